@@ -1,0 +1,64 @@
+"""Epidemic forecasts by region. The names in `__all__` are the public interface; the rest is internal."""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Prefect, MLflow and Great Expectations report usage unless they are told otherwise before their import.
+os.environ.setdefault("DO_NOT_TRACK", "1")
+os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
+
+if TYPE_CHECKING:
+    from epiflow.errors import EpiflowError
+    from epiflow.evaluation.metrics import mae, mape, mpe, rmse
+    from epiflow.features.snapshot import Snapshot
+    from epiflow.flows.forecasting import backfill, forecast
+    from epiflow.flows.ingestion import ingest
+    from epiflow.flows.results import evaluate, export
+    from epiflow.models.base import Forecast, Forecaster
+    from epiflow.project import Project, load_project
+
+__all__ = [
+    "EpiflowError",
+    "Forecast",
+    "Forecaster",
+    "Project",
+    "Snapshot",
+    "backfill",
+    "evaluate",
+    "export",
+    "forecast",
+    "ingest",
+    "load_project",
+    "mae",
+    "mape",
+    "mpe",
+    "rmse",
+]
+
+_HOMES = {
+    "errors": ["EpiflowError"],
+    "evaluation.metrics": ["mae", "mape", "mpe", "rmse"],
+    "features.snapshot": ["Snapshot"],
+    "flows.forecasting": ["backfill", "forecast"],
+    "flows.ingestion": ["ingest"],
+    "flows.results": ["evaluate", "export"],
+    "models.base": ["Forecast", "Forecaster"],
+    "project": ["Project", "load_project"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import a public name on first use: the libraries behind the flows take seconds to load."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"epiflow.{module}"), name)
+    raise AttributeError(f"module 'epiflow' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,39 @@
+"""Faults that a user can mend, and helpers for wording them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class EpiflowError(Exception):
+    """A fault whose message names the place and the fix. The command line prints it and exits with 2."""
+
+
+class ProjectError(EpiflowError):
+    """The project file or an option is wrong."""
+
+
+class DataError(EpiflowError):
+    """A source file is wrong, or there is no data for what was asked."""
+
+
+class WorkspaceError(EpiflowError):
+    """The workspace, or a service that it needs, cannot be used."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known word nearest to `word`, or else all of them."""
+    choices = list(known)
+    if nearest := difflib.get_close_matches(word, choices, n=1):
+        return f'Did you mean "{nearest[0]}"?'
+    return f"Choose from: {listing(choices, 30)}."
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """`a, b, c and 2 more`."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def plural(count: int, noun: str) -> str:
+    """`1 line`, `2,500 lines`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

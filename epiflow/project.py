@@ -1,0 +1,130 @@
+"""The project file: what to forecast, and how to read each signal."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from epiflow.errors import ProjectError, suggest
+from epiflow.periods import WEEKDAYS, Calendar
+
+Texts = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+
+class _Table(BaseModel):
+    """A TOML table that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                known = [name for name in cls.model_fields if name != "paths"]
+                raise ValueError(f'unknown key "{key}". {suggest(key, known)}')
+        return table
+
+
+class Signal(_Table):
+    """Where one series by region comes from. docs/project-file.md describes each key."""
+
+    path: str = Field(min_length=1)
+    region: str | None = None
+    date: str
+    value: str
+    where: dict[str, Texts] = {}
+    aggregate: Literal["sum", "mean"] | None = None
+    cumulative: bool = False
+    lag_days: int = Field(0, ge=0, le=366)
+    vintage: str | None = None
+    range: tuple[float, float] | None = None
+    date_format: str | None = None
+    decimal: Literal[".", ","] | None = None
+    week_dated: Literal["start", "end"] = "end"
+
+
+class Paths(BaseModel):
+    """Where a project lives. These come from the caller and not from the file."""
+
+    file: Path
+    data: Path
+    workspace: Path
+
+
+class Project(_Table):
+    """A checked project file. Make one with `load_project`."""
+
+    target: str
+    frequency: Literal["daily", "weekly"] = "daily"
+    week_ends: Weekday = "saturday"
+    horizon: int = Field(default_factory=lambda keys: 4 if keys.get("frequency") == "weekly" else 14, ge=1, le=366)
+    total: str | None = None
+    skip: Texts = []
+    members: Texts = []
+    models: dict[str, dict[str, Any]] = {}
+    signals: dict[str, Signal]
+    paths: Paths
+
+    @model_validator(mode="after")
+    def _target_is_a_signal(self) -> Self:
+        if self.target not in self.signals:
+            hint = suggest(self.target, self.signals)
+            raise ValueError(f'the target "{self.target}" has no [signals.{self.target}] table. {hint}')
+        return self
+
+    @property
+    def name(self) -> str:
+        """The file's name, or its folder's where the file has the default name."""
+        file = self.paths.file
+        return file.parent.name or file.stem if file.stem == "epiflow" else file.stem
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(7, WEEKDAYS.index(self.week_ends)) if self.frequency == "weekly" else Calendar()
+
+
+def load_project(
+    file: str | Path = "epiflow.toml", *, data: str | Path | None = None, workspace: str | Path | None = None
+) -> Project:
+    """Read and check a project file.
+
+    `data` is the base of the file's relative paths, by default its own folder. `workspace` is the folder
+    that epiflow writes to, by default `NAME.workspace` beside `NAME.toml`.
+    """
+    file = Path(file)
+    try:
+        table = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise ProjectError(
+            f"There is no project file {file}. Name yours with --project, "
+            "or run `epiflow demo` to get an example."
+        ) from None
+    except OSError as error:
+        raise ProjectError(f"{file} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise ProjectError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ProjectError(f"{file} is not valid TOML: {error}.") from None
+    if "paths" in table:
+        raise ProjectError(f'{file}: unknown key "paths". Use --data and --workspace.')
+    paths = Paths(
+        file=file.resolve(),
+        data=Path(data or file.parent).expanduser().resolve(),
+        workspace=Path(workspace or file.with_suffix(".workspace")).expanduser().resolve(),
+    )
+    try:
+        return Project.model_validate(table | {"paths": paths})
+    except ValidationError as error:
+        raise ProjectError(f"{file}: {_in_words(error.errors()[0])}") from None
+
+
+def _in_words(fault: Any) -> str:
+    place = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "missing":
+        return f'the key "{place}" is missing. Add it.'
+    if fault["type"] == "value_error":
+        return (f"in [{place}], " if place else "") + str(fault["ctx"]["error"])
+    return f'"{place}" is {fault["input"]!r}, but {fault["msg"].replace("Input", "it", 1)}.'

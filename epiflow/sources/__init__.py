@@ -1,0 +1,1 @@
+"""Files to tidy rows. Nothing here judges the rows: that is the work of `expectations`."""

@@ -1,0 +1,68 @@
+"""Finding a signal's files, and grouping them into releases."""
+
+import glob
+import hashlib
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from epiflow.errors import DataError
+from epiflow.project import Signal
+
+_DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d{2})[-_.]?(\d{2})(?!\d)")
+
+
+@dataclass(frozen=True)
+class File:
+    """A source file, read once so that the bytes hashed are the bytes parsed."""
+
+    path: Path
+    label: str  # how messages name it
+    content: bytes
+
+
+@dataclass(frozen=True)
+class Release:
+    """The files that were published together. `vintage` is None unless their names give it."""
+
+    vintage: date | None
+    files: tuple[File, ...]
+
+    @property
+    def digest(self) -> str:
+        digests = sorted(hashlib.sha256(file.content).hexdigest() for file in self.files)
+        return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
+
+
+def find_releases(name: str, signal: Signal, data: Path) -> list[Release]:
+    """The signal's releases, oldest first."""
+    pattern = Path(signal.path).expanduser()
+    matches = glob.glob(str(pattern), root_dir=data, recursive=True)  # noqa: PTH207 (it may be absolute)
+    paths = [data / pattern] if (data / pattern).is_file() else sorted(data / match for match in matches)
+    paths = [path for path in paths if path.is_file()]
+    if not paths:
+        raise DataError(
+            f"No file matches {data / pattern}. Correct `path` in [signals.{name}], "
+            "or give the folder that it starts from with --data."
+        )
+    names_differ = len({path.name for path in paths}) == len(paths)
+    groups: dict[date | None, list[File]] = defaultdict(list)
+    for path in paths:
+        try:
+            file = File(path, path.name if names_differ else str(path), path.read_bytes())
+        except OSError as error:
+            raise DataError(f"{path} cannot be read: {error.strerror}.") from None
+        groups[_vintage_of(path) if signal.vintage == "filename" else None].append(file)
+    return [Release(day, tuple(groups[day])) for day in sorted(groups, key=lambda day: day or date.min)]
+
+
+def _vintage_of(path: Path) -> date:
+    try:
+        return date(*map(int, _DATE_IN_NAME.findall(path.name)[-1]))
+    except (IndexError, ValueError):
+        raise DataError(
+            f'{path.name} has no date such as 2021-03-31 in its name, which vintage = "filename" needs. '
+            "Rename the file, or narrow `path` to leave it out."
+        ) from None

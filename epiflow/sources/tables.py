@@ -1,0 +1,99 @@
+"""A file's bytes to columns of text, each row with its line number."""
+
+import codecs
+import csv
+import gzip
+import io
+import itertools
+import zlib
+from collections.abc import Sequence
+
+import pandas as pd
+
+from epiflow.errors import DataError, plural, suggest
+from epiflow.sources.files import File
+
+_SEPARATORS = ",;\t|"
+_HEADER_WITHIN = 50  # lines
+
+
+def read_table(file: File, columns: Sequence[str]) -> pd.DataFrame:
+    """The named columns as trimmed text, indexed by line. Names match in any letter case."""
+    text = _decode(file)
+    separator, header_line, header = _find_header(file, text, columns)
+    places = [header.index(_fold(column)) for column in columns]
+    while not header[-1]:
+        header.pop()
+
+    cells: list[list[str]] = [[] for _ in columns]
+    lines, ragged = [], []
+    shared: dict[str, str] = {}  # equal cells share one string, which keeps a large file small in memory
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    last_line = 0
+    try:
+        for row in reader:
+            line, last_line = last_line + 1, reader.line_num
+            if line <= header_line or not "".join(row).strip():
+                continue
+            if len(row) < len(header) or "".join(row[len(header) :]).strip():
+                ragged.append((line, len(row)))
+                continue
+            lines.append(line)
+            for column, place in zip(cells, places, strict=True):
+                column.append(shared.setdefault(row[place], row[place]))
+    except csv.Error as error:
+        raise DataError(f"{file.label}, line {last_line + 1}: {error}. Look for an unclosed quote.") from None
+    if ragged:
+        line, fields = ragged[0]
+        more = f" ({plural(len(ragged) - 1, 'more such line')})" if len(ragged) > 1 else ""
+        raise DataError(
+            f"{file.label}, line {line}: {plural(fields, 'field')} where the header has {len(header)}{more}. "
+            "The file may be cut short, or hold notes or a stray separator."
+        )
+    table = pd.DataFrame(dict(zip(columns, cells, strict=True)), index=lines, dtype="str")
+    return table.assign(**{column: table[column].str.strip() for column in table})
+
+
+def _decode(file: File) -> str:
+    content = file.content
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.decompress(content)
+        except (EOFError, OSError, zlib.error):
+            raise DataError(f"{file.label} is a damaged or incomplete gzip file. Fetch it again.") from None
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    else:
+        encodings = [] if b"\0" in content[:4096] else ["utf-8-sig", "cp1252", "latin-1"]
+    for encoding in encodings:
+        try:
+            return content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise DataError(f"{file.label} is not a text file. Save it as CSV, in UTF-8.")
+
+
+def _fold(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def _find_header(file: File, text: str, columns: Sequence[str]) -> tuple[str, int, list[str]]:
+    """The separator, line number and folded names of the first line that has all the columns."""
+    wanted = {_fold(column) for column in columns}
+    candidates = [
+        (separator, number, next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)))
+        for number, line in enumerate(itertools.islice(io.StringIO(text, newline=""), _HEADER_WITHIN), 1)
+        for separator in _SEPARATORS
+        if line.strip()
+    ]
+    if not candidates:
+        raise DataError(f"{file.label} is empty.")
+    separator, number, names = max(candidates, key=lambda c: (len(wanted & set(map(_fold, c[2]))), len(c[2]) > 1))
+    header = [_fold(name) for name in names]
+    for column in columns:
+        if _fold(column) not in header:
+            hint = suggest(column, (name.strip()[:40] for name in names))
+            raise DataError(f'{file.label}, line {number}: there is no column "{column}". {hint}')
+        if header.count(_fold(column)) > 1:
+            raise DataError(f'{file.label}, line {number}: two columns are named "{column}". Rename one.')
+    return separator, number, header

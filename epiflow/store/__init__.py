@@ -1,0 +1,1 @@
+"""Parquet files and DuckDB queries: the only code that touches stored data."""
