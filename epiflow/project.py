@@ -99,8 +99,7 @@ def load_project(
         table = tomllib.loads(file.read_text(encoding="utf-8-sig"))
     except FileNotFoundError:
         raise ProjectError(
-            f"There is no project file {file}. Name yours with --project, "
-            "or run `epiflow demo` to get an example."
+            f"There is no project file {file}. Name yours with --project, or run `epiflow demo` to get an example."
         ) from None
     except OSError as error:
         raise ProjectError(f"{file} cannot be read: {error.strerror}.") from None

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 
 from epiflow.errors import DataError
@@ -31,6 +32,10 @@ class Release:
     files: tuple[File, ...]
 
     @property
+    def name(self) -> str:
+        return self.vintage.isoformat() if self.vintage else ""
+
+    @cached_property
     def digest(self) -> str:
         digests = sorted(hashlib.sha256(file.content).hexdigest() for file in self.files)
         return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()

@@ -72,7 +72,7 @@ def merge_repeats(rows: pd.DataFrame, aggregate: str | None) -> pd.DataFrame:
     return merged
 
 
-def native_period(rows: pd.DataFrame) -> int:
-    """7 where most of the file's dates are whole weeks apart, and otherwise 1."""
+def native_period(rows: pd.DataFrame) -> int | None:
+    """7 where most of the dates are whole weeks apart, otherwise 1, and None for a single date."""
     steps = rows["date"].drop_duplicates().sort_values().diff().dt.days.dropna()
-    return 7 if (steps % 7 == 0).mean() > 0.5 else 1
+    return None if steps.empty else 7 if (steps % 7 == 0).mean() > 0.5 else 1

@@ -45,8 +45,8 @@ class Observations:
         self._lag = timedelta(signal.lag_days)
         identity = [name, signal.model_dump(mode="json", exclude=_NOT_IDENTITY, exclude_defaults=True)]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
-        folder = f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:40]}-{digest}"
-        self._parts = Parts(workspace.root / "store" / "observations" / folder, _SCHEMA)
+        self.slug = f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:40]}-{digest}"
+        self._parts = Parts(workspace.root / "store" / "observations" / self.slug, _SCHEMA)
         self.records = self._parts.records()
 
     @property
@@ -70,10 +70,12 @@ class Observations:
         """The days on which a release became available, in order."""
         return sorted({date.fromisoformat(day) for record in self.records for day in record["days"]})
 
-    def last_change(self) -> date | None:
-        """The latest day on which a value became available."""
+    def extent(self) -> dict[str, Any]:
+        """The number of regions, the first and last date, and the latest day on which a value appeared."""
+        query = "SELECT count(DISTINCT region), min(date), max(date), max(available) FROM stored"
         with self._parts.connect() as connection:
-            return connection.sql("SELECT max(available) FROM stored").fetchall()[0][0]
+            [row] = connection.sql(query).fetchall()
+        return dict(zip(("regions", "first_date", "last_date", "last_available"), row, strict=True))
 
     def available_on(self, vintage: date) -> date:
         """When a release's values count as known. An unversioned file is known once it is ingested."""

@@ -37,7 +37,7 @@ class Parts:
         batch = max((int(file.stem) for file in self.files()), default=0) + 1
         table = table.select(self.schema.names).cast(self.schema)
         table = table.append_column("batch", pa.repeat(pa.scalar(batch, pa.int32()), len(table)))
-        table = table.replace_schema_metadata({"epiflow": json.dumps(record)})
+        table = table.replace_schema_metadata({"epiflow": json.dumps(record | {"batch": batch})})
         self.folder.mkdir(parents=True, exist_ok=True)
         with atomic(self.folder / f"{batch:08}.parquet") as draft:
             pq.write_table(table, draft, compression="zstd")

@@ -1,0 +1,188 @@
+"""The commands."""
+
+import shlex
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import epiflow
+from epiflow.cli.options import (
+    DEFAULT_PROJECT,
+    Data,
+    End,
+    Members,
+    ProjectFile,
+    Start,
+    Stored,
+    Workers,
+    WorkspaceDir,
+    date_option,
+    split,
+)
+
+if TYPE_CHECKING:
+    from epiflow.project import Project
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _open(file: Path, data: Path | None, workspace: Path | None) -> "Project":
+    from epiflow.cli.session import open_project
+
+    return open_project(file, data, workspace)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"epiflow {epiflow.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Forecast an epidemic by region. Start with `epiflow demo`."""
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path("epiflow-demo"),
+    workspace: WorkspaceDir = None,
+    models: Members = None,
+    workers: Workers = None,
+) -> None:
+    """Simulate an epidemic, then ingest, backfill and forecast it."""
+    from epiflow.cli.tables import show, show_forecast, show_scores
+    from epiflow.sources.simulated import RELEASES, write_demo
+
+    file = write_demo(folder)
+    project, members = _open(file, None, workspace), split(models)
+
+    from epiflow.flows.runtime import prefect_server
+
+    with prefect_server(project):
+        show(epiflow.ingest(project), "Simulated signals")
+        scores = epiflow.backfill(project, RELEASES[0], RELEASES[-3], every="vintage", models=members, workers=workers)
+        show_scores(scores, project)
+        print()
+        show_forecast(epiflow.forecast(project, models=members, workers=workers), project)
+    place = ["--project", str(file), *(["--workspace", str(workspace)] if workspace else [])]
+    print(f"All of this is simulated. Browse its runs with `epiflow ui {shlex.join(place)}`.")
+
+
+@app.command()
+def ingest(
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+    allow_shorter: Annotated[
+        bool, typer.Option("--allow-shorter", help="Accept a release that has lost much of its history.")
+    ] = False,
+) -> None:
+    """Validate the source files and store what is new."""
+    from epiflow.cli.tables import show
+
+    loaded = _open(project, data, workspace)
+    show(epiflow.ingest(loaded, allow_shorter=allow_shorter), "Signals")
+
+
+@app.command()
+def forecast(
+    origin: Annotated[date | None, date_option("--origin", "Default: the latest day with new target data.")] = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+    models: Members = None,
+    workers: Workers = None,
+) -> None:
+    """Forecast from one origin."""
+    from epiflow.cli.tables import show_forecast
+
+    loaded = _open(project, data, workspace)
+    show_forecast(epiflow.forecast(loaded, origin, models=split(models), workers=workers), loaded)
+
+
+@app.command()
+def backfill(
+    start: Annotated[date, date_option("--from", "The first origin.")],
+    end: Annotated[date, date_option("--to", "The last origin.")],
+    every: Annotated[
+        str | None,
+        typer.Option(metavar="DAYS|vintage", help="The step between origins. Default: one period."),
+    ] = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+    models: Members = None,
+    workers: Workers = None,
+) -> None:
+    """Forecast from past origins as a live run would have, and score the result."""
+    if every not in (None, "vintage") and not str(every).isdecimal():
+        raise typer.BadParameter(f'"{every}" is neither a number of days nor "vintage".', param_hint="--every")
+    from epiflow.cli.tables import show_scores
+
+    loaded = _open(project, data, workspace)
+    step = "vintage" if every == "vintage" else every and int(every)
+    scores = epiflow.backfill(loaded, start, end, every=step, models=split(models), workers=workers)  # type: ignore[call-overload]
+    show_scores(scores, loaded)
+
+
+@app.command()
+def evaluate(
+    by: Annotated[str | None, typer.Option(metavar="A,B", help="Also split by region, horizon or origin.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the scores as CSV.")] = None,
+    start: Start = None,
+    end: End = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+    models: Stored = None,
+) -> None:
+    """Score the stored forecasts against the latest data."""
+    from epiflow.cli.tables import show_scores
+    from epiflow.outputs.exports import output_file
+
+    loaded = _open(project, data, workspace)
+    scores = epiflow.evaluate(loaded, by=split(by), models=split(models), start=start, end=end)
+    if out:
+        with output_file(out) as draft:
+            scores.to_csv(draft, index=False)
+    show_scores(scores, loaded)
+
+
+@app.command()
+def export(
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")],
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="csv|parquet", help="Default: parquet if the name ends so, else csv."),
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+    models: Stored = None,
+) -> None:
+    """Write the stored forecasts to a file."""
+    loaded = _open(project, data, workspace)
+    rows = epiflow.export(loaded, out, format=format, models=split(models), start=start, end=end)
+    print(f"Wrote {rows:,} rows to {out}")
+
+
+@app.command()
+def ui(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 5000,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+) -> None:
+    """Browse the workspace's runs in MLflow, until Ctrl-C."""
+    from epiflow.outputs.ui import serve_ui
+
+    with serve_ui(epiflow.load_project(project, data=data, workspace=workspace), port) as (address, wait):
+        print(f"MLflow is at {address}\nPress Ctrl-C to stop it.", flush=True)
+        wait()

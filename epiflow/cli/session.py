@@ -1,0 +1,34 @@
+"""Setting a command up: its project, and a terminal that shows epiflow's messages and no library's."""
+
+import logging
+import sys
+import warnings
+from pathlib import Path
+
+from rich.text import Text
+
+from epiflow.outputs.progress import stderr
+from epiflow.project import Project, load_project
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "Warning: " if record.levelno >= logging.WARNING else ""
+        stderr.print(Text.assemble((label, "yellow"), record.getMessage()))
+
+
+def open_project(file: Path, data: Path | None, workspace: Path | None) -> Project:
+    project = load_project(file, data=data, workspace=workspace)
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # as under `python -m`, for a user's own models
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+
+    import epiflow.flows.runtime  # noqa: F401 (Prefect sets logging up when it is imported)
+
+    # Prefect would repeat a user's mistake as a traceback. Its server still gets every line.
+    logging.getLogger().handlers = [logging.NullHandler()]
+    ours = logging.getLogger("epiflow")
+    ours.handlers = [_Messages()]
+    ours.setLevel(logging.INFO)
+    return project

@@ -1,0 +1,40 @@
+"""Errors of point forecasts. A pair with a missing value is skipped, and with no pair left a metric is NaN."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def error(forecast: ArrayLike, truth: ArrayLike) -> np.ndarray:
+    """Positive where the forecast is too high."""
+    return np.asarray(forecast, dtype=float) - np.asarray(truth, dtype=float)
+
+
+def relative_error(forecast: ArrayLike, truth: ArrayLike) -> np.ndarray:
+    """The error as a fraction of the truth, NaN where the truth is not above 0."""
+    actual = np.asarray(truth, dtype=float)
+    return error(forecast, actual) / np.where(actual > 0, actual, np.nan)
+
+
+def mae(forecast: ArrayLike, truth: ArrayLike) -> float:
+    """Mean absolute error."""
+    return _mean(abs(error(forecast, truth)))
+
+
+def rmse(forecast: ArrayLike, truth: ArrayLike) -> float:
+    """Root mean squared error."""
+    return _mean(error(forecast, truth) ** 2) ** 0.5
+
+
+def mape(forecast: ArrayLike, truth: ArrayLike) -> float:
+    """Mean absolute percentage error, as a fraction, over the truths above 0."""
+    return _mean(abs(relative_error(forecast, truth)))
+
+
+def mpe(forecast: ArrayLike, truth: ArrayLike) -> float:
+    """Mean percentage error, as a fraction, over the truths above 0. Positive means too high."""
+    return _mean(relative_error(forecast, truth))
+
+
+def _mean(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else float("nan")

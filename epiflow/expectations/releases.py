@@ -1,0 +1,57 @@
+"""The three suites in order, each on what the one before has shown to be sound."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+
+from epiflow.expectations.cells import check_cells
+from epiflow.expectations.checks import Verdict
+from epiflow.expectations.history import check_history
+from epiflow.expectations.series import check_series
+from epiflow.project import Project
+from epiflow.sources.rows import merge_repeats, native_period
+from epiflow.store.observations import Observations
+
+
+@dataclass
+class Checked:
+    """A verdict and, unless it has faults, each release's values by region and date under its day."""
+
+    verdict: Verdict
+    period: int = 1
+    releases: dict[date, pd.Series] = field(default_factory=dict)
+
+
+def check_releases(project: Project, stored: Observations, rows: pd.DataFrame, allow_shorter: bool) -> Checked:
+    signal, verdict = stored.signal, Verdict()
+    check_cells(verdict, signal, rows)
+    if verdict.faults:
+        return Checked(verdict)
+
+    rows = merge_repeats(rows, signal.aggregate)
+    period = native_period(rows) or (stored.period if stored.records else project.calendar.days)
+    if period == 7 and signal.week_dated == "start":
+        rows["date"] += pd.Timedelta(days=6)
+    if stored.name == project.target:
+        check_series(verdict, project, rows, period)
+
+    parts = {stored.available_on(vintage.date()): part for vintage, part in rows.groupby("vintage")}
+    releases = {day: part.set_index(["region", "date"])["value"] for day, part in parts.items()}
+    if signal.vintage in (None, "filename"):
+        pairs = _with_predecessors(stored, releases, lambda day: parts[day]["file"].iloc[0])
+        check_history(verdict, pairs, allow_shorter)
+    return Checked(verdict) if verdict.faults else Checked(verdict, period, releases)
+
+
+def _with_predecessors(
+    stored: Observations, releases: dict[date, pd.Series], label: Callable[[date], str]
+) -> Iterator[tuple[str, pd.Series, pd.Series]]:
+    previous = date.min
+    for day, values in releases.items():
+        if any(previous < other <= day for other in stored.release_days):
+            yield label(day), stored.state(day), values
+        elif previous in releases:
+            yield label(day), releases[previous], values
+        previous = day

@@ -1,0 +1,79 @@
+"""The only thing that a model sees."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The target as it had been published by the end of the origin day, cleaned and without gaps.
+
+    Attributes:
+        origin: the day on which the forecast is issued.
+        dates: the last day of each period, up to the latest period that had ended by the origin.
+        regions: the regions' names.
+        values: (dates, regions), finite and not negative.
+        observed: (dates, regions), False where a value is an estimate and not a report.
+        horizon: the number of periods to forecast, counted from the last date.
+        period: the days in a period, 1 or 7.
+        total: the region that is the total of the others, if there is one.
+    """
+
+    origin: date
+    dates: pd.DatetimeIndex
+    regions: tuple[str, ...]
+    values: np.ndarray
+    observed: np.ndarray
+    horizon: int
+    period: int = 1
+    total: str | None = None
+
+    def __post_init__(self) -> None:
+        # Models share snapshots, so none may change one.
+        self.values.flags.writeable = self.observed.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    @property
+    def future_dates(self) -> pd.DatetimeIndex:
+        """The last day of each period to forecast."""
+        return self.dates[-1] + pd.to_timedelta(self.period * np.arange(1, self.horizon + 1), "D")
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """(regions,): how many of the last periods follow the region's latest report."""
+        return np.where(self.observed.any(axis=0), self.observed[::-1].argmax(axis=0), len(self.dates))
+
+    def select(self, regions: Sequence[str]) -> "Snapshot":
+        """Those of `regions` that the snapshot has, from the first date on which one was reported."""
+        kept = tuple(region for region in regions if region in self._columns)
+        columns = [self._columns[region] for region in kept]
+        start = self.observed[:, columns].any(axis=1).argmax()
+        return replace(
+            self,
+            dates=self.dates[start:],
+            regions=kept,
+            values=np.ascontiguousarray(self.values[start:, columns]),
+            observed=np.ascontiguousarray(self.observed[start:, columns]),
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything in the snapshot."""
+        head = (self.origin, str(self.dates[-1]), self.regions, self.horizon, self.period, self.total)
+        digest = hashlib.sha256(repr(head).encode())
+        for array in (self.values, self.observed):
+            digest.update(array.tobytes())
+        return digest.hexdigest()[:32]
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {region: column for column, region in enumerate(self.regions)}

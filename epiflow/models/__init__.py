@@ -1,0 +1,1 @@
+"""Forecasters and ensembles: arrays in, arrays out."""

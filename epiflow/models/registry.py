@@ -1,0 +1,87 @@
+"""Names to models."""
+
+import dataclasses
+import importlib
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from epiflow.errors import ProjectError, suggest
+from epiflow.models.base import Forecaster
+
+MODELS = {
+    "naive": "epiflow.models.baselines:Naive",
+    "seasonal-naive": "epiflow.models.baselines:SeasonalNaive",
+    "gompertz": "epiflow.models.curves:Gompertz",
+    "logistic": "epiflow.models.curves:Logistic",
+    "richards": "epiflow.models.curves:Richards",
+    "bertalanffy": "epiflow.models.curves:Bertalanffy",
+    "random-forest": "epiflow.models.learners:RandomForest",
+    "knn": "epiflow.models.learners:NearestNeighbours",
+    "kernel-ridge": "epiflow.models.learners:KernelRidge",
+    "gradient-boosting": "epiflow.models.learners:GradientBoosting",
+}
+BASELINE = "naive"
+CURVES = ("gompertz", "logistic", "richards", "bertalanffy")
+LEARNERS = ("random-forest", "knn", "kernel-ridge", "gradient-boosting")
+DEFAULT_MEMBERS = (*CURVES, *LEARNERS)
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """All that a worker needs to make a model."""
+
+    name: str
+    path: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def cls(self) -> type:
+        module, _, name = self.path.partition(":")
+        return getattr(importlib.import_module(module), name)
+
+    def build(self, **tuned: Any) -> Any:
+        return self.cls(**{**self.settings, **tuned})
+
+
+def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
+    """The model that a name stands for, with the settings of its [models.NAME] table, if it has one."""
+    settings = dict(tables.get(name, {}))
+    base = str(settings.pop("model", name))
+    if base not in MODELS and ":" not in base:
+        hint = suggest(base, [*MODELS, *(alias for alias in tables if "model" in tables[alias])])
+        raise ProjectError(f'There is no model "{base}". {hint} Name one of your own as package.module:Class.')
+    spec = ModelSpec(name, MODELS.get(base, base), settings)
+    try:
+        cls = spec.cls
+    except Exception as error:
+        raise ProjectError(
+            f'The model "{base}" cannot be imported: {type(error).__name__}: {error}. '
+            "Its module must be installed, or lie beside the project file."
+        ) from None
+    if not (isinstance(cls, type) and issubclass(cls, Forecaster)):
+        raise ProjectError(f'"{base}" is not a class with the methods `fit` and `predict`.')
+    _check_settings(spec)
+    return spec
+
+
+def _check_settings(spec: ModelSpec) -> None:
+    place = f"[models.{spec.name}]"
+    parameters = inspect.signature(spec.cls).parameters
+    types = {f.name: f.type for f in dataclasses.fields(spec.cls)} if spec.path in MODELS.values() else {}
+    for key, value in spec.settings.items():
+        if key not in parameters and all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
+            hint = suggest(key, parameters) if parameters else "The model has no settings."
+            raise ProjectError(f'In {place}, unknown key "{key}". {hint}')
+        try:
+            TypeAdapter(types.get(key, Any)).validate_python(value, strict=True)
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"].replace("Input", "it", 1)
+            raise ProjectError(f'In {place}, "{key}" is {value!r}, but {cause}.') from None
+    try:
+        spec.build()
+    except Exception as error:
+        raise ProjectError(f'The model "{spec.name}" cannot be made: {error}. Check {place}.') from None

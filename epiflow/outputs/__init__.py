@@ -1,0 +1,1 @@
+"""MLflow, exports and progress."""

@@ -1,0 +1,49 @@
+"""Forecasts as files for other programs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from epiflow.errors import ProjectError, suggest
+from epiflow.store.workspace import atomic
+
+FORMATS = ("csv", "parquet")
+
+
+def choose_format(out: Path, format: str | None) -> str:
+    format = format or ("parquet" if out.suffix.lower() == ".parquet" else "csv")
+    if format not in FORMATS:
+        raise ProjectError(f'There is no format "{format}". {suggest(format, FORMATS)}')
+    return format
+
+
+def write_export(table: pa.Table, out: Path, format: str) -> None:
+    with output_file(out) as draft:
+        if format == "parquet":
+            pq.write_table(table, draft, compression="zstd")
+        else:
+            compression = "gzip" if out.suffix.lower() == ".gz" else None
+            with pa.output_stream(draft, compression=compression) as stream:
+                _write_csv(table, stream)
+
+
+@contextmanager
+def output_file(out: Path) -> Iterator[Path]:
+    """A draft that becomes the user's file `out` once it is whole."""
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with atomic(out) as draft:
+            yield draft
+    except OSError as error:
+        raise ProjectError(f"{out} cannot be written: {error.strerror or error}. Choose another --out.") from None
+
+
+def _write_csv(table: pa.Table, stream: pa.NativeFile) -> None:
+    """Arrow quotes either every text or none, so quote only in a file that has a name that needs it."""
+    names = (name for column in table.columns if column.type == pa.string() for name in column.unique().to_pylist())
+    quoting = "needed" if any(set(name) & set(',"\r\n') for name in names) else "none"
+    pyarrow.csv.write_csv(table, stream, pyarrow.csv.WriteOptions(quoting_style=quoting, quoting_header="none"))

@@ -1,0 +1,63 @@
+"""MLflow's UI on a workspace, on loopback only."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from epiflow.errors import ProjectError, WorkspaceError
+from epiflow.outputs.tracking import local_uri, open_experiment
+from epiflow.project import Project
+from epiflow.store.workspace import Workspace
+
+_HOST = "127.0.0.1"
+
+
+@contextmanager
+def serve_ui(project: Project, port: int) -> Iterator[tuple[str, Callable[[], object]]]:
+    """Yields the address of the project's runs, and a function that waits until the server is stopped."""
+    if os.environ.get("MLFLOW_TRACKING_URI"):
+        raise ProjectError("Runs go to MLFLOW_TRACKING_URI: open that, or unset it to see the workspace's.")
+    if not (project.paths.workspace / "mlflow").exists():
+        raise WorkspaceError(f"{project.paths.workspace} has no runs yet. Run `epiflow forecast` first.")
+    try:
+        socket.create_server((_HOST, port)).close()
+    except OSError as error:
+        raise ProjectError(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from None
+
+    workspace = Workspace(project.paths.workspace)
+    _, experiment = open_experiment(workspace, project.name)
+    log = workspace.folder("mlflow") / "ui.log"
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", _HOST, "--port", str(port)]
+    with log.open("w") as output:
+        server = subprocess.Popen(
+            [*command, "--backend-store-uri", local_uri(workspace), "--workers", "1"],
+            cwd=log.parent,
+            env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ},
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    for stop in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, stop):
+            signal.signal(getattr(signal, stop), signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt):
+            while not _answers(port):
+                if server.poll() is not None:
+                    raise WorkspaceError(f"MLflow's server did not start. {log} says why.")
+                time.sleep(0.2)
+            yield f"http://{_HOST}:{port}/#/experiments/{experiment}/runs", server.wait
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGTERM) if hasattr(os, "killpg") else server.terminate()
+        server.wait()
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((_HOST, port)) == 0

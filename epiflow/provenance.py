@@ -1,0 +1,40 @@
+"""Which code made a result."""
+
+import hashlib
+import inspect
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from epiflow import __version__
+
+_PACKAGE = Path(__file__).parent
+_NUMERICAL = ("numpy", "scipy", "scikit-learn", "xgboost", "xgboost-cpu")
+
+
+@cache
+def code_version() -> str:
+    """The release, and a hash of the source that tells apart the commits between releases."""
+    return f"{__version__}+{_digest(*sorted(_PACKAGE.rglob('*.py')))}"
+
+
+def model_version(cls: type) -> str:
+    """Changes when the source of a model, of its bases, or of the code and libraries under it does."""
+    sources = []
+    for base in cls.__mro__:
+        try:
+            sources.append(Path(inspect.getfile(base)))
+        except (TypeError, OSError):  # built in
+            continue
+    return f"{_shared_version()}-{_digest(*(source for source in sources if source.is_file()))}"
+
+
+@cache
+def _shared_version() -> str:
+    versions = [found.version for name in _NUMERICAL for found in metadata.distributions(name=name)]
+    files = sorted(file for package in ("models", "features") for file in (_PACKAGE / package).glob("*.py"))
+    return "-".join([*versions, _digest(*files)])
+
+
+def _digest(*files: Path) -> str:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]

@@ -1,0 +1,59 @@
+"""What a forecasting run tells the user and MLflow about its inputs and its models."""
+
+import dataclasses
+import logging
+
+import pandas as pd
+
+from epiflow.errors import DataError
+from epiflow.models.ensembles import ENSEMBLES
+from epiflow.outputs.model_runs import ModelDetails, log_models
+from epiflow.outputs.tracking import Run
+from epiflow.provenance import code_version
+from epiflow.store.forecasts import Selection
+from epiflow.tasks import step
+from epiflow.tasks.combining import Combined
+from epiflow.tasks.plan import Plan
+from epiflow.tasks.results import forecasts_of, note_assumed_dates
+from epiflow.tasks.snapshots import Snapshots, target_of
+from epiflow.tasks.training import Outcomes
+
+log = logging.getLogger(__name__)
+
+
+def record_inputs(run: Run, plan: Plan, snapshots: Snapshots) -> dict[str, object]:
+    """Log what the run starts from, and return the record to store with its forecasts."""
+    first, last = plan.origins[0], plan.origins[-1]
+    if empty := [origin for origin in plan.origins if origin not in snapshots.by_day]:
+        raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
+    run.log_params({"first_origin": first, "last_origin": last, "origins": len(plan.origins)})
+    run.log_params({"members": ",".join(plan.members)})
+
+    known_from = target_of(plan.project).release_days[0]
+    assumed = [origin.isoformat() for origin in plan.origins if origin < known_from]
+    note_assumed_dates(run, len(assumed))
+    for note in snapshots.notes[last]:
+        log.warning(f"At {last}: {note}")
+    run.log_json("treatments.json", {str(origin): snapshots.notes[origin] for origin in plan.origins})
+    return {"run": run.id, "code_version": code_version(), "assumed": assumed}
+
+
+@step
+def record_forecasts(
+    run: Run, plan: Plan, outcomes: Outcomes, combined: Combined, made: Selection, pairs: pd.DataFrame
+) -> pd.DataFrame:
+    """Log a child run per model, and return the scores."""
+    details = {name: ModelDetails({"members": ",".join(plan.members)}) for name in ENSEMBLES}
+    asked = set(plan.origins)
+    for name, spec in plan.specs.items():
+        model = spec.build()
+        own = [each for _, each in sorted(outcomes.of[name].items()) if each.origin in asked]
+        settings = dataclasses.asdict(model) if dataclasses.is_dataclass(model) else spec.settings  # type: ignore[arg-type]
+        weight = {"weight": combined.weights[name].mean()} if name in plan.members else {}
+        details[name] = ModelDetails(
+            {"class": spec.path, **settings},
+            {"failed": sum(each.values is None for each in own), **weight},
+            [{"origin": each.origin, "region": each.region, **each.tuned} for each in own if each.tuned],
+        )
+    run.log_text("weights.csv", combined.weights.to_csv())
+    return log_models(run, pairs, plan.project.total, details, forecasts_of(plan.project).table(made))

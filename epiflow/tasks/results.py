@@ -1,0 +1,74 @@
+"""Storing, scoring and exporting forecasts."""
+
+import logging
+from pathlib import Path
+
+import pandas as pd
+
+from epiflow.errors import DataError, ProjectError, plural, suggest
+from epiflow.models.registry import BASELINE
+from epiflow.outputs.exports import write_export
+from epiflow.outputs.tracking import Run
+from epiflow.project import Project
+from epiflow.store.forecasts import Forecasts, Selection
+from epiflow.store.workspace import Workspace
+from epiflow.tasks import step
+from epiflow.tasks.snapshots import data_fingerprint
+
+log = logging.getLogger(__name__)
+
+
+def forecasts_of(project: Project) -> Forecasts:
+    return Forecasts(Workspace(project.paths.workspace), project)
+
+
+def record_selection(project: Project, selection: Selection, run: Run) -> None:
+    """Log which stored forecasts a run is about. Refuse an empty selection, or a model with no forecast."""
+    stored = forecasts_of(project)
+    everything = stored.catalogue()
+    if everything.empty:
+        raise DataError(
+            f'{project.paths.workspace} has no forecast of "{project.target}". '
+            "Run `epiflow backfill` or `epiflow forecast` first."
+        )
+    known = sorted(set(everything["model"]))
+    for name in selection.models or ():
+        if name not in known:
+            raise ProjectError(f'There is no stored forecast of "{name}". {suggest(name, known)}')
+    chosen = stored.catalogue(selection)
+    if chosen.empty:
+        first, last = everything["origin"].min(), everything["origin"].max()
+        raise DataError(f"No stored forecast has an origin in that range. They run from {first} to {last}.")
+
+    origins = chosen["origin"]
+    run.log_params({"first_origin": origins.min(), "last_origin": origins.max(), "origins": origins.nunique()})
+    run.log_text("forecast-runs.csv", chosen[["model", "origin", "run"]].to_csv(index=False))
+    run.tag(data_fingerprint=data_fingerprint(project))
+    note_assumed_dates(run, origins[chosen["assumed"]].nunique())
+
+
+def note_assumed_dates(run: Run, origins: int) -> None:
+    run.tag(publication_dates="assumed" if origins else "as published")
+    if origins:
+        log.info(
+            f"Publication dates are assumed for {plural(origins, 'origin')}, as the data has no release from "
+            "that time. Scores on revised data flatter a model."
+        )
+
+
+@step
+def store_forecasts(project: Project, rows: pd.DataFrame, record: dict[str, object]) -> None:
+    forecasts_of(project).add(rows, record)
+
+
+@step
+def join_truth(project: Project, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
+    return forecasts_of(project).pairs(selection, truth, BASELINE)
+
+
+@step
+def export_forecasts(project: Project, selection: Selection, out: Path, format: str) -> int:
+    """Returns the number of rows."""
+    table = forecasts_of(project).table(selection)
+    write_export(table, out, format)
+    return len(table)

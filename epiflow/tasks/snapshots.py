@@ -1,0 +1,74 @@
+"""From the store to snapshots, and to the truth."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from datetime import date
+
+import pandas as pd
+
+from epiflow.errors import ProjectError, suggest
+from epiflow.features.snapshot import Snapshot
+from epiflow.features.target import per_period, take_snapshot, with_total
+from epiflow.project import Project
+from epiflow.store.observations import Observations
+from epiflow.store.workspace import Workspace
+from epiflow.tasks import step
+
+
+class Snapshots:
+    """The snapshots of the days on which there was data, and the treatments that each needed."""
+
+    def __init__(self) -> None:
+        self.by_day: dict[date, Snapshot] = {}
+        self.notes: dict[date, list[str]] = {}
+
+
+def target_of(project: Project) -> Observations:
+    return Observations(Workspace(project.paths.workspace), project.target, project.signals[project.target])
+
+
+def data_fingerprint(project: Project) -> str:
+    """A hash of the signals' definitions and of the files that stand for them now."""
+    workspace = Workspace(project.paths.workspace)
+    signals = [Observations(workspace, name, signal) for name, signal in sorted(project.signals.items())]
+    sources = json.dumps([(stored.slug, stored.digests) for stored in signals], sort_keys=True)
+    return hashlib.sha256(sources.encode()).hexdigest()[:16]
+
+
+@step
+def load_snapshots(project: Project, days: Iterable[date]) -> Snapshots:
+    stored, snapshots, days = target_of(project), Snapshots(), sorted(days)
+    _check_against_data(project, stored)
+    for day, published in zip(days, stored.as_of(days), strict=True):
+        table = per_period(published, stored.period, project, day)
+        if not table.empty:
+            snapshot, notes = take_snapshot(table, project, day)
+            if snapshot.regions:
+                snapshots.by_day[day], snapshots.notes[day] = snapshot, notes
+    return snapshots
+
+
+@step
+def load_truth(project: Project) -> pd.DataFrame:
+    """The target as it is known now, dates by regions."""
+    stored = target_of(project)
+    if not stored.records:
+        raise ProjectError(f"[signals.{project.target}] is not in the workspace. Run `epiflow ingest`.")
+    [published] = stored.as_of([date.max])
+    table = per_period(published, stored.period, project, stored.extent()["last_date"] or date.today())
+    return with_total(table, project)
+
+
+def _check_against_data(project: Project, stored: Observations) -> None:
+    """The keys that can be edited after an ingestion must still fit what it stored."""
+    if stored.period > project.calendar.days:
+        raise ProjectError(f'{project.paths.file.name}: the target is weekly. Set frequency = "weekly".')
+    [published] = stored.as_of([date.max])
+    if stored.period == 7 and len(published) and published.index[-1].weekday() != project.calendar.ends:
+        day = f"{published.index[-1]:%A}".lower()
+        raise ProjectError(f'{project.paths.file.name}: the target\'s weeks need week_ends = "{day}".')
+    for region in project.skip:
+        if region not in published:
+            hint = suggest(region, published.columns)
+            raise ProjectError(f'{project.paths.file.name}: `skip` names "{region}", which is no region. {hint}')

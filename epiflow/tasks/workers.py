@@ -1,0 +1,77 @@
+"""The processes in which models run.
+
+Prefect's own process pool imports Prefect and the caller's script again in each worker, and one worker's
+crash fails every task. Here a task is a thread that hands its arrays to a process of its own.
+"""
+
+import os
+import queue
+import signal
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+import loky
+
+from epiflow.errors import ProjectError
+
+T = TypeVar("T")
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class WorkerDied(Exception):
+    """A worker's process ended in the middle of its work."""
+
+
+class Workers:
+    """`count` processes, by default one per core, each started when it is first needed."""
+
+    def __init__(self, count: int | None) -> None:
+        if count is not None and count < 1:
+            raise ProjectError(f"--workers is {count}, but it should be at least 1.")
+        self.count: int = count or loky.cpu_count()
+        self._all: list[loky.ProcessPoolExecutor] = []
+        self._idle: queue.LifoQueue[loky.ProcessPoolExecutor | None] = queue.LifoQueue()
+        self._closed = False
+        for _ in range(self.count):
+            self._idle.put(None)
+
+    def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Wait for a free process and call `function` in it."""
+        worker = self._idle.get()
+        try:
+            if self._closed:
+                raise WorkerDied("the run was stopped")
+            if worker is None:
+                worker = loky.ProcessPoolExecutor(1, initializer=_tie_to, initargs=(os.getpid(),), env=_ONE_THREAD)
+                self._all.append(worker)
+            return worker.submit(function, *arguments).result()
+        except loky.BrokenProcessPool:
+            worker = None
+            raise WorkerDied("its process crashed or ran out of memory") from None
+        finally:
+            self._idle.put(worker)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._closed = True
+        for worker in self._all:
+            worker.shutdown(kill_workers=error[0] is not None)
+
+
+def _tie_to(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
