@@ -3,7 +3,7 @@
 import shlex
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -125,8 +125,8 @@ def backfill(
     from epiflow.cli.tables import show_scores
 
     loaded = _open(project, data, workspace)
-    step = "vintage" if every == "vintage" else every and int(every)
-    scores = epiflow.backfill(loaded, start, end, every=step, models=split(models), workers=workers)  # type: ignore[call-overload]
+    step: int | Literal["vintage"] | None = "vintage" if every == "vintage" else int(every) if every else None
+    scores = epiflow.backfill(loaded, start, end, every=step, models=split(models), workers=workers)
     show_scores(scores, loaded)
 
 
@@ -183,6 +183,8 @@ def ui(
     """Browse the workspace's runs in MLflow, until Ctrl-C."""
     from epiflow.outputs.ui import serve_ui
 
-    with serve_ui(epiflow.load_project(project, data=data, workspace=workspace), port) as (address, wait):
-        print(f"MLflow is at {address}\nPress Ctrl-C to stop it.", flush=True)
+    with serve_ui(epiflow.load_project(project, data=data, workspace=workspace), port) as (pages, wait):
+        for title, address in pages.items():
+            print(f"{title}:\n  {address}")
+        print("Press Ctrl-C to stop MLflow.", flush=True)
         wait()

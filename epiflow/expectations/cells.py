@@ -16,6 +16,7 @@ _DAYS_APART = 366
 def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame) -> None:
     key = ["vintage", "region", "date"]
     groups = rows.groupby(key, sort=False, dropna=False)
+    again, same = rows.duplicated(key) & rows[key].notna().all(axis=1), rows.duplicated([*key, "value"])
     table = rows.assign(
         number=rows["value"].mask(rows["blank"], 0),
         days_ahead=(rows["date"] - rows["vintage"]).dt.days,
@@ -23,9 +24,9 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame) -> None:
         first_line=groups["line"].transform("first"),
         first_file=groups["file"].transform("first"),
         first_value=groups["value_text"].transform("first"),
-        repeated=rows.duplicated([*key, "value"]),
+        repeated=again & same,
+        conflicting=again & ~same,
     )
-    table["conflicting"] = rows.duplicated(key) & ~table["repeated"] & rows[key].notna().all(axis=1)
     checks = [*_readable(signal), *_in_range(signal), *([] if signal.aggregate else _unique())]
     verdict.check("cells", checks, table)
 

@@ -8,6 +8,7 @@ import great_expectations as gx
 import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.expectations.expectation import Expectation
+from great_expectations.expectations.metadata_types import FailureSeverity
 
 from epiflow.errors import plural
 
@@ -42,7 +43,7 @@ class Verdict:
         suite = gx.ExpectationSuite(name=suite_name)
         for check in checks:
             check.expectation.meta = {"check": check.name}
-            check.expectation.severity = "critical" if check.fatal else "warning"
+            check.expectation.severity = FailureSeverity.CRITICAL if check.fatal else FailureSeverity.WARNING
             check.expectation.catch_exceptions = False
             suite.add_expectation(check.expectation)
         validation = batch.validate(suite, result_format="SUMMARY")

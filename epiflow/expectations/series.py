@@ -20,7 +20,7 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, period:
     whole = signal.vintage in (None, "filename")
     table = rows.assign(
         period=period,
-        weekday=rows["date"].dt.weekday,
+        weekday=rows["date"].dt.day_of_week,
         skipped=groups["date"].diff().dt.days // period - 1 if whole else 0,
         change=groups["value"].diff() if signal.cumulative else rows["value"],
     )

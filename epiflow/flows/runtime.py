@@ -52,8 +52,8 @@ def prefect_server(project: Project) -> Iterator[None]:
         with workspace.lock("prefect"):  # two first starts would both create the database
             server = stack.enter_context(TemporaryServer(workspace))
             open_experiment(workspace, project.name)  # slow too, so do it meanwhile
-            updates = {settings.PREFECT_API_URL: server.wait(), settings.PREFECT_HOME: server.home}
-        stack.enter_context(settings.temporary_settings(updates))
+            address = server.wait()
+        stack.enter_context(settings.temporary_settings({"api.url": address, "home": server.home}))
         stack.callback(_settle)
         yield
 

@@ -11,9 +11,10 @@ through 0, with t = 0 and p = 1 at the window's end. A row of parameters is (u, 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 from scipy.special import boxcox, exprel, inv_boxcox
 
 from epiflow.features.snapshot import Snapshot
@@ -46,36 +47,37 @@ def three_point_start(p: np.ndarray, power: float) -> np.ndarray:
     return np.column_stack([last, v, k, np.full(len(p), power)])
 
 
-def fit_curves(p: np.ndarray, power: float | None) -> np.ndarray:
-    """Least squares on (fits, times) windows that end at 1. With `power` None it is fitted too."""
+def fit_curves(p: np.ndarray, start: np.ndarray, free_power: bool = False) -> np.ndarray:
+    """Least squares on (fits, times) windows that end at 1. With `free_power`, λ = -s < 0 is fitted too.
+
+    The data fix k + λv, the bend of log p, far better than k or λ alone, so the solver moves that sum.
+    """
     t = np.arange(1.0 - p.shape[1], 1)
 
-    def whole(free: np.ndarray) -> np.ndarray:
-        powers = np.full(len(free), power) if power is not None else -_exponent(free[:, 3])
-        return np.column_stack([free[:, :3], powers])
+    def unpack(free: np.ndarray) -> np.ndarray:
+        u, v, bend, power = free.T
+        return np.column_stack([u, v, bend - power * v, power])
 
     def model(free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        parameters = whole(free)
-        _, v, k, lam = parameters.T[..., None]
+        parameters = unpack(free)
+        _, v, k, power = parameters.T[..., None]
         fitted, x = curve(parameters, t), -k * t
-        rise = exprel(x)
-        bend = np.where(abs(x) < 1e-4, 0.5 + x / 3, (np.exp(x) - rise) / x)  # the derivative of exprel
-        slope = fitted ** (1 - lam)  # dp/dg
-        columns = [slope, slope * t * rise, -slope * v * t**2 * bend]
-        if power is None:
-            log_p = np.log(fitted)
-            inside = (lam < -_LEAST_S) & (lam > -_MOST_S)
-            columns.append(fitted * log_p * (exprel(-lam * log_p) - 1) * inside)  # dp/d(log s)
-        return fitted, np.stack(columns, axis=1)
+        log_p = np.log(np.maximum(fitted, 1e-300))
+        by_u = np.exp((1 - power) * log_p)
+        by_k = -by_u * v * t**2 * _exprel_slope(x)
+        by_v = by_u * t * exprel(x) - power * by_k
+        by_power = -by_u * log_p**2 * _exprel_slope(power * log_p) - v * by_k if free_power else 0 * by_u
+        return fitted, np.stack([by_u, by_v, by_k, by_power], axis=1)
 
-    if power is not None:
-        return whole(solve(model, three_point_start(p, power)[:, :3], p))
-    logistic = fit_curves(p, -1)  # Richards starts from the fitted logistic curve, with s = 1
-    return whole(solve(model, np.column_stack([logistic[:, :3], np.zeros(len(p))]), p))
+    u, v, k, power = start.T
+    low, high = np.full(4, -np.inf), np.full(4, np.inf)
+    if free_power:
+        low[3], high[3] = -_MOST_S, -_LEAST_S
+    return unpack(solve(model, np.column_stack([u, v, k + power * v, power]), p, low, high))
 
 
-def _exponent(log_s: np.ndarray) -> np.ndarray:
-    return np.clip(np.exp(log_s), _LEAST_S, _MOST_S)
+def _exprel_slope(x: np.ndarray) -> np.ndarray:
+    return np.where(abs(x) < 1e-4, 0.5 + x / 3, (np.exp(x) - exprel(x)) / x)
 
 
 @dataclass
@@ -85,15 +87,15 @@ class GrowthCurve(Untrained):
     `count_from` is where the cumulative count starts: with the "epidemic", or with the "window".
     """
 
-    window: int | None = None
+    window: Annotated[int, Field(ge=4)] | None = None
     count_from: Literal["epidemic", "window"] = "epidemic"
 
-    power: ClassVar[float | None]
+    power: ClassVar[float]
     min_history: ClassVar[int] = 7
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         horizon = snapshots[0].horizon
-        window = max(self.window or (30 if snapshots[0].period == 1 else 8), 3)
+        window = self.window or (30 if snapshots[0].period == 1 else 8)
         by_length = defaultdict(list)
         for row, snapshot in enumerate(snapshots):
             series = snapshot.values[:, 0]
@@ -104,15 +106,19 @@ class GrowthCurve(Untrained):
         values, notes = np.zeros((len(snapshots), horizon, 1)), [""] * len(snapshots)
         for batch in by_length.values():
             rows, counts = [row for row, _ in batch], np.stack([count for _, count in batch])
-            p = curve(fit_curves(counts / counts[:, -1:], self.power), np.arange(horizon + 1.0))
+            parameters, remarks = self._fit(counts / counts[:, -1:])
+            p = curve(parameters, np.arange(horizon + 1.0))
             with np.errstate(all="ignore"):
                 steps = np.diff(p) * counts[:, -1:]
-            for row, step in zip(rows, steps, strict=True):
+            for row, step, remark in zip(rows, steps, remarks, strict=True):
                 ceiling = _CEILING * snapshots[row].values[-window:].max()
                 values[row, :, 0] = np.fmin(step, ceiling).clip(0)
-                if not (step <= ceiling).all():
-                    notes[row] = f"ran away and was held at {_CEILING} times its window's largest value"
+                held = f"ran away and was held at {_CEILING} times its window's largest value"
+                notes[row] = remark if (step <= ceiling).all() else held
         return Forecast(values, notes)
+
+    def _fit(self, p: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        return fit_curves(p, three_point_start(p, self.power)), [""] * len(p)
 
 
 class Gompertz(GrowthCurve):
@@ -127,5 +133,17 @@ class Bertalanffy(GrowthCurve):
     power = 0.25
 
 
-class Richards(GrowthCurve):
-    power = None
+class Richards(Logistic):
+    """Starts from the fitted logistic curve, which is s = 1.
+
+    The paper's equation 4 has a final size. A best fit without one has a pole, which a large s draws to
+    within days of the origin, so there s stays at 1.
+    """
+
+    def _fit(self, p: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        logistic, _ = super()._fit(p)
+        richards = fit_curves(p, logistic, free_power=True)
+        u, v, k, power = richards.T
+        bounded = (k > 0) & (k + power * (u * k + v) > 0)
+        remarks = ["" if finite else "found no final size and kept s = 1" for finite in bounded]
+        return np.where(bounded[:, None], richards, logistic), remarks

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import PositiveInt
 
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
@@ -24,7 +25,7 @@ class LaggedLearner:
     `hyperparameters` go to the regressor; those of its grid that are not given are tuned.
     """
 
-    lags: int = 14
+    lags: PositiveInt = 14
     growth: bool = True
     hyperparameters: dict[str, Any] = field(default_factory=dict)
 

@@ -12,11 +12,12 @@ import numpy as np
 Model = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _TOLERANCE = 1e-10
+_ITERATIONS = 500
 _STUCK = 1e10
 
 
-def solve(model: Model, start: np.ndarray, data: np.ndarray, iterations: int = 200) -> np.ndarray:
-    """The parameters that minimise each row's squared error. A step to non-finite values is refused."""
+def solve(model: Model, start: np.ndarray, data: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Parameters within bounds that minimise each row's squared error. A step to non-finite values is refused."""
     best = start.copy()
     with np.errstate(all="ignore"):
         fitted, jacobian = model(best)
@@ -25,15 +26,17 @@ def solve(model: Model, start: np.ndarray, data: np.ndarray, iterations: int = 2
         damping = np.full(len(best), 1e-3)
         live = np.flatnonzero(np.isfinite(error) & np.isfinite(jacobian).all(axis=(1, 2)))
         identity = np.eye(best.shape[1])
-        for _ in range(iterations):
+        for _ in range(_ITERATIONS):
             if not len(live):
                 break
             scale = np.sqrt((jacobian[live] ** 2).sum(axis=2)) + 1e-300
             scaled = jacobian[live] / scale[..., None]
-            curvature = (scaled[:, :, None] * scaled[:, None]).sum(axis=3)
             gradient = (scaled * residual[live, None]).sum(axis=2)
+            held = np.where(gradient > 0, best[live] >= high, best[live] <= low)
+            scaled[held], gradient[held] = 0, 0
+            curvature = (scaled[:, :, None] * scaled[:, None]).sum(axis=3)
             step = np.linalg.solve(curvature + damping[live, None, None] * identity, gradient[..., None])
-            trial = best[live] + step[..., 0] / scale
+            trial = (best[live] + step[..., 0] / scale).clip(low, high)
 
             fitted, slope = model(trial)
             miss = data[live] - fitted

@@ -53,6 +53,7 @@ def log_models(
     ranked = scores[""].query("scope == @headline").dropna(subset="mae").sort_values("mae")
     if len(ranked):
         run.tag(best_model=ranked["model"].iloc[0])
+        run.save_leaderboard([*METRICS, "total_mape", "total_rmse"], order="mae")
     return scores[""]
 
 
@@ -62,7 +63,7 @@ def _metrics(overall: pd.DataFrame, by_horizon: pd.DataFrame, headline: str) -> 
         prefix = "" if row["scope"] == headline else "total_"
         metrics |= {prefix + name: row[name] for name in (*METRICS, *COUNTS)}
     curves = by_horizon[by_horizon["scope"] == headline].set_index("horizon")
-    return metrics | {f"by_horizon.{name}": curves[name].to_dict() for name in METRICS}
+    return metrics | {f"{name}_by_horizon": curves[name].to_dict() for name in METRICS}
 
 
 def _commonest(tuned: Sequence[Mapping[str, Any]]) -> dict[str, object]:

@@ -8,7 +8,7 @@ import re
 import sqlite3
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,9 @@ from epiflow.store.workspace import Workspace
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+
+LEADERBOARD = "leaderboard"
+LEADERBOARD_TAG = f"mlflow.sharedViewState.{LEADERBOARD}"
 
 
 class Run:
@@ -66,6 +69,17 @@ class Run:
             if math.isfinite(value)
         ]
         self._client.log_batch(self.id, metrics=points)
+
+    def save_leaderboard(self, metrics: Sequence[str], order: str) -> None:
+        """Point the experiment's saved view at this run's children, as one table with the best first."""
+        view = {
+            "searchFilter": f"tags.mlflow.parentRunId = '{self.id}'",
+            "orderByKey": f"metrics.`{order}`",
+            "orderByAsc": True,
+            "selectedColumns": [f"metrics.`{name}`" for name in metrics],
+            "runsHiddenMode": "SHOW_ALL",
+        }
+        self._client.set_experiment_tag(self._experiment, LEADERBOARD_TAG, json.dumps(view))
 
     @contextmanager
     def artifact(self, name: str) -> Iterator[Path]:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from epiflow.errors import ProjectError, WorkspaceError
-from epiflow.outputs.tracking import local_uri, open_experiment
+from epiflow.outputs.tracking import LEADERBOARD, LEADERBOARD_TAG, local_uri, open_experiment
 from epiflow.project import Project
 from epiflow.store.workspace import Workspace
 
@@ -18,8 +18,8 @@ _HOST = "127.0.0.1"
 
 
 @contextmanager
-def serve_ui(project: Project, port: int) -> Iterator[tuple[str, Callable[[], object]]]:
-    """Yields the address of the project's runs, and a function that waits until the server is stopped."""
+def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Callable[[], object]]]:
+    """Yields the addresses of the project's pages, and a function that waits until the server is stopped."""
     if os.environ.get("MLFLOW_TRACKING_URI"):
         raise ProjectError("Runs go to MLFLOW_TRACKING_URI: open that, or unset it to see the workspace's.")
     if not (project.paths.workspace / "mlflow").exists():
@@ -30,7 +30,11 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[str, Callable[[], ob
         raise ProjectError(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from None
 
     workspace = Workspace(project.paths.workspace)
-    _, experiment = open_experiment(workspace, project.name)
+    client, experiment = open_experiment(workspace, project.name)
+    runs = f"http://{_HOST}:{port}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    pages = {"All runs": runs}
+    if LEADERBOARD_TAG in client.get_experiment(experiment).tags:
+        pages["The latest scores, best model first"] = f"{runs}&viewStateShareKey={LEADERBOARD}"
     log = workspace.folder("mlflow") / "ui.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", _HOST, "--port", str(port)]
     with log.open("w") as output:
@@ -51,7 +55,7 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[str, Callable[[], ob
                 if server.poll() is not None:
                     raise WorkspaceError(f"MLflow's server did not start. {log} says why.")
                 time.sleep(0.2)
-            yield f"http://{_HOST}:{port}/#/experiments/{experiment}/runs", server.wait
+            yield pages, server.wait
     finally:
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGTERM) if hasattr(os, "killpg") else server.terminate()

@@ -68,7 +68,7 @@ class Observations:
     @property
     def release_days(self) -> list[date]:
         """The days on which a release became available, in order."""
-        return sorted({date.fromisoformat(day) for record in self.records for day in record["days"]})
+        return sorted({date.fromisoformat(day) for record in self.records for day in record["regions"]})
 
     def extent(self) -> dict[str, Any]:
         """The number of regions, the first and last date, and the latest day on which a value appeared."""
@@ -104,7 +104,7 @@ class Observations:
             rows["available"] = (rows["date"] + self._lag).clip(upper=pd.Timestamp(today))
         record = record | {
             "signal": self.signal.model_dump(mode="json", exclude_defaults=True),
-            "days": [day.isoformat() for day in releases],
+            "regions": {str(day): sorted(values.index.unique("region")) for day, values in releases.items()},
         }
         self._parts.append(pa.Table.from_pandas(rows.assign(signal=self.name)), record)
         self.records.append(record)
@@ -114,9 +114,11 @@ class Observations:
         """The rows after which each release, old or new, is what an as-of query finds on its day.
 
         Stored rows are changes from the release before. One that arrives out of order therefore also needs
-        rows on the day of the next stored release, to undo what that release does not share.
+        rows on the day of the next stored release, to undo what that release does not share. A region
+        that a release lacks altogether keeps its values.
         """
-        first, stored_days = min(releases), set(self.release_days)
+        first = min(releases)
+        stored_days = {date.fromisoformat(day): had for r in self.records for day, had in r["regions"].items()}
         partial = self.signal.vintage not in (None, "filename")  # a vintage column may list changes only
         with self._parts.connect() as connection:
             wanted = old = self._state(connection, first - timedelta(1), assume=False)
@@ -126,10 +128,11 @@ class Observations:
                     query = "SELECT region, date, arg_max_null(value, batch) AS value FROM stored"
                     rows = _keyed(connection.execute(f"{query} WHERE available = ? GROUP BY ALL", [day]).df())
                     old, found = _overlay(rows, old), _overlay(rows, found)
-                if day not in releases:
-                    wanted = found if partial else _overlay(old, previous, regions_whole=True)
+                if partial:
+                    wanted = _overlay(releases[day], previous) if day in releases else found
                 else:
-                    wanted = _overlay(releases[day], previous, regions_whole=not partial)
+                    whole = releases[day] if day in releases else old[_in(old, stored_days[day])]
+                    wanted = pd.concat([whole, previous[~_in(previous, whole.index.unique("region"))]])
                 new, known = wanted.align(found)
                 changed = new[(new != known) & (new.notna() | known.notna())].sort_index()
                 yield changed.rename("value").reset_index().assign(available=pd.Timestamp(day))
@@ -148,13 +151,12 @@ def _keyed(rows: pd.DataFrame) -> pd.Series:
     return rows.astype({"region": "str", "date": "datetime64[s]", "value": float}).set_index(_KEY)["value"]
 
 
-def _overlay(top: pd.Series, base: pd.Series, regions_whole: bool = False) -> pd.Series:
-    """`top`, and from `base` the keys that it lacks, or with `regions_whole` only the regions that it lacks."""
-    if regions_whole:
-        covered = base.index.get_level_values("region").isin(top.index.unique("region"))
-    else:
-        covered = base.index.isin(top.index)
-    return pd.concat([top, base[~covered]])
+def _overlay(top: pd.Series, base: pd.Series) -> pd.Series:
+    return pd.concat([top, base[~base.index.isin(top.index)]])
+
+
+def _in(values: pd.Series, regions: Iterable[str]) -> np.ndarray:
+    return values.index.get_level_values("region").isin(regions)
 
 
 def _spread(rows: pd.DataFrame) -> pd.DataFrame:

@@ -80,7 +80,7 @@ def forecast_members(plan: Plan, snapshots: Snapshots, workers: Workers) -> Outc
     runner: ThreadPoolTaskRunner = ThreadPoolTaskRunner(max_workers=workers.count)
     with runner, workers, progress("Training", len(jobs)) as advance:
         futures = [runner.submit(train, {"job": job, "workers": workers}) for job in jobs]
-        for future in as_completed(futures):
+        for future in as_completed([*futures]):
             for name, made in future.result().of.items():
                 outcomes.add(name, list(made.values()))
                 cache.add([_row(keys[name], each) for each in made.values() if each.values is not None])

@@ -60,9 +60,9 @@ class Workers:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._closed = True
+        self._closed, stopped = True, error[0] is not None
         for worker in self._all:
-            worker.shutdown(kill_workers=error[0] is not None)
+            worker.shutdown(wait=stopped, kill_workers=stopped)
 
 
 def _tie_to(parent: int) -> None:

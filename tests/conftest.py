@@ -1,0 +1,38 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import epiflow
+from epiflow.flows.runtime import prefect_server
+from tests.helpers import write_project
+
+for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
+    os.environ.pop(name, None)  # never write to a team's servers
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def new_project(tmp_path_factory):
+    """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store."""
+    first = epiflow.load_project(write_project(tmp_path_factory.mktemp("servers")))
+
+    def make(rows=None, **keys):
+        project = epiflow.load_project(write_project(tmp_path_factory.mktemp("project"), rows, **keys))
+        shutil.copytree(first.paths.workspace / "mlflow", project.paths.workspace / "mlflow")
+        return project
+
+    with prefect_server(first):
+        yield make
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the real data in ../shared is absent")
+    return folder

@@ -1,0 +1,98 @@
+"""The commands in processes of their own, with nothing configured."""
+
+import re
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import httpx
+import pytest
+
+from epiflow.sources.simulated import write_demo
+from tests.helpers import write_project
+
+COMMAND = [sys.executable, "-m", "epiflow"]
+
+
+def epiflow(folder, *arguments):
+    return subprocess.run([*COMMAND, *arguments], cwd=folder, capture_output=True, text=True, timeout=300)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo") / "año 1"
+    done = epiflow(folder.parent, "demo", folder.name, "--models", "knn,gompertz")
+    assert done.returncode == 0, done.stderr
+    return folder, done
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, epiflow.cli; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "typer" in loaded
+    assert not {"numpy", "pandas", "pydantic", "prefect", "mlflow"} & set(loaded)
+
+
+def test_the_demo_prints_results_and_no_library_noise(demo):
+    folder, done = demo
+    assert re.search(r"^ensemble +0\.\d{3} ", done.stdout, re.MULTILINE)
+    assert "simulated" in done.stdout
+    assert [line for line in done.stderr.splitlines() if not line.startswith(("Training", "Warning: ", "At "))] == []
+    assert [path.name for path in folder.parent.iterdir()] == [folder.name]
+
+
+def test_prefect_records_every_run_inside_the_workspace(demo):
+    with closing(sqlite3.connect(demo[0] / "epiflow.workspace/prefect/prefect.db")) as database:
+        flows = database.execute("SELECT state_type FROM flow_run").fetchall()
+        tasks = database.execute("SELECT name, state_type FROM task_run").fetchall()
+    assert flows == [("COMPLETED",)] * 3
+    assert {state for _, state in tasks} == {"COMPLETED"}
+    assert ("knn: Coast", "COMPLETED") in tasks
+
+
+def test_the_demo_is_seeded(demo, tmp_path):
+    write_demo(tmp_path)
+    ours, theirs = ({f.name: f.read_bytes() for f in (root / "data").iterdir()} for root in (tmp_path, demo[0]))
+    assert ours
+    assert ours == theirs
+
+
+def test_the_demo_spares_a_project_of_the_users(tmp_path):
+    (tmp_path / "epiflow.toml").write_text("mine")
+    assert epiflow(tmp_path, "demo", ".").returncode == 2
+    assert (tmp_path / "epiflow.toml").read_text() == "mine"
+
+
+def test_a_bad_file_gets_one_message_and_status_2(demo, tmp_path):
+    write_project(tmp_path, "day,place,n\n2023-01-01,a,1\n2023-02-31,a,2\n")
+    done = epiflow(tmp_path, "ingest", "--project", "test.toml")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr == (
+        'cases.csv, line 3: "day" is "2023-02-31", which is not a date.\n'
+        "Nothing was stored. Correct those lines. Then run `epiflow ingest` again.\n"
+    )
+
+
+@pytest.mark.parametrize("arguments", [["forecast"], ["forecast", "--origin", "yesterday"], ["export"]])
+def test_a_wrong_call_gets_status_2(tmp_path, arguments):
+    done = epiflow(tmp_path, *arguments)
+    assert done.returncode == 2
+    assert "Traceback" not in done.stderr
+
+
+def test_the_ui_serves_the_workspaces_runs_until_it_is_stopped(demo):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with subprocess.Popen([*COMMAND, "ui", "--port", str(port)], cwd=demo[0], stdout=subprocess.PIPE, text=True) as ui:
+        try:
+            experiment = re.search(r"experiments/(\d+)", ui.stdout.readline() + ui.stdout.readline())[1]
+            search = f"http://127.0.0.1:{port}/api/2.0/mlflow/runs/search"
+            runs = httpx.post(search, json={"experiment_ids": [experiment]}, timeout=60, trust_env=False).json()["runs"]
+        finally:
+            ui.send_signal(signal.SIGTERM)
+            ui.communicate(timeout=60)
+    assert {"ingest", "backfill", "forecast", "ensemble"} <= {run["info"]["run_name"] for run in runs}
+    assert ui.returncode == 0

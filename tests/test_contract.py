@@ -1,0 +1,57 @@
+"""What every registered model must do. tests/test_promises.py checks them for leaks, from the files up."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from epiflow import load_project
+from epiflow.features.target import take_snapshot
+from epiflow.models.registry import MODELS, resolve
+from epiflow.models.training import run_model
+from tests.helpers import waves, write_project
+
+USUAL = waves(90).astype(float)
+SERIES = {
+    "usual": USUAL,
+    "one day": USUAL[:1],
+    "short": USUAL[:9],
+    "constant": USUAL * 0 + 50,
+    "all zero": USUAL * 0,
+    "gappy": USUAL.mask(np.random.default_rng(0).random(USUAL.shape) < 0.3),
+    "sparse": (USUAL % 17 == 0) * 1.0,
+    "late start": USUAL.assign(south=USUAL["south"][40:]),
+    "stale": USUAL[:70].reindex(USUAL.index),
+    "weekly": waves(420).resample("W-SAT").sum().astype(float),
+}
+
+
+def run(tmp_path, name, kind):
+    project = load_project(write_project(tmp_path, top='frequency = "weekly"' if kind == "weekly" else ""))
+    table = SERIES[kind]
+    origin = table.index[-1].date()
+    days = [origin - timedelta(back) for back in range(7) if origin - timedelta(back) >= table.index[0].date()]
+    snapshots = {day: take_snapshot(table[: str(day)], project, day)[0] for day in days}
+    return run_model(resolve(name, {}), [origin], snapshots[origin].regions, snapshots), project.horizon
+
+
+@pytest.mark.parametrize("kind", SERIES)
+@pytest.mark.parametrize("name", MODELS)
+def test_finite_and_not_negative_or_else_declined_as_too_short(tmp_path, name, kind):
+    outcomes, horizon = run(tmp_path, name, kind)
+    assert [outcome.region for outcome in outcomes] == ["north", "south"]
+    for outcome in outcomes:
+        if len(SERIES[kind]) < getattr(resolve(name, {}).build(), "min_history", 1):
+            assert outcome.note.startswith("it needs")
+            continue
+        assert outcome.values is not None, outcome.trace
+        assert outcome.values.shape == (horizon,)
+        assert "below 0" not in outcome.note
+        if kind in ("constant", "all zero"):
+            np.testing.assert_allclose(outcome.values, SERIES[kind].iloc[0, 0], rtol=0.35, atol=0.05)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_repeatable(tmp_path, name):
+    first, second = ([outcome.values for outcome in run(tmp_path, name, "usual")[0]] for _ in range(2))
+    np.testing.assert_array_equal(first, second)

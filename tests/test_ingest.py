@@ -1,0 +1,144 @@
+from datetime import date
+
+import mlflow
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.errors import DataError
+from epiflow.tasks.snapshots import load_snapshots, target_of
+from tests.helpers import as_rows, mlflow_runs, stored_files, waves, write_rows
+
+GOOD = as_rows(waves(30)).to_csv(index=False)  # 61 lines
+
+
+def published(project, day=date.max):
+    [table] = target_of(project).as_of([day])
+    return table
+
+
+@pytest.fixture(scope="module")
+def ingested(new_project):
+    project = new_project(GOOD)
+    epiflow.ingest(project)
+    return project
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            GOOD + "2023-02-31,north,1\n2023-13-01,north,1\n",
+            'line 62: "day" is "2023-02-31", which is not a date (1 more',
+        ),
+        (GOOD + "2023-02-01,north,<5\n", 'line 62: "n" is "<5", which is not a number'),
+        (GOOD + "2023-02-01,north,1e999\n", 'line 62: "n" is "1e999", outside the range'),
+        (GOOD + "2023-02-01,,1\n", 'line 62: "place" is empty'),
+        (GOOD + "2023-01-02,north,1\n", 'line 62: north on 2023-01-02 is "1", but'),
+        (GOOD + "2201-01-02,north,1\n", 'line 62: "day" is "2201-01-02", after the release'),
+        (GOOD + "2003-01-02,north,1\n", 'line 62: "day" is "2003-01-02", over a year from'),
+        (as_rows(waves(30)[15:]).to_csv(index=False), "north has lost 15 of its 30 values"),
+        (as_rows(waves(30, ["x", "y"])).to_csv(index=False), "most of the regions are gone"),
+        (as_rows(waves(60)[::7]).to_csv(index=False), 'Set frequency = "weekly"'),
+    ],
+    ids=lambda value: value[:40] if len(value) < 100 else "",
+)
+def test_a_fault_is_named_and_nothing_is_stored(ingested, text, message):
+    before = stored_files(ingested)
+    (ingested.paths.data / "cases.csv").write_text(text)
+    with pytest.raises(DataError, match=r"(?s)^cases\.csv.*Nothing was stored") as caught:
+        epiflow.ingest(ingested)
+    assert message in str(caught.value)
+    assert stored_files(ingested) == before
+
+    client, runs = mlflow_runs(ingested)
+    assert runs[-1].info.status == "FAILED"
+    assert message in runs[-1].data.tags["error"]
+    [result] = client.list_artifacts(runs[-1].info.run_id, "validation")
+    suites = mlflow.artifacts.load_dict(f"{runs[-1].info.artifact_uri}/{result.path}")
+    assert not all(suite["success"] for suite in suites.values())
+
+
+def test_the_same_data_again_changes_nothing(new_project):
+    project = new_project(waves(30))
+    assert epiflow.ingest(project)["new_rows"].item() == 60
+    before = stored_files(project)
+    assert epiflow.ingest(project)["new_releases"].item() == 0
+    assert stored_files(project) == before
+    write_rows(project, waves(30)[::-1])
+    assert epiflow.ingest(project)["new_rows"].item() == 0
+
+
+def test_routine_oddities_are_stored_as_published_with_a_warning(new_project, caplog):
+    table = waves(40).astype(float)
+    table.iloc[5, 0], table.iloc[10, 0], table.iloc[20, 1] = -8, np.nan, 1e5
+    rows = as_rows(table)
+    project = new_project(pd.concat([rows, rows[:1]]).to_csv(index=False))
+    assert epiflow.ingest(project)["warnings"].item() == 4
+    for phrase in (
+        "line 12: north on 2023-01-07 is a negative",
+        "follows 1 missing date",
+        "far above",
+        "repeats line 2",
+    ):
+        assert phrase in caplog.text
+    np.testing.assert_array_equal(published(project), table)
+
+
+def test_one_bad_signal_keeps_the_others_out(new_project):
+    project = new_project(waves(30), signal='[signals.tests]\npath = "tests.csv"\ndate = "day"\nvalue = "n"')
+    (project.paths.data / "tests.csv").write_text("day,n\n2023-01-02,many\n")
+    with pytest.raises(DataError, match=r"tests\.csv, line 2"):
+        epiflow.ingest(project)
+    assert not stored_files(project)
+
+
+def test_a_history_that_ends_earlier_is_refused_until_it_is_allowed(new_project):
+    project = new_project(waves(100))
+    epiflow.ingest(project)
+    write_rows(project, waves(100)[:90])
+    with pytest.raises(DataError, match=r"(?s)north ends on 2023-04-01.*--allow-shorter"):
+        epiflow.ingest(project)
+    epiflow.ingest(project, allow_shorter=True)
+    assert len(published(project)) == 90
+    assert len(published(project, date(2023, 12, 31))) == 100
+
+
+def test_regions_that_come_and_go_are_reported(new_project, caplog):
+    project = new_project(path="c_*.csv", signal='vintage = "filename"')
+    write_rows(project, waves(30, ["a", "b", "c"]), "c_2023-02-01.csv")
+    write_rows(project, waves(31, ["a", "b", "d"]), "c_2023-02-02.csv")
+    epiflow.ingest(project)
+    assert "c_2023-02-02.csv: the region c is absent" in caplog.text
+    assert "c_2023-02-02.csv: the region d is new" in caplog.text
+    assert list(published(project, date(2023, 2, 1))) == ["a", "b", "c"]
+    assert published(project)["c"].count() == 30
+
+
+def test_cumulative_vintages_in_a_column(new_project):
+    text = (
+        "day,place,n,issued\n2023-01-01,a,10,2023-01-03\n2023-01-02,a,13,2023-01-03\n"
+        "2023-01-02,a,15,2023-01-05\n2023-01-03,a,21,2023-01-05\n"
+    )
+    project = new_project(text, signal='vintage = "issued"\ncumulative = true\nlag_days = 1')
+    epiflow.ingest(project)
+    snapshots = load_snapshots.fn(project, [date(2023, 1, 5), date(2023, 1, 6)]).by_day.values()
+    assert [list(snapshot.values[snapshot.observed]) for snapshot in snapshots] == [[3], [5, 6]]
+
+
+def test_rows_are_added_up_when_the_project_says_so(new_project):
+    text = "day,place,n\n2023-01-01,a,2\n2023-01-01,a,2\n2023-01-02,a,1\n2023-01-02,a,\n"
+    project = new_project(text, signal='aggregate = "sum"')
+    epiflow.ingest(project)
+    assert list(published(project)["a"]) == [4]  # a sum that lacks a part is no sum
+
+
+def test_weekly_dates_must_fit_the_projects_weeks(new_project):
+    mondays = waves(70)[::7]
+    with pytest.raises(DataError, match="ends on a Monday"):
+        epiflow.ingest(new_project(mondays, top='frequency = "weekly"'))
+    project = new_project(mondays, top='frequency = "weekly"\nweek_ends = "sunday"', signal='week_dated = "start"')
+    epiflow.ingest(project)
+    assert published(project, date(2023, 1, 7)).empty
+    assert published(project, date(2023, 1, 8)).index.item() == pd.Timestamp("2023-01-08")

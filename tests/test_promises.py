@@ -1,0 +1,79 @@
+"""No leak, and a backfill is the live run: for every model and ensemble, from the files to the export."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.models.ensembles import ENSEMBLES
+from epiflow.models.registry import MODELS
+from tests.helpers import waves, write_rows
+
+EVERY_MODEL = list(MODELS)
+FIRST, ORIGIN, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 20)
+KEYS = {"top": 'total = "all"\nskip = ["west"]\nhorizon = 7', "signal": 'vintage = "filename"', "path": "c_*.csv"}
+REGIONS = ["north", "west"]
+
+
+def with_releases(new_project, after_origin):
+    """Releases that revise their last days, with a gap and a spike. `after_origin` alters the later ones."""
+    project, final = new_project(**KEYS), waves(175, REGIONS).astype(float)
+    final.iloc[150, 0], final.iloc[158, 0] = np.nan, 50_000
+    for vintage in pd.date_range("2023-05-03", "2023-06-21", freq="7D"):
+        table = final[: vintage - pd.Timedelta(days=1)].copy()
+        table.iloc[-2:] = (table.iloc[-2:] * np.array([[0.8], [0.4]])).round()
+        write_rows(project, after_origin(table) if vintage.date() > ORIGIN else table, f"c_{vintage:%Y-%m-%d}.csv")
+    return project
+
+
+def exported(project, **selection):
+    epiflow.export(project, project.paths.data / "out.parquet", **selection)
+    return pd.read_parquet(project.paths.data / "out.parquet")
+
+
+@pytest.fixture(scope="module")
+def backfilled(new_project):
+    project = with_releases(new_project, lambda table: table)
+    epiflow.backfill(project, FIRST, LAST, models=EVERY_MODEL, workers=2)
+    return project
+
+
+@pytest.fixture(scope="module")
+def reference(backfilled):
+    rows = exported(backfilled, start=ORIGIN, end=ORIGIN)
+    counts = rows.query("output_type_id == 0.5").groupby("model_id").size()
+    assert counts.to_dict() == dict.fromkeys([*MODELS, *ENSEMBLES], 2 * 7)
+    return rows
+
+
+def test_one_origin_alone_with_one_worker_equals_that_origin_in_a_backfill_with_two(new_project, reference):
+    project = with_releases(new_project, lambda table: table)
+    epiflow.forecast(project, ORIGIN, models=EVERY_MODEL[::-1], workers=1)
+    pd.testing.assert_frame_equal(exported(project), reference, check_exact=True)
+
+
+def test_changing_all_that_is_published_after_the_origin_changes_no_forecast(new_project, backfilled, reference):
+    project = with_releases(new_project, lambda table: (table * 3 + 11).assign(east=5))
+    epiflow.backfill(project, ORIGIN, date(2023, 6, 21), every="vintage", models=EVERY_MODEL)
+    pd.testing.assert_frame_equal(exported(project, end=ORIGIN), reference, check_exact=True)
+    later = exported(project, start=LAST, models=["naive"]).query("location == 'north'")
+    assert (
+        later["value"].median() > 2 * reference.query("model_id == 'naive' and location == 'north'")["value"].median()
+    )
+
+
+def test_a_full_workspace_gives_the_same_and_trains_nothing(backfilled, reference):
+    before = sorted(backfilled.paths.workspace.glob("[cs]*/*/*.parquet"))
+    again = epiflow.forecast(backfilled, ORIGIN, models=EVERY_MODEL)
+    np.testing.assert_array_equal(again["value"], reference["value"])
+    assert sorted(backfilled.paths.workspace.glob("[cs]*/*/*.parquet")) == before
+
+
+def test_later_rows_of_an_unversioned_file_change_no_forecast(new_project):
+    table, models = waves(175), ["gompertz", "kernel-ridge"]
+    altered = table.copy()
+    altered[altered.index > str(ORIGIN)] *= 4
+    first, second = (epiflow.forecast(new_project(rows), ORIGIN, models=models) for rows in (table, altered))
+    pd.testing.assert_frame_equal(first, second, check_exact=True)

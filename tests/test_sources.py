@@ -1,0 +1,98 @@
+import gzip
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from epiflow.errors import DataError
+from epiflow.project import Signal
+from epiflow.sources.cells import parse_dates, parse_numbers
+from epiflow.sources.files import File, Release, find_releases
+from epiflow.sources.rows import read_rows
+
+KEYS = {"path": "x.csv", "region": "place", "date": "day", "value": "n"}
+PLAIN = "place,day,n\nNA,2023-01-13,1200.5\n01,2023-01-14,3\nÁvila,2023-01-15,4\n"
+
+
+def read(content, **keys):
+    content = content.encode() if isinstance(content, str) else content
+    release = Release(None, (File(Path("x.csv"), "x.csv", content),))
+    return read_rows(Signal(**KEYS | keys), [release], date(2024, 1, 1), "all")
+
+
+def column(*texts):
+    return pd.Series(texts, index=range(2, len(texts) + 2), name="c")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN,
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.encode("utf-16"),
+        PLAIN.encode("cp1252"),
+        gzip.compress(PLAIN.encode()),
+        PLAIN.replace("\n", "\r\n"),
+        PLAIN.replace(",", "\t"),
+        "A title\n\n" + PLAIN + ",,\n\n",
+        " Place ;DAY;n\nNA;13/1/2023;1.200,5\n01 ;14/01/2023;3\nÁvila;15/01/2023;4\n",
+        'place,day,n\nNA,1/13/2023,"1,200.5"\n01,1/14/2023,3\nÁvila,1/15/2023,4\n',
+    ],
+)
+def test_dialects_read_alike(content):
+    rows = read(content)
+    assert list(rows["region"]) == ["NA", "01", "Ávila"]
+    assert list(rows["date"]) == list(pd.date_range("2023-01-13", periods=3))
+    assert list(rows["value"]) == [1200.5, 3, 4]
+
+
+def test_lines_are_counted_through_blanks_and_quoted_line_ends():
+    rows = read('place,day,n,note\na,2023-01-01,1,"two\nlines"\n\na,2023-01-02,2,\n')
+    assert list(rows["line"]) == [2, 5]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "x.csv is empty"),
+        ("place,day,n\n", "no rows"),
+        ("place,days,n\na,2023-01-01,1\n", 'line 1: there is no column "day". Did you mean "days"?'),
+        ("place,day,n,n\na,2023-01-01,1,2\n", 'two columns are named "n"'),
+        (PLAIN + "a,2023-0", "line 5: 2 fields where the header has 3"),
+        (PLAIN + "a,2023-01-16,1,200\n", "line 5: 4 fields"),
+        (gzip.compress(PLAIN.encode())[:-9], "incomplete gzip"),
+        (b"PK\x03\x04\0\0", "not a text file"),
+    ],
+)
+def test_an_unreadable_file_is_refused(content, message):
+    with pytest.raises(DataError) as caught:
+        read(content)
+    assert message in str(caught.value)
+
+
+def test_an_ambiguous_spelling_is_asked_about_and_then_settled():
+    with pytest.raises(DataError, match=r"line 3: .*date_format"):
+        parse_dates(column("01/01/2023", "01/02/2023"), "x.csv")
+    assert parse_dates(column("01/02/2023"), "x.csv", "%d/%m/%Y").iloc[0] == pd.Timestamp("2023-02-01")
+    with pytest.raises(DataError, match=r"line 3: .*decimal"):
+        parse_numbers(column("12", "582.905"), "x.csv")
+    assert list(parse_numbers(column("12", "582.905"), "x.csv", ",")) == [12, 582905]
+    assert list(parse_numbers(column("8.464.411", "582.905"), "x.csv")) == [8464411, 582905]
+
+
+def test_where_keeps_the_rows_asked_for():
+    text = "place,day,n,age\na,2023-01-01,1,all\na,2023-01-01,9,young\n"
+    assert list(read(text, where={"age": "all"})["value"]) == [1]
+    with pytest.raises(DataError, match='Did you mean "all"'):
+        read(text, where={"age": "al"})
+
+
+def test_vintages_come_from_file_names(tmp_path):
+    for name in ("c_2023-02-01.csv", "c_20230115.csv"):
+        (tmp_path / name).write_text(PLAIN)
+    signal = Signal(**KEYS | {"path": "c_*.csv", "vintage": "filename"})
+    assert [r.vintage for r in find_releases("cases", signal, tmp_path)] == [date(2023, 1, 15), date(2023, 2, 1)]
+    (tmp_path / "c_latest.csv").write_text(PLAIN)
+    with pytest.raises(DataError, match=r"c_latest\.csv has no date"):
+        find_releases("cases", signal, tmp_path)
