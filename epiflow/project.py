@@ -41,6 +41,7 @@ class Signal(_Table):
     lag_days: int = Field(0, ge=0, le=366)
     vintage: str | None = None
     range: tuple[float, float] | None = None
+    encoding: str | None = None
     date_format: str | None = None
     decimal: Literal[".", ","] | None = None
     week_dated: Literal["start", "end"] = "end"

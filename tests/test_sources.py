@@ -47,6 +47,14 @@ def test_dialects_read_alike(content):
     assert list(rows["value"]) == [1200.5, 3, 4]
 
 
+def test_another_code_page_is_named_by_the_project(caplog):
+    content = "place,day,n\nКиїв,2023-01-01,1\n".encode("cp1251")
+    assert read(content, encoding="cp1251")["region"].item() == "Київ"
+    assert not caplog.text
+    read(content)
+    assert "is read as Windows-1252" in caplog.text
+
+
 def test_lines_are_counted_through_blanks_and_quoted_line_ends():
     rows = read('place,day,n,note\na,2023-01-01,1,"two\nlines"\n\na,2023-01-02,2,\n')
     assert list(rows["line"]) == [2, 5]
@@ -62,6 +70,7 @@ def test_lines_are_counted_through_blanks_and_quoted_line_ends():
         (PLAIN + "a,2023-0", "line 5: 2 fields where the header has 3"),
         (PLAIN + "a,2023-01-16,1,200\n", "line 5: 4 fields"),
         (gzip.compress(PLAIN.encode())[:-9], "incomplete gzip"),
+        ((PLAIN + "León,2023-01-16,1\n").encode() + b"\xff,2023-01-17,1\n", "line 6: a byte is not UTF-8"),
         (b"PK\x03\x04\0\0", "not a text file"),
     ],
 )

@@ -29,7 +29,7 @@ def read_rows(signal: Signal, releases: Sequence[Release], today: date, only_reg
 def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> pd.DataFrame:
     vintage_column = None if signal.vintage == "filename" else signal.vintage
     named = [signal.region, signal.date, signal.value, vintage_column, *signal.where]
-    table = read_table(file, list(dict.fromkeys(filter(None, named))))
+    table = read_table(file, list(dict.fromkeys(filter(None, named))), signal.encoding)
     if table.empty:
         raise DataError(f"{file.label} has a header and no rows.")
     for column, wanted in signal.where.items():

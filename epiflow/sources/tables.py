@@ -5,6 +5,9 @@ import csv
 import gzip
 import io
 import itertools
+import logging
+import re
+import unicodedata
 import zlib
 from collections.abc import Sequence
 
@@ -13,13 +16,16 @@ import pandas as pd
 from epiflow.errors import DataError, plural, suggest
 from epiflow.sources.files import File
 
+log = logging.getLogger(__name__)
+
+_UTF8_ACCENT = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
 
 
-def read_table(file: File, columns: Sequence[str]) -> pd.DataFrame:
+def read_table(file: File, columns: Sequence[str], encoding: str | None = None) -> pd.DataFrame:
     """The named columns as trimmed text, indexed by line. Names match in any letter case."""
-    text = _decode(file)
+    text = _decode(file, encoding)
     separator, header_line, header = _find_header(file, text, columns)
     places = [header.index(_fold(column)) for column in columns]
     while not header[-1]:
@@ -54,27 +60,35 @@ def read_table(file: File, columns: Sequence[str]) -> pd.DataFrame:
     return table.assign(**{column: table[column].str.strip() for column in table})
 
 
-def _decode(file: File) -> str:
+def _decode(file: File, encoding: str | None) -> str:
     content = file.content
     if content.startswith(b"\x1f\x8b"):
         try:
             content = gzip.decompress(content)
         except (EOFError, OSError, zlib.error):
             raise DataError(f"{file.label} is a damaged or incomplete gzip file. Fetch it again.") from None
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    else:
-        encodings = [] if b"\0" in content[:4096] else ["utf-8-sig", "cp1252", "latin-1"]
-    for encoding in encodings:
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise DataError(f"{file.label} is not a text file. Save it as CSV, in UTF-8.")
+    if encoding is None and content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    if encoding is None and b"\0" in content[:4096]:
+        raise DataError(f"{file.label} is not a text file. Save it as CSV, in UTF-8.")
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise DataError(f'{file.label}: there is no encoding "{encoding}". Correct `encoding`.') from None
+    except UnicodeDecodeError as error:
+        # A file that is UTF-8 elsewhere is damaged here. Any other is most likely from Windows.
+        accents = len(_UTF8_ACCENT.findall(content))
+        if encoding or accents > content.decode("utf-8", "replace").count("\ufffd"):
+            line = content.count(b"\n", 0, error.start) + 1
+            fix = "Correct that line, or set `encoding`."
+            raise DataError(f"{file.label}, line {line}: a byte is not {encoding or 'UTF-8'}. {fix}") from None
+        log.warning(f"{file.label} is not UTF-8, and is read as Windows-1252. Set `encoding` to say what it is.")
+        text = content.decode("cp1252", "replace")
+    return unicodedata.normalize("NFC", text.removeprefix("\ufeff"))
 
 
 def _fold(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
 
 
 def _find_header(file: File, text: str, columns: Sequence[str]) -> tuple[str, int, list[str]]:

@@ -27,7 +27,7 @@ _SCHEMA = pa.schema(
 )
 _KEY = ["region", "date"]
 # Keys that do not change what a stored row means. Released workspaces are found by a hash of the others.
-_NOT_IDENTITY = {"path", "cumulative", "range"}
+_NOT_IDENTITY = {"path", "cumulative", "range", "encoding"}
 
 _AS_OF = """
     SELECT region, date, arg_max_null(value, (available, batch)) AS value
