@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from epiflow.errors import EpiflowError
     from epiflow.evaluation.metrics import mae, mape, mpe, rmse
     from epiflow.features.snapshot import Snapshot
+    from epiflow.flows.explanation import explain
     from epiflow.flows.forecasting import backfill, forecast
     from epiflow.flows.ingestion import ingest
     from epiflow.flows.results import evaluate, export
+    from epiflow.flows.studies import study
     from epiflow.models.base import Forecast, Forecaster
     from epiflow.project import Project, load_project
 
@@ -30,6 +32,7 @@ __all__ = [
     "Snapshot",
     "backfill",
     "evaluate",
+    "explain",
     "export",
     "forecast",
     "ingest",
@@ -38,15 +41,18 @@ __all__ = [
     "mape",
     "mpe",
     "rmse",
+    "study",
 ]
 
 _HOMES = {
     "errors": ["EpiflowError"],
     "evaluation.metrics": ["mae", "mape", "mpe", "rmse"],
     "features.snapshot": ["Snapshot"],
+    "flows.explanation": ["explain"],
     "flows.forecasting": ["backfill", "forecast"],
     "flows.ingestion": ["ingest"],
     "flows.results": ["evaluate", "export"],
+    "flows.studies": ["study"],
     "models.base": ["Forecast", "Forecaster"],
     "project": ["Project", "load_project"],
 }

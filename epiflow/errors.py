@@ -1,6 +1,7 @@
 """Faults that a user can mend, and helpers for wording them."""
 
 import difflib
+import importlib.util
 from collections.abc import Iterable
 
 
@@ -16,8 +17,18 @@ class DataError(EpiflowError):
     """A source file is wrong, or there is no data for what was asked."""
 
 
+class NoFileError(DataError):
+    """No file matches a signal's path."""
+
+
 class WorkspaceError(EpiflowError):
     """The workspace, or a service that it needs, cannot be used."""
+
+
+def require_extra(module: str, extra: str) -> None:
+    """Refuse a command whose optional library is missing, before any work is done."""
+    if importlib.util.find_spec(module) is None:
+        raise EpiflowError(f'This command needs {module}. In epiflow\'s folder, run: pip install ".[{extra}]"')
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

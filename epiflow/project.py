@@ -34,8 +34,11 @@ class Signal(_Table):
     path: str = Field(min_length=1)
     region: str | None = None
     date: str
-    value: str
+    value: str | Annotated[list[str], Field(min_length=1)]
+    from_region: str | None = None
+    regions: dict[str, Texts] = {}
     where: dict[str, Texts] = {}
+    recode: dict[str, str] = {}
     aggregate: Literal["sum", "mean"] | None = None
     cumulative: bool = False
     lag_days: int = Field(0, ge=0, le=366)
@@ -45,6 +48,28 @@ class Signal(_Table):
     date_format: str | None = None
     decimal: Literal[".", ","] | None = None
     week_dated: Literal["start", "end"] = "end"
+    fill: Literal["forward", "day-kind", "spline", "trailing-mean"] | None = None
+    fill_days: int | None = Field(None, ge=0, le=3660)
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if len(self.value_columns) > 1 and not self.aggregate:
+            raise ValueError('several `value` columns need aggregate = "sum" or "mean".')
+        if (self.from_region or self.regions) and not self.region:
+            raise ValueError("`regions` and `from_region` need `region`.")
+        names = [name for names in self.regions.values() for name in names]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'`regions` lists "{twice[0]}" twice. Give it to one region.')
+        return self
+
+    @property
+    def value_columns(self) -> list[str]:
+        return [self.value] if isinstance(self.value, str) else self.value
+
+    @property
+    def merge(self) -> str | None:
+        """How the rows of one region and date become one value. Flows into a region add up."""
+        return self.aggregate or ("sum" if self.from_region else None)
 
 
 class Paths(BaseModel):
@@ -74,7 +99,14 @@ class Project(_Table):
         if self.target not in self.signals:
             hint = suggest(self.target, self.signals)
             raise ValueError(f'the target "{self.target}" has no [signals.{self.target}] table. {hint}')
+        if self.signals[self.target].fill or self.signals[self.target].fill_days is not None:
+            raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.target}].")
         return self
+
+    @property
+    def covariates(self) -> list[str]:
+        """Every signal but the target."""
+        return sorted(name for name in self.signals if name != self.target)
 
     @property
     def name(self) -> str:

@@ -41,7 +41,7 @@ def test_finite_and_not_negative_or_else_declined_as_too_short(tmp_path, name, k
     outcomes, horizon = run(tmp_path, name, kind)
     assert [outcome.region for outcome in outcomes] == ["north", "south"]
     for outcome in outcomes:
-        if len(SERIES[kind]) < getattr(resolve(name, {}).build(), "min_history", 1):
+        if len(SERIES[kind]) < resolve(name, {}).trait("min_history", 1):
             assert outcome.note.startswith("it needs")
             continue
         assert outcome.values is not None, outcome.trace

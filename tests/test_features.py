@@ -26,7 +26,9 @@ def test_gaps_negatives_and_spikes_are_interpolated_and_counted(project):
     snapshot, notes = take_snapshot(daily(a=[10, NAN, 14, -3, 18, 900, 22]), project(), date(2023, 1, 8))
     assert list(snapshot.values[:, 0]) == [10, 12, 14, 16, 18, 20, 22]
     assert list(snapshot.observed[:, 0]) == [True, False] * 3 + [True]
-    assert notes == [f"1 {kind} interpolated, in a." for kind in ("missing value", "negative value", "spike")]
+    assert [note.text for note in notes] == [
+        f"1 {kind} interpolated, in a." for kind in ("missing value", "negative value", "spike")
+    ]
 
 
 def test_a_weekly_lump_is_no_spike():

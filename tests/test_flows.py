@@ -10,7 +10,7 @@ import pytest
 
 import epiflow
 from epiflow.errors import DataError, ProjectError
-from epiflow.models.ensembles import ENSEMBLES
+from epiflow.models.ensembles import ALWAYS
 from tests.helpers import mlflow_runs, points, waves
 
 CONSTANT = "tests.own_models:Constant"
@@ -57,7 +57,7 @@ def test_mlflow_has_a_child_per_model_that_can_be_sorted_and_charted(backfilled)
     parent = runs[0]
     children = {r.info.run_name: r for r in runs if r.data.tags.get("mlflow.parentRunId") == parent.info.run_id}
     assert (parent.info.run_name, parent.info.status) == ("backfill", "FINISHED")
-    assert set(children) == {"knn", "gompertz", "naive", *ENSEMBLES}
+    assert set(children) == {"knn", "gompertz", "naive", *ALWAYS}
     regions = scores.query("scope == 'regions'").set_index("model")["mae"]
     assert {name: run.data.metrics["mae"] for name, run in children.items()} == pytest.approx(regions.to_dict())
     assert regions[parent.data.tags["best_model"]] == regions.min()

@@ -80,7 +80,7 @@ def test_routine_oddities_are_stored_as_published_with_a_warning(new_project, ca
         "line 12: north on 2023-01-07 is a negative",
         "follows 1 missing date",
         "far above",
-        "repeats line 2",
+        "repeats an earlier line",
     ):
         assert phrase in caplog.text
     np.testing.assert_array_equal(published(project), table)
@@ -128,10 +128,10 @@ def test_cumulative_vintages_in_a_column(new_project):
 
 
 def test_rows_are_added_up_when_the_project_says_so(new_project):
-    text = "day,place,n\n2023-01-01,a,2\n2023-01-01,a,2\n2023-01-02,a,1\n2023-01-02,a,\n"
+    text = "day,place,n,age\n2023-01-01,a,2,x\n2023-01-01,a,2,y\n2023-01-01,a,2,y\n2023-01-02,a,1,x\n2023-01-02,a,,y\n"
     project = new_project(text, signal='aggregate = "sum"')
     epiflow.ingest(project)
-    assert list(published(project)["a"]) == [4]  # a sum that lacks a part is no sum
+    assert list(published(project)["a"]) == [4]  # a repeated line counts once, and a sum that lacks a part is no sum
 
 
 def test_weekly_dates_must_fit_the_projects_weeks(new_project):

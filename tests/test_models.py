@@ -6,7 +6,7 @@ import pytest
 
 from epiflow import mape
 from epiflow.models.baselines import Naive, SeasonalNaive
-from epiflow.models.ensembles import combine, inverse_rmse_weights
+from epiflow.models.ensembles import ENSEMBLES, Past, inverse_rmse_weights
 from epiflow.models.learners import KernelRidge, NearestNeighbours
 from epiflow.models.registry import LEARNERS, resolve
 from epiflow.models.training import run_model, training_days
@@ -44,7 +44,7 @@ def test_tuning_follows_the_data_and_keeps_what_the_user_fixed():
 
 def test_refits_and_tunings_fall_on_a_fixed_grid():
     origins = [date(2023, 1, 1) + timedelta(day) for day in range(200)]
-    tunings, refits = zip(*(training_days(KernelRidge(), origin, 1) for origin in origins), strict=True)
+    tunings, refits = zip(*(training_days(resolve("knn", {}), origin, 1) for origin in origins), strict=True)
     assert all(tune <= refit <= origin for tune, refit, origin in zip(tunings, refits, origins, strict=True))
     assert {refit.weekday() for refit in refits} == {0}
     assert set(np.diff(sorted(set(tunings)))) == {timedelta(84)}
@@ -60,7 +60,7 @@ def test_one_origins_failure_spares_the_rest_of_its_batch():
 def test_ensembles_by_hand():
     members = np.array([[10, 10], [20, NAN], [60, 40]])[:, None, :]
     errors = np.array([[1.0, -1], [2, NAN], [4, 4]])[:, :, None, None].repeat(2, axis=3)
-    combined = combine(members, inverse_rmse_weights(errors))
+    combined = {name: combine(members, Past(errors, 0 * errors[0])) for name, combine in ENSEMBLES.items()}
     np.testing.assert_allclose(combined["ensemble-mean"], [[30, 25]])
     np.testing.assert_allclose(combined["ensemble-median"], [[20, 25]])
     np.testing.assert_allclose(combined["ensemble-wavg"], [[(10 + 10 + 15) / 1.75, (10 + 10) / 1.25]])
@@ -77,3 +77,17 @@ def test_weights_without_errors_to_go_by(errors, weights):
 def test_past_forecasts_meet_only_the_truths_reported_by_the_origin():
     truths = known_truths(snapshot_of([1, 2, 3], horizon=2), origins=4)[..., 0]
     np.testing.assert_array_equal(truths, [[3, NAN], [2, 3], [1, 2], [NAN, 1]])
+
+
+def test_weights_per_horizon_follow_whichever_member_is_right_there():
+    past = Past(np.array([[0.0, 9], [9, 0]]).reshape(2, 1, 2, 1), np.zeros((1, 2, 1)))
+    members = np.array([[10.0, 10], [20, 20]])[..., None]
+    np.testing.assert_allclose(ENSEMBLES["ensemble-wavg-horizon"](members, past).ravel(), [10, 20])
+    np.testing.assert_allclose(ENSEMBLES["ensemble-wavg"](members, past).ravel(), [15, 15])
+
+
+def test_stacking_learns_a_bias_that_all_members_share():
+    truths = np.random.default_rng(0).uniform(50, 150, (28, 7, 1))
+    past, members = Past(np.stack([2 * truths, 3 * truths]), truths), np.array([200.0, 300]).reshape(2, 1, 1)
+    assert ENSEMBLES["ensemble-stack"](members, past).item() == pytest.approx(100, rel=0.03)
+    assert ENSEMBLES["ensemble-stack"](members, past._replace(truths=truths * NAN)).item() == 250

@@ -11,9 +11,18 @@ from epiflow.models.ensembles import ENSEMBLES
 from epiflow.models.registry import MODELS
 from tests.helpers import waves, write_rows
 
-EVERY_MODEL = list(MODELS)
+EVERY_MODEL = [*MODELS, *ENSEMBLES]
 FIRST, ORIGIN, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 20)
-KEYS = {"top": 'total = "all"\nskip = ["west"]\nhorizon = 7', "signal": 'vintage = "filename"', "path": "c_*.csv"}
+SIGNALS = """vintage = "filename"
+[signals.tests]
+path = "t_*.csv"
+region = "place"
+date = "day"
+value = "n"
+vintage = "filename"
+fill = "spline"
+"""
+KEYS = {"top": 'total = "all"\nskip = ["west"]\nhorizon = 7', "signal": SIGNALS, "path": "c_*.csv"}
 REGIONS = ["north", "west"]
 
 
@@ -24,7 +33,9 @@ def with_releases(new_project, after_origin):
     for vintage in pd.date_range("2023-05-03", "2023-06-21", freq="7D"):
         table = final[: vintage - pd.Timedelta(days=1)].copy()
         table.iloc[-2:] = (table.iloc[-2:] * np.array([[0.8], [0.4]])).round()
-        write_rows(project, after_origin(table) if vintage.date() > ORIGIN else table, f"c_{vintage:%Y-%m-%d}.csv")
+        table = after_origin(table) if vintage.date() > ORIGIN else table
+        write_rows(project, table, f"c_{vintage:%Y-%m-%d}.csv")
+        write_rows(project, table[::3] * 9, f"t_{vintage:%Y-%m-%d}.csv")
     return project
 
 

@@ -35,6 +35,8 @@ def column(*texts):
         gzip.compress(PLAIN.encode()),
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace(",", "\t"),
+        '[{"place": "NA", "day": "2023-01-13", "n": 1200.5},\n{"place": "01", "day": "2023-01-14", "n": "3"},'
+        '{"place": "\\u00c1vila", "day": "2023-01-15", "n": 4}]',
         "A title\n\n" + PLAIN + ",,\n\n",
         " Place ;DAY;n\nNA;13/1/2023;1.200,5\n01 ;14/01/2023;3\nÁvila;15/01/2023;4\n",
         'place,day,n\nNA,1/13/2023,"1,200.5"\n01,1/14/2023,3\nÁvila,1/15/2023,4\n',
@@ -48,8 +50,8 @@ def test_dialects_read_alike(content):
 
 
 def test_another_code_page_is_named_by_the_project(caplog):
-    content = "place,day,n\nКиїв,2023-01-01,1\n".encode("cp1251")
-    assert read(content, encoding="cp1251")["region"].item() == "Київ"
+    content = "place,day,n\nПлющ,2023-01-01,1\n".encode("cp1251")
+    assert read(content, encoding="cp1251")["region"].item() == "Плющ"
     assert not caplog.text
     read(content)
     assert "is read as Windows-1252" in caplog.text
@@ -71,6 +73,9 @@ def test_lines_are_counted_through_blanks_and_quoted_line_ends():
         (PLAIN + "a,2023-01-16,1,200\n", "line 5: 4 fields"),
         (gzip.compress(PLAIN.encode())[:-9], "incomplete gzip"),
         ((PLAIN + "León,2023-01-16,1\n").encode() + b"\xff,2023-01-17,1\n", "line 6: a byte is not UTF-8"),
+        ('[{"place": "a", "day": "2023-01-01", "n": 1},\n{"pla', "line 2: the JSON is broken"),
+        ('[{"place": "a", "day": "2023-01-01", "n": 1},', "the JSON is broken or cut short"),
+        ('{"place": "a", "day": "2023-01-01"}', 'no record has the key "n"'),
         (b"PK\x03\x04\0\0", "not a text file"),
     ],
 )
@@ -88,6 +93,11 @@ def test_an_ambiguous_spelling_is_asked_about_and_then_settled():
         parse_numbers(column("12", "582.905"), "x.csv")
     assert list(parse_numbers(column("12", "582.905"), "x.csv", ",")) == [12, 582905]
     assert list(parse_numbers(column("8.464.411", "582.905"), "x.csv")) == [8464411, 582905]
+
+
+def test_an_iso_week_is_its_sunday_and_only_some_years_have_53():
+    days = parse_dates(column("2020-W53", "2021W01", "2021-W53"), "x.csv")
+    assert list(days.astype(str).fillna("")) == ["2021-01-03", "2021-01-10", ""]
 
 
 def test_where_keeps_the_rows_asked_for():

@@ -143,13 +143,12 @@ def evaluate(
 ) -> None:
     """Score the stored forecasts against the latest data."""
     from epiflow.cli.tables import show_scores
-    from epiflow.outputs.exports import output_file
+    from epiflow.outputs.exports import write_text
 
     loaded = _open(project, data, workspace)
     scores = epiflow.evaluate(loaded, by=split(by), models=split(models), start=start, end=end)
     if out:
-        with output_file(out) as draft:
-            scores.to_csv(draft, index=False)
+        write_text(out, scores.to_csv(index=False))
     show_scores(scores, loaded)
 
 
@@ -171,6 +170,44 @@ def export(
     loaded = _open(project, data, workspace)
     rows = epiflow.export(loaded, out, format=format, models=split(models), start=start, end=end)
     print(f"Wrote {rows:,} rows to {out}")
+
+
+@app.command()
+def explain(
+    region: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the total, or the largest.")] = None,
+    origin: Annotated[date | None, date_option("--origin", "Default: the latest day with new target data.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the plots as one HTML file.")] = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+    models: Annotated[str | None, typer.Option(metavar="A,B", help="Default: the four learners.")] = None,
+    workers: Workers = None,
+) -> None:
+    """Show which inputs the learners rely on, by SHAP."""
+    from epiflow.cli.tables import show
+
+    loaded = _open(project, data, workspace)
+    shares = epiflow.explain(loaded, origin, region=region, out=out, models=split(models), workers=workers)
+    show(shares, "Each input's share of the mean absolute SHAP value", dict.fromkeys(shares, "{:.3f}"))
+    print("The plots are " + (f"in {out}, and " if out else "") + "in the run's explanation.html: see `epiflow ui`.")
+
+
+@app.command()
+def study(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="spain-ensemble")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write results.csv and report.html.")],
+    data: Annotated[Path, typer.Option(metavar="DIR", help="The folder with the study's data.")] = Path(),
+    workspace: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: workspace in --out.")] = None,
+    workers: Workers = None,
+) -> None:
+    """Reproduce a paper, beside its published figures."""
+    from epiflow.cli.session import prepare_terminal
+    from epiflow.cli.tables import show
+
+    prepare_terminal()
+    results = epiflow.study(name, out, data=data, workspace=workspace, workers=workers)
+    show(results.dropna(subset="published"), "Beside the published figures")
+    print(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
 
 
 @app.command()

@@ -19,6 +19,11 @@ class _Messages(logging.Handler):
 
 def open_project(file: Path, data: Path | None, workspace: Path | None) -> Project:
     project = load_project(file, data=data, workspace=workspace)
+    prepare_terminal()
+    return project
+
+
+def prepare_terminal() -> None:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # as under `python -m`, for a user's own models
     if not sys.warnoptions:
@@ -31,4 +36,3 @@ def open_project(file: Path, data: Path | None, workspace: Path | None) -> Proje
     ours = logging.getLogger("epiflow")
     ours.handlers = [_Messages()]
     ours.setLevel(logging.INFO)
-    return project

@@ -11,6 +11,7 @@ from rich.table import Table
 
 from epiflow.errors import plural
 from epiflow.evaluation.summary import COUNTS, METRICS
+from epiflow.outputs.numbers import format_cell
 from epiflow.project import Project
 
 _FORMATS = {"mape": "{:.3f}", "mpe": "{:+.3f}", "skill": "{:+.3f}"}
@@ -23,7 +24,7 @@ def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS)
     for name, right in zip(table, numeric, strict=True):
         drawn.add_column(_HEADINGS.get(name, name.replace("_", " ")), justify="right" if right else "left")
     for row in table.to_dict("records"):
-        drawn.add_row(*(_cell(value, formats.get(name)) for name, value in row.items()))
+        drawn.add_row(*(format_cell(value, formats.get(name)) for name, value in row.items()))
     # Never narrower than the table: a wrapped line can be read, and a number cut short cannot.
     console = Console(markup=False, highlight=False, emoji=False, width=1000, file=sys.stdout)
     console.print(title, style="bold")
@@ -56,13 +57,3 @@ def show_forecast(forecasts: pd.DataFrame, project: Project, most: int = 30) -> 
     if len(table) > most:
         print(f"And {plural(len(table) - most, 'smaller region')}.")
     print("`epiflow export --out FILE` writes every model, region and horizon.")
-
-
-def _cell(value: object, format: str | None) -> str:
-    if pd.isna(value):
-        return "-"
-    if isinstance(value, float):
-        return (format or ("{:,.0f}" if abs(value) >= 100 else "{:.3g}")).format(value)
-    if isinstance(value, pd.Timestamp):
-        return f"{value:%Y-%m-%d}"
-    return f"{value:,}" if isinstance(value, int) else str(value)

@@ -14,9 +14,11 @@ _DAYS_APART = 366
 
 
 def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame) -> None:
-    key = ["vintage", "region", "date"]
+    key = ["vintage", "region", "part", "date"]
     groups = rows.groupby(key, sort=False, dropna=False)
     again, same = rows.duplicated(key) & rows[key].notna().all(axis=1), rows.duplicated([*key, "value"])
+    if signal.aggregate:  # rows of one key are expected, and only a whole line can be a repeat
+        again = same = rows["repeats"]
     table = rows.assign(
         number=rows["value"].mask(rows["blank"], 0),
         days_ahead=(rows["date"] - rows["vintage"]).dt.days,
@@ -27,7 +29,7 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame) -> None:
         repeated=again & same,
         conflicting=again & ~same,
     )
-    checks = [*_readable(signal), *_in_range(signal), *([] if signal.aggregate else _unique())]
+    checks = [*_readable(signal), *_in_range(signal), *_unique()]
     verdict.check("cells", checks, table)
 
 
@@ -52,8 +54,8 @@ def _readable(signal: Signal) -> list[Check]:
         Check(
             "value numeric",
             present("number"),
-            lambda row: f'"{signal.value}" is "{row["value_text"]}", which is not a number',
-            _CORRECT,
+            lambda row: f'"{row["column"]}" is "{row["value_text"]}", which is not a number',
+            "Correct those lines, or give a publisher's code its meaning with `recode`.",
         ),
     ]
 
@@ -64,7 +66,7 @@ def _in_range(signal: Signal) -> list[Check]:
         Check(
             "value in range",
             gxe.ExpectColumnValuesToBeBetween(column="value", min_value=low, max_value=high),
-            lambda row: f'"{signal.value}" is "{row["value_text"]}", outside the range {low:g} to {high:g}',
+            lambda row: f'"{row["column"]}" is "{row["value_text"]}", outside the range {low:g} to {high:g}',
             _CORRECT,
         ),
         Check(
@@ -92,7 +94,7 @@ def _unique() -> list[Check]:
             "key unique",
             gxe.ExpectColumnValuesToBeInSet(column="conflicting", value_set=[False]),
             lambda row: (
-                f'{row["region"]} on {row["date"]:%Y-%m-%d} is "{row["value_text"]}", '
+                f'{row["part"] or row["region"]} on {row["date"]:%Y-%m-%d} is "{row["value_text"]}", '
                 f'but "{row["first_value"]}" on {earlier(row)}'
             ),
             'Remove the wrong rows, choose among them with `where`, or add them up with aggregate = "sum".',
@@ -100,7 +102,7 @@ def _unique() -> list[Check]:
         Check(
             "no repeated rows",
             gxe.ExpectColumnValuesToBeInSet(column="repeated", value_set=[False]),
-            lambda row: f"{row['region']} on {row['date']:%Y-%m-%d} repeats {earlier(row)}",
+            lambda row: f"{row['region']} on {row['date_text']} repeats an earlier line",
             "A repeated value counts once.",
             fatal=False,
         ),

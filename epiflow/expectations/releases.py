@@ -30,7 +30,7 @@ def check_releases(project: Project, stored: Observations, rows: pd.DataFrame, a
     if verdict.faults:
         return Checked(verdict)
 
-    rows = merge_repeats(rows, signal.aggregate)
+    rows = merge_repeats(rows, signal)
     period = native_period(rows) or (stored.period if stored.records else project.calendar.days)
     if period == 7 and signal.week_dated == "start":
         rows["date"] += pd.Timedelta(days=6)

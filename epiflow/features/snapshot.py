@@ -1,13 +1,21 @@
 """The only thing that a model sees."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+
+class Note(NamedTuple):
+    """A treatment that a snapshot needed. A routine one is shown and logged, but is no warning."""
+
+    text: str
+    routine: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +31,7 @@ class Snapshot:
         horizon: the number of periods to forecast, counted from the last date.
         period: the days in a period, 1 or 7.
         total: the region that is the total of the others, if there is one.
+        covariates: the other signals by name, each (dates, regions), filled, and NaN where still unknown.
     """
 
     origin: date
@@ -33,10 +42,12 @@ class Snapshot:
     horizon: int
     period: int = 1
     total: str | None = None
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Models share snapshots, so none may change one.
-        self.values.flags.writeable = self.observed.flags.writeable = False
+        for array in self._arrays():
+            array.flags.writeable = False
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)
@@ -63,16 +74,20 @@ class Snapshot:
             regions=kept,
             values=np.ascontiguousarray(self.values[start:, columns]),
             observed=np.ascontiguousarray(self.observed[start:, columns]),
+            covariates={name: np.ascontiguousarray(x[start:, columns]) for name, x in self.covariates.items()},
         )
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of everything in the snapshot."""
         head = (self.origin, str(self.dates[-1]), self.regions, self.horizon, self.period, self.total)
-        digest = hashlib.sha256(repr(head).encode())
-        for array in (self.values, self.observed):
+        digest = hashlib.sha256(repr((head, list(self.covariates))).encode())
+        for array in self._arrays():
             digest.update(array.tobytes())
         return digest.hexdigest()[:32]
+
+    def _arrays(self) -> list[np.ndarray]:
+        return [self.values, self.observed, *self.covariates.values()]
 
     @cached_property
     def _columns(self) -> dict[str, int]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_spikes
-from epiflow.features.snapshot import Snapshot
-from epiflow.project import Project
+from epiflow.features.snapshot import Note, Snapshot
+from epiflow.project import Project, Signal
 
 _MOSTLY = 0.9  # a total counts as reported when so much of it is
 
@@ -22,15 +22,19 @@ def per_period(published: pd.DataFrame, native: int, project: Project, day: date
     end = pd.Timestamp(calendar.last_ended(day))
     if published.empty or published.index[0] > end:
         return published.iloc[:0, :0]
-    table = published.reindex(pd.date_range(published.index[0], end, freq=f"{native}D", unit="s"))
-    if signal.cumulative:
-        table = table.interpolate(limit_area="inside").diff()
+    table = increments(published, native, signal, end)
     if native < calendar.days:
         days = np.pad(table.to_numpy(), ((-len(table) % 7, 0), (0, 0)), constant_values=np.nan)
         weeks = days.reshape(-1, 7, table.shape[1]).sum(axis=1) / (7 if signal.aggregate == "mean" else 1)
         table = pd.DataFrame(weeks, pd.date_range(end=end, periods=len(weeks), freq="7D", unit="s"), table.columns)
     table = table.dropna(axis="columns", how="all")
     return table.loc[table.first_valid_index() :]
+
+
+def increments(published: pd.DataFrame, native: int, signal: Signal, end: pd.Timestamp) -> pd.DataFrame:
+    """A row for every date up to `end`. A running total becomes its rises, spread evenly over any gap."""
+    table = published.reindex(pd.date_range(published.index[0], end, freq=f"{native}D", unit="s"))
+    return table.interpolate(limit_area="inside").diff() if signal.cumulative else table
 
 
 def with_total(table: pd.DataFrame, project: Project) -> pd.DataFrame:
@@ -41,7 +45,7 @@ def with_total(table: pd.DataFrame, project: Project) -> pd.DataFrame:
     return pd.concat([table, table.where(started, 0).sum(axis=1, skipna=False).rename(project.total)], axis=1)
 
 
-def take_snapshot(table: pd.DataFrame, project: Project, origin: date) -> tuple[Snapshot, list[str]]:
+def take_snapshot(table: pd.DataFrame, project: Project, origin: date) -> tuple[Snapshot, list[Note]]:
     """The snapshot of a `per_period` table, and a sentence on each treatment that it needed."""
     period, regions = project.calendar.days, list(table.columns)
     reported = table.to_numpy()
@@ -52,7 +56,7 @@ def take_snapshot(table: pd.DataFrame, project: Project, origin: date) -> tuple[
 
     ahead = np.maximum.accumulate(~np.isnan(reported[::-1]), axis=0)[::-1]
     notes = [
-        f"{plural(int(cells.sum()), what)} {treatment}, in {listing(table.columns[cells.any(axis=0)])}."
+        Note(f"{plural(int(cells.sum()), what)} {treatment}, in {listing(table.columns[cells.any(axis=0)])}.")
         for cells, what, treatment in [
             (np.isnan(reported) & started & ahead, "missing value", "interpolated"),
             (negative, "negative value", "interpolated"),
@@ -63,7 +67,7 @@ def take_snapshot(table: pd.DataFrame, project: Project, origin: date) -> tuple[
     ]
     if project.total is not None and project.total not in regions:
         if not started[0].all():
-            notes.append(f"The total lacks {listing(table.columns[~started[0]])} before their first report.")
+            notes.append(Note(f"The total lacks {listing(table.columns[~started[0]])} before their first report."))
         total = (values * started).sum(axis=1)
         mostly = ((values * observed).sum(axis=1) >= _MOSTLY * total) & observed.any(axis=1)
         values, observed = np.column_stack([values, total]), np.column_stack([observed, mostly])

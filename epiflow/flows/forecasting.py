@@ -12,7 +12,7 @@ from epiflow.project import Project
 from epiflow.store.forecasts import Selection
 from epiflow.store.workspace import Workspace
 from epiflow.tasks.combining import combine_members
-from epiflow.tasks.plan import Lineup, Plan, latest_origin, origins_between
+from epiflow.tasks.plan import Plan, line_up, origins_between, single_origin
 from epiflow.tasks.recording import record_forecasts, record_inputs
 from epiflow.tasks.results import forecasts_of, join_truth, store_forecasts
 from epiflow.tasks.snapshots import load_snapshots, load_truth
@@ -30,12 +30,7 @@ def forecast(
 ) -> pd.DataFrame:
     """Forecast from `origin`, by default the latest day with new target data. Returns an export's columns."""
     project = as_project(project)
-
-    def origins() -> list[date]:
-        day = origin or latest_origin(project)
-        return origins_between(project, day, day, None)
-
-    made, _ = _forecast(project, "forecast", origins, models, workers)
+    made, _ = _forecast(project, "forecast", lambda: single_origin(project, origin), models, workers)
     return forecasts_of(project).table(made).to_pandas(date_as_object=False)
 
 
@@ -62,8 +57,8 @@ def _forecast(
     models: Sequence[str] | None,
     workers: int | None,
 ) -> tuple[Selection, pd.DataFrame]:
-    with Workspace(project.paths.workspace).lock("store"), tracked(project, command) as run:
-        lineup, pool = Lineup(project, models), Workers(workers)
+    with Workspace(project.paths.workspace).lock("store"), tracked(project, command) as run, Workers(workers) as pool:
+        lineup = line_up(project, models)
         ingest_signals(project, run)
         plan = Plan(project, lineup, origins())
         snapshots = load_snapshots(project, plan.snapshot_days())

@@ -1,5 +1,6 @@
 """What every flow needs around it: a Prefect server, an MLflow run, and a record of its warnings."""
 
+import inspect
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -30,15 +31,29 @@ def as_project(project: ProjectLike) -> Project:
 
 
 class _ProjectFlow(Flow):
-    """A flow whose first parameter is a project, in whose workspace its server can start."""
+    """A flow that finds its project from its arguments, so that its server can start in the workspace."""
+
+    locate: Callable[[dict[str, Any]], Project]
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        with prefect_server(as_project(args[0] if args else kwargs["project"])):
+        with prefect_server(self.locate(dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs)):
             return super().__call__(*args, **kwargs)
 
 
+def flow_in(locate: Callable[[dict[str, Any]], Project]) -> Callable[[Callable[P, R]], Flow[P, R]]:
+    """A decorator for a flow whose project `locate` finds from its arguments by name."""
+
+    def decorate(function: Callable[P, R]) -> Flow[P, R]:
+        flow = _ProjectFlow(function, name=f"epiflow-{function.__name__}", persist_result=False)
+        flow.locate = locate
+        return flow
+
+    return decorate
+
+
 def project_flow(function: Callable[P, R]) -> Flow[P, R]:
-    return _ProjectFlow(function, name=f"epiflow-{function.__name__}", persist_result=False)
+    """A decorator for a flow that has a `project` parameter."""
+    return flow_in(lambda given: as_project(given["project"]))(function)
 
 
 @contextmanager

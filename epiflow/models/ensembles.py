@@ -1,42 +1,87 @@
-"""Combinations of members, after Heredia Cacha et al. (2022), section 4.3.
+"""Combinations of members, after Heredia Cacha et al. (2022), sections 4.3 and 5.3.3.
 
-Members' forecasts are (members, horizon, regions), with NaN where a member is left out.
+Members' forecasts are (members, ..., horizon, regions), with NaN where a member is left out. A combination
+returns (..., horizon, regions), with NaN where it has no member.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-ENSEMBLES = ("ensemble", "ensemble-mean", "ensemble-median", "ensemble-wavg")
+_LEAST_TO_STACK = 20
 
 
-def combine(members: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
-    """Each ensemble's (horizon, regions) forecast, NaN where it has no member."""
-    combined = {
-        "ensemble-mean": weighted_mean(members, np.ones(1)),
-        "ensemble-median": median(members),
-        "ensemble-wavg": weighted_mean(members, weights),
-    }
-    return {"ensemble": combined["ensemble-wavg"], **combined}
+class Past(NamedTuple):
+    """The members' earlier forecasts, (members, origins, horizon, regions), and their truths where known."""
+
+    forecasts: np.ndarray
+    truths: np.ndarray
+
+    @property
+    def errors(self) -> np.ndarray:
+        return self.forecasts - self.truths
 
 
-def weighted_mean(members: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    weights = np.where(np.isnan(members), 0, weights)
-    with np.errstate(invalid="ignore"):
-        return (np.nan_to_num(members) * (weights / weights.sum(axis=0))).sum(axis=0)
+def mean(members: np.ndarray, past: Past) -> np.ndarray:
+    return _weighted(members, np.ones((len(members), 1, 1)))
 
 
-def median(members: np.ndarray) -> np.ndarray:
+def median(members: np.ndarray, past: Past) -> np.ndarray:
     return np.ma.median(np.ma.masked_invalid(members), axis=0).filled(np.nan)
 
 
-def inverse_rmse_weights(errors: np.ndarray) -> np.ndarray:
-    """(members, past origins, horizon, regions) errors, NaN where unknown -> (members, 1, regions) weights.
+def weighted_average(members: np.ndarray, past: Past) -> np.ndarray:
+    return _weighted(members, inverse_rmse_weights(past.errors))
+
+
+def weighted_by_horizon(members: np.ndarray, past: Past) -> np.ndarray:
+    return _weighted(members, inverse_rmse_weights(past.errors, by_horizon=True))
+
+
+def stack(members: np.ndarray, past: Past) -> np.ndarray:
+    """A random forest per region, from the members' values to the truth. With too little past, their mean."""
+    from sklearn.ensemble import RandomForestRegressor
+
+    stacked = mean(members, past)
+    for region in range(members.shape[-1]):
+        now, before = (each[..., region].reshape(len(members), -1).T for each in (members, past.forecasts))
+        present, truths = ~np.isnan(now).any(axis=0), past.truths[..., region].ravel()
+        known = ~np.isnan(before[:, present]).any(axis=1) & ~np.isnan(truths)
+        if present.any() and known.sum() >= _LEAST_TO_STACK:
+            forest = RandomForestRegressor(30, min_samples_leaf=3, random_state=0)
+            forest.fit(before[known][:, present], truths[known])
+            stacked[..., region] = forest.predict(now[:, present]).reshape(stacked.shape[:-1])
+    return stacked
+
+
+ENSEMBLES: dict[str, Callable[[np.ndarray, Past], np.ndarray]] = {
+    "ensemble": weighted_average,
+    "ensemble-mean": mean,
+    "ensemble-median": median,
+    "ensemble-wavg": weighted_average,
+    "ensemble-wavg-horizon": weighted_by_horizon,
+    "ensemble-stack": stack,
+}
+ALWAYS = ("ensemble", "ensemble-mean", "ensemble-median", "ensemble-wavg")  # the others run when named
+
+
+def inverse_rmse_weights(errors: np.ndarray, by_horizon: bool = False) -> np.ndarray:
+    """(members, origins, horizon, regions) errors, NaN where unknown -> (members, 1 or horizon, regions).
 
     A member with no known error is given the others' mean RMSE. With none at all, the weights are equal.
     """
-    known = ~np.isnan(errors)
+    over = (1,) if by_horizon else (1, 2)
     with np.errstate(invalid="ignore", divide="ignore"):
-        rmse = np.sqrt(np.nansum(errors**2, axis=(1, 2)) / known.sum(axis=(1, 2)))[:, None]
+        squares = np.nansum(errors**2, axis=over, keepdims=True) / (~np.isnan(errors)).sum(axis=over, keepdims=True)
+        rmse = np.sqrt(squares[:, 0])
         typical = np.nansum(rmse, axis=0) / (~np.isnan(rmse)).sum(axis=0)
     typical = np.where(typical > 0, typical, 1)
     inverse = 1 / np.maximum(np.where(np.isnan(rmse), typical, rmse), 1e-9 * typical)
     return inverse / inverse.sum(axis=0)
+
+
+def _weighted(members: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    weights = np.where(np.isnan(members), 0, np.expand_dims(weights, tuple(range(1, members.ndim - 2))))
+    with np.errstate(invalid="ignore"):
+        return (np.nan_to_num(members) * (weights / weights.sum(axis=0))).sum(axis=0)

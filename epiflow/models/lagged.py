@@ -1,19 +1,24 @@
-"""One region's regression on its own lags, after Heredia Cacha et al. (2022), section 4.2.2."""
+"""One region's regression on its own lags and on covariates, after Heredia Cacha et al. (2022), section 4.2.2."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from datetime import date
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import PositiveInt
 
+from epiflow.features.covariates import carried_forward
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
 
 _FOLDS = 5
 _LEAST_PAIRS = 14
 _MOST_PAIRS = 730
+_COVARIATE_LAG_DAYS = 14
+_ORDERS = {"velocity": 1, "acceleration": 2}
 
 
 @dataclass
@@ -21,12 +26,17 @@ class LaggedLearner:
     """Predicts the next period from the last `lags`, and feeds each prediction back for the one after.
 
     With `growth`, inputs and output are logarithms less their mean over the last week, so that one wave
-    teaches the next whatever their sizes. Without it they are raw counts, as in the paper.
-    `hyperparameters` go to the regressor; those of its grid that are not given are tuned.
+    teaches the next whatever their sizes. Without it they are raw counts, as in the paper. With `direct`
+    all horizons are predicted at once. docs/models.md describes the other settings.
     """
 
     lags: PositiveInt = 14
     growth: bool = True
+    direct: bool = False
+    covariates: list[str] | None = None
+    accumulate: list[str] = field(default_factory=list)
+    features: list[Literal["weekday", "velocity", "acceleration"]] = field(default_factory=list)
+    since: date | None = None
     hyperparameters: dict[str, Any] = field(default_factory=dict)
 
     grid: ClassVar[dict[str, list[Any]]]  # the first value of each serves until there is enough to tune on
@@ -38,56 +48,95 @@ class LaggedLearner:
 
     @property
     def min_history(self) -> int:
-        return self.lags + _LEAST_PAIRS
+        return self.lags + _LEAST_PAIRS * (2 if self.direct else 1)
 
     def tune(self, history: Snapshot) -> dict[str, Any]:
         """Grid search on folds that are each tested on periods after those they were trained on."""
         from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
         grid = {name: values for name, values in self.grid.items() if name not in self.hyperparameters}
-        inputs, outputs = self._pairs(history)
-        if not grid or len(inputs) < (_FOLDS + 1) * _LEAST_PAIRS:
+        inputs, outputs = self.training_pairs(history)
+        overlap = history.horizon - 1 if self.direct else 0
+        if not grid or len(inputs) < (_FOLDS + 1) * (_LEAST_PAIRS + overlap):
             return {}
         search = GridSearchCV(
             self._pipeline(history),
             {f"regressor__model__{name}": values for name, values in grid.items()},
             scoring="neg_mean_squared_error",
-            cv=TimeSeriesSplit(_FOLDS),
+            cv=TimeSeriesSplit(_FOLDS, gap=overlap),
             refit=False,
             error_score="raise",
-        ).fit(inputs, outputs)
+        ).fit(inputs.to_numpy(), outputs)
         best = {name.rpartition("__")[2]: value for name, value in search.best_params_.items()}
         return {"hyperparameters": self.hyperparameters | best}
 
     def fit(self, history: Snapshot) -> Self:
-        self.pipeline_ = self._pipeline(history).fit(*self._pairs(history))
+        inputs, outputs = self.training_pairs(history)
+        self.typical_ = inputs.mean()  # its index is the inputs in use
+        self.pipeline_ = self._pipeline(history).fit(inputs.to_numpy(), outputs)
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         period, horizon = snapshots[0].period, snapshots[0].horizon
         paths = self._encode(np.stack([snapshot.values[-self.lags :, 0] for snapshot in snapshots]))
-        for _ in range(horizon):
-            recent = paths[:, -self.lags :]
-            level = self._level(recent, period)
-            step = self.pipeline_.predict(recent - level[:, None]) + level
-            paths = np.column_stack([paths, np.maximum(step, 0)])
+        each = [self._drivers(snapshot) for snapshot in snapshots]
+        drivers = {name: np.stack([own[name][-horizon:] for own in each]) for name in each[0]}
+        for step in range(1 if self.direct else horizon):
+            columns, level = self._inputs(paths[:, -self.lags :], {k: v[:, step] for k, v in drivers.items()}, period)
+            inputs = np.column_stack([columns[name] for name in self.typical_.index])
+            change = self.pipeline_.predict(np.where(np.isnan(inputs), self.typical_, inputs))
+            paths = np.column_stack([paths, np.maximum(change.reshape(len(paths), -1) + level, 0)])
         return Forecast(self._decode(paths[:, -horizon:, None]))
 
-    def _pairs(self, history: Snapshot) -> tuple[np.ndarray, np.ndarray]:
-        """Inputs (pairs, lags), oldest lag first, and outputs (pairs,), for the periods that were reported."""
-        windows = sliding_window_view(self._encode(history.values[:, 0]), self.lags + 1)
-        windows = windows[history.observed[self.lags :, 0]][-_MOST_PAIRS:]
-        windows = windows - self._level(windows[:, :-1], history.period)[:, None]
-        return windows[:, :-1], windows[:, -1]
+    def training_pairs(self, history: Snapshot) -> tuple[pd.DataFrame, np.ndarray]:
+        """Named inputs, and outputs (pairs,) or (pairs, horizon), for the periods that were reported.
+
+        A covariate that the region lacks is left out, and one that starts late takes its mean until then.
+        """
+        steps = history.horizon if self.direct else 1
+        windows = sliding_window_view(self._encode(history.values[:, 0]), self.lags + steps)
+        usable = history.observed[self.lags + steps - 1 :, 0]
+        if self.since:
+            usable = usable & (history.dates[: len(windows)] >= pd.Timestamp(self.since))
+        starts = np.flatnonzero(usable)[-_MOST_PAIRS:]
+        drivers = {name: series[starts + self.lags] for name, series in self._drivers(history).items()}
+        columns, level = self._inputs(windows[starts, : self.lags], drivers, history.period)
+        inputs, outputs = pd.DataFrame(columns).dropna(axis="columns", how="all"), windows[starts, self.lags :] - level
+        return inputs.fillna(inputs.mean()), outputs if steps > 1 else outputs[:, 0]
+
+    def _inputs(
+        self, recent: np.ndarray, drivers: dict[str, np.ndarray], period: int
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Columns by name from (rows, lags) encoded values, oldest first, and the (rows, 1) level taken off."""
+        level = recent[:, -(7 // period) :].mean(axis=1, keepdims=True) * self.growth
+        columns = {f"lag {lag}": recent[:, -lag] - level[:, 0] for lag in range(1, self.lags + 1)}
+        for name in self.features:
+            if 0 < _ORDERS.get(name, 0) < self.lags:
+                columns[name] = np.diff(recent, _ORDERS[name])[:, -1]
+        return columns | drivers, level
+
+    def _drivers(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
+        """The inputs that no prediction changes, for each date of the snapshot and of its horizon."""
+        length = len(snapshot.dates) + snapshot.horizon
+        lag = max(_COVARIATE_LAG_DAYS // snapshot.period, snapshot.horizon)
+        drivers = {}
+        for name in snapshot.covariates if self.covariates is None else self.covariates:
+            series = snapshot.covariates[name][:, 0]
+            if name in self.accumulate and not np.isnan(series).all():
+                series = np.nancumsum(series)
+            drivers[name] = series = np.r_[np.full(lag, np.nan), carried_forward(series)][:length]
+            for feature, order in _ORDERS.items():
+                if feature in self.features:
+                    drivers[f"{name} {feature}"] = np.diff(series, order, prepend=[np.nan] * order)
+        if "weekday" in self.features:
+            drivers["weekday"] = (snapshot.dates[0].day_of_week + snapshot.period * np.arange(length)) % 7.0
+        return drivers
 
     def _encode(self, counts: np.ndarray) -> np.ndarray:
         return np.log1p(counts) if self.growth else counts
 
     def _decode(self, encoded: np.ndarray) -> np.ndarray:
         return np.expm1(encoded) if self.growth else encoded
-
-    def _level(self, lags: np.ndarray, period: int) -> np.ndarray:
-        return lags[:, -(7 // period) :].mean(axis=1) if self.growth else np.zeros(len(lags))
 
     def _pipeline(self, history: Snapshot) -> Any:
         """The regressor between standardised inputs and a standardised output."""

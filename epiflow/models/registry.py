@@ -5,6 +5,8 @@ import importlib
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -32,11 +34,12 @@ DEFAULT_MEMBERS = (*CURVES, *LEARNERS)
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """All that a worker needs to make a model."""
+    """All that a worker needs to make a model. With `trained_on`, it is tuned and fitted once, on that day."""
 
     name: str
     path: str
     settings: Mapping[str, Any] = field(default_factory=dict)
+    trained_on: date | None = None
 
     @property
     def cls(self) -> type:
@@ -45,6 +48,17 @@ class ModelSpec:
 
     def build(self, **tuned: Any) -> Any:
         return self.cls(**{**self.settings, **tuned})
+
+    def trait(self, name: str, default: Any) -> Any:
+        """One of the optional attributes that `Forecaster` lists."""
+        return getattr(self._sample, name, default)
+
+    @cached_property
+    def _sample(self) -> Any:
+        return self.build()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ModelSpec, (self.name, self.path, self.settings, self.trained_on)  # a model may not pickle
 
 
 def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:

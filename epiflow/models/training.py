@@ -29,21 +29,22 @@ class Outcome:
     trace: str = ""
 
 
-def training_days(model: Any, origin: date, period: int) -> tuple[date, date]:
+def training_days(spec: ModelSpec, origin: date, period: int) -> tuple[date, date]:
     """The days whose snapshots an origin's model is tuned and fitted on: the latest of fixed grids."""
-    every = getattr(model, "refit_days", 1) or 1
+    if spec.trained_on and spec.trained_on <= origin:
+        return spec.trained_on, spec.trained_on
+    every = spec.trait("refit_days", 1) or 1
     refit = Calendar(every).last_ended(origin) if every > period else origin
-    if not hasattr(model, "tune"):
+    if not spec.trait("tune", None):
         return refit, refit
-    return Calendar(getattr(model, "tune_days", _TUNE_DAYS)).last_ended(refit), refit
+    return Calendar(spec.trait("tune_days", _TUNE_DAYS)).last_ended(refit), refit
 
 
 def run_model(
     spec: ModelSpec, origins: Sequence[date], regions: Sequence[str], snapshots: Mapping[date, Snapshot]
 ) -> list[Outcome]:
     """Forecast `regions` at each origin. `snapshots` also has those training days on which there was data."""
-    model = spec.build()
-    groups = [regions] if getattr(model, "pooled", False) else [[region] for region in regions]
+    groups = [regions] if spec.trait("pooled", False) else [[region] for region in regions]
     outcomes: list[Outcome] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a library's doubts about one fit among thousands help nobody
@@ -53,35 +54,47 @@ def run_model(
     return outcomes
 
 
+class Trainer:
+    """Fits a model for an origin, given the snapshots of its regions, and tunes once per tuning day."""
+
+    def __init__(self, spec: ModelSpec, views: Mapping[date, Snapshot]) -> None:
+        self.spec, self.views, self.needed = spec, views, spec.trait("min_history", 1)
+        self.enough = {day for day, view in views.items() if view.observed.any(axis=1).sum() >= self.needed}
+        self._tuned: dict[date | None, dict[str, Any]] = {None: {}}
+
+    def days(self, origin: date) -> tuple[date | None, date]:
+        """The days to tune and to fit on. A young series goes untuned, and cannot wait for the refit grid."""
+        tune, refit = training_days(self.spec, origin, self.views[origin].period)
+        tunes = self.spec.trait("tune", None) and tune in self.enough
+        return tune if tunes else None, refit if refit in self.enough else origin
+
+    def fit(self, origin: date) -> tuple[Any, dict[str, Any]]:
+        """The fitted model, and the settings that tuning chose."""
+        tune_on, fit_on = self.days(origin)
+        if tune_on and tune_on not in self._tuned:
+            self._tuned[tune_on] = self.spec.build().tune(self.views[tune_on])
+        model = self.spec.build(**self._tuned[tune_on])
+        model.fit(self.views[fit_on])
+        return model, self._tuned[tune_on]
+
+
 def _run_group(spec: ModelSpec, origins: Sequence[date], views: Mapping[date, Snapshot]) -> Iterator[Outcome]:
-    model = spec.build()
-    needed = getattr(model, "min_history", 1)
-    enough = {day for day, view in views.items() if view.observed.any(axis=1).sum() >= needed}
-
-    batches = defaultdict(list)
+    trainer, batches = Trainer(spec, views), defaultdict(list)
     for origin in origins:
-        if origin not in enough:
-            yield from _failed(views[origin], f"it needs {needed} reported periods")
+        if origin not in trainer.enough:
+            yield from _failed(views[origin], f"it needs {trainer.needed} reported periods")
             continue
-        tune, refit = training_days(model, origin, views[origin].period)
-        fit_on: date | None = refit if refit in enough else origin  # a young series cannot wait for the grid
-        if getattr(model, "refit_days", 1) is None:
-            fit_on = None
-        tune_on = tune if hasattr(model, "tune") and tune in enough else None
-        batches[tune_on, fit_on, views[origin].regions].append(views[origin])
+        tune_on, fit_on = trainer.days(origin)
+        batches[tune_on, spec.trait("refit_days", 1) and fit_on, views[origin].regions].append(views[origin])
 
-    tuned: dict[date | None, dict[str, Any]] = {None: {}}
-    for (tune_on, fit_on, _), batch in batches.items():
+    for batch in batches.values():
         try:
-            if tune_on is not None and tune_on not in tuned:
-                tuned[tune_on] = spec.build().tune(views[tune_on])
-            fitted = spec.build(**tuned[tune_on])
-            fitted.fit(views[fit_on] if fit_on else batch[0])
+            model, tuned = trainer.fit(batch[0].origin)
         except Exception as error:
             for snapshot in batch:
                 yield from _crashed(snapshot, error)
         else:
-            yield from _predict(fitted, batch, tuned[tune_on])
+            yield from _predict(model, batch, tuned)
 
 
 def _predict(model: Any, batch: Sequence[Snapshot], tuned: Mapping[str, Any]) -> list[Outcome]:

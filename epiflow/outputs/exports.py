@@ -22,7 +22,7 @@ def choose_format(out: Path, format: str | None) -> str:
 
 
 def write_export(table: pa.Table, out: Path, format: str) -> None:
-    with output_file(out) as draft:
+    with _output_file(out) as draft:
         if format == "parquet":
             pq.write_table(table, draft, compression="zstd")
         else:
@@ -31,8 +31,13 @@ def write_export(table: pa.Table, out: Path, format: str) -> None:
                 _write_csv(table, stream)
 
 
+def write_text(out: Path, text: str) -> None:
+    with _output_file(out) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+
+
 @contextmanager
-def output_file(out: Path) -> Iterator[Path]:
+def _output_file(out: Path) -> Iterator[Path]:
     """A draft that becomes the user's file `out` once it is whole."""
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

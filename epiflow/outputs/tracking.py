@@ -40,6 +40,11 @@ class Run:
         status = "FINISHED" if kind is None else "FAILED" if issubclass(kind, Exception) else "KILLED"
         self._client.set_terminated(self.id, status)
 
+    @property
+    def signature(self) -> str:
+        """A line that ties a page to its run."""
+        return f"epiflow {code_version()}. Data fingerprint {self._tags['data_fingerprint']}. MLflow run {self.id}."
+
     def child(self, name: str) -> "Run":
         """A run nested in this one, with its tags."""
         return Run(self._client, self._experiment, name, self._tags | {"mlflow.parentRunId": self.id})

@@ -13,6 +13,7 @@ MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..")
 
 _TIME = r"(?:[T ]\d{1,2}:\d{2}.*)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}|(\d{{4}})(\d\d)(\d\d)")
+_ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d?)", re.IGNORECASE)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_TIME}")
 
 
@@ -25,7 +26,7 @@ _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def parse_dates(texts: pd.Series, label: str, date_format: str | None = None) -> pd.Series:
-    """Dates, NaT where a text is not one. A time of day is ignored. `texts` is indexed by line."""
+    """Dates from texts indexed by line, NaT where there is none. A time is ignored; an ISO week is its Sunday."""
     readings: list[Callable[[str], date]] = [_day_first, _month_first]
     if date_format:
         readings = [lambda text: datetime.strptime(text, date_format).date()]
@@ -73,6 +74,8 @@ def _month_first(text: str) -> date:
 def _year_first(text: str) -> date:
     if match := _YEAR_FIRST.fullmatch(text):
         return date(*(int(part) for part in match.groups() if part))
+    if match := _ISO_WEEK.fullmatch(text):
+        return date.fromisocalendar(int(match[1]), int(match[2]), 7)
     raise ValueError(text)
 
 

@@ -9,7 +9,7 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
-from epiflow.errors import DataError
+from epiflow.errors import DataError, NoFileError
 from epiflow.project import Signal
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d{2})[-_.]?(\d{2})(?!\d)")
@@ -22,6 +22,7 @@ class File:
     path: Path
     label: str  # how messages name it
     content: bytes
+    name: str = ""  # what the pattern's wildcard stands for in its name
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def find_releases(name: str, signal: Signal, data: Path) -> list[Release]:
     paths = [data / pattern] if (data / pattern).is_file() else sorted(data / match for match in matches)
     paths = [path for path in paths if path.is_file()]
     if not paths:
-        raise DataError(
+        raise NoFileError(
             f"No file matches {data / pattern}. Correct `path` in [signals.{name}], "
             "or give the folder that it starts from with --data."
         )
@@ -56,11 +57,17 @@ def find_releases(name: str, signal: Signal, data: Path) -> list[Release]:
     groups: dict[date | None, list[File]] = defaultdict(list)
     for path in paths:
         try:
-            file = File(path, path.name if names_differ else str(path), path.read_bytes())
+            file = File(path, path.name if names_differ else str(path), path.read_bytes(), _starred(path, pattern))
         except OSError as error:
             raise DataError(f"{path} cannot be read: {error.strerror}.") from None
         groups[_vintage_of(path) if signal.vintage == "filename" else None].append(file)
     return [Release(day, tuple(groups[day])) for day in sorted(groups, key=lambda day: day or date.min)]
+
+
+def _starred(path: Path, pattern: Path) -> str:
+    parts = [re.escape(part).replace(r"\?", ".") for part in pattern.name.split("*")]
+    match = re.fullmatch("(.*?)".join(parts), path.name)
+    return match[1] if match and match.groups() else path.name.partition(".")[0]
 
 
 def _vintage_of(path: Path) -> date:

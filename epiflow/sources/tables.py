@@ -5,11 +5,12 @@ import csv
 import gzip
 import io
 import itertools
+import json
 import logging
 import re
 import unicodedata
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -18,24 +19,42 @@ from epiflow.sources.files import File
 
 log = logging.getLogger(__name__)
 
+REPEATS = "\0repeats"
+
+_Row = tuple[int, list[str], int]  # its line, its wanted cells, and a hash of all its cells
+_JSON = re.compile(r"\s*\[?\s*\{")
+_BETWEEN_RECORDS = re.compile(r"\s*,?\s*")
 _UTF8_ACCENT = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
 
 
 def read_table(file: File, columns: Sequence[str], encoding: str | None = None) -> pd.DataFrame:
-    """The named columns as trimmed text, indexed by line. Names match in any letter case."""
+    """The named columns as trimmed text, indexed by line. Names match in any letter case.
+
+    The column `REPEATS` marks a row that equals an earlier one in every column, named or not.
+    """
     text = _decode(file, encoding)
+    cells: list[list[str]] = [[] for _ in columns]
+    lines, hashes = [], []
+    shared: dict[str, str] = {}  # equal cells share one string, which keeps a large file small in memory
+    for line, row, whole in (_json_rows if _JSON.match(text) else _csv_rows)(file, text, columns):
+        lines.append(line)
+        hashes.append(whole)
+        for column, cell in zip(cells, row, strict=True):
+            column.append(shared.setdefault(cell, cell))
+    table = pd.DataFrame(dict(zip(columns, cells, strict=True)), index=lines, dtype="str")
+    table = table.assign(**{column: table[column].str.strip() for column in table})
+    return table.assign(**{REPEATS: pd.Index(hashes).duplicated()})
+
+
+def _csv_rows(file: File, text: str, columns: Sequence[str]) -> Iterator[_Row]:
     separator, header_line, header = _find_header(file, text, columns)
     places = [header.index(_fold(column)) for column in columns]
     while not header[-1]:
         header.pop()
-
-    cells: list[list[str]] = [[] for _ in columns]
-    lines, ragged = [], []
-    shared: dict[str, str] = {}  # equal cells share one string, which keeps a large file small in memory
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    last_line = 0
+    last_line, ragged = 0, []
     try:
         for row in reader:
             line, last_line = last_line + 1, reader.line_num
@@ -43,10 +62,8 @@ def read_table(file: File, columns: Sequence[str], encoding: str | None = None) 
                 continue
             if len(row) < len(header) or "".join(row[len(header) :]).strip():
                 ragged.append((line, len(row)))
-                continue
-            lines.append(line)
-            for column, place in zip(cells, places, strict=True):
-                column.append(shared.setdefault(row[place], row[place]))
+            else:
+                yield line, [row[place] for place in places], hash(tuple(row))
     except csv.Error as error:
         raise DataError(f"{file.label}, line {last_line + 1}: {error}. Look for an unclosed quote.") from None
     if ragged:
@@ -56,8 +73,29 @@ def read_table(file: File, columns: Sequence[str], encoding: str | None = None) 
             f"{file.label}, line {line}: {plural(fields, 'field')} where the header has {len(header)}{more}. "
             "The file may be cut short, or hold notes or a stray separator."
         )
-    table = pd.DataFrame(dict(zip(columns, cells, strict=True)), index=lines, dtype="str")
-    return table.assign(**{column: table[column].str.strip() for column in table})
+
+
+def _json_rows(file: File, text: str, columns: Sequence[str]) -> Iterator[_Row]:
+    """An array of flat objects, or one object after another. An absent key is an empty cell."""
+    decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+    keys: dict[str, None] = {}
+    in_array = text.lstrip().startswith("[")
+    at, counted, line = text.index("{"), 0, 1
+    while text.startswith("{", at):
+        line, counted = line + text.count("\n", counted, at), at
+        try:
+            record, end = decoder.raw_decode(text, at)
+        except json.JSONDecodeError as error:
+            raise DataError(f"{file.label}, line {error.lineno}: the JSON is broken or cut short.") from None
+        keys |= dict.fromkeys(record)
+        folded = {_fold(key): "" if value is None else str(value) for key, value in record.items()}
+        yield line, [folded.get(_fold(column), "") for column in columns], hash(text[at:end])
+        at = _BETWEEN_RECORDS.match(text, end).end()  # type: ignore[union-attr]
+    if text[at:].rstrip() != ("]" if in_array else ""):
+        raise DataError(f"{file.label}, line {text.count(chr(10), 0, at) + 1}: the JSON is broken or cut short.")
+    for column in columns:
+        if _fold(column) not in map(_fold, keys):
+            raise DataError(f'{file.label}: no record has the key "{column}". {suggest(column, keys)}')
 
 
 def _decode(file: File, encoding: str | None) -> str:

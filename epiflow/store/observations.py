@@ -27,7 +27,7 @@ _SCHEMA = pa.schema(
 )
 _KEY = ["region", "date"]
 # Keys that do not change what a stored row means. Released workspaces are found by a hash of the others.
-_NOT_IDENTITY = {"path", "cumulative", "range", "encoding"}
+_NOT_IDENTITY = {"path", "cumulative", "range", "encoding", "fill", "fill_days"}
 
 _AS_OF = """
     SELECT region, date, arg_max_null(value, (available, batch)) AS value
@@ -84,7 +84,7 @@ class Observations:
     def as_of(self, days: Iterable[date]) -> Iterator[pd.DataFrame]:
         """For each day, what was known by its end: a row per date and a column per region."""
         with self._parts.connect() as connection:
-            connection.execute("CREATE TYPE place AS ENUM (SELECT DISTINCT region FROM stored ORDER BY 1)")
+            connection.execute("CREATE TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' ORDER BY 1)")
             for day in days:
                 query = f"SELECT region::place AS region, date, value FROM ({_AS_OF}) WHERE value IS NOT NULL"
                 yield _spread(connection.execute(query, self._known_by(day)).df())

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.features.snapshot import Snapshot
-from epiflow.models.ensembles import combine, inverse_rmse_weights
+from epiflow.models.ensembles import ENSEMBLES, Past, inverse_rmse_weights
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import Outcome
 from epiflow.tasks import step
@@ -33,24 +33,28 @@ def combine_members(plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Com
     rows, weights, orphans = [], [], []
     for origin in plan.origins:
         snapshot = snapshots.by_day[origin]
-        regions, horizon = snapshot.regions, snapshot.horizon
-        paths = {name: outcomes.paths(name, origin, regions, horizon) for name in plan.specs}
-        past = plan.past(origin)
-        earlier = np.array([[outcomes.paths(m, day, regions, horizon) for day in past] for m in plan.members])
-        shares = inverse_rmse_weights(earlier - known_truths(snapshot, len(past)))
-        paths |= combine(np.stack([paths[name] for name in plan.members]), shares)
-
+        paths, past = paths_at(plan, snapshot, outcomes)
         alone = np.isnan(paths["ensemble"][0])
         paths["ensemble"] = np.where(alone, paths[BASELINE], paths["ensemble"])
-        orphans += [(origin, region) for region in np.array(regions)[alone]]
+        orphans += [(origin, region) for region in np.array(snapshot.regions)[alone]]
         rows.append(_as_rows(paths, snapshot))
-        weights.append(pd.DataFrame(shares[:, 0].T, pd.MultiIndex.from_product([[origin], regions]), plan.members))
+        index = pd.MultiIndex.from_product([[origin], snapshot.regions])
+        weights.append(pd.DataFrame(inverse_rmse_weights(past.errors)[:, 0].T, index, plan.members))
 
-    _report(plan, outcomes)
+    report_outcomes(plan, outcomes)
     if orphans:
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     table = pd.concat(rows, ignore_index=True).assign(target=plan.project.target)
     return Combined(table, pd.concat(weights).rename_axis(["origin", "region"]))
+
+
+def paths_at(plan: Plan, snapshot: Snapshot, outcomes: Outcomes) -> tuple[dict[str, np.ndarray], Past]:
+    """Each model's and ensemble's (horizon, regions) forecast from a snapshot, and the members' past."""
+    regions, horizon, days = snapshot.regions, snapshot.horizon, plan.past(snapshot.origin)
+    paths = {name: outcomes.paths(name, snapshot.origin, regions, horizon) for name in plan.specs}
+    earlier = np.array([[outcomes.paths(name, day, regions, horizon) for day in days] for name in plan.members])
+    members, past = np.array([paths[name] for name in plan.members]), Past(earlier, known_truths(snapshot, len(days)))
+    return paths | {name: ENSEMBLES[name](members, past) for name in plan.ensembles}, past
 
 
 def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
@@ -58,7 +62,7 @@ def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
     reported = np.where(snapshot.observed, snapshot.values, np.nan)
     padded = np.pad(reported, ((origins, snapshot.horizon), (0, 0)), constant_values=np.nan)
     now = origins + len(reported)
-    return np.stack([padded[now - back : now - back + snapshot.horizon] for back in range(1, origins + 1)])
+    return np.array([padded[now - back : now - back + snapshot.horizon] for back in range(1, origins + 1)])
 
 
 def _as_rows(paths: Mapping[str, np.ndarray], snapshot: Snapshot) -> pd.DataFrame:
@@ -70,7 +74,7 @@ def _as_rows(paths: Mapping[str, np.ndarray], snapshot: Snapshot) -> pd.DataFram
     return rows.assign(origin=pd.Timestamp(snapshot.origin), date=snapshot.future_dates[rows["horizon"] - 1], level=0.5)
 
 
-def _report(plan: Plan, outcomes: Outcomes) -> None:
+def report_outcomes(plan: Plan, outcomes: Outcomes) -> None:
     """One warning per model and cause, for the origins that were asked for."""
     asked = set(plan.origins)
     for name in plan.specs:

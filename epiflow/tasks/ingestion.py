@@ -4,7 +4,7 @@ import logging
 from datetime import date
 from typing import TYPE_CHECKING
 
-from epiflow.errors import DataError
+from epiflow.errors import DataError, NoFileError
 from epiflow.outputs.tracking import Run
 from epiflow.project import Project
 from epiflow.sources.files import Release, find_releases
@@ -30,7 +30,13 @@ class Delivery:
 def validate_signal(project: Project, name: str, run: Run, allow_shorter: bool) -> Delivery:
     signal = project.signals[name]
     stored = Observations(Workspace(project.paths.workspace), name, signal)
-    found, known = find_releases(name, signal, project.paths.data), stored.digests
+    try:
+        found, known = find_releases(name, signal, project.paths.data), stored.digests
+    except NoFileError as error:
+        if name == project.target:
+            raise
+        log.warning(f"{error} Until then, forecasts use what is stored of {name}.")
+        return Delivery(stored, [], None)
     releases = [release for release in found if known.get(release.name) != release.digest]
     if not releases:
         return Delivery(stored, [], None)

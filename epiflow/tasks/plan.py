@@ -1,13 +1,13 @@
 """What a forecasting run has to make: which models, at which origins, from which snapshots."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from epiflow.errors import DataError, ProjectError
-from epiflow.models.ensembles import ENSEMBLES
-from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, resolve
+from epiflow.errors import DataError, ProjectError, suggest
+from epiflow.models.ensembles import ALWAYS, ENSEMBLES
+from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, MODELS, ModelSpec, resolve
 from epiflow.models.training import training_days
 from epiflow.project import Project
 from epiflow.tasks.snapshots import target_of
@@ -15,37 +15,48 @@ from epiflow.tasks.snapshots import target_of
 _PAST_ORIGINS = {1: 28, 7: 12}  # by days in a period
 
 
-class Lineup:
-    """The members of the ensembles, and the baselines that run beside them."""
+class Lineup(NamedTuple):
+    """The models to run by name, those of them that are members, and the ensembles to make of those."""
 
-    def __init__(self, project: Project, models: Sequence[str] | None) -> None:
-        if str(project.paths.file.parent) not in sys.path:
-            sys.path.append(str(project.paths.file.parent))  # where a user's own models may lie
-        for name in project.models:
-            if name in ENSEMBLES:
-                raise ProjectError(f"[models.{name}]: that is an ensemble's name. Choose another.")
-            resolve(name, project.models)
-        named = [name for name in models or () if name not in ENSEMBLES] or project.members
-        # Sorted, because the order of a sum changes its last digit.
-        self.members = sorted(set(named or DEFAULT_MEMBERS))
-        baselines = [BASELINE] if named else [BASELINE, "seasonal-naive"]
-        self.specs = {name: resolve(name, project.models) for name in [*self.members, *baselines]}
+    specs: Mapping[str, ModelSpec]
+    members: Sequence[str] = ()
+    ensembles: Sequence[str] = ()
+
+
+def line_up(project: Project, models: Sequence[str] | None) -> Lineup:
+    """The members that were named, or else the project's or the default ones, and the baselines beside them."""
+    if str(project.paths.file.parent) not in sys.path:
+        sys.path.append(str(project.paths.file.parent))  # where a user's own models may lie
+    for name, settings in project.models.items():
+        if name in ENSEMBLES:
+            raise ProjectError(f"[models.{name}]: that is an ensemble's name. Choose another.")
+        if resolve(name, project.models).path in MODELS.values():
+            for covariate in {*settings.get("covariates", ()), *settings.get("accumulate", ())} - {*project.covariates}:
+                hint = suggest(covariate, project.covariates) if project.covariates else "Add it as a signal."
+                raise ProjectError(f'In [models.{name}], "{covariate}" is no covariate. {hint}')
+    asked = [models or (), project.members]
+    named = next(filter(None, ([name for name in names if name not in ENSEMBLES] for names in asked)), None)
+    members = sorted(set(named or DEFAULT_MEMBERS))  # sorted, because the order of a sum changes its last digit
+    baselines = [BASELINE] if named else [BASELINE, "seasonal-naive"]
+    ensembles = [name for name in ENSEMBLES if name in ALWAYS or name in (models or project.members)]
+    return Lineup({name: resolve(name, project.models) for name in [*members, *baselines]}, members, ensembles)
 
 
 class Plan:
     """The origins that were asked for, and the earlier ones whose errors their ensembles need."""
 
     def __init__(self, project: Project, lineup: Lineup, origins: Sequence[date]) -> None:
-        self.project, self.members, self.specs, self.origins = project, lineup.members, lineup.specs, origins
+        self.project, self.origins = project, origins
+        self.specs, self.members, self.ensembles = lineup
         self.all_origins = sorted({day for origin in origins for day in (origin, *self.past(origin))})
 
     def past(self, origin: date) -> list[date]:
         period = self.project.calendar.days
-        return [origin - timedelta(period * back) for back in range(1, _PAST_ORIGINS[period] + 1)]
+        return [origin - timedelta(period * back) for back in range(1, _PAST_ORIGINS[period] + 1) if self.ensembles]
 
     def snapshot_days(self) -> set[date]:
-        models, period = [spec.build() for spec in self.specs.values()], self.project.calendar.days
-        training = (training_days(model, origin, period) for model in models for origin in self.all_origins)
+        period = self.project.calendar.days
+        training = (training_days(spec, day, period) for spec in self.specs.values() for day in self.all_origins)
         return {*self.all_origins, *(day for days in training for day in days)}
 
 
@@ -54,6 +65,11 @@ def latest_origin(project: Project) -> date:
     if day := target_of(project).extent()["last_available"]:
         return day
     raise DataError(f"{project.signals[project.target].path} holds no value to forecast from.")
+
+
+def single_origin(project: Project, origin: date | None) -> list[date]:
+    day = origin or latest_origin(project)
+    return origins_between(project, day, day, None)
 
 
 def origins_between(project: Project, start: date, end: date, every: int | Literal["vintage"] | None) -> list[date]:

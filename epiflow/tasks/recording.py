@@ -6,7 +6,6 @@ import logging
 import pandas as pd
 
 from epiflow.errors import DataError
-from epiflow.models.ensembles import ENSEMBLES
 from epiflow.outputs.model_runs import ModelDetails, log_models
 from epiflow.outputs.tracking import Run
 from epiflow.provenance import code_version
@@ -27,14 +26,14 @@ def record_inputs(run: Run, plan: Plan, snapshots: Snapshots) -> dict[str, objec
     if empty := [origin for origin in plan.origins if origin not in snapshots.by_day]:
         raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
     run.log_params({"first_origin": first, "last_origin": last, "origins": len(plan.origins)})
-    run.log_params({"members": ",".join(plan.members)})
+    run.log_params({"members": ",".join(plan.members) or None})
 
     known_from = target_of(plan.project).release_days[0]
     assumed = [origin.isoformat() for origin in plan.origins if origin < known_from]
     note_assumed_dates(run, len(assumed))
     for note in snapshots.notes[last]:
-        log.warning(f"At {last}: {note}")
-    run.log_json("treatments.json", {str(origin): snapshots.notes[origin] for origin in plan.origins})
+        log.log(logging.INFO if note.routine else logging.WARNING, f"At {last}: {note.text}")
+    run.log_json("treatments.json", {str(day): [note.text for note in snapshots.notes[day]] for day in plan.origins})
     return {"run": run.id, "code_version": code_version(), "assumed": assumed}
 
 
@@ -43,7 +42,7 @@ def record_forecasts(
     run: Run, plan: Plan, outcomes: Outcomes, combined: Combined, made: Selection, pairs: pd.DataFrame
 ) -> pd.DataFrame:
     """Log a child run per model, and return the scores."""
-    details = {name: ModelDetails({"members": ",".join(plan.members)}) for name in ENSEMBLES}
+    details = {name: ModelDetails({"members": ",".join(plan.members)}) for name in plan.ensembles}
     asked = set(plan.origins)
     for name, spec in plan.specs.items():
         model = spec.build()

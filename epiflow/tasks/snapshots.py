@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import pandas as pd
 
 from epiflow.errors import ProjectError, suggest
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.covariates import with_covariate
+from epiflow.features.snapshot import Note, Snapshot
 from epiflow.features.target import per_period, take_snapshot, with_total
 from epiflow.project import Project
 from epiflow.store.observations import Observations
@@ -21,17 +22,25 @@ class Snapshots:
 
     def __init__(self) -> None:
         self.by_day: dict[date, Snapshot] = {}
-        self.notes: dict[date, list[str]] = {}
+        self.notes: dict[date, list[Note]] = {}
+
+    def select(self, regions: Sequence[str]) -> "Snapshots":
+        narrow = Snapshots()
+        narrow.by_day = {day: snapshot.select(regions) for day, snapshot in self.by_day.items()}
+        return narrow
+
+
+def observations_of(project: Project, name: str) -> Observations:
+    return Observations(Workspace(project.paths.workspace), name, project.signals[name])
 
 
 def target_of(project: Project) -> Observations:
-    return Observations(Workspace(project.paths.workspace), project.target, project.signals[project.target])
+    return observations_of(project, project.target)
 
 
 def data_fingerprint(project: Project) -> str:
     """A hash of the signals' definitions and of the files that stand for them now."""
-    workspace = Workspace(project.paths.workspace)
-    signals = [Observations(workspace, name, signal) for name, signal in sorted(project.signals.items())]
+    signals = [observations_of(project, name) for name in sorted(project.signals)]
     sources = json.dumps([(stored.slug, stored.digests) for stored in signals], sort_keys=True)
     return hashlib.sha256(sources.encode()).hexdigest()[:16]
 
@@ -46,6 +55,12 @@ def load_snapshots(project: Project, days: Iterable[date]) -> Snapshots:
             snapshot, notes = take_snapshot(table, project, day)
             if snapshot.regions:
                 snapshots.by_day[day], snapshots.notes[day] = snapshot, notes
+    for name in project.covariates:
+        stored, days = observations_of(project, name), list(snapshots.by_day)
+        for day, published in zip(days, stored.as_of(days), strict=True):
+            native = stored.period if stored.records else 1
+            snapshots.by_day[day], notes = with_covariate(snapshots.by_day[day], name, stored.signal, published, native)
+            snapshots.notes[day] += notes
     return snapshots
 
 

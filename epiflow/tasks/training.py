@@ -9,14 +9,11 @@ from datetime import date
 import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.futures import as_completed
-from prefect.task_runners import ThreadPoolTaskRunner
 
 from epiflow.errors import listing
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.registry import ModelSpec
 from epiflow.models.training import Outcome, run_model, training_days
-from epiflow.outputs.progress import progress
 from epiflow.provenance import model_version
 from epiflow.store.members import MemberCache
 from epiflow.store.workspace import Workspace
@@ -77,14 +74,10 @@ def forecast_members(plan: Plan, snapshots: Snapshots, workers: Workers) -> Outc
         outcomes.add(name, [Outcome(origin, region, np.array(path), note, json.loads(tuned))])
 
     jobs = [job for name in keys for job in _jobs(plan.specs[name], list(keys[name]), snapshots, outcomes)]
-    runner: ThreadPoolTaskRunner = ThreadPoolTaskRunner(max_workers=workers.count)
-    with runner, workers, progress("Training", len(jobs)) as advance:
-        futures = [runner.submit(train, {"job": job, "workers": workers}) for job in jobs]
-        for future in as_completed([*futures]):
-            for name, made in future.result().of.items():
-                outcomes.add(name, list(made.values()))
-                cache.add([_row(keys[name], each) for each in made.values() if each.values is not None])
-            advance()
+    for done in workers.each("Training", train, jobs):
+        for name, made in done.of.items():
+            outcomes.add(name, list(made.values()))
+            cache.add([_row(keys[name], each) for each in made.values() if each.values is not None])
     return outcomes
 
 
@@ -100,11 +93,11 @@ def _row(keys: Mapping[date, str], outcome: Outcome) -> tuple[object, ...]:
 
 def _keys(spec: ModelSpec, plan: Plan, snapshots: Mapping[date, Snapshot]) -> dict[date, str]:
     """For each origin with data, a hash of all that the model's forecast depends on."""
-    model, keys = spec.build(), {}
+    keys = {}
     identity = json.dumps([spec.name, spec.path, spec.settings, model_version(spec.cls)], sort_keys=True, default=str)
     for origin in plan.all_origins:
         if origin in snapshots:
-            days = (origin, *training_days(model, origin, snapshots[origin].period))
+            days = (origin, *training_days(spec, origin, snapshots[origin].period))
             inputs = [snapshots[day].fingerprint if day in snapshots else "" for day in days]
             keys[origin] = hashlib.sha256(repr((identity, inputs)).encode()).hexdigest()[:32]
     return keys
@@ -112,16 +105,16 @@ def _keys(spec: ModelSpec, plan: Plan, snapshots: Mapping[date, Snapshot]) -> di
 
 def _jobs(spec: ModelSpec, origins: list[date], snapshots: Snapshots, have: Outcomes) -> Iterator[Job]:
     """A regional model has a job per region, or per batch of them; a pooled model has one per refit."""
-    model, by_day, made = spec.build(), snapshots.by_day, have.of.get(spec.name, {})
+    by_day, made = snapshots.by_day, have.of.get(spec.name, {})
     missing = {day: {region for region in by_day[day].regions if (day, region) not in made} for day in origins}
     missing = {day: regions for day, regions in missing.items() if regions}
-    training = {day: training_days(model, day, by_day[day].period) for day in missing}
+    training = {day: training_days(spec, day, by_day[day].period) for day in missing}
 
     def job(days: list[date], regions: list[str]) -> Job:
         needed = {*days, *(other for day in days for other in training[day])}
         return Job(spec, days, regions, {day: by_day[day] for day in needed if day in by_day})
 
-    if getattr(model, "pooled", False):
+    if spec.trait("pooled", False):
         for refit in sorted(set(training.values())):
             days = [day for day in missing if training[day] == refit]
             yield job(days, sorted({region for day in days for region in by_day[day].regions}))

@@ -9,12 +9,16 @@ import queue
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self, TypeVar
 
 import loky
+from prefect import Task
+from prefect.futures import as_completed
+from prefect.task_runners import ThreadPoolTaskRunner
 
 from epiflow.errors import ProjectError
+from epiflow.outputs.progress import progress
 
 T = TypeVar("T")
 
@@ -36,9 +40,18 @@ class Workers:
         self.count: int = count or loky.cpu_count()
         self._all: list[loky.ProcessPoolExecutor] = []
         self._idle: queue.LifoQueue[loky.ProcessPoolExecutor | None] = queue.LifoQueue()
+        self._runner: ThreadPoolTaskRunner = ThreadPoolTaskRunner(max_workers=self.count)
         self._closed = False
         for _ in range(self.count):
             self._idle.put(None)
+
+    def each(self, label: str, task: Task, jobs: Sequence[object]) -> Iterator[Any]:
+        """Run `task(job, self)` for all jobs in parallel, with a progress bar. Yields results as they come."""
+        with progress(label, len(jobs)) as advance:
+            futures = [self._runner.submit(task, {"job": job, "workers": self}) for job in jobs]
+            for future in as_completed([*futures]):
+                advance()
+                yield future.result()
 
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
         """Wait for a free process and call `function` in it."""
@@ -57,12 +70,14 @@ class Workers:
             self._idle.put(worker)
 
     def __enter__(self) -> Self:
+        self._runner.__enter__()
         return self
 
     def __exit__(self, *error: object) -> None:
         self._closed, stopped = True, error[0] is not None
         for worker in self._all:
             worker.shutdown(wait=stopped, kill_workers=stopped)
+        self._runner.__exit__(*error)
 
 
 def _tie_to(parent: int) -> None:

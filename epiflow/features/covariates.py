@@ -1,0 +1,54 @@
+"""Published values of another signal, laid over a snapshot's dates and regions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import listing, plural
+from epiflow.features.filling import FILLS
+from epiflow.features.snapshot import Note, Snapshot
+from epiflow.features.target import increments
+from epiflow.project import Signal
+
+
+def with_covariate(
+    snapshot: Snapshot, name: str, signal: Signal, published: pd.DataFrame, native: int
+) -> tuple[Snapshot, list[Note]]:
+    """`published` is what was known of the signal at the origin: dates, `native` days apart, by regions."""
+    origin, regions, notes = pd.Timestamp(snapshot.origin), np.array(snapshot.regions), []
+    values = np.full(snapshot.values.shape, np.nan)
+    if len(published) and published.index[0] <= origin:
+        known = increments(published, native, signal, origin)
+        known = known.reindex(pd.date_range(known.index[0], origin, unit="s"))
+        method = signal.fill or "forward"
+        daily = FILLS[method](known, *([] if signal.fill_days is None else [signal.fill_days]))
+        if filled := int((daily.notna() & known.isna()).to_numpy().sum()):
+            notes.append(Note(f"{name} has {plural(filled, 'value')} filled ({method}).", routine=True))
+        if signal.merge == "sum":  # a count: from its own period to the project's
+            daily = daily * (snapshot.period / native)
+        table = daily.rolling(snapshot.period).mean() if native < snapshot.period else daily
+        values = _by_region(table.reindex(snapshot.dates), signal, snapshot).to_numpy(float)
+
+    absent = np.isnan(values).all(axis=0)
+    if absent.any():
+        notes.append(Note(f"{name} has no value for {listing(regions[absent])}, whose models go without it."))
+    if (late := np.isnan(values[-1]) & ~absent).any():
+        notes.append(Note(f"{name} is late for {listing(regions[late])}, whose models use its last value."))
+    return replace(snapshot, covariates={**snapshot.covariates, name: values}), notes
+
+
+def _by_region(table: pd.DataFrame, signal: Signal, snapshot: Snapshot) -> pd.DataFrame:
+    """A single series serves every region. A total that is not published is the regions' sum or mean."""
+    if signal.region is None:
+        return table.iloc[:, [0] * len(snapshot.regions)]
+    if snapshot.total is not None and snapshot.total not in table:
+        total = table.sum(axis=1, skipna=False) if signal.merge == "sum" else table.mean(axis=1)
+        table = pd.concat([table, total.rename(snapshot.total)], axis=1)
+    return table.reindex(columns=list(snapshot.regions))
+
+
+def carried_forward(values: np.ndarray) -> np.ndarray:
+    """Each NaN of a (dates, ...) array replaced by the last value before it, where there is one."""
+    rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    return np.take_along_axis(values, np.maximum.accumulate(np.where(np.isnan(values), 0, rows), axis=0), axis=0)

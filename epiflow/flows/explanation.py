@@ -1,0 +1,55 @@
+"""Why the learners forecast as they do."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from epiflow.errors import require_extra
+from epiflow.evaluation.explanations import importance
+from epiflow.flows.ingestion import ingest_signals
+from epiflow.flows.runtime import ProjectLike, as_project, project_flow, tracked
+from epiflow.models.registry import LEARNERS
+from epiflow.outputs.explanations import explanation_sections
+from epiflow.outputs.exports import write_text
+from epiflow.outputs.pages import render
+from epiflow.store.workspace import Workspace
+from epiflow.tasks.explaining import explain_learners, region_to_explain
+from epiflow.tasks.plan import Lineup, Plan, line_up, single_origin
+from epiflow.tasks.recording import record_inputs
+from epiflow.tasks.snapshots import load_snapshots
+from epiflow.tasks.workers import Workers
+
+
+@project_flow
+def explain(
+    project: ProjectLike,
+    origin: date | None = None,
+    *,
+    region: str | None = None,
+    out: Path | None = None,
+    models: list[str] | None = None,
+    workers: int | None = None,
+) -> pd.DataFrame:
+    """SHAP values of the learners for one region. Returns each input's importance; `out` gets the plots."""
+    require_extra("shap", "explain")
+    project = as_project(project)
+    with Workspace(project.paths.workspace).lock("store"), tracked(project, "explain") as run, Workers(workers) as pool:
+        specs, members, _ = line_up(project, models or LEARNERS)
+        ingest_signals(project, run)
+        plan = Plan(project, Lineup({name: specs[name] for name in members}, members), single_origin(project, origin))
+        snapshots, [origin] = load_snapshots(project, plan.snapshot_days()), plan.origins
+        record_inputs(run, plan, snapshots)
+        region = region_to_explain(snapshots.by_day[origin], region)
+        explanations = explain_learners(plan.specs.values(), origin, region, snapshots, pool)
+
+        shares = importance(explanations)
+        lead = f"The models that forecast {project.target} in {region} from {origin}."
+        page = render("What the learners rely on", lead, explanation_sections(explanations), run.signature)
+        run.log_params({"region": region})
+        run.log_metrics({f"importance.{name}": share for name, share in shares[["input", "mean"]].to_numpy()})
+        run.log_text("importance.csv", shares.to_csv(index=False))
+        run.log_text("explanation.html", page)
+        if out:
+            write_text(out, page)
+        return shares

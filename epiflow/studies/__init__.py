@@ -1,0 +1,1 @@
+"""The papers' protocols, built from the product's own parts."""

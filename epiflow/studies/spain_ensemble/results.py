@@ -1,0 +1,115 @@
+"""The study's experiments, as rows of results.csv."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from epiflow.evaluation.explanations import Explanation, importance
+from epiflow.evaluation.metrics import mape, mpe, rmse
+from epiflow.models.ensembles import ENSEMBLES, Past
+from epiflow.models.registry import CURVES, LEARNERS
+from epiflow.studies.protocol import RESULT_COLUMNS, Forecasts
+from epiflow.studies.spain_ensemble.published import PUBLISHED
+from epiflow.studies.spain_ensemble.trials import (
+    COMBINATIONS,
+    FULL,
+    OMICRON,
+    SCENARIOS,
+    SPAIN,
+    TEST,
+    VALIDATION,
+    VARIANTS,
+    family,
+)
+
+AGGREGATIONS = ("mean", "median", "wavg")
+SPLITS = {
+    "validation": VALIDATION,
+    "test": TEST,
+    "before-omicron": [day for day in TEST if day < OMICRON],
+    "during-omicron": [day for day in TEST if day >= OMICRON],
+}
+Row = tuple[str, str, str, float]
+
+
+class Bench:
+    """One region's forecasts from trials with the same origins, each (origins, horizon, 1)."""
+
+    def __init__(self, region: str, *trials: Forecasts) -> None:
+        self.origins = trials[0].origins
+        self.truth = trials[0].truth[..., [trials[0].regions.index(region)]]
+        self.paths = {name: path[..., [t.regions.index(region)]] for t in trials for name, path in t.paths.items()}
+
+    def combine(self, aggregation: str, names: Sequence[str]) -> np.ndarray:
+        """The paper's ensembles learn once, from the validation origins."""
+        members, past = np.stack([self.paths[name] for name in names]), self.at(VALIDATION)
+        return ENSEMBLES[f"ensemble-{aggregation}"](members, Past(members[:, past], self.truth[past]))
+
+    def at(self, origins: Sequence[date]) -> list[int]:
+        return [self.origins.index(origin) for origin in origins]
+
+    def score(self, experiment: str, model: str, path: np.ndarray, split: str = "test") -> list[Row]:
+        forecast, truth = path[self.at(SPLITS[split])], self.truth[self.at(SPLITS[split])]
+        each = float(np.mean([rmse(*pair) for pair in zip(forecast, truth, strict=True)]))
+        scores = {"mape": mape(forecast, truth), "rmse": each, "mpe": mpe(forecast, truth)}
+        return [(experiment, model, metric, value) for metric, value in scores.items()]
+
+    def table(self, experiment: str, inputs: str, count: str = "window", split: str = "test") -> Iterator[Row]:
+        """Three aggregations of the learners, the curves and both, with the baseline."""
+        learners, curves = family(LEARNERS, inputs), family(CURVES, count)
+        for aggregation in AGGREGATIONS:
+            for name, members in {"ml": learners, "pop": curves, "all": learners + curves}.items():
+                yield from self.score(experiment, f"{aggregation}-{name}", self.combine(aggregation, members), split)
+        yield from self.score(experiment, "naive", self.paths["naive"], split)
+
+
+def results(trials: Mapping[str, Forecasts], explanations: Sequence[Explanation]) -> pd.DataFrame:
+    everywhere = trials["everywhere"]
+    spain = Bench(SPAIN, everywhere, trials["other-inputs"])
+    rows = [*_scenarios(spain), *_ablations(spain), *_by_horizon(spain)]
+    for region in sorted(set(everywhere.regions) - {SPAIN}):
+        rows += Bench(region, everywhere).table(f"community-{region}", FULL)
+    for name, trial in trials.items():
+        if name.startswith("rolling"):
+            bench = Bench(SPAIN, trial)
+            for model in (model for model in bench.paths if model in ENSEMBLES):
+                rows += bench.score(name, model, bench.paths[model])
+    shares = importance(explanations)
+    rows += [("shap", name, "importance", share) for name, share in shares[["input", "mean"]].to_numpy()]
+    return pd.DataFrame([(*row, PUBLISHED.get(row[:3], np.nan)) for row in rows], columns=RESULT_COLUMNS)
+
+
+def _scenarios(spain: Bench) -> Iterator[Row]:
+    for number, inputs in SCENARIOS.items():
+        yield from spain.table(f"scenario-{number}", inputs)
+        yield from spain.table(f"scenario-{number}-epidemic-count", inputs, count="epidemic")
+        for split in ("before-omicron", "during-omicron"):
+            yield from spain.table(f"scenario-{number}-{split}", inputs, split=split)
+
+
+def _ablations(spain: Bench) -> Iterator[Row]:
+    learners, curves = family(LEARNERS, FULL), family(CURVES, "window")
+    for inputs in COMBINATIONS:
+        yield from spain.score("covariates", inputs, spain.combine("mean", family(LEARNERS, inputs)))
+    for variant in (FULL, *VARIANTS):
+        label = "unchanged" if variant == FULL else variant
+        yield from spain.score("learner-variants", label, spain.combine("mean", family(LEARNERS, variant)))
+    for aggregation in (*AGGREGATIONS, "wavg-horizon", "stack"):
+        yield from spain.score("aggregations", aggregation, spain.combine(aggregation, learners + curves))
+    for name in ("naive", *learners, *curves, *family(CURVES, "epidemic")):
+        yield from spain.score("alone", name.removesuffix(f"/{FULL}"), spain.paths[name])
+
+
+def _by_horizon(spain: Bench) -> Iterator[Row]:
+    """Each family's mean percentage error, and its standard deviation between the family's models."""
+    families = {f"ml-scenario-{number}": family(LEARNERS, inputs) for number, inputs in SCENARIOS.items()}
+    families |= {"pop": family(CURVES, "window"), "pop-epidemic-count": family(CURVES, "epidemic")}
+    for split, origins in SPLITS.items():
+        at = spain.at(origins)
+        for label, names in families.items():
+            for step in range(spain.truth.shape[1]):
+                errors = [mpe(spain.paths[name][at, step], spain.truth[at, step]) for name in names]
+                yield f"horizon-{split}", label, f"mpe_{step + 1:02}", float(np.mean(errors))
+                yield f"horizon-{split}", label, f"mpe_sd_{step + 1:02}", float(np.std(errors))

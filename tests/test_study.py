@@ -1,0 +1,80 @@
+"""The Spain study. All of it takes minutes, so its arithmetic is tested on planted forecasts."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.evaluation.explanations import Explanation
+from epiflow.flows import studies
+from epiflow.outputs.pages import render
+from epiflow.studies.protocol import Explain, Forecasts, Trial
+from epiflow.studies.spain_ensemble import STUDY
+from epiflow.studies.spain_ensemble.results import Bench
+from epiflow.studies.spain_ensemble.trials import TEST, VALIDATION
+from epiflow.tasks.snapshots import load_snapshots
+from tests.helpers import mlflow_runs
+
+
+def planted(trial):
+    """Learners 30% too high and curves 10% too low."""
+    regions = trial.regions or ["AN", "ES"]
+    truth = np.full((len(trial.origins), 14, len(regions)), 100.0)
+    paths = {spec.name: truth * (1.3 if "learners" in spec.path else 0.9) for spec in trial.specs}
+    return Forecasts(trial.origins, regions, paths | ({"ensemble": truth} if trial.members else {}), truth)
+
+
+def test_tables_and_findings_follow_from_the_forecasts():
+    inputs = pd.DataFrame({"lag 1": [1.0, 2]})
+    explanations = [Explanation("knn", inputs, inputs, np.zeros(2))]
+    results = STUDY.results({name: planted(trial) for name, trial in STUDY.trials.items()}, explanations)
+    value = results.set_index(["experiment", "model", "metric"], verify_integrity=True)["value"]
+    assert value["scenario-2", "mean-all", "mape"] == pytest.approx(0.1)
+    assert value["community-AN", "wavg-all", "rmse"] == pytest.approx(0, abs=1e-9)
+    assert value["horizon-validation", "pop", "mpe_14"] == pytest.approx(-0.1)
+    assert results["published"].count() == 2 * (3 * 2 * 4 + 3)
+    assert results.query("experiment == 'covariates'")["model"].nunique() == 1 + 7
+
+    sections = STUDY.sections(results, explanations)
+    assert list(sections[0].blocks[1]["Holds"][:2]) == ["yes", "yes"]
+    assert "0.300 (0.599)" in render("", "", sections, "")
+
+
+def test_the_papers_weights_never_see_the_test_origins():
+    trial = planted(STUDY.trials["everywhere"])
+    names = ["naive", "knn/vaccination+mobility+weather"]
+    before = Bench("ES", trial).combine("wavg", names)
+    trial.truth[len(VALIDATION) :] *= 5
+    np.testing.assert_array_equal(Bench("ES", trial).combine("wavg", names), before)
+    assert (TEST[0] - VALIDATION[-1]).days == 14
+
+
+def test_a_cut_down_study_runs_on_the_publishers_files(shared, new_project, tmp_path, monkeypatch):
+    specs = [spec for spec in STUDY.trials["everywhere"].specs if spec.name.startswith(("naive", "kernel"))]
+
+    def results(trials, explanations):
+        bench = Bench("ES", trials["only"])
+        rows = [(*row, None) for name, path in bench.paths.items() for row in bench.score("alone", name, path)]
+        return pd.DataFrame(rows, columns=["experiment", "model", "metric", "value", "published"])
+
+    small = STUDY._replace(
+        trials={"only": Trial(specs, TEST, ["ES"])},
+        explain=Explain([], TEST[-1], "ES"),
+        results=results,
+        sections=lambda *_: [],
+    )
+    monkeypatch.setitem(studies.STUDIES, "spain-ensemble", small)
+    workspace = new_project().paths.workspace
+    epiflow.study("spain-ensemble", tmp_path, data=shared / "data", workspace=workspace, workers=1)
+    assert pd.read_csv(tmp_path / "results.csv")["value"][0] == pytest.approx(0.360, abs=5e-4)
+
+    project = epiflow.load_project(STUDY.project_file, data=shared / "data", workspace=workspace)
+    assert [run.info.run_name for run in mlflow_runs(project)[1]] == ["study", "alone"]
+    [sunday] = load_snapshots.fn(project, [date(2021, 6, 6)]).by_day.values()
+    doses = pd.read_csv(shared / "data/spain/vaccination/ecdc_vaccine_tracker_ES.csv")
+    week = doses[(doses["YearWeekISO"] == "2021-W22") & doses["TargetGroup"].isin(["ALL", "Age<18"])]
+    np.testing.assert_allclose(sunday.covariates["first_doses"][-1], week["FirstDose"].sum() / 7)
+    known = {name: int(np.isfinite(values[-1]).sum()) for name, values in sunday.covariates.items()}
+    assert known == {"first_doses": 18, "second_doses": 18, "mobility": 18, "temperature": 17, "precipitation": 5}
