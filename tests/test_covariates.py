@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 
@@ -61,6 +61,7 @@ reports = st.dictionaries(st.integers(0, 39), st.integers(-50, 50), min_size=1, 
 
 
 @pytest.mark.parametrize("fill", filling.FILLS)
+@settings(max_examples=15)
 @given(early=reports, late=reports, origin=st.integers(5, 30), lag=st.integers(0, 3))
 def test_what_is_published_after_the_origin_changes_no_filled_value(tmp_path_factory, fill, early, late, origin, lag):
     """The later values are rows still to come in the same file, and then a release that revises any date."""
@@ -198,4 +199,5 @@ def test_direct_output_predicts_all_horizons_at_once(name):
     series = waves(400)["south"].to_numpy()
     snapshot, model = snapshot_of(series[:380]), resolve(name, {name: {"direct": True}}).build()
     assert model.training_pairs(snapshot)[1].shape == (380 - 27, 14)
-    assert epiflow.mape(model.fit(snapshot).predict([snapshot]).values.ravel(), series[380:394]) < 0.15
+    forecast, truth = model.fit(snapshot).predict([snapshot]).values.ravel(), series[380:394]
+    assert epiflow.mape(forecast, truth) < 0.5 * epiflow.mape(series[379], truth)

@@ -30,7 +30,8 @@ def test_tables_and_findings_follow_from_the_forecasts():
     inputs = pd.DataFrame({"lag 1": [1.0, 2]})
     explanations = [Explanation("knn", inputs, inputs, np.zeros(2))]
     results = STUDY.results({name: planted(trial) for name, trial in STUDY.trials.items()}, explanations)
-    value = results.set_index(["experiment", "model", "metric"], verify_integrity=True)["value"]
+    value = results.set_index(["experiment", "model", "metric"])["value"]
+    assert value.index.is_unique
     assert value["scenario-2", "mean-all", "mape"] == pytest.approx(0.1)
     assert value["community-AN", "wavg-all", "rmse"] == pytest.approx(0, abs=1e-9)
     assert value["horizon-validation", "pop", "mpe_14"] == pytest.approx(-0.1)

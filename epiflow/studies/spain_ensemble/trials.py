@@ -73,4 +73,6 @@ TRIALS = {
     "rolling-growth-covariates": _rolling(_learners("growth-covariates", growth=True), [SPAIN]),
     "rolling-default": _rolling([ModelSpec(name, MODELS[name]) for name in sorted(DEFAULT_MEMBERS)], None),
 }
-EXPLAIN = Explain(_learners(FULL), TEST[-1], SPAIN)
+EXPLAIN = Explain(
+    [replace(spec, name=name) for name, spec in zip(LEARNERS, _learners(FULL), strict=True)], TEST[-1], SPAIN
+)
