@@ -15,6 +15,7 @@ os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 if TYPE_CHECKING:
     from epiflow.errors import EpiflowError
     from epiflow.evaluation.metrics import mae, mape, mpe, rmse
+    from epiflow.evaluation.quantiles import wis
     from epiflow.features.snapshot import Snapshot
     from epiflow.flows.explanation import explain
     from epiflow.flows.forecasting import backfill, forecast
@@ -42,11 +43,13 @@ __all__ = [
     "mpe",
     "rmse",
     "study",
+    "wis",
 ]
 
 _HOMES = {
     "errors": ["EpiflowError"],
     "evaluation.metrics": ["mae", "mape", "mpe", "rmse"],
+    "evaluation.quantiles": ["wis"],
     "features.snapshot": ["Snapshot"],
     "flows.explanation": ["explain"],
     "flows.forecasting": ["backfill", "forecast"],

@@ -33,7 +33,7 @@ class Signal(_Table):
 
     path: str = Field(min_length=1)
     region: str | None = None
-    date: str
+    date: str | Annotated[list[str], Field(min_length=1)]
     value: str | Annotated[list[str], Field(min_length=1)]
     from_region: str | None = None
     regions: dict[str, Texts] = {}
@@ -61,6 +61,14 @@ class Signal(_Table):
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f'`regions` lists "{twice[0]}" twice. Give it to one region.')
         return self
+
+    @property
+    def date_columns(self) -> list[str]:
+        return [self.date] if isinstance(self.date, str) else self.date
+
+    @property
+    def date_label(self) -> str:
+        return "-".join(self.date_columns)
 
     @property
     def value_columns(self) -> list[str]:

@@ -133,7 +133,8 @@ def backfill(
 @app.command()
 def evaluate(
     by: Annotated[str | None, typer.Option(metavar="A,B", help="Also split by region, horizon or origin.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the scores as CSV.")] = None,
+    against: Annotated[str | None, typer.Option(metavar="MODEL", help="Test each model's WIS against it.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all scores as CSV.")] = None,
     start: Start = None,
     end: End = None,
     project: ProjectFile = DEFAULT_PROJECT,
@@ -146,7 +147,7 @@ def evaluate(
     from epiflow.outputs.exports import write_text
 
     loaded = _open(project, data, workspace)
-    scores = epiflow.evaluate(loaded, by=split(by), models=split(models), start=start, end=end)
+    scores = epiflow.evaluate(loaded, by=split(by), against=against, models=split(models), start=start, end=end)
     if out:
         write_text(out, scores.to_csv(index=False))
     show_scores(scores, loaded)
@@ -154,11 +155,13 @@ def evaluate(
 
 @app.command()
 def export(
-    out: Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The file to write, or the hub's folder.")],
     format: Annotated[
-        str | None,
-        typer.Option(metavar="csv|parquet", help="Default: parquet if the name ends so, else csv."),
+        str | None, typer.Option(metavar="NAME", help="csv, parquet or hubverse. Default: by the file's name.")
     ] = None,
+    tasks: Annotated[Path | None, typer.Option(metavar="FILE", help="A hub's tasks.json, to conform to.")] = None,
+    team: Annotated[str | None, typer.Option(metavar="NAME", help="Your team in the hub. Default: epiflow.")] = None,
+    hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="The hub's name for the target.")] = None,
     start: Start = None,
     end: End = None,
     project: ProjectFile = DEFAULT_PROJECT,
@@ -168,7 +171,17 @@ def export(
 ) -> None:
     """Write the stored forecasts to a file."""
     loaded = _open(project, data, workspace)
-    rows = epiflow.export(loaded, out, format=format, models=split(models), start=start, end=end)
+    rows = epiflow.export(
+        loaded,
+        out,
+        format=format,
+        tasks=tasks,
+        team=team,
+        hub_target=hub_target,
+        models=split(models),
+        start=start,
+        end=end,
+    )
     print(f"Wrote {rows:,} rows to {out}")
 
 

@@ -3,19 +3,25 @@
 import sys
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from epiflow.errors import plural
-from epiflow.evaluation.summary import COUNTS, METRICS
+from epiflow.evaluation.summary import COUNTS, DIFFERENCE, GROUPINGS, METRICS
 from epiflow.outputs.numbers import format_cell
 from epiflow.project import Project
 
-_FORMATS = {"mape": "{:.3f}", "mpe": "{:+.3f}", "skill": "{:+.3f}"}
-_HEADINGS = {"mape": "MAPE", "rmse": "RMSE", "mae": "MAE", "mpe": "MPE"}
+_FORMATS = {"mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
+_HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe")} | {
+    "relative_wis": "rel. WIS",
+    "coverage_50": "in 50%",
+    "coverage_95": "in 95%",
+    "wis_difference": "WIS difference",
+    "difference_low": "95% from",
+    "difference_high": "to",
+}
 
 
 def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS) -> None:
@@ -33,27 +39,32 @@ def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS)
 
 def show_scores(scores: pd.DataFrame, project: Project) -> None:
     """The total and the regions apart, each with its best model first."""
-    splits = [name for name in scores if name not in ("scope", "model", *METRICS, *COUNTS)]
+    splits = [name for name in scores if name in GROUPINGS]
+    columns = ["wis", *DIFFERENCE, "scored"] if DIFFERENCE[0] in scores else [*METRICS, *COUNTS]
     for scope, title in (("total", f"{project.total} (the total)"), ("regions", "Regions")):
-        table = scores[scores["scope"] == scope].drop(columns="scope")
+        table = scores[scores["scope"] == scope]
         if len(table):
-            show(table.sort_values([*splits, "mae"])[[*splits, "model", *METRICS, *COUNTS]], title)
-    print("Ordered by MAE. Skill is the share of naive's MAE that a model removes; a positive MPE is too high.")
-    print("MAPE and MPE skip the zero truths. Unobserved truths have not been published.")
+            show(table.sort_values([*splits, "wis"], kind="stable")[[*splits, "model", *columns]], title)
+    if DIFFERENCE[0] in scores:
+        print("A negative difference is better. The interval needs origins that span three horizons.")
+    else:
+        print("Lower WIS is better; rel. WIS and skill compare with naive. A positive MPE is too high.")
+        print("MAPE and MPE skip the zero truths. Unobserved truths are unpublished or still incomplete.")
 
 
 def show_forecast(forecasts: pd.DataFrame, project: Project, most: int = 30) -> None:
-    """The recommended ensemble's point forecast at a few horizons, largest regions first."""
-    point = forecasts[(forecasts["model_id"] == "ensemble") & (forecasts["output_type_id"] == 0.5)]
-    table = point.pivot(index="location", columns="target_end_date", values="value")
-    table = table.iloc[np.argsort(-table.sum(axis=1).to_numpy(), kind="stable")]
-    shown = sorted({0, *np.linspace(0, table.shape[1], 5)[1:].round().astype(int).clip(1) - 1})
-    table = table.iloc[:, shown].rename(columns=lambda day: f"{day:%Y-%m-%d}").rename_axis("region")
-    origin = forecasts["origin_date"].iloc[0]
-    show(
-        table.head(most).reset_index(),
-        f"{project.frequency.capitalize()} {project.target}, from {origin:%Y-%m-%d}",
-    )
-    if len(table) > most:
-        print(f"And {plural(len(table) - most, 'smaller region')}.")
-    print("`epiflow export --out FILE` writes every model, region and horizon.")
+    """The recommended ensemble at its first, middle and last horizon, largest regions first."""
+    rows = forecasts[forecasts["model_id"] == "ensemble"]
+    values = rows.pivot(index="location", columns=["target_end_date", "output_type_id"], values="value")
+    days = values.columns.unique("target_end_date")
+    values = values.sort_values((days[-1], 0.5), ascending=False, kind="stable")
+    texts = values.head(most).map(lambda value: f"{value:,.0f}" if value >= 10 else f"{value:.2g}")
+    table = {
+        f"{day:%Y-%m-%d}": texts[day, 0.5] + " (" + texts[day, 0.025] + " to " + texts[day, 0.975] + ")"
+        for day in days[[0, (len(days) - 1) // 2, -1]]
+    }
+    title = f"{project.frequency.capitalize()} {project.target} from {rows['origin_date'].iloc[0]:%Y-%m-%d}"
+    show(pd.DataFrame(table).rename_axis("region").reset_index(), f"{title}: median and 95% interval")
+    if len(values) > most:
+        print(f"And {plural(len(values) - most, 'smaller region')}.")
+    print("`epiflow export --out FILE` writes every model, region, horizon and quantile.")

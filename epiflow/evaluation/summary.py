@@ -5,44 +5,76 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epiflow.evaluation.comparison import block_bootstrap, relative_skill, score_ratios
 from epiflow.evaluation.metrics import error, relative_error
+from epiflow.evaluation.quantiles import WIS_PARTS, covered, wis_parts
+from epiflow.models.intervals import LEVELS
+from epiflow.models.registry import BASELINE
 
 GROUPINGS = ("region", "horizon", "origin")
-METRICS = ("mape", "rmse", "mae", "mpe", "skill")
+METRICS = ("wis", "relative_wis", "mape", "rmse", "mae", "mpe", "skill", "coverage_50", "coverage_95")
+DETAILS = (*WIS_PARTS, "log_wis", *(f"log_{part}" for part in WIS_PARTS))
 COUNTS = ("scored", "zero", "unobserved")
+DIFFERENCE = ("wis_difference", "difference_low", "difference_high")
 
 
-def summarise(pairs: pd.DataFrame, total: str | None, by: Sequence[str] = ()) -> pd.DataFrame:
-    """One row per scope ("total" or "regions"), model and value of `by`.
+def score(pairs: pd.DataFrame, quantiles: np.ndarray, total: str | None) -> pd.DataFrame:
+    """The scores of each forecast value. `pairs` has the columns model, origin, region, horizon, date and truth.
 
-    `pairs` has the columns model, origin, region, horizon, forecast, truth and baseline. The total is kept
-    apart because its errors would swamp the regions'. RMSE is taken over each forecast's horizons and then
-    averaged; by horizon, it is taken over each region's origins. Skill is 1 - MAE / the baseline's MAE, on
-    the forecasts that both made.
+    The total is a scope of its own, because its errors would swamp the regions'.
     """
-    miss, relative = (
-        error(pairs["forecast"], pairs["truth"]),
-        relative_error(pairs["forecast"], pairs["truth"]),
-    )
-    baseline = abs(error(pairs["baseline"], pairs["truth"]))
-    cells = pairs[["model", *GROUPINGS]].assign(
-        scope=pd.Categorical.from_codes((pairs["region"] == total).astype(int), ["regions", "total"]),
+    truth, point = pairs["truth"].to_numpy(float, na_value=np.nan), quantiles[:, len(LEVELS) // 2]
+    miss, relative = error(point, truth), relative_error(point, truth)
+    logarithmic = wis_parts(np.log1p(quantiles), np.log1p(truth.clip(0)))
+    return pairs.assign(
+        scope=np.where(pairs["region"] == total, "total", "regions"),
         mape=abs(relative),
         squared=miss**2,
         mae=abs(miss),
         mpe=relative,
-        ours=np.where(np.isnan(baseline), np.nan, abs(miss)),
-        baseline=baseline,
-        scored=pairs["truth"].notna(),
-        zero=pairs["truth"] <= 0,
-        unobserved=pairs["truth"].isna(),
+        **wis_parts(quantiles, truth),
+        **{f"log_{name}": values for name, values in logarithmic.items()},
+        coverage_50=covered(quantiles, truth, 0.5),
+        coverage_95=covered(quantiles, truth, 0.95),
+        scored=~np.isnan(truth),
+        zero=truth <= 0,
+        unobserved=np.isnan(truth),
     )
-    keys = ["scope", "model", *by]
-    groups = cells.groupby(keys, observed=True)
-    table = groups[["mape", "mae", "mpe", "ours", "baseline"]].mean().join(groups[list(COUNTS)].sum())
+
+
+def summarise(cells: pd.DataFrame, by: Sequence[str] = (), against: str | None = None) -> pd.DataFrame:
+    """One row per scope, model and value of `by`. docs/evaluation.md defines the columns."""
+    keys = ["scope", *by, "model"]
+    groups = cells.groupby(keys)
+    table = groups[[name for name in (*METRICS, *DETAILS) if name in cells]].mean().join(groups[list(COUNTS)].sum())
     within = list(dict.fromkeys([*keys, "region", *([] if "horizon" in by else ["origin"])]))
-    roots = cells.groupby(within, observed=True)["squared"].mean() ** 0.5
-    table["rmse"] = roots.groupby(keys, observed=True).mean()
-    table["skill"] = 1 - table["ours"] / table["baseline"].where(table["baseline"] > 0)
-    table = table[[*METRICS, *COUNTS]].reset_index()
-    return table.astype({name: "str" for name in ("scope", "model", "region") if name in table})
+    table["rmse"] = (cells.groupby(within)["squared"].mean() ** 0.5).groupby(keys).mean()
+
+    wide = cells.set_index(["scope", *GROUPINGS, "model"])[["mae", "wis"]].unstack("model")
+    reach = (cells["date"] - cells["origin"]).max()
+    compared = {key: _compare(part, against, reach) for key, part in wide.groupby(keys[:-1])}
+    table = table.join(pd.concat(compared, names=keys)).reset_index()
+    return table[["scope", "model", *by, *METRICS, *(DIFFERENCE if against else ()), *DETAILS, *COUNTS]]
+
+
+def _compare(scores: pd.DataFrame, against: str | None, reach: pd.Timedelta) -> pd.DataFrame:
+    """`scores` has a row per forecast value, and a column per metric and model."""
+    models = scores["wis"].columns
+    table = pd.DataFrame({"skill": np.nan, "relative_wis": np.nan}, index=models)
+    if BASELINE in models:
+        baseline = models.get_loc(BASELINE)
+        table["skill"] = 1 - score_ratios(scores["mae"].to_numpy())[:, baseline]
+        table["relative_wis"] = relative_skill(scores["wis"].to_numpy(), baseline)
+    if against:
+        table[list(DIFFERENCE)] = [
+            _difference(scores["wis", model] - scores["wis", against], reach) for model in models
+        ]
+    return table
+
+
+def _difference(differences: pd.Series, reach: pd.Timedelta) -> tuple[float, float, float]:
+    """A block is as many origins as one forecast reaches over."""
+    by_origin = differences.dropna().groupby("origin").agg(["sum", "count"])
+    step = by_origin.index.to_series().diff().median()
+    block = 1 if pd.isna(step) else int(np.ceil(reach / step))
+    return differences.mean(), *block_bootstrap(by_origin["sum"].to_numpy(), by_origin["count"].to_numpy(), block)

@@ -42,7 +42,7 @@ def _readable(signal: Signal) -> list[Check]:
         Check(
             "date valid",
             present("date"),
-            lambda row: f'"{signal.date}" is "{row["date_text"]}", which is not a date',
+            lambda row: f'"{signal.date_label}" is "{row["date_text"]}", which is not a date',
             _CORRECT,
         ),
         Check(
@@ -72,13 +72,15 @@ def _in_range(signal: Signal) -> list[Check]:
         Check(
             "date not in the future",
             gxe.ExpectColumnValuesToBeBetween(column="days_ahead", max_value=_DAYS_AHEAD),
-            lambda row: f'"{signal.date}" is "{row["date_text"]}", after the release of {row["vintage"]:%Y-%m-%d}',
+            lambda row: (
+                f'"{signal.date_label}" is "{row["date_text"]}", after the release of {row["vintage"]:%Y-%m-%d}'
+            ),
             _CORRECT,
         ),
         Check(
             "date near the others",
             gxe.ExpectColumnValuesToBeBetween(column="days_apart", max_value=_DAYS_APART),
-            lambda row: f'"{signal.date}" is "{row["date_text"]}", over a year from every other date',
+            lambda row: f'"{signal.date_label}" is "{row["date_text"]}", over a year from every other date',
             _CORRECT,
         ),
     ]

@@ -31,7 +31,7 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, period:
 
 def _regular(calendar: Calendar, signal: Signal, period: int) -> list[Check]:
     def weekday_fault(row: pd.Series) -> str:
-        return f'"{signal.date}" is "{row["date_text"]}", which makes a week that ends on a {row["date"]:%A}'
+        return f'"{signal.date_label}" is "{row["date_text"]}", which makes a week that ends on a {row["date"]:%A}'
 
     return [
         Check(
@@ -46,7 +46,7 @@ def _regular(calendar: Calendar, signal: Signal, period: int) -> list[Check]:
                 column="weekday", value_set=[calendar.ends] if period == calendar.days == 7 else [*range(7)]
             ),
             weekday_fault,
-            'Correct those lines, or set `week_ends`, and week_dated = "start" if a date begins its week.',
+            'Correct those lines, or set `week_ends`, week_dated = "start" or date_format = "mmwr-week".',
         ),
     ]
 

@@ -33,11 +33,13 @@ def fill_gaps(values: np.ndarray, period: int) -> np.ndarray:
 
 
 def extrapolate(series: np.ndarray, steps: int, period: int) -> np.ndarray:
-    """The last week again and again, scaled by its growth over the week before, which fades."""
+    """(steps, ...): each period as it was a week before, times the last week's growth, which fades."""
     week = 7 // period
     if len(series) < 2 * week or steps == 0:
-        return np.full(steps, series[-1])
-    last, before = series[-week:].sum(), series[-2 * week : -week].sum()
-    growth = np.clip(np.log(last / before), -_MOST_GROWTH, _MOST_GROWTH) if min(last, before) > 0 else 0
-    weeks = np.arange(steps) // week + 1
-    return np.resize(series[-week:], steps) * np.exp(growth * _DAMPING * (1 - _DAMPING**weeks) / (1 - _DAMPING))
+        return np.repeat(series[-1:], steps, axis=0)
+    last, before = series[-week:].sum(axis=0), series[-2 * week : -week].sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        growth = np.where((last > 0) & (before > 0), np.log(last / before), 0).clip(-_MOST_GROWTH, _MOST_GROWTH)
+    fading = _DAMPING ** (np.arange(1, steps + week + 1 - steps % week) / week)
+    carried = fading.reshape(-1, week).cumsum(axis=0).ravel()[:steps]
+    return series[-week:][np.arange(steps) % week] * np.exp(np.multiply.outer(carried, growth))

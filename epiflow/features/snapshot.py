@@ -31,6 +31,7 @@ class Snapshot:
         horizon: the number of periods to forecast, counted from the last date.
         period: the days in a period, 1 or 7.
         total: the region that is the total of the others, if there is one.
+        unit: the smallest step that matters: 1 for counts, less for rates and proportions.
         covariates: the other signals by name, each (dates, regions), filled, and NaN where still unknown.
     """
 
@@ -42,6 +43,7 @@ class Snapshot:
     horizon: int
     period: int = 1
     total: str | None = None
+    unit: float = 1.0
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -80,7 +82,7 @@ class Snapshot:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of everything in the snapshot."""
-        head = (self.origin, str(self.dates[-1]), self.regions, self.horizon, self.period, self.total)
+        head = (self.origin, str(self.dates[-1]), self.regions, self.horizon, self.period, self.total, self.unit)
         digest = hashlib.sha256(repr((head, list(self.covariates))).encode())
         for array in self._arrays():
             digest.update(array.tobytes())

@@ -1,5 +1,6 @@
 """Published values to the target: as it is scored, and as a model sees it."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -7,9 +8,11 @@ import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_spikes
+from epiflow.features.nowcast import learn_completeness, nowcast
 from epiflow.features.snapshot import Note, Snapshot
 from epiflow.project import Project, Signal
 
+_USUAL_WAIT_DAYS = 3  # beyond `lag_days`: a weekend and a day
 _MOSTLY = 0.9  # a total counts as reported when so much of it is
 
 
@@ -37,31 +40,51 @@ def increments(published: pd.DataFrame, native: int, signal: Signal, end: pd.Tim
     return table.interpolate(limit_area="inside").diff() if signal.cumulative else table
 
 
-def with_total(table: pd.DataFrame, project: Project) -> pd.DataFrame:
-    """The truth to score against. A total is unknown on a date that one of its regions has missed."""
+def truth_of(table: pd.DataFrame, project: Project, tails: Sequence[pd.DataFrame] = ()) -> pd.DataFrame:
+    """What to score against: the published values but for the incomplete last ones, and their total.
+
+    A total is unknown on a date that one of its regions has missed.
+    """
+    if table.empty:
+        return table
+    period, unit = project.calendar.days, unit_of(table.to_numpy())
+    estimate = nowcast(table.to_numpy().clip(0), learn_completeness(tails, table, period, unit), period, unit)
+    table = table.mask(estimate.incomplete | estimate.collapsed)
     if project.total is None or project.total in table:
         return table
     started = table.notna().cummax()
-    return pd.concat([table, table.where(started, 0).sum(axis=1, skipna=False).rename(project.total)], axis=1)
+    total = table.where(started, 0).sum(axis=1, skipna=False) / _divisor(started.to_numpy(), project)
+    return pd.concat([table, total.rename(project.total)], axis=1)
 
 
-def take_snapshot(table: pd.DataFrame, project: Project, origin: date) -> tuple[Snapshot, list[Note]]:
-    """The snapshot of a `per_period` table, and a sentence on each treatment that it needed."""
-    period, regions = project.calendar.days, list(table.columns)
-    reported = table.to_numpy()
-    started = np.maximum.accumulate(~np.isnan(reported), axis=0)
+def take_snapshot(
+    table: pd.DataFrame, project: Project, origin: date, tails: Sequence[pd.DataFrame] = ()
+) -> tuple[Snapshot, list[Note]]:
+    """The snapshot of a `per_period` table, and a sentence on each treatment that it needed.
+
+    `tails` are the last rows of the releases that had appeared by the origin.
+    """
+    period, regions, reported = project.calendar.days, list(table.columns), table.to_numpy()
+    unit, missing = unit_of(reported), np.isnan(reported)
     negative, spikes = reported < 0, find_spikes(reported, period)
-    observed = ~(np.isnan(reported) | negative | spikes)
-    values = fill_gaps(np.where(observed, reported, np.nan), period)
+    completeness = learn_completeness(tails, table, period, unit)
+    estimate = nowcast(np.where(negative | spikes, np.nan, reported), completeness, period, unit)
+    values = fill_gaps(estimate.values, period)
+    observed = ~(np.isnan(estimate.values) | estimate.incomplete)
 
-    ahead = np.maximum.accumulate(~np.isnan(reported[::-1]), axis=0)[::-1]
+    started, ahead = np.maximum.accumulate(~missing, axis=0), np.maximum.accumulate(~missing[::-1], axis=0)[::-1]
+    overdue = (~ahead).sum(axis=0) * period > project.signals[project.target].lag_days + _USUAL_WAIT_DAYS
+    learnt = f"corrected for late reports, as seen in {plural(completeness.releases if completeness else 0, 'release')}"
     notes = [
-        Note(f"{plural(int(cells.sum()), what)} {treatment}, in {listing(table.columns[cells.any(axis=0)])}.")
-        for cells, what, treatment in [
-            (np.isnan(reported) & started & ahead, "missing value", "interpolated"),
-            (negative, "negative value", "interpolated"),
-            (spikes, "spike", "interpolated"),
-            (~ahead, "value", "not yet published and taken from the recent trend"),
+        Note(f"{plural(int(cells.sum()), what)} {treatment}, in {listing(table.columns[cells.any(axis=0)])}.", routine)
+        for cells, what, treatment, routine in [
+            (missing & started & ahead, "missing value", "interpolated", False),
+            (negative, "negative value", "interpolated", False),
+            (spikes, "spike", "interpolated", False),
+            (estimate.corrected, "recent value", learnt, True),
+            (estimate.collapsed, "recent value", "collapsed as if incomplete, and replaced by the trend", False),
+            (~ahead & ~overdue, "value", "not yet published, and taken from the trend", True),
+            (~ahead & overdue, "value", "overdue, and taken from the trend because the data is stale", False),
         ]
         if cells.any()
     ]
@@ -70,8 +93,21 @@ def take_snapshot(table: pd.DataFrame, project: Project, origin: date) -> tuple[
             notes.append(Note(f"The total lacks {listing(table.columns[~started[0]])} before their first report."))
         total = (values * started).sum(axis=1)
         mostly = ((values * observed).sum(axis=1) >= _MOSTLY * total) & observed.any(axis=1)
-        values, observed = np.column_stack([values, total]), np.column_stack([observed, mostly])
-        regions.append(project.total)
+        values = np.column_stack([values, total / _divisor(started, project)])
+        observed, regions = np.column_stack([observed, mostly]), [*regions, project.total]
 
-    whole = Snapshot(origin, table.index, tuple(regions), values, observed, project.horizon, period, project.total)
+    whole = Snapshot(
+        origin, table.index, tuple(regions), values, observed, project.horizon, period, project.total, unit
+    )
     return whole.select([region for region in regions if region not in project.skip]), notes
+
+
+def unit_of(reported: np.ndarray) -> float:
+    """1 for counts. A rate or a proportion is treated like a count whose typical value is 300."""
+    positive = reported[reported > 0]
+    return 1.0 if not len(positive) or (positive % 1 == 0).mean() > 0.5 else float(np.median(positive)) / 300
+
+
+def _divisor(started: np.ndarray, project: Project) -> np.ndarray | int:
+    """The total of values that are averaged, such as rates, is their mean."""
+    return started.sum(axis=1) if project.signals[project.target].aggregate == "mean" else 1

@@ -14,7 +14,7 @@ from epiflow.store.workspace import Workspace
 from epiflow.tasks.combining import combine_members
 from epiflow.tasks.plan import Plan, line_up, origins_between, single_origin
 from epiflow.tasks.recording import record_forecasts, record_inputs
-from epiflow.tasks.results import forecasts_of, join_truth, store_forecasts
+from epiflow.tasks.results import forecasts_of, score_forecasts, store_forecasts
 from epiflow.tasks.snapshots import load_snapshots, load_truth
 from epiflow.tasks.training import forecast_members
 from epiflow.tasks.workers import Workers
@@ -65,8 +65,6 @@ def _forecast(
         record = record_inputs(run, plan, snapshots) | {"command": command}
         outcomes = forecast_members(plan, snapshots, pool)
         combined = combine_members(plan, snapshots, outcomes)
-        store_forecasts(project, combined.rows, record)
-
-        made = Selection(list(combined.rows["model"].unique()), plan.origins)
-        pairs = join_truth(project, made, load_truth(project))
-        return made, record_forecasts(run, plan, outcomes, combined, made, pairs)
+        made = store_forecasts(project, combined.forecasts, record)
+        cells = score_forecasts(project, made, load_truth(project))
+        return made, record_forecasts(run, plan, outcomes, combined, made, cells)

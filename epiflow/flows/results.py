@@ -1,5 +1,6 @@
 """Stored forecasts to scores and to files."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -9,9 +10,10 @@ from epiflow.errors import ProjectError, suggest
 from epiflow.evaluation.summary import GROUPINGS, summarise
 from epiflow.flows.runtime import ProjectLike, as_project, project_flow, tracked
 from epiflow.outputs.exports import choose_format
+from epiflow.outputs.hub_files import HubOptions
 from epiflow.outputs.model_runs import log_models
 from epiflow.store.forecasts import Selection
-from epiflow.tasks.results import export_forecasts, join_truth, record_selection
+from epiflow.tasks.results import export_forecasts, record_selection, require_forecasts, score_forecasts
 from epiflow.tasks.snapshots import load_truth
 
 
@@ -20,21 +22,31 @@ def evaluate(
     project: ProjectLike,
     *,
     by: list[str] | None = None,
+    against: str | None = None,
     models: list[str] | None = None,
     start: date | None = None,
     end: date | None = None,
 ) -> pd.DataFrame:
-    """Score the stored forecasts against the latest data, by model and by any of region, horizon and origin."""
+    """Score the stored forecasts against the latest data, by model and by any of region, horizon and origin.
+
+    With `against`, each model also gets its difference in WIS from that model, with a 95% interval.
+    """
     project, selection = as_project(project), Selection(models, start=start, end=end)
     groupings = [name for name in dict.fromkeys(by or ()) if name != "model"]
     with tracked(project, "evaluate") as run:
         for name in groupings:
             if name not in GROUPINGS:
                 raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, GROUPINGS)}')
+        if against:
+            require_forecasts(project, replace(selection, models=[against]))
+            selection = replace(selection, models=models and [*models, against])
         record_selection(project, selection, run)
-        pairs = join_truth(project, selection, load_truth(project))
-        scores = log_models(run, pairs, project.total)
-        return summarise(pairs, project.total, groupings) if groupings else scores
+        cells = score_forecasts(project, selection, load_truth(project))
+        scores = log_models(run, cells)
+        if groupings or against:
+            scores = summarise(cells, groupings, against)
+            run.log_text("scores/as-asked.csv", scores.to_csv(index=False))
+        return scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
 
 
 @project_flow
@@ -43,13 +55,21 @@ def export(
     out: Path,
     *,
     format: str | None = None,
+    tasks: Path | None = None,
+    team: str | None = None,
+    hub_target: str | None = None,
     models: list[str] | None = None,
     start: date | None = None,
     end: date | None = None,
 ) -> int:
-    """Write the stored forecasts to `out`, as csv or parquet (by default from its name). Returns the rows."""
+    """Write the stored forecasts to `out`, as csv, parquet or a hubverse folder, and return the number of rows.
+
+    For a hub, `tasks` is its tasks.json, `team` your name there, and `hub_target` its name for the target.
+    """
     project, selection = as_project(project), Selection(models, start=start, end=end)
     with tracked(project, "export", out=out) as run:
-        format = choose_format(out, format)
+        format, hub = choose_format(out, format), HubOptions(tasks, team, hub_target)
+        if any(hub) and format != "hubverse":
+            raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")
         record_selection(project, selection, run)
-        return export_forecasts(project, selection, out, format)
+        return export_forecasts(project, selection, out, format, hub)

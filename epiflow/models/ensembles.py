@@ -22,13 +22,20 @@ class Past(NamedTuple):
     def errors(self) -> np.ndarray:
         return self.forecasts - self.truths
 
+    def before(self, back: int, origins: int) -> "Past":
+        """The past of the origin `back` periods ago: so many origins before it, and no truth dated after it."""
+        truths = self.truths[back : back + origins]
+        later = np.arange(truths.shape[1]) > np.arange(len(truths))[:, None]
+        return Past(self.forecasts[:, back : back + origins], np.where(later[..., None], np.nan, truths))
+
 
 def mean(members: np.ndarray, past: Past) -> np.ndarray:
     return _weighted(members, np.ones((len(members), 1, 1)))
 
 
 def median(members: np.ndarray, past: Past) -> np.ndarray:
-    return np.ma.median(np.ma.masked_invalid(members), axis=0).filled(np.nan)
+    ordered, present = np.sort(members, axis=0), (~np.isnan(members)).sum(axis=0, keepdims=True)
+    return np.take_along_axis(ordered, np.concatenate([(present - 1) // 2, present // 2]), axis=0).mean(axis=0)
 
 
 def weighted_average(members: np.ndarray, past: Past) -> np.ndarray:
@@ -55,8 +62,10 @@ def stack(members: np.ndarray, past: Past) -> np.ndarray:
     return stacked
 
 
-ENSEMBLES: dict[str, Callable[[np.ndarray, Past], np.ndarray]] = {
-    "ensemble": weighted_average,
+Combination = Callable[[np.ndarray, Past], np.ndarray]
+
+ENSEMBLES: dict[str, Combination] = {
+    "ensemble": mean,
     "ensemble-mean": mean,
     "ensemble-median": median,
     "ensemble-wavg": weighted_average,
@@ -64,6 +73,15 @@ ENSEMBLES: dict[str, Callable[[np.ndarray, Past], np.ndarray]] = {
     "ensemble-stack": stack,
 }
 ALWAYS = ("ensemble", "ensemble-mean", "ensemble-median", "ensemble-wavg")  # the others run when named
+
+
+def replay(combine: Combination, past: Past, window: int) -> np.ndarray:
+    """A combination's own past forecasts, in blocks that each learn from the origins before them only."""
+    block = window // 2
+    starts = range(0, len(past.truths), block)
+    return np.concatenate(
+        [combine(past.forecasts[:, at : at + block], past.before(at + block, window)) for at in starts]
+    )
 
 
 def inverse_rmse_weights(errors: np.ndarray, by_horizon: bool = False) -> np.ndarray:

@@ -78,7 +78,7 @@ class LaggedLearner:
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         period, horizon = snapshots[0].period, snapshots[0].horizon
-        paths = self._encode(np.stack([snapshot.values[-self.lags :, 0] for snapshot in snapshots]))
+        paths = np.stack([self._encode(snapshot)[-self.lags :] for snapshot in snapshots])
         each = [self._drivers(snapshot) for snapshot in snapshots]
         drivers = {name: np.stack([own[name][-horizon:] for own in each]) for name in each[0]}
         for step in range(1 if self.direct else horizon):
@@ -86,7 +86,9 @@ class LaggedLearner:
             inputs = np.column_stack([columns[name] for name in self.typical_.index])
             change = self.pipeline_.predict(np.where(np.isnan(inputs), self.typical_, inputs))
             paths = np.column_stack([paths, np.maximum(change.reshape(len(paths), -1) + level, 0)])
-        return Forecast(self._decode(paths[:, -horizon:, None]))
+        paths = paths[:, -horizon:, None]
+        units = np.reshape([snapshot.unit for snapshot in snapshots], (-1, 1, 1))
+        return Forecast(np.expm1(paths) * units if self.growth else paths)
 
     def training_pairs(self, history: Snapshot) -> tuple[pd.DataFrame, np.ndarray]:
         """Named inputs, and outputs (pairs,) or (pairs, horizon), for the periods that were reported.
@@ -94,7 +96,7 @@ class LaggedLearner:
         A covariate that the region lacks is left out, and one that starts late takes its mean until then.
         """
         steps = history.horizon if self.direct else 1
-        windows = sliding_window_view(self._encode(history.values[:, 0]), self.lags + steps)
+        windows = sliding_window_view(self._encode(history), self.lags + steps)
         usable = history.observed[self.lags + steps - 1 :, 0]
         if self.since:
             usable = usable & (history.dates[: len(windows)] >= pd.Timestamp(self.since))
@@ -132,11 +134,8 @@ class LaggedLearner:
             drivers["weekday"] = (snapshot.dates[0].day_of_week + snapshot.period * np.arange(length)) % 7.0
         return drivers
 
-    def _encode(self, counts: np.ndarray) -> np.ndarray:
-        return np.log1p(counts) if self.growth else counts
-
-    def _decode(self, encoded: np.ndarray) -> np.ndarray:
-        return np.expm1(encoded) if self.growth else encoded
+    def _encode(self, snapshot: Snapshot) -> np.ndarray:
+        return np.log1p(snapshot.values[:, 0] / snapshot.unit) if self.growth else snapshot.values[:, 0]
 
     def _pipeline(self, history: Snapshot) -> Any:
         """The regressor between standardised inputs and a standardised output."""

@@ -25,11 +25,14 @@ MODELS = {
     "knn": "epiflow.models.learners:NearestNeighbours",
     "kernel-ridge": "epiflow.models.learners:KernelRidge",
     "gradient-boosting": "epiflow.models.learners:GradientBoosting",
+    "damped-trend": "epiflow.models.pooled:DampedTrend",
+    "pooled-ar": "epiflow.models.pooled:PooledAR",
+    "pooled-boosting": "epiflow.models.pooled:PooledBoosting",
 }
 BASELINE = "naive"
 CURVES = ("gompertz", "logistic", "richards", "bertalanffy")
 LEARNERS = ("random-forest", "knn", "kernel-ridge", "gradient-boosting")
-DEFAULT_MEMBERS = (*CURVES, *LEARNERS)
+DEFAULT_MEMBERS = ("pooled-ar", "pooled-boosting")
 
 
 @dataclass(frozen=True)

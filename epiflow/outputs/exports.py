@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from epiflow.errors import ProjectError, suggest
 from epiflow.store.workspace import atomic
 
-FORMATS = ("csv", "parquet")
+FORMATS = ("csv", "parquet", "hubverse")
 
 
 def choose_format(out: Path, format: str | None) -> str:

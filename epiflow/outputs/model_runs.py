@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from epiflow.evaluation.summary import COUNTS, METRICS, summarise
+from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, summarise
 from epiflow.outputs.tracking import Run
 
 
@@ -25,14 +25,13 @@ class ModelDetails:
 
 def log_models(
     run: Run,
-    pairs: pd.DataFrame,
-    total: str | None,
+    cells: pd.DataFrame,
     details: Mapping[str, ModelDetails] | None = None,
     forecasts: pa.Table | None = None,
 ) -> pd.DataFrame:
-    """Score `pairs`, log each model as a child of `run`, and return the scores by model."""
+    """Summarise the scored `cells`, log each model as a child of `run`, and return the scores by model."""
     details = details or {}
-    scores = {by: summarise(pairs, total, [by] if by else []) for by in ("", "horizon", "region")}
+    scores = {by: summarise(cells, [by] if by else []) for by in ("", "horizon", "region")}
     for by, table in scores.items():
         run.log_text(f"scores/by-{by or 'model'}.csv", table.to_csv(index=False))
     headline = "regions" if (scores[""]["scope"] == "regions").any() else "total"
@@ -50,10 +49,10 @@ def log_models(
                 with child.artifact("forecasts.parquet") as path:
                     pq.write_table(forecasts.filter(pc.field("model_id") == model), path, compression="zstd")
 
-    ranked = scores[""].query("scope == @headline").dropna(subset="mae").sort_values("mae")
+    ranked = scores[""].query("scope == @headline").dropna(subset="wis").sort_values("wis")
     if len(ranked):
         run.tag(best_model=ranked["model"].iloc[0])
-        run.save_leaderboard([*METRICS, "total_mape", "total_rmse"], order="mae")
+        run.save_leaderboard(["wis", "relative_wis", "mape", "rmse", "skill", "coverage_95"], order="wis")
     return scores[""]
 
 
@@ -61,7 +60,7 @@ def _metrics(overall: pd.DataFrame, by_horizon: pd.DataFrame, headline: str) -> 
     metrics: dict[str, Any] = {}
     for row in overall.to_dict("records"):
         prefix = "" if row["scope"] == headline else "total_"
-        metrics |= {prefix + name: row[name] for name in (*METRICS, *COUNTS)}
+        metrics |= {prefix + name: row[name] for name in (*METRICS, *DETAILS, *COUNTS)}
     curves = by_horizon[by_horizon["scope"] == headline].set_index("horizon")
     return metrics | {f"{name}_by_horizon": curves[name].to_dict() for name in METRICS}
 

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
+from typing import Literal
 
+import epiweeks
 import numpy as np
 import pandas as pd
 
@@ -11,9 +13,11 @@ from epiflow.errors import DataError
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..")
 
+WEEKS: dict[str | None, Literal["iso", "cdc"]] = {"iso-week": "iso", "mmwr-week": "cdc"}
+
+_WEEK = re.compile(r"(\d{4})[-/ ]?(?:E?W)?(\d\d?)", re.IGNORECASE)
 _TIME = r"(?:[T ]\d{1,2}:\d{2}.*)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}|(\d{{4}})(\d\d)(\d\d)")
-_ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d?)", re.IGNORECASE)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_TIME}")
 
 
@@ -26,9 +30,11 @@ _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def parse_dates(texts: pd.Series, label: str, date_format: str | None = None) -> pd.Series:
-    """Dates from texts indexed by line, NaT where there is none. A time is ignored; an ISO week is its Sunday."""
+    """Dates from texts indexed by line, NaT where there is none. A time is ignored; a week is its last day."""
     readings: list[Callable[[str], date]] = [_day_first, _month_first]
-    if date_format:
+    if date_format in WEEKS:
+        readings = [lambda text: _week_end(text, WEEKS[date_format])]
+    elif date_format:
         readings = [lambda text: datetime.strptime(text, date_format).date()]
     settle = 'Set date_format = "%d/%m/%Y" or "%m/%d/%Y", with the file\'s own separators.'
     return _decide(texts, readings, label, f"could have the day or the month first. {settle}", "datetime64[s]")
@@ -74,8 +80,14 @@ def _month_first(text: str) -> date:
 def _year_first(text: str) -> date:
     if match := _YEAR_FIRST.fullmatch(text):
         return date(*(int(part) for part in match.groups() if part))
-    if match := _ISO_WEEK.fullmatch(text):
-        return date.fromisocalendar(int(match[1]), int(match[2]), 7)
+    if "w" in text.lower():
+        return _week_end(text, "iso")
+    raise ValueError(text)
+
+
+def _week_end(text: str, system: Literal["iso", "cdc"]) -> date:
+    if match := _WEEK.fullmatch(text):
+        return epiweeks.Week(int(match[1]), int(match[2]), system).enddate()
     raise ValueError(text)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiflow.errors import DataError, suggest
 from epiflow.project import Signal
-from epiflow.sources.cells import MISSING, parse_dates, parse_numbers
+from epiflow.sources.cells import MISSING, WEEKS, parse_dates, parse_numbers
 from epiflow.sources.files import File, Release
 from epiflow.sources.tables import REPEATS, read_table
 
@@ -31,13 +31,22 @@ def read_rows(signal: Signal, releases: Sequence[Release], today: date, only_reg
 
 def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> Iterator[pd.DataFrame]:
     region_column, vintage_column = (None if key == "filename" else key for key in (signal.region, signal.vintage))
-    named = [region_column, signal.from_region, signal.date, *signal.value_columns, vintage_column, *signal.where]
+    named = [
+        region_column,
+        signal.from_region,
+        *signal.date_columns,
+        *signal.value_columns,
+        vintage_column,
+        *signal.where,
+    ]
     table = _filter(read_table(file, list(dict.fromkeys(filter(None, named))), signal.encoding), signal, file)
 
     names = (
         table[region_column] if region_column else pd.Series(file.name if signal.region else only_region, table.index)
     )
     regions = names.map({name: region for region, listed in signal.regions.items() for name in listed})
+    first, *rest = (table[column] for column in signal.date_columns)
+    dates = first.str.cat(rest, sep="-") if rest else first
     keys = pd.DataFrame(
         {
             "file": file.label,
@@ -46,13 +55,15 @@ def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> I
             "vintage_text": table[vintage_column] if vintage_column else "",
             "region": regions.astype("str").fillna(names).replace("", None),
             "part": table[signal.from_region] + " to " + names if signal.from_region else "",
-            "date": parse_dates(table[signal.date], file.label, signal.date_format),
-            "date_text": table[signal.date],
+            "date": parse_dates(dates, file.label, signal.date_format),
+            "date_text": dates,
             "repeats": table[REPEATS],
         }
     )
     if vintage_column:
-        keys["vintage"] = parse_dates(table[vintage_column], file.label, signal.date_format)
+        keys["vintage"] = parse_dates(
+            table[vintage_column], file.label, None if signal.date_format in WEEKS else signal.date_format
+        )
     for column in signal.value_columns:
         texts, coded = table[column], table[column].isin(signal.recode)
         meant = texts.replace(signal.recode)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import numpy as np
@@ -29,24 +29,47 @@ _SCHEMA = pa.schema(
     }
 )
 
-_CHOSEN = """
-    CREATE TEMP VIEW current AS SELECT * FROM stored SEMI JOIN latest USING (model, origin, batch);
-    CREATE TEMP VIEW chosen AS SELECT * FROM current SEMI JOIN wanted USING (model, origin);
-"""
+_CHOSEN = "CREATE TEMP VIEW chosen AS SELECT * FROM stored SEMI JOIN wanted USING (model, origin, batch)"
 _PAIRS = """
-    SELECT f.model, f.origin, f.region, f.horizon, f.value AS forecast, t.truth, b.value AS baseline
-    FROM chosen f
-    LEFT JOIN truth t ON t.region = f.region AND t.date::DATE = f.date
-    LEFT JOIN (FROM current WHERE model = $baseline AND level = 0.5) b
-        ON (b.origin, b.region, b.date) = (f.origin, f.region, f.date)
-    WHERE f.level = 0.5
-    ORDER BY f.model, f.origin, f.region, f.horizon
+    SELECT model, origin, region, horizon, date, truth
+    FROM chosen LEFT JOIN (SELECT region, date::DATE AS date, truth FROM truths) USING (region, date)
+    WHERE level = 0.5 ORDER BY model, origin, region, horizon
 """
+_VALUES = "SELECT value FROM chosen ORDER BY model, origin, region, horizon, level"
 _EXPORT = """
     SELECT model AS model_id, origin AS origin_date, target, region AS location, horizon::INTEGER AS horizon,
         date AS target_end_date, 'quantile' AS output_type, level AS output_type_id, value
     FROM chosen ORDER BY model, origin, region, horizon, level
 """
+
+
+class Issued(NamedTuple):
+    """One model's forecast from one origin. `values` is (dates, regions, levels), NaN for a region left out."""
+
+    model: str
+    origin: date
+    regions: Sequence[str]
+    dates: pd.DatetimeIndex
+    levels: np.ndarray
+    values: np.ndarray
+
+    def digest(self) -> str:
+        return hashlib.sha256(repr((self.regions, str(self.dates[0]))).encode() + self.values.tobytes()).hexdigest()[
+            :16
+        ]
+
+    def rows(self, target: str) -> pa.Table:
+        values = self.values.transpose(1, 0, 2)
+        region, step, level = np.nonzero(~np.isnan(values))
+        constants = {"model": self.model, "origin": self.origin, "target": target}
+        columns = {
+            "region": pa.array(self.regions, pa.string()).take(region),
+            "horizon": (step + 1).astype("int16"),
+            "date": pa.array(self.dates.date).take(step),
+            "level": self.levels[level],
+            "value": values[region, step, level],
+        }
+        return pa.table({name: pa.repeat(value, len(region)) for name, value in constants.items()} | columns)
 
 
 @dataclass(frozen=True)
@@ -89,26 +112,25 @@ class Forecasts:
         table = table[table["origin"].between(selection.start or date.min, selection.end or date.max)]
         return table.drop_duplicates(["model", "origin"], keep="last")
 
-    def add(self, rows: pd.DataFrame, record: dict[str, Any]) -> None:
+    def add(self, forecasts: Sequence[Issued], record: dict[str, Any]) -> None:
         """Store those of a run's forecasts that differ from the current ones."""
         current = set(self.catalogue()[["model", "origin", "digest"]].itertuples(index=False, name=None))
-        hashes = pd.util.hash_pandas_object(rows[["region", "date", "level", "value"]], index=False).to_numpy()
         digests: dict[str, dict[str, str]] = {}
-        fresh = np.zeros(len(rows), dtype=bool)
-        for (model, origin), at in rows.groupby(["model", "origin"], observed=True).indices.items():
-            digest = hashlib.sha256(hashes[at].tobytes()).hexdigest()[:16]
-            if (model, origin.date(), digest) not in current:
-                digests.setdefault(model, {})[origin.date().isoformat()] = digest
-                fresh[at] = True
-        if digests:
-            self._parts.append(pa.Table.from_pandas(rows[fresh]), record | self._subject | {"digests": digests})
+        tables = []
+        for each in sorted(forecasts, key=lambda each: (each.model, each.origin)):
+            if (each.model, each.origin, digest := each.digest()) not in current:
+                digests.setdefault(each.model, {})[each.origin.isoformat()] = digest
+                tables.append(each.rows(str(self._subject["target"])))
+        if tables:
+            self._parts.append(pa.concat_tables(tables), record | self._subject | {"digests": digests})
 
-    def pairs(self, selection: Selection, truth: pd.DataFrame, baseline: str) -> pd.DataFrame:
-        """Each point forecast beside its truth and the baseline's. `truth` is dates by regions."""
+    def pairs(self, selection: Selection, truth: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+        """Each forecast value beside its truth, and its (values, levels) quantiles. `truth` is dates by regions."""
         with self._connect(selection) as connection:
             long = truth.rename_axis(index="date", columns="region").stack().dropna().rename("truth")
-            connection.register("truth", long.reset_index().astype({"region": "str"}))
-            return connection.execute(_PAIRS, {"baseline": baseline}).df()
+            connection.register("truths", long.reset_index().astype({"region": "str"}))
+            pairs = connection.sql(_PAIRS).df()
+            return pairs, np.asarray(connection.sql(_VALUES).fetchnumpy()["value"]).reshape(len(pairs), -1)
 
     def table(self, selection: Selection) -> pa.Table:
         """The forecasts with the columns of an export."""
@@ -119,7 +141,7 @@ class Forecasts:
     def _connect(self, selection: Selection) -> Iterator[duckdb.DuckDBPyConnection]:
         keys = pa.schema({"model": pa.string(), "origin": pa.date32(), "batch": pa.int32()})
         with self._parts.connect() as connection:
-            for name, entries in {"latest": self.catalogue(), "wanted": self.catalogue(selection)}.items():
-                connection.register(name, pa.table({key: list(entries[key]) for key in keys.names}, keys))
+            entries = self.catalogue(selection)
+            connection.register("wanted", pa.table({key: list(entries[key]) for key in keys.names}, keys))
             connection.execute(_CHOSEN)
             yield connection

@@ -1,8 +1,8 @@
-"""From members' outcomes to the forecasts of a run."""
+"""From members' outcomes to the forecasts of a run: ensembles, then quantiles."""
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -10,9 +10,12 @@ import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.features.snapshot import Snapshot
-from epiflow.models.ensembles import ENSEMBLES, Past, inverse_rmse_weights
+from epiflow.models.ensembles import ENSEMBLES, Past, inverse_rmse_weights, replay
+from epiflow.models.intervals import LEVELS, quantiles
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import Outcome
+from epiflow.project import Project
+from epiflow.store.forecasts import Issued
 from epiflow.tasks import step
 from epiflow.tasks.plan import Plan
 from epiflow.tasks.snapshots import Snapshots
@@ -20,58 +23,77 @@ from epiflow.tasks.training import Outcomes
 
 log = logging.getLogger(__name__)
 
+_WEIGHT_ORIGINS = {1: 28, 7: 12}  # by days in a period
+
 
 class Combined:
-    """`rows` as the store keeps them, and the members' `weights` by origin and region."""
+    """A run's `forecasts`, and the members' `weights` in `ensemble-wavg` by origin and region."""
 
-    def __init__(self, rows: pd.DataFrame, weights: pd.DataFrame) -> None:
-        self.rows, self.weights = rows, weights
+    def __init__(self, forecasts: list[Issued], weights: pd.DataFrame) -> None:
+        self.forecasts, self.weights = forecasts, weights
 
 
 @step
 def combine_members(plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Combined:
-    rows, weights, orphans = [], [], []
+    forecasts, weights, orphans = [], [], []
     for origin in plan.origins:
         snapshot = snapshots.by_day[origin]
         paths, past = paths_at(plan, snapshot, outcomes)
-        alone = np.isnan(paths["ensemble"][0])
+        alone = np.isnan(paths["ensemble"][0, 0])
         paths["ensemble"] = np.where(alone, paths[BASELINE], paths["ensemble"])
         orphans += [(origin, region) for region in np.array(snapshot.regions)[alone]]
-        rows.append(_as_rows(paths, snapshot))
-        index = pd.MultiIndex.from_product([[origin], snapshot.regions])
-        weights.append(pd.DataFrame(inverse_rmse_weights(past.errors)[:, 0].T, index, plan.members))
+
+        leads = _leads(snapshot, [snapshots.by_day.get(day) for day in plan.past(origin)])
+        ceilings = _ceilings(plan.project, snapshot)
+        for name, path in paths.items():
+            values = quantiles(path[0], path[1:], past.truths, leads, snapshot.period, snapshot.unit)
+            values = np.minimum(values, ceilings)
+            forecasts.append(Issued(name, origin, snapshot.regions, snapshot.future_dates, LEVELS, values))
+        shares = inverse_rmse_weights(past.before(0, _WEIGHT_ORIGINS[snapshot.period]).errors)[:, 0].T
+        weights.append(pd.DataFrame(shares, pd.MultiIndex.from_product([[origin], snapshot.regions]), plan.members))
 
     report_outcomes(plan, outcomes)
     if orphans:
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
-    table = pd.concat(rows, ignore_index=True).assign(target=plan.project.target)
-    return Combined(table, pd.concat(weights).rename_axis(["origin", "region"]))
+    made = [each for each in forecasts if not np.isnan(each.values).all()]
+    return Combined(made, pd.concat(weights).rename_axis(["origin", "region"]))
 
 
 def paths_at(plan: Plan, snapshot: Snapshot, outcomes: Outcomes) -> tuple[dict[str, np.ndarray], Past]:
-    """Each model's and ensemble's (horizon, regions) forecast from a snapshot, and the members' past."""
-    regions, horizon, days = snapshot.regions, snapshot.horizon, plan.past(snapshot.origin)
-    paths = {name: outcomes.paths(name, snapshot.origin, regions, horizon) for name in plan.specs}
-    earlier = np.array([[outcomes.paths(name, day, regions, horizon) for day in days] for name in plan.members])
-    members, past = np.array([paths[name] for name in plan.members]), Past(earlier, known_truths(snapshot, len(days)))
-    return paths | {name: ENSEMBLES[name](members, past) for name in plan.ensembles}, past
+    """Each model's and ensemble's point forecasts, (origins, horizon, regions) from the snapshot's backwards."""
+    days = [snapshot.origin, *plan.past(snapshot.origin)]
+    paths = {
+        name: np.stack([outcomes.paths(name, day, snapshot.regions, snapshot.horizon) for day in days])
+        for name in plan.specs
+    }
+    members = np.array([paths[name] for name in plan.members]).reshape(-1, *next(iter(paths.values())).shape)
+    past, window = Past(members[:, 1:], known_truths(snapshot, len(days) - 1)), _WEIGHT_ORIGINS[snapshot.period]
+    for name in plan.ensembles:
+        now = ENSEMBLES[name](members[:, :1], past.before(0, window))
+        paths[name] = np.concatenate([now, replay(ENSEMBLES[name], past, window)])
+    return paths, past
 
 
 def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
     """(origins, horizon, regions): what the forecasts of 1, 2, ... periods ago aimed at, NaN if unreported."""
     reported = np.where(snapshot.observed, snapshot.values, np.nan)
     padded = np.pad(reported, ((origins, snapshot.horizon), (0, 0)), constant_values=np.nan)
-    now = origins + len(reported)
-    return np.array([padded[now - back : now - back + snapshot.horizon] for back in range(1, origins + 1)])
+    return padded[origins + len(reported) - np.arange(1, origins + 1)[:, None] + np.arange(snapshot.horizon)]
 
 
-def _as_rows(paths: Mapping[str, np.ndarray], snapshot: Snapshot) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(
-        [list(paths), snapshot.regions, range(1, snapshot.horizon + 1)], names=["model", "region", "horizon"]
-    )
-    rows = pd.DataFrame({"value": np.stack([path.T for path in paths.values()]).ravel()}, index)
-    rows = rows.dropna().reset_index()
-    return rows.assign(origin=pd.Timestamp(snapshot.origin), date=snapshot.future_dates[rows["horizon"] - 1], level=0.5)
+def _leads(snapshot: Snapshot, earlier: Sequence[Snapshot | None]) -> np.ndarray:
+    """(origins, horizon, regions): days from a region's last report to each date that was forecast."""
+    gaps = [dict(zip(each.regions, each.gaps, strict=True)) if each else {} for each in (snapshot, *earlier)]
+    table = np.array([[own.get(region, 0) for region in snapshot.regions] for own in gaps])
+    return (table[:, None] + np.arange(1, snapshot.horizon + 1)[:, None]) * snapshot.period
+
+
+def _ceilings(project: Project, snapshot: Snapshot) -> np.ndarray:
+    """(regions, 1): the top of the target's `range`, which holds for a mean of its values but not for a sum."""
+    signal = project.signals[project.target]
+    top = signal.range[1] if signal.range and signal.merge != "sum" else np.inf
+    summed = (np.array(snapshot.regions) == snapshot.total) & (signal.merge != "mean") & (len(snapshot.regions) > 1)
+    return np.where(summed | (snapshot.values.max(axis=0) > top), np.inf, top)[:, None]
 
 
 def report_outcomes(plan: Plan, outcomes: Outcomes) -> None:

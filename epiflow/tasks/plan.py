@@ -12,7 +12,7 @@ from epiflow.models.training import training_days
 from epiflow.project import Project
 from epiflow.tasks.snapshots import target_of
 
-_PAST_ORIGINS = {1: 28, 7: 12}  # by days in a period
+_PAST_ORIGINS = {1: 56, 7: 16}  # by days in a period
 
 
 class Lineup(NamedTuple):
@@ -43,7 +43,7 @@ def line_up(project: Project, models: Sequence[str] | None) -> Lineup:
 
 
 class Plan:
-    """The origins that were asked for, and the earlier ones whose errors their ensembles need."""
+    """The origins that were asked for, and the earlier ones whose errors their weights and intervals need."""
 
     def __init__(self, project: Project, lineup: Lineup, origins: Sequence[date]) -> None:
         self.project, self.origins = project, origins

@@ -39,7 +39,7 @@ def record_inputs(run: Run, plan: Plan, snapshots: Snapshots) -> dict[str, objec
 
 @step
 def record_forecasts(
-    run: Run, plan: Plan, outcomes: Outcomes, combined: Combined, made: Selection, pairs: pd.DataFrame
+    run: Run, plan: Plan, outcomes: Outcomes, combined: Combined, made: Selection, cells: pd.DataFrame
 ) -> pd.DataFrame:
     """Log a child run per model, and return the scores."""
     details = {name: ModelDetails({"members": ",".join(plan.members)}) for name in plan.ensembles}
@@ -55,4 +55,4 @@ def record_forecasts(
             [{"origin": each.origin, "region": each.region, **each.tuned} for each in own if each.tuned],
         )
     run.log_text("weights.csv", combined.weights.to_csv())
-    return log_models(run, pairs, plan.project.total, details, forecasts_of(plan.project).table(made))
+    return log_models(run, cells, details, forecasts_of(plan.project).table(made))

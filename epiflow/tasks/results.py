@@ -1,16 +1,19 @@
 """Storing, scoring and exporting forecasts."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from epiflow.errors import DataError, ProjectError, plural, suggest
+from epiflow.evaluation.summary import score
 from epiflow.models.registry import BASELINE
 from epiflow.outputs.exports import write_export
+from epiflow.outputs.hub_files import HubOptions, write_hub
 from epiflow.outputs.tracking import Run
 from epiflow.project import Project
-from epiflow.store.forecasts import Forecasts, Selection
+from epiflow.store.forecasts import Forecasts, Issued, Selection
 from epiflow.store.workspace import Workspace
 from epiflow.tasks import step
 from epiflow.tasks.snapshots import data_fingerprint
@@ -22,8 +25,8 @@ def forecasts_of(project: Project) -> Forecasts:
     return Forecasts(Workspace(project.paths.workspace), project)
 
 
-def record_selection(project: Project, selection: Selection, run: Run) -> None:
-    """Log which stored forecasts a run is about. Refuse an empty selection, or a model with no forecast."""
+def require_forecasts(project: Project, selection: Selection) -> pd.DataFrame:
+    """The selection's catalogue. Refuses an empty one, and a model with no forecast."""
     stored = forecasts_of(project)
     everything = stored.catalogue()
     if everything.empty:
@@ -39,7 +42,12 @@ def record_selection(project: Project, selection: Selection, run: Run) -> None:
     if chosen.empty:
         first, last = everything["origin"].min(), everything["origin"].max()
         raise DataError(f"No stored forecast has an origin in that range. They run from {first} to {last}.")
+    return chosen
 
+
+def record_selection(project: Project, selection: Selection, run: Run) -> None:
+    """Log which stored forecasts a run is about."""
+    chosen = require_forecasts(project, selection)
     origins = chosen["origin"]
     run.log_params({"first_origin": origins.min(), "last_origin": origins.max(), "origins": origins.nunique()})
     run.log_text("forecast-runs.csv", chosen[["model", "origin", "run"]].to_csv(index=False))
@@ -56,19 +64,25 @@ def note_assumed_dates(run: Run, origins: int) -> None:
         )
 
 
-@step
-def store_forecasts(project: Project, rows: pd.DataFrame, record: dict[str, object]) -> None:
-    forecasts_of(project).add(rows, record)
+def store_forecasts(project: Project, forecasts: list[Issued], record: dict[str, object]) -> Selection:
+    """Returns the selection that finds them again."""
+    forecasts_of(project).add(forecasts, record)
+    return Selection(sorted({each.model for each in forecasts}), sorted({each.origin for each in forecasts}))
 
 
 @step
-def join_truth(project: Project, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
-    return forecasts_of(project).pairs(selection, truth, BASELINE)
+def score_forecasts(project: Project, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
+    """The scores of each value of the selected forecasts, and of the baseline's."""
+    if selection.models:
+        selection = replace(selection, models=[*selection.models, BASELINE])
+    return score(*forecasts_of(project).pairs(selection, truth), project.total)
 
 
 @step
-def export_forecasts(project: Project, selection: Selection, out: Path, format: str) -> int:
+def export_forecasts(project: Project, selection: Selection, out: Path, format: str, hub: HubOptions) -> int:
     """Returns the number of rows."""
     table = forecasts_of(project).table(selection)
+    if format == "hubverse":
+        return write_hub(table.to_pandas(), project, out, hub)
     write_export(table, out, format)
     return len(table)

@@ -2,19 +2,22 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 
 import pandas as pd
 
 from epiflow.errors import ProjectError, suggest
 from epiflow.features.covariates import with_covariate
+from epiflow.features.nowcast import DELAYS
 from epiflow.features.snapshot import Note, Snapshot
-from epiflow.features.target import per_period, take_snapshot, with_total
+from epiflow.features.target import per_period, take_snapshot, truth_of
 from epiflow.project import Project
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
 from epiflow.tasks import step
+
+_RELEASES_TO_LEARN_FROM = 28
 
 
 class Snapshots:
@@ -49,10 +52,11 @@ def data_fingerprint(project: Project) -> str:
 def load_snapshots(project: Project, days: Iterable[date]) -> Snapshots:
     stored, snapshots, days = target_of(project), Snapshots(), sorted(days)
     _check_against_data(project, stored)
+    tails = _release_tails(project, stored, days)
     for day, published in zip(days, stored.as_of(days), strict=True):
         table = per_period(published, stored.period, project, day)
         if not table.empty:
-            snapshot, notes = take_snapshot(table, project, day)
+            snapshot, notes = take_snapshot(table, project, day, tails(day))
             if snapshot.regions:
                 snapshots.by_day[day], snapshots.notes[day] = snapshot, notes
     for name in project.covariates:
@@ -72,7 +76,25 @@ def load_truth(project: Project) -> pd.DataFrame:
         raise ProjectError(f"[signals.{project.target}] is not in the workspace. Run `epiflow ingest`.")
     [published] = stored.as_of([date.max])
     table = per_period(published, stored.period, project, stored.extent()["last_date"] or date.today())
-    return with_total(table, project)
+    latest = stored.release_days[-1]
+    return truth_of(table, project, _release_tails(project, stored, [latest])(latest))
+
+
+def _release_tails(
+    project: Project, stored: Observations, days: Sequence[date]
+) -> Callable[[date], list[pd.DataFrame]]:
+    """A function that gives, for each of `days`, the last rows of the latest releases known by then."""
+    releases = stored.release_days
+
+    def known_by(day: date) -> list[date]:
+        return [release for release in releases if release <= day][-_RELEASES_TO_LEARN_FROM:]
+
+    needed, tails = sorted({release for day in days for release in known_by(day)}), {}
+    for release, published in zip(needed, stored.as_of(needed), strict=True):
+        table = per_period(published, stored.period, project, release)
+        if not table.empty:
+            tails[release] = table.loc[: table.last_valid_index()].tail(2 * DELAYS[project.calendar.days]).copy()
+    return lambda day: [tails[release] for release in known_by(day) if release in tails]
 
 
 def _check_against_data(project: Project, stored: Observations) -> None:

@@ -29,17 +29,21 @@ class Outcomes:
 
     def __init__(self) -> None:
         self.of: dict[str, dict[tuple[date, str], Outcome]] = {}
+        self._paths: dict[tuple[str, date, tuple[str, ...]], np.ndarray] = {}
 
     def add(self, model: str, outcomes: Sequence[Outcome]) -> None:
+        self._paths.clear()
         self.of.setdefault(model, {}).update({(each.origin, each.region): each for each in outcomes})
 
-    def paths(self, model: str, origin: date, regions: Sequence[str], horizon: int) -> np.ndarray:
+    def paths(self, model: str, origin: date, regions: tuple[str, ...], horizon: int) -> np.ndarray:
         """(horizon, regions), NaN where the model made no forecast."""
-        paths, made = np.full((horizon, len(regions)), np.nan), self.of.get(model, {})
-        for column, region in enumerate(regions):
-            if (outcome := made.get((origin, region))) and outcome.values is not None:
-                paths[:, column] = outcome.values
-        return paths
+        if (model, origin, regions) not in self._paths:
+            paths, made = np.full((horizon, len(regions)), np.nan), self.of.get(model, {})
+            for column, region in enumerate(regions):
+                if (outcome := made.get((origin, region))) and outcome.values is not None:
+                    paths[:, column] = outcome.values
+            self._paths[model, origin, regions] = paths
+        return self._paths[model, origin, regions]
 
 
 class Job:
@@ -115,8 +119,9 @@ def _jobs(spec: ModelSpec, origins: list[date], snapshots: Snapshots, have: Outc
         return Job(spec, days, regions, {day: by_day[day] for day in needed if day in by_day})
 
     if spec.trait("pooled", False):
-        for refit in sorted(set(training.values())):
-            days = [day for day in missing if training[day] == refit]
+        refits = {day: spec.trait("refit_days", 1) and training[day] for day in missing}
+        for refit in dict.fromkeys(refits.values()):
+            days = [day for day in missing if refits[day] == refit]
             yield job(days, sorted({region for day in days for region in by_day[day].regions}))
         return
     regions = sorted(set().union(*missing.values()))

@@ -30,7 +30,7 @@ def run_trial(trial: Trial, plan: Plan, snapshots: Snapshots, truth: pd.DataFram
     return Forecasts(
         trial.origins,
         regions,
-        {name: np.stack([paths[name] for paths in made]) for name in made[0]},
+        {name: np.stack([paths[name][0] for paths in made]) for name in made[0]},
         np.stack([truth.reindex(view.future_dates)[regions].to_numpy() for view in views]),
     )
 

@@ -34,8 +34,8 @@ def sections(results: pd.DataFrame, explanations: Sequence[Explanation]) -> list
             "Rolling origins",
             [
                 "The paper fits its learners once. Here they are refitted each week and weighted by recent errors, as "
-                "in a live run: the paper's eight models; the learners on growth, without and with covariates; and "
-                "epiflow's default members.",
+                "in a live run: the paper's eight models; then the learners on growth and epiflow's default members, "
+                "each without and with covariates.",
                 _scores(results[results["experiment"].str.startswith("rolling")], "experiment", "model"),
             ],
         ),

@@ -71,7 +71,8 @@ TRIALS = {
     "rolling": _rolling([*_WINDOW, *_learners(FULL)], [SPAIN]),
     "rolling-growth-cases": _rolling(_learners("growth", growth=True, covariates=[]), [SPAIN]),
     "rolling-growth-covariates": _rolling(_learners("growth-covariates", growth=True), [SPAIN]),
-    "rolling-default": _rolling([ModelSpec(name, MODELS[name]) for name in sorted(DEFAULT_MEMBERS)], None),
+    "rolling-default-cases": _rolling(_specs(DEFAULT_MEMBERS, "cases", covariates=[]), None),
+    "rolling-default-covariates": _rolling(_specs(DEFAULT_MEMBERS, "covariates"), None),
 }
 EXPLAIN = Explain(
     [replace(spec, name=name) for name, spec in zip(LEARNERS, _learners(FULL), strict=True)], TEST[-1], SPAIN

@@ -1,0 +1,106 @@
+"""The last periods of a release are incomplete. This estimates what they will become.
+
+Arrays are (dates, regions). A delay is a number of periods before a release's last date.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiflow.features.cleaning import extrapolate, fill_gaps
+
+DELAYS = {1: 10, 7: 3}  # how many are corrected, by days in a period
+_MATURE_DAYS = {1: 7, 7: 14}  # a release is compared with the present once its last date is so much older
+_TREND_ERROR = {1: 0.2, 7: 0.4}  # of extrapolating one period, on the log scale
+_SMALL = 20  # a count that says little about a ratio
+_COMPLETE = 0.9
+
+
+class Completeness(NamedTuple):
+    """By delay: the `share` (delays, regions) of a value that is reported, and the `trust` (delays,) in it."""
+
+    share: np.ndarray
+    trust: np.ndarray
+    releases: int
+
+
+class Nowcast(NamedTuple):
+    """`values` has NaN where there is nothing to go by. The masks mark the cells that were changed."""
+
+    values: np.ndarray
+    corrected: np.ndarray
+    incomplete: np.ndarray  # corrected by so much that they are estimates
+    collapsed: np.ndarray
+
+
+def learn_completeness(
+    tails: Sequence[pd.DataFrame], now: pd.DataFrame, period: int, unit: float
+) -> Completeness | None:
+    """Compare the last rows of earlier releases with what is known `now`. None if no release is old enough.
+
+    Medians over the releases keep one irregular revision from setting the rule, and a revision that reaches
+    further back than any delay is no late reporting, so it is divided out.
+    """
+    depth = DELAYS[period]
+    mature = [tail for tail in tails if (now.last_valid_index() - tail.index[-1]).days >= _MATURE_DAYS[period]]
+    if not mature:
+        return None
+    dates = [tail.index[-1] - pd.to_timedelta(period * np.arange(2 * depth), "D") for tail in mature]
+    then = np.stack([tail.reindex(index=days, columns=now.columns) for tail, days in zip(mature, dates, strict=True)])
+    final = np.stack([now.reindex(days) for days in dates])  # both (releases, delays, regions)
+    then, final = (np.where((then >= 0) & (final >= 0), each / unit, 0) for each in (then, final))
+    older = (slice(None), slice(depth, None))
+    then = then * ((final[older].sum(axis=1) + _SMALL) / (then[older].sum(axis=1) + _SMALL))[:, None]
+    then, final = then[:, :depth], final[:, :depth]
+
+    overall = np.median((then.sum(axis=2) + 1) / (final.sum(axis=2) + 1), axis=0)[:, None]
+    ratios = (then + _SMALL * overall) / (final + _SMALL)
+    share = overall + (np.median(ratios, axis=0) - overall) * len(mature) / (len(mature) + 1)
+    weights = final / (final + 10 * _SMALL) + 1e-9
+    variance = np.average(np.minimum((ratios / share - 1) ** 2, 1), axis=(0, 2), weights=weights)
+    variance += (0.15 * (1 - overall[:, 0]) / overall[:, 0]) ** 2
+    trust = _TREND_ERROR[period] ** 2 / (_TREND_ERROR[period] ** 2 + variance)
+    return Completeness(np.where(abs(share - 1) < 0.02, 1, share), trust, len(mature))
+
+
+def nowcast(reported: np.ndarray, completeness: Completeness | None, period: int, unit: float) -> Nowcast:
+    """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
+    end = len(reported) - int((~np.isnan(reported[::-1])).any(axis=1).argmax())
+    share, trust = np.ones(reported.shape), np.ones(reported.shape)
+    if completeness:
+        depth = min(len(completeness.trust), end - 1)
+        share[end - depth : end] = completeness.share[:depth][::-1]
+        trust[end - depth : end] = completeness.trust[:depth][::-1, None]
+    corrected = (share != 1) & ~np.isnan(reported)
+    values = np.where(corrected & (trust < 0.1), np.nan, reported / share)
+
+    end = len(values) - int((~np.isnan(values[::-1])).any(axis=1).argmax())
+    collapsed = np.zeros(values.shape, dtype=bool)
+    collapsed[:end] = _collapsed(fill_gaps(values[:end], period) / unit, period) & ~np.isnan(values[:end])
+    values[collapsed] = np.nan
+    for row in np.flatnonzero((corrected & ~np.isnan(values)).any(axis=1)):
+        expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], period), 1, period)[0]
+        values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
+    return Nowcast(values, corrected, corrected & ((share < _COMPLETE) | np.isnan(values)), collapsed)
+
+
+def _collapsed(counts: np.ndarray, period: int) -> np.ndarray:
+    """Cells of a tail that falls away faster than an epidemic does, in all regions together or in one.
+
+    The last value must be far below both the trend and the same weekday two and three weeks before. The tail
+    then reaches back as far as the values stay well under the trend.
+    """
+    week, reach = 7 // period, 10 if period == 1 else 2
+    mask = np.zeros(counts.shape, dtype=bool)
+    if len(counts) <= reach + 2 * week:
+        return mask
+    counts = np.column_stack([counts, counts.sum(axis=1)])
+    expected = extrapolate(counts[:-reach], reach, period)
+    usual = np.min([expected[-1], counts[-1 - 2 * week], counts[-1 - 3 * week]], axis=0)
+    limit = np.r_[np.full(len(usual) - 1, 0.1), 0.25]
+    low = np.logical_and.accumulate((counts[-reach:] <= 0.75 * expected)[::-1], axis=0)[::-1]
+    low &= (counts[-1] < limit * usual) & (usual >= _SMALL)
+    mask[-reach:] = low[:, :-1] | low[:, -1:]
+    return mask
