@@ -1,5 +1,6 @@
 """Running named checks as one Great Expectations suite."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +12,8 @@ from great_expectations.expectations.expectation import Expectation
 from great_expectations.expectations.metadata_types import FailureSeverity
 
 from epiflow.errors import plural
+
+logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)  # it announces every temporary folder
 
 
 @dataclass(frozen=True)

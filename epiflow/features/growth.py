@@ -39,6 +39,8 @@ class Cells(NamedTuple):
     reliability: np.ndarray  # from 0 for tiny counts to 1 for large ones
     height: np.ndarray  # (cells, 2): the log level against the past year's, for the region and overall
     season: np.ndarray  # (cells, 4): yearly harmonics; 0 for daily data and with under 60 weeks of history
+    surge: np.ndarray  # (cells, 6): the last 1, 2 and 4 days against their week, for the region and overall
+    echo: np.ndarray  # (cells, horizon, 4): how the same weekday left its pattern in the last two weeks, likewise
     covariates: np.ndarray  # (cells, 3 per covariate)
 
 
@@ -72,14 +74,21 @@ class Growth:
         steps = np.arange(1, self.snapshot.horizon + 1)
         lead = (self.week - 1) / 2  # the week's mean is centred so many periods before its end
         trend = rate[:, None] * (lead + np.cumsum(_DAMPING ** (steps / self.week))) / self.week
+
+        patterns = [(each, self._pattern(t, each)) for each in (regions, everywhere)]
+        surge = np.hstack([self._surge(t, *each) for each in patterns])
         if self.week == 1:  # where counts are small, half of the last week's surprise is noise
             trend -= ((1 - reliability) * (own[:, LATEST] - rate) / 2)[:, None]
+        else:  # start from where the last two days are, and not where the rate would have put them
+            two_days = surge[:, 4] + 0.7 * reliability * (surge[:, 1] - surge[:, 4])
+            trend += 0.9 * (two_days - rate * 2.5 / 7).clip(-0.3, 0.3)[:, None]
 
-        pattern = self._pattern(t, regions)[:, (steps - 1) % self.week]
+        weekdays = (steps - 1) % self.week
+        pattern, echo = patterns[0][1][:, weekdays], np.dstack([self._echo(t, *each) for each in patterns])[:, weekdays]
         height = np.column_stack([self._height(t, regions), self._height(t, everywhere)])
         flat = weekly[:, None] / self.week * pattern
-        extras = self._season(dates), self._drivers(dates, regions)
-        return Cells(flat, pattern, trend, rate, own, overall, reliability, height, *extras)
+        context = height, self._season(dates), surge, echo, self._drivers(dates, regions)
+        return Cells(flat, pattern, trend, rate, own, overall, reliability, *context)
 
     def _sum(self, t: np.ndarray, regions: np.ndarray, periods: int | np.ndarray) -> np.ndarray:
         return np.maximum(self._running[t + 1, regions] - self._running[t + 1 - periods, regions], 0)
@@ -105,6 +114,23 @@ class Growth:
         ratios = (self._counts[days, own] + 4 * shared[..., None]) / (self._sum(days + 3, own, 7) / 7 + 4)
         pattern = np.median(ratios, axis=2)
         return pattern / pattern.mean(axis=1, keepdims=True)
+
+    def _surge(self, t: np.ndarray, regions: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+        """Weekly sums are slow to show a turn. The last days, rid of their weekday factors, show it first."""
+        if self.week == 1:
+            return np.zeros((len(t), 3))
+        level = self._sum(t, regions, 7) / 7
+        ratios = [(self._sum(t, regions, k) + 3) / (level * pattern[:, -k:].sum(axis=1) + 3) for k in (1, 2, 4)]
+        return np.log(np.column_stack(ratios)).clip(-1, 1)
+
+    def _echo(self, t: np.ndarray, regions: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+        """(cells, week, 2). A pattern of five weeks is slow to follow a change in reporting; this is not."""
+        if self.week == 1:
+            return np.zeros((len(t), 1, 2))
+        now, own = t[:, None, None], regions[:, None, None]
+        days = now + np.arange(1, 8)[:, None] - [7, 14]
+        level = self._sum(np.minimum(days + 3, now), own, 7) / 7
+        return np.log((self._counts[days, own] + 5) / (level * pattern[..., None] + 5)).clip(-0.7, 0.7)
 
     def _height(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
         year = np.minimum(t - self._start + 1, 52 * self.week)

@@ -11,11 +11,10 @@ import pandas as pd
 
 from epiflow.features.cleaning import extrapolate, fill_gaps
 
-DELAYS = {1: 10, 7: 3}  # how many are corrected, by days in a period
+DELAYS = {1: 21, 7: 3}  # how many are corrected, by days in a period
 _MATURE_DAYS = {1: 7, 7: 14}  # a release is compared with the present once its last date is so much older
 _TREND_ERROR = {1: 0.2, 7: 0.4}  # of extrapolating one period, on the log scale
 _SMALL = 20  # a count that says little about a ratio
-_COMPLETE = 0.9
 
 
 class Completeness(NamedTuple):
@@ -27,11 +26,10 @@ class Completeness(NamedTuple):
 
 
 class Nowcast(NamedTuple):
-    """`values` has NaN where there is nothing to go by. The masks mark the cells that were changed."""
+    """`values` has NaN where there is nothing to go by. `share` is each cell's completeness."""
 
     values: np.ndarray
-    corrected: np.ndarray
-    incomplete: np.ndarray  # corrected by so much that they are estimates
+    share: np.ndarray
     collapsed: np.ndarray
 
 
@@ -83,7 +81,7 @@ def nowcast(reported: np.ndarray, completeness: Completeness | None, period: int
     for row in np.flatnonzero((corrected & ~np.isnan(values)).any(axis=1)):
         expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], period), 1, period)[0]
         values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
-    return Nowcast(values, corrected, corrected & ((share < _COMPLETE) | np.isnan(values)), collapsed)
+    return Nowcast(values, np.where(corrected, share, 1), collapsed)
 
 
 def _collapsed(counts: np.ndarray, period: int) -> np.ndarray:

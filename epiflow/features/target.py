@@ -13,13 +13,16 @@ from epiflow.features.snapshot import Note, Snapshot
 from epiflow.project import Project, Signal
 
 _USUAL_WAIT_DAYS = 3  # beyond `lag_days`: a weekend and a day
+_COMPLETE_TO_SCORE = 0.9
+_COMPLETE_TO_LEARN = 0.75  # once it is corrected
 _MOSTLY = 0.9  # a total counts as reported when so much of it is
 
 
-def per_period(published: pd.DataFrame, native: int, project: Project, day: date) -> pd.DataFrame:
+def per_period(published: pd.DataFrame, native: int, project: Project, day: date, mend: bool = False) -> pd.DataFrame:
     """New events in each of the project's periods that has ended by `day`, NaN where that is not known.
 
-    `published` has a row per date, `native` days apart but for gaps, and a column per region.
+    `published` has a row per date, `native` days apart but for gaps, and a column per region. A week that
+    lacks a day is not known; with `mend`, up to three of its days are estimated.
     """
     signal, calendar = project.signals[project.target], project.calendar
     end = pd.Timestamp(calendar.last_ended(day))
@@ -28,7 +31,9 @@ def per_period(published: pd.DataFrame, native: int, project: Project, day: date
     table = increments(published, native, signal, end)
     if native < calendar.days:
         days = np.pad(table.to_numpy(), ((-len(table) % 7, 0), (0, 0)), constant_values=np.nan)
-        weeks = days.reshape(-1, 7, table.shape[1]).sum(axis=1) / (7 if signal.aggregate == "mean" else 1)
+        lacking = np.isnan(days).reshape(-1, 7, table.shape[1]).sum(axis=1)
+        sums = (fill_gaps(days, 1) if mend else days).reshape(-1, 7, table.shape[1]).sum(axis=1)
+        weeks = np.where(lacking > 3, np.nan, sums) / (7 if signal.aggregate == "mean" else 1)
         table = pd.DataFrame(weeks, pd.date_range(end=end, periods=len(weeks), freq="7D", unit="s"), table.columns)
     table = table.dropna(axis="columns", how="all")
     return table.loc[table.first_valid_index() :]
@@ -49,7 +54,7 @@ def truth_of(table: pd.DataFrame, project: Project, tails: Sequence[pd.DataFrame
         return table
     period, unit = project.calendar.days, unit_of(table.to_numpy())
     estimate = nowcast(table.to_numpy().clip(0), learn_completeness(tails, table, period, unit), period, unit)
-    table = table.mask(estimate.incomplete | estimate.collapsed)
+    table = table.mask((estimate.share < _COMPLETE_TO_SCORE) | estimate.collapsed)
     if project.total is None or project.total in table:
         return table
     started = table.notna().cummax()
@@ -58,19 +63,26 @@ def truth_of(table: pd.DataFrame, project: Project, tails: Sequence[pd.DataFrame
 
 
 def take_snapshot(
-    table: pd.DataFrame, project: Project, origin: date, tails: Sequence[pd.DataFrame] = ()
+    table: pd.DataFrame,
+    project: Project,
+    origin: date,
+    tails: Sequence[pd.DataFrame] = (),
+    mended: pd.DataFrame | None = None,
 ) -> tuple[Snapshot, list[Note]]:
     """The snapshot of a `per_period` table, and a sentence on each treatment that it needed.
 
-    `tails` are the last rows of the releases that had appeared by the origin.
+    `tails` are the last rows of the releases that had appeared by the origin. `mended` has estimates for the
+    weeks that lack some days.
     """
     period, regions, reported = project.calendar.days, list(table.columns), table.to_numpy()
     unit, missing = unit_of(reported), np.isnan(reported)
     negative, spikes = reported < 0, find_spikes(reported, period)
     completeness = learn_completeness(tails, table, period, unit)
     estimate = nowcast(np.where(negative | spikes, np.nan, reported), completeness, period, unit)
-    values = fill_gaps(estimate.values, period)
-    observed = ~(np.isnan(estimate.values) | estimate.incomplete)
+    stand_ins = reported if mended is None else mended.reindex_like(table).to_numpy()
+    partial = missing & (stand_ins >= 0)
+    values = fill_gaps(np.where(partial, stand_ins, estimate.values), period)
+    observed = ~(np.isnan(estimate.values) | (estimate.share < _COMPLETE_TO_LEARN))
 
     started, ahead = np.maximum.accumulate(~missing, axis=0), np.maximum.accumulate(~missing[::-1], axis=0)[::-1]
     overdue = (~ahead).sum(axis=0) * period > project.signals[project.target].lag_days + _USUAL_WAIT_DAYS
@@ -78,13 +90,19 @@ def take_snapshot(
     notes = [
         Note(f"{plural(int(cells.sum()), what)} {treatment}, in {listing(table.columns[cells.any(axis=0)])}.", routine)
         for cells, what, treatment, routine in [
-            (missing & started & ahead, "missing value", "interpolated", False),
+            (missing & started & ahead & ~partial, "missing value", "interpolated", False),
+            (partial, "week", "short of some days, which are estimated", False),
             (negative, "negative value", "interpolated", False),
             (spikes, "spike", "interpolated", False),
-            (estimate.corrected, "recent value", learnt, True),
+            (estimate.share != 1, "recent value", learnt, True),
             (estimate.collapsed, "recent value", "collapsed as if incomplete, and replaced by the trend", False),
-            (~ahead & ~overdue, "value", "not yet published, and taken from the trend", True),
-            (~ahead & overdue, "value", "overdue, and taken from the trend because the data is stale", False),
+            (~ahead & ~partial & ~overdue, "value", "not yet published, and taken from the trend", True),
+            (
+                ~ahead & ~partial & overdue,
+                "value",
+                "overdue, and taken from the trend because the data is stale",
+                False,
+            ),
         ]
         if cells.any()
     ]

@@ -4,7 +4,7 @@ The damped trend needs no training. The other two learn its log error at each ho
 they fall back on it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -15,7 +15,8 @@ from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained, seed_for
 
 _MOST_CELLS = 15_000
-_HALF_WEIGHT = 100  # the count at which a case counts half: smaller ones are mostly noise
+_HALF_WEIGHT = {1: 400, 7: 100}  # by days in a period, the count at which a case weighs half: small ones are noisy
+_TREES = {1: (80, 3), 7: (120, 4)}  # their number and depth
 
 
 @dataclass
@@ -59,7 +60,7 @@ class PooledLearner:
         reported = np.pad(reported, ((0, history.horizon), (0, 0)), constant_values=np.nan)
         truths = reported[dates[:, None] + np.arange(1, history.horizon + 1), regions[:, None]]
         errors = np.log1p(truths) - np.log1p(_damped(cells))
-        weights = cells.flat / (cells.flat + _HALF_WEIGHT) * ~np.isnan(errors)
+        weights = cells.flat / (cells.flat + _HALF_WEIGHT[history.period]) * ~np.isnan(errors)
         self.learn(cells, np.nan_to_num(errors), weights, history)
         return self
 
@@ -79,25 +80,34 @@ class PooledAR(PooledLearner):
     """Ridge regression on recent growth, one per horizon, with Huber's loss by iterated reweighting."""
 
     def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
-        inputs = self._inputs(cells)
-        # Regions and days repeat each other, so the penalty grows with them.
-        penalty = 1.5 * np.sqrt(len(history.regions) * 7 / history.period) * np.eye(inputs.shape[1])
-        self.coefficients_ = np.zeros((history.horizon, inputs.shape[1]))
-        for error, weight, coefficients in zip(errors.T, weights.T, self.coefficients_, strict=True):
+        self.coefficients_ = []
+        for inputs, error, weight in zip(self._by_horizon(cells, history), errors.T, weights.T, strict=True):
+            # Regions and days repeat each other, so the penalty grows with them.
+            penalty = 1.5 * np.sqrt(len(history.regions) * 7 / history.period) * np.eye(inputs.shape[1])
+            coefficients = np.zeros(inputs.shape[1])
             for _ in range(5):
-                weighted = inputs.T * weight * 0.15 / np.maximum(abs(error - inputs @ coefficients), 0.15)
-                coefficients[:] = np.linalg.solve(weighted @ inputs + penalty, weighted @ error)
+                weighted = inputs.T * (weight * 0.15 / np.maximum(abs(error - inputs @ coefficients), 0.15))
+                coefficients = np.linalg.solve(weighted @ inputs + penalty, weighted @ error)
+            self.coefficients_.append(coefficients)
 
     def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
-        return self._inputs(cells) @ self.coefficients_.T
+        return np.column_stack(
+            [x @ b for x, b in zip(self._by_horizon(cells, snapshot), self.coefficients_, strict=True)]
+        )
 
-    def _inputs(self, cells: Cells) -> np.ndarray:
+    def _by_horizon(self, cells: Cells, snapshot: Snapshot) -> Iterator[np.ndarray]:
+        shared = self._inputs(cells, drift=0.1 if snapshot.period == 1 else 0.3)
+        for echo in cells.echo.transpose(1, 0, 2):
+            yield np.column_stack([shared, echo[:, :2] * cells.reliability[:, None], echo[:, 2:]])
+
+    def _inputs(self, cells: Cells, drift: float) -> np.ndarray:
         """The columns' scales say how strongly each is penalised."""
         own, overall = (0.8 * np.tanh(growths / 0.8) for growths in (cells.own, cells.overall))
         large, small = cells.reliability[:, None], 1 - cells.reliability[:, None]
         burning_out = 1.5 * cells.height[:, 0].clip(0) * cells.rate.clip(0)
         growth = [own * large, own[:, :2] * small, overall, overall[:, :2] * small, burning_out]
-        context = [0.5 * cells.height, 0.3 * cells.season, 0.3 * cells.covariates, np.full(len(own), 0.3)]
+        growth += [cells.surge[:, :3] * large, cells.surge[:, 3:]]
+        context = [0.5 * cells.height, 0.3 * cells.season, 0.3 * cells.covariates, np.full(len(own), drift)]
         return np.column_stack(growth + context)
 
 
@@ -110,14 +120,19 @@ class PooledBoosting(PooledLearner):
         seed, useful = seed_for(self, history), np.flatnonzero(weights > 0.02)
         rows, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:20_000], weights.shape)
         inputs, outputs = self._inputs(cells, rows, steps, history), (errors / _spread(history))[rows, steps]
+        trees, depth = _TREES[history.period]
         settings = {"objective": "reg:pseudohubererror", "huber_slope": 0.2, "base_score": 0, "eta": 0.08}
-        settings |= {"max_depth": 4, "min_child_weight": 50, "max_bin": 32, "subsample": 0.6, "colsample_bynode": 0.4}
+        settings |= {
+            "max_depth": depth,
+            "min_child_weight": 50,
+            "max_bin": 32,
+            "subsample": 0.6,
+            "colsample_bynode": 0.4,
+        }
         self.booster_ = None
         if len(rows):
             cases = xgboost.DMatrix(inputs, outputs, weight=weights[rows, steps], nthread=1)
-            self.booster_ = xgboost.train(
-                settings | {"seed": seed, "nthread": 1}, cases, 80 if history.period == 1 else 120
-            )
+            self.booster_ = xgboost.train(settings | {"seed": seed, "nthread": 1}, cases, trees)
 
     def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
         if self.booster_ is None:
@@ -129,10 +144,13 @@ class PooledBoosting(PooledLearner):
     def _inputs(self, cells: Cells, rows: np.ndarray, steps: np.ndarray, snapshot: Snapshot) -> np.ndarray:
         own, overall = cells.own, cells.overall
         turns = [each[:, LATEST] - each[:, other] for each in (own, overall) for other in (STEADY, EARLIER)]
-        columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], cells.reliability, cells.covariates]
+        columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], cells.reliability]
+        columns += [cells.covariates]
         if snapshot.period == 7:  # in daily data, trees use these to tell past waves apart, and learn less
             columns += [cells.height, cells.season]
-        return np.column_stack([np.column_stack(columns)[rows], steps, cells.pattern[rows, steps]])
+            return np.column_stack([np.column_stack(columns)[rows], steps])
+        by_day = cells.pattern[rows, steps], cells.echo[rows, steps]
+        return np.column_stack([np.column_stack([*columns, cells.surge])[rows], steps, *by_day])
 
 
 def _spread(snapshot: Snapshot) -> np.ndarray:

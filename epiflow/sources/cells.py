@@ -93,6 +93,8 @@ def _week_end(text: str, system: Literal["iso", "cdc"]) -> date:
 
 def _number_reader(decimal: str) -> Callable[[str], float]:
     def read(text: str) -> float:
+        if text.isdecimal():
+            return float(text)
         text = text.replace("\u2212", "-")
         if not _NUMBER[decimal].fullmatch(text):
             raise ValueError(text)

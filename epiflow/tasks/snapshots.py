@@ -56,7 +56,9 @@ def load_snapshots(project: Project, days: Iterable[date]) -> Snapshots:
     for day, published in zip(days, stored.as_of(days), strict=True):
         table = per_period(published, stored.period, project, day)
         if not table.empty:
-            snapshot, notes = take_snapshot(table, project, day, tails(day))
+            summed = stored.period < project.calendar.days
+            mended = per_period(published, stored.period, project, day, mend=True) if summed else None
+            snapshot, notes = take_snapshot(table, project, day, tails(day), mended)
             if snapshot.regions:
                 snapshots.by_day[day], snapshots.notes[day] = snapshot, notes
     for name in project.covariates:
