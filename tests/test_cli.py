@@ -24,7 +24,7 @@ def epiflow(folder, *arguments):
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo") / "año 1"
-    done = epiflow(folder.parent, "demo", folder.name, "--models", "knn,gompertz")
+    done = epiflow(folder.parent, "demo", folder.name, "--models", "gompertz,damped-trend")
     assert done.returncode == 0, done.stderr
     return folder, done
 
@@ -38,7 +38,7 @@ def test_help_loads_no_heavy_library():
 
 def test_the_demo_prints_results_and_no_library_noise(demo):
     folder, done = demo
-    assert re.search(r"^ensemble +0\.\d{3} ", done.stdout, re.MULTILINE)
+    assert re.search(r"^ensemble +[\d.,]+ +0\.\d{3} ", done.stdout, re.MULTILINE)
     assert "simulated" in done.stdout
     assert [line for line in done.stderr.splitlines() if not line.startswith(("Training", "Warning: ", "At "))] == []
     assert [path.name for path in folder.parent.iterdir()] == [folder.name]
@@ -50,7 +50,7 @@ def test_prefect_records_every_run_inside_the_workspace(demo):
         tasks = database.execute("SELECT name, state_type FROM task_run").fetchall()
     assert flows == [("COMPLETED",)] * 3
     assert {state for _, state in tasks} == {"COMPLETED"}
-    assert ("knn: Coast", "COMPLETED") in tasks
+    assert ("gompertz: Coast", "COMPLETED") in tasks
 
 
 def test_the_demo_is_seeded(demo, tmp_path):

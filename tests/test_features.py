@@ -6,7 +6,7 @@ import pytest
 
 from epiflow import load_project
 from epiflow.features.cleaning import extrapolate, find_spikes
-from epiflow.features.target import per_period, take_snapshot, with_total
+from epiflow.features.target import per_period, take_snapshot, truth_of
 from tests.helpers import START, write_project
 
 NAN = np.nan
@@ -40,7 +40,7 @@ def test_the_total_counts_skipped_regions_and_does_not_dip_at_a_gap(project):
     snapshot, _ = take_snapshot(table, spain, date(2023, 1, 4))
     assert snapshot.regions == ("a", "all")
     assert list(snapshot.values[:, 1]) == [11, 12, 13]
-    np.testing.assert_array_equal(with_total(table, spain)["all"], [11, NAN, 13])
+    np.testing.assert_array_equal(truth_of(table, spain)["all"], [11, NAN, 13])
 
 
 def test_a_published_total_is_used_as_it_is(project):
@@ -53,6 +53,15 @@ def test_only_complete_weeks_are_summed_and_corrections_count(project):
     weeks = per_period(days, 1, project(top='frequency = "weekly"'), date(2023, 1, 23))
     assert list(weeks.index.day) == [14, 21]
     np.testing.assert_array_equal(weeks["a"], [8, NAN])
+
+
+def test_a_week_that_lacks_a_day_is_estimated_from_the_others(project):
+    days, weekly = daily(a=[10] * 19 + [NAN]), project(top='frequency = "weekly"')
+    table, mended = (per_period(days, 1, weekly, date(2023, 1, 23), mend) for mend in (False, True))
+    snapshot, [note] = take_snapshot(table, weekly, date(2023, 1, 23), mended=mended * 2)
+    assert list(mended["a"]) == [70, 70, 70]
+    assert (snapshot.values.ravel().tolist(), snapshot.observed.ravel().tolist()) == ([70, 140], [True, False])
+    assert note.text.startswith("1 week short of some days")
 
 
 def test_a_cumulative_rise_is_spread_over_a_gap(project):

@@ -41,6 +41,9 @@ def test_scores_equal_a_calculation_from_the_file(backfilled):
     assert len(split) == 3 * 7
     assert set(split["scored"]) == {2}
     assert split["skill"].notna().all()
+    compared = epiflow.evaluate(project, models=["knn"], against="gompertz")
+    wis = scores.set_index(["model", "scope"])["wis"]
+    assert list(compared["wis_difference"]) == pytest.approx(list(wis["knn"] - wis["gompertz"]))
 
 
 def test_weights_are_the_inverse_rmse_of_the_last_four_weeks(new_project):
@@ -58,8 +61,8 @@ def test_mlflow_has_a_child_per_model_that_can_be_sorted_and_charted(backfilled)
     children = {r.info.run_name: r for r in runs if r.data.tags.get("mlflow.parentRunId") == parent.info.run_id}
     assert (parent.info.run_name, parent.info.status) == ("backfill", "FINISHED")
     assert set(children) == {"knn", "gompertz", "naive", *ALWAYS}
-    regions = scores.query("scope == 'regions'").set_index("model")["mae"]
-    assert {name: run.data.metrics["mae"] for name, run in children.items()} == pytest.approx(regions.to_dict())
+    regions = scores.query("scope == 'regions'").set_index("model")["wis"]
+    assert {name: run.data.metrics["wis"] for name, run in children.items()} == pytest.approx(regions.to_dict())
     assert regions[parent.data.tags["best_model"]] == regions.min()
 
     knn = children["knn"]
@@ -140,6 +143,7 @@ def test_a_moved_workspace_keeps_its_forecasts_and_artifacts(backfilled, tmp_pat
         (lambda p: epiflow.backfill(p, date(2023, 3, 2), date(2023, 3, 1)), "is after --to"),
         (lambda p: epiflow.backfill(p, date(2023, 3, 1), date(2023, 3, 2), every="vintage"), "needs `vintage`"),
         (lambda p: epiflow.evaluate(p, models=["knm"]), 'Did you mean "knn"'),
+        (lambda p: epiflow.evaluate(p, against="naif"), 'Did you mean "naive"'),
         (lambda p: epiflow.evaluate(p, by=["regions"]), 'Did you mean "region"'),
         (lambda p: epiflow.export(p, p.paths.data / "x", start=date(2024, 1, 1)), "from 2023-07-20 to 2023-07-25"),
         (lambda p: epiflow.export(p, p.paths.data), "cannot be written"),

@@ -100,6 +100,12 @@ def test_an_iso_week_is_its_sunday_and_only_some_years_have_53():
     assert list(days.astype(str).fillna("")) == ["2021-01-03", "2021-01-10", ""]
 
 
+def test_mmwr_weeks_end_on_saturdays_and_may_take_two_columns():
+    text = "place,year,week,n\na,2020,53,1\na,2021,1,2\na,2025,53,3\na,2021,53,4\n"
+    days = read(text, date=["year", "week"], date_format="mmwr-week")["date"]
+    assert list(days.astype(str).fillna("")) == ["2021-01-02", "2021-01-09", "2026-01-03", ""]
+
+
 def test_where_keeps_the_rows_asked_for():
     text = "place,day,n,age\na,2023-01-01,1,all\na,2023-01-01,9,young\n"
     assert list(read(text, where={"age": "all"})["value"]) == [1]

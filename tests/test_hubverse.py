@@ -1,0 +1,116 @@
+import copy
+import json
+from datetime import date
+
+import pandas as pd
+import pytest
+import yaml
+from hubdata import connect_hub
+
+import epiflow
+from epiflow.errors import ProjectError
+from epiflow.outputs.hub_files import HubOptions, write_hub
+from tests.helpers import waves
+
+
+def listed(*values, required=False):
+    return {"required": list(values) if required else None, "optional": None if required else list(values)}
+
+
+TASK = {
+    "task_ids": {
+        "reference_date": listed("2023-07-08", "2023-07-15"),
+        "target": listed("wk cases"),
+        "horizon": listed(-1, 0, 1),
+        "location": listed("01", "02", "US"),
+        "target_end_date": listed("2023-07-08", "2023-07-15", "2023-07-22"),
+        "age": listed("all"),
+    },
+    "output_type": {
+        "quantile": {"output_type_id": listed(0.1, 0.5, 0.9, required=True), "value": {"type": "integer", "minimum": 0}}
+    },
+    "target_metadata": [
+        {"target_id": "c", "target_keys": {"target": ["wk cases"]}, "is_step_ahead": True, "time_unit": "week"}
+    ],
+}
+
+
+def tasks_file(folder, change=lambda task: None):
+    task = copy.deepcopy(TASK)
+    change(task)
+    due = {"relative_to": "reference_date", "start": -6, "end": -3}
+    rounds = {
+        "round_id_from_variable": True,
+        "round_id": "reference_date",
+        "model_tasks": [task],
+        "submissions_due": due,
+    }
+    (folder / "tasks.json").write_text(json.dumps({"rounds": [rounds]}))
+    return folder / "tasks.json"
+
+
+@pytest.fixture(scope="module")
+def weekly(new_project):
+    project = new_project(waves(210, ["01", "02", "99"]), top='frequency = "weekly"')
+    epiflow.backfill(project, date(2023, 7, 5), date(2023, 7, 12), models=["naive"], workers=1)
+    epiflow.export(project, project.paths.data / "all.parquet", models=["ensemble-mean"])
+    return project, pd.read_parquet(project.paths.data / "all.parquet")
+
+
+def test_hubdata_reads_back_an_export_with_no_hub_given(weekly, tmp_path):
+    project, rows = weekly
+    epiflow.export(project, tmp_path, format="hubverse", models=["ensemble-mean"], end=date(2023, 7, 5))
+    assert epiflow.export(project, tmp_path, format="hubverse", models=["ensemble-mean"]) == len(rows)
+    read = connect_hub(tmp_path).get_dataset().to_table().to_pandas()
+    assert set(read["model_id"]) == {"epiflow-ensemble_mean"}
+    columns = list(rows.columns.drop("model_id"))
+    read = read[columns].sort_values(columns[:-1], ignore_index=True)
+    pd.testing.assert_frame_equal(read, rows[columns], check_dtype=False)
+    assert yaml.safe_load((tmp_path / "model-metadata/epiflow-ensemble_mean.yml").read_text())["ensemble_of_models"]
+
+
+def test_forecasts_are_mapped_to_a_hubs_rounds_and_columns(weekly, tmp_path, caplog):
+    project, rows = weekly
+    epiflow.export(
+        project, tmp_path / "hub", format="hubverse", tasks=tasks_file(tmp_path), team="lab", models=["naive"]
+    )
+    files = sorted((tmp_path / "hub/model-output/lab-naive").iterdir())
+    assert [file.name for file in files] == ["2023-07-08-lab-naive.csv", "2023-07-15-lab-naive.csv"]
+    lines = files[0].read_text().splitlines()
+    assert lines[0] == "reference_date,target,horizon,location,target_end_date,age,output_type,output_type_id,value"
+    assert lines[2] == f"2023-07-08,wk cases,0,01,2023-07-08,all,quantile,0.5,{rows['value'][11]:.0f}"
+    assert len(lines) == 1 + 2 * 2 * 3
+    assert "does not take location 99" in caplog.text
+    assert "does not take horizon 2, 3" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t["task_ids"].update(location=listed("01", "US", required=True)), "requires location US"),
+        (lambda t: t["task_ids"].update(location=listed("AL")), "takes no location of ours"),
+        (lambda t: t["task_ids"].update(reference_date=listed("2023-07-08")), "no round for the origin 2023-07-12"),
+        (lambda t: t["task_ids"].update(target_end_date=listed("2023-07-08")), "does not allow target_end_date"),
+        (lambda t: t["task_ids"].update(age=listed("young", "old")), 'asks for "age"'),
+        (lambda t: t["output_type"]["quantile"]["output_type_id"]["required"].append(0.999), "requires output_type_id"),
+        (lambda t: t["output_type"]["quantile"]["value"].update(maximum=1), "from 0 to 1 only"),
+        (lambda t: t["target_metadata"][0].update(time_unit="day"), "by day"),
+        (lambda t: t.pop("task_ids"), "not a hubverse tasks.json"),
+    ],
+)
+def test_what_a_hub_would_refuse_is_not_written(weekly, tmp_path, change, message):
+    project, rows = weekly
+    with pytest.raises(ProjectError, match=message):
+        write_hub(rows, project, tmp_path / "hub", HubOptions(tasks_file(tmp_path, change)))
+    assert not (tmp_path / "hub").exists()
+
+
+@pytest.mark.parametrize("name", ["tasks.json", "tasks_2026-07.json"])
+def test_flusights_own_configurations_are_followed(shared, weekly, tmp_path, name):
+    project, rows = weekly
+    later = {column: rows[column] + pd.Timedelta(weeks=20).to_pytimedelta() for column in rows if "date" in column}
+    write_hub(rows.assign(**later), project, tmp_path, HubOptions(shared / "data/hubs/flusight/hub-config" / name))
+    read = connect_hub(tmp_path).get_dataset().to_table().to_pandas()
+    assert len(read) == 2 * 2 * 4 * 23
+    assert (set(read["target"]), set(read["horizon"])) == ({"wk inc flu hosp"}, {0, 1, 2, 3})
+    assert set(read["reference_date"]) == {date(2023, 11, 25), date(2023, 12, 2)}
