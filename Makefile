@@ -10,7 +10,7 @@ demo: install
 	$(BIN)/epiflow demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check

@@ -53,9 +53,11 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--out", type=Path, help="keep the workspaces here")
     parser.add_argument("--learners", nargs="*", choices=SETS, default=[], help="sets on which to run the learners")
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         columns = {
-            name: ablate(name, options.data, options.out or Path(scratch), name in options.learners) for name in SETS
+            name: ablate(name, options.data, options.out or Path(scratch), name in options.learners)
+            for name in options.sets
         }
     print(pd.DataFrame(columns).astype(float).sort_index().round(3).to_string())

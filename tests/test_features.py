@@ -74,7 +74,7 @@ def test_days_not_yet_published_keep_the_weekly_pattern_and_level_off():
     np.testing.assert_allclose(extrapolate(np.tile(week, 2), 9, 1), np.resize(week, 9))
     doubling = extrapolate(np.r_[week, 2 * week], 7000, 1)
     assert 14 < doubling[0] < 28
-    assert doubling.max() < 100
+    assert doubling[-7] == pytest.approx(doubling[700])
 
 
 def test_a_model_cannot_change_a_snapshot(project):

@@ -109,7 +109,12 @@ def test_what_a_hub_would_refuse_is_not_written(weekly, tmp_path, change, messag
 def test_flusights_own_configurations_are_followed(shared, weekly, tmp_path, name):
     project, rows = weekly
     later = {column: rows[column] + pd.Timedelta(weeks=20).to_pytimedelta() for column in rows if "date" in column}
-    write_hub(rows.assign(**later), project, tmp_path, HubOptions(shared / "data/hubs/flusight/hub-config" / name))
+    write_hub(
+        rows.assign(**later),
+        project,
+        tmp_path,
+        HubOptions(shared / "data/hubs/flusight/hub-config" / name, target="wk inc flu hosp"),
+    )
     read = connect_hub(tmp_path).get_dataset().to_table().to_pandas()
     assert len(read) == 2 * 2 * 4 * 23
     assert (set(read["target"]), set(read["horizon"])) == ({"wk inc flu hosp"}, {0, 1, 2, 3})

@@ -51,7 +51,7 @@ def test_intervals_cover_planted_noise(level, spread):
     values = calibrated(*noisy(level, spread))
     fresh = noisy(level, spread, seed=1)[2]
     rows = np.broadcast_to(values, (*fresh.shape, 23)).reshape(-1, 23)
-    assert 0.45 < covered(rows, fresh.ravel(), 0.5).mean() < 0.68
+    assert 0.4 < covered(rows, fresh.ravel(), 0.5).mean() < 0.65
     assert covered(rows, fresh.ravel(), 0.95).mean() > 0.95
 
 

@@ -57,12 +57,18 @@ class Growth:
         self._running = np.vstack([np.zeros(counts.shape[1]), self._counts.cumsum(axis=0)])
         self._covariates = [_standardised(snapshot.covariates[name]) for name in covariates]
 
-    def latest(self) -> Cells:
-        """The last date of each region."""
-        regions = np.arange(len(self.snapshot.regions))
-        return self.at(np.full(len(regions), len(self.snapshot.dates) - 1), regions)
+    def latest(self) -> tuple[Cells, int]:
+        """Each region's cell to forecast from, and how many periods that lies before the last date.
 
-    def at(self, dates: np.ndarray, regions: np.ndarray) -> Cells:
+        Estimates would pass for news of a turn, so it is the last date that most regions have reported, within
+        a week. Its horizon is longer by as much.
+        """
+        regions, back = np.arange(len(self.snapshot.regions)), int(np.median(self.snapshot.gaps))
+        back = min(back, self.week, len(self.snapshot.dates) - 1)
+        dates = np.full(len(regions), len(self.snapshot.dates) - 1 - back)
+        return self.at(dates, regions, self.snapshot.horizon + back), back
+
+    def at(self, dates: np.ndarray, regions: np.ndarray, horizon: int) -> Cells:
         t, everywhere = dates + self._start, np.full(len(dates), -1)
         weekly = self._sum(t, regions, self.week)
         reliability = weekly / (weekly + _RELIABLE)
@@ -71,7 +77,7 @@ class Growth:
         blend = overall + reliability[:, None] / 2 * (own - overall)
         rate = _FASTEST * np.tanh(0.9 * (0.8 * blend[:, LATEST] + 0.2 * blend[:, STEADY]) / _FASTEST)
         rate += 0.3 * np.clip(blend[:, LATEST] - blend[:, EARLIER], -0.3, 0.3)
-        steps = np.arange(1, self.snapshot.horizon + 1)
+        steps = np.arange(1, horizon + 1)
         lead = (self.week - 1) / 2  # the week's mean is centred so many periods before its end
         trend = rate[:, None] * (lead + np.cumsum(_DAMPING ** (steps / self.week))) / self.week
 

@@ -26,7 +26,11 @@ class DampedTrend(Untrained):
     pooled: ClassVar[bool] = True
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        return Forecast(np.stack([_damped(Growth(each).latest()).T * each.unit for each in snapshots]))
+        paths = []
+        for snapshot in snapshots:
+            cells, back = Growth(snapshot).latest()
+            paths.append(_damped(cells).T[back:] * snapshot.unit)
+        return Forecast(np.stack(paths))
 
 
 def _damped(cells: Cells) -> np.ndarray:
@@ -54,7 +58,7 @@ class PooledLearner:
         dates, regions = np.nonzero((history.observed & settled)[:-1])
         chosen = np.random.default_rng(seed_for(self, history)).permutation(len(dates))[:_MOST_CELLS]
         dates, regions = dates[chosen], regions[chosen]
-        cells = growth.at(dates, regions)
+        cells = growth.at(dates, regions, history.horizon)
 
         reported = np.where(history.observed, history.values / history.unit, np.nan)
         reported = np.pad(reported, ((0, history.horizon), (0, 0)), constant_values=np.nan)
@@ -67,9 +71,9 @@ class PooledLearner:
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         paths = []
         for snapshot in snapshots:
-            cells = self._growth(snapshot).latest()
+            cells, back = self._growth(snapshot).latest()
             corrected = np.expm1(np.log1p(_damped(cells)) + self.correct(cells, snapshot))
-            paths.append(np.where(cells.flat > 0, corrected.clip(0), 0).T * snapshot.unit)
+            paths.append(np.where(cells.flat > 0, corrected.clip(0), 0).T[back:] * snapshot.unit)
         return Forecast(np.stack(paths))
 
     def _growth(self, snapshot: Snapshot) -> Growth:
@@ -91,23 +95,24 @@ class PooledAR(PooledLearner):
             self.coefficients_.append(coefficients)
 
     def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
-        return np.column_stack(
-            [x @ b for x, b in zip(self._by_horizon(cells, snapshot), self.coefficients_, strict=True)]
-        )
+        last = len(self.coefficients_) - 1  # it also serves the horizons beyond those it was trained on
+        steps = enumerate(self._by_horizon(cells, snapshot))
+        return np.column_stack([inputs @ self.coefficients_[min(step, last)] for step, inputs in steps])
 
     def _by_horizon(self, cells: Cells, snapshot: Snapshot) -> Iterator[np.ndarray]:
-        shared = self._inputs(cells, drift=0.1 if snapshot.period == 1 else 0.3)
+        shared = self._inputs(cells, snapshot.period)
         for echo in cells.echo.transpose(1, 0, 2):
             yield np.column_stack([shared, echo[:, :2] * cells.reliability[:, None], echo[:, 2:]])
 
-    def _inputs(self, cells: Cells, drift: float) -> np.ndarray:
+    def _inputs(self, cells: Cells, period: int) -> np.ndarray:
         """The columns' scales say how strongly each is penalised."""
         own, overall = (0.8 * np.tanh(growths / 0.8) for growths in (cells.own, cells.overall))
         large, small = cells.reliability[:, None], 1 - cells.reliability[:, None]
-        burning_out = 1.5 * cells.height[:, 0].clip(0) * cells.rate.clip(0)
+        height, drift = (0.2, 0.1) if period == 1 else (0.5, 0.3)
+        burning_out = 3 * height * cells.height[:, 0].clip(0) * cells.rate.clip(0)
         growth = [own * large, own[:, :2] * small, overall, overall[:, :2] * small, burning_out]
         growth += [cells.surge[:, :3] * large, cells.surge[:, 3:]]
-        context = [0.5 * cells.height, 0.3 * cells.season, 0.3 * cells.covariates, np.full(len(own), drift)]
+        context = [height * cells.height, 0.3 * cells.season, 0.3 * cells.covariates, np.full(len(own), drift)]
         return np.column_stack(growth + context)
 
 
@@ -119,7 +124,10 @@ class PooledBoosting(PooledLearner):
 
         seed, useful = seed_for(self, history), np.flatnonzero(weights > 0.02)
         rows, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:20_000], weights.shape)
-        inputs, outputs = self._inputs(cells, rows, steps, history), (errors / _spread(history))[rows, steps]
+        inputs, outputs = (
+            self._inputs(cells, rows, steps, history),
+            (errors / _spread(history.horizon, history.period))[rows, steps],
+        )
         trees, depth = _TREES[history.period]
         settings = {"objective": "reg:pseudohubererror", "huber_slope": 0.2, "base_score": 0, "eta": 0.08}
         settings |= {
@@ -139,7 +147,7 @@ class PooledBoosting(PooledLearner):
             return np.zeros(cells.flat.shape)
         rows, steps = np.indices(cells.flat.shape).reshape(2, -1)
         outputs = self.booster_.inplace_predict(self._inputs(cells, rows, steps, snapshot))
-        return outputs.reshape(cells.flat.shape) * _spread(snapshot)
+        return outputs.reshape(cells.flat.shape) * _spread(cells.flat.shape[1], snapshot.period)
 
     def _inputs(self, cells: Cells, rows: np.ndarray, steps: np.ndarray, snapshot: Snapshot) -> np.ndarray:
         own, overall = cells.own, cells.overall
@@ -153,6 +161,6 @@ class PooledBoosting(PooledLearner):
         return np.column_stack([np.column_stack([*columns, cells.surge])[rows], steps, *by_day])
 
 
-def _spread(snapshot: Snapshot) -> np.ndarray:
+def _spread(horizon: int, period: int) -> np.ndarray:
     """How errors grow with the horizon, roughly, so that one tree serves all horizons."""
-    return 0.5 + np.arange(1, snapshot.horizon + 1) * snapshot.period / 14
+    return 0.5 + np.arange(1, horizon + 1) * period / 14

@@ -49,6 +49,10 @@ class ModelSpec:
         module, _, name = self.path.partition(":")
         return getattr(importlib.import_module(module), name)
 
+    @property
+    def built_in(self) -> bool:
+        return self.path in MODELS.values()
+
     def build(self, **tuned: Any) -> Any:
         return self.cls(**{**self.settings, **tuned})
 
@@ -88,9 +92,7 @@ def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
 def _check_settings(spec: ModelSpec) -> None:
     place = f"[models.{spec.name}]"
     parameters = inspect.signature(spec.cls).parameters
-    types: dict[str, Any] = (
-        {f.name: f.type for f in dataclasses.fields(spec.cls)} if spec.path in MODELS.values() else {}
-    )
+    types: dict[str, Any] = {f.name: f.type for f in dataclasses.fields(spec.cls)} if spec.built_in else {}
     for key, value in spec.settings.items():
         if key not in parameters and all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
             hint = suggest(key, parameters) if parameters else "The model has no settings."

@@ -35,6 +35,7 @@ def explain_learners(
         views = {day: snapshots.by_day[day].select([region]) for day in days}
         if views[origin].observed.sum() < (needed := spec.trait("min_history", 1)):
             raise DataError(f"{spec.name} needs {needed} reported periods, which {region} lacks at {origin}.")
+        workers.fresh |= not spec.built_in
         jobs.append(Job(spec, [origin], [region], views))
     return sorted(workers.each("Explaining", explain_model, jobs), key=lambda each: each.model)
 

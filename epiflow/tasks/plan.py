@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from epiflow.errors import DataError, ProjectError, suggest
 from epiflow.models.ensembles import ALWAYS, ENSEMBLES
-from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, MODELS, ModelSpec, resolve
+from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, ModelSpec, resolve
 from epiflow.models.training import training_days
 from epiflow.project import Project
 from epiflow.tasks.snapshots import target_of
@@ -30,7 +30,7 @@ def line_up(project: Project, models: Sequence[str] | None) -> Lineup:
     for name, settings in project.models.items():
         if name in ENSEMBLES:
             raise ProjectError(f"[models.{name}]: that is an ensemble's name. Choose another.")
-        if resolve(name, project.models).path in MODELS.values():
+        if resolve(name, project.models).built_in:
             for covariate in {*settings.get("covariates", ()), *settings.get("accumulate", ())} - {*project.covariates}:
                 hint = suggest(covariate, project.covariates) if project.covariates else "Add it as a signal."
                 raise ProjectError(f'In [models.{name}], "{covariate}" is no covariate. {hint}')

@@ -78,6 +78,7 @@ def forecast_members(plan: Plan, snapshots: Snapshots, workers: Workers) -> Outc
         outcomes.add(name, [Outcome(origin, region, np.array(path), note, json.loads(tuned))])
 
     jobs = [job for name in keys for job in _jobs(plan.specs[name], list(keys[name]), snapshots, outcomes)]
+    workers.fresh |= not all(spec.built_in for spec in plan.specs.values())
     for done in workers.each("Training", train, jobs):
         for name, made in done.of.items():
             outcomes.add(name, list(made.values()))

@@ -10,6 +10,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 import loky
@@ -27,12 +28,19 @@ _ONE_THREAD = dict.fromkeys(
 )
 
 
+_IDLE_SECONDS = 30
+_spare: list[loky.ProcessPoolExecutor] = []  # left by an earlier flow of this process, with its imports done
+
+
 class WorkerDied(Exception):
     """A worker's process ended in the middle of its work."""
 
 
 class Workers:
-    """`count` processes, by default one per core, each started when it is first needed."""
+    """`count` processes, by default one per core, each started when it is first needed.
+
+    Set `fresh` for a user's own model: a process that has imported it would not see an edit.
+    """
 
     def __init__(self, count: int | None) -> None:
         if count is not None and count < 1:
@@ -41,7 +49,7 @@ class Workers:
         self._all: list[loky.ProcessPoolExecutor] = []
         self._idle: queue.LifoQueue[loky.ProcessPoolExecutor | None] = queue.LifoQueue()
         self._runner: ThreadPoolTaskRunner = ThreadPoolTaskRunner(max_workers=self.count)
-        self._closed = False
+        self._closed = self.fresh = False
         for _ in range(self.count):
             self._idle.put(None)
 
@@ -59,15 +67,25 @@ class Workers:
         try:
             if self._closed:
                 raise WorkerDied("the run was stopped")
-            if worker is None:
-                worker = loky.ProcessPoolExecutor(1, initializer=_tie_to, initargs=(os.getpid(),), env=_ONE_THREAD)
-                self._all.append(worker)
+            worker = worker or self._start()
             return worker.submit(function, *arguments).result()
         except loky.BrokenProcessPool:
+            self._all.remove(worker)
             worker = None
             raise WorkerDied("its process crashed or ran out of memory") from None
         finally:
             self._idle.put(worker)
+
+    def _start(self) -> loky.ProcessPoolExecutor:
+        worker = None
+        if not self.fresh:
+            with suppress(IndexError):
+                worker = _spare.pop()
+        worker = worker or loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, initializer=_tie_to, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        self._all.append(worker)
+        return worker
 
     def __enter__(self) -> Self:
         self._runner.__enter__()
@@ -76,7 +94,10 @@ class Workers:
     def __exit__(self, *error: object) -> None:
         self._closed, stopped = True, error[0] is not None
         for worker in self._all:
-            worker.shutdown(wait=stopped, kill_workers=stopped)
+            if stopped or self.fresh:
+                worker.shutdown(wait=stopped, kill_workers=stopped)
+            else:
+                _spare.append(worker)
         self._runner.__exit__(*error)
 
 
