@@ -27,7 +27,7 @@ class Snapshot:
         dates: the last day of each period, up to the latest period that had ended by the origin.
         regions: the regions' names.
         values: (dates, regions), finite and not negative.
-        observed: (dates, regions), False where a value is an estimate: filled in, or mostly a nowcast.
+        observed: (dates, regions), False where a value is filled in, or is in good part a nowcast.
         horizon: the number of periods to forecast, counted from the last date.
         period: the days in a period, 1 or 7.
         total: the region that is the total of the others, if there is one.

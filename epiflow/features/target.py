@@ -72,7 +72,7 @@ def take_snapshot(
     """The snapshot of a `per_period` table, and a sentence on each treatment that it needed.
 
     `tails` are the last rows of the releases that had appeared by the origin. `mended` has estimates for the
-    weeks that lack some days.
+    weeks that lack some days. Such a week is mostly reports, and counts as observed.
     """
     period, regions, reported = project.calendar.days, list(table.columns), table.to_numpy()
     unit, missing = unit_of(reported), np.isnan(reported)
@@ -82,7 +82,7 @@ def take_snapshot(
     stand_ins = reported if mended is None else mended.reindex_like(table).to_numpy()
     partial = missing & (stand_ins >= 0)
     values = fill_gaps(np.where(partial, stand_ins, estimate.values), period)
-    observed = ~(np.isnan(estimate.values) | (estimate.share < _COMPLETE_TO_LEARN))
+    observed = partial | ~(np.isnan(estimate.values) | (estimate.share < _COMPLETE_TO_LEARN))
 
     started, ahead = np.maximum.accumulate(~missing, axis=0), np.maximum.accumulate(~missing[::-1], axis=0)[::-1]
     overdue = (~ahead).sum(axis=0) * period > project.signals[project.target].lag_days + _USUAL_WAIT_DAYS
@@ -97,12 +97,7 @@ def take_snapshot(
             (estimate.share != 1, "recent value", learnt, True),
             (estimate.collapsed, "recent value", "collapsed as if incomplete, and replaced by the trend", False),
             (~ahead & ~partial & ~overdue, "value", "not yet published, and taken from the trend", True),
-            (
-                ~ahead & ~partial & overdue,
-                "value",
-                "overdue, and taken from the trend because the data is stale",
-                False,
-            ),
+            (~ahead & ~partial & overdue, "value", "taken from the trend, as the data is stale", False),
         ]
         if cells.any()
     ]

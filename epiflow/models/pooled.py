@@ -17,6 +17,17 @@ from epiflow.models.base import Forecast, Untrained, seed_for
 _MOST_CELLS = 15_000
 _HALF_WEIGHT = {1: 400, 7: 100}  # by days in a period, the count at which a case weighs half: small ones are noisy
 _TREES = {1: (80, 3), 7: (120, 4)}  # their number and depth
+_BOOSTING = {
+    "objective": "reg:pseudohubererror",
+    "huber_slope": 0.2,
+    "base_score": 0,
+    "eta": 0.08,
+    "min_child_weight": 50,
+    "max_bin": 32,
+    "subsample": 0.6,
+    "colsample_bynode": 0.4,
+    "nthread": 1,
+}
 
 
 @dataclass
@@ -124,23 +135,13 @@ class PooledBoosting(PooledLearner):
 
         seed, useful = seed_for(self, history), np.flatnonzero(weights > 0.02)
         rows, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:20_000], weights.shape)
-        inputs, outputs = (
-            self._inputs(cells, rows, steps, history),
-            (errors / _spread(history.horizon, history.period))[rows, steps],
-        )
+        inputs = self._inputs(cells, rows, steps, history)
+        outputs = (errors / _spread(history.horizon, history.period))[rows, steps]
         trees, depth = _TREES[history.period]
-        settings = {"objective": "reg:pseudohubererror", "huber_slope": 0.2, "base_score": 0, "eta": 0.08}
-        settings |= {
-            "max_depth": depth,
-            "min_child_weight": 50,
-            "max_bin": 32,
-            "subsample": 0.6,
-            "colsample_bynode": 0.4,
-        }
         self.booster_ = None
         if len(rows):
             cases = xgboost.DMatrix(inputs, outputs, weight=weights[rows, steps], nthread=1)
-            self.booster_ = xgboost.train(settings | {"seed": seed, "nthread": 1}, cases, trees)
+            self.booster_ = xgboost.train(_BOOSTING | {"max_depth": depth, "seed": seed}, cases, trees)
 
     def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
         if self.booster_ is None:
@@ -152,8 +153,7 @@ class PooledBoosting(PooledLearner):
     def _inputs(self, cells: Cells, rows: np.ndarray, steps: np.ndarray, snapshot: Snapshot) -> np.ndarray:
         own, overall = cells.own, cells.overall
         turns = [each[:, LATEST] - each[:, other] for each in (own, overall) for other in (STEADY, EARLIER)]
-        columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], cells.reliability]
-        columns += [cells.covariates]
+        columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], cells.reliability, cells.covariates]
         if snapshot.period == 7:  # in daily data, trees use these to tell past waves apart, and learn less
             columns += [cells.height, cells.season]
             return np.column_stack([np.column_stack(columns)[rows], steps])

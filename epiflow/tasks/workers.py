@@ -26,8 +26,6 @@ T = TypeVar("T")
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-
-
 _IDLE_SECONDS = 30
 _spare: list[loky.ProcessPoolExecutor] = []  # left by an earlier flow of this process, with its imports done
 
