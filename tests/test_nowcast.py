@@ -83,7 +83,7 @@ def test_stale_data_is_bridged_said_and_less_certain(new_project, caplog):
         epiflow.forecast(project, origin, models=["damped-trend"], workers=1).query("model_id == 'ensemble'")
         for origin in (None, date(2023, 6, 20))
     )
-    assert "stale" in caplog.text
+    assert "stale (some since 2023-05-31)" in caplog.text
     assert str(stale["target_end_date"].min().date()) == "2023-06-21"
     spreads = [rows["value"].iloc[21] / rows["value"].iloc[11] for rows in (fresh, stale)]
     assert spreads[1] > spreads[0]

@@ -86,6 +86,8 @@ def take_snapshot(
 
     started, ahead = np.maximum.accumulate(~missing, axis=0), np.maximum.accumulate(~missing[::-1], axis=0)[::-1]
     overdue = (~ahead).sum(axis=0) * period > project.signals[project.target].lag_days + _USUAL_WAIT_DAYS
+    ends = table.index[ahead.sum(axis=0).min() - 1]
+    stale = f"taken from the trend, as the data is stale (some since {ends:%Y-%m-%d})"
     learnt = f"corrected for late reports, as seen in {plural(completeness.releases if completeness else 0, 'release')}"
     notes = [
         Note(f"{plural(int(cells.sum()), what)} {treatment}, in {listing(table.columns[cells.any(axis=0)])}.", routine)
@@ -97,7 +99,7 @@ def take_snapshot(
             (estimate.share != 1, "recent value", learnt, True),
             (estimate.collapsed, "recent value", "collapsed as if incomplete, and replaced by the trend", False),
             (~ahead & ~partial & ~overdue, "value", "not yet published, and taken from the trend", True),
-            (~ahead & ~partial & overdue, "value", "taken from the trend, as the data is stale", False),
+            (~ahead & ~partial & overdue, "value", stale, False),
         ]
         if cells.any()
     ]

@@ -5,11 +5,17 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow, get_client, runtime, settings
-from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterState, TaskRunFilterStateType
+from prefect.client.schemas.filters import (
+    TaskRunFilter,
+    TaskRunFilterStartTime,
+    TaskRunFilterState,
+    TaskRunFilterStateType,
+)
 from prefect.client.schemas.objects import StateType
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogHandler, APILogWorker
@@ -69,12 +75,15 @@ def prefect_server(project: Project) -> Iterator[None]:
             open_experiment(workspace, project.name)  # slow too, so do it meanwhile
             address = server.wait()
         stack.enter_context(settings.temporary_settings({"api.url": address, "home": server.home}))
-        stack.callback(_settle)
+        stack.callback(_settle, datetime.now(UTC))
         yield
 
 
-def _settle() -> None:
-    """Task states and logs travel in the background: let them arrive before the server stops."""
+def _settle(since: datetime) -> None:
+    """Task states and logs travel in the background: let them arrive before the server stops.
+
+    Tasks from before `since` belong to a run that was killed, and will never finish.
+    """
 
     async def drain() -> None:
         for service in (APILogWorker, EventsWorker):
@@ -82,12 +91,13 @@ def _settle() -> None:
                 await waiting  # type: ignore[misc]
 
     run_coro_as_sync(drain())
-    unfinished = TaskRunFilterStateType(any_=[StateType.PENDING, StateType.RUNNING])
+    unfinished = TaskRunFilter(
+        state=TaskRunFilterState(type=TaskRunFilterStateType(any_=[StateType.PENDING, StateType.RUNNING])),
+        start_time=TaskRunFilterStartTime(after_=since),  # type: ignore[arg-type]
+    )
     deadline = time.monotonic() + 3
     with get_client(sync_client=True) as client:
-        while time.monotonic() < deadline and client.read_task_runs(
-            task_run_filter=TaskRunFilter(state=TaskRunFilterState(type=unfinished)), limit=1
-        ):
+        while time.monotonic() < deadline and client.read_task_runs(task_run_filter=unfinished, limit=1):
             time.sleep(0.1)
 
 
