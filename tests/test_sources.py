@@ -32,7 +32,7 @@ def column(*texts):
         PLAIN.encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
         PLAIN.encode("cp1252"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace(",", "\t"),
         '[{"place": "NA", "day": "2023-01-13", "n": 1200.5},\n{"place": "01", "day": "2023-01-14", "n": "3"},'
@@ -71,7 +71,7 @@ def test_lines_are_counted_through_blanks_and_quoted_line_ends():
         ("place,day,n,n\na,2023-01-01,1,2\n", 'two columns are named "n"'),
         (PLAIN + "a,2023-0", "line 5: 2 fields where the header has 3"),
         (PLAIN + "a,2023-01-16,1,200\n", "line 5: 4 fields"),
-        (gzip.compress(PLAIN.encode())[:-9], "incomplete gzip"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "incomplete gzip"),
         ((PLAIN + "León,2023-01-16,1\n").encode() + b"\xff,2023-01-17,1\n", "line 6: a byte is not UTF-8"),
         ('[{"place": "a", "day": "2023-01-01", "n": 1},\n{"pla', "line 2: the JSON is broken"),
         ('[{"place": "a", "day": "2023-01-01", "n": 1},', "the JSON is broken or cut short"),
