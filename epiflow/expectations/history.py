@@ -1,6 +1,6 @@
 """The third suite: does a release still hold what the one before it held?"""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 from great_expectations import expectations as gxe
@@ -43,29 +43,29 @@ def _checks(allow_shorter: bool) -> list[Check]:
     def at_most(column: str, limit: float) -> gxe.Expectation:
         return gxe.ExpectColumnValuesToBeBetween(column=column, max_value=limit)
 
-    shorter = "The file may be cut short: fetch it again. If it is right, use `epiflow ingest --allow-shorter`."
-    stop = {"advice": "It is accepted, as asked." if allow_shorter else shorter, "fatal": not allow_shorter}
+    def shortened(name: str, column: str, limit: float, describe: Callable[[pd.Series], str]) -> Check:
+        refusal = "The file may be cut short: fetch it again. If it is right, use `epiflow ingest --allow-shorter`."
+        advice = "It is accepted, as asked." if allow_shorter else refusal
+        return Check(name, at_most(column, limit), describe, advice, fatal=not allow_shorter, unit="region")
+
     return [
-        Check(
+        shortened(
             "most regions still there",
-            at_most("share_absent", _MOST_ABSENT),
+            "share_absent",
+            _MOST_ABSENT,
             lambda row: f"most of the regions are gone, such as {row['region']}",
-            unit="region",
-            **stop,  # type: ignore[arg-type]
         ),
-        Check(
+        shortened(
             "history not shorter",
-            at_most("share_lost", _MOST_LOST),
+            "share_lost",
+            _MOST_LOST,
             lambda row: f"{row['region']} has lost {row['lost']:,.0f} of its {row['had']:,.0f} values",
-            unit="region",
-            **stop,  # type: ignore[arg-type]
         ),
-        Check(
+        shortened(
             "history does not end earlier",
-            at_most("retreat", _MOST_RETREAT),
+            "retreat",
+            _MOST_RETREAT,
             lambda row: f"{row['region']} ends on {row['ends']:%Y-%m-%d}, and had reached {row['ended']:%Y-%m-%d}",
-            unit="region",
-            **stop,  # type: ignore[arg-type]
         ),
         Check(
             "no value withdrawn",

@@ -9,7 +9,7 @@ from epiflow.features.cleaning import find_spikes
 from epiflow.periods import Calendar
 from epiflow.project import Project, Signal
 
-_FILLED = "A period without a usable value is interpolated when a forecast is made."
+_FILLED = "A period without a usable value is estimated when a forecast is made."
 
 
 def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, period: int) -> None:

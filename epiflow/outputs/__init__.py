@@ -1,1 +1,1 @@
-"""MLflow, exports and progress."""
+"""MLflow, exports, HTML pages and progress."""
