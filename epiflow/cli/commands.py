@@ -29,7 +29,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 
 def _open(file: Path, data: Path | None, workspace: Path | None) -> "Project":
-    from epiflow.cli.session import open_project
+    from epiflow.cli.terminal import open_project
 
     return open_project(file, data, workspace)
 
@@ -214,8 +214,8 @@ def study(
     workers: Workers = None,
 ) -> None:
     """Reproduce a paper, beside its published figures."""
-    from epiflow.cli.session import prepare_terminal
     from epiflow.cli.tables import show
+    from epiflow.cli.terminal import prepare_terminal
 
     prepare_terminal()
     results = epiflow.study(name, out, data=data, workspace=workspace, workers=workers)
