@@ -17,24 +17,24 @@ def relative_error(forecast: ArrayLike, truth: ArrayLike) -> np.ndarray:
 
 def mae(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Mean absolute error."""
-    return _mean(abs(error(forecast, truth)))
+    return mean_of_known(abs(error(forecast, truth)))
 
 
 def rmse(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Root mean squared error."""
-    return _mean(error(forecast, truth) ** 2) ** 0.5
+    return mean_of_known(error(forecast, truth) ** 2) ** 0.5
 
 
 def mape(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Mean absolute percentage error, as a fraction, over the truths above 0."""
-    return _mean(abs(relative_error(forecast, truth)))
+    return mean_of_known(abs(relative_error(forecast, truth)))
 
 
 def mpe(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Mean percentage error, as a fraction, over the truths above 0. Positive means too high."""
-    return _mean(relative_error(forecast, truth))
+    return mean_of_known(relative_error(forecast, truth))
 
 
-def _mean(values: np.ndarray) -> float:
+def mean_of_known(values: np.ndarray) -> float:
     known = values[~np.isnan(values)]
     return float(known.mean()) if known.size else float("nan")

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epiflow.evaluation.metrics import mean_of_known
 from epiflow.models.intervals import LEVELS
 
 WIS_PARTS = ("dispersion", "underprediction", "overprediction")
@@ -29,9 +30,7 @@ def wis_parts(quantiles: ArrayLike, truth: ArrayLike, levels: ArrayLike = LEVELS
 
 def wis(quantiles: ArrayLike, truth: ArrayLike, levels: ArrayLike = LEVELS) -> float:
     """Mean weighted interval score, over the forecasts that have a truth. By default, of the 23 hub levels."""
-    scores = np.atleast_1d(wis_parts(quantiles, truth, levels)["wis"])
-    known = scores[~np.isnan(scores)]
-    return float(known.mean()) if known.size else float("nan")
+    return mean_of_known(np.atleast_1d(wis_parts(quantiles, truth, levels)["wis"]))
 
 
 def covered(quantiles: np.ndarray, truth: np.ndarray, share: float, levels: np.ndarray = LEVELS) -> np.ndarray:

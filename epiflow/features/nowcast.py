@@ -41,8 +41,8 @@ def learn_completeness(
     Medians over the releases keep one irregular revision from setting the rule, and a revision that reaches
     further back than any delay is no late reporting, so it is divided out.
     """
-    depth = DELAYS[period]
-    mature = [tail for tail in tails if (now.last_valid_index() - tail.index[-1]).days >= _MATURE_DAYS[period]]
+    depth, latest = DELAYS[period], now.last_valid_index()
+    mature = [tail for tail in tails if (latest - tail.index[-1]).days >= _MATURE_DAYS[period]]
     if not mature:
         return None
     dates = [tail.index[-1] - pd.to_timedelta(period * np.arange(2 * depth), "D") for tail in mature]
@@ -65,7 +65,7 @@ def learn_completeness(
 
 def nowcast(reported: np.ndarray, completeness: Completeness | None, period: int, unit: float) -> Nowcast:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
-    end = len(reported) - int((~np.isnan(reported[::-1])).any(axis=1).argmax())
+    end = _end_of(reported)
     share, trust = np.ones(reported.shape), np.ones(reported.shape)
     if completeness:
         depth = min(len(completeness.trust), end - 1)
@@ -74,7 +74,7 @@ def nowcast(reported: np.ndarray, completeness: Completeness | None, period: int
     corrected = (share != 1) & ~np.isnan(reported)
     values = np.where(corrected & (trust < 0.1), np.nan, reported / share)
 
-    end = len(values) - int((~np.isnan(values[::-1])).any(axis=1).argmax())
+    end = _end_of(values)
     collapsed = np.zeros(values.shape, dtype=bool)
     collapsed[:end] = _collapsed(fill_gaps(values[:end], period) / unit, period) & ~np.isnan(values[:end])
     values[collapsed] = np.nan
@@ -82,6 +82,11 @@ def nowcast(reported: np.ndarray, completeness: Completeness | None, period: int
         expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], period), 1, period)[0]
         values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
     return Nowcast(values, np.where(corrected, share, 1), collapsed)
+
+
+def _end_of(values: np.ndarray) -> int:
+    """The row after the last one that has a value."""
+    return len(values) - int((~np.isnan(values[::-1])).any(axis=1).argmax())
 
 
 def _collapsed(counts: np.ndarray, period: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from epiflow.store.forecasts import Selection
 from epiflow.tasks import step
 from epiflow.tasks.combining import Combined
 from epiflow.tasks.plan import Plan
-from epiflow.tasks.results import forecasts_of, note_assumed_dates
+from epiflow.tasks.results import forecasts_of, record_origins
 from epiflow.tasks.snapshots import Snapshots, target_of
 from epiflow.tasks.training import Outcomes
 
@@ -22,15 +22,14 @@ log = logging.getLogger(__name__)
 
 def record_inputs(run: Run, plan: Plan, snapshots: Snapshots) -> dict[str, object]:
     """Log what the run starts from, and return the record to store with its forecasts."""
-    first, last = plan.origins[0], plan.origins[-1]
+    last = plan.origins[-1]
     if empty := [origin for origin in plan.origins if origin not in snapshots.by_day]:
         raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
-    run.log_params({"first_origin": first, "last_origin": last, "origins": len(plan.origins)})
     run.log_params({"members": ",".join(plan.members) or None})
 
     known_from = target_of(plan.project).release_days[0]
     assumed = [origin.isoformat() for origin in plan.origins if origin < known_from]
-    note_assumed_dates(run, len(assumed))
+    record_origins(run, plan.origins, len(assumed))
     for note in snapshots.notes[last]:
         log.log(logging.INFO if note.routine else logging.WARNING, f"At {last}: {note.text}")
     run.log_json("treatments.json", {str(day): [note.text for note in snapshots.notes[day]] for day in plan.origins})

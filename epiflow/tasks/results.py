@@ -1,7 +1,9 @@
 """Storing, scoring and exporting forecasts."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -48,18 +50,18 @@ def require_forecasts(project: Project, selection: Selection) -> pd.DataFrame:
 def record_selection(project: Project, selection: Selection, run: Run) -> None:
     """Log which stored forecasts a run is about."""
     chosen = require_forecasts(project, selection)
-    origins = chosen["origin"]
-    run.log_params({"first_origin": origins.min(), "last_origin": origins.max(), "origins": origins.nunique()})
     run.log_text("forecast-runs.csv", chosen[["model", "origin", "run"]].to_csv(index=False))
     run.tag(data_fingerprint=data_fingerprint(project))
-    note_assumed_dates(run, origins[chosen["assumed"]].nunique())
+    record_origins(run, set(chosen["origin"]), chosen.loc[chosen["assumed"], "origin"].nunique())
 
 
-def note_assumed_dates(run: Run, origins: int) -> None:
-    run.tag(publication_dates="assumed" if origins else "as published")
-    if origins:
+def record_origins(run: Run, origins: Collection[date], assumed: int) -> None:
+    """Log a run's origins, `assumed` of which rest on assumed publication dates."""
+    run.log_params({"first_origin": min(origins), "last_origin": max(origins), "origins": len(origins)})
+    run.tag(publication_dates="assumed" if assumed else "as published")
+    if assumed:
         log.info(
-            f"Publication dates are assumed for {plural(origins, 'origin')}, as the data has no release from "
+            f"Publication dates are assumed for {plural(assumed, 'origin')}, as the data has no release from "
             "that time. Scores on revised data flatter a model."
         )
 
