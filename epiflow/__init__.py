@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from epiflow.flows.explanation import explain
     from epiflow.flows.forecasting import backfill, forecast
     from epiflow.flows.ingestion import ingest
+    from epiflow.flows.refreshing import refresh
     from epiflow.flows.results import evaluate, export
     from epiflow.flows.studies import study
     from epiflow.models.base import Forecast, Forecaster
@@ -41,6 +42,7 @@ __all__ = [
     "mae",
     "mape",
     "mpe",
+    "refresh",
     "rmse",
     "study",
     "wis",
@@ -54,6 +56,7 @@ _HOMES = {
     "flows.explanation": ["explain"],
     "flows.forecasting": ["backfill", "forecast"],
     "flows.ingestion": ["ingest"],
+    "flows.refreshing": ["refresh"],
     "flows.results": ["evaluate", "export"],
     "flows.studies": ["study"],
     "models.base": ["Forecast", "Forecaster"],

@@ -21,8 +21,23 @@ class NoFileError(DataError):
     """No file matches a signal's path."""
 
 
+class DownloadError(DataError):
+    """A signal's `url` did not give a usable file."""
+
+
+class PassingError(DownloadError):
+    """A download that may succeed when it is tried again."""
+
+
 class WorkspaceError(EpiflowError):
     """The workspace, or a service that it needs, cannot be used."""
+
+
+class DamageError(WorkspaceError):
+    """A stored file is not as it was written. The arguments are its path and what is wrong with it."""
+
+    def __str__(self) -> str:
+        return "{} {}.\nRestore it from a backup. No other file has been touched.".format(*self.args)
 
 
 def require_extra(module: str, extra: str) -> None:

@@ -1,10 +1,22 @@
 """The project file: what to forecast, and how to read each signal."""
 
+import datetime
+import re
 import tomllib
+import zoneinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from epiflow.errors import ProjectError, suggest
 from epiflow.periods import WEEKDAYS, Calendar
@@ -31,7 +43,10 @@ class _Table(BaseModel):
 class Signal(_Table):
     """Where one series by region comes from. docs/project-file.md describes each key."""
 
-    path: str = Field(min_length=1)
+    path: str | None = Field(None, min_length=1)
+    url: str | None = Field(None, repr=False)
+    headers: dict[str, str] = Field({}, repr=False)
+    max_megabytes: float = Field(2000, gt=0)
     region: str | None = None
     date: str | Annotated[list[str], Field(min_length=1)]
     value: str | Annotated[list[str], Field(min_length=1)]
@@ -53,6 +68,14 @@ class Signal(_Table):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
+        if not (self.path or self.url):
+            raise ValueError('the key "path" is missing. Add it, or a `url`.')
+        if self.url and not re.match(r"https?://[^/\s\[]\S*$|https?://\[[\d:a-f]+\]\S*$|\$\{\w+\}", self.url):
+            raise ValueError("`url` should start with https:// or http://, and have no spaces.")
+        if re.match(r"\w+://[^/@:]*:(?!\$\{\w+\}@)[^/@]*@", self.url or ""):
+            raise ValueError("`url` holds a password. Put it in an environment variable, and write ${NAME} for it.")
+        if self.url and self.region == "filename":
+            raise ValueError('a `url` is one file, so it cannot have region = "filename".')
         if len(self.value_columns) > 1 and not self.aggregate:
             raise ValueError('several `value` columns need aggregate = "sum" or "mean".')
         if (self.from_region or self.regions) and not self.region:
@@ -61,6 +84,19 @@ class Signal(_Table):
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f'`regions` lists "{twice[0]}" twice. Give it to one region.')
         return self
+
+    @field_serializer("url")
+    def _hide_query(self, _: str | None) -> str | None:
+        return self.public_url
+
+    @field_serializer("headers")
+    def _hide_values(self, headers: dict[str, str]) -> dict[str, str]:
+        return dict.fromkeys(headers, "hidden")
+
+    @property
+    def public_url(self) -> str | None:
+        """The address without the parts in which a key may have been written. Runs and messages get no other."""
+        return self.url and re.sub(r"(?<=://)[^/]*@|[?#].*", "", self.url)
 
     @property
     def date_columns(self) -> list[str]:
@@ -87,6 +123,10 @@ class Paths(BaseModel):
     data: Path
     workspace: Path
 
+    @property
+    def report(self) -> Path:
+        return self.workspace / "report.html"
+
 
 class Project(_Table):
     """A checked project file. Make one with `load_project`."""
@@ -99,8 +139,25 @@ class Project(_Table):
     skip: Texts = []
     members: Texts = []
     models: dict[str, dict[str, Any]] = {}
+    schedule: str = "0 7 * * *"
+    timezone: str | None = None
     signals: dict[str, Signal]
     paths: Paths
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and zoneinfo.ZoneInfo(name).key
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            hint = suggest(str(name), sorted(zoneinfo.available_timezones()))
+            raise ValueError(f'there is no time zone "{name}". {hint}') from None
+
+    @field_validator("schedule")
+    @classmethod
+    def _as_cron(cls, text: str) -> str:
+        time = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text)
+        return f"{int(time[2])} {int(time[1])} * * *" if time else text
 
     @model_validator(mode="after")
     def _target_is_a_signal(self) -> Self:
@@ -121,6 +178,10 @@ class Project(_Table):
         """The file's name, or its folder's where the file has the default name."""
         file = self.paths.file
         return file.parent.name or file.stem if file.stem == "epiflow" else file.stem
+
+    def today(self) -> datetime.date:
+        """The date in the project's time zone, or else in the machine's."""
+        return datetime.datetime.now(zoneinfo.ZoneInfo(self.timezone) if self.timezone else None).date()
 
     @property
     def calendar(self) -> Calendar:
@@ -166,5 +227,7 @@ def _in_words(fault: Any) -> str:
     if fault["type"] == "missing":
         return f'the key "{place}" is missing. Add it.'
     if fault["type"] == "value_error":
-        return (f"in [{place}], " if place else "") + str(fault["ctx"]["error"])
+        return (f"in [{place}], " if "." in place else "") + str(fault["ctx"]["error"])
+    if ".headers" in place:
+        return f'"{place}" should be a table of texts, such as {{ Authorization = "Bearer ${{TOKEN}}" }}.'
     return f'"{place}" is {fault["input"]!r}, but {fault["msg"].replace("Input", "it", 1)}.'

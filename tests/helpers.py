@@ -1,17 +1,25 @@
 """Small simulated inputs."""
 
+import os
+import socket
+import sys
+import time
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 
 import mlflow
 import numpy as np
 import pandas as pd
+import prefect
+import psutil
 
 from epiflow import Snapshot
-from epiflow.outputs.tracking import local_uri
+from epiflow.outputs.mlflow_stores import local_uri
 from epiflow.store.workspace import Workspace
 
 START = date(2023, 1, 2)
+ROOT = Path(__file__).parents[1]
 
 
 def waves(days=200, regions=("north", "south"), seed=0):
@@ -64,3 +72,52 @@ def mlflow_runs(project):
 
 def stored_files(project):
     return {file: file.read_bytes() for file in (project.paths.workspace / "store").rglob("*") if file.is_file()}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
+def eventually(condition, seconds=180):
+    """Wait for a condition to give something true, and return that."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return found
+
+
+@contextmanager
+def running(*module, env=None, cwd=ROOT, **keys):
+    """`python -m ...` as a terminal would run it. Whatever is left of it is killed at the end."""
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | {name: str(value) for name, value in (env or {}).items()}
+    command = [sys.executable, "-m", *map(str, module)]
+    process = psutil.Popen(command, env=environment, cwd=cwd, text=True, start_new_session=True, **keys)
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            for each in [*process.children(recursive=True), process]:
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+        process.communicate()
+
+
+def have_ended(processes):
+    def ended(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(ended, processes))
+
+
+def this_prefect_server():
+    """The environment in which a command uses the tests' server, and need not start its own."""
+    return {"PREFECT_API_URL": prefect.settings.get_current_settings().api.url}
+
+
+def last_run(project):
+    return [run for run in mlflow_runs(project)[1] if "mlflow.parentRunId" not in run.data.tags][-1]

@@ -1,6 +1,8 @@
 """Models as a user would write them."""
 
 import os
+import time
+from pathlib import Path
 
 import numpy as np
 
@@ -51,3 +53,22 @@ class CountsRegions:
 
     def predict(self, snapshots):
         return Constant(self.count).predict(snapshots)
+
+
+class Gated(Constant):
+    """Logs each fit in `folder`. In the region `held`, it waits until the folder has a file named `open`."""
+
+    refit_days = None
+
+    def __init__(self, folder, held):
+        self.folder, self.held = Path(folder), held
+
+    def fit(self, history):
+        with (self.folder / "fits").open("a") as log:
+            print(history.regions[0], os.getpid(), file=log)
+        while history.regions == (self.held,) and not (self.folder / "open").exists():
+            time.sleep(0.05)
+        return self
+
+    def predict(self, snapshots):
+        return Forecast(np.stack([np.tile(each.values[-7:].mean(), (each.horizon, 1)) for each in snapshots]))

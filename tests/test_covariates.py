@@ -137,7 +137,7 @@ def test_publishers_files_need_no_preparation(new_project):
     for name, text in files.items():
         (project.paths.data / name).write_text(text)
     epiflow.ingest(project)
-    [snapshot] = load_snapshots.fn(project, [date(2023, 1, 15)]).by_day.values()
+    [snapshot] = [each.unpack() for each in load_snapshots.fn(project, [date(2023, 1, 15)]).by_day.values()]
     expected = {"doses": [4, 4, 4], "rain": [2, NAN, 2], "heat": [NAN, 3.5, 3.5], "flow": [107, 7, 114]}
     np.testing.assert_equal({name: list(values[-1]) for name, values in snapshot.covariates.items()}, expected)
 

@@ -14,7 +14,7 @@ from tests.test_covariates import WEATHER, driven
 def test_shap_values_add_up_to_the_prediction():
     snapshot, _ = driven(14)
     spec = resolve("gradient-boosting", {"gradient-boosting": {"lags": 3, "growth": False}})
-    explanation = explain_learner(spec, snapshot.origin, {snapshot.origin: snapshot})
+    explanation = explain_learner(spec, [snapshot.origin], snapshot.regions, {snapshot.origin: snapshot})
     assert np.ptp(explanation.outputs - explanation.values.sum(axis=1)) < 1e-3
     assert explanation.values["cause"].corr(explanation.inputs["cause"]) > 0.95
 

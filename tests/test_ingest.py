@@ -123,7 +123,9 @@ def test_cumulative_vintages_in_a_column(new_project):
     )
     project = new_project(text, signal='vintage = "issued"\ncumulative = true\nlag_days = 1')
     epiflow.ingest(project)
-    snapshots = load_snapshots.fn(project, [date(2023, 1, 5), date(2023, 1, 6)]).by_day.values()
+    snapshots = [
+        each.unpack() for each in load_snapshots.fn(project, [date(2023, 1, 5), date(2023, 1, 6)]).by_day.values()
+    ]
     assert [list(snapshot.values[snapshot.observed]) for snapshot in snapshots] == [[3], [5, 6]]
 
 

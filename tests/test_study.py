@@ -73,7 +73,7 @@ def test_a_cut_down_study_runs_on_the_publishers_files(shared, new_project, tmp_
 
     project = epiflow.load_project(STUDY.project_file, data=shared / "data", workspace=workspace)
     assert [run.info.run_name for run in mlflow_runs(project)[1]] == ["study", "alone"]
-    [sunday] = load_snapshots.fn(project, [date(2021, 6, 6)]).by_day.values()
+    [sunday] = [each.unpack() for each in load_snapshots.fn(project, [date(2021, 6, 6)]).by_day.values()]
     doses = pd.read_csv(shared / "data/spain/vaccination/ecdc_vaccine_tracker_ES.csv")
     week = doses[(doses["YearWeekISO"] == "2021-W22") & doses["TargetGroup"].isin(["ALL", "Age<18"])]
     np.testing.assert_allclose(sunday.covariates["first_doses"][-1], week["FirstDose"].sum() / 7)

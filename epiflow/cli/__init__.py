@@ -2,9 +2,30 @@
 
 import io
 import sys
+from typing import Annotated
 
-from epiflow.cli.commands import app
+import typer
+
+import epiflow
+from epiflow.cli import analysis, results, running
 from epiflow.errors import EpiflowError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _group in (running, results, analysis):
+    app.add_typer(_group.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"epiflow {epiflow.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Forecast an epidemic by region. Start with `epiflow demo`."""
 
 
 def main() -> None:

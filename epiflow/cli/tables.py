@@ -53,8 +53,10 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
 
 
 def show_forecast(forecasts: pd.DataFrame, project: Project, most: int = 30) -> None:
-    """The recommended ensemble at its first, middle and last horizon, largest regions first."""
-    rows = forecasts[forecasts["model_id"] == "ensemble"]
+    """The recommended ensemble of the last origin at its first, middle and last horizon, largest regions first."""
+    rows = forecasts[
+        (forecasts["model_id"] == "ensemble") & (forecasts["origin_date"] == forecasts["origin_date"].max())
+    ]
     values = rows.pivot(index="location", columns=["target_end_date", "output_type_id"], values="value")
     days = values.columns.unique("target_end_date")
     values = values.sort_values((days[-1], 0.5), ascending=False, kind="stable")

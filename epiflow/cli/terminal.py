@@ -1,4 +1,4 @@
-"""Setting a command up: its project, and a terminal that shows epiflow's messages and no library's."""
+"""A terminal that shows epiflow's messages and no library's."""
 
 import logging
 import sys
@@ -8,19 +8,12 @@ from pathlib import Path
 from rich.text import Text
 
 from epiflow.outputs.progress import stderr
-from epiflow.project import Project, load_project
 
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         label = "Warning: " if record.levelno >= logging.WARNING else ""
         stderr.print(Text.assemble((label, "yellow"), record.getMessage()))
-
-
-def open_project(file: Path, data: Path | None, workspace: Path | None) -> Project:
-    project = load_project(file, data=data, workspace=workspace)
-    prepare_terminal()
-    return project
 
 
 def prepare_terminal() -> None:

@@ -23,11 +23,14 @@ class Explanation:
         self.model, self.inputs, self.values, self.outputs = model, inputs, values, outputs
 
 
-def explain_learner(spec: ModelSpec, origin: date, views: Mapping[date, Snapshot]) -> Explanation:
-    """Explain the next-period output of the very model that forecasts from `origin`, over its region's history.
+def explain_learner(
+    spec: ModelSpec, origins: Sequence[date], regions: Sequence[str], snapshots: Mapping[date, Snapshot]
+) -> Explanation:
+    """Explain the next-period output of the very model that forecasts from the origin, over its region's history.
 
     One model-agnostic explainer serves all learners, so that their values compare.
     """
+    [origin], views = origins, {day: snapshot.select(regions) for day, snapshot in snapshots.items()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import shap

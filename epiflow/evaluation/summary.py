@@ -11,7 +11,7 @@ from epiflow.evaluation.quantiles import WIS_PARTS, covered, wis_parts
 from epiflow.models.intervals import LEVELS
 from epiflow.models.registry import BASELINE
 
-GROUPINGS = ("region", "horizon", "origin")
+GROUPINGS = ("region", "horizon", "origin", "kind")
 METRICS = ("wis", "relative_wis", "mape", "rmse", "mae", "mpe", "skill", "coverage_50", "coverage_95")
 DETAILS = (*WIS_PARTS, "log_wis", *(f"log_{part}" for part in WIS_PARTS))
 COUNTS = ("scored", "zero", "unobserved")
@@ -50,7 +50,8 @@ def summarise(cells: pd.DataFrame, by: Sequence[str] = (), against: str | None =
     within = list(dict.fromkeys([*keys, "region", *([] if "horizon" in by else ["origin"])]))
     table["rmse"] = (cells.groupby(within)["squared"].mean() ** 0.5).groupby(keys).mean()
 
-    wide = cells.set_index(["scope", *GROUPINGS, "model"])[["mae", "wis"]].unstack("model")
+    cell = dict.fromkeys(["scope", "region", "horizon", "origin", *by, "model"])
+    wide = cells.set_index(list(cell))[["mae", "wis"]].unstack("model")
     reach = (cells["date"] - cells["origin"]).max()
     compared = {key: _compare(part, against, reach) for key, part in wide.groupby(keys[:-1])}
     table = table.join(pd.concat(compared, names=keys)).reset_index()

@@ -68,6 +68,8 @@ class Snapshot:
     def select(self, regions: Sequence[str]) -> "Snapshot":
         """Those of `regions` that the snapshot has, from the first date on which one was reported."""
         kept = tuple(region for region in regions if region in self._columns)
+        if kept == self.regions and self.observed[:1].any():
+            return self
         columns = [self._columns[region] for region in kept]
         start = self.observed[:, columns].any(axis=1).argmax()
         return replace(

@@ -8,17 +8,16 @@ import pandas as pd
 from epiflow.errors import require_extra
 from epiflow.evaluation.explanations import importance
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.flows.runtime import ProjectLike, as_project, project_flow, tracked
+from epiflow.flows.runtime import ProjectLike, as_project, project_flow, writing
 from epiflow.models.registry import LEARNERS
 from epiflow.outputs.explanations import explanation_sections
 from epiflow.outputs.exports import write_text
 from epiflow.outputs.pages import render
-from epiflow.store.workspace import Workspace
 from epiflow.tasks.explaining import explain_learners, region_to_explain
 from epiflow.tasks.plan import Lineup, Plan, line_up, single_origin
 from epiflow.tasks.recording import record_inputs
 from epiflow.tasks.snapshots import load_snapshots
-from epiflow.tasks.workers import Workers
+from epiflow.tasks.workers import open_workers
 
 
 @project_flow
@@ -30,17 +29,18 @@ def explain(
     out: Path | None = None,
     models: list[str] | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """SHAP values of the learners for one region. Returns each input's importance; `out` gets the plots."""
     require_extra("shap", "explain")
     project = as_project(project)
-    with Workspace(project.paths.workspace).lock("store"), tracked(project, "explain") as run, Workers(workers) as pool:
+    with writing(project, "explain") as run, open_workers(workers, scheduler) as pool:
         specs, members, _ = line_up(project, models or LEARNERS)
         ingest_signals(project, run)
         plan = Plan(project, Lineup({name: specs[name] for name in members}, members), single_origin(project, origin))
         snapshots, [origin] = load_snapshots(project, plan.snapshot_days()), plan.origins
         record_inputs(run, plan, snapshots)
-        region = region_to_explain(snapshots.by_day[origin], region)
+        region = region_to_explain(snapshots.by_day[origin].unpack(), region)
         explanations = explain_learners(plan.specs.values(), origin, region, snapshots, pool)
 
         shares = importance(explanations)

@@ -21,10 +21,16 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogHandler, APILogWorker
 from prefect.utilities.asyncutils import run_coro_as_sync
 
-from epiflow.flows.server import TemporaryServer
-from epiflow.outputs.tracking import Run, open_experiment, start_run
+from epiflow.errors import WorkspaceError
+from epiflow.flows.server import OwnServer
+from epiflow.outputs.mlflow_stores import local_experiment, remote_uri
+from epiflow.outputs.tracking import Run, start_run
 from epiflow.project import Project, load_project
-from epiflow.store.workspace import Workspace
+from epiflow.store.space import needing_space
+from epiflow.store.workspace import Workspace, whole_database
+from epiflow.tasks.upkeep import upkeep
+
+log = logging.getLogger(__name__)
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -42,7 +48,8 @@ class _ProjectFlow(Flow):
     locate: Callable[[dict[str, Any]], Project]
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        with prefect_server(self.locate(dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs)):
+        project = self.locate(dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs)
+        with needing_space(project.paths.workspace), prefect_server(project):
             return super().__call__(*args, **kwargs)
 
 
@@ -63,20 +70,32 @@ def project_flow(function: Callable[P, R]) -> Flow[P, R]:
 
 
 @contextmanager
-def prefect_server(project: Project) -> Iterator[None]:
-    """Use the server that Prefect's settings name, or else a temporary one in the workspace."""
-    if settings.get_current_settings().api.url:
+def prefect_server(project: Project, port: int | None = None) -> Iterator[None]:
+    """Use the server that Prefect's settings name, or else one in the workspace: with `port`, a lasting one."""
+    if settings.get_current_settings().api.url and (port or _answers()):
+        if port and not _answers():
+            raise WorkspaceError("Prefect's server at PREFECT_API_URL does not answer. Start it, or unset that.")
         yield
         return
+    if settings.get_current_settings().api.url:
+        log.warning("Prefect's server at PREFECT_API_URL does not answer, so this run is recorded in the workspace.")
     workspace = Workspace(project.paths.workspace)
     with ExitStack() as stack:
-        with workspace.lock("prefect"):  # two first starts would both create the database
-            server = stack.enter_context(TemporaryServer(workspace))
-            open_experiment(workspace, project.name)  # slow too, so do it meanwhile
+        # Two first starts would both create the database.
+        with workspace.lock("prefect"), whole_database(workspace.folder("prefect") / "prefect.db"):
+            server = stack.enter_context(OwnServer(workspace, port))
+            if not remote_uri():
+                local_experiment(workspace, project.name)  # slow too, so do it meanwhile
             address = server.wait()
-        stack.enter_context(settings.temporary_settings({"api.url": address, "home": server.home}))
+        ours: dict[Any, object] = {"api.url": f"{address}/api", "ui_url": address, "home": server.home}
+        stack.enter_context(settings.temporary_settings(ours))
         stack.callback(_settle, datetime.now(UTC))
         yield
+
+
+def _answers() -> bool:
+    with get_client(sync_client=True, httpx_settings={"timeout": 10}) as client:
+        return client.api_healthcheck() is None
 
 
 def _settle(since: datetime) -> None:
@@ -109,23 +128,39 @@ class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.texts.append(f"{record.getMessage()}\n{getattr(record, 'trace', '')}")
 
+    def record(self, run: Run) -> None:
+        if self.texts:
+            run.log_text("warnings.txt", "".join(self.texts))
+            run.tag(warnings=len(self.texts))
+
 
 @contextmanager
-def tracked(project: Project, name: str, **params: object) -> Iterator[Run]:
+def _tracked(project: Project, name: str, **params: object) -> Iterator[Run]:
     """The flow run's MLflow run. Whatever epiflow warns of meanwhile goes to it and to Prefect's log."""
     logger, warnings = logging.getLogger("epiflow"), _Warnings()
-    handlers = [warnings, APILogHandler(logging.WARNING)]
-    with start_run(Workspace(project.paths.workspace), project.name, name) as run:
-        run.tag(command=name, prefect_flow_run=runtime.flow_run.id)
-        run.log_params(project.model_dump(include={"target", "frequency", "horizon", "total"}) | params)
-        run.log_json("project.json", project.model_dump(mode="json"))
+    handlers = [warnings, APILogHandler(logging.INFO)]
+    with ExitStack() as stack:
         for handler in handlers:
             logger.addHandler(handler)
-        try:
-            yield run
-        finally:
-            for handler in handlers:
-                logger.removeHandler(handler)
-            if warnings.texts:
-                run.log_text("warnings.txt", "".join(warnings.texts))
-                run.tag(warnings=len(warnings.texts))
+            stack.callback(logger.removeHandler, handler)
+        tags = {"command": name, "prefect_flow_run": str(runtime.flow_run.id)}
+        run = stack.enter_context(start_run(Workspace(project.paths.workspace), project.name, name, tags))
+        stack.callback(warnings.record, run)
+        run.log_params(project.model_dump(include={"target", "frequency", "horizon", "total"}) | params)
+        run.log_json("project.json", project.model_dump(mode="json"))
+        yield run
+
+
+@contextmanager
+def writing(project: Project, name: str) -> Iterator[Run]:
+    """The run of a flow that adds to the store. It waits for any other that does."""
+    workspace = Workspace(project.paths.workspace)
+    with needing_space(workspace.root), workspace.lock("store"), _tracked(project, name) as run, upkeep(project, run):
+        yield run
+
+
+@contextmanager
+def reading(project: Project, name: str, **params: object) -> Iterator[Run]:
+    """The run of a flow that only reads the store. Its lock keeps files from being merged under it."""
+    with Workspace(project.paths.workspace).lock("readers"), _tracked(project, name, **params) as run:
+        yield run

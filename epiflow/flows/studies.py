@@ -6,17 +6,16 @@ import pandas as pd
 
 from epiflow.errors import DataError, ProjectError, require_extra, suggest
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.flows.runtime import flow_in, tracked
+from epiflow.flows.runtime import flow_in, writing
 from epiflow.outputs.exports import write_text
 from epiflow.outputs.pages import render
 from epiflow.project import Project, load_project
-from epiflow.store.workspace import Workspace
 from epiflow.studies import spain_ensemble
 from epiflow.tasks.explaining import explain_learners
 from epiflow.tasks.recording import record_inputs
 from epiflow.tasks.snapshots import load_snapshots, load_truth
 from epiflow.tasks.trials import plan_trial, record_results, run_trial
-from epiflow.tasks.workers import Workers
+from epiflow.tasks.workers import open_workers
 
 STUDIES = {"spain-ensemble": spain_ensemble.STUDY}
 
@@ -30,11 +29,17 @@ def _project(name: str, out: Path, data: Path = Path(), workspace: Path | None =
 
 @flow_in(lambda given: _project(**given))
 def study(
-    name: str, out: Path, *, data: Path = Path(), workspace: Path | None = None, workers: int | None = None
+    name: str,
+    out: Path,
+    *,
+    data: Path = Path(),
+    workspace: Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Run a study on the files under `data`, and write results.csv and report.html to `out`. Returns the results."""
     project, protocol = _project(name, out, data, workspace), STUDIES[name]
-    with Workspace(project.paths.workspace).lock("store"), tracked(project, "study") as run, Workers(workers) as pool:
+    with writing(project, "study") as run, open_workers(workers, scheduler) as pool:
         signals = ingest_signals(project, run)
         for signal in signals.loc[signals["regions"] == 0, "signal"]:
             raise DataError(f"The study needs {project.signals[signal].path} under {project.paths.data}.")

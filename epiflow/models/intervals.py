@@ -6,6 +6,8 @@ errors say of the horizon, of the last days and of the region. The quantiles hav
 errors of one epidemic move together, so a few weeks of them are far too few to show their own tails.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import boxcox, inv_boxcox, stdtrit
 
@@ -16,6 +18,20 @@ _POWER = 0.25  # between the logarithm, whose upper tail explodes, and the squar
 _FREEDOM = 3.5
 _SHAPE = 0.8 * stdtrit(_FREEDOM, LEVELS) / stdtrit(_FREEDOM, 0.75)  # in units of the mean absolute error
 _LARGEST = 5  # times its prior: one wild error must not widen weeks of intervals
+
+
+class Calibration(NamedTuple):
+    """What `quantiles` needs beside a point forecast, and the (regions, 1) `ceilings` that none may exceed."""
+
+    past: np.ndarray
+    truths: np.ndarray
+    leads: np.ndarray
+    period: int
+    unit: float
+    ceilings: np.ndarray
+
+    def quantiles(self, point: np.ndarray) -> np.ndarray:
+        return np.minimum(quantiles(point, self.past, self.truths, self.leads, self.period, self.unit), self.ceilings)
 
 
 def quantiles(

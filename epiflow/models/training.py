@@ -3,21 +3,24 @@
 import traceback
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.registry import ModelSpec
 from epiflow.periods import Calendar
 
+T = TypeVar("T")
+
 _TUNE_DAYS = 84
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Outcome:
     """One model's forecast for one region and origin. Without `values` it failed, and `note` says why."""
 
@@ -44,14 +47,32 @@ def run_model(
     spec: ModelSpec, origins: Sequence[date], regions: Sequence[str], snapshots: Mapping[date, Snapshot]
 ) -> list[Outcome]:
     """Forecast `regions` at each origin. `snapshots` also has those training days on which there was data."""
-    groups = [regions] if spec.trait("pooled", False) else [[region] for region in regions]
     outcomes: list[Outcome] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a library's doubts about one fit among thousands help nobody
-        for group in groups:
-            views = {day: snapshot.select(group) for day, snapshot in snapshots.items()}
+        for _, views in groups_of(spec, regions, snapshots):
             outcomes.extend(_run_group(spec, [day for day in origins if views[day].regions], views))
     return outcomes
+
+
+def on_unpacked(
+    function: Callable[..., T],
+    spec: ModelSpec,
+    origins: Sequence[date],
+    regions: Sequence[str],
+    snapshots: Mapping[date, Packed],
+    *extra: object,
+) -> T:
+    """A worker's way into `run_model` and its like."""
+    return function(spec, origins, regions, {day: each.unpack() for day, each in snapshots.items()}, *extra)
+
+
+def groups_of(
+    spec: ModelSpec, regions: Sequence[str], snapshots: Mapping[date, Snapshot]
+) -> Iterator[tuple[Sequence[str], dict[date, Snapshot]]]:
+    """The regions that one instance of the model serves, and their snapshots."""
+    for group in [regions] if spec.trait("pooled", False) else [[region] for region in regions]:
+        yield group, {day: snapshot.select(group) for day, snapshot in snapshots.items()}
 
 
 class Trainer:
@@ -68,9 +89,11 @@ class Trainer:
         tunes = self.spec.trait("tune", None) and tune in self.enough
         return tune if tunes else None, refit if refit in self.enough else origin
 
-    def fit(self, origin: date) -> tuple[Any, dict[str, Any]]:
-        """The fitted model, and the settings that tuning chose."""
+    def fit(self, origin: date, tuned: Mapping[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """The fitted model, and the settings that tuning chose. `tuned` gives them, where they are known."""
         tune_on, fit_on = self.days(origin)
+        if tuned:
+            self._tuned[tune_on] = dict(tuned)
         if tune_on and tune_on not in self._tuned:
             self._tuned[tune_on] = self.spec.build().tune(self.views[tune_on])
         model = self.spec.build(**self._tuned[tune_on])
@@ -94,10 +117,10 @@ def _run_group(spec: ModelSpec, origins: Sequence[date], views: Mapping[date, Sn
             for snapshot in batch:
                 yield from _crashed(snapshot, error)
         else:
-            yield from _predict(model, batch, tuned)
+            yield from predict(model, batch, tuned)
 
 
-def _predict(model: Any, batch: Sequence[Snapshot], tuned: Mapping[str, Any]) -> list[Outcome]:
+def predict(model: Any, batch: Sequence[Snapshot], tuned: Mapping[str, Any]) -> list[Outcome]:
     try:
         forecast = model.predict(batch)
         values = np.asarray(forecast.values, dtype=float)
@@ -108,7 +131,7 @@ def _predict(model: Any, batch: Sequence[Snapshot], tuned: Mapping[str, Any]) ->
         if len(batch) == 1:
             return _crashed(batch[0], error)
         # One origin's fault must not cost the others, which would have succeeded alone.
-        return [outcome for snapshot in batch for outcome in _predict(model, [snapshot], tuned)]
+        return [outcome for snapshot in batch for outcome in predict(model, [snapshot], tuned)]
 
     outcomes = []
     for snapshot, paths, note in zip(batch, values, forecast.notes or [""] * len(batch), strict=True):

@@ -40,7 +40,6 @@ def write_text(out: Path, text: str) -> None:
 def _output_file(out: Path) -> Iterator[Path]:
     """A draft that becomes the user's file `out` once it is whole."""
     try:
-        out.parent.mkdir(parents=True, exist_ok=True)
         with atomic(out) as draft:
             yield draft
     except OSError as error:

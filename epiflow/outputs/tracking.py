@@ -1,66 +1,108 @@
-"""Runs in MLflow: the workspace's own SQLite store, or the one that MLFLOW_TRACKING_URI names."""
+"""Runs in MLflow. If a team's server fails, at any point, the whole run goes to the workspace's store instead."""
 
 import json
 import logging
 import math
-import os
 import re
-import sqlite3
+import shutil
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from epiflow.errors import WorkspaceError
+from epiflow.outputs.mlflow_stores import Experiment, local_experiment, remote_experiment, remote_uri
 from epiflow.provenance import code_version
 from epiflow.store.workspace import Workspace
 
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
+log = logging.getLogger(__name__)
 
 LEADERBOARD = "leaderboard"
 LEADERBOARD_TAG = f"mlflow.sharedViewState.{LEADERBOARD}"
 
 
+class _Journal:
+    """Sends calls to MLflow, and keeps them and their files so that they can be made again elsewhere."""
+
+    def __init__(self, workspace: Workspace, name: str) -> None:
+        self._workspace, self._name = workspace, name
+        self._calls: list[Callable[[Experiment], object]] = []
+        self._experiment: Experiment | None = None
+        self.scratch = Path(tempfile.mkdtemp(prefix="epiflow-"))
+
+    def send(self, call: Callable[[Experiment], object]) -> None:
+        self._calls.append(call)
+        if self._experiment is None and not remote_uri():
+            self._experiment = local_experiment(self._workspace, self._name)
+        try:
+            self._experiment = self._experiment or remote_experiment(self._name)
+            call(self._experiment)
+        except Exception as error:
+            if self._experiment and not self._experiment.remote:
+                raise
+            # Its message could hold the address's password.
+            cause = getattr(error, "error_code", type(error).__name__).replace("INTERNAL_ERROR", "no usable answer")
+            log.warning(
+                f"MLflow at MLFLOW_TRACKING_URI cannot be used ({cause}), so this run is recorded in the workspace. "
+                "To see it, unset that variable and run `epiflow ui`."
+            )
+            self._experiment = local_experiment(self._workspace, self._name)
+            for earlier in self._calls:
+                earlier(self._experiment)
+
+
 class Run:
     """An open MLflow run. It uses no global state, so a caller's own active run is left alone."""
 
-    def __init__(self, client: "MlflowClient", experiment: str, name: str, tags: Mapping[str, str]) -> None:
-        self._client, self._experiment, self._tags = client, experiment, dict(tags)
-        self.id: str = client.create_run(experiment, run_name=name, tags=self._tags).info.run_id
+    id: str
+
+    def __init__(self, journal: _Journal, name: str, tags: Mapping[str, str], parent: "Run | None" = None) -> None:
+        self._journal, self._parent, self.tags = journal, parent, dict(tags)
+
+        def create(to: Experiment) -> None:
+            links = {"mlflow.parentRunId": parent.id} if parent else {}
+            links |= {"began_as": self.id} if hasattr(self, "id") else {}  # stored files may name that one
+            self.id = to.client.create_run(to.id, run_name=name, tags=self.tags | links).info.run_id
+
+        journal.send(create)
 
     def __enter__(self) -> "Run":
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
-        if error is not None:
-            self._client.set_tag(self.id, "error", (str(error) or repr(error))[:5000])
-        status = "FINISHED" if kind is None else "FAILED" if issubclass(kind, Exception) else "KILLED"
-        self._client.set_terminated(self.id, status)
+        try:
+            if error is None:
+                self._journal.send(lambda to: to.client.set_terminated(self.id))
+                return
+            with suppress(Exception):  # on a full disk, say: the first error is the one to show
+                self.tag(error=(str(error) or repr(error))[:5000])
+                status = "FAILED" if isinstance(error, Exception) else "KILLED"
+                self._journal.send(lambda to: to.client.set_terminated(self.id, status))
+        finally:
+            if self._parent is None:
+                shutil.rmtree(self._journal.scratch, ignore_errors=True)
 
     @property
     def signature(self) -> str:
         """A line that ties a page to its run."""
-        return f"epiflow {code_version()}. Data fingerprint {self._tags['data_fingerprint']}. MLflow run {self.id}."
+        return f"epiflow {code_version()}. Data fingerprint {self.tags['data_fingerprint']}. MLflow run {self.id}."
 
     def child(self, name: str) -> "Run":
         """A run nested in this one, with its tags."""
-        return Run(self._client, self._experiment, name, self._tags | {"mlflow.parentRunId": self.id})
+        return Run(self._journal, name, self.tags, self)
 
     def tag(self, **tags: object) -> None:
         from mlflow.entities import RunTag
 
         texts = {name: str(value) for name, value in tags.items()}
-        self._tags |= texts
-        self._client.log_batch(self.id, tags=[RunTag(*item) for item in texts.items()])
+        self.tags |= texts
+        self._log(tags=[RunTag(*item) for item in texts.items()])
 
     def log_params(self, params: Mapping[str, object]) -> None:
         from mlflow.entities import Param
 
-        texts = [Param(_key(name), str(value)[:5000]) for name, value in params.items() if value is not None]
-        self._client.log_batch(self.id, params=texts)
+        self._log(params=[Param(_key(name), str(value)[:5000]) for name, value in params.items() if value is not None])
 
     def log_metrics(self, metrics: Mapping[str, float | Mapping[int, float]]) -> None:
         """A mapping is a curve, by step. NaN is skipped, since it would sort above every number."""
@@ -73,26 +115,60 @@ class Run:
             for at, value in (curve if isinstance(curve, Mapping) else {0: curve}).items()
             if math.isfinite(value)
         ]
-        self._client.log_batch(self.id, metrics=points)
+        self._log(metrics=points)
+
+    def _log(self, **batch: Any) -> None:
+        self._journal.send(lambda to: to.client.log_batch(self.id, **batch))
 
     def save_leaderboard(self, metrics: Sequence[str], order: str) -> None:
         """Point the experiment's saved view at this run's children, as one table with the best first."""
-        view = {
-            "searchFilter": f"tags.mlflow.parentRunId = '{self.id}'",
-            "orderByKey": f"metrics.`{order}`",
-            "orderByAsc": True,
-            "selectedColumns": [f"metrics.`{name}`" for name in metrics],
-            "runsHiddenMode": "SHOW_ALL",
-        }
-        self._client.set_experiment_tag(self._experiment, LEADERBOARD_TAG, json.dumps(view))
+
+        def save(to: Experiment) -> None:
+            view = {
+                "searchFilter": f"tags.mlflow.parentRunId = '{self.id}'",
+                "orderByKey": f"metrics.`{order}`",
+                "orderByAsc": True,
+                "selectedColumns": [f"metrics.`{name}`" for name in metrics],
+                "runsHiddenMode": "SHOW_ALL",
+            }
+            to.client.set_experiment_tag(to.id, LEADERBOARD_TAG, json.dumps(view))
+
+        self._journal.send(save)
+
+    def close_killed(self, flow_run: str) -> None:
+        """Mark as killed the runs that another flow run has left open."""
+
+        def close(to: Experiment) -> None:
+            left = f"tags.prefect_flow_run = '{flow_run}' AND attributes.status = 'RUNNING'"
+            for run in to.client.search_runs([to.id], left):
+                to.client.set_terminated(run.info.run_id, "KILLED")
+
+        self._journal.send(close)
 
     @contextmanager
     def artifact(self, name: str) -> Iterator[Path]:
         """A path to write, which is then logged under `name`."""
         folder, _, file = name.rpartition("/")
-        with tempfile.TemporaryDirectory() as scratch:
-            yield Path(scratch, file)
-            self._client.log_artifact(self.id, str(Path(scratch, file)), folder or None)
+        path = Path(tempfile.mkdtemp(dir=self._journal.scratch), file)
+        yield path
+        self._journal.send(lambda to: to.client.log_artifact(self.id, str(path), folder or None))
+
+    @contextmanager
+    def model(self, name: str) -> Iterator[Path]:
+        """A folder to save an MLflow model in, which is then logged as an output of this run."""
+        from mlflow.entities import LoggedModelOutput
+
+        path = Path(tempfile.mkdtemp(dir=self._journal.scratch), name)
+        yield path
+
+        def send(to: Experiment) -> None:
+            model = to.client.create_logged_model(to.id, name, self.id, self.tags).model_id
+            to.client.log_model_artifacts(model, str(path))
+            to.client.finalize_logged_model(model, "READY")
+            to.client.log_outputs(self.id, [LoggedModelOutput(model, 0)])
+            to.client.set_tag(self.id, "model_uri", f"models:/{model}")
+
+        self._journal.send(send)
 
     def log_text(self, name: str, text: str) -> None:
         with self.artifact(name) as path:
@@ -102,51 +178,9 @@ class Run:
         self.log_text(name, json.dumps(content, indent=1, default=str))
 
 
-def start_run(workspace: Workspace, experiment: str, name: str) -> Run:
-    client, experiment_id = open_experiment(workspace, experiment)
-    return Run(client, experiment_id, name, {"mlflow.source.name": "epiflow", "code_version": code_version()})
-
-
-def local_uri(workspace: Workspace) -> str:
-    return f"sqlite:///{workspace.folder('mlflow') / 'mlflow.db'}"
-
-
-def open_experiment(workspace: Workspace, name: str) -> tuple["MlflowClient", str]:
-    """A client and the experiment's id. The first call creates the database, which takes seconds."""
-    import mlflow
-
-    for library in ("mlflow", "alembic"):
-        logging.getLogger(library).setLevel(logging.WARNING)
-    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-    remote = os.environ.get("MLFLOW_TRACKING_URI")
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
-    with workspace.lock("mlflow"):
-        try:
-            client = mlflow.MlflowClient(remote or local_uri(workspace))
-            experiment = client.get_experiment_by_name(name)
-        except mlflow.MlflowException as error:
-            place = "at MLFLOW_TRACKING_URI" if remote else f"in {workspace.root}"
-            raise WorkspaceError(f"MLflow {place} cannot be used: {error.error_code}. Check it.") from error
-        artifacts = None if remote else _local_artifacts(workspace)
-        if experiment is None:
-            # Without the tag, the UI opens on its pages for language models.
-            tags = {"mlflow.experimentKind": "custom_model_development"}
-            return client, client.create_experiment(name, artifacts, tags)
-        if experiment.lifecycle_stage == "deleted":
-            client.restore_experiment(experiment.experiment_id)
-        return client, experiment.experiment_id
-
-
-def _local_artifacts(workspace: Workspace) -> str:
-    """Where artifacts go. MLflow keeps absolute paths, so mend them if the workspace has been moved."""
-    folder = workspace.folder("mlflow")
-    here, tail = (folder / "artifacts").as_uri(), "/mlflow/artifacts"
-    with closing(sqlite3.connect(folder / "mlflow.db", timeout=30)) as database, database:
-        for (old,) in database.execute("SELECT DISTINCT artifact_location FROM experiments").fetchall():
-            if old.endswith(tail) and old != here:
-                for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-                    database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, here))
-    return here
+def start_run(workspace: Workspace, experiment: str, name: str, tags: Mapping[str, str]) -> Run:
+    tags = {"mlflow.source.name": "epiflow", "code_version": code_version(), **tags}
+    return Run(_Journal(workspace, experiment), name, tags)
 
 
 def _key(name: str) -> str:

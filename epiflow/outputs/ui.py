@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -10,33 +9,30 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from epiflow.errors import ProjectError, WorkspaceError
-from epiflow.outputs.tracking import LEADERBOARD, LEADERBOARD_TAG, local_uri, open_experiment
+from epiflow.outputs.mlflow_stores import local_experiment, local_uri, remote_uri
+from epiflow.outputs.ports import HOST, answers, require_free
+from epiflow.outputs.tracking import LEADERBOARD, LEADERBOARD_TAG
 from epiflow.project import Project
 from epiflow.store.workspace import Workspace
-
-_HOST = "127.0.0.1"
 
 
 @contextmanager
 def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Callable[[], object]]]:
     """Yields the addresses of the project's pages, and a function that waits until the server is stopped."""
-    if os.environ.get("MLFLOW_TRACKING_URI"):
+    if remote_uri():
         raise ProjectError("Runs go to MLFLOW_TRACKING_URI: open that, or unset it to see the workspace's.")
     if not (project.paths.workspace / "mlflow").exists():
         raise WorkspaceError(f"{project.paths.workspace} has no runs yet. Run `epiflow forecast` first.")
-    try:
-        socket.create_server((_HOST, port)).close()
-    except OSError as error:
-        raise ProjectError(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from None
+    require_free(port)
 
     workspace = Workspace(project.paths.workspace)
-    client, experiment = open_experiment(workspace, project.name)
-    runs = f"http://{_HOST}:{port}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    client, experiment, _ = local_experiment(workspace, project.name)
+    runs = f"http://{HOST}:{port}/#/experiments/{experiment}/runs?workflowType=machine_learning"
     pages = {"All runs": runs}
     if LEADERBOARD_TAG in client.get_experiment(experiment).tags:
         pages["The latest scores, best model first"] = f"{runs}&viewStateShareKey={LEADERBOARD}"
     log = workspace.folder("mlflow") / "ui.log"
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", _HOST, "--port", str(port)]
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     with log.open("w") as output:
         server = subprocess.Popen(
             [*command, "--backend-store-uri", local_uri(workspace), "--workers", "1"],
@@ -51,7 +47,7 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
             signal.signal(getattr(signal, stop), signal.default_int_handler)
     try:
         with suppress(KeyboardInterrupt):
-            while not _answers(port):
+            while not answers(port):
                 if server.poll() is not None:
                     raise WorkspaceError(f"MLflow's server did not start. {log} says why.")
                 time.sleep(0.2)
@@ -60,8 +56,3 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGTERM) if hasattr(os, "killpg") else server.terminate()
         server.wait()
-
-
-def _answers(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((_HOST, port)) == 0

@@ -4,6 +4,7 @@ import glob
 import hashlib
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -27,14 +28,11 @@ class File:
 
 @dataclass(frozen=True)
 class Release:
-    """The files that were published together. `vintage` is None unless their names give it."""
+    """The files that were published together, stored under `name`. `vintage` is None unless their names give it."""
 
+    name: str
     vintage: date | None
     files: tuple[File, ...]
-
-    @property
-    def name(self) -> str:
-        return self.vintage.isoformat() if self.vintage else ""
 
     @cached_property
     def digest(self) -> str:
@@ -42,8 +40,9 @@ class Release:
         return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
-def find_releases(name: str, signal: Signal, data: Path) -> list[Release]:
-    """The signal's releases, oldest first."""
+def find_releases(name: str, signal: Signal, data: Path, known: Mapping[str, str] | None = None) -> list[Release]:
+    """The releases at the signal's path, oldest first, but for those whose digest is `known` under their name."""
+    assert signal.path
     pattern = Path(signal.path).expanduser()
     matches = glob.glob(str(pattern), root_dir=data, recursive=True)  # noqa: PTH207 (it may be absolute)
     paths = [data / pattern] if (data / pattern).is_file() else sorted(data / match for match in matches)
@@ -54,14 +53,19 @@ def find_releases(name: str, signal: Signal, data: Path) -> list[Release]:
             "or give the folder that it starts from with --data."
         )
     names_differ = len({path.name for path in paths}) == len(paths)
-    groups: dict[date | None, list[File]] = defaultdict(list)
+    groups: dict[date | None, list[Path]] = defaultdict(list)
     for path in paths:
+        groups[_vintage_of(path) if signal.vintage == "filename" else None].append(path)
+
+    def read(path: Path) -> File:
         try:
-            file = File(path, path.name if names_differ else str(path), path.read_bytes(), _starred(path, pattern))
+            return File(path, path.name if names_differ else str(path), path.read_bytes(), _starred(path, pattern))
         except OSError as error:
             raise DataError(f"{path} cannot be read: {error.strerror}.") from None
-        groups[_vintage_of(path) if signal.vintage == "filename" else None].append(file)
-    return [Release(day, tuple(groups[day])) for day in sorted(groups, key=lambda day: day or date.min)]
+
+    days = sorted(groups, key=lambda day: day or date.min)
+    releases = (Release(str(day or ""), day, tuple(map(read, groups[day]))) for day in days)
+    return [release for release in releases if (known or {}).get(release.name) != release.digest]
 
 
 def _starred(path: Path, pattern: Path) -> str:

@@ -1,4 +1,8 @@
-"""The forecasts that runs have made. A later one of the same model and origin takes an earlier one's place."""
+"""The forecasts that runs have made.
+
+The first live forecast from an origin is *issued*, and nothing takes its place. Every other is *backfilled*, and
+of those the latest counts.
+"""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -29,9 +33,12 @@ _SCHEMA = pa.schema(
     }
 )
 
-_CHOSEN = "CREATE TEMP VIEW chosen AS SELECT * FROM stored SEMI JOIN wanted USING (model, origin, batch)"
+KINDS = ("issued", "backfilled")
+NEWEST = "newest"
+
+_CHOSEN = "CREATE TEMP VIEW chosen AS SELECT * FROM stored JOIN wanted USING (model, origin, batch)"
 _PAIRS = """
-    SELECT model, origin, region, horizon, date, truth
+    SELECT model, origin, region, horizon, date, kind, truth
     FROM chosen LEFT JOIN (SELECT region, date::DATE AS date, truth FROM truths) USING (region, date)
     WHERE level = 0.5 ORDER BY model, origin, region, horizon
 """
@@ -43,7 +50,7 @@ _EXPORT = """
 """
 
 
-class Issued(NamedTuple):
+class Quantiles(NamedTuple):
     """One model's forecast from one origin. `values` is (dates, regions, levels), NaN for a region left out."""
 
     model: str
@@ -54,9 +61,8 @@ class Issued(NamedTuple):
     values: np.ndarray
 
     def digest(self) -> str:
-        return hashlib.sha256(repr((self.regions, str(self.dates[0]))).encode() + self.values.tobytes()).hexdigest()[
-            :16
-        ]
+        head = repr((self.regions, str(self.dates[0]))).encode()
+        return hashlib.sha256(head + self.values.tobytes()).hexdigest()[:16]
 
     def rows(self, target: str) -> pa.Table:
         values = self.values.transpose(1, 0, 2)
@@ -74,12 +80,16 @@ class Issued(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
-    """Some of the stored forecasts. What is left unset does not narrow it."""
+    """Some of the stored forecasts, one per model and origin. What is left unset does not narrow it.
+
+    `kind` is one of `KINDS`, or `NEWEST` for the last made of either kind. By default, the issued one if there is one.
+    """
 
     models: Sequence[str] | None = None
     origins: Sequence[date] | None = None
     start: date | None = None
     end: date | None = None
+    kind: str | None = None
 
 
 class Forecasts:
@@ -90,13 +100,14 @@ class Forecasts:
         self._subject = {"target": project.target, "period": project.calendar.days}
 
     def catalogue(self, selection: Selection = Selection()) -> pd.DataFrame:
-        """The current forecasts: model, origin, digest, batch, MLflow run, and whether dates were assumed."""
+        """The current forecasts: model, origin, digest, batch, kind, MLflow run, and whether dates were assumed."""
         entries = [
             (
                 model,
                 date.fromisoformat(origin),
                 digest,
                 record["batch"],
+                "issued" if origin == record.get("issued") else "backfilled",
                 record["run"],
                 origin in record["assumed"],
             )
@@ -106,23 +117,31 @@ class Forecasts:
             for origin, digest in origins.items()
             if selection.models is None or model in selection.models
         ]
-        table = pd.DataFrame(entries, columns=["model", "origin", "digest", "batch", "run", "assumed"])
+        table = pd.DataFrame(entries, columns=["model", "origin", "digest", "batch", "kind", "run", "assumed"])
         if selection.origins is not None:
             table = table[table["origin"].isin(selection.origins)]
         table = table[table["origin"].between(selection.start or date.min, selection.end or date.max)]
+        if selection.kind in KINDS:
+            table = table[table["kind"] == selection.kind]
+        elif selection.kind is None:
+            table = table.sort_values("kind", kind="stable")  # "issued" comes last
         return table.drop_duplicates(["model", "origin"], keep="last")
 
-    def add(self, forecasts: Sequence[Issued], record: dict[str, Any]) -> None:
-        """Store those of a run's forecasts that differ from the current ones."""
-        current = set(self.catalogue()[["model", "origin", "digest"]].itertuples(index=False, name=None))
+    def add(self, forecasts: Sequence[Quantiles], record: dict[str, Any], live: date | None = None) -> None:
+        """Store those of a run's forecasts that are new. The ones from `live` are issued, unless some have been."""
+        issued = live if live not in set(self.catalogue(Selection(kind="issued"))["origin"]) else None
+        newest = self.catalogue(Selection(kind=NEWEST))
+        newest = newest[(newest["origin"] != issued) & ((newest["kind"] != "issued") | (newest["origin"] == live))]
+        stored = set(newest[["model", "origin", "digest"]].itertuples(index=False, name=None))
         digests: dict[str, dict[str, str]] = {}
         tables = []
         for each in sorted(forecasts, key=lambda each: (each.model, each.origin)):
-            if (each.model, each.origin, digest := each.digest()) not in current:
+            if (each.model, each.origin, digest := each.digest()) not in stored:
                 digests.setdefault(each.model, {})[each.origin.isoformat()] = digest
                 tables.append(each.rows(str(self._subject["target"])))
         if tables:
-            self._parts.append(pa.concat_tables(tables), record | self._subject | {"digests": digests})
+            facts = {"digests": digests, "issued": issued and issued.isoformat()}
+            self._parts.append(pa.concat_tables(tables), record | self._subject | facts)
 
     def pairs(self, selection: Selection, truth: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         """Each forecast value beside its truth, and its (values, levels) quantiles. `truth` is dates by regions."""
@@ -137,11 +156,14 @@ class Forecasts:
         with self._connect(selection) as connection:
             return connection.sql(_EXPORT).to_arrow_table()
 
+    def compact(self) -> None:
+        self._parts.compact()
+
     @contextmanager
     def _connect(self, selection: Selection) -> Iterator[duckdb.DuckDBPyConnection]:
-        keys = pa.schema({"model": pa.string(), "origin": pa.date32(), "batch": pa.int32()})
-        with self._parts.connect() as connection:
-            entries = self.catalogue(selection)
+        keys = pa.schema({"model": pa.string(), "origin": pa.date32(), "batch": pa.int32(), "kind": pa.string()})
+        entries = self.catalogue(selection)
+        with self._parts.connect(set(entries["batch"])) as connection:
             connection.register("wanted", pa.table({key: list(entries[key]) for key in keys.names}, keys))
             connection.execute(_CHOSEN)
             yield connection

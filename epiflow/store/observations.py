@@ -1,8 +1,5 @@
 """Every value that a signal has ever had, with the day on which it became known."""
 
-import hashlib
-import json
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from typing import Any
@@ -14,7 +11,7 @@ import pyarrow as pa
 
 from epiflow.project import Signal
 from epiflow.store.parts import Parts
-from epiflow.store.workspace import Workspace
+from epiflow.store.workspace import Workspace, safe_name
 
 _SCHEMA = pa.schema(
     {
@@ -27,7 +24,7 @@ _SCHEMA = pa.schema(
 )
 _KEY = ["region", "date"]
 # Keys that do not change what a stored row means. Released workspaces are found by a hash of the others.
-_NOT_IDENTITY = {"path", "cumulative", "range", "encoding", "fill", "fill_days"}
+_NOT_IDENTITY = {"path", "url", "headers", "max_megabytes", "cumulative", "range", "encoding", "fill", "fill_days"}
 
 _AS_OF = """
     SELECT region, date, arg_max_null(value, (available, batch)) AS value
@@ -44,8 +41,7 @@ class Observations:
         self.name, self.signal = name, signal
         self._lag = timedelta(signal.lag_days)
         identity = [name, signal.model_dump(mode="json", exclude=_NOT_IDENTITY, exclude_defaults=True)]
-        digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
-        self.slug = f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:40]}-{digest}"
+        self.slug = safe_name(name, identity)
         self._parts = Parts(workspace.root / "store" / "observations" / self.slug, _SCHEMA)
         self.records = self._parts.records()
 
@@ -76,6 +72,15 @@ class Observations:
         with self._parts.connect() as connection:
             [row] = connection.sql(query).fetchall()
         return dict(zip(("regions", "first_date", "last_date", "last_available"), row, strict=True))
+
+    def days_with_news(self, after: date) -> list[date]:
+        """The days on which a value appeared or changed, in order."""
+        query = "SELECT DISTINCT available FROM stored WHERE available > ? ORDER BY 1"
+        with self._parts.connect() as connection:
+            return [day for (day,) in connection.execute(query, [after]).fetchall()]
+
+    def compact(self) -> None:
+        self._parts.compact()
 
     def available_on(self, vintage: date) -> date:
         """When a release's values count as known. An unversioned file is known once it is ingested."""

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import listing, plural
+from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.ensembles import ENSEMBLES, Past, inverse_rmse_weights, replay
-from epiflow.models.intervals import LEVELS, quantiles
+from epiflow.models.intervals import LEVELS, Calibration
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import Outcome
 from epiflow.project import Project
-from epiflow.store.forecasts import Issued
+from epiflow.store.forecasts import Quantiles
 from epiflow.tasks import step
 from epiflow.tasks.plan import Plan
 from epiflow.tasks.snapshots import Snapshots
@@ -27,36 +28,40 @@ _WEIGHT_ORIGINS = {1: 28, 7: 12}  # by days in a period
 
 
 class Combined:
-    """A run's `forecasts`, and the members' `weights` in `ensemble-wavg` by origin and region."""
+    """A run's `forecasts`, and the members' `weights` in `ensemble-wavg` by origin and region.
 
-    def __init__(self, forecasts: list[Issued], weights: pd.DataFrame) -> None:
-        self.forecasts, self.weights = forecasts, weights
+    `past` and `calibration` are those of `ensemble` at the last origin.
+    """
+
+    def __init__(self, forecasts: list[Quantiles], weights: pd.DataFrame, past: Past, calibration: Calibration) -> None:
+        self.forecasts, self.weights, self.past, self.calibration = forecasts, weights, past, calibration
 
 
 @step
 def combine_members(plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Combined:
     forecasts, weights, orphans = [], [], []
     for origin in plan.origins:
-        snapshot = snapshots.by_day[origin]
+        snapshot = snapshots.by_day[origin].unpack()
         paths, past = paths_at(plan, snapshot, outcomes)
         alone = np.isnan(paths["ensemble"][0, 0])
         paths["ensemble"] = np.where(alone, paths[BASELINE], paths["ensemble"])
         orphans += [(origin, region) for region in np.array(snapshot.regions)[alone]]
 
         leads = _leads(snapshot, [snapshots.by_day.get(day) for day in plan.past(origin)])
-        ceilings = _ceilings(plan.project, snapshot)
+        shared = past.truths, leads, snapshot.period, snapshot.unit, _ceilings(plan.project, snapshot)
         for name, path in paths.items():
-            values = quantiles(path[0], path[1:], past.truths, leads, snapshot.period, snapshot.unit)
-            values = np.minimum(values, ceilings)
-            forecasts.append(Issued(name, origin, snapshot.regions, snapshot.future_dates, LEVELS, values))
-        shares = inverse_rmse_weights(past.before(0, _WEIGHT_ORIGINS[snapshot.period]).errors)[:, 0].T
+            values = Calibration(path[1:], *shared).quantiles(path[0])
+            forecasts.append(Quantiles(name, origin, snapshot.regions, snapshot.future_dates, LEVELS, values))
+        recent = past.before(0, _WEIGHT_ORIGINS[snapshot.period])
+        shares = inverse_rmse_weights(recent.errors)[:, 0].T
         weights.append(pd.DataFrame(shares, pd.MultiIndex.from_product([[origin], snapshot.regions]), plan.members))
 
     report_outcomes(plan, outcomes)
     if orphans:
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     made = [each for each in forecasts if not np.isnan(each.values).all()]
-    return Combined(made, pd.concat(weights).rename_axis(["origin", "region"]))
+    calibration = Calibration(paths["ensemble"][1:], *shared)
+    return Combined(made, pd.concat(weights).rename_axis(["origin", "region"]), recent, calibration)
 
 
 def paths_at(plan: Plan, snapshot: Snapshot, outcomes: Outcomes) -> tuple[dict[str, np.ndarray], Past]:
@@ -81,7 +86,7 @@ def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
     return padded[origins + len(reported) - np.arange(1, origins + 1)[:, None] + np.arange(snapshot.horizon)]
 
 
-def _leads(snapshot: Snapshot, earlier: Sequence[Snapshot | None]) -> np.ndarray:
+def _leads(snapshot: Snapshot, earlier: Sequence[Packed | None]) -> np.ndarray:
     """(origins, horizon, regions): days from a region's last report to each date that was forecast."""
     gaps = [dict(zip(each.regions, each.gaps, strict=True)) if each else {} for each in (snapshot, *earlier)]
     table = np.array([[own.get(region, 0) for region in snapshot.regions] for own in gaps])
@@ -101,8 +106,8 @@ def report_outcomes(plan: Plan, outcomes: Outcomes) -> None:
     asked = set(plan.origins)
     for name in plan.specs:
         by_cause: dict[tuple[bool, str], list[Outcome]] = defaultdict(list)
-        for _, outcome in sorted(outcomes.of.get(name, {}).items()):
-            if outcome.note and outcome.origin in asked:
+        for outcome in outcomes.at(name, asked):
+            if outcome.note:
                 # Messages of one exception type differ in their details; the first stands for them.
                 by_cause[outcome.values is None, outcome.note.partition(":")[0]].append(outcome)
         for (failed, _), group in by_cause.items():

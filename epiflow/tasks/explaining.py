@@ -11,15 +11,14 @@ from epiflow.evaluation.explanations import Explanation, explain_learner
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.lagged import LaggedLearner
 from epiflow.models.registry import LEARNERS, ModelSpec
-from epiflow.models.training import training_days
+from epiflow.tasks.jobs import Job
 from epiflow.tasks.snapshots import Snapshots
-from epiflow.tasks.training import Job
-from epiflow.tasks.workers import Workers
+from epiflow.tasks.workers import Executor, Workers
 
 
 @task(cache_policy=NO_CACHE, persist_result=False, task_run_name="explain {job.label}")
-def explain_model(job: Job, workers: Workers) -> Explanation:
-    return workers.run(explain_learner, job.spec, job.origins[0], job.snapshots)
+def explain_model(job: Job, workers: Executor) -> Explanation:
+    return job.run(workers, explain_learner)
 
 
 def explain_learners(
@@ -31,12 +30,9 @@ def explain_learners(
             raise ProjectError(
                 f'"{spec.name}" cannot be explained. Choose from {listing(LEARNERS)} and their variants.'
             )
-        days = {origin, *training_days(spec, origin, snapshots.by_day[origin].period)} & snapshots.by_day.keys()
-        views = {day: snapshots.by_day[day].select([region]) for day in days}
-        if views[origin].observed.sum() < (needed := spec.trait("min_history", 1)):
+        if snapshots.by_day[origin].narrow([region]).unpack().observed.sum() < (needed := spec.trait("min_history", 1)):
             raise DataError(f"{spec.name} needs {needed} reported periods, which {region} lacks at {origin}.")
-        workers.fresh |= not spec.built_in
-        jobs.append(Job(spec, [origin], [region], views))
+        jobs.append(Job(spec, [origin], [region], snapshots))
     return sorted(workers.each("Explaining", explain_model, jobs), key=lambda each: each.model)
 
 

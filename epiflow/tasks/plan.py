@@ -75,7 +75,7 @@ def single_origin(project: Project, origin: date | None) -> list[date]:
 def origins_between(project: Project, start: date, end: date, every: int | Literal["vintage"] | None) -> list[date]:
     if start > end:
         raise ProjectError(f"--from {start} is after --to {end}.")
-    if end > (latest := max(date.today(), latest_origin(project))):
+    if end > (latest := max(project.today(), latest_origin(project))):
         raise ProjectError(f"The origin {end} is in the future. Choose {latest} or earlier.")
     if start < (first := target_of(project).extent()["first_date"]):
         raise DataError(f"Nothing had been published by {start}: the data starts on {first}. Start later.")

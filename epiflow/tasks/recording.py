@@ -3,17 +3,13 @@
 import dataclasses
 import logging
 
-import pandas as pd
-
 from epiflow.errors import DataError
-from epiflow.outputs.model_runs import ModelDetails, log_models
+from epiflow.outputs.model_runs import ModelDetails
 from epiflow.outputs.tracking import Run
 from epiflow.provenance import code_version
-from epiflow.store.forecasts import Selection
-from epiflow.tasks import step
 from epiflow.tasks.combining import Combined
 from epiflow.tasks.plan import Plan
-from epiflow.tasks.results import forecasts_of, record_origins
+from epiflow.tasks.results import record_origins
 from epiflow.tasks.snapshots import Snapshots, target_of
 from epiflow.tasks.training import Outcomes
 
@@ -33,19 +29,16 @@ def record_inputs(run: Run, plan: Plan, snapshots: Snapshots) -> dict[str, objec
     for note in snapshots.notes[last]:
         log.log(logging.INFO if note.routine else logging.WARNING, f"At {last}: {note.text}")
     run.log_json("treatments.json", {str(day): [note.text for note in snapshots.notes[day]] for day in plan.origins})
-    return {"run": run.id, "code_version": code_version(), "assumed": assumed}
+    return {"run": run.id, "command": run.tags["command"], "code_version": code_version(), "assumed": assumed}
 
 
-@step
-def record_forecasts(
-    run: Run, plan: Plan, outcomes: Outcomes, combined: Combined, made: Selection, cells: pd.DataFrame
-) -> pd.DataFrame:
-    """Log a child run per model, and return the scores."""
+def describe_models(run: Run, plan: Plan, outcomes: Outcomes, combined: Combined) -> dict[str, ModelDetails]:
+    """What each model's child run says beside its scores."""
     details = {name: ModelDetails({"members": ",".join(plan.members)}) for name in plan.ensembles}
     asked = set(plan.origins)
     for name, spec in plan.specs.items():
         model = spec.build()
-        own = [each for _, each in sorted(outcomes.of[name].items()) if each.origin in asked]
+        own = outcomes.at(name, asked)
         settings = dataclasses.asdict(model) if dataclasses.is_dataclass(model) else spec.settings  # type: ignore[arg-type]
         weight = {"weight": combined.weights[name].mean()} if name in plan.members else {}
         details[name] = ModelDetails(
@@ -54,4 +47,4 @@ def record_forecasts(
             [{"origin": each.origin, "region": each.region, **each.tuned} for each in own if each.tuned],
         )
     run.log_text("weights.csv", combined.weights.to_csv())
-    return log_models(run, cells, details, forecasts_of(plan.project).table(made))
+    return details

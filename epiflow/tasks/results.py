@@ -1,26 +1,31 @@
 """Storing, scoring and exporting forecasts."""
 
 import logging
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
-from epiflow.errors import DataError, ProjectError, plural, suggest
+from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score
 from epiflow.models.registry import BASELINE
 from epiflow.outputs.exports import write_export
 from epiflow.outputs.hub_files import HubOptions, write_hub
 from epiflow.outputs.tracking import Run
 from epiflow.project import Project
-from epiflow.store.forecasts import Forecasts, Issued, Selection
+from epiflow.store.forecasts import KINDS, NEWEST, Forecasts, Quantiles, Selection
 from epiflow.store.workspace import Workspace
 from epiflow.tasks import step
 from epiflow.tasks.snapshots import data_fingerprint
 
 log = logging.getLogger(__name__)
+
+_RECENT_ORIGINS = 90
+_RECENT_CELLS = 1_000_000
 
 
 def forecasts_of(project: Project) -> Forecasts:
@@ -30,10 +35,13 @@ def forecasts_of(project: Project) -> Forecasts:
 def require_forecasts(project: Project, selection: Selection) -> pd.DataFrame:
     """The selection's catalogue. Refuses an empty one, and a model with no forecast."""
     stored = forecasts_of(project)
-    everything = stored.catalogue()
+    if selection.kind not in (None, *KINDS):
+        raise ProjectError(f'There is no kind "{selection.kind}". {suggest(str(selection.kind), KINDS)}')
+    everything = stored.catalogue(Selection(kind=selection.kind))
     if everything.empty:
+        what = f"{selection.kind} forecast" if selection.kind else "forecast"
         raise DataError(
-            f'{project.paths.workspace} has no forecast of "{project.target}". '
+            f'{project.paths.workspace} has no {what} of "{project.target}". '
             "Run `epiflow backfill` or `epiflow forecast` first."
         )
     known = sorted(set(everything["model"]))
@@ -47,10 +55,16 @@ def require_forecasts(project: Project, selection: Selection) -> pd.DataFrame:
     return chosen
 
 
+def by_kind(project: Project, selection: Selection) -> list[Selection]:
+    """The selection's issued and its backfilled forecasts, as far as it has both."""
+    parts = [replace(selection, kind=kind) for kind in KINDS]
+    return [part for part in parts if not forecasts_of(project).catalogue(part).empty]
+
+
 def record_selection(project: Project, selection: Selection, run: Run) -> None:
     """Log which stored forecasts a run is about."""
     chosen = require_forecasts(project, selection)
-    run.log_text("forecast-runs.csv", chosen[["model", "origin", "run"]].to_csv(index=False))
+    run.log_text("forecast-runs.csv", chosen[["model", "origin", "kind", "run"]].to_csv(index=False))
     run.tag(data_fingerprint=data_fingerprint(project))
     record_origins(run, set(chosen["origin"]), chosen.loc[chosen["assumed"], "origin"].nunique())
 
@@ -66,10 +80,33 @@ def record_origins(run: Run, origins: Collection[date], assumed: int) -> None:
         )
 
 
-def store_forecasts(project: Project, forecasts: list[Issued], record: dict[str, object]) -> Selection:
-    """Returns the selection that finds them again."""
-    forecasts_of(project).add(forecasts, record)
-    return Selection(sorted({each.model for each in forecasts}), sorted({each.origin for each in forecasts}))
+def store_forecasts(
+    project: Project, forecasts: list[Quantiles], record: dict[str, object], live: date | None
+) -> Selection:
+    """Those from the origin `live` are issued. Returns the selection that finds them all again."""
+    stored = forecasts_of(project)
+    stored.add(forecasts, record, live)
+    models, origins = sorted({each.model for each in forecasts}), sorted({each.origin for each in forecasts})
+    made = Selection(models, origins, kind=NEWEST)
+    both = stored.catalogue(made).merge(stored.catalogue(replace(made, kind="issued")), on=["model", "origin"])
+    if differing := sorted(set(both.loc[both["digest_x"] != both["digest_y"], "origin"])):
+        log.warning(
+            f"Another forecast was issued from {listing(differing)}, and stays the record. This one is stored "
+            "beside it: `evaluate` and `export` take it with --kind backfilled."
+        )
+    return made
+
+
+def export_table(project: Project, selection: Selection) -> pa.Table:
+    return forecasts_of(project).table(selection)
+
+
+def score_recent(project: Project, truth: pd.DataFrame) -> pd.DataFrame:
+    """The scores of the latest origins' forecasts. Origins are thinned evenly where regions are very many."""
+    stored = forecasts_of(project).catalogue()
+    origins = sorted(set(stored["origin"]), reverse=True)[:_RECENT_ORIGINS]
+    cells = stored["origin"].isin(origins).sum() * truth.shape[1] * project.horizon
+    return score_forecasts(project, Selection(origins=origins[:: math.ceil(cells / _RECENT_CELLS)]), truth)
 
 
 @step
@@ -83,7 +120,7 @@ def score_forecasts(project: Project, selection: Selection, truth: pd.DataFrame)
 @step
 def export_forecasts(project: Project, selection: Selection, out: Path, format: str, hub: HubOptions) -> int:
     """Returns the number of rows."""
-    table = forecasts_of(project).table(selection)
+    table = export_table(project, selection)
     if format == "hubverse":
         return write_hub(table.to_pandas(), project, out, hub)
     write_export(table, out, format)

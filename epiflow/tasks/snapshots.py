@@ -5,11 +5,13 @@ import json
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from epiflow.errors import ProjectError, suggest
 from epiflow.features.covariates import with_covariate
 from epiflow.features.nowcast import DELAYS
+from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Note, Snapshot
 from epiflow.features.target import per_period, take_snapshot, truth_of
 from epiflow.project import Project
@@ -24,12 +26,17 @@ class Snapshots:
     """The snapshots of the days on which there was data, and the treatments that each needed."""
 
     def __init__(self) -> None:
-        self.by_day: dict[date, Snapshot] = {}
+        self.by_day: dict[date, Packed] = {}
         self.notes: dict[date, list[Note]] = {}
+        self._blocks: dict[bytes, np.ndarray] = {}
+
+    def add(self, snapshot: Snapshot, notes: list[Note]) -> None:
+        self.by_day[snapshot.origin], self.notes[snapshot.origin] = Packed(snapshot, self._blocks), notes
 
     def select(self, regions: Sequence[str]) -> "Snapshots":
         narrow = Snapshots()
-        narrow.by_day = {day: snapshot.select(regions) for day, snapshot in self.by_day.items()}
+        for day, snapshot in self.by_day.items():
+            narrow.add(snapshot.unpack().select(regions), self.notes[day])
         return narrow
 
 
@@ -53,20 +60,21 @@ def load_snapshots(project: Project, days: Iterable[date]) -> Snapshots:
     stored, snapshots, days = target_of(project), Snapshots(), sorted(days)
     _check_against_data(project, stored)
     tails = _release_tails(project, stored, days)
-    for day, published in zip(days, stored.as_of(days), strict=True):
+    covariates = [observations_of(project, name) for name in project.covariates]
+    for day, published, *others in zip(days, *(each.as_of(days) for each in (stored, *covariates)), strict=True):
         table = per_period(published, stored.period, project, day)
-        if not table.empty:
-            summed = stored.period < project.calendar.days
-            mended = per_period(published, stored.period, project, day, mend=True) if summed else None
-            snapshot, notes = take_snapshot(table, project, day, tails(day), mended)
-            if snapshot.regions:
-                snapshots.by_day[day], snapshots.notes[day] = snapshot, notes
-    for name in project.covariates:
-        stored, days = observations_of(project, name), list(snapshots.by_day)
-        for day, published in zip(days, stored.as_of(days), strict=True):
-            native = stored.period if stored.records else 1
-            snapshots.by_day[day], notes = with_covariate(snapshots.by_day[day], name, stored.signal, published, native)
-            snapshots.notes[day] += notes
+        if table.empty:
+            continue
+        summed = stored.period < project.calendar.days
+        mended = per_period(published, stored.period, project, day, mend=True) if summed else None
+        snapshot, notes = take_snapshot(table, project, day, tails(day), mended)
+        if snapshot.regions:
+            for each, known in zip(covariates, others, strict=True):
+                snapshot, more = with_covariate(
+                    snapshot, each.name, each.signal, known, each.period if each.records else 1
+                )
+                notes += more
+            snapshots.add(snapshot, notes)
     return snapshots
 
 
@@ -77,7 +85,7 @@ def load_truth(project: Project) -> pd.DataFrame:
     if not stored.records:
         raise ProjectError(f"[signals.{project.target}] is not in the workspace. Run `epiflow ingest`.")
     [published] = stored.as_of([date.max])
-    table = per_period(published, stored.period, project, stored.extent()["last_date"] or date.today())
+    table = per_period(published, stored.period, project, stored.extent()["last_date"] or project.today())
     latest = stored.release_days[-1]
     return truth_of(table, project, _release_tails(project, stored, [latest])(latest))
 

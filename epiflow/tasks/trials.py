@@ -24,7 +24,7 @@ def run_trial(trial: Trial, plan: Plan, snapshots: Snapshots, truth: pd.DataFram
     snapshots = snapshots.select(trial.regions) if trial.regions else snapshots
     outcomes = forecast_members(plan, snapshots, workers)
     report_outcomes(plan, outcomes)
-    views = [snapshots.by_day[origin] for origin in trial.origins]
+    views = [snapshots.by_day[origin].unpack() for origin in trial.origins]
     made = [paths_at(plan, view, outcomes)[0] for view in views]
     regions = list(views[0].regions)
     return Forecasts(

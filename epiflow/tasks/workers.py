@@ -4,22 +4,26 @@ Prefect's own process pool imports Prefect and the caller's script again in each
 crash fails every task. Here a task is a thread that hands its arrays to a process of its own.
 """
 
+import logging
 import os
 import queue
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from typing import Any, Self, TypeVar
+from contextlib import AbstractContextManager, suppress
+from typing import Any, Protocol, Self, TypeVar
 
 import loky
 from prefect import Task
 from prefect.futures import as_completed
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from epiflow.errors import ProjectError
+from epiflow.errors import ProjectError, require_extra
 from epiflow.outputs.progress import progress
+from epiflow.tasks.jobs import Job
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -34,11 +38,34 @@ class WorkerDied(Exception):
     """A worker's process ended in the middle of its work."""
 
 
-class Workers:
-    """`count` processes, by default one per core, each started when it is first needed.
+class Executor(Protocol):
+    """Where a task does its work."""
 
-    Set `fresh` for a user's own model: a process that has imported it would not see an edit.
-    """
+    def run(self, function: Callable[..., T], *arguments: Any) -> T: ...
+
+
+class Workers(Protocol):
+    """Where tasks run."""
+
+    @property
+    def count(self) -> int: ...
+
+    def each(self, label: str, task: Task, jobs: Sequence[Job]) -> Iterator[Any]: ...
+
+
+def open_workers(count: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
+    if not scheduler:
+        return LocalWorkers(count)
+    require_extra("prefect_dask", "cluster")
+    from epiflow.tasks.cluster import Cluster
+
+    if count:
+        log.warning("--workers has no effect with --scheduler: the cluster's own workers are used.")
+    return Cluster(scheduler)
+
+
+class LocalWorkers:
+    """`count` processes, by default one per core, each started when it is first needed."""
 
     def __init__(self, count: int | None) -> None:
         if count is not None and count < 1:
@@ -47,12 +74,13 @@ class Workers:
         self._all: list[loky.ProcessPoolExecutor] = []
         self._idle: queue.LifoQueue[loky.ProcessPoolExecutor | None] = queue.LifoQueue()
         self._runner: ThreadPoolTaskRunner = ThreadPoolTaskRunner(max_workers=self.count)
-        self._closed = self.fresh = False
+        self._closed = self._fresh = False
         for _ in range(self.count):
             self._idle.put(None)
 
-    def each(self, label: str, task: Task, jobs: Sequence[object]) -> Iterator[Any]:
+    def each(self, label: str, task: Task, jobs: Sequence[Job]) -> Iterator[Any]:
         """Run `task(job, self)` for all jobs in parallel, with a progress bar. Yields results as they come."""
+        self._fresh |= not all(job.spec.built_in for job in jobs)  # a spare process would not see a user's edit
         with progress(label, len(jobs)) as advance:
             futures = [self._runner.submit(task, {"job": job, "workers": self}) for job in jobs]
             for future in as_completed([*futures]):
@@ -76,7 +104,7 @@ class Workers:
 
     def _start(self) -> loky.ProcessPoolExecutor:
         worker = None
-        if not self.fresh:
+        if not self._fresh:
             with suppress(IndexError):
                 worker = _spare.pop()
         worker = worker or loky.ProcessPoolExecutor(
@@ -92,7 +120,7 @@ class Workers:
     def __exit__(self, *error: object) -> None:
         self._closed, stopped = True, error[0] is not None
         for worker in self._all:
-            if stopped or self.fresh:
+            if stopped or self._fresh:
                 worker.shutdown(wait=stopped, kill_workers=stopped)
             else:
                 _spare.append(worker)

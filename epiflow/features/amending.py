@@ -1,0 +1,45 @@
+"""A snapshot as it would be with other or later values."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import DataError, suggest
+from epiflow.features.cleaning import fill_gaps
+from epiflow.features.snapshot import Snapshot
+
+
+def amended(snapshot: Snapshot, table: pd.DataFrame) -> Snapshot:
+    """`table` is dates by regions, NaN where the snapshot's value stands. Later dates move the origin on.
+
+    A total that the table does not give changes in proportion to the sum of the other regions.
+    """
+    for region in table.columns.difference(snapshot.regions):
+        raise DataError(f'"{region}" is not a region that is forecast. {suggest(region, snapshot.regions)}')
+    last = max(snapshot.dates[-1], table.index.max())
+    dates = pd.date_range(snapshot.dates[0], last, freq=f"{snapshot.period}D", unit="s")
+    for day in table.index.difference(dates):
+        raise DataError(f"{day:%Y-%m-%d} is not the last day of a period from {dates[0]:%Y-%m-%d} on.")
+    given = table.reindex(index=dates, columns=list(snapshot.regions)).to_numpy(float)
+    if (given < 0).any() or np.isinf(given).any():
+        raise DataError("A value is negative or infinite.")
+
+    later, known = ((0, len(dates) - len(snapshot.dates)), (0, 0)), ~np.isnan(given)
+    before = fill_gaps(np.pad(snapshot.values, later, constant_values=np.nan), snapshot.period)
+    values, observed = np.where(known, given, before), np.pad(snapshot.observed, later) | known
+    if snapshot.total in snapshot.regions and len(snapshot.regions) > 1:
+        parts = np.array(snapshot.regions) != snapshot.total
+        new, old = values[:, parts].sum(axis=1), before[:, parts].sum(axis=1)
+        total = np.where(old > 0, before[:, ~parts].T * (new / np.where(old > 0, old, 1)), before[:, ~parts].T + new).T
+        values[:, ~parts] = np.where(known[:, ~parts], given[:, ~parts], total)
+        observed[:, ~parts] |= known[:, parts].all(axis=1, keepdims=True)
+    return replace(
+        snapshot,
+        origin=snapshot.origin + timedelta(later[0][1] * snapshot.period),
+        dates=dates,
+        values=values,
+        observed=observed,
+        covariates={name: np.pad(x, later, constant_values=np.nan) for name, x in snapshot.covariates.items()},
+    )

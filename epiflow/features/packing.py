@@ -1,0 +1,45 @@
+"""Many snapshots in the memory of few. Those of nearby days differ in their last rows, and share the rest."""
+
+import hashlib
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from epiflow.features.snapshot import Snapshot
+
+_ROWS = 32
+
+
+class Packed:
+    """A snapshot whose arrays are lists of blocks. Equal blocks are held once, in `shared`."""
+
+    def __init__(self, snapshot: Snapshot, shared: dict[bytes, np.ndarray]) -> None:
+        self.regions, self.period, self.total = snapshot.regions, snapshot.period, snapshot.total
+        self.gaps, self.fingerprint = snapshot.gaps, snapshot.fingerprint
+        self._facts = {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
+        arrays = [self._facts.pop("values"), self._facts.pop("observed"), *snapshot.covariates.values()]
+        self._facts["covariates"] = list(snapshot.covariates)
+        self._arrays = [[_intern(x[at : at + _ROWS], shared) for at in range(0, len(x), _ROWS)] for x in arrays]
+
+    def unpack(self) -> Snapshot:
+        values, observed, *others = (np.concatenate(blocks) for blocks in self._arrays)
+        covariates = dict(zip(self._facts["covariates"], others, strict=True))
+        facts: dict[str, Any] = self._facts | {"regions": self.regions, "covariates": covariates}
+        return Snapshot(values=values, observed=observed, **facts)
+
+    def narrow(self, regions: Sequence[str]) -> "Packed":
+        """What a worker needs to unpack and select `regions`."""
+        wanted, narrow = set(regions), copy(self)
+        columns = [column for column, region in enumerate(self.regions) if region in wanted]
+        if len(columns) < len(self.regions):
+            narrow.regions, narrow.gaps = tuple(self.regions[column] for column in columns), self.gaps[columns]
+            narrow._arrays = [[np.concatenate([block[:, columns] for block in blocks])] for blocks in self._arrays]
+        return narrow
+
+
+def _intern(block: np.ndarray, shared: dict[bytes, np.ndarray]) -> np.ndarray:
+    key = hashlib.sha256(repr((block.shape, block.dtype)).encode() + block.tobytes()).digest()
+    return shared[key] if key in shared else shared.setdefault(key, block.copy())

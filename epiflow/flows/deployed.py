@@ -1,0 +1,47 @@
+"""The flows that a Prefect deployment runs. Their parameters are plain, and each run reads the project file anew."""
+
+import logging
+from datetime import date
+from typing import Literal
+
+from prefect import flow, get_run_logger
+
+from epiflow.flows import forecasting, refreshing
+from epiflow.project import load_project
+
+
+@flow(name="epiflow-refresh", persist_result=False)
+def refresh(
+    project: str = "epiflow.toml",
+    data: str | None = None,
+    workspace: str | None = None,
+    models: list[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Download, ingest, forecast, score what has matured, and write the report."""
+    logging.getLogger("epiflow").setLevel(logging.INFO)
+    loaded = load_project(project, data=data, workspace=workspace)
+    done = refreshing.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
+    get_run_logger().info("Nothing new." if done.forecasts.empty else f"Wrote {done.report}")
+
+
+@flow(name="epiflow-backfill", persist_result=False)
+def backfill(
+    start: date,
+    end: date,
+    every: int | Literal["vintage"] | None = None,
+    project: str = "epiflow.toml",
+    data: str | None = None,
+    workspace: str | None = None,
+    models: list[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Forecast from past origins as a live run would have, and score the result."""
+    logging.getLogger("epiflow").setLevel(logging.INFO)
+    loaded = load_project(project, data=data, workspace=workspace)
+    scores = forecasting.backfill.fn(
+        loaded, start, end, every=every, models=models, workers=workers, scheduler=scheduler
+    )
+    get_run_logger().info(scores[["scope", "model", "wis", "mape", "coverage_95"]].to_string(index=False))

@@ -1,0 +1,61 @@
+"""The project's schedule on one machine: a Prefect server, a deployment, and a runner that follows it."""
+
+import asyncio
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, cast
+from uuid import UUID
+
+import tzlocal
+from prefect import get_client, settings
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.deployments.runner import EntrypointType
+from prefect.exceptions import TerminationSignal
+from prefect.runner import Runner
+from prefect.schedules import Cron
+
+from epiflow.errors import ProjectError, WorkspaceError
+from epiflow.flows import deployed
+from epiflow.flows.runtime import prefect_server
+from epiflow.project import Project
+from epiflow.store.workspace import Workspace
+from epiflow.tasks.plan import line_up
+
+_POLL_SECONDS = 5
+
+
+def serve(project: Project, port: int, announce: Callable[[str], object], **options: Any) -> None:
+    """Refresh now, which catches up on any time that this was not running, and then on schedule until stopped."""
+    zone = project.timezone or tzlocal.get_localzone_name() or "UTC"
+    try:
+        CronSchedule(cron=project.schedule, timezone=zone)
+    except ValueError:
+        raise ProjectError(
+            f'{project.paths.file.name}: "schedule" is "{project.schedule}", which is neither a time such as "07:30" '
+            'nor a cron line such as "30 7 * * 1-5".'
+        ) from None
+    line_up(project, options.get("models"))
+    paths = project.paths
+    parameters = options | {"project": str(paths.file), "data": str(paths.data), "workspace": str(paths.workspace)}
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with Workspace(paths.workspace).lock("serve", wait=False) as alone, suppress(KeyboardInterrupt, TerminationSignal):
+        if not alone:
+            raise WorkspaceError(f"Another `epiflow serve` is using {paths.workspace}. Stop that one first.")
+        with prefect_server(project, port):
+            runner = Runner(name=project.name, limit=1, query_seconds=_POLL_SECONDS)
+            deployment = runner.add_flow(
+                deployed.refresh,
+                name=project.name,
+                schedule=Cron(project.schedule, timezone=zone),
+                parameters=parameters,
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
+            with get_client(sync_client=True) as client:
+                client.create_flow_run_from_deployment(cast(UUID, deployment))
+            announce(
+                f'Refreshing {project.name} now, and then on "{project.schedule}" ({zone}). Ctrl-C stops it.\n'
+                f"Runs: {settings.get_current_settings().ui_url}\nReport: {paths.report}"
+            )
+            asyncio.run(runner.start())

@@ -1,0 +1,59 @@
+"""Each distinct file that a signal's `url` has served, and which of them passed validation."""
+
+import hashlib
+import json
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from epiflow.errors import DamageError
+from epiflow.store.workspace import Workspace, atomic, publish, safe_name
+
+
+class Download(NamedTuple):
+    """A kept file. `validators` let the next request ask whether it has changed."""
+
+    day: date
+    path: Path
+    digest: str
+    validators: dict[str, str]
+
+    def read(self) -> bytes:
+        try:
+            content = self.path.read_bytes()
+        except OSError as error:
+            raise DamageError(self.path, f"cannot be read: {error.strerror}") from None
+        if hashlib.sha256(content).hexdigest() != self.digest:
+            raise DamageError(self.path, "is damaged: it has changed since it was downloaded")
+        return content
+
+
+class Downloads:
+    def __init__(self, workspace: Workspace, name: str) -> None:
+        self.folder = workspace.root / "store" / "raw" / safe_name(name, name)
+        self._index = self.folder / "accepted.json"
+
+    def accepted(self) -> list[Download]:
+        """Oldest first."""
+        try:
+            entries = json.loads(self._index.read_bytes()) if self._index.exists() else []
+            return [Download(date.fromisoformat(day), self.folder / file, *rest) for day, file, *rest in entries]
+        except (ValueError, TypeError):
+            raise DamageError(self._index, "is damaged") from None
+
+    def keep(self, draft: Path, day: date, suffix: str, validators: dict[str, str]) -> Download:
+        """A file is named for the day on which its content was first seen."""
+        with draft.open("rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        path = next(self.folder.glob(f"*_{digest[:12]}*"), self.folder / f"{day}_{digest[:12]}{suffix}")
+        publish(draft, path)
+        return Download(day, path, digest, validators)
+
+    def accept(self, download: Download) -> None:
+        """The same content again is no new release, though its validators may be new."""
+        accepted = self.accepted()
+        if accepted and accepted[-1].digest == download.digest:
+            download = download._replace(day=accepted.pop().day)
+        entries = [(str(day), path.name, *rest) for day, path, *rest in [*accepted, download]]
+        with atomic(self._index) as draft:
+            draft.write_text(json.dumps(entries, indent=1))

@@ -1,0 +1,33 @@
+"""A full disk, which each library reports in its own way, as one clear error."""
+
+import errno
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from epiflow.errors import WorkspaceError
+
+_TO_START = 10 << 20
+_AS_GOOD_AS_FULL = 1 << 20
+
+
+@contextmanager
+def needing_space(folder: Path) -> Iterator[None]:
+    full = WorkspaceError(
+        f"There is no room left on the disk of {folder}, or on that for temporary files. Nothing that was stored "
+        "is lost.\nFree some space and run the command again: it goes on where it stopped."
+    )
+    if _free(folder) < _TO_START:
+        raise full
+    try:
+        yield
+    except Exception as error:
+        refused = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        if refused or "disk is full" in str(error) or _free(folder) < _AS_GOOD_AS_FULL:
+            raise full from error
+        raise
+
+
+def _free(folder: Path) -> int:
+    return shutil.disk_usage(next(place for place in (folder, *folder.parents) if place.exists())).free

@@ -1,0 +1,33 @@
+import subprocess
+import sys
+
+import pandas as pd
+
+import epiflow
+from tests.helpers import as_rows, last_run, mlflow_runs, points, waves
+
+_LOAD = """
+import sys, mlflow, pandas as pd
+mlflow.set_tracking_uri(sys.argv[1])
+model = mlflow.pyfunc.load_model(sys.argv[2])
+model.predict(pd.DataFrame()).to_parquet("same.parquet")
+model.predict(pd.read_csv("later.csv")).to_parquet("later.parquet")
+"""
+
+
+def test_the_logged_model_gives_the_same_forecast_in_a_new_process_and_takes_later_data(new_project, tmp_path):
+    members = '["pooled-ar", "knn", "tests.own_models:FailsInSouth"]'
+    project = new_project(waves(150)[:141], top=f'total = "all"\nhorizon = 3\nmembers = {members}')
+    made = epiflow.forecast(project).query("model_id == 'ensemble'")
+    later = as_rows(waves(150)[141:142]).set_axis(["date", "location", "value"], axis=1)
+    later.to_csv(tmp_path / "later.csv", index=False)
+    uris = mlflow_runs(project)[0].tracking_uri, last_run(project).data.tags["model_uri"]
+    subprocess.run([sys.executable, "-c", _LOAD, *uris], cwd=tmp_path, check=True)
+    same = pd.read_parquet(tmp_path / "same.parquet")
+    assert same.astype(str).to_numpy().tolist() == made.astype(str).to_numpy().tolist()
+
+    tomorrow = new_project(waves(150)[:142], top=f'total = "all"\nhorizon = 3\nmembers = {members}')
+    expected = points(epiflow.forecast(tomorrow))["ensemble"].drop("all")  # no refit falls in between
+    pd.testing.assert_series_equal(
+        points(pd.read_parquet(tmp_path / "later.parquet"))["ensemble"], expected, check_index_type=False
+    )

@@ -1,0 +1,149 @@
+"""Against real Prefect, MLflow and Dask servers on loopback."""
+
+import json
+import signal
+import subprocess
+from contextlib import ExitStack
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import httpx
+import mlflow
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.errors import ProjectError
+from epiflow.flows import forecasting
+from epiflow.flows.serving import serve
+from epiflow.outputs.ports import answers
+from epiflow.store.forecasts import Selection
+from epiflow.tasks import cluster
+from epiflow.tasks.results import forecasts_of
+from tests.helpers import ROOT, eventually, free_port, have_ended, mlflow_runs, running, this_prefect_server, waves
+
+TABLE = waves(40)
+NAIVE = 'horizon = 2\nmembers = ["naive"]'
+
+
+def ask(port, path, **body):
+    return httpx.post(f"http://127.0.0.1:{port}/api/{path}", json=body, timeout=60, trust_env=False).json()
+
+
+def ended_runs(port, count):
+    runs = [run for run in ask(port, "flow_runs/filter") if run["end_time"]]
+    return len(runs) >= count and runs
+
+
+def upcoming(port, zone):
+    runs = [run for run in ask(port, "flow_runs/filter") if run["auto_scheduled"] and not run["start_time"]]
+    return {f"{datetime.fromisoformat(run['expected_start_time']).astimezone(ZoneInfo(zone)):%H:%M}" for run in runs}
+
+
+def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new_project, tmp_path):
+    project, port = new_project(TABLE, top=NAIVE), free_port()
+    epiflow.ingest(project)
+    env = {"PREFECT_HOME": tmp_path, "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
+    env |= {"EPIFLOW_PROJECT": project.paths.file, "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
+    with running("prefect", "server", "start", "--port", port, "--no-ui", env=env):
+        eventually(lambda: answers(port))
+        with running("prefect", "worker", "start", "--pool", "epiflow", "--type", "process", env=env, cwd=tmp_path):
+            eventually(lambda: ask(port, "work_pools/filter"))
+            with running("prefect", "--no-prompt", "deploy", "--all", env=env) as deploy:
+                assert deploy.wait(120) == 0
+            deployed = {each["name"]: each for each in ask(port, "deployments/filter")}
+            dates = {"start": "2023-02-01", "end": "2023-02-02"}
+            ask(port, f"deployments/{deployed['backfill']['id']}/create_flow_run", parameters=dates)
+            ask(port, f"deployments/{deployed['daily']['id']}/create_flow_run")
+            assert {run["state_type"] for run in eventually(lambda: ended_runs(port, 2))} == {"COMPLETED"}
+    assert [each["schedule"]["cron"] for each in deployed["daily"]["schedules"]] == ["0 7 * * *"]
+    stored = forecasts_of(project).catalogue(Selection(["ensemble"]))
+    assert sorted(zip(stored["origin"].map(str), stored["kind"], strict=True)) == [
+        ("2023-02-01", "backfilled"),
+        ("2023-02-02", "backfilled"),
+        ("2023-02-10", "issued"),
+    ]
+
+
+def test_serve_refreshes_at_once_and_schedules_in_the_projects_time_zone(new_project, tmp_path):
+    project, port = new_project(TABLE, top=f'{NAIVE}\nschedule = "06:30"\ntimezone = "Asia/Tokyo"'), free_port()
+    epiflow.ingest(project)
+    options = "--project", project.paths.file, "--port", port
+    with running("epiflow", "serve", *options, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as served:
+        assert "Asia/Tokyo" in served.stdout.readline()
+        assert {run["state_type"] for run in eventually(lambda: ended_runs(port, 1))} == {"COMPLETED"}
+        assert eventually(lambda: upcoming(port, "Asia/Tokyo")) == {"06:30"}
+        children = served.children(recursive=True)
+        served.send_signal(signal.SIGTERM)
+        _, errors = served.communicate(timeout=60)
+        eventually(lambda: have_ended(children), 10)
+    assert (served.returncode, "Traceback" in errors) == (0, False)
+    assert project.paths.report.exists()
+
+
+def test_a_wrong_schedule_or_zone_is_explained(new_project):
+    with pytest.raises(ProjectError, match="neither a time"):
+        serve(new_project(top='schedule = "mornings"'), free_port(), print)
+    with pytest.raises(ProjectError, match='Did you mean "Europe/Madrid"'):
+        new_project(top='timezone = "Europe/Madird"')
+
+
+def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_project, tmp_path, monkeypatch, caplog):
+    project, port = new_project(TABLE, top=NAIVE), free_port()
+    (tmp_path / "mlflow.db").write_bytes((project.paths.workspace / "mlflow/mlflow.db").read_bytes())
+    options = "--port", port, "--workers", 1, "--backend-store-uri", "sqlite:///mlflow.db"
+    with ExitStack() as server:
+        env = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+        server.enter_context(running("mlflow", "server", *options, cwd=tmp_path, env=env))
+        eventually(lambda: answers(port))
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:sesame@127.0.0.1:{port}")
+        monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "team")
+        monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+        made = epiflow.forecast(project)
+        client = mlflow.MlflowClient()
+        [run] = client.search_runs([client.get_experiment_by_name("team").experiment_id], "run_name = 'forecast'")
+        assert run.info.status == "FINISHED"
+        assert run.info.artifact_uri.startswith("mlflow-artifacts:")
+        assert "weights.csv" in [file.path for file in client.list_artifacts(run.info.run_id)]
+        assert client.get_logged_model(run.data.tags["model_uri"].removeprefix("models:/")).status == "READY"
+
+        monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME")
+        load = forecasting.load_snapshots
+        monkeypatch.setattr(forecasting, "load_snapshots", lambda *given: (server.close(), load(*given))[1])
+        for _ in ("it fails in mid-run", "it is down from the start"):
+            pd.testing.assert_frame_equal(epiflow.forecast(project), made)
+    assert caplog.text.count("recorded in the workspace") == 2
+    assert "sesame" not in caplog.text
+    local = [run for run in mlflow_runs(project)[1] if run.info.run_name == "forecast"]
+    assert [(run.info.status, run.data.params["target"]) for run in local] == [("FINISHED", "cases")] * 2
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(new_project, tmp_path):
+    model = f'[models.gated]\nmodel = "tests.own_models:Gated"\nfolder = {json.dumps(str(tmp_path))}\nheld = "south"'
+    top = f'horizon = 3\nmembers = ["gated", "pooled-boosting", "gompertz"]\n{model}'
+    remote, local = (new_project(waves(60), top=top) for _ in range(2))
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    with ExitStack() as stack:
+        options = "--host", "127.0.0.1", "--port", port, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        stack.enter_context(running("dask", "scheduler", *options, cwd=tmp_path))
+        options = "--nthreads", 1, "--no-nanny", "--host", "127.0.0.1", "--no-dashboard"
+        workers = [stack.enter_context(running("dask", "worker", address, *options, cwd=tmp_path)) for _ in range(2)]
+        dates = "--from", "2023-02-20", "--to", "2023-02-22"
+        command = "epiflow", "backfill", "--project", remote.paths.file, *dates, "--scheduler", address
+        epiflow.ingest(remote)
+        run = stack.enter_context(running(*command, cwd=ROOT, env=this_prefect_server()))
+        fits = tmp_path / "fits"
+        held = eventually(lambda: fits.exists() and fits.read_text().partition("south ")[2].split())
+        [victim] = [worker for worker in workers if worker.pid == int(held[0])]
+        victim.kill()
+        (tmp_path / "open").touch()
+        assert run.wait(180) == 0
+    assert fits.read_text().count("south") == 2
+    epiflow.backfill(local, date(2023, 2, 20), date(2023, 2, 22))
+    assert forecasts_of(remote).table(Selection()).equals(forecasts_of(local).table(Selection()))
+
+
+def test_a_scheduler_that_is_not_there_is_explained(new_project, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with pytest.raises(ProjectError, match="No Dask scheduler answers"):
+        epiflow.forecast(new_project(TABLE), scheduler=f"tcp://127.0.0.1:{free_port()}")
