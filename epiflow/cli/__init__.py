@@ -1,5 +1,6 @@
 """The command line: parse, call one flow, print. Heavy imports wait inside the commands."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -31,8 +32,11 @@ def _root(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a region's name may not fit the terminal
+    gc.set_threshold(100_000)  # the libraries make millions of lasting objects, which are not worth scanning
     try:
         app(prog_name="epiflow")
     except EpiflowError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()

@@ -4,6 +4,7 @@ Prefect can start one itself, but that one writes to our terminal and outlives a
 module, run as a program, serves the same application until its standard input closes.
 """
 
+import gc
 import os
 import socket
 import subprocess
@@ -77,6 +78,7 @@ class OwnServer:
 def _serve(port: int) -> None:
     announce, sys.stdout = sys.stdout, sys.stderr
     server = None
+    gc.set_threshold(100_000)
 
     def follow_parent() -> None:
         os.read(0, 1)
