@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from epiflow.flows.forecasting import backfill, forecast
     from epiflow.flows.ingestion import ingest
     from epiflow.flows.refreshing import refresh
-    from epiflow.flows.results import evaluate, export
+    from epiflow.flows.results import evaluate, export, report
     from epiflow.flows.studies import study
     from epiflow.models.base import Forecast, Forecaster
     from epiflow.project import Project, load_project
@@ -43,6 +43,7 @@ __all__ = [
     "mape",
     "mpe",
     "refresh",
+    "report",
     "rmse",
     "study",
     "wis",
@@ -57,7 +58,7 @@ _HOMES = {
     "flows.forecasting": ["backfill", "forecast"],
     "flows.ingestion": ["ingest"],
     "flows.refreshing": ["refresh"],
-    "flows.results": ["evaluate", "export"],
+    "flows.results": ["evaluate", "export", "report"],
     "flows.studies": ["study"],
     "models.base": ["Forecast", "Forecaster"],
     "project": ["Project", "load_project"],

@@ -17,6 +17,10 @@ class DataError(EpiflowError):
     """A source file is wrong, or there is no data for what was asked."""
 
 
+class AmbiguityError(DataError):
+    """A file can be read in two ways. The message names the key that settles it."""
+
+
 class NoFileError(DataError):
     """No file matches a signal's path."""
 

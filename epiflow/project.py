@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -25,6 +26,17 @@ Texts = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(v
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
+def _known_zone(name: str | None) -> str | None:
+    try:
+        return name and zoneinfo.ZoneInfo(name).key
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggest(str(name), sorted(zoneinfo.available_timezones()))
+        raise ValueError(f'there is no time zone "{name}". {hint}') from None
+
+
+Zone = Annotated[str | None, AfterValidator(_known_zone)]
+
+
 class _Table(BaseModel):
     """A TOML table that refuses unknown keys."""
 
@@ -40,31 +52,69 @@ class _Table(BaseModel):
         return table
 
 
-class Signal(_Table):
-    """Where one series by region comes from. docs/project-file.md describes each key."""
+class Source(_Table):
+    """How to read a table from a file. docs/project-file.md describes each key."""
+
+    inside: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    where: dict[str, Texts] = {}
+    regions: dict[str, Texts] = {}
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        names = [name for names in self.regions.values() for name in names]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'`regions` lists "{twice[0]}" twice. Give it to one region.')
+        return self
+
+
+class Population(Source):
+    path: str = Field(min_length=1)
+    region: str
+    value: str
+    label: str | None = None
+
+
+class Signal(Source):
+    """Where one series by region comes from."""
 
     path: str | None = Field(None, min_length=1)
     url: str | None = Field(None, repr=False)
     headers: dict[str, str] = Field({}, repr=False)
-    max_megabytes: float = Field(2000, gt=0)
+    max_megabytes: float = Field(2000, gt=0, le=2000)
     region: str | None = None
-    date: str | Annotated[list[str], Field(min_length=1)]
-    value: str | Annotated[list[str], Field(min_length=1)]
+    date: str | Annotated[list[str], Field(min_length=1)] | None = None
+    value: str | Annotated[list[str], Field(min_length=1)] | None = None
+    wide: Literal["dates", "regions"] | None = None
+    ignore: Texts = []
+    first_date: datetime.date | None = None
     from_region: str | None = None
-    regions: dict[str, Texts] = {}
-    where: dict[str, Texts] = {}
     recode: dict[str, str] = {}
     aggregate: Literal["sum", "mean"] | None = None
     cumulative: bool = False
     lag_days: int = Field(0, ge=0, le=366)
     vintage: str | None = None
     range: tuple[float, float] | None = None
-    encoding: str | None = None
     date_format: str | None = None
-    decimal: Literal[".", ","] | None = None
+    timezone: Zone = None
     week_dated: Literal["start", "end"] = "end"
     fill: Literal["forward", "day-kind", "spline", "trailing-mean"] | None = None
     fill_days: int | None = Field(None, ge=0, le=3660)
+
+    @model_validator(mode="after")
+    def _shape_is_given(self) -> Self:
+        if self.wide and (given := self.value or (self.date if self.wide == "dates" else self.region)):
+            raise ValueError(
+                f'with wide = "{self.wide}", the header names the {self.wide}. Remove the key for "{given}".'
+            )
+        if not (self.wide or self.value):
+            raise ValueError('the key "value" is missing. Add it, or `wide` for a column per date or per region.')
+        if [bool(self.date), bool(self.first_date), self.wide == "dates"].count(True) != 1:
+            raise ValueError("remove `first_date`." if self.first_date else 'the key "date" is missing. Add it.')
+        if self.ignore and not self.wide:
+            raise ValueError("`ignore` needs `wide`.")
+        return self
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -78,11 +128,8 @@ class Signal(_Table):
             raise ValueError('a `url` is one file, so it cannot have region = "filename".')
         if len(self.value_columns) > 1 and not self.aggregate:
             raise ValueError('several `value` columns need aggregate = "sum" or "mean".')
-        if (self.from_region or self.regions) and not self.region:
+        if not self.region and (self.from_region or (self.regions and self.wide != "regions")):
             raise ValueError("`regions` and `from_region` need `region`.")
-        names = [name for names in self.regions.values() for name in names]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f'`regions` lists "{twice[0]}" twice. Give it to one region.')
         return self
 
     @field_serializer("url")
@@ -100,15 +147,19 @@ class Signal(_Table):
 
     @property
     def date_columns(self) -> list[str]:
-        return [self.date] if isinstance(self.date, str) else self.date
+        return [self.date] if isinstance(self.date, str) else self.date or []
 
     @property
     def date_label(self) -> str:
-        return "-".join(self.date_columns)
+        return "-".join(self.date_columns) or "a column's name"
 
     @property
     def value_columns(self) -> list[str]:
-        return [self.value] if isinstance(self.value, str) else self.value
+        return [self.value] if isinstance(self.value, str) else self.value or []
+
+    @property
+    def by_region(self) -> bool:
+        return bool(self.region) or self.wide == "regions"
 
     @property
     def merge(self) -> str | None:
@@ -140,18 +191,10 @@ class Project(_Table):
     members: Texts = []
     models: dict[str, dict[str, Any]] = {}
     schedule: str = "0 7 * * *"
-    timezone: str | None = None
+    timezone: Zone = None
     signals: dict[str, Signal]
+    population: Population | None = None
     paths: Paths
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            return name and zoneinfo.ZoneInfo(name).key
-        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-            hint = suggest(str(name), sorted(zoneinfo.available_timezones()))
-            raise ValueError(f'there is no time zone "{name}". {hint}') from None
 
     @field_validator("schedule")
     @classmethod
@@ -178,6 +221,11 @@ class Project(_Table):
         """The file's name, or its folder's where the file has the default name."""
         file = self.paths.file
         return file.parent.name or file.stem if file.stem == "epiflow" else file.stem
+
+    @property
+    def is_level(self) -> bool:
+        """Whether the target is averaged over days and regions, as a rate is, and not added up."""
+        return self.signals[self.target].aggregate == "mean"
 
     def today(self) -> datetime.date:
         """The date in the project's time zone, or else in the machine's."""
@@ -227,7 +275,7 @@ def _in_words(fault: Any) -> str:
     if fault["type"] == "missing":
         return f'the key "{place}" is missing. Add it.'
     if fault["type"] == "value_error":
-        return (f"in [{place}], " if "." in place else "") + str(fault["ctx"]["error"])
+        return (f"in [{place}], " if "." in place or place == "population" else "") + str(fault["ctx"]["error"])
     if ".headers" in place:
         return f'"{place}" should be a table of texts, such as {{ Authorization = "Bearer ${{TOKEN}}" }}.'
     return f'"{place}" is {fault["input"]!r}, but {fault["msg"].replace("Input", "it", 1)}.'

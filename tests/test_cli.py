@@ -9,10 +9,11 @@ import sys
 from contextlib import closing
 
 import httpx
+import pandas as pd
 import pytest
 
 from epiflow.sources.simulated import write_demo
-from tests.helpers import write_project
+from tests.helpers import ROOT, write_project
 
 COMMAND = [sys.executable, "-m", "epiflow"]
 
@@ -40,7 +41,9 @@ def test_the_demo_prints_results_and_no_library_noise(demo):
     folder, done = demo
     assert re.search(r"^ensemble +[\d.,]+ +0\.\d{3} ", done.stdout, re.MULTILINE)
     assert "simulated" in done.stdout
-    assert [line for line in done.stderr.splitlines() if not line.startswith(("Training", "Warning: ", "At "))] == []
+    assert [
+        line for line in done.stderr.splitlines() if not line.startswith(("Training", "Warning: ", "At ", "Keeping"))
+    ] == []
     assert [path.name for path in folder.parent.iterdir()] == [folder.name]
 
 
@@ -48,7 +51,7 @@ def test_prefect_records_every_run_inside_the_workspace(demo):
     with closing(sqlite3.connect(demo[0] / "epiflow.workspace/prefect/prefect.db")) as database:
         flows = database.execute("SELECT state_type FROM flow_run").fetchall()
         tasks = database.execute("SELECT name, state_type FROM task_run").fetchall()
-    assert flows == [("COMPLETED",)] * 3
+    assert flows == [("COMPLETED",)] * 4
     assert {state for _, state in tasks} == {"COMPLETED"}
     assert ("gompertz: Coast", "COMPLETED") in tasks
 
@@ -96,3 +99,17 @@ def test_the_ui_serves_the_workspaces_runs_until_it_is_stopped(demo):
             ui.communicate(timeout=60)
     assert {"ingest", "backfill", "forecast", "ensemble"} <= {run["info"]["run_name"] for run in runs}
     assert ui.returncode == 0
+
+
+def test_status_starts_no_prefect(demo):
+    code = "import sys, epiflow.cli as cli; cli.app(['status'], standalone_mode=False); print('prefect' in sys.modules)"
+    printed = subprocess.run([sys.executable, "-c", code], cwd=demo[0], capture_output=True, text=True).stdout
+    assert re.search(r"(?s)2024-12-29.*issued +1 .*report +finished.*False\n$", printed)
+
+
+def test_the_notebook_pages_queries_run(demo, monkeypatch):
+    monkeypatch.chdir(demo[0])
+    exec(re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/notebooks.md").read_text())[1], found := {})
+    release = pd.read_csv("data/simulated-cases_2024-12-16.csv").sort_values(["region", "date"])
+    assert list(found["known"]["value"]) == list(release["cases"])
+    assert (len(found["revised"]), len(found["medians"])) == (20, 12)

@@ -58,7 +58,7 @@ def test_only_complete_weeks_are_summed_and_corrections_count(project):
 def test_a_week_that_lacks_a_day_is_estimated_from_the_others(project):
     days, weekly = daily(a=[10] * 19 + [NAN]), project(top='frequency = "weekly"')
     table, mended = (per_period(days, 1, weekly, date(2023, 1, 23), mend) for mend in (False, True))
-    snapshot, [note] = take_snapshot(table, weekly, date(2023, 1, 23), mended=mended * 2)
+    snapshot, [note] = take_snapshot(table, weekly, date(2023, 1, 23), mended=table.fillna(mended * 2))
     assert list(mended["a"]) == [70, 70, 70]
     assert (snapshot.values.ravel().tolist(), snapshot.observed.ravel().tolist()) == ([70, 140], [True, True])
     assert note.text.startswith("1 week short of some days")

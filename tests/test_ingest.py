@@ -32,7 +32,7 @@ def ingested(new_project):
             GOOD + "2023-02-31,north,1\n2023-13-01,north,1\n",
             'line 62: "day" is "2023-02-31", which is not a date (1 more',
         ),
-        (GOOD + "2023-02-01,north,<5\n", 'line 62: "n" is "<5", which is not a number'),
+        (GOOD + "2023-02-01,north,few\n", 'line 62: "n" is "few", which is not a number'),
         (GOOD + "2023-02-01,north,1e999\n", 'line 62: "n" is "1e999", outside the range'),
         (GOOD + "2023-02-01,,1\n", 'line 62: "place" is empty'),
         (GOOD + "2023-01-02,north,1\n", 'line 62: north on 2023-01-02 is "1", but'),
@@ -144,3 +144,51 @@ def test_weekly_dates_must_fit_the_projects_weeks(new_project):
     epiflow.ingest(project)
     assert published(project, date(2023, 1, 7)).empty
     assert published(project, date(2023, 1, 8)).index.item() == pd.Timestamp("2023-01-08")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (GOOD + "2023-02-01,north,-9999\n", "looks like a code for a missing value"),
+        (GOOD + "1923-01-02,north,1\n1923-01-03,north,1\n", 'line 62: "day" is "1923-01-02", over a year'),
+        ("day,place,n\n202301,a,1\n202302,a,1\n", "set `date_format`"),
+        (
+            as_rows(waves(200).set_axis(pd.date_range("1820", periods=200, freq="YS"))).to_csv(index=False),
+            "span 199 years",
+        ),
+    ],
+    ids=["code", "century", "weeks", "span"],
+)
+def test_more_faults(ingested, text, message):
+    (ingested.paths.data / "cases.csv").write_text(text)
+    with pytest.raises(DataError, match=message):
+        epiflow.ingest(ingested)
+
+
+def test_a_mistyped_vintage_is_refused(new_project):
+    project = new_project(path="c_*.csv", signal='vintage = "filename"')
+    write_rows(project, waves(30), "c_2203-02-01.csv")
+    with pytest.raises(DataError, match="2203-02-01 is in the future"):
+        epiflow.ingest(project)
+
+
+def test_a_respelt_region_a_suppressed_count_and_an_unnamed_total(new_project, caplog):
+    table = waves(30).assign(UK=waves(30).sum(axis=1))
+    project = new_project(table, top='total = "all"')
+    epiflow.ingest(project)
+    assert 'the region "UK" looks like the sum' in caplog.text
+    (project.paths.data / "cases.csv").write_text(as_rows(table).to_csv(index=False).upper() + "2023-02-01,North,<5\n")
+    assert epiflow.ingest(project)["new_rows"].item() == 1
+    assert published(project)["north"].iloc[-1] == 2.5
+    assert '"<5", which is read as 2.5' in caplog.text
+
+
+def test_names_stay_text_from_the_file_to_the_exports(new_project, tmp_path):
+    names = ["=1+1", "x'); DROP VIEW stored; --", "../[bold]{a}", "-1"]
+    project = new_project(waves(30, names), top="horizon = 1")
+    epiflow.backfill(project, date(2023, 1, 25), date(2023, 1, 25), models=["naive"])
+    epiflow.export(project, tmp_path / "f.csv")
+    epiflow.export(project, tmp_path / "f.parquet")
+    assert set(pd.read_parquet(tmp_path / "f.parquet")["location"]) == set(names)
+    assert set(pd.read_csv(tmp_path / "f.csv")["location"]) == {"'=1+1", *names[1:]}
+    assert "'=1+1" in mlflow.artifacts.load_text(f"{mlflow_runs(project)[1][0].info.artifact_uri}/scores/by-region.csv")

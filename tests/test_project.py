@@ -24,7 +24,7 @@ def test_paths_default_to_the_project_files_folder(tmp_path):
         ({"top": "horizon = 0"}, '"horizon" is 0, but it should be greater than or equal to 1'),
         ({"top": 'frequency = "hourly"'}, "it should be 'daily' or 'weekly'"),
         ({"top": "horizon ="}, "is not valid TOML"),
-        ({"top": '[signals.other]\npath = "x"'}, 'the key "signals.other.date" is missing'),
+        ({"top": '[signals.other]\npath = "x"'}, 'in [signals.other], the key "value" is missing'),
     ],
 )
 def test_a_mistake_is_named(tmp_path, keys, message):

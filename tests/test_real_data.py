@@ -9,6 +9,11 @@ from pathlib import Path
 import pytest
 
 import epiflow
+from epiflow.project import Population
+from epiflow.sources.files import read_file
+from epiflow.sources.population import read_population
+from epiflow.tasks.snapshots import observations_of
+from tests.dialects import read
 from tests.helpers import points
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -37,3 +42,49 @@ def test_spains_file_ends_in_a_collapse_and_still_gets_a_sensible_forecast(share
     made = points(epiflow.forecast(project, models=["pooled-ar"]))["ensemble"]["ES"]
     assert made.between(7_000, 30_000).all()
     assert "collapsed" in caplog.text
+
+
+def test_published_tables_are_read_with_the_figures_that_their_sources_give(new_project, shared):
+    workspace = new_project().paths.workspace
+    project = epiflow.load_project(EXAMPLES / "published-tables.toml", data=shared / "data", workspace=workspace)
+    epiflow.ingest(project)
+    tables = {name: next(observations_of(project, name).as_of([date.max])) for name in project.signals}
+    assert (tables["cases"].sum().sum(), tables["cases"]["NC"].sum()) == (11_532_101, 39_711)
+    assert "NA" in tables["cases"]
+    assert tables["deaths"].loc["2020-05-13"].sum() == 27_308
+    assert (tables["incidence"].shape, str(tables["incidence"].index[-1].date())) == ((676, 19), "2021-11-23")
+    assert tables["workplaces"].loc["2021"].shape == (365, 20)
+    assert list(tables["stringency"]) == ["AUT", "BEL", "GRC", "PRT"]
+    assert list(tables["tests"]["2020-03-01":"2021-06-30"].count()) == [449, 487, 415, 486]
+    assert tables["temperature"]["PRT"][:"2021-06-30"]["2020-03-01":].count() == 205
+    assert (tables["us_cases"].shape[1], (tables["us_cases"].diff() < 0).sum().sum()) == (56, 112)
+    assert list(tables["seroprevalence"][["ND", "SD", "WY", "HI"]].count()) == [4, 21, 26, 27]
+
+
+@pytest.mark.parametrize(
+    ("path", "region", "value", "whole", "total"),
+    [
+        (
+            "spain/population/ine_poblacion_ccaa_2020.csv",
+            "Comunidades y Ciudades Autónomas",
+            "Total",
+            "Total",
+            47_450_795,
+        ),
+        ("spain/population/poblacion_ccaa_2020_iso.csv", "ccaa", "total", None, 47_450_795),
+        ("spain/cabras/demcca.csv", "CCAA", "pob", None, 46_938_508),
+        ("hubs/flusight/auxiliary-data/locations.csv", "location", "population", "US", None),
+        ("hubs/euro/locations_eu.csv", "location", "population", None, None),
+    ],
+)
+def test_published_populations(shared, path, region, value, whole, total):
+    file = read_file(shared / "data" / path, path)
+    people = read_population(file, Population(path=path, region=region, value=value), ())["people"]
+    assert people.min() > 30_000
+    assert total is None or people.drop(whole or []).sum() == total
+
+
+def test_a_table_whose_rows_outgrew_its_header_is_refused_with_the_lines(shared):
+    content = (shared / "data/spain/vaccination/civio_vacunacion_ccaa.csv").read_bytes()
+    with pytest.raises(epiflow.EpiflowError, match=r"line \d+: 14 fields where the header has 15 \(also lines"):
+        read(content, region="comunidad autónoma", date="informe", value="dosis administradas")

@@ -84,7 +84,7 @@ def test_missed_days_are_caught_up_and_matured_forecasts_scored(feed, monkeypatc
     assert done.scores.set_index("model").loc["ensemble", "scored"] == 2 * (3 + 2 + 1)
     kept = {file.read_bytes() for file in (project.paths.workspace / "store/raw").rglob("*.csv")}
     assert {through(40), through(43)} <= kept
-    assert "2023-02-13" in done.report.read_text()
+    assert "Forecast of cases, 13 February 2023" in done.report.read_text()
 
 
 def test_the_key_is_in_no_file_and_no_prefect_record(feed):

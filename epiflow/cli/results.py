@@ -1,5 +1,6 @@
 """Commands that show what is stored."""
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,7 @@ from epiflow.cli.options import (
     Start,
     Stored,
     WorkspaceDir,
+    date_option,
     open_project,
     split,
 )
@@ -40,14 +42,14 @@ def evaluate(
 ) -> None:
     """Score the stored forecasts against the latest data."""
     from epiflow.cli.tables import show_scores
-    from epiflow.outputs.exports import write_text
+    from epiflow.outputs.exports import csv_text, write_text
 
     loaded = open_project(project, data, workspace)
     scores = epiflow.evaluate(
         loaded, by=split(by), against=against, models=split(models), start=start, end=end, kind=kind
     )
     if out:
-        write_text(out, scores.to_csv(index=False))
+        write_text(out, csv_text(scores))
     show_scores(scores, loaded)
 
 
@@ -83,6 +85,27 @@ def export(
         kind=kind,
     )
     print(f"Wrote {rows:,} rows to {out}")
+
+
+@commands.command()
+def report(
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the workspace.")] = None,
+    origin: Annotated[date | None, date_option("--origin", "Default: that of the latest forecast.")] = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+) -> None:
+    """Write the latest forecast and its track record as one HTML file."""
+    loaded = open_project(project, data, workspace)
+    print(f"Wrote {epiflow.report(loaded, out, origin=origin)}")
+
+
+@commands.command()
+def status(project: ProjectFile = DEFAULT_PROJECT, data: Data = None, workspace: WorkspaceDir = None) -> None:
+    """Show the stored signals, their freshness, and the latest runs."""
+    from epiflow.cli.tables import show_status
+
+    show_status(epiflow.load_project(project, data=data, workspace=workspace))
 
 
 @commands.command()

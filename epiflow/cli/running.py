@@ -35,7 +35,7 @@ def demo(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Simulate an epidemic, then ingest, backfill and forecast it."""
+    """Simulate an epidemic, then ingest, backfill, forecast and report it."""
     from epiflow.cli.tables import show, show_forecast, show_scores
     from epiflow.sources.simulated import RELEASES, write_demo
 
@@ -52,8 +52,35 @@ def demo(
         show_scores(scores, project)
         print()
         show_forecast(epiflow.forecast(project, models=members, workers=workers, scheduler=scheduler), project)
+        print(f"\nOpen the report: {epiflow.report(project)}")
     place = ["--project", str(file), *(["--workspace", str(workspace)] if workspace else [])]
     print(f"All of this is simulated. Browse its runs with `epiflow ui {shlex.join(place)}`.")
+
+
+@commands.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of values by date.")],
+    region: Annotated[str | None, typer.Option(metavar="COLUMN", help="The regions' column.")] = None,
+    day: Annotated[
+        str | None, typer.Option("--date", metavar="COLUMN", help="The dates' column, or year+week.")
+    ] = None,
+    value: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column to forecast.")] = None,
+    date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y, or iso-week.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="In which timestamps become days.")] = None,
+    inside: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, or the file in a zip.")] = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+) -> None:
+    """Write a project file for a data file, and show what was understood."""
+    from epiflow.cli.terminal import show_messages
+    from epiflow.outputs.first_project import start_project
+
+    show_messages()
+    keys = {"date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
+    for title, text in start_project(file, project, region, day, value, **keys).items():
+        print(f"{title:<14}{text}")
+    place = "" if project == DEFAULT_PROJECT else f" --project {shlex.quote(str(project))}"
+    print(f"\nWrote {project}. Correct there what is wrong above, then run `epiflow forecast{place}`.")
 
 
 @commands.command()

@@ -37,6 +37,19 @@ def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS)
     console.print(drawn, "")
 
 
+def show_status(project: Project) -> None:
+    from epiflow.outputs.status import forecast_status, latest_runs, signal_status
+    from epiflow.store.workspace import Workspace
+
+    if not project.paths.workspace.exists():
+        print(f"{project.paths.workspace} does not exist yet. Run `epiflow forecast` or `epiflow refresh`.")
+        return
+    with Workspace(project.paths.workspace).lock("readers"):
+        show(signal_status(project).drop(columns="revision"), "Signals")
+        show(forecast_status(project), f"Forecasts of {project.target}")
+    show(latest_runs(project), "Latest runs")
+
+
 def show_scores(scores: pd.DataFrame, project: Project) -> None:
     """The total and the regions apart, each with its best model first."""
     splits = [name for name in scores if name in GROUPINGS]

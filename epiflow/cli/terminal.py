@@ -26,6 +26,10 @@ def prepare_terminal() -> None:
 
     # Prefect would repeat a user's mistake as a traceback. Its server still gets every line.
     logging.getLogger().handlers = [logging.NullHandler()]
+    show_messages()
+
+
+def show_messages() -> None:
     ours = logging.getLogger("epiflow")
     ours.handlers = [_Messages()]
     ours.setLevel(logging.INFO)

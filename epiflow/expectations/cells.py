@@ -1,49 +1,65 @@
 """The first suite: is each row readable, in range, and the only one for its region and date?"""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 from great_expectations import expectations as gxe
 
-from epiflow.expectations.checks import Check, Verdict
+from epiflow import limits
+from epiflow.expectations.checks import Check, Verdict, at_most, never
 from epiflow.project import Signal
+from epiflow.sources.rows import key_of
 
 _CORRECT = "Correct those lines."
 _LARGEST = 1e15  # beyond this a float no longer holds every whole number
 _DAYS_AHEAD = 7  # a release may date its last, unfinished week by its end
 _DAYS_APART = 366
+_LONGEST_GAP = 3653
+_CODES = (-9999, -99999, -999999, -999.9, -9999.9)  # for a missing value; no correction happens to be one
 
 
-def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame) -> None:
+def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: date) -> None:
     key = ["vintage", "region", "part", "date"]
-    groups = rows.groupby(key, sort=False, dropna=False)
-    again, same = rows.duplicated(key) & rows[key].notna().all(axis=1), rows.duplicated([*key, "value"])
     if signal.aggregate:  # rows of one key are expected, and only a whole line can be a repeat
-        again = same = rows["repeats"]
+        again = same = rows["repeats"].to_numpy()
+    else:
+        keys = pd.Series(key_of(rows, key))
+        ordered = np.sort(keys)
+        shared = keys.isin(ordered[1:][ordered[1:] == ordered[:-1]])
+        again, same = np.zeros((2, len(rows)), bool)
+        again[shared] = rows[shared].duplicated(key) & rows.loc[shared, key].notna().all(axis=1)
+        same[shared] = rows[shared].duplicated([*key, "value"])
+        del keys, ordered
     table = rows.assign(
-        number=rows["value"].mask(rows["blank"], 0),
-        days_ahead=(rows["date"] - rows["vintage"]).dt.days,
-        days_apart=_days_to_nearest(rows["date"]),
-        first_line=groups["line"].transform("first"),
-        first_file=groups["file"].transform("first"),
-        first_value=groups["value_text"].transform("first"),
+        unreadable=rows["value"].isna() & ~rows["blank"],
+        coded=rows["value"].isin([code for code in _CODES if f"{code:g}" not in signal.recode]),
+        ahead=rows["date"] - rows["vintage"] > pd.Timedelta(days=_DAYS_AHEAD),
+        unreleased=rows["vintage"] > pd.Timestamp(today) + pd.Timedelta(days=_DAYS_AHEAD),
+        stray=rows["date"].isin(_strays(rows["date"])),
         repeated=again & same,
         conflicting=again & ~same,
     )
-    checks = [*_readable(signal), *_in_range(signal), *_unique()]
-    verdict.check("cells", checks, table)
+    verdict.check("cells", [*_readable(signal), *_in_range(signal), *_unique(rows, key)], table)
+    if not verdict.faults:
+        days = (rows["date"].max() - rows["date"].min()).days + 1
+        extent = {"file": rows["file"].iloc[0], "line": None, "years": days / 365.25}
+        verdict.check("extent", _bounded(), pd.DataFrame([extent | {"cells": days * rows["region"].nunique()}]))
 
 
 def _readable(signal: Signal) -> list[Check]:
     def present(column: str) -> gxe.Expectation:
         return gxe.ExpectColumnValuesToNotBeNull(column=column)
 
+    ignore = " Leave a column out with `ignore`." if signal.wide else ""
     return [
         Check("region present", present("region"), lambda row: f'"{signal.region}" is empty', _CORRECT),
         Check(
             "date valid",
             present("date"),
             lambda row: f'"{signal.date_label}" is "{row["date_text"]}", which is not a date',
-            _CORRECT,
+            _CORRECT + (ignore if signal.wide == "dates" else ""),
+            common_advice='If all are spelt so, set `date_format`: say "%d%m%Y", "iso-week" or "mmwr-week".',
         ),
         Check(
             "vintage valid",
@@ -53,9 +69,22 @@ def _readable(signal: Signal) -> list[Check]:
         ),
         Check(
             "value numeric",
-            present("number"),
+            never("unreadable"),
             lambda row: f'"{row["column"]}" is "{row["value_text"]}", which is not a number',
-            "Correct those lines, or give a publisher's code its meaning with `recode`.",
+            "Correct those lines, or give a publisher's code its meaning with `recode`." + ignore,
+        ),
+        Check(
+            "value not a code",
+            never("coded"),
+            lambda row: f'"{row["column"]}" is "{row["value_text"]}", which looks like a code for a missing value',
+            'Give it its meaning, as in recode = { "-9999" = "" }.',
+        ),
+        Check(
+            "value not suppressed",
+            never("suppressed"),
+            lambda row: f'"{row["column"]}" is "{row["value_text"]}", which is read as {row["value"]:g}',
+            "A suppressed count is the middle of its range, unless `recode` gives it another meaning.",
+            fatal=False,
         ),
     ]
 
@@ -71,39 +100,44 @@ def _in_range(signal: Signal) -> list[Check]:
         ),
         Check(
             "date not in the future",
-            gxe.ExpectColumnValuesToBeBetween(column="days_ahead", max_value=_DAYS_AHEAD),
-            lambda row: (
-                f'"{signal.date_label}" is "{row["date_text"]}", after the release of {row["vintage"]:%Y-%m-%d}'
-            ),
+            never("ahead"),
+            lambda row: f'"{signal.date_label}" is "{row["date_text"]}", after the release of {row["vintage"].date()}',
             _CORRECT,
         ),
         Check(
+            "vintage not in the future",
+            never("unreleased"),
+            lambda row: f"the vintage {row['vintage'].date()} is in the future",
+            "Correct that date.",
+        ),
+        Check(
             "date near the others",
-            gxe.ExpectColumnValuesToBeBetween(column="days_apart", max_value=_DAYS_APART),
-            lambda row: f'"{signal.date_label}" is "{row["date_text"]}", over a year from every other date',
+            never("stray"),
+            lambda row: f'"{signal.date_label}" is "{row["date_text"]}", over a year from the other dates',
             _CORRECT,
         ),
     ]
 
 
-def _unique() -> list[Check]:
-    def earlier(row: pd.Series) -> str:
-        file = "" if row["first_file"] == row["file"] else f" of {row['first_file']}"
-        return f"line {row['first_line']}{file}"
+def _unique(rows: pd.DataFrame, key: list[str]) -> list[Check]:
+    def conflict(row: pd.Series) -> str:
+        first = rows[np.logical_and.reduce([rows[name] == row[name] for name in key])].iloc[0]
+        file = "" if first["file"] == row["file"] else f" of {first['file']}"
+        return (
+            f'{row["part"] or row["region"]} on {row["date"].date()} is "{row["value_text"]}", '
+            f'but "{first["value_text"]}" on line {first["line"]}{file}'
+        )
 
     return [
         Check(
             "key unique",
-            gxe.ExpectColumnValuesToBeInSet(column="conflicting", value_set=[False]),
-            lambda row: (
-                f'{row["part"] or row["region"]} on {row["date"]:%Y-%m-%d} is "{row["value_text"]}", '
-                f'but "{row["first_value"]}" on {earlier(row)}'
-            ),
+            never("conflicting"),
+            conflict,
             'Remove the wrong rows, choose among them with `where`, or add them up with aggregate = "sum".',
         ),
         Check(
             "no repeated rows",
-            gxe.ExpectColumnValuesToBeInSet(column="repeated", value_set=[False]),
+            never("repeated"),
             lambda row: f"{row['region']} on {row['date_text']} repeats an earlier line",
             "A repeated value counts once.",
             fatal=False,
@@ -111,7 +145,29 @@ def _unique() -> list[Check]:
     ]
 
 
-def _days_to_nearest(dates: pd.Series) -> pd.Series:
-    distinct = dates.dropna().drop_duplicates().sort_values()
-    nearest = np.fmin(distinct.diff().dt.days, -distinct.diff(-1).dt.days)
-    return pd.Series(nearest.set_axis(distinct).reindex(dates).to_numpy(), index=dates.index)
+def _bounded() -> list[Check]:
+    return [
+        Check(
+            "span within the limit",
+            at_most("years", limits.YEARS),
+            lambda row: f"the dates span {row['years']:.0f} years, and the limit is {limits.YEARS}",
+            "Leave out the earliest rows.",
+        ),
+        Check(
+            "size within the limit",
+            at_most("cells", limits.CELLS),
+            lambda row: f"its regions times its days are {row['cells']:,}, and the limit is {limits.CELLS:,}",
+            "Check `region`, or choose some rows with `where`.",
+        ),
+    ]
+
+
+def _strays(dates: pd.Series) -> pd.Series:
+    """Dates that lie apart from the bulk: alone or with a few beyond a year, or with any number beyond ten years."""
+    distinct = pd.Series(dates.unique()).dropna().sort_values()
+    stray = pd.Series(False, distinct.index)
+    for gap, few in ((_DAYS_APART, 7), (_LONGEST_GAP, len(distinct))):
+        cluster = (distinct.diff().dt.days > gap).cumsum()
+        if len(sizes := cluster.value_counts().sort_index(ascending=False)):
+            stray |= (cluster != sizes.idxmax()) & (cluster.map(sizes) <= few)
+    return distinct[stray]

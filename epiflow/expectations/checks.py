@@ -7,6 +7,7 @@ from typing import Any
 
 import great_expectations as gx
 import pandas as pd
+from great_expectations import expectations as gxe
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.expectations.expectation import Expectation
 from great_expectations.expectations.metadata_types import FailureSeverity
@@ -26,6 +27,16 @@ class Check:
     advice: str
     fatal: bool = True
     unit: str = "line"
+    common_advice: str = ""  # instead, where most rows fail
+
+
+def at_most(column: str, limit: float) -> Expectation:
+    return gxe.ExpectColumnValuesToBeBetween(column=column, max_value=limit)
+
+
+def never(column: str) -> Expectation:
+    """For a column that marks the rows at fault."""
+    return gxe.ExpectColumnValuesToBeInSet(column=column, value_set=[False])
 
 
 @dataclass
@@ -42,7 +53,8 @@ class Verdict:
         table = table.reset_index(drop=True)
         context = gx.get_context(mode="ephemeral")
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        batch = context.data_sources.pandas_default.read_dataframe(table, asset_name=suite_name)
+        tested = table[list({check.expectation.column: None for check in checks})]  # type: ignore[attr-defined]
+        batch = context.data_sources.pandas_default.read_dataframe(tested, asset_name=suite_name)
         suite = gx.ExpectationSuite(name=suite_name)
         for check in checks:
             check.expectation.meta = {"check": check.name}
@@ -67,5 +79,6 @@ class Verdict:
             self.warnings.append(f"{sentence} {check.advice}")
             return
         self.faults.append(sentence)
-        if check.advice not in self.advice:
-            self.advice.append(check.advice)
+        advice = (check.common_advice if others >= len(table) / 2 else "") or check.advice
+        if advice not in self.advice:
+            self.advice.append(advice)

@@ -6,7 +6,7 @@ import pandas as pd
 from great_expectations import expectations as gxe
 
 from epiflow.errors import plural
-from epiflow.expectations.checks import Check, Verdict
+from epiflow.expectations.checks import Check, Verdict, at_most
 
 _MOST_LOST = 0.2  # share of a region's values
 _FEW = 3  # so many values of a region may go, whatever their share
@@ -40,9 +40,6 @@ def _compare(label: str, before: pd.Series, now: pd.Series) -> pd.DataFrame:
 
 
 def _checks(allow_shorter: bool) -> list[Check]:
-    def at_most(column: str, limit: float) -> gxe.Expectation:
-        return gxe.ExpectColumnValuesToBeBetween(column=column, max_value=limit)
-
     def shortened(name: str, column: str, limit: float, describe: Callable[[pd.Series], str]) -> Check:
         refusal = "The file may be cut short: fetch it again. If it is right, use `epiflow ingest --allow-shorter`."
         advice = "It is accepted, as asked." if allow_shorter else refusal

@@ -26,7 +26,7 @@ class Checked:
 
 def check_releases(project: Project, stored: Observations, rows: pd.DataFrame, allow_shorter: bool) -> Checked:
     signal, verdict = stored.signal, Verdict()
-    check_cells(verdict, signal, rows)
+    check_cells(verdict, signal, rows, project.today())
     if verdict.faults:
         return Checked(verdict)
 
@@ -37,12 +37,24 @@ def check_releases(project: Project, stored: Observations, rows: pd.DataFrame, a
     if stored.name == project.target:
         check_series(verdict, project, rows, period)
 
-    parts = {stored.available_on(vintage.date()): part for vintage, part in rows.groupby("vintage")}
-    releases = {day: part.set_index(["region", "date"])["value"] for day, part in parts.items()}
+    parts = {stored.available_on(vintage.date()): part for vintage, part in _by_vintage(rows)}
+    releases = {day: _keyed(part) for day, part in parts.items()}
     if signal.vintage in (None, "filename"):
         pairs = _with_predecessors(stored, releases, lambda day: parts[day]["file"].iloc[0])
         check_history(verdict, pairs, allow_shorter)
     return Checked(verdict) if verdict.faults else Checked(verdict, period, releases)
+
+
+def _by_vintage(rows: pd.DataFrame) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
+    """Slices of the sorted rows, where `groupby` would copy them."""
+    ends = rows["vintage"].value_counts().sort_index().cumsum()
+    return ((vintage, rows[start:end]) for vintage, start, end in zip(ends.index, [0, *ends], ends, strict=False))
+
+
+def _keyed(rows: pd.DataFrame) -> pd.Series:
+    regions, (codes, dates) = rows["region"].cat, pd.factorize(rows["date"], sort=True)
+    index = pd.MultiIndex([regions.categories, dates], [regions.codes, codes], names=["region", "date"])
+    return pd.Series(rows["value"].to_numpy(), index, name="value")
 
 
 def _with_predecessors(

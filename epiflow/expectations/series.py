@@ -1,12 +1,12 @@
 """The second suite: is the target regular, and what does it hold that needs treatment?"""
 
+import numpy as np
 import pandas as pd
 from great_expectations import expectations as gxe
 
 from epiflow.errors import plural
-from epiflow.expectations.checks import Check, Verdict
-from epiflow.features.cleaning import find_spikes
-from epiflow.periods import Calendar
+from epiflow.expectations.checks import Check, Verdict, at_most, never
+from epiflow.features.cleaning import find_spikes, find_total
 from epiflow.project import Project, Signal
 
 _FILLED = "A period without a usable value is estimated when a forecast is made."
@@ -14,37 +14,36 @@ _FILLED = "A period without a usable value is estimated when a forecast is made.
 
 def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, period: int) -> None:
     """`rows` has one row per vintage, region and date, in that order; a week is dated by its last day."""
-    signal = project.signals[project.target]
-    groups = rows.groupby(["vintage", "region"], sort=False)
+    signal, calendar = project.signals[project.target], project.calendar
     # A vintage column may list only the values that changed, so its rows are no series.
     whole = signal.vintage in (None, "filename")
+    follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
     table = rows.assign(
-        period=period,
-        weekday=rows["date"].dt.day_of_week,
-        skipped=groups["date"].diff().dt.days // period - 1 if whole else 0,
-        change=groups["value"].diff() if signal.cumulative else rows["value"],
+        too_sparse=period > calendar.days,
+        other_weekday=(rows["date"].dt.day_of_week != calendar.ends) & (period == calendar.days == 7),
+        skipped=(rows["date"].diff().dt.days.where(follows & whole, period) // period - 1),
+        change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
     )
-    table["spike"] = _spikes(table, period) if whole else False
-    table = table.drop_duplicates(["region", "date", "change", "skipped", "spike"], keep="last")
-    verdict.check("series", [*_regular(project.calendar, signal, period), *_routine(signal)], table)
+    table["spike"], table["unnamed_total"] = _across_regions(table, period, project) if whole else (False, False)
+    if rows["vintage"].iloc[0] != rows["vintage"].iloc[-1]:
+        table = table.drop_duplicates(["region", "date", "change", "skipped", "spike", "unnamed_total"], keep="last")
+    verdict.check("series", [*_regular(signal), *_routine(signal)], table)
 
 
-def _regular(calendar: Calendar, signal: Signal, period: int) -> list[Check]:
+def _regular(signal: Signal) -> list[Check]:
     def weekday_fault(row: pd.Series) -> str:
         return f'"{signal.date_label}" is "{row["date_text"]}", which makes a week that ends on a {row["date"]:%A}'
 
     return [
         Check(
             "dates as frequent as the project",
-            gxe.ExpectColumnValuesToBeBetween(column="period", max_value=calendar.days),
+            never("too_sparse"),
             lambda row: "the dates are a week apart, and the project is daily",
             'Set frequency = "weekly" and `week_ends` in the project file.',
         ),
         Check(
             "weeks end on the same day",
-            gxe.ExpectColumnValuesToBeInSet(
-                column="weekday", value_set=[calendar.ends] if period == calendar.days == 7 else [*range(7)]
-            ),
+            never("other_weekday"),
             weekday_fault,
             'Correct those lines, or set `week_ends`, week_dated = "start" or date_format = "mmwr-week".',
         ),
@@ -57,8 +56,15 @@ def _routine(signal: Signal) -> list[Check]:
 
     return [
         Check(
+            "no total among the regions",
+            never("unnamed_total"),
+            lambda row: f'the region "{row["region"]}" looks like the sum of the others',
+            "If it is, name it as `total`, or else the total counts everything twice.",
+            fatal=False,
+        ),
+        Check(
             "no missing dates",
-            gxe.ExpectColumnValuesToBeBetween(column="skipped", max_value=0),
+            at_most("skipped", 0),
             lambda row: f"{where(row)} follows {plural(int(row['skipped']), 'missing date')}",
             "The rise across a gap is spread evenly over it." if signal.cumulative else _FILLED,
             fatal=False,
@@ -80,7 +86,7 @@ def _routine(signal: Signal) -> list[Check]:
         ),
         Check(
             "no spikes",
-            gxe.ExpectColumnValuesToBeInSet(column="spike", value_set=[False]),
+            never("spike"),
             lambda row: f"{where(row)} has {row['change']:,.10g}, far above the dates around it",
             "It is stored as published; a period that is a spike is interpolated for forecasts.",
             fatal=False,
@@ -88,10 +94,16 @@ def _routine(signal: Signal) -> list[Check]:
     ]
 
 
-def _spikes(table: pd.DataFrame, period: int) -> pd.Series:
-    flags = pd.Series(False, table.index)
-    for _, release in table.groupby("vintage"):
-        wide = release.pivot(index="date", columns="region", values="change")
-        at = wide.index.get_indexer(release["date"]), wide.columns.get_indexer(release["region"])
-        flags[release.index] = find_spikes(wide.to_numpy(), period)[at]
-    return flags
+def _across_regions(table: pd.DataFrame, period: int, project: Project) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that are spikes, and the last row of a region that the project's total would count twice."""
+    spikes, totals = np.zeros((2, len(table)), bool)
+    names, start = table["region"].cat.categories, 0
+    for count in table["vintage"].value_counts().sort_index():
+        release, rows = table[start : start + count], slice(start, start := start + count)
+        at = pd.factorize(release["date"], sort=True)[0], release["region"].cat.codes.to_numpy()
+        wide = np.full((at[0].max() + 1, len(names)), np.nan)
+        wide[at] = release["change"]
+        spikes[rows] = find_spikes(wide, period)[at]
+        if project.total and project.total not in names and (column := find_total(wide)) is not None:
+            totals[rows.start + np.flatnonzero(at[1] == column)[-1]] = start == len(table)
+    return spikes, totals

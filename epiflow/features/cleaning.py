@@ -1,5 +1,7 @@
 """The treatment of what real feeds contain. Arrays are (dates, regions), with NaN where a value is missing."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 _SPIKE_RATIO = 5
@@ -8,14 +10,33 @@ _DAMPING = 0.7  # share of a week's growth that carries into the next
 _MOST_GROWTH = np.log(3)  # in a week
 
 
-def find_spikes(values: np.ndarray, period: int) -> np.ndarray:
-    """Values far above all others within a week (three for weekly data), so never a weekly lump."""
-    reach = 7 if period == 1 else 3
-    around = np.full(values.shape, np.nan)
-    for shift in range(1, reach + 1):
-        around[shift:] = np.fmax(around[shift:], values[:-shift])
-        around[:-shift] = np.fmax(around[:-shift], values[shift:])
-    return values > _SPIKE_RATIO * np.maximum(around, 0) + _SPIKE_MARGIN
+def find_spikes(values: np.ndarray, period: int, glaring: bool = False) -> np.ndarray:
+    """Values far above all others within a week (three for weekly data), so never a weekly lump.
+
+    A day that is less than `glaring` counts too, if it also stands far above its own weekday.
+    """
+    around = _highest_at(values, range(1, 8 if period == 1 else 4))
+    spikes = values > _SPIKE_RATIO * around + _SPIKE_MARGIN
+    if period == 1 and not glaring:
+        noise = _SPIKE_MARGIN + 5 * np.sqrt(around)
+        spikes |= (values > 1.75 * around + noise) & (values > 3 * _highest_at(values, [7, 14]) + noise)
+    return spikes
+
+
+def _highest_at(values: np.ndarray, distances: Iterable[int]) -> np.ndarray:
+    highest = np.full(values.shape, np.nan)
+    for shift in distances:
+        np.fmax(highest[shift:], values[:-shift], out=highest[shift:])
+        np.fmax(highest[:-shift], values[shift:], out=highest[:-shift])
+    return np.maximum(highest, 0)
+
+
+def find_total(values: np.ndarray) -> int | None:
+    """The column that is, within 5% over all dates, the sum of two or more others."""
+    largest = int(np.nansum(values, axis=0).argmax())
+    own = np.nan_to_num(values[:, largest])
+    misses = abs(np.nansum(values, axis=1) - 2 * own).sum()
+    return largest if values.shape[1] > 2 and misses < 0.05 * own.sum() else None
 
 
 def fill_gaps(values: np.ndarray, period: int) -> np.ndarray:

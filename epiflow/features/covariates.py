@@ -40,11 +40,13 @@ def with_covariate(
 
 def _by_region(table: pd.DataFrame, signal: Signal, snapshot: Snapshot) -> pd.DataFrame:
     """A single series serves every region. A total that is not published is the regions' sum or mean."""
-    if signal.region is None:
+    if not signal.by_region:
         return table.iloc[:, [0] * len(snapshot.regions)]
     if snapshot.total is not None and snapshot.total not in table:
         total = table.sum(axis=1, skipna=False) if signal.merge == "sum" else table.mean(axis=1)
         table = pd.concat([table, total.rename(snapshot.total)], axis=1)
+    spelling = {region.casefold(): region for region in snapshot.regions if region not in table}
+    table = table.rename(columns=lambda name: name if name in snapshot.regions else spelling.get(name.casefold(), name))
     return table.reindex(columns=list(snapshot.regions))
 
 

@@ -5,10 +5,12 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_spikes
 from epiflow.features.nowcast import learn_completeness, nowcast
+from epiflow.features.reporting_days import spread_backlogs, with_days_off
 from epiflow.features.snapshot import Note, Snapshot
 from epiflow.project import Project, Signal
 
@@ -29,10 +31,12 @@ def per_period(published: pd.DataFrame, native: int, project: Project, day: date
     if published.empty or published.index[0] > end:
         return published.iloc[:0, :0]
     table = increments(published, native, signal, end)
+    if _is_daily_count(table, native, signal):
+        table = pd.DataFrame(with_days_off(table.to_numpy()), table.index, table.columns)
     if native < calendar.days:
         days = np.pad(table.to_numpy(), ((-len(table) % 7, 0), (0, 0)), constant_values=np.nan)
         lacking = np.isnan(days).reshape(-1, 7, table.shape[1]).sum(axis=1)
-        sums = (fill_gaps(days, 1) if mend else days).reshape(-1, 7, table.shape[1]).sum(axis=1)
+        sums = (fill_gaps(_without_dumps(days), 1) if mend else days).reshape(-1, 7, table.shape[1]).sum(axis=1)
         weeks = np.where(lacking > 3, np.nan, sums) / (7 if signal.aggregate == "mean" else 1)
         table = pd.DataFrame(weeks, pd.date_range(end=end, periods=len(weeks), freq="7D", unit="s"), table.columns)
     table = table.dropna(axis="columns", how="all")
@@ -45,16 +49,31 @@ def increments(published: pd.DataFrame, native: int, signal: Signal, end: pd.Tim
     return table.interpolate(limit_area="inside").diff() if signal.cumulative else table
 
 
-def truth_of(table: pd.DataFrame, project: Project, tails: Sequence[pd.DataFrame] = ()) -> pd.DataFrame:
-    """What to score against: the published values but for the incomplete last ones, and their total.
+def _is_daily_count(table: pd.DataFrame, native: int, signal: Signal) -> bool:
+    return native == 1 and signal.aggregate != "mean" and unit_of(table.to_numpy()) == 1
 
-    A total is unknown on a date that one of its regions has missed.
+
+def _without_dumps(days: np.ndarray) -> np.ndarray:
+    """NaN for a day's spike that its week's sum would hide, unless a negative correction nearby takes it back.
+
+    Where reports are not daily, a lump is likelier to be the recent days' own.
     """
+    daily = uniform_filter1d((days > 0).astype(float), 15, axis=0) > 0.9
+    corrected = maximum_filter1d(days < 0, 15, axis=0)
+    return np.where(find_spikes(days, 1, glaring=True) & daily & ~corrected, np.nan, days)
+
+
+def truth_of(table: pd.DataFrame, project: Project, tails: Sequence[pd.DataFrame] = ()) -> pd.DataFrame:
+    """What to score against: the published values but for the incomplete last ones, and their total."""
     if table.empty:
         return table
     period, unit = project.calendar.days, unit_of(table.to_numpy())
     estimate = nowcast(table.to_numpy().clip(0), learn_completeness(tails, table, period, unit), period, unit)
-    table = table.mask((estimate.share < _COMPLETE_TO_SCORE) | estimate.collapsed)
+    return with_total(table.mask((estimate.share < _COMPLETE_TO_SCORE) | estimate.collapsed), project)
+
+
+def with_total(table: pd.DataFrame, project: Project) -> pd.DataFrame:
+    """A total is unknown on a date that one of its regions has missed."""
     if project.total is None or project.total in table:
         return table
     started = table.notna().cummax()
@@ -75,7 +94,13 @@ def take_snapshot(
     weeks that lack some days. Such a week is mostly reports, and counts as observed.
     """
     period, regions, reported = project.calendar.days, list(table.columns), table.to_numpy()
+    published = reported
+    if _is_daily_count(table, period, project.signals[project.target]):
+        reported = spread_backlogs(reported)
+    elif mended is not None:
+        reported = np.where(np.isnan(reported), np.nan, mended.reindex_like(table))
     unit, missing = unit_of(reported), np.isnan(reported)
+    backlog = "shared with a backlog that followed" if period == 1 else "rid of one day's spike"
     negative, spikes = reported < 0, find_spikes(reported, period)
     completeness = learn_completeness(tails, table, period, unit)
     estimate = nowcast(np.where(negative | spikes, np.nan, reported), completeness, period, unit)
@@ -95,6 +120,7 @@ def take_snapshot(
             (missing & started & ahead & ~partial, "missing value", "interpolated", False),
             (partial, "week", "short of some days, which are estimated", False),
             (negative, "negative value", "interpolated", False),
+            (~missing & (reported != published), "value", backlog, False),
             (spikes, "spike", "interpolated", False),
             (estimate.share != 1, "recent value", learnt, True),
             (estimate.collapsed, "recent value", "collapsed as if incomplete, and replaced by the trend", False),
@@ -118,9 +144,9 @@ def take_snapshot(
 
 
 def unit_of(reported: np.ndarray) -> float:
-    """1 for counts. A rate or a proportion is treated like a count whose typical value is 300."""
+    """1 for counts, of which suppressed ones are halves. A rate is treated like a count whose typical value is 300."""
     positive = reported[reported > 0]
-    return 1.0 if not len(positive) or (positive % 1 == 0).mean() > 0.5 else float(np.median(positive)) / 300
+    return 1.0 if not len(positive) or (positive % 0.5 == 0).mean() > 0.5 else float(np.median(positive)) / 300
 
 
 def _divisor(started: np.ndarray, project: Project) -> np.ndarray | int:

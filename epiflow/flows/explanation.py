@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from epiflow.errors import require_extra
+from epiflow.errors import listing, require_extra
 from epiflow.evaluation.explanations import importance
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.flows.runtime import ProjectLike, as_project, project_flow, writing
@@ -13,7 +13,7 @@ from epiflow.models.registry import LEARNERS
 from epiflow.outputs.explanations import explanation_sections
 from epiflow.outputs.exports import write_text
 from epiflow.outputs.pages import render
-from epiflow.tasks.explaining import explain_learners, region_to_explain
+from epiflow.tasks.explaining import explain_learners, note_importance, region_to_explain
 from epiflow.tasks.plan import Lineup, Plan, line_up, single_origin
 from epiflow.tasks.recording import record_inputs
 from epiflow.tasks.snapshots import load_snapshots
@@ -48,8 +48,9 @@ def explain(
         page = render("What the learners rely on", lead, explanation_sections(explanations), run.signature)
         run.log_params({"region": region})
         run.log_metrics({f"importance.{name}": share for name, share in shares[["input", "mean"]].to_numpy()})
-        run.log_text("importance.csv", shares.to_csv(index=False))
+        run.log_table("importance.csv", shares)
         run.log_text("explanation.html", page)
+        note_importance(project, shares, f"For {listing(plan.specs)} in {region}, as of {origin}.")
         if out:
             write_text(out, page)
         return shares

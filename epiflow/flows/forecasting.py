@@ -10,8 +10,9 @@ from epiflow.flows.runtime import ProjectLike, as_project, project_flow, writing
 from epiflow.outputs.model_runs import ModelDetails, log_models
 from epiflow.outputs.tracking import Run
 from epiflow.store.forecasts import Selection
-from epiflow.tasks.combining import combine_members
+from epiflow.tasks.combining import combine_members, describe_members
 from epiflow.tasks.fitting import fit_ensemble, record_ensemble
+from epiflow.tasks.memory import give_back
 from epiflow.tasks.plan import Plan, latest_origin, line_up, origins_between, single_origin
 from epiflow.tasks.recording import describe_models, record_inputs
 from epiflow.tasks.results import export_table, score_forecasts, store_forecasts
@@ -37,6 +38,8 @@ def forecast(
         made, details = forecast_origins(run, Plan(project, lineup, single_origin(project, origin)), pool, live=True)
         cells, forecasts = score_forecasts(project, made, load_truth(project)), export_table(project, made)
         log_models(run, cells, details, forecasts)
+        del cells
+        give_back(len(forecasts))
         return forecasts.to_pandas(date_as_object=False)
 
 
@@ -70,6 +73,7 @@ def forecast_origins(
     record = record_inputs(run, plan, snapshots)
     outcomes = forecast_members(plan, snapshots, pool)
     combined = combine_members(plan, snapshots, outcomes)
+    record |= describe_members(plan, outcomes, combined)
     made = store_forecasts(
         project, combined.forecasts, record, last if live and last >= latest_origin(project) else None
     )

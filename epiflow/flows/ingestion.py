@@ -7,6 +7,8 @@ from epiflow.outputs.tracking import Run
 from epiflow.project import Project
 from epiflow.store.downloads import Download
 from epiflow.tasks.ingestion import store_signal, validate_signal
+from epiflow.tasks.memory import give_back
+from epiflow.tasks.population import store_population, validate_population
 from epiflow.tasks.snapshots import data_fingerprint
 
 
@@ -28,7 +30,11 @@ def ingest_signals(
     deliveries = [
         validate_signal(project, name, run, allow_shorter, (downloads or {}).get(name)) for name in project.signals
     ]
-    summary = pd.DataFrame([store_signal(project, delivery, run) for delivery in deliveries])
+    people = validate_population(project)
+    lines = [store_signal(project, delivery, run) for delivery in deliveries]
+    summary = pd.DataFrame(lines if people is None else [*lines, store_population(project, people, run)])
+    del deliveries
+    give_back(summary["new_rows"].sum())
     run.tag(data_fingerprint=data_fingerprint(project))
-    run.log_text("ingestion.csv", summary.to_csv(index=False))
+    run.log_table("ingestion.csv", summary)
     return summary

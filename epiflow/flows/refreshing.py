@@ -53,7 +53,7 @@ def refresh(
         truth, forecasts = load_truth(project), export_table(project, made)
         cells = score_recent(project, truth)
         scores = log_models(run, cells, details, forecasts)
-        write_report(project, run, truth, cells, project.paths.report)
+        write_report(project, run, made, truth, cells, project.paths.report)
         run.tag(outcome="new forecast")
         mark_refreshed(project, lineup)
         return Refreshed(forecasts.to_pandas(date_as_object=False), scores, project.paths.report)

@@ -13,7 +13,15 @@ from epiflow.outputs.exports import choose_format
 from epiflow.outputs.hub_files import HubOptions
 from epiflow.outputs.model_runs import log_models
 from epiflow.store.forecasts import Selection
-from epiflow.tasks.results import by_kind, export_forecasts, record_selection, require_forecasts, score_forecasts
+from epiflow.tasks.reporting import write_report
+from epiflow.tasks.results import (
+    by_kind,
+    export_forecasts,
+    record_selection,
+    require_forecasts,
+    score_forecasts,
+    score_recent,
+)
 from epiflow.tasks.snapshots import load_truth
 
 
@@ -50,8 +58,19 @@ def evaluate(
             cells = pd.concat(score_forecasts(project, each, truth) for each in by_kind(project, selection))
         if groupings or against:
             scores = summarise(cells, groupings, against)
-            run.log_text("scores/as-asked.csv", scores.to_csv(index=False))
+            run.log_table("scores/as-asked.csv", scores)
         return scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
+
+
+@project_flow
+def report(project: ProjectLike, out: Path | None = None, *, origin: date | None = None) -> Path:
+    """Write the report of the latest forecast, or of that from `origin`, and return its path."""
+    project, which = as_project(project), Selection(start=origin, end=origin)
+    with reading(project, "report") as run:
+        record_selection(project, which, run)
+        truth = load_truth(project)
+        write_report(project, run, which, truth, score_recent(project, truth, origin), out or project.paths.report)
+        return out or project.paths.report
 
 
 @project_flow

@@ -7,7 +7,7 @@ import pandas as pd
 from epiflow.errors import DataError, ProjectError, require_extra, suggest
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.flows.runtime import flow_in, writing
-from epiflow.outputs.exports import write_text
+from epiflow.outputs.exports import csv_text, write_text
 from epiflow.outputs.pages import render
 from epiflow.project import Project, load_project
 from epiflow.studies import spain_ensemble
@@ -53,7 +53,7 @@ def study(
         results = protocol.results(trials, explanations)
         record_results(run, results)
         page = render(protocol.title, protocol.lead, protocol.sections(results, explanations), run.signature)
-        for file, text in {"results.csv": results.to_csv(index=False), "report.html": page}.items():
+        for file, text in {"results.csv": csv_text(results), "report.html": page}.items():
             write_text(out / file, text)
             run.log_text(file, text)
         return results

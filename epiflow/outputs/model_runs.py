@@ -33,7 +33,7 @@ def log_models(
     details = details or {}
     scores = {by: summarise(cells, [by] if by else []) for by in ("", "horizon", "region")}
     for by, table in scores.items():
-        run.log_text(f"scores/by-{by or 'model'}.csv", table.to_csv(index=False))
+        run.log_table(f"scores/by-{by or 'model'}.csv", table)
     headline = "regions" if (scores[""]["scope"] == "regions").any() else "total"
 
     for model in sorted({*scores[""]["model"], *details}):
@@ -42,9 +42,9 @@ def log_models(
         with run.child(model) as child:
             child.log_params({"model": model, **known.params, **_commonest(known.tuned)})
             child.log_metrics({**_metrics(own[""], own["horizon"], headline), **known.metrics})
-            child.log_text("scores-by-region.csv", own["region"].to_csv(index=False))
+            child.log_table("scores-by-region.csv", own["region"])
             if known.tuned:
-                child.log_text("tuned.csv", pd.json_normalize(list(known.tuned)).to_csv(index=False))
+                child.log_table("tuned.csv", pd.json_normalize(list(known.tuned)))
             if forecasts is not None:
                 with child.artifact("forecasts.parquet") as path:
                     pq.write_table(forecasts.filter(pc.field("model_id") == model), path, compression="zstd")

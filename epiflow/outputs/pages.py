@@ -1,11 +1,15 @@
-"""Self-contained HTML pages of prose, tables and Plotly figures."""
+"""Self-contained HTML pages of prose, tables and Plotly figures. Every text is escaped unless it is `Markup`."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import json
+import re
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import NamedTuple, TypeAlias
 
 import jinja2
 import pandas as pd
 import plotly.graph_objects as go
+from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 
 from epiflow.outputs.numbers import format_cell
@@ -20,14 +24,35 @@ class Panels(NamedTuple):
     figures: Sequence[go.Figure]
 
 
+class Table(NamedTuple):
+    """A table whose columns have `formats`. Any table can be sorted, and a long one is folded and can be searched."""
+
+    rows: pd.DataFrame
+    formats: Mapping[str, str] = {}
+    id: str = ""
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Notices(NamedTuple):
+    """What the reader must not miss."""
+
+    texts: Sequence[str]
+
+
+Block: TypeAlias = str | pd.DataFrame | Table | Heading | Notices | go.Figure | Panels
+
+
 class Section(NamedTuple):
     title: str
-    blocks: Sequence[str | pd.DataFrame | go.Figure | Panels]
+    blocks: Sequence[Block]
 
 
 def figure(x_title: str, y_title: str, height: int = 360, title: str = "") -> go.Figure:
     """An empty figure in the pages' style."""
-    axis = {"gridcolor": "#e8e8e8", "zerolinecolor": "#999", "automargin": True}
+    axis = {"gridcolor": "#ececec", "zerolinecolor": "#999", "automargin": True, "fixedrange": True}
     layout = {
         "template": "none",
         "colorway": COLOURS,
@@ -47,13 +72,35 @@ def plain(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def render(title: str, lead: str, sections: Sequence[Section], footer: str) -> str:
-    templates = jinja2.Environment(loader=jinja2.PackageLoader("epiflow.outputs", "."), autoescape=True)
-    templates.filters |= {"cell": format_cell, "spec": lambda each: each.to_json().replace("<", "\\u003c")}
-    templates.tests |= {
-        "table": lambda block: isinstance(block, pd.DataFrame),
-        "panels": lambda block: isinstance(block, Panels),
-        "numeric": pd.api.types.is_numeric_dtype,
+def render(
+    title: str,
+    lead: str,
+    sections: Sequence[Section],
+    footer: str,
+    notices: Sequence[str] = (),
+    script: str = "",
+    data: object = None,
+) -> str:
+    """`script` runs last, and finds `data` in the constant of that name."""
+    templates = jinja2.Environment(autoescape=True, trim_blocks=True)
+    templates.filters |= {
+        "cell": format_cell,
+        "prose": lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))),
+        "kind": lambda block: type(block).__name__,
+        "table": lambda block: block if isinstance(block, Table) else Table(block),
+        "inert": lambda text: text.replace("<", "\\u003c"),
     }
-    page = templates.get_template("page.html.jinja")
-    return page.render(title=title, lead=lead, sections=sections, footer=footer, plotly=get_plotlyjs())
+    templates.tests |= {"numeric": pd.api.types.is_numeric_dtype}
+    files = {
+        name: resources.files(__package__).joinpath(f"page.{name}").read_text("utf-8") for name in ("html", "css", "js")
+    }
+    return templates.from_string(files["html"]).render(
+        title=title,
+        lead=lead,
+        notices=notices,
+        sections=sections,
+        footer=footer,
+        style=files["css"],
+        scripts=[get_plotlyjs(), files["js"], script],
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False),
+    )

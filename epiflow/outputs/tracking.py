@@ -12,6 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from epiflow.outputs.exports import csv_text
 from epiflow.outputs.mlflow_stores import Experiment, local_experiment, remote_experiment, remote_uri
 from epiflow.provenance import code_version
 from epiflow.store.workspace import Workspace
@@ -28,18 +31,18 @@ class _Journal:
     def __init__(self, workspace: Workspace, name: str) -> None:
         self._workspace, self._name = workspace, name
         self._calls: list[Callable[[Experiment], object]] = []
-        self._experiment: Experiment | None = None
+        self.experiment: Experiment | None = None
         self.scratch = Path(tempfile.mkdtemp(prefix="epiflow-"))
 
     def send(self, call: Callable[[Experiment], object]) -> None:
         self._calls.append(call)
-        if self._experiment is None and not remote_uri():
-            self._experiment = local_experiment(self._workspace, self._name)
+        if self.experiment is None and not remote_uri():
+            self.experiment = local_experiment(self._workspace, self._name)
         try:
-            self._experiment = self._experiment or remote_experiment(self._name)
-            call(self._experiment)
+            self.experiment = self.experiment or remote_experiment(self._name)
+            call(self.experiment)
         except Exception as error:
-            if self._experiment and not self._experiment.remote:
+            if self.experiment and not self.experiment.remote:
                 raise
             # Its message could hold the address's password.
             cause = getattr(error, "error_code", type(error).__name__).replace("INTERNAL_ERROR", "no usable answer")
@@ -47,9 +50,9 @@ class _Journal:
                 f"MLflow at MLFLOW_TRACKING_URI cannot be used ({cause}), so this run is recorded in the workspace. "
                 "To see it, unset that variable and run `epiflow ui`."
             )
-            self._experiment = local_experiment(self._workspace, self._name)
+            self.experiment = local_experiment(self._workspace, self._name)
             for earlier in self._calls:
-                earlier(self._experiment)
+                earlier(self.experiment)
 
 
 class Run:
@@ -87,6 +90,13 @@ class Run:
     def signature(self) -> str:
         """A line that ties a page to its run."""
         return f"epiflow {code_version()}. Data fingerprint {self.tags['data_fingerprint']}. MLflow run {self.id}."
+
+    def address_of(self, artifact: str) -> str | None:
+        """Its page on a team's server, without any password."""
+        to, server = self._journal.experiment, re.sub(r"(?<=://)[^/]*@|/$", "", remote_uri() or "")
+        if to and to.remote and server.startswith("http"):
+            return f"{server}/#/experiments/{to.id}/runs/{self.id}/artifacts/{artifact}"
+        return None
 
     def child(self, name: str) -> "Run":
         """A run nested in this one, with its tags."""
@@ -173,6 +183,9 @@ class Run:
     def log_text(self, name: str, text: str) -> None:
         with self.artifact(name) as path:
             path.write_text(text, encoding="utf-8")
+
+    def log_table(self, name: str, table: pd.DataFrame) -> None:
+        self.log_text(name, csv_text(table))
 
     def log_json(self, name: str, content: Any) -> None:
         self.log_text(name, json.dumps(content, indent=1, default=str))

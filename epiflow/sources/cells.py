@@ -1,103 +1,91 @@
-"""Text to dates and numbers. A spelling is decided once per column, from all of its values."""
+"""Columns of text. They are categorical, so that work on a column is done once for each distinct text."""
 
-import re
-from collections.abc import Callable, Iterable
-from datetime import date, datetime
-from typing import Literal
+import unicodedata
+from collections.abc import Callable, Sequence
 
-import epiweeks
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from epiflow.errors import DataError
-
-MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..")
-
-WEEKS: dict[str | None, Literal["iso", "cdc"]] = {"iso-week": "iso", "mmwr-week": "cdc"}
-
-_WEEK = re.compile(r"(\d{4})[-/ ]?(?:E?W)?(\d\d?)", re.IGNORECASE)
-_TIME = r"(?:[T ]\d{1,2}:\d{2}.*)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}|(\d{{4}})(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_TIME}")
+_LONGEST = 200
+# Control characters could drive a terminal. The others are invisible, and would make two regions of one.
+_UNSEEN = "[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]"
+_BLANKS = r"[\p{Z}\p{Cc}]+"
 
 
-def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} \u00a0\u202f']\d{{3}})+)"
-    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+def cleaned(texts: pa.Array) -> pa.Array:
+    texts = pc.replace_substring_regex(texts, _UNSEEN, "")
+    texts = pc.utf8_trim(pc.replace_substring_regex(texts, _BLANKS, " "), " ")
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        texts = pa.array([unicodedata.normalize("NFC", text) for text in texts.to_pylist()], pa.string())
+    return pc.utf8_slice_codeunits(texts, 0, _LONGEST)
 
 
-_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+def clean(cells: Sequence[str]) -> list[str]:
+    return cleaned(pa.array(cells, pa.string())).to_pylist()
 
 
-def parse_dates(texts: pd.Series, label: str, date_format: str | None = None) -> pd.Series:
-    """Dates from texts indexed by line, NaT where there is none. A time is ignored; a week is its last day."""
-    readings: list[Callable[[str], date]] = [_day_first, _month_first]
-    if date_format in WEEKS:
-        readings = [lambda text: _week_end(text, WEEKS[date_format])]
-    elif date_format:
-        readings = [lambda text: datetime.strptime(text, date_format).date()]
-    settle = 'Set date_format = "%d/%m/%Y" or "%m/%d/%Y", with the file\'s own separators.'
-    return _decide(texts, readings, label, f"could have the day or the month first. {settle}", "datetime64[s]")
+def fold(name: str) -> str:
+    """Names that differ only in spaces and letter case are one name."""
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
 
 
-def parse_numbers(texts: pd.Series, label: str, decimal: str | None = None) -> pd.Series:
-    """Numbers, NaN where a text is missing or is not one. `texts` is indexed by line."""
-    readings = [_number_reader(mark) for mark in decimal or ".,"]
-    doubt = 'could hold a decimal mark or a thousands separator. Set decimal = "." or ",".'
-    return _decide(texts, readings, label, doubt, "float64")
+def from_arrow(column: pa.ChunkedArray) -> pd.Categorical:
+    whole = column.unify_dictionaries().combine_chunks() if column.num_chunks > 1 else column.chunk(0)
+    distinct = cleaned(whole.dictionary).dictionary_encode()
+    return _categorical(distinct.indices.to_numpy()[whole.indices.to_numpy()], distinct.dictionary)
 
 
-def _decide(texts: pd.Series, readings: Iterable[Callable], label: str, doubt: str, dtype: str) -> pd.Series:
-    """Apply the reading that understands the most values; ask where two tie and disagree."""
-    codes, distinct = pd.factorize(texts)
-    results = [pd.Series([_attempt(read, text) for text in distinct], dtype=dtype) for read in readings]
-    best, *others = sorted(results, key=lambda result: -result.count())
-    for other in others:
-        disputed = np.flatnonzero(best.notna() & other.notna() & (best != other))
-        if other.count() == best.count() and len(disputed):
-            line = texts.index[np.argmax(codes == disputed[0])]
-            raise DataError(f'{label}, line {line}: "{texts.name}" is "{distinct[disputed[0]]}", which {doubt}')
-    return pd.Series(best.to_numpy()[codes], index=texts.index)
+def constant(text: str, length: int) -> pd.Categorical:
+    return _categorical(np.zeros(length, "int8"), [text])
 
 
-def _attempt(read: Callable[[str], object], text: str) -> object:
-    try:
-        return read(text)
-    except ValueError:
-        return None
+def relabel(column: pd.Series, labels: Sequence[str | None] | pd.Index) -> pd.Series:
+    """Each category replaced by its label, in sorted order. Several may get the same, and None is missing."""
+    codes, distinct = pd.factorize(pd.Index(labels, dtype="str"), sort=True)
+    return pd.Series(_categorical(codes.astype("int32")[column.cat.codes], distinct), column.index, name=column.name)
 
 
-def _day_first(text: str) -> date:
-    match = _YEAR_LAST.fullmatch(text)
-    return date(int(match[3]), int(match[2]), int(match[1])) if match else _year_first(text)
+def spread(column: pd.Series, values: object) -> np.ndarray:
+    """From a value for each category to one for each row."""
+    return np.asarray(values)[column.cat.codes]
 
 
-def _month_first(text: str) -> date:
-    match = _YEAR_LAST.fullmatch(text)
-    return date(int(match[3]), int(match[1]), int(match[2])) if match else _year_first(text)
+def holds(column: pd.Series, test: Callable[[str], object]) -> np.ndarray:
+    return spread(column, np.array([bool(test(text)) for text in column.cat.categories], bool))
 
 
-def _year_first(text: str) -> date:
-    if match := _YEAR_FIRST.fullmatch(text):
-        return date(*(int(part) for part in match.groups() if part))
-    if "w" in text.lower():
-        return _week_end(text, "iso")
-    raise ValueError(text)
+def used(column: pd.Series) -> pd.Series:
+    """A categorical column with no category that a row does not have."""
+    column = column.astype("category")
+    kept = np.bincount(column.cat.codes, minlength=len(column.cat.categories)) > 0
+    return column if kept.all() else relabel(column, column.cat.categories.where(kept))
 
 
-def _week_end(text: str, system: Literal["iso", "cdc"]) -> date:
-    if match := _WEEK.fullmatch(text):
-        return epiweeks.Week(int(match[1]), int(match[2]), system).enddate()
-    raise ValueError(text)
+def joined(columns: Sequence[pd.Series], between: str) -> pd.Series:
+    first, *rest = columns
+    for other in rest:
+        width = len(other.cat.categories)
+        codes, pairs = pd.factorize(first.cat.codes.astype("int64") * width + other.cat.codes)
+        labels = first.cat.categories[pairs // width] + between + other.cat.categories[pairs % width]
+        first = relabel(
+            pd.Series(pd.Categorical(codes), first.index, name=f"{first.name}{between}{other.name}"), labels
+        )
+    return first
 
 
-def _number_reader(decimal: str) -> Callable[[str], float]:
-    def read(text: str) -> float:
-        if text.isdecimal():
-            return float(text)
-        text = text.replace("\u2212", "-")
-        if not _NUMBER[decimal].fullmatch(text):
-            raise ValueError(text)
-        return float(re.sub(rf"[^-+\deE{decimal}]", "", text).replace(",", "."))
+def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """As `concat`, which would turn categorical columns of unlike categories into text."""
+    if len(tables) == 1:
+        return tables[0].reset_index(drop=True)
+    columns = {}
+    for name, kind in tables[0].dtypes.items():
+        parts = [table[name] for table in tables]
+        union = isinstance(kind, pd.CategoricalDtype)
+        columns[name] = pd.api.types.union_categoricals(parts) if union else np.concatenate(parts)
+    return pd.DataFrame(columns, copy=False)
 
-    return read
+
+def _categorical(codes: np.ndarray, labels: object) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"), validate=False)

@@ -10,6 +10,7 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
+from epiflow import limits
 from epiflow.errors import DataError, NoFileError
 from epiflow.project import Signal
 
@@ -46,7 +47,7 @@ def find_releases(name: str, signal: Signal, data: Path, known: Mapping[str, str
     pattern = Path(signal.path).expanduser()
     matches = glob.glob(str(pattern), root_dir=data, recursive=True)  # noqa: PTH207 (it may be absolute)
     paths = [data / pattern] if (data / pattern).is_file() else sorted(data / match for match in matches)
-    paths = [path for path in paths if path.is_file()]
+    paths = [path for path in paths if path.is_file() and not path.name.startswith("~$")]  # Excel's lock files
     if not paths:
         raise NoFileError(
             f"No file matches {data / pattern}. Correct `path` in [signals.{name}], "
@@ -58,14 +59,20 @@ def find_releases(name: str, signal: Signal, data: Path, known: Mapping[str, str
         groups[_vintage_of(path) if signal.vintage == "filename" else None].append(path)
 
     def read(path: Path) -> File:
-        try:
-            return File(path, path.name if names_differ else str(path), path.read_bytes(), _starred(path, pattern))
-        except OSError as error:
-            raise DataError(f"{path} cannot be read: {error.strerror}.") from None
+        return read_file(path, path.name if names_differ else str(path), _starred(path, pattern))
 
     days = sorted(groups, key=lambda day: day or date.min)
     releases = (Release(str(day or ""), day, tuple(map(read, groups[day]))) for day in days)
     return [release for release in releases if (known or {}).get(release.name) != release.digest]
+
+
+def read_file(path: Path, label: str, name: str = "") -> File:
+    try:
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise DataError(f"{path} is over {limits.FILE_BYTES / 1e9:g} GB, which is the limit. Split it.")
+        return File(path, label, path.read_bytes(), name)
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def _starred(path: Path, pattern: Path) -> str:

@@ -1,87 +1,133 @@
 """A signal's releases as one tidy table that remembers where each row came from."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Iterable, Sequence
 from datetime import date
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
-from epiflow.errors import DataError, suggest
+from epiflow.errors import DataError, plural
 from epiflow.project import Signal
-from epiflow.sources.cells import MISSING, WEEKS, parse_dates, parse_numbers
+from epiflow.sources.cells import constant, fold, joined, stacked
+from epiflow.sources.dates import WEEKS, is_date, parse_dates
 from epiflow.sources.files import File, Release
-from epiflow.sources.tables import REPEATS, read_table
+from epiflow.sources.names import region_names
+from epiflow.sources.numbers import parse_numbers
+from epiflow.sources.tables import Table, keep_where, open_table
+
+log = logging.getLogger(__name__)
 
 
-def read_rows(signal: Signal, releases: Sequence[Release], today: date, only_region: str) -> pd.DataFrame:
+def read_rows(
+    signal: Signal, releases: Sequence[Release], today: date, only_region: str, known: Iterable[str] = ()
+) -> pd.DataFrame:
     """Columns: file, line, vintage, region, date, value, and for the checks and their messages:
 
-    vintage_text, date_text, value_text and column; `blank`, for a value that the file says is missing;
-    `repeats`, for a line that equals an earlier one; and `part`, which names a flow's two ends.
+    vintage_text, date_text, value_text and column; `blank` and `suppressed`, for a value that the file does not
+    give; `repeats`, for a line that equals an earlier one; and `part`, which names a flow's two ends.
     A cell that cannot be parsed is null. The vintage of an unversioned file is `today`, and a file with
-    no region column is about `only_region`.
+    no region column is about `only_region`. Regions take the spelling of `known` ones.
     """
-    parts = [
-        part
-        for release in releases
-        for file in release.files
-        for part in _read_file(signal, file, release.vintage or today, only_region)
-    ]
-    return pd.concat(parts, ignore_index=True)
+    files = ((file, release.vintage or today) for release in releases for file in release.files)
+    rows = stacked([_read_file(signal, file, vintage, only_region) for file, vintage in files])
+    rows["region"] = region_names(rows["region"], signal.regions, list(known))
+    return rows
 
 
-def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> Iterator[pd.DataFrame]:
-    region_column, vintage_column = (None if key == "filename" else key for key in (signal.region, signal.vintage))
-    named = [
-        region_column,
-        signal.from_region,
-        *signal.date_columns,
-        *signal.value_columns,
-        vintage_column,
-        *signal.where,
-    ]
-    table = _filter(read_table(file, list(dict.fromkeys(filter(None, named))), signal.encoding), signal, file)
+def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> pd.DataFrame:
+    region, vintages = (None if key == "filename" else key for key in (signal.region, signal.vintage))
+    keys = list(filter(None, [region, signal.from_region, *signal.date_columns, vintages, *signal.where]))
+    found = open_table(file, signal, [*keys, *signal.value_columns])
+    dates, values = list(map(found.place, signal.date_columns)), _value_places(signal, found, keys)
+    # Rows that are merged count once only if they are the same in every column.
+    places = range(len(found.names)) if signal.aggregate else [*map(found.place, keys), *values]
+    table = keep_where(found.read(places, dates, values), found, signal)
 
-    names = (
-        table[region_column] if region_column else pd.Series(file.name if signal.region else only_region, table.index)
+    def column(name: str) -> pd.Series:
+        return table[found.place(name)].rename(name)
+
+    count = len(table)
+    shared = pd.DataFrame(
+        {"line": table.index, "repeats": table.duplicated() if signal.aggregate else False}, table.index
     )
-    regions = names.map({name: region for region, listed in signal.regions.items() for name in listed})
-    first, *rest = (table[column] for column in signal.date_columns)
-    dates = first.str.cat(rest, sep="-") if rest else first
-    keys = pd.DataFrame(
-        {
-            "file": file.label,
-            "line": table.index,
-            "vintage": pd.Timestamp(vintage).as_unit("s"),
-            "vintage_text": table[vintage_column] if vintage_column else "",
-            "region": regions.astype("str").fillna(names).replace("", None),
-            "part": table[signal.from_region] + " to " + names if signal.from_region else "",
-            "date": parse_dates(dates, file.label, signal.date_format),
-            "date_text": dates,
-            "repeats": table[REPEATS],
-        }
+    shared["region"] = column(region) if region else constant(file.name if signal.region else only_region, count)
+    shared["part"] = (
+        joined([column(signal.from_region), shared["region"]], " to ") if signal.from_region else constant("", count)
     )
-    if vintage_column:
-        keys["vintage"] = parse_dates(
-            table[vintage_column], file.label, None if signal.date_format in WEEKS else signal.date_format
+    shared["vintage_text"] = column(vintages) if vintages else constant("", count)
+    if signal.date:
+        shared["date_text"] = joined(list(map(column, signal.date_columns)), "-")
+    elif signal.first_date:
+        shared["date_text"] = pd.Categorical(pd.date_range(signal.first_date, periods=count).astype("str"))
+    rows = _melted(shared, table, found, values, signal)
+    rows["file"] = constant(found.label, len(rows))
+
+    def by_line(name: str, title: str | None) -> pd.Series:
+        lines = np.full(len(rows), found.line) if name == "date_text" and signal.wide == "dates" else rows["line"]
+        return rows[name].set_axis(lines).rename(title)
+
+    rows["date"] = parse_dates(
+        by_line("date_text", signal.date_label), found.label, signal.date_format, signal.timezone
+    ).array
+    rows["vintage"] = pd.Timestamp(vintage).as_unit("s")
+    if vintages:
+        form = None if signal.date_format in WEEKS else signal.date_format
+        rows["vintage"] = parse_dates(by_line("vintage_text", vintages), found.label, form, signal.timezone).array
+    texts = by_line("value_text", found.names[values[0]] if len(values) == 1 else "a value")
+    numbers = parse_numbers(texts, found.label, signal.decimal, signal.recode, chain.from_iterable(found.sample))
+    rows["value"], rows["blank"], rows["suppressed"] = numbers
+    if (void := rows["blank"] & (rows["date_text"] == "")).any() and not void.all():
+        log.info(
+            f"{found.label}: {plural(rows.loc[void, 'line'].nunique(), 'line')} with neither date nor value left out."
         )
-    for column in signal.value_columns:
-        texts, coded = table[column], table[column].isin(signal.recode)
-        meant = texts.replace(signal.recode)
-        values = parse_numbers(texts.mask(coded, ""), file.label, signal.decimal).to_numpy(copy=True)
-        values[coded] = parse_numbers(meant[coded], file.label, ".")
-        yield keys.assign(value=values, value_text=texts, column=column, blank=meant.str.lower().isin(MISSING))
+        rows = rows[~void]
+    return rows
 
 
-def _filter(table: pd.DataFrame, signal: Signal, file: File) -> pd.DataFrame:
-    if table.empty:
-        raise DataError(f"{file.label} has a header and no rows.")
-    for column, wanted in signal.where.items():
-        kept = table[table[column].isin(wanted)]
-        if kept.empty:
-            hint = suggest(wanted[0] if wanted else "", table[column].unique())
-            raise DataError(f'{file.label}: no row has "{column}" in {wanted}, as `where` asks. {hint}')
-        table = kept
-    return table
+def _value_places(signal: Signal, found: Table, keys: Sequence[str]) -> list[int]:
+    """In a wide table, every named column that is no key and is not ignored. Dates start at the first date."""
+    if not signal.wide:
+        return list(map(found.place, signal.value_columns))
+    taken = {"", *map(fold, keys), *map(fold, signal.ignore)}
+    places = [at for at, name in enumerate(found.names) if fold(name) not in taken]
+    if signal.wide == "dates":
+        places = [at for at in places if any(map(str.isdigit, found.names[at]))]
+        dated = (
+            at for at in places if is_date(found.names[at]) or (signal.date_format and found.names[at][0].isdigit())
+        )
+        places = places[places.index(first) :] if (first := next(dated, None)) is not None else []
+    if not places:
+        raise DataError(
+            f"{found.label}, line {found.line}: no column is named for one of the {signal.wide}. Check `wide`."
+        )
+    return places
+
+
+def _melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: list[int], signal: Signal) -> pd.DataFrame:
+    """A row for each row of the table and each of its value columns."""
+    if len(places) > 1:
+        shared = shared.take(np.tile(np.arange(len(shared)), len(places)))
+    rows = shared.reset_index(drop=True)
+    rows["value_text"] = pd.api.types.union_categoricals([table[at] for at in places])
+    codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype="str"))
+    rows["column"] = pd.Categorical.from_codes(codes.astype("int16").repeat(len(table)), names)
+    if signal.wide:
+        rows["date_text" if signal.wide == "dates" else "region"] = rows["column"]
+    return rows
+
+
+def key_of(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
+    """A number for each row, which orders and tells rows apart as those columns do."""
+    key = np.zeros(len(rows), "int64")
+    for name in columns:
+        categorical = isinstance(rows[name].dtype, pd.CategoricalDtype)
+        codes = rows[name].cat.codes.to_numpy() if categorical else pd.factorize(rows[name], sort=True)[0]
+        key *= int(codes.max()) + 2
+        key += codes
+        key += 1
+    return key
 
 
 def merge_repeats(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
@@ -90,16 +136,18 @@ def merge_repeats(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
     A sum that lacks one of its parts is missing, since the rest would pass for the whole. A mean is taken
     over the parts that are there.
     """
-    key = ["vintage", "region", "date"]
-    rows = rows[~rows["repeats"]] if signal.aggregate else rows.drop_duplicates([*key, "part"])
-    merged = rows.drop_duplicates(key).sort_values(key, ignore_index=True)
+    columns = ["vintage", "region", "date"]
     if signal.merge:
-        groups = rows.groupby(key, sort=True)["value"]
+        rows = rows[~rows["repeats"]] if signal.aggregate else rows.drop_duplicates([*columns, "part"])
+    key = key_of(rows, columns)
+    merged = rows[[*columns, "value", "file", "line", "date_text"]].take(np.unique(key, return_index=True)[1])
+    if signal.merge:
+        groups = rows["value"].groupby(key, sort=True)
         merged["value"] = (groups.sum(skipna=False) if signal.merge == "sum" else groups.mean()).to_numpy()
-    return merged
+    return merged.reset_index(drop=True)
 
 
 def native_period(rows: pd.DataFrame) -> int | None:
     """7 where most of the dates are whole weeks apart, otherwise 1, and None for a single date."""
-    steps = rows["date"].drop_duplicates().sort_values().diff().dt.days.dropna()
+    steps = pd.Series(rows["date"].unique()).sort_values().diff().dt.days.dropna()
     return None if steps.empty else 7 if (steps % 7 == 0).mean() > 0.5 else 1

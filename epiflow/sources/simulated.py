@@ -23,17 +23,22 @@ _REPORTED_BY_DELAY = np.array([0.35, 0.7, 0.88, 0.96])  # of a day's cases, 1 to
 
 _PROJECT = """\
 # A SIMULATED epidemic, written by `epiflow demo`. No real place or case is in it.
-target = "cases"
+target = "simulated_cases"
 frequency = "daily"
 horizon = 14
 total = "Country"
 
-[signals.cases]
+[signals.simulated_cases]
 path = "data/simulated-cases_*.csv"
 region = "region"
 date = "date"
 value = "cases"
 vintage = "filename"  # each file is the whole history as it was known on the day in its name
+
+[population]
+path = "data/simulated-population.csv"
+region = "region"
+value = "people"
 """
 
 
@@ -74,6 +79,8 @@ def write_demo(folder: Path, seed: int = 7) -> Path:
             table = pd.DataFrame(known, pd.date_range(FIRST_DAY, periods=len(known)), list(POPULATIONS))
             rows = table.rename_axis(index="date", columns="region").stack().rename("cases")
             rows.to_csv(folder / "data" / f"simulated-cases_{release}.csv", lineterminator="\n")
+        people = pd.Series(POPULATIONS, name="people").rename_axis("region")
+        people.to_csv(folder / "data" / "simulated-population.csv", lineterminator="\n")
         if not project.exists():
             project.write_text(_PROJECT, encoding="utf-8")
     except OSError as error:

@@ -1,151 +1,185 @@
-"""A file's bytes to columns of text, each row with its line number."""
+"""Finding the table in a file: its header below any titles, and its rows above any footnotes."""
 
-import codecs
-import csv
-import gzip
-import io
-import itertools
-import json
 import logging
 import re
-import unicodedata
-import zlib
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise, zip_longest
 
+import numpy as np
 import pandas as pd
 
-from epiflow.errors import DataError, plural, suggest
+from epiflow import limits
+from epiflow.errors import DataError, listing, plural, suggest
+from epiflow.project import Source
+from epiflow.sources.cells import clean, fold, from_arrow, holds
+from epiflow.sources.dates import is_date
 from epiflow.sources.files import File
+from epiflow.sources.formats import grids_of
+from epiflow.sources.formats.grid import Grid, Row
+from epiflow.sources.numbers import is_number
 
 log = logging.getLogger(__name__)
 
-REPEATS = "\0repeats"
-
-_Row = tuple[int, list[str], int]  # its line, its wanted cells, and a hash of all its cells
-_JSON = re.compile(r"\s*\[?\s*\{")
-_BETWEEN_RECORDS = re.compile(r"\s*,?\s*")
-_UTF8_ACCENT = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")
-_SEPARATORS = ",;\t|"
-_HEADER_WITHIN = 50  # lines
+_MOST_NOTES = 200  # lines below a table
+_PROSE = re.compile(r"^[*#]|\w: |(\S+ ){8}")
+_TOTAL = re.compile(r"(grand )?(totals?|totale?s?|sum|summe|gesamt|insgesamt|totaal)\b", re.IGNORECASE)
 
 
-def read_table(file: File, columns: Sequence[str], encoding: str | None = None) -> pd.DataFrame:
-    """The named columns as trimmed text, indexed by line. Names match in any letter case.
+class Table:
+    """A grid and its header. `sample` has the first rows below that."""
 
-    The column `REPEATS` marks a row that equals an earlier one in every column, named or not.
-    """
-    text = _decode(file, encoding)
-    cells: list[list[str]] = [[] for _ in columns]
-    lines, hashes = [], []
-    shared: dict[str, str] = {}  # equal cells share one string, which keeps a large file small in memory
-    for line, row, whole in (_json_rows if _JSON.match(text) else _csv_rows)(file, text, columns):
-        lines.append(line)
-        hashes.append(whole)
-        for column, cell in zip(cells, row, strict=True):
-            column.append(shared.setdefault(cell, cell))
-    table = pd.DataFrame(dict(zip(columns, cells, strict=True)), index=lines, dtype="str")
-    table = table.assign(**{column: table[column].str.strip() for column in table})
-    return table.assign(**{REPEATS: pd.Index(hashes).duplicated()})
+    def __init__(self, grid: Grid, separator: str, header: Row, head: Sequence[Row]) -> None:
+        self._grid, self._separator, self._header = grid, separator, header
+        self.label, self.line, self.names = grid.label, header.line, clean(header.cells)
+        self.sample = [row.cells for row in (head[1:] if grid.named else head) if grid.named or row.line > header.line]
+        if len(self.names) > limits.COLUMNS:
+            raise DataError(f"{self.label} has {len(self.names):,} columns, and the limit is {limits.COLUMNS:,}.")
+
+    def place(self, name: str) -> int:
+        """Names match in any letter case, unless only that tells two apart."""
+        places = [at for at, own in enumerate(self.names) if fold(own) == fold(name)]
+        places = [at for at in places if self.names[at] == name] or places
+        if not places:
+            what = f'no record has the key "{name}"' if self._grid.named else f'there is no column "{name}"'
+            hint = suggest(name, (own[:40] for own in self.names if own))
+            raise DataError(f"{self.label}, line {self.line}: {what}. {hint}")
+        if len(places) > 1:
+            raise DataError(f'{self.label}, line {self.line}: two columns are named "{name}". Rename one.')
+        return places[0]
+
+    def read(self, places: Sequence[int], dates: Sequence[int], values: Sequence[int]) -> pd.DataFrame:
+        """The columns at `places`, under their places and indexed by line.
+
+        Blank rows, repeats of the header and notes below the table are left out. A note has nothing like a date at
+        `dates`, and no number at `values` unless it calls itself a total.
+        """
+        places = sorted(set(places))
+        lines, columns, ragged = self._grid.body(self._separator, self._header, places)
+        table = pd.DataFrame(dict(zip(places, map(from_arrow, columns), strict=True)), lines, copy=False)
+        blank, again = np.ones(len(table), bool), np.ones(len(table), bool)
+        for at in places:
+            blank &= table[at] == ""
+            again &= table[at] == self.names[at]
+        table = table[~(blank | again)] if (blank | again).any() else table
+        ragged = [Row(line, clean(cells)) for line, cells in ragged if "".join(cells).strip()]
+
+        if notes := self._notes(table, ragged, dates, values):
+            log.info(f"{self.label}: {plural(len(notes), 'line')} below the table left out, from line {min(notes)}.")
+            table, ragged = table[table.index < min(notes)], [row for row in ragged if row.line < min(notes)]
+        if ragged:
+            more = f" (also lines {listing(row.line for row in ragged[1:])})" if len(ragged) > 1 else ""
+            raise DataError(
+                f"{self.label}, line {ragged[0].line}: {plural(len(ragged[0].cells), 'field')} where the header has "
+                f"{len(self.names)}{more}. The file may be cut short, or hold notes or a stray separator."
+            )
+        if table.empty:
+            raise DataError(f"{self.label} has a header and no rows.")
+        return table
+
+    def _notes(self, table: pd.DataFrame, ragged: list[Row], dates: Sequence[int], values: Sequence[int]) -> list[int]:
+        if self._grid.named:
+            return []
+        tail = table.tail(_MOST_NOTES)
+        rows = {line: dict(enumerate(cells)) for line, cells in ragged}
+        rows |= {
+            line: dict(zip(tail, cells, strict=True)) for line, cells in zip(tail.index, tail.to_numpy(), strict=True)
+        }
+        notes = []
+        for line in sorted(rows, reverse=True)[:_MOST_NOTES]:
+            cells, stump = rows[line], rows[line].get(0, "")
+            dated = any(
+                re.fullmatch(r"\d[-\d/. :TWZ+]*", cells.get(at, "")) or is_date(cells.get(at, "")) for at in dates
+            )
+            numbered = any(is_number(cells.get(at, "")) for at in values)
+            summing = dates and any(map(_TOTAL.match, cells.values()))
+            cut = (
+                len(cells) == 1
+                and line not in table.index
+                and any(row[0].startswith(stump) for row in self.sample if row != [stump])
+            )
+            prose = not numbered and any(_PROSE.search(cell) for cell in cells.values())
+            if (dated and not prose) or cut or (numbered and not summing):
+                break
+            notes.append(line)
+        return notes if len(notes) < len(rows) else []
 
 
-def _csv_rows(file: File, text: str, columns: Sequence[str]) -> Iterator[_Row]:
-    separator, header_line, header = _find_header(file, text, columns)
-    places = [header.index(_fold(column)) for column in columns]
-    while not header[-1]:
-        header.pop()
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    last_line, ragged = 0, []
-    try:
-        for row in reader:
-            line, last_line = last_line + 1, reader.line_num
-            if line <= header_line or not "".join(row).strip():
-                continue
-            if len(row) < len(header) or "".join(row[len(header) :]).strip():
-                ragged.append((line, len(row)))
-            else:
-                yield line, [row[place] for place in places], hash(tuple(row))
-    except csv.Error as error:
-        raise DataError(f"{file.label}, line {last_line + 1}: {error}. Look for an unclosed quote.") from None
-    if ragged:
-        line, fields = ragged[0]
-        more = f" ({plural(len(ragged) - 1, 'more such line')})" if len(ragged) > 1 else ""
-        raise DataError(
-            f"{file.label}, line {line}: {plural(fields, 'field')} where the header has {len(header)}{more}. "
-            "The file may be cut short, or hold notes or a stray separator."
+def open_table(file: File, source: Source, wanted: Sequence[str]) -> Table:
+    """The table that has the `wanted` columns. With none wanted, the one that the file seems to hold."""
+    found = [each for grid in grids_of(file, source) if (each := _best_header(grid, wanted))]
+    if not found:
+        raise DataError(f"{file.label} has no line of column names above rows of data. Add one.")
+    best = [table for score, table in found if score == max(score for score, _ in found)]
+    if len(best) > 1 and all(fold(name) in map(fold, best[0].names) for name in wanted):
+        parts = listing((f'"{table.label.removeprefix(file.label)[2:]}"' for table in best), 20)
+        raise DataError(f"{file.label} holds several such tables: {parts}. Choose one with `inside`.")
+    return best[0]
+
+
+def keep_where(table: pd.DataFrame, found: Table, source: Source) -> pd.DataFrame:
+    for name, wanted in source.where.items():
+        column = table[found.place(name)]
+        table = table[holds(column, _among(wanted))]
+        if table.empty:
+            hint = suggest(wanted[0] if wanted else "", column.unique())
+            raise DataError(f'{found.label}: no row has "{name}" in {wanted}, as `where` asks. {hint}')
+    return table
+
+
+def _among(texts: Sequence[str]) -> Callable[[str], bool]:
+    folded = set(map(fold, texts))
+    return lambda text: fold(text) in folded
+
+
+def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, Table] | None:
+    """The number of wanted names that the header has, and its table."""
+    heads, names = {separator: rows for separator, rows in grid.heads().items() if rows}, set(map(fold, wanted))
+    if grid.named:
+        return next(
+            ((len(names & set(map(fold, rows[0].cells))), Table(grid, "", rows[0], rows)) for rows in heads.values()),
+            None,
+        )
+    best = None
+    for separator, rows in heads.items():
+        fit, seeming = _seeming_header(rows)
+        for row in _candidates(rows, names) if names else filter(None, [seeming]):
+            score = len(names & set(map(fold, clean(row.cells)))), row == seeming, fit if separator != " " else 0
+            if best is None or score > best[0]:
+                best = score, separator, row
+            if score[0] == len(names) and (seeming is None or row.line >= seeming.line):
+                break
+    return best and (best[0][0], Table(grid, best[1], best[2], heads[best[1]]))
+
+
+def _candidates(rows: Sequence[Row], names: set[str]) -> Iterator[Row]:
+    """Each row, and where a header takes two rows, their names together with the lower one's first."""
+    yield rows[0]
+    for upper, lower in pairwise(rows):
+        yield lower
+        if names & set(map(fold, upper.cells)) and names & set(map(fold, lower.cells)):
+            pairs = zip_longest(upper.cells, lower.cells, fillvalue="")
+            yield Row(lower.line, [below.strip() or above for above, below in pairs])
+
+
+def _seeming_header(rows: Sequence[Row]) -> tuple[float, Row | None]:
+    """The row above the data, or the one that is mostly dates; and the share of the rest that is as wide."""
+
+    def is_data(row: Row) -> bool:
+        cells = clean(row.cells[:60])
+        return (
+            len(row.cells) >= width - 1 and sum(map(bool, cells)) > 1 and any(is_number(c) or is_date(c) for c in cells)
         )
 
+    def is_header(row: Row, below: Sequence[Row]) -> bool:
+        cells = [cell for cell in clean(row.cells) if cell]
+        if len(cells) < max(2, len(row.cells) / 2) or abs(len(row.cells) - width) > 1 or not all(map(is_data, below)):
+            return False
+        by_date = len(cells) > 3 and sum(map(is_date, cells[-60:])) > len(cells[-60:]) / 2
+        return by_date or not is_data(row) or (is_date(below[0].cells[0]) and not is_date(row.cells[0]))
 
-def _json_rows(file: File, text: str, columns: Sequence[str]) -> Iterator[_Row]:
-    """An array of flat objects, or one object after another. An absent key is an empty cell."""
-    decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
-    keys: dict[str, None] = {}
-    in_array = text.lstrip().startswith("[")
-    at, counted, line = text.index("{"), 0, 1
-    while text.startswith("{", at):
-        line, counted = line + text.count("\n", counted, at), at
-        try:
-            record, end = decoder.raw_decode(text, at)
-        except json.JSONDecodeError as error:
-            raise DataError(f"{file.label}, line {error.lineno}: the JSON is broken or cut short.") from None
-        keys |= dict.fromkeys(record)
-        folded = {_fold(key): "" if value is None else str(value) for key, value in record.items()}
-        yield line, [folded.get(_fold(column), "") for column in columns], hash(text[at:end])
-        at = _BETWEEN_RECORDS.match(text, end).end()  # type: ignore[union-attr]
-    if text[at:].rstrip() != ("]" if in_array else ""):
-        raise DataError(f"{file.label}, line {text.count(chr(10), 0, at) + 1}: the JSON is broken or cut short.")
-    for column in columns:
-        if _fold(column) not in map(_fold, keys):
-            raise DataError(f'{file.label}: no record has the key "{column}". {suggest(column, keys)}')
-
-
-def _decode(file: File, encoding: str | None) -> str:
-    content = file.content
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.decompress(content)
-        except (EOFError, OSError, zlib.error):
-            raise DataError(f"{file.label} is a damaged or incomplete gzip file. Fetch it again.") from None
-    if encoding is None and content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    if encoding is None and b"\0" in content[:4096]:
-        raise DataError(f"{file.label} is not a text file. Save it as CSV, in UTF-8.")
-    try:
-        text = content.decode(encoding or "utf-8")
-    except LookupError:
-        raise DataError(f'{file.label}: there is no encoding "{encoding}". Correct `encoding`.') from None
-    except UnicodeDecodeError as error:
-        # A file that is UTF-8 elsewhere is damaged here. Any other is most likely from Windows.
-        accents = len(_UTF8_ACCENT.findall(content))
-        if encoding or accents > content.decode("utf-8", "replace").count("\ufffd"):
-            line = content.count(b"\n", 0, error.start) + 1
-            fix = "Correct that line, or set `encoding`."
-            raise DataError(f"{file.label}, line {line}: a byte is not {encoding or 'UTF-8'}. {fix}") from None
-        log.warning(f"{file.label} is not UTF-8, and is read as Windows-1252. Set `encoding` to say what it is.")
-        text = content.decode("cp1252", "replace")
-    return unicodedata.normalize("NFC", text.removeprefix("\ufeff"))
-
-
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
-
-
-def _find_header(file: File, text: str, columns: Sequence[str]) -> tuple[str, int, list[str]]:
-    """The separator, line number and folded names of the first line that has all the columns."""
-    wanted = {_fold(column) for column in columns}
-    candidates = [
-        (separator, number, next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)))
-        for number, line in enumerate(itertools.islice(io.StringIO(text, newline=""), _HEADER_WITHIN), 1)
-        for separator in _SEPARATORS
-        if line.strip()
-    ]
-    if not candidates:
-        raise DataError(f"{file.label} is empty.")
-    separator, number, names = max(candidates, key=lambda c: (len(wanted & set(map(_fold, c[2]))), len(c[2]) > 1))
-    header = [_fold(name) for name in names]
-    for column in columns:
-        if _fold(column) not in header:
-            hint = suggest(column, (name.strip()[:40] for name in names))
-            raise DataError(f'{file.label}, line {number}: there is no column "{column}". {hint}')
-        if header.count(_fold(column)) > 1:
-            raise DataError(f'{file.label}, line {number}: two columns are named "{column}". Rename one.')
-    return separator, number, header
+    [(width, _)] = Counter(len(row.cells) for row in rows if len(row.cells) > 1).most_common(1) or [(0, 0)]
+    for at, row in enumerate(rows[:-1]):
+        if is_header(row, rows[at + 1 : at + 2]):
+            return sum(len(each.cells) == width for each in rows[at:]) / len(rows[at:]), row
+    return 0, None

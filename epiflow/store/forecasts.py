@@ -156,6 +156,21 @@ class Forecasts:
         with self._connect(selection) as connection:
             return connection.sql(_EXPORT).to_arrow_table()
 
+    def arrays(self, selection: Selection, regions: Sequence[str]) -> dict[date, np.ndarray]:
+        """One model's (horizon, regions, levels) by origin, NaN for a region that a forecast lacks."""
+        with self._connect(selection) as connection:
+            rows = connection.sql("SELECT origin, region, horizon, level, value FROM chosen").df()
+        arrays = {}
+        for origin, own in rows.groupby("origin"):
+            levels, distinct = pd.factorize(own["level"], sort=True)
+            array = np.full((own["horizon"].max(), len(regions) + 1, len(distinct)), np.nan)  # the last takes any other
+            array[own["horizon"] - 1, pd.Index(regions).get_indexer(own["region"]), levels] = own["value"]
+            arrays[origin.date()] = array[:, :-1]
+        return arrays
+
+    def record(self, batch: int) -> dict[str, Any]:
+        return next(record for record in self._parts.records() if record["batch"] == batch)
+
     def compact(self) -> None:
         self._parts.compact()
 

@@ -24,13 +24,33 @@ _SCHEMA = pa.schema(
 )
 _KEY = ["region", "date"]
 # Keys that do not change what a stored row means. Released workspaces are found by a hash of the others.
-_NOT_IDENTITY = {"path", "url", "headers", "max_megabytes", "cumulative", "range", "encoding", "fill", "fill_days"}
+_NOT_IDENTITY = {
+    "path",
+    "url",
+    "headers",
+    "max_megabytes",
+    "cumulative",
+    "range",
+    "encoding",
+    "ignore",
+    "fill",
+    "fill_days",
+}
 
 _AS_OF = """
     SELECT region, date, arg_max_null(value, (available, batch)) AS value
     FROM stored
     WHERE available <= $day OR (available = $earliest AND date <= $assumed_through)
     GROUP BY region, date
+"""
+_REVISION = """
+    WITH latest AS (SELECT max(available) AS day FROM stored), changes AS (
+        SELECT arg_max_null(value, (available, batch)) AS new,
+            arg_max_null(value, (available, batch)) FILTER (available < day) AS old
+        FROM stored SEMI JOIN (FROM stored, latest WHERE available = day) USING (region, date), latest
+        GROUP BY region, date
+    )
+    SELECT count(*), sum(coalesce(new, 0) - old) FROM changes WHERE old IS NOT NULL AND new IS DISTINCT FROM old
 """
 
 
@@ -66,12 +86,22 @@ class Observations:
         """The days on which a release became available, in order."""
         return sorted({date.fromisoformat(day) for record in self.records for day in record["regions"]})
 
+    @property
+    def regions(self) -> list[str]:
+        return sorted({region for record in self.records for listed in record["regions"].values() for region in listed})
+
     def extent(self) -> dict[str, Any]:
         """The number of regions, the first and last date, and the latest day on which a value appeared."""
         query = "SELECT count(DISTINCT region), min(date), max(date), max(available) FROM stored"
         with self._parts.connect() as connection:
             [row] = connection.sql(query).fetchall()
         return dict(zip(("regions", "first_date", "last_date", "last_available"), row, strict=True))
+
+    def revision(self) -> dict[str, Any]:
+        """How many values that were known before changed on the latest day with news, and their net change."""
+        with self._parts.connect() as connection:
+            [(count, change)] = connection.sql(_REVISION).fetchall()
+        return {"revised": count, "revision": round(change or 0.0, 3)}
 
     def days_with_news(self, after: date) -> list[date]:
         """The days on which a value appeared or changed, in order."""
@@ -101,12 +131,13 @@ class Observations:
 
     def add(self, releases: Mapping[date, pd.Series], record: dict[str, Any]) -> int:
         """Store releases (values by region and date) under their days, and count the rows that it took."""
-        if self.records or self.signal.vintage:
+        if self.records or len(releases) > 1:
             rows = pd.concat(self._changes(releases), ignore_index=True)
         else:
-            [(today, values)] = releases.items()
-            rows = values.dropna().rename("value").reset_index()
-            rows["available"] = (rows["date"] + self._lag).clip(upper=pd.Timestamp(today))
+            [(day, values)] = releases.items()
+            rows = values.dropna().rename("value").reset_index().assign(available=pd.Timestamp(day))
+            if not self.signal.vintage:
+                rows["available"] = (rows["date"] + self._lag).clip(upper=pd.Timestamp(day))
         record = record | {
             "signal": self.signal.model_dump(mode="json", exclude_defaults=True),
             "regions": {str(day): sorted(values.index.unique("region")) for day, values in releases.items()},

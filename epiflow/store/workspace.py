@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -49,14 +50,14 @@ class Workspace:
         path.mkdir(parents=True, exist_ok=True)
         return path
 
-    def recall(self, name: str) -> dict[str, str]:
+    def recall(self, name: str) -> dict[str, Any]:
         """What a run has noted for the next. Losing a note costs some work and no data."""
         try:
             return dict(json.loads((self.root / "cache" / f"{name}.json").read_bytes()))
         except (OSError, ValueError, TypeError):
             return {}
 
-    def note(self, name: str, **facts: str) -> None:
+    def note(self, name: str, **facts: object) -> None:
         with atomic(self.root / "cache" / f"{name}.json") as draft:
             draft.write_text(json.dumps(facts))
 

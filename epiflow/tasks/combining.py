@@ -18,6 +18,7 @@ from epiflow.models.training import Outcome
 from epiflow.project import Project
 from epiflow.store.forecasts import Quantiles
 from epiflow.tasks import step
+from epiflow.tasks.memory import give_back
 from epiflow.tasks.plan import Plan
 from epiflow.tasks.snapshots import Snapshots
 from epiflow.tasks.training import Outcomes
@@ -57,6 +58,7 @@ def combine_members(plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Com
         weights.append(pd.DataFrame(shares, pd.MultiIndex.from_product([[origin], snapshot.regions]), plan.members))
 
     report_outcomes(plan, outcomes)
+    give_back(snapshot.values.size)
     if orphans:
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     made = [each for each in forecasts if not np.isnan(each.values).all()]
@@ -116,6 +118,15 @@ def report_outcomes(plan: Plan, outcomes: Outcomes) -> None:
                 log.warning(f"{name} is left out of {extent}: {first.note}.", extra={"trace": first.trace})
             else:
                 log.warning(f"{name} {first.note}, in {extent}.")
+
+
+def describe_members(plan: Plan, outcomes: Outcomes, combined: Combined) -> dict[str, object]:
+    """For the report: the members' mean weights in `ensemble-wavg`, and their failures, at the last origin."""
+    last, failures = plan.origins[-1], []
+    for name in plan.members:
+        if failed := [each for each in outcomes.at(name, [last]) if each.values is None]:
+            failures.append(f"{name} is left out in {listing(each.region for each in failed)}: {failed[0].note}.")
+    return {"members": combined.weights.loc[last].mean().round(4).to_dict(), "failures": failures}
 
 
 def _extent(forecasts: Sequence[tuple[date, str]]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import date
 
+import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
@@ -11,8 +12,10 @@ from epiflow.evaluation.explanations import Explanation, explain_learner
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.lagged import LaggedLearner
 from epiflow.models.registry import LEARNERS, ModelSpec
+from epiflow.project import Project
+from epiflow.store.workspace import Workspace
 from epiflow.tasks.jobs import Job
-from epiflow.tasks.snapshots import Snapshots
+from epiflow.tasks.snapshots import Snapshots, target_of
 from epiflow.tasks.workers import Executor, Workers
 
 
@@ -34,6 +37,12 @@ def explain_learners(
             raise DataError(f"{spec.name} needs {needed} reported periods, which {region} lacks at {origin}.")
         jobs.append(Job(spec, [origin], [region], snapshots))
     return sorted(workers.each("Explaining", explain_model, jobs), key=lambda each: each.model)
+
+
+def note_importance(project: Project, shares: pd.DataFrame, about: str) -> None:
+    """For later reports."""
+    facts = {"about": about, "shares": shares.set_index("input")["mean"].to_dict()}
+    Workspace(project.paths.workspace).note(f"importance-{target_of(project).slug}", **facts)
 
 
 def region_to_explain(snapshot: Snapshot, region: str | None) -> str:

@@ -49,7 +49,7 @@ def validate_signal(project: Project, name: str, run: Run, allow_shorter: bool, 
     from epiflow.expectations.releases import check_releases  # seconds to import, so only when needed
 
     try:
-        rows = read_rows(signal, releases, project.today(), project.total or "all")
+        rows = read_rows(signal, releases, project.today(), project.total or "all", _spellings(project, stored))
     except DataError as error:
         raise DataError(f"{error}\nNothing was stored.") from None
     checked = check_releases(project, stored, rows, allow_shorter)
@@ -97,6 +97,12 @@ def _new_releases(
     return sorted(releases.values(), key=lambda release: release.name), digests
 
 
+def _spellings(project: Project, stored: Observations) -> list[str]:
+    """Region names to keep to. The later outrank the earlier."""
+    target = Observations(Workspace(project.paths.workspace), project.target, project.signals[project.target])
+    return [*filter(None, [project.total]), *project.skip, *target.regions, *stored.regions]
+
+
 def _for_download(advice: str) -> str:
     correct = "Ask the publisher to correct those lines, or put a corrected copy at `path`"
     return advice.replace("Correct those lines", correct, 1).replace("epiflow ingest", "epiflow refresh")
@@ -111,7 +117,7 @@ def store_signal(project: Project, delivery: Delivery, run: Run) -> dict[str, ob
     if checked:
         files = [file.label for release in delivery.releases for file in release.files]
         record = {"run": run.id, "period": checked.period, "digests": delivery.digests, "files": files}
-        rows = stored.add(checked.releases, record)
+        rows = stored.add(checked.releases, record | {"warnings": checked.verdict.warnings})
     return {
         "signal": stored.name,
         "new_releases": len(checked.releases) if checked else 0,

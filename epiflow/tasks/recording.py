@@ -29,7 +29,13 @@ def record_inputs(run: Run, plan: Plan, snapshots: Snapshots) -> dict[str, objec
     for note in snapshots.notes[last]:
         log.log(logging.INFO if note.routine else logging.WARNING, f"At {last}: {note.text}")
     run.log_json("treatments.json", {str(day): [note.text for note in snapshots.notes[day]] for day in plan.origins})
-    return {"run": run.id, "command": run.tags["command"], "code_version": code_version(), "assumed": assumed}
+    return {
+        "run": run.id,
+        "command": run.tags["command"],
+        "fingerprint": run.tags["data_fingerprint"],
+        "code_version": code_version(),
+        "assumed": assumed,
+    }
 
 
 def describe_models(run: Run, plan: Plan, outcomes: Outcomes, combined: Combined) -> dict[str, ModelDetails]:
@@ -46,5 +52,5 @@ def describe_models(run: Run, plan: Plan, outcomes: Outcomes, combined: Combined
             {"failed": sum(each.values is None for each in own), **weight},
             [{"origin": each.origin, "region": each.region, **each.tuned} for each in own if each.tuned],
         )
-    run.log_text("weights.csv", combined.weights.to_csv())
+    run.log_table("weights.csv", combined.weights.reset_index())
     return details

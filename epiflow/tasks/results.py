@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score
+from epiflow.models.intervals import LEVELS
 from epiflow.models.registry import BASELINE
 from epiflow.outputs.exports import write_export
 from epiflow.outputs.hub_files import HubOptions, write_hub
@@ -20,7 +21,8 @@ from epiflow.project import Project
 from epiflow.store.forecasts import KINDS, NEWEST, Forecasts, Quantiles, Selection
 from epiflow.store.workspace import Workspace
 from epiflow.tasks import step
-from epiflow.tasks.snapshots import data_fingerprint
+from epiflow.tasks.memory import give_back
+from epiflow.tasks.snapshots import data_fingerprint, target_of
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +66,7 @@ def by_kind(project: Project, selection: Selection) -> list[Selection]:
 def record_selection(project: Project, selection: Selection, run: Run) -> None:
     """Log which stored forecasts a run is about."""
     chosen = require_forecasts(project, selection)
-    run.log_text("forecast-runs.csv", chosen[["model", "origin", "kind", "run"]].to_csv(index=False))
+    run.log_table("forecast-runs.csv", chosen[["model", "origin", "kind", "run"]])
     run.tag(data_fingerprint=data_fingerprint(project))
     record_origins(run, set(chosen["origin"]), chosen.loc[chosen["assumed"], "origin"].nunique())
 
@@ -98,12 +100,16 @@ def store_forecasts(
 
 
 def export_table(project: Project, selection: Selection) -> pa.Table:
-    return forecasts_of(project).table(selection)
+    stored = forecasts_of(project)
+    chosen = stored.catalogue(selection)
+    give_back(len(chosen) * len(target_of(project).regions) * project.horizon * len(LEVELS))
+    # A model at a time, since sorting takes several times the table's memory.
+    return pa.concat_tables(stored.table(replace(selection, models=[name])) for name in sorted(set(chosen["model"])))
 
 
-def score_recent(project: Project, truth: pd.DataFrame) -> pd.DataFrame:
+def score_recent(project: Project, truth: pd.DataFrame, end: date | None = None) -> pd.DataFrame:
     """The scores of the latest origins' forecasts. Origins are thinned evenly where regions are very many."""
-    stored = forecasts_of(project).catalogue()
+    stored = forecasts_of(project).catalogue(Selection(end=end))
     origins = sorted(set(stored["origin"]), reverse=True)[:_RECENT_ORIGINS]
     cells = stored["origin"].isin(origins).sum() * truth.shape[1] * project.horizon
     return score_forecasts(project, Selection(origins=origins[:: math.ceil(cells / _RECENT_CELLS)]), truth)

@@ -10,14 +10,16 @@ import pandas as pd
 
 from epiflow.errors import ProjectError, suggest
 from epiflow.features.covariates import with_covariate
-from epiflow.features.nowcast import DELAYS
+from epiflow.features.nowcast import DELAYS, learn_completeness
 from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Note, Snapshot
-from epiflow.features.target import per_period, take_snapshot, truth_of
+from epiflow.features.target import per_period, take_snapshot, truth_of, unit_of, with_total
 from epiflow.project import Project
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
 from epiflow.tasks import step
+from epiflow.tasks.memory import give_back
+from epiflow.tasks.population import population_of
 
 _RELEASES_TO_LEARN_FROM = 28
 
@@ -51,7 +53,8 @@ def target_of(project: Project) -> Observations:
 def data_fingerprint(project: Project) -> str:
     """A hash of the signals' definitions and of the files that stand for them now."""
     signals = [observations_of(project, name) for name in sorted(project.signals)]
-    sources = json.dumps([(stored.slug, stored.digests) for stored in signals], sort_keys=True)
+    people = [population_of(project).to_dict()] if project.population else []
+    sources = json.dumps([(stored.slug, stored.digests) for stored in signals] + people, sort_keys=True)
     return hashlib.sha256(sources.encode()).hexdigest()[:16]
 
 
@@ -75,6 +78,7 @@ def load_snapshots(project: Project, days: Iterable[date]) -> Snapshots:
                 )
                 notes += more
             snapshots.add(snapshot, notes)
+    give_back(published.size if days else 0)
     return snapshots
 
 
@@ -88,6 +92,16 @@ def load_truth(project: Project) -> pd.DataFrame:
     table = per_period(published, stored.period, project, stored.extent()["last_date"] or project.today())
     latest = stored.release_days[-1]
     return truth_of(table, project, _release_tails(project, stored, [latest])(latest))
+
+
+def load_reported(project: Project, day: date) -> tuple[pd.DataFrame, np.ndarray | None]:
+    """The target and its total as published by `day`, and the usual completeness of a value by its delay."""
+    stored = target_of(project)
+    table = per_period(next(stored.as_of([day])), stored.period, project, day)
+    tails = _release_tails(project, stored, [day])(day)
+    learnt = learn_completeness(tails, table, project.calendar.days, unit_of(table.to_numpy()))
+    sizes = table.tail(28).abs().sum().to_numpy() + 1e-9
+    return with_total(table, project), learnt and np.average(learnt.share, axis=1, weights=sizes)
 
 
 def _release_tails(

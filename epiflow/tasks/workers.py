@@ -30,6 +30,7 @@ T = TypeVar("T")
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_LARGE_ARRAYS_GO_BACK = {"MALLOC_MMAP_THRESHOLD_": str(8 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}  # with glibc
 _IDLE_SECONDS = 30
 _spare: list[loky.ProcessPoolExecutor] = []  # left by an earlier flow of this process, with its imports done
 
@@ -108,7 +109,11 @@ class LocalWorkers:
             with suppress(IndexError):
                 worker = _spare.pop()
         worker = worker or loky.ProcessPoolExecutor(
-            1, timeout=_IDLE_SECONDS, initializer=_tie_to, initargs=(os.getpid(),), env=_ONE_THREAD
+            1,
+            timeout=_IDLE_SECONDS,
+            initializer=_tie_to,
+            initargs=(os.getpid(),),
+            env=_ONE_THREAD | _LARGE_ARRAYS_GO_BACK,
         )
         self._all.append(worker)
         return worker

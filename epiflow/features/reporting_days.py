@@ -1,0 +1,46 @@
+"""Feeds that do not report every day. Arrays are (days, regions) of counts, NaN where there is no report."""
+
+import numpy as np
+
+_WEEKS_TO_A_HABIT = 4
+_LONGEST_OUTAGE = 10  # days
+_SIZEABLE = 15  # a usual count at which 0 is no chance
+
+
+def with_days_off(values: np.ndarray) -> np.ndarray:
+    """0 on a weekday that goes without a report week after week: what it had, a later day's report includes."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    days = np.arange(len(values))[:, None]
+    off = missing & (days - np.maximum.accumulate(np.where(missing, -7, days), axis=0) < 7)
+    run = off.copy()  # the last week of enough such weeks
+    for back in range(1, _WEEKS_TO_A_HABIT):
+        run &= _shifted(off, 7 * back, False)
+    habit = np.logical_or.reduce([_shifted(run[::-1], 7 * back, False)[::-1] for back in range(_WEEKS_TO_A_HABIT)])
+    # Once the feed is overdue, its days off are unknown too.
+    overdue = np.maximum.accumulate(np.where(missing & ~habit, days, -1), axis=0)
+    last_report = len(values) - 1 - (~missing)[::-1].argmax(axis=0)
+    return np.where(habit & (overdue <= last_report), 0, values)
+
+
+def spread_backlogs(values: np.ndarray) -> np.ndarray:
+    """After days of nothing where much is usual, a lump is shared among them in their weekdays' proportions."""
+    quiet, spread = ~(values > 0) & ~(values < 0), values.copy()
+    for end, region in zip(*np.nonzero(_shifted(quiet, 1, False) & (values >= 2 * _SIZEABLE)), strict=True):
+        start = end - int(np.argmin([*quiet[max(end - _LONGEST_OUTAGE - 1, 0) : end, region][::-1], False]))
+        if start < 21 or end - start > _LONGEST_OUTAGE:
+            continue
+        weeks = np.nan_to_num(values[start - 21 : start, region]).reshape(3, 7)
+        usual = np.resize(np.median(weeks, axis=0) * (weeks[-1] > 0), end - start + 1)  # twice is a new habit
+        usual *= weeks[-1].sum() / max(np.median(weeks, axis=0).sum(), 1)
+        if usual[-1] > 0 and usual[:-1].sum() >= _SIZEABLE and values[end, region] > usual[-1] + usual[:-1].sum() / 2:
+            spread[start : end + 1, region] = np.round(values[end, region] * usual / usual.sum())
+    return spread
+
+
+def _shifted(values: np.ndarray, days: int, first: object) -> np.ndarray:
+    """Each day has what the day so much earlier had."""
+    shifted = np.full_like(values, first)
+    shifted[days:] = values[: max(len(values) - days, 0)]
+    return shifted

@@ -1,0 +1,126 @@
+"""A first project file from a data file. The guess is tried on the whole file before anything is written."""
+
+import os
+import re
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from epiflow.errors import AmbiguityError, DataError, ProjectError, listing, plural
+from epiflow.features.cleaning import find_total
+from epiflow.outputs.exports import write_text
+from epiflow.outputs.project_file import project_text
+from epiflow.periods import WEEKDAYS
+from epiflow.project import Signal, Source
+from epiflow.sources.files import Release, read_file
+from epiflow.sources.guessing import guess_columns, names_a_total
+from epiflow.sources.rows import merge_repeats, native_period, read_rows
+
+_OPTIONS = {"date_format": "--date-format", "decimal": "--decimal", "timezone": "--timezone", "inside": "--inside"}
+
+
+def start_project(
+    data: Path, out: Path, region: str | None, day: str | None, value: str | None, **given: str | None
+) -> dict[str, str]:
+    """Write the project file `out`, and return what was understood. `given` are keys of the signal."""
+    if out.exists():
+        raise ProjectError(f"{out} exists already. Move it away, or name another with --project.")
+    file, settled = read_file(data, data.name), {key: text for key, text in given.items() if text}
+    try:
+        source = Source.model_validate({key: settled[key] for key in settled.keys() & Source.model_fields.keys()})
+        keys = {"path": _path_from(out, data)} | guess_columns(file, source, region, day, value) | settled
+        if keys.pop("weeks", False) and "date_format" not in keys:
+            raise AmbiguityError(f'{data.name} numbers its weeks. Set date_format = "iso-week" or "mmwr-week".')
+        signal = Signal.model_validate(keys)
+        rows = read_rows(signal, [Release("", None, (file,))], date.today(), "all")
+    except DataError as error:  # there is no project file yet in which to set a key
+        words = re.sub(rf"Set ({'|'.join(_OPTIONS)}) =", lambda key: f"Add {_OPTIONS[key[1]]}", str(error))
+        raise DataError(words.replace("with `inside`", "with --inside")) from None
+    except ValidationError as error:
+        raise ProjectError(f"An option is wrong: {error.errors()[0]['msg']}") from None
+
+    sound = rows.dropna(subset=["vintage", "region", "date", "value"])
+    if len(sound) < 2 or len(sound) < (~rows["blank"]).sum() / 2:
+        raise DataError(f"{data.name}: most rows lack a date or a number. Check --date, --value and --date-format.")
+    merged = merge_repeats(sound, signal).drop_duplicates(["region", "date"], keep="last")
+    table = merged.astype({"region": "str"}).pivot(index="date", columns="region", values="value").sort_index()
+    name = re.sub(r"\W+", "_", str(keys.get("value", "cases")).lower()).strip("_") or "cases"
+    top, more = _read_off(table, native_period(merged), signal, name)
+    write_text(out, project_text({"target": name} | top, name, keys | more))
+    key = ["vintage", "region", "date"]
+    conflicts = 0 if signal.merge else sound.drop_duplicates([*key, "value"]).duplicated(key).sum()
+    return _understood(table, top, keys | more, int((~rows["blank"]).sum() - len(sound) + conflicts))
+
+
+def _path_from(out: Path, data: Path) -> str:
+    relative = os.path.relpath(data.resolve(), out.resolve().parent)
+    path = data.resolve() if Path(relative).parts[:2] == ("..", "..") else Path(relative)
+    return path.as_posix()
+
+
+def _read_off(
+    table: pd.DataFrame, period: int | None, signal: Signal, name: str
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The project's keys and the signal's, as far as the values show them."""
+    top: dict[str, Any] = {"frequency": "weekly" if period == 7 else "daily"}
+    keys: dict[str, Any] = {}
+    if (step := table.index.to_series().diff().median().days) > 14:
+        raise DataError(
+            f"The dates are about {step} days apart, and epiflow forecasts by day or by week. Check --date."
+        )
+    if period == 7:
+        weekday = int(pd.Series(table.index.day_of_week).mode()[0])
+        label = signal.date_label.lower()
+        if re.search("start|begin|commenc|inicio", label) or (weekday == 0 and "end" not in label):
+            keys["week_dated"], weekday = "start", (weekday + 6) % 7
+        top["week_ends"] = WEEKDAYS[weekday]
+    top["horizon"] = 4 if period == 7 else 14
+
+    keys["cumulative"] = _is_cumulative(table, name)
+    if re.search("rate|percent|share|proportion|per_?100|positivity", name):
+        keys["aggregate"] = "mean"
+    if table.shape[1] > 1:
+        summed = find_total(table.to_numpy())
+        named = next(filter(names_a_total, table.columns), "Total")
+        top["total"] = named if summed is None else table.columns[summed]
+    return top, keys
+
+
+def _is_cumulative(table: pd.DataFrame, name: str) -> bool:
+    """A running total hardly ever falls. New cases do, even while an epidemic grows."""
+    steps = table.ffill().diff().to_numpy()
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if re.search("new|daily|weekly|nuev", name):
+        return False
+    if re.search("cum|total", name):
+        return rises > 5 * falls
+    return rises >= 10 and rises > 20 * falls and bool(np.nansum(steps.clip(0)) > -10 * np.nansum(steps.clip(None, 0)))
+
+
+def _understood(table: pd.DataFrame, top: dict[str, Any], keys: dict[str, Any], unread: int) -> dict[str, str]:
+    def source(key: str, wide: str) -> str:
+        names = keys.get(key, "")
+        named = f"from {names if isinstance(names, str) else ' and '.join(names)}" if names else "in no column"
+        return "from the header" if keys.get("wide") == wide else named
+
+    new, total = table.ffill().diff().where(table.notna()) if keys["cumulative"] else table, top.get("total")
+    overall = new[total] if total in new else new.agg(keys.get("aggregate", "sum"), axis=1)
+    weeks = f", in weeks that end on {top['week_ends'].title()}" if "week_ends" in top else ""
+    span = f"{table.index[0].date()} to {table.index[-1].date()}, {top['frequency']}{weeks}"
+    kind = "running totals" if keys["cumulative"] else "new in each period"
+    facts = {
+        "Dates": f"{span}, {source('date', 'dates')}",
+        "Regions": f"{table.shape[1]:,} ({listing(table.columns)}), {source('region', 'regions')}",
+        "Values": f"{kind}, from {keys.get('value', 'the cells')}",
+        "Total": total and f"{total}, {'as the file has it' if total in table else 'made from the regions'}",
+        "Ignored": listing(keys.get("ignore", ())),
+        "Rows kept": listing(f'{name} = "{level}"' for name, level in keys.get("where", {}).items()),
+        "Rows merged": keys.get("aggregate") and f"the {keys['aggregate']} of those of one region and date",
+        "Last periods": "  ".join(f"{value:,.10g}" for value in overall.tail(5).round(3)),
+        "Faults": unread > 0 and f"{plural(unread, 'value')} unreadable or in conflict: `epiflow ingest` names them",
+    }
+    return {title: text for title, text in facts.items() if text}

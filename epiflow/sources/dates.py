@@ -1,0 +1,172 @@
+"""Text to dates. The order of day, month and year is decided once per column, from all of its values."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import epiweeks
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import AmbiguityError
+from epiflow.sources.cells import spread, used
+
+WEEKS: dict[str | None, Literal["iso", "cdc"]] = {"iso-week": "iso", "mmwr-week": "cdc"}
+
+_MONTHS = (  # English, Spanish, French, German, Portuguese, Italian and Dutch
+    "january enero janvier januar janner janeiro gennaio januari",
+    "february febrero fevrier februar fevereiro febbraio februari",
+    "march marzo mars marz mrz marco maart mrt",
+    "april abril avril aprile",
+    "may mayo mai maio maggio mei",
+    "june junio juin juni junho giugno",
+    "july julio juillet juli julho luglio",
+    "august agosto aout augustus",
+    "september septiembre setiembre septembre setembro settembre",
+    "october octubre octobre oktober outubro ottobre",
+    "november noviembre novembre novembro",
+    "december diciembre decembre dezember dezembro dicembre",
+)
+_WEEK = re.compile(r"(\d{4})[-/ ]*(?:E?W|week|wk)? ?(\d\d?)", re.IGNORECASE)
+_WEEK_FIRST = re.compile(r"(?:E?W|week|wk) ?(\d\d?)[-/, ]+(\d{4})", re.IGNORECASE)
+_TIME = re.compile(r"(?:T|,? )\d{1,2}:\d\d.*$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^[^\W\d]+, ", re.IGNORECASE)
+_NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
+_RANGE = re.compile(r" (?:-|\u2013|to) ")
+_EXCEL_DAYS = range(25_569, 80_000)  # from 1970 on: a smaller number may be a year and a week
+
+
+def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zone: str | None = None) -> pd.Series:
+    """Dates from texts indexed by line, NaT where there is none. A week or a range is its last day."""
+    texts = used(texts)
+    distinct = list(texts.cat.categories)
+
+    def ask(at: int, doubt: str) -> AmbiguityError:
+        line = texts.index[np.argmax(texts.cat.codes == at)]
+        return AmbiguityError(f'{label}, line {line}: "{texts.name}" is "{distinct[at]}", which {doubt}')
+
+    if date_format in WEEKS:
+        dates = _read(distinct, partial(_week_end, system=WEEKS[date_format]))
+    elif date_format:
+        dates = _read(distinct, partial(_formatted, date_format=date_format, zone=zone))
+    else:
+        if zone is None and (at := _utc_midnights(distinct)) is not None:
+            raise ask(at, "may be the next day's midnight elsewhere. Set timezone = \"UTC\", or the data's own.")
+        dates = _in_one_order(distinct, zone, ask)
+    return pd.Series(spread(texts, dates), texts.index)
+
+
+def is_date(text: str) -> bool:
+    return any(_attempt(partial(_date, order=order), text) for order in ("dmy", "mdy"))
+
+
+def _in_one_order(texts: list[str], zone: str | None, ask: Callable[[int, str], Exception]) -> pd.Series:
+    """Take the order that understands the most values, and ask where two tie and disagree."""
+    readings = {order: _read(texts, partial(_date, order=order, zone=zone)) for order in ("dmy", "mdy", "ymd")}
+    most = max(dates.count() for dates in readings.values())
+    tied = {order: dates for order, dates in readings.items() if dates.count() == most}
+    if "ymd" in tied and most:  # with years of two digits, days that are taken for years scatter over decades
+        spans = {order: (dates.max() - dates.min()).days for order, dates in tied.items()}
+        tied = {order: tied[order] for order in tied if spans[order] <= max(10 * min(spans.values()), 1800)}
+    best, *others = tied.values()
+    for other in others:
+        if len(disputed := np.flatnonzero(best.notna() & other.notna() & (best != other))):
+            formats = " or ".join(f'"{_format_of(texts[disputed[0]], order)}"' for order in tied)
+            raise ask(disputed[0], f"could have the day or the month first. Set date_format = {formats}.")
+    return best
+
+
+def _format_of(text: str, order: str) -> str:
+    codes = iter(f"%{'Y' if part == 'y' and re.search(r'[0-9]{4}', text) else part}" for part in order)
+    return re.sub(r"\d+|[^\W\d]+", lambda part: next(codes, "") if part[0].isdigit() else "%b", _TIME.sub("", text))
+
+
+def _read(texts: Sequence[str], read: Callable[[str], date]) -> pd.Series:
+    return pd.Series([_attempt(read, text) for text in texts], dtype="datetime64[s]")
+
+
+def _attempt(read: Callable[[str], date], text: str) -> date | None:
+    try:
+        return read(text)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _formatted(text: str, date_format: str, zone: str | None) -> date:
+    moment = datetime.strptime(text if "%H" in date_format or "%I" in date_format else _TIME.sub("", text), date_format)
+    return (moment.astimezone(ZoneInfo(zone)) if zone and moment.tzinfo else moment).date()
+
+
+def _date(text: str, order: str, zone: str | None = None) -> date:
+    if moment := _instant(text):
+        return (moment.astimezone(ZoneInfo(zone)) if zone else moment).date()
+    text = _WEEKDAY.sub("", _TIME.sub("", _RANGE.split(text)[-1]))
+    if parts := _NUMERIC.fullmatch(text):
+        numbers = parts[1], parts[3], parts[4]
+        if order == "ymd" and len(parts[4]) > 2:
+            raise ValueError(text)
+        return _from_parts(dict(zip("ymd" if len(parts[1]) == 4 else order, numbers, strict=True)))
+    if parts := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0|T\d{6}Z?)?", text):
+        return _from_parts(dict(zip("ymd", parts.groups(), strict=True)))
+    if (parts := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text)) and int(parts[1]) in _EXCEL_DAYS:
+        return date(1899, 12, 30) + timedelta(int(parts[1]))
+    if re.fullmatch(r"\d{4}-W\d\d-\d", text):
+        return date.fromisoformat(text)
+    return _week_end(text, "iso") if "w" in text.lower() else _with_month_name(text, order)
+
+
+def _from_parts(parts: dict[str, str]) -> date:
+    if len(parts["y"]) not in (2, 4):
+        raise ValueError(parts)
+    year = int(parts["y"]) + (0 if len(parts["y"]) == 4 else 2000 if int(parts["y"]) < 69 else 1900)
+    return date(year, int(parts["m"]), int(parts["d"]))
+
+
+def _with_month_name(text: str, order: str) -> date:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    words = [word for word in re.findall(r"[a-z]+", plain) if word not in ("st", "nd", "rd", "th", "er", "de", "of")]
+    [word], numbers = words, re.findall(r"\d+", plain)
+    [month] = [n for n, names in enumerate(_MONTHS, 1) if len(word) > 2 and f" {word}" in f" {names}"]
+    if order == "ymd" and len(numbers) == 2 and len(numbers[0]) < 4:
+        raise ValueError(text)  # "01-Mar-21" is always a day first
+    parts = dict(zip("yd" if numbers and len(numbers[0]) == 4 else "dy", numbers, strict=True))
+    return _from_parts(parts | {"m": str(month)})
+
+
+def _week_end(text: str, system: Literal["iso", "cdc"]) -> date:
+    if match := _WEEK.fullmatch(text):
+        return epiweeks.Week(int(match[1]), int(match[2]), system).enddate()
+    if match := _WEEK_FIRST.fullmatch(text):
+        return epiweeks.Week(int(match[2]), int(match[1]), system).enddate()
+    raise ValueError(text)
+
+
+def _instant(text: str) -> datetime | None:
+    """A timestamp with a zone, or one in seconds or milliseconds since 1970."""
+    if re.fullmatch(r"1\d{9}(\d{3})?", text):
+        return datetime.fromtimestamp(int(text[:10]), UTC)
+    if re.fullmatch(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d[\d:.]* ?(Z|UTC|[-+]\d\d(:?\d\d)?)", text):
+        return datetime.fromisoformat(re.sub(r" (?=[-+Z])", "", text.replace("UTC", "Z").replace("/", "-")))
+    return None
+
+
+def _utc_midnights(texts: Sequence[str]) -> int | None:
+    """The place of a text, if the column looks like midnights east of Greenwich that were written in UTC."""
+    times: dict[float, int] = {}
+    for at, text in enumerate(texts):
+        try:
+            moment = _instant(text)
+        except ValueError:
+            continue
+        if moment and moment.utcoffset():
+            return None
+        if moment:
+            times.setdefault((moment.hour + moment.minute / 60 + moment.second / 3600) or 24, at)
+    if not times or any(hour * 4 % 1 for hour in times):
+        return None
+    early, late = min(times), max(times)
+    return times[early] if (late - early == 1 and early >= 11) or (early == late and 14 < early < 24) else None

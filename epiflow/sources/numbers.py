@@ -1,0 +1,109 @@
+"""Text to numbers. The decimal mark is decided once per column, from all of its values."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import AmbiguityError
+from epiflow.sources.cells import spread, used
+
+MISSING = (
+    *("", "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "\u2026", ":", "?", "*", "**", "\\n"),
+    *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "(null)", "none", "nd", "n/d", "n.d.", "s/d", "k.a."),
+    *("missing", "unknown", "suppressed", "not available", "not reported", "no data"),
+)
+
+_SUPPRESSED = re.compile(r"(<=?|\u2264|less than) ?(\d+(?:[.,]\d\d?)?)|([01]) ?(?:-|\u2013|to) ?([2-9]|1\d|20)")
+_GROUPED = {",": r"\d{1,3}(\.\d{3}){2,}", ".": r"\d{1,3}(,\d{3}){2,}"}  # by the decimal mark that it proves
+
+
+class Numbers(NamedTuple):
+    """`values` is NaN where a cell is `blank` or no number, and the middle of its range where it is `suppressed`."""
+
+    values: np.ndarray
+    blank: np.ndarray
+    suppressed: np.ndarray
+
+
+def parse_numbers(
+    texts: pd.Series,
+    label: str,
+    decimal: str | None = None,
+    recode: Mapping[str, str] | None = None,
+    elsewhere: Iterable[str] = (),
+) -> Numbers:
+    """`texts` is indexed by line. `elsewhere` are other cells of the file, which may show its thousands separator."""
+    texts = used(texts)
+    distinct = pd.Series(texts.cat.categories, dtype="str").str.lower()
+    codes = {code.lower(): meaning for code, meaning in (recode or {}).items()}
+    meant = distinct.str.replace(r"^(-?\d+)[.,]00?$", r"\1", regex=True).map(codes).astype("str") if codes else None
+    coded = np.zeros(len(distinct), bool) if meant is None else meant.notna().to_numpy()
+    plain = distinct.mask(coded, "").str.replace("\u2212", "-").str.replace(r"^'(.)|(\d) ?%$", r"\1\2", regex=True)
+
+    readings = {mark: _read(plain, mark) for mark in decimal or ".,"}
+    most = max(values.count() for values in readings.values())
+    tied = [mark for mark in readings if readings[mark].count() == most]
+    values = readings[tied[0]]
+    disputed = values.notna() & readings[tied[-1]].notna() & (values != readings[tied[-1]])
+    if disputed.any():
+        if not (mark := _proven_mark(plain[values.notna()], disputed, elsewhere)):
+            row = np.argmax(spread(texts, disputed))
+            raise AmbiguityError(
+                f'{label}, line {texts.index[row]}: "{texts.name}" is "{texts.iloc[row]}", which could hold a '
+                'decimal mark or a thousands separator. Set decimal = "." or ",".'
+            )
+        values = readings[mark]
+
+    middles = plain[values.isna()].map(_middle).astype(float).dropna()
+    values = values.fillna(middles)
+    if meant is not None:
+        values, distinct = values.mask(coded, _read(meant.fillna(""), ".")), distinct.mask(coded, meant.str.lower())
+    per_text = values.to_numpy(), distinct.isin(MISSING), distinct.index.isin(middles.index)
+    return Numbers(*(spread(texts, each) for each in per_text))
+
+
+def is_number(text: str) -> bool:
+    return any(re.fullmatch(_pattern(mark) + " ?%?", text.lower()) for mark in ".,") or _middle(text) is not None
+
+
+def _pattern(decimal: str) -> str:
+    between = "[{} '\u2019]".format("," if decimal == "." else ".")
+    whole = (
+        rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{between}[0-9]{{3}})+|[1-9][0-9]?(?:{between}[0-9]{{2}})+{between}[0-9]{{3}})"
+    )
+    return rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?"
+
+
+def _read(texts: pd.Series, decimal: str) -> pd.Series:
+    numbers = texts.where(texts.str.fullmatch(_pattern(decimal)))
+    bare = numbers.str.replace(rf"[^-+0-9e{decimal}]|^\+", "", regex=True).str.replace(",", ".")
+    return bare.astype("float64[pyarrow]").astype("float64")
+
+
+def _proven_mark(numbers: pd.Series, disputed: pd.Series, elsewhere: Iterable[str]) -> str | None:
+    """Every mark in the column has three digits after it. Two things still show that it groups thousands.
+
+    No program writes 1.230 beside 987 for decimals: it either pads both or trims both. Nor does one file write
+    8.464.411 in one column and a decimal point in another.
+    """
+    marked = numbers[disputed]
+    for mark, other in ((".", ","), (",", ".")):
+        if marked.str.contains(other, regex=False).all():
+            padded = (
+                marked.str.endswith("0").any() and (~numbers.str.contains(other, regex=False) & (numbers != "0")).any()
+            )
+            if padded or any(re.fullmatch(_GROUPED[mark], cell) for cell in elsewhere):
+                return mark
+    return None
+
+
+def _middle(text: str) -> float | None:
+    """A count is hidden because it is small and not 0, so "<5" stands for 1 to 4."""
+    if not (found := _SUPPRESSED.fullmatch(text)):
+        return None
+    if found[3]:
+        return (int(found[3]) + int(found[4])) / 2
+    return (float(found[2].replace(",", ".")) + (found[1] in ("<=", "\u2264") and found[2].isdigit())) / 2

@@ -1,0 +1,40 @@
+"""The project's table of populations."""
+
+from collections.abc import Iterable
+from itertools import chain
+
+import pandas as pd
+
+from epiflow.errors import DataError
+from epiflow.project import Population
+from epiflow.sources.files import File
+from epiflow.sources.names import region_names
+from epiflow.sources.numbers import parse_numbers
+from epiflow.sources.tables import keep_where, open_table
+
+
+def read_population(file: File, source: Population, known: Iterable[str]) -> pd.DataFrame:
+    """`people` and a `label` by region. Names that `regions` groups are added up, and a figure that is repeated counts once."""
+    found = open_table(file, source, [source.region, source.value, *filter(None, [source.label]), *source.where])
+    region, value, label = map(found.place, (source.region, source.value, source.label or source.region))
+    table = keep_where(found.read([region, value, label, *map(found.place, source.where)], [], [value]), found, source)
+    texts = table[value].rename(source.value)
+    numbers = parse_numbers(texts, found.label, source.decimal, None, chain.from_iterable(found.sample))
+    rows = pd.DataFrame({"name": region_names(table[region], {}, ()), "text": texts, "people": numbers.values})
+    rows["region"] = region_names(table[region], source.regions, list(known))
+    rows["label"] = table[label] if source.label else rows["region"]
+    rows = rows[~numbers.blank & rows["region"].notna()].drop_duplicates(["region", "name", "people"])
+
+    for line, row in rows[~rows["people"].between(1, 1e11) | rows.duplicated(["region", "name"])].iterrows():
+        first = rows[(rows["name"] == row["name"]) & (rows["region"] == row["region"])].iloc[0]
+        if first.name == line:
+            raise DataError(
+                f'{found.label}, line {line}: "{source.value}" is "{row["text"]}", which is no population. Correct it.'
+            )
+        raise DataError(
+            f'{found.label}, line {line}: {row["region"]} has "{row["text"]}" people, but "{first["text"]}" on line '
+            f"{first.name}. Choose among the rows with `where`."
+        )
+    if rows.empty:
+        raise DataError(f'{found.label} has no region with a value in "{source.value}".')
+    return rows.astype({"region": "str", "label": "str"}).groupby("region").agg({"people": "sum", "label": "first"})

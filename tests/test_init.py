@@ -1,0 +1,77 @@
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import epiflow
+from epiflow.cli import app
+from epiflow.errors import DataError, ProjectError
+from epiflow.outputs.first_project import start_project
+from tests.dialects import xlsx
+from tests.helpers import as_rows, points, waves
+
+TABLE = waves(60, ["England", "Scotland"])
+ROWS = as_rows(TABLE)
+LONG = {"region": "place", "date": "day", "value": "n"}
+BY_AGE = pd.concat([ROWS.assign(age="young"), ROWS.assign(age="old")])
+CASES = {
+    "long": (ROWS, LONG | {"cumulative": False, "total": "Total", "frequency": "daily"}),
+    "cumulative": (as_rows(TABLE.cumsum()), LONG | {"cumulative": True}),
+    "single": (ROWS.query("place == 'England'")[["day", "n"]], {"region": None, "total": None}),
+    "coded": (ROWS.assign(place=ROWS["place"].map({"England": "01", "Scotland": "02"})), LONG),
+    "own total": (as_rows(TABLE.assign(UK=TABLE.sum(axis=1))), {"total": "UK"}),
+    "per region": (TABLE.reset_index(names="day").assign(note="x"), {"wide": "regions", "ignore": ["note"]}),
+    "per date": (
+        TABLE.set_axis(TABLE.index.strftime("%m/%d/%y")).T.reset_index(names="place"),
+        {"wide": "dates", "region": "place"},
+    ),
+    "mondays": (as_rows(TABLE[::7]), {"frequency": "weekly", "week_ends": "sunday", "week_dated": "start"}),
+    "saturdays": (as_rows(TABLE[5::7]), {"frequency": "weekly", "week_ends": "saturday", "week_dated": "end"}),
+    "ages": (BY_AGE, LONG | {"aggregate": "sum"}),
+    "ages and all": (pd.concat([BY_AGE, ROWS.assign(age="All")]), {"where": {"age": ["All"]}, "aggregate": None}),
+    "several values": (ROWS.assign(new_cases=3, total_cases=5, cases_per_100k=0.5), {"value": "new_cases"}),
+}
+
+
+def start(folder, content, region=None, day=None, value=None, **keys):
+    (folder / "data.csv").write_text(content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content)
+    start_project(folder / "data.csv", folder / "p.toml", region, day, value, **keys)
+    project = epiflow.load_project(folder / "p.toml")
+    return project.model_dump() | project.signals[project.target].model_dump()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_guesses(tmp_path, case):
+    content, expected = CASES[case]
+    keys = start(tmp_path, content)
+    assert {key: keys[key] for key in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "option", "answer"),
+    [
+        (ROWS.rename(columns={"n": "flu"}).assign(rsv=ROWS["n"] * 2), "--value", {"value": "RSV"}),
+        (ROWS.rename(columns={"day": "onset"}).assign(test=ROWS["day"]), "--date", {"day": "onset"}),
+        ("day,n\n01/02/2023,5\n02/02/2023,3\n", '--date-format "%d/%m/%Y" or', {"date_format": "%d/%m/%Y"}),
+        ("day;n\n2023-01-01;1.234\n2023-01-02;5\n", "--decimal", {"decimal": ","}),
+        ("year,week,n\n2023,1,5\n2023,2,3\n2023,3,4\n", "--date-format", {"date_format": "mmwr-week"}),
+    ],
+    ids=["value", "date", "order", "decimal", "weeks"],
+)
+def test_what_cannot_be_guessed_is_asked_and_an_option_settles_it(tmp_path, content, option, answer):
+    with pytest.raises(DataError, match=option):
+        start(tmp_path, content)
+    assert not (tmp_path / "p.toml").exists()
+    start(tmp_path, content, **answer)
+    with pytest.raises(ProjectError, match="exists already"):
+        start(tmp_path, content, **answer)
+
+
+def test_a_spreadsheet_gives_the_forecast_of_a_clean_file_in_two_commands(new_project, monkeypatch):
+    clean = new_project(TABLE, top='total = "Total"')
+    monkeypatch.chdir(clean.paths.data)
+    rows = [["Cases by day"], [], ["Date", *TABLE], *TABLE.reset_index().to_numpy().tolist(), [], ["Source: simulated"]]
+    (clean.paths.data / "my [1].xlsx").write_bytes(xlsx(Sheet1=rows))
+    done = CliRunner().invoke(app, ["init", "my [1].xlsx"])
+    assert "2 (England, Scotland), from the header" in done.stdout
+    theirs = epiflow.load_project(workspace=clean.paths.workspace)
+    assert points(epiflow.forecast(theirs, models=["naive"])).equals(points(epiflow.forecast(clean, models=["naive"])))
