@@ -14,14 +14,16 @@ os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 
 if TYPE_CHECKING:
     from epiflow.errors import EpiflowError
-    from epiflow.evaluation.metrics import mae, mape, mpe, rmse
+    from epiflow.evaluation.metrics import mae, mape, mpe, rmse, smape
     from epiflow.evaluation.quantiles import wis
     from epiflow.features.snapshot import Snapshot
+    from epiflow.flows.estimation import estimate
     from epiflow.flows.explanation import explain
     from epiflow.flows.forecasting import backfill, forecast
     from epiflow.flows.ingestion import ingest
     from epiflow.flows.refreshing import refresh
     from epiflow.flows.results import evaluate, export, report
+    from epiflow.flows.scenarios import whatif
     from epiflow.flows.studies import study
     from epiflow.models.base import Forecast, Forecaster
     from epiflow.project import Project, load_project
@@ -33,6 +35,7 @@ __all__ = [
     "Project",
     "Snapshot",
     "backfill",
+    "estimate",
     "evaluate",
     "explain",
     "export",
@@ -45,13 +48,15 @@ __all__ = [
     "refresh",
     "report",
     "rmse",
+    "smape",
     "study",
+    "whatif",
     "wis",
 ]
 
 _HOMES = {
     "errors": ["EpiflowError"],
-    "evaluation.metrics": ["mae", "mape", "mpe", "rmse"],
+    "evaluation.metrics": ["mae", "mape", "mpe", "rmse", "smape"],
     "evaluation.quantiles": ["wis"],
     "features.snapshot": ["Snapshot"],
     "flows.explanation": ["explain"],
@@ -59,6 +64,8 @@ _HOMES = {
     "flows.ingestion": ["ingest"],
     "flows.refreshing": ["refresh"],
     "flows.results": ["evaluate", "export", "report"],
+    "flows.estimation": ["estimate"],
+    "flows.scenarios": ["whatif"],
     "flows.studies": ["study"],
     "models.base": ["Forecast", "Forecaster"],
     "project": ["Project", "load_project"],

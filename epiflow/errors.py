@@ -44,10 +44,11 @@ class DamageError(WorkspaceError):
         return "{} {}.\nRestore it from a backup. No other file has been touched.".format(*self.args)
 
 
-def require_extra(module: str, extra: str) -> None:
+def require_extra(extra: str, *modules: str) -> None:
     """Refuse a command whose optional library is missing, before any work is done."""
-    if importlib.util.find_spec(module) is None:
-        raise EpiflowError(f'This command needs {module}. In epiflow\'s folder, run: pip install ".[{extra}]"')
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise EpiflowError(f'This command needs {module}. In epiflow\'s folder, run: pip install ".[{extra}]"')
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """The project file: what to forecast, and how to read each signal."""
 
 import datetime
+import math
 import re
 import tomllib
 import zoneinfo
@@ -93,6 +94,7 @@ class Signal(Source):
     recode: dict[str, str] = {}
     aggregate: Literal["sum", "mean"] | None = None
     cumulative: bool = False
+    survey: bool = False
     lag_days: int = Field(0, ge=0, le=366)
     vintage: str | None = None
     range: tuple[float, float] | None = None
@@ -167,6 +169,28 @@ class Signal(Source):
         return self.aggregate or ("sum" if self.from_region else None)
 
 
+class Derived(_Table):
+    """A target that is worked out from the signal `of`."""
+
+    of: str
+    over: str | None = None
+    sum: int | None = Field(None, ge=1, le=366)
+    mean: int | None = Field(None, ge=1, le=366)
+    per: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.sum and self.mean:
+            raise ValueError("give `sum` or `mean`, and not both.")
+        if self.over and (self.sum or self.per):
+            raise ValueError("a ratio takes `mean`, and neither `sum` nor `per`.")
+        return self
+
+    @property
+    def window(self) -> int:
+        return self.sum or self.mean or 1
+
+
 class Paths(BaseModel):
     """Where a project lives. These come from the caller and not from the file."""
 
@@ -190,9 +214,11 @@ class Project(_Table):
     skip: Texts = []
     members: Texts = []
     models: dict[str, dict[str, Any]] = {}
+    intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
     schedule: str = "0 7 * * *"
     timezone: Zone = None
     signals: dict[str, Signal]
+    derived: dict[str, Derived] = {}
     population: Population | None = None
     paths: Paths
 
@@ -204,17 +230,47 @@ class Project(_Table):
 
     @model_validator(mode="after")
     def _target_is_a_signal(self) -> Self:
-        if self.target not in self.signals:
-            hint = suggest(self.target, self.signals)
+        if self.target not in self.signals | self.derived:
+            hint = suggest(self.target, [*self.signals, *self.derived])
             raise ValueError(f'the target "{self.target}" has no [signals.{self.target}] table. {hint}')
-        if self.signals[self.target].fill or self.signals[self.target].fill_days is not None:
-            raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.target}].")
+        for name, derived in self.derived.items():
+            if name in self.signals:
+                raise ValueError(f"[derived.{name}] has the name of a signal. Choose another.")
+            for signal in {derived.of, derived.over or derived.of} - self.signals.keys():
+                raise ValueError(f'in [derived.{name}], "{signal}" is no signal. {suggest(signal, self.signals)}')
+            if derived.per and not self.population:
+                raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
+        if self.source not in self.covariates and (self.signal.fill or self.signal.fill_days is not None):
+            raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.source}].")
+        if self.intervals == "poisson-gamma" and self.ceiling <= 1:
+            raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
         return self
 
     @property
+    def derivation(self) -> Derived | None:
+        return self.derived.get(self.target)
+
+    @property
+    def source(self) -> str:
+        """The signal that the target is, or is derived from."""
+        return self.derivation.of if self.derivation else self.target
+
+    @property
+    def signal(self) -> Signal:
+        return self.signals[self.source]
+
+    @property
     def covariates(self) -> list[str]:
-        """Every signal but the target."""
-        return sorted(name for name in self.signals if name != self.target)
+        """Every signal but surveys and the target's source. A ratio does not show its numerator, so that is one too."""
+        hidden = None if self.derivation and self.derivation.over else self.source
+        return sorted(name for name, signal in self.signals.items() if name != hidden and not signal.survey)
+
+    @property
+    def ceiling(self) -> float:
+        """The most that a region's target can be. The top of `range` holds for a mean of values, but not for a sum."""
+        if self.derivation:
+            return 1 if self.derivation.over else math.inf
+        return self.signal.range[1] if self.signal.range and self.signal.merge != "sum" else math.inf
 
     @property
     def name(self) -> str:
@@ -225,7 +281,7 @@ class Project(_Table):
     @property
     def is_level(self) -> bool:
         """Whether the target is averaged over days and regions, as a rate is, and not added up."""
-        return self.signals[self.target].aggregate == "mean"
+        return bool(self.derivation) or self.signal.aggregate == "mean"
 
     def today(self) -> datetime.date:
         """The date in the project's time zone, or else in the machine's."""

@@ -26,7 +26,14 @@ def model_version(cls: type) -> str:
             sources.append(Path(inspect.getfile(base)))
         except (TypeError, OSError):  # built in
             continue
-    return f"{_shared_version()}-{_digest(*(source for source in sources if source.is_file()))}"
+    digest = _digest(*(source for source in sources if source.is_file()))
+    return "-".join([_shared_version(), *map(metadata.version, libraries_of(cls)), digest])
+
+
+def libraries_of(cls: type) -> list[str]:
+    """The optional ones that a built-in model needs."""
+    needs = getattr(cls, "needs", {}) if cls.__module__.startswith("epiflow.") else {}
+    return [name for names in needs.values() for name in names]
 
 
 @cache

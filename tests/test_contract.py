@@ -11,6 +11,11 @@ from epiflow.models.registry import MODELS, resolve
 from epiflow.models.training import run_model
 from tests.helpers import waves, write_project
 
+VARIANTS = {
+    "soft": {"model": "gaussian-process", "soft": True},
+    "soft, direct": {"model": "svr", "soft": True, "direct": True, "lags": 7},
+    "bayesian": {"model": "harmonic-spatial", "residuals": "bayesian"},
+}
 USUAL = waves(90).astype(float)
 SERIES = {
     "usual": USUAL,
@@ -32,16 +37,16 @@ def run(tmp_path, name, kind):
     origin = table.index[-1].date()
     days = [origin - timedelta(back) for back in range(7) if origin - timedelta(back) >= table.index[0].date()]
     snapshots = {day: take_snapshot(table[: str(day)], project, day)[0] for day in days}
-    return run_model(resolve(name, {}), [origin], snapshots[origin].regions, snapshots), project.horizon
+    return run_model(resolve(name, VARIANTS), [origin], snapshots[origin].regions, snapshots), project.horizon
 
 
 @pytest.mark.parametrize("kind", SERIES)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*MODELS, *VARIANTS])
 def test_finite_and_not_negative_or_else_declined_as_too_short(tmp_path, name, kind):
     outcomes, horizon = run(tmp_path, name, kind)
     assert [outcome.region for outcome in outcomes] == ["north", "south"]
     for outcome in outcomes:
-        if len(SERIES[kind]) < resolve(name, {}).trait("min_history", 1):
+        if len(SERIES[kind]) < resolve(name, VARIANTS).trait("min_history", 1):
             assert outcome.note.startswith("it needs")
             continue
         assert outcome.values is not None, outcome.trace
@@ -51,7 +56,7 @@ def test_finite_and_not_negative_or_else_declined_as_too_short(tmp_path, name, k
             np.testing.assert_allclose(outcome.values, SERIES[kind].iloc[0, 0], rtol=0.35, atol=0.05)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*MODELS, *VARIANTS])
 def test_repeatable(tmp_path, name):
     first, second = ([outcome.values for outcome in run(tmp_path, name, "usual")[0]] for _ in range(2))
     np.testing.assert_array_equal(first, second)

@@ -11,7 +11,7 @@ from epiflow.models.ensembles import ENSEMBLES
 from epiflow.models.registry import MODELS
 from tests.helpers import waves, write_rows
 
-EVERY_MODEL = [*MODELS, *ENSEMBLES]
+EVERY_MODEL = [*MODELS, "soft", *ENSEMBLES]
 FIRST, ORIGIN, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 20)
 SIGNALS = """vintage = "filename"
 [signals.tests]
@@ -21,6 +21,9 @@ date = "day"
 value = "n"
 vintage = "filename"
 fill = "spline"
+[models.soft]
+model = "rbf-net"
+soft = true
 """
 KEYS = {"top": 'total = "all"\nskip = ["west"]\nhorizon = 7', "signal": SIGNALS, "path": "c_*.csv"}
 REGIONS = ["north", "west"]
@@ -55,7 +58,7 @@ def backfilled(new_project):
 def reference(backfilled):
     rows = exported(backfilled, start=ORIGIN, end=ORIGIN)
     counts = rows.query("output_type_id == 0.5").groupby("model_id").size()
-    assert counts.to_dict() == dict.fromkeys([*MODELS, *ENSEMBLES], 2 * 7)
+    assert counts.to_dict() == dict.fromkeys(EVERY_MODEL, 2 * 7)
     return rows
 
 

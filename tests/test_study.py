@@ -8,9 +8,8 @@ import pytest
 
 import epiflow
 from epiflow.evaluation.explanations import Explanation
-from epiflow.flows import studies
 from epiflow.outputs.pages import render
-from epiflow.studies.protocol import Explain, Forecasts, Trial
+from epiflow.studies.protocol import Evidence, Forecasts, Trial
 from epiflow.studies.spain_ensemble import STUDY
 from epiflow.studies.spain_ensemble.results import Bench
 from epiflow.studies.spain_ensemble.trials import TEST, VALIDATION
@@ -29,7 +28,8 @@ def planted(trial):
 def test_tables_and_findings_follow_from_the_forecasts():
     inputs = pd.DataFrame({"lag 1": [1.0, 2]})
     explanations = [Explanation("knn", inputs, inputs, np.zeros(2))]
-    results = STUDY.results({name: planted(trial) for name, trial in STUDY.trials.items()}, explanations)
+    evidence = Evidence(None, {name: planted(trial) for name, trial in STUDY.trials.items()}, {}, explanations)
+    results = STUDY.results(evidence)
     value = results.set_index(["experiment", "model", "metric"])["value"]
     assert value.index.is_unique
     assert value["scenario-2", "mean-all", "mape"] == pytest.approx(0.1)
@@ -38,7 +38,7 @@ def test_tables_and_findings_follow_from_the_forecasts():
     assert results["published"].count() == 2 * (3 * 2 * 4 + 3)
     assert results.query("experiment == 'covariates'")["model"].nunique() == 1 + 7
 
-    sections = STUDY.sections(results, explanations)
+    sections = STUDY.sections(results, evidence)
     assert list(sections[0].blocks[1]["Holds"][:2]) == ["yes", "yes"]
     assert "0.300 (0.599)" in render("", "", sections, "")
 
@@ -55,18 +55,18 @@ def test_the_papers_weights_never_see_the_test_origins():
 def test_a_cut_down_study_runs_on_the_publishers_files(shared, new_project, tmp_path, monkeypatch):
     specs = [spec for spec in STUDY.trials["everywhere"].specs if spec.name.startswith(("naive", "kernel"))]
 
-    def results(trials, explanations):
-        bench = Bench("ES", trials["only"])
+    def results(evidence):
+        bench = Bench("ES", evidence.trials["only"])
         rows = [(*row, None) for name, path in bench.paths.items() for row in bench.score("alone", name, path)]
         return pd.DataFrame(rows, columns=["experiment", "model", "metric", "value", "published"])
 
     small = STUDY._replace(
         trials={"only": Trial(specs, TEST, ["ES"])},
-        explain=Explain([], TEST[-1], "ES"),
+        explain=None,
         results=results,
         sections=lambda *_: [],
     )
-    monkeypatch.setitem(studies.STUDIES, "spain-ensemble", small)
+    monkeypatch.setattr("epiflow.studies.spain_ensemble.STUDY", small)
     workspace = new_project().paths.workspace
     epiflow.study("spain-ensemble", tmp_path, data=shared / "data", workspace=workspace, workers=1)
     assert pd.read_csv(tmp_path / "results.csv")["value"][0] == pytest.approx(0.360, abs=5e-4)

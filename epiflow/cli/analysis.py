@@ -10,6 +10,7 @@ import epiflow
 from epiflow.cli.options import (
     DEFAULT_PROJECT,
     Data,
+    Members,
     ProjectFile,
     Scheduler,
     Workers,
@@ -18,6 +19,7 @@ from epiflow.cli.options import (
     open_project,
     split,
 )
+from epiflow.studies import STUDIES
 
 commands = typer.Typer()
 
@@ -45,12 +47,89 @@ def explain(
     print("The plots are " + (f"in {out}, and " if out else "") + "in the run's explanation.html: see `epiflow ui`.")
 
 
+def _fraction(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is neither like 10% nor like 0.1.') from None
+
+
+@commands.command()
+def whatif(
+    region: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Where; may be repeated. Default: all.")
+    ] = None,
+    grow: Annotated[float | None, typer.Option(parser=_fraction, metavar="10%", help="It grows so much a day.")] = None,
+    scale: Annotated[float | None, typer.Option(metavar="X", help="Or it is so many times what it was.")] = None,
+    days: Annotated[int, typer.Option(metavar="N", help="Over so many last days.")] = 14,
+    covariate: Annotated[str | None, typer.Option(metavar="NAME", help="What changes. Default: the target.")] = None,
+    origin: Annotated[date | None, date_option("--origin", "Default: the latest day with new target data.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: whatif.html in the workspace.")] = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+    models: Members = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Forecast from another recent history, as a ratio to the unchanged forecast."""
+    from epiflow.cli.tables import show
+    from epiflow.outputs.scenarios import CAVEAT, last_horizon
+
+    loaded = open_project(project, data, workspace)
+    out = out or loaded.paths.workspace / "whatif.html"
+    table = epiflow.whatif(
+        loaded,
+        origin,
+        regions=region,
+        covariate=covariate,
+        grow=grow,
+        scale=scale,
+        days=days,
+        out=out,
+        models=split(models),
+        workers=workers,
+        scheduler=scheduler,
+    )
+    show(last_horizon(table).head(60), "The changed forecast over the unchanged one, with its 95% interval")
+    print(f"{CAVEAT}\nWrote {out}")
+
+
+@commands.command()
+def estimate(
+    stacker: Annotated[str, typer.Option(metavar="NAME", help="linear, beta, genetic or network.")] = "linear",
+    aggregation: Annotated[
+        str, typer.Option(metavar="NAME", help="two-rounds, non-cumulative or cumulative.")
+    ] = "two-rounds",
+    origin: Annotated[date | None, date_option("--origin", "The last day. Default: the latest with data.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all estimates as CSV.")] = None,
+    project: ProjectFile = DEFAULT_PROJECT,
+    data: Data = None,
+    workspace: WorkspaceDir = None,
+) -> None:
+    """Estimate prevalence at a survey's rounds and since the last, from daily signals."""
+    from epiflow.cli.tables import show
+    from epiflow.outputs.estimates import latest_estimates
+    from epiflow.outputs.exports import csv_text, write_text
+
+    loaded = open_project(project, data, workspace)
+    table = epiflow.estimate(loaded, origin, stacker=stacker, aggregation=aggregation)
+    if out:
+        write_text(out, csv_text(table))
+    latest = latest_estimates(table)
+    show(latest, "Prevalence, with its 95% interval", dict.fromkeys(latest, "{:.1%}"))
+    print(f"{table.attrs['formula']}\nThe plots are in the run's estimates.html: see `epiflow ui`.")
+
+
 @commands.command()
 def study(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="spain-ensemble")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help=", ".join(STUDIES))],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write results.csv and report.html.")],
     data: Annotated[Path, typer.Option(metavar="DIR", help="The folder with the study's data.")] = Path(),
     workspace: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: workspace in --out.")] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Repeats of what is random. Default: 2.")
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -59,6 +138,8 @@ def study(
     from epiflow.cli.terminal import prepare_terminal
 
     prepare_terminal()
-    results = epiflow.study(name, out, data=data, workspace=workspace, workers=workers, scheduler=scheduler)
+    results = epiflow.study(
+        name, out, data=data, workspace=workspace, seeds=seeds, workers=workers, scheduler=scheduler
+    )
     show(results.dropna(subset="published"), "Beside the published figures")
     print(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")

@@ -35,6 +35,12 @@ def mpe(forecast: ArrayLike, truth: ArrayLike) -> float:
     return mean_of_known(relative_error(forecast, truth))
 
 
+def smape(forecast: ArrayLike, truth: ArrayLike) -> float:
+    """Symmetric mean absolute percentage error, as a fraction from 0 to 2. Where both are 0 the error is 0."""
+    size = (np.abs(np.asarray(forecast, dtype=float)) + np.abs(np.asarray(truth, dtype=float))) / 2
+    return mean_of_known(abs(error(forecast, truth)) / np.where(size == 0, 1, size))
+
+
 def mean_of_known(values: np.ndarray) -> float:
     known = values[~np.isnan(values)]
     return float(known.mean()) if known.size else float("nan")

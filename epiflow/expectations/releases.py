@@ -31,10 +31,10 @@ def check_releases(project: Project, stored: Observations, rows: pd.DataFrame, a
         return Checked(verdict)
 
     rows = merge_repeats(rows, signal)
-    period = native_period(rows) or (stored.period if stored.records else project.calendar.days)
+    period = 1 if signal.survey else native_period(rows) or (stored.period if stored.records else project.calendar.days)
     if period == 7 and signal.week_dated == "start":
         rows["date"] += pd.Timedelta(days=6)
-    if stored.name == project.target:
+    if stored.name == project.source and not signal.survey:
         check_series(verdict, project, rows, period)
 
     parts = {stored.available_on(vintage.date()): part for vintage, part in _by_vintage(rows)}

@@ -14,7 +14,7 @@ _FILLED = "A period without a usable value is estimated when a forecast is made.
 
 def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, period: int) -> None:
     """`rows` has one row per vintage, region and date, in that order; a week is dated by its last day."""
-    signal, calendar = project.signals[project.target], project.calendar
+    signal, calendar = project.signal, project.calendar
     # A vintage column may list only the values that changed, so its rows are no series.
     whole = signal.vintage in (None, "filename")
     follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())

@@ -19,7 +19,7 @@ def with_covariate(
     origin, regions, notes = pd.Timestamp(snapshot.origin), np.array(snapshot.regions), []
     values = np.full(snapshot.values.shape, np.nan)
     if len(published) and published.index[0] <= origin:
-        known = increments(published, native, signal, origin)
+        known = increments(published, native, signal.cumulative, origin)
         known = known.reindex(pd.date_range(known.index[0], origin, unit="s"))
         method = signal.fill or "forward"
         daily = FILLS[method](known, *([] if signal.fill_days is None else [signal.fill_days]))

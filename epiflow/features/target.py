@@ -20,17 +20,19 @@ _COMPLETE_TO_LEARN = 0.75  # once it is corrected
 _MOSTLY = 0.9  # a total counts as reported when so much of it is
 
 
-def per_period(published: pd.DataFrame, native: int, project: Project, day: date, mend: bool = False) -> pd.DataFrame:
+def per_period(
+    published: pd.DataFrame, native: int, project: Project, day: date, mend: bool = False, signal: Signal | None = None
+) -> pd.DataFrame:
     """New events in each of the project's periods that has ended by `day`, NaN where that is not known.
 
     `published` has a row per date, `native` days apart but for gaps, and a column per region. A week that
-    lacks a day is not known; with `mend`, up to three of its days are estimated.
+    lacks a day is not known; with `mend`, up to three of its days are estimated. `signal` is by default the target's.
     """
-    signal, calendar = project.signals[project.target], project.calendar
+    signal, calendar = signal or project.signal, project.calendar
     end = pd.Timestamp(calendar.last_ended(day))
     if published.empty or published.index[0] > end:
         return published.iloc[:0, :0]
-    table = increments(published, native, signal, end)
+    table = increments(published, native, signal.cumulative, end)
     if _is_daily_count(table, native, signal):
         table = pd.DataFrame(with_days_off(table.to_numpy()), table.index, table.columns)
     if native < calendar.days:
@@ -43,10 +45,10 @@ def per_period(published: pd.DataFrame, native: int, project: Project, day: date
     return table.loc[table.first_valid_index() :]
 
 
-def increments(published: pd.DataFrame, native: int, signal: Signal, end: pd.Timestamp) -> pd.DataFrame:
+def increments(published: pd.DataFrame, native: int, cumulative: bool, end: pd.Timestamp) -> pd.DataFrame:
     """A row for every date up to `end`. A running total becomes its rises, spread evenly over any gap."""
     table = published.reindex(pd.date_range(published.index[0], end, freq=f"{native}D", unit="s"))
-    return table.interpolate(limit_area="inside").diff() if signal.cumulative else table
+    return table.interpolate(limit_area="inside").diff() if cumulative else table
 
 
 def _is_daily_count(table: pd.DataFrame, native: int, signal: Signal) -> bool:
@@ -95,7 +97,7 @@ def take_snapshot(
     """
     period, regions, reported = project.calendar.days, list(table.columns), table.to_numpy()
     published = reported
-    if _is_daily_count(table, period, project.signals[project.target]):
+    if _is_daily_count(table, period, project.signal):
         reported = spread_backlogs(reported)
     elif mended is not None:
         reported = np.where(np.isnan(reported), np.nan, mended.reindex_like(table))
@@ -110,7 +112,7 @@ def take_snapshot(
     observed = partial | ~(np.isnan(estimate.values) | (estimate.share < _COMPLETE_TO_LEARN))
 
     started, ahead = np.maximum.accumulate(~missing, axis=0), np.maximum.accumulate(~missing[::-1], axis=0)[::-1]
-    overdue = (~ahead).sum(axis=0) * period > project.signals[project.target].lag_days + _USUAL_WAIT_DAYS
+    overdue = (~ahead).sum(axis=0) * period > project.signal.lag_days + _USUAL_WAIT_DAYS
     ends = table.index[ahead.sum(axis=0).min() - 1]
     stale = f"taken from the trend, as the data is stale (some since {ends:%Y-%m-%d})"
     learnt = f"corrected for late reports, as seen in {plural(completeness.releases if completeness else 0, 'release')}"
@@ -151,4 +153,4 @@ def unit_of(reported: np.ndarray) -> float:
 
 def _divisor(started: np.ndarray, project: Project) -> np.ndarray | int:
     """The total of values that are averaged, such as rates, is their mean."""
-    return started.sum(axis=1) if project.signals[project.target].aggregate == "mean" else 1
+    return started.sum(axis=1) if project.signal.aggregate == "mean" else 1

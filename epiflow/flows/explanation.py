@@ -32,7 +32,7 @@ def explain(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """SHAP values of the learners for one region. Returns each input's importance; `out` gets the plots."""
-    require_extra("shap", "explain")
+    require_extra("explain", "shap")
     project = as_project(project)
     with writing(project, "explain") as run, open_workers(workers, scheduler) as pool:
         specs, members, _ = line_up(project, models or LEARNERS)

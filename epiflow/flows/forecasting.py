@@ -78,5 +78,5 @@ def forecast_origins(
         project, combined.forecasts, record, last if live and last >= latest_origin(project) else None
     )
     if live:
-        record_ensemble(run, fit_ensemble(plan, snapshots, outcomes, combined, pool), project.target)
+        record_ensemble(run, fit_ensemble(plan, snapshots, outcomes, combined, pool), plan)
     return made, describe_models(run, plan, outcomes, combined)

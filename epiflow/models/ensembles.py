@@ -62,6 +62,18 @@ def stack(members: np.ndarray, past: Past) -> np.ndarray:
     return stacked
 
 
+def over_origins(members: np.ndarray, past: Past) -> np.ndarray:
+    """Christakis et al. (2021): the members' mean from this origin and the two before, weighted 3, 2 and 1.
+
+    The last horizons are beyond the earlier origins' reach, and take the weights that are left.
+    """
+    count, horizon = members.shape[1:3]
+    means = mean(np.concatenate([members, past.forecasts[:, :2]], axis=1), past)  # latest first
+    means = np.pad(means, ((0, 2), (0, 2), (0, 0)), constant_values=np.nan)
+    lagged = np.stack([means[back : back + count, back : back + horizon] for back in range(3)])
+    return _weighted(lagged, np.reshape([3, 2, 1], (3, 1, 1)))
+
+
 Combination = Callable[[np.ndarray, Past], np.ndarray]
 
 ENSEMBLES: dict[str, Combination] = {
@@ -71,6 +83,7 @@ ENSEMBLES: dict[str, Combination] = {
     "ensemble-wavg": weighted_average,
     "ensemble-wavg-horizon": weighted_by_horizon,
     "ensemble-stack": stack,
+    "ensemble-origins": over_origins,
 }
 ALWAYS = ("ensemble", "ensemble-mean", "ensemble-median", "ensemble-wavg")  # the others run when named
 

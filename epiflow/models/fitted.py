@@ -13,7 +13,7 @@ import numpy as np
 
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.ensembles import ENSEMBLES, Past
-from epiflow.models.intervals import Calibration
+from epiflow.models.intervals import Intervals
 from epiflow.models.registry import BASELINE, ModelSpec
 from epiflow.models.training import Trainer, groups_of, predict
 
@@ -52,7 +52,7 @@ class FittedEnsemble:
     members: Sequence[str]
     models: Sequence[Fitted]  # of the members and the baseline
     past: Past
-    calibration: Calibration
+    calibration: Intervals
 
     def paths(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
         """Each model's (horizon, regions) point forecasts, and the ensemble's, from a snapshot of the same regions."""

@@ -6,7 +6,7 @@ errors say of the horizon, of the last days and of the region. The quantiles hav
 errors of one epidemic move together, so a few weeks of them are far too few to show their own tails.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox, stdtrit
@@ -18,6 +18,12 @@ _POWER = 0.25  # between the logarithm, whose upper tail explodes, and the squar
 _FREEDOM = 3.5
 _SHAPE = 0.8 * stdtrit(_FREEDOM, LEVELS) / stdtrit(_FREEDOM, 0.75)  # in units of the mean absolute error
 _LARGEST = 5  # times its prior: one wild error must not widen weeks of intervals
+
+
+class Intervals(Protocol):
+    def quantiles(self, point: np.ndarray) -> np.ndarray:
+        """(horizon, regions) -> (horizon, regions, levels)."""
+        ...
 
 
 class Calibration(NamedTuple):

@@ -17,6 +17,7 @@ from epiflow.models.base import Forecast, seed_for
 _FOLDS = 5
 _LEAST_PAIRS = 14
 _MOST_PAIRS = 730
+_COMPONENTS = 8
 _COVARIATE_LAG_DAYS = 14
 _ORDERS = {"velocity": 1, "acceleration": 2}
 
@@ -27,12 +28,15 @@ class LaggedLearner:
 
     With `growth`, inputs and output are logarithms less their mean over the last week, so that one wave
     teaches the next whatever their sizes. Without it they are raw counts, as in the paper. With `direct`
-    all horizons are predicted at once. docs/models.md describes the other settings.
+    all horizons are predicted at once. With `soft` one regressor serves all regions, through their projections on
+    the leading spatial eigenvectors (Torres-Signes et al., 2021), and takes no covariates.
+    docs/models.md describes the other settings.
     """
 
     lags: PositiveInt = 14
     growth: bool = True
     direct: bool = False
+    soft: bool = False
     covariates: list[str] | None = None
     accumulate: list[str] = field(default_factory=list)
     features: list[Literal["weekday", "velocity", "acceleration"]] = field(default_factory=list)
@@ -45,6 +49,10 @@ class LaggedLearner:
     def regressor(self, seed: int) -> Any:
         """An unfitted scikit-learn regressor."""
         raise NotImplementedError
+
+    @property
+    def pooled(self) -> bool:
+        return self.soft
 
     @property
     def min_history(self) -> int:
@@ -60,7 +68,7 @@ class LaggedLearner:
         if not grid or len(inputs) < (_FOLDS + 1) * (_LEAST_PAIRS + overlap):
             return {}
         search = GridSearchCV(
-            self._pipeline(history),
+            self.pipeline(history),
             {f"regressor__model__{name}": values for name, values in grid.items()},
             scoring="neg_mean_squared_error",
             cv=TimeSeriesSplit(_FOLDS, gap=overlap),
@@ -73,37 +81,48 @@ class LaggedLearner:
     def fit(self, history: Snapshot) -> Self:
         inputs, outputs = self.training_pairs(history)
         self.typical_ = inputs.mean()  # its index is the inputs in use
-        self.pipeline_ = self._pipeline(history).fit(inputs.to_numpy(), outputs)
+        self.pipeline_ = self.pipeline(history).fit(inputs.to_numpy(), outputs)
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         period, horizon = snapshots[0].period, snapshots[0].horizon
-        paths = np.stack([self._encode(snapshot)[-self.lags :] for snapshot in snapshots])
+        paths = np.vstack([self._series(snapshot)[-self.lags :].T for snapshot in snapshots])
+        floor = -np.inf if self.soft else 0
         each = [self._drivers(snapshot) for snapshot in snapshots]
-        drivers = {name: np.stack([own[name][-horizon:] for own in each]) for name in each[0]}
+        drivers = {
+            name: np.repeat([own[name][-horizon:] for own in each], len(paths) // len(each), axis=0) for name in each[0]
+        }
         for step in range(1 if self.direct else horizon):
             columns, level = self._inputs(paths[:, -self.lags :], {k: v[:, step] for k, v in drivers.items()}, period)
             inputs = np.column_stack([columns[name] for name in self.typical_.index])
             change = self.pipeline_.predict(np.where(np.isnan(inputs), self.typical_, inputs))
-            paths = np.column_stack([paths, np.maximum(change.reshape(len(paths), -1) + level, 0)])
-        paths = paths[:, -horizon:, None]
+            paths = np.column_stack([paths, np.maximum(change.reshape(len(paths), -1) + level, floor)])
+        paths = paths[:, -horizon:].reshape(len(snapshots), -1, horizon).transpose(0, 2, 1)
+        if self.soft:
+            recent = [self._encode(snapshot)[-(7 // period) :].mean(axis=0) for snapshot in snapshots]
+            paths = np.stack([self.restore(*each) for each in zip(paths, recent, strict=True)]).clip(0)
         units = np.reshape([snapshot.unit for snapshot in snapshots], (-1, 1, 1))
         return Forecast(np.expm1(paths) * units if self.growth else paths)
 
-    def training_pairs(self, history: Snapshot) -> tuple[pd.DataFrame, np.ndarray]:
+    def training_pairs(self, history: Snapshot, most: int | None = _MOST_PAIRS) -> tuple[pd.DataFrame, np.ndarray]:
         """Named inputs, and outputs (pairs,) or (pairs, horizon), for the periods that were reported.
 
         A covariate that the region lacks is left out, and one that starts late takes its mean until then.
         """
         steps = history.horizon if self.direct else 1
-        windows = sliding_window_view(self._encode(history), self.lags + steps)
-        usable = history.observed[self.lags + steps - 1 :, 0]
+        if self.soft:
+            encoded = self._encode(history)
+            self.centre_ = encoded.mean(axis=0)
+            self.basis_ = np.linalg.svd(encoded - self.centre_, full_matrices=False)[2][:_COMPONENTS].T
+        windows = sliding_window_view(self._series(history), self.lags + steps, axis=0)  # (dates, series, window)
+        usable, width = history.observed[self.lags + steps - 1 :].any(axis=1), windows.shape[1]
         if self.since:
             usable = usable & (history.dates[: len(windows)] >= pd.Timestamp(self.since))
-        starts = np.flatnonzero(usable)[-_MOST_PAIRS:]
+        starts = np.flatnonzero(usable)[-most * min(width, 2) // width if most else 0 :]
+        windows, starts = windows[starts].reshape(-1, self.lags + steps), starts.repeat(width)
         drivers = {name: series[starts + self.lags] for name, series in self._drivers(history).items()}
-        columns, level = self._inputs(windows[starts, : self.lags], drivers, history.period)
-        inputs, outputs = pd.DataFrame(columns).dropna(axis="columns", how="all"), windows[starts, self.lags :] - level
+        columns, level = self._inputs(windows[:, : self.lags], drivers, history.period)
+        inputs, outputs = pd.DataFrame(columns).dropna(axis="columns", how="all"), windows[:, self.lags :] - level
         return inputs.fillna(inputs.mean()), outputs if steps > 1 else outputs[:, 0]
 
     def _inputs(
@@ -122,7 +141,7 @@ class LaggedLearner:
         length = len(snapshot.dates) + snapshot.horizon
         lag = max(_COVARIATE_LAG_DAYS // snapshot.period, snapshot.horizon)
         drivers = {}
-        for name in snapshot.covariates if self.covariates is None else self.covariates:
+        for name in () if self.soft else snapshot.covariates if self.covariates is None else self.covariates:
             series = snapshot.covariates[name][:, 0]
             if name in self.accumulate and not np.isnan(series).all():
                 series = np.nancumsum(series)
@@ -134,10 +153,19 @@ class LaggedLearner:
             drivers["weekday"] = (snapshot.dates[0].day_of_week + snapshot.period * np.arange(length)) % 7.0
         return drivers
 
-    def _encode(self, snapshot: Snapshot) -> np.ndarray:
-        return np.log1p(snapshot.values[:, 0] / snapshot.unit) if self.growth else snapshot.values[:, 0]
+    def restore(self, projections: np.ndarray, recent: np.ndarray) -> np.ndarray:
+        """(periods, regions) from projections. What the eigenvectors miss of the `recent` values stays as it is."""
+        moves = projections - np.einsum("...r,rk->...k", recent - self.centre_, self.basis_)
+        return recent + np.einsum("tk,rk->tr", moves, self.basis_)
 
-    def _pipeline(self, history: Snapshot) -> Any:
+    def _series(self, snapshot: Snapshot) -> np.ndarray:
+        """(dates, series) to learn and to continue."""
+        return (self._encode(snapshot) - self.centre_) @ self.basis_ if self.soft else self._encode(snapshot)
+
+    def _encode(self, snapshot: Snapshot) -> np.ndarray:
+        return np.log1p(snapshot.values / snapshot.unit) if self.growth else snapshot.values
+
+    def pipeline(self, history: Snapshot) -> Any:
         """The regressor between standardised inputs and a standardised output."""
         from sklearn.compose import TransformedTargetRegressor
         from sklearn.pipeline import Pipeline

@@ -1,4 +1,4 @@
-"""The four learners of Heredia Cacha et al. (2022), with grids over the settings that the paper tunes.
+"""The four learners of Heredia Cacha et al. (2022) and the six of Torres-Signes et al. (2021), with their grids.
 
 Each imports its library on first use, so that only the workers pay for it.
 """
@@ -43,3 +43,51 @@ class GradientBoosting(LaggedLearner):
         from xgboost import XGBRegressor
 
         return XGBRegressor(max_depth=3, max_bin=64, subsample=0.8, n_jobs=1, random_state=seed)
+
+
+class GRNN(LaggedLearner):
+    grid: ClassVar = {"bandwidth": [0.3, 0.05, 0.15, 0.6]}
+
+    def regressor(self, seed: int) -> Any:
+        return _regressors().KernelAverage()
+
+
+class MLP(LaggedLearner):
+    grid: ClassVar = {"hidden": [3, 1]}
+
+    def regressor(self, seed: int) -> Any:
+        return _regressors().Perceptron(penalty=1.0, seed=seed)
+
+
+class SVR(LaggedLearner):
+    grid: ClassVar = {"cost": [1.0, 10.0]}
+
+    def regressor(self, seed: int) -> Any:
+        return _regressors().SupportVectors()
+
+
+class BayesNet(LaggedLearner):
+    grid: ClassVar = {}  # the evidence does the tuning
+
+    def regressor(self, seed: int) -> Any:
+        return _regressors().EvidenceNetwork(seed=seed)
+
+
+class RBFNet(LaggedLearner):
+    grid: ClassVar = {"spread": [2.5, 5.0], "nodes": [10, 20]}
+
+    def regressor(self, seed: int) -> Any:
+        return _regressors().RadialNetwork()
+
+
+class GaussianProcess(LaggedLearner):
+    grid: ClassVar = {"length": [3.0, 1.5], "noise": [0.1, 0.01]}
+
+    def regressor(self, seed: int) -> Any:
+        return _regressors().ProcessMean()
+
+
+def _regressors() -> Any:
+    from epiflow.models import regressors
+
+    return regressors

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from epiflow.errors import ProjectError, suggest
+from epiflow.errors import ProjectError, require_extra, suggest
 from epiflow.models.base import Forecaster
 
 MODELS = {
@@ -28,6 +28,15 @@ MODELS = {
     "damped-trend": "epiflow.models.pooled:DampedTrend",
     "pooled-ar": "epiflow.models.pooled:PooledAR",
     "pooled-boosting": "epiflow.models.pooled:PooledBoosting",
+    "bilstm": "epiflow.models.bilstm:BiLSTM",
+    "positivity-net": "epiflow.models.positivity:PositivityNet",
+    "harmonic-spatial": "epiflow.models.harmonic:HarmonicSpatial",
+    "grnn": "epiflow.models.learners:GRNN",
+    "mlp": "epiflow.models.learners:MLP",
+    "svr": "epiflow.models.learners:SVR",
+    "bayes-net": "epiflow.models.learners:BayesNet",
+    "rbf-net": "epiflow.models.learners:RBFNet",
+    "gaussian-process": "epiflow.models.learners:GaussianProcess",
 }
 BASELINE = "naive"
 CURVES = ("gompertz", "logistic", "richards", "bertalanffy")
@@ -85,6 +94,8 @@ def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
         ) from None
     if not (isinstance(cls, type) and issubclass(cls, Forecaster)):
         raise ProjectError(f'"{base}" is not a class with the methods `fit` and `predict`.')
+    for extra, modules in getattr(cls, "needs", {}).items() if spec.built_in else ():
+        require_extra(extra, *modules)
     _check_settings(spec)
     return spec
 

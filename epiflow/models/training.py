@@ -67,6 +67,12 @@ def on_unpacked(
     return function(spec, origins, regions, {day: each.unpack() for day, each in snapshots.items()}, *extra)
 
 
+def quietly(function: Callable[[], T]) -> T:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return function()
+
+
 def groups_of(
     spec: ModelSpec, regions: Sequence[str], snapshots: Mapping[date, Snapshot]
 ) -> Iterator[tuple[Sequence[str], dict[date, Snapshot]]]:
@@ -84,10 +90,14 @@ class Trainer:
         self._tuned: dict[date | None, dict[str, Any]] = {None: {}}
 
     def days(self, origin: date) -> tuple[date | None, date]:
-        """The days to tune and to fit on. A young series goes untuned, and cannot wait for the refit grid."""
+        """The days to tune and to fit on. A young series goes untuned, and cannot wait for the refit grid.
+
+        Nor can a pooled model that has gained a region.
+        """
         tune, refit = training_days(self.spec, origin, self.views[origin].period)
         tunes = self.spec.trait("tune", None) and tune in self.enough
-        return tune if tunes else None, refit if refit in self.enough else origin
+        fits = refit in self.enough and self.views[refit].regions == self.views[origin].regions
+        return tune if tunes else None, refit if fits else origin
 
     def fit(self, origin: date, tuned: Mapping[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """The fitted model, and the settings that tuning chose. `tuned` gives them, where they are known."""

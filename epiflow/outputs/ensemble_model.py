@@ -3,6 +3,7 @@
 import gzip
 import pickle
 import shutil
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,7 @@ class EnsembleModel:
         return table[table["location"].isin(wanted)].sort_values("location", kind="stable", ignore_index=True)
 
 
-def save_model(ensemble: FittedEnsemble, target: str, folder: Path) -> None:
+def save_model(ensemble: FittedEnsemble, target: str, folder: Path, libraries: Iterable[str]) -> None:
     """The package's source goes with it, so that it loads where epiflow is absent or of another version."""
     import mlflow.pyfunc
 
@@ -60,7 +61,9 @@ def save_model(ensemble: FittedEnsemble, target: str, folder: Path) -> None:
     with gzip.open(data, "wb", compresslevel=1) as file:
         pickle.dump(EnsembleModel(ensemble, target), file)
     shutil.copytree(Path(__file__).parents[1], code, ignore=shutil.ignore_patterns("__pycache__"))
-    pins = [f"{name}=={found.version}" for name in _NEEDED for found in metadata.distributions(name=name)]
+    pins = [
+        f"{name}=={found.version}" for name in [*_NEEDED, *libraries] for found in metadata.distributions(name=name)
+    ]
     mlflow.pyfunc.save_model(
         str(folder), loader_module=__name__, data_path=str(data), code_paths=[str(code)], pip_requirements=pins
     )

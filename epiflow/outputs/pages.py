@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from importlib import resources
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jinja2
 import pandas as pd
@@ -65,6 +65,13 @@ def figure(x_title: str, y_title: str, height: int = 360, title: str = "") -> go
         "yaxis": axis | {"title": {"text": plain(y_title), "standoff": 8}},
     }
     return go.Figure(layout=layout)
+
+
+def add_band(plot: go.Figure, x: Any, low: Any, high: Any, middle: Any) -> None:
+    edge = {"mode": "lines", "line": {"width": 0}, "showlegend": False}
+    plot.add_scatter(x=x, y=low, name="from", **edge)
+    plot.add_scatter(x=x, y=high, name="to", fill="tonexty", fillcolor="rgba(0,114,178,.18)", **edge)
+    plot.add_scatter(x=x, y=middle, name="estimate", mode="lines", line={"color": COLOURS[0]})
 
 
 def plain(text: str) -> str:

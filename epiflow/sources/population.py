@@ -14,7 +14,7 @@ from epiflow.sources.tables import keep_where, open_table
 
 
 def read_population(file: File, source: Population, known: Iterable[str]) -> pd.DataFrame:
-    """`people` and a `label` by region. Names that `regions` groups are added up, and a figure that is repeated counts once."""
+    """`people` and a `label` by region. Names that `regions` groups are added up, and a repeat counts once."""
     found = open_table(file, source, [source.region, source.value, *filter(None, [source.label]), *source.where])
     region, value, label = map(found.place, (source.region, source.value, source.label or source.region))
     table = keep_where(found.read([region, value, label, *map(found.place, source.where)], [], [value]), found, source)

@@ -97,7 +97,8 @@ class Forecasts:
 
     def __init__(self, workspace: Workspace, project: Project) -> None:
         self._parts = Parts(workspace.root / "store" / "forecasts", _SCHEMA)
-        self._subject = {"target": project.target, "period": project.calendar.days}
+        derived = {"derived": project.derivation.model_dump(exclude_defaults=True)} if project.derivation else {}
+        self._subject = {"target": project.target, "period": project.calendar.days, **derived}
 
     def catalogue(self, selection: Selection = Selection()) -> pd.DataFrame:
         """The current forecasts: model, origin, digest, batch, kind, MLflow run, and whether dates were assumed."""

@@ -33,6 +33,7 @@ _NOT_IDENTITY = {
     "range",
     "encoding",
     "ignore",
+    "survey",
     "fill",
     "fill_days",
 }

@@ -16,7 +16,7 @@ from epiflow.errors import ProjectError, WorkspaceError
 from epiflow.models.registry import ModelSpec
 from epiflow.outputs.progress import progress
 from epiflow.provenance import code_version, model_version
-from epiflow.tasks.jobs import Job
+from epiflow.tasks.jobs import Call, Job
 from epiflow.tasks.workers import WorkerDied
 
 log = logging.getLogger(__name__)
@@ -69,12 +69,12 @@ class Cluster:
             time.sleep(0.5)
         return threads
 
-    def each(self, label: str, task: Task, jobs: Sequence[Job]) -> Iterator[Any]:
+    def each(self, label: str, task: Task, jobs: Sequence[Job | Call]) -> Iterator[Any]:
         """As `LocalWorkers.each`. Few jobs are sent ahead, since the scheduler holds their data."""
         waiting = iter(jobs)
-        running: dict[distributed.Future, tuple[Job, Any]] = {}
+        running: dict[distributed.Future, tuple[Job | Call, Any]] = {}
         if jobs and self.count:
-            self._check_code(list({job.spec.name: job.spec for job in jobs}.values()))
+            self._check_code(list({spec.name: spec for job in jobs for spec in job.specs}.values()))
         with progress(label, len(jobs)) as advance:
             for _ in jobs:
                 while not (done := next((future for future in running if future.done()), None)):

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 
 import numpy as np
@@ -12,14 +12,15 @@ from epiflow.errors import listing, plural
 from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.ensembles import ENSEMBLES, Past, inverse_rmse_weights, replay
-from epiflow.models.intervals import LEVELS, Calibration
+from epiflow.models.intervals import LEVELS, Calibration, Intervals
+from epiflow.models.poisson_gamma import PoissonGamma
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import Outcome
-from epiflow.project import Project
 from epiflow.store.forecasts import Quantiles
 from epiflow.tasks import step
 from epiflow.tasks.memory import give_back
 from epiflow.tasks.plan import Plan
+from epiflow.tasks.population import population_of
 from epiflow.tasks.snapshots import Snapshots
 from epiflow.tasks.training import Outcomes
 
@@ -34,13 +35,14 @@ class Combined:
     `past` and `calibration` are those of `ensemble` at the last origin.
     """
 
-    def __init__(self, forecasts: list[Quantiles], weights: pd.DataFrame, past: Past, calibration: Calibration) -> None:
+    def __init__(self, forecasts: list[Quantiles], weights: pd.DataFrame, past: Past, calibration: Intervals) -> None:
         self.forecasts, self.weights, self.past, self.calibration = forecasts, weights, past, calibration
 
 
 @step
 def combine_members(plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Combined:
     forecasts, weights, orphans = [], [], []
+    people = population_of(plan.project)
     for origin in plan.origins:
         snapshot = snapshots.by_day[origin].unpack()
         paths, past = paths_at(plan, snapshot, outcomes)
@@ -48,10 +50,9 @@ def combine_members(plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Com
         paths["ensemble"] = np.where(alone, paths[BASELINE], paths["ensemble"])
         orphans += [(origin, region) for region in np.array(snapshot.regions)[alone]]
 
-        leads = _leads(snapshot, [snapshots.by_day.get(day) for day in plan.past(origin)])
-        shared = past.truths, leads, snapshot.period, snapshot.unit, _ceilings(plan.project, snapshot)
+        intervals = intervals_at(plan, snapshots, snapshot, past.truths, people)
         for name, path in paths.items():
-            values = Calibration(path[1:], *shared).quantiles(path[0])
+            values = intervals(path[1:]).quantiles(path[0])
             forecasts.append(Quantiles(name, origin, snapshot.regions, snapshot.future_dates, LEVELS, values))
         recent = past.before(0, _WEIGHT_ORIGINS[snapshot.period])
         shares = inverse_rmse_weights(recent.errors)[:, 0].T
@@ -62,7 +63,7 @@ def combine_members(plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Com
     if orphans:
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     made = [each for each in forecasts if not np.isnan(each.values).all()]
-    calibration = Calibration(paths["ensemble"][1:], *shared)
+    calibration = intervals(paths["ensemble"][1:])
     return Combined(made, pd.concat(weights).rename_axis(["origin", "region"]), recent, calibration)
 
 
@@ -95,12 +96,25 @@ def _leads(snapshot: Snapshot, earlier: Sequence[Packed | None]) -> np.ndarray:
     return (table[:, None] + np.arange(1, snapshot.horizon + 1)[:, None]) * snapshot.period
 
 
-def _ceilings(project: Project, snapshot: Snapshot) -> np.ndarray:
-    """(regions, 1): the top of the target's `range`, which holds for a mean of its values but not for a sum."""
-    signal = project.signals[project.target]
-    top = signal.range[1] if signal.range and signal.merge != "sum" else np.inf
-    summed = (np.array(snapshot.regions) == snapshot.total) & (signal.merge != "mean") & (len(snapshot.regions) > 1)
-    return np.where(summed | (snapshot.values.max(axis=0) > top), np.inf, top)[:, None]
+def intervals_at(
+    plan: Plan, snapshots: Snapshots, snapshot: Snapshot, truths: np.ndarray, people: pd.Series
+) -> Callable[[np.ndarray], Intervals]:
+    """The project's kind of intervals, given a model's past forecasts."""
+    project = plan.project
+    is_total = (np.array(snapshot.regions) == snapshot.total) & (len(snapshot.regions) > 1)
+    if project.intervals == "calibrated":
+        leads = _leads(snapshot, [snapshots.by_day.get(day) for day in plan.past(snapshot.origin)])
+        unbounded = (is_total & (not project.is_level)) | (snapshot.values.max(axis=0) > project.ceiling + 1e-9)
+        unbounded &= not project.derivation
+        ceilings = np.where(unbounded, np.inf, project.ceiling)[:, None]
+        return lambda past: Calibration(past, truths, leads, snapshot.period, snapshot.unit, ceilings)
+    rate = project.derivation and project.derivation.per
+    weights = ~is_total * (people.reindex(snapshot.regions).to_numpy() if rate else 1.0)
+    # The last four weeks say what the total holds beyond the regions that are forecast.
+    recent = snapshot.values[-(28 // snapshot.period) :].sum(axis=0) + 1e-9
+    total = int(is_total.argmax()) if is_total.any() else None
+    weights = weights * recent[total or 0] / (recent * weights).sum()
+    return lambda past: PoissonGamma(past, truths, 1 if rate else snapshot.unit, total, weights)
 
 
 def report_outcomes(plan: Plan, outcomes: Outcomes) -> None:

@@ -29,7 +29,7 @@ def explain_learners(
 ) -> list[Explanation]:
     jobs = []
     for spec in specs:
-        if not issubclass(spec.cls, LaggedLearner):
+        if not issubclass(spec.cls, LaggedLearner) or spec.trait("soft", False):
             raise ProjectError(
                 f'"{spec.name}" cannot be explained. Choose from {listing(LEARNERS)} and their variants.'
             )

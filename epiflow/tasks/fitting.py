@@ -10,6 +10,7 @@ from epiflow.models.fitted import Fitted, FittedEnsemble, fit_model
 from epiflow.models.registry import BASELINE
 from epiflow.outputs.ensemble_model import save_model
 from epiflow.outputs.tracking import Run
+from epiflow.provenance import libraries_of
 from epiflow.tasks.combining import Combined
 from epiflow.tasks.jobs import Job, jobs_for
 from epiflow.tasks.plan import Plan
@@ -48,7 +49,8 @@ def fit_ensemble(
     return FittedEnsemble(snapshot, plan.members, sorted(models), combined.past, combined.calibration)
 
 
-def record_ensemble(run: Run, ensemble: FittedEnsemble | None, target: str) -> None:
+def record_ensemble(run: Run, ensemble: FittedEnsemble | None, plan: Plan) -> None:
     if ensemble:
         with run.model("ensemble") as folder:
-            save_model(ensemble, target, folder)
+            libraries = {name for spec in plan.specs.values() for name in libraries_of(spec.cls)}
+            save_model(ensemble, plan.project.target, folder, sorted(libraries))

@@ -39,7 +39,7 @@ def validate_signal(project: Project, name: str, run: Run, allow_shorter: bool, 
     try:
         releases, delivery.digests = _new_releases(project, name, known, download)
     except NoFileError as error:
-        if name == project.target:
+        if name == project.source:
             raise
         log.warning(f"{error} Until then, forecasts use what is stored of {name}.")
         return delivery
@@ -99,7 +99,7 @@ def _new_releases(
 
 def _spellings(project: Project, stored: Observations) -> list[str]:
     """Region names to keep to. The later outrank the earlier."""
-    target = Observations(Workspace(project.paths.workspace), project.target, project.signals[project.target])
+    target = Observations(Workspace(project.paths.workspace), project.source, project.signal)
     return [*filter(None, [project.total]), *project.skip, *target.regions, *stored.regions]
 
 

@@ -6,7 +6,7 @@ from copy import copy
 from datetime import date
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from epiflow.errors import listing
+from epiflow.errors import WorkspaceError, listing
 from epiflow.features.packing import Packed
 from epiflow.models.registry import ModelSpec
 from epiflow.models.training import on_unpacked, training_days
@@ -20,12 +20,27 @@ T = TypeVar("T")
 _MOST_TASKS = 64  # for one model: beyond that, regions share a task
 
 
+class Call:
+    """Any function that a worker is to call."""
+
+    specs: Sequence[ModelSpec] = ()  # the models that it must be able to import
+
+    def __init__(self, key: tuple[Any, ...], function: Callable[[], Any]) -> None:
+        self.key, self.function, self.label = key, function, " ".join(map(str, key))
+
+    def narrow(self) -> Self:
+        return self
+
+    def lost(self, error: Exception) -> Any:
+        raise WorkspaceError(f"{self.label} failed: {error}.")
+
+
 class Job:
     """One model, at some origins, for some regions."""
 
     def __init__(self, spec: ModelSpec, origins: list[date], regions: list[str], snapshots: Snapshots) -> None:
         self.spec, self.origins, self.regions = spec, origins, regions
-        self.label = f"{spec.name}: {listing(regions, 2)}"
+        self.specs, self.label = [spec], f"{spec.name}: {listing(regions, 2)}"
         self._extra: tuple[object, ...] = ()
         by_day = snapshots.by_day
         days = {*origins, *(other for day in origins for other in training_days(spec, day, by_day[day].period))}

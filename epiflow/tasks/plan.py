@@ -25,13 +25,19 @@ class Lineup(NamedTuple):
 
 def line_up(project: Project, models: Sequence[str] | None) -> Lineup:
     """The members that were named, or else the project's or the default ones, and the baselines beside them."""
+    if project.signal.survey:
+        raise ProjectError(f"The target {project.target} is a survey, too sparse to forecast. Run `epiflow estimate`.")
     if str(project.paths.file.parent) not in sys.path:
         sys.path.append(str(project.paths.file.parent))  # where a user's own models may lie
     for name, settings in project.models.items():
         if name in ENSEMBLES:
             raise ProjectError(f"[models.{name}]: that is an ensemble's name. Choose another.")
         if resolve(name, project.models).built_in:
-            for covariate in {*settings.get("covariates", ()), *settings.get("accumulate", ())} - {*project.covariates}:
+            for covariate in {
+                *settings.get("covariates", ()),
+                *settings.get("accumulate", ()),
+                *filter(None, [settings.get("incidence")]),
+            } - {*project.covariates}:
                 hint = suggest(covariate, project.covariates) if project.covariates else "Add it as a signal."
                 raise ProjectError(f'In [models.{name}], "{covariate}" is no covariate. {hint}')
     asked = [models or (), project.members]
@@ -64,7 +70,7 @@ def latest_origin(project: Project) -> date:
     """The latest day on which target data became available."""
     if day := target_of(project).extent()["last_available"]:
         return day
-    raise DataError(f"{project.signals[project.target].path} holds no value to forecast from.")
+    raise DataError(f"{project.signal.path} holds no value to forecast from.")
 
 
 def single_origin(project: Project, origin: date | None) -> list[date]:
@@ -83,8 +89,8 @@ def origins_between(project: Project, start: date, end: date, every: int | Liter
         if every is not None and every < 1:
             raise ProjectError(f"--every is {every}, but it should be at least 1.")
         return [start + timedelta(day) for day in range(0, (end - start).days + 1, every or project.calendar.days)]
-    if not project.signals[project.target].vintage:
-        raise ProjectError(f"--every vintage needs `vintage` in [signals.{project.target}].")
+    if not project.signal.vintage:
+        raise ProjectError(f"--every vintage needs `vintage` in [signals.{project.source}].")
     days = target_of(project).release_days
     if origins := [day for day in days if start <= day <= end]:
         return origins

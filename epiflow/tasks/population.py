@@ -1,6 +1,7 @@
 """Populations into the store, and out of it."""
 
 import logging
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -46,10 +47,10 @@ def labels_of(project: Project) -> dict[str, str]:
     return {fold(region): label for region, label in stored.items() if label and project.population}
 
 
-def population_of(project: Project) -> pd.Series:
-    """People in each of the target's regions and in their total, NaN where that is not known."""
+def population_of(project: Project, regions: Sequence[str] = ()) -> pd.Series:
+    """People in `regions`, by default the target's, and in their total, NaN where that is not known."""
     workspace = Workspace(project.paths.workspace)
-    regions = Observations(workspace, project.target, project.signals[project.target]).regions
+    regions = regions or Observations(workspace, project.source, project.signal).regions
     stored = Populations(workspace).latest()["people"] if project.population else pd.Series(dtype=float)
     by_name = {fold(region): count for region, count in stored.items()}
     people = pd.Series({region: by_name.get(fold(region)) for region in regions}, dtype=float)

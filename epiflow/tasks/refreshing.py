@@ -32,7 +32,7 @@ def origins_due(project: Project) -> list[date]:
     Missed are the days since the last issued forecast on which target data appeared. Where data is dated by its
     arrival, which a missed run has delayed, so are the periods since the last refresh.
     """
-    latest, signal = latest_origin(project), project.signals[project.target]
+    latest, signal = latest_origin(project), project.signal
     issued = forecasts_of(project).catalogue(Selection(end=latest - timedelta(1), kind="issued"))["origin"]
     if issued.empty:
         return [latest]

@@ -73,7 +73,7 @@ def _gather(project: Project, run: Run, which: Selection, truth: pd.DataFrame, c
         warnings=[text for latest in records for record in latest for text in record.get("warnings", ())],
         completeness=completeness,
         importance=Workspace(project.paths.workspace).recall(
-            f"importance-{observations_of(project, project.target).slug}"
+            f"importance-{observations_of(project, project.source).slug}"
         ),
         run=run.id,
         fingerprint=data_fingerprint(project),

@@ -2,14 +2,15 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from epiflow.errors import ProjectError, suggest
+from epiflow.errors import DataError, ProjectError, listing, suggest
 from epiflow.features.covariates import with_covariate
+from epiflow.features.derived import derive_snapshot, derive_table, ratio_of
 from epiflow.features.nowcast import DELAYS, learn_completeness
 from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Note, Snapshot
@@ -47,7 +48,7 @@ def observations_of(project: Project, name: str) -> Observations:
 
 
 def target_of(project: Project) -> Observations:
-    return observations_of(project, project.target)
+    return observations_of(project, project.source)
 
 
 def data_fingerprint(project: Project) -> str:
@@ -62,20 +63,23 @@ def data_fingerprint(project: Project) -> str:
 def load_snapshots(project: Project, days: Iterable[date]) -> Snapshots:
     stored, snapshots, days = target_of(project), Snapshots(), sorted(days)
     _check_against_data(project, stored)
-    tails = _release_tails(project, stored, days)
+    tails, people, derived = _release_tails(project, stored, days), _people(project), project.derivation
     covariates = [observations_of(project, name) for name in project.covariates]
-    for day, published, *others in zip(days, *(each.as_of(days) for each in (stored, *covariates)), strict=True):
-        table = per_period(published, stored.period, project, day)
+    tables = zip(
+        _ratios(project, days, treated=True), *(each.as_of(days) for each in (stored, *covariates)), strict=True
+    )
+    for day, (ratios, published, *others) in zip(days, tables, strict=True):
+        table = per_period(published, stored.period, project, day) if ratios is None else ratios
         if table.empty:
             continue
-        summed = stored.period < project.calendar.days
+        summed = ratios is None and stored.period < project.calendar.days
         mended = per_period(published, stored.period, project, day, mend=True) if summed else None
-        snapshot, notes = take_snapshot(table, project, day, tails(day), mended)
-        if snapshot.regions:
+        whole, notes = take_snapshot(table, project, day, tails(day) if ratios is None else (), mended)
+        snapshot = derive_snapshot(whole, derived, people) if derived and ratios is None else whole
+        if snapshot and snapshot.regions:
             for each, known in zip(covariates, others, strict=True):
-                snapshot, more = with_covariate(
-                    snapshot, each.name, each.signal, known, each.period if each.records else 1
-                )
+                native = each.period if each.records else 1
+                snapshot, more = with_covariate(snapshot, each.name, each.signal, known, native)
                 notes += more
             snapshots.add(snapshot, notes)
     give_back(published.size if days else 0)
@@ -87,21 +91,65 @@ def load_truth(project: Project) -> pd.DataFrame:
     """The target as it is known now, dates by regions."""
     stored = target_of(project)
     if not stored.records:
-        raise ProjectError(f"[signals.{project.target}] is not in the workspace. Run `epiflow ingest`.")
+        raise ProjectError(f"[signals.{project.source}] is not in the workspace. Run `epiflow ingest`.")
     [published] = stored.as_of([date.max])
-    table = per_period(published, stored.period, project, stored.extent()["last_date"] or project.today())
-    latest = stored.release_days[-1]
-    return truth_of(table, project, _release_tails(project, stored, [latest])(latest))
+    end, latest = stored.extent()["last_date"] or project.today(), stored.release_days[-1]
+    if (ratios := next(_ratios(project, [date.max], end))) is not None:
+        return ratios
+    table = per_period(published, stored.period, project, end)
+    return _derived(project, truth_of(table, project, _release_tails(project, stored, [latest])(latest)))
 
 
 def load_reported(project: Project, day: date) -> tuple[pd.DataFrame, np.ndarray | None]:
     """The target and its total as published by `day`, and the usual completeness of a value by its delay."""
     stored = target_of(project)
+    if (ratios := next(_ratios(project, [day]))) is not None:
+        return ratios, None
     table = per_period(next(stored.as_of([day])), stored.period, project, day)
     tails = _release_tails(project, stored, [day])(day)
     learnt = learn_completeness(tails, table, project.calendar.days, unit_of(table.to_numpy()))
     sizes = table.tail(28).abs().sum().to_numpy() + 1e-9
-    return with_total(table, project), learnt and np.average(learnt.share, axis=1, weights=sizes)
+    return _derived(project, with_total(table, project)), learnt and np.average(learnt.share, axis=1, weights=sizes)
+
+
+def load_signal(project: Project, name: str, day: date = date.max) -> pd.DataFrame:
+    """Any signal as it was published by `day`, dates by regions."""
+    return next(observations_of(project, name).as_of([day]))
+
+
+def _ratios(
+    project: Project, days: Sequence[date], end: date | None = None, treated: bool = False
+) -> Iterator[pd.DataFrame | None]:
+    """The target on each day if it is a ratio, and otherwise None. The total's is the ratio of the sums."""
+    if not (project.derivation and project.derivation.over):
+        yield from [None] * len(days)
+        return
+    signals = [target_of(project), observations_of(project, project.derivation.over)]
+    if not signals[1].records or signals[1].period > project.calendar.days:
+        raise DataError(f"{project.target} needs {signals[1].name} for each period. Check [signals.{signals[1].name}].")
+    for day, *published in zip(days, *(each.as_of(days) for each in signals), strict=True):
+        top, bottom = (
+            per_period(table, each.period, project, end or day, signal=each.signal)
+            for table, each in zip(published, signals, strict=True)
+        )
+        bottom = bottom.reindex_like(top).where(top.notna())
+        if project.total and project.total not in top:
+            sums = (table.where(bottom > 0).sum(axis=1, min_count=1).rename(project.total) for table in (top, bottom))
+            top, bottom = (pd.concat(pair, axis=1) for pair in zip((top, bottom), sums, strict=True))
+        yield ratio_of(top, bottom, project.derivation, project.calendar.days if treated else None)
+
+
+def _derived(project: Project, table: pd.DataFrame) -> pd.DataFrame:
+    return derive_table(table, project.derivation, _people(project)) if project.derivation else table
+
+
+def _people(project: Project) -> pd.Series:
+    if not (project.derivation and project.derivation.per):
+        return pd.Series(dtype=float)
+    people = population_of(project)
+    if len(lacking := people.index[people.isna()].difference(project.skip)):
+        raise DataError(f"{project.target} is a rate, and [population] has no figure for {listing(lacking)}. Add it.")
+    return people
 
 
 def _release_tails(

@@ -21,7 +21,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from epiflow.errors import ProjectError, require_extra
 from epiflow.outputs.progress import progress
-from epiflow.tasks.jobs import Job
+from epiflow.tasks.jobs import Call, Job
 
 log = logging.getLogger(__name__)
 
@@ -51,13 +51,13 @@ class Workers(Protocol):
     @property
     def count(self) -> int: ...
 
-    def each(self, label: str, task: Task, jobs: Sequence[Job]) -> Iterator[Any]: ...
+    def each(self, label: str, task: Task, jobs: Sequence[Job | Call]) -> Iterator[Any]: ...
 
 
 def open_workers(count: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
     if not scheduler:
         return LocalWorkers(count)
-    require_extra("prefect_dask", "cluster")
+    require_extra("cluster", "prefect_dask")
     from epiflow.tasks.cluster import Cluster
 
     if count:
@@ -79,9 +79,11 @@ class LocalWorkers:
         for _ in range(self.count):
             self._idle.put(None)
 
-    def each(self, label: str, task: Task, jobs: Sequence[Job]) -> Iterator[Any]:
+    def each(self, label: str, task: Task, jobs: Sequence[Job | Call]) -> Iterator[Any]:
         """Run `task(job, self)` for all jobs in parallel, with a progress bar. Yields results as they come."""
-        self._fresh |= not all(job.spec.built_in for job in jobs)  # a spare process would not see a user's edit
+        self._fresh |= not all(
+            spec.built_in for job in jobs for spec in job.specs
+        )  # a spare process would not see a user's edit
         with progress(label, len(jobs)) as advance:
             futures = [self._runner.submit(task, {"job": job, "workers": self}) for job in jobs]
             for future in as_completed([*futures]):

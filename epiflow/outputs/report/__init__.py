@@ -31,7 +31,7 @@ def render_report(facts: Facts) -> str:
 
 def _notices(facts: Facts) -> list[str]:
     snapshot, notices = facts.snapshot, []
-    lag = facts.project.signals[facts.project.target].lag_days
+    lag = facts.project.signal.lag_days
     if (days := int(np.median(snapshot.gaps)) * snapshot.period) > lag + 7:
         notices.append(
             f"The data ends {plural(days, 'day')} before this forecast starts, so even last week is a guess."

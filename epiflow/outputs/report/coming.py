@@ -25,7 +25,7 @@ def headline(facts: Facts) -> str:
         figures = f"{_figure(week['next'])} next week against {_figure(week['last'])} last week"
         place = f"{facts.label(week.name)}: {verdict}" if total else verdict.capitalize()
         sentences.append(f"{place} (its probability is {week['rise']:.0%}), with about {figures}.")
-    if len(regions := outlook.drop(total, errors="ignore")) > 1:
+    if len(regions := outlook[outlook.index != total]) > 1:
         rising = regions[regions["rise"] >= _LIKELY].sort_values("change", ascending=False).index.map(facts.label)
         fastest = (
             f", fastest in {listing(rising[:3])}" if len(rising) > 3 else f": {listing(rising)}" * bool(len(rising))

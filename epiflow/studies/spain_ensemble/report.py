@@ -1,14 +1,12 @@
 """The study's page, drawn from results.csv and the SHAP values."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 import plotly.graph_objects as go
 
-from epiflow.evaluation.explanations import Explanation
 from epiflow.outputs.explanations import explanation_sections
 from epiflow.outputs.numbers import format_cell
 from epiflow.outputs.pages import COLOURS, Panels, Section, figure
+from epiflow.studies.protocol import Evidence
 from epiflow.studies.spain_ensemble.results import SPLITS
 from epiflow.studies.spain_ensemble.trials import OMICRON, SCENARIOS
 
@@ -16,7 +14,7 @@ _METRICS = {"mape": "MAPE", "rmse": "RMSE", "mpe": "MPE"}
 _FAMILIES = {"ml": "Learners", "pop": "Curves", "all": "Both"}
 
 
-def sections(results: pd.DataFrame, explanations: Sequence[Explanation]) -> list[Section]:
+def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     return [
         Section("Findings", ["The paper's claims, tested on the mean of each family in Spain.", _findings(results)]),
         Section(
@@ -68,7 +66,7 @@ def sections(results: pd.DataFrame, explanations: Sequence[Explanation]) -> list
         ),
         Section("Each model alone", ["The learners are those of scenario 4.", _scores(_of(results, "alone"))]),
         Section("The communities", ["Weighted averages in scenario 4.", _communities(results)]),
-        *explanation_sections(explanations),
+        *explanation_sections(evidence.explanations),
     ]
 
 

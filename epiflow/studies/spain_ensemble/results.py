@@ -1,16 +1,16 @@
 """The study's experiments, as rows of results.csv."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from epiflow.evaluation.explanations import Explanation, importance
+from epiflow.evaluation.explanations import importance
 from epiflow.evaluation.metrics import mape, mpe, rmse
 from epiflow.models.ensembles import ENSEMBLES, Past
 from epiflow.models.registry import CURVES, LEARNERS
-from epiflow.studies.protocol import RESULT_COLUMNS, Forecasts
+from epiflow.studies.protocol import RESULT_COLUMNS, Evidence, Forecasts
 from epiflow.studies.spain_ensemble.published import PUBLISHED
 from epiflow.studies.spain_ensemble.trials import (
     COMBINATIONS,
@@ -65,7 +65,8 @@ class Bench:
         yield from self.score(experiment, "naive", self.paths["naive"], split)
 
 
-def results(trials: Mapping[str, Forecasts], explanations: Sequence[Explanation]) -> pd.DataFrame:
+def results(evidence: Evidence) -> pd.DataFrame:
+    trials, explanations = evidence.trials, evidence.explanations
     everywhere = trials["everywhere"]
     spain = Bench(SPAIN, everywhere, trials["other-inputs"])
     rows = [*_scenarios(spain), *_ablations(spain), *_by_horizon(spain)]

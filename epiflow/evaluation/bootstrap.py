@@ -1,0 +1,36 @@
+"""Five bootstrap intervals for a mean (Efron and Tibshirani, 1993, chapters 12 to 14)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+KINDS = ("bca", "normal", "percentile", "bias-corrected", "student")
+
+
+class Bootstrap(NamedTuple):
+    """The resampled `means`, and each of `KINDS` as (low, high)."""
+
+    means: np.ndarray
+    intervals: dict[str, tuple[float, float]]
+
+
+def bootstrap_mean(values: np.ndarray, samples: int = 1000, level: float = 0.95, seed: int = 0) -> Bootstrap:
+    mean, tails = values.mean(), np.array([1 - level, 1 + level]) / 2
+    if np.ptp(values) == 0:
+        return Bootstrap(np.full(samples, mean), dict.fromkeys(KINDS, (mean, mean)))
+    bca, spreads = (
+        stats.bootstrap([values], statistic, n_resamples=samples, confidence_level=level, method=method, rng=seed)
+        for statistic, method in ((np.mean, "BCa"), (stats.sem, "percentile"))  # one seed, so the same resamples
+    )
+    means, z = bca.bootstrap_distribution, stats.norm.ppf(tails)
+    bias = stats.norm.ppf(((means < mean).mean() + (means <= mean).mean()) / 2)
+    pivots = (means - mean) / np.maximum(spreads.bootstrap_distribution, 1e-300)
+    bounds = (
+        bca.confidence_interval,
+        2 * mean - means.mean() + z * bca.standard_error,
+        np.quantile(means, tails),
+        np.quantile(means, stats.norm.cdf(2 * bias + z)),
+        mean - np.quantile(pivots, tails[::-1]) * stats.sem(values),
+    )
+    return Bootstrap(means, {kind: (float(low), float(high)) for kind, (low, high) in zip(KINDS, bounds, strict=True)})

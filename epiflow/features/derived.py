@@ -1,0 +1,48 @@
+"""Targets that are worked out from signals: trailing sums and means, rates per head, and ratios."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from epiflow.features.cleaning import find_spikes
+from epiflow.features.snapshot import Snapshot
+from epiflow.features.target import unit_of
+from epiflow.project import Derived
+
+
+def ratio_of(top: pd.DataFrame, bottom: pd.DataFrame, derived: Derived, period: int | None = None) -> pd.DataFrame:
+    """The trailing mean of each period's ratio. One with no denominator, or outside 0 to 1, is a gap in it.
+
+    For a snapshot, which gives its `period`, so is a spike: in the mean it would be too small to be found.
+    """
+    ratios = top / bottom.where(bottom > 0).reindex_like(top)
+    ratios = ratios.where((ratios >= 0) & (ratios <= 1))
+    if period:
+        ratios = ratios.mask(find_spikes(ratios.to_numpy() / unit_of(ratios.to_numpy()), period, glaring=True))
+    means = ratios.rolling(derived.window, min_periods=1).mean().clip(0, 1)
+    means = means.where(ratios.bfill().notna()).dropna(axis="columns", how="all")  # a mean does not outlast its data
+    return means.loc[means.first_valid_index() :]
+
+
+def derive_table(table: pd.DataFrame, derived: Derived, people: pd.Series) -> pd.DataFrame:
+    """A window with a missing period is missing: it is never a shorter sum."""
+    values = _derive(table.to_numpy(), derived, people.reindex(table.columns).to_numpy())
+    return pd.DataFrame(values, table.index[derived.window - 1 :], table.columns)
+
+
+def derive_snapshot(snapshot: Snapshot, derived: Derived, people: pd.Series) -> Snapshot | None:
+    """From the cleaned and nowcast counts, so that one bad day does not spoil a window. None before the first."""
+    if len(snapshot.dates) < derived.window:
+        return None
+    values, start = _derive(snapshot.values, derived, people.reindex(snapshot.regions).to_numpy()), derived.window - 1
+    unit = unit_of(values)
+    return replace(snapshot, dates=snapshot.dates[start:], values=values, observed=snapshot.observed[start:], unit=unit)
+
+
+def _derive(values: np.ndarray, derived: Derived, people: np.ndarray) -> np.ndarray:
+    if len(values) < derived.window:
+        return values[:0]
+    sums = sliding_window_view(values, derived.window, axis=0).sum(axis=2) / (derived.mean or 1)
+    return sums * derived.per / people if derived.per else sums

@@ -1,0 +1,68 @@
+"""The study's page."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from epiflow.models.poisson_gamma import predictive, weighted_sum
+from epiflow.outputs.pages import Panels, Section, add_band, figure
+from epiflow.studies.protocol import Evidence, Forecasts, beside_published
+
+SHOWN = ("bilstm", "var", "dlm", "naive", "ensemble")
+_LEVELS = np.array([0.005, 0.995, 0.5])
+_SEEN = 35  # days
+
+
+def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
+    trial = evidence.trials["weekly"]
+    about = (
+        "Errors are in cases per 100,000, over the 19 regions, and published figures are in brackets. The forecast is "
+        "the median of the negative binomial; mae_of_mean scores the model's value. A positive mean error is too low."
+    )
+    fans = (
+        "The 99% interval of bilstm, with what was observed. Days up to 11 October take the paper's equation 7, and "
+        "the test week its equation 8. Spain is the population-weighted sum of the regions, by simulation."
+    )
+    scenarios = (
+        "Madrid's incidence grows by 10% a day for 20 days; or the Canary Islands gain as many cases. Each dot is a "
+        "region's forecast for the seventh day over its unchanged one, with its 99% interval. This is learnt "
+        "association and not cause, and both histories are far from any that the network was trained on."
+    )
+    rolling = f"The same from {len(trial.origins)} Mondays, {trial.origins[0]} to {trial.origins[-1]}."
+    ratios = [_ratios(trial, name, changed) for name, changed in evidence.worked["scenarios",].items()]
+    return [
+        Section("The test week, 12 to 18 October 2021", [about, beside_published(results, "test-week")]),
+        Section("Observed and future days", [fans, Panels(_fans(trial))]),
+        Section("Scenarios", [scenarios, Panels(ratios)]),
+        Section("Rolling origins", [rolling, beside_published(results, "rolling")]),
+    ]
+
+
+def _fans(trial: Forecasts) -> list[go.Figure]:
+    layer, point = trial.intervals["bilstm"][-1], trial.paths["bilstm"][-1]
+    variance, guessed, seen = layer.variance(point), layer.past[:_SEEN, 0][::-1], layer.truths[:_SEEN, 0][::-1]
+    parts = [predictive(guessed, variance[0], seen.round()), predictive(point, variance)]
+    bounds = np.concatenate([each.ppf(_LEVELS[:, None, None]) for each in parts], axis=1)
+    bounds[..., layer.total] = np.vstack(
+        [weighted_sum(each, layer.weights, layer.correlation(), _LEVELS) for each in parts]
+    ).T
+    dates = pd.Timestamp(trial.origins[-1]) + pd.to_timedelta(np.arange(1 - _SEEN, len(point) + 1), "D")
+    panels = []
+    for column in sorted(range(len(trial.regions)), key=lambda column: column != layer.total):
+        panel = figure("", "Per 100,000", 220, trial.regions[column]).update_layout(showlegend=False)
+        add_band(panel, dates, *bounds[..., column])
+        truth = np.r_[seen[:, column], trial.truth[-1, :, column]]
+        panels.append(
+            panel.add_scatter(x=dates, y=truth, mode="markers", marker={"color": "#222", "size": 3}, name="Observed")
+        )
+    return panels
+
+
+def _ratios(trial: Forecasts, name: str, changed: np.ndarray) -> go.Figure:
+    point = trial.paths["bilstm"][-1]
+    counts = predictive(changed[-1], trial.intervals["bilstm"][-1].variance(point)[-1])
+    ratio, low, high = (each / point[-1] for each in (changed[-1], counts.ppf(0.005), counts.ppf(0.995)))
+    plot = figure("Ratio to the unchanged forecast", "", 520, name.replace("-", " ").title())
+    bars = {"array": high - ratio, "arrayminus": ratio - np.maximum(low, 0.1), "thickness": 1}
+    plot.add_scatter(x=ratio, y=list(trial.regions), mode="markers", error_x=bars).add_vline(1, line={"width": 1})
+    return plot.update_xaxes(type="log", dtick=1).update_yaxes(autorange="reversed", dtick=1)

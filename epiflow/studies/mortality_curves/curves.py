@@ -1,0 +1,90 @@
+"""The paper's protocol on smoothed curves. It leaks: a held-out node's neighbours come from the same days."""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiflow.evaluation.metrics import smape
+from epiflow.features.snapshot import Snapshot
+from epiflow.models import harmonic
+from epiflow.studies.mortality_curves.published import COMMUNITIES
+from epiflow.studies.protocol import built_in
+
+FIRST, LAST = date(2020, 3, 8), date(2020, 5, 13)
+NODES, HARMONICS, COMPONENTS = 265, 6, 8
+LAGS, LEFT_OUT = 10, 3  # the first ten nodes and the last three are never scored
+TIMES = pd.date_range(FIRST, LAST, periods=NODES)
+DESIGN = harmonic.basis(np.arange(1, NODES + 1), HARMONICS, NODES)
+
+# The paper's choices where it gives them. Smooth curves have hardly any noise to guard against.
+_SETTINGS: dict[str, dict[str, object]] = {
+    "grnn": {"bandwidth": 0.05},
+    "mlp": {"hidden": 1, "penalty": 1e-4},
+    "svr": {"epsilon": 0.005, "cost": 10.0},
+    "bayes-net": {"hidden": 5},
+    "rbf-net": {"spread": 2.5, "nodes": 40},
+    "gaussian-process": {"noise": 1e-6},
+}
+
+
+class Fit(NamedTuple):
+    coefficients: np.ndarray
+    trend: np.ndarray
+    fitted: dict[str, np.ndarray]  # by kind of AR(1): the trend and the residual predicted from the node before
+    radius: dict[str, float]
+
+
+def log_risks(deaths: pd.DataFrame) -> np.ndarray:
+    """(nodes, communities)."""
+    counts = deaths.loc[str(FIRST) : str(LAST), COMMUNITIES].fillna(0).to_numpy()
+    return harmonic.log_intensity(counts, np.linspace(0, len(counts) - 1, NODES))
+
+
+def scaled(curves: np.ndarray) -> np.ndarray:
+    """Each curve from 1 to 2. The paper scales linearly without saying to what, and SMAPE needs values far from 0."""
+    return 1 + (curves - curves.min(axis=0)) / np.ptp(curves, axis=0)
+
+
+def fit_harmonics(curves: np.ndarray, used: np.ndarray | None = None) -> Fit:
+    used = np.ones(NODES, bool) if used is None else used
+    coefficients = harmonic.regress(DESIGN[used], curves[used])
+    trend, pairs = DESIGN @ coefficients, np.flatnonzero(used[1:] & used[:-1])
+    left = curves - trend
+    operators = {
+        "classical": harmonic.classical_operator(left[pairs], left[pairs + 1], COMPONENTS),
+        "bayesian": harmonic.bayesian_operator(left[pairs], left[pairs + 1]),
+    }
+    fitted = {kind: trend + np.vstack([0 * left[0], left[:-1] @ each.T]) for kind, each in operators.items()}
+    return Fit(
+        coefficients, trend, fitted, {kind: abs(np.linalg.eigvals(each)).max() for kind, each in operators.items()}
+    )
+
+
+def cross_validate(curves: np.ndarray, model: str, folds: int, seed: int) -> np.ndarray:
+    """Each community's SMAPE one node ahead, in percent. `model` is harmonic-KIND or REGRESSOR/FORM."""
+    nodes = np.arange(LAGS, NODES - LEFT_OUT)
+    made = np.full(curves.shape, np.nan)
+    for held in np.array_split(np.random.default_rng(seed).permutation(nodes), folds):
+        used = np.isin(np.arange(NODES), nodes) & ~np.isin(np.arange(NODES), held)
+        name, _, form = model.partition("/")
+        if not form:
+            made[held] = fit_harmonics(curves, used).fitted[name.removeprefix("harmonic-")][held]
+        elif form == "soft":
+            made[held] = _learnt(curves, name, used, held, seed)
+        else:
+            made[held] = np.hstack([_learnt(curve[:, None], name, used, held, seed) for curve in curves.T])
+    return 100 * np.array([smape(*pair) for pair in zip(made.T, curves.T, strict=True)])
+
+
+def _learnt(curves: np.ndarray, name: str, used: np.ndarray, held: np.ndarray, seed: int) -> np.ndarray:
+    soft, regions = curves.shape[1] > 1, tuple(COMMUNITIES[: curves.shape[1]])
+    settings = _SETTINGS[name] | ({"kernel": "linear", "cost": 1.0} if name == "svr" and not soft else {})
+    learner = built_in(name, lags=LAGS, growth=False, soft=soft, hyperparameters=settings).build()
+    whole = Snapshot(date.fromordinal(1 + seed), TIMES, regions, curves.copy(), np.ones(curves.shape, bool), 1)
+    inputs, outputs = learner.training_pairs(whole, most=None)
+    inputs, outputs = inputs.to_numpy().reshape(NODES - LAGS, -1, LAGS), outputs.reshape(NODES - LAGS, -1)
+    fitted = learner.pipeline(whole).fit(inputs[used[LAGS:]].reshape(-1, LAGS), outputs[used[LAGS:]].ravel())
+    made = fitted.predict(inputs[held - LAGS].reshape(-1, LAGS)).reshape(len(held), -1)
+    return learner.restore(made, curves[held - 1]) if soft else made

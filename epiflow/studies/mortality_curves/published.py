@@ -1,0 +1,48 @@
+"""Figures from Torres-Signes et al. (2021): Tables 1, 3 to 8, 13 and 14, and equation 17."""
+
+from epiflow.evaluation.bootstrap import KINDS
+
+COMMUNITIES = "AN AR AS IB CN CB CM CL CT VC EX GA MD MC NC PV RI".split()  # noqa: SIM905 (its C1 to C17)
+REGRESSORS = ("grnn", "mlp", "svr", "bayes-net", "rbf-net", "gaussian-process")
+
+_BY_COMMUNITY = {
+    "A1": "3.6343 3.4345 3.2031 3.1445 3.1015 3.1347 4.0591 3.8032 4.5095 3.6321 3.2967 "
+    "3.3454 4.8419 3.0941 3.2877 3.6870 3.2197",
+    "A2": "-.4814 -.3923 -.1364 -.1118 -.0693 -.1397 -.5487 -.5500 -.7435 -.4685 -.2274 "
+    "-.2122 -.6790 -.1037 -.2598 -.4302 -.2071",
+    "risk": ".0155 .0259 .0668 .0408 .0927 .0623 .1642 .0883 .2174 .0313 .0559 .1904 .0054 .1602 .1640 .0003 .1238",
+}
+_SMAPE_PERCENT = {
+    ("10-fold", "hard"): [0.2942, 0.0796, 0.0553, 0.0527, 0.0456, 0.0463],
+    ("10-fold", "soft"): [0.1854, 0.1196, 0.0655, 0.0577, 0.0228, 0.0273],
+    ("5-fold", "hard"): [0.2958, 0.0867, 0.0657, 0.0598, 0.0531, 0.0494],
+    ("5-fold", "soft"): [0.1876, 0.1211, 0.0650, 0.0622, 0.0241, 0.0299],
+}
+_INTERVALS = {
+    "risk": [(0.0593, 0.1222), (0.0564, 0.1196), (0.0584, 0.1215), (0.0592, 0.1233), (0.0484, 0.1281)],
+    "classical error": [(0.0474, 0.0597), (0.0455, 0.0578), (0.0463, 0.0588), (0.0460, 0.0586), (0.0421, 0.0563)],
+    "bayesian error": [(0.0173, 0.0228), (0.0167, 0.0220), (0.0169, 0.0225), (0.0172, 0.0226), (0.0158, 0.0215)],
+}
+
+PUBLISHED = {
+    ("fit", "harmonic", "risk_factor"): 1.1304,
+    ("fit", "harmonic", "harmonics"): 6,
+    ("10-fold", "harmonic-classical", "mean"): 0.19,
+    ("10-fold", "harmonic-bayesian", "mean"): 0.0605,
+    **{
+        ("coefficients", community, name): float(value)
+        for name, values in _BY_COMMUNITY.items()
+        for community, value in zip(COMMUNITIES, values.split(), strict=True)
+    },
+    **{
+        (folds, f"{name}/{form}", "mean"): value
+        for (folds, form), values in _SMAPE_PERCENT.items()
+        for name, value in zip(REGRESSORS, values, strict=True)
+    },
+    **{
+        ("bootstrap", name, f"{kind}_{end}"): value
+        for name, intervals in _INTERVALS.items()
+        for kind, bounds in zip(KINDS, intervals, strict=True)
+        for end, value in zip(("low", "high"), bounds, strict=True)
+    },
+}

@@ -1,0 +1,68 @@
+"""The paper's experiments, each as splits of the rounds into those to fit and those to estimate."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiflow.features.rounds import between_rounds, running_sum
+from epiflow.models.stackers import STACKERS
+from epiflow.studies.protocol import Inputs
+
+_NO_STATES = ["United States", "Puerto Rico"]
+_LAST_ROUNDS = 4
+
+
+class Experiment(NamedTuple):
+    """Each split is two masks over the rounds. A slow one is left to the two regressions."""
+
+    splits: Sequence[tuple[pd.Series, pd.Series]]
+    by_state: bool = False  # scores are means over states
+    slow: bool = False
+
+
+def rounds_of(inputs: Inputs, aggregation: str) -> pd.DataFrame:
+    survey = inputs.signals["seroprevalence"].drop(columns=_NO_STATES) / 100
+    sums = {
+        name: running_sum(inputs.signals[name], 1, True, survey.index[-1]) / inputs.people
+        for name in ("cases", "deaths")
+    }
+    return between_rounds(survey, sums, aggregation)
+
+
+def largest(inputs: Inputs) -> list[str]:
+    return list(inputs.people.drop(_NO_STATES).nlargest(10).index)
+
+
+def experiments(rounds: pd.DataFrame, ten: Sequence[str]) -> dict[str, Experiment]:
+    state = rounds["region"]
+    count, left = state.groupby(state).transform("size") + 1, state.groupby(state).cumcount(ascending=False)
+    top = state.isin(ten)
+
+    def in_sample(*groups: pd.Series) -> list[tuple[pd.Series, pd.Series]]:
+        return [(group, group) for group in groups]
+
+    def last_rounds(*groups: pd.Series) -> Iterator[tuple[pd.Series, pd.Series]]:
+        return ((group & (left > back), group & (left == back)) for group in groups for back in range(_LAST_ROUNDS))
+
+    return {
+        "national-all": Experiment(in_sample(count > 0)),
+        "national-29-30": Experiment(in_sample(count >= 29)),
+        "national-top-10": Experiment(in_sample(top)),
+        "state-all": Experiment(in_sample(*(state == name for name in state.unique())), True, slow=True),
+        "state-top-3": Experiment(in_sample(*(state == name for name in ten[:3])), True),
+        "cross-state-top-10": Experiment([(top & (state != name), state == name) for name in ten], True),
+        "last-rounds-national-top-10": Experiment(list(last_rounds(top)), True),
+        "last-rounds-state-top-10": Experiment(list(last_rounds(*(state == name for name in ten))), True, slow=True),
+        "last-rounds-state-top-5": Experiment(list(last_rounds(*(state == name for name in ten[:5]))), True),
+    }
+
+
+def run(rounds: pd.DataFrame, experiment: Experiment, stacker: str, seed: int) -> tuple[pd.Series, str]:
+    """The estimates of the rounds that the splits hold, and the last split's formula."""
+    made = pd.Series(np.nan, rounds.index)
+    for fitted, estimated in experiment.splits:
+        model = STACKERS[stacker](seed).fit(rounds[fitted])
+        made[estimated] = model.predict(rounds[estimated])
+    return made.dropna(), model.describe()
