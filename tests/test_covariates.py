@@ -16,7 +16,7 @@ from epiflow.features import filling
 from epiflow.features.covariates import with_covariate
 from epiflow.models.learners import KernelRidge
 from epiflow.models.registry import LEARNERS, resolve
-from epiflow.project import Signal
+from epiflow.signals import Signal
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
 from epiflow.tasks.snapshots import load_snapshots

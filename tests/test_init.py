@@ -5,7 +5,8 @@ from typer.testing import CliRunner
 import epiflow
 from epiflow.cli import app
 from epiflow.errors import DataError, ProjectError
-from epiflow.outputs.first_project import start_project
+from epiflow.outputs.project_file import write_project
+from epiflow.sources.first_project import guess_project
 from tests.dialects import xlsx
 from tests.helpers import as_rows, points, waves
 
@@ -34,7 +35,7 @@ CASES = {
 
 def start(folder, content, region=None, day=None, value=None, **keys):
     (folder / "data.csv").write_text(content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content)
-    start_project(folder / "data.csv", folder / "p.toml", region, day, value, **keys)
+    write_project(guess_project(folder / "data.csv", region, day, value, **keys), folder / "p.toml")
     project = epiflow.load_project(folder / "p.toml")
     return project.model_dump() | project.signals[project.target].model_dump()
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import epiflow
-from epiflow.project import Population
+from epiflow.signals import Population
 from epiflow.sources.files import read_file
 from epiflow.sources.population import read_population
 from epiflow.tasks.snapshots import observations_of

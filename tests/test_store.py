@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epiflow.errors import WorkspaceError
-from epiflow.project import Signal
+from epiflow.signals import Signal
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace, atomic
 

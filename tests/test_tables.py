@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from epiflow import limits
 from epiflow.errors import DataError
-from epiflow.project import Population, Signal
+from epiflow.signals import Population, Signal
 from epiflow.sources.files import find_releases, read_file
 from epiflow.sources.population import read_population
 from tests.dialects import KEYS, delimited, file_of, gzipped, read, triples, xlsx, zipped

@@ -128,7 +128,7 @@ def study(
     data: Annotated[Path, typer.Option(metavar="DIR", help="The folder with the study's data.")] = Path(),
     workspace: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: workspace in --out.")] = None,
     seeds: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Repeats of what is random. Default: 2.")
+        int | None, typer.Option(metavar="N", min=1, help="Repeats of what is random. Default: a few.")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

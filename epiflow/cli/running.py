@@ -73,11 +73,13 @@ def init(
 ) -> None:
     """Write a project file for a data file, and show what was understood."""
     from epiflow.cli.terminal import show_messages
-    from epiflow.outputs.first_project import start_project
+    from epiflow.outputs.project_file import understood, write_project
+    from epiflow.sources.first_project import guess_project
 
     show_messages()
     keys = {"date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
-    for title, text in start_project(file, project, region, day, value, **keys).items():
+    write_project(guess := guess_project(file, region, day, value, **keys), project)
+    for title, text in understood(guess).items():
         print(f"{title:<14}{text}")
     place = "" if project == DEFAULT_PROJECT else f" --project {shlex.quote(str(project))}"
     print(f"\nWrote {project}. Correct there what is wrong above, then run `epiflow forecast{place}`.")

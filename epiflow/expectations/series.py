@@ -7,7 +7,8 @@ from great_expectations import expectations as gxe
 from epiflow.errors import plural
 from epiflow.expectations.checks import Check, Verdict, at_most, never
 from epiflow.features.cleaning import find_spikes, find_total
-from epiflow.project import Project, Signal
+from epiflow.project import Project
+from epiflow.signals import Signal
 
 _FILLED = "A period without a usable value is estimated when a forecast is made."
 

@@ -9,7 +9,7 @@ from epiflow.errors import listing, plural
 from epiflow.features.filling import FILLS
 from epiflow.features.snapshot import Note, Snapshot
 from epiflow.features.target import increments
-from epiflow.project import Signal
+from epiflow.signals import Signal
 
 
 def with_covariate(

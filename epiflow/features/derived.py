@@ -9,15 +9,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from epiflow.features.cleaning import find_spikes
 from epiflow.features.snapshot import Snapshot
 from epiflow.features.target import unit_of
-from epiflow.project import Derived
+from epiflow.signals import Derived
 
 
-def ratio_of(top: pd.DataFrame, bottom: pd.DataFrame, derived: Derived, period: int | None = None) -> pd.DataFrame:
+def ratio_of(
+    top: pd.DataFrame, bottom: pd.DataFrame, derived: Derived, total: str | None, period: int | None = None
+) -> pd.DataFrame:
     """The trailing mean of each period's ratio. One with no denominator, or outside 0 to 1, is a gap in it.
 
     For a snapshot, which gives its `period`, so is a spike: in the mean it would be too small to be found.
+    The `total` is the ratio of the sums.
     """
-    ratios = top / bottom.where(bottom > 0).reindex_like(top)
+    bottom = bottom.reindex_like(top).where(lambda table: (table > 0) & top.notna())
+    ratios = top / bottom
+    if total and total not in top:
+        ratios = pd.concat([ratios, (top.where(bottom.notna()).sum(axis=1) / bottom.sum(axis=1)).rename(total)], axis=1)
     ratios = ratios.where((ratios >= 0) & (ratios <= 1))
     if period:
         ratios = ratios.mask(find_spikes(ratios.to_numpy() / unit_of(ratios.to_numpy()), period, glaring=True))

@@ -12,7 +12,8 @@ from epiflow.features.cleaning import fill_gaps, find_spikes
 from epiflow.features.nowcast import learn_completeness, nowcast
 from epiflow.features.reporting_days import spread_backlogs, with_days_off
 from epiflow.features.snapshot import Note, Snapshot
-from epiflow.project import Project, Signal
+from epiflow.project import Project
+from epiflow.signals import Signal
 
 _USUAL_WAIT_DAYS = 3  # beyond `lag_days`: a weekend and a day
 _COMPLETE_TO_SCORE = 0.9

@@ -1,6 +1,7 @@
 """The project's schedule on one machine: a Prefect server, a deployment, and a runner that follows it."""
 
 import asyncio
+import re
 import signal
 from collections.abc import Callable
 from contextlib import suppress
@@ -44,10 +45,11 @@ def serve(project: Project, port: int, announce: Callable[[str], object], **opti
         if not alone:
             raise WorkspaceError(f"Another `epiflow serve` is using {paths.workspace}. Stop that one first.")
         with prefect_server(project, port):
-            runner = Runner(name=project.name, limit=1, query_seconds=_POLL_SECONDS)
+            name = re.sub(r"[/%&<>]", "-", project.name)  # Prefect refuses these
+            runner = Runner(name=name, limit=1, query_seconds=_POLL_SECONDS)
             deployment = runner.add_flow(
                 deployed.refresh,
-                name=project.name,
+                name=name,
                 schedule=Cron(project.schedule, timezone=zone),
                 parameters=parameters,
                 entrypoint_type=EntrypointType.MODULE_PATH,

@@ -110,14 +110,14 @@ class EvidenceNetwork(_ByOutput):
 
     hidden: int = 5
     seed: int = 0
-    iterations: int = 30
+    iterations: int = 50
 
     def learn(self, X: np.ndarray, y: np.ndarray) -> Any:
         size = self.hidden * (X.shape[1] + 2) + 1
         weights = np.random.default_rng(self.seed).normal(0, 0.5 / np.sqrt(X.shape[1]), size)
-        alpha, beta, damping, identity = 0.1, 1.0, 1.0, np.eye(size)
+        alpha, beta, damping, identity = 0.01, 1.0, 1.0, np.eye(size)
         padded = np.column_stack([X, np.ones(len(X))])
-        for _ in range(self.iterations):
+        for iteration in range(self.iterations):
             units, outer, errors = *self._layers(weights, X), y - self.apply(weights, X)
             inner = (padded[:, :, None] * ((1 - units**2) * outer)[:, None]).reshape(len(X), -1)
             jacobian = np.column_stack([inner, units, padded[:, -1]])
@@ -133,6 +133,8 @@ class EvidenceNetwork(_ByOutput):
                     weights, errors, damping = trial, missed, max(damping / 5, 1e-8)
                     break
                 damping = min(damping * 5, 1e8)
+            if iteration < self.iterations // 3:
+                continue  # the first errors are no noise, and would pass for it
             determined = size - alpha * np.trace(np.linalg.inv(curvature))
             alpha = np.clip(determined / (weights @ weights + 1e-12), 1e-3, 1e6)
             beta = np.clip((len(X) - determined) / (errors @ errors + 1e-12), 1e-3, 1e7)

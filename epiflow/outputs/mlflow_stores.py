@@ -2,12 +2,16 @@
 
 import logging
 import os
+import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from epiflow.errors import WorkspaceError
-from epiflow.store.workspace import Workspace, whole_database
+from epiflow.store.workspace import Workspace, drafted, whole_database
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -50,13 +54,29 @@ def local_experiment(workspace: Workspace, name: str) -> Experiment:
             if database.exists():  # MLflow would retry a damaged one for minutes
                 with closing(sqlite3.connect(database, timeout=30)) as connection:
                     connection.execute("SELECT count(*) FROM sqlite_master")
-            client = _client(local_uri(workspace))
+            client = _upgraded_client(workspace, database)
             return Experiment(client, _find(client, name, _local_artifacts(workspace)), False)
         except Exception as error:
             raise WorkspaceError(
                 f"{database} cannot be used: {str(error).splitlines()[0].rstrip('.')}.\nRestore it from a backup, or "
                 "move it away to start a new list of runs. No data or forecast is in it."
             ) from error
+
+
+def _upgraded_client(workspace: Workspace, database: Path) -> "MlflowClient":
+    """A later MLflow refuses an earlier one's database until it is migrated. That is done on a copy."""
+    try:
+        return _client(local_uri(workspace))
+    except Exception as error:
+        if "out-of-date database schema" not in str(error):
+            raise
+    with drafted(database.parent) as draft:
+        shutil.copyfile(database, draft)
+        command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", f"sqlite:///{draft}"]
+        subprocess.run(command, check=True, capture_output=True)
+        with closing(sqlite3.connect(draft)) as new, closing(sqlite3.connect(database)) as old:
+            new.backup(old)  # one transaction, which MLflow's open connection sees too
+    return _client(local_uri(workspace))
 
 
 def _client(uri: str | None) -> "MlflowClient":

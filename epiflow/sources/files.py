@@ -12,7 +12,7 @@ from pathlib import Path
 
 from epiflow import limits
 from epiflow.errors import DataError, NoFileError
-from epiflow.project import Signal
+from epiflow.signals import Signal
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d{2})[-_.]?(\d{2})(?!\d)")
 

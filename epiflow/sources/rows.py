@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import DataError, plural
-from epiflow.project import Signal
+from epiflow.signals import Signal
 from epiflow.sources.cells import constant, fold, joined, stacked
 from epiflow.sources.dates import WEEKS, is_date, parse_dates
 from epiflow.sources.files import File, Release

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.project import Signal
+from epiflow.signals import Signal
 from epiflow.store.parts import Parts
 from epiflow.store.workspace import Workspace, safe_name
 

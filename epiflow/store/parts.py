@@ -2,6 +2,8 @@
 
 import json
 import re
+import tempfile
+import uuid
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -49,7 +51,8 @@ class Parts:
         files = [part.path for part in self._current() if batches is None or any(n in part.batches for n in batches)]
         for file in files:
             _verify(*_identity(file))
-        with duckdb.connect() as connection, _reading(self.folder):
+        spill = {"temp_directory": str(Path(tempfile.gettempdir(), f"epiflow-{uuid.uuid4().hex}"))}  # and not the cwd
+        with duckdb.connect(config=dict(spill)) as connection, _reading(self.folder):
             connection.execute("SET enable_progress_bar = false")
             if files:
                 # DuckDB takes a path as a pattern; a bracket makes a wildcard literal.

@@ -36,7 +36,7 @@ class Explain(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Forecasts:
+class TrialForecasts:
     """A trial's forecasts by model, and their truth: each (origins, horizon, regions).
 
     Where the project asks for Poisson-Gamma intervals, `intervals` has them by model and origin.
@@ -61,7 +61,7 @@ class Inputs(NamedTuple):
 
 class Evidence(NamedTuple):
     inputs: Inputs
-    trials: Mapping[str, Forecasts]
+    trials: Mapping[str, TrialForecasts]
     worked: Mapping[tuple[Any, ...], Any]
     explanations: Sequence[Explanation]
 

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from datetime import date
 
 import pandas as pd
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from epiflow.errors import DataError, ProjectError, listing, suggest
 from epiflow.evaluation.explanations import Explanation, explain_learner
@@ -14,12 +12,13 @@ from epiflow.models.lagged import LaggedLearner
 from epiflow.models.registry import LEARNERS, ModelSpec
 from epiflow.project import Project
 from epiflow.store.workspace import Workspace
+from epiflow.tasks import job_step
 from epiflow.tasks.jobs import Job
 from epiflow.tasks.snapshots import Snapshots, target_of
 from epiflow.tasks.workers import Executor, Workers
 
 
-@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="explain {job.label}")
+@job_step
 def explain_model(job: Job, workers: Executor) -> Explanation:
     return job.run(workers, explain_learner)
 

@@ -3,14 +3,12 @@
 import logging
 from typing import Any
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-
 from epiflow.models.fitted import Fitted, FittedEnsemble, fit_model
 from epiflow.models.registry import BASELINE
 from epiflow.outputs.ensemble_model import save_model
 from epiflow.outputs.tracking import Run
 from epiflow.provenance import libraries_of
+from epiflow.tasks import job_step
 from epiflow.tasks.combining import Combined
 from epiflow.tasks.jobs import Job, jobs_for
 from epiflow.tasks.plan import Plan
@@ -21,7 +19,7 @@ from epiflow.tasks.workers import Executor, Workers
 log = logging.getLogger(__name__)
 
 
-@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="fit {job.label}")
+@job_step
 def fit(job: Job, workers: Executor) -> list[Fitted] | str:
     try:
         return job.run(workers, fit_model)
@@ -39,6 +37,7 @@ def fit_ensemble(
         for job in jobs_for(plan.specs[name], {origin: set(snapshot.regions)}, snapshots, most=workers.count):
             made = (outcomes.of[name][origin, region] for region in job.regions)
             tuned: dict[str, Any] = {each.region: each.tuned for each in made if each.values is not None}
+            job.label = f"keep {job.label}"
             jobs.append(job.given(tuned))
     models: list[Fitted] = []
     for done in list(workers.each("Keeping the model", fit, jobs)):

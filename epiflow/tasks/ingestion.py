@@ -115,7 +115,7 @@ def store_signal(project: Project, delivery: Delivery, run: Run) -> dict[str, ob
     if delivery.download:  # first, so that any later command completes the work of a run that is killed here
         Downloads(Workspace(project.paths.workspace), stored.name).accept(delivery.download)
     if checked:
-        files = [file.label for release in delivery.releases for file in release.files]
+        files = [file.path.name for release in delivery.releases for file in release.files]
         record = {"run": run.id, "period": checked.period, "digests": delivery.digests, "files": files}
         rows = stored.add(checked.releases, record | {"warnings": checked.verdict.warnings})
     return {

@@ -120,7 +120,7 @@ def load_signal(project: Project, name: str, day: date = date.max) -> pd.DataFra
 def _ratios(
     project: Project, days: Sequence[date], end: date | None = None, treated: bool = False
 ) -> Iterator[pd.DataFrame | None]:
-    """The target on each day if it is a ratio, and otherwise None. The total's is the ratio of the sums."""
+    """The target on each day if it is a ratio, and otherwise None."""
     if not (project.derivation and project.derivation.over):
         yield from [None] * len(days)
         return
@@ -132,11 +132,7 @@ def _ratios(
             per_period(table, each.period, project, end or day, signal=each.signal)
             for table, each in zip(published, signals, strict=True)
         )
-        bottom = bottom.reindex_like(top).where(top.notna())
-        if project.total and project.total not in top:
-            sums = (table.where(bottom > 0).sum(axis=1, min_count=1).rename(project.total) for table in (top, bottom))
-            top, bottom = (pd.concat(pair, axis=1) for pair in zip((top, bottom), sums, strict=True))
-        yield ratio_of(top, bottom, project.derivation, project.calendar.days if treated else None)
+        yield ratio_of(top, bottom, project.derivation, project.total, project.calendar.days if treated else None)
 
 
 def _derived(project: Project, table: pd.DataFrame) -> pd.DataFrame:

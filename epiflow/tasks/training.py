@@ -8,8 +8,6 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
 import numpy as np
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from epiflow.features.packing import Packed
 from epiflow.models.registry import ModelSpec
@@ -17,6 +15,7 @@ from epiflow.models.training import Outcome, run_model, training_days
 from epiflow.provenance import model_version
 from epiflow.store.members import MemberCache
 from epiflow.store.workspace import Workspace
+from epiflow.tasks import job_step
 from epiflow.tasks.jobs import Job, jobs_for
 from epiflow.tasks.plan import Plan
 from epiflow.tasks.snapshots import Snapshots
@@ -59,7 +58,7 @@ class _Training(Job):
         return outcomes
 
 
-@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{job.label}")
+@job_step
 def train(job: Job, workers: Executor) -> Outcomes:
     outcomes = Outcomes()
     try:

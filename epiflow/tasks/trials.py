@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from epiflow.models.ensembles import ALWAYS
 from epiflow.models.training import quietly
 from epiflow.outputs.tracking import Run
 from epiflow.project import Project
-from epiflow.studies.protocol import Forecasts, Inputs, Trial, Works
-from epiflow.tasks import step
+from epiflow.studies.protocol import Inputs, Trial, TrialForecasts, Works
+from epiflow.tasks import job_step, step
 from epiflow.tasks.combining import intervals_at, paths_at, report_outcomes
 from epiflow.tasks.jobs import Call
 from epiflow.tasks.plan import Lineup, Plan
@@ -33,7 +31,7 @@ def load_inputs(project: Project, snapshots: Snapshots, truth: pd.DataFrame, see
     return Inputs(snapshots.by_day, signals, truth, population_of(project), seeds)
 
 
-def run_trial(trial: Trial, plan: Plan, snapshots: Snapshots, inputs: Inputs, workers: Workers) -> Forecasts:
+def run_trial(trial: Trial, plan: Plan, snapshots: Snapshots, inputs: Inputs, workers: Workers) -> TrialForecasts:
     snapshots = snapshots.select(trial.regions) if trial.regions else snapshots
     outcomes = forecast_members(plan, snapshots, workers)
     report_outcomes(plan, outcomes)
@@ -47,10 +45,10 @@ def run_trial(trial: Trial, plan: Plan, snapshots: Snapshots, inputs: Inputs, wo
             if plan.project.intervals == "poisson-gamma":
                 intervals[name].append(intervals_at(plan, snapshots, view, past.truths, inputs.people)(path[1:]))
     stacked = {name: np.stack(paths) for name, paths in made.items()}
-    return Forecasts(trial.origins, list(view.regions), stacked, np.stack(truths), intervals)
+    return TrialForecasts(trial.origins, list(view.regions), stacked, np.stack(truths), intervals)
 
 
-@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{job.label}")
+@job_step
 def work(job: Call, workers: Executor) -> dict[tuple[Any, ...], Any]:
     try:
         return {job.key: workers.run(quietly, job.function)}

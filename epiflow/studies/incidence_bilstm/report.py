@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from epiflow.models.poisson_gamma import predictive, weighted_sum
 from epiflow.outputs.pages import Panels, Section, add_band, figure
-from epiflow.studies.protocol import Evidence, Forecasts, beside_published
+from epiflow.studies.protocol import Evidence, TrialForecasts, beside_published
 
 SHOWN = ("bilstm", "var", "dlm", "naive", "ensemble")
 _LEVELS = np.array([0.005, 0.995, 0.5])
@@ -16,8 +16,8 @@ _SEEN = 35  # days
 def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     trial = evidence.trials["weekly"]
     about = (
-        "Errors are in cases per 100,000, over the 19 regions, and published figures are in brackets. The forecast is "
-        "the median of the negative binomial; mae_of_mean scores the model's value. A positive mean error is too low."
+        "Errors are in cases per 100,000, over the 19 regions, and published figures are in brackets. mae scores the "
+        "model's value. mae_of_median and mean_error (positive if too low) score the negative binomial's median."
     )
     fans = (
         "The 99% interval of bilstm, with what was observed. Days up to 11 October take the paper's equation 7, and "
@@ -38,7 +38,7 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     ]
 
 
-def _fans(trial: Forecasts) -> list[go.Figure]:
+def _fans(trial: TrialForecasts) -> list[go.Figure]:
     layer, point = trial.intervals["bilstm"][-1], trial.paths["bilstm"][-1]
     variance, guessed, seen = layer.variance(point), layer.past[:_SEEN, 0][::-1], layer.truths[:_SEEN, 0][::-1]
     parts = [predictive(guessed, variance[0], seen.round()), predictive(point, variance)]
@@ -58,7 +58,7 @@ def _fans(trial: Forecasts) -> list[go.Figure]:
     return panels
 
 
-def _ratios(trial: Forecasts, name: str, changed: np.ndarray) -> go.Figure:
+def _ratios(trial: TrialForecasts, name: str, changed: np.ndarray) -> go.Figure:
     point = trial.paths["bilstm"][-1]
     counts = predictive(changed[-1], trial.intervals["bilstm"][-1].variance(point)[-1])
     ratio, low, high = (each / point[-1] for each in (changed[-1], counts.ppf(0.005), counts.ppf(0.995)))

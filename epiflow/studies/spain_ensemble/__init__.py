@@ -4,7 +4,7 @@ from pathlib import Path
 
 from epiflow.studies.protocol import Study
 from epiflow.studies.spain_ensemble.report import sections
-from epiflow.studies.spain_ensemble.results import results
+from epiflow.studies.spain_ensemble.scores import results
 from epiflow.studies.spain_ensemble.trials import EXPLAIN, TRIALS
 
 STUDY = Study(

@@ -7,7 +7,7 @@ from epiflow.outputs.explanations import explanation_sections
 from epiflow.outputs.numbers import format_cell
 from epiflow.outputs.pages import COLOURS, Panels, Section, figure
 from epiflow.studies.protocol import Evidence
-from epiflow.studies.spain_ensemble.results import SPLITS
+from epiflow.studies.spain_ensemble.scores import SPLITS
 from epiflow.studies.spain_ensemble.trials import OMICRON, SCENARIOS
 
 _METRICS = {"mape": "MAPE", "rmse": "RMSE", "mpe": "MPE"}

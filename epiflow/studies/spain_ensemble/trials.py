@@ -5,15 +5,13 @@ from datetime import date
 from itertools import combinations
 from typing import Any
 
-import pandas as pd
-
 from epiflow.models.registry import CURVES, DEFAULT_MEMBERS, LEARNERS, MODELS, ModelSpec
-from epiflow.studies.protocol import Explain, Trial
+from epiflow.studies.protocol import Explain, Trial, built_in, days
 
 SPAIN = "ES"
 FIRST_DAY, TRAINED_ON = date(2021, 1, 1), date(2021, 9, 1)
-VALIDATION = list(pd.date_range("2021-09-01", "2021-09-17").date)  # their horizons end by the first test origin
-TEST = list(pd.date_range("2021-10-01", "2021-12-17").date)
+VALIDATION = days("2021-09-01", "2021-09-17")  # their horizons end by the first test origin
+TEST = days("2021-10-01", "2021-12-17")
 OMICRON = date(2021, 11, 15)  # the paper's "mid November"
 
 GROUPS = {
@@ -55,7 +53,7 @@ def _rolling(specs: list[ModelSpec], regions: list[str] | None) -> Trial:
 
 _WINDOW = _specs(CURVES, "window", count_from="window")
 _EVERYWHERE = [
-    ModelSpec("naive", MODELS["naive"]),
+    built_in("naive"),
     *_WINDOW,
     *_specs(CURVES, "epidemic", count_from="epidemic"),
     *_learners(FULL),

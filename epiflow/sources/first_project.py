@@ -1,38 +1,40 @@
-"""A first project file from a data file. The guess is tried on the whole file before anything is written."""
+"""A first project from a data file: its columns are guessed, and the guess is tried on the whole file."""
 
-import os
 import re
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from epiflow.errors import AmbiguityError, DataError, ProjectError, listing, plural
+from epiflow.errors import AmbiguityError, DataError, ProjectError
 from epiflow.features.cleaning import find_total
-from epiflow.outputs.exports import write_text
-from epiflow.outputs.project_file import project_text
 from epiflow.periods import WEEKDAYS
-from epiflow.project import Signal, Source
+from epiflow.signals import Signal, Source
+from epiflow.sources.columns import guess_columns, names_a_total
 from epiflow.sources.files import Release, read_file
-from epiflow.sources.guessing import guess_columns, names_a_total
 from epiflow.sources.rows import merge_repeats, native_period, read_rows
 
 _OPTIONS = {"date_format": "--date-format", "decimal": "--decimal", "timezone": "--timezone", "inside": "--inside"}
 
 
-def start_project(
-    data: Path, out: Path, region: str | None, day: str | None, value: str | None, **given: str | None
-) -> dict[str, str]:
-    """Write the project file `out`, and return what was understood. `given` are keys of the signal."""
-    if out.exists():
-        raise ProjectError(f"{out} exists already. Move it away, or name another with --project.")
+class Guess(NamedTuple):
+    """The values by date and region, the project's keys and the signal's, and the number of values at fault."""
+
+    table: pd.DataFrame
+    top: dict[str, Any]
+    keys: dict[str, Any]
+    faults: int
+
+
+def guess_project(data: Path, region: str | None, day: str | None, value: str | None, **given: str | None) -> Guess:
+    """`given` are keys of the signal."""
     file, settled = read_file(data, data.name), {key: text for key, text in given.items() if text}
     try:
         source = Source.model_validate({key: settled[key] for key in settled.keys() & Source.model_fields.keys()})
-        keys = {"path": _path_from(out, data)} | guess_columns(file, source, region, day, value) | settled
+        keys = {"path": str(data)} | guess_columns(file, source, region, day, value) | settled
         if keys.pop("weeks", False) and "date_format" not in keys:
             raise AmbiguityError(f'{data.name} numbers its weeks. Set date_format = "iso-week" or "mmwr-week".')
         signal = Signal.model_validate(keys)
@@ -50,16 +52,9 @@ def start_project(
     table = merged.astype({"region": "str"}).pivot(index="date", columns="region", values="value").sort_index()
     name = re.sub(r"\W+", "_", str(keys.get("value", "cases")).lower()).strip("_") or "cases"
     top, more = _read_off(table, native_period(merged), signal, name)
-    write_text(out, project_text({"target": name} | top, name, keys | more))
     key = ["vintage", "region", "date"]
     conflicts = 0 if signal.merge else sound.drop_duplicates([*key, "value"]).duplicated(key).sum()
-    return _understood(table, top, keys | more, int((~rows["blank"]).sum() - len(sound) + conflicts))
-
-
-def _path_from(out: Path, data: Path) -> str:
-    relative = os.path.relpath(data.resolve(), out.resolve().parent)
-    path = data.resolve() if Path(relative).parts[:2] == ("..", "..") else Path(relative)
-    return path.as_posix()
+    return Guess(table, {"target": name} | top, keys | more, int((~rows["blank"]).sum() - len(sound) + conflicts))
 
 
 def _read_off(
@@ -99,28 +94,3 @@ def _is_cumulative(table: pd.DataFrame, name: str) -> bool:
     if re.search("cum|total", name):
         return rises > 5 * falls
     return rises >= 10 and rises > 20 * falls and bool(np.nansum(steps.clip(0)) > -10 * np.nansum(steps.clip(None, 0)))
-
-
-def _understood(table: pd.DataFrame, top: dict[str, Any], keys: dict[str, Any], unread: int) -> dict[str, str]:
-    def source(key: str, wide: str) -> str:
-        names = keys.get(key, "")
-        named = f"from {names if isinstance(names, str) else ' and '.join(names)}" if names else "in no column"
-        return "from the header" if keys.get("wide") == wide else named
-
-    new, total = table.ffill().diff().where(table.notna()) if keys["cumulative"] else table, top.get("total")
-    overall = new[total] if total in new else new.agg(keys.get("aggregate", "sum"), axis=1)
-    weeks = f", in weeks that end on {top['week_ends'].title()}" if "week_ends" in top else ""
-    span = f"{table.index[0].date()} to {table.index[-1].date()}, {top['frequency']}{weeks}"
-    kind = "running totals" if keys["cumulative"] else "new in each period"
-    facts = {
-        "Dates": f"{span}, {source('date', 'dates')}",
-        "Regions": f"{table.shape[1]:,} ({listing(table.columns)}), {source('region', 'regions')}",
-        "Values": f"{kind}, from {keys.get('value', 'the cells')}",
-        "Total": total and f"{total}, {'as the file has it' if total in table else 'made from the regions'}",
-        "Ignored": listing(keys.get("ignore", ())),
-        "Rows kept": listing(f'{name} = "{level}"' for name, level in keys.get("where", {}).items()),
-        "Rows merged": keys.get("aggregate") and f"the {keys['aggregate']} of those of one region and date",
-        "Last periods": "  ".join(f"{value:,.10g}" for value in overall.tail(5).round(3)),
-        "Faults": unread > 0 and f"{plural(unread, 'value')} unreadable or in conflict: `epiflow ingest` names them",
-    }
-    return {title: text for title, text in facts.items() if text}

@@ -10,7 +10,7 @@ from epiflow.evaluation.explanations import importance
 from epiflow.evaluation.metrics import mape, mpe, rmse
 from epiflow.models.ensembles import ENSEMBLES, Past
 from epiflow.models.registry import CURVES, LEARNERS
-from epiflow.studies.protocol import RESULT_COLUMNS, Evidence, Forecasts
+from epiflow.studies.protocol import RESULT_COLUMNS, Evidence, TrialForecasts
 from epiflow.studies.spain_ensemble.published import PUBLISHED
 from epiflow.studies.spain_ensemble.trials import (
     COMBINATIONS,
@@ -37,7 +37,7 @@ Row = tuple[str, str, str, float]
 class Bench:
     """One region's forecasts from trials with the same origins, each (origins, horizon, 1)."""
 
-    def __init__(self, region: str, *trials: Forecasts) -> None:
+    def __init__(self, region: str, *trials: TrialForecasts) -> None:
         self.origins = trials[0].origins
         self.truth = trials[0].truth[..., [trials[0].regions.index(region)]]
         self.paths = {name: path[..., [t.regions.index(region)]] for t in trials for name, path in t.paths.items()}

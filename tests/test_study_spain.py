@@ -9,9 +9,9 @@ import pytest
 import epiflow
 from epiflow.evaluation.explanations import Explanation
 from epiflow.outputs.pages import render
-from epiflow.studies.protocol import Evidence, Forecasts, Trial
+from epiflow.studies.protocol import Evidence, Trial, TrialForecasts
 from epiflow.studies.spain_ensemble import STUDY
-from epiflow.studies.spain_ensemble.results import Bench
+from epiflow.studies.spain_ensemble.scores import Bench
 from epiflow.studies.spain_ensemble.trials import TEST, VALIDATION
 from epiflow.tasks.snapshots import load_snapshots
 from tests.helpers import mlflow_runs
@@ -22,7 +22,7 @@ def planted(trial):
     regions = trial.regions or ["AN", "ES"]
     truth = np.full((len(trial.origins), 14, len(regions)), 100.0)
     paths = {spec.name: truth * (1.3 if "learners" in spec.path else 0.9) for spec in trial.specs}
-    return Forecasts(trial.origins, regions, paths | ({"ensemble": truth} if trial.members else {}), truth)
+    return TrialForecasts(trial.origins, regions, paths | ({"ensemble": truth} if trial.members else {}), truth)
 
 
 def test_tables_and_findings_follow_from_the_forecasts():

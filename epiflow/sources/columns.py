@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from epiflow.errors import AmbiguityError, listing
-from epiflow.project import Source
+from epiflow.signals import Source
 from epiflow.sources.cells import fold, holds, used
 from epiflow.sources.dates import is_date
 from epiflow.sources.files import File

@@ -1,0 +1,48 @@
+"""The study's page."""
+
+import pandas as pd
+
+from epiflow.models.stackers import STACKERS
+from epiflow.outputs.pages import Heading, Panels, Section, figure
+from epiflow.studies.protocol import Evidence, beside_published
+from epiflow.studies.seroprevalence.experiments import largest, rounds_of
+
+_TITLES = {
+    "national": ("One fit for many states", "In sample, so a closer fit is not a better estimate."),
+    "state": ("A fit for each state", "In sample, on at most 29 rounds. Scores are means over the states."),
+    "cross-state": (
+        "Across states",
+        "Each of the ten largest states is estimated by a fit to the other nine, over the same months.",
+    ),
+    "last-rounds": (
+        "The last four rounds",
+        "Each is estimated by a fit to the rounds before it: of all ten states, or of its own.",
+    ),
+}
+
+
+def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
+    rounds, parts = rounds_of(evidence.inputs, "non-cumulative"), []
+    for prefix, (title, about) in _TITLES.items():
+        names = [name for name in results["experiment"].unique() if name.startswith(prefix)]
+        parts.append(
+            Section(
+                title, [about, *(part for name in names for part in (Heading(name), beside_published(results, name)))]
+            )
+        )
+    panels = []
+    for state in largest(evidence.inputs)[:3]:
+        own, panel = rounds[rounds["region"] == state], figure("", f"Seroprevalence in {state}", 320)
+        for stacker in STACKERS:
+            estimates, _ = evidence.worked["cross-state-top-10", f"{stacker}/non-cumulative", 0]
+            panel.add_scatter(x=own["date"], y=estimates[own.index], name=stacker, line={"width": 1.3})
+        panel.add_scatter(
+            x=own["date"], y=own["prevalence"], mode="markers", marker={"color": "#222", "size": 4}, name="survey"
+        )
+        panels.append(panel.update_yaxes(tickformat=".0%"))
+    formulas = [f"{name}: {evidence.worked['national-top-10', f'{name}/non-cumulative', 0][1]}" for name in STACKERS]
+    return [
+        *parts,
+        Section("Estimates across states", [Panels(panels)]),
+        Section("Formulas for the ten largest states", formulas),
+    ]

@@ -1,0 +1,93 @@
+"""The two promises: the public interface stays, and a workspace of format 1 opens."""
+
+import inspect
+import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import fields
+from datetime import date
+
+import pandas as pd
+import typer
+
+import epiflow
+from epiflow.cli import app
+from epiflow.flows import deployed
+from epiflow.flows.refreshing import Refreshed
+from epiflow.models.ensembles import ENSEMBLES
+from epiflow.models.registry import MODELS, resolve
+from epiflow.models.stackers import STACKERS
+from epiflow.outputs.mlflow_stores import local_experiment
+from epiflow.signals import Derived, Population, Signal
+from epiflow.store.workspace import Workspace
+from epiflow.studies import STUDIES
+from tests.helpers import ROOT, points
+
+
+def interface():
+    """A line for each thing that a user's program can name."""
+    functions = {name: getattr(epiflow, name) for name in epiflow.__all__}
+    functions |= {f"deployed {name}": getattr(deployed, name) for name in ("refresh", "backfill")}
+    for name, thing in functions.items():
+        yield f"python {name}"
+        if not inspect.isclass(thing):
+            for place, each in enumerate(inspect.signature(getattr(thing, "fn", thing)).parameters.values()):
+                default = "" if each.default is each.empty else f"={each.default!r}"
+                yield f"python {name} {'*' if each.kind == each.KEYWORD_ONLY else place} {each.name}{default}"
+    yield from (
+        f"python {cls.__name__}.{each.name}" for cls in (epiflow.Snapshot, epiflow.Forecast) for each in fields(cls)
+    )
+    yield from (f"python refresh().{name}" for name in Refreshed._fields)
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"command {name} {each.opts[0]}" for each in command.params)
+    for table, keys in {
+        "top": epiflow.Project,
+        "signals": Signal,
+        "derived": Derived,
+        "population": Population,
+    }.items():
+        yield from (f"key {table} {name}" for name in keys.model_fields if name != "paths")
+    yield from (f"key models {name} {each.name}" for name in MODELS for each in fields(resolve(name, {}).cls))
+    yield from (f"name {name}" for name in [*MODELS, *ENSEMBLES, *STACKERS, *STUDIES])
+
+
+def test_the_public_interface_is_the_pinned_one():
+    pinned, current = set((ROOT / "tests/interface.txt").read_text().splitlines()), set(interface())
+    assert not pinned - current, "users rely on these"
+    assert not current - pinned, "add these to tests/interface.txt, if they are meant to be kept for good"
+
+
+def test_a_workspace_of_format_1_opens_whole_and_gives_the_same_forecasts(new_project, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/format-1", tmp_path / "project")
+    shutil.copytree(new_project().paths.workspace / "mlflow", folder / "workspace/mlflow")
+    project = epiflow.load_project(folder / "simulated.toml", workspace=folder / "workspace")
+    expected = pd.read_csv(folder / "forecasts.csv.gz", float_precision="round_trip")
+
+    assert epiflow.ingest(project)["new_rows"].sum() == 0
+    epiflow.export(project, tmp_path / "now.csv")
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "now.csv", float_precision="round_trip"), expected, check_exact=True
+    )
+    assert set(epiflow.evaluate(project, by=["kind"])["kind"]) == {"issued", "backfilled"}
+    assert "per 100,000" in epiflow.report(project).read_text()
+    # Better models may forecast otherwise one day. The baseline shows that each origin still sees the same data.
+    again = points(epiflow.forecast(project, date(2023, 2, 8), models=["seasonal-naive"]))["seasonal-naive"]
+    assert again.to_dict() == points(expected.query("origin_date == '2023-02-08'"))["seasonal-naive"].to_dict()
+
+
+def test_the_database_of_an_earlier_mlflow_is_migrated(new_project):
+    from alembic import command
+    from mlflow.store.db.utils import _get_alembic_config
+
+    folder = new_project().paths.workspace
+    database = folder / "mlflow/mlflow.db"
+
+    def version():
+        with closing(sqlite3.connect(database)) as connection:
+            return connection.execute("SELECT * FROM alembic_version").fetchall()
+
+    latest = version()
+    command.downgrade(_get_alembic_config(f"sqlite:///{database}"), "-1")
+    assert version() != latest
+    assert local_experiment(Workspace(folder), "test").id == "1"
+    assert version() == latest
