@@ -1,6 +1,9 @@
 import gc
 import os
 import shutil
+import signal
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,7 @@ from tests.helpers import write_project
 for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
     os.environ.pop(name, None)  # never write to a team's servers
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored here, it would be in the commands too
 gc.set_threshold(100_000)  # as the command line does
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -21,7 +25,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def new_project(tmp_path_factory):
-    """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store."""
+    """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store.
+
+    `prefect_database` is an empty one to copy, which spares another server its migrations.
+    """
     first = epiflow.load_project(write_project(tmp_path_factory.mktemp("servers")))
 
     def make(rows=None, **keys):
@@ -30,6 +37,9 @@ def new_project(tmp_path_factory):
         return project
 
     with prefect_server(first):
+        make.prefect_database = tmp_path_factory.mktemp("empty") / "prefect.db"
+        with closing(sqlite3.connect(first.paths.workspace / "prefect/prefect.db")) as database:
+            database.execute("VACUUM INTO ?", [str(make.prefect_database)])
         yield make
 
 

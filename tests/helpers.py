@@ -1,7 +1,6 @@
 """Small simulated inputs."""
 
 import os
-import signal
 import socket
 import sys
 import time
@@ -85,7 +84,7 @@ def eventually(condition, seconds=180):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.05)
+        time.sleep(0.25)
     return found
 
 
@@ -94,9 +93,7 @@ def running(*module, env=None, cwd=ROOT, **keys):
     """`python -m ...` as a terminal would run it. Whatever is left of it is killed at the end."""
     environment = os.environ | {"PYTHONPATH": str(ROOT)} | {name: str(value) for name, value in (env or {}).items()}
     command = [sys.executable, "-m", *map(str, module)]
-    process = psutil.Popen(
-        command, env=environment, cwd=cwd, text=True, start_new_session=True, preexec_fn=_heed_ctrl_c, **keys
-    )
+    process = psutil.Popen(command, env=environment, cwd=cwd, text=True, start_new_session=True, **keys)
     try:
         yield process
     finally:
@@ -105,10 +102,6 @@ def running(*module, env=None, cwd=ROOT, **keys):
                 with suppress(psutil.NoSuchProcess):
                     each.kill()
         process.communicate()
-
-
-def _heed_ctrl_c():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a test run in the background would pass on that it is ignored
 
 
 def have_ended(processes):

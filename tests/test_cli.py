@@ -1,6 +1,7 @@
 """The commands in processes of their own, with nothing configured."""
 
 import re
+import shutil
 import signal
 import socket
 import sqlite3
@@ -13,7 +14,7 @@ import pandas as pd
 import pytest
 
 from epiflow.sources.simulated import write_demo
-from tests.helpers import ROOT, write_project
+from tests.helpers import ROOT, this_prefect_server, write_project
 
 COMMAND = [sys.executable, "-m", "epiflow"]
 
@@ -69,7 +70,9 @@ def test_the_demo_spares_a_project_of_the_users(tmp_path):
     assert (tmp_path / "epiflow.toml").read_text() == "mine"
 
 
-def test_a_bad_file_gets_one_message_and_status_2(demo, tmp_path):
+def test_a_bad_file_gets_one_message_and_status_2(new_project, tmp_path, monkeypatch):
+    monkeypatch.setenv(*this_prefect_server().popitem())
+    shutil.copytree(new_project().paths.workspace, tmp_path / "test.workspace")
     write_project(tmp_path, "day,place,n\n2023-01-01,a,1\n2023-02-31,a,2\n")
     done = epiflow(tmp_path, "ingest", "--project", "test.toml")
     assert (done.returncode, done.stdout) == (2, "")

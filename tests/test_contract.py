@@ -1,6 +1,6 @@
-"""What every registered model must do. tests/test_promises.py checks them for leaks, from the files up."""
+"""What every registered model must do."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -8,8 +8,8 @@ import pytest
 from epiflow import load_project
 from epiflow.features.target import take_snapshot
 from epiflow.models.registry import MODELS, resolve
-from epiflow.models.training import run_model
-from tests.helpers import waves, write_project
+from epiflow.models.training import run_model, training_days
+from tests.helpers import START, waves, write_project
 
 VARIANTS = {
     "soft": {"model": "gaussian-process", "soft": True},
@@ -57,6 +57,18 @@ def test_finite_and_not_negative_or_else_declined_as_too_short(tmp_path, name, k
 
 
 @pytest.mark.parametrize("name", [*MODELS, *VARIANTS])
-def test_repeatable(tmp_path, name):
-    first, second = ([outcome.values for outcome in run(tmp_path, name, "usual")[0]] for _ in range(2))
-    np.testing.assert_array_equal(first, second)
+def test_an_origin_alone_equals_it_among_others_whatever_follows_it(tmp_path, name):
+    """So it is repeatable too. The origins span two refits, and the days after ours are altered."""
+    project, spec = load_project(write_project(tmp_path)), resolve(name, VARIANTS)
+    table, ours = waves(130).astype(float), date(2023, 5, 3)
+    table[table.index > str(ours)] *= 3
+
+    def forecasts(origins):
+        days = {day for origin in origins for day in (origin, *training_days(spec, origin, 1)) if day >= START}
+        snapshots = {day: take_snapshot(table[: str(day)], project, day)[0] for day in days}
+        made = run_model(spec, origins, list(table), snapshots)
+        return np.array([outcome.values for outcome in made if outcome.origin == ours], float)
+
+    alone = forecasts([ours])
+    assert np.isfinite(alone).all()
+    np.testing.assert_array_equal(forecasts([ours + timedelta(days) for days in (-1, 0, 1, 2, 6)]), alone)

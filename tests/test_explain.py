@@ -7,6 +7,7 @@ import epiflow
 from epiflow.errors import require_extra
 from epiflow.evaluation.explanations import explain_learner
 from epiflow.models.registry import resolve
+from epiflow.tasks.workers import LocalWorkers
 from tests.helpers import mlflow_runs, waves, write_rows
 from tests.test_covariates import WEATHER, driven
 
@@ -14,7 +15,10 @@ from tests.test_covariates import WEATHER, driven
 def test_shap_values_add_up_to_the_prediction():
     snapshot, _ = driven(14)
     spec = resolve("gradient-boosting", {"gradient-boosting": {"lags": 3, "growth": False}})
-    explanation = explain_learner(spec, [snapshot.origin], snapshot.regions, {snapshot.origin: snapshot})
+    with LocalWorkers(1) as workers:  # the next test reuses its process, in which SHAP has been compiled
+        explanation = workers.run(
+            explain_learner, spec, [snapshot.origin], snapshot.regions, {snapshot.origin: snapshot}
+        )
     assert np.ptp(explanation.outputs - explanation.values.sum(axis=1)) < 1e-3
     assert explanation.values["cause"].corr(explanation.inputs["cause"]) > 0.95
 
@@ -41,4 +45,4 @@ def test_explain_finds_a_planted_cause_and_logs_its_plots(new_project, tmp_path)
 
 def test_a_missing_extra_names_its_install_line():
     with pytest.raises(epiflow.EpiflowError, match=r'pip install "\.\[explain\]"'):
-        require_extra("not_installed", "explain")
+        require_extra("explain", "not_installed")

@@ -1,4 +1,7 @@
-"""No leak, and a backfill is the live run: for every model and ensemble, from the files to the export."""
+"""No leak, and a backfill is the live run: from the files to the export.
+
+A model of each kind goes through, and every ensemble. tests/test_contract.py holds each model to the same.
+"""
 
 from datetime import date
 
@@ -8,10 +11,9 @@ import pytest
 
 import epiflow
 from epiflow.models.ensembles import ENSEMBLES
-from epiflow.models.registry import MODELS
 from tests.helpers import waves, write_rows
 
-EVERY_MODEL = [*MODELS, "soft", *ENSEMBLES]
+LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", *ENSEMBLES]
 FIRST, ORIGIN, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 20)
 SIGNALS = """vintage = "filename"
 [signals.tests]
@@ -21,9 +23,6 @@ date = "day"
 value = "n"
 vintage = "filename"
 fill = "spline"
-[models.soft]
-model = "rbf-net"
-soft = true
 """
 KEYS = {"top": 'total = "all"\nskip = ["west"]\nhorizon = 7', "signal": SIGNALS, "path": "c_*.csv"}
 REGIONS = ["north", "west"]
@@ -50,7 +49,7 @@ def exported(project, **selection):
 @pytest.fixture(scope="module")
 def backfilled(new_project):
     project = with_releases(new_project, lambda table: table)
-    epiflow.backfill(project, FIRST, LAST, models=EVERY_MODEL, workers=2)
+    epiflow.backfill(project, FIRST, LAST, models=LINEUP, workers=2)
     return project
 
 
@@ -58,19 +57,19 @@ def backfilled(new_project):
 def reference(backfilled):
     rows = exported(backfilled, start=ORIGIN, end=ORIGIN)
     counts = rows.query("output_type_id == 0.5").groupby("model_id").size()
-    assert counts.to_dict() == dict.fromkeys(EVERY_MODEL, 2 * 7)
+    assert counts.to_dict() == dict.fromkeys(LINEUP, 2 * 7)
     return rows
 
 
 def test_one_origin_alone_with_one_worker_equals_that_origin_in_a_backfill_with_two(new_project, reference):
     project = with_releases(new_project, lambda table: table)
-    epiflow.forecast(project, ORIGIN, models=EVERY_MODEL[::-1], workers=1)
+    epiflow.forecast(project, ORIGIN, models=LINEUP[::-1], workers=1)
     pd.testing.assert_frame_equal(exported(project), reference, check_exact=True)
 
 
 def test_changing_all_that_is_published_after_the_origin_changes_no_forecast(new_project, backfilled, reference):
     project = with_releases(new_project, lambda table: (table * 3 + 11).assign(east=5))
-    epiflow.backfill(project, ORIGIN, date(2023, 6, 21), every="vintage", models=EVERY_MODEL)
+    epiflow.backfill(project, ORIGIN, date(2023, 6, 21), every="vintage", models=LINEUP)
     pd.testing.assert_frame_equal(exported(project, end=ORIGIN), reference, check_exact=True)
     later = exported(project, start=LAST, models=["naive"]).query("location == 'north'")
     assert (
@@ -80,7 +79,7 @@ def test_changing_all_that_is_published_after_the_origin_changes_no_forecast(new
 
 def test_a_full_workspace_gives_the_same_and_trains_nothing(backfilled, reference):
     before = sorted(backfilled.paths.workspace.glob("[cs]*/*/*.parquet"))
-    again = epiflow.forecast(backfilled, ORIGIN, models=EVERY_MODEL)
+    again = epiflow.forecast(backfilled, ORIGIN, models=LINEUP)
     np.testing.assert_array_equal(again["value"], reference["value"])
     assert sorted(backfilled.paths.workspace.glob("[cs]*/*/*.parquet")) == before
 

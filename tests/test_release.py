@@ -32,7 +32,7 @@ def interface():
         yield f"python {name}"
         if not inspect.isclass(thing):
             for place, each in enumerate(inspect.signature(getattr(thing, "fn", thing)).parameters.values()):
-                default = "" if each.default is each.empty else f"={each.default!r}"
+                default = "" if each.default is each.empty else "=" + " ".join(repr(each.default).split())
                 yield f"python {name} {'*' if each.kind == each.KEYWORD_ONLY else place} {each.name}{default}"
     yield from (
         f"python {cls.__name__}.{each.name}" for cls in (epiflow.Snapshot, epiflow.Forecast) for each in fields(cls)

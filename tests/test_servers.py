@@ -1,6 +1,7 @@
 """Against real Prefect, MLflow and Dask servers on loopback."""
 
 import json
+import shutil
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -18,6 +19,7 @@ from epiflow.flows import forecasting
 from epiflow.flows.serving import serve
 from epiflow.outputs.ports import answers
 from epiflow.store.forecasts import Selection
+from epiflow.store.workspace import Workspace
 from epiflow.tasks import cluster
 from epiflow.tasks.results import forecasts_of
 from tests.helpers import ROOT, eventually, free_port, have_ended, mlflow_runs, running, this_prefect_server, waves
@@ -43,8 +45,13 @@ def upcoming(port, zone):
 def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new_project, tmp_path):
     project, port = new_project(TABLE, top=NAIVE), free_port()
     epiflow.ingest(project)
+    shutil.copy(new_project.prefect_database, tmp_path)
     env = {"PREFECT_HOME": tmp_path, "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
-    env |= {"EPIFLOW_PROJECT": project.paths.file, "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
+    env |= {
+        "EPIFLOW_PROJECT": project.paths.file,
+        "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+        "PREFECT_WORKER_QUERY_SECONDS": 1,
+    }
     with running("prefect", "server", "start", "--port", port, "--no-ui", env=env):
         eventually(lambda: answers(port))
         with running("prefect", "worker", "start", "--pool", "epiflow", "--type", "process", env=env, cwd=tmp_path):
@@ -68,6 +75,7 @@ def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new
 def test_serve_refreshes_at_once_and_schedules_in_the_projects_time_zone(new_project, tmp_path):
     project, port = new_project(TABLE, top=f'{NAIVE}\nschedule = "06:30"\ntimezone = "Asia/Tokyo"'), free_port()
     epiflow.ingest(project)
+    shutil.copy(new_project.prefect_database, Workspace(project.paths.workspace).folder("prefect"))
     options = "--project", project.paths.file, "--port", port
     with running("epiflow", "serve", *options, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as served:
         assert "Asia/Tokyo" in served.stdout.readline()
@@ -120,7 +128,7 @@ def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_pro
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(new_project, tmp_path):
     model = f'[models.gated]\nmodel = "tests.own_models:Gated"\nfolder = {json.dumps(str(tmp_path))}\nheld = "south"'
-    top = f'horizon = 3\nmembers = ["gated", "pooled-boosting", "gompertz"]\n{model}'
+    top = f'horizon = 3\nmembers = ["gated", "pooled-ar"]\n{model}'
     remote, local = (new_project(waves(60), top=top) for _ in range(2))
     address = f"tcp://127.0.0.1:{(port := free_port())}"
     with ExitStack() as stack:

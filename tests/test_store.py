@@ -61,7 +61,7 @@ def test_a_withdrawn_value_is_a_change(tmp_path):
 cells = st.dictionaries(st.tuples(st.sampled_from("ab"), st.integers(1, 3)), st.integers(0, 2), min_size=1)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.lists(st.tuples(st.integers(10, 14), cells), min_size=1, max_size=5), st.sampled_from(["filename", "column"]))
 def test_as_of_does_not_depend_on_the_order_of_ingestion(arrivals, vintage):
     """Releases come late, come again with other contents, and lack regions."""

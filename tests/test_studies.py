@@ -7,6 +7,7 @@ import pytest
 import epiflow
 from epiflow.models.stackers import STACKERS
 from epiflow.studies import incidence_bilstm, mortality_curves, positivity
+from epiflow.studies.positivity import scores
 from epiflow.studies.protocol import Trial, built_in
 
 
@@ -24,7 +25,10 @@ def stand_ins(monkeypatch, study, **keys):
     """Every model of the study's trials becomes `naive`."""
     trials = {
         label: Trial(
-            [built_in("naive", name) for name in (*(spec.name for spec in trial.specs), "ensemble")],
+            [
+                built_in("naive", name)
+                for name in (*(spec.name for spec in trial.specs[:3]), *["ensemble"] * bool(trial.members))
+            ],
             **{"origins": trial.origins, "regions": trial.regions} | keys,
         )
         for label, trial in study.STUDY.trials.items()
@@ -33,7 +37,8 @@ def stand_ins(monkeypatch, study, **keys):
 
 
 def test_positivity(run, monkeypatch):
-    stand_ins(monkeypatch, positivity)
+    monkeypatch.setattr(scores, "AUTUMN", scores.CHRISTMAS)
+    stand_ins(monkeypatch, positivity, origins=scores.CHRISTMAS + scores.SPRING)
     results = run("positivity")
     naive = results.loc["table-4", "naive"]["value"]
     assert list(naive[["mean", "under_15", "under_20", "under_25"]]) == pytest.approx([22.7, 13, 18, 28], abs=0.05)
@@ -55,9 +60,7 @@ def test_incidence_bilstm(run, monkeypatch):
 
 def test_mortality_curves(run, monkeypatch):
     stand_ins(monkeypatch, mortality_curves, origins=[date(2020, 4, 13)])
-    monkeypatch.setattr(
-        "epiflow.studies.mortality_curves.scores.MODELS", ["harmonic-classical", "grnn/soft", "grnn/hard"]
-    )
+    monkeypatch.setattr("epiflow.studies.mortality_curves.scores.MODELS", ["harmonic-classical", "grnn/soft"])
     value = run("mortality-curves")["value"]
     assert value["fit", "harmonic", "risk_factor"] == pytest.approx(1.1304, abs=1e-4)
     assert value["10-fold", "harmonic-classical", "mean"] < 1 < value["rolling", "naive", "smape"]

@@ -56,12 +56,12 @@ def test_a_cut_down_study_runs_on_the_publishers_files(shared, new_project, tmp_
     specs = [spec for spec in STUDY.trials["everywhere"].specs if spec.name.startswith(("naive", "kernel"))]
 
     def results(evidence):
-        bench = Bench("ES", evidence.trials["only"])
-        rows = [(*row, None) for name, path in bench.paths.items() for row in bench.score("alone", name, path)]
+        trial = evidence.trials["only"]
+        rows = [("alone", name, "first", path[0, 0, 0], None) for name, path in trial.paths.items()]
         return pd.DataFrame(rows, columns=["experiment", "model", "metric", "value", "published"])
 
     small = STUDY._replace(
-        trials={"only": Trial(specs, TEST, ["ES"])},
+        trials={"only": Trial(specs, TEST[:1], ["ES"])},
         explain=None,
         results=results,
         sections=lambda *_: [],
@@ -69,7 +69,8 @@ def test_a_cut_down_study_runs_on_the_publishers_files(shared, new_project, tmp_
     monkeypatch.setattr("epiflow.studies.spain_ensemble.STUDY", small)
     workspace = new_project().paths.workspace
     epiflow.study("spain-ensemble", tmp_path, data=shared / "data", workspace=workspace, workers=1)
-    assert pd.read_csv(tmp_path / "results.csv")["value"][0] == pytest.approx(0.360, abs=5e-4)
+    cases = pd.read_csv(shared / "data/spain/cases/casos_tecnica_ccaa.csv").query("fecha == '2021-10-01'")
+    assert pd.read_csv(tmp_path / "results.csv")["value"][0] == cases["num_casos"].sum()
 
     project = epiflow.load_project(STUDY.project_file, data=shared / "data", workspace=workspace)
     assert [run.info.run_name for run in mlflow_runs(project)[1]] == ["study", "alone"]

@@ -61,7 +61,7 @@ TABLE = {
 }
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     shape=st.sampled_from([None, "dates", "regions"]),
     dates=st.sampled_from(

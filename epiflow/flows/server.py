@@ -34,7 +34,9 @@ class OwnServer:
             "PREFECT_UI_ENABLED": str(bool(port)),
             "PREFECT_UI_API_URL": f"http://127.0.0.1:{port}/api",
             "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui"),
-            "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "15",
+            "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
+            "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(bool(port)),  # these two serve automations and the UI
+            "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": str(bool(port)),
             "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
             "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
         }

@@ -67,6 +67,8 @@ def over_origins(members: np.ndarray, past: Past) -> np.ndarray:
 
     The last horizons are beyond the earlier origins' reach, and take the weights that are left.
     """
+    if members.ndim == 3:
+        return over_origins(members[:, None], past)[0]
     count, horizon = members.shape[1:3]
     means = mean(np.concatenate([members, past.forecasts[:, :2]], axis=1), past)  # latest first
     means = np.pad(means, ((0, 2), (0, 2), (0, 0)), constant_values=np.nan)

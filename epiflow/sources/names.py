@@ -1,6 +1,7 @@
 """One name for each region, however its files spell it."""
 
 import logging
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -18,7 +19,7 @@ def region_names(column: pd.Series, groups: Mapping[str, Sequence[str]], known: 
     `groups` lists the file's names by region. An empty name is missing. Leading dots are a table's indentation.
     """
     column = used(column)
-    texts = [text.lstrip(". ") or text for text in column.cat.categories]
+    texts = [re.sub(r"^\.+ ?(?=[^\W\d])", "", text) for text in column.cat.categories]
     counts = np.bincount(column.cat.codes, minlength=len(texts))
     spelling = {fold(texts[at]): texts[at] for at in sorted(range(len(texts)), key=lambda at: (counts[at], texts[at]))}
     spelling |= {fold(name): name for name in [*groups, *known]}

@@ -1,4 +1,4 @@
-"""A full disk, which each library reports in its own way, as one clear error."""
+"""A full or read-only disk, which each library reports in its own way, as one clear error."""
 
 import errno
 import shutil
@@ -26,6 +26,10 @@ def needing_space(folder: Path) -> Iterator[None]:
         refused = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         if refused or "disk is full" in str(error) or _free(folder) < _AS_GOOD_AS_FULL:
             raise full from error
+        if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EROFS) and str(folder) in str(error):
+            raise WorkspaceError(
+                f"The workspace {folder} cannot be written to. Choose another with --workspace."
+            ) from None
         raise
 
 

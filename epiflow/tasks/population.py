@@ -24,6 +24,9 @@ def validate_population(project: Project) -> pd.DataFrame | None:
     if project.population is None:
         return None
     path = project.paths.data / project.population.path
+    if not path.is_file():
+        log.warning(f"There is no file {path}. Correct `path` in [population]. Until then, rates use what is stored.")
+        return None
     try:
         return read_population(read_file(path, path.name), project.population, ())
     except DataError as error:

@@ -46,8 +46,10 @@ def _gather(project: Project, run: Run, which: Selection, truth: pd.DataFrame, c
         raise DataError(f"The data that was forecast from {origin} is not stored. Run `epiflow forecast` again.")
     snapshot = snapshots.by_day[origin].unpack()
     forecast = stored.arrays(replace(which, origins=[origin]), snapshot.regions)[origin]
-    if np.isnan(forecast).any():
-        raise DataError(f"The regions have changed since the forecast from {origin}. Run `epiflow refresh`.")
+    made = ~np.isnan(forecast).any(axis=(0, 2))  # a region may have come since, on the same day
+    if not made.any():
+        raise DataError(f"The regions have changed since the forecast from {origin}. Forecast from a later day.")
+    snapshot, forecast = snapshot.select(np.compress(made, snapshot.regions).tolist()), forecast[:, made]
 
     scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
     most = int(np.clip(_PAST_REGIONS // len(snapshot.regions), 1, _PAST_SHOWN))

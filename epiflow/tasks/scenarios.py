@@ -9,6 +9,7 @@ from epiflow.errors import EpiflowError, ProjectError, listing, suggest
 from epiflow.features.scenarios import Scenario, under
 from epiflow.models.fitted import FittedEnsemble
 from epiflow.models.intervals import LEVELS
+from epiflow.models.registry import BASELINE
 from epiflow.project import Project
 from epiflow.tasks import step
 from epiflow.tasks.plan import Lineup
@@ -31,7 +32,8 @@ def able_members(project: Project, lineup: Lineup, scenario: Scenario) -> Lineup
         raise ProjectError(f"{cannot}. Choose a model that links regions, such as --models pooled-ar or bilstm.")
     if apart:
         log.warning(f"{cannot}. The scenario runs without.")
-    return lineup._replace(members=[name for name in lineup.members if name not in apart])
+    specs = {name: spec for name, spec in lineup.specs.items() if name == BASELINE or name not in apart}
+    return lineup._replace(specs=specs, members=[name for name in lineup.members if name not in apart])
 
 
 @step

@@ -7,9 +7,6 @@ crash fails every task. Here a task is a thread that hands its arrays to a proce
 import logging
 import os
 import queue
-import signal
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from typing import Any, Protocol, Self, TypeVar
@@ -21,6 +18,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from epiflow.errors import ProjectError, require_extra
 from epiflow.outputs.progress import progress
+from epiflow.parent import tie_to
 from epiflow.tasks.jobs import Call, Job
 
 log = logging.getLogger(__name__)
@@ -113,7 +111,7 @@ class LocalWorkers:
         worker = worker or loky.ProcessPoolExecutor(
             1,
             timeout=_IDLE_SECONDS,
-            initializer=_tie_to,
+            initializer=tie_to,
             initargs=(os.getpid(),),
             env=_ONE_THREAD | _LARGE_ARRAYS_GO_BACK,
         )
@@ -132,15 +130,3 @@ class LocalWorkers:
             else:
                 _spare.append(worker)
         self._runner.__exit__(*error)
-
-
-def _tie_to(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()

@@ -22,7 +22,8 @@ def headline(facts: Facts) -> str:
         week = outlook.loc[total if total in outlook.index else outlook.index[0]]
         verdict = "a rise is likely" if week["rise"] >= _LIKELY else "the direction is uncertain"
         verdict = "a rise is unlikely" if week["rise"] <= 1 - _LIKELY else verdict
-        figures = f"{_figure(week['next'])} next week against {_figure(week['last'])} last week"
+        last, coming = (span.lower().replace(", mean", " (mean)") for span in facts.spans)
+        figures = f"{_figure(week['next'])} {coming} against {_figure(week['last'])} {last}"
         place = f"{facts.label(week.name)}: {verdict}" if total else verdict.capitalize()
         sentences.append(f"{place} (its probability is {week['rise']:.0%}), with about {figures}.")
     if len(regions := outlook[outlook.index != total]) > 1:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiflow.errors import plural
 from epiflow.evaluation.outlook import week_on_week
 from epiflow.features.snapshot import Note, Snapshot
 from epiflow.project import Project
@@ -67,7 +68,9 @@ class Facts:
     def spans(self) -> tuple[str, str]:
         """What to call the two spans that are compared."""
         days = self.snapshot.horizon * self.snapshot.period
-        last, coming = ("Last week", "Next week") if days >= 7 else ("Same days last week", f"Next {days} days")
+        last, coming = (
+            ("Last week", "Next week") if days >= 7 else ("Same days last week", f"Next {plural(days, 'day')}")
+        )
         return (
             (f"{last}, mean", f"{coming}, mean") if self.project.is_level and self.period == "day" else (last, coming)
         )

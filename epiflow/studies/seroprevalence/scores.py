@@ -13,6 +13,7 @@ from epiflow.studies.protocol import Evidence, Inputs, Works, tabulate
 from epiflow.studies.seroprevalence.experiments import experiments, largest, rounds_of, run
 
 BASELINE = "previous-round"
+_HELD_OUT = ("cross-state-top-10", "last-rounds-national-top-10")
 _PAPERS = ("non-cumulative", "cumulative")
 # SSR, MARE and R², not cumulative and then cumulative: its Tables 7, 10, 13 to 16, 18, 21, 23, 24 and 26, and its text.
 _FIGURES: dict[tuple[str, str], tuple[float | None, ...]] = {
@@ -47,9 +48,8 @@ def works(inputs: Inputs) -> Works:
         for (name, experiment), (stacker, kind) in product(
             experiments(rounds, largest(inputs)).items(), STACKERS.items()
         ):
-            for seed in range(
-                (0 if experiment.slow or aggregation not in _PAPERS else inputs.seeds) if kind.stochastic else 1
-            ):
+            skipped = experiment.slow or (aggregation not in _PAPERS and name not in _HELD_OUT)
+            for seed in range((0 if skipped else inputs.seeds) if kind.stochastic else 1):
                 made[name, f"{stacker}/{aggregation}", seed] = partial(run, rounds, experiment, stacker, seed)
     return made
 
