@@ -131,7 +131,7 @@ def test_a_single_series_and_columns_without_dates():
 def test_a_region_has_one_name_and_no_control_characters():
     names = ["Las Palmas", " LAS  PALMAS", "Las\u00a0Palmas\u200b", "\x1b[31mred"]
     rows = read(delimited([["place", "day", "n"], *([name, "2023-01-01", 1] for name in names)]))
-    assert list(rows["region"]) == ["Las Palmas"] * 3 + ["[31mred"]
+    assert list(rows["region"]) == ["Las Palmas"] * 3 + ["red"]
 
 
 def test_populations_under_a_header_of_two_rows():

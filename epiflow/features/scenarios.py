@@ -25,9 +25,11 @@ class Scenario(NamedTuple):
     scale: float | None = None
 
     def describe(self, target: str) -> str:
-        change = f"is {self.scale:g} times what it was" if self.grow is None else f"changes by {self.grow:+.1%} a day"
+        change = (
+            f"had been {self.scale:g} times as high" if self.grow is None else f"had changed by {self.grow:+.1%} a day"
+        )
         place = listing(self.regions) or "every region"
-        return f"{self.covariate or target} in {place} {change}, over the last {self.days} days"
+        return f"{self.covariate or target} in {place} {change} over the {self.days} days"
 
 
 def under(scenario: Scenario, snapshot: Snapshot, smooth: bool, ceiling: float = np.inf) -> Snapshot:

@@ -10,6 +10,11 @@ from epiflow.flows import forecasting, refreshing
 from epiflow.project import load_project
 
 
+def _log_what_matters() -> None:
+    logging.getLogger("epiflow").setLevel(logging.INFO)
+    logging.getLogger("prefect.task_runs").setLevel(logging.WARNING)
+
+
 @flow(name="epiflow-refresh", persist_result=False)
 def refresh(
     project: str = "epiflow.toml",
@@ -20,7 +25,7 @@ def refresh(
     scheduler: str | None = None,
 ) -> None:
     """Download, ingest, forecast, score what has matured, and write the report."""
-    logging.getLogger("epiflow").setLevel(logging.INFO)
+    _log_what_matters()
     loaded = load_project(project, data=data, workspace=workspace)
     done = refreshing.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
     get_run_logger().info("Nothing new." if done.forecasts.empty else f"Wrote {done.report}")
@@ -39,7 +44,7 @@ def backfill(
     scheduler: str | None = None,
 ) -> None:
     """Forecast from past origins as a live run would have, and score the result."""
-    logging.getLogger("epiflow").setLevel(logging.INFO)
+    _log_what_matters()
     loaded = load_project(project, data=data, workspace=workspace)
     scores = forecasting.backfill.fn(
         loaded, start, end, every=every, models=models, workers=workers, scheduler=scheduler

@@ -52,7 +52,7 @@ def whatif(
         ensemble = fit_ensemble(plan, snapshots, outcomes, combine_members(plan, snapshots, outcomes), pool)
         table = compare_scenario(project, ensemble, scenario)
 
-        page = scenario_page(f"{scenario.describe(project.target)} before {plan.origins[0]}", table, run.signature)
+        page = scenario_page(f"{scenario.describe(project.target)} up to {plan.origins[0]}", table, run.signature)
         run.log_params(scenario._asdict())
         run.log_table("whatif.csv", table)
         run.log_text("whatif.html", page)

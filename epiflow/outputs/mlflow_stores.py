@@ -87,6 +87,7 @@ def _client(uri: str | None) -> "MlflowClient":
 
     for library in ("mlflow", "alembic"):
         logging.getLogger(library).setLevel(logging.WARNING)
+    logging.getLogger("mlflow.store").setLevel(logging.CRITICAL)  # it logs the traceback of what it also raises
     return mlflow.MlflowClient(uri)
 
 

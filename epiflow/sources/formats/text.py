@@ -42,7 +42,7 @@ def to_utf8(label: str, content: bytes, encoding: str | None) -> bytes:
 def _unmarked_utf16(label: str, head: bytes) -> str | None:
     """Separators and digits leave every other byte 0."""
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if not even + odd:
+    if even + odd <= len(head) / 100:  # a stray one
         return None
     if max(even, odd) < len(head) / 6 or min(even, odd) > len(head) / 50:
         raise DataError(f"{label} is not a text file, nor any other that epiflow reads. Save it as CSV, in UTF-8.")
