@@ -20,6 +20,7 @@ CASES = {
     "single": (ROWS.query("place == 'England'")[["day", "n"]], {"region": None, "total": None}),
     "coded": (ROWS.assign(place=ROWS["place"].map({"England": "01", "Scotland": "02"})), LONG),
     "own total": (as_rows(TABLE.assign(UK=TABLE.sum(axis=1))), {"total": "UK"}),
+    "no total": (as_rows(waves(60, list("abc")).cumsum()), {"total": "Total"}),
     "per region": (TABLE.reset_index(names="day").assign(note="x"), {"wide": "regions", "ignore": ["note"]}),
     "per date": (
         TABLE.set_axis(TABLE.index.strftime("%m/%d/%y")).T.reset_index(names="place"),

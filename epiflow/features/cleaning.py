@@ -32,11 +32,12 @@ def _highest_at(values: np.ndarray, distances: Iterable[int]) -> np.ndarray:
 
 
 def find_total(values: np.ndarray) -> int | None:
-    """The column that is, within 5% over all dates, the sum of two or more others."""
+    """The column that is the sum of two or more others, or up to 5% more, as it is with cases of no known region."""
     largest = int(np.nansum(values, axis=0).argmax())
     own = np.nan_to_num(values[:, largest])
-    misses = abs(np.nansum(values, axis=1) - 2 * own).sum()
-    return largest if values.shape[1] > 2 and misses < 0.05 * own.sum() else None
+    beyond = 2 * own - np.nansum(values, axis=1)
+    fits = beyond.clip(0).sum() < 0.05 * own.sum() and -beyond.clip(None, 0).sum() < 0.003 * own.sum()
+    return largest if values.shape[1] > 2 and fits else None
 
 
 def fill_gaps(values: np.ndarray, period: int) -> np.ndarray:

@@ -79,7 +79,7 @@ def _read_off(
     if re.search("rate|percent|share|proportion|per_?100|positivity", name):
         keys["aggregate"] = "mean"
     if table.shape[1] > 1:
-        summed = find_total(table.to_numpy())
+        summed = find_total((table.diff() if keys["cumulative"] else table).to_numpy())
         named = next(filter(names_a_total, table.columns), "Total")
         top["total"] = named if summed is None else table.columns[summed]
     return top, keys

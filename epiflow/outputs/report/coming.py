@@ -20,12 +20,12 @@ def headline(facts: Facts) -> str:
     outlook, total, sentences = facts.outlook, facts.snapshot.total, []
     if total in outlook.index or len(outlook) == 1:
         week = outlook.loc[total if total in outlook.index else outlook.index[0]]
-        verdict = "a rise is likely" if week["rise"] >= _LIKELY else "the direction is uncertain"
-        verdict = "a rise is unlikely" if week["rise"] <= 1 - _LIKELY else verdict
+        verdict = "likely to rise" if week["rise"] >= _LIKELY else "may rise or fall"
+        verdict = "unlikely to rise" if week["rise"] <= 1 - _LIKELY else verdict
         last, coming = (span.lower().replace(", mean", " (mean)") for span in facts.spans)
         figures = f"{_figure(week['next'])} {coming} against {_figure(week['last'])} {last}"
         place = f"{facts.label(week.name)}: {verdict}" if total else verdict.capitalize()
-        sentences.append(f"{place} (its probability is {week['rise']:.0%}), with about {figures}.")
+        sentences.append(f"{place} (probability of a rise: {week['rise']:.0%}), with about {figures}.")
     if len(regions := outlook[outlook.index != total]) > 1:
         rising = regions[regions["rise"] >= _LIKELY].sort_values("change", ascending=False).index.map(facts.label)
         fastest = (
