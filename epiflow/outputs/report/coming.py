@@ -28,10 +28,11 @@ def headline(facts: Facts) -> str:
         sentences.append(f"{place} (probability of a rise: {week['rise']:.0%}), with about {figures}.")
     if len(regions := outlook[outlook.index != total]) > 1:
         rising = regions[regions["rise"] >= _LIKELY].sort_values("change", ascending=False).index.map(facts.label)
+        count = f"{len(rising):,}" if len(rising) else "none"
         fastest = (
             f", fastest in {listing(rising[:3])}" if len(rising) > 3 else f": {listing(rising)}" * bool(len(rising))
         )
-        sentences.append(f"A rise is likely in {len(rising) or 'none'} of the {len(regions)} regions{fastest}.")
+        sentences.append(f"A rise is likely in {count} of the {len(regions):,} regions{fastest}.")
     return " ".join(sentences)
 
 
