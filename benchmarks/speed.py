@@ -63,7 +63,8 @@ def backfill(folder: Path, options: argparse.Namespace) -> None:
 def refresh(folder: Path, options: argparse.Namespace) -> None:
     """The workspace has the benchmark's backfill, so that there are forecasts to score and to report."""
     rows = pd.read_csv(options.data / CASES, keep_default_na=False)
-    (folder / "epiflow.toml").write_text(SPAIN.read_text().replace(CASES, "cases_*.csv") + 'vintage = "filename"\n')
+    project = SPAIN.read_text().replace(f'"{CASES}"', '"cases_*.csv"\nvintage = "filename"')
+    (folder / "epiflow.toml").write_text(project.replace('"spain/', f'"{options.data.resolve()}/spain/'))
     for day, label in (("2021-12-17", "First refresh"), ("2021-12-18", "Refresh with one new day")):
         rows[rows["fecha"] <= day].to_csv(folder / f"cases_{day}.csv", index=False)
         if label == "First refresh":
