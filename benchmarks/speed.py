@@ -17,7 +17,15 @@ import pandas as pd
 import psutil
 from scipy.optimize import fmin
 
-from epiflow.models.curves import Bertalanffy, Gompertz, Logistic, Richards, curve, fit_curves, three_point_start
+from epiflow.models.members.curves import (
+    Bertalanffy,
+    Gompertz,
+    Logistic,
+    Richards,
+    curve,
+    fit_curves,
+    three_point_start,
+)
 
 HERE = Path(__file__).resolve().parent
 SPAIN, CASES = HERE.parent / "examples/spain.toml", "spain/cases/casos_tecnica_ccaa.csv"

@@ -13,68 +13,39 @@ os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 
 if TYPE_CHECKING:
-    from epiflow.errors import EpiflowError
-    from epiflow.evaluation.metrics import mae, mape, mpe, rmse, smape
-    from epiflow.evaluation.quantiles import wis
-    from epiflow.features.snapshot import Snapshot
-    from epiflow.flows.estimation import estimate
-    from epiflow.flows.explanation import explain
-    from epiflow.flows.forecasting import backfill, forecast
-    from epiflow.flows.ingestion import ingest
-    from epiflow.flows.refreshing import refresh
-    from epiflow.flows.results import evaluate, export, report
-    from epiflow.flows.scenarios import whatif
-    from epiflow.flows.studies import study
-    from epiflow.models.base import Forecast, Forecaster
-    from epiflow.project import Project, load_project
+    from epiflow.errors import EpiflowError as EpiflowError
+    from epiflow.evaluation.metrics import mae as mae, mape as mape, mpe as mpe, rmse as rmse, smape as smape
+    from epiflow.evaluation.quantiles import wis as wis
+    from epiflow.features.snapshot import Snapshot as Snapshot
+    from epiflow.flows.analysis import estimate as estimate, explain as explain, whatif as whatif
+    from epiflow.flows.forecasting import backfill as backfill, forecast as forecast, refresh as refresh
+    from epiflow.flows.ingestion import ingest as ingest
+    from epiflow.flows.results import evaluate as evaluate, export as export, report as report
+    from epiflow.flows.studies import study as study
+    from epiflow.models.base import Forecast as Forecast, Forecaster as Forecaster
+    from epiflow.pipeline.in_memory import backtest as backtest, predict as predict
+    from epiflow.project import Project as Project, load_project as load_project
 
-__all__ = [
-    "EpiflowError",
-    "Forecast",
-    "Forecaster",
-    "Project",
-    "Snapshot",
-    "backfill",
-    "estimate",
-    "evaluate",
-    "explain",
-    "export",
-    "forecast",
-    "ingest",
-    "load_project",
-    "mae",
-    "mape",
-    "mpe",
-    "refresh",
-    "report",
-    "rmse",
-    "smape",
-    "study",
-    "whatif",
-    "wis",
-]
-
-_HOMES = {
+_MODULES = {
     "errors": ["EpiflowError"],
     "evaluation.metrics": ["mae", "mape", "mpe", "rmse", "smape"],
     "evaluation.quantiles": ["wis"],
     "features.snapshot": ["Snapshot"],
-    "flows.explanation": ["explain"],
-    "flows.forecasting": ["backfill", "forecast"],
+    "flows.analysis": ["estimate", "explain", "whatif"],
+    "flows.forecasting": ["backfill", "forecast", "refresh"],
     "flows.ingestion": ["ingest"],
-    "flows.refreshing": ["refresh"],
     "flows.results": ["evaluate", "export", "report"],
-    "flows.estimation": ["estimate"],
-    "flows.scenarios": ["whatif"],
     "flows.studies": ["study"],
     "models.base": ["Forecast", "Forecaster"],
+    "pipeline.in_memory": ["backtest", "predict"],
     "project": ["Project", "load_project"],
 }
+__all__ = sorted(name for names in _MODULES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
     """Import a public name on first use: the libraries behind the flows take seconds to load."""
-    for module, names in _HOMES.items():
+    for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"epiflow.{module}"), name)
     raise AttributeError(f"module 'epiflow' has no attribute {name!r}")

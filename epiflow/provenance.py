@@ -8,14 +8,18 @@ from pathlib import Path
 
 from epiflow import __version__
 
-_PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).resolve().parent
 _NUMERICAL = ("numpy", "scipy", "scikit-learn", "xgboost", "xgboost-cpu")
 
 
 @cache
 def code_version() -> str:
     """The release, and a hash of the source that tells apart the commits between releases."""
-    return f"{__version__}+{_digest(*sorted(_PACKAGE.rglob('*.py')))}"
+    return f"{__version__}+{source_digest(PACKAGE)}"
+
+
+def source_digest(package: Path) -> str:
+    return _digest(*sorted(package.rglob("*.py")))
 
 
 def model_version(cls: type) -> str:
@@ -39,7 +43,7 @@ def libraries_of(cls: type) -> list[str]:
 @cache
 def _shared_version() -> str:
     versions = [found.version for name in _NUMERICAL for found in metadata.distributions(name=name)]
-    files = sorted(file for package in ("models", "features") for file in (_PACKAGE / package).glob("*.py"))
+    files = sorted([*PACKAGE.glob("models/**/*.py"), *PACKAGE.glob("features/*.py"), PACKAGE / "periods.py"])
     return "-".join([*versions, _digest(*files)])
 
 

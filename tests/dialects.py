@@ -9,7 +9,7 @@ from pathlib import Path
 
 import openpyxl
 
-from epiflow.signals import Signal
+from epiflow.project.signals import Signal
 from epiflow.sources.files import File, Release
 from epiflow.sources.rows import read_rows
 

@@ -15,8 +15,9 @@ import prefect
 import psutil
 
 from epiflow import Snapshot
-from epiflow.outputs.mlflow_stores import local_uri
+from epiflow.store.store import Store
 from epiflow.store.workspace import Workspace
+from epiflow.tracking.stores import local_uri
 
 START = date(2023, 1, 2)
 ROOT = Path(__file__).parents[1]
@@ -68,6 +69,10 @@ def mlflow_runs(project):
     client = mlflow.MlflowClient(local_uri(Workspace(project.paths.workspace)))
     experiment = client.get_experiment_by_name(project.name)
     return client, client.search_runs([experiment.experiment_id], order_by=["start_time ASC"])
+
+
+def store_of(project):
+    return Store(project, Workspace(project.paths.workspace))
 
 
 def stored_files(project):

@@ -13,7 +13,7 @@ import httpx
 import pandas as pd
 import pytest
 
-from epiflow.sources.simulated import write_demo
+from epiflow.onboarding.demo import write_demo
 from tests.helpers import ROOT, this_prefect_server, write_project
 
 COMMAND = [sys.executable, "-m", "epiflow"]
@@ -42,9 +42,7 @@ def test_the_demo_prints_results_and_no_library_noise(demo):
     folder, done = demo
     assert re.search(r"^ensemble +[\d.,]+ +0\.\d{3} ", done.stdout, re.MULTILINE)
     assert "simulated" in done.stdout
-    assert [
-        line for line in done.stderr.splitlines() if not line.startswith(("Training", "Warning: ", "At ", "Keeping"))
-    ] == []
+    assert [line for line in done.stderr.splitlines() if not line.startswith(("Training", "Warning: ", "At "))] == []
     assert [path.name for path in folder.parent.iterdir()] == [folder.name]
 
 

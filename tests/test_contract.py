@@ -9,6 +9,7 @@ from epiflow import load_project
 from epiflow.features.target import take_snapshot
 from epiflow.models.registry import MODELS, resolve
 from epiflow.models.training import run_model, training_days
+from epiflow.periods import DAILY
 from tests.helpers import START, waves, write_project
 
 VARIANTS = {
@@ -37,7 +38,7 @@ def run(tmp_path, name, kind):
     origin = table.index[-1].date()
     days = [origin - timedelta(back) for back in range(7) if origin - timedelta(back) >= table.index[0].date()]
     snapshots = {day: take_snapshot(table[: str(day)], project, day)[0] for day in days}
-    return run_model(resolve(name, VARIANTS), [origin], snapshots[origin].regions, snapshots), project.horizon
+    return run_model(resolve(name, VARIANTS), [origin], snapshots[origin].regions, snapshots).outcomes, project.horizon
 
 
 @pytest.mark.parametrize("kind", SERIES)
@@ -64,9 +65,9 @@ def test_an_origin_alone_equals_it_among_others_whatever_follows_it(tmp_path, na
     table[table.index > str(ours)] *= 3
 
     def forecasts(origins):
-        days = {day for origin in origins for day in (origin, *training_days(spec, origin, 1)) if day >= START}
+        days = {day for origin in origins for day in (origin, *training_days(spec, origin, DAILY)) if day >= START}
         snapshots = {day: take_snapshot(table[: str(day)], project, day)[0] for day in days}
-        made = run_model(spec, origins, list(table), snapshots)
+        made = run_model(spec, origins, list(table), snapshots).outcomes
         return np.array([outcome.values for outcome in made if outcome.origin == ours], float)
 
     alone = forecasts([ours])

@@ -6,21 +6,21 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.interpolate import CubicSpline
 
 import epiflow
 from epiflow.errors import DataError, ProjectError
 from epiflow.features import filling
 from epiflow.features.covariates import with_covariate
-from epiflow.models.learners import KernelRidge
+from epiflow.models.members.learners import KernelRidge
 from epiflow.models.registry import LEARNERS, resolve
-from epiflow.signals import Signal
+from epiflow.periods import DAILY, WEEKLY
+from epiflow.pipeline.snapshots import load_snapshots
+from epiflow.project.signals import Signal
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
-from epiflow.tasks.snapshots import load_snapshots
-from tests.helpers import START, points, snapshot_of, waves, write_rows
+from tests.helpers import START, points, snapshot_of, store_of, waves, write_rows
 
 NAN = np.nan
 KEYS = {"path": "x", "region": "r", "date": "d", "value": "v"}
@@ -71,9 +71,9 @@ def test_what_is_published_after_the_origin_changes_no_filled_value(tmp_path_fac
         stored = Observations(Workspace(tmp_path_factory.mktemp("fill")), "x", signal)
         for number, values in enumerate(releases):
             series = from_monday(*(values.get(day, NAN) for day in range(41))).unstack().dropna()
-            stored.add({START + timedelta(50 + number): series.rename_axis(["region", "date"])}, {"digests": {}})
+            stored.add(stored.compare({START + timedelta(50 + number): series}), {"digests": {}})
         [published] = stored.as_of([snapshot.origin])
-        return with_covariate(snapshot, "x", signal, published, 1)[0].covariates["x"]
+        return with_covariate(snapshot, "x", signal, published, DAILY)[0].covariates["x"]
 
     known = {day: value for day, value in early.items() if day + lag <= origin} | {40: 1}
     to_come = {day: value for day, value in late.items() if day + lag > origin}
@@ -83,7 +83,7 @@ def test_what_is_published_after_the_origin_changes_no_filled_value(tmp_path_fac
 def test_a_weekly_national_count_serves_every_region_per_day():
     sundays = pd.DataFrame({"all": [70.0, 140]}, pd.to_datetime(["2023-01-08", "2023-01-15"]))
     signal = Signal(**KEYS | {"region": None}, aggregate="sum", fill="spline")
-    snapshot, _ = with_covariate(snapshot_of(np.ones((21, 2))), "doses", signal, sundays, 7)
+    snapshot, _ = with_covariate(snapshot_of(np.ones((21, 2))), "doses", signal, sundays, WEEKLY)
     np.testing.assert_allclose(snapshot.covariates["doses"][[6, 13, 20]], [[10, 10], [20, 20], [30, 30]])
 
 
@@ -91,7 +91,7 @@ def test_a_weekly_national_count_serves_every_region_per_day():
 def test_days_become_weeks(aggregate, expected):
     snapshot = replace(snapshot_of([1, 1], period=7), dates=pd.to_datetime(["2023-01-08", "2023-01-15"]))
     snapshot = replace(snapshot, origin=date(2023, 1, 15))
-    made, _ = with_covariate(snapshot, "x", Signal(**KEYS, aggregate=aggregate), from_monday(*range(14)), 1)
+    made, _ = with_covariate(snapshot, "x", Signal(**KEYS, aggregate=aggregate), from_monday(*range(14)), DAILY)
     np.testing.assert_allclose(made.covariates["x"].ravel(), expected)
 
 
@@ -137,7 +137,7 @@ def test_publishers_files_need_no_preparation(new_project):
     for name, text in files.items():
         (project.paths.data / name).write_text(text)
     epiflow.ingest(project)
-    [snapshot] = [each.unpack() for each in load_snapshots.fn(project, [date(2023, 1, 15)]).by_day.values()]
+    [snapshot] = [each.unpack() for each in load_snapshots(store_of(project), [date(2023, 1, 15)]).by_day.values()]
     expected = {"doses": [4, 4, 4], "rain": [2, NAN, 2], "heat": [NAN, 3.5, 3.5], "flow": [107, 7, 114]}
     np.testing.assert_equal({name: list(values[-1]) for name, values in snapshot.covariates.items()}, expected)
 

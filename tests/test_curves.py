@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 from scipy.optimize import fmin
 
-from epiflow.models.curves import Bertalanffy, Gompertz, Logistic, Richards, curve, fit_curves, three_point_start
+from epiflow.models.members.curves import (
+    Bertalanffy,
+    Gompertz,
+    Logistic,
+    Richards,
+    curve,
+    fit_curves,
+    three_point_start,
+)
 from tests.helpers import snapshot_of, waves
 
 WINDOW = np.arange(-29.0, 1)

@@ -9,11 +9,11 @@ from scipy import stats
 
 import epiflow
 from epiflow.features.reproduction import reproduction_number, serial_weights
-from epiflow.models.ensembles import Past, over_origins, replay
-from epiflow.models.poisson_gamma import PoissonGamma, predictive, weighted_sum
-from epiflow.models.positivity import PositivityNet
-from epiflow.tasks.snapshots import load_truth
-from tests.helpers import points, snapshot_of, waves, write_rows
+from epiflow.models.ensembles.combinations import Past, over_origins, replay
+from epiflow.models.members.positivity import PositivityNet
+from epiflow.models.uncertainty.poisson_gamma import PoissonGamma, predictive, weighted_sum
+from epiflow.pipeline.snapshots import load_truth
+from tests.helpers import points, snapshot_of, store_of, waves, write_rows
 
 TABLE = waves(70)
 PEOPLE = pd.Series({"north": 100_000, "south": 400_000})
@@ -33,7 +33,7 @@ def test_a_trailing_rate_and_its_population_weighted_total(new_project):
     PEOPLE.rename("n").rename_axis("place").to_csv(project.paths.data / "people.csv")
     write_rows(project, TABLE.drop(TABLE.index[20]))
     made = epiflow.refresh(project, models=["damped-trend"]).forecasts
-    truth = load_truth.fn(project)
+    truth = load_truth(store_of(project))
     assert truth.iloc[-1].to_dict() == pytest.approx(
         {**(TABLE.tail(14).sum() / PEOPLE * 1e5), "all": TABLE.tail(14).sum().sum() / 5}
     )
@@ -56,7 +56,7 @@ def test_a_ratio_has_gaps_where_nothing_was_tested_and_stays_a_proportion(new_pr
     made = epiflow.forecast(project, date(2023, 3, 12), models=["positivity-net", "ensemble-origins"])
     week = (TABLE / tests).tail(7)
     assert points(made)["naive", "north", 1] == pytest.approx(week["north"][np.isfinite].mean())
-    assert points(made)["naive", "all", 1] == pytest.approx(load_truth.fn(project)["all"].iloc[-1])
+    assert points(made)["naive", "all", 1] == pytest.approx(load_truth(store_of(project))["all"].iloc[-1])
     assert 0 <= made["value"].min() < made["value"].max() <= 1
     assert "ensemble-origins" in set(made["model_id"])
 

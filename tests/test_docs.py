@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import epiflow
 from epiflow.cli import app
 from epiflow.models.registry import resolve
-from epiflow.signals import Derived, Population, Signal
+from epiflow.project.signals import Derived, Population, Signal
 from tests.helpers import ROOT, as_rows, waves
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -4,7 +4,7 @@ import pytest
 
 import epiflow
 from epiflow.errors import DownloadError, PassingError, ProjectError
-from epiflow.signals import Signal
+from epiflow.project.signals import Signal
 from epiflow.sources import download
 from epiflow.sources.download import check_whole, fetch
 from tests.helpers import free_port, write_project

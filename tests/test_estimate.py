@@ -6,8 +6,8 @@ import pytest
 
 import epiflow
 from epiflow.features.rounds import between_rounds
-from epiflow.models.genetic import evolve
-from epiflow.models.stackers import STACKERS, Linear
+from epiflow.models.prevalence.genetic import evolve
+from epiflow.models.prevalence.stackers import STACKERS, Linear
 from tests.helpers import as_rows, waves
 
 CASES = waves(400, list("abcdef"))

@@ -7,7 +7,7 @@ import epiflow
 from epiflow.evaluation.comparison import block_bootstrap, relative_skill
 from epiflow.evaluation.quantiles import covered, wis_parts
 from epiflow.evaluation.summary import score, summarise
-from epiflow.models.intervals import LEVELS
+from epiflow.models.uncertainty.calibrated import LEVELS
 
 NAN = np.nan
 

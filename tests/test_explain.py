@@ -1,3 +1,5 @@
+from functools import partial
+
 import mlflow
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import epiflow
 from epiflow.errors import require_extra
 from epiflow.evaluation.explanations import explain_learner
 from epiflow.models.registry import resolve
-from epiflow.tasks.workers import LocalWorkers
+from epiflow.runtime.processes import Processes
 from tests.helpers import mlflow_runs, waves, write_rows
 from tests.test_covariates import WEATHER, driven
 
@@ -15,10 +17,11 @@ from tests.test_covariates import WEATHER, driven
 def test_shap_values_add_up_to_the_prediction():
     snapshot, _ = driven(14)
     spec = resolve("gradient-boosting", {"gradient-boosting": {"lags": 3, "growth": False}})
-    with LocalWorkers(1) as workers:  # the next test reuses its process, in which SHAP has been compiled
-        explanation = workers.run(
-            explain_learner, spec, [snapshot.origin], snapshot.regions, {snapshot.origin: snapshot}
-        )
+    processes = Processes(1)  # the next test reuses its process, in which SHAP has been compiled
+    explanation = processes.run(
+        partial(explain_learner, spec, [snapshot.origin], snapshot.regions, {snapshot.origin: snapshot})
+    )
+    processes.close(kill=False)
     assert np.ptp(explanation.outputs - explanation.values.sum(axis=1)) < 1e-3
     assert explanation.values["cause"].corr(explanation.inputs["cause"]) > 0.95
 

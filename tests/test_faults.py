@@ -15,16 +15,16 @@ from prefect import get_client
 
 import epiflow
 from epiflow.errors import WorkspaceError
-from epiflow.outputs.mlflow_stores import local_experiment
 from epiflow.store import parts
 from epiflow.store.parts import Parts
 from epiflow.store.workspace import Workspace
-from epiflow.tasks.results import forecasts_of
+from epiflow.tracking.stores import local_experiment
 from tests.helpers import (
     eventually,
     have_ended,
     mlflow_runs,
     running,
+    store_of,
     stored_files,
     this_prefect_server,
     waves,
@@ -76,7 +76,9 @@ def test_a_killed_run_is_finished_by_a_waiting_one_without_redoing_work(new_proj
         assert client.read_flow_run(killed.data.tags["prefect_flow_run"]).state.is_crashed()
     undisturbed = gated(new_project, tmp_path)
     epiflow.backfill(undisturbed, FIRST, LAST)
-    assert forecasts_of(project).catalogue()["digest"].equals(forecasts_of(undisturbed).catalogue()["digest"])
+    assert (
+        store_of(project).forecasts.catalogue()["digest"].equals(store_of(undisturbed).forecasts.catalogue()["digest"])
+    )
 
 
 def test_ctrl_c_stops_a_run_and_all_its_processes(new_project, tmp_path):
@@ -103,21 +105,22 @@ def test_a_refresh_that_stops_before_any_one_of_its_writes_is_completed_by_the_n
     expected, replace, written = epiflow.refresh(undisturbed).forecasts, Path.replace, set()
 
     def stop_at_a_new_file(draft, path):
-        if project.paths.workspace in path.parents and path.parent.name != "cache" and path.parent not in written:
-            written.add(path.parent)
+        place = path.parent if path.suffix == ".parquet" else path
+        if project.paths.workspace in path.parents and path.parent.name != "cache" and place not in written:
+            written.add(place)
             raise OSError(errno.ENOSPC, "No space left on device")
         return replace(draft, path)
 
     Workspace(project.paths.workspace)
     monkeypatch.setattr(Path, "replace", stop_at_a_new_file)
-    for _ in ("observations", "members", "forecasts", "report"):
+    for _ in ("observations", "manifest", "members", "origins", "forecasts", "report"):
         before = stored_files(project)
         with pytest.raises(epiflow.EpiflowError, match=r"no room left|No space left"):
             epiflow.refresh(project)
         assert before.items() <= stored_files(project).items()
         assert not list(project.paths.workspace.rglob("*.draft"))
     pd.testing.assert_frame_equal(epiflow.refresh(project).forecasts, expected)
-    assert len(stored_files(project)) == len(stored_files(undisturbed)) == 2
+    assert len(stored_files(project)) == len(stored_files(undisturbed)) == 3
 
 
 def test_a_run_does_not_start_on_a_full_disk(new_project, monkeypatch):
@@ -144,7 +147,7 @@ def test_damage_is_named_in_the_store_and_mended_in_the_cache(new_project, caplo
 
     first = min(project.paths.workspace.glob("store/observations/*/*"))
     backup = first.read_bytes()
-    for damage, message in ((flip_a_byte, f"{first.name} is damaged"), (Path.unlink, r"00000001\*.parquet is missing")):
+    for damage, message in ((flip_a_byte, f"{first.name} is damaged"), (Path.unlink, f"{first.name} is missing")):
         damage(first)
         with pytest.raises(WorkspaceError, match=message):
             epiflow.evaluate(project)
@@ -163,15 +166,16 @@ def test_a_damaged_mlflow_database_is_named_and_kept(tmp_path):
 @pytest.mark.parametrize("killed", [False, True])
 def test_compaction_keeps_every_row_and_record_even_if_it_is_cut_short(tmp_path, monkeypatch, killed):
     monkeypatch.setattr(parts, "_SMALL_BYTES", 3000)
-    store = Parts(tmp_path, pa.schema({"n": pa.int64()}))
+    store = Parts(Workspace(tmp_path), "store/numbers", pa.schema({"n": pa.int64()}))
     for number in range(1, 51):
         store.append(pa.table({"n": [number]}), {"n": number})
-        originals = {file: file.read_bytes() for file in tmp_path.iterdir()}
+        originals = {file: file.read_bytes() for file in store.folder.iterdir()}
         store.compact()
         if killed and number == 16:
             for file, content in originals.items():
                 file.write_bytes(content)
+            store = Parts(Workspace(tmp_path), "store/numbers", store.schema)
         with store.connect() as connection:
             assert connection.sql("FROM stored ORDER BY n").fetchall() == [(n, n) for n in range(1, number + 1)]
-    assert store.records() == [{"n": n, "batch": n} for n in range(1, 51)]
-    assert len(list(tmp_path.iterdir())) < 25
+    assert store.records == [{"n": n, "batch": n} for n in range(1, 51)]
+    assert len(list(store.folder.iterdir())) < 25

@@ -10,7 +10,7 @@ import pytest
 
 import epiflow
 from epiflow.errors import DataError, ProjectError
-from epiflow.models.ensembles import ALWAYS
+from epiflow.models.ensembles.combinations import ALWAYS
 from tests.helpers import mlflow_runs, points, waves
 
 CONSTANT = "tests.own_models:Constant"

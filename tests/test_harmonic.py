@@ -9,7 +9,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import epiflow
 from epiflow.evaluation.bootstrap import bootstrap_mean
-from epiflow.models import harmonic, regressors
+from epiflow.models.members import harmonic, regressors
 from epiflow.models.registry import resolve
 from tests.helpers import snapshot_of
 

@@ -9,7 +9,7 @@ from hubdata import connect_hub
 
 import epiflow
 from epiflow.errors import ProjectError
-from epiflow.outputs.hub_files import HubOptions, write_hub
+from epiflow.hubs.hub_files import HubOptions, write_hub
 from tests.helpers import waves
 
 

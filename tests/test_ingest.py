@@ -7,14 +7,14 @@ import pytest
 
 import epiflow
 from epiflow.errors import DataError
-from epiflow.tasks.snapshots import load_snapshots, target_of
-from tests.helpers import as_rows, mlflow_runs, stored_files, waves, write_rows
+from epiflow.pipeline.snapshots import load_snapshots
+from tests.helpers import as_rows, mlflow_runs, store_of, stored_files, waves, write_rows
 
 GOOD = as_rows(waves(30)).to_csv(index=False)  # 61 lines
 
 
 def published(project, day=date.max):
-    [table] = target_of(project).as_of([day])
+    [table] = store_of(project).target.as_of([day])
     return table
 
 
@@ -124,7 +124,8 @@ def test_cumulative_vintages_in_a_column(new_project):
     project = new_project(text, signal='vintage = "issued"\ncumulative = true\nlag_days = 1')
     epiflow.ingest(project)
     snapshots = [
-        each.unpack() for each in load_snapshots.fn(project, [date(2023, 1, 5), date(2023, 1, 6)]).by_day.values()
+        each.unpack()
+        for each in load_snapshots(store_of(project), [date(2023, 1, 5), date(2023, 1, 6)]).by_day.values()
     ]
     assert [list(snapshot.values[snapshot.observed]) for snapshot in snapshots] == [[3], [5, 6]]
 

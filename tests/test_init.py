@@ -5,8 +5,8 @@ from typer.testing import CliRunner
 import epiflow
 from epiflow.cli import app
 from epiflow.errors import DataError, ProjectError
-from epiflow.outputs.project_file import write_project
-from epiflow.sources.first_project import guess_project
+from epiflow.onboarding.guess import guess_project
+from epiflow.onboarding.project_file import write_project
 from tests.dialects import xlsx
 from tests.helpers import as_rows, points, waves
 

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from hypothesis.extra.numpy import arrays
 
 from epiflow.evaluation.quantiles import covered
-from epiflow.models.ensembles import ENSEMBLES, Past, replay
-from epiflow.models.intervals import LEVELS, quantiles
+from epiflow.models.ensembles.combinations import ENSEMBLES, Past, replay
+from epiflow.models.uncertainty.calibrated import LEVELS, quantiles
 
 LOW, MIDDLE, HIGH = 1, 11, 21
 

@@ -7,7 +7,8 @@ import pytest
 
 import epiflow
 from epiflow.features.target import per_period, take_snapshot
-from epiflow.models.pooled import PooledAR
+from epiflow.models.members.pooled import PooledAR
+from epiflow.periods import DAILY
 from tests.helpers import waves, write_project
 
 TABLE = waves(200).astype(float)
@@ -20,8 +21,8 @@ def project(tmp_path):
 
 def snapshot(published, project):
     day = published.index[-1].date()
-    tables = [per_period(published.dropna(how="all"), 1, project, day, mend) for mend in (False, True)]
-    return take_snapshot(tables[0], project, day, mended=tables[1] if project.calendar.days == 7 else None)
+    tables = [per_period(published.dropna(how="all"), DAILY, project, day, mend) for mend in (False, True)]
+    return take_snapshot(tables[0], project, day, mended=tables[1] if project.calendar.days == 7 else None)[:2]
 
 
 def fortnight(published, project):
@@ -41,7 +42,9 @@ def test_weekends_that_come_on_monday(project, mark):
     for end in range(-7, 0):
         assert fortnight(lumpy[:end], project()) == pytest.approx(fortnight(TABLE[:end], project()), rel=0.2)
     weekly = project('frequency = "weekly"\nweek_ends = "monday"')
-    sums = [per_period(each.dropna(how="all"), 1, weekly, each.index[-1].date()).tail(20) for each in (lumpy, TABLE)]
+    sums = [
+        per_period(each.dropna(how="all"), DAILY, weekly, each.index[-1].date()).tail(20) for each in (lumpy, TABLE)
+    ]
     assert sums[0].equals(sums[1])
 
 
@@ -72,5 +75,5 @@ def test_a_dump_is_kept_out_of_its_week_unless_a_correction_takes_it_back(projec
 
 def test_days_off_are_not_made_up_for_a_feed_that_has_stopped(project):
     lumpy = held_back(TABLE, TABLE.index.day_of_week >= 5, np.nan)[:-2].dropna()  # to a Tuesday
-    table = per_period(lumpy, 1, project(), lumpy.index[-1].date() + timedelta(13))
+    table = per_period(lumpy, DAILY, project(), lumpy.index[-1].date() + timedelta(13))
     assert table.tail(13).isna().all(axis=None)

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 from epiflow import mape
-from epiflow.models.baselines import Naive, SeasonalNaive
-from epiflow.models.ensembles import ENSEMBLES, Past, inverse_rmse_weights
-from epiflow.models.learners import KernelRidge, NearestNeighbours
+from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights
+from epiflow.models.members.baselines import Naive, SeasonalNaive
+from epiflow.models.members.learners import KernelRidge, NearestNeighbours
 from epiflow.models.registry import LEARNERS, resolve
 from epiflow.models.training import run_model, training_days
-from epiflow.tasks.combining import known_truths
+from epiflow.periods import DAILY
+from epiflow.pipeline.combine import known_truths
 from tests.helpers import snapshot_of, waves
 
 NAN = np.nan
@@ -44,7 +45,7 @@ def test_tuning_follows_the_data_and_keeps_what_the_user_fixed():
 
 def test_refits_and_tunings_fall_on_a_fixed_grid():
     origins = [date(2023, 1, 1) + timedelta(day) for day in range(200)]
-    tunings, refits = zip(*(training_days(resolve("knn", {}), origin, 1) for origin in origins), strict=True)
+    tunings, refits = zip(*(training_days(resolve("knn", {}), origin, DAILY) for origin in origins), strict=True)
     assert all(tune <= refit <= origin for tune, refit, origin in zip(tunings, refits, origins, strict=True))
     assert {refit.weekday() for refit in refits} == {0}
     assert set(np.diff(sorted(set(tunings)))) == {timedelta(84)}
@@ -52,7 +53,7 @@ def test_refits_and_tunings_fall_on_a_fixed_grid():
 
 def test_one_origins_failure_spares_the_rest_of_its_batch():
     snapshots = {s.origin: s for s in (snapshot_of(np.ones(days)) for days in range(5, 10))}
-    outcomes = run_model(resolve("tests.own_models:FailsOnMondays", {}), list(snapshots), ["r0"], snapshots)
+    outcomes = run_model(resolve("tests.own_models:FailsOnMondays", {}), list(snapshots), ["r0"], snapshots).outcomes
     assert [outcome.origin.weekday() for outcome in outcomes if outcome.values is None] == [0]
     assert len(outcomes) == 5
 

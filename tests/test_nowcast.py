@@ -7,6 +7,7 @@ import pytest
 import epiflow
 from epiflow.features.nowcast import learn_completeness
 from epiflow.features.target import take_snapshot, truth_of
+from epiflow.periods import DAILY
 from tests.helpers import points, waves, write_project, write_rows
 
 FINAL = waves(150).astype(float) * 10
@@ -28,12 +29,12 @@ def project(tmp_path):
 
 
 def snapshot(table, project, tails=()):
-    made, notes = take_snapshot(table, project, table.index[-1].date(), tails)
+    made, notes, _ = take_snapshot(table, project, table.index[-1].date(), tails)
     return made, " ".join(note.text for note in notes)
 
 
 def test_planted_completeness_is_learnt_by_delay_and_region():
-    learnt = learn_completeness(TAILS, release(150), 1, 1)
+    learnt = learn_completeness(TAILS, release(150), DAILY, 1)
     np.testing.assert_allclose(learnt.share[:4], pd.DataFrame(SHARES), atol=0.025)
     assert (learnt.share[4:] == 1).all()
     assert learnt.trust[0] < 0.01
@@ -49,7 +50,7 @@ def test_the_last_days_are_restored_and_are_no_truth_yet(project):
 
 
 def test_a_revision_of_the_whole_history_is_no_late_reporting():
-    assert (learn_completeness([FINAL[:140].tail(42)], FINAL * 1.3, 1, 1).share == 1).all()
+    assert (learn_completeness([FINAL[:140].tail(42)], FINAL * 1.3, DAILY, 1).share == 1).all()
 
 
 @pytest.mark.parametrize("shares", [[0.01], [0.6, 0.3, 0.1, 0], [0] * 6])

@@ -5,7 +5,7 @@ import pytest
 
 import epiflow
 from epiflow.features.growth import Growth
-from epiflow.models.pooled import DampedTrend, PooledAR, PooledBoosting
+from epiflow.models.members.pooled import DampedTrend, PooledAR, PooledBoosting
 from tests.helpers import snapshot_of, waves
 
 WEEK = np.array([1.4, 1.2, 1.1, 1.1, 1.0, 0.7, 0.5])

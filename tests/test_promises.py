@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.models.ensembles import ENSEMBLES
+from epiflow.models.ensembles.combinations import ENSEMBLES
 from tests.helpers import waves, write_rows
 
 LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", *ENSEMBLES]

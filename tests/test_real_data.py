@@ -9,12 +9,11 @@ from pathlib import Path
 import pytest
 
 import epiflow
-from epiflow.signals import Population
+from epiflow.project.signals import Population
 from epiflow.sources.files import read_file
 from epiflow.sources.population import read_population
-from epiflow.tasks.snapshots import observations_of
 from tests.dialects import read
-from tests.helpers import points
+from tests.helpers import points, store_of
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -48,7 +47,7 @@ def test_published_tables_are_read_with_the_figures_that_their_sources_give(new_
     workspace = new_project().paths.workspace
     project = epiflow.load_project(EXAMPLES / "published-tables.toml", data=shared / "data", workspace=workspace)
     epiflow.ingest(project)
-    tables = {name: next(observations_of(project, name).as_of([date.max])) for name in project.signals}
+    tables = {name: store_of(project).signals[name].on() for name in project.signals}
     assert (tables["cases"].sum().sum(), tables["cases"]["NC"].sum()) == (11_532_101, 39_711)
     assert "NA" in tables["cases"]
     assert tables["deaths"].loc["2020-05-13"].sum() == 27_308

@@ -6,9 +6,8 @@ from prefect import get_client
 
 import epiflow
 from epiflow.errors import DataError
-from epiflow.tasks import downloading
-from epiflow.tasks.results import forecasts_of
-from tests.helpers import as_rows, last_run, points, stored_files, waves, write_rows
+from epiflow.tasks import steps
+from tests.helpers import as_rows, last_run, points, store_of, stored_files, waves, write_rows
 from tests.publisher import publishing
 
 TABLE = waves(60)
@@ -24,7 +23,7 @@ def set_today(monkeypatch, days):
 
 
 def kinds(project):
-    stored = forecasts_of(project).catalogue().query("model == 'ensemble'")
+    stored = store_of(project).forecasts.catalogue().query("model == 'ensemble'")
     return {TABLE.index.get_loc(str(day)) + 1: kind for day, kind in zip(stored["origin"], stored["kind"], strict=True)}
 
 
@@ -33,7 +32,7 @@ def feed(new_project):
     """A project that has been refreshed on day 40, from a server that wants a key."""
     with publishing(through(40)) as server, pytest.MonkeyPatch.context() as patch:
         patch.setenv("KEY", "open-sesame")
-        patch.setattr(downloading, "RETRY_SECONDS", [0.01, 0.02])
+        patch.setattr(steps, "RETRY_SECONDS", [0.01, 0.02])
         set_today(patch, 40)
         project = new_project(top=TOP, signal=f'url = "{server.url}?key=${{KEY}}"\nheaders = {{ X-Key = "${{KEY}}" }}')
         server.faults = [503, "break off"]

@@ -13,14 +13,15 @@ import typer
 import epiflow
 from epiflow.cli import app
 from epiflow.flows import deployed
-from epiflow.flows.refreshing import Refreshed
-from epiflow.models.ensembles import ENSEMBLES
+from epiflow.flows.forecasting import Refreshed
+from epiflow.models.ensembles.combinations import ENSEMBLES
+from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.models.registry import MODELS, resolve
-from epiflow.models.stackers import STACKERS
-from epiflow.outputs.mlflow_stores import local_experiment
-from epiflow.signals import Derived, Population, Signal
+from epiflow.pipeline.in_memory import _KEYWORDS, Backtest
+from epiflow.project.signals import Derived, Population, Signal
 from epiflow.store.workspace import Workspace
 from epiflow.studies import STUDIES
+from epiflow.tracking.stores import local_experiment
 from tests.helpers import ROOT, points
 
 
@@ -33,11 +34,13 @@ def interface():
         if not inspect.isclass(thing):
             for place, each in enumerate(inspect.signature(getattr(thing, "fn", thing)).parameters.values()):
                 default = "" if each.default is each.empty else "=" + " ".join(repr(each.default).split())
-                yield f"python {name} {'*' if each.kind == each.KEYWORD_ONLY else place} {each.name}{default}"
+                yield f"python {name} {'*' if each.kind >= each.KEYWORD_ONLY else place} {each.name}{default}"
     yield from (
         f"python {cls.__name__}.{each.name}" for cls in (epiflow.Snapshot, epiflow.Forecast) for each in fields(cls)
     )
+    yield from (f"python predict keyword {name}" for name in _KEYWORDS)
     yield from (f"python refresh().{name}" for name in Refreshed._fields)
+    yield from (f"python backtest().{name}" for name in Backtest._fields)
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"command {name} {each.opts[0]}" for each in command.params)
     for table, keys in {

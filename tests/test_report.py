@@ -4,6 +4,7 @@ import shutil
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from prefect import get_client
@@ -11,9 +12,10 @@ from scipy import stats
 
 import epiflow
 from epiflow.evaluation.outlook import week_on_week
-from epiflow.models.intervals import LEVELS
-from epiflow.outputs.status import latest_runs, signal_status
-from tests.helpers import last_run, mlflow_runs, points, snapshot_of, waves, write_rows
+from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.pipeline.status import signal_status
+from epiflow.tracking.stores import latest_runs
+from tests.helpers import last_run, mlflow_runs, points, store_of, waves, write_rows
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", '"><img src=x onerror=alert(2)>']
 TABLE = waves(90, [*AWKWARD, *(f"r{n:02}" for n in range(58))])
@@ -97,19 +99,20 @@ def test_it_says_how_far_to_trust_it_and_where_it_is_from(reported):
 
 def test_status_has_the_revisions_and_the_runs(reported):
     project, _ = reported
-    status = signal_status(project).iloc[0]
+    status = signal_status(store_of(project)).iloc[0]
     assert (status["last_date"], status["releases"], status["revised"], status["revision"]) == (
         date(2023, 4, 1),
         2,
         1,
         7,
     )
-    assert list(latest_runs(project)["command"]) == ["refresh", "backfill"]
+    assert list(latest_runs(store_of(project).workspace, project)["command"]) == ["refresh", "backfill"]
 
 
 def test_the_probability_of_a_rise_is_that_of_the_forecast_distribution():
     quantiles = np.tile(stats.norm(110, 20).ppf(LEVELS), (14, 1, 1))
-    week = week_on_week(snapshot_of(np.full(21, 100)), quantiles, averaged=False).iloc[0]
+    week = week_on_week(pd.DataFrame([100] * 21), quantiles, 7, averaged=False, counts=True).iloc[0]
     assert list(week[["last", "next", "change"]]) == pytest.approx([700, 770, 0.1])
     assert week["rise"] == pytest.approx(stats.norm(110, 20).sf(100), abs=0.005)
-    assert week_on_week(snapshot_of(np.zeros(21)), quantiles * 0, averaged=False)["rise"].item() == pytest.approx(0.01)
+    nothing = week_on_week(pd.DataFrame([0] * 21), quantiles * 0, 7, averaged=False, counts=True)
+    assert nothing["rise"].item() == pytest.approx(0.01)

@@ -15,14 +15,23 @@ import pytest
 
 import epiflow
 from epiflow.errors import ProjectError
-from epiflow.flows import forecasting
 from epiflow.flows.serving import serve
-from epiflow.outputs.ports import answers
+from epiflow.runtime import cluster
+from epiflow.runtime.ports import answers
 from epiflow.store.forecasts import Selection
 from epiflow.store.workspace import Workspace
-from epiflow.tasks import cluster
-from epiflow.tasks.results import forecasts_of
-from tests.helpers import ROOT, eventually, free_port, have_ended, mlflow_runs, running, this_prefect_server, waves
+from epiflow.tasks import steps
+from tests.helpers import (
+    ROOT,
+    eventually,
+    free_port,
+    have_ended,
+    mlflow_runs,
+    running,
+    store_of,
+    this_prefect_server,
+    waves,
+)
 
 TABLE = waves(40)
 NAIVE = 'horizon = 2\nmembers = ["naive"]'
@@ -64,7 +73,7 @@ def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new
             ask(port, f"deployments/{deployed['daily']['id']}/create_flow_run")
             assert {run["state_type"] for run in eventually(lambda: ended_runs(port, 2))} == {"COMPLETED"}
     assert [each["schedule"]["cron"] for each in deployed["daily"]["schedules"]] == ["0 7 * * *"]
-    stored = forecasts_of(project).catalogue(Selection(["ensemble"]))
+    stored = store_of(project).forecasts.catalogue(Selection(["ensemble"]))
     assert sorted(zip(stored["origin"].map(str), stored["kind"], strict=True)) == [
         ("2023-02-01", "backfilled"),
         ("2023-02-02", "backfilled"),
@@ -116,8 +125,8 @@ def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_pro
         assert client.get_logged_model(run.data.tags["model_uri"].removeprefix("models:/")).status == "READY"
 
         monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME")
-        load = forecasting.load_snapshots
-        monkeypatch.setattr(forecasting, "load_snapshots", lambda *given: (server.close(), load(*given))[1])
+        load = steps.load_snapshots
+        monkeypatch.setattr(steps, "load_snapshots", lambda *given: (server.close(), load(*given))[1])
         for _ in ("it fails in mid-run", "it is down from the start"):
             pd.testing.assert_frame_equal(epiflow.forecast(project), made)
     assert caplog.text.count("recorded in the workspace") == 2
@@ -148,7 +157,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(new_project,
         assert run.wait(180) == 0
     assert fits.read_text().count("south") == 2
     epiflow.backfill(local, date(2023, 2, 20), date(2023, 2, 22))
-    assert forecasts_of(remote).table(Selection()).equals(forecasts_of(local).table(Selection()))
+    assert store_of(remote).forecasts.export(Selection()).equals(store_of(local).forecasts.export(Selection()))
 
 
 def test_a_scheduler_that_is_not_there_is_explained(new_project, monkeypatch):

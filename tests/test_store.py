@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from epiflow.errors import WorkspaceError
-from epiflow.signals import Signal
+from epiflow.files import atomic
+from epiflow.project.signals import Signal
 from epiflow.store.observations import Observations
-from epiflow.store.workspace import Workspace, atomic
+from epiflow.store.workspace import Workspace
 
 RECORD = {"period": 1, "digests": {}}
 
@@ -29,6 +29,10 @@ def release(values):
     return pd.Series(list(values.values()), pd.MultiIndex.from_arrays(index, names=["region", "date"]), dtype=float)
 
 
+def ingest(stored, releases):
+    return stored.add(stored.compare(releases), RECORD)
+
+
 def known(stored, number):
     [table] = stored.as_of([day(number)])
     return {(region, when.day): value for (when, region), value in table.stack().dropna().items()}
@@ -36,8 +40,8 @@ def known(stored, number):
 
 def test_an_unversioned_file_is_assumed_punctual_once_and_then_dated_by_ingestion(tmp_path):
     stored = observations(tmp_path, lag_days=2)
-    stored.add({day(20): release({("a", 1): 1, ("a", 2): 2})}, RECORD)
-    assert stored.add({day(25): release({("a", 1): 1, ("a", 2): 7, ("a", 3): 3})}, RECORD) == 2
+    ingest(stored, {day(20): release({("a", 1): 1, ("a", 2): 2})})
+    assert ingest(stored, {day(25): release({("a", 1): 1, ("a", 2): 7, ("a", 3): 3})}) == 2
     assert known(stored, 2) == {}
     assert known(stored, 3) == {("a", 1): 1}
     assert known(stored, 24) == {("a", 1): 1, ("a", 2): 2}
@@ -46,14 +50,14 @@ def test_an_unversioned_file_is_assumed_punctual_once_and_then_dated_by_ingestio
 
 def test_origins_before_the_earliest_vintage_see_its_history_as_if_punctual(tmp_path):
     stored = observations(tmp_path, vintage="filename", lag_days=1)
-    stored.add({day(10): release({("a", 1): 1, ("a", 5): 5}), day(12): release({("a", 1): 9, ("a", 5): 5})}, RECORD)
+    ingest(stored, {day(10): release({("a", 1): 1, ("a", 5): 5}), day(12): release({("a", 1): 9, ("a", 5): 5})})
     assert known(stored, 5) == {("a", 1): 1}
     assert known(stored, 11) == {("a", 1): 1, ("a", 5): 5}
 
 
 def test_a_withdrawn_value_is_a_change(tmp_path):
     stored = observations(tmp_path, vintage="filename")
-    stored.add({day(10): release({("a", 1): 1, ("a", 2): 2}), day(11): release({("a", 1): 1})}, RECORD)
+    ingest(stored, {day(10): release({("a", 1): 1, ("a", 2): 2}), day(11): release({("a", 1): 1})})
     assert known(stored, 10) == {("a", 1): 1, ("a", 2): 2}
     assert known(stored, 11) == {("a", 1): 1}
 
@@ -70,7 +74,7 @@ def test_as_of_does_not_depend_on_the_order_of_ingestion(arrivals, vintage):
         for count in range(1, len(arrivals) + 1):
             # A file with a vintage column is read whole each time.
             read = dict(arrivals[count - 1 if vintage == "filename" else 0 : count])
-            stored.add({day(number): release(values) for number, values in read.items()}, RECORD)
+            ingest(stored, {day(number): release(values) for number, values in read.items()})
         expected = {}
         for number, values in sorted(dict(arrivals).items()):
             regions = {region for region, _ in values} if vintage == "filename" else set()
@@ -79,7 +83,7 @@ def test_as_of_does_not_depend_on_the_order_of_ingestion(arrivals, vintage):
 
 
 def test_a_redefined_signal_has_its_own_history(tmp_path):
-    observations(tmp_path).add({day(9): release({("a", 1): 1})}, RECORD)
+    ingest(observations(tmp_path), {day(9): release({("a", 1): 1})})
     assert observations(tmp_path, lag_days=1).redefined
     assert observations(tmp_path, cumulative=True).records
 
@@ -90,7 +94,7 @@ def test_the_name_of_a_signals_folder_is_part_of_the_format(tmp_path):
 
 def test_a_workspace_may_have_any_name(tmp_path):
     stored = observations(tmp_path / "año=2023 [it's *]")
-    stored.add({day(9): release({("a'b", 1): 1})}, RECORD)
+    ingest(stored, {day(9): release({("a'b", 1): 1})})
     assert known(stored, 9) == {("a'b", 1): 1}
 
 
@@ -102,7 +106,7 @@ def test_a_failed_write_leaves_nothing(tmp_path):
 
 
 def test_a_damaged_file_and_a_newer_format_are_refused(tmp_path):
-    observations(tmp_path).add({day(9): release({("a", 1): 1})}, RECORD)
+    ingest(observations(tmp_path), {day(9): release({("a", 1): 1})})
     [file] = tmp_path.rglob("*.parquet")
     file.write_bytes(file.read_bytes()[:50])
     with pytest.raises(WorkspaceError, match=f"{file.name} is damaged"):

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 import epiflow
-from epiflow.models.stackers import STACKERS
+from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.studies import incidence_bilstm, mortality_curves, positivity
 from epiflow.studies.positivity import scores
 from epiflow.studies.protocol import Trial, built_in

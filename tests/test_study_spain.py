@@ -8,13 +8,13 @@ import pytest
 
 import epiflow
 from epiflow.evaluation.explanations import Explanation
-from epiflow.outputs.pages import render
+from epiflow.pipeline.snapshots import load_snapshots
+from epiflow.reports.pages import render
 from epiflow.studies.protocol import Evidence, Trial, TrialForecasts
 from epiflow.studies.spain_ensemble import STUDY
 from epiflow.studies.spain_ensemble.scores import Bench
 from epiflow.studies.spain_ensemble.trials import TEST, VALIDATION
-from epiflow.tasks.snapshots import load_snapshots
-from tests.helpers import mlflow_runs
+from tests.helpers import mlflow_runs, store_of
 
 
 def planted(trial):
@@ -74,7 +74,7 @@ def test_a_cut_down_study_runs_on_the_publishers_files(shared, new_project, tmp_
 
     project = epiflow.load_project(STUDY.project_file, data=shared / "data", workspace=workspace)
     assert [run.info.run_name for run in mlflow_runs(project)[1]] == ["study", "alone"]
-    [sunday] = [each.unpack() for each in load_snapshots.fn(project, [date(2021, 6, 6)]).by_day.values()]
+    [sunday] = [each.unpack() for each in load_snapshots(store_of(project), [date(2021, 6, 6)]).by_day.values()]
     doses = pd.read_csv(shared / "data/spain/vaccination/ecdc_vaccine_tracker_ES.csv")
     week = doses[(doses["YearWeekISO"] == "2021-W22") & doses["TargetGroup"].isin(["ALL", "Age<18"])]
     np.testing.assert_allclose(sunday.covariates["first_doses"][-1], week["FirstDose"].sum() / 7)

@@ -6,12 +6,11 @@ from datetime import date, datetime, timedelta
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from epiflow import limits
 from epiflow.errors import DataError
-from epiflow.signals import Population, Signal
+from epiflow.project.signals import Population, Signal
 from epiflow.sources.files import find_releases, read_file
 from epiflow.sources.population import read_population
 from tests.dialects import KEYS, delimited, file_of, gzipped, read, triples, xlsx, zipped

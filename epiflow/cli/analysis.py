@@ -2,47 +2,35 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import epiflow
-from epiflow.cli.options import (
-    DEFAULT_PROJECT,
-    Data,
-    Members,
-    ProjectFile,
-    Scheduler,
-    Workers,
-    WorkspaceDir,
-    date_option,
-    open_project,
-    split,
-)
+from epiflow.cli import options
+from epiflow.cli.options import date_option, on_project
 from epiflow.studies import STUDIES
+
+if TYPE_CHECKING:
+    from epiflow.project import Project
 
 commands = typer.Typer()
 
 
 @commands.command()
+@on_project
 def explain(
+    project: "Project",
     region: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the total, or the largest.")] = None,
-    origin: Annotated[date | None, date_option("--origin", "Default: the latest day with new target data.")] = None,
+    origin: options.Origin = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the plots as one HTML file.")] = None,
-    project: ProjectFile = DEFAULT_PROJECT,
-    data: Data = None,
-    workspace: WorkspaceDir = None,
-    models: Annotated[str | None, typer.Option(metavar="A,B", help="Default: the four learners.")] = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    models: Annotated[Any, typer.Option(metavar="A,B", parser=str, help="Default: the four learners.")] = None,
+    **training: Any,
 ) -> None:
     """Show which inputs the learners rely on, by SHAP."""
     from epiflow.cli.tables import show
 
-    loaded = open_project(project, data, workspace)
-    shares = epiflow.explain(
-        loaded, origin, region=region, out=out, models=split(models), workers=workers, scheduler=scheduler
-    )
+    shares = epiflow.explain(project, origin, region=region, out=out, models=models, **training)
     show(shares, "Each input's share of the mean absolute SHAP value", dict.fromkeys(shares, "{:.3f}"))
     print("The plots are " + (f"in {out}, and " if out else "") + "in the run's explanation.html: see `epiflow ui`.")
 
@@ -55,7 +43,9 @@ def _fraction(text: str) -> float:
 
 
 @commands.command()
+@on_project
 def whatif(
+    project: "Project",
     region: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Where; may be repeated. Default: all.")
     ] = None,
@@ -63,57 +53,39 @@ def whatif(
     scale: Annotated[float | None, typer.Option(metavar="X", help="Or it is so many times what it was.")] = None,
     days: Annotated[int, typer.Option(metavar="N", help="Over so many last days.")] = 14,
     covariate: Annotated[str | None, typer.Option(metavar="NAME", help="What changes. Default: the target.")] = None,
-    origin: Annotated[date | None, date_option("--origin", "Default: the latest day with new target data.")] = None,
+    origin: options.Origin = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: whatif.html in the workspace.")] = None,
-    project: ProjectFile = DEFAULT_PROJECT,
-    data: Data = None,
-    workspace: WorkspaceDir = None,
-    models: Members = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    **training: Any,
 ) -> None:
     """Forecast from another recent history, as a ratio to the unchanged forecast."""
     from epiflow.cli.tables import show
-    from epiflow.outputs.scenarios import CAVEAT, last_horizon
+    from epiflow.reports.whatif import CAVEAT, last_horizon
 
-    loaded = open_project(project, data, workspace)
-    out = out or loaded.paths.workspace / "whatif.html"
+    out = out or project.paths.workspace / "whatif.html"
     table = epiflow.whatif(
-        loaded,
-        origin,
-        regions=region,
-        covariate=covariate,
-        grow=grow,
-        scale=scale,
-        days=days,
-        out=out,
-        models=split(models),
-        workers=workers,
-        scheduler=scheduler,
+        project, origin, regions=region, covariate=covariate, grow=grow, scale=scale, days=days, out=out, **training
     )
     show(last_horizon(table).head(60), "The changed forecast over the unchanged one, with its 95% interval")
     print(f"{CAVEAT}\nWrote {out}")
 
 
 @commands.command()
+@on_project
 def estimate(
+    project: "Project",
     stacker: Annotated[str, typer.Option(metavar="NAME", help="linear, beta, genetic or network.")] = "linear",
     aggregation: Annotated[
         str, typer.Option(metavar="NAME", help="two-rounds, non-cumulative or cumulative.")
     ] = "two-rounds",
     origin: Annotated[date | None, date_option("--origin", "The last day. Default: the latest with data.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all estimates as CSV.")] = None,
-    project: ProjectFile = DEFAULT_PROJECT,
-    data: Data = None,
-    workspace: WorkspaceDir = None,
 ) -> None:
     """Estimate prevalence at a survey's rounds and since the last, from daily signals."""
     from epiflow.cli.tables import show
-    from epiflow.outputs.estimates import latest_estimates
-    from epiflow.outputs.exports import csv_text, write_text
+    from epiflow.files import csv_text, write_text
+    from epiflow.reports.estimates import latest_estimates
 
-    loaded = open_project(project, data, workspace)
-    table = epiflow.estimate(loaded, origin, stacker=stacker, aggregation=aggregation)
+    table = epiflow.estimate(project, origin, stacker=stacker, aggregation=aggregation)
     if out:
         write_text(out, csv_text(table))
     latest = latest_estimates(table)
@@ -130,8 +102,8 @@ def study(
     seeds: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Repeats of what is random. Default: a few.")
     ] = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Reproduce a paper, beside its published figures."""
     from epiflow.cli.tables import show

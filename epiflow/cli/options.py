@@ -1,5 +1,8 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,32 +28,51 @@ def split(names: str | None) -> list[str] | None:
     return [name.strip() for name in (names or "").split(",") if name.strip()] or None
 
 
-def open_project(file: Path, data: Path | None, workspace: Path | None) -> "Project":
+def open_project(file: Path, data: Path | None, workspace: Path | None, runs_flow: bool = True) -> "Project":
     """Load a command's project, and only then the libraries."""
-    from epiflow.cli.terminal import prepare_terminal
+    from epiflow.cli.terminal import prepare_terminal, show_messages
     from epiflow.project import load_project
 
     project = load_project(file, data=data, workspace=workspace)
-    prepare_terminal()
+    prepare_terminal() if runs_flow else show_messages()
     return project
+
+
+def on_project(function: Callable[..., None], runs_flow: bool = True) -> Callable[..., None]:
+    """Give a command --project, --data and --workspace, and the loaded project as its first argument.
+
+    One that takes `**training` also gets those of --models, --workers and --scheduler that it does not have.
+    """
+
+    @functools.wraps(function)
+    def command(project: Path, data: Path | None, workspace: Path | None, **options: Any) -> None:
+        models = {"models": split(options["models"])} if "models" in options else {}
+        function(open_project(project, data, workspace, runs_flow), **options | models)
+
+    _, *own = inspect.signature(function).parameters.values()
+    shared: dict[str, Any] = {"project": ProjectFile, "data": Data, "workspace": WorkspaceDir}
+    if own and own[-1].name == "training":
+        own, shared = own[:-1], shared | {"models": Members, "workers": Workers, "scheduler": Scheduler}
+    for name in (name for name in shared if name not in [each.name for each in own]):
+        default = DEFAULT_PROJECT if name == "project" else None
+        own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=shared[name]))
+    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in own}
+    return command
 
 
 DEFAULT_PROJECT = Path("epiflow.toml")
 
 ProjectFile = Annotated[Path, typer.Option("--project", metavar="FILE", help="The project file.")]
 Data = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Base of relative paths. Default: the project file's folder."),
+    Path | None, typer.Option(metavar="DIR", help="Base of relative paths. Default: the project file's folder.")
 ]
 WorkspaceDir = Annotated[
     Path | None,
     typer.Option("--workspace", metavar="DIR", help="Where epiflow writes. Default: NAME.workspace by NAME.toml."),
 ]
-Members = Annotated[
-    str | None,
-    typer.Option("--models", metavar="A,B", help="The members to run: names or package.module:Class."),
-]
-Stored = Annotated[str | None, typer.Option("--models", metavar="A,B", help="Only these models and ensembles.")]
+Members = Annotated[str | None, typer.Option(metavar="A,B", help="The members to run: names or package.module:Class.")]
+Stored = Annotated[Any, typer.Option(metavar="A,B", parser=str, help="Only these models and ensembles.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Processes that train. Default: all cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="URL", help="Train on the Dask cluster with this scheduler.")]
 Kind = Annotated[
@@ -60,5 +82,6 @@ AllowShorter = Annotated[
     bool, typer.Option("--allow-shorter", help="Accept a release that has lost much of its history.")
 ]
 Port = Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")]
+Origin = Annotated[date | None, date_option("--origin", "Default: the latest day with new target data.")]
 Start = Annotated[date | None, date_option("--from", "Only origins from this day on.")]
 End = Annotated[date | None, date_option("--to", "Only origins up to this day.")]

@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 
 from epiflow.errors import plural
-from epiflow.evaluation.summary import COUNTS, DIFFERENCE, GROUPINGS, METRICS
-from epiflow.outputs.numbers import format_cell
+from epiflow.evaluation.summary import COUNTS, DIFFERENCE, GROUPINGS, METRICS, ranked
 from epiflow.project import Project
+from epiflow.reports.numbers import format_cell
 
 _FORMATS = {"mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
 _HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe")} | {
@@ -38,16 +38,20 @@ def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS)
 
 
 def show_status(project: Project) -> None:
-    from epiflow.outputs.status import forecast_status, latest_runs, signal_status
+    from epiflow.pipeline.results import kept_apart
+    from epiflow.pipeline.status import forecast_status, signal_status
+    from epiflow.store.store import Store
     from epiflow.store.workspace import Workspace
+    from epiflow.tracking.stores import latest_runs
 
     if not project.paths.workspace.exists():
         print(f"{project.paths.workspace} does not exist yet. Run `epiflow forecast` or `epiflow refresh`.")
         return
-    with Workspace(project.paths.workspace).lock("readers"):
-        show(signal_status(project).drop(columns="revision"), "Signals")
-        show(forecast_status(project), f"Forecasts of {project.target}")
-    show(latest_runs(project), "Latest runs")
+    with (workspace := Workspace(project.paths.workspace)).lock("readers"):
+        store = Store(project, workspace)
+        show(signal_status(store).drop(columns="revision"), "Signals")
+        show(forecast_status(store), f"Forecasts of {project.target}. {kept_apart(store)}".removesuffix(". "))
+    show(latest_runs(workspace, project), "Latest runs")
 
 
 def show_scores(scores: pd.DataFrame, project: Project) -> None:
@@ -57,11 +61,11 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
     for scope, title in (("total", f"{project.total} (the total)"), ("regions", "Regions")):
         table = scores[scores["scope"] == scope]
         if len(table):
-            show(table.sort_values([*splits, "wis"], kind="stable")[[*splits, "model", *columns]], title)
+            show(ranked(table, splits)[[*splits, "model", *columns]], title)
     if DIFFERENCE[0] in scores:
         print("A negative difference is better. The interval needs origins that span three horizons.")
     else:
-        print("Lower WIS is better; rel. WIS and skill compare with naive. A positive MPE is too high.")
+        print("The lowest rel. WIS is first; it and skill compare with naive. A positive MPE is too high.")
         print("MAPE and MPE skip the zero truths. Unobserved truths are unpublished or still incomplete.")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rich.text import Text
 
-from epiflow.outputs.progress import stderr
+from epiflow.runtime.progress import stderr
 
 
 class _Messages(logging.Handler):
@@ -22,7 +22,7 @@ def prepare_terminal() -> None:
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
 
-    import epiflow.flows.runtime  # noqa: F401 (Prefect sets logging up when it is imported)
+    import epiflow.flows.context  # noqa: F401 (Prefect sets logging up when it is imported)
 
     # Prefect would repeat a user's mistake as a traceback. Its server still gets every line.
     logging.getLogger().handlers = [logging.NullHandler()]

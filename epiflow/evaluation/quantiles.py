@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epiflow.evaluation.metrics import mean_of_known
-from epiflow.models.intervals import LEVELS
+from epiflow.models.uncertainty.calibrated import LEVELS
 
 WIS_PARTS = ("dispersion", "underprediction", "overprediction")
 

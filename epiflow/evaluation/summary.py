@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epiflow.errors import listing
 from epiflow.evaluation.comparison import block_bootstrap, relative_skill, score_ratios
 from epiflow.evaluation.metrics import error, relative_error
 from epiflow.evaluation.quantiles import WIS_PARTS, covered, wis_parts
-from epiflow.models.intervals import LEVELS
 from epiflow.models.registry import BASELINE
+from epiflow.models.uncertainty.calibrated import LEVELS
 
 GROUPINGS = ("region", "horizon", "origin", "kind")
 METRICS = ("wis", "relative_wis", "mape", "rmse", "mae", "mpe", "skill", "coverage_50", "coverage_95")
@@ -56,6 +57,24 @@ def summarise(cells: pd.DataFrame, by: Sequence[str] = (), against: str | None =
     compared = {key: _compare(part, against, reach) for key, part in wide.groupby(keys[:-1])}
     table = table.join(pd.concat(compared, names=keys)).reset_index()
     return table[["scope", "model", *by, *METRICS, *(DIFFERENCE if against else ()), *DETAILS, *COUNTS]]
+
+
+def ranked(scores: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
+    """The best model first, by relative WIS: a mean WIS depends on which forecasts a model made."""
+    return scores.sort_values([*within, "relative_wis", "wis"], kind="stable")
+
+
+def unequal_sets(cells: pd.DataFrame) -> str:
+    """A caution if the models were not all scored on the same forecasts, and otherwise ""."""
+    scored = cells.loc[cells["scored"], ["model", "origin", "region", "horizon"]]
+    counts, every = scored["model"].value_counts().sort_index(), len(scored.drop(columns="model").drop_duplicates())
+    if (counts == every).all():
+        return ""
+    fewer = listing(f"{model} has {count:,}" for model, count in counts[counts < every].items())
+    return (
+        f"The models have not all made the same forecasts: of {every:,} scored values, {fewer}. They are ranked by "
+        "relative WIS, which compares each pair on the forecasts of both. The other scores are not comparable."
+    )
 
 
 def _compare(scores: pd.DataFrame, against: str | None, reach: pd.Timedelta) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from great_expectations import expectations as gxe
 
 from epiflow import limits
 from epiflow.expectations.checks import Check, Verdict, at_most, never
-from epiflow.signals import Signal
+from epiflow.project.signals import Signal
 from epiflow.sources.rows import key_of
 
 _CORRECT = "Correct those lines."

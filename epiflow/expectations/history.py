@@ -1,12 +1,15 @@
 """The third suite: does a release still hold what the one before it held?"""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 
 import pandas as pd
-from great_expectations import expectations as gxe
+from great_expectations.expectations.expectation import Expectation
 
 from epiflow.errors import plural
-from epiflow.expectations.checks import Check, Verdict, at_most
+from epiflow.expectations.checks import Check, Verdict, at_most, never
+from epiflow.project.signals import Signal
+from epiflow.store.releases import Comparison
 
 _MOST_LOST = 0.2  # share of a region's values
 _FEW = 3  # so many values of a region may go, whatever their share
@@ -14,28 +17,27 @@ _MOST_RETREAT = 7  # days by which a region's last date may move back
 _MOST_ABSENT = 0.5  # share of the regions
 
 
-def check_history(verdict: Verdict, pairs: Iterable[tuple[str, pd.Series, pd.Series]], allow_shorter: bool) -> None:
-    """Each pair is a file's label, and the values before and now by region and date."""
-    tables = [_compare(*pair) for pair in pairs]
-    if tables:
-        verdict.check("history", _checks(allow_shorter), pd.concat(tables))
+def check_history(
+    verdict: Verdict, signal: Signal, comparisons: Iterable[Comparison], files: Mapping[date, str], allow_shorter: bool
+) -> None:
+    """`files` names the new releases by day. The earliest of all has nothing to be compared with."""
+    compared = [each for each in comparisons if each.day in files and each.by_region["had"].any()]
+    if compared:
+        table = pd.concat(_measures(each, signal).assign(file=files[each.day], line=None) for each in compared)
+        verdict.check("history", _checks(allow_shorter), table.reset_index())
 
 
-def _compare(label: str, before: pd.Series, now: pd.Series) -> pd.DataFrame:
-    """One row per region of either release."""
-    old, new = (values.dropna().index.to_frame(index=False) for values in (before, now))
-    old["lost"] = ~before.dropna().index.isin(now.dropna().index)
-    table = old.groupby("region").agg(had=("date", "size"), lost=("lost", "sum"), ended=("date", "max"))
-    table = table.join(new.groupby("region").agg(ends=("date", "max")), how="outer").reset_index()
-    absent = table["ends"].isna()
-    lost = table["lost"].mask(absent, 0)
+def _measures(comparison: Comparison, signal: Signal) -> pd.DataFrame:
+    table = comparison.by_region
+    gone = table["absent"] & table["was_listed"]
     return table.assign(
-        file=label,
-        line=None,
-        lost=lost,
-        share_lost=(lost / table["had"]).where(lost > _FEW, 0),
+        day=comparison.day,
+        share_lost=(table["withdrawn"] / table["had"]).where(table["withdrawn"] > _FEW, 0),
         retreat=(table["ended"] - table["ends"]).dt.days,
-        share_absent=absent * absent.sum() / max(table["had"].count(), 1),
+        share_absent=gone * gone.sum() / max(table["was_listed"].sum(), 1),
+        kept_absent=table["absent"] & table["ends"].notna(),
+        region_new=(table["had"] == 0) & (table["new"] > 0),
+        restated=table[["new", "revised", "withdrawn"]].sum(axis=1) * bool(comparison.replaces and signal.vintage),
     )
 
 
@@ -44,6 +46,9 @@ def _checks(allow_shorter: bool) -> list[Check]:
         refusal = "The file may be cut short: fetch it again. If it is right, use `epiflow ingest --allow-shorter`."
         advice = "It is accepted, as asked." if allow_shorter else refusal
         return Check(name, at_most(column, limit), describe, advice, fatal=not allow_shorter, unit="region")
+
+    def changed(name: str, expectation: Expectation, describe: Callable[[pd.Series], str], advice: str) -> Check:
+        return Check(name, expectation, describe, advice, fatal=False, unit="region")
 
     return [
         shortened(
@@ -56,7 +61,7 @@ def _checks(allow_shorter: bool) -> list[Check]:
             "history not shorter",
             "share_lost",
             _MOST_LOST,
-            lambda row: f"{row['region']} has lost {row['lost']:,.0f} of its {row['had']:,.0f} values",
+            lambda row: f"{row['region']} has lost {row['withdrawn']:,} of its {row['had']:,} values",
         ),
         shortened(
             "history does not end earlier",
@@ -64,28 +69,28 @@ def _checks(allow_shorter: bool) -> list[Check]:
             _MOST_RETREAT,
             lambda row: f"{row['region']} ends on {row['ends']:%Y-%m-%d}, and had reached {row['ended']:%Y-%m-%d}",
         ),
-        Check(
-            "no value withdrawn",
-            at_most("lost", 0),
-            lambda row: f"{row['region']} has {plural(int(row['lost']), 'value')} withdrawn",
-            "Earlier origins still see them.",
-            fatal=False,
-            unit="region",
+        changed(
+            "stored vintages unchanged",
+            at_most("restated", 0),
+            lambda row: f"the release of {row['day']} has changed for {row['region']}, in {row['restated']:,} values",
+            "It now stands for that vintage, so backfills from that day on will differ. Issued forecasts stay.",
         ),
-        Check(
+        changed(
+            "no value withdrawn",
+            at_most("withdrawn", 0),
+            lambda row: f"{row['region']} has {plural(row['withdrawn'], 'value')} withdrawn",
+            "Earlier origins still see them.",
+        ),
+        changed(
             "no region gone",
-            gxe.ExpectColumnValuesToNotBeNull(column="ends"),
+            never("kept_absent"),
             lambda row: f"the region {row['region']} is absent from this release",
             "Its history is kept, and estimates stand in for its later values.",
-            fatal=False,
-            unit="region",
         ),
-        Check(
+        changed(
             "no region new",
-            gxe.ExpectColumnValuesToNotBeNull(column="had"),
+            never("region_new"),
             lambda row: f"the region {row['region']} is new in this release",
             "It counts, in the total too, from its first date.",
-            fatal=False,
-            unit="region",
         ),
     ]

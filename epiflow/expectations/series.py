@@ -7,25 +7,25 @@ from great_expectations import expectations as gxe
 from epiflow.errors import plural
 from epiflow.expectations.checks import Check, Verdict, at_most, never
 from epiflow.features.cleaning import find_spikes, find_total
+from epiflow.periods import Calendar
 from epiflow.project import Project
-from epiflow.signals import Signal
+from epiflow.project.signals import Signal
 
 _FILLED = "A period without a usable value is estimated when a forecast is made."
 
 
-def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, period: int) -> None:
+def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native: Calendar) -> None:
     """`rows` has one row per vintage, region and date, in that order; a week is dated by its last day."""
     signal, calendar = project.signal, project.calendar
-    # A vintage column may list only the values that changed, so its rows are no series.
-    whole = signal.vintage in (None, "filename")
+    whole = not signal.lists_changes  # changes alone are no series
     follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
     table = rows.assign(
-        too_sparse=period > calendar.days,
-        other_weekday=(rows["date"].dt.day_of_week != calendar.ends) & (period == calendar.days == 7),
-        skipped=(rows["date"].diff().dt.days.where(follows & whole, period) // period - 1),
+        too_sparse=native.days > calendar.days,
+        other_weekday=(rows["date"].dt.day_of_week != calendar.ends) & (not native.is_daily and not calendar.is_daily),
+        skipped=(rows["date"].diff().dt.days.where(follows & whole, native.days) // native.days - 1),
         change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
     )
-    table["spike"], table["unnamed_total"] = _across_regions(table, period, project) if whole else (False, False)
+    table["spike"], table["unnamed_total"] = _across_regions(table, native, project) if whole else (False, False)
     if rows["vintage"].iloc[0] != rows["vintage"].iloc[-1]:
         table = table.drop_duplicates(["region", "date", "change", "skipped", "spike", "unnamed_total"], keep="last")
     verdict.check("series", [*_regular(signal), *_routine(signal)], table)
@@ -95,7 +95,7 @@ def _routine(signal: Signal) -> list[Check]:
     ]
 
 
-def _across_regions(table: pd.DataFrame, period: int, project: Project) -> tuple[np.ndarray, np.ndarray]:
+def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> tuple[np.ndarray, np.ndarray]:
     """The rows that are spikes, and the last row of a region that the project's total would count twice."""
     spikes, totals = np.zeros((2, len(table)), bool)
     names, start = table["region"].cat.categories, 0
@@ -104,7 +104,7 @@ def _across_regions(table: pd.DataFrame, period: int, project: Project) -> tuple
         at = pd.factorize(release["date"], sort=True)[0], release["region"].cat.codes.to_numpy()
         wide = np.full((at[0].max() + 1, len(names)), np.nan)
         wide[at] = release["change"]
-        spikes[rows] = find_spikes(wide, period)[at]
+        spikes[rows] = find_spikes(wide, native)[at]
         if project.total and project.total not in names and (column := find_total(wide)) is not None:
             totals[rows.start + np.flatnonzero(at[1] == column)[-1]] = start == len(table)
     return spikes, totals

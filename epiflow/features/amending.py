@@ -1,7 +1,6 @@
 """A snapshot as it would be with other or later values."""
 
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from epiflow.errors import DataError, suggest
 from epiflow.features.cleaning import fill_gaps
 from epiflow.features.snapshot import Snapshot
+from epiflow.features.totals import total_of
 
 
 def amended(snapshot: Snapshot, table: pd.DataFrame) -> Snapshot:
@@ -19,7 +19,7 @@ def amended(snapshot: Snapshot, table: pd.DataFrame) -> Snapshot:
     for region in table.columns.difference(snapshot.regions):
         raise DataError(f'"{region}" is not a region that is forecast. {suggest(region, snapshot.regions)}')
     last = max(snapshot.dates[-1], table.index.max())
-    dates = pd.date_range(snapshot.dates[0], last, freq=f"{snapshot.period}D", unit="s")
+    dates = snapshot.calendar.between(snapshot.dates[0], last)
     for day in table.index.difference(dates):
         raise DataError(f"{day:%Y-%m-%d} is not the last day of a period from {dates[0]:%Y-%m-%d} on.")
     given = table.reindex(index=dates, columns=list(snapshot.regions)).to_numpy(float)
@@ -27,17 +27,17 @@ def amended(snapshot: Snapshot, table: pd.DataFrame) -> Snapshot:
         raise DataError("A value is negative or infinite.")
 
     later, known = ((0, len(dates) - len(snapshot.dates)), (0, 0)), ~np.isnan(given)
-    before = fill_gaps(np.pad(snapshot.values, later, constant_values=np.nan), snapshot.period)
+    before = fill_gaps(np.pad(snapshot.values, later, constant_values=np.nan), snapshot.calendar)
     values, observed = np.where(known, given, before), np.pad(snapshot.observed, later) | known
     if snapshot.total in snapshot.regions and len(snapshot.regions) > 1:
         parts = np.array(snapshot.regions) != snapshot.total
-        new, old = values[:, parts].sum(axis=1), before[:, parts].sum(axis=1)
+        new, old = total_of(values[:, parts]), total_of(before[:, parts])
         total = np.where(old > 0, before[:, ~parts].T * (new / np.where(old > 0, old, 1)), before[:, ~parts].T + new).T
         values[:, ~parts] = np.where(known[:, ~parts], given[:, ~parts], total)
         observed[:, ~parts] |= known[:, parts].all(axis=1, keepdims=True)
     return replace(
         snapshot,
-        origin=snapshot.origin + timedelta(later[0][1] * snapshot.period),
+        origin=snapshot.calendar.shift(snapshot.origin, later[0][1]),
         dates=dates,
         values=values,
         observed=observed,

@@ -4,20 +4,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from epiflow.periods import Calendar
+
 _SPIKE_RATIO = 5
 _SPIKE_MARGIN = 20  # keeps the noise of small counts from passing for spikes
 _DAMPING = 0.7  # share of a week's growth that carries into the next
 _MOST_GROWTH = np.log(3)  # in a week
 
 
-def find_spikes(values: np.ndarray, period: int, glaring: bool = False) -> np.ndarray:
+def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -> np.ndarray:
     """Values far above all others within a week (three for weekly data), so never a weekly lump.
 
     A day that is less than `glaring` counts too, if it also stands far above its own weekday.
     """
-    around = _highest_at(values, range(1, 8 if period == 1 else 4))
+    around = _highest_at(values, range(1, 8 if calendar.is_daily else 4))
     spikes = values > _SPIKE_RATIO * around + _SPIKE_MARGIN
-    if period == 1 and not glaring:
+    if calendar.is_daily and not glaring:
         noise = _SPIKE_MARGIN + 5 * np.sqrt(around)
         spikes |= (values > 1.75 * around + noise) & (values > 3 * _highest_at(values, [7, 14]) + noise)
     return spikes
@@ -40,7 +42,7 @@ def find_total(values: np.ndarray) -> int | None:
     return largest if values.shape[1] > 2 and fits else None
 
 
-def fill_gaps(values: np.ndarray, period: int) -> np.ndarray:
+def fill_gaps(values: np.ndarray, calendar: Calendar) -> np.ndarray:
     """Straight lines across gaps, the first value before it, and the recent trend after the last."""
     filled = values.copy()
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
@@ -50,13 +52,13 @@ def fill_gaps(values: np.ndarray, period: int) -> np.ndarray:
             continue
         end = known[-1] + 1
         filled[:end, column] = np.interp(np.arange(end), known, values[known, column])
-        filled[end:, column] = extrapolate(filled[known[0] : end, column], len(values) - end, period)
+        filled[end:, column] = extrapolate(filled[known[0] : end, column], len(values) - end, calendar)
     return filled
 
 
-def extrapolate(series: np.ndarray, steps: int, period: int) -> np.ndarray:
+def extrapolate(series: np.ndarray, steps: int, calendar: Calendar) -> np.ndarray:
     """(steps, ...): each period as it was a week before, times the last week's growth, which fades."""
-    week = 7 // period
+    week = calendar.per_week
     if len(series) < 2 * week or steps == 0:
         return np.repeat(series[-1:], steps, axis=0)
     last, before = series[-week:].sum(axis=0), series[-2 * week : -week].sum(axis=0)

@@ -9,25 +9,27 @@ from epiflow.errors import listing, plural
 from epiflow.features.filling import FILLS
 from epiflow.features.snapshot import Note, Snapshot
 from epiflow.features.target import increments
-from epiflow.signals import Signal
+from epiflow.features.totals import with_total
+from epiflow.periods import DAILY, Calendar
+from epiflow.project.signals import Signal
 
 
 def with_covariate(
-    snapshot: Snapshot, name: str, signal: Signal, published: pd.DataFrame, native: int
+    snapshot: Snapshot, name: str, signal: Signal, published: pd.DataFrame, native: Calendar
 ) -> tuple[Snapshot, list[Note]]:
-    """`published` is what was known of the signal at the origin: dates, `native` days apart, by regions."""
+    """`published` is what was known of the signal at the origin: the dates of its `native` calendar by regions."""
     origin, regions, notes = pd.Timestamp(snapshot.origin), np.array(snapshot.regions), []
     values = np.full(snapshot.values.shape, np.nan)
     if len(published) and published.index[0] <= origin:
         known = increments(published, native, signal.cumulative, origin)
-        known = known.reindex(pd.date_range(known.index[0], origin, unit="s"))
+        known = known.reindex(DAILY.between(known.index[0], origin))
         method = signal.fill or "forward"
         daily = FILLS[method](known, *([] if signal.fill_days is None else [signal.fill_days]))
         if filled := int((daily.notna() & known.isna()).to_numpy().sum()):
             notes.append(Note(f"{name} has {plural(filled, 'value')} filled ({method}).", routine=True))
         if signal.merge == "sum":  # a count: from its own period to the project's
-            daily = daily * (snapshot.period / native)
-        table = daily.rolling(snapshot.period).mean() if native < snapshot.period else daily
+            daily = daily * (snapshot.period / native.days)
+        table = daily.rolling(snapshot.period).mean() if native.days < snapshot.period else daily
         values = _by_region(table.reindex(snapshot.dates), signal, snapshot).to_numpy(float)
 
     absent = np.isnan(values).all(axis=0)
@@ -39,12 +41,11 @@ def with_covariate(
 
 
 def _by_region(table: pd.DataFrame, signal: Signal, snapshot: Snapshot) -> pd.DataFrame:
-    """A single series serves every region. A total that is not published is the regions' sum or mean."""
+    """A single series serves every region. A sum needs all regions, and a mean takes those that are known."""
     if not signal.by_region:
         return table.iloc[:, [0] * len(snapshot.regions)]
-    if snapshot.total is not None and snapshot.total not in table:
-        total = table.sum(axis=1, skipna=False) if signal.merge == "sum" else table.mean(axis=1)
-        table = pd.concat([table, total.rename(snapshot.total)], axis=1)
+    averaged = signal.merge != "sum"
+    table = with_total(table, snapshot.total, averaged, counted=table.notna() if averaged else True)
     spelling = {region.casefold(): region for region in snapshot.regions if region not in table}
     table = table.rename(columns=lambda name: name if name in snapshot.regions else spelling.get(name.casefold(), name))
     return table.reindex(columns=list(snapshot.regions))

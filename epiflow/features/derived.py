@@ -9,24 +9,25 @@ from numpy.lib.stride_tricks import sliding_window_view
 from epiflow.features.cleaning import find_spikes
 from epiflow.features.snapshot import Snapshot
 from epiflow.features.target import unit_of
-from epiflow.signals import Derived
+from epiflow.features.totals import with_total
+from epiflow.periods import Calendar
+from epiflow.project.signals import Derived
 
 
 def ratio_of(
-    top: pd.DataFrame, bottom: pd.DataFrame, derived: Derived, total: str | None, period: int | None = None
+    top: pd.DataFrame, bottom: pd.DataFrame, derived: Derived, total: str | None, calendar: Calendar | None = None
 ) -> pd.DataFrame:
     """The trailing mean of each period's ratio. One with no denominator, or outside 0 to 1, is a gap in it.
 
-    For a snapshot, which gives its `period`, so is a spike: in the mean it would be too small to be found.
+    For a snapshot, which gives its `calendar`, so is a spike: in the mean it would be too small to be found.
     The `total` is the ratio of the sums.
     """
     bottom = bottom.reindex_like(top).where(lambda table: (table > 0) & top.notna())
-    ratios = top / bottom
-    if total and total not in top:
-        ratios = pd.concat([ratios, (top.where(bottom.notna()).sum(axis=1) / bottom.sum(axis=1)).rename(total)], axis=1)
+    known = bottom.notna()
+    ratios = with_total(top, total, counted=known) / with_total(bottom, total, counted=known)
     ratios = ratios.where((ratios >= 0) & (ratios <= 1))
-    if period:
-        ratios = ratios.mask(find_spikes(ratios.to_numpy() / unit_of(ratios.to_numpy()), period, glaring=True))
+    if calendar:
+        ratios = ratios.mask(find_spikes(ratios.to_numpy() / unit_of(ratios.to_numpy()), calendar, glaring=True))
     means = ratios.rolling(derived.window, min_periods=1).mean().clip(0, 1)
     means = means.where(ratios.bfill().notna()).dropna(axis="columns", how="all")  # a mean does not outlast its data
     return means.loc[means.first_valid_index() :]

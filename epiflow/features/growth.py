@@ -12,6 +12,7 @@ import numpy as np
 
 from epiflow.features.covariates import carried_forward
 from epiflow.features.snapshot import Snapshot
+from epiflow.features.totals import total_of
 
 _PADDING_WEEKS = 8
 _PATTERN_WEEKS = 5
@@ -21,8 +22,8 @@ _RELIABLE = 120  # weekly count at which a region's own growth is given half its
 
 # A growth is the log ratio of two sums: (periods summed, periods between the sums, periods since the later).
 _GROWTHS = {
-    1: [(7, 7, 0), (4, 7, 0), (7, 7, 3), (2, 7, 0), (1, 7, 0), (7, 7, 7), (7, 7, 14), (14, 14, 0)],
-    7: [(2, 2, 0), (1, 1, 0), (1, 1, 1), (1, 1, 2), (3, 3, 0)],
+    "daily": [(7, 7, 0), (4, 7, 0), (7, 7, 3), (2, 7, 0), (1, 7, 0), (7, 7, 7), (7, 7, 14), (14, 14, 0)],
+    "weekly": [(2, 2, 0), (1, 1, 0), (1, 1, 1), (1, 1, 2), (3, 3, 0)],
 }
 STEADY, LATEST, EARLIER = 0, 1, 2  # the first three of either list
 
@@ -48,10 +49,10 @@ class Growth:
     """Counts are in the snapshot's units. The last column is the sum of the regions."""
 
     def __init__(self, snapshot: Snapshot, covariates: Sequence[str] = ()) -> None:
-        self.snapshot, self.week = snapshot, 7 // snapshot.period
+        self.snapshot, self.week = snapshot, snapshot.calendar.per_week
         counts = snapshot.values / snapshot.unit
         parts = [region != snapshot.total or len(snapshot.regions) == 1 for region in snapshot.regions]
-        counts = np.column_stack([counts, counts[:, parts].sum(axis=1)])
+        counts = np.column_stack([counts, total_of(counts[:, parts])])
         self._start = _PADDING_WEEKS * self.week  # the first week is repeated backwards: no growth before it
         self._counts = np.vstack([np.resize(counts[: self.week], (self._start, counts.shape[1])), counts])
         self._running = np.vstack([np.zeros(counts.shape[1]), self._counts.cumsum(axis=0)])
@@ -101,7 +102,7 @@ class Growth:
 
     def _growths(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
         columns = []
-        for span, apart, since in _GROWTHS[self.snapshot.period]:
+        for span, apart, since in _GROWTHS[self.snapshot.calendar.frequency]:
             now, before = (self._sum(end, regions, span) + 3 for end in (t - since, t - since - apart))
             columns.append(np.clip(np.log(now / before), -1.2, 1.2) * self.week / apart)
         return np.column_stack(columns)

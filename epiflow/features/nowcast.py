@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from epiflow.features.cleaning import extrapolate, fill_gaps
+from epiflow.periods import Calendar
 
-DELAYS = {1: 21, 7: 3}  # how many are corrected, by days in a period
-_MATURE_DAYS = {1: 7, 7: 14}  # a release is compared with the present once its last date is so much older
-_TREND_ERROR = {1: 0.2, 7: 0.4}  # of extrapolating one period, on the log scale
+DELAYS = {"daily": 21, "weekly": 3}  # how many are corrected
+_MATURE_DAYS = {"daily": 7, "weekly": 14}  # a release is compared with the present once it ends so much earlier
+_TREND_ERROR = {"daily": 0.2, "weekly": 0.4}  # of extrapolating one period, on the log scale
 _SMALL = 20  # a count that says little about a ratio
 
 
@@ -34,18 +35,18 @@ class Nowcast(NamedTuple):
 
 
 def learn_completeness(
-    tails: Sequence[pd.DataFrame], now: pd.DataFrame, period: int, unit: float
+    tails: Sequence[pd.DataFrame], now: pd.DataFrame, calendar: Calendar, unit: float
 ) -> Completeness | None:
     """Compare the last rows of earlier releases with what is known `now`. None if no release is old enough.
 
     Medians over the releases keep one irregular revision from setting the rule, and a revision that reaches
     further back than any delay is no late reporting, so it is divided out.
     """
-    depth, latest = DELAYS[period], now.last_valid_index()
-    mature = [tail for tail in tails if (latest - tail.index[-1]).days >= _MATURE_DAYS[period]]
+    depth, latest = DELAYS[calendar.frequency], now.last_valid_index()
+    mature = [tail for tail in tails if (latest - tail.index[-1]).days >= _MATURE_DAYS[calendar.frequency]]
     if not mature:
         return None
-    dates = [tail.index[-1] - pd.to_timedelta(period * np.arange(2 * depth), "D") for tail in mature]
+    dates = [calendar.ending(tail.index[-1], 2 * depth)[::-1] for tail in mature]
     then = np.stack([tail.reindex(index=days, columns=now.columns) for tail, days in zip(mature, dates, strict=True)])
     final = np.stack([now.reindex(days) for days in dates])  # both (releases, delays, regions)
     then, final = (np.where((then >= 0) & (final >= 0), each / unit, 0) for each in (then, final))
@@ -59,11 +60,12 @@ def learn_completeness(
     weights = final / (final + 10 * _SMALL) + 1e-9
     variance = np.average(np.minimum((ratios / share - 1) ** 2, 1), axis=(0, 2), weights=weights)
     variance += (0.15 * (1 - overall[:, 0]) / overall[:, 0]) ** 2
-    trust = _TREND_ERROR[period] ** 2 / (_TREND_ERROR[period] ** 2 + variance)
+    trend_variance = _TREND_ERROR[calendar.frequency] ** 2
+    trust = trend_variance / (trend_variance + variance)
     return Completeness(np.where(abs(share - 1) < 0.02, 1, share), trust, len(mature))
 
 
-def nowcast(reported: np.ndarray, completeness: Completeness | None, period: int, unit: float) -> Nowcast:
+def nowcast(reported: np.ndarray, completeness: Completeness | None, calendar: Calendar, unit: float) -> Nowcast:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
     end = _end_of(reported)
     share, trust = np.ones(reported.shape), np.ones(reported.shape)
@@ -76,10 +78,10 @@ def nowcast(reported: np.ndarray, completeness: Completeness | None, period: int
 
     end = _end_of(values)
     collapsed = np.zeros(values.shape, dtype=bool)
-    collapsed[:end] = _collapsed(fill_gaps(values[:end], period) / unit, period) & ~np.isnan(values[:end])
+    collapsed[:end] = _collapsed(fill_gaps(values[:end], calendar) / unit, calendar) & ~np.isnan(values[:end])
     values[collapsed] = np.nan
     for row in np.flatnonzero((corrected & ~np.isnan(values)).any(axis=1)):
-        expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], period), 1, period)[0]
+        expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], calendar), 1, calendar)[0]
         values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
     return Nowcast(values, np.where(corrected, share, 1), collapsed)
 
@@ -89,18 +91,18 @@ def _end_of(values: np.ndarray) -> int:
     return len(values) - int((~np.isnan(values[::-1])).any(axis=1).argmax())
 
 
-def _collapsed(counts: np.ndarray, period: int) -> np.ndarray:
+def _collapsed(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
     """Cells of a tail that falls away faster than an epidemic does, in all regions together or in one.
 
     The last value must be far below both the trend and the same weekday two and three weeks before. The tail
     then reaches back as far as the values stay well under the trend.
     """
-    week, reach = 7 // period, 10 if period == 1 else 2
+    week, reach = calendar.per_week, 10 if calendar.is_daily else 2
     mask = np.zeros(counts.shape, dtype=bool)
     if len(counts) <= reach + 2 * week:
         return mask
     counts = np.column_stack([counts, counts.sum(axis=1)])
-    expected = extrapolate(counts[:-reach], reach, period)
+    expected = extrapolate(counts[:-reach], reach, calendar)
     usual = np.min([expected[-1], counts[-1 - 2 * week], counts[-1 - 3 * week]], axis=0)
     limit = np.r_[np.full(len(usual) - 1, 0.1), 0.25]
     low = np.logical_and.accumulate((counts[-reach:] <= 0.75 * expected)[::-1], axis=0)[::-1]

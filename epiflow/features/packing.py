@@ -1,4 +1,4 @@
-"""Many snapshots in the memory of few. Those of nearby days differ in their last rows, and share the rest."""
+"""Snapshots that share memory: those of nearby days differ only in their last rows."""
 
 import hashlib
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ class Packed:
     """A snapshot whose arrays are lists of blocks. Equal blocks are held once, in `shared`."""
 
     def __init__(self, snapshot: Snapshot, shared: dict[bytes, np.ndarray]) -> None:
-        self.regions, self.period, self.total = snapshot.regions, snapshot.period, snapshot.total
+        self.regions, self.calendar = snapshot.regions, snapshot.calendar
         self.gaps, self.fingerprint = snapshot.gaps, snapshot.fingerprint
         self._facts = {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
         arrays = [self._facts.pop("values"), self._facts.pop("observed"), *snapshot.covariates.values()]

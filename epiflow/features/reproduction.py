@@ -3,26 +3,28 @@
 import numpy as np
 from scipy.special import gammainc
 
+from epiflow.periods import DAILY, Calendar
+
 _SERIAL_DAYS = 4.7, 2.9  # mean and standard deviation: COVID-19's, from Nishiura et al. (2020)
 _LONGEST_DAYS = 28
 
 
-def serial_weights(period: int = 1, serial_days: tuple[float, float] = _SERIAL_DAYS) -> np.ndarray:
+def serial_weights(calendar: Calendar = DAILY, serial_days: tuple[float, float] = _SERIAL_DAYS) -> np.ndarray:
     """The share of a case's infections that fall 1, 2, ... periods later, from a gamma distribution."""
     mean, deviation = serial_days
-    edges = np.r_[0, np.arange(1, _LONGEST_DAYS // period + 1) + 0.5] * period
+    edges = np.r_[0, np.arange(1, _LONGEST_DAYS // calendar.days + 1) + 0.5] * calendar.days
     weights = np.diff(gammainc((mean / deviation) ** 2, edges * mean / deviation**2))
     return weights / weights.sum()
 
 
 def reproduction_number(
-    cases: np.ndarray, period: int = 1, serial_days: tuple[float, float] = _SERIAL_DAYS
+    cases: np.ndarray, calendar: Calendar = DAILY, serial_days: tuple[float, float] = _SERIAL_DAYS
 ) -> np.ndarray:
     """(dates,): the posterior mean over each trailing week, from a prior of 1 that is worth five cases.
 
     A date's value uses no later date. Before the first date, cases are taken to have been as on it.
     """
-    weights, week = serial_weights(period, serial_days), np.ones(7 // period)
+    weights, week = serial_weights(calendar, serial_days), np.ones(calendar.per_week)
     padded = np.r_[np.full(len(weights) + len(week), cases[0]), cases]
     pressure = np.convolve(padded, np.r_[0, weights])[: len(padded)]
     caused, expected = (np.convolve(each, week)[: len(padded)][-len(cases) :] for each in (padded, pressure))

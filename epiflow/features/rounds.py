@@ -10,15 +10,16 @@ import pandas as pd
 
 from epiflow.features.cleaning import fill_gaps
 from epiflow.features.target import increments
+from epiflow.periods import Calendar
 
 AGGREGATIONS = ("two-rounds", "non-cumulative", "cumulative")
 KEYS = ["region", "date", "prevalence", "gap"]  # every other column is an input
 
 
-def running_sum(published: pd.DataFrame, native: int, cumulative: bool, end: pd.Timestamp) -> pd.DataFrame:
+def running_sum(published: pd.DataFrame, native: Calendar, cumulative: bool, end: pd.Timestamp) -> pd.DataFrame:
     """For each day up to `end`. Nothing precedes a region's first value, and the trend follows its last."""
     published = published[:end].dropna(axis="columns", how="all")
-    table = increments(published, native, cumulative, end + pd.Timedelta(days=native - 1))
+    table = increments(published, native, cumulative, native.shift(end, 1) - pd.Timedelta(days=1))
     table = table.where(table.notna().cummax(), 0)
     sums = pd.DataFrame(fill_gaps(table.to_numpy(), native), table.index, table.columns).cumsum()
     return sums.resample("D").interpolate()[:end]

@@ -44,7 +44,9 @@ def under(scenario: Scenario, snapshot: Snapshot, smooth: bool, ceiling: float =
     if scenario.grow is None:
         recent = recent * scenario.scale
     else:
-        start = before[-1] if smooth or scenario.covariate or snapshot.period > 1 else _weekdays(before, steps)
+        start = (
+            before[-1] if smooth or scenario.covariate or not snapshot.calendar.is_daily else _weekdays(before, steps)
+        )
         recent = start * (1 + scenario.grow) ** (snapshot.period * np.arange(1, steps + 1))[:, None]
     if not scenario.covariate:
         return amended(snapshot, pd.DataFrame(recent.clip(0, ceiling), snapshot.dates[-steps:], regions))

@@ -1,4 +1,4 @@
-"""The only thing that a model sees."""
+"""The snapshot of an origin: the only data that a model sees."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from epiflow.periods import DAILY, Calendar
 
 
 class Note(NamedTuple):
@@ -56,9 +58,13 @@ class Snapshot:
         self.__post_init__()
 
     @property
+    def calendar(self) -> Calendar:
+        return DAILY if self.period == 1 else Calendar(self.period, self.dates[-1].weekday())
+
+    @property
     def future_dates(self) -> pd.DatetimeIndex:
         """The last day of each period to forecast."""
-        return self.dates[-1] + pd.to_timedelta(self.period * np.arange(1, self.horizon + 1), "D")
+        return self.calendar.after(self.dates[-1], self.horizon).as_unit(self.dates.unit)
 
     @cached_property
     def gaps(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from prefect import flow, get_run_logger
 
-from epiflow.flows import forecasting, refreshing
+from epiflow.flows import forecasting
 from epiflow.project import load_project
 
 
@@ -27,7 +27,7 @@ def refresh(
     """Download, ingest, forecast, score what has matured, and write the report."""
     _log_what_matters()
     loaded = load_project(project, data=data, workspace=workspace)
-    done = refreshing.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
+    done = forecasting.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
     get_run_logger().info("Nothing new." if done.forecasts.empty else f"Wrote {done.report}")
 
 

@@ -1,24 +1,35 @@
-"""One origin, or many. Both take the same steps, which is why a backfill is the live run."""
+"""One origin, many, or the morning's. All take the same steps, which is why a backfill is the live run."""
 
 from datetime import date
-from typing import Literal
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from epiflow.flows.context import ProjectLike, project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.flows.runtime import ProjectLike, as_project, project_flow, writing
-from epiflow.outputs.model_runs import ModelDetails, log_models
-from epiflow.outputs.tracking import Run
+from epiflow.flows.results import publish_report
+from epiflow.pipeline.plan import Plan, choose_models, latest_origin, origins_between, single_origin
+from epiflow.pipeline.refresh import is_up_to_date, mark_refreshed, origins_due
+from epiflow.pipeline.results import export_table, store_forecasts
+from epiflow.pipeline.train import train_members
+from epiflow.runtime.jobs import Workers
+from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Selection
-from epiflow.tasks.combining import combine_members, describe_members
-from epiflow.tasks.fitting import fit_ensemble, record_ensemble
-from epiflow.tasks.memory import give_back
-from epiflow.tasks.plan import Plan, latest_origin, line_up, origins_between, single_origin
-from epiflow.tasks.recording import describe_models, record_inputs
-from epiflow.tasks.results import export_table, score_forecasts, store_forecasts
-from epiflow.tasks.snapshots import load_snapshots, load_truth
-from epiflow.tasks.training import forecast_members
-from epiflow.tasks.workers import Workers, open_workers
+from epiflow.store.store import Store
+from epiflow.tasks import steps
+from epiflow.tasks.workers import open_workers
+from epiflow.tracking.logged_model import log_ensemble
+from epiflow.tracking.model_runs import ModelDetails, describe_models, log_models, log_records
+from epiflow.tracking.runs import Run
+
+
+class Refreshed(NamedTuple):
+    """The new `forecasts`, as in an export, and the `scores` of recent ones. Both are empty if nothing was new."""
+
+    forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    report: Path
 
 
 @project_flow
@@ -31,15 +42,16 @@ def forecast(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Forecast from `origin`, by default the latest day with new target data. Returns an export's columns."""
-    project = as_project(project)
-    with writing(project, "forecast") as run, open_workers(workers, scheduler) as pool:
-        lineup = line_up(project, models)
-        ingest_signals(project, run)
-        made, details = forecast_origins(run, Plan(project, lineup, single_origin(project, origin)), pool, live=True)
-        cells, forecasts = score_forecasts(project, made, load_truth(project)), export_table(project, made)
+    with writing(project, "forecast") as (store, run), open_workers(workers, scheduler) as pool:
+        lineup = choose_models(store.project, models)
+        ingest_signals(store, run)
+        made, details = _forecast(
+            store, run, Plan(store.project, lineup, single_origin(store, origin)), pool, live=True
+        )
+        cells, forecasts = steps.score_forecasts(store, made, steps.load_truth(store)), export_table(store, made)
         log_models(run, cells, details, forecasts)
         del cells
-        give_back(len(forecasts))
+        release_memory(len(forecasts))
         return forecasts.to_pandas(date_as_object=False)
 
 
@@ -55,28 +67,52 @@ def backfill(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Forecast from each period, `every` days or each vintage from `start` to `end`. Returns the scores."""
-    project = as_project(project)
-    with writing(project, "backfill") as run, open_workers(workers, scheduler) as pool:
-        lineup = line_up(project, models)
-        ingest_signals(project, run)
-        made, details = forecast_origins(run, Plan(project, lineup, origins_between(project, start, end, every)), pool)
-        cells = score_forecasts(project, made, load_truth(project))
-        return log_models(run, cells, details, export_table(project, made))
+    with writing(project, "backfill") as (store, run), open_workers(workers, scheduler) as pool:
+        lineup = choose_models(store.project, models)
+        ingest_signals(store, run)
+        made, details = _forecast(
+            store, run, Plan(store.project, lineup, origins_between(store, start, end, every)), pool
+        )
+        cells = steps.score_forecasts(store, made, steps.load_truth(store))
+        return log_models(run, cells, details, export_table(store, made))
 
 
-def forecast_origins(
-    run: Run, plan: Plan, pool: Workers, live: bool = False
+@project_flow
+def refresh(
+    project: ProjectLike,
+    *,
+    allow_shorter: bool = False,
+    models: list[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Refreshed:
+    """Download, ingest, forecast the new origin and any that were missed, score what has matured, and report."""
+    with writing(project, "refresh") as (store, run):
+        lineup, report = choose_models(store.project, models), store.project.paths.report
+        ingest_signals(store, run, allow_shorter, download=True)
+        done = Refreshed(pd.DataFrame(), pd.DataFrame(), report)
+        if not is_up_to_date(store, lineup):
+            with open_workers(workers, scheduler) as pool:
+                made, details = _forecast(store, run, Plan(store.project, lineup, origins_due(store)), pool, live=True)
+            truth, forecasts = steps.load_truth(store), export_table(store, made)
+            cells = steps.score_recent(store, truth)
+            scores = log_models(run, cells, details, forecasts)
+            publish_report(store, run, made, truth, cells, report)
+            done = Refreshed(forecasts.to_pandas(date_as_object=False), scores, report)
+        run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")
+        mark_refreshed(store, lineup)
+        return done
+
+
+def _forecast(
+    store: Store, run: Run, plan: Plan, pool: Workers, live: bool = False
 ) -> tuple[Selection, dict[str, ModelDetails]]:
     """Make and store the plan's forecasts. A `live` run keeps its last ensemble, and issues it if no data is later."""
-    project, last = plan.project, plan.origins[-1]
-    snapshots = load_snapshots(project, plan.snapshot_days())
-    record = record_inputs(run, plan, snapshots)
-    outcomes = forecast_members(plan, snapshots, pool)
-    combined = combine_members(plan, snapshots, outcomes)
-    record |= describe_members(plan, outcomes, combined)
-    made = store_forecasts(
-        project, combined.forecasts, record, last if live and last >= latest_origin(project) else None
-    )
-    if live:
-        record_ensemble(run, fit_ensemble(plan, snapshots, outcomes, combined, pool), plan)
+    snapshots = steps.load_snapshots(store, plan.snapshot_days(), plan.origins)
+    log_records(run, store, plan, snapshots)
+    outcomes = train_members(store, plan, snapshots, pool, keep=live)
+    combined, last = steps.combine_members(store, plan, snapshots, outcomes), plan.origins[-1]
+    made = store_forecasts(store, combined, run.id, last if live and last >= latest_origin(store) else None)
+    if combined.ensemble:
+        log_ensemble(run, combined.ensemble, plan)
     return made, describe_models(run, plan, outcomes, combined)

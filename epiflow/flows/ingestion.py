@@ -2,14 +2,12 @@
 
 import pandas as pd
 
-from epiflow.flows.runtime import ProjectLike, as_project, project_flow, writing
-from epiflow.outputs.tracking import Run
-from epiflow.project import Project
-from epiflow.store.downloads import Download
-from epiflow.tasks.ingestion import store_signal, validate_signal
-from epiflow.tasks.memory import give_back
-from epiflow.tasks.population import store_population, validate_population
-from epiflow.tasks.snapshots import data_fingerprint
+from epiflow.flows.context import ProjectLike, project_flow, writing
+from epiflow.pipeline.ingest import store_population
+from epiflow.runtime.memory import release_memory
+from epiflow.store.store import Store
+from epiflow.tasks import steps
+from epiflow.tracking.runs import Run
 
 
 @project_flow
@@ -18,23 +16,22 @@ def ingest(project: ProjectLike, *, allow_shorter: bool = False) -> pd.DataFrame
 
     `allow_shorter` accepts a release that has lost much of the history before it.
     """
-    project = as_project(project)
-    with writing(project, "ingest") as run:
-        return ingest_signals(project, run, allow_shorter)
+    with writing(project, "ingest") as (store, run):
+        return ingest_signals(store, run, allow_shorter)
 
 
-def ingest_signals(
-    project: Project, run: Run, allow_shorter: bool = False, downloads: dict[str, Download] | None = None
-) -> pd.DataFrame:
+def ingest_signals(store: Store, run: Run, allow_shorter: bool = False, download: bool = False) -> pd.DataFrame:
     """Every signal is validated before any is stored, so one bad file changes nothing."""
-    deliveries = [
-        validate_signal(project, name, run, allow_shorter, (downloads or {}).get(name)) for name in project.signals
-    ]
-    people = validate_population(project)
-    lines = [store_signal(project, delivery, run) for delivery in deliveries]
-    summary = pd.DataFrame(lines if people is None else [*lines, store_population(project, people, run)])
+    signals = store.project.signals
+    sent = {
+        name: steps.download_signal(store, name, allow_shorter) for name in signals if download and signals[name].url
+    }
+    deliveries = [steps.validate_signal(store, name, allow_shorter, sent.get(name), run.log_json) for name in signals]
+    people = steps.validate_population(store)
+    lines = [steps.store_signal(store, each, run.id, sent.get(each.name)) for each in deliveries]
+    summary = pd.DataFrame(lines if people is None else [*lines, store_population(store, people, run.id)])
     del deliveries
-    give_back(summary["new_rows"].sum())
-    run.tag(data_fingerprint=data_fingerprint(project))
+    release_memory(summary["new_rows"].sum())
+    run.tag(data_fingerprint=store.fingerprint())
     run.log_table("ingestion.csv", summary)
     return summary

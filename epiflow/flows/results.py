@@ -5,24 +5,19 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
+from prefect.artifacts import create_link_artifact
 
 from epiflow.errors import ProjectError, suggest
 from epiflow.evaluation.summary import GROUPINGS, summarise
-from epiflow.flows.runtime import ProjectLike, as_project, project_flow, reading
-from epiflow.outputs.exports import choose_format
-from epiflow.outputs.hub_files import HubOptions
-from epiflow.outputs.model_runs import log_models
-from epiflow.store.forecasts import Selection
-from epiflow.tasks.reporting import write_report
-from epiflow.tasks.results import (
-    by_kind,
-    export_forecasts,
-    record_selection,
-    require_forecasts,
-    score_forecasts,
-    score_recent,
-)
-from epiflow.tasks.snapshots import load_truth
+from epiflow.flows.context import ProjectLike, project_flow, reading
+from epiflow.hubs.exports import choose_format
+from epiflow.hubs.hub_files import HubOptions
+from epiflow.pipeline.results import require_forecasts
+from epiflow.store.forecasts import KINDS, Selection
+from epiflow.store.store import Store
+from epiflow.tasks import steps
+from epiflow.tracking.model_runs import log_models, log_selection
+from epiflow.tracking.runs import Run
 
 
 @project_flow
@@ -41,21 +36,24 @@ def evaluate(
     With `against`, each model also gets its difference in WIS from that model, with a 95% interval.
     `kind` takes only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
     """
-    project, selection = as_project(project), Selection(models, start=start, end=end, kind=kind)
+    selection = Selection(models, start=start, end=end, kind=kind)
     groupings = [name for name in dict.fromkeys(by or ()) if name != "model"]
-    with reading(project, "evaluate") as run:
+    with reading(project, "evaluate") as (store, run):
         for name in groupings:
             if name not in GROUPINGS:
                 raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, GROUPINGS)}')
         if against:
-            require_forecasts(project, replace(selection, models=[against]))
+            require_forecasts(store, replace(selection, models=[against]))
             selection = replace(selection, models=models and [*models, against])
-        record_selection(project, selection, run)
-        truth = load_truth(project)
-        cells = score_forecasts(project, selection, truth)
+        log_selection(run, store, selection)
+        truth = steps.load_truth(store)
+        cells = steps.score_forecasts(store, selection, truth)
         scores = log_models(run, cells)
         if "kind" in groupings and not kind:
-            cells = pd.concat(score_forecasts(project, each, truth) for each in by_kind(project, selection))
+            both = (replace(selection, kind=each) for each in KINDS)
+            cells = pd.concat(
+                steps.score_forecasts(store, each, truth) for each in both if len(store.forecasts.catalogue(each))
+            )
         if groupings or against:
             scores = summarise(cells, groupings, against)
             run.log_table("scores/as-asked.csv", scores)
@@ -65,12 +63,21 @@ def evaluate(
 @project_flow
 def report(project: ProjectLike, out: Path | None = None, *, origin: date | None = None) -> Path:
     """Write the report of the latest forecast, or of that from `origin`, and return its path."""
-    project, which = as_project(project), Selection(start=origin, end=origin)
-    with reading(project, "report") as run:
-        record_selection(project, which, run)
-        truth = load_truth(project)
-        write_report(project, run, which, truth, score_recent(project, truth, origin), out or project.paths.report)
-        return out or project.paths.report
+    which = Selection(start=origin, end=origin)
+    with reading(project, "report") as (store, run):
+        log_selection(run, store, which)
+        truth, out = steps.load_truth(store), out or store.project.paths.report
+        publish_report(store, run, which, truth, steps.score_recent(store, truth, origin), out)
+        return out
+
+
+def publish_report(
+    store: Store, run: Run, which: Selection, truth: pd.DataFrame, cells: pd.DataFrame, out: Path
+) -> None:
+    """As the file `out`, an artifact in MLflow, and a link in Prefect."""
+    run.log_text("report.html", steps.write_report(store, which, truth, cells, run.id, out))
+    link = run.address_of("report.html") or out.resolve().as_uri()
+    create_link_artifact(link, "The report", key="epiflow-report", description=f"Also in the MLflow run {run.id}.")
 
 
 @project_flow
@@ -91,10 +98,10 @@ def export(
 
     For a hub, `tasks` is its tasks.json, `team` your name there, and `hub_target` its name for the target.
     """
-    project, selection = as_project(project), Selection(models, start=start, end=end, kind=kind)
-    with reading(project, "export", out=out) as run:
+    selection = Selection(models, start=start, end=end, kind=kind)
+    with reading(project, "export", out=out) as (store, run):
         format, hub = choose_format(out, format), HubOptions(tasks, team, hub_target)
         if any(hub) and format != "hubverse":
             raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")
-        record_selection(project, selection, run)
-        return export_forecasts(project, selection, out, format, hub)
+        log_selection(run, store, selection)
+        return steps.export_forecasts(store, selection, out, format, hub)

@@ -19,9 +19,9 @@ from prefect.schedules import Cron
 from epiflow.errors import ProjectError, WorkspaceError
 from epiflow.flows import deployed
 from epiflow.flows.runtime import prefect_server
+from epiflow.pipeline.plan import choose_models
 from epiflow.project import Project
 from epiflow.store.workspace import Workspace
-from epiflow.tasks.plan import line_up
 
 _POLL_SECONDS = 5
 
@@ -36,7 +36,7 @@ def serve(project: Project, port: int, announce: Callable[[str], object], **opti
             f'{project.paths.file.name}: "schedule" is "{project.schedule}", which is neither a time such as "07:30" '
             'nor a cron line such as "30 7 * * 1-5".'
         ) from None
-    line_up(project, options.get("models"))
+    choose_models(project, options.get("models"))
     paths = project.paths
     parameters = options | {"project": str(paths.file), "data": str(paths.data), "workspace": str(paths.workspace)}
 

@@ -6,17 +6,18 @@ from pathlib import Path
 import pandas as pd
 
 from epiflow.errors import DataError, ProjectError, require_extra, suggest
+from epiflow.files import csv_text, write_text
+from epiflow.flows.context import flow_in, writing
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.flows.runtime import flow_in, writing
-from epiflow.outputs.exports import csv_text, write_text
-from epiflow.outputs.pages import render
+from epiflow.pipeline.explain import explain_learners
+from epiflow.pipeline.trials import plan_trial, run_trial, run_works
 from epiflow.project import Project, load_project
+from epiflow.reports.pages import render
 from epiflow.studies import STUDIES
-from epiflow.studies.protocol import Evidence, Study
-from epiflow.tasks.explaining import explain_learners
-from epiflow.tasks.snapshots import load_snapshots, load_truth
-from epiflow.tasks.trials import load_inputs, plan_trial, record_results, run_trial, run_works
+from epiflow.studies.protocol import Evidence, Inputs, Study
+from epiflow.tasks import steps
 from epiflow.tasks.workers import open_workers
+from epiflow.tracking.model_runs import log_experiments
 
 
 def _protocol(name: str) -> Study:
@@ -47,25 +48,25 @@ def study(
     `seeds` is how often a study repeats what is random, if it has such a part.
     """
     project, protocol = _project(name, out, data, workspace), _protocol(name)
-    with writing(project, "study") as run, open_workers(workers, scheduler) as pool:
+    with writing(project, "study") as (store, run), open_workers(workers, scheduler) as pool:
         if seeds is not None and not (protocol.seeds and seeds > 0):
             raise ProjectError("--seeds should be at least 1." if protocol.seeds else f"{name} takes no --seeds.")
         run.log_params({"study": name, "seeds": seeds or protocol.seeds})
-        signals = ingest_signals(project, run)
+        signals = ingest_signals(store, run)
         for signal in signals.loc[signals["regions"] == 0, "signal"]:
             raise DataError(f"The study needs {project.signals[signal].path} under {project.paths.data}.")
-        plans = {label: plan_trial(project, trial) for label, trial in protocol.trials.items()}
-        snapshots = load_snapshots(project, set().union(*(plan.snapshot_days() for plan in plans.values())))
-        inputs = load_inputs(project, snapshots, load_truth(project), seeds or protocol.seeds)
+        days = {day for trial in protocol.trials.values() for day in plan_trial(project, trial).snapshot_days()}
+        snapshots, final = steps.load_snapshots(store, days), {name: each.on() for name, each in store.signals.items()}
+        inputs = Inputs(snapshots.by_day, final, steps.load_truth(store), store.people(), seeds or protocol.seeds)
         evidence = Evidence(
             inputs,
-            {label: run_trial(protocol.trials[label], plans[label], snapshots, inputs, pool) for label in plans},
+            {label: run_trial(store, trial, snapshots, inputs, pool) for label, trial in protocol.trials.items()},
             run_works(protocol.works(inputs), pool),
             explain_learners(*protocol.explain, snapshots, pool) if protocol.explain else [],
         )
 
         results = protocol.results(evidence)
-        record_results(run, results)
+        log_experiments(run, results)
         page = render(protocol.title, protocol.lead, protocol.sections(results, evidence), run.signature)
         for file, text in {"results.csv": csv_text(results), "report.html": page}.items():
             write_text(out / file, text)

@@ -1,4 +1,4 @@
-"""What a model is."""
+"""The interface of a forecasting model: `fit` on a snapshot, and `predict` from snapshots."""
 
 import zlib
 from collections.abc import Sequence

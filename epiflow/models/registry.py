@@ -1,4 +1,4 @@
-"""Names to models."""
+"""The built-in models by name, and the settings with which a project makes a model."""
 
 import dataclasses
 import importlib
@@ -15,28 +15,28 @@ from epiflow.errors import ProjectError, require_extra, suggest
 from epiflow.models.base import Forecaster
 
 MODELS = {
-    "naive": "epiflow.models.baselines:Naive",
-    "seasonal-naive": "epiflow.models.baselines:SeasonalNaive",
-    "gompertz": "epiflow.models.curves:Gompertz",
-    "logistic": "epiflow.models.curves:Logistic",
-    "richards": "epiflow.models.curves:Richards",
-    "bertalanffy": "epiflow.models.curves:Bertalanffy",
-    "random-forest": "epiflow.models.learners:RandomForest",
-    "knn": "epiflow.models.learners:NearestNeighbours",
-    "kernel-ridge": "epiflow.models.learners:KernelRidge",
-    "gradient-boosting": "epiflow.models.learners:GradientBoosting",
-    "damped-trend": "epiflow.models.pooled:DampedTrend",
-    "pooled-ar": "epiflow.models.pooled:PooledAR",
-    "pooled-boosting": "epiflow.models.pooled:PooledBoosting",
-    "bilstm": "epiflow.models.bilstm:BiLSTM",
-    "positivity-net": "epiflow.models.positivity:PositivityNet",
-    "harmonic-spatial": "epiflow.models.harmonic:HarmonicSpatial",
-    "grnn": "epiflow.models.learners:GRNN",
-    "mlp": "epiflow.models.learners:MLP",
-    "svr": "epiflow.models.learners:SVR",
-    "bayes-net": "epiflow.models.learners:BayesNet",
-    "rbf-net": "epiflow.models.learners:RBFNet",
-    "gaussian-process": "epiflow.models.learners:GaussianProcess",
+    "naive": "epiflow.models.members.baselines:Naive",
+    "seasonal-naive": "epiflow.models.members.baselines:SeasonalNaive",
+    "gompertz": "epiflow.models.members.curves:Gompertz",
+    "logistic": "epiflow.models.members.curves:Logistic",
+    "richards": "epiflow.models.members.curves:Richards",
+    "bertalanffy": "epiflow.models.members.curves:Bertalanffy",
+    "random-forest": "epiflow.models.members.learners:RandomForest",
+    "knn": "epiflow.models.members.learners:NearestNeighbours",
+    "kernel-ridge": "epiflow.models.members.learners:KernelRidge",
+    "gradient-boosting": "epiflow.models.members.learners:GradientBoosting",
+    "damped-trend": "epiflow.models.members.pooled:DampedTrend",
+    "pooled-ar": "epiflow.models.members.pooled:PooledAR",
+    "pooled-boosting": "epiflow.models.members.pooled:PooledBoosting",
+    "bilstm": "epiflow.models.members.bilstm:BiLSTM",
+    "positivity-net": "epiflow.models.members.positivity:PositivityNet",
+    "harmonic-spatial": "epiflow.models.members.harmonic:HarmonicSpatial",
+    "grnn": "epiflow.models.members.learners:GRNN",
+    "mlp": "epiflow.models.members.learners:MLP",
+    "svr": "epiflow.models.members.learners:SVR",
+    "bayes-net": "epiflow.models.members.learners:BayesNet",
+    "rbf-net": "epiflow.models.members.learners:RBFNet",
+    "gaussian-process": "epiflow.models.members.learners:GaussianProcess",
 }
 BASELINE = "naive"
 CURVES = ("gompertz", "logistic", "richards", "bertalanffy")
@@ -84,7 +84,9 @@ def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
     if base not in MODELS and ":" not in base:
         hint = suggest(base, [*MODELS, *(alias for alias in tables if "model" in tables[alias])])
         raise ProjectError(f'There is no model "{base}". {hint} Name one of your own as package.module:Class.')
-    spec = ModelSpec(name, MODELS.get(base, base), settings)
+    # MLflow shows a built-in model's class, by a path that may since have moved.
+    moved = (path for path in MODELS.values() if base.startswith("epiflow.") and base.endswith(path[path.index(":") :]))
+    spec = ModelSpec(name, MODELS.get(base) or next(moved, base), settings)
     try:
         cls = spec.cls
     except Exception as error:

@@ -1,16 +1,18 @@
 """Running a model over many origins, so that each gets the forecast it would get alone."""
 
+import json
+import sys
 import traceback
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+import cloudpickle
 import numpy as np
 
-from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.registry import ModelSpec
 from epiflow.periods import Calendar
@@ -22,63 +24,74 @@ _TUNE_DAYS = 84
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """One model's forecast for one region and origin. Without `values` it failed, and `note` says why."""
+    """One model's forecast for one region and origin. Without `values` it failed, and `note` says why.
+
+    `tuned` describes the settings that tuning chose, as JSON. No model is built from it.
+    """
 
     origin: date
     region: str
     values: np.ndarray | None = None
     note: str = ""
-    tuned: Mapping[str, Any] = field(default_factory=dict)
+    tuned: str = "{}"
     trace: str = ""
 
 
-def training_days(spec: ModelSpec, origin: date, period: int) -> tuple[date, date]:
+class Fitted(NamedTuple):
+    """A model for some regions, pickled where it was fitted. If that failed, `model` is the reason."""
+
+    name: str
+    regions: Sequence[str]
+    model: bytes | str
+
+
+class Trained:
+    """The result of `run_model`."""
+
+    def __init__(self, outcomes: Sequence[Outcome] = ()) -> None:
+        self.outcomes, self.fitted = list(outcomes), list[Fitted]()
+
+
+def training_days(spec: ModelSpec, origin: date, calendar: Calendar) -> tuple[date, date]:
     """The days whose snapshots an origin's model is tuned and fitted on: the latest of fixed grids."""
     if spec.trained_on and spec.trained_on <= origin:
         return spec.trained_on, spec.trained_on
     every = spec.trait("refit_days", 1) or 1
-    refit = Calendar(every).last_ended(origin) if every > period else origin
+    refit = Calendar(every).last_ended(origin) if every > calendar.days else origin
     if not spec.trait("tune", None):
         return refit, refit
     return Calendar(spec.trait("tune_days", _TUNE_DAYS)).last_ended(refit), refit
 
 
 def run_model(
-    spec: ModelSpec, origins: Sequence[date], regions: Sequence[str], snapshots: Mapping[date, Snapshot]
-) -> list[Outcome]:
-    """Forecast `regions` at each origin. `snapshots` also has those training days on which there was data."""
-    outcomes: list[Outcome] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a library's doubts about one fit among thousands help nobody
-        for _, views in groups_of(spec, regions, snapshots):
-            outcomes.extend(_run_group(spec, [day for day in origins if views[day].regions], views))
-    return outcomes
-
-
-def on_unpacked(
-    function: Callable[..., T],
     spec: ModelSpec,
     origins: Sequence[date],
     regions: Sequence[str],
-    snapshots: Mapping[date, Packed],
-    *extra: object,
-) -> T:
-    """A worker's way into `run_model` and its like."""
-    return function(spec, origins, regions, {day: each.unpack() for day, each in snapshots.items()}, *extra)
+    snapshots: Mapping[date, Snapshot],
+    keep: date | None = None,
+) -> Trained:
+    """Forecast at each origin, and `keep` the fitted models of one. `snapshots` also has the training days with data.
+
+    A regional model forecasts each of `regions`, and a pooled one all that an origin has.
+    """
+    trained = Trained()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a library's doubts about one fit among thousands help nobody
+        for group in [None] if spec.trait("pooled", False) else [[region] for region in regions]:
+            views = {day: each.select(group or sorted(each.regions)) for day, each in snapshots.items()}
+            _run_group(Trainer(spec, views), [day for day in origins if views[day].regions], keep, trained)
+    return trained
+
+
+def on_unpacked(function: Callable[..., T], *arguments: Any) -> T:
+    """A worker's way into `run_model` and its like, whose last argument has come as `Packed` snapshots by day."""
+    return function(*arguments[:-1], {day: each.unpack() for day, each in arguments[-1].items()})
 
 
 def quietly(function: Callable[[], T]) -> T:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return function()
-
-
-def groups_of(
-    spec: ModelSpec, regions: Sequence[str], snapshots: Mapping[date, Snapshot]
-) -> Iterator[tuple[Sequence[str], dict[date, Snapshot]]]:
-    """The regions that one instance of the model serves, and their snapshots."""
-    for group in [regions] if spec.trait("pooled", False) else [[region] for region in regions]:
-        yield group, {day: snapshot.select(group) for day, snapshot in snapshots.items()}
 
 
 class Trainer:
@@ -92,18 +105,16 @@ class Trainer:
     def days(self, origin: date) -> tuple[date | None, date]:
         """The days to tune and to fit on. A young series goes untuned, and cannot wait for the refit grid.
 
-        Nor can a pooled model that has gained a region.
+        Nor can a pooled model that has gained or lost a region.
         """
-        tune, refit = training_days(self.spec, origin, self.views[origin].period)
+        tune, refit = training_days(self.spec, origin, self.views[origin].calendar)
         tunes = self.spec.trait("tune", None) and tune in self.enough
         fits = refit in self.enough and self.views[refit].regions == self.views[origin].regions
         return tune if tunes else None, refit if fits else origin
 
-    def fit(self, origin: date, tuned: Mapping[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """The fitted model, and the settings that tuning chose. `tuned` gives them, where they are known."""
+    def fit(self, origin: date) -> tuple[Any, dict[str, Any]]:
+        """The fitted model, and the settings that tuning chose."""
         tune_on, fit_on = self.days(origin)
-        if tuned:
-            self._tuned[tune_on] = dict(tuned)
         if tune_on and tune_on not in self._tuned:
             self._tuned[tune_on] = self.spec.build().tune(self.views[tune_on])
         model = self.spec.build(**self._tuned[tune_on])
@@ -111,26 +122,42 @@ class Trainer:
         return model, self._tuned[tune_on]
 
 
-def _run_group(spec: ModelSpec, origins: Sequence[date], views: Mapping[date, Snapshot]) -> Iterator[Outcome]:
-    trainer, batches = Trainer(spec, views), defaultdict(list)
+def _run_group(trainer: Trainer, origins: Sequence[date], keep: date | None, trained: Trained) -> None:
+    """Origins that share a fit are predicted in one batch."""
+    spec, views, batches = trainer.spec, trainer.views, defaultdict(list)
     for origin in origins:
-        if origin not in trainer.enough:
-            yield from _failed(views[origin], f"it needs {trainer.needed} reported periods")
-            continue
-        tune_on, fit_on = trainer.days(origin)
-        batches[tune_on, spec.trait("refit_days", 1) and fit_on, views[origin].regions].append(views[origin])
-
-    for batch in batches.values():
-        try:
-            model, tuned = trainer.fit(batch[0].origin)
-        except Exception as error:
-            for snapshot in batch:
-                yield from _crashed(snapshot, error)
+        if origin in trainer.enough:
+            tune_on, fit_on = trainer.days(origin)
+            batches[tune_on, spec.trait("refit_days", 1) and fit_on, views[origin].regions].append(origin)
         else:
-            yield from predict(model, batch, tuned)
+            trained.outcomes += _failed(views[origin], f"it needs {trainer.needed} reported periods")
+
+    for (*_, regions), batch in batches.items():
+        try:
+            model, tuned = trainer.fit(batch[0])
+        except Exception as error:
+            trained.outcomes += [outcome for origin in batch for outcome in _crashed(views[origin], error)]
+            continue
+        if keep in batch:
+            trained.fitted.append(Fitted(spec.name, regions, _pickled(spec, model)))
+        described = json.dumps(tuned, skipkeys=True, default=_plain)
+        trained.outcomes += predict(model, [views[origin] for origin in batch], described)
 
 
-def predict(model: Any, batch: Sequence[Snapshot], tuned: Mapping[str, Any]) -> list[Outcome]:
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _pickled(spec: ModelSpec, model: object) -> bytes | str:
+    try:
+        if not spec.built_in:  # a process that loads it may not have the user's file
+            cloudpickle.register_pickle_by_value(sys.modules[spec.cls.__module__])
+        return cloudpickle.dumps(model)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def predict(model: Any, batch: Sequence[Snapshot], tuned: str = "{}") -> list[Outcome]:
     try:
         forecast = model.predict(batch)
         values = np.asarray(forecast.values, dtype=float)

@@ -1,1 +1,1 @@
-"""MLflow, exports, HTML pages and progress."""
+"""Only the module by whose name MLflow loads the models that the first release logged."""

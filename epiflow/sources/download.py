@@ -15,7 +15,7 @@ import httpx
 
 from epiflow import __version__
 from epiflow.errors import DownloadError, PassingError, ProjectError
-from epiflow.signals import Signal
+from epiflow.project.signals import Signal
 
 SILENCE_SECONDS = 30
 WHOLE_SECONDS = 1800

@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from epiflow import limits
 from epiflow.errors import DataError, NoFileError
-from epiflow.signals import Signal
+from epiflow.project.signals import Signal
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d{2})[-_.]?(\d{2})(?!\d)")
 
@@ -24,7 +25,7 @@ class File:
     path: Path
     label: str  # how messages name it
     content: bytes
-    name: str = ""  # what the pattern's wildcard stands for in its name
+    name: str = ""  # the region, with region = "filename": what the wildcard stands for
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Release:
 
     @cached_property
     def digest(self) -> str:
-        digests = sorted(hashlib.sha256(file.content).hexdigest() for file in self.files)
+        digests = sorted(hashlib.sha256(os.fsencode(file.name) + file.content).hexdigest() for file in self.files)
         return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
@@ -59,7 +60,8 @@ def find_releases(name: str, signal: Signal, data: Path, known: Mapping[str, str
         groups[_vintage_of(path) if signal.vintage == "filename" else None].append(path)
 
     def read(path: Path) -> File:
-        return read_file(path, path.name if names_differ else str(path), _starred(path, pattern))
+        region = _starred(path, pattern) if signal.region == "filename" else ""
+        return read_file(path, path.name if names_differ else str(path), region)
 
     days = sorted(groups, key=lambda day: day or date.min)
     releases = (Release(str(day or ""), day, tuple(map(read, groups[day]))) for day in days)

@@ -6,7 +6,7 @@ from itertools import chain
 import pandas as pd
 
 from epiflow.errors import DataError
-from epiflow.signals import Population
+from epiflow.project.signals import Population
 from epiflow.sources.files import File
 from epiflow.sources.names import region_names
 from epiflow.sources.numbers import parse_numbers

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import DataError, plural
-from epiflow.signals import Signal
+from epiflow.project.signals import Signal
 from epiflow.sources.cells import constant, fold, joined, stacked
 from epiflow.sources.dates import WEEKS, is_date, parse_dates
 from epiflow.sources.files import File, Release
@@ -145,9 +145,3 @@ def merge_repeats(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
         groups = rows["value"].groupby(key, sort=True)
         merged["value"] = (groups.sum(skipna=False) if signal.merge == "sum" else groups.mean()).to_numpy()
     return merged.reset_index(drop=True)
-
-
-def native_period(rows: pd.DataFrame) -> int | None:
-    """7 where most of the dates are whole weeks apart, otherwise 1, and None for a single date."""
-    steps = pd.Series(rows["date"].unique()).sort_values().diff().dt.days.dropna()
-    return None if steps.empty else 7 if (steps % 7 == 0).mean() > 0.5 else 1

@@ -11,7 +11,7 @@ import pandas as pd
 
 from epiflow import limits
 from epiflow.errors import DataError, listing, plural, suggest
-from epiflow.signals import Source
+from epiflow.project.signals import Source
 from epiflow.sources.cells import clean, fold, from_arrow, holds
 from epiflow.sources.dates import is_date
 from epiflow.sources.files import File

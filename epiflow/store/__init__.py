@@ -1,1 +1,1 @@
-"""Parquet files and DuckDB queries: the only code that touches stored data."""
+"""Parquet files and DuckDB queries behind one `Store`: the only code that touches stored data."""

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from epiflow.errors import DamageError
-from epiflow.store.workspace import Workspace, atomic, publish, safe_name
+from epiflow.files import atomic, publish
+from epiflow.store.definitions import safe_name
+from epiflow.store.workspace import Workspace
 
 
 class Download(NamedTuple):

@@ -1,11 +1,11 @@
-"""The forecasts that runs have made.
+"""The forecasts that runs have made, and each origin's record.
 
 The first live forecast from an origin is *issued*, and nothing takes its place. Every other is *backfilled*, and
-of those the latest counts.
+of those the latest counts. A forecast that equals one already stored gets an entry and shares that one's rows.
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.project import Project
-from epiflow.store.parts import Parts
+from epiflow.store.parts import open_table
+from epiflow.store.records import OriginRecord
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema(
@@ -32,11 +32,18 @@ _SCHEMA = pa.schema(
         "value": pa.float64(),
     }
 )
+_RECORDS = pa.schema({"key": pa.string(), "origin": pa.date32(), "record": pa.string()})
+_WANTED = pa.schema(
+    {"model": pa.string(), "origin": pa.date32(), "kind": pa.string(), "holder": pa.string(), "held_in": pa.int32()}
+)
 
 KINDS = ("issued", "backfilled")
 NEWEST = "newest"
 
-_CHOSEN = "CREATE TEMP VIEW chosen AS SELECT * FROM stored JOIN wanted USING (model, origin, batch)"
+_CHOSEN = """
+    CREATE TEMP VIEW chosen AS SELECT wanted.model, kind, stored.* EXCLUDE model
+    FROM stored JOIN wanted ON stored.model = holder AND stored.origin = wanted.origin AND batch = held_in
+"""
 _PAIRS = """
     SELECT model, origin, region, horizon, date, kind, truth
     FROM chosen LEFT JOIN (SELECT region, date::DATE AS date, truth FROM truths) USING (region, date)
@@ -61,8 +68,7 @@ class Quantiles(NamedTuple):
     values: np.ndarray
 
     def digest(self) -> str:
-        head = repr((self.regions, str(self.dates[0]))).encode()
-        return hashlib.sha256(head + self.values.tobytes()).hexdigest()[:16]
+        return _digest(repr((self.regions, str(self.dates[0]))).encode() + self.values.tobytes())
 
     def rows(self, target: str) -> pa.Table:
         values = self.values.transpose(1, 0, 2)
@@ -92,35 +98,47 @@ class Selection:
     kind: str | None = None
 
 
-class Forecasts:
-    """The stored forecasts of a project's target, at its frequency."""
+class Entry(NamedTuple):
+    """A row of the catalogue. The values lie in the batch `held_in`, under the model `holder`."""
 
-    def __init__(self, workspace: Workspace, project: Project) -> None:
-        self._parts = Parts(workspace.root / "store" / "forecasts", _SCHEMA)
-        derived = {"derived": project.derivation.model_dump(exclude_defaults=True)} if project.derivation else {}
-        self._subject = {"target": project.target, "period": project.calendar.days, **derived}
+    model: str
+    origin: date
+    kind: str
+    digest: str
+    record: str  # its key, or "" in format 1
+    assumed: list[str] | None  # as in the record
+    run: str
+    batch: int
+    holder: str
+    held_in: int
+
+
+class Forecasts:
+    """The stored forecasts of one definition of the target."""
+
+    def __init__(self, workspace: Workspace | None, definition: dict[str, Any]) -> None:
+        self.definition = definition
+        self.table = open_table(workspace, "store/forecasts", _SCHEMA, unordered=True)
+        self.records = open_table(workspace, "store/origins", _RECORDS, unordered=True)
+        self.migrated: Mapping[str, dict[str, Any]] = {}  # by run: what the migration adds to a footer of format 1
+
+    @property
+    def batches(self) -> list[dict[str, Any]]:
+        footers = (footer | self.migrated.get(footer["run"], {}) for footer in self.table.records)
+        return [footer for footer in footers if footer.get("definition") == self.definition]
+
+    @property
+    def origins_kept_apart(self) -> set[str]:
+        """Those of forecasts that were made for a target of the same name and another definition."""
+        ours = {footer["batch"] for footer in self.batches}
+        others = (f for f in self.table.records if f["target"] == self.definition["target"] and f["batch"] not in ours)
+        return {origin for footer in others for origins in footer["digests"].values() for origin in origins}
 
     def catalogue(self, selection: Selection = Selection()) -> pd.DataFrame:
-        """The current forecasts: model, origin, digest, batch, kind, MLflow run, and whether dates were assumed."""
-        entries = [
-            (
-                model,
-                date.fromisoformat(origin),
-                digest,
-                record["batch"],
-                "issued" if origin == record.get("issued") else "backfilled",
-                record["run"],
-                origin in record["assumed"],
-            )
-            for record in self._parts.records()
-            if self._subject.items() <= record.items()
-            for model, origins in record["digests"].items()
-            for origin, digest in origins.items()
-            if selection.models is None or model in selection.models
-        ]
-        table = pd.DataFrame(entries, columns=["model", "origin", "digest", "batch", "kind", "run", "assumed"])
-        if selection.origins is not None:
-            table = table[table["origin"].isin(selection.origins)]
+        """An `Entry` for each selected forecast."""
+        table = pd.DataFrame(self._entries(), columns=list(Entry._fields))
+        for column, wanted in (("model", selection.models), ("origin", selection.origins)):
+            table = table if wanted is None else table[table[column].isin(wanted)]
         table = table[table["origin"].between(selection.start or date.min, selection.end or date.max)]
         if selection.kind in KINDS:
             table = table[table["kind"] == selection.kind]
@@ -128,21 +146,47 @@ class Forecasts:
             table = table.sort_values("kind", kind="stable")  # "issued" comes last
         return table.drop_duplicates(["model", "origin"], keep="last")
 
-    def add(self, forecasts: Sequence[Quantiles], record: dict[str, Any], live: date | None = None) -> None:
-        """Store those of a run's forecasts that are new. The ones from `live` are issued, unless some have been."""
-        issued = live if live not in set(self.catalogue(Selection(kind="issued"))["origin"]) else None
-        newest = self.catalogue(Selection(kind=NEWEST))
-        newest = newest[(newest["origin"] != issued) & ((newest["kind"] != "issued") | (newest["origin"] == live))]
-        stored = set(newest[["model", "origin", "digest"]].itertuples(index=False, name=None))
-        digests: dict[str, dict[str, str]] = {}
-        tables = []
+    def add(
+        self, forecasts: Sequence[Quantiles], records: Sequence[OriginRecord], run: dict[str, Any], live: date | None
+    ) -> None:
+        """Store those of a `run`'s forecasts that are new. The ones from `live` are issued, unless some have been."""
+        issued = live if self.catalogue(Selection(origins=[live or date.min], kind="issued")).empty else None
+        newest = {(entry.model, entry.origin): entry for entry in self._entries()}
+        keys, ensembles = self._add_records(records, run["run"]), set()
+        footer: dict[str, Any] = {"digests": {}, "shared": {}, "issued": issued and str(issued)}
+        tables = [_SCHEMA.empty_table()]
         for each in sorted(forecasts, key=lambda each: (each.model, each.origin)):
-            if (each.model, each.origin, digest := each.digest()) not in stored:
-                digests.setdefault(each.model, {})[each.origin.isoformat()] = digest
-                tables.append(each.rows(str(self._subject["target"])))
-        if tables:
-            facts = {"digests": digests, "issued": issued and issued.isoformat()}
-            self._parts.append(pa.concat_tables(tables), record | self._subject | facts)
+            digest, last = each.digest(), newest.get((each.model, each.origin))
+            ensembles |= {(each.origin, digest)} if each.model == "ensemble" else set()
+            unchanged = last and (last.digest, last.record) == (digest, keys[each.origin]) and each.origin != issued
+            if last and unchanged and (last.kind == "backfilled" or each.origin == live):
+                continue
+            footer["digests"].setdefault(each.model, {})[str(each.origin)] = digest
+            if (last and last.digest == digest) or (
+                each.model == "ensemble-mean" and (each.origin, digest) in ensembles
+            ):
+                footer["shared"].setdefault(each.model, []).append(str(each.origin))
+            else:
+                tables.append(each.rows(self.definition["target"]))
+        if footer["digests"]:
+            footer["records"] = {str(origin): key for origin, key in keys.items()}
+            footer["assumed"] = {str(record.origin): record.assumed for record in records}
+            subject = {"target": self.definition["target"], "definition": self.definition}
+            self.table.append(pa.concat_tables(tables), run | subject | footer)
+
+    def record(self, entry: Entry) -> OriginRecord:
+        """Format 1 kept only the weights and failures of a run's last origin, which a live run's is."""
+        if not entry.record:
+            footer = self.footer(entry)
+            last = footer if entry.kind == "issued" or footer.get("command") == "forecast" else {}
+            known = {"assumed": entry.assumed, "weights": last.get("members"), "failures": last.get("failures")}
+            return OriginRecord.model_validate({"origin": entry.origin, **known})
+        with self.records.connect() as connection:
+            found = connection.execute("SELECT record FROM stored WHERE key = ?", [entry.record]).fetchone()
+        return OriginRecord.model_validate_json(found[0]) if found else OriginRecord(origin=entry.origin)
+
+    def footer(self, entry: Entry) -> dict[str, Any]:
+        return next(footer for footer in self.batches if footer["batch"] == entry.batch)
 
     def pairs(self, selection: Selection, truth: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         """Each forecast value beside its truth, and its (values, levels) quantiles. `truth` is dates by regions."""
@@ -152,34 +196,69 @@ class Forecasts:
             pairs = connection.sql(_PAIRS).df()
             return pairs, np.asarray(connection.sql(_VALUES).fetchnumpy()["value"]).reshape(len(pairs), -1)
 
-    def table(self, selection: Selection) -> pa.Table:
+    def export(self, selection: Selection) -> pa.Table:
         """The forecasts with the columns of an export."""
         with self._connect(selection) as connection:
             return connection.sql(_EXPORT).to_arrow_table()
 
-    def arrays(self, selection: Selection, regions: Sequence[str]) -> dict[date, np.ndarray]:
-        """One model's (horizon, regions, levels) by origin, NaN for a region that a forecast lacks."""
+    def arrays(self, selection: Selection, regions: Sequence[str] = ()) -> tuple[list[str], dict[date, np.ndarray]]:
+        """`regions`, by default those forecast, and one model's (horizon, regions, levels) by origin."""
         with self._connect(selection) as connection:
             rows = connection.sql("SELECT origin, region, horizon, level, value FROM chosen").df()
-        arrays = {}
+        arrays, regions = {}, list(regions or sorted(rows["region"].unique()))
         for origin, own in rows.groupby("origin"):
             levels, distinct = pd.factorize(own["level"], sort=True)
             array = np.full((own["horizon"].max(), len(regions) + 1, len(distinct)), np.nan)  # the last takes any other
             array[own["horizon"] - 1, pd.Index(regions).get_indexer(own["region"]), levels] = own["value"]
             arrays[origin.date()] = array[:, :-1]
-        return arrays
+        return regions, arrays
 
-    def record(self, batch: int) -> dict[str, Any]:
-        return next(record for record in self._parts.records() if record["batch"] == batch)
+    def _entries(self) -> list[Entry]:
+        """Oldest first, less any whose rows are lost."""
+        listed = [
+            (footer, model, day, digest)
+            for footer in self.batches
+            for model, digests in footer["digests"].items()
+            for day, digest in digests.items()
+        ]
+        holders = {
+            (day, digest): (model, footer["batch"])
+            for footer, model, day, digest in listed
+            if day not in footer.get("shared", {}).get(model, ())
+        }
+        return [
+            Entry(
+                model,
+                date.fromisoformat(day),
+                "issued" if day == footer["issued"] else "backfilled",
+                digest,
+                footer.get("records", {}).get(day, ""),
+                footer["assumed"].get(day),
+                footer["run"],
+                footer["batch"],
+                *holders[day, digest],
+            )
+            for footer, model, day, digest in listed
+            if (day, digest) in holders
+        ]
 
-    def compact(self) -> None:
-        self._parts.compact()
+    def _add_records(self, records: Sequence[OriginRecord], run: str) -> dict[date, str]:
+        """They go before the forecasts that name their keys, so a kill in between leaves none without."""
+        texts = {record.origin: record.model_dump_json() for record in records}
+        keys = {origin: _digest(text.encode()) for origin, text in texts.items()}
+        stored = {key for footer in self.records.records for key in footer["keys"]}
+        if new := [{"key": key, "origin": day, "record": texts[day]} for day, key in keys.items() if key not in stored]:
+            self.records.append(pa.Table.from_pylist(new), {"run": run, "keys": [row["key"] for row in new]})
+        return keys
 
     @contextmanager
     def _connect(self, selection: Selection) -> Iterator[duckdb.DuckDBPyConnection]:
-        keys = pa.schema({"model": pa.string(), "origin": pa.date32(), "batch": pa.int32(), "kind": pa.string()})
         entries = self.catalogue(selection)
-        with self._parts.connect(set(entries["batch"])) as connection:
-            connection.register("wanted", pa.table({key: list(entries[key]) for key in keys.names}, keys))
+        with self.table.connect(set(entries["held_in"])) as connection:
+            connection.register("wanted", pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED))
             connection.execute(_CHOSEN)
             yield connection
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

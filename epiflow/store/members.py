@@ -2,18 +2,19 @@
 
 import logging
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from epiflow.errors import DamageError
-from epiflow.store.parts import Parts
+from epiflow.store.parts import Batches, open_table
 from epiflow.store.workspace import Workspace
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _SCHEMA = pa.schema(
     {
@@ -21,37 +22,41 @@ _SCHEMA = pa.schema(
         "region": pa.string(),
         "path": pa.list_(pa.float64()),
         "note": pa.string(),
-        "tuned": pa.string(),  # JSON
+        "tuned": pa.string(),
     }
 )
 
 
 class MemberCache:
-    def __init__(self, workspace: Workspace) -> None:
-        self._parts = Parts(workspace.root / "cache" / "members", _SCHEMA, may_have_gaps=True)
+    def __init__(self, workspace: Workspace | None) -> None:
+        self._workspace = workspace
+        self._table: Batches | None = None
 
     def find(self, keys: Sequence[str]) -> Iterator[tuple[str, str, np.ndarray, str, str]]:
-        """The rows (key, region, path, note, tuned) stored under `keys`."""
-        with self._dropping_damage(), self._parts.connect() as connection:
-            connection.register("wanted", pa.table({"key": pa.array(keys, pa.string())}))
-            query = "SELECT key, region, path, note, tuned FROM stored SEMI JOIN wanted USING (key)"
-            columns = connection.sql(query).fetchnumpy().values()
-            return zip(*columns, strict=True)
-        return self.find(keys)
+        """The rows (key, region, path, note, tuned settings as JSON) stored under `keys`."""
 
-    def compact(self) -> None:
-        with self._dropping_damage():
-            self._parts.compact()
+        def select(table: Batches) -> Iterator[Any]:
+            with table.connect() as connection:
+                connection.register("wanted", pa.table({"key": pa.array(keys, pa.string())}))
+                query = "SELECT key, region, path, note, tuned FROM stored SEMI JOIN wanted USING (key)"
+                return zip(*connection.sql(query).fetchnumpy().values(), strict=True)
 
-    @contextmanager
-    def _dropping_damage(self) -> Iterator[None]:
-        try:
-            yield
-        except DamageError as error:
-            place, fault = error.args
-            log.warning(f"{place} {fault}. It is only a cache, so it is deleted and its forecasts are made again.")
-            shutil.rmtree(place) if place.is_dir() else place.unlink()
+        return self._use(select)
 
     def add(self, rows: Sequence[tuple[Any, ...]]) -> None:
         if rows:
-            self._parts.append(pa.table(list(map(list, zip(*rows, strict=True))), schema=_SCHEMA), {})
+            self._use(lambda table: table.append(pa.table(list(zip(*rows, strict=True)), schema=_SCHEMA), {}))
+
+    def compact(self) -> None:
+        self._use(lambda table: table.compact())
+
+    def _use(self, action: Callable[[Batches], T]) -> T:
+        try:
+            self._table = self._table or open_table(self._workspace, "cache/members", _SCHEMA)
+            return action(self._table)
+        except DamageError as error:
+            place, fault = error.args
+            log.warning(f"{place} {fault}. It is only a cache, so it is deleted and its forecasts are made again.")
+            shutil.rmtree(place) if place.is_dir() else place.unlink(missing_ok=True)
+            self._table = None
+            return self._use(action)

@@ -1,11 +1,12 @@
-"""A folder of immutable, numbered parquet files that reads as one table."""
+"""A table that only grows, in numbered batches: as immutable parquet files in a folder, or in memory."""
 
 import json
+import logging
 import re
 import tempfile
 import uuid
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -13,107 +14,189 @@ from typing import Any, NamedTuple
 
 import duckdb
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from epiflow.errors import DamageError
-from epiflow.store.workspace import drafted, publish
+from epiflow.errors import DamageError, WorkspaceError
+from epiflow.files import drafted, publish
+from epiflow.store.workspace import Workspace
 
-_NAME = re.compile(r"(\d{8})(?:-(\d{8}))?(?:_([0-9a-f]{8}))?\.parquet")  # first batch, last batch, CRC-32
+log = logging.getLogger(__name__)
+
+_NAME = re.compile(r"(\d{8})(?:-(\d{8}))?(?:_[0-9a-f]{8})?\.parquet(\.lost)?")  # first batch, last batch, CRC-32
 _SMALL_BYTES = 8 << 20
 _SMALL_FILES = 16  # so many in a row are merged
 
 
-class _Part(NamedTuple):
-    batches: range
-    path: Path
+class Batches:
+    """Rows in memory. Each write has its number in a `batch` column, and one of the `records`, oldest first."""
 
-
-class Parts:
-    """Each write has its number in a `batch` column, and a JSON record of its origin in the file's footer."""
-
-    def __init__(self, folder: Path, schema: pa.Schema, may_have_gaps: bool = False) -> None:
-        self.folder, self.schema, self._may_have_gaps = folder, schema, may_have_gaps
-
-    def records(self) -> list[dict[str, Any]]:
-        """The batches' records, oldest first."""
-        return [record for part in self._current() for record in _footer(*_identity(part.path))]
+    def __init__(self, schema: pa.Schema) -> None:
+        self.schema, self.last = schema, 0
+        self.records: list[dict[str, Any]] = []
+        self.lost: list[int] = []  # the batches that the user has given up
+        self._tables = [schema.append(pa.field("batch", pa.int32())).empty_table()]
 
     def append(self, table: pa.Table, record: dict[str, Any]) -> None:
-        """Add one batch. The caller holds the workspace's lock."""
-        batch = max((part.batches.stop for part in self._current()), default=1)
-        table = table.select(self.schema.names).cast(self.schema)
-        table = table.append_column("batch", pa.repeat(pa.scalar(batch, pa.int32()), len(table)))
-        self._write(f"{batch:08}", table, record | {"batch": batch})
+        """The caller holds the store's lock."""
+        batch, table = self.last + 1, table.select(self.schema.names).cast(self.schema)
+        numbers = pa.repeat(pa.scalar(batch, pa.int32()), len(table))
+        self._keep(table.append_column("batch", numbers), record | {"batch": batch})
 
     @contextmanager
     def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
         """An in-memory connection whose view `stored` holds all rows, or at least those of `batches`."""
-        files = [part.path for part in self._current() if batches is None or any(n in part.batches for n in batches)]
-        for file in files:
-            _verify(*_identity(file))
-        spill = {"temp_directory": str(Path(tempfile.gettempdir(), f"epiflow-{uuid.uuid4().hex}"))}  # and not the cwd
-        with duckdb.connect(config=dict(spill)) as connection, _reading(self.folder):
+        spill = Path(tempfile.gettempdir(), f"epiflow-{uuid.uuid4().hex}")  # and not the working directory
+        with duckdb.connect(config={"temp_directory": str(spill)}) as connection:
             connection.execute("SET enable_progress_bar = false")
-            if files:
-                # DuckDB takes a path as a pattern; a bracket makes a wildcard literal.
-                literal = str.maketrans({wildcard: f"[{wildcard}]" for wildcard in "[*?"})
-                paths = [str(file).translate(literal) for file in files]
+            connection.from_arrow(pa.concat_tables(self._tables)).create_view("stored")
+            yield connection
+
+    def compact(self) -> None:
+        """Only files need merging."""
+
+    def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
+        self._tables.append(table)
+        self.records.append(record)
+        self.last = record["batch"]
+
+
+class _File(NamedTuple):
+    batches: range
+    path: Path
+    lost: bool
+
+
+class Parts(Batches):
+    """The same in a folder of the workspace, as it was when it was opened. A file's footer holds its records.
+
+    The manifest lists the files under `store/`, so a missing one is noticed and its number is never used again.
+    """
+
+    def __init__(self, workspace: Workspace, name: str, schema: pa.Schema, unordered: bool = False) -> None:
+        """Batches are `unordered` if none builds on another, so that one can be given a new number."""
+        super().__init__(schema)
+        self.folder, self._workspace, self._name = workspace.root / name, workspace, name
+        self._is_cache = not name.startswith("store/")
+        self._hidden: list[_File] = []  # by another file of the same numbers
+        self._scan()
+        for file in self._hidden:
+            if rivals := [record for record in _records(file.path) if not self._holds(record)]:
+                self._renumber(file, rivals, unordered)
+
+    @contextmanager
+    def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+        files = [file for file in self._files if batches is None or any(n in file.batches for n in batches)]
+        # DuckDB takes a path as a pattern; a bracket makes a wildcard literal.
+        paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in files if not file.lost]
+        with super().connect() as connection, _reading(self.folder):
+            if paths:
                 connection.read_parquet(paths, hive_partitioning=False).create_view("stored")
-            else:
-                empty = self.schema.append(pa.field("batch", pa.int32())).empty_table()
-                connection.from_arrow(empty).create_view("stored")
             yield connection
 
     def compact(self) -> None:
         """Merge the trailing small files. The originals go last, and until then the merged file hides them."""
-        small: list[_Part] = []
-        for part in self._current():
-            small = [*small, part] if part.path.stat().st_size < _SMALL_BYTES else []
-        if len(small) >= _SMALL_FILES:
-            group: list[_Part] = []
-            for part in small:
-                group.append(part)
-                if sum(each.path.stat().st_size for each in group) >= _SMALL_BYTES or part is small[-1]:
-                    self._merge(group)
-                    group = []
-        for hidden in set(self._all()) - set(self._current()):
-            hidden.path.unlink()
+        small: list[_File] = []
+        for file in self._files:
+            small = [*small, file] if not file.lost and file.path.stat().st_size < _SMALL_BYTES else []
+        group: list[_File] = []
+        for file in small if len(small) >= _SMALL_FILES else ():
+            group.append(file)
+            if sum(each.path.stat().st_size for each in group) >= _SMALL_BYTES or file is small[-1]:
+                self._merge(group)
+                group = []
+        for file in self._hidden:
+            for holder in (each for each in self._files if not each.lost and file.batches.start in each.batches):
+                _verified(holder.path)
+            if all(map(self._holds, _records(file.path))):
+                file.path.unlink(missing_ok=True)
+        self._hidden = []
 
-    def _merge(self, parts: Sequence[_Part]) -> None:
-        if len(parts) > 1:
-            for part in parts:
-                _verify(*_identity(part.path))
-            with _reading(self.folder):
-                table = pa.concat_tables(pq.ParquetFile(part.path).read() for part in parts)
-            records = [record for part in parts for record in _footer(*_identity(part.path))]
-            self._write(f"{parts[0].batches[0]:08}-{parts[-1].batches[-1]:08}", table, records)
+    def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
+        self._write(f"{record['batch']:08}", table, record)
+
+    def _merge(self, files: Sequence[_File]) -> None:
+        if len(files) > 1:
+            records = [record for file in files for record in _records(file.path)]
+            table = pa.concat_tables(_table(file.path) for file in files)
+            self._write(f"{files[0].batches[0]:08}-{files[-1].batches[-1]:08}", table, records)
 
     def _write(self, stem: str, table: pa.Table, footer: object) -> None:
         with drafted(self.folder) as draft:
             pq.write_table(table.replace_schema_metadata({"epiflow": json.dumps(footer)}), draft, compression="zstd")
             publish(draft, self.folder / f"{stem}_{_checksum(draft)}.parquet")
+        self._scan()
+        if not self._is_cache:
+            with self._workspace.editing_manifest() as manifest:
+                manifest["files"][self._name] = [file.path.name.removesuffix(".lost") for file in self._files]
 
-    def _all(self) -> list[_Part]:
-        names = filter(None, (_NAME.fullmatch(file.name) for file in self.folder.glob("*.parquet")))
-        parts = [_Part(range(int(name[1]), int(name[2] or name[1]) + 1), self.folder / name[0]) for name in names]
-        return sorted(parts, key=lambda part: (part.batches.start, -part.batches.stop))
+    def _scan(self) -> None:
+        listed = self._parse(self._workspace.manifest()["files"].get(self._name, ()))  # first: it is written last
+        found = self._parse(path.name for path in self.folder.glob("*.parquet*"))
+        found.sort(key=lambda file: (file.batches.start, file.lost, -file.batches.stop, file not in listed, file.path))
+        self._files, self._hidden, self.last = list[_File](), list[_File](), 0
+        for file in found:
+            if file.batches.start > self.last:
+                self._require(self.last + 1 == file.batches.start, listed)
+                self._files.append(file)
+                self.last = file.batches[-1]
+            elif not file.lost:
+                self._hidden.append(file)
+        self._require(all(file.batches[-1] <= self.last for file in listed), listed)
+        self.records = [record for file in self._files if not file.lost for record in _records(file.path)]
+        self.lost = [batch for file in self._files if file.lost for batch in file.batches]
 
-    def _current(self) -> list[_Part]:
-        parts, following = [], 1
-        for part in self._all():
-            if part.batches.start > following and not self._may_have_gaps:
-                raise DamageError(self.folder / f"{following:08}*.parquet", "is missing")
-            if part.batches.start >= following:
-                parts.append(part)
-                following = part.batches.stop
-        return parts
+    def _parse(self, names: Iterable[str]) -> list[_File]:
+        found = filter(None, map(_NAME.fullmatch, names))
+        return [_File(range(int(n[1]), int(n[2] or n[1]) + 1), self.folder / n[0], bool(n[3])) for n in found]
+
+    def _require(self, no_gap: bool, listed: Sequence[_File]) -> None:
+        if not (no_gap or self._is_cache):
+            unnamed = self.folder / f"{self.last + 1:08}.parquet"
+            path = next((file.path for file in listed if self.last + 1 in file.batches), unnamed)
+            raise WorkspaceError(
+                f"{str(path).replace('.parquet', '*.parquet') if path is unnamed else path} is missing.\n"
+                "Restore it from a backup. No other file has been touched. If it is lost for good, create an empty "
+                f"file {path.name}.lost in that folder, to go on without its rows."
+            )
+
+    def _holds(self, record: dict[str, Any]) -> bool:
+        return any(record | {"batch": own["batch"]} == own for own in self.records)
+
+    def _renumber(self, file: _File, records: Sequence[dict[str, Any]], unordered: bool) -> None:
+        """A file was restored after its number had been used again, which format 1 allowed."""
+        other = next(each.path for each in self._files if file.batches.start in each.batches)
+        if not unordered:
+            raise WorkspaceError(
+                f"{file.path} and {other.name} hold different writes under one number. Neither has been touched.\n"
+                "Move the one that was restored out of the folder, and run `epiflow ingest`."
+            )
+        for record in records:
+            self.append(_table(file.path).filter(pc.field("batch") == record["batch"]), record)
+        log.warning(f"{file.path} had the same number as {other.name}. Its rows are kept under a new one.")
 
 
-def _identity(file: Path) -> tuple[Path, tuple[int, ...]]:
-    """A key under which what was learnt of a file holds."""
+def _records(file: Path) -> list[dict[str, Any]]:
+    return _footer(file, _stamp(file))
+
+
+def _table(file: Path) -> pa.Table:
+    with _reading(file):
+        return pq.ParquetFile(_verified(file)).read()
+
+
+def _verified(file: Path) -> Path:
+    """Parquet readers would take a changed byte for another number."""
+    if "_" in file.stem and not file.stem.endswith(_known_checksum(file, _stamp(file))):
+        raise DamageError(file, "is damaged: it no longer matches the checksum in its name")
+    return file
+
+
+def _stamp(file: Path) -> tuple[int, ...]:
+    """What was learnt of a file holds while this is the same."""
     with _reading(file):
         status = file.stat()
-    return file, (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @lru_cache(4096)
@@ -127,11 +210,9 @@ def _footer(file: Path, _: object) -> list[dict[str, Any]]:
 
 
 @lru_cache(4096)
-def _verify(file: Path, _: object) -> None:
-    """Parquet readers take a changed byte for another number."""
+def _known_checksum(file: Path, _: object) -> str:
     with _reading(file):
-        if "_" in file.stem and not file.stem.endswith(_checksum(file)):
-            raise DamageError(file, "is damaged: it no longer matches the checksum in its name")
+        return _checksum(file)
 
 
 def _checksum(file: Path) -> str:
@@ -148,3 +229,7 @@ def _reading(place: Path) -> Iterator[None]:
         yield
     except (OSError, pa.ArrowInvalid, duckdb.IOException, duckdb.InvalidInputException) as error:
         raise DamageError(place, f"is damaged: {str(error).splitlines()[0].rstrip('.')}") from None
+
+
+def open_table(workspace: Workspace | None, name: str, schema: pa.Schema, unordered: bool = False) -> Batches:
+    return Parts(workspace, name, schema, unordered) if workspace else Batches(schema)

@@ -1,20 +1,24 @@
 """The regions' populations. They have no history of their own: the latest table counts at every origin."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.store.parts import Parts
+from epiflow.features.totals import total_of
+from epiflow.sources.cells import fold
+from epiflow.store.parts import open_table
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema({"region": pa.string(), "people": pa.float64(), "label": pa.string()})
 
 
 class Populations:
-    def __init__(self, workspace: Workspace) -> None:
-        self._parts = Parts(workspace.root / "store" / "population", _SCHEMA)
+    def __init__(self, workspace: Workspace | None) -> None:
+        self.table = open_table(workspace, "store/population", _SCHEMA)
 
     def latest(self) -> pd.DataFrame:
-        with self._parts.connect() as connection:
+        with self.table.connect() as connection:
             query = "SELECT * EXCLUDE batch FROM stored WHERE batch = (SELECT max(batch) FROM stored) ORDER BY region"
             return connection.sql(query).df().astype({"region": "str"}).set_index("region")
 
@@ -22,5 +26,17 @@ class Populations:
         """Returns the number of rows, which is 0 for a table that is already the latest."""
         if people.to_dict() == self.latest().to_dict():
             return 0
-        self._parts.append(pa.Table.from_pandas(people.reset_index()), {"run": run})
+        self.table.append(pa.Table.from_pandas(people.reset_index()), {"run": run})
         return len(people)
+
+    def labels(self) -> dict[str, str]:
+        """What people call each region, under its folded name."""
+        return {fold(region): label for region, label in self.latest()["label"].items() if label}
+
+    def of(self, regions: Sequence[str], total: str | None) -> pd.Series:
+        """People in `regions` and in their `total`, NaN where that is not known."""
+        by_name = {fold(region): count for region, count in self.latest()["people"].items()}
+        people = pd.Series({region: by_name.get(fold(region)) for region in regions}, dtype=float)
+        if total:
+            people[total] = by_name.get(fold(total), total_of(people.drop(total, errors="ignore").to_numpy()) or None)
+        return people.astype(float)

@@ -1,22 +1,18 @@
 """The folder that holds everything epiflow wrote. docs/architecture.md describes its format."""
 
-import hashlib
 import json
 import logging
-import os
-import re
-import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from epiflow.errors import DamageError, WorkspaceError
+from epiflow.files import atomic
 
-FORMAT = 1
-_MARKER = "workspace.json"
+FORMAT = 2
 
 log = logging.getLogger(__name__)
 
@@ -25,24 +21,37 @@ class Workspace:
     """Opening a workspace creates it if need be, and refuses one of a newer format."""
 
     def __init__(self, root: Path) -> None:
-        self.root = root
-        marker = root / _MARKER
+        self.root, self._manifest = root, root / "workspace.json"
         try:
-            if not marker.exists():
-                with atomic(marker) as draft:
-                    draft.write_text(json.dumps({"format": FORMAT}) + "\n")
-            found = int(json.loads(marker.read_text())["format"])
+            if not self._manifest.exists():
+                with self.editing_manifest():
+                    pass
+            found = self.manifest()["format"]
         except OSError as error:
-            raise WorkspaceError(
-                f"The workspace {root} cannot be used: {error.strerror}. Choose another with --workspace."
-            ) from None
-        except (ValueError, KeyError, TypeError):
-            raise DamageError(marker, "is damaged") from None
+            hint = "Choose another with --workspace."
+            raise WorkspaceError(f"The workspace {root} cannot be used: {error.strerror}. {hint}") from None
         if found > FORMAT:
             raise WorkspaceError(
                 f"The workspace {root} has format {found}, and this epiflow reads up to {FORMAT}. "
                 "Upgrade epiflow, or choose another workspace with --workspace."
             )
+
+    def manifest(self) -> dict[str, Any]:
+        """The `format`, and the stored `files` by folder. Files that have lost their manifest are migrated anew."""
+        if not self._manifest.exists():
+            return {"format": 1 if (self.root / "store").exists() else FORMAT, "files": {}}
+        try:
+            manifest = json.loads(self._manifest.read_bytes())
+            return manifest | {"format": int(manifest["format"]), "files": dict(manifest.get("files", {}))}
+        except (ValueError, KeyError, TypeError):
+            raise DamageError(self._manifest, "is damaged") from None
+
+    @contextmanager
+    def editing_manifest(self) -> Iterator[dict[str, Any]]:
+        with FileLock(self.folder("locks") / "manifest"):
+            yield (manifest := self.manifest())
+            with atomic(self._manifest) as draft:
+                draft.write_text(json.dumps(manifest, indent=1) + "\n")
 
     def folder(self, name: str) -> Path:
         """A folder of the workspace, created if need be."""
@@ -63,9 +72,8 @@ class Workspace:
 
     def sweep(self) -> None:
         """Delete the drafts of a run that was killed. The caller holds the store's lock."""
-        for folder in ("store", "cache"):
-            for draft in (self.root / folder).rglob(".*.draft"):
-                draft.unlink(missing_ok=True)
+        for draft in [*self.root.glob("store/**/.*.draft"), *self.root.glob("cache/**/.*.draft")]:
+            draft.unlink(missing_ok=True)
 
     @contextmanager
     def lock(self, name: str, wait: bool = True) -> Iterator[bool]:
@@ -83,44 +91,6 @@ class Workspace:
             yield True
         finally:
             lock.release()
-
-
-def safe_name(name: str, identity: object) -> str:
-    """A folder's name that shows `name` and is unique to `identity`."""
-    digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
-    return f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:40]}-{digest}"
-
-
-@contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """A draft to write, which takes the name `path` only once it is whole and on disk."""
-    with drafted(path.parent) as draft:
-        yield draft
-        publish(draft, path)
-
-
-@contextmanager
-def drafted(folder: Path) -> Iterator[Path]:
-    """A hidden file to write, which is deleted unless it is published."""
-    folder.mkdir(parents=True, exist_ok=True)
-    draft = folder / f".{uuid.uuid4().hex}.draft"
-    try:
-        yield draft
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def publish(draft: Path, path: Path) -> None:
-    with draft.open("rb+") as written:
-        os.fsync(written.fileno())
-    draft.replace(path)
-    if os.name == "posix":  # after a power cut, the name too must be on disk
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            with suppress(OSError):  # not every file system can
-                os.fsync(folder)
-        finally:
-            os.close(folder)
 
 
 @contextmanager

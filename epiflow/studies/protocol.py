@@ -12,8 +12,8 @@ import pandas as pd
 from epiflow.evaluation.explanations import Explanation
 from epiflow.features.packing import Packed
 from epiflow.models.registry import MODELS, ModelSpec
-from epiflow.outputs.numbers import format_cell
-from epiflow.outputs.pages import Section
+from epiflow.reports.numbers import format_cell
+from epiflow.reports.pages import Section
 
 RESULT_COLUMNS = ["experiment", "model", "metric", "value", "published"]
 

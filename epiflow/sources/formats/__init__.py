@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 
 from epiflow import limits
 from epiflow.errors import DataError, suggest
-from epiflow.signals import Source
+from epiflow.project.signals import Source
 from epiflow.sources.files import File
 from epiflow.sources.formats.delimited import Delimited
 from epiflow.sources.formats.grid import Grid

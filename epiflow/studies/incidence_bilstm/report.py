@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from epiflow.models.poisson_gamma import predictive, weighted_sum
-from epiflow.outputs.pages import Panels, Section, add_band, figure
+from epiflow.models.uncertainty.poisson_gamma import predictive, weighted_sum
+from epiflow.reports.pages import Panels, Section, add_band, figure
 from epiflow.studies.protocol import Evidence, TrialForecasts, beside_published
 
 SHOWN = ("bilstm", "var", "dlm", "naive", "ensemble")

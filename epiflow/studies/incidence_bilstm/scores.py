@@ -11,9 +11,10 @@ from epiflow.evaluation.metrics import mae, mape
 from epiflow.features.amending import amended
 from epiflow.features.scenarios import Scenario, under
 from epiflow.features.snapshot import Snapshot
-from epiflow.models.poisson_gamma import predictive
 from epiflow.models.registry import DEFAULT_MEMBERS, ModelSpec
 from epiflow.models.training import Trainer, training_days
+from epiflow.models.uncertainty.poisson_gamma import predictive
+from epiflow.periods import DAILY
 from epiflow.studies.incidence_bilstm import rivals
 from epiflow.studies.incidence_bilstm.report import SHOWN
 from epiflow.studies.protocol import Evidence, Inputs, Trial, TrialForecasts, Works, built_in, days, tabulate
@@ -32,7 +33,7 @@ _PUBLISHED = {"mean_error": 6.0, "mae": 10.4, "mae_of_median": 10.4, "width_99":
 
 
 def works(inputs: Inputs) -> Works:
-    views = {day: inputs.snapshots[day].unpack() for day in (ORIGIN, *training_days(BILSTM, ORIGIN, 1))}
+    views = {day: inputs.snapshots[day].unpack() for day in (ORIGIN, *training_days(BILSTM, ORIGIN, DAILY))}
     return {("scenarios",): partial(_scenarios, views, inputs.people)}
 
 

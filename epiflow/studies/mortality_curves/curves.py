@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.evaluation.metrics import smape
 from epiflow.features.snapshot import Snapshot
-from epiflow.models import harmonic
+from epiflow.models.members import harmonic
 from epiflow.studies.mortality_curves.published import COMMUNITIES
 from epiflow.studies.protocol import built_in
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.evaluation.bootstrap import Bootstrap, bootstrap_mean
 from epiflow.evaluation.metrics import mae, smape
-from epiflow.models.harmonic import choose_harmonics, risk_factor
+from epiflow.models.members.harmonic import choose_harmonics, risk_factor
 from epiflow.models.registry import DEFAULT_MEMBERS
 from epiflow.studies.mortality_curves import curves
 from epiflow.studies.mortality_curves.published import COMMUNITIES, PUBLISHED, REGRESSORS

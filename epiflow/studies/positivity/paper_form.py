@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epiflow.models.positivity import PositivityNet, season_of
+from epiflow.models.members.positivity import PositivityNet, season_of
 
 FIRST_DAY, HORIZON = "2020-03-25", 21
 _LAGS = PositivityNet.lags

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epiflow.outputs.pages import Panels, Section, figure
+from epiflow.reports.pages import Panels, Section, figure
 from epiflow.studies.positivity.scores import CHRISTMAS, COMMON_DAYS, COUNTRIES, SPRING, paths_of, with_three_origins
 from epiflow.studies.protocol import Evidence, beside_published
 

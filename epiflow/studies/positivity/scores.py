@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from epiflow.models.ensembles import Past, over_origins
+from epiflow.models.ensembles.combinations import Past, over_origins
 from epiflow.models.registry import DEFAULT_MEMBERS
 from epiflow.studies.positivity import paper_form
 from epiflow.studies.protocol import Evidence, Inputs, Trial, Works, built_in, days, tabulate

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from epiflow.features.rounds import between_rounds, running_sum
-from epiflow.models.stackers import STACKERS
+from epiflow.models.prevalence.stackers import STACKERS
+from epiflow.periods import DAILY
 from epiflow.studies.protocol import Inputs
 
 _NO_STATES = ["United States", "Puerto Rico"]
@@ -25,7 +26,7 @@ class Experiment(NamedTuple):
 def rounds_of(inputs: Inputs, aggregation: str) -> pd.DataFrame:
     survey = inputs.signals["seroprevalence"].drop(columns=_NO_STATES) / 100
     sums = {
-        name: running_sum(inputs.signals[name], 1, True, survey.index[-1]) / inputs.people
+        name: running_sum(inputs.signals[name], DAILY, True, survey.index[-1]) / inputs.people
         for name in ("cases", "deaths")
     }
     return between_rounds(survey, sums, aggregation)

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from epiflow.models.stackers import STACKERS
-from epiflow.outputs.pages import Heading, Panels, Section, figure
+from epiflow.models.prevalence.stackers import STACKERS
+from epiflow.reports.pages import Heading, Panels, Section, figure
 from epiflow.studies.protocol import Evidence, beside_published
 from epiflow.studies.seroprevalence.experiments import largest, rounds_of
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.evaluation.metrics import mape
 from epiflow.features.rounds import AGGREGATIONS
-from epiflow.models.stackers import STACKERS
+from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.studies.protocol import Evidence, Inputs, Works, tabulate
 from epiflow.studies.seroprevalence.experiments import experiments, largest, rounds_of, run
 

@@ -3,9 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from epiflow.outputs.explanations import explanation_sections
-from epiflow.outputs.numbers import format_cell
-from epiflow.outputs.pages import COLOURS, Panels, Section, figure
+from epiflow.reports.explanations import explanation_sections
+from epiflow.reports.numbers import format_cell
+from epiflow.reports.pages import COLOURS, Panels, Section, figure
 from epiflow.studies.protocol import Evidence
 from epiflow.studies.spain_ensemble.scores import SPLITS
 from epiflow.studies.spain_ensemble.trials import OMICRON, SCENARIOS

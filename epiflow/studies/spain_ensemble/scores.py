@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.evaluation.explanations import importance
 from epiflow.evaluation.metrics import mape, mpe, rmse
-from epiflow.models.ensembles import ENSEMBLES, Past
+from epiflow.models.ensembles.combinations import ENSEMBLES, Past
 from epiflow.models.registry import CURVES, LEARNERS
 from epiflow.studies.protocol import RESULT_COLUMNS, Evidence, TrialForecasts
 from epiflow.studies.spain_ensemble.published import PUBLISHED

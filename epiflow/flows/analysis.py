@@ -1,0 +1,125 @@
+"""Looking into a project: what its learners rely on, another recent history, and prevalence from a survey."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from epiflow.errors import listing, require_extra
+from epiflow.evaluation.explanations import importance
+from epiflow.features.scenarios import Scenario, under
+from epiflow.files import write_text
+from epiflow.flows.context import ProjectLike, project_flow, writing
+from epiflow.flows.ingestion import ingest_signals
+from epiflow.models.registry import LEARNERS
+from epiflow.pipeline.estimate import latest_day, survey_of
+from epiflow.pipeline.explain import explain_learners, note_importance, region_to_explain
+from epiflow.pipeline.plan import Lineup, Plan, choose_models, single_origin
+from epiflow.pipeline.train import train_members
+from epiflow.pipeline.whatif import scenario_members
+from epiflow.reports.estimates import estimate_page
+from epiflow.reports.explanations import explanation_sections
+from epiflow.reports.pages import render
+from epiflow.reports.whatif import scenario_page
+from epiflow.tasks import steps
+from epiflow.tasks.workers import open_workers
+from epiflow.tracking.model_runs import log_records
+
+
+@project_flow
+def explain(
+    project: ProjectLike,
+    origin: date | None = None,
+    *,
+    region: str | None = None,
+    out: Path | None = None,
+    models: list[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """SHAP values of the learners for one region. Returns each input's importance; `out` gets the plots."""
+    require_extra("explain", "shap")
+    with writing(project, "explain") as (store, run), open_workers(workers, scheduler) as pool:
+        specs, members, _ = choose_models(store.project, models or LEARNERS)
+        ingest_signals(store, run)
+        plan = Plan(
+            store.project, Lineup({name: specs[name] for name in members}, members), single_origin(store, origin)
+        )
+        snapshots, [origin] = steps.load_snapshots(store, plan.snapshot_days(), plan.origins), plan.origins
+        log_records(run, store, plan, snapshots)
+        region = region_to_explain(snapshots.by_day[origin].unpack(), region)
+        explanations = explain_learners(plan.specs.values(), origin, region, snapshots, pool)
+
+        shares = importance(explanations)
+        lead = f"The models that forecast {store.project.target} in {region} from {origin}."
+        page = render("What the learners rely on", lead, explanation_sections(explanations), run.signature)
+        run.log_params({"region": region})
+        run.log_metrics({f"importance.{name}": share for name, share in shares[["input", "mean"]].to_numpy()})
+        run.log_table("importance.csv", shares)
+        run.log_text("explanation.html", page)
+        note_importance(store, shares, f"For {listing(plan.specs)} in {region}, as of {origin}.")
+        if out:
+            write_text(out, page)
+        return shares
+
+
+@project_flow
+def whatif(
+    project: ProjectLike,
+    origin: date | None = None,
+    *,
+    regions: list[str] | None = None,
+    covariate: str | None = None,
+    grow: float | None = None,
+    scale: float | None = None,
+    days: int = 14,
+    out: Path | None = None,
+    models: list[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Each region's forecast as a ratio to the unchanged one, with a 95% interval. `out` gets the plots.
+
+    Over the last `days`, the target or a `covariate` grows by the fraction `grow` a day in `regions`, or is `scale`
+    times what it was. The models are fitted on the real history, and the result is not stored as a forecast.
+    """
+    scenario = Scenario(days, tuple(regions or ()), covariate, grow, scale)
+    with writing(project, "whatif") as (store, run), open_workers(workers, scheduler) as pool:
+        lineup = scenario_members(store.project, choose_models(store.project, models), scenario)
+        ingest_signals(store, run)
+        plan = Plan(store.project, lineup, single_origin(store, origin))
+        snapshots = steps.load_snapshots(store, plan.snapshot_days(), plan.origins)
+        log_records(run, store, plan, snapshots)
+        under(scenario, snapshots.by_day[plan.origins[0]].unpack(), store.project.is_level)  # to refuse it early
+        outcomes = train_members(store, plan, snapshots, pool, keep=True)
+        ensemble = steps.combine_members(store, plan, snapshots, outcomes).ensemble
+        table = steps.compare_scenario(store.project, ensemble, scenario)
+
+        page = scenario_page(f"{scenario.describe(store.project.target)} up to {plan.origins[0]}", table, run.signature)
+        run.log_params(scenario._asdict())
+        run.log_table("whatif.csv", table)
+        run.log_text("whatif.html", page)
+        if out:
+            write_text(out, page)
+        return table
+
+
+@project_flow
+def estimate(
+    project: ProjectLike, origin: date | None = None, *, stacker: str = "linear", aggregation: str = "two-rounds"
+) -> pd.DataFrame:
+    """Each region's prevalence at the survey's rounds, and on each day from its last to `origin`, with a 95% interval.
+
+    The columns are region, date, survey, estimate, low and high, all proportions. `attrs["formula"]` is the stacker's.
+    """
+    require_extra("studies", "statsmodels")
+    with writing(project, "estimate") as (store, run):
+        name = survey_of(store.project, stacker, aggregation)
+        ingest_signals(store, run)
+        day = origin or latest_day(store)
+        run.log_params({"stacker": stacker, "aggregation": aggregation, "origin": day})
+        table, scores = steps.estimate_prevalence(store, stacker, aggregation, day)
+        run.log_metrics(scores)
+        run.log_table("estimates.csv", table)
+        run.log_text("estimates.html", estimate_page(name, table, table.attrs["formula"], run.signature))
+        return table

@@ -1,0 +1,1 @@
+"""Exports of forecasts, and the files of a hubverse hub."""

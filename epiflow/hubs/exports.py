@@ -1,0 +1,42 @@
+"""Forecasts as files for other programs."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from epiflow.errors import ProjectError, suggest
+from epiflow.files import escaped, output_file
+
+FORMATS = ("csv", "parquet", "hubverse")
+
+
+def choose_format(out: Path, format: str | None) -> str:
+    format = format or ("parquet" if out.suffix.lower() == ".parquet" else "csv")
+    if format not in FORMATS:
+        raise ProjectError(f'There is no format "{format}". {suggest(format, FORMATS)}')
+    return format
+
+
+def write_export(table: pa.Table, out: Path, format: str) -> None:
+    with output_file(out) as draft:
+        if format == "parquet":
+            pq.write_table(table, draft, compression="zstd")
+        else:
+            compression = "gzip" if out.suffix.lower() == ".gz" else None
+            with pa.output_stream(draft, compression=compression) as stream:
+                _write_csv(table, stream)
+
+
+def _write_csv(table: pa.Table, stream: pa.NativeFile) -> None:
+    """Arrow quotes either every text or none, so quote only in a file that has a name that needs it."""
+    for place, column in enumerate(table.columns):
+        if column.type == pa.string() and any(escaped(name) != name for name in column.unique().to_pylist()):
+            names = column.unique()
+            inert = pa.array(map(escaped, names.to_pylist())).take(pc.index_in(column, names))
+            table = table.set_column(place, table.column_names[place], inert)
+    names = (name for column in table.columns if column.type == pa.string() for name in column.unique().to_pylist())
+    quoting = "needed" if any(set(name) & set(',"\r\n') for name in names) else "none"
+    pyarrow.csv.write_csv(table, stream, pyarrow.csv.WriteOptions(quoting_style=quoting, quoting_header="none"))

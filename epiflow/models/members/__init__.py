@@ -1,0 +1,1 @@
+"""Models that give point forecasts. `registry` names them."""

@@ -1,0 +1,90 @@
+"""All regions jointly through a bidirectional LSTM and a dense layer, after Cabras (2021), section 2.1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import PositiveInt
+
+from epiflow.features.snapshot import Snapshot
+from epiflow.models.base import Forecast, seed_for
+
+_HALF_WEIGHT = 30  # in units: the errors of smaller values are mostly noise
+
+
+@dataclass
+class BiLSTM:
+    """From the last `lags` periods of every region to every horizon of every region, with absolute loss.
+
+    Values are logarithms less their mean over the last week. The network learns what a regression on a region's
+    own lags leaves over: with some hundred windows it cannot also learn, for each region anew, that trends persist.
+    """
+
+    lags: PositiveInt = 14
+    units: PositiveInt = 64
+    steps: PositiveInt = 500
+
+    pooled: ClassVar[bool] = True
+    refit_days: ClassVar[int] = 28
+    needs: ClassVar = {"deep": ("jax", "equinox", "optax")}
+
+    @property
+    def min_history(self) -> int:
+        return self.lags + 14
+
+    def fit(self, history: Snapshot) -> Self:
+        from epiflow.models.members.bilstm_network import train
+
+        logs = np.log1p(history.values / history.unit)
+        known = np.pad(history.observed, ((0, history.horizon - 1), (0, 0)))
+        windows, known = (
+            sliding_window_view(each, self.lags + history.horizon, axis=0).transpose(0, 2, 1)
+            for each in (np.pad(logs, ((0, history.horizon - 1), (0, 0)), mode="edge"), known)
+        )  # (windows, lags + horizon, regions)
+        level = self._level(windows[:, : self.lags], history.calendar.per_week)
+        inputs, outputs = windows[:, : self.lags] - level, windows[:, self.lags :] - level
+        weights = known[:, self.lags :] * np.expm1(level) / (np.expm1(level) + _HALF_WEIGHT)
+
+        self.own_ = np.stack([_median_fit(inputs, outputs[:, h], weights[:, h]) for h in range(history.horizon)])
+        left = outputs - self._own(inputs)
+        self.scale_ = np.maximum((abs(left) * weights).sum(axis=(0, 2)) / (weights.sum(axis=(0, 2)) + 1e-9), 1e-6)[
+            :, None
+        ]
+        self.network_ = train(
+            _squashed(inputs), left / self.scale_, weights, self.units, self.steps, seed_for(self, history)
+        )
+        return self
+
+    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
+        from epiflow.models.members.bilstm_network import apply
+
+        paths = []
+        for snapshot in snapshots:
+            window = np.log1p(snapshot.values[None, -self.lags :] / snapshot.unit)
+            level = self._level(window, snapshot.calendar.per_week)
+            change = self._own(window - level) + self.scale_ * apply(self.network_, _squashed(window - level)[0])
+            paths.append(np.expm1((level + change.clip(-5, 5))[0].clip(0)) * snapshot.unit)
+        return Forecast(np.stack(paths))
+
+    def _level(self, windows: np.ndarray, week: int) -> np.ndarray:
+        return windows[:, -week:].mean(axis=1, keepdims=True)
+
+    def _own(self, inputs: np.ndarray) -> np.ndarray:
+        return np.einsum("hl,wlr->whr", self.own_, inputs)
+
+
+def _squashed(inputs: np.ndarray) -> np.ndarray:
+    """An outbreak beyond any in training should not throw the network."""
+    return np.tanh(inputs)
+
+
+def _median_fit(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(lags,) coefficients shared by all regions, for absolute loss by iterated reweighting."""
+    x, y, weights = inputs.transpose(0, 2, 1).reshape(-1, inputs.shape[1]), outputs.ravel(), weights.ravel()
+    coefficients = np.zeros(x.shape[1])
+    for _ in range(8):
+        weighted = x.T * (weights / np.maximum(abs(y - x @ coefficients), 0.01))
+        coefficients = np.linalg.solve(weighted @ x + np.eye(len(coefficients)), weighted @ y)
+    return coefficients

@@ -1,0 +1,166 @@
+"""Models of growth that learn from all regions at once.
+
+The damped trend needs no training. The other two learn its log error at each horizon, so with little history
+they fall back on it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from epiflow.features.growth import EARLIER, LATEST, STEADY, Cells, Growth
+from epiflow.features.snapshot import Snapshot
+from epiflow.models.base import Forecast, Untrained, seed_for
+
+_MOST_CELLS = 15_000
+_HALF_WEIGHT = {"daily": 400, "weekly": 100}  # the count at which a case weighs half: small ones are noisy
+_TREES = {"daily": (80, 3), "weekly": (120, 4)}  # their number and depth
+_BOOSTING = {
+    "objective": "reg:pseudohubererror",
+    "huber_slope": 0.2,
+    "base_score": 0,
+    "eta": 0.08,
+    "min_child_weight": 50,
+    "max_bin": 32,
+    "subsample": 0.6,
+    "colsample_bynode": 0.4,
+    "nthread": 1,
+}
+
+
+@dataclass
+class DampedTrend(Untrained):
+    """The last week's level and weekday pattern, grown at a rate that fades."""
+
+    pooled: ClassVar[bool] = True
+
+    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
+        paths = []
+        for snapshot in snapshots:
+            cells, back = Growth(snapshot).latest()
+            paths.append(_damped(cells).T[back:] * snapshot.unit)
+        return Forecast(np.stack(paths))
+
+
+def _damped(cells: Cells) -> np.ndarray:
+    return cells.flat * np.exp(cells.trend)
+
+
+@dataclass
+class PooledLearner:
+    """Learns log((truth + 1) / (damped trend + 1)), shaped (cells, horizon)."""
+
+    covariates: list[str] | None = None
+
+    pooled: ClassVar[bool] = True
+    refit_days: ClassVar[int] = 7
+
+    def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+        raise NotImplementedError
+
+    def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
+        raise NotImplementedError
+
+    def fit(self, history: Snapshot) -> Self:
+        growth = self._growth(history)
+        settled = history.observed.cumsum(axis=0) > 3 * growth.week
+        dates, regions = np.nonzero((history.observed & settled)[:-1])
+        chosen = np.random.default_rng(seed_for(self, history)).permutation(len(dates))[:_MOST_CELLS]
+        dates, regions = dates[chosen], regions[chosen]
+        cells = growth.at(dates, regions, history.horizon)
+
+        reported = np.where(history.observed, history.values / history.unit, np.nan)
+        reported = np.pad(reported, ((0, history.horizon), (0, 0)), constant_values=np.nan)
+        truths = reported[dates[:, None] + np.arange(1, history.horizon + 1), regions[:, None]]
+        errors = np.log1p(truths) - np.log1p(_damped(cells))
+        weights = cells.flat / (cells.flat + _HALF_WEIGHT[history.calendar.frequency]) * ~np.isnan(errors)
+        self.learn(cells, np.nan_to_num(errors), weights, history)
+        return self
+
+    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
+        paths = []
+        for snapshot in snapshots:
+            cells, back = self._growth(snapshot).latest()
+            corrected = np.expm1(np.log1p(_damped(cells)) + self.correct(cells, snapshot))
+            paths.append(np.where(cells.flat > 0, corrected.clip(0), 0).T[back:] * snapshot.unit)
+        return Forecast(np.stack(paths))
+
+    def _growth(self, snapshot: Snapshot) -> Growth:
+        return Growth(snapshot, list(snapshot.covariates) if self.covariates is None else self.covariates)
+
+
+class PooledAR(PooledLearner):
+    """Ridge regression on recent growth, one per horizon, with Huber's loss by iterated reweighting."""
+
+    def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+        self.coefficients_ = []
+        for inputs, error, weight in zip(self._by_horizon(cells, history), errors.T, weights.T, strict=True):
+            # Regions and days repeat each other, so the penalty grows with them.
+            penalty = 1.5 * np.sqrt(len(history.regions) * history.calendar.per_week) * np.eye(inputs.shape[1])
+            coefficients = np.zeros(inputs.shape[1])
+            for _ in range(5):
+                weighted = inputs.T * (weight * 0.15 / np.maximum(abs(error - inputs @ coefficients), 0.15))
+                coefficients = np.linalg.solve(weighted @ inputs + penalty, weighted @ error)
+            self.coefficients_.append(coefficients)
+
+    def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
+        last = len(self.coefficients_) - 1  # it also serves the horizons beyond those it was trained on
+        steps = enumerate(self._by_horizon(cells, snapshot))
+        return np.column_stack([inputs @ self.coefficients_[min(step, last)] for step, inputs in steps])
+
+    def _by_horizon(self, cells: Cells, snapshot: Snapshot) -> Iterator[np.ndarray]:
+        shared = self._inputs(cells, snapshot.calendar.is_daily)
+        for echo in cells.echo.transpose(1, 0, 2):
+            yield np.column_stack([shared, echo[:, :2] * cells.reliability[:, None], echo[:, 2:]])
+
+    def _inputs(self, cells: Cells, daily: bool) -> np.ndarray:
+        """The columns' scales say how strongly each is penalised."""
+        own, overall = (0.8 * np.tanh(growths / 0.8) for growths in (cells.own, cells.overall))
+        large, small = cells.reliability[:, None], 1 - cells.reliability[:, None]
+        height, drift = (0.2, 0.1) if daily else (0.5, 0.3)
+        burning_out = 3 * height * cells.height[:, 0].clip(0) * cells.rate.clip(0)
+        growth = [own * large, own[:, :2] * small, overall, overall[:, :2] * small, burning_out]
+        growth += [cells.surge[:, :3] * large, cells.surge[:, 3:]]
+        context = [height * cells.height, 0.3 * cells.season, 0.3 * cells.covariates, np.full(len(own), drift)]
+        return np.column_stack(growth + context)
+
+
+class PooledBoosting(PooledLearner):
+    """XGBoost with a smooth absolute loss, on all horizons together."""
+
+    def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+        import xgboost
+
+        seed, useful = seed_for(self, history), np.flatnonzero(weights > 0.02)
+        rows, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:20_000], weights.shape)
+        inputs = self._inputs(cells, rows, steps, history)
+        outputs = (errors / _spread(history.horizon, history.period))[rows, steps]
+        trees, depth = _TREES[history.calendar.frequency]
+        self.booster_ = None
+        if len(rows):
+            cases = xgboost.DMatrix(inputs, outputs, weight=weights[rows, steps], nthread=1)
+            self.booster_ = xgboost.train(_BOOSTING | {"max_depth": depth, "seed": seed}, cases, trees)
+
+    def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
+        if self.booster_ is None:
+            return np.zeros(cells.flat.shape)
+        rows, steps = np.indices(cells.flat.shape).reshape(2, -1)
+        outputs = self.booster_.inplace_predict(self._inputs(cells, rows, steps, snapshot))
+        return outputs.reshape(cells.flat.shape) * _spread(cells.flat.shape[1], snapshot.period)
+
+    def _inputs(self, cells: Cells, rows: np.ndarray, steps: np.ndarray, snapshot: Snapshot) -> np.ndarray:
+        own, overall = cells.own, cells.overall
+        turns = [each[:, LATEST] - each[:, other] for each in (own, overall) for other in (STEADY, EARLIER)]
+        columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], cells.reliability, cells.covariates]
+        if not snapshot.calendar.is_daily:  # in daily data, trees use these to tell past waves apart, and learn less
+            columns += [cells.height, cells.season]
+            return np.column_stack([np.column_stack(columns)[rows], steps])
+        by_day = cells.pattern[rows, steps], cells.echo[rows, steps]
+        return np.column_stack([np.column_stack([*columns, cells.surge])[rows], steps, *by_day])
+
+
+def _spread(horizon: int, period: int) -> np.ndarray:
+    """How errors grow with the horizon, roughly, so that one tree serves all horizons."""
+    return 0.5 + np.arange(1, horizon + 1) * period / 14

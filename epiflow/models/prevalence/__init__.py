@@ -1,0 +1,1 @@
+"""Prevalence from a sparse survey and daily signals."""

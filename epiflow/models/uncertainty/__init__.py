@@ -1,0 +1,1 @@
+"""Quantiles around point forecasts."""

@@ -1,0 +1,1 @@
+"""A first project: guessed from a data file for `init`, or simulated for `demo`."""

@@ -1,0 +1,84 @@
+"""The short, commented project file that `init` writes, and its account of it."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from epiflow.errors import ProjectError, listing, plural
+from epiflow.features.totals import with_total
+from epiflow.files import write_text
+from epiflow.onboarding.guess import Guess
+
+_COMMENTS = {
+    "horizon": "periods to forecast",
+    "total": "the region of this name, or else the sum of all",
+    "path": "relative to this file",
+    "wide": "what the columns are named for",
+    "ignore": "columns that are no region",
+    "where": "only these rows are read",
+    "aggregate": "how the rows of one region and date are merged",
+    "cumulative": "true if the values are running totals",
+    "week_dated": "the file dates a week by its first day",
+    "vintage": "the column that says when a row was published",
+}
+_OFFERS = """\
+# lag_days = 1  # days from a period's end until it is published
+# url = "https://..."  # where `epiflow refresh` downloads the file
+"""
+
+
+def write_project(guess: Guess, out: Path) -> None:
+    if out.exists():
+        raise ProjectError(f"{out} exists already. Move it away, or name another with --project.")
+    name, keys = guess.top["target"], guess.keys | {"path": _path_from(out, Path(guess.keys["path"]))}
+    head = "# Written by `epiflow init`. Check its guesses: docs/project-file.md has every key.\n"
+    write_text(
+        out, f"{head}{_lines(guess.top)}\n[signals.{name if name.isascii() else _toml(name)}]\n{_lines(keys)}{_OFFERS}"
+    )
+
+
+def understood(guess: Guess) -> dict[str, str]:
+    """What to show the user, by title."""
+    table, top, keys, unread = guess
+
+    def source(key: str, wide: str) -> str:
+        names = keys.get(key, "")
+        named = f"from {names if isinstance(names, str) else ' and '.join(names)}" if names else "in no column"
+        return "from the header" if keys.get("wide") == wide else named
+
+    new, total = table.ffill().diff().where(table.notna()) if keys["cumulative"] else table, top.get("total")
+    overall = with_total(new, total or "", keys.get("aggregate") == "mean", counted=new.notna())[total or ""]
+    weeks = f", in weeks that end on {top['week_ends'].title()}" if "week_ends" in top else ""
+    span = f"{table.index[0].date()} to {table.index[-1].date()}, {top['frequency']}{weeks}"
+    kind = "running totals" if keys["cumulative"] else "new in each period"
+    facts = {
+        "Dates": f"{span}, {source('date', 'dates')}",
+        "Regions": f"{table.shape[1]:,} ({listing(table.columns)}), {source('region', 'regions')}",
+        "Values": f"{kind}, from {keys.get('value', 'the cells')}",
+        "Total": total and f"{total}, {'as the file has it' if total in table else 'made from the regions'}",
+        "Ignored": listing(keys.get("ignore", ())),
+        "Rows kept": listing(f'{name} = "{level}"' for name, level in keys.get("where", {}).items()),
+        "Rows merged": keys.get("aggregate") and f"the {keys['aggregate']} of those of one region and date",
+        "Last periods": "  ".join(f"{value:,.10g}" for value in overall.tail(5).round(3)),
+        "Faults": unread > 0 and f"{plural(unread, 'value')} unreadable or in conflict: `epiflow ingest` names them",
+    }
+    return {title: text for title, text in facts.items() if text}
+
+
+def _path_from(out: Path, data: Path) -> str:
+    relative = os.path.relpath(data.resolve(), out.resolve().parent)
+    path = data.resolve() if Path(relative).parts[:2] == ("..", "..") else Path(relative)
+    return path.as_posix()
+
+
+def _lines(keys: Mapping[str, object]) -> str:
+    comments = {key: f"  # {text}" for key, text in _COMMENTS.items()}
+    return "".join(f"{key} = {_toml(value)}{comments.get(key, '')}\n" for key, value in keys.items())
+
+
+def _toml(value: object) -> str:
+    """JSON spells texts, numbers and lists as TOML does."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,161 @@
+"""From members' outcomes to the forecasts of a run: ensembles, then quantiles."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import listing, plural
+from epiflow.features.packing import Packed
+from epiflow.features.snapshot import Snapshot
+from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights, replay, with_fallback
+from epiflow.models.ensembles.fitted import FittedEnsemble
+from epiflow.models.registry import BASELINE
+from epiflow.models.training import Outcome
+from epiflow.models.uncertainty.calibrated import LEVELS, Calibration, Intervals
+from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
+from epiflow.pipeline.plan import Plan
+from epiflow.pipeline.snapshots import Snapshots
+from epiflow.pipeline.train import Outcomes
+from epiflow.runtime.memory import release_memory
+from epiflow.store.forecasts import Quantiles
+from epiflow.store.records import OriginRecord
+from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_WEIGHT_ORIGINS = {"daily": 28, "weekly": 12}  # whose errors set the weights
+_SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
+
+
+class Combined:
+    """A run's forecasts, each origin's record, and the members' weights in `ensemble-wavg` by origin and region."""
+
+    def __init__(self) -> None:
+        self.forecasts: list[Quantiles] = []
+        self.records: list[OriginRecord] = []
+        self.weights = pd.DataFrame()
+        self.ensemble: FittedEnsemble | None = None  # of the last origin, if its fitted members were kept
+
+
+def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Combined:
+    combined, weights, orphans, people = Combined(), {}, [], store.people()
+    for origin in plan.origins:
+        snapshot = snapshots.by_day[origin].unpack()
+        paths, past = paths_at(plan, snapshot, outcomes)
+        orphans += [(origin, region) for region in np.compress(np.isnan(paths["ensemble"][0, 0]), snapshot.regions)]
+        paths["ensemble"] = with_fallback(paths["ensemble"], paths[BASELINE])
+
+        intervals = intervals_at(plan, snapshots, snapshot, past.truths, people)
+        for name, path in paths.items():
+            if not np.isnan(values := intervals(path[1:]).quantiles(path[0])).all():
+                combined.forecasts.append(
+                    Quantiles(name, origin, snapshot.regions, snapshot.future_dates, LEVELS, values)
+                )
+        recent = past.before(0, _WEIGHT_ORIGINS[plan.project.frequency])
+        weights[origin] = pd.DataFrame(inverse_rmse_weights(recent.errors)[:, 0].T, snapshot.regions, plan.members)
+        made = {"weights": weights[origin].mean().round(4).to_dict(), "failures": _failures(plan, outcomes, origin)}
+        combined.records.append(snapshots.records[origin].model_copy(update=made))
+
+    warn_of_outcomes(plan, outcomes)
+    release_memory(snapshot.values.size)
+    if orphans:
+        log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
+    combined.weights = pd.concat(weights, names=["origin", "region"])
+    if outcomes.fitted and (models := _kept_models(plan, outcomes)):
+        combined.ensemble = FittedEnsemble(snapshot, plan.members, models, recent, intervals(paths["ensemble"][1:]))
+    return combined
+
+
+def _kept_models(plan: Plan, outcomes: Outcomes) -> list[tuple[str, Sequence[str], bytes]]:
+    """Those that forecast from the last origin; or none, with a warning, if one is lacking."""
+    models = {(each.name, region): each.model for each in outcomes.fitted for region in each.regions}
+    for name in dict.fromkeys([*plan.members, BASELINE]):
+        for outcome in outcomes.at(name, plan.origins[-1:]):
+            model = models.get((name, outcome.region), "it could not be fitted again")
+            if outcome.values is not None and isinstance(model, str):
+                log.warning(f"The fitted ensemble is not kept, since {name} failed: {model}.")
+                return []
+    return sorted((name, regions, model) for name, regions, model in outcomes.fitted if isinstance(model, bytes))
+
+
+def _failures(plan: Plan, outcomes: Outcomes, origin: date) -> list[str]:
+    failed = {name: [each for each in outcomes.at(name, [origin]) if each.values is None] for name in plan.members}
+    return [
+        f"{name} is left out in {listing(each.region for each in own)}: {own[0].note}."
+        for name, own in failed.items()
+        if own
+    ]
+
+
+def paths_at(plan: Plan, snapshot: Snapshot, outcomes: Outcomes) -> tuple[dict[str, np.ndarray], Past]:
+    """Each model's and ensemble's point forecasts, (origins, horizon, regions) from the snapshot's backwards."""
+    days = [snapshot.origin, *plan.past(snapshot.origin)]
+    paths = {
+        name: np.stack([outcomes.paths(name, day, snapshot.regions, snapshot.horizon) for day in days])
+        for name in plan.specs
+    }
+    members = np.array([paths[name] for name in plan.members]).reshape(-1, *next(iter(paths.values())).shape)
+    past = Past(members[:, 1:], known_truths(snapshot, len(days) - 1))
+    window = _WEIGHT_ORIGINS[plan.project.frequency]
+    for name in plan.ensembles:
+        now = ENSEMBLES[name](members[:, :1], past.before(0, window))
+        paths[name] = np.concatenate([now, replay(ENSEMBLES[name], past, window)])
+    return paths, past
+
+
+def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
+    """(origins, horizon, regions): what the forecasts of 1, 2, ... periods ago aimed at, NaN if unreported."""
+    reported = np.where(snapshot.observed, snapshot.values, np.nan)
+    padded = np.pad(reported, ((origins, snapshot.horizon), (0, 0)), constant_values=np.nan)
+    return padded[origins + len(reported) - np.arange(1, origins + 1)[:, None] + np.arange(snapshot.horizon)]
+
+
+def _leads(snapshot: Snapshot, earlier: Sequence[Packed | None]) -> np.ndarray:
+    """(origins, horizon, regions): days from a region's last report to each date that was forecast."""
+    gaps = [dict(zip(each.regions, each.gaps, strict=True)) if each else {} for each in (snapshot, *earlier)]
+    table = np.array([[own.get(region, 0) for region in snapshot.regions] for own in gaps])
+    return (table[:, None] + np.arange(1, snapshot.horizon + 1)[:, None]) * snapshot.period
+
+
+def intervals_at(
+    plan: Plan, snapshots: Snapshots, snapshot: Snapshot, truths: np.ndarray, people: pd.Series
+) -> Callable[[np.ndarray], Intervals]:
+    """The project's kind of intervals, given a model's past forecasts."""
+    project = plan.project
+    is_total = (np.array(snapshot.regions) == snapshot.total) & (len(snapshot.regions) > 1)
+    if project.intervals == "calibrated":
+        leads = _leads(snapshot, [snapshots.by_day.get(day) for day in plan.past(snapshot.origin)])
+        unbounded = (is_total & (not project.is_level)) | (snapshot.values.max(axis=0) > project.ceiling + 1e-9)
+        unbounded &= not project.derivation
+        ceilings = np.where(unbounded, np.inf, project.ceiling)[:, None]
+        return lambda past: Calibration(past, truths, leads, snapshot.period, snapshot.unit, ceilings)
+    rate = project.derivation and project.derivation.per
+    weights = ~is_total * (people.reindex(snapshot.regions).to_numpy() if rate else 1.0)
+    recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9
+    total = int(is_total.argmax()) if is_total.any() else None
+    weights = weights * recent[total or 0] / (recent * weights).sum()
+    return lambda past: PoissonGamma(past, truths, 1 if rate else snapshot.unit, total, weights)
+
+
+def warn_of_outcomes(plan: Plan, outcomes: Outcomes) -> None:
+    """One warning per model and cause, for the origins that were asked for."""
+    for name in plan.specs:
+        by_cause: dict[tuple[bool, str], list[Outcome]] = defaultdict(list)
+        for outcome in outcomes.at(name, plan.origins):
+            if outcome.note:
+                # Messages of one exception type differ in their details; the first stands for them.
+                by_cause[outcome.values is None, outcome.note.partition(":")[0]].append(outcome)
+        for (failed, _), group in by_cause.items():
+            extent, first = _extent([(each.origin, each.region) for each in group]), group[0]
+            if failed:
+                log.warning(f"{name} is left out of {extent}: {first.note}.", extra={"trace": first.trace})
+            else:
+                log.warning(f"{name} {first.note}, in {extent}.")
+
+
+def _extent(forecasts: Sequence[tuple[date, str]]) -> str:
+    return f"{plural(len(forecasts), 'forecast')} ({listing(sorted({region for _, region in forecasts}))})"

@@ -1,0 +1,172 @@
+"""Downloading and validating what has changed in the source files, and storing it."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import pandas as pd
+
+from epiflow.errors import DataError, NoFileError, listing
+from epiflow.files import drafted
+from epiflow.sources.download import check_whole, fetch, suffix_of
+from epiflow.sources.files import File, Release, find_releases, read_file
+from epiflow.sources.population import read_population
+from epiflow.sources.rows import read_rows
+from epiflow.store.downloads import Download
+from epiflow.store.releases import Comparison
+from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+KeepResults = Callable[[str, Any], object]  # given a file's name and Great Expectations' results
+
+
+class Delivery:
+    """What a signal's new releases change, found sound and not yet stored, and the `record` to store with it."""
+
+    def __init__(self, name: str, comparisons: Sequence[Comparison] = (), **record: Any) -> None:
+        self.name, self.comparisons, self.record = name, comparisons, record
+
+
+def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | None:
+    """The file that the server sent, if it has a new one. It is kept, but counts only once it is validated."""
+    signal, kept = store.project.signals[name], store.downloads(name)
+    last = next((each for each in kept.accepted()[-1:] if each.path.exists()), None)
+    with drafted(kept.folder) as draft:
+        validators = fetch(signal, draft, last.validators if last else {})
+        if validators is None:
+            return None
+        day = _arrival_day(store, name, (each.day for each in kept.accepted()))
+        sent = kept.keep(draft, day, suffix_of(signal), validators)
+    if last and last.digest != sent.digest and not allow_shorter:
+        check_whole(sent.read(), last.path.read_bytes())
+    return sent
+
+
+def validate_signal(
+    store: Store, name: str, allow_shorter: bool, download: Download | None, keep: KeepResults
+) -> Delivery:
+    """Read and check the releases that are not stored yet."""
+    project, stored = store.project, store.signals[name]
+    try:
+        releases, digests = _new_releases(store, name, stored.read_already, download)
+    except NoFileError as error:
+        if name == project.source:
+            raise
+        log.warning(f"{error} Until then, forecasts use what is stored of {name}.")
+        return Delivery(name)
+    if not releases:
+        return Delivery(name)
+
+    today = _arrival_day(store, name, () if stored.signal.vintage else stored.releases)
+    spellings = [
+        *filter(None, [project.total]),
+        *project.skip,
+        *store.target.regions,
+        *stored.regions,
+    ]  # later ones win
+    try:
+        rows = read_rows(stored.signal, releases, today, project.total or "all", spellings)
+    except DataError as error:
+        raise DataError(f"{error}\nNothing was stored.") from None
+    again = "Then run `epiflow refresh` again." if download else "Then run `epiflow ingest` again."
+    try:
+        delivery = validate_rows(store, name, rows, allow_shorter, keep)
+    except DataError as error:
+        theirs = "Ask the publisher to correct those lines, or put a corrected copy at `path`"
+        message = str(error).replace("Correct those lines", theirs, 1).replace("epiflow ingest", "epiflow refresh")
+        faults, _, advice = (message if download else str(error)).rpartition("\n")
+        raise DataError(f"{faults}\nNothing was stored. {advice} {again}") from None
+    if stored.redefined:
+        log.warning(f"[signals.{name}] has changed, so its history starts anew. The earlier one is kept.")
+    delivery.record |= {"digests": digests, "files": [file.path.name for each in releases for file in each.files]}
+    return delivery
+
+
+def validate_rows(store: Store, name: str, rows: pd.DataFrame, allow_shorter: bool, keep: KeepResults) -> Delivery:
+    """Run the suites on the result of `read_rows`. An error has a line for each fault, and then one of advice."""
+    from epiflow.expectations.suites import check_releases  # seconds to import, so only when needed
+
+    stored = store.signals[name]
+    verdict, calendar, comparisons = check_releases(store.project, stored, rows, allow_shorter)
+    keep(f"validation/{stored.slug}.json", verdict.results)
+    if verdict.faults:
+        raise DataError("\n".join([*verdict.faults, " ".join(verdict.advice)]))
+    for warning in verdict.warnings:
+        log.warning(warning)
+    return Delivery(name, comparisons, period=calendar.days, warnings=verdict.warnings, digests={})
+
+
+def store_signal(store: Store, delivery: Delivery, run: str, download: Download | None = None) -> dict[str, object]:
+    """Returns a line for the summary of the ingestion."""
+    stored = store.signals[delivery.name]
+    if download:  # first, so that any later command completes the work of a run that is killed here
+        store.downloads(delivery.name).accept(download)
+    return {
+        "signal": stored.name,
+        "new_releases": sum(each.listed is not None for each in delivery.comparisons),
+        "new_rows": stored.add(delivery.comparisons, delivery.record | {"run": run}) if delivery.comparisons else 0,
+        "warnings": len(delivery.record.get("warnings", ())),
+        **stored.extent(),
+    }
+
+
+def validate_population(store: Store) -> pd.DataFrame | None:
+    if (source := store.project.population) is None:
+        return None
+    if not (path := store.project.paths.data / source.path).is_file():
+        log.warning(f"There is no file {path}. Correct `path` in [population]. Until then, rates use what is stored.")
+        return None
+    try:
+        return read_population(read_file(path, path.name), source, ())
+    except DataError as error:
+        raise DataError(f"{error}\nNothing was stored.") from None
+
+
+def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, object]:
+    """Returns a line for the summary of the ingestion."""
+    rows = store.populations.add(people, run)
+    if lacking := [region for region, count in store.people().items() if pd.isna(count)]:
+        log.warning(f"[population] has no figure for {listing(lacking)}. Match its names to those with `regions`.")
+    counts = {"new_releases": int(rows > 0), "new_rows": rows, "warnings": int(bool(lacking))}
+    return {"signal": "(population)", **counts, "regions": len(people)}
+
+
+def _arrival_day(store: Store, name: str, earlier: Iterable[date]) -> date:
+    """Today, but never before an `earlier` arrival, which would then undo this one."""
+    today = store.project.today()
+    if (last := max(earlier, default=today)) > today:
+        log.warning(
+            f"Today is {today}, but {name} last arrived on {last}: the clock or `timezone` has gone back. "
+            f"What is new counts as known from {last}."
+        )
+    return max(today, last)
+
+
+def _new_releases(
+    store: Store, name: str, known: Mapping[str, str], download: Download | None
+) -> tuple[list[Release], dict[str, str]]:
+    """The releases that are not stored yet, and their digests. A download outranks the file at `path`."""
+    signal, fetched = store.project.signals[name], {}
+    downloads = store.downloads(name).accepted() if signal.url else []
+    if download and download.digest not in [each.digest for each in downloads[-1:]]:
+        downloads.append(download)
+    for each in downloads:  # as a vintage, it is dated so that it is available on the day it came
+        fetched[each.day - timedelta(signal.lag_days) if signal.vintage == "filename" else None] = each
+    try:
+        if not signal.path:
+            raise NoFileError(f"[signals.{name}] has not been downloaded yet. Run `epiflow refresh`.")
+        local = find_releases(name, signal, store.project.paths.data, known)
+    except NoFileError as error:
+        if not fetched:
+            raise NoFileError(f"{error} Or run `epiflow refresh`." if signal.path and signal.url else error) from None
+        local = []
+
+    releases = {each.vintage: each for each in local if not (each.vintage and each.vintage in fetched)}
+    digests = {release.name: release.digest for release in releases.values()}
+    for vintage, each in fetched.items():
+        if known.get(key := str(vintage or "url")) != each.digest:
+            releases[vintage] = Release(key, vintage, (File(each.path, str(each.path), each.read()),))
+            digests[key] = each.digest
+    return sorted(releases.values(), key=lambda release: release.name), digests

@@ -1,0 +1,52 @@
+"""Cutting a model's work into jobs, each of which carries all that a worker needs."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from datetime import date
+from functools import partial
+from typing import Any
+
+from epiflow.errors import listing
+from epiflow.models.registry import ModelSpec
+from epiflow.models.training import on_unpacked, training_days
+from epiflow.pipeline.snapshots import Snapshots
+from epiflow.runtime.jobs import Job
+
+_MOST_JOBS = 64  # for one model: beyond that, regions share a job
+
+
+class ModelJob(Job):
+    """`function(spec, origins, regions, snapshots)`, where `snapshots` are those of the origins and training days."""
+
+    def __init__(
+        self, function: Callable[..., Any], spec: ModelSpec, origins: list[date], regions: list[str], known: Snapshots
+    ) -> None:
+        super().__init__(
+            f"{spec.name}: {listing(regions, 2)}", partial(on_unpacked, function, spec, origins, regions), [spec]
+        )
+        self.spec, self.origins, self.regions = spec, origins, regions
+        days = {*origins, *(other for day in origins for other in training_days(spec, day, known.by_day[day].calendar))}
+        self.snapshots = {day: known.by_day[day] for day in sorted(days) if day in known.by_day}
+
+    def with_data(self) -> Callable[[], Any]:
+        """A pooled model sees every region that a day had, whichever origins share its job."""
+        pooled = self.spec.trait("pooled", False)
+        sent = {day: each if pooled else each.narrow(self.regions) for day, each in self.snapshots.items()}
+        return partial(self.function, sent)  # type: ignore[call-arg]
+
+
+def split_work(
+    spec: ModelSpec, wanted: Mapping[date, set[str]], snapshots: Snapshots
+) -> Iterator[tuple[list[date], list[str]]]:
+    """The origins and regions of each job: one per region or batch of them, or for a pooled model one per refit."""
+    by_day = snapshots.by_day
+    if spec.trait("pooled", False):
+        refits = {day: spec.trait("refit_days", 1) and training_days(spec, day, by_day[day].calendar) for day in wanted}
+        for refit in dict.fromkeys(refits.values()):
+            days = [day for day in wanted if refits[day] == refit]
+            yield days, sorted({region for day in days for region in by_day[day].regions})
+        return
+    regions = sorted(set().union(*wanted.values()))
+    size = math.ceil(len(regions) / _MOST_JOBS) or 1
+    for batch in (regions[start : start + size] for start in range(0, len(regions), size)):
+        yield [day for day in wanted if wanted[day].intersection(batch)], batch

@@ -1,0 +1,126 @@
+"""Storing, scoring and exporting forecasts."""
+
+import logging
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from epiflow.errors import DataError, ProjectError, listing, plural, suggest
+from epiflow.evaluation.summary import score, unequal_sets
+from epiflow.hubs.exports import write_export
+from epiflow.hubs.hub_files import HubOptions, write_hub
+from epiflow.models.registry import BASELINE
+from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.pipeline.combine import Combined
+from epiflow.provenance import code_version
+from epiflow.runtime.memory import release_memory
+from epiflow.store.forecasts import KINDS, NEWEST, Selection
+from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_RECENT_ORIGINS = 90
+_RECENT_CELLS = 1_000_000
+
+
+def store_forecasts(store: Store, combined: Combined, run: str, live: date | None = None) -> Selection:
+    """Those from the origin `live` are issued. Returns the selection that finds them all again."""
+    stored, forecasts = store.forecasts, combined.forecasts
+    if not stored.batches and (apart := kept_apart(store)):
+        log.warning(apart)
+    provenance = {"run": run, "fingerprint": store.fingerprint(), "code_version": code_version()}
+    stored.add(forecasts, combined.records, provenance, live)
+    made = Selection(
+        sorted({each.model for each in forecasts}), [each.origin for each in combined.records], kind=NEWEST
+    )
+    both = stored.catalogue(made).merge(stored.catalogue(replace(made, kind="issued")), on=["model", "origin"])
+    if differing := sorted(set(both.loc[both["digest_x"] != both["digest_y"], "origin"])):
+        log.warning(
+            f"Another forecast was issued from {listing(differing)}, and stays the record. This one is stored "
+            "beside it: `evaluate` and `export` take it with --kind backfilled."
+        )
+    return made
+
+
+def kept_apart(store: Store) -> str:
+    """A sentence on the forecasts that were made for another definition of the target, if there are any."""
+    origins, target = plural(len(store.forecasts.origins_kept_apart), "origin"), store.project.target
+    text = f'The forecasts from {origins} were made for another definition of "{target}", and are kept apart.'
+    return f"{text} They return if its keys are changed back." if store.forecasts.origins_kept_apart else ""
+
+
+def require_forecasts(store: Store, selection: Selection) -> pd.DataFrame:
+    """The selection's catalogue. Refuses an empty one, and a model with no forecast."""
+    if selection.kind not in (None, *KINDS):
+        raise ProjectError(f'There is no kind "{selection.kind}". {suggest(str(selection.kind), KINDS)}')
+    everything = store.forecasts.catalogue(Selection(kind=selection.kind))
+    if everything.empty:
+        what = f"{selection.kind} forecast" if selection.kind else "forecast"
+        raise DataError(
+            f'{store.project.paths.workspace} has no {what} of "{store.project.target}". '
+            f"Run `epiflow backfill` or `epiflow forecast` first.\n{kept_apart(store)}".strip()
+        )
+    known = sorted(set(everything["model"]))
+    for name in selection.models or ():
+        if name not in known:
+            raise ProjectError(
+                f'There is no stored forecast of "{name}". {suggest(name, known)} {kept_apart(store)}'.strip()
+            )
+    chosen = store.forecasts.catalogue(selection)
+    if chosen.empty:
+        span = f"{everything['origin'].min()} to {everything['origin'].max()}"
+        raise DataError(
+            f"No stored forecast has an origin in that range. They run from {span}. {kept_apart(store)}".strip()
+        )
+    return chosen
+
+
+def publication_dates(store: Store, forecasts: Collection[tuple[date, list[str] | None]]) -> str:
+    """Given origins and their `assumed` signals: "assumed", of which the user is told, "as published" or "unknown"."""
+    if not (assumed := [(origin, names) for origin, names in forecasts if names]):
+        return "unknown" if any(names is None for _, names in forecasts) else "as published"
+    origins, signals = {origin for origin, _ in assumed}, sorted({name for _, names in assumed for name in names})
+    # Where the target has true vintages, the user does not expect it.
+    level = logging.INFO if all(store.project.source in names for _, names in assumed) else logging.WARNING
+    cause = f"as there is no release of {listing(signals)} from that time. Scores on revised data flatter a model."
+    log.log(level, f"Publication dates are assumed for {plural(len(origins), 'origin')}, {cause}")
+    return "assumed"
+
+
+def score_forecasts(store: Store, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
+    """The scores of each value of the selected forecasts, and of the baseline's."""
+    with_baseline = replace(selection, models=selection.models and [*selection.models, BASELINE])
+    cells = score(*store.forecasts.pairs(with_baseline, truth), store.project.total)
+    if caution := unequal_sets(cells[cells["model"].isin(selection.models)] if selection.models else cells):
+        log.warning(caution)
+    return cells
+
+
+def score_recent(store: Store, truth: pd.DataFrame, end: date | None = None) -> pd.DataFrame:
+    """The scores of the latest origins' forecasts. Origins are thinned evenly where regions are very many."""
+    stored = store.forecasts.catalogue(Selection(end=end))
+    origins = sorted(set(stored["origin"]), reverse=True)[:_RECENT_ORIGINS]
+    cells = stored["origin"].isin(origins).sum() * truth.shape[1] * store.project.horizon
+    return score_forecasts(store, Selection(origins=origins[:: math.ceil(cells / _RECENT_CELLS) or 1]), truth)
+
+
+def export_table(store: Store, selection: Selection) -> pa.Table:
+    chosen = store.forecasts.catalogue(selection)
+    release_memory(len(chosen) * len(store.target.regions) * store.project.horizon * len(LEVELS))
+    # A model at a time, since sorting takes several times the table's memory.
+    models = sorted(set(chosen["model"]))
+    return pa.concat_tables(store.forecasts.export(replace(selection, models=[name])) for name in models)
+
+
+def export_forecasts(store: Store, selection: Selection, out: Path, format: str, hub: HubOptions) -> int:
+    """Returns the number of rows."""
+    table = export_table(store, selection)
+    if format == "hubverse":
+        return write_hub(table.to_pandas(), store.project, out, hub)
+    write_export(table, out, format)
+    return len(table)

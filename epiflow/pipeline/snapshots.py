@@ -1,0 +1,160 @@
+"""From the store to snapshots, and to the truth."""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import DataError, ProjectError, listing, suggest
+from epiflow.features.covariates import with_covariate
+from epiflow.features.derived import derive_snapshot, derive_table, ratio_of
+from epiflow.features.nowcast import DELAYS, Completeness
+from epiflow.features.packing import Packed
+from epiflow.features.snapshot import Snapshot
+from epiflow.features.target import per_period, take_snapshot, truth_of
+from epiflow.features.totals import with_total
+from epiflow.runtime.memory import release_memory
+from epiflow.store.records import RECORDED_PERIODS, LastValues, OriginRecord
+from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_RELEASES_TO_LEARN_FROM = 28
+
+
+class Snapshots:
+    """The snapshots of the days on which there was data, and the `records` of those that are forecast from."""
+
+    def __init__(self, snapshots: Iterable[Snapshot] = ()) -> None:
+        self.by_day: dict[date, Packed] = {}
+        self.records: dict[date, OriginRecord] = {}
+        self._blocks: dict[bytes, np.ndarray] = {}
+        for snapshot in snapshots:
+            self.add(snapshot)
+
+    def add(self, snapshot: Snapshot) -> None:
+        self.by_day[snapshot.origin] = Packed(snapshot, self._blocks)
+
+
+def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date] = ()) -> Snapshots:
+    """`origins` are those of the days that must have data, and get a record."""
+    _check_against_data(store)
+    project, native, snapshots, days = store.project, store.target.calendar, Snapshots(), sorted(days)
+    tails, people, derived = _release_tails(store, days), _people(store), project.derivation
+    names = list(dict.fromkeys([*project.sources, *project.covariates]))
+    for day, *tables in zip(days, *(store.signals[name].as_of(days) for name in names), strict=True):
+        known = dict(zip(names, tables, strict=True))
+        is_ratio, published = len(project.sources) > 1, known[project.source]
+        table = _ratio(store, known, day, treated=True) if is_ratio else per_period(published, native, project, day)
+        if table.empty:
+            continue
+        summed = not is_ratio and native.days < project.calendar.days
+        mended = per_period(published, native, project, day, mend=True) if summed else None
+        whole, notes, completeness = take_snapshot(table, project, day, () if is_ratio else tails(day), mended)
+        snapshot = derive_snapshot(whole, derived, people) if derived and not is_ratio else whole
+        if not (snapshot and snapshot.regions):
+            continue
+        for stored in (store.signals[name] for name in project.covariates):
+            snapshot, more = with_covariate(snapshot, stored.name, stored.signal, known[stored.name], stored.calendar)
+            notes += more
+        snapshots.add(snapshot)
+        if day in origins:
+            totalled = with_total(table, project.total, project.signal.averaged)
+            reported = _ratio(store, known, day) if is_ratio else _derived(store, totalled, people)
+            snapshots.records[day] = OriginRecord(
+                origin=day,
+                definition=store.forecasts.definition,
+                assumed=[name for name in names if len(known[name]) and store.signals[name].is_assumed(day)],
+                last_values=_last_values(snapshot, reported, completeness, table),
+                treatments=notes,
+            )
+    release_memory(tables[0].size if days else 0)
+    if empty := [origin for origin in origins if origin not in snapshots.by_day]:
+        raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
+    for note in (snapshots.records[max(origins)].treatments or ()) if origins else ():
+        log.log(logging.INFO if note.routine else logging.WARNING, f"At {max(origins)}: {note.text}")
+    return snapshots
+
+
+def load_truth(store: Store) -> pd.DataFrame:
+    """The target as it is known now, dates by regions."""
+    project, stored = store.project, store.target
+    if not stored.records:
+        raise ProjectError(f"[signals.{project.source}] is not in the workspace. Run `epiflow ingest`.")
+    end, latest = stored.extent()["last_date"] or project.today(), max(stored.releases)
+    if len(project.sources) > 1:
+        return _ratio(store, {name: store.signals[name].on() for name in project.sources}, end)
+    table = per_period(stored.on(), stored.calendar, project, end)
+    return _derived(store, truth_of(table, project, _release_tails(store, [latest])(latest)), _people(store))
+
+
+def _last_values(
+    snapshot: Snapshot, reported: pd.DataFrame, completeness: Completeness | None, table: pd.DataFrame
+) -> LastValues:
+    """The completeness is averaged over the regions of `table`, by their size."""
+    dates = snapshot.dates[-RECORDED_PERIODS[snapshot.calendar.frequency] :]
+    seen = pd.DataFrame(snapshot.values[-len(dates) :], dates, snapshot.regions)
+    sizes = table.tail(len(dates) // 2).abs().sum().to_numpy() + 1e-9
+    return LastValues(
+        seen=seen.to_dict("list"),
+        reported=reported.reindex_like(seen).to_dict("list"),
+        total=snapshot.total,
+        counts=snapshot.unit == 1,
+        periods_late=int(np.median(snapshot.gaps)),
+        completeness=np.average(completeness.share, axis=1, weights=sizes).tolist() if completeness else None,
+    )
+
+
+def _ratio(store: Store, known: Mapping[str, pd.DataFrame], day: date, treated: bool = False) -> pd.DataFrame:
+    """A target that is a ratio, in the periods up to `day`, from what is `known` of its two signals."""
+    project, derived = store.project, store.project.derivation
+    assert derived and derived.over
+    if not (over := store.signals[derived.over]).records or over.calendar.days > project.calendar.days:
+        raise DataError(f"{project.target} needs {over.name} for each period. Check [signals.{over.name}].")
+    top, bottom = (
+        per_period(known[each.name], each.calendar, project, day, of=each.name) for each in (store.target, over)
+    )
+    return ratio_of(top, bottom, derived, project.total, project.calendar if treated else None)
+
+
+def _derived(store: Store, table: pd.DataFrame, people: pd.Series) -> pd.DataFrame:
+    return derive_table(table, store.project.derivation, people) if store.project.derivation else table
+
+
+def _people(store: Store) -> pd.Series:
+    """The populations that a rate needs."""
+    project = store.project
+    people = store.people() if project.derivation and project.derivation.per else pd.Series(dtype=float)
+    if len(lacking := people.index[people.isna()].difference(project.skip)):
+        raise DataError(f"{project.target} is a rate, and [population] has no figure for {listing(lacking)}. Add it.")
+    return people
+
+
+def _release_tails(store: Store, days: Sequence[date]) -> Callable[[date], list[pd.DataFrame]]:
+    """A function that gives, for each of `days`, the last rows of the latest releases known by then."""
+    project, stored, releases = store.project, store.target, store.target.releases
+
+    def known_by(day: date) -> list[date]:
+        return [release for release in releases if release <= day][-_RELEASES_TO_LEARN_FROM:]
+
+    needed, tails = sorted({release for day in days for release in known_by(day)}), {}
+    for release, published in zip(needed, stored.as_of(needed), strict=True):
+        table = per_period(published, stored.calendar, project, release)
+        if not table.empty:
+            tails[release] = table.loc[: table.last_valid_index()].tail(2 * DELAYS[project.frequency]).copy()
+    return lambda day: [tails[release] for release in known_by(day) if release in tails]
+
+
+def _check_against_data(store: Store) -> None:
+    """The keys that can be edited after an ingestion must still fit what it stored."""
+    project, native, published = store.project, store.target.calendar, store.target.on()
+    file = project.paths.file.name
+    if native.days > project.calendar.days:
+        raise ProjectError(f'{file}: the target is {native.frequency}. Set frequency = "{native.frequency}".')
+    if not native.is_daily and len(published) and (last := published.index[-1]).weekday() != project.calendar.ends:
+        raise ProjectError(f'{file}: the target\'s weeks need week_ends = "{last.day_name().lower()}".')
+    for region in project.skip:
+        if region not in published:
+            raise ProjectError(f'{file}: `skip` names "{region}", which is no region. {suggest(region, published)}')

@@ -1,0 +1,49 @@
+"""Running a study's trials on the product's own training and ensembles."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epiflow.models.ensembles.combinations import ALWAYS
+from epiflow.models.training import quietly
+from epiflow.pipeline.combine import intervals_at, paths_at, warn_of_outcomes
+from epiflow.pipeline.plan import Lineup, Plan
+from epiflow.pipeline.snapshots import Snapshots
+from epiflow.pipeline.train import train_members
+from epiflow.project import Project
+from epiflow.runtime.jobs import Job, Workers
+from epiflow.store.store import Store
+from epiflow.studies.protocol import Inputs, Trial, TrialForecasts, Works
+
+
+def plan_trial(project: Project, trial: Trial) -> Plan:
+    specs = {spec.name: spec for spec in trial.specs}
+    return Plan(project, Lineup(specs, trial.members, ALWAYS if trial.members else ()), trial.origins)
+
+
+def run_trial(store: Store, trial: Trial, snapshots: Snapshots, inputs: Inputs, workers: Workers) -> TrialForecasts:
+    if trial.regions:
+        snapshots = Snapshots(each.unpack().select(trial.regions) for each in snapshots.by_day.values())
+    plan = plan_trial(store.project, trial)
+    outcomes = train_members(store, plan, snapshots, workers)
+    warn_of_outcomes(plan, outcomes)
+    made, truths, intervals = defaultdict(list), [], defaultdict(list)
+    for origin in trial.origins:
+        view = snapshots.by_day[origin].unpack()
+        paths, past = paths_at(plan, view, outcomes)
+        truths.append(inputs.truth.reindex(view.future_dates)[list(view.regions)].to_numpy())
+        for name, path in paths.items():
+            made[name].append(path[0])
+            if plan.project.intervals == "poisson-gamma":
+                intervals[name].append(intervals_at(plan, snapshots, view, past.truths, inputs.people)(path[1:]))
+    stacked = {name: np.stack(paths) for name, paths in made.items()}
+    return TrialForecasts(trial.origins, list(view.regions), stacked, np.stack(truths), intervals)
+
+
+def run_works(works: Works, workers: Workers) -> dict[tuple[Any, ...], Any]:
+    """In the order of `works`, whichever ends first."""
+    jobs = {key: Job(" ".join(map(str, key)), partial(quietly, function)) for key, function in works.items()}
+    done = dict(workers.each("Computing", list(jobs.values())))
+    return {key: done[job] for key, job in jobs.items()}

@@ -1,0 +1,173 @@
+"""The project file: what to forecast, and how to read each signal."""
+
+import datetime
+import math
+import re
+import tomllib
+import zoneinfo
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
+
+from epiflow.errors import ProjectError, suggest
+from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.project.signals import Derived, Keys, Population, Signal, Texts, Zone
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+
+class Paths(BaseModel):
+    """Where a project lives. These come from the caller and not from the file."""
+
+    file: Path
+    data: Path
+    workspace: Path
+
+    @property
+    def report(self) -> Path:
+        return self.workspace / "report.html"
+
+
+class Project(Keys):
+    """A checked project file. Make one with `load_project`."""
+
+    target: str
+    frequency: Literal["daily", "weekly"] = "daily"
+    week_ends: Weekday = "saturday"
+    horizon: int = Field(default_factory=lambda keys: 4 if keys.get("frequency") == "weekly" else 14, ge=1, le=366)
+    total: str | None = None
+    skip: Texts = []
+    members: Texts = []
+    models: dict[str, dict[str, Any]] = {}
+    intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
+    schedule: str = "0 7 * * *"
+    timezone: Zone = None
+    signals: dict[str, Signal]
+    derived: dict[str, Derived] = {}
+    population: Population | None = None
+    paths: Paths
+
+    @field_validator("schedule")
+    @classmethod
+    def _as_cron(cls, text: str) -> str:
+        time = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text)
+        return f"{int(time[2])} {int(time[1])} * * *" if time else text
+
+    @model_validator(mode="after")
+    def _target_is_a_signal(self) -> Self:
+        if self.target not in self.signals | self.derived:
+            hint = suggest(self.target, [*self.signals, *self.derived])
+            raise ValueError(f'the target "{self.target}" has no [signals.{self.target}] table. {hint}')
+        for name, derived in self.derived.items():
+            if name in self.signals:
+                raise ValueError(f"[derived.{name}] has the name of a signal. Choose another.")
+            for signal in {derived.of, derived.over or derived.of} - self.signals.keys():
+                raise ValueError(f'in [derived.{name}], "{signal}" is no signal. {suggest(signal, self.signals)}')
+            if derived.per and not self.population:
+                raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
+        if self.source not in self.covariates and (self.signal.fill or self.signal.fill_days is not None):
+            raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.source}].")
+        if self.intervals == "poisson-gamma" and self.ceiling <= 1:
+            raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
+        return self
+
+    @property
+    def derivation(self) -> Derived | None:
+        return self.derived.get(self.target)
+
+    @property
+    def source(self) -> str:
+        """The signal that the target is, or is derived from."""
+        return self.derivation.of if self.derivation else self.target
+
+    @property
+    def sources(self) -> list[str]:
+        """That signal, and a ratio's denominator."""
+        return [self.source, *filter(None, [self.derivation.over if self.derivation else None])]
+
+    @property
+    def signal(self) -> Signal:
+        return self.signals[self.source]
+
+    @property
+    def covariates(self) -> list[str]:
+        """Every signal but surveys and the target's source. A ratio does not show its numerator, so that is one too."""
+        hidden = None if self.derivation and self.derivation.over else self.source
+        return sorted(name for name, signal in self.signals.items() if name != hidden and not signal.survey)
+
+    @property
+    def ceiling(self) -> float:
+        """The most that a region's target can be. The top of `range` holds for a mean of values, but not for a sum."""
+        if self.derivation:
+            return 1 if self.derivation.over else math.inf
+        return self.signal.range[1] if self.signal.range and self.signal.merge != "sum" else math.inf
+
+    @property
+    def name(self) -> str:
+        """The file's name, or its folder's where the file has the default name."""
+        file = self.paths.file
+        return file.parent.name or file.stem if file.stem == "epiflow" else file.stem
+
+    @property
+    def is_level(self) -> bool:
+        """Whether the target is averaged over days and regions, as a rate is, and not added up."""
+        return bool(self.derivation) or self.signal.averaged
+
+    def today(self) -> datetime.date:
+        """The date in the project's time zone, or else in the machine's."""
+        return datetime.datetime.now(zoneinfo.ZoneInfo(self.timezone) if self.timezone else None).date()
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(WEEKLY.days, WEEKDAYS.index(self.week_ends)) if self.frequency == "weekly" else DAILY
+
+
+def load_project(
+    file: str | Path = "epiflow.toml", *, data: str | Path | None = None, workspace: str | Path | None = None
+) -> Project:
+    """Read and check a project file.
+
+    `data` is the base of the file's relative paths, by default its own folder. `workspace` is the folder
+    that epiflow writes to, by default `NAME.workspace` beside `NAME.toml`.
+    """
+    file = Path(file)
+    try:
+        table = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise ProjectError(
+            f"There is no project file {file}. Name yours with --project, or run `epiflow demo` to get an example."
+        ) from None
+    except OSError as error:
+        raise ProjectError(f"{file} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise ProjectError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ProjectError(f"{file} is not valid TOML: {error}.") from None
+    if "paths" in table:
+        raise ProjectError(f'{file}: unknown key "paths". Use --data and --workspace.')
+    paths = Paths(
+        file=file.resolve(),
+        data=Path(data or file.parent).expanduser().resolve(),
+        workspace=Path(workspace or file.with_suffix(".workspace")).expanduser().resolve(),
+    )
+    return project_from(table, paths, str(file))
+
+
+def project_from(keys: dict[str, Any], paths: Paths, label: str) -> Project:
+    """Check a project's keys. `label` says in a message where they came from."""
+    try:
+        return Project.model_validate(keys | {"paths": paths})
+    except ValidationError as error:
+        raise ProjectError(f"{label}: {_in_words(error.errors()[0])}") from None
+
+
+def _in_words(fault: Any) -> str:
+    place = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "missing":
+        return f'the key "{place}" is missing. Add it.'
+    if fault["type"] == "value_error":
+        return (f"in [{place}], " if "." in place or place == "population" else "") + str(fault["ctx"]["error"])
+    if ".headers" in place:
+        return f'"{place}" should be a table of texts, such as {{ Authorization = "Bearer ${{TOKEN}}" }}.'
+    return f'"{place}" is {fault["input"]!r}, but {fault["msg"].replace("Input", "it", 1)}.'

@@ -1,0 +1,52 @@
+"""The morning report: one page that answers five questions."""
+
+from importlib import resources
+
+from epiflow.errors import listing, plural
+from epiflow.periods import WEEKLY
+from epiflow.reports.morning import background, forecast, track_record
+from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.reports.morning.series import series_of
+from epiflow.reports.pages import render
+
+
+def render_report(facts: Facts) -> str:
+    return render(
+        f"Forecast of {facts.name}, {long_date(facts.record.origin)}",
+        forecast.headline(facts),
+        [
+            forecast.section(facts),
+            track_record.section(facts),
+            background.soundness(facts),
+            background.reasons(facts),
+            background.provenance(facts),
+        ],
+        f"Made by epiflow for the project {facts.project.name}.",
+        _notices(facts),
+        resources.files(__package__).joinpath("regions.js").read_text("utf-8"),
+        series_of(facts),
+    )
+
+
+def _notices(facts: Facts) -> list[str]:
+    project, last_date, notices = facts.project, facts.seen.index[-1].date(), []
+    if not facts.record.last_values:
+        notices.append(
+            "What this forecast saw is unknown: an earlier version of epiflow made it, and did not record that. "
+            "So there is no comparison with last week, and the chart shows today's data."
+        )
+    if (days := facts.last.periods_late * project.calendar.days) > project.signal.lag_days + WEEKLY.days:
+        notices.append(
+            f"The data ends {plural(days, 'day')} before this forecast starts, so even last week is a guess."
+        )
+    if WEEKLY.shift(project.calendar.shift(last_date, 1), 1) < project.today():
+        notices.append(f"“Next week” is the week after {long_date(last_date)}, which was over when this page was made.")
+    if facts.kind != "issued":
+        notices.append("This forecast is a backfill or a rerun, and not one that was issued on the day.")
+    if facts.record.assumed and project.source not in facts.record.assumed:
+        notices.append(
+            f"It saw a later release of {listing(facts.record.assumed)}, whose publication dates are assumed."
+        )
+    if count := len(background.problems(facts)):
+        notices.append(f"See {plural(count, 'warning')} under “Is the data sound?”.")
+    return notices

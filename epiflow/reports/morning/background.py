@@ -1,0 +1,91 @@
+"""The report's sections on the data's soundness, the members' weights and the provenance."""
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import listing, plural
+from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.reports.pages import Block, Heading, Notices, Section, Table, figure, plain
+
+_UNKNOWN = "Unknown: it was not recorded with this forecast."
+
+
+def problems(facts: Facts) -> list[str]:
+    treatments = (note.text for note in facts.record.treatments or () if not note.routine)
+    return [*facts.warnings, *treatments, *(facts.record.failures or ())]
+
+
+def soundness(facts: Facts) -> Section:
+    names = {"signal": "Signal", "last_date": "Data up to", "days_old": "Days old", "last_available": "Last changed"}
+    names |= {"regions": "Regions", "releases": "Releases", "revised": "Values revised", "revision": "By, in all"}
+    blocks: list[Block] = [
+        f"As of {long_date(facts.project.today())}. Revisions are those of each signal's latest change.",
+        Table(facts.signals[list(names)].rename(columns=names), {"By, in all": "{:+,.10g}"}),
+    ]
+    if not facts.record.last_values:
+        blocks += [Heading("How complete a new value usually is"), _UNKNOWN]
+    elif not (completeness := facts.last.completeness):
+        blocks.append("There are too few releases to tell how complete the latest values are, so none is scaled up.")
+    elif min(completeness) > 0.98:
+        blocks.append("New values are usually complete: overall, later releases add less than 2%.")
+    else:
+        bars = figure(f"{facts.period.capitalize()}s before a release's last date", "Share of the later value", 240)
+        bars.add_bar(x=np.arange(len(completeness)), y=completeness).update_layout(margin={"t": 10})
+        bars.update_yaxes(tickformat=".0%").update_xaxes(zeroline=False, dtick=1 if facts.period == "week" else 2)
+        blocks += [Heading("How complete a new value usually is"), bars]
+    notes = facts.record.treatments
+    gaps, routine = ([note.text for note in notes or () if note.routine == wanted] for wanted in (False, True))
+    for title, texts, calm, more in (
+        ("Validation", facts.warnings, "The latest files passed without a warning.", []),
+        ("Filled gaps and other treatments", None if notes is None else gaps, "No gap was filled.", routine),
+        ("Members", facts.record.failures, "No member failed.", []),
+    ):
+        blocks += [Heading(title), _UNKNOWN if texts is None else Notices(texts) if texts else calm, *more]
+    return Section("Is the data sound?", blocks)
+
+
+def reasons(facts: Facts) -> Section:
+    blocks: list[Block] = []
+    if not (members := facts.record.weights):
+        blocks += [Heading("Members and weights"), _UNKNOWN]
+    else:
+        table = pd.DataFrame(
+            {"Member": list(members), "Weight": 1 / len(members), "Weight by recent error": members.values()}
+        )
+        blocks += [
+            f"The forecast is the mean of {plural(len(members), 'model')}, less any that failed in a region. The last "
+            "column shows which have lately missed least: ensemble-wavg uses those weights.",
+            Table(table, dict.fromkeys(table, "{:.0%}")),
+        ]
+    if not facts.importance:
+        return Section("Why?", [*blocks, "The inputs' importance has not been computed. `epiflow explain` adds it."])
+    shares = pd.Series(facts.importance["shares"]).nlargest(12)
+    bars = figure("Share of the mean absolute SHAP value", "", 70 + 24 * len(shares)).update_layout(margin={"t": 5})
+    bars.add_bar(x=shares, y=shares.index.map(plain), orientation="h").update_xaxes(tickformat=".0%")
+    about = f"{facts.importance['about']} This shows what they rely on, and not what causes the epidemic to change."
+    return Section(
+        "Why?",
+        [
+            *blocks,
+            Heading("The inputs that matter most"),
+            about,
+            bars.update_yaxes(autorange="reversed", type="category"),
+        ],
+    )
+
+
+def provenance(facts: Facts) -> Section:
+    assumed = facts.record.assumed
+    items = {
+        "Origin": f"{facts.record.origin}, {facts.kind}",
+        "Publication dates": f"assumed for {listing(assumed)}"
+        if assumed
+        else "unknown"
+        if assumed is None
+        else "as published",
+        "Data fingerprint": facts.provenance["fingerprint"],
+        "epiflow version": facts.provenance["code_version"],
+        "MLflow run of the forecast": facts.provenance["run"],
+        "MLflow run of this report": facts.run,
+    }
+    return Section("Where from?", [pd.DataFrame(items.items(), columns=["Item", "Value"])])

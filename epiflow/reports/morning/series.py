@@ -1,0 +1,80 @@
+"""The data from which regions.js draws the chosen region."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.reports.morning.facts import Facts
+from epiflow.reports.morning.forecast import CHANGE
+from epiflow.reports.numbers import format_cell
+from epiflow.reports.pages import figure
+from epiflow.store.records import RECORDED_PERIODS
+
+_SHOWN = np.isin(LEVELS, [0.025, 0.25, 0.5, 0.75, 0.975])
+
+
+def series_of(facts: Facts) -> dict[str, Any]:
+    calendar, dates, regions = facts.project.calendar, facts.seen.index, facts.regions
+    reported, values = pd.DataFrame(facts.last.reported, columns=regions).to_numpy(), facts.seen.to_numpy()
+    estimated = ~np.isclose(reported, values, rtol=0.01) & ~np.isnan(values)
+    past = {origin: calendar.after(origin, len(forecast)) for origin, forecast in facts.past.items()}
+    first = min((days[0] for days in past.values()), default=dates[-1]) - pd.Timedelta(weeks=2)
+    last = max((days[-1] for days in past.values()), default=dates[-1]) + pd.Timedelta(weeks=1)
+    truth = facts.truth.reindex(columns=regions)[first:last] if past else facts.truth.reindex([], columns=regions)
+
+    def one(column: int, region: str) -> dict[str, Any]:
+        week, unsure = facts.outlook.loc[region], np.flatnonzero(estimated[:, column])
+        return {
+            "name": facts.label(region),
+            "people": _compact([facts.people.get(region, math.nan) if facts.has_rates else math.nan])[0],
+            "week": _compact(week[["last", "next", "low", "high"]]),
+            "rise": None if math.isnan(week["rise"]) else round(week["rise"], 2),
+            "chance": format_cell(week["rise"], "{:.0%}"),
+            "change": format_cell(week["change"], CHANGE),
+            "reported": _compact(reported[:, column]),
+            "estimates": list(zip(unsure.tolist(), _compact(values[unsure, column]), strict=True)),
+            "forecast": _bands(facts.forecast[:, column]),
+            "past": [_bands(each[:, column]) for each in facts.past.values()],
+            "truth": _compact(truth[region]),
+        }
+
+    unit = facts.name if facts.project.is_level else f"{facts.name} per {facts.period}"
+    layout = figure("", unit[:1].upper() + unit[1:]).to_plotly_json()["layout"]
+    layout["legend"]["traceorder"] = "reversed"
+    return {
+        "origin": str(dates[-1].date()),
+        "week": calendar.per_week,
+        "recent": RECORDED_PERIODS[calendar.frequency],
+        "words": dict(zip(("last", "next"), facts.spans, strict=True)),
+        "layout": layout,
+        "dates": _days(dates),
+        "future": _days(calendar.after(facts.record.origin, len(facts.forecast))),
+        "past": list(map(_days, past.values())),
+        "truthDates": _days(truth.index),
+        "regions": [
+            one(*each)
+            for each in sorted(
+                enumerate(regions), key=lambda e: (e[1] != facts.last.total, facts.label(e[1]).casefold())
+            )
+        ],
+    }
+
+
+def _days(dates: Iterable[pd.Timestamp]) -> list[str]:
+    return [str(day.date()) for day in dates]
+
+
+def _bands(quantiles: np.ndarray) -> list[list[float | None]] | None:
+    return None if np.isnan(quantiles).all() else list(map(_compact, quantiles[:, _SHOWN].T))
+
+
+def _compact(values: Iterable[float]) -> list[float | None]:
+    """Three digits or the whole number, which keeps the page small."""
+    rounded = (
+        value if math.isnan(value) else round(value) if abs(value) >= 100 else float(f"{value:.3g}") for value in values
+    )
+    return [None if math.isnan(value) else int(value) if value % 1 == 0 else value for value in rounded]

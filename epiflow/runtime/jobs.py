@@ -1,0 +1,44 @@
+"""Jobs, and the interface of whatever runs them: this process, local worker processes or a cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
+
+from epiflow.errors import WorkspaceError
+from epiflow.models.registry import ModelSpec
+
+
+class WorkerDied(Exception):
+    """A worker's process ended in the middle of its work."""
+
+
+class Job:
+    """A function for a worker to call. `specs` are the models that the worker must be able to import."""
+
+    def __init__(self, label: str, function: Callable[[], Any], specs: Sequence[ModelSpec] = ()) -> None:
+        self.label, self.function, self.specs = label, function, specs
+
+    def with_data(self) -> Callable[[], Any]:
+        """What is sent to the worker. It is asked for late, so that few copies of the data exist at once."""
+        return self.function
+
+    def lost(self, error: WorkerDied) -> Any:
+        """What stands for the result if the worker dies."""
+        raise WorkspaceError(f"{self.label} failed: {error}.")
+
+
+class Workers(Protocol):
+    def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
+        """Run the jobs, and yield each with its result as it ends."""
+        ...
+
+
+class InProcess:
+    """One job after another, on one thread like a worker: more would change the last digits."""
+
+    def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
+        for job in jobs:
+            with threadpool_limits(1):
+                result = job.with_data()()
+            yield job, result

@@ -1,0 +1,18 @@
+"""Returning freed memory to the system: one library's allocator keeps it, and the next library cannot use it."""
+
+import ctypes
+import gc
+from contextlib import suppress
+
+import pyarrow as pa
+
+_LARGE = 2_000_000  # values: below that, collecting costs more than it gains
+
+
+def release_memory(values: int) -> None:
+    """After a step that handled so many values."""
+    if values > _LARGE:
+        gc.collect()
+        pa.default_memory_pool().release_unused()
+        with suppress(OSError, AttributeError, TypeError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)

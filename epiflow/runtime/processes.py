@@ -1,0 +1,74 @@
+"""The local processes in which models run.
+
+Prefect's own process pool imports Prefect and the caller's script again in each worker, and one worker's
+crash fails every task. Here a task is a thread that hands its arrays to a process of its own.
+"""
+
+import os
+import queue
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import loky
+
+from epiflow.errors import ProjectError
+from epiflow.runtime.jobs import WorkerDied
+from epiflow.runtime.worker_start import tie_to
+
+T = TypeVar("T")
+
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
+    "MALLOC_MMAP_THRESHOLD_": str(8 << 20),  # with glibc, these two return large arrays to the system
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
+_IDLE_SECONDS = 30
+_spare: list[loky.ProcessPoolExecutor] = []  # left by an earlier flow of this process, with its imports done
+
+
+class Processes:
+    """`count` processes, by default one per core, each started when it is first needed. `fresh` ones are no spares."""
+
+    def __init__(self, count: int | None) -> None:
+        if count is not None and count < 1:
+            raise ProjectError(f"--workers is {count}, but it should be at least 1.")
+        self.count: int = count or loky.cpu_count()
+        self._all: list[loky.ProcessPoolExecutor] = []
+        self._idle: queue.LifoQueue[loky.ProcessPoolExecutor | None] = queue.LifoQueue()
+        self._closed = self.fresh = False
+        for _ in range(self.count):
+            self._idle.put(None)
+
+    def run(self, function: Callable[[], T]) -> T:
+        """Wait for a free process and call `function` in it."""
+        worker = self._idle.get()
+        try:
+            if self._closed:
+                raise WorkerDied("the run was stopped")
+            worker = worker or self._start()
+            return worker.submit(function).result()
+        except loky.BrokenProcessPool:
+            self._all.remove(worker)
+            worker = None
+            raise WorkerDied("its process crashed or ran out of memory") from None
+        finally:
+            self._idle.put(worker)
+
+    def close(self, kill: bool) -> None:
+        self._closed = True
+        for worker in self._all:
+            if kill or self.fresh:
+                worker.shutdown(wait=kill, kill_workers=kill)
+            else:
+                _spare.append(worker)
+
+    def _start(self) -> loky.ProcessPoolExecutor:
+        worker = None
+        with suppress(IndexError):
+            worker = None if self.fresh else _spare.pop()
+        worker = worker or loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, initializer=tie_to, initargs=(os.getpid(),), env=_ENVIRONMENT
+        )
+        self._all.append(worker)
+        return worker

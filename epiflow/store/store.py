@@ -1,0 +1,64 @@
+"""A project's stored data. A run opens it once, and hands it down."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import cached_property
+
+import pandas as pd
+
+from epiflow.project import Project
+from epiflow.store.definitions import target_definition
+from epiflow.store.downloads import Downloads
+from epiflow.store.forecasts import Forecasts
+from epiflow.store.members import MemberCache
+from epiflow.store.migration import define_forecasts, list_files
+from epiflow.store.observations import Observations
+from epiflow.store.population import Populations
+from epiflow.store.workspace import Workspace
+
+
+class Store:
+    """In a workspace, which is migrated if need be, or else in memory."""
+
+    def __init__(self, project: Project, disk: Workspace | None) -> None:
+        self.project, self._disk = project, disk
+        if disk:
+            list_files(disk)
+        self.signals = {name: Observations(disk, name, signal) for name, signal in project.signals.items()}
+        self.target = self.signals[project.source]
+        self.populations = Populations(disk if project.population else None)
+        histories = {name: stored.slug for name, stored in self.signals.items()}
+        self.forecasts = Forecasts(disk, target_definition(project, histories))
+        if disk:
+            define_forecasts(disk, project, self.target, self.forecasts)
+
+    @property
+    def workspace(self) -> Workspace:
+        assert self._disk, "a store in memory has no workspace"
+        return self._disk
+
+    @cached_property
+    def cache(self) -> MemberCache:
+        return MemberCache(self._disk)
+
+    def downloads(self, name: str) -> Downloads:
+        return Downloads(self.workspace, name)
+
+    def people(self, regions: Sequence[str] = ()) -> pd.Series:
+        """In `regions`, by default the target's, and in their total."""
+        return self.populations.of(regions or self.target.regions, self.project.total)
+
+    def fingerprint(self) -> str:
+        """A hash of the signals' definitions and of the files that stand for them now."""
+        signals = [(stored.slug, stored.digests) for _, stored in sorted(self.signals.items())]
+        people = [self.people().to_dict()] if self.project.population else []
+        return hashlib.sha256(json.dumps([*signals, *people], sort_keys=True).encode()).hexdigest()[:16]
+
+    def compact(self) -> None:
+        """Merge small files, unless another command is reading them: then a later run does it."""
+        self.cache.compact()
+        with self.workspace.lock("readers", wait=False) as alone:
+            tables = [self.forecasts.table, self.forecasts.records, *(each.table for each in self.signals.values())]
+            for table in tables if alone else ():
+                table.compact()

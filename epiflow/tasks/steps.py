@@ -1,0 +1,45 @@
+"""The pipeline's steps as tasks."""
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from epiflow.errors import DownloadError, PassingError
+from epiflow.pipeline import combine, estimate, ingest, report, results, snapshots, whatif
+from epiflow.store.downloads import Download
+from epiflow.store.store import Store
+
+RETRY_SECONDS = [1.0, 4.0, 16.0]
+
+# The workspace is the cache and the record, so Prefect need not hash arguments or keep results.
+step = task(cache_policy=NO_CACHE, persist_result=False)
+
+validate_signal = step(ingest.validate_signal)
+validate_population = step(ingest.validate_population)
+store_signal = step(ingest.store_signal)
+load_snapshots = step(snapshots.load_snapshots)
+load_truth = step(snapshots.load_truth)
+combine_members = step(combine.combine_members)
+score_forecasts = step(results.score_forecasts)
+score_recent = step(results.score_recent)
+export_forecasts = step(results.export_forecasts)
+write_report = step(report.write_report)
+compare_scenario = step(whatif.compare_scenario)
+estimate_prevalence = step(estimate.estimate_prevalence)
+
+
+def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | None:
+    """With retries after a failure that may pass."""
+    retrying = step(ingest.download_signal).with_options(
+        task_run_name="download {name}",
+        retries=len(RETRY_SECONDS),
+        retry_delay_seconds=RETRY_SECONDS,
+        retry_condition_fn=lambda _task, _run, state: isinstance(state.data, PassingError),
+    )
+    try:
+        return retrying(store, name, allow_shorter)
+    except DownloadError as error:
+        tries = f", in {len(RETRY_SECONDS) + 1} attempts" if isinstance(error, PassingError) else ""
+        raise DownloadError(
+            f"[signals.{name}]: {store.project.signals[name].public_url} {error}{tries}.\n"
+            "The last good data and forecast are unchanged. Run `epiflow refresh` again."
+        ) from None

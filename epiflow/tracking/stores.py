@@ -1,0 +1,144 @@
+"""Opening MLflow: the workspace's own SQLite store, or the one that MLFLOW_TRACKING_URI names."""
+
+import logging
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from epiflow.errors import WorkspaceError
+from epiflow.files import drafted
+from epiflow.project import Project
+from epiflow.store.workspace import Workspace, whole_database
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_DEFAULTS = {
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    # MLflow's own would hold a forecast up for four minutes, or for a quarter of an hour if the server hangs.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+}
+_ABSOLUTE_PATHS = {"experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location"}
+
+
+class Experiment(NamedTuple):
+    client: "MlflowClient"
+    id: str
+    remote: bool
+
+
+def remote_uri() -> str | None:
+    return os.environ.get("MLFLOW_TRACKING_URI") or None
+
+
+def local_uri(workspace: Workspace) -> str:
+    return f"sqlite:///{workspace.folder('mlflow') / 'mlflow.db'}"
+
+
+def remote_experiment(name: str) -> Experiment:
+    client = _client(remote_uri())
+    return Experiment(client, _find(client, name, None), True)
+
+
+def local_experiment(workspace: Workspace, name: str) -> Experiment:
+    """The first call creates the database, which takes seconds."""
+    database = workspace.folder("mlflow") / "mlflow.db"
+    with workspace.lock("mlflow"), whole_database(database):
+        try:
+            if database.exists():  # MLflow would retry a damaged one for minutes
+                with closing(sqlite3.connect(database, timeout=30)) as connection:
+                    connection.execute("SELECT count(*) FROM sqlite_master")
+            client = _upgraded_client(workspace, database)
+            return Experiment(client, _find(client, name, _local_artifacts(workspace)), False)
+        except Exception as error:
+            raise WorkspaceError(
+                f"{database} cannot be used: {str(error).splitlines()[0].rstrip('.')}.\nRestore it from a backup, or "
+                "move it away to start a new list of runs. No data or forecast is in it."
+            ) from error
+
+
+def _upgraded_client(workspace: Workspace, database: Path) -> "MlflowClient":
+    """A later MLflow refuses an earlier one's database until it is migrated. That is done on a copy."""
+    try:
+        return _client(local_uri(workspace))
+    except Exception as error:
+        if "out-of-date database schema" not in str(error):
+            raise
+    with drafted(database.parent) as draft:
+        shutil.copyfile(database, draft)
+        command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", f"sqlite:///{draft}"]
+        subprocess.run(command, check=True, capture_output=True)
+        with closing(sqlite3.connect(draft)) as new, closing(sqlite3.connect(database)) as old:
+            new.backup(old)  # one transaction, which MLflow's open connection sees too
+    return _client(local_uri(workspace))
+
+
+def _client(uri: str | None) -> "MlflowClient":
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+
+    import mlflow
+
+    for library in ("mlflow", "alembic"):
+        logging.getLogger(library).setLevel(logging.WARNING)
+    logging.getLogger("mlflow.store").setLevel(logging.CRITICAL)  # it logs the traceback of what it also raises
+    return mlflow.MlflowClient(uri)
+
+
+def _find(client: "MlflowClient", name: str, artifacts: str | None) -> str:
+    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
+        # Without the tag, the UI opens on its pages for language models.
+        return client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+    if experiment.lifecycle_stage == "deleted":
+        client.restore_experiment(experiment.experiment_id)
+    return experiment.experiment_id
+
+
+def _local_artifacts(workspace: Workspace) -> str:
+    """Where artifacts go. MLflow keeps absolute paths, so mend them if the workspace has been moved."""
+    folder = workspace.folder("mlflow")
+    here, tail = (folder / "artifacts").as_uri(), "/mlflow/artifacts"
+    with closing(sqlite3.connect(folder / "mlflow.db", timeout=30)) as database, database:
+        for (old,) in database.execute("SELECT DISTINCT artifact_location FROM experiments").fetchall():
+            if old.endswith(tail) and old != here:
+                for table, column in _ABSOLUTE_PATHS.items():
+                    database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, here))
+    return here
+
+
+def latest_runs(workspace: Workspace, project: Project, most: int = 8) -> pd.DataFrame:
+    commands = "tags.mlflow.source.name = 'epiflow' AND tags.mlflow.parentRunId IS NULL"
+    try:
+        client, experiment, _ = (
+            remote_experiment(project.name) if remote_uri() else local_experiment(workspace, project.name)
+        )
+        runs = client.search_runs([experiment], commands, max_results=most, order_by=["start_time DESC"])
+    except Exception:
+        if not remote_uri():
+            raise
+        raise WorkspaceError("MLflow at MLFLOW_TRACKING_URI does not answer, so the runs cannot be listed.") from None
+    rows = [
+        (
+            f"{pd.Timestamp.fromtimestamp(run.info.start_time / 1000, project.timezone):%Y-%m-%d %H:%M}",
+            run.info.run_name,
+            run.info.status.lower(),
+            run.info.end_time and round((run.info.end_time - run.info.start_time) / 1000),
+            int(run.data.tags.get("warnings", 0)),
+            run.data.tags.get("error", run.data.tags.get("outcome", "")).partition("\n")[0][:100],
+        )
+        for run in runs
+    ]
+    table = pd.DataFrame(rows, columns=["started", "command", "status", "seconds", "warnings", "note"])
+    return table.astype({"seconds": "Int64"})

@@ -1,0 +1,105 @@
+"""The store, under random sequences of events, against a model of what was known on a day.
+
+STORE_EXAMPLES sets the number of sequences, for a longer run.
+"""
+
+import os
+import shutil
+import tempfile
+from datetime import date
+from pathlib import Path
+from unittest.mock import patch
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, given, settings, strategies as st
+
+import epiflow
+from epiflow.errors import DataError
+from epiflow.pipeline.combine import combine_members
+from epiflow.pipeline.plan import Plan, choose_models
+from epiflow.pipeline.results import store_forecasts
+from epiflow.pipeline.snapshots import load_snapshots
+from epiflow.pipeline.train import train_members
+from epiflow.runtime.jobs import InProcess
+from epiflow.store import parts
+from epiflow.store.forecasts import NEWEST, Selection
+from tests.helpers import store_of, write_project
+from tests.test_store import day, ingest, release
+
+
+def known_on(today, releases, lists_changes):
+    """`releases` is [(day, {(region, date): value, or None for a blank})], in order of publication."""
+    known = {}
+    if releases and today < releases[0][0]:  # before the first release, its history is assumed to have been punctual
+        return {key: value for key, value in releases[0][1].items() if key[1] <= today and value is not None}
+    for rows in (rows for published, rows in releases if published <= today):
+        new = {key: value for key, value in ((known if lists_changes else {}) | rows).items() if value is not None}
+        present = {region for region, _ in new}
+        known = {key: value for key, value in known.items() if key[0] not in present} | new
+    return known
+
+
+cells = st.tuples(st.sampled_from("abc"), st.integers(1, 4))
+publish = st.tuples(st.integers(4, 8), st.dictionaries(cells, st.none() | st.integers(1, 3), min_size=1))
+backfill = st.tuples(st.sampled_from(["backfill", "issue"]), st.integers(3, 8))
+events = st.lists(
+    publish | publish | backfill | st.sampled_from([("compact", 0), ("drop cache", 0)]), min_size=2, max_size=9
+)
+
+
+def forecast(store, origin, live):
+    plan = Plan(store.project, choose_models(store.project, ["naive"]), [origin])
+    snapshots = load_snapshots(store, plan.snapshot_days(), plan.origins)
+    combined = combine_members(store, plan, snapshots, train_members(store, plan, snapshots, InProcess()))
+    store_forecasts(store, combined, os.urandom(8).hex(), origin if live else None)
+
+
+def as_stored(store, origin, kind):
+    """The naive forecast by region, and the published values in the origin's record."""
+    selection = Selection(["ensemble-mean"], [origin], kind=kind)
+    regions, arrays = store.forecasts.arrays(selection)
+    reported = pd.DataFrame(store.forecasts.record(store.forecasts.catalogue(selection).iloc[0]).last_values.reported)
+    reported = reported.set_axis(range(origin.day + 1 - len(reported), origin.day + 1)).unstack().dropna()
+    return dict(zip(regions, arrays[origin][0, :, 11], strict=True)), reported.to_dict()
+
+
+def expected(known):
+    return {region: value for (region, _), value in sorted(known.items())}, known
+
+
+@pytest.mark.parametrize("vintage", ['vintage = "filename"', 'vintage = "published"', ""])
+@settings(max_examples=int(os.environ.get("STORE_EXAMPLES", 8)), suppress_health_check=list(HealthCheck))
+@given(events=events)
+def test_each_day_knows_what_had_been_published_and_forecasts_stay(vintage, events):
+    with tempfile.TemporaryDirectory() as folder, patch.object(parts, "_SMALL_FILES", 2):
+        project = epiflow.load_project(write_project(Path(folder), top="horizon = 1", signal=vintage))
+        releases, made, lists_changes = [], {}, "published" in vintage
+        for what, detail in events:
+            store = store_of(project)
+            if what == "compact":
+                store.compact()
+            elif what == "drop cache":
+                shutil.rmtree(project.paths.workspace / "cache", ignore_errors=True)
+            elif what in ("backfill", "issue"):
+                if known := known_on(detail, releases, lists_changes):
+                    forecast(store, day(detail), live=what == "issue")
+                    made[day(detail), NEWEST] = expected(known)
+                    if what == "issue":
+                        made.setdefault((day(detail), "issued"), expected(known))
+                else:
+                    with pytest.raises(DataError):
+                        forecast(store, day(detail), live=False)
+            elif vintage:  # in any order, and a vintage that comes again replaces itself
+                releases = sorted((dict(releases) | {what: detail}).items())
+                read = releases if lists_changes else [(what, detail)]  # a file with a vintage column is read whole
+                ingest(store.target, {day(number): release(rows) for number, rows in read})
+            else:  # dated by its arrival
+                releases.append((max([what, *(number for number, _ in releases)]), detail))
+                ingest(store.target, {day(releases[-1][0]): release(detail)})
+
+        store, days = store_of(project), range(1, 10)
+        for number, table in zip(days, store.target.as_of(map(day, days)), strict=True):
+            found = {(region, when.day): value for (when, region), value in table.stack().dropna().items()}
+            assert found == known_on(number, releases, lists_changes), date(2023, 1, number)
+        assert {key: as_stored(store, *key) for key in made} == made
