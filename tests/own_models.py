@@ -72,3 +72,26 @@ class Gated(Constant):
 
     def predict(self, snapshots):
         return Forecast(np.stack([np.tile(each.values[-7:].mean(), (each.horizon, 1)) for each in snapshots]))
+
+
+class Tuned:
+    """The mean of the last `periods`. Each fit logs, in `folder`, its day and the settings that it was built with."""
+
+    pooled = True
+    tune_days = 7
+
+    def __init__(self, folder, periods=1, bounds=None):
+        self.folder, self.periods, self.bounds = Path(folder), periods, bounds
+
+    def tune(self, history):
+        return {"periods": np.int64(7), "bounds": (0, 9000)}
+
+    def fit(self, history):
+        with (self.folder / "fits").open("a") as log:
+            print(history.origin, repr(self.periods), repr(self.bounds), file=log)
+        self.window = slice(-self.periods, None)
+        return self
+
+    def predict(self, snapshots):
+        means = [each.values[self.window].mean(axis=0) for each in snapshots]
+        return Forecast(np.stack([np.tile(mean, (snapshots[0].horizon, 1)) for mean in means]))

@@ -69,6 +69,26 @@ def test_hubdata_reads_back_an_export_with_no_hub_given(weekly, tmp_path):
     assert yaml.safe_load((tmp_path / "model-metadata/epiflow-ensemble_mean.yml").read_text())["ensemble_of_models"]
 
 
+def test_a_later_export_keeps_the_rounds_dates_and_locations_of_an_earlier_one(weekly, new_project, tmp_path):
+    later = new_project(waves(210, ["01", "50"])[-56:], top='frequency = "weekly"\nhorizon = 1')
+    epiflow.backfill(later, date(2023, 7, 12), date(2023, 7, 12), models=["naive"], workers=1)
+    rows = epiflow.export(weekly[0], tmp_path, format="hubverse", models=["naive"], end=date(2023, 7, 5))
+    rows += epiflow.export(later, tmp_path, format="hubverse", models=["naive"])
+
+    rounds = json.loads((tmp_path / "hub-config/tasks.json").read_text())["rounds"]
+    tasks = [task["task_ids"] for each in rounds for task in each["model_tasks"]]
+
+    def allowed(column):
+        return {str(value) for task in tasks for values in task[column].values() for value in values or ()}
+
+    assert allowed("origin_date") == {"2023-07-05", "2023-07-12"}
+    assert allowed("location") == {"01", "02", "50", "99"}
+    read = connect_hub(tmp_path).get_dataset().to_table().to_pandas()
+    assert len(read) == rows
+    for column in ("origin_date", "location", "horizon", "target_end_date"):
+        assert set(read[column].astype(str)) == allowed(column)
+
+
 def test_forecasts_are_mapped_to_a_hubs_rounds_and_columns(weekly, tmp_path, caplog):
     project, rows = weekly
     epiflow.export(

@@ -1,0 +1,157 @@
+"""Scores, reports and `refresh` tell what was really forecast, and from what."""
+
+import logging
+import re
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import epiflow
+from epiflow.cli import app
+from tests.helpers import as_rows, last_run, points, waves, write_rows
+
+TABLE = waves(16, ["A"])
+DAYS = TABLE.index.date
+NAIVE = {"models": ["naive"], "workers": 1}
+
+
+def page_of(report):
+    """The report's HTML without its scripts, in which almost any word can be found."""
+    return re.sub(r"<(script|style)\b.*?</\1>", "", report.read_text("utf-8"), flags=re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def unequal(new_project):
+    """A poor model backfilled where counts are small, a better one where they soar, and their relative WIS."""
+    table = TABLE.assign(A=np.r_[np.resize([10, 11, 12], 8), 12 * 1.6 ** np.arange(1, 9)].round())
+    project = new_project(table, top='horizon = 1\n[models.poor]\nmodel = "tests.own_models:Constant"')
+    epiflow.backfill(project, DAYS[5], DAYS[6], models=["poor"], workers=1)
+    epiflow.backfill(project, DAYS[13], DAYS[14], models=["damped-trend"], workers=1)
+    scores = epiflow.evaluate(project).set_index("model")
+    assert scores["wis"].idxmin() == scores["relative_wis"].idxmax() == "poor"
+    return project, scores["relative_wis"], last_run(project)
+
+
+def is_ranked(names, relative_wis):
+    listed = [name for name in names if name in relative_wis]
+    return sorted(listed) == sorted(relative_wis.index) and relative_wis[listed].round(9).is_monotonic_increasing
+
+
+def test_mlflows_best_model_has_the_lowest_relative_wis(unequal):
+    _, relative_wis, run = unequal
+    assert relative_wis[run.data.tags["best_model"]] == pytest.approx(relative_wis.min())
+
+
+def test_the_terminal_ranks_models_by_relative_wis(unequal, monkeypatch):
+    project, relative_wis, _ = unequal
+    for logger in (logging.getLogger(), logging.getLogger("epiflow")):  # the command line sets logging up for itself
+        monkeypatch.setattr(logger, "handlers", list(logger.handlers))
+        monkeypatch.setattr(logger, "level", logger.level)
+    done = CliRunner().invoke(app, ["evaluate", "--project", str(project.paths.file)], catch_exceptions=False)
+    assert is_ranked(re.findall(r"^(\S+) +\d", done.stdout, re.MULTILINE), relative_wis), done.stdout
+
+
+def test_the_report_ranks_models_by_relative_wis(unequal):
+    project, relative_wis, _ = unequal
+    [table] = [table for table in page_of(epiflow.report(project)).split("<table") if ">Model</th>" in table]
+    assert is_ranked(re.findall(r"<tr><td[^>]*>([^<]+)", table), relative_wis)
+
+
+def test_scores_over_unequal_sets_of_forecasts_are_warned_of(unequal, caplog):
+    epiflow.evaluate(unequal[0])
+    assert "not all made the same forecasts" in caplog.text
+
+
+def test_a_covariate_that_was_published_after_the_origin_marks_the_run_as_assumed(new_project, caplog):
+    covariate = '[signals.mobility]\npath = "m_*.csv"\nregion = "place"\ndate = "day"\nvalue = "n"\n'
+    project = new_project(top="horizon = 1", path="c_*.csv", signal=covariate.join(['vintage = "filename"\n'] * 2))
+    write_rows(project, TABLE[:12], f"c_{DAYS[11]}.csv")
+    write_rows(project, TABLE, f"c_{DAYS[-1]}.csv")
+    write_rows(project, waves(16, ["A"], seed=1), f"m_{DAYS[-1]}.csv")
+    caplog.set_level(logging.INFO, "epiflow")
+    epiflow.backfill(project, DAYS[11], DAYS[11], models=["pooled-ar"], workers=1)
+    assert last_run(project).data.tags["publication_dates"] == "assumed"
+    assert any("assumed" in message and "mobility" in message for message in caplog.messages)
+    page = page_of(epiflow.report(project))
+    assert "assumed" in page
+    assert "mobility" in page
+
+
+def test_the_headline_of_an_issued_forecast_outlasts_a_correction(new_project):
+    project = new_project(top="horizon = 7", path="c_*.csv", signal='vintage = "filename"')
+
+    def headline():
+        return re.search(r'<p class="lead">(.*?)</p>', page_of(epiflow.report(project)), re.DOTALL)[1]
+
+    write_rows(project, TABLE, name := f"c_{DAYS[-1]}.csv")
+    epiflow.forecast(project, **NAIVE)
+    issued = headline()
+    assert "probability of a rise" in issued
+    write_rows(project, pd.concat([TABLE[:-7], (TABLE[-7:] * 1.3).round()]), name)
+    epiflow.ingest(project)
+    assert headline() == issued
+
+
+def test_the_report_of_each_origin_shows_the_failures_of_that_origin(new_project):
+    project, monday, tuesday = new_project(TABLE, top="horizon = 1"), date(2023, 1, 9), date(2023, 1, 10)
+    epiflow.backfill(project, monday, tuesday, models=["tests.own_models:FailsOnMondays", "naive"], workers=1)
+    assert "is left out" in page_of(epiflow.report(project, origin=monday))
+    assert "is left out" not in page_of(epiflow.report(project, origin=tuesday))
+
+
+def write_regions(project, **values):
+    for region, table in values.items():
+        as_rows(table).drop(columns="place").to_csv(project.paths.data / f"r_{region}.csv", index=False)
+
+
+def write_model(project, value):
+    source = Path(__file__).with_name("own_models.py").read_text()
+    (project.paths.data / "often_edited.py").write_text(source.replace("5.0", str(value)))
+
+
+@pytest.fixture(scope="module")
+def refreshed(new_project):
+    """A file per region and a model of the user's own, backfilled for one origin and then refreshed."""
+    file = new_project(top='horizon = 1\nmembers = ["often_edited:Constant"]', path="r_*.csv").paths.file
+    file.write_text(file.read_text().replace('"place"', '"filename"'))
+    project = epiflow.load_project(file)
+    write_regions(project, A=TABLE, B=TABLE * 2)
+    write_model(project, 5.0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(epiflow.Project, "today", lambda _: DAYS[-1])
+        epiflow.backfill(project, DAYS[3], DAYS[3], **NAIVE)
+        epiflow.refresh(project, workers=1)
+        yield project
+
+
+def refresh_again(project):
+    """The point forecasts of a refresh that has something to do, and leaves nothing for the next."""
+    done = epiflow.refresh(project, workers=1)
+    assert not done.forecasts.empty
+    assert "Forecast of cases, 17 January 2023" in page_of(done.report)
+    assert epiflow.refresh(project, workers=1).forecasts.empty
+    return points(done.forecasts)
+
+
+def test_refresh_runs_again_after_a_backfill(refreshed):
+    epiflow.backfill(refreshed, DAYS[4], DAYS[4], **NAIVE)
+    refresh_again(refreshed)
+
+
+def test_refresh_runs_again_after_the_report_of_an_earlier_origin(refreshed):
+    epiflow.report(refreshed, origin=DAYS[3])
+    refresh_again(refreshed)
+
+
+def test_refresh_runs_again_after_an_edit_of_a_model(refreshed):
+    write_model(refreshed, 66.0)
+    assert set(refresh_again(refreshed)["often_edited:Constant"]) == {66}
+
+
+def test_refresh_runs_again_after_two_regions_files_swap_names(refreshed):
+    write_regions(refreshed, A=TABLE * 2, B=TABLE)
+    assert list(refresh_again(refreshed)["naive"]) == [2 * TABLE["A"].iloc[-1], TABLE["A"].iloc[-1]]
