@@ -14,7 +14,8 @@ from epiflow.models.ensembles.combinations import ENSEMBLES
 from tests.helpers import waves, write_rows
 
 LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", *ENSEMBLES]
-FIRST, ORIGIN, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 20)
+FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 20)
+VINTAGES = sorted([*pd.date_range("2023-05-03", "2023-06-21", freq="7D").date, NEXT_DAY])
 SIGNALS = """vintage = "filename"
 [signals.tests]
 path = "t_*.csv"
@@ -28,14 +29,14 @@ KEYS = {"top": 'total = "all"\nskip = ["west"]\nhorizon = 7', "signal": SIGNALS,
 REGIONS = ["north", "west"]
 
 
-def with_releases(new_project, after_origin):
+def publish(project, vintages=VINTAGES, after_origin=lambda table: table):
     """Releases that revise their last days, with a gap and a spike. `after_origin` alters the later ones."""
-    project, final = new_project(**KEYS), waves(175, REGIONS).astype(float)
+    final = waves(175, REGIONS).astype(float)
     final.iloc[150, 0], final.iloc[158, 0] = np.nan, 50_000
-    for vintage in pd.date_range("2023-05-03", "2023-06-21", freq="7D"):
-        table = final[: vintage - pd.Timedelta(days=1)].copy()
+    for vintage in vintages:
+        table = final[final.index.date < vintage].copy()
         table.iloc[-2:] = (table.iloc[-2:] * np.array([[0.8], [0.4]])).round()
-        table = after_origin(table) if vintage.date() > ORIGIN else table
+        table = after_origin(table) if vintage > ORIGIN else table
         write_rows(project, table, f"c_{vintage:%Y-%m-%d}.csv")
         write_rows(project, table[::3] * 9, f"t_{vintage:%Y-%m-%d}.csv")
     return project
@@ -48,7 +49,7 @@ def exported(project, **selection):
 
 @pytest.fixture(scope="module")
 def backfilled(new_project):
-    project = with_releases(new_project, lambda table: table)
+    project = publish(new_project(**KEYS))
     epiflow.backfill(project, FIRST, LAST, models=LINEUP, workers=2)
     return project
 
@@ -61,17 +62,22 @@ def reference(backfilled):
     return rows
 
 
-def test_one_origin_alone_with_one_worker_equals_that_origin_in_a_backfill_with_two(new_project, reference):
-    project = with_releases(new_project, lambda table: table)
-    epiflow.forecast(project, ORIGIN, models=LINEUP[::-1], workers=1)
-    pd.testing.assert_frame_equal(exported(project), reference, check_exact=True)
+def test_forecasts_issued_as_releases_arrive_with_one_worker_equal_a_backfill_with_two(
+    new_project, backfilled, monkeypatch
+):
+    project = publish(new_project(**KEYS), [vintage for vintage in VINTAGES if vintage < ORIGIN])
+    for day in (ORIGIN, NEXT_DAY):
+        monkeypatch.setattr(epiflow.Project, "today", lambda _, day=day: day)
+        epiflow.refresh(publish(project, [day]), models=LINEUP[::-1], workers=1)
+    issued = exported(project, kind="issued")
+    pd.testing.assert_frame_equal(issued, exported(backfilled, start=ORIGIN, end=NEXT_DAY), check_exact=True)
 
 
 def test_changing_all_that_is_published_after_the_origin_changes_no_forecast(new_project, backfilled, reference):
-    project = with_releases(new_project, lambda table: (table * 3 + 11).assign(east=5))
-    epiflow.backfill(project, ORIGIN, date(2023, 6, 21), every="vintage", models=LINEUP)
+    project = publish(new_project(**KEYS), after_origin=lambda table: (table * 3 + 11).assign(east=5))
+    epiflow.backfill(project, ORIGIN, NEXT_DAY, every="vintage", models=LINEUP)
     pd.testing.assert_frame_equal(exported(project, end=ORIGIN), reference, check_exact=True)
-    later = exported(project, start=LAST, models=["naive"]).query("location == 'north'")
+    later = exported(project, start=NEXT_DAY, models=["naive"]).query("location == 'north'")
     assert (
         later["value"].median() > 2 * reference.query("model_id == 'naive' and location == 'north'")["value"].median()
     )

@@ -13,8 +13,8 @@ from epiflow.studies.protocol import Trial, built_in
 
 @pytest.fixture
 def run(shared, new_project, tmp_path):
-    def run(name):
-        results = epiflow.study(name, tmp_path, data=shared / "data", workspace=new_project().paths.workspace)
+    def run(name, **keys):
+        results = epiflow.study(name, tmp_path, data=shared / "data", workspace=new_project().paths.workspace, **keys)
         assert "<table>" in (tmp_path / "report.html").read_text()
         return results.set_index(["experiment", "model", "metric"], verify_integrity=True).sort_index()
 
@@ -46,16 +46,20 @@ def test_positivity(run, monkeypatch):
 
 
 def test_incidence_bilstm(run, monkeypatch):
-    names = ("bilstm", "var", "dlm", "naive")
-    trial = Trial([built_in("naive", name) for name in names], [date(2021, 10, 11)], members=["naive"])
-    works = lambda inputs: {("scenarios",): dict}  # noqa: E731
-    monkeypatch.setattr(
-        incidence_bilstm, "STUDY", incidence_bilstm.STUDY._replace(trials={"weekly": trial}, works=works)
-    )
-    week = run("incidence-bilstm").loc["test-week", "bilstm"]
+    network = built_in("bilstm", units=8, steps=100)
+    specs = [network, *(built_in("naive", name) for name in ("var", "dlm", "naive"))]
+    trial = Trial(specs, [date(2021, 10, 11)], members=["naive"])
+    monkeypatch.setattr(incidence_bilstm.scores, "BILSTM", network)
+    monkeypatch.setattr(incidence_bilstm, "STUDY", incidence_bilstm.STUDY._replace(trials={"weekly": trial}))
+    results = run("incidence-bilstm", workers=1)  # so that JAX compiles once
+    week = results.loc["test-week", "bilstm"]
     assert week["published"]["mae"] == 10.4
     assert week["value"]["coverage_99"] > 0.97
-    assert 4 < week["value"]["mae"] < 6
+    for metric, share in (("mae", 0.8), ("mae_of_median", 0.6), ("width_99", 0.6)):
+        assert week["value"][metric] < share * results["value"]["test-week", "naive", metric]
+    # The regression on own lags has most of that skill, but only the network passes Madrid's growth on to others.
+    others = results.loc["scenario-madrid", "bilstm"]["value"].drop(["ratio_MD", "ratio_ES"])
+    assert 0.002 < (others - 1).abs().max() < 0.1
 
 
 def test_mortality_curves(run, monkeypatch):
