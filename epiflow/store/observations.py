@@ -120,7 +120,7 @@ class Observations:
         earliest = min(self.releases, default=None) if self.signal.vintage else None
         query = f"SELECT region::place AS region, date, value FROM ({_AS_OF}) WHERE value IS NOT NULL"
         with self.table.connect() as connection:
-            connection.execute("CREATE TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' ORDER BY 1)")
+            connection.execute("CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' ORDER BY 1)")
             for day in days:
                 known_by = {"day": day, "earliest": earliest, "assumed_through": day - self._lag}
                 yield _spread(connection.execute(query, known_by).df())

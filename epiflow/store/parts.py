@@ -8,7 +8,7 @@ import uuid
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,11 +45,10 @@ class Batches:
 
     @contextmanager
     def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-        """An in-memory connection whose view `stored` holds all rows, or at least those of `batches`."""
-        spill = Path(tempfile.gettempdir(), f"epiflow-{uuid.uuid4().hex}")  # and not the working directory
-        with duckdb.connect(config={"temp_directory": str(spill)}) as connection:
+        """A connection whose temporary view `stored` holds all rows, or at least those of `batches`."""
+        with _database().cursor() as connection:
             connection.execute("SET enable_progress_bar = false")
-            connection.from_arrow(pa.concat_tables(self._tables)).create_view("stored")
+            connection.register("stored", pa.concat_tables(self._tables))
             yield connection
 
     def compact(self) -> None:
@@ -91,7 +90,7 @@ class Parts(Batches):
         paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in files if not file.lost]
         with super().connect() as connection, _reading(self.folder):
             if paths:
-                connection.read_parquet(paths, hive_partitioning=False).create_view("stored")
+                connection.register("stored", connection.read_parquet(paths, hive_partitioning=False))
             yield connection
 
     def compact(self) -> None:
@@ -174,6 +173,13 @@ class Parts(Batches):
         for record in records:
             self.append(_table(file.path).filter(pc.field("batch") == record["batch"]), record)
         log.warning(f"{file.path} had the same number as {other.name}. Its rows are kept under a new one.")
+
+
+@cache
+def _database() -> duckdb.DuckDBPyConnection:
+    """An empty one in memory, for the whole process: starting one takes longer than most queries."""
+    spill = Path(tempfile.gettempdir(), f"epiflow-{uuid.uuid4().hex}")  # and not the working directory
+    return duckdb.connect(config={"temp_directory": str(spill), "enable_external_file_cache": False})
 
 
 def _records(file: Path) -> list[dict[str, Any]]:
