@@ -20,6 +20,7 @@ from epiflow.pipeline.snapshots import load_snapshots
 from epiflow.project.signals import Signal
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
+from tests import plain
 from tests.helpers import START, points, snapshot_of, store_of, waves, write_rows
 
 NAN = np.nan
@@ -136,22 +137,22 @@ def test_publishers_files_need_no_preparation(new_project):
     project = new_project(waves(14), top='total = "all"', signal=signals)
     for name, text in files.items():
         (project.paths.data / name).write_text(text)
-    epiflow.ingest(project)
+    plain.ingest(project)
     [snapshot] = [each.unpack() for each in load_snapshots(store_of(project), [date(2023, 1, 15)]).by_day.values()]
     expected = {"doses": [4, 4, 4], "rain": [2, NAN, 2], "heat": [NAN, 3.5, 3.5], "flow": [107, 7, 114]}
     np.testing.assert_equal({name: list(values[-1]) for name, values in snapshot.covariates.items()}, expected)
 
     (project.paths.data / "flows.csv").write_text(flows + "2023-01-15,south,north,8\n")
     with pytest.raises(DataError, match="line 5: south to north on 2023-01-15"):
-        epiflow.ingest(project)
+        plain.ingest(project)
 
 
 def test_a_late_or_absent_covariate_is_a_warning(new_project, caplog):
     project = new_project(waves(80), signal=WEATHER)
-    without = points(epiflow.forecast(project, models=["kernel-ridge"], workers=1))["kernel-ridge"]
+    without = points(plain.forecast(project, models=["kernel-ridge"]))["kernel-ridge"]
     assert "No file matches" in caplog.text
     write_rows(project, waves(40, ["north"], seed=1), "weather.csv")
-    late = points(epiflow.forecast(project, models=["kernel-ridge"], workers=1))["kernel-ridge"]
+    late = points(plain.forecast(project, models=["kernel-ridge"]))["kernel-ridge"]
     assert "weather is late for north" in caplog.text
     assert "weather has no value for south" in caplog.text
     assert late["south"].equals(without["south"])
@@ -161,7 +162,7 @@ def test_a_late_or_absent_covariate_is_a_warning(new_project, caplog):
 def test_an_unknown_covariate_is_named(new_project):
     project = new_project(waves(30), signal=f'{WEATHER}\n[models.knn]\ncovariates = ["wether"]')
     with pytest.raises(ProjectError, match='Did you mean "weather"'):
-        epiflow.forecast(project)
+        plain.forecast(project)
 
 
 def driven(lag, horizon=14):

@@ -13,6 +13,7 @@ from epiflow.models.ensembles.combinations import Past, over_origins, replay
 from epiflow.models.members.positivity import PositivityNet
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma, predictive, weighted_sum
 from epiflow.pipeline.snapshots import load_truth
+from tests import plain
 from tests.helpers import points, snapshot_of, store_of, waves, write_rows
 
 TABLE = waves(70)
@@ -53,7 +54,7 @@ def test_a_ratio_has_gaps_where_nothing_was_tested_and_stays_a_proportion(new_pr
     tests = TABLE + waves(70, seed=1) // 20
     tests.iloc[-3, 0] = 0
     write_rows(project, tests, "t.csv")
-    made = epiflow.forecast(project, date(2023, 3, 12), models=["positivity-net", "ensemble-origins"])
+    made = plain.forecast(project, date(2023, 3, 12), models=["positivity-net", "ensemble-origins"])
     week = (TABLE / tests).tail(7)
     assert points(made)["naive", "north", 1] == pytest.approx(week["north"][np.isfinite].mean())
     assert points(made)["naive", "all", 1] == pytest.approx(load_truth(store_of(project))["all"].iloc[-1])

@@ -11,6 +11,7 @@ import pytest
 import epiflow
 from epiflow.errors import DataError, ProjectError
 from epiflow.models.ensembles.combinations import ALWAYS
+from tests import plain
 from tests.helpers import mlflow_runs, points, waves
 
 CONSTANT = "tests.own_models:Constant"
@@ -48,7 +49,7 @@ def test_scores_equal_a_calculation_from_the_file(backfilled):
 
 def test_weights_are_the_inverse_rmse_of_the_last_four_weeks(new_project):
     tables = f'[models.low]\nmodel = "{CONSTANT}"\nvalue = 100\n[models.high]\nmodel = "{CONSTANT}"\nvalue = 900'
-    made = epiflow.forecast(new_project(TABLE, top=f"horizon = 1\n{tables}"), date(2023, 6, 1), models=["low", "high"])
+    made = plain.forecast(new_project(TABLE, top=f"horizon = 1\n{tables}"), date(2023, 6, 1), models=["low", "high"])
     truth = TABLE["north"][:"2023-06-01"].iloc[-28:]
     weights = [1 / np.sqrt(((truth - value) ** 2).mean()) for value in (100, 900)]
     assert points(made)["ensemble-wavg", "north", 1] == pytest.approx(np.average([100, 900], weights=weights))
@@ -102,14 +103,14 @@ def test_a_member_that_fails_for_a_region_is_reported_and_left_out(new_project, 
 
 
 def test_the_ensemble_is_produced_even_with_no_member(new_project, caplog):
-    made = points(epiflow.forecast(new_project(waves(10)), models=["knn"]))
+    made = points(plain.forecast(new_project(waves(10)), models=["knn"]))
     assert made["ensemble"].equals(made["naive"])
     assert "`ensemble` had no member" in caplog.text
 
 
 def test_a_pooled_model_sees_all_regions(new_project):
     name = "tests.own_models:CountsRegions"
-    assert set(points(epiflow.forecast(new_project(waves(40), top='total = "all"'), models=[name]))[name]) == {3}
+    assert set(points(plain.forecast(new_project(waves(40), top='total = "all"'), models=[name]))[name]) == {3}
 
 
 def test_a_model_beside_the_project_file_is_found_and_its_edits_count(new_project):
@@ -122,7 +123,7 @@ def test_a_model_beside_the_project_file_is_found_and_its_edits_count(new_projec
 
 def test_weekly_horizons_start_with_the_first_week_that_ends_after_the_origin(new_project):
     project = new_project(TABLE, top='frequency = "weekly"\nhorizon = 2')
-    made = epiflow.forecast(project, date(2023, 6, 14), models=["naive"])
+    made = plain.forecast(project, date(2023, 6, 14), models=["naive"])
     assert sorted(set(made["target_end_date"].astype(str))) == ["2023-06-17", "2023-06-24"]
     assert points(made)["naive", "north", 1] == TABLE["north"]["2023-06-04":"2023-06-10"].sum()
 

@@ -10,6 +10,7 @@ from hubdata import connect_hub
 import epiflow
 from epiflow.errors import ProjectError
 from epiflow.hubs.hub_files import HubOptions, write_hub
+from tests import plain
 from tests.helpers import waves
 
 
@@ -52,7 +53,7 @@ def tasks_file(folder, change=lambda task: None):
 @pytest.fixture(scope="module")
 def weekly(new_project):
     project = new_project(waves(210, ["01", "02", "99"]), top='frequency = "weekly"')
-    epiflow.backfill(project, date(2023, 7, 5), date(2023, 7, 12), models=["naive"], workers=1)
+    plain.backfill(project, date(2023, 7, 5), date(2023, 7, 12), models=["naive"])
     epiflow.export(project, project.paths.data / "all.parquet", models=["ensemble-mean"])
     return project, pd.read_parquet(project.paths.data / "all.parquet")
 
@@ -71,7 +72,7 @@ def test_hubdata_reads_back_an_export_with_no_hub_given(weekly, tmp_path):
 
 def test_a_later_export_keeps_the_rounds_dates_and_locations_of_an_earlier_one(weekly, new_project, tmp_path):
     later = new_project(waves(210, ["01", "50"])[-56:], top='frequency = "weekly"\nhorizon = 1')
-    epiflow.backfill(later, date(2023, 7, 12), date(2023, 7, 12), models=["naive"], workers=1)
+    plain.backfill(later, date(2023, 7, 12), date(2023, 7, 12), models=["naive"])
     rows = epiflow.export(weekly[0], tmp_path, format="hubverse", models=["naive"], end=date(2023, 7, 5))
     rows += epiflow.export(later, tmp_path, format="hubverse", models=["naive"])
 
@@ -139,3 +140,13 @@ def test_flusights_own_configurations_are_followed(shared, weekly, tmp_path, nam
     assert len(read) == 2 * 2 * 4 * 23
     assert (set(read["target"]), set(read["horizon"])) == ({"wk inc flu hosp"}, {0, 1, 2, 3})
     assert set(read["reference_date"]) == {date(2023, 11, 25), date(2023, 12, 2)}
+
+
+def test_rounds_stay_when_a_folder_passes_from_our_own_tasks_to_a_hubs(weekly, tmp_path):
+    project, rows = weekly
+    first = rows[rows["origin_date"] == date(2023, 7, 5)]
+    write_hub(first, project, tmp_path / "hub", HubOptions())
+    write_hub(rows.drop(first.index), project, tmp_path / "hub", HubOptions(tasks_file(tmp_path)))
+    rounds = json.loads((tmp_path / "hub/hub-config/tasks.json").read_text())["rounds"]
+    days = [each["model_tasks"][0]["task_ids"][each["round_id"]]["optional"] for each in rounds]
+    assert days == [["2023-07-08", "2023-07-15"], ["2023-07-05"]]

@@ -8,6 +8,7 @@ import pytest
 import epiflow
 from epiflow.errors import DataError
 from epiflow.pipeline.snapshots import load_snapshots
+from tests import plain
 from tests.helpers import as_rows, mlflow_runs, store_of, stored_files, waves, write_rows
 
 GOOD = as_rows(waves(30)).to_csv(index=False)  # 61 lines
@@ -48,10 +49,15 @@ def test_a_fault_is_named_and_nothing_is_stored(ingested, text, message):
     before = stored_files(ingested)
     (ingested.paths.data / "cases.csv").write_text(text)
     with pytest.raises(DataError, match=r"(?s)^cases\.csv.*Nothing was stored") as caught:
-        epiflow.ingest(ingested)
+        plain.ingest(ingested)
     assert message in str(caught.value)
     assert stored_files(ingested) == before
 
+
+def test_a_fault_fails_the_run_which_keeps_the_results_of_the_suites(ingested):
+    (ingested.paths.data / "cases.csv").write_text(GOOD + "2023-02-01,north,few\n")
+    with pytest.raises(DataError, match=(message := "which is not a number")):
+        epiflow.ingest(ingested)
     client, runs = mlflow_runs(ingested)
     assert runs[-1].info.status == "FAILED"
     assert message in runs[-1].data.tags["error"]
@@ -62,12 +68,12 @@ def test_a_fault_is_named_and_nothing_is_stored(ingested, text, message):
 
 def test_the_same_data_again_changes_nothing(new_project):
     project = new_project(waves(30))
-    assert epiflow.ingest(project)["new_rows"].item() == 60
+    assert plain.ingest(project)["new_rows"].item() == 60
     before = stored_files(project)
-    assert epiflow.ingest(project)["new_releases"].item() == 0
+    assert plain.ingest(project)["new_releases"].item() == 0
     assert stored_files(project) == before
     write_rows(project, waves(30)[::-1])
-    assert epiflow.ingest(project)["new_rows"].item() == 0
+    assert plain.ingest(project)["new_rows"].item() == 0
 
 
 def test_routine_oddities_are_stored_as_published_with_a_warning(new_project, caplog):
@@ -75,7 +81,7 @@ def test_routine_oddities_are_stored_as_published_with_a_warning(new_project, ca
     table.iloc[5, 0], table.iloc[10, 0], table.iloc[20, 1] = -8, np.nan, 1e5
     rows = as_rows(table)
     project = new_project(pd.concat([rows, rows[:1]]).to_csv(index=False))
-    assert epiflow.ingest(project)["warnings"].item() == 4
+    assert plain.ingest(project)["warnings"].item() == 4
     for phrase in (
         "line 12: north on 2023-01-07 is a negative",
         "follows 1 missing date",
@@ -109,7 +115,7 @@ def test_regions_that_come_and_go_are_reported(new_project, caplog):
     project = new_project(path="c_*.csv", signal='vintage = "filename"')
     write_rows(project, waves(30, ["a", "b", "c"]), "c_2023-02-01.csv")
     write_rows(project, waves(31, ["a", "b", "d"]), "c_2023-02-02.csv")
-    epiflow.ingest(project)
+    plain.ingest(project)
     assert "c_2023-02-02.csv: the region c is absent" in caplog.text
     assert "c_2023-02-02.csv: the region d is new" in caplog.text
     assert list(published(project, date(2023, 2, 1))) == ["a", "b", "c"]
@@ -122,7 +128,7 @@ def test_cumulative_vintages_in_a_column(new_project):
         "2023-01-02,a,15,2023-01-05\n2023-01-03,a,21,2023-01-05\n"
     )
     project = new_project(text, signal='vintage = "issued"\ncumulative = true\nlag_days = 1')
-    epiflow.ingest(project)
+    plain.ingest(project)
     snapshots = [
         each.unpack()
         for each in load_snapshots(store_of(project), [date(2023, 1, 5), date(2023, 1, 6)]).by_day.values()
@@ -133,16 +139,16 @@ def test_cumulative_vintages_in_a_column(new_project):
 def test_rows_are_added_up_when_the_project_says_so(new_project):
     text = "day,place,n,age\n2023-01-01,a,2,x\n2023-01-01,a,2,y\n2023-01-01,a,2,y\n2023-01-02,a,1,x\n2023-01-02,a,,y\n"
     project = new_project(text, signal='aggregate = "sum"')
-    epiflow.ingest(project)
+    plain.ingest(project)
     assert list(published(project)["a"]) == [4]  # a repeated line counts once, and a sum that lacks a part is no sum
 
 
 def test_weekly_dates_must_fit_the_projects_weeks(new_project):
     mondays = waves(70)[::7]
     with pytest.raises(DataError, match="ends on a Monday"):
-        epiflow.ingest(new_project(mondays, top='frequency = "weekly"'))
+        plain.ingest(new_project(mondays, top='frequency = "weekly"'))
     project = new_project(mondays, top='frequency = "weekly"\nweek_ends = "sunday"', signal='week_dated = "start"')
-    epiflow.ingest(project)
+    plain.ingest(project)
     assert published(project, date(2023, 1, 7)).empty
     assert published(project, date(2023, 1, 8)).index.item() == pd.Timestamp("2023-01-08")
 
@@ -163,23 +169,23 @@ def test_weekly_dates_must_fit_the_projects_weeks(new_project):
 def test_more_faults(ingested, text, message):
     (ingested.paths.data / "cases.csv").write_text(text)
     with pytest.raises(DataError, match=message):
-        epiflow.ingest(ingested)
+        plain.ingest(ingested)
 
 
 def test_a_mistyped_vintage_is_refused(new_project):
     project = new_project(path="c_*.csv", signal='vintage = "filename"')
     write_rows(project, waves(30), "c_2203-02-01.csv")
     with pytest.raises(DataError, match="2203-02-01 is in the future"):
-        epiflow.ingest(project)
+        plain.ingest(project)
 
 
 def test_a_respelt_region_a_suppressed_count_and_an_unnamed_total(new_project, caplog):
     table = waves(30).assign(UK=waves(30).sum(axis=1))
     project = new_project(table, top='total = "all"')
-    epiflow.ingest(project)
+    plain.ingest(project)
     assert 'the region "UK" looks like the sum' in caplog.text
     (project.paths.data / "cases.csv").write_text(as_rows(table).to_csv(index=False).upper() + "2023-02-01,North,<5\n")
-    assert epiflow.ingest(project)["new_rows"].item() == 1
+    assert plain.ingest(project)["new_rows"].item() == 1
     assert published(project)["north"].iloc[-1] == 2.5
     assert '"<5", which is read as 2.5' in caplog.text
 

@@ -7,6 +7,7 @@ from epiflow.cli import app
 from epiflow.errors import DataError, ProjectError
 from epiflow.onboarding.guess import guess_project
 from epiflow.onboarding.project_file import write_project
+from tests import plain
 from tests.dialects import xlsx
 from tests.helpers import as_rows, points, waves
 
@@ -76,4 +77,4 @@ def test_a_spreadsheet_gives_the_forecast_of_a_clean_file_in_two_commands(new_pr
     done = CliRunner().invoke(app, ["init", "my [1].xlsx"])
     assert "2 (England, Scotland), from the header" in done.stdout
     theirs = epiflow.load_project(workspace=clean.paths.workspace)
-    assert points(epiflow.forecast(theirs, models=["naive"])).equals(points(epiflow.forecast(clean, models=["naive"])))
+    assert points(plain.forecast(theirs, models=["naive"])).equals(points(plain.forecast(clean, models=["naive"])))

@@ -4,6 +4,7 @@ import sys
 import pandas as pd
 
 import epiflow
+from tests import plain
 from tests.helpers import as_rows, last_run, mlflow_runs, points, waves
 
 _LOAD = """
@@ -27,7 +28,7 @@ def test_the_logged_model_gives_the_same_forecast_in_a_new_process_and_takes_lat
     assert same.astype(str).to_numpy().tolist() == made.astype(str).to_numpy().tolist()
 
     tomorrow = new_project(waves(150)[:142], top=f'total = "all"\nhorizon = 3\nmembers = {members}')
-    expected = points(epiflow.forecast(tomorrow))["ensemble"].drop("all")  # no refit falls in between
+    expected = points(plain.forecast(tomorrow))["ensemble"].drop("all")  # no refit falls in between
     pd.testing.assert_series_equal(
         points(pd.read_parquet(tmp_path / "later.parquet"))["ensemble"], expected, check_index_type=False
     )

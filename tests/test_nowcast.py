@@ -8,6 +8,7 @@ import epiflow
 from epiflow.features.nowcast import learn_completeness
 from epiflow.features.target import take_snapshot, truth_of
 from epiflow.periods import DAILY
+from tests import plain
 from tests.helpers import points, waves, write_project, write_rows
 
 FINAL = waves(150).astype(float) * 10
@@ -81,7 +82,7 @@ def test_what_only_looks_like_a_collapse_is_left_alone(project, series):
 def test_stale_data_is_bridged_said_and_less_certain(new_project, caplog):
     project = new_project(FINAL.astype(int))
     fresh, stale = (
-        epiflow.forecast(project, origin, models=["damped-trend"], workers=1).query("model_id == 'ensemble'")
+        plain.forecast(project, origin, models=["damped-trend"]).query("model_id == 'ensemble'")
         for origin in (None, date(2023, 6, 20))
     )
     assert "stale (some since 2023-05-31)" in caplog.text
@@ -94,5 +95,5 @@ def test_a_forecast_from_incomplete_releases_is_near_one_from_final_data(new_pro
     project = new_project(path="c_*.csv", signal='vintage = "filename"')
     for days in range(122, 151, 7):
         write_rows(project, release(days), f"c_{FINAL.index[days - 1]:%Y-%m-%d}.csv")
-    ours, ideal = (epiflow.forecast(p, models=["damped-trend"], workers=1) for p in (project, new_project(FINAL)))
+    ours, ideal = (plain.forecast(p, models=["damped-trend"]) for p in (project, new_project(FINAL)))
     assert epiflow.mape(points(ours)["ensemble"], points(ideal)["ensemble"]) < 0.15

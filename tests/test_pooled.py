@@ -6,6 +6,7 @@ import pytest
 import epiflow
 from epiflow.features.growth import Growth
 from epiflow.models.members.pooled import DampedTrend, PooledAR, PooledBoosting
+from tests import plain
 from tests.helpers import snapshot_of, waves
 
 WEEK = np.array([1.4, 1.2, 1.1, 1.1, 1.0, 0.7, 0.5])
@@ -77,7 +78,7 @@ def test_a_proportion_is_forecast_like_the_count_behind_it():
 def test_a_proportion_stays_in_its_range_and_its_total_is_a_mean(new_project):
     rising = waves(100) * 0 + np.linspace(0.2, 0.98, 100)[:, None] * [1, 0.5]
     project = new_project(rising, top='total = "all"', signal='range = [0, 1]\naggregate = "mean"')
-    made = epiflow.forecast(project, models=["pooled-ar"], workers=1).set_index(["model_id", "location"]).sort_index()
+    made = plain.forecast(project, models=["pooled-ar"]).set_index(["model_id", "location"]).sort_index()
     assert made["value"].max() == 1
     assert made.loc["naive", "all"].query("output_type_id == 0.5")["value"].iloc[0] == pytest.approx(0.735)
     south = made.loc["ensemble", "south"].query("horizon == 1")["value"]

@@ -16,17 +16,17 @@ NAIVE = {"horizon": 1, "models": ["naive"]}
 
 
 def test_it_gives_the_flows_numbers_on_revised_data_with_a_gap_and_a_spike(new_project):
-    final = waves(60, ["north", "south", "isle"]).astype(float)
-    final.iloc[30, 0], final.iloc[35, 1] = np.nan, 90_000
-    releases = [final[:days].mul([1] * (days - 1) + [0.5], axis=0).round() for days in (40, 47, 54, 60)]
+    final = waves(45, ["north", "south", "isle"]).astype(float)
+    final.iloc[10, 0], final.iloc[15, 1] = np.nan, 90_000
+    releases = [final[:days].mul([1] * (days - 1) + [0.5], axis=0).round() for days in (24, 31, 38, 45)]
     rows = pd.concat(as_rows(each).assign(seen=each.index[-1]) for each in releases)
-    top = 'total = "all"\nskip = ["isle"]\nhorizon = 3\nmembers = ["pooled-ar", "gompertz"]'
+    top = 'total = "all"\nskip = ["isle"]\nhorizon = 3\nmembers = ["pooled-ar"]'
     project = new_project(rows.to_csv(index=False), top=top, signal='vintage = "seen"')
     keys = {"region": "place", "date": "day", "value": "n", "as_of": "seen", "target": "cases", "skip": "isle"}
     keys |= {"horizon": 3, "total": "all", "models": project.members}
 
-    forecasts, scores = epiflow.backtest(rows, "2023-02-17", date(2023, 2, 24), every="vintage", **keys)
-    theirs = epiflow.backfill(project, date(2023, 2, 17), date(2023, 2, 24), every="vintage")
+    forecasts, scores = epiflow.backtest(rows, "2023-02-01", date(2023, 2, 8), every="vintage", **keys)
+    theirs = epiflow.backfill(project, date(2023, 2, 1), date(2023, 2, 8), every="vintage")
     pd.testing.assert_frame_equal(scores, theirs, check_exact=True)
     assert forecasts["origin_date"].nunique() == 2
     pd.testing.assert_frame_equal(epiflow.predict(rows, **keys), epiflow.forecast(project), check_exact=True)

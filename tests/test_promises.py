@@ -11,6 +11,7 @@ import pytest
 
 import epiflow
 from epiflow.models.ensembles.combinations import ENSEMBLES
+from tests import plain
 from tests.helpers import waves, write_rows
 
 LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", *ENSEMBLES]
@@ -94,5 +95,5 @@ def test_later_rows_of_an_unversioned_file_change_no_forecast(new_project):
     table, models = waves(175), ["gompertz", "kernel-ridge"]
     altered = table.copy()
     altered[altered.index > str(ORIGIN)] *= 4
-    first, second = (epiflow.forecast(new_project(rows), ORIGIN, models=models) for rows in (table, altered))
+    first, second = (plain.forecast(new_project(rows), ORIGIN, models=models) for rows in (table, altered))
     pd.testing.assert_frame_equal(first, second, check_exact=True)

@@ -12,6 +12,7 @@ import epiflow
 from epiflow.project.signals import Population
 from epiflow.sources.files import read_file
 from epiflow.sources.population import read_population
+from tests import plain
 from tests.dialects import read
 from tests.helpers import points, store_of
 
@@ -38,7 +39,7 @@ def test_spains_file_ends_in_a_collapse_and_still_gets_a_sensible_forecast(share
     """The week before the collapse had 11,000 to 21,000 cases a day, and the last day has 6."""
     workspace = new_project().paths.workspace
     project = epiflow.load_project(EXAMPLES / "spain.toml", data=shared / "data", workspace=workspace)
-    made = points(epiflow.forecast(project, models=["pooled-ar"]))["ensemble"]["ES"]
+    made = points(plain.forecast(project, models=["pooled-ar"]))["ensemble"]["ES"]
     assert made.between(7_000, 30_000).all()
     assert "collapsed" in caplog.text
 
@@ -46,7 +47,7 @@ def test_spains_file_ends_in_a_collapse_and_still_gets_a_sensible_forecast(share
 def test_published_tables_are_read_with_the_figures_that_their_sources_give(new_project, shared):
     workspace = new_project().paths.workspace
     project = epiflow.load_project(EXAMPLES / "published-tables.toml", data=shared / "data", workspace=workspace)
-    epiflow.ingest(project)
+    plain.ingest(project)
     tables = {name: store_of(project).signals[name].on() for name in project.signals}
     assert (tables["cases"].sum().sum(), tables["cases"]["NC"].sum()) == (11_532_101, 39_711)
     assert "NA" in tables["cases"]

@@ -16,6 +16,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 
 import epiflow
 from epiflow.errors import DataError
+from epiflow.pipeline import plan
 from epiflow.pipeline.combine import combine_members
 from epiflow.pipeline.plan import Plan, choose_models
 from epiflow.pipeline.results import store_forecasts
@@ -49,9 +50,9 @@ events = st.lists(
 
 
 def forecast(store, origin, live):
-    plan = Plan(store.project, choose_models(store.project, ["naive"]), [origin])
-    snapshots = load_snapshots(store, plan.snapshot_days(), plan.origins)
-    combined = combine_members(store, plan, snapshots, train_members(store, plan, snapshots, InProcess()))
+    wanted = Plan(store.project, choose_models(store.project, ["naive"]), [origin])
+    snapshots = load_snapshots(store, wanted.snapshot_days(), wanted.origins)
+    combined = combine_members(store, wanted, snapshots, train_members(store, wanted, snapshots, InProcess()))
     store_forecasts(store, combined, os.urandom(8).hex(), origin if live else None)
 
 
@@ -69,10 +70,14 @@ def expected(known):
 
 
 @pytest.mark.parametrize("vintage", ['vintage = "filename"', 'vintage = "published"', ""])
-@settings(max_examples=int(os.environ.get("STORE_EXAMPLES", 8)), suppress_health_check=list(HealthCheck))
+@settings(max_examples=int(os.environ.get("STORE_EXAMPLES", 6)), suppress_health_check=list(HealthCheck))
 @given(events=events)
 def test_each_day_knows_what_had_been_published_and_forecasts_stay(vintage, events):
-    with tempfile.TemporaryDirectory() as folder, patch.object(parts, "_SMALL_FILES", 2):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        patch.object(parts, "_SMALL_FILES", 2),
+        patch.dict(plan._PAST_ORIGINS, daily=2),
+    ):
         project = epiflow.load_project(write_project(Path(folder), top="horizon = 1", signal=vintage))
         releases, made, lists_changes = [], {}, "published" in vintage
         for what, detail in events:

@@ -5,6 +5,7 @@ import pytest
 import epiflow
 from epiflow.errors import ProjectError
 from epiflow.features.scenarios import Scenario, under
+from tests import plain
 from tests.helpers import START, snapshot_of, stored_files
 
 
@@ -17,7 +18,7 @@ def linked(new_project):
     means = 2000 * np.exp(np.column_stack([logs[6:, 0], logs[:-6, 0], logs[6:, 1]]))
     table = pd.DataFrame(rng.poisson(means), pd.date_range(START, periods=700), ["leader", "follower", "apart"])
     project = new_project(table, top="horizon = 6")
-    epiflow.ingest(project)
+    plain.ingest(project)
     return project
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from epiflow.periods import Calendar
 
 _SPIKE_RATIO = 5
+_SPIKE_REACH = {"daily": 7, "weekly": 3}  # periods on either side
 _SPIKE_MARGIN = 20  # keeps the noise of small counts from passing for spikes
 _DAMPING = 0.7  # share of a week's growth that carries into the next
 _MOST_GROWTH = np.log(3)  # in a week
@@ -17,7 +18,7 @@ def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -
 
     A day that is less than `glaring` counts too, if it also stands far above its own weekday.
     """
-    around = _highest_at(values, range(1, 8 if calendar.is_daily else 4))
+    around = _highest_at(values, range(1, _SPIKE_REACH[calendar.frequency] + 1))
     spikes = values > _SPIKE_RATIO * around + _SPIKE_MARGIN
     if calendar.is_daily and not glaring:
         noise = _SPIKE_MARGIN + 5 * np.sqrt(around)

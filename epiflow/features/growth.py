@@ -14,11 +14,20 @@ from epiflow.features.covariates import carried_forward
 from epiflow.features.snapshot import Snapshot
 from epiflow.features.totals import total_of
 
-_PADDING_WEEKS = 8
-_PATTERN_WEEKS = 5
+_PADDING_WEEKS = 8  # as far as any quantity looks back
+_PATTERN_WEEKS = 5  # whose median is the weekday pattern
+_YEAR_WEEKS, _SEASONAL_WEEKS = 52, 60  # the time of year is an input once the history is a little over a year
 _DAMPING = 0.7  # share of a week's growth that carries into the next
 _FASTEST = 0.6  # log growth per week at which the trend saturates: faster growth burns out sooner
 _RELIABLE = 120  # weekly count at which a region's own growth is given half its full weight
+_LATEST_SHARE, _STEADY_SHARE, _PERSISTENCE = 0.8, 0.2, 0.9  # the rate's mix of two growths, and how much of it lasts
+_TURN_SHARE, _LARGEST_TURN = 0.3, 0.3  # of the change in log growth that goes on, and its limit
+_OWN_SURGE, _SURGE_SHARE, _LARGEST_SURGE = 0.7, 0.9, 0.3  # the same for the last two days, and a region's part in it
+_SURGE_LEAD_DAYS = 2.5  # by which those two days lie after the middle of their week
+# Counts added to both sides of a ratio, so that small counts give ratios near 1; and limits on the log ratios.
+_GROWTH_PRIOR, _PATTERN_PRIOR, _RESIDUAL_PRIOR = 3, 4, 5
+_GROWTH_LIMIT, _RESIDUAL_LIMIT = 1.2, 0.7
+_COVARIATE_SHRINK, _COVARIATE_LIMIT = 5, 4  # a level says less than a change; the limit is in standard deviations
 
 # A growth is the log ratio of two sums: (periods summed, periods between the sums, periods since the later).
 _GROWTHS = {
@@ -41,7 +50,7 @@ class Cells(NamedTuple):
     height: np.ndarray  # (cells, 2): the log level against the past year's, for the region and overall
     season: np.ndarray  # (cells, 4): yearly harmonics; 0 for daily data and with under 60 weeks of history
     surge: np.ndarray  # (cells, 6): the last 1, 2 and 4 days against their week, for the region and overall
-    echo: np.ndarray  # (cells, horizon, 4): how the same weekday left its pattern in the last two weeks, likewise
+    residuals: np.ndarray  # (cells, horizon, 4): how the same weekday left its pattern in the last two weeks, likewise
     covariates: np.ndarray  # (cells, 3 per covariate)
 
 
@@ -76,8 +85,9 @@ class Growth:
         own, overall = self._growths(t, regions), self._growths(t, everywhere)
 
         blend = overall + reliability[:, None] / 2 * (own - overall)
-        rate = _FASTEST * np.tanh(0.9 * (0.8 * blend[:, LATEST] + 0.2 * blend[:, STEADY]) / _FASTEST)
-        rate += 0.3 * np.clip(blend[:, LATEST] - blend[:, EARLIER], -0.3, 0.3)
+        recent = _LATEST_SHARE * blend[:, LATEST] + _STEADY_SHARE * blend[:, STEADY]
+        rate = _FASTEST * np.tanh(_PERSISTENCE * recent / _FASTEST)
+        rate += _TURN_SHARE * np.clip(blend[:, LATEST] - blend[:, EARLIER], -_LARGEST_TURN, _LARGEST_TURN)
         steps = np.arange(1, horizon + 1)
         lead = (self.week - 1) / 2  # the week's mean is centred so many periods before its end
         trend = rate[:, None] * (lead + np.cumsum(_DAMPING ** (steps / self.week))) / self.week
@@ -87,24 +97,30 @@ class Growth:
         if self.week == 1:  # where counts are small, half of the last week's surprise is noise
             trend -= ((1 - reliability) * (own[:, LATEST] - rate) / 2)[:, None]
         else:  # start from where the last two days are, and not where the rate would have put them
-            two_days = surge[:, 4] + 0.7 * reliability * (surge[:, 1] - surge[:, 4])
-            trend += 0.9 * (two_days - rate * 2.5 / 7).clip(-0.3, 0.3)[:, None]
+            two_days = surge[:, 4] + _OWN_SURGE * reliability * (surge[:, 1] - surge[:, 4])
+            surprise = two_days - rate * _SURGE_LEAD_DAYS / self.week
+            trend += _SURGE_SHARE * surprise.clip(-_LARGEST_SURGE, _LARGEST_SURGE)[:, None]
 
         weekdays = (steps - 1) % self.week
-        pattern, echo = patterns[0][1][:, weekdays], np.dstack([self._echo(t, *each) for each in patterns])[:, weekdays]
+        pattern = patterns[0][1][:, weekdays]
+        residuals = np.dstack([self._weekday_residuals(t, *each) for each in patterns])[:, weekdays]
         height = np.column_stack([self._height(t, regions), self._height(t, everywhere)])
         flat = weekly[:, None] / self.week * pattern
-        context = height, self._season(dates), surge, echo, self._drivers(dates, regions)
+        context = height, self._season(dates), surge, residuals, self._drivers(dates, regions)
         return Cells(flat, pattern, trend, rate, own, overall, reliability, *context)
 
     def _sum(self, t: np.ndarray, regions: np.ndarray, periods: int | np.ndarray) -> np.ndarray:
         return np.maximum(self._running[t + 1, regions] - self._running[t + 1 - periods, regions], 0)
 
+    def _level(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """The mean of the week that ends at `t`. That around a day ends 3 days after it."""
+        return self._sum(t, regions, self.week) / self.week
+
     def _growths(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
         columns = []
         for span, apart, since in _GROWTHS[self.snapshot.calendar.frequency]:
-            now, before = (self._sum(end, regions, span) + 3 for end in (t - since, t - since - apart))
-            columns.append(np.clip(np.log(now / before), -1.2, 1.2) * self.week / apart)
+            now, before = (self._sum(end, regions, span) + _GROWTH_PRIOR for end in (t - since, t - since - apart))
+            columns.append(np.clip(np.log(now / before), -_GROWTH_LIMIT, _GROWTH_LIMIT) * self.week / apart)
         return np.column_stack(columns)
 
     def _pattern(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
@@ -114,11 +130,13 @@ class Growth:
         """
         if self.week == 1:
             return np.ones((len(t), 1))
-        ahead = np.arange(1, 8)
-        days = t[:, None, None] + (ahead - 7 * ((ahead + 9) // 7))[:, None] - 7 * np.arange(_PATTERN_WEEKS)
+        ahead, week = np.arange(1, self.week + 1), self.week
+        latest = ahead - week * ((ahead + 9) // week)  # the last such weekday that has a whole week around it
+        days = t[:, None, None] + latest[:, None] - week * np.arange(_PATTERN_WEEKS)
         own, everywhere = regions[:, None, None], np.array(-1)
-        shared = np.median((self._counts[days, -1] + 1) / (self._sum(days + 3, everywhere, 7) / 7 + 1), axis=2)
-        ratios = (self._counts[days, own] + 4 * shared[..., None]) / (self._sum(days + 3, own, 7) / 7 + 4)
+        shared = np.median((self._counts[days, -1] + 1) / (self._level(days + 3, everywhere) + 1), axis=2)
+        prior = _PATTERN_PRIOR * shared[..., None]
+        ratios = (self._counts[days, own] + prior) / (self._level(days + 3, own) + _PATTERN_PRIOR)
         pattern = np.median(ratios, axis=2)
         return pattern / pattern.mean(axis=1, keepdims=True)
 
@@ -126,25 +144,26 @@ class Growth:
         """Weekly sums are slow to show a turn. The last days, rid of their weekday factors, show it first."""
         if self.week == 1:
             return np.zeros((len(t), 3))
-        level = self._sum(t, regions, 7) / 7
-        ratios = [(self._sum(t, regions, k) + 3) / (level * pattern[:, -k:].sum(axis=1) + 3) for k in (1, 2, 4)]
+        level, prior = self._level(t, regions), _GROWTH_PRIOR
+        ratios = [(self._sum(t, regions, k) + prior) / (level * pattern[:, -k:].sum(1) + prior) for k in (1, 2, 4)]
         return np.log(np.column_stack(ratios)).clip(-1, 1)
 
-    def _echo(self, t: np.ndarray, regions: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    def _weekday_residuals(self, t: np.ndarray, regions: np.ndarray, pattern: np.ndarray) -> np.ndarray:
         """(cells, week, 2). A pattern of five weeks is slow to follow a change in reporting; this is not."""
         if self.week == 1:
             return np.zeros((len(t), 1, 2))
         now, own = t[:, None, None], regions[:, None, None]
-        days = now + np.arange(1, 8)[:, None] - [7, 14]
-        level = self._sum(np.minimum(days + 3, now), own, 7) / 7
-        return np.log((self._counts[days, own] + 5) / (level * pattern[..., None] + 5)).clip(-0.7, 0.7)
+        days = now + np.arange(1, self.week + 1)[:, None] - [self.week, 2 * self.week]
+        level = self._level(np.minimum(days + 3, now), own)
+        ratios = (self._counts[days, own] + _RESIDUAL_PRIOR) / (level * pattern[..., None] + _RESIDUAL_PRIOR)
+        return np.log(ratios).clip(-_RESIDUAL_LIMIT, _RESIDUAL_LIMIT)
 
     def _height(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
-        year = np.minimum(t - self._start + 1, 52 * self.week)
-        return np.log((self._sum(t, regions, self.week) / self.week + 1) / (self._sum(t, regions, year) / year + 1))
+        year = np.minimum(t - self._start + 1, _YEAR_WEEKS * self.week)
+        return np.log((self._level(t, regions) + 1) / (self._sum(t, regions, year) / year + 1))
 
     def _season(self, dates: np.ndarray) -> np.ndarray:
-        if self.week > 1 or len(self.snapshot.dates) <= 60:
+        if self.week > 1 or len(self.snapshot.dates) <= _SEASONAL_WEEKS:
             return np.zeros((len(dates), 4))
         angle = 2 * np.pi * self.snapshot.dates.day_of_year.to_numpy()[dates] / 365.25
         return np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])
@@ -155,7 +174,7 @@ class Growth:
         for values in self._covariates:
             back = np.maximum(dates[:, None] - np.arange(3 * self.week), 0)
             weeks = values[back, regions[:, None]].reshape(len(dates), 3, self.week).mean(axis=2)
-            columns.append(np.nan_to_num(np.column_stack([weeks[:, 0] / 5, -np.diff(weeks)])))
+            columns.append(np.nan_to_num(np.column_stack([weeks[:, 0] / _COVARIATE_SHRINK, -np.diff(weeks)])))
         return np.hstack(columns)
 
 
@@ -164,4 +183,8 @@ def _standardised(values: np.ndarray) -> np.ndarray:
     known = np.ma.masked_invalid(carried_forward(values))
     if known.count() and known.min() >= 0:
         known = np.ma.log(known + 0.05 * known.mean(axis=0))
-    return ((known - known.mean(axis=0)) / (known.std(axis=0) + 1e-9)).filled(np.nan).clip(-4, 4)
+    return (
+        ((known - known.mean(axis=0)) / (known.std(axis=0) + 1e-9))
+        .filled(np.nan)
+        .clip(-_COVARIATE_LIMIT, _COVARIATE_LIMIT)
+    )

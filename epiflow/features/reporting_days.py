@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from epiflow.periods import DAILY
+
+_WEEK = DAILY.per_week
 _WEEKS_TO_A_HABIT = 4
 _LONGEST_OUTAGE = 10  # days
 _SIZEABLE = 15  # a usual count at which 0 is no chance
@@ -13,11 +16,11 @@ def with_days_off(values: np.ndarray) -> np.ndarray:
     if not missing.any():
         return values
     days = np.arange(len(values))[:, None]
-    off = missing & (days - np.maximum.accumulate(np.where(missing, -7, days), axis=0) < 7)
+    off = missing & (days - np.maximum.accumulate(np.where(missing, -_WEEK, days), axis=0) < _WEEK)
     run = off.copy()  # the last week of enough such weeks
     for back in range(1, _WEEKS_TO_A_HABIT):
-        run &= _shifted(off, 7 * back, False)
-    habit = np.logical_or.reduce([_shifted(run[::-1], 7 * back, False)[::-1] for back in range(_WEEKS_TO_A_HABIT)])
+        run &= _shifted(off, _WEEK * back, False)
+    habit = np.logical_or.reduce([_shifted(run[::-1], _WEEK * back, False)[::-1] for back in range(_WEEKS_TO_A_HABIT)])
     # Once the feed is overdue, its days off are unknown too.
     overdue = np.maximum.accumulate(np.where(missing & ~habit, days, -1), axis=0)
     last_report = len(values) - 1 - (~missing)[::-1].argmax(axis=0)
@@ -29,9 +32,9 @@ def spread_backlogs(values: np.ndarray) -> np.ndarray:
     quiet, spread = ~(values > 0) & ~(values < 0), values.copy()
     for end, region in zip(*np.nonzero(_shifted(quiet, 1, False) & (values >= 2 * _SIZEABLE)), strict=True):
         start = end - int(np.argmin([*quiet[max(end - _LONGEST_OUTAGE - 1, 0) : end, region][::-1], False]))
-        if start < 21 or end - start > _LONGEST_OUTAGE:
+        if start < 3 * _WEEK or end - start > _LONGEST_OUTAGE:
             continue
-        weeks = np.nan_to_num(values[start - 21 : start, region]).reshape(3, 7)
+        weeks = np.nan_to_num(values[start - 3 * _WEEK : start, region]).reshape(3, _WEEK)
         usual = np.resize(np.median(weeks, axis=0) * (weeks[-1] > 0), end - start + 1)  # twice is a new habit
         usual *= weeks[-1].sum() / max(np.median(weeks, axis=0).sum(), 1)
         if usual[-1] > 0 and usual[:-1].sum() >= _SIZEABLE and values[end, region] > usual[-1] + usual[:-1].sum() / 2:

@@ -10,6 +10,7 @@ from epiflow.errors import ProjectError, listing, suggest
 from epiflow.features.amending import amended
 from epiflow.features.covariates import carried_forward
 from epiflow.features.snapshot import Snapshot
+from epiflow.periods import DAILY
 
 
 class Scenario(NamedTuple):
@@ -61,10 +62,10 @@ def under(scenario: Scenario, snapshot: Snapshot, smooth: bool, ceiling: float =
 
 def _weekdays(before: np.ndarray, steps: int) -> np.ndarray:
     """(steps, regions): the last week's mean, in the pattern of the last four."""
-    if len(before) < 7:
+    if len(before) < (week := DAILY.per_week):
         return before.mean(axis=0)
-    weeks = before[-min(len(before) // 7, 4) * 7 :].reshape(-1, 7, before.shape[1]).sum(axis=0) + 1e-9
-    return (weeks / weeks.mean(axis=0) * before[-7:].mean(axis=0))[np.arange(steps) % 7]
+    weeks = before[-min(len(before) // week, 4) * week :].reshape(-1, week, before.shape[1]).sum(axis=0) + 1e-9
+    return (weeks / weeks.mean(axis=0) * before[-week:].mean(axis=0))[np.arange(steps) % week]
 
 
 def _check(scenario: Scenario, snapshot: Snapshot) -> None:

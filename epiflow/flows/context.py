@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -47,12 +48,15 @@ class _ProjectFlow(Flow):
     locate: Callable[[dict[str, Any]], Project]
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        given = dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs
         try:
-            project = self.locate(dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs)
+            project = self.locate(given)
             with needing_space(project.paths.workspace), prefect_server(project):
                 return super().__call__(*args, **kwargs)
         except ParameterTypeError as error:
-            raise ProjectError(str(error).replace("Flow run received", f"{self.fn.__name__} was given")) from None
+            wrong = re.search(r"- (\w+)\S*: Input (.*)", str(error))
+            words = wrong and f"`{wrong[1]}` is {given.get(wrong[1])!r}, but it {wrong[2]}."
+            raise ProjectError(words or str(error)) from None
         except EpiflowError as error:
             raise error.with_traceback(None) from error.__cause__
 

@@ -71,7 +71,9 @@ def predict(
     """
     with _as_keywords():
         store = _store_of(table, keys | {"horizon": horizon, "total": total})
-        made = _forecast(store, single_origin(store, None if origin is None else _day("origin", origin)), models)
+        made = forecast_in_process(
+            store, single_origin(store, None if origin is None else _day("origin", origin)), models
+        )
         return export_table(store, made).to_pandas(date_as_object=False)
 
 
@@ -94,13 +96,13 @@ def backtest(
         if not (every in (None, "vintage") or isinstance(every, int)):
             raise ProjectError(f'`every` is {every!r}, which is neither a number of days nor "vintage".')
         store = _store_of(table, keys | {"horizon": horizon, "total": total})
-        made = _forecast(store, origins_between(store, _day("start", start), _day("end", end), every), models)
+        made = forecast_in_process(store, origins_between(store, _day("start", start), _day("end", end), every), models)
         publication_dates(store, store.forecasts.catalogue(made)[["origin", "assumed"]].to_numpy())
         scores = summarise(score_forecasts(store, made, load_truth(store)))
         return Backtest(export_table(store, made).to_pandas(date_as_object=False), scores)
 
 
-def _forecast(store: Store, origins: Sequence[date], models: Sequence[str] | None) -> Selection:
+def forecast_in_process(store: Store, origins: Sequence[date], models: Sequence[str] | None) -> Selection:
     plan = Plan(store.project, choose_models(store.project, [models] if isinstance(models, str) else models), origins)
     snapshots = load_snapshots(store, plan.snapshot_days(), origins)
     outcomes = train_members(store, plan, snapshots, InProcess())

@@ -41,13 +41,14 @@ def _note(store: Store) -> str:
 
 
 def _state(store: Store, lineup: Lineup) -> str:
-    project, report = store.project, store.project.paths.report
+    project = store.project
     state = (
         store.fingerprint(),
         project.model_dump_json(exclude={"paths", "schedule", "timezone"}),
         lineup,
         [code_version(), *(model_version(spec.cls) for spec in lineup.specs.values())],
         [footer["batch"] for footer in store.forecasts.batches],
+        project.paths.report.is_file() and store.workspace.recall("report"),
         store.workspace.recall(f"importance-{store.target.slug}"),
     )
-    return hashlib.sha256(repr(state).encode() + (report.read_bytes() if report.is_file() else b"")).hexdigest()
+    return hashlib.sha256(repr(state).encode()).hexdigest()

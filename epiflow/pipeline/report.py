@@ -53,6 +53,8 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
         importance=store.workspace.recall(f"importance-{store.target.slug}"),
         run=run,
     )
+    if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
+        store.workspace.note("report", forecast=entry["digest"], record=entry["record"])
     write_text(out, page := render_report(facts))
     return page
 

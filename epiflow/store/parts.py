@@ -151,7 +151,7 @@ class Parts(Batches):
 
     def _require(self, no_gap: bool, listed: Sequence[_File]) -> None:
         if not (no_gap or self._is_cache):
-            unnamed = self.folder / f"{self.last + 1:08}.parquet"
+            unnamed = self.folder / f"{self.last + 1:08}.parquet"  # in format 1
             path = next((file.path for file in listed if self.last + 1 in file.batches), unnamed)
             raise WorkspaceError(
                 f"{str(path).replace('.parquet', '*.parquet') if path is unnamed else path} is missing.\n"

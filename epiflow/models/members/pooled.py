@@ -14,7 +14,14 @@ from epiflow.features.growth import EARLIER, LATEST, STEADY, Cells, Growth
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained, seed_for
 
-_MOST_CELLS = 15_000
+# docs/benchmarks.md says how these were chosen.
+_MOST_CELLS, _MOST_ROWS = 15_000, 20_000  # sampled for training, and of their horizons for the trees
+_SETTLING_WEEKS = 3  # a series' first growths lean on padding, and are not learnt from
+_LEAST_WEIGHT = 0.02  # of a row that is worth a tree's time
+_RIDGE, _HUBER, _REWEIGHTINGS = 1.5, 0.15, 5  # the penalty; the log error beyond which the loss is linear
+_SATURATION = 0.8  # log growth per week, of the regression's inputs
+_HEIGHT_AND_DRIFT = {"daily": (0.2, 0.1), "weekly": (0.5, 0.3)}  # inputs' scales: the smaller, the more penalised
+_CONTEXT, _BURNOUT = 0.3, 3  # the same for the season and covariates, and for growth at a high level
 _HALF_WEIGHT = {"daily": 400, "weekly": 100}  # the count at which a case weighs half: small ones are noisy
 _TREES = {"daily": (80, 3), "weekly": (120, 4)}  # their number and depth
 _BOOSTING = {
@@ -65,7 +72,7 @@ class PooledLearner:
 
     def fit(self, history: Snapshot) -> Self:
         growth = self._growth(history)
-        settled = history.observed.cumsum(axis=0) > 3 * growth.week
+        settled = history.observed.cumsum(axis=0) > _SETTLING_WEEKS * growth.week
         dates, regions = np.nonzero((history.observed & settled)[:-1])
         chosen = np.random.default_rng(seed_for(self, history)).permutation(len(dates))[:_MOST_CELLS]
         dates, regions = dates[chosen], regions[chosen]
@@ -98,10 +105,10 @@ class PooledAR(PooledLearner):
         self.coefficients_ = []
         for inputs, error, weight in zip(self._by_horizon(cells, history), errors.T, weights.T, strict=True):
             # Regions and days repeat each other, so the penalty grows with them.
-            penalty = 1.5 * np.sqrt(len(history.regions) * history.calendar.per_week) * np.eye(inputs.shape[1])
+            penalty = _RIDGE * np.sqrt(len(history.regions) * history.calendar.per_week) * np.eye(inputs.shape[1])
             coefficients = np.zeros(inputs.shape[1])
-            for _ in range(5):
-                weighted = inputs.T * (weight * 0.15 / np.maximum(abs(error - inputs @ coefficients), 0.15))
+            for _ in range(_REWEIGHTINGS):
+                weighted = inputs.T * (weight * _HUBER / np.maximum(abs(error - inputs @ coefficients), _HUBER))
                 coefficients = np.linalg.solve(weighted @ inputs + penalty, weighted @ error)
             self.coefficients_.append(coefficients)
 
@@ -111,19 +118,23 @@ class PooledAR(PooledLearner):
         return np.column_stack([inputs @ self.coefficients_[min(step, last)] for step, inputs in steps])
 
     def _by_horizon(self, cells: Cells, snapshot: Snapshot) -> Iterator[np.ndarray]:
-        shared = self._inputs(cells, snapshot.calendar.is_daily)
-        for echo in cells.echo.transpose(1, 0, 2):
-            yield np.column_stack([shared, echo[:, :2] * cells.reliability[:, None], echo[:, 2:]])
+        shared = self._inputs(cells, snapshot.calendar.frequency)
+        for residuals in cells.residuals.transpose(1, 0, 2):
+            yield np.column_stack([shared, residuals[:, :2] * cells.reliability[:, None], residuals[:, 2:]])
 
-    def _inputs(self, cells: Cells, daily: bool) -> np.ndarray:
-        """The columns' scales say how strongly each is penalised."""
-        own, overall = (0.8 * np.tanh(growths / 0.8) for growths in (cells.own, cells.overall))
+    def _inputs(self, cells: Cells, frequency: str) -> np.ndarray:
+        own, overall = (_SATURATION * np.tanh(growths / _SATURATION) for growths in (cells.own, cells.overall))
         large, small = cells.reliability[:, None], 1 - cells.reliability[:, None]
-        height, drift = (0.2, 0.1) if daily else (0.5, 0.3)
-        burning_out = 3 * height * cells.height[:, 0].clip(0) * cells.rate.clip(0)
+        height, drift = _HEIGHT_AND_DRIFT[frequency]
+        burning_out = _BURNOUT * height * cells.height[:, 0].clip(0) * cells.rate.clip(0)
         growth = [own * large, own[:, :2] * small, overall, overall[:, :2] * small, burning_out]
         growth += [cells.surge[:, :3] * large, cells.surge[:, 3:]]
-        context = [height * cells.height, 0.3 * cells.season, 0.3 * cells.covariates, np.full(len(own), drift)]
+        context = [
+            height * cells.height,
+            _CONTEXT * cells.season,
+            _CONTEXT * cells.covariates,
+            np.full(len(own), drift),
+        ]
         return np.column_stack(growth + context)
 
 
@@ -133,8 +144,8 @@ class PooledBoosting(PooledLearner):
     def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         import xgboost
 
-        seed, useful = seed_for(self, history), np.flatnonzero(weights > 0.02)
-        rows, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:20_000], weights.shape)
+        seed, useful = seed_for(self, history), np.flatnonzero(weights > _LEAST_WEIGHT)
+        rows, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:_MOST_ROWS], weights.shape)
         inputs = self._inputs(cells, rows, steps, history)
         outputs = (errors / _spread(history.horizon, history.period))[rows, steps]
         trees, depth = _TREES[history.calendar.frequency]
@@ -157,10 +168,10 @@ class PooledBoosting(PooledLearner):
         if not snapshot.calendar.is_daily:  # in daily data, trees use these to tell past waves apart, and learn less
             columns += [cells.height, cells.season]
             return np.column_stack([np.column_stack(columns)[rows], steps])
-        by_day = cells.pattern[rows, steps], cells.echo[rows, steps]
+        by_day = cells.pattern[rows, steps], cells.residuals[rows, steps]
         return np.column_stack([np.column_stack([*columns, cells.surge])[rows], steps, *by_day])
 
 
 def _spread(horizon: int, period: int) -> np.ndarray:
-    """How errors grow with the horizon, roughly, so that one tree serves all horizons."""
+    """How errors grow with the horizon, roughly, so that one tree serves all horizons: by 1 in a fortnight."""
     return 0.5 + np.arange(1, horizon + 1) * period / 14

@@ -15,8 +15,11 @@ LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) * 0.05, 0.975, 0.99], 3)
 
 # docs/benchmarks.md says how these were chosen.
 _POWER = 0.25  # between the logarithm, whose upper tail explodes, and the square root
-_FREEDOM = 3.5
+_FREEDOM = 3.5  # degrees, of Student's t
 _SHAPE = 0.8 * stdtrit(_FREEDOM, LEVELS) / stdtrit(_FREEDOM, 0.75)  # in units of the mean absolute error
+_PRIOR_ERROR, _PRIOR_PER_DAY, _PRIOR_DAYS = 0.08, 0.012, 120  # an error's size, its rise with the lead, and its end
+_LEAST_COUNT, _HALF_COUNT = 0.1, 20  # a region's errors weigh half at this count, and never nothing
+_SLOW, _FAST = 28, 10  # half-lives of evidence, in days
 _LARGEST = 5  # times its prior: one wild error must not widen weeks of intervals
 
 
@@ -49,21 +52,21 @@ def quantiles(
     `leads` is (1 + origins, horizon, regions): the days from the last report to each forecast date, now first.
     """
     forecasts, actual = np.concatenate([point[None], past]) / unit, truths / unit
-    prior = np.sqrt((0.08 + 0.012 * np.minimum(leads, 120)) ** 2 + 1 / (forecasts + 1))
+    prior = np.sqrt((_PRIOR_ERROR + _PRIOR_PER_DAY * np.minimum(leads, _PRIOR_DAYS)) ** 2 + 1 / (forecasts + 1))
     sizes = abs(boxcox((actual + 1) / (forecasts[1:] + 1), _POWER)) / prior[1:]
     known, sizes = ~np.isnan(sizes), np.minimum(np.nan_to_num(sizes), _LARGEST)
 
     # Weights count days of evidence. The regions of one day weigh as one, the larger ones more.
     counts = np.nan_to_num(forecasts[1:] + actual)
-    shared = known * (counts + 0.1) / (counts + 20)
+    shared = known * (counts + _LEAST_COUNT) / (counts + _HALF_COUNT)
     shared = shared / np.maximum(shared.sum(axis=2, keepdims=True), 1) * period
     age = (np.arange(len(past))[:, None] - np.arange(len(point))).clip(0)[..., None] * period  # of the truth
     scale = prior[0]
     for weights, half_life, over, prior_days in (
-        (shared / len(point), 28, (0, 1, 2), 3),  # the model's errors as a whole
-        (shared, 28, (0, 2), 20),  # by horizon
-        (shared / len(point), 10, (0, 1, 2), 2),  # lately
-        (known * period / len(point), 28, (0, 1), 20),  # by region
+        (shared / len(point), _SLOW, (0, 1, 2), 3),  # the model's errors as a whole
+        (shared, _SLOW, (0, 2), 20),  # by horizon
+        (shared / len(point), _FAST, (0, 1, 2), 2),  # lately
+        (known * period / len(point), _SLOW, (0, 1), 20),  # by region
     ):
         faded = weights * 0.5 ** (age / half_life)
         factor = ((faded * sizes).sum(over, keepdims=True) + prior_days) / (faded.sum(over, keepdims=True) + prior_days)

@@ -1,0 +1,125 @@
+"""Workspaces and logged models of the first release."""
+
+import io
+import json
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import mlflow
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.pipeline.report import write_report
+from epiflow.pipeline.results import export_table, score_recent
+from epiflow.pipeline.snapshots import load_truth
+from epiflow.store.forecasts import Selection
+from tests.helpers import ROOT, points, store_of, stored_files
+
+FIRST_RELEASE = "5a2dd9c"
+
+
+@pytest.fixture
+def project(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/format-1", tmp_path / "project")
+    return epiflow.load_project(folder / "simulated.toml", workspace=folder / "workspace")
+
+
+def values(project):
+    return export_table(store_of(project), Selection())["value"].to_pylist()
+
+
+def expected():
+    return pytest.approx(list(pd.read_csv(ROOT / "tests/format-1/forecasts.csv.gz")["value"]), rel=1e-12)
+
+
+def with_keys(project, **keys):
+    return project.model_copy(update={"signals": {"cases": project.signal.model_copy(update=keys)}})
+
+
+def test_a_migration_that_is_killed_before_any_write_is_finished_by_the_next(project, monkeypatch, caplog):
+    before, replace = stored_files(project), Path.replace
+    for allowed in (0, 1):
+        writes = iter([replace] * allowed)
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Path, "replace", lambda *paths, left=writes: next(left, interrupt)(*paths))
+            store_of(project)
+    assert values(project) == expected()
+    assert stored_files(project) == before
+    assert "upgraded to format 2" in caplog.text
+    assert "3 earlier runs are now tied" in caplog.text
+    caplog.clear()
+    store_of(project)
+    assert not caplog.text
+
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+
+def test_what_an_old_forecast_saw_is_shown_as_unknown(project, tmp_path):
+    store = store_of(project)
+    truth = load_truth(store)
+    page = write_report(store, Selection(), truth, score_recent(store, truth), "run", tmp_path / "report.html")
+    assert "The probability of a rise is unknown" in page
+    assert "No gap was filled" not in page
+
+
+@pytest.mark.parametrize("keys", [{"value": "deaths"}, {"cumulative": True}, {"ignore": ["north"]}], ids=str)
+def test_old_forecasts_do_not_pass_to_another_definition_that_opens_the_workspace_first(project, keys):
+    assert store_of(with_keys(project, **keys)).forecasts.catalogue().empty
+    assert values(project) == expected()
+
+
+def test_an_old_forecast_has_the_definition_that_its_run_logged(project):
+    other = with_keys(project, cumulative=True)
+    logged = project.paths.workspace / "mlflow/artifacts/5486549363e34a9ea713932a40bf105d/artifacts/project.json"
+    logged.parent.mkdir(parents=True)
+    logged.write_text(json.dumps(other.model_dump(mode="json")))
+    days = [sorted({day.day for day in store_of(each).forecasts.catalogue()["origin"]}) for each in (project, other)]
+    assert days == [[8, 9, 10], [11, 12]]
+
+
+def test_a_forecast_file_that_returns_after_its_number_was_used_again_is_kept(project, tmp_path):
+    newest = max(project.paths.workspace.glob("store/forecasts/*"))
+    moved, table = newest.rename(tmp_path / newest.name), store_of(project).forecasts.table
+    table.append(table.schema.empty_table(), {"run": "other", "target": "deaths", "definition": {}})
+    moved.rename(newest)
+    store_of(project).compact()
+    assert values(project) == expected()
+    assert [record["batch"] for record in store_of(project).forecasts.table.records] == [1, 2, 3, 4]
+
+
+_LOG_A_MODEL = """
+import sys, numpy as np, pandas as pd, pathlib
+from epiflow import Snapshot
+from epiflow.models import fitted, intervals, registry
+from epiflow.outputs.ensemble_model import save_model
+days, none = pd.date_range("2023-01-01", periods=3), np.full((1, 1, 1), np.nan)
+snapshot = Snapshot(days[-1].date(), days, ("A",), np.array([[1.0], [2], [3]]), np.ones((3, 1), bool), 1)
+origin = snapshot.origin
+models = fitted.fit_model(registry.resolve("naive", {}), [origin], ["A"], {origin: snapshot}, {"A": {}})
+calibration = intervals.Calibration(none, none, np.ones((2, 1, 1)), 1, 1.0, np.inf)
+ensemble = fitted.FittedEnsemble(snapshot, ["naive"], models, None, calibration)
+save_model(ensemble, "cases", pathlib.Path(sys.argv[1]), [])
+"""
+
+
+def test_a_model_that_the_first_release_logged_predicts_beside_this_one(tmp_path):
+    source = subprocess.run(["git", "archive", FIRST_RELEASE, "epiflow"], cwd=ROOT, capture_output=True)
+    if source.returncode:
+        pytest.skip("the first release is not in this checkout's history")
+    with tarfile.open(fileobj=io.BytesIO(source.stdout)) as archive:
+        archive.extractall(tmp_path, filter="data")
+    (folder := tmp_path / "logged").mkdir()
+    subprocess.run([sys.executable, "-c", _LOG_A_MODEL, folder / "model"], cwd=tmp_path, check=True)
+
+    path, model = list(sys.path), mlflow.pyfunc.load_model(str(folder / "model"))
+    assert sys.path == path
+    later = pd.DataFrame({"location": ["A"], "date": ["2023-01-04"], "value": [9]})
+    assert points(model.predict(later)).item() == 9
+    with pytest.raises(epiflow.EpiflowError, match="not a region"):
+        model.predict(later.assign(location="B"))
