@@ -8,7 +8,9 @@ import pytest
 
 import epiflow
 from epiflow.errors import EpiflowError
-from tests.helpers import as_rows, points, stored_files, waves, write_rows
+from epiflow.store.definitions import history_name
+from tests import plain
+from tests.helpers import as_rows, points, store_of, stored_files, waves, write_rows
 
 TABLE = waves(10, ["A", "B", "C"])
 DAYS = TABLE.index.date
@@ -156,3 +158,38 @@ def test_a_correction_counts_although_today_has_moved_back(new_project, monkeypa
     write_rows(project, table)
     epiflow.ingest(project)
     assert epiflow.evaluate(project, models=["naive"])["mae"].item() == np.ptp(table["A"].iloc[2:4])
+
+
+def wide_project(new_project, table, keys="", **writing):
+    project = new_project(top="horizon = 1")
+    table.to_csv(project.paths.data / "cases.csv", index_label="day", **writing)
+    return edited(project, 'region = "place"\ndate = "day"\nvalue = "n"', f'date = "day"\nwide = "regions"\n{keys}')
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "anew"),
+    [
+        ((TABLE, ""), (TABLE.assign(notes="x"), 'ignore = ["notes"]'), False),
+        ((TABLE.assign(Total=9), 'ignore = ["Total"]'), (TABLE.assign(Sum=9), 'ignore = ["Sum"]'), False),
+        ((TABLE.assign(Київ=9), ""), (TABLE.assign(Київ=9), 'encoding = "cp1251"'), False),
+        ((TABLE.assign(D=9), 'ignore = ["D"]'), (TABLE.assign(D=9), ""), True),
+    ],
+    ids=["new column", "renamed column", "new encoding", "no longer ignored"],
+)
+def test_keys_that_only_follow_the_publisher_leave_the_history_going_on(new_project, caplog, before, after, anew):
+    plain.ingest(first := wide_project(new_project, *before))
+    second = wide_project(new_project, *after, encoding="cp1251")
+    second = epiflow.load_project(second.paths.file, data=second.paths.data, workspace=first.paths.workspace)
+    plain.ingest(second)
+    assert ("starts anew" in caplog.text, len(store_of(second).target.records)) == (anew, 1 if anew else 2)
+    assert store_of(first).target.slug == history_name("cases", first.signal)
+
+
+def test_a_warning_says_that_a_new_population_rescales_the_rate_of_stored_forecasts(new_project, caplog):
+    tables = '[derived.rate]\nof = "cases"\nper = 1000\n[population]\npath = "p.csv"\nregion = "place"\nvalue = "n"'
+    project = edited(new_project(TABLE[["A"]], top="horizon = 1", signal=tables), 'target = "cases"', 'target = "rate"')
+    (project.paths.data / "p.csv").write_text("place,n\nA,5000\n")
+    plain.forecast(project, models=["naive"])
+    (project.paths.data / "p.csv").write_text("place,n\nA,500\n")
+    epiflow.ingest(project)
+    assert "The population of A has changed" in caplog.text

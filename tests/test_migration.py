@@ -68,7 +68,7 @@ def test_what_an_old_forecast_saw_is_shown_as_unknown(project, tmp_path):
     assert "No gap was filled" not in page
 
 
-@pytest.mark.parametrize("keys", [{"value": "deaths"}, {"cumulative": True}, {"ignore": ["north"]}], ids=str)
+@pytest.mark.parametrize("keys", [{"value": "deaths"}, {"cumulative": True}], ids=str)
 def test_old_forecasts_do_not_pass_to_another_definition_that_opens_the_workspace_first(project, keys):
     assert store_of(with_keys(project, **keys)).forecasts.catalogue().empty
     assert values(project) == expected()

@@ -51,7 +51,7 @@ print(len(epiflow.predict(table, 2, models="naive")), {"prefect", "mlflow"} & se
         (TABLE.assign(date=TABLE["date"].dt.date, value=TABLE["value"].astype(object), other=[{}] * len(TABLE)), {}),
         (TABLE.assign(date=TABLE["date"].dt.to_period("D")), {}),
         (TABLE.assign(value=TABLE.groupby("region")["value"].cumsum()), {"cumulative": True}),
-        (waves(40).rename_axis("date"), {"wide": "regions"}),
+        (waves(40), {"wide": "regions"}),
     ],
     ids=["index", "text", "objects", "periods", "cumulative", "wide"],
 )
@@ -74,6 +74,8 @@ def test_weekly_dates_give_a_weekly_forecast():
             r'(?s)"few", which is not a number.*iloc\[0\]',
         ),
         (pd.concat([TABLE, TABLE[:1].assign(value=1)]), {}, 'line 81: north on 2023-01-02 is "1", but'),
+        (TABLE.groupby(["region", "date"]).agg(["sum"]), {}, "several levels"),
+        (TABLE.rename(columns={"region": "place"}), {}, "name that column with region="),
         (TABLE[:0], {}, "no rows"),
         (TABLE["value"], {}, "should be a pandas DataFrame"),
         (TABLE[::28], {"frequency": "daily"}, "a week apart"),

@@ -104,6 +104,8 @@ def test_an_older_local_file_does_not_undo_a_download_but_an_edit_of_it_counts(n
     assert epiflow.ingest(project)["new_rows"].item() == 0
     write_rows(project, TABLE[:31])
     assert epiflow.ingest(project)["new_rows"].item() == 2
+    project.paths.file.write_text(project.paths.file.read_text() + "range = [0, 1e6]\n")
+    assert epiflow.ingest(project.paths.file)[["new_releases", "new_rows"]].to_numpy().tolist() == [[1, 0]]
 
 
 def test_downloads_join_an_archive_of_vintages(new_project, monkeypatch):

@@ -1,4 +1,4 @@
-"""The two promises: the public interface stays, and a workspace of format 1 opens."""
+"""The two promises: the public interface stays, and a workspace of each format opens."""
 
 import inspect
 import shutil
@@ -8,6 +8,7 @@ from dataclasses import fields
 from datetime import date
 
 import pandas as pd
+import pytest
 import typer
 
 import epiflow
@@ -22,6 +23,7 @@ from epiflow.project.signals import Derived, Population, Signal
 from epiflow.store.workspace import Workspace
 from epiflow.studies import STUDIES
 from epiflow.tracking.stores import local_experiment
+from tests import plain
 from tests.helpers import ROOT, points
 
 
@@ -60,21 +62,22 @@ def test_the_public_interface_is_the_pinned_one():
     assert not current - pinned, "add these to tests/interface.txt, if they are meant to be kept for good"
 
 
-def test_a_workspace_of_format_1_opens_whole_and_gives_the_same_forecasts(new_project, tmp_path):
-    folder = shutil.copytree(ROOT / "tests/format-1", tmp_path / "project")
+@pytest.mark.parametrize("format", [1, 2])
+def test_a_released_workspace_opens_whole_and_gives_the_same_forecasts(new_project, tmp_path, format):
+    folder = shutil.copytree(ROOT / f"tests/format-{format}", tmp_path / "project")
     shutil.copytree(new_project().paths.workspace / "mlflow", folder / "workspace/mlflow")
     project = epiflow.load_project(folder / "simulated.toml", workspace=folder / "workspace")
-    expected = pd.read_csv(folder / "forecasts.csv.gz", float_precision="round_trip")
+    expected = pd.read_csv(folder / "forecasts.csv.gz")
 
     assert epiflow.ingest(project)["new_rows"].sum() == 0
     epiflow.export(project, tmp_path / "now.csv")
-    pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "now.csv", float_precision="round_trip"), expected, check_exact=True
-    )
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "now.csv"), expected, check_exact=True)
     assert set(epiflow.evaluate(project, by=["kind"])["kind"]) == {"issued", "backfilled"}
-    assert "per 100,000" in epiflow.report(project).read_text()
+    page = epiflow.report(project).read_text()
+    assert "per 100,000" in page
+    assert ("probability of a rise: " in page) == (format > 1)
     # Better models may forecast otherwise one day. The baseline shows that each origin still sees the same data.
-    again = points(epiflow.forecast(project, date(2023, 2, 8), models=["seasonal-naive"]))["seasonal-naive"]
+    again = points(plain.forecast(project, date(2023, 2, 8), models=["seasonal-naive"]))["seasonal-naive"]
     assert again.to_dict() == points(expected.query("origin_date == '2023-02-08'"))["seasonal-naive"].to_dict()
 
 

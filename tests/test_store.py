@@ -116,41 +116,16 @@ def test_a_damaged_file_and_a_newer_format_are_refused(tmp_path):
         Workspace(tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("before", "now", "goes_on"),
-    [
-        ({}, {"ignore": ["a new column"]}, True),
-        ({}, {"ignore": ["cataluña"]}, False),
-        ({"ignore": ["beds"]}, {}, False),
-        ({}, {"encoding": "latin-1"}, True),
-        ({}, {"encoding": "utf-8"}, True),
-        ({}, {"encoding": "cp1251"}, False),
-        ({"encoding": "cp1251", "ignore": ["beds"]}, {"encoding": "cp1251", "ignore": ["beds"]}, True),
-    ],
-)
-def test_a_history_goes_on_only_if_new_reading_keys_would_have_stored_the_same(tmp_path, before, now, goes_on):
-    def wide(keys):
-        return Observations(Workspace(tmp_path), "cases", Signal(path="x", date="d", wide="regions", **keys))
-
-    ingest(wide(before), {day(9): release({("Cataluña", 1): 1})})
-    assert bool(wide(now).records) == goes_on
-    ingest(wide(now), {day(10): release({("Galicia", 1): 2})})
-    assert ("Galicia" in wide(before).regions) == (goes_on and "ignore" not in now.keys() - before.keys())
-
-
-def test_a_lost_folder_is_named_and_once_it_is_given_up_its_files_are_read_again(tmp_path):
-    stored = observations(tmp_path)
-    stored.add(stored.compare({day(9): release({("a", 1): 1})}), RECORD | {"digests": {"": "same"}})
-    stored.add(stored.compare({day(10): release({("a", 1): 1})}), RECORD | {"digests": {"": "same"}})
-    first, second = sorted(tmp_path.rglob("*.parquet"))
+def test_a_lost_folder_is_named_and_a_file_that_is_given_up_takes_its_successors_with_it(tmp_path):
+    for number in (9, 10, 11):
+        ingest(observations(tmp_path), {day(number): release({("a", n): 1 for n in range(8, number)})})
+    first, second, third = sorted(tmp_path.rglob("*.parquet"))
     moved = first.parent.rename(tmp_path / "elsewhere")
     with pytest.raises(WorkspaceError, match=rf"{first.name} is missing(?s:.*){first.name}\.lost"):
         observations(tmp_path)
     moved.rename(first.parent)
-    assert observations(tmp_path).read_already == {"": "same"}
-    first.rename(f"{first}.lost")
-    stored = observations(tmp_path)
-    assert stored.read_already == {"": ""}
-    ingest(stored, {day(11): release({("a", 1): 1})})
-    assert known(stored, 11) == {("a", 1): 1}
-    assert max(tmp_path.rglob("*.parquet")).name[:8] > second.name[:8]
+    second.rename(f"{second}.lost")
+    assert known(observations(tmp_path), 11) == {("a", 8): 1}
+    ingest(observations(tmp_path), {day(12): release(whole := {("a", n): 1 for n in range(8, 12)})})
+    assert known(observations(tmp_path), 12) == whole
+    assert max(tmp_path.rglob("*.parquet")).name[:8] > third.name[:8]

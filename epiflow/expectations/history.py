@@ -22,6 +22,7 @@ def check_history(
 ) -> None:
     """`files` names the new releases by day. The earliest of all has nothing to be compared with."""
     compared = [each for each in comparisons if each.day in files and each.by_region["had"].any()]
+    compared = [each for each in compared if len(each.rows) or not (each.replaces and signal.vintage)]  # not reread
     if compared:
         table = pd.concat(_measures(each, signal).assign(file=files[each.day], line=None) for each in compared)
         verdict.check("history", _checks(allow_shorter), table.reset_index())
@@ -84,13 +85,13 @@ def _checks(allow_shorter: bool) -> list[Check]:
         changed(
             "no region gone",
             never("kept_absent"),
-            lambda row: f"the region {row['region']} is absent from this release",
+            lambda row: f"the region {row['region']} is absent from the release of {row['day']}",
             "Its history is kept, and estimates stand in for its later values.",
         ),
         changed(
             "no region new",
             never("region_new"),
-            lambda row: f"the region {row['region']} is new in this release",
+            lambda row: f"the region {row['region']} is new in the release of {row['day']}",
             "It counts, in the total too, from its first date.",
         ),
     ]

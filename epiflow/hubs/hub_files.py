@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
 
 from epiflow.errors import ProjectError, listing
 from epiflow.files import write_text
@@ -61,7 +64,8 @@ def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptio
             log.warning(f"The hub does not take {column} {listing(sorted(values))}: left out.")
     for file, table in files.items():
         dates = {name: pd.to_datetime(table[name]).dt.date for name in table if name.endswith("_date")}
-        write_export(pa.Table.from_pandas(table.assign(**dates), preserve_index=False), file, suffix)
+        ours = pa.Table.from_pandas(table.assign(**dates), preserve_index=False)
+        write_export(_with_other_targets(ours, file) if file.is_file() and "target" in table else ours, file, suffix)
     for model in rows["model_id"].unique():
         file = out / "model-metadata" / f"{team}-{_abbreviate(model)}.yml"
         if not file.exists():  # a hub wants contributors and a licence there, which only the user can add
@@ -70,6 +74,17 @@ def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptio
         write_text(tasks_file, json.dumps(config, indent=1))
         write_text(admin_file, json.dumps(admin or _own_admin(config, team), indent=1))
     return sum(map(len, files.values()))
+
+
+def _with_other_targets(ours: pa.Table, file: Path) -> pa.Table:
+    """A round's file holds all of a model's targets, so the rows of any other stay. They keep their spelling."""
+    texts = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(ours.column_names, pa.string()))
+    try:
+        old = pyarrow.csv.read_csv(file, convert_options=texts) if file.suffix == ".csv" else pq.read_table(file)
+        old = old.filter(~pc.field("target").isin(ours["target"].unique().cast(pa.string())))
+        return pa.concat_tables([old, ours.select(old.column_names).cast(old.schema)]) if len(old) else ours
+    except (pa.ArrowException, KeyError):
+        raise ProjectError(f"{file} has other columns than this export. Move it away, or change --team.") from None
 
 
 def _read(file: Path) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -93,7 +94,7 @@ def backtest(
     The other arguments are those of `predict`. Without `as_of`, origins see revised values, which flatters a model.
     """
     with _as_keywords():
-        if not (every in (None, "vintage") or isinstance(every, int)):
+        if not (every in (None, "vintage") or isinstance(every, Integral)):
             raise ProjectError(f'`every` is {every!r}, which is neither a number of days nor "vintage".')
         store = _store_of(table, keys | {"horizon": horizon, "total": total})
         made = forecast_in_process(store, origins_between(store, _day("start", start), _day("end", end), every), models)
@@ -103,6 +104,9 @@ def backtest(
 
 
 def forecast_in_process(store: Store, origins: Sequence[date], models: Sequence[str] | None) -> Selection:
+    classes: list[Any] = [each for each in models or () if isinstance(each, type)]
+    if classes:
+        raise ProjectError(f'`models` takes names. Write "{classes[0].__module__}:{classes[0].__name__}".')
     plan = Plan(store.project, choose_models(store.project, [models] if isinstance(models, str) else models), origins)
     snapshots = load_snapshots(store, plan.snapshot_days(), origins)
     outcomes = train_members(store, plan, snapshots, InProcess())
@@ -147,6 +151,8 @@ def _as_keywords() -> Iterator[None]:
         message = str(error)
         for pattern, words in _WORDING.items():
             message = re.sub(pattern, words, message)
+        if "Remove the wrong rows" in message:
+            message += ' If they are of different regions, name that column with region="...".'
         if line := re.match(rf"{LABEL}, line (\d+)", message):
             message += f"\nLines count the rows from 1, so line {line[1]} is `table.iloc[{int(line[1]) - 1}]`."
         raise type(error)(message) from None

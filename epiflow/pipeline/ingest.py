@@ -60,24 +60,23 @@ def validate_signal(
         return Delivery(name)
 
     today = _arrival_day(store, name, () if stored.signal.vintage else stored.releases)
-    spellings = [
-        *filter(None, [project.total]),
-        *project.skip,
-        *store.target.regions,
-        *stored.regions,
-    ]  # later ones win
+    spellings = [*filter(None, [project.total]), *project.skip, *store.target.regions, *stored.regions]  # the later win
     try:
         rows = read_rows(stored.signal, releases, today, project.total or "all", spellings)
     except DataError as error:
         raise DataError(f"{error}\nNothing was stored.") from None
-    again = "Then run `epiflow refresh` again." if download else "Then run `epiflow ingest` again."
+    if stored.misread(set(rows["region"].cat.categories)):
+        digests = stored.read_already | digests  # a file or download that was outranked stays so
+        store.start_anew(name)
     try:
         delivery = validate_rows(store, name, rows, allow_shorter, keep)
     except DataError as error:
-        theirs = "Ask the publisher to correct those lines, or put a corrected copy at `path`"
-        message = str(error).replace("Correct those lines", theirs, 1).replace("epiflow ingest", "epiflow refresh")
-        faults, _, advice = (message if download else str(error)).rpartition("\n")
-        raise DataError(f"{faults}\nNothing was stored. {advice} {again}") from None
+        faults, _, advice = str(error).rpartition("\n")
+        advice = f"Nothing was stored. {advice} Then run `epiflow ingest` again."
+        if download:
+            theirs = "Ask the publisher to correct those lines, or put a corrected copy at `path`"
+            advice = advice.replace("Correct those lines", theirs, 1).replace("epiflow ingest", "epiflow refresh")
+        raise DataError(f"{faults}\n{advice}") from None
     if stored.redefined:
         log.warning(f"[signals.{name}] has changed, so its history starts anew. The earlier one is kept.")
     delivery.record |= {"digests": digests, "files": [file.path.name for each in releases for file in each.files]}
@@ -126,7 +125,13 @@ def validate_population(store: Store) -> pd.DataFrame | None:
 
 def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, object]:
     """Returns a line for the summary of the ingestion."""
-    rows = store.populations.add(people, run)
+    before, rows, derived = store.people(), store.populations.add(people, run), store.project.derivation
+    changed = before.index[before.notna() & (before != store.people())]
+    if derived and derived.per and len(changed) and store.forecasts.batches:
+        log.warning(
+            f"The population of {listing(changed)} has changed, and with it {store.project.target} on every date. "
+            "Stored forecasts rest on the earlier figures, so their scores are off until you backfill again."
+        )
     if lacking := [region for region, count in store.people().items() if pd.isna(count)]:
         log.warning(f"[population] has no figure for {listing(lacking)}. Match its names to those with `regions`.")
     counts = {"new_releases": int(rows > 0), "new_rows": rows, "warnings": int(bool(lacking))}

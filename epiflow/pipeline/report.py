@@ -32,14 +32,13 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
     most = int(np.clip(_PAST_REGIONS // len(regions), 1, _PAST_SHOWN))
     earlier = _without_overlap(scored, origin, project.horizon * project.calendar.days)[:most]
     validations = (record for each in store.signals.values() for record in each.records[-1:])
+    is_issued = (entry["digest"], entry["record"]) in zip(issued["digest"], issued["record"], strict=True)
     facts = Facts(
         project=project,
         record=stored.record(entry),
         regions=regions,
         forecast=forecasts[origin],
-        kind="issued"
-        if (issued[["digest", "record"]] == entry[["digest", "record"]]).all(axis=1).any()
-        else "backfilled",
+        kind="issued" if is_issued else "backfilled",
         provenance=stored.footer(entry),
         truth=truth,
         past=stored.arrays(Selection(["ensemble"], earlier), regions)[1],

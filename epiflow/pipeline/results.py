@@ -98,6 +98,8 @@ def score_forecasts(store: Store, selection: Selection, truth: pd.DataFrame) -> 
     cells = score(*store.forecasts.pairs(with_baseline, truth), store.project.total)
     if caution := unequal_sets(cells[cells["model"].isin(selection.models)] if selection.models else cells):
         log.warning(caution)
+    if nameless := sorted(set(cells["region"].unique()) - set(truth)):
+        log.warning(f"The forecasts for {listing(nameless)} are not scored: no region or `total` has that name now.")
     return cells
 
 

@@ -155,6 +155,8 @@ def _check_against_data(store: Store) -> None:
         raise ProjectError(f'{file}: the target is {native.frequency}. Set frequency = "{native.frequency}".')
     if not native.is_daily and len(published) and (last := published.index[-1]).weekday() != project.calendar.ends:
         raise ProjectError(f'{file}: the target\'s weeks need week_ends = "{last.day_name().lower()}".')
+    if len(published.columns) and not project.total and set(published) <= set(project.skip):
+        raise ProjectError(f"{file}: `skip` names every region, so nothing is left to forecast.")
     for region in project.skip:
         if region not in published:
             raise ProjectError(f'{file}: `skip` names "{region}", which is no region. {suggest(region, published)}')

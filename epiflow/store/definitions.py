@@ -3,8 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Mapping
 from itertools import chain
 from typing import Any
 
@@ -13,11 +12,10 @@ from epiflow.project.signals import Signal
 from epiflow.sources.cells import fold
 from epiflow.sources.dates import is_date
 
-# After a change of one of these keys, files are read again. The history goes on, if it `fits`.
+# After a change of one of these keys, files are read again.
 READING_KEYS = ("ignore", "encoding", "range", "survey")
 # Released workspaces find a history by a hash of all other keys.
 _NOT_IDENTITY = {*READING_KEYS, "path", "url", "headers", "max_megabytes", "cumulative", "fill", "fill_days"}
-_DETECTED = ("utf-8", "cp1252")  # the encodings that are read without `encoding`
 
 
 def safe_name(name: str, identity: object) -> str:
@@ -27,31 +25,28 @@ def safe_name(name: str, identity: object) -> str:
 
 
 def history_name(name: str, signal: Signal, generation: int = 0) -> str:
-    """The folder of a signal's history. Later generations are for reading keys that the earlier do not fit."""
+    """The folder of a signal's history. A later generation begins where `misread` finds the earlier wrong."""
     keys = signal.model_dump(mode="json", exclude=_NOT_IDENTITY, exclude_defaults=True)
     return safe_name(name, [name, keys, generation] if generation else [name, keys])
 
 
-def fits(record: Mapping[str, Any], signal: Signal) -> bool:
-    """Whether an ingestion would have stored the same with the signal's present `ignore` and `encoding`."""
-    keys, regions = record["signal"], set(chain(*record["regions"].values()))
-    before, now = set(map(fold, keys.get("ignore", ()))), set(map(fold, signal.ignore))
-    if signal.wide == "dates":
-        same_columns = not any(is_date(name) or name[:1].isdigit() for name in before ^ now)
-    else:
-        same_columns = before <= now and (now - before).isdisjoint(map(fold, chain(regions, *signal.regions.values())))
-    return same_columns and _decoded_alike(
-        chain(regions, *signal.where.values()), keys.get("encoding"), signal.encoding
-    )
+def read_alike(record: Mapping[str, Any], signal: Signal) -> bool:
+    """Whether an ingestion had the signal's present reading keys."""
+    keys = signal.model_dump(mode="json", exclude_defaults=True)
+    return all(record["signal"].get(key) == keys.get(key) for key in READING_KEYS)
 
 
-def _decoded_alike(names: Iterable[str], before: str | None, now: str | None) -> bool:
-    text = " ".join(names)
-    for old, new in zip(*([given] * 2 if given else _DETECTED for given in (before, now)), strict=True):
-        with suppress(UnicodeError, LookupError):
-            if before == now or text.isascii() or text.encode(old).decode(new) == text:
-                return True
-    return False
+def misread(record: Mapping[str, Any], signal: Signal, stored: Collection[str], found: Collection[str]) -> bool:
+    """Whether a history, whose last ingestion is `record`, has other regions than `ignore` and `encoding` now give.
+
+    `stored` are its regions, and `found` those in the files. Keys that only follow a change in the files are no cause.
+    """
+    before, now = set(map(fold, record["signal"].get("ignore", ()))), set(map(fold, signal.ignore))
+    regions = set(map(fold, chain(found, *signal.regions.values())))
+    toggled = any(name in regions or (signal.wide == "dates" and is_date(name)) for name in before ^ now)
+    garbled = any(not name.isascii() and name not in found for name in chain(*record["regions"].values()))
+    recoded = record["signal"].get("encoding") != signal.encoding
+    return toggled or (recoded and garbled) or not now.isdisjoint(map(fold, stored))
 
 
 def target_definition(project: Project, histories: Mapping[str, str]) -> dict[str, Any]:

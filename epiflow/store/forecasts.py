@@ -1,7 +1,7 @@
 """The forecasts that runs have made, and each origin's record.
 
 The first live forecast from an origin is *issued*, and nothing takes its place. Every other is *backfilled*, and
-of those the latest counts. A forecast that equals one already stored gets an entry and shares that one's rows.
+of those the latest counts. `ensemble-mean` has no rows of its own where it equals `ensemble`.
 """
 
 import hashlib
@@ -34,15 +34,16 @@ _SCHEMA = pa.schema(
 )
 _RECORDS = pa.schema({"key": pa.string(), "origin": pa.date32(), "record": pa.string()})
 _WANTED = pa.schema(
-    {"model": pa.string(), "origin": pa.date32(), "kind": pa.string(), "holder": pa.string(), "held_in": pa.int32()}
+    {"model": pa.string(), "origin": pa.date32(), "kind": pa.string(), "holder": pa.string(), "batch": pa.int32()}
 )
 
 KINDS = ("issued", "backfilled")
 NEWEST = "newest"
+_SHARING = ("ensemble", "ensemble-mean")
 
 _CHOSEN = """
     CREATE TEMP VIEW chosen AS SELECT wanted.model, kind, stored.* EXCLUDE model
-    FROM stored JOIN wanted ON stored.model = holder AND stored.origin = wanted.origin AND batch = held_in
+    FROM stored JOIN wanted ON stored.model = holder AND stored.origin = wanted.origin AND stored.batch = wanted.batch
 """
 _PAIRS = """
     SELECT model, origin, region, horizon, date, kind, truth
@@ -99,7 +100,7 @@ class Selection:
 
 
 class Entry(NamedTuple):
-    """A row of the catalogue. The values lie in the batch `held_in`, under the model `holder`."""
+    """A row of the catalogue. The values lie in its batch, under the model `holder`."""
 
     model: str
     origin: date
@@ -110,7 +111,6 @@ class Entry(NamedTuple):
     run: str
     batch: int
     holder: str
-    held_in: int
 
 
 class Forecasts:
@@ -151,24 +151,22 @@ class Forecasts:
     ) -> None:
         """Store those of a `run`'s forecasts that are new. The ones from `live` are issued, unless some have been."""
         issued = live if self.catalogue(Selection(origins=[live or date.min], kind="issued")).empty else None
-        newest = {(entry.model, entry.origin): entry for entry in self._entries()}
-        keys, ensembles = self._add_records(records, run["run"]), set()
-        footer: dict[str, Any] = {"digests": {}, "shared": {}, "issued": issued and str(issued)}
-        tables = [_SCHEMA.empty_table()]
+        newest, keys = {(e.model, e.origin): e for e in self._entries()}, self._add_records(records, run["run"])
+        footer: dict[str, Any] = {"digests": {}, "mean_is_ensemble": [], "issued": issued and str(issued)}
+        tables = []
         for each in sorted(forecasts, key=lambda each: (each.model, each.origin)):
-            digest, last = each.digest(), newest.get((each.model, each.origin))
-            ensembles |= {(each.origin, digest)} if each.model == "ensemble" else set()
-            unchanged = last and (last.digest, last.record) == (digest, keys[each.origin]) and each.origin != issued
-            if last and unchanged and (last.kind == "backfilled" or each.origin == live):
-                continue
-            footer["digests"].setdefault(each.model, {})[str(each.origin)] = digest
-            if (last and last.digest == digest) or (
-                each.model == "ensemble-mean" and (each.origin, digest) in ensembles
-            ):
-                footer["shared"].setdefault(each.model, []).append(str(each.origin))
+            digest, day, last = each.digest(), str(each.origin), newest.get((each.model, each.origin))
+            if last and last.digest == digest and each.origin != issued:
+                # The ensemble's record is the one that is shown, so a change in that alone counts too.
+                same = each.model not in _SHARING or last.record == keys[each.origin]
+                if (same and last.kind == "backfilled") or (each.origin == live and (same or not last.record)):
+                    continue
+            footer["digests"].setdefault(each.model, {})[day] = digest
+            if each.model == "ensemble-mean" and footer["digests"].get("ensemble", {}).get(day) == digest:
+                footer["mean_is_ensemble"].append(day)
             else:
                 tables.append(each.rows(self.definition["target"]))
-        if footer["digests"]:
+        if tables:
             footer["records"] = {str(origin): key for origin, key in keys.items()}
             footer["assumed"] = {str(record.origin): record.assumed for record in records}
             subject = {"target": self.definition["target"], "definition": self.definition}
@@ -214,32 +212,24 @@ class Forecasts:
         return regions, arrays
 
     def _entries(self) -> list[Entry]:
-        """Oldest first, less any whose rows are lost."""
-        listed = [
-            (footer, model, day, digest)
-            for footer in self.batches
-            for model, digests in footer["digests"].items()
-            for day, digest in digests.items()
-        ]
-        holders = {
-            (day, digest): (model, footer["batch"])
-            for footer, model, day, digest in listed
-            if day not in footer.get("shared", {}).get(model, ())
-        }
+        """Oldest first. Should a lost file return after its origin was issued again, the first stays the issued one."""
+        batches = self.batches
+        issuing = {footer["issued"]: footer["batch"] for footer in reversed(batches)}
         return [
             Entry(
                 model,
                 date.fromisoformat(day),
-                "issued" if day == footer["issued"] else "backfilled",
+                "issued" if issuing.get(day) == footer["batch"] else "backfilled",
                 digest,
                 footer.get("records", {}).get(day, ""),
                 footer["assumed"].get(day),
                 footer["run"],
                 footer["batch"],
-                *holders[day, digest],
+                "ensemble" if model == "ensemble-mean" and day in footer.get("mean_is_ensemble", ()) else model,
             )
-            for footer, model, day, digest in listed
-            if (day, digest) in holders
+            for footer in batches
+            for model, digests in footer["digests"].items()
+            for day, digest in digests.items()
         ]
 
     def _add_records(self, records: Sequence[OriginRecord], run: str) -> dict[date, str]:
@@ -254,7 +244,7 @@ class Forecasts:
     @contextmanager
     def _connect(self, selection: Selection) -> Iterator[duckdb.DuckDBPyConnection]:
         entries = self.catalogue(selection)
-        with self.table.connect(set(entries["held_in"])) as connection:
+        with self.table.connect(set(entries["batch"])) as connection:
             connection.register("wanted", pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED))
             connection.execute(_CHOSEN)
             yield connection

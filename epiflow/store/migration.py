@@ -64,7 +64,7 @@ def _logged_project(workspace: Workspace, run: str) -> Project | None:
 
 
 def _could_have_made(project: Project, target: Observations, forecasts: Forecasts, footer: dict[str, Any]) -> bool:
-    earlier = [record["signal"] for record in target.records if "lost" not in record]  # those of format 1
+    earlier = [record["signal"] for record in target.records if "format" not in record]
     if not earlier or earlier[-1].get("cumulative", False) != project.signal.cumulative:
         return False
     subject = project.target, project.calendar.days, forecasts.definition["derived"]

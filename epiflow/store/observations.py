@@ -1,8 +1,8 @@
 """Every value that a signal has ever had, with the day on which it became known."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
-from itertools import chain, count
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from epiflow.periods import Calendar
 from epiflow.project.signals import Signal
-from epiflow.store.definitions import READING_KEYS, fits, history_name
-from epiflow.store.parts import open_table
+from epiflow.store.definitions import history_name, misread, read_alike
+from epiflow.store.parts import Batches, open_table
 from epiflow.store.releases import Comparison, compare_releases
-from epiflow.store.workspace import Workspace
+from epiflow.store.workspace import FORMAT, Workspace
 
 _SCHEMA = pa.schema(
     {"signal": pa.string(), "region": pa.string(), "date": pa.date32(), "available": pa.date32(), "value": pa.float64()}
@@ -44,13 +44,29 @@ class Observations:
 
     def __init__(self, workspace: Workspace | None, name: str, signal: Signal) -> None:
         self.name, self.signal, self._lag = name, signal, timedelta(signal.lag_days)
-        for generation in count():
-            self.slug = history_name(name, signal, generation)
-            self.table = open_table(workspace, f"store/observations/{self.slug}", _SCHEMA)
-            if all(fits(record, signal) for record in self.records):
-                break
-        others = workspace.root.glob(f"store/observations/{self.slug[:-12]}*/*.parquet") if workspace else ()
-        self.redefined = not self.records and any(others)
+        self._workspace, generations = workspace, list[Batches]()
+        while (table := self._open(len(generations))).last:
+            generations.append(table)
+
+        def fit(generation: int) -> tuple[bool, bool, int]:
+            alike = [read_alike(record, signal) for record in generations[generation].records]
+            return any(alike[-1:]), any(alike), generation
+
+        self._unused = len(generations)
+        self._use(max(range(len(generations)), key=fit, default=0))
+
+    def start_anew(self) -> None:
+        """Turn to an empty history, and leave this one as it is."""
+        self._use(self._unused)
+
+    def _use(self, generation: int) -> None:
+        self.slug, self.table = history_name(self.name, self.signal, generation), self._open(generation)
+        others = self._workspace.root.glob(f"store/observations/{self.slug[:-12]}*/*") if self._workspace else ()
+        self.redefined = not self.table.last and any(others)
+
+    def _open(self, generation: int) -> Batches:
+        folder = f"store/observations/{history_name(self.name, self.signal, generation)}"
+        return open_table(self._workspace, folder, _SCHEMA)
 
     @property
     def records(self) -> list[dict[str, Any]]:
@@ -69,16 +85,16 @@ class Observations:
 
     @property
     def read_already(self) -> dict[str, str]:
-        """The `digests` of files that need no reading: they were read with today's keys, and no row is lost since."""
-        keys = self.signal.model_dump(mode="json", exclude_defaults=True)
-        return {
-            name: digest
-            if record.get("lost", []) == self.table.lost
-            and all(record["signal"].get(key) == keys.get(key) for key in READING_KEYS)
-            else ""
-            for record in self.records
-            for name, digest in record["digests"].items()
-        }
+        """The `digests`, less those of the files that stand for the signal now if other keys have read them."""
+        last = self.records[-1:]
+        if not last or (read_alike(last[0], self.signal) and not self.misread(self.regions)):
+            return self.digests
+        again = self.digests if self.signal.vintage == "filename" else last[0]["digests"]
+        return {name: digest for name, digest in self.digests.items() if name not in again}
+
+    def misread(self, found: Collection[str]) -> bool:
+        """Whether the reading keys now give other regions, given those `found` in the files."""
+        return bool(self.records) and misread(self.records[-1], self.signal, self.regions, found)
 
     @property
     def releases(self) -> dict[date, list[str]]:
@@ -146,7 +162,7 @@ class Observations:
         facts = {
             "signal": self.signal.model_dump(mode="json", exclude_defaults=True),
             "regions": {str(each.day): each.listed for each in comparisons if each.listed is not None},
-            "lost": self.table.lost,
+            "format": FORMAT,
         }
         self.table.append(pa.Table.from_pandas(rows.assign(signal=self.name), preserve_index=False), record | facts)
         return len(rows)

@@ -34,7 +34,6 @@ class Batches:
     def __init__(self, schema: pa.Schema) -> None:
         self.schema, self.last = schema, 0
         self.records: list[dict[str, Any]] = []
-        self.lost: list[int] = []  # the batches that the user has given up
         self._tables = [schema.append(pa.field("batch", pa.int32())).empty_table()]
 
     def append(self, table: pa.Table, record: dict[str, Any]) -> None:
@@ -73,15 +72,15 @@ class Parts(Batches):
     """
 
     def __init__(self, workspace: Workspace, name: str, schema: pa.Schema, unordered: bool = False) -> None:
-        """Batches are `unordered` if none builds on another, so that one can be given a new number."""
+        """Unless batches are `unordered`, each builds on those before, and is void if one of those is then lost."""
         super().__init__(schema)
         self.folder, self._workspace, self._name = workspace.root / name, workspace, name
-        self._is_cache = not name.startswith("store/")
+        self._is_cache, self._unordered = not name.startswith("store/"), unordered
         self._hidden: list[_File] = []  # by another file of the same numbers
         self._scan()
         for file in self._hidden:
             if rivals := [record for record in _records(file.path) if not self._holds(record)]:
-                self._renumber(file, rivals, unordered)
+                self._renumber(file, rivals)
 
     @contextmanager
     def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -90,7 +89,11 @@ class Parts(Batches):
         paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in files if not file.lost]
         with super().connect() as connection, _reading(self.folder):
             if paths:
-                connection.register("stored", connection.read_parquet(paths, hive_partitioning=False))
+                rows, valid = (
+                    connection.read_parquet(paths, hive_partitioning=False),
+                    [r["batch"] for r in self.records],
+                )
+                connection.register("stored", rows.filter(f"list_contains({valid}, batch)") if self._lost else rows)
             yield connection
 
     def compact(self) -> None:
@@ -112,7 +115,7 @@ class Parts(Batches):
         self._hidden = []
 
     def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
-        self._write(f"{record['batch']:08}", table, record)
+        self._write(f"{record['batch']:08}", table, record | ({"lost": self._lost} if self._lost else {}))
 
     def _merge(self, files: Sequence[_File]) -> None:
         if len(files) > 1:
@@ -142,8 +145,11 @@ class Parts(Batches):
             elif not file.lost:
                 self._hidden.append(file)
         self._require(all(file.batches[-1] <= self.last for file in listed), listed)
-        self.records = [record for file in self._files if not file.lost for record in _records(file.path)]
-        self.lost = [batch for file in self._files if file.lost for batch in file.batches]
+        self._lost = [file.batches.start for file in self._files if file.lost and not self._unordered]
+        records = (record for file in self._files if not file.lost for record in _records(file.path))
+        self.records = [
+            each for each in records if all(n in each.get("lost", ()) for n in self._lost if n < each["batch"])
+        ]
 
     def _parse(self, names: Iterable[str]) -> list[_File]:
         found = filter(None, map(_NAME.fullmatch, names))
@@ -153,19 +159,22 @@ class Parts(Batches):
         if not (no_gap or self._is_cache):
             unnamed = self.folder / f"{self.last + 1:08}.parquet"  # in format 1
             path = next((file.path for file in listed if self.last + 1 in file.batches), unnamed)
+            later = "" if self._unordered else " and the later ones"
             raise WorkspaceError(
                 f"{str(path).replace('.parquet', '*.parquet') if path is unnamed else path} is missing.\n"
                 "Restore it from a backup. No other file has been touched. If it is lost for good, create an empty "
-                f"file {path.name}.lost in that folder, to go on without its rows."
+                f"file {path.name}.lost in its place, to go on without it{later}."
+                "\nTo start afresh, choose another --workspace."
             )
 
     def _holds(self, record: dict[str, Any]) -> bool:
-        return any(record | {"batch": own["batch"]} == own for own in self.records)
+        held = (own for file in self._files if not file.lost for own in _records(file.path))
+        return any(record | {"batch": own["batch"]} == own for own in held)
 
-    def _renumber(self, file: _File, records: Sequence[dict[str, Any]], unordered: bool) -> None:
+    def _renumber(self, file: _File, records: Sequence[dict[str, Any]]) -> None:
         """A file was restored after its number had been used again, which format 1 allowed."""
         other = next(each.path for each in self._files if file.batches.start in each.batches)
-        if not unordered:
+        if not self._unordered:
             raise WorkspaceError(
                 f"{file.path} and {other.name} hold different writes under one number. Neither has been touched.\n"
                 "Move the one that was restored out of the folder, and run `epiflow ingest`."

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -28,8 +29,7 @@ class Store:
         self.signals = {name: Observations(disk, name, signal) for name, signal in project.signals.items()}
         self.target = self.signals[project.source]
         self.populations = Populations(disk if project.population else None)
-        histories = {name: stored.slug for name, stored in self.signals.items()}
-        self.forecasts = Forecasts(disk, target_definition(project, histories))
+        self.forecasts = Forecasts(disk, self._definition())
         if disk:
             define_forecasts(disk, project, self.target, self.forecasts)
 
@@ -41,6 +41,14 @@ class Store:
     @cached_property
     def cache(self) -> MemberCache:
         return MemberCache(self._disk)
+
+    def start_anew(self, name: str) -> None:
+        """Give a signal an empty history. If the target rests on it, the stored forecasts are kept apart."""
+        self.signals[name].start_anew()
+        self.forecasts.definition = self._definition()
+
+    def _definition(self) -> dict[str, Any]:
+        return target_definition(self.project, {name: stored.slug for name, stored in self.signals.items()})
 
     def downloads(self, name: str) -> Downloads:
         return Downloads(self.workspace, name)

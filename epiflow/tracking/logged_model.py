@@ -1,6 +1,7 @@
 """A fitted ensemble as an MLflow model. docs/operations.md says what it takes and gives."""
 
 import gzip
+import os
 import pickle
 import shutil
 import subprocess
@@ -75,7 +76,10 @@ class _InOwnCode:
         self._command = [sys.executable, "-P", "-c", _PREDICT, str(code), data]
 
     def predict(self, model_input: Any, params: object = None) -> pd.DataFrame:
-        answer = subprocess.run(self._command, input=pickle.dumps(model_input), stdout=subprocess.PIPE, check=True)
+        path = {"PYTHONPATH": os.pathsep.join(sys.path)}  # a user's own member may import from anywhere on it
+        answer = subprocess.run(
+            self._command, env=os.environ | path, input=pickle.dumps(model_input), stdout=subprocess.PIPE, check=True
+        )
         if isinstance(result := pickle.loads(answer.stdout), Exception):
             raise result
         return result

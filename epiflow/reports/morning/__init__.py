@@ -32,7 +32,7 @@ def _notices(facts: Facts) -> list[str]:
     project, last_date, notices = facts.project, facts.seen.index[-1].date(), []
     if not facts.record.last_values:
         notices.append(
-            "What this forecast saw is unknown: an earlier version of epiflow made it, and did not record that. "
+            "What this forecast saw is unknown: it has no record, as none had before the workspace's format 2. "
             "So there is no comparison with last week, and the chart shows today's data."
         )
     if (days := facts.last.periods_late * project.calendar.days) > project.signal.lag_days + WEEKLY.days:
