@@ -7,6 +7,7 @@ from typing import TypeVar
 import pandas as pd
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+LONGEST_STEP = 14  # days between a target's dates: weekly data that misses every other week
 
 Day = TypeVar("Day", date, pd.Timestamp)
 

@@ -24,7 +24,7 @@ def daily(**columns):
 
 
 def test_gaps_negatives_and_spikes_are_interpolated_and_counted(project):
-    snapshot, notes, _ = take_snapshot(daily(a=[10, NAN, 14, -3, 18, 900, 22]), project(), date(2023, 1, 8))
+    snapshot, notes, *_ = take_snapshot(daily(a=[10, NAN, 14, -3, 18, 900, 22]), project(), date(2023, 1, 8))
     assert list(snapshot.values[:, 0]) == [10, 12, 14, 16, 18, 20, 22]
     assert list(snapshot.observed[:, 0]) == [True, False] * 3 + [True]
     assert [note.text for note in notes] == [
@@ -38,14 +38,14 @@ def test_a_weekly_lump_is_no_spike():
 
 def test_the_total_counts_skipped_regions_and_does_not_dip_at_a_gap(project):
     table, spain = daily(a=[1, NAN, 3], b=[10, 10, 10]), project(top='total = "all"\nskip = ["b"]')
-    snapshot, _, _ = take_snapshot(table, spain, date(2023, 1, 4))
+    snapshot, _, *_ = take_snapshot(table, spain, date(2023, 1, 4))
     assert snapshot.regions == ("a", "all")
     assert list(snapshot.values[:, 1]) == [11, 12, 13]
     np.testing.assert_array_equal(truth_of(table, spain)["all"], [11, NAN, 13])
 
 
 def test_a_published_total_is_used_as_it_is(project):
-    snapshot, _, _ = take_snapshot(daily(a=[1], all=[5]), project(top='total = "all"'), START)
+    snapshot, _, *_ = take_snapshot(daily(a=[1], all=[5]), project(top='total = "all"'), START)
     assert snapshot.values.tolist() == [[1, 5]]
 
 
@@ -59,7 +59,7 @@ def test_only_complete_weeks_are_summed_and_corrections_count(project):
 def test_a_week_that_lacks_a_day_is_estimated_from_the_others(project):
     days, weekly = daily(a=[10] * 19 + [NAN]), project(top='frequency = "weekly"')
     table, mended = (per_period(days, DAILY, weekly, date(2023, 1, 23), mend) for mend in (False, True))
-    snapshot, [note], _ = take_snapshot(table, weekly, date(2023, 1, 23), mended=table.fillna(mended * 2))
+    snapshot, [note], *_ = take_snapshot(table, weekly, date(2023, 1, 23), mended=table.fillna(mended * 2))
     assert list(mended["a"]) == [70, 70, 70]
     assert (snapshot.values.ravel().tolist(), snapshot.observed.ravel().tolist()) == ([70, 140], [True, True])
     assert note.text.startswith("1 week short of some days")
@@ -79,6 +79,6 @@ def test_days_not_yet_published_keep_the_weekly_pattern_and_level_off():
 
 
 def test_a_model_cannot_change_a_snapshot(project):
-    snapshot, _, _ = take_snapshot(daily(a=[1, 2]), project(), date(2023, 1, 3))
+    snapshot, _, *_ = take_snapshot(daily(a=[1, 2]), project(), date(2023, 1, 3))
     with pytest.raises(ValueError, match="read-only"):
         snapshot.values[0] = 0

@@ -30,7 +30,7 @@ def project(tmp_path):
 
 
 def snapshot(table, project, tails=()):
-    made, notes, _ = take_snapshot(table, project, table.index[-1].date(), tails)
+    made, notes, *_ = take_snapshot(table, project, table.index[-1].date(), tails)
     return made, " ".join(note.text for note in notes)
 
 

@@ -31,13 +31,17 @@ from tests.test_store import day, ingest, release
 
 def known_on(today, releases, lists_changes):
     """`releases` is [(day, {(region, date): value, or None for a blank})], in order of publication."""
-    known = {}
+    known, began = {}, 0
     if releases and today < releases[0][0]:  # before the first release, its history is assumed to have been punctual
         return {key: value for key, value in releases[0][1].items() if key[1] <= today and value is not None}
     for rows in (rows for published, rows in releases if published <= today):
         new = {key: value for key, value in ((known if lists_changes else {}) | rows).items() if value is not None}
-        present = {region for region, _ in new}
-        known = {key: value for key, value in known.items() if key[0] not in present} | new
+        begins, ends, ended = (
+            f([when for _, when in keys] or [0]) for f, keys in ((min, rows), (max, new), (max, known))
+        )
+        window = (ends > ended or begins <= began) and not lists_changes
+        present, began = {region for region, _ in new}, begins
+        known = {k: value for k, value in known.items() if k[0] not in present or (window and k[1] < begins)} | new
     return known
 
 

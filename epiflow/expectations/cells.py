@@ -9,6 +9,8 @@ from great_expectations import expectations as gxe
 from epiflow import limits
 from epiflow.expectations.checks import Check, Verdict, at_most, never
 from epiflow.project.signals import Signal
+from epiflow.sources.cells import holds
+from epiflow.sources.numbers import UNDEFINED
 from epiflow.sources.rows import key_of
 
 _CORRECT = "Correct those lines."
@@ -34,6 +36,7 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
     table = rows.assign(
         unreadable=rows["value"].isna() & ~rows["blank"],
         coded=rows["value"].isin([code for code in _CODES if f"{code:g}" not in signal.recode]),
+        undefined=holds(rows["value_text"], lambda text: text.lower() in UNDEFINED and text not in signal.recode),
         ahead=rows["date"] - rows["vintage"] > pd.Timedelta(days=_DAYS_AHEAD),
         unreleased=rows["vintage"] > pd.Timestamp(today) + pd.Timedelta(days=_DAYS_AHEAD),
         stray=rows["date"].isin(_strays(rows["date"])),
@@ -78,6 +81,13 @@ def _readable(signal: Signal) -> list[Check]:
             never("coded"),
             lambda row: f'"{row["column"]}" is "{row["value_text"]}", which looks like a code for a missing value',
             'Give it its meaning, as in recode = { "-9999" = "" }.',
+        ),
+        Check(
+            "value defined",
+            never("undefined"),
+            lambda row: f'"{row["column"]}" is "{row["value_text"]}", as from a division by 0',
+            "It is read as a missing value.",
+            fatal=False,
         ),
         Check(
             "value not suppressed",

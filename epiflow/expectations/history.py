@@ -33,6 +33,8 @@ def _measures(comparison: Comparison, signal: Signal) -> pd.DataFrame:
     gone = table["absent"] & table["was_listed"]
     return table.assign(
         day=comparison.day,
+        first_date=comparison.first_date,
+        window_assumed=table["out_of_window"] * (signal.rolling_window is None),
         share_lost=(table["withdrawn"] / table["had"]).where(table["withdrawn"] > _FEW, 0),
         retreat=(table["ended"] - table["ends"]).dt.days,
         share_absent=gone * gone.sum() / max(table["was_listed"].sum(), 1),
@@ -81,6 +83,13 @@ def _checks(allow_shorter: bool) -> list[Check]:
             at_most("withdrawn", 0),
             lambda row: f"{row['region']} has {plural(row['withdrawn'], 'value')} withdrawn",
             "Earlier origins still see them.",
+        ),
+        changed(
+            "history starts as before",
+            at_most("window_assumed", 0),
+            lambda row: f"it starts on {row['first_date']}, later than the release before it did for {row['region']}",
+            "It is read as a rolling window, and the earlier values are kept. Set rolling_window = true, or false to "
+            "withdraw them.",
         ),
         changed(
             "no region gone",

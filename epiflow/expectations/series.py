@@ -7,11 +7,14 @@ from great_expectations import expectations as gxe
 from epiflow.errors import plural
 from epiflow.expectations.checks import Check, Verdict, at_most, never
 from epiflow.features.cleaning import find_spikes, find_total
-from epiflow.periods import Calendar
+from epiflow.features.running_totals import restarts
+from epiflow.periods import LONGEST_STEP, Calendar
 from epiflow.project import Project
 from epiflow.project.signals import Signal
 
 _FILLED = "A period without a usable value is estimated when a forecast is made."
+_MARKS = ["spike", "unnamed_total", "restart", "closing_zero"]
+_CLOSING_WEEKS, _SIZEABLE = 3, 20  # so long a run of 0 is suspect, after a week with so many
 
 
 def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native: Calendar) -> None:
@@ -20,14 +23,16 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
     whole = not signal.lists_changes  # changes alone are no series
     follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
     table = rows.assign(
+        days_apart=pd.Series(rows["date"].unique()).sort_values().diff().dt.days.median(),
         too_sparse=native.days > calendar.days,
         other_weekday=(rows["date"].dt.day_of_week != calendar.ends) & (not native.is_daily and not calendar.is_daily),
         skipped=(rows["date"].diff().dt.days.where(follows & whole, native.days) // native.days - 1),
         change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
     )
-    table["spike"], table["unnamed_total"] = _across_regions(table, native, project) if whole else (False, False)
+    table[_MARKS] = _across_regions(table, native, project) if whole else False
+    table["change"] = table["change"].mask(table["restart"], table["value"])
     if rows["vintage"].iloc[0] != rows["vintage"].iloc[-1]:
-        table = table.drop_duplicates(["region", "date", "change", "skipped", "spike", "unnamed_total"], keep="last")
+        table = table.drop_duplicates(["region", "date", "change", "skipped", *_MARKS], keep="last")
     verdict.check("series", [*_regular(signal), *_routine(signal)], table)
 
 
@@ -36,6 +41,12 @@ def _regular(signal: Signal) -> list[Check]:
         return f'"{signal.date_label}" is "{row["date_text"]}", which makes a week that ends on a {row["date"]:%A}'
 
     return [
+        Check(
+            "dates by day or by week",
+            at_most("days_apart", LONGEST_STEP),
+            lambda row: f"the dates are about {row['days_apart']:.0f} days apart",
+            "epiflow forecasts by day or by week. Check `date`.",
+        ),
         Check(
             "dates as frequent as the project",
             never("too_sparse"),
@@ -89,22 +100,43 @@ def _routine(signal: Signal) -> list[Check]:
             "no spikes",
             never("spike"),
             lambda row: f"{where(row)} has {row['change']:,.10g}, far above the dates around it",
-            "It is stored as published; a period that is a spike is interpolated for forecasts.",
+            "It is stored as published, and interpolated for forecasts once a later value shows that it is a spike.",
+            fatal=False,
+        ),
+        Check(
+            "running totals go on",
+            never("restart"),
+            lambda row: f"{where(row)} falls to {row['value']:,.10g}, as the regions' sum does by over half",
+            'The running totals are taken to start again from 0. If they do not, set treatments_off = ["restarts"].',
+            fatal=False,
+        ),
+        Check(
+            "no closing run of zeros",
+            never("closing_zero"),
+            lambda row: f"every region is 0 from {row['date']:%Y-%m-%d} to the end",
+            "If those dates were filled in ahead of time, remove them, or give the release's date with `vintage`.",
             fatal=False,
         ),
     ]
 
 
-def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that are spikes, and the last row of a region that the project's total would count twice."""
-    spikes, totals = np.zeros((2, len(table)), bool)
+def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> np.ndarray:
+    """(rows, `_MARKS`). A total that would count twice, and closing zeros, mark one row of the latest release."""
+    spikes, totals, restarted, zeros = marks = np.zeros((len(_MARKS), len(table)), bool)
     names, start = table["region"].cat.categories, 0
     for count in table["vintage"].value_counts().sort_index():
         release, rows = table[start : start + count], slice(start, start := start + count)
         at = pd.factorize(release["date"], sort=True)[0], release["region"].cat.codes.to_numpy()
         wide = np.full((at[0].max() + 1, len(names)), np.nan)
+        if project.signal.cumulative and project.treats("restarts"):
+            wide[at] = release["value"]
+            restarted[rows] = restarts(pd.DataFrame(wide)).to_numpy()[at[0]]
         wide[at] = release["change"]
         spikes[rows] = find_spikes(wide, native)[at]
-        if project.total and project.total not in names and (column := find_total(wide)) is not None:
-            totals[rows.start + np.flatnonzero(at[1] == column)[-1]] = start == len(table)
-    return spikes, totals
+    if project.total and project.total not in names and (column := find_total(wide)) is not None:
+        totals[rows.start + np.flatnonzero(at[1] == column)[-1]] = True
+    sums = np.nansum(abs(wide), axis=1)
+    end = len(np.trim_zeros(sums, "b"))
+    if len(sums) - end >= _CLOSING_WEEKS * native.per_week and sums[:end][-native.per_week :].sum() >= _SIZEABLE:
+        zeros[rows.start + np.argmax(at[0] == end)] = not np.isnan(wide[end:]).all()
+    return marks.T

@@ -9,6 +9,7 @@ from epiflow.periods import Calendar
 _SPIKE_RATIO = 5
 _SPIKE_REACH = {"daily": 7, "weekly": 3}  # periods on either side
 _SPIKE_MARGIN = 20  # keeps the noise of small counts from passing for spikes
+_WEEKEND_DAYS = 2
 _DAMPING = 0.7  # share of a week's growth that carries into the next
 _MOST_GROWTH = np.log(3)  # in a week
 
@@ -24,6 +25,12 @@ def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -
         noise = _SPIKE_MARGIN + 5 * np.sqrt(around)
         spikes |= (values > 1.75 * around + noise) & (values > 3 * _highest_at(values, [7, 14]) + noise)
     return spikes
+
+
+def has_successor(values: np.ndarray, calendar: Calendar) -> np.ndarray:
+    """The cells that a later value follows. Only that can show a jump to have been an error; a weekend of 0 cannot."""
+    known, positive = (cells[::-1].cumsum(axis=0)[::-1] - cells for cells in (~np.isnan(values), values > 0))
+    return (positive > 0) | (known > (_WEEKEND_DAYS if calendar.is_daily else 0))
 
 
 def _highest_at(values: np.ndarray, distances: Iterable[int]) -> np.ndarray:

@@ -20,15 +20,21 @@ def ratio_of(
     """The trailing mean of each period's ratio. One with no denominator, or outside 0 to 1, is a gap in it.
 
     For a snapshot, which gives its `calendar`, so is a spike: in the mean it would be too small to be found.
-    The `total` is the ratio of the sums.
+    The `total` is the ratio of the sums. With `sum` in place of `mean`, so is each trailing window.
     """
+    if derived.sum:
+        both = top.notna() & bottom.reindex_like(top).notna()
+        top, bottom = (
+            each.reindex_like(top).where(both).rolling(derived.sum, min_periods=1).sum().where(both.iloc[::-1].cummax())
+            for each in (top, bottom)
+        )
     bottom = bottom.reindex_like(top).where(lambda table: (table > 0) & top.notna())
     known = bottom.notna()
     ratios = with_total(top, total, counted=known) / with_total(bottom, total, counted=known)
     ratios = ratios.where((ratios >= 0) & (ratios <= 1))
     if calendar:
         ratios = ratios.mask(find_spikes(ratios.to_numpy() / unit_of(ratios.to_numpy()), calendar, glaring=True))
-    means = ratios.rolling(derived.window, min_periods=1).mean().clip(0, 1)
+    means = ratios.rolling(derived.mean or 1, min_periods=1).mean().clip(0, 1)
     means = means.where(ratios.bfill().notna()).dropna(axis="columns", how="all")  # a mean does not outlast its data
     return means.loc[means.first_valid_index() :]
 

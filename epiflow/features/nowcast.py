@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from epiflow.features.cleaning import extrapolate, fill_gaps
 from epiflow.periods import Calendar
@@ -65,7 +66,13 @@ def learn_completeness(
     return Completeness(np.where(abs(share - 1) < 0.02, 1, share), trust, len(mature))
 
 
-def nowcast(reported: np.ndarray, completeness: Completeness | None, calendar: Calendar, unit: float) -> Nowcast:
+def nowcast(
+    reported: np.ndarray,
+    completeness: Completeness | None,
+    calendar: Calendar,
+    unit: float,
+    may_collapse: ArrayLike = True,
+) -> Nowcast:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
     end = _end_of(reported)
     share, trust = np.ones(reported.shape), np.ones(reported.shape)
@@ -79,6 +86,7 @@ def nowcast(reported: np.ndarray, completeness: Completeness | None, calendar: C
     end = _end_of(values)
     collapsed = np.zeros(values.shape, dtype=bool)
     collapsed[:end] = _collapsed(fill_gaps(values[:end], calendar) / unit, calendar) & ~np.isnan(values[:end])
+    collapsed &= np.asarray(may_collapse)
     values[collapsed] = np.nan
     for row in np.flatnonzero((corrected & ~np.isnan(values)).any(axis=1)):
         expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], calendar), 1, calendar)[0]

@@ -99,6 +99,7 @@ def _dates(found: Table, sample: pd.DataFrame, date: str | None) -> dict[str, An
     if not dated and all(parts[:3]):
         return {"date": parts[:3]}
     if not dated and parts[3]:
+        parts[0] = parts[0] or next((name for name in sample if _says(name, "season|temporada|saison|stagione")), None)
         return {"date": parts[3] if parts[0] in (None, parts[3]) else [parts[0], parts[3]], "weeks": True}
     raise _ask(found, "the dates", dated or list(sample), "--date")
 

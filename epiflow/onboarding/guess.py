@@ -11,14 +11,14 @@ from pydantic import ValidationError
 
 from epiflow.errors import AmbiguityError, DataError, ProjectError
 from epiflow.features.cleaning import find_total
+from epiflow.features.running_totals import continued, restarts
 from epiflow.onboarding.columns import guess_columns, names_a_total
-from epiflow.periods import DAILY, WEEKDAYS, Calendar
+from epiflow.periods import DAILY, LONGEST_STEP, WEEKDAYS, Calendar
 from epiflow.project.signals import Signal, Source
 from epiflow.sources.files import Release, read_file
 from epiflow.sources.rows import merge_repeats, read_rows
 
 _OPTIONS = {"date_format": "--date-format", "decimal": "--decimal", "timezone": "--timezone", "inside": "--inside"}
-_LONGEST_STEP = 14  # days between dates: weekly data that misses every other week
 
 
 class Guess(NamedTuple):
@@ -76,14 +76,14 @@ def _read_off(
     if re.search("rate|percent|share|proportion|per_?100|positivity", name):
         keys["aggregate"] = "mean"
     if table.shape[1] > 1:
-        summed = find_total((table.diff() if keys["cumulative"] else table).to_numpy())
+        summed = find_total((continued(table).diff() if keys["cumulative"] else table).to_numpy())
         named = next(filter(names_a_total, table.columns), "Total")
         top["total"] = named if summed is None else table.columns[summed]
     return top, keys
 
 
 def require_days_or_weeks(dates: pd.Series) -> None:
-    if (step := dates.drop_duplicates().sort_values().diff().dt.days.median()) > _LONGEST_STEP:
+    if (step := dates.drop_duplicates().sort_values().diff().dt.days.median()) > LONGEST_STEP:
         raise DataError(
             f"The dates are about {step:.0f} days apart, and epiflow forecasts by day or by week. Check --date."
         )
@@ -91,10 +91,11 @@ def require_days_or_weeks(dates: pd.Series) -> None:
 
 def _is_cumulative(table: pd.DataFrame, name: str) -> bool:
     """A running total hardly ever falls. New cases do, even while an epidemic grows."""
-    steps = table.ffill().diff().to_numpy()
+    years = (table.index[-1] - table.index[0]).days // 365 + 1  # a count that falls more often is no restart
+    steps = (continued(table) if restarts(table).sum() <= years else table).ffill().diff().to_numpy()
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if re.search("new|daily|weekly|nuev", name):
         return False
-    if re.search("cum|total", name):
+    if re.search("cum|total|ytd|to_date", name):
         return rises > 5 * falls
     return rises >= 10 and rises > 20 * falls and bool(np.nansum(steps.clip(0)) > -10 * np.nansum(steps.clip(None, 0)))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from epiflow.errors import ProjectError, listing, plural
+from epiflow.features.running_totals import continued, restarts
 from epiflow.features.totals import with_total
 from epiflow.files import write_text
 from epiflow.onboarding.guess import Guess
@@ -47,11 +48,13 @@ def understood(guess: Guess) -> dict[str, str]:
         named = f"from {names if isinstance(names, str) else ' and '.join(names)}" if names else "in no column"
         return "from the header" if keys.get("wide") == wide else named
 
-    new, total = table.ffill().diff().where(table.notna()) if keys["cumulative"] else table, top.get("total")
+    new, total = continued(table).ffill().diff().where(table.notna()) if keys["cumulative"] else table, top.get("total")
     overall = with_total(new, total or "", keys.get("aggregate") == "mean", counted=new.notna())[total or ""]
     weeks = f", in weeks that end on {top['week_ends'].title()}" if "week_ends" in top else ""
     span = f"{table.index[0].date()} to {table.index[-1].date()}, {top['frequency']}{weeks}"
     kind = "running totals" if keys["cumulative"] else "new in each period"
+    if keys["cumulative"] and len(again := table.index[restarts(table)]):
+        kind += f" that start again on {listing(again.date, 3)}"
     facts = {
         "Dates": f"{span}, {source('date', 'dates')}",
         "Regions": f"{table.shape[1]:,} ({listing(table.columns)}), {source('region', 'regions')}",

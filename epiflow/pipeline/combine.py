@@ -16,6 +16,7 @@ from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import Outcome
 from epiflow.models.uncertainty.calibrated import LEVELS, Calibration, Intervals
+from epiflow.models.uncertainty.doubts import Widened
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
@@ -49,7 +50,8 @@ def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Ou
         orphans += [(origin, region) for region in np.compress(np.isnan(paths["ensemble"][0, 0]), snapshot.regions)]
         paths["ensemble"] = with_fallback(paths["ensemble"], paths[BASELINE])
 
-        intervals = intervals_at(plan, snapshots, snapshot, past.truths, people)
+        usual = intervals_at(plan, snapshots, snapshot, past.truths, people)
+        intervals = _allowing_for_doubts(usual, snapshots.records[origin], snapshot, plan)
         for name, path in paths.items():
             if not np.isnan(values := intervals(path[1:]).quantiles(path[0])).all():
                 combined.forecasts.append(
@@ -68,6 +70,16 @@ def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Ou
     if outcomes.fitted and (models := _kept_models(plan, outcomes)):
         combined.ensemble = FittedEnsemble(snapshot, plan.members, models, recent, intervals(paths["ensemble"][1:]))
     return combined
+
+
+def _allowing_for_doubts(
+    intervals: Callable[[np.ndarray], Intervals], record: OriginRecord, snapshot: Snapshot, plan: Plan
+) -> Callable[[np.ndarray], Intervals]:
+    if not record.if_real:
+        return intervals
+    reported, expected = np.array([record.if_real.get(region, (0, 0)) for region in snapshot.regions]).T
+    ceiling = plan.project.ceiling if plan.project.is_level else np.inf
+    return lambda past: Widened(intervals(past), reported, expected, snapshot.unit, ceiling)
 
 
 def _kept_models(plan: Plan, outcomes: Outcomes) -> list[tuple[str, Sequence[str], bytes]]:

@@ -27,7 +27,18 @@ from epiflow.sources.rows import read_rows
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 
-_PROJECT_KEYS = ("horizon", "total", "target", "frequency", "week_ends", "skip", "intervals")
+_PROJECT_KEYS = (
+    "horizon",
+    "total",
+    "target",
+    "frequency",
+    "week_ends",
+    "skip",
+    "intervals",
+    "confirm",
+    "reject",
+    "treatments_off",
+)
 _SIGNAL_KEYS = (
     *("wide", "ignore", "where", "regions", "recode", "aggregate", "cumulative", "lag_days", "range"),
     *("week_dated", "date_format", "timezone", "decimal"),

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
     """`origins` are those of the days that must have data, and get a record."""
     _check_against_data(store)
     project, native, snapshots, days = store.project, store.target.calendar, Snapshots(), sorted(days)
-    tails, people, derived = _release_tails(store, days), _people(store), project.derivation
+    tails, people = _release_tails(store, days), _people(store)
     names = list(dict.fromkeys([*project.sources, *project.covariates]))
     for day, *tables in zip(days, *(store.signals[name].as_of(days) for name in names), strict=True):
         known = dict(zip(names, tables, strict=True))
@@ -52,8 +53,9 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
             continue
         summed = not is_ratio and native.days < project.calendar.days
         mended = per_period(published, native, project, day, mend=True) if summed else None
-        whole, notes, completeness = take_snapshot(table, project, day, () if is_ratio else tails(day), mended)
-        snapshot = derive_snapshot(whole, derived, people) if derived and not is_ratio else whole
+        treat = partial(take_snapshot, table, project, day, () if is_ratio else tails(day), mended)
+        whole, notes, completeness, doubts = treat()
+        snapshot = whole if is_ratio else _derived_snapshot(store, whole, people)
         if not (snapshot and snapshot.regions):
             continue
         for stored in (store.signals[name] for name in project.covariates):
@@ -70,11 +72,17 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
                 last_values=_last_values(snapshot, reported, completeness, table),
                 treatments=notes,
             )
+            if doubts:
+                real = treat(trust_latest=True).snapshot
+                real = real if is_ratio else _derived_snapshot(store, real, people) or real
+                _note_doubts(snapshots.records[day], doubts, snapshot, real)
     release_memory(tables[0].size if days else 0)
     if empty := [origin for origin in origins if origin not in snapshots.by_day]:
         raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
     for note in (snapshots.records[max(origins)].treatments or ()) if origins else ():
         log.log(logging.INFO if note.routine else logging.WARNING, f"At {max(origins)}: {note.text}")
+    for doubt in snapshots.records[max(origins)].doubts if origins else ():
+        log.warning(doubt)
     return snapshots
 
 
@@ -105,6 +113,27 @@ def _last_values(
         periods_late=int(np.median(snapshot.gaps)),
         completeness=np.average(completeness.share, axis=1, weights=sizes).tolist() if completeness else None,
     )
+
+
+def _note_doubts(
+    record: OriginRecord, doubts: Sequence[tuple[str, date, float]], snapshot: Snapshot, real: Snapshot
+) -> None:
+    """`real` is the snapshot if the doubtful values are. They then raise a total, or a derived target, too."""
+    for region, day, value in doubts:
+        record.doubts.append(
+            f"{region} jumps to {value:,.10g} on {day}: an outbreak, or an error. No later value tells yet, so the "
+            "median leaves it out and the interval allows for both. If you know, put "
+            f'confirm = {{ "{region}" = {day} }} or reject = {{ "{region}" = {day} }} in the project file.'
+        )
+    rows = np.unique(snapshot.dates.get_indexer(pd.DatetimeIndex([day for _, day, _ in doubts])))
+    for column, region in enumerate(snapshot.regions):
+        row = rows[(real.values[rows, column] - snapshot.values[rows, column]).argmax()]
+        if real.values[row, column] > snapshot.values[row, column]:
+            record.if_real[region] = float(real.values[row, column]), float(snapshot.values[row, column])
+
+
+def _derived_snapshot(store: Store, snapshot: Snapshot, people: pd.Series) -> Snapshot | None:
+    return derive_snapshot(snapshot, store.project.derivation, people) if store.project.derivation else snapshot
 
 
 def _ratio(store: Store, known: Mapping[str, pd.DataFrame], day: date, treated: bool = False) -> pd.DataFrame:
@@ -157,6 +186,6 @@ def _check_against_data(store: Store) -> None:
         raise ProjectError(f'{file}: the target\'s weeks need week_ends = "{last.day_name().lower()}".')
     if len(published.columns) and not project.total and set(published) <= set(project.skip):
         raise ProjectError(f"{file}: `skip` names every region, so nothing is left to forecast.")
-    for region in project.skip:
-        if region not in published:
-            raise ProjectError(f'{file}: `skip` names "{region}", which is no region. {suggest(region, published)}')
+    for key in ("skip", "confirm", "reject"):
+        for region in (region for region in getattr(project, key) if region not in published):
+            raise ProjectError(f'{file}: `{key}` names "{region}", which is no region. {suggest(region, published)}')

@@ -6,15 +6,17 @@ import re
 import tomllib
 import zoneinfo
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from epiflow.errors import ProjectError, suggest
 from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
-from epiflow.project.signals import Derived, Keys, Population, Signal, Texts, Zone
+from epiflow.project.signals import Derived, Keys, Population, Signal, Texts, Zone, as_list
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+Treatment = Literal["spikes", "negatives", "backlogs", "days-off", "late-reports", "collapses", "restarts"]
+Dates = dict[str, Annotated[list[datetime.date], BeforeValidator(as_list)]]  # by region
 
 
 class Paths(BaseModel):
@@ -41,6 +43,9 @@ class Project(Keys):
     members: Texts = []
     models: dict[str, dict[str, Any]] = {}
     intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
+    confirm: Dates = {}
+    reject: Dates = {}
+    treatments_off: Annotated[list[Treatment], BeforeValidator(as_list)] = []
     schedule: str = "0 7 * * *"
     timezone: Zone = None
     signals: dict[str, Signal]
@@ -113,6 +118,9 @@ class Project(Keys):
     def is_level(self) -> bool:
         """Whether the target is averaged over days and regions, as a rate is, and not added up."""
         return bool(self.derivation) or self.signal.averaged
+
+    def treats(self, treatment: Treatment) -> bool:
+        return treatment not in self.treatments_off
 
     def today(self) -> datetime.date:
         """The date in the project's time zone, or else in the machine's."""

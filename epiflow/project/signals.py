@@ -9,7 +9,12 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from epiflow.errors import suggest
 
-Texts = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+
+def as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Texts = Annotated[list[str], BeforeValidator(as_list)]
 
 
 def _known_zone(name: str | None) -> str | None:
@@ -82,6 +87,7 @@ class Signal(Source):
     survey: bool = False
     lag_days: int = Field(0, ge=0, le=366)
     vintage: str | None = None
+    rolling_window: bool | None = None
     range: tuple[float, float] | None = None
     date_format: str | None = None
     timezone: Zone = None
@@ -177,8 +183,8 @@ class Derived(Keys):
     def _keys_agree(self) -> Self:
         if self.sum and self.mean:
             raise ValueError("give `sum` or `mean`, and not both.")
-        if self.over and (self.sum or self.per):
-            raise ValueError("a ratio takes `mean`, and neither `sum` nor `per`.")
+        if self.over and self.per:
+            raise ValueError("a ratio takes `sum` or `mean`, and not `per`.")
         return self
 
     @property

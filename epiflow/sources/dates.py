@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import AmbiguityError
+from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.sources.cells import spread, used
+from epiflow.sources.seasons import with_years
 
 WEEKS: dict[str | None, Literal["iso", "cdc"]] = {"iso-week": "iso", "mmwr-week": "cdc"}
 
@@ -33,6 +35,8 @@ _MONTHS = (  # English, Spanish, French, German, Portuguese, Italian and Dutch
 )
 _WEEK = re.compile(r"(\d{4})[-/ ]*(?:E?W|week|wk)? ?(\d\d?)", re.IGNORECASE)
 _WEEK_FIRST = re.compile(r"(?:E?W|week|wk) ?(\d\d?)[-/, ]+(\d{4})", re.IGNORECASE)
+_DHIS2_WEEK = re.compile(r"(\d{4})(mon|tue|wed|thu|fri|sat|sun)W(\d\d?)", re.IGNORECASE)  # by its first day
+_INTERVAL = re.compile(r"(\d{4}-\d\d-\d\d)(?:T[^/]*)? ?(?:/|--) ?(?:(\d{4}-\d\d-\d\d)(?:T.*)?|P(\d+)([DW]))")
 _TIME = re.compile(r"(?:T|,? )\d{1,2}:\d\d.*$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^[^\W\d]+, ", re.IGNORECASE)
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
@@ -50,7 +54,8 @@ def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zo
         return AmbiguityError(f'{label}, line {line}: "{texts.name}" is "{distinct[at]}", which {doubt}')
 
     if date_format in WEEKS:
-        dates = _read(distinct, partial(_week_end, system=WEEKS[date_format]))
+        weeks = with_years(list(texts.unique()), label)
+        dates = _read([weeks.get(text, text) for text in distinct], partial(_week_end, system=WEEKS[date_format]))
     elif date_format:
         dates = _read(distinct, partial(_formatted, date_format=date_format, zone=zone))
     else:
@@ -104,6 +109,8 @@ def _formatted(text: str, date_format: str, zone: str | None) -> date:
 def _date(text: str, order: str, zone: str | None = None) -> date:
     if moment := _instant(text):
         return (moment.astimezone(ZoneInfo(zone)) if zone else moment).date()
+    if interval := _INTERVAL.fullmatch(text):
+        return _interval_end(*interval.groups())
     text = _WEEKDAY.sub("", _TIME.sub("", _RANGE.split(text)[-1]))
     if parts := _NUMERIC.fullmatch(text):
         numbers = parts[1], parts[3], parts[4]
@@ -117,6 +124,15 @@ def _date(text: str, order: str, zone: str | None = None) -> date:
     if re.fullmatch(r"\d{4}-W\d\d-\d", text):
         return date.fromisoformat(text)
     return _week_end(text, "iso") if "w" in text.lower() else _with_month_name(text, order)
+
+
+def _interval_end(start: str, end: str | None, count: str | None, unit: str | None) -> date:
+    """The last day of an ISO 8601 interval. An end that is just a day or a week after the start is not part of it."""
+    first = date.fromisoformat(start)
+    if not end:
+        return (WEEKLY if unit == "W" else DAILY).shift(first, int(count or 0)) - timedelta(1)
+    last = date.fromisoformat(end)
+    return last - timedelta(last in (DAILY.shift(first, 1), WEEKLY.shift(first, 1)))
 
 
 def _from_parts(parts: dict[str, str]) -> date:
@@ -138,6 +154,11 @@ def _with_month_name(text: str, order: str) -> date:
 
 
 def _week_end(text: str, system: Literal["iso", "cdc"]) -> date:
+    if match := _DHIS2_WEEK.fullmatch(text):  # its first week is the one that holds 4 January
+        calendar, year = Calendar(WEEKLY.days, [day[:3] for day in WEEKDAYS].index(match[2].lower()) - 1), int(match[1])
+        end = calendar.shift(calendar.last_ended(date(year, 1, 3)), int(match[3]))
+        if (end - timedelta(3)).year == year:  # that of its middle day
+            return end
     if match := _WEEK.fullmatch(text):
         return epiweeks.Week(int(match[1]), int(match[2]), system).enddate()
     if match := _WEEK_FIRST.fullmatch(text):

@@ -10,7 +10,9 @@ import pandas as pd
 from epiflow.errors import AmbiguityError
 from epiflow.sources.cells import spread, used
 
+UNDEFINED = ("inf", "+inf", "-inf", "infinity", "-infinity", "\u221e", "#div/0!", "#num!")  # as from a zero denominator
 MISSING = (
+    *UNDEFINED,
     *("", "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "\u2026", ":", "?", "*", "**", "\\n"),
     *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "(null)", "none", "nd", "n/d", "n.d.", "s/d", "k.a."),
     *("missing", "unknown", "suppressed", "not available", "not reported", "no data"),

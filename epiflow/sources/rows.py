@@ -83,7 +83,21 @@ def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> p
             f"{found.label}: {plural(rows.loc[void, 'line'].nunique(), 'line')} with neither date nor value left out."
         )
         rows = rows[~void]
-    return rows
+    return _without_prefilled(rows, found.label, pd.Timedelta(days=signal.lag_days if signal.vintage else 0))
+
+
+def _without_prefilled(rows: pd.DataFrame, label: str, lag: pd.Timedelta) -> pd.DataFrame:
+    """A sheet for a whole year has 0, or nothing, for the dates that were still to come when it was published."""
+    ahead = rows[rows["date"] > rows["vintage"] + lag]
+    filled = ((ahead["value"] == 0) | ahead["blank"]).groupby([ahead["vintage"], ahead["date"]]).transform("all")
+    if not filled.any() or filled.sum() == len(rows):
+        return rows
+    first = ahead[filled].iloc[ahead["date"][filled].argmin()]
+    log.warning(
+        f"{label}, line {first['line']}: {first['date'].date()} is after the release of {first['vintage'].date()}, and "
+        f"has only 0 or blanks. {plural(int(filled.sum()), 'such value')} left out."
+    )
+    return rows.drop(ahead.index[filled])
 
 
 def _value_places(signal: Signal, found: Table, keys: Sequence[str]) -> list[int]:

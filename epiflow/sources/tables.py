@@ -24,6 +24,13 @@ log = logging.getLogger(__name__)
 _MOST_NOTES = 200  # lines below a table
 _PROSE = re.compile(r"^[*#]|\w: |(\S+ ){8}")
 _TOTAL = re.compile(r"(grand )?(totals?|totale?s?|sum|summe|gesamt|insgesamt|totaal)\b", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[-\u2013%#]|[(\[].*[)\]]|#[a-z].*"  # a sign, anything in brackets, or an HXL hashtag
+    r"|(?=.*(yy|aaaa|jjjj))[-/. ydmwaj]+|iso ?8601"  # a date's format
+    r"|(% |(cases |rate )?(per |/)|no\. of |number of ).+"
+    r"|n|no\.?|units?|count|number|persons?|people|cases|percent|text|name|code|date|days?|weeks?|mm|\u00b0 ?[cf]",
+    re.IGNORECASE,
+)
 
 
 class Table:
@@ -33,6 +40,9 @@ class Table:
         self._grid, self._separator, self._header = grid, separator, header
         self.label, self.line, self.names = grid.label, header.line, clean(header.cells)
         self.sample = [row.cells for row in (head[1:] if grid.named else head) if grid.named or row.line > header.line]
+        below = next((row for row in head if row.line > header.line), None)
+        self._units = below.line if below and not grid.named and _is_units(below) else None
+        self.sample = self.sample[1:] if self._units else self.sample
         if len(self.names) > limits.COLUMNS:
             raise DataError(f"{self.label} has {len(self.names):,} columns, and the limit is {limits.COLUMNS:,}.")
 
@@ -51,8 +61,8 @@ class Table:
     def read(self, places: Sequence[int], dates: Sequence[int], values: Sequence[int]) -> pd.DataFrame:
         """The columns at `places`, under their places and indexed by line.
 
-        Blank rows, repeats of the header and notes below the table are left out. A note has nothing like a date at
-        `dates`, and no number at `values` unless it calls itself a total.
+        Blank rows, a row of units, repeats of the header and notes below the table are left out. A note has nothing
+        like a date at `dates`, and no number at `values` unless it calls itself a total.
         """
         places = sorted(set(places))
         lines, columns, ragged = self._grid.body(self._separator, self._header, places)
@@ -62,7 +72,10 @@ class Table:
             blank &= table[at] == ""
             again &= table[at] == self.names[at]
         table = table[~(blank | again)] if (blank | again).any() else table
-        ragged = [Row(line, clean(cells)) for line, cells in ragged if "".join(cells).strip()]
+        ragged = [Row(line, clean(cells)) for line, cells in ragged if "".join(cells).strip() and line != self._units]
+        if self._units:
+            log.info(f"{self.label}: line {self._units} is left out, as a row of units.")
+            table = table[table.index != self._units]
 
         if notes := self._notes(table, ragged, dates, values):
             log.info(f"{self.label}: {plural(len(notes), 'line')} below the table left out, from line {min(notes)}.")
@@ -127,6 +140,10 @@ def keep_where(table: pd.DataFrame, found: Table, source: Source) -> pd.DataFram
     return table
 
 
+def _is_units(row: Row) -> bool:
+    return all(_UNIT.fullmatch(cell) and not is_number(cell.strip("()[]")) for cell in clean(row.cells) if cell)
+
+
 def _among(texts: Sequence[str]) -> Callable[[str], bool]:
     folded = set(map(fold, texts))
     return lambda text: fold(text) in folded
@@ -180,6 +197,8 @@ def _seeming_header(rows: Sequence[Row]) -> tuple[float, Row | None]:
 
     [(width, _)] = Counter(len(row.cells) for row in rows if len(row.cells) > 1).most_common(1) or [(0, 0)]
     for at, row in enumerate(rows[:-1]):
-        if is_header(row, rows[at + 1 : at + 2]):
+        # Below a title, which is no header, a header may look like units.
+        units = at + 2 < len(rows) and _is_units(rows[at + 1]) and all(clean(row.cells))
+        if is_header(row, [rows[at + 1 + units]]):
             return sum(len(each.cells) == width for each in rows[at:]) / len(rows[at:]), row
     return 0, None

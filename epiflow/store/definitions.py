@@ -13,7 +13,7 @@ from epiflow.sources.cells import fold
 from epiflow.sources.dates import is_date
 
 # After a change of one of these keys, files are read again.
-READING_KEYS = ("ignore", "encoding", "range", "survey")
+READING_KEYS = ("ignore", "encoding", "range", "survey", "rolling_window")
 # Released workspaces find a history by a hash of all other keys.
 _NOT_IDENTITY = {*READING_KEYS, "path", "url", "headers", "max_megabytes", "cumulative", "fill", "fill_days"}
 

@@ -152,7 +152,9 @@ class Observations:
             known_by = {"day": first - timedelta(1), "earliest": None, "assumed_through": None}
             start, since = connection.execute(_AS_OF, known_by).df(), connection.execute(_SINCE, [first]).df()
         stored = {day.date(): _keyed(rows) for day, rows in since.groupby("available")}
-        return list(compare_releases(self.signal, releases, _keyed(start), stored, self.releases))
+        pairs = (pair for record in self.records for pair in record.get("starts", {}).items())
+        starts = {date.fromisoformat(day): date.fromisoformat(begins) for day, begins in pairs}
+        return list(compare_releases(self.signal, releases, _keyed(start), stored, self.releases, starts))
 
     def add(self, comparisons: Sequence[Comparison], record: dict[str, Any]) -> int:
         """Store what the `comparisons` found, and return the number of rows."""
@@ -162,6 +164,7 @@ class Observations:
         facts = {
             "signal": self.signal.model_dump(mode="json", exclude_defaults=True),
             "regions": {str(each.day): each.listed for each in comparisons if each.listed is not None},
+            "starts": {str(each.day): str(each.first_date) for each in comparisons if each.listed is not None},
             "format": FORMAT,
         }
         self.table.append(pa.Table.from_pandas(rows.assign(signal=self.name), preserve_index=False), record | facts)

@@ -31,5 +31,7 @@ class OriginRecord(BaseModel):
     assumed: list[str] | None = None  # the signals whose publication dates were assumed
     last_values: LastValues | None = None
     treatments: list[Note] | None = None
+    doubts: list[str] = []  # a sentence on each latest value that may be an outbreak or an error
+    if_real: dict[str, tuple[float, float]] = {}  # by region that they raise: its value with them, and without
     weights: dict[str, float] | None = None  # each member's in `ensemble-wavg`, as a mean over the regions
     failures: list[str] | None = None

@@ -22,14 +22,17 @@ class Comparison(NamedTuple):
         day: when it became available.
         rows: region, date and value (NaN if withdrawn) to store under that day.
         listed: the regions for which it has a value; None for a stored release that only has to stay as it was.
+        first_date: the first that it lists, if that is known.
         by_region: how many values a region `had`, and how many are `new`, `revised` and `withdrawn`; the last date
-            before (`ended`) and now (`ends`); whether it is `absent`, and whether it `was_listed` the time before.
+            before (`ended`) and now (`ends`); how many have just gone `out_of_window`; whether it is `absent`, and
+            whether it `was_listed` the time before.
         replaces: whether it is compared with a stored release of the same day, and not with an earlier one.
     """
 
     day: date
     rows: pd.DataFrame
     listed: list[str] | None
+    first_date: date | None
     by_region: pd.DataFrame
     replaces: bool
 
@@ -40,12 +43,15 @@ def compare_releases(
     start: pd.Series,
     stored: Mapping[date, pd.Series],
     listed: Mapping[date, Collection[str]],
+    starts: Mapping[date, date],
 ) -> Iterator[Comparison]:
     """Compare `releases` in order, given the values known before the first and the `stored` rows of later days.
 
-    `listed` has the regions of every stored release. Stored rows are changes, so a release that arrives out of order
-    also needs rows on the next stored day, to undo what that day does not share. A region that a release would
-    leave with no value is absent from it, and keeps its history.
+    `listed` has the regions of every stored release, and `starts` its first date. Stored rows are changes, so a release
+    that arrives out of order also needs rows on the next stored day, to undo what that day does not share.
+
+    A region that a release would leave with no value is absent from it, and keeps its history. So do the dates before
+    a release's first, if it is a rolling window: if it ends later than the one before, or starts no later.
     """
     series = [start, *releases.values(), *stored.values()]
     regions, dates = (reduce(pd.Index.union, (each.index.levels[n] for each in series)).sort_values() for n in (0, 1))
@@ -58,6 +64,9 @@ def compare_releases(
     nothing, first = np.broadcast_to(np.nan, (len(regions), len(dates))), min(releases)
     after = as_stored = overlay(nothing, start)
     present = regions.isin(listed.get(max((day for day in listed if day < first), default=first), ()))
+    since = starts.get(
+        max((day for day in listed if day < first or (day == first and not signal.vintage)), default=first)
+    )
     for day in sorted({*releases, *(day for day in listed if day >= first)}):
         before = previous = found = after
         if day in stored:
@@ -65,28 +74,44 @@ def compare_releases(
         if day in listed:
             before, present = as_stored, regions.isin(listed[day])
 
+        begins = _first_date(releases[day]) if day in releases else starts.get(day)
+        earlier = dates < pd.Timestamp(begins) if begins and not signal.lists_changes else np.zeros(len(dates), bool)
         if day in releases:
             own = overlay(nothing, releases[day])
             proposed = overlay(previous, releases[day]) if signal.lists_changes else own
         else:
-            own = np.where(present[:, None], as_stored, np.nan)
+            own = np.where(present[:, None] & ~earlier, as_stored, np.nan)
             proposed = found if signal.lists_changes else own
         absent = ~_has_values(proposed)
         # A file with a vintage stands for its whole day. One without is only the latest to arrive on it.
-        after = np.where(absent[:, None], previous if signal.vintage else found, proposed)
+        kept = previous if signal.vintage else found
+        is_window = _last_date(own) > _last_date(kept) or bool(begins and since and begins <= since)
+        earlier &= is_window if signal.rolling_window is None else signal.rolling_window
+        after = np.where(absent[:, None] | earlier, kept, proposed)
 
         region, at = np.nonzero(_differs(after, found))
         rows = {"region": pd.Categorical.from_codes(region, regions), "date": dates[at], "value": after[region, at]}
         by_region = _count_changes(before, after, dates).set_axis(regions.rename("region"))
+        by_region["out_of_window"] = (~np.isnan(kept[:, earlier & (dates >= pd.Timestamp(since or dates[0]))])).sum(
+            axis=1
+        )
         by_region["absent"] = absent & _has_values(before)
         by_region["was_listed"] = _has_values(before) & (present | signal.lists_changes)
-        present = _has_values(own)
+        present, since = _has_values(own), begins
         names = list(regions[present]) if day in releases else None
-        yield Comparison(day, pd.DataFrame(rows), names, by_region, day in listed)
+        yield Comparison(day, pd.DataFrame(rows), names, begins, by_region, day in listed)
 
 
 def _has_values(state: np.ndarray) -> np.ndarray:
     return ~np.isnan(state).all(axis=1)
+
+
+def _first_date(release: pd.Series) -> date:
+    return release.index.levels[1][np.unique(release.index.codes[1])].min().date()
+
+
+def _last_date(state: np.ndarray) -> int:
+    return int(np.flatnonzero(_has_values(state.T)).max(initial=-1))
 
 
 def _differs(one: np.ndarray, other: np.ndarray) -> np.ndarray:

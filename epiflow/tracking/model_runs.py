@@ -40,7 +40,8 @@ def log_records(run: Run, store: Store, plan: Plan, snapshots: Snapshots) -> Non
     """What a forecasting run starts from."""
     records = snapshots.records.items()
     run.log_params({"members": ",".join(plan.members) or None})
-    run.log_json("treatments.json", {str(day): [note.text for note in each.treatments or ()] for day, each in records})
+    texts = {str(day): [*each.doubts, *(note.text for note in each.treatments or ())] for day, each in records}
+    run.log_json("treatments.json", texts)
     _log_origins(run, store, [(day, each.assumed) for day, each in records])
 
 

@@ -9,6 +9,8 @@ from epiflow.reports.morning.facts import Facts, long_date
 from epiflow.reports.morning.series import series_of
 from epiflow.reports.pages import render
 
+_MOST_DOUBTS = 5  # above the forecast; the section on the data has all
+
 
 def render_report(facts: Facts) -> str:
     return render(
@@ -29,7 +31,7 @@ def render_report(facts: Facts) -> str:
 
 
 def _notices(facts: Facts) -> list[str]:
-    project, last_date, notices = facts.project, facts.seen.index[-1].date(), []
+    project, last_date, notices = facts.project, facts.seen.index[-1].date(), list(facts.record.doubts[:_MOST_DOUBTS])
     if not facts.record.last_values:
         notices.append(
             "What this forecast saw is unknown: it has no record, as none had before the workspace's format 2. "

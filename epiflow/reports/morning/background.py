@@ -12,7 +12,7 @@ _UNKNOWN = "Unknown: it was not recorded with this forecast."
 
 def problems(facts: Facts) -> list[str]:
     treatments = (note.text for note in facts.record.treatments or () if not note.routine)
-    return [*facts.warnings, *treatments, *(facts.record.failures or ())]
+    return [*facts.warnings, *facts.record.doubts, *treatments, *(facts.record.failures or ())]
 
 
 def soundness(facts: Facts) -> Section:
@@ -37,7 +37,12 @@ def soundness(facts: Facts) -> Section:
     gaps, routine = ([note.text for note in notes or () if note.routine == wanted] for wanted in (False, True))
     for title, texts, calm, more in (
         ("Validation", facts.warnings, "The latest files passed without a warning.", []),
-        ("Filled gaps and other treatments", None if notes is None else gaps, "No gap was filled.", routine),
+        (
+            "Filled gaps and other treatments",
+            None if notes is None else facts.record.doubts + gaps,
+            "No gap was filled.",
+            routine,
+        ),
         ("Members", facts.record.failures, "No member failed.", []),
     ):
         blocks += [Heading(title), _UNKNOWN if texts is None else Notices(texts) if texts else calm, *more]

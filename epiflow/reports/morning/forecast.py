@@ -22,6 +22,8 @@ def headline(facts: Facts) -> str:
         main = str(total if total in outlook.index else outlook["next"].idxmax())
         figure = f"{_figure(outlook['next'][main])} {facts.spans[1].lower()}"
         return f"{facts.label(main)}: about {figure}. The probability of a rise is unknown."
+    if jumping := [facts.label(region) for region in facts.record.if_real if region != total or len(outlook) == 1]:
+        sentences.append(f"Check first: a sudden jump in {listing(jumping, 3)} may be an outbreak.")
     if total in outlook.index or len(outlook) == 1:
         week = outlook.loc[total if total in outlook.index else outlook.index[0]]
         verdict = "likely to rise" if week["rise"] >= _LIKELY else "may rise or fall"

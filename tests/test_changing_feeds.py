@@ -1,0 +1,122 @@
+"""Feeds whose form changes, and ordinary spellings that are no plain date or number."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.errors import DataError
+from epiflow.features.derived import ratio_of
+from epiflow.features.running_totals import continued
+from epiflow.onboarding.guess import guess_project
+from epiflow.project.signals import Derived
+from epiflow.sources.dates import parse_dates
+from tests import plain
+from tests.helpers import store_of, waves, write_project, write_rows
+
+
+def dates_of(texts, date_format=None):
+    return [str(day.date()) for day in parse_dates(pd.Series(texts), "f.csv", date_format)]
+
+
+def ingested(tmp_path, rows, **keys):
+    plain.ingest(project := epiflow.load_project(write_project(tmp_path, rows, **keys)))
+    return store_of(project).target.on()
+
+
+@pytest.mark.parametrize(
+    ("text", "day"),
+    [
+        ("2021SunW1", "2021-01-09"),
+        ("2020SunW53", "2021-01-02"),
+        ("2015WedW5", "2015-02-03"),
+        ("2024ThuW1", "2024-01-10"),
+        ("2024-02-26/2024-03-03", "2024-03-03"),
+        ("2024-02-26T00:00:00Z/2024-03-04T00:00:00Z", "2024-03-03"),
+        ("2024-02-26/P1W", "2024-03-03"),
+        ("2024-02-26--P7D", "2024-03-03"),
+    ],
+)
+def test_period_codes_and_intervals_are_their_last_day(text, day):
+    assert dates_of([text]) == [day]
+
+
+def test_a_week_that_a_year_lacks_is_no_date():
+    assert parse_dates(pd.Series(["2021SunW53"]), "f.csv").isna().all()
+
+
+@pytest.mark.parametrize("form", ["2018/19-{}", "2018-2019-W{}", "18/19-{}", "{}-2018/2019", "Season 2018-19 week {}"])
+@pytest.mark.parametrize("weeks", [[*range(40, 53), *range(1, 21)], [*range(27, 53), *range(1, 27)]], ids=len)
+def test_a_seasons_weeks_lie_in_its_two_years(form, weeks):
+    expected = [str(date.fromisocalendar(2018 + (week < weeks[0]), week, 7)) for week in weeks]
+    texts = list(map(form.format, weeks))
+    assert dates_of(texts, "iso-week") == expected
+    assert dates_of(texts[::-1], "iso-week") == expected[::-1]
+
+
+def test_whole_seasons_in_the_order_of_their_numbers_do_not_say_where_they_start():
+    with pytest.raises(DataError, match="in which week a season starts"):
+        dates_of([f"2018/19-{week}" for week in range(1, 53)], "iso-week")
+
+
+@pytest.mark.parametrize(
+    "units", [",,-", "(yyyy-mm-dd),,persons", "#date,#adm1+name,#affected", "date,text,per 100 000"]
+)
+def test_a_row_of_units_is_left_out(tmp_path, units):
+    (tmp_path / "f.csv").write_text(
+        f"day,place,cases\n{units}\n" + "".join(f"2023-01-0{n},a,{n % 3}\n" for n in range(1, 8))
+    )
+    guess = guess_project(tmp_path / "f.csv", None, None, None)
+    assert (guess.keys["date"], guess.keys["value"], guess.table.sum().item(), guess.faults) == ("day", "cases", 7, 0)
+
+
+def test_a_division_by_zero_is_missing_and_dates_filled_in_ahead_are_left_out(tmp_path, caplog):
+    table = waves(20, ["a", "b"]).astype(float)
+    table.iloc[3, 0], table.iloc[10:] = np.inf, 0
+    stored = ingested(tmp_path, table, path="c_2023-01-11.csv", signal='vintage = "filename"')
+    assert stored.count().to_dict() == {"a": 9, "b": 10}
+    assert "as from a division by 0" in caplog.text
+    assert "20 such values left out" in caplog.text
+
+
+def test_closing_zeros_without_a_release_date_are_warned_of(tmp_path, caplog):
+    ingested(tmp_path, waves(40).mul([1] * 15 + [0] * 25, axis=0))
+    assert "every region is 0 from 2023-01-17" in caplog.text
+
+
+def test_monthly_dates_are_not_taken_for_days(tmp_path):
+    with pytest.raises(DataError, match="about 31 days apart"):
+        ingested(tmp_path, waves(12).set_axis(pd.date_range("2022-01-01", periods=12, freq="MS")))
+
+
+@pytest.mark.parametrize(
+    ("totals", "new"),
+    [
+        ([40, 50, 60, 7, 15, 24], [10, 10, 7, 8, 9]),
+        ([40, 50, 60, 70, 80, 9], [10, 10, 10, 10, 9]),
+        ([40, 50, 45, 55, 65, 75], [10, -5, 10, 10, 10]),
+        ([40, 50, 0, 70, 80, 90], [10, -50, 70, 10, 10]),
+    ],
+    ids=["restart", "restart in the last period", "correction", "one wrong value"],
+)
+def test_running_totals_that_start_again_go_on(totals, new):
+    assert list(continued(pd.DataFrame({"a": totals}))["a"].diff()[1:]) == new
+
+
+def test_a_rolling_window_keeps_the_dates_that_leave_it(tmp_path, caplog):
+    project = epiflow.load_project(write_project(tmp_path, path="c_*.csv", signal='vintage = "filename"'))
+    table = waves(16)
+    for end in (8, 12, 16):
+        write_rows(project, table[end - 8 : end], f"c_{table.index[end - 1].date()}.csv")
+    plain.ingest(project)
+    np.testing.assert_array_equal(store_of(project).target.on(), table)
+    assert "read as a rolling window" in caplog.text
+    assert "withdrawn" not in caplog.text
+
+
+def test_a_ratio_of_sums_is_not_swayed_by_days_with_few_tests():
+    positives, tests = pd.DataFrame({"a": [10.0] * 7}), pd.DataFrame({"a": [100.0] * 5 + [12, 0]})
+    ratios = ratio_of(positives, tests, Derived(of="p", over="t", sum=7), "all")
+    assert list(ratios.iloc[-1]) == pytest.approx([70 / 512] * 2)
