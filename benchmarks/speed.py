@@ -121,6 +121,17 @@ def ingest(folder: Path, options: argparse.Namespace) -> None:
     measure("Ingesting 5 million rows", simulate(folder, 5000, 1000), *EPIFLOW, "ingest")
 
 
+def line_list(folder: Path, options: argparse.Namespace) -> None:
+    """Simulated cases in 100 districts over 1,000 days, reported after 4 days on average."""
+    rng, count = np.random.default_rng(0), 5_000_000
+    onset = np.datetime64("2021-01-01") + rng.integers(1000, size=count)
+    cases = {"case_id": np.arange(count), "onset_date": onset, "report_date": onset + rng.geometric(0.2, count) - 1}
+    cases |= {"district": rng.integers(100, size=count), "age": rng.integers(90, size=count)}
+    pd.DataFrame(cases).query("report_date <= onset_date.max()").to_csv(folder / "cases.csv", index=False)
+    measure("Reading a line list of 5 million rows with init", folder, *EPIFLOW, "init", "cases.csv")
+    measure("Ingesting it", folder, *EPIFLOW, "ingest")
+
+
 def curves(folder: Path, options: argparse.Namespace) -> None:
     """A batch is what a backfill solves at once: one region's 134 windows. fmin gets every 20th."""
     rows = pd.read_csv(options.data / CASES, keep_default_na=False)
@@ -157,7 +168,7 @@ def curves(folder: Path, options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    lines = {line.__name__: line for line in (curves, demo, refresh, vintages, regions, ingest, backfill)}
+    lines = {line.__name__: line for line in (curves, demo, refresh, vintages, regions, ingest, line_list, backfill)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=lambda text: Path(text).resolve(), required=True, help="the folder with spain/")
     parser.add_argument("--peers", type=lambda text: Path(text).absolute(), help="a Python that can run peers.py")

@@ -1,5 +1,6 @@
-"""The calendar: days and weeks. A period is dated by its last day."""
+"""The calendar: days, weeks and months. A period is dated by its last day."""
 
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import TypeVar
@@ -7,7 +8,9 @@ from typing import TypeVar
 import pandas as pd
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-LONGEST_STEP = 14  # days between a target's dates: weekly data that misses every other week
+_DAILY_RUN = 14  # so many dates in a row show a daily feed, whatever it became later
+_LONGEST_MONTH = 31
+_EDGE_DAYS = 4  # a month may be dated by its first or last working day
 
 Day = TypeVar("Day", date, pd.Timestamp)
 
@@ -21,28 +24,54 @@ class Calendar:
 
     @staticmethod
     def of(dates: pd.Series) -> "Calendar | None":
-        """Weekly where most of the dates are whole weeks apart, otherwise daily, and None for a single date."""
+        """Monthly, weekly where most of the dates are whole weeks apart, or else daily. None for a single date."""
         distinct = pd.Series(dates.unique()).dropna().sort_values()
         if len(distinct) < 2:
             return None
-        weekly = (distinct.dt.day_of_week.diff().dropna() == 0).mean() > 0.5
+        if _are_months(distinct):
+            return MONTHLY
+        in_a_row = (distinct.diff(_DAILY_RUN - 1).dt.days == _DAILY_RUN - 1).any()
+        weekly = not in_a_row and (distinct.dt.day_of_week.diff().dropna() == 0).mean() > 0.5
         return Calendar(WEEKLY.days, int(distinct.dt.day_of_week.mode()[0])) if weekly else DAILY
+
+    @staticmethod
+    def of_period(days: int, ends: int = 0) -> "Calendar":
+        """The calendar whose `days` were stored."""
+        return MONTHLY if days == MONTHLY.days else Calendar(days, ends)
 
     @property
     def is_daily(self) -> bool:
         return self.days == 1
 
     @property
-    def frequency(self) -> str:
-        return "daily" if self.is_daily else "weekly"
-
-    @property
     def noun(self) -> str:
         return "day" if self.is_daily else "week"
 
     @property
+    def frequency(self) -> str:
+        return "daily" if self.is_daily else f"{self.noun}ly"
+
+    @property
     def per_week(self) -> int:
-        return WEEKLY.days // self.days
+        """The periods that even out the weekdays: 7 days, or one of any longer period."""
+        return WEEKLY.days if self.is_daily else 1
+
+    @property
+    def per_year(self) -> int:
+        return 364 // self.days
+
+    @property
+    def horizon(self) -> int:
+        """The periods that are forecast by default."""
+        return {"day": 14, "week": 4, "month": 3}[self.noun]
+
+    def is_made_of(self, other: "Calendar") -> bool:
+        """Whether periods of the `other` length add up to these. Weeks do not add up to months."""
+        return other.is_daily or other.days == self.days
+
+    def is_too_sparse(self, days_apart: float) -> bool:
+        """Whether dates that are usually so far apart miss more than every other week, or month."""
+        return days_apart > 2 * max(self.days, WEEKLY.days)
 
     def last_ended(self, day: date) -> date:
         """The end of the latest period that is over by the end of `day`."""
@@ -50,6 +79,14 @@ class Calendar:
 
     def shift(self, day: Day, periods: int) -> Day:
         return day + timedelta(self.days * periods)
+
+    def periods_until(self, day: date, end: date) -> int:
+        """How many periods end after `day` and by `end`, which is a period's last day. Negative for an earlier one."""
+        return -((day - end).days // self.days)
+
+    def last_days(self, dates: pd.Series, by_start: bool) -> pd.Series:
+        """Of the periods that `dates` stand for."""
+        return dates + pd.Timedelta(days=self.days - 1).as_unit("s") if by_start else dates
 
     def between(self, first: date, last: date) -> pd.DatetimeIndex:
         """`first`, and each period after it up to `last`."""
@@ -64,4 +101,44 @@ class Calendar:
         return self.ending(self.shift(self.last_ended(day), periods), periods)
 
 
-DAILY, WEEKLY = Calendar(1), Calendar(7)
+@dataclass(frozen=True)
+class Months(Calendar):
+    """The months of the year. `days` is their usual length."""
+
+    days: int = 30
+
+    @property
+    def noun(self) -> str:
+        return "month"
+
+    def last_ended(self, day: date) -> date:
+        return day - timedelta((day + timedelta(1)).day - 1)
+
+    def shift(self, day: Day, periods: int) -> Day:
+        """A month's last day goes to a last day, and no other does."""
+        year, month = divmod(day.year * 12 + day.month - 1 + periods, 12)
+        last = monthrange(year, month + 1)[1]
+        return day.replace(year, month + 1, last if self.last_ended(day) == day else min(day.day, last - 1))
+
+    def periods_until(self, day: date, end: date) -> int:
+        last = self.last_ended(day)
+        return 12 * (end.year - last.year) + end.month - last.month
+
+    def last_days(self, dates: pd.Series, by_start: bool) -> pd.Series:
+        return dates + pd.offsets.MonthEnd(0)
+
+    def between(self, first: date, last: date) -> pd.DatetimeIndex:
+        if self.last_ended(first) == first:
+            return pd.date_range(first, last, freq="ME", unit="s")
+        days = (self.shift(first, step) for step in range(12 * (last.year - first.year + 1)))
+        return pd.DatetimeIndex([day for day in days if pd.Timestamp(day) <= pd.Timestamp(last)]).as_unit("s")
+
+
+DAILY, WEEKLY, MONTHLY = Calendar(1), Calendar(7), Months()
+
+
+def _are_months(distinct: pd.Series) -> bool:
+    """One date to a month, at the same place in each, and some in months that follow each other."""
+    day, gaps = distinct.dt.day, distinct.diff().dt.days
+    alike = day.nunique() == 1 or (day <= _EDGE_DAYS).all() or (distinct.dt.days_in_month - day < _EDGE_DAYS).all()
+    return bool(alike and distinct.dt.to_period("M").is_unique and gaps.min() <= _LONGEST_MONTH)

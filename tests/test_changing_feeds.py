@@ -12,6 +12,7 @@ from epiflow.features.derived import ratio_of
 from epiflow.features.running_totals import continued
 from epiflow.onboarding.guess import guess_project
 from epiflow.project.signals import Derived
+from epiflow.series import Hierarchy
 from epiflow.sources.dates import parse_dates
 from tests import plain
 from tests.helpers import store_of, waves, write_project, write_rows
@@ -86,9 +87,9 @@ def test_closing_zeros_without_a_release_date_are_warned_of(tmp_path, caplog):
     assert "every region is 0 from 2023-01-17" in caplog.text
 
 
-def test_monthly_dates_are_not_taken_for_days(tmp_path):
-    with pytest.raises(DataError, match="about 31 days apart"):
-        ingested(tmp_path, waves(12).set_axis(pd.date_range("2022-01-01", periods=12, freq="MS")))
+def test_quarters_are_refused(tmp_path):
+    with pytest.raises(DataError, match="about 91 days apart"):
+        ingested(tmp_path, waves(12).set_axis(pd.date_range("2020-01-01", periods=12, freq="QS")))
 
 
 @pytest.mark.parametrize(
@@ -118,5 +119,5 @@ def test_a_rolling_window_keeps_the_dates_that_leave_it(tmp_path, caplog):
 
 def test_a_ratio_of_sums_is_not_swayed_by_days_with_few_tests():
     positives, tests = pd.DataFrame({"a": [10.0] * 7}), pd.DataFrame({"a": [100.0] * 5 + [12, 0]})
-    ratios = ratio_of(positives, tests, Derived(of="p", over="t", sum=7), "all")
+    ratios = ratio_of(positives, tests, Derived(of="p", over="t", sum=7), Hierarchy("all"))
     assert list(ratios.iloc[-1]) == pytest.approx([70 / 512] * 2)

@@ -8,6 +8,7 @@ from epiflow.evaluation.comparison import block_bootstrap, relative_skill
 from epiflow.evaluation.quantiles import covered, wis_parts
 from epiflow.evaluation.summary import score, summarise
 from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.series import Hierarchy
 
 NAN = np.nan
 
@@ -85,7 +86,7 @@ def cells():
     pairs["date"], pairs["origin"] = (
         pd.to_datetime(day, unit="D") for day in (pairs.eval("origin + horizon"), pairs["origin"])
     )
-    return score(pairs, np.repeat(pairs[["point"]].to_numpy(float), 23, axis=1), "all")
+    return score(pairs, np.repeat(pairs[["point"]].to_numpy(float), 23, axis=1), Hierarchy("all"))
 
 
 def test_a_summary_by_hand(cells):

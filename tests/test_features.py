@@ -6,7 +6,8 @@ import pytest
 
 from epiflow import load_project
 from epiflow.features.cleaning import extrapolate, find_spikes
-from epiflow.features.target import per_period, take_snapshot, truth_of
+from epiflow.features.periodic import per_period
+from epiflow.features.target import take_snapshot, truth_of
 from epiflow.periods import DAILY
 from tests.helpers import START, write_project
 

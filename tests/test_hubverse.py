@@ -155,7 +155,12 @@ def test_rounds_stay_when_a_folder_passes_from_our_own_tasks_to_a_hubs(weekly, t
 def test_a_second_target_joins_the_first_in_a_rounds_file(weekly, tmp_path):
     project, rows = weekly
     for target in ("cases", "deaths", "deaths"):
-        write_hub(rows.assign(target=target), project.model_copy(update={"target": target}), tmp_path, HubOptions())
+        write_hub(
+            rows.assign(target=target),
+            project.model_copy(update={"target": target, "signals": {target: project.signal}}),
+            tmp_path,
+            HubOptions(),
+        )
     read = connect_hub(tmp_path).get_dataset().to_table().to_pandas()
     assert read["target"].value_counts().to_dict() == {"cases": len(rows), "deaths": len(rows)}
     assert set(read["location"]) == set(rows["location"])

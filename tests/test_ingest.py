@@ -40,8 +40,8 @@ def ingested(new_project):
         (GOOD + "2201-01-02,north,1\n", 'line 62: "day" is "2201-01-02", after the release'),
         (GOOD + "2003-01-02,north,1\n", 'line 62: "day" is "2003-01-02", over a year from'),
         (as_rows(waves(30)[15:]).to_csv(index=False), "north has lost 15 of its 30 values"),
-        (as_rows(waves(30, ["x", "y"])).to_csv(index=False), "most of the regions are gone"),
-        (as_rows(waves(60)[::7]).to_csv(index=False), 'Set frequency = "weekly"'),
+        (as_rows(waves(30, ["x", "y"]) * 9).to_csv(index=False), "most of the regions are gone"),
+        (as_rows(waves(60)[::7]).to_csv(index=False), "north has lost 25 of its 30 values"),
     ],
     ids=lambda value: value[:40] if len(value) < 100 else "",
 )
@@ -114,7 +114,7 @@ def test_a_history_that_ends_earlier_is_refused_until_it_is_allowed(new_project)
 def test_regions_that_come_and_go_are_reported(new_project, caplog):
     project = new_project(path="c_*.csv", signal='vintage = "filename"')
     write_rows(project, waves(30, ["a", "b", "c"]), "c_2023-02-01.csv")
-    write_rows(project, waves(31, ["a", "b", "d"]), "c_2023-02-02.csv")
+    write_rows(project, waves(31, ["a", "b", "d"]) * [1, 1, 2], "c_2023-02-02.csv")
     plain.ingest(project)
     assert "c_2023-02-02.csv: the region c is absent" in caplog.text
     assert "c_2023-02-02.csv: the region d is new" in caplog.text
@@ -145,6 +145,8 @@ def test_rows_are_added_up_when_the_project_says_so(new_project):
 
 def test_weekly_dates_must_fit_the_projects_weeks(new_project):
     mondays = waves(70)[::7]
+    with pytest.raises(DataError, match='Set frequency = "weekly"'):
+        plain.ingest(new_project(mondays))
     with pytest.raises(DataError, match="ends on a Monday"):
         plain.ingest(new_project(mondays, top='frequency = "weekly"'))
     project = new_project(mondays, top='frequency = "weekly"\nweek_ends = "sunday"', signal='week_dated = "start"')
@@ -158,7 +160,7 @@ def test_weekly_dates_must_fit_the_projects_weeks(new_project):
     [
         (GOOD + "2023-02-01,north,-9999\n", "looks like a code for a missing value"),
         (GOOD + "1923-01-02,north,1\n1923-01-03,north,1\n", 'line 62: "day" is "1923-01-02", over a year'),
-        ("day,place,n\n202301,a,1\n202302,a,1\n", "set `date_format`"),
+        ("day,place,n\n202321,a,1\n202322,a,1\n", "set `date_format`"),
         (
             as_rows(waves(200).set_axis(pd.date_range("1820", periods=200, freq="YS"))).to_csv(index=False),
             "span 199 years",
@@ -183,7 +185,7 @@ def test_a_respelt_region_a_suppressed_count_and_an_unnamed_total(new_project, c
     table = waves(30).assign(UK=waves(30).sum(axis=1))
     project = new_project(table, top='total = "all"')
     plain.ingest(project)
-    assert 'the region "UK" looks like the sum' in caplog.text
+    assert '"UK" looks like the sum' in caplog.text
     (project.paths.data / "cases.csv").write_text(as_rows(table).to_csv(index=False).upper() + "2023-02-01,North,<5\n")
     assert plain.ingest(project)["new_rows"].item() == 1
     assert published(project)["north"].iloc[-1] == 2.5

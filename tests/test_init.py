@@ -29,8 +29,9 @@ CASES = {
     ),
     "mondays": (as_rows(TABLE[::7]), {"frequency": "weekly", "week_ends": "sunday", "week_dated": "start"}),
     "saturdays": (as_rows(TABLE[5::7]), {"frequency": "weekly", "week_ends": "saturday", "week_dated": "end"}),
-    "ages": (BY_AGE, LONG | {"aggregate": "sum"}),
-    "ages and all": (pd.concat([BY_AGE, ROWS.assign(age="All")]), {"where": {"age": ["All"]}, "aggregate": None}),
+    "ages": (BY_AGE, LONG | {"strata": {"age": ""}, "aggregate": None}),
+    "single years of age": (pd.concat(ROWS[:20].assign(age=age) for age in range(30)), LONG | {"aggregate": "sum"}),
+    "ages and all": (pd.concat([BY_AGE, ROWS.assign(age="All")]), {"where": {}, "strata": {"age": ""}}),
     "several values": (ROWS.assign(new_cases=3, total_cases=5, cases_per_100k=0.5), {"value": "new_cases"}),
 }
 

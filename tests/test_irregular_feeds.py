@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import epiflow
-from epiflow.features.target import per_period, take_snapshot
+from epiflow.features.periodic import per_period
+from epiflow.features.target import take_snapshot
 from epiflow.models.members.pooled import PooledAR
 from epiflow.periods import DAILY
 from tests.helpers import waves, write_project

@@ -79,7 +79,7 @@ def test_weekly_dates_give_a_weekly_forecast():
         (TABLE[:0], {}, "no rows"),
         (TABLE["value"], {}, "should be a pandas DataFrame"),
         (TABLE[::28], {"frequency": "daily"}, "a week apart"),
-        (TABLE[::60], {}, "about 30 days apart"),
+        (TABLE[::50], {}, "about 25 days apart"),
         (TABLE, {"horizon": 0}, '"horizon" is 0'),
         (TABLE, {"cumulatve": True}, 'Did you mean "cumulative"'),
         (TABLE, {"origin": "soon"}, "`origin` is 'soon'"),

@@ -22,9 +22,9 @@ def test_paths_default_to_the_project_files_folder(tmp_path):
         ({"top": "horizont = 3"}, 'unknown key "horizont". Did you mean "horizon"?'),
         ({"signal": "cumulativ = true"}, 'in [signals.cases], unknown key "cumulativ". Did you mean "cumulative"?'),
         ({"top": "horizon = 0"}, '"horizon" is 0, but it should be greater than or equal to 1'),
-        ({"top": 'frequency = "hourly"'}, "it should be 'daily' or 'weekly'"),
+        ({"top": 'frequency = "hourly"'}, "it should be 'daily', 'weekly' or 'monthly'"),
         ({"top": "horizon ="}, "is not valid TOML"),
-        ({"top": '[signals.other]\npath = "x"'}, 'in [signals.other], the key "value" is missing'),
+        ({"top": '[signals.other]\npath = "x"'}, 'in [signals.other], the key "date" is missing'),
     ],
 )
 def test_a_mistake_is_named(tmp_path, keys, message):

@@ -49,7 +49,9 @@ def demo(
 @commands.command()
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of values by date.")],
-    region: Annotated[str | None, typer.Option(metavar="COLUMN", help="The regions' column.")] = None,
+    region: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The regions' column; region+age adds strata.")
+    ] = None,
     day: Annotated[
         str | None, typer.Option("--date", metavar="COLUMN", help="The dates' column, or year+week.")
     ] = None,
@@ -58,6 +60,7 @@ def init(
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="In which timestamps become days.")] = None,
     inside: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, or the file in a zip.")] = None,
+    increments: Annotated[str | None, typer.Option(metavar="true|false", help="Whether later reports add up.")] = None,
     project: options.ProjectFile = options.DEFAULT_PROJECT,
 ) -> None:
     """Write a project file for a data file, and show what was understood."""
@@ -67,6 +70,7 @@ def init(
 
     show_messages()
     keys = {"date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
+    keys["increments"] = increments
     write_project(guess := guess_project(file, region, day, value, **keys), project)
     for title, text in understood(guess).items():
         print(f"{title:<14}{text}")

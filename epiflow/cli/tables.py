@@ -58,7 +58,7 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
     """The total and the regions apart, each with its best model first."""
     splits = [name for name in scores if name in GROUPINGS]
     columns = ["wis", *DIFFERENCE, "scored"] if DIFFERENCE[0] in scores else [*METRICS, *COUNTS]
-    for scope, title in (("total", f"{project.total} (the total)"), ("regions", "Regions")):
+    for scope, title in (("total", f"{project.total} (the total)"), ("subtotals", "Subtotals"), ("regions", "Regions")):
         table = scores[scores["scope"] == scope]
         if len(table):
             show(ranked(table, splits)[[*splits, "model", *columns]], title)
@@ -74,7 +74,9 @@ def show_forecast(forecasts: pd.DataFrame, project: Project, most: int = 30) -> 
     rows = forecasts[
         (forecasts["model_id"] == "ensemble") & (forecasts["origin_date"] == forecasts["origin_date"].max())
     ]
-    values = rows.pivot(index="location", columns=["target_end_date", "output_type_id"], values="value")
+    values = rows.pivot(
+        index=["location", *project.signal.strata], columns=["target_end_date", "output_type_id"], values="value"
+    )
     days = values.columns.unique("target_end_date")
     values = values.sort_values((days[-1], 0.5), ascending=False, kind="stable")
     texts = values.head(most).map(lambda value: f"{value:,.0f}" if value >= 10 else f"{value:.2g}")
@@ -83,7 +85,10 @@ def show_forecast(forecasts: pd.DataFrame, project: Project, most: int = 30) -> 
         for day in days[[0, (len(days) - 1) // 2, -1]]
     }
     title = f"{project.frequency.capitalize()} {project.target} from {rows['origin_date'].iloc[0]:%Y-%m-%d}"
-    show(pd.DataFrame(table).rename_axis("region").reset_index(), f"{title}: median and 95% interval")
+    show(
+        pd.DataFrame(table).rename_axis(["region", *project.signal.strata]).reset_index(),
+        f"{title}: median and 95% interval",
+    )
     if len(values) > most:
         print(f"And {plural(len(values) - most, 'smaller region')}.")
     print("`epiflow export --out FILE` writes every model, region, horizon and quantile.")

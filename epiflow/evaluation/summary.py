@@ -11,6 +11,7 @@ from epiflow.evaluation.metrics import error, relative_error
 from epiflow.evaluation.quantiles import WIS_PARTS, covered, wis_parts
 from epiflow.models.registry import BASELINE
 from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.series import Hierarchy
 
 GROUPINGS = ("region", "horizon", "origin", "kind")
 METRICS = ("wis", "relative_wis", "mape", "rmse", "mae", "mpe", "skill", "coverage_50", "coverage_95")
@@ -19,16 +20,17 @@ COUNTS = ("scored", "zero", "unobserved")
 DIFFERENCE = ("wis_difference", "difference_low", "difference_high")
 
 
-def score(pairs: pd.DataFrame, quantiles: np.ndarray, total: str | None) -> pd.DataFrame:
+def score(pairs: pd.DataFrame, quantiles: np.ndarray, hierarchy: Hierarchy) -> pd.DataFrame:
     """The scores of each forecast value. `pairs` has the columns model, origin, region, horizon, date and truth.
 
-    The total is a scope of its own, because its errors would swamp the regions'.
+    The total is a scope of its own, because its errors would swamp the regions'. So are the totals of strata.
     """
+    scopes = dict.fromkeys(hierarchy.totals(pairs["region"].unique()), "subtotals") | {hierarchy.total: "total"}
     truth, point = pairs["truth"].to_numpy(float, na_value=np.nan), quantiles[:, len(LEVELS) // 2]
     miss, relative = error(point, truth), relative_error(point, truth)
     logarithmic = wis_parts(np.log1p(quantiles), np.log1p(truth.clip(0)))
     return pairs.assign(
-        scope=np.where(pairs["region"] == total, "total", "regions"),
+        scope=pairs["region"].map(scopes).fillna("regions").astype("str"),
         mape=abs(relative),
         squared=miss**2,
         mae=abs(miss),

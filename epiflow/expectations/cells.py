@@ -8,14 +8,14 @@ from great_expectations import expectations as gxe
 
 from epiflow import limits
 from epiflow.expectations.checks import Check, Verdict, at_most, never
+from epiflow.periods import MONTHLY, WEEKLY, Calendar
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import holds
 from epiflow.sources.numbers import UNDEFINED
-from epiflow.sources.rows import key_of
+from epiflow.sources.tidy import key_of
 
 _CORRECT = "Correct those lines."
 _LARGEST = 1e15  # beyond this a float no longer holds every whole number
-_DAYS_AHEAD = 7  # a release may date its last, unfinished week by its end
 _DAYS_APART = 366
 _LONGEST_GAP = 3653
 _CODES = (-9999, -99999, -999999, -999.9, -9999.9)  # for a missing value; no correction happens to be one
@@ -23,7 +23,7 @@ _CODES = (-9999, -99999, -999999, -999.9, -9999.9)  # for a missing value; no co
 
 def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: date) -> None:
     key = ["vintage", "region", "part", "date"]
-    if signal.aggregate:  # rows of one key are expected, and only a whole line can be a repeat
+    if signal.merges_rows:  # rows of one key are expected, and only a whole line can be a repeat
         again = same = rows["repeats"].to_numpy()
     else:
         keys = pd.Series(key_of(rows, key))
@@ -33,12 +33,14 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
         again[shared] = rows[shared].duplicated(key) & rows.loc[shared, key].notna().all(axis=1)
         same[shared] = rows[shared].duplicated([*key, "value"])
         del keys, ordered
+    # A release may date its last, unfinished week or month by its end.
+    ahead = pd.Timedelta(days=MONTHLY.days + 1 if Calendar.of(rows["date"]) == MONTHLY else WEEKLY.days)
     table = rows.assign(
         unreadable=rows["value"].isna() & ~rows["blank"],
         coded=rows["value"].isin([code for code in _CODES if f"{code:g}" not in signal.recode]),
         undefined=holds(rows["value_text"], lambda text: text.lower() in UNDEFINED and text not in signal.recode),
-        ahead=rows["date"] - rows["vintage"] > pd.Timedelta(days=_DAYS_AHEAD),
-        unreleased=rows["vintage"] > pd.Timestamp(today) + pd.Timedelta(days=_DAYS_AHEAD),
+        ahead=rows["date"] - rows["vintage"] > ahead,
+        unreleased=rows["vintage"] > pd.Timestamp(today) + ahead,
         stray=rows["date"].isin(_strays(rows["date"])),
         repeated=again & same,
         conflicting=again & ~same,
@@ -143,7 +145,8 @@ def _unique(rows: pd.DataFrame, key: list[str]) -> list[Check]:
             "key unique",
             never("conflicting"),
             conflict,
-            'Remove the wrong rows, choose among them with `where`, or add them up with aggregate = "sum".',
+            "Remove the wrong rows, choose among them with `where`, or name the column that tells them apart: as "
+            '`vintage` for report dates, or as `strata` for groups to forecast. aggregate = "sum" adds them up.',
         ),
         Check(
             "no repeated rows",

@@ -24,23 +24,32 @@ def check_history(
     compared = [each for each in comparisons if each.day in files and each.by_region["had"].any()]
     compared = [each for each in compared if len(each.rows) or not (each.replaces and signal.vintage)]  # not reread
     if compared:
-        table = pd.concat(_measures(each, signal).assign(file=files[each.day], line=None) for each in compared)
-        verdict.check("history", _checks(allow_shorter), table.reset_index())
+        facts = [(each.day, files[each.day], each.first_date, each.replaces) for each in compared]
+        table = pd.concat(
+            [each.by_region for each in compared], keys=facts, names=["day", "file", "first_date", "replaces"]
+        )
+        verdict.check("history", _checks(allow_shorter), _measures(table.reset_index(), signal))
 
 
-def _measures(comparison: Comparison, signal: Signal) -> pd.DataFrame:
-    table = comparison.by_region
+def _measures(table: pd.DataFrame, signal: Signal) -> pd.DataFrame:
+    """`table` has a row for each release and region."""
+
+    def in_release(marks: pd.Series) -> pd.Series:
+        return marks.groupby(table["day"]).transform("sum")
+
+    succeeded = table["successor"] != ""
+    table = table.assign(withdrawn=table["withdrawn"].mask(succeeded, 0), absent=table["absent"] & ~succeeded)
     gone = table["absent"] & table["was_listed"]
     return table.assign(
-        day=comparison.day,
-        first_date=comparison.first_date,
+        line=None,
         window_assumed=table["out_of_window"] * (signal.rolling_window is None),
         share_lost=(table["withdrawn"] / table["had"]).where(table["withdrawn"] > _FEW, 0),
-        retreat=(table["ended"] - table["ends"]).dt.days,
-        share_absent=gone * gone.sum() / max(table["was_listed"].sum(), 1),
+        retreat=(table["ended"] - table["ends"]).dt.days.mask(succeeded),
+        succeeded=succeeded,
+        share_absent=gone * in_release(gone) / in_release(table["was_listed"]).clip(lower=1),
         kept_absent=table["absent"] & table["ends"].notna(),
-        region_new=(table["had"] == 0) & (table["new"] > 0),
-        restated=table[["new", "revised", "withdrawn"]].sum(axis=1) * bool(comparison.replaces and signal.vintage),
+        region_new=(table["had"] == 0) & (table["new"] > 0) & (in_release(succeeded) == 0) & (not signal.is_line_list),
+        restated=table[["new", "revised", "withdrawn"]].sum(axis=1) * table["replaces"] * bool(signal.vintage),
     )
 
 
@@ -90,6 +99,13 @@ def _checks(allow_shorter: bool) -> list[Check]:
             lambda row: f"it starts on {row['first_date']}, later than the release before it did for {row['region']}",
             "It is read as a rolling window, and the earlier values are kept. Set rolling_window = true, or false to "
             "withdraw them.",
+        ),
+        changed(
+            "no region renamed",
+            never("succeeded"),
+            lambda row: f"{row['region']} is gone, and {row['successor']} is new and has its history",
+            "The new name takes its place, in the total too. If they are different places, set "
+            'treatments_off = ["successions"].',
         ),
         changed(
             "no region gone",

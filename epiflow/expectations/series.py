@@ -6,9 +6,10 @@ from great_expectations import expectations as gxe
 
 from epiflow.errors import plural
 from epiflow.expectations.checks import Check, Verdict, at_most, never
-from epiflow.features.cleaning import find_spikes, find_total
+from epiflow.features.cleaning import find_spikes
 from epiflow.features.running_totals import restarts
-from epiflow.periods import LONGEST_STEP, Calendar
+from epiflow.features.totals import unnamed_totals
+from epiflow.periods import Calendar
 from epiflow.project import Project
 from epiflow.project.signals import Signal
 
@@ -22,36 +23,40 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
     signal, calendar = project.signal, project.calendar
     whole = not signal.lists_changes  # changes alone are no series
     follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
+    days_apart = pd.Series(rows["date"].unique()).sort_values().diff().dt.days.median()
     table = rows.assign(
-        days_apart=pd.Series(rows["date"].unique()).sort_values().diff().dt.days.median(),
-        too_sparse=native.days > calendar.days,
-        other_weekday=(rows["date"].dt.day_of_week != calendar.ends) & (not native.is_daily and not calendar.is_daily),
-        skipped=(rows["date"].diff().dt.days.where(follows & whole, native.days) // native.days - 1),
+        days_apart=days_apart,
+        irregular=native.is_too_sparse(days_apart),
+        too_sparse=not calendar.is_made_of(native),
+        other_weekday=(rows["date"].dt.day_of_week != calendar.ends) & (native.noun == calendar.noun == "week"),
+        skipped=(rows["date"].diff().dt.days.where(follows & whole, native.days) / native.days).round() - 1,
         change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
     )
     table[_MARKS] = _across_regions(table, native, project) if whole else False
     table["change"] = table["change"].mask(table["restart"], table["value"])
     if rows["vintage"].iloc[0] != rows["vintage"].iloc[-1]:
         table = table.drop_duplicates(["region", "date", "change", "skipped", *_MARKS], keep="last")
-    verdict.check("series", [*_regular(signal), *_routine(signal)], table)
+    verdict.check("series", [*_regular(project, native), *_routine(signal)], table)
 
 
-def _regular(signal: Signal) -> list[Check]:
+def _regular(project: Project, native: Calendar) -> list[Check]:
+    signal, also = project.signal, " and `week_ends`" * (native.noun == "week")
+
     def weekday_fault(row: pd.Series) -> str:
         return f'"{signal.date_label}" is "{row["date_text"]}", which makes a week that ends on a {row["date"]:%A}'
 
     return [
         Check(
-            "dates by day or by week",
-            at_most("days_apart", LONGEST_STEP),
+            "dates by day, week or month",
+            never("irregular"),
             lambda row: f"the dates are about {row['days_apart']:.0f} days apart",
-            "epiflow forecasts by day or by week. Check `date`.",
+            "epiflow forecasts by day, week or month. Check `date`.",
         ),
         Check(
             "dates as frequent as the project",
             never("too_sparse"),
-            lambda row: "the dates are a week apart, and the project is daily",
-            'Set frequency = "weekly" and `week_ends` in the project file.',
+            lambda row: f"the dates are a {native.noun} apart, and the project is {project.frequency}",
+            f'Set frequency = "{native.frequency}"{also} in the project file.',
         ),
         Check(
             "weeks end on the same day",
@@ -70,8 +75,8 @@ def _routine(signal: Signal) -> list[Check]:
         Check(
             "no total among the regions",
             never("unnamed_total"),
-            lambda row: f'the region "{row["region"]}" looks like the sum of the others',
-            "If it is, name it as `total`, or else the total counts everything twice.",
+            lambda row: f'"{row["region"]}" looks like the sum of the others',
+            "If it is, name it as `total`, or its level in `strata`, or else the total counts everything twice.",
             fatal=False,
         ),
         Check(
@@ -133,8 +138,9 @@ def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> 
             restarted[rows] = restarts(pd.DataFrame(wide)).to_numpy()[at[0]]
         wide[at] = release["change"]
         spikes[rows] = find_spikes(wide, native)[at]
-    if project.total and project.total not in names and (column := find_total(wide)) is not None:
-        totals[rows.start + np.flatnonzero(at[1] == column)[-1]] = True
+    for axis, word in unnamed_totals(pd.DataFrame(wide, columns=names), project.hierarchy).items():
+        columns = [column for column, name in enumerate(names) if project.hierarchy.split(name)[axis] == word]
+        totals[rows.start + np.flatnonzero(np.isin(at[1], columns))[-1]] = bool(axis or project.total)
     sums = np.nansum(abs(wide), axis=1)
     end = len(np.trim_zeros(sums, "b"))
     if len(sums) - end >= _CLOSING_WEEKS * native.per_week and sums[:end][-native.per_week :].sum() >= _SIZEABLE:

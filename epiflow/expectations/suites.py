@@ -2,41 +2,57 @@
 
 import pandas as pd
 
+from epiflow.errors import AmbiguityError
 from epiflow.expectations.cells import check_cells
 from epiflow.expectations.checks import Verdict
 from epiflow.expectations.history import check_history
 from epiflow.expectations.series import check_series
-from epiflow.periods import DAILY, Calendar
+from epiflow.periods import DAILY, MONTHLY, Calendar
 from epiflow.project import Project
-from epiflow.sources.rows import merge_repeats
+from epiflow.sources.tidy import tidy
 from epiflow.store.observations import Observations
 from epiflow.store.releases import Comparison
 
 
 def check_releases(
     project: Project, stored: Observations, rows: pd.DataFrame, allow_shorter: bool
-) -> tuple[Verdict, Calendar, list[Comparison]]:
-    """The verdict and, unless that has faults, the calendar of the dates and what each release changes."""
+) -> tuple[Verdict, dict[str, int], list[Comparison]]:
+    """The verdict and, unless that has faults, the periods' length in days and what each release changes."""
     signal, verdict = stored.signal, Verdict()
     check_cells(verdict, signal, rows, project.today() if signal.vintage else rows["vintage"].max())
     if verdict.faults:
-        return verdict, DAILY, []
+        return verdict, {}, []
 
-    rows, usual = merge_repeats(rows, signal), stored.calendar if stored.records else project.calendar
-    calendar = DAILY if signal.survey else Calendar.of(rows["date"]) or usual
-    if signal.week_dated == "start":
-        rows["date"] += pd.Timedelta(days=calendar.days - 1)
+    calendar = _calendar_of(rows["date"], project, stored)
+    try:
+        rows, days_summed, _, warnings = tidy(rows, signal, calendar, is_target=stored.name in project.sources)
+    except AmbiguityError as error:
+        fault, _, advice = str(error).partition(" Set ")
+        return Verdict([fault], [f"Set {advice}"], results=verdict.results), {}, []
+    verdict.warnings += warnings
     if stored.name == project.source and not signal.survey:
         check_series(verdict, project, rows, calendar)
 
     ends = rows["vintage"].value_counts().sort_index().cumsum()  # slices of the sorted rows, which `groupby` would copy
     slices = zip(ends.index, [0, *ends], ends, strict=False)
     parts = {stored.available_on(vintage.date()): rows[start:end] for vintage, start, end in slices}
-    comparisons = stored.compare({day: _keyed(part) for day, part in parts.items()})
+    comparisons = stored.compare({day: _keyed(part) for day, part in parts.items()}, project.treats("successions"))
     check_history(
         verdict, signal, comparisons, {day: part["file"].iloc[0] for day, part in parts.items()}, allow_shorter
     )
-    return verdict, calendar, comparisons
+    return verdict, {"period": calendar.days, "days_summed": days_summed}, comparisons
+
+
+def _calendar_of(dates: pd.Series, project: Project, stored: Observations) -> Calendar:
+    """That of the dates, as far as they show it. A feed that was daily stays so, though its reports become weekly."""
+    dates, usual = dates.drop_duplicates(), stored.calendar if stored.records else project.calendar
+    calendar = Calendar.of(dates) or usual
+    if usual == MONTHLY and calendar.is_daily and dates.dt.to_period("M").is_unique and not stored.signal.is_line_list:
+        return MONTHLY
+    if stored.records and usual.is_daily and not calendar.is_daily:
+        calendar = Calendar.of(pd.concat([dates, stored.on().index.to_series()])) or usual
+    sparse = stored.signal.survey or (calendar == MONTHLY != project.calendar and stored.name not in project.sources)
+    return DAILY if sparse else calendar
 
 
 def _keyed(rows: pd.DataFrame) -> pd.Series:

@@ -28,18 +28,20 @@ def amended(snapshot: Snapshot, table: pd.DataFrame) -> Snapshot:
 
     later, known = ((0, len(dates) - len(snapshot.dates)), (0, 0)), ~np.isnan(given)
     before = fill_gaps(np.pad(snapshot.values, later, constant_values=np.nan), snapshot.calendar)
-    values, observed = np.where(known, given, before), np.pad(snapshot.observed, later) | known
-    if snapshot.total in snapshot.regions and len(snapshot.regions) > 1:
-        parts = np.array(snapshot.regions) != snapshot.total
-        new, old = total_of(values[:, parts]), total_of(before[:, parts])
-        total = np.where(old > 0, before[:, ~parts].T * (new / np.where(old > 0, old, 1)), before[:, ~parts].T + new).T
-        values[:, ~parts] = np.where(known[:, ~parts], given[:, ~parts], total)
-        observed[:, ~parts] |= known[:, parts].all(axis=1, keepdims=True)
+    values = np.where(known, given, before)
+    names = pd.Index(snapshot.regions)
+    for name, members in snapshot.hierarchy.totals(names).items():
+        if name in names:
+            total, parts = names.get_loc(name), names.get_indexer(members)
+            new, old = total_of(values[:, parts]), total_of(before[:, parts])
+            moved = np.where(old > 0, before[:, total] * (new / np.where(old > 0, old, 1)), before[:, total] + new)
+            values[:, total] = np.where(known[:, total], given[:, total], moved)
+            known[:, total] |= known[:, parts].all(axis=1)
     return replace(
         snapshot,
         origin=snapshot.calendar.shift(snapshot.origin, later[0][1]),
         dates=dates,
         values=values,
-        observed=observed,
+        observed=np.pad(snapshot.observed, later) | known,
         covariates={name: np.pad(x, later, constant_values=np.nan) for name, x in snapshot.covariates.items()},
     )

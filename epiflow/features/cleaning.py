@@ -7,15 +7,24 @@ import numpy as np
 from epiflow.periods import Calendar
 
 _SPIKE_RATIO = 5
-_SPIKE_REACH = {"daily": 7, "weekly": 3}  # periods on either side
+_SPIKE_REACH = {"daily": 7, "weekly": 3, "monthly": 12}  # periods on either side
 _SPIKE_MARGIN = 20  # keeps the noise of small counts from passing for spikes
+_LEAP = 30  # times the values around a run of wrong ones
 _WEEKEND_DAYS = 2
+_LONG_GAP_WEEKS, _CLIFF = 4, 20  # the longest gap that a line may cross, and the most times that it may fall
+_LOOK_BACK_WEEKS = 6  # as far as a model reads a trend
 _DAMPING = 0.7  # share of a week's growth that carries into the next
 _MOST_GROWTH = np.log(3)  # in a week
 
 
+def unit_of(reported: np.ndarray) -> float:
+    """1 for counts, of which suppressed ones are halves. A rate is treated like a count whose typical value is 300."""
+    positive = reported[reported > 0]
+    return 1.0 if not len(positive) or (positive % 0.5 == 0).mean() > 0.5 else float(np.median(positive)) / 300
+
+
 def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -> np.ndarray:
-    """Values far above all others within a week (three for weekly data), so never a weekly lump.
+    """Values far above all others within a week (three for weekly data, a year for monthly), so never a weekly lump.
 
     A day that is less than `glaring` counts too, if it also stands far above its own weekday.
     """
@@ -25,6 +34,20 @@ def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -
         noise = _SPIKE_MARGIN + 5 * np.sqrt(around)
         spikes |= (values > 1.75 * around + noise) & (values > 3 * _highest_at(values, [7, 14]) + noise)
     return spikes
+
+
+def find_plateaus(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
+    """Runs of wrong values: a series leaps to them in one period, and falls back in one. No epidemic does both."""
+    plateaus, week = np.zeros(counts.shape, bool), calendar.per_week
+    for column in np.flatnonzero((counts > _LEAP * _SPIKE_MARGIN).any(axis=0)):
+        at = np.flatnonzero(counts[:, column] > 0)  # a 0 may be a day off
+        series = counts[at, column]
+        for start in np.flatnonzero(series[1:] > _LEAP * np.maximum(series[:-1], _SPIKE_MARGIN)) + 1:
+            end = start + (series[start:] * _LEAP < series[start]).argmax()
+            around = np.r_[series[max(start - week, 0) : start], series[end : end + week]]
+            if end > start and series[start:end].min() > _LEAP * around.max():
+                plateaus[at[start:end], column] = True
+    return plateaus
 
 
 def has_successor(values: np.ndarray, calendar: Calendar) -> np.ndarray:
@@ -41,17 +64,11 @@ def _highest_at(values: np.ndarray, distances: Iterable[int]) -> np.ndarray:
     return np.maximum(highest, 0)
 
 
-def find_total(values: np.ndarray) -> int | None:
-    """The column that is the sum of two or more others, or up to 5% more, as it is with cases of no known region."""
-    largest = int(np.nansum(values, axis=0).argmax())
-    own = np.nan_to_num(values[:, largest])
-    beyond = 2 * own - np.nansum(values, axis=1)
-    fits = beyond.clip(0).sum() < 0.05 * own.sum() and -beyond.clip(None, 0).sum() < 0.003 * own.sum()
-    return largest if values.shape[1] > 2 and fits else None
-
-
 def fill_gaps(values: np.ndarray, calendar: Calendar) -> np.ndarray:
-    """Straight lines across gaps, the first value before it, and the recent trend after the last."""
+    """Straight lines across gaps, the first value before it, and the recent trend after the last.
+
+    A line across a long gap, or down a cliff, would pass for a trend. Such a gap ends at the level that follows it.
+    """
     filled = values.copy()
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
         known = np.flatnonzero(~np.isnan(values[:, column]))
@@ -60,8 +77,21 @@ def fill_gaps(values: np.ndarray, calendar: Calendar) -> np.ndarray:
             continue
         end = known[-1] + 1
         filled[:end, column] = np.interp(np.arange(end), known, values[known, column])
+        _level_off(filled[:, column], known, calendar.per_week)
         filled[end:, column] = extrapolate(filled[known[0] : end, column], len(values) - end, calendar)
     return filled
+
+
+def _level_off(series: np.ndarray, known: np.ndarray, week: int) -> None:
+    for at in np.flatnonzero(np.diff(known) > 1):
+        start, end = known[at] + 1, known[at + 1]
+        before, after = series[known[max(at + 1 - week, 0) : at + 1]].mean(), series[known[at + 1 :][:week]].mean()
+        if end - start > _LONG_GAP_WEEKS * week or before > _CLIFF * after >= 0:
+            level = max(end - _LOOK_BACK_WEEKS * week, start)
+            series[start:level], series[level:end] = (
+                np.linspace(series[start - 1], after, level - start + 2)[1:-1],
+                after,
+            )
 
 
 def extrapolate(series: np.ndarray, steps: int, calendar: Calendar) -> np.ndarray:

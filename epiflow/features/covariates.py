@@ -7,11 +7,12 @@ import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.features.filling import FILLS
+from epiflow.features.periodic import increments
 from epiflow.features.snapshot import Note, Snapshot
-from epiflow.features.target import increments
-from epiflow.features.totals import with_total
+from epiflow.features.totals import with_totals
 from epiflow.periods import DAILY, Calendar
 from epiflow.project.signals import Signal
+from epiflow.series import Hierarchy
 
 
 def with_covariate(
@@ -41,14 +42,16 @@ def with_covariate(
 
 
 def _by_region(table: pd.DataFrame, signal: Signal, snapshot: Snapshot) -> pd.DataFrame:
-    """A single series serves every region. A sum needs all regions, and a mean takes those that are known."""
+    """A single series serves every region, and a region's all its strata. A sum needs all parts; a mean does not."""
     if not signal.by_region:
         return table.iloc[:, [0] * len(snapshot.regions)]
     averaged = signal.merge != "sum"
-    table = with_total(table, snapshot.total, averaged, counted=table.notna() if averaged else True)
-    spelling = {region.casefold(): region for region in snapshot.regions if region not in table}
-    table = table.rename(columns=lambda name: name if name in snapshot.regions else spelling.get(name.casefold(), name))
-    return table.reindex(columns=list(snapshot.regions))
+    table = with_totals(
+        table, Hierarchy(snapshot.total, list(signal.strata)), averaged, counted=table.notna() if averaged else True
+    )
+    spelling = {name.casefold(): name for name in table}
+    names = snapshot.regions if signal.strata else map(snapshot.hierarchy.region, snapshot.regions)
+    return table.reindex(columns=[name if name in table else spelling.get(name.casefold(), name) for name in names])
 
 
 def carried_forward(values: np.ndarray) -> np.ndarray:

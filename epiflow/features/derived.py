@@ -6,21 +6,21 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epiflow.features.cleaning import find_spikes
+from epiflow.features.cleaning import find_spikes, unit_of
 from epiflow.features.snapshot import Snapshot
-from epiflow.features.target import unit_of
-from epiflow.features.totals import with_total
+from epiflow.features.totals import with_totals
 from epiflow.periods import Calendar
 from epiflow.project.signals import Derived
+from epiflow.series import Hierarchy
 
 
 def ratio_of(
-    top: pd.DataFrame, bottom: pd.DataFrame, derived: Derived, total: str | None, calendar: Calendar | None = None
+    top: pd.DataFrame, bottom: pd.DataFrame, derived: Derived, hierarchy: Hierarchy, calendar: Calendar | None = None
 ) -> pd.DataFrame:
     """The trailing mean of each period's ratio. One with no denominator, or outside 0 to 1, is a gap in it.
 
     For a snapshot, which gives its `calendar`, so is a spike: in the mean it would be too small to be found.
-    The `total` is the ratio of the sums. With `sum` in place of `mean`, so is each trailing window.
+    A total is the ratio of the sums. With `sum` in place of `mean`, so is each trailing window.
     """
     if derived.sum:
         both = top.notna() & bottom.reindex_like(top).notna()
@@ -30,7 +30,7 @@ def ratio_of(
         )
     bottom = bottom.reindex_like(top).where(lambda table: (table > 0) & top.notna())
     known = bottom.notna()
-    ratios = with_total(top, total, counted=known) / with_total(bottom, total, counted=known)
+    ratios = with_totals(top, hierarchy, counted=known) / with_totals(bottom, hierarchy, counted=known)
     ratios = ratios.where((ratios >= 0) & (ratios <= 1))
     if calendar:
         ratios = ratios.mask(find_spikes(ratios.to_numpy() / unit_of(ratios.to_numpy()), calendar, glaring=True))

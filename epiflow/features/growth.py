@@ -13,10 +13,11 @@ import numpy as np
 from epiflow.features.covariates import carried_forward
 from epiflow.features.snapshot import Snapshot
 from epiflow.features.totals import total_of
+from epiflow.periods import MONTHLY
 
 _PADDING_WEEKS = 8  # as far as any quantity looks back
 _PATTERN_WEEKS = 5  # whose median is the weekday pattern
-_YEAR_WEEKS, _SEASONAL_WEEKS = 52, 60  # the time of year is an input once the history is a little over a year
+_SEASONAL_YEARS = 1.16  # the time of year is an input once the history is a little over a year
 _DAMPING = 0.7  # share of a week's growth that carries into the next
 _FASTEST = 0.6  # log growth per week at which the trend saturates: faster growth burns out sooner
 _RELIABLE = 120  # weekly count at which a region's own growth is given half its full weight
@@ -24,6 +25,8 @@ _LATEST_SHARE, _STEADY_SHARE, _PERSISTENCE = 0.8, 0.2, 0.9  # the rate's mix of 
 _TURN_SHARE, _LARGEST_TURN = 0.3, 0.3  # of the change in log growth that goes on, and its limit
 _OWN_SURGE, _SURGE_SHARE, _LARGEST_SURGE = 0.7, 0.9, 0.3  # the same for the last two days, and a region's part in it
 _SURGE_LEAD_DAYS = 2.5  # by which those two days lie after the middle of their week
+_MOST_YEARS, _YEARS_PRIOR = 8, 1  # that give a month's usual course; with so many, it weighs as much as the trend
+_EXCESS_KEPT = 0.85  # share of a month's excess over its usual level that lasts into the next
 # Counts added to both sides of a ratio, so that small counts give ratios near 1; and limits on the log ratios.
 _GROWTH_PRIOR, _PATTERN_PRIOR, _RESIDUAL_PRIOR = 3, 4, 5
 _GROWTH_LIMIT, _RESIDUAL_LIMIT = 1.2, 0.7
@@ -34,6 +37,7 @@ _GROWTHS = {
     "daily": [(7, 7, 0), (4, 7, 0), (7, 7, 3), (2, 7, 0), (1, 7, 0), (7, 7, 7), (7, 7, 14), (14, 14, 0)],
     "weekly": [(2, 2, 0), (1, 1, 0), (1, 1, 1), (1, 1, 2), (3, 3, 0)],
 }
+_GROWTHS["monthly"] = _GROWTHS["weekly"]
 STEADY, LATEST, EARLIER = 0, 1, 2  # the first three of either list
 
 
@@ -101,6 +105,10 @@ class Growth:
             surprise = two_days - rate * _SURGE_LEAD_DAYS / self.week
             trend += _SURGE_SHARE * surprise.clip(-_LARGEST_SURGE, _LARGEST_SURGE)[:, None]
 
+        if self.snapshot.calendar == MONTHLY:  # a month's growth says little about the next; the time of year does
+            usual, years = self._yearly_course(dates, regions, steps)
+            trend += (years / (years + _YEARS_PRIOR))[:, None] * (usual - trend)
+
         weekdays = (steps - 1) % self.week
         pattern = patterns[0][1][:, weekdays]
         residuals = np.dstack([self._weekday_residuals(t, *each) for each in patterns])[:, weekdays]
@@ -158,12 +166,26 @@ class Growth:
         ratios = (self._counts[days, own] + _RESIDUAL_PRIOR) / (level * pattern[..., None] + _RESIDUAL_PRIOR)
         return np.log(ratios).clip(-_RESIDUAL_LIMIT, _RESIDUAL_LIMIT)
 
+    def _yearly_course(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
+        """(cells, horizon): the log change over the same months in earlier years. And the number of those years.
+
+        A level that is off the usual one for its month goes some of the way back.
+        """
+        year = MONTHLY.per_year
+        then = dates[:, None] - year * np.arange(1, _MOST_YEARS + 1)
+        months = then[..., None] + np.r_[0, (steps - 1) % year + 1]
+        logs = np.log(self._counts[months.clip(0) + self._start, regions[:, None, None]] + _GROWTH_PRIOR)
+        years = (then >= 0).sum(axis=1)
+        usual = (logs * (then >= 0)[..., None]).sum(axis=1) / np.maximum(years, 1)[:, None]
+        excess = np.log(self._counts[dates + self._start, regions] + _GROWTH_PRIOR) - usual[:, 0]
+        return usual[:, 1:] - usual[:, :1] + excess[:, None] * (_EXCESS_KEPT**steps - 1), years
+
     def _height(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
-        year = np.minimum(t - self._start + 1, _YEAR_WEEKS * self.week)
+        year = np.minimum(t - self._start + 1, self.snapshot.calendar.per_year)
         return np.log((self._level(t, regions) + 1) / (self._sum(t, regions, year) / year + 1))
 
     def _season(self, dates: np.ndarray) -> np.ndarray:
-        if self.week > 1 or len(self.snapshot.dates) <= _SEASONAL_WEEKS:
+        if self.week > 1 or len(self.snapshot.dates) <= _SEASONAL_YEARS * self.snapshot.calendar.per_year:
             return np.zeros((len(dates), 4))
         angle = 2 * np.pi * self.snapshot.dates.day_of_year.to_numpy()[dates] / 365.25
         return np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])

@@ -11,11 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiflow.features.cleaning import extrapolate, fill_gaps
-from epiflow.periods import Calendar
+from epiflow.periods import MONTHLY, Calendar
 
-DELAYS = {"daily": 21, "weekly": 3}  # how many are corrected
-_MATURE_DAYS = {"daily": 7, "weekly": 14}  # a release is compared with the present once it ends so much earlier
-_TREND_ERROR = {"daily": 0.2, "weekly": 0.4}  # of extrapolating one period, on the log scale
+DELAYS = {"daily": 21, "weekly": 3, "monthly": 3}  # how many are corrected
+_MATURE_DAYS = {
+    "daily": 7,
+    "weekly": 14,
+    "monthly": 59,
+}  # a release is compared with the present once it ends so much earlier
+_TREND_ERROR = {"daily": 0.2, "weekly": 0.4, "monthly": 0.6}  # of extrapolating one period, on the log scale
 _SMALL = 20  # a count that says little about a ratio
 
 
@@ -85,7 +89,7 @@ def nowcast(
 
     end = _end_of(values)
     collapsed = np.zeros(values.shape, dtype=bool)
-    collapsed[:end] = _collapsed(fill_gaps(values[:end], calendar) / unit, calendar) & ~np.isnan(values[:end])
+    collapsed[:end] = _collapsed(values[:end] / unit, calendar) & ~np.isnan(values[:end])
     collapsed &= np.asarray(may_collapse)
     values[collapsed] = np.nan
     for row in np.flatnonzero((corrected & ~np.isnan(values)).any(axis=1)):
@@ -99,19 +103,20 @@ def _end_of(values: np.ndarray) -> int:
     return len(values) - int((~np.isnan(values[::-1])).any(axis=1).argmax())
 
 
-def _collapsed(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
+def _collapsed(reported: np.ndarray, calendar: Calendar) -> np.ndarray:
     """Cells of a tail that falls away faster than an epidemic does, in all regions together or in one.
 
     The last value must be far below both the trend and the same weekday two and three weeks before. The tail
-    then reaches back as far as the values stay well under the trend.
+    then reaches back as far as the values stay well under the trend. Months must also be far below last year's.
     """
-    week, reach = calendar.per_week, 10 if calendar.is_daily else 2
+    week, reach, counts = calendar.per_week, 10 if calendar.is_daily else 2, fill_gaps(reported, calendar)
     mask = np.zeros(counts.shape, dtype=bool)
     if len(counts) <= reach + 2 * week:
         return mask
     counts = np.column_stack([counts, counts.sum(axis=1)])
     expected = extrapolate(counts[:-reach], reach, calendar)
-    usual = np.min([expected[-1], counts[-1 - 2 * week], counts[-1 - 3 * week]], axis=0)
+    lags = [2 * week, 3 * week, *[calendar.per_year] * (calendar == MONTHLY and len(counts) > calendar.per_year)]
+    usual = np.min([expected[-1], *(counts[-1 - lag] for lag in lags)], axis=0)
     limit = np.r_[np.full(len(usual) - 1, 0.1), 0.25]
     low = np.logical_and.accumulate((counts[-reach:] <= 0.75 * expected)[::-1], axis=0)[::-1]
     low &= (counts[-1] < limit * usual) & (usual >= _SMALL)

@@ -7,6 +7,7 @@ from epiflow.periods import DAILY
 _WEEK = DAILY.per_week
 _WEEKS_TO_A_HABIT = 4
 _LONGEST_OUTAGE = 10  # days
+_SUM_RATIO = 2.5  # a week's sum is over so many times the days before it; a level that is reported weekly is not
 _SIZEABLE = 15  # a usual count at which 0 is no chance
 
 
@@ -25,6 +26,33 @@ def with_days_off(values: np.ndarray) -> np.ndarray:
     overdue = np.maximum.accumulate(np.where(missing & ~habit, days, -1), axis=0)
     last_report = len(values) - 1 - (~missing)[::-1].argmax(axis=0)
     return np.where(habit & (overdue <= last_report), 0, values)
+
+
+def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Where reports have become weekly, each is shared among its days in whole numbers. Also returns those reports.
+
+    The days between them have no report, or with `zeros` a 0. Those after the last are not known yet.
+    """
+    quiet = np.isnan(values) | (zeros & (values == 0))
+    days = np.arange(len(values))[:, None]
+    spans = days - _shifted(np.maximum.accumulate(np.where(quiet, -len(values) - _WEEK, days), axis=0), 1, -2 * _WEEK)
+    weekly = (values > 0) & (abs(spans - _WEEK) <= 1)
+    spread, sums = values.copy(), np.zeros(values.shape, bool)
+    for region in np.flatnonzero(weekly.sum(axis=0) > 1):
+        own, ends = values[:, region], np.flatnonzero(weekly[:, region])
+        starts = ends - spans[ends, region] + 1
+        for run in np.split(np.arange(len(ends)), np.flatnonzero(starts[1:] != ends[:-1] + 1) + 1):
+            before = own[max(starts[run[0]] - _WEEK, 0) : starts[run[0]]]
+            before = before[before > 0]
+            is_level = len(before) > 2 and own[ends[run[0]]] < _SUM_RATIO * np.median(before)
+            if is_level or len(run) < 2 or (own[ends[run]].mean() < _WEEK and len(run) < _WEEKS_TO_A_HABIT):
+                continue
+            for start, end in zip(starts[run], ends[run], strict=True):
+                spread[start : end + 1, region] = np.diff(np.linspace(0, own[end], end - start + 2).round())
+            sums[ends[run], region] = True
+            if quiet[end + 1 :, region].all() and len(own) - end <= _WEEK + 1:
+                spread[end + 1 :, region] = np.nan
+    return spread, sums
 
 
 def spread_backlogs(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.features.cleaning import fill_gaps
-from epiflow.features.target import increments
+from epiflow.features.periodic import increments
 from epiflow.periods import Calendar
 
 AGGREGATIONS = ("two-rounds", "non-cumulative", "cumulative")

@@ -36,9 +36,8 @@ class Scenario(NamedTuple):
 def under(scenario: Scenario, snapshot: Snapshot, smooth: bool, ceiling: float = np.inf) -> Snapshot:
     """A target that is not `smooth` keeps its weekday pattern as it grows."""
     _check(scenario, snapshot)
-    regions = list(
-        scenario.regions or [name for name in snapshot.regions if name != snapshot.total] or snapshot.regions
-    )
+    totals = snapshot.hierarchy.totals(snapshot.regions)
+    regions = list(scenario.regions or [name for name in snapshot.regions if name not in totals])
     columns, steps = pd.Index(snapshot.regions).get_indexer(regions), -(-scenario.days // snapshot.period)
     series = carried_forward(snapshot.covariates[scenario.covariate]) if scenario.covariate else snapshot.values
     before, recent = series[:-steps, columns], series[-steps:, columns]

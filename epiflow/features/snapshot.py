@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.periods import DAILY, Calendar
+from epiflow.series import Hierarchy
 
 
 class Note(NamedTuple):
@@ -31,10 +32,11 @@ class Snapshot:
         values: (dates, regions), finite and not negative.
         observed: (dates, regions), False where a value is filled in, or is in good part a nowcast.
         horizon: the number of periods to forecast, counted from the last date.
-        period: the days in a period, 1 or 7.
+        period: the days in a period, 1 or 7, or 30 for a month.
         total: the region that is the total of the others, if there is one.
         unit: the smallest step that matters: 1 for counts, less for rates and proportions.
         covariates: the other signals by name, each (dates, regions), filled, and NaN where still unknown.
+        strata: their names, if the "regions" are series by stratum, such as `North | 0-17`.
     """
 
     origin: date
@@ -47,6 +49,7 @@ class Snapshot:
     total: str | None = None
     unit: float = 1.0
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    strata: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # Models share snapshots, so none may change one.
@@ -59,7 +62,11 @@ class Snapshot:
 
     @property
     def calendar(self) -> Calendar:
-        return DAILY if self.period == 1 else Calendar(self.period, self.dates[-1].weekday())
+        return DAILY if self.period == 1 else Calendar.of_period(self.period, self.dates[-1].weekday())
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.total, self.strata)
 
     @property
     def future_dates(self) -> pd.DatetimeIndex:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from epiflow.series import ALL, Hierarchy
+
 
 def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = True) -> np.ndarray:
     """(..., regions) -> (...), over the regions that are `counted`. It is NaN where one of those is."""
@@ -12,11 +14,43 @@ def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = Tr
         return np.where(counted, values, 0).sum(axis=-1) / (counted.sum(axis=-1) if averaged else 1)
 
 
-def with_total(
-    table: pd.DataFrame, name: str | None, averaged: bool = False, counted: ArrayLike | None = None
+def with_totals(
+    table: pd.DataFrame, hierarchy: Hierarchy, averaged: bool = False, counted: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """Dates by regions, with the total as `name` unless that is published. A region counts once it has started."""
-    if name is None or name in table:
-        return table
-    total = total_of(table.to_numpy(float), averaged, table.notna().cummax() if counted is None else counted)
-    return pd.concat([table, pd.Series(total, table.index, name=name)], axis=1)
+    """Dates by series, with the totals that are not published. A series counts once it has started."""
+    values = table.to_numpy(float)
+    counts = np.broadcast_to(table.notna().cummax() if counted is None else counted, values.shape)
+    lacking = lacking_totals(table.columns, hierarchy)
+    totals = {name: total_of(values[:, parts], averaged, counts[:, parts]) for name, parts in lacking.items()}
+    return pd.concat([table, pd.DataFrame(totals, table.index)], axis=1) if totals else table
+
+
+def lacking_totals(names: pd.Index, hierarchy: Hierarchy) -> dict[str, np.ndarray]:
+    """The totals that are not among `names`, and the places of their parts."""
+    return {name: names.get_indexer(parts) for name, parts in hierarchy.totals(names).items() if name not in names}
+
+
+def unnamed_totals(table: pd.DataFrame, hierarchy: Hierarchy) -> dict[int, str]:
+    """The region (under 0), and the level of each stratum (from 1), that is the sum of the others and not named so."""
+    keys, found = pd.DataFrame(map(hierarchy.split, table.columns), table.columns), {}
+    for axis in reversed(keys.columns):
+        if (keys[axis] == (ALL if axis else hierarchy.total)).any():
+            whole = ALL
+        else:
+            sums = table[keys.index].T.groupby(keys[axis]).sum(min_count=1).T
+            if (column := find_total(sums.to_numpy())) is None:
+                continue
+            found[axis] = whole = sums.columns[column]
+        if axis:  # where a region has the total of this stratum, that stands for it
+            keys = keys[(keys[axis] == whole) | ~keys[0].isin(keys.loc[keys[axis] == whole, 0])]
+    return found
+
+
+def find_total(values: np.ndarray) -> int | None:
+    """The column that is the sum of two or more others, or up to 5% more, as it is with cases of no known region."""
+    values = values[(~np.isnan(values)).sum(axis=1) > 1]  # a total may have a longer history than its parts
+    largest = int(np.nansum(values, axis=0).argmax())
+    own = np.nan_to_num(values[:, largest])
+    beyond = 2 * own - np.nansum(values, axis=1)
+    fits = beyond.clip(0).sum() < 0.05 * own.sum() and -beyond.clip(None, 0).sum() < 0.003 * own.sum()
+    return largest if values.shape[1] > 2 and fits else None

@@ -53,7 +53,7 @@ def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptio
         for model, own in rows.groupby("model_id"):
             name = f"{team}-{_abbreviate(model)}"
             for day, (origin, task) in assign_rounds(list(own["origin_date"].unique()), tasks).items():
-                table = conform(own[own["origin_date"] == origin], day, task, project.calendar, dropped)
+                table = conform(own[own["origin_date"] == origin], day, task, project, dropped)
                 files[out / "model-output" / name / f"{day}-{name}.{suffix}"] = table
         config = config if theirs else with_earlier_rounds(config, earlier)
     except (KeyError, TypeError, ValueError) as error:
@@ -118,21 +118,22 @@ def _metadata(team: str, model: str, project: Project) -> str:
 def _asks_for_our_columns(config: dict[str, Any]) -> bool:
     """Whether `_own_tasks` made it, and it is no copy of a hub's."""
     ids = (task["task_ids"] for rounds in config.get("rounds", ()) for task in rounds["model_tasks"])
-    return all(list(each) == _COLUMNS for each in ids) and len(config.get("rounds", ())) <= 1
+    return all(list(each)[: len(_COLUMNS)] == _COLUMNS for each in ids) and len(config.get("rounds", ())) <= 1
 
 
 def _own_tasks(rows: pd.DataFrame, project: Project, earlier: dict[str, Any]) -> dict[str, Any]:
     """A hub that asks for just what was forecast, in this export and in `earlier` ones. Each target has a task."""
-    texts = rows[_COLUMNS].drop_duplicates().astype({"origin_date": str, "target_end_date": str})
+    columns = [*_COLUMNS, *project.signal.strata]
+    texts = rows[columns].drop_duplicates().astype({"origin_date": str, "target_end_date": str})
     tasks = {
         task["target_metadata"][0]["target_id"]: task
         for each in earlier.get("rounds", ())
         for task in each["model_tasks"]
     }
     ids = tasks.get(project.target, {}).get("task_ids", {})
-    values = {name: {*texts[name].tolist(), *listed_values(ids.get(name, {}))} for name in _COLUMNS}
+    values = {name: {*texts[name].tolist(), *listed_values(ids.get(name, {}))} for name in columns}
     tasks[project.target] = {
-        "task_ids": {name: {"required": None, "optional": sorted(values[name])} for name in _COLUMNS},
+        "task_ids": {name: {"required": None, "optional": sorted(values[name])} for name in columns},
         "output_type": {
             "quantile": {
                 "output_type_id": {"required": sorted(rows["output_type_id"].unique().tolist())},

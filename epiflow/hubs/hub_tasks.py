@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import ProjectError, listing, plural, suggest
-from epiflow.periods import Calendar
+from epiflow.project import Project
+from epiflow.series import ALL
+from epiflow.sources.shapes.strata import names_all
 
 log = logging.getLogger(__name__)
 
@@ -97,16 +99,18 @@ def assign_rounds(origins: list[date], tasks: list[Task]) -> dict[date, tuple[da
     return rounds
 
 
-def conform(
-    rows: pd.DataFrame, day: date, task: Task, calendar: Calendar, dropped: dict[str, set[str]]
-) -> pd.DataFrame:
+def conform(rows: pd.DataFrame, day: date, task: Task, project: Project, dropped: dict[str, set[str]]) -> pd.DataFrame:
     """One origin's export rows as the round `day` wants them. What the hub does not take is noted in `dropped`."""
+    calendar, strata = project.calendar, [name for name in project.signal.strata if name in task.columns]
     if task.unit != calendar.noun:
         raise ProjectError(f'The hub forecasts "{task.target}" by {task.unit}, and the project does not.')
-    ahead = (pd.to_datetime(rows["target_end_date"]) - pd.Timestamp(day)).dt.days
+    rows = rows[(rows[[name for name in project.signal.strata if name not in strata]] == ALL).all(axis=1)]
+    ends = rows["target_end_date"]
+    steps = {end: calendar.periods_until(day, pd.Timestamp(end).date()) for end in ends.unique()}
     known = {
         "location": rows["location"],
-        "horizon": -(-ahead // calendar.days),
+        "horizon": ends.map(steps),
+        **{name: rows[name].replace(ALL, next(filter(names_all, task.allowed(name)), ALL)) for name in strata},
         task.round_column: str(day),
         **task.keys,
     }
@@ -120,7 +124,7 @@ def conform(
     table = table.assign(output_type="quantile", output_type_id=rows["output_type_id"], value=rows["value"])
 
     quantile = task.spec["output_type"]["quantile"]
-    accepted = {column: task.allowed(column) for column in ("location", "horizon") if task.allowed(column)}
+    accepted = {column: task.allowed(column) for column in ("location", *strata, "horizon") if task.allowed(column)}
     for column, values in (accepted | {"output_type_id": listed_values(quantile["output_type_id"])}).items():
         kept = table[column].isin(values)
         if not kept.any():

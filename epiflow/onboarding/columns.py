@@ -1,74 +1,92 @@
 """What a data file seems to hold, as the keys of a project file. Where the file cannot tell, it asks."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from epiflow.errors import AmbiguityError, listing
-from epiflow.project.signals import Source
+from epiflow.onboarding.cases import line_list_keys
+from epiflow.onboarding.words import (
+    DATE,
+    DERIVED,
+    REGION,
+    RELEASE,
+    REPORT,
+    STRATUM,
+    VALUES,
+    ask,
+    is_label,
+    is_running_number,
+    says,
+    share,
+)
+from epiflow.project.signals import DELAYS, Source, names_delays
 from epiflow.sources.cells import fold, holds, used
-from epiflow.sources.dates import is_date
+from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.files import File
+from epiflow.sources.months import month_end
 from epiflow.sources.numbers import MISSING, is_number
+from epiflow.sources.shapes.line_lists import names_an_id
+from epiflow.sources.shapes.strata import names_all
+from epiflow.sources.shapes.triangles import has_blank_corner
 from epiflow.sources.tables import Table, open_table
 
-# Words in a column's name, in the languages whose months are read.
-_DATE = "date|day|week|time|period|fecha|dia|semana|datum|tag|woche|data|jour|semaine|giorno"
-_RELEASE = "issue|release|vintage|version|as ?of|publi|updat"
-_REGION = (
-    "region|location|state|count(?:r|)y|provinc|district|area|place|site|geo|iso|fips|nuts|ccaa|comunidad|"
-    "land|kreis|canton|dep(?:$|art)|municip|city|jurisdiction|territor"
-)
-_STRATUM = r"age\b|agegr|sex|gender|group|edad|grupo|alter|geschlecht|race|ethnic|variant|vaccine"
-_VALUES = (
-    "case|caso|cas$|f(?:ä|ae?)lle$|casi|confirm|value|valor|wert",
-    r"count\b|number|^n$|incid|positiv|admis|hosp|death",
-)
-_DERIVED = r"\b(rate|per|mean)\b|smooth|average|percent|100"
-_ALL = re.compile(r"(grand )?total\w*|all( ages| regions)?|overall|both( sexes)?|todos|ambos.*|(ins)?gesamt|tous|alle")
+_MOST_LEVELS, _MOST_SERIES = 25, 1000  # with more, a stratum is added up: a first forecast should be quick
 
 
 def guess_columns(
     file: File, source: Source, region: str | None, date: str | None, value: str | None
 ) -> dict[str, Any]:
-    """The keys of a signal that say which column is what. The arguments settle theirs."""
-    given = [name for name in (region, *(date or "").split("+"), value) if name]
-    found = open_table(file, source, given)
-    for name in given:
+    """The keys of a signal that say which column is what. The arguments settle theirs: `region+age` names strata."""
+    given = [name for names in (region, date) for name in (names or "").split("+") if name] + [value] * bool(value)
+    found = open_table(file, source, list(map(str, given)))
+    region, *strata = [found.names[found.place(name)] for name in region.split("+")] if region else [None]
+    for name in filter(None, given):
         found.place(name)
-    if not date and len(header := [name for name in found.names if is_date(name)]) > 2:
+    header = [name for name in found.names if is_period(name)]
+    if not date and (sum(map(is_date, header)) > 2 or len(header) > max(2, len(found.names) / 2)):
         places = range(found.names.index(header[0]))
         table = _named(found, found.read([*places, found.place(header[-1])], [], [found.place(header[-1])]))
         labels = [name for name in table if name != header[-1]]
-        return _regions(found, table, [], labels, region) | {"wide": "dates"}
+        return _regions(found, table, [], labels, region, strata) | {"wide": "dates"}
 
     sample = pd.DataFrame([row for row in found.sample if len(row) >= len(found.names) - 1], dtype="str")
     sample = _named(found, sample.iloc[:, : len(found.names)].fillna("").apply(lambda cells: cells.str.strip()))
+    if not value and (keys := line_list_keys(found, sample, region, date)):
+        return keys | ({"strata": strata} if strata else {})
     keys = _dates(found, sample, date)
     dates = keys["date"] if isinstance(keys["date"], list) else [keys["date"]]
-    counts = [found.place(name) for name in sample if name not in dates and _share(sample[name], is_number) > 0.8]
+    counts = [found.place(name) for name in sample if name not in dates and share(sample[name], is_number) > 0.8]
     table = _named(found, found.read(range(len(found.names)), list(map(found.place, dates)), counts))
-    others = [name for name in table if name not in dates and _share(table[name], is_date) < 0.9]
-    others += [name for name in table if name not in (*dates, *others) and _share(table[name], is_number) > 0.9]
-    numeric = [name for name in others if name != region and _share(table[name], is_number) > 0.8]
-    numeric = [name for name in numeric if not _is_running_number(table[name])] or numeric
+    dated = [name for name in table if name not in dates and share(table[name], is_period) >= 0.9]
+    dated = [name for name in dated if share(table[name], is_number) <= 0.9 or says(name, REPORT)]
+    dated += [name for name in table if says(name, r"^(report\w* )?(delay|lag)( in)?( days| weeks| months)?$")]
+    others = [name for name in table if name not in (*dates, *dated)]
+    numeric = [name for name in others if name not in (region, *strata) and share(table[name], is_number) > 0.8]
+    numeric = [name for name in numeric if not (is_running_number(table[name]) or names_an_id(name))] or numeric
     if repeats := table.drop_duplicates().duplicated(dates).mean() > 0.2:
-        numeric = [name for name in numeric if not _is_label(table[name])]
+        numeric = [name for name in numeric if not is_label(table[name])]
 
-    measures = [name for name in numeric if _says(name, "|".join([*_VALUES, _DERIVED]))]
+    measures = [name for name in numeric if says(name, "|".join([*VALUES, DERIVED]))]
     varying = all(table[name].nunique() > 1 or table[name].iloc[0] == "0" for name in numeric)
-    if not (value or region or repeats) and len(numeric) > max(1, 4 * len(measures)) and varying:
+    if not value and (delays := _delay_columns(table[others])):
+        keys |= {"value": delays, "vintage": DELAYS}
+    elif not (value or region or repeats) and len(numeric) > max(1, 4 * len(measures)) and varying:
         ignored = [name for name in table if name not in (*dates, *numeric)]
         return keys | {"wide": "regions"} | ({"ignore": ignored} if ignored else {})
-    value = found.names[found.place(value)] if value else _value(found, numeric)
-    labels = [name for name in others if name not in numeric and name != value]
-    if releases := [name for name in table if name not in (*dates, *others) and _says(name, _RELEASE)]:
-        keys |= {"vintage": releases[0]} if table.duplicated([*dates, *labels]).any() else {}
-    return (
-        _regions(found, table, [*dates, *filter(None, [keys.get("vintage")])], labels, region) | keys | {"value": value}
-    )
+    else:
+        keys["value"] = found.names[found.place(value)] if value else _value(found, numeric)
+        delays = [keys["value"]]
+    labels = [name for name in others if name not in (*numeric, *delays) and not is_running_number(table[name])]
+    if "vintage" not in keys and dated and table.duplicated([*dates, *labels]).any():
+        splitting = [
+            name for name in dated if len(table.drop_duplicates([*dates, name])) > len(table.drop_duplicates(dates))
+        ]
+        named = [name for name in dated if says(name, RELEASE)] or [name for name in splitting if says(name, REPORT)]
+        keys |= {"vintage": (named or splitting)[0]} if named or splitting else {}
+    dates += [keys["vintage"]] if keys.get("vintage") in table else []
+    return _regions(found, table, dates, labels, region, strata) | keys
 
 
 def _named(found: Table, table: pd.DataFrame) -> pd.DataFrame:
@@ -81,101 +99,95 @@ def _dates(found: Table, sample: pd.DataFrame, date: str | None) -> dict[str, An
     if date:
         names = [found.names[found.place(name)] for name in date.split("+")]
         return {"date": names if len(names) > 1 else names[0]}
-    dated = [name for name in sample if _share(sample[name], is_date) > 0.6]
-    spelt = [name for name in dated if _share(sample[name], is_number) < 0.5]  # a count can pass for Excel's serial
-    dated = [name for name in dated if name in spelt or _says(name, _DATE)] or dated[:1]
+    dated = [name for name in sample if share(sample[name], is_date) > 0.6]
+    spelt = [name for name in dated if share(sample[name], is_number) < 0.5]  # a count can pass for Excel's serial
+    months = [name for name in sample if share(sample[name], lambda text: bool(month_end(text))) > 0.8]
+    dated = [name for name in dated if name in spelt or says(name, DATE)] or dated[: not months]
+    year, month, day, week = (
+        next((name for name in sample if says(name, words)), None)
+        for words in (
+            "year|a[ñn]o|jahr|ann[ée]e",
+            "month|^m[eê]s$|monat|mois",
+            "^day|^d[ií]a$|^tag$",
+            "week|semana|woche",
+        )
+    )
+    if not dated and year and month and day:
+        return {"date": [year, month, day]}
+    if not dated and week:
+        year = year or next((name for name in sample if says(name, "season|temporada|saison|stagione")), None)
+        return {"date": week if year in (None, week) else [year, week], "weeks": True}
+    if not (dated or months) and year and month:
+        return {"date": [year, month]}
+    dated = months if all(says(name, RELEASE) for name in dated) and months else dated
     for narrower in (
-        lambda name: not _says(name, _RELEASE),
+        lambda name: not says(name, RELEASE),
+        lambda name: not says(name, REPORT),
         lambda name: sample[name].nunique() > 1,
-        lambda name: fold(name) in _DATE.split("|"),
+        lambda name: fold(name) in DATE.split("|"),
     ):
         dated = list(filter(narrower, dated)) or dated
     if len(dated) == 1:
         return {"date": dated[0]}
-    parts = [
-        next((name for name in sample if _says(name, words)), None)
-        for words in ("year|a[ñn]o|jahr", "month|^mes$|monat", "^day|^d[ií]a$|^tag$", "week|semana|woche")
-    ]
-    if not dated and all(parts[:3]):
-        return {"date": parts[:3]}
-    if not dated and parts[3]:
-        parts[0] = parts[0] or next((name for name in sample if _says(name, "season|temporada|saison|stagione")), None)
-        return {"date": parts[3] if parts[0] in (None, parts[3]) else [parts[0], parts[3]], "weeks": True}
-    raise _ask(found, "the dates", dated or list(sample), "--date")
+    raise ask(found, "the dates", dated or list(sample), "--date")
+
+
+def _delay_columns(table: pd.DataFrame) -> list[str]:
+    """Those of a wide reporting triangle: by their names, or by their numbers and its empty corner."""
+    numbered = [name for name in table if re.search(r"\d", name)]
+    blanks = [int(holds(table[name], lambda text: text.lower() in MISSING).sum()) for name in numbered]
+    first = [int(re.findall(r"\d+", name)[0]) for name in numbered[:3]]
+    in_order = first in ([0, 1, 2], [1, 2, 3]) and has_blank_corner(blanks)
+    return numbered if in_order or names_delays(numbered) else []
 
 
 def _value(found: Table, numeric: Sequence[str]) -> str:
-    plain = [name for name in numeric if not _says(name, _DERIVED)] or list(numeric)
-    likely = next(filter(None, ([name for name in plain if _says(name, words)] for words in _VALUES)), plain)
-    likely = [name for name in likely if _says(name, "new|nuev|neu|daily")] or likely
+    plain = [name for name in numeric if not says(name, DERIVED)] or list(numeric)
+    likely = next(filter(None, ([name for name in plain if says(name, words)] for words in VALUES)), plain)
+    likely = [name for name in likely if says(name, "new|nuev|neu|daily")] or likely
     likely = [name for name in likely if all(name in other for other in likely)] or likely  # the rest are its parts
     if len(likely) != 1:
-        raise _ask(found, "the values to forecast", likely or found.names, "--value")
+        raise ask(found, "the values to forecast", likely or found.names, "--value")
     return likely[0]
 
 
 def _regions(
-    found: Table, table: pd.DataFrame, dates: list[str], labels: Sequence[str], region: str | None
+    found: Table,
+    table: pd.DataFrame,
+    dates: list[str],
+    labels: Sequence[str],
+    region: str | None,
+    strata: Sequence[Any],
 ) -> dict[str, Any]:
     """The region's column, and what to do with any other that tells the rows of one date apart."""
     table = table.drop_duplicates()
     distinct = len(table.drop_duplicates(dates)) if dates else 1
     splitting = [name for name in labels if len(table.drop_duplicates([*dates, name])) > distinct]
-    if region:
-        region = found.names[found.place(region)]
-    elif candidates := [name for name in splitting if not _says(name, _STRATUM)]:
-        candidates = [name for name in candidates if _says(name, _REGION)] or candidates
+    if not region and (candidates := [name for name in splitting if not says(name, STRATUM)]):
+        candidates = [name for name in candidates if says(name, REGION)] or candidates
         # A code and a name are one choice, and so are a province and the country that it lies in.
-        region = max(candidates, key=lambda name: (table[name].nunique(), _share(table[name], is_number) < 0.5))
+        region = max(candidates, key=lambda name: (table[name].nunique(), share(table[name], is_number) < 0.5))
         if (table[region] == "").any() or len(table.drop_duplicates(candidates)) > table[region].nunique():
-            raise _ask(found, "the regions", candidates, "--region")
-    elif not splitting:
+            raise ask(found, "the regions", candidates, "--region")
+    elif not region and all(says(name, STRATUM) for name in splitting):
         region = next(
-            (name for name in labels if _says(name, _REGION) and table[name].nunique() == 1 and table[name].iloc[0]),
+            (name for name in labels if says(name, REGION) and table[name].nunique() == 1 and table[name].iloc[0]),
             None,
         )
 
-    keys: dict[str, Any] = {"region": region} if region else {}
-    key = [*dates, *filter(None, [region])]
+    keys: dict[str, Any] = ({"region": region} if region else {}) | ({"strata": list(strata)} if strata else {})
+    series = [*filter(None, [region]), *strata]
     for name in splitting:
-        if len(table.drop_duplicates([*key, name])) > (len(table.drop_duplicates(key)) if key else 1):
-            if whole := [level for level in table[name].unique() if not level or _ALL.fullmatch(fold(level))]:
-                keys.setdefault("where", {})[name] = max(whole)
-                table = table[table[name] == max(whole)]
-            elif _says(name, f"{_STRATUM}|{_REGION}"):
-                keys["aggregate"] = "sum"
+        key = [*dates, *series]
+        if len(table.drop_duplicates([*key, name])) == (len(table.drop_duplicates(key)) if key else 1):
+            continue
+        few = table[name].nunique() <= _MOST_LEVELS and len(table.drop_duplicates([*series, name])) <= _MOST_SERIES
+        if says(name, STRATUM) and few and not strata:
+            keys.setdefault("strata", []).append(name)
+            series.append(name)
+        elif whole := [level for level in table[name].unique() if not level or names_all(level)]:
+            keys.setdefault("where", {})[name] = max(whole)
+            table = table[table[name] == max(whole)]
+        elif says(name, f"{STRATUM}|{REGION}"):
+            keys["aggregate"] = "sum"
     return keys
-
-
-def names_a_total(name: str) -> bool:
-    return bool(_ALL.fullmatch(fold(name)))
-
-
-def _is_label(column: pd.Series) -> bool:
-    """Digits that name something and do not count it."""
-    name = str(column.name)
-    coded = _says(name, f"{_REGION}|{_STRATUM}|^(id|code|year|month|week|day)$|_id$") and not _says(
-        name, "|".join(_VALUES)
-    )
-    whole = all(re.fullmatch(r"\d*", text) for text in column.cat.categories[:500])
-    return whole and (coded or any(re.fullmatch(r"0\d+", text) for text in column.cat.categories[:500]))
-
-
-def _is_running_number(column: pd.Series) -> bool:
-    return list(column[:20]) in ([str(n) for n in range(first, first + len(column[:20]))] for first in (0, 1))
-
-
-def _says(name: str, words: str) -> bool:
-    return bool(re.search(words, fold(name).replace("_", " ")))
-
-
-def _share(column: pd.Series, test: Callable[[str], bool]) -> float:
-    """Of the cells that are not missing, in a sample."""
-    column = used(column.iloc[:: max(len(column) // 300, 1)])
-    known = ~holds(column, lambda text: text.lower() in MISSING)
-    return float(holds(column, test)[known].mean()) if known.any() else 0
-
-
-def _ask(found: Table, what: str, names: Sequence[str], option: str) -> AmbiguityError:
-    choices = listing((f'"{name}"' for name in names if name), 15)
-    return AmbiguityError(f"{found.label}: it is not clear which column has {what}. Name it with {option}: {choices}.")

@@ -1,6 +1,7 @@
 """A first project from a data file: its columns are guessed, and the guess is tried on the whole file."""
 
 import re
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,24 +11,29 @@ import pandas as pd
 from pydantic import ValidationError
 
 from epiflow.errors import AmbiguityError, DataError, ProjectError
-from epiflow.features.cleaning import find_total
 from epiflow.features.running_totals import continued, restarts
-from epiflow.onboarding.columns import guess_columns, names_a_total
-from epiflow.periods import DAILY, LONGEST_STEP, WEEKDAYS, Calendar
+from epiflow.features.totals import unnamed_totals
+from epiflow.onboarding.columns import guess_columns
+from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.signals import Signal, Source
-from epiflow.sources.files import Release, read_file
-from epiflow.sources.rows import merge_repeats, read_rows
+from epiflow.series import Hierarchy
+from epiflow.sources.files import File, Release, read_file
+from epiflow.sources.rows import read_rows
+from epiflow.sources.shapes.strata import names_all
+from epiflow.sources.tidy import tidy
 
 _OPTIONS = {"date_format": "--date-format", "decimal": "--decimal", "timezone": "--timezone", "inside": "--inside"}
+_OPTIONS["increments"] = "--increments"
 
 
 class Guess(NamedTuple):
-    """The values by date and region, the project's keys and the signal's, and the number of values at fault."""
+    """The values by date and series, the project's keys and the signal's, and the number of values at fault."""
 
     table: pd.DataFrame
     top: dict[str, Any]
     keys: dict[str, Any]
     faults: int
+    notes: Sequence[str] = ()  # on what the values showed
 
 
 def guess_project(data: Path, region: str | None, day: str | None, value: str | None, **given: str | None) -> Guess:
@@ -38,54 +44,74 @@ def guess_project(data: Path, region: str | None, day: str | None, value: str | 
         keys = {"path": str(data)} | guess_columns(file, source, region, day, value) | settled
         if keys.pop("weeks", False) and "date_format" not in keys:
             raise AmbiguityError(f'{data.name} numbers its weeks. Set date_format = "iso-week" or "mmwr-week".')
-        signal = Signal.model_validate(keys)
-        rows = read_rows(signal, [Release("", None, (file,))], date.today(), "all")
+        return _tried(file, keys)
     except DataError as error:  # there is no project file yet in which to set a key
         words = re.sub(rf"Set ({'|'.join(_OPTIONS)}) =", lambda key: f"Add {_OPTIONS[key[1]]}", str(error))
         raise DataError(words.replace("with `inside`", "with --inside")) from None
     except ValidationError as error:
         raise ProjectError(f"An option is wrong: {error.errors()[0]['msg']}") from None
 
+
+def _tried(file: File, keys: dict[str, Any]) -> Guess:
+    """The keys that name the columns, and all that the values then show."""
+    signal = Signal.model_validate(keys)
+    keys |= signal.model_dump(include={"increments"}, exclude_none=True)
+    only_region = "Total" if signal.strata else "all"
+    rows = read_rows(signal, [Release("", None, (file,))], date.today(), only_region)
     sound = rows.dropna(subset=["vintage", "region", "date", "value"])
     if len(sound) < 2 or len(sound) < (~rows["blank"]).sum() / 2:
-        raise DataError(f"{data.name}: most rows lack a date or a number. Check --date, --value and --date-format.")
-    merged = merge_repeats(sound, signal).drop_duplicates(["region", "date"], keep="last")
-    table = merged.astype({"region": "str"}).pivot(index="date", columns="region", values="value").sort_index()
-    name = re.sub(r"\W+", "_", str(keys.get("value", "cases")).lower()).strip("_") or "cases"
-    top, more = _read_off(table, Calendar.of(merged["date"]) or DAILY, signal, name)
+        raise DataError(f"{file.label}: most rows lack a date or a number. Check --date, --value and --date-format.")
+    name = (
+        "cases" if len(signal.value_columns) != 1 else re.sub(r"\W+", "_", signal.value_columns[0].lower()).strip("_")
+    )
+    calendar, name = Calendar.of(sound["date"]) or DAILY, name or "cases"
+    label = signal.date_label.lower()
+    starts = re.search("start|begin|commenc|inicio", label) or (calendar.ends == 0 and "end" not in label)
+    more: dict[str, Any] = {"week_dated": "start"} if calendar.noun == "week" and starts else {}
+    more |= {"aggregate": "mean"} if re.search("rate|percent|share|proportion|per_?100|positivity", name) else {}
+    if keys | more != keys:  # they bear on how the rows are read
+        return _tried(file, keys | more)
+
+    tidied = tidy(sound, signal, calendar)
+    latest = tidied.rows.drop_duplicates(["region", "date"], keep="last").astype({"region": "str"})
+    table = latest.pivot(index="date", columns="region", values="value").sort_index()
+    require_periods(table.index.to_series())
+    if not (signal.is_line_list or signal.is_wide_triangle or tidied.found):
+        more["cumulative"] = _is_cumulative(table, name)
+    # `true` would also take for 0 the gaps beside large counts.
+    more |= {key: each for key, each in tidied.found.items() if key != "omitted_zeros" or table.notna().all(axis=None)}
+
+    hierarchy = Hierarchy(None, list(signal.strata))
+    totals = unnamed_totals(continued(table).diff() if more.get("cumulative") else table, hierarchy)
+    if levels := {hierarchy.strata[axis - 1]: level for axis, level in totals.items() if axis}:
+        return _tried(file, keys | {"strata": signal.strata | levels})
+    top = {"target": name} | _periods(table, calendar, signal, tidied.days_summed)
+    regions = sorted(set(map(hierarchy.region, table)))
+    if len(regions) > 1 or signal.strata:
+        coded = [
+            name for name in regions[:1] if all(re.match(rf"{re.escape(name)}[-_.]", each) for each in regions[1:])
+        ]
+        top["total"] = totals.get(0) or next(iter([*filter(names_all, regions), *coded]), "Total")
     key = ["vintage", "region", "date"]
     conflicts = 0 if signal.merge else sound.drop_duplicates([*key, "value"]).duplicated(key).sum()
-    return Guess(table, {"target": name} | top, keys | more, int((~rows["blank"]).sum() - len(sound) + conflicts))
+    return Guess(table, top, keys | more, int((~rows["blank"]).sum() - len(sound) + conflicts), tidied.warnings)
 
 
-def _read_off(
-    table: pd.DataFrame, calendar: Calendar, signal: Signal, name: str
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The project's keys and the signal's, as far as the values show them."""
-    top: dict[str, Any] = {"frequency": calendar.frequency}
-    keys: dict[str, Any] = {}
-    require_days_or_weeks(table.index.to_series())
-    if not calendar.is_daily:
-        weekday, label = calendar.ends, signal.date_label.lower()
-        if re.search("start|begin|commenc|inicio", label) or (weekday == 0 and "end" not in label):
-            keys["week_dated"], weekday = "start", weekday - 1
-        top["week_ends"] = WEEKDAYS[weekday]
-    top["horizon"] = 14 if calendar.is_daily else 4
-
-    keys["cumulative"] = _is_cumulative(table, name)
-    if re.search("rate|percent|share|proportion|per_?100|positivity", name):
-        keys["aggregate"] = "mean"
-    if table.shape[1] > 1:
-        summed = find_total((continued(table).diff() if keys["cumulative"] else table).to_numpy())
-        named = next(filter(names_a_total, table.columns), "Total")
-        top["total"] = named if summed is None else table.columns[summed]
-    return top, keys
+def _periods(table: pd.DataFrame, calendar: Calendar, signal: Signal, days_summed: int) -> dict[str, Any]:
+    """The dates' own, but weeks for rolling sums and for a line list of a rare disease."""
+    rare = signal.is_line_list and table.sum(axis=1).mean() < 1
+    weekly = calendar.noun == "week" or (calendar.is_daily and (rare or days_summed > 1))
+    if not weekly:
+        return {"frequency": calendar.frequency, "horizon": calendar.horizon}
+    last_day = table.index[-1].weekday() if calendar.is_daily else table.index.to_series().dt.day_of_week.mode()[0]
+    return {"frequency": WEEKLY.frequency, "week_ends": WEEKDAYS[last_day], "horizon": WEEKLY.horizon}
 
 
-def require_days_or_weeks(dates: pd.Series) -> None:
-    if (step := dates.drop_duplicates().sort_values().diff().dt.days.median()) > LONGEST_STEP:
+def require_periods(dates: pd.Series) -> None:
+    step = dates.drop_duplicates().sort_values().diff().dt.days.median()
+    if (Calendar.of(dates) or DAILY).is_too_sparse(step):
         raise DataError(
-            f"The dates are about {step:.0f} days apart, and epiflow forecasts by day or by week. Check --date."
+            f"The dates are about {step:.0f} days apart, and epiflow forecasts by day, week or month. Check --date."
         )
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from epiflow.errors import ProjectError, listing, plural
 from epiflow.features.running_totals import continued, restarts
-from epiflow.features.totals import with_total
+from epiflow.features.totals import with_totals
 from epiflow.files import write_text
 from epiflow.onboarding.guess import Guess
+from epiflow.project.signals import DELAYS, Signal
+from epiflow.series import ALL, Hierarchy
 
 _COMMENTS = {
     "horizon": "periods to forecast",
@@ -22,6 +24,10 @@ _COMMENTS = {
     "cumulative": "true if the values are running totals",
     "week_dated": "the file dates a week by its first day",
     "vintage": "the column that says when a row was published",
+    "strata": "each of their levels is forecast in each region",
+    "increments": "whether a later report of a date adds to the earlier ones",
+    "omitted_zeros": "a region and date with no row is 0",
+    "days_summed": "each value is the sum of so many days",
 }
 _OFFERS = """\
 # lag_days = 1  # days from a period's end until it is published
@@ -41,24 +47,33 @@ def write_project(guess: Guess, out: Path) -> None:
 
 def understood(guess: Guess) -> dict[str, str]:
     """What to show the user, by title."""
-    table, top, keys, unread = guess
+    table, top, keys, unread, notes = guess
+    signal = Signal.model_validate(keys)
+    hierarchy = Hierarchy(top.get("total", ""), list(signal.strata))
+    regions, *levels = (sorted(set(words) - {ALL}) or [ALL] for words in zip(*map(hierarchy.split, table), strict=True))
 
     def source(key: str, wide: str) -> str:
         names = keys.get(key, "")
         named = f"from {names if isinstance(names, str) else ' and '.join(names)}" if names else "in no column"
         return "from the header" if keys.get("wide") == wide else named
 
-    new, total = continued(table).ffill().diff().where(table.notna()) if keys["cumulative"] else table, top.get("total")
-    overall = with_total(new, total or "", keys.get("aggregate") == "mean", counted=new.notna())[total or ""]
+    new, total = continued(table).ffill().diff().where(table.notna()) if signal.cumulative else table, top.get("total")
+    overall = with_totals(new, hierarchy, signal.averaged, counted=new.notna())[total or ""]
     weeks = f", in weeks that end on {top['week_ends'].title()}" if "week_ends" in top else ""
     span = f"{table.index[0].date()} to {table.index[-1].date()}, {top['frequency']}{weeks}"
-    kind = "running totals" if keys["cumulative"] else "new in each period"
-    if keys["cumulative"] and len(again := table.index[restarts(table)]):
-        kind += f" that start again on {listing(again.date, 3)}"
+    kind = "running totals" if signal.cumulative else "new in each period"
+    kind = f"sums of the last {signal.days_summed} days" if signal.days_summed else kind
+    values = f"{kind}, from {listing(signal.value_columns, 4) or 'the cells'}"
+    if signal.cumulative and len(again := table.index[restarts(table)]):
+        values += f"; they start again on {listing(again.date, 3)}"
     facts = {
         "Dates": f"{span}, {source('date', 'dates')}",
-        "Regions": f"{table.shape[1]:,} ({listing(table.columns)}), {source('region', 'regions')}",
-        "Values": f"{kind}, from {keys.get('value', 'the cells')}",
+        "Regions": f"{len(regions):,} ({listing(regions)}), {source('region', 'regions')}",
+        "Values": "the number of rows, as in a line list. No other column is read." if signal.is_line_list else values,
+        "Strata": "; ".join(f"{name} ({listing(own)})" for name, own in zip(signal.strata, levels, strict=True)),
+        "Report dates": signal.vintage
+        and ("by the columns' delays" if signal.is_wide_triangle else f"from {signal.vintage}"),
+        "Understood": " ".join(note.partition(": ")[2].partition(" Set ")[0].capitalize() for note in notes),
         "Total": total and f"{total}, {'as the file has it' if total in table else 'made from the regions'}",
         "Ignored": listing(keys.get("ignore", ())),
         "Rows kept": listing(f'{name} = "{level}"' for name, level in keys.get("where", {}).items()),
@@ -77,6 +92,7 @@ def _path_from(out: Path, data: Path) -> str:
 
 def _lines(keys: Mapping[str, object]) -> str:
     comments = {key: f"  # {text}" for key, text in _COMMENTS.items()}
+    comments |= {"vintage": "  # the value columns are named for delays"} if keys.get("vintage") == DELAYS else {}
     return "".join(f"{key} = {_toml(value)}{comments.get(key, '')}\n" for key, value in keys.items())
 
 

@@ -28,7 +28,7 @@ from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
 
-_WEIGHT_ORIGINS = {"daily": 28, "weekly": 12}  # whose errors set the weights
+_WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set the weights
 _SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
 
 
@@ -139,14 +139,15 @@ def intervals_at(
     """The project's kind of intervals, given a model's past forecasts."""
     project = plan.project
     is_total = (np.array(snapshot.regions) == snapshot.total) & (len(snapshot.regions) > 1)
+    is_sum = np.isin(snapshot.regions, list(snapshot.hierarchy.totals(snapshot.regions)))
     if project.intervals == "calibrated":
         leads = _leads(snapshot, [snapshots.by_day.get(day) for day in plan.past(snapshot.origin)])
-        unbounded = (is_total & (not project.is_level)) | (snapshot.values.max(axis=0) > project.ceiling + 1e-9)
+        unbounded = (is_sum & (not project.is_level)) | (snapshot.values.max(axis=0) > project.ceiling + 1e-9)
         unbounded &= not project.derivation
         ceilings = np.where(unbounded, np.inf, project.ceiling)[:, None]
         return lambda past: Calibration(past, truths, leads, snapshot.period, snapshot.unit, ceilings)
     rate = project.derivation and project.derivation.per
-    weights = ~is_total * (people.reindex(snapshot.regions).to_numpy() if rate else 1.0)
+    weights = ~is_sum * (people.reindex(snapshot.regions).to_numpy() if rate else 1.0)
     recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9
     total = int(is_total.argmax()) if is_total.any() else None
     weights = weights * recent[total or 0] / (recent * weights).sum()

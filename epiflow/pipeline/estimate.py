@@ -8,7 +8,7 @@ import pandas as pd
 from epiflow.errors import DataError, ProjectError, listing, suggest
 from epiflow.evaluation.metrics import mape
 from epiflow.features.rounds import AGGREGATIONS, KEYS, between_rounds, running_sum, since_last_round
-from epiflow.features.totals import with_total
+from epiflow.features.totals import with_totals
 from epiflow.models.prevalence.estimates import LEAST_ROUNDS, fit_estimates
 from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.project import Project
@@ -63,7 +63,7 @@ def _sums(store: Store, name: str, day: date, regions: pd.Index) -> pd.DataFrame
     table = running_sum(published, stored.calendar, stored.signal.cumulative, pd.Timestamp(day))
     if not stored.signal.by_region:
         return pd.DataFrame(dict.fromkeys(regions, table.iloc[:, 0]))
-    table = with_total(table, project.total, stored.signal.averaged).reindex(columns=regions)
+    table = with_totals(table, project.hierarchy, stored.signal.averaged).reindex(columns=regions)
     per_head = project.population and not stored.signal.averaged
     return table / store.people(list(regions)).reindex(regions) if per_head else table
 

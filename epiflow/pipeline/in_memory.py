@@ -12,7 +12,8 @@ import pandas as pd
 
 from epiflow.errors import EpiflowError, ProjectError, suggest
 from epiflow.evaluation.summary import summarise
-from epiflow.onboarding.guess import require_days_or_weeks
+from epiflow.onboarding.guess import require_periods
+from epiflow.onboarding.words import STRATUM, says
 from epiflow.periods import WEEKDAYS, Calendar
 from epiflow.pipeline.combine import combine_members
 from epiflow.pipeline.ingest import store_signal, validate_rows
@@ -21,6 +22,7 @@ from epiflow.pipeline.results import export_table, publication_dates, score_fore
 from epiflow.pipeline.snapshots import load_snapshots, load_truth
 from epiflow.pipeline.train import train_members
 from epiflow.project.schema import Paths, project_from
+from epiflow.project.signals import as_list
 from epiflow.runtime.jobs import InProcess
 from epiflow.sources.frames import LABEL, release_of
 from epiflow.sources.rows import read_rows
@@ -41,7 +43,7 @@ _PROJECT_KEYS = (
 )
 _SIGNAL_KEYS = (
     *("wide", "ignore", "where", "regions", "recode", "aggregate", "cumulative", "lag_days", "range"),
-    *("week_dated", "date_format", "timezone", "decimal"),
+    *("week_dated", "date_format", "timezone", "decimal", "strata", "increments", "omitted_zeros", "days_summed"),
 )
 _KEYWORDS = ("region", "date", "value", "as_of", *_PROJECT_KEYS, *_SIGNAL_KEYS, "allow_shorter")
 # Messages speak of commands and the project file. Here they speak of keywords.
@@ -75,8 +77,9 @@ def predict(
 
     Args:
         table: the columns `date` and `value`; `region`, for several series; and `as_of`, if it is known when each row
-            was published. The keywords `date`, `value`, `region` and `as_of` name other columns.
-        horizon: the periods to forecast; by default 14 days or 4 weeks.
+            was published. The keywords `date`, `value`, `region` and `as_of` name other columns. With
+            `value=None` each row is a case, and a list of a triangle's columns gives its delays.
+        horizon: the periods to forecast; by default 14 days, 4 weeks or 3 months.
         total: a name for the sum of the regions, or the region that is their total.
         models: the members of the ensembles; by default the pooled models.
         keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
@@ -125,11 +128,13 @@ def forecast_in_process(store: Store, origins: Sequence[date], models: Sequence[
 
 
 def _store_of(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
-    """Weekly dates make the project weekly, unless the keys say otherwise."""
+    """Weekly or monthly dates make the project so, unless the keys say otherwise."""
     for key in keys.keys() - {*_KEYWORDS}:
         raise ProjectError(f'There is no keyword "{key}". {suggest(key, _KEYWORDS)}')
     release, columns = release_of(table, keys)
     signal = {"path": LABEL} | {key: keys[key] for key in _SIGNAL_KEYS if keys.get(key) is not None} | columns
+    if not signal.keys() & {"strata", "aggregate", "where", "wide"} and isinstance(signal.get("value"), str):
+        signal |= _strata_of(table, columns)
     name = str(keys.get("target") or (signal["value"] if isinstance(signal.get("value"), str) else "value"))
     top = {key: keys[key] for key in _PROJECT_KEYS if keys.get(key) is not None}
     top |= {"target": name, "signals": {name: signal}}
@@ -138,13 +143,24 @@ def _store_of(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
 
     known = [*filter(None, [project.total]), *project.skip]
     rows = read_rows(project.signal, [release], project.today(), project.total or "all", known)
-    require_days_or_weeks(rows["date"])
+    if not (project.signal.is_line_list or project.signal.omitted_zeros):
+        require_periods(rows["date"])
     if (calendar := Calendar.of(rows["date"])) and not calendar.is_daily:
         week_ends = WEEKDAYS[calendar.ends - (project.signal.week_dated == "start")]
         project = project_from({"frequency": calendar.frequency, "week_ends": week_ends} | top, paths, LABEL)
     store = Store(project, None)
     store_signal(store, validate_rows(store, name, rows, bool(keys.get("allow_shorter")), lambda *_: None), run="")
     return store
+
+
+def _strata_of(table: pd.DataFrame, columns: dict[str, Any]) -> dict[str, list[str]]:
+    """The columns that are named as strata are, if rows would conflict without them."""
+    used = [name for names in columns.values() for name in as_list(names)]
+    keys = [name for name in table if name in used and name != columns["value"]]
+    strata = [name for name in table if name not in used and says(str(name), STRATUM) and table[name].nunique() > 1]
+    if not (strata and keys and len(keys) == len(used) - 1 and table.duplicated(keys).any()):
+        return {}
+    return {} if table.duplicated([*keys, *strata]).any() else {"strata": strata}
 
 
 def _day(name: str, given: object) -> date:

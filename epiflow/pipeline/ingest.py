@@ -1,18 +1,22 @@
 """Downloading and validating what has changed in the source files, and storing it."""
 
 import logging
+import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from epiflow.errors import DataError, NoFileError, listing
 from epiflow.files import drafted
+from epiflow.project.signals import Signal
 from epiflow.sources.download import check_whole, fetch, suffix_of
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
 from epiflow.sources.rows import read_rows
+from epiflow.sources.shapes.line_lists import only_used_columns
 from epiflow.store.downloads import Download
 from epiflow.store.releases import Comparison
 from epiflow.store.store import Store
@@ -34,14 +38,24 @@ def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | 
     signal, kept = store.project.signals[name], store.downloads(name)
     last = next((each for each in kept.accepted()[-1:] if each.path.exists()), None)
     with drafted(kept.folder) as draft:
-        validators = fetch(signal, draft, last.validators if last else {})
+        validators = (_fetch_line_list if signal.is_line_list else fetch)(
+            signal, draft, last.validators if last else {}
+        )
         if validators is None:
             return None
         day = _arrival_day(store, name, (each.day for each in kept.accepted()))
-        sent = kept.keep(draft, day, suffix_of(signal), validators)
+        sent = kept.keep(draft, day, ".csv" if signal.is_line_list else suffix_of(signal), validators)
     if last and last.digest != sent.digest and not allow_shorter:
         check_whole(sent.read(), last.path.read_bytes())
     return sent
+
+
+def _fetch_line_list(signal: Signal, draft: Path, known: Mapping[str, str]) -> dict[str, str] | None:
+    """As `fetch`, but the whole file passes through a private temporary folder, and never through the workspace."""
+    with tempfile.TemporaryDirectory() as folder:
+        if (validators := fetch(signal, whole := Path(folder, "download"), known)) is not None:
+            draft.write_bytes(only_used_columns(read_file(whole, str(signal.public_url)), signal))
+    return validators
 
 
 def validate_signal(
@@ -62,14 +76,15 @@ def validate_signal(
     today = _arrival_day(store, name, () if stored.signal.vintage else stored.releases)
     spellings = [*filter(None, [project.total]), *project.skip, *store.target.regions, *stored.regions]  # the later win
     try:
-        rows = read_rows(stored.signal, releases, today, project.total or "all", spellings)
+        warnings: list[str] = []
+        rows = read_rows(stored.signal, releases, today, project.total or "all", spellings, warnings.append)
     except DataError as error:
         raise DataError(f"{error}\nNothing was stored.") from None
     if stored.misread(set(rows["region"].cat.categories)):
         digests = stored.read_already | digests  # a file or download that was outranked stays so
         store.start_anew(name)
     try:
-        delivery = validate_rows(store, name, rows, allow_shorter, keep)
+        delivery = validate_rows(store, name, rows, allow_shorter, keep, warnings)
     except DataError as error:
         faults, _, advice = str(error).rpartition("\n")
         advice = f"Nothing was stored. {advice} Then run `epiflow ingest` again."
@@ -83,18 +98,20 @@ def validate_signal(
     return delivery
 
 
-def validate_rows(store: Store, name: str, rows: pd.DataFrame, allow_shorter: bool, keep: KeepResults) -> Delivery:
-    """Run the suites on the result of `read_rows`. An error has a line for each fault, and then one of advice."""
+def validate_rows(
+    store: Store, name: str, rows: pd.DataFrame, allow_shorter: bool, keep: KeepResults, warnings: Sequence[str] = ()
+) -> Delivery:
+    """Run the suites on the rows and `warnings` of `read_rows`. An error has a line per fault, then one of advice."""
     from epiflow.expectations.suites import check_releases  # seconds to import, so only when needed
 
     stored = store.signals[name]
-    verdict, calendar, comparisons = check_releases(store.project, stored, rows, allow_shorter)
+    verdict, periods, comparisons = check_releases(store.project, stored, rows, allow_shorter)
     keep(f"validation/{stored.slug}.json", verdict.results)
     if verdict.faults:
         raise DataError("\n".join([*verdict.faults, " ".join(verdict.advice)]))
-    for warning in verdict.warnings:
+    for warning in (warnings := [*warnings, *verdict.warnings]):
         log.warning(warning)
-    return Delivery(name, comparisons, period=calendar.days, warnings=verdict.warnings, digests={})
+    return Delivery(name, comparisons, **periods, warnings=warnings, digests={})
 
 
 def store_signal(store: Store, delivery: Delivery, run: str, download: Download | None = None) -> dict[str, object]:

@@ -2,17 +2,18 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date
 from typing import Literal, NamedTuple
 
 from epiflow.errors import DataError, ProjectError, suggest
 from epiflow.models.ensembles.combinations import ALWAYS, ENSEMBLES
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, ModelSpec, resolve
 from epiflow.models.training import training_days
+from epiflow.periods import Calendar
 from epiflow.project import Project
 from epiflow.store.store import Store
 
-_PAST_ORIGINS = {"daily": 56, "weekly": 16}  # whose errors set the intervals
+_PAST_ORIGINS = {"daily": 56, "weekly": 16, "monthly": 18}  # whose errors set the intervals
 
 
 class Lineup(NamedTuple):
@@ -89,7 +90,7 @@ def origins_between(store: Store, start: date, end: date, every: int | Literal["
     if every != "vintage":
         if every is not None and every < 1:
             raise ProjectError(f"--every is {every}, but it should be at least 1.")
-        return [start + timedelta(day) for day in range(0, (end - start).days + 1, every or project.calendar.days)]
+        return list((Calendar(int(every)) if every else project.calendar).between(start, end).date)
     if not project.signal.vintage:
         raise ProjectError(f"--every vintage needs `vintage` in [signals.{project.source}].")
     days = list(store.target.releases)

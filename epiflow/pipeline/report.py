@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.files import write_text
+from epiflow.periods import Calendar
 from epiflow.pipeline.results import kept_apart
 from epiflow.pipeline.status import signal_status
 from epiflow.reports.morning import render_report
@@ -30,7 +31,7 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
 
     scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
     most = int(np.clip(_PAST_REGIONS // len(regions), 1, _PAST_SHOWN))
-    earlier = _without_overlap(scored, origin, project.horizon * project.calendar.days)[:most]
+    earlier = _without_overlap(scored, origin, project.calendar, project.horizon)[:most]
     validations = (record for each in store.signals.values() for record in each.records[-1:])
     is_issued = (entry["digest"], entry["record"]) in zip(issued["digest"], issued["record"], strict=True)
     facts = Facts(
@@ -51,6 +52,7 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
         warnings=[text for record in validations for text in record.get("warnings", ())],
         importance=store.workspace.recall(f"importance-{store.target.slug}"),
         run=run,
+        days_summed=store.target.days_summed,
     )
     if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
         store.workspace.note("report", forecast=entry["digest"], record=entry["record"])
@@ -58,10 +60,10 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
     return page
 
 
-def _without_overlap(origins: Iterable[date], latest: date, days: int) -> list[date]:
+def _without_overlap(origins: Iterable[date], latest: date, calendar: Calendar, horizon: int) -> list[date]:
     """Origins whose forecasts do not overlap, latest first. With none so old, the oldest."""
     chosen, origins = [latest], sorted(origins, reverse=True)
     for origin in origins:
-        if (chosen[-1] - origin).days >= days:
+        if calendar.shift(origin, horizon) <= chosen[-1]:
             chosen.append(origin)
     return chosen[1:] or list(origins)[-1:]

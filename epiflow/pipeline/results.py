@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score, unequal_sets
-from epiflow.hubs.exports import write_export
+from epiflow.hubs.exports import with_strata, write_export
 from epiflow.hubs.hub_files import HubOptions, write_hub
 from epiflow.models.registry import BASELINE
 from epiflow.models.uncertainty.calibrated import LEVELS
@@ -95,7 +95,7 @@ def publication_dates(store: Store, forecasts: Collection[tuple[date, list[str] 
 def score_forecasts(store: Store, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
     """The scores of each value of the selected forecasts, and of the baseline's."""
     with_baseline = replace(selection, models=selection.models and [*selection.models, BASELINE])
-    cells = score(*store.forecasts.pairs(with_baseline, truth), store.project.total)
+    cells = score(*store.forecasts.pairs(with_baseline, truth), store.project.hierarchy)
     if caution := unequal_sets(cells[cells["model"].isin(selection.models)] if selection.models else cells):
         log.warning(caution)
     if nameless := sorted(set(cells["region"].unique()) - set(truth)):
@@ -116,7 +116,8 @@ def export_table(store: Store, selection: Selection) -> pa.Table:
     release_memory(len(chosen) * len(store.target.regions) * store.project.horizon * len(LEVELS))
     # A model at a time, since sorting takes several times the table's memory.
     models = sorted(set(chosen["model"]))
-    return pa.concat_tables(store.forecasts.export(replace(selection, models=[name])) for name in models)
+    tables = (store.forecasts.export(replace(selection, models=[name])) for name in models)
+    return pa.concat_tables(with_strata(table, store.project.hierarchy) for table in tables)
 
 
 def export_forecasts(store: Store, selection: Selection, out: Path, format: str, hub: HubOptions) -> int:

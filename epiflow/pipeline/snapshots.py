@@ -13,10 +13,14 @@ from epiflow.features.covariates import with_covariate
 from epiflow.features.derived import derive_snapshot, derive_table, ratio_of
 from epiflow.features.nowcast import DELAYS, Completeness
 from epiflow.features.packing import Packed
-from epiflow.features.snapshot import Snapshot
-from epiflow.features.target import per_period, take_snapshot, truth_of
-from epiflow.features.totals import with_total
+from epiflow.features.periodic import per_period
+from epiflow.features.snapshot import Note, Snapshot
+from epiflow.features.successions import with_successors
+from epiflow.features.target import take_snapshot, truth_of
+from epiflow.features.totals import with_totals
+from epiflow.periods import WEEKLY
 from epiflow.runtime.memory import release_memory
+from epiflow.store.observations import Observations
 from epiflow.store.records import RECORDED_PERIODS, LastValues, OriginRecord
 from epiflow.store.store import Store
 
@@ -48,13 +52,16 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
     for day, *tables in zip(days, *(store.signals[name].as_of(days) for name in names), strict=True):
         known = dict(zip(names, tables, strict=True))
         is_ratio, published = len(project.sources) > 1, known[project.source]
-        table = _ratio(store, known, day, treated=True) if is_ratio else per_period(published, native, project, day)
+        notes: list[Note] = []
+        periods = partial(_periods, store, store.target, published, day)
+        table = _ratio(store, known, day, treated=True) if is_ratio else periods(tell=notes.append)
         if table.empty:
             continue
         summed = not is_ratio and native.days < project.calendar.days
-        mended = per_period(published, native, project, day, mend=True) if summed else None
+        mended = periods(mend=True) if summed else None
         treat = partial(take_snapshot, table, project, day, () if is_ratio else tails(day), mended)
-        whole, notes, completeness, doubts = treat()
+        whole, more, completeness, doubts = treat()
+        notes += more
         snapshot = whole if is_ratio else _derived_snapshot(store, whole, people)
         if not (snapshot and snapshot.regions):
             continue
@@ -63,7 +70,7 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
             notes += more
         snapshots.add(snapshot)
         if day in origins:
-            totalled = with_total(table, project.total, project.signal.averaged)
+            totalled = with_totals(table, project.hierarchy, project.signal.averaged)
             reported = _ratio(store, known, day) if is_ratio else _derived(store, totalled, people)
             snapshots.records[day] = OriginRecord(
                 origin=day,
@@ -94,8 +101,27 @@ def load_truth(store: Store) -> pd.DataFrame:
     end, latest = stored.extent()["last_date"] or project.today(), max(stored.releases)
     if len(project.sources) > 1:
         return _ratio(store, {name: store.signals[name].on() for name in project.sources}, end)
-    table = per_period(stored.on(), stored.calendar, project, end)
-    return _derived(store, truth_of(table, project, _release_tails(store, [latest])(latest)), _people(store))
+    published = stored.on()
+    truth = truth_of(_periods(store, stored, published, end), project, _release_tails(store, [latest])(latest))
+    named = per_period(published, stored.calendar, project, end, days_summed=stored.days_summed)
+    succeeded = named.drop(columns=truth.columns, errors="ignore")  # earlier forecasts were for these
+    return _derived(store, truth.join(succeeded), _people(store))
+
+
+def _periods(
+    store: Store,
+    stored: Observations,
+    published: pd.DataFrame,
+    day: date,
+    mend: bool = False,
+    tell: Callable[[Note], object] = lambda _: None,
+) -> pd.DataFrame:
+    """One of the target's sources in the project's periods, under the names that its regions have on `day`."""
+    project = store.project
+    table = per_period(published, stored.calendar, project, day, mend, stored.name, stored.days_summed, tell)
+    if not project.treats("successions"):
+        return table
+    return with_successors(table, max(project.calendar.per_week, 2), stored.signal.averaged, tell)
 
 
 def _last_values(
@@ -140,12 +166,10 @@ def _ratio(store: Store, known: Mapping[str, pd.DataFrame], day: date, treated: 
     """A target that is a ratio, in the periods up to `day`, from what is `known` of its two signals."""
     project, derived = store.project, store.project.derivation
     assert derived and derived.over
-    if not (over := store.signals[derived.over]).records or over.calendar.days > project.calendar.days:
+    if not (over := store.signals[derived.over]).records or not project.calendar.is_made_of(over.calendar):
         raise DataError(f"{project.target} needs {over.name} for each period. Check [signals.{over.name}].")
-    top, bottom = (
-        per_period(known[each.name], each.calendar, project, day, of=each.name) for each in (store.target, over)
-    )
-    return ratio_of(top, bottom, derived, project.total, project.calendar if treated else None)
+    top, bottom = (_periods(store, each, known[each.name], day) for each in (store.target, over))
+    return ratio_of(top, bottom, derived, project.hierarchy, project.calendar if treated else None)
 
 
 def _derived(store: Store, table: pd.DataFrame, people: pd.Series) -> pd.DataFrame:
@@ -156,21 +180,29 @@ def _people(store: Store) -> pd.Series:
     """The populations that a rate needs."""
     project = store.project
     people = store.people() if project.derivation and project.derivation.per else pd.Series(dtype=float)
-    if len(lacking := people.index[people.isna()].difference(project.skip)):
+    if lacking := [name for name in people.index[people.isna()] if not project.skips(name)]:
         raise DataError(f"{project.target} is a rate, and [population] has no figure for {listing(lacking)}. Add it.")
     return people
 
 
 def _release_tails(store: Store, days: Sequence[date]) -> Callable[[date], list[pd.DataFrame]]:
-    """A function that gives, for each of `days`, the last rows of the latest releases known by then."""
+    """A function that gives, for each of `days`, the last rows of the latest releases known by then.
+
+    A period's last days are less complete just after its end than days later. So of daily releases, only those count
+    that came as long after a period's end as the latest did.
+    """
     project, stored, releases = store.project, store.target, store.target.releases
+    phases = {release: release - project.calendar.last_ended(release) for release in releases}
 
     def known_by(day: date) -> list[date]:
-        return [release for release in releases if release <= day][-_RELEASES_TO_LEARN_FROM:]
+        known = [release for release in releases if release <= day]
+        if len(known) > WEEKLY.days and (known[-1] - known[-WEEKLY.days]).days < 2 * WEEKLY.days:
+            known = [release for release in known if phases[release] == phases[known[-1]]]
+        return known[-_RELEASES_TO_LEARN_FROM:]
 
     needed, tails = sorted({release for day in days for release in known_by(day)}), {}
     for release, published in zip(needed, stored.as_of(needed), strict=True):
-        table = per_period(published, stored.calendar, project, release)
+        table = _periods(store, stored, published, release)
         if not table.empty:
             tails[release] = table.loc[: table.last_valid_index()].tail(2 * DELAYS[project.frequency]).copy()
     return lambda day: [tails[release] for release in known_by(day) if release in tails]
@@ -180,12 +212,13 @@ def _check_against_data(store: Store) -> None:
     """The keys that can be edited after an ingestion must still fit what it stored."""
     project, native, published = store.project, store.target.calendar, store.target.on()
     file = project.paths.file.name
-    if native.days > project.calendar.days:
+    if not project.calendar.is_made_of(native):
         raise ProjectError(f'{file}: the target is {native.frequency}. Set frequency = "{native.frequency}".')
-    if not native.is_daily and len(published) and (last := published.index[-1]).weekday() != project.calendar.ends:
+    if native.noun == "week" and len(published) and (last := published.index[-1]).weekday() != project.calendar.ends:
         raise ProjectError(f'{file}: the target\'s weeks need week_ends = "{last.day_name().lower()}".')
-    if len(published.columns) and not project.total and set(published) <= set(project.skip):
+    if len(published.columns) and not project.total and all(map(project.skips, published)):
         raise ProjectError(f"{file}: `skip` names every region, so nothing is left to forecast.")
+    names = {*published, *project.hierarchy.totals(published)} - {project.total} if project.signal.strata else published
     for key in ("skip", "confirm", "reject"):
-        for region in (region for region in getattr(project, key) if region not in published):
-            raise ProjectError(f'{file}: `{key}` names "{region}", which is no region. {suggest(region, published)}')
+        for region in (region for region in getattr(project, key) if region not in names):
+            raise ProjectError(f'{file}: `{key}` names "{region}", which is no region. {suggest(region, names)}')

@@ -11,12 +11,25 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from epiflow.errors import ProjectError, suggest
-from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.periods import DAILY, MONTHLY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.signals import Derived, Keys, Population, Signal, Texts, Zone, as_list
+from epiflow.series import Hierarchy
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-Treatment = Literal["spikes", "negatives", "backlogs", "days-off", "late-reports", "collapses", "restarts"]
+Treatment = Literal[
+    "spikes",
+    "negatives",
+    "backlogs",
+    "days-off",
+    "late-reports",
+    "collapses",
+    "restarts",
+    "weekly-reports",
+    "successions",
+]
 Dates = dict[str, Annotated[list[datetime.date], BeforeValidator(as_list)]]  # by region
+
+_CALENDARS = {calendar.frequency: calendar for calendar in (DAILY, WEEKLY, MONTHLY)}
 
 
 class Paths(BaseModel):
@@ -35,9 +48,9 @@ class Project(Keys):
     """A checked project file. Make one with `load_project`."""
 
     target: str
-    frequency: Literal["daily", "weekly"] = "daily"
+    frequency: Literal["daily", "weekly", "monthly"] = "daily"
     week_ends: Weekday = "saturday"
-    horizon: int = Field(default_factory=lambda keys: 4 if keys.get("frequency") == "weekly" else 14, ge=1, le=366)
+    horizon: int = Field(default_factory=lambda keys: _CALENDARS[keys.get("frequency", "daily")].horizon, ge=1, le=366)
     total: str | None = None
     skip: Texts = []
     members: Texts = []
@@ -73,6 +86,9 @@ class Project(Keys):
                 raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
         if self.source not in self.covariates and (self.signal.fill or self.signal.fill_days is not None):
             raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.source}].")
+        for name, other in self.signals.items():
+            if list(other.strata) != list(self.signal.strata) and (other.strata or name in self.sources):
+                raise ValueError(f"[signals.{name}] has other `strata` than the target. Give it the same.")
         if self.intervals == "poisson-gamma" and self.ceiling <= 1:
             raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
         return self
@@ -128,7 +144,16 @@ class Project(Keys):
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(WEEKLY.days, WEEKDAYS.index(self.week_ends)) if self.frequency == "weekly" else DAILY
+        weeks = Calendar(WEEKLY.days, WEEKDAYS.index(self.week_ends))
+        return weeks if self.frequency == "weekly" else _CALENDARS[self.frequency]
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.total, list(self.signal.strata))
+
+    def skips(self, series: str) -> bool:
+        """A region that is skipped takes its strata with it."""
+        return series in self.skip or self.hierarchy.region(series) in self.skip
 
 
 def load_project(

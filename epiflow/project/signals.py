@@ -3,14 +3,24 @@
 import datetime
 import re
 import zoneinfo
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_serializer, model_validator
 
 from epiflow.errors import suggest
 
+DELAYS = "delays"  # the `vintage` of a triangle with a column per delay
 
-def as_list(value: object) -> object:
+_DELAY_NAME = re.compile(
+    r"(?P<word>delay|lag|verzug|retraso|d\u00e9lai)\D{0,9}\d|(?<![a-z])(d|w|wk|t|day|week)[-_ +<>=]*\d"
+    r"|\d[-_ +]*(d|w|wks?|days?|weeks?)(?![a-z])",
+    re.IGNORECASE,
+)
+_EXPORTED = {*"model_id origin_date target location horizon target_end_date output_type output_type_id value".split()}  # noqa: SIM905
+
+
+def as_list(value: object) -> Sequence[Any]:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -26,6 +36,22 @@ def _known_zone(name: str | None) -> str | None:
 
 
 Zone = Annotated[str | None, AfterValidator(_known_zone)]
+
+
+def _by_stratum(strata: object) -> object:
+    """In order of name, since the names of stored series rest on it."""
+    columns = strata if isinstance(strata, dict) else dict.fromkeys(map(str, as_list(strata)), "")
+    for name in columns.keys() & _EXPORTED:
+        raise ValueError(f'an export has a column "{name}" of its own, so no stratum can have that name. Rename it.')
+    return dict(sorted(columns.items()))
+
+
+def names_delays(names: Sequence[str]) -> bool:
+    """Whether columns are named for the delays of a reporting triangle, as `d0` and `d1` or `value_1w` are."""
+    found = [match for name in names if (match := _DELAY_NAME.search(name))]
+    numbers = [int(number[0]) for name in names if (number := re.search(r"-?\d+", name))]
+    spelt = all(match["word"] for match in found)  # a lone letter could stand for a dose
+    return len(found) == len(names) > 1 and min(numbers) <= spelt
 
 
 class Keys(BaseModel):
@@ -51,6 +77,14 @@ class Source(Keys):
     decimal: Literal[".", ","] | None = None
     where: dict[str, Texts] = {}
     regions: dict[str, Texts] = {}
+    strata: Annotated[dict[str, str], BeforeValidator(_by_stratum)] = {}  # by column: the level that is its total
+
+    @model_validator(mode="before")
+    @classmethod
+    def _further_regions_are_strata(cls, table: Any) -> Any:
+        if isinstance(table, dict) and isinstance(columns := table.get("region"), list) and columns:
+            return {"strata": columns[1:]} | table | {"region": columns[0]}
+        return table
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
@@ -87,6 +121,9 @@ class Signal(Source):
     survey: bool = False
     lag_days: int = Field(0, ge=0, le=366)
     vintage: str | None = None
+    increments: bool | None = None
+    omitted_zeros: bool | None = None
+    days_summed: int | None = Field(None, ge=1, le=366)
     rolling_window: bool | None = None
     range: tuple[float, float] | None = None
     date_format: str | None = None
@@ -95,14 +132,25 @@ class Signal(Source):
     fill: Literal["forward", "day-kind", "spline", "trailing-mean"] | None = None
     fill_days: int | None = Field(None, ge=0, le=3660)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _delays_are_vintages(cls, table: Any) -> Any:
+        """vintage = "" says that there are none."""
+        if isinstance(table, dict) and "vintage" in table:
+            return table | {"vintage": table["vintage"] or None}
+        is_list = isinstance(table, dict) and isinstance(table.get("value"), list)
+        return table | {"vintage": DELAYS} if is_list and names_delays(list(map(str, table["value"]))) else table
+
     @model_validator(mode="after")
     def _shape_is_given(self) -> Self:
         if self.wide and (given := self.value or (self.date if self.wide == "dates" else self.region)):
             raise ValueError(
                 f'with wide = "{self.wide}", the header names the {self.wide}. Remove the key for "{given}".'
             )
-        if not (self.wide or self.value):
+        if self.is_line_list and (self.aggregate == "mean" or self.cumulative or self.survey or self.first_date):
             raise ValueError('the key "value" is missing. Add it, or `wide` for a column per date or per region.')
+        if self.increments and not self.lists_changes:
+            raise ValueError("`increments` needs a column of report dates as `vintage`.")
         if [bool(self.date), bool(self.first_date), self.wide == "dates"].count(True) != 1:
             raise ValueError("remove `first_date`." if self.first_date else 'the key "date" is missing. Add it.')
         if self.ignore and not self.wide:
@@ -119,7 +167,7 @@ class Signal(Source):
             raise ValueError("`url` holds a password. Put it in an environment variable, and write ${NAME} for it.")
         if self.url and self.region == "filename":
             raise ValueError('a `url` is one file, so it cannot have region = "filename".')
-        if len(self.value_columns) > 1 and not self.aggregate:
+        if len(self.value_columns) > 1 and not (self.aggregate or self.is_wide_triangle):
             raise ValueError('several `value` columns need aggregate = "sum" or "mean".')
         if not self.region and (self.from_region or (self.regions and self.wide != "regions")):
             raise ValueError("`regions` and `from_region` need `region`.")
@@ -155,6 +203,22 @@ class Signal(Source):
         return bool(self.region) or self.wide == "regions"
 
     @property
+    def is_line_list(self) -> bool:
+        """Whether each row is one case."""
+        return not (self.value or self.wide)
+
+    @property
+    def is_wide_triangle(self) -> bool:
+        return self.vintage == DELAYS and len(self.value_columns) > 1
+
+    @property
+    def key_columns(self) -> list[str]:
+        """Those that are read, but for the values."""
+        region, vintage = (None if key == "filename" else key for key in (self.region, self.vintage))
+        vintage = None if self.is_wide_triangle else vintage
+        return list(filter(None, [region, *self.strata, self.from_region, *self.date_columns, vintage, *self.where]))
+
+    @property
     def averaged(self) -> bool:
         """Whether days are averaged into weeks and regions into the total, as for rates, and not added up."""
         return self.aggregate == "mean"
@@ -165,9 +229,14 @@ class Signal(Source):
         return self.vintage not in (None, "filename")
 
     @property
+    def merges_rows(self) -> bool:
+        """Whether several rows for one region and date are expected."""
+        return bool(self.aggregate) or self.is_line_list
+
+    @property
     def merge(self) -> str | None:
         """How the rows of one region and date become one value. Flows into a region add up."""
-        return self.aggregate or ("sum" if self.from_region else None)
+        return self.aggregate or ("sum" if self.from_region or self.is_line_list else None)
 
 
 class Derived(Keys):

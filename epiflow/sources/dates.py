@@ -15,24 +15,11 @@ import pandas as pd
 from epiflow.errors import AmbiguityError
 from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.sources.cells import spread, used
+from epiflow.sources.months import full_year, month_end, month_number, months_of
 from epiflow.sources.seasons import with_years
 
 WEEKS: dict[str | None, Literal["iso", "cdc"]] = {"iso-week": "iso", "mmwr-week": "cdc"}
 
-_MONTHS = (  # English, Spanish, French, German, Portuguese, Italian and Dutch
-    "january enero janvier januar janner janeiro gennaio januari",
-    "february febrero fevrier februar fevereiro febbraio februari",
-    "march marzo mars marz mrz marco maart mrt",
-    "april abril avril aprile",
-    "may mayo mai maio maggio mei",
-    "june junio juin juni junho giugno",
-    "july julio juillet juli julho luglio",
-    "august agosto aout augustus",
-    "september septiembre setiembre septembre setembro settembre",
-    "october octubre octobre oktober outubro ottobre",
-    "november noviembre novembre novembro",
-    "december diciembre decembre dezember dezembro dicembre",
-)
 _WEEK = re.compile(r"(\d{4})[-/ ]*(?:E?W|week|wk)? ?(\d\d?)", re.IGNORECASE)
 _WEEK_FIRST = re.compile(r"(?:E?W|week|wk) ?(\d\d?)[-/, ]+(\d{4})", re.IGNORECASE)
 _DHIS2_WEEK = re.compile(r"(\d{4})(mon|tue|wed|thu|fri|sat|sun)W(\d\d?)", re.IGNORECASE)  # by its first day
@@ -45,7 +32,7 @@ _EXCEL_DAYS = range(25_569, 80_000)  # from 1970 on: a smaller number may be a y
 
 
 def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zone: str | None = None) -> pd.Series:
-    """Dates from texts indexed by line, NaT where there is none. A week or a range is its last day."""
+    """Dates from texts indexed by line, NaT where there is none. A week, a month or a range is its last day."""
     texts = used(texts)
     distinct = list(texts.cat.categories)
 
@@ -58,6 +45,8 @@ def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zo
         dates = _read([weeks.get(text, text) for text in distinct], partial(_week_end, system=WEEKS[date_format]))
     elif date_format:
         dates = _read(distinct, partial(_formatted, date_format=date_format, zone=zone))
+    elif months := months_of(distinct, str(texts.name)):
+        dates = pd.Series(months, dtype="datetime64[s]")
     else:
         if zone is None and (at := _utc_midnights(distinct)) is not None:
             raise ask(at, "may be the next day's midnight elsewhere. Set timezone = \"UTC\", or the data's own.")
@@ -67,6 +56,11 @@ def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zo
 
 def is_date(text: str) -> bool:
     return any(_attempt(partial(_date, order=order), text) for order in ("dmy", "mdy"))
+
+
+def is_period(text: str) -> bool:
+    """Whether it is a date, a week or a month."""
+    return is_date(text) or month_end(text) is not None
 
 
 def _in_one_order(texts: list[str], zone: str | None, ask: Callable[[int, str], Exception]) -> pd.Series:
@@ -138,19 +132,17 @@ def _interval_end(start: str, end: str | None, count: str | None, unit: str | No
 def _from_parts(parts: dict[str, str]) -> date:
     if len(parts["y"]) not in (2, 4):
         raise ValueError(parts)
-    year = int(parts["y"]) + (0 if len(parts["y"]) == 4 else 2000 if int(parts["y"]) < 69 else 1900)
-    return date(year, int(parts["m"]), int(parts["d"]))
+    return date(full_year(parts["y"]), int(parts["m"]), int(parts["d"]))
 
 
 def _with_month_name(text: str, order: str) -> date:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
     words = [word for word in re.findall(r"[a-z]+", plain) if word not in ("st", "nd", "rd", "th", "er", "de", "of")]
     [word], numbers = words, re.findall(r"\d+", plain)
-    [month] = [n for n, names in enumerate(_MONTHS, 1) if len(word) > 2 and f" {word}" in f" {names}"]
     if order == "ymd" and len(numbers) == 2 and len(numbers[0]) < 4:
         raise ValueError(text)  # "01-Mar-21" is always a day first
     parts = dict(zip("yd" if numbers and len(numbers[0]) == 4 else "dy", numbers, strict=True))
-    return _from_parts(parts | {"m": str(month)})
+    return _from_parts(parts | {"m": str(month_number(word))})
 
 
 def _week_end(text: str, system: Literal["iso", "cdc"]) -> date:

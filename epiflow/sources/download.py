@@ -29,7 +29,8 @@ _REDIRECTS = 10
 def fetch(signal: Signal, draft: Path, known: Mapping[str, str]) -> dict[str, str] | None:
     """Write the file to `draft` and return its validators, or None if the one with `known` is still current."""
     assert signal.url
-    source = hashlib.sha256(repr((signal.url, signal.headers)).encode()).hexdigest()[:12]
+    columns = signal.key_columns if signal.is_line_list else []  # a kept line list has no others
+    source = hashlib.sha256(repr((signal.url, signal.headers, *columns)).encode()).hexdigest()[:12]
     conditions = {ask: known[name] for name, ask in _CONDITIONS.items() if name in known and known["for"] == source}
     try:
         with _unlogged(), _client(conditions) as client, closing(_follow(client, signal)) as response:

@@ -42,7 +42,11 @@ def release_of(table: pd.DataFrame, keys: Mapping[str, Any]) -> tuple[Release, d
             for name in map(str, given if isinstance(given, list) else [given]):
                 if fold(name) not in present:
                     hint = suggest(name, table.columns)
-                    wide = ' With a column per region, set wide="regions".' if keyword == "value" else ""
+                    wide = (
+                        ' With a column per region, set wide="regions", and with a row per case, value=None.'
+                        if keyword == "value"
+                        else ""
+                    )
                     raise DataError(f'The table has no column "{name}". {hint} Name it with {keyword}="...".{wide}')
     content = pd.DataFrame(
         {name: _writable(column, keys.get("week_dated") == "start") for name, column in table.items()}

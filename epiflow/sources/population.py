@@ -10,19 +10,23 @@ from epiflow.project.signals import Population
 from epiflow.sources.files import File
 from epiflow.sources.names import region_names
 from epiflow.sources.numbers import parse_numbers
+from epiflow.sources.shapes.strata import series_names
 from epiflow.sources.tables import keep_where, open_table
 
 
 def read_population(file: File, source: Population, known: Iterable[str]) -> pd.DataFrame:
     """`people` and a `label` by region. Names that `regions` groups are added up, and a repeat counts once."""
-    found = open_table(file, source, [source.region, source.value, *filter(None, [source.label]), *source.where])
+    others = [*source.where, *source.strata]
+    found = open_table(file, source, [source.region, source.value, *filter(None, [source.label]), *others])
     region, value, label = map(found.place, (source.region, source.value, source.label or source.region))
-    table = keep_where(found.read([region, value, label, *map(found.place, source.where)], [], [value]), found, source)
+    table = keep_where(found.read([region, value, label, *map(found.place, others)], [], [value]), found, source)
     texts = table[value].rename(source.value)
     numbers = parse_numbers(texts, found.label, source.decimal, None, chain.from_iterable(found.sample))
     rows = pd.DataFrame({"name": region_names(table[region], {}, ()), "text": texts, "people": numbers.values})
-    rows["region"] = region_names(table[region], source.regions, list(known))
-    rows["label"] = table[label] if source.label else rows["region"]
+    rows["region"] = series_names(
+        table[region], {name: table[found.place(name)] for name in source.strata}, source, known
+    )
+    rows["label"] = table[label] if source.label and not source.strata else rows["region"]
     rows = rows[~numbers.blank & rows["region"].notna()].drop_duplicates(["region", "name", "people"])
 
     for line, row in rows[~rows["people"].between(1, 1e11) | rows.duplicated(["region", "name"])].iterrows():

@@ -1,7 +1,7 @@
 """A signal's releases as one tidy table that remembers where each row came from."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from itertools import chain
 
@@ -9,60 +9,56 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import DataError, plural
-from epiflow.project.signals import Signal
+from epiflow.project.signals import DELAYS, Signal
 from epiflow.sources.cells import constant, fold, joined, stacked
-from epiflow.sources.dates import WEEKS, is_date, parse_dates
+from epiflow.sources.dates import WEEKS, is_date, is_period, parse_dates
 from epiflow.sources.files import File, Release
-from epiflow.sources.names import region_names
 from epiflow.sources.numbers import parse_numbers
+from epiflow.sources.shapes.line_lists import count_cases, names_an_id, with_sound_dates
+from epiflow.sources.shapes.strata import series_names
+from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, has_blank_corner
 from epiflow.sources.tables import Table, keep_where, open_table
 
 log = logging.getLogger(__name__)
 
 
 def read_rows(
-    signal: Signal, releases: Sequence[Release], today: date, only_region: str, known: Iterable[str] = ()
+    signal: Signal,
+    releases: Sequence[Release],
+    today: date,
+    only_region: str,
+    known: Iterable[str] = (),
+    warn: Callable[[str], object] = log.warning,
 ) -> pd.DataFrame:
     """Columns: file, line, vintage, region, date, value, and for the checks and their messages:
 
     vintage_text, date_text, value_text and column; `blank` and `suppressed`, for a value that the file does not
     give; `repeats`, for a line that equals an earlier one; and `part`, which names a flow's two ends.
     A cell that cannot be parsed is null. The vintage of an unversioned file is `today`, and a file with
-    no region column is about `only_region`. Regions take the spelling of `known` ones.
+    no region column is about `only_region`. With strata, `region` names a series. Names are spelt as `known` ones.
     """
     files = ((file, release.vintage or today) for release in releases for file in release.files)
-    rows = stacked([_read_file(signal, file, vintage, only_region) for file, vintage in files])
-    rows["region"] = region_names(rows["region"], signal.regions, list(known))
+    rows = stacked([_read_file(signal, file, vintage, only_region, warn) for file, vintage in files])
+    levels = {name: rows.pop(f"stratum {name}") for name in signal.strata}
+    rows["region"] = series_names(rows["region"], levels, signal, known)
     return rows
 
 
-def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> pd.DataFrame:
-    region, vintages = (None if key == "filename" else key for key in (signal.region, signal.vintage))
-    keys = list(filter(None, [region, signal.from_region, *signal.date_columns, vintages, *signal.where]))
-    found = open_table(file, signal, [*keys, *signal.value_columns])
-    dates, values = list(map(found.place, signal.date_columns)), _value_places(signal, found, keys)
+def _read_file(
+    signal: Signal, file: File, vintage: date, only_region: str, warn: Callable[[str], object]
+) -> pd.DataFrame:
+    found = open_table(file, signal, [*signal.key_columns, *signal.value_columns])
+    dates, values = list(map(found.place, signal.date_columns)), _value_places(signal, found, signal.key_columns)
     # Rows that are merged count once only if they are the same in every column.
-    places = range(len(found.names)) if signal.aggregate else [*map(found.place, keys), *values]
-    table = keep_where(found.read(places, dates, values), found, signal)
+    whole_rows = bool(signal.aggregate) and not signal.is_line_list
+    places = range(len(found.names)) if whole_rows else [*map(found.place, signal.key_columns), *values]
+    table = keep_where(found.read(places, [] if signal.is_line_list else dates, values), found, signal)
 
-    def column(name: str) -> pd.Series:
-        return table[found.place(name)].rename(name)
-
-    count = len(table)
-    shared = pd.DataFrame(
-        {"line": table.index, "repeats": table.duplicated() if signal.aggregate else False}, table.index
-    )
-    shared["region"] = column(region) if region else constant(file.name if signal.region else only_region, count)
-    shared["part"] = (
-        joined([column(signal.from_region), shared["region"]], " to ") if signal.from_region else constant("", count)
-    )
-    shared["vintage_text"] = column(vintages) if vintages else constant("", count)
-    if signal.date:
-        shared["date_text"] = joined(list(map(column, signal.date_columns)), "-")
-    elif signal.first_date:
-        shared["date_text"] = pd.Categorical(pd.date_range(signal.first_date, periods=count).astype("str"))
-    rows = _melted(shared, table, found, values, signal)
+    keys = _key_cells(table, found, signal, file.name if signal.region else only_region)
+    keys["repeats"] = table.duplicated() if whole_rows else False
+    rows = count_cases(keys) if signal.is_line_list else _melted(keys, table, found, values, signal)
     rows["file"] = constant(found.label, len(rows))
+    del table, keys
 
     def by_line(name: str, title: str | None) -> pd.Series:
         lines = np.full(len(rows), found.line) if name == "date_text" and signal.wide == "dates" else rows["line"]
@@ -72,28 +68,73 @@ def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> p
         by_line("date_text", signal.date_label), found.label, signal.date_format, signal.timezone
     ).array
     rows["vintage"] = pd.Timestamp(vintage).as_unit("s")
-    if vintages:
-        form = None if signal.date_format in WEEKS else signal.date_format
-        rows["vintage"] = parse_dates(by_line("vintage_text", vintages), found.label, form, signal.timezone).array
-    texts = by_line("value_text", found.names[values[0]] if len(values) == 1 else "a value")
-    numbers = parse_numbers(texts, found.label, signal.decimal, signal.recode, chain.from_iterable(found.sample))
-    rows["value"], rows["blank"], rows["suppressed"] = numbers
+    if not signal.is_line_list:
+        texts = by_line("value_text", found.names[values[0]] if len(values) == 1 else "a value")
+        numbers = parse_numbers(texts, found.label, signal.decimal, signal.recode, chain.from_iterable(found.sample))
+        rows["value"], rows["blank"], rows["suppressed"] = numbers
+        _require_counts(rows, signal)
+    if signal.is_wide_triangle or (signal.lists_changes and are_delays(rows["vintage_text"])):
+        rows = dated_by_delay(rows, signal)
+    elif signal.lists_changes:
+        texts = by_line("vintage_text", signal.vintage)
+        plain = signal.date_format in WEEKS and all(map(is_date, filter(None, texts.cat.categories[:20])))
+        plain &= not texts.cat.categories[:20].str.contains("w", case=False).any()
+        rows["vintage"] = parse_dates(texts, found.label, None if plain else signal.date_format, signal.timezone).array
+    if signal.is_line_list:
+        return with_sound_dates(rows, signal, warn)
     if (void := rows["blank"] & (rows["date_text"] == "")).any() and not void.all():
         log.info(
             f"{found.label}: {plural(rows.loc[void, 'line'].nunique(), 'line')} with neither date nor value left out."
         )
         rows = rows[~void]
-    return _without_prefilled(rows, found.label, pd.Timedelta(days=signal.lag_days if signal.vintage else 0))
+    return _without_prefilled(rows, found.label, pd.Timedelta(days=signal.lag_days if signal.vintage else 0), warn)
 
 
-def _without_prefilled(rows: pd.DataFrame, label: str, lag: pd.Timedelta) -> pd.DataFrame:
+def _key_cells(table: pd.DataFrame, found: Table, signal: Signal, only_region: str) -> pd.DataFrame:
+    """What each row is about, as text."""
+
+    def column(name: str | None, otherwise: str = "") -> pd.Series:
+        if name not in signal.key_columns:
+            return pd.Series(constant(otherwise, len(table)), table.index)
+        return table[found.place(name)].rename(name)
+
+    keys = pd.DataFrame({"line": table.index, "region": column(signal.region, only_region)}, table.index)
+    keys["part"] = joined([column(signal.from_region), keys["region"]], " to ") if signal.from_region else column(None)
+    keys["vintage_text"] = column(signal.vintage)
+    for name in signal.strata:
+        keys[f"stratum {name}"] = column(name)
+    if signal.date:
+        keys["date_text"] = joined(list(map(column, signal.date_columns)), "-")
+    elif signal.first_date:
+        keys["date_text"] = pd.Categorical(pd.date_range(signal.first_date, periods=len(table)).astype("str"))
+    return keys
+
+
+def _require_counts(rows: pd.DataFrame, signal: Signal) -> None:
+    """Refuses two sums that mean nothing: of cases' numbers, and of a triangle's columns."""
+    file, columns = rows["file"].iloc[0], signal.value_columns
+    if len(columns) == 1 and names_an_id(columns[0]) and rows["value"].is_unique and rows["value"].count() > 1:
+        raise DataError(
+            f'{file}: "{columns[0]}" numbers the rows. To count rows, as of a line list, leave out `value`.'
+        )
+    undecided = len(columns) > 2 and "vintage" not in signal.model_fields_set
+    if undecided and has_blank_corner(list(rows.groupby("column", observed=True)["blank"].sum())):
+        raise DataError(
+            f"{file}: the last rows lack ever more of the `value` columns, as in a reporting triangle. If these are "
+            f'delays, set vintage = "{DELAYS}", and otherwise vintage = "".'
+        )
+
+
+def _without_prefilled(
+    rows: pd.DataFrame, label: str, lag: pd.Timedelta, warn: Callable[[str], object]
+) -> pd.DataFrame:
     """A sheet for a whole year has 0, or nothing, for the dates that were still to come when it was published."""
     ahead = rows[rows["date"] > rows["vintage"] + lag]
     filled = ((ahead["value"] == 0) | ahead["blank"]).groupby([ahead["vintage"], ahead["date"]]).transform("all")
     if not filled.any() or filled.sum() == len(rows):
         return rows
     first = ahead[filled].iloc[ahead["date"][filled].argmin()]
-    log.warning(
+    warn(
         f"{label}, line {first['line']}: {first['date'].date()} is after the release of {first['vintage'].date()}, and "
         f"has only 0 or blanks. {plural(int(filled.sum()), 'such value')} left out."
     )
@@ -109,7 +150,7 @@ def _value_places(signal: Signal, found: Table, keys: Sequence[str]) -> list[int
     if signal.wide == "dates":
         places = [at for at in places if any(map(str.isdigit, found.names[at]))]
         dated = (
-            at for at in places if is_date(found.names[at]) or (signal.date_format and found.names[at][0].isdigit())
+            at for at in places if is_period(found.names[at]) or (signal.date_format and found.names[at][0].isdigit())
         )
         places = places[places.index(first) :] if (first := next(dated, None)) is not None else []
     if not places:
@@ -127,35 +168,6 @@ def _melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: lis
     rows["value_text"] = pd.api.types.union_categoricals([table[at] for at in places])
     codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype="str"))
     rows["column"] = pd.Categorical.from_codes(codes.astype("int16").repeat(len(table)), names)
-    if signal.wide:
-        rows["date_text" if signal.wide == "dates" else "region"] = rows["column"]
+    if signal.wide or signal.is_wide_triangle:
+        rows[{"dates": "date_text", "regions": "region", None: "vintage_text"}[signal.wide]] = rows["column"]
     return rows
-
-
-def key_of(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
-    """A number for each row, which orders and tells rows apart as those columns do."""
-    key = np.zeros(len(rows), "int64")
-    for name in columns:
-        categorical = isinstance(rows[name].dtype, pd.CategoricalDtype)
-        codes = rows[name].cat.codes.to_numpy() if categorical else pd.factorize(rows[name], sort=True)[0]
-        key *= int(codes.max()) + 2
-        key += codes
-        key += 1
-    return key
-
-
-def merge_repeats(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
-    """One row per (vintage, region, date), in that order, from rows known to have no conflicts.
-
-    A sum that lacks one of its parts is missing, since the rest would pass for the whole. A mean is taken
-    over the parts that are there.
-    """
-    columns = ["vintage", "region", "date"]
-    if signal.merge:
-        rows = rows[~rows["repeats"]] if signal.aggregate else rows.drop_duplicates([*columns, "part"])
-    key = key_of(rows, columns)
-    merged = rows[[*columns, "value", "file", "line", "date_text"]].take(np.unique(key, return_index=True)[1])
-    if signal.merge:
-        groups = rows["value"].groupby(key, sort=True)
-        merged["value"] = (groups.sum(skipna=False) if signal.merge == "sum" else groups.mean()).to_numpy()
-    return merged.reset_index(drop=True)

@@ -11,9 +11,9 @@ import pandas as pd
 
 from epiflow import limits
 from epiflow.errors import DataError, listing, plural, suggest
-from epiflow.project.signals import Source
+from epiflow.project.signals import Signal, Source
 from epiflow.sources.cells import clean, fold, from_arrow, holds
-from epiflow.sources.dates import is_date
+from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _MOST_NOTES = 200  # lines below a table
 _PROSE = re.compile(r"^[*#]|\w: |(\S+ ){8}")
 _TOTAL = re.compile(r"(grand )?(totals?|totale?s?|sum|summe|gesamt|insgesamt|totaal)\b", re.IGNORECASE)
+_DATED = re.compile(r"\d{4}|\d[-/.]\w+[-/.]\d")
 _UNIT = re.compile(
     r"[-\u2013%#]|[(\[].*[)\]]|#[a-z].*"  # a sign, anything in brackets, or an HXL hashtag
     r"|(?=.*(yy|aaaa|jjjj))[-/. ydmwaj]+|iso ?8601"  # a date's format
@@ -34,7 +35,9 @@ _UNIT = re.compile(
 
 
 class Table:
-    """A grid and its header. `sample` has the first rows below that."""
+    """A grid and its header. `sample` has the first rows below that. No message quotes a row of a `personal` one."""
+
+    personal = False
 
     def __init__(self, grid: Grid, separator: str, header: Row, head: Sequence[Row]) -> None:
         self._grid, self._separator, self._header = grid, separator, header
@@ -53,6 +56,8 @@ class Table:
         if not places:
             what = f'no record has the key "{name}"' if self._grid.named else f'there is no column "{name}"'
             hint = suggest(name, (own[:40] for own in self.names if own))
+            if self.personal and not self._grid.named and _DATED.search(" ".join(self.names)):
+                hint = "That line looks like a case, and not like a header."
             raise DataError(f"{self.label}, line {self.line}: {what}. {hint}")
         if len(places) > 1:
             raise DataError(f'{self.label}, line {self.line}: two columns are named "{name}". Rename one.')
@@ -102,7 +107,7 @@ class Table:
         for line in sorted(rows, reverse=True)[:_MOST_NOTES]:
             cells, stump = rows[line], rows[line].get(0, "")
             dated = any(
-                re.fullmatch(r"\d[-\d/. :TWZ+]*", cells.get(at, "")) or is_date(cells.get(at, "")) for at in dates
+                re.fullmatch(r"\d[-\d/. :TWZ+]*", cells.get(at, "")) or is_period(cells.get(at, "")) for at in dates
             )
             numbered = any(is_number(cells.get(at, "")) for at in values)
             summing = dates and any(map(_TOTAL.match, cells.values()))
@@ -127,6 +132,7 @@ def open_table(file: File, source: Source, wanted: Sequence[str]) -> Table:
     if len(best) > 1 and all(fold(name) in map(fold, best[0].names) for name in wanted):
         parts = listing((f'"{table.label.removeprefix(file.label)[2:]}"' for table in best), 20)
         raise DataError(f"{file.label} holds several such tables: {parts}. Choose one with `inside`.")
+    best[0].personal = isinstance(source, Signal) and source.is_line_list
     return best[0]
 
 
@@ -185,15 +191,17 @@ def _seeming_header(rows: Sequence[Row]) -> tuple[float, Row | None]:
     def is_data(row: Row) -> bool:
         cells = clean(row.cells[:60])
         return (
-            len(row.cells) >= width - 1 and sum(map(bool, cells)) > 1 and any(is_number(c) or is_date(c) for c in cells)
+            len(row.cells) >= width - 1
+            and sum(map(bool, cells)) > 1
+            and any(is_number(c) or is_period(c) for c in cells)
         )
 
     def is_header(row: Row, below: Sequence[Row]) -> bool:
         cells = [cell for cell in clean(row.cells) if cell]
         if len(cells) < max(2, len(row.cells) / 2) or abs(len(row.cells) - width) > 1 or not all(map(is_data, below)):
             return False
-        by_date = len(cells) > 3 and sum(map(is_date, cells[-60:])) > len(cells[-60:]) / 2
-        return by_date or not is_data(row) or (is_date(below[0].cells[0]) and not is_date(row.cells[0]))
+        by_date = len(cells) > 3 and sum(map(is_period, cells[-60:])) > len(cells[-60:]) / 2
+        return by_date or not is_data(row) or (is_period(below[0].cells[0]) and not is_period(row.cells[0]))
 
     [(width, _)] = Counter(len(row.cells) for row in rows if len(row.cells) > 1).most_common(1) or [(0, 0)]
     for at, row in enumerate(rows[:-1]):

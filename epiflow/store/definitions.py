@@ -10,10 +10,10 @@ from typing import Any
 from epiflow.project import Project
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import fold
-from epiflow.sources.dates import is_date
+from epiflow.sources.dates import is_period
 
 # After a change of one of these keys, files are read again.
-READING_KEYS = ("ignore", "encoding", "range", "survey", "rolling_window")
+READING_KEYS = ("ignore", "encoding", "range", "survey", "rolling_window", "increments", "omitted_zeros", "days_summed")
 # Released workspaces find a history by a hash of all other keys.
 _NOT_IDENTITY = {*READING_KEYS, "path", "url", "headers", "max_megabytes", "cumulative", "fill", "fill_days"}
 
@@ -43,7 +43,7 @@ def misread(record: Mapping[str, Any], signal: Signal, stored: Collection[str], 
     """
     before, now = set(map(fold, record["signal"].get("ignore", ()))), set(map(fold, signal.ignore))
     regions = set(map(fold, chain(found, *signal.regions.values())))
-    toggled = any(name in regions or (signal.wide == "dates" and is_date(name)) for name in before ^ now)
+    toggled = any(name in regions or (signal.wide == "dates" and is_period(name)) for name in before ^ now)
     garbled = any(not name.isascii() and name not in found for name in chain(*record["regions"].values()))
     recoded = record["signal"].get("encoding") != signal.encoding
     return toggled or (recoded and garbled) or not now.isdisjoint(map(fold, stored))

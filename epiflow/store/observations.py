@@ -76,7 +76,12 @@ class Observations:
     @property
     def calendar(self) -> Calendar:
         """How far apart the stored dates are."""
-        return Calendar(self.records[-1]["period"] if self.records else 1)
+        return Calendar.of_period(self.records[-1]["period"] if self.records else 1)
+
+    @property
+    def days_summed(self) -> int:
+        """More than 1 where each daily value is the sum of the last days."""
+        return self.records[-1].get("days_summed", 1) if self.records else 1
 
     @property
     def digests(self) -> dict[str, str]:
@@ -145,7 +150,7 @@ class Observations:
         [table] = self.as_of([day])
         return table
 
-    def compare(self, releases: Mapping[date, pd.Series]) -> list[Comparison]:
+    def compare(self, releases: Mapping[date, pd.Series], successions: bool = True) -> list[Comparison]:
         """What releases, each under the day on which it became available, would change."""
         first = min(releases)
         with self.table.connect() as connection:
@@ -154,7 +159,7 @@ class Observations:
         stored = {day.date(): _keyed(rows) for day, rows in since.groupby("available")}
         pairs = (pair for record in self.records for pair in record.get("starts", {}).items())
         starts = {date.fromisoformat(day): date.fromisoformat(begins) for day, begins in pairs}
-        return list(compare_releases(self.signal, releases, _keyed(start), stored, self.releases, starts))
+        return list(compare_releases(self.signal, releases, _keyed(start), stored, self.releases, starts, successions))
 
     def add(self, comparisons: Sequence[Comparison], record: dict[str, Any]) -> int:
         """Store what the `comparisons` found, and return the number of rows."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from epiflow.features.totals import total_of
+from epiflow.series import Hierarchy
 from epiflow.sources.cells import fold
 from epiflow.store.parts import open_table
 from epiflow.store.workspace import Workspace
@@ -33,10 +35,13 @@ class Populations:
         """What people call each region, under its folded name."""
         return {fold(region): label for region, label in self.latest()["label"].items() if label}
 
-    def of(self, regions: Sequence[str], total: str | None) -> pd.Series:
-        """People in `regions` and in their `total`, NaN where that is not known."""
+    def of(self, regions: Sequence[str], hierarchy: Hierarchy) -> pd.Series:
+        """People in `regions` and in their totals, NaN where that is not known."""
         by_name = {fold(region): count for region, count in self.latest()["people"].items()}
-        people = pd.Series({region: by_name.get(fold(region)) for region in regions}, dtype=float)
-        if total:
-            people[total] = by_name.get(fold(total), total_of(people.drop(total, errors="ignore").to_numpy()) or None)
-        return people.astype(float)
+        people = {region: by_name.get(fold(region), np.nan) for region in regions}
+        for total, parts in hierarchy.totals(regions).items():
+            people[total] = by_name.get(fold(total), total_of(np.array([people[part] for part in parts])))
+        if hierarchy.strata and hierarchy.total and np.isnan(people.get(hierarchy.total, 0)):  # known by region alone
+            whole = {hierarchy.region(name) for name in regions} - {hierarchy.total}
+            people[hierarchy.total] = total_of(np.array([people[region] for region in sorted(whole)])) or np.nan
+        return pd.Series(people, dtype=float)

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from epiflow.features.snapshot import Note
 
-RECORDED_PERIODS = {"daily": 56, "weekly": 26}  # as many as the report draws
+RECORDED_PERIODS = {"daily": 56, "weekly": 26, "monthly": 36}  # as many as the report draws
 
 
 class LastValues(BaseModel):

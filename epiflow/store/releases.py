@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.errors import listing
+from epiflow.features.successions import same_histories
 from epiflow.project.signals import Signal
 
 
@@ -24,8 +26,8 @@ class Comparison(NamedTuple):
         listed: the regions for which it has a value; None for a stored release that only has to stay as it was.
         first_date: the first that it lists, if that is known.
         by_region: how many values a region `had`, and how many are `new`, `revised` and `withdrawn`; the last date
-            before (`ended`) and now (`ends`); how many have just gone `out_of_window`; whether it is `absent`, and
-            whether it `was_listed` the time before.
+            before (`ended`) and now (`ends`); how many have just gone `out_of_window`; its `successor`; whether it is
+            `absent`, and whether it `was_listed` the time before.
         replaces: whether it is compared with a stored release of the same day, and not with an earlier one.
     """
 
@@ -44,6 +46,7 @@ def compare_releases(
     stored: Mapping[date, pd.Series],
     listed: Mapping[date, Collection[str]],
     starts: Mapping[date, date],
+    successions: bool,
 ) -> Iterator[Comparison]:
     """Compare `releases` in order, given the values known before the first and the `stored` rows of later days.
 
@@ -52,6 +55,7 @@ def compare_releases(
 
     A region that a release would leave with no value is absent from it, and keeps its history. So do the dates before
     a release's first, if it is a rolling window: if it ends later than the one before, or starts no later.
+    With `successions`, a region whose history comes again under a new name is withdrawn.
     """
     series = [start, *releases.values(), *stored.values()]
     regions, dates = (reduce(pd.Index.union, (each.index.levels[n] for each in series)).sort_values() for n in (0, 1))
@@ -88,6 +92,10 @@ def compare_releases(
         is_window = _last_date(own) > _last_date(kept) or bool(begins and since and begins <= since)
         earlier &= is_window if signal.rolling_window is None else signal.rolling_window
         after = np.where(absent[:, None] | earlier, kept, proposed)
+        successor = np.full(len(regions), "", object)
+        for old, new in _renamed(kept, own) if successions and not signal.is_line_list else ():
+            after[old] = np.where(np.logical_or.accumulate(_has_values(own[new].T)), np.nan, after[old])
+            successor[old] = listing(regions[new])
 
         region, at = np.nonzero(_differs(after, found))
         rows = {"region": pd.Categorical.from_codes(region, regions), "date": dates[at], "value": after[region, at]}
@@ -95,11 +103,19 @@ def compare_releases(
         by_region["out_of_window"] = (~np.isnan(kept[:, earlier & (dates >= pd.Timestamp(since or dates[0]))])).sum(
             axis=1
         )
+        by_region["successor"] = successor
         by_region["absent"] = absent & _has_values(before)
         by_region["was_listed"] = _has_values(before) & (present | signal.lists_changes)
         present, since = _has_values(own), begins
         names = list(regions[present]) if day in releases else None
         yield Comparison(day, pd.DataFrame(rows), names, begins, by_region, day in listed)
+
+
+def _renamed(kept: np.ndarray, own: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The regions that a release lacks, with those that it is the first to have and that have the same values."""
+    had, has = _has_values(kept), _has_values(own)
+    gone, new = np.flatnonzero(had & ~has), np.flatnonzero(has & ~had)
+    return [(gone[olds], new[news]) for olds, news in same_histories(kept[gone], own[new])] if len(new) else []
 
 
 def _has_values(state: np.ndarray) -> np.ndarray:

@@ -54,8 +54,8 @@ class Store:
         return Downloads(self.workspace, name)
 
     def people(self, regions: Sequence[str] = ()) -> pd.Series:
-        """In `regions`, by default the target's, and in their total."""
-        return self.populations.of(regions or self.target.regions, self.project.total)
+        """In `regions`, by default the target's, and in their totals."""
+        return self.populations.of(regions or self.target.regions, self.project.hierarchy)
 
     def fingerprint(self) -> str:
         """A hash of the signals' definitions and of the files that stand for them now."""

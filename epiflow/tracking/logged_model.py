@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from epiflow.errors import DataError, suggest
 from epiflow.features.amending import amended
+from epiflow.hubs.exports import with_strata
 from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.provenance import PACKAGE, libraries_of, source_digest
@@ -23,7 +25,7 @@ if TYPE_CHECKING:  # a process that only loads the model lacks their libraries
     from epiflow.pipeline.plan import Plan
     from epiflow.tracking.runs import Run
 
-_NEEDED = "cloudpickle mlflow numpy pandas pydantic scikit-learn scipy xgboost xgboost-cpu".split()  # noqa: SIM905
+_NEEDED = "cloudpickle mlflow numpy pandas pyarrow pydantic scikit-learn scipy xgboost xgboost-cpu".split()  # noqa: SIM905
 _PREDICT = """
 import gzip, pickle, sys
 sys.path.insert(0, sys.argv[1])
@@ -66,7 +68,10 @@ class EnsembleModel:
                 "value": values[region, step, level],
             }
         )
-        return table[table["location"].isin(wanted)].sort_values("location", kind="stable", ignore_index=True)
+        table = table[table["location"].isin(wanted)].sort_values("location", kind="stable", ignore_index=True)
+        if snapshot.strata:
+            table = with_strata(pa.Table.from_pandas(table), snapshot.hierarchy).to_pandas()
+        return table
 
 
 class _InOwnCode:

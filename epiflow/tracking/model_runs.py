@@ -121,7 +121,7 @@ def log_models(
 def _metrics(overall: pd.DataFrame, by_horizon: pd.DataFrame, headline: str) -> dict[str, Any]:
     metrics: dict[str, Any] = {}
     for row in overall.to_dict("records"):
-        prefix = "" if row["scope"] == headline else "total_"
+        prefix = "" if row["scope"] == headline else f"{row['scope']}_"
         metrics |= {prefix + name: row[name] for name in (*METRICS, *DETAILS, *COUNTS)}
     curves = by_horizon[by_horizon["scope"] == headline].set_index("horizon")
     return metrics | {f"{name}_by_horizon": curves[name].to_dict() for name in METRICS}

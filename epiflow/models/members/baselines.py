@@ -8,7 +8,7 @@ import numpy as np
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
 
-_SEASON = {"daily": 7, "weekly": 52}  # periods: a week, a year
+_SEASON = {"daily": 7, "weekly": 52, "monthly": 12}  # periods: a week, a year
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Naive(Untrained):
 
 @dataclass
 class SeasonalNaive(Untrained):
-    """The last reported value of the same weekday, or for weekly data of the same week of the year."""
+    """The last reported value of the same weekday, or else of the same week or month of the year."""
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         season = _SEASON[snapshots[0].calendar.frequency]

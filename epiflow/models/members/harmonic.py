@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
 
-_ROUGHNESS = {"daily": 30, "weekly": 0.05}  # its penalty lets 5% of a weekly cycle through
+_ROUGHNESS = {"daily": 30, "weekly": 0.05, "monthly": 0.05}  # its penalty lets 5% of a weekly cycle through
 _PRIOR = 14, 13, 1 / 3  # Beta(14, 13), scaled by a third
 _MOST_HARMONICS = 6
 _STABLE = 0.98

@@ -11,6 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import boxcox, inv_boxcox, stdtrit
 
+from epiflow.periods import WEEKLY
+
 LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) * 0.05, 0.975, 0.99], 3)
 
 # docs/benchmarks.md says how these were chosen.
@@ -56,7 +58,8 @@ def quantiles(
     sizes = abs(boxcox((actual + 1) / (forecasts[1:] + 1), _POWER)) / prior[1:]
     known, sizes = ~np.isnan(sizes), np.minimum(np.nan_to_num(sizes), _LARGEST)
 
-    # Weights count days of evidence. The regions of one day weigh as one, the larger ones more.
+    # Weights count days of evidence, and a month's as a week's. A day's regions weigh as one, the larger ones more.
+    period = min(period, WEEKLY.days)
     counts = np.nan_to_num(forecasts[1:] + actual)
     shared = known * (counts + _LEAST_COUNT) / (counts + _HALF_COUNT)
     shared = shared / np.maximum(shared.sum(axis=2, keepdims=True), 1) * period

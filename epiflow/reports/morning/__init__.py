@@ -35,14 +35,15 @@ def _notices(facts: Facts) -> list[str]:
     if not facts.record.last_values:
         notices.append(
             "What this forecast saw is unknown: it has no record, as none had before the workspace's format 2. "
-            "So there is no comparison with last week, and the chart shows today's data."
+            f"So there is no comparison with last {facts.span}, and the chart shows today's data."
         )
     if (days := facts.last.periods_late * project.calendar.days) > project.signal.lag_days + WEEKLY.days:
         notices.append(
-            f"The data ends {plural(days, 'day')} before this forecast starts, so even last week is a guess."
+            f"The data ends {plural(days, 'day')} before this forecast starts, so even last {facts.span} is a guess."
         )
     if WEEKLY.shift(project.calendar.shift(last_date, 1), 1) < project.today():
-        notices.append(f"“Next week” is the week after {long_date(last_date)}, which was over when this page was made.")
+        span = f"“Next {facts.span}” is the {facts.span} after {long_date(last_date)}"
+        notices.append(f"{span}, which was over when this page was made.")
     if facts.kind != "issued":
         notices.append("This forecast is a backfill or a rerun, and not one that was issued on the day.")
     if facts.record.assumed and project.source not in facts.record.assumed:

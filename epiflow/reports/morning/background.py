@@ -31,7 +31,7 @@ def soundness(facts: Facts) -> Section:
     else:
         bars = figure(f"{facts.period.capitalize()}s before a release's last date", "Share of the later value", 240)
         bars.add_bar(x=np.arange(len(completeness)), y=completeness).update_layout(margin={"t": 10})
-        bars.update_yaxes(tickformat=".0%").update_xaxes(zeroline=False, dtick=1 if facts.period == "week" else 2)
+        bars.update_yaxes(tickformat=".0%").update_xaxes(zeroline=False, dtick=2 if facts.period == "day" else 1)
         blocks += [Heading("How complete a new value usually is"), bars]
     notes = facts.record.treatments
     gaps, routine = ([note.text for note in notes or () if note.routine == wanted] for wanted in (False, True))

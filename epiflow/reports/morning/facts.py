@@ -35,6 +35,7 @@ class Facts:
     warnings: Sequence[str]  # of each signal's latest validation
     importance: Mapping[str, Any]
     run: str
+    days_summed: int = 1  # in each daily value
 
     @cached_property
     def last(self) -> LastValues:
@@ -59,9 +60,7 @@ class Facts:
 
     @cached_property
     def outlook(self) -> pd.DataFrame:
-        return week_on_week(
-            self.seen, self.forecast, self.project.calendar.per_week, self.project.is_level, self.last.counts
-        )
+        return week_on_week(self.seen, self.forecast, self.project.calendar.per_week, self.averaged, self.last.counts)
 
     @cached_property
     def scored(self) -> pd.DataFrame:
@@ -82,12 +81,22 @@ class Facts:
         return self.project.calendar.noun
 
     @property
+    def span(self) -> str:
+        """What is compared with the one before it: a week, or a month."""
+        return "week" if self.project.calendar.is_daily else self.period
+
+    @property
+    def averaged(self) -> bool:
+        """Whether a week's days are averaged, as rates and overlapping sums are."""
+        return self.project.is_level or (self.days_summed > 1 and self.project.calendar.is_daily)
+
+    @property
     def spans(self) -> tuple[str, str]:
         """What to call the two spans that are compared."""
-        spans = "Last week", "Next week"
+        spans = f"Last {self.span}", f"Next {self.span}"
         if len(self.forecast) < self.project.calendar.per_week:
             spans = "Same days last week", f"Next {plural(len(self.forecast), 'day')}"
-        mean = ", mean" if self.project.is_level and self.project.calendar.is_daily else ""
+        mean = ", mean" if self.averaged and self.project.calendar.is_daily else ""
         return spans[0] + mean, spans[1] + mean
 
 

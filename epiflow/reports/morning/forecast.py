@@ -22,7 +22,8 @@ def headline(facts: Facts) -> str:
         main = str(total if total in outlook.index else outlook["next"].idxmax())
         figure = f"{_figure(outlook['next'][main])} {facts.spans[1].lower()}"
         return f"{facts.label(main)}: about {figure}. The probability of a rise is unknown."
-    if jumping := [facts.label(region) for region in facts.record.if_real if region != total or len(outlook) == 1]:
+    sums = facts.project.hierarchy.totals(outlook.index)
+    if jumping := [facts.label(region) for region in facts.record.if_real if region not in sums]:
         sentences.append(f"Check first: a sudden jump in {listing(jumping, 3)} may be an outbreak.")
     if total in outlook.index or len(outlook) == 1:
         week = outlook.loc[total if total in outlook.index else outlook.index[0]]
@@ -32,13 +33,14 @@ def headline(facts: Facts) -> str:
         figures = f"{_figure(week['next'])} {coming} against {_figure(week['last'])} {last}"
         place = f"{facts.label(week.name)}: {verdict}" if total else verdict.capitalize()
         sentences.append(f"{place} (probability of a rise: {week['rise']:.0%}), with about {figures}.")
-    if len(regions := outlook[outlook.index != total]) > 1:
+    if len(regions := outlook[~outlook.index.isin([total, *sums])]) > 1:
         rising = regions[regions["rise"] >= _LIKELY].sort_values("change", ascending=False).index.map(facts.label)
         count = f"{len(rising):,}" if len(rising) else "none"
         fastest = (
             f", fastest in {listing(rising[:3])}" if len(rising) > 3 else f": {listing(rising)}" * bool(len(rising))
         )
-        sentences.append(f"A rise is likely in {count} of the {len(regions):,} regions{fastest}.")
+        noun = "series" if facts.project.signal.strata else "regions"
+        sentences.append(f"A rise is likely in {count} of the {len(regions):,} {noun}{fastest}.")
     return " ".join(sentences)
 
 
@@ -50,7 +52,7 @@ def section(facts: Facts) -> Section:
         "A nowcast stands in for a value that is incomplete, missing or implausible.",
     ]
     if len(facts.outlook) > 1:
-        smoothed = "7-day means" if facts.period == "day" else "Weekly values"
+        smoothed = "7-day means" if facts.period == "day" else f"{facts.period.capitalize()}ly values"
         blocks += [
             Heading("Where it is growing"),
             f"{smoothed}, then the forecast with its 50% interval, each on its own scale from 0. ▲ marks a rise with a "

@@ -22,8 +22,8 @@ def series_of(facts: Facts) -> dict[str, Any]:
     reported, values = pd.DataFrame(facts.last.reported, columns=regions).to_numpy(), facts.seen.to_numpy()
     estimated = ~np.isclose(reported, values, rtol=0.01) & ~np.isnan(values)
     past = {origin: calendar.after(origin, len(forecast)) for origin, forecast in facts.past.items()}
-    first = min((days[0] for days in past.values()), default=dates[-1]) - pd.Timedelta(weeks=2)
-    last = max((days[-1] for days in past.values()), default=dates[-1]) + pd.Timedelta(weeks=1)
+    first = calendar.shift(min((days[0] for days in past.values()), default=dates[-1]), -2 * calendar.per_week)
+    last = calendar.shift(max((days[-1] for days in past.values()), default=dates[-1]), calendar.per_week)
     truth = facts.truth.reindex(columns=regions)[first:last] if past else facts.truth.reindex([], columns=regions)
 
     def one(column: int, region: str) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def series_of(facts: Facts) -> dict[str, Any]:
             "truth": _compact(truth[region]),
         }
 
-    unit = facts.name if facts.project.is_level else f"{facts.name} per {facts.period}"
+    unit = facts.name if facts.averaged else f"{facts.name} per {facts.period}"
     layout = figure("", unit[:1].upper() + unit[1:]).to_plotly_json()["layout"]
     layout["legend"]["traceorder"] = "reversed"
     return {

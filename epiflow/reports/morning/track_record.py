@@ -26,7 +26,7 @@ _MOST_TICKS = 7
 def section(facts: Facts) -> Section:
     cells = facts.scored
     if not (cells["model"] == "ensemble").any():
-        todo = "No earlier forecast can be scored yet. Run `epiflow backfill` over past weeks, then `epiflow report`."
+        todo = "No earlier forecast can be scored yet. Run `epiflow backfill`, then `epiflow report`."
         return Section("Can I trust it?", [Notices([todo, *filter(None, [facts.kept_apart])])])
     scores, by_horizon = ranked(summarise(cells)), summarise(cells, ["horizon"])
     models = scores[["model", *_NAMES, "wis"]].rename(columns=_NAMES | {"model": "Model", "wis": "WIS"})

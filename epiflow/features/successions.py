@@ -1,0 +1,72 @@
+"""Regions that go on under other names: renamed, merged or split. Tables are dates by regions."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import listing
+from epiflow.features.snapshot import Note
+from epiflow.features.totals import total_of
+
+_LONGEST_PAUSE = 2  # periods from the old names' last value to the new names' first
+_ALIKE = 1.6  # the ratio within which the two levels must lie, beyond the noise of counts
+_SAME = 0.05  # the share by which two names' values for the same dates may differ
+_LEAST_DATES, _LEAST_SUM = 3, 20  # fewer values could be the same by chance
+
+
+def same_histories(old: np.ndarray, new: np.ndarray) -> list[tuple[list[int], list[int]]]:
+    """Which `old` regions have the values of which `new` ones: one by one, or else all the rest together.
+
+    Both are (regions, dates), NaN where there is no value.
+    """
+    found, olds, news = [], list(range(len(old))), list(range(len(new)))
+    for one in range(len(old)):
+        if news and (gaps := _difference(old[one], new[news])).min() <= _SAME:
+            olds.remove(one)
+            found.append(([one], [news.pop(gaps.argmin())]))
+    if olds and news and _difference(old[olds].sum(axis=0), new[news].sum(axis=0)) <= _SAME:
+        found.append((olds, news))
+    return found
+
+
+def _difference(one: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """As a share of the values on the dates that both have."""
+    both = ~np.isnan(one + others)
+    size = np.where(both, abs(one), 0).sum(axis=-1)
+    share = np.nansum(abs(one - others), axis=-1) / np.maximum(size, 1)
+    return np.where((both.sum(axis=-1) >= _LEAST_DATES) & (size >= _LEAST_SUM), share, np.inf)
+
+
+def with_successors(
+    table: pd.DataFrame, span: int, averaged: bool, tell: Callable[[Note], object] = lambda _: None
+) -> pd.DataFrame:
+    """Regions that end as others start at their level are left out, and their history goes to those, by their shares.
+
+    Levels are the means of `span` periods.
+    """
+    known = table.notna().to_numpy()
+    if table.empty or known[0].all():
+        return table
+    firsts = pd.Series(known.argmax(axis=0), table.columns)
+    lasts = pd.Series(len(known) - 1 - known[::-1].argmax(axis=0), table.columns)
+    for last in sorted(set(lasts[lasts < len(table) - 1])):
+        old = table.columns.intersection(lasts.index[lasts == last])
+        new = table.columns.intersection(firsts.index[(firsts > last) & (firsts <= last + _LONGEST_PAUSE)])
+        if new.empty:
+            continue
+        history = pd.Series(total_of(table[old].to_numpy(), averaged, table[old].notna().cummax()), table.index)
+        levels = table[new].iloc[last + 1 :].apply(lambda own: own.dropna().head(span).mean())
+        before, after = history.dropna().tail(span).mean(), float(total_of(levels.to_numpy(), averaged))
+        if not abs(np.log((after + 1) / (before + 1))) <= np.log(_ALIKE) + 2 / np.sqrt(span * abs(before) + 1):
+            continue
+        shares = levels / after if after else levels * 0 + (1 if averaged else 1 / len(new))
+        table = table.drop(columns=old)
+        table.loc[: table.index[last], new] = np.outer(history.iloc[: last + 1], shares)
+        tell(
+            Note(
+                f"The history of {listing(old)} goes on as that of {listing(new)} after {table.index[last]:%Y-%m-%d}. "
+                'If they are different places, set treatments_off = ["successions"].'
+            )
+        )
+    return table

@@ -1,0 +1,57 @@
+"""What a column's name and cells suggest. The words are of the languages whose months are read."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from epiflow.errors import AmbiguityError, listing
+from epiflow.sources.cells import fold, holds, used
+from epiflow.sources.numbers import MISSING
+from epiflow.sources.tables import Table
+
+DATE = "date|day|week|time|period|fecha|dia|semana|datum|tag|woche|data|jour|semaine|giorno"
+RELEASE = "issue|release|vintage|version|as ?of|publi|updat"
+REPORT = f"{RELEASE}|report|notif|melde|regist|receiv|enter|declar|déclar"
+REGION = (
+    "region|location|state|count(?:r|)y|provinc|district|area|place|site|geo|iso|fips|nuts|ccaa|comunidad|"
+    r"land|kreis|canton|dep(?:$|art)|municip|(?<!ethni)city|jurisdiction|territor|org ?unit|zone|\bward|\blga\b|"
+    "borough|commune|village|town|prefect|distrito|bezirk"
+)
+STRATUM = (
+    r"(?<![a-z])ages?\b|age ?(gr|band|cat|class|range)|sex|gender|"
+    "group|edad|grupo|alter|geschlecht|race|ethnic|variant|vaccine|strat"
+)
+VALUES = (
+    "case|caso|cas$|f(?:ä|ae?)lle$|casi|confirm|value|valor|wert",
+    r"count\b|number|^n$|incid|positiv|admis|hosp|death",
+)
+DERIVED = r"\b(rate|per|mean)\b|smooth|average|percent|100"
+
+
+def is_label(column: pd.Series) -> bool:
+    """Digits that name something and do not count it."""
+    name = str(column.name)
+    coded = says(name, f"{REGION}|{STRATUM}|^(id|code|year|month|week|day)$|_id$") and not says(name, "|".join(VALUES))
+    whole = all(re.fullmatch(r"\d*", text) for text in column.cat.categories[:500])
+    return whole and (coded or any(re.fullmatch(r"0\d+", text) for text in column.cat.categories[:500]))
+
+
+def is_running_number(column: pd.Series) -> bool:
+    return list(column[:20]) in ([str(n) for n in range(first, first + len(column[:20]))] for first in (0, 1))
+
+
+def says(name: str, words: str) -> bool:
+    return bool(re.search(words, fold(name).replace("_", " ")))
+
+
+def share(column: pd.Series, test: Callable[[str], bool]) -> float:
+    """Of the cells that are not missing, in a sample."""
+    column = used(column.iloc[:: max(len(column) // 300, 1)])
+    known = ~holds(column, lambda text: text.lower() in MISSING)
+    return float(holds(column, test)[known].mean()) if known.any() else 0
+
+
+def ask(found: Table, what: str, names: Sequence[str], option: str) -> AmbiguityError:
+    choices = listing((f'"{name}"' for name in names if name), 15)
+    return AmbiguityError(f"{found.label}: it is not clear which column has {what}. Name it with {option}: {choices}.")

@@ -1,0 +1,49 @@
+"""The names of series, and which are totals of which.
+
+Without strata a series is a region. With them it is named `North | 0-17`, and that of all levels `North`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+SEPARATOR = " | "
+ALL = "all"  # the level of a stratum's total
+
+
+def series_name(region: str, *levels: str) -> str:
+    while levels and levels[-1] == ALL:
+        levels = levels[:-1]
+    return SEPARATOR.join([region, *levels])
+
+
+class Hierarchy(NamedTuple):
+    """The name of the regions' `total`, if there is one, and the names of the `strata`."""
+
+    total: str | None = None
+    strata: Sequence[str] = ()
+
+    def split(self, series: str) -> tuple[str, ...]:
+        """Its region, and its level of each stratum."""
+        words = series.split(SEPARATOR) if self.strata else [series]
+        return *words, *[ALL] * (1 + len(self.strata) - len(words))
+
+    def region(self, series: str) -> str:
+        return self.split(series)[0]
+
+    def totals(self, names: Iterable[str]) -> dict[str, list[str]]:
+        """Every total, whether it is among `names` or not, and those of them that add up to it.
+
+        A total comes after any that is among its parts.
+        """
+        given = {self.split(name): [name] for name in names}
+        known, totals = dict(given), dict[str, list[str]]()
+        for axis in range(len(self.strata), -1, -1):
+            whole, groups = ALL if axis else self.total, defaultdict[tuple[str, ...], list[str]](list)
+            for key, parts in known.items():
+                if whole is not None and key[axis] != whole:
+                    groups[*key[:axis], whole, *key[axis + 1 :]] += parts
+            for key, parts in groups.items():
+                totals.pop(name := series_name(*key), None)
+                totals[name] = parts if key in given else known.setdefault(key, parts)
+        return totals

@@ -1,0 +1,82 @@
+"""Line lists: a row per case. They hold personal data, so only the columns that a signal names are ever read."""
+
+import re
+from collections.abc import Callable
+
+import pandas as pd
+
+from epiflow.errors import DataError, plural
+from epiflow.project.signals import Signal
+from epiflow.sources.cells import constant, holds, relabel
+from epiflow.sources.files import File
+from epiflow.sources.numbers import MISSING
+from epiflow.sources.shapes.strata import UNKNOWN
+from epiflow.sources.tables import open_table
+
+_ID = re.compile(r"\b(u?u?id|identifier|caseid)\b|^(case|record|patient|row|serial) ?(no|nr|num|number|#)\.?$")
+_REGULAR_DATES = 10  # so many dates with the same number of rows in every region are no chance
+
+
+def names_an_id(column: str) -> bool:
+    return bool(_ID.search(re.sub(r"(?<=[a-z])(?=I[Dd]\b)|_", " ", column).lower()))
+
+
+def count_cases(cases: pd.DataFrame) -> pd.DataFrame:
+    """A row for each set of rows with the same cells, on the `line` of the first, with their number as its `value`."""
+    if "" in (names := cases["region"].cat.categories):
+        cases = cases.assign(region=relabel(cases["region"], [name or UNKNOWN for name in names]))
+    cells = [name for name in cases if name not in ("line", "repeats")]
+    rows = cases.groupby(cells, observed=True, sort=False)["line"].agg(line="min", value="size").reset_index()
+    texts = rows["value"].astype("str").astype("category")
+    facts = {"column": constant("rows", len(rows)), "blank": False, "suppressed": False, "repeats": False}
+    return rows.assign(value=rows["value"].astype(float), value_text=texts, **facts)
+
+
+def with_sound_dates(rows: pd.DataFrame, signal: Signal, warn: Callable[[str], object]) -> pd.DataFrame:
+    """Without the cases that have no date, and with a report date for each of the others, if any has one."""
+    cases = rows["value"].sum()
+
+    def tell(which: pd.Series, fault: str) -> None:
+        if which.any():
+            first, count = rows[which].iloc[0], rows.loc[which, "value"].sum()
+            warn(f"{first['file']}, line {first['line']}: {plural(int(count), 'case')} of {cases:,.0f} {fault}.")
+
+    if not (undated := _is_blank(rows["date_text"])).all():
+        tell(undated, f'left out, for an empty "{signal.date_label}"')
+        rows = rows[~undated]
+    _require_cases(rows)
+    delays = rows["vintage"] - rows["date"]
+    if not signal.lists_changes or delays.isna().all():
+        return rows
+    unreported, early = _is_blank(rows["vintage_text"]), delays < pd.Timedelta(0)
+    days = max(int(delays.dropna().dt.days.repeat(rows["value"][delays.notna()].astype(int)).median()), 0)
+    tell(
+        unreported, f'taken as reported after the median delay, {plural(days, "day")}, for an empty "{signal.vintage}"'
+    )
+    tell(early, f'reported before "{signal.date_label}", and taken as reported on it')
+    guessed = (rows["date"] + pd.Timedelta(days=days)).clip(upper=rows["vintage"].max())
+    vintages = rows["vintage"].mask(unreported, guessed)
+    return rows.assign(vintage=vintages.mask(vintages < rows["date"], rows["date"]).dt.as_unit("s"))
+
+
+def only_used_columns(file: File, signal: Signal) -> bytes:
+    """A line list as CSV, for keeping, without any column that the signal does not name."""
+    found = open_table(file, signal, signal.key_columns)
+    table = found.read(list(map(found.place, signal.key_columns)), [], [])
+    return table.to_csv(header=[found.names[at] for at in table], index=False, lineterminator="\n").encode("utf-8-sig")
+
+
+def _is_blank(texts: pd.Series) -> pd.Series:
+    return pd.Series(holds(texts, lambda text: text.lower() in MISSING), texts.index)
+
+
+def _require_cases(rows: pd.DataFrame) -> None:
+    """A table of counts whose `value` was forgotten has as many rows for each region and date, on every date."""
+    keys = [name for name in rows if name in ("region", "date") or name.startswith("stratum")]
+    counts, gaps = rows.groupby(keys, observed=True)["value"].sum(), rows["date"].drop_duplicates().sort_values().diff()
+    regular = len(gaps) >= _REGULAR_DATES and gaps.max() < 2 * gaps.min()
+    if regular and counts.nunique() == 1 and len(counts) > 0.9 * len(gaps) * rows["region"].nunique():
+        raise DataError(
+            f"{rows['file'].iloc[0]} has as many rows for every region and date, so its rows are no cases to count. "
+            'The key "value" is missing: name the column of numbers with it.'
+        )

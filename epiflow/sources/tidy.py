@@ -1,0 +1,94 @@
+"""Sound rows of any shape to tidy observations: for each vintage, region and date, the value as it then stood."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import plural
+from epiflow.periods import Calendar
+from epiflow.project.signals import Signal
+from epiflow.sources.shapes.omitted_zeros import omits_zeros, with_zeros
+from epiflow.sources.shapes.rolling_sums import days_summed
+from epiflow.sources.shapes.triangles import added_up, are_increments, dated_by_last_day
+
+
+class Tidy(NamedTuple):
+    """The `rows`, in order of vintage, region and date, with a period dated by its last day.
+
+    `found` has the signal's keys that were not set and that the data showed, and `warnings` a sentence on each.
+    """
+
+    rows: pd.DataFrame
+    days_summed: int
+    found: dict[str, Any]
+    warnings: list[str]
+
+
+def tidy(rows: pd.DataFrame, signal: Signal, calendar: Calendar, is_target: bool = True) -> Tidy:
+    """`rows` come from `read_rows`, and have no conflicts. Only in a target are omitted zeros and sums looked for."""
+    rows, found, warnings = _merged(rows, signal), dict[str, Any](), []
+    if not signal.survey:
+        rows = dated_by_last_day(rows, calendar, signal.week_dated == "start")
+    counts = not (signal.averaged or signal.cumulative or signal.survey)
+
+    def detect(key: str, value: object, what: str, otherwise: str) -> None:
+        found[key] = value
+        setting = f"{key} = {str(value).lower()}"
+        warnings.append(f"{rows['file'].iloc[0]}: {what}. Set {setting} to say so, or {otherwise} if that is wrong.")
+
+    increments = signal.lists_changes and (signal.is_line_list or signal.increments)
+    if signal.lists_changes and counts and signal.increments is None and not increments:
+        if increments := are_increments(rows):
+            detect("increments", True, "each report of a date is read as adding to the earlier ones", "false")
+        elif signal.is_wide_triangle:
+            detect("increments", False, "each delay's value is read as including the earlier ones", "true")
+    rows = added_up(rows) if increments else rows
+
+    omitted, count = signal.omitted_zeros, len(rows)
+    if omitted is None and (signal.is_line_list or (increments and not signal.is_wide_triangle)):
+        omitted = True
+    if omitted or (omitted is None and counts and is_target and omits_zeros(rows, calendar)):
+        rows = with_zeros(rows, calendar, signal.lists_changes, everywhere=bool(omitted))
+        if not omitted:
+            what = (
+                f"it has small counts, gaps and not one 0, so {plural(len(rows) - count, 'absent row')} are read as 0"
+            )
+            detect("omitted_zeros", True, what, "false")
+
+    days = (signal.days_summed or 1) if calendar.is_daily else 1
+    may_be_sums = signal.days_summed is None and calendar.is_daily and counts and is_target and not increments
+    if may_be_sums and not signal.is_line_list and (days := days_summed(rows, " ".join(signal.value_columns))) > 1:
+        what = f"each value is read as the sum of the last {days} days, so a week has that of its last day"
+        detect("days_summed", days, what, "1")
+    return Tidy(rows, days, found, warnings)
+
+
+def key_of(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
+    """A number for each row, which orders and tells rows apart as those columns do."""
+    key = np.zeros(len(rows), "int64")
+    for name in columns:
+        categorical = isinstance(rows[name].dtype, pd.CategoricalDtype)
+        codes = rows[name].cat.codes.to_numpy() if categorical else pd.factorize(rows[name], sort=True)[0]
+        key *= int(codes.max()) + 2
+        key += codes
+        key += 1
+    return key
+
+
+def _merged(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
+    """One row per (vintage, region, date), in that order, from rows known to have no conflicts.
+
+    A sum that lacks one of its parts is missing, since the rest would pass for the whole. A mean is taken
+    over the parts that are there.
+    """
+    columns = ["vintage", "region", "date"]
+    if signal.merge:
+        rows = rows[~rows["repeats"]] if signal.merges_rows else rows.drop_duplicates([*columns, "part"])
+    key = key_of(rows, columns)
+    merged = rows[[*columns, "value", "file", "line", "date_text"]].take(np.unique(key, return_index=True)[1])
+    if signal.merge:
+        groups = rows["value"].groupby(key, sort=True)
+        merged["value"] = (groups.sum(skipna=False) if signal.merge == "sum" else groups.mean()).to_numpy()
+    return merged.reset_index(drop=True)

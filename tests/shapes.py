@@ -1,0 +1,21 @@
+"""Running a data file as a new user would: `init`, then the forecast."""
+
+import epiflow
+from epiflow.onboarding.guess import guess_project
+from epiflow.onboarding.project_file import write_project
+from tests import plain
+
+
+def initialised(folder, rows, region=None, day=None, value=None, **keys):
+    rows.to_csv(folder / "data.csv", index=False)
+    write_project(guess_project(folder / "data.csv", region, day, value, **keys), folder / "p.toml")
+    return epiflow.load_project(folder / "p.toml")
+
+
+def medians(forecasts, model="naive", by="location"):
+    rows = forecasts.query("model_id == @model and horizon == 1 and output_type_id == 0.5")
+    return rows.set_index(by)["value"].to_dict()
+
+
+def naive(project, origin=None, by="location"):
+    return medians(plain.forecast(project, origin, ["damped-trend"]), by=by)

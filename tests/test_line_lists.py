@@ -1,0 +1,104 @@
+"""Line lists: a row per case. All people here are simulated."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.errors import DataError
+from tests import plain
+from tests.helpers import store_of, waves, write_project
+from tests.publisher import publishing
+from tests.shapes import initialised, medians, naive
+
+
+def simulated(count=6000, days=100):
+    rng = np.random.default_rng(0)
+    onset = pd.Timestamp("2023-01-01") + pd.to_timedelta(rng.integers(days, size=count), "D")
+    cases = pd.DataFrame({"case_id": np.arange(count) + 5000, "surname": [f"Secret{n}x" for n in range(count)]})
+    cases = cases.assign(date_of_birth="1950-06-07", onset_date=onset, ct_value=rng.normal(25, 3, count).round(1))
+    cases["report_date"] = onset + pd.to_timedelta(rng.poisson(2, count), "D")
+    cases["district"] = rng.choice(["east", "west", "isle"], count, p=[0.66, 0.33, 0.01])
+    return cases[cases["report_date"] <= onset.max()]
+
+
+CASES = simulated()
+KEYS = 'region = "district"\ndate = "onset_date"\nvintage = "report_date"\n'
+
+
+def counted(cases):
+    return pd.crosstab(cases["onset_date"], cases["district"]).to_numpy()
+
+
+def project_of(folder, cases, source='path = "cases.csv"', top=""):
+    cases.to_csv(folder / "cases.csv", index=False)
+    (folder / "test.toml").write_text(f'target = "cases"\n{top}\n[signals.cases]\n{source}\n{KEYS}')
+    return epiflow.load_project(folder / "test.toml")
+
+
+def test_rows_are_counted_as_they_had_been_reported_and_the_last_days_are_corrected(tmp_path):
+    project = initialised(tmp_path, CASES)
+    assert naive(project)["east"] == pytest.approx(40, rel=0.25)
+    stored = store_of(project).target
+    np.testing.assert_array_equal(stored.on(), counted(CASES))
+    np.testing.assert_array_equal(stored.on(date(2023, 2, 9)), counted(CASES[CASES["report_date"] <= "2023-02-09"]))
+
+
+def test_a_weekly_project_learns_from_releases_of_the_origins_weekday(tmp_path):
+    project = project_of(tmp_path, simulated(60_000), top='frequency = "weekly"')
+    for origin in (date(2023, 4, 1), date(2023, 4, 6)):
+        assert naive(project, origin)["east"] == pytest.approx(7 * 396, rel=0.05)
+
+
+def test_no_origin_knows_of_a_region_before_its_first_case(tmp_path):
+    plain.ingest(project := project_of(tmp_path, CASES.query("district != 'isle' or onset_date > '2023-03-01'")))
+    assert list(store_of(project).target.on(date(2023, 3, 1))) == ["east", "west"]
+    assert store_of(project).target.on()["isle"][:"2023-03-01"].tolist() == [0] * 60
+
+
+def test_empty_cells_lose_no_case_in_silence(tmp_path, caplog):
+    cases = CASES.reset_index(drop=True)
+    cases.loc[:2, "onset_date"], cases.loc[3:6, "report_date"], cases.loc[7:8, "district"] = None, None, None
+    plain.ingest(project := project_of(tmp_path, cases))
+    sums = store_of(project).target.on().sum()
+    assert (sums.sum(), sums["unknown"]) == (len(cases) - 3, 2)
+    assert f"3 cases of {len(cases):,} left out" in caplog.text
+    assert "taken as reported after the median delay, 2 days" in caplog.text
+
+
+def test_a_dataframe_of_cases_is_counted():
+    forecasts = epiflow.predict(
+        CASES, region="district", date="onset_date", value=None, models=["damped-trend"], treatments_off="collapses"
+    )
+    assert list(medians(forecasts).values()) == list(counted(CASES)[-1])
+
+
+def test_numbers_of_cases_are_not_added_up_and_a_table_of_counts_is_not_counted(tmp_path):
+    with pytest.raises(DataError, match="leave out `value`"):
+        initialised(tmp_path, CASES, day="onset_date", value="case_id")
+    file = write_project(tmp_path, waves(30))
+    file.write_text(file.read_text().replace('value = "n"', ""))
+    with pytest.raises(DataError, match='"value" is missing'):
+        plain.ingest(epiflow.load_project(file))
+
+
+def test_a_list_that_has_lost_its_header_is_not_quoted(tmp_path):
+    project = project_of(tmp_path, CASES)
+    CASES.to_csv(tmp_path / "cases.csv", header=False, index=False)
+    with pytest.raises(DataError, match="looks like a case") as caught:
+        plain.ingest(project)
+    assert "Secret" not in str(caught.value)
+
+
+def test_no_other_column_of_a_download_reaches_the_workspace_or_the_log(new_project, caplog):
+    folder = new_project().paths.data
+    with publishing(CASES.to_csv(index=False).encode()) as server:
+        project = project_of(folder, CASES[:0], f'url = "{server.url}"', 'members = "damped-trend"')
+        epiflow.refresh(project)
+    np.testing.assert_array_equal(store_of(project).target.on(), counted(CASES))
+    files = [file for file in project.paths.workspace.rglob("*") if file.is_file()]
+    assert any("raw" in file.parts for file in files)
+    assert [file for file in files if b"Secret1" in file.read_bytes() or b"1950-06-07" in file.read_bytes()] == []
+    assert "Secret" not in caplog.text
