@@ -82,6 +82,15 @@ def test_a_division_by_zero_is_missing_and_dates_filled_in_ahead_are_left_out(tm
     assert "20 such values left out" in caplog.text
 
 
+def test_a_release_whose_last_weeks_are_divisions_by_zero_is_not_cut_short(tmp_path):
+    project = epiflow.load_project(write_project(tmp_path, path="c_*.csv", signal='vintage = "filename"'))
+    write_rows(project, table := waves(30).astype(float), "c_2023-02-01.csv")
+    table.iloc[-12:, 0] = np.inf
+    write_rows(project, table, "c_2023-02-02.csv")
+    plain.ingest(project)
+    assert store_of(project).target.on().count().to_dict() == {"north": 18, "south": 30}
+
+
 def test_closing_zeros_without_a_release_date_are_warned_of(tmp_path, caplog):
     ingested(tmp_path, waves(40).mul([1] * 15 + [0] * 25, axis=0))
     assert "every region is 0 from 2023-01-17" in caplog.text

@@ -38,7 +38,7 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
     table = rows.assign(
         unreadable=rows["value"].isna() & ~rows["blank"],
         coded=rows["value"].isin([code for code in _CODES if f"{code:g}" not in signal.recode]),
-        undefined=holds(rows["value_text"], lambda text: text.lower() in UNDEFINED and text not in signal.recode),
+        undefined=is_undefined(rows, signal),
         ahead=rows["date"] - rows["vintage"] > ahead,
         unreleased=rows["vintage"] > pd.Timestamp(today) + ahead,
         stray=rows["date"].isin(_strays(rows["date"])),
@@ -50,6 +50,10 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
         days = (rows["date"].max() - rows["date"].min()).days + 1
         extent = {"file": rows["file"].iloc[0], "line": None, "years": days / 365.25}
         verdict.check("extent", _bounded(), pd.DataFrame([extent | {"cells": days * rows["region"].nunique()}]))
+
+
+def is_undefined(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
+    return holds(rows["value_text"], lambda text: text.lower() in UNDEFINED and text not in signal.recode)
 
 
 def _readable(signal: Signal) -> list[Check]:

@@ -1,6 +1,6 @@
 """The third suite: does a release still hold what the one before it held?"""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 
 import pandas as pd
@@ -18,9 +18,17 @@ _MOST_ABSENT = 0.5  # share of the regions
 
 
 def check_history(
-    verdict: Verdict, signal: Signal, comparisons: Iterable[Comparison], files: Mapping[date, str], allow_shorter: bool
+    verdict: Verdict,
+    signal: Signal,
+    comparisons: Iterable[Comparison],
+    files: Mapping[date, str],
+    undefined: Collection[tuple[date, str]],
+    allow_shorter: bool,
 ) -> None:
-    """`files` names the new releases by day. The earliest of all has nothing to be compared with."""
+    """`files` names the new releases by day. The earliest of all has nothing to be compared with.
+
+    `undefined` are the days and regions with a division by 0. The values that those lose show no file cut short.
+    """
     compared = [each for each in comparisons if each.day in files and each.by_region["had"].any()]
     compared = [each for each in compared if len(each.rows) or not (each.replaces and signal.vintage)]  # not reread
     if compared:
@@ -28,7 +36,9 @@ def check_history(
         table = pd.concat(
             [each.by_region for each in compared], keys=facts, names=["day", "file", "first_date", "replaces"]
         )
-        verdict.check("history", _checks(allow_shorter), _measures(table.reset_index(), signal))
+        table = _measures(table.reset_index(), signal)
+        table.loc[pd.MultiIndex.from_frame(table[["day", "region"]]).isin(undefined), ["share_lost", "retreat"]] = 0
+        verdict.check("history", _checks(allow_shorter), table)
 
 
 def _measures(table: pd.DataFrame, signal: Signal) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from epiflow.errors import AmbiguityError
-from epiflow.expectations.cells import check_cells
+from epiflow.expectations.cells import check_cells, is_undefined
 from epiflow.expectations.checks import Verdict
 from epiflow.expectations.history import check_history
 from epiflow.expectations.series import check_series
@@ -23,6 +23,8 @@ def check_releases(
     if verdict.faults:
         return verdict, {}, []
 
+    places = rows.loc[is_undefined(rows, signal), ["vintage", "region"]].drop_duplicates().to_numpy()
+    undefined = [(stored.available_on(vintage.date()), region) for vintage, region in places]
     calendar = _calendar_of(rows["date"], project, stored)
     try:
         rows, days_summed, _, warnings = tidy(rows, signal, calendar, is_target=stored.name in project.sources)
@@ -37,9 +39,8 @@ def check_releases(
     slices = zip(ends.index, [0, *ends], ends, strict=False)
     parts = {stored.available_on(vintage.date()): rows[start:end] for vintage, start, end in slices}
     comparisons = stored.compare({day: _keyed(part) for day, part in parts.items()}, project.treats("successions"))
-    check_history(
-        verdict, signal, comparisons, {day: part["file"].iloc[0] for day, part in parts.items()}, allow_shorter
-    )
+    files = {day: part["file"].iloc[0] for day, part in parts.items()}
+    check_history(verdict, signal, comparisons, files, undefined, allow_shorter)
     return verdict, {"period": calendar.days, "days_summed": days_summed}, comparisons
 
 
