@@ -15,7 +15,7 @@ from epiflow.project.signals import Derived
 from epiflow.series import Hierarchy
 from epiflow.sources.dates import parse_dates
 from tests import plain
-from tests.helpers import store_of, waves, write_project, write_rows
+from tests.helpers import as_rows, store_of, waves, write_project, write_rows
 
 
 def dates_of(texts, date_format=None):
@@ -89,6 +89,13 @@ def test_a_release_whose_last_weeks_are_divisions_by_zero_is_not_cut_short(tmp_p
     write_rows(project, table, "c_2023-02-02.csv")
     plain.ingest(project)
     assert store_of(project).target.on().count().to_dict() == {"north": 18, "south": 30}
+
+
+def test_a_list_of_changes_may_withdraw_much_of_a_history(tmp_path):
+    rows = as_rows(waves(30)).assign(issued="2023-02-01")
+    rows = pd.concat([rows, rows[-40::2].assign(n=None, issued="2023-02-02")])
+    stored = ingested(tmp_path, rows.to_csv(index=False), signal='vintage = "issued"')
+    assert stored.count().to_dict() == {"north": 10, "south": 30}
 
 
 def test_closing_zeros_without_a_release_date_are_warned_of(tmp_path, caplog):

@@ -27,7 +27,8 @@ def check_history(
 ) -> None:
     """`files` names the new releases by day. The earliest of all has nothing to be compared with.
 
-    `undefined` are the days and regions with a division by 0. The values that those lose show no file cut short.
+    `undefined` are the days and regions with a division by 0. The values that those lose show no file cut short,
+    and nor do those that a list of changes withdraws.
     """
     compared = [each for each in comparisons if each.day in files and each.by_region["had"].any()]
     compared = [each for each in compared if len(each.rows) or not (each.replaces and signal.vintage)]  # not reread
@@ -37,7 +38,9 @@ def check_history(
             [each.by_region for each in compared], keys=facts, names=["day", "file", "first_date", "replaces"]
         )
         table = _measures(table.reset_index(), signal)
-        table.loc[pd.MultiIndex.from_frame(table[["day", "region"]]).isin(undefined), ["share_lost", "retreat"]] = 0
+        meant = pd.MultiIndex.from_frame(table[["day", "region"]]).isin(undefined)
+        meant |= signal.lists_changes & ~table["replaces"]
+        table.loc[meant, ["share_lost", "retreat", "share_absent"]] = 0
         verdict.check("history", _checks(allow_shorter), table)
 
 
