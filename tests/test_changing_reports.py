@@ -116,3 +116,22 @@ def test_regions_that_go_on_as_one_count_once_and_are_still_scored(tmp_path):
 
 def test_a_region_of_another_size_is_no_successor(tmp_path):
     assert "hill" in naive(project_of(tmp_path, STEADY.assign(city=STEADY["port"][-2:], hill=STEADY["hill"][:-2])))
+
+
+def test_a_region_that_another_takes_in_counts_once(tmp_path):
+    table = STEADY.assign(hill=STEADY["hill"][:-6], vale=STEADY["vale"].add(STEADY["hill"][-6:], fill_value=0))
+    assert naive(project_of(tmp_path, table)) == {"vale": 152, "port": 401, "all": 553}
+
+
+@pytest.mark.parametrize("late", [False, True], ids=["misses the first week", "starts again a week late"])
+def test_each_regions_running_total_starts_again_on_its_own_date(tmp_path, late):
+    totals = STEADY.groupby(SUNDAYS.year).cumsum()
+    totals.loc["2023-01-01", "vale"] = STEADY["vale"][:"2023-01-01"].sum() if late else np.nan
+    totals.loc["2023-01-08":, "vale"] -= STEADY.loc["2023-01-01", "vale"] * late
+    plain.ingest(project := initialised(tmp_path, as_rows(totals)))
+    np.testing.assert_allclose(load_truth(store_of(project))[list(STEADY)], STEADY[1:], atol=1)
+
+
+def test_five_weeks_of_rolling_sums_are_enough_to_tell(tmp_path):
+    days = pd.DataFrame(np.random.default_rng(1).poisson([100, 40], (41, 2)), DAYS.index[:41], ["a", "b"])
+    assert initialised(tmp_path, as_rows(days.rolling(7).sum())).signal.days_summed == 7

@@ -9,7 +9,7 @@ import pytest
 import epiflow
 from epiflow.errors import DataError
 from tests import plain
-from tests.helpers import store_of, waves, write_project
+from tests.helpers import as_rows, store_of, waves, write_project
 from tests.publisher import publishing
 from tests.shapes import initialised, medians, naive
 
@@ -102,3 +102,50 @@ def test_no_other_column_of_a_download_reaches_the_workspace_or_the_log(new_proj
     assert any("raw" in file.parts for file in files)
     assert [file for file in files if b"Secret1" in file.read_bytes() or b"1950-06-07" in file.read_bytes()] == []
     assert "Secret" not in caplog.text
+
+
+def keys_of(folder, rows, **options):
+    signal = initialised(folder, rows, **options).signal
+    return signal.value, signal.region
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        CASES[["case_id", "onset_date", "district"]].rename(columns={"case_id": "mrn"}),
+        CASES.drop(columns=["surname", "date_of_birth"]).sort_values("onset_date").assign(number_of_contacts=4),
+        CASES.rename(columns={"surname": "place_of_residence"}),
+    ],
+    ids=["an id of no usual name", "other numbers", "addresses"],
+)
+def test_init_knows_a_line_list_by_its_form(tmp_path, rows):
+    assert keys_of(tmp_path, rows) == (None, "district")
+
+
+@pytest.mark.parametrize("divisor", [1, 200])
+def test_a_table_of_patients_is_no_line_list(tmp_path, divisor):
+    rows = as_rows(waves(60) // divisor).query("n > 0").rename(columns={"n": "patients"})
+    assert keys_of(tmp_path, rows.drop(rows.index[20:24])) == ("patients", "place")
+
+
+def test_init_asks_if_rows_may_be_cases_or_counts(tmp_path):
+    rows = CASES[["case_id", "onset_date", "district", "ct_value"]].drop_duplicates(["onset_date", "district"])[:60]
+    with pytest.raises(DataError, match="--value none"):
+        keys_of(tmp_path, rows)
+    assert keys_of(tmp_path, rows, value="none") == (None, "district")
+
+
+@pytest.mark.parametrize("by", ["report_date", "onset_date"])
+def test_a_list_of_only_the_last_weeks_keeps_the_earlier_cases(tmp_path, by):
+    plain.ingest(project_of(tmp_path, early := CASES[CASES["report_date"] <= "2023-03-31"]))
+    plain.ingest(project := project_of(tmp_path, late := CASES[CASES[by] >= "2023-03-20"]))
+    np.testing.assert_array_equal(store_of(project).target.on(), counted(pd.concat([early, late]).drop_duplicates()))
+
+
+def test_incomplete_days_do_not_show_an_outbreak_to_be_an_error(tmp_path, caplog):
+    outbreak = CASES[:400].assign(
+        district="west", onset_date=pd.Timestamp("2023-04-07"), report_date=pd.Timestamp("2023-04-09")
+    )
+    forecasts = plain.forecast(project_of(tmp_path, pd.concat([CASES, outbreak])), models=["damped-trend"])
+    assert "west jumps to" in caplog.text
+    assert forecasts.query("location == 'west' and output_type_id == 0.975")["value"].min() > 400

@@ -83,3 +83,10 @@ def test_the_report_speaks_of_months(new_project):
     project = new_project(TABLE, top='frequency = "monthly"')
     epiflow.forecast(project, models=["damped-trend"])
     assert "Next month" in epiflow.report(project).read_text(encoding="utf-8")
+
+
+def test_init_asks_whether_the_codes_of_one_year_are_months_or_weeks(tmp_path):
+    rows = as_rows(TABLE.set_axis(MONTHS.strftime("%Y%m"))["201901":"201911"])
+    with pytest.raises(DataError, match='Add --date-format "%Y%m", "iso-week"'):
+        initialised(tmp_path, rows)
+    assert initialised(tmp_path, rows, date_format="%Y%m").frequency == "monthly"

@@ -39,6 +39,10 @@ SHAPES = {
     "wide": wide("d{}".format),
     "wide totals": wide("delay_{}".format, "so_far"),
     "wide with zeros": wide("lag{}".format).fillna(0),
+    "by lateness": CELLS[["day", "place", "delay", "n"]].rename(columns={"delay": "weeks_late"}),
+    "a column per report": LONG.astype({"report_date": str})
+    .pivot(index=["day", "place"], columns="report_date", values="n")
+    .reset_index(),
     "bare numbers": wide(str),
     "from before the week's end": wide(["value_-1w", "value_0w", "value_1w", "value_>1w"].__getitem__),
 }
@@ -84,3 +88,15 @@ def test_reports_that_may_add_or_replace_are_asked_about(tmp_path):
     assert initialised(tmp_path, rows, increments="false").signal.increments is False
     with pytest.raises(DataError, match=r"Nothing was stored\. Set increments = true"):
         plain.ingest(project_of(tmp_path, rows, 'vintage = "report_date"'))
+
+
+@pytest.mark.parametrize(("added", "reading"), [([40, 30, 30, 30], "adding to"), ([10, 20, 30, 40], "including")])
+def test_the_reading_of_reports_that_fall_little_or_rise_is_told(tmp_path, caplog, added, reading):
+    plain.ingest(project_of(tmp_path, LONG.assign(n=np.take(added, CELLS["delay"])), 'vintage = "report_date"'))
+    assert f"read as {reading} the earlier ones" in caplog.text
+
+
+def test_a_file_of_only_the_newest_report_adds_to_what_is_stored(tmp_path):
+    for rows in (LONG[LONG["report_date"] < WEEKS[-1]], LONG[LONG["report_date"] == WEEKS[-1]]):
+        plain.ingest(project := project_of(tmp_path, rows, 'vintage = "report_date"'))
+    assert list(store_of(project).target.on()["a"]) == [300] * 21 + [285, 240, 150]

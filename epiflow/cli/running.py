@@ -55,7 +55,9 @@ def init(
     day: Annotated[
         str | None, typer.Option("--date", metavar="COLUMN", help="The dates' column, or year+week.")
     ] = None,
-    value: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column to forecast.")] = None,
+    value: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column to forecast; none counts the rows.")
+    ] = None,
     date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y, or iso-week.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="In which timestamps become days.")] = None,

@@ -105,13 +105,14 @@ def _routine(signal: Signal) -> list[Check]:
             "no spikes",
             never("spike"),
             lambda row: f"{where(row)} has {row['change']:,.10g}, far above the dates around it",
-            "It is stored as published, and interpolated for forecasts once a later value shows that it is a spike.",
+            "It is stored as published, and interpolated for forecasts once a later value shows that it is a spike, "
+            "unless `confirm` names it.",
             fatal=False,
         ),
         Check(
             "running totals go on",
             never("restart"),
-            lambda row: f"{where(row)} falls to {row['value']:,.10g}, as the regions' sum does by over half",
+            lambda row: f"{where(row)} falls to {row['value']:,.10g}, as most regions do by over half",
             'The running totals are taken to start again from 0. If they do not, set treatments_off = ["restarts"].',
             fatal=False,
         ),
@@ -135,7 +136,7 @@ def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> 
         wide = np.full((at[0].max() + 1, len(names)), np.nan)
         if project.signal.cumulative and project.treats("restarts"):
             wide[at] = release["value"]
-            restarted[rows] = restarts(pd.DataFrame(wide)).to_numpy()[at[0]]
+            restarted[rows] = restarts(pd.DataFrame(wide)).to_numpy()[at]
         wide[at] = release["change"]
         spikes[rows] = find_spikes(wide, native)[at]
     for axis, word in unnamed_totals(pd.DataFrame(wide, columns=names), project.hierarchy).items():

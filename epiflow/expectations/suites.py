@@ -17,7 +17,7 @@ from epiflow.store.releases import Comparison
 def check_releases(
     project: Project, stored: Observations, rows: pd.DataFrame, allow_shorter: bool
 ) -> tuple[Verdict, dict[str, int], list[Comparison]]:
-    """The verdict and, unless that has faults, the periods' length in days and what each release changes."""
+    """The verdict and, unless that has faults, what to record of the values and what each release changes."""
     signal, verdict = stored.signal, Verdict()
     check_cells(verdict, signal, rows, project.today() if signal.vintage else rows["vintage"].max())
     if verdict.faults:
@@ -27,7 +27,10 @@ def check_releases(
     undefined = [(stored.available_on(vintage.date()), region) for vintage, region in places]
     calendar = _calendar_of(rows["date"], project, stored)
     try:
-        rows, days_summed, _, warnings = tidy(rows, signal, calendar, is_target=stored.name in project.sources)
+        earlier = stored.increments_before(rows["vintage"].min().date())
+        rows, days_summed, increments, _, warnings = tidy(
+            rows, signal, calendar, stored.name in project.sources, earlier
+        )
     except AmbiguityError as error:
         fault, _, advice = str(error).partition(" Set ")
         return Verdict([fault], [f"Set {advice}"], results=verdict.results), {}, []
@@ -41,7 +44,7 @@ def check_releases(
     comparisons = stored.compare({day: _keyed(part) for day, part in parts.items()}, project.treats("successions"))
     files = {day: part["file"].iloc[0] for day, part in parts.items()}
     check_history(verdict, signal, comparisons, files, undefined, allow_shorter)
-    return verdict, {"period": calendar.days, "days_summed": days_summed}, comparisons
+    return verdict, {"period": calendar.days, "days_summed": days_summed, "increments": increments}, comparisons
 
 
 def _calendar_of(dates: pd.Series, project: Project, stored: Observations) -> Calendar:

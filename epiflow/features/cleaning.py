@@ -9,7 +9,7 @@ from epiflow.periods import Calendar
 _SPIKE_RATIO = 5
 _SPIKE_REACH = {"daily": 7, "weekly": 3, "monthly": 12}  # periods on either side
 _SPIKE_MARGIN = 20  # keeps the noise of small counts from passing for spikes
-_LEAP = 30  # times the values around a run of wrong ones
+_LEAP = 15  # times the values around a run of wrong ones
 _WEEKEND_DAYS = 2
 _LONG_GAP_WEEKS, _CLIFF = 4, 20  # the longest gap that a line may cross, and the most times that it may fall
 _LOOK_BACK_WEEKS = 6  # as far as a model reads a trend

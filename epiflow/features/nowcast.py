@@ -78,12 +78,7 @@ def nowcast(
     may_collapse: ArrayLike = True,
 ) -> Nowcast:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
-    end = _end_of(reported)
-    share, trust = np.ones(reported.shape), np.ones(reported.shape)
-    if completeness:
-        depth = min(len(completeness.trust), end - 1)
-        share[end - depth : end] = completeness.share[:depth][::-1]
-        trust[end - depth : end] = completeness.trust[:depth][::-1, None]
+    share, trust = by_cell(reported, completeness)
     corrected = (share != 1) & ~np.isnan(reported)
     values = np.where(corrected & (trust < 0.1), np.nan, reported / share)
 
@@ -96,6 +91,16 @@ def nowcast(
         expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], calendar), 1, calendar)[0]
         values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
     return Nowcast(values, np.where(corrected, share, 1), collapsed)
+
+
+def by_cell(reported: np.ndarray, completeness: Completeness | None) -> tuple[np.ndarray, np.ndarray]:
+    """The share of each value that is reported, and the trust in that."""
+    end, share, trust = _end_of(reported), np.ones(reported.shape), np.ones(reported.shape)
+    if completeness:
+        depth = min(len(completeness.trust), end - 1)
+        share[end - depth : end] = completeness.share[:depth][::-1]
+        trust[end - depth : end] = completeness.trust[:depth][::-1, None]
+    return share, trust
 
 
 def _end_of(values: np.ndarray) -> int:

@@ -2,22 +2,23 @@
 
 import pandas as pd
 
-_FALL = 0.5  # a restart takes the regions' sum under this share of what it was, and a correction does not
+_FALL = 0.5  # a restart takes a total under this share of what it was, and a correction does not
+_MILD_FALL = 0.8  # enough in one region, when most have started again
+_REACH = 7  # dates on either side, within which the regions start again: some do so late, or miss a report
 
 
-def restarts(table: pd.DataFrame) -> pd.Series:
-    """Whether each date starts a new count: the sum falls by over half, and is not back at the next report."""
-    reported = table.dropna(how="all")
-    before = reported.ffill().shift().where(reported.notna()).sum(axis=1)
-    now, whole = reported.sum(axis=1), reported.ffill().sum(axis=1)
-    returns = whole.shift(-1) >= whole.shift()
-    return ((now < _FALL * before) & ~returns).reindex(table.index, fill_value=False)
+def restarts(table: pd.DataFrame) -> pd.DataFrame:
+    """Whether each value starts a new count: it falls for good, as most others do at about that time."""
+    carried = table.ffill()
+    before = carried.shift()
+    falls = (table < before) & ~(table.bfill().shift(-1) >= before)
+    if not (steep := falls & (table < _FALL * before)).any(axis=None):
+        return steep
+    lost = before.where(steep).sum(axis=1).rolling(2 * _REACH + 1, 1, center=True).sum()
+    held = before.sum(axis=1).rolling(_REACH + 1, 1).max()
+    return (falls & (table < _MILD_FALL * before)).mul(lost > _FALL * held, axis=0).astype(bool)
 
 
 def continued(table: pd.DataFrame) -> pd.DataFrame:
     """The totals as if they had never started again."""
-    counts = restarts(table).cumsum()
-    if not counts.any():
-        return table
-    reached = table.groupby(counts).last().fillna(0).cumsum().shift(fill_value=0)
-    return table + reached.loc[counts].to_numpy()
+    return table + table.ffill().shift().where(restarts(table), 0).cumsum()

@@ -16,7 +16,8 @@ from epiflow.periods import DAILY
 class Scenario(NamedTuple):
     """Over the last `days`, a signal grows by `grow` a day, or is `scale` times what it was.
 
-    Without `covariate` it is the target, and without `regions` every one but the total.
+    Without `covariate` it is the target, and without `regions` every one but the total. With strata, a total
+    stands for its parts.
     """
 
     days: int
@@ -38,6 +39,8 @@ def under(scenario: Scenario, snapshot: Snapshot, smooth: bool, ceiling: float =
     _check(scenario, snapshot)
     totals = snapshot.hierarchy.totals(snapshot.regions)
     regions = list(scenario.regions or [name for name in snapshot.regions if name not in totals])
+    while snapshot.strata and not scenario.covariate and not totals.keys().isdisjoint(regions):
+        regions = list(dict.fromkeys(part for name in regions for part in totals.get(name, [name])))
     columns, steps = pd.Index(snapshot.regions).get_indexer(regions), -(-scenario.days // snapshot.period)
     series = carried_forward(snapshot.covariates[scenario.covariate]) if scenario.covariate else snapshot.values
     before, recent = series[:-steps, columns], series[-steps:, columns]

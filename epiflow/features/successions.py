@@ -12,6 +12,7 @@ from epiflow.features.totals import total_of
 _LONGEST_PAUSE = 2  # periods from the old names' last value to the new names' first
 _ALIKE = 1.6  # the ratio within which the two levels must lie, beyond the noise of counts
 _SAME = 0.05  # the share by which two names' values for the same dates may differ
+_STEPS_TO_LEARN, _SHARP = 6, 2  # a step is sharp at twice the largest of so many before it
 _LEAST_DATES, _LEAST_SUM = 3, 20  # fewer values could be the same by chance
 
 
@@ -46,7 +47,7 @@ def with_successors(
     Levels are the means of `span` periods.
     """
     known = table.notna().to_numpy()
-    if table.empty or known[0].all():
+    if table.empty or known[-1].all():
         return table
     firsts = pd.Series(known.argmax(axis=0), table.columns)
     lasts = pd.Series(len(known) - 1 - known[::-1].argmax(axis=0), table.columns)
@@ -54,6 +55,7 @@ def with_successors(
         old = table.columns.intersection(lasts.index[lasts == last])
         new = table.columns.intersection(firsts.index[(firsts > last) & (firsts <= last + _LONGEST_PAUSE)])
         if new.empty:
+            table = table if averaged else _absorbed(table, old, last, span, tell)
             continue
         history = pd.Series(total_of(table[old].to_numpy(), averaged, table[old].notna().cummax()), table.index)
         levels = table[new].iloc[last + 1 :].apply(lambda own: own.dropna().head(span).mean())
@@ -63,10 +65,29 @@ def with_successors(
         shares = levels / after if after else levels * 0 + (1 if averaged else 1 / len(new))
         table = table.drop(columns=old)
         table.loc[: table.index[last], new] = np.outer(history.iloc[: last + 1], shares)
-        tell(
-            Note(
-                f"The history of {listing(old)} goes on as that of {listing(new)} after {table.index[last]:%Y-%m-%d}. "
-                'If they are different places, set treatments_off = ["successions"].'
-            )
-        )
+        tell(_note(old, new, table.index[last]))
     return table
+
+
+def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, span: int, tell: Callable[[Note], object]) -> pd.DataFrame:
+    """If one other region steps up by the `old` ones' level as they end, far beyond its usual steps, it has them."""
+    if old.empty or last < _STEPS_TO_LEARN * span or len(table) - last <= 2 * span:
+        return table
+    history = table[old].iloc[: last + 1].sum(axis=1, min_count=len(old))
+    means = table.drop(columns=old).iloc[last + 1 - _STEPS_TO_LEARN * span : last + 1 + span].rolling(span).mean()
+    steps, level = means.iloc[span - 1 :: span].diff(), history.tail(span).mean()
+    step = steps.iloc[-1]
+    found = step.index[(abs(step - level) < level / 3) & (step > _SHARP * steps.iloc[:-1].abs().max())]
+    if len(found) != 1 or not level >= _LEAST_SUM / 2:
+        return table
+    tell(_note(old, found, table.index[last]))
+    table = table.drop(columns=old)
+    table.loc[history.index, found[0]] += history.fillna(0)
+    return table
+
+
+def _note(old: pd.Index, new: pd.Index, day: pd.Timestamp) -> Note:
+    return Note(
+        f"The history of {listing(old)} goes on as that of {listing(new)} after {day:%Y-%m-%d}. "
+        'If they are different places, set treatments_off = ["successions"].'
+    )

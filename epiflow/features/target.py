@@ -9,7 +9,7 @@ import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_plateaus, find_spikes, has_successor, unit_of
-from epiflow.features.nowcast import Completeness, learn_completeness, nowcast
+from epiflow.features.nowcast import Completeness, by_cell, learn_completeness, nowcast
 from epiflow.features.periodic import is_daily_count
 from epiflow.features.reporting_days import spread_backlogs
 from epiflow.features.snapshot import Note, Snapshot
@@ -71,10 +71,12 @@ def take_snapshot(
     backlog = "shared with a backlog that followed" if calendar.is_daily else "rid of one day's spike"
     negative = (reported < 0) & project.treats("negatives")
     jumps = find_spikes(np.where(rejected, np.nan, reported), calendar) & ~confirmed & project.treats("spikes")
-    plateaus = find_plateaus(reported / unit, calendar) & ~confirmed & project.treats("spikes")
-    spikes = (jumps & has_successor(reported, calendar)) | plateaus
-    doubtful = jumps & ~spikes & (not trust_latest)
     completeness = learn_completeness(tails, table, calendar, unit) if project.treats("late-reports") else None
+    # An incomplete value cannot show that the one before it was an error.
+    complete = np.where(by_cell(reported, completeness)[0] < _COMPLETE_TO_LEARN, np.nan, reported)
+    plateaus = find_plateaus(complete / unit, calendar) & ~confirmed & project.treats("spikes")
+    spikes = (jumps & has_successor(complete, calendar)) | plateaus
+    doubtful = jumps & ~spikes & (not trust_latest)
     usable = np.where(negative | spikes | doubtful | rejected, np.nan, reported.clip(0))
     estimate = nowcast(usable, completeness, calendar, unit, project.treats("collapses") & ~confirmed)
     stand_ins = reported if mended is None else mended.reindex_like(table).to_numpy()

@@ -1,64 +1,112 @@
-"""Whether a file is a line list, and which of its columns to read. Its first rows tell, so that no other is read."""
+"""Whether a file is a line list, and which of its columns to read. No cell of another column is shown or kept."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from epiflow.onboarding.words import DATE, REGION, REPORT, STRATUM, ask, is_label, is_running_number, says, share
-from epiflow.sources.dates import is_date
+from epiflow.errors import AmbiguityError, listing
+from epiflow.onboarding.words import DATE, REGION, REPORT, STRATUM, ask, is_label, says, share
+from epiflow.periods import DAILY, Calendar
+from epiflow.sources.dates import is_date, parse_dates
 from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.line_lists import names_an_id
 from epiflow.sources.tables import Table
 
-_COUNT = (
-    r"\b(cases|casos|f(ä|ae)lle|casi|count|counts|deaths|admissions)\b"
-    r"|^(n|value|total|freq\w*|anzahl\w*|number( of .*)?)$"
-)
-_PERSON = r"patient|person|case ?(id|no|num)|birth|\bdob\b|nacim|geburt|naiss|(sur|first ?|last ?|full ?)name|outcome"
-_PRIVATE = f"{_PERSON}|address|street|phone|mail|post ?code|zip|^name$|^(lat|lon|lng)|isolat|specimen|work|travel"
-_EVENTS = (
-    "onset|symptom|s[ií]ntoma|erkrank|inicio|d[ée]but",
-    "event|reference|diagnos|specimen|sampl|swab|test|collect",
-)
-_UNIQUE = 0.9  # share of a column's cells, for it to name the rows
+NO_VALUE = "none"  # as --value: count the rows
+
+_COUNT = r"\b(cases|casos|f(ä|ae)lle|casi|counts?|deaths|admissions)\b|^(n|value|total|freq\w*|anzahl\w*|number)$"
+_BIRTH = r"birth|\bdob\b|nacim|nascim|geburt|naiss"
+_PERSON = rf"{_BIRTH}|(patient|sur|first|last|full) ?name|^(name|nom|nombre|nome|outcome)$|address|phone|mail"
+_NO_REGION = f"{_PERSON}|{STRATUM}|street|post ?code|zip|isolat|specimen|work|travel"
+_NO_MEASURE = rf"{STRATUM}|\b(idade|âge|et[aà]|lat\w*|lon\w*|lng|zip|post ?code)\b"
+_ONSET = "onset|symptom|s[ií]ntoma|erkrank|inicio|d[ée]but"
+_EVENT = "event|reference|diagnos|specimen|sampl|swab|test|collect"
+_MOSTLY = 0.9
+_CASES_PER_REGION = 5  # with fewer, a column's places could be homes
 
 
-def line_list_keys(found: Table, sample: pd.DataFrame, region: str | None, date: str | None) -> dict[str, Any] | None:
-    """None if the file is a table of counts."""
+def line_list_keys(
+    found: Table, sample: pd.DataFrame, region: str | None, date: str | None, sure: bool
+) -> dict[str, Any] | None:
+    """None if the file is a table of counts, unless the user is `sure` that it is not."""
     dated = [name for name in sample if share(sample[name], is_date) > 0.6]
     dated = [name for name in dated if says(name, DATE) or share(sample[name], is_number) < 0.5]
-    if not (dated or date) or not _lists_cases(sample.drop(columns=dated), sample[dated]):
+    given = [found.names[found.place(name)] for name in date.split("+")] if date else []
+    others = sample.drop(columns=[*dated, *given])
+    if not sure and (not (dated or given) or any(_holds_counts(others[name]) for name in others)):
         return None
-    dated = [name for name in dated if not says(name, r"birth|\bdob\b|nacim|geburt|naiss")]
-    reports = [name for name in dated if says(name, REPORT) and not says(name, _EVENTS[0])]
-    events = [name for name in dated if name not in reports] or reports
-    events = next(filter(None, ([name for name in events if says(name, words)] for words in _EVENTS)), events)
-    if not date and len(events) != 1:
+    events, reports = _events_and_reports(dated)
+    events = given or events
+    places = [region] if region else [name for name in others if says(name, REGION) and not says(name, _NO_REGION)]
+    table = found.read(list(map(found.place, [*events, *places])), [], []).rename(columns=found.names.__getitem__)
+    region = region or _largest_regions(table[places])
+    if not sure and (not events or _is_regular(table, events, region) or not _lists_cases(found, sample, others)):
+        return None
+    if not given and len(events) != 1:
         raise ask(found, "the cases' dates", events or list(sample), "--date")
-    names = [found.names[found.place(name)] for name in date.split("+")] if date else events
-    keys: dict[str, Any] = {"date": names if len(names) > 1 else names[0]}
-    reports = [name for name in reports if name not in names]
-    reports = [name for name in reports if says(name, "report|notif|melde")] or reports
-
-    places = [name for name in sample if says(name, REGION) and not says(name, f"{_PRIVATE}|{STRATUM}")]
-    places = [name for name in places if name not in dated]
-    # The largest regions: the smallest could point to a person, and have too few cases to forecast.
-    places.sort(key=lambda name: (sample[name].nunique() == 1, sample[name].nunique(), share(sample[name], is_number)))
-    region = found.names[found.place(region)] if region else next(iter(places), None)
-    return ({"region": region} if region else {}) | keys | ({"vintage": reports[0]} if reports else {})
+    keys = {"region": region, "date": events if len(events) > 1 else events[0]}
+    keys["vintage"] = next((name for name in reports if name not in events), None)
+    return {key: names for key, names in keys.items() if names}
 
 
-def _lists_cases(others: pd.DataFrame, dates: pd.DataFrame) -> bool:
-    """With no column of counts, and either no other measure, or personal details and dates that repeat."""
-    if any(says(name, _COUNT) and not names_an_id(name) and set(others[name]) != {"1"} for name in others):
-        return False
-    ids = [name for name in others if names_an_id(name) or (len(others) > 9 and is_running_number(others[name]))]
-    ids = [name for name in ids if others[name].nunique() > _UNIQUE * len(others) and not says(name, REGION)]
-    numeric = [name for name in others if name not in ids and share(others[name], is_number) > 0.5]
-    numeric = [name for name in numeric if not (is_label(others[name]) or says(name, f"{STRATUM}|{_PRIVATE}"))]
-    measures = [name for name in numeric if not set(others[name]) <= {"", "0", "1"}]
-    personal = any(says(name, f"{_PERSON}|{_EVENTS[0]}") for name in [*others, *dates])
-    repeats = dates.join(others.drop(columns=[*ids, *numeric])).duplicated().any()
-    if measures:
-        return bool(ids) and personal
-    return repeats or (personal and not numeric) or (bool(ids) and (personal or dates.duplicated().any()))
+def _holds_counts(column: pd.Series) -> bool:
+    name = str(column.name)
+    return says(name, _COUNT) and not names_an_id(name) and not set(column) <= {"", "0", "1"}
+
+
+def _events_and_reports(dated: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns that may date a case, and those that may date its report, likeliest first."""
+    usable = [name for name in dated if not says(name, _BIRTH)]
+    reports = [name for name in usable if says(name, REPORT) and not says(name, _ONSET)]
+    rest = [name for name in usable if name not in reports] or reports
+    named = ([name for name in rest if says(name, words)] for words in (_ONSET, _EVENT))
+    return next(filter(None, named), rest), sorted(reports, key=lambda name: not says(name, "report|notif|melde"))
+
+
+def _largest_regions(places: pd.DataFrame) -> str | None:
+    """Smaller ones could point to a person, and have too few cases to forecast. A name is better than its code."""
+    counts = places.nunique()
+    large = [name for name in places if counts[name] <= max(len(places) / _CASES_PER_REGION, _CASES_PER_REGION)]
+    return min(large, key=lambda name: (counts[name] == 1, counts[name], share(places[name], is_number)), default=None)
+
+
+def _is_regular(table: pd.DataFrame, dates: Sequence[str], region: str | None) -> bool:
+    """Whether most periods have rows for most regions, and as many for each."""
+    sizes = table.groupby([*dates, *filter(None, [region])], observed=True).size()
+    periods = len(table[list(dates)].drop_duplicates())
+    if len(dates) == 1:
+        try:
+            days = parse_dates(table[dates[0]], "")
+            periods = len((Calendar.of(days) or DAILY).between(days.min(), days.max()))
+        except (AmbiguityError, ValueError):
+            pass  # reading the file will say what is wrong
+    filled = len(sizes) / periods / (table[region].nunique() if region else 1)
+    return bool(sizes.value_counts(normalize=True).max() > _MOSTLY and filled > 0.5)
+
+
+def _lists_cases(found: Table, sample: pd.DataFrame, others: pd.DataFrame) -> bool:
+    """For a file that is not regular, and so may also be a table that omits rows. `others` are no dates."""
+    numeric = [name for name in others if share(others[name], is_number) > 0.5]
+    unique = [name for name in others if _tells_rows_apart(others[name]) and not says(name, REGION)]
+    measures = [name for name in numeric if not (is_label(others[name]) or says(name, _NO_MEASURE))]
+    measures = [name for name in measures if not names_an_id(name) and set(others[name]) != {"1"}]
+    if not measures:
+        return bool(unique) or len(numeric) < others.shape[1] or not numeric
+    ids = [name for name in unique if name not in measures or others[name].str.fullmatch(r"\d+").all()]
+    keys_repeat = sample.drop(columns=[*unique, *measures]).duplicated().any()
+    personal = any(says(name, _PERSON) for name in sample)
+    dates_a_case = any(says(name, _ONSET) for name in sample if name not in others)
+    if (keys_repeat and (ids or personal)) or (ids and personal):
+        return True
+    if (ids and ids != measures) or (dates_a_case and (ids or keys_repeat)):
+        choices = listing(f'"{name}"' for name in measures)
+        raise AmbiguityError(
+            f"{found.label}: it is not clear whether each row is one case. If so, add --value {NO_VALUE}. If not, name "
+            f"the column to forecast with --value: {choices}."
+        )
+    return False
+
+
+def _tells_rows_apart(column: pd.Series) -> bool:
+    return column.nunique() > _MOSTLY * len(column) and not column.str.fullmatch(r"-?\d*[.,]\d+").any()

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from epiflow.onboarding.cases import line_list_keys
+from epiflow.onboarding.cases import NO_VALUE, line_list_keys
 from epiflow.onboarding.words import (
     DATE,
     DERIVED,
+    MONTH,
     REGION,
     RELEASE,
     REPORT,
@@ -21,7 +22,7 @@ from epiflow.onboarding.words import (
     says,
     share,
 )
-from epiflow.project.signals import DELAYS, Source, names_delays
+from epiflow.project.signals import DELAYS, Source, as_list, names_delays
 from epiflow.sources.cells import fold, holds, used
 from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.files import File
@@ -29,9 +30,10 @@ from epiflow.sources.months import month_end
 from epiflow.sources.numbers import MISSING, is_number
 from epiflow.sources.shapes.line_lists import names_an_id
 from epiflow.sources.shapes.strata import names_all
-from epiflow.sources.shapes.triangles import has_blank_corner
+from epiflow.sources.shapes.triangles import are_delays, has_blank_corner
 from epiflow.sources.tables import Table, open_table
 
+_DELAY = r"\b(delay|lag|late|\w*verzug|retraso|atraso|d[ée]lai)\b"
 _MOST_LEVELS, _MOST_SERIES = 25, 1000  # with more, a stratum is added up: a first forecast should be quick
 
 
@@ -39,54 +41,81 @@ def guess_columns(
     file: File, source: Source, region: str | None, date: str | None, value: str | None
 ) -> dict[str, Any]:
     """The keys of a signal that say which column is what. The arguments settle theirs: `region+age` names strata."""
-    given = [name for names in (region, date) for name in (names or "").split("+") if name] + [value] * bool(value)
-    found = open_table(file, source, list(map(str, given)))
+    is_line_list, value = value == NO_VALUE, None if value == NO_VALUE else value
+    given = [name for name in (*(region or "").split("+"), *(date or "").split("+"), value) if name]
+    found = open_table(file, source, given)
     region, *strata = [found.names[found.place(name)] for name in region.split("+")] if region else [None]
-    for name in filter(None, given):
-        found.place(name)
+    value = value and found.names[found.place(value)]
     header = [name for name in found.names if is_period(name)]
-    if not date and (sum(map(is_date, header)) > 2 or len(header) > max(2, len(found.names) / 2)):
-        places = range(found.names.index(header[0]))
-        table = _named(found, found.read([*places, found.place(header[-1])], [], [found.place(header[-1])]))
-        labels = [name for name in table if name != header[-1]]
-        return _regions(found, table, [], labels, region, strata) | {"wide": "dates"}
+    if not value and (sum(map(is_date, header)) > 2 or len(header) > max(2, len(found.names) / 2)):
+        return _by_dated_columns(found, header, region, strata)
 
     sample = pd.DataFrame([row for row in found.sample if len(row) >= len(found.names) - 1], dtype="str")
     sample = _named(found, sample.iloc[:, : len(found.names)].fillna("").apply(lambda cells: cells.str.strip()))
-    if not value and (keys := line_list_keys(found, sample, region, date)):
+    if not value and (keys := line_list_keys(found, sample, region, date, is_line_list)):
         return keys | ({"strata": strata} if strata else {})
     keys = _dates(found, sample, date)
-    dates = keys["date"] if isinstance(keys["date"], list) else [keys["date"]]
+    dates = list(as_list(keys["date"]))
     counts = [found.place(name) for name in sample if name not in dates and share(sample[name], is_number) > 0.8]
     table = _named(found, found.read(range(len(found.names)), list(map(found.place, dates)), counts))
-    dated = [name for name in table if name not in dates and share(table[name], is_period) >= 0.9]
-    dated = [name for name in dated if share(table[name], is_number) <= 0.9 or says(name, REPORT)]
-    dated += [name for name in table if says(name, r"^(report\w* )?(delay|lag)( in)?( days| weeks| months)?$")]
-    others = [name for name in table if name not in (*dates, *dated)]
-    numeric = [name for name in others if name not in (region, *strata) and share(table[name], is_number) > 0.8]
-    numeric = [name for name in numeric if not (is_running_number(table[name]) or names_an_id(name))] or numeric
-    if repeats := table.drop_duplicates().duplicated(dates).mean() > 0.2:
-        numeric = [name for name in numeric if not is_label(table[name])]
+    reports = [name for name in table if name not in (*dates, value) and _may_date_reports(table[name])]
+    others = [name for name in table if name not in (*dates, *reports)]
+    repeats = table.drop_duplicates().duplicated(dates).mean() > 0.2
+    numeric = _numeric(table[[name for name in others if name not in (region, *strata)]], repeats)
 
-    measures = [name for name in numeric if says(name, "|".join([*VALUES, DERIVED]))]
-    varying = all(table[name].nunique() > 1 or table[name].iloc[0] == "0" for name in numeric)
     if not value and (delays := _delay_columns(table[others])):
         keys |= {"value": delays, "vintage": DELAYS}
-    elif not (value or region or repeats) and len(numeric) > max(1, 4 * len(measures)) and varying:
+    elif not (value or region or repeats) and _are_regions(table[numeric]):
         ignored = [name for name in table if name not in (*dates, *numeric)]
         return keys | {"wide": "regions"} | ({"ignore": ignored} if ignored else {})
     else:
-        keys["value"] = found.names[found.place(value)] if value else _value(found, numeric)
-        delays = [keys["value"]]
-    labels = [name for name in others if name not in (*numeric, *delays) and not is_running_number(table[name])]
-    if "vintage" not in keys and dated and table.duplicated([*dates, *labels]).any():
-        splitting = [
-            name for name in dated if len(table.drop_duplicates([*dates, name])) > len(table.drop_duplicates(dates))
-        ]
-        named = [name for name in dated if says(name, RELEASE)] or [name for name in splitting if says(name, REPORT)]
-        keys |= {"vintage": (named or splitting)[0]} if named or splitting else {}
-    dates += [keys["vintage"]] if keys.get("vintage") in table else []
+        keys["value"] = value or _value(found, numeric)
+    labels = [name for name in others if name not in (*numeric, *as_list(keys["value"]))]
+    labels = [name for name in labels if not is_running_number(table[name])]
+    if "vintage" not in keys and (vintage := _vintage(table, dates, labels, reports)):
+        keys["vintage"], dates = vintage, [*dates, vintage]
     return _regions(found, table, dates, labels, region, strata) | keys
+
+
+def _by_dated_columns(found: Table, header: Sequence[str], region: str | None, strata: Sequence[Any]) -> dict[str, Any]:
+    """The columns are named for dates, or for report dates if the rows have dates of their own."""
+    places, last = range(found.names.index(header[0])), found.place(header[-1])
+    table = _named(found, found.read([*places, last], [], [last]))
+    labels = [name for name in table if name != header[-1]]
+    dates = [name for name in labels if share(table[name], is_date) > 0.9 > share(table[name], is_number)]
+    dates = [name for name in dates if table[name].nunique() > len(header) / 4][:1]
+    keys = _regions(found, table, dates, [name for name in labels if name not in dates], region, strata)
+    return keys | ({"date": dates[0], "wide": "vintages"} if dates else {"wide": "dates"})
+
+
+def _may_date_reports(column: pd.Series) -> bool:
+    if says(name := str(column.name), _DELAY):
+        return are_delays(column)
+    return share(column, is_period) >= 0.9 and (share(column, is_number) <= 0.9 or says(name, REPORT))
+
+
+def _vintage(table: pd.DataFrame, dates: list[str], labels: Sequence[str], reports: Sequence[str]) -> str | None:
+    """Where a series has several rows for a date, the one of `reports` that tells them apart."""
+    if not reports or not table.duplicated([*dates, *labels]).any():
+        return None
+    distinct = len(table.drop_duplicates(dates))
+    splitting = [name for name in reports if len(table.drop_duplicates([*dates, name])) > distinct]
+    named = [name for name in reports if says(name, RELEASE)] + [name for name in splitting if says(name, REPORT)]
+    return next(iter(named + splitting), None)
+
+
+def _numeric(table: pd.DataFrame, dates_repeat: bool) -> list[str]:
+    """The columns that measure something."""
+    numbers = [name for name in table if share(table[name], is_number) > 0.8]
+    measures = [name for name in numbers if not (is_running_number(table[name]) or names_an_id(name))] or numbers
+    return [name for name in measures if not (dates_repeat and is_label(table[name]))]
+
+
+def _are_regions(numeric: pd.DataFrame) -> bool:
+    """Whether columns vary, and few are named as values are."""
+    named = [name for name in numeric if says(name, "|".join([*VALUES, DERIVED]))]
+    varying = all(numeric[name].nunique() > 1 or numeric[name].iloc[0] == "0" for name in numeric)
+    return varying and numeric.shape[1] > max(1, 4 * len(named))
 
 
 def _named(found: Table, table: pd.DataFrame) -> pd.DataFrame:
@@ -107,7 +136,7 @@ def _dates(found: Table, sample: pd.DataFrame, date: str | None) -> dict[str, An
         next((name for name in sample if says(name, words)), None)
         for words in (
             "year|a[ñn]o|jahr|ann[ée]e",
-            "month|^m[eê]s$|monat|mois",
+            MONTH,
             "^day|^d[ií]a$|^tag$",
             "week|semana|woche",
         )

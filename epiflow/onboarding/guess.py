@@ -14,6 +14,7 @@ from epiflow.errors import AmbiguityError, DataError, ProjectError
 from epiflow.features.running_totals import continued, restarts
 from epiflow.features.totals import unnamed_totals
 from epiflow.onboarding.columns import guess_columns
+from epiflow.onboarding.words import MONTH
 from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.signals import Signal, Source
 from epiflow.series import Hierarchy
@@ -68,11 +69,16 @@ def _tried(file: File, keys: dict[str, Any]) -> Guess:
     label = signal.date_label.lower()
     starts = re.search("start|begin|commenc|inicio", label) or (calendar.ends == 0 and "end" not in label)
     more: dict[str, Any] = {"week_dated": "start"} if calendar.noun == "week" and starts else {}
-    more |= {"aggregate": "mean"} if re.search("rate|percent|share|proportion|per_?100|positivity", name) else {}
+    incidence = re.search("in[cz]iden", name) and not calendar.is_daily and (sound["value"] % 1 > 0).mean() > 0.5
+    if incidence or re.search("rate|percent|share|proportion|per_?100|positivity", name):
+        more["aggregate"] = "mean"
+    require_months_or_weeks(sound, signal)
     if keys | more != keys:  # they bear on how the rows are read
         return _tried(file, keys | more)
 
-    tidied = tidy(sound, signal, calendar)
+    key = ["vintage", "region", "date"]
+    conflicts = 0 if signal.merge else sound.drop_duplicates([*key, "value"]).duplicated(key).sum()
+    tidied = tidy(sound, signal.model_copy(update={"increments": False}) if conflicts else signal, calendar)
     latest = tidied.rows.drop_duplicates(["region", "date"], keep="last").astype({"region": "str"})
     table = latest.pivot(index="date", columns="region", values="value").sort_index()
     require_periods(table.index.to_series())
@@ -92,8 +98,6 @@ def _tried(file: File, keys: dict[str, Any]) -> Guess:
             name for name in regions[:1] if all(re.match(rf"{re.escape(name)}[-_.]", each) for each in regions[1:])
         ]
         top["total"] = totals.get(0) or next(iter([*filter(names_all, regions), *coded]), "Total")
-    key = ["vintage", "region", "date"]
-    conflicts = 0 if signal.merge else sound.drop_duplicates([*key, "value"]).duplicated(key).sum()
     return Guess(table, top, keys | more, int((~rows["blank"]).sum() - len(sound) + conflicts), tidied.warnings)
 
 
@@ -107,6 +111,17 @@ def _periods(table: pd.DataFrame, calendar: Calendar, signal: Signal, days_summe
     return {"frequency": WEEKLY.frequency, "week_ends": WEEKDAYS[last_day], "horizon": WEEKLY.horizon}
 
 
+def require_months_or_weeks(rows: pd.DataFrame, signal: Signal) -> None:
+    """`202401` to `202412` may be either, until a 13th week or a second year tells."""
+    text, years = str(rows["date_text"].iloc[0]), rows["date"].dt.year.nunique()
+    named = signal.date_format or re.search(MONTH, signal.date_label.lower())
+    if (code := re.fullmatch(r"\d{4}(\D?)\d\d?", text)) and code[1] != "M" and years == 1 and not named:
+        raise AmbiguityError(
+            f'{rows["file"].iloc[0]}: "{signal.date_label}" is "{text}", which could be a month or a week. '
+            f'Set date_format = "%Y{code[1]}%m", "iso-week" or "mmwr-week".'
+        )
+
+
 def require_periods(dates: pd.Series) -> None:
     step = dates.drop_duplicates().sort_values().diff().dt.days.median()
     if (Calendar.of(dates) or DAILY).is_too_sparse(step):
@@ -118,7 +133,7 @@ def require_periods(dates: pd.Series) -> None:
 def _is_cumulative(table: pd.DataFrame, name: str) -> bool:
     """A running total hardly ever falls. New cases do, even while an epidemic grows."""
     years = (table.index[-1] - table.index[0]).days // 365 + 1  # a count that falls more often is no restart
-    steps = (continued(table) if restarts(table).sum() <= years else table).ffill().diff().to_numpy()
+    steps = (continued(table) if restarts(table).sum().max() <= years else table).ffill().diff().to_numpy()
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if re.search("new|daily|weekly|nuev", name):
         return False

@@ -64,7 +64,7 @@ def understood(guess: Guess) -> dict[str, str]:
     kind = "running totals" if signal.cumulative else "new in each period"
     kind = f"sums of the last {signal.days_summed} days" if signal.days_summed else kind
     values = f"{kind}, from {listing(signal.value_columns, 4) or 'the cells'}"
-    if signal.cumulative and len(again := table.index[restarts(table)]):
+    if signal.cumulative and len(again := table.index[restarts(table).any(axis=1)]):
         values += f"; they start again on {listing(again.date, 3)}"
     facts = {
         "Dates": f"{span}, {source('date', 'dates')}",

@@ -11,6 +11,7 @@ from epiflow.sources.numbers import MISSING
 from epiflow.sources.tables import Table
 
 DATE = "date|day|week|time|period|fecha|dia|semana|datum|tag|woche|data|jour|semaine|giorno"
+MONTH = r"month|\bm[eê]s\b|monat|mois|mese"
 RELEASE = "issue|release|vintage|version|as ?of|publi|updat"
 REPORT = f"{RELEASE}|report|notif|melde|regist|receiv|enter|declar|déclar"
 REGION = (
@@ -33,7 +34,9 @@ def is_label(column: pd.Series) -> bool:
     """Digits that name something and do not count it."""
     name = str(column.name)
     coded = says(name, f"{REGION}|{STRATUM}|^(id|code|year|month|week|day)$|_id$") and not says(name, "|".join(VALUES))
-    whole = all(re.fullmatch(r"\d*", text) for text in column.cat.categories[:500])
+    whole = share(column, str.isdigit) > 0.9 and not any(
+        re.search(r"\d[.,]\d", text) for text in column.cat.categories[:500]
+    )
     return whole and (coded or any(re.fullmatch(r"0\d+", text) for text in column.cat.categories[:500]))
 
 

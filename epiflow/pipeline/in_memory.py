@@ -12,7 +12,7 @@ import pandas as pd
 
 from epiflow.errors import EpiflowError, ProjectError, suggest
 from epiflow.evaluation.summary import summarise
-from epiflow.onboarding.guess import require_periods
+from epiflow.onboarding.guess import require_months_or_weeks, require_periods
 from epiflow.onboarding.words import STRATUM, says
 from epiflow.periods import WEEKDAYS, Calendar
 from epiflow.pipeline.combine import combine_members
@@ -143,6 +143,8 @@ def _store_of(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
 
     known = [*filter(None, [project.total]), *project.skip]
     rows = read_rows(project.signal, [release], project.today(), project.total or "all", known)
+    if "frequency" not in top:
+        require_months_or_weeks(rows, project.signal)
     if not (project.signal.is_line_list or project.signal.omitted_zeros):
         require_periods(rows["date"])
     if (calendar := Calendar.of(rows["date"])) and not calendar.is_daily:

@@ -50,8 +50,8 @@ def names_delays(names: Sequence[str]) -> bool:
     """Whether columns are named for the delays of a reporting triangle, as `d0` and `d1` or `value_1w` are."""
     found = [match for name in names if (match := _DELAY_NAME.search(name))]
     numbers = [int(number[0]) for name in names if (number := re.search(r"-?\d+", name))]
-    spelt = all(match["word"] for match in found)  # a lone letter could stand for a dose
-    return len(found) == len(names) > 1 and min(numbers) <= spelt
+    first = 1 if all(match["word"] for match in found) else 0  # `d1` to `d3` could be doses
+    return len(found) == len(names) > 1 and min(numbers) <= first
 
 
 class Keys(BaseModel):
@@ -111,7 +111,7 @@ class Signal(Source):
     region: str | None = None
     date: str | Annotated[list[str], Field(min_length=1)] | None = None
     value: str | Annotated[list[str], Field(min_length=1)] | None = None
-    wide: Literal["dates", "regions"] | None = None
+    wide: Literal["dates", "regions", "vintages"] | None = None
     ignore: Texts = []
     first_date: datetime.date | None = None
     from_region: str | None = None
@@ -136,6 +136,8 @@ class Signal(Source):
     @classmethod
     def _delays_are_vintages(cls, table: Any) -> Any:
         """vintage = "" says that there are none."""
+        if isinstance(table, dict) and table.get("wide") == "vintages":
+            return table | {"vintage": DELAYS}
         if isinstance(table, dict) and "vintage" in table:
             return table | {"vintage": table["vintage"] or None}
         is_list = isinstance(table, dict) and isinstance(table.get("value"), list)
@@ -143,7 +145,7 @@ class Signal(Source):
 
     @model_validator(mode="after")
     def _shape_is_given(self) -> Self:
-        if self.wide and (given := self.value or (self.date if self.wide == "dates" else self.region)):
+        if self.wide and (given := self.value or {"dates": self.date, "regions": self.region}.get(self.wide)):
             raise ValueError(
                 f'with wide = "{self.wide}", the header names the {self.wide}. Remove the key for "{given}".'
             )
@@ -209,7 +211,7 @@ class Signal(Source):
 
     @property
     def is_wide_triangle(self) -> bool:
-        return self.vintage == DELAYS and len(self.value_columns) > 1
+        return self.vintage == DELAYS and (len(self.value_columns) > 1 or self.wide == "vintages")
 
     @property
     def key_columns(self) -> list[str]:

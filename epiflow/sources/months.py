@@ -33,7 +33,7 @@ _FORMS = [
         rf"{_NAME}[-/ ]'?(?P<year>\d\d)",
     )
 ]
-_WEEKS = re.compile(r"week|wk|semana|semaine|woche|settimana", re.IGNORECASE)
+_WEEKS = re.compile(r"week|wk|\bkw\b|semana|semaine|woche|settimana", re.IGNORECASE)
 _MOST_FAULTY = 0.2  # share of a column's texts. With more beyond 12, it numbers weeks.
 _MOST_SHORT_YEARS = 25  # more are the days of `Jan-27`
 

@@ -73,13 +73,17 @@ def _read_file(
         numbers = parse_numbers(texts, found.label, signal.decimal, signal.recode, chain.from_iterable(found.sample))
         rows["value"], rows["blank"], rows["suppressed"] = numbers
         _require_counts(rows, signal)
-    if signal.is_wide_triangle or (signal.lists_changes and are_delays(rows["vintage_text"])):
+    if signal.is_wide_triangle and not rows["blank"].all():
+        rows = rows[~rows["blank"]]
+    if (signal.is_wide_triangle and not signal.wide) or (signal.lists_changes and are_delays(rows["vintage_text"])):
         rows = dated_by_delay(rows, signal)
     elif signal.lists_changes:
         texts = by_line("vintage_text", signal.vintage)
         plain = signal.date_format in WEEKS and all(map(is_date, filter(None, texts.cat.categories[:20])))
         plain &= not texts.cat.categories[:20].str.contains("w", case=False).any()
         rows["vintage"] = parse_dates(texts, found.label, None if plain else signal.date_format, signal.timezone).array
+        if signal.wide == "vintages":  # the cells from before a date are filled in with 0, if at all
+            rows = rows[(rows["vintage"] >= rows["date"]) | (rows["value"] != 0)]
     if signal.is_line_list:
         return with_sound_dates(rows, signal, warn)
     if (void := rows["blank"] & (rows["date_text"] == "")).any() and not void.all():
@@ -147,7 +151,7 @@ def _value_places(signal: Signal, found: Table, keys: Sequence[str]) -> list[int
         return list(map(found.place, signal.value_columns))
     taken = {"", *map(fold, keys), *map(fold, signal.ignore)}
     places = [at for at, name in enumerate(found.names) if fold(name) not in taken]
-    if signal.wide == "dates":
+    if signal.wide != "regions":
         places = [at for at in places if any(map(str.isdigit, found.names[at]))]
         dated = (
             at for at in places if is_period(found.names[at]) or (signal.date_format and found.names[at][0].isdigit())
@@ -169,5 +173,5 @@ def _melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: lis
     codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype="str"))
     rows["column"] = pd.Categorical.from_codes(codes.astype("int16").repeat(len(table)), names)
     if signal.wide or signal.is_wide_triangle:
-        rows[{"dates": "date_text", "regions": "region", None: "vintage_text"}[signal.wide]] = rows["column"]
+        rows[{"dates": "date_text", "regions": "region"}.get(str(signal.wide), "vintage_text")] = rows["column"]
     return rows

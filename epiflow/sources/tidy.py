@@ -22,47 +22,54 @@ class Tidy(NamedTuple):
 
     rows: pd.DataFrame
     days_summed: int
+    increments: bool
     found: dict[str, Any]
     warnings: list[str]
 
 
-def tidy(rows: pd.DataFrame, signal: Signal, calendar: Calendar, is_target: bool = True) -> Tidy:
-    """`rows` come from `read_rows`, and have no conflicts. Only in a target are omitted zeros and sums looked for."""
+def tidy(
+    rows: pd.DataFrame, signal: Signal, calendar: Calendar, is_target: bool = True, earlier: pd.DataFrame | None = None
+) -> Tidy:
+    """`rows` come from `read_rows`, and have no conflicts. Only in a target are omitted zeros and sums looked for.
+
+    `earlier` is dates by regions: the sum of the increments that were stored before the first of these.
+    """
     rows, found, warnings = _merged(rows, signal), dict[str, Any](), []
     if not signal.survey:
         rows = dated_by_last_day(rows, calendar, signal.week_dated == "start")
-    counts = not (signal.averaged or signal.cumulative or signal.survey)
+    counts, first = not (signal.averaged or signal.cumulative or signal.survey), rows["vintage"].iloc[0]
 
     def detect(key: str, value: object, what: str, otherwise: str) -> None:
         found[key] = value
         setting = f"{key} = {str(value).lower()}"
         warnings.append(f"{rows['file'].iloc[0]}: {what}. Set {setting} to say so, or {otherwise} if that is wrong.")
 
-    increments = signal.lists_changes and (signal.is_line_list or signal.increments)
+    increments = signal.lists_changes and bool(signal.is_line_list or signal.increments or earlier is not None)
     if signal.lists_changes and counts and signal.increments is None and not increments:
-        if increments := are_increments(rows):
+        if increments := bool(verdict := are_increments(rows)):
             detect("increments", True, "each report of a date is read as adding to the earlier ones", "false")
-        elif signal.is_wide_triangle:
-            detect("increments", False, "each delay's value is read as including the earlier ones", "true")
-    rows = added_up(rows) if increments else rows
+        elif verdict is False or signal.is_wide_triangle:
+            detect("increments", False, "each report of a date is read as including the earlier ones", "true")
+    rows = added_up(rows, earlier) if increments else rows
 
-    omitted, count = signal.omitted_zeros, len(rows)
+    omitted = signal.omitted_zeros
     if omitted is None and (signal.is_line_list or (increments and not signal.is_wide_triangle)):
         omitted = True
     if omitted or (omitted is None and counts and is_target and omits_zeros(rows, calendar)):
+        known = rows["value"].count()
         rows = with_zeros(rows, calendar, signal.lists_changes, everywhere=bool(omitted))
         if not omitted:
-            what = (
-                f"it has small counts, gaps and not one 0, so {plural(len(rows) - count, 'absent row')} are read as 0"
+            absent = plural(rows["value"].count() - known, "absent value")
+            detect(
+                "omitted_zeros", True, f"it has small counts, gaps and not one 0, so {absent} are read as 0", "false"
             )
-            detect("omitted_zeros", True, what, "false")
 
     days = (signal.days_summed or 1) if calendar.is_daily else 1
     may_be_sums = signal.days_summed is None and calendar.is_daily and counts and is_target and not increments
     if may_be_sums and not signal.is_line_list and (days := days_summed(rows, " ".join(signal.value_columns))) > 1:
         what = f"each value is read as the sum of the last {days} days, so a week has that of its last day"
         detect("days_summed", days, what, "1")
-    return Tidy(rows, days, found, warnings)
+    return Tidy(rows if earlier is None else rows[rows["vintage"] >= first], days, increments, found, warnings)
 
 
 def key_of(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:

@@ -150,6 +150,13 @@ class Observations:
         [table] = self.as_of([day])
         return table
 
+    def increments_before(self, vintage: date) -> pd.DataFrame | None:
+        """What the stored reports before `vintage` add up to, if they were increments and are still read so."""
+        day, last = self.available_on(vintage) - timedelta(1), self.records[-1:]
+        if not last or not last[0].get("increments") or self.signal.increments is False or self.is_assumed(day):
+            return None
+        return self.on(day)
+
     def compare(self, releases: Mapping[date, pd.Series], successions: bool = True) -> list[Comparison]:
         """What releases, each under the day on which it became available, would change."""
         first = min(releases)

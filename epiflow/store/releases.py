@@ -71,6 +71,9 @@ def compare_releases(
     since = starts.get(
         max((day for day in listed if day < first or (day == first and not signal.vintage)), default=first)
     )
+    # A file of reports that has moved on says nothing of the dates before its first.
+    by_report = signal.lists_changes and bool(signal.is_line_list or signal.increments or signal.is_wide_triangle)
+    left_behind = dates < (pd.Timestamp(min(map(_first_date, releases.values()))) if by_report else dates[0])
     for day in sorted({*releases, *(day for day in listed if day >= first)}):
         before = previous = found = after
         if day in stored:
@@ -86,6 +89,7 @@ def compare_releases(
         else:
             own = np.where(present[:, None] & ~earlier, as_stored, np.nan)
             proposed = found if signal.lists_changes else own
+        proposed = np.where(left_behind, found, proposed) if left_behind.any() else proposed
         absent = ~_has_values(proposed)
         # A file with a vintage stands for its whole day. One without is only the latest to arrive on it.
         kept = previous if signal.vintage else found

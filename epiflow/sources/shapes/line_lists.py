@@ -6,6 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from epiflow.errors import DataError, plural
+from epiflow.periods import DAILY, MONTHLY, Calendar
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import constant, holds, relabel
 from epiflow.sources.files import File
@@ -13,7 +14,9 @@ from epiflow.sources.numbers import MISSING
 from epiflow.sources.shapes.strata import UNKNOWN
 from epiflow.sources.tables import open_table
 
-_ID = re.compile(r"\b(u?u?id|identifier|caseid)\b|^(case|record|patient|row|serial) ?(no|nr|num|number|#)\.?$")
+_ID = re.compile(
+    r"\b(u?u?id|identifier|caseid)\b|^(case|record|patient|row|serial|fall) ?(no|nr|num|number|nummer|#)\.?$"
+)
 _REGULAR_DATES = 10  # so many dates with the same number of rows in every region are no chance
 
 
@@ -48,7 +51,8 @@ def with_sound_dates(rows: pd.DataFrame, signal: Signal, warn: Callable[[str], o
     delays = rows["vintage"] - rows["date"]
     if not signal.lists_changes or delays.isna().all():
         return rows
-    unreported, early = _is_blank(rows["vintage_text"]), delays < pd.Timedelta(0)
+    before = (Calendar.of(rows["date"]) or DAILY).days + (Calendar.of(rows["date"]) == MONTHLY)  # its first day
+    unreported, early = _is_blank(rows["vintage_text"]), delays.dt.days <= -before
     days = max(int(delays.dropna().dt.days.repeat(rows["value"][delays.notna()].astype(int)).median()), 0)
     tell(
         unreported, f'taken as reported after the median delay, {plural(days, "day")}, for an empty "{signal.vintage}"'
@@ -56,7 +60,9 @@ def with_sound_dates(rows: pd.DataFrame, signal: Signal, warn: Callable[[str], o
     tell(early, f'reported before "{signal.date_label}", and taken as reported on it')
     guessed = (rows["date"] + pd.Timedelta(days=days)).clip(upper=rows["vintage"].max())
     vintages = rows["vintage"].mask(unreported, guessed)
-    return rows.assign(vintage=vintages.mask(vintages < rows["date"], rows["date"]).dt.as_unit("s"))
+    return rows.assign(
+        vintage=vintages.mask(early | (unreported & (vintages < rows["date"])), rows["date"]).dt.as_unit("s")
+    )
 
 
 def only_used_columns(file: File, signal: Signal) -> bytes:

@@ -26,6 +26,7 @@ def with_zeros(rows: pd.DataFrame, calendar: Calendar, by_report: bool, everywhe
     Each vintage is a whole release, unless the rows are dated `by_report`. Then a 0 is known from the first release
     that reaches its date and has its region, so that no origin learns of a region ahead of time.
     """
+    rows = rows if by_report else rows.dropna(subset="value")  # an empty cell stands for no row
     releases = [rows] if by_report else [part for _, part in rows.groupby("vintage")]
     zeros = [_zeros(each, calendar, by_report, everywhere) for each in releases]
     return pd.concat([rows, *zeros]).sort_values(["vintage", "region", "date"], kind="stable", ignore_index=True)

@@ -10,7 +10,8 @@ _WINDOWS = {
     14: r"(?<!\d)14 ?-?(d\b|day|tage|d.as|jours)",
 }
 _NO_SUM = re.compile(r"mean|avg|average|smooth|media|mittel|moyenne|\bma\b|within|after|ago")
-_LEAST_WINDOWS = 6  # of history, to tell by the values alone
+_POISSON = 6  # the variance of the second differences of counts, over their mean
+_LEAST_WINDOWS = 3  # of history, to tell by the values alone
 _ECHO = -0.3  # an autocorrelation: a sum's is -0.5 at its window's length, where a day leaves it
 
 
@@ -26,10 +27,15 @@ def days_summed(rows: pd.DataFrame, name: str) -> int:
     if named := next((days for days, words in _WINDOWS.items() if re.search(words, name)), None):
         return 1 if _is_noisy(table) else named
     steps = table.diff() / np.sqrt(table.abs() + 1)
+    variance = steps.diff().var().median()
     for days in _WINDOWS:
         # A step of a sum of counts has a variance of 2 / days or more, and one of their mean far less.
-        like_sums = not (table % 1).any(axis=None) and steps.diff().var().median() > 2 / days
-        if len(table) >= _LEAST_WINDOWS * days and like_sums and _correlation(steps.diff(), days) < _ECHO:
+        like_sums = not (table % 1).any(axis=None) and variance > 2 / days
+        if not like_sums or len(table) < _LEAST_WINDOWS * days:
+            continue
+        # Where the values are smoother than counts can be, a fainter echo in a shorter history will do.
+        echo = _ECHO / 3 if variance < _POISSON / 4 else _ECHO if len(table) >= 2 * _LEAST_WINDOWS * days else -1
+        if _correlation(steps.diff(), days) < echo:
             return 1 if _is_noisy(table) else days
     return 1
 

@@ -13,8 +13,9 @@ from epiflow.sources.cells import spread, used
 
 _UNITS = {DAILY: r"days?\b|\d ?d\b", WEEKLY: r"weeks?\b|\bwk|\d ?(w|wks?)\b", MONTHLY: r"months?\b|\d ?m\b"}
 _FEW_CELLS, _FEW_SHARE = 5, 0.1  # with fewer that are reported again, a file just lists revisions
-# Of the cells reported again, the share whose last report is at most half of their highest. A total rarely falls so.
-_FALLS_OF_TOTALS, _FALLS_OF_INCREMENTS = 0.1, 0.25
+# Totals seldom fall. By how far a report falls: the share of the dates that leaves a doubt, and that which leaves none.
+_FALLS = {0.5: (0.1, 0.25), 0.1: (0.35, 0.6)}
+_STILL_RISING = 1.15  # times the report before: a total's last report is nearer to it
 
 
 def are_delays(texts: pd.Series) -> bool:
@@ -23,12 +24,11 @@ def are_delays(texts: pd.Series) -> bool:
 
 
 def dated_by_delay(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
-    """The cells that are filled in, with the `vintage` that their `vintage_text`, a delay, gives them.
+    """The rows with the `vintage` that their `vintage_text`, a delay, gives them.
 
     A delay is in the dates' periods, unless its name says otherwise. The least is 0: one of -1 is a report from within
     the period, which a forecast may use once that has ended.
     """
-    rows = rows[~rows["blank"]] if not rows["blank"].all() else rows
     names = used(rows["vintage_text"])
     delays = np.array([_delay(name, rows["file"].iloc[0]) for name in names.cat.categories])
     delays = spread(names, delays - min(delays.min(), 0))
@@ -64,21 +64,32 @@ def dated_by_last_day(rows: pd.DataFrame, calendar: Calendar, by_start: bool) ->
     )
 
 
-def are_increments(rows: pd.DataFrame) -> bool:
-    """Whether each report of a region and date adds to the earlier ones, or replaces them. `rows` are by vintage."""
-    cells = rows.groupby(["region", "date"], observed=True, sort=False)["value"].agg(["count", "last", "max"])
-    again = cells[(cells["count"] > 1) & (cells["max"] > 0)]
-    if len(again) < max(_FEW_CELLS, _FEW_SHARE * (cells["max"] > 0).sum()):
-        return False
-    falls = (again["last"] <= again["max"] / 2).mean()
-    if _FALLS_OF_TOTALS < falls < _FALLS_OF_INCREMENTS:
+def are_increments(rows: pd.DataFrame) -> bool | None:
+    """Whether each report of a region and date adds to the earlier ones. `rows` are in order of vintage.
+
+    False says that they replace them but might not, and None that the file plainly lists revisions.
+    """
+    keys, values = [rows["region"], rows["date"]], rows["value"]
+    before = values.groupby(keys, observed=True).shift()
+    steps = (values / before.where(before > 0)).groupby(keys, observed=True).agg(["min", "last"]).dropna()
+    if len(steps) < max(_FEW_CELLS, _FEW_SHARE * (values > 0).groupby(keys, observed=True).any().sum()):
+        return None
+    counts = not (values.dropna() % 1).any()  # estimates are often revised downwards
+    shares = {fall: (steps["min"] <= 1 - fall).mean() for fall in _FALLS if counts or fall >= 0.5}
+    if any(share >= _FALLS[fall][1] for fall, share in shares.items()):
+        return True
+    if any(share > _FALLS[fall][0] for fall, share in shares.items()):
         raise AmbiguityError(
             f"{rows['file'].iloc[0]}: it is not clear whether a later report of a date adds to the earlier ones or "
             "replaces them. Set increments = true, or false."
         )
-    return bool(falls >= _FALLS_OF_INCREMENTS)
+    return False if steps["last"].median() > _STILL_RISING else None
 
 
-def added_up(rows: pd.DataFrame) -> pd.DataFrame:
-    """Increments, by vintage, as what had been reported by each."""
+def added_up(rows: pd.DataFrame, earlier: pd.DataFrame | None) -> pd.DataFrame:
+    """Increments, by vintage, as what had been reported by each. `earlier` sums come first, dated the day before."""
+    if earlier is not None:
+        sums = earlier.rename_axis(index="date", columns="region").unstack().dropna().rename("value").reset_index()
+        sums = sums.assign(vintage=rows["vintage"].iloc[0] - pd.Timedelta(days=1), file=rows["file"].iloc[0])
+        rows = pd.concat([sums, rows], ignore_index=True).astype({"region": "category", "vintage": "datetime64[s]"})
     return rows.assign(value=rows["value"].fillna(0).groupby([rows["region"], rows["date"]], observed=True).cumsum())
