@@ -89,7 +89,7 @@ def _by_dated_columns(found: Table, header: Sequence[str], region: str | None, s
 
 
 def _may_date_reports(column: pd.Series) -> bool:
-    if says(name := str(column.name), _DELAY):
+    if says(name := str(column.name), _DELAY) and not re.search(r"\d", name):
         return are_delays(column)
     return share(column, is_period) >= 0.9 and (share(column, is_number) <= 0.9 or says(name, REPORT))
 
