@@ -135,3 +135,11 @@ def test_each_regions_running_total_starts_again_on_its_own_date(tmp_path, late)
 def test_five_weeks_of_rolling_sums_are_enough_to_tell(tmp_path):
     days = pd.DataFrame(np.random.default_rng(1).poisson([100, 40], (41, 2)), DAYS.index[:41], ["a", "b"])
     assert initialised(tmp_path, as_rows(days.rolling(7).sum())).signal.days_summed == 7
+
+
+@pytest.mark.parametrize("rise", [[50, 50, 90, 100, 150, 160], [12] * 6], ids=["a wave begins", "a step within noise"])
+def test_a_region_that_stops_is_not_taken_in_by_one_that_rises(tmp_path, rise):
+    table = STEADY.assign(hill=pd.Series(rise[0], STEADY.index[:-6]))
+    table.loc[table.index[-6:], "port"] += rise
+    plain.ingest(project := project_of(tmp_path, table))
+    assert list(load_truth(store_of(project))["port"]) == list(table["port"])

@@ -12,7 +12,8 @@ from epiflow.features.totals import total_of
 _LONGEST_PAUSE = 2  # periods from the old names' last value to the new names' first
 _ALIKE = 1.6  # the ratio within which the two levels must lie, beyond the noise of counts
 _SAME = 0.05  # the share by which two names' values for the same dates may differ
-_STEPS_TO_LEARN, _SHARP = 6, 2  # a step is sharp at twice the largest of so many before it
+_STEPS_AROUND, _SHARP = 12, 3  # a step is sharp at three times the largest of so many on either side, and the noise
+_STEPS_AFTER = 3  # that must show it to be a step, and no wave
 _LEAST_DATES, _LEAST_SUM = 3, 20  # fewer values could be the same by chance
 
 
@@ -40,13 +41,13 @@ def _difference(one: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def with_successors(
-    table: pd.DataFrame, span: int, averaged: bool, tell: Callable[[Note], object] = lambda _: None
+    table: pd.DataFrame, week: int, averaged: bool, tell: Callable[[Note], object] = lambda _: None
 ) -> pd.DataFrame:
     """Regions that end as others start at their level are left out, and their history goes to those, by their shares.
 
-    Levels are the means of `span` periods.
+    A `week` is so many periods. Levels are the means of one, or of two periods.
     """
-    known = table.notna().to_numpy()
+    known, span = table.notna().to_numpy(), max(week, 2)
     if table.empty or known[-1].all():
         return table
     firsts = pd.Series(known.argmax(axis=0), table.columns)
@@ -55,7 +56,7 @@ def with_successors(
         old = table.columns.intersection(lasts.index[lasts == last])
         new = table.columns.intersection(firsts.index[(firsts > last) & (firsts <= last + _LONGEST_PAUSE)])
         if new.empty:
-            table = table if averaged else _absorbed(table, old, last, span, tell)
+            table = table if averaged else _absorbed(table, old, last, week, tell)
             continue
         history = pd.Series(total_of(table[old].to_numpy(), averaged, table[old].notna().cummax()), table.index)
         levels = table[new].iloc[last + 1 :].apply(lambda own: own.dropna().head(span).mean())
@@ -69,16 +70,20 @@ def with_successors(
     return table
 
 
-def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, span: int, tell: Callable[[Note], object]) -> pd.DataFrame:
-    """If one other region steps up by the `old` ones' level as they end, far beyond its usual steps, it has them."""
-    if old.empty or last < _STEPS_TO_LEARN * span or len(table) - last <= 2 * span:
+def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int, tell: Callable[[Note], object]) -> pd.DataFrame:
+    """If one other region steps up by the `old` ones' level as they end, far beyond its other steps, it has them.
+
+    Regions often just stop reporting, and some other is then often rising. So the evidence must be strong.
+    """
+    if old.empty or last < _STEPS_AROUND * week or len(table) - last <= _STEPS_AFTER * week:
         return table
     history = table[old].iloc[: last + 1].sum(axis=1, min_count=len(old))
-    means = table.drop(columns=old).iloc[last + 1 - _STEPS_TO_LEARN * span : last + 1 + span].rolling(span).mean()
-    steps, level = means.iloc[span - 1 :: span].diff(), history.tail(span).mean()
-    step = steps.iloc[-1]
-    found = step.index[(abs(step - level) < level / 3) & (step > _SHARP * steps.iloc[:-1].abs().max())]
-    if len(found) != 1 or not level >= _LEAST_SUM / 2:
+    weeks = table.drop(columns=old).iloc[last + 1 - _STEPS_AROUND * week : last + 1 + _STEPS_AROUND * week]
+    weeks = weeks.rolling(week).sum().iloc[week - 1 :: week]
+    steps, level = weeks.diff(), history.tail(week).sum()
+    step, others = steps.iloc[_STEPS_AROUND], steps.drop(steps.index[_STEPS_AROUND]).abs().max()
+    sharp = step > _SHARP * np.maximum(others, np.sqrt(2 * weeks.iloc[_STEPS_AROUND].abs()))
+    if len(found := step.index[sharp & (abs(step - level) < level / 3)]) != 1:
         return table
     tell(_note(old, found, table.index[last]))
     table = table.drop(columns=old)

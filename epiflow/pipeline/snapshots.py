@@ -121,7 +121,7 @@ def _periods(
     table = per_period(published, stored.calendar, project, day, mend, stored.name, stored.days_summed, tell)
     if not project.treats("successions"):
         return table
-    return with_successors(table, max(project.calendar.per_week, 2), stored.signal.averaged, tell)
+    return with_successors(table, project.calendar.per_week, stored.signal.averaged, tell)
 
 
 def _last_values(
