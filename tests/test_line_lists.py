@@ -149,3 +149,19 @@ def test_incomplete_days_do_not_show_an_outbreak_to_be_an_error(tmp_path, caplog
     forecasts = plain.forecast(project_of(tmp_path, pd.concat([CASES, outbreak])), models=["damped-trend"])
     assert "west jumps to" in caplog.text
     assert forecasts.query("location == 'west' and output_type_id == 0.975")["value"].min() > 400
+
+
+def test_a_note_below_the_list_costs_no_case_and_a_row_that_is_cut_short_is_refused(tmp_path):
+    project, whole = project_of(tmp_path, CASES), (tmp_path / "cases.csv").read_text()
+    (tmp_path / "cases.csv").write_text(whole + "99999,Secret,1950-06-07,2023-02-01\n")
+    with pytest.raises(DataError, match="4 fields where the header has 7"):
+        plain.ingest(project)
+    (tmp_path / "cases.csv").write_text(whole + "\nSource: the district offices\n")
+    plain.ingest(project)
+    np.testing.assert_array_equal(store_of(project).target.on(), counted(CASES))
+
+
+def test_excels_serial_dates_are_no_months_or_weeks(tmp_path):
+    serials = {name: (CASES[name] - pd.Timestamp("1899-12-30")).dt.days for name in ("onset_date", "report_date")}
+    plain.ingest(project := initialised(tmp_path, CASES.assign(**serials)))
+    np.testing.assert_array_equal(store_of(project).target.on(), counted(CASES))

@@ -100,3 +100,13 @@ def test_a_file_of_only_the_newest_report_adds_to_what_is_stored(tmp_path):
     for rows in (LONG[LONG["report_date"] < WEEKS[-1]], LONG[LONG["report_date"] == WEEKS[-1]]):
         plain.ingest(project := project_of(tmp_path, rows, 'vintage = "report_date"'))
     assert list(store_of(project).target.on()["a"]) == [300] * 21 + [285, 240, 150]
+
+
+def test_an_empty_cell_before_a_later_report_is_told(tmp_path, caplog):
+    table = SHAPES["wide"].copy()
+    plain.ingest(initialised(tmp_path, table))
+    assert "empty" not in caplog.text
+    table.loc[3, "d1"] = np.nan
+    (tmp_path / "p.toml").unlink()
+    plain.ingest(initialised(tmp_path, table))
+    assert "line 5: a delay's cell is empty although a later one is not" in caplog.text

@@ -115,7 +115,7 @@ def require_months_or_weeks(rows: pd.DataFrame, signal: Signal) -> None:
     """`202401` to `202412` may be either, until a 13th week or a second year tells."""
     text, years = str(rows["date_text"].iloc[0]), rows["date"].dt.year.nunique()
     named = signal.date_format or re.search(MONTH, signal.date_label.lower())
-    if (code := re.fullmatch(r"\d{4}(\D?)\d\d?", text)) and code[1] != "M" and years == 1 and not named:
+    if (code := re.fullmatch(r"(?:19|20)\d\d(\D?)\d\d?", text)) and code[1] != "M" and years == 1 and not named:
         raise AmbiguityError(
             f'{rows["file"].iloc[0]}: "{signal.date_label}" is "{text}", which could be a month or a week. '
             f'Set date_format = "%Y{code[1]}%m", "iso-week" or "mmwr-week".'

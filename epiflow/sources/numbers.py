@@ -76,7 +76,8 @@ def _pattern(decimal: str) -> str:
     whole = (
         rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{between}[0-9]{{3}})+|[1-9][0-9]?(?:{between}[0-9]{{2}})+{between}[0-9]{{3}})"
     )
-    return rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?"
+    number = rf"(?:(?:{{}})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    return rf"[-+]?(?:{number.format(whole)}|{number.format('[0-9]+')}e[-+]?[0-9]+)"  # an exponent has no thousands
 
 
 def _read(texts: pd.Series, decimal: str) -> pd.Series:

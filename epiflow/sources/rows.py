@@ -16,7 +16,7 @@ from epiflow.sources.files import File, Release
 from epiflow.sources.numbers import parse_numbers
 from epiflow.sources.shapes.line_lists import count_cases, names_an_id, with_sound_dates
 from epiflow.sources.shapes.strata import series_names
-from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, has_blank_corner
+from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, has_blank_corner, without_blanks
 from epiflow.sources.tables import Table, keep_where, open_table
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def _read_file(
     # Rows that are merged count once only if they are the same in every column.
     whole_rows = bool(signal.aggregate) and not signal.is_line_list
     places = range(len(found.names)) if whole_rows else [*map(found.place, signal.key_columns), *values]
-    table = keep_where(found.read(places, [] if signal.is_line_list else dates, values), found, signal)
+    table = keep_where(found.read(places, dates, values), found, signal)
 
     keys = _key_cells(table, found, signal, file.name if signal.region else only_region)
     keys["repeats"] = table.duplicated() if whole_rows else False
@@ -74,7 +74,7 @@ def _read_file(
         rows["value"], rows["blank"], rows["suppressed"] = numbers
         _require_counts(rows, signal)
     if signal.is_wide_triangle and not rows["blank"].all():
-        rows = rows[~rows["blank"]]
+        rows = without_blanks(rows, warn, by_delay=not signal.wide)
     if (signal.is_wide_triangle and not signal.wide) or (signal.lists_changes and are_delays(rows["vintage_text"])):
         rows = dated_by_delay(rows, signal)
     elif signal.lists_changes:

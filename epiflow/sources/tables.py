@@ -67,7 +67,8 @@ class Table:
         """The columns at `places`, under their places and indexed by line.
 
         Blank rows, a row of units, repeats of the header and notes below the table are left out. A note has nothing
-        like a date at `dates`, and no number at `values` unless it calls itself a total.
+        like a date at `dates`, and no number at `values` unless it calls itself a total. Without `values`, as in a
+        line list, a whole row is never a note.
         """
         places = sorted(set(places))
         lines, columns, ragged = self._grid.body(self._separator, self._header, places)
@@ -117,7 +118,7 @@ class Table:
                 and any(row[0].startswith(stump) for row in self.sample if row != [stump])
             )
             prose = not numbered and any(_PROSE.search(cell) for cell in cells.values())
-            if (dated and not prose) or cut or (numbered and not summing):
+            if (dated and not prose) or cut or (numbered and not summing) or (not values and line in table.index):
                 break
             notes.append(line)
         return notes if len(notes) < len(rows) else []

@@ -1,12 +1,12 @@
 """Reporting triangles: for each date, what had been reported, or was added, at each later date or delay."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from epiflow.errors import AmbiguityError, DataError
+from epiflow.errors import AmbiguityError, DataError, listing
 from epiflow.periods import DAILY, MONTHLY, WEEKLY, Calendar
 from epiflow.project.signals import DELAYS, Signal
 from epiflow.sources.cells import spread, used
@@ -48,6 +48,18 @@ def _delay(name: str, file: str) -> int:
     if not (found := re.search(r"(?<![^\W_])-\d+|\d+", name)):
         raise DataError(f'{file}: "{name}" names no delay, which vintage = "{DELAYS}" needs. Leave it out of `value`.')
     return int(found[0]) + bool(re.search(r">(?!=)|(?<![a-z])(gt|over)", name.lower()))
+
+
+def without_blanks(rows: pd.DataFrame, warn: Callable[[str], object], by_delay: bool) -> pd.DataFrame:
+    """A wide triangle's cells that hold a report. They come in the order of the columns."""
+    later = (~rows["blank"])[::-1].groupby(rows["line"]).cummax()
+    if by_delay and len(lines := rows.loc[rows["blank"] & later, "line"].drop_duplicates()):
+        more = f" (also lines {listing(sorted(lines)[1:])})" if len(lines) > 1 else ""
+        warn(
+            f"{rows['file'].iloc[0]}, line {lines.min()}: a delay's cell is empty although a later one is not{more}. "
+            "It is read as no new report, so a sum of increments may be too low."
+        )
+    return rows[~rows["blank"]]
 
 
 def has_blank_corner(blanks: Sequence[int]) -> bool:
