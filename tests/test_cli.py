@@ -62,6 +62,13 @@ def test_the_demo_is_seeded(demo, tmp_path):
     assert ours == theirs
 
 
+def test_the_demo_keeps_the_data_that_its_workspace_has_forecasts_of(tmp_path):
+    write_demo(tmp_path, seed=1)
+    before = {file: file.read_bytes() for file in (tmp_path / "data").iterdir()}
+    write_demo(tmp_path)
+    assert {file: file.read_bytes() for file in before} == before
+
+
 def test_the_demo_spares_a_project_of_the_users(tmp_path):
     (tmp_path / "epiflow.toml").write_text("mine")
     assert epiflow(tmp_path, "demo", ".").returncode == 2

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import ProjectError
+from epiflow.periods import DAILY
+from epiflow.simulation.diseases import pandemic
+from epiflow.simulation.surveillance import simulate
 
 POPULATIONS = {
     "Capital": 5_200_000,
@@ -18,7 +21,7 @@ POPULATIONS = {
 FIRST_DAY, DAYS = date(2024, 1, 1), 364
 RELEASES = [FIRST_DAY + timedelta(DAYS - 7 * back) for back in reversed(range(10))]  # Mondays
 
-_WEEKDAY_EFFECT = np.array([1.25, 1.15, 1.1, 1.05, 1.0, 0.75, 0.7])
+_DAILY_CASES_PER_HEAD = 3e-4  # on average
 _REPORTED_BY_DELAY = np.array([0.35, 0.7, 0.88, 0.96])  # of a day's cases, 1 to 4 days later; then all
 
 _PROJECT = """\
@@ -42,35 +45,22 @@ value = "people"
 """
 
 
-def simulate(rng: np.random.Generator) -> np.ndarray:
-    """(days, regions) cases of coupled SIRS epidemics, whose transmission swings and drifts."""
-    people = np.array(list(POPULATIONS.values()))
-    lead = rng.uniform(0, 15, len(people))
-    susceptible, infectious, drift = (
-        np.full(len(people), 0.8),
-        np.full(len(people), 4e-4),
-        np.zeros(len(people)),
-    )
-    cases = np.empty((DAYS, len(people)), dtype=int)
-    for day in range(DAYS):
-        drift = 0.95 * drift + rng.normal(0, 0.012, len(people))
-        transmission = 0.27 * np.exp(0.22 * np.sin(2 * np.pi * (day + lead) / 112) + drift)
-        infected = transmission * susceptible * (0.95 * infectious + 0.05 * np.average(infectious, weights=people))
-        susceptible += (1 - susceptible - infectious) / 120 - infected
-        infectious += infected - infectious / 5
-        expected = 0.15 * people * infected * _WEEKDAY_EFFECT[(FIRST_DAY.weekday() + day) % 7]
-        cases[day] = rng.poisson(expected * rng.gamma(200, 1 / 200, len(people)))
-    return cases
+def _cases(rng: np.random.Generator) -> np.ndarray:
+    """(days, regions) of a new virus."""
+    sizes, last = _DAILY_CASES_PER_HEAD * np.array(list(POPULATIONS.values())), RELEASES[-1] - timedelta(1)
+    return simulate(rng, DAILY, DAYS, {pandemic: 1}, len(sizes), last=last, sizes=sizes).counts[:, 0].astype(int)
 
 
-def write_demo(folder: Path, seed: int = 7) -> Path:
+def write_demo(folder: Path, seed: int = 14) -> Path:
     """Write a release per week, whose last days are incomplete, and return the project file."""
     project = folder / "epiflow.toml"
     rng = np.random.default_rng(seed)
-    cases = simulate(rng)
+    cases = _cases(rng)
     try:
         if project.exists() and not project.read_bytes().startswith(_PROJECT.encode()[:20]):
             raise ProjectError(f"{project} is a project of your own. Give the demo another folder.")
+        if project.exists() and (folder / "data" / "simulated-population.csv").exists():
+            return project  # its workspace has forecasts of this data, which another version simulated differently
         (folder / "data").mkdir(parents=True, exist_ok=True)
         for release in RELEASES:
             known = cases[: (release - FIRST_DAY).days].copy()
