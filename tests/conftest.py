@@ -22,6 +22,13 @@ gc.set_threshold(100_000)  # as the command line does
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+SLOW_FILES = ["servers", "studies", "faults", "promises", "whatif", "cli", "explain", "study_spain", "real_data"]
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files start first, so that the two workers end together."""
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in SLOW_FILES)
+
 
 @pytest.fixture(scope="session")
 def new_project(tmp_path_factory):
