@@ -43,7 +43,8 @@ def libraries_of(cls: type) -> list[str]:
 @cache
 def _shared_version() -> str:
     versions = [found.version for name in _NUMERICAL for found in metadata.distributions(name=name)]
-    files = sorted([*PACKAGE.glob("models/**/*.py"), *PACKAGE.glob("features/*.py"), PACKAGE / "periods.py"])
+    patterns = ("models/**/*.py", "models/**/*.npz", "features/*.py", "periods.py")
+    files = sorted(file for pattern in patterns for file in PACKAGE.glob(pattern))
     return "-".join([*versions, _digest(*files)])
 
 

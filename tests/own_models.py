@@ -95,3 +95,37 @@ class Tuned:
     def predict(self, snapshots):
         means = [each.values[self.window].mean(axis=0) for each in snapshots]
         return Forecast(np.stack([np.tile(mean, (snapshots[0].horizon, 1)) for mean in means]))
+
+
+class Spread:
+    """Quantiles around `value`, whose 1% and 99% levels lie `width` away."""
+
+    def __init__(self, value=100.0, width=20.0):
+        self.value, self.width = value, width
+
+    def fit(self, history):
+        return self
+
+    def predict(self, snapshots):
+        values = Constant(self.value).predict(snapshots).values
+        return Forecast(values, quantiles=values[..., None] + np.linspace(-self.width, self.width, 23))
+
+
+class TooFewLevels(Spread):
+    def predict(self, snapshots):
+        made = super().predict(snapshots)
+        return Forecast(made.values, quantiles=made.quantiles[..., :5])
+
+
+class OffCentre(Spread):
+    def predict(self, snapshots):
+        made = super().predict(snapshots)
+        return Forecast(3 * made.values, quantiles=made.quantiles)
+
+
+class SeesRelated(Constant):
+    """Forecasts the sum of what its related histories hold."""
+
+    def predict(self, snapshots):
+        sums = [sum(each.values[each.observed].sum() for each in one.related.values()) for one in snapshots]
+        return Forecast(np.concatenate([Constant(total).predict(snapshots[:1]).values for total in sums]))

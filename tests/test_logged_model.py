@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import mlflow
 import pandas as pd
 
 import epiflow
@@ -17,7 +18,7 @@ model.predict(pd.read_csv("later.csv")).to_parquet("later.parquet")
 
 
 def test_the_logged_model_gives_the_same_forecast_in_a_new_process_and_takes_later_data(new_project, tmp_path):
-    members = '["pooled-ar", "knn", "tests.own_models:FailsInSouth"]'
+    members = '["pooled-ar", "pretrained", "knn", "tests.own_models:FailsInSouth"]'
     project = new_project(waves(150)[:141], top=f'total = "all"\nhorizon = 3\nmembers = {members}')
     made = epiflow.forecast(project).query("model_id == 'ensemble'")
     later = as_rows(waves(150)[141:142]).set_axis(["date", "location", "value"], axis=1)
@@ -32,3 +33,14 @@ def test_the_logged_model_gives_the_same_forecast_in_a_new_process_and_takes_lat
     pd.testing.assert_series_equal(
         points(pd.read_parquet(tmp_path / "later.parquet"))["ensemble"], expected, check_index_type=False
     )
+
+
+def test_the_fitted_ensembles_intervals_follow_amended_data(new_project):
+    project = new_project(waves(30) * 0, top='horizon = 1\nmembers = ["pretrained"]')
+    epiflow.forecast(project)
+    client, _ = mlflow_runs(project)
+    logged = client.get_logged_model(last_run(project).data.tags["model_uri"].removeprefix("models:/"))
+    model = mlflow.pyfunc.load_model(logged.artifact_location)
+    outbreak = pd.DataFrame({"location": "north", "date": waves(30).index[-10:], "value": 200})
+    low, median, high = model.predict(outbreak).set_index("output_type_id")["value"][[0.025, 0.5, 0.975]]
+    assert 0 < low < 0.9 * median < 1.1 * median < high

@@ -37,7 +37,8 @@ def test_a_forecast_is_of_the_order_of_the_recent_values(tmp_path, frequency, se
     project = epiflow.load_project(write_project(tmp_path, top=f'frequency = "{frequency}"'))
     table, levels = spoilt_history(np.random.default_rng(seed), project.calendar)
     snapshot = take_snapshot(table.rename(columns=str), project, table.index[-1].date()).snapshot
-    paths = [resolve(name, {}).build().fit(snapshot).predict([snapshot]).values[0] for name in DEFAULT_MEMBERS]
+    members = [resolve(name, {}).build().fit(snapshot) for name in DEFAULT_MEMBERS[frequency]]
+    paths = [member.predict([snapshot]).values[0] for member in members]
     weeks = np.mean(paths, axis=0).reshape(-1, project.calendar.per_week, REGIONS).mean(axis=1)
     assert list(weeks.max(axis=0) / levels < 10) == list(weeks.min(axis=0) / levels > 0.1) == [True] * REGIONS
 

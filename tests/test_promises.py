@@ -14,7 +14,7 @@ from epiflow.models.ensembles.combinations import ENSEMBLES
 from tests import plain
 from tests.helpers import waves, write_rows
 
-LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", *ENSEMBLES]
+LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", "corrected-boosting", *ENSEMBLES]
 FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 20)
 VINTAGES = sorted([*pd.date_range("2023-05-03", "2023-06-21", freq="7D").date, NEXT_DAY])
 SIGNALS = """vintage = "filename"
@@ -25,6 +25,12 @@ date = "day"
 value = "n"
 vintage = "filename"
 fill = "spline"
+[related.other]
+path = "t_*.csv"
+region = "place"
+date = "day"
+value = "n"
+vintage = "filename"
 """
 KEYS = {"top": 'total = "all"\nskip = ["west"]\nhorizon = 7', "signal": SIGNALS, "path": "c_*.csv"}
 REGIONS = ["north", "west"]

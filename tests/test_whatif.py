@@ -17,7 +17,7 @@ def linked(new_project):
         logs[day] = 1.2 * logs[day - 1] - 0.25 * logs[day - 2] + rng.normal(0, 0.08, 2)
     means = 2000 * np.exp(np.column_stack([logs[6:, 0], logs[:-6, 0], logs[6:, 1]]))
     table = pd.DataFrame(rng.poisson(means), pd.date_range(START, periods=700), ["leader", "follower", "apart"])
-    project = new_project(table, top="horizon = 6")
+    project = new_project(table, top="horizon = 6\n[models.bilstm]\nunits = 24\nsteps = 250")
     plain.ingest(project)
     return project
 

@@ -55,7 +55,7 @@ def _calendar_of(dates: pd.Series, project: Project, stored: Observations) -> Ca
         return MONTHLY
     if stored.records and usual.is_daily and not calendar.is_daily:
         calendar = Calendar.of(pd.concat([dates, stored.on().index.to_series()])) or usual
-    sparse = stored.signal.survey or (calendar == MONTHLY != project.calendar and stored.name not in project.sources)
+    sparse = stored.signal.survey or (calendar == MONTHLY != project.calendar and stored.name in project.covariates)
     return DAILY if sparse else calendar
 
 

@@ -14,13 +14,20 @@ _WEEKEND_DAYS = 2
 _LONG_GAP_WEEKS, _CLIFF = 4, 20  # the longest gap that a line may cross, and the most times that it may fall
 _LOOK_BACK_WEEKS = 6  # as far as a model reads a trend
 _DAMPING = 0.7  # share of a week's growth that carries into the next
+_SPARSE_ZEROS = 0.25  # for each other value
 _MOST_GROWTH = np.log(3)  # in a week
 
 
 def unit_of(reported: np.ndarray) -> float:
-    """1 for counts, of which suppressed ones are halves. A rate is treated like a count whose typical value is 300."""
+    """1 for counts, of which suppressed ones are halves. A rate is treated like a count whose typical value is 300.
+
+    A rate that is often 0 and takes few values comes from a handful of cases, and its least value is one case.
+    """
     positive = reported[reported > 0]
-    return 1.0 if not len(positive) or (positive % 0.5 == 0).mean() > 0.5 else float(np.median(positive)) / 300
+    if not len(positive) or (positive % 0.5 == 0).mean() > 0.5:
+        return 1.0
+    is_sparse = (reported == 0).sum() > _SPARSE_ZEROS * len(positive) and len(np.unique(positive)) < len(positive) / 3
+    return max(float(np.median(positive)) / 300, float(positive.min()) * is_sparse)
 
 
 def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -> np.ndarray:

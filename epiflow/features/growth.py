@@ -57,6 +57,10 @@ class Cells(NamedTuple):
     residuals: np.ndarray  # (cells, horizon, 4): how the same weekday left its pattern in the last two weeks, likewise
     covariates: np.ndarray  # (cells, 3 per covariate)
 
+    @staticmethod
+    def joined(parts: Sequence["Cells"]) -> "Cells":
+        return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 class Growth:
     """Counts are in the snapshot's units. The last column is the sum of the regions."""
@@ -69,7 +73,9 @@ class Growth:
         self._start = _PADDING_WEEKS * self.week  # the first week is repeated backwards: no growth before it
         self._counts = np.vstack([np.resize(counts[: self.week], (self._start, counts.shape[1])), counts])
         self._running = np.vstack([np.zeros(counts.shape[1]), self._counts.cumsum(axis=0)])
-        self._covariates = [_standardised(snapshot.covariates[name]) for name in covariates]
+        self._covariates = [
+            _standardised(snapshot.covariates.get(name, snapshot.values * np.nan)) for name in covariates
+        ]
 
     def latest(self) -> tuple[Cells, int]:
         """Each region's cell to forecast from, and how many periods that lies before the last date.
@@ -185,7 +191,8 @@ class Growth:
         return np.log((self._level(t, regions) + 1) / (self._sum(t, regions, year) / year + 1))
 
     def _season(self, dates: np.ndarray) -> np.ndarray:
-        if self.week > 1 or len(self.snapshot.dates) <= _SEASONAL_YEARS * self.snapshot.calendar.per_year:
+        longest = max(len(each.dates) for each in (self.snapshot, *self.snapshot.related.values()))
+        if self.week > 1 or longest <= _SEASONAL_YEARS * self.snapshot.calendar.per_year:
             return np.zeros((len(dates), 4))
         angle = 2 * np.pi * self.snapshot.dates.day_of_year.to_numpy()[dates] / 365.25
         return np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])

@@ -22,12 +22,14 @@ class Packed:
         self._facts = {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
         arrays = [self._facts.pop("values"), self._facts.pop("observed"), *snapshot.covariates.values()]
         self._facts["covariates"] = list(snapshot.covariates)
+        self._facts["related"] = {name: Packed(each, shared) for name, each in snapshot.related.items()}
         self._arrays = [[_intern(x[at : at + _ROWS], shared) for at in range(0, len(x), _ROWS)] for x in arrays]
 
     def unpack(self) -> Snapshot:
         values, observed, *others = (np.concatenate(blocks) for blocks in self._arrays)
         covariates = dict(zip(self._facts["covariates"], others, strict=True))
         facts: dict[str, Any] = self._facts | {"regions": self.regions, "covariates": covariates}
+        facts["related"] = {name: each.unpack() for name, each in facts["related"].items()}
         return Snapshot(values=values, observed=observed, **facts)
 
     def narrow(self, regions: Sequence[str]) -> "Packed":

@@ -37,6 +37,7 @@ class Snapshot:
         unit: the smallest step that matters: 1 for counts, less for rates and proportions.
         covariates: the other signals by name, each (dates, regions), filled, and NaN where still unknown.
         strata: their names, if the "regions" are series by stratum, such as `North | 0-17`.
+        related: histories of like diseases by name, only to learn from. Each has its own dates, regions and unit.
     """
 
     origin: date
@@ -50,6 +51,7 @@ class Snapshot:
     unit: float = 1.0
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     strata: tuple[str, ...] = ()
+    related: Mapping[str, "Snapshot"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Models share snapshots, so none may change one.
@@ -101,6 +103,7 @@ class Snapshot:
         digest = hashlib.sha256(repr((head, list(self.covariates))).encode())
         for array in self._arrays():
             digest.update(array.tobytes())
+        digest.update("".join(each.fingerprint for each in self.related.values()).encode())
         return digest.hexdigest()[:32]
 
     def _arrays(self) -> list[np.ndarray]:

@@ -22,7 +22,7 @@ def ingest(project: ProjectLike, *, allow_shorter: bool = False) -> pd.DataFrame
 
 def ingest_signals(store: Store, run: Run, allow_shorter: bool = False, download: bool = False) -> pd.DataFrame:
     """Every signal is validated before any is stored, so one bad file changes nothing."""
-    signals = store.project.signals
+    signals = store.project.feeds
     sent = {
         name: steps.download_signal(store, name, allow_shorter) for name in signals if download and signals[name].url
     }

@@ -107,7 +107,7 @@ def _metadata(team: str, model: str, project: Project) -> str:
         "model_name": f"epiflow {model}",
         "model_abbr": _abbreviate(model),
         "model_version": code_version(),
-        "data_inputs": ", ".join(project.signals),
+        "data_inputs": ", ".join(project.feeds),
         "methods": f"epiflow's {model}, with quantiles calibrated on its own past errors.",
         "ensemble_of_models": model.startswith("ensemble"),
         "ensemble_of_hub_models": False,

@@ -12,15 +12,18 @@ from epiflow.features.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Forecast:
-    """Point forecasts.
+    """Point forecasts, and perhaps quantiles.
 
     Attributes:
         values: (snapshots, horizon, regions).
         notes: for each snapshot, what the user should know of its forecast, or "". May be left empty.
+        quantiles: (snapshots, horizon, regions, 23), at the levels of an export. Without them, they are made from the
+            model's past errors. With them, `values` should be their medians.
     """
 
     values: np.ndarray
     notes: Sequence[str] = ()
+    quantiles: np.ndarray | None = None
 
 
 @runtime_checkable

@@ -28,6 +28,8 @@ MODELS = {
     "damped-trend": "epiflow.models.members.pooled:DampedTrend",
     "pooled-ar": "epiflow.models.members.pooled:PooledAR",
     "pooled-boosting": "epiflow.models.members.pooled:PooledBoosting",
+    "pretrained": "epiflow.models.members.pretrained:Pretrained",
+    "corrected-boosting": "epiflow.models.members.corrected:CorrectedBoosting",
     "bilstm": "epiflow.models.members.bilstm:BiLSTM",
     "positivity-net": "epiflow.models.members.positivity:PositivityNet",
     "harmonic-spatial": "epiflow.models.members.harmonic:HarmonicSpatial",
@@ -41,7 +43,12 @@ MODELS = {
 BASELINE = "naive"
 CURVES = ("gompertz", "logistic", "richards", "bertalanffy")
 LEARNERS = ("random-forest", "knn", "kernel-ridge", "gradient-boosting")
-DEFAULT_MEMBERS = ("pooled-ar", "pooled-boosting")
+POOLED = ("pooled-ar", "pooled-boosting")
+DEFAULT_MEMBERS = {  # docs/benchmarks.md has the ablation
+    "daily": ("pretrained", "pooled-ar"),
+    "weekly": ("pretrained", "corrected-boosting"),
+    "monthly": ("pretrained", "pooled-ar"),
+}
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,11 @@ import numpy as np
 
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.registry import ModelSpec
+from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 from epiflow.periods import Calendar
 
 T = TypeVar("T")
+_SAME = 0.01  # the relative difference up to which a value is taken for its median
 
 _TUNE_DAYS = 84
 
@@ -35,6 +37,17 @@ class Outcome:
     note: str = ""
     tuned: str = "{}"
     trace: str = ""
+    quantiles: np.ndarray | None = None  # (horizon, levels), if the model gives its own
+
+    def packed(self) -> np.ndarray:
+        """The values, then any quantiles, for the cache."""
+        assert self.values is not None
+        return self.values if self.quantiles is None else np.r_[self.values, self.quantiles.ravel()]
+
+    @staticmethod
+    def unpacked(origin: date, region: str, numbers: np.ndarray, horizon: int, note: str, tuned: str) -> "Outcome":
+        quantiles = numbers[horizon:].astype("float32").reshape(horizon, -1) if len(numbers) > horizon else None
+        return Outcome(origin, region, numbers[:horizon].copy(), note, tuned, quantiles=quantiles)
 
 
 class Fitted(NamedTuple):
@@ -164,6 +177,7 @@ def predict(model: Any, batch: Sequence[Snapshot], tuned: str = "{}") -> list[Ou
         shape = (len(batch), batch[0].horizon, len(batch[0].regions))
         if values.shape != shape:
             raise ValueError(f"its forecast has the shape {values.shape}, not (snapshots, horizon, regions)")
+        quantiles = _quantiles_of(forecast, shape)
     except Exception as error:
         if len(batch) == 1:
             return _crashed(batch[0], error)
@@ -171,14 +185,35 @@ def predict(model: Any, batch: Sequence[Snapshot], tuned: str = "{}") -> list[Ou
         return [outcome for snapshot in batch for outcome in predict(model, [snapshot], tuned)]
 
     outcomes = []
-    for snapshot, paths, note in zip(batch, values, forecast.notes or [""] * len(batch), strict=True):
-        for region, path in zip(snapshot.regions, paths.T, strict=True):
-            if np.isfinite(path).all():
-                remark = note or ("went below 0 and was held there" if (path < 0).any() else "")
-                outcomes.append(Outcome(snapshot.origin, region, path.clip(0), remark, tuned))
-            else:
-                outcomes.append(Outcome(snapshot.origin, region, note="its forecast is not finite"))
+    for at, (snapshot, note) in enumerate(zip(batch, forecast.notes or [""] * len(batch), strict=True)):
+        for column, (region, path) in enumerate(zip(snapshot.regions, values[at].T, strict=True)):
+            own = None if quantiles is None else quantiles[at, :, column]
+            outcomes.append(_checked(Outcome(snapshot.origin, region, path, note, tuned, quantiles=own)))
     return outcomes
+
+
+def _checked(made: Outcome) -> Outcome:
+    """Finite and not negative. Quantiles that are all equal say no more than a point does."""
+    assert made.values is not None
+    values, quantiles, note = made.values.clip(0), made.quantiles, made.note
+    if not (np.isfinite(made.values).all() and (quantiles is None or np.isfinite(quantiles).all())):
+        return Outcome(made.origin, made.region, note="its forecast is not finite")
+    if (made.values < 0).any():
+        note = note or "went below 0 and was held there"
+    if quantiles is not None:
+        if not np.allclose(values, quantiles[:, MEDIAN], rtol=_SAME):
+            note = note or "gave values other than its quantiles' medians, which were used instead"
+        values, quantiles = quantiles[:, MEDIAN].astype(float), quantiles if np.ptp(quantiles, axis=1).any() else None
+    return Outcome(made.origin, made.region, values, note, made.tuned, quantiles=quantiles)
+
+
+def _quantiles_of(forecast: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    """In order, and not negative."""
+    if getattr(forecast, "quantiles", None) is None:
+        return None
+    if (quantiles := np.asarray(forecast.quantiles, dtype="float32")).shape != (*shape, len(LEVELS)):
+        raise ValueError(f"its quantiles have the shape {quantiles.shape}, not (snapshots, horizon, regions, 23)")
+    return np.sort(quantiles.clip(0))
 
 
 def _crashed(snapshot: Snapshot, error: Exception) -> list[Outcome]:

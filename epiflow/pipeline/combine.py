@@ -2,22 +2,20 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from epiflow.errors import listing, plural
-from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights, replay, with_fallback
 from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import Outcome
-from epiflow.models.uncertainty.calibrated import LEVELS, Calibration, Intervals
-from epiflow.models.uncertainty.doubts import Widened
-from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
+from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.pipeline.intervals import Uncertainty
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.pipeline.train import Outcomes
@@ -29,7 +27,6 @@ from epiflow.store.store import Store
 log = logging.getLogger(__name__)
 
 _WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set the weights
-_SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
 
 
 class Combined:
@@ -43,17 +40,18 @@ class Combined:
 
 
 def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Combined:
-    combined, weights, orphans, people = Combined(), {}, [], store.people()
+    combined, weights, orphans = Combined(), {}, []
+    uncertainty = Uncertainty(plan, snapshots, outcomes, store.people())
     for origin in plan.origins:
         snapshot = snapshots.by_day[origin].unpack()
         paths, past = paths_at(plan, snapshot, outcomes)
         orphans += [(origin, region) for region in np.compress(np.isnan(paths["ensemble"][0, 0]), snapshot.regions)]
         paths["ensemble"] = with_fallback(paths["ensemble"], paths[BASELINE])
 
-        usual = intervals_at(plan, snapshots, snapshot, past.truths, people)
-        intervals = _allowing_for_doubts(usual, snapshots.records[origin], snapshot, plan)
+        intervals = {name: uncertainty.of(name, snapshot, path[1:], past.truths) for name, path in paths.items()}
         for name, path in paths.items():
-            if not np.isnan(values := intervals(path[1:]).quantiles(path[0])).all():
+            values = intervals[name].quantiles(path[0], uncertainty.members(name, origin, snapshot))
+            if not np.isnan(values).all():
                 combined.forecasts.append(
                     Quantiles(name, origin, snapshot.regions, snapshot.future_dates, LEVELS, values)
                 )
@@ -68,18 +66,8 @@ def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Ou
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     combined.weights = pd.concat(weights, names=["origin", "region"])
     if outcomes.fitted and (models := _kept_models(plan, outcomes)):
-        combined.ensemble = FittedEnsemble(snapshot, plan.members, models, recent, intervals(paths["ensemble"][1:]))
+        combined.ensemble = FittedEnsemble(snapshot, plan.members, models, recent, intervals["ensemble"])
     return combined
-
-
-def _allowing_for_doubts(
-    intervals: Callable[[np.ndarray], Intervals], record: OriginRecord, snapshot: Snapshot, plan: Plan
-) -> Callable[[np.ndarray], Intervals]:
-    if not record.if_real:
-        return intervals
-    reported, expected = np.array([record.if_real.get(region, (0, 0)) for region in snapshot.regions]).T
-    ceiling = plan.project.ceiling if plan.project.is_level else np.inf
-    return lambda past: Widened(intervals(past), reported, expected, snapshot.unit, ceiling)
 
 
 def _kept_models(plan: Plan, outcomes: Outcomes) -> list[tuple[str, Sequence[str], bytes]]:
@@ -124,34 +112,6 @@ def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
     reported = np.where(snapshot.observed, snapshot.values, np.nan)
     padded = np.pad(reported, ((origins, snapshot.horizon), (0, 0)), constant_values=np.nan)
     return padded[origins + len(reported) - np.arange(1, origins + 1)[:, None] + np.arange(snapshot.horizon)]
-
-
-def _leads(snapshot: Snapshot, earlier: Sequence[Packed | None]) -> np.ndarray:
-    """(origins, horizon, regions): days from a region's last report to each date that was forecast."""
-    gaps = [dict(zip(each.regions, each.gaps, strict=True)) if each else {} for each in (snapshot, *earlier)]
-    table = np.array([[own.get(region, 0) for region in snapshot.regions] for own in gaps])
-    return (table[:, None] + np.arange(1, snapshot.horizon + 1)[:, None]) * snapshot.period
-
-
-def intervals_at(
-    plan: Plan, snapshots: Snapshots, snapshot: Snapshot, truths: np.ndarray, people: pd.Series
-) -> Callable[[np.ndarray], Intervals]:
-    """The project's kind of intervals, given a model's past forecasts."""
-    project = plan.project
-    is_total = (np.array(snapshot.regions) == snapshot.total) & (len(snapshot.regions) > 1)
-    is_sum = np.isin(snapshot.regions, list(snapshot.hierarchy.totals(snapshot.regions)))
-    if project.intervals == "calibrated":
-        leads = _leads(snapshot, [snapshots.by_day.get(day) for day in plan.past(snapshot.origin)])
-        unbounded = (is_sum & (not project.is_level)) | (snapshot.values.max(axis=0) > project.ceiling + 1e-9)
-        unbounded &= not project.derivation
-        ceilings = np.where(unbounded, np.inf, project.ceiling)[:, None]
-        return lambda past: Calibration(past, truths, leads, snapshot.period, snapshot.unit, ceilings)
-    rate = project.derivation and project.derivation.per
-    weights = ~is_sum * (people.reindex(snapshot.regions).to_numpy() if rate else 1.0)
-    recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9
-    total = int(is_total.argmax()) if is_total.any() else None
-    weights = weights * recent[total or 0] / (recent * weights).sum()
-    return lambda past: PoissonGamma(past, truths, 1 if rate else snapshot.unit, total, weights)
 
 
 def warn_of_outcomes(plan: Plan, outcomes: Outcomes) -> None:

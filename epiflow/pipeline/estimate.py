@@ -33,7 +33,7 @@ def survey_of(project: Project, stacker: str = "linear", aggregation: str = AGGR
 
 
 def latest_day(store: Store) -> date:
-    return max(stored.extent()["last_available"] or date.min for stored in store.signals.values())
+    return max(store.signals[name].extent()["last_available"] or date.min for name in store.project.signals)
 
 
 def _load_survey(store: Store, day: date) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:

@@ -81,7 +81,7 @@ def predict(
             `value=None` each row is a case, and a list of a triangle's columns gives its delays.
         horizon: the periods to forecast; by default 14 days, 4 weeks or 3 months.
         total: a name for the sum of the regions, or the region that is their total.
-        models: the members of the ensembles; by default the pooled models.
+        models: the members of the ensembles; by default those for the frequency.
         keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
     """
     with _as_keywords():

@@ -35,7 +35,7 @@ class Delivery:
 
 def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | None:
     """The file that the server sent, if it has a new one. It is kept, but counts only once it is validated."""
-    signal, kept = store.project.signals[name], store.downloads(name)
+    signal, kept = store.project.feeds[name], store.downloads(name)
     last = next((each for each in kept.accepted()[-1:] if each.path.exists()), None)
     with drafted(kept.folder) as draft:
         validators = (_fetch_line_list if signal.is_line_list else fetch)(
@@ -93,7 +93,7 @@ def validate_signal(
             advice = advice.replace("Correct those lines", theirs, 1).replace("epiflow ingest", "epiflow refresh")
         raise DataError(f"{faults}\n{advice}") from None
     if stored.redefined:
-        log.warning(f"[signals.{name}] has changed, so its history starts anew. The earlier one is kept.")
+        log.warning(f"{project.table_of(name)} has changed, so its history starts anew. The earlier one is kept.")
     delivery.record |= {"digests": digests, "files": [file.path.name for each in releases for file in each.files]}
     return delivery
 
@@ -170,7 +170,7 @@ def _new_releases(
     store: Store, name: str, known: Mapping[str, str], download: Download | None
 ) -> tuple[list[Release], dict[str, str]]:
     """The releases that are not stored yet, and their digests. A download outranks the file at `path`."""
-    signal, fetched = store.project.signals[name], {}
+    signal, fetched = store.project.feeds[name], {}
     downloads = store.downloads(name).accepted() if signal.url else []
     if download and download.digest not in [each.digest for each in downloads[-1:]]:
         downloads.append(download)
@@ -178,8 +178,8 @@ def _new_releases(
         fetched[each.day - timedelta(signal.lag_days) if signal.vintage == "filename" else None] = each
     try:
         if not signal.path:
-            raise NoFileError(f"[signals.{name}] has not been downloaded yet. Run `epiflow refresh`.")
-        local = find_releases(name, signal, store.project.paths.data, known)
+            raise NoFileError(f"{store.project.table_of(name)} has not been downloaded yet. Run `epiflow refresh`.")
+        local = find_releases(store.project.table_of(name), signal, store.project.paths.data, known)
     except NoFileError as error:
         if not fetched:
             raise NoFileError(f"{error} Or run `epiflow refresh`." if signal.path and signal.url else error) from None

@@ -7,12 +7,14 @@ from functools import partial
 from typing import Any
 
 from epiflow.errors import listing
+from epiflow.models.members.baselines import Naive, SeasonalNaive
 from epiflow.models.registry import ModelSpec
 from epiflow.models.training import on_unpacked, training_days
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.runtime.jobs import Job
 
 _MOST_JOBS = 64  # for one model: beyond that, regions share a job
+_MOST_SERIES = 5_000  # origins times regions, that one job of a model without refits may hold in memory
 
 
 class ModelJob(Job):
@@ -44,9 +46,12 @@ def split_work(
         refits = {day: spec.trait("refit_days", 1) and training_days(spec, day, by_day[day].calendar) for day in wanted}
         for refit in dict.fromkeys(refits.values()):
             days = [day for day in wanted if refits[day] == refit]
-            yield days, sorted({region for day in days for region in by_day[day].regions})
+            regions = sorted({region for day in days for region in by_day[day].regions})
+            size = len(days) if refit else math.ceil(_MOST_SERIES / len(regions))
+            yield from ((days[start : start + size], regions) for start in range(0, len(days), size))
         return
     regions = sorted(set().union(*wanted.values()))
-    size = math.ceil(len(regions) / _MOST_JOBS) or 1
+    is_trivial = spec.cls in (Naive, SeasonalNaive)  # a task would cost more than its work
+    size = math.ceil(_MOST_SERIES / (len(wanted) or 1) if is_trivial else len(regions) / _MOST_JOBS) or 1
     for batch in (regions[start : start + size] for start in range(0, len(regions), size)):
         yield [day for day in wanted if wanted[day].intersection(batch)], batch

@@ -1,17 +1,20 @@
 """What a forecasting run has to make: which models, at which origins, from which snapshots."""
 
+import logging
 import sys
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Literal, NamedTuple
 
-from epiflow.errors import DataError, ProjectError, suggest
+from epiflow.errors import DataError, ProjectError, listing, suggest
 from epiflow.models.ensembles.combinations import ALWAYS, ENSEMBLES
-from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, ModelSpec, resolve
+from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, POOLED, ModelSpec, resolve
 from epiflow.models.training import training_days
 from epiflow.periods import Calendar
 from epiflow.project import Project
 from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
 
 _PAST_ORIGINS = {"daily": 56, "weekly": 16, "monthly": 18}  # whose errors set the intervals
 
@@ -43,7 +46,9 @@ def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
                 raise ProjectError(f'In [models.{name}], "{covariate}" is no covariate. {hint}')
     asked = [models or (), project.members]
     named = next(filter(None, ([name for name in names if name not in ENSEMBLES] for names in asked)), None)
-    members = sorted(set(named or DEFAULT_MEMBERS))  # sorted, because the order of a sum changes its last digit
+    members = sorted(set(named or DEFAULT_MEMBERS[project.frequency]))  # the order of a sum changes its last digit
+    if not named and (unused := [name for name in POOLED if name in project.models and name not in members]):
+        log.warning(f"The settings of {listing(unused)} have no effect: the default members are {listing(members)}.")
     baselines = [BASELINE] if named else [BASELINE, "seasonal-naive"]
     ensembles = [name for name in ENSEMBLES if name in ALWAYS or name in (models or project.members)]
     return Lineup({name: resolve(name, project.models) for name in [*members, *baselines]}, members, ensembles)

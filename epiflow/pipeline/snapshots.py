@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -19,6 +20,7 @@ from epiflow.features.successions import with_successors
 from epiflow.features.target import take_snapshot, truth_of
 from epiflow.features.totals import with_totals
 from epiflow.periods import WEEKLY
+from epiflow.pipeline.related import related_snapshots
 from epiflow.runtime.memory import release_memory
 from epiflow.store.observations import Observations
 from epiflow.store.records import RECORDED_PERIODS, LastValues, OriginRecord
@@ -49,7 +51,8 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
     project, native, snapshots, days = store.project, store.target.calendar, Snapshots(), sorted(days)
     tails, people = _release_tails(store, days), _people(store)
     names = list(dict.fromkeys([*project.sources, *project.covariates]))
-    for day, *tables in zip(days, *(store.signals[name].as_of(days) for name in names), strict=True):
+    histories = (store.signals[name].as_of(days) for name in names)
+    for day, related, *tables in zip(days, related_snapshots(store, days), *histories, strict=True):
         known = dict(zip(names, tables, strict=True))
         is_ratio, published = len(project.sources) > 1, known[project.source]
         notes: list[Note] = []
@@ -68,14 +71,16 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
         for stored in (store.signals[name] for name in project.covariates):
             snapshot, more = with_covariate(snapshot, stored.name, stored.signal, known[stored.name], stored.calendar)
             notes += more
-        snapshots.add(snapshot)
+        notes += [Note(f"[related.{name}] had no value yet.") for name in project.related if name not in related]
+        snapshots.add(replace(snapshot, related=related))
         if day in origins:
+            used = [*(name for name in names if len(known[name])), *related]
             totalled = with_totals(table, project.hierarchy, project.signal.averaged)
             reported = _ratio(store, known, day) if is_ratio else _derived(store, totalled, people)
             snapshots.records[day] = OriginRecord(
                 origin=day,
                 definition=store.forecasts.definition,
-                assumed=[name for name in names if len(known[name]) and store.signals[name].is_assumed(day)],
+                assumed=[name for name in used if store.signals[name].is_assumed(day)],
                 last_values=_last_values(snapshot, reported, completeness, table),
                 treatments=notes,
             )

@@ -13,6 +13,7 @@ import numpy as np
 from epiflow.features.packing import Packed
 from epiflow.models.registry import BASELINE, ModelSpec
 from epiflow.models.training import Fitted, Outcome, Trained, run_model, training_days
+from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.jobs import ModelJob, split_work
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
@@ -43,6 +44,14 @@ class Outcomes:
             self._paths[model, origin, regions] = paths
         return self._paths[model, origin, regions]
 
+    def quantiles(self, model: str, origin: date, regions: tuple[str, ...], horizon: int) -> np.ndarray:
+        """(horizon, regions, levels), NaN where the model gave none."""
+        table = np.full((horizon, len(regions), len(LEVELS)), np.nan, "float32")
+        for column, region in enumerate(regions):
+            if (made := self.of[model, origin].get(region)) and made.quantiles is not None:
+                table[:, column] = made.quantiles
+        return table
+
 
 class _Training(ModelJob):
     def lost(self, error: WorkerDied) -> Trained:
@@ -55,12 +64,12 @@ def train_members(store: Store, plan: Plan, snapshots: Snapshots, workers: Worke
 
     With `keep`, the last origin's fitted models come back too. The cache holds none, so that origin is always run.
     """
-    outcomes = Outcomes()
+    outcomes, horizon = Outcomes(), plan.project.horizon
     keys = {name: _keys(spec, plan, snapshots.by_day) for name, spec in plan.specs.items()}
     owners = {key: (name, origin) for name in keys for origin, key in keys[name].items()}
     for key, region, path, note, tuned in store.cache.find(list(owners)):
         (name, origin), region = owners[key], sys.intern(region)
-        outcomes.of[name, origin][region] = Outcome(origin, region, path, note, sys.intern(tuned))
+        outcomes.of[name, origin][region] = Outcome.unpacked(origin, region, path, horizon, note, sys.intern(tuned))
 
     jobs = []
     for name, spec in plan.specs.items():
@@ -76,7 +85,7 @@ def train_members(store: Store, plan: Plan, snapshots: Snapshots, workers: Worke
         ]
         outcomes.fitted += trained.fitted
         made = (each for each in new if each.values is not None)
-        store.cache.add([(keys[name][each.origin], each.region, each.values, each.note, each.tuned) for each in made])
+        store.cache.add([(keys[name][each.origin], each.region, each.packed(), each.note, each.tuned) for each in made])
     return outcomes
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from epiflow.models.ensembles.combinations import ALWAYS
 from epiflow.models.training import quietly
-from epiflow.pipeline.combine import intervals_at, paths_at, warn_of_outcomes
+from epiflow.pipeline.combine import paths_at, warn_of_outcomes
+from epiflow.pipeline.intervals import Uncertainty
 from epiflow.pipeline.plan import Lineup, Plan
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.pipeline.train import train_members
@@ -29,6 +30,7 @@ def run_trial(store: Store, trial: Trial, snapshots: Snapshots, inputs: Inputs, 
     plan = plan_trial(store.project, trial)
     outcomes = train_members(store, plan, snapshots, workers)
     warn_of_outcomes(plan, outcomes)
+    uncertainty = Uncertainty(plan, snapshots, outcomes, inputs.people)
     made, truths, intervals = defaultdict(list), [], defaultdict(list)
     for origin in trial.origins:
         view = snapshots.by_day[origin].unpack()
@@ -37,7 +39,7 @@ def run_trial(store: Store, trial: Trial, snapshots: Snapshots, inputs: Inputs, 
         for name, path in paths.items():
             made[name].append(path[0])
             if plan.project.intervals == "poisson-gamma":
-                intervals[name].append(intervals_at(plan, snapshots, view, past.truths, inputs.people)(path[1:]))
+                intervals[name].append(uncertainty.of(name, view, path[1:], past.truths))
     stacked = {name: np.stack(paths) for name, paths in made.items()}
     return TrialForecasts(trial.origins, list(view.regions), stacked, np.stack(truths), intervals)
 

@@ -39,15 +39,14 @@ def compare_scenario(project: Project, ensemble: FittedEnsemble | None, scenario
     if ensemble is None:
         raise EpiflowError("A scenario needs fitted members, which the warning above says cannot be kept.")
     snapshot = ensemble.snapshot
-    before, after = map(ensemble.paths, (snapshot, under(scenario, snapshot, project.is_level, project.ceiling)))
+    before, _ = ensemble.predict(snapshot)
+    after, quantiles = ensemble.predict(under(scenario, snapshot, project.is_level, project.ceiling))
     if unmoved := [name for name in ensemble.members if np.array_equal(before[name], after[name], equal_nan=True)]:
         log.warning(
             f"{listing(unmoved)}: no forecast changes. The model does not use that input, or not so recent a one."
         )
     base = np.where(before["ensemble"] > 0, before["ensemble"], np.nan)
-    low, high = np.moveaxis(
-        ensemble.calibration.quantiles(after["ensemble"])[..., np.isin(LEVELS, [0.025, 0.975])], 2, 0
-    )
+    low, high = np.moveaxis(quantiles[..., np.isin(LEVELS, [0.025, 0.975])], 2, 0)
     columns = {"unchanged": before["ensemble"], "changed": after["ensemble"], "ratio": after["ensemble"] / base}
     columns |= {"low": low / base, "high": high / base}
     keys = pd.MultiIndex.from_product([snapshot.regions, range(1, snapshot.horizon + 1)], names=["region", "horizon"])

@@ -62,6 +62,7 @@ class Project(Keys):
     schedule: str = "0 7 * * *"
     timezone: Zone = None
     signals: dict[str, Signal]
+    related: dict[str, Signal] = {}
     derived: dict[str, Derived] = {}
     population: Population | None = None
     paths: Paths
@@ -89,9 +90,26 @@ class Project(Keys):
         for name, other in self.signals.items():
             if list(other.strata) != list(self.signal.strata) and (other.strata or name in self.sources):
                 raise ValueError(f"[signals.{name}] has other `strata` than the target. Give it the same.")
+        for name in self.related.keys() & {*self.signals, *self.derived}:
+            raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
         if self.intervals == "poisson-gamma" and self.ceiling <= 1:
             raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
         return self
+
+    @property
+    def feeds(self) -> dict[str, Signal]:
+        """All that is ingested: the signals and the related histories."""
+        return self.signals | self.related
+
+    def table_of(self, feed: str) -> str:
+        """How a message names it."""
+        return f"[{'related' if feed in self.related else 'signals'}.{feed}]"
+
+    def about(self, related: str, week_ends: int) -> "Project":
+        """The project as it would be with a related history as its only signal, and its target."""
+        keys = self.model_dump(include={"frequency", "horizon", "treatments_off", "paths"})
+        keys["week_ends"] = WEEKDAYS[week_ends]
+        return Project(target=related, signals={related: self.related[related]}, **keys)
 
     @property
     def derivation(self) -> Derived | None:

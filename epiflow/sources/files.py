@@ -42,8 +42,11 @@ class Release:
         return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
-def find_releases(name: str, signal: Signal, data: Path, known: Mapping[str, str] | None = None) -> list[Release]:
-    """The releases at the signal's path, oldest first, but for those whose digest is `known` under their name."""
+def find_releases(table: str, signal: Signal, data: Path, known: Mapping[str, str] | None = None) -> list[Release]:
+    """The releases at the signal's path, oldest first, but for those whose digest is `known` under their name.
+
+    `table` is the signal's in the project file.
+    """
     assert signal.path
     pattern = Path(signal.path).expanduser()
     matches = glob.glob(str(pattern), root_dir=data, recursive=True)  # noqa: PTH207 (it may be absolute)
@@ -51,7 +54,7 @@ def find_releases(name: str, signal: Signal, data: Path, known: Mapping[str, str
     paths = [path for path in paths if path.is_file() and not path.name.startswith("~$")]  # Excel's lock files
     if not paths:
         raise NoFileError(
-            f"No file matches {data / pattern}. Correct `path` in [signals.{name}], "
+            f"No file matches {data / pattern}. Correct `path` in {table}, "
             "or give the folder that it starts from with --data."
         )
     names_differ = len({path.name for path in paths}) == len(paths)

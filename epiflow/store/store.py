@@ -26,7 +26,7 @@ class Store:
         self.project, self._disk = project, disk
         if disk:
             list_files(disk)
-        self.signals = {name: Observations(disk, name, signal) for name, signal in project.signals.items()}
+        self.signals = {name: Observations(disk, name, signal) for name, signal in project.feeds.items()}
         self.target = self.signals[project.source]
         self.populations = Populations(disk if project.population else None)
         self.forecasts = Forecasts(disk, self._definition())

@@ -40,6 +40,6 @@ def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | 
     except DownloadError as error:
         tries = f", in {len(RETRY_SECONDS) + 1} attempts" if isinstance(error, PassingError) else ""
         raise DownloadError(
-            f"[signals.{name}]: {store.project.signals[name].public_url} {error}{tries}.\n"
+            f"{store.project.table_of(name)}: {store.project.feeds[name].public_url} {error}{tries}.\n"
             "The last good data and forecast are unchanged. Run `epiflow refresh` again."
         ) from None

@@ -1,5 +1,6 @@
 """A fitted ensemble as an MLflow model. docs/operations.md says what it takes and gives."""
 
+import filecmp
 import gzip
 import os
 import pickle
@@ -53,7 +54,7 @@ class EnsembleModel:
             rows = rows.assign(location=wanted, date=pd.to_datetime(rows["date"]))
             snapshot = amended(snapshot, rows.pivot(index="date", columns="location", values="value"))
 
-        values = self.ensemble.forecast(snapshot).transpose(1, 0, 2)
+        values = self.ensemble.predict(snapshot)[1].transpose(1, 0, 2)
         region, step, level = np.nonzero(~np.isnan(values))
         table = pd.DataFrame(
             {
@@ -100,7 +101,8 @@ def log_ensemble(run: "Run", ensemble: FittedEnsemble, plan: "Plan") -> None:
         data, code = folder.with_name("ensemble.pickle.gz"), folder.with_name("epiflow")
         with gzip.open(data, "wb", compresslevel=1) as file:
             pickle.dump(EnsembleModel(ensemble, plan.project.target), file)
-        shutil.copytree(PACKAGE, code, ignore=shutil.ignore_patterns("__pycache__"))
+        unused = [file.name for file in PACKAGE.rglob("*.npz") if file.stem != plan.project.frequency]
+        shutil.copytree(PACKAGE, code, ignore=shutil.ignore_patterns("__pycache__", *unused))
         mlflow.pyfunc.save_model(
             str(folder), loader_module=__name__, data_path=str(data), code_paths=[str(code)], pip_requirements=pins
         )
@@ -111,7 +113,13 @@ def _load_pyfunc(path: str) -> EnsembleModel | _InOwnCode:
     code = Path(path).resolve().parents[1] / "code"
     if code != PACKAGE.parent:
         sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != code]
-    if source_digest(code / "epiflow") != source_digest(PACKAGE):
+    if not _is_this_version(code / "epiflow"):
         return _InOwnCode(code, path)
     with gzip.open(path) as file:
         return pickle.load(file)
+
+
+def _is_this_version(copy: Path) -> bool:
+    """It has the same source, and the same weights where it has any."""
+    weights = ((file, PACKAGE / file.relative_to(copy)) for file in copy.rglob("*.npz"))
+    return source_digest(copy) == source_digest(PACKAGE) and all(filecmp.cmp(*pair, shallow=False) for pair in weights)

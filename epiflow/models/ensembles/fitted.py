@@ -10,7 +10,7 @@ from epiflow.features.snapshot import Snapshot
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, with_fallback
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import predict
-from epiflow.models.uncertainty.calibrated import Intervals
+from epiflow.models.uncertainty.calibrated import LEVELS, Intervals, Members
 
 
 @dataclass
@@ -21,17 +21,17 @@ class FittedEnsemble:
     past: Past
     calibration: Intervals
 
-    def paths(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
-        """Each model's (horizon, regions) point forecasts, and the ensemble's, from a snapshot of the same regions."""
+    def predict(self, snapshot: Snapshot) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """From a snapshot of the same regions: each model's (horizon, regions) points, and the ensemble's quantiles."""
         columns = {region: column for column, region in enumerate(snapshot.regions)}
         paths = {name: np.full((snapshot.horizon, len(columns)), np.nan) for name in [*self.members, BASELINE]}
+        quantiles = {name: np.full((*path.shape, len(LEVELS)), np.nan) for name, path in paths.items()}
         for name, regions, model in self.models:
             for outcome in predict(pickle.loads(model), [snapshot.select(regions)]):
                 if outcome.values is not None:
                     paths[name][:, columns[outcome.region]] = outcome.values
-        [point] = ENSEMBLES["ensemble"](np.array([paths[name] for name in self.members])[:, None], self.past)
-        return paths | {"ensemble": with_fallback(point, paths[BASELINE])}
-
-    def forecast(self, snapshot: Snapshot) -> np.ndarray:
-        """(horizon, regions, levels)."""
-        return self.calibration.quantiles(self.paths(snapshot)["ensemble"])
+                if outcome.quantiles is not None:
+                    quantiles[name][:, columns[outcome.region]] = outcome.quantiles
+        points, given = (np.array([each[name] for name in self.members]) for each in (paths, quantiles))
+        point = with_fallback(ENSEMBLES["ensemble"](points[:, None], self.past)[0], paths[BASELINE])
+        return paths | {"ensemble": point}, self.calibration.quantiles(point, Members.of(points, given))

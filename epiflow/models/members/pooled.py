@@ -15,8 +15,9 @@ from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained, seed_for
 
 # docs/benchmarks.md says how these were chosen.
-_MOST_CELLS, _MOST_ROWS = 15_000, 20_000  # sampled for training, and of their horizons for the trees
+_MOST_ROWS = 20_000  # cells times horizons, sampled for the trees
 _SETTLING_WEEKS = 3  # a series' first growths lean on padding, and are not learnt from
+_RELATED_WEIGHT = 0.5  # of a case from a related history
 _LEAST_WEIGHT = 0.02  # of a row that is worth a tree's time
 _RIDGE, _HUBER, _REWEIGHTINGS = 1.5, 0.15, 5  # the penalty; the log error beyond which the loss is linear
 _SATURATION = 0.8  # log growth per week, of the regression's inputs
@@ -71,6 +72,7 @@ class PooledLearner:
 
     pooled: ClassVar[bool] = True
     refit_days: ClassVar[int] = 7
+    most_cells: ClassVar[int] = 15_000  # sampled for training
 
     def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         raise NotImplementedError
@@ -79,31 +81,40 @@ class PooledLearner:
         raise NotImplementedError
 
     def fit(self, history: Snapshot) -> Self:
-        growth = self._growth(history)
-        settled = history.observed.cumsum(axis=0) > _SETTLING_WEEKS * growth.week
+        """Related histories share as many cases as the target's own history may have."""
+        self.covariates_ = list(history.covariates) if self.covariates is None else self.covariates
+        rng, related = np.random.default_rng(seed_for(self, history)), history.related.values()
+        own = self._cases(history, self.most_cells, rng)
+        others = [self._cases(each, self.most_cells // len(related), rng) for each in related]
+        cells, errors, weights = zip(own, *((*each[:2], _RELATED_WEIGHT * each[2]) for each in others), strict=True)
+        self.learn(Cells.joined(cells), np.concatenate(errors), np.concatenate(weights), history)
+        return self
+
+    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
+        paths = []
+        for snapshot in snapshots:
+            cells, back = Growth(snapshot, self.covariates_).latest()
+            corrected = np.expm1(np.log1p(_damped(cells)) + self.correct(cells, snapshot))
+            paths.append(np.where(cells.flat > 0, corrected.clip(0), 0).T[back:] * snapshot.unit)
+        return Forecast(np.stack(paths))
+
+    def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> Cells:
+        return Growth(history, self.covariates_).at(dates, regions, history.horizon)
+
+    def _cases(self, history: Snapshot, most: int, rng: np.random.Generator) -> tuple[Cells, np.ndarray, np.ndarray]:
+        """A sample of cells, with their (cells, horizon) errors and weights."""
+        settled = history.observed.cumsum(axis=0) > _SETTLING_WEEKS * history.calendar.per_week
         dates, regions = np.nonzero((history.observed & settled)[:-1])
-        chosen = np.random.default_rng(seed_for(self, history)).permutation(len(dates))[:_MOST_CELLS]
+        chosen = rng.permutation(len(dates))[:most]
         dates, regions = dates[chosen], regions[chosen]
-        cells = growth.at(dates, regions, history.horizon)
+        cells = self._cells(history, dates, regions)
 
         reported = np.where(history.observed, history.values / history.unit, np.nan)
         reported = np.pad(reported, ((0, history.horizon), (0, 0)), constant_values=np.nan)
         truths = reported[dates[:, None] + np.arange(1, history.horizon + 1), regions[:, None]]
         errors = np.log1p(truths) - np.log1p(_damped(cells))
         weights = cells.flat / (cells.flat + _HALF_WEIGHT[history.calendar.frequency]) * ~np.isnan(errors)
-        self.learn(cells, np.nan_to_num(errors), weights, history)
-        return self
-
-    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        paths = []
-        for snapshot in snapshots:
-            cells, back = self._growth(snapshot).latest()
-            corrected = np.expm1(np.log1p(_damped(cells)) + self.correct(cells, snapshot))
-            paths.append(np.where(cells.flat > 0, corrected.clip(0), 0).T[back:] * snapshot.unit)
-        return Forecast(np.stack(paths))
-
-    def _growth(self, snapshot: Snapshot) -> Growth:
-        return Growth(snapshot, list(snapshot.covariates) if self.covariates is None else self.covariates)
+        return cells, np.nan_to_num(errors), weights
 
 
 class PooledAR(PooledLearner):

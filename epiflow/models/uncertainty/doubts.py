@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiflow.models.uncertainty.calibrated import LEVELS, Intervals
+from epiflow.models.uncertainty.calibrated import LEVELS, Intervals, Members
 
 _CHANCE_REAL = 0.25  # enough for the 80% interval to reach the outbreak, and too little to move the 50% interval
 _TOP = LEVELS >= 0.975
@@ -23,8 +23,8 @@ class Widened(NamedTuple):
     unit: float
     ceiling: float
 
-    def quantiles(self, point: np.ndarray) -> np.ndarray:
-        values, upper = self.intervals.quantiles(point), LEVELS > 1 - _CHANCE_REAL
+    def quantiles(self, point: np.ndarray, members: Members) -> np.ndarray:
+        values, upper = self.intervals.quantiles(point, members), LEVELS > 1 - _CHANCE_REAL
         within = (LEVELS[upper] - 1 + _CHANCE_REAL) / _CHANCE_REAL
         for column in np.flatnonzero(self.reported > self.expected):
             own, reported = values[:, column], self.reported[column]

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN, Members
+from epiflow.models.uncertainty.mixture import mean_of
 
 _DRAWS = 2000
 _TINY = 1e-6
@@ -58,9 +59,12 @@ class PoissonGamma(NamedTuple):
         squares = ((self.past - self.truths) / self.unit) ** 2
         return (np.nansum(squares, axis=0) + (0.3 * point / self.unit) ** 2) / ((~np.isnan(squares)).sum(axis=0) + 1)
 
-    def quantiles(self, point: np.ndarray) -> np.ndarray:
+    def quantiles(self, point: np.ndarray, members: Members | None = None) -> np.ndarray:
         """(horizon, regions, levels), NaN for a region with no forecast."""
         made = np.nan_to_num(point)
+        if members:  # the median of a rare count is 0, and its mean is not
+            skew = members.share * (mean_of(members.quantiles) - members.quantiles[..., MEDIAN])
+            made = np.maximum(made, np.minimum(made + skew, self.unit))
         counts = predictive(made / self.unit, self.variance(made))
         values = np.moveaxis(counts.ppf(LEVELS[:, None, None]), 0, 2)
         if self.total is not None and not np.isnan(point[:, self.weights > 0]).any():

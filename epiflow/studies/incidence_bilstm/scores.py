@@ -11,7 +11,7 @@ from epiflow.evaluation.metrics import mae, mape
 from epiflow.features.amending import amended
 from epiflow.features.scenarios import Scenario, under
 from epiflow.features.snapshot import Snapshot
-from epiflow.models.registry import DEFAULT_MEMBERS, ModelSpec
+from epiflow.models.registry import POOLED, ModelSpec
 from epiflow.models.training import Trainer, training_days
 from epiflow.models.uncertainty.poisson_gamma import predictive
 from epiflow.periods import DAILY
@@ -25,9 +25,9 @@ _SPECS = [
     BILSTM,
     ModelSpec("var", f"{rivals.__name__}:VectorAutoregression"),
     ModelSpec("dlm", f"{rivals.__name__}:PolynomialDLM"),
-    *map(built_in, ["naive", *DEFAULT_MEMBERS]),
+    *map(built_in, ["naive", *POOLED]),
 ]
-TRIALS = {"weekly": Trial(_SPECS, days("2021-03-01", str(ORIGIN), 7), members=DEFAULT_MEMBERS)}
+TRIALS = {"weekly": Trial(_SPECS, days("2021-03-01", str(ORIGIN), 7), members=POOLED)}
 # The first is in its text, and the others are worked out from its Table A1.
 _PUBLISHED = {"mean_error": 6.0, "mae": 10.4, "mae_of_median": 10.4, "width_99": 248.0, "coverage_99": 1.0}
 

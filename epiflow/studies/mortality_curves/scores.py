@@ -9,7 +9,7 @@ import pandas as pd
 from epiflow.evaluation.bootstrap import Bootstrap, bootstrap_mean
 from epiflow.evaluation.metrics import mae, smape
 from epiflow.models.members.harmonic import choose_harmonics, risk_factor
-from epiflow.models.registry import DEFAULT_MEMBERS
+from epiflow.models.registry import POOLED
 from epiflow.studies.mortality_curves import curves
 from epiflow.studies.mortality_curves.published import COMMUNITIES, PUBLISHED, REGRESSORS
 from epiflow.studies.protocol import Evidence, Inputs, Trial, Works, built_in, days, tabulate
@@ -29,7 +29,7 @@ _PERIODIC = built_in("harmonic-spatial", "harmonic-periodic", harmonics=curves.H
 MODELS = [*_HARMONIC, *_FORMS]
 TRIALS = {
     "paper": Trial([*_HARMONIC.values(), _PERIODIC, *_FORMS.values()], ORIGINS),
-    "default": Trial(list(map(built_in, ["naive", *DEFAULT_MEMBERS])), ORIGINS, members=DEFAULT_MEMBERS),
+    "default": Trial(list(map(built_in, ["naive", *POOLED])), ORIGINS, members=POOLED),
 }
 
 

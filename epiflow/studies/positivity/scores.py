@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.models.ensembles.combinations import Past, over_origins
-from epiflow.models.registry import DEFAULT_MEMBERS
+from epiflow.models.registry import POOLED
 from epiflow.studies.positivity import paper_form
 from epiflow.studies.protocol import Evidence, Inputs, Trial, Works, built_in, days, tabulate
 
@@ -57,9 +57,9 @@ TRIALS = {
     "temperature": _nets(COUNTRIES[:1], covariates=["stringency", "temperature"]),
     "season": _nets(COUNTRIES[1:], covariates=["stringency"], season=True),
     "default": Trial(
-        [built_in("naive"), *(built_in(name, covariates=_HONEST) for name in DEFAULT_MEMBERS)],
+        [built_in("naive"), *(built_in(name, covariates=_HONEST) for name in POOLED)],
         AUTUMN + SPRING,
-        members=DEFAULT_MEMBERS,
+        members=POOLED,
     ),
 }
 

@@ -32,7 +32,7 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
             "Rolling origins",
             [
                 "The paper fits its learners once. Here they are refitted each week and weighted by recent errors, as "
-                "in a live run: the paper's eight models; then the learners on growth and epiflow's default members, "
+                "in a live run: the paper's eight models; then the learners on growth and epiflow's pooled models, "
                 "each without and with covariates.",
                 _scores(results[results["experiment"].str.startswith("rolling")], "experiment", "model"),
             ],

@@ -5,7 +5,7 @@ from datetime import date
 from itertools import combinations
 from typing import Any
 
-from epiflow.models.registry import CURVES, DEFAULT_MEMBERS, LEARNERS, MODELS, ModelSpec
+from epiflow.models.registry import CURVES, LEARNERS, MODELS, POOLED, ModelSpec
 from epiflow.studies.protocol import Explain, Trial, built_in, days
 
 SPAIN = "ES"
@@ -69,8 +69,8 @@ TRIALS = {
     "rolling": _rolling([*_WINDOW, *_learners(FULL)], [SPAIN]),
     "rolling-growth-cases": _rolling(_learners("growth", growth=True, covariates=[]), [SPAIN]),
     "rolling-growth-covariates": _rolling(_learners("growth-covariates", growth=True), [SPAIN]),
-    "rolling-default-cases": _rolling(_specs(DEFAULT_MEMBERS, "cases", covariates=[]), None),
-    "rolling-default-covariates": _rolling(_specs(DEFAULT_MEMBERS, "covariates"), None),
+    "rolling-default-cases": _rolling(_specs(POOLED, "cases", covariates=[]), None),
+    "rolling-default-covariates": _rolling(_specs(POOLED, "covariates"), None),
 }
 EXPLAIN = Explain(
     [replace(spec, name=name) for name, spec in zip(LEARNERS, _learners(FULL), strict=True)], TEST[-1], SPAIN

@@ -1,0 +1,41 @@
+"""Trees that correct the pretrained model from the user's own history, covariates and related histories."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from epiflow.features.growth import Cells, Growth
+from epiflow.features.snapshot import Snapshot
+from epiflow.models.base import Forecast
+from epiflow.models.members.pooled import PooledBoosting
+from epiflow.models.members.pretrained import Prior
+from epiflow.models.uncertainty.calibrated import MEDIAN
+
+_TINY = 1e-6  # stands for a count of 0 in a ratio
+
+
+class CorrectedBoosting(PooledBoosting):
+    """The pretrained median takes the place of the damped trend, and its quantiles move with the correction."""
+
+    most_cells: ClassVar[int] = 6_000  # each costs a run of the network
+
+    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
+        quantiles = np.stack([self._quantiles(snapshot) for snapshot in snapshots])
+        return Forecast(quantiles[..., MEDIAN], quantiles=quantiles)
+
+    def _quantiles(self, snapshot: Snapshot) -> np.ndarray:
+        (cells, back), prior = Growth(snapshot, self.covariates_).latest(), Prior(snapshot).latest() / snapshot.unit
+        medians = np.pad(prior[..., MEDIAN], ((back, 0), (0, 0)), "edge").T
+        corrections = self.correct(_with_trend(cells, medians), snapshot).T[back:]
+        return np.expm1(np.log1p(prior) + corrections[..., None]).clip(0) * snapshot.unit
+
+    def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> Cells:
+        steps = np.tile(np.arange(1, history.horizon + 1), (len(dates), 1))
+        medians = np.expm1(Prior(history).logs(dates, regions, steps)[..., MEDIAN])
+        return _with_trend(super()._cells(history, dates, regions), medians)
+
+
+def _with_trend(cells: Cells, medians: np.ndarray) -> Cells:
+    flat = np.maximum(cells.flat, _TINY)
+    return cells._replace(flat=flat, trend=np.log(np.maximum(medians, _TINY) / flat))

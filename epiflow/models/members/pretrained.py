@@ -1,0 +1,66 @@
+"""The member that was trained on simulated epidemics alone, after Dudley et al.'s Mantis (2025)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from epiflow.features.snapshot import Snapshot
+from epiflow.models.base import Forecast, Untrained
+from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of
+from epiflow.models.pretrained.network import forward, shipped_weights
+from epiflow.models.uncertainty.calibrated import MEDIAN
+
+_MOST_WIDENING = 1.5  # of the log quantiles beyond the network's horizon
+
+
+@dataclass
+class Pretrained(Untrained):
+    """Quantiles from a series' own past, that of the other regions, and the date."""
+
+    pooled: ClassVar[bool] = True
+
+    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
+        quantiles = np.stack([Prior(snapshot).latest() for snapshot in snapshots])
+        return Forecast(quantiles[..., MEDIAN], quantiles=quantiles)
+
+
+class Prior:
+    """The network's forecasts from any date of a snapshot."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot, calendar = snapshot, snapshot.calendar
+        counts = np.where(snapshot.observed, snapshot.values / snapshot.unit, np.nan)
+        parts = ~np.isin(snapshot.regions, list(snapshot.hierarchy.totals(snapshot.regions)))
+        self._inputs = Inputs(counts, snapshot.dates, calendar, crowd_of(counts[:, parts]))
+        self._weights, self._reach = shipped_weights(calendar.frequency), REACH[calendar.frequency]
+
+    def logs(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """(cells, steps, levels) of log(1 + count), for (cells, steps) periods ahead, from 1.
+
+        Beyond the network's horizon, its last week goes on as earlier years did, and widens with the root of the lead.
+        """
+        inputs, unchanged = self._inputs.at(dates, regions)
+        horizon, week = self._reach.horizon, self.snapshot.calendar.per_week
+        within = np.where(steps > horizon, horizon - (horizon - steps) % week, steps) - 1
+        logs = (unchanged[..., None] + forward(self._weights, inputs))[np.arange(len(dates))[:, None], within]
+        medians, widening = logs[..., [MEDIAN]], np.sqrt(steps / horizon).clip(1, _MOST_WIDENING)[..., None]
+        season = self._inputs.own.usual_change(dates, regions, steps)[..., None]
+        return (medians + season + (logs - medians) * widening).clip(0)
+
+    def starts(self) -> np.ndarray:
+        """(regions,): by how many periods the date to forecast from precedes the last.
+
+        It is a region's last report, unless most others have only a little more, which the network can use.
+        """
+        gaps = np.minimum(self.snapshot.gaps, len(self.snapshot.dates) - 1)
+        usual = int(np.median(gaps))
+        return np.where((gaps > usual) & (gaps <= usual + self._reach.lateness), usual, gaps)
+
+    def latest(self) -> np.ndarray:
+        """(horizon, regions, levels)."""
+        snapshot, back = self.snapshot, self.starts()
+        steps = back[:, None] + np.arange(1, snapshot.horizon + 1)
+        logs = self.logs(len(snapshot.dates) - 1 - back, np.arange(len(back)), steps)
+        return np.expm1(logs).transpose(1, 0, 2) * snapshot.unit

@@ -1,0 +1,72 @@
+"""The quantiles of an ensemble in which some members give their own: their mean, level by level (Vincent's).
+
+Those members' quantiles are first stretched by how past errors compare with the widths that they gave.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epiflow.models.uncertainty.calibrated import (
+    LEVELS,
+    MEDIAN,
+    Calibration,
+    Members,
+    around,
+    error_factor,
+    power_ratio,
+)
+
+_FIRMNESS = 30  # a member's own widths know the phase of the wave, and a few weeks of errors do not
+_TOLERATED = 1.75  # errors that stay more than so many times too large or too small are heeded at once
+_LEAST_LEFT = 0.4  # of the width, by that rule: a run of perfect forecasts, as of zeros, must not close an interval
+_CHANCES = np.diff(np.r_[0, (LEVELS[1:] + LEVELS[:-1]) / 2, 1])  # the probability that each level stands for
+_NARROWEST = 0.003  # an error's expected size, where the quantiles are all but equal
+_WHOLE_BELOW = 10  # a smaller count's quantiles are whole numbers, as its outcome is
+
+
+def width_of(quantiles: np.ndarray, unit: float) -> np.ndarray:
+    """(..., levels) -> (...): the mean absolute error that they expect, as a `power_ratio`."""
+    return abs(_shape(quantiles, unit)) @ _CHANCES
+
+
+def mean_of(quantiles: np.ndarray) -> np.ndarray:
+    """(..., levels) -> (...)."""
+    return quantiles @ _CHANCES
+
+
+class Mixture(NamedTuple):
+    """Members that give only points get their quantiles from `calibration`.
+
+    Attributes:
+        past_widths: (origins, horizon, regions), NaN where no member gave quantiles.
+        whole: whether the values are counts.
+    """
+
+    past_widths: np.ndarray
+    calibration: Calibration
+    whole: bool
+
+    def quantiles(self, point: np.ndarray, members: Members) -> np.ndarray:
+        unit, share, medians = self.calibration.unit, members.share[..., None], members.quantiles[..., MEDIAN]
+        given = around(medians, _shape(members.quantiles, unit) * self._stretch()[..., None], unit)
+        if (share < 1).any():
+            others = self.calibration.quantiles(np.where(members.share > 0, members.points, point))
+            given = share * given + (1 - share) * others
+        # An ensemble other than the mean has another centre. A lower one narrows the quantiles, and a higher one not.
+        centre, point = given[..., [MEDIAN]], point[..., None]
+        values = np.maximum(point + (given - centre) * np.minimum((point + unit) / (centre + unit), 1), 0)
+        rounded = np.where(values < _WHOLE_BELOW, values.round(), values) if self.whole else values
+        return np.minimum(rounded, self.calibration.ceilings)
+
+    def _stretch(self) -> np.ndarray:
+        """(horizon, regions)."""
+        past, truths, _, period, unit, _ = self.calibration
+        sizes = abs(power_ratio(truths / unit, past / unit)) / np.maximum(self.past_widths, _NARROWEST)
+        firm = error_factor(sizes, (past + truths) / unit, period, _FIRMNESS)
+        left = error_factor(sizes / firm, (past + truths) / unit, period)
+        return firm * np.maximum(left / left.clip(1 / _TOLERATED, _TOLERATED), _LEAST_LEFT)
+
+
+def _shape(quantiles: np.ndarray, unit: float) -> np.ndarray:
+    return power_ratio(quantiles / unit, quantiles[..., [MEDIAN]] / unit)

@@ -1,0 +1,38 @@
+"""Related histories as snapshots of their own, each with what had been published by the origin."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import pandas as pd
+
+from epiflow.errors import ProjectError
+from epiflow.features.periodic import per_period
+from epiflow.features.snapshot import Snapshot
+from epiflow.features.target import take_snapshot
+from epiflow.project import Project
+from epiflow.store.observations import Observations
+from epiflow.store.store import Store
+
+
+def related_snapshots(store: Store, days: Sequence[date]) -> Iterator[dict[str, Snapshot]]:
+    """For each day, those that had data by then."""
+    histories = {name: _snapshots(store.project, store.signals[name], days) for name in sorted(store.project.related)}
+    for _ in days:
+        yield {name: snapshot for name, each in histories.items() if (snapshot := next(each))}
+
+
+def _snapshots(project: Project, stored: Observations, days: Sequence[date]) -> Iterator[Snapshot | None]:
+    """One ends with its data, which may be long before the origin. Its weeks may end on any weekday."""
+    if stored.records and not project.calendar.is_made_of(stored.calendar):
+        raise ProjectError(
+            f"[related.{stored.name}] is {stored.calendar.frequency}, and the project is {project.frequency}. "
+            "Remove it."
+        )
+    last, snapshot = pd.DataFrame(), None
+    for published in stored.as_of(days):
+        if not published.empty and not published.equals(last):
+            end = published.index[-1].date()
+            own = project.about(stored.name, end.weekday())
+            table = per_period(published, stored.calendar, own, end, days_summed=stored.days_summed)
+            last, snapshot = published, None if table.empty else take_snapshot(table, own, end).snapshot
+        yield None if published.empty else snapshot
