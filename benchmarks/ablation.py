@@ -1,63 +1,93 @@
-"""Compare members and combinations outside the test windows: python benchmarks/ablation.py --data DATA
+"""Compare ensembles outside the test windows: python benchmarks/ablation.py --data DATA
 
-Prints WIS relative to `naive`, over the regions, with a column per development set.
+Prints the WIS of `ensemble` over the regions relative to `naive`, with a row per development set.
 """
 
 import argparse
+import logging
 import tempfile
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import epiflow
-from epiflow.flows.runtime import prefect_server
-from epiflow.models.registry import CURVES, DEFAULT_MEMBERS, LEARNERS
+from epiflow.evaluation.quantiles import covered, wis_parts
+from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS
+from epiflow.pipeline.combine import combine_members
+from epiflow.pipeline.ingest import store_signal, validate_signal
+from epiflow.pipeline.plan import Plan, choose_models, origins_between
+from epiflow.pipeline.snapshots import load_snapshots, load_truth
+from epiflow.pipeline.train import train_members
+from epiflow.runtime.jobs import InProcess
+from epiflow.store.store import Store
+from epiflow.store.workspace import Workspace
 
 SETS = {  # first origin, last origin, days between origins
-    "spain-cases": (date(2021, 1, 4), date(2021, 8, 31), 3),
+    "spain-cases": (date(2020, 10, 1), date(2021, 8, 31), 3),
     "spain-admissions": (date(2021, 1, 4), date(2021, 8, 31), 3),
+    "spain-incidence": (date(2021, 1, 4), date(2021, 8, 31), 3),
     "europe-cases": (date(2020, 10, 1), date(2021, 8, 31), 3),
-    "flu-2022": (date(2022, 10, 12), date(2023, 5, 10), 7),
-    "us-cases": (date(2020, 10, 5), date(2022, 5, 30), 7),
-    "portugal-cases": (date(2020, 10, 5), date(2022, 4, 25), 7),
+    "flu-2022": (date(2022, 10, 12), date(2023, 5, 10), None),
+    "flu-2022-related": (date(2022, 10, 12), date(2023, 5, 10), None),
+    "us-cases": (date(2020, 10, 5), date(2022, 5, 30), None),
+    "us-ili": (date(2017, 10, 4), date(2019, 4, 24), None),
+    "us-covid-visits": (date(2023, 7, 5), date(2024, 6, 26), None),
+    "us-rsv-visits": (date(2023, 9, 6), date(2024, 4, 24), None),
+    "europe-ili": (date(2022, 10, 7), date(2024, 5, 24), None),
+    "europe-ari": (date(2022, 10, 7), date(2024, 5, 24), None),
+    "europe-covid": (date(2022, 10, 7), date(2024, 6, 28), None),
+    "germany-pneumococci": (date(2023, 1, 5), date(2024, 3, 28), None),
+    "germany-flu-triangle": (date(2022, 10, 6), date(2024, 4, 25), None),
+    "portugal-cases": (date(2020, 10, 5), date(2022, 4, 25), None),
+    "vietnam-dengue": (date(2001, 1, 31), date(2007, 9, 30), None),
 }
-# Each lineup is the default with one change. The learners take minutes, so they run only with --learners.
-LINEUPS = {
-    "default": DEFAULT_MEMBERS,
-    "default + damped-trend": (*DEFAULT_MEMBERS, "damped-trend"),
-    "default + curves": (*DEFAULT_MEMBERS, *CURVES),
-    "default + learners": (*DEFAULT_MEMBERS, *LEARNERS),
-}
-SHOWN = ("ensemble-mean", "ensemble-median", "ensemble-wavg")
+LINEUPS = [
+    "pooled-ar,pooled-boosting",
+    "pretrained",
+    "pooled-ar,pretrained",
+    "corrected-boosting,pretrained",
+]
 
 
-def ablate(name: str, data: Path, out: Path, learners: bool) -> dict[str, float]:
-    file = Path(__file__).parent / "development" / f"{name}.toml"
-    project = epiflow.load_project(file, data=data, workspace=out / f"{name}.workspace")
-    (start, end, every), results = SETS[name], {}
-    with prefect_server(project):
-        for label, members in LINEUPS.items():
-            if learners or LEARNERS[0] not in members:
-                scores = epiflow.backfill(project, start, end, every=every, models=list(members))
-                scores = scores[scores["scope"] == "regions"].set_index("model")
-                results |= {f"{label}: {model}": scores.loc[model, "relative_wis"] for model in SHOWN}
-                results |= scores.loc[list(members), "relative_wis"].to_dict()
-                if label == "default":
-                    results |= scores.loc["ensemble", ["coverage_50", "coverage_95"]].to_dict()
-    return results
+def ablate(name: str, data: Path, out: Path, lineups: list[str]) -> dict[str, float]:
+    """Each member is trained once, in this process."""
+    project = epiflow.load_project(Path(__file__).parent / "development" / f"{name}.toml", data=data)
+    store = Store(project, Workspace(out / name))
+    for feed in project.feeds:
+        store_signal(store, validate_signal(store, feed, True, None, lambda *_: None), run="")
+    origins, truth = origins_between(store, *SETS[name]), load_truth(store)
+    everyone = Plan(project, choose_models(project, ",".join(lineups).split(",")), origins)
+    snapshots = load_snapshots(store, everyone.snapshot_days(), origins)
+    outcomes, results = train_members(store, everyone, snapshots, InProcess()), {}
+    for members in [BASELINE, *lineups]:
+        plan = Plan(project, choose_models(project, members.split(","))._replace(ensembles=["ensemble"]), origins)
+        made = [
+            each for each in combine_members(store, plan, snapshots, outcomes).forecasts if each.model == "ensemble"
+        ]
+        regions = truth.drop(columns=project.total or [])
+        quantiles = np.vstack([np.vstack(each.values) for each in made])
+        actual = np.concatenate(
+            [regions.reindex(index=each.dates, columns=each.regions).to_numpy().ravel() for each in made]
+        )
+        results[members] = np.nanmean(wis_parts(quantiles, actual)["wis"]) / results.get(BASELINE, 1)
+        if set(plan.members) == set(DEFAULT_MEMBERS[project.frequency]):
+            results |= {
+                f"default in {share:.0%}": np.nanmean(covered(quantiles, actual, share)) for share in (0.5, 0.95)
+            }
+    return {key: value for key, value in results.items() if key != BASELINE}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--out", type=Path, help="keep the workspaces here")
-    parser.add_argument("--learners", nargs="*", choices=SETS, default=[], help="sets on which to run the learners")
+    parser.add_argument("--lineups", nargs="+", default=LINEUPS, help="each as members with commas between")
     parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
     options = parser.parse_args()
+    logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:
-        columns = {
-            name: ablate(name, options.data, options.out or Path(scratch), name in options.learners)
-            for name in options.sets
-        }
-    print(pd.DataFrame(columns).astype(float).sort_index().round(3).to_string())
+        out = options.out or Path(scratch)
+        rows = {name: ablate(name, options.data, out, options.lineups) for name in options.sets}
+    print(pd.DataFrame(rows).T.sort_index(axis=1).round(3).to_string())
