@@ -52,6 +52,11 @@ def test_feeds_are_seeded_and_as_varied_as_real_ones(calendar):
     assert 0 < (feed.published != feed.counts)[known].mean() < 0.01, "wrong values"
 
 
+def test_given_sizes_are_the_means_of_new_cases_in_every_world():
+    feed = simulate(np.random.default_rng(0), DAILY, 100, {diseases.pandemic: 40}, 2, sizes=np.array([900.0, 300.0]))
+    np.testing.assert_allclose(feed.counts.mean(axis=0), [[900, 300]] * 40, rtol=0.03)
+
+
 def test_respiratory_viruses_mostly_peak_in_the_northern_winter():
     sizes = np.array([500.0, 50.0])
     worlds = {diseases.respiratory: 100}

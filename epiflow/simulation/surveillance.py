@@ -112,7 +112,10 @@ def _weekdays(draw: Draws) -> np.ndarray:
 
 
 def _counted(expected: np.ndarray, draw: Draws, calendar: Calendar, sizes: np.ndarray | None) -> np.ndarray:
-    """With noise, and a share found that drifts and now and then shifts. Some worlds publish rates."""
+    """With noise, and a share found that drifts and now and then shifts. Some worlds publish sums or rates.
+
+    With `sizes`, all publish new cases.
+    """
     steps, shape = len(expected), expected.shape
     size = np.where(draw.chance(0.6), draw.log_uniform(15, 3000), draw.log_uniform(*_MEAN_COUNTS))
     noise = draw.log_uniform(0.015, 0.22) * np.exp(draw.by_region(0.4))
@@ -128,10 +131,12 @@ def _counted(expected: np.ndarray, draw: Draws, calendar: Calendar, sizes: np.nd
     counts = draw.rng.poisson(means.clip(0, 1e8)).astype("float32")
     if calendar.is_daily:  # a missed report comes with the next
         missed = counts * draw.events(steps, draw.log_uniform(0.002, 0.05) * draw.chance(0.15), local=True)
-        counts = _accumulated(counts + np.roll(missed, 1, axis=0) - missed, draw)
+        counts = counts + np.roll(missed, 1, axis=0) - missed
+    if sizes is not None:
+        return counts
+    counts = _accumulated(counts, draw) if calendar.is_daily else counts
     typical = np.maximum(np.median(counts, axis=0), 1)
-    is_rate = draw.chance(0.25) & (sizes is None)
-    return counts * np.where(is_rate, 300 * np.exp(draw.by_region(0.8)) / typical, 1).astype("float32")
+    return counts * np.where(draw.chance(0.25), 300 * np.exp(draw.by_region(0.8)) / typical, 1).astype("float32")
 
 
 def _accumulated(counts: np.ndarray, draw: Draws) -> np.ndarray:
