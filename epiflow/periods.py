@@ -135,6 +135,7 @@ class Months(Calendar):
 
 
 DAILY, WEEKLY, MONTHLY = Calendar(1), Calendar(7), Months()
+CALENDARS = {calendar.frequency: calendar for calendar in (DAILY, WEEKLY, MONTHLY)}
 
 
 def _are_months(distinct: pd.Series) -> bool:

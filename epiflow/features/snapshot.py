@@ -112,3 +112,8 @@ class Snapshot:
     @cached_property
     def _columns(self) -> dict[str, int]:
         return {region: column for column, region in enumerate(self.regions)}
+
+
+def is_sum(snapshot: Snapshot) -> np.ndarray:
+    """(regions,): whether a series is a total of others."""
+    return np.isin(snapshot.regions, list(snapshot.hierarchy.totals(snapshot.regions)))

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.snapshot import Snapshot, is_sum
 from epiflow.models.uncertainty.calibrated import Calibration, Intervals, Members
 from epiflow.models.uncertainty.doubts import Widened
 from epiflow.models.uncertainty.mixture import Mixture, width_of
@@ -40,7 +40,7 @@ class Uncertainty:
 
     def _calibration(self, snapshot: Snapshot, past: np.ndarray, truths: np.ndarray) -> Calibration:
         project = self.project
-        unbounded = _is_sum(snapshot) & (not project.is_level)
+        unbounded = is_sum(snapshot) & (not project.is_level)
         unbounded |= snapshot.values.max(axis=0) > project.ceiling + 1e-9
         ceilings = np.where(unbounded & (not project.derivation), np.inf, project.ceiling)[:, None]
         return Calibration(past, truths, self._leads(snapshot), snapshot.period, snapshot.unit, ceilings)
@@ -77,13 +77,9 @@ class Uncertainty:
 
     def _poisson_gamma(self, snapshot: Snapshot, past: np.ndarray, truths: np.ndarray) -> PoissonGamma:
         rate = self.project.derivation and self.project.derivation.per
-        weights = ~_is_sum(snapshot) * (self.people.reindex(snapshot.regions).to_numpy() if rate else 1.0)
+        weights = ~is_sum(snapshot) * (self.people.reindex(snapshot.regions).to_numpy() if rate else 1.0)
         recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9
         is_total = (np.array(snapshot.regions) == snapshot.total) & (len(snapshot.regions) > 1)
         total = int(is_total.argmax()) if is_total.any() else None
         weights = weights * recent[total or 0] / (recent * weights).sum()
         return PoissonGamma(past, truths, 1 if rate else snapshot.unit, total, weights)
-
-
-def _is_sum(snapshot: Snapshot) -> np.ndarray:
-    return np.isin(snapshot.regions, list(snapshot.hierarchy.totals(snapshot.regions)))

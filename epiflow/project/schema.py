@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from epiflow.errors import ProjectError, suggest
-from epiflow.periods import DAILY, MONTHLY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.periods import CALENDARS, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.signals import Derived, Keys, Population, Signal, Texts, Zone, as_list
 from epiflow.series import Hierarchy
 
@@ -28,8 +28,6 @@ Treatment = Literal[
     "successions",
 ]
 Dates = dict[str, Annotated[list[datetime.date], BeforeValidator(as_list)]]  # by region
-
-_CALENDARS = {calendar.frequency: calendar for calendar in (DAILY, WEEKLY, MONTHLY)}
 
 
 class Paths(BaseModel):
@@ -50,7 +48,7 @@ class Project(Keys):
     target: str
     frequency: Literal["daily", "weekly", "monthly"] = "daily"
     week_ends: Weekday = "saturday"
-    horizon: int = Field(default_factory=lambda keys: _CALENDARS[keys.get("frequency", "daily")].horizon, ge=1, le=366)
+    horizon: int = Field(default_factory=lambda keys: CALENDARS[keys.get("frequency", "daily")].horizon, ge=1, le=366)
     total: str | None = None
     skip: Texts = []
     members: Texts = []
@@ -163,7 +161,7 @@ class Project(Keys):
     @property
     def calendar(self) -> Calendar:
         weeks = Calendar(WEEKLY.days, WEEKDAYS.index(self.week_ends))
-        return weeks if self.frequency == "weekly" else _CALENDARS[self.frequency]
+        return weeks if self.frequency == "weekly" else CALENDARS[self.frequency]
 
     @property
     def hierarchy(self) -> Hierarchy:

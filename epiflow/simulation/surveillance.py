@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from epiflow.periods import DAILY, Calendar
+from epiflow.periods import CALENDARS, DAILY, Calendar
 from epiflow.simulation import diseases
 from epiflow.simulation.draws import YEAR, Draws, delayed, fading
 
@@ -37,7 +37,7 @@ class Feed(NamedTuple):
 
 def usual_mix(calendar: Calendar, worlds: int) -> dict[Disease, int]:
     """About so many worlds, shared among the kinds of disease that are reported at this frequency."""
-    column = ["daily", "weekly", "monthly"].index(calendar.frequency)
+    column = list(CALENDARS).index(calendar.frequency)
     return {disease: max(round(shares[column] * worlds), 1) for disease, shares in _SHARES.items()}
 
 

@@ -84,9 +84,9 @@ class PooledLearner:
         """Related histories share as many cases as the target's own history may have."""
         self.covariates_ = list(history.covariates) if self.covariates is None else self.covariates
         rng, related = np.random.default_rng(seed_for(self, history)), history.related.values()
-        own = self._cases(history, self.most_cells, rng)
-        others = [self._cases(each, self.most_cells // len(related), rng) for each in related]
-        cells, errors, weights = zip(own, *((*each[:2], _RELATED_WEIGHT * each[2]) for each in others), strict=True)
+        own = self._cases(history, self.most_cells, 1, rng)
+        others = [self._cases(each, self.most_cells // len(related), _RELATED_WEIGHT, rng) for each in related]
+        cells, errors, weights = zip(own, *others, strict=True)
         self.learn(Cells.joined(cells), np.concatenate(errors), np.concatenate(weights), history)
         return self
 
@@ -101,7 +101,9 @@ class PooledLearner:
     def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> Cells:
         return Growth(history, self.covariates_).at(dates, regions, history.horizon)
 
-    def _cases(self, history: Snapshot, most: int, rng: np.random.Generator) -> tuple[Cells, np.ndarray, np.ndarray]:
+    def _cases(
+        self, history: Snapshot, most: int, weight: float, rng: np.random.Generator
+    ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """A sample of cells, with their (cells, horizon) errors and weights."""
         settled = history.observed.cumsum(axis=0) > _SETTLING_WEEKS * history.calendar.per_week
         dates, regions = np.nonzero((history.observed & settled)[:-1])
@@ -114,7 +116,7 @@ class PooledLearner:
         truths = reported[dates[:, None] + np.arange(1, history.horizon + 1), regions[:, None]]
         errors = np.log1p(truths) - np.log1p(_damped(cells))
         weights = cells.flat / (cells.flat + _HALF_WEIGHT[history.calendar.frequency]) * ~np.isnan(errors)
-        return cells, np.nan_to_num(errors), weights
+        return cells, np.nan_to_num(errors), weight * weights
 
 
 class PooledAR(PooledLearner):

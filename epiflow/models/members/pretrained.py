@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.snapshot import Snapshot, is_sum
 from epiflow.models.base import Forecast, Untrained
 from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of
 from epiflow.models.pretrained.network import forward, shipped_weights
@@ -32,8 +32,7 @@ class Prior:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot, calendar = snapshot, snapshot.calendar
         counts = np.where(snapshot.observed, snapshot.values / snapshot.unit, np.nan)
-        parts = ~np.isin(snapshot.regions, list(snapshot.hierarchy.totals(snapshot.regions)))
-        self._inputs = Inputs(counts, snapshot.dates, calendar, crowd_of(counts[:, parts]))
+        self._inputs = Inputs(counts, snapshot.dates, calendar, crowd_of(counts[:, ~is_sum(snapshot)]))
         self._weights, self._reach = shipped_weights(calendar.frequency), REACH[calendar.frequency]
 
     def logs(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -16,12 +16,11 @@ from epiflow.files import atomic
 from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of
 from epiflow.models.pretrained.network import WEIGHTS, forward, initial_weights
 from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.periods import DAILY, MONTHLY, WEEKLY, Calendar
+from epiflow.periods import CALENDARS, Calendar
 from epiflow.simulation.surveillance import simulate, usual_mix
 
 log = logging.getLogger(__name__)
 
-_CALENDARS = {calendar.frequency: calendar for calendar in (DAILY, WEEKLY, MONTHLY)}
 _PERIODS = {"daily": 600, "weekly": 7 * 52, "monthly": 10 * 12}  # of each simulation
 _STEPS = {"daily": 14_000, "weekly": 49_000, "monthly": 8_000}
 _REGIONS, _BATCH = 8, 512
@@ -122,7 +121,7 @@ def train(calendar: Calendar, size: Size, seed: int = 0) -> dict[str, np.ndarray
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("frequencies", nargs="*", default=list(_CALENDARS), metavar="FREQUENCY")
+    parser.add_argument("frequencies", nargs="*", default=list(CALENDARS), metavar="FREQUENCY")
     parser.add_argument("--steps", type=int, help="by default those of the shipped weights")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
@@ -130,7 +129,7 @@ def main() -> None:
     logging.basicConfig(format="%(asctime)s %(message)s")
     log.setLevel(logging.INFO)
     for frequency in options.frequencies:
-        weights = train(_CALENDARS[frequency], Size(options.steps or _STEPS[frequency]), options.seed)
+        weights = train(CALENDARS[frequency], Size(options.steps or _STEPS[frequency]), options.seed)
         with atomic(options.out / f"{frequency}.npz") as draft, draft.open("wb") as file:
             np.savez(file, allow_pickle=False, **{name: values.astype("float16") for name, values in weights.items()})
 

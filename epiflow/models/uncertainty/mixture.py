@@ -27,7 +27,7 @@ _WHOLE_BELOW = 10  # a smaller count's quantiles are whole numbers, as its outco
 
 def width_of(quantiles: np.ndarray, unit: float) -> np.ndarray:
     """(..., levels) -> (...): the mean absolute error that they expect, as a `power_ratio`."""
-    return abs(_shape(quantiles, unit)) @ _CHANCES
+    return mean_of(abs(_shape(quantiles, unit)))
 
 
 def mean_of(quantiles: np.ndarray) -> np.ndarray:
