@@ -164,3 +164,20 @@ def test_a_second_target_joins_the_first_in_a_rounds_file(weekly, tmp_path):
     read = connect_hub(tmp_path).get_dataset().to_table().to_pandas()
     assert read["target"].value_counts().to_dict() == {"cases": len(rows), "deaths": len(rows)}
     assert set(read["location"]) == set(rows["location"])
+
+
+def test_our_admin_file_has_what_its_schema_requires(weekly, tmp_path):
+    write_hub(weekly[1], weekly[0], tmp_path, HubOptions())
+    admin = json.loads((tmp_path / "hub-config/admin.json").read_text())
+    assert set(admin) == {"schema_version", "name", "maintainer", "contact", "repository", "file_format", "timezone"}
+    assert "/" in admin["timezone"]  # the schema lists places only, and not UTC
+
+
+def test_a_long_team_name_is_refused_and_a_long_model_name_shortened(weekly, tmp_path):
+    project, rows = weekly[0], weekly[1].assign(model_id="ensemble-wavg-horizon")
+    with pytest.raises(ProjectError, match=r"--team .* 16 characters"):
+        write_hub(rows, project, tmp_path, HubOptions(team="a_team_with_a_long_name"))
+    assert not list(tmp_path.iterdir())
+    write_hub(rows, project, tmp_path, HubOptions(team="lab"))
+    [file] = (tmp_path / "model-metadata").iterdir()
+    assert file.stem == "lab-" + yaml.safe_load(file.read_text())["model_abbr"] == "lab-ensem_wavg_horiz"

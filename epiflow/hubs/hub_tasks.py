@@ -1,28 +1,27 @@
-"""A forecast hub's tasks.json (hubverse schemas v2 to v6): mapping forecasts to it, and checking them against it."""
+"""What a forecast hub's tasks.json asks for (hubverse schemas v2 to v6): targets, rounds and their deadlines."""
 
-import logging
-from collections.abc import Mapping
-from copy import deepcopy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from epiflow.errors import ProjectError, listing, plural, suggest
+from epiflow.errors import ProjectError, listing, suggest
 from epiflow.project import Project
 from epiflow.series import ALL
 from epiflow.sources.shapes.strata import names_all
 
-log = logging.getLogger(__name__)
+DATE_COLUMNS = ("target_end_date", "target_date")
+OUTPUT_TYPES = ("quantile", "sample")  # those that epiflow can give
+_PLACE_COLUMNS = ("location", "region", "geo_value", "jurisdiction", "state", "country")
+_WEEK_BEFORE = (-6, 0)  # days from a round's date
 
-_DATE_COLUMNS = ("target_end_date", "target_date")
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
-    """The hub's quantile task for one target, in one of its sets of rounds."""
+    """The hub's modelling task for one step-ahead target, in one of its sets of rounds."""
 
     target: str
     round_column: str
@@ -30,132 +29,101 @@ class Task:
     keys: Mapping[str, str]  # the columns that name the target
     spec: Mapping[str, Any]
     due: Mapping[str, Any]
-    unit: str | None
+    about: Mapping[str, Any]  # the target's metadata
 
     def allowed(self, column: str, kinds: tuple[str, ...] = ("required", "optional")) -> list[Any]:
         return listed_values(self.spec["task_ids"].get(column, {}), kinds)
 
+    @property
+    def outputs(self) -> Mapping[str, Any]:
+        return self.spec["output_type"]
+
+    @property
+    def place_column(self) -> str:
+        return next((name for name in _PLACE_COLUMNS if name in self.columns), "location")
+
+    @property
+    def date_column(self) -> str | None:
+        return next((name for name in DATE_COLUMNS if name in self.columns), None)
+
+    @property
+    def other_columns(self) -> list[str]:
+        """Those that name neither the round, the target, the place nor the period, such as an age group."""
+        usual = {self.round_column, *self.keys, self.place_column, "horizon", *DATE_COLUMNS}
+        return [name for name in self.columns if name not in usual]
+
+    @cached_property
+    def rounds(self) -> list[date]:
+        return sorted(map(date.fromisoformat, self.allowed(self.round_column)))
+
+    def deadline(self, day: date) -> date:
+        """The last day for submissions to the round `day`."""
+        end = self.due.get("end", 0)
+        return date.fromisoformat(end) if isinstance(end, str) else day + timedelta(end)
+
     def round_of(self, origin: date) -> date | None:
         """The round that is open for submissions on `origin`, or else the next one within a week."""
-        rounds = sorted(date.fromisoformat(day) for day in self.allowed(self.round_column))
         windows = [(self.due["start"], self.due["end"])] if "relative_to" in self.due else []
-        return next((day for a, b in [*windows, (-6, 0)] for day in rounds if a <= (origin - day).days <= b), None)
+        days = (day for a, b in [*windows, _WEEK_BEFORE] for day in self.rounds if a <= (origin - day).days <= b)
+        return next(days, None)
+
+    def constants(self, project: Project) -> dict[str, Any]:
+        """The value of each column that is the same in all the project's forecasts. `where` may choose one."""
+        constants: dict[str, Any] = dict(self.keys)
+        for column in (name for name in self.other_columns if name not in project.signal.strata):
+            options = self.allowed(column)
+            options = [each for each in options if [str(each)] == project.signal.where.get(column)] or options
+            if len(options) > 1:
+                raise ProjectError(
+                    f'The hub asks for "{column}" ({listing(options)}), which epiflow does not forecast by.'
+                )
+            constants[column] = options[0] if options else None
+        return constants
+
+    def total_level(self, stratum: str, project: Project) -> str:
+        """The hub's name for all levels of a stratum together."""
+        return project.signal.strata[stratum] or next(filter(names_all, map(str, self.allowed(stratum))), ALL)
 
 
 def listed_values(listed: Mapping[str, Any], kinds: tuple[str, ...] = ("required", "optional")) -> list[Any]:
     return [value for kind in kinds for value in listed.get(kind) or ()]
 
 
-def find_tasks(config: Mapping[str, Any], target: str, chosen: str | None) -> list[Task]:
-    """The tasks of the target `chosen`; by default the one named as ours, or the hub's only one of its kind."""
+def all_tasks(config: Mapping[str, Any]) -> list[Task]:
+    """Those that epiflow could take on."""
     tasks = []
     for rounds in (each for each in config["rounds"] if each["round_id_from_variable"]):
         columns = list(dict.fromkeys(column for spec in rounds["model_tasks"] for column in spec["task_ids"]))
-        for spec in (each for each in rounds["model_tasks"] if "quantile" in each["output_type"]):
+        for spec in (each for each in rounds["model_tasks"] if each["output_type"].keys() & {*OUTPUT_TYPES}):
             for about in (each for each in spec["target_metadata"] if each["is_step_ahead"]):
                 keys = {key: str(np.ravel(value)[0]) for key, value in (about.get("target_keys") or {}).items()}
                 name, due = keys.get("target", about["target_id"]), rounds.get("submissions_due", {})
-                tasks.append(Task(name, rounds["round_id"], columns, keys, spec, due, about.get("time_unit")))
+                tasks.append(Task(name, rounds["round_id"], columns, keys, spec, due, about))
+    if not (tasks := [task for task in tasks if task.rounds]):
+        raise ProjectError("The hub has no dated round that asks for quantiles or samples of a step-ahead target.")
+    return tasks
+
+
+def find_tasks(tasks: Sequence[Task], project: Project, chosen: str | None, key: str = "--hub-target") -> list[Task]:
+    """Those of the target `chosen`, which the user sets with `key`.
+
+    By default it is the one that is named as the project's, the one whose rows that reads, or the hub's only one.
+    """
     names = sorted({task.target for task in tasks})
-    if not names:
-        raise ProjectError("The hub has no dated round that asks for quantiles of a step-ahead target.")
-    name = chosen or (names[0] if len(names) == 1 else target)
+    ours = [project.target, *(() if project.derivation else project.signal.where.get("target", ()))]
+    name = chosen or next((each for each in ours if each in names), names[0] if len(names) == 1 else project.target)
     if name not in names:
-        raise ProjectError(
-            f'The hub has no quantile target "{name}". Name one with --hub-target. {suggest(name, names)}'
-        )
-    return [task for task in tasks if task.target == name]
+        raise ProjectError(f'The hub has no quantile target "{name}". Name one with {key}. {suggest(name, names)}')
+    tasks = [task for task in tasks if task.target == name]
+    if (unit := tasks[0].about.get("time_unit")) != project.calendar.noun:
+        raise ProjectError(f'The hub forecasts "{name}" by {unit}, and the project does not.')
+    return tasks
 
 
-def with_earlier_rounds(config: dict[str, Any], earlier: Mapping[str, Any]) -> dict[str, Any]:
-    """`config`, and of `earlier` the rounds that it lacks, so that their files stay valid."""
-
-    def dates(rounds: Mapping[str, Any], task: Mapping[str, Any]) -> list[str]:
-        return listed_values(task["task_ids"].get(rounds["round_id"], {}))
-
-    taken = {day for rounds in config["rounds"] for task in rounds["model_tasks"] for day in dates(rounds, task)}
-    kept = []
-    for rounds in deepcopy(earlier.get("rounds", [])):
-        for task in rounds["model_tasks"]:
-            left = [day for day in dates(rounds, task) if day not in taken]
-            task["task_ids"][rounds["round_id"]] = {"required": None, "optional": left}
-        if tasks := [task for task in rounds["model_tasks"] if dates(rounds, task)]:
-            kept.append(rounds | {"model_tasks": tasks})
-    return config | {"rounds": [*config["rounds"], *kept]}
+def round_of(origin: date, tasks: Sequence[Task]) -> date | None:
+    return next(filter(None, (task.round_of(origin) for task in tasks)), None)
 
 
-def assign_rounds(origins: list[date], tasks: list[Task]) -> dict[date, tuple[date, Task]]:
-    """By round: the latest origin that falls in it, and its task."""
-    rounds, outside = {}, []
-    for origin in sorted(origins):
-        if found := [(day, task) for task in tasks if (day := task.round_of(origin))]:
-            rounds[found[0][0]] = origin, found[0][1]
-        else:
-            outside.append(origin)
-    if outside:
-        raise ProjectError(f"The hub has no round for the origin {listing(outside)}. Select with --from and --to.")
-    if extra := len(origins) - len(rounds):
-        log.warning(f"Left out {plural(extra, 'origin')}, for a later one in the same round.")
-    return rounds
-
-
-def conform(rows: pd.DataFrame, day: date, task: Task, project: Project, dropped: dict[str, set[str]]) -> pd.DataFrame:
-    """One origin's export rows as the round `day` wants them. What the hub does not take is noted in `dropped`."""
-    calendar, strata = project.calendar, [name for name in project.signal.strata if name in task.columns]
-    if task.unit != calendar.noun:
-        raise ProjectError(f'The hub forecasts "{task.target}" by {task.unit}, and the project does not.')
-    rows = rows[(rows[[name for name in project.signal.strata if name not in strata]] == ALL).all(axis=1)]
-    ends = rows["target_end_date"]
-    steps = {end: calendar.periods_until(day, pd.Timestamp(end).date()) for end in ends.unique()}
-    known = {
-        "location": rows["location"],
-        "horizon": ends.map(steps),
-        **{name: rows[name].replace(ALL, next(filter(names_all, task.allowed(name)), ALL)) for name in strata},
-        task.round_column: str(day),
-        **task.keys,
-    }
-    known |= dict.fromkeys(_DATE_COLUMNS, rows["target_end_date"].astype(str))
-    table = pd.DataFrame({column: known.get(column) for column in task.columns}, rows.index)
-    for column in task.columns:
-        if len(options := task.allowed(column)) > 1 and column not in known:
-            raise ProjectError(f'The hub asks for "{column}" ({listing(options)}), which epiflow does not forecast by.')
-        if column not in known or not options:
-            table[column] = options[0] if options else None
-    table = table.assign(output_type="quantile", output_type_id=rows["output_type_id"], value=rows["value"])
-
-    quantile = task.spec["output_type"]["quantile"]
-    accepted = {column: task.allowed(column) for column in ("location", *strata, "horizon") if task.allowed(column)}
-    for column, values in (accepted | {"output_type_id": listed_values(quantile["output_type_id"])}).items():
-        kept = table[column].isin(values)
-        if not kept.any():
-            ours = listing(table[column].unique())
-            raise ProjectError(f"The hub takes no {column} of ours ({ours}). It takes {listing(values)}.")
-        dropped.setdefault(column, set()).update(table.loc[~kept, column].astype(str))
-        table = table[kept]
-    if quantile["value"].get("type") == "integer":
-        table = table.assign(value=table["value"].round().astype(int))
-    _check(table, task, day)
-    return table
-
-
-def _check(table: pd.DataFrame, task: Task, day: date) -> None:
-    """Every value is one that the hub allows, and every combination that it requires is there."""
-    quantile, faults = task.spec["output_type"]["quantile"], []
-    required = {"output_type_id": listed_values(quantile["output_type_id"], ("required",))}
-    for column in task.columns:
-        if (allowed := task.allowed(column)) and (wrong := set(table[column]) - set(allowed)):
-            faults.append(f"does not allow {column} {listing(sorted(wrong))}")
-        if column not in (task.round_column, *task.keys):
-            required[column] = task.allowed(column, ("required",))
-    for column, values in required.items():
-        if lacking := set(values) - set(table[column]):
-            faults.append(f"requires {column} {listing(sorted(lacking))}")
-    low, high = quantile["value"].get("minimum", -np.inf), quantile["value"].get("maximum", np.inf)
-    if not table["value"].between(low, high).all():
-        faults.append(f"allows values from {low:g} to {high:g} only")
-    if others := [
-        name for name, spec in task.spec["output_type"].items() if spec.get("is_required") and name != "quantile"
-    ]:
-        faults.append(f"also requires the output type {listing(others)}")
-    if faults:
-        raise ProjectError(f"For the round {day}, the hub {', and '.join(faults)}. Nothing was written.")
+def task_of(day: date, tasks: Sequence[Task], output_type: str = "quantile") -> Task | None:
+    """The one that takes that output type in the round `day`."""
+    return next((task for task in tasks if day in task.rounds and output_type in task.outputs), None)

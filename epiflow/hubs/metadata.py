@@ -1,0 +1,78 @@
+"""A model's name in a hub and its metadata, as the hub's model-metadata-schema.json wants them."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from epiflow.errors import ProjectError
+from epiflow.project import Project
+from epiflow.provenance import code_version
+
+log = logging.getLogger(__name__)
+
+_USUAL_LENGTH = 16  # of a team's and of a model's abbreviation, as in FluSight, where a hub has no schema
+
+
+def model_ids(team: str, models: Iterable[str], schema: Mapping[str, Any]) -> dict[str, str]:
+    """TEAM-MODEL by model. The user chose the team's name, so that is refused where a model's is shortened."""
+    if not re.fullmatch(r"[A-Za-z0-9_+]+", team):
+        raise ProjectError(f'--team is "{team}", but a hub takes only letters, digits and _ there.')
+    if rule := _broken_rule(team, "team_abbr", schema):
+        raise ProjectError(f'--team is "{team}", but the hub takes {rule} there. Choose another.')
+    ids: dict[str, str] = {}
+    for model in models:
+        short = abbreviation(model, schema)
+        if rule := _broken_rule(short, "model_abbr", schema):
+            raise ProjectError(f'The hub takes {rule} as a model\'s name, and not "{short}". Rename it in [models].')
+        if twin := next((other for other in ids if ids[other] == f"{team}-{short}"), None):
+            raise ProjectError(f'"{twin}" and "{model}" would both be "{short}" in the hub. Rename one in [models].')
+        if len(short) < len(model):
+            log.warning(f'The hub takes only {len(short)} characters in a model\'s name, so {model} is "{short}".')
+        ids[model] = f"{team}-{short}"
+    return ids
+
+
+def abbreviation(model: str, schema: Mapping[str, Any]) -> str:
+    """The longest word loses letters first, so that names which differ in their last word still do."""
+    words, most = re.split(r"[^A-Za-z0-9+]", model), _rules("model_abbr", schema).get("maxLength")
+    while most and len("_".join(words)) > most and len(longest := max(words, key=len)) > 1:
+        words[words.index(longest)] = longest[:-1]
+    return "_".join(words)[:most]
+
+
+def metadata_text(model_id: str, model: str, project: Project, schema: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """As YAML, and the fields that the hub requires and only the user can add."""
+    team, _, short = model_id.partition("-")
+    methods = f"epiflow's {model}, with quantiles calibrated on its own past errors."
+    is_ensemble = model.startswith("ensemble")
+    members = project.members if is_ensemble else [model]
+    fields = {
+        "team_name": team,
+        "team_abbr": team,
+        "model_name": f"epiflow {model}",
+        "model_abbr": short,
+        "model_version": code_version(),
+        "data_inputs": ", ".join(project.feeds),
+        "methods": methods,
+        "ensemble_of_models": is_ensemble,
+        "ensemble_of_hub_models": any("hub" in project.models.get(name, {}) for name in members),
+    }
+    known = schema.get("properties", {})
+    fields |= {key: text for key, text in {"model_id": model_id, "methods_long": methods}.items() if key in known}
+    if schema.get("additionalProperties") is False:
+        fields = {key: value for key, value in fields.items() if key in known}
+    text = "".join(f"{key}: {json.dumps(value)}\n" for key, value in fields.items())  # JSON values are YAML
+    return text, [key for key in schema.get("required", ()) if key not in fields]
+
+
+def _rules(field: str, schema: Mapping[str, Any]) -> Mapping[str, Any]:
+    return schema.get("properties", {}).get(field, {"maxLength": _USUAL_LENGTH})
+
+
+def _broken_rule(name: str, field: str, schema: Mapping[str, Any]) -> str | None:
+    rules = _rules(field, schema)
+    if len(name) > rules.get("maxLength", len(name)):
+        return f"at most {rules['maxLength']} characters"
+    return None if re.search(rules.get("pattern", ""), name) else f"only what matches {rules['pattern']}"

@@ -1,0 +1,166 @@
+"""One model's export rows as a hub's round wants them, checked against its tasks."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiflow.errors import ProjectError, listing, plural
+from epiflow.hubs.hub_tasks import DATE_COLUMNS, Task, listed_values, round_of, task_of
+from epiflow.project import Project
+from epiflow.series import ALL
+
+log = logging.getLogger(__name__)
+
+_NOTHING = "Nothing was written."
+
+
+def assign_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> dict[date, date]:
+    """By round: the latest origin that falls in it."""
+    days = {origin: round_of(origin, tasks) for origin in sorted(origins)}
+    if outside := [origin for origin, day in days.items() if not day]:
+        raise ProjectError(f"The hub has no round for the origin {listing(outside)}. Select with --from and --to.")
+    rounds = {day: origin for origin, day in days.items() if day}
+    if extra := len(days) - len(rounds):
+        log.warning(f"Left out {plural(extra, 'origin')}, for a later one in the same round.")
+    return rounds
+
+
+class Submitter:
+    """For the `tasks` of one target. `offset` gives a task's `horizon_offset`.
+
+    `dropped` has, by column, the values that the hub did not take. Recent periods are not among them.
+    """
+
+    def __init__(self, project: Project, tasks: Sequence[Task], offset: Callable[[Task], int]) -> None:
+        self.project, self.tasks = project, tasks
+        self.offsets = {task: offset(task) for task in tasks}
+        self.dropped = defaultdict[str, set[str]](set)
+
+    def table(self, rows: pd.DataFrame, day: date, last_sample: int = 0) -> pd.DataFrame:
+        """One origin's rows for the round `day`. Sample ids follow `last_sample`, which another target has taken."""
+        kinds, sampled = list(rows["output_type"].unique()), task_of(day, self.tasks, "sample")
+        for kind in _required_types(self.tasks, day):
+            if kind not in kinds:
+                hint = f" Add --samples {_sample_counts(sampled)[0]}." if sampled and kind == "sample" else ""
+                raise ProjectError(
+                    f"For the round {day}, the hub also requires the output type {kind}.{hint} {_NOTHING}"
+                )
+        if "sample" in kinds and not sampled:
+            target = self.tasks[0].target
+            raise ProjectError(f'For the round {day}, the hub takes no samples of "{target}". Leave out --samples.')
+        tables = []
+        for kind in kinds:
+            if task := task_of(day, self.tasks, kind):
+                table = self._accepted(rows[rows["output_type"] == kind], day, task)
+                table = _numbered(table, task, last_sample) if kind == "sample" else self._levels(table, task)
+                if task.outputs[kind]["value"].get("type") == "integer":
+                    table = table.assign(value=table["value"].round())
+                if faults := _faults(table, task, kind):
+                    raise ProjectError(f"For the round {day}, the hub {', and '.join(faults)}. {_NOTHING}")
+                tables.append(table)
+            else:
+                self.dropped["output_type"].add(kind)
+        return pd.concat(tables, ignore_index=True)
+
+    def _accepted(self, rows: pd.DataFrame, day: date, task: Task) -> pd.DataFrame:
+        """In the hub's columns, and only the places, strata and periods that it takes."""
+        project, offset = self.project, self.offsets[task]
+        strata = [name for name in project.signal.strata if task.allowed(name)]
+        rows = rows[(rows[[name for name in project.signal.strata if name not in strata]] == ALL).all(axis=1)]
+        if not task.allowed(task.place_column) and project.total:
+            rows = rows[rows["location"] == project.total]
+        ends = {end: pd.Timestamp(end).date() for end in rows["target_end_date"].unique()}
+        steps = {end: project.calendar.periods_until(day, last) + offset for end, last in ends.items()}
+        known = {
+            task.place_column: rows["location"],
+            "horizon": rows["target_end_date"].map(steps),
+            **dict.fromkeys(DATE_COLUMNS, rows["target_end_date"].map({end: str(last) for end, last in ends.items()})),
+            **{name: rows[name].replace(ALL, task.total_level(name, project)) for name in strata},
+            task.round_column: str(day),
+            **task.constants(project),
+        }
+        table = pd.DataFrame({name: known[name] if task.allowed(name) else None for name in task.columns}, rows.index)
+        table = table.join(rows[["output_type", "output_type_id", "value"]])
+        for column in filter(task.allowed, ("horizon", *DATE_COLUMNS)):
+            table = table[(rows.loc[table.index, "horizon"] > 0) | table[column].isin(task.allowed(column))]
+        for column in filter(task.allowed, (task.place_column, *strata, "horizon")):
+            table = self._only(table, column, task.allowed(column))
+        return table
+
+    def _levels(self, table: pd.DataFrame, task: Task) -> pd.DataFrame:
+        return self._only(table, "output_type_id", listed_values(task.outputs["quantile"]["output_type_id"]))
+
+    def _only(self, table: pd.DataFrame, column: str, values: Sequence[Any]) -> pd.DataFrame:
+        if not (kept := table[column].isin(values)).any():
+            ours = listing(table[column].unique())
+            raise ProjectError(f"The hub takes no {column} of ours ({ours}). It takes {listing(values)}.")
+        self.dropped[column].update(map(str, table.loc[~kept, column].unique()))
+        return table[kept]
+
+
+def _required_types(tasks: Sequence[Task], day: date) -> list[str]:
+    """Samples are required where they are all that epiflow could give."""
+
+    def is_required(output: Mapping[str, Any]) -> bool:
+        """Before schema v4, samples said so among their parameters, and other types by having required ids."""
+        old = output.get("output_type_id_params", {}).get("is_required") or output.get("output_type_id", {}).get(
+            "required"
+        )
+        return bool(output.get("is_required", old))
+
+    outputs = (each for task in tasks if day in task.rounds for each in task.outputs.items())
+    return [kind for kind, output in outputs if is_required(output)] + ([] if task_of(day, tasks) else ["sample"])
+
+
+def _sample_counts(task: Task) -> tuple[int, float]:
+    """The least and the most samples that a modelling task may have."""
+    parameters = task.outputs["sample"]["output_type_id_params"]
+    return parameters.get("min_samples_per_task", 1), parameters.get("max_samples_per_task", np.inf)
+
+
+def _numbered(table: pd.DataFrame, task: Task, last: int) -> pd.DataFrame:
+    """Each compound task gets ids of its own. The n-th sample of each is still part of the n-th path."""
+    compound = task.outputs["sample"]["output_type_id_params"].get("compound_taskid_set")
+    unit = table.groupby(compound, dropna=False).ngroup() if compound else 0
+    paths = table["output_type_id"]
+    return table.assign(output_type_id=last + unit * paths.max() + paths).sort_values("output_type_id", kind="stable")
+
+
+def _faults(table: pd.DataFrame, task: Task, kind: str) -> list[str]:
+    """Every value must be one that the hub allows, and every one that it requires must be there."""
+    output, faults = task.outputs[kind], []
+    required = {"output_type_id": listed_values(output.get("output_type_id", {}), ("required",))}
+    for column in task.columns:
+        if (allowed := task.allowed(column)) and (wrong := set(table[column].unique()) - set(allowed)):
+            faults.append(f"does not allow {column} {listing(sorted(wrong))}")
+        if column not in (task.round_column, *task.keys):
+            required[column] = task.allowed(column, ("required",))
+    for column, values in required.items():
+        if lacking := set(values) - set(table[column].unique()):
+            recent = column == "horizon" and min(lacking) < table[column].min()
+            faults.append(f"requires {column} {listing(sorted(lacking))}{' (add --nowcasts)' if recent else ''}")
+    low, high = output["value"].get("minimum", -np.inf), output["value"].get("maximum", np.inf)
+    if not table["value"].between(low, high).all():
+        faults.append(f"allows values from {low:g} to {high:g} only")
+    if table.duplicated([*task.columns, "output_type_id"]).any():
+        faults.append("has no column that tells our regions apart (set `total` to submit their sum)")
+    return faults + (_sample_faults(table, task) if kind == "sample" else [])
+
+
+def _sample_faults(table: pd.DataFrame, task: Task) -> list[str]:
+    ids, faults = table["output_type_id"], []
+    least, most = _sample_counts(task)
+    if not least <= (count := table.groupby(task.columns, dropna=False).size().max()) <= most:
+        wanted = least if least == most else f"{least} to {most}"
+        faults.append(f"takes {wanted} samples and not {count} (use --samples {int(np.clip(count, least, most))})")
+    longest = task.outputs["sample"]["output_type_id_params"].get("max_length", np.inf)
+    if len(last := f"{ids.max():.0f}") > longest:
+        faults.append(f"allows {plural(longest, 'character')} in a sample's id, and ours run to {last}")
+    if ids.value_counts().nunique() > 1:
+        faults.append("wants every sample to cover the same tasks, and some places lack a period that others have")
+    return faults
