@@ -11,6 +11,7 @@ import typer
 import epiflow
 from epiflow.cli import options
 from epiflow.cli.options import date_option, on_project, split
+from epiflow.errors import ProjectError
 
 if TYPE_CHECKING:
     from epiflow.project import Project
@@ -48,7 +49,7 @@ def demo(
 
 @commands.command()
 def init(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of values by date.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE|HUB", help="A table of values by date, or a hub's folder.")],
     region: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The regions' column; region+age adds strata.")
     ] = None,
@@ -63,17 +64,24 @@ def init(
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="In which timestamps become days.")] = None,
     inside: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, or the file in a zip.")] = None,
     increments: Annotated[str | None, typer.Option(metavar="true|false", help="Whether later reports add up.")] = None,
+    hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="Which of a hub's targets.")] = None,
     project: options.ProjectFile = options.DEFAULT_PROJECT,
 ) -> None:
-    """Write a project file for a data file, and show what was understood."""
+    """Write a project file for a data file or a hubverse hub, and show what was understood."""
     from epiflow.cli.terminal import show_messages
     from epiflow.onboarding.guess import guess_project
+    from epiflow.onboarding.hub_project import guess_hub_project
     from epiflow.onboarding.project_file import understood, write_project
 
     show_messages()
     keys = {"date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
     keys["increments"] = increments
-    write_project(guess := guess_project(file, region, day, value, **keys), project)
+    if file.is_dir() and any([region, day, value, *keys.values()]):
+        raise ProjectError(f"{file} is read as a hub, which names its own columns. Give no option but --hub-target.")
+    if hub_target and not file.is_dir():
+        raise ProjectError(f"--hub-target goes with a hub's folder, and {file} is none.")
+    guess = guess_hub_project(file, hub_target) if file.is_dir() else guess_project(file, region, day, value, **keys)
+    write_project(guess, project)
     for title, text in understood(guess).items():
         print(f"{title:<14}{text}")
     place = "" if project == options.DEFAULT_PROJECT else f" --project {shlex.quote(str(project))}"

@@ -1,7 +1,7 @@
 """A first project from a data file: its columns are guessed, and the guess is tried on the whole file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,6 +35,8 @@ class Guess(NamedTuple):
     keys: dict[str, Any]
     faults: int
     notes: Sequence[str] = ()  # on what the values showed
+    population: Mapping[str, str] = {}  # the keys of that table
+    facts: Mapping[str, Any] = {}  # more to show the user, by title
 
 
 def guess_project(data: Path, region: str | None, day: str | None, value: str | None, **given: str | None) -> Guess:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -24,15 +25,17 @@ _COMMENTS = {
     "cumulative": "true if the values are running totals",
     "week_dated": "the file dates a week by its first day",
     "vintage": "the column that says when a row was published",
+    "backdated_lag_days": "a release that is dated by its data's last day is known so many days later",
+    "lag_days": "days from a period's end until it is published",
     "strata": "each of their levels is forecast in each region",
     "increments": "whether a later report of a date adds to the earlier ones",
     "omitted_zeros": "a region and date with no row is 0",
     "days_summed": "each value is the sum of so many days",
 }
-_OFFERS = """\
-# lag_days = 1  # days from a period's end until it is published
-# url = "https://..."  # where `epiflow refresh` downloads the file
-"""
+_OFFERS = {
+    "lag_days": f"1  # {_COMMENTS['lag_days']}",
+    "url": '"https://..."  # where `epiflow refresh` downloads the file',
+}
 
 
 def write_project(guess: Guess, out: Path) -> None:
@@ -40,14 +43,17 @@ def write_project(guess: Guess, out: Path) -> None:
         raise ProjectError(f"{out} exists already. Move it away, or name another with --project.")
     name, keys = guess.top["target"], guess.keys | {"path": _path_from(out, Path(guess.keys["path"]))}
     head = "# Written by `epiflow init`. Check its guesses: docs/project-file.md has every key.\n"
-    write_text(
-        out, f"{head}{_lines(guess.top)}\n[signals.{name if name.isascii() else _toml(name)}]\n{_lines(keys)}{_OFFERS}"
-    )
+    title = name if re.fullmatch(r"\w+", name, re.ASCII) else _toml(name)
+    text = f"{head}{_lines(guess.top)}\n[signals.{title}]\n{_lines(keys)}"
+    text += "".join(f"# {key} = {offer}\n" for key, offer in _OFFERS.items() if key not in keys)
+    if people := guess.population:
+        text += f"\n[population]\n{_lines({**people, 'path': _path_from(out, Path(people['path']))})}"
+    write_text(out, text)
 
 
 def understood(guess: Guess) -> dict[str, str]:
     """What to show the user, by title."""
-    table, top, keys, unread, notes = guess
+    table, top, keys, unread, notes, *_ = guess
     signal = Signal.model_validate(keys)
     hierarchy = Hierarchy(top.get("total", ""), list(signal.strata))
     regions, *levels = (sorted(set(words) - {ALL}) or [ALL] for words in zip(*map(hierarchy.split, table), strict=True))
@@ -81,7 +87,7 @@ def understood(guess: Guess) -> dict[str, str]:
         "Last periods": "  ".join(f"{value:,.10g}" for value in overall.tail(5).round(3)),
         "Faults": unread > 0 and f"{plural(unread, 'value')} unreadable or in conflict: `epiflow ingest` names them",
     }
-    return {title: text for title, text in facts.items() if text}
+    return {title: text for title, text in (facts | dict(guess.facts)).items() if text}
 
 
 def _path_from(out: Path, data: Path) -> str:
@@ -93,6 +99,7 @@ def _path_from(out: Path, data: Path) -> str:
 def _lines(keys: Mapping[str, object]) -> str:
     comments = {key: f"  # {text}" for key, text in _COMMENTS.items()}
     comments |= {"vintage": "  # the value columns are named for delays"} if keys.get("vintage") == DELAYS else {}
+    comments |= {"vintage": "  # a file's name dates its release"} if keys.get("vintage") == "filename" else {}
     return "".join(f"{key} = {_toml(value)}{comments.get(key, '')}\n" for key, value in keys.items())
 
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
+from urllib.parse import unquote
 
 from epiflow import limits
 from epiflow.errors import DataError, NoFileError
 from epiflow.project.signals import Signal
 
-_DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d{2})[-_.]?(\d{2})(?!\d)")
+DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d{2})[-_.]?(\d{2})(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,17 @@ class File:
     label: str  # how messages name it
     content: bytes
     name: str = ""  # the region, with region = "filename": what the wildcard stands for
+
+    @property
+    def partition(self) -> dict[str, str]:
+        """The columns that its folders stand for in a partitioned data set, as `as_of=2025-01-11` does."""
+        folders = (folder.partition("=") for folder in self.path.parent.parts)
+        return {name: unquote(text) for name, sign, text in folders if sign}
+
+    @property
+    def digest(self) -> str:
+        place = self.name + "".join(self.partition.values())
+        return hashlib.sha256(os.fsencode(place) + self.content).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,7 @@ class Release:
 
     @cached_property
     def digest(self) -> str:
-        digests = sorted(hashlib.sha256(os.fsencode(file.name) + file.content).hexdigest() for file in self.files)
+        digests = sorted(file.digest for file in self.files)
         return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
@@ -88,7 +100,7 @@ def _starred(path: Path, pattern: Path) -> str:
 
 def _vintage_of(path: Path) -> date:
     try:
-        return date(*map(int, _DATE_IN_NAME.findall(path.name)[-1]))
+        return date(*map(int, DATE_IN_NAME.findall(path.name)[-1]))
     except (IndexError, ValueError):
         raise DataError(
             f'{path.name} has no date such as 2021-03-31 in its name, which vintage = "filename" needs. '

@@ -8,16 +8,17 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from epiflow.errors import DataError, plural
+from epiflow.errors import DataError, listing, plural
 from epiflow.project.signals import DELAYS, Signal
 from epiflow.sources.cells import constant, fold, joined, stacked
 from epiflow.sources.dates import WEEKS, is_date, is_period, parse_dates
 from epiflow.sources.files import File, Release
 from epiflow.sources.numbers import parse_numbers
+from epiflow.sources.shapes.backdated import redated
 from epiflow.sources.shapes.line_lists import count_cases, names_an_id, with_sound_dates
 from epiflow.sources.shapes.strata import series_names
 from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, has_blank_corner, without_blanks
-from epiflow.sources.tables import Table, keep_where, open_table
+from epiflow.sources.tables import NoRowError, Table, keep_where, open_table
 
 log = logging.getLogger(__name__)
 
@@ -37,10 +38,23 @@ def read_rows(
     A cell that cannot be parsed is null. The vintage of an unversioned file is `today`, and a file with
     no region column is about `only_region`. With strata, `region` names a series. Names are spelt as `known` ones.
     """
-    files = ((file, release.vintage or today) for release in releases for file in release.files)
-    rows = stacked([_read_file(signal, file, vintage, only_region, warn) for file, vintage in files])
+    files, tables = [(file, release.vintage or today) for release in releases for file in release.files], []
+    for count, (file, vintage) in enumerate(files, 1):
+        try:
+            tables.append(_read_file(signal, file, vintage, only_region, warn))
+        except NoRowError:  # a part of a larger data set may hold other series only
+            if not (file.partition or signal.lists_changes) or (count == len(files) and not tables):
+                raise
+    rows = stacked(tables)
     levels = {name: rows.pop(f"stratum {name}") for name in signal.strata}
     rows["region"] = series_names(rows["region"], levels, signal, known)
+    if signal.backdated_lag_days:
+        rows, moved = redated(rows, signal.backdated_lag_days, signal.week_dated == "start")
+        if len(moved):
+            pairs = (f"{given.date()} from {day.date()}" for given, day in moved.items())
+            log.info(
+                f"By `backdated_lag_days`, releases count as known later than they are dated: {listing(pairs, 2)}."
+            )
     return rows
 
 

@@ -3,8 +3,9 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise, zip_longest
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from epiflow import limits
 from epiflow.errors import DataError, listing, plural, suggest
 from epiflow.project.signals import Signal, Source
-from epiflow.sources.cells import clean, fold, from_arrow, holds
+from epiflow.sources.cells import clean, constant, fold, from_arrow, holds
 from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
@@ -46,8 +47,16 @@ class Table:
         below = next((row for row in head if row.line > header.line), None)
         self._units = below.line if below and not grid.named and _is_units(below) else None
         self.sample = self.sample[1:] if self._units else self.sample
+        self._constants: dict[int, str] = {}
         if len(self.names) > limits.COLUMNS:
             raise DataError(f"{self.label} has {len(self.names):,} columns, and the limit is {limits.COLUMNS:,}.")
+
+    def with_partition(self, partition: Mapping[str, str]) -> Self:
+        """Adds the columns that the file lacks because its folders stand for them."""
+        for name, text in partition.items():
+            if fold(name) not in map(fold, self.names):
+                self._constants[len(self.names)], self.names = text, [*self.names, name]
+        return self
 
     def place(self, name: str) -> int:
         """Names match in any letter case, unless only that tells two apart."""
@@ -70,7 +79,8 @@ class Table:
         like a date at `dates`, and no number at `values` unless it calls itself a total. Without `values`, as in a
         line list, a whole row is never a note.
         """
-        places = sorted(set(places))
+        constants = {at: text for at, text in self._constants.items() if at in places}
+        places = sorted({*places} - {*constants}) or [0]
         lines, columns, ragged = self._grid.body(self._separator, self._header, places)
         table = pd.DataFrame(dict(zip(places, map(from_arrow, columns), strict=True)), lines, copy=False)
         blank, again = np.ones(len(table), bool), np.ones(len(table), bool)
@@ -90,10 +100,12 @@ class Table:
             more = f" (also lines {listing(row.line for row in ragged[1:])})" if len(ragged) > 1 else ""
             raise DataError(
                 f"{self.label}, line {ragged[0].line}: {plural(len(ragged[0].cells), 'field')} where the header has "
-                f"{len(self.names)}{more}. The file may be cut short, or hold notes or a stray separator."
+                f"{len(self._header.cells)}{more}. The file may be cut short, or hold notes or a stray separator."
             )
         if table.empty:
             raise DataError(f"{self.label} has a header and no rows.")
+        for at, text in constants.items():
+            table[at] = constant(text, len(table))
         return table
 
     def _notes(self, table: pd.DataFrame, ragged: list[Row], dates: Sequence[int], values: Sequence[int]) -> list[int]:
@@ -134,7 +146,11 @@ def open_table(file: File, source: Source, wanted: Sequence[str]) -> Table:
         parts = listing((f'"{table.label.removeprefix(file.label)[2:]}"' for table in best), 20)
         raise DataError(f"{file.label} holds several such tables: {parts}. Choose one with `inside`.")
     best[0].personal = isinstance(source, Signal) and source.is_line_list
-    return best[0]
+    return best[0].with_partition({name: text for name, text in file.partition.items() if name in wanted})
+
+
+class NoRowError(DataError):
+    """No row of a file is one that `where` asks for."""
 
 
 def keep_where(table: pd.DataFrame, found: Table, source: Source) -> pd.DataFrame:
@@ -143,7 +159,7 @@ def keep_where(table: pd.DataFrame, found: Table, source: Source) -> pd.DataFram
         table = table[holds(column, _among(wanted))]
         if table.empty:
             hint = suggest(wanted[0] if wanted else "", column.unique())
-            raise DataError(f'{found.label}: no row has "{name}" in {wanted}, as `where` asks. {hint}')
+            raise NoRowError(f'{found.label}: no row has "{name}" in {wanted}, as `where` asks. {hint}')
     return table
 
 

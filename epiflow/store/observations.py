@@ -136,14 +136,16 @@ class Observations:
     def as_of(self, days: Iterable[date]) -> Iterator[pd.DataFrame]:
         """For each day, what was known by its end: dates by regions.
 
-        Before the earliest vintage, its values count as published `lag_days` after their date.
+        Before the earliest vintage, its values count as published `lag_days` after their date, and any
+        `backdated_lag_days` later still.
         """
+        lag = self._lag + timedelta(self.signal.backdated_lag_days or 0)
         earliest = min(self.releases, default=None) if self.signal.vintage else None
         query = f"SELECT region::place AS region, date, value FROM ({_AS_OF}) WHERE value IS NOT NULL"
         with self.table.connect() as connection:
             connection.execute("CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' ORDER BY 1)")
             for day in days:
-                known_by = {"day": day, "earliest": earliest, "assumed_through": day - self._lag}
+                known_by = {"day": day, "earliest": earliest, "assumed_through": day - lag}
                 yield _spread(connection.execute(query, known_by).df())
 
     def on(self, day: date = date.max) -> pd.DataFrame:
