@@ -7,12 +7,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from epiflow.errors import ProjectError, require_extra, suggest
 from epiflow.models.base import Forecaster
+
+if TYPE_CHECKING:
+    from epiflow.models.members.hub_member import Submissions
 
 MODELS = {
     "naive": "epiflow.models.members.baselines:Naive",
@@ -40,6 +43,7 @@ MODELS = {
     "rbf-net": "epiflow.models.members.learners:RBFNet",
     "gaussian-process": "epiflow.models.members.learners:GaussianProcess",
 }
+HUB_MEMBER = "epiflow.models.members.hub_member:HubMember"  # that of any table with the key `hub`
 BASELINE = "naive"
 CURVES = ("gompertz", "logistic", "richards", "bertalanffy")
 LEARNERS = ("random-forest", "knn", "kernel-ridge", "gradient-boosting")
@@ -53,12 +57,16 @@ DEFAULT_MEMBERS = {  # docs/benchmarks.md has the ablation
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """All that a worker needs to make a model. With `trained_on`, it is tuned and fitted once, on that day."""
+    """All that a worker needs to make a model. With `trained_on`, it is tuned and fitted once, on that day.
+
+    A hub's model has its `submissions`.
+    """
 
     name: str
     path: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     trained_on: date | None = None
+    submissions: "Submissions | None" = None
 
     @property
     def cls(self) -> type:
@@ -67,10 +75,11 @@ class ModelSpec:
 
     @property
     def built_in(self) -> bool:
-        return self.path in MODELS.values()
+        return self.path in (*MODELS.values(), HUB_MEMBER)
 
     def build(self, **tuned: Any) -> Any:
-        return self.cls(**{**self.settings, **tuned})
+        model = self.cls(**{**self.settings, **tuned})
+        return model.given(self.submissions) if self.submissions else model
 
     def trait(self, name: str, default: Any) -> Any:
         """One of the optional attributes that `Forecaster` lists."""
@@ -81,13 +90,21 @@ class ModelSpec:
         return self.build()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ModelSpec, (self.name, self.path, self.settings, self.trained_on)  # a model may not pickle
+        return ModelSpec, (
+            self.name,
+            self.path,
+            self.settings,
+            self.trained_on,
+            self.submissions,
+        )  # a model may not pickle
 
 
 def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
     """The model that a name stands for, with the settings of its [models.NAME] table, if it has one."""
     settings = dict(tables.get(name, {}))
     base = str(settings.pop("model", name))
+    if "hub" in settings and base not in MODELS and ":" not in base:
+        base, settings = HUB_MEMBER, settings | {"model": base}
     if base not in MODELS and ":" not in base:
         hint = suggest(base, [*MODELS, *(alias for alias in tables if "model" in tables[alias])])
         raise ProjectError(f'There is no model "{base}". {hint} Name one of your own as package.module:Class.')

@@ -184,20 +184,20 @@ def predict(model: Any, batch: Sequence[Snapshot], tuned: str = "{}") -> list[Ou
         # One origin's fault must not cost the others, which would have succeeded alone.
         return [outcome for snapshot in batch for outcome in predict(model, [snapshot], tuned)]
 
-    outcomes = []
+    outcomes, absence = [], getattr(model, "absence", "its forecast is not finite")
     for at, (snapshot, note) in enumerate(zip(batch, forecast.notes or [""] * len(batch), strict=True)):
         for column, (region, path) in enumerate(zip(snapshot.regions, values[at].T, strict=True)):
             own = None if quantiles is None else quantiles[at, :, column]
-            outcomes.append(_checked(Outcome(snapshot.origin, region, path, note, tuned, quantiles=own)))
+            outcomes.append(_checked(Outcome(snapshot.origin, region, path, note, tuned, quantiles=own), absence))
     return outcomes
 
 
-def _checked(made: Outcome) -> Outcome:
-    """Finite and not negative. Quantiles that are all equal say no more than a point does."""
+def _checked(made: Outcome, absence: str) -> Outcome:
+    """Not negative, and left out for `absence` unless finite. Quantiles that are all equal say no more than a point."""
     assert made.values is not None
     values, quantiles, note = made.values.clip(0), made.quantiles, made.note
     if not (np.isfinite(made.values).all() and (quantiles is None or np.isfinite(quantiles).all())):
-        return Outcome(made.origin, made.region, note="its forecast is not finite")
+        return Outcome(made.origin, made.region, note=absence)
     if (made.values < 0).any():
         note = note or "went below 0 and was held there"
     if quantiles is not None:

@@ -11,6 +11,7 @@ from epiflow.models.ensembles.combinations import ALWAYS, ENSEMBLES
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, POOLED, ModelSpec, resolve
 from epiflow.models.training import training_days
 from epiflow.periods import Calendar
+from epiflow.pipeline.hub_members import with_submissions
 from epiflow.project import Project
 from epiflow.store.store import Store
 
@@ -51,7 +52,8 @@ def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
         log.warning(f"The settings of {listing(unused)} have no effect: the default members are {listing(members)}.")
     baselines = [BASELINE] if named else [BASELINE, "seasonal-naive"]
     ensembles = [name for name in ENSEMBLES if name in ALWAYS or name in (models or project.members)]
-    return Lineup({name: resolve(name, project.models) for name in [*members, *baselines]}, members, ensembles)
+    specs = {name: with_submissions(resolve(name, project.models), project) for name in [*members, *baselines]}
+    return Lineup(specs, members, ensembles)
 
 
 class Plan:

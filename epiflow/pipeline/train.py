@@ -97,5 +97,6 @@ def _keys(spec: ModelSpec, plan: Plan, snapshots: Mapping[date, Packed]) -> dict
         if origin in snapshots:
             days = (origin, *training_days(spec, origin, snapshots[origin].calendar))
             inputs = [snapshots[day].fingerprint if day in snapshots else "" for day in days]
+            inputs += [spec.submissions.digest(origin)] if spec.submissions else []
             keys[origin] = hashlib.sha256(repr((identity, inputs)).encode()).hexdigest()[:32]
     return keys
