@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+HubTarget = Annotated[str | None, typer.Option(metavar="NAME", help="The hub's name for the target.")]
+
 
 @commands.command()
 @on_project
@@ -26,6 +28,8 @@ def evaluate(
     ] = None,
     against: Annotated[str | None, typer.Option(metavar="MODEL", help="Test each model's WIS against it.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all scores as CSV.")] = None,
+    hub: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Rank them among this hub's teams.")] = None,
+    hub_target: HubTarget = None,
     start: options.Start = None,
     end: options.End = None,
     kind: options.Kind = None,
@@ -35,7 +39,17 @@ def evaluate(
     from epiflow.cli.tables import show_scores
     from epiflow.files import csv_text, write_text
 
-    scores = epiflow.evaluate(project, by=split(by), against=against, models=models, start=start, end=end, kind=kind)
+    scores = epiflow.evaluate(
+        project,
+        by=split(by),
+        against=against,
+        models=models,
+        start=start,
+        end=end,
+        kind=kind,
+        hub=hub,
+        hub_target=hub_target,
+    )
     if out:
         write_text(out, csv_text(scores))
     show_scores(scores, project)
@@ -51,7 +65,7 @@ def export(
     ] = None,
     tasks: Annotated[Path | None, typer.Option(metavar="FILE", help="A hub's tasks.json, to conform to.")] = None,
     team: Annotated[str | None, typer.Option(metavar="NAME", help="Your team in the hub. Default: epiflow.")] = None,
-    hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="The hub's name for the target.")] = None,
+    hub_target: HubTarget = None,
     start: options.Start = None,
     end: options.End = None,
     kind: options.Kind = None,

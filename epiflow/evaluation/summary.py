@@ -20,32 +20,36 @@ COUNTS = ("scored", "zero", "unobserved")
 DIFFERENCE = ("wis_difference", "difference_low", "difference_high")
 
 
-def score(pairs: pd.DataFrame, quantiles: np.ndarray, hierarchy: Hierarchy) -> pd.DataFrame:
+def score(
+    pairs: pd.DataFrame, quantiles: np.ndarray, hierarchy: Hierarchy, levels: np.ndarray = LEVELS
+) -> pd.DataFrame:
     """The scores of each forecast value. `pairs` has the columns model, origin, region, horizon, date and truth.
 
     The total is a scope of its own, because its errors would swamp the regions'. So are the totals of strata.
     """
     scopes = dict.fromkeys(hierarchy.totals(pairs["region"].unique()), "subtotals") | {hierarchy.total: "total"}
-    truth, point = pairs["truth"].to_numpy(float, na_value=np.nan), quantiles[:, len(LEVELS) // 2]
+    truth, point = pairs["truth"].to_numpy(float, na_value=np.nan), quantiles[:, len(levels) // 2]
     miss, relative = error(point, truth), relative_error(point, truth)
-    logarithmic = wis_parts(np.log1p(quantiles), np.log1p(truth.clip(0)))
+    logarithmic = wis_parts(np.log1p(quantiles.clip(0)), np.log1p(truth.clip(0)), levels)
     return pairs.assign(
         scope=pairs["region"].map(scopes).fillna("regions").astype("str"),
         mape=abs(relative),
         squared=miss**2,
         mae=abs(miss),
         mpe=relative,
-        **wis_parts(quantiles, truth),
+        **wis_parts(quantiles, truth, levels),
         **{f"log_{name}": values for name, values in logarithmic.items()},
-        coverage_50=covered(quantiles, truth, 0.5),
-        coverage_95=covered(quantiles, truth, 0.95),
+        coverage_50=covered(quantiles, truth, 0.5, levels) if 0.25 in levels else np.nan,
+        coverage_95=covered(quantiles, truth, 0.95, levels) if 0.025 in levels else np.nan,
         scored=~np.isnan(truth),
         zero=truth <= 0,
         unobserved=np.isnan(truth),
     )
 
 
-def summarise(cells: pd.DataFrame, by: Sequence[str] = (), against: str | None = None) -> pd.DataFrame:
+def summarise(
+    cells: pd.DataFrame, by: Sequence[str] = (), against: str | None = None, baseline: str = BASELINE
+) -> pd.DataFrame:
     """One row per scope, model and value of `by`. docs/evaluation.md defines the columns."""
     keys = ["scope", *by, "model"]
     groups = cells.groupby(keys)
@@ -56,7 +60,7 @@ def summarise(cells: pd.DataFrame, by: Sequence[str] = (), against: str | None =
     cell = dict.fromkeys(["scope", "region", "horizon", "origin", *by, "model"])
     wide = cells.set_index(list(cell))[["mae", "wis"]].unstack("model")
     reach = (cells["date"] - cells["origin"]).max()
-    compared = {key: _compare(part, against, reach) for key, part in wide.groupby(keys[:-1])}
+    compared = {key: _compare(part, baseline, against, reach) for key, part in wide.groupby(keys[:-1])}
     table = table.join(pd.concat(compared, names=keys)).reset_index()
     return table[["scope", "model", *by, *METRICS, *(DIFFERENCE if against else ()), *DETAILS, *COUNTS]]
 
@@ -79,14 +83,14 @@ def unequal_sets(cells: pd.DataFrame) -> str:
     )
 
 
-def _compare(scores: pd.DataFrame, against: str | None, reach: pd.Timedelta) -> pd.DataFrame:
+def _compare(scores: pd.DataFrame, baseline: str, against: str | None, reach: pd.Timedelta) -> pd.DataFrame:
     """`scores` has a row per forecast value, and a column per metric and model."""
     models = scores["wis"].columns
     table = pd.DataFrame({"skill": np.nan, "relative_wis": np.nan}, index=models)
-    if BASELINE in models:
-        baseline = models.get_loc(BASELINE)
-        table["skill"] = 1 - score_ratios(scores["mae"].to_numpy())[:, baseline]
-        table["relative_wis"] = relative_skill(scores["wis"].to_numpy(), baseline)
+    if baseline in models:
+        column = models.get_loc(baseline)
+        table["skill"] = 1 - score_ratios(scores["mae"].to_numpy())[:, column]
+        table["relative_wis"] = relative_skill(scores["wis"].to_numpy(), column)
     if against:
         table[list(DIFFERENCE)] = [
             _difference(scores["wis", model] - scores["wis", against], reach) for model in models

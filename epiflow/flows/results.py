@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +13,8 @@ from epiflow.evaluation.summary import GROUPINGS, summarise
 from epiflow.flows.context import ProjectLike, project_flow, reading
 from epiflow.hubs.exports import choose_format
 from epiflow.hubs.hub_files import HubOptions
+from epiflow.models.registry import BASELINE
+from epiflow.pipeline.hub_scores import HubComparison
 from epiflow.pipeline.results import require_forecasts
 from epiflow.store.forecasts import KINDS, Selection
 from epiflow.store.store import Store
@@ -30,34 +33,44 @@ def evaluate(
     start: date | None = None,
     end: date | None = None,
     kind: str | None = None,
+    hub: Path | None = None,
+    hub_target: str | None = None,
 ) -> pd.DataFrame:
     """Score the stored forecasts against the latest data, by model and by any of region, horizon, origin and kind.
 
     With `against`, each model also gets its difference in WIS from that model, with a 95% interval.
     `kind` takes only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
+    With `hub`, a hubverse folder, its teams are scored too, in the rounds that we forecast. `hub_target` is its
+    name for the target. `attrs["baseline"]` is the model that `relative_wis` and `skill` compare with.
     """
-    selection = Selection(models, start=start, end=end, kind=kind)
     groupings = [name for name in dict.fromkeys(by or ()) if name != "model"]
-    with reading(project, "evaluate") as (store, run):
+    with reading(project, "evaluate", **({"hub": hub} if hub else {})) as (store, run):
         for name in groupings:
             if name not in GROUPINGS:
                 raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, GROUPINGS)}')
+        if hub_target and not hub:
+            raise ProjectError("--hub-target goes with --hub.")
+        teams = HubComparison(store, hub, hub_target) if hub else None
+        own_part, models = (teams.own_part, teams.shown(models)) if teams else (lambda each: each, models)
+        selection = Selection(models and [*models, *filter(None, [against])], start=start, end=end, kind=kind)
         if against:
-            require_forecasts(store, replace(selection, models=[against]))
-            selection = replace(selection, models=models and [*models, against])
-        log_selection(run, store, selection)
-        truth = steps.load_truth(store)
-        cells = steps.score_forecasts(store, selection, truth)
-        scores = log_models(run, cells)
+            require_forecasts(store, own_part(replace(selection, models=[against])))
+        log_selection(run, store, own_part(selection))
+        score = partial(steps.score_with_hub, teams) if teams else partial(steps.score_forecasts, store)
+        cells: pd.DataFrame = score(selection, truth := steps.load_truth(store))
+        if against and not (cells["model"] == against).any():
+            raise ProjectError(f'"{against}" has no forecast in these rounds. Choose another --against.')
+        baseline = teams.baseline if teams else BASELINE
+        scores = log_models(run, cells, baseline=baseline)
         if "kind" in groupings and not kind:
             both = (replace(selection, kind=each) for each in KINDS)
-            cells = pd.concat(
-                steps.score_forecasts(store, each, truth) for each in both if len(store.forecasts.catalogue(each))
-            )
+            cells = pd.concat(score(each, truth) for each in both if len(store.forecasts.catalogue(own_part(each))))
         if groupings or against:
-            scores = summarise(cells, groupings, against)
+            scores = summarise(cells, groupings, against, baseline)
             run.log_table("scores/as-asked.csv", scores)
-        return scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
+        scores = scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
+        scores.attrs["baseline"] = baseline
+        return scores
 
 
 @project_flow

@@ -4,7 +4,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from epiflow.errors import DownloadError, PassingError
-from epiflow.pipeline import combine, estimate, ingest, report, results, snapshots, whatif
+from epiflow.pipeline import combine, estimate, hub_scores, ingest, report, results, snapshots, whatif
 from epiflow.store.downloads import Download
 from epiflow.store.store import Store
 
@@ -20,6 +20,7 @@ load_snapshots = step(snapshots.load_snapshots)
 load_truth = step(snapshots.load_truth)
 combine_members = step(combine.combine_members)
 score_forecasts = step(results.score_forecasts)
+score_with_hub = step(hub_scores.HubComparison.score).with_options(name="score_with_hub")
 score_recent = step(results.score_recent)
 export_forecasts = step(results.export_forecasts)
 write_report = step(report.write_report)

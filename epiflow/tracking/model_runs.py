@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, ranked, summarise
+from epiflow.models.registry import BASELINE
 from epiflow.pipeline.combine import Combined
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.results import kept_apart, publication_dates, require_forecasts
@@ -90,10 +91,11 @@ def log_models(
     cells: pd.DataFrame,
     details: Mapping[str, ModelDetails] | None = None,
     forecasts: pa.Table | None = None,
+    baseline: str = BASELINE,
 ) -> pd.DataFrame:
     """Summarise the scored `cells`, log each model as a child of `run`, and return the scores by model."""
     details = details or {}
-    scores = {by: summarise(cells, [by] if by else []) for by in ("", "horizon", "region")}
+    scores = {by: summarise(cells, [by] if by else [], baseline=baseline) for by in ("", "horizon", "region")}
     for by, table in scores.items():
         run.log_table(f"scores/by-{by or 'model'}.csv", table)
     headline = "regions" if (scores[""]["scope"] == "regions").any() else "total"
