@@ -12,11 +12,7 @@ from epiflow.errors import ProjectError
 from epiflow.hubs.hub_files import HubOptions, write_hub
 from tests import plain
 from tests.helpers import waves
-
-
-def listed(*values, required=False):
-    return {"required": list(values) if required else None, "optional": None if required else list(values)}
-
+from tests.hubs import listed
 
 TASK = {
     "task_ids": {
