@@ -68,6 +68,14 @@ def test_a_release_dated_by_its_last_week_is_not_known_before_the_deadline(hub, 
     assert "3 releases (2023-06-24 to 2023-07-08)" in caplog.text
 
 
+def test_releases_dated_by_their_round_are_late_enough_as_they_are(hub):
+    rows = time_series(delays=[7] * 6)
+    write_target_data(hub, rows[rows["as_of"].isin(hubs.ROUNDS)].rename(columns=str.upper))
+    guess = guess_hub_project(hub, None)
+    assert "backdated_lag_days" not in guess.keys
+    assert "known only after its round's deadline" in guess.facts["Report dates"]
+
+
 def test_a_backdated_release_never_replaces_the_next_one(hub):
     early = time_series(delays=(0, 0)).assign(observation=1)
     true = time_series(delays=(3,))  # Tuesday, and so before the Wednesday that the last of the others moves to

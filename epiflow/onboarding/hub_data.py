@@ -11,6 +11,7 @@ from epiflow.errors import DataError, listing
 from epiflow.hubs.hub_folder import Hub
 from epiflow.hubs.hub_tasks import DATE_COLUMNS, Task
 from epiflow.project.signals import Population, Source
+from epiflow.sources.cells import fold
 from epiflow.sources.files import DATE_IN_NAME, read_file
 from epiflow.sources.population import read_population
 from epiflow.sources.tables import open_table
@@ -31,20 +32,20 @@ class TargetData(NamedTuple):
     targets: set[str]
 
     def column(self, names: Iterable[str | None]) -> str | None:
-        """The first of those that it has."""
-        return next((name for name in names if name in self.columns), None)
+        """The first of those that it has, in any letter case."""
+        return next((name for name in names if name and fold(name) in map(fold, self.columns)), None)
 
 
 def find_target_data(hub: Hub, tasks: Sequence[Task]) -> list[TargetData]:
     """The standard time series, or else each table in target-data that has dates and values."""
     folder = hub.root / "target-data"
-    standard = [[file] for file in (folder / "time-series.parquet", folder / "time-series.csv") if file.is_file()]
-    if not standard and (parts := _tables_in(folder / "time-series", "**/*")):
+    for file in (folder / "time-series.parquet", folder / "time-series.csv"):
+        if file.is_file():
+            return [_described(str(file), [file], tasks)]
+    if parts := _tables_in(folder / "time-series", "**/*"):
         suffix = Counter(file.suffix for file in parts).most_common(1)[0][0]
         path = Path(glob.escape(str(folder.resolve())), "time-series", "**", f"*{suffix}")
         return [_described(str(path), [file for file in parts if file.suffix == suffix], tasks)]
-    if standard:
-        return [_described(str(standard[0][0]), standard[0], tasks)]
     older = (each for file in _tables_in(folder, "*") for each in _if_readable(file, tasks))
     if found := [each for each in older if each.column(_DATES) and each.column(_VALUES)]:
         return found
@@ -63,8 +64,8 @@ def signal_keys(hub: Hub, data: TargetData, task: Task) -> dict[str, Any]:
             f"{data.path} has no column of {what}s under a usual name. It has {listing(data.columns, 15)}. "
             f"Run `epiflow init FILE --{what} COLUMN` on it."
         )
-    options = {name: task.allowed(name) for name in task.other_columns if name in data.columns}
-    where = {name: text for name, text in task.keys.items() if name in data.columns}
+    options = {name: task.allowed(name) for name in task.other_columns if data.column([name])}
+    where = {name: text for name, text in task.keys.items() if data.column([name])}
     where |= {name: str(values[0]) for name, values in options.items() if len(values) == 1}
     keys: dict[str, Any] = {"path": data.path, "region": data.column([task.place_column, "location"]), **columns}
     keys |= {"where": where}
@@ -117,7 +118,7 @@ def _described(path: str, files: Sequence[Path], tasks: Sequence[Task]) -> Targe
     for file in (read_file(each, str(each)) for each in files):
         table = open_table(file, Source(), []).with_partition(file.partition)
         columns = table.names
-        if named := [name for name in keys if name in columns]:
+        if named := [name for name in keys if fold(name) in map(fold, columns)]:
             places = list(map(table.place, named))
             rows = table.read(places, [], [])[places].drop_duplicates().set_axis(named, axis=1).to_dict("records")
             targets |= {_target_of(row, tasks) for row in rows}
