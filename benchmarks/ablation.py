@@ -51,12 +51,18 @@ LINEUPS = [
 ]
 
 
-def ablate(name: str, data: Path, out: Path, lineups: list[str]) -> dict[str, float]:
-    """Each member is trained once, in this process."""
+def ingested(name: str, data: Path, out: Path, **keys: object) -> Store:
+    """A development set, with other `keys` than its project file's."""
     project = epiflow.load_project(Path(__file__).parent / "development" / f"{name}.toml", data=data)
-    store = Store(project, Workspace(out / name))
+    store = Store(project.model_copy(update=keys), Workspace(out / name))
     for feed in project.feeds:
         store_signal(store, validate_signal(store, feed, True, None, lambda *_: None), run="")
+    return store
+
+
+def ablate(name: str, data: Path, out: Path, lineups: list[str]) -> dict[str, float]:
+    """Each member is trained once, in this process."""
+    project = (store := ingested(name, data, out)).project
     origins, truth = origins_between(store, *SETS[name]), load_truth(store)
     everyone = Plan(project, choose_models(project, ",".join(lineups).split(",")), origins)
     snapshots = load_snapshots(store, everyone.snapshot_days(), origins)

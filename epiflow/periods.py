@@ -135,6 +135,7 @@ class Months(Calendar):
 
 
 DAILY, WEEKLY, MONTHLY = Calendar(1), Calendar(7), Months()
+RECORDED_PERIODS = {"daily": 56, "weekly": 26, "monthly": 36}  # kept with a forecast, as many as the report draws
 CALENDARS = {calendar.frequency: calendar for calendar in (DAILY, WEEKLY, MONTHLY)}
 
 

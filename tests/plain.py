@@ -6,9 +6,10 @@ import pandas as pd
 
 from epiflow.evaluation.summary import summarise
 from epiflow.pipeline import ingest as steps
+from epiflow.pipeline.exports import export_table
 from epiflow.pipeline.in_memory import forecast_in_process
 from epiflow.pipeline.plan import origins_between, single_origin
-from epiflow.pipeline.results import export_table, score_forecasts
+from epiflow.pipeline.results import score_forecasts
 from epiflow.pipeline.snapshots import load_truth
 from tests.helpers import store_of
 

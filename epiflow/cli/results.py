@@ -30,6 +30,7 @@ def evaluate(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all scores as CSV.")] = None,
     hub: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Rank them among this hub's teams.")] = None,
     hub_target: HubTarget = None,
+    nowcasts: Annotated[bool, typer.Option("--nowcasts", help="Score the nowcasts instead.")] = False,
     start: options.Start = None,
     end: options.End = None,
     kind: options.Kind = None,
@@ -48,6 +49,7 @@ def evaluate(
         end=end,
         kind=kind,
         hub=hub,
+        nowcasts=nowcasts,
         hub_target=hub_target,
     )
     if out:
@@ -63,6 +65,9 @@ def export(
     format: Annotated[
         str | None, typer.Option(metavar="NAME", help="csv, parquet or hubverse. Default: by the file's name.")
     ] = None,
+    samples: Annotated[int | None, typer.Option(metavar="N", min=1, help="Add N joint sample paths.")] = None,
+    nowcasts: Annotated[bool, typer.Option("--nowcasts", help="Add recent periods, as horizons 0, -1, ...")] = False,
+    thresholds: Annotated[bool, typer.Option("--thresholds", help="Write the chance of passing each instead.")] = False,
     tasks: Annotated[Path | None, typer.Option(metavar="FILE", help="A hub's tasks.json, to conform to.")] = None,
     team: Annotated[str | None, typer.Option(metavar="NAME", help="Your team in the hub. Default: epiflow.")] = None,
     hub_target: HubTarget = None,
@@ -76,6 +81,9 @@ def export(
         project,
         out,
         format=format,
+        samples=samples,
+        nowcasts=nowcasts,
+        thresholds=thresholds,
         tasks=tasks,
         team=team,
         hub_target=hub_target,

@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Mapping
+from datetime import date
+from functools import partial
 
 import pandas as pd
 from rich import box
@@ -10,11 +12,14 @@ from rich.table import Table
 
 from epiflow.errors import plural
 from epiflow.evaluation.summary import COUNTS, DIFFERENCE, GROUPINGS, METRICS, ranked
+from epiflow.models.registry import BASELINE
 from epiflow.project import Project
+from epiflow.reports import outlook
 from epiflow.reports.numbers import format_cell
 
 _FORMATS = {"mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
 _HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe")} | {
+    "brier": "Brier",
     "relative_wis": "rel. WIS",
     "coverage_50": "in 50%",
     "coverage_95": "in 95%",
@@ -58,6 +63,7 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
     """The total and the regions apart, each with its best model first."""
     splits = [name for name in scores if name in GROUPINGS]
     columns = ["wis", *DIFFERENCE, "scored"] if DIFFERENCE[0] in scores else [*METRICS, *COUNTS]
+    columns += [name for name in scores if name.startswith("brier")]
     for scope, title in (("total", f"{project.total} (the total)"), ("subtotals", "Subtotals"), ("regions", "Regions")):
         table = scores[scores["scope"] == scope]
         if len(table):
@@ -65,7 +71,8 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
     if DIFFERENCE[0] in scores:
         print("A negative difference is better. The interval needs origins that span three horizons.")
     else:
-        print("The lowest rel. WIS is first; it and skill compare with naive. A positive MPE is too high.")
+        baseline = scores.attrs.get("baseline", BASELINE)
+        print(f"The lowest rel. WIS is first; it and skill compare with {baseline}. A positive MPE is too high.")
         print("MAPE and MPE skip the zero truths. Unobserved truths are unpublished or still incomplete.")
 
 
@@ -91,4 +98,32 @@ def show_forecast(forecasts: pd.DataFrame, project: Project, most: int = 30) -> 
     )
     if len(values) > most:
         print(f"And {plural(len(values) - most, 'smaller region')}.")
+    _show_outlook(project, rows["origin_date"].iloc[0].date())
     print("`epiflow export --out FILE` writes every model, region, horizon and quantile.")
+
+
+def _show_outlook(project: Project, origin: date, most: int = 10) -> None:
+    """Of the forecast that was just made: its largest regions, and the thresholds that are likeliest to be passed."""
+    from epiflow.pipeline.decisions import outlook_at
+    from epiflow.store.forecasts import NEWEST, Selection
+    from epiflow.store.store import Store
+    from epiflow.store.workspace import Workspace
+
+    with (workspace := Workspace(project.paths.workspace)).lock("readers"):
+        found = outlook_at(Store(project, workspace), Selection(origins=[origin], kind=NEWEST))
+    rows = found.table.sort_values("ahead", ascending=False, kind="stable").head(most)
+    ahead = outlook.horizon_words(project, project.horizon, found.averaged).lower()
+    columns = {ahead: partial(outlook.with_interval, name="ahead"), "rise": lambda row: f"{row['rise']:.0%}"}
+    columns |= {"growth per day": outlook.growth, "doubling": outlook.doubling}
+    columns |= {"R": partial(outlook.with_interval, name="r", format="{:.2f}")} if "r" in rows else {}
+    table = pd.DataFrame({name: rows.apply(words, axis=1) for name, words in columns.items()})
+    largest = f" of the {most} largest" if len(found.table) > most else ""
+    show(table.reset_index(names="region"), f"Outlook{largest}: median and 95% interval, and the chance of a rise")
+    for name, own in outlook.crossings(found.chances).groupby("threshold", sort=False):
+        shown = own.head(most).assign(
+            chance=own["chance"].map(outlook.chance), level=own["level"].map("{:,.10g}".format)
+        )
+        title = f"{name}: the chance of passing the level {outlook.describe_threshold(project, name)}".strip()
+        show(shown[["region", "level", "chance", "when"]], f"{title}, up to {own['date'].max():%Y-%m-%d}")
+        if len(own) > most:
+            print(f"And {len(own) - most:,} more, with a chance of {outlook.chance(own['chance'].iloc[most])} or less.")

@@ -1,25 +1,42 @@
-"""Next week against last week."""
+"""What sample paths say of the coming weeks: sums, the chance of a rise, growth, and R."""
 
 import numpy as np
 import pandas as pd
 
-from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.periods import Calendar
+
+_SHOWN = {"_low": 0.025, "": 0.5, "_high": 0.975}
+_LEAST_CHANCE = 0.01  # the quantiles end there
 
 
-def week_on_week(seen: pd.DataFrame, quantiles: np.ndarray, week: int, averaged: bool, counts: bool) -> pd.DataFrame:
-    """By region: `last`, `next` with its 95% interval `low` to `high`, `change`, and the probability of a `rise`.
+def outlook_of(
+    recent: np.ndarray, future: np.ndarray, calendar: Calendar, averaged: bool, generation: tuple[float, float] | None
+) -> pd.DataFrame:
+    """A row per region of the (periods, regions, paths) before and after the origin.
 
-    `seen` is dates by regions, `quantiles` (horizon, regions, levels), and `week` the periods in one. A week's
-    quantiles are the sums of its days', as if their errors moved together. They mostly do, and where they do not, the
-    probability errs toward one half. A horizon under a week is compared with the same weekdays.
+    `last` and `next` are a week, or a month, and `ahead` is the whole horizon: each a sum, or a mean if `averaged`.
+    `rise` is the chance that `next` is more than `last`, `growth` the exponential rate per day between them, and `r`
+    the reproduction number. With `_low` and `_high`, they bound 95%. A horizon under a week meets the same weekdays.
     """
-    days = min(week, len(quantiles), len(seen))
-    combine = np.mean if averaged else np.sum
-    last, coming = combine(seen.to_numpy()[-week:][:days], axis=0), combine(quantiles[:days], axis=0)
-    # A count rises if it reaches the next whole number.
-    bar = last + (0.5 if counts and not averaged else 1e-12)
-    rise = [1 - np.interp(value, own, LEVELS) for value, own in zip(bar, coming, strict=True)]
-    low, median, high = coming[:, np.isin(LEVELS, [0.025, 0.5, 0.975])].T
-    change = median / np.where(last > 0, last, np.nan) - 1
-    columns = {"last": last, "next": median, "low": low, "high": high, "change": change, "rise": rise}
-    return pd.DataFrame(columns, seen.columns)
+    week, combine = calendar.per_week, np.mean if averaged else np.sum
+    days = min(week, len(future), len(recent))
+    last, coming = combine(recent[-week:][:days], axis=0, dtype=float), combine(future[:days], axis=0, dtype=float)
+    step = 0.5 if (future % 1 == 0).all() and not averaged else 1e-9 * (last + coming) + 1e-300  # half of one case
+    rise = np.where(np.isnan(last[:, 0]), np.nan, (coming >= last + step).mean(axis=1))
+    growth = np.log((coming + step) / (last + step)) / (week * calendar.days)
+    if np.ndim(step):  # a rate that is 0 has no growth
+        growth[(np.median(last, axis=1) <= 0) | (np.median(coming, axis=1) <= 0)] = np.nan
+
+    draws = {"next": coming, "ahead": combine(future, axis=0, dtype=float), "growth": growth}
+    draws |= {"r": reproduction_from(growth, *generation)} if generation else {}
+    table = pd.DataFrame({"last": np.median(last, axis=1), "rise": rise.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)})
+    for name, values in draws.items():
+        table[[name + end for end in _SHOWN]] = np.quantile(values, list(_SHOWN.values()), axis=1).T
+    return table.assign(change=table["next"] / table["last"].where(table["last"] > 0) - 1)
+
+
+def reproduction_from(growth: np.ndarray, mean: float, deviation: float) -> np.ndarray:
+    """R from the growth rate per day, for a gamma generation time in days (Wallinga and Lipsitch, 2007)."""
+    if deviation == 0:
+        return np.exp(growth * mean)
+    return (1 + growth * deviation**2 / mean).clip(0) ** (mean / deviation) ** 2

@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epiflow.features.snapshot import Snapshot
 
@@ -31,6 +32,13 @@ class Packed:
         facts: dict[str, Any] = self._facts | {"regions": self.regions, "covariates": covariates}
         facts["related"] = {name: each.unpack() for name, each in facts["related"].items()}
         return Snapshot(values=values, observed=observed, **facts)
+
+    def tail(self, periods: int, regions: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The last (periods, regions) values, NaN where it has none, and whether each was observed."""
+        columns = pd.Index(self.regions).get_indexer(pd.Index(regions))  # -1 takes the padding
+        values, observed = (np.concatenate(blocks[-periods // _ROWS - 1 :])[-periods:] for blocks in self._arrays[:2])
+        padding = (periods - len(values), 0), (0, 1)
+        return np.pad(values, padding, constant_values=np.nan)[:, columns], np.pad(observed, padding)[:, columns]
 
     def narrow(self, regions: Sequence[str]) -> "Packed":
         """What a worker needs to unpack and select `regions`."""

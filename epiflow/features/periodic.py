@@ -17,6 +17,7 @@ from epiflow.project import Project
 from epiflow.project.signals import Signal
 
 _MOST_DAYS_LACKING = 3  # of a period that is still mostly reports
+_DAYS_OF_CONTEXT = 120  # enough to show on which days a feed reports
 
 
 def per_period(
@@ -50,6 +51,17 @@ def per_period(
         table = _added_up(table / days_summed, project, signal.averaged, mend)
     table = table.dropna(axis="columns", how="all")
     return table.loc[table.first_valid_index() :]
+
+
+def days_so_far(published: pd.DataFrame, project: Project, day: date) -> pd.DataFrame:
+    """What each day up to `day` adds to the target's unfinished week or month. `published` is daily."""
+    signal, end = project.signal, pd.Timestamp(day)
+    recent = published.loc[:end].tail(_DAYS_OF_CONTEXT)
+    table = increments(recent, DAILY, signal.cumulative, end, project.treats("restarts"))
+    table = _by_reporting_days(table, project, lambda _: None) if is_daily_count(table, DAILY, signal) else table
+    start = project.calendar.last_ended(day)
+    length = (project.calendar.shift(start, 1) - start).days
+    return table.reindex(DAILY.between(start + timedelta(1), day)) / (length if signal.averaged else 1)
 
 
 def increments(

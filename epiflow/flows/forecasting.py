@@ -9,9 +9,10 @@ import pandas as pd
 from epiflow.flows.context import ProjectLike, project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.flows.results import publish_report
+from epiflow.pipeline.exports import export_table
 from epiflow.pipeline.plan import Plan, choose_models, latest_origin, origins_between, single_origin
 from epiflow.pipeline.refresh import is_up_to_date, mark_refreshed, origins_due
-from epiflow.pipeline.results import export_table, store_forecasts
+from epiflow.pipeline.results import store_forecasts
 from epiflow.pipeline.train import train_members
 from epiflow.runtime.jobs import Workers
 from epiflow.runtime.memory import release_memory

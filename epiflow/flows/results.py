@@ -14,8 +14,9 @@ from epiflow.flows.context import ProjectLike, project_flow, reading
 from epiflow.hubs.exports import choose_format
 from epiflow.hubs.hub_files import HubOptions
 from epiflow.models.registry import BASELINE
+from epiflow.pipeline.exports import Content
 from epiflow.pipeline.hub_scores import HubComparison
-from epiflow.pipeline.results import require_forecasts
+from epiflow.pipeline.results import AS_REPORTED, require_forecasts
 from epiflow.store.forecasts import KINDS, Selection
 from epiflow.store.store import Store
 from epiflow.tasks import steps
@@ -35,6 +36,7 @@ def evaluate(
     kind: str | None = None,
     hub: Path | None = None,
     hub_target: str | None = None,
+    nowcasts: bool = False,
 ) -> pd.DataFrame:
     """Score the stored forecasts against the latest data, by model and by any of region, horizon, origin and kind.
 
@@ -42,6 +44,7 @@ def evaluate(
     `kind` takes only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
     With `hub`, a hubverse folder, its teams are scored too, in the rounds that we forecast. `hub_target` is its
     name for the target. `attrs["baseline"]` is the model that `relative_wis` and `skill` compare with.
+    With `nowcasts`, those are scored instead, beside the values as they had been reported.
     """
     groupings = [name for name in dict.fromkeys(by or ()) if name != "model"]
     with reading(project, "evaluate", **({"hub": hub} if hub else {})) as (store, run):
@@ -50,6 +53,12 @@ def evaluate(
                 raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, GROUPINGS)}')
         if hub_target and not hub:
             raise ProjectError("--hub-target goes with --hub.")
+        if nowcasts:
+            if hub or models or against:
+                raise ProjectError(
+                    "All models share one nowcast. With --nowcasts, leave out --models, --against, --hub."
+                )
+            return _evaluate_nowcasts(store, run, Selection(start=start, end=end, kind=kind), groupings)
         teams = HubComparison(store, hub, hub_target) if hub else None
         own_part, models = (teams.own_part, teams.shown(models)) if teams else (lambda each: each, models)
         selection = Selection(models and [*models, *filter(None, [against])], start=start, end=end, kind=kind)
@@ -67,10 +76,21 @@ def evaluate(
             cells = pd.concat(score(each, truth) for each in both if len(store.forecasts.catalogue(own_part(each))))
         if groupings or against:
             scores = summarise(cells, groupings, against, baseline)
+        if store.project.thresholds:
+            scores = steps.score_thresholds(store, own_part(selection), truth, cells, scores)
+        if groupings or against or store.project.thresholds:
             run.log_table("scores/as-asked.csv", scores)
         scores = scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
         scores.attrs["baseline"] = baseline
         return scores
+
+
+def _evaluate_nowcasts(store: Store, run: Run, selection: Selection, by: list[str]) -> pd.DataFrame:
+    log_selection(run, store, selection)
+    scores = summarise(steps.score_nowcasts(store, selection, steps.load_truth(store)), by, baseline=AS_REPORTED)
+    run.log_table("scores/nowcasts.csv", scores)
+    scores.attrs["baseline"] = AS_REPORTED
+    return scores
 
 
 @project_flow
@@ -106,15 +126,21 @@ def export(
     start: date | None = None,
     end: date | None = None,
     kind: str | None = None,
+    samples: int | None = None,
+    nowcasts: bool = False,
+    thresholds: bool = False,
 ) -> int:
     """Write the stored forecasts to `out`, as csv, parquet or a hubverse folder, and return the number of rows.
 
     For a hub, `tasks` is its tasks.json, `team` your name there, and `hub_target` its name for the target.
+    `samples` adds so many joint sample paths, and `nowcasts` the recent periods, as horizons 0, -1, ...
+    With `thresholds`, the file has the chance of passing each of the project's, and no quantile.
     """
-    selection = Selection(models, start=start, end=end, kind=kind)
+    selection, content = Selection(models, start=start, end=end, kind=kind), Content(samples, nowcasts, thresholds)
     with reading(project, "export", out=out) as (store, run):
         format, hub = choose_format(out, format), HubOptions(tasks, team, hub_target)
+        content.check(format)
         if any(hub) and format != "hubverse":
             raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")
         log_selection(run, store, selection)
-        return steps.export_forecasts(store, selection, out, format, hub)
+        return steps.export_forecasts(store, selection, out, format, hub, content)

@@ -30,6 +30,7 @@ target = "simulated_cases"
 frequency = "daily"
 horizon = 14
 total = "Country"
+generation_time = 5  # days from one infection to the next, for R
 
 [signals.simulated_cases]
 path = "data/simulated-cases_*.csv"
@@ -42,6 +43,11 @@ vintage = "filename"  # each file is the whole history as it was known on the da
 path = "data/simulated-population.csv"
 region = "region"
 value = "people"
+
+[thresholds.alert]  # 200 cases per 100,000 people in 7 days
+value = 200
+per = 100_000
+sum = 7
 """
 
 

@@ -14,14 +14,16 @@ from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_
 from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import Outcome
-from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.models.uncertainty.calibrated import LEVELS, power_ratio
+from epiflow.models.uncertainty.dependence import learn_dependence
 from epiflow.pipeline.intervals import Uncertainty
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.pipeline.train import Outcomes
 from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Quantiles
-from epiflow.store.records import OriginRecord
+from epiflow.store.nowcasts import Nowcast
+from epiflow.store.records import Copula, OriginRecord
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -30,10 +32,11 @@ _WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set
 
 
 class Combined:
-    """A run's forecasts, each origin's record, and the members' weights in `ensemble-wavg` by origin and region."""
+    """A run's forecasts, each origin's nowcast and record, and the weights in `ensemble-wavg` by origin and region."""
 
     def __init__(self) -> None:
         self.forecasts: list[Quantiles] = []
+        self.nowcasts: list[Nowcast] = []
         self.records: list[OriginRecord] = []
         self.weights = pd.DataFrame()
         self.ensemble: FittedEnsemble | None = None  # of the last origin, if its fitted members were kept
@@ -50,14 +53,24 @@ def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Ou
 
         intervals = {name: uncertainty.of(name, snapshot, path[1:], past.truths) for name, path in paths.items()}
         for name, path in paths.items():
-            values = intervals[name].quantiles(path[0], uncertainty.members(name, origin, snapshot))
+            alone = intervals[name].quantiles(path[0], uncertainty.members(name, origin, snapshot))
+            values = uncertainty.with_days_so_far(snapshot, alone) if name in plan.ensembles else alone
+            if name == "ensemble":
+                correction = None if values is alone else (values + snapshot.unit) / (alone + snapshot.unit)
             if not np.isnan(values).all():
                 combined.forecasts.append(
                     Quantiles(name, origin, snapshot.regions, snapshot.future_dates, LEVELS, values)
                 )
         recent = past.before(0, _WEIGHT_ORIGINS[plan.project.frequency])
         weights[origin] = pd.DataFrame(inverse_rmse_weights(recent.errors)[:, 0].T, snapshot.regions, plan.members)
-        made = {"weights": weights[origin].mean().round(4).to_dict(), "failures": _failures(plan, outcomes, origin)}
+        combined.nowcasts.append(nowcast := uncertainty.nowcast(snapshot))
+        errors = power_ratio(past.truths / snapshot.unit, paths["ensemble"][1:] / snapshot.unit)
+        made = {
+            "weights": weights[origin].mean().round(4).to_dict(),
+            "failures": _failures(plan, outcomes, origin),
+            "copula": Copula.of(learn_dependence(errors), snapshot.regions),
+            "nowcast": nowcast.key,
+        }
         combined.records.append(snapshots.records[origin].model_copy(update=made))
 
     warn_of_outcomes(plan, outcomes)
@@ -66,7 +79,7 @@ def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Ou
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     combined.weights = pd.concat(weights, names=["origin", "region"])
     if outcomes.fitted and (models := _kept_models(plan, outcomes)):
-        combined.ensemble = FittedEnsemble(snapshot, plan.members, models, recent, intervals["ensemble"])
+        combined.ensemble = FittedEnsemble(snapshot, plan.members, models, recent, intervals["ensemble"], correction)
     return combined
 
 

@@ -16,9 +16,10 @@ from epiflow.onboarding.guess import require_months_or_weeks, require_periods
 from epiflow.onboarding.words import STRATUM, says
 from epiflow.periods import WEEKDAYS, Calendar
 from epiflow.pipeline.combine import combine_members
+from epiflow.pipeline.exports import Content, export_table
 from epiflow.pipeline.ingest import store_signal, validate_rows
 from epiflow.pipeline.plan import Plan, choose_models, origins_between, single_origin
-from epiflow.pipeline.results import export_table, publication_dates, score_forecasts, store_forecasts
+from epiflow.pipeline.results import publication_dates, score_forecasts, store_forecasts
 from epiflow.pipeline.snapshots import load_snapshots, load_truth
 from epiflow.pipeline.train import train_members
 from epiflow.project.schema import Paths, project_from
@@ -52,7 +53,7 @@ _WORDING = {
     r"--every vintage needs `vintage`.*": 'every="vintage" needs an `as_of` column.',
     "--from": "`start`",
     "--to": "`end`",
-    r"--(every|date)\b": r"`\1`",
+    r"--(every|date|samples|models)\b": r"`\1`",
     r" in the project file|in \[signals\.[^]]*\], ": "",
 }
 
@@ -71,6 +72,8 @@ def predict(
     *,
     origin: date | str | None = None,
     models: Sequence[str] | None = None,
+    samples: int | None = None,
+    nowcasts: bool = False,
     **keys: Any,
 ) -> pd.DataFrame:
     """Forecast from the table's latest date, or from `origin`. Returns every model's quantiles, as `forecast` does.
@@ -82,14 +85,17 @@ def predict(
         horizon: the periods to forecast; by default 14 days, 4 weeks or 3 months.
         total: a name for the sum of the regions, or the region that is their total.
         models: the members of the ensembles; by default those for the frequency.
+        samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
+        nowcasts: adds the recent periods, as horizons 0, -1, ...
         keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
     """
     with _as_keywords():
+        (content := Content(samples, nowcasts)).check()
         store = _store_of(table, keys | {"horizon": horizon, "total": total})
         made = forecast_in_process(
             store, single_origin(store, None if origin is None else _day("origin", origin)), models
         )
-        return export_table(store, made).to_pandas(date_as_object=False)
+        return export_table(store, made, content).to_pandas(date_as_object=False)
 
 
 def backtest(
@@ -101,6 +107,8 @@ def backtest(
     *,
     every: int | Literal["vintage"] | None = None,
     models: Sequence[str] | None = None,
+    samples: int | None = None,
+    nowcasts: bool = False,
     **keys: Any,
 ) -> Backtest:
     """Forecast from each period, `every` days or each "vintage" from `start` to `end`, and score it.
@@ -108,13 +116,14 @@ def backtest(
     The other arguments are those of `predict`. Without `as_of`, origins see revised values, which flatters a model.
     """
     with _as_keywords():
+        (content := Content(samples, nowcasts)).check()
         if not (every in (None, "vintage") or isinstance(every, Integral)):
             raise ProjectError(f'`every` is {every!r}, which is neither a number of days nor "vintage".')
         store = _store_of(table, keys | {"horizon": horizon, "total": total})
         made = forecast_in_process(store, origins_between(store, _day("start", start), _day("end", end), every), models)
         publication_dates(store, store.forecasts.catalogue(made)[["origin", "assumed"]].to_numpy())
         scores = summarise(score_forecasts(store, made, load_truth(store)))
-        return Backtest(export_table(store, made).to_pandas(date_as_object=False), scores)
+        return Backtest(export_table(store, made, content).to_pandas(date_as_object=False), scores)
 
 
 def forecast_in_process(store: Store, origins: Sequence[date], models: Sequence[str] | None) -> Selection:

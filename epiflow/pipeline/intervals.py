@@ -9,11 +9,14 @@ import pandas as pd
 from epiflow.features.snapshot import Snapshot, is_sum
 from epiflow.models.uncertainty.calibrated import Calibration, Intervals, Members
 from epiflow.models.uncertainty.doubts import Widened
-from epiflow.models.uncertainty.mixture import Mixture, width_of
+from epiflow.models.uncertainty.mixture import Mixture, small_counts_rounded, width_of
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
+from epiflow.models.uncertainty.unfinished import counts_so_far, updated
+from epiflow.pipeline.nowcasts import nowcast_at, recent_dates
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.pipeline.train import Outcomes
+from epiflow.store.nowcasts import Nowcast
 
 _SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
 
@@ -39,11 +42,34 @@ class Uncertainty:
         return Widened(intervals, reported, expected, snapshot.unit, ceiling)
 
     def _calibration(self, snapshot: Snapshot, past: np.ndarray, truths: np.ndarray) -> Calibration:
+        leads, ceilings = self._leads(snapshot), self._ceilings(snapshot)
+        return Calibration(past, truths, leads, snapshot.period, snapshot.unit, ceilings)
+
+    def _ceilings(self, snapshot: Snapshot) -> np.ndarray:
         project = self.project
         unbounded = is_sum(snapshot) & (not project.is_level)
         unbounded |= snapshot.values.max(axis=0) > project.ceiling + 1e-9
-        ceilings = np.where(unbounded & (not project.derivation), np.inf, project.ceiling)[:, None]
-        return Calibration(past, truths, self._leads(snapshot), snapshot.period, snapshot.unit, ceilings)
+        return np.where(unbounded & (not project.derivation), np.inf, project.ceiling)[:, None]
+
+    def _is_whole(self, snapshot: Snapshot) -> bool:
+        return snapshot.unit == 1 and not self.project.is_level
+
+    def _possible(self, snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
+        rounded = small_counts_rounded(quantiles) if self._is_whole(snapshot) else quantiles
+        return np.minimum(rounded, self._ceilings(snapshot))
+
+    def nowcast(self, snapshot: Snapshot) -> Nowcast:
+        earlier = [self.snapshots.by_day.get(day) for day in self.plan.past(snapshot.origin)]
+        values = nowcast_at(snapshot, self.snapshots.revised[snapshot.origin], earlier)
+        return Nowcast(recent_dates(snapshot), snapshot.regions, self._possible(snapshot, values))
+
+    def with_days_so_far(self, snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
+        """An ensemble's quantiles, once it has heard of the first days of the period that is under way."""
+        days = [snapshot.origin, *self.plan.past(snapshot.origin)]
+        if (so_far := counts_so_far(snapshot, [self.snapshots.unfinished.get(day) for day in days])) is None:
+            return quantiles
+        moved = self._possible(snapshot, updated(quantiles / snapshot.unit, so_far) * snapshot.unit)
+        return np.where(so_far.elapsed[:, None] > 0, moved, quantiles)
 
     def _leads(self, snapshot: Snapshot) -> np.ndarray:
         """(1 + origins, horizon, regions): days from a region's last report to each date that was forecast."""
@@ -66,8 +92,7 @@ class Uncertainty:
         if all(each.quantiles is None for each in made):
             return calibration
         widths = [self._width(name, day, snapshot) for day in self.plan.past(snapshot.origin)]
-        whole = snapshot.unit == 1 and not (self.project.is_level or self.project.derivation)
-        return Mixture(np.reshape(widths, calibration.past.shape), calibration, whole)
+        return Mixture(np.reshape(widths, calibration.past.shape), calibration, self._is_whole(snapshot))
 
     def _width(self, name: str, day: date, like: Snapshot) -> np.ndarray:
         if (key := (*self._models(name), day, like.regions, like.unit)) not in self._widths:

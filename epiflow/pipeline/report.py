@@ -10,6 +10,7 @@ import pandas as pd
 
 from epiflow.files import write_text
 from epiflow.periods import Calendar
+from epiflow.pipeline.decisions import check_thresholds, outlook_at
 from epiflow.pipeline.results import kept_apart
 from epiflow.pipeline.status import signal_status
 from epiflow.reports.morning import render_report
@@ -26,7 +27,9 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
     project, stored, which = store.project, store.forecasts, replace(which, models=["ensemble"])
     entry = stored.catalogue(which).sort_values("origin").iloc[-1]
     origin = entry["origin"]
-    regions, forecasts = stored.arrays(replace(which, origins=[origin]))
+    check_thresholds(store)
+    joint, outlook, chances, averaged = outlook_at(store, which)
+    regions = joint.regions
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
 
     scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
@@ -38,7 +41,11 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
         project=project,
         record=stored.record(entry),
         regions=regions,
-        forecast=forecasts[origin],
+        forecast=joint.forecast,
+        nowcast=joint.recent,
+        outlook=outlook,
+        chances=chances,
+        averaged=averaged,
         kind="issued" if is_issued else "backfilled",
         provenance=stored.footer(entry),
         truth=truth,
@@ -52,7 +59,6 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
         warnings=[text for record in validations for text in record.get("warnings", ())],
         importance=store.workspace.recall(f"importance-{store.target.slug}"),
         run=run,
-        days_summed=store.target.days_summed,
     )
     if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
         store.workspace.note("report", forecast=entry["digest"], record=entry["record"])

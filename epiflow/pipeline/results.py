@@ -1,28 +1,26 @@
-"""Storing, scoring and exporting forecasts."""
+"""Storing and scoring forecasts."""
 
 import logging
 import math
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score, unequal_sets
-from epiflow.hubs.exports import with_strata, write_export
-from epiflow.hubs.hub_files import HubOptions, write_hub
 from epiflow.models.registry import BASELINE
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.combine import Combined
 from epiflow.provenance import code_version
-from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import KINDS, NEWEST, Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
+
+NOWCAST, AS_REPORTED = "nowcast", "as-reported"  # in the column `model` of their scores
 
 _RECENT_ORIGINS = 90
 _RECENT_CELLS = 1_000_000
@@ -34,6 +32,7 @@ def store_forecasts(store: Store, combined: Combined, run: str, live: date | Non
     if not stored.batches and (apart := kept_apart(store)):
         log.warning(apart)
     provenance = {"run": run, "fingerprint": store.fingerprint(), "code_version": code_version()}
+    store.nowcasts.add(combined.nowcasts, run)  # before the records that name them
     stored.add(forecasts, combined.records, provenance, live)
     made = Selection(
         sorted({each.model for each in forecasts}), [each.origin for each in combined.records], kind=NEWEST
@@ -111,19 +110,21 @@ def score_recent(store: Store, truth: pd.DataFrame, end: date | None = None) -> 
     return score_forecasts(store, Selection(origins=origins[:: math.ceil(cells / _RECENT_CELLS) or 1]), truth)
 
 
-def export_table(store: Store, selection: Selection) -> pa.Table:
-    chosen = store.forecasts.catalogue(selection)
-    release_memory(len(chosen) * len(store.target.regions) * store.project.horizon * len(LEVELS))
-    # A model at a time, since sorting takes several times the table's memory.
-    models = sorted(set(chosen["model"]))
-    tables = (store.forecasts.export(replace(selection, models=[name])) for name in models)
-    return pa.concat_tables(with_strata(table, store.project.hierarchy) for table in tables)
-
-
-def export_forecasts(store: Store, selection: Selection, out: Path, format: str, hub: HubOptions) -> int:
-    """Returns the number of rows."""
-    table = export_table(store, selection)
-    if format == "hubverse":
-        return write_hub(table.to_pandas(), store.project, out, hub)
-    write_export(table, out, format)
-    return len(table)
+def score_nowcasts(store: Store, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
+    """As `score_forecasts`, for the origins' nowcasts, and for the last values that had been reported by then."""
+    pairs, quantiles = [], []
+    for _, entry in store.forecasts.catalogue(replace(selection, models=["ensemble"])).iterrows():
+        record = store.forecasts.record(entry)
+        if record.last_values and (nowcast := store.nowcasts.find(record.nowcast)):
+            dates, regions, values = nowcast
+            reported = pd.DataFrame(record.last_values.reported)[regions].ffill().clip(lower=0).tail(len(dates))
+            step, column = np.indices(reported.shape).reshape(2, -1)
+            keys = {"region": np.array(regions)[column], "horizon": step + 1 - len(dates), "date": dates[step]}
+            own = pd.DataFrame(keys).assign(origin=pd.Timestamp(record.origin), kind=entry["kind"])
+            own["truth"] = truth.reindex(dates, columns=regions).to_numpy().ravel()
+            pairs += [own.assign(model=NOWCAST), own.assign(model=AS_REPORTED)]
+            points = reported.fillna(0).to_numpy().reshape(-1, 1)
+            quantiles += [values.reshape(len(points), -1), points.repeat(len(LEVELS), axis=1)]
+    if not pairs:
+        raise DataError("Those forecasts were stored without nowcasts. Run `epiflow backfill` for their origins.")
+    return score(pd.concat(pairs, ignore_index=True), np.vstack(quantiles), store.project.hierarchy)

@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from epiflow.errors import ProjectError, suggest
-from epiflow.periods import CALENDARS, WEEKDAYS, WEEKLY, Calendar
+from epiflow.periods import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY, Calendar
+from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.signals import Derived, Keys, Population, Signal, Texts, Zone, as_list
 from epiflow.series import Hierarchy
 
@@ -26,6 +27,7 @@ Treatment = Literal[
     "restarts",
     "weekly-reports",
     "successions",
+    "unfinished-periods",
 ]
 Dates = dict[str, Annotated[list[datetime.date], BeforeValidator(as_list)]]  # by region
 
@@ -63,6 +65,8 @@ class Project(Keys):
     related: dict[str, Signal] = {}
     derived: dict[str, Derived] = {}
     population: Population | None = None
+    thresholds: dict[str, Threshold] = {}
+    generation_time: GenerationTime | None = None
     paths: Paths
 
     @field_validator("schedule")
@@ -92,6 +96,19 @@ class Project(Keys):
             raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
         if self.intervals == "poisson-gamma" and self.ceiling <= 1:
             raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
+        return self
+
+    @model_validator(mode="after")
+    def _thresholds_fit_the_target(self) -> Self:
+        for name, threshold in self.thresholds.items():
+            if threshold.per and (
+                self.signal.averaged or (self.derivation and (self.derivation.per or self.derivation.over))
+            ):
+                raise ValueError(f"in [thresholds.{name}], remove `per`: the target is a rate, and so is the level.")
+            if threshold.per and not self.population:
+                raise ValueError(f"in [thresholds.{name}], `per` needs a [population] table.")
+            if threshold.sum > (most := RECORDED_PERIODS[self.frequency]):
+                raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
         return self
 
     @property
@@ -216,7 +233,9 @@ def _in_words(fault: Any) -> str:
     if fault["type"] == "missing":
         return f'the key "{place}" is missing. Add it.'
     if fault["type"] == "value_error":
-        return (f"in [{place}], " if "." in place or place == "population" else "") + str(fault["ctx"]["error"])
+        return (f"in [{place}], " if "." in place or place in ("population", "generation_time") else "") + str(
+            fault["ctx"]["error"]
+        )
     if ".headers" in place:
         return f'"{place}" should be a table of texts, such as {{ Authorization = "Bearer ${{TOKEN}}" }}.'
     return f'"{place}" is {fault["input"]!r}, but {fault["msg"].replace("Input", "it", 1)}.'

@@ -1,13 +1,17 @@
 """The record that is stored with each origin's forecast. The report, MLflow and `status` read it."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from epiflow.features.composition import Composition
 from epiflow.features.snapshot import Note
+from epiflow.models.uncertainty.dependence import Dependence
 
-RECORDED_PERIODS = {"daily": 56, "weekly": 26, "monthly": 36}  # as many as the report draws
+_DIGITS = 3
 
 
 class LastValues(BaseModel):
@@ -23,6 +27,24 @@ class LastValues(BaseModel):
     completeness: list[float] | None = None  # of a new value by its delay; None with too few releases to tell
 
 
+class Copula(BaseModel):
+    """A `Dependence`. Each region has its own persistence, then its loadings."""
+
+    decay: float
+    shared: float
+    regions: dict[str, list[float]]
+
+    @staticmethod
+    def of(dependence: Dependence, regions: Sequence[str]) -> "Copula":
+        rows = np.column_stack([dependence.own, dependence.loadings]).round(_DIGITS).tolist()
+        own = dict(zip(regions, rows, strict=True))
+        return Copula(decay=dependence.decay, shared=round(dependence.shared, _DIGITS), regions=own)
+
+    def dependence(self, regions: Sequence[str]) -> Dependence:
+        rows = np.array([self.regions[region] for region in regions])
+        return Dependence(self.decay, self.shared, rows[:, 0], rows[:, 1:])
+
+
 class OriginRecord(BaseModel):
     """What a forecast saw and how it was made. None is unknown: format 1 did not record it."""
 
@@ -35,3 +57,6 @@ class OriginRecord(BaseModel):
     if_real: dict[str, tuple[float, float]] = {}  # by region that they raise: its value with them, and without
     weights: dict[str, float] | None = None  # each member's in `ensemble-wavg`, as a mean over the regions
     failures: list[str] | None = None
+    composition: Composition | None = None
+    copula: Copula | None = None
+    nowcast: str | None = None  # its key in the store

@@ -14,6 +14,7 @@ from epiflow.store.downloads import Downloads
 from epiflow.store.forecasts import Forecasts
 from epiflow.store.members import MemberCache
 from epiflow.store.migration import define_forecasts, list_files
+from epiflow.store.nowcasts import Nowcasts
 from epiflow.store.observations import Observations
 from epiflow.store.population import Populations
 from epiflow.store.workspace import Workspace
@@ -30,6 +31,7 @@ class Store:
         self.target = self.signals[project.source]
         self.populations = Populations(disk if project.population else None)
         self.forecasts = Forecasts(disk, self._definition())
+        self.nowcasts = Nowcasts(disk)
         if disk:
             define_forecasts(disk, project, self.target, self.forecasts)
 
@@ -67,6 +69,7 @@ class Store:
         """Merge small files, unless another command is reading them: then a later run does it."""
         self.cache.compact()
         with self.workspace.lock("readers", wait=False) as alone:
-            tables = [self.forecasts.table, self.forecasts.records, *(each.table for each in self.signals.values())]
+            tables = [self.forecasts.table, self.forecasts.records, self.nowcasts.table]
+            tables += [each.table for each in self.signals.values()]
             for table in tables if alone else ():
                 table.compact()

@@ -4,7 +4,18 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from epiflow.errors import DownloadError, PassingError
-from epiflow.pipeline import combine, estimate, hub_scores, ingest, report, results, snapshots, whatif
+from epiflow.pipeline import (
+    combine,
+    decisions,
+    estimate,
+    exports,
+    hub_scores,
+    ingest,
+    report,
+    results,
+    snapshots,
+    whatif,
+)
 from epiflow.store.downloads import Download
 from epiflow.store.store import Store
 
@@ -21,8 +32,10 @@ load_truth = step(snapshots.load_truth)
 combine_members = step(combine.combine_members)
 score_forecasts = step(results.score_forecasts)
 score_with_hub = step(hub_scores.HubComparison.score).with_options(name="score_with_hub")
+score_nowcasts = step(results.score_nowcasts)
+score_thresholds = step(decisions.with_brier).with_options(name="score_thresholds")
 score_recent = step(results.score_recent)
-export_forecasts = step(results.export_forecasts)
+export_forecasts = step(exports.export_forecasts)
 write_report = step(report.write_report)
 compare_scenario = step(whatif.compare_scenario)
 estimate_prevalence = step(estimate.estimate_prevalence)

@@ -10,7 +10,7 @@ from epiflow.features.snapshot import Snapshot
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, with_fallback
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import predict
-from epiflow.models.uncertainty.calibrated import LEVELS, Intervals, Members
+from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN, Intervals, Members
 
 
 @dataclass
@@ -20,6 +20,7 @@ class FittedEnsemble:
     models: Sequence[tuple[str, Sequence[str], bytes]]  # name, regions and pickle, of the members and the baseline
     past: Past
     calibration: Intervals
+    correction: np.ndarray | None = None  # of each quantile, as a ratio, for the days of an unfinished period
 
     def predict(self, snapshot: Snapshot) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """From a snapshot of the same regions: each model's (horizon, regions) points, and the ensemble's quantiles."""
@@ -34,4 +35,8 @@ class FittedEnsemble:
                     quantiles[name][:, columns[outcome.region]] = outcome.quantiles
         points, given = (np.array([each[name] for name in self.members]) for each in (paths, quantiles))
         point = with_fallback(ENSEMBLES["ensemble"](points[:, None], self.past)[0], paths[BASELINE])
-        return paths | {"ensemble": point}, self.calibration.quantiles(point, Members.of(points, given))
+        values = self.calibration.quantiles(point, Members.of(points, given))
+        if self.correction is not None:
+            values = np.sort((values + snapshot.unit) * self.correction - snapshot.unit).clip(0)
+            point = values[..., MEDIAN]
+        return paths | {"ensemble": point}, values

@@ -35,6 +35,10 @@ def mean_of(quantiles: np.ndarray) -> np.ndarray:
     return quantiles @ _CHANCES
 
 
+def small_counts_rounded(quantiles: np.ndarray) -> np.ndarray:
+    return np.where(quantiles < _WHOLE_BELOW, quantiles.round(), quantiles)
+
+
 class Mixture(NamedTuple):
     """Members that give only points get their quantiles from `calibration`.
 
@@ -56,8 +60,7 @@ class Mixture(NamedTuple):
         # An ensemble other than the mean has another centre. A lower one narrows the quantiles, and a higher one not.
         centre, point = given[..., [MEDIAN]], point[..., None]
         values = np.maximum(point + (given - centre) * np.minimum((point + unit) / (centre + unit), 1), 0)
-        rounded = np.where(values < _WHOLE_BELOW, values.round(), values) if self.whole else values
-        return np.minimum(rounded, self.calibration.ceilings)
+        return np.minimum(small_counts_rounded(values) if self.whole else values, self.calibration.ceilings)
 
     def _stretch(self) -> np.ndarray:
         """(horizon, regions)."""

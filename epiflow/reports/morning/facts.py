@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import plural
-from epiflow.evaluation.outlook import week_on_week
+from epiflow.periods import RECORDED_PERIODS
 from epiflow.project import Project
 from epiflow.sources.cells import fold
-from epiflow.store.records import RECORDED_PERIODS, LastValues, OriginRecord
+from epiflow.store.records import LastValues, OriginRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,10 @@ class Facts:
     record: OriginRecord
     regions: Sequence[str]
     forecast: np.ndarray  # (horizon, regions, levels)
+    nowcast: np.ndarray  # (recent periods, regions, levels)
+    outlook: pd.DataFrame  # by region
+    chances: pd.DataFrame  # of passing each threshold, by region and horizon
+    averaged: bool  # whether a week's days are
     kind: str
     provenance: Mapping[str, Any]  # the forecast's run, data fingerprint and code version
     truth: pd.DataFrame  # dates by regions, as known now
@@ -35,7 +39,6 @@ class Facts:
     warnings: Sequence[str]  # of each signal's latest validation
     importance: Mapping[str, Any]
     run: str
-    days_summed: int = 1  # in each daily value
 
     @cached_property
     def last(self) -> LastValues:
@@ -59,10 +62,6 @@ class Facts:
         return region if fold(label) == fold(region) else f"{label} ({region})"
 
     @cached_property
-    def outlook(self) -> pd.DataFrame:
-        return week_on_week(self.seen, self.forecast, self.project.calendar.per_week, self.averaged, self.last.counts)
-
-    @cached_property
     def scored(self) -> pd.DataFrame:
         """The cells that have a truth: the regions', or the total's where there is no other."""
         cells = self.cells[self.cells["scored"]]
@@ -84,11 +83,6 @@ class Facts:
     def span(self) -> str:
         """What is compared with the one before it: a week, or a month."""
         return "week" if self.project.calendar.is_daily else self.period
-
-    @property
-    def averaged(self) -> bool:
-        """Whether a week's days are averaged, as rates and overlapping sums are."""
-        return self.project.is_level or (self.days_summed > 1 and self.project.calendar.is_daily)
 
     @property
     def spans(self) -> tuple[str, str]:

@@ -1,5 +1,6 @@
 // The parts of the report that follow the chosen region. `data` is made by series.py.
-const BLUE = "0,114,178", ORANGE = "184,77,0", INK = "#222", MOST_SMALL = 60;
+const BLUE = "0,114,178", ORANGE = "184,77,0", INK = "#222", RED = "#a01c1c", MOST_SMALL = 60;
+const DASHES = ["dash", "dashdot", "dot"];
 const byName = new Map(data.regions.map(region => [region.name, region]));
 const pickers = [...document.querySelectorAll("select.region")], perPeople = document.querySelector("#rates");
 const table = document.querySelector("#outlook");
@@ -44,12 +45,24 @@ function drawForecast() {
   const each = pick => chosen.reported.map((value, at) => pick(value, at)).slice(from);
   const dots = { mode: "lines+markers", line: { color: INK, width: 1 }, marker: { size: 4, color: INK } };
   const traces = [line(x, each((value, at) => (unsure.has(at) ? null : value)), "Reported", dots)];
+  const nowcasts = new Map(chosen.nowcast.map(([back, ...band]) => [data.dates.length + back, band]));
   for (const [name, values, marker] of [
-    ["Incomplete", each((value, at) => (unsure.has(at) ? value : null)), { symbol: "circle-open", color: "#666" }],
-    ["Nowcast", each((_, at) => unsure.get(at) ?? null), { symbol: "diamond", color: `rgb(${ORANGE})` }],
+    ["Incomplete or doubtful", each((value, at) => (unsure.has(at) ? value : null)), { symbol: "circle-open", color: "#666" }],
+    ["Filled in", each((value, at) => (nowcasts.has(at) && !(value > unsure.get(at)) ? null : unsure.get(at) ?? null)), { symbol: "x-thin-open", color: "#666" }],
   ]) if (values.some(value => value !== null)) traces.push(line(x, values, name, { mode: "markers", marker: { size: 7, ...marker } }));
+  if (nowcasts.size) traces.push(nowcast([...nowcasts.keys()].map(at => data.dates[at]), [...nowcasts.values()]));
+  for (const [name, level] of Object.entries(chosen.levels))
+    traces.push(line([x[0], data.future.at(-1)], [level, level], name, { hoverinfo: "skip", hovertemplate: null, line: { color: RED, width: 1.2, dash: DASHES[traces.length % DASHES.length] } }));
   const origin = { type: "line", x0: data.origin, x1: data.origin, yref: "paper", y0: 0, y1: 1, line: { color: "#888", width: 1, dash: "dot" } };
   draw("forecast", [...fan(data.future, chosen.forecast), ...traces], { shapes: [origin] });
+}
+
+function nowcast(x, bands) {
+  const [low, median, high] = [0, 1, 2].map(at => bands.map(band => band[at])), color = `rgb(${ORANGE})`;
+  const gap = (from, to) => scaled(to.map((value, at) => value - from[at]));
+  const error_y = { symmetric: false, array: gap(median, high), arrayminus: gap(low, median), color, thickness: 1.2, width: 2 };
+  const customdata = scaled(low).map((value, at) => `${number(value)} to ${number(scaled(high)[at])}`);
+  return line(x, median, "Nowcast", { mode: "markers", marker: { size: 6, symbol: "diamond", color }, error_y, customdata, hovertemplate: "%{y:,.4~r} (%{customdata})" });
 }
 
 function drawPast() {
@@ -60,14 +73,17 @@ function drawPast() {
 }
 
 function drawCards() {
-  const [last, next, low, high] = scaled(chosen.week).map(number), unit = factor() === 1 ? "" : " per 100,000";
+  const [last, next, low, high, ahead, aheadLow, aheadHigh] = scaled(chosen.week).map(number), unit = factor() === 1 ? "" : " per 100,000";
   const card = (title, figure, note, className = "") => element("div", {}, title, element("b", {}, element("span", { className }, figure)), note);
   document.querySelector(".cards").replaceChildren(
     card(data.words.last + unit, last, chosen.rise === null ? "not recorded" : chosen.estimates.some(([at]) => at >= data.dates.length - data.week) ? "partly estimated" : "as reported"),
     card(data.words.next + unit, next, `95%: ${low} to ${high}`),
+    ...(data.future.length > data.week ? [card(data.words.ahead + unit, ahead, `95%: ${aheadLow} to ${aheadHigh}`)] : []),
     card("Change", arrow(chosen) + chosen.change, "of the median forecast", tone(chosen)),
     card("Probability of a rise", chosen.chance, `in ${chosen.name}`),
   );
+  const speed = [`Growth per day: ${chosen.growth}`, chosen.doubling, ...(chosen.r ? [`R: ${chosen.r}`] : [])];
+  document.querySelector("#speed").textContent = chosen.growth === "-" ? "" : `${speed.join("; ")}. Brackets hold 95% intervals.`;
 }
 
 function small(region) {

@@ -1,0 +1,115 @@
+"""How a forecast's errors move together between horizons and regions: a Gaussian copula, learnt from past errors.
+
+A region's error is its `loadings` times a few common factors, plus a part of its own. Each factor and own part is the
+sum of a persistent component, whose correlation between the leads s < t is (s / t) ** `decay`, and of noise that is new
+in each period. So memory grows with the number of regions, and not with its square.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+_FACTORS = 3
+_DECAYS = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7])  # 0.5 is a random walk's
+_PRIOR_DECAY, _PRIOR_PERSISTENCE, _PRIOR_CORRELATION = 0.4, 0.9, 0.35  # typical of the development sets
+_PRIOR_ORIGINS = 4  # what a prior is worth
+_PATTERN_ORIGINS = 16  # so many origins, and a pattern among the regions is half believed
+_MOST_SHARED = 0.98  # of a region's variance
+_LARGEST = 2.5  # standard deviations: one wild error must not set a correlation
+_LAGS = (1, 2, 3, 5, 8, 13, 21)  # between the horizons that are compared
+
+
+class Dependence(NamedTuple):
+    """`shared` is the persistent share of a factor's variance, and `own` (regions,) that of each region's own part.
+
+    `loadings` is (regions, factors).
+    """
+
+    decay: float
+    shared: float
+    own: np.ndarray
+    loadings: np.ndarray
+
+    @staticmethod
+    def prior(regions: int) -> "Dependence":
+        loadings = np.full((regions, 1), np.sqrt(_PRIOR_CORRELATION))
+        return Dependence(_PRIOR_DECAY, _PRIOR_PERSISTENCE, np.full(regions, _PRIOR_PERSISTENCE), loadings)
+
+    def scores(self, horizons: np.ndarray, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """(regions, count) standard normal draws for each of `horizons`, which rise. A nowcast's are 0 and less."""
+        regions, factors = self.loadings.shape
+        persistence = np.r_[self.own, np.full(factors, self.shared)][:, None]
+        unshared = np.sqrt(1 - (self.loadings**2).sum(axis=1, keepdims=True))
+        leads = np.where(horizons > 0, horizons, 1 / (2 - np.minimum(horizons, 0)))
+        state = np.zeros((regions + factors, count))
+        for kept in np.r_[0, (leads[:-1] / leads[1:]) ** self.decay]:
+            news, noise = rng.standard_normal((2, *state.shape), "float32")
+            state = kept * state + np.sqrt(1 - kept**2) * news
+            both = np.sqrt(persistence) * state + np.sqrt(1 - persistence) * noise
+            yield unshared * both[:regions] + self.loadings @ both[regions:]
+
+
+def learn_dependence(errors: np.ndarray) -> Dependence:
+    """From (origins, horizon, regions) past errors, NaN where unknown. A bias counts, since it makes errors alike."""
+    scores = _standardised(_standardised(errors, (0, 1)), (0, 2)).clip(-_LARGEST, _LARGEST)
+    scores = _standardised(scores, (0, 1))
+    if np.isnan(scores).all():
+        return Dependence.prior(errors.shape[2])
+    loadings = _loadings(scores)
+    factor = np.where(np.isnan(scores).all(axis=2), np.nan, np.nan_to_num(scores) @ loadings[:, 0])
+    decay, persistence = _persistence(scores)
+    _, [shared] = _persistence(_standardised(factor[..., None], (0, 2)), decay)
+    common = (loadings**2).sum(axis=1)
+    return Dependence(decay, float(shared), ((persistence - common * shared) / (1 - common)).clip(0, 1), loadings)
+
+
+def _standardised(errors: np.ndarray, over: tuple[int, ...]) -> np.ndarray:
+    """Errors that are all 0 say nothing, and become NaN."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        squares = np.nansum(errors**2, axis=over, keepdims=True) / (~np.isnan(errors)).sum(axis=over, keepdims=True)
+        return errors / np.sqrt(squares)
+
+
+def _loadings(scores: np.ndarray) -> np.ndarray:
+    """Probabilistic principal components of the regions' correlations, shrunk toward the same for every pair."""
+    origins, regions = (~np.isnan(scores)).any(axis=(1, 2)).sum(), scores.shape[2]
+    rows = np.nan_to_num(scores).reshape(-1, regions)
+    rows = rows[rows.any(axis=1)]
+    known = rows.any(axis=0)
+    rows = rows / np.where(known, np.linalg.norm(rows, axis=0), 1)
+    pairs = known.sum() * (known.sum() - 1)
+    mean = ((rows.sum(axis=1) ** 2).sum() - known.sum()) / pairs if pairs else _PRIOR_CORRELATION
+    mean = max(mean * origins + _PRIOR_CORRELATION * _PRIOR_ORIGINS, 0) / (origins + _PRIOR_ORIGINS)
+    belief = origins / (origins + _PATTERN_ORIGINS) * known
+    rows = np.vstack([rows * np.sqrt(belief), np.sqrt((1 - belief) * mean)])
+
+    _, sizes, patterns = np.linalg.svd(rows, full_matrices=False)
+    factors = max(min(_FACTORS, regions - 1, len(sizes)), 1)
+    noise = (sizes[factors:] ** 2).sum() / max(regions - factors, 1)
+    loadings = patterns[:factors].T * np.sqrt((sizes[:factors] ** 2 - noise).clip(0))
+    loadings *= np.where(loadings.sum(axis=0) < 0, -1, 1)  # a library may give either sign
+    return loadings / np.sqrt((loadings**2).sum(axis=1, keepdims=True) / _MOST_SHARED).clip(1)
+
+
+def _persistence(scores: np.ndarray, decay: float | None = None) -> tuple[float, np.ndarray]:
+    """The decay, unless it is given, and each region's persistent share: a least-squares fit of correlations."""
+    horizon, regions = scores.shape[1:]
+    pairs = [(first, first + lag) for lag in _LAGS for first in range(horizon - lag)]
+    if not pairs:
+        return _PRIOR_DECAY, np.full(regions, _PRIOR_PERSISTENCE)
+    near, far = np.transpose(pairs)
+    products, squares = np.zeros((2, len(pairs), regions))
+    for at, (one, other) in enumerate(pairs):
+        products[at] = np.nansum(scores[:, one] * scores[:, other], axis=0)
+        squares[at] = np.nansum(scores[:, one] ** 2 + scores[:, other] ** 2, axis=0) / 2
+    ratios = (near + 1) / (far + 1)
+    weights = squares.mean(axis=1) + _PRIOR_ORIGINS
+    pooled = (products.mean(axis=1) + _PRIOR_ORIGINS * _PRIOR_PERSISTENCE * ratios**_PRIOR_DECAY) / weights
+
+    shapes = ratios ** np.reshape(_DECAYS if decay is None else decay, (-1, 1))
+    shares = ((shapes * pooled) @ weights / (shapes**2 @ weights)).clip(0, 1)
+    best = ((pooled - shares[:, None] * shapes) ** 2 @ weights).argmin()
+    shape, prior = shapes[best], _PRIOR_ORIGINS * (shapes[best] ** 2).sum()
+    own = (shape @ products + prior * shares[best]) / (shape**2 @ squares + prior)
+    return float(_DECAYS[best]) if decay is None else decay, own.clip(0, 1)

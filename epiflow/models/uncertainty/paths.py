@@ -1,0 +1,115 @@
+"""Joint sample paths from quantiles.
+
+Each series' quantiles give its values, and a copula their order. Totals have quantiles of their own, which are more
+accurate than sums of the regions'. So the parts are moved, and put in order again, until their sums have those too.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtri
+
+from epiflow.features.composition import Composition
+from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.models.uncertainty.dependence import Dependence
+from epiflow.series import Hierarchy
+
+_SCORES = ndtri(LEVELS)
+_FEWEST = 100  # paths that are drawn, so that the ranks among them mean something
+_ROUNDS = 4
+_TINY = 1e-9
+_LEAST_GIVE = 1e-3  # of a part that is not forecast: it gives way where the others are certain
+
+
+class Sums:
+    """How the columns of a forecast add up. Its rows are the series that are drawn, then the parts with no forecast.
+
+    Attributes:
+        drawn: the columns that are no sum of others.
+        sources: for each row, the column whose quantiles it takes, times `shares`.
+        layers: totals that share no part, finest first, as their columns and a (totals, rows) matrix of their parts.
+    """
+
+    def __init__(self, regions: Sequence[str], hierarchy: Hierarchy, parts: Composition) -> None:
+        columns = {region: column for column, region in enumerate(regions)}
+        summed = set(parts.summed).intersection(columns)
+        totals = {name: own for name, own in hierarchy.totals(parts.sizes).items() if name in summed}
+        rows = {name: (column, 1.0) for name, column in columns.items() if name not in totals}
+        self.drawn = [column for column, _ in rows.values()]
+        for name, own in sorted(totals.items(), key=lambda each: len(each[1])):
+            whole = sum(parts.sizes[part] + _TINY for part in own)
+            rows |= {part: (columns[name], (parts.sizes[part] + _TINY) / whole) for part in own if part not in rows}
+        self.sources, self.shares = (np.array(each) for each in zip(*rows.values(), strict=True))
+        self.weights = np.array([parts.weights.get(region, 1.0) for region in regions])
+
+        places, layers = {name: row for row, name in enumerate(rows)}, list[dict[int, int]]()
+        for name, own in totals.items():
+            parents = dict.fromkeys((places[part] for part in own), columns[name])
+            if not layers or not layers[-1].keys().isdisjoint(parents):
+                layers.append({})
+            layers[-1] |= parents
+        self.layers = [_membership(layer, len(rows)) for layer in layers]
+
+
+def _membership(parents: dict[int, int], rows: int) -> tuple[np.ndarray, csr_array]:
+    columns, which = np.unique(list(parents.values()), return_inverse=True)
+    return columns, csr_array((np.ones(len(which)), (which, list(parents))), (len(columns), rows))
+
+
+def draw_paths(
+    quantiles: np.ndarray, horizons: np.ndarray, sums: Sums, dependence: Dependence, count: int, seed: int, whole: bool
+) -> Iterator[np.ndarray]:
+    """(regions, count) for each horizon of the (horizons, regions, levels) `quantiles`.
+
+    The values are `whole` numbers, if that is asked. Paths are equally likely, and their order means nothing.
+    """
+    rng, drawn = np.random.default_rng(seed), max(count, _FEWEST)
+    dependence = dependence._replace(own=dependence.own[sums.sources], loadings=dependence.loadings[sums.sources])
+    grid = _interpolation(ndtri((np.arange(drawn) + 0.5) / drawn))
+    for own, scores in zip(quantiles, dependence.scores(horizons, drawn, rng), strict=True):
+        ordered = (own @ grid).clip(0) * sums.weights[:, None]
+        values = _fitted(ordered, scores, sums)
+        if whole:  # at random, so that means and sums stay
+            values = np.diff(np.floor(values.cumsum(axis=0) + rng.random(drawn)), axis=0, prepend=0)
+        paths = np.empty(ordered.shape)
+        paths[sums.drawn] = values[: len(sums.drawn)]
+        for columns, parts in sums.layers:
+            paths[columns] = parts @ values
+        yield paths[:, :count] / sums.weights[:, None]
+
+
+def _interpolation(scores: np.ndarray) -> np.ndarray:
+    """(levels, scores) weights. Between levels, and beyond the last, values are linear in the normal score."""
+    below = (np.searchsorted(_SCORES, scores) - 1).clip(0, len(_SCORES) - 2)
+    above, each = (scores - _SCORES[below]) / np.diff(_SCORES)[below], np.arange(len(scores))
+    weights = np.zeros((len(_SCORES), len(scores)))
+    weights[below, each], weights[below + 1, each] = 1 - above, above
+    return weights
+
+
+def _fitted(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarray:
+    """(rows, paths), from each column's rising values. A part gives way in proportion to its own uncertainty.
+
+    No order can mend a difference between the means. In the last round, the total gives way for that too.
+    """
+    wanted = ordered[sums.sources] * sums.shares[:, None]
+    values = _in_order_of(scores, wanted)
+    give = wanted.std(axis=1, keepdims=True) / (wanted.mean(axis=1, keepdims=True) + _TINY) + _TINY
+    give[len(sums.drawn) :] += _LEAST_GIVE
+    ties = _TINY * scores
+    for round in range(_ROUNDS if sums.layers else 0):
+        values = _in_order_of(values + ties, wanted) if round else values
+        for columns, parts in sums.layers:
+            present, room = parts @ values, (values + _TINY * sums.shares[:, None]) * give
+            gaps = _in_order_of(present + parts @ ties, ordered[columns]) - present
+            leeway = ordered[columns].std(axis=1, keepdims=True) * (round == _ROUNDS - 1)
+            values = (values + room * (parts.T @ (gaps / (parts @ room + leeway)))).clip(0)
+    return values
+
+
+def _in_order_of(keys: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """Each row's rising values, placed so that they rank as its `keys` do."""
+    values = np.empty(ordered.shape)
+    np.put_along_axis(values, keys.argsort(axis=1), ordered, axis=1)
+    return values

@@ -1,0 +1,96 @@
+"""What the first days of a week, or of a month, say of it and of the later ones: one step of a Kalman filter.
+
+On the log scale, the days so far are the period's value, plus the share that such days usually have, less part of the
+period's growth, since they come early in it. Their noise is what earlier periods showed at the same point.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from epiflow.features.snapshot import Snapshot
+from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
+
+_PRIOR_NOISE = 0.2  # on the log scale
+_PRIOR_PERIODS, _POOLED_PERIODS = 1, 1  # what that is worth, and what the other regions are worth to one
+_FEWEST_PERIODS = 3  # with fewer, the weekdays' shares are unknown
+_HALF_LIFE = 8  # periods
+_DECAY = 0.35  # the errors of the first period and of the hth have the correlation h ** -_DECAY
+_MOST_CARRIED = 2.5  # standard deviations: a backlog belongs to its own period, and not to the later ones
+_INNER = np.isin(LEVELS, [0.1, 0.9])
+
+
+class SoFar(NamedTuple):
+    """Counts by region, of this period and of 1, 2, ... periods before: each (1 + periods, regions), NaN if unknown.
+
+    Attributes:
+        partial: of the same first days, as they had been reported at the same point.
+        whole: of the period before each.
+        elapsed: (regions,): the share of this period's days that are reported.
+    """
+
+    partial: np.ndarray
+    whole: np.ndarray
+    elapsed: np.ndarray
+
+
+def counts_so_far(snapshot: Snapshot, days: Sequence[pd.DataFrame | None]) -> SoFar | None:
+    """From the tables of days by region that were known at the origin, and 1, 2, ... periods before it."""
+    if days[0] is None:
+        return None
+    tables = np.full((len(days), len(days[0]), len(snapshot.regions)), np.nan)
+    for table, own in zip(tables, days, strict=True):
+        if own is not None:
+            table[: len(own)] = own.reindex(columns=snapshot.regions).to_numpy()[: len(table)]
+    reported = ~np.isnan(tables[0])
+    partial = np.where(reported, tables, 0).sum(axis=1).clip(0)
+    whole = np.where(snapshot.observed, snapshot.values, np.nan)[::-1][: len(days)]
+    whole[0] = snapshot.values[-1]
+    whole = np.pad(whole, ((0, len(days) - len(whole)), (0, 0)), constant_values=np.nan)
+    elapsed = reported.sum(axis=0) / (snapshot.future_dates[0] - snapshot.dates[-1]).days
+    return SoFar(partial / snapshot.unit, whole / snapshot.unit, elapsed) if reported.any() else None
+
+
+def updated(quantiles: np.ndarray, so_far: SoFar) -> np.ndarray:
+    """(horizon, regions, levels) of counts. A region with no day so far, or too little past, keeps its own."""
+    logs = np.log1p(quantiles)
+    medians = logs[..., MEDIAN]
+    spreads = np.maximum(np.ptp(logs[..., _INNER], axis=-1) / (2 * ndtri(0.9)), 1 / (quantiles[..., MEDIAN] + 2))
+    estimate, noise = _estimate(so_far, np.expm1(medians[0]))
+    gain = np.nan_to_num(spreads[0] ** 2 / (spreads[0] ** 2 + noise))
+    surprise = np.nan_to_num(gain * (estimate - medians[0]) / spreads[0])
+
+    correlations = np.arange(1.0, len(logs) + 1)[:, None] ** -_DECAY
+    shifts = correlations * spreads * surprise.clip(-_MOST_CARRIED, _MOST_CARRIED)
+    shifts[0] = spreads[0] * surprise
+    narrowing = np.sqrt(1 - gain * correlations**2)[..., None]
+    moved = np.expm1((medians + shifts)[..., None] + (logs - medians[..., None]) * narrowing).clip(0)
+    moved = np.where(gain[:, None] > 0, moved, quantiles)
+    moved[0] = np.maximum(moved[0], np.nan_to_num(so_far.partial[0])[:, None])
+    return moved
+
+
+def _estimate(so_far: SoFar, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(regions,): log(1 + this period) as its first days have it, and the variance of that."""
+    partial, whole, elapsed = so_far
+    early, elapsed = (1 - elapsed) / 2, np.where(elapsed > 0, elapsed, np.nan)
+    signal = (np.log1p(partial / elapsed) - early * np.log1p(whole)) / (1 - early)
+    misses = signal[1:] - np.log1p(whole[:-1])
+    counting = (1 - elapsed) / (np.r_[expected[None], whole[:-1]] * elapsed + 1) / (1 - early) ** 2  # Poisson's part
+    known = ~np.isnan(misses)
+    weights = known * 0.5 ** (np.arange(len(misses))[:, None] / _HALF_LIFE)
+    misses, evidence = np.nan_to_num(misses), weights.sum(axis=0)
+
+    def shrunk(values: np.ndarray, prior: float, worth: float) -> np.ndarray:
+        sums = (weights * values).sum(axis=0)
+        regions = max(known.any(axis=0).sum(), 1)
+        pooled = (sums.sum() / regions + prior * worth) / (evidence.sum() / regions + worth + 1e-9)
+        return (sums + _POOLED_PERIODS * pooled) / (evidence + _POOLED_PERIODS)
+
+    usual = shrunk(misses, 0, 0)
+    beyond = shrunk((misses - usual) ** 2 - np.nan_to_num(counting[1:]), _PRIOR_NOISE**2, _PRIOR_PERIODS).clip(0)
+    noise = (beyond + counting[0]) * (1 + 1 / np.maximum(evidence, 1))
+    return signal[0] - usual, np.where((known.sum(axis=0) < _FEWEST_PERIODS) | np.isnan(signal[0]), np.nan, noise)

@@ -1,0 +1,118 @@
+"""Stored forecasts as a table in an export's columns, and as files."""
+
+import logging
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from epiflow.errors import ProjectError, listing
+from epiflow.hubs.exports import with_strata, write_export
+from epiflow.hubs.hub_files import HubOptions, write_hub
+from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.pipeline.decisions import chances_of, check_thresholds
+from epiflow.pipeline.paths import Joint, joints
+from epiflow.runtime.memory import release_memory
+from epiflow.store.forecasts import Selection
+from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_MOST_ROWS = 100_000_000  # of samples, which take 8 GB
+_ORDER = ["origin_date", "output_type", "location", "horizon", "output_type_id"]
+
+
+class Content(NamedTuple):
+    """What an export has beside the forecasts' quantiles; or, with `thresholds`, instead."""
+
+    samples: int | None = None
+    nowcasts: bool = False
+    thresholds: bool = False
+
+    def check(self, format: str = "") -> None:
+        if self.samples is not None and not (isinstance(self.samples, Integral) and self.samples >= 1):
+            raise ProjectError(f"--samples is {self.samples!r}, but it should be a whole number from 1.")
+        if self.thresholds and (self.samples or self.nowcasts or format == "hubverse"):
+            raise ProjectError("--thresholds writes a table of its own. Leave out --samples, --nowcasts and hubverse.")
+
+
+_QUANTILES = Content()
+
+
+def export_forecasts(
+    store: Store, selection: Selection, out: Path, format: str, hub: HubOptions, content: Content
+) -> int:
+    """Returns the number of rows."""
+    table = _chances_table(store, selection) if content.thresholds else export_table(store, selection, content)
+    if format == "hubverse":
+        return write_hub(table.to_pandas(), store.project, out, hub)
+    write_export(table, out, format)
+    return len(table)
+
+
+def export_table(store: Store, selection: Selection, content: Content = _QUANTILES) -> pa.Table:
+    chosen = store.forecasts.catalogue(selection)
+    cells = len(chosen) * len(store.target.regions) * store.project.horizon
+    if cells * (content.samples or 0) > _MOST_ROWS:
+        raise ProjectError(
+            f"That would be {cells * (content.samples or 0):,} rows of samples. Ask for fewer, or select with "
+            "--models, --from and --to."
+        )
+    release_memory(cells * len(LEVELS))
+    tables, lacking = [], set()
+    for model in sorted(set(chosen["model"])):  # one at a time, since sorting takes several times the table's memory
+        table = store.forecasts.export(own := replace(selection, models=[model]))
+        if content.samples or content.nowcasts:
+            more = []
+            for joint in joints(store, own):
+                more += _more_rows(joint, content, table.schema)
+                lacking |= set() if joint.nowcast else {joint.origin}
+            table = pa.concat_tables([table, *more]).sort_by([(name, "ascending") for name in _ORDER])
+        tables.append(with_strata(table, store.project.hierarchy))
+    if lacking:
+        log.warning(
+            f"The forecasts from {listing(sorted(lacking))} were stored without nowcasts, and without the dependence "
+            "of their errors, so paths get a usual one. Backfill those origins, and export with --kind backfilled."
+        )
+    return pa.concat_tables(tables)
+
+
+def _more_rows(joint: Joint, content: Content, schema: pa.Schema) -> list[pa.Table]:
+    tables, dates = [], joint.dates
+
+    def add(step: int, kind: str, ids: np.ndarray, values: np.ndarray) -> None:
+        """`values` is (regions, ids)."""
+        same = {"model_id": joint.model, "origin_date": joint.origin, "target": joint.project.target}
+        same |= {"horizon": int(joint.horizons[step]), "target_end_date": dates[step].date(), "output_type": kind}
+        region, which = np.indices(values.shape).reshape(2, -1)
+        columns = {name: pa.repeat(value, values.size) for name, value in same.items()}
+        columns |= {"location": pa.array(joint.regions).take(region), "output_type_id": ids[which]}
+        tables.append(pa.table(columns | {"value": values.ravel()}).select(schema.names).cast(schema))
+
+    for step, quantiles in enumerate(joint.recent if content.nowcasts else ()):
+        add(step, "quantile", LEVELS, quantiles)
+    for step, values in enumerate(joint.paths(content.samples) if content.samples else ()):
+        if content.nowcasts or joint.horizons[step] > 0:
+            add(step, "sample", np.arange(1, values.shape[1] + 1), values)
+    return tables
+
+
+def _chances_table(store: Store, selection: Selection) -> pa.Table:
+    project, people = store.project, store.people()
+    if not project.thresholds:
+        raise ProjectError(f"{project.paths.file.name} has no threshold. Add a table such as [thresholds.high].")
+    check_thresholds(store)
+    rows = pd.concat(
+        chances_of(store, joint, people).assign(model_id=joint.model, origin_date=joint.origin, target=project.target)
+        for joint in joints(store, selection)
+    )
+    rows = rows.assign(location=rows["region"], target_end_date=rows["date"].dt.date)
+    columns = {name: pa.string() for name in ("model_id", "origin_date", "target", "location")}
+    columns |= {"origin_date": pa.date32(), "horizon": pa.int32(), "target_end_date": pa.date32()}
+    columns |= {"threshold": pa.string(), "level": pa.float64(), "chance": pa.float64()}
+    table = pa.Table.from_pandas(rows, pa.schema(columns), preserve_index=False).replace_schema_metadata()
+    return with_strata(table, project.hierarchy)

@@ -1,0 +1,81 @@
+"""Quantiles for the periods that had ended by an origin. Arrays are (recent periods, regions, levels), oldest first."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from epiflow.features.nowcast import DELAYS
+from epiflow.features.packing import Packed
+from epiflow.features.snapshot import Snapshot
+from epiflow.models.uncertainty import calibrated
+from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
+from epiflow.models.uncertainty.revisions import revised_quantiles
+from epiflow.project import Project
+
+_AGREEING = 2  # an estimate from revisions that is so many times under the trend's has missed a report
+
+
+def recent_dates(snapshot: Snapshot) -> pd.DatetimeIndex:
+    return snapshot.dates[-DELAYS[snapshot.calendar.frequency] :]
+
+
+def revised_at(
+    project: Project, snapshot: Snapshot, reported: pd.DataFrame, releases: Sequence[pd.DataFrame]
+) -> np.ndarray:
+    """What the `reported` values will become, given the last rows of earlier `releases`. NaN where there is none."""
+    calendar, dates, depth = snapshot.calendar, recent_dates(snapshot), DELAYS[project.frequency]
+    columns, end = list(snapshot.regions), reported.last_valid_index()
+    ages = {at: calendar.periods_until(each.index[-1], end) for at, each in enumerate(releases) if len(each) and end}
+    ages = {at: age for at, age in ages.items() if age > 0}
+    if not (end and project.treats("late-reports") and (ages or project.signal.vintage)):
+        as_reported = reported.reindex(dates, columns=columns).clip(lower=0).to_numpy("float32")
+        return np.broadcast_to(as_reported[..., None], (*as_reported.shape, len(LEVELS)))
+
+    def backwards(table: pd.DataFrame, periods: int) -> np.ndarray:
+        rows = table.iloc[::-1].head(periods).reindex(columns=columns).to_numpy().clip(0) / snapshot.unit
+        return np.pad(rows, ((0, periods - len(rows)), (0, 0)), constant_values=np.nan)
+
+    latest = backwards(reported.loc[:end], depth + max(ages.values(), default=0))
+    earlier = np.reshape([backwards(releases[at], depth) for at in ages], (len(ages), depth, len(columns)))
+    by_delay = revised_quantiles(
+        latest, earlier, np.fromiter(ages.values(), int), calendar.days, bool(project.signal.vintage)
+    )
+    delays = np.array([calendar.periods_until(day, end) for day in dates])
+    return np.where(delays[:, None, None] < 0, np.nan, by_delay[delays.clip(0)] * snapshot.unit).astype("float32")
+
+
+def nowcast_at(snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[Packed | None]) -> np.ndarray:
+    """The snapshot's own estimate stands in where nothing is reported, and counts half where much is still to come.
+
+    Its quantiles come from its errors in the `earlier` snapshots, of 1, 2, ... periods before.
+    """
+    depth, unit = len(revised), snapshot.unit
+    seen, observed = snapshot.values[-depth:], snapshot.observed[-depth:]
+    medians = np.nan_to_num(revised[..., MEDIAN], nan=-np.inf)
+    if observed.all() and (medians >= 0).all():
+        return revised.astype(float)
+    nothing = np.full(seen.shape, np.nan), np.ones(seen.shape, bool)
+    tails = [each.tail(depth, snapshot.regions) if each else nothing for each in earlier]
+    past, known = (np.array(each) for each in zip(*tails, strict=True))
+    truths = np.pad(
+        np.where(snapshot.observed, snapshot.values, np.nan),
+        ((len(past) + depth, 0), (0, 0)),
+        "constant",
+        constant_values=np.nan,
+    )
+    truths = truths[np.arange(-depth, 0) - np.arange(1, len(past) + 1)[:, None]]
+    leads = _since_report(np.concatenate([observed[None], known]))
+    leads[0] += np.where(leads[0] == np.arange(1, depth + 1)[:, None], snapshot.gaps - depth, 0).clip(0)
+    own = calibrated.quantiles(
+        seen, past, np.where(known, np.nan, truths), leads * snapshot.period, snapshot.period, unit
+    )
+    missed = ~observed & (seen > _AGREEING * (medians + unit))
+    weights = np.where(missed | (medians < 0), 1, 0.5 * (~observed & (medians < _AGREEING * (seen + unit))))[..., None]
+    return weights * own + (1 - weights) * np.nan_to_num(revised)
+
+
+def _since_report(observed: np.ndarray) -> np.ndarray:
+    """(origins, periods, regions): how many periods in a row, up to each, were not observed."""
+    count = (~observed).cumsum(axis=1)
+    return count - np.maximum.accumulate(count * observed, axis=1)
