@@ -21,6 +21,7 @@ _FEWEST_REGIONS = 10  # a release of fewer says less of the shape
 _NOISY_COUNT = 10  # below it, a revision's size is mostly that of single cases
 _WILDEST = np.log(8)  # the most that a revision differs from the usual one
 _MISSED = 20  # a 0 that became so many was a report that had not come, and no revision
+_UNSURE = 0.15  # a region is taken to be revised one way only if 65% of its revisions were
 _HALF_LIFE = 12  # releases
 _TINY = 1e-9
 
@@ -56,7 +57,7 @@ def _at_one_delay(now: np.ndarray, first: np.ndarray, final: np.ndarray, prior: 
     evidence = weights.sum(axis=0)
 
     pooled = _quantiles(revisions.reshape(-1, 1), (weights / noise**2).reshape(-1, 1), [0.5])[0]
-    own = _quantiles(revisions, weights, [0.5])[0]
+    own = np.clip(0, *_quantiles(revisions, weights, [0.5 - _UNSURE, 0.5 + _UNSURE]))
     centre = pooled + (own - pooled) * evidence / (evidence + _POOLED_RELEASES)
     misses = (revisions - centre).clip(-_WILDEST, _WILDEST) / noise
 
