@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.pipeline.exports import export_table
 from epiflow.pipeline.report import write_report
-from epiflow.pipeline.results import export_table, score_recent
+from epiflow.pipeline.results import score_recent
 from epiflow.pipeline.snapshots import load_truth
 from epiflow.store.forecasts import Selection
 from tests.helpers import ROOT, points, store_of, stored_files

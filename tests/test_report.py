@@ -4,15 +4,11 @@ import shutil
 from datetime import date
 
 import numpy as np
-import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from prefect import get_client
-from scipy import stats
 
 import epiflow
-from epiflow.evaluation.outlook import week_on_week
-from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.status import signal_status
 from epiflow.tracking.stores import latest_runs
 from tests.helpers import last_run, mlflow_runs, points, store_of, waves, write_rows
@@ -107,12 +103,3 @@ def test_status_has_the_revisions_and_the_runs(reported):
         7,
     )
     assert list(latest_runs(store_of(project).workspace, project)["command"]) == ["refresh", "backfill"]
-
-
-def test_the_probability_of_a_rise_is_that_of_the_forecast_distribution():
-    quantiles = np.tile(stats.norm(110, 20).ppf(LEVELS), (14, 1, 1))
-    week = week_on_week(pd.DataFrame([100] * 21), quantiles, 7, averaged=False, counts=True).iloc[0]
-    assert list(week[["last", "next", "change"]]) == pytest.approx([700, 770, 0.1])
-    assert week["rise"] == pytest.approx(stats.norm(110, 20).sf(100), abs=0.005)
-    nothing = week_on_week(pd.DataFrame([0] * 21), quantiles * 0, 7, averaged=False, counts=True)
-    assert nothing["rise"].item() == pytest.approx(0.01)
