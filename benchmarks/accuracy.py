@@ -50,7 +50,7 @@ def backfill(name: str, benchmark: Benchmark, data: Path, histories: Path, out: 
     project, began = epiflow.load_project(out / f"{name}.toml", data=data), time.perf_counter()
     scores = epiflow.backfill(project, benchmark.start, benchmark.end, every=benchmark.every)
     print(f"\n{name}: backfilled in {time.perf_counter() - began:.0f} s")
-    epiflow.export(project, out / f"{name}.parquet", models=["ensemble"])
+    epiflow.export(project, out / f"{name}.parquet", models=["ensemble"], nowcasts=True)
     return scores
 
 
@@ -64,14 +64,17 @@ def run(name: str, data: Path, out: Path) -> pd.DataFrame:
 
 def league(data: Path, out: Path) -> pd.DataFrame:
     """Each folder of `league/` has a season's project file, its data as published, and the hub's forecasts."""
-    seasons = {}
+    seasons, nowcasts = {}, {}
     for file in sorted(data.glob("league/*/epiflow.toml")):
         name, (hub, truth) = file.parent.name, hubs.league_season(file.parent)
         first, last = hub["ensemble"]["origin_date"].agg(["min", "max"]).dt.date
         benchmark = Benchmark(file, first, last, "vintage", LEAGUE_RELATED.get(name.rpartition("-")[0], ()))
         backfill(name, benchmark, file.parent, data / "histories", out)
-        seasons[name] = hubs.beside_hub(pd.read_parquet(out / f"{name}.parquet"), hub, truth)
-    return hubs.standings(seasons)
+        ours, (recent, _) = pd.read_parquet(out / f"{name}.parquet"), hubs.league_season(file.parent, nowcasts=True)
+        seasons[name] = hubs.beside_hub(ours, hub, truth)
+        if all(map(len, recent.values())):
+            nowcasts[name] = hubs.beside_hub(ours, recent, truth)
+    return pd.concat({"forecasts": hubs.standings(seasons), "nowcasts": hubs.standings(nowcasts)})
 
 
 if __name__ == "__main__":

@@ -33,12 +33,12 @@ def euro_hub(data: Path) -> tuple[dict[str, pd.DataFrame], pd.Series]:
     return models, days.groupby(["location", pd.Grouper(key="date", freq="W-SAT")])["value"].sum()
 
 
-def league_season(folder: Path) -> tuple[dict[str, pd.DataFrame], pd.Series]:
-    """Without the weeks that had ended by the origin."""
+def league_season(folder: Path, nowcasts: bool = False) -> tuple[dict[str, pd.DataFrame], pd.Series]:
+    """Of the weeks that had not ended by the origin, or with `nowcasts` of those that had."""
     models = {
         name: pd.read_parquet(folder / f"{name}.parquet")
         .rename(columns={"level": "output_type_id"})
-        .query("target_end_date > origin_date")
+        .query("target_end_date <= origin_date" if nowcasts else "target_end_date > origin_date")
         for name in ("baseline", "ensemble")
     }
     return models, pd.read_parquet(folder / "final.parquet").set_index(["region", "date"])["value"]

@@ -89,7 +89,7 @@ def test_the_export_and_the_brier_score_follow_from_the_paths(project, tmp_path)
     epiflow.export(project, tmp_path / "chances.csv", thresholds=True, models=["ensemble"])
     epiflow.export(project, tmp_path / "paths.parquet", samples=2000, models=["ensemble"])
     table, paths = pd.read_csv(tmp_path / "chances.csv"), pd.read_parquet(tmp_path / "paths.parquet")
-    chances = table.set_index(["threshold", "location", "origin_date", "horizon"])["chance"]
+    chances = table.set_index(["threshold", "location", "origin_date", "horizon"])["chance"].sort_index()
     paths = paths.query("output_type == 'sample'").astype({"origin_date": str})
     errors = {"busy": [], "weekly": []}
     for (region, origin), own in paths.query("location != 'all'").groupby(["location", "origin_date"]):

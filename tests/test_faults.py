@@ -113,14 +113,14 @@ def test_a_refresh_that_stops_before_any_one_of_its_writes_is_completed_by_the_n
 
     Workspace(project.paths.workspace)
     monkeypatch.setattr(Path, "replace", stop_at_a_new_file)
-    for _ in ("observations", "manifest", "members", "origins", "forecasts", "report"):
+    for _ in ("observations", "manifest", "members", "nowcasts", "origins", "forecasts", "report"):
         before = stored_files(project)
         with pytest.raises(epiflow.EpiflowError, match=r"no room left|No space left"):
             epiflow.refresh(project)
         assert before.items() <= stored_files(project).items()
         assert not list(project.paths.workspace.rglob("*.draft"))
     pd.testing.assert_frame_equal(epiflow.refresh(project).forecasts, expected)
-    assert len(stored_files(project)) == len(stored_files(undisturbed)) == 3
+    assert len(stored_files(project)) == len(stored_files(undisturbed)) == 4
 
 
 def test_a_run_does_not_start_on_a_full_disk(new_project, monkeypatch):

@@ -48,7 +48,9 @@ def tasks_file(folder, change=lambda task: None):
 
 @pytest.fixture(scope="module")
 def weekly(new_project):
-    project = new_project(waves(210, ["01", "02", "99"]), top='frequency = "weekly"')
+    project = new_project(
+        waves(210, ["01", "02", "99"]), top='frequency = "weekly"\ntreatments_off = "unfinished-periods"'
+    )
     plain.backfill(project, date(2023, 7, 5), date(2023, 7, 12), models=["naive"])
     epiflow.export(project, project.paths.data / "all.parquet", models=["ensemble-mean"])
     return project, pd.read_parquet(project.paths.data / "all.parquet")

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.pipeline.exports import export_table
+from epiflow.pipeline.exports import Content, export_table
 from epiflow.pipeline.report import write_report
 from epiflow.pipeline.results import score_recent
 from epiflow.pipeline.snapshots import load_truth
@@ -67,6 +67,16 @@ def test_what_an_old_forecast_saw_is_shown_as_unknown(project, tmp_path):
     page = write_report(store, Selection(), truth, score_recent(store, truth), "run", tmp_path / "report.html")
     assert "The probability of a rise is unknown" in page
     assert "No gap was filled" not in page
+
+
+def test_old_forecasts_give_paths_and_say_that_they_have_no_nowcasts(project, caplog):
+    rows = export_table(store_of(project), Selection(["ensemble"]), Content(5, nowcasts=True)).to_pandas()
+    paths = rows.query("output_type == 'sample'").pivot(
+        index=["origin_date", "horizon", "output_type_id"], columns="location", values="value"
+    )
+    assert list(paths.pop(project.total)) == pytest.approx(list(paths.sum(axis=1)))
+    assert rows["horizon"].min() == 1
+    assert "stored without nowcasts" in caplog.text
 
 
 @pytest.mark.parametrize("keys", [{"value": "deaths"}, {"cumulative": True}], ids=str)

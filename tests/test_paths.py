@@ -33,10 +33,9 @@ def split(export, *strata):
     return paths, quantiles.xs(0.9, level=1)
 
 
-def assert_agree(paths, tops):
+def assert_agree(paths, tops, within=0.03):
     under = paths.le(tops, level="horizon").groupby("horizon").mean()
-    assert under.min(axis=None) >= 0.87
-    assert under.max(axis=None) <= 0.93
+    np.testing.assert_allclose(under, 0.9, atol=within)
 
 
 def test_regions_add_up_in_whole_numbers_and_every_series_keeps_its_quantiles():
@@ -71,13 +70,15 @@ def test_strata_add_up_both_ways():
         assert (paths[region, "old"] + paths[region, "young"] == paths[region, "all"]).all()
     for age in ("old", "young", "all"):
         assert (paths["north", age] + paths["south", age] == paths["ALL", age]).all()
-    assert_agree(paths, tops)
+    assert_agree(paths, tops, within=0.05)  # five totals of four parts: their means cannot all be kept
 
 
 def test_a_rate_adds_up_by_people_and_is_drawn_the_same_each_time(tmp_path):
     people = pd.Series({"north": 1e5, "south": 9e5, "isle": 3e5}, name="people").rename_axis("place")
     people.to_csv(tmp_path / "people.csv")
-    more = '[population]\npath = "people.csv"\nregion = "place"\nvalue = "people"\n[derived.rate]\nof = "cases"\nper = 1e5'
+    more = (
+        '[population]\npath = "people.csv"\nregion = "place"\nvalue = "people"\n[derived.rate]\nof = "cases"\nper = 1e5'
+    )
     file = write_project(tmp_path, TABLE, top='total = "all"\nhorizon = 2', signal=more)
     file.write_text(file.read_text().replace('target = "cases"', 'target = "rate"'))
     plain.forecast(project := epiflow.load_project(file), models=["damped-trend"])
@@ -97,7 +98,7 @@ def test_an_origin_has_the_same_paths_alone_and_in_a_backtest():
 
 @pytest.mark.parametrize("samples", [0, -3, 2.5, "many"])
 def test_the_number_of_samples_is_checked(samples):
-    with pytest.raises(epiflow.EpiflowError, match="`samples` is .* a whole number from 1"):
+    with pytest.raises(epiflow.EpiflowError, match=r"`samples` is .* a whole number from 1"):
         epiflow.predict(as_rows(TABLE), samples=samples, **KEYS)
 
 

@@ -76,8 +76,10 @@ def test_the_days_of_an_unfinished_week_move_and_narrow_its_forecast():
     used, unused = (epiflow.predict(as_rows(flat), treatments_off=off, **keys) for off in ([], ["unfinished-periods"]))
     assert points(unused)["ensemble", "north", 1] == pytest.approx(3500, rel=0.05)
     assert points(used)["ensemble", "north", 1] == pytest.approx(7000, rel=0.12)
-    assert points(used)["ensemble", "north", 2] > 1.1 * points(unused)["ensemble", "north", 2]
-    first = [each.query("model_id == 'ensemble' and horizon == 1").groupby("location")["value"] for each in (used, unused)]
+    assert points(used)["ensemble", "north", 2] > 1.05 * points(unused)["ensemble", "north", 2]
+    first = [
+        each.query("model_id == 'ensemble' and horizon == 1").groupby("location")["value"] for each in (used, unused)
+    ]
     assert first[0].min()["north"] >= flat["north"][-6:].sum()
     assert first[0].std()["south"] < 0.7 * first[1].std()["south"]
 

@@ -20,7 +20,7 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 
 @pytest.fixture(scope="module")
 def reported(new_project):
-    people = '[population]\npath = "people.csv"\nregion = "place"\nvalue = "people"'
+    people = '[population]\npath = "people.csv"\nregion = "place"\nvalue = "people"\n[thresholds]\nhigh = 9000'
     top = 'total = "all"\nhorizon = 7\nmembers = ["damped-trend", "pooled-ar"]'
     project = new_project(top=top, path="c_*.csv", signal=f'vintage = "filename"\n{people}')
     (TABLE.iloc[0] * 0 + 200_000).rename("people").rename_axis("place").to_csv(project.paths.data / "people.csv")
@@ -58,12 +58,20 @@ def test_switching_region_draws_its_forecast_and_shows_its_name_as_text(reported
         page.locator("select.region").first.select_option(label=name)
         assert drawn(page, "Forecast") == pytest.approx(list(medians[name]), rel=0.01)
         expect(page.locator(".cards")).to_contain_text(f"in {name}")
-        expect(page.locator(".cards b").first).to_have_text(f"{TABLE[name].tail(7).sum():,}")
+        last_week = int(page.locator(".cards b").first.inner_text().replace(",", ""))  # with the nowcast
+        assert last_week == pytest.approx(TABLE[name].tail(7).sum(), rel=0.005)
     page.check("#rates")
     assert drawn(page, "Forecast") == pytest.approx(list(medians[name] / 2), rel=0.01)
     assert page.locator("img").count() == 0
     page.set_viewport_size({"width": 360, "height": 700})
     page.wait_for_function("document.documentElement.scrollWidth <= 360")
+
+
+def test_it_draws_the_threshold_and_the_nowcast(page):
+    page.locator("select.region").first.select_option(label="r20")
+    expect(page.locator("#forecast")).to_contain_text("high")
+    expect(page.locator("#forecast")).to_contain_text("Nowcast")
+    expect(page.locator("body")).to_contain_text("The threshold “high” is passed already in all")
 
 
 def test_the_table_folds_sorts_and_searches_and_the_small_plots_follow(page):

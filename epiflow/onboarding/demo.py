@@ -44,8 +44,8 @@ path = "data/simulated-population.csv"
 region = "region"
 value = "people"
 
-[thresholds.alert]  # 200 cases per 100,000 people in 7 days
-value = 200
+[thresholds.alert]  # 1,000 cases per 100,000 people in 7 days
+value = 1000
 per = 100_000
 sum = 7
 """

@@ -18,6 +18,7 @@ from epiflow.series import Hierarchy
 _SCORES = ndtri(LEVELS)
 _FEWEST = 100  # paths that are drawn, so that the ranks among them mean something
 _ROUNDS = 4
+_MOST_CHANGE = 3  # of the share of a part that is not forecast
 _TINY = 1e-9
 _LEAST_GIVE = 1e-3  # of a part that is not forecast: it gives way where the others are certain
 
@@ -93,7 +94,7 @@ def _fitted(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarray:
 
     No order can mend a difference between the means. In the last round, the total gives way for that too.
     """
-    wanted = ordered[sums.sources] * sums.shares[:, None]
+    wanted = ordered[sums.sources] * _shares(ordered.mean(axis=1), sums)[:, None]
     values = _in_order_of(scores, wanted)
     give = wanted.std(axis=1, keepdims=True) / (wanted.mean(axis=1, keepdims=True) + _TINY) + _TINY
     give[len(sums.drawn) :] += _LEAST_GIVE
@@ -106,6 +107,17 @@ def _fitted(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarray:
             leeway = ordered[columns].std(axis=1, keepdims=True) * (round == _ROUNDS - 1)
             values = (values + room * (parts.T @ (gaps / (parts @ room + leeway)))).clip(0)
     return values
+
+
+def _shares(means: np.ndarray, sums: Sums) -> np.ndarray:
+    """A part with no forecast has what its total's mean leaves, as far as that is like its recent share."""
+    shares, is_drawn = sums.shares, np.arange(len(sums.shares)) < len(sums.drawn)
+    for columns, parts in sums.layers:
+        own = means[sums.sources] * shares
+        left = (means[columns] - parts @ (own * is_drawn)) / (parts @ (own * ~is_drawn) + _TINY)
+        shares = np.where(is_drawn, shares, shares * (1 + parts.T @ (left - 1)))
+        shares = shares.clip(sums.shares / _MOST_CHANGE, sums.shares * _MOST_CHANGE)
+    return shares
 
 
 def _in_order_of(keys: np.ndarray, ordered: np.ndarray) -> np.ndarray:

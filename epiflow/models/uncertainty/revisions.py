@@ -57,7 +57,8 @@ def _at_one_delay(now: np.ndarray, first: np.ndarray, final: np.ndarray, prior: 
     evidence = weights.sum(axis=0)
 
     pooled = _quantiles(revisions.reshape(-1, 1), (weights / noise**2).reshape(-1, 1), [0.5])[0]
-    own = np.clip(0, *_quantiles(revisions, weights, [0.5 - _UNSURE, 0.5 + _UNSURE]))
+    low, high = _quantiles(revisions, weights, [0.5 - _UNSURE, 0.5 + _UNSURE])
+    own = np.where(low * high > 0, np.clip(pooled, low, high), 0)
     centre = pooled + (own - pooled) * evidence / (evidence + _POOLED_RELEASES)
     misses = (revisions - centre).clip(-_WILDEST, _WILDEST) / noise
 

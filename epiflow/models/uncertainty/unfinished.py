@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 
-_PRIOR_NOISE = 0.2  # on the log scale
+_PRIOR_NOISE = 0.2  # on the log scale. It shrinks once most of the period has passed.
 _PRIOR_PERIODS, _POOLED_PERIODS = 1, 1  # what that is worth, and what the other regions are worth to one
 _FEWEST_PERIODS = 3  # with fewer, the weekdays' shares are unknown
 _HALF_LIFE = 8  # periods
@@ -84,13 +84,14 @@ def _estimate(so_far: SoFar, expected: np.ndarray) -> tuple[np.ndarray, np.ndarr
     weights = known * 0.5 ** (np.arange(len(misses))[:, None] / _HALF_LIFE)
     misses, evidence = np.nan_to_num(misses), weights.sum(axis=0)
 
-    def shrunk(values: np.ndarray, prior: float, worth: float) -> np.ndarray:
+    def shrunk(values: np.ndarray, prior: np.ndarray | float, worth: float) -> np.ndarray:
         sums = (weights * values).sum(axis=0)
         regions = max(known.any(axis=0).sum(), 1)
         pooled = (sums.sum() / regions + prior * worth) / (evidence.sum() / regions + worth + 1e-9)
         return (sums + _POOLED_PERIODS * pooled) / (evidence + _POOLED_PERIODS)
 
     usual = shrunk(misses, 0, 0)
-    beyond = shrunk((misses - usual) ** 2 - np.nan_to_num(counting[1:]), _PRIOR_NOISE**2, _PRIOR_PERIODS).clip(0)
+    prior = _PRIOR_NOISE**2 * np.minimum((1 - elapsed) / elapsed, 1)
+    beyond = shrunk((misses - usual) ** 2 - np.nan_to_num(counting[1:]), prior, _PRIOR_PERIODS).clip(0)
     noise = (beyond + counting[0]) * (1 + 1 / np.maximum(evidence, 1))
     return signal[0] - usual, np.where((known.sum(axis=0) < _FEWEST_PERIODS) | np.isnan(signal[0]), np.nan, noise)
