@@ -64,7 +64,7 @@ def beside_hub(ours: pd.DataFrame, hub: dict[str, pd.DataFrame], truth: pd.Serie
 def resampled_ratios(scores: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
     """Our WIS over the hub's ensemble's, under a circular block bootstrap of the origins."""
     sums = scores.groupby("origin_date")[["epiflow", "ensemble"]].sum().to_numpy()
-    starts = rng.integers(len(sums), size=(RESAMPLES, len(sums) // BLOCK, 1))
+    starts = rng.integers(len(sums), size=(RESAMPLES, max(len(sums) // BLOCK, 1), 1))
     ours, theirs = sums[(starts + np.arange(BLOCK)) % len(sums)].sum(axis=(1, 2)).T
     return ours / theirs
 

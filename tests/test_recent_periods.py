@@ -86,3 +86,14 @@ def test_the_days_of_an_unfinished_week_move_and_narrow_its_forecast():
     wednesday = flat.index[-3]
     earlier = epiflow.predict(as_rows(flat), origin=wednesday, **keys)
     pd.testing.assert_frame_equal(earlier, epiflow.predict(as_rows(flat[:wednesday]), **keys))
+
+
+@pytest.mark.parametrize("closed", ["every Sunday", "this Sunday"])
+def test_a_day_without_reports_says_nothing_of_its_week(closed):
+    table = waves(140)  # to a Sunday
+    table.iloc[slice(6, None, 7) if closed == "every Sunday" else -1] = 0
+    used, unused = (
+        epiflow.predict(as_rows(table), frequency="weekly", treatments_off=off, **KEYS)
+        for off in ([], ["unfinished-periods"])
+    )
+    pd.testing.assert_frame_equal(used, unused)

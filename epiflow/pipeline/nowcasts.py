@@ -8,6 +8,7 @@ import pandas as pd
 from epiflow.features.nowcast import DELAYS
 from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Snapshot
+from epiflow.models.members.pretrained import Prior
 from epiflow.models.uncertainty import calibrated
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 from epiflow.models.uncertainty.revisions import revised_quantiles
@@ -46,9 +47,10 @@ def revised_at(
 
 
 def nowcast_at(snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[Packed | None]) -> np.ndarray:
-    """The snapshot's own estimate stands in where nothing is reported, and counts half where much is still to come.
+    """The network forecasts the periods since the last report. The snapshot's own estimate stands in for other gaps.
 
-    Its quantiles come from its errors in the `earlier` snapshots, of 1, 2, ... periods before.
+    That also counts half where much is still to come. Its quantiles come from its errors in the `earlier` snapshots,
+    of 1, 2, ... periods before.
     """
     depth, unit = len(revised), snapshot.unit
     seen, observed = snapshot.values[-depth:], snapshot.observed[-depth:]
@@ -70,6 +72,8 @@ def nowcast_at(snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[Packed
     own = calibrated.quantiles(
         seen, past, np.where(known, np.nan, truths), leads * snapshot.period, snapshot.period, unit
     )
+    forecast = Prior(snapshot).unreported(depth)
+    own = np.where(np.isnan(forecast) | (medians >= 0)[..., None], own, forecast)
     missed = ~observed & (seen > _AGREEING * (medians + unit))
     weights = np.where(missed | (medians < 0), 1, 0.5 * (~observed & (medians < _AGREEING * (seen + unit))))[..., None]
     return weights * own + (1 - weights) * np.nan_to_num(revised)

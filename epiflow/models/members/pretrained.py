@@ -57,6 +57,14 @@ class Prior:
         usual = int(np.median(gaps))
         return np.where((gaps > usual) & (gaps <= usual + self._reach.lateness), usual, gaps)
 
+    def unreported(self, periods: int) -> np.ndarray:
+        """(periods, regions, levels) for the last periods, each from its region's last report. NaN up to that."""
+        snapshot = self.snapshot
+        back = np.minimum(snapshot.gaps, len(snapshot.dates) - 1)
+        steps = back[:, None] + np.arange(1 - periods, 1)
+        logs = self.logs(len(snapshot.dates) - 1 - back, np.arange(len(back)), steps.clip(1))
+        return np.where(steps[..., None] > 0, np.expm1(logs), np.nan).transpose(1, 0, 2) * snapshot.unit
+
     def latest(self) -> np.ndarray:
         """(horizon, regions, levels)."""
         snapshot, back = self.snapshot, self.starts()

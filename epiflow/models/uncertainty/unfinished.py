@@ -17,6 +17,8 @@ from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 _PRIOR_NOISE = 0.2  # on the log scale. It shrinks once most of the period has passed.
 _PRIOR_PERIODS, _POOLED_PERIODS = 1, 1  # what that is worth, and what the other regions are worth to one
 _FEWEST_PERIODS = 3  # with fewer, the weekdays' shares are unknown
+_LEAST_SHARE = 0.2  # of an even one: days that usually bring less are days off, and say nothing
+_SIZEABLE = 15  # an expected count at which 0 is a report that has not come
 _HALF_LIFE = 8  # periods
 _DECAY = 0.35  # the errors of the first period and of the hth have the correlation h ** -_DECAY
 _MOST_CARRIED = 2.5  # standard deviations: a backlog belongs to its own period, and not to the later ones
@@ -94,4 +96,7 @@ def _estimate(so_far: SoFar, expected: np.ndarray) -> tuple[np.ndarray, np.ndarr
     prior = _PRIOR_NOISE**2 * np.minimum((1 - elapsed) / elapsed, 1)
     beyond = shrunk((misses - usual) ** 2 - np.nan_to_num(counting[1:]), prior, _PRIOR_PERIODS).clip(0)
     noise = (beyond + counting[0]) * (1 + 1 / np.maximum(evidence, 1))
-    return signal[0] - usual, np.where((known.sum(axis=0) < _FEWEST_PERIODS) | np.isnan(signal[0]), np.nan, noise)
+    share = np.nansum(weights * partial[1:], axis=0) / (np.nansum(weights * whole[:-1], axis=0) + 1e-9)
+    silent = (share < _LEAST_SHARE * elapsed) | ((partial[0] == 0) & (share * expected >= _SIZEABLE))
+    unknown = (known.sum(axis=0) < _FEWEST_PERIODS) | np.isnan(signal[0])
+    return signal[0] - usual, np.where(silent | unknown, np.nan, noise)
