@@ -44,8 +44,8 @@ path = "data/simulated-population.csv"
 region = "region"
 value = "people"
 
-[thresholds.alert]  # 1,000 cases per 100,000 people in 7 days
-value = 1000
+[thresholds.alert]  # 500 cases per 100,000 people in 7 days
+value = 500
 per = 100_000
 sum = 7
 """

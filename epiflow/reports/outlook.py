@@ -7,6 +7,7 @@ import pandas as pd
 from epiflow.errors import plural
 from epiflow.evaluation.thresholds import likeliest_step
 from epiflow.project import Project
+from epiflow.reports.numbers import CHANCE, format_cell
 
 _LONGEST_DAYS = 1000  # a slower doubling is none
 _WORTH_A_DATE = 0.05
@@ -18,7 +19,7 @@ def figure(value: float) -> str:
 
 
 def chance(value: float) -> str:
-    return "<1%" if value < 0.01 else ">99%" if value > 0.99 else f"{value:.0%}"
+    return format_cell(float(value), CHANCE)
 
 
 def with_interval(row: pd.Series, name: str, format: str = "") -> str:

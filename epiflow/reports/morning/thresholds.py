@@ -4,11 +4,11 @@ import pandas as pd
 
 from epiflow.errors import listing
 from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.reports.numbers import CHANCE
 from epiflow.reports.outlook import crossings, describe_threshold
 from epiflow.reports.pages import Block, Heading, Table
 
 _LIKELIER_THAN_NOT = 0.5
-_LEAST_CHANCE = 0.01  # the quantiles end there
 
 
 def headlines(facts: Facts) -> list[str]:
@@ -31,7 +31,7 @@ def blocks(facts: Facts) -> list[Block]:
             index="region", columns="date", values="chance"
         )
         days = curves.columns[[0, (curves.shape[1] - 1) // 2, -1]].unique()
-        chances = curves.loc[rows["region"], days].clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        chances = curves.loc[rows["region"], days]
         chances = chances.rename(columns=lambda day: f"By {day.day} {day:%b}")
         table = pd.concat([rows.set_index("region")["level"].rename("Level"), chances], axis=1)
         table = table.assign(When=rows["when"].to_numpy()).rename(index=facts.label).reset_index(names="Region")
@@ -40,6 +40,6 @@ def blocks(facts: Facts) -> list[Block]:
             Heading(f"Will it pass “{name}”?"),
             f"The level is of {what}. The table has the chance of being above it at least once from now on, up to "
             f"{long_date(days[-1])}. If it is passed, that is as likely as not to happen by the date under “When”.",
-            Table(table, dict.fromkeys(chances, "{:.0%}") | {"Level": "{:,.10g}"}),
+            Table(table, dict.fromkeys(chances, CHANCE) | {"Level": "{:,.10g}"}),
         ]
     return made
