@@ -59,10 +59,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Choose from: {listing(choices, 30)}."
 
 
-def listing(items: Iterable[object], most: int = 5) -> str:
+def listing(items: Iterable[object], most: int = 5, between: str = ", ") -> str:
     """`a, b, c and 2 more`."""
     names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    return between.join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def plural(count: int, noun: str) -> str:

@@ -2,14 +2,20 @@
 
 import os
 import re
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from epiflow.errors import ProjectError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BUSY_SECONDS = (0.05, 0.2, 0.5, 1, 2) if os.name == "nt" else ()
 
 
 @contextmanager
@@ -34,12 +40,27 @@ def drafted(folder: Path) -> Iterator[Path]:
 def publish(draft: Path, path: Path) -> None:
     with draft.open("rb+") as written:
         os.fsync(written.fileno())
-    draft.replace(path)
+    _rename(draft, path)
     if os.name == "posix":  # after a power cut, the name too must be on disk
         folder = os.open(path.parent, os.O_RDONLY)
         with suppress(OSError):  # not every file system can
             os.fsync(folder)
         os.close(folder)
+
+
+def _rename(draft: Path, path: Path) -> None:
+    """Windows refuses while either file is open, as it briefly is to a virus scanner, a backup or another run."""
+    for seconds in _BUSY_SECONDS:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(seconds)
+    draft.replace(path)
+
+
+def sqlite_url(path: Path, driver: str = "sqlite") -> str:
+    """SQLAlchemy reads a percent sign or a question mark in a path as a part of the address."""
+    return f"{driver}:///" + re.sub("[%?]", lambda sign: quote(sign[0]), str(path))
 
 
 @contextmanager
@@ -49,7 +70,8 @@ def output_file(out: Path) -> Iterator[Path]:
         with atomic(out) as draft:
             yield draft
     except OSError as error:
-        raise ProjectError(f"{out} cannot be written: {error.strerror or error}. Choose another --out.") from None
+        fix = "Close it if it is open in a program, or choose" if isinstance(error, PermissionError) else "Choose"
+        raise ProjectError(f"{out} cannot be written: {error.strerror or error}. {fix} another --out.") from None
 
 
 def write_text(out: Path, text: str) -> None:
@@ -57,10 +79,10 @@ def write_text(out: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: "pd.DataFrame") -> str:
     """A table as CSV in which a spreadsheet finds no formula."""
     texts = table.select_dtypes(["str", "object"]).map(lambda cell: escaped(cell) if isinstance(cell, str) else cell)
-    return table.assign(**texts).rename(columns=escaped).to_csv(index=False)
+    return table.assign(**texts).rename(columns=escaped).to_csv(index=False, lineterminator="\n")
 
 
 def escaped(cell: str) -> str:

@@ -15,11 +15,7 @@ _NUMERICAL = ("numpy", "scipy", "scikit-learn", "xgboost", "xgboost-cpu")
 @cache
 def code_version() -> str:
     """The release, and a hash of the source that tells apart the commits between releases."""
-    return f"{__version__}+{source_digest(PACKAGE)}"
-
-
-def source_digest(package: Path) -> str:
-    return _digest(*sorted(package.rglob("*.py")))
+    return f"{__version__}+{_digest(*sorted(PACKAGE.rglob('*.py'), key=Path.as_posix))}"
 
 
 def model_version(cls: type) -> str:
@@ -44,9 +40,10 @@ def libraries_of(cls: type) -> list[str]:
 def _shared_version() -> str:
     versions = [found.version for name in _NUMERICAL for found in metadata.distributions(name=name)]
     patterns = ("models/**/*.py", "models/**/*.npz", "features/*.py", "periods.py")
-    files = sorted(file for pattern in patterns for file in PACKAGE.glob(pattern))
+    files = sorted((file for pattern in patterns for file in PACKAGE.glob(pattern)), key=Path.as_posix)
     return "-".join([*versions, _digest(*files)])
 
 
 def _digest(*files: Path) -> str:
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+    """Whatever their lines end in, so that a Windows machine can use a Linux cluster."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files).replace(b"\r\n", b"\n")).hexdigest()[:12]

@@ -6,7 +6,7 @@ from prefect import get_client
 
 import epiflow
 from epiflow.errors import DataError
-from epiflow.tasks import steps
+from epiflow.sources.download import transfer
 from tests.helpers import as_rows, last_run, points, store_of, stored_files, waves, write_rows
 from tests.publisher import publishing
 
@@ -32,7 +32,7 @@ def feed(new_project):
     """A project that has been refreshed on day 40, from a server that wants a key."""
     with publishing(through(40)) as server, pytest.MonkeyPatch.context() as patch:
         patch.setenv("KEY", "open-sesame")
-        patch.setattr(steps, "RETRY_SECONDS", [0.01, 0.02])
+        patch.setattr(transfer, "RETRY_SECONDS", [0.01, 0.02])
         set_today(patch, 40)
         project = new_project(top=TOP, signal=f'url = "{server.url}?key=${{KEY}}"\nheaders = {{ X-Key = "${{KEY}}" }}')
         server.faults = [503, "break off"]

@@ -10,6 +10,7 @@ import typer
 import epiflow
 from epiflow.cli import analysis, results, running
 from epiflow.errors import EpiflowError
+from epiflow.network import trust_the_system
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _group in (running, results, analysis):
@@ -33,6 +34,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a region's name may not fit the terminal
     gc.set_threshold(100_000)  # the libraries make millions of lasting objects, which are not worth scanning
+    trust_the_system()
     try:
         app(prog_name="epiflow")
     except EpiflowError as error:

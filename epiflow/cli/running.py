@@ -1,6 +1,8 @@
 """Commands that bring data in and forecast."""
 
+import os
 import shlex
+import subprocess
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from epiflow.project import Project
 
 commands = typer.Typer()
+
+_as_typed = subprocess.list2cmdline if os.name == "nt" else shlex.join
 
 
 @commands.command()
@@ -44,7 +48,7 @@ def demo(
         show_forecast(epiflow.forecast(project, **training), project)
         print(f"\nOpen the report: {epiflow.report(project)}")
     place = ["--project", str(file), *(["--workspace", str(workspace)] if workspace else [])]
-    print(f"All of this is simulated. Browse its runs with `epiflow ui {shlex.join(place)}`.")
+    print(f"All of this is simulated. Browse its runs with `epiflow ui {_as_typed(place)}`.")
 
 
 @commands.command()
@@ -84,7 +88,7 @@ def init(
     write_project(guess, project)
     for title, text in understood(guess).items():
         print(f"{title:<14}{text}")
-    place = "" if project == options.DEFAULT_PROJECT else f" --project {shlex.quote(str(project))}"
+    place = "" if project == options.DEFAULT_PROJECT else f" --project {_as_typed([str(project)])}"
     print(f"\nWrote {project}. Correct there what is wrong above, then run `epiflow forecast{place}`.")
 
 

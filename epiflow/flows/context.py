@@ -4,7 +4,7 @@ import inspect
 import logging
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
@@ -15,7 +15,9 @@ from prefect.logging.handlers import APILogHandler
 from prefect.states import Crashed
 
 from epiflow.errors import EpiflowError, ProjectError
+from epiflow.flows.pruning import prune
 from epiflow.flows.runtime import prefect_server
+from epiflow.pipeline.notify import telling_of_failure
 from epiflow.project import Project, load_project
 from epiflow.store.space import needing_space
 from epiflow.store.store import Store
@@ -51,7 +53,8 @@ class _ProjectFlow(Flow):
         given = dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs
         try:
             project = self.locate(given)
-            with needing_space(project.paths.workspace), prefect_server(project):
+            watch = telling_of_failure(project) if self.name == "epiflow-refresh" else nullcontext()
+            with watch, needing_space(project.paths.workspace), prefect_server(project):
                 return super().__call__(*args, **kwargs)
         except ParameterTypeError as error:
             wrong = re.search(r"- (\w+)\S*: Input (.*)", str(error))
@@ -84,16 +87,20 @@ def writing(project: ProjectLike, name: str) -> Iterator[tuple[Store, Run]]:
     A run that is killed cannot say so: it leaves a note, by which the next closes its records.
     """
     workspace = Workspace((project := as_project(project)).paths.workspace)
-    with needing_space(workspace.root), workspace.lock("store"), _tracked(workspace, project, name) as run:
-        if killed := workspace.recall("running").get("flow_run"):
-            _close_killed(workspace, run, killed)
-        workspace.note("running", flow_run=str(runtime.flow_run.id))
+    with needing_space(workspace.root), workspace.lock("store"):
+        killed = workspace.recall("running").get("flow_runs", [])
+        workspace.note("running", flow_runs=[*killed, str(runtime.flow_run.id)])
         try:
-            yield (store := Store(project, workspace)), run
-            store.compact()
+            with _tracked(workspace, project, name) as run:
+                workspace.sweep()
+                while killed:
+                    _close_killed(run, killed.pop())
+                yield (store := Store(project, workspace)), run
+                store.compact()
+                prune(store, run)
         finally:
             with suppress(OSError):
-                workspace.note("running")
+                workspace.note("running", flow_runs=killed)
 
 
 @contextmanager
@@ -104,9 +111,8 @@ def reading(project: ProjectLike, name: str, **params: object) -> Iterator[tuple
         yield Store(project, workspace), run
 
 
-def _close_killed(workspace: Workspace, run: Run, flow_run: str) -> None:
+def _close_killed(run: Run, flow_run: str) -> None:
     log.info("The last run was killed. Its finished work is kept.")
-    workspace.sweep()
     run.close_killed(flow_run)
     with get_client(sync_client=True) as client, suppress(ObjectNotFound, ValueError):
         if (state := client.read_flow_run(UUID(flow_run)).state) and state.is_running():

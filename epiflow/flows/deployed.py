@@ -7,10 +7,14 @@ from typing import Literal
 from prefect import flow, get_run_logger
 
 from epiflow.flows import forecasting
+from epiflow.network import trust_the_system
+from epiflow.pipeline.notify import telling_of_failure
 from epiflow.project import load_project
 
 
-def _log_what_matters() -> None:
+def _prepare() -> None:
+    """A deployment's run has a process of its own."""
+    trust_the_system()
     logging.getLogger("epiflow").setLevel(logging.INFO)
     logging.getLogger("prefect.task_runs").setLevel(logging.WARNING)
 
@@ -25,9 +29,10 @@ def refresh(
     scheduler: str | None = None,
 ) -> None:
     """Download, ingest, forecast, score what has matured, and write the report."""
-    _log_what_matters()
+    _prepare()
     loaded = load_project(project, data=data, workspace=workspace)
-    done = forecasting.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
+    with telling_of_failure(loaded):
+        done = forecasting.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
     get_run_logger().info("Nothing new." if done.forecasts.empty else f"Wrote {done.report}")
 
 
@@ -44,7 +49,7 @@ def backfill(
     scheduler: str | None = None,
 ) -> None:
     """Forecast from past origins as a live run would have, and score the result."""
-    _log_what_matters()
+    _prepare()
     loaded = load_project(project, data=data, workspace=workspace)
     scores = forecasting.backfill.fn(
         loaded, start, end, every=every, models=models, workers=workers, scheduler=scheduler

@@ -102,6 +102,8 @@ def refresh(
             done = Refreshed(forecasts.to_pandas(date_as_object=False), scores, report)
         run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")
         mark_refreshed(store, lineup)
+        if store.project.notify:
+            steps.tell_of_news(store)
         return done
 
 

@@ -3,53 +3,104 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
+import httpx
 from prefect import get_client, settings
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import StateType
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
-from prefect.utilities.asyncutils import run_coro_as_sync
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.exceptions import ObjectNotFound
 
 from epiflow.errors import WorkspaceError
+from epiflow.network import without_proxy
 from epiflow.project import Project
 from epiflow.runtime.prefect_server import OwnServer
+from epiflow.store.disks import is_on_network, private_folder
 from epiflow.store.workspace import Workspace, whole_database
 from epiflow.tracking.stores import local_experiment, remote_uri
 
 log = logging.getLogger(__name__)
 
+_MOST_PRUNED = 50  # flow runs at a time, so that a long history holds no morning up
+
 
 @contextmanager
-def prefect_server(project: Project, port: int | None = None) -> Iterator[None]:
-    """Use the server that Prefect's settings name, or else one in the workspace: with `port`, a lasting one."""
-    if settings.get_current_settings().api.url and (port or _answers()):
-        if port and not _answers():
-            raise WorkspaceError("Prefect's server at PREFECT_API_URL does not answer. Start it, or unset that.")
-        yield
-        return
-    if settings.get_current_settings().api.url:
+def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnServer | None]:
+    """Use the server that Prefect's settings name, or else one of our own: with `port`, a lasting one."""
+    with without_proxy(url := settings.get_current_settings().api.url):
+        if url and _answers():
+            yield None
+            return
+    if url and port:
+        raise WorkspaceError("Prefect's server at PREFECT_API_URL does not answer. Start it, or unset that.")
+    if url:
         log.warning("Prefect's server at PREFECT_API_URL does not answer, so this run is recorded in the workspace.")
     workspace = Workspace(project.paths.workspace)
     with ExitStack() as stack:
+        home = _home(workspace)
         # Two first starts would both create the database.
-        with workspace.lock("prefect"), whole_database(workspace.folder("prefect") / "prefect.db"):
-            server = stack.enter_context(OwnServer(workspace.folder("prefect"), port))
+        with workspace.lock("prefect"), whole_database(home / "prefect.db", "flow_run"):
+            server = stack.enter_context(OwnServer(home, port))
             if not remote_uri():
                 local_experiment(workspace, project.name)  # slow too, so do it meanwhile
             address = server.wait()
-        ours: dict[Any, object] = {"api.url": f"{address}/api", "ui_url": address, "home": server.home}
-        stack.enter_context(settings.temporary_settings(ours))
+        ours: dict[Any, object] = {"api.url": f"{address}/api", "ui_url": address, "home": home}
+        stack.enter_context(without_proxy(address))
+        stack.enter_context(settings.temporary_settings(ours | {"api.auth_string": server.password}))
         stack.callback(_flush_events, datetime.now(UTC))
-        yield
+        yield server
+
+
+def _home(workspace: Workspace) -> Path:
+    """Prefect's database has a write-ahead log, which SQLite cannot keep on a network drive."""
+    return private_folder(workspace.root) if is_on_network(workspace.root) else workspace.folder("prefect")
 
 
 def _answers() -> bool:
-    with get_client(sync_client=True, httpx_settings={"timeout": 10}) as client:
-        return client.api_healthcheck() is None
+    """A server that is down may come back. One that refuses us is set up wrongly."""
+    at = "Prefect's server at PREFECT_API_URL"
+    try:
+        with get_client(sync_client=True, httpx_settings={"timeout": 10}) as client:
+            if not isinstance(down := client.api_healthcheck(), httpx.HTTPStatusError | None):
+                return False
+            if down and down.response.is_server_error:
+                return False
+            client.read_flows(limit=1)
+            client.raise_for_api_version_mismatch()
+            return True
+    except httpx.HTTPStatusError as error:
+        if (status := error.response.status_code) >= httpx.codes.INTERNAL_SERVER_ERROR:
+            return False
+        fix = "Set PREFECT_API_AUTH_STRING or PREFECT_API_KEY" if status in (401, 403) else "Check that it ends in /api"
+        raise WorkspaceError(f"{at} answers {status}. {fix}, or unset PREFECT_API_URL.") from None
+    except httpx.TransportError:
+        return False
+    except (ValueError, RuntimeError):
+        raise WorkspaceError(
+            f"{at} is of another version, or is no Prefect. Correct that variable, or unset it."
+        ) from None
+
+
+def prune_flow_runs(workspace: Workspace, kept: int) -> int:
+    """Those that have begun, but for the latest. A team's server, or another workspace's, is left alone."""
+    if settings.get_current_settings().home != _home(workspace):
+        return 0
+    begun = filters.FlowRunFilter(start_time=filters.FlowRunFilterStartTime(is_null_=False))
+    with get_client(sync_client=True) as client:
+        old = client.read_flow_runs(
+            flow_run_filter=begun, sort=FlowRunSort.START_TIME_DESC, offset=kept, limit=_MOST_PRUNED
+        )
+        for run in old:
+            own = filters.ArtifactFilter(flow_run_id=filters.ArtifactFilterFlowRunId(any_=[run.id]))
+            with suppress(ObjectNotFound):
+                for artifact in client.read_artifacts(artifact_filter=own):
+                    client.delete_artifact(artifact.id)
+                client.delete_flow_run(run.id)
+    return len(old)
 
 
 def _flush_events(since: datetime) -> None:
@@ -57,13 +108,17 @@ def _flush_events(since: datetime) -> None:
 
     Tasks from before `since` belong to a run that was killed, and will never finish.
     """
+    with suppress(ImportError, AttributeError, TypeError):  # Prefect has no public call for it, and may change these
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+        from prefect.utilities.asyncutils import run_coro_as_sync
 
-    async def drain() -> None:
-        for service in (APILogWorker, EventsWorker):
-            if waiting := service.drain_all(timeout=30, at_exit=False):
-                await waiting  # type: ignore[misc]
+        async def drain() -> None:
+            for service in (APILogWorker, EventsWorker):
+                if waiting := service.drain_all(timeout=30, at_exit=False):
+                    await waiting  # type: ignore[misc]
 
-    run_coro_as_sync(drain())
+        run_coro_as_sync(drain())
     unfinished = filters.TaskRunFilter(
         state=filters.TaskRunFilterState(
             type=filters.TaskRunFilterStateType(any_=[StateType.PENDING, StateType.RUNNING])
@@ -71,6 +126,6 @@ def _flush_events(since: datetime) -> None:
         start_time=filters.TaskRunFilterStartTime(after_=since),  # type: ignore[arg-type]
     )
     deadline = time.monotonic() + 3
-    with get_client(sync_client=True) as client:
+    with get_client(sync_client=True) as client, suppress(httpx.HTTPError):
         while time.monotonic() < deadline and client.read_task_runs(task_run_filter=unfinished, limit=1):
             time.sleep(0.1)

@@ -3,8 +3,9 @@
 import asyncio
 import re
 import signal
-from collections.abc import Callable
-from contextlib import suppress
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, cast
 from uuid import UUID
 
@@ -21,6 +22,8 @@ from epiflow.flows import deployed
 from epiflow.flows.runtime import prefect_server
 from epiflow.pipeline.plan import choose_models
 from epiflow.project import Project
+from epiflow.runtime.prefect_server import OwnServer
+from epiflow.store.disks import private_folder
 from epiflow.store.workspace import Workspace
 
 _POLL_SECONDS = 5
@@ -44,7 +47,7 @@ def serve(project: Project, port: int, announce: Callable[[str], object], **opti
     with Workspace(paths.workspace).lock("serve", wait=False) as alone, suppress(KeyboardInterrupt, TerminationSignal):
         if not alone:
             raise WorkspaceError(f"Another `epiflow serve` is using {paths.workspace}. Stop that one first.")
-        with prefect_server(project, port):
+        with prefect_server(project, port) as own, _password_file(project, own) as sign_in:
             name = re.sub(r"[/%&<>]", "-", project.name)  # Prefect refuses these
             runner = Runner(name=name, limit=1, query_seconds=_POLL_SECONDS)
             deployment = runner.add_flow(
@@ -58,6 +61,21 @@ def serve(project: Project, port: int, announce: Callable[[str], object], **opti
                 client.create_flow_run_from_deployment(cast(UUID, deployment))
             announce(
                 f'Refreshing {project.name} now, and then on "{project.schedule}" ({zone}). Ctrl-C stops it.\n'
-                f"Runs: {settings.get_current_settings().ui_url}\nReport: {paths.report}"
+                f"Runs: {settings.get_current_settings().ui_url}{sign_in}\nReport: {paths.report}"
             )
             asyncio.run(runner.start())
+
+
+@contextmanager
+def _password_file(project: Project, server: OwnServer | None) -> Iterator[str]:
+    """Yields how to sign in. Others may read a service's log, so only a terminal is shown the password."""
+    if not server:
+        yield ""
+        return
+    file = private_folder(project.paths.workspace) / "password.txt"
+    file.touch(0o600)
+    file.write_text(server.password + "\n", encoding="utf-8")
+    try:
+        yield f"\nIts password{f', {server.password},' if sys.stdout.isatty() else ''} is in {file}"
+    finally:
+        file.unlink(missing_ok=True)

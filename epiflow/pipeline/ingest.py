@@ -1,7 +1,6 @@
 """Downloading and validating what has changed in the source files, and storing it."""
 
 import logging
-import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
@@ -10,8 +9,6 @@ from typing import Any
 import pandas as pd
 
 from epiflow.errors import DataError, NoFileError, listing
-from epiflow.files import drafted
-from epiflow.project.signals import Signal
 from epiflow.sources.download import check_whole, fetch, suffix_of
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
@@ -37,25 +34,16 @@ def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | 
     """The file that the server sent, if it has a new one. It is kept, but counts only once it is validated."""
     signal, kept = store.project.feeds[name], store.downloads(name)
     last = next((each for each in kept.accepted()[-1:] if each.path.exists()), None)
-    with drafted(kept.folder) as draft:
-        validators = (_fetch_line_list if signal.is_line_list else fetch)(
-            signal, draft, last.validators if last else {}
-        )
-        if validators is None:
-            return None
-        day = _arrival_day(store, name, (each.day for each in kept.accepted()))
-        sent = kept.keep(draft, day, ".csv" if signal.is_line_list else suffix_of(signal), validators)
+    if not (fetched := fetch(signal, last.validators if last else {})):
+        return None
+    content, suffix = fetched.content, suffix_of(signal)
+    if signal.is_line_list:  # its other columns never reach a disk
+        content, suffix = only_used_columns(File(Path(), str(signal.public_url), content), signal), ".csv"
+    day = _arrival_day(store, name, (each.day for each in kept.accepted()))
+    sent = kept.keep(content, day, suffix, fetched.validators)
     if last and last.digest != sent.digest and not allow_shorter:
-        check_whole(sent.read(), last.path.read_bytes())
+        check_whole(content, last.path.read_bytes())
     return sent
-
-
-def _fetch_line_list(signal: Signal, draft: Path, known: Mapping[str, str]) -> dict[str, str] | None:
-    """As `fetch`, but the whole file passes through a private temporary folder, and never through the workspace."""
-    with tempfile.TemporaryDirectory() as folder:
-        if (validators := fetch(signal, whole := Path(folder, "download"), known)) is not None:
-            draft.write_bytes(only_used_columns(read_file(whole, str(signal.public_url)), signal))
-    return validators
 
 
 def validate_signal(

@@ -44,7 +44,7 @@ def _state(store: Store, lineup: Lineup) -> str:
     project = store.project
     state = (
         store.fingerprint(),
-        project.model_dump_json(exclude={"paths", "schedule", "timezone"}),
+        project.model_dump_json(exclude={"paths", "schedule", "timezone", "keep", "notify"}),
         lineup,
         [code_version(), *(model_version(spec.cls) for spec in lineup.specs.values())],
         [footer["batch"] for footer in store.forecasts.batches],

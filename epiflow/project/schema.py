@@ -13,6 +13,7 @@ from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_v
 from epiflow.errors import ProjectError, suggest
 from epiflow.periods import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.decisions import GenerationTime, Threshold
+from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Keys, Population, Signal, Texts, Zone, as_list
 from epiflow.series import Hierarchy
 
@@ -67,6 +68,8 @@ class Project(Keys):
     population: Population | None = None
     thresholds: dict[str, Threshold] = {}
     generation_time: GenerationTime | None = None
+    keep: Keep = Keep()
+    notify: Notify | None = None
     paths: Paths
 
     @field_validator("schedule")
@@ -209,7 +212,9 @@ def load_project(
     except UnicodeDecodeError:
         raise ProjectError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise ProjectError(f"{file} is not valid TOML: {error}.") from None
+        escape = re.search("Unescaped|hex value|Unicode scalar", str(error))
+        hint = r" Write a Windows path in single quotes, as 'C:\data\cases.csv'." if escape else ""
+        raise ProjectError(f"{file} is not valid TOML: {error}.{hint}") from None
     if "paths" in table:
         raise ProjectError(f'{file}: unknown key "paths". Use --data and --workspace.')
     paths = Paths(
@@ -233,9 +238,13 @@ def _in_words(fault: Any) -> str:
     if fault["type"] == "missing":
         return f'the key "{place}" is missing. Add it.'
     if fault["type"] == "value_error":
-        return (f"in [{place}], " if "." in place or place in ("population", "generation_time") else "") + str(
-            fault["ctx"]["error"]
-        )
+        return (
+            f"in [{place}], " if "." in place or place in ("population", "generation_time", "keep", "notify") else ""
+        ) + str(fault["ctx"]["error"])
+    if place == "notify":  # its value may be the address, which is a secret
+        return '"notify" should be a table: [notify], with the key `url`.'
+    if place.startswith("keep."):
+        return f'"keep.{fault["loc"][1]}" is {fault["input"]!r}, but it should be a whole number from 1, or "all".'
     if ".headers" in place:
         return f'"{place}" should be a table of texts, such as {{ Authorization = "Bearer ${{TOKEN}}" }}.'
     return f'"{place}" is {fault["input"]!r}, but {fault["msg"].replace("Input", "it", 1)}.'

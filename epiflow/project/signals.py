@@ -108,6 +108,7 @@ class Signal(Source):
     url: str | None = Field(None, repr=False)
     headers: dict[str, str] = Field({}, repr=False)
     max_megabytes: float = Field(2000, gt=0, le=2000)
+    max_pages: int = Field(1000, ge=1)
     region: str | None = None
     date: str | Annotated[list[str], Field(min_length=1)] | None = None
     value: str | Annotated[list[str], Field(min_length=1)] | None = None

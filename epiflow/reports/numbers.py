@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-
 CHANCE = "chance"  # a format. The quantiles end at 1% and 99%.
 
 

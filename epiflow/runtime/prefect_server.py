@@ -1,11 +1,12 @@
-"""A Prefect server of our own, with its state and its log in the workspace.
+"""A Prefect server of our own, which wants a password.
 
-Prefect can start one itself, but that one writes to our terminal and outlives a killed parent. This
-module, run as a program, serves the same application until its standard input closes.
+Prefect can start one itself, but that one writes to our terminal, outlives a killed parent, and answers anyone. This
+module, run as a program, serves the same application.
 """
 
 import gc
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -15,24 +16,32 @@ from pathlib import Path
 from typing import Self
 
 from epiflow.errors import WorkspaceError
-from epiflow.runtime.ports import require_free
+from epiflow.files import sqlite_url
+from epiflow.runtime.guard import own_origin_only
+from epiflow.runtime.lifetime import end_with, start_apart, stop
+from epiflow.runtime.ports import HOST, require_free
 
 _START_SECONDS = 180  # without compiled bytecode, on a busy machine, it takes a minute
 
 
 class OwnServer:
-    """Starts at once and in the background; `wait` returns its address. With `port`, it has a scheduler and a UI."""
+    """Starts at once and in the background; `wait` returns its address. With `port`, it has a scheduler and a UI.
+
+    Its state and its log are in `home`. It learns the `password` from its environment, which no other account can read.
+    """
 
     def __init__(self, home: Path, port: int | None = None) -> None:
         if port:
             require_free(port)
-        self.home = home
+        self.home, self.password = home, f"epiflow:{secrets.token_urlsafe(24)}"
         self._log = self.home / ("serve.log" if port else "server.log")
         settings = {
             "PREFECT_HOME": str(self.home),
-            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{self.home / 'prefect.db'}",
+            "PREFECT_SERVER_DATABASE_CONNECTION_URL": sqlite_url(self.home / "prefect.db", "sqlite+aiosqlite"),
+            "PREFECT_SERVER_API_AUTH_STRING": self.password,
+            "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": "",
             "PREFECT_UI_ENABLED": str(bool(port)),
-            "PREFECT_UI_API_URL": f"http://127.0.0.1:{port}/api",
+            "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui"),
             "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
             "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(bool(port)),  # these two serve automations and the UI
@@ -40,16 +49,9 @@ class OwnServer:
             "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
             "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
         }
-        with self._log.open("w") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(port or 0)],
-                env=os.environ | settings,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                text=True,
-                start_new_session=True,  # it must outlast Ctrl-C, to record it
-            )
+        command = [sys.executable, "-P", "-m", __name__, str(port or 0), str(os.getpid())]
+        with self._log.open("wb") as log:  # it must outlast Ctrl-C, to record it
+            self._process = start_apart(command, env=os.environ | settings, stdout=subprocess.PIPE, stderr=log)
 
     def wait(self) -> str:
         assert self._process.stdout
@@ -59,43 +61,32 @@ class OwnServer:
             port = self._process.stdout.readline().strip()
         finally:
             timer.cancel()
-        if not port.isdigit():
-            raise WorkspaceError(
-                f"Prefect's server did not start. {self._log} says why. If it names a damaged database, "
-                f"move {self.home} away: no data or forecast is in it."
-            )
-        return f"http://127.0.0.1:{port}"
+        if port.isdigit():
+            return f"http://{HOST}:{int(port)}"
+        said, away = self._log.read_bytes(), f"move {self.home} away: no data or forecast is in it."
+        if b"locate revision" in said:
+            raise WorkspaceError(f"A newer Prefect has written this workspace's database. Upgrade Prefect, or {away}")
+        advice = f" Its database seems damaged, so {away}" if b"DatabaseError" in said else ""
+        raise WorkspaceError(f"Prefect's server did not start. {self._log} says why.{advice}")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        try:
-            self._process.communicate(timeout=10)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
+        stop(self._process)
 
 
-def _serve(port: int) -> None:
+def _serve(port: int, parent: int) -> None:
     announce, sys.stdout = sys.stdout, sys.stderr
-    server = None
     gc.set_threshold(100_000)
-
-    def follow_parent() -> None:
-        os.read(0, 1)
-        if server and server.started:
-            server.should_exit = True
-            time.sleep(8)
-        os._exit(0)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+    end_with(parent)
 
     import uvicorn
     from prefect.server.api.server import create_app
 
-    server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=not port, final=True), log_level="warning"))
-    listener = socket.create_server(("127.0.0.1", port))
+    app = own_origin_only(create_app(ephemeral=not port, final=True))
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning"))
+    listener = socket.create_server((HOST, port))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def tell_parent() -> None:
@@ -109,4 +100,4 @@ def _serve(port: int) -> None:
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]))
+    _serve(*map(int, sys.argv[1:]))

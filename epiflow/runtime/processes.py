@@ -6,15 +6,16 @@ crash fails every task. Here a task is a thread that hands its arrays to a proce
 
 import os
 import queue
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
 import loky
 
 from epiflow.errors import ProjectError
+from epiflow.models.registry import ModelSpec
 from epiflow.runtime.jobs import WorkerDied
-from epiflow.runtime.worker_start import tie_to
+from epiflow.runtime.lifetime import start_worker
 
 T = TypeVar("T")
 
@@ -28,7 +29,7 @@ _spare: list[loky.ProcessPoolExecutor] = []  # left by an earlier flow of this p
 
 
 class Processes:
-    """`count` processes, by default one per core, each started when it is first needed. `fresh` ones are no spares."""
+    """`count` processes, by default one per core, each started when it is first needed."""
 
     def __init__(self, count: int | None) -> None:
         if count is not None and count < 1:
@@ -36,9 +37,13 @@ class Processes:
         self.count: int = count or loky.cpu_count()
         self._all: list[loky.ProcessPoolExecutor] = []
         self._idle: queue.LifoQueue[loky.ProcessPoolExecutor | None] = queue.LifoQueue()
-        self._closed = self.fresh = False
+        self._closed = self._fresh = False
         for _ in range(self.count):
             self._idle.put(None)
+
+    def prepare(self, specs: Sequence[ModelSpec]) -> None:
+        """A spare process would not see an edit of a user's own model."""
+        self._fresh |= not all(spec.built_in for spec in specs)
 
     def run(self, function: Callable[[], T]) -> T:
         """Wait for a free process and call `function` in it."""
@@ -58,7 +63,7 @@ class Processes:
     def close(self, kill: bool) -> None:
         self._closed = True
         for worker in self._all:
-            if kill or self.fresh:
+            if kill or self._fresh:
                 worker.shutdown(wait=kill, kill_workers=kill)
             else:
                 _spare.append(worker)
@@ -66,9 +71,9 @@ class Processes:
     def _start(self) -> loky.ProcessPoolExecutor:
         worker = None
         with suppress(IndexError):
-            worker = None if self.fresh else _spare.pop()
+            worker = None if self._fresh else _spare.pop()
         worker = worker or loky.ProcessPoolExecutor(
-            1, timeout=_IDLE_SECONDS, initializer=tie_to, initargs=(os.getpid(),), env=_ENVIRONMENT
+            1, timeout=_IDLE_SECONDS, initializer=start_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
         )
         self._all.append(worker)
         return worker

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from epiflow.errors import DamageError
-from epiflow.files import atomic, publish
+from epiflow.files import atomic
 from epiflow.store.definitions import safe_name
 from epiflow.store.workspace import Workspace
 
@@ -43,12 +43,12 @@ class Downloads:
         except (ValueError, TypeError):
             raise DamageError(self._index, "is damaged") from None
 
-    def keep(self, draft: Path, day: date, suffix: str, validators: dict[str, str]) -> Download:
+    def keep(self, content: bytes, day: date, suffix: str, validators: dict[str, str]) -> Download:
         """A file is named for the day on which its content was first seen."""
-        with draft.open("rb") as stream:
-            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        digest = hashlib.sha256(content).hexdigest()
         path = next(self.folder.glob(f"*_{digest[:12]}*"), self.folder / f"{day}_{digest[:12]}{suffix}")
-        publish(draft, path)
+        with atomic(path) as draft:
+            draft.write_bytes(content)
         return Download(day, path, digest, validators)
 
     def accept(self, download: Download) -> None:
@@ -58,4 +58,4 @@ class Downloads:
             download = download._replace(day=accepted.pop().day)
         entries = [(str(day), path.name, *rest) for day, path, *rest in [*accepted, download]]
         with atomic(self._index) as draft:
-            draft.write_text(json.dumps(entries, indent=1))
+            draft.write_text(json.dumps(entries, indent=1), encoding="utf-8")

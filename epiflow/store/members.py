@@ -31,6 +31,7 @@ class MemberCache:
     def __init__(self, workspace: Workspace | None) -> None:
         self._workspace = workspace
         self._table: Batches | None = None
+        self._wanted: set[str] = set()
 
     def find(self, keys: Sequence[str]) -> Iterator[tuple[str, str, np.ndarray, str, str]]:
         """The rows (key, region, path, note, tuned settings as JSON) stored under `keys`."""
@@ -41,11 +42,21 @@ class MemberCache:
                 query = "SELECT key, region, path, note, tuned FROM stored SEMI JOIN wanted USING (key)"
                 return zip(*connection.sql(query).fetchnumpy().values(), strict=True)
 
+        self._wanted.update(keys)
         return self._use(select)
 
     def add(self, rows: Sequence[tuple[Any, ...]]) -> None:
         if rows:
             self._use(lambda table: table.append(pa.table(list(zip(*rows, strict=True)), schema=_SCHEMA), {}))
+
+    def prune(self, runs: int) -> None:
+        """Drop what none of the last `runs` that trained has asked for, this one included."""
+        if not (self._workspace and self._wanted):
+            return
+        ages = self._workspace.recall("cache-use").get("ages") or dict.fromkeys(self._use(_keys), 0)
+        ages = {key: age + 1 for key, age in ages.items() if age + 1 < runs} | dict.fromkeys(self._wanted, 0)
+        self._workspace.note("cache-use", ages=ages)
+        self._use(lambda table: table.retain("key", pa.array(list(ages), pa.string())))
 
     def compact(self) -> None:
         self._use(lambda table: table.compact())
@@ -60,3 +71,8 @@ class MemberCache:
             shutil.rmtree(place) if place.is_dir() else place.unlink(missing_ok=True)
             self._table = None
             return self._use(action)
+
+
+def _keys(table: Batches) -> list[str]:
+    with table.connect() as connection:
+        return [key for (key,) in connection.sql("SELECT DISTINCT key FROM stored").fetchall()]

@@ -7,7 +7,7 @@ import tempfile
 import uuid
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -52,6 +52,9 @@ class Batches:
 
     def compact(self) -> None:
         """Only files need merging."""
+
+    def retain(self, column: str, values: pa.Array) -> None:
+        """Only files need pruning."""
 
     def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
         self._tables.append(table)
@@ -111,8 +114,20 @@ class Parts(Batches):
             for holder in (each for each in self._files if not each.lost and file.batches.start in each.batches):
                 _verified(holder.path)
             if all(map(self._holds, _records(file.path))):
-                file.path.unlink(missing_ok=True)
+                _delete(file.path)
         self._hidden = []
+
+    def retain(self, column: str, values: pa.Array) -> None:
+        """Of a cache: drop the other rows, from each file in which they have become the most."""
+        assert self._is_cache
+        for file in self._files:
+            with _reading(file.path), pq.ParquetFile(file.path) as stored:
+                wanted = pc.is_in(stored.read([column])[column], values)
+            if not pc.mean(wanted).as_py() > 0.5:
+                if pc.any(wanted).as_py():
+                    self.append(_table(file.path).filter(wanted), {})
+                _delete(file.path)
+        self._scan()
 
     def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
         self._write(f"{record['batch']:08}", table, record | ({"lost": self._lost} if self._lost else {}))
@@ -196,8 +211,13 @@ def _records(file: Path) -> list[dict[str, Any]]:
 
 
 def _table(file: Path) -> pa.Table:
-    with _reading(file):
-        return pq.ParquetFile(_verified(file)).read()
+    with _reading(file), pq.ParquetFile(_verified(file)) as stored:
+        return stored.read()
+
+
+def _delete(file: Path) -> None:
+    with suppress(FileNotFoundError, PermissionError):  # on Windows a notebook may have it open: a later run does it
+        file.unlink()
 
 
 def _verified(file: Path) -> Path:

@@ -2,8 +2,9 @@
 
 import json
 import logging
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from epiflow.errors import DamageError, WorkspaceError
 from epiflow.files import atomic
+from epiflow.store.disks import require_short
 
 FORMAT = 2
 
@@ -22,6 +24,7 @@ class Workspace:
 
     def __init__(self, root: Path) -> None:
         self.root, self._manifest = root, root / "workspace.json"
+        require_short(root)
         try:
             if not self._manifest.exists():
                 with self.editing_manifest():
@@ -51,7 +54,7 @@ class Workspace:
         with FileLock(self.folder("locks") / "manifest"):
             yield (manifest := self.manifest())
             with atomic(self._manifest) as draft:
-                draft.write_text(json.dumps(manifest, indent=1) + "\n")
+                draft.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
 
     def folder(self, name: str) -> Path:
         """A folder of the workspace, created if need be."""
@@ -68,12 +71,15 @@ class Workspace:
 
     def note(self, name: str, **facts: object) -> None:
         with atomic(self.root / "cache" / f"{name}.json") as draft:
-            draft.write_text(json.dumps(facts))
+            draft.write_text(json.dumps(facts), encoding="utf-8")
 
     def sweep(self) -> None:
         """Delete the drafts of a run that was killed. The caller holds the store's lock."""
-        for draft in [*self.root.glob("store/**/.*.draft"), *self.root.glob("cache/**/.*.draft")]:
-            draft.unlink(missing_ok=True)
+        with self.lock("readers", wait=False) as alone:  # a reader may be writing the report, or a note
+            for folder in ("store/**/", *(("", "cache/**/", "mlflow/") if alone else ())):
+                for draft in self.root.glob(f"{folder}.*.draft"):
+                    with suppress(OSError):
+                        draft.unlink()
 
     @contextmanager
     def lock(self, name: str, wait: bool = True) -> Iterator[bool]:
@@ -94,12 +100,21 @@ class Workspace:
 
 
 @contextmanager
-def whole_database(path: Path) -> Iterator[None]:
-    """Around the opening of a library's SQLite file: one whose creation was cut short is begun again."""
+def whole_database(path: Path, runs: str) -> Iterator[None]:
+    """Around the opening of a library's SQLite file: one whose creation was cut short is begun again.
+
+    If its table of `runs` has a row, it has been restored since.
+    """
     marker = path.with_suffix(".unfinished")
-    if marker.exists() or not path.exists():
+    if not path.exists() or (marker.exists() and not _has_rows(path, runs)):
         marker.touch()
-        for file in path.parent.glob(f"{path.name}*"):
-            file.unlink()
+        for ending in ("", "-wal", "-shm", "-journal"):
+            path.with_name(path.name + ending).unlink(missing_ok=True)
     yield
     marker.unlink(missing_ok=True)
+
+
+def _has_rows(path: Path, table: str) -> bool:
+    with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
+        return bool(database.execute(f"SELECT 1 FROM {table} LIMIT 1").fetchall())
+    return False

@@ -11,15 +11,15 @@ from epiflow.pipeline import (
     exports,
     hub_scores,
     ingest,
+    notify,
     report,
     results,
     snapshots,
     whatif,
 )
+from epiflow.sources.download import transfer
 from epiflow.store.downloads import Download
 from epiflow.store.store import Store
-
-RETRY_SECONDS = [1.0, 4.0, 16.0]
 
 # The workspace is the cache and the record, so Prefect need not hash arguments or keep results.
 step = task(cache_policy=NO_CACHE, persist_result=False)
@@ -37,6 +37,7 @@ score_thresholds = step(decisions.with_brier).with_options(name="score_threshold
 score_recent = step(results.score_recent)
 export_forecasts = step(exports.export_forecasts)
 write_report = step(report.write_report)
+tell_of_news = step(notify.tell_of_news)
 compare_scenario = step(whatif.compare_scenario)
 estimate_prevalence = step(estimate.estimate_prevalence)
 
@@ -45,14 +46,14 @@ def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | 
     """With retries after a failure that may pass."""
     retrying = step(ingest.download_signal).with_options(
         task_run_name="download {name}",
-        retries=len(RETRY_SECONDS),
-        retry_delay_seconds=RETRY_SECONDS,
+        retries=len(transfer.RETRY_SECONDS),
+        retry_delay_seconds=transfer.RETRY_SECONDS,
         retry_condition_fn=lambda _task, _run, state: isinstance(state.data, PassingError),
     )
     try:
         return retrying(store, name, allow_shorter)
     except DownloadError as error:
-        tries = f", in {len(RETRY_SECONDS) + 1} attempts" if isinstance(error, PassingError) else ""
+        tries = f", in {len(transfer.RETRY_SECONDS) + 1} attempts" if isinstance(error, PassingError) else ""
         raise DownloadError(
             f"{store.project.table_of(name)}: {store.project.feeds[name].public_url} {error}{tries}.\n"
             "The last good data and forecast are unchanged. Run `epiflow refresh` again."

@@ -2,19 +2,25 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
-from typing import Any
+from itertools import islice
+from typing import Any, Protocol
 
-from prefect.futures import as_completed
+from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from epiflow.errors import require_extra
+from epiflow.models.registry import ModelSpec
 from epiflow.runtime.jobs import Job, WorkerDied, Workers
 from epiflow.runtime.processes import Processes
 from epiflow.runtime.progress import progress
 from epiflow.tasks.steps import step
 
 log = logging.getLogger(__name__)
+
+_MOST_AT_ONCE = 256
+_LOOK_SECONDS = 1  # between looks at a cluster's size. On Windows, Ctrl-C cannot end a longer wait either.
 
 
 def run_job(job: Job, execute: Callable[[Callable[[], Any]], Any]) -> Any:
@@ -27,36 +33,60 @@ def run_job(job: Job, execute: Callable[[Callable[[], Any]], Any]) -> Any:
 _task = step(run_job).with_options(task_run_name="{job.label}")
 
 
-class _LocalWorkers:
-    def __init__(self, processes: Processes, runner: ThreadPoolTaskRunner) -> None:
-        self._processes, self._runner = processes, runner
+class _Pool(Protocol):
+    @property
+    def count(self) -> int: ...
+
+    def prepare(self, specs: Sequence[ModelSpec]) -> None: ...
+
+    def run(self, function: Callable[[], Any]) -> Any: ...
+
+    def close(self, kill: bool) -> None: ...
+
+
+class _Tasks:
+    """Each task is a thread of this process, which hands its job to the pool. So only this process talks to Prefect."""
+
+    def __init__(self, pool: _Pool, runner: ThreadPoolTaskRunner) -> None:
+        self._pool, self._runner = pool, runner
 
     def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
-        # A spare process would not see an edit of a user's own model.
-        self._processes.fresh |= not all(spec.built_in for job in jobs for spec in job.specs)
+        """Jobs start as the pool has room for them, since each holds its data."""
+        waiting, running = iter(jobs), dict[Future, tuple[Job, PrefectFuture]]()
+
+        def start_more() -> None:
+            for job in islice(waiting, max(self._pool.count - len(running), 0)):
+                future = self._runner.submit(_task, {"job": job, "execute": self._pool.run})
+                running[future.wrapped_future] = job, future
+
+        if jobs and self._pool.count:
+            self._pool.prepare(list({spec.name: spec for job in jobs for spec in job.specs}.values()))
+            start_more()
         with progress(label, len(jobs)) as advance:
-            futures = {self._runner.submit(_task, {"job": job, "execute": self._processes.run}): job for job in jobs}
-            for future in as_completed([*futures]):
-                advance()
-                yield futures[future], future.result()  # type: ignore[index]
+            while running:
+                done = [running.pop(each) for each in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done]
+                start_more()
+                for job, future in done:
+                    advance()
+                    yield job, future.result()
 
 
 @contextmanager
 def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
-    if scheduler:
-        require_extra("cluster", "prefect_dask")
-        from epiflow.runtime.cluster import Cluster
-
-        if count:
-            log.warning("--workers has no effect with --scheduler: the cluster's own workers are used.")
-        with Cluster(scheduler, _task) as cluster:
-            yield cluster
-        return
-    processes, finished = Processes(count), False
-    runner: ThreadPoolTaskRunner = ThreadPoolTaskRunner(max_workers=processes.count)
+    if scheduler and count:
+        log.warning("--workers has no effect with --scheduler: the cluster's own workers are used.")
+    pool, finished = _cluster(scheduler) if scheduler else Processes(count), False
+    runner: ThreadPoolTaskRunner = ThreadPoolTaskRunner(max_workers=_MOST_AT_ONCE)
     with runner:
         try:
-            yield _LocalWorkers(processes, runner)
+            yield _Tasks(pool, runner)
             finished = True
         finally:
-            processes.close(kill=not finished)
+            pool.close(kill=not finished)
+
+
+def _cluster(scheduler: str) -> _Pool:
+    require_extra("cluster", "distributed")
+    from epiflow.runtime.cluster import Cluster
+
+    return Cluster(scheduler)

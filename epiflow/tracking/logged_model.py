@@ -1,12 +1,10 @@
 """A fitted ensemble as an MLflow model. docs/operations.md says what it takes and gives."""
 
-import filecmp
 import gzip
-import os
+import io
 import pickle
-import shutil
-import subprocess
-import sys
+import zipfile
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,22 +18,14 @@ from epiflow.features.amending import amended
 from epiflow.hubs.exports import with_strata
 from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.provenance import PACKAGE, libraries_of, source_digest
+from epiflow.provenance import PACKAGE, libraries_of
+from epiflow.tracking import epiflow_model
 
 if TYPE_CHECKING:  # a process that only loads the model lacks their libraries
     from epiflow.pipeline.plan import Plan
     from epiflow.tracking.runs import Run
 
 _NEEDED = "cloudpickle mlflow numpy pandas pyarrow pydantic scikit-learn scipy xgboost xgboost-cpu".split()  # noqa: SIM905
-_PREDICT = """
-import gzip, pickle, sys
-sys.path.insert(0, sys.argv[1])
-model, answer, sys.stdout = pickle.load(gzip.open(sys.argv[2])), sys.stdout.buffer, sys.stderr
-try:
-    pickle.dump(model.predict(pickle.load(sys.stdin.buffer)), answer)
-except Exception as error:
-    pickle.dump(error, answer)
-"""
 
 
 class EnsembleModel:
@@ -75,22 +65,6 @@ class EnsembleModel:
         return table
 
 
-class _InOwnCode:
-    """A model that another version of epiflow logged. It predicts in a process that imports its own copy."""
-
-    def __init__(self, code: Path, data: str) -> None:
-        self._command = [sys.executable, "-P", "-c", _PREDICT, str(code), data]
-
-    def predict(self, model_input: Any, params: object = None) -> pd.DataFrame:
-        path = {"PYTHONPATH": os.pathsep.join(sys.path)}  # a user's own member may import from anywhere on it
-        answer = subprocess.run(
-            self._command, env=os.environ | path, input=pickle.dumps(model_input), stdout=subprocess.PIPE, check=True
-        )
-        if isinstance(result := pickle.loads(answer.stdout), Exception):
-            raise result
-        return result
-
-
 def log_ensemble(run: "Run", ensemble: FittedEnsemble, plan: "Plan") -> None:
     """The package's source goes with it, so that it loads where epiflow is absent or of another version."""
     import mlflow.pyfunc
@@ -98,28 +72,26 @@ def log_ensemble(run: "Run", ensemble: FittedEnsemble, plan: "Plan") -> None:
     needed = [*_NEEDED, *sorted({name for spec in plan.specs.values() for name in libraries_of(spec.cls)})]
     pins = [f"{name}=={found.version}" for name in needed for found in metadata.distributions(name=name)]
     with run.model("ensemble") as folder:
-        data, code = folder.with_name("ensemble.pickle.gz"), folder.with_name("epiflow")
-        with gzip.open(data, "wb", compresslevel=1) as file:
+        (data := folder.with_name("fitted")).mkdir()
+        with gzip.open(data / epiflow_model.PICKLE, "wb", compresslevel=1) as file:
             pickle.dump(EnsembleModel(ensemble, plan.project.target), file)
-        unused = [file.name for file in PACKAGE.rglob("*.npz") if file.stem != plan.project.frequency]
-        shutil.copytree(PACKAGE, code, ignore=shutil.ignore_patterns("__pycache__", *unused))
+        (data / epiflow_model.SOURCE).write_bytes(_source(plan.project.frequency))
+        loader = Path(epiflow_model.__file__)
         mlflow.pyfunc.save_model(
-            str(folder), loader_module=__name__, data_path=str(data), code_paths=[str(code)], pip_requirements=pins
+            str(folder), loader_module=loader.stem, data_path=str(data), code_paths=[str(loader)], pip_requirements=pins
         )
 
 
-def _load_pyfunc(path: str) -> EnsembleModel | _InOwnCode:
-    """MLflow calls this by name, with the model's copy of epiflow first on the path, where workers would find it."""
-    code = Path(path).resolve().parents[1] / "code"
-    if code != PACKAGE.parent:
-        sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != code]
-    if not _is_this_version(code / "epiflow"):
-        return _InOwnCode(code, path)
-    with gzip.open(path) as file:
-        return pickle.load(file)
+@cache
+def _source(frequency: str) -> bytes:
+    """As one archive, which keeps paths short, with the network's weights for that frequency."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
+        for file in sorted([*PACKAGE.rglob("*.py"), *PACKAGE.rglob(f"{frequency}.npz")]):
+            archive.write(file, file.relative_to(PACKAGE.parent))
+    return packed.getvalue()
 
 
-def _is_this_version(copy: Path) -> bool:
-    """It has the same source, and the same weights where it has any."""
-    weights = ((file, PACKAGE / file.relative_to(copy)) for file in copy.rglob("*.npz"))
-    return source_digest(copy) == source_digest(PACKAGE) and all(filecmp.cmp(*pair, shallow=False) for pair in weights)
+def _load_pyfunc(path: str) -> Any:
+    """MLflow calls this by name for a model of an earlier release, which has epiflow's source as a folder."""
+    return epiflow_model.InOwnCode(epiflow_model.leave_path(path), Path(path))

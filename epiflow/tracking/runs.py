@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from epiflow.files import csv_text
+from epiflow.network import without_proxy
 from epiflow.provenance import code_version
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.stores import Experiment, local_experiment, remote_experiment, remote_uri
@@ -28,19 +29,20 @@ LEADERBOARD_TAG = f"mlflow.sharedViewState.{LEADERBOARD}"
 class _Journal:
     """Sends calls to MLflow, and keeps them and their files so that they can be made again elsewhere."""
 
-    def __init__(self, workspace: Workspace, name: str) -> None:
+    def __init__(self, workspace: Workspace, name: str, flow_run: str) -> None:
         self._workspace, self._name = workspace, name
         self._calls: list[Callable[[Experiment], object]] = []
         self.experiment: Experiment | None = None
-        self.scratch = Path(tempfile.mkdtemp(prefix="epiflow-"))
+        self.scratch = Path(tempfile.mkdtemp(prefix=f"epiflow-{flow_run[-12:]}-"))
 
     def send(self, call: Callable[[Experiment], object]) -> None:
         self._calls.append(call)
         if self.experiment is None and not remote_uri():
             self.experiment = local_experiment(self._workspace, self._name)
         try:
-            self.experiment = self.experiment or remote_experiment(self._name)
-            call(self.experiment)
+            with without_proxy(remote_uri(), any_port=True):
+                self.experiment = self.experiment or remote_experiment(self._name)
+                call(self.experiment)
         except Exception as error:
             if self.experiment and not self.experiment.remote:
                 raise
@@ -85,6 +87,11 @@ class Run:
         finally:
             if self._parent is None:
                 shutil.rmtree(self._journal.scratch, ignore_errors=True)
+
+    @property
+    def experiment(self) -> Experiment:
+        assert self._journal.experiment
+        return self._journal.experiment
 
     @property
     def signature(self) -> str:
@@ -146,7 +153,9 @@ class Run:
         self._journal.send(save)
 
     def close_killed(self, flow_run: str) -> None:
-        """Mark as killed the runs that another flow run has left open."""
+        """Mark as killed the runs that another flow run has left open, and delete its temporary files."""
+        for folder in Path(tempfile.gettempdir()).glob(f"epiflow-{flow_run[-12:]}-*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
         def close(to: Experiment) -> None:
             left = f"tags.prefect_flow_run = '{flow_run}' AND attributes.status = 'RUNNING'"
@@ -193,7 +202,7 @@ class Run:
 
 def start_run(workspace: Workspace, experiment: str, name: str, tags: Mapping[str, str]) -> Run:
     tags = {"mlflow.source.name": "epiflow", "code_version": code_version(), **tags}
-    return Run(_Journal(workspace, experiment), name, tags)
+    return Run(_Journal(workspace, experiment, tags["prefect_flow_run"]), name, tags)
 
 
 def _key(name: str) -> str:

@@ -13,12 +13,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from epiflow.errors import WorkspaceError
-from epiflow.files import drafted
+from epiflow.files import drafted, sqlite_url
+from epiflow.network import without_proxy
 from epiflow.project import Project
 from epiflow.store.workspace import Workspace, whole_database
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+
+log = logging.getLogger(__name__)
 
 _DEFAULTS = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
@@ -42,7 +45,7 @@ def remote_uri() -> str | None:
 
 
 def local_uri(workspace: Workspace) -> str:
-    return f"sqlite:///{workspace.folder('mlflow') / 'mlflow.db'}"
+    return sqlite_url(workspace.folder("mlflow") / "mlflow.db")
 
 
 def remote_experiment(name: str) -> Experiment:
@@ -53,13 +56,15 @@ def remote_experiment(name: str) -> Experiment:
 def local_experiment(workspace: Workspace, name: str) -> Experiment:
     """The first call creates the database, which takes seconds."""
     database = workspace.folder("mlflow") / "mlflow.db"
-    with workspace.lock("mlflow"), whole_database(database):
+    with workspace.lock("mlflow"), whole_database(database, "runs"):
         try:
             if database.exists():  # MLflow would retry a damaged one for minutes
                 with closing(sqlite3.connect(database, timeout=30)) as connection:
                     connection.execute("SELECT count(*) FROM sqlite_master")
             client = _upgraded_client(workspace, database)
             return Experiment(client, _find(client, name, _local_artifacts(workspace)), False)
+        except WorkspaceError:
+            raise
         except Exception as error:
             raise WorkspaceError(
                 f"{database} cannot be used: {str(error).splitlines()[0].rstrip('.')}.\nRestore it from a backup, or "
@@ -76,8 +81,16 @@ def _upgraded_client(workspace: Workspace, database: Path) -> "MlflowClient":
             raise
     with drafted(database.parent) as draft:
         shutil.copyfile(database, draft)
-        command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", f"sqlite:///{draft}"]
-        subprocess.run(command, check=True, capture_output=True)
+        command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", sqlite_url(draft)]
+        if (
+            upgrade := subprocess.run(command, capture_output=True)
+        ).returncode and b"locate revision" in upgrade.stderr:
+            raise WorkspaceError(
+                f"A newer MLflow has written {database}. Upgrade MLflow (pip install --upgrade mlflow), or move that "
+                "file away to start a new list of runs. No data or forecast is in it."
+            )
+        if upgrade.returncode:
+            raise RuntimeError("MLflow could not migrate it to its present version")
         with closing(sqlite3.connect(draft)) as new, closing(sqlite3.connect(database)) as old:
             new.backup(old)  # one transaction, which MLflow's open connection sees too
     return _client(local_uri(workspace))
@@ -102,6 +115,10 @@ def _find(client: "MlflowClient", name: str, artifacts: str | None) -> str:
         # Without the tag, the UI opens on its pages for language models.
         return client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
     if experiment.lifecycle_stage == "deleted":
+        log.warning(
+            f'The MLflow experiment "{name}" had been deleted, and is restored with its runs to take this one. '
+            "To start another, rename it, or set MLFLOW_EXPERIMENT_NAME."
+        )
         client.restore_experiment(experiment.experiment_id)
     return experiment.experiment_id
 
@@ -121,10 +138,11 @@ def _local_artifacts(workspace: Workspace) -> str:
 def latest_runs(workspace: Workspace, project: Project, most: int = 8) -> pd.DataFrame:
     commands = "tags.mlflow.source.name = 'epiflow' AND tags.mlflow.parentRunId IS NULL"
     try:
-        client, experiment, _ = (
-            remote_experiment(project.name) if remote_uri() else local_experiment(workspace, project.name)
-        )
-        runs = client.search_runs([experiment], commands, max_results=most, order_by=["start_time DESC"])
+        with without_proxy(remote_uri(), any_port=True):
+            client, experiment, _ = (
+                remote_experiment(project.name) if remote_uri() else local_experiment(workspace, project.name)
+            )
+            runs = client.search_runs([experiment], commands, max_results=most, order_by=["start_time DESC"])
     except Exception:
         if not remote_uri():
             raise

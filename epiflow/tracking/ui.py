@@ -1,8 +1,8 @@
 """MLflow's UI on a workspace, on loopback only."""
 
 import os
+import secrets
 import signal
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,10 +10,12 @@ from contextlib import contextmanager, suppress
 
 from epiflow.errors import ProjectError, WorkspaceError
 from epiflow.project import Project
+from epiflow.runtime.lifetime import start_apart, stop
 from epiflow.runtime.ports import HOST, answers, require_free
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.runs import LEADERBOARD, LEADERBOARD_TAG
 from epiflow.tracking.stores import local_experiment, local_uri, remote_uri
+from epiflow.tracking.ui_app import PARENT, SECRET
 
 
 @contextmanager
@@ -27,32 +29,31 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
 
     workspace = Workspace(project.paths.workspace)
     client, experiment, _ = local_experiment(workspace, project.name)
-    runs = f"http://{HOST}:{port}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    secret = secrets.token_urlsafe(16)
+    runs = f"http://{HOST}:{port}/?secret={secret}#/experiments/{experiment}/runs?workflowType=machine_learning"
     pages = {"All runs": runs}
     if LEADERBOARD_TAG in client.get_experiment(experiment).tags:
         pages["The latest scores, best model first"] = f"{runs}&viewStateShareKey={LEADERBOARD}"
     log = workspace.folder("mlflow") / "ui.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
-    with log.open("w") as output:
-        server = subprocess.Popen(
-            [*command, "--backend-store-uri", local_uri(workspace), "--workers", "1"],
-            cwd=log.parent,
-            env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ},
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
-    for stop in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, stop):
-            signal.signal(getattr(signal, stop), signal.default_int_handler)
+    command += ["--backend-store-uri", local_uri(workspace), "--workers", "1", "--app-name", "epiflow"]
+    settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ, PARENT: str(os.getpid()), SECRET: secret}
+    with log.open("wb") as output:
+        server = start_apart(command, cwd=log.parent, env=settings, stdout=output, stderr=output)
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+
+    def wait() -> None:
+        while server.poll() is None:  # on Windows, Ctrl-C cannot end one long wait
+            time.sleep(0.5)
+
     try:
         with suppress(KeyboardInterrupt):
             while not answers(port):
                 if server.poll() is not None:
                     raise WorkspaceError(f"MLflow's server did not start. {log} says why.")
                 time.sleep(0.2)
-            yield pages, server.wait
+            yield pages, wait
     finally:
-        with suppress(ProcessLookupError):
-            os.killpg(server.pid, signal.SIGTERM) if hasattr(os, "killpg") else server.terminate()
-        server.wait()
+        stop(server)

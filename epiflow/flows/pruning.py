@@ -1,0 +1,25 @@
+"""What a run that writes deletes at its end, by the project's `[keep]`. Nothing in `store/` is among it."""
+
+import logging
+
+from epiflow.errors import plural
+from epiflow.flows.runtime import prune_flow_runs
+from epiflow.store.store import Store
+from epiflow.tracking.pruning import prune_models, prune_reports
+from epiflow.tracking.runs import Run
+
+log = logging.getLogger(__name__)
+
+
+def prune(store: Store, run: Run) -> None:
+    workspace, keep, gone = store.workspace, store.project.keep, {}
+    if keep.cached_runs != "all":
+        store.cache.prune(keep.cached_runs)
+    if keep.prefect_runs != "all":
+        gone["Prefect run"] = prune_flow_runs(workspace, keep.prefect_runs)
+    if keep.reports != "all" and not run.experiment.remote:
+        gone["report"] = prune_reports(workspace, run.experiment, keep.reports)
+    if keep.models != "all" and not run.experiment.remote:
+        gone["logged model"] = prune_models(workspace, run.experiment, keep.models)
+    if words := ", ".join(plural(count, f"old {name}") for name, count in gone.items() if count):
+        log.info(f"Deleted {words}. [keep] in the project file says how many stay.")

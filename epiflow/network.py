@@ -1,0 +1,106 @@
+"""An office's network: its proxy and its certificates."""
+
+import ipaddress
+import logging
+import os
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+from urllib.request import getproxies
+
+from epiflow import __version__
+from epiflow.errors import ProjectError
+
+if TYPE_CHECKING:
+    import httpx
+
+_BUNDLES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE")
+
+
+def check_settings() -> None:
+    """Prefect and httpx would end in a traceback at these, even where nothing leaves the machine."""
+    if file := os.environ.get("SSL_CERT_FILE"):
+        _load(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), "SSL_CERT_FILE", file)
+    if getproxies():
+        import httpx
+
+        try:
+            httpx.Client(verify=False).close()  # it sends nothing
+        except (ValueError, httpx.InvalidURL):  # the message could hold a password
+            names = sorted(name for name in os.environ if name.lower().endswith("_proxy")) or ["the system's settings"]
+            raise ProjectError(
+                f"The proxy cannot be used as it is set. Check {', '.join(names)}: a proxy looks like "
+                "http://HOST:8080 or socks5://HOST:1080, and NO_PROXY is a list of hosts, with commas."
+            ) from None
+
+
+def _load(context: ssl.SSLContext, name: str, file: str) -> None:
+    try:
+        context.load_verify_locations(file)
+    except OSError:
+        fault = "holds no PEM certificate that can be read" if Path(file).exists() else "does not exist"
+        raise ProjectError(f"{name} names {file}, which {fault}. Correct that variable, or unset it.") from None
+
+
+def client(timeout: float) -> "httpx.Client":
+    """For other machines. It uses the proxy, and trusts the system's certificates, Mozilla's and any that are named."""
+    import certifi
+    import httpx
+    import truststore
+
+    context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.load_verify_locations(certifi.where())
+    for name in filter(os.environ.get, _BUNDLES):
+        _load(context, name, os.environ[name])
+    return httpx.Client(verify=context, timeout=timeout, headers={"User-Agent": f"epiflow/{__version__}"})
+
+
+def trust_the_system() -> None:
+    """Let every library of this process use the system's certificates. That is for a program to choose."""
+    import truststore
+
+    truststore.inject_into_ssl()
+
+
+@contextmanager
+def without_proxy(url: str | None, any_port: bool = False) -> Iterator[None]:
+    """If `url` is on loopback, this process and its children reach it directly. `requests` needs `any_port`."""
+    proxies, address = getproxies(), urlsplit(url or "")
+    if not (proxies.keys() & {"http", "https", "all"} and _is_loopback(address.hostname)) or proxies.get("no") == "*":
+        yield
+        return
+    exempt = address.hostname if any_port or ":" in str(address.hostname) else address.netloc.rpartition("@")[2]
+    hosts = ",".join(filter(None, [proxies.get("no"), exempt]))
+    # Any of these variables makes Python ignore the settings of Windows and macOS, so those become variables too.
+    wanted = {f"{scheme}_proxy": proxy for scheme, proxy in proxies.items()} | {"no_proxy": hosts, "NO_PROXY": hosts}
+    before = {name: os.environ.get(name) for name in wanted}
+    os.environ.update(wanted)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None) if value is None else os.environ.update({name: value})
+
+
+def _is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+@contextmanager
+def unlogged() -> Iterator[None]:
+    """These libraries log addresses in full, and headers, either of which may hold a secret."""
+    names = ("httpx", "httpcore", "urllib3", "apprise")
+    loggers = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)

@@ -1,0 +1,39 @@
+"""The project file's keys for running unattended: what is kept, and who is told."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, field_serializer, field_validator
+
+from epiflow.project.signals import Keys, as_list
+
+Count = Annotated[int, Field(ge=1, strict=True)] | Literal["all"]
+Event = Literal["failure", "stale", "threshold"]
+
+
+class Keep(Keys):
+    """How many of the latest stay, of the things that can be made again."""
+
+    reports: Count = 10
+    models: Count = 10
+    cached_runs: Count = 30
+    prefect_runs: Count = 100
+
+
+class Notify(Keys):
+    url: str = Field(repr=False)
+    on: Annotated[list[Event], BeforeValidator(as_list)] = Field(["failure", "stale", "threshold"])
+    stale_days: int | None = Field(None, ge=0)
+    chance: float = Field(0.5, gt=0, le=1)
+
+    @field_validator("url", mode="before")
+    @classmethod
+    def _is_an_address(cls, url: object) -> object:
+        if not (isinstance(url, str) and re.match(r"\w+://\S+$|\$\{\w+\}", url)):
+            raise ValueError('`url` should be one address, or a variable that holds it, such as "${WEBHOOK}".')
+        return url
+
+    @field_serializer("url")
+    def _hide(self, _: str) -> str:
+        """Whoever has a webhook's address can use it."""
+        return "hidden"

@@ -1,0 +1,58 @@
+"""How a child process starts, and ends with its parent. It imports this module first, which loads no large library."""
+
+import gc
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+_POLL_SECONDS = 0.2
+
+
+def end_with(parent: int) -> None:
+    """Even if the parent is killed. On Windows an orphan keeps its parent's id, and a read of a pipe blocks imports."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_POLL_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def start_worker(parent: int) -> None:
+    """Ctrl-C is left to the parent."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)  # the libraries' imports make many lasting objects
+    end_with(parent)
+
+
+def start_apart(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
+    """A process that Ctrl-C in our terminal does not reach."""
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    return subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+
+
+def stop(process: subprocess.Popen[bytes], seconds: float = 10) -> None:
+    """With its children. Each is asked first, where the system has a way to ask."""
+    if process.poll() is None:
+        children = []
+        with suppress(psutil.NoSuchProcess):
+            children = psutil.Process(process.pid).children(recursive=True)
+        for end in ("terminate", "kill"):
+            for each in (*children, process):
+                with suppress(psutil.NoSuchProcess):
+                    getattr(each, end)()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(seconds)
+    if process.stdout:
+        process.stdout.close()

@@ -1,0 +1,51 @@
+"""Fetching a signal's `url`. No message here holds a credential, an expanded address or a server's text."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from epiflow import network
+from epiflow.errors import DownloadError
+from epiflow.project.signals import Signal
+from epiflow.sources.download import transfer
+from epiflow.sources.download.paging import all_pages
+
+_CONDITIONS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+
+
+class Fetched(NamedTuple):
+    """A whole release. Its `validators` let the next request ask whether it has changed."""
+
+    content: bytes
+    validators: dict[str, str]
+
+
+def fetch(signal: Signal, known: Mapping[str, str]) -> Fetched | None:
+    """None if the release whose validators are `known` is still current."""
+    columns = signal.key_columns if signal.is_line_list else []  # a kept line list has no others
+    source = hashlib.sha256(repr(("all pages", signal.url, signal.headers, *columns)).encode()).hexdigest()[:12]
+    conditions = {ask: known[name] for name, ask in _CONDITIONS.items() if name in known and known["for"] == source}
+    with network.unlogged(), network.client(transfer.SILENCE_SECONDS) as client:
+        publisher = transfer.Publisher(client, signal)
+        if (first := publisher.get_changed(conditions)) is None:
+            return None
+        joined = all_pages(publisher, first)
+    if joined is not None:  # the first page's validators say nothing of the others
+        return Fetched(joined, {})
+    validators = {name: first.headers[name] for name in _CONDITIONS if name in first.headers}
+    return Fetched(first.content, {"for": source} | validators)
+
+
+def suffix_of(signal: Signal) -> str:
+    found = re.search(r"(\.[A-Za-z]{2,7}){1,2}$", urlsplit(signal.url or "").path)
+    return found[0] if found else ""
+
+
+def check_whole(content: bytes, before: bytes) -> None:
+    """Refuse a file that the publisher's own upload cut short, which HTTP delivers without complaint."""
+    if len(content) < len(before.rstrip()) and before.startswith(content):
+        raise DownloadError("sent only the beginning of its last file. If that is right, add --allow-shorter")
+    if b"\0" not in before[:4096] and before.endswith(b"\n") and not content.endswith((b"\n", b"]", b"}")):
+        raise DownloadError("sent a file that stops in mid-line. If it is whole, add --allow-shorter")

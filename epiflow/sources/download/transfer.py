@@ -1,0 +1,197 @@
+"""One request to a publisher: redirects, waiting as asked, and a body that is whole."""
+
+import gzip
+import io
+import logging
+import re
+import ssl
+import time
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import NamedTuple
+
+import httpx
+
+from epiflow.errors import DownloadError, PassingError
+from epiflow.project.signals import Signal
+from epiflow.project.variables import expanded, expanded_address, values_in
+
+log = logging.getLogger(__name__)
+
+SILENCE_SECONDS = 30
+WHOLE_SECONDS = 1800
+RETRY_SECONDS = [1.0, 4.0, 16.0]
+
+_LONGEST_WAIT = 300  # seconds, of those that a server asks for
+_REDIRECTS = 10
+_WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|title|h1|\?xml|!--)", re.IGNORECASE)
+
+
+class Page(NamedTuple):
+    """An answer, from `url` after any redirects. `links` are those of its `Link` header, by relation."""
+
+    url: httpx.URL
+    headers: httpx.Headers
+    links: dict[str, str]
+    content: bytes
+
+
+class _Busy(PassingError):
+    """A status that may pass, with the seconds of its `Retry-After`."""
+
+    wait: float | None = None
+
+
+class Publisher:
+    """The requests of one download, which share its limits of size and time."""
+
+    def __init__(self, client: httpx.Client, signal: Signal) -> None:
+        self.signal, self._client = signal, client
+        self._headers = {name: expanded(text) for name, text in signal.headers.items()}
+        self._deadline, self._room = time.monotonic() + WHOLE_SECONDS, int(signal.max_megabytes * 1e6)
+        with _in_words():
+            self._home = httpx.URL(expanded_address(signal.url or ""))
+
+    def get_changed(self, conditions: Mapping[str, str]) -> Page | None:
+        """The first page, or None if it meets the `conditions` and is the only one."""
+        page = self._patiently(self._home, conditions, first=True)
+        if not page.content and "next" in page.links:
+            return self.get(self._home)
+        return page if page.content else None
+
+    def get(self, url: httpx.URL) -> Page:
+        return self._patiently(url, {}, first=False)
+
+    def _patiently(self, url: httpx.URL, conditions: Mapping[str, str], first: bool) -> Page:
+        """The flow's task tries a failed first page again. Any other is tried again here, to keep those before it."""
+        attempt = 0
+        while True:
+            attempt += 1
+            try:
+                with _in_words(), closing(self._follow(url, conditions)) as response:
+                    return self._read(response, conditions, first)
+            except PassingError as error:
+                asked = error.wait if isinstance(error, _Busy) else None
+                if first and asked is None:
+                    raise
+                if attempt > len(RETRY_SECONDS):
+                    raise DownloadError(f"{error}, in {attempt} attempts") from None
+                wait = max(asked or 0, RETRY_SECONDS[attempt - 1])
+                if wait > min(_LONGEST_WAIT, self._deadline - time.monotonic()):
+                    raise DownloadError(f"{error}, and the wait of {wait:,.0f} s is too long") from None
+                log.info(f"{self.signal.public_url} {error}. Waiting {wait:,.0f} s.")
+                time.sleep(wait)
+
+    def _follow(self, url: httpx.URL, conditions: Mapping[str, str]) -> httpx.Response:
+        """Each request is built anew, so that the project's headers and password go to no other host."""
+        home = self._home
+        for _ in range(_REDIRECTS):
+            upgraded = (url.host, url.port, url.scheme) == (home.host, None, "https") and home.port is None
+            at_home = upgraded or (url.scheme, url.netloc) == (home.scheme, home.netloc)
+            url = url.copy_with(userinfo=home.userinfo) if at_home else url
+            headers = httpx.Headers({"Accept-Encoding": "gzip", **conditions})
+            headers.update(self._headers if at_home else {})
+            if not at_home:
+                self._client.cookies.clear()
+            response = self._client.send(self._client.build_request("GET", url, headers=headers), stream=True)
+            if response.next_request is None:
+                return response
+            response.close()
+            url = response.next_request.url
+        raise DownloadError("redirects without end. Check `url`")
+
+    def _read(self, response: httpx.Response, conditions: Mapping[str, str], first: bool) -> Page:
+        links = {rel.lower(): link["url"] for link in response.links.values() for rel in link.get("rel", "").split()}
+        page = Page(response.url, response.headers, links, b"")
+        if (response.status_code == 304 and conditions) or (response.status_code == 204 and not first):
+            return page
+        _check_status(response)
+        if (length := response.headers.get("content-length", "")).isdecimal():
+            self._check_limits(int(length))
+        sent = io.BytesIO()
+        for block in response.iter_raw():
+            sent.write(block)
+            self._check_limits(sent.tell())
+        content = _decoded(sent.getvalue(), response.headers.get("content-encoding", ""), self._room + 1)
+        self._check_limits(len(content))
+        self._check_content(content[:4096], first)
+        self._room -= len(content)
+        return page._replace(content=content)
+
+    def _check_limits(self, size: int) -> None:
+        if size > self._room:
+            limit = self.signal.max_megabytes
+            raise DownloadError(f"sends more than {limit:,g} MB. If that is right, raise `max_megabytes`")
+        if time.monotonic() > self._deadline:
+            raise DownloadError(f"had not sent the whole file after {WHOLE_SECONDS:,} s")
+
+    def _check_content(self, head: bytes, first: bool) -> None:
+        """By the content, since servers often mislabel data as HTML, and error pages as data."""
+        if first and not head.strip():
+            raise PassingError("sent an empty file")
+        if _WEB_PAGE.match(head):
+            raise DownloadError("sent a web page and not data. It may be down, or want a login")
+        secrets = values_in(" ".join([self.signal.url or "", *self.signal.headers.values()]))
+        text = re.sub(rb'"(https?:|\\?/|\?)[^"]*"', b"", head)  # a link to the next page may repeat a key
+        if len(head) < 4096 and any(len(secret) >= 8 and secret.encode() in text for secret in secrets):
+            raise DownloadError("sent a message and not data. Check the credentials")
+
+
+def _check_status(response: httpx.Response) -> None:
+    status = response.status_code
+    answer = f"answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
+    if status >= 500 or status in (408, 425, 429):
+        error = _Busy(answer)
+        error.wait = _seconds_asked(response.headers)
+        raise error
+    if status != 200:
+        cause = {401: "the credentials", 403: "the credentials", 407: "the proxy's password"}.get(status, "`url`")
+        raise DownloadError(f"{answer}. Check {cause}")
+
+
+def _seconds_asked(headers: httpx.Headers) -> float | None:
+    """`Retry-After` is seconds, or a time on the server's clock."""
+    with suppress(ValueError):
+        if (asked := headers.get("retry-after", "")).isdecimal():
+            return float(asked)
+        now = parsedate_to_datetime(headers["date"]) if "date" in headers else datetime.now(UTC)
+        return (parsedate_to_datetime(asked).replace(tzinfo=UTC) - now.replace(tzinfo=UTC)).total_seconds()
+    return None
+
+
+def _decoded(body: bytes, encodings: str, most: int) -> bytes:
+    """Up to `most` bytes. httpx would not notice a compressed stream that lacks its end."""
+    for encoding in reversed(re.findall(r"gzip|deflate", encodings.lower())):
+        if encoding == "gzip":
+            stream, whole = gzip.GzipFile(fileobj=io.BytesIO(body)), io.BytesIO()
+            while whole.tell() < most and (block := stream.read(1 << 22)):
+                whole.write(block)
+            body = whole.getvalue()
+        else:
+            has_header = int.from_bytes(body[:2]) % 31 == 0  # RFC 1950; some servers leave it out
+            inflater = zlib.decompressobj(zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS)
+            if len(body := inflater.decompress(body, most)) < most and not inflater.eof:
+                raise EOFError
+    return body
+
+
+@contextmanager
+def _in_words() -> Iterator[None]:
+    try:
+        yield
+    except httpx.TimeoutException:
+        raise PassingError(f"was silent for {SILENCE_SECONDS} s") from None
+    except httpx.ProxyError:
+        raise PassingError("is refused by the proxy. Check HTTPS_PROXY and its password, or NO_PROXY") from None
+    except httpx.ConnectError as error:
+        if "certificate" in str(error).lower():
+            advice = "Add its issuer to the system's certificates, or name it in SSL_CERT_FILE"
+            raise DownloadError(f"has a certificate that is not trusted. {advice}") from None
+        raise PassingError("cannot be reached") from None
+    except (httpx.LocalProtocolError, httpx.UnsupportedProtocol, httpx.InvalidURL, UnicodeError):
+        raise DownloadError("cannot be requested. Check `url`, `headers` and their variables") from None
+    except (httpx.HTTPError, ssl.SSLError, EOFError, gzip.BadGzipFile, zlib.error):
+        raise PassingError("broke off before the file was whole") from None
