@@ -66,7 +66,7 @@ def test_planted_growth_gives_its_doubling_time_and_r():
 
 def test_no_case_is_no_rise():
     row = outlook_of(np.zeros((7, 1, 9)), np.zeros((14, 1, 9)), DAILY, False, None).iloc[0]
-    assert (row["rise"], doubling(row)) == (0.01, "steady")
+    assert (row["rise"], doubling(row)) == (0.01, "-")
 
 
 @pytest.mark.parametrize("growth", [-0.1, 0, 0.2])

@@ -88,12 +88,42 @@ def test_the_days_of_an_unfinished_week_move_and_narrow_its_forecast():
     pd.testing.assert_frame_equal(earlier, epiflow.predict(as_rows(flat[:wednesday]), **keys))
 
 
-@pytest.mark.parametrize("closed", ["every Sunday", "this Sunday"])
-def test_a_day_without_reports_says_nothing_of_its_week(closed):
-    table = waves(140)  # to a Sunday
-    table.iloc[slice(6, None, 7) if closed == "every Sunday" else -1] = 0
+@pytest.mark.parametrize(
+    ("days", "changed", "factor", "frequency"),
+    [
+        (140, slice(6, None, 7), 0, "weekly"),
+        (141, -1, 0, "weekly"),
+        (144, -3, 30, "weekly"),
+        (144, -3, -10, "weekly"),
+        (181, slice(5, None, 7), 0, "monthly"),
+    ],
+    ids=["Sundays off", "a holiday", "a spike", "a correction", "a month that begins on a day off"],
+)
+def test_an_irregular_day_says_nothing_of_its_period(days, changed, factor, frequency):
+    table = waves(days) * 0 + np.random.default_rng(0).poisson([500, 900], (days, 2))
+    table.iloc[changed, 0] *= factor
     used, unused = (
-        epiflow.predict(as_rows(table), frequency="weekly", treatments_off=off, **KEYS)
+        epiflow.predict(as_rows(table), frequency=frequency, total="all", treatments_off=off, **KEYS)
         for off in ([], ["unfinished-periods"])
     )
-    pd.testing.assert_frame_equal(used, unused)
+    assert used.query("location == 'north'").equals(unused.query("location == 'north'"))
+    assert list(points(used)) == pytest.approx(list(points(unused)), rel=0.05)
+
+
+@pytest.mark.parametrize("origin", ["2023-04-08", "2023-04-13"], ids=["Saturday", "Thursday"])
+def test_late_reports_do_not_lower_a_week_that_lacks_its_last_days(origin):
+    rows = as_rows(waves(110) * 0 + np.random.default_rng(0).poisson(1000, (110, 2)))
+    shares = enumerate([0.3, 0.6, 0.85, 1], 1)
+    rows = pd.concat(
+        rows.assign(n=(rows["n"] * share).round(), as_of=rows["day"] + pd.Timedelta(days=delay))
+        for delay, share in shares
+    )
+    made = epiflow.predict(rows, origin=origin, frequency="weekly", increments=False, nowcasts=True, **KEYS)
+    assert list(points(made)["ensemble"]) == pytest.approx([7000] * 10, rel=0.06)
+
+
+def test_a_totals_nowcast_is_at_least_its_reported_parts():
+    table = waves(60, "abc").astype(float)
+    table.iloc[-9:, 1] = np.nan
+    made = epiflow.predict(as_rows(table), total="all", nowcasts=True, **KEYS)
+    assert made.query("location == 'all' and horizon == 0")["value"].min() >= table.iloc[-1].sum()

@@ -6,6 +6,7 @@ import pandas as pd
 from epiflow.periods import Calendar
 
 _SHOWN = {"_low": 0.025, "": 0.5, "_high": 0.975}
+_FEWEST_CASES = 5  # last week, for a rate of growth to mean something
 _LEAST_CHANCE = 0.01  # the quantiles end there
 
 
@@ -26,6 +27,8 @@ def outlook_of(
     growth = np.log((coming + step) / (last + step)) / (week * calendar.days)
     if np.ndim(step):  # a rate that is 0 has no growth
         growth[(np.median(last, axis=1) <= 0) | (np.median(coming, axis=1) <= 0)] = np.nan
+    else:
+        growth[np.median(last, axis=1) < _FEWEST_CASES] = np.nan
 
     draws = {"next": coming, "ahead": combine(future, axis=0, dtype=float), "growth": growth}
     draws |= {"r": reproduction_from(growth, *generation)} if generation else {}

@@ -1,6 +1,6 @@
 """A signal's published values to new events in each of the project's periods. Tables are dates by regions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_spikes, has_successor, unit_of
+from epiflow.features.nowcast import learn_completeness, nowcast
 from epiflow.features.reporting_days import spread_weekly_sums, with_days_off
 from epiflow.features.running_totals import continued
 from epiflow.features.snapshot import Note
@@ -17,6 +18,7 @@ from epiflow.project import Project
 from epiflow.project.signals import Signal
 
 _MOST_DAYS_LACKING = 3  # of a period that is still mostly reports
+_LEAST_COMPLETE = 0.75  # of a day that says something of its week
 _DAYS_OF_CONTEXT = 120  # enough to show on which days a feed reports
 
 
@@ -29,11 +31,13 @@ def per_period(
     of: str | None = None,
     days_summed: int = 1,
     tell: Callable[[Note], object] = lambda _: None,
+    day_tails: Sequence[pd.DataFrame] = (),
 ) -> pd.DataFrame:
     """New events in each of the project's periods that has ended by `day`, NaN where that is not known.
 
     `published` is in the `native` calendar of the signal `of`, by default the target's, and each of its values is the
     sum of `days_summed` days. A period that lacks a day is not known; with `mend`, up to three are estimated.
+    `day_tails` are the last days of earlier releases, by which the last days are first corrected for late reports.
     """
     signal, calendar = project.signals[of or project.source], project.calendar
     end = pd.Timestamp(calendar.last_ended(day))
@@ -43,7 +47,7 @@ def per_period(
     table = increments(published, native, signal.cumulative, pd.Timestamp(day), project.treats("restarts"))
     if days_summed == 1 and is_daily_count(table, native, signal):
         table = _by_reporting_days(table, project, tell)
-    table = table.loc[:end]
+    table = (_completed(table, day_tails) if day_tails else table).loc[:end]
     if days_summed > 1 and calendar != MONTHLY:
         table = table.interpolate(limit=_MOST_DAYS_LACKING, limit_area="inside") if mend else table
         table = table.reindex(calendar.ending(end, len(table) // calendar.days + 1))
@@ -53,15 +57,29 @@ def per_period(
     return table.loc[table.first_valid_index() :]
 
 
-def days_so_far(published: pd.DataFrame, project: Project, day: date) -> pd.DataFrame:
+def days_so_far(
+    published: pd.DataFrame, project: Project, day: date, day_tails: Sequence[pd.DataFrame]
+) -> pd.DataFrame:
     """What each day up to `day` adds to the target's unfinished week or month. `published` is daily."""
     signal, end = project.signal, pd.Timestamp(day)
     recent = published.loc[:end].tail(_DAYS_OF_CONTEXT)
     table = increments(recent, DAILY, signal.cumulative, end, project.treats("restarts"))
     table = _by_reporting_days(table, project, lambda _: None) if is_daily_count(table, DAILY, signal) else table
+    table = _completed(table, day_tails, _LEAST_COMPLETE)
+    for region in project.reject.keys() & set(table):
+        table[region] = table[region].mask(table.index.isin(pd.to_datetime(project.reject[region])))
     start = project.calendar.last_ended(day)
     length = (project.calendar.shift(start, 1) - start).days
     return table.reindex(DAILY.between(start + timedelta(1), day)) / (length if signal.averaged else 1)
+
+
+def _completed(days: pd.DataFrame, tails: Sequence[pd.DataFrame], least: float = 0) -> pd.DataFrame:
+    """Corrected for late reports, and NaN where less than the share `least` has been reported."""
+    unit, values = unit_of(days.to_numpy()), days.to_numpy()
+    if days.last_valid_index() is None or not (completeness := learn_completeness(tails, days, DAILY, unit)):
+        return days.copy()
+    estimate = nowcast(values.clip(0), completeness, DAILY, unit, may_collapse=False)
+    return days.where(estimate.share == 1, estimate.values).mask(estimate.share < least)
 
 
 def increments(

@@ -12,7 +12,7 @@ from epiflow.models.uncertainty.doubts import Widened
 from epiflow.models.uncertainty.mixture import Mixture, small_counts_rounded, width_of
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
 from epiflow.models.uncertainty.unfinished import counts_so_far, updated
-from epiflow.pipeline.nowcasts import nowcast_at, recent_dates
+from epiflow.pipeline.nowcasts import nowcast_at, recent_dates, with_known_parts
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.pipeline.train import Outcomes
@@ -61,6 +61,7 @@ class Uncertainty:
     def nowcast(self, snapshot: Snapshot) -> Nowcast:
         earlier = [self.snapshots.by_day.get(day) for day in self.plan.past(snapshot.origin)]
         values = nowcast_at(snapshot, self.snapshots.revised[snapshot.origin], earlier)
+        values = values if self.project.is_level else with_known_parts(snapshot, values)
         return Nowcast(recent_dates(snapshot), snapshot.regions, self._possible(snapshot, values))
 
     def with_days_so_far(self, snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:

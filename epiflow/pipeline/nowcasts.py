@@ -14,6 +14,7 @@ from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 from epiflow.models.uncertainty.revisions import revised_quantiles
 from epiflow.project import Project
 
+_MUCH = 0.25  # of a total: with less of it reported, its own forecast is the better
 _AGREEING = 2  # an estimate from revisions that is so many times under the trend's has missed a report
 
 
@@ -77,6 +78,19 @@ def nowcast_at(snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[Packed
     missed = ~observed & (seen > _AGREEING * (medians + unit))
     weights = np.where(missed | (medians < 0), 1, 0.5 * (~observed & (medians < _AGREEING * (seen + unit))))[..., None]
     return weights * own + (1 - weights) * np.nan_to_num(revised)
+
+
+def with_known_parts(snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
+    """A total that is not reported, though much of it is, is only as uncertain as its other parts."""
+    seen, observed, columns = snapshot.values[-len(quantiles) :], snapshot.observed[-len(quantiles) :], snapshot.regions
+    places = {name: column for column, name in enumerate(columns)}
+    for total, names in snapshot.hierarchy.totals(columns).items():
+        if total in places:
+            at, parts = places[total], [places[name] for name in names]
+            size, known = seen[:, parts].sum(axis=1), (seen * observed)[:, parts].sum(axis=1)
+            rows = ~observed[:, at] & (known > _MUCH * seen[:, at])
+            quantiles[rows, at] = quantiles[rows][:, parts].sum(axis=1) + (seen[:, at] - size)[rows, None].clip(0)
+    return quantiles
 
 
 def _since_report(observed: np.ndarray) -> np.ndarray:

@@ -9,11 +9,11 @@ from epiflow.errors import DataError, listing
 from epiflow.features.composition import NO_SUMS, Composition, composition_of
 from epiflow.features.derived import derive_table, ratio_of
 from epiflow.features.nowcast import DELAYS
-from epiflow.features.periodic import days_so_far, per_period
+from epiflow.features.periodic import days_so_far, increments, per_period
 from epiflow.features.snapshot import Note
 from epiflow.features.successions import with_successors
 from epiflow.features.totals import with_totals
-from epiflow.periods import WEEKLY
+from epiflow.periods import DAILY, WEEKLY
 from epiflow.store.observations import Observations
 from epiflow.store.store import Store
 
@@ -28,10 +28,11 @@ def periods_of(
     day: date,
     mend: bool = False,
     tell: Callable[[Note], object] = lambda _: None,
+    day_tails: Sequence[pd.DataFrame] = (),
 ) -> pd.DataFrame:
     """One of the target's sources in the project's periods, under the names that its regions have on `day`."""
     project = store.project
-    table = per_period(published, stored.calendar, project, day, mend, stored.name, stored.days_summed, tell)
+    table = per_period(published, stored.calendar, project, day, mend, stored.name, stored.days_summed, tell, day_tails)
     if not project.treats("successions"):
         return table
     return with_successors(table, project.calendar.per_week, stored.signal.averaged, tell)
@@ -59,14 +60,21 @@ def as_target(store: Store, table: pd.DataFrame, people: pd.Series) -> pd.DataFr
     return derived_table(store, with_totals(table, project.hierarchy, project.signal.averaged), people)
 
 
-def unfinished_period(store: Store, published: pd.DataFrame, day: date, people: pd.Series) -> pd.DataFrame | None:
-    """Days by series, where the target's periods are made of days and `day` is within one."""
+def is_summed_from_days(store: Store) -> bool:
     project, stored = store.project, store.target
-    is_plain = len(project.sources) == 1 and (not project.derivation or project.derivation.window == 1)
-    of_days = stored.calendar.is_daily and stored.days_summed == 1 and project.calendar.last_ended(day) < day
-    if not (is_plain and of_days and project.treats("unfinished-periods")):
+    of_days = stored.calendar.is_daily and stored.days_summed == 1 and not project.calendar.is_daily
+    return of_days and len(project.sources) == 1
+
+
+def unfinished_period(
+    store: Store, published: pd.DataFrame, day: date, people: pd.Series, day_tails: Sequence[pd.DataFrame]
+) -> pd.DataFrame | None:
+    """Days by series, where the target's periods are made of days and `day` is within one."""
+    project = store.project
+    is_plain = is_summed_from_days(store) and (not project.derivation or project.derivation.window == 1)
+    if not (is_plain and project.calendar.last_ended(day) < day and project.treats("unfinished-periods")):
         return None
-    return as_target(store, days_so_far(published, project, day), people)
+    return as_target(store, days_so_far(published, project, day, day_tails), people)
 
 
 def composition_at(store: Store, table: pd.DataFrame, people: pd.Series) -> Composition:
@@ -113,4 +121,20 @@ def release_tails(store: Store, days: Sequence[date]) -> Callable[[date], list[p
             table = periods_of(store, stored, tables[0], release)
         if not table.empty:
             tails[release] = table.loc[: table.last_valid_index()].tail(rows).copy()
+    return lambda day: [tails[release] for release in known_by(day) if release in tails]
+
+
+def release_days(store: Store, days: Sequence[date]) -> Callable[[date], list[pd.DataFrame]]:
+    """As `release_tails`, but in days, where the project's periods are sums of those."""
+    project, stored = store.project, store.target
+    releases = list(stored.releases) if is_summed_from_days(store) and project.treats("late-reports") else []
+
+    def known_by(day: date) -> list[date]:
+        return [release for release in releases if release <= day][-_RELEASES_TO_LEARN_FROM:]
+
+    needed, tails = sorted({release for day in days for release in known_by(day)}), {}
+    for release, published in zip(needed, stored.as_of(needed), strict=True):
+        if not published.empty:
+            recent = published.tail(2 * DELAYS["daily"] + 1)
+            tails[release] = increments(recent, DAILY, stored.signal.cumulative, recent.index[-1])
     return lambda day: [tails[release] for release in known_by(day) if release in tails]

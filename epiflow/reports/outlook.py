@@ -39,7 +39,9 @@ def doubling(row: pd.Series) -> str:
     days = [f"{math.log(2) / rate:,.0f}" if rate * _LONGEST_DAYS > math.log(2) else "never" for rate in rates]
     if days[0] == "never":
         return "-" if math.isnan(row["growth"]) else "steady"
-    return "{} in {} days ({} to {})".format("doubles" if sign > 0 else "halves", *days)
+    return "{} in {} day{} ({} to {})".format(
+        "doubles" if sign > 0 else "halves", days[0], "s" * (days[0] != "1"), *days[1:]
+    )
 
 
 def horizon_words(project: Project, periods: int, averaged: bool) -> str:
@@ -60,6 +62,6 @@ def crossings(chances: pd.DataFrame) -> pd.DataFrame:
         curves = own.pivot(index="date", columns="region", values="chance")
         last = own.drop_duplicates("region", keep="last").set_index("region").loc[curves.columns]
         when = pd.Series(curves.index[likeliest_step(curves.to_numpy())].strftime("by %Y-%m-%d"), last.index)
-        when = when.where(last["chance"] >= _WORTH_A_DATE, "-").mask(last["above_now"] > 0.5, "above it now")
+        when = when.where(last["chance"] >= _WORTH_A_DATE, "-").mask(last["above_now"] > 0.5, "was above it already")
         tables.append(last.assign(when=when).reset_index().sort_values(["chance", "above_now"], ascending=False))
     return pd.concat(tables) if tables else chances.assign(when="")

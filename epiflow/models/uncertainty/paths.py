@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from epiflow.features.composition import Composition
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.models.uncertainty.dependence import Dependence
+from epiflow.models.uncertainty.mixture import small_counts_rounded
 from epiflow.series import Hierarchy
 
 _SCORES = ndtri(LEVELS)
@@ -70,6 +71,7 @@ def draw_paths(
     grid = _interpolation(ndtri((np.arange(drawn) + 0.5) / drawn))
     for own, scores in zip(quantiles, dependence.scores(horizons, drawn, rng), strict=True):
         ordered = (own @ grid).clip(0) * sums.weights[:, None]
+        ordered = small_counts_rounded(ordered) if whole else ordered
         values = _fitted(ordered, scores, sums)
         if whole:  # at random, so that means and sums stay
             values = np.diff(np.floor(values.cumsum(axis=0) + rng.random(drawn)), axis=0, prepend=0)

@@ -13,12 +13,15 @@ from scipy.special import ndtri
 
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
+from epiflow.periods import DAILY
 
 _PRIOR_NOISE = 0.2  # on the log scale. It shrinks once most of the period has passed.
 _PRIOR_PERIODS, _POOLED_PERIODS = 1, 1  # what that is worth, and what the other regions are worth to one
 _FEWEST_PERIODS = 3  # with fewer, the weekdays' shares are unknown
 _LEAST_SHARE = 0.2  # of an even one: days that usually bring less are days off, and say nothing
-_SIZEABLE = 15  # an expected count at which 0 is a report that has not come
+_ODD = 3  # a day that is so many times under or over the usual
+_SIZEABLE = 8  # a usual count at which that is no chance
+_LARGEST_FALL = 3  # standard deviations: beyond that, reports are likelier to be late than cases to be few
 _HALF_LIFE = 8  # periods
 _DECAY = 0.35  # the errors of the first period and of the hth have the correlation h ** -_DECAY
 _MOST_CARRIED = 2.5  # standard deviations: a backlog belongs to its own period, and not to the later ones
@@ -47,13 +50,32 @@ def counts_so_far(snapshot: Snapshot, days: Sequence[pd.DataFrame | None]) -> So
     for table, own in zip(tables, days, strict=True):
         if own is not None:
             table[: len(own)] = own.reindex(columns=snapshot.regions).to_numpy()[: len(table)]
-    reported = ~np.isnan(tables[0])
-    partial = np.where(reported, tables, 0).sum(axis=1).clip(0)
     whole = np.where(snapshot.observed, snapshot.values, np.nan)[::-1][: len(days)]
     whole[0] = snapshot.values[-1]
     whole = np.pad(whole, ((0, len(days) - len(whole)), (0, 0)), constant_values=np.nan)
-    elapsed = reported.sum(axis=0) / (snapshot.future_dates[0] - snapshot.dates[-1]).days
-    return SoFar(partial / snapshot.unit, whole / snapshot.unit, elapsed) if reported.any() else None
+    length, step = (snapshot.future_dates[0] - snapshot.dates[-1]).days, 1
+    if length > DAILY.per_week:  # months begin on any weekday, so only whole weeks can be compared
+        step, weeks = DAILY.per_week, tables.shape[1] // DAILY.per_week
+        tables = tables[:, : weeks * step].reshape(len(days), weeks, step, len(snapshot.regions)).sum(axis=2)
+    tables, whole = tables / snapshot.unit, whole / snapshot.unit
+    reported = ~np.isnan(tables[0]) & ~_is_irregular(snapshot, tables, whole)
+    partial = np.where(reported, tables, 0).sum(axis=1).clip(0)
+    return SoFar(partial, whole, reported.sum(axis=0) * step / length) if reported.any() else None
+
+
+def _is_irregular(snapshot: Snapshot, tables: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """(regions,): whether a day so far looks like a holiday, a correction or a lone spike, also in a large part."""
+    shares = np.ma.masked_invalid(tables[1:] / (whole[1:, None] + 1))
+    usual = np.ma.median(shares, axis=0).filled(np.nan) * (whole[0] + 1)
+    high = tables[0] > _ODD * usual + 2 * _SIZEABLE
+    odd = (tables[0] < 0) | ((tables[0] < usual / _ODD) & (usual >= _SIZEABLE)) | (high & (high.sum(axis=0) == 1))
+    irregular, excess = odd.any(axis=0), np.nansum(abs(tables[0] - usual) * odd, axis=0)
+    columns = pd.Index(snapshot.regions)
+    for total, parts in snapshot.hierarchy.totals(snapshot.regions).items():
+        if total in columns:
+            at = columns.get_loc(total)
+            irregular[at] |= excess[columns.get_indexer(pd.Index(parts))].sum() > _LEAST_SHARE * np.nansum(usual[:, at])
+    return irregular
 
 
 def updated(quantiles: np.ndarray, so_far: SoFar) -> np.ndarray:
@@ -62,6 +84,8 @@ def updated(quantiles: np.ndarray, so_far: SoFar) -> np.ndarray:
     medians = logs[..., MEDIAN]
     spreads = np.maximum(np.ptp(logs[..., _INNER], axis=-1) / (2 * ndtri(0.9)), 1 / (quantiles[..., MEDIAN] + 2))
     estimate, noise = _estimate(so_far, np.expm1(medians[0]))
+    fall = (medians[0] - estimate).clip(0)
+    noise += (1 - so_far.elapsed) * (fall**2 - _LARGEST_FALL**2 * (spreads[0] ** 2 + noise)).clip(0)
     gain = np.nan_to_num(spreads[0] ** 2 / (spreads[0] ** 2 + noise))
     surprise = np.nan_to_num(gain * (estimate - medians[0]) / spreads[0])
 
@@ -97,6 +121,6 @@ def _estimate(so_far: SoFar, expected: np.ndarray) -> tuple[np.ndarray, np.ndarr
     beyond = shrunk((misses - usual) ** 2 - np.nan_to_num(counting[1:]), prior, _PRIOR_PERIODS).clip(0)
     noise = (beyond + counting[0]) * (1 + 1 / np.maximum(evidence, 1))
     share = np.nansum(weights * partial[1:], axis=0) / (np.nansum(weights * whole[:-1], axis=0) + 1e-9)
-    silent = (share < _LEAST_SHARE * elapsed) | ((partial[0] == 0) & (share * expected >= _SIZEABLE))
+    silent = share < _LEAST_SHARE * elapsed
     unknown = (known.sum(axis=0) < _FEWEST_PERIODS) | np.isnan(signal[0])
     return signal[0] - usual, np.where(silent | unknown, np.nan, noise)
