@@ -3,6 +3,7 @@ import os
 import shutil
 import signal
 import sqlite3
+import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from tests.helpers import write_project
 
 for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
     os.environ.pop(name, None)  # never write to a team's servers
+os.environ["XDG_STATE_HOME"] = (_state := tempfile.TemporaryDirectory()).name  # nor to the user's own folders
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored here, it would be in the commands too
 gc.set_threshold(100_000)  # as the command line does

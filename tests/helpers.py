@@ -84,6 +84,14 @@ def free_port():
         return free.getsockname()[1]
 
 
+def behind(monkeypatch, proxy):
+    """As in an office: everything goes to the proxy, with no exception."""
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    for name in ("HTTP_PROXY", "HTTPS_PROXY"):
+        monkeypatch.setenv(name, proxy)
+
+
 def eventually(condition, seconds=180):
     """Wait for a condition to give something true, and return that."""
     deadline = time.monotonic() + seconds
@@ -121,7 +129,8 @@ def have_ended(processes):
 
 def this_prefect_server():
     """The environment in which a command uses the tests' server, and need not start its own."""
-    return {"PREFECT_API_URL": prefect.settings.get_current_settings().api.url}
+    api = prefect.settings.get_current_settings().api
+    return {"PREFECT_API_URL": api.url, "PREFECT_API_AUTH_STRING": api.auth_string.get_secret_value()}
 
 
 def last_run(project):

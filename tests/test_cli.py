@@ -8,13 +8,15 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 
 import httpx
 import pandas as pd
+import psutil
 import pytest
 
 from epiflow.onboarding.demo import write_demo
-from tests.helpers import ROOT, this_prefect_server, write_project
+from tests.helpers import ROOT, eventually, have_ended, this_prefect_server, write_project
 
 COMMAND = [sys.executable, "-m", "epiflow"]
 
@@ -99,14 +101,26 @@ def test_the_ui_serves_the_workspaces_runs_until_it_is_stopped(demo):
         port = free.getsockname()[1]
     with subprocess.Popen([*COMMAND, "ui", "--port", str(port)], cwd=demo[0], stdout=subprocess.PIPE, text=True) as ui:
         try:
-            experiment = re.search(r"experiments/(\d+)", ui.stdout.readline() + ui.stdout.readline())[1]
-            search = f"http://127.0.0.1:{port}/api/2.0/mlflow/runs/search"
-            runs = httpx.post(search, json={"experiment_ids": [experiment]}, timeout=60, trust_env=False).json()["runs"]
+            link = (ui.stdout.readline() + ui.stdout.readline()).split()[-1]
+            experiment = re.search(r"experiments/(\d+)", link)[1]
+            with httpx.Client(base_url=f"http://127.0.0.1:{port}/api/2.0/mlflow", timeout=60, trust_env=False) as web:
+                runs = web.post("runs/search", json={"experiment_ids": [experiment]}).json()["runs"]
+                tag = {"experiment_id": experiment, "key": "a", "value": "b"}
+                change = partial(web.post, "experiments/set-experiment-tag", json=tag)
+                assert [change().status_code, web.get(link).status_code, change().status_code] == [403, 302, 200]
+                for header in (
+                    {"Origin": "https://other.example"},
+                    {"Origin": "http://localhost:1"},
+                    {"Host": "a.example"},
+                ):
+                    assert change(headers=header).status_code == 403
+            children = psutil.Process(ui.pid).children(recursive=True)
         finally:
             ui.send_signal(signal.SIGTERM)
             ui.communicate(timeout=60)
     assert {"ingest", "backfill", "forecast", "ensemble"} <= {run["info"]["run_name"] for run in runs}
     assert ui.returncode == 0
+    eventually(lambda: have_ended(children), 10)
 
 
 def test_status_starts_no_prefect(demo):

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import epiflow
 from epiflow.cli import app
 from epiflow.models.registry import resolve
+from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Population, Signal
 from tests.helpers import ROOT, as_rows, waves
 
@@ -57,7 +58,9 @@ def test_every_project_file_in_the_docs_loads(tmp_path, text):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/project-file.md").read_text(encoding="utf-8")
-    keys = {key for table in (epiflow.Project, Signal, Derived, Population) for key in table.model_fields} - {"paths"}
+    keys = {
+        key for table in (epiflow.Project, Signal, Derived, Population, Keep, Notify) for key in table.model_fields
+    } - {"paths"}
     assert [key for key in keys if not re.search(rf"`\[?{key}\b", page)] == []
 
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import zipfile
 
 import mlflow
 import pandas as pd
@@ -9,9 +10,11 @@ from tests import plain
 from tests.helpers import as_rows, last_run, mlflow_runs, points, waves
 
 _LOAD = """
-import sys, mlflow, pandas as pd
-mlflow.set_tracking_uri(sys.argv[1])
-model = mlflow.pyfunc.load_model(sys.argv[2])
+import os, sys, mlflow, pandas as pd
+before = list(sys.path), os.environ.get("MLFLOW_TRACKING_URI"), os.listdir()
+[latest] = mlflow.MlflowClient(sys.argv[1]).search_logged_models(["1"], max_results=1)
+model = mlflow.pyfunc.load_model(latest.artifact_location)
+assert (latest.model_uri, before) == (sys.argv[2], (sys.path, os.environ.get("MLFLOW_TRACKING_URI"), os.listdir()))
 model.predict(pd.DataFrame()).to_parquet("same.parquet")
 model.predict(pd.read_csv("later.csv")).to_parquet("later.parquet")
 """
@@ -44,3 +47,9 @@ def test_the_fitted_ensembles_intervals_follow_amended_data(new_project):
     outbreak = pd.DataFrame({"location": "north", "date": waves(30).index[-10:], "value": 200})
     low, median, high = model.predict(outbreak).set_index("output_type_id")["value"][[0.025, 0.5, 0.975]]
     assert 0 < low < 0.9 * median < 1.1 * median < high
+
+    with zipfile.ZipFile(next(project.paths.workspace.rglob("source.zip")), "a") as source:
+        source.writestr("epiflow/of_another_version.py", "")
+    apart = mlflow.pyfunc.load_model(logged.artifact_location)
+    assert type(apart._model_impl).__name__ == "InOwnCode"
+    pd.testing.assert_frame_equal(apart.predict(outbreak), model.predict(outbreak))

@@ -19,6 +19,8 @@ from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.models.registry import MODELS, resolve
 from epiflow.pipeline.in_memory import _KEYWORDS, Backtest
+from epiflow.project.decisions import Threshold
+from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Population, Signal
 from epiflow.store.workspace import Workspace
 from epiflow.studies import STUDIES
@@ -50,6 +52,9 @@ def interface():
         "signals": Signal,
         "derived": Derived,
         "population": Population,
+        "thresholds": Threshold,
+        "keep": Keep,
+        "notify": Notify,
     }.items():
         yield from (f"key {table} {name}" for name in keys.model_fields if name != "paths")
     yield from (f"key models {name} {each.name}" for name in MODELS for each in fields(resolve(name, {}).cls))

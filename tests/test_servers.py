@@ -6,6 +6,7 @@ import signal
 import subprocess
 from contextlib import ExitStack
 from datetime import date, datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import httpx
@@ -23,6 +24,7 @@ from epiflow.store.workspace import Workspace
 from epiflow.tasks import steps
 from tests.helpers import (
     ROOT,
+    behind,
     eventually,
     free_port,
     have_ended,
@@ -37,17 +39,17 @@ TABLE = waves(40)
 NAIVE = 'horizon = 2\nmembers = ["naive"]'
 
 
-def ask(port, path, **body):
-    return httpx.post(f"http://127.0.0.1:{port}/api/{path}", json=body, timeout=60, trust_env=False).json()
+def ask(port, path, auth=None, **body):
+    return httpx.post(f"http://127.0.0.1:{port}/api/{path}", json=body, auth=auth, timeout=60, trust_env=False).json()
 
 
-def ended_runs(port, count):
-    runs = [run for run in ask(port, "flow_runs/filter") if run["end_time"]]
+def ended_runs(port, count, auth=None):
+    runs = [run for run in ask(port, "flow_runs/filter", auth) if run["end_time"]]
     return len(runs) >= count and runs
 
 
-def upcoming(port, zone):
-    runs = [run for run in ask(port, "flow_runs/filter") if run["auto_scheduled"] and not run["start_time"]]
+def upcoming(port, zone, auth):
+    runs = [run for run in ask(port, "flow_runs/filter", auth) if run["auto_scheduled"] and not run["start_time"]]
     return {f"{datetime.fromisoformat(run['expected_start_time']).astimezone(ZoneInfo(zone)):%H:%M}" for run in runs}
 
 
@@ -81,20 +83,27 @@ def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new
     ]
 
 
-def test_serve_refreshes_at_once_and_schedules_in_the_projects_time_zone(new_project, tmp_path):
+def test_serve_refreshes_at_once_and_schedules_in_the_projects_time_zone(new_project, tmp_path, monkeypatch):
+    """Behind a proxy that is down, and with a password that only its own account can read."""
     project, port = new_project(TABLE, top=f'{NAIVE}\nschedule = "06:30"\ntimezone = "Asia/Tokyo"'), free_port()
     epiflow.ingest(project)
     shutil.copy(new_project.prefect_database, Workspace(project.paths.workspace).folder("prefect"))
     options = "--project", project.paths.file, "--port", port
+    behind(monkeypatch, f"http://127.0.0.1:{free_port()}")
     with running("epiflow", "serve", *options, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as served:
         assert "Asia/Tokyo" in served.stdout.readline()
-        assert {run["state_type"] for run in eventually(lambda: ended_runs(port, 1))} == {"COMPLETED"}
-        assert eventually(lambda: upcoming(port, "Asia/Tokyo")) == {"06:30"}
+        assert str(port) in served.stdout.readline()
+        file = Path(served.stdout.readline().strip().removeprefix("Its password is in "))
+        auth = tuple(file.read_text().strip().split(":"))
+        assert (file.stat().st_mode | file.parent.stat().st_mode) & 0o077 == 0
+        assert not any(auth[1] in " ".join(each.cmdline()) for each in served.children())
+        assert {run["state_type"] for run in eventually(lambda: ended_runs(port, 1, auth))} == {"COMPLETED"}
+        assert eventually(lambda: upcoming(port, "Asia/Tokyo", auth)) == {"06:30"}
         children = served.children(recursive=True)
         served.send_signal(signal.SIGTERM)
         _, errors = served.communicate(timeout=60)
         eventually(lambda: have_ended(children), 10)
-    assert (served.returncode, "Traceback" in errors) == (0, False)
+    assert (served.returncode, "Traceback" in errors, auth[1] in errors, file.exists()) == (0, False, False, False)
     assert project.paths.report.exists()
 
 
@@ -144,6 +153,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(new_project,
         options = "--host", "127.0.0.1", "--port", port, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
         stack.enter_context(running("dask", "scheduler", *options, cwd=tmp_path))
         options = "--nthreads", 1, "--no-nanny", "--host", "127.0.0.1", "--no-dashboard"
+        (tmp_path / "prefect.py").write_text("raise ImportError('a worker has no use for Prefect')")
         workers = [stack.enter_context(running("dask", "worker", address, *options, cwd=tmp_path)) for _ in range(2)]
         dates = "--from", "2023-02-20", "--to", "2023-02-22"
         command = "epiflow", "backfill", "--project", remote.paths.file, *dates, "--scheduler", address

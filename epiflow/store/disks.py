@@ -11,7 +11,7 @@ from epiflow.errors import WorkspaceError
 
 _NETWORK = ("nfs", "cifs", "smb", "afp", "webdav", "davfs", "sshfs", "9p", "ceph", "gluster", "lustre", "gpfs")
 _WINDOWS_PATH = 259  # characters, unless long paths are enabled
-DEEPEST = 120  # characters of a path within a workspace
+DEEPEST = 130  # characters of a path within a workspace, where a signal has a long name
 
 
 def private_folder(workspace: Path) -> Path:
