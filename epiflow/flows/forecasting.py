@@ -97,7 +97,7 @@ def refresh(
                 made, details = _forecast(store, run, Plan(store.project, lineup, origins_due(store)), pool, live=True)
             truth, forecasts = steps.load_truth(store), export_table(store, made)
             cells = steps.score_recent(store, truth)
-            scores = log_models(run, cells, details, forecasts)
+            scores = log_models(run, cells, details, forecasts, curves_of=["ensemble"])
             publish_report(store, run, made, truth, cells, report)
             done = Refreshed(forecasts.to_pandas(date_as_object=False), scores, report)
         run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")

@@ -14,8 +14,8 @@ Event = Literal["failure", "stale", "threshold"]
 class Keep(Keys):
     """How many of the latest stay, of the things that can be made again."""
 
-    reports: Count = 10
-    models: Count = 10
+    reports: Count = 7
+    models: Count = 7
     cached_runs: Count = 30
     prefect_runs: Count = 100
 

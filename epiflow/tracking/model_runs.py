@@ -92,8 +92,12 @@ def log_models(
     details: Mapping[str, ModelDetails] | None = None,
     forecasts: pa.Table | None = None,
     baseline: str = BASELINE,
+    curves_of: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """Summarise the scored `cells`, log each model as a child of `run`, and return the scores by model."""
+    """Summarise the scored `cells`, log each model as a child of `run`, and return the scores by model.
+
+    Scores by horizon are most of MLflow's database. `curves_of` are the models that get them, by default all.
+    """
     details = details or {}
     scores = {by: summarise(cells, [by] if by else [], baseline=baseline) for by in ("", "horizon", "region")}
     for by, table in scores.items():
@@ -105,7 +109,8 @@ def log_models(
         own = {by: table[table["model"] == model] for by, table in scores.items()}
         with run.child(model) as child:
             child.log_params({"model": model, **known.params, **_commonest(known.tuned)})
-            child.log_metrics({**_metrics(own[""], own["horizon"], headline), **known.metrics})
+            curves = _curves(own["horizon"], headline) if curves_of is None or model in curves_of else {}
+            child.log_metrics({**_metrics(own[""], headline), **curves, **known.metrics})
             child.log_table("scores-by-region.csv", own["region"])
             if known.tuned:
                 child.log_table("tuned.csv", pd.json_normalize(list(known.tuned)))
@@ -120,13 +125,17 @@ def log_models(
     return scores[""]
 
 
-def _metrics(overall: pd.DataFrame, by_horizon: pd.DataFrame, headline: str) -> dict[str, Any]:
+def _metrics(overall: pd.DataFrame, headline: str) -> dict[str, Any]:
     metrics: dict[str, Any] = {}
     for row in overall.to_dict("records"):
         prefix = "" if row["scope"] == headline else f"{row['scope']}_"
         metrics |= {prefix + name: row[name] for name in (*METRICS, *DETAILS, *COUNTS)}
+    return metrics
+
+
+def _curves(by_horizon: pd.DataFrame, headline: str) -> dict[str, Any]:
     curves = by_horizon[by_horizon["scope"] == headline].set_index("horizon")
-    return metrics | {f"{name}_by_horizon": curves[name].to_dict() for name in METRICS}
+    return {f"{name}_by_horizon": curves[name].to_dict() for name in METRICS}
 
 
 def _commonest(tuned: Sequence[Mapping[str, Any]]) -> dict[str, object]:

@@ -12,7 +12,7 @@ _OF_A_MODEL = ("MLmodel", "conda.yaml", "python_env.yaml", "requirements.txt", "
 
 
 def prune_reports(workspace: Workspace, experiment: Experiment, kept: int) -> int:
-    """The copies of the morning report. Returns how many were deleted."""
+    """The copies of the morning report, and with each its run's copies of stored forecasts. Returns how many."""
     from mlflow.exceptions import MlflowException
 
     files, ours = list(_artifacts(workspace).glob("*/artifacts/report.html")), []
@@ -23,6 +23,9 @@ def prune_reports(workspace: Workspace, experiment: Experiment, kept: int) -> in
             if run.info.experiment_id == experiment.id and is_morning and _may_go(run.data.tags):
                 ours.append((run.info.start_time, file))
     for _, file in (old := sorted(ours)[:-kept]):
+        children = experiment.client.search_runs([experiment.id], f"tags.mlflow.parentRunId = '{file.parents[1].name}'")
+        for child in (each for each in children if _may_go(each.data.tags)):
+            _delete(_artifacts(workspace) / child.info.run_id / "artifacts/forecasts.parquet")
         _delete(file)
     return len(old)
 
