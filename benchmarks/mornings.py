@@ -24,7 +24,7 @@ from epiflow.flows.runtime import prefect_server
 FIRST_DAY, HISTORY_DAYS = date(2023, 1, 1), 200
 SIZES = {"North": 400, "South": 150, "East": 60, "West": 25, "Isles": 5}
 REPORTED = np.array([0.9, 0.75, 0.4])  # of the last days
-REFRESH = [sys.executable, "-m", "epiflow", "refresh"]
+REFRESH = [sys.executable, "-m", "epiflow", "refresh", "--workers", "1"]
 PROJECT = """\
 # SIMULATED.
 target = "cases"
