@@ -3,13 +3,14 @@
 import ipaddress
 import logging
 import os
+import re
 import ssl
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
-from urllib.request import getproxies
+from urllib.request import getproxies, proxy_bypass
 
 from epiflow import __version__
 from epiflow.errors import ProjectError
@@ -17,13 +18,19 @@ from epiflow.errors import ProjectError
 if TYPE_CHECKING:
     import httpx
 
-_BUNDLES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE")
+_BUNDLES = ("SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE")
 
 
 def check_settings() -> None:
     """Prefect and httpx would end in a traceback at these, even where nothing leaves the machine."""
     if file := os.environ.get("SSL_CERT_FILE"):
-        _load(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), "SSL_CERT_FILE", file)
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(file)
+        except OSError:
+            fault = "holds no PEM certificate that can be read" if Path(file).exists() else "does not exist"
+            raise ProjectError(
+                f"SSL_CERT_FILE names {file}, which {fault}. Correct that variable, or unset it."
+            ) from None
     if getproxies():
         import httpx
 
@@ -37,14 +44,6 @@ def check_settings() -> None:
             ) from None
 
 
-def _load(context: ssl.SSLContext, name: str, file: str) -> None:
-    try:
-        context.load_verify_locations(file)
-    except OSError:
-        fault = "holds no PEM certificate that can be read" if Path(file).exists() else "does not exist"
-        raise ProjectError(f"{name} names {file}, which {fault}. Correct that variable, or unset it.") from None
-
-
 def client(timeout: float) -> "httpx.Client":
     """For other machines. It uses the proxy, and trusts the system's certificates, Mozilla's and any that are named."""
     import certifi
@@ -53,8 +52,11 @@ def client(timeout: float) -> "httpx.Client":
 
     context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.load_verify_locations(certifi.where())
-    for name in filter(os.environ.get, _BUNDLES):
-        _load(context, name, os.environ[name])
+    for place in filter(None, map(os.environ.get, _BUNDLES)):
+        with suppress(OSError):  # where it is needed, the message on the certificate follows
+            context.load_verify_locations(capath=place) if Path(place).is_dir() else context.load_verify_locations(
+                place
+            )
     return httpx.Client(verify=context, timeout=timeout, headers={"User-Agent": f"epiflow/{__version__}"})
 
 
@@ -66,15 +68,20 @@ def trust_the_system() -> None:
 
 
 @contextmanager
-def without_proxy(url: str | None, any_port: bool = False) -> Iterator[None]:
-    """If `url` is on loopback, this process and its children reach it directly. `requests` needs `any_port`."""
+def without_proxy(url: str | None, any_port: bool = False, others: Iterable[str] = ()) -> Iterator[None]:
+    """If `url` is on loopback, this process and its children reach it directly. `requests` needs `any_port`.
+
+    Any variable makes Python ignore the settings of Windows and macOS. So their proxy becomes variables too, and so do
+    their exceptions among the `others`, the addresses that the run may use.
+    """
     proxies, address = getproxies(), urlsplit(url or "")
     if not (proxies.keys() & {"http", "https", "all"} and _is_loopback(address.hostname)) or proxies.get("no") == "*":
         yield
         return
     exempt = address.hostname if any_port or ":" in str(address.hostname) else address.netloc.rpartition("@")[2]
-    hosts = ",".join(filter(None, [proxies.get("no"), exempt]))
-    # Any of these variables makes Python ignore the settings of Windows and macOS, so those become variables too.
+    names = (found[1] for each in others if (found := re.match(r"\w+://(?:[^/]*@)?([\w.-]+)", each)))
+    direct = [] if "no" in proxies else [name for name in names if proxy_bypass(name)]
+    hosts = ",".join(filter(None, [proxies.get("no"), exempt, *direct]))
     wanted = {f"{scheme}_proxy": proxy for scheme, proxy in proxies.items()} | {"no_proxy": hosts, "NO_PROXY": hosts}
     before = {name: os.environ.get(name) for name in wanted}
     os.environ.update(wanted)

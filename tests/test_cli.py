@@ -120,6 +120,7 @@ def test_the_ui_serves_the_workspaces_runs_until_it_is_stopped(demo):
             ui.communicate(timeout=60)
     assert {"ingest", "backfill", "forecast", "ensemble"} <= {run["info"]["run_name"] for run in runs}
     assert ui.returncode == 0
+    assert "secret=" not in (demo[0] / "epiflow.workspace/mlflow/ui.log").read_text()
     eventually(lambda: have_ended(children), 10)
 
 

@@ -103,7 +103,7 @@ def test_a_file_cut_before_it_was_served_is_noticed():
 @pytest.mark.parametrize(
     ("encoding", "body"),
     [
-        ("gzip", gzip.compress(CONTENT[:9]) + gzip.compress(CONTENT[9:])),
+        ("gzip", gzip.compress(CONTENT[:9]) + gzip.compress(CONTENT[9:]) + b"\n"),
         ("deflate", zlib.compress(CONTENT)),
         ("deflate", zlib.compress(CONTENT, wbits=-15)),
     ],

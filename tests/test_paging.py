@@ -33,7 +33,9 @@ def linked(form):
     def answer(query):
         rows, link = page_of(query)
         return Answer(
-            form(rows), {"ETag": '"1"'} | ({"Link": f'<?from=0>; rel="first", <{link}>; rel="next"'} if link else {})
+            form(rows),
+            {"ETag": '"1"'}
+            | ({"Link": f'<?from=0>; rel="first", <{link}&a=b;c,d>; title="a=b; c"; REL="next"'} if link else {}),
         )
 
     return answer
@@ -124,7 +126,12 @@ def test_every_row_arrives_once(api, path):
         (lambda _: geojson({}), [], {}, "same page again"),
         (lambda query: ckan(query, total=2500 + len(query)), [], {}, "changed while"),
         (lambda query: ckan(query, total=2600), [], {}, "changed while"),
-        (lambda _: Answer({"data": ROWS, "has_more": True}), [], {}, "more pages"),
+        (lambda _: Answer({"data": ROWS, "has_more": True}), [], {}, "more rows than it sent"),
+        (lambda _: Answer({"results": ROWS[:10], "total_count": 2500}), [], {}, "more rows than it sent"),
+        (lambda _: Answer(as_csv(ROWS[:100]), {"Content-Range": "0-99/2500"}), [], {}, "more rows than it sent"),
+        (enveloped(lambda rows, link: {"results": rows, "next": link, "count": 2501}), [], {}, "2,500 rows of 2,501"),
+        (linked(as_csv), [None, *[Answer()] * 3], {}, "empty file, in 3 attempts"),
+        (linked(as_csv), [None, Answer(as_csv(ROWS[700:900])[:-2])], {}, "mid-line"),
     ],
 )
 def test_a_release_that_is_not_whole_is_refused(api, faults, keys, message):
@@ -137,7 +144,7 @@ def test_a_failed_page_is_asked_for_again_without_the_earlier_ones():
     with publishing(linked(as_csv)) as server:
         server.faults = [None, None, 429]
         assert fetched(server).content == as_csv(ROWS)
-    assert [path[-4:] for path, _ in server.requests] == ["data", "=700", "1400", "1400", "2100"]
+    assert [path.partition("&")[0][-4:] for path, _ in server.requests] == ["data", "=700", "1400", "1400", "2100"]
 
 
 def test_headers_and_passwords_follow_pages_on_the_named_host_alone(monkeypatch):
@@ -145,12 +152,18 @@ def test_headers_and_passwords_follow_pages_on_the_named_host_alone(monkeypatch)
     with publishing(linked(as_csv)) as home, publishing(linked(as_csv)) as other:
         home.faults = [
             None,
-            Answer(as_csv(ROWS[700:1400]), {"Link": f"<{other.url}?from=1400>; rel=next", "Set-Cookie": "a=b"}),
+            Answer(as_csv(ROWS[700:1400]), {"Link": f"<{other.url}?from=1400>; rel=next"}),
         ]
         url = home.url.replace("://", "://me:${KEY}@")
         assert fetch(Signal(url=url, headers={"X-Key": "${KEY}"}, date="d", value="n"), {}).content == as_csv(ROWS)
-    secret = {"X-Key", "Authorization", "Cookie"}
+    secret = {"X-Key", "Authorization"}
     assert [len(secret & set(headers)) for _, headers in [*home.requests, *other.requests]] == [2, 2, 0, 0]
+
+
+@pytest.mark.parametrize("link", ['<?later>; rel="next memento"', '<?a>; rel="first", <?a>; rel="last"'])
+def test_a_file_with_other_links_stays_as_it_came(link):
+    with publishing(lambda _: Answer(b"PAR1 and so on", {"Link": link})) as server:
+        assert fetched(server).content == b"PAR1 and so on"
 
 
 def test_a_key_in_a_link_is_not_kept(monkeypatch):

@@ -69,6 +69,11 @@ def test_the_cache_keeps_what_recent_runs_asked_for(tmp_path):
     assert {"run 37", "run 38", "run 39"} <= kept
     assert len(kept) <= 6
 
+    cache.add([("of a killed run", "north", [1.0], "", "{}")])
+    (cache := MemberCache(Workspace(tmp_path))).find(["always"])
+    cache.prune(3)
+    assert list(cache.find(["of a killed run"]))
+
 
 @pytest.fixture
 def hook(monkeypatch, caplog):

@@ -17,7 +17,7 @@ from prefect.states import Crashed
 from epiflow.errors import EpiflowError, ProjectError
 from epiflow.flows.pruning import prune
 from epiflow.flows.runtime import prefect_server
-from epiflow.pipeline.notify import telling_of_failure
+from epiflow.pipeline.notify import tell_of_kill, telling_of_failure
 from epiflow.project import Project, load_project
 from epiflow.store.space import needing_space
 from epiflow.store.store import Store
@@ -93,6 +93,8 @@ def writing(project: ProjectLike, name: str) -> Iterator[tuple[Store, Run]]:
         try:
             with _tracked(workspace, project, name) as run:
                 workspace.sweep()
+                if killed and name == "refresh":
+                    tell_of_kill(project)
                 while killed:
                     _close_killed(run, killed.pop())
                 yield (store := Store(project, workspace)), run

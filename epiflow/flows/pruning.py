@@ -12,6 +12,14 @@ log = logging.getLogger(__name__)
 
 
 def prune(store: Store, run: Run) -> None:
+    """The run's work is done by now, so no fault here fails it."""
+    try:
+        _prune(store, run)
+    except Exception as error:
+        log.warning(f"Old files could not be pruned ({type(error).__name__}: {error}). The next run tries again.")
+
+
+def _prune(store: Store, run: Run) -> None:
     workspace, keep, gone = store.workspace, store.project.keep, {}
     if keep.cached_runs != "all":
         store.cache.prune(keep.cached_runs)

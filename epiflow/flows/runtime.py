@@ -1,6 +1,7 @@
 """The Prefect server that a flow talks to."""
 
 import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -49,7 +50,8 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
                 local_experiment(workspace, project.name)  # slow too, so do it meanwhile
             address = server.wait()
         ours: dict[Any, object] = {"api.url": f"{address}/api", "ui_url": address, "home": home}
-        stack.enter_context(without_proxy(address))
+        urls = [remote_uri(), project.notify and project.notify.url, *(each.url for each in project.feeds.values())]
+        stack.enter_context(without_proxy(address, others=[os.path.expandvars(url) for url in urls if url]))
         stack.enter_context(settings.temporary_settings(ours | {"api.auth_string": server.password}))
         stack.callback(_flush_events, datetime.now(UTC))
         yield server

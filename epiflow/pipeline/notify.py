@@ -34,10 +34,19 @@ def telling_of_failure(project: Project) -> Iterator[None]:
         raise
 
 
+def tell_of_kill(project: Project) -> None:
+    _tell(project, "failure", "a run was killed", {str(project.today()): "The next refresh has begun, and goes on."})
+
+
 def tell_of_news(store: Store) -> None:
     """After a refresh that succeeded, with or without new data."""
     project, notify = store.project, store.project.notify
     assert notify
+    try:
+        expanded_address(notify.url)
+    except EpiflowError as error:
+        log.warning(f"Nobody would be told of a failure. {error}")
+        return
     _tell(project, "failure", "", {})
     usual = _LATE_PERIODS * project.calendar.days + project.signal.lag_days + _SPARE_DAYS
     today, last, stale = project.today(), store.target.on().last_valid_index().date(), {}

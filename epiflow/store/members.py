@@ -53,10 +53,11 @@ class MemberCache:
         """Drop what none of the last `runs` that trained has asked for, this one included."""
         if not (self._workspace and self._wanted):
             return
-        ages = self._workspace.recall("cache-use").get("ages") or dict.fromkeys(self._use(_keys), 0)
-        ages = {key: age + 1 for key, age in ages.items() if age + 1 < runs} | dict.fromkeys(self._wanted, 0)
-        self._workspace.note("cache-use", ages=ages)
-        self._use(lambda table: table.retain("key", pa.array(list(ages), pa.string())))
+        before = self._workspace.recall("cache-use")  # it lacks the keys of a run that did not finish
+        ages = {key: 0 if key in self._wanted else before.get(key, -1) + 1 for key in self._use(_keys)}
+        self._workspace.note("cache-use", **ages)
+        kept = pa.array([key for key, age in ages.items() if age < runs], pa.string())
+        self._use(lambda table: table.retain("key", kept))
 
     def compact(self) -> None:
         self._use(lambda table: table.compact())

@@ -42,12 +42,14 @@ def prune_models(workspace: Workspace, experiment: Experiment, kept: int) -> int
                 ours.append((model.creation_timestamp, folder.parent, model))
     deleted = 0
     for _, folder, model in sorted(ours)[:-kept]:
-        run = client.get_run(str(model.source_run_id))
-        registered = (f"run_id = '{run.info.run_id}'", f"source_path LIKE '%{model.model_id}%'")
-        if _may_go(run.data.tags) and not any(map(client.search_model_versions, registered)):
+        run, tags = str(model.source_run_id), model.tags
+        with suppress(MlflowException):  # the run has been deleted for good
+            tags = client.get_run(run).data.tags
+        registered = (f"run_id = '{run}'", f"source_path LIKE '%{model.model_id}%'")
+        if _may_go(tags) and not any(map(client.search_model_versions, registered)):
             client.delete_logged_model(model.model_id)
             with suppress(MlflowException):  # the run was killed before it had the tag, or has been deleted
-                client.delete_tag(run.info.run_id, "model_uri")
+                client.delete_tag(run, "model_uri")
             for name in _OF_A_MODEL:
                 _delete(folder / name)
             with suppress(OSError):  # unless a user has put a file there

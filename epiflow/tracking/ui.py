@@ -37,6 +37,7 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
     log = workspace.folder("mlflow") / "ui.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     command += ["--backend-store-uri", local_uri(workspace), "--workers", "1", "--app-name", "epiflow"]
+    command += ["--uvicorn-opts=--no-access-log"]  # which would show the secret
     settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ, PARENT: str(os.getpid()), SECRET: secret}
     with log.open("wb") as output:
         server = start_apart(command, cwd=log.parent, env=settings, stdout=output, stderr=output)

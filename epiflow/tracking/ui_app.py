@@ -15,7 +15,7 @@ from epiflow.runtime.lifetime import end_with
 
 PARENT, SECRET = "EPIFLOW_UI_PARENT", "EPIFLOW_UI_SECRET"
 
-_QUERIES = re.compile(r"/graphql|/(ajax-)?api/\d\.0/mlflow/[\w/-]*search(-datasets)?")  # which are sent by POST
+_QUERIES = re.compile(r"/graphql|/(ajax-)?api/\d\.0/mlflow/[\w-]+/search(-datasets)?")  # which are sent by POST
 
 
 def create_app() -> App:
@@ -31,7 +31,8 @@ def changes_need(secret: str, app: App) -> App:
         name = f"epiflow-{header(scope, 'host').rpartition(':')[2]}"  # cookies are shared between ports
         cookies = dict(each.strip().partition("=")[::2] for each in header(scope, "cookie").split(";"))
         given = parse_qs(scope.get("query_string", b"").decode("latin-1")).get("secret", [""])[0]
-        reads = scope.get("method") in ("GET", "HEAD") or _QUERIES.fullmatch(scope.get("path", ""))
+        method = scope.get("method")
+        reads = method in ("GET", "HEAD") or (method == "POST" and _QUERIES.fullmatch(scope["path"]))
         if scope["type"] == "http" and hmac.compare_digest(given.encode(), secret.encode()):
             await answer(send, 302, {"location": "/", "set-cookie": f"{name}={secret}; HttpOnly; SameSite=Strict"})
         elif (

@@ -13,7 +13,7 @@ from epiflow.errors import DownloadError, PassingError
 from epiflow.sources.download.transfer import Page
 
 _JSON = re.compile(rb"(\xef\xbb\xbf)?\s*[\[{]")
-_BINARY = (b"\x1f\x8b", b"PK", b"PAR1", b"\xff\xfe", b"\xfe\xff")
+_BINARY = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"\xfe\xff")
 _USUAL_KEYS = ("features", "result.records", "records", "results", "data", "value", "items", "rows")
 _NO_ROWS = {"links", "_links", "fields", "columns"}
 _HALF_A_CHARACTER = re.compile(r"[\ud800-\udc7f\udd00-\udfff]")
@@ -25,8 +25,15 @@ class Body:
 
     def __init__(self, page: Page, first: "Body | None" = None) -> None:
         self.page, self.is_json, self._first = page, bool(_JSON.match(page.content)), first
-        if first and page.content.strip() and self._header != first._header:
+        if first and self._header != first._header:
             raise DownloadError("sent a page with other columns than its first, or a message in its place")
+        if (
+            first
+            and not self.is_json
+            and self.size
+            and page.content.endswith(b"\n") != first.page.content.endswith(b"\n")
+        ):
+            raise PassingError("sent a page that stops in mid-line")
 
     @property
     def _header(self) -> bytes | None:
@@ -41,6 +48,11 @@ class Body:
         with suppress(ValueError, RecursionError):
             return [json.loads(line) for line in text.split("\n") if line.strip()] or None
         return None
+
+    @property
+    def is_envelope(self) -> bool:
+        """Whether it is one JSON object, which may say more than its rows."""
+        return self.page.content[:64].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and isinstance(self.json, dict)
 
     def at(self, path: str) -> Any:
         """The value of `outer.inner`, or None."""

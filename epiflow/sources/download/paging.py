@@ -1,23 +1,18 @@
 """APIs that answer a page at a time. Each kind is told from its first answer, and says where the next page is."""
 
-import logging
 import re
-from contextlib import suppress
 
 import httpx
 
 from epiflow.errors import DownloadError, PassingError
+from epiflow.sources.download.cuts import check_last, check_unpaged
 from epiflow.sources.download.pages import Body, joined
 from epiflow.sources.download.transfer import Page, Publisher
 
-log = logging.getLogger(__name__)
-
-_NEXT_KEYS = ["next", "next_page", "@odata.nextLink", "odata.nextLink", "pagination.next", "paging.next"]
-_NEXT_KEYS += ["pager.nextPage", "links.next", "links.next.href", "_links.next.href"]
-_MORE_KEYS = ("has_more", "hasMore", "nextPageToken", "next_page_token", "next_cursor", "result.records_truncated")
+_NEXT_KEYS = """next next_page nextLink @odata.nextLink odata.nextLink pagination.next paging.next pager.nextPage
+    meta.next links.next links.next.href _links.next.href""".split()  # noqa: SIM905
 _SOCRATA_ROWS, _SOCRATA_MOST = 1000, 50_000  # in an answer: by default, and what every version allows
 _CKAN_ROWS = 10_000  # a server that allows fewer sends fewer
-_SMALL_BYTES = 20_000_000  # a larger answer has not been cut at a default limit
 _CHANGED = "changed while its pages were being read"
 
 
@@ -34,9 +29,12 @@ class _Links:
     def after(self, body: Body) -> httpx.URL | None:
         """The next page, if there is one."""
         links = [body.page.links.get("next")]
-        if _is_envelope(body):
-            listed = body.at("links") if isinstance(body.at("links"), list) else ()
-            links += [each.get("href") for each in listed if isinstance(each, dict) and each.get("rel") == "next"]
+        if body.is_envelope:
+            listed = (each for key in ("links", "link") if isinstance(body.at(key), list) for each in body.at(key))
+            marked = (
+                each for each in listed if isinstance(each, dict) and each.get("rel", each.get("relation")) == "next"
+            )
+            links += [link for each in marked if isinstance(link := each.get("href", each.get("url")), str)]
             links += [link for link in map(body.at, _NEXT_KEYS) if re.match(r"https?://|[/?]", str(link))]
         try:
             return next((body.page.url.join(link) for link in links if link), None)
@@ -46,7 +44,7 @@ class _Links:
 
 class _ArcGis(_Links):
     def fits(self, body: Body) -> bool:
-        return _is_envelope(body) and self._has_more(body)
+        return body.is_envelope and self._has_more(body)
 
     def start(self, body: Body) -> httpx.URL | None:
         url, key = body.page.url, body.at("objectIdFieldName")
@@ -67,7 +65,7 @@ class _Ckan(_Links):
     """`datastore_search`. Its own link never ends, and is wrong on a site below a path."""
 
     def fits(self, body: Body) -> bool:
-        is_datastore = _is_envelope(body) and isinstance(body.at("result.records"), list)
+        is_datastore = body.is_envelope and isinstance(body.at("result.records"), list)
         return is_datastore and (body.at("result.total") is not None or bool(body.at("result._links.next")))
 
     def start(self, body: Body) -> httpx.URL | None:
@@ -96,7 +94,7 @@ class _Socrata(_Links):
         query = url.params.get("$query", "")
         limit = re.search(r"(?i)\blimit\s+(\d+)", query)
         asked = int(limit[1]) if limit else _number(url, "$limit") or _SOCRATA_ROWS
-        self._is_cut = body.size in (asked, _SOCRATA_ROWS, _SOCRATA_MOST)
+        self._is_cut = body.size == asked or (body.size in (_SOCRATA_ROWS, _SOCRATA_MOST) and not limit)
         if self._is_cut and query:
             raise DownloadError(f"has cut its answer at {body.size:,} rows. End `$query` with a higher LIMIT")
         order = ",".join(filter(None, [url.params.get("$order"), url.params.get("$group", ":id")]))
@@ -106,7 +104,8 @@ class _Socrata(_Links):
     def after(self, body: Body) -> httpx.URL | None:
         if body.page.headers.get("x-soda2-truth-last-modified", self._version) != self._version:
             raise PassingError(_CHANGED)
-        return _moved(body, "$offset", body.size) if self._is_cut and body.size else None
+        is_full = body.size == _number(body.page.url, "$limit") or body.size % 100 == 0  # a server may allow fewer
+        return _moved(body, "$offset", body.size) if self._is_cut and body.size and is_full else None
 
 
 def all_pages(publisher: Publisher, page: Page) -> bytes | None:
@@ -114,39 +113,25 @@ def all_pages(publisher: Publisher, page: Page) -> bytes | None:
     first, signal = Body(page), publisher.signal
     kinds = [_Links()] if "next" in page.links else [_ArcGis(), _Ckan(), _Socrata(), _Links()]
     if not (kind := next((each for each in kinds if each.fits(first)), None)):
-        _check_unpaged(first, str(signal.public_url))
+        check_unpaged(first, str(signal.public_url))
         return None
     if again := kind.start(first):
         first = Body(publisher.get(again))
-    body, pages, seen = first, [first.rows], {first.rows}
+    if not (first.is_json or kind.after(first)):
+        return first.page.content
+    body, pages, rows = first, [first.rows], first.size
     while url := kind.after(body):
         if len(pages) >= signal.max_pages:
             raise DownloadError(f"has more than {signal.max_pages:,} pages. Ask for larger ones, or raise `max_pages`")
         is_same, body = url == body.page.url, Body(publisher.get(url), first)
-        if is_same or (body.rows and body.rows in seen and not signal.is_line_list):
+        if is_same or (body.rows and body.rows in pages and not signal.is_line_list):
             raise DownloadError(
                 "sends the same page again, so its other rows cannot be had. Find a whole file's address"
             )
         pages.append(body.rows)
-        seen.add(body.rows)
+        rows += body.size
+    check_last(body, rows)
     return joined(first, pages)
-
-
-def _check_unpaged(body: Body, label: str) -> None:
-    if _is_envelope(body):
-        if any(map(body.at, (*_MORE_KEYS, *_NEXT_KEYS))):
-            raise DownloadError("has more pages, and asks for them in a way that epiflow does not know")
-        if body.at("error") and not body.rows_key:
-            raise DownloadError("sent an error and not data. Check `url` and the credentials")
-    with suppress(DownloadError):
-        if len(body.page.content) < _SMALL_BYTES and body.size == _SOCRATA_ROWS:
-            log.warning(
-                f"{label} sent exactly {body.size:,} rows, where many APIs cut an answer. Check that it is whole."
-            )
-
-
-def _is_envelope(body: Body) -> bool:
-    return body.page.content[:64].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and isinstance(body.json, dict)
 
 
 def _number(url: httpx.URL, name: str) -> int:

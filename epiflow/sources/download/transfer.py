@@ -1,6 +1,5 @@
 """One request to a publisher: redirects, waiting as asked, and a body that is whole."""
 
-import gzip
 import io
 import logging
 import re
@@ -72,7 +71,7 @@ class Publisher:
             attempt += 1
             try:
                 with _in_words(), closing(self._follow(url, conditions)) as response:
-                    return self._read(response, conditions, first)
+                    return self._read(response, conditions)
             except PassingError as error:
                 asked = error.wait if isinstance(error, _Busy) else None
                 if first and asked is None:
@@ -94,8 +93,6 @@ class Publisher:
             url = url.copy_with(userinfo=home.userinfo) if at_home else url
             headers = httpx.Headers({"Accept-Encoding": "gzip", **conditions})
             headers.update(self._headers if at_home else {})
-            if not at_home:
-                self._client.cookies.clear()
             response = self._client.send(self._client.build_request("GET", url, headers=headers), stream=True)
             if response.next_request is None:
                 return response
@@ -103,10 +100,9 @@ class Publisher:
             url = response.next_request.url
         raise DownloadError("redirects without end. Check `url`")
 
-    def _read(self, response: httpx.Response, conditions: Mapping[str, str], first: bool) -> Page:
-        links = {rel.lower(): link["url"] for link in response.links.values() for rel in link.get("rel", "").split()}
-        page = Page(response.url, response.headers, links, b"")
-        if (response.status_code == 304 and conditions) or (response.status_code == 204 and not first):
+    def _read(self, response: httpx.Response, conditions: Mapping[str, str]) -> Page:
+        page = Page(response.url, response.headers, _links(response.headers.get("link", "")), b"")
+        if response.status_code == 304 and conditions:
             return page
         _check_status(response)
         if (length := response.headers.get("content-length", "")).isdecimal():
@@ -117,7 +113,7 @@ class Publisher:
             self._check_limits(sent.tell())
         content = _decoded(sent.getvalue(), response.headers.get("content-encoding", ""), self._room + 1)
         self._check_limits(len(content))
-        self._check_content(content[:4096], first)
+        self._check_content(content[:4096])
         self._room -= len(content)
         return page._replace(content=content)
 
@@ -128,9 +124,9 @@ class Publisher:
         if time.monotonic() > self._deadline:
             raise DownloadError(f"had not sent the whole file after {WHOLE_SECONDS:,} s")
 
-    def _check_content(self, head: bytes, first: bool) -> None:
+    def _check_content(self, head: bytes) -> None:
         """By the content, since servers often mislabel data as HTML, and error pages as data."""
-        if first and not head.strip():
+        if not head.strip():
             raise PassingError("sent an empty file")
         if _WEB_PAGE.match(head):
             raise DownloadError("sent a web page and not data. It may be down, or want a login")
@@ -138,6 +134,16 @@ class Publisher:
         text = re.sub(rb'"(https?:|\\?/|\?)[^"]*"', b"", head)  # a link to the next page may repeat a key
         if len(head) < 4096 and any(len(secret) >= 8 and secret.encode() in text for secret in secrets):
             raise DownloadError("sent a message and not data. Check the credentials")
+
+
+def _links(header: str) -> dict[str, str]:
+    """httpx's own parser loses an address with a semicolon. A web archive's links lead to other releases."""
+    links: dict[str, str] = {}
+    for address, parameters in re.findall(r'<([^>]*)>((?:"[^"]*"|[^,"])*)', header):
+        named = dict(re.findall(r';\s*(\w+)\s*=\s*("[^"]*"|[^;]*)', parameters.lower()))
+        if "memento" not in (relations := named.get("rel", "").strip("\"' ").split()):
+            links |= dict.fromkeys(relations, address.strip())
+    return links
 
 
 def _check_status(response: httpx.Response) -> None:
@@ -165,16 +171,16 @@ def _seconds_asked(headers: httpx.Headers) -> float | None:
 def _decoded(body: bytes, encodings: str, most: int) -> bytes:
     """Up to `most` bytes. httpx would not notice a compressed stream that lacks its end."""
     for encoding in reversed(re.findall(r"gzip|deflate", encodings.lower())):
-        if encoding == "gzip":
-            stream, whole = gzip.GzipFile(fileobj=io.BytesIO(body)), io.BytesIO()
-            while whole.tell() < most and (block := stream.read(1 << 22)):
-                whole.write(block)
-            body = whole.getvalue()
-        else:
-            has_header = int.from_bytes(body[:2]) % 31 == 0  # RFC 1950; some servers leave it out
-            inflater = zlib.decompressobj(zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS)
-            if len(body := inflater.decompress(body, most)) < most and not inflater.eof:
+        has_header = encoding == "gzip" or int.from_bytes(body[:2]) % 31 == 0  # RFC 1950; some servers leave it out
+        rest, body = body, b""
+        while True:
+            inflater = zlib.decompressobj(zlib.MAX_WBITS + 32 if has_header else -zlib.MAX_WBITS)
+            if len(body := body + inflater.decompress(rest, most - len(body))) >= most:
+                return body
+            if not inflater.eof:
                 raise EOFError
+            if not (rest := inflater.unused_data).startswith(b"\x1f"):  # a further gzip member
+                break
     return body
 
 
@@ -193,5 +199,5 @@ def _in_words() -> Iterator[None]:
         raise PassingError("cannot be reached") from None
     except (httpx.LocalProtocolError, httpx.UnsupportedProtocol, httpx.InvalidURL, UnicodeError):
         raise DownloadError("cannot be requested. Check `url`, `headers` and their variables") from None
-    except (httpx.HTTPError, ssl.SSLError, EOFError, gzip.BadGzipFile, zlib.error):
+    except (httpx.HTTPError, ssl.SSLError, EOFError, zlib.error):
         raise PassingError("broke off before the file was whole") from None
