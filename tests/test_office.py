@@ -61,6 +61,7 @@ def test_a_first_run_in_an_odd_folder_behind_a_dead_proxy_on_a_network_drive(new
     shutil.copy(new_project.prefect_database, home := disks.private_folder(project.paths.workspace))
     mounts = [SimpleNamespace(mountpoint=str(project.paths.workspace), fstype="cifs", opts="rw")]
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: mounts)
+    runtime._flush_events(datetime.now(UTC))  # or its events would go on to the tests' shared server
     behind(monkeypatch, f"http://127.0.0.1:{free_port()}")
     environment = {name: value for name, value in os.environ.items() if "proxy" in name.lower()}
 
