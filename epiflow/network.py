@@ -54,9 +54,10 @@ def client(timeout: float) -> "httpx.Client":
     context.load_verify_locations(certifi.where())
     for place in filter(None, map(os.environ.get, _BUNDLES)):
         with suppress(OSError):  # where it is needed, the message on the certificate follows
-            context.load_verify_locations(capath=place) if Path(place).is_dir() else context.load_verify_locations(
-                place
-            )
+            if Path(place).is_dir():
+                context.load_verify_locations(capath=place)
+            else:
+                context.load_verify_locations(place)
     return httpx.Client(verify=context, timeout=timeout, headers={"User-Agent": f"epiflow/{__version__}"})
 
 

@@ -14,6 +14,7 @@ from epiflow.features.cleaning import extrapolate, fill_gaps
 from epiflow.periods import MONTHLY, Calendar
 
 DELAYS = {"daily": 21, "weekly": 3, "monthly": 3}  # how many are corrected
+COMPLETE_TO_LEARN = 0.75  # the share of a value that must be reported, for it to count once it is corrected
 _MATURE_DAYS = {
     "daily": 7,
     "weekly": 14,

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_spikes, has_successor, unit_of
-from epiflow.features.nowcast import learn_completeness, nowcast
+from epiflow.features.nowcast import COMPLETE_TO_LEARN, learn_completeness, nowcast
 from epiflow.features.reporting_days import spread_weekly_sums, with_days_off
 from epiflow.features.running_totals import continued
 from epiflow.features.snapshot import Note
@@ -18,7 +18,6 @@ from epiflow.project import Project
 from epiflow.project.signals import Signal
 
 _MOST_DAYS_LACKING = 3  # of a period that is still mostly reports
-_LEAST_COMPLETE = 0.75  # of a day that says something of its week
 _DAYS_OF_CONTEXT = 120  # enough to show on which days a feed reports
 
 
@@ -65,7 +64,7 @@ def days_so_far(
     recent = published.loc[:end].tail(_DAYS_OF_CONTEXT)
     table = increments(recent, DAILY, signal.cumulative, end, project.treats("restarts"))
     table = _by_reporting_days(table, project, lambda _: None) if is_daily_count(table, DAILY, signal) else table
-    table = _completed(table, day_tails, _LEAST_COMPLETE)
+    table = _completed(table, day_tails, COMPLETE_TO_LEARN)
     for region in project.reject.keys() & set(table):
         table[region] = table[region].mask(table.index.isin(pd.to_datetime(project.reject[region])))
     start = project.calendar.last_ended(day)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_plateaus, find_spikes, has_successor, unit_of
-from epiflow.features.nowcast import Completeness, by_cell, learn_completeness, nowcast
+from epiflow.features.nowcast import COMPLETE_TO_LEARN, Completeness, by_cell, learn_completeness, nowcast
 from epiflow.features.periodic import is_daily_count
 from epiflow.features.reporting_days import spread_backlogs
 from epiflow.features.snapshot import Note, Snapshot
@@ -18,7 +18,6 @@ from epiflow.project import Project
 
 _USUAL_WAIT_DAYS = 3  # beyond `lag_days`: a weekend and a day
 _COMPLETE_TO_SCORE = 0.9
-_COMPLETE_TO_LEARN = 0.75  # once it is corrected
 _MOSTLY = 0.9  # a total counts as reported when so much of it is
 
 
@@ -73,7 +72,7 @@ def take_snapshot(
     jumps = find_spikes(np.where(rejected, np.nan, reported), calendar) & ~confirmed & project.treats("spikes")
     completeness = learn_completeness(tails, table, calendar, unit) if project.treats("late-reports") else None
     # An incomplete value cannot show that the one before it was an error.
-    complete = np.where(by_cell(reported, completeness)[0] < _COMPLETE_TO_LEARN, np.nan, reported)
+    complete = np.where(by_cell(reported, completeness)[0] < COMPLETE_TO_LEARN, np.nan, reported)
     plateaus = find_plateaus(complete / unit, calendar) & ~confirmed & project.treats("spikes")
     spikes = (jumps & has_successor(complete, calendar)) | plateaus
     doubtful = jumps & ~spikes & (not trust_latest)
@@ -82,7 +81,7 @@ def take_snapshot(
     stand_ins = reported if mended is None else mended.reindex_like(table).to_numpy()
     partial = missing & (stand_ins >= 0)
     values = fill_gaps(np.where(partial, stand_ins, estimate.values), calendar)
-    observed = partial | ~(np.isnan(estimate.values) | (estimate.share < _COMPLETE_TO_LEARN))
+    observed = partial | ~(np.isnan(estimate.values) | (estimate.share < COMPLETE_TO_LEARN))
 
     started, ahead = np.maximum.accumulate(~missing, axis=0), np.maximum.accumulate(~missing[::-1], axis=0)[::-1]
     overdue = (~ahead).sum(axis=0) * calendar.days > project.signal.lag_days + _USUAL_WAIT_DAYS

@@ -13,6 +13,7 @@ from typing import Any
 import psutil
 
 _POLL_SECONDS = 0.2
+_STOP_SECONDS = 10  # for a server to close its database
 
 
 def end_with(parent: int) -> None:
@@ -42,7 +43,7 @@ def start_apart(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
 
 
-def stop(process: subprocess.Popen[bytes], seconds: float = 10) -> None:
+def stop(process: subprocess.Popen[bytes]) -> None:
     """With its children. Each is asked first, where the system has a way to ask."""
     if process.poll() is None:
         children = []
@@ -53,6 +54,6 @@ def stop(process: subprocess.Popen[bytes], seconds: float = 10) -> None:
                 with suppress(psutil.NoSuchProcess):
                     getattr(each, end)()
             with suppress(subprocess.TimeoutExpired):
-                process.wait(seconds)
+                process.wait(_STOP_SECONDS)
     if process.stdout:
         process.stdout.close()

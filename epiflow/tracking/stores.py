@@ -82,9 +82,8 @@ def _upgraded_client(workspace: Workspace, database: Path) -> "MlflowClient":
     with drafted(database.parent) as draft:
         shutil.copyfile(database, draft)
         command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", sqlite_url(draft)]
-        if (
-            upgrade := subprocess.run(command, capture_output=True)
-        ).returncode and b"locate revision" in upgrade.stderr:
+        upgrade = subprocess.run(command, capture_output=True)
+        if upgrade.returncode and b"locate revision" in upgrade.stderr:
             raise WorkspaceError(
                 f"A newer MLflow has written {database}. Upgrade MLflow (pip install --upgrade mlflow), or move that "
                 "file away to start a new list of runs. No data or forecast is in it."
