@@ -45,14 +45,14 @@ def run(tmp_path, name, kind):
 @pytest.mark.parametrize("name", [*MODELS, *VARIANTS])
 def test_finite_and_not_negative_or_else_declined_as_too_short(tmp_path, name, kind):
     outcomes, horizon = run(tmp_path, name, kind)
-    assert [outcome.region for outcome in outcomes] == ["north", "south"]
+    assert [region for outcome in outcomes for region in outcome.regions] == ["north", "south"]
     for outcome in outcomes:
         if len(SERIES[kind]) < resolve(name, VARIANTS).trait("min_history", 1):
-            assert outcome.note.startswith("it needs")
+            assert all(note.startswith("it needs") for note in outcome.notes)
             continue
-        assert outcome.values is not None, outcome.trace
-        assert outcome.values.shape == (horizon,)
-        assert "below 0" not in outcome.note
+        assert not outcome.failed.any(), outcome.trace
+        assert outcome.values.shape == (len(outcome.regions), horizon)
+        assert "below 0" not in "".join(outcome.notes)
         if kind in ("constant", "all zero"):
             np.testing.assert_allclose(outcome.values, SERIES[kind].iloc[0, 0], rtol=0.35, atol=0.05)
 
@@ -68,7 +68,7 @@ def test_an_origin_alone_equals_it_among_others_whatever_follows_it(tmp_path, na
         days = {day for origin in origins for day in (origin, *training_days(spec, origin, DAILY)) if day >= START}
         snapshots = {day: take_snapshot(table[: str(day)], project, day)[0] for day in days}
         made = run_model(spec, origins, list(table), snapshots).outcomes
-        return np.array([outcome.values for outcome in made if outcome.origin == ours], float)
+        return np.vstack([outcome.values for outcome in made if outcome.origin == ours])
 
     alone = forecasts([ours])
     assert np.isfinite(alone).all()

@@ -38,7 +38,7 @@ def test_the_command_reads_a_hubs_tasks_data_and_populations(hub, monkeypatch):
     (hub / "auxiliary-data").mkdir()
     (hub / "auxiliary-data/locations.csv").write_text("location,location_name,population\n01,North,900\n02,South,70\n")
     monkeypatch.chdir(hub.parent)
-    monkeypatch.setattr("epiflow.cli.terminal.show_messages", lambda: None)  # it would take pytest's logging over
+    monkeypatch.setattr("epiflow.cli.terminal.prepare_terminal", lambda: None)  # it would take pytest's logging over
     assert "6 releases, from as_of, taken as they are" in CliRunner().invoke(app, ["init", "hub"]).stdout
     project = epiflow.load_project()
     assert (project.target, project.week_ends, project.horizon, project.total) == (TARGET, "saturday", 2, "US")

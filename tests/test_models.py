@@ -54,7 +54,7 @@ def test_refits_and_tunings_fall_on_a_fixed_grid():
 def test_one_origins_failure_spares_the_rest_of_its_batch():
     snapshots = {s.origin: s for s in (snapshot_of(np.ones(days)) for days in range(5, 10))}
     outcomes = run_model(resolve("tests.own_models:FailsOnMondays", {}), list(snapshots), ["r0"], snapshots).outcomes
-    assert [outcome.origin.weekday() for outcome in outcomes if outcome.values is None] == [0]
+    assert [outcome.origin.weekday() for outcome in outcomes if outcome.failed.all()] == [0]
     assert len(outcomes) == 5
 
 

@@ -10,7 +10,7 @@ from prefect import get_client
 
 import epiflow
 from epiflow.pipeline.status import signal_status
-from epiflow.tracking.stores import latest_runs
+from epiflow.tracking.history import latest_runs
 from tests.helpers import last_run, mlflow_runs, points, store_of, waves, write_rows
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", '"><img src=x onerror=alert(2)>']

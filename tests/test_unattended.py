@@ -3,12 +3,14 @@
 import logging
 from datetime import date
 
+import numpy as np
 import pytest
 from prefect import get_client, settings
 
 import epiflow
 from epiflow.errors import DataError, ProjectError
 from epiflow.flows.runtime import prune_flow_runs
+from epiflow.models.outcomes import Outcome
 from epiflow.pipeline.notify import tell_of_news, telling_of_failure
 from epiflow.store.members import MemberCache
 from epiflow.store.workspace import Workspace
@@ -59,17 +61,18 @@ def test_only_our_own_servers_history_is_pruned(new_project):
 
 
 def test_the_cache_keeps_what_recent_runs_asked_for(tmp_path):
+    outcome = Outcome(date(2023, 1, 1), ["north"], np.ones((1, 1)), [""])
     for run in range(40):
         cache = MemberCache(Workspace(tmp_path))
         assert {key for key, *_ in cache.find(["always", f"run {run}"])} == ({"always"} if run else set())
-        cache.add([(key, "north", [1.0], "", "{}") for key in [f"run {run}", *["always"] * (not run)]])
+        cache.add([(key, outcome) for key in [f"run {run}", *["always"] * (not run)]])
         cache.compact()
         cache.prune(3)
     kept = {key for key, *_ in cache.find([f"run {run}" for run in range(40)])}
     assert {"run 37", "run 38", "run 39"} <= kept
     assert len(kept) <= 6
 
-    cache.add([("of a killed run", "north", [1.0], "", "{}")])
+    cache.add([("of a killed run", outcome)])
     (cache := MemberCache(Workspace(tmp_path))).find(["always"])
     cache.prune(3)
     assert list(cache.find(["of a killed run"]))

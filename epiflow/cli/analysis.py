@@ -8,7 +8,7 @@ import typer
 
 import epiflow
 from epiflow.cli import options
-from epiflow.cli.options import date_option, on_project
+from epiflow.cli.options import date_option, on_flow
 from epiflow.studies import STUDIES
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ commands = typer.Typer()
 
 
 @commands.command()
-@on_project
+@on_flow
 def explain(
     project: "Project",
     region: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the total, or the largest.")] = None,
@@ -43,7 +43,7 @@ def _fraction(text: str) -> float:
 
 
 @commands.command()
-@on_project
+@on_flow
 def whatif(
     project: "Project",
     region: Annotated[
@@ -70,7 +70,7 @@ def whatif(
 
 
 @commands.command()
-@on_project
+@on_flow
 def estimate(
     project: "Project",
     stacker: Annotated[str, typer.Option(metavar="NAME", help="linear, beta, genetic or network.")] = "linear",
@@ -107,11 +107,11 @@ def study(
 ) -> None:
     """Reproduce a paper, beside its published figures."""
     from epiflow.cli.tables import show
-    from epiflow.cli.terminal import prepare_terminal
+    from epiflow.cli.terminal import for_flows
 
-    prepare_terminal()
-    results = epiflow.study(
-        name, out, data=data, workspace=workspace, seeds=seeds, workers=workers, scheduler=scheduler
-    )
+    with for_flows():
+        results = epiflow.study(
+            name, out, data=data, workspace=workspace, seeds=seeds, workers=workers, scheduler=scheduler
+        )
     show(results.dropna(subset="published"), "Beside the published figures")
     print(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")

@@ -3,9 +3,10 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -28,26 +29,36 @@ def split(names: str | None) -> list[str] | None:
     return [name.strip() for name in (names or "").split(",") if name.strip()] or None
 
 
-def open_project(file: Path, data: Path | None, workspace: Path | None, runs_flow: bool = True) -> "Project":
-    """Load a command's project, and only then the libraries."""
-    from epiflow.cli.terminal import prepare_terminal, show_messages
+def open_project(file: Path, data: Path | None, workspace: Path | None) -> "Project":
+    from epiflow.cli.terminal import prepare_terminal
     from epiflow.project import load_project
 
-    project = load_project(file, data=data, workspace=workspace)
-    prepare_terminal() if runs_flow else show_messages()
-    return project
+    prepare_terminal()
+    return load_project(file, data=data, workspace=workspace)
 
 
-def on_project(function: Callable[..., None], runs_flow: bool = True) -> Callable[..., None]:
+def on_project(
+    function: Callable[..., None], beside: Literal["prefect", "mlflow"] | None = None
+) -> Callable[..., None]:
     """Give a command --project, --data and --workspace, and the loaded project as its first argument.
 
     One that takes `**training` also gets those of --models, --workers and --scheduler that it does not have.
+    `beside` is what starts at once in a process of its own: a server for its flow, or MLflow for its waiting run.
     """
 
     @functools.wraps(function)
     def command(project: Path, data: Path | None, workspace: Path | None, **options: Any) -> None:
+        from epiflow.cli.terminal import for_flows
+        from epiflow.tracking.clerk import entering_at_the_end
+
         models = {"models": split(options["models"])} if "models" in options else {}
-        function(open_project(project, data, workspace, runs_flow), **options | models)
+        with ExitStack() as stack:
+            name_workspace = stack.enter_context(entering_at_the_end()) if beside == "mlflow" else lambda _: None
+            loaded = open_project(project, data, workspace)
+            name_workspace(loaded.paths.workspace)
+            if beside == "prefect":
+                stack.enter_context(for_flows(loaded.paths.workspace))
+            function(loaded, **options | models)
 
     _, *own = inspect.signature(function).parameters.values()
     shared: dict[str, Any] = {"project": ProjectFile, "data": Data, "workspace": WorkspaceDir}
@@ -60,6 +71,9 @@ def on_project(function: Callable[..., None], runs_flow: bool = True) -> Callabl
     command.__annotations__ = {each.name: each.annotation for each in own}
     return command
 
+
+on_flow = functools.partial(on_project, beside="prefect")
+on_tracked = functools.partial(on_project, beside="mlflow")
 
 DEFAULT_PROJECT = Path("epiflow.toml")
 

@@ -1,15 +1,13 @@
 """Commands that show what is stored."""
 
 from datetime import date
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import epiflow
 from epiflow.cli import options
-from epiflow.cli.options import date_option, on_project, split
+from epiflow.cli.options import date_option, on_project, on_tracked, split
 
 if TYPE_CHECKING:
     from epiflow.project import Project
@@ -20,7 +18,7 @@ HubTarget = Annotated[str | None, typer.Option(metavar="NAME", help="The hub's n
 
 
 @commands.command()
-@on_project
+@on_tracked
 def evaluate(
     project: "Project",
     by: Annotated[
@@ -38,9 +36,10 @@ def evaluate(
 ) -> None:
     """Score the stored forecasts against the latest data."""
     from epiflow.cli.tables import show_scores
+    from epiflow.direct import results
     from epiflow.files import csv_text, write_text
 
-    scores = epiflow.evaluate(
+    scores = results.evaluate(
         project,
         by=split(by),
         against=against,
@@ -77,7 +76,9 @@ def export(
     models: options.Stored = None,
 ) -> None:
     """Write the stored forecasts to a file."""
-    rows = epiflow.export(
+    from epiflow.direct import results
+
+    rows = results.export(
         project,
         out,
         format=format,
@@ -96,18 +97,20 @@ def export(
 
 
 @commands.command()
-@on_project
+@on_tracked
 def report(
     project: "Project",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the workspace.")] = None,
     origin: Annotated[date | None, date_option("--origin", "Default: that of the latest forecast.")] = None,
 ) -> None:
     """Write the latest forecast and its track record as one HTML file."""
-    print(f"Wrote {epiflow.report(project, out, origin=origin)}")
+    from epiflow.direct import results
+
+    print(f"Wrote {results.report(project, out, origin=origin)}")
 
 
 @commands.command()
-@partial(on_project, runs_flow=False)
+@on_project
 def status(project: "Project") -> None:
     """Show the stored signals, their freshness, and the latest runs."""
     from epiflow.cli.tables import show_status
@@ -116,7 +119,7 @@ def status(project: "Project") -> None:
 
 
 @commands.command()
-@partial(on_project, runs_flow=False)
+@on_project
 def ui(project: "Project", port: options.Port = 5000) -> None:
     """Browse the workspace's runs in MLflow, until Ctrl-C."""
     from epiflow.tracking.ui import serve_ui

@@ -12,7 +12,7 @@ import typer
 
 import epiflow
 from epiflow.cli import options
-from epiflow.cli.options import date_option, on_project, split
+from epiflow.cli.options import date_option, on_flow, on_project, split
 from epiflow.errors import ProjectError
 
 if TYPE_CHECKING:
@@ -33,20 +33,22 @@ def demo(
 ) -> None:
     """Simulate an epidemic, then ingest, backfill, forecast and report it."""
     from epiflow.cli.tables import show, show_forecast, show_scores
+    from epiflow.cli.terminal import for_flows
     from epiflow.onboarding.demo import RELEASES, write_demo
 
     file = write_demo(folder)
     project = options.open_project(file, None, workspace)
     training: dict[str, Any] = {"models": split(models), "workers": workers, "scheduler": scheduler}
 
-    from epiflow.flows.runtime import prefect_server
+    with for_flows(project.paths.workspace):
+        from epiflow.flows.runtime import prefect_server
 
-    with prefect_server(project):
-        show(epiflow.ingest(project), "Simulated signals")
-        show_scores(epiflow.backfill(project, RELEASES[0], RELEASES[-3], every="vintage", **training), project)
-        print()
-        show_forecast(epiflow.forecast(project, **training), project)
-        print(f"\nOpen the report: {epiflow.report(project)}")
+        with prefect_server(project):
+            show(epiflow.ingest(project), "Simulated signals")
+            show_scores(epiflow.backfill(project, RELEASES[0], RELEASES[-3], every="vintage", **training), project)
+            print()
+            show_forecast(epiflow.forecast(project, **training), project)
+            print(f"\nOpen the report: {epiflow.report(project)}")
     place = ["--project", str(file), *(["--workspace", str(workspace)] if workspace else [])]
     print(f"All of this is simulated. Browse its runs with `epiflow ui {_as_typed(place)}`.")
 
@@ -72,12 +74,12 @@ def init(
     project: options.ProjectFile = options.DEFAULT_PROJECT,
 ) -> None:
     """Write a project file for a data file or a hubverse hub, and show what was understood."""
-    from epiflow.cli.terminal import show_messages
+    from epiflow.cli.terminal import prepare_terminal
     from epiflow.onboarding.guess import guess_project
     from epiflow.onboarding.hub_project import guess_hub_project
     from epiflow.onboarding.project_file import understood, write_project
 
-    show_messages()
+    prepare_terminal()
     keys = {"date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
     keys["increments"] = increments
     if file.is_dir() and any([region, day, value, *keys.values()]):
@@ -97,12 +99,17 @@ def init(
 def ingest(project: "Project", allow_shorter: options.AllowShorter = False) -> None:
     """Validate the source files and store what is new."""
     from epiflow.cli.tables import show
+    from epiflow.cli.terminal import for_flows
+    from epiflow.direct import unchanged
 
-    show(epiflow.ingest(project, allow_shorter=allow_shorter), "Signals")
+    if (signals := unchanged.ingest(project)) is None:
+        with for_flows(project.paths.workspace):
+            signals = epiflow.ingest(project, allow_shorter=allow_shorter)
+    show(signals, "Signals")
 
 
 @commands.command()
-@on_project
+@on_flow
 def forecast(project: "Project", origin: options.Origin = None, **training: Any) -> None:
     """Forecast from one origin."""
     from epiflow.cli.tables import show_forecast
@@ -111,7 +118,7 @@ def forecast(project: "Project", origin: options.Origin = None, **training: Any)
 
 
 @commands.command()
-@on_project
+@on_flow
 def backfill(
     project: "Project",
     start: Annotated[date, date_option("--from", "The first origin.")],
@@ -137,10 +144,15 @@ def backfill(
 def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **training: Any) -> None:
     """Download, ingest, forecast, score what has matured, and write the report."""
     from epiflow.cli.tables import show_forecast, show_scores
+    from epiflow.cli.terminal import for_flows
+    from epiflow.direct import unchanged
 
-    done = epiflow.refresh(project, allow_shorter=allow_shorter, **training)
-    if done.forecasts.empty:
-        print(f"Nothing new since the last refresh. Its report is {done.report}")
+    done = None
+    if not unchanged.refresh(project, training["models"]):
+        with for_flows(project.paths.workspace):
+            done = epiflow.refresh(project, allow_shorter=allow_shorter, **training)
+    if done is None or done.forecasts.empty:
+        print(f"Nothing new since the last refresh. Its report is {project.paths.report}")
         return
     if done.scores["scored"].any():
         show_scores(done.scores, project)
@@ -153,6 +165,9 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
 @on_project
 def serve(project: "Project", port: options.Port = 4200, **training: Any) -> None:
     """Refresh now, and then on the project's schedule, until Ctrl-C."""
-    from epiflow.flows.serving import serve
+    from epiflow.cli.terminal import for_flows
 
-    serve(project, port, partial(print, flush=True), **training)
+    with for_flows():
+        from epiflow.flows.serving import serve
+
+        serve(project, port, partial(print, flush=True), **training)

@@ -50,7 +50,7 @@ def show_status(project: Project) -> None:
     from epiflow.pipeline.status import forecast_status, signal_status
     from epiflow.store.store import Store
     from epiflow.store.workspace import Workspace
-    from epiflow.tracking.stores import latest_runs
+    from epiflow.tracking.history import latest_runs
 
     if not project.paths.workspace.exists():
         print(f"{project.paths.workspace} does not exist yet. Run `epiflow forecast` or `epiflow refresh`.")

@@ -1,12 +1,16 @@
 """A terminal that shows epiflow's messages and no library's."""
 
 import logging
+import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from rich.text import Text
 
+from epiflow.errors import EpiflowError
 from epiflow.runtime.progress import stderr
 
 
@@ -21,15 +25,24 @@ def prepare_terminal() -> None:
         sys.path.append(str(Path.cwd()))  # as under `python -m`, for a user's own models
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
-
-    import epiflow.flows.context  # noqa: F401 (Prefect sets logging up when it is imported)
-
-    # Prefect would repeat a user's mistake as a traceback. Its server still gets every line.
-    logging.getLogger().handlers = [logging.NullHandler()]
-    show_messages()
-
-
-def show_messages() -> None:
     ours = logging.getLogger("epiflow")
     ours.handlers = [_Messages()]
     ours.setLevel(logging.INFO)
+
+
+@contextmanager
+def for_flows(workspace: Path | None = None) -> Iterator[None]:
+    """Around calls of flows. The workspace's Prefect server loads its libraries while this process does."""
+    from epiflow.runtime.prefect_server import starting_early
+    from epiflow.store.workspace import Workspace
+
+    with ExitStack() as stack:
+        if workspace and not os.environ.get("PREFECT_API_URL"):
+            with suppress(EpiflowError, OSError):  # the flow meets the same fault, and tells of it
+                stack.enter_context(starting_early(Workspace(workspace).prefect_home))
+        import epiflow.flows.context  # noqa: F401 (Prefect sets logging up when it is imported)
+
+        # Prefect would repeat a user's mistake as a traceback. Its server still gets every line.
+        logging.getLogger().handlers = [logging.NullHandler()]
+        prepare_terminal()
+        yield

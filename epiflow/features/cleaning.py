@@ -6,7 +6,7 @@ import numpy as np
 
 from epiflow.periods import Calendar
 
-_SPIKE_RATIO = 5
+_SPIKE_RATIO, _LEAST_SPIKE_RATIO = 5, 1.75  # the second for a day that stands far above its own weekday too
 _SPIKE_REACH = {"daily": 7, "weekly": 3, "monthly": 12}  # periods on either side
 _SPIKE_MARGIN = 20  # keeps the noise of small counts from passing for spikes
 _LEAP = 15  # times the values around a run of wrong ones
@@ -23,9 +23,10 @@ def unit_of(reported: np.ndarray) -> float:
 
     A rate that is often 0 and takes few values comes from a handful of cases, and its least value is one case.
     """
-    positive = reported[reported > 0]
-    if not len(positive) or (positive % 0.5 == 0).mean() > 0.5:
+    is_positive, halves = reported > 0, 2 * reported
+    if not is_positive.any() or 2 * np.count_nonzero(is_positive & (halves == halves.round())) > is_positive.sum():
         return 1.0
+    positive = reported[is_positive]
     is_sparse = (reported == 0).sum() > _SPARSE_ZEROS * len(positive) and len(np.unique(positive)) < len(positive) / 3
     return max(float(np.median(positive)) / 300, float(positive.min()) * is_sparse)
 
@@ -35,18 +36,22 @@ def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -
 
     A day that is less than `glaring` counts too, if it also stands far above its own weekday.
     """
-    around = _highest_at(values, range(1, _SPIKE_REACH[calendar.frequency] + 1))
-    spikes = values > _SPIKE_RATIO * around + _SPIKE_MARGIN
+    spikes = values > _SPIKE_MARGIN
+    spikes[1:] &= ~(values[1:] <= _LEAST_SPIKE_RATIO * values[:-1] + _SPIKE_MARGIN)  # this rules nearly all out
+    cells = np.unravel_index(np.flatnonzero(spikes), spikes.shape)
+    own, around = values[cells], _highest_at(values, cells, range(1, _SPIKE_REACH[calendar.frequency] + 1))
+    found = own > _SPIKE_RATIO * around + _SPIKE_MARGIN
     if calendar.is_daily and not glaring:
         noise = _SPIKE_MARGIN + 5 * np.sqrt(around)
-        spikes |= (values > 1.75 * around + noise) & (values > 3 * _highest_at(values, [7, 14]) + noise)
+        found |= (own > _LEAST_SPIKE_RATIO * around + noise) & (own > 3 * _highest_at(values, cells, [7, 14]) + noise)
+    spikes[cells] = found
     return spikes
 
 
 def find_plateaus(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
     """Runs of wrong values: a series leaps to them in one period, and falls back in one. No epidemic does both."""
     plateaus, week = np.zeros(counts.shape, bool), calendar.per_week
-    for column in np.flatnonzero((counts > _LEAP * _SPIKE_MARGIN).any(axis=0)):
+    for column in np.flatnonzero((counts[1:] > _LEAP * np.fmax(counts[:-1], _SPIKE_MARGIN)).any(axis=0)):
         at = np.flatnonzero(counts[:, column] > 0)  # a 0 may be a day off
         series = counts[at, column]
         for start in np.flatnonzero(series[1:] > _LEAP * np.maximum(series[:-1], _SPIKE_MARGIN)) + 1:
@@ -63,11 +68,12 @@ def has_successor(values: np.ndarray, calendar: Calendar) -> np.ndarray:
     return (positive > 0) | (known > (_WEEKEND_DAYS if calendar.is_daily else 0))
 
 
-def _highest_at(values: np.ndarray, distances: Iterable[int]) -> np.ndarray:
-    highest = np.full(values.shape, np.nan)
-    for shift in distances:
-        np.fmax(highest[shift:], values[:-shift], out=highest[shift:])
-        np.fmax(highest[:-shift], values[shift:], out=highest[:-shift])
+def _highest_at(values: np.ndarray, cells: tuple[np.ndarray, ...], distances: Iterable[int]) -> np.ndarray:
+    """For each of the `cells`, at those distances on either side."""
+    (rows, *columns), highest = cells, np.full(len(cells[0]), np.nan)
+    for there in (rows + side * distance for distance in distances for side in (-1, 1)):
+        inside = (there >= 0) & (there < len(values))
+        highest = np.fmax(highest, np.where(inside, values[there * inside, *columns], np.nan))
     return np.maximum(highest, 0)
 
 

@@ -52,9 +52,3 @@ def _by_region(table: pd.DataFrame, signal: Signal, snapshot: Snapshot) -> pd.Da
     spelling = {name.casefold(): name for name in table}
     names = snapshot.regions if signal.strata else map(snapshot.hierarchy.region, snapshot.regions)
     return table.reindex(columns=[name if name in table else spelling.get(name.casefold(), name) for name in names])
-
-
-def carried_forward(values: np.ndarray) -> np.ndarray:
-    """Each NaN of a (dates, ...) array replaced by the last value before it, where there is one."""
-    rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
-    return np.take_along_axis(values, np.maximum.accumulate(np.where(np.isnan(values), 0, rows), axis=0), axis=0)

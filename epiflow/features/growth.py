@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiflow.features.covariates import carried_forward
+from epiflow.features.columns import carried_forward, running
 from epiflow.features.snapshot import Snapshot
-from epiflow.features.totals import total_of
 from epiflow.periods import MONTHLY
 
 _PADDING_WEEKS = 8  # as far as any quantity looks back
@@ -67,12 +66,14 @@ class Growth:
 
     def __init__(self, snapshot: Snapshot, covariates: Sequence[str] = ()) -> None:
         self.snapshot, self.week = snapshot, snapshot.calendar.per_week
-        counts = snapshot.values / snapshot.unit
-        parts = [region != snapshot.total or len(snapshot.regions) == 1 for region in snapshot.regions]
-        counts = np.column_stack([counts, total_of(counts[:, parts])])
         self._start = _PADDING_WEEKS * self.week  # the first week is repeated backwards: no growth before it
-        self._counts = np.vstack([np.resize(counts[: self.week], (self._start, counts.shape[1])), counts])
-        self._running = np.vstack([np.zeros(counts.shape[1]), self._counts.cumsum(axis=0)])
+        self._counts = np.empty((self._start + len(snapshot.dates), len(snapshot.regions) + 1))
+        counts = self._counts[self._start :]
+        np.divide(snapshot.values, snapshot.unit, out=counts[:, :-1])
+        parts = [region != snapshot.total or len(snapshot.regions) == 1 for region in snapshot.regions]
+        counts[:, -1] = counts[:, :-1].sum(axis=1, where=parts)
+        self._counts[: self._start] = np.resize(counts[: self.week], (self._start, counts.shape[1]))
+        self._running = running(np.add, self._counts)
         self._covariates = [
             _standardised(snapshot.covariates.get(name, snapshot.values * np.nan)) for name in covariates
         ]
@@ -89,10 +90,14 @@ class Growth:
         return self.at(dates, regions, self.snapshot.horizon + back), back
 
     def at(self, dates: np.ndarray, regions: np.ndarray, horizon: int) -> Cells:
-        t, everywhere = dates + self._start, np.full(len(dates), -1)
+        t = dates + self._start
         weekly = self._sum(t, regions, self.week)
         reliability = weekly / (weekly + _RELIABLE)
-        own, overall = self._growths(t, regions), self._growths(t, everywhere)
+        days, of_cell = np.unique(t, return_inverse=True)
+        shared = self._shared_pattern(days)
+        own, pattern, *more = self._course(t, regions, shared[of_cell])
+        overall, _, *more_overall = (each[of_cell] for each in self._course(days, np.full(len(days), -1), shared))
+        height, surge, residuals = (np.concatenate(pair, axis=-1) for pair in zip(more, more_overall, strict=True))
 
         blend = overall + reliability[:, None] / 2 * (own - overall)
         recent = _LATEST_SHARE * blend[:, LATEST] + _STEADY_SHARE * blend[:, STEADY]
@@ -102,8 +107,6 @@ class Growth:
         lead = (self.week - 1) / 2  # the week's mean is centred so many periods before its end
         trend = rate[:, None] * (lead + np.cumsum(_DAMPING ** (steps / self.week))) / self.week
 
-        patterns = [(each, self._pattern(t, each)) for each in (regions, everywhere)]
-        surge = np.hstack([self._surge(t, *each) for each in patterns])
         if self.week == 1:  # where counts are small, half of the last week's surprise is noise
             trend -= ((1 - reliability) * (own[:, LATEST] - rate) / 2)[:, None]
         else:  # start from where the last two days are, and not where the rate would have put them
@@ -116,15 +119,19 @@ class Growth:
             trend += (years / (years + _YEARS_PRIOR))[:, None] * (usual - trend)
 
         weekdays = (steps - 1) % self.week
-        pattern = patterns[0][1][:, weekdays]
-        residuals = np.dstack([self._weekday_residuals(t, *each) for each in patterns])[:, weekdays]
-        height = np.column_stack([self._height(t, regions), self._height(t, everywhere)])
+        pattern, residuals = pattern[:, weekdays], residuals[:, weekdays]
         flat = weekly[:, None] / self.week * pattern
         context = height, self._season(dates), surge, residuals, self._drivers(dates, regions)
         return Cells(flat, pattern, trend, rate, own, overall, reliability, *context)
 
+    def _course(self, t: np.ndarray, regions: np.ndarray, shared: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The growths, weekday pattern, height, surge and residuals of some cells. `shared` is `_shared_pattern`."""
+        pattern, height = self._pattern(t, regions, shared), self._height(t, regions)[:, None]
+        surge, residuals = self._surge(t, regions, pattern), self._weekday_residuals(t, regions, pattern)
+        return self._growths(t, regions), pattern, height, surge, residuals
+
     def _sum(self, t: np.ndarray, regions: np.ndarray, periods: int | np.ndarray) -> np.ndarray:
-        return np.maximum(self._running[t + 1, regions] - self._running[t + 1 - periods, regions], 0)
+        return np.maximum(_at(self._running, t, regions) - _at(self._running, t - periods, regions), 0)
 
     def _level(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
         """The mean of the week that ends at `t`. That around a day ends 3 days after it."""
@@ -137,21 +144,28 @@ class Growth:
             columns.append(np.clip(np.log(now / before), -_GROWTH_LIMIT, _GROWTH_LIMIT) * self.week / apart)
         return np.column_stack(columns)
 
-    def _pattern(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
-        """(cells, week): for each coming weekday, the median of its recent ratios to the week around it.
+    def _pattern_days(self, t: np.ndarray) -> np.ndarray:
+        """(cells, week, weeks): for each coming weekday, the last such days that have a whole week around them."""
+        ahead, week = np.arange(1, self.week + 1), self.week
+        latest = ahead - week * ((ahead + 9) // week)
+        return t[:, None, None] + (latest[:, None] - week * np.arange(_PATTERN_WEEKS))
 
-        The median ignores a holiday, and a small region leans on the pattern of all regions.
-        """
+    def _shared_pattern(self, t: np.ndarray) -> np.ndarray:
+        """(cells, week): that of all regions, on which a small one leans."""
         if self.week == 1:
             return np.ones((len(t), 1))
-        ahead, week = np.arange(1, self.week + 1), self.week
-        latest = ahead - week * ((ahead + 9) // week)  # the last such weekday that has a whole week around it
-        days = t[:, None, None] + latest[:, None] - week * np.arange(_PATTERN_WEEKS)
-        own, everywhere = regions[:, None, None], np.array(-1)
-        shared = np.median((self._counts[days, -1] + 1) / (self._level(days + 3, everywhere) + 1), axis=2)
-        prior = _PATTERN_PRIOR * shared[..., None]
-        ratios = (self._counts[days, own] + prior) / (self._level(days + 3, own) + _PATTERN_PRIOR)
-        pattern = np.median(ratios, axis=2)
+        days = self._pattern_days(t)
+        return _median((self._counts[days, -1] + 1) / (self._level(days + 3, np.array(-1)) + 1))
+
+    def _pattern(self, t: np.ndarray, regions: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        """(cells, week): for each coming weekday, the median of its recent ratios to the week around it.
+
+        The median ignores a holiday.
+        """
+        if self.week == 1:
+            return shared
+        days, own, prior = self._pattern_days(t), regions[:, None, None], _PATTERN_PRIOR * shared[..., None]
+        pattern = _median((_at(self._counts, days, own) + prior) / (self._level(days + 3, own) + _PATTERN_PRIOR))
         return pattern / pattern.mean(axis=1, keepdims=True)
 
     def _surge(self, t: np.ndarray, regions: np.ndarray, pattern: np.ndarray) -> np.ndarray:
@@ -169,7 +183,7 @@ class Growth:
         now, own = t[:, None, None], regions[:, None, None]
         days = now + np.arange(1, self.week + 1)[:, None] - [self.week, 2 * self.week]
         level = self._level(np.minimum(days + 3, now), own)
-        ratios = (self._counts[days, own] + _RESIDUAL_PRIOR) / (level * pattern[..., None] + _RESIDUAL_PRIOR)
+        ratios = (_at(self._counts, days, own) + _RESIDUAL_PRIOR) / (level * pattern[..., None] + _RESIDUAL_PRIOR)
         return np.log(ratios).clip(-_RESIDUAL_LIMIT, _RESIDUAL_LIMIT)
 
     def _yearly_course(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -205,6 +219,16 @@ class Growth:
             weeks = values[back, regions[:, None]].reshape(len(dates), 3, self.week).mean(axis=2)
             columns.append(np.nan_to_num(np.column_stack([weeks[:, 0] / _COVARIATE_SHRINK, -np.diff(weeks)])))
         return np.hstack(columns)
+
+
+def _at(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`table[rows, columns]`, which takes three times as long."""
+    return table.take(rows * table.shape[1] + columns % table.shape[1])
+
+
+def _median(weeks: np.ndarray) -> np.ndarray:
+    """Of an odd number, on the last axis."""
+    return np.sort(weeks)[..., weeks.shape[-1] // 2]
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:

@@ -116,7 +116,7 @@ def _collapsed(reported: np.ndarray, calendar: Calendar) -> np.ndarray:
     then reaches back as far as the values stay well under the trend. Months must also be far below last year's.
     """
     week, reach, counts = calendar.per_week, 10 if calendar.is_daily else 2, fill_gaps(reported, calendar)
-    mask = np.zeros(counts.shape, dtype=bool)
+    mask, counts = np.zeros(counts.shape, dtype=bool), counts[-max(reach + 3 * week, MONTHLY.per_year + 1) :]
     if len(counts) <= reach + 2 * week:
         return mask
     counts = np.column_stack([counts, counts.sum(axis=1)])

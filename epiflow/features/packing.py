@@ -1,7 +1,7 @@
 """Snapshots that share memory: those of nearby days differ only in their last rows."""
 
-import hashlib
-from collections.abc import Sequence
+import zlib
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import fields
 from typing import Any
@@ -13,12 +13,15 @@ from epiflow.features.snapshot import Snapshot
 
 _ROWS = 32
 
+Blocks = dict[tuple[object, ...], list[np.ndarray]]
+Narrowed = dict[bytes, dict[int, np.ndarray]]  # by their columns, and by the id of the whole block
+
 
 class Packed:
     """A snapshot whose arrays are lists of blocks. Equal blocks are held once, in `shared`."""
 
-    def __init__(self, snapshot: Snapshot, shared: dict[bytes, np.ndarray]) -> None:
-        self.regions, self.calendar = snapshot.regions, snapshot.calendar
+    def __init__(self, snapshot: Snapshot, shared: Blocks) -> None:
+        self.regions, self.calendar, self.horizon = snapshot.regions, snapshot.calendar, snapshot.horizon
         self.gaps, self.fingerprint = snapshot.gaps, snapshot.fingerprint
         self._facts = {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
         arrays = [self._facts.pop("values"), self._facts.pop("observed"), *snapshot.covariates.values()]
@@ -40,16 +43,27 @@ class Packed:
         padding = (periods - len(values), 0), (0, 1)
         return np.pad(values, padding, constant_values=np.nan)[:, columns], np.pad(observed, padding)[:, columns]
 
-    def narrow(self, regions: Sequence[str]) -> "Packed":
-        """What a worker needs to unpack and select `regions`."""
-        wanted, narrow = set(regions), copy(self)
-        columns = [column for column, region in enumerate(self.regions) if region in wanted]
-        if len(columns) < len(self.regions):
-            narrow.regions, narrow.gaps = tuple(self.regions[column] for column in columns), self.gaps[columns]
-            narrow._arrays = [[np.concatenate([block[:, columns] for block in blocks])] for blocks in self._arrays]
+    def narrow(self, regions: Iterable[str], shared: Narrowed | None = None) -> "Packed":
+        """Those of `regions` that it has, in their order. Snapshots that share blocks go on to, through `shared`."""
+        places, narrow = {region: column for column, region in enumerate(self.regions)}, copy(self)
+        narrow.regions = tuple(region for region in regions if region in places)
+        if narrow.regions == self.regions:
+            return self
+        columns = np.array([places[region] for region in narrow.regions], int)
+        made = ({} if shared is None else shared).setdefault(columns.tobytes(), {})
+        for block in (block for blocks in self._arrays for block in blocks if id(block) not in made):
+            made[id(block)] = block.take(columns, axis=1)
+        narrow.gaps, narrow._arrays = (
+            self.gaps[columns],
+            [[made[id(each)] for each in blocks] for blocks in self._arrays],
+        )
         return narrow
 
 
-def _intern(block: np.ndarray, shared: dict[bytes, np.ndarray]) -> np.ndarray:
-    key = hashlib.sha256(repr((block.shape, block.dtype)).encode() + block.tobytes()).digest()
-    return shared[key] if key in shared else shared.setdefault(key, block.copy())
+def _intern(block: np.ndarray, shared: Blocks) -> np.ndarray:
+    """A checksum is quicker than a hash, so blocks that agree in it are compared."""
+    content = np.ascontiguousarray(block)
+    alike = shared.setdefault((block.shape, block.dtype, zlib.crc32(content.data)), [])
+    if (found := next((each for each in alike if np.array_equal(each.view("u1"), content.view("u1"))), None)) is None:
+        alike.append(found := content.copy())
+    return found

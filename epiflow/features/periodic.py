@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+import scipy
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_spikes, has_successor, unit_of
@@ -123,7 +123,7 @@ def _without_dumps(days: np.ndarray) -> np.ndarray:
 
     Where reports are not daily, a lump is likelier to be the recent days' own.
     """
-    daily = uniform_filter1d((days > 0).astype(float), 15, axis=0) > 0.9
-    corrected = maximum_filter1d(days < 0, 15, axis=0)
+    daily = scipy.ndimage.uniform_filter1d((days > 0).astype(float), 15, axis=0) > 0.9
+    corrected = scipy.ndimage.maximum_filter1d(days < 0, 15, axis=0)
     spikes = find_spikes(days, DAILY, glaring=True) & daily & ~corrected & has_successor(days, DAILY)
     return np.where(spikes, np.nan, days)

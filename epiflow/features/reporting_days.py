@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epiflow.features.columns import running
 from epiflow.periods import DAILY
 
 _WEEK = DAILY.per_week
@@ -17,13 +18,13 @@ def with_days_off(values: np.ndarray) -> np.ndarray:
     if not missing.any():
         return values
     days = np.arange(len(values))[:, None]
-    off = missing & (days - np.maximum.accumulate(np.where(missing, -_WEEK, days), axis=0) < _WEEK)
+    off = missing & (days - running(np.maximum, np.where(missing, -_WEEK, days)) < _WEEK)
     run = off.copy()  # the last week of enough such weeks
     for back in range(1, _WEEKS_TO_A_HABIT):
         run &= _shifted(off, _WEEK * back, False)
     habit = np.logical_or.reduce([_shifted(run[::-1], _WEEK * back, False)[::-1] for back in range(_WEEKS_TO_A_HABIT)])
     # Once the feed is overdue, its days off are unknown too.
-    overdue = np.maximum.accumulate(np.where(missing & ~habit, days, -1), axis=0)
+    overdue = running(np.maximum, np.where(missing & ~habit, days, -1))
     last_report = len(values) - 1 - (~missing)[::-1].argmax(axis=0)
     return np.where(habit & (overdue <= last_report), 0, values)
 
@@ -34,13 +35,17 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
     The days between them have no report, or with `zeros` a 0. Those after the last are not known yet.
     """
     quiet = np.isnan(values) | (zeros & (values == 0))
+    pauses = np.logical_and.reduce([_shifted(quiet, back, False) for back in range(1, _WEEK - 1)]) & (values > 0)
+    regions = np.flatnonzero(pauses.sum(axis=0) > 1)
     days = np.arange(len(values))[:, None]
-    spans = days - _shifted(np.maximum.accumulate(np.where(quiet, -len(values) - _WEEK, days), axis=0), 1, -2 * _WEEK)
-    weekly = (values > 0) & (abs(spans - _WEEK) <= 1)
+    reported = running(np.maximum, np.where(quiet[:, regions], -len(values) - _WEEK, days))
+    spans = days - _shifted(reported, 1, -2 * _WEEK)
+    weekly = pauses[:, regions] & (abs(spans - _WEEK) <= 1)
     spread, sums = values.copy(), np.zeros(values.shape, bool)
-    for region in np.flatnonzero(weekly.sum(axis=0) > 1):
-        own, ends = values[:, region], np.flatnonzero(weekly[:, region])
-        starts = ends - spans[ends, region] + 1
+    for column in np.flatnonzero(weekly.sum(axis=0) > 1):
+        region, ends = regions[column], np.flatnonzero(weekly[:, column])
+        own = values[:, region]
+        starts = ends - spans[ends, column] + 1
         for run in np.split(np.arange(len(ends)), np.flatnonzero(starts[1:] != ends[:-1] + 1) + 1):
             before = own[max(starts[run[0]] - _WEEK, 0) : starts[run[0]]]
             before = before[before > 0]
@@ -58,7 +63,8 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
 def spread_backlogs(values: np.ndarray) -> np.ndarray:
     """After days of nothing where much is usual, a lump is shared among them in their weekdays' proportions."""
     quiet, spread = ~(values > 0) & ~(values < 0), values.copy()
-    for end, region in zip(*np.nonzero(_shifted(quiet, 1, False) & (values >= 2 * _SIZEABLE)), strict=True):
+    lumps = _shifted(quiet, 1, False) & (values >= 2 * _SIZEABLE)
+    for end, region in zip(*np.unravel_index(np.flatnonzero(lumps), lumps.shape), strict=True):
         start = end - int(np.argmin([*quiet[max(end - _LONGEST_OUTAGE - 1, 0) : end, region][::-1], False]))
         if start < 3 * _WEEK or end - start > _LONGEST_OUTAGE:
             continue

@@ -1,7 +1,7 @@
 """The effective reproduction number, after Cori et al. (2013)."""
 
 import numpy as np
-from scipy.special import gammainc
+import scipy
 
 from epiflow.periods import DAILY, Calendar
 
@@ -13,7 +13,7 @@ def serial_weights(calendar: Calendar = DAILY, serial_days: tuple[float, float] 
     """The share of a case's infections that fall 1, 2, ... periods later, from a gamma distribution."""
     mean, deviation = serial_days
     edges = np.r_[0, np.arange(1, _LONGEST_DAYS // calendar.days + 1) + 0.5] * calendar.days
-    weights = np.diff(gammainc((mean / deviation) ** 2, edges * mean / deviation**2))
+    weights = np.diff(scipy.special.gammainc((mean / deviation) ** 2, edges * mean / deviation**2))
     return weights / weights.sum()
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.errors import ProjectError, listing, suggest
 from epiflow.features.amending import amended
-from epiflow.features.covariates import carried_forward
+from epiflow.features.columns import carried_forward
 from epiflow.features.snapshot import Snapshot
 from epiflow.periods import DAILY
 

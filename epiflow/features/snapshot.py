@@ -78,22 +78,23 @@ class Snapshot:
     @cached_property
     def gaps(self) -> np.ndarray:
         """(regions,): how many of the last periods follow the region's latest report."""
-        return np.where(self.observed.any(axis=0), self.observed[::-1].argmax(axis=0), len(self.dates))
+        return _until_first(self.observed[::-1])
 
     def select(self, regions: Sequence[str]) -> "Snapshot":
         """Those of `regions` that the snapshot has, from the first date on which one was reported."""
         kept = tuple(region for region in regions if region in self._columns)
         if kept == self.regions and self.observed[:1].any():
             return self
-        columns = [self._columns[region] for region in kept]
-        start = self.observed[:, columns].any(axis=1).argmax()
+        columns = np.array([self._columns[region] for region in kept], int)
+        observed = self.observed.take(columns, axis=1)
+        start = observed.any(axis=1).argmax()
         return replace(
             self,
             dates=self.dates[start:],
             regions=kept,
-            values=np.ascontiguousarray(self.values[start:, columns]),
-            observed=np.ascontiguousarray(self.observed[start:, columns]),
-            covariates={name: np.ascontiguousarray(x[start:, columns]) for name, x in self.covariates.items()},
+            values=self.values[start:].take(columns, axis=1),
+            observed=observed[start:],
+            covariates={name: x[start:].take(columns, axis=1) for name, x in self.covariates.items()},
         )
 
     @cached_property
@@ -102,7 +103,7 @@ class Snapshot:
         head = (self.origin, str(self.dates[-1]), self.regions, self.horizon, self.period, self.total, self.unit)
         digest = hashlib.sha256(repr((head, list(self.covariates))).encode())
         for array in self._arrays():
-            digest.update(array.tobytes())
+            digest.update(np.ascontiguousarray(array).data)
         digest.update("".join(each.fingerprint for each in self.related.values()).encode())
         return digest.hexdigest()[:32]
 
@@ -112,6 +113,18 @@ class Snapshot:
     @cached_property
     def _columns(self) -> dict[str, int]:
         return {region: column for column, region in enumerate(self.regions)}
+
+
+def first_reports(snapshot: Snapshot) -> np.ndarray:
+    """(regions,): how many periods precede the region's first report."""
+    return _until_first(snapshot.observed)
+
+
+def _until_first(observed: np.ndarray) -> np.ndarray:
+    counts, later = np.zeros(observed.shape[1], int), ~observed[:1].any(axis=0)
+    if later.any():
+        counts[later] = np.where(observed[:, later].any(axis=0), observed[:, later].argmax(axis=0), len(observed))
+    return counts
 
 
 def is_sum(snapshot: Snapshot) -> np.ndarray:

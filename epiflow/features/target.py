@@ -9,6 +9,7 @@ import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_plateaus, find_spikes, has_successor, unit_of
+from epiflow.features.columns import running
 from epiflow.features.nowcast import COMPLETE_TO_LEARN, Completeness, by_cell, learn_completeness, nowcast
 from epiflow.features.periodic import is_daily_count
 from epiflow.features.reporting_days import spread_backlogs
@@ -74,7 +75,8 @@ def take_snapshot(
     # An incomplete value cannot show that the one before it was an error.
     complete = np.where(by_cell(reported, completeness)[0] < COMPLETE_TO_LEARN, np.nan, reported)
     plateaus = find_plateaus(complete / unit, calendar) & ~confirmed & project.treats("spikes")
-    spikes = (jumps & has_successor(complete, calendar)) | plateaus
+    spikes, jumpy = plateaus, jumps.any(axis=0)
+    spikes[:, jumpy] |= jumps[:, jumpy] & has_successor(complete[:, jumpy], calendar)
     doubtful = jumps & ~spikes & (not trust_latest)
     usable = np.where(negative | spikes | doubtful | rejected, np.nan, reported.clip(0))
     estimate = nowcast(usable, completeness, calendar, unit, project.treats("collapses") & ~confirmed)
@@ -83,7 +85,7 @@ def take_snapshot(
     values = fill_gaps(np.where(partial, stand_ins, estimate.values), calendar)
     observed = partial | ~(np.isnan(estimate.values) | (estimate.share < COMPLETE_TO_LEARN))
 
-    started, ahead = np.maximum.accumulate(~missing, axis=0), np.maximum.accumulate(~missing[::-1], axis=0)[::-1]
+    started, ahead = running(np.logical_or, ~missing), running(np.logical_or, ~missing[::-1])[::-1]
     overdue = (~ahead).sum(axis=0) * calendar.days > project.signal.lag_days + _USUAL_WAIT_DAYS
     ends = table.index[ahead.sum(axis=0).min() - 1]
     stale = f"taken from the trend, as the data is stale (some since {ends:%Y-%m-%d})"

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from epiflow.direct.context import ProjectLike
 from epiflow.errors import listing, require_extra
 from epiflow.evaluation.explanations import importance
 from epiflow.features.scenarios import Scenario, under
 from epiflow.files import write_text
-from epiflow.flows.context import ProjectLike, project_flow, writing
+from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.models.registry import LEARNERS
 from epiflow.pipeline.estimate import latest_day, survey_of

@@ -6,16 +6,16 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from epiflow.flows.context import ProjectLike, project_flow, writing
+from epiflow.direct.context import ProjectLike
+from epiflow.direct.results import publish_report
+from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.flows.results import publish_report
-from epiflow.pipeline.exports import export_table
+from epiflow.pipeline.exports import copies_to_log, export_frame
 from epiflow.pipeline.plan import Plan, choose_models, latest_origin, origins_between, single_origin
 from epiflow.pipeline.refresh import is_up_to_date, mark_refreshed, origins_due
 from epiflow.pipeline.results import store_forecasts
 from epiflow.pipeline.train import train_members
 from epiflow.runtime.jobs import Workers
-from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 from epiflow.tasks import steps
@@ -49,11 +49,10 @@ def forecast(
         made, details = _forecast(
             store, run, Plan(store.project, lineup, single_origin(store, origin)), pool, live=True
         )
-        cells, forecasts = steps.score_forecasts(store, made, steps.load_truth(store)), export_table(store, made)
-        log_models(run, cells, details, forecasts)
-        del cells
-        release_memory(len(forecasts))
-        return forecasts.to_pandas(date_as_object=False)
+        log_models(
+            run, steps.score_forecasts(store, made, steps.load_truth(store)), details, copies_to_log(store, made)
+        )
+        return export_frame(store, made)
 
 
 @project_flow
@@ -75,7 +74,7 @@ def backfill(
             store, run, Plan(store.project, lineup, origins_between(store, start, end, every)), pool
         )
         cells = steps.score_forecasts(store, made, steps.load_truth(store))
-        return log_models(run, cells, details, export_table(store, made))
+        return log_models(run, cells, details, copies_to_log(store, made))
 
 
 @project_flow
@@ -95,11 +94,10 @@ def refresh(
         if not is_up_to_date(store, lineup):
             with open_workers(workers, scheduler) as pool:
                 made, details = _forecast(store, run, Plan(store.project, lineup, origins_due(store)), pool, live=True)
-            truth, forecasts = steps.load_truth(store), export_table(store, made)
-            cells = steps.score_recent(store, truth)
-            scores = log_models(run, cells, details, forecasts, curves_of=["ensemble"])
-            publish_report(store, run, made, truth, cells, report)
-            done = Refreshed(forecasts.to_pandas(date_as_object=False), scores, report)
+            cells = steps.score_recent(store, truth := steps.load_truth(store))
+            scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
+            publish_report(run, steps.write_report(store, made, truth, cells, run.id, report), report)
+            done = Refreshed(export_frame(store, made), scores, report)
         run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")
         mark_refreshed(store, lineup)
         if store.project.notify:

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from epiflow.flows.context import ProjectLike, project_flow, writing
+from epiflow.direct.context import ProjectLike
+from epiflow.flows.context import project_flow, writing
 from epiflow.pipeline.ingest import store_population
 from epiflow.runtime.memory import release_memory
 from epiflow.store.store import Store

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import httpx
@@ -19,10 +18,10 @@ from prefect.exceptions import ObjectNotFound
 from epiflow.errors import WorkspaceError
 from epiflow.network import without_proxy
 from epiflow.project import Project
-from epiflow.runtime.prefect_server import OwnServer
-from epiflow.store.disks import is_on_network, private_folder
+from epiflow.runtime.prefect_server import OwnServer, own_server
 from epiflow.store.workspace import Workspace, whole_database
-from epiflow.tracking.stores import local_experiment, remote_uri
+from epiflow.tracking.stores import remote_uri
+from epiflow.tracking.waiting import opened
 
 log = logging.getLogger(__name__)
 
@@ -42,12 +41,14 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
         log.warning("Prefect's server at PREFECT_API_URL does not answer, so this run is recorded in the workspace.")
     workspace = Workspace(project.paths.workspace)
     with ExitStack() as stack:
-        home = _home(workspace)
+        home = workspace.prefect_home
         # Two first starts would both create the database.
         with workspace.lock("prefect"), whole_database(home / "prefect.db", "flow_run"):
-            server = stack.enter_context(OwnServer(home, port))
+            (server := stack.enter_context(own_server(home, port))).begin()
             if not remote_uri():
-                local_experiment(workspace, project.name)  # slow too, so do it meanwhile
+                opened(workspace, project.name)  # slow too, so do it meanwhile
+            if not (port or (workspace.root / "store").exists()):
+                import epiflow.expectations.suites  # noqa: F401 (likewise, where the first files are about to be read)
             address = server.wait()
         ours: dict[Any, object] = {"api.url": f"{address}/api", "ui_url": address, "home": home}
         urls = [remote_uri(), project.notify and project.notify.url, *(each.url for each in project.feeds.values())]
@@ -55,11 +56,6 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
         stack.enter_context(settings.temporary_settings(ours | {"api.auth_string": server.password}))
         stack.callback(_flush_events, datetime.now(UTC))
         yield server
-
-
-def _home(workspace: Workspace) -> Path:
-    """Prefect's database has a write-ahead log, which SQLite cannot keep on a network drive."""
-    return private_folder(workspace.root) if is_on_network(workspace.root) else workspace.folder("prefect")
 
 
 def _answers() -> bool:
@@ -89,7 +85,7 @@ def _answers() -> bool:
 
 def prune_flow_runs(workspace: Workspace, kept: int) -> int:
     """Those that have begun, but for the latest. A team's server, or another workspace's, is left alone."""
-    if settings.get_current_settings().home != _home(workspace):
+    if settings.get_current_settings().home != workspace.prefect_home:
         return 0
     begun = filters.FlowRunFilter(start_time=filters.FlowRunFilterStartTime(is_null_=False))
     with get_client(sync_client=True) as client:

@@ -7,19 +7,19 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from epiflow.errors import listing, plural
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights, replay, with_fallback
 from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.registry import BASELINE
-from epiflow.models.training import Outcome
 from epiflow.models.uncertainty.calibrated import LEVELS, power_ratio
 from epiflow.models.uncertainty.dependence import learn_dependence
-from epiflow.pipeline.intervals import Uncertainty
+from epiflow.pipeline.intervals import Uncertainty, Widths
+from epiflow.pipeline.outcomes import Outcomes, Status
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
-from epiflow.pipeline.train import Outcomes
 from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Quantiles
 from epiflow.store.nowcasts import Nowcast
@@ -43,27 +43,39 @@ class Combined:
 
 
 def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Combined:
-    combined, weights, orphans = Combined(), {}, []
-    uncertainty = Uncertainty(plan, snapshots, outcomes, store.people())
+    """On one thread: more would change the last digits, and small matrices take longer on them."""
+    with threadpool_limits(1):
+        return _combine(plan, snapshots, outcomes, store.people())
+
+
+def _combine(plan: Plan, snapshots: Snapshots, outcomes: Outcomes, people: pd.Series) -> Combined:
+    combined, weights, orphans, widths = Combined(), {}, [], Widths()
     for origin in plan.origins:
         snapshot = snapshots.by_day[origin].unpack()
+        uncertainty = Uncertainty(plan, snapshots, outcomes, people, snapshot, widths)
         paths, past = paths_at(plan, snapshot, outcomes)
         orphans += [(origin, region) for region in np.compress(np.isnan(paths["ensemble"][0, 0]), snapshot.regions)]
         paths["ensemble"] = with_fallback(paths["ensemble"], paths[BASELINE])
 
-        intervals = {name: uncertainty.of(name, snapshot, path[1:], past.truths) for name, path in paths.items()}
+        quantiles, dates = dict[str, np.ndarray](), snapshot.future_dates
         for name, path in paths.items():
-            alone = intervals[name].quantiles(path[0], uncertainty.members(name, origin, snapshot))
-            values = uncertainty.with_days_so_far(snapshot, alone) if name in plan.ensembles else alone
+            if name in plan.ensembles and "ensemble" in quantiles and np.array_equal(path, paths["ensemble"], True):
+                quantiles[name] = quantiles["ensemble"]
+                continue
+            intervals = uncertainty.of(name, path[1:], past.truths)
+            alone = intervals.quantiles(path[0], uncertainty.members(name, origin))
+            quantiles[name] = values = uncertainty.with_days_so_far(alone) if name in plan.ensembles else alone
             if name == "ensemble":
                 correction = None if values is alone else (values + snapshot.unit) / (alone + snapshot.unit)
-            if not np.isnan(values).all():
-                combined.forecasts.append(
-                    Quantiles(name, origin, snapshot.regions, snapshot.future_dates, LEVELS, values)
-                )
+                of_ensemble = intervals, correction
+        combined.forecasts += [
+            Quantiles(name, origin, snapshot.regions, dates, LEVELS, values)
+            for name, values in quantiles.items()
+            if not np.isnan(values).all()
+        ]
         recent = past.before(0, _WEIGHT_ORIGINS[plan.project.frequency])
         weights[origin] = pd.DataFrame(inverse_rmse_weights(recent.errors)[:, 0].T, snapshot.regions, plan.members)
-        combined.nowcasts.append(nowcast := uncertainty.nowcast(snapshot))
+        combined.nowcasts.append(nowcast := uncertainty.nowcast())
         errors = power_ratio(past.truths / snapshot.unit, paths["ensemble"][1:] / snapshot.unit)
         made = {
             "weights": weights[origin].mean().round(4).to_dict(),
@@ -79,7 +91,7 @@ def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Ou
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     combined.weights = pd.concat(weights, names=["origin", "region"])
     if outcomes.fitted and (models := _kept_models(plan, outcomes)):
-        combined.ensemble = FittedEnsemble(snapshot, plan.members, models, recent, intervals["ensemble"], correction)
+        combined.ensemble = FittedEnsemble(snapshot, plan.members, models, recent, *of_ensemble)
     return combined
 
 
@@ -89,14 +101,14 @@ def _kept_models(plan: Plan, outcomes: Outcomes) -> list[tuple[str, Sequence[str
     for name in dict.fromkeys([*plan.members, BASELINE]):
         for outcome in outcomes.at(name, plan.origins[-1:]):
             model = models.get((name, outcome.region), "it could not be fitted again")
-            if outcome.values is not None and isinstance(model, str):
+            if not outcome.failed and isinstance(model, str):
                 log.warning(f"The fitted ensemble is not kept, since {name} failed: {model}.")
                 return []
     return sorted((name, regions, model) for name, regions, model in outcomes.fitted if isinstance(model, bytes))
 
 
 def _failures(plan: Plan, outcomes: Outcomes, origin: date) -> list[str]:
-    failed = {name: [each for each in outcomes.at(name, [origin]) if each.values is None] for name in plan.members}
+    failed = {name: [each for each in outcomes.at(name, [origin]) if each.failed] for name in plan.members}
     return [
         f"{name} is left out in {listing(each.region for each in own)}: {own[0].note}."
         for name, own in failed.items()
@@ -114,10 +126,11 @@ def paths_at(plan: Plan, snapshot: Snapshot, outcomes: Outcomes) -> tuple[dict[s
     members = np.array([paths[name] for name in plan.members]).reshape(-1, *next(iter(paths.values())).shape)
     past = Past(members[:, 1:], known_truths(snapshot, len(days) - 1))
     window = _WEIGHT_ORIGINS[plan.project.frequency]
-    for name in plan.ensembles:
-        now = ENSEMBLES[name](members[:, :1], past.before(0, window))
-        paths[name] = np.concatenate([now, replay(ENSEMBLES[name], past, window)])
-    return paths, past
+    combined = {
+        combine: np.concatenate([combine(members[:, :1], past.before(0, window)), replay(combine, past, window)])
+        for combine in {ENSEMBLES[name] for name in plan.ensembles}
+    }
+    return paths | {name: combined[ENSEMBLES[name]] for name in plan.ensembles}, past
 
 
 def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
@@ -130,11 +143,11 @@ def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
 def warn_of_outcomes(plan: Plan, outcomes: Outcomes) -> None:
     """One warning per model and cause, for the origins that were asked for."""
     for name in plan.specs:
-        by_cause: dict[tuple[bool, str], list[Outcome]] = defaultdict(list)
+        by_cause: dict[tuple[bool, str], list[Status]] = defaultdict(list)
         for outcome in outcomes.at(name, plan.origins):
             if outcome.note:
                 # Messages of one exception type differ in their details; the first stands for them.
-                by_cause[outcome.values is None, outcome.note.partition(":")[0]].append(outcome)
+                by_cause[outcome.failed, outcome.note.partition(":")[0]].append(outcome)
         for (failed, _), group in by_cause.items():
             extent, first = _extent([(each.origin, each.region) for each in group]), group[0]
             if failed:

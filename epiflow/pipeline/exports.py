@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from epiflow.errors import ProjectError, listing
 from epiflow.hubs.exports import with_strata, write_export
@@ -16,13 +17,13 @@ from epiflow.hubs.hub_files import HubOptions, write_hub
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.decisions import chances_of, check_thresholds
 from epiflow.pipeline.paths import Joint, joints
-from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
 
 _MOST_ROWS = 100_000_000  # of samples, which take 8 GB
+_MOST_COPIED = 1_000_000  # rows, some 7 MB
 _ORDER = ["origin_date", "output_type", "location", "horizon", "output_type_id"]
 
 
@@ -54,6 +55,19 @@ def export_forecasts(
     return len(table)
 
 
+def export_frame(store: Store, selection: Selection, content: Content = _QUANTILES) -> pd.DataFrame:
+    return export_table(store, selection, content).to_pandas(date_as_object=False)
+
+
+def copies_to_log(store: Store, selection: Selection) -> dict[str, pa.Table]:
+    """Each model's forecasts, unless they are so many that one copy, the store's, is enough."""
+    chosen = store.forecasts.catalogue(selection)
+    if len(chosen) * len(store.target.regions) * store.project.horizon * len(LEVELS) > _MOST_COPIED:
+        return {}
+    table = export_table(store, selection)
+    return {model: table.filter(pc.equal(table["model_id"], model)) for model in set(chosen["model"])}
+
+
 def export_table(store: Store, selection: Selection, content: Content = _QUANTILES) -> pa.Table:
     chosen = store.forecasts.catalogue(selection)
     cells = len(chosen) * len(store.target.regions) * store.project.horizon
@@ -62,16 +76,15 @@ def export_table(store: Store, selection: Selection, content: Content = _QUANTIL
             f"That would be {cells * (content.samples or 0):,} rows of samples. Ask for fewer, or select with "
             "--models, --from and --to."
         )
-    release_memory(cells * len(LEVELS))
+    if not (content.samples or content.nowcasts):
+        return with_strata(store.forecasts.export(selection), store.project.hierarchy)
     tables, lacking = [], set()
-    for model in sorted(set(chosen["model"])):  # one at a time, since sorting takes several times the table's memory
-        table = store.forecasts.export(own := replace(selection, models=[model]))
-        if content.samples or content.nowcasts:
-            more = []
-            for joint in joints(store, own):
-                more += _more_rows(joint, content, table.schema)
-                lacking |= set() if joint.nowcast else {joint.origin}
-            table = pa.concat_tables([table, *more]).sort_by([(name, "ascending") for name in _ORDER])
+    for model in sorted(set(chosen["model"])):
+        own = [store.forecasts.export(of_model := replace(selection, models=[model]))]
+        for joint in joints(store, of_model):
+            own += _more_rows(joint, content, own[0].schema)
+            lacking |= set() if joint.nowcast else {joint.origin}
+        table = pa.concat_tables(own).sort_by([(name, "ascending") for name in _ORDER])
         tables.append(with_strata(table, store.project.hierarchy))
     if lacking:
         log.warning(

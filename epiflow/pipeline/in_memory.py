@@ -16,7 +16,7 @@ from epiflow.onboarding.guess import require_months_or_weeks, require_periods
 from epiflow.onboarding.words import STRATUM, says
 from epiflow.periods import WEEKDAYS, Calendar
 from epiflow.pipeline.combine import combine_members
-from epiflow.pipeline.exports import Content, export_table
+from epiflow.pipeline.exports import Content, export_frame
 from epiflow.pipeline.ingest import store_signal, validate_rows
 from epiflow.pipeline.plan import Plan, choose_models, origins_between, single_origin
 from epiflow.pipeline.results import publication_dates, score_forecasts, store_forecasts
@@ -95,7 +95,7 @@ def predict(
         made = forecast_in_process(
             store, single_origin(store, None if origin is None else _day("origin", origin)), models
         )
-        return export_table(store, made, content).to_pandas(date_as_object=False)
+        return export_frame(store, made, content)
 
 
 def backtest(
@@ -123,7 +123,7 @@ def backtest(
         made = forecast_in_process(store, origins_between(store, _day("start", start), _day("end", end), every), models)
         publication_dates(store, store.forecasts.catalogue(made)[["origin", "assumed"]].to_numpy())
         scores = summarise(score_forecasts(store, made, load_truth(store)))
-        return Backtest(export_table(store, made, content).to_pandas(date_as_object=False), scores)
+        return Backtest(export_frame(store, made, content), scores)
 
 
 def forecast_in_process(store: Store, origins: Sequence[date], models: Sequence[str] | None) -> Selection:

@@ -1,19 +1,16 @@
-"""Downloading and validating what has changed in the source files, and storing it."""
+"""Validating what has changed in the source files, and storing it."""
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, timedelta
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from epiflow.errors import DataError, NoFileError, listing
-from epiflow.sources.download import check_whole, fetch, suffix_of
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
 from epiflow.sources.rows import read_rows
-from epiflow.sources.shapes.line_lists import only_used_columns
 from epiflow.store.downloads import Download
 from epiflow.store.releases import Comparison
 from epiflow.store.store import Store
@@ -30,20 +27,9 @@ class Delivery:
         self.name, self.comparisons, self.record = name, comparisons, record
 
 
-def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | None:
-    """The file that the server sent, if it has a new one. It is kept, but counts only once it is validated."""
-    signal, kept = store.project.feeds[name], store.downloads(name)
-    last = next((each for each in kept.accepted()[-1:] if each.path.exists()), None)
-    if not (fetched := fetch(signal, last.validators if last else {})):
-        return None
-    content, suffix = fetched.content, suffix_of(signal)
-    if signal.is_line_list:  # its other columns never reach a disk
-        content, suffix = only_used_columns(File(Path(), str(signal.public_url), content), signal), ".csv"
-    day = _arrival_day(store, name, (each.day for each in kept.accepted()))
-    sent = kept.keep(content, day, suffix, fetched.validators)
-    if last and last.digest != sent.digest and not allow_shorter:
-        check_whole(content, last.path.read_bytes())
-    return sent
+def is_ingested(store: Store, name: str) -> bool:
+    """Whether every file of the signal is stored as it is now."""
+    return not _new_releases(store, name, store.signals[name].read_already, None)[0]
 
 
 def validate_signal(
@@ -61,7 +47,7 @@ def validate_signal(
     if not releases:
         return Delivery(name)
 
-    today = _arrival_day(store, name, () if stored.signal.vintage else stored.releases)
+    today = arrival_day(store, name, () if stored.signal.vintage else stored.releases)
     spellings = [*filter(None, [project.total]), *project.skip, *store.target.regions, *stored.regions]  # the later win
     try:
         warnings: list[str] = []
@@ -143,7 +129,7 @@ def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, 
     return {"signal": "(population)", **counts, "regions": len(people)}
 
 
-def _arrival_day(store: Store, name: str, earlier: Iterable[date]) -> date:
+def arrival_day(store: Store, name: str, earlier: Iterable[date]) -> date:
     """Today, but never before an `earlier` arrival, which would then undo this one."""
     today = store.project.today()
     if (last := max(earlier, default=today)) > today:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,95 +14,112 @@ from epiflow.models.uncertainty.mixture import Mixture, small_counts_rounded, wi
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
 from epiflow.models.uncertainty.unfinished import counts_so_far, updated
 from epiflow.pipeline.nowcasts import nowcast_at, recent_dates, with_known_parts
+from epiflow.pipeline.outcomes import Outcomes
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
-from epiflow.pipeline.train import Outcomes
 from epiflow.store.nowcasts import Nowcast
 
 _SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
 
+Widths = dict[tuple[object, ...], np.ndarray]
+
 
 class Uncertainty:
-    """Of one run. `truths` and `past` are (origins, horizon, regions), for 1, 2, ... periods before a snapshot."""
+    """At the origin of a snapshot. `truths` and `past` are (origins, horizon, regions), for 1, 2, ... periods before.
 
-    def __init__(self, plan: Plan, snapshots: Snapshots, outcomes: Outcomes, people: pd.Series) -> None:
-        self.plan, self.project, self.snapshots = plan, plan.project, snapshots
-        self.outcomes, self.people = outcomes, people
-        self._widths: dict[tuple[object, ...], np.ndarray] = {}
+    `widths` are those that members gave, which the origins of a run share.
+    """
 
-    def of(self, name: str, snapshot: Snapshot, past: np.ndarray, truths: np.ndarray) -> Intervals:
+    def __init__(
+        self,
+        plan: Plan,
+        snapshots: Snapshots,
+        outcomes: Outcomes,
+        people: pd.Series,
+        snapshot: Snapshot,
+        widths: Widths,
+    ) -> None:
+        self.plan, self.project, self.snapshots, self.snapshot = plan, plan.project, snapshots, snapshot
+        self.outcomes, self.people, self._widths = outcomes, people, widths
+        self._past_days = plan.past(snapshot.origin)
+        self._is_whole = snapshot.unit == 1 and not self.project.is_level
+
+    def of(self, name: str, past: np.ndarray, truths: np.ndarray) -> Intervals:
         """The project's kind of intervals, for the model or ensemble whose forecasts were `past`."""
+        snapshot = self.snapshot
         if self.project.intervals == "poisson-gamma":
-            intervals: Intervals = self._poisson_gamma(snapshot, past, truths)
+            intervals: Intervals = self._poisson_gamma(past, truths)
         else:
-            intervals = self._calibrated(name, snapshot, self._calibration(snapshot, past, truths))
+            calibration = Calibration(past, truths, self._leads, snapshot.period, snapshot.unit, self._ceilings)
+            intervals = self._calibrated(name, calibration)
         if not ((record := self.snapshots.records.get(snapshot.origin)) and record.if_real):
             return intervals
         reported, expected = np.array([record.if_real.get(region, (0, 0)) for region in snapshot.regions]).T
         ceiling = self.project.ceiling if self.project.is_level else np.inf
         return Widened(intervals, reported, expected, snapshot.unit, ceiling)
 
-    def _calibration(self, snapshot: Snapshot, past: np.ndarray, truths: np.ndarray) -> Calibration:
-        leads, ceilings = self._leads(snapshot), self._ceilings(snapshot)
-        return Calibration(past, truths, leads, snapshot.period, snapshot.unit, ceilings)
+    def members(self, name: str, day: date) -> Members:
+        """What the model or ensemble was made of on `day`, in today's regions."""
+        cells, models = (day, self.snapshot.regions, self.snapshot.horizon), self._models(name)
+        quantiles = {models.index(model): self.outcomes.quantiles(model, *cells) for model in self._giving(name, day)}
+        return Members.of(np.array([self.outcomes.paths(model, *cells) for model in models]), quantiles)
 
-    def _ceilings(self, snapshot: Snapshot) -> np.ndarray:
-        project = self.project
-        unbounded = is_sum(snapshot) & (not project.is_level)
-        unbounded |= snapshot.values.max(axis=0) > project.ceiling + 1e-9
-        return np.where(unbounded & (not project.derivation), np.inf, project.ceiling)[:, None]
-
-    def _is_whole(self, snapshot: Snapshot) -> bool:
-        return snapshot.unit == 1 and not self.project.is_level
-
-    def _possible(self, snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
-        rounded = small_counts_rounded(quantiles) if self._is_whole(snapshot) else quantiles
-        return np.minimum(rounded, self._ceilings(snapshot))
-
-    def nowcast(self, snapshot: Snapshot) -> Nowcast:
-        earlier = [self.snapshots.by_day.get(day) for day in self.plan.past(snapshot.origin)]
+    def nowcast(self) -> Nowcast:
+        snapshot, earlier = self.snapshot, [self.snapshots.by_day.get(day) for day in self._past_days]
         values = nowcast_at(snapshot, self.snapshots.revised[snapshot.origin], earlier)
         values = values if self.project.is_level else with_known_parts(snapshot, values)
-        return Nowcast(recent_dates(snapshot), snapshot.regions, self._possible(snapshot, values))
+        return Nowcast(recent_dates(snapshot), snapshot.regions, self._possible(values))
 
-    def with_days_so_far(self, snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
+    def with_days_so_far(self, quantiles: np.ndarray) -> np.ndarray:
         """An ensemble's quantiles, once it has heard of the first days of the period that is under way."""
-        days = [snapshot.origin, *self.plan.past(snapshot.origin)]
+        snapshot, days = self.snapshot, [self.snapshot.origin, *self._past_days]
         if (so_far := counts_so_far(snapshot, [self.snapshots.unfinished.get(day) for day in days])) is None:
             return quantiles
-        moved = self._possible(snapshot, updated(quantiles / snapshot.unit, so_far) * snapshot.unit)
+        moved = self._possible(updated(quantiles / snapshot.unit, so_far) * snapshot.unit)
         return np.where(so_far.elapsed[:, None] > 0, moved, quantiles)
 
-    def _leads(self, snapshot: Snapshot) -> np.ndarray:
-        """(1 + origins, horizon, regions): days from a region's last report to each date that was forecast."""
-        earlier = (self.snapshots.by_day.get(day) for day in self.plan.past(snapshot.origin))
-        gaps = [dict(zip(each.regions, each.gaps, strict=True)) if each else {} for each in (snapshot, *earlier)]
-        table = np.array([[own.get(region, 0) for region in snapshot.regions] for own in gaps])
-        return (table[:, None] + np.arange(1, snapshot.horizon + 1)[:, None]) * snapshot.period
+    def _possible(self, quantiles: np.ndarray) -> np.ndarray:
+        return np.minimum(small_counts_rounded(quantiles) if self._is_whole else quantiles, self._ceilings)
 
-    def members(self, name: str, day: date, like: Snapshot) -> Members:
-        """What the model or ensemble was made of on `day`, in the regions of `like`."""
-        cells, models = (day, like.regions, like.horizon), self._models(name)
-        points = np.array([self.outcomes.paths(model, *cells) for model in models])
-        return Members.of(points, np.array([self.outcomes.quantiles(model, *cells) for model in models]))
+    @cached_property
+    def _ceilings(self) -> np.ndarray:
+        project = self.project
+        unbounded = is_sum(self.snapshot) & (not project.is_level)
+        unbounded |= self.snapshot.values.max(axis=0) > project.ceiling + 1e-9
+        return np.where(unbounded & (not project.derivation), np.inf, project.ceiling)[:, None]
+
+    @cached_property
+    def _leads(self) -> np.ndarray:
+        """(1 + origins, horizon, regions): days from a region's last report to each date that was forecast."""
+        snapshot, gaps = self.snapshot, np.zeros((1 + len(self._past_days), len(self.snapshot.regions)), int)
+        for row, each in enumerate([snapshot, *map(self.snapshots.by_day.get, self._past_days)]):
+            if each and each.gaps.any():
+                by_region = dict(zip(each.regions, each.gaps, strict=True))
+                gaps[row] = [by_region.get(region, 0) for region in snapshot.regions]
+        return (gaps[:, None] + np.arange(1, snapshot.horizon + 1)[:, None]) * snapshot.period
 
     def _models(self, name: str) -> Sequence[str]:
         return [name] if name in self.plan.specs else self.plan.members
 
-    def _calibrated(self, name: str, snapshot: Snapshot, calibration: Calibration) -> Intervals:
-        made = (each for model in self._models(name) for each in self.outcomes.at(model, [snapshot.origin]))
-        if all(each.quantiles is None for each in made):
+    def _giving(self, name: str, day: date) -> list[str]:
+        """Those of its models that gave quantiles."""
+        return [model for model in self._models(name) if self.outcomes.has_quantiles(model, day)]
+
+    def _calibrated(self, name: str, calibration: Calibration) -> Intervals:
+        if not self._giving(name, self.snapshot.origin):
             return calibration
-        widths = [self._width(name, day, snapshot) for day in self.plan.past(snapshot.origin)]
-        return Mixture(np.reshape(widths, calibration.past.shape), calibration, self._is_whole(snapshot))
+        widths = [self._width(name, day) for day in self._past_days]
+        return Mixture(np.reshape(widths, calibration.past.shape), calibration, self._is_whole)
 
-    def _width(self, name: str, day: date, like: Snapshot) -> np.ndarray:
-        if (key := (*self._models(name), day, like.regions, like.unit)) not in self._widths:
-            members = self.members(name, day, like)
-            self._widths[key] = np.where(members.share > 0, width_of(members.quantiles, like.unit), np.nan)
-        return self._widths[key]
+    def _width(self, name: str, day: date) -> np.ndarray:
+        regions, unit = self.snapshot.regions, self.snapshot.unit
+        if (width := self._widths.get(key := (*self._giving(name, day), day, regions, unit))) is None:
+            members = self.members(name, day)
+            self._widths[key] = width = np.where(members.share > 0, width_of(members.quantiles, unit), np.nan)
+        return width
 
-    def _poisson_gamma(self, snapshot: Snapshot, past: np.ndarray, truths: np.ndarray) -> PoissonGamma:
+    def _poisson_gamma(self, past: np.ndarray, truths: np.ndarray) -> PoissonGamma:
+        snapshot = self.snapshot
         rate = self.project.derivation and self.project.derivation.per
         weights = ~is_sum(snapshot) * (self.people.reindex(snapshot.regions).to_numpy() if rate else 1.0)
         recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9

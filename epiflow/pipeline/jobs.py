@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any
 
 from epiflow.errors import listing
-from epiflow.models.members.baselines import Naive, SeasonalNaive
+from epiflow.features.packing import Narrowed
 from epiflow.models.registry import ModelSpec
 from epiflow.models.training import on_unpacked, training_days
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.runtime.jobs import Job
 
 _MOST_JOBS = 64  # for one model: beyond that, regions share a job
-_MOST_SERIES = 5_000  # origins times regions, that one job of a model without refits may hold in memory
+_MOST_SERIES = 25_000  # origins times regions, whose forecasts one job of a model without refits may hold in memory
 
 
 class ModelJob(Job):
@@ -32,8 +32,11 @@ class ModelJob(Job):
 
     def with_data(self) -> Callable[[], Any]:
         """A pooled model sees every region that a day had, whichever origins share its job."""
-        pooled = self.spec.trait("pooled", False)
-        sent = {day: each if pooled else each.narrow(self.regions) for day, each in self.snapshots.items()}
+        pooled, shared = self.spec.trait("pooled", False), Narrowed()
+        sent = {
+            day: each.narrow(sorted(each.regions) if pooled else self.regions, shared)
+            for day, each in self.snapshots.items()
+        }
         return partial(self.function, sent)  # type: ignore[call-arg]
 
 
@@ -51,7 +54,6 @@ def split_work(
             yield from ((days[start : start + size], regions) for start in range(0, len(days), size))
         return
     regions = sorted(set().union(*wanted.values()))
-    is_trivial = spec.cls in (Naive, SeasonalNaive)  # a task would cost more than its work
-    size = math.ceil(_MOST_SERIES / (len(wanted) or 1) if is_trivial else len(regions) / _MOST_JOBS) or 1
+    size = math.ceil(len(regions) / _MOST_JOBS) or 1
     for batch in (regions[start : start + size] for start in range(0, len(regions), size)):
         yield [day for day in wanted if wanted[day].intersection(batch)], batch

@@ -31,7 +31,7 @@ def revised_at(
     ages = {at: calendar.periods_until(each.index[-1], end) for at, each in enumerate(releases) if len(each) and end}
     ages = {at: age for at, age in ages.items() if age > 0}
     if not (end and project.treats("late-reports") and (ages or project.signal.vintage)):
-        as_reported = reported.reindex(dates, columns=columns).clip(lower=0).to_numpy("float32")
+        as_reported = reported.reindex(dates, columns=columns).to_numpy("float32").clip(0)
         return np.broadcast_to(as_reported[..., None], (*as_reported.shape, len(LEVELS)))
 
     def backwards(table: pd.DataFrame, periods: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from epiflow.errors import DataError, ProjectError, suggest
 from epiflow.features.covariates import with_covariate
 from epiflow.features.derived import derive_snapshot
 from epiflow.features.nowcast import Completeness
-from epiflow.features.packing import Packed
+from epiflow.features.packing import Blocks, Packed
 from epiflow.features.periodic import per_period
 from epiflow.features.snapshot import Note, Snapshot
 from epiflow.features.target import take_snapshot, truth_of
@@ -52,7 +52,7 @@ class Snapshots:
         self.records: dict[date, OriginRecord] = {}
         self.revised: dict[date, np.ndarray] = {}
         self.unfinished: dict[date, pd.DataFrame] = {}
-        self._blocks: dict[bytes, np.ndarray] = {}
+        self._blocks: Blocks = {}
         for snapshot in snapshots:
             self.add(snapshot)
 

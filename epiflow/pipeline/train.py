@@ -2,19 +2,16 @@
 
 import hashlib
 import json
-import sys
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import date
 from functools import partial
 
-import numpy as np
-
 from epiflow.features.packing import Packed
+from epiflow.models.outcomes import failure
 from epiflow.models.registry import BASELINE, ModelSpec
-from epiflow.models.training import Fitted, Outcome, Trained, run_model, training_days
-from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.models.training import Trained, run_model, training_days
 from epiflow.pipeline.jobs import ModelJob, split_work
+from epiflow.pipeline.outcomes import Outcomes
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.provenance import model_version
@@ -22,41 +19,10 @@ from epiflow.runtime.jobs import WorkerDied, Workers
 from epiflow.store.store import Store
 
 
-class Outcomes:
-    """Members' outcomes by model, origin and region, and the `fitted` models of the origin that is kept."""
-
-    def __init__(self) -> None:
-        self.of: dict[tuple[str, date], dict[str, Outcome]] = defaultdict(dict)
-        self.fitted: list[Fitted] = []
-        self._paths: dict[tuple[str, date, tuple[str, ...]], np.ndarray] = {}
-
-    def at(self, model: str, origins: Iterable[date]) -> list[Outcome]:
-        """In order of origin and region."""
-        return [outcome for origin in origins for _, outcome in sorted(self.of[model, origin].items())]
-
-    def paths(self, model: str, origin: date, regions: tuple[str, ...], horizon: int) -> np.ndarray:
-        """(horizon, regions), NaN where the model made no forecast."""
-        if (model, origin, regions) not in self._paths:
-            paths, made = np.full((horizon, len(regions)), np.nan), self.of[model, origin]
-            for column, region in enumerate(regions):
-                if (outcome := made.get(region)) and outcome.values is not None:
-                    paths[:, column] = outcome.values
-            self._paths[model, origin, regions] = paths
-        return self._paths[model, origin, regions]
-
-    def quantiles(self, model: str, origin: date, regions: tuple[str, ...], horizon: int) -> np.ndarray:
-        """(horizon, regions, levels), NaN where the model gave none."""
-        table = np.full((horizon, len(regions), len(LEVELS)), np.nan, "float32")
-        for column, region in enumerate(regions):
-            if (made := self.of[model, origin].get(region)) and made.quantiles is not None:
-                table[:, column] = made.quantiles
-        return table
-
-
 class _Training(ModelJob):
     def lost(self, error: WorkerDied) -> Trained:
-        cells = ((day, region) for day in self.origins for region in self.snapshots[day].narrow(self.regions).regions)
-        return Trained([Outcome(day, region, note=str(error)) for day, region in cells])
+        own = {day: self.snapshots[day].narrow(self.regions) for day in self.origins}
+        return Trained([failure(day, each.regions, each.horizon, str(error)) for day, each in own.items()])
 
 
 def train_members(store: Store, plan: Plan, snapshots: Snapshots, workers: Workers, keep: bool = False) -> Outcomes:
@@ -64,28 +30,23 @@ def train_members(store: Store, plan: Plan, snapshots: Snapshots, workers: Worke
 
     With `keep`, the last origin's fitted models come back too. The cache holds none, so that origin is always run.
     """
-    outcomes, horizon = Outcomes(), plan.project.horizon
+    outcomes, jobs = Outcomes(), []
     keys = {name: _keys(spec, plan, snapshots.by_day) for name, spec in plan.specs.items()}
-    owners = {key: (name, origin) for name in keys for origin, key in keys[name].items()}
-    for key, region, path, note, tuned in store.cache.find(list(owners)):
-        (name, origin), region = owners[key], sys.intern(region)
-        outcomes.of[name, origin][region] = Outcome.unpacked(origin, region, path, horizon, note, sys.intern(tuned))
+    owners = {key: name for name in keys for key in keys[name].values()}
+    for key, outcome in store.cache.find(list(owners)):
+        outcomes.add(owners[key], outcome)
 
-    jobs = []
     for name, spec in plan.specs.items():
         kept = plan.origins[-1] if keep and name in (*plan.members, BASELINE) else None
-        have = {day: () if day == kept else outcomes.of[name, day] for day in keys[name]}
+        have = {day: () if day == kept else outcomes.regions[name, day] for day in keys[name]}
         lacking = {day: set(snapshots.by_day[day].regions).difference(have[day]) for day in have}
         for work in split_work(spec, {day: regions for day, regions in lacking.items() if regions}, snapshots):
             jobs.append(_Training(partial(run_model, keep=kept), spec, *work, snapshots))
     for job, trained in workers.each("Training", jobs):
         name = job.specs[0].name
-        new = [
-            each for each in trained.outcomes if outcomes.of[name, each.origin].setdefault(each.region, each) is each
-        ]
+        new = [outcomes.add(name, each) for each in trained.outcomes]
         outcomes.fitted += trained.fitted
-        made = (each for each in new if each.values is not None)
-        store.cache.add([(keys[name][each.origin], each.region, each.packed(), each.note, each.tuned) for each in made])
+        store.cache.add([(keys[name][each.origin], each.only(~each.failed)) for each in new if not each.failed.all()])
     return outcomes
 
 

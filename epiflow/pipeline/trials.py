@@ -30,16 +30,16 @@ def run_trial(store: Store, trial: Trial, snapshots: Snapshots, inputs: Inputs, 
     plan = plan_trial(store.project, trial)
     outcomes = train_members(store, plan, snapshots, workers)
     warn_of_outcomes(plan, outcomes)
-    uncertainty = Uncertainty(plan, snapshots, outcomes, inputs.people)
     made, truths, intervals = defaultdict(list), [], defaultdict(list)
     for origin in trial.origins:
         view = snapshots.by_day[origin].unpack()
         paths, past = paths_at(plan, view, outcomes)
+        uncertainty = Uncertainty(plan, snapshots, outcomes, inputs.people, view, {})
         truths.append(inputs.truth.reindex(view.future_dates)[list(view.regions)].to_numpy())
         for name, path in paths.items():
             made[name].append(path[0])
             if plan.project.intervals == "poisson-gamma":
-                intervals[name].append(uncertainty.of(name, view, path[1:], past.truths))
+                intervals[name].append(uncertainty.of(name, path[1:], past.truths))
     stacked = {name: np.stack(paths) for name, paths in made.items()}
     return TrialForecasts(trial.origins, list(view.regions), stacked, np.stack(truths), intervals)
 

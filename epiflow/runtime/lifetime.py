@@ -40,7 +40,7 @@ def start_apart(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
     """A process that Ctrl-C in our terminal does not reach."""
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
-    return subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+    return subprocess.Popen(command, start_new_session=True, **{"stdin": subprocess.DEVNULL, **options})
 
 
 def stop(process: subprocess.Popen[bytes]) -> None:
@@ -55,5 +55,6 @@ def stop(process: subprocess.Popen[bytes]) -> None:
                     getattr(each, end)()
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_STOP_SECONDS)
-    if process.stdout:
-        process.stdout.close()
+    for pipe in filter(None, [process.stdin, process.stdout]):
+        with suppress(OSError):
+            pipe.close()

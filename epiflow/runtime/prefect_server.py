@@ -12,6 +12,8 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -25,7 +27,9 @@ _START_SECONDS = 180  # without compiled bytecode, on a busy machine, it takes a
 
 
 class OwnServer:
-    """Starts at once and in the background; `wait` returns its address. With `port`, it has a scheduler and a UI.
+    """Loads at once, in the background. `begin` lets it open its database, and `wait` returns its address.
+
+    With `port`, it has a scheduler and a UI.
 
     Its state and its log are in `home`. It learns the `password` from its environment, which no other account can read.
     """
@@ -51,7 +55,14 @@ class OwnServer:
         }
         command = [sys.executable, "-P", "-m", __name__, str(port or 0), str(os.getpid())]
         with self._log.open("wb") as log:  # it must outlast Ctrl-C, to record it
-            self._process = start_apart(command, env=os.environ | settings, stdout=subprocess.PIPE, stderr=log)
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": log}
+            self._process = start_apart(command, env=os.environ | settings, **pipes)
+
+    def begin(self) -> None:
+        assert self._process.stdin
+        with suppress(OSError):  # if it has ended, `wait` tells
+            self._process.stdin.write(b"\n")
+            self._process.stdin.close()
 
     def wait(self) -> str:
         assert self._process.stdout
@@ -76,6 +87,24 @@ class OwnServer:
         stop(self._process)
 
 
+_early: dict[Path, OwnServer] = {}
+
+
+@contextmanager
+def starting_early(home: Path) -> Iterator[None]:
+    """Before it is known whether Prefect's settings name a server: reading them takes as long as loading ours."""
+    with OwnServer(home) as server:
+        _early[home] = server
+        try:
+            yield
+        finally:
+            _early.pop(home, None)
+
+
+def own_server(home: Path, port: int | None) -> OwnServer:
+    return (None if port else _early.pop(home, None)) or OwnServer(home, port)
+
+
 def _serve(port: int, parent: int) -> None:
     announce, sys.stdout = sys.stdout, sys.stderr
     gc.set_threshold(100_000)
@@ -85,6 +114,8 @@ def _serve(port: int, parent: int) -> None:
     from prefect.server.api.server import create_app
 
     app = own_origin_only(create_app(ephemeral=not port, final=True))
+    if not sys.stdin.readline():
+        return
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning"))
     listener = socket.create_server((HOST, port))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

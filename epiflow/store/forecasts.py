@@ -1,20 +1,20 @@
 """The forecasts that runs have made, and each origin's record.
 
 The first live forecast from an origin is *issued*, and nothing takes its place. Every other is *backfilled*, and
-of those the latest counts. `ensemble-mean` has no rows of its own where it equals `ensemble`.
+of those the latest counts. `ensemble-mean` and `-median` have no rows of their own where they equal `ensemble`.
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
 from typing import Any, NamedTuple
 
-import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from epiflow.store.parts import open_table
 from epiflow.store.records import OriginRecord
@@ -32,30 +32,53 @@ _SCHEMA = pa.schema(
         "value": pa.float64(),
     }
 )
+_STORED = _SCHEMA.append(pa.field("batch", pa.int32()))
+_NARROWED_BY = {"model": "holder", "origin": "origin", "batch": "batch"}
 _RECORDS = pa.schema({"key": pa.string(), "origin": pa.date32(), "record": pa.string()})
 _WANTED = pa.schema(
     {"model": pa.string(), "origin": pa.date32(), "kind": pa.string(), "holder": pa.string(), "batch": pa.int32()}
 )
 
+_EXPORTED = ["model_id", "origin_date", "target", "location", "horizon", "target_end_date"]
+_EXPORTED += ["output_type", "output_type_id", "value"]
+_MOST_LEVELS = 100
+_CHUNK = 1 << 16  # rows
+
 KINDS = ("issued", "backfilled")
 NEWEST = "newest"
-_SHARING = ("ensemble", "ensemble-mean")
+_SHARING = {"ensemble-mean": "mean_is_ensemble", "ensemble-median": "median_is_ensemble"}  # their keys in a footer
 
-_CHOSEN = """
-    CREATE TEMP VIEW chosen AS SELECT wanted.model, kind, stored.* EXCLUDE model
-    FROM stored JOIN wanted ON stored.model = holder AND stored.origin = wanted.origin AND stored.batch = wanted.batch
+_CELLS = """
+    SELECT wanted.model, wanted.origin, target, region, horizon, date, kind, place
+    FROM cells JOIN wanted ON cells.model = holder AND cells.origin = wanted.origin AND cells.batch = wanted.batch
+    ORDER BY 1, 2, 4, 5
 """
-_PAIRS = """
-    SELECT model, origin, region, horizon, date, kind, truth
-    FROM chosen LEFT JOIN (SELECT region, date::DATE AS date, truth FROM truths) USING (region, date)
-    WHERE level = 0.5 ORDER BY model, origin, region, horizon
-"""
-_VALUES = "SELECT value FROM chosen ORDER BY model, origin, region, horizon, level"
-_EXPORT = """
-    SELECT model AS model_id, origin AS origin_date, target, region AS location, horizon::INTEGER AS horizon,
-        date AS target_end_date, 'quantile' AS output_type, level AS output_type_id, value
-    FROM chosen ORDER BY model, origin, region, horizon, level
-"""
+
+
+class Cells(NamedTuple):
+    """`keys` has the columns model, origin, target, region, horizon, date and kind. `values` is (cells, levels)."""
+
+    keys: pa.Table
+    levels: np.ndarray
+    values: np.ndarray
+
+    def rows(self) -> pa.Table:
+        """One for each value, with the further columns level and value."""
+        table = pa.table({name: _repeated(self.keys[name], len(self.levels)) for name in self.keys.column_names})
+        table = table.append_column("level", pa.array(np.tile(self.levels, len(self.keys))))
+        return table.append_column("value", pa.array(self.values.ravel()))
+
+
+def _repeated(column: pa.ChunkedArray, times: int) -> pa.ChunkedArray:
+    """Each item so many times. A long run of one text takes no memory: its chunks are all the same."""
+    texts = pc.run_end_encode(column.combine_chunks()) if pa.types.is_string(column.type) else None
+    if texts is None or len(texts.values) * _CHUNK > len(column) * times:
+        return column.take(np.arange(len(column), dtype="int32").repeat(times))
+    chunks = []
+    for text, rows in zip(texts.values, np.diff(texts.run_ends, prepend=0) * times, strict=True):
+        chunk = pa.repeat(text, _CHUNK)
+        chunks += [chunk.slice(0, min(rows - start, _CHUNK)) for start in range(0, rows, _CHUNK)]
+    return pa.chunked_array(chunks, column.type)
 
 
 class Quantiles(NamedTuple):
@@ -71,18 +94,24 @@ class Quantiles(NamedTuple):
     def digest(self) -> str:
         return _digest(repr((self.regions, str(self.dates[0]))).encode() + self.values.tobytes())
 
-    def rows(self, target: str) -> pa.Table:
-        values = self.values.transpose(1, 0, 2)
-        region, step, level = np.nonzero(~np.isnan(values))
-        constants = {"model": self.model, "origin": self.origin, "target": target}
-        columns = {
-            "region": pa.array(self.regions, pa.string()).take(region),
-            "horizon": (step + 1).astype("int16"),
-            "date": pa.array(self.dates.date).take(step),
-            "level": self.levels[level],
-            "value": values[region, step, level],
-        }
-        return pa.table({name: pa.repeat(value, len(region)) for name, value in constants.items()} | columns)
+
+def _rows(forecasts: Sequence[Quantiles], target: str) -> pa.Table:
+    """Of forecasts with the same levels. A region that is left out has none."""
+    made = [np.nonzero(~np.isnan(each.values[..., 0].T)) for each in forecasts]  # the region and step of each cell
+    which, pairs = (
+        np.repeat(np.arange(len(made)), [len(step) for _, step in made]),
+        list(zip(forecasts, made, strict=True)),
+    )
+    keys = {
+        "model": pa.array([each.model for each in forecasts]).take(which),
+        "origin": pa.array([each.origin for each in forecasts]).take(which),
+        "target": pa.repeat(target, len(which)),
+        "region": pa.concat_arrays([pa.array(each.regions, pa.string()).take(at) for each, (at, _) in pairs]),
+        "horizon": np.concatenate([step + 1 for _, step in made]).astype("int16"),
+        "date": np.concatenate([each.dates.to_numpy("datetime64[D]")[step] for each, (_, step) in pairs]),
+    }
+    values = np.concatenate([each.values[step, region] for each, (region, step) in pairs])
+    return Cells(pa.table(keys), forecasts[0].levels, values).rows()
 
 
 @dataclass(frozen=True)
@@ -118,7 +147,7 @@ class Forecasts:
 
     def __init__(self, workspace: Workspace | None, definition: dict[str, Any]) -> None:
         self.definition = definition
-        self.table = open_table(workspace, "store/forecasts", _SCHEMA, unordered=True)
+        self.table = open_table(workspace, "store/forecasts", _SCHEMA, unordered=True, computed="value")
         self.records = open_table(workspace, "store/origins", _RECORDS, unordered=True)
         self.migrated: Mapping[str, dict[str, Any]] = {}  # by run: what the migration adds to a footer of format 1
 
@@ -152,25 +181,25 @@ class Forecasts:
         """Store those of a `run`'s forecasts that are new. The ones from `live` are issued, unless some have been."""
         issued = live if self.catalogue(Selection(origins=[live or date.min], kind="issued")).empty else None
         newest, keys = {(e.model, e.origin): e for e in self._entries()}, self._add_records(records, run["run"])
-        footer: dict[str, Any] = {"digests": {}, "mean_is_ensemble": [], "issued": issued and str(issued)}
-        tables = []
+        footer: dict[str, Any] = {"digests": {}, "issued": issued and str(issued)}
+        new = []
         for each in sorted(forecasts, key=lambda each: (each.model, each.origin)):
             digest, day, last = each.digest(), str(each.origin), newest.get((each.model, each.origin))
             if last and last.digest == digest and each.origin != issued:
                 # The ensemble's record is the one that is shown, so a change in that alone counts too.
-                same = each.model not in _SHARING or last.record == keys[each.origin]
+                same = each.model not in ("ensemble", *_SHARING) or last.record == keys[each.origin]
                 if (same and last.kind == "backfilled") or (each.origin == live and (same or not last.record)):
                     continue
             footer["digests"].setdefault(each.model, {})[day] = digest
-            if each.model == "ensemble-mean" and footer["digests"].get("ensemble", {}).get(day) == digest:
-                footer["mean_is_ensemble"].append(day)
+            if each.model in _SHARING and footer["digests"].get("ensemble", {}).get(day) == digest:
+                footer.setdefault(_SHARING[each.model], []).append(day)
             else:
-                tables.append(each.rows(self.definition["target"]))
-        if tables:
+                new.append(each)
+        if new:
             footer["records"] = {str(origin): key for origin, key in keys.items()}
             footer["assumed"] = {str(record.origin): record.assumed for record in records}
             subject = {"target": self.definition["target"], "definition": self.definition}
-            self.table.append(pa.concat_tables(tables), run | subject | footer)
+            self.table.append(_rows(new, self.definition["target"]), run | subject | footer)
 
     def record(self, entry: Entry) -> OriginRecord:
         """Format 1 kept only the weights and failures of a run's last origin, which a live run's is."""
@@ -186,28 +215,52 @@ class Forecasts:
     def footer(self, entry: Entry) -> dict[str, Any]:
         return next(footer for footer in self.batches if footer["batch"] == entry.batch)
 
+    def cells(self, selection: Selection) -> Cells:
+        """In order of model, origin, region and horizon. A cell's quantiles lie in consecutive rows."""
+        entries = self.catalogue(selection)
+        wanted = pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED)
+        medians, values, levels = [_STORED.empty_table()], [np.empty(0)], set[float]()
+        for part in self.table.read(set(entries["batch"]), coded=("model", "target", "region")):
+            among = (pc.is_in(part[column], wanted[key].unique()) for column, key in _NARROWED_BY.items())
+            rows = reduce(pc.and_, among)
+            values.append(part["value"].filter(rows).to_numpy())
+            levels.update(part["level"].slice(0, _MOST_LEVELS).to_pylist())
+            medians.append(part.filter(pc.and_(rows, pc.equal(part["level"], 0.5))).cast(_STORED))
+        found = pa.concat_tables(medians)
+        with self.table.connect(()) as connection:
+            connection.register("wanted", wanted)
+            connection.register("cells", found.append_column("place", pa.array(np.arange(len(found)))))
+            keys = connection.sql(_CELLS).to_arrow_table()
+        by_cell = np.concatenate(values).reshape(len(found), len(levels) or 1)
+        return Cells(keys.drop_columns("place"), np.sort(list(levels)), by_cell[keys["place"].to_numpy()])
+
     def pairs(self, selection: Selection, truth: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         """Each forecast value beside its truth, and its (values, levels) quantiles. `truth` is dates by regions."""
-        with self._connect(selection) as connection:
-            long = truth.rename_axis(index="date", columns="region").stack().dropna().rename("truth")
-            connection.register("truths", long.reset_index().astype({"region": "str"}))
-            pairs = connection.sql(_PAIRS).df()
-            return pairs, np.asarray(connection.sql(_VALUES).fetchnumpy()["value"]).reshape(len(pairs), -1)
+        keys, _, values = self.cells(selection)
+        pairs = keys.drop_columns("target").to_pandas(date_as_object=False)
+        pairs = pairs.astype(dict.fromkeys(("origin", "date"), "datetime64[us]"))
+        known = np.pad(truth.to_numpy(float), (0, 1), constant_values=np.nan)  # a place of -1 takes the padding
+        rows, columns = (
+            pd.DatetimeIndex(truth.index).get_indexer(pairs["date"]),
+            truth.columns.get_indexer(pairs["region"]),
+        )
+        return pairs.assign(truth=known[rows, columns]), values
 
     def export(self, selection: Selection) -> pa.Table:
         """The forecasts with the columns of an export."""
-        with self._connect(selection) as connection:
-            return connection.sql(_EXPORT).to_arrow_table()
+        keys, levels, values = self.cells(selection)
+        keys = keys.drop_columns("kind").append_column("output_type", pa.repeat("quantile", len(keys)))
+        keys = keys.set_column(4, "horizon", keys["horizon"].cast(pa.int32()))
+        return Cells(keys, levels, values).rows().rename_columns(_EXPORTED)
 
     def arrays(self, selection: Selection, regions: Sequence[str] = ()) -> tuple[list[str], dict[date, np.ndarray]]:
         """`regions`, by default those forecast, and one model's (horizon, regions, levels) by origin."""
-        with self._connect(selection) as connection:
-            rows = connection.sql("SELECT origin, region, horizon, level, value FROM chosen").df()
-        arrays, regions = {}, list(regions or sorted(rows["region"].unique()))
-        for origin, own in rows.groupby("origin"):
-            levels, distinct = pd.factorize(own["level"], sort=True)
-            array = np.full((own["horizon"].max(), len(regions) + 1, len(distinct)), np.nan)  # the last takes any other
-            array[own["horizon"] - 1, pd.Index(regions).get_indexer(own["region"]), levels] = own["value"]
+        keys, levels, values = self.cells(selection)
+        cells = keys.select(["origin", "region", "horizon"]).to_pandas(date_as_object=False)
+        arrays, regions = {}, list(regions or sorted(cells["region"].unique()))
+        for origin, own in cells.groupby("origin"):
+            array = np.full((own["horizon"].max(), len(regions) + 1, len(levels)), np.nan)  # the last takes any other
+            array[own["horizon"] - 1, pd.Index(regions).get_indexer(own["region"])] = values[own.index]
             arrays[origin.date()] = array[:, :-1]
         return regions, arrays
 
@@ -225,7 +278,7 @@ class Forecasts:
                 footer["assumed"].get(day),
                 footer["run"],
                 footer["batch"],
-                "ensemble" if model == "ensemble-mean" and day in footer.get("mean_is_ensemble", ()) else model,
+                "ensemble" if day in footer.get(_SHARING.get(model, ""), ()) else model,
             )
             for footer in batches
             for model, digests in footer["digests"].items()
@@ -240,14 +293,6 @@ class Forecasts:
         if new := [{"key": key, "origin": day, "record": texts[day]} for day, key in keys.items() if key not in stored]:
             self.records.append(pa.Table.from_pylist(new), {"run": run, "keys": [row["key"] for row in new]})
         return keys
-
-    @contextmanager
-    def _connect(self, selection: Selection) -> Iterator[duckdb.DuckDBPyConnection]:
-        entries = self.catalogue(selection)
-        with self.table.connect(set(entries["batch"])) as connection:
-            connection.register("wanted", pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED))
-            connection.execute(_CHOSEN)
-            yield connection
 
 
 def _digest(content: bytes) -> str:

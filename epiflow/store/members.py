@@ -3,12 +3,13 @@
 import logging
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from epiflow.errors import DamageError
+from epiflow.models.outcomes import Outcome
 from epiflow.store.parts import Batches, open_table
 from epiflow.store.workspace import Workspace
 
@@ -19,12 +20,16 @@ T = TypeVar("T")
 _SCHEMA = pa.schema(
     {
         "key": pa.string(),
-        "region": pa.string(),
-        "path": pa.list_(pa.float64()),
-        "note": pa.string(),
+        "origin": pa.date32(),
+        "regions": pa.list_(pa.string()),
+        "notes": pa.list_(pa.string()),
         "tuned": pa.string(),
+        "values": pa.list_(pa.float64()),
+        "quantiles": pa.list_(pa.float32()),
     }
 )
+_FOLDER = "cache/members"
+_LAYOUT = {"layout": 2}  # in each footer
 
 
 class MemberCache:
@@ -33,21 +38,31 @@ class MemberCache:
         self._table: Batches | None = None
         self._wanted: set[str] = set()
 
-    def find(self, keys: Sequence[str]) -> Iterator[tuple[str, str, np.ndarray, str, str]]:
-        """The rows (key, region, path, note, tuned settings as JSON) stored under `keys`."""
+    def find(self, keys: Sequence[str]) -> list[tuple[str, Outcome]]:
+        """The outcomes stored under `keys`, each with its key."""
 
-        def select(table: Batches) -> Iterator[Any]:
-            with table.connect() as connection:
-                connection.register("wanted", pa.table({"key": pa.array(keys, pa.string())}))
-                query = "SELECT key, region, path, note, tuned FROM stored SEMI JOIN wanted USING (key)"
-                return zip(*connection.sql(query).fetchnumpy().values(), strict=True)
+        def select(table: Batches) -> list[tuple[str, Outcome]]:
+            parts = (part.filter(pc.is_in(part["key"], pa.array(keys, pa.string()))) for part in table.read())
+            return [found for part in parts for found in _outcomes(part)]
 
         self._wanted.update(keys)
         return self._use(select)
 
-    def add(self, rows: Sequence[tuple[Any, ...]]) -> None:
+    def add(self, outcomes: Sequence[tuple[str, Outcome]]) -> None:
+        rows = [
+            (
+                key,
+                o.origin,
+                o.regions,
+                o.notes,
+                o.tuned,
+                o.values.ravel(),
+                None if o.quantiles is None else o.quantiles.ravel(),
+            )
+            for key, o in outcomes
+        ]
         if rows:
-            self._use(lambda table: table.append(pa.table(list(zip(*rows, strict=True)), schema=_SCHEMA), {}))
+            self._use(lambda table: table.append(pa.table(list(zip(*rows, strict=True)), schema=_SCHEMA), _LAYOUT))
 
     def prune(self, runs: int) -> None:
         """Drop what none of the last `runs` that trained has asked for, this one included."""
@@ -64,7 +79,7 @@ class MemberCache:
 
     def _use(self, action: Callable[[Batches], T]) -> T:
         try:
-            self._table = self._table or open_table(self._workspace, "cache/members", _SCHEMA)
+            self._table = self._table or self._open()
             return action(self._table)
         except DamageError as error:
             place, fault = error.args
@@ -72,6 +87,24 @@ class MemberCache:
             shutil.rmtree(place) if place.is_dir() else place.unlink(missing_ok=True)
             self._table = None
             return self._use(action)
+
+    def _open(self) -> Batches:
+        """What an earlier version has cached is of no use: its keys stood for other code."""
+        table = open_table(self._workspace, _FOLDER, _SCHEMA, computed="quantiles.list.element")
+        if self._workspace and not all(_LAYOUT.items() <= record.items() for record in table.records):
+            shutil.rmtree(self._workspace.root / _FOLDER)
+            return self._open()
+        return table
+
+
+def _outcomes(rows: pa.Table) -> Iterator[tuple[str, Outcome]]:
+    texts = rows.select(["key", "origin", "regions", "notes", "tuned"]).to_pydict().values()
+    for key, origin, regions, notes, tuned, values, quantiles in zip(
+        *texts, rows["values"], rows["quantiles"], strict=True
+    ):
+        points = values.values.to_numpy().reshape(len(regions), -1)
+        own = quantiles.values.to_numpy().reshape(*points.shape, -1) if quantiles.is_valid else None
+        yield key, Outcome(origin, regions, points, notes, own, tuned)
 
 
 def _keys(table: Batches) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,16 @@ _SCHEMA = pa.schema(
 _AS_OF = """
     SELECT region, date, arg_max_null(value, (available, batch)) AS value
     FROM stored
-    WHERE available <= $day OR (available = $earliest AND date <= $assumed_through)
+    WHERE available <= ?
     GROUP BY region, date
+"""
+_CHANGES = """
+    SELECT (known - DATE '1970-01-01')::INTEGER AS known, (date - DATE '1970-01-01')::INTEGER AS date,
+        enum_code(region::place) AS region, coalesce(value, 'NaN') AS value
+    FROM (
+        SELECT *, if(available = $earliest::DATE, least(available, date + $lag::INTEGER), available) AS known
+        FROM stored
+    ) AS changes WHERE changes.known <= $last ORDER BY changes.known, batch
 """
 _SINCE = (
     "SELECT available, region, date, arg_max_null(value, batch) AS value FROM stored WHERE available >= ? GROUP BY ALL"
@@ -134,19 +142,20 @@ class Observations:
         return [day for (day,) in self._rows("SELECT DISTINCT available FROM stored WHERE available > ?", after)]
 
     def as_of(self, days: Iterable[date]) -> Iterator[pd.DataFrame]:
-        """For each day, what was known by its end: dates by regions.
+        """For each of the rising `days`, what was known by its end: dates by regions.
 
         Before the earliest vintage, its values count as published `lag_days` after their date, and any
         `backdated_lag_days` later still.
         """
         lag = self._lag + timedelta(self.signal.backdated_lag_days or 0)
         earliest = min(self.releases, default=None) if self.signal.vintage else None
-        query = f"SELECT region::place AS region, date, value FROM ({_AS_OF}) WHERE value IS NOT NULL"
+        if not (days := list(days)):
+            return
         with self.table.connect() as connection:
             connection.execute("CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' ORDER BY 1)")
-            for day in days:
-                known_by = {"day": day, "earliest": earliest, "assumed_through": day - lag}
-                yield _spread(connection.execute(query, known_by).df())
+            regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
+            rows = connection.execute(_CHANGES, {"earliest": earliest, "lag": lag.days, "last": days[-1]}).fetchnumpy()
+        yield from _replayed(rows, regions, days)
 
     def on(self, day: date = date.max) -> pd.DataFrame:
         [table] = self.as_of([day])
@@ -163,8 +172,8 @@ class Observations:
         """What releases, each under the day on which it became available, would change."""
         first = min(releases)
         with self.table.connect() as connection:
-            known_by = {"day": first - timedelta(1), "earliest": None, "assumed_through": None}
-            start, since = connection.execute(_AS_OF, known_by).df(), connection.execute(_SINCE, [first]).df()
+            start = connection.execute(_AS_OF, [first - timedelta(1)]).df()
+            since = connection.execute(_SINCE, [first]).df()
         stored = {day.date(): _keyed(rows) for day, rows in since.groupby("available")}
         pairs = (pair for record in self.records for pair in record.get("starts", {}).items())
         starts = {date.fromisoformat(day): date.fromisoformat(begins) for day, begins in pairs}
@@ -194,9 +203,18 @@ def _keyed(rows: pd.DataFrame) -> pd.Series:
     return rows.astype(types).set_index(["region", "date"])["value"]
 
 
-def _spread(rows: pd.DataFrame) -> pd.DataFrame:
-    regions = rows["region"].astype("category").cat.remove_unused_categories()
-    at, dates = pd.factorize(rows["date"].astype("datetime64[s]"), sort=True)
-    values = np.full((len(dates), len(regions.cat.categories)), np.nan)
-    values[at, regions.cat.codes] = rows["value"]
-    return pd.DataFrame(values, index=dates, columns=list(regions.cat.categories))
+def _replayed(
+    changes: Mapping[str, np.ndarray], regions: Sequence[str], days: Sequence[date]
+) -> Iterator[pd.DataFrame]:
+    """The table as each day left it. The `changes` are in the order in which they became known, and the last counts."""
+    ends = np.searchsorted(changes["known"], np.array(days, "datetime64[D]").astype(int), "right")
+    rows, dates = pd.factorize(changes["date"], sort=True)
+    dates, names = pd.DatetimeIndex(dates.astype("datetime64[D]").astype("datetime64[s]")), pd.Index(regions)
+    values = np.full((len(dates), len(regions)), np.nan)
+    for start, end in pairwise([0, *ends]):
+        assert start <= end, "the days must rise"
+        values[rows[start:end], changes["region"][start:end]] = changes["value"][start:end]
+        known = ~np.isnan(values)
+        own_dates, own_regions = known.any(axis=1), known.any(axis=0)
+        table = values.compress(own_dates, axis=0).compress(own_regions, axis=1)
+        yield pd.DataFrame(table, dates[own_dates], names[own_regions], copy=False)

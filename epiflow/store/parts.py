@@ -50,6 +50,10 @@ class Batches:
             connection.register("stored", pa.concat_tables(self._tables))
             yield connection
 
+    def read(self, batches: Collection[int] | None = None, coded: Sequence[str] = ()) -> Iterator[pa.Table]:
+        """At least the rows of `batches`, in parts and in their order. The `coded` columns may be dictionaries."""
+        return (table for number, table in enumerate(self._tables) if number and (batches is None or number in batches))
+
     def compact(self) -> None:
         """Only files need merging."""
 
@@ -74,9 +78,18 @@ class Parts(Batches):
     The manifest lists the files under `store/`, so a missing one is noticed and its number is never used again.
     """
 
-    def __init__(self, workspace: Workspace, name: str, schema: pa.Schema, unordered: bool = False) -> None:
-        """Unless batches are `unordered`, each builds on those before, and is void if one of those is then lost."""
+    def __init__(
+        self, workspace: Workspace, name: str, schema: pa.Schema, unordered: bool = False, computed: str = ""
+    ) -> None:
+        """Unless batches are `unordered`, each builds on those before, and is void if one of those is then lost.
+
+        `computed` is a column of numbers that hardly ever repeat. Those compress better byte by byte.
+        """
         super().__init__(schema)
+        others = [column for column in [*schema.names, "batch"] if column != computed]
+        self._encoding = (
+            {"use_dictionary": others, "column_encoding": {computed: "BYTE_STREAM_SPLIT"}} if computed else {}
+        )
         self.folder, self._workspace, self._name = workspace.root / name, workspace, name
         self._is_cache, self._unordered = not name.startswith("store/"), unordered
         self._hidden: list[_File] = []  # by another file of the same numbers
@@ -87,9 +100,8 @@ class Parts(Batches):
 
     @contextmanager
     def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-        files = [file for file in self._files if batches is None or any(n in file.batches for n in batches)]
         # DuckDB takes a path as a pattern; a bracket makes a wildcard literal.
-        paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in files if not file.lost]
+        paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in self._holding(batches)]
         with super().connect() as connection, _reading(self.folder):
             if paths:
                 rows, valid = (
@@ -98,6 +110,12 @@ class Parts(Batches):
                 )
                 connection.register("stored", rows.filter(f"list_contains({valid}, batch)") if self._lost else rows)
             yield connection
+
+    def read(self, batches: Collection[int] | None = None, coded: Sequence[str] = ()) -> Iterator[pa.Table]:
+        assert self._unordered or self._is_cache, "a batch may be void"
+        for file in self._holding(batches):
+            with _reading(file.path), pq.ParquetFile(_verified(file.path), read_dictionary=coded) as stored:
+                yield from map(stored.read_row_group, range(stored.num_row_groups))
 
     def compact(self) -> None:
         """Merge the trailing small files. The originals go last, and until then the merged file hides them."""
@@ -125,9 +143,13 @@ class Parts(Batches):
                 wanted = pc.is_in(stored.read([column])[column], values)
             if not pc.mean(wanted).as_py() > 0.5:
                 if pc.any(wanted).as_py():
-                    self.append(_table(file.path).filter(wanted), {})
+                    self.append(_table(file.path).filter(wanted), _records(file.path)[-1])
                 _delete(file.path)
         self._scan()
+
+    def _holding(self, batches: Collection[int] | None) -> list[_File]:
+        wanted = (file for file in self._files if batches is None or any(n in file.batches for n in batches))
+        return [file for file in wanted if not file.lost]
 
     def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
         self._write(f"{record['batch']:08}", table, record | ({"lost": self._lost} if self._lost else {}))
@@ -140,7 +162,8 @@ class Parts(Batches):
 
     def _write(self, stem: str, table: pa.Table, footer: object) -> None:
         with drafted(self.folder) as draft:
-            pq.write_table(table.replace_schema_metadata({"epiflow": json.dumps(footer)}), draft, compression="zstd")
+            table = table.replace_schema_metadata({"epiflow": json.dumps(footer)})
+            pq.write_table(table, draft, compression="zstd", **self._encoding)
             publish(draft, self.folder / f"{stem}_{_checksum(draft)}.parquet")
         self._scan()
         if not self._is_cache:
@@ -266,5 +289,5 @@ def _reading(place: Path) -> Iterator[None]:
         raise DamageError(place, f"is damaged: {str(error).splitlines()[0].rstrip('.')}") from None
 
 
-def open_table(workspace: Workspace | None, name: str, schema: pa.Schema, unordered: bool = False) -> Batches:
-    return Parts(workspace, name, schema, unordered) if workspace else Batches(schema)
+def open_table(workspace: Workspace | None, name: str, schema: pa.Schema, **options: Any) -> Batches:
+    return Parts(workspace, name, schema, **options) if workspace else Batches(schema)

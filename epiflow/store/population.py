@@ -24,9 +24,12 @@ class Populations:
             query = "SELECT * EXCLUDE batch FROM stored WHERE batch = (SELECT max(batch) FROM stored) ORDER BY region"
             return connection.sql(query).df().astype({"region": "str"}).set_index("region")
 
+    def holds(self, people: pd.DataFrame) -> bool:
+        return people.to_dict() == self.latest().to_dict()
+
     def add(self, people: pd.DataFrame, run: str) -> int:
         """Returns the number of rows, which is 0 for a table that is already the latest."""
-        if people.to_dict() == self.latest().to_dict():
+        if self.holds(people):
             return 0
         self.table.append(pa.Table.from_pandas(people.reset_index()), {"run": run})
         return len(people)

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from epiflow.errors import DamageError, WorkspaceError
 from epiflow.files import atomic
-from epiflow.store.disks import require_short
+from epiflow.store.disks import is_on_network, private_folder, require_short
 
 FORMAT = 2
 
@@ -62,6 +62,11 @@ class Workspace:
         path.mkdir(parents=True, exist_ok=True)
         return path
 
+    @property
+    def prefect_home(self) -> Path:
+        """Prefect's database has a write-ahead log, which SQLite cannot keep on a network drive."""
+        return private_folder(self.root) if is_on_network(self.root) else self.folder("prefect")
+
     def recall(self, name: str) -> dict[str, Any]:
         """What a run has noted for the next. Losing a note costs some work and no data."""
         try:
@@ -82,7 +87,7 @@ class Workspace:
                         draft.unlink()
 
     @contextmanager
-    def lock(self, name: str, wait: bool = True) -> Iterator[bool]:
+    def lock(self, name: str, wait: bool = True, quiet: bool = False) -> Iterator[bool]:
         """Take a lock, which the system releases if its holder is killed. Yields whether it was got."""
         lock = FileLock(self.folder("locks") / name)
         try:
@@ -91,7 +96,8 @@ class Workspace:
             if not wait:
                 yield False
                 return
-            log.info("Waiting for another run that is using %s", self.root)
+            if not quiet:
+                log.info("Waiting for another run that is using %s", self.root)
             lock.acquire()
         try:
             yield True

@@ -6,10 +6,8 @@ from prefect.cache_policies import NO_CACHE
 from epiflow.errors import DownloadError, PassingError
 from epiflow.pipeline import (
     combine,
-    decisions,
+    downloads,
     estimate,
-    exports,
-    hub_scores,
     ingest,
     notify,
     report,
@@ -31,11 +29,7 @@ load_snapshots = step(snapshots.load_snapshots)
 load_truth = step(snapshots.load_truth)
 combine_members = step(combine.combine_members)
 score_forecasts = step(results.score_forecasts)
-score_with_hub = step(hub_scores.HubComparison.score).with_options(name="score_with_hub")
-score_nowcasts = step(results.score_nowcasts)
-score_thresholds = step(decisions.with_brier).with_options(name="score_thresholds")
 score_recent = step(results.score_recent)
-export_forecasts = step(exports.export_forecasts)
 write_report = step(report.write_report)
 tell_of_news = step(notify.tell_of_news)
 compare_scenario = step(whatif.compare_scenario)
@@ -44,7 +38,7 @@ estimate_prevalence = step(estimate.estimate_prevalence)
 
 def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | None:
     """With retries after a failure that may pass."""
-    retrying = step(ingest.download_signal).with_options(
+    retrying = step(downloads.download_signal).with_options(
         task_run_name="download {name}",
         retries=len(transfer.RETRY_SECONDS),
         retry_delay_seconds=transfer.RETRY_SECONDS,

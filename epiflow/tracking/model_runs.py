@@ -11,16 +11,15 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, ranked, summarise
 from epiflow.models.registry import BASELINE
 from epiflow.pipeline.combine import Combined
+from epiflow.pipeline.outcomes import Outcomes
 from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.results import kept_apart, publication_dates, require_forecasts
 from epiflow.pipeline.snapshots import Snapshots
-from epiflow.pipeline.train import Outcomes
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 from epiflow.tracking.runs import Run
@@ -71,7 +70,7 @@ def describe_models(run: Run, plan: Plan, outcomes: Outcomes, combined: Combined
         weight = {"weight": combined.weights[name].mean()} if name in plan.members else {}
         details[name] = ModelDetails(
             {"class": spec.path, **settings},
-            {"failed": sum(each.values is None for each in own), **weight},
+            {"failed": sum(each.failed for each in own), **weight},
             [{"origin": o.origin, "region": o.region, **tuned} for o in own if (tuned := json.loads(o.tuned))],
         )
     run.log_table("weights.csv", combined.weights.reset_index())
@@ -90,7 +89,7 @@ def log_models(
     run: Run,
     cells: pd.DataFrame,
     details: Mapping[str, ModelDetails] | None = None,
-    forecasts: pa.Table | None = None,
+    forecasts: Mapping[str, pa.Table] | None = None,
     baseline: str = BASELINE,
     curves_of: Collection[str] | None = None,
 ) -> pd.DataFrame:
@@ -114,9 +113,9 @@ def log_models(
             child.log_table("scores-by-region.csv", own["region"])
             if known.tuned:
                 child.log_table("tuned.csv", pd.json_normalize(list(known.tuned)))
-            if forecasts is not None:
+            if forecasts and model in forecasts:
                 with child.artifact("forecasts.parquet") as path:
-                    pq.write_table(forecasts.filter(pc.field("model_id") == model), path, compression="zstd")
+                    pq.write_table(forecasts[model], path, compression="zstd")
 
     if len(best := ranked(scores[""].query("scope == @headline").dropna(subset="wis"))):
         run.tag(best_model=best["model"].iloc[0])

@@ -64,7 +64,7 @@ def _artifacts(workspace: Workspace) -> Path:
 
 
 def _may_go(tags: dict[str, str]) -> bool:
-    return "prefect_flow_run" in tags and "code_version" in tags and _KEEP not in tags
+    return "command" in tags and "code_version" in tags and _KEEP not in tags
 
 
 def _delete(path: Path) -> None:

@@ -6,16 +6,13 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import pandas as pd
-
 from epiflow.errors import WorkspaceError
 from epiflow.files import drafted, sqlite_url
-from epiflow.network import without_proxy
-from epiflow.project import Project
 from epiflow.store.workspace import Workspace, whole_database
 
 if TYPE_CHECKING:
@@ -48,12 +45,27 @@ def local_uri(workspace: Workspace) -> str:
     return sqlite_url(workspace.folder("mlflow") / "mlflow.db")
 
 
+def experiment_name(project: str) -> str:
+    return os.environ.get("MLFLOW_EXPERIMENT_NAME") or project
+
+
 def remote_experiment(name: str) -> Experiment:
     client = _client(remote_uri())
     return Experiment(client, _find(client, name, None), True)
 
 
 def local_experiment(workspace: Workspace, name: str) -> Experiment:
+    with _opening(workspace) as client:
+        return Experiment(client, _find(client, name, _local_artifacts(workspace)), False)
+
+
+def local_client(workspace: Workspace) -> "MlflowClient":
+    with _opening(workspace) as client:
+        return client
+
+
+@contextmanager
+def _opening(workspace: Workspace) -> Iterator["MlflowClient"]:
     """The first call creates the database, which takes seconds."""
     database = workspace.folder("mlflow") / "mlflow.db"
     with workspace.lock("mlflow"), whole_database(database, "runs"):
@@ -61,8 +73,7 @@ def local_experiment(workspace: Workspace, name: str) -> Experiment:
             if database.exists():  # MLflow would retry a damaged one for minutes
                 with closing(sqlite3.connect(database, timeout=30)) as connection:
                     connection.execute("SELECT count(*) FROM sqlite_master")
-            client = _upgraded_client(workspace, database)
-            return Experiment(client, _find(client, name, _local_artifacts(workspace)), False)
+            yield _upgraded_client(workspace, database)
         except WorkspaceError:
             raise
         except Exception as error:
@@ -108,7 +119,6 @@ def _client(uri: str | None) -> "MlflowClient":
 
 
 def _find(client: "MlflowClient", name: str, artifacts: str | None) -> str:
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
     experiment = client.get_experiment_by_name(name)
     if experiment is None:
         # Without the tag, the UI opens on its pages for language models.
@@ -132,30 +142,3 @@ def _local_artifacts(workspace: Workspace) -> str:
                 for table, column in _ABSOLUTE_PATHS.items():
                     database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, here))
     return here
-
-
-def latest_runs(workspace: Workspace, project: Project, most: int = 8) -> pd.DataFrame:
-    commands = "tags.mlflow.source.name = 'epiflow' AND tags.mlflow.parentRunId IS NULL"
-    try:
-        with without_proxy(remote_uri(), any_port=True):
-            client, experiment, _ = (
-                remote_experiment(project.name) if remote_uri() else local_experiment(workspace, project.name)
-            )
-            runs = client.search_runs([experiment], commands, max_results=most, order_by=["start_time DESC"])
-    except Exception:
-        if not remote_uri():
-            raise
-        raise WorkspaceError("MLflow at MLFLOW_TRACKING_URI does not answer, so the runs cannot be listed.") from None
-    rows = [
-        (
-            f"{pd.Timestamp.fromtimestamp(run.info.start_time / 1000, project.timezone):%Y-%m-%d %H:%M}",
-            run.info.run_name,
-            run.info.status.lower(),
-            run.info.end_time and round((run.info.end_time - run.info.start_time) / 1000),
-            int(run.data.tags.get("warnings", 0)),
-            run.data.tags.get("error", run.data.tags.get("outcome", "")).partition("\n")[0][:100],
-        )
-        for run in runs
-    ]
-    table = pd.DataFrame(rows, columns=["started", "command", "status", "seconds", "warnings", "note"])
-    return table.astype({"seconds": "Int64"})

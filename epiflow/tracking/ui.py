@@ -13,9 +13,10 @@ from epiflow.project import Project
 from epiflow.runtime.lifetime import start_apart, stop
 from epiflow.runtime.ports import HOST, answers, require_free
 from epiflow.store.workspace import Workspace
-from epiflow.tracking.runs import LEADERBOARD, LEADERBOARD_TAG
-from epiflow.tracking.stores import local_experiment, local_uri, remote_uri
+from epiflow.tracking.calls import LEADERBOARD, LEADERBOARD_TAG
+from epiflow.tracking.stores import local_uri, remote_uri
 from epiflow.tracking.ui_app import PARENT, SECRET
+from epiflow.tracking.waiting import enter_waiting, opened
 
 
 @contextmanager
@@ -28,7 +29,7 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
     require_free(port)
 
     workspace = Workspace(project.paths.workspace)
-    client, experiment, _ = local_experiment(workspace, project.name)
+    client, experiment, _ = opened(workspace, project.name)
     secret = secrets.token_urlsafe(16)
     runs = f"http://{HOST}:{port}/?secret={secret}#/experiments/{experiment}/runs?workflowType=machine_learning"
     pages = {"All runs": runs}
@@ -48,6 +49,7 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
     def wait() -> None:
         while server.poll() is None:  # on Windows, Ctrl-C cannot end one long wait
             time.sleep(0.5)
+            enter_waiting(workspace)
 
     try:
         with suppress(KeyboardInterrupt):

@@ -120,6 +120,7 @@ def inverse_rmse_weights(errors: np.ndarray, by_horizon: bool = False) -> np.nda
 
 
 def _weighted(members: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    weights = np.where(np.isnan(members), 0, np.expand_dims(weights, tuple(range(1, members.ndim - 2))))
+    absent = np.isnan(members)
+    weights = np.where(absent, 0, np.expand_dims(weights, tuple(range(1, members.ndim - 2))))
     with np.errstate(invalid="ignore"):
-        return (np.nan_to_num(members) * (weights / weights.sum(axis=0))).sum(axis=0)
+        return (np.where(absent, 0, members) * (weights / weights.sum(axis=0))).sum(axis=0)

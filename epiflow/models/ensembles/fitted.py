@@ -8,8 +8,8 @@ import numpy as np
 
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, with_fallback
+from epiflow.models.outcomes import predict
 from epiflow.models.registry import BASELINE
-from epiflow.models.training import predict
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN, Intervals, Members
 
 
@@ -28,14 +28,14 @@ class FittedEnsemble:
         paths = {name: np.full((snapshot.horizon, len(columns)), np.nan) for name in [*self.members, BASELINE]}
         quantiles = {name: np.full((*path.shape, len(LEVELS)), np.nan) for name, path in paths.items()}
         for name, regions, model in self.models:
-            for outcome in predict(pickle.loads(model), [snapshot.select(regions)]):
-                if outcome.values is not None:
-                    paths[name][:, columns[outcome.region]] = outcome.values
-                if outcome.quantiles is not None:
-                    quantiles[name][:, columns[outcome.region]] = outcome.quantiles
+            [outcome] = predict(pickle.loads(model), [snapshot.select(regions)])
+            own = [columns[region] for region in outcome.regions]
+            paths[name][:, own] = outcome.values.T
+            if outcome.quantiles is not None:
+                quantiles[name][:, own] = outcome.quantiles.transpose(1, 0, 2)
         points, given = (np.array([each[name] for name in self.members]) for each in (paths, quantiles))
         point = with_fallback(ENSEMBLES["ensemble"](points[:, None], self.past)[0], paths[BASELINE])
-        values = self.calibration.quantiles(point, Members.of(points, given))
+        values = self.calibration.quantiles(point, Members.of(points, dict(enumerate(given))))
         if self.correction is not None:
             values = np.sort((values + snapshot.unit) * self.correction - snapshot.unit).clip(0)
             point = values[..., MEDIAN]

@@ -1,11 +1,12 @@
-"""Naive baselines, against which skill is measured."""
+"""Naive baselines, against which skill is measured. Each region stands alone: they are pooled only for speed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.snapshot import Snapshot, first_reports
 from epiflow.models.base import Forecast, Untrained
 
 _SEASON = {"daily": 7, "weekly": 52, "monthly": 12}  # periods: a week, a year
@@ -15,24 +16,29 @@ _SEASON = {"daily": 7, "weekly": 52, "monthly": 12}  # periods: a week, a year
 class Naive(Untrained):
     """The last reported value, at every horizon."""
 
+    pooled: ClassVar[bool] = True
+    absence: ClassVar[str] = "it needs 1 reported periods"
+
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        return Forecast(np.stack([_repeat_last(snapshot, 1) for snapshot in snapshots]))
+        return Forecast(np.stack([_repeat_last(each, np.ones(len(each.regions), int)) for each in snapshots]))
 
 
 @dataclass
-class SeasonalNaive(Untrained):
+class SeasonalNaive(Naive):
     """The last reported value of the same weekday, or else of the same week or month of the year."""
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         season = _SEASON[snapshots[0].calendar.frequency]
-        values = np.stack([_repeat_last(snapshot, season) for snapshot in snapshots])
-        short = "had less than a season of data and repeated the last value"
-        return Forecast(values, [short if len(s.dates) - s.gaps[0] < season else "" for s in snapshots])
+        are_short = [len(each.dates) - each.gaps - first_reports(each) < season for each in snapshots]
+        values = [
+            _repeat_last(each, np.where(short, 1, season)) for each, short in zip(snapshots, are_short, strict=True)
+        ]
+        note = "had less than a season of data and repeated the last value"
+        notes: list[Any] = [[note if short else "" for short in by_region] for by_region in are_short]
+        return Forecast(np.stack(values), notes)
 
 
-def _repeat_last(snapshot: Snapshot, season: int) -> np.ndarray:
-    """(horizon, 1): the last `season` periods up to the latest report, continued in step."""
-    gap = snapshot.gaps[0]
-    series = snapshot.values[: len(snapshot.dates) - gap, 0]
-    cycle = series[-season:] if len(series) >= season else series[-1:]
-    return np.resize(cycle, gap + snapshot.horizon)[gap:, None]
+def _repeat_last(snapshot: Snapshot, seasons: np.ndarray) -> np.ndarray:
+    """(horizon, regions): each region's last so many periods up to its latest report, continued in step."""
+    end, steps = len(snapshot.dates) - snapshot.gaps, snapshot.gaps + np.arange(snapshot.horizon)[:, None]
+    return np.where(end > 0, np.take_along_axis(snapshot.values, end - seasons + steps % seasons, axis=0), np.nan)

@@ -8,8 +8,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
-from scipy.special import ndtri
+import scipy
 
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
@@ -76,6 +75,8 @@ def at_our_levels(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
     for given in np.unique(known, axis=0):
         if (levels[given] < 0.5).any() and (levels[given] > 0.5).any():
             rows = (known == given).all(axis=1)
-            line = make_interp_spline(ndtri(levels[given]), np.sort(values[rows][:, given]), k=1, axis=1)
-            filled[rows] = line(ndtri(LEVELS)).clip(0)
+            line = scipy.interpolate.make_interp_spline(
+                scipy.special.ndtri(levels[given]), np.sort(values[rows][:, given]), k=1, axis=1
+            )
+            filled[rows] = line(scipy.special.ndtri(LEVELS)).clip(0)
     return filled

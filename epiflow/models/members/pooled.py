@@ -124,24 +124,27 @@ class PooledAR(PooledLearner):
 
     def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         self.coefficients_ = []
-        for inputs, error, weight in zip(self._by_horizon(cells, history), errors.T, weights.T, strict=True):
+        errors, weights = (np.ascontiguousarray(each.T, "float32") for each in (errors, weights))
+        for inputs, error, weight in zip(self._by_horizon(cells, history), errors, weights, strict=True):
             # Regions and days repeat each other, so the penalty grows with them.
-            penalty = _RIDGE * np.sqrt(len(history.regions) * history.calendar.per_week) * np.eye(inputs.shape[1])
-            coefficients = np.zeros(inputs.shape[1])
+            penalty = _RIDGE * np.sqrt(len(history.regions) * history.calendar.per_week) * np.eye(len(inputs))
+            coefficients, scaled = np.zeros(len(inputs), "float32"), np.empty_like(inputs)
             for _ in range(_REWEIGHTINGS):
-                weighted = inputs.T * (weight * _HUBER / np.maximum(abs(error - inputs @ coefficients), _HUBER))
-                coefficients = np.linalg.solve(weighted @ inputs + penalty, weighted @ error)
+                roots = np.sqrt(weight * _HUBER / np.maximum(abs(error - coefficients @ inputs), _HUBER))
+                np.multiply(inputs, roots, out=scaled)
+                coefficients = np.linalg.solve(scaled @ scaled.T + penalty, scaled @ (roots * error)).astype("float32")
             self.coefficients_.append(coefficients)
 
     def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
         last = len(self.coefficients_) - 1  # it also serves the horizons beyond those it was trained on
         steps = enumerate(self._by_horizon(cells, snapshot))
-        return np.column_stack([inputs @ self.coefficients_[min(step, last)] for step, inputs in steps])
+        return np.column_stack([self.coefficients_[min(step, last)] @ inputs for step, inputs in steps]).astype(float)
 
     def _by_horizon(self, cells: Cells, snapshot: Snapshot) -> Iterator[np.ndarray]:
-        shared = self._inputs(cells, snapshot.calendar.frequency)
-        for residuals in cells.residuals.transpose(1, 0, 2):
-            yield np.column_stack([shared, residuals[:, :2] * cells.reliability[:, None], residuals[:, 2:]])
+        """(inputs, cells), in single precision, which halves the time of a fit."""
+        shared = np.ascontiguousarray(self._inputs(cells, snapshot.calendar.frequency).T, "float32")
+        for residuals in np.ascontiguousarray(cells.residuals.transpose(1, 2, 0)):
+            yield np.vstack([shared, residuals[:2] * cells.reliability, residuals[2:]], dtype="float32")
 
     def _inputs(self, cells: Cells, frequency: str) -> np.ndarray:
         own, overall = (_SATURATION * np.tanh(growths / _SATURATION) for growths in (cells.own, cells.overall))

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import PositiveInt
 
-from epiflow.features.covariates import carried_forward
+from epiflow.features.columns import carried_forward
 from epiflow.features.reproduction import reproduction_number
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for

@@ -6,9 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from epiflow.features.columns import carried_forward
 from epiflow.features.snapshot import Snapshot, is_sum
 from epiflow.models.base import Forecast, Untrained
-from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of
+from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of, look_back
 from epiflow.models.pretrained.network import forward, shipped_weights
 from epiflow.models.uncertainty.calibrated import MEDIAN
 
@@ -31,8 +32,6 @@ class Prior:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot, calendar = snapshot, snapshot.calendar
-        counts = np.where(snapshot.observed, snapshot.values / snapshot.unit, np.nan)
-        self._inputs = Inputs(counts, snapshot.dates, calendar, crowd_of(counts[:, ~is_sum(snapshot)]))
         self._weights, self._reach = shipped_weights(calendar.frequency), REACH[calendar.frequency]
 
     def logs(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -40,13 +39,24 @@ class Prior:
 
         Beyond the network's horizon, its last week goes on as earlier years did, and widens with the root of the lead.
         """
-        inputs, unchanged = self._inputs.at(dates, regions)
+        history, dates = self._history(dates)
+        inputs, unchanged = history.at(dates, regions)
         horizon, week = self._reach.horizon, self.snapshot.calendar.per_week
         within = np.where(steps > horizon, horizon - (horizon - steps) % week, steps) - 1
         logs = (unchanged[..., None] + forward(self._weights, inputs))[np.arange(len(dates))[:, None], within]
         medians, widening = logs[..., [MEDIAN]], np.sqrt(steps / horizon).clip(1, _MOST_WIDENING)[..., None]
-        season = self._inputs.own.usual_change(dates, regions, steps)[..., None]
+        season = history.own.usual_change(dates, regions, steps)[..., None]
         return (medians + season + (logs - medians) * widening).clip(0)
+
+    def _history(self, dates: np.ndarray) -> tuple[Inputs, np.ndarray]:
+        """As much as the cells at `dates` depend on, and their dates in that."""
+        snapshot, calendar = self.snapshot, self.snapshot.calendar
+        counts = np.where(snapshot.observed, (snapshot.values / snapshot.unit).astype("float32"), np.nan)
+        crowd = crowd_of(counts.compress(~is_sum(snapshot), axis=1))
+        first = max(dates.min(initial=len(counts)) - look_back(calendar), 0)
+        paused = np.isnan(counts[first])
+        counts[first, paused] = carried_forward(counts[: first + 1, paused])[-1]  # so that it does not seem to be new
+        return Inputs(counts[first:], snapshot.dates[first:], calendar, crowd[first:]), dates - first
 
     def starts(self) -> np.ndarray:
         """(regions,): by how many periods the date to forecast from precedes the last.

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from epiflow.features.covariates import carried_forward
+from epiflow.features.columns import carried_forward, running, trailing
 from epiflow.periods import Calendar
 
 
@@ -36,6 +35,12 @@ _HALF_WEIGHT = 20  # the mean count at which a series weighs half in the crowd
 _CROWD_MEAN = 1e6  # so large that adding 1 changes nothing
 
 
+def look_back(calendar: Calendar) -> int:
+    """The periods before a cell that its inputs depend on."""
+    reach, year = REACH[calendar.frequency], calendar.per_year
+    return max(reach.lags, reach.years * (year + 1) + _BEFORE) + year
+
+
 def crowd_of(counts: np.ndarray) -> np.ndarray:
     """(periods, ..., regions) -> (periods, ...): the regions' mean course, each relative to its own size.
 
@@ -43,10 +48,10 @@ def crowd_of(counts: np.ndarray) -> np.ndarray:
     regions that have both.
     """
     known = ~np.isnan(counts)
-    sizes = np.nansum(counts, axis=0) / np.maximum(known.sum(axis=0), 1)
+    sizes = (counts.sum(axis=0, dtype=float, where=known) / np.maximum(known.sum(axis=0), 1)).astype(counts.dtype)
     shares = (counts + 1) / (sizes + _HALF_WEIGHT)
     both = known[1:] & known[:-1]
-    now, before = (np.where(both, each, 0).sum(axis=-1, dtype=float) + 1e-6 for each in (shares[1:], shares[:-1]))
+    now, before = (each.sum(axis=-1, dtype=float, where=both) + 1e-6 for each in (shares[1:], shares[:-1]))
     course = np.exp(np.concatenate([np.zeros((1, *now.shape[1:])), np.log(now / before).cumsum(axis=0)]).clip(-30, 30))
     return np.where(known.any(axis=-1), course, np.nan)
 
@@ -56,21 +61,18 @@ class Series:
 
     def __init__(self, counts: np.ndarray, calendar: Calendar) -> None:
         self.reach, self.week, self.year = REACH[calendar.frequency], calendar.per_week, calendar.per_year
-        self.start = max(self.reach.lags, self.reach.years * (self.year + 1) + _BEFORE)
+        self.start = look_back(calendar) - self.year
         counts = np.pad(counts.astype("float32"), ((self.start, 0), (0, 0)), constant_values=np.nan)
         self.logs = np.log1p(counts)
-        self.levels = np.log1p(carried_forward(_trailing_mean(counts, self.week)))
+        weekly = np.log1p(_trailing_mean(counts, self.week))
+        self.levels = carried_forward(weekly)
         self.yearly = np.log1p(_trailing_mean(counts, self.year))
-        back = {"size": self.year, "axis": 0, "origin": (self.year - 1) // 2, "mode": "nearest"}
-        self.highest, self.lowest = (
-            np.where(np.isnan(self.levels), np.nan, extreme(np.nan_to_num(self.levels, nan=none), **back))
-            for extreme, none in ((maximum_filter1d, -np.inf), (minimum_filter1d, np.inf))
-        )
-        growth = _change(np.log1p(_trailing_mean(counts, self.week)), self.week)
+        self.highest, self.lowest = (trailing(extreme, self.levels, self.year) for extreme in (np.fmax, np.fmin))
+        growth = _change(weekly, self.week)
         sizes = (np.minimum(abs(each), 1) for each in (growth, _change(growth, self.week)))
         speed, jitter = (np.log(_trailing_mean(each, _TEXTURE_WEEKS * self.week) + 0.01) for each in sizes)
         self.texture = np.stack([speed + 2, 3 * (jitter - speed)], axis=-1)
-        self.age = np.maximum.accumulate(~np.isnan(counts), axis=0).cumsum(axis=0).clip(0, self.start + self.year)
+        self.first = np.where(np.isnan(counts).all(axis=0), len(counts), np.isnan(counts).argmin(axis=0))
 
     def at(self, t: np.ndarray, columns: np.ndarray, errors: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
         """The (cells, inputs), (cells, 1) levels, and (cells, week) log factors of the coming weekdays.
@@ -91,7 +93,8 @@ class Series:
             parts.append(steps)
         settled = self.settled(t - self.start)
         parts += [(each[settled, columns] - level) / 3 for each in (self.yearly, self.highest, self.lowest)]
-        parts += [np.log1p(self.age[t, columns]) / 3 - 1, self.texture[settled, columns][:, 0]]
+        age = (t + 1 - self.first[columns]).clip(0, self.start + self.year)
+        parts += [np.log1p(age) / 3 - 1, self.texture[settled, columns][:, 0]]
         if self.reach.years:
             parts += self._earlier_years(t, columns, level)
         return np.nan_to_num(np.hstack(parts, dtype="float32")).clip(-4, 4), level, weekdays
@@ -142,8 +145,8 @@ class Inputs:
         self.regions, self.own = counts.shape[-1], Series(counts.reshape(len(counts), -1), calendar)
         crowd = crowd.reshape(len(crowd), -1)
         self.crowd = Series(_CROWD_MEAN * crowd / np.nan_to_num(_mean(crowd.T), nan=1), calendar)
-        by_world = self.own.texture.reshape(-1, self.regions, 2)
-        self.texture = _mean(by_world).reshape(len(self.own.texture), -1, 2)
+        by_world = np.moveaxis(self.own.texture, -1, 0).reshape(-1, self.regions)
+        self.texture = np.moveaxis(_mean(by_world).reshape(2, len(self.own.texture), -1), 0, -1)
         self.day_of_year = dates.day_of_year.to_numpy()
 
     def at(self, t: np.ndarray, columns: np.ndarray, errors: Sequence[Any] = (None, None)) -> tuple[np.ndarray, ...]:
@@ -161,10 +164,16 @@ class Inputs:
 
 def _trailing_mean(counts: np.ndarray, periods: int) -> np.ndarray:
     """Of those that are known."""
-    sums, known = (each.cumsum(axis=0, dtype=float) for each in (np.nan_to_num(counts), ~np.isnan(counts)))
-    for running in (sums, known):
-        running[periods:] -= running[:-periods].copy()
-    return (sums.clip(0) / np.where(known > 0, known, np.nan)).astype("float32")
+    missing = np.isnan(counts)
+    sums, known = _trailing_sum(np.where(missing, 0, counts), periods, float), _trailing_sum(~missing, periods, "int32")
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(known > 0, sums.astype("float32").clip(0) / known.astype("float32"), np.nan)
+
+
+def _trailing_sum(values: np.ndarray, periods: int, dtype: Any) -> np.ndarray:
+    sums = running(np.add, values, dtype)
+    sums[periods:] -= sums[:-periods].copy()
+    return sums
 
 
 def _change(values: np.ndarray, periods: int) -> np.ndarray:

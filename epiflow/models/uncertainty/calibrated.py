@@ -6,10 +6,12 @@ errors say of the horizon, of the last days and of the region. The quantiles hav
 errors of one epidemic move together, so a few weeks of them are far too few to show their own tails.
 """
 
+from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox, stdtrit
+import scipy
 
 from epiflow.periods import WEEKLY
 
@@ -17,9 +19,8 @@ LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) * 0.05, 0.975, 0.99], 3)
 MEDIAN = len(LEVELS) // 2
 
 # docs/benchmarks.md says how these were chosen.
-_POWER = 0.25  # between the logarithm, whose upper tail explodes, and the square root
 _FREEDOM = 3.5  # degrees, of Student's t
-_SHAPE = 0.8 * stdtrit(_FREEDOM, LEVELS) / stdtrit(_FREEDOM, 0.75)  # in units of the mean absolute error
+_QUARTILE = 0.8  # of the errors, in units of their mean size
 _PRIOR_ERROR, _PRIOR_PER_DAY, _PRIOR_DAYS = 0.08, 0.012, 120  # an error's size, its rise with the lead, and its end
 _LEAST_COUNT, _HALF_COUNT = 0.1, 20  # a region's errors weigh half at this count, and never nothing
 _SLOW, _FAST = 28, 10  # half-lives of evidence, in days
@@ -40,13 +41,16 @@ class Members(NamedTuple):
     points: np.ndarray
 
     @staticmethod
-    def of(points: np.ndarray, quantiles: np.ndarray) -> "Members":
-        """From (members, horizon, regions) and the same by levels, each NaN where a member has none."""
-        given = ~np.isnan(quantiles[..., 0])
+    def of(points: np.ndarray, quantiles: Mapping[int, np.ndarray]) -> "Members":
+        """From (members, horizon, regions), and the same by levels of those, by place, that have any. NaN is none."""
+        given, sums = np.zeros(points.shape, bool), np.zeros((*points.shape[1:], len(LEVELS)))
+        for member, own in quantiles.items():
+            given[member] = ~np.isnan(own[..., 0])
+            sums += np.fmax(own, 0)
         others = ~np.isnan(points) & ~given
         count, other_count = given.sum(axis=0), others.sum(axis=0)
         return Members(
-            np.nansum(quantiles, axis=0, dtype=float) / np.maximum(count, 1)[..., None],
+            sums / np.maximum(count, 1)[..., None],
             count / np.maximum(count + other_count, 1),
             np.where(others, points, 0).sum(axis=0) / np.maximum(other_count, 1),
         )
@@ -84,16 +88,25 @@ def quantiles(
     prior = np.sqrt((_PRIOR_ERROR + _PRIOR_PER_DAY * np.minimum(leads, _PRIOR_DAYS)) ** 2 + 1 / (forecasts + 1))
     sizes = abs(power_ratio(actual, forecasts[1:])) / prior[1:]
     scale = prior[0] * error_factor(sizes, forecasts[1:] + actual, period)
-    return around(point, scale[..., None] * _SHAPE, unit)
+    return around(point, scale[..., None] * _shape(), unit)
+
+
+@cache
+def _shape() -> np.ndarray:
+    """The quantiles of an error, in units of its mean size."""
+
+    return _QUARTILE * scipy.special.stdtrit(_FREEDOM, LEVELS) / scipy.special.stdtrit(_FREEDOM, 0.75)
 
 
 def power_ratio(counts: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
-    return boxcox((counts + 1) / (forecasts + 1), _POWER)
+    """Box and Cox's, with the power 1/4: between the logarithm, whose upper tail explodes, and the square root."""
+    with np.errstate(invalid="ignore"):
+        return 4 * (np.sqrt(np.sqrt((counts + 1) / (forecasts + 1))) - 1)
 
 
 def around(point: np.ndarray, power_ratios: np.ndarray, unit: float) -> np.ndarray:
     """The values whose (..., levels) `power_ratio`s to `point` are those."""
-    ratios = inv_boxcox(np.maximum(power_ratios, -1 / _POWER), _POWER)
+    ratios = np.square(np.square(np.maximum(1 + power_ratios / 4, 0)))
     ratios[..., MEDIAN] = 1
     return np.maximum(point[..., None] + (point[..., None] + unit) * (ratios - 1), 0)
 
@@ -105,20 +118,20 @@ def error_factor(sizes: np.ndarray, counts: np.ndarray, period: int, firmness: f
     the sums of forecast and truth. The more `firmness`, the more evidence it takes to leave 1.
     """
     origins, horizon = sizes.shape[:2]
-    known, sizes, counts = ~np.isnan(sizes), np.minimum(np.nan_to_num(sizes), _LARGEST), np.nan_to_num(counts)
+    known, sizes, counts = ~np.isnan(sizes), np.fmax(sizes, 0).clip(max=_LARGEST), np.fmax(counts, 0)
     # Weights count days of evidence, and a month's as a week's. A day's regions weigh as one, the larger ones more.
     period = min(period, WEEKLY.days)
-    shared = known * (counts + _LEAST_COUNT) / (counts + _HALF_COUNT)
-    shared = shared / np.maximum(shared.sum(axis=2, keepdims=True), 1) * period
+    weights = known * (counts + _LEAST_COUNT) / (counts + _HALF_COUNT)
+    weight, size = weights.sum(axis=2, keepdims=True), (weights * sizes).sum(axis=2, keepdims=True)
+    of_days = weight / np.maximum(weight, 1), size / np.maximum(weight, 1)
     age = (np.arange(origins)[:, None] - np.arange(horizon)).clip(0)[..., None] * period  # of the truth
-    product = np.ones(sizes.shape[1:])
-    for weights, half_life, over, prior_days in (
-        (shared / horizon, _SLOW, (0, 1, 2), 3),  # the model's errors as a whole
-        (shared, _SLOW, (0, 2), 20),  # by horizon
-        (shared / horizon, _FAST, (0, 1, 2), 2),  # lately
-        (known * period / horizon, _SLOW, (0, 1), 20),  # by region
+    product = np.ones((horizon, 1))
+    for (weight, size), days, half_life, over, prior_days in (
+        (of_days, period / horizon, _SLOW, (0, 1), 3),  # the model's errors as a whole
+        (of_days, period, _SLOW, 0, 20),  # by horizon
+        (of_days, period / horizon, _FAST, (0, 1), 2),  # lately
+        ((known, sizes), period / horizon, _SLOW, (0, 1), 20),  # by region
     ):
-        faded, days = weights * 0.5 ** (age / half_life), prior_days * firmness
-        factor = ((faded * sizes).sum(over, keepdims=True) + days) / (faded.sum(over, keepdims=True) + days)
-        sizes, product = sizes / factor, product * factor[0]
+        faded, prior = days * 0.5 ** (age / half_life), prior_days * firmness
+        product = product * ((faded / product * size).sum(over) + prior) / ((faded * weight).sum(over) + prior)
     return product

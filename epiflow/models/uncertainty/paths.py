@@ -7,8 +7,7 @@ accurate than sums of the regions'. So the parts are moved, and put in order aga
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.special import ndtri
+import scipy
 
 from epiflow.features.composition import Composition
 from epiflow.models.uncertainty.calibrated import LEVELS
@@ -16,7 +15,6 @@ from epiflow.models.uncertainty.dependence import Dependence
 from epiflow.models.uncertainty.mixture import small_counts_rounded
 from epiflow.series import Hierarchy
 
-_SCORES = ndtri(LEVELS)
 _FEWEST = 100  # paths that are drawn, so that the ranks among them mean something
 _ROUNDS = 4
 _MOST_CHANGE = 3  # of the share of a part that is not forecast
@@ -54,9 +52,9 @@ class Sums:
         self.layers = [_membership(layer, len(rows)) for layer in layers]
 
 
-def _membership(parents: dict[int, int], rows: int) -> tuple[np.ndarray, csr_array]:
+def _membership(parents: dict[int, int], rows: int) -> tuple[np.ndarray, "scipy.sparse.csr_array"]:
     columns, which = np.unique(list(parents.values()), return_inverse=True)
-    return columns, csr_array((np.ones(len(which)), (which, list(parents))), (len(columns), rows))
+    return columns, scipy.sparse.csr_array((np.ones(len(which)), (which, list(parents))), (len(columns), rows))
 
 
 def draw_paths(
@@ -68,7 +66,7 @@ def draw_paths(
     """
     rng, drawn = np.random.default_rng(seed), max(count, _FEWEST)
     dependence = dependence._replace(own=dependence.own[sums.sources], loadings=dependence.loadings[sums.sources])
-    grid = _interpolation(ndtri((np.arange(drawn) + 0.5) / drawn))
+    grid = _interpolation(scipy.special.ndtri((np.arange(drawn) + 0.5) / drawn))
     for own, scores in zip(quantiles, dependence.scores(horizons, drawn, rng), strict=True):
         ordered = (own @ grid).clip(0) * sums.weights[:, None]
         ordered = small_counts_rounded(ordered) if whole else ordered
@@ -84,9 +82,10 @@ def draw_paths(
 
 def _interpolation(scores: np.ndarray) -> np.ndarray:
     """(levels, scores) weights. Between levels, and beyond the last, values are linear in the normal score."""
-    below = (np.searchsorted(_SCORES, scores) - 1).clip(0, len(_SCORES) - 2)
-    above, each = (scores - _SCORES[below]) / np.diff(_SCORES)[below], np.arange(len(scores))
-    weights = np.zeros((len(_SCORES), len(scores)))
+    known = scipy.special.ndtri(LEVELS)
+    below = (np.searchsorted(known, scores) - 1).clip(0, len(known) - 2)
+    above, each = (scores - known[below]) / np.diff(known)[below], np.arange(len(scores))
+    weights = np.zeros((len(known), len(scores)))
     weights[below, each], weights[below + 1, each] = 1 - above, above
     return weights
 

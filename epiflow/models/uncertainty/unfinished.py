@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
@@ -82,7 +82,9 @@ def updated(quantiles: np.ndarray, so_far: SoFar) -> np.ndarray:
     """(horizon, regions, levels) of counts. A region with no day so far, or too little past, keeps its own."""
     logs = np.log1p(quantiles)
     medians = logs[..., MEDIAN]
-    spreads = np.maximum(np.ptp(logs[..., _INNER], axis=-1) / (2 * ndtri(0.9)), 1 / (quantiles[..., MEDIAN] + 2))
+    spreads = np.maximum(
+        np.ptp(logs[..., _INNER], axis=-1) / (2 * scipy.special.ndtri(0.9)), 1 / (quantiles[..., MEDIAN] + 2)
+    )
     estimate, noise = _estimate(so_far, np.expm1(medians[0]))
     fall = (medians[0] - estimate).clip(0)
     noise += (1 - so_far.elapsed) * (fall**2 - _LARGEST_FALL**2 * (spreads[0] ** 2 + noise)).clip(0)

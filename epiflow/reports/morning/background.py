@@ -91,6 +91,6 @@ def provenance(facts: Facts) -> Section:
         "Data fingerprint": facts.provenance["fingerprint"],
         "epiflow version": facts.provenance["code_version"],
         "MLflow run of the forecast": facts.provenance["run"],
-        "MLflow run of this report": facts.run,
+        **({"MLflow run of this report": facts.run} if facts.run else {}),
     }
     return Section("Where from?", [pd.DataFrame(items.items(), columns=["Item", "Value"])])

@@ -13,6 +13,7 @@ from epiflow.sources.download import transfer
 from epiflow.sources.download.paging import all_pages
 
 _CONDITIONS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+_GLANCE_SECONDS = 5  # after which the question is left to a download, with its patience
 
 
 class Fetched(NamedTuple):
@@ -24,18 +25,33 @@ class Fetched(NamedTuple):
 
 def fetch(signal: Signal, known: Mapping[str, str]) -> Fetched | None:
     """None if the release whose validators are `known` is still current."""
-    columns = signal.key_columns if signal.is_line_list else []  # a kept line list has no others
-    source = hashlib.sha256(repr(("all pages", signal.url, signal.headers, *columns)).encode()).hexdigest()[:12]
-    conditions = {ask: known[name] for name, ask in _CONDITIONS.items() if name in known and known["for"] == source}
     with network.unlogged(), network.client(transfer.SILENCE_SECONDS) as client:
         publisher = transfer.Publisher(client, signal)
-        if (first := publisher.get_changed(conditions)) is None:
+        if (first := publisher.get_changed(_conditions(signal, known))) is None:
             return None
         joined = all_pages(publisher, first)
     if joined is not None:  # the first page's validators say nothing of the others
         return Fetched(joined, {})
     validators = {name: first.headers[name] for name in _CONDITIONS if name in first.headers}
-    return Fetched(first.content, {"for": source} | validators)
+    return Fetched(first.content, {"for": _source(signal)} | validators)
+
+
+def is_current(signal: Signal, known: Mapping[str, str]) -> bool:
+    """Whether the server says so of the release whose validators are `known`. It is asked once, and for no file."""
+    if not (conditions := _conditions(signal, known)):
+        return False
+    network.check_settings()
+    with network.unlogged(), network.client(_GLANCE_SECONDS) as client:
+        return transfer.Publisher(client, signal).is_unchanged(conditions)
+
+
+def _conditions(signal: Signal, known: Mapping[str, str]) -> dict[str, str]:
+    return {ask: known[name] for name, ask in _CONDITIONS.items() if name in known and known["for"] == _source(signal)}
+
+
+def _source(signal: Signal) -> str:
+    columns = signal.key_columns if signal.is_line_list else []  # a kept line list has no others
+    return hashlib.sha256(repr(("all pages", signal.url, signal.headers, *columns)).encode()).hexdigest()[:12]
 
 
 def suffix_of(signal: Signal) -> str:

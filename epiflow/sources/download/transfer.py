@@ -61,6 +61,10 @@ class Publisher:
             return self.get(self._home)
         return page if page.content else None
 
+    def is_unchanged(self, conditions: Mapping[str, str]) -> bool:
+        with _in_words(), closing(self._follow(self._home, conditions)) as response:
+            return response.status_code == 304 and "next" not in _links(response.headers.get("link", ""))
+
     def get(self, url: httpx.URL) -> Page:
         return self._patiently(url, {}, first=False)
 

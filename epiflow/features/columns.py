@@ -1,0 +1,36 @@
+"""Running results down the columns of a (dates, ...) array."""
+
+from typing import Any
+
+import numpy as np
+
+_WIDE = 200  # columns: from here on, a loop over the rows is quicker than NumPy's own way, by up to ten times
+
+
+def running(operation: np.ufunc, values: np.ndarray, dtype: Any = None) -> np.ndarray:
+    """As `operation.accumulate`, with the same result."""
+    if values[:1].size < _WIDE:
+        return operation.accumulate(values, axis=0, dtype=dtype)
+    result = values.astype(dtype or values.dtype, order="C")
+    for row in range(1, len(result)):
+        operation(result[row - 1], result[row], out=result[row])
+    return result
+
+
+def trailing(extreme: np.ufunc, values: np.ndarray, periods: int) -> np.ndarray:
+    """The `np.fmax` or `np.fmin` of each row and those before it, so many in all. Each round doubles the reach."""
+    result, reach = values.copy(), 1
+    while reach < periods:
+        step = min(reach, periods - reach)
+        result[step:] = extreme(result[step:], result[:-step])
+        reach += step
+    return result
+
+
+def carried_forward(values: np.ndarray) -> np.ndarray:
+    """Each NaN replaced by the last value before it, where there is one."""
+    missing = np.isnan(values)
+    if not (missing[1:] & ~missing[:-1]).any():
+        return values
+    rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    return np.take_along_axis(values, running(np.maximum, np.where(missing, 0, rows)), axis=0)

@@ -1,0 +1,80 @@
+"""The members' outcomes in a run, by model and origin."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from epiflow.models.outcomes import Outcome
+from epiflow.models.training import Fitted
+from epiflow.models.uncertainty.calibrated import LEVELS
+
+
+class Status(NamedTuple):
+    """What an `Outcome` says of one region, but for its numbers."""
+
+    origin: date
+    region: str
+    failed: bool
+    note: str
+    tuned: str
+    trace: str
+
+
+class Outcomes:
+    """Also the `regions` that have one, and the `fitted` models of the origin that is kept."""
+
+    def __init__(self) -> None:
+        self.fitted: list[Fitted] = []
+        self.regions: dict[tuple[str, date], set[str]] = defaultdict(set)
+        self._of: dict[tuple[str, date], list[Outcome]] = defaultdict(list)
+        self._paths: dict[tuple[str, date, tuple[str, ...]], np.ndarray] = {}
+        self._columns: dict[tuple[str, ...], dict[str, int]] = {}
+
+    def add(self, model: str, outcome: Outcome) -> Outcome:
+        """A region's first outcome counts. Returns the part that was new."""
+        had = self.regions[model, outcome.origin]
+        if not had.isdisjoint(outcome.regions):
+            outcome = outcome.only(np.array([region not in had for region in outcome.regions]))
+        had.update(regions := list(map(sys.intern, outcome.regions)))  # each name is held once
+        self._of[model, outcome.origin] += [replace(outcome, regions=regions)] if regions else []
+        return outcome
+
+    def at(self, model: str, origins: Iterable[date]) -> list[Status]:
+        """In order of origin and region."""
+        return sorted(
+            Status(each.origin, region, failed, note, each.tuned, each.trace)
+            for origin in origins
+            for each in self._of[model, origin]
+            for region, failed, note in zip(each.regions, each.failed.tolist(), each.notes, strict=True)
+        )
+
+    def has_quantiles(self, model: str, origin: date) -> bool:
+        return any(each.quantiles is not None for each in self._of[model, origin])
+
+    def paths(self, model: str, origin: date, regions: tuple[str, ...], horizon: int) -> np.ndarray:
+        """(horizon, regions), NaN where the model made no forecast."""
+        if (paths := self._paths.get((model, origin, regions))) is None:
+            table = np.full((len(regions) + 1, horizon), np.nan)
+            for each in self._of[model, origin]:
+                table[self._places(each, regions)] = each.values
+            self._paths[model, origin, regions] = paths = np.ascontiguousarray(table[:-1].T)
+        return paths
+
+    def quantiles(self, model: str, origin: date, regions: tuple[str, ...], horizon: int) -> np.ndarray:
+        """(horizon, regions, levels), NaN where the model gave none."""
+        table = np.full((len(regions) + 1, horizon, len(LEVELS)), np.nan, "float32")
+        for each in self._of[model, origin]:
+            if each.quantiles is not None:
+                table[self._places(each, regions)] = each.quantiles
+        return table[:-1].transpose(1, 0, 2)
+
+    def _places(self, outcome: Outcome, regions: tuple[str, ...]) -> list[int]:
+        """A region that is not among `regions` gets the place after them."""
+        if (columns := self._columns.get(regions)) is None:
+            self._columns[regions] = columns = {region: column for column, region in enumerate(regions)}
+        return [columns.get(region, -1) for region in outcome.regions]
