@@ -4,10 +4,13 @@ A command is timed as a whole process, and its memory is the peak sum over all o
 """
 
 import argparse
+import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -15,21 +18,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import psutil
-from scipy.optimize import fmin
-
-from epiflow.models.members.curves import (
-    Bertalanffy,
-    Gompertz,
-    Logistic,
-    Richards,
-    curve,
-    fit_curves,
-    three_point_start,
-)
 
 HERE = Path(__file__).resolve().parent
 SPAIN, CASES = HERE.parent / "examples/spain.toml", "spain/cases/casos_tecnica_ccaa.csv"
 EPIFLOW = [sys.executable, "-m", "epiflow"]
+FLOOR = [sys.executable, "-c", "import pandas, pyarrow.parquet, duckdb"]
+ORIGINS = ["--from", "2021-10-01", "--to", "2021-12-17"]
+IN_MEMORY = """
+import sys, pandas, epiflow
+table = pandas.read_csv(sys.argv[1], keep_default_na=False)
+epiflow.{}, horizon=14, total="ES", skip=["CE", "ML"], region="ccaa_iso", date="fecha", value="num_casos")
+"""
+SAMPLE_SECONDS = 0.25  # between two readings of the memory
 
 
 class Cost(NamedTuple):
@@ -43,29 +43,67 @@ class Cost(NamedTuple):
         return f"{self.seconds / other.seconds:.2f} times the time, {self.gigabytes / other.gigabytes:.2f} the memory"
 
 
-def measure(label: str, folder: Path, *command: object) -> Cost:
-    began, peak = time.perf_counter(), 0
+def run(folder: Path, *command: object) -> Cost:
+    began, sizes, ended = time.perf_counter(), [0], threading.Event()
     with (folder / "log").open("w") as log:
         process = psutil.Popen(list(map(str, command)), cwd=folder, stdout=log, stderr=subprocess.STDOUT)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            time.sleep(0.2)
-    if process.returncode:
+
+        def sample() -> None:
+            while not ended.wait(SAMPLE_SECONDS):
+                with suppress(psutil.Error):
+                    sizes.append(sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+
+        threading.Thread(target=sample, daemon=True).start()
+        status, seconds = process.wait(), time.perf_counter() - began
+        ended.set()
+    if status:
         sys.exit((folder / "log").read_text())
-    cost = Cost(time.perf_counter() - began, peak / 1e9)
-    print(f"{label}: {cost}", flush=True)
+    return Cost(seconds, max(sizes) / 1e9)
+
+
+def measure(
+    label: str, folder: Path, *command: object, times: int = 1, before: Callable[[], object] = lambda: None
+) -> Cost:
+    """The median of so many `times`. The floor is timed beside each, as the machine's speed drifts."""
+    floors, costs = [], []
+    for _ in range(times):
+        before()
+        floors.append(run(folder, *FLOOR).seconds)
+        costs.append(run(folder, *command))
+    cost, floor = Cost(*np.median(costs, axis=0)), np.median(floors)
+    print(f"{label}: {cost}; {cost.seconds / floor:.1f} floors of {floor:.2f} s", flush=True)
     return cost
 
 
-def backfill(folder: Path, options: argparse.Namespace) -> None:
-    command = [*EPIFLOW, "backfill", "--project", SPAIN, "--data", options.data, "--workspace", "workspace"]
-    command += ["--from", "2021-10-01", "--to", "2021-12-17"]
-    ours = measure("Spain backfill", folder, *command)
-    print("  " + measure("The same again", folder, *command).against(ours))
-    for peer in ("mlforecast", "autoets") if options.peers else ():
-        theirs = measure(peer, folder, options.peers, HERE / "peers.py", peer, options.data / CASES)
-        print(f"  {(folder / 'log').read_text().splitlines()[-1]}. epiflow takes {ours.against(theirs)}")
+def spain(folder: Path, options: argparse.Namespace) -> None:
+    workspace, cases = folder / "workspace", options.data / CASES
+
+    def command(label: str, name: str, *more: str, **how: object) -> Cost:
+        where = ["--project", SPAIN, "--data", options.data, "--workspace", workspace]
+        return measure(label, folder, *EPIFLOW, name, *where, *more, **{"times": options.times} | how)
+
+    def empty() -> None:
+        shutil.rmtree(workspace, ignore_errors=True)
+
+    first = command("First backfill", "backfill", *ORIGINS, before=empty)
+    command("The same backfill again", "backfill", *ORIGINS, times=1)
+    command("Forecast", "forecast", times=1)
+    command("Report", "report", times=1)
+    print(f"The workspace: {sum(file.stat().st_size for file in workspace.rglob('*')) / 1e6:.0f} MB")
+    command("The same backfill again", "backfill", *ORIGINS)
+    command("Export", "export", "--models", "ensemble", *ORIGINS, "--out", "out.csv")
+    command("Evaluate", "evaluate")
+    command("Report", "report")
+    command("Ingest with nothing new", "ingest")
+    python = [sys.executable, "-c"]
+    measure("predict", folder, *python, IN_MEMORY.format("predict(table"), cases, times=options.times)
+    call = IN_MEMORY.format(f'backtest(table, "{ORIGINS[1]}", "{ORIGINS[3]}"')
+    backtest = measure("backtest", folder, *python, call, cases, times=options.times)
+    if options.peers:
+        theirs = measure(
+            "mlforecast", folder, options.peers, HERE / "peers.py", "mlforecast", cases, times=options.times
+        )
+        print(f"  The first backfill takes {first.against(theirs)}\n  backtest takes {backtest.against(theirs)}")
 
 
 def refresh(folder: Path, options: argparse.Namespace) -> None:
@@ -76,9 +114,21 @@ def refresh(folder: Path, options: argparse.Namespace) -> None:
     for day, label in (("2021-12-17", "First refresh"), ("2021-12-18", "Refresh with one new day")):
         rows[rows["fecha"] <= day].to_csv(folder / f"cases_{day}.csv", index=False)
         if label == "First refresh":
-            measure("Its backfill", folder, *EPIFLOW, "backfill", "--from", "2021-10-01", "--to", "2021-12-16")
+            run(folder, *EPIFLOW, "backfill", "--from", "2021-10-01", "--to", "2021-12-16")
         measure(label, folder, *EPIFLOW, "refresh")
-    measure("Refresh with nothing new", folder, *EPIFLOW, "refresh")
+    measure("Refresh with nothing new", folder, *EPIFLOW, "refresh", times=options.times)
+
+
+def season(folder: Path, options: argparse.Namespace) -> None:
+    """One season of the league: a backfill of every round, and the ensemble's export."""
+    data = options.data / "league/flusight-2024"
+    first, last = pd.read_parquet(data / "ensemble.parquet")["origin_date"].agg(["min", "max"]).astype(str)
+    where = ["--project", data / "epiflow.toml", "--workspace", "workspace"]
+    costs = (
+        run(folder, *EPIFLOW, "backfill", *where, "--from", first[:10], "--to", last[:10], "--every", "vintage"),
+        run(folder, *EPIFLOW, "export", *where, "--models", "ensemble", "--out", "out.parquet"),
+    )
+    print(f"FluSight's 2024-25 season: {sum(cost.seconds for cost in costs):.1f} s")
 
 
 def demo(folder: Path, options: argparse.Namespace) -> None:
@@ -90,8 +140,8 @@ def simulate(folder: Path, regions: int, days: int, vintages: int = 1) -> Path:
     rng, t = np.random.default_rng(0), np.arange(days)[:, None]
     mean = rng.lognormal(3, 1.2, regions) * np.exp(1.2 * np.sin(t / 25 + rng.uniform(0, 1, regions)))
     counts = rng.poisson(mean * np.where(t % 7 >= 5, 0.7, 1.1))
-    table = pd.DataFrame(counts, pd.date_range("2021-01-01", periods=days), [f"r{n:04}" for n in range(regions)])
-    (folder := folder / f"{regions}-{vintages}").mkdir()
+    table = pd.DataFrame(counts, pd.date_range(end="2023-09-27", periods=days), [f"r{n:04}" for n in range(regions)])
+    (folder := folder / f"{regions}-{days}-{vintages}").mkdir()
     for end in range(days - vintages + 1, days + 1):
         release = table[:end].rename_axis(index="date", columns="region").copy()
         release.iloc[-1] //= 2 if vintages > 1 else 1
@@ -105,6 +155,14 @@ def regions(folder: Path, options: argparse.Namespace) -> None:
     few, many = (
         measure(f"{count:,} regions x 1,000 days", simulate(folder, count, 1000), *EPIFLOW, "forecast")
         for count in (300, 3000)
+    )
+    print("  " + many.against(few))
+
+
+def days(folder: Path, options: argparse.Namespace) -> None:
+    few, many = (
+        measure(f"50 regions x {count:,} days", simulate(folder, 50, count), *EPIFLOW, "forecast")
+        for count in (1000, 10_000)
     )
     print("  " + many.against(few))
 
@@ -132,46 +190,14 @@ def line_list(folder: Path, options: argparse.Namespace) -> None:
     measure("Ingesting it", folder, *EPIFLOW, "ingest")
 
 
-def curves(folder: Path, options: argparse.Namespace) -> None:
-    """A batch is what a backfill solves at once: one region's 134 windows. fmin gets every 20th."""
-    rows = pd.read_csv(options.data / CASES, keep_default_na=False)
-    counts = rows.pivot(index="fecha", columns="ccaa_iso", values="num_casos").cumsum()[:"2021-12-17"].to_numpy(float)
-    batches = np.lib.stride_tricks.sliding_window_view(counts, 30, axis=0)[-134:].transpose(1, 0, 2)
-    batches, t, costs = batches / batches[..., -1:], np.arange(-29.0, 1), []
-    for model in (Gompertz, Logistic, Bertalanffy, Richards):
-        free, began = 4 if model is Richards else 3, time.perf_counter()
-        starts = [three_point_start(p, model.power) for p in batches]
-        if model is Richards:
-            starts, began = [fit_curves(*each) for each in zip(batches, starts, strict=True)], time.perf_counter()
-        fits = np.concatenate([fit_curves(p, start, free == 4) for p, start in zip(batches, starts, strict=True)])
-        ours = (time.perf_counter() - began) / len(fits)
-
-        def error(x: np.ndarray, start: np.ndarray, window: np.ndarray) -> float:
-            if len(x) == 4 and not -1e3 <= x[3] <= -1e-4:
-                return 1e9
-            return min(((curve(np.r_[x, start[len(x) :]][None], t) - window) ** 2).sum(), 1e9)
-
-        sample, began = (
-            list(zip(np.concatenate(starts), np.concatenate(batches), strict=True))[::20],
-            time.perf_counter(),
-        )
-        found = [fmin(error, each[0][:free], args=each, disp=False) for each in sample]
-        costs.append((ours, theirs := (time.perf_counter() - began) / len(sample)))
-        ratios = [
-            error(a[:free], *each) / error(b, *each) for a, b, each in zip(fits[::20], found, sample, strict=True)
-        ]
-        print(
-            f"{model.__name__}: {theirs / ours:.0f} times fmin ({theirs * 1e3:.1f} ms a fit); "
-            f"squared error at worst {max(ratios):.6f} times its"
-        )
-    print(f"All curves: {sum(each[1] for each in costs) / sum(each[0] for each in costs):.0f} times fmin")
-
-
 if __name__ == "__main__":
-    lines = {line.__name__: line for line in (curves, demo, refresh, vintages, regions, ingest, line_list, backfill)}
+    lines = {line.__name__: line for line in (spain, refresh, season, demo, regions, days, vintages, ingest, line_list)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=lambda text: Path(text).resolve(), required=True, help="the folder with spain/")
+    parser.add_argument(
+        "--data", type=lambda text: Path(text).resolve(), required=True, help="the folder with spain/ and league/"
+    )
     parser.add_argument("--peers", type=lambda text: Path(text).absolute(), help="a Python that can run peers.py")
+    parser.add_argument("--times", type=int, default=3, help="how often the commands on Spain are run")
     parser.add_argument("--only", choices=lines, nargs="+", default=list(lines))
     arguments = parser.parse_args()
     for name in arguments.only:

@@ -2,9 +2,7 @@ import gc
 import os
 import shutil
 import signal
-import sqlite3
 import tempfile
-from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -16,7 +14,8 @@ from tests.helpers import write_project
 
 for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
     os.environ.pop(name, None)  # never write to a team's servers
-os.environ["XDG_STATE_HOME"] = (_state := tempfile.TemporaryDirectory()).name  # nor to the user's own folders
+_home = tempfile.TemporaryDirectory()
+os.environ["XDG_STATE_HOME"] = os.environ["XDG_CACHE_HOME"] = _home.name  # nor to the user's own folders
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored here, it would be in the commands too
 gc.set_threshold(100_000)  # as the command line does
@@ -34,10 +33,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def new_project(tmp_path_factory):
-    """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store.
-
-    `prefect_database` is an empty one to copy, which spares another server its migrations.
-    """
+    """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store."""
     first = epiflow.load_project(write_project(tmp_path_factory.mktemp("servers")))
 
     def make(rows=None, **keys):
@@ -46,9 +42,6 @@ def new_project(tmp_path_factory):
         return project
 
     with prefect_server(first):
-        make.prefect_database = tmp_path_factory.mktemp("empty") / "prefect.db"
-        with closing(sqlite3.connect(first.paths.workspace / "prefect/prefect.db")) as database:
-            database.execute("VACUUM INTO ?", [str(make.prefect_database)])
         yield make
 
 

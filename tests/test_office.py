@@ -58,7 +58,7 @@ def test_a_first_run_in_an_odd_folder_behind_a_dead_proxy_on_a_network_drive(new
     project = epiflow.load_project(write_project(folder, waves(30), top='horizon = 1\nmembers = ["naive"]'))
     shutil.copytree(new_project().paths.workspace / "mlflow", project.paths.workspace / "mlflow")
     monkeypatch.setenv("XDG_STATE_HOME", str(state := folder / "local"))
-    shutil.copy(new_project.prefect_database, home := disks.private_folder(project.paths.workspace))
+    home = disks.private_folder(project.paths.workspace)
     mounts = [SimpleNamespace(mountpoint=str(project.paths.workspace), fstype="cifs", opts="rw")]
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: mounts)
     runtime._flush_events(datetime.now(UTC))  # or its events would go on to the tests' shared server

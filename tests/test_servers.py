@@ -1,7 +1,6 @@
 """Against real Prefect, MLflow and Dask servers on loopback."""
 
 import json
-import shutil
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -19,8 +18,8 @@ from epiflow.errors import ProjectError
 from epiflow.flows.serving import serve
 from epiflow.runtime import cluster
 from epiflow.runtime.ports import answers
+from epiflow.runtime.prefect_database import from_empty_copy
 from epiflow.store.forecasts import Selection
-from epiflow.store.workspace import Workspace
 from epiflow.tasks import steps
 from tests.helpers import (
     ROOT,
@@ -56,7 +55,8 @@ def upcoming(port, zone, auth):
 def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new_project, tmp_path):
     project, port = new_project(TABLE, top=NAIVE), free_port()
     epiflow.ingest(project)
-    shutil.copy(new_project.prefect_database, tmp_path)
+    with from_empty_copy(tmp_path / "prefect.db"):
+        pass
     env = {"PREFECT_HOME": tmp_path, "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
     env |= {
         "EPIFLOW_PROJECT": project.paths.file,
@@ -87,7 +87,6 @@ def test_serve_refreshes_at_once_and_schedules_in_the_projects_time_zone(new_pro
     """Behind a proxy that is down, and with a password that only its own account can read."""
     project, port = new_project(TABLE, top=f'{NAIVE}\nschedule = "06:30"\ntimezone = "Asia/Tokyo"'), free_port()
     epiflow.ingest(project)
-    shutil.copy(new_project.prefect_database, Workspace(project.paths.workspace).folder("prefect"))
     options = "--project", project.paths.file, "--port", port
     behind(monkeypatch, f"http://127.0.0.1:{free_port()}")
     with running("epiflow", "serve", *options, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as served:

@@ -4,10 +4,10 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from great_expectations import expectations as gxe
 
 from epiflow import limits
-from epiflow.expectations.checks import Check, Verdict, at_most, never
+from epiflow.expectations.checks import Check, Verdict
+from epiflow.expectations.rules import at_most, between, never, present
 from epiflow.periods import MONTHLY, WEEKLY, Calendar
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import holds
@@ -57,9 +57,6 @@ def is_undefined(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
 
 
 def _readable(signal: Signal) -> list[Check]:
-    def present(column: str) -> gxe.Expectation:
-        return gxe.ExpectColumnValuesToNotBeNull(column=column)
-
     ignore = " Leave a column out with `ignore`." if signal.wide else ""
     return [
         Check("region present", present("region"), lambda row: f'"{signal.region}" is empty', _CORRECT),
@@ -110,7 +107,7 @@ def _in_range(signal: Signal) -> list[Check]:
     return [
         Check(
             "value in range",
-            gxe.ExpectColumnValuesToBeBetween(column="value", min_value=low, max_value=high),
+            between("value", low, high),
             lambda row: f'"{row["column"]}" is "{row["value_text"]}", outside the range {low:g} to {high:g}',
             _CORRECT,
         ),

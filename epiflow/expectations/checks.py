@@ -1,28 +1,21 @@
-"""Running named checks as one Great Expectations suite."""
+"""Named checks, and their verdict in plain words."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import great_expectations as gx
 import pandas as pd
-from great_expectations import expectations as gxe
-from great_expectations.data_context.types.base import ProgressBarsConfig
-from great_expectations.expectations.expectation import Expectation
-from great_expectations.expectations.metadata_types import FailureSeverity
 
 from epiflow.errors import plural
-
-logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)  # it announces every temporary folder
+from epiflow.expectations.rules import Breach, Rule
 
 
 @dataclass(frozen=True)
 class Check:
-    """An expectation, how to describe a row that fails it, and what follows from that."""
+    """A rule, how to describe a row that fails it, and what follows from that."""
 
     name: str
-    expectation: Expectation
+    rule: Rule
     describe: Callable[[pd.Series], str]
     advice: str
     fatal: bool = True
@@ -30,49 +23,37 @@ class Check:
     common_advice: str = ""  # instead, where most rows fail
 
 
-def at_most(column: str, limit: float) -> Expectation:
-    return gxe.ExpectColumnValuesToBeBetween(column=column, max_value=limit)
-
-
-def never(column: str) -> Expectation:
-    """For a column that marks the rows at fault."""
-    return gxe.ExpectColumnValuesToBeInSet(column=column, value_set=[False])
-
-
 @dataclass
 class Verdict:
-    """What the suites found. `results` are Great Expectations' own, by suite."""
+    """What the suites found. `results` are Great Expectations' own, by suite.
+
+    Where they are not `kept`, as for a DataFrame, pandas applies the same rules: it is loaded already.
+    """
 
     faults: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
+    kept: bool = True
 
-    def check(self, suite_name: str, checks: Sequence[Check], table: pd.DataFrame) -> None:
+    def check(self, suite: str, checks: Sequence[Check], table: pd.DataFrame) -> None:
         """Validate `table`, which has the columns `file` and `line` to say where a row came from."""
         table = table.reset_index(drop=True)
-        context = gx.get_context(mode="ephemeral")
-        context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        tested = table[list({check.expectation.column: None for check in checks})]  # type: ignore[attr-defined]
-        batch = context.data_sources.pandas_default.read_dataframe(tested, asset_name=suite_name)
-        suite = gx.ExpectationSuite(name=suite_name)
-        for check in checks:
-            check.expectation.meta = {"check": check.name}
-            check.expectation.severity = FailureSeverity.CRITICAL if check.fatal else FailureSeverity.WARNING
-            check.expectation.catch_exceptions = False
-            suite.add_expectation(check.expectation)
-        validation = batch.validate(suite, result_format="SUMMARY")
-        self.results[suite_name] = validation.to_json_dict()
+        if self.kept:
+            from epiflow.expectations.validation import validate  # seconds to import
 
-        outcomes = {r.expectation_config.meta["check"]: r for r in validation.results if r.expectation_config}
-        for check in checks:
-            if not (outcome := outcomes[check.name]).success:
-                self._report(check, table, outcome.result)
+            rules = [(check.name, check.rule, check.fatal) for check in checks]
+            breaches, self.results[suite] = validate(suite, rules, table)
+        else:
+            breaches = [check.rule.breach(table) for check in checks]
+        for check, breach in zip(checks, breaches, strict=True):
+            if breach:
+                self._report(check, table, breach)
 
-    def _report(self, check: Check, table: pd.DataFrame, result: dict[str, Any]) -> None:
-        row = table.loc[result["partial_unexpected_index_list"][0]]
+    def _report(self, check: Check, table: pd.DataFrame, breach: Breach) -> None:
+        row = table.loc[breach.first]
         place = row["file"] if pd.isna(row["line"]) else f"{row['file']}, line {int(row['line'])}"
-        others = result["unexpected_count"] - 1
+        others = breach.rows - 1
         more = f" ({plural(others, f'more such {check.unit}')})" if others else ""
         sentence = f"{place}: {check.describe(row)}{more}."
         if not check.fatal:

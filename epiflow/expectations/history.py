@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 
 import pandas as pd
-from great_expectations.expectations.expectation import Expectation
 
 from epiflow.errors import plural
-from epiflow.expectations.checks import Check, Verdict, at_most, never
+from epiflow.expectations.checks import Check, Verdict
+from epiflow.expectations.rules import Rule, at_most, never
 from epiflow.project.signals import Signal
 from epiflow.store.releases import Comparison
 
@@ -72,8 +72,8 @@ def _checks(allow_shorter: bool) -> list[Check]:
         advice = "It is accepted, as asked." if allow_shorter else refusal
         return Check(name, at_most(column, limit), describe, advice, fatal=not allow_shorter, unit="region")
 
-    def changed(name: str, expectation: Expectation, describe: Callable[[pd.Series], str], advice: str) -> Check:
-        return Check(name, expectation, describe, advice, fatal=False, unit="region")
+    def changed(name: str, rule: Rule, describe: Callable[[pd.Series], str], advice: str) -> Check:
+        return Check(name, rule, describe, advice, fatal=False, unit="region")
 
     return [
         shortened(

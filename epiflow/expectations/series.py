@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from great_expectations import expectations as gxe
 
 from epiflow.errors import plural
-from epiflow.expectations.checks import Check, Verdict, at_most, never
+from epiflow.expectations.checks import Check, Verdict
+from epiflow.expectations.rules import at_most, between, never, present
 from epiflow.features.cleaning import find_spikes
 from epiflow.features.running_totals import restarts
 from epiflow.features.totals import unnamed_totals
@@ -89,14 +89,14 @@ def _routine(signal: Signal) -> list[Check]:
         ),
         Check(
             "no missing values",
-            gxe.ExpectColumnValuesToNotBeNull(column="value"),
+            present("value"),
             lambda row: f"{where(row)} has no value",
             _FILLED,
             fatal=False,
         ),
         Check(
             "no negative values",
-            gxe.ExpectColumnValuesToBeBetween(column="change", min_value=0),
+            between("change", 0, None),
             lambda row: f"{where(row)} is a negative correction of {row['change']:,.10g}",
             "It is stored as published; a period that comes out negative is interpolated for forecasts.",
             fatal=False,

@@ -15,10 +15,10 @@ from epiflow.store.releases import Comparison
 
 
 def check_releases(
-    project: Project, stored: Observations, rows: pd.DataFrame, allow_shorter: bool
+    project: Project, stored: Observations, rows: pd.DataFrame, allow_shorter: bool, kept: bool
 ) -> tuple[Verdict, dict[str, int], list[Comparison]]:
     """The verdict and, unless that has faults, what to record of the values and what each release changes."""
-    signal, verdict = stored.signal, Verdict()
+    signal, verdict = stored.signal, Verdict(kept=kept)
     check_cells(verdict, signal, rows, project.today() if signal.vintage else rows["vintage"].max())
     if verdict.faults:
         return verdict, {}, []

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.snapshot import Snapshot, data_digest
 
 _ROWS = 32
 
@@ -22,7 +22,7 @@ class Packed:
 
     def __init__(self, snapshot: Snapshot, shared: Blocks) -> None:
         self.regions, self.calendar, self.horizon = snapshot.regions, snapshot.calendar, snapshot.horizon
-        self.gaps, self.fingerprint = snapshot.gaps, snapshot.fingerprint
+        self.gaps, self.digest = snapshot.gaps, data_digest(snapshot)
         self._facts = {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
         arrays = [self._facts.pop("values"), self._facts.pop("observed"), *snapshot.covariates.values()]
         self._facts["covariates"] = list(snapshot.covariates)

@@ -100,12 +100,7 @@ class Snapshot:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of everything in the snapshot."""
-        head = (self.origin, str(self.dates[-1]), self.regions, self.horizon, self.period, self.total, self.unit)
-        digest = hashlib.sha256(repr((head, list(self.covariates))).encode())
-        for array in self._arrays():
-            digest.update(np.ascontiguousarray(array).data)
-        digest.update("".join(each.fingerprint for each in self.related.values()).encode())
-        return digest.hexdigest()[:32]
+        return hashlib.sha256(f"{self.origin}{data_digest(self)}".encode()).hexdigest()[:32]
 
     def _arrays(self) -> list[np.ndarray]:
         return [self.values, self.observed, *self.covariates.values()]
@@ -113,6 +108,16 @@ class Snapshot:
     @cached_property
     def _columns(self) -> dict[str, int]:
         return {region: column for column, region in enumerate(self.regions)}
+
+
+def data_digest(snapshot: Snapshot) -> str:
+    """A hash of all but the origin: days on which nothing new was known share it."""
+    facts = snapshot.regions, snapshot.horizon, snapshot.period, snapshot.total, snapshot.unit
+    digest = hashlib.sha256(repr((str(snapshot.dates[-1]), facts, list(snapshot.covariates))).encode())
+    for array in snapshot._arrays():
+        digest.update(np.ascontiguousarray(array).data)
+    digest.update("".join(map(data_digest, snapshot.related.values())).encode())
+    return digest.hexdigest()
 
 
 def first_reports(snapshot: Snapshot) -> np.ndarray:

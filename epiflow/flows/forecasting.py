@@ -43,15 +43,14 @@ def forecast(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Forecast from `origin`, by default the latest day with new target data. Returns an export's columns."""
-    with writing(project, "forecast") as (store, run), open_workers(workers, scheduler) as pool:
+    with writing(project, "forecast") as (store, run):
         lineup = choose_models(store.project, models)
-        ingest_signals(store, run)
-        made, details = _forecast(
-            store, run, Plan(store.project, lineup, single_origin(store, origin)), pool, live=True
-        )
-        log_models(
-            run, steps.score_forecasts(store, made, steps.load_truth(store)), details, copies_to_log(store, made)
-        )
+        with open_workers(workers, scheduler, lineup.specs.values()) as pool:
+            ingest_signals(store, run)
+            plan = Plan(store.project, lineup, single_origin(store, origin))
+            made, details = _forecast(store, run, plan, pool, live=True)
+        cells = steps.score_forecasts(store, made, steps.load_truth(store))
+        log_models(run, cells, details, copies_to_log(store, made))
         return export_frame(store, made)
 
 
@@ -67,12 +66,12 @@ def backfill(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Forecast from each period, `every` days or each vintage from `start` to `end`. Returns the scores."""
-    with writing(project, "backfill") as (store, run), open_workers(workers, scheduler) as pool:
+    with writing(project, "backfill") as (store, run):
         lineup = choose_models(store.project, models)
-        ingest_signals(store, run)
-        made, details = _forecast(
-            store, run, Plan(store.project, lineup, origins_between(store, start, end, every)), pool
-        )
+        with open_workers(workers, scheduler, lineup.specs.values() if store.cache.is_empty() else ()) as pool:
+            ingest_signals(store, run)
+            plan = Plan(store.project, lineup, origins_between(store, start, end, every))
+            made, details = _forecast(store, run, plan, pool)
         cells = steps.score_forecasts(store, made, steps.load_truth(store))
         return log_models(run, cells, details, copies_to_log(store, made))
 
@@ -92,7 +91,7 @@ def refresh(
         ingest_signals(store, run, allow_shorter, download=True)
         done = Refreshed(pd.DataFrame(), pd.DataFrame(), report)
         if not is_up_to_date(store, lineup):
-            with open_workers(workers, scheduler) as pool:
+            with open_workers(workers, scheduler, lineup.specs.values()) as pool:
                 made, details = _forecast(store, run, Plan(store.project, lineup, origins_due(store)), pool, live=True)
             cells = steps.score_recent(store, truth := steps.load_truth(store))
             scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])

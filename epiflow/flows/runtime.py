@@ -18,6 +18,7 @@ from prefect.exceptions import ObjectNotFound
 from epiflow.errors import WorkspaceError
 from epiflow.network import without_proxy
 from epiflow.project import Project
+from epiflow.runtime.prefect_database import from_empty_copy
 from epiflow.runtime.prefect_server import OwnServer, own_server
 from epiflow.store.workspace import Workspace, whole_database
 from epiflow.tracking.stores import remote_uri
@@ -42,13 +43,12 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
     workspace = Workspace(project.paths.workspace)
     with ExitStack() as stack:
         home = workspace.prefect_home
+        database = home / "prefect.db"
         # Two first starts would both create the database.
-        with workspace.lock("prefect"), whole_database(home / "prefect.db", "flow_run"):
+        with workspace.lock("prefect"), whole_database(database, "flow_run"), from_empty_copy(database):
             (server := stack.enter_context(own_server(home, port))).begin()
             if not remote_uri():
                 opened(workspace, project.name)  # slow too, so do it meanwhile
-            if not (port or (workspace.root / "store").exists()):
-                import epiflow.expectations.suites  # noqa: F401 (likewise, where the first files are about to be read)
             address = server.wait()
         ours: dict[Any, object] = {"api.url": f"{address}/api", "ui_url": address, "home": home}
         urls = [remote_uri(), project.notify and project.notify.url, *(each.url for each in project.feeds.values())]

@@ -56,5 +56,5 @@ class Untrained:
 
 
 def seed_for(model: object, history: Snapshot) -> int:
-    """A seed that depends on the model, the regions and the refit date, and on nothing else."""
-    return zlib.crc32(repr((type(model).__name__, history.regions, history.origin.isoformat())).encode()) >> 1
+    """A seed that depends on the model, the regions and the last period, and on nothing else."""
+    return zlib.crc32(repr((type(model).__name__, history.regions, history.dates[-1].date().isoformat())).encode()) >> 1

@@ -160,7 +160,7 @@ def _store_of(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
         week_ends = WEEKDAYS[calendar.ends - (project.signal.week_dated == "start")]
         project = project_from({"frequency": calendar.frequency, "week_ends": week_ends} | top, paths, LABEL)
     store = Store(project, None)
-    store_signal(store, validate_rows(store, name, rows, bool(keys.get("allow_shorter")), lambda *_: None), run="")
+    store_signal(store, validate_rows(store, name, rows, bool(keys.get("allow_shorter")), keep=None), run="")
     return store
 
 

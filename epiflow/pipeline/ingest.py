@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from epiflow.errors import DataError, NoFileError, listing
+from epiflow.expectations.suites import check_releases
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
 from epiflow.sources.rows import read_rows
@@ -73,14 +74,18 @@ def validate_signal(
 
 
 def validate_rows(
-    store: Store, name: str, rows: pd.DataFrame, allow_shorter: bool, keep: KeepResults, warnings: Sequence[str] = ()
+    store: Store,
+    name: str,
+    rows: pd.DataFrame,
+    allow_shorter: bool,
+    keep: KeepResults | None,
+    warnings: Sequence[str] = (),
 ) -> Delivery:
     """Run the suites on the rows and `warnings` of `read_rows`. An error has a line per fault, then one of advice."""
-    from epiflow.expectations.suites import check_releases  # seconds to import, so only when needed
-
     stored = store.signals[name]
-    verdict, periods, comparisons = check_releases(store.project, stored, rows, allow_shorter)
-    keep(f"validation/{stored.slug}.json", verdict.results)
+    verdict, periods, comparisons = check_releases(store.project, stored, rows, allow_shorter, kept=bool(keep))
+    if keep:
+        keep(f"validation/{stored.slug}.json", verdict.results)
     if verdict.faults:
         raise DataError("\n".join([*verdict.faults, " ".join(verdict.advice)]))
     for warning in (warnings := [*warnings, *verdict.warnings]):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from epiflow.errors import listing
 from epiflow.features.packing import Narrowed
@@ -13,7 +13,10 @@ from epiflow.models.training import on_unpacked, training_days
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.runtime.jobs import Job
 
+T = TypeVar("T")
+
 _MOST_JOBS = 64  # for one model: beyond that, regions share a job
+_MOST_POOLED_JOBS = 16  # beyond that, refits do: each costs Prefect as much as a tenth of a fit
 _MOST_SERIES = 25_000  # origins times regions, whose forecasts one job of a model without refits may hold in memory
 
 
@@ -43,17 +46,21 @@ class ModelJob(Job):
 def split_work(
     spec: ModelSpec, wanted: Mapping[date, set[str]], snapshots: Snapshots
 ) -> Iterator[tuple[list[date], list[str]]]:
-    """The origins and regions of each job: one per region or batch of them, or for a pooled model one per refit."""
+    """The origins and regions of each job: a batch of regions, or for a pooled model of refits."""
     by_day = snapshots.by_day
     if spec.trait("pooled", False):
         refits = {day: spec.trait("refit_days", 1) and training_days(spec, day, by_day[day].calendar) for day in wanted}
-        for refit in dict.fromkeys(refits.values()):
-            days = [day for day in wanted if refits[day] == refit]
+        fits = list(dict.fromkeys(refits.values()))
+        for shared in _batches(fits, math.ceil(len(fits) / _MOST_POOLED_JOBS)):
+            days = [day for day in wanted if refits[day] in shared]
             regions = sorted({region for day in days for region in by_day[day].regions})
-            size = len(days) if refit else math.ceil(_MOST_SERIES / len(regions))
-            yield from ((days[start : start + size], regions) for start in range(0, len(days), size))
+            size = len(days) if shared[0] else math.ceil(_MOST_SERIES / len(regions))
+            yield from ((batch, regions) for batch in _batches(days, size))
         return
     regions = sorted(set().union(*wanted.values()))
-    size = math.ceil(len(regions) / _MOST_JOBS) or 1
-    for batch in (regions[start : start + size] for start in range(0, len(regions), size)):
+    for batch in _batches(regions, math.ceil(len(regions) / _MOST_JOBS)):
         yield [day for day in wanted if wanted[day].intersection(batch)], batch
+
+
+def _batches(items: list[T], size: int) -> list[list[T]]:
+    return [items[start : start + size] for start in range(0, len(items), size or 1)]

@@ -4,6 +4,7 @@ Prefect's own process pool imports Prefect and the caller's script again in each
 crash fails every task. Here a task is a thread that hands its arrays to a process of its own.
 """
 
+import importlib
 import os
 import queue
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from typing import TypeVar
 import loky
 
 from epiflow.errors import ProjectError
+from epiflow.models import training
 from epiflow.models.registry import ModelSpec
 from epiflow.runtime.jobs import WorkerDied
 from epiflow.runtime.lifetime import start_worker
@@ -25,6 +27,7 @@ _ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
 }
 _IDLE_SECONDS = 30
+_MOST_WARMED = 4  # a small project has no work for more
 _spare: list[loky.ProcessPoolExecutor] = []  # left by an earlier flow of this process, with its imports done
 
 
@@ -44,6 +47,17 @@ class Processes:
     def prepare(self, specs: Sequence[ModelSpec]) -> None:
         """A spare process would not see an edit of a user's own model."""
         self._fresh |= not all(spec.built_in for spec in specs)
+
+    def warm_up(self, specs: Sequence[ModelSpec]) -> None:
+        """Let the first processes load the models' libraries, while this one prepares their data."""
+        self.prepare(specs)
+        modules = [
+            name for spec in specs if spec.built_in for name in (spec.cls.__module__, *spec.trait("imports", ()))
+        ]
+        for worker in [self._idle.get() or self._start() for _ in range(min(self.count, _MOST_WARMED))]:
+            for name in (training.__name__, *modules):
+                worker.submit(_load, name)
+            self._idle.put(worker)
 
     def run(self, function: Callable[[], T]) -> T:
         """Wait for a free process and call `function` in it."""
@@ -77,3 +91,7 @@ class Processes:
         )
         self._all.append(worker)
         return worker
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)

@@ -38,6 +38,9 @@ class MemberCache:
         self._table: Batches | None = None
         self._wanted: set[str] = set()
 
+    def is_empty(self) -> bool:
+        return self._use(lambda table: not table.records)
+
     def find(self, keys: Sequence[str]) -> list[tuple[str, Outcome]]:
         """The outcomes stored under `keys`, each with its key."""
 

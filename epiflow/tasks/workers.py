@@ -1,7 +1,7 @@
 """Jobs as parallel tasks: in local processes, or on a Dask cluster."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from itertools import islice
@@ -72,13 +72,16 @@ class _Tasks:
 
 
 @contextmanager
-def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
+def open_workers(count: int | None, scheduler: str | None, soon: Iterable[ModelSpec] = ()) -> Iterator[Workers]:
+    """`soon` are models that are sure to be run."""
     if scheduler and count:
         log.warning("--workers has no effect with --scheduler: the cluster's own workers are used.")
     pool, finished = _cluster(scheduler) if scheduler else Processes(count), False
     runner: ThreadPoolTaskRunner = ThreadPoolTaskRunner(max_workers=_MOST_AT_ONCE)
     with runner:
         try:
+            if (specs := list(soon)) and isinstance(pool, Processes):
+                pool.warm_up(specs)
             yield _Tasks(pool, runner)
             finished = True
         finally:

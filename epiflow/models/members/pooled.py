@@ -165,6 +165,8 @@ class PooledAR(PooledLearner):
 class PooledBoosting(PooledLearner):
     """XGBoost with a smooth absolute loss, on all horizons together."""
 
+    imports: ClassVar[tuple[str, ...]] = ("xgboost",)  # a worker loads these while it waits for its data
+
     def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         import xgboost
 

@@ -133,8 +133,9 @@ class Series:
         logs = logs - level[..., None]
         steps, peaks = np.tanh(np.diff(logs)), self.highest[years + self.year // 2, columns] - level
         count = (~np.isnan(logs[..., _BEFORE])).sum(axis=1, keepdims=True)
-        spread = _mean(abs(logs - _mean(logs)[:, None])).mean(axis=1, keepdims=True)
-        usual = [_mean(logs) / 2, 3 * _mean(steps), _mean(peaks)[:, None] / 3, spread, np.sqrt(count) - 1]
+        course = _mean(logs)
+        spread = _mean(abs(logs - course[:, None])).mean(axis=1, keepdims=True)
+        usual = [course / 2, 3 * _mean(steps), _mean(peaks)[:, None] / 3, spread, np.sqrt(count) - 1]
         return [logs[:, 0] / 2, np.isnan(logs[:, 0, ::4]), peaks[:, :1] / 3, *usual]
 
 
@@ -152,7 +153,7 @@ class Inputs:
     def at(self, t: np.ndarray, columns: np.ndarray, errors: Sequence[Any] = (None, None)) -> tuple[np.ndarray, ...]:
         """The (cells, inputs), and the (cells, horizon) logs of no change but by weekday."""
         own, level, weekdays = self.own.at(t, columns, errors[0])
-        crowd, *_ = self.crowd.at(t, columns // self.regions, errors[1])
+        crowd = self._crowd_at(t, columns // self.regions, errors[1])
         day = self.day_of_year[t][:, None]
         angles = 2 * np.pi * day / 365.25 * np.arange(1, 3)
         from_new_year = (day + 182) % 365 - 182
@@ -160,6 +161,12 @@ class Inputs:
         texture = np.nan_to_num(self.texture[self.own.settled(t), columns // self.regions])
         parts = [own, crowd, texture, level / 4 - 1, np.exp(-level), np.sin(angles), np.cos(angles), holidays]
         return np.hstack(parts, dtype="float32"), level + np.tile(weekdays, self.own.reach.horizon // self.own.week)
+
+    def _crowd_at(self, t: np.ndarray, worlds: np.ndarray, errors: np.ndarray | None) -> np.ndarray:
+        if errors is not None:
+            return self.crowd.at(t, worlds, errors)[0]
+        _, first, of_cell = np.unique(worlds * len(self.day_of_year) + t, return_index=True, return_inverse=True)
+        return self.crowd.at(t[first], worlds[first])[0][of_cell]
 
 
 def _trailing_mean(counts: np.ndarray, periods: int) -> np.ndarray:
@@ -182,5 +189,6 @@ def _change(values: np.ndarray, periods: int) -> np.ndarray:
 
 def _mean(values: np.ndarray) -> np.ndarray:
     """Over the second axis, of the values that are known."""
-    known = (~np.isnan(values)).sum(axis=1)
-    return np.nansum(values, axis=1) / np.where(known > 0, known, np.nan)
+    missing = np.isnan(values)
+    known = values.shape[1] - np.einsum("ij...->i...", missing, dtype="int32")  # `sum` is slow over a short axis
+    return np.einsum("ij...->i...", np.where(missing, 0, values)) / np.where(known > 0, known, np.nan)
