@@ -88,3 +88,7 @@ def csv_text(table: "pd.DataFrame") -> str:
 def escaped(cell: str) -> str:
     """An apostrophe marks as text what a spreadsheet would take for a formula. A number with a sign is none."""
     return f"'{cell}" if re.match(r"[=@\t\r]|[-+](?![\d.]*$)", cell) else cell
+
+
+def workspace_of(project_file: Path, named: str | Path | None) -> Path:
+    return Path(named or project_file.with_suffix(".workspace")).expanduser().resolve()

@@ -36,6 +36,9 @@ class Hierarchy(NamedTuple):
 
         A total comes after any that is among its parts.
         """
+        if not self.strata:
+            parts = [name for name in dict.fromkeys(names) if name != self.total]
+            return {self.total: parts} if parts and self.total is not None else {}
         given = {self.split(name): [name] for name in names}
         known, totals = dict(given), dict[str, list[str]]()
         for axis in range(len(self.strata), -1, -1):

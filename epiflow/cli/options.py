@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from epiflow.files import workspace_of
+
 if TYPE_CHECKING:
     from epiflow.project import Project
 
@@ -48,12 +50,14 @@ def on_project(
 
     @functools.wraps(function)
     def command(project: Path, data: Path | None, workspace: Path | None, **options: Any) -> None:
-        from epiflow.cli.terminal import for_flows
+        from epiflow.cli.terminal import for_flows, server_loading
         from epiflow.tracking.clerk import entering_at_the_end
 
         models = {"models": split(options["models"])} if "models" in options else {}
         with ExitStack() as stack:
             name_workspace = stack.enter_context(entering_at_the_end()) if beside == "mlflow" else lambda _: None
+            if beside == "prefect" and project.is_file() and (folder := workspace_of(project, workspace)).exists():
+                stack.enter_context(server_loading(folder))
             loaded = open_project(project, data, workspace)
             name_workspace(loaded.paths.workspace)
             if beside == "prefect":

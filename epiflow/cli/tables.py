@@ -16,6 +16,7 @@ from epiflow.models.registry import BASELINE
 from epiflow.project import Project
 from epiflow.reports import outlook
 from epiflow.reports.numbers import format_cell
+from epiflow.runtime.memory import release_memory
 
 _FORMATS = {"mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
 _HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe")} | {
@@ -101,6 +102,7 @@ def show_forecast(forecasts: pd.DataFrame, project: Project, most: int = 30) -> 
     )
     if len(values) > most:
         print(f"And {plural(len(values) - most, 'smaller region')}.")
+    release_memory(len(forecasts))
     _show_outlook(project, rows["origin_date"].iloc[0].date())
     print("`epiflow export --out FILE` writes every model, region, horizon and quantile.")
 

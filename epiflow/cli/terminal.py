@@ -31,8 +31,8 @@ def prepare_terminal() -> None:
 
 
 @contextmanager
-def for_flows(workspace: Path | None = None) -> Iterator[None]:
-    """Around calls of flows. The workspace's Prefect server loads its libraries while this process does."""
+def server_loading(workspace: Path | None) -> Iterator[None]:
+    """The workspace's Prefect server loads its libraries while this process does."""
     from epiflow.runtime.prefect_server import starting_early
     from epiflow.store.workspace import Workspace
 
@@ -40,6 +40,13 @@ def for_flows(workspace: Path | None = None) -> Iterator[None]:
         if workspace and not os.environ.get("PREFECT_API_URL"):
             with suppress(EpiflowError, OSError):  # the flow meets the same fault, and tells of it
                 stack.enter_context(starting_early(Workspace(workspace).prefect_home))
+        yield
+
+
+@contextmanager
+def for_flows(workspace: Path | None = None) -> Iterator[None]:
+    """Around calls of flows."""
+    with server_loading(workspace):
         import epiflow.flows.context  # noqa: F401 (Prefect sets logging up when it is imported)
 
         # Prefect would repeat a user's mistake as a traceback. Its server still gets every line.

@@ -59,9 +59,18 @@ def summarise(
 
     cell = dict.fromkeys(["scope", "region", "horizon", "origin", *by, "model"])
     wide = cells.set_index(list(cell))[["mae", "wis"]].unstack("model")
-    reach = (cells["date"] - cells["origin"]).max()
-    compared = {key: _compare(part, baseline, against, reach) for key, part in wide.groupby(keys[:-1])}
-    table = table.join(pd.concat(compared, names=keys)).reset_index()
+    models, parts = wide["wis"].columns, wide.groupby(keys[:-1])
+    skills = _skills(wide, parts.size().index, parts.ngroup().to_numpy(), baseline)
+    table[["skill", "relative_wis"]] = np.reshape([skills.get(key, (np.nan, np.nan)) for key in table.index], (-1, 2))
+    if against:
+        reach = (cells["date"] - cells["origin"]).max()
+        differences = {
+            (*key, model): _difference(part["wis", model] - part["wis", against], reach)
+            for key, part in parts
+            for model in models
+        }
+        table[list(DIFFERENCE)] = np.reshape([differences[key] for key in table.index], (-1, len(DIFFERENCE)))
+    table = table.reset_index()
     return table[["scope", "model", *by, *METRICS, *(DIFFERENCE if against else ()), *DETAILS, *COUNTS]]
 
 
@@ -83,19 +92,21 @@ def unequal_sets(cells: pd.DataFrame) -> str:
     )
 
 
-def _compare(scores: pd.DataFrame, baseline: str, against: str | None, reach: pd.Timedelta) -> pd.DataFrame:
-    """`scores` has a row per forecast value, and a column per metric and model."""
-    models = scores["wis"].columns
-    table = pd.DataFrame({"skill": np.nan, "relative_wis": np.nan}, index=models)
+def _skills(
+    scores: pd.DataFrame, keys: pd.Index, groups: np.ndarray, baseline: str
+) -> dict[object, tuple[float, float]]:
+    """The skill and relative WIS by key and model. `scores` has a column per metric and model.
+
+    `groups` has the place in `keys` of each row.
+    """
+    models, skills = scores["wis"].columns.tolist(), dict[object, tuple[float, float]]()
     if baseline in models:
-        column = models.get_loc(baseline)
-        table["skill"] = 1 - score_ratios(scores["mae"].to_numpy())[:, column]
-        table["relative_wis"] = relative_skill(scores["wis"].to_numpy(), column)
-    if against:
-        table[list(DIFFERENCE)] = [
-            _difference(scores["wis", model] - scores["wis", against], reach) for model in models
-        ]
-    return table
+        mae, wis, column = scores["mae"].to_numpy(), scores["wis"].to_numpy(), models.index(baseline)
+        for key, rows in zip(keys, pd.Series(groups).groupby(groups).indices.values(), strict=True):
+            pairs = zip(1 - score_ratios(mae[rows])[:, column], relative_skill(wis[rows], column), strict=True)
+            names = [(*key, model) if isinstance(key, tuple) else (key, model) for model in models]
+            skills.update(zip(names, pairs, strict=True))
+    return skills
 
 
 def _difference(differences: pd.Series, reach: pd.Timedelta) -> tuple[float, float, float]:

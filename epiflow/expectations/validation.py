@@ -30,6 +30,7 @@ def validate(
         expectation.severity = FailureSeverity.CRITICAL if fatal else FailureSeverity.WARNING
         suite.add_expectation(expectation)
     validation = batch.validate(suite, result_format="SUMMARY")
+    gx.get_context(mode="ephemeral")  # the library holds on to the latest context, and so to its table
     breaches = {
         config.meta["check"]: Breach(each.result["partial_unexpected_index_list"][0], each.result["unexpected_count"])
         for each in validation.results

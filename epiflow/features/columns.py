@@ -27,6 +27,20 @@ def trailing(extreme: np.ufunc, values: np.ndarray, periods: int) -> np.ndarray:
     return result
 
 
+def condensed(
+    operation: np.ufunc, values: np.ndarray, periods: int, rows: int, dtype: Any = None
+) -> tuple[np.ndarray, int]:
+    """Fewer values and `periods`, whose trailing results are the same in the last `rows`.
+
+    The periods that all those windows share are reduced to one.
+    """
+    if rows >= periods or len(values) < periods + rows:
+        return values, periods
+    end = len(values) - rows + 1
+    shared = operation.reduce(values[-periods:end], axis=0, dtype=dtype, keepdims=True)
+    return np.concatenate([values[end - periods : -periods], shared, values[end:]]), rows
+
+
 def carried_forward(values: np.ndarray) -> np.ndarray:
     """Each NaN replaced by the last value before it, where there is one."""
     missing = np.isnan(values)

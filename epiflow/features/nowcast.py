@@ -80,27 +80,29 @@ def nowcast(
 ) -> Nowcast:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
     share, trust = by_cell(reported, completeness)
-    corrected = (share != 1) & ~np.isnan(reported)
-    values = np.where(corrected & (trust < 0.1), np.nan, reported / share)
+    values, corrected = reported.copy(), (share != 1) & ~np.isnan(reported)
+    late = np.flatnonzero(corrected.any(axis=1))
+    values[late] = np.where(corrected[late] & (trust[late] < 0.1), np.nan, reported[late] / share[late])
 
     end = _end_of(values)
     collapsed = np.zeros(values.shape, dtype=bool)
-    collapsed[:end] = _collapsed(values[:end] / unit, calendar) & ~np.isnan(values[:end])
+    collapsed[:end] = _collapsed(values[:end], calendar, unit) & ~np.isnan(values[:end])
     collapsed &= np.asarray(may_collapse)
     values[collapsed] = np.nan
-    for row in np.flatnonzero((corrected & ~np.isnan(values)).any(axis=1)):
+    for row in late[(corrected[late] & ~np.isnan(values[late])).any(axis=1)]:
         expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], calendar), 1, calendar)[0]
         values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
-    return Nowcast(values, np.where(corrected, share, 1), collapsed)
+    return Nowcast(values, np.where(corrected, share, 1) if completeness else share, collapsed)
 
 
 def by_cell(reported: np.ndarray, completeness: Completeness | None) -> tuple[np.ndarray, np.ndarray]:
     """The share of each value that is reported, and the trust in that."""
+    if not completeness:
+        return (ones := np.ones(reported.shape)), ones
     end, share, trust = _end_of(reported), np.ones(reported.shape), np.ones(reported.shape)
-    if completeness:
-        depth = min(len(completeness.trust), end - 1)
-        share[end - depth : end] = completeness.share[:depth][::-1]
-        trust[end - depth : end] = completeness.trust[:depth][::-1, None]
+    depth = min(len(completeness.trust), end - 1)
+    share[end - depth : end] = completeness.share[:depth][::-1]
+    trust[end - depth : end] = completeness.trust[:depth][::-1, None]
     return share, trust
 
 
@@ -109,14 +111,16 @@ def _end_of(values: np.ndarray) -> int:
     return len(values) - int((~np.isnan(values[::-1])).any(axis=1).argmax())
 
 
-def _collapsed(reported: np.ndarray, calendar: Calendar) -> np.ndarray:
+def _collapsed(reported: np.ndarray, calendar: Calendar, unit: float) -> np.ndarray:
     """Cells of a tail that falls away faster than an epidemic does, in all regions together or in one.
 
     The last value must be far below both the trend and the same weekday two and three weeks before. The tail
     then reaches back as far as the values stay well under the trend. Months must also be far below last year's.
     """
-    week, reach, counts = calendar.per_week, 10 if calendar.is_daily else 2, fill_gaps(reported, calendar)
-    mask, counts = np.zeros(counts.shape, dtype=bool), counts[-max(reach + 3 * week, MONTHLY.per_year + 1) :]
+    week, reach, mask = calendar.per_week, 10 if calendar.is_daily else 2, np.zeros(reported.shape, dtype=bool)
+    counts = reported[-max(reach + 3 * week, MONTHLY.per_year + 1) :] / unit
+    gappy = np.isnan(counts).any(axis=0)
+    counts[:, gappy] = fill_gaps(reported[:, gappy] / unit, calendar)[-len(counts) :]
     if len(counts) <= reach + 2 * week:
         return mask
     counts = np.column_stack([counts, counts.sum(axis=1)])

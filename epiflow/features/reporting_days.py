@@ -34,23 +34,28 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
 
     The days between them have no report, or with `zeros` a 0. Those after the last are not known yet.
     """
-    quiet = np.isnan(values) | (zeros & (values == 0))
-    pauses = np.logical_and.reduce([_shifted(quiet, back, False) for back in range(1, _WEEK - 1)]) & (values > 0)
+    quiet = np.isnan(values) | (values == 0) if zeros else np.isnan(values)
+    pauses = values > 0
+    pauses[: _WEEK - 2] = False
+    for back in range(1, _WEEK - 1):
+        pauses[back:] &= quiet[:-back]
     regions = np.flatnonzero(pauses.sum(axis=0) > 1)
     days = np.arange(len(values))[:, None]
     reported = running(np.maximum, np.where(quiet[:, regions], -len(values) - _WEEK, days))
     spans = days - _shifted(reported, 1, -2 * _WEEK)
     weekly = pauses[:, regions] & (abs(spans - _WEEK) <= 1)
     spread, sums = values.copy(), np.zeros(values.shape, bool)
-    for column in np.flatnonzero(weekly.sum(axis=0) > 1):
+    follows = weekly & np.take_along_axis(weekly, _shifted(reported, 1, 0).clip(0), axis=0)  # another weekly report
+    for column in np.flatnonzero(follows.any(axis=0)):
         region, ends = regions[column], np.flatnonzero(weekly[:, column])
         own = values[:, region]
         starts = ends - spans[ends, column] + 1
         for run in np.split(np.arange(len(ends)), np.flatnonzero(starts[1:] != ends[:-1] + 1) + 1):
+            if len(run) < 2 or (own[ends[run]].mean() < _WEEK and len(run) < _WEEKS_TO_A_HABIT):
+                continue
             before = own[max(starts[run[0]] - _WEEK, 0) : starts[run[0]]]
             before = before[before > 0]
-            is_level = len(before) > 2 and own[ends[run[0]]] < _SUM_RATIO * np.median(before)
-            if is_level or len(run) < 2 or (own[ends[run]].mean() < _WEEK and len(run) < _WEEKS_TO_A_HABIT):
+            if len(before) > 2 and own[ends[run[0]]] < _SUM_RATIO * np.median(before):  # a level
                 continue
             for start, end in zip(starts[run], ends[run], strict=True):
                 spread[start : end + 1, region] = np.diff(np.linspace(0, own[end], end - start + 2).round())
@@ -62,8 +67,9 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
 
 def spread_backlogs(values: np.ndarray) -> np.ndarray:
     """After days of nothing where much is usual, a lump is shared among them in their weekdays' proportions."""
-    quiet, spread = ~(values > 0) & ~(values < 0), values.copy()
+    quiet = (values == 0) | np.isnan(values)
     lumps = _shifted(quiet, 1, False) & (values >= 2 * _SIZEABLE)
+    spread = values.copy() if lumps.any() else values
     for end, region in zip(*np.unravel_index(np.flatnonzero(lumps), lumps.shape), strict=True):
         start = end - int(np.argmin([*quiet[max(end - _LONGEST_OUTAGE - 1, 0) : end, region][::-1], False]))
         if start < 3 * _WEEK or end - start > _LONGEST_OUTAGE:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_plateaus, find_spikes, has_successor, unit_of
@@ -59,33 +60,35 @@ def take_snapshot(
     `tails` are the last rows of the releases that had appeared by the origin. `mended` has estimates for the
     weeks that lack some days. Such a week is mostly reports, and counts as observed.
     """
-    calendar, regions, reported = project.calendar, list(table.columns), table.to_numpy()
+    calendar, regions, reported = project.calendar, table.columns.tolist(), table.to_numpy()
     published = reported
     if is_daily_count(table, calendar, project.signal):
         reported = spread_backlogs(reported) if project.treats("backlogs") else reported
     elif mended is not None:
         reported = np.where(np.isnan(reported), np.nan, mended.reindex_like(table))
     confirmed, rejected = (_named_cells(table, project, dates) for dates in (project.confirm, project.reject))
-    reported = np.where(confirmed | rejected, published, reported)
+    reported = _where(confirmed | rejected, published, reported)
     unit, missing = unit_of(reported), np.isnan(reported)
     backlog = "shared with a backlog that followed" if calendar.is_daily else "rid of one day's spike"
-    negative = (reported < 0) & project.treats("negatives")
-    jumps = find_spikes(np.where(rejected, np.nan, reported), calendar) & ~confirmed & project.treats("spikes")
+    nowhere = np.zeros(table.shape, bool)
+    negative = reported < 0 if project.treats("negatives") else nowhere
+    may_spike, may_collapse = (~confirmed if project.treats(name) else nowhere for name in ("spikes", "collapses"))
+    jumps = find_spikes(_where(rejected, np.nan, reported), calendar) & may_spike
     completeness = learn_completeness(tails, table, calendar, unit) if project.treats("late-reports") else None
     # An incomplete value cannot show that the one before it was an error.
-    complete = np.where(by_cell(reported, completeness)[0] < COMPLETE_TO_LEARN, np.nan, reported)
-    plateaus = find_plateaus(complete / unit, calendar) & ~confirmed & project.treats("spikes")
+    complete = _where(by_cell(reported, completeness)[0] < COMPLETE_TO_LEARN, np.nan, reported)
+    plateaus = find_plateaus(complete if unit == 1 else complete / unit, calendar) & may_spike
     spikes, jumpy = plateaus, jumps.any(axis=0)
     spikes[:, jumpy] |= jumps[:, jumpy] & has_successor(complete[:, jumpy], calendar)
-    doubtful = jumps & ~spikes & (not trust_latest)
-    usable = np.where(negative | spikes | doubtful | rejected, np.nan, reported.clip(0))
-    estimate = nowcast(usable, completeness, calendar, unit, project.treats("collapses") & ~confirmed)
+    doubtful = nowhere if trust_latest else jumps & ~spikes
+    usable = _where(negative | spikes | doubtful | rejected, np.nan, _where(reported < 0, 0, reported))
+    estimate = nowcast(usable, completeness, calendar, unit, may_collapse)
     stand_ins = reported if mended is None else mended.reindex_like(table).to_numpy()
     partial = missing & (stand_ins >= 0)
-    values = fill_gaps(np.where(partial, stand_ins, estimate.values), calendar)
+    values = fill_gaps(_where(partial, stand_ins, estimate.values), calendar)
     observed = partial | ~(np.isnan(estimate.values) | (estimate.share < COMPLETE_TO_LEARN))
 
-    started, ahead = running(np.logical_or, ~missing), running(np.logical_or, ~missing[::-1])[::-1]
+    started, ahead = running(np.logical_or, ~missing), running(np.logical_or, ~missing[::-1])[::-1].copy()
     overdue = (~ahead).sum(axis=0) * calendar.days > project.signal.lag_days + _USUAL_WAIT_DAYS
     ends = table.index[ahead.sum(axis=0).min() - 1]
     stale = f"taken from the trend, as the data is stale (some since {ends:%Y-%m-%d})"
@@ -106,23 +109,39 @@ def take_snapshot(
         ]
         if cells.any()
     ]
+    rows, columns = np.unravel_index(np.flatnonzero(doubtful), doubtful.shape)
     doubts = [
-        (regions[column], table.index[row].date(), reported[row, column]) for row, column in np.argwhere(doubtful)
+        (regions[column], table.index[row].date(), reported[row, column])
+        for row, column in zip(rows, columns, strict=True)
     ]
     totals = lacking_totals(table.columns, project.hierarchy)
     if project.total in totals and not started[0].all():
         notes.append(Note(f"The total lacks {listing(table.columns[~started[0]])} before their first report."))
-    sums = [_total(values[:, parts], observed[:, parts], started[:, parts], project) for parts in totals.values()]
+    sums = [_total(values, observed, started, parts, project) for parts in totals.values()]
     values, observed = (np.column_stack(each) for each in zip((values, observed), *sums, strict=True))
 
     names, strata = (*regions, *totals), tuple(project.signal.strata)
     facts = project.horizon, calendar.days, project.total, unit
     whole = Snapshot(origin, table.index, names, values, observed, *facts, strata=strata)
-    return Treated(whole.select([name for name in names if not project.skips(name)]), notes, completeness, doubts)
+    return Treated(
+        whole.select([name for name in names if not project.skips(name)] if project.skip else names),
+        notes,
+        completeness,
+        doubts,
+    )
 
 
-def _total(values: np.ndarray, observed: np.ndarray, started: np.ndarray, project: Project) -> tuple[np.ndarray, ...]:
+def _where(cells: np.ndarray, others: ArrayLike, values: np.ndarray) -> np.ndarray:
+    """As `np.where`, but with no copy of a large table if no cell is chosen, as is usual."""
+    return np.where(cells, others, values) if cells.any() else values
+
+
+def _total(
+    values: np.ndarray, observed: np.ndarray, started: np.ndarray, parts: np.ndarray, project: Project
+) -> tuple[np.ndarray, ...]:
     """Its values, and whether each counts as observed."""
+    if len(parts) < values.shape[1]:
+        values, observed, started = (each[:, parts] for each in (values, observed, started))
     mostly = total_of(values, counted=observed) >= _MOSTLY * total_of(values, counted=started)
     return total_of(values, project.signal.averaged, started), mostly & observed.any(axis=1)
 
@@ -130,7 +149,7 @@ def _total(values: np.ndarray, observed: np.ndarray, started: np.ndarray, projec
 def _named_cells(table: pd.DataFrame, project: Project, dates: Mapping[str, Sequence[date]]) -> np.ndarray:
     """The periods that hold the `dates` of each region."""
     cells = np.zeros(table.shape, bool)
-    for region in dates.keys() & set(table):
+    for region in (region for region in dates if region in table):
         ends = [project.calendar.after(day - timedelta(1), 1)[0] for day in dates[region]]
         cells[:, table.columns.get_loc(region)] = table.index.isin(ends)
     return cells

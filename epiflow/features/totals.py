@@ -11,7 +11,9 @@ def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = Tr
     """(..., regions) -> (...), over the regions that are `counted`. It is NaN where one of those is."""
     counted = np.broadcast_to(counted, values.shape)
     with np.errstate(invalid="ignore"):
-        return np.where(counted, values, 0).sum(axis=-1) / (counted.sum(axis=-1) if averaged else 1)
+        return (values if counted.all() else np.where(counted, values, 0)).sum(axis=-1) / (
+            counted.sum(axis=-1) if averaged else 1
+        )
 
 
 def with_totals(
@@ -27,7 +29,9 @@ def with_totals(
 
 def lacking_totals(names: pd.Index, hierarchy: Hierarchy) -> dict[str, np.ndarray]:
     """The totals that are not among `names`, and the places of their parts."""
-    return {name: names.get_indexer(parts) for name, parts in hierarchy.totals(names).items() if name not in names}
+    places = {name: place for place, name in enumerate(names.tolist())}
+    totals = hierarchy.totals(places).items()
+    return {name: np.array([places[part] for part in parts]) for name, parts in totals if name not in places}
 
 
 def unnamed_totals(table: pd.DataFrame, hierarchy: Hierarchy) -> dict[int, str]:

@@ -44,6 +44,7 @@ class Combined:
 
 def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Combined:
     """On one thread: more would change the last digits, and small matrices take longer on them."""
+    release_memory(snapshots.size)
     with threadpool_limits(1):
         return _combine(plan, snapshots, outcomes, store.people())
 
@@ -86,7 +87,7 @@ def _combine(plan: Plan, snapshots: Snapshots, outcomes: Outcomes, people: pd.Se
         combined.records.append(snapshots.records[origin].model_copy(update=made))
 
     warn_of_outcomes(plan, outcomes)
-    release_memory(snapshot.values.size)
+    release_memory(snapshots.size)
     if orphans:
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     combined.weights = pd.concat(weights, names=["origin", "region"])

@@ -17,6 +17,7 @@ from epiflow.hubs.hub_files import HubOptions, write_hub
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.decisions import chances_of, check_thresholds
 from epiflow.pipeline.paths import Joint, joints
+from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 
@@ -56,7 +57,9 @@ def export_forecasts(
 
 
 def export_frame(store: Store, selection: Selection, content: Content = _QUANTILES) -> pd.DataFrame:
-    return export_table(store, selection, content).to_pandas(date_as_object=False)
+    rows = export_table(store, selection, content)
+    release_memory(len(rows))
+    return rows.to_pandas(date_as_object=False)
 
 
 def copies_to_log(store: Store, selection: Selection) -> dict[str, pa.Table]:

@@ -1,7 +1,7 @@
 """Stored forecasts as joint sample paths, which are drawn anew, and the same, each time."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -55,8 +55,8 @@ class Joint:
         calendar = self.project.calendar
         return calendar.ending(calendar.after(self.origin, len(self.forecast))[-1], len(self.horizons))
 
-    def paths(self, count: int) -> Iterator[np.ndarray]:
-        """(regions, count) for each of `horizons`."""
+    def paths(self, count: int, wanted: Container[int] | None = None) -> Iterator[np.ndarray]:
+        """(regions, count) for each of `horizons`, or for those `wanted`."""
         project, record, parts = self.project, self.record, self.record.composition
         if not parts:
             medians = pd.DataFrame(self.forecast[..., MEDIAN], columns=self.regions)
@@ -66,7 +66,7 @@ class Joint:
         quantiles, seed = np.concatenate([self.recent, self.forecast]), zlib.crc32(str(self.origin).encode())
         sums = Sums(self.regions, project.hierarchy, parts)
         ceiling = np.maximum(project.ceiling, quantiles.max(axis=(0, 2))) if project.is_level else np.inf
-        for values in draw_paths(quantiles, self.horizons, sums, dependence, count, seed, whole):
+        for values in draw_paths(quantiles, self.horizons, sums, dependence, count, seed, whole, wanted):
             yield np.minimum(values, np.reshape(ceiling, (-1, 1)))
 
     def around_origin(self, periods: int, count: int = _PATHS) -> tuple[np.ndarray, np.ndarray]:
@@ -79,11 +79,11 @@ class Joint:
         last = seen.to_numpy("float32")[-periods:] if len(seen) else np.full((periods, len(self.regions)), np.nan)
         values = np.empty((len(last) + len(self.forecast), len(self.regions), count), "float32")
         values[: len(last)] = last[..., None]
-        for horizon, own in zip(self.horizons, self.paths(count), strict=True):
-            if horizon > 0:
-                values[len(last) + horizon - 1] = own
-            elif (row := len(last) + horizon - 1) >= 0:
-                values[row] = (values[row] + own - np.median(own, axis=1, keepdims=True)).clip(0)
+        is_open = np.r_[(self.recent[..., 0] != self.recent[..., -1]).any(axis=1), np.ones(len(self.forecast), bool)]
+        wanted = self.horizons[is_open & (self.horizons > -len(last))].tolist()
+        for horizon, own in zip(wanted, self.paths(count, wanted), strict=True):
+            row = len(last) + horizon - 1
+            values[row] = own if horizon > 0 else (values[row] + own - np.median(own, axis=1, keepdims=True)).clip(0)
         return values[: len(last)], values[len(last) :]
 
 

@@ -45,6 +45,7 @@ class Snapshots:
     Attributes:
         revised: for those too, (recent periods, regions, levels) of what each reported value will become.
         unfinished: by day, the days so far of its week or month, by series.
+        size: the number of values in the largest.
     """
 
     def __init__(self, snapshots: Iterable[Snapshot] = ()) -> None:
@@ -52,12 +53,14 @@ class Snapshots:
         self.records: dict[date, OriginRecord] = {}
         self.revised: dict[date, np.ndarray] = {}
         self.unfinished: dict[date, pd.DataFrame] = {}
+        self.size = 0
         self._blocks: Blocks = {}
         for snapshot in snapshots:
             self.add(snapshot)
 
     def add(self, snapshot: Snapshot) -> None:
         self.by_day[snapshot.origin] = Packed(snapshot, self._blocks)
+        self.size = max(self.size, snapshot.values.size)
 
 
 def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date] = ()) -> Snapshots:
@@ -111,7 +114,7 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
                 real = treat(trust_latest=True).snapshot
                 real = real if is_ratio else _derived_snapshot(store, real, people) or real
                 _note_doubts(snapshots.records[day], doubts, snapshot, real)
-    release_memory(tables[0].size if days else 0)
+    release_memory(snapshots.size)
     if empty := [origin for origin in origins if origin not in snapshots.by_day]:
         raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
     for note in (snapshots.records[max(origins)].treatments or ()) if origins else ():
@@ -141,11 +144,12 @@ def _last_values(
 ) -> LastValues:
     """The completeness is averaged over the regions of `table`, by their size."""
     dates = snapshot.dates[-RECORDED_PERIODS[snapshot.calendar.frequency] :]
-    seen = pd.DataFrame(snapshot.values[-len(dates) :], dates, snapshot.regions)
-    sizes = table.tail(len(dates) // 2).abs().sum().to_numpy() + 1e-9
+    tables = snapshot.values[-len(dates) :], reported.reindex(dates, columns=list(snapshot.regions)).to_numpy()
+    seen, as_reported = (dict(zip(snapshot.regions, each.T.tolist(), strict=True)) for each in tables)
+    sizes = np.nansum(abs(table.tail(len(dates) // 2).to_numpy()), axis=0) + 1e-9
     return LastValues(
-        seen=seen.to_dict("list"),
-        reported=reported.reindex_like(seen).to_dict("list"),
+        seen=seen,
+        reported=as_reported,
         total=snapshot.total,
         counts=snapshot.unit == 1,
         periods_late=int(np.median(snapshot.gaps)),

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from epiflow.errors import ProjectError, suggest
+from epiflow.files import workspace_of
 from epiflow.periods import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
@@ -220,7 +221,7 @@ def load_project(
     paths = Paths(
         file=file.resolve(),
         data=Path(data or file.parent).expanduser().resolve(),
-        workspace=Path(workspace or file.with_suffix(".workspace")).expanduser().resolve(),
+        workspace=workspace_of(file, workspace),
     )
     return project_from(table, paths, str(file))
 

@@ -33,6 +33,9 @@ class Workers(Protocol):
         """Run the jobs, and yield each with its result as it ends."""
         ...
 
+    def release(self) -> None:
+        """Give up the memory of workers that have finished."""
+
 
 class InProcess:
     """One job after another, on one thread like a worker: more would change the last digits."""
@@ -42,3 +45,6 @@ class InProcess:
             with threadpool_limits(1):
                 result = job.with_data()()
             yield job, result
+
+    def release(self) -> None:
+        pass

@@ -6,12 +6,12 @@ from contextlib import suppress
 
 import pyarrow as pa
 
-_LARGE = 2_000_000  # values: below that, collecting costs more than it gains
+LARGE = 2_000_000  # values: below that, collecting costs more than it gains
 
 
 def release_memory(values: int) -> None:
     """After a step that handled so many values."""
-    if values > _LARGE:
+    if values > LARGE:
         gc.collect()
         pa.default_memory_pool().release_unused()
         with suppress(OSError, AttributeError, TypeError):  # only glibc has it

@@ -7,13 +7,15 @@ module, run as a program, serves the same application.
 import gc
 import os
 import secrets
+import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -93,6 +95,9 @@ _early: dict[Path, OwnServer] = {}
 @contextmanager
 def starting_early(home: Path) -> Iterator[None]:
     """Before it is known whether Prefect's settings name a server: reading them takes as long as loading ours."""
+    if home in _early:
+        yield
+        return
     with OwnServer(home) as server:
         _early[home] = server
         try:
@@ -126,7 +131,13 @@ def _serve(port: int, parent: int) -> None:
         print(listener.getsockname()[1], file=announce, flush=True)
 
     threading.Thread(target=tell_parent, daemon=True).start()
+    signal.signal(signal.SIGTERM, server.handle_exit)  # Uvicorn raises it again at its end
     server.run([listener])
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"], "prefect.db"), 0)) as database,
+    ):
+        database.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # or its log would stay at 4 MB
     os._exit(0)  # all is on disk, and unloading Prefect takes a second
 
 

@@ -74,6 +74,15 @@ class Processes:
         finally:
             self._idle.put(worker)
 
+    def release(self) -> None:
+        """End the processes, which must be idle. Later work starts new ones."""
+        for _ in range(self.count):
+            self._idle.get()
+        while self._all:
+            self._all.pop().shutdown(wait=False)
+        for _ in range(self.count):
+            self._idle.put(None)
+
     def close(self, kill: bool) -> None:
         self._closed = True
         for worker in self._all:

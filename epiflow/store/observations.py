@@ -31,7 +31,7 @@ _CHANGES = """
     FROM (
         SELECT *, if(available = $earliest::DATE, least(available, date + $lag::INTEGER), available) AS known
         FROM stored
-    ) AS changes WHERE changes.known <= $last ORDER BY changes.known, batch
+    ) AS changes ORDER BY changes.known, batch
 """
 _SINCE = (
     "SELECT available, region, date, arg_max_null(value, batch) AS value FROM stored WHERE available >= ? GROUP BY ALL"
@@ -69,6 +69,7 @@ class Observations:
 
     def _use(self, generation: int) -> None:
         self.slug, self.table = history_name(self.name, self.signal, generation), self._open(generation)
+        self._read: dict[int, tuple[Mapping[str, np.ndarray], list[str]]] = {}
         others = self._workspace.root.glob(f"store/observations/{self.slug[:-12]}*/*") if self._workspace else ()
         self.redefined = not self.table.last and any(others)
 
@@ -147,15 +148,22 @@ class Observations:
         Before the earliest vintage, its values count as published `lag_days` after their date, and any
         `backdated_lag_days` later still.
         """
+        if days := list(days):
+            yield from _replayed(*self._changes(), days)
+
+    def _changes(self) -> tuple[Mapping[str, np.ndarray], list[str]]:
+        """All rows, and the regions whose places they hold. They are read once for each state of the table."""
         lag = self._lag + timedelta(self.signal.backdated_lag_days or 0)
         earliest = min(self.releases, default=None) if self.signal.vintage else None
-        if not (days := list(days)):
-            return
-        with self.table.connect() as connection:
-            connection.execute("CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' ORDER BY 1)")
-            regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
-            rows = connection.execute(_CHANGES, {"earliest": earliest, "lag": lag.days, "last": days[-1]}).fetchnumpy()
-        yield from _replayed(rows, regions, days)
+        if self.table.last not in self._read:
+            with self.table.connect() as connection:
+                connection.execute(
+                    "CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' ORDER BY 1)"
+                )
+                regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
+                rows = connection.execute(_CHANGES, {"earliest": earliest, "lag": lag.days}).fetchnumpy()
+            self._read = {self.table.last: (rows, regions)}
+        return self._read[self.table.last]
 
     def on(self, day: date = date.max) -> pd.DataFrame:
         [table] = self.as_of([day])

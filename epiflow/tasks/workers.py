@@ -70,6 +70,10 @@ class _Tasks:
                     advance()
                     yield job, future.result()
 
+    def release(self) -> None:
+        if isinstance(self._pool, Processes):
+            self._pool.release()
+
 
 @contextmanager
 def open_workers(count: int | None, scheduler: str | None, soon: Iterable[ModelSpec] = ()) -> Iterator[Workers]:

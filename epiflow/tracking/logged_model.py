@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # a process that only loads the model lacks their libraries
     from epiflow.tracking.runs import Run
 
 _NEEDED = "cloudpickle mlflow numpy pandas pyarrow pydantic scikit-learn scipy xgboost xgboost-cpu".split()  # noqa: SIM905
+_MOST_PACKED = 1_000_000  # values of a snapshot: a larger model would take seconds to shrink by little
 
 
 class EnsembleModel:
@@ -73,7 +74,9 @@ def log_ensemble(run: "Run", ensemble: FittedEnsemble, plan: "Plan") -> None:
     pins = [f"{name}=={found.version}" for name in needed for found in metadata.distributions(name=name)]
     with run.model("ensemble") as folder:
         (data := folder.with_name("fitted")).mkdir()
-        with gzip.open(data / epiflow_model.PICKLE, "wb", compresslevel=1) as file:
+        with gzip.open(
+            data / epiflow_model.PICKLE, "wb", compresslevel=int(ensemble.snapshot.values.size < _MOST_PACKED)
+        ) as file:
             pickle.dump(EnsembleModel(ensemble, plan.project.target), file)
         (data / epiflow_model.SOURCE).write_bytes(_source(plan.project.frequency))
         loader = Path(epiflow_model.__file__)

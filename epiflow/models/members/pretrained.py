@@ -53,10 +53,11 @@ class Prior:
         snapshot, calendar = self.snapshot, self.snapshot.calendar
         counts = np.where(snapshot.observed, (snapshot.values / snapshot.unit).astype("float32"), np.nan)
         crowd = crowd_of(counts.compress(~is_sum(snapshot), axis=1))
-        first = max(dates.min(initial=len(counts)) - look_back(calendar), 0)
+        since = dates.min(initial=len(counts) - 1)
+        first = max(since - look_back(calendar), 0)
         paused = np.isnan(counts[first])
         counts[first, paused] = carried_forward(counts[: first + 1, paused])[-1]  # so that it does not seem to be new
-        return Inputs(counts[first:], snapshot.dates[first:], calendar, crowd[first:]), dates - first
+        return Inputs(counts[first:], snapshot.dates[first:], calendar, crowd[first:], since - first), dates - first
 
     def starts(self) -> np.ndarray:
         """(regions,): by how many periods the date to forecast from precedes the last.

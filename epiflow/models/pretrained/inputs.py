@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epiflow.features.columns import carried_forward, running, trailing
+from epiflow.features.columns import carried_forward, condensed, running, trailing
 from epiflow.periods import Calendar
 
 
@@ -59,18 +59,22 @@ def crowd_of(counts: np.ndarray) -> np.ndarray:
 class Series:
     """What is known of each cell of some series, by looking back from it."""
 
-    def __init__(self, counts: np.ndarray, calendar: Calendar) -> None:
+    def __init__(self, counts: np.ndarray, calendar: Calendar, since: int = 0) -> None:
+        """No cell will be asked for that precedes the row `since`."""
         self.reach, self.week, self.year = REACH[calendar.frequency], calendar.per_week, calendar.per_year
         self.start = look_back(calendar) - self.year
         counts = np.pad(counts.astype("float32"), ((self.start, 0), (0, 0)), constant_values=np.nan)
         self.logs = np.log1p(counts)
-        weekly = np.log1p(_trailing_mean(counts, self.week))
-        self.levels = carried_forward(weekly)
-        self.yearly = np.log1p(_trailing_mean(counts, self.year))
-        self.highest, self.lowest = (trailing(extreme, self.levels, self.year) for extreme in (np.fmax, np.fmin))
-        growth = _change(weekly, self.week)
+        rows = len(counts) if self.reach.years else -int(self.settled(np.array(since)))
+        weekly = np.log1p(_trailing_mean(counts, self.week, len(counts)))
+        levels = carried_forward(weekly)
+        self.yearly = np.log1p(_trailing_mean(counts, self.year, rows))
+        self.highest, self.lowest = (
+            trailing(each, *condensed(each, levels, self.year, rows)) for each in (np.fmax, np.fmin)
+        )
+        growth = _change(weekly[-rows - (_TEXTURE_WEEKS + 2) * self.week :], self.week)
         sizes = (np.minimum(abs(each), 1) for each in (growth, _change(growth, self.week)))
-        speed, jitter = (np.log(_trailing_mean(each, _TEXTURE_WEEKS * self.week) + 0.01) for each in sizes)
+        speed, jitter = (np.log(_trailing_mean(each, _TEXTURE_WEEKS * self.week, rows) + 0.01) for each in sizes)
         self.texture = np.stack([speed + 2, 3 * (jitter - speed)], axis=-1)
         self.first = np.where(np.isnan(counts).all(axis=0), len(counts), np.isnan(counts).argmin(axis=0))
 
@@ -100,8 +104,11 @@ class Series:
         return np.nan_to_num(np.hstack(parts, dtype="float32")).clip(-4, 4), level, weekdays
 
     def settled(self, t: np.ndarray) -> np.ndarray:
-        """The rows before the latest periods, so that what is read there does not give away what `errors` hide."""
-        return t + self.start - (self.reach.lateness + 1) * self.week
+        """The rows before the latest periods, so that what is read there does not give away what `errors` hide.
+
+        They count from the end, as the tables that they index may lack the first rows.
+        """
+        return t + self.start - (self.reach.lateness + 1) * self.week - len(self.logs)
 
     def usual_change(self, t: np.ndarray, columns: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """(cells, steps): the log change from the network's horizon to `steps` in earlier years, shrunk toward 0."""
@@ -142,10 +149,12 @@ class Series:
 class Inputs:
     """Of `counts`, whose last axis is the regions of one world."""
 
-    def __init__(self, counts: np.ndarray, dates: pd.DatetimeIndex, calendar: Calendar, crowd: np.ndarray) -> None:
-        self.regions, self.own = counts.shape[-1], Series(counts.reshape(len(counts), -1), calendar)
+    def __init__(
+        self, counts: np.ndarray, dates: pd.DatetimeIndex, calendar: Calendar, crowd: np.ndarray, since: int = 0
+    ) -> None:
+        self.regions, self.own = counts.shape[-1], Series(counts.reshape(len(counts), -1), calendar, since)
         crowd = crowd.reshape(len(crowd), -1)
-        self.crowd = Series(_CROWD_MEAN * crowd / np.nan_to_num(_mean(crowd.T), nan=1), calendar)
+        self.crowd = Series(_CROWD_MEAN * crowd / np.nan_to_num(_mean(crowd.T), nan=1), calendar, since)
         by_world = np.moveaxis(self.own.texture, -1, 0).reshape(-1, self.regions)
         self.texture = np.moveaxis(_mean(by_world).reshape(2, len(self.own.texture), -1), 0, -1)
         self.day_of_year = dates.day_of_year.to_numpy()
@@ -169,18 +178,20 @@ class Inputs:
         return self.crowd.at(t[first], worlds[first])[0][of_cell]
 
 
-def _trailing_mean(counts: np.ndarray, periods: int) -> np.ndarray:
-    """Of those that are known."""
+def _trailing_mean(counts: np.ndarray, periods: int, rows: int) -> np.ndarray:
+    """Of those that are known, for the last `rows`."""
     missing = np.isnan(counts)
-    sums, known = _trailing_sum(np.where(missing, 0, counts), periods, float), _trailing_sum(~missing, periods, "int32")
+    sums = _trailing_sum(np.where(missing, 0, counts), periods, rows, float)
+    known = _trailing_sum(~missing, periods, rows, "int32")
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.where(known > 0, sums.astype("float32").clip(0) / known.astype("float32"), np.nan)
 
 
-def _trailing_sum(values: np.ndarray, periods: int, dtype: Any) -> np.ndarray:
+def _trailing_sum(values: np.ndarray, periods: int, rows: int, dtype: Any) -> np.ndarray:
+    values, periods = condensed(np.add, values, periods, rows, dtype)
     sums = running(np.add, values, dtype)
     sums[periods:] -= sums[:-periods].copy()
-    return sums
+    return sums[-rows:]
 
 
 def _change(values: np.ndarray, periods: int) -> np.ndarray:

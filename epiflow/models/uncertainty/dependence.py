@@ -99,10 +99,10 @@ def _persistence(scores: np.ndarray, decay: float | None = None) -> tuple[float,
     if not pairs:
         return _PRIOR_DECAY, np.full(regions, _PRIOR_PERSISTENCE)
     near, far = np.transpose(pairs)
-    products, squares = np.zeros((2, len(pairs), regions))
-    for at, (one, other) in enumerate(pairs):
-        products[at] = np.nansum(scores[:, one] * scores[:, other], axis=0)
-        squares[at] = np.nansum(scores[:, one] ** 2 + scores[:, other] ** 2, axis=0) / 2
+    by_horizon = np.ascontiguousarray(scores.transpose(2, 1, 0))  # (regions, horizon, origins)
+    known, filled = 1.0 - np.isnan(by_horizon), np.nan_to_num(by_horizon)
+    products, squares = ((one @ other.transpose(0, 2, 1)).T for one, other in ((filled, filled), (filled**2, known)))
+    products, squares = products[near, far], (squares[near, far] + squares[far, near]) / 2
     ratios = (near + 1) / (far + 1)
     weights = squares.mean(axis=1) + _PRIOR_ORIGINS
     pooled = (products.mean(axis=1) + _PRIOR_ORIGINS * _PRIOR_PERSISTENCE * ratios**_PRIOR_DECAY) / weights

@@ -4,7 +4,7 @@ Each series' quantiles give its values, and a copula their order. Totals have qu
 accurate than sums of the regions'. So the parts are moved, and put in order again, until their sums have those too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 import scipy
@@ -58,21 +58,31 @@ def _membership(parents: dict[int, int], rows: int) -> tuple[np.ndarray, "scipy.
 
 
 def draw_paths(
-    quantiles: np.ndarray, horizons: np.ndarray, sums: Sums, dependence: Dependence, count: int, seed: int, whole: bool
+    quantiles: np.ndarray,
+    horizons: np.ndarray,
+    sums: Sums,
+    dependence: Dependence,
+    count: int,
+    seed: int,
+    whole: bool,
+    wanted: Container[int] | None = None,
 ) -> Iterator[np.ndarray]:
-    """(regions, count) for each horizon of the (horizons, regions, levels) `quantiles`.
+    """(regions, count) for each horizon of the (horizons, regions, levels) `quantiles`, or for those `wanted` of them.
 
     The values are `whole` numbers, if that is asked. Paths are equally likely, and their order means nothing.
     """
     rng, drawn = np.random.default_rng(seed), max(count, _FEWEST)
     dependence = dependence._replace(own=dependence.own[sums.sources], loadings=dependence.loadings[sums.sources])
     grid = _interpolation(scipy.special.ndtri((np.arange(drawn) + 0.5) / drawn))
-    for own, scores in zip(quantiles, dependence.scores(horizons, drawn, rng), strict=True):
+    for horizon, own, scores in zip(horizons, quantiles, dependence.scores(horizons, drawn, rng), strict=True):
+        offsets = rng.random(drawn) if whole else 0
+        if wanted is not None and horizon not in wanted:
+            continue
         ordered = (own @ grid).clip(0) * sums.weights[:, None]
         ordered = small_counts_rounded(ordered) if whole else ordered
         values = _fitted(ordered, scores, sums)
         if whole:  # at random, so that means and sums stay
-            values = np.diff(np.floor(values.cumsum(axis=0) + rng.random(drawn)), axis=0, prepend=0)
+            values = np.diff(np.floor(values.cumsum(axis=0) + offsets), axis=0, prepend=0)
         paths = np.empty(ordered.shape)
         paths[sums.drawn] = values[: len(sums.drawn)]
         for columns, parts in sums.layers:
@@ -123,6 +133,7 @@ def _shares(means: np.ndarray, sums: Sums) -> np.ndarray:
 
 def _in_order_of(keys: np.ndarray, ordered: np.ndarray) -> np.ndarray:
     """Each row's rising values, placed so that they rank as its `keys` do."""
-    values = np.empty(ordered.shape)
-    np.put_along_axis(values, keys.argsort(axis=1), ordered, axis=1)
+    values, places = np.empty(ordered.shape), keys.argsort(axis=1)
+    places += np.arange(len(keys))[:, None] * keys.shape[1]
+    values.reshape(-1)[places] = ordered
     return values
