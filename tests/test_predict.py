@@ -36,7 +36,7 @@ def test_it_imports_neither_prefect_nor_mlflow_and_writes_nothing(tmp_path):
     code = """
 import sys, pandas as pd, epiflow
 table = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=9), "value": range(9)})
-print(len(epiflow.predict(table, 2, models="naive")), {"prefect", "mlflow"} & set(sys.modules))
+print(len(epiflow.predict(table, 2, models="naive")), {"prefect", "mlflow", "great_expectations"} & set(sys.modules))
 """
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout.split() == [str(5 * 2 * 23), "set()"]

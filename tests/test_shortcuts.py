@@ -1,0 +1,105 @@
+"""Each quick way gives what the plain way does."""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import epiflow
+from epiflow.expectations import rules
+from epiflow.expectations.validation import validate
+from epiflow.features import columns
+from epiflow.models.members.pretrained import Prior
+from epiflow.models.training import Trainer
+from epiflow.runtime.prefect_database import from_empty_copy
+from epiflow.store.members import MemberCache
+from epiflow.store.parts import open_table
+from epiflow.store.workspace import Workspace
+from tests import plain
+from tests.helpers import as_rows, snapshot_of, waves, write_project
+
+
+@pytest.mark.parametrize("width", [3, 300])
+@pytest.mark.parametrize(("periods", "rows"), [(1, 1), (7, 2), (20, 1), (20, 9), (20, 30), (45, 8), (60, 5)])
+def test_running_and_trailing_results_equal_those_of_pandas(width, periods, rows):
+    values = np.random.default_rng(0).normal(size=(50, width))
+    np.testing.assert_array_equal(columns.running(np.add, values), values.cumsum(axis=0))
+    values[values > 1] = np.nan
+    table = pd.DataFrame(values)
+    np.testing.assert_array_equal(columns.carried_forward(values), table.ffill())
+    highest = columns.trailing(np.fmax, *columns.condensed(np.fmax, values, periods, rows))
+    np.testing.assert_array_equal(highest[-rows:], table.rolling(periods, 1).max()[-rows:])
+
+
+@pytest.mark.parametrize("period", [1, 7])
+def test_the_network_forecasts_the_same_from_the_history_that_it_reads_as_from_all(period):
+    observed = np.ones((900, 2), bool)
+    observed[400:700, 0] = False
+    snapshot = replace(snapshot_of(waves(900), period=period), observed=observed)
+    steps = np.ones((3, 1), int)
+    alone = Prior(snapshot).logs(np.array([899, 899]), np.arange(2), steps[:2])
+    with_the_first_day = Prior(snapshot).logs(np.array([899, 899, 0]), np.array([0, 1, 0]), steps)
+    np.testing.assert_allclose(alone, with_the_first_day[:2], atol=1e-4)
+
+
+def test_pandas_and_great_expectations_find_the_same_breaches():
+    table = pd.DataFrame({"n": [0, np.nan, -1, 5, np.inf, 2], "bad": [False, False, None, True, False, True]})
+    table = table.assign(day=pd.to_datetime(["2023-01-01"] * 5 + [None]), fine=False, nothing=np.nan)
+    asked = [rules.present(name) for name in table] + [rules.never("bad"), rules.never("fine")]
+    asked += [rules.at_most("n", 2), rules.between("n", 0, None), rules.between("n", 0, 5), rules.at_most("nothing", 0)]
+    theirs, _ = validate("suite", [(str(rule), rule, True) for rule in asked], table)
+    assert [rule.breach(table) for rule in asked] == theirs
+    assert theirs[-2] == (2, 2)
+
+
+def test_days_that_knew_the_same_share_a_fit_and_get_what_each_gets_alone(monkeypatch):
+    table, fitted, fit = as_rows(waves(140).resample("W-SAT").sum()[1:-1]), [], Trainer.fit
+    keys = {"date": "day", "region": "place", "value": "n", "models": ["pooled-ar"]}
+    monkeypatch.setattr(Trainer, "fit", lambda self, day: fitted.append((self.spec.name, day)) or fit(self, day))
+    together = epiflow.backtest(table, "2023-05-09", "2023-05-11", 2, every=1, **keys).forecasts
+    assert {day.weekday() for name, day in fitted if name == "pooled-ar"} == {3}
+    alone = epiflow.predict(table, 2, origin="2023-05-10", **keys)
+    pd.testing.assert_frame_equal(together[together["origin_date"] == "2023-05-10"].reset_index(drop=True), alone)
+
+
+def test_a_users_model_is_asked_at_every_origin_since_it_may_read_the_date():
+    table, model = as_rows(waves(140).resample("W-SAT").sum()[1:-1]), "tests.own_models:FailsOnMondays"
+    made = epiflow.backtest(
+        table, "2023-05-08", "2023-05-09", 2, every=1, date="day", region="place", value="n", models=[model]
+    ).forecasts
+    assert set(made.loc[made["model_id"] == model, "origin_date"].dt.day_name()) == {"Tuesday"}
+
+
+def test_an_ensemble_that_is_stored_as_another_is_exported_under_its_own_name(tmp_path):
+    project = epiflow.load_project(write_project(tmp_path, waves(40), top="horizon = 2"))
+    for models, is_equal in ((["naive", "damped-trend"], True), (["naive", "damped-trend", "seasonal-naive"], False)):
+        values = plain.forecast(project, date(2023, 2, 1 + is_equal), models).groupby("model_id")["value"].agg(list)
+        assert len(values["ensemble-median"]) == len(values["ensemble"])
+        assert (values["ensemble-median"] == values["ensemble"]) == is_equal
+
+
+def test_a_cache_of_an_earlier_layout_is_begun_again(tmp_path):
+    earlier = pa.table({"key": ["a"], "region": ["north"]})
+    open_table(workspace := Workspace(tmp_path), "cache/members", earlier.schema).append(earlier, {})
+    assert MemberCache(workspace).find(["a"]) == []
+
+
+def test_a_new_prefect_database_begins_as_a_copy_of_an_empty_one_unless_that_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: tmp_path / "cache")
+
+    def is_copied(name):
+        with from_empty_copy(database := tmp_path / name):
+            found = database.exists()
+            with closing(sqlite3.connect(database)) as connection:
+                connection.execute("CREATE TABLE IF NOT EXISTS alembic_version (version_num)")
+        return found
+
+    assert [is_copied("first"), is_copied("second")] == [False, True]
+    [empty] = (tmp_path / "cache").iterdir()
+    empty.write_bytes(empty.read_bytes()[:2000])
+    assert [is_copied("third"), is_copied("fourth")] == [False, True]
