@@ -1,4 +1,4 @@
-"""`ingest`, `forecast` and `backfill` on a project's workspace, without Prefect, MLflow or worker processes."""
+"""`ingest`, `forecast` and `backfill` on a project's workspace, without the servers, Great Expectations or workers."""
 
 import uuid
 
@@ -16,7 +16,7 @@ from tests.helpers import store_of
 
 def ingest(project, allow_shorter=False):
     store, run = store_of(project), uuid.uuid4().hex
-    deliveries = [steps.validate_signal(store, name, allow_shorter, None, lambda *_: None) for name in project.feeds]
+    deliveries = [steps.validate_signal(store, name, allow_shorter, None, keep=None) for name in project.feeds]
     if (people := steps.validate_population(store)) is not None:
         store.populations.add(people, run)
     return pd.DataFrame([steps.store_signal(store, delivery, run) for delivery in deliveries])

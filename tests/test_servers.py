@@ -5,6 +5,7 @@ import signal
 import subprocess
 from contextlib import ExitStack
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -71,8 +72,11 @@ def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new
                 assert deploy.wait(120) == 0
             deployed = {each["name"]: each for each in ask(port, "deployments/filter")}
             dates = {"start": "2023-02-01", "end": "2023-02-02"}
-            ask(port, f"deployments/{deployed['backfill']['id']}/create_flow_run", parameters=dates)
-            ask(port, f"deployments/{deployed['daily']['id']}/create_flow_run")
+            for name, parameters in (("backfill", dates), ("daily", {})):
+                create = partial(
+                    ask, port, f"deployments/{deployed[name]['id']}/create_flow_run", parameters=parameters
+                )
+                eventually(lambda create=create: "id" in create())  # a busy SQLite server asks to try again
             assert {run["state_type"] for run in eventually(lambda: ended_runs(port, 2))} == {"COMPLETED"}
     assert [each["schedule"]["cron"] for each in deployed["daily"]["schedules"]] == ["0 7 * * *"]
     stored = store_of(project).forecasts.catalogue(Selection(["ensemble"]))

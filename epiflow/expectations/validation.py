@@ -14,6 +14,8 @@ from epiflow.expectations.rules import Breach, Rule
 
 logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)  # it announces every temporary folder
 
+_MANY_ROWS = 500_000
+
 
 def validate(
     name: str, rules: Sequence[tuple[str, Rule, bool]], table: pd.DataFrame
@@ -30,7 +32,8 @@ def validate(
         expectation.severity = FailureSeverity.CRITICAL if fatal else FailureSeverity.WARNING
         suite.add_expectation(expectation)
     validation = batch.validate(suite, result_format="SUMMARY")
-    gx.get_context(mode="ephemeral")  # the library holds on to the latest context, and so to its table
+    if len(table) > _MANY_ROWS:
+        gx.get_context(mode="ephemeral")  # the library holds on to the latest context, and so to its table
     breaches = {
         config.meta["check"]: Breach(each.result["partial_unexpected_index_list"][0], each.result["unexpected_count"])
         for each in validation.results

@@ -34,7 +34,7 @@ def is_ingested(store: Store, name: str) -> bool:
 
 
 def validate_signal(
-    store: Store, name: str, allow_shorter: bool, download: Download | None, keep: KeepResults
+    store: Store, name: str, allow_shorter: bool, download: Download | None, keep: KeepResults | None
 ) -> Delivery:
     """Read and check the releases that are not stored yet."""
     project, stored = store.project, store.signals[name]
