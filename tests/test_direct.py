@@ -12,6 +12,7 @@ import epiflow
 from epiflow.direct import results, unchanged
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.history import latest_runs
+from epiflow.tracking.runs import start_run
 from tests.helpers import as_rows, last_run, mlflow_runs, waves, write_rows
 from tests.publisher import publishing
 
@@ -78,12 +79,35 @@ def test_a_waiting_run_that_was_half_entered_is_entered_once(project, monkeypatc
     assert len(mlflow_runs(project)[1]) == before + 1
 
 
-def test_a_damaged_waiting_run_is_dropped_with_a_warning(project, caplog):
+@pytest.mark.parametrize("calls", ["{", json.dumps({"experiment": "long" * 200, "calls": []})], ids=["cut", "refused"])
+def test_a_waiting_run_that_cannot_be_entered_is_dropped_with_a_warning(project, caplog, calls):
     (folder := project.paths.workspace / "mlflow/waiting/1-damaged").mkdir(parents=True)
-    (folder / "calls.json").write_text("{")
+    (folder / "calls.json").write_text(calls)
     commands_of(project)
-    assert "is damaged" in caplog.text
+    assert "MLflow lacks some" in caplog.text
     assert not folder.exists()
+
+
+def test_a_run_is_left_alone_while_its_command_lives_and_is_killed_after_that(project):
+    commands_of(project)
+    run = start_run(Workspace(project.paths.workspace), project.name, "slow", None)
+    assert "slow" not in commands_of(project)
+    del run  # which frees its lock, as the end of a process does
+    assert commands_of(project)[0] == "slow"
+    assert last_run(project).info.status == "KILLED"
+
+
+def test_a_name_that_is_no_utf_8_is_logged(project):
+    with start_run(Workspace(project.paths.workspace), project.name, "odd", None) as run:
+        run.log_params({"out": "caf\udce9.csv"})
+    commands_of(project)
+    assert last_run(project).data.params == {"out": "caf?.csv"}
+
+
+def test_a_wrong_project_file_leaves_a_folder_as_it_was(tmp_path):
+    (tmp_path / "epiflow.toml").write_text("target =")
+    done = subprocess.run([sys.executable, "-m", "epiflow", "forecast", "--workspace", "."], cwd=tmp_path)
+    assert (done.returncode, [path.name for path in tmp_path.iterdir()]) == (2, ["epiflow.toml"])
 
 
 def test_anything_new_is_left_to_the_flow(new_project):
@@ -92,6 +116,7 @@ def test_anything_new_is_left_to_the_flow(new_project):
     epiflow.refresh(project)
     assert unchanged.refresh(project, None)
     assert not unchanged.refresh(project, ["damped-trend"])
+    assert unchanged.ingest(project.model_copy(update={"keep": type(project.keep)(reports=1)})) is None
     with Workspace(project.paths.workspace).lock("store"):
         assert not unchanged.refresh(project, None)
     write_rows(project, TABLE)

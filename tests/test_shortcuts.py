@@ -14,6 +14,7 @@ import epiflow
 from epiflow.expectations import rules
 from epiflow.expectations.validation import validate
 from epiflow.features import columns
+from epiflow.models.members.baselines import Naive, SeasonalNaive
 from epiflow.models.members.pretrained import Prior
 from epiflow.models.training import Trainer
 from epiflow.runtime.prefect_database import from_empty_copy
@@ -103,3 +104,13 @@ def test_a_new_prefect_database_begins_as_a_copy_of_an_empty_one_unless_that_is_
     [empty] = (tmp_path / "cache").iterdir()
     empty.write_bytes(empty.read_bytes()[:2000])
     assert [is_copied("third"), is_copied("fourth")] == [False, True]
+
+
+def test_a_subclass_of_a_baseline_is_given_one_region_at_a_time_unless_it_says_otherwise():
+    own, pooled = type("Own", (SeasonalNaive,), {}), type("Pooled", (Naive,), {"pooled": True})
+    assert [each.pooled for each in (SeasonalNaive, own, pooled, type("Heir", (pooled,), {}))] == [
+        True,
+        False,
+        True,
+        True,
+    ]

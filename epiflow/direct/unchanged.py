@@ -52,7 +52,8 @@ def _unchanged(project: Project) -> Iterator[Store | None]:
                 workspace = Workspace(project.paths.workspace)
                 is_free = stack.enter_context(workspace.lock("store", wait=False))
                 was_killed = workspace.recall("running").get("flow_runs")
-                if is_free and not was_killed and workspace.manifest()["format"] == FORMAT:
+                is_pruned = workspace.recall("pruned") == project.keep.model_dump()
+                if is_free and is_pruned and not was_killed and workspace.manifest()["format"] == FORMAT:
                     store = found if _holds_the_files(found := Store(project, workspace)) else None
         yield store
 

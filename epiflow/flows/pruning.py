@@ -29,5 +29,6 @@ def _prune(store: Store, run: Run) -> None:
         gone["report"] = prune_reports(workspace, run.experiment, keep.reports)
     if keep.models != "all" and not run.experiment.remote:
         gone["logged model"] = prune_models(workspace, run.experiment, keep.models)
+    workspace.note("pruned", **keep.model_dump())
     if words := ", ".join(plural(count, f"old {name}") for name, count in gone.items() if count):
         log.info(f"Deleted {words}. [keep] in the project file says how many stay.")

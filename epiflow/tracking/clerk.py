@@ -33,7 +33,7 @@ def entering_at_the_end() -> Iterator[Callable[[Path], None]]:
     try:
         yield name
         sys.stdout.flush()
-        if named and (fault := clerk.communicate()[0]):
-            log.warning(f"This run is not in MLflow yet. {json.loads(fault)}")
+        if named and (warning := json.loads(clerk.communicate()[0] or '"This run is not in MLflow yet."')):
+            log.warning(warning)
     finally:
         stop(clerk)

@@ -31,14 +31,18 @@ class _Journal:
 
     def __init__(self, workspace: Workspace, project: str, flow_run: str | None) -> None:
         self._workspace, self._project, self._calls = workspace, project, list[Call]()
-        self._waits = not (flow_run or remote_uri())
+        self._waiting = None if flow_run or remote_uri() else waiting.WaitingRun(workspace, project)
         self.writer: Writer | None = None
         prefix = f"epiflow-{(flow_run or '')[-12:]}-"
-        self.folder = waiting.new_folder(workspace) if self._waits else Path(tempfile.mkdtemp(prefix=prefix))
+        self.folder = self._waiting.folder if self._waiting else Path(tempfile.mkdtemp(prefix=prefix))
 
     def send(self, method: str, **arguments: Any) -> None:
         self._calls.append((method, arguments))
-        if self._waits:
+        if self._waiting:
+            if len(self._calls) == 1:  # what stands if the command is killed
+                self._waiting.keep(
+                    [*self._calls, ("end", {"run": arguments["run"], "status": "KILLED", "time": _now()})]
+                )
             return
         if self.writer is None and not remote_uri():
             self.writer = Writer(waiting.opened(self._workspace, self._project), self.folder)
@@ -64,8 +68,8 @@ class _Journal:
         return folder / name
 
     def close(self) -> None:
-        if self._waits:
-            waiting.leave(self.folder, self._project, self._calls)
+        if self._waiting:
+            self._waiting.end(self._calls)
         else:
             shutil.rmtree(self.folder, ignore_errors=True)
 
@@ -85,7 +89,7 @@ class Run:
         with suppress(Exception) if error else nullcontext():
             try:
                 if error:
-                    self.tag(error=(str(error) or repr(error))[:5000])
+                    self.tag(error=str(error) or repr(error))
                 status = "FINISHED" if error is None else "FAILED" if isinstance(error, Exception) else "KILLED"
                 self._send("end", status=status, time=_now())
             finally:
@@ -119,12 +123,12 @@ class Run:
         return Run(self._journal, name, self.tags, self._key)
 
     def tag(self, **tags: object) -> None:
-        texts = {name: str(value) for name, value in tags.items()}
+        texts = {name: _text(value) for name, value in tags.items()}
         self.tags |= texts
         self._send("tags", tags=texts)
 
     def log_params(self, params: Mapping[str, object]) -> None:
-        self._send("params", params={_key(name): str(x)[:5000] for name, x in params.items() if x is not None})
+        self._send("params", params={_key(name): _text(x) for name, x in params.items() if x is not None})
 
     def log_metrics(self, metrics: Mapping[str, float | Mapping[int, float]]) -> None:
         """A mapping is a curve, by step. NaN is skipped, since it would sort above every number."""
@@ -185,3 +189,8 @@ def _now() -> int:
 
 def _key(name: str) -> str:
     return re.sub(r"[^\w.\- ]", "_", name)[:250]
+
+
+def _text(value: object) -> str:
+    """A file's name need not be UTF-8."""
+    return str(value).encode(errors="replace").decode()[:5000]

@@ -19,6 +19,11 @@ class Naive(Untrained):
     pooled: ClassVar[bool] = True
     absence: ClassVar[str] = "it needs 1 reported periods"
 
+    def __init_subclass__(cls) -> None:
+        """A user's subclass is given one region at a time, unless it says otherwise."""
+        if cls.__module__ != __name__ and next(c for c in cls.__mro__ if "pooled" in vars(c)) is Naive:
+            cls.pooled = False
+
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         return Forecast(np.stack([_repeat_last(each, np.ones(len(each.regions), int)) for each in snapshots]))
 
