@@ -36,12 +36,15 @@ def libraries_of(cls: type) -> list[str]:
     return [name for names in needs.values() for name in names]
 
 
+def numerical_libraries() -> str:
+    return "-".join(found.version for name in _NUMERICAL for found in metadata.distributions(name=name))
+
+
 @cache
 def _shared_version() -> str:
-    versions = [found.version for name in _NUMERICAL for found in metadata.distributions(name=name)]
     patterns = ("models/**/*.py", "models/**/*.npz", "features/*.py", "periods.py")
     files = sorted((file for pattern in patterns for file in PACKAGE.glob(pattern)), key=Path.as_posix)
-    return "-".join([*versions, _digest(*files)])
+    return f"{numerical_libraries()}-{_digest(*files)}"
 
 
 def _digest(*files: Path) -> str:

@@ -23,7 +23,7 @@ def test_the_papers_factor():
 def test_a_planted_harmonic_is_found_and_continued():
     curve = 5 + 0.8 * np.cos(2 * np.pi * T / 265) - 0.3 * np.sin(4 * np.pi * T / 265)
     curves = curve[:, None] + np.random.default_rng(0).normal(0, 0.05, (265, 8))
-    assert harmonic.choose_harmonics(curves, 265) == 3
+    assert harmonic.choose_harmonics(curves, 265, 265) == 3
     np.testing.assert_allclose(
         harmonic.regress(harmonic.basis(T, 3, 265), curves).mean(axis=1), [5, 0.8, 0, 0, 0, -0.3], atol=0.01
     )
@@ -98,3 +98,10 @@ def test_the_bootstrap_against_scipy():
     assert bootstrap_mean(normal, 20_000).intervals["student"] == pytest.approx(
         stats.ttest_1samp(normal, 0).confidence_interval(), rel=0.04
     )
+
+
+def test_the_evidence_network_converges_on_a_smooth_series_whose_lags_are_nearly_equal():
+    series = np.sin(np.arange(260) / 25) + np.sin(np.arange(260) / 9) / 3
+    windows = np.lib.stride_tricks.sliding_window_view(series, 11)
+    made = regressors.EvidenceNetwork().fit(windows[::2, :-1], windows[::2, -1]).predict(windows[1::2, :-1])
+    assert abs(made - windows[1::2, -1]).mean() < abs(np.diff(series)).mean() / 100

@@ -5,10 +5,11 @@ from datetime import date
 import pytest
 
 import epiflow
-from epiflow.models.prevalence.stackers import STACKERS
-from epiflow.studies import incidence_bilstm, mortality_curves, positivity
+from epiflow.studies import incidence_bilstm, mortality_curves, positivity, seroprevalence
 from epiflow.studies.positivity import scores
 from epiflow.studies.protocol import Trial, built_in
+from epiflow.studies.seroprevalence.experiments import STACKERS
+from epiflow.studies.write_up import KEYS
 
 
 @pytest.fixture
@@ -16,7 +17,8 @@ def run(shared, new_project, tmp_path):
     def run(name, **keys):
         results = epiflow.study(name, tmp_path, data=shared / "data", workspace=new_project().paths.workspace, **keys)
         assert "<table>" in (tmp_path / "report.html").read_text()
-        return results.set_index(["experiment", "model", "metric"], verify_integrity=True).sort_index()
+        assert not results.duplicated(KEYS).any()
+        return results.set_index(KEYS).sort_index()
 
     return run
 
@@ -37,42 +39,54 @@ def stand_ins(monkeypatch, study, **keys):
 
 
 def test_positivity(run, monkeypatch):
-    monkeypatch.setattr(scores, "AUTUMN", scores.CHRISTMAS)
-    stand_ins(monkeypatch, positivity, origins=scores.CHRISTMAS + scores.SPRING)
+    monkeypatch.setattr(scores, "YEAR", year := scores.YEAR[-12:])
+    monkeypatch.setattr(scores, "CHOICES", {"paper": scores.Form(networks=1)})
+    stand_ins(monkeypatch, positivity, origins=year + scores.SPRING)
     results = run("positivity")
     naive = results.loc["table-4", "naive"]["value"]
     assert list(naive[["mean", "under_15", "under_20", "under_25"]]) == pytest.approx([22.7, 13, 18, 28], abs=0.05)
-    assert results["published"].count() == 4 * 8 + 4
+    assert results["published"].count() == 4 * 7 + 4
 
 
 def test_incidence_bilstm(run, monkeypatch):
     network = built_in("bilstm", units=8, steps=100)
-    specs = [network, *(built_in("naive", name) for name in ("var", "dlm", "naive"))]
-    trial = Trial(specs, [date(2021, 10, 11)], members=["naive"])
+    specs = [network, *(built_in("naive", name) for name in ("paper, rolling", "regression-alone", "var", "dlm"))]
+    trials = {"weekly": Trial(specs, [date(2021, 10, 11)], members=["bilstm"])}
+    trials["default"] = trials["weekly"]._replace(specs=[built_in("naive")], members=["naive"])
     monkeypatch.setattr(incidence_bilstm.scores, "BILSTM", network)
-    monkeypatch.setattr(incidence_bilstm, "STUDY", incidence_bilstm.STUDY._replace(trials={"weekly": trial}))
-    results = run("incidence-bilstm", workers=1)  # so that JAX compiles once
+    monkeypatch.setattr(incidence_bilstm.scores, "CHOICES", {"paper": {"units": 8, "epochs": 2}})
+    monkeypatch.setattr(incidence_bilstm, "STUDY", incidence_bilstm.STUDY._replace(trials=trials))
+    results = run("incidence-bilstm", workers=1, seeds=1)  # one worker, so that JAX compiles once
     week = results.loc["test-week", "bilstm"]
-    assert week["published"]["mae"] == 10.4
+    assert results["published"]["test-week", "paper", "mae_of_median"] == 10.4
     assert week["value"]["coverage_99"] > 0.97
     for metric, share in (("mae", 0.8), ("mae_of_median", 0.6), ("width_99", 0.6)):
         assert week["value"][metric] < share * results["value"]["test-week", "naive", metric]
     # The regression on own lags has most of that skill, but only the network passes Madrid's growth on to others.
-    others = results.loc["scenario-madrid", "bilstm"]["value"].drop(["ratio_MD", "ratio_ES"])
+    others = results.loc["scenario-madrid", "bilstm"]["value"].filter(regex="^ratio").drop("ratio_MD")
     assert 0.002 < (others - 1).abs().max() < 0.1
 
 
 def test_mortality_curves(run, monkeypatch):
     stand_ins(monkeypatch, mortality_curves, origins=[date(2020, 4, 13)])
-    monkeypatch.setattr("epiflow.studies.mortality_curves.scores.MODELS", ["harmonic-classical", "grnn/soft"])
+    monkeypatch.setattr(mortality_curves, "STUDY", mortality_curves.STUDY._replace(findings=lambda _: []))
+    monkeypatch.setattr(mortality_curves.scores, "MODELS", ["harmonic-classical", "grnn/soft"])
+    monkeypatch.setattr(mortality_curves.scores, "_COMPARED", [])
     value = run("mortality-curves")["value"]
     assert value["fit", "harmonic", "risk_factor"] == pytest.approx(1.1304, abs=1e-4)
+    assert (
+        value["choices", "paper's form", "coefficients_off_by"]
+        < 0.02
+        < 1
+        < value["choices", "offset 1", "coefficients_off_by"]
+    )
     assert value["10-fold", "harmonic-classical", "mean"] < 1 < value["rolling", "naive", "smape"]
 
 
 def test_seroprevalence(run, monkeypatch):
-    monkeypatch.setattr("epiflow.studies.seroprevalence.scores.STACKERS", {"linear": STACKERS["linear"]})
-    monkeypatch.setattr("epiflow.studies.seroprevalence.report.STACKERS", {"linear": STACKERS["linear"]})
+    for name in STACKERS.keys() - {"linear", "linear-pruned"}:
+        monkeypatch.delitem(STACKERS, name)
+    monkeypatch.setattr(seroprevalence, "STUDY", seroprevalence.STUDY._replace(findings=lambda _: []))
     mare = run("seroprevalence")["value"][:, :, "mare"]
     assert mare["last-rounds-national-top-10", "previous-round"] == pytest.approx(0.145, abs=0.001)
     assert mare["cross-state-top-10", "linear/non-cumulative"] < mare["cross-state-top-10", "previous-round"]

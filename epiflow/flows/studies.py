@@ -12,9 +12,9 @@ from epiflow.flows.ingestion import ingest_signals
 from epiflow.pipeline.explain import explain_learners
 from epiflow.pipeline.trials import plan_trial, run_trial, run_works
 from epiflow.project import Project, load_project
-from epiflow.reports.pages import render
-from epiflow.studies import STUDIES
+from epiflow.studies import STUDIES, project_file
 from epiflow.studies.protocol import Evidence, Inputs, Study
+from epiflow.studies.write_up import page_of, results_of
 from epiflow.tasks import steps
 from epiflow.tasks.workers import open_workers
 from epiflow.tracking.model_runs import log_experiments
@@ -29,7 +29,8 @@ def _protocol(name: str) -> Study:
 
 
 def _project(name: str, out: Path, data: Path = Path(), workspace: Path | None = None, **_: object) -> Project:
-    return load_project(_protocol(name).project_file, data=data, workspace=workspace or Path(out, "workspace"))
+    _protocol(name)
+    return load_project(project_file(name), data=data, workspace=workspace or Path(out, "workspace"))
 
 
 @flow_in(lambda given: _project(**given))
@@ -61,13 +62,13 @@ def study(
         evidence = Evidence(
             inputs,
             {label: run_trial(store, trial, snapshots, inputs, pool) for label, trial in protocol.trials.items()},
-            run_works(protocol.works(inputs), pool),
+            run_works(store, protocol.works(inputs), pool),
             explain_learners(*protocol.explain, snapshots, pool) if protocol.explain else [],
         )
 
-        results = protocol.results(evidence)
+        results = results_of(protocol, evidence)
         log_experiments(run, results)
-        page = render(protocol.title, protocol.lead, protocol.sections(results, evidence), run.signature)
+        page = page_of(protocol, results, evidence, run.signature)
         for file, text in {"results.csv": csv_text(results), "report.html": page}.items():
             write_text(out / file, text)
             run.log_text(file, text)

@@ -14,8 +14,10 @@ from epiflow.pipeline.plan import Lineup, Plan
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.pipeline.train import train_members
 from epiflow.project import Project
+from epiflow.provenance import code_version, numerical_libraries
 from epiflow.runtime.jobs import Job, Workers
 from epiflow.store.store import Store
+from epiflow.store.works import WorkCache
 from epiflow.studies.protocol import Inputs, Trial, TrialForecasts, Works
 
 
@@ -44,8 +46,12 @@ def run_trial(store: Store, trial: Trial, snapshots: Snapshots, inputs: Inputs, 
     return TrialForecasts(trial.origins, list(view.regions), stacked, np.stack(truths), intervals)
 
 
-def run_works(works: Works, workers: Workers) -> dict[tuple[Any, ...], Any]:
-    """In the order of `works`, whichever ends first."""
-    jobs = {key: Job(" ".join(map(str, key)), partial(quietly, function)) for key, function in works.items()}
-    done = dict(workers.each("Computing", list(jobs.values())))
-    return {key: done[job] for key, job in jobs.items()}
+def run_works(store: Store, works: Works, workers: Workers) -> dict[tuple[Any, ...], tuple[np.ndarray, ...]]:
+    """Each result is cached as it ends, for this code and data. They return in the order of `works`."""
+    cache = WorkCache(store.workspace, store.project.name, [code_version(), numerical_libraries(), store.fingerprint()])
+    done = {key: cache.find(key) for key in works}
+    jobs = {Job(" ".join(map(str, key)), partial(quietly, works[key])): key for key in works if not done[key]}
+    for job, arrays in workers.each("Computing", list(jobs)):
+        cache.add(jobs[job], arrays)
+        done[jobs[job]] = arrays
+    return done

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +10,13 @@ import pandas as pd
 
 from epiflow.evaluation.explanations import Explanation
 from epiflow.features.packing import Packed
-from epiflow.models.registry import MODELS, ModelSpec
-from epiflow.reports.numbers import format_cell
+from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, MODELS, POOLED, ModelSpec
 from epiflow.reports.pages import Section
 
-RESULT_COLUMNS = ["experiment", "model", "metric", "value", "published"]
-
-Works = Mapping[tuple[Any, ...], Callable[[], Any]]
+Key = tuple[str, str, str]  # experiment, model, metric
+Row = tuple[str, str, str, float]
+Figures = Mapping[Key, float]
+Works = Mapping[tuple[Any, ...], Callable[[], tuple[np.ndarray, ...]]]
 
 
 class Trial(NamedTuple):
@@ -62,17 +61,37 @@ class Inputs(NamedTuple):
 class Evidence(NamedTuple):
     inputs: Inputs
     trials: Mapping[str, TrialForecasts]
-    worked: Mapping[tuple[Any, ...], Any]
+    worked: Mapping[tuple[Any, ...], tuple[np.ndarray, ...]]
     explanations: Sequence[Explanation]
 
 
+class Finding(NamedTuple):
+    """A paper's claim, tested here."""
+
+    claim: str
+    holds: bool
+    evidence: str
+
+
 class Study(NamedTuple):
-    """`works` gives functions to run in parallel, under keys. `seeds` is the default number, or 0 if none is used."""
+    """A paper's protocol. Its project file is `NAME.toml` in its package.
+
+    Attributes:
+        rows: its results. `published` has the paper's figures for some of them.
+        findings: from the results by key.
+        rolling: the title of a score under rolling origins, and the result that holds it for each method.
+        causes: why figures differ from the published, by a pattern for "experiment, model, metric".
+        works: functions to run in parallel, under keys.
+        seeds: the default number, or 0 if none is used.
+    """
 
     title: str
     lead: str
-    project_file: Path
-    results: Callable[[Evidence], pd.DataFrame]
+    rows: Callable[[Evidence], Iterable[Row]]
+    published: Mapping[Key, float]
+    findings: Callable[[Figures], list[Finding]]
+    rolling: tuple[str, Mapping[str, Key]]
+    causes: Mapping[str, str]
     sections: Callable[[pd.DataFrame, Evidence], list[Section]]
     trials: Mapping[str, Trial] = {}
     works: Callable[[Inputs], Works] = lambda _: {}
@@ -84,25 +103,17 @@ def built_in(name: str, label: str = "", **settings: Any) -> ModelSpec:
     return ModelSpec(label or name, MODELS[name], settings)
 
 
+def own_model(cls: type, label: str, **settings: Any) -> ModelSpec:
+    """One that only a study uses."""
+    return ModelSpec(label, f"{cls.__module__}:{cls.__name__}", settings)
+
+
+def default_trial(origins: Sequence[date], covariates: list[str] | None = None) -> Trial:
+    """`naive`, and epiflow's default `ensemble` for daily data."""
+    members = DEFAULT_MEMBERS["daily"]
+    specs = [built_in(name, covariates=covariates) if name in POOLED else built_in(name) for name in members]
+    return Trial([built_in(BASELINE), *specs], origins, members=members)
+
+
 def days(first: str, last: str, every: int = 1) -> list[date]:
     return list(pd.date_range(first, last, freq=f"{every}D").date)
-
-
-def tabulate(
-    rows: Iterable[tuple[str, str, str, float]], published: Mapping[tuple[str, str, str], float]
-) -> pd.DataFrame:
-    return pd.DataFrame([(*row, published.get(row[:3], np.nan)) for row in rows], columns=RESULT_COLUMNS)
-
-
-def beside_published(
-    results: pd.DataFrame, experiments: str, rows: str = "model", columns: str = "metric"
-) -> pd.DataFrame:
-    """The `experiments` that match a pattern, as a table in which a published figure stands in brackets."""
-    own = results[results["experiment"].str.fullmatch(experiments)]
-    theirs = own["published"].map(lambda value: "" if pd.isna(value) else f" ({value:.4g})")
-    cells = own.assign(
-        cell=own["value"].map(lambda value: f"{value:.3g}" if abs(value) < 100 else format_cell(value)) + theirs
-    )
-    keys = rows.split("+")
-    table = cells.groupby([*keys, columns], sort=False)["cell"].first().unstack(sort=False)
-    return table.reset_index().rename_axis(columns=None).rename(columns={key: key.capitalize() for key in keys})

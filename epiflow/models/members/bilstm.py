@@ -35,8 +35,6 @@ class BiLSTM:
         return self.lags + 14
 
     def fit(self, history: Snapshot) -> Self:
-        from epiflow.models.members.bilstm_network import train
-
         logs = np.log1p(history.values / history.unit)
         known = np.pad(history.observed, ((0, history.horizon - 1), (0, 0)))
         windows, known = (
@@ -48,23 +46,28 @@ class BiLSTM:
         weights = known[:, self.lags :] * np.expm1(level) / (np.expm1(level) + _HALF_WEIGHT)
 
         self.own_ = np.stack([_median_fit(inputs, outputs[:, h], weights[:, h]) for h in range(history.horizon)])
-        left = outputs - self._own(inputs)
-        self.scale_ = np.maximum((abs(left) * weights).sum(axis=(0, 2)) / (weights.sum(axis=(0, 2)) + 1e-9), 1e-6)[
-            :, None
-        ]
-        self.network_ = train(
-            _squashed(inputs), left / self.scale_, weights, self.units, self.steps, seed_for(self, history)
-        )
+        self.learn_rest(inputs, outputs - self._own(inputs), weights, seed_for(self, history))
         return self
 
-    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
+    def learn_rest(self, inputs: np.ndarray, left: np.ndarray, weights: np.ndarray, seed: int) -> None:
+        """The network's part: what the regression has `left`."""
+        from epiflow.models.members.bilstm_network import train
+
+        sizes = (abs(left) * weights).sum(axis=(0, 2)) / (weights.sum(axis=(0, 2)) + 1e-9)
+        self.scale_ = np.maximum(sizes, 1e-6)[:, None]
+        self.network_ = train(_squashed(inputs), left / self.scale_, weights, self.units, self.steps, seed)
+
+    def rest(self, inputs: np.ndarray) -> np.ndarray:
         from epiflow.models.members.bilstm_network import apply
 
+        return self.scale_ * apply(self.network_, _squashed(inputs)[0])
+
+    def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         paths = []
         for snapshot in snapshots:
             window = np.log1p(snapshot.values[None, -self.lags :] / snapshot.unit)
             level = self._level(window, snapshot.calendar.per_week)
-            change = self._own(window - level) + self.scale_ * apply(self.network_, _squashed(window - level)[0])
+            change = self._own(window - level) + self.rest(window - level)
             paths.append(np.expm1((level + change.clip(-5, 5))[0].clip(0)) * snapshot.unit)
         return Forecast(np.stack(paths))
 

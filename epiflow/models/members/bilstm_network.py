@@ -57,8 +57,8 @@ def train(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, units: i
 
 def _rounds(data: list[np.ndarray], units: int, seed: int) -> Iterator[Network]:
     """The network after each round of steps, averaged over the last of them. Its dense layer starts at 0."""
-    network, state = _start(seed, data[0].shape[2], data[1].shape[1], units)
-    rng, mean = np.random.default_rng(seed), network
+    network = start(seed, data[0].shape[2], data[1].shape[1], units)
+    rng, state, mean = np.random.default_rng(seed), _OPTIMISER.init(network), network
     while True:
         for batch in rng.integers(len(data[0]), size=(_ROUND, _BATCH)):
             network, state, mean = _step(network, state, mean, *(each[batch] for each in data))
@@ -70,11 +70,10 @@ def apply(network: Network, window: np.ndarray) -> np.ndarray:
 
 
 @jax.jit(static_argnums=(1, 2, 3))
-def _start(seed: int, regions: int, horizon: int, units: int) -> tuple[Network, optax.OptState]:
+def start(seed: int, regions: int, horizon: int, units: int) -> Network:
     keys = jax.random.split(jax.random.key(seed, impl="rbg"), 3)
     dense = jax.tree.map(jnp.zeros_like, eqx.nn.Linear(2 * units, horizon * regions, key=keys[2]))
-    network = Network(eqx.nn.LSTMCell(regions, units, key=keys[0]), eqx.nn.LSTMCell(regions, units, key=keys[1]), dense)
-    return network, _OPTIMISER.init(network)
+    return Network(eqx.nn.LSTMCell(regions, units, key=keys[0]), eqx.nn.LSTMCell(regions, units, key=keys[1]), dense)
 
 
 @jax.jit

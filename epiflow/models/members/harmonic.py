@@ -15,15 +15,15 @@ from scipy.optimize import minimize
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
 
-_ROUGHNESS = {"daily": 30, "weekly": 0.05, "monthly": 0.05}  # its penalty lets 5% of a weekly cycle through
+ROUGHNESS = {"daily": 30, "weekly": 0.05, "monthly": 0.05}  # its penalty lets 5% of a weekly cycle through
 _PRIOR = 14, 13, 1 / 3  # Beta(14, 13), scaled by a third
-_MOST_HARMONICS = 6
+_MOST_HARMONICS = 6  # for a forecast: the rule would go on to follow the smoother's every bend
 _STABLE = 0.98
 
 
-def log_intensity(counts: np.ndarray, at: np.ndarray, frequency: str = "daily") -> np.ndarray:
+def log_intensity(counts: np.ndarray, at: np.ndarray, roughness: float) -> np.ndarray:
     """log(1 + a cubic smoothing B-spline of the counts), at times counted in periods from the first."""
-    spline = make_smoothing_spline(np.arange(len(counts), dtype=float), counts, lam=_ROUGHNESS[frequency])
+    spline = make_smoothing_spline(np.arange(len(counts), dtype=float), counts, lam=roughness)
     return np.log1p(spline(at).clip(0))
 
 
@@ -46,7 +46,7 @@ def regress(design: np.ndarray, curves: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(design, curves)[0]
 
 
-def choose_harmonics(curves: np.ndarray, cycle: float, most: int = _MOST_HARMONICS) -> int:
+def choose_harmonics(curves: np.ndarray, cycle: float, most: int) -> int:
     """The N with the least expected risk."""
     designs = [basis(np.arange(1, len(curves) + 1), n, cycle) for n in range(1, min(most, len(curves) // 4) + 1)]
     return 1 + int(np.argmin([risk_factor(x) * ((curves - x @ regress(x, curves)) ** 2).mean() for x in designs]))
@@ -98,9 +98,11 @@ class HarmonicSpatial(Untrained):
     def _forecast(self, snapshot: Snapshot) -> tuple[np.ndarray, str]:
         counts = snapshot.values[-(self.window or (67 if snapshot.calendar.is_daily else 16)) :] / snapshot.unit
         nodes, cycle = len(counts), len(counts) * self.cycles
-        curves = log_intensity(counts, np.arange(nodes), snapshot.calendar.frequency)
+        curves = log_intensity(counts, np.arange(nodes), ROUGHNESS[snapshot.calendar.frequency])
         design = basis(
-            np.arange(1, nodes + snapshot.horizon + 1), self.harmonics or choose_harmonics(curves, cycle), cycle
+            np.arange(1, nodes + snapshot.horizon + 1),
+            self.harmonics or choose_harmonics(curves, cycle, _MOST_HARMONICS),
+            cycle,
         )
         trend = design @ regress(design[:nodes], curves)
         left = curves - trend[:nodes]

@@ -59,24 +59,27 @@ class LaggedLearner:
         return self.lags + _LEAST_PAIRS * (2 if self.direct else 1)
 
     def tune(self, history: Snapshot) -> dict[str, Any]:
-        """Grid search on folds that are each tested on periods after those they were trained on."""
-        from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+        """By grid search."""
+        from sklearn.model_selection import GridSearchCV
 
         grid = {name: values for name, values in self.grid.items() if name not in self.hyperparameters}
         inputs, outputs = self.training_pairs(history)
         overlap = history.horizon - 1 if self.direct else 0
         if not grid or len(inputs) < (_FOLDS + 1) * (_LEAST_PAIRS + overlap):
             return {}
+        grid = {f"regressor__model__{name}": values for name, values in grid.items()}
         search = GridSearchCV(
-            self.pipeline(history),
-            {f"regressor__model__{name}": values for name, values in grid.items()},
-            scoring="neg_mean_squared_error",
-            cv=TimeSeriesSplit(_FOLDS, gap=overlap),
-            refit=False,
-            error_score="raise",
-        ).fit(inputs.to_numpy(), outputs)
+            self.pipeline(history), grid, refit=False, error_score="raise", **self.validation(overlap)
+        )
+        search.fit(inputs.to_numpy(), outputs)
         best = {name.rpartition("__")[2]: value for name, value in search.best_params_.items()}
         return {"hyperparameters": self.hyperparameters | best}
+
+    def validation(self, overlap: int) -> dict[str, Any]:
+        """The search's score and folds: each is tested on periods after those that it was trained on."""
+        from sklearn.model_selection import TimeSeriesSplit
+
+        return {"scoring": "neg_mean_squared_error", "cv": TimeSeriesSplit(_FOLDS, gap=overlap)}
 
     def fit(self, history: Snapshot) -> Self:
         inputs, outputs = self.training_pairs(history)

@@ -15,8 +15,6 @@ from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
 from epiflow.models.members.regressors import Perceptron
 
-_NETWORKS = 3  # averaged, since each depends on its start
-_HIDDEN = 6
 _PENALTY = {True: 30.0, False: 0.1}  # by `growth`
 _FADING = 0.9
 
@@ -42,6 +40,8 @@ class PositivityNet:
 
     refit_days: ClassVar[int] = 7
     min_history: ClassVar[int] = 28
+    networks = 3  # averaged, since each depends on its start
+    hidden = 6
 
     def fit(self, history: Snapshot) -> Self:
         drivers = self.drivers(history)
@@ -84,8 +84,8 @@ class PositivityNet:
         self.offset_, self.scale_ = outputs.mean(), outputs.std()
         scaled = (outputs - self.offset_) / (self.scale_ + 1e-12)
         self.networks_ = [
-            Perceptron(_HIDDEN, _PENALTY[self.growth], seed + place, "tanh").fit(self._standard(inputs), scaled)
-            for place in range(_NETWORKS)
+            Perceptron(self.hidden, _PENALTY[self.growth], seed + place, "tanh").fit(self._standard(inputs), scaled)
+            for place in range(self.networks)
         ]
         return self
 

@@ -17,6 +17,9 @@ from sklearn.linear_model import orthogonal_mp
 from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
+_GAIN = 0.1  # of a hidden unit's first weights: a standardised output then stays where tanh is straight
+_MOST_PRECISION = 1e7  # of the noise, so that a perfect fit keeps some
+
 
 class _ByOutput(RegressorMixin, BaseEstimator):
     """One fit for each column of the output."""
@@ -113,11 +116,11 @@ class EvidenceNetwork(_ByOutput):
     iterations: int = 50
 
     def learn(self, X: np.ndarray, y: np.ndarray) -> Any:
-        size = self.hidden * (X.shape[1] + 2) + 1
-        weights = np.random.default_rng(self.seed).normal(0, 0.5 / np.sqrt(X.shape[1]), size)
-        alpha, beta, damping, identity = 0.01, 1.0, 1.0, np.eye(size)
         padded = np.column_stack([X, np.ones(len(X))])
-        for iteration in range(self.iterations):
+        size = len(weights := self._start(padded, y))
+        alpha, damping, identity = 0.01, 1e-3, np.eye(size)
+        beta = min(1 / (np.mean((y - self.apply(weights, X)) ** 2) + 1e-12), _MOST_PRECISION)
+        for _ in range(self.iterations):
             units, outer, errors = *self._layers(weights, X), y - self.apply(weights, X)
             inner = (padded[:, :, None] * ((1 - units**2) * outer)[:, None]).reshape(len(X), -1)
             jacobian = np.column_stack([inner, units, padded[:, -1]])
@@ -126,24 +129,34 @@ class EvidenceNetwork(_ByOutput):
                 beta * jacobian.T @ errors - alpha * weights,
                 beta * errors @ errors + alpha * weights @ weights,
             )
-            for _ in range(8):
+            for _attempt in range(8):
                 trial = weights + cho_solve(cho_factor(curvature + damping * beta * identity), slope)
                 missed = y - self.apply(trial, X)
                 if beta * missed @ missed + alpha * trial @ trial < cost:
                     weights, errors, damping = trial, missed, max(damping / 5, 1e-8)
                     break
                 damping = min(damping * 5, 1e8)
-            if iteration < self.iterations // 3:
-                continue  # the first errors are no noise, and would pass for it
             determined = size - alpha * np.trace(np.linalg.inv(curvature))
             alpha = np.clip(determined / (weights @ weights + 1e-12), 1e-3, 1e6)
-            beta = np.clip((len(X) - determined) / (errors @ errors + 1e-12), 1e-3, 1e7)
+            beta = np.clip((len(X) - determined) / (errors @ errors + 1e-12), 1e-3, _MOST_PRECISION)
         self.noise_ = 1 / beta
         return weights
 
     def apply(self, state: Any, X: np.ndarray) -> np.ndarray:
         units, outer = self._layers(state, X)
         return (units * outer).sum(axis=1) + state[-1]
+
+    def _start(self, padded: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The least-squares line, shared among units that work where tanh is nearly straight.
+
+        From a random start, a smooth series' nearly equal lags would take thousands of steps.
+        """
+        line = np.linalg.solve(padded.T @ padded + 1e-6 * np.eye(padded.shape[1]), padded.T @ y)
+        inner = np.outer(line, np.full(self.hidden, _GAIN))
+        inner[-1] += np.random.default_rng(self.seed).normal(0, _GAIN, self.hidden)
+        units = np.column_stack([np.tanh(padded @ inner), padded[:, -1]])
+        ridge = (np.mean((y - padded @ line) ** 2) + 1e-6) * np.eye(self.hidden + 1)  # noise must not bend the line
+        return np.r_[inner.ravel(), np.linalg.solve(units.T @ units + ridge, units.T @ y)]
 
     def _layers(self, weights: np.ndarray, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         inner = weights[: -self.hidden - 1].reshape(-1, self.hidden)

@@ -13,7 +13,6 @@ from scipy.special import expit, logit
 from epiflow.features.rounds import KEYS
 from epiflow.models.prevalence.genetic import evolve
 
-_SIGNIFICANT = 0.05
 _REFERENCES = ["reference", "earlier_reference"]
 _EDGE = 1e-3  # a beta distribution has neither 0 nor 1
 
@@ -57,13 +56,16 @@ class Stacker:
         return rows[self.scales_.index] / self.scales_
 
 
+@dataclass
 class Linear(Stacker):
     """Least squares. Inputs go one by one, the least significant first, since dropping one never lowers the error."""
+
+    significance: float = 0.05
 
     def learn(self, inputs: pd.DataFrame, outputs: np.ndarray) -> None:
         from statsmodels.regression.linear_model import OLS
 
-        self.weights_ = _eliminate(lambda design: OLS(outputs, design).fit(), inputs)
+        self.weights_ = _eliminate(lambda design: OLS(outputs, design).fit(), inputs, self.significance)
 
     def apply(self, inputs: pd.DataFrame) -> Any:
         return inputs.assign(constant=1.0)[self.weights_.index].to_numpy() @ self.weights_.to_numpy()
@@ -81,7 +83,7 @@ class Beta(Linear):
 
         inside = outputs.clip(_EDGE, 1 - _EDGE)
         self.weights_ = _eliminate(
-            lambda design: BetaModel(inside, design).fit(disp=False, maxiter=300), _logits(inputs)
+            lambda design: BetaModel(inside, design).fit(disp=False, maxiter=300), _logits(inputs), self.significance
         )
 
     def apply(self, inputs: pd.DataFrame) -> Any:
@@ -145,13 +147,13 @@ def _logits(inputs: pd.DataFrame) -> pd.DataFrame:
     return inputs.assign(**{name: logit(inputs[name].clip(_EDGE, 1 - _EDGE)) for name in _REFERENCES if name in inputs})
 
 
-def _eliminate(fit: Callable[[pd.DataFrame], Any], inputs: pd.DataFrame) -> pd.Series:
+def _eliminate(fit: Callable[[pd.DataFrame], Any], inputs: pd.DataFrame, significance: float) -> pd.Series:
     """Backward elimination. An input that never varies, or that the rows are too few for, is out from the start."""
     varying = inputs.loc[:, inputs.nunique() > 1]
     design = varying.iloc[:, : max(len(inputs) - 2, 0)].assign(constant=1.0)
     while True:
         result = fit(design)
         doubts = result.pvalues[design.columns].drop("constant").fillna(1)
-        if doubts.empty or doubts.max() <= _SIGNIFICANT:
+        if doubts.empty or doubts.max() <= significance:
             return result.params[design.columns]
         design = design.drop(columns=doubts.idxmax())

@@ -1,9 +1,8 @@
 """Cabras (2021): a BiLSTM and a Poisson-Gamma layer for Spain's incidence. See docs/study-incidence-bilstm.md."""
 
-from pathlib import Path
-
+from epiflow.studies.incidence_bilstm.findings import CAUSES, PUBLISHED, findings
 from epiflow.studies.incidence_bilstm.report import sections
-from epiflow.studies.incidence_bilstm.scores import TRIALS, results, works
+from epiflow.studies.incidence_bilstm.scores import TRIALS, rows_of, works
 from epiflow.studies.protocol import Study
 
 STUDY = Study(
@@ -12,9 +11,22 @@ STUDY = Study(
         "A reproduction of Cabras (2021) with epiflow's models: 14-day incidence per 100,000 in 19 regions, a week "
         "ahead. The models see a later release than was known on the day. Data: ISCIII and INE."
     ),
-    project_file=Path(__file__).with_name("incidence-bilstm.toml"),
     trials=TRIALS,
     works=works,
-    results=results,
+    rows=rows_of,
+    published=PUBLISHED,
+    causes=CAUSES,
+    findings=findings,
+    rolling=(
+        "MAE per 100,000",
+        {
+            "The paper's network": ("rolling", "paper, rolling", "mae"),
+            "bilstm, epiflow's variant": ("rolling", "bilstm", "mae"),
+            "The same without its network": ("rolling", "regression-alone", "mae"),
+            "The last value": ("rolling", "naive", "mae"),
+            "epiflow's default": ("rolling", "ensemble", "mae"),
+        },
+    ),
     sections=sections,
+    seeds=3,
 )

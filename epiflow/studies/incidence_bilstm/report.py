@@ -6,9 +6,11 @@ import plotly.graph_objects as go
 
 from epiflow.models.uncertainty.poisson_gamma import predictive, weighted_sum
 from epiflow.reports.pages import Panels, Section, add_band, figure
-from epiflow.studies.protocol import Evidence, TrialForecasts, beside_published
+from epiflow.studies.incidence_bilstm.paper_form import SCENARIOS
+from epiflow.studies.incidence_bilstm.scores import regions_of
+from epiflow.studies.protocol import Evidence, TrialForecasts
+from epiflow.studies.write_up import beside_published
 
-SHOWN = ("bilstm", "var", "dlm", "naive", "ensemble")
 _LEVELS = np.array([0.005, 0.995, 0.5])
 _SEEN = 35  # days
 
@@ -17,7 +19,8 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     trial = evidence.trials["weekly"]
     about = (
         "Errors are in cases per 100,000, over the 19 regions, and published figures are in brackets. mae scores the "
-        "model's value. mae_of_median and mean_error (positive if too low) score the negative binomial's median."
+        "model's value. mae_of_median and mean_error (positive if too low) score the negative binomial's median. "
+        "paper is the paper's form; bilstm is epiflow's variant, and regression-alone that without its network."
     )
     fans = (
         "The 99% interval of bilstm, with what was observed. Days up to 11 October take the paper's equation 7, and "
@@ -26,14 +29,18 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     scenarios = (
         "Madrid's incidence grows by 10% a day for 20 days; or the Canary Islands gain as many cases. Each dot is a "
         "region's forecast for the seventh day over its unchanged one, with its 99% interval. This is learnt "
-        "association and not cause, and both histories are far from any that the network was trained on."
+        "association and not cause, and both histories are far from any that the network was trained on. The dots "
+        "are the paper's form with its first seed, and the table has means over the seeds, for the other 18 regions."
     )
     rolling = f"The same from {len(trial.origins)} Mondays, {trial.origins[0]} to {trial.origins[-1]}."
-    ratios = [_ratios(trial, name, changed) for name, changed in evidence.worked["scenarios",].items()]
+    ratios = [_ratios(evidence, at, name) for at, name in enumerate(SCENARIOS)]
+    effects = beside_published(results[~results["metric"].str.startswith("ratio")], "scenario.*", "experiment+model")
+    choices = f"The paper's form with one change, as means over {evidence.inputs.seeds} seeds."
     return [
         Section("The test week, 12 to 18 October 2021", [about, beside_published(results, "test-week")]),
+        Section("What the paper leaves open", [choices, beside_published(results, "choices")]),
         Section("Observed and future days", [fans, Panels(_fans(trial))]),
-        Section("Scenarios", [scenarios, Panels(ratios)]),
+        Section("Scenarios", [scenarios, Panels(ratios), effects]),
         Section("Rolling origins", [rolling, beside_published(results, "rolling")]),
     ]
 
@@ -58,11 +65,11 @@ def _fans(trial: TrialForecasts) -> list[go.Figure]:
     return panels
 
 
-def _ratios(trial: TrialForecasts, name: str, changed: np.ndarray) -> go.Figure:
-    point = trial.paths["bilstm"][-1]
-    counts = predictive(changed[-1], trial.intervals["bilstm"][-1].variance(point)[-1])
-    ratio, low, high = (each / point[-1] for each in (changed[-1], counts.ppf(0.005), counts.ppf(0.995)))
+def _ratios(evidence: Evidence, at: int, name: str) -> go.Figure:
+    variance, point, *moved = (each[-1] for each in evidence.worked["paper", 0])
+    counts = predictive(moved[at], variance)
+    ratio, low, high = (each / np.maximum(point, 1) for each in (moved[at], counts.ppf(0.005), counts.ppf(0.995)))
     plot = figure("Ratio to the unchanged forecast", "", 520, name.replace("-", " ").title())
     bars = {"array": high - ratio, "arrayminus": ratio - np.maximum(low, 0.1), "thickness": 1}
-    plot.add_scatter(x=ratio, y=list(trial.regions), mode="markers", error_x=bars).add_vline(1, line={"width": 1})
+    plot.add_scatter(x=ratio, y=regions_of(evidence), mode="markers", error_x=bars).add_vline(1, line={"width": 1})
     return plot.update_xaxes(type="log", dtick=1).update_yaxes(autorange="reversed", dtick=1)

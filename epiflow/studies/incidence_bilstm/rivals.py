@@ -1,4 +1,4 @@
-"""The two models that the paper's section 4 compares with, both on log(1 + incidence)."""
+"""The two models that the paper's section 4 compares with, both on log(1 + incidence), and half of `bilstm`."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -7,8 +7,19 @@ import numpy as np
 
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast
+from epiflow.models.members.bilstm import BiLSTM
 
 _ORDER = 7
+
+
+class RegressionAlone(BiLSTM):
+    """`bilstm` without its network."""
+
+    def learn_rest(self, inputs: np.ndarray, left: np.ndarray, weights: np.ndarray, seed: int) -> None:
+        pass
+
+    def rest(self, inputs: np.ndarray) -> np.ndarray:
+        return np.zeros(1)
 
 
 class VectorAutoregression:

@@ -1,84 +1,123 @@
-"""What the study runs, and its figures beside the published ones."""
+"""What the study runs, and its figures."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiflow.evaluation.metrics import mae, mape
-from epiflow.features.amending import amended
-from epiflow.features.scenarios import Scenario, under
 from epiflow.features.snapshot import Snapshot
-from epiflow.models.registry import POOLED, ModelSpec
 from epiflow.models.training import Trainer, training_days
 from epiflow.models.uncertainty.poisson_gamma import predictive
 from epiflow.periods import DAILY
-from epiflow.studies.incidence_bilstm import rivals
-from epiflow.studies.incidence_bilstm.report import SHOWN
-from epiflow.studies.protocol import Evidence, Inputs, Trial, TrialForecasts, Works, built_in, days, tabulate
+from epiflow.studies.incidence_bilstm import paper_form, rivals
+from epiflow.studies.incidence_bilstm.paper_form import SCENARIOS
+from epiflow.studies.protocol import (
+    Evidence,
+    Inputs,
+    Row,
+    Trial,
+    TrialForecasts,
+    Works,
+    built_in,
+    days,
+    default_trial,
+    own_model,
+)
 
 ORIGIN, SPAIN = date(2021, 10, 11), "ES"
+MONDAYS = days("2021-03-01", str(ORIGIN), 7)
 BILSTM = built_in("bilstm")
+_MODELS = {"regression-alone": rivals.RegressionAlone, "var": rivals.VectorAutoregression, "dlm": rivals.PolynomialDLM}
 _SPECS = [
+    own_model(paper_form.PaperNetwork, "paper, rolling"),
     BILSTM,
-    ModelSpec("var", f"{rivals.__name__}:VectorAutoregression"),
-    ModelSpec("dlm", f"{rivals.__name__}:PolynomialDLM"),
-    *map(built_in, ["naive", *POOLED]),
+    *(own_model(cls, name) for name, cls in _MODELS.items()),
 ]
-TRIALS = {"weekly": Trial(_SPECS, days("2021-03-01", str(ORIGIN), 7), members=POOLED)}
-# The first is in its text, and the others are worked out from its Table A1.
-_PUBLISHED = {"mean_error": 6.0, "mae": 10.4, "mae_of_median": 10.4, "width_99": 248.0, "coverage_99": 1.0}
+TRIALS = {"weekly": Trial(_SPECS, MONDAYS, members=["bilstm"]), "default": default_trial(MONDAYS)}
+CHOICES: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "not standardised": {"standardised": False},
+    "50 epochs": {"epochs": 50},
+    "200 epochs": {"epochs": 200},
+}
 
 
 def works(inputs: Inputs) -> Works:
     views = {day: inputs.snapshots[day].unpack() for day in (ORIGIN, *training_days(BILSTM, ORIGIN, DAILY))}
-    return {("scenarios",): partial(_scenarios, views, inputs.people)}
+    paper = {
+        (name, seed): partial(paper_form.last_week, views[ORIGIN], inputs.people, seed=seed, **settings)
+        for name, settings in CHOICES.items()
+        for seed in range(inputs.seeds)
+    }
+    return {("bilstm",): partial(_our_scenarios, views, inputs.people), **paper}
 
 
-def _scenarios(views: Mapping[date, Snapshot], people: pd.Series) -> dict[str, np.ndarray]:
-    """(horizon, regions) forecasts if Madrid grows, and if the Canary Islands gain as many cases as it would."""
+def _our_scenarios(views: Mapping[date, Snapshot], people: pd.Series) -> tuple[np.ndarray, ...]:
     (model, _), real = Trainer(BILSTM, views).fit(ORIGIN), views[ORIGIN]
-    grown = under(Scenario(20, ("MD",), grow=0.1), real, smooth=True)
-    before, after = (pd.DataFrame(each.values, real.dates, list(real.regions)) for each in (real, grown))
-    extra, made = (after["MD"] - before["MD"]) * people["MD"], {}
-    for name, region in (("madrid", "MD"), ("canary-islands", "CN")):
-        changed = before[[region, SPAIN]] + np.outer(extra, 1 / people[[region, SPAIN]])
-        made[name] = model.predict([amended(real, changed.clip(0))]).values[0]
-    return made
+    return tuple(
+        model.predict([real, *paper_form.scenarios(real, people)]).values[..., np.array(real.regions) != SPAIN]
+    )
 
 
-def _scores(experiment: str, trial: TrialForecasts, origins: slice) -> Iterator[tuple[str, str, str, float]]:
-    """Over the 19 regions.
-
-    The paper's forecast is the negative binomial's median, which a wide interval draws down.
-    """
-    regions = np.array(trial.regions) != SPAIN
-    truth = trial.truth[origins][..., regions]
-    for model in SHOWN:
-        means = trial.paths[model][origins]
-        variances = np.stack(
-            [each.variance(mean) for each, mean in zip(trial.intervals[model][origins], means, strict=True)]
-        )
-        low, median, high = (predictive(means, variances).ppf(level)[..., regions] for level in (0.005, 0.5, 0.995))
-        scores = {
-            "mae": mae(means[..., regions], truth),
-            "mean_error": (truth - median).mean(),
-            "mape": mape(means[..., regions], truth),
-        }
-        scores |= {"mae_of_median": mae(median, truth), "width_99": (high - low).mean()}
-        scores |= {"coverage_99": ((low <= truth.round()) & (truth.round() <= high)).mean()}
-        yield from ((experiment, model, metric, value) for metric, value in scores.items())
+def regions_of(evidence: Evidence) -> list[str]:
+    return [name for name in evidence.trials["weekly"].regions if name != SPAIN]
 
 
-def results(evidence: Evidence) -> pd.DataFrame:
-    trial = evidence.trials["weekly"]
-    rows = [*_scores("test-week", trial, slice(-1, None)), *_scores("rolling", trial, slice(None))]
-    for name, changed in evidence.worked["scenarios",].items():
-        ratios = changed[-1] / trial.paths["bilstm"][-1, -1]
-        rows += [
-            (f"scenario-{name}", "bilstm", f"ratio_{region}", ratio)
-            for region, ratio in zip(trial.regions, ratios, strict=True)
-        ]
-    return tabulate(rows, {("test-week", "bilstm", metric): value for metric, value in _PUBLISHED.items()})
+def _scores(means: np.ndarray, variances: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    """The paper's forecast is the negative binomial's median, which a wide interval draws down."""
+    low, median, high = (predictive(means, variances).ppf(level) for level in (0.005, 0.5, 0.995))
+    return {
+        "mae": mae(means, truth),
+        "mean_error": (truth - median).mean(),
+        "mape": mape(means, truth),
+        "mae_of_median": mae(median, truth),
+        "width_99": (high - low).mean(),
+        "coverage_99": ((low <= truth.round()) & (truth.round() <= high)).mean(),
+    }
+
+
+def _of_trial(trial: TrialForecasts, model: str) -> Iterator[Row]:
+    """Over the 19 regions."""
+    variances = [each.variance(mean) for each, mean in zip(trial.intervals[model], trial.paths[model], strict=True)]
+    arrays = np.array([trial.paths[model], variances, trial.truth])[..., np.array(trial.regions) != SPAIN]
+    for experiment, part in {"test-week": arrays[:, -1], "rolling": arrays}.items():
+        yield from ((experiment, model, *score) for score in _scores(*part).items())
+
+
+def _effects(
+    regions: list[str], changed: str, point: np.ndarray, moved: np.ndarray, variance: np.ndarray
+) -> dict[str, float]:
+    """On the last day, in the other regions. A rise is `sure` if the 99% interval lies above the unchanged forecast."""
+    others, ratios = np.array(regions) != changed, moved[-1] / np.maximum(point[-1], 1)
+    is_sure = predictive(moved[-1], variance[-1]).ppf(0.005) > point[-1]
+    summary = {
+        "median_ratio": np.median(ratios[others]),
+        "raised": (ratios[others] > 1).sum(),
+        "sure": is_sure[others].sum(),
+    }
+    return summary | {f"ratio_{region}": ratio for region, ratio in zip(regions, ratios, strict=True)}
+
+
+def rows_of(evidence: Evidence) -> Iterator[Row]:
+    """The paper's form is averaged over the seeds."""
+    trial, regions, seeds = evidence.trials["weekly"], regions_of(evidence), range(evidence.inputs.seeds)
+    columns = [trial.regions.index(name) for name in regions]
+    runs = {name: [evidence.worked[name, seed] for seed in seeds] for name in CHOICES}
+    for name, own in runs.items():
+        scores = pd.DataFrame([_scores(point, variance, trial.truth[-1][:, columns]) for variance, point, *_ in own])
+        for experiment in ("choices", *["test-week"] * (name == "paper")):
+            yield from ((experiment, name, str(metric), value) for metric, value in scores.mean().items())
+        yield "choices", name, "mae_sd", scores["mae"].std(ddof=0)
+    for spec in _SPECS:
+        yield from _of_trial(trial, spec.name)
+    for name in ("naive", "ensemble"):
+        yield from _of_trial(evidence.trials["default"], name)
+    variance = trial.intervals["bilstm"][-1].variance(trial.paths["bilstm"][-1])[:, columns]
+    for name, own in (runs | {"bilstm": [(variance, *evidence.worked["bilstm",])]}).items():
+        for at, (scenario, changed) in enumerate(SCENARIOS.items()):
+            effects = pd.DataFrame([_effects(regions, changed, point, moved[at], var) for var, point, *moved in own])
+            yield from ((f"scenario-{scenario}", name, str(metric), value) for metric, value in effects.mean().items())

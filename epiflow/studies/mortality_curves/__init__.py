@@ -1,9 +1,9 @@
 """Torres-Signes et al. (2021): spatial curves of mortality in Spain. See docs/study-mortality-curves.md."""
 
-from pathlib import Path
-
+from epiflow.studies.mortality_curves.findings import findings
+from epiflow.studies.mortality_curves.published import CAUSES, PUBLISHED
 from epiflow.studies.mortality_curves.report import sections
-from epiflow.studies.mortality_curves.scores import TRIALS, results, works
+from epiflow.studies.mortality_curves.scores import TRIALS, rows_of, works
 from epiflow.studies.protocol import Study
 
 STUDY = Study(
@@ -12,10 +12,21 @@ STUDY = Study(
         "A reproduction of Torres-Signes et al. (2021) with epiflow's models: deaths in 17 communities, 8 March to "
         "13 May 2020, as ISCIII published them in May 2020."
     ),
-    project_file=Path(__file__).with_name("mortality-curves.toml"),
     trials=TRIALS,
     works=works,
-    results=results,
+    rows=rows_of,
+    published=PUBLISHED,
+    causes=CAUSES,
+    findings=findings,
+    rolling=(
+        "MAE, deaths a day",
+        {
+            "The paper's harmonics": ("rolling", "harmonic-periodic", "mae"),
+            "harmonic-spatial, epiflow's variant": ("rolling", "harmonic-classical", "mae"),
+            "The last value": ("rolling", "naive", "mae"),
+            "epiflow's default": ("rolling", "ensemble", "mae"),
+        },
+    ),
     sections=sections,
     seeds=3,
 )

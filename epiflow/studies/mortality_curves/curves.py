@@ -36,15 +36,23 @@ class Fit(NamedTuple):
     radius: dict[str, float]
 
 
-def log_risks(deaths: pd.DataFrame) -> np.ndarray:
-    """(nodes, communities)."""
+class Form(NamedTuple):
+    """What the paper leaves open. Its Table 1 implies the `offset`. `scaled` curves each run from 1 to 2."""
+
+    offset: float = 20
+    roughness: float = harmonic.ROUGHNESS["daily"]
+    scaled: bool = False
+
+
+PAPER = Form()
+
+
+def log_risks(deaths: pd.DataFrame, form: Form = PAPER) -> np.ndarray:
+    """(nodes, communities) of log(offset + smoothed deaths)."""
     counts = deaths.loc[str(FIRST) : str(LAST), COMMUNITIES].fillna(0).to_numpy()
-    return harmonic.log_intensity(counts, np.linspace(0, len(counts) - 1, NODES))
-
-
-def scaled(curves: np.ndarray) -> np.ndarray:
-    """Each curve from 1 to 2. The paper scales linearly without saying to what, and SMAPE needs values far from 0."""
-    return 1 + (curves - curves.min(axis=0)) / np.ptp(curves, axis=0)
+    smooth = np.expm1(harmonic.log_intensity(counts, np.linspace(0, len(counts) - 1, NODES), form.roughness))
+    curves = np.log(form.offset + smooth)
+    return 1 + (curves - curves.min(axis=0)) / np.ptp(curves, axis=0) if form.scaled else curves
 
 
 def fit_harmonics(curves: np.ndarray, used: np.ndarray | None = None) -> Fit:
@@ -62,7 +70,7 @@ def fit_harmonics(curves: np.ndarray, used: np.ndarray | None = None) -> Fit:
     )
 
 
-def cross_validate(curves: np.ndarray, model: str, folds: int, seed: int) -> np.ndarray:
+def cross_validate(curves: np.ndarray, model: str, folds: int, seed: int) -> tuple[np.ndarray]:
     """Each community's SMAPE one node ahead, in percent. `model` is harmonic-KIND or REGRESSOR/FORM."""
     nodes = np.arange(LAGS, NODES - LEFT_OUT)
     made = np.full(curves.shape, np.nan)
@@ -75,7 +83,7 @@ def cross_validate(curves: np.ndarray, model: str, folds: int, seed: int) -> np.
             made[held] = _learnt(curves, name, used, held, seed)
         else:
             made[held] = np.hstack([_learnt(curve[:, None], name, used, held, seed) for curve in curves.T])
-    return 100 * np.array([smape(*pair) for pair in zip(made.T, curves.T, strict=True)])
+    return (100 * np.array([smape(*pair) for pair in zip(made.T, curves.T, strict=True)]),)
 
 
 def _learnt(curves: np.ndarray, name: str, used: np.ndarray, held: np.ndarray, seed: int) -> np.ndarray:

@@ -46,3 +46,27 @@ PUBLISHED = {
         for end, value in zip(("low", "high"), bounds, strict=True)
     },
 }
+
+CAUSES = {
+    "harmonics$": (
+        "A smoothed curve has no noise, so each further harmonic lowers the risk by more than equation 8 charges. The "
+        "rule goes on to our limit, a quarter of the nodes. The paper's factor for six is reproduced, but not that "
+        "choice."
+    ),
+    "risk": (
+        "The paper's Table 3 cannot be the risks of its Table 1. Its mean is 0.089, where the text gives 0.026, and "
+        "Murcia's 0.16 is many times the whole variance of that curve."
+    ),
+    "bayesian": (
+        "The Bayesian fit cannot be reproduced. The prior puts each of 17 weights near 0.17, so a row sums to nearly "
+        "3, and the posterior mode is an explosive autoregression. No reading of equation 15 that we tried beats the "
+        "classical fit."
+    ),
+    "grnn/soft": (
+        "The paper's equation 33 averages over the last few nodes only. Ours averages over all training nodes."
+    ),
+    "fold|classical error": (
+        "Ours are lower. An error one node ahead measures how smooth a curve is, and the paper does not give its "
+        "smoothing. With less of it, these errors are two to seven times as large: see the table of choices."
+    ),
+}

@@ -9,20 +9,21 @@ from epiflow.reports.pages import Panels, Section, add_band, figure
 from epiflow.studies.mortality_curves import curves
 from epiflow.studies.mortality_curves.published import COMMUNITIES
 from epiflow.studies.mortality_curves.scores import FOLDS, ORIGINS, bootstraps
-from epiflow.studies.protocol import Evidence, beside_published
+from epiflow.studies.protocol import Evidence
+from epiflow.studies.write_up import beside_published
 
 
 def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     risks = curves.log_risks(evidence.inputs.truth)
     fit, maps, densities = curves.fit_harmonics(risks), [], []
     for title, values in {"Observed": risks, **{f"Fitted, {kind}": each for kind, each in fit.fitted.items()}}.items():
-        heat = {"colorscale": "Cividis", "zmin": 0, "zmax": risks.max(), "colorbar": {"thickness": 8}}
+        heat = {"colorscale": "Cividis", "zmin": risks.min(), "zmax": risks.max(), "colorbar": {"thickness": 8}}
         maps.append(
             figure("", "", 400, title)
             .add_heatmap(x=curves.TIMES, y=COMMUNITIES, z=values.T.round(2), **heat)
             .update_yaxes(autorange="reversed", dtick=1)
         )
-    mean = figure("", "Mean log(1 + deaths a day)", 300).update_layout(showlegend=False)
+    mean = figure("", "Mean log(20 + deaths a day)", 300).update_layout(showlegend=False)
     bands = np.array([bootstrap_mean(node).intervals["bca"] for node in fit.trend[::4]])
     add_band(mean, curves.TIMES[::4], bands[:, 0], bands[:, 1], fit.trend[::4].mean(axis=1))
     mean.add_scatter(x=curves.TIMES, y=risks.mean(axis=1), line={"color": "#222", "width": 1}, name="Observed")
@@ -43,14 +44,14 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
         f"Unsmoothed deaths, 1 to 7 days ahead, from each day of {ORIGINS[0]} to {ORIGINS[-1]}. harmonic-periodic has "
         "the paper's cycle of one window. SMAPE is in percent."
     )
-    about = "Published figures are in brackets. The paper's curves have an offset and a scale that it does not state."
+    about = "Published figures are in brackets. The curves are log(20 + deaths a day), as the paper's Table 1 implies."
     coefficients = beside_published(results, "coefficients").rename(columns={"Model": "Community"})
     return [
         Section("The trigonometric fit", [about, beside_published(results, "fit"), coefficients]),
         Section(
             "Observed and fitted risk",
             [
-                "Colours are log(1 + deaths a day).",
+                "Colours are log(20 + deaths a day).",
                 Panels(maps),
                 "The mean fitted curve in its 95% BCa interval, and the mean observed one.",
                 mean,
@@ -63,6 +64,14 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
         Section(
             "Bootstrap",
             ["95% intervals of means over the communities, from 1,000 samples.", intervals, Panels(densities)],
+        ),
+        Section(
+            "What the paper leaves open",
+            [
+                "The mean distance from its first two coefficients, the harmonics that its rule chooses, "
+                "and 10-fold SMAPEs.",
+                beside_published(results, "choices"),
+            ],
         ),
         Section("Rolling origins", [rolling, beside_published(results, "rolling")]),
     ]

@@ -1,18 +1,17 @@
-"""What the study runs, and its figures beside the published ones."""
+"""What the study runs, and its figures."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from epiflow.evaluation.bootstrap import Bootstrap, bootstrap_mean
 from epiflow.evaluation.metrics import mae, smape
 from epiflow.models.members.harmonic import choose_harmonics, risk_factor
-from epiflow.models.registry import POOLED
 from epiflow.studies.mortality_curves import curves
+from epiflow.studies.mortality_curves.curves import Form
 from epiflow.studies.mortality_curves.published import COMMUNITIES, PUBLISHED, REGRESSORS
-from epiflow.studies.protocol import Evidence, Inputs, Trial, Works, built_in, days, tabulate
+from epiflow.studies.protocol import Evidence, Inputs, Row, Trial, Works, built_in, days, default_trial
 
 ORIGINS = days("2020-04-13", "2020-05-06")
 FOLDS = (10, 5)
@@ -29,22 +28,49 @@ _PERIODIC = built_in("harmonic-spatial", "harmonic-periodic", harmonics=curves.H
 MODELS = [*_HARMONIC, *_FORMS]
 TRIALS = {
     "paper": Trial([*_HARMONIC.values(), _PERIODIC, *_FORMS.values()], ORIGINS),
-    "default": Trial(list(map(built_in, ["naive", *POOLED])), ORIGINS, members=POOLED),
+    "default": default_trial(ORIGINS),
 }
+CHOICES = {
+    "paper's form": Form(),
+    "offset 1": Form(offset=1),
+    "scaled from 1 to 2": Form(scaled=True),
+    "less smoothing": Form(roughness=1),
+}
+_COMPARED = [*_HARMONIC, "grnn/hard", "gaussian-process/hard", "grnn/soft", "rbf-net/soft"]  # the quick ones
 
 
 def works(inputs: Inputs) -> Works:
-    scaled = curves.scaled(curves.log_risks(inputs.truth))
-    return {
-        (model, folds, seed): partial(curves.cross_validate, scaled, model, folds, seed)
+    risks = {name: curves.log_risks(inputs.truth, form) for name, form in CHOICES.items()}
+    repeats = {
+        (model, folds, seed): partial(curves.cross_validate, risks["paper's form"], model, folds, seed)
         for model in MODELS[::-1]  # the slow ones first
         for folds in FOLDS
         for seed in range(inputs.seeds)
     }
+    choices = {
+        (model, name): partial(curves.cross_validate, risks[name], model, FOLDS[0], 0)
+        for model in _COMPARED
+        for name in CHOICES
+    }
+    return {**repeats, **choices}
 
 
 def _smapes(evidence: Evidence, model: str, folds: int) -> np.ndarray:
-    return np.mean([evidence.worked[model, folds, seed] for seed in range(evidence.inputs.seeds)], axis=0)
+    return np.mean([evidence.worked[model, folds, seed][0] for seed in range(evidence.inputs.seeds)], axis=0)
+
+
+def _choices(evidence: Evidence) -> Iterator[Row]:
+    published = [[PUBLISHED["coefficients", community, name] for community in COMMUNITIES] for name in ("A1", "A2")]
+    for name, form in CHOICES.items():
+        risks = curves.log_risks(evidence.inputs.truth, form)
+        yield (
+            "choices",
+            name,
+            "coefficients_off_by",
+            abs(curves.fit_harmonics(risks).coefficients[:2] - published).mean(),
+        )
+        yield "choices", name, "harmonics", choose_harmonics(risks, curves.NODES, curves.NODES)
+        yield from (("choices", name, model, evidence.worked[model, name][0].mean()) for model in _COMPARED)
 
 
 def bootstraps(evidence: Evidence) -> dict[str, Bootstrap]:
@@ -59,11 +85,12 @@ def bootstraps(evidence: Evidence) -> dict[str, Bootstrap]:
     return {name: bootstrap_mean(values) for name, values in samples.items()}
 
 
-def _rows(evidence: Evidence) -> Iterator[tuple[str, str, str, float]]:
+def rows_of(evidence: Evidence) -> Iterator[Row]:
+    yield from _choices(evidence)
     risks = curves.log_risks(evidence.inputs.truth)
     fit, names = curves.fit_harmonics(risks), [f"{part}{k}" for part in "AB" for k in range(1, curves.HARMONICS + 1)]
     yield "fit", "harmonic", "risk_factor", risk_factor(curves.DESIGN)
-    yield "fit", "harmonic", "harmonics", choose_harmonics(risks, curves.NODES)
+    yield "fit", "harmonic", "harmonics", choose_harmonics(risks, curves.NODES, curves.NODES)
     yield from (("fit", "harmonic", f"radius_{kind}", radius) for kind, radius in fit.radius.items())
     for community, coefficients, left in zip(COMMUNITIES, fit.coefficients.T, (risks - fit.trend).T, strict=True):
         yield from (("coefficients", community, *pair) for pair in zip(names, coefficients.round(6) + 0.0, strict=True))
@@ -84,7 +111,3 @@ def _rows(evidence: Evidence) -> Iterator[tuple[str, str, str, float]]:
             yield "rolling", model, "mae", mae(trial.paths[model], trial.truth)
             yield "rolling", model, "smape", 100 * smape(trial.paths[model], trial.truth)
             yield "rolling", model, "forecasts", np.isfinite(trial.paths[model]).sum()
-
-
-def results(evidence: Evidence) -> pd.DataFrame:
-    return tabulate(_rows(evidence), PUBLISHED)

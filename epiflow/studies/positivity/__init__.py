@@ -1,9 +1,8 @@
 """Christakis et al. (2021): a network for test positivity in four countries. See docs/study-positivity.md."""
 
-from pathlib import Path
-
+from epiflow.studies.positivity.findings import CAUSES, PUBLISHED, findings
 from epiflow.studies.positivity.report import sections
-from epiflow.studies.positivity.scores import TRIALS, results, works
+from epiflow.studies.positivity.scores import TRIALS, rows_of, works
 from epiflow.studies.protocol import Study
 
 STUDY = Study(
@@ -12,9 +11,20 @@ STUDY = Study(
         "A reproduction of Christakis et al. (2021) with epiflow's models, in the paper's form and without its leaks. "
         "All see final data. Data: Our World in Data, OxCGRT and ECA&D."
     ),
-    project_file=Path(__file__).with_name("positivity.toml"),
     trials=TRIALS,
     works=works,
-    results=results,
+    rows=rows_of,
+    published=PUBLISHED,
+    causes=CAUSES,
+    findings=findings,
+    rolling=(
+        "Greece's third wave: error in percent",
+        {
+            "The paper's network, without its leaks": ("table-4", "net-values, three origins", "mean"),
+            "positivity-net, epiflow's variant": ("table-4", "net-growth", "mean"),
+            "The last value": ("table-4", "naive", "mean"),
+            "epiflow's default": ("table-4", "ensemble", "mean"),
+        },
+    ),
     sections=sections,
 )

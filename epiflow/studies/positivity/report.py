@@ -7,7 +7,8 @@ import pandas as pd
 
 from epiflow.reports.pages import Panels, Section, figure
 from epiflow.studies.positivity.scores import CHRISTMAS, COMMON_DAYS, COUNTRIES, SPRING, paths_of, with_three_origins
-from epiflow.studies.protocol import Evidence, beside_published
+from epiflow.studies.protocol import Evidence
+from epiflow.studies.write_up import beside_published
 
 
 def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
@@ -31,7 +32,7 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
         "Errors are relative, in percent, with published figures in brackets. Rows named paper follow its protocol, "
         "which leaks. All others see only the past: net-values is the same network, refitted weekly, and net-growth "
         "is epiflow's positivity-net. Their inputs lack spikes, but for naive, the last published value. "
-        "For them, Table 1 is one day ahead from each day of the last third."
+        "All rows are scored on the same days: here, those of the paper's random third from 7 May on."
     )
     table_1 = beside_published(results, "table-1.*", "experiment+model")
     table_1 = table_1.assign(Experiment=table_1["Experiment"].str.removeprefix("table-1-")).rename(
@@ -41,13 +42,25 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     return [
         Section("Table 1: one day ahead", [forms, table_1.sort_values("Error", kind="stable")]),
         Section("Table 2: 21 days from 20 December 2020", [beside_published(results, "table-2")]),
-        Section("Table 3: one origin or three", [beside_published(results, "table-3"), christmas]),
+        Section(
+            "Table 3: one origin or three",
+            ["Over the 19 days that they share.", beside_published(results, "table-3"), christmas],
+        ),
         Section(
             "Table 4: Greece's third wave",
             [
-                "The mean error over 19 days, and how many of the 41 origins stay under each limit.",
+                "The mean error over 19 days, and how many of the 41 origins stay under each limit. "
+                "With no spike, the inputs lack "
+                "Greece's value of 24 February.",
                 beside_published(results, "table-4"),
                 plot("GRC", SPRING, [0, 20, 40]),
+            ],
+        ),
+        Section(
+            "What the paper leaves open",
+            [
+                "The errors of Tables 3 and 4 with three origins, and another network.",
+                beside_published(results, "choices"),
             ],
         ),
     ]

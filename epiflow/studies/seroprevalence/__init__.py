@@ -1,10 +1,10 @@
 """Sagastabeitia et al. (2024): stacking for seroprevalence in US states. See docs/study-seroprevalence.md."""
 
-from pathlib import Path
-
 from epiflow.studies.protocol import Study
+from epiflow.studies.seroprevalence.experiments import TESTING
+from epiflow.studies.seroprevalence.findings import CAUSES, PUBLISHED, findings
 from epiflow.studies.seroprevalence.report import sections
-from epiflow.studies.seroprevalence.scores import results, works
+from epiflow.studies.seroprevalence.scores import BASELINE, CHOSEN, rows_of, works
 
 STUDY = Study(
     title="Stacking for SARS-CoV-2 seroprevalence in US states",
@@ -13,9 +13,20 @@ STUDY = Study(
         "are not public, so cases and deaths per head stand in. Published figures are in brackets, and random stackers "
         "are averaged over seeds. Data: CDC, The New York Times and the US Census Bureau."
     ),
-    project_file=Path(__file__).with_name("seroprevalence.toml"),
     works=works,
-    results=results,
+    rows=rows_of,
+    published=PUBLISHED,
+    causes=CAUSES,
+    findings=findings,
+    rolling=(
+        "MARE on the last four rounds",
+        {
+            "The paper's line, for each state": ("last-rounds-state-top-10", "linear/non-cumulative", "mare"),
+            "The previous round": (TESTING, BASELINE, "mare"),
+            "The variant chosen on earlier rounds": (TESTING, CHOSEN, "mare"),
+            "The default of epiflow estimate": (TESTING, "linear-pruned/two-rounds", "mare"),
+        },
+    ),
     sections=sections,
     seeds=2,
 )

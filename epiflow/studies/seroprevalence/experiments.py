@@ -1,18 +1,28 @@
 """The paper's experiments, each as splits of the rounds into those to fit and those to estimate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epiflow.features.rounds import between_rounds, running_sum
-from epiflow.models.prevalence.stackers import STACKERS
+from epiflow.models.prevalence.stackers import Beta, Genetic, Linear, Network, Stacker
 from epiflow.periods import DAILY
 from epiflow.studies.protocol import Inputs
 
 _NO_STATES = ["United States", "Puerto Rico"]
-_LAST_ROUNDS = 4
+_LAST_ROUNDS, _EARLIER_ROUNDS = 4, 6
+CHOOSING, TESTING = "earlier-rounds-national-top-10", "last-rounds-national-top-10"
+# From a seed, and whether a fit is to one state. The paper keeps the inputs with the least error, which is all of them.
+STACKERS: dict[str, Callable[[int, bool], Stacker]] = {
+    "linear": lambda *_: Linear(significance=1),
+    "beta": lambda *_: Beta(significance=1),
+    "genetic": lambda seed, _: Genetic(seed),
+    "network": lambda seed, one_state: Network(seed, width=9 if one_state else 6),
+    "linear-pruned": lambda *_: Linear(),
+    "beta-pruned": lambda *_: Beta(),
+}
 
 
 class Experiment(NamedTuple):
@@ -44,8 +54,14 @@ def experiments(rounds: pd.DataFrame, ten: Sequence[str]) -> dict[str, Experimen
     def in_sample(*groups: pd.Series) -> list[tuple[pd.Series, pd.Series]]:
         return [(group, group) for group in groups]
 
-    def last_rounds(*groups: pd.Series) -> Iterator[tuple[pd.Series, pd.Series]]:
-        return ((group & (left > back), group & (left == back)) for group in groups for back in range(_LAST_ROUNDS))
+    def last_rounds(
+        *groups: pd.Series, skipped: int = 0, count: int = _LAST_ROUNDS
+    ) -> Iterator[tuple[pd.Series, pd.Series]]:
+        return (
+            (group & (left > back), group & (left == back))
+            for group in groups
+            for back in range(skipped, skipped + count)
+        )
 
     return {
         "national-all": Experiment(in_sample(count > 0)),
@@ -54,16 +70,17 @@ def experiments(rounds: pd.DataFrame, ten: Sequence[str]) -> dict[str, Experimen
         "state-all": Experiment(in_sample(*(state == name for name in state.unique())), True, slow=True),
         "state-top-3": Experiment(in_sample(*(state == name for name in ten[:3])), True),
         "cross-state-top-10": Experiment([(top & (state != name), state == name) for name in ten], True),
-        "last-rounds-national-top-10": Experiment(list(last_rounds(top)), True),
+        CHOOSING: Experiment(list(last_rounds(top, skipped=_LAST_ROUNDS, count=_EARLIER_ROUNDS)), True),
+        TESTING: Experiment(list(last_rounds(top)), True),
         "last-rounds-state-top-10": Experiment(list(last_rounds(*(state == name for name in ten))), True, slow=True),
         "last-rounds-state-top-5": Experiment(list(last_rounds(*(state == name for name in ten[:5]))), True),
     }
 
 
-def run(rounds: pd.DataFrame, experiment: Experiment, stacker: str, seed: int) -> tuple[pd.Series, str]:
-    """The estimates of the rounds that the splits hold, and the last split's formula."""
+def run(rounds: pd.DataFrame, experiment: Experiment, stacker: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each round's estimate, or NaN if no split holds it, and the last split's formula."""
     made = pd.Series(np.nan, rounds.index)
     for fitted, estimated in experiment.splits:
-        model = STACKERS[stacker](seed).fit(rounds[fitted])
+        model = STACKERS[stacker](seed, rounds.loc[fitted, "region"].nunique() == 1).fit(rounds[fitted])
         made[estimated] = model.predict(rounds[estimated])
-    return made.dropna(), model.describe()
+    return made.to_numpy(), np.array(model.describe())

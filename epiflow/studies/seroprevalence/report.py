@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.reports.pages import Heading, Panels, Section, figure
-from epiflow.studies.protocol import Evidence, beside_published
-from epiflow.studies.seroprevalence.experiments import largest, rounds_of
+from epiflow.studies.protocol import Evidence
+from epiflow.studies.seroprevalence.experiments import STACKERS, largest, rounds_of
+from epiflow.studies.seroprevalence.scores import chosen
+from epiflow.studies.write_up import KEYS, beside_published
 
 _TITLES = {
     "national": ("One fit for many states", "In sample, so a closer fit is not a better estimate."),
@@ -13,6 +14,10 @@ _TITLES = {
     "cross-state": (
         "Across states",
         "Each of the ten largest states is estimated by a fit to the other nine, over the same months.",
+    ),
+    "earlier-rounds": (
+        "The six rounds before the last four",
+        "Each is estimated by a fit to the rounds before it. The least MARE here chooses our variant: {chosen}.",
     ),
     "last-rounds": (
         "The last four rounds",
@@ -24,6 +29,7 @@ _TITLES = {
 def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     rounds, parts = rounds_of(evidence.inputs, "non-cumulative"), []
     for prefix, (title, about) in _TITLES.items():
+        about = about.format(chosen=chosen(results.set_index(KEYS)["value"].to_dict()))
         names = [name for name in results["experiment"].unique() if name.startswith(prefix)]
         parts.append(
             Section(
@@ -33,7 +39,7 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     panels = []
     for state in largest(evidence.inputs)[:3]:
         own, panel = rounds[rounds["region"] == state], figure("", f"Seroprevalence in {state}", 320)
-        for stacker in STACKERS:
+        for stacker in (name for name in STACKERS if "pruned" not in name):
             estimates, _ = evidence.worked["cross-state-top-10", f"{stacker}/non-cumulative", 0]
             panel.add_scatter(x=own["date"], y=estimates[own.index], name=stacker, line={"width": 1.3})
         panel.add_scatter(

@@ -1,10 +1,10 @@
 """Heredia Cacha et al. (2022): growth curves and learners for Spain's cases. See docs/study-spain-ensemble.md."""
 
-from pathlib import Path
-
 from epiflow.studies.protocol import Study
+from epiflow.studies.spain_ensemble.findings import findings
+from epiflow.studies.spain_ensemble.published import CAUSES, PUBLISHED
 from epiflow.studies.spain_ensemble.report import sections
-from epiflow.studies.spain_ensemble.scores import results
+from epiflow.studies.spain_ensemble.scores import rows_of
 from epiflow.studies.spain_ensemble.trials import EXPLAIN, TRIALS
 
 STUDY = Study(
@@ -14,9 +14,19 @@ STUDY = Study(
         "1 October to 17 December 2021. As in the paper, the models see final data, which is more complete than "
         "what was known on the day. Data: ISCIII, ECDC, INE and AEMET."
     ),
-    project_file=Path(__file__).with_name("spain-ensemble.toml"),
     trials=TRIALS,
     explain=EXPLAIN,
-    results=results,
+    rows=rows_of,
+    published=PUBLISHED,
+    causes=CAUSES,
+    findings=findings,
+    rolling=(
+        "Spain's MAPE",
+        {
+            "The paper's eight models, weighted": ("rolling", "ensemble-wavg", "mape"),
+            "The last value": ("scenario-4", "naive", "mape"),
+            "epiflow's default": ("rolling-default-cases", "ensemble", "mape"),
+        },
+    ),
     sections=sections,
 )

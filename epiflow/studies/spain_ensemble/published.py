@@ -31,3 +31,14 @@ PUBLISHED = {
     for model, figures in table.items()
     for scenario, figure in enumerate(figures, 1)
 }
+
+CAUSES = {
+    "median-all": (
+        "The median of four high and four low forecasts rests on two of them: the lowest learner and the highest "
+        "curve. So it follows one learner's grid and scaling, which the paper leaves open."
+    ),
+    "wavg-ml": (
+        "The weights come from September alone, and favour whichever learner's open choices suit that month. The "
+        "table of choices shows how far those move the learners."
+    ),
+}

@@ -4,11 +4,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from epiflow.reports.explanations import explanation_sections
-from epiflow.reports.numbers import format_cell
 from epiflow.reports.pages import COLOURS, Panels, Section, figure
 from epiflow.studies.protocol import Evidence
 from epiflow.studies.spain_ensemble.scores import SPLITS
-from epiflow.studies.spain_ensemble.trials import OMICRON, SCENARIOS
+from epiflow.studies.spain_ensemble.trials import COMPARED, OMICRON, SCENARIOS
+from epiflow.studies.write_up import beside_published
 
 _METRICS = {"mape": "MAPE", "rmse": "RMSE", "mpe": "MPE"}
 _FAMILIES = {"ml": "Learners", "pop": "Curves", "all": "Both"}
@@ -16,7 +16,6 @@ _FAMILIES = {"ml": "Learners", "pop": "Curves", "all": "Both"}
 
 def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     return [
-        Section("Findings", ["The paper's claims, tested on the mean of each family in Spain.", _findings(results)]),
         Section(
             "Tables 4 and 5",
             [
@@ -29,10 +28,14 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
             ],
         ),
         Section(
+            "What the paper leaves open",
+            ["The MAPE of the mean: in the paper's form, and with one change.", _choices(results)],
+        ),
+        Section(
             "Rolling origins",
             [
                 "The paper fits its learners once. Here they are refitted each week and weighted by recent errors, as "
-                "in a live run: the paper's eight models; then the learners on growth and epiflow's pooled models, "
+                "in a live run: the paper's eight models; then epiflow's learners on growth, and its default, "
                 "each without and with covariates.",
                 _scores(results[results["experiment"].str.startswith("rolling")], "experiment", "model"),
             ],
@@ -80,33 +83,14 @@ def _scores(rows: pd.DataFrame, *keys: str) -> pd.DataFrame:
 
 
 def _scenarios(results: pd.DataFrame, metric: str, suffix: str = "") -> pd.DataFrame:
-    columns = {}
-    for number in SCENARIOS:
-        rows = _of(results, f"scenario-{number}{suffix}").set_index("model")
-        rows = rows[rows["metric"] == metric]
-        published = rows["published"].map(lambda value: "" if pd.isna(value) else f" ({format_cell(value)})")
-        columns[f"Scenario {number}"] = rows["value"].map(format_cell) + published
-    return pd.DataFrame(columns).rename_axis(_METRICS[metric]).reset_index()
+    table = beside_published(results[results["metric"] == metric], rf"scenario-\d{suffix}", columns="experiment")
+    return table.set_axis([_METRICS[metric], *(f"Scenario {number}" for number in SCENARIOS)], axis=1)
 
 
-def _findings(results: pd.DataFrame) -> pd.DataFrame:
-    value = results.set_index(["experiment", "model", "metric"])["value"].to_dict()
-    high, low = (value["scenario-4", f"mean-{name}", "mpe"] for name in ("ml", "pop"))
-    learners, curves, both = (value["scenario-4", f"mean-{name}", "mape"] for name in _FAMILIES)
-    alone, naive = value["scenario-1", "mean-ml", "mape"], value["scenario-4", "naive", "mape"]
-    claims = [
-        ("The learners overestimate", high > 0, f"MPE {high:+.3f}"),
-        ("The curves underestimate", low < 0, f"MPE {low:+.3f}"),
-        (
-            "Their mix beats both",
-            both < min(learners, curves),
-            f"MAPE {both:.3f}, against {learners:.3f} and {curves:.3f}",
-        ),
-        ("Covariates help the learners", learners < alone, f"MAPE {learners:.3f} with all, {alone:.3f} with none"),
-        ("The mix beats the last value (not in the paper)", both < naive, f"MAPE {both:.3f}, against {naive:.3f}"),
-    ]
-    table = pd.DataFrame(claims, columns=["Claim", "Holds", "Evidence"])
-    return table.assign(Holds=table["Holds"].map({True: "yes", False: "no"}))
+def _choices(results: pd.DataFrame) -> pd.DataFrame:
+    table = beside_published(results[results["metric"] == "mape"], "choices-.*", columns="experiment")
+    names = [f"{_FAMILIES[name]}, scenario {number}" for number in COMPARED for name in ("ml", "all")]
+    return table.set_axis(["Choice", *names], axis=1)
 
 
 def _by_horizon(results: pd.DataFrame, split: str) -> go.Figure:

@@ -4,19 +4,20 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
 from epiflow.evaluation.explanations import importance
 from epiflow.evaluation.metrics import mape, mpe, rmse
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past
 from epiflow.models.registry import CURVES, LEARNERS
-from epiflow.studies.protocol import RESULT_COLUMNS, Evidence, TrialForecasts
-from epiflow.studies.spain_ensemble.published import PUBLISHED
+from epiflow.studies.protocol import Evidence, Row, TrialForecasts
 from epiflow.studies.spain_ensemble.trials import (
+    CHOICES,
     COMBINATIONS,
+    COMPARED,
     FULL,
     OMICRON,
     SCENARIOS,
+    SEEDS,
     SPAIN,
     TEST,
     VALIDATION,
@@ -31,7 +32,6 @@ SPLITS = {
     "before-omicron": [day for day in TEST if day < OMICRON],
     "during-omicron": [day for day in TEST if day >= OMICRON],
 }
-Row = tuple[str, str, str, float]
 
 
 class Bench:
@@ -65,11 +65,11 @@ class Bench:
         yield from self.score(experiment, "naive", self.paths["naive"], split)
 
 
-def results(evidence: Evidence) -> pd.DataFrame:
+def rows_of(evidence: Evidence) -> list[Row]:
     trials, explanations = evidence.trials, evidence.explanations
     everywhere = trials["everywhere"]
     spain = Bench(SPAIN, everywhere, trials["other-inputs"])
-    rows = [*_scenarios(spain), *_ablations(spain), *_by_horizon(spain)]
+    rows = [*_scenarios(spain), *_choices(spain), *_ablations(spain), *_by_horizon(spain)]
     for region in sorted(set(everywhere.regions) - {SPAIN}):
         rows += Bench(region, everywhere).table(f"community-{region}", FULL)
     for name, trial in trials.items():
@@ -79,7 +79,7 @@ def results(evidence: Evidence) -> pd.DataFrame:
                 rows += bench.score(name, model, bench.paths[model])
     shares = importance(explanations)
     rows += [("shap", name, "importance", share) for name, share in shares[["input", "mean"]].to_numpy()]
-    return pd.DataFrame([(*row, PUBLISHED.get(row[:3], np.nan)) for row in rows], columns=RESULT_COLUMNS)
+    return rows
 
 
 def _scenarios(spain: Bench) -> Iterator[Row]:
@@ -88,6 +88,19 @@ def _scenarios(spain: Bench) -> Iterator[Row]:
         yield from spain.table(f"scenario-{number}-epidemic-count", inputs, count="epidemic")
         for split in ("before-omicron", "during-omicron"):
             yield from spain.table(f"scenario-{number}-{split}", inputs, split=split)
+
+
+def _choices(spain: Bench) -> Iterator[Row]:
+    curves = family(CURVES, "window")
+    for number in COMPARED:
+        paper = family(LEARNERS, SCENARIOS[number])
+        lineups = {"paper's form": paper} | {label: family(LEARNERS, f"{number}/{label}") for label in CHOICES}
+        lineups |= {f"seed {seed}": [f"random-forest/{number}/{seed}", *paper[1:]] for seed in SEEDS}
+        for label, learners in lineups.items():
+            for name, members in {"ml": learners, "all": learners + curves}.items():
+                yield from spain.score(f"choices-{number}-{name}", label, spain.combine("mean", members))
+        for name, alone in zip(LEARNERS, paper, strict=True):
+            yield from spain.score(f"learners-{number}", name, spain.paths[alone])
 
 
 def _ablations(spain: Bench) -> Iterator[Row]:

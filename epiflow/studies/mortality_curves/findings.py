@@ -1,0 +1,29 @@
+"""The paper's claims."""
+
+from epiflow.studies.mortality_curves.published import REGRESSORS
+from epiflow.studies.protocol import Figures, Finding
+
+
+def findings(value: Figures) -> list[Finding]:
+    def ranking(form: str) -> list[str]:
+        return sorted(REGRESSORS, key=lambda name: value["10-fold", f"{name}/{form}", "mean"])
+
+    chosen, best = value["fit", "harmonic", "harmonics"], {"rbf-net", "gaussian-process"}
+    bayesian, classical = (value["10-fold", f"harmonic-{kind}", "mean"] for kind in ("bayesian", "classical"))
+    return [
+        Finding("The rule of equation 8 chooses six harmonics", chosen == 6, f"It chooses {chosen:.0f}"),
+        Finding(
+            "Bayesian residuals beat classical ones",
+            bayesian < classical,
+            f"SMAPE {bayesian:.3f}, against {classical:.3f}",
+        ),
+        *(
+            Finding(
+                f"On {form} data, rbf-net and gaussian-process are best",
+                set(ranking(form)[:2]) == best,
+                ", ".join(ranking(form)),
+            )
+            for form in ("hard", "soft")
+        ),
+        Finding("grnn is worst on both", ranking("hard")[-1] == ranking("soft")[-1] == "grnn", "The same order"),
+    ]
