@@ -84,6 +84,7 @@ def test_mortality_curves(run, monkeypatch):
 
 
 def test_seroprevalence(run, monkeypatch):
+    monkeypatch.setattr("epiflow.studies.seroprevalence.paper_form._EPOCHS", 2)
     for name in STACKERS.keys() - {"linear", "linear-pruned"}:
         monkeypatch.delitem(STACKERS, name)
     monkeypatch.setattr(seroprevalence, "STUDY", seroprevalence.STUDY._replace(findings=lambda _: []))

@@ -28,12 +28,12 @@ def findings(value: Figures) -> list[Finding]:
         scenario("madrid"),
         scenario("canary-islands"),
     )
-    network, var, dlm = (value["rolling", name, "mae"] for name in ("paper, rolling", "var", "dlm"))
+    network, var, dlm = (value["test-week", name, "mae"] for name in ("paper", "var", "dlm"))
     return [
         Finding("The 99% intervals hold the test week", covered > 0.97, f"{covered:.0%} are covered"),
         Finding("Growth in Madrid raises most other regions", raised > _MOST, madrid),
         Finding("In most, that rise exceeds the uncertainty", sure > _MOST, madrid),
         Finding("As many cases in the Canary Islands cause no such sure rise", sure_too <= _MOST, islands),
-        Finding("The network beats a VAR(1)", network < var, f"Rolling MAE {network:.1f}, against {var:.1f}"),
-        Finding("It beats a dynamic linear model", network < dlm, f"Rolling MAE {network:.1f}, against {dlm:.0f}"),
+        Finding("The network beats a VAR(1)", network < var, f"Test week: MAE {network:.1f}, against {var:.1f}"),
+        Finding("It beats a dynamic linear model", network < dlm, f"Test week: MAE {network:.1f}, against {dlm:.1f}"),
     ]

@@ -10,6 +10,7 @@ def findings(value: Figures) -> list[Finding]:
 
     chosen, best = value["fit", "harmonic", "harmonics"], {"rbf-net", "gaussian-process"}
     bayesian, classical = (value["10-fold", f"harmonic-{kind}", "mean"] for kind in ("bayesian", "classical"))
+    ratios = [value["10-fold", f"{name}/soft", "mean"] / value["10-fold", f"{name}/hard", "mean"] for name in best]
     return [
         Finding("The rule of equation 8 chooses six harmonics", chosen == 6, f"It chooses {chosen:.0f}"),
         Finding(
@@ -24,6 +25,11 @@ def findings(value: Figures) -> list[Finding]:
                 ", ".join(ranking(form)),
             )
             for form in ("hard", "soft")
+        ),
+        Finding(
+            "Soft data improves those two",
+            bool(max(ratios) < 1),
+            f"Its SMAPE is {min(ratios):.1f} to {max(ratios):.1f} times as large",
         ),
         Finding("grnn is worst on both", ranking("hard")[-1] == ranking("soft")[-1] == "grnn", "The same order"),
     ]

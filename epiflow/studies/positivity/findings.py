@@ -28,12 +28,19 @@ PUBLISHED |= {
 
 CAUSES = {
     "table-1-(min|max)": ("Each is the error of one day, and the paper's random third of the days is not ours."),
+    "table-1-median, paper, GRC": (
+        "Greece's mean agrees, and the paper's errors are more skewed. Its random days and its network are not ours."
+    ),
+    "under_10": (
+        "With 41 origins that overlap, ours scatter more than the paper's, whose errors all lie from 10% to 25%. Its "
+        "network is not known, and the spike is not the cause: without it, more of ours are under 10%."
+    ),
     "table-1": (
         "The paper's days and network are not ours, and it trains for five million epochs, which may overfit. In "
         "Austria and Belgium its mean error is two to three times that of repeating the last value."
     ),
     "table-[23]": (
-        "Each is one path from one network, and the network and two of its inputs are defined in the paper's Part 1, "
+        "Each is one path from one training, and the network and two of its inputs are defined in the paper's Part 1, "
         "which was not at hand. Seeds alone move these by up to a half, and more in Greece. Austria's hardly moves, "
         "so there the inputs or the release of the data are the likelier cause."
     ),

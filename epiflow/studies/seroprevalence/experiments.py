@@ -10,6 +10,7 @@ from epiflow.features.rounds import between_rounds, running_sum
 from epiflow.models.prevalence.stackers import Beta, Genetic, Linear, Network, Stacker
 from epiflow.periods import DAILY
 from epiflow.studies.protocol import Inputs
+from epiflow.studies.seroprevalence.paper_form import DescentNetwork, PlainBeta
 
 _NO_STATES = ["United States", "Puerto Rico"]
 _LAST_ROUNDS, _EARLIER_ROUNDS = 4, 6
@@ -22,6 +23,14 @@ STACKERS: dict[str, Callable[[int, bool], Stacker]] = {
     "network": lambda seed, one_state: Network(seed, width=9 if one_state else 6),
     "linear-pruned": lambda *_: Linear(),
     "beta-pruned": lambda *_: Beta(),
+}
+# Where we depart from the paper: its way, on the experiments that are named.
+CHOICES: dict[str, tuple[Callable[[int, bool], Stacker], tuple[str, ...]]] = {
+    "beta-plain": (
+        lambda *_: PlainBeta(significance=1),
+        ("national-all", "national-top-10", "last-rounds-state-top-10"),
+    ),
+    "network-descent": (lambda seed, _: DescentNetwork(seed, width=6), ("national-top-10",)),
 }
 
 
@@ -80,7 +89,8 @@ def experiments(rounds: pd.DataFrame, ten: Sequence[str]) -> dict[str, Experimen
 def run(rounds: pd.DataFrame, experiment: Experiment, stacker: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Each round's estimate, or NaN if no split holds it, and the last split's formula."""
     made = pd.Series(np.nan, rounds.index)
+    make = STACKERS.get(stacker) or CHOICES[stacker][0]
     for fitted, estimated in experiment.splits:
-        model = STACKERS[stacker](seed, rounds.loc[fitted, "region"].nunique() == 1).fit(rounds[fitted])
+        model = make(seed, rounds.loc[fitted, "region"].nunique() == 1).fit(rounds[fitted])
         made[estimated] = model.predict(rounds[estimated])
     return made.to_numpy(), np.array(model.describe())

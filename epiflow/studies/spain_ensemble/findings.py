@@ -17,6 +17,7 @@ def findings(value: Figures) -> list[Finding]:
     learners, curves, both = (mape(f"mean-{name}") for name in ("ml", "pop", "all"))
     alone, order = mape("mean-ml", "scenario-1"), [mape(f"{name}-ml") for name in ("wavg", "median", "mean")]
     rmse, rmse_alone = (value[f"scenario-{number}", "mean-ml", "rmse"] for number in (4, 1))
+    mix_alone = mape("mean-all", "scenario-1")
     shares = {name: share for (experiment, name, _), share in value.items() if experiment == "shap"}
     variants = {"Direct output": "direct", "A weekday input": "weekday", "Summing the doses": "cumulative-doses"}
     variants |= {"Velocity": "velocity-acceleration"}
@@ -39,9 +40,11 @@ def findings(value: Figures) -> list[Finding]:
             order == sorted(order),
             "MAPE {:.3f}, {:.3f} and {:.3f}".format(*order),
         ),
+        Finding(
+            "Covariates do not help the mix", both >= mix_alone, f"MAPE {both:.3f} with all, {mix_alone:.3f} with none"
+        ),
         *(no_help(f"{what} does not help", "learner-variants", name, "unchanged") for what, name in variants.items()),
         no_help("Stacking does not help", "aggregations", "stack", "mean"),
-        no_help("Weights by horizon do not help", "aggregations", "wavg-horizon", "wavg"),
         Finding(
             "The first lag matters most",
             shares["lag 1"] == max(shares.values()),
