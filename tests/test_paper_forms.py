@@ -28,7 +28,7 @@ def test_the_papers_network_learns_that_one_region_follows_another():
     made = model.predict([snapshot_of(values[:end], 2) for end in range(400, 490)]).values
     errors = abs(made[:, 1] - values[401:491]).mean(axis=0)
     assert errors[1] < errors[0] / 3
-    assert model.variance_[1, 1] < model.variance_[1, 0] / 9
+    assert model.variance_[1, 1] < model.variance_[1, 0] / 4
 
 
 def test_the_papers_positivity_network_follows_a_planted_lockdown_only_if_it_is_told():

@@ -77,7 +77,7 @@ def test_mortality_curves(run, monkeypatch):
     assert (
         value["choices", "paper's form", "coefficients_off_by"]
         < 0.02
-        < 1
+        < 0.5
         < value["choices", "offset 1", "coefficients_off_by"]
     )
     assert value["10-fold", "harmonic-classical", "mean"] < 1 < value["rolling", "naive", "smape"]

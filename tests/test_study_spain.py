@@ -25,7 +25,9 @@ def planted(trial):
     regions = trial.regions or ["AN", "ES"]
     truth = np.full((len(trial.origins), 14, len(regions)), 100.0)
     paths = {spec.name: truth * (1.3 if ".learners" in spec.path else 0.9) for spec in trial.specs}
-    return TrialForecasts(trial.origins, regions, paths | ({"ensemble": truth} if trial.members else {}), truth)
+    return TrialForecasts(
+        trial.origins, regions, paths | ({"ensemble": truth, "ensemble-wavg": truth} if trial.members else {}), truth
+    )
 
 
 def test_tables_and_findings_follow_from_the_forecasts():
