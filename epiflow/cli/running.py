@@ -32,7 +32,7 @@ def demo(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Simulate an epidemic, then ingest, backfill, forecast and report it."""
-    from epiflow.cli.tables import show, show_forecast, show_scores
+    from epiflow.cli.tables import origin_of, show, show_forecast, show_scores
     from epiflow.cli.terminal import for_flows
     from epiflow.onboarding.demo import RELEASES, write_demo
 
@@ -47,7 +47,7 @@ def demo(
             show(epiflow.ingest(project), "Simulated signals")
             show_scores(epiflow.backfill(project, RELEASES[0], RELEASES[-3], every="vintage", **training), project)
             print()
-            show_forecast(epiflow.forecast(project, **training), project)
+            show_forecast(project, origin_of(epiflow.forecast(project, **training)))
             print(f"\nOpen the report: {epiflow.report(project)}")
     place = ["--project", str(file), *(["--workspace", str(workspace)] if workspace else [])]
     print(f"All of this is simulated. Browse its runs with `epiflow ui {_as_typed(place)}`.")
@@ -112,9 +112,9 @@ def ingest(project: "Project", allow_shorter: options.AllowShorter = False) -> N
 @on_flow
 def forecast(project: "Project", origin: options.Origin = None, **training: Any) -> None:
     """Forecast from one origin."""
-    from epiflow.cli.tables import show_forecast
+    from epiflow.cli.tables import origin_of, show_forecast
 
-    show_forecast(epiflow.forecast(project, origin, **training), project)
+    show_forecast(project, origin_of(epiflow.forecast(project, origin, **training)))
 
 
 @commands.command()
@@ -143,7 +143,7 @@ def backfill(
 @on_project
 def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **training: Any) -> None:
     """Download, ingest, forecast, score what has matured, and write the report."""
-    from epiflow.cli.tables import show_forecast, show_scores
+    from epiflow.cli.tables import origin_of, show_forecast, show_scores
     from epiflow.cli.terminal import for_flows
     from epiflow.direct import unchanged
 
@@ -157,7 +157,7 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
     if done.scores["scored"].any():
         show_scores(done.scores, project)
         print()
-    show_forecast(done.forecasts, project)
+    show_forecast(project, origin_of(done.forecasts))
     print(f"Wrote {done.report}")
 
 

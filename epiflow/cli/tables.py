@@ -4,7 +4,9 @@ import sys
 from collections.abc import Mapping
 from datetime import date
 from functools import partial
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -13,10 +15,14 @@ from rich.table import Table
 from epiflow.errors import plural
 from epiflow.evaluation.summary import COUNTS, DIFFERENCE, GROUPINGS, METRICS, ranked
 from epiflow.models.registry import BASELINE
+from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 from epiflow.project import Project
 from epiflow.reports import outlook
 from epiflow.reports.numbers import format_cell
-from epiflow.runtime.memory import release_memory
+
+if TYPE_CHECKING:
+    from epiflow.pipeline.decisions import Outlook
+    from epiflow.pipeline.paths import Joint
 
 _FORMATS = {"mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
 _HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe")} | {
@@ -80,35 +86,13 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
         print("MAPE and MPE skip the zero truths. Unobserved truths are unpublished or still incomplete.")
 
 
-def show_forecast(forecasts: pd.DataFrame, project: Project, most: int = 30) -> None:
-    """The recommended ensemble of the last origin at its first, middle and last horizon, largest regions first."""
-    rows = forecasts[
-        (forecasts["model_id"] == "ensemble") & (forecasts["origin_date"] == forecasts["origin_date"].max())
-    ]
-    values = rows.pivot(
-        index=["location", *project.signal.strata], columns=["target_end_date", "output_type_id"], values="value"
-    )
-    days = values.columns.unique("target_end_date")
-    values = values.sort_values((days[-1], 0.5), ascending=False, kind="stable")
-    texts = values.head(most).map(lambda value: f"{value:,.0f}" if value >= 10 else f"{value:.2g}")
-    table = {
-        f"{day:%Y-%m-%d}": texts[day, 0.5] + " (" + texts[day, 0.025] + " to " + texts[day, 0.975] + ")"
-        for day in days[[0, (len(days) - 1) // 2, -1]]
-    }
-    title = f"{project.frequency.capitalize()} {project.target} from {rows['origin_date'].iloc[0]:%Y-%m-%d}"
-    show(
-        pd.DataFrame(table).rename_axis(["region", *project.signal.strata]).reset_index(),
-        f"{title}: median and 95% interval",
-    )
-    if len(values) > most:
-        print(f"And {plural(len(values) - most, 'smaller region')}.")
-    release_memory(len(forecasts))
-    _show_outlook(project, rows["origin_date"].iloc[0].date())
-    print("`epiflow export --out FILE` writes every model, region, horizon and quantile.")
+def origin_of(forecasts: pd.DataFrame) -> date:
+    """The last in an export's rows."""
+    return forecasts["origin_date"].max().date()
 
 
-def _show_outlook(project: Project, origin: date, most: int = 10) -> None:
-    """Of the forecast that was just made: its largest regions, and the thresholds that are likeliest to be passed."""
+def show_forecast(project: Project, origin: date) -> None:
+    """The ensemble's forecast that was just made, and what it means."""
     from epiflow.pipeline.decisions import outlook_at
     from epiflow.store.forecasts import NEWEST, Selection
     from epiflow.store.store import Store
@@ -116,6 +100,28 @@ def _show_outlook(project: Project, origin: date, most: int = 10) -> None:
 
     with (workspace := Workspace(project.paths.workspace)).lock("readers"):
         found = outlook_at(Store(project, workspace), Selection(origins=[origin], kind=NEWEST))
+    _show_quantiles(found.joint)
+    _show_outlook(project, found)
+    print("`epiflow export --out FILE` writes every model, region, horizon and quantile.")
+
+
+def _show_quantiles(joint: "Joint", most: int = 30) -> None:
+    """At the first, middle and last horizon, largest regions first."""
+    project, horizon = joint.project, len(joint.forecast)
+    shown = np.argsort(-joint.forecast[-1, :, MEDIAN], kind="stable")[:most]
+    names = [project.hierarchy.split(joint.regions[column]) for column in shown]
+    table = pd.DataFrame(names, columns=["region", *project.signal.strata])
+    for step in (0, (horizon - 1) // 2, horizon - 1):
+        values = joint.forecast[step, shown][:, np.searchsorted(LEVELS, [0.5, 0.025, 0.975])]
+        texts = ([f"{value:,.0f}" if value >= 10 else f"{value:.2g}" for value in row] for row in values)
+        table[f"{joint.dates[step - horizon]:%Y-%m-%d}"] = ["{} ({} to {})".format(*row) for row in texts]
+    show(table, f"{project.frequency.capitalize()} {project.target} from {joint.origin}: median and 95% interval")
+    if len(joint.regions) > most:
+        print(f"And {plural(len(joint.regions) - most, 'smaller region')}.")
+
+
+def _show_outlook(project: Project, found: "Outlook", most: int = 10) -> None:
+    """Its largest regions, and the thresholds that are likeliest to be passed."""
     rows = found.table.sort_values("ahead", ascending=False, kind="stable").head(most)
     ahead = outlook.horizon_words(project, project.horizon, found.averaged).lower()
     columns = {ahead: partial(outlook.with_interval, name="ahead"), "rise": lambda row: f"{row['rise']:.0%}"}

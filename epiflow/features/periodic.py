@@ -104,7 +104,8 @@ def _by_reporting_days(table: pd.DataFrame, project: Project, tell: Callable[[No
             since, regions = table.index[sums.any(axis=1)][0].date(), listing(table.columns[sums.any(axis=0)])
             shared = f"{plural(int(sums.sum()), 'sum')} shared among their days"
             tell(Note(f"Reporting has become weekly in {regions}, first on {since}: {shared}.{advice}"))
-    return pd.DataFrame(with_days_off(days) if project.treats("days-off") else days, table.index, table.columns)
+    days = with_days_off(days) if project.treats("days-off") else days
+    return pd.DataFrame(days, table.index, table.columns, copy=False)  # a copy would lie by columns, and slow each step
 
 
 def _added_up(table: pd.DataFrame, project: Project, averaged: bool, mend: bool) -> pd.DataFrame:

@@ -76,7 +76,8 @@ def take_snapshot(
     jumps = find_spikes(_where(rejected, np.nan, reported), calendar) & may_spike
     completeness = learn_completeness(tails, table, calendar, unit) if project.treats("late-reports") else None
     # An incomplete value cannot show that the one before it was an error.
-    complete = _where(by_cell(reported, completeness)[0] < COMPLETE_TO_LEARN, np.nan, reported)
+    incomplete = by_cell(reported, completeness)[0] < COMPLETE_TO_LEARN if completeness else nowhere
+    complete = _where(incomplete, np.nan, reported)
     plateaus = find_plateaus(complete if unit == 1 else complete / unit, calendar) & may_spike
     spikes, jumpy = plateaus, jumps.any(axis=0)
     spikes[:, jumpy] |= jumps[:, jumpy] & has_successor(complete[:, jumpy], calendar)

@@ -10,6 +10,7 @@ from epiflow.direct.context import ProjectLike
 from epiflow.direct.results import publish_report
 from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
+from epiflow.pipeline.combine import Combined
 from epiflow.pipeline.exports import copies_to_log, export_frame
 from epiflow.pipeline.plan import Plan, choose_models, latest_origin, origins_between, single_origin
 from epiflow.pipeline.refresh import is_up_to_date, mark_refreshed, origins_due
@@ -108,11 +109,20 @@ def _forecast(
     store: Store, run: Run, plan: Plan, pool: Workers, live: bool = False
 ) -> tuple[Selection, dict[str, ModelDetails]]:
     """Make and store the plan's forecasts. A `live` run keeps its last ensemble, and issues it if no data is later."""
-    snapshots = steps.load_snapshots(store, plan.snapshot_days(), plan.origins)
-    log_records(run, store, plan, snapshots)
-    outcomes = train_members(store, plan, snapshots, pool, keep=live)
-    combined, last = steps.combine_members(store, plan, snapshots, outcomes), plan.origins[-1]
+    combined, details = _train_and_combine(store, run, plan, pool, live)
+    last = plan.origins[-1]
     made = store_forecasts(store, combined, run.id, last if live and last >= latest_origin(store) else None)
     if combined.ensemble:
         log_ensemble(run, combined.ensemble, plan)
-    return made, describe_models(run, plan, outcomes, combined)
+    return made, details
+
+
+def _train_and_combine(
+    store: Store, run: Run, plan: Plan, pool: Workers, keep: bool
+) -> tuple[Combined, dict[str, ModelDetails]]:
+    """The snapshots and the members' past forecasts are most of the memory, and end with this step."""
+    snapshots = steps.load_snapshots(store, plan.snapshot_days(), plan.origins)
+    log_records(run, store, plan, snapshots)
+    outcomes = train_members(store, plan, snapshots, pool, keep)
+    combined = steps.combine_members(store, plan, snapshots, outcomes)
+    return combined, describe_models(run, plan, outcomes, combined)

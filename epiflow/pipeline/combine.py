@@ -87,7 +87,6 @@ def _combine(plan: Plan, snapshots: Snapshots, outcomes: Outcomes, people: pd.Se
         combined.records.append(snapshots.records[origin].model_copy(update=made))
 
     warn_of_outcomes(plan, outcomes)
-    release_memory(snapshots.size)
     if orphans:
         log.warning(f"`ensemble` had no member and is the {BASELINE} forecast for {_extent(orphans)}.")
     combined.weights = pd.concat(weights, names=["origin", "region"])

@@ -15,6 +15,7 @@ from epiflow.models.registry import BASELINE
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.combine import Combined
 from epiflow.provenance import code_version
+from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import KINDS, NEWEST, Selection
 from epiflow.store.store import Store
 
@@ -29,6 +30,7 @@ _RECENT_CELLS = 1_000_000
 def store_forecasts(store: Store, combined: Combined, run: str, live: date | None = None) -> Selection:
     """Those from the origin `live` are issued. Returns the selection that finds them all again."""
     stored, forecasts = store.forecasts, combined.forecasts
+    release_memory(sum(each.values.size for each in forecasts))
     if not stored.batches and (apart := kept_apart(store)):
         log.warning(apart)
     provenance = {"run": run, "fingerprint": store.fingerprint(), "code_version": code_version()}

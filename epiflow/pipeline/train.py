@@ -18,7 +18,7 @@ from epiflow.pipeline.plan import Plan
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.provenance import model_version
 from epiflow.runtime.jobs import WorkerDied, Workers
-from epiflow.runtime.memory import LARGE
+from epiflow.runtime.memory import LARGE, release_memory
 from epiflow.store.store import Store
 
 
@@ -57,6 +57,7 @@ def train_members(store: Store, plan: Plan, snapshots: Snapshots, workers: Worke
         new = [add(own[each.origin], each) for each in trained.outcomes]
         outcomes.fitted += trained.fitted
         store.cache.add([(own[each.origin], each.only(~each.failed)) for each in new if not each.failed.all()])
+        release_memory(snapshots.size, collect=False)
     if snapshots.size > LARGE:
         workers.release()
     return outcomes

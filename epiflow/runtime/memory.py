@@ -9,10 +9,11 @@ import pyarrow as pa
 LARGE = 2_000_000  # values: below that, collecting costs more than it gains
 
 
-def release_memory(values: int) -> None:
-    """After a step that handled so many values."""
+def release_memory(values: int, collect: bool = True) -> None:
+    """After a step that handled so many values. To `collect` cycles of objects first is the slow part."""
     if values > LARGE:
-        gc.collect()
+        if collect:
+            gc.collect()
         pa.default_memory_pool().release_unused()
         with suppress(OSError, AttributeError, TypeError):  # only glibc has it
             ctypes.CDLL(None).malloc_trim(0)

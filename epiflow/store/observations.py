@@ -224,5 +224,6 @@ def _replayed(
         values[rows[start:end], changes["region"][start:end]] = changes["value"][start:end]
         known = ~np.isnan(values)
         own_dates, own_regions = known.any(axis=1), known.any(axis=0)
-        table = values.compress(own_dates, axis=0).compress(own_regions, axis=1)
+        table = values.compress(own_dates, axis=0)
+        table = table if own_regions.all() else table.compress(own_regions, axis=1)
         yield pd.DataFrame(table, dates[own_dates], names[own_regions], copy=False)

@@ -87,9 +87,8 @@ class Parts(Batches):
         """
         super().__init__(schema)
         others = [column for column in [*schema.names, "batch"] if column != computed]
-        self._encoding = (
-            {"use_dictionary": others, "column_encoding": {computed: "BYTE_STREAM_SPLIT"}} if computed else {}
-        )
+        apart = {"use_dictionary": others, "write_statistics": others}
+        self._encoding = {**apart, "column_encoding": {computed: "BYTE_STREAM_SPLIT"}} if computed else {}
         self.folder, self._workspace, self._name = workspace.root / name, workspace, name
         self._is_cache, self._unordered = not name.startswith("store/"), unordered
         self._hidden: list[_File] = []  # by another file of the same numbers

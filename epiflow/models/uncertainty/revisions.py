@@ -83,6 +83,12 @@ def _noise(counts: np.ndarray) -> np.ndarray:
 
 
 def _quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray | list[float]) -> np.ndarray:
-    """(levels, columns) of (rows, columns). A column with no weight gives 0."""
+    """(levels, columns) of (rows, columns), by the inverted distribution. A column with no weight gives 0.
+
+    NumPy's weighted quantiles are the same, but take a turn of a Python loop for each column.
+    """
     values, weights = np.pad(values, ((0, 1), (0, 0))), np.pad(weights, ((0, 1), (0, 0)), constant_values=_TINY)
-    return np.quantile(values, levels, axis=0, weights=weights, method="inverted_cdf")
+    order = values.argsort(axis=0)
+    reached = np.take_along_axis(weights, order, axis=0).cumsum(axis=0)
+    places = (reached / reached[-1] < np.reshape(levels, (-1, 1, 1))).sum(axis=1)
+    return np.take_along_axis(values, np.take_along_axis(order, places, axis=0), axis=0)
