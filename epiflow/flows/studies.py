@@ -21,15 +21,14 @@ from epiflow.tracking.model_runs import log_experiments
 
 
 def _protocol(name: str) -> Study:
-    if name not in STUDIES:
-        raise ProjectError(f'There is no study "{name}". {suggest(name, STUDIES)}')
     for extra, module in STUDIES[name].items():
         require_extra(extra, module)
     return importlib.import_module(f"epiflow.studies.{name.replace('-', '_')}").STUDY
 
 
 def _project(name: str, out: Path, data: Path = Path(), workspace: Path | None = None, **_: object) -> Project:
-    _protocol(name)
+    if name not in STUDIES:
+        raise ProjectError(f'There is no study "{name}". {suggest(name, STUDIES)}')
     return load_project(project_file(name), data=data, workspace=workspace or Path(out, "workspace"))
 
 

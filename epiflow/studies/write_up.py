@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from epiflow.reports.numbers import format_cell
-from epiflow.reports.pages import Block, Section, render
+from epiflow.reports.pages import Block, Section, Table, render
 from epiflow.studies.protocol import Evidence, Study
 
 KEYS = ["experiment", "model", "metric"]
 UNEXPLAINED = "No cause is known for these."
 _NEAR = 0.25  # of the published figure
+_BOTH_FIGURES = {"Value": "{:,.4g}", "Published": "{:,.4g}"}
 
 
 def results_of(study: Study, evidence: Evidence) -> pd.DataFrame:
@@ -43,7 +44,7 @@ def page_of(study: Study, results: pd.DataFrame, evidence: Evidence, footer: str
     ]
     causes: list[Block] = []
     for cause, rows in far.groupby("cause", sort=False):
-        causes += [str(cause), rows.drop(columns="cause").rename(columns=str.capitalize)]
+        causes += [str(cause), Table(rows.drop(columns="cause").rename(columns=str.capitalize), _BOTH_FIGURES)]
     last = Section("Where we differ from the paper", causes or ["Nowhere by much."])
     return render(
         study.title, study.lead, [Section("Verdict", verdict), *study.sections(results, evidence), last], footer

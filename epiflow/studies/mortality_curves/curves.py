@@ -14,7 +14,7 @@ from epiflow.studies.protocol import built_in
 
 FIRST, LAST = date(2020, 3, 8), date(2020, 5, 13)
 NODES, HARMONICS, COMPONENTS = 265, 6, 8
-LAGS, LEFT_OUT = 10, 3  # the first ten nodes and the last three are never scored
+HELD_FIRST, HELD_LAST = 10, 3  # the first ten nodes and the last three are never scored
 TIMES = pd.date_range(FIRST, LAST, periods=NODES)
 DESIGN = harmonic.basis(np.arange(1, NODES + 1), HARMONICS, NODES)
 
@@ -37,11 +37,16 @@ class Fit(NamedTuple):
 
 
 class Form(NamedTuple):
-    """What the paper leaves open. Its Table 1 implies the `offset`. `scaled` curves each run from 1 to 2."""
+    """What the paper leaves open. Its Table 1 implies the `offset`, and the nodes that it holds out the `lags`.
+
+    `scaled` curves each run from 1 to 2. `projected` ones keep only what the soft form's eigenvectors span.
+    """
 
     offset: float = 20
     roughness: float = harmonic.ROUGHNESS["daily"]
     scaled: bool = False
+    lags: int = HELD_FIRST
+    projected: bool = False
 
 
 PAPER = Form()
@@ -52,6 +57,10 @@ def log_risks(deaths: pd.DataFrame, form: Form = PAPER) -> np.ndarray:
     counts = deaths.loc[str(FIRST) : str(LAST), COMMUNITIES].fillna(0).to_numpy()
     smooth = np.expm1(harmonic.log_intensity(counts, np.linspace(0, len(counts) - 1, NODES), form.roughness))
     curves = np.log(form.offset + smooth)
+    if form.projected:
+        centred = curves - curves.mean(axis=0)
+        dropped = np.linalg.svd(centred, full_matrices=False)[2][COMPONENTS:]
+        curves = curves - centred @ dropped.T @ dropped
     return 1 + (curves - curves.min(axis=0)) / np.ptp(curves, axis=0) if form.scaled else curves
 
 
@@ -70,9 +79,9 @@ def fit_harmonics(curves: np.ndarray, used: np.ndarray | None = None) -> Fit:
     )
 
 
-def cross_validate(curves: np.ndarray, model: str, folds: int, seed: int) -> tuple[np.ndarray]:
+def cross_validate(curves: np.ndarray, model: str, folds: int, seed: int, lags: int = PAPER.lags) -> tuple[np.ndarray]:
     """Each community's SMAPE one node ahead, in percent. `model` is harmonic-KIND or REGRESSOR/FORM."""
-    nodes = np.arange(LAGS, NODES - LEFT_OUT)
+    nodes = np.arange(HELD_FIRST, NODES - HELD_LAST)
     made = np.full(curves.shape, np.nan)
     for held in np.array_split(np.random.default_rng(seed).permutation(nodes), folds):
         used = np.isin(np.arange(NODES), nodes) & ~np.isin(np.arange(NODES), held)
@@ -80,19 +89,19 @@ def cross_validate(curves: np.ndarray, model: str, folds: int, seed: int) -> tup
         if not form:
             made[held] = fit_harmonics(curves, used).fitted[name.removeprefix("harmonic-")][held]
         elif form == "soft":
-            made[held] = _learnt(curves, name, used, held, seed)
+            made[held] = _learnt(curves, name, used, held, seed, lags)
         else:
-            made[held] = np.hstack([_learnt(curve[:, None], name, used, held, seed) for curve in curves.T])
+            made[held] = np.hstack([_learnt(curve[:, None], name, used, held, seed, lags) for curve in curves.T])
     return (100 * np.array([smape(*pair) for pair in zip(made.T, curves.T, strict=True)]),)
 
 
-def _learnt(curves: np.ndarray, name: str, used: np.ndarray, held: np.ndarray, seed: int) -> np.ndarray:
+def _learnt(curves: np.ndarray, name: str, used: np.ndarray, held: np.ndarray, seed: int, lags: int) -> np.ndarray:
     soft, regions = curves.shape[1] > 1, tuple(COMMUNITIES[: curves.shape[1]])
     settings = _SETTINGS[name] | ({"kernel": "linear", "cost": 1.0} if name == "svr" and not soft else {})
-    learner = built_in(name, lags=LAGS, growth=False, soft=soft, hyperparameters=settings).build()
+    learner = built_in(name, lags=lags, growth=False, soft=soft, hyperparameters=settings).build()
     whole = Snapshot(date.fromordinal(1 + seed), TIMES, regions, curves.copy(), np.ones(curves.shape, bool), 1)
     inputs, outputs = learner.training_pairs(whole, most=None)
-    inputs, outputs = inputs.to_numpy().reshape(NODES - LAGS, -1, LAGS), outputs.reshape(NODES - LAGS, -1)
-    fitted = learner.pipeline(whole).fit(inputs[used[LAGS:]].reshape(-1, LAGS), outputs[used[LAGS:]].ravel())
-    made = fitted.predict(inputs[held - LAGS].reshape(-1, LAGS)).reshape(len(held), -1)
+    inputs, outputs = inputs.to_numpy().reshape(NODES - lags, -1, lags), outputs.reshape(NODES - lags, -1)
+    fitted = learner.pipeline(whole).fit(inputs[used[lags:]].reshape(-1, lags), outputs[used[lags:]].ravel())
+    made = fitted.predict(inputs[held - lags].reshape(-1, lags)).reshape(len(held), -1)
     return learner.restore(made, curves[held - 1]) if soft else made

@@ -85,8 +85,13 @@ CAUSES = {
     "grnn/soft": (
         "The paper's equation 33 averages over the last few nodes only. Ours averages over all training nodes."
     ),
+    "/soft": (
+        "The paper gives neither its smoothing, nor the lags and eigenvectors of its learners. Ours are scored on the "
+        "whole curves, so the best stop at what 8 eigenvectors miss. Its equation 20 predicts the projections: on "
+        "projected curves, soft data helps here too. See the table of choices."
+    ),
     "fold|classical error": (
-        "Ours are lower. An error one node ahead measures how smooth a curve is, and the paper does not give its "
-        "smoothing. With less of it, these errors are two to seven times as large: see the table of choices."
+        "Ours are lower. An error one node ahead depends on how smooth a curve is and on the number of lags, and the "
+        "paper gives neither. The table of choices has errors on both sides of its figures."
     ),
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from epiflow.evaluation.bootstrap import Bootstrap, bootstrap_mean
 from epiflow.evaluation.metrics import mae, smape
 from epiflow.models.members.harmonic import choose_harmonics, risk_factor
 from epiflow.studies.mortality_curves import curves
-from epiflow.studies.mortality_curves.curves import Form
+from epiflow.studies.mortality_curves.curves import PAPER, Form
 from epiflow.studies.mortality_curves.published import COMMUNITIES, PUBLISHED, REGRESSORS
 from epiflow.studies.protocol import Evidence, Inputs, Row, Trial, Works, built_in, days, default_trial
 
@@ -31,32 +32,31 @@ TRIALS = {
     "default": default_trial(ORIGINS),
 }
 CHOICES = {
-    "paper's form": Form(),
+    "paper's form": PAPER,
     "offset 1": Form(offset=1),
     "scaled from 1 to 2": Form(scaled=True),
     "less smoothing": Form(roughness=1),
+    "1 lag": Form(lags=1),
+    "2 lags": Form(lags=2),
+    "2 lags, less smoothing": Form(lags=2, roughness=1),
+    "projected curves": Form(projected=True),
+    "2 lags, less smoothing, projected curves": Form(lags=2, roughness=1, projected=True),
 }
-_COMPARED = [*_HARMONIC, "grnn/hard", "gaussian-process/hard", "grnn/soft", "rbf-net/soft"]  # the quick ones
+_COMPARED = [*_HARMONIC, "grnn/hard", "gaussian-process/hard", "grnn/soft", "gaussian-process/soft"]  # the quick ones
 
 
 def works(inputs: Inputs) -> Works:
-    risks = {name: curves.log_risks(inputs.truth, form) for name, form in CHOICES.items()}
-    repeats = {
-        (model, folds, seed): partial(curves.cross_validate, risks["paper's form"], model, folds, seed)
-        for model in MODELS[::-1]  # the slow ones first
-        for folds in FOLDS
-        for seed in range(inputs.seeds)
+    risks = {form: curves.log_risks(inputs.truth, form) for form in CHOICES.values()}
+    repeats = product(MODELS[::-1], FOLDS, range(inputs.seeds), [PAPER])  # the slow ones first
+    choices = product(_COMPARED, FOLDS[:1], [0], CHOICES.values())
+    return {
+        (model, folds, seed, form): partial(curves.cross_validate, risks[form], model, folds, seed, form.lags)
+        for model, folds, seed, form in [*repeats, *choices]
     }
-    choices = {
-        (model, name): partial(curves.cross_validate, risks[name], model, FOLDS[0], 0)
-        for model in _COMPARED
-        for name in CHOICES
-    }
-    return {**repeats, **choices}
 
 
 def _smapes(evidence: Evidence, model: str, folds: int) -> np.ndarray:
-    return np.mean([evidence.worked[model, folds, seed][0] for seed in range(evidence.inputs.seeds)], axis=0)
+    return np.mean([evidence.worked[model, folds, seed, PAPER][0] for seed in range(evidence.inputs.seeds)], axis=0)
 
 
 def _choices(evidence: Evidence) -> Iterator[Row]:
@@ -70,7 +70,9 @@ def _choices(evidence: Evidence) -> Iterator[Row]:
             abs(curves.fit_harmonics(risks).coefficients[:2] - published).mean(),
         )
         yield "choices", name, "harmonics", choose_harmonics(risks, curves.NODES, curves.NODES)
-        yield from (("choices", name, model, evidence.worked[model, name][0].mean()) for model in _COMPARED)
+        yield from (
+            ("choices", name, model, evidence.worked[model, FOLDS[0], 0, form][0].mean()) for model in _COMPARED
+        )
 
 
 def bootstraps(evidence: Evidence) -> dict[str, Bootstrap]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epiflow.models.ensembles.combinations import Past, over_origins
 from epiflow.studies.positivity import paper_form
-from epiflow.studies.positivity.paper_form import Form
+from epiflow.studies.positivity.paper_form import PAPER, Form
 from epiflow.studies.protocol import Evidence, Inputs, Row, Trial, Works, built_in, days, default_trial
 
 COUNTRIES = ["AUT", "BEL", "GRC", "PRT"]
@@ -21,7 +21,7 @@ LEAK_FREE = ("net-values", "net-growth", "naive", "ensemble")
 
 WITHOUT_SPIKE = "paper, no spike"
 CHOICES = {
-    "paper": Form(),
+    "paper": PAPER,
     "3 units": Form(hidden=3),
     "12 units": Form(hidden=12),
     **{f"one network, seed {seed}": Form(networks=1, seed=seed) for seed in range(5)},

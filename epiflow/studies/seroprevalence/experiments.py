@@ -23,14 +23,13 @@ STACKERS: dict[str, Callable[[int, bool], Stacker]] = {
     "network": lambda seed, one_state: Network(seed, width=9 if one_state else 6),
     "linear-pruned": lambda *_: Linear(),
     "beta-pruned": lambda *_: Beta(),
+    "beta-plain": lambda *_: PlainBeta(significance=1),
+    "network-descent": lambda seed, _: DescentNetwork(seed, width=6),
 }
-# Where we depart from the paper: its way, on the experiments that are named.
-CHOICES: dict[str, tuple[Callable[[int, bool], Stacker], tuple[str, ...]]] = {
-    "beta-plain": (
-        lambda *_: PlainBeta(significance=1),
-        ("national-all", "national-top-10", "last-rounds-state-top-10"),
-    ),
-    "network-descent": (lambda seed, _: DescentNetwork(seed, width=6), ("national-top-10",)),
+# The paper's own way where we depart from it, and the experiments on which that is tried.
+ONLY_IN = {
+    "beta-plain": ("national-all", "national-top-10", "last-rounds-state-top-10"),
+    "network-descent": ("national-top-10",),
 }
 
 
@@ -89,8 +88,7 @@ def experiments(rounds: pd.DataFrame, ten: Sequence[str]) -> dict[str, Experimen
 def run(rounds: pd.DataFrame, experiment: Experiment, stacker: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Each round's estimate, or NaN if no split holds it, and the last split's formula."""
     made = pd.Series(np.nan, rounds.index)
-    make = STACKERS.get(stacker) or CHOICES[stacker][0]
     for fitted, estimated in experiment.splits:
-        model = make(seed, rounds.loc[fitted, "region"].nunique() == 1).fit(rounds[fitted])
+        model = STACKERS[stacker](seed, rounds.loc[fitted, "region"].nunique() == 1).fit(rounds[fitted])
         made[estimated] = model.predict(rounds[estimated])
     return made.to_numpy(), np.array(model.describe())

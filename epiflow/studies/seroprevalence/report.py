@@ -4,7 +4,7 @@ import pandas as pd
 
 from epiflow.reports.pages import Heading, Panels, Section, figure
 from epiflow.studies.protocol import Evidence
-from epiflow.studies.seroprevalence.experiments import STACKERS, largest, rounds_of
+from epiflow.studies.seroprevalence.experiments import ONLY_IN, STACKERS, largest, rounds_of
 from epiflow.studies.seroprevalence.scores import chosen
 from epiflow.studies.write_up import KEYS, beside_published
 
@@ -27,6 +27,7 @@ _TITLES = {
 
 
 def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
+    stackers = [name for name in STACKERS if name not in ONLY_IN]
     rounds, parts = rounds_of(evidence.inputs, "non-cumulative"), []
     for prefix, (title, about) in _TITLES.items():
         about = about.format(chosen=chosen(results.set_index(KEYS)["value"].to_dict()))
@@ -39,14 +40,14 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     panels = []
     for state in largest(evidence.inputs)[:3]:
         own, panel = rounds[rounds["region"] == state], figure("", f"Seroprevalence in {state}", 320)
-        for stacker in (name for name in STACKERS if "pruned" not in name):
+        for stacker in (name for name in stackers if "pruned" not in name):
             estimates, _ = evidence.worked["cross-state-top-10", f"{stacker}/non-cumulative", 0]
             panel.add_scatter(x=own["date"], y=estimates[own.index], name=stacker, line={"width": 1.3})
         panel.add_scatter(
             x=own["date"], y=own["prevalence"], mode="markers", marker={"color": "#222", "size": 4}, name="survey"
         )
         panels.append(panel.update_yaxes(tickformat=".0%"))
-    formulas = [f"{name}: {evidence.worked['national-top-10', f'{name}/non-cumulative', 0][1]}" for name in STACKERS]
+    formulas = [f"{name}: {evidence.worked['national-top-10', f'{name}/non-cumulative', 0][1]}" for name in stackers]
     return [
         *parts,
         Section("Estimates across states", [Panels(panels)]),

@@ -10,8 +10,8 @@ from epiflow.evaluation.metrics import mape
 from epiflow.features.rounds import AGGREGATIONS
 from epiflow.studies.protocol import Evidence, Figures, Inputs, Row, Works
 from epiflow.studies.seroprevalence.experiments import (
-    CHOICES,
     CHOOSING,
+    ONLY_IN,
     STACKERS,
     TESTING,
     experiments,
@@ -30,13 +30,10 @@ def works(inputs: Inputs) -> Works:
     for aggregation in AGGREGATIONS:
         rounds = rounds_of(inputs, aggregation)
         for (name, experiment), stacker in product(experiments(rounds, largest(inputs)).items(), STACKERS):
-            skipped = experiment.slow or (aggregation not in PAPERS and name not in (CHOOSING, TESTING))
-            for seed in range((0 if skipped else inputs.seeds) if STACKERS[stacker](0, False).stochastic else 1):
-                made[name, f"{stacker}/{aggregation}", seed] = partial(run, rounds, experiment, stacker, seed)
-        for stacker, (make, names) in CHOICES.items() if aggregation in PAPERS else ():
-            for name, seed in product(names, range(inputs.seeds if make(0, False).stochastic else 1)):
-                experiment = experiments(rounds, largest(inputs))[name]
-                made[name, f"{stacker}/{aggregation}", seed] = partial(run, rounds, experiment, stacker, seed)
+            if name in ONLY_IN.get(stacker, [name]) and (aggregation in PAPERS or stacker not in ONLY_IN):
+                skipped = experiment.slow or (aggregation not in PAPERS and name not in (CHOOSING, TESTING))
+                for seed in range((0 if skipped else inputs.seeds) if STACKERS[stacker](0, False).stochastic else 1):
+                    made[name, f"{stacker}/{aggregation}", seed] = partial(run, rounds, experiment, stacker, seed)
     return made
 
 
