@@ -63,6 +63,7 @@ def _combine(plan: Plan, snapshots: Snapshots, outcomes: Outcomes, people: pd.Se
             if name in plan.ensembles and "ensemble" in quantiles and np.array_equal(path, paths["ensemble"], True):
                 quantiles[name] = quantiles["ensemble"]
                 continue
+            release_memory(snapshots.size, collect=False)
             intervals = uncertainty.of(name, path[1:], past.truths)
             alone = intervals.quantiles(path[0], uncertainty.members(name, origin))
             quantiles[name] = values = uncertainty.with_days_so_far(alone) if name in plan.ensembles else alone

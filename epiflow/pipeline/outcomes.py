@@ -28,11 +28,13 @@ class Status(NamedTuple):
 class Outcomes:
     """Also the `regions` that have one, and the `fitted` models of the origin that is kept."""
 
-    def __init__(self) -> None:
+    def __init__(self, origins: int) -> None:
+        """Each of so many `origins` reads the forecasts of the days before it."""
         self.fitted: list[Fitted] = []
         self.regions: dict[tuple[str, date], set[str]] = defaultdict(set)
         self._of: dict[tuple[str, date], list[Outcome]] = defaultdict(list)
         self._paths: dict[tuple[str, date, tuple[str, ...]], np.ndarray] = {}
+        self._is_read_often = origins > 1
         self._columns: dict[tuple[str, ...], dict[str, int]] = {}
 
     def add(self, model: str, outcome: Outcome) -> Outcome:
@@ -62,7 +64,9 @@ class Outcomes:
             table = np.full((len(regions) + 1, horizon), np.nan)
             for each in self._of[model, origin]:
                 table[self._places(each, regions)] = each.values
-            self._paths[model, origin, regions] = paths = np.ascontiguousarray(table[:-1].T)
+            paths = np.ascontiguousarray(table[:-1].T)
+            if self._is_read_often:
+                self._paths[model, origin, regions] = paths
         return paths
 
     def quantiles(self, model: str, origin: date, regions: tuple[str, ...], horizon: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from epiflow.models.uncertainty.calibrated import MEDIAN
 from epiflow.models.uncertainty.dependence import Dependence
 from epiflow.models.uncertainty.paths import Sums, draw_paths
 from epiflow.project import Project
+from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Selection
 from epiflow.store.nowcasts import Nowcast
 from epiflow.store.records import OriginRecord
@@ -78,6 +79,7 @@ class Joint:
         seen = pd.DataFrame(self.record.last_values.seen if self.record.last_values else {}, columns=self.regions)
         last = seen.to_numpy("float32")[-periods:] if len(seen) else np.full((periods, len(self.regions)), np.nan)
         values = np.empty((len(last) + len(self.forecast), len(self.regions), count), "float32")
+        release_memory(values.size, collect=False)
         values[: len(last)] = last[..., None]
         is_open = np.r_[(self.recent[..., 0] != self.recent[..., -1]).any(axis=1), np.ones(len(self.forecast), bool)]
         wanted = self.horizons[is_open & (self.horizons > -len(last))].tolist()

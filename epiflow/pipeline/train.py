@@ -33,7 +33,7 @@ def train_members(store: Store, plan: Plan, snapshots: Snapshots, workers: Worke
 
     With `keep`, the last origin's fitted models come back too. The cache holds none, so that origin is always run.
     """
-    outcomes, jobs = Outcomes(), []
+    outcomes, jobs = Outcomes(len(plan.origins)), []
     keys = {name: _keys(spec, plan, snapshots.by_day) for name, spec in plan.specs.items()}
     owners = defaultdict[str, list[tuple[str, date]]](list)
     for name in keys:
