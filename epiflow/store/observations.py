@@ -11,8 +11,9 @@ import pyarrow as pa
 
 from epiflow.periods import Calendar
 from epiflow.project.signals import Signal
+from epiflow.runtime.memory import LARGE
 from epiflow.store.definitions import history_name, misread, read_alike
-from epiflow.store.parts import Batches, open_table
+from epiflow.store.parts import Batches, open_table, release_database
 from epiflow.store.releases import Comparison, compare_releases
 from epiflow.store.workspace import FORMAT, Workspace
 
@@ -163,6 +164,8 @@ class Observations:
                 regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
                 rows = connection.execute(_CHANGES, {"earliest": earliest, "lag": lag.days}).fetchnumpy()
             self._read = {self.table.last: (rows, regions)}
+            if len(rows["value"]) > LARGE:
+                release_database()
         return self._read[self.table.last]
 
     def on(self, day: date = date.max) -> pd.DataFrame:

@@ -228,6 +228,11 @@ def _database() -> duckdb.DuckDBPyConnection:
     return duckdb.connect(config={"temp_directory": str(spill), "enable_external_file_cache": False})
 
 
+def release_database() -> None:
+    """DuckDB keeps the memory of its largest query until it is closed. The next query starts a new one."""
+    _database.cache_clear()
+
+
 def _records(file: Path) -> list[dict[str, Any]]:
     return _footer(file, _stamp(file))
 
