@@ -4,7 +4,7 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Prefect, MLflow and Great Expectations report usage unless they are told otherwise before their import.
 os.environ.setdefault("DO_NOT_TRACK", "1")
@@ -13,6 +13,7 @@ os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 
 if TYPE_CHECKING:
+    from epiflow.direct.plotting import plot as plot
     from epiflow.errors import EpiflowError as EpiflowError
     from epiflow.evaluation.metrics import mae as mae, mape as mape, mpe as mpe, rmse as rmse, smape as smape
     from epiflow.evaluation.quantiles import wis as wis
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from epiflow.project import Project as Project, load_project as load_project
 
 _MODULES = {
+    "direct.plotting": ["plot"],
     "errors": ["EpiflowError"],
     "evaluation.metrics": ["mae", "mape", "mpe", "rmse", "smape"],
     "evaluation.quantiles": ["wis"],

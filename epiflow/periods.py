@@ -1,6 +1,7 @@
 """The calendar: days, weeks and months. A period is dated by its last day."""
 
 from calendar import monthrange
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import TypeVar
@@ -99,6 +100,13 @@ class Calendar:
     def after(self, day: date, periods: int) -> pd.DatetimeIndex:
         """The first periods that end after `day`: those that a forecast from it is for."""
         return self.ending(self.shift(self.last_ended(day), periods), periods)
+
+    def spaced(self, days: Iterable[date], periods: int) -> list[date]:
+        """The last of `days`, then each that lies at least so many `periods` before the one taken before it."""
+        taken: list[date] = []
+        for day in sorted(days, reverse=True):
+            taken += [day] if not taken or self.shift(day, periods) <= taken[-1] else []
+        return taken
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import typer
 
 import epiflow
 from epiflow.cli import options
+from epiflow.cli.next_steps import as_typed, show_next
 from epiflow.cli.options import date_option, on_flow
-from epiflow.studies import STUDIES
+from epiflow.studies import STUDIES, project_file
 
 if TYPE_CHECKING:
     from epiflow.project import Project
@@ -32,7 +33,9 @@ def explain(
 
     shares = epiflow.explain(project, origin, region=region, out=out, models=models, **training)
     show(shares, "Each input's share of the mean absolute SHAP value", dict.fromkeys(shares, "{:.3f}"))
-    print("The plots are " + (f"in {out}, and " if out else "") + "in the run's explanation.html: see `epiflow ui`.")
+    if out:
+        print(f"Wrote {out}")
+    show_next(project, ("ui", "the plots, in the run's explanation.html"), ("report", "a report with these shares"))
 
 
 def _fraction(text: str) -> float:
@@ -67,6 +70,7 @@ def whatif(
     )
     show(last_horizon(table).head(60), "The changed forecast over the unchanged one, with its 95% interval")
     print(f"{CAVEAT}\nWrote {out}")
+    show_next(project, ("ui", "this scenario beside earlier ones"))
 
 
 @commands.command()
@@ -90,7 +94,8 @@ def estimate(
         write_text(out, csv_text(table))
     latest = latest_estimates(table)
     show(latest, "Prevalence, with its 95% interval", dict.fromkeys(latest, "{:.1%}"))
-    print(f"{table.attrs['formula']}\nThe plots are in the run's estimates.html: see `epiflow ui`.")
+    print(table.attrs["formula"])
+    show_next(project, ("ui", "the plots, in the run's estimates.html"))
 
 
 @commands.command()
@@ -115,3 +120,5 @@ def study(
         )
     show(results.dropna(subset="published"), "Beside the published figures")
     print(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
+    place = as_typed(["--project", str(project_file(name)), "--workspace", str(workspace or out / "workspace")])
+    show_next(None, (f"ui {place}", "its experiments in MLflow"))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from epiflow.cli import options
+from epiflow.cli.next_steps import as_typed, show_next
 from epiflow.cli.options import date_option, on_project, on_tracked, split
 
 if TYPE_CHECKING:
@@ -54,6 +55,8 @@ def evaluate(
     if out:
         write_text(out, csv_text(scores))
     show_scores(scores, project)
+    split_up = [] if by or hub or nowcasts else [("evaluate --by horizon", "scores by horizon")]
+    show_next(project, *split_up, ("ui", "all runs in MLflow"))
 
 
 @commands.command()
@@ -94,6 +97,10 @@ def export(
         kind=kind,
     )
     print(f"Wrote {rows:,} rows to {out}")
+    if format == "hubverse" and (out / "hub-config").is_dir():
+        show_next(project, (f"evaluate --hub {as_typed([str(out)])}", "your rank among the hub's teams"))
+    else:
+        show_next(project, ("refresh", "a forecast from newer data"))
 
 
 @commands.command()
@@ -107,6 +114,7 @@ def report(
     from epiflow.direct import results
 
     print(f"Wrote {results.report(project, out, origin=origin)}")
+    show_next(project, ("refresh", "a forecast and a report from newer data"))
 
 
 @commands.command()
@@ -116,6 +124,7 @@ def status(project: "Project") -> None:
     from epiflow.cli.tables import show_status
 
     show_status(project)
+    show_next(project, ("refresh", "a forecast and a report from the latest data"))
 
 
 @commands.command()

@@ -1,8 +1,5 @@
 """Commands that bring data in and forecast."""
 
-import os
-import shlex
-import subprocess
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -12,6 +9,7 @@ import typer
 
 import epiflow
 from epiflow.cli import options
+from epiflow.cli.next_steps import as_typed, show_next
 from epiflow.cli.options import date_option, on_flow, on_project, split
 from epiflow.errors import ProjectError
 
@@ -20,7 +18,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-_as_typed = subprocess.list2cmdline if os.name == "nt" else shlex.join
+_REPORT = "report", "a page to read or mail"
 
 
 @commands.command()
@@ -32,7 +30,8 @@ def demo(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Simulate an epidemic, then ingest, backfill, forecast and report it."""
-    from epiflow.cli.tables import origin_of, show, show_forecast, show_scores
+    from epiflow.cli.outlook import origin_of, show_forecast
+    from epiflow.cli.tables import show, show_skill
     from epiflow.cli.terminal import for_flows
     from epiflow.onboarding.demo import RELEASES, write_demo
 
@@ -45,12 +44,13 @@ def demo(
 
         with prefect_server(project):
             show(epiflow.ingest(project), "Simulated signals")
-            show_scores(epiflow.backfill(project, RELEASES[0], RELEASES[-3], every="vintage", **training), project)
+            scores = epiflow.backfill(project, RELEASES[0], RELEASES[-3], every="vintage", **training)
+            show_skill(scores, project, training["models"])
             print()
             show_forecast(project, origin_of(epiflow.forecast(project, **training)))
-            print(f"\nOpen the report: {epiflow.report(project)}")
-    place = ["--project", str(file), *(["--workspace", str(workspace)] if workspace else [])]
-    print(f"All of this is simulated. Browse its runs with `epiflow ui {_as_typed(place)}`.")
+            print(f"All of this is simulated. Open the report: {epiflow.report(project)}")
+    show_next(project, ("ui", "these runs in MLflow"))
+    print("Or for your own data: epiflow init FILE")
 
 
 @commands.command()
@@ -90,8 +90,9 @@ def init(
     write_project(guess, project)
     for title, text in understood(guess).items():
         print(f"{title:<14}{text}")
-    place = "" if project == options.DEFAULT_PROJECT else f" --project {_as_typed([str(project)])}"
-    print(f"\nWrote {project}. Correct there what is wrong above, then run `epiflow forecast{place}`.")
+    place = "" if project == options.DEFAULT_PROJECT else f" --project {as_typed([str(project)])}"
+    print(f"\nWrote {project}. Correct there what is wrong above.")
+    show_next(None, (f"forecast{place}", "a forecast"))
 
 
 @commands.command()
@@ -106,15 +107,17 @@ def ingest(project: "Project", allow_shorter: options.AllowShorter = False) -> N
         with for_flows(project.paths.workspace):
             signals = epiflow.ingest(project, allow_shorter=allow_shorter)
     show(signals, "Signals")
+    show_next(project, ("estimate", "the prevalence") if project.signal.survey else ("forecast", "a forecast"))
 
 
 @commands.command()
 @on_flow
 def forecast(project: "Project", origin: options.Origin = None, **training: Any) -> None:
     """Forecast from one origin."""
-    from epiflow.cli.tables import origin_of, show_forecast
+    from epiflow.cli.outlook import origin_of, show_forecast
 
-    show_forecast(project, origin_of(epiflow.forecast(project, origin, **training)))
+    trial = show_forecast(project, origin_of(epiflow.forecast(project, origin, **training)))
+    show_next(project, *trial, _REPORT, ("export --out forecasts.csv", "all the numbers"))
 
 
 @commands.command()
@@ -132,18 +135,18 @@ def backfill(
     """Forecast from past origins as a live run would have, and score the result."""
     if every not in (None, "vintage") and not str(every).isdecimal():
         raise typer.BadParameter(f'"{every}" is neither a number of days nor "vintage".', param_hint="--every")
-    from epiflow.cli.tables import show_scores
+    from epiflow.cli.tables import show_skill
 
     step: int | Literal["vintage"] | None = "vintage" if every == "vintage" else int(every) if every else None
     scores = epiflow.backfill(project, start, end, every=step, **training)
-    show_scores(scores, project)
+    show_skill(scores, project, training["models"])
+    show_next(project, ("evaluate", "all the scores"), _REPORT)
 
 
 @commands.command()
 @on_project
 def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **training: Any) -> None:
     """Download, ingest, forecast, score what has matured, and write the report."""
-    from epiflow.cli.tables import origin_of, show_forecast, show_scores
     from epiflow.cli.terminal import for_flows
     from epiflow.direct import unchanged
 
@@ -153,12 +156,16 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
             done = epiflow.refresh(project, allow_shorter=allow_shorter, **training)
     if done is None or done.forecasts.empty:
         print(f"Nothing new since the last refresh. Its report is {project.paths.report}")
+        show_next(project, ("status", "the age of the data"))
         return
+    from epiflow.cli.outlook import origin_of, show_forecast
+    from epiflow.cli.tables import show_skill
+
+    trial = show_forecast(project, origin_of(done.forecasts))
     if done.scores["scored"].any():
-        show_scores(done.scores, project)
-        print()
-    show_forecast(project, origin_of(done.forecasts))
+        show_skill(done.scores, project, training["models"])
     print(f"Wrote {done.report}")
+    show_next(project, *trial, ("serve", "a refresh every morning"))
 
 
 @commands.command()

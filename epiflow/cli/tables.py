@@ -1,29 +1,24 @@
 """Results as tables on standard output."""
 
+import shutil
 import sys
-from collections.abc import Mapping
-from datetime import date
-from functools import partial
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from epiflow.errors import plural
-from epiflow.evaluation.summary import COUNTS, DIFFERENCE, GROUPINGS, METRICS, ranked
+from epiflow.evaluation.summary import COUNTS, DIFFERENCE, GROUPINGS, METRICS, headline_scope, ranked
+from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.registry import BASELINE
-from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 from epiflow.project import Project
-from epiflow.reports import outlook
 from epiflow.reports.numbers import format_cell
+from epiflow.reports.outlook import skill
 
-if TYPE_CHECKING:
-    from epiflow.pipeline.decisions import Outlook
-    from epiflow.pipeline.paths import Joint
-
+_WIDEST_TEXT = 110
 _FORMATS = {"mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
 _HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe")} | {
     "brier": "Brier",
@@ -34,6 +29,12 @@ _HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe"
     "difference_low": "95% from",
     "difference_high": "to",
 }
+
+
+def say(text: str) -> None:
+    """A paragraph."""
+    width = min(shutil.get_terminal_size((_WIDEST_TEXT, 0)).columns, _WIDEST_TEXT)
+    print(textwrap.fill(text, width, break_on_hyphens=False, break_long_words=False), end="\n\n")
 
 
 def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS) -> None:
@@ -60,7 +61,7 @@ def show_status(project: Project) -> None:
     from epiflow.tracking.history import latest_runs
 
     if not project.paths.workspace.exists():
-        print(f"{project.paths.workspace} does not exist yet. Run `epiflow forecast` or `epiflow refresh`.")
+        print(f"{project.paths.workspace} does not exist yet.")
         return
     with (workspace := Workspace(project.paths.workspace)).lock("readers"):
         store = Store(project, workspace)
@@ -69,9 +70,30 @@ def show_status(project: Project) -> None:
     show(latest_runs(workspace, project), "Latest runs")
 
 
+def show_skill(scores: pd.DataFrame, project: Project, models: Sequence[str] | None) -> None:
+    """How the ensemble did, in a sentence. Then it, its members and the baseline, in the main scores."""
+    rows = ranked(scores[scores["scope"] == (scope := headline_scope(scores))]).set_index("model")
+    if not rows["scored"].get("ensemble"):
+        say("None of these forecasts can be scored yet: no complete value has been published for their dates.")
+        return
+    where = f"Over the {'series' if project.signal.strata else 'regions'}, the"
+    say(f"{where if scope == 'regions' and project.signal.by_region else 'The'} ensemble {skill(rows.loc['ensemble'])}")
+    hidden = {*ENSEMBLES, "seasonal-naive"} - {*(models or project.members)} | {"ensemble", BASELINE}
+    shown = rows.reindex(["ensemble", *rows.index.difference(list(hidden), sort=False), BASELINE])
+    table = shown[["wis", "relative_wis", "mape", "coverage_50", "coverage_95"]].reset_index()
+    show(table, f"Scores of {plural(rows['scored']['ensemble'], 'forecast value')}")
+    print(f"A lower WIS is better, and rel. WIS is 1 for {BASELINE}, the last value. MAPE is the relative error.\n")
+
+
 def show_scores(scores: pd.DataFrame, project: Project) -> None:
     """The total and the regions apart, each with its best model first."""
     splits = [name for name in scores if name in GROUPINGS]
+    if "region" in splits:
+        from epiflow.store.store import Store
+        from epiflow.store.workspace import Workspace
+
+        with (workspace := Workspace(project.paths.workspace)).lock("readers"):
+            scores = scores.assign(region=scores["region"].map(Store(project, workspace).labels()))
     columns = ["wis", *DIFFERENCE, "scored"] if DIFFERENCE[0] in scores else [*METRICS, *COUNTS]
     columns += [name for name in scores if name.startswith("brier")]
     for scope, title in (("total", f"{project.total} (the total)"), ("subtotals", "Subtotals"), ("regions", "Regions")):
@@ -79,62 +101,8 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
         if len(table):
             show(ranked(table, splits)[[*splits, "model", *columns]], title)
     if DIFFERENCE[0] in scores:
-        print("A negative difference is better. The interval needs origins that span three horizons.")
+        print("A negative difference is better. The interval needs origins that span three horizons.\n")
     else:
         baseline = scores.attrs.get("baseline", BASELINE)
         print(f"The lowest rel. WIS is first; it and skill compare with {baseline}. A positive MPE is too high.")
-        print("MAPE and MPE skip the zero truths. Unobserved truths are unpublished or still incomplete.")
-
-
-def origin_of(forecasts: pd.DataFrame) -> date:
-    """The last in an export's rows."""
-    return forecasts["origin_date"].max().date()
-
-
-def show_forecast(project: Project, origin: date) -> None:
-    """The ensemble's forecast that was just made, and what it means."""
-    from epiflow.pipeline.decisions import outlook_at
-    from epiflow.store.forecasts import NEWEST, Selection
-    from epiflow.store.store import Store
-    from epiflow.store.workspace import Workspace
-
-    with (workspace := Workspace(project.paths.workspace)).lock("readers"):
-        found = outlook_at(Store(project, workspace), Selection(origins=[origin], kind=NEWEST))
-    _show_quantiles(found.joint)
-    _show_outlook(project, found)
-    print("`epiflow export --out FILE` writes every model, region, horizon and quantile.")
-
-
-def _show_quantiles(joint: "Joint", most: int = 30) -> None:
-    """At the first, middle and last horizon, largest regions first."""
-    project, horizon = joint.project, len(joint.forecast)
-    shown = np.argsort(-joint.forecast[-1, :, MEDIAN], kind="stable")[:most]
-    names = [project.hierarchy.split(joint.regions[column]) for column in shown]
-    table = pd.DataFrame(names, columns=["region", *project.signal.strata])
-    for step in (0, (horizon - 1) // 2, horizon - 1):
-        values = joint.forecast[step, shown][:, np.searchsorted(LEVELS, [0.5, 0.025, 0.975])]
-        texts = ([f"{value:,.0f}" if value >= 10 else f"{value:.2g}" for value in row] for row in values)
-        table[f"{joint.dates[step - horizon]:%Y-%m-%d}"] = ["{} ({} to {})".format(*row) for row in texts]
-    show(table, f"{project.frequency.capitalize()} {project.target} from {joint.origin}: median and 95% interval")
-    if len(joint.regions) > most:
-        print(f"And {plural(len(joint.regions) - most, 'smaller region')}.")
-
-
-def _show_outlook(project: Project, found: "Outlook", most: int = 10) -> None:
-    """Its largest regions, and the thresholds that are likeliest to be passed."""
-    rows = found.table.sort_values("ahead", ascending=False, kind="stable").head(most)
-    ahead = outlook.horizon_words(project, project.horizon, found.averaged).lower()
-    columns = {ahead: partial(outlook.with_interval, name="ahead"), "rise": lambda row: f"{row['rise']:.0%}"}
-    columns |= {"growth per day": outlook.growth, "doubling": outlook.doubling}
-    columns |= {"R": partial(outlook.with_interval, name="r", format="{:.2f}")} if "r" in rows else {}
-    table = pd.DataFrame({name: rows.apply(words, axis=1) for name, words in columns.items()})
-    largest = f" of the {most} largest" if len(found.table) > most else ""
-    show(table.reset_index(names="region"), f"Outlook{largest}: median and 95% interval, and the chance of a rise")
-    for name, own in outlook.crossings(found.chances).groupby("threshold", sort=False):
-        shown = own.head(most).assign(
-            chance=own["chance"].map(outlook.chance), level=own["level"].map("{:,.10g}".format)
-        )
-        title = f"{name}: the chance of passing the level {outlook.describe_threshold(project, name)}".strip()
-        show(shown[["region", "level", "chance", "when"]], f"{title}, up to {own['date'].max():%Y-%m-%d}")
-        if len(own) > most:
-            print(f"And {len(own) - most:,} more, with a chance of {outlook.chance(own['chance'].iloc[most])} or less.")
+        print("MAPE and MPE skip the zero truths. Unobserved truths are unpublished or still incomplete.\n")

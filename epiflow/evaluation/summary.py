@@ -79,6 +79,11 @@ def ranked(scores: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     return scores.sort_values([*within, "relative_wis", "wis"], kind="stable")
 
 
+def headline_scope(scores: pd.DataFrame) -> str:
+    """The regions, or the total where there is nothing else."""
+    return "regions" if (scores["scope"] == "regions").any() else "total"
+
+
 def unequal_sets(cells: pd.DataFrame) -> str:
     """A caution if the models were not all scored on the same forecasts, and otherwise ""."""
     scored = cells.loc[cells["scored"], ["model", "origin", "region", "horizon"]]

@@ -12,6 +12,7 @@ from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.pipeline.combine import Combined
 from epiflow.pipeline.exports import copies_to_log, export_frame
+from epiflow.pipeline.picture import picture_of
 from epiflow.pipeline.plan import Plan, choose_models, latest_origin, origins_between, single_origin
 from epiflow.pipeline.refresh import is_up_to_date, mark_refreshed, origins_due
 from epiflow.pipeline.results import store_forecasts
@@ -22,7 +23,7 @@ from epiflow.store.store import Store
 from epiflow.tasks import steps
 from epiflow.tasks.workers import open_workers
 from epiflow.tracking.logged_model import log_ensemble
-from epiflow.tracking.model_runs import ModelDetails, describe_models, log_models, log_records
+from epiflow.tracking.model_runs import ModelDetails, describe_models, log_backfill, log_models, log_records
 from epiflow.tracking.runs import Run
 
 
@@ -50,8 +51,9 @@ def forecast(
             ingest_signals(store, run)
             plan = Plan(store.project, lineup, single_origin(store, origin))
             made, details = _forecast(store, run, plan, pool, live=True)
-        cells = steps.score_forecasts(store, made, steps.load_truth(store))
+        cells = steps.score_forecasts(store, made, truth := steps.load_truth(store))
         log_models(run, cells, details, copies_to_log(store, made))
+        run.show_picture(picture_of(store, made, truth))
         return export_frame(store, made)
 
 
@@ -73,8 +75,11 @@ def backfill(
             ingest_signals(store, run)
             plan = Plan(store.project, lineup, origins_between(store, start, end, every))
             made, details = _forecast(store, run, plan, pool)
-        cells = steps.score_forecasts(store, made, steps.load_truth(store))
-        return log_models(run, cells, details, copies_to_log(store, made))
+        cells = steps.score_forecasts(store, made, truth := steps.load_truth(store))
+        scores = log_models(run, cells, details, copies_to_log(store, made))
+        log_backfill(run, scores)
+        run.show_picture(picture_of(store, made, truth))
+        return scores
 
 
 @project_flow
@@ -96,6 +101,7 @@ def refresh(
                 made, details = _forecast(store, run, Plan(store.project, lineup, origins_due(store)), pool, live=True)
             cells = steps.score_recent(store, truth := steps.load_truth(store))
             scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
+            run.show_picture(picture_of(store, made, truth))
             publish_report(run, steps.write_report(store, made, truth, cells, run.id, report), report)
             done = Refreshed(export_frame(store, made), scores, report)
         run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")

@@ -68,7 +68,7 @@ def signal_keys(hub: Hub, data: TargetData, task: Task) -> dict[str, Any]:
     where = {name: text for name, text in task.keys.items() if data.column([name])}
     where |= {name: str(values[0]) for name, values in options.items() if len(values) == 1}
     keys: dict[str, Any] = {"path": data.path, "region": data.column([task.place_column, "location"]), **columns}
-    keys |= {"where": where}
+    keys |= {"label": keys["region"] and data.column(_NAMES[:1]), "where": where}
     keys |= {"strata": [name for name, values in options.items() if len(values) > 1], "vintage": data.column(["as_of"])}
     return {key: value for key, value in keys.items() if value}
 

@@ -18,6 +18,7 @@ _COMMENTS = {
     "horizon": "periods to forecast",
     "total": "the region of this name, or else the sum of all",
     "path": "relative to this file",
+    "label": "the column with the names that are shown",
     "wide": "what the columns are named for",
     "ignore": "columns that are no region",
     "where": "only these rows are read",
@@ -75,6 +76,7 @@ def understood(guess: Guess) -> dict[str, str]:
     facts = {
         "Dates": f"{span}, {source('date', 'dates')}",
         "Regions": f"{len(regions):,} ({listing(regions)}), {source('region', 'regions')}",
+        "Names": signal.label and f"from {signal.label}",
         "Values": "the number of rows, as in a line list. No other column is read." if signal.is_line_list else values,
         "Strata": "; ".join(f"{name} ({listing(own)})" for name, own in zip(signal.strata, levels, strict=True)),
         "Report dates": signal.vintage

@@ -19,6 +19,7 @@ REGION = (
     r"land|kreis|canton|dep(?:$|art)|municip|(?<!ethni)city|jurisdiction|territor|org ?unit|zone|\bward|\blga\b|"
     "borough|commune|village|town|prefect|distrito|bezirk"
 )
+NAME = r"name|label|\bnom|denomina"
 STRATUM = (
     r"(?<![a-z])ages?\b|age ?(gr|band|cat|class|range)|sex|gender|"
     "group|edad|grupo|alter|geschlecht|race|ethnic|variant|vaccine|strat"

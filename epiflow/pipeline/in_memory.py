@@ -89,9 +89,9 @@ def predict(
         nowcasts: adds the recent periods, as horizons 0, -1, ...
         keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
     """
-    with _as_keywords():
+    with as_keywords():
         (content := Content(samples, nowcasts)).check()
-        store = _store_of(table, keys | {"horizon": horizon, "total": total})
+        store = store_of_table(table, keys | {"horizon": horizon, "total": total})
         made = forecast_in_process(
             store, single_origin(store, None if origin is None else _day("origin", origin)), models
         )
@@ -115,11 +115,11 @@ def backtest(
 
     The other arguments are those of `predict`. Without `as_of`, origins see revised values, which flatters a model.
     """
-    with _as_keywords():
+    with as_keywords():
         (content := Content(samples, nowcasts)).check()
         if not (every in (None, "vintage") or isinstance(every, Integral)):
             raise ProjectError(f'`every` is {every!r}, which is neither a number of days nor "vintage".')
-        store = _store_of(table, keys | {"horizon": horizon, "total": total})
+        store = store_of_table(table, keys | {"horizon": horizon, "total": total})
         made = forecast_in_process(store, origins_between(store, _day("start", start), _day("end", end), every), models)
         publication_dates(store, store.forecasts.catalogue(made)[["origin", "assumed"]].to_numpy())
         scores = summarise(score_forecasts(store, made, load_truth(store)))
@@ -136,7 +136,7 @@ def forecast_in_process(store: Store, origins: Sequence[date], models: Sequence[
     return store_forecasts(store, combine_members(store, plan, snapshots, outcomes), run="")
 
 
-def _store_of(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
+def store_of_table(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
     """Weekly or monthly dates make the project so, unless the keys say otherwise."""
     for key in keys.keys() - {*_KEYWORDS}:
         raise ProjectError(f'There is no keyword "{key}". {suggest(key, _KEYWORDS)}')
@@ -182,7 +182,7 @@ def _day(name: str, given: object) -> date:
 
 
 @contextmanager
-def _as_keywords() -> Iterator[None]:
+def as_keywords() -> Iterator[None]:
     try:
         yield
     except EpiflowError as error:

@@ -11,7 +11,7 @@ from epiflow.errors import DataError, NoFileError, listing
 from epiflow.expectations.suites import check_releases
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
-from epiflow.sources.rows import read_rows
+from epiflow.sources.rows import labels_in, read_rows
 from epiflow.store.downloads import Download
 from epiflow.store.releases import Comparison
 from epiflow.store.store import Store
@@ -58,6 +58,7 @@ def validate_signal(
     if stored.misread(set(rows["region"].cat.categories)):
         digests = stored.read_already | digests  # a file or download that was outranked stays so
         store.start_anew(name)
+    labels = labels_in(rows, stored.signal)
     try:
         delivery = validate_rows(store, name, rows, allow_shorter, keep, warnings)
     except DataError as error:
@@ -70,6 +71,7 @@ def validate_signal(
     if stored.redefined:
         log.warning(f"{project.table_of(name)} has changed, so its history starts anew. The earlier one is kept.")
     delivery.record |= {"digests": digests, "files": [file.path.name for each in releases for file in each.files]}
+    delivery.record |= {"labels": labels} if labels and labels != stored.labels else {}
     return delivery
 
 

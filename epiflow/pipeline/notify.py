@@ -59,10 +59,10 @@ def tell_of_news(store: Store) -> None:
 
 def _likely(store: Store, least: float) -> dict[str, str]:
     rows = crossings(outlook_at(store, Selection(end=latest_origin(store), kind=NEWEST)).chances)
-    names = store.populations.labels()
+    label = store.labels()
     return {
         f"{row.threshold} {row.level} {row.region}": f'"{row.threshold}" ({row.level:,.10g}) in '
-        f"{names.get(row.region, row.region)}: {chance(row.chance)}, {row.when}".removesuffix(", -")
+        f"{label(row.region)}: {chance(row.chance)}, {row.when}".removesuffix(", -")
         for row in rows[rows["chance"] >= least].itertuples()
     }
 

@@ -49,6 +49,7 @@ def _state(store: Store, lineup: Lineup) -> str:
         [code_version(), *(model_version(spec.cls) for spec in lineup.specs.values())],
         [footer["batch"] for footer in store.forecasts.batches],
         project.paths.report.is_file() and store.workspace.recall("report"),
+        project.map and (map_file := project.paths.data / project.map.path).is_file() and map_file.stat().st_mtime,
         store.workspace.recall(f"importance-{store.target.slug}"),
     )
     return hashlib.sha256(repr(state).encode()).hexdigest()

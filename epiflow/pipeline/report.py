@@ -1,6 +1,7 @@
 """Gathering what the morning report shows."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -8,15 +9,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from epiflow.errors import DataError, listing
 from epiflow.files import write_text
-from epiflow.periods import Calendar
+from epiflow.periods import DAILY
 from epiflow.pipeline.decisions import check_thresholds, outlook_at
 from epiflow.pipeline.results import kept_apart
 from epiflow.pipeline.status import signal_status
 from epiflow.reports.morning import render_report
-from epiflow.reports.morning.facts import Facts
+from epiflow.reports.morning.facts import Facts, Previous
+from epiflow.sources.boundaries import Area, read_boundaries
+from epiflow.sources.cells import fold
+from epiflow.sources.files import read_file
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
 
 _PAST_SHOWN = 6
 _PAST_REGIONS = 4000  # times forecasts: fewer are shown where regions are very many
@@ -34,9 +41,10 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
 
     scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
     most = int(np.clip(_PAST_REGIONS // len(regions), 1, _PAST_SHOWN))
-    earlier = _without_overlap(scored, origin, project.calendar, project.horizon)[:most]
+    earlier = project.calendar.spaced([*scored, origin], project.horizon)[1:][:most] or sorted(scored)[:1]
     validations = (record for each in store.signals.values() for record in each.records[-1:])
     is_issued = (entry["digest"], entry["record"]) in zip(issued["digest"], issued["record"], strict=True)
+    areas, map_notice = _areas(store, regions)
     facts = Facts(
         project=project,
         record=stored.record(entry),
@@ -54,7 +62,10 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
         catalogue=stored.catalogue(Selection(["ensemble"])),
         kept_apart=kept_apart(store),
         people=store.people(),
-        labels=store.populations.labels(),
+        label=store.labels({fold(area.region): area.name for area in areas if area.region and area.name}),
+        areas=areas,
+        map_notice=map_notice,
+        previous=_previous(store, origin, regions),
         signals=signal_status(store),
         warnings=[text for record in validations for text in record.get("warnings", ())],
         importance=store.workspace.recall(f"importance-{store.target.slug}"),
@@ -66,10 +77,29 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
     return page
 
 
-def _without_overlap(origins: Iterable[date], latest: date, calendar: Calendar, horizon: int) -> list[date]:
-    """Origins whose forecasts do not overlap, latest first. With none so old, the oldest."""
-    chosen, origins = [latest], sorted(origins, reverse=True)
-    for origin in origins:
-        if calendar.shift(origin, horizon) <= chosen[-1]:
-            chosen.append(origin)
-    return chosen[1:] or list(origins)[-1:]
+def _previous(store: Store, origin: date, regions: Sequence[str]) -> Previous | None:
+    """The last forecast that was issued before `origin`, which a reader will have seen, or else the last backfilled."""
+    stored, project = store.forecasts, store.project
+    earlier = stored.catalogue(Selection(["ensemble"], end=DAILY.shift(origin, -1))).sort_values("origin")
+    recent = earlier[earlier["origin"] > project.calendar.shift(origin, -project.horizon)]
+    if earlier.empty:
+        return None
+    entry = pd.concat([earlier, recent[recent["kind"] == "issued"]]).iloc[-1]
+    [forecast] = stored.arrays(Selection(["ensemble"], [entry["origin"]]), regions)[1].values()
+    return Previous(stored.record(entry), forecast)
+
+
+def _areas(store: Store, series: Sequence[str]) -> tuple[list[Area], str]:
+    """The map's areas, and what the reader should know of it. A faulty map does not cost the morning's report."""
+    project, label = store.project, store.labels()
+    if not project.map:
+        return [], ""
+    regions = {name: label(name) for name in series if name == project.hierarchy.region(name) != project.total}
+    path = project.paths.data / project.map.path
+    try:
+        areas = read_boundaries(read_file(path, path.name), regions, project.map.region)
+    except DataError as error:
+        log.warning(notice := f"The report has no map. {error}")
+        return [], notice
+    lacking = sorted(regions[name] for name in regions.keys() - {area.region for area in areas})
+    return areas, f"The map has no area for {listing(lacking)}." if lacking else ""

@@ -15,7 +15,7 @@ from epiflow.files import workspace_of
 from epiflow.periods import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
-from epiflow.project.signals import Derived, Keys, Population, Signal, Texts, Zone, as_list
+from epiflow.project.signals import Derived, Keys, Map, Population, Signal, Texts, Zone, as_list
 from epiflow.series import Hierarchy
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -67,11 +67,17 @@ class Project(Keys):
     related: dict[str, Signal] = {}
     derived: dict[str, Derived] = {}
     population: Population | None = None
+    map: Map | None = None
     thresholds: dict[str, Threshold] = {}
     generation_time: GenerationTime | None = None
     keep: Keep = Keep()
     notify: Notify | None = None
     paths: Paths
+
+    @field_validator("map", mode="before")
+    @classmethod
+    def _as_table(cls, given: object) -> object:
+        return {"path": given} if isinstance(given, str) else given
 
     @field_validator("schedule")
     @classmethod
@@ -240,7 +246,9 @@ def _in_words(fault: Any) -> str:
         return f'the key "{place}" is missing. Add it.'
     if fault["type"] == "value_error":
         return (
-            f"in [{place}], " if "." in place or place in ("population", "generation_time", "keep", "notify") else ""
+            f"in [{place}], "
+            if "." in place or place in ("population", "map", "generation_time", "keep", "notify")
+            else ""
         ) + str(fault["ctx"]["error"])
     if place == "notify":  # its value may be the address, which is a secret
         return '"notify" should be a table: [notify], with the key `url`.'

@@ -17,7 +17,7 @@ _DELAY_NAME = re.compile(
     r"|\d[-_ +]*(d|w|wks?|days?|weeks?)(?![a-z])",
     re.IGNORECASE,
 )
-_EXPORTED = {*"model_id origin_date target location horizon target_end_date output_type output_type_id value".split()}  # noqa: SIM905
+EXPORTED = {*"model_id origin_date target location horizon target_end_date output_type output_type_id value".split()}  # noqa: SIM905
 
 
 def as_list(value: object) -> Sequence[Any]:
@@ -41,7 +41,7 @@ Zone = Annotated[str | None, AfterValidator(_known_zone)]
 def _by_stratum(strata: object) -> object:
     """In order of name, since the names of stored series rest on it."""
     columns = strata if isinstance(strata, dict) else dict.fromkeys(map(str, as_list(strata)), "")
-    for name in columns.keys() & _EXPORTED:
+    for name in columns.keys() & EXPORTED:
         raise ValueError(f'an export has a column "{name}" of its own, so no stratum can have that name. Rename it.')
     return dict(sorted(columns.items()))
 
@@ -101,6 +101,13 @@ class Population(Source):
     label: str | None = None
 
 
+class Map(Keys):
+    """A GeoJSON file for the report, and the property of its features that has the `region`."""
+
+    path: str = Field(min_length=1)
+    region: str | None = None
+
+
 class Signal(Source):
     """Where one series by region comes from."""
 
@@ -110,6 +117,7 @@ class Signal(Source):
     max_megabytes: float = Field(2000, gt=0, le=2000)
     max_pages: int = Field(1000, ge=1)
     region: str | None = None
+    label: str | None = None
     date: str | Annotated[list[str], Field(min_length=1)] | None = None
     value: str | Annotated[list[str], Field(min_length=1)] | None = None
     wide: Literal["dates", "regions", "vintages"] | None = None
@@ -175,8 +183,8 @@ class Signal(Source):
             raise ValueError('a `url` is one file, so it cannot have region = "filename".')
         if len(self.value_columns) > 1 and not (self.aggregate or self.is_wide_triangle):
             raise ValueError('several `value` columns need aggregate = "sum" or "mean".')
-        if not self.region and (self.from_region or (self.regions and self.wide != "regions")):
-            raise ValueError("`regions` and `from_region` need `region`.")
+        if not self.region and (self.from_region or self.label or (self.regions and self.wide != "regions")):
+            raise ValueError("`regions`, `label` and `from_region` need `region`.")
         return self
 
     @field_serializer("url")
@@ -222,7 +230,8 @@ class Signal(Source):
         """Those that are read, but for the values."""
         region, vintage = (None if key == "filename" else key for key in (self.region, self.vintage))
         vintage = None if self.is_wide_triangle else vintage
-        return list(filter(None, [region, *self.strata, self.from_region, *self.date_columns, vintage, *self.where]))
+        keys = [region, self.label, *self.strata, self.from_region, *self.date_columns, vintage, *self.where]
+        return list(filter(None, keys))
 
     @property
     def averaged(self) -> bool:

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from epiflow.reports.pages import COLOURS, Panels, Section, Table, add_band, figure, render
+from epiflow.reports.figures import add_band, figure
+from epiflow.reports.pages import COLOURS, Panels, Section, Table, render
 
 _MOST_PANELS = 60
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import plotly.graph_objects as go
 
 from epiflow.evaluation.explanations import Explanation, importance
-from epiflow.reports.pages import COLOURS, Panels, Section, figure, plain
+from epiflow.reports.figures import figure, plain
+from epiflow.reports.pages import COLOURS, Panels, Section
 
 
 def explanation_sections(explanations: Sequence[Explanation]) -> list[Section]:

@@ -1,8 +1,14 @@
 """How a table's cell is written, on the terminal and on a page."""
 
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
 import pandas as pd
 
 CHANCE = "chance"  # a format. The quantiles end at 1% and 99%.
+CHANGE = "{:+.0%}"
 
 
 def format_cell(value: object, format: str | None = None) -> str:
@@ -13,7 +19,19 @@ def format_cell(value: object, format: str | None = None) -> str:
     if isinstance(value, float):
         size = abs(value)
         usual = "{:,.0f}" if size >= 100 else "{:.1f}" if size >= 10 else "{:.3f}" if size >= 1e-3 else "{:.1g}"
-        return (format or usual).format(value)
+        return re.sub(r"^[-+](?=0%$)", "", (format or usual).format(value))
     if isinstance(value, pd.Timestamp):
         return f"{value:%Y-%m-%d}"
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def compact(values: Iterable[float]) -> list[float | None]:
+    """For JSON: three digits or the whole number, which keeps a page small."""
+    return [
+        None
+        if not math.isfinite(value)
+        else round(value)
+        if abs(value) >= 100 or value % 1 == 0
+        else float(f"{value:.3g}")
+        for value in np.asarray(values, float).tolist()
+    ]

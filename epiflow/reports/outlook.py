@@ -1,16 +1,18 @@
-"""The outlook and the thresholds in words, for the terminal and the report."""
+"""The outlook, the thresholds and the skill in words, for the terminal and the report."""
 
 import math
+from collections.abc import Callable
 
 import pandas as pd
 
-from epiflow.errors import plural
+from epiflow.errors import listing, plural
 from epiflow.evaluation.thresholds import likeliest_step
 from epiflow.project import Project
 from epiflow.reports.numbers import CHANCE, format_cell
 
 _LONGEST_DAYS = 1000  # a slower doubling is none
 _WORTH_A_DATE = 0.05
+LIKELY = 0.75
 
 
 def figure(value: float) -> str:
@@ -46,6 +48,45 @@ def doubling(row: pd.Series) -> str:
 
 def horizon_words(project: Project, periods: int, averaged: bool) -> str:
     return f"Next {plural(periods, project.calendar.noun)}{', mean' if averaged else ''}"
+
+
+def spans_of(project: Project, periods: int, averaged: bool) -> tuple[str, str]:
+    """What to call the two spans that are compared, for a forecast of so many `periods`."""
+    calendar = project.calendar
+    noun, mean = ("week", ", mean" * averaged) if calendar.is_daily else (calendar.noun, "")
+    if periods < calendar.per_week:
+        return f"Same days last week{mean}", f"Next {plural(periods, 'day')}{mean}"
+    return f"Last {noun}{mean}", f"Next {noun}{mean}"
+
+
+def trend(outlook: pd.DataFrame, project: Project, spans: tuple[str, str], label: Callable[[str], str]) -> list[str]:
+    """A sentence on the total, and one on the regions."""
+    total, sentences = project.total, []
+    if total in outlook.index or len(outlook) == 1:
+        week = outlook.loc[total if total in outlook.index else outlook.index[0]]
+        verdict = "likely to rise" if week["rise"] >= LIKELY else "may rise or fall"
+        verdict = "unlikely to rise" if week["rise"] <= 1 - LIKELY else verdict
+        last, coming = (span.lower().replace(", mean", " (mean)") for span in spans)
+        figures = f"{figure(week['next'])} {coming} against {figure(week['last'])} {last}"
+        place = f"{label(week.name)}: {verdict}" if total else verdict.capitalize()
+        sentences.append(f"{place} (probability of a rise: {week['rise']:.0%}), with about {figures}.")
+    if len(regions := outlook[~outlook.index.isin([total, *project.hierarchy.totals(outlook.index)])]) > 1:
+        rising = regions[regions["rise"] >= LIKELY].sort_values("change", ascending=False).index.map(label)
+        count = f"{len(rising):,}" if len(rising) else "none"
+        which = f", fastest in {listing(rising[:3])}" if len(rising) > 3 else f": {listing(rising)}" * bool(len(rising))
+        noun = "series" if project.signal.strata else "regions"
+        sentences.append(f"A rise is likely in {count} of the {len(regions):,} {noun}{which}.")
+    return sentences
+
+
+def skill(scores: pd.Series) -> str:
+    """From a model's row of scores, the rest of a sentence that starts with that model."""
+    gain = 1 - scores["relative_wis"]
+    compared = f"was {abs(gain):.0%} {'better' if gain >= 0 else 'worse'} than repeating the last value"
+    return (
+        f"{'was scored' if pd.isna(gain) else compared}. Its 50% intervals held {scores['coverage_50']:.0%} of the "
+        f"outcomes, and its 95% intervals {scores['coverage_95']:.0%}."
+    )
 
 
 def describe_threshold(project: Project, name: str) -> str:

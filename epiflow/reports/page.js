@@ -1,6 +1,5 @@
-// What every page has: figures, and tables that sort, search and fold. Text only ever enters as text.
-const LONG_ROWS = 60, FOLDED_ROWS = 24, MORE_ROWS = 200;
-const PLOT_OPTIONS = { responsive: true, displayModeBar: false };
+// What every page has: tables that sort, search and fold. Text only ever enters as text.
+const MORE_ROWS = 200;
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -9,20 +8,22 @@ function element(tag, properties = {}, ...children) {
 }
 
 function liven(box) {
-  const body = box.querySelector("tbody"), headers = [...box.querySelectorAll("th")], rows = [...body.rows];
+  const body = box.querySelector("tbody"), headers = [...box.querySelectorAll("th")];
+  const folded = [...(box.querySelector("template")?.content.children ?? [])], rows = [...body.rows, ...folded];
   const search = element("input", { type: "search", placeholder: "Find", ariaLabel: "Find a row" });
   const more = element("button", { className: "more" });
-  let most = rows.length > LONG_ROWS ? FOLDED_ROWS : Infinity;
-  if (most < Infinity) box.prepend(search);
-  box.append(more);
+  const count = element("span", { className: "count" }), fewest = body.rows.length;
+  let most = fewest;
+  if (folded.length) box.prepend(search), box.append(more, count);
   box.rows = rows;
 
   function show() {
     const wanted = search.value.toLowerCase();
     const found = rows.filter(row => row.cells[0].textContent.toLowerCase().includes(wanted));
     body.replaceChildren(...found.slice(0, most));
-    more.hidden = found.length <= most;
-    more.textContent = `Show more (${most} of ${found.length.toLocaleString("en")} shown)`;
+    more.hidden = found.length <= fewest;
+    more.textContent = found.length <= most ? "Show fewer" : found.length <= most + MORE_ROWS ? "Show all" : "Show more";
+    count.textContent = `${body.rows.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows`;
     box.dispatchEvent(new Event("shown"));
   }
   function sort(header, column) {
@@ -39,16 +40,8 @@ function liven(box) {
   headers.forEach((header, column) =>
     header.replaceChildren(element("button", { onclick: () => sort(header, column) }, header.textContent)));
   search.oninput = show;
-  more.onclick = () => { most += MORE_ROWS; show(); };
+  more.onclick = () => { most = body.rows.length < most || most >= rows.length ? fewest : most + MORE_ROWS; show(); };
   show();
 }
 
 document.querySelectorAll(".table").forEach(liven);
-for (const plot of document.querySelectorAll(".plot")) {
-  const figure = JSON.parse(plot.firstElementChild.textContent);
-  setTimeout(() => Plotly.newPlot(plot, figure.data, figure.layout, PLOT_OPTIONS));  // the page shows meanwhile
-}
-// Paper has another width than the window, and Plotly's own resizing comes too late for it.
-matchMedia("print").addEventListener("change", () => {
-  for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, { autosize: true });
-});

@@ -1,27 +1,38 @@
-"""Self-contained HTML pages of prose, tables and Plotly figures. Every text is escaped unless it is `Markup`."""
+"""Self-contained HTML pages of prose, tables and charts. Every text is escaped unless it is `Markup`."""
 
 import json
 import re
 from collections.abc import Mapping, Sequence
 from importlib import resources
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import jinja2
 import pandas as pd
-import plotly.graph_objects as go
 from markupsafe import Markup, escape
-from plotly.offline import get_plotlyjs
 
 from epiflow.reports.numbers import format_cell
 
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_MOST_UNFOLDED, _FOLDED = 20, 12  # rows
+
+
+class Chart(NamedTuple):
+    """As chart.js draws it."""
+
+    x: Mapping[str, Any]
+    y: Mapping[str, Any]
+    series: Sequence[Mapping[str, Any]]
+    height: int = 260
 
 
 class Panels(NamedTuple):
     """Small figures that share a row where there is room, and stack on a phone."""
 
-    figures: Sequence[go.Figure]
+    figures: Sequence["Chart | Figure"]
 
 
 class Table(NamedTuple):
@@ -30,6 +41,19 @@ class Table(NamedTuple):
     rows: pd.DataFrame
     formats: Mapping[str, str] = {}
     id: str = ""
+
+    @property
+    def shown(self) -> int:
+        """The rows that show at first."""
+        return _FOLDED if len(self.rows) > _MOST_UNFOLDED else len(self.rows)
+
+    @property
+    def numeric(self) -> list[bool]:
+        return list(map(pd.api.types.is_numeric_dtype, self.rows.dtypes))
+
+    def texts(self) -> list[list[str]]:
+        formats, rows = list(map(self.formats.get, self.rows)), self.rows.astype("object").itertuples(index=False)
+        return [list(map(format_cell, row, formats)) for row in rows]
 
 
 class Heading(NamedTuple):
@@ -42,41 +66,12 @@ class Notices(NamedTuple):
     texts: Sequence[str]
 
 
-Block: TypeAlias = str | pd.DataFrame | Table | Heading | Notices | go.Figure | Panels
+Block: TypeAlias = "str | pd.DataFrame | Table | Heading | Notices | Chart | Figure | Panels"
 
 
 class Section(NamedTuple):
     title: str
     blocks: Sequence[Block]
-
-
-def figure(x_title: str, y_title: str, height: int = 360, title: str = "") -> go.Figure:
-    """An empty figure in the pages' style."""
-    axis = {"gridcolor": "#ececec", "zerolinecolor": "#999", "automargin": True, "fixedrange": True}
-    layout = {
-        "template": "none",
-        "colorway": COLOURS,
-        "height": height,
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#222"},
-        "margin": {"l": 10, "r": 10, "t": 36, "b": 10},
-        "title": {"text": plain(title), "x": 0.5, "font": {"size": 13}},
-        "legend": {"orientation": "h", "yanchor": "bottom", "y": 1},
-        "xaxis": axis | {"title": {"text": plain(x_title), "standoff": 8}},
-        "yaxis": axis | {"title": {"text": plain(y_title), "standoff": 8}},
-    }
-    return go.Figure(layout=layout)
-
-
-def add_band(plot: go.Figure, x: Any, low: Any, high: Any, middle: Any) -> None:
-    edge = {"mode": "lines", "line": {"width": 0}, "showlegend": False}
-    plot.add_scatter(x=x, y=low, name="from", **edge)
-    plot.add_scatter(x=x, y=high, name="to", fill="tonexty", fillcolor="rgba(0,114,178,.18)", **edge)
-    plot.add_scatter(x=x, y=middle, name="estimate", mode="lines", line={"color": COLOURS[0]})
-
-
-def plain(text: str) -> str:
-    """Plotly reads some HTML in its labels. This keeps a name as text."""
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def render(
@@ -85,29 +80,33 @@ def render(
     sections: Sequence[Section],
     footer: str,
     notices: Sequence[str] = (),
-    script: str = "",
+    scripts: Sequence[str] = (),
     data: object = None,
 ) -> str:
-    """`script` runs last, and finds `data` in the constant of that name."""
+    """`scripts` are files of this package. They run last, and find `data` in the constant of that name."""
     templates = jinja2.Environment(autoescape=True, trim_blocks=True)
     templates.filters |= {
-        "cell": format_cell,
         "prose": lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))),
         "kind": lambda block: type(block).__name__,
         "table": lambda block: block if isinstance(block, Table) else Table(block),
-        "inert": lambda text: text.replace("<", "\\u003c"),
+        "inert": _inert,
+        "json": lambda content: _inert(json.dumps(content, separators=(",", ":"), allow_nan=False)),
     }
-    templates.tests |= {"numeric": pd.api.types.is_numeric_dtype}
-    files = {
-        name: resources.files(__package__).joinpath(f"page.{name}").read_text("utf-8") for name in ("html", "css", "js")
-    }
-    return templates.from_string(files["html"]).render(
-        title=title,
-        lead=lead,
-        notices=notices,
-        sections=sections,
-        footer=footer,
-        style=files["css"],
-        scripts=[get_plotlyjs(), files["js"], script],
-        data=json.dumps(data, separators=(",", ":"), allow_nan=False),
-    )
+    code = list(map(_file, ["page.js", *scripts]))
+    blocks = (block for section in sections for block in section.blocks)
+    parts = (part for block in blocks for part in (block.figures if isinstance(block, Panels) else [block]))
+    if any(hasattr(part, "to_plotly_json") for part in parts):
+        from plotly.offline import get_plotlyjs
+
+        code += [get_plotlyjs(), _file("figures.js")]
+    texts = {"title": title, "lead": lead, "notices": notices, "footer": footer, "style": _file("page.css")}
+    return templates.from_string(_file("page.html")).render(**texts, sections=sections, scripts=code, data=data)
+
+
+def _file(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _inert(json_text: str) -> str:
+    """So that no text in it can end its script element."""
+    return json_text.replace("<", "\\u003c")

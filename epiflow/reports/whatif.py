@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from epiflow.reports.pages import Panels, Section, Table, add_band, figure, plain, render
+from epiflow.reports.figures import add_band, figure, plain
+from epiflow.reports.pages import Panels, Section, Table, render
 
 CAVEAT = (
     "This shows an association that the models learnt from the past, and not a cause: it does not say what an "

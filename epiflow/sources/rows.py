@@ -10,6 +10,7 @@ import pandas as pd
 
 from epiflow.errors import DataError, listing, plural
 from epiflow.project.signals import DELAYS, Signal
+from epiflow.series import Hierarchy
 from epiflow.sources.cells import constant, fold, joined, stacked
 from epiflow.sources.dates import WEEKS, is_date, is_period, parse_dates
 from epiflow.sources.files import File, Release
@@ -56,6 +57,18 @@ def read_rows(
                 f"By `backdated_lag_days`, releases count as known later than they are dated: {listing(pairs, 2)}."
             )
     return rows
+
+
+def labels_in(rows: pd.DataFrame, signal: Signal) -> dict[str, str]:
+    """The last name that the `label` column gives each region. One that `regions` groups keeps the group's."""
+    if not signal.label:
+        return {}
+    pairs, hierarchy = (
+        rows[["region", "label"]].dropna().drop_duplicates(keep="last"),
+        Hierarchy(None, [*signal.strata]),
+    )
+    named = ((hierarchy.region(series), label) for series, label in pairs.itertuples(index=False))
+    return {region: label for region, label in named if label and len(signal.regions.get(region, ())) < 2}
 
 
 def _read_file(
@@ -119,6 +132,8 @@ def _key_cells(table: pd.DataFrame, found: Table, signal: Signal, only_region: s
     keys = pd.DataFrame({"line": table.index, "region": column(signal.region, only_region)}, table.index)
     keys["part"] = joined([column(signal.from_region), keys["region"]], " to ") if signal.from_region else column(None)
     keys["vintage_text"] = column(signal.vintage)
+    if signal.label:
+        keys["label"] = column(signal.label)
     for name in signal.strata:
         keys[f"stratum {name}"] = column(name)
     if signal.date:

@@ -13,7 +13,10 @@ from epiflow.sources.cells import fold
 from epiflow.sources.dates import is_period
 
 # After a change of one of these keys, files are read again.
-READING_KEYS = ("ignore", "encoding", "range", "survey", "rolling_window", "increments", "omitted_zeros", "days_summed")
+READING_KEYS = (
+    *("ignore", "encoding", "range", "survey", "label"),
+    *("rolling_window", "increments", "omitted_zeros", "days_summed"),
+)
 # Released workspaces find a history by a hash of all other keys.
 _NOT_IDENTITY = {*READING_KEYS, "path", "url", "headers", "cumulative", "fill", "fill_days"}
 _NOT_IDENTITY |= {"max_megabytes", "max_pages"}

@@ -121,6 +121,12 @@ class Observations:
     def regions(self) -> list[str]:
         return sorted(set(chain(*(names for record in self.records for names in record["regions"].values()))))
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """The names that the files' `label` column has given the regions."""
+        records = self.records if self.signal.label else ()
+        return {region: label for record in records for region, label in record.get("labels", {}).items()}
+
     def is_assumed(self, day: date) -> bool:
         """Whether `day` precedes every release, so that what it knows rests on assumed publication dates."""
         return day < min(self.releases, default=date.min)

@@ -36,7 +36,8 @@ class Populations:
 
     def labels(self) -> dict[str, str]:
         """What people call each region, under its folded name."""
-        return {fold(region): label for region, label in self.latest()["label"].items() if label}
+        named = self.latest()["label"].items()
+        return {fold(region): label for region, label in named if label and label != region}
 
     def of(self, regions: Sequence[str], hierarchy: Hierarchy) -> pd.Series:
         """People in `regions` and in their totals, NaN where that is not known."""

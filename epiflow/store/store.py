@@ -2,16 +2,18 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from epiflow.project import Project
+from epiflow.sources.cells import fold
 from epiflow.store.definitions import target_definition
 from epiflow.store.downloads import Downloads
 from epiflow.store.forecasts import Forecasts
+from epiflow.store.labels import Labels
 from epiflow.store.members import MemberCache
 from epiflow.store.migration import define_forecasts, list_files
 from epiflow.store.nowcasts import Nowcasts
@@ -58,6 +60,12 @@ class Store:
     def people(self, regions: Sequence[str] = ()) -> pd.Series:
         """In `regions`, by default the target's, and in their totals."""
         return self.populations.of(regions or self.target.regions, self.project.hierarchy)
+
+    def labels(self, fallback: Mapping[str, str] = {}) -> Labels:
+        """The regions' names: from the population's table, or else a signal's, or else `fallback`, by folded code."""
+        signals = (self.signals[name] for name in [*self.project.signals, self.project.source])
+        names = {fold(region): label for stored in signals for region, label in stored.labels.items()}
+        return Labels({**fallback, **names, **self.populations.labels()}, self.target.regions, self.project.hierarchy)
 
     def fingerprint(self) -> str:
         """A hash of the signals' definitions and of the files that stand for them now."""

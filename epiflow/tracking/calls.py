@@ -7,8 +7,8 @@ from typing import Any
 
 from epiflow.tracking.stores import Experiment
 
-LEADERBOARD = "leaderboard"
-LEADERBOARD_TAG = f"mlflow.sharedViewState.{LEADERBOARD}"
+LEADERBOARD, BACKFILLS = "leaderboard", "backfills"  # the saved views
+VIEW_TAG = "mlflow.sharedViewState."
 
 Call = tuple[str, dict[str, Any]]  # a method of `Writer`, and its arguments
 
@@ -62,15 +62,28 @@ class Writer:
         self._client.log_outputs(self.ids[run], [LoggedModelOutput(model, 0)])
         self._client.set_tag(self.ids[run], "model_uri", f"models:/{model}")
 
-    def leaderboard(self, run: str, metrics: Sequence[str], order: str) -> None:
+    def picture(self, run: str, name: str) -> None:
+        address = f"get-artifact?path={name}&run_uuid={self.ids[run]}"
+        self._client.set_tag(self.ids[run], "mlflow.note.content", f"![The forecast]({address})")
+
+    def view(self, run: str, name: str, metrics: Sequence[str], order: str, params: Sequence[str]) -> None:
+        """The leaderboard has this run's children."""
+        filters = {
+            LEADERBOARD: f"tags.mlflow.parentRunId = '{self.ids[run]}'",
+            BACKFILLS: "attributes.run_name = 'backfill' AND attributes.status = 'FINISHED'",
+        }
         view = {
-            "searchFilter": f"tags.mlflow.parentRunId = '{self.ids[run]}'",
+            "searchFilter": filters[name],
             "orderByKey": f"metrics.`{order}`",
             "orderByAsc": True,
-            "selectedColumns": [f"metrics.`{name}`" for name in metrics],
+            "selectedColumns": [*(f"params.`{each}`" for each in params), *(f"metrics.`{each}`" for each in metrics)],
             "runsHiddenMode": "SHOW_ALL",
         }
-        self._client.set_experiment_tag(self.experiment.id, LEADERBOARD_TAG, json.dumps(view))
+        self._client.set_experiment_tag(self.experiment.id, VIEW_TAG + name, json.dumps(view))
+
+    def leaderboard(self, run: str, metrics: Sequence[str], order: str) -> None:
+        """Runs that wait in a workspace may have this call."""
+        self.view(run, LEADERBOARD, metrics, order, ())
 
     def close_killed(self, flow_run: str) -> None:
         left = f"tags.prefect_flow_run = '{flow_run}' AND attributes.status = 'RUNNING'"

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, ranked, summarise
+from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, headline_scope, ranked, summarise
 from epiflow.models.registry import BASELINE
 from epiflow.pipeline.combine import Combined
 from epiflow.pipeline.outcomes import Outcomes
@@ -22,9 +22,12 @@ from epiflow.pipeline.results import kept_apart, publication_dates, require_fore
 from epiflow.pipeline.snapshots import Snapshots
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
+from epiflow.tracking.calls import BACKFILLS, LEADERBOARD
 from epiflow.tracking.runs import Run
 
 log = logging.getLogger(__name__)
+
+_VIEWED = ("relative_wis", "wis", "mape", "rmse", "skill", "coverage_95")
 
 
 @dataclass
@@ -101,7 +104,7 @@ def log_models(
     scores = {by: summarise(cells, [by] if by else [], baseline=baseline) for by in ("", "horizon", "region")}
     for by, table in scores.items():
         run.log_table(f"scores/by-{by or 'model'}.csv", table)
-    headline = "regions" if (scores[""]["scope"] == "regions").any() else "total"
+    headline = headline_scope(scores[""])
 
     for model in sorted({*scores[""]["model"], *details}):
         known = details.get(model, ModelDetails())
@@ -120,8 +123,14 @@ def log_models(
     if len(best := ranked(scores[""].query("scope == @headline").dropna(subset="wis"))):
         run.tag(best_model=best["model"].iloc[0])
         order = "relative_wis" if best["relative_wis"].notna().any() else "wis"
-        run.save_leaderboard(["relative_wis", "wis", "mape", "rmse", "skill", "coverage_95"], order)
+        run.save_view(LEADERBOARD, _VIEWED, order)
     return scores[""]
+
+
+def log_backfill(run: Run, scores: pd.DataFrame) -> None:
+    """The ensemble's scores stand on the backfill's own run too, so that backfills can be compared in one table."""
+    run.log_metrics(_metrics(scores[scores["model"] == "ensemble"], headline_scope(scores)))
+    run.save_view(BACKFILLS, _VIEWED, "relative_wis", ["members", "first_origin", "last_origin"])
 
 
 def _metrics(overall: pd.DataFrame, headline: str) -> dict[str, Any]:

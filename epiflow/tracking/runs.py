@@ -25,6 +25,8 @@ from epiflow.tracking.stores import Experiment, experiment_name, remote_experime
 
 log = logging.getLogger(__name__)
 
+_PICTURE = "forecast.png"
+
 
 class _Journal:
     """Keeps a command's calls and their files. Outside a flow they wait, unless they go to a team's server."""
@@ -143,9 +145,15 @@ class Run:
     def _send(self, method: str, **arguments: Any) -> None:
         self._journal.send(method, run=self._key, **arguments)
 
-    def save_leaderboard(self, metrics: Sequence[str], order: str) -> None:
-        """Point the experiment's saved view at this run's children, as one table with the best first."""
-        self._send("leaderboard", metrics=metrics, order=order)
+    def save_view(self, name: str, metrics: Sequence[str], order: str, params: Sequence[str] = ()) -> None:
+        """One of the experiment's tables of runs, with the best first."""
+        self._send("view", name=name, metrics=metrics, order=order, params=params)
+
+    def show_picture(self, png: bytes) -> None:
+        """As an artifact, which the run's description shows."""
+        with self.artifact(_PICTURE) as path:
+            path.write_bytes(png)
+        self._send("picture", name=_PICTURE)
 
     def close_killed(self, flow_run: str) -> None:
         """Mark as killed the runs that another flow run has left open, and delete its temporary files."""

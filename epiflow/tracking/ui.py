@@ -13,10 +13,15 @@ from epiflow.project import Project
 from epiflow.runtime.lifetime import start_apart, stop
 from epiflow.runtime.ports import HOST, answers, require_free
 from epiflow.store.workspace import Workspace
-from epiflow.tracking.calls import LEADERBOARD, LEADERBOARD_TAG
+from epiflow.tracking.calls import BACKFILLS, LEADERBOARD, VIEW_TAG
 from epiflow.tracking.stores import local_uri, remote_uri
 from epiflow.tracking.ui_app import PARENT, SECRET
 from epiflow.tracking.waiting import enter_waiting, opened
+
+_VIEWS = {
+    LEADERBOARD: "The latest scores, best model first",
+    BACKFILLS: "The backfills, best first. To see them side by side, tick the top box and click Compare",
+}
 
 
 @contextmanager
@@ -33,8 +38,8 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
     secret = secrets.token_urlsafe(16)
     runs = f"http://{HOST}:{port}/?secret={secret}#/experiments/{experiment}/runs?workflowType=machine_learning"
     pages = {"All runs": runs}
-    if LEADERBOARD_TAG in client.get_experiment(experiment).tags:
-        pages["The latest scores, best model first"] = f"{runs}&viewStateShareKey={LEADERBOARD}"
+    saved = client.get_experiment(experiment).tags
+    pages |= {title: f"{runs}&viewStateShareKey={name}" for name, title in _VIEWS.items() if VIEW_TAG + name in saved}
     log = workspace.folder("mlflow") / "ui.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     command += ["--backend-store-uri", local_uri(workspace), "--workers", "1", "--app-name", "epiflow"]

@@ -1,11 +1,10 @@
-"""The morning report: one page that answers five questions."""
-
-from importlib import resources
+"""The morning report: one page that answers six questions."""
 
 from epiflow.errors import listing, plural
 from epiflow.periods import WEEKLY
-from epiflow.reports.morning import background, forecast, track_record
+from epiflow.reports.morning import background, changes, forecast, track_record
 from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.reports.morning.seasons import seasons_of
 from epiflow.reports.morning.series import series_of
 from epiflow.reports.pages import render
 
@@ -13,11 +12,13 @@ _MOST_DOUBTS = 5  # above the forecast; the section on the data has all
 
 
 def render_report(facts: Facts) -> str:
+    seasons = seasons_of(facts)
     return render(
         f"Forecast of {facts.name}, {long_date(facts.record.origin)}",
         forecast.headline(facts),
         [
-            forecast.section(facts),
+            forecast.section(facts, with_seasons=bool(seasons)),
+            changes.section(facts),
             track_record.section(facts),
             background.soundness(facts),
             background.reasons(facts),
@@ -25,13 +26,14 @@ def render_report(facts: Facts) -> str:
         ],
         f"Made by epiflow for the project {facts.project.name}.",
         _notices(facts),
-        resources.files(__package__).joinpath("regions.js").read_text("utf-8"),
-        series_of(facts),
+        ["chart.js", "morning/regions.js", "morning/map.js"],
+        series_of(facts, seasons),
     )
 
 
 def _notices(facts: Facts) -> list[str]:
-    project, last_date, notices = facts.project, facts.seen.index[-1].date(), list(facts.record.doubts[:_MOST_DOUBTS])
+    project, last_date = facts.project, facts.seen.index[-1].date()
+    notices = list(map(facts.label.within, facts.record.doubts[:_MOST_DOUBTS]))
     if not facts.record.last_values:
         notices.append(
             "What this forecast saw is unknown: it has no record, as none had before the workspace's format 2. "
@@ -50,6 +52,8 @@ def _notices(facts: Facts) -> list[str]:
         notices.append(
             f"It saw a later release of {listing(facts.record.assumed)}, whose publication dates are assumed."
         )
+    if facts.map_notice and not facts.areas:
+        notices.append(facts.map_notice)
     if count := len(background.problems(facts)):
         notices.append(f"See {plural(count, 'warning')} under “Is the data sound?”.")
     return notices

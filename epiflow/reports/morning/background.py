@@ -1,11 +1,11 @@
 """The report's sections on the data's soundness, the members' weights and the provenance."""
 
-import numpy as np
 import pandas as pd
 
 from epiflow.errors import listing, plural
 from epiflow.reports.morning.facts import Facts, long_date
-from epiflow.reports.pages import Block, Heading, Notices, Section, Table, figure, plain
+from epiflow.reports.numbers import compact
+from epiflow.reports.pages import COLOURS, Block, Chart, Heading, Notices, Section, Table
 
 _UNKNOWN = "Unknown: it was not recorded with this forecast."
 
@@ -29,21 +29,23 @@ def soundness(facts: Facts) -> Section:
     elif min(completeness) > 0.98:
         blocks.append("New values are usually complete: overall, later releases add less than 2%.")
     else:
-        bars = figure(f"{facts.period.capitalize()}s before a release's last date", "Share of the later value", 240)
-        bars.add_bar(x=np.arange(len(completeness)), y=completeness).update_layout(margin={"t": 10})
-        bars.update_yaxes(tickformat=".0%").update_xaxes(zeroline=False, dtick=2 if facts.period == "day" else 1)
-        blocks += [Heading("How complete a new value usually is"), bars]
+        x, y = {"title": f"{facts.period.capitalize()}s before a release's last date"}, "Share of the later value"
+        bars = {"name": "Reported", "x": list(range(len(completeness))), "y": compact(completeness), "bars": True}
+        chart = Chart(x, {"title": y, "percent": True}, [bars | {"colour": COLOURS[0], "legend": False}], 220)
+        blocks += [Heading("How complete a new value usually is"), chart]
     notes = facts.record.treatments
-    gaps, routine = ([note.text for note in notes or () if note.routine == wanted] for wanted in (False, True))
+    named = facts.label.within
+    gaps, routine = ([named(note.text) for note in notes or () if note.routine == wanted] for wanted in (False, True))
+    failures = facts.record.failures and list(map(named, facts.record.failures))
     for title, texts, calm, more in (
         ("Validation", facts.warnings, "The latest files passed without a warning.", []),
         (
             "Filled gaps and other treatments",
-            None if notes is None else facts.record.doubts + gaps,
+            None if notes is None else [*map(named, facts.record.doubts), *gaps],
             "No gap was filled.",
             routine,
         ),
-        ("Members", facts.record.failures, "No member failed.", []),
+        ("Members", failures, "No member failed.", []),
     ):
         blocks += [Heading(title), _UNKNOWN if texts is None else Notices(texts) if texts else calm, *more]
     return Section("Is the data sound?", blocks)
@@ -65,18 +67,10 @@ def reasons(facts: Facts) -> Section:
     if not facts.importance:
         return Section("Why?", [*blocks, "The inputs' importance has not been computed. `epiflow explain` adds it."])
     shares = pd.Series(facts.importance["shares"]).nlargest(12)
-    bars = figure("Share of the mean absolute SHAP value", "", 70 + 24 * len(shares)).update_layout(margin={"t": 5})
-    bars.add_bar(x=shares, y=shares.index.map(plain), orientation="h").update_xaxes(tickformat=".0%")
     about = f"{facts.importance['about']} This shows what they rely on, and not what causes the epidemic to change."
-    return Section(
-        "Why?",
-        [
-            *blocks,
-            Heading("The inputs that matter most"),
-            about,
-            bars.update_yaxes(autorange="reversed", type="category"),
-        ],
-    )
+    inputs = Table(shares.rename(share := "Share of the mean absolute SHAP value").rename_axis("Input").reset_index())
+    blocks += [Heading("The inputs that matter most"), about, inputs._replace(formats={share: "{:.0%}"})]
+    return Section("Why?", blocks)
 
 
 def provenance(facts: Facts) -> Section:

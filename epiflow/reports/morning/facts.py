@@ -4,16 +4,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiflow.errors import plural
+from epiflow.evaluation.changes import Outset
+from epiflow.evaluation.summary import headline_scope
+from epiflow.models.uncertainty.calibrated import MEDIAN
 from epiflow.periods import RECORDED_PERIODS
 from epiflow.project import Project
-from epiflow.sources.cells import fold
+from epiflow.reports.outlook import spans_of
+from epiflow.sources.boundaries import Area
+from epiflow.store.labels import Labels
 from epiflow.store.records import LastValues, OriginRecord
+
+
+class Previous(NamedTuple):
+    """The forecast before the one that is reported, in that one's regions."""
+
+    record: OriginRecord
+    forecast: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +45,10 @@ class Facts:
     catalogue: pd.DataFrame  # the ensemble's entries
     kept_apart: str
     people: pd.Series
-    labels: Mapping[str, str]
+    label: Labels
+    areas: Sequence[Area]  # of the map
+    map_notice: str
+    previous: Previous | None
     signals: pd.DataFrame
     warnings: Sequence[str]  # of each signal's latest validation
     importance: Mapping[str, Any]
@@ -57,15 +71,28 @@ class Facts:
     def _dates(self, count: int) -> pd.DatetimeIndex:
         return self.project.calendar.ending(self.project.calendar.last_ended(self.record.origin), count)
 
-    def label(self, region: str) -> str:
-        label = self.labels.get(fold(region), region)
-        return region if fold(label) == fold(region) else f"{label} ({region})"
+    def outset(self, record: OriginRecord, forecast: np.ndarray) -> Outset:
+        calendar, last = self.project.calendar, record.last_values
+        seen = pd.DataFrame(last.seen if last else {"": [np.nan]}).reindex(columns=self.regions)
+        return Outset(
+            seen.set_axis(calendar.ending(calendar.last_ended(record.origin), len(seen))),
+            pd.DataFrame(forecast[..., MEDIAN], calendar.after(record.origin, len(forecast)), self.regions),
+        )
+
+    def by_region(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With its index as a first column of names."""
+        return table.rename(index=self.label).reset_index(names="Region")
+
+    @property
+    def main(self) -> str:
+        """The total, or else the largest region."""
+        return str(self.last.total if self.last.total in self.outlook.index else self.outlook["next"].idxmax())
 
     @cached_property
     def scored(self) -> pd.DataFrame:
         """The cells that have a truth: the regions', or the total's where there is no other."""
         cells = self.cells[self.cells["scored"]]
-        return cells[cells["scope"] == "regions"] if (cells["scope"] == "regions").any() else cells
+        return cells[cells["scope"] == headline_scope(cells)]
 
     @property
     def has_rates(self) -> bool:
@@ -86,12 +113,7 @@ class Facts:
 
     @property
     def spans(self) -> tuple[str, str]:
-        """What to call the two spans that are compared."""
-        spans = f"Last {self.span}", f"Next {self.span}"
-        if len(self.forecast) < self.project.calendar.per_week:
-            spans = "Same days last week", f"Next {plural(len(self.forecast), 'day')}"
-        mean = ", mean" if self.averaged and self.project.calendar.is_daily else ""
-        return spans[0] + mean, spans[1] + mean
+        return spans_of(self.project, len(self.forecast), self.averaged)
 
 
 def long_date(day: date) -> str:

@@ -6,61 +6,52 @@ from markupsafe import Markup
 from epiflow.errors import listing
 from epiflow.reports.morning import thresholds
 from epiflow.reports.morning.facts import Facts
-from epiflow.reports.outlook import doubling, figure, growth, horizon_words, with_interval
+from epiflow.reports.numbers import CHANGE
+from epiflow.reports.outlook import doubling, figure, growth, horizon_words, trend, with_interval
 from epiflow.reports.pages import Block, Heading, Section, Table
 
-CHANGE = "{:+.0%}"
-_LIKELY = 0.75
 
-
-def picker(facts: Facts, rates: bool = False) -> Markup:
+def controls(facts: Facts) -> Markup:
+    """Each copy of them sets all the charts."""
     hidden = " hidden" if len(facts.regions) == 1 else ""
-    box = '<label><input type="checkbox" id="rates"> Per 100,000 people</label>' if rates else ""
-    return Markup(f'<div class="controls"><label{hidden}>Region <select class="region"></select></label>{box}</div>')
+    boxes = {"rates": "Per 100,000 people"} if facts.has_rates else {}
+    return Markup(
+        f'<div class="controls"><label{hidden}>Region <select class="region"></select></label>'
+        + "".join(
+            f'<label><input type="checkbox" class="{name}"> {words}</label>'
+            for name, words in (boxes | {"log": "Log scale"}).items()
+        )
+        + "</div>"
+    )
 
 
 def headline(facts: Facts) -> str:
-    outlook, total, sentences = facts.outlook, facts.last.total, []
     if not facts.record.last_values:
-        main = str(total if total in outlook.index else outlook["next"].idxmax())
-        coming = f"{figure(outlook['next'][main])} {facts.spans[1].lower()}"
-        return f"{facts.label(main)}: about {coming}. The probability of a rise is unknown."
-    sums = facts.project.hierarchy.totals(outlook.index)
+        coming = f"{figure(facts.outlook['next'][facts.main])} {facts.spans[1].lower()}"
+        return f"{facts.label(facts.main)}: about {coming}. The probability of a rise is unknown."
+    sums, sentences = facts.project.hierarchy.totals(facts.regions), []
     if jumping := [facts.label(region) for region in facts.record.if_real if region not in sums]:
         sentences.append(f"Check first: a sudden jump in {listing(jumping, 3)} may be an outbreak.")
-    if total in outlook.index or len(outlook) == 1:
-        week = outlook.loc[total if total in outlook.index else outlook.index[0]]
-        verdict = "likely to rise" if week["rise"] >= _LIKELY else "may rise or fall"
-        verdict = "unlikely to rise" if week["rise"] <= 1 - _LIKELY else verdict
-        last, coming = (span.lower().replace(", mean", " (mean)") for span in facts.spans)
-        figures = f"{figure(week['next'])} {coming} against {figure(week['last'])} {last}"
-        place = f"{facts.label(week.name)}: {verdict}" if total else verdict.capitalize()
-        sentences.append(f"{place} (probability of a rise: {week['rise']:.0%}), with about {figures}.")
-    if len(regions := outlook[~outlook.index.isin([total, *sums])]) > 1:
-        rising = regions[regions["rise"] >= _LIKELY].sort_values("change", ascending=False).index.map(facts.label)
-        count = f"{len(rising):,}" if len(rising) else "none"
-        fastest = (
-            f", fastest in {listing(rising[:3])}" if len(rising) > 3 else f": {listing(rising)}" * bool(len(rising))
-        )
-        noun = "series" if facts.project.signal.strata else "regions"
-        sentences.append(f"A rise is likely in {count} of the {len(regions):,} {noun}{fastest}.")
-    sentences += thresholds.headlines(facts)
-    return " ".join(sentences)
+    sentences += trend(facts.outlook, facts.project, facts.spans, facts.label)
+    return " ".join([*sentences, *thresholds.headlines(facts)])
 
 
-def section(facts: Facts) -> Section:
+def section(facts: Facts, with_seasons: bool) -> Section:
     blocks: list[Block] = [
-        picker(facts, facts.has_rates),
+        controls(facts),
         Markup('<div class="cards"></div><p id="speed"></p>'),
-        Markup('<div class="chart" id="forecast" style="height: 380px"></div>'),
+        Markup('<div class="chart" id="forecast"></div><p class="note" id="beyond"></p>'),
         "The outcome should fall inside the darker band half of the time, and inside the lighter one 19 times in 20. "
         "A nowcast says what a recent value will be once it is complete; its bar is its 95% interval.",
-        *thresholds.blocks(facts),
     ]
+    if with_seasons:
+        blocks += [Heading("Against earlier years"), Markup('<div class="chart" id="seasons"></div>')]
+    blocks += thresholds.blocks(facts)
     if len(facts.outlook) > 1:
         smoothed = "7-day means" if facts.period == "day" else f"{facts.period.capitalize()}ly values"
         blocks += [
             Heading("Where it is growing"),
+            *_map(facts),
             f"{smoothed}, then the forecast with its 50% interval, each on its own scale from 0. ▲ marks a rise with a "
             "probability of 75% or more, and ▼ one of 25% or less. They follow the table below: sort it by any column.",
             Markup('<div class="multiples"></div>'),
@@ -70,6 +61,19 @@ def section(facts: Facts) -> Section:
             _speed_table(facts),
         ]
     return Section("What is coming?", blocks)
+
+
+def _map(facts: Facts) -> list[Block]:
+    if not facts.areas:
+        return []
+    has_rates = facts.has_rates and facts.people.reindex([area.region for area in facts.areas]).notna().any()
+    options = ["Probability of a rise"]
+    options += [f"{facts.spans[1]}, per 100,000"] if has_rates else [facts.spans[1]] * facts.project.is_level
+    choice = Markup().join(Markup("<option>{}</option>").format(each) for each in options)
+    box = Markup(
+        '<div class="controls"><label>Map of <select id="mapped">{}</select></label></div><div id="map"></div>'
+    )
+    return [box.format(choice), *([Markup('<p class="note">{}</p>').format(facts.map_notice)] * bool(facts.map_notice))]
 
 
 def _table(facts: Facts) -> Table:
@@ -86,7 +90,7 @@ def _table(facts: Facts) -> Table:
         for key in ("last", "next"):
             rows[name := f"{names[key]} per 100,000"] = outlook[key] / facts.people.reindex(outlook.index) * 1e5
             formats[name] = "{:,.1f}"
-    return Table(rows.rename(index=facts.label).reset_index(names="Region"), formats, "outlook")
+    return Table(facts.by_region(rows), formats, "outlook")
 
 
 def _speed_table(facts: Facts) -> Table:
@@ -97,4 +101,4 @@ def _speed_table(facts: Facts) -> Table:
     columns |= {"Growth per day": rows.apply(growth, axis=1), "Doubling time": rows.apply(doubling, axis=1)}
     if "r" in rows:
         columns["R"] = rows.apply(with_interval, axis=1, args=("r", "{:.2f}"))
-    return Table(pd.DataFrame(columns).rename(index=facts.label).reset_index(names="Region"), formats)
+    return Table(facts.by_region(pd.DataFrame(columns)), formats)

@@ -1,79 +1,71 @@
 // The parts of the report that follow the chosen region. `data` is made by series.py.
-const BLUE = "0,114,178", ORANGE = "184,77,0", INK = "#222", RED = "#a01c1c", MOST_SMALL = 60;
-const DASHES = ["dash", "dashdot", "dot"];
+const BLUE = "#0072b2", ORANGE = "#b84d00", INK = "#222", GREY = "#666", RED = "#a01c1c", MOST_SMALL = 60;
+const DASHES = ["6 4", "8 3 2 3", "2 3"], YEARS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777", "#bbb"];
+const HEADROOM = 1.3;  // above the data and the 50% interval, before the 95% interval is cut off
 const byName = new Map(data.regions.map(region => [region.name, region]));
-const pickers = [...document.querySelectorAll("select.region")], perPeople = document.querySelector("#rates");
+const [pickers, perPeople, logScales] = ["select.region", "input.rates", "input.log"].map(name => [...document.querySelectorAll(name)]);
 const table = document.querySelector("#outlook");
 let chosen = data.regions[0];
 
-const number = value => value === null ? "-" : value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
-const tone = region => (region.rise >= 0.75 ? "rising" : (region.rise ?? 1) <= 0.25 ? "falling" : "");
+const tone = region => (region.rise >= data.likely ? "rising" : (region.rise ?? 1) <= 1 - data.likely ? "falling" : "");
 const arrow = region => ({ rising: "▲ ", falling: "▼ ", "": "" })[tone(region)];
-const factor = () => (perPeople?.checked && chosen.people ? 1e5 / chosen.people : 1);
-const scaled = values => values.map(value => (value === null ? null : value * factor()));
+const isRate = () => Boolean(perPeople[0]?.checked && chosen.people);
+const scaled = values => values.map(value => (value === null || !isRate() ? value : (value * 1e5) / chosen.people));
 
-function line(x, y, name, more) {
-  return { x, y: scaled(y), name, mode: "lines", hovertemplate: "%{y:,.4~r}", ...more };
-}
-
-function band(x, low, high, opacity, name, more) {
-  const edge = { mode: "lines", line: { width: x.length > 1 ? 0 : 1 }, legendgroup: name, ...more };
+function fan(x, quantiles) {
+  const [lowest, low, median, high, highest] = quantiles.map(scaled);
   return [
-    line(x, low, `${name}, from`, { ...edge, showlegend: false }),
-    line(x, high, name, { ...edge, fill: "tonexty", fillcolor: `rgba(${BLUE},${opacity})` }),
+    { name: "95% interval", x, low: lowest, high: highest, colour: BLUE, opacity: 0.14, outer: true },
+    { name: "50% interval", x, low, high, colour: BLUE, opacity: 0.3 },
+    { name: "Forecast", x, y: median, colour: BLUE, width: 2.5, marker: x.length < 6 ? "dot" : undefined },
   ];
 }
 
-function fan(x, [lowest, low, median, high, highest], showlegend = true) {
-  const look = { line: { color: `rgb(${BLUE})`, width: 2.5 }, mode: x.length < 6 ? "lines+markers" : "lines" };
-  return [
-    ...band(x, lowest, highest, 0.14, "95% interval", { showlegend }),
-    ...band(x, low, high, 0.3, "50% interval", { showlegend }),
-    line(x, median, "Forecast", { ...look, legendgroup: "Forecast", showlegend }),
-  ];
-}
-
-function draw(id, traces, more = {}) {
-  const layout = { ...structuredClone(data.layout), hovermode: "x unified", ...more };
-  layout.yaxis.title.text += factor() === 1 ? "" : ", per 100,000";
-  Object.assign(layout.yaxis, { rangemode: "tozero", tickformat: ",~r" });
-  Plotly.react(id, traces, layout, PLOT_OPTIONS);
+// Returns where the 95% interval ends, if that is above the chart. A threshold is drawn if it is within its reach.
+function draw(id, series, x = {}, unit = data.unit) {
+  const highest = wanted => largest(series.filter(wanted).flatMap(each => [each.y, each.high].flatMap(known)));
+  const outer = highest(each => !each.level), inner = Math.min(HEADROOM * highest(each => !(each.outer || each.level)), outer) || outer;
+  const shown = series.filter(each => !each.level || each.y[0] <= Math.max(outer, HEADROOM * inner));
+  const top = largest([inner, ...shown.filter(each => each.level).map(each => each.y[0])]), log = logScales[0].checked;
+  const y = { title: unit + (isRate() ? ", per 100,000" : ""), top, log };
+  drawChart(document.getElementById(id), { height: innerWidth < 600 ? 280 : 340, x: { dates: true, ...x }, y, series: shown });
+  return !log && outer > 1.05 * top ? outer : null;
 }
 
 function drawForecast() {
   const from = -data.recent / (innerWidth < 600 ? 2 : 1), x = data.dates.slice(from), unsure = new Map(chosen.estimates);
-  const each = pick => chosen.reported.map((value, at) => pick(value, at)).slice(from);
-  const dots = { mode: "lines+markers", line: { color: INK, width: 1 }, marker: { size: 4, color: INK } };
-  const traces = [line(x, each((value, at) => (unsure.has(at) ? null : value)), "Reported", dots)];
+  const each = pick => scaled(chosen.reported.map((value, at) => pick(value, at)).slice(from));
   const nowcasts = new Map(chosen.nowcast.map(([back, ...band]) => [data.dates.length + back, band]));
-  for (const [name, values, marker] of [
-    ["Incomplete or doubtful", each((value, at) => (unsure.has(at) ? value : null)), { symbol: "circle-open", color: "#666" }],
-    ["Filled in", each((value, at) => (nowcasts.has(at) && !(value > unsure.get(at)) ? null : unsure.get(at) ?? null)), { symbol: "x-thin-open", color: "#666" }],
-  ]) if (values.some(value => value !== null)) traces.push(line(x, values, name, { mode: "markers", marker: { size: 7, ...marker } }));
-  if (nowcasts.size) traces.push(nowcast([...nowcasts.keys()].map(at => data.dates[at]), [...nowcasts.values()]));
-  for (const [name, level] of Object.entries(chosen.levels))
-    traces.push(line([x[0], data.future.at(-1)], [level, level], name, { hoverinfo: "skip", hovertemplate: null, line: { color: RED, width: 1.2, dash: DASHES[traces.length % DASHES.length] } }));
-  const origin = { type: "line", x0: data.origin, x1: data.origin, yref: "paper", y0: 0, y1: 1, line: { color: "#888", width: 1, dash: "dot" } };
-  draw("forecast", [...fan(data.future, chosen.forecast), ...traces], { shapes: [origin] });
+  const [low, y, high] = [0, 1, 2].map(at => scaled([...nowcasts.values()].map(band => band[at])));
+  const series = [
+    { name: "Nowcast", x: [...nowcasts.keys()].map(at => data.dates[at]), y, low, high, whiskers: true, marker: "diamond", line: false, colour: ORANGE, outer: true },
+    { name: "Filled in", x, y: each((value, at) => (nowcasts.has(at) && !(value > unsure.get(at)) ? null : unsure.get(at) ?? null)), marker: "cross", line: false, colour: GREY },
+    { name: "Incomplete or doubtful", x, y: each((value, at) => (unsure.has(at) ? value : null)), marker: "ring", line: false, colour: GREY },
+    { name: "Reported", x, y: each((value, at) => (unsure.has(at) ? null : value)), marker: "dot", colour: INK, width: 1 },
+  ].filter(each => known(each.y).length);
+  const levels = Object.entries(chosen.levels).map(([name, level], at) =>
+    ({ name, x: [x[0], data.future.at(-1)], y: scaled([level, level]), colour: RED, dash: DASHES[at % DASHES.length], level: true }));
+  const beyond = draw("forecast", [...levels, ...fan(data.future, chosen.forecast), ...series], { now: data.dates.at(-1) });
+  document.querySelector("#beyond").textContent = beyond ? `The 95% interval goes on above the chart, up to ${number(beyond)}.` : "";
 }
 
-function nowcast(x, bands) {
-  const [low, median, high] = [0, 1, 2].map(at => bands.map(band => band[at])), color = `rgb(${ORANGE})`;
-  const gap = (from, to) => scaled(to.map((value, at) => value - from[at]));
-  const error_y = { symmetric: false, array: gap(median, high), arrayminus: gap(low, median), color, thickness: 1.2, width: 2 };
-  const customdata = scaled(low).map((value, at) => `${number(value)} to ${number(scaled(high)[at])}`);
-  return line(x, median, "Nowcast", { mode: "markers", marker: { size: 6, symbol: "diamond", color }, error_y, customdata, hovertemplate: "%{y:,.4~r} (%{customdata})" });
+function drawSeasons() {
+  const { names, dates } = data.seasons, [current, ...earlier] = chosen.seasons.map(values => scaled(dates.map((_, at) => values[at] ?? null)));
+  const years = earlier.map((y, at) => ({ name: names[at + 1], x: dates, y, colour: YEARS[at], width: at ? 1 : 1.6 })).reverse();
+  const ends = data.future.filter((_, at) => (at + 1) % data.week === 0);
+  const means = values => ends.map((_, at) => values.slice(at * data.week, (at + 1) * data.week).reduce((sum, value) => sum + value) / data.week);
+  const ahead = ends.length ? fan(ends, chosen.forecast.map(means)).slice(data.week > 1 ? 2 : 1) : [];
+  const unit = data.unit + (data.week > 1 ? ", weekly mean" : "");
+  draw("seasons", [...years, ...ahead, { name: names[0], x: dates, y: current, colour: INK, width: 2.5 }], { years: false }, unit);
 }
 
 function drawPast() {
-  const fans = data.past.flatMap((dates, at) => (chosen.past[at] ? fan(dates, chosen.past[at], at === chosen.past.findIndex(Boolean)) : []));
-  const from = Math.max(data.truthDates.findIndex(day => day >= data.past[0][0]) - 2 * data.week, 0);
-  const truth = line(data.truthDates.slice(from), chosen.truth.slice(from), "What happened", { line: { color: INK, width: 1.3 } });
-  draw("past", [...fans, truth]);
+  const fans = data.past.flatMap((dates, at) => (chosen.past[at] ? fan(dates, chosen.past[at]) : []));
+  draw("past", [...fans, { name: "What happened", x: data.truthDates, y: scaled(chosen.truth), colour: INK }]);
 }
 
 function drawCards() {
-  const [last, next, low, high, ahead, aheadLow, aheadHigh] = scaled(chosen.week).map(number), unit = factor() === 1 ? "" : " per 100,000";
+  const [last, next, low, high, ahead, aheadLow, aheadHigh] = scaled(chosen.week).map(number), unit = isRate() ? " per 100,000" : "";
   const card = (title, figure, note, className = "") => element("div", {}, title, element("b", {}, element("span", { className }, figure)), note);
   document.querySelector(".cards").replaceChildren(
     card(data.words.last + unit, last, chosen.rise === null ? "not recorded" : chosen.estimates.some(([at]) => at >= data.dates.length - data.week) ? "partly estimated" : "as reported"),
@@ -88,21 +80,19 @@ function drawCards() {
 
 function small(region) {
   // Weekly means, since the weekday pattern would hide the trend at this size.
-  const unsure = new Map(region.estimates), known = region.reported.map((value, at) => unsure.get(at) ?? value ?? 0);
-  const shown = Math.min(known.length, data.week > 1 ? 42 : 12), ahead = data.future.length;
-  const smooth = path => [...known, ...path]
+  const unsure = new Map(region.estimates), history = region.reported.map((value, at) => unsure.get(at) ?? value ?? 0);
+  const shown = Math.min(history.length, data.week > 1 ? 42 : 12), ahead = data.future.length;
+  const smooth = path => [...history, ...path]
     .map((_, at, all) => all.slice(Math.max(at + 1 - data.week, 0), at + 1).reduce((sum, value, _, week) => sum + value / week.length, 0))
     .slice(-shown - ahead);
-  const [low, median, high] = region.forecast.slice(1, 4).map(smooth), top = Math.max(...high) || 1;
-  const points = (values, from, to) => values.map((value, at) => `${(150 * at) / (shown + ahead - 1)},${59 - (57 * value) / top}`).slice(from, to);
-  const colour = { rising: ORANGE, falling: BLUE, "": "90,95,102" }[tone(region)];
-  const button = element("button", { className: "small", onclick: () => choose(region, true) },
-    element("span", {}, element("b", {}, region.name), element("span", { className: tone(region) }, arrow(region) + region.change)));
-  button.insertAdjacentHTML("beforeend", `<svg viewBox="0 0 150 60" aria-hidden="true" fill="none" stroke-width="1.5">
-    <polygon points="${[...points(low, shown - 1), ...points(high, shown - 1).reverse()].join(" ")}" fill="rgba(${colour},.22)"/>
-    <polyline points="${points(median, 0, shown).join(" ")}" stroke="${INK}"/>
-    <polyline points="${points(median, shown - 1).join(" ")}" stroke="rgb(${colour})"/></svg>`);
-  return button;
+  const [low, median, high] = region.forecast.slice(1, 4).map(smooth), top = largest(high) || 1;
+  const xs = median.map((_, at) => (150 * at) / (shown + ahead - 1)), colour = { rising: ORANGE, falling: BLUE, "": GREY }[tone(region)];
+  const part = (look, from, to) => marks({ width: 1.5, ...look, y: look.y?.slice(from, to) }, xs.slice(from, to), value => 59 - (57 * value) / top);
+  return element("button", { className: "small", onclick: () => choose(region, true) },
+    element("span", {}, element("b", { title: region.name }, region.name), element("span", { className: tone(region) }, arrow(region) + region.change)),
+    shape("svg", { viewBox: "0 0 150 60", "aria-hidden": true },
+      ...part({ low: low.slice(shown - 1), high: high.slice(shown - 1), colour, opacity: 0.22 }, shown - 1),
+      ...part({ y: median, colour: INK }, 0, shown), ...part({ y: median, colour }, shown - 1)));
 }
 
 function drawMultiples() {
@@ -113,9 +103,10 @@ function drawMultiples() {
 function choose(region, scroll) {
   chosen = region;
   for (const picker of pickers) picker.selectedIndex = data.regions.indexOf(region);
-  if (perPeople) perPeople.disabled = !region.people;
+  for (const box of perPeople) box.disabled = !region.people;
   drawCards();
   drawForecast();
+  if (data.seasons) drawSeasons();
   if (data.past.length) drawPast();
   if (scroll) document.querySelector("#s1").scrollIntoView();
 }
@@ -124,7 +115,8 @@ for (const picker of pickers) {
   picker.append(...data.regions.map(region => new Option(region.name)));
   picker.onchange = () => choose(data.regions[picker.selectedIndex]);
 }
-if (perPeople) perPeople.onchange = () => choose(chosen);
+for (const boxes of [perPeople, logScales])
+  for (const box of boxes) box.onchange = () => { boxes.forEach(each => (each.checked = box.checked)); choose(chosen); };
 if (table) {
   for (const row of table.rows) {
     const region = byName.get(row.cells[0].textContent);

@@ -34,7 +34,7 @@ def blocks(facts: Facts) -> list[Block]:
         chances = curves.loc[rows["region"], days]
         chances = chances.rename(columns=lambda day: f"By {day.day} {day:%b}")
         table = pd.concat([rows.set_index("region")["level"].rename("Level"), chances], axis=1)
-        table = table.assign(When=rows["when"].to_numpy()).rename(index=facts.label).reset_index(names="Region")
+        table = facts.by_region(table.assign(When=rows["when"].to_numpy()))
         what = f"{facts.name} {describe_threshold(facts.project, name)}".strip()
         made += [
             Heading(f"Will it pass “{name}”?"),

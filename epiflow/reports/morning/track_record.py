@@ -1,7 +1,10 @@
 """The report's section on how earlier forecasts did."""
 
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
 import pandas as pd
-import plotly.graph_objects as go
 from markupsafe import Markup
 
 from epiflow.errors import listing, plural
@@ -9,8 +12,10 @@ from epiflow.evaluation.summary import ranked, summarise, unequal_sets
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.registry import BASELINE
 from epiflow.reports.morning.facts import Facts, long_date
-from epiflow.reports.morning.forecast import picker
-from epiflow.reports.pages import COLOURS, Block, Heading, Notices, Panels, Section, Table, figure, plain
+from epiflow.reports.morning.forecast import controls
+from epiflow.reports.numbers import compact
+from epiflow.reports.outlook import skill
+from epiflow.reports.pages import COLOURS, Block, Chart, Heading, Notices, Panels, Section, Table
 
 _NAMES = {
     "relative_wis": "Relative WIS",
@@ -20,7 +25,6 @@ _NAMES = {
 }
 _FORMATS = dict.fromkeys(_NAMES.values(), "{:.0%}") | {"Relative WIS": "{:.2f}"}
 _FEW_ORIGINS = 10
-_MOST_TICKS = 7
 
 
 def section(facts: Facts) -> Section:
@@ -29,11 +33,12 @@ def section(facts: Facts) -> Section:
         todo = "No earlier forecast can be scored yet. Run `epiflow backfill`, then `epiflow report`."
         return Section("Can I trust it?", [Notices([todo, *filter(None, [facts.kept_apart])])])
     scores, by_horizon = ranked(summarise(cells)), summarise(cells, ["horizon"])
-    models = scores[["model", *_NAMES, "wis"]].rename(columns=_NAMES | {"model": "Model", "wis": "WIS"})
+    shown = scores[~scores["model"].isin(set(ENSEMBLES) - {"ensemble"})]
+    models = shown[["model", *_NAMES, "wis"]].rename(columns=_NAMES | {"model": "Model", "wis": "WIS"})
     blocks: list[Block] = [_verdict(facts, scores.set_index("model").loc["ensemble"]), Notices(_cautions(facts))]
     if facts.past:
-        blocks += [Heading("Past forecasts, over what happened"), picker(facts)]
-        blocks += [Markup('<div class="chart" id="past" style="height: 340px"></div>')]
+        blocks += [Heading("Past forecasts, over what happened"), controls(facts)]
+        blocks += [Markup('<div class="chart" id="past"></div>')]
     blocks += [
         Heading("By model"),
         f"The relative WIS is a model's weighted interval score over that of {BASELINE}, which repeats the last value: "
@@ -47,7 +52,7 @@ def section(facts: Facts) -> Section:
         regions = ranked(by_region).set_index("region")[list(_NAMES)][::-1]
         blocks += [
             Heading("By region, weakest first"),
-            Table(regions.rename(index=facts.label, columns=_NAMES).reset_index(names="Region"), _FORMATS),
+            Table(facts.by_region(regions.rename(columns=_NAMES)), _FORMATS),
         ]
     return Section("Can I trust it?", blocks)
 
@@ -57,16 +62,13 @@ def _origins(facts: Facts) -> pd.DataFrame:
 
 
 def _verdict(facts: Facts, ensemble: pd.Series) -> str:
-    origins, gain = _origins(facts), 1 - ensemble["relative_wis"]
-    skill = f"was {abs(gain):.0%} {'better' if gain >= 0 else 'worse'} than repeating the last value"
+    origins = _origins(facts)
     issued, span = (origins["kind"] == "issued").sum(), map(long_date, origins["origin"].agg(["min", "max"]))
     as_published = all(names == [] for names in origins["assumed"])
     basis = " All were made from the data as it had been published on the day." if as_published else ""
     return (
         f"Over {plural(len(origins), 'earlier forecast')} ({' to '.join(dict.fromkeys(span))}; {issued} issued at the "
-        f"time, {len(origins) - issued} backfilled), the ensemble {'was scored' if pd.isna(gain) else skill}. Its 50% "
-        f"intervals held {ensemble['coverage_50']:.0%} of the outcomes, and its 95% intervals "
-        f"{ensemble['coverage_95']:.0%}.{basis}"
+        f"time, {len(origins) - issued} backfilled), the ensemble {skill(ensemble)}{basis}"
     )
 
 
@@ -84,29 +86,26 @@ def _cautions(facts: Facts) -> list[str]:
     return list(filter(None, cautions))
 
 
-def _by_horizon(facts: Facts, y_title: str) -> go.Figure:
-    plot = figure(f"{facts.period.capitalize()}s ahead", y_title, 320)
-    return plot.update_xaxes(dtick=max(len(facts.forecast) // _MOST_TICKS, 1))
+def _by_horizon(facts: Facts, y: dict[str, Any], lines: list[dict[str, Any]], levels: Sequence[float]) -> Chart:
+    """`lines` have a series by horizon as `y`, and the first is drawn on top. `levels` are dotted."""
+    horizons = [1, len(facts.forecast)]
+    series = [
+        {"x": horizons, "y": [level] * 2, "colour": COLOURS[-1], "dash": "2 4", "level": True} for level in levels
+    ]
+    for line, colour in reversed(list(zip(lines, cycle(COLOURS)))):
+        points = {"x": line["y"].index.tolist(), "y": compact(line["y"])}
+        series.append(line | points | {"colour": colour, "marker": "dot"})
+    return Chart({"title": f"{facts.period.capitalize()}s ahead"}, y, series)
 
 
-def _wis_by_horizon(facts: Facts, scores: pd.DataFrame) -> go.Figure:
-    table, plot = (
-        scores.pivot(index="horizon", columns="model", values="relative_wis"),
-        _by_horizon(facts, "Relative WIS"),
-    )
+def _wis_by_horizon(facts: Facts, scores: pd.DataFrame) -> Chart:
+    table = scores.pivot(index="horizon", columns="model", values="relative_wis")
     members = [name for name in facts.record.weights or table if name in table and name not in (*ENSEMBLES, BASELINE)]
-    for place, name in enumerate(["ensemble", *members]):
-        line = {"width": 1.3 if place else 3, "dash": "dot" if place >= len(COLOURS) else "solid"}
-        plot.add_scatter(x=table.index, y=table[name], name=plain(name), line=line, marker={"size": 5, "symbol": place})
-    plot.add_hline(1, line={"color": COLOURS[-1], "width": 1}, annotation_text=BASELINE)
-    return plot.update_layout(showlegend=True)
+    lines = [{"name": "ensemble", "y": table["ensemble"], "width": 3}, *({"name": n, "y": table[n]} for n in members)]
+    return _by_horizon(facts, {"title": f"Relative WIS (dotted: {BASELINE})"}, lines, [1])
 
 
-def _coverage_by_horizon(facts: Facts, scores: pd.DataFrame) -> go.Figure:
-    plot, own = _by_horizon(facts, "Inside (dotted: the aim)"), scores[scores["model"] == "ensemble"]
-    for level, colour in ((95, COLOURS[0]), (50, COLOURS[1])):
-        plot.add_scatter(
-            x=own["horizon"], y=own[f"coverage_{level}"], name=f"{level}% interval", line={"color": colour}
-        )
-        plot.add_hline(level / 100, line={"color": colour, "dash": "dot", "width": 1})
-    return plot.update_yaxes(tickformat=".0%", range=[0, 1.03])
+def _coverage_by_horizon(facts: Facts, scores: pd.DataFrame) -> Chart:
+    own = scores[scores["model"] == "ensemble"].set_index("horizon")
+    lines = [{"name": f"{level}% interval", "y": own[f"coverage_{level}"]} for level in (95, 50)]
+    return _by_horizon(facts, {"title": "Inside (dotted: the aim)", "percent": True, "top": 1}, lines, [0.95, 0.5])

@@ -5,7 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from epiflow.models.uncertainty.poisson_gamma import predictive, weighted_sum
-from epiflow.reports.pages import Panels, Section, add_band, figure
+from epiflow.reports.figures import add_band, figure
+from epiflow.reports.pages import Panels, Section
 from epiflow.studies.incidence_bilstm.paper_form import SCENARIOS
 from epiflow.studies.incidence_bilstm.scores import regions_of
 from epiflow.studies.protocol import Evidence, TrialForecasts

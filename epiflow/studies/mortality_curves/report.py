@@ -5,7 +5,8 @@ import pandas as pd
 from scipy.stats import gaussian_kde
 
 from epiflow.evaluation.bootstrap import KINDS, bootstrap_mean
-from epiflow.reports.pages import Panels, Section, add_band, figure
+from epiflow.reports.figures import add_band, figure
+from epiflow.reports.pages import Panels, Section
 from epiflow.studies.mortality_curves import curves
 from epiflow.studies.mortality_curves.published import COMMUNITIES
 from epiflow.studies.mortality_curves.scores import FOLDS, ORIGINS, bootstraps

@@ -5,7 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epiflow.reports.pages import Panels, Section, figure
+from epiflow.reports.figures import figure
+from epiflow.reports.pages import Panels, Section
 from epiflow.studies.positivity.scores import CHRISTMAS, COMMON_DAYS, COUNTRIES, SPRING, paths_of, with_three_origins
 from epiflow.studies.protocol import Evidence
 from epiflow.studies.write_up import beside_published

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from epiflow.reports.pages import Heading, Panels, Section, figure
+from epiflow.reports.figures import figure
+from epiflow.reports.pages import Heading, Panels, Section
 from epiflow.studies.protocol import Evidence
 from epiflow.studies.seroprevalence.experiments import ONLY_IN, STACKERS, largest, rounds_of
 from epiflow.studies.seroprevalence.scores import chosen

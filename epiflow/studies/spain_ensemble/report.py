@@ -4,7 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from epiflow.reports.explanations import explanation_sections
-from epiflow.reports.pages import COLOURS, Panels, Section, figure
+from epiflow.reports.figures import figure
+from epiflow.reports.pages import COLOURS, Panels, Section
 from epiflow.studies.protocol import Evidence
 from epiflow.studies.spain_ensemble.scores import SPLITS
 from epiflow.studies.spain_ensemble.trials import COMPARED, OMICRON, SCENARIOS

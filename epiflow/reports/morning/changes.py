@@ -1,0 +1,52 @@
+"""The report's section on what has changed since the forecast before."""
+
+from epiflow.errors import listing, plural
+from epiflow.evaluation import changes
+from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.reports.numbers import CHANGE
+from epiflow.reports.outlook import figure
+from epiflow.reports.pages import Block, Section, Table
+
+_TITLE = "What has changed?"
+_BECAUSE = {
+    changes.LITTLE: "That is little change.",
+    changes.NEW_DATA: "New data accounts for most of that.",
+    changes.REVISIONS: "Revisions account for most of that.",
+    changes.BOTH: "New data and revisions both account for that.",
+    changes.NEITHER: "Neither the latest data nor its revisions account for that.",
+    changes.UNKNOWN: "The cause is unknown, as what one of the two saw was not recorded.",
+}
+
+
+def section(facts: Facts) -> Section:
+    if not (previous := facts.previous):
+        return Section(_TITLE, ["There is no earlier forecast to compare with."])
+    day, now = long_date(previous.record.origin), facts.outset(facts.record, facts.forecast)
+    before = facts.outset(previous.record, previous.forecast)
+    table = changes.forecast_changes(before, now, facts.project.calendar.per_week, facts.last.counts, facts.averaged)
+    if table.empty:
+        return Section(_TITLE, [f"The forecast before this one, of {day}, has no date in common with it."])
+
+    main = table.loc[facts.main if facts.main in table.index else table["now"].idxmax()]
+    dates = now.medians.index.intersection(before.medians.index)
+    span = f"the {plural(len(dates), facts.period)} to {long_date(dates[-1])}"
+    blocks: list[Block] = [
+        f"For {span}, the forecast of {day} expected {figure(main['before'])} in {facts.label(main.name)}"
+        f"{' on average' if facts.averaged else ''}, and this one expects {figure(main['now'])}. "
+        + _BECAUSE[main["cause"]]
+    ]
+    members = [sorted(record.weights or ()) for record in (previous.record, facts.record)]
+    if all(members) and members[0] != members[1]:
+        blocks.append(f"The members have changed too, from {listing(members[0])} to {listing(members[1])}.")
+    names = {"before": "Then", "now": "Now", "change": "Change", "cause": "Cause"}
+    names |= {"revision": "Revision", "surprise": "New data against expected"}
+    formats = {names[key]: CHANGE for key in ("change", "revision", "surprise")}
+    formats |= dict.fromkeys(("Then", "Now"), "{:,.0f}") if facts.last.counts else {}
+    table = table.loc[abs(table["now"] - table["before"]).sort_values(ascending=False, kind="stable").index]
+    blocks += [
+        Table(facts.by_region(table[list(names)].rename(columns=names)), formats),
+        f"The largest changes are first. “Revision” is how the last {facts.span} that the earlier forecast saw has "
+        f"changed since, beyond the late reports that it allowed for. The last column compares the latest {facts.span} "
+        "with what it expected. The cause is inferred from those two, and the models are not run again.",
+    ]
+    return Section(_TITLE, blocks)

@@ -1,0 +1,31 @@
+// The map, coloured by the probability of a rise or by the coming rate. Colours are ColorBrewer's.
+const NO_FORECAST = "#e4e4e4";
+const rateOf = region => (data.isLevel ? region.week[1] : region.people ? (region.week[1] * 1e5) / region.people : null);
+
+function rateClasses(regions) {
+  const colours = ["#ffffd4", "#fed98e", "#fe9929", "#d95f0e", "#993404"], rates = known(regions.map(rateOf)).sort((a, b) => a - b);
+  const fifths = colours.slice(1).map((_, at) => +rates[Math.floor(((at + 1) * rates.length) / colours.length)].toPrecision(2));
+  const limits = [...new Set(fifths)].filter(limit => limit > 0);
+  return { of: rateOf, text: number, limits, colours: colours.slice(0, limits.length + 1) };
+}
+
+function drawMap() {
+  const areas = data.map.areas.map(([name, d]) => [byName.get(name), d]);
+  const rises = { of: region => region.rise, text: value => `${Math.round(100 * value)}%`, limits: [0.1, 1 - data.likely, data.likely, 0.9], colours: ["#2166ac", "#92c5de", "#f7f3e8", "#f4a582", "#b2182b"] };
+  const { of, text, limits, colours } = mapChoice?.selectedIndex ? rateClasses(areas.map(([region]) => region).filter(Boolean)) : rises;
+  const paths = areas.map(([region, d]) => {
+    const value = region ? of(region) : null, fill = value === null ? NO_FORECAST : colours[limits.filter(limit => value >= limit).length];
+    const path = shape("path", { d, fill, class: region && "region" }, ...(region ? [shape("title", {}, `${region.name}: ${value === null ? "-" : text(value)}`)] : []));
+    if (region) path.onclick = () => choose(region, true);
+    return path;
+  });
+  const words = at => (!limits.length ? "any" : !at ? `under ${text(limits[0])}` : at === limits.length ? `${text(limits.at(-1))} or more` : `${text(limits[at - 1])} to ${text(limits[at])}`);
+  const key = (fill, words) => element("span", {}, shape("svg", { viewBox: "0 0 22 14" }, shape("rect", { width: 22, height: 14, fill, stroke: "#999" })), words);
+  const keys = [...colours.map((fill, at) => key(fill, words(at))), ...(paths.some(path => path.getAttribute("fill") === NO_FORECAST) ? [key(NO_FORECAST, "no figure")] : [])];
+  document.querySelector("#map").replaceChildren(
+    element("div", { className: "legend" }, ...keys), shape("svg", { viewBox: `0 0 ${data.map.size.join(" ")}`, role: "img", "aria-label": "Map" }, ...paths));
+}
+
+const mapChoice = document.querySelector("#mapped");
+if (mapChoice) mapChoice.onchange = drawMap;
+if (data.map) drawMap();

@@ -1,0 +1,89 @@
+"""Forecasts over what happened, as a Matplotlib figure: for a notebook, and for MLflow."""
+
+import io
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from epiflow.periods import RECORDED_PERIODS, Calendar
+
+DRAWN = [0.025, 0.25, 0.5, 0.75, 0.975]  # the levels
+_BLUE, _INK = "#0072B2", "#222222"
+_PANEL_INCHES, _MOST_COLUMNS = (4.6, 2.7), 3
+_HEADROOM = 1.3  # above the data and the 50% interval, before the 95% interval is cut off
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def png(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png", dpi=110)
+        return file.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png()
+
+
+def largest(fans: pd.DataFrame, most: int) -> list[str]:
+    return fans.groupby("region")[0.5].mean().nlargest(most).index.tolist()
+
+
+def draw(
+    fans: pd.DataFrame,
+    truth: pd.DataFrame,
+    calendar: Calendar,
+    title: str,
+    regions: Sequence[str],
+    label: Callable[[str], str] = str,
+    log: bool = False,
+) -> Picture:
+    """A panel for each of `regions`. Of many origins, those are drawn whose forecasts do not overlap.
+
+    `fans` has the columns region, origin and date, and one for each `DRAWN` level. `truth` is dates by regions.
+    """
+    origins = fans["origin"].drop_duplicates()
+    horizon = fans[fans["date"] > fans["origin"]].groupby("origin")["date"].nunique().max()
+    fans = fans[fans["origin"].dt.date.isin(calendar.spaced(origins.dt.date, int(horizon)))]
+    before = RECORDED_PERIODS[calendar.frequency] // (1 if len(origins) == 1 else 2)
+    truth = truth[calendar.shift(fans["origin"].min(), -before) : fans["date"].max()]
+
+    columns = 2 if len(regions) == 4 else min(len(regions), _MOST_COLUMNS)
+    rows, (width, height) = math.ceil(len(regions) / columns), _PANEL_INCHES
+    picture = Picture((max(columns, 1.6) * width, rows * height + 0.8), layout="constrained")
+    for place, region in enumerate(regions, 1):
+        axes = picture.add_subplot(rows, columns, place)
+        _panel(axes, fans[fans["region"] == region], truth.get(region), log)
+        axes.set_title(label(region), loc="left", fontsize=10, parse_math=False)
+    span = " to ".join(dict.fromkeys(f"{day:%Y-%m-%d}" for day in (origins.min(), origins.max())))
+    picture.suptitle(f"{title}, from {span}", fontsize=11, parse_math=False)
+    entries = {line.get_label(): line for axes in picture.axes for line in axes.get_legend_handles_labels()[0]}
+    picture.legend(handles=entries.values(), loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    return picture
+
+
+def _panel(axes: Axes, fans: pd.DataFrame, truth: pd.Series | None, log: bool) -> None:
+    if truth is not None:
+        axes.plot(truth.index, truth, ".-", color=_INK, linewidth=0.9, markersize=2.5, label="Reported", zorder=3)
+    for _, fan in fans.sort_values("date").groupby("origin"):
+        days, (lowest, low, median, high, highest) = fan["date"], (fan[level] for level in DRAWN)
+        axes.plot(days, median, color=_BLUE, marker="." if len(fan) < 6 else "", label="Forecast")
+        edge = 0 if len(fan) > 1 else 8  # a band of one date is its edge
+        axes.fill_between(days, low, high, color=_BLUE, alpha=0.3, linewidth=edge, label="50% interval")
+        axes.fill_between(days, lowest, highest, color=_BLUE, alpha=0.14, linewidth=edge, label="95% interval")
+    inner = np.nanmax([fans[0.75].max(), 0 if truth is None else truth.max()])
+    if log and inner > 0:
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.05 * min(_HEADROOM * inner or np.inf, max(inner, fans[0.975].max())) or 1)
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=7))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks, show_offset=False))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=8)
+    axes.grid(axis="y", color="#ececec")
+    axes.set_axisbelow(True)

@@ -1,0 +1,35 @@
+"""What people call the regions that the data gives by a code."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from epiflow.series import Hierarchy, series_name
+from epiflow.sources.cells import fold
+
+
+class Labels:
+    """Called with a series, it gives that with its region's name. A name that two regions share gets their codes."""
+
+    def __init__(self, names: Mapping[str, str], series: Iterable[str], hierarchy: Hierarchy) -> None:
+        """`names` are by the folded code."""
+        regions = {*map(hierarchy.region, series), *filter(None, [hierarchy.total])}
+        own = {region: names.get(fold(region), region) for region in regions}
+        uses = Counter(map(fold, own.values()))
+        self._hierarchy = hierarchy
+        self._names = {
+            region: name if uses[fold(name)] == 1 else f"{name} ({region})"
+            for region, name in own.items()
+            if fold(name) != fold(region)
+        }
+
+    def __call__(self, series: str) -> str:
+        region, *levels = self._hierarchy.split(series)
+        return series_name(self._names[region], *levels) if region in self._names else series
+
+    def within(self, sentence: str) -> str:
+        """For our own notes, which start with a series or list some after "in"."""
+        if not self._names:
+            return sentence
+        listed = r"(?:^|(?<= in )|(?<=, ))((?:(?! in ).)+?)(?=, | and [\d,]+ more| jumps to |: |\.$)"
+        return re.sub(listed, lambda found: self(found[1]), sentence)
