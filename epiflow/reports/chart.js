@@ -23,13 +23,13 @@ function evenTicks(low, high, most, least = 0) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, at) => (first + at) * step);
 }
 
-function dateTicks(from, to, most, withYear) {
+function dateTicks(from, to, most, { months: isMonthly, years = true }) {
   const days = Array.from({ length: Math.floor((to - from) / DAY) + 1 }, (_, at) => new Date((Math.ceil(from / DAY) + at) * DAY)).filter(day => day <= to);
   const step = [1, 7, 14].find(each => days.length / each <= most);
-  if (step) return days.filter(day => (day / DAY + 3) % step === 0).map(day => [+day, dateText(day, { day: "numeric", month: "short" })]);
+  if (step && !isMonthly) return days.filter(day => (day / DAY + 3) % step === 0).map(day => [+day, dateText(day, { day: "numeric", month: "short" })]);
   const firsts = days.filter(day => day.getUTCDate() === 1), months = [1, 2, 3, 6, 12, 24, 60].find(each => firsts.length / each <= most) ?? 120;
   return firsts.filter(day => (12 * day.getUTCFullYear() + day.getUTCMonth()) % months === 0)
-    .map((day, at) => [+day, dateText(day, { month: "short", year: withYear && !(at && day.getUTCMonth()) ? "numeric" : undefined })]);
+    .map((day, at) => [+day, dateText(day, { month: "short", year: years && !(at && day.getUTCMonth()) ? "numeric" : undefined })]);
 }
 
 // The axis ends at `top`, if that is given, and what is higher is cut off. A log scale has 0 at its foot.
@@ -72,13 +72,13 @@ function legend(series) {
 
 function drawChart(box, chart) {
   box.chart = chart;
-  const { x, y, series, height } = chart, width = (box.drawnWidth = box.clientWidth), place = value => (x.dates ? Date.parse(value) : value);
+  const { x, y, series, height } = chart, width = (box.drawnWidth = box.clientWidth), place = value => (x.dates ? Date.parse(x.months ? value.slice(0, 7) : value) : value);
   const foot = height - EDGE.bottom - (x.title ? 18 : 0), axis = valueAxis(y, series, 6);
-  const left = 10 + CHARACTER * largest(axis.ticks.map(tick => axis.text(tick).length)), right = width - EDGE.right;
+  const left = 14 + CHARACTER * largest(axis.ticks.map(tick => axis.text(tick).length)), right = width - EDGE.right;
   const all = [...new Set(series.flatMap(each => each.x.map(place)))], pad = series.some(each => each.bars) || all.length < 2 ? 0.5 : 0;
   const from = smallest(all) - pad, to = largest(all) + pad, most = Math.max((right - left) / 70, 2);
   const toX = value => left + 6 + ((right - left - 12) * (value - from)) / (to - from), toY = value => foot - (foot - EDGE.top) * Math.min(axis.share(value), 50);
-  const ticks = x.dates ? dateTicks(from, to, most, x.years !== false) : evenTicks(from, to, 2 * most, 1).map(tick => [tick, tick]);
+  const ticks = x.dates ? dateTicks(from, to, most, x) : evenTicks(from, to, 2 * most, 1).map(tick => [tick, tick]);
   const rule = (d, stroke, dash) => shape("path", { d, stroke, "stroke-dasharray": dash });
   const text = (words, x, y, anchor) => shape("text", { x, y, "text-anchor": anchor }, words);
   const cursor = rule("", "#999"), tip = element("div", { className: "tip", hidden: true });
@@ -98,12 +98,12 @@ function drawChart(box, chart) {
       const parts = [...(value === null ? [] : [axis.text(value)]), ...(low === null ? [] : [`${axis.text(low)} to ${axis.text(each.high[at])}`])];
       return parts.length ? [element("div", {}, `${each.name}: ${parts.join(", ")}`)] : [];
     });
-    tip.replaceChildren(element("b", {}, x.dates ? dateText(near, { dateStyle: "medium" }) : near), ...lines);
+    tip.replaceChildren(element("b", {}, x.dates ? dateText(near, x.months ? { month: "long", year: "numeric" } : { dateStyle: "medium" }) : near), ...lines);
     Object.assign(tip.style, pointer > width / 2 ? { left: `${left + 8}px`, right: "" } : { left: "", right: `${EDGE.right}px` });
     tip.hidden = false;
     cursor.setAttribute("d", `M${toX(near)} ${EDGE.top}V${foot}`);
   };
-  box.replaceChildren(legend(series), element("div", { className: "canvas" }, picture, tip));
+  box.replaceChildren(legend(series), element("div", { className: "canvas" }, picture, tip), element("p", { className: "note" }, chart.note ?? ""));
 }
 
 const resizing = new ResizeObserver(boxes => requestAnimationFrame(() => {

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _MOST_UNFOLDED, _FOLDED = 20, 12  # rows
+_TERSE = 36  # characters
 
 
 class Chart(NamedTuple):
@@ -50,6 +51,12 @@ class Table(NamedTuple):
     @property
     def numeric(self) -> list[bool]:
         return list(map(pd.api.types.is_numeric_dtype, self.rows.dtypes))
+
+    @property
+    def is_terse(self) -> bool:
+        """Whether its cells are too short to wrap."""
+        words = self.rows.iloc[:, 1:].select_dtypes(exclude="number")
+        return all(len(str(cell)) <= _TERSE for cell in words.to_numpy().ravel())
 
     def texts(self) -> list[list[str]]:
         formats, rows = list(map(self.formats.get, self.rows)), self.rows.astype("object").itertuples(index=False)

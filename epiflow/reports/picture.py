@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from epiflow.periods import RECORDED_PERIODS, Calendar
+from epiflow.periods import MONTHLY, RECORDED_PERIODS, Calendar
 
 DRAWN = [0.025, 0.25, 0.5, 0.75, 0.975]  # the levels
 _BLUE, _INK = "#0072B2", "#222222"
 _PANEL_INCHES, _MOST_COLUMNS = (4.6, 2.7), 3
-_HEADROOM = 1.3  # above the data and the 50% interval, before the 95% interval is cut off
+_HEADROOM = 1.1  # above the data and the 50% interval, before the 95% interval is cut off
 
 
 class Picture(Figure):
@@ -51,6 +51,8 @@ def draw(
     fans = fans[fans["origin"].dt.date.isin(calendar.spaced(origins.dt.date, int(horizon)))]
     before = RECORDED_PERIODS[calendar.frequency] // (1 if len(origins) == 1 else 2)
     truth = truth[calendar.shift(fans["origin"].min(), -before) : fans["date"].max()]
+    if calendar == MONTHLY:  # a month's last day would stand by the next month's tick
+        fans, truth = fans.assign(date=fans["date"] - pd.offsets.MonthBegin()), truth.shift(-1, freq="MS")
 
     columns = 2 if len(regions) == 4 else min(len(regions), _MOST_COLUMNS)
     rows, (width, height) = math.ceil(len(regions) / columns), _PANEL_INCHES

@@ -31,5 +31,5 @@ class Labels:
         """For our own notes, which start with a series or list some after "in"."""
         if not self._names:
             return sentence
-        listed = r"(?:^|(?<= in )|(?<=, ))((?:(?! in ).)+?)(?=, | and [\d,]+ more| jumps to |: |\.$)"
+        listed = r"(?:^|(?<= in )|(?<=, ))(?!in )((?:(?! in ).)+?)(?=, | and [\d,]+ more| jumps to |: |\.$)"
         return re.sub(listed, lambda found: self(found[1]), sentence)

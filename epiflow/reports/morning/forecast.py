@@ -40,7 +40,7 @@ def section(facts: Facts, with_seasons: bool) -> Section:
     blocks: list[Block] = [
         controls(facts),
         Markup('<div class="cards"></div><p id="speed"></p>'),
-        Markup('<div class="chart" id="forecast"></div><p class="note" id="beyond"></p>'),
+        Markup('<div class="chart" id="forecast"></div>'),
         "The outcome should fall inside the darker band half of the time, and inside the lighter one 19 times in 20. "
         "A nowcast says what a recent value will be once it is complete; its bar is its 95% interval.",
     ]

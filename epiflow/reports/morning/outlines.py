@@ -1,6 +1,6 @@
 """Boundaries as SVG paths that are small enough to mail."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,19 +14,7 @@ _MARGIN = 0.02
 
 def outlines_of(areas: Sequence[Area]) -> dict[str, Any]:
     """The map's width and height, and each area's region and path. The frame is that of the regions' areas."""
-    ours = np.vstack([ring for area in areas if area.region for ring in area.rings])
-    in_degrees = (abs(ours) <= (360, 90)).all()
-    west = _western_edge(ours[:, 0]) if in_degrees else 0
-    narrowing = np.cos(np.radians((ours[:, 1].min() + ours[:, 1].max()) / 2)) if in_degrees else 1
-
-    def flat(points: np.ndarray) -> np.ndarray:
-        """An equirectangular projection that is true at the middle latitude. Other units are taken as projected."""
-        east = points[:, 0]
-        if in_degrees:
-            east = np.unwrap((east - west) % 360, period=360)
-            east = east - 360 * np.floor(np.median(east) / 360)
-        return np.column_stack([east * narrowing, -points[:, 1]])
-
+    flat = _projection([np.vstack(area.rings) for area in areas if area.region])
     shapes = [list(map(flat, area.rings)) for area in areas]
     framed = np.vstack([ring for area, rings in zip(areas, shapes, strict=True) if area.region for ring in rings])
     longer = np.ptp(framed, axis=0).max() or 1
@@ -44,11 +32,27 @@ def outlines_of(areas: Sequence[Area]) -> dict[str, Any]:
     return {"size": (size * scale).round().tolist(), "areas": drawn}
 
 
-def _western_edge(longitudes: np.ndarray) -> float:
-    """The middle of the widest gap between them, so that a map may cross the 180th meridian."""
-    known = np.unique(longitudes % 360)
-    gaps = np.diff(known, append=known[0] + 360)
-    return known[gaps.argmax()] + gaps.max() / 2
+def _projection(regions: Sequence[np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
+    """To x and y, with y downwards: Lambert's azimuthal equal-area projection about the regions' middle.
+
+    Coordinates stay as they are if they are no degrees, and so are projected already, or if they span the globe.
+    """
+    if all((abs(points) <= (360, 90)).all() for points in regions):
+        directions = [_on_sphere(points) for points in regions]
+        middle = np.mean([each.mean(axis=0) for each in directions], axis=0)
+        middle /= np.linalg.norm(middle) or 1
+        east = np.cross([0, 0, 1], middle)
+        if east.any() and min((each @ middle).min() for each in directions) > 0:
+            axes = np.array([east, np.cross(east, middle)]) / np.linalg.norm(east)
+            return lambda points: (on := _on_sphere(points)) @ axes.T / np.sqrt(1 + 1e-9 + on @ middle)[:, None]
+    return lambda points: points * (1, -1)
+
+
+def _on_sphere(degrees: np.ndarray) -> np.ndarray:
+    longitude, latitude = np.radians(degrees).T
+    return np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
 
 
 def _path(rings: Sequence[np.ndarray]) -> str:

@@ -1,7 +1,7 @@
 // The parts of the report that follow the chosen region. `data` is made by series.py.
 const BLUE = "#0072b2", ORANGE = "#b84d00", INK = "#222", GREY = "#666", RED = "#a01c1c", MOST_SMALL = 60;
 const DASHES = ["6 4", "8 3 2 3", "2 3"], YEARS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777", "#bbb"];
-const HEADROOM = 1.3;  // above the data and the 50% interval, before the 95% interval is cut off
+const HEADROOM = 1.1;  // above the data and the 50% interval, before the 95% interval is cut off
 const byName = new Map(data.regions.map(region => [region.name, region]));
 const [pickers, perPeople, logScales] = ["select.region", "input.rates", "input.log"].map(name => [...document.querySelectorAll(name)]);
 const table = document.querySelector("#outlook");
@@ -21,15 +21,15 @@ function fan(x, quantiles) {
   ];
 }
 
-// Returns where the 95% interval ends, if that is above the chart. A threshold is drawn if it is within its reach.
+// A threshold is drawn if it is within reach of the 95% interval.
 function draw(id, series, x = {}, unit = data.unit) {
   const highest = wanted => largest(series.filter(wanted).flatMap(each => [each.y, each.high].flatMap(known)));
   const outer = highest(each => !each.level), inner = Math.min(HEADROOM * highest(each => !(each.outer || each.level)), outer) || outer;
   const shown = series.filter(each => !each.level || each.y[0] <= Math.max(outer, HEADROOM * inner));
   const top = largest([inner, ...shown.filter(each => each.level).map(each => each.y[0])]), log = logScales[0].checked;
   const y = { title: unit + (isRate() ? ", per 100,000" : ""), top, log };
-  drawChart(document.getElementById(id), { height: innerWidth < 600 ? 280 : 340, x: { dates: true, ...x }, y, series: shown });
-  return !log && outer > 1.05 * top ? outer : null;
+  const note = !log && outer > 1.05 * top ? `The 95% interval goes on above the chart, up to ${number(outer)}.` : "";
+  drawChart(document.getElementById(id), { note, height: innerWidth < 600 ? 280 : 340, x: { dates: true, months: data.isMonthly, ...x }, y, series: shown });
 }
 
 function drawForecast() {
@@ -45,8 +45,7 @@ function drawForecast() {
   ].filter(each => known(each.y).length);
   const levels = Object.entries(chosen.levels).map(([name, level], at) =>
     ({ name, x: [x[0], data.future.at(-1)], y: scaled([level, level]), colour: RED, dash: DASHES[at % DASHES.length], level: true }));
-  const beyond = draw("forecast", [...levels, ...fan(data.future, chosen.forecast), ...series], { now: data.dates.at(-1) });
-  document.querySelector("#beyond").textContent = beyond ? `The 95% interval goes on above the chart, up to ${number(beyond)}.` : "";
+  draw("forecast", [...levels, ...fan(data.future, chosen.forecast), ...series], { now: data.dates.at(-1) });
 }
 
 function drawSeasons() {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.periods import RECORDED_PERIODS
+from epiflow.periods import MONTHLY, RECORDED_PERIODS
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.morning.outlines import outlines_of
 from epiflow.reports.morning.seasons import Seasons
@@ -66,6 +66,7 @@ def series_of(facts: Facts, seasons: Seasons | None) -> dict[str, Any]:
         | {"ahead": horizon_words(facts.project, len(facts.forecast), facts.averaged)},
         "unit": unit[:1].upper() + unit[1:],
         "likely": LIKELY,
+        "isMonthly": calendar == MONTHLY,
         "isLevel": facts.project.is_level,
         "seasons": seasons and {"names": seasons.names, "dates": _days(seasons.dates)},
         "map": outlines_of(areas) if areas and len(regions) > 1 else None,
