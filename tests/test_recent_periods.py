@@ -67,6 +67,7 @@ def test_nowcasts_are_scored_against_the_values_as_reported(new_project):
     assert list(scores.loc["as-reported", "mpe"].sort_index()) == pytest.approx([0, -0.1, -0.3], abs=0.02)
     assert scores.loc[("nowcast", 0), "scored"] == 4 * 3
     assert scores.loc[("nowcast", 0), "relative_wis"] < 0.15
+    assert scores.loc[("nowcast", -2), ["relative_wis", "skill"]].isna().all()  # those weeks were reported in full
 
 
 def test_the_days_of_an_unfinished_week_move_and_narrow_its_forecast():

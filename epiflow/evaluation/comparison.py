@@ -12,11 +12,14 @@ def score_ratios(scores: np.ndarray) -> np.ndarray:
 
 
 def relative_skill(scores: np.ndarray, baseline: int) -> np.ndarray:
-    """Each model's geometric mean ratio to all models, over the baseline's (Cramer et al., 2022). Lower is better."""
+    """Each model's geometric mean ratio to all models, over the baseline's (Cramer et al., 2022). Lower is better.
+
+    NaN where the baseline made no error.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(score_ratios(scores))
         skill = np.exp(np.nansum(logs, axis=1) / (~np.isnan(logs)).sum(axis=1))
-        return skill / skill[baseline]
+        return skill / (skill[baseline] or np.nan)
 
 
 def block_bootstrap(sums: np.ndarray, counts: np.ndarray, block: int) -> tuple[float, float]:
