@@ -14,11 +14,18 @@ from epiflow.features.snapshot import Note
 from epiflow.features.successions import with_successors
 from epiflow.features.totals import with_totals
 from epiflow.periods import DAILY, WEEKLY
+from epiflow.project import Project
 from epiflow.store.observations import Observations
 from epiflow.store.store import Store
 
 _RELEASES_TO_LEARN_FROM = 28
 _SHARE_WEEKS = 4  # these say what share of a total each part has
+
+Tails = dict[date, list[pd.DataFrame]]  # by day: the last rows of the releases known by then, oldest first
+
+
+def is_ratio(project: Project) -> bool:
+    return len(project.sources) > 1
 
 
 def periods_of(
@@ -55,7 +62,7 @@ def derived_table(store: Store, table: pd.DataFrame, people: pd.Series) -> pd.Da
 def as_target(store: Store, table: pd.DataFrame, people: pd.Series) -> pd.DataFrame:
     """A table of the source's periods, or of a ratio's, with its totals and in the target's units."""
     project = store.project
-    if len(project.sources) > 1:
+    if is_ratio(project):
         return table
     return derived_table(store, with_totals(table, project.hierarchy, project.signal.averaged), people)
 
@@ -63,7 +70,7 @@ def as_target(store: Store, table: pd.DataFrame, people: pd.Series) -> pd.DataFr
 def is_summed_from_days(store: Store) -> bool:
     project, stored = store.project, store.target
     of_days = stored.calendar.is_daily and stored.days_summed == 1 and not project.calendar.is_daily
-    return of_days and len(project.sources) == 1
+    return of_days and not is_ratio(project)
 
 
 def unfinished_period(
@@ -81,7 +88,7 @@ def composition_at(store: Store, table: pd.DataFrame, people: pd.Series) -> Comp
     """Of a table of the source's periods. Ratios do not add up, and nor need a published mean."""
     project, recent = store.project, table.tail(_SHARE_WEEKS * store.project.calendar.per_week)
     totals = project.hierarchy.totals(table.columns)
-    if len(project.sources) > 1 or (project.signal.averaged and (len(people) or totals.keys() & set(table))):
+    if is_ratio(project) or (project.signal.averaged and (len(people) or totals.keys() & set(table))):
         return NO_SUMS
     if project.signal.averaged:
         return composition_of(recent, project.hierarchy, {name: len(parts) for name, parts in totals.items()})
@@ -97,44 +104,54 @@ def people_of(store: Store) -> pd.Series:
     return people
 
 
-def release_tails(store: Store, days: Sequence[date]) -> Callable[[date], list[pd.DataFrame]]:
-    """A function that gives, for each of `days`, the last rows of the latest releases known by then.
+def release_tails(store: Store, days: Sequence[date]) -> Tails:
+    """The last periods of the latest releases known on each of `days`, from which late reports are learnt.
 
     A period's last days are less complete just after its end than days later. So of daily releases, only those count
     that came as long after a period's end as the latest did.
     """
-    project, stored, releases = store.project, store.target, store.target.releases
+    project, releases = store.project, store.target.releases
     phases = {release: release - project.calendar.last_ended(release) for release in releases}
+    rows = 2 * DELAYS[project.frequency] + (project.derivation.window - 1 if project.derivation else 0)
 
     def known_by(day: date) -> list[date]:
         known = [release for release in releases if release <= day]
         if len(known) > WEEKLY.days and (known[-1] - known[-WEEKLY.days]).days < 2 * WEEKLY.days:
-            known = [release for release in known if phases[release] == phases[known[-1]]]
-        return known[-_RELEASES_TO_LEARN_FROM:]
+            return [release for release in known if phases[release] == phases[known[-1]]]
+        return known
 
-    needed, tails = sorted({release for day in days for release in known_by(day)}), {}
-    rows = 2 * DELAYS[project.frequency] + (project.derivation.window - 1 if project.derivation else 0)
-    for release, *tables in zip(needed, *(store.signals[name].as_of(needed) for name in project.sources), strict=True):
-        if len(tables) > 1:
-            table = ratio_table(store, dict(zip(project.sources, tables, strict=True)), release)
+    def tail_of(release: date, known: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
+        if is_ratio(project):
+            table = ratio_table(store, known, release)
         else:
-            table = periods_of(store, stored, tables[0], release)
-        if not table.empty:
-            tails[release] = table.loc[: table.last_valid_index()].tail(rows).copy()
-    return lambda day: [tails[release] for release in known_by(day) if release in tails]
+            table = periods_of(store, store.target, known[project.source], release)
+        return None if table.empty else table.loc[: table.last_valid_index()].tail(rows).copy()
+
+    return _tails(store, days, known_by, tail_of)
 
 
-def release_days(store: Store, days: Sequence[date]) -> Callable[[date], list[pd.DataFrame]]:
+def release_day_tails(store: Store, days: Sequence[date]) -> Tails:
     """As `release_tails`, but in days, where the project's periods are sums of those."""
     project, stored = store.project, store.target
     releases = list(stored.releases) if is_summed_from_days(store) and project.treats("late-reports") else []
 
-    def known_by(day: date) -> list[date]:
-        return [release for release in releases if release <= day][-_RELEASES_TO_LEARN_FROM:]
+    def tail_of(_: date, known: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
+        recent = known[project.source].tail(2 * DELAYS["daily"] + 1)
+        return None if recent.empty else increments(recent, DAILY, stored.signal.cumulative, recent.index[-1])
 
-    needed, tails = sorted({release for day in days for release in known_by(day)}), {}
-    for release, published in zip(needed, stored.as_of(needed), strict=True):
-        if not published.empty:
-            recent = published.tail(2 * DELAYS["daily"] + 1)
-            tails[release] = increments(recent, DAILY, stored.signal.cumulative, recent.index[-1])
-    return lambda day: [tails[release] for release in known_by(day) if release in tails]
+    return _tails(store, days, lambda day: [release for release in releases if release <= day], tail_of)
+
+
+def _tails(
+    store: Store,
+    days: Sequence[date],
+    known_by: Callable[[date], list[date]],
+    tail_of: Callable[[date, Mapping[str, pd.DataFrame]], pd.DataFrame | None],
+) -> Tails:
+    """Each release is read once, however many of the `days` learn from it."""
+    sources, chosen = store.project.sources, {day: known_by(day)[-_RELEASES_TO_LEARN_FROM:] for day in days}
+    needed, tails = sorted(set().union(*chosen.values())), {}
+    for release, *tables in zip(needed, *(store.signals[name].as_of(needed) for name in sources), strict=True):
+        if (tail := tail_of(release, dict(zip(sources, tables, strict=True)))) is not None:
+            tails[release] = tail
+    return {day: [tails[release] for release in chosen[day] if release in tails] for day in days}

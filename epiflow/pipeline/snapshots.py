@@ -27,7 +27,7 @@ from epiflow.pipeline.published import (
     people_of,
     periods_of,
     ratio_table,
-    release_days,
+    release_day_tails,
     release_tails,
     unfinished_period,
 )
@@ -68,7 +68,7 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
     _check_against_data(store)
     check_thresholds(store)
     project, native, snapshots, days = store.project, store.target.calendar, Snapshots(), sorted(days)
-    tails, day_tails, people = release_tails(store, days), release_days(store, days), people_of(store)
+    tails, day_tails, people = release_tails(store, days), release_day_tails(store, days), people_of(store)
     names = list(dict.fromkeys([*project.sources, *project.covariates]))
     histories = (store.signals[name].as_of(days) for name in names)
     for day, related, *tables in zip(days, related_snapshots(store, days), *histories, strict=True):
@@ -81,9 +81,9 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
             continue
         summed = not is_ratio and native.days < project.calendar.days
         mended = periods(mend=True) if summed else None
-        if mended is not None and day_tails(day) and table.iloc[-1].isna().any():  # its days are incomplete too
-            mended = mended.where(table.reindex_like(mended).notna(), periods(mend=True, day_tails=day_tails(day)))
-        treat = partial(take_snapshot, table, project, day, () if is_ratio else tails(day), mended)
+        if mended is not None and day_tails[day] and table.iloc[-1].isna().any():  # its days are incomplete too
+            mended = mended.where(table.reindex_like(mended).notna(), periods(mend=True, day_tails=day_tails[day]))
+        treat = partial(take_snapshot, table, project, day, () if is_ratio else tails[day], mended)
         whole, more, completeness, doubts = treat()
         notes += more
         snapshot = whole if is_ratio else _derived_snapshot(store, whole, people)
@@ -94,13 +94,13 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
             notes += more
         notes += [Note(f"[related.{name}] had no value yet.") for name in project.related if name not in related]
         snapshots.add(replace(snapshot, related=related))
-        if origins and (so_far := unfinished_period(store, published, day, people, day_tails(day))) is not None:
+        if origins and (so_far := unfinished_period(store, published, day, people, day_tails[day])) is not None:
             snapshots.unfinished[day] = so_far
         if day in origins:
             used = [*(name for name in names if len(known[name])), *related]
             reported = ratio_table(store, known, day) if is_ratio else as_target(store, table, people)
             snapshots.revised[day] = revised_at(
-                project, snapshot, reported, [as_target(store, each, people) for each in tails(day)]
+                project, snapshot, reported, [as_target(store, each, people) for each in tails[day]]
             )
             snapshots.records[day] = OriginRecord(
                 origin=day,
@@ -133,7 +133,7 @@ def load_truth(store: Store) -> pd.DataFrame:
     if len(project.sources) > 1:
         return ratio_table(store, {name: store.signals[name].on() for name in project.sources}, end)
     published = stored.on()
-    truth = truth_of(periods_of(store, stored, published, end), project, release_tails(store, [latest])(latest))
+    truth = truth_of(periods_of(store, stored, published, end), project, release_tails(store, [latest])[latest])
     named = per_period(published, stored.calendar, project, end, days_summed=stored.days_summed)
     succeeded = named.drop(columns=truth.columns, errors="ignore")  # earlier forecasts were for these
     return derived_table(store, truth.join(succeeded), people_of(store))
