@@ -1,10 +1,11 @@
 """From the store to snapshots, and to the truth."""
 
 import logging
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from epiflow.pipeline.published import (
     as_target,
     composition_at,
     derived_table,
+    is_ratio,
     people_of,
     periods_of,
     ratio_table,
@@ -63,64 +65,28 @@ class Snapshots:
         self.size = max(self.size, snapshot.values.size)
 
 
+class _Known(NamedTuple):
+    """What had been published by the end of a `day`: the `signals` by name, and the last rows of earlier releases."""
+
+    day: date
+    signals: dict[str, pd.DataFrame]
+    related: dict[str, Snapshot]
+    tails: list[pd.DataFrame]
+    day_tails: list[pd.DataFrame]
+
+
 def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date] = ()) -> Snapshots:
-    """`origins` are those of the days that must have data, and get a record."""
+    """The snapshots of `days`. `origins` are those of the days that must have data, and get a record."""
     _check_against_data(store)
     check_thresholds(store)
-    project, native, snapshots, days = store.project, store.target.calendar, Snapshots(), sorted(days)
-    tails, day_tails, people = release_tails(store, days), release_day_tails(store, days), people_of(store)
-    names = list(dict.fromkeys([*project.sources, *project.covariates]))
-    histories = (store.signals[name].as_of(days) for name in names)
-    for day, related, *tables in zip(days, related_snapshots(store, days), *histories, strict=True):
-        known = dict(zip(names, tables, strict=True))
-        is_ratio, published = len(project.sources) > 1, known[project.source]
-        notes: list[Note] = []
-        periods = partial(periods_of, store, store.target, published, day)
-        table = ratio_table(store, known, day, treated=True) if is_ratio else periods(tell=notes.append)
-        if table.empty:
-            continue
-        summed = not is_ratio and native.days < project.calendar.days
-        mended = periods(mend=True) if summed else None
-        if mended is not None and day_tails[day] and table.iloc[-1].isna().any():  # its days are incomplete too
-            mended = mended.where(table.reindex_like(mended).notna(), periods(mend=True, day_tails=day_tails[day]))
-        treat = partial(take_snapshot, table, project, day, () if is_ratio else tails[day], mended)
-        whole, more, completeness, doubts = treat()
-        notes += more
-        snapshot = whole if is_ratio else _derived_snapshot(store, whole, people)
-        if not (snapshot and snapshot.regions):
-            continue
-        for stored in (store.signals[name] for name in project.covariates):
-            snapshot, more = with_covariate(snapshot, stored.name, stored.signal, known[stored.name], stored.calendar)
-            notes += more
-        notes += [Note(f"[related.{name}] had no value yet.") for name in project.related if name not in related]
-        snapshots.add(replace(snapshot, related=related))
-        if origins and (so_far := unfinished_period(store, published, day, people, day_tails[day])) is not None:
-            snapshots.unfinished[day] = so_far
-        if day in origins:
-            used = [*(name for name in names if len(known[name])), *related]
-            reported = ratio_table(store, known, day) if is_ratio else as_target(store, table, people)
-            snapshots.revised[day] = revised_at(
-                project, snapshot, reported, [as_target(store, each, people) for each in tails[day]]
-            )
-            snapshots.records[day] = OriginRecord(
-                origin=day,
-                definition=store.forecasts.definition,
-                assumed=[name for name in used if store.signals[name].is_assumed(day)],
-                last_values=_last_values(snapshot, reported, completeness, table),
-                treatments=notes,
-                composition=composition_at(store, table, people),
-            )
-            if doubts:
-                real = treat(trust_latest=True).snapshot
-                real = real if is_ratio else _derived_snapshot(store, real, people) or real
-                _note_doubts(snapshots.records[day], doubts, snapshot, real)
+    snapshots, people = Snapshots(), people_of(store)
+    for known in _known_on(store, sorted(days)):
+        _add_day(snapshots, store, known, people, origins)
     release_memory(snapshots.size)
     if empty := [origin for origin in origins if origin not in snapshots.by_day]:
         raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
-    for note in (snapshots.records[max(origins)].treatments or ()) if origins else ():
-        log.log(logging.INFO if note.routine else logging.WARNING, f"At {max(origins)}: {note.text}")
-    for doubt in snapshots.records[max(origins)].doubts if origins else ():
-        log.warning(doubt)
+    if origins:
+        _log_treatments(snapshots.records[max(origins)])
     return snapshots
 
 
@@ -130,13 +96,92 @@ def load_truth(store: Store) -> pd.DataFrame:
     if not stored.records:
         raise ProjectError(f"[signals.{project.source}] is not in the workspace. Run `epiflow ingest`.")
     end, latest = stored.extent()["last_date"] or project.today(), max(stored.releases)
-    if len(project.sources) > 1:
+    if is_ratio(project):
         return ratio_table(store, {name: store.signals[name].on() for name in project.sources}, end)
     published = stored.on()
     truth = truth_of(periods_of(store, stored, published, end), project, release_tails(store, [latest])[latest])
     named = per_period(published, stored.calendar, project, end, days_summed=stored.days_summed)
     succeeded = named.drop(columns=truth.columns, errors="ignore")  # earlier forecasts were for these
     return derived_table(store, truth.join(succeeded), people_of(store))
+
+
+def _known_on(store: Store, days: Sequence[date]) -> Iterator[_Known]:
+    tails, day_tails = release_tails(store, days), release_day_tails(store, days)
+    names = list(dict.fromkeys([*store.project.sources, *store.project.covariates]))
+    histories = (store.signals[name].as_of(days) for name in names)
+    for day, related, *tables in zip(days, related_snapshots(store, days), *histories, strict=True):
+        yield _Known(day, dict(zip(names, tables, strict=True)), related, tails[day], day_tails[day])
+
+
+def _add_day(snapshots: Snapshots, store: Store, known: _Known, people: pd.Series, origins: Collection[date]) -> None:
+    """Add the day's snapshot, if it has a region to forecast, and for an origin its record."""
+    project, day, notes = store.project, known.day, list[Note]()
+    table, mended = _target_periods(store, known, notes.append)
+    if table.empty:
+        return
+    treat = partial(take_snapshot, table, project, day, () if is_ratio(project) else known.tails, mended)
+    treated = treat()
+    if not ((snapshot := _derived_snapshot(store, treated.snapshot, people)) and snapshot.regions):
+        return
+    snapshot, on_others = _with_other_signals(store, snapshot, known)
+    snapshots.add(snapshot)
+    published = known.signals[project.source]
+    if origins and (so_far := unfinished_period(store, published, day, people, known.day_tails)) is not None:
+        snapshots.unfinished[day] = so_far
+    if day not in origins:
+        return
+    reported = ratio_table(store, known.signals, day) if is_ratio(project) else as_target(store, table, people)
+    releases = [as_target(store, each, people) for each in known.tails]
+    snapshots.revised[day] = revised_at(project, snapshot, reported, releases)
+    used = [*(name for name, values in known.signals.items() if len(values)), *known.related]
+    snapshots.records[day] = OriginRecord(
+        origin=day,
+        definition=store.forecasts.definition,
+        assumed=[name for name in used if store.signals[name].is_assumed(day)],
+        last_values=_last_values(snapshot, reported, treated.completeness, table),
+        treatments=[*notes, *treated.notes, *on_others],
+        composition=composition_at(store, table, people),
+    )
+    if treated.doubts:
+        real = treat(trust_latest=True).snapshot
+        _note_doubts(snapshots.records[day], treated.doubts, snapshot, _derived_snapshot(store, real, people) or real)
+
+
+def _target_periods(
+    store: Store, known: _Known, tell: Callable[[Note], object]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The target in the project's periods. Where those are sums of days, also with the lacking days estimated."""
+    project = store.project
+    if is_ratio(project):
+        return ratio_table(store, known.signals, known.day, treated=True), None
+    periods = partial(periods_of, store, store.target, known.signals[project.source], known.day)
+    table = periods(tell=tell)
+    if table.empty or store.target.calendar.days >= project.calendar.days:
+        return table, None
+    mended = periods(mend=True)
+    if known.day_tails and table.iloc[-1].isna().any():  # the last period's days are incomplete too
+        mended = mended.where(table.reindex_like(mended).notna(), periods(mend=True, day_tails=known.day_tails))
+    return table, mended
+
+
+def _with_other_signals(store: Store, snapshot: Snapshot, known: _Known) -> tuple[Snapshot, list[Note]]:
+    """The snapshot with its covariates and related histories, and the notes on those."""
+    notes = []
+    for stored in (store.signals[name] for name in store.project.covariates):
+        published = known.signals[stored.name]
+        snapshot, more = with_covariate(snapshot, stored.name, stored.signal, published, stored.calendar)
+        notes += more
+    notes += [
+        Note(f"[related.{name}] had no value yet.") for name in store.project.related if name not in known.related
+    ]
+    return replace(snapshot, related=known.related), notes
+
+
+def _log_treatments(record: OriginRecord) -> None:
+    for note in record.treatments or ():
+        log.log(logging.INFO if note.routine else logging.WARNING, f"At {record.origin}: {note.text}")
+    for doubt in record.doubts:
+        log.warning(doubt)
 
 
 def _last_values(
@@ -175,7 +220,9 @@ def _note_doubts(
 
 
 def _derived_snapshot(store: Store, snapshot: Snapshot, people: pd.Series) -> Snapshot | None:
-    return derive_snapshot(snapshot, store.project.derivation, people) if store.project.derivation else snapshot
+    """The target's trailing sum, mean or rate, if it is one. A ratio has been worked out before its treatment."""
+    derived = store.project.derivation
+    return derive_snapshot(snapshot, derived, people) if derived and not is_ratio(store.project) else snapshot
 
 
 def _check_against_data(store: Store) -> None:
