@@ -1,4 +1,4 @@
-"""Five bootstrap intervals for a mean (Efron and Tibshirani, 1993, chapters 12 to 14)."""
+"""Five 95% bootstrap intervals for a mean (Efron and Tibshirani, 1993, chapters 12 to 14)."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 KINDS = ("bca", "normal", "percentile", "bias-corrected", "student")
+_LEVEL = 0.95
 
 
 class Bootstrap(NamedTuple):
@@ -15,12 +16,12 @@ class Bootstrap(NamedTuple):
     intervals: dict[str, tuple[float, float]]
 
 
-def bootstrap_mean(values: np.ndarray, samples: int = 1000, level: float = 0.95, seed: int = 0) -> Bootstrap:
-    mean, tails = values.mean(), np.array([1 - level, 1 + level]) / 2
+def bootstrap_mean(values: np.ndarray, samples: int = 1000) -> Bootstrap:
+    mean, tails = values.mean(), np.array([1 - _LEVEL, 1 + _LEVEL]) / 2
     if np.ptp(values) == 0:
         return Bootstrap(np.full(samples, mean), dict.fromkeys(KINDS, (mean, mean)))
     bca, spreads = (
-        stats.bootstrap([values], statistic, n_resamples=samples, confidence_level=level, method=method, rng=seed)
+        stats.bootstrap([values], statistic, n_resamples=samples, confidence_level=_LEVEL, method=method, rng=0)
         for statistic, method in ((np.mean, "BCa"), (stats.sem, "percentile"))  # one seed, so the same resamples
     )
     means, z = bca.bootstrap_distribution, stats.norm.ppf(tails)

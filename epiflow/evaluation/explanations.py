@@ -31,8 +31,7 @@ def explain_learner(
     One model-agnostic explainer serves all learners, so that their values compare.
     """
     [origin], views = origins, {day: snapshot.select(regions) for day, snapshot in snapshots.items()}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         import shap
 
         model, _ = Trainer(spec, views).fit(origin)

@@ -15,11 +15,7 @@ from epiflow.periods import MONTHLY, Calendar
 
 DELAYS = {"daily": 21, "weekly": 3, "monthly": 3}  # how many are corrected
 COMPLETE_TO_LEARN = 0.75  # the share of a value that must be reported, for it to count once it is corrected
-_MATURE_DAYS = {
-    "daily": 7,
-    "weekly": 14,
-    "monthly": 59,
-}  # a release is compared with the present once it ends so much earlier
+_MATURE_DAYS = {"daily": 7, "weekly": 14, "monthly": 59}  # a release is learnt from once it ends so much earlier
 _TREND_ERROR = {"daily": 0.2, "weekly": 0.4, "monthly": 0.6}  # of extrapolating one period, on the log scale
 _SMALL = 20  # a count that says little about a ratio
 

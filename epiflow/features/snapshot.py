@@ -132,6 +132,11 @@ def _until_first(observed: np.ndarray) -> np.ndarray:
     return counts
 
 
+def reported_values(snapshot: Snapshot) -> np.ndarray:
+    """(dates, regions): the values that were observed, and NaN for the estimated ones."""
+    return np.where(snapshot.observed, snapshot.values, np.nan)
+
+
 def is_sum(snapshot: Snapshot) -> np.ndarray:
     """(regions,): whether a series is a total of others."""
     return np.isin(snapshot.regions, list(snapshot.hierarchy.totals(snapshot.regions)))

@@ -40,9 +40,7 @@ def _difference(one: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.where((both.sum(axis=-1) >= _LEAST_DATES) & (size >= _LEAST_SUM), share, np.inf)
 
 
-def with_successors(
-    table: pd.DataFrame, week: int, averaged: bool, tell: Callable[[Note], object] = lambda _: None
-) -> pd.DataFrame:
+def with_successors(table: pd.DataFrame, week: int, averaged: bool, tell: Callable[[Note], object]) -> pd.DataFrame:
     """Regions that end as others start at their level are left out, and their history goes to those, by their shares.
 
     A `week` is so many periods. Levels are the means of one, or of two periods.

@@ -90,13 +90,8 @@ class ModelSpec:
         return self.build()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ModelSpec, (
-            self.name,
-            self.path,
-            self.settings,
-            self.trained_on,
-            self.submissions,
-        )  # a model may not pickle
+        """Without the cached sample model, which may not pickle."""
+        return ModelSpec, (self.name, self.path, self.settings, self.trained_on, self.submissions)
 
 
 def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:

@@ -62,8 +62,7 @@ def run_model(
     A regional model forecasts each of `regions`, and a pooled one all that an origin has.
     """
     trained = Trained()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a library's doubts about one fit among thousands help nobody
+    with warnings.catch_warnings(action="ignore"):  # a library's doubts about one fit among thousands help nobody
         if spec.trait("pooled", False):
             views = _Lazily(snapshots, lambda each: each.select(sorted(each.regions)))
             _run_group(Trainer(spec, views), origins, keep, trained)
@@ -97,8 +96,7 @@ class _Lazily(Mapping[date, Snapshot]):
 
 
 def quietly(function: Callable[[], T]) -> T:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         return function()
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from epiflow.errors import listing, plural
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.snapshot import Snapshot, reported_values
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights, replay, with_fallback
 from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.registry import BASELINE
@@ -136,7 +136,7 @@ def paths_at(plan: Plan, snapshot: Snapshot, outcomes: Outcomes) -> tuple[dict[s
 
 def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
     """(origins, horizon, regions): what the forecasts of 1, 2, ... periods ago aimed at, NaN if unreported."""
-    reported = np.where(snapshot.observed, snapshot.values, np.nan)
+    reported = reported_values(snapshot)
     padded = np.pad(reported, ((origins, snapshot.horizon), (0, 0)), constant_values=np.nan)
     return padded[origins + len(reported) - np.arange(1, origins + 1)[:, None] + np.arange(snapshot.horizon)]
 

@@ -65,7 +65,7 @@ def export_frame(store: Store, selection: Selection, content: Content = _QUANTIL
 def copies_to_log(store: Store, selection: Selection) -> dict[str, pa.Table]:
     """Each model's forecasts, unless they are so many that one copy, the store's, is enough."""
     chosen = store.forecasts.catalogue(selection)
-    if len(chosen) * len(store.target.regions) * store.project.horizon * len(LEVELS) > _MOST_COPIED:
+    if _cells(store, chosen) * len(LEVELS) > _MOST_COPIED:
         return {}
     table = export_table(store, selection)
     return {model: table.filter(pc.equal(table["model_id"], model)) for model in set(chosen["model"])}
@@ -73,11 +73,9 @@ def copies_to_log(store: Store, selection: Selection) -> dict[str, pa.Table]:
 
 def export_table(store: Store, selection: Selection, content: Content = _QUANTILES) -> pa.Table:
     chosen = store.forecasts.catalogue(selection)
-    cells = len(chosen) * len(store.target.regions) * store.project.horizon
-    if cells * (content.samples or 0) > _MOST_ROWS:
+    if (rows := _cells(store, chosen) * (content.samples or 0)) > _MOST_ROWS:
         raise ProjectError(
-            f"That would be {cells * (content.samples or 0):,} rows of samples. Ask for fewer, or select with "
-            "--models, --from and --to."
+            f"That would be {rows:,} rows of samples. Ask for fewer, or select with --models, --from and --to."
         )
     if not (content.samples or content.nowcasts):
         return with_strata(store.forecasts.export(selection), store.project.hierarchy)
@@ -95,6 +93,10 @@ def export_table(store: Store, selection: Selection, content: Content = _QUANTIL
             "of their errors, so paths get a usual one. Backfill those origins, and export with --kind backfilled."
         )
     return pa.concat_tables(tables)
+
+
+def _cells(store: Store, catalogue: pd.DataFrame) -> int:
+    return len(catalogue) * len(store.target.regions) * store.project.horizon
 
 
 def _more_rows(joint: Joint, content: Content, schema: pa.Schema) -> list[pa.Table]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiflow.features.nowcast import DELAYS
 from epiflow.features.packing import Packed
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.snapshot import Snapshot, reported_values
 from epiflow.models.members.pretrained import Prior
 from epiflow.models.uncertainty import calibrated
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
@@ -61,12 +61,7 @@ def nowcast_at(snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[Packed
     nothing = np.full(seen.shape, np.nan), np.ones(seen.shape, bool)
     tails = [each.tail(depth, snapshot.regions) if each else nothing for each in earlier]
     past, known = (np.array(each) for each in zip(*tails, strict=True))
-    truths = np.pad(
-        np.where(snapshot.observed, snapshot.values, np.nan),
-        ((len(past) + depth, 0), (0, 0)),
-        "constant",
-        constant_values=np.nan,
-    )
+    truths = np.pad(reported_values(snapshot), ((len(past) + depth, 0), (0, 0)), constant_values=np.nan)
     truths = truths[np.arange(-depth, 0) - np.arange(1, len(past) + 1)[:, None]]
     leads = _since_report(np.concatenate([observed[None], known]))
     leads[0] += np.where(leads[0] == np.arange(1, depth + 1)[:, None], snapshot.gaps - depth, 0).clip(0)

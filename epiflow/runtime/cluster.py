@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from epiflow.errors import ProjectError, WorkspaceError
 from epiflow.models.registry import ModelSpec
 from epiflow.provenance import code_version, model_version
-from epiflow.runtime.jobs import WorkerDied
+from epiflow.runtime.jobs import CRASHED, WorkerDied
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Cluster:
                 lambda: self._client.submit(_call, function, self._specs, self._versions, pure=False).result()
             )
         except distributed.KilledWorker:
-            raise WorkerDied("its process crashed or ran out of memory") from None
+            raise WorkerDied(CRASHED) from None
 
     def close(self, kill: bool) -> None:
         self._client.close()

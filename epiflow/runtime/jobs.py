@@ -8,6 +8,8 @@ from threadpoolctl import threadpool_limits
 from epiflow.errors import WorkspaceError
 from epiflow.models.registry import ModelSpec
 
+CRASHED = "its process crashed or ran out of memory"
+
 
 class WorkerDied(Exception):
     """A worker's process ended in the middle of its work."""

@@ -16,7 +16,7 @@ import loky
 from epiflow.errors import ProjectError
 from epiflow.models import training
 from epiflow.models.registry import ModelSpec
-from epiflow.runtime.jobs import WorkerDied
+from epiflow.runtime.jobs import CRASHED, WorkerDied
 from epiflow.runtime.lifetime import start_worker
 
 T = TypeVar("T")
@@ -70,7 +70,7 @@ class Processes:
         except loky.BrokenProcessPool:
             self._all.remove(worker)
             worker = None
-            raise WorkerDied("its process crashed or ran out of memory") from None
+            raise WorkerDied(CRASHED) from None
         finally:
             self._idle.put(worker)
 

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 YEAR = 365.25
+_STEP_DAYS = 5  # between the draws of a slow process
 
 
 class Draws:
@@ -33,12 +34,12 @@ class Draws:
         """(steps, worlds, 1 or regions): whether one happens."""
         return self.rng.random((steps, *(self.region if local else self.world)), "float32") < chance
 
-    def wandering(self, memory_days: np.ndarray, local: bool = False, smooth_days: int = 5) -> np.ndarray:
-        """(days, worlds, 1 or regions) of unit variance: an autoregression, drawn every `smooth_days`."""
-        path = self.normal(len(self.days) // smooth_days + 1, *(self.region if local else self.world))
-        kept = np.exp(-smooth_days / memory_days)
+    def wandering(self, memory_days: np.ndarray, local: bool = False) -> np.ndarray:
+        """(days, worlds, 1 or regions) of unit variance: an autoregression, drawn every few days."""
+        path = self.normal(len(self.days) // _STEP_DAYS + 1, *(self.region if local else self.world))
+        kept = np.exp(-_STEP_DAYS / memory_days)
         path[1:] *= np.sqrt(1 - kept**2)
-        return fading(path, kept).repeat(smooth_days, axis=0)[: len(self.days)]
+        return fading(path, kept).repeat(_STEP_DAYS, axis=0)[: len(self.days)]
 
     def around(self, day_of_year: float | np.ndarray, days: float | np.ndarray) -> np.ndarray:
         """A bell of that width and of height 1, each year."""

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from epiflow.errors import AmbiguityError
+from epiflow.sources.months import full_year
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +37,9 @@ def with_years(texts: Sequence[str], label: str) -> dict[str, str]:
 def _parse(text: str) -> tuple[int, int] | None:
     """The season's first year, and the week."""
     for match in filter(None, (form.fullmatch(text) for form in _FORMS)):
-        first = int(match["first"])
+        first = full_year(match["first"])
         if (first + 1) % 100 == int(match["second"]) % 100:
-            return first if first > 99 else first + (2000 if first < 69 else 1900), int(match["week"])
+            return first, int(match["week"])
     return None
 
 

@@ -79,7 +79,7 @@ class BiLSTM:
 
 
 def _squashed(inputs: np.ndarray) -> np.ndarray:
-    """An outbreak beyond any in training should not throw the network."""
+    """Inputs bounded to ±1, so that an outbreak beyond any in training does not throw the network."""
     return np.tanh(inputs)
 
 

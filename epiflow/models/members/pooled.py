@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from epiflow.features.growth import EARLIER, LATEST, STEADY, Cells, Growth
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.snapshot import Snapshot, reported_values
 from epiflow.models.base import Forecast, Untrained, seed_for
 
 # docs/benchmarks.md says how these were chosen.
@@ -111,7 +111,7 @@ class PooledLearner:
         dates, regions = dates[chosen], regions[chosen]
         cells = self._cells(history, dates, regions)
 
-        reported = np.where(history.observed, history.values / history.unit, np.nan)
+        reported = reported_values(history) / history.unit
         reported = np.pad(reported, ((0, history.horizon), (0, 0)), constant_values=np.nan)
         truths = reported[dates[:, None] + np.arange(1, history.horizon + 1), regions[:, None]]
         errors = np.log1p(truths) - np.log1p(_damped(cells))

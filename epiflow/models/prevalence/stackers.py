@@ -28,8 +28,7 @@ class Stacker:
     def fit(self, rows: pd.DataFrame) -> Self:
         self.scales_ = rows.drop(columns=KEYS).abs().max().replace(0, 1)
         self.scales_[self.scales_.index.isin(_REFERENCES)] = 1
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             self.learn(self._scaled(rows), rows["prevalence"].to_numpy())
         return self
 

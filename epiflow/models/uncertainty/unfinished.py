@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.features.snapshot import Snapshot, reported_values
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 from epiflow.periods import DAILY
 
@@ -50,7 +50,7 @@ def counts_so_far(snapshot: Snapshot, days: Sequence[pd.DataFrame | None]) -> So
     for table, own in zip(tables, days, strict=True):
         if own is not None:
             table[: len(own)] = own.reindex(columns=snapshot.regions).to_numpy()[: len(table)]
-    whole = np.where(snapshot.observed, snapshot.values, np.nan)[::-1][: len(days)]
+    whole = reported_values(snapshot)[::-1][: len(days)]
     whole[0] = snapshot.values[-1]
     whole = np.pad(whole, ((0, len(days) - len(whole)), (0, 0)), constant_values=np.nan)
     length, step = (snapshot.future_dates[0] - snapshot.dates[-1]).days, 1
