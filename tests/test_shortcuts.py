@@ -33,7 +33,7 @@ def test_running_and_trailing_results_equal_those_of_pandas(width, periods, rows
     values[values > 1] = np.nan
     table = pd.DataFrame(values)
     np.testing.assert_array_equal(columns.carried_forward(values), table.ffill())
-    highest = columns.trailing(np.fmax, *columns.condensed(np.fmax, values, periods, rows))
+    highest = columns.trailing(np.fmax, *columns.merge_shared_rows(np.fmax, values, periods, rows))
     np.testing.assert_array_equal(highest[-rows:], table.rolling(periods, 1).max()[-rows:])
 
 

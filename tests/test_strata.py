@@ -8,7 +8,7 @@ import pytest
 
 import epiflow
 from epiflow.features.amending import amended
-from epiflow.features.scenarios import Scenario, under
+from epiflow.features.scenarios import Scenario, apply_scenario
 from epiflow.hubs.hub_files import HubOptions, write_hub
 from epiflow.pipeline.snapshots import load_snapshots
 from epiflow.series import Hierarchy
@@ -81,7 +81,7 @@ def test_a_regions_covariate_serves_its_strata_and_an_amended_series_moves_its_t
     after = amended(snapshot, pd.DataFrame({"north | 65+": EXPECTED["north", "65+"] + 50}, [day]))
     changes = pd.Series(after.values[-1] - snapshot.values[-1], snapshot.regions).round(6)
     assert changes[changes != 0].to_dict() == dict.fromkeys(["north | 65+", "north", "Total | 65+", "Total"], 50)
-    doubled = under(Scenario(1, ("south",), scale=2), snapshot, smooth=False).values[-1] / snapshot.values[-1]
+    doubled = apply_scenario(Scenario(1, ("south",), scale=2), snapshot, smooth=False).values[-1] / snapshot.values[-1]
     assert [name for name, ratio in zip(snapshot.regions, doubled, strict=True) if ratio == 2] == [
         "south | 0-64",
         "south | 65+",

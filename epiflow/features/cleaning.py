@@ -16,7 +16,7 @@ _LOOK_BACK_WEEKS = 6  # as far as a model reads a trend
 _DAMPING = 0.7  # share of a week's growth that carries into the next
 _SPARSE_ZEROS = 0.25  # for each other value
 _MOST_GROWTH = np.log(3)  # in a week
-_AT_ONCE = 30_000  # values: so many stay in the processor's cache
+_CHUNK_VALUES = 30_000  # values: so many stay in the processor's cache
 
 
 def unit_of(reported: np.ndarray) -> float:
@@ -24,7 +24,7 @@ def unit_of(reported: np.ndarray) -> float:
 
     A rate that is often 0 and takes few values comes from a handful of cases, and its least value is one case.
     """
-    is_positive, parts = reported > 0, np.array_split(reported.ravel("K"), reported.size // _AT_ONCE + 1)
+    is_positive, parts = reported > 0, np.array_split(reported.ravel("K"), reported.size // _CHUNK_VALUES + 1)
     halves = sum(np.count_nonzero((part > 0) & (2 * part == np.rint(2 * part))) for part in parts)
     if not is_positive.any() or 2 * halves > np.count_nonzero(is_positive):
         return 1.0

@@ -27,7 +27,7 @@ def trailing(extreme: np.ufunc, values: np.ndarray, periods: int) -> np.ndarray:
     return result
 
 
-def condensed(
+def merge_shared_rows(
     operation: np.ufunc, values: np.ndarray, periods: int, rows: int, dtype: Any = None
 ) -> tuple[np.ndarray, int]:
     """Fewer values and `periods`, whose trailing results are the same in the last `rows`.

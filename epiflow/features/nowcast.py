@@ -75,7 +75,7 @@ def nowcast(
     may_collapse: ArrayLike = True,
 ) -> Nowcast:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
-    share, trust = by_cell(reported, completeness)
+    share, trust = completeness_by_cell(reported, completeness)
     values, corrected = reported.copy(), (share != 1) & ~np.isnan(reported)
     late = np.flatnonzero(corrected.any(axis=1))
     values[late] = np.where(corrected[late] & (trust[late] < 0.1), np.nan, reported[late] / share[late])
@@ -91,7 +91,7 @@ def nowcast(
     return Nowcast(values, np.where(corrected, share, 1) if completeness else share, collapsed)
 
 
-def by_cell(reported: np.ndarray, completeness: Completeness | None) -> tuple[np.ndarray, np.ndarray]:
+def completeness_by_cell(reported: np.ndarray, completeness: Completeness | None) -> tuple[np.ndarray, np.ndarray]:
     """The share of each value that is reported, and the trust in that."""
     if not completeness:
         return (ones := np.ones(reported.shape)), ones

@@ -34,7 +34,7 @@ class Scenario(NamedTuple):
         return f"{self.covariate or target} in {place} {change} over the {self.days} days"
 
 
-def under(scenario: Scenario, snapshot: Snapshot, smooth: bool, ceiling: float = np.inf) -> Snapshot:
+def apply_scenario(scenario: Scenario, snapshot: Snapshot, smooth: bool, ceiling: float = np.inf) -> Snapshot:
     """A target that is not `smooth` keeps its weekday pattern as it grows."""
     _check(scenario, snapshot)
     totals = snapshot.hierarchy.totals(snapshot.regions)

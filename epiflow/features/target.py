@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_plateaus, find_spikes, has_successor, unit_of
 from epiflow.features.columns import running
-from epiflow.features.nowcast import COMPLETE_TO_LEARN, Completeness, by_cell, learn_completeness, nowcast
+from epiflow.features.nowcast import COMPLETE_TO_LEARN, Completeness, completeness_by_cell, learn_completeness, nowcast
 from epiflow.features.periodic import is_daily_count
 from epiflow.features.reporting_days import spread_backlogs
 from epiflow.features.snapshot import Note, Snapshot
@@ -76,7 +76,7 @@ def take_snapshot(
     jumps = find_spikes(_where(rejected, np.nan, reported), calendar) & may_spike
     completeness = learn_completeness(tails, table, calendar, unit) if project.treats("late-reports") else None
     # An incomplete value cannot show that the one before it was an error.
-    incomplete = by_cell(reported, completeness)[0] < COMPLETE_TO_LEARN if completeness else nowhere
+    incomplete = completeness_by_cell(reported, completeness)[0] < COMPLETE_TO_LEARN if completeness else nowhere
     complete = _where(incomplete, np.nan, reported)
     plateaus = find_plateaus(complete if unit == 1 else complete / unit, calendar) & may_spike
     spikes, jumpy = plateaus, jumps.any(axis=0)

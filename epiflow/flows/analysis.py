@@ -8,7 +8,7 @@ import pandas as pd
 from epiflow.direct.context import ProjectLike
 from epiflow.errors import listing, require_extra
 from epiflow.evaluation.explanations import importance
-from epiflow.features.scenarios import Scenario, under
+from epiflow.features.scenarios import Scenario, apply_scenario
 from epiflow.files import write_text
 from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
@@ -91,7 +91,9 @@ def whatif(
         plan = Plan(store.project, lineup, single_origin(store, origin))
         snapshots = steps.load_snapshots(store, plan.snapshot_days(), plan.origins)
         log_records(run, store, plan, snapshots)
-        under(scenario, snapshots.by_day[plan.origins[0]].unpack(), store.project.is_level)  # to refuse it early
+        apply_scenario(
+            scenario, snapshots.by_day[plan.origins[0]].unpack(), store.project.is_level
+        )  # to refuse it early
         outcomes = train_members(store, plan, snapshots, pool, keep=True)
         ensemble = steps.combine_members(store, plan, snapshots, outcomes).ensemble
         table = steps.compare_scenario(store.project, ensemble, scenario)

@@ -64,7 +64,7 @@ def run_model(
     trained = Trained()
     with warnings.catch_warnings(action="ignore"):  # a library's doubts about one fit among thousands help nobody
         if spec.trait("pooled", False):
-            views = _Lazily(snapshots, lambda each: each.select(sorted(each.regions)))
+            views = _LazySnapshots(snapshots, lambda each: each.select(sorted(each.regions)))
             _run_group(Trainer(spec, views), origins, keep, trained)
         else:
             whole = dict(snapshots)
@@ -76,10 +76,10 @@ def run_model(
 
 def on_unpacked(function: Callable[..., T], *arguments: Any) -> T:
     """A worker's way into `run_model` and its like, whose last argument has come as `Packed` snapshots by day."""
-    return function(*arguments[:-1], _Lazily(arguments[-1], lambda each: each.unpack()))
+    return function(*arguments[:-1], _LazySnapshots(arguments[-1], lambda each: each.unpack()))
 
 
-class _Lazily(Mapping[date, Snapshot]):
+class _LazySnapshots(Mapping[date, Snapshot]):
     """Makes each day's snapshot from another form when it is asked for, and holds only the latest."""
 
     def __init__(self, sources: Mapping[date, Any], make: Callable[[Any], Snapshot]) -> None:
@@ -95,7 +95,7 @@ class _Lazily(Mapping[date, Snapshot]):
         return len(self._sources)
 
 
-def quietly(function: Callable[[], T]) -> T:
+def without_warnings(function: Callable[[], T]) -> T:
     with warnings.catch_warnings(action="ignore"):
         return function()
 

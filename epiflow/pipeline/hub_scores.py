@@ -23,7 +23,7 @@ from epiflow.store.store import Store
 log = logging.getLogger(__name__)
 
 _CELL = ["round", "region", "date"]  # what two models must share to be compared
-_USUAL = 0.5  # a level is scored if at least this share of the teams' forecasts have it
+_LEAST_TEAM_SHARE = 0.5  # a level is scored if at least this share of the teams' forecasts have it
 
 
 class HubComparison:
@@ -138,7 +138,7 @@ class HubComparison:
 
 def _complete(theirs: pd.DataFrame) -> pd.DataFrame:
     """The levels that are scored, and the forecasts that have them all: scores on other levels do not compare."""
-    usual = np.isin(LEVELS, theirs.columns[theirs.notna().mean() >= _USUAL])
+    usual = np.isin(LEVELS, theirs.columns[theirs.notna().mean() >= _LEAST_TEAM_SHARE])
     if 0.5 not in (levels := LEVELS[usual & usual[::-1]]):
         raise DataError("Most of the hub's forecasts have no median, which the weighted interval score needs.")
     whole = theirs[levels].notna().all(axis=1)

@@ -12,7 +12,7 @@ from epiflow.models.uncertainty.calibrated import Calibration, Intervals, Member
 from epiflow.models.uncertainty.doubts import Widened
 from epiflow.models.uncertainty.mixture import Mixture, small_counts_rounded, width_of
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
-from epiflow.models.uncertainty.unfinished import counts_so_far, updated
+from epiflow.models.uncertainty.unfinished import counts_so_far, kalman_update
 from epiflow.pipeline.nowcasts import nowcast_at, recent_dates, with_known_parts
 from epiflow.pipeline.outcomes import Outcomes
 from epiflow.pipeline.plan import Plan
@@ -75,7 +75,7 @@ class Uncertainty:
         snapshot, days = self.snapshot, [self.snapshot.origin, *self._past_days]
         if (so_far := counts_so_far(snapshot, [self.snapshots.unfinished.get(day) for day in days])) is None:
             return quantiles
-        moved = self._possible(updated(quantiles / snapshot.unit, so_far) * snapshot.unit)
+        moved = self._possible(kalman_update(quantiles / snapshot.unit, so_far) * snapshot.unit)
         return np.where(so_far.elapsed[:, None] > 0, moved, quantiles)
 
     def _possible(self, quantiles: np.ndarray) -> np.ndarray:

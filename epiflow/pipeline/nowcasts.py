@@ -14,7 +14,7 @@ from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 from epiflow.models.uncertainty.revisions import revised_quantiles
 from epiflow.project import Project
 
-_MUCH = 0.25  # of a total: with less of it reported, its own forecast is the better
+_KNOWN_SHARE = 0.25  # of a total: with less of it reported, its own forecast is the better
 _AGREEING = 2  # an estimate from revisions that is so many times under the trend's has missed a report
 
 
@@ -83,7 +83,7 @@ def with_known_parts(snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
         if total in places:
             at, parts = places[total], [places[name] for name in names]
             size, known = seen[:, parts].sum(axis=1), (seen * observed)[:, parts].sum(axis=1)
-            rows = ~observed[:, at] & (known > _MUCH * seen[:, at])
+            rows = ~observed[:, at] & (known > _KNOWN_SHARE * seen[:, at])
             quantiles[rows, at] = quantiles[rows][:, parts].sum(axis=1) + (seen[:, at] - size)[rows, None].clip(0)
     return quantiles
 

@@ -144,7 +144,7 @@ def _add_day(snapshots: Snapshots, store: Store, known: _Known, people: pd.Serie
     )
     if treated.doubts:
         real = treat(trust_latest=True).snapshot
-        _note_doubts(snapshots.records[day], treated.doubts, snapshot, _derived_snapshot(store, real, people) or real)
+        _record_doubts(snapshots.records[day], treated.doubts, snapshot, _derived_snapshot(store, real, people) or real)
 
 
 def _target_periods(
@@ -202,7 +202,7 @@ def _last_values(
     )
 
 
-def _note_doubts(
+def _record_doubts(
     record: OriginRecord, doubts: Sequence[tuple[str, date, float]], snapshot: Snapshot, real: Snapshot
 ) -> None:
     """`real` is the snapshot if the doubtful values are. They then raise a total, or a derived target, too."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from epiflow.models.ensembles.combinations import ALWAYS
-from epiflow.models.training import quietly
+from epiflow.models.training import without_warnings
 from epiflow.pipeline.combine import paths_at, warn_of_outcomes
 from epiflow.pipeline.intervals import Uncertainty
 from epiflow.pipeline.plan import Lineup, Plan
@@ -50,7 +50,7 @@ def run_works(store: Store, works: Works, workers: Workers) -> dict[tuple[Any, .
     """Each result is cached as it ends, for this code and data. They return in the order of `works`."""
     cache = WorkCache(store.workspace, store.project.name, [code_version(), numerical_libraries(), store.fingerprint()])
     done = {key: cache.find(key) for key in works}
-    jobs = {Job(" ".join(map(str, key)), partial(quietly, works[key])): key for key in works if not done[key]}
+    jobs = {Job(" ".join(map(str, key)), partial(without_warnings, works[key])): key for key in works if not done[key]}
     for job, arrays in workers.each("Computing", list(jobs)):
         cache.add(jobs[job], arrays)
         done[jobs[job]] = arrays

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import EpiflowError, ProjectError, listing, suggest
-from epiflow.features.scenarios import Scenario, under
+from epiflow.features.scenarios import Scenario, apply_scenario
 from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.registry import BASELINE
 from epiflow.models.uncertainty.calibrated import LEVELS
@@ -40,7 +40,7 @@ def compare_scenario(project: Project, ensemble: FittedEnsemble | None, scenario
         raise EpiflowError("A scenario needs fitted members, which the warning above says cannot be kept.")
     snapshot = ensemble.snapshot
     before, _ = ensemble.predict(snapshot)
-    after, quantiles = ensemble.predict(under(scenario, snapshot, project.is_level, project.ceiling))
+    after, quantiles = ensemble.predict(apply_scenario(scenario, snapshot, project.is_level, project.ceiling))
     if unmoved := [name for name in ensemble.members if np.array_equal(before[name], after[name], equal_nan=True)]:
         log.warning(
             f"{listing(unmoved)}: no forecast changes. The model does not use that input, or not so recent a one."

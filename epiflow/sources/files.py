@@ -75,7 +75,7 @@ def find_releases(table: str, signal: Signal, data: Path, known: Mapping[str, st
         groups[_vintage_of(path) if signal.vintage == "filename" else None].append(path)
 
     def read(path: Path) -> File:
-        region = _starred(path, pattern) if signal.region == "filename" else ""
+        region = _wildcard_part(path, pattern) if signal.region == "filename" else ""
         return read_file(path, path.name if names_differ else str(path), region)
 
     days = sorted(groups, key=lambda day: day or date.min)
@@ -92,7 +92,7 @@ def read_file(path: Path, label: str, name: str = "") -> File:
         raise DataError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _starred(path: Path, pattern: Path) -> str:
+def _wildcard_part(path: Path, pattern: Path) -> str:
     parts = [re.escape(part).replace(r"\?", ".") for part in pattern.name.split("*")]
     match = re.fullmatch("(.*?)".join(parts), path.name)
     return match[1] if match and match.groups() else path.name.partition(".")[0]

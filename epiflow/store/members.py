@@ -39,7 +39,7 @@ class MemberCache:
         self._wanted: set[str] = set()
 
     def is_empty(self) -> bool:
-        return self._use(lambda table: not table.records)
+        return self._with_table(lambda table: not table.records)
 
     def find(self, keys: Sequence[str]) -> list[tuple[str, Outcome]]:
         """The outcomes stored under `keys`, each with its key."""
@@ -49,7 +49,7 @@ class MemberCache:
             return [found for part in parts for found in _outcomes(part)]
 
         self._wanted.update(keys)
-        return self._use(select)
+        return self._with_table(select)
 
     def add(self, outcomes: Sequence[tuple[str, Outcome]]) -> None:
         rows = [
@@ -65,22 +65,24 @@ class MemberCache:
             for key, o in outcomes
         ]
         if rows:
-            self._use(lambda table: table.append(pa.table(list(zip(*rows, strict=True)), schema=_SCHEMA), _LAYOUT))
+            self._with_table(
+                lambda table: table.append(pa.table(list(zip(*rows, strict=True)), schema=_SCHEMA), _LAYOUT)
+            )
 
     def prune(self, runs: int) -> None:
         """Drop what none of the last `runs` that trained has asked for, this one included."""
         if not (self._workspace and self._wanted):
             return
         before = self._workspace.recall("cache-use")  # it lacks the keys of a run that did not finish
-        ages = {key: 0 if key in self._wanted else before.get(key, -1) + 1 for key in self._use(_keys)}
+        ages = {key: 0 if key in self._wanted else before.get(key, -1) + 1 for key in self._with_table(_keys)}
         self._workspace.note("cache-use", **ages)
         kept = pa.array([key for key, age in ages.items() if age < runs], pa.string())
-        self._use(lambda table: table.retain("key", kept))
+        self._with_table(lambda table: table.retain("key", kept))
 
     def compact(self) -> None:
-        self._use(lambda table: table.compact())
+        self._with_table(lambda table: table.compact())
 
-    def _use(self, action: Callable[[Batches], T]) -> T:
+    def _with_table(self, action: Callable[[Batches], T]) -> T:
         try:
             self._table = self._table or self._open()
             return action(self._table)
@@ -89,7 +91,7 @@ class MemberCache:
             log.warning(f"{place} {fault}. It is only a cache, so it is deleted and its forecasts are made again.")
             shutil.rmtree(place) if place.is_dir() else place.unlink(missing_ok=True)
             self._table = None
-            return self._use(action)
+            return self._with_table(action)
 
     def _open(self) -> Batches:
         """What an earlier version has cached is of no use: its keys stood for other code."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epiflow.features.columns import carried_forward, condensed, running, trailing
+from epiflow.features.columns import carried_forward, merge_shared_rows, running, trailing
 from epiflow.periods import Calendar
 
 
@@ -70,7 +70,7 @@ class Series:
         levels = carried_forward(weekly)
         self.yearly = np.log1p(_trailing_mean(counts, self.year, rows))
         self.highest, self.lowest = (
-            trailing(each, *condensed(each, levels, self.year, rows)) for each in (np.fmax, np.fmin)
+            trailing(each, *merge_shared_rows(each, levels, self.year, rows)) for each in (np.fmax, np.fmin)
         )
         growth = _change(weekly[-rows - (_TEXTURE_WEEKS + 2) * self.week :], self.week)
         sizes = (np.minimum(abs(each), 1) for each in (growth, _change(growth, self.week)))
@@ -188,7 +188,7 @@ def _trailing_mean(counts: np.ndarray, periods: int, rows: int) -> np.ndarray:
 
 
 def _trailing_sum(values: np.ndarray, periods: int, rows: int, dtype: Any) -> np.ndarray:
-    values, periods = condensed(np.add, values, periods, rows, dtype)
+    values, periods = merge_shared_rows(np.add, values, periods, rows, dtype)
     sums = running(np.add, values, dtype)
     sums[periods:] -= sums[:-periods].copy()
     return sums[-rows:]

@@ -33,12 +33,12 @@ def fit_estimates(stacker: Stacker, rounds: pd.DataFrame, later: pd.DataFrame) -
     estimate = stacker.fit(rounds).predict(rows)
 
     widening = np.sqrt((rows["gap"] / rounds["gap"].median()).clip(lower=1).to_numpy())
-    errors = abs(_angle(held_out) - _angle(rounds["prevalence"].to_numpy())) / widening[: len(rounds)]
+    errors = abs(_arcsine_root(held_out) - _arcsine_root(rounds["prevalence"].to_numpy())) / widening[: len(rounds)]
     reach = np.quantile(errors, min(_LEVEL * (1 + 1 / len(errors)), 1), method="higher") * widening
-    low, high = (np.sin((_angle(estimate) + side * reach).clip(0, np.pi / 2)) ** 2 for side in (-1, 1))
+    low, high = (np.sin((_arcsine_root(estimate) + side * reach).clip(0, np.pi / 2)) ** 2 for side in (-1, 1))
     table = rows[["region", "date"]].assign(survey=rows["prevalence"], estimate=estimate, low=low, high=high)
     return Estimates(table.sort_values(["region", "date"], ignore_index=True), held_out, stacker.describe())
 
 
-def _angle(proportions: np.ndarray) -> np.ndarray:
+def _arcsine_root(proportions: np.ndarray) -> np.ndarray:
     return np.arcsin(np.sqrt(proportions))

@@ -88,7 +88,7 @@ def quantiles(
     prior = np.sqrt((_PRIOR_ERROR + _PRIOR_PER_DAY * np.minimum(leads, _PRIOR_DAYS)) ** 2 + 1 / (forecasts + 1))
     sizes = abs(power_ratio(actual, forecasts[1:])) / prior[1:]
     scale = prior[0] * error_factor(sizes, forecasts[1:] + actual, period)
-    return around(point, scale[..., None] * _shape(), unit)
+    return from_power_ratios(point, scale[..., None] * _shape(), unit)
 
 
 @cache
@@ -104,7 +104,7 @@ def power_ratio(counts: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
         return 4 * (np.sqrt(np.sqrt((counts + 1) / (forecasts + 1))) - 1)
 
 
-def around(point: np.ndarray, power_ratios: np.ndarray, unit: float) -> np.ndarray:
+def from_power_ratios(point: np.ndarray, power_ratios: np.ndarray, unit: float) -> np.ndarray:
     """The values whose (..., levels) `power_ratio`s to `point` are those."""
     ratios = np.square(np.square(np.maximum(1 + power_ratios / 4, 0)))
     ratios[..., MEDIAN] = 1

@@ -12,8 +12,8 @@ from epiflow.models.uncertainty.calibrated import (
     MEDIAN,
     Calibration,
     Members,
-    around,
     error_factor,
+    from_power_ratios,
     power_ratio,
 )
 
@@ -53,7 +53,7 @@ class Mixture(NamedTuple):
 
     def quantiles(self, point: np.ndarray, members: Members) -> np.ndarray:
         unit, share, medians = self.calibration.unit, members.share[..., None], members.quantiles[..., MEDIAN]
-        given = around(medians, _shape(members.quantiles, unit) * self._stretch()[..., None], unit)
+        given = from_power_ratios(medians, _shape(members.quantiles, unit) * self._stretch()[..., None], unit)
         if (share < 1).any():
             others = self.calibration.quantiles(np.where(members.share > 0, members.points, point))
             given = share * given + (1 - share) * others

@@ -80,7 +80,7 @@ def draw_paths(
             continue
         ordered = (own @ grid).clip(0) * sums.weights[:, None]
         ordered = small_counts_rounded(ordered) if whole else ordered
-        values = _fitted(ordered, scores, sums)
+        values = _reconciled(ordered, scores, sums)
         if whole:  # at random, so that means and sums stay
             values = np.diff(np.floor(values.cumsum(axis=0) + offsets), axis=0, prepend=0)
         paths = np.empty(ordered.shape)
@@ -100,7 +100,7 @@ def _interpolation(scores: np.ndarray) -> np.ndarray:
     return weights
 
 
-def _fitted(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarray:
+def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarray:
     """(rows, paths), from each column's rising values. A part gives way in proportion to its own uncertainty.
 
     No order can mend a difference between the means. In the last round, the total gives way for that too.

@@ -78,7 +78,7 @@ def _is_irregular(snapshot: Snapshot, tables: np.ndarray, whole: np.ndarray) -> 
     return irregular
 
 
-def updated(quantiles: np.ndarray, so_far: SoFar) -> np.ndarray:
+def kalman_update(quantiles: np.ndarray, so_far: SoFar) -> np.ndarray:
     """(horizon, regions, levels) of counts. A region with no day so far, or too little past, keeps its own."""
     logs = np.log1p(quantiles)
     medians = logs[..., MEDIAN]

@@ -51,30 +51,30 @@ class Publisher:
         self.signal, self._client = signal, client
         self._headers = {name: expanded(text) for name, text in signal.headers.items()}
         self._deadline, self._room = time.monotonic() + WHOLE_SECONDS, int(signal.max_megabytes * 1e6)
-        with _in_words():
+        with _as_download_errors():
             self._home = httpx.URL(expanded_address(signal.url or ""))
 
     def get_changed(self, conditions: Mapping[str, str]) -> Page | None:
         """The first page, or None if it meets the `conditions` and is the only one."""
-        page = self._patiently(self._home, conditions, first=True)
+        page = self._get_with_retries(self._home, conditions, first=True)
         if not page.content and "next" in page.links:
             return self.get(self._home)
         return page if page.content else None
 
     def is_unchanged(self, conditions: Mapping[str, str]) -> bool:
-        with _in_words(), closing(self._follow(self._home, conditions)) as response:
+        with _as_download_errors(), closing(self._follow(self._home, conditions)) as response:
             return response.status_code == 304 and "next" not in _links(response.headers.get("link", ""))
 
     def get(self, url: httpx.URL) -> Page:
-        return self._patiently(url, {}, first=False)
+        return self._get_with_retries(url, {}, first=False)
 
-    def _patiently(self, url: httpx.URL, conditions: Mapping[str, str], first: bool) -> Page:
+    def _get_with_retries(self, url: httpx.URL, conditions: Mapping[str, str], first: bool) -> Page:
         """The flow's task tries a failed first page again. Any other is tried again here, to keep those before it."""
         attempt = 0
         while True:
             attempt += 1
             try:
-                with _in_words(), closing(self._follow(url, conditions)) as response:
+                with _as_download_errors(), closing(self._follow(url, conditions)) as response:
                     return self._read(response, conditions)
             except PassingError as error:
                 asked = error.wait if isinstance(error, _Busy) else None
@@ -189,7 +189,7 @@ def _decoded(body: bytes, encodings: str, most: int) -> bytes:
 
 
 @contextmanager
-def _in_words() -> Iterator[None]:
+def _as_download_errors() -> Iterator[None]:
     try:
         yield
     except httpx.TimeoutException:

@@ -12,7 +12,7 @@ _WINDOWS = {
 _NO_SUM = re.compile(r"mean|avg|average|smooth|media|mittel|moyenne|\bma\b|within|after|ago")
 _POISSON = 6  # the variance of the second differences of counts, over their mean
 _LEAST_WINDOWS = 3  # of history, to tell by the values alone
-_ECHO = -0.3  # an autocorrelation: a sum's is -0.5 at its window's length, where a day leaves it
+_WINDOW_CORRELATION = -0.3  # an autocorrelation: a sum's is -0.5 at its window's length, where a day leaves it
 
 
 def days_summed(rows: pd.DataFrame, name: str) -> int:
@@ -33,9 +33,10 @@ def days_summed(rows: pd.DataFrame, name: str) -> int:
         like_sums = not (table % 1).any(axis=None) and variance > 2 / days
         if not like_sums or len(table) < _LEAST_WINDOWS * days:
             continue
-        # Where the values are smoother than counts can be, a fainter echo in a shorter history will do.
-        echo = _ECHO / 3 if variance < _POISSON / 4 else _ECHO if len(table) >= 2 * _LEAST_WINDOWS * days else -1
-        if _correlation(steps.diff(), days) < echo:
+        # Where the values are smoother than counts can be, a weaker correlation in a shorter history will do.
+        is_smooth, is_long = variance < _POISSON / 4, len(table) >= 2 * _LEAST_WINDOWS * days
+        limit = _WINDOW_CORRELATION / 3 if is_smooth else _WINDOW_CORRELATION if is_long else -1
+        if _correlation(steps.diff(), days) < limit:
             return 1 if _is_noisy(table) else days
     return 1
 
@@ -43,7 +44,7 @@ def days_summed(rows: pd.DataFrame, name: str) -> int:
 def _is_noisy(table: pd.DataFrame) -> bool:
     """Whether each day has noise or a weekday's factor of its own, which in a rolling sum it shares with the next."""
     steps = table.diff() / np.sqrt(table.abs() + 1)
-    return _correlation(steps, 1) < _ECHO or _correlation(steps.diff(), 7) > -_ECHO
+    return _correlation(steps, 1) < _WINDOW_CORRELATION or _correlation(steps.diff(), 7) > -_WINDOW_CORRELATION
 
 
 def _correlation(table: pd.DataFrame, lag: int) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epiflow.features.amending import amended
-from epiflow.features.scenarios import Scenario, under
+from epiflow.features.scenarios import Scenario, apply_scenario
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast
 
@@ -53,7 +53,7 @@ class PaperNetwork:
 
 def scenarios(real: Snapshot, people: pd.Series) -> list[Snapshot]:
     """Madrid grows by 10% a day for 20 days; or the Canary Islands gain as many cases as it would."""
-    grown = under(Scenario(20, ("MD",), grow=0.1), real, smooth=True)
+    grown = apply_scenario(Scenario(20, ("MD",), grow=0.1), real, smooth=True)
     before, after = (pd.DataFrame(each.values, real.dates, list(real.regions)) for each in (real, grown))
     extra, changed = (after["MD"] - before["MD"]) * people["MD"], ([name, real.total] for name in SCENARIOS.values())
     return [amended(real, (before[names] + np.outer(extra, 1 / people[names])).clip(0)) for names in changed]
