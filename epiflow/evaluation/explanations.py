@@ -11,8 +11,7 @@ from epiflow.features.snapshot import Snapshot
 from epiflow.models.registry import ModelSpec
 from epiflow.models.training import Trainer
 
-_ROWS = 150
-_BACKGROUND = 25
+_ROWS, _BACKGROUND = 150, 25  # training rows that are explained, and that stand in for an absent input
 _PERMUTATIONS = 2  # each is also walked backwards, which is exact up to interactions of two inputs
 
 

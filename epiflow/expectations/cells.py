@@ -16,8 +16,8 @@ from epiflow.sources.tidy import key_of
 
 _CORRECT = "Correct those lines."
 _LARGEST = 1e15  # beyond this a float no longer holds every whole number
-_DAYS_APART = 366
-_LONGEST_GAP = 3653
+_DAYS_APART, _FEW_DATES = 366, 7  # so few dates, so far from the rest, are taken for mistypings
+_LONGEST_GAP = 3653  # days: beyond it, any number are
 _CODES = (-9999, -99999, -999999, -999.9, -9999.9)  # for a missing value; no correction happens to be one
 
 
@@ -180,7 +180,7 @@ def _strays(dates: pd.Series) -> pd.Series:
     """Dates that lie apart from the bulk: alone or with a few beyond a year, or with any number beyond ten years."""
     distinct = pd.Series(dates.unique()).dropna().sort_values()
     stray = pd.Series(False, distinct.index)
-    for gap, few in ((_DAYS_APART, 7), (_LONGEST_GAP, len(distinct))):
+    for gap, few in ((_DAYS_APART, _FEW_DATES), (_LONGEST_GAP, len(distinct))):
         cluster = (distinct.diff().dt.days > gap).cumsum()
         if len(sizes := cluster.value_counts().sort_index(ascending=False)):
             stray |= (cluster != sizes.idxmax()) & (cluster.map(sizes) <= few)

@@ -11,16 +11,18 @@ _SPIKE_REACH = {"daily": 7, "weekly": 3, "monthly": 12}  # periods on either sid
 _SPIKE_MARGIN = 20  # keeps the noise of small counts from passing for spikes
 _LEAP = 15  # times the values around a run of wrong ones
 _WEEKEND_DAYS = 2
+_WEEKDAY_RATIO, _NOISE_DEVIATIONS = 3, 5  # a lesser spike is so many times its weekday, beyond so much Poisson noise
 _LONG_GAP_WEEKS, _CLIFF = 4, 20  # the longest gap that a line may cross, and the most times that it may fall
 _LOOK_BACK_WEEKS = 6  # as far as a model reads a trend
 _DAMPING = 0.7  # share of a week's growth that carries into the next
-_SPARSE_ZEROS = 0.25  # for each other value
+_SPARSE_ZEROS = 0.25  # zeros for each positive value, beyond which a rate is sparse
+_TYPICAL_COUNT = 300  # a rate is taken to be as noisy as a count of this size
 _MOST_GROWTH = np.log(3)  # in a week
 _CHUNK_VALUES = 30_000  # values: so many stay in the processor's cache
 
 
 def unit_of(reported: np.ndarray) -> float:
-    """1 for counts, of which suppressed ones are halves. A rate is treated like a count whose typical value is 300.
+    """The value that stands for one case: 1 for counts, of which suppressed ones are halves, and less for a rate.
 
     A rate that is often 0 and takes few values comes from a handful of cases, and its least value is one case.
     """
@@ -30,7 +32,7 @@ def unit_of(reported: np.ndarray) -> float:
         return 1.0
     positive = reported[is_positive]
     is_sparse = (reported == 0).sum() > _SPARSE_ZEROS * len(positive) and len(np.unique(positive)) < len(positive) / 3
-    return max(float(np.median(positive)) / 300, float(positive.min()) * is_sparse)
+    return max(float(np.median(positive)) / _TYPICAL_COUNT, float(positive.min()) * is_sparse)
 
 
 def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -> np.ndarray:
@@ -44,8 +46,9 @@ def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -
     own, around = values[cells], _highest_at(values, cells, range(1, _SPIKE_REACH[calendar.frequency] + 1))
     found = own > _SPIKE_RATIO * around + _SPIKE_MARGIN
     if calendar.is_daily and not glaring:
-        noise = _SPIKE_MARGIN + 5 * np.sqrt(around)
-        found |= (own > _LEAST_SPIKE_RATIO * around + noise) & (own > 3 * _highest_at(values, cells, [7, 14]) + noise)
+        noise = _SPIKE_MARGIN + _NOISE_DEVIATIONS * np.sqrt(around)
+        same_weekday = _highest_at(values, cells, [7, 14])
+        found |= (own > _LEAST_SPIKE_RATIO * around + noise) & (own > _WEEKDAY_RATIO * same_weekday + noise)
     spikes[cells] = found
     return spikes
 

@@ -18,6 +18,13 @@ COMPLETE_TO_LEARN = 0.75  # the share of a value that must be reported, for it t
 _MATURE_DAYS = {"daily": 7, "weekly": 14, "monthly": 59}  # a release is learnt from once it ends so much earlier
 _TREND_ERROR = {"daily": 0.2, "weekly": 0.4, "monthly": 0.6}  # of extrapolating one period, on the log scale
 _SMALL = 20  # a count that says little about a ratio
+_SHARE_DOUBT = 0.15  # of a correction: its least error, however regular the revisions have been
+_NEGLIGIBLE = 0.02  # a share that is nearer to 1 is not corrected
+_LEAST_TRUST = 0.1  # with less, a value is dropped and the trend stands in
+_TREND_PERIODS = 60  # before a value, from which its trend is taken
+_COLLAPSE_PERIODS = {"daily": 10, "weekly": 2, "monthly": 2}  # the longest tail that can count as collapsed
+_COLLAPSED_REGION, _COLLAPSED_SUM = 0.1, 0.25  # shares of the usual level, under which a last value has collapsed
+_UNDER_TREND = 0.75  # share of the trend, under which the values before it have too
 
 
 class Completeness(NamedTuple):
@@ -61,10 +68,10 @@ def learn_completeness(
     share = overall + (np.median(ratios, axis=0) - overall) * len(mature) / (len(mature) + 1)
     weights = final / (final + 10 * _SMALL) + 1e-9
     variance = np.average(np.minimum((ratios / share - 1) ** 2, 1), axis=(0, 2), weights=weights)
-    variance += (0.15 * (1 - overall[:, 0]) / overall[:, 0]) ** 2
+    variance += (_SHARE_DOUBT * (1 - overall[:, 0]) / overall[:, 0]) ** 2
     trend_variance = _TREND_ERROR[calendar.frequency] ** 2
     trust = trend_variance / (trend_variance + variance)
-    return Completeness(np.where(abs(share - 1) < 0.02, 1, share), trust, len(mature))
+    return Completeness(np.where(abs(share - 1) < _NEGLIGIBLE, 1, share), trust, len(mature))
 
 
 def nowcast(
@@ -78,7 +85,7 @@ def nowcast(
     share, trust = completeness_by_cell(reported, completeness)
     values, corrected = reported.copy(), (share != 1) & ~np.isnan(reported)
     late = np.flatnonzero(corrected.any(axis=1))
-    values[late] = np.where(corrected[late] & (trust[late] < 0.1), np.nan, reported[late] / share[late])
+    values[late] = np.where(corrected[late] & (trust[late] < _LEAST_TRUST), np.nan, reported[late] / share[late])
 
     end = _end_of(values)
     collapsed = np.zeros(values.shape, dtype=bool)
@@ -86,7 +93,7 @@ def nowcast(
     collapsed &= np.asarray(may_collapse)
     values[collapsed] = np.nan
     for row in late[(corrected[late] & ~np.isnan(values[late])).any(axis=1)]:
-        expected = extrapolate(fill_gaps(values[max(row - 60, 0) : row], calendar), 1, calendar)[0]
+        expected = extrapolate(fill_gaps(values[max(row - _TREND_PERIODS, 0) : row], calendar), 1, calendar)[0]
         values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
     return Nowcast(values, np.where(corrected, share, 1) if completeness else share, collapsed)
 
@@ -113,7 +120,7 @@ def _collapsed(reported: np.ndarray, calendar: Calendar, unit: float) -> np.ndar
     The last value must be far below both the trend and the same weekday two and three weeks before. The tail
     then reaches back as far as the values stay well under the trend. Months must also be far below last year's.
     """
-    week, reach, mask = calendar.per_week, 10 if calendar.is_daily else 2, np.zeros(reported.shape, dtype=bool)
+    week, reach, mask = calendar.per_week, _COLLAPSE_PERIODS[calendar.frequency], np.zeros(reported.shape, dtype=bool)
     counts = reported[-max(reach + 3 * week, MONTHLY.per_year + 1) :] / unit
     gappy = np.isnan(counts).any(axis=0)
     counts[:, gappy] = fill_gaps(reported[:, gappy] / unit, calendar)[-len(counts) :]
@@ -123,8 +130,8 @@ def _collapsed(reported: np.ndarray, calendar: Calendar, unit: float) -> np.ndar
     expected = extrapolate(counts[:-reach], reach, calendar)
     lags = [2 * week, 3 * week, *[calendar.per_year] * (calendar == MONTHLY and len(counts) > calendar.per_year)]
     usual = np.min([expected[-1], *(counts[-1 - lag] for lag in lags)], axis=0)
-    limit = np.r_[np.full(len(usual) - 1, 0.1), 0.25]
-    low = np.logical_and.accumulate((counts[-reach:] <= 0.75 * expected)[::-1], axis=0)[::-1]
+    limit = np.r_[np.full(len(usual) - 1, _COLLAPSED_REGION), _COLLAPSED_SUM]
+    low = np.logical_and.accumulate((counts[-reach:] <= _UNDER_TREND * expected)[::-1], axis=0)[::-1]
     low &= (counts[-1] < limit * usual) & (usual >= _SMALL)
     mask[-reach:] = low[:, :-1] | low[:, -1:]
     return mask

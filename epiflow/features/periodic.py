@@ -19,6 +19,7 @@ from epiflow.project.signals import Signal
 
 _MOST_DAYS_LACKING = 3  # of a period that is still mostly reports
 _DAYS_OF_CONTEXT = 120  # enough to show on which days a feed reports
+_NEARBY_DAYS, _DAILY_SHARE = 15, 0.9  # a feed is daily where so much of such a window has cases
 
 
 def per_period(
@@ -124,7 +125,7 @@ def _without_dumps(days: np.ndarray) -> np.ndarray:
 
     Where reports are not daily, a lump is likelier to be the recent days' own.
     """
-    daily = scipy.ndimage.uniform_filter1d((days > 0).astype(float), 15, axis=0) > 0.9
-    corrected = scipy.ndimage.maximum_filter1d(days < 0, 15, axis=0)
+    daily = scipy.ndimage.uniform_filter1d((days > 0).astype(float), _NEARBY_DAYS, axis=0) > _DAILY_SHARE
+    corrected = scipy.ndimage.maximum_filter1d(days < 0, _NEARBY_DAYS, axis=0)
     spikes = find_spikes(days, DAILY, glaring=True) & daily & ~corrected & has_successor(days, DAILY)
     return np.where(spikes, np.nan, days)

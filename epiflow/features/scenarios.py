@@ -12,6 +12,8 @@ from epiflow.features.columns import carried_forward
 from epiflow.features.snapshot import Snapshot
 from epiflow.periods import DAILY
 
+_MOST_LOG_GROWTH = 14  # over a scenario's days: about a millionfold
+
 
 class Scenario(NamedTuple):
     """Over the last `days`, a signal grows by `grow` a day, or is `scale` times what it was.
@@ -75,7 +77,9 @@ def _check(scenario: Scenario, snapshot: Snapshot) -> None:
         raise ProjectError(f'"{region}" is not a region that is forecast. {suggest(region, snapshot.regions)}')
     if not 0 < scenario.days <= (most := (len(snapshot.dates) - 1) * snapshot.period):
         raise ProjectError(f"--days is {scenario.days}, but it should be from 1 to {most}, the length of the history.")
-    if scenario.grow is not None and not (scenario.grow > -1 and scenario.days * np.log1p(scenario.grow) < 14):
+    if scenario.grow is not None and not (
+        scenario.grow > -1 and scenario.days * np.log1p(scenario.grow) < _MOST_LOG_GROWTH
+    ):
         raise ProjectError(f"--grow is {scenario.grow:.0%} a day, which no epidemic does for so long. Write it as 10%.")
     if scenario.scale is not None and not 0 <= scenario.scale < 1e6:
         raise ProjectError(f"--scale is {scenario.scale:g}, but it should be from 0 to a million.")

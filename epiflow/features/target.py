@@ -19,7 +19,7 @@ from epiflow.features.totals import lacking_totals, total_of, with_totals
 from epiflow.project import Project
 
 _USUAL_WAIT_DAYS = 3  # beyond `lag_days`: a weekend and a day
-_COMPLETE_TO_SCORE = 0.9
+_COMPLETE_TO_SCORE = 0.9  # the share of a value that must be reported, for it to be a truth
 _MOSTLY = 0.9  # a total counts as reported when so much of it is
 
 

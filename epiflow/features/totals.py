@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 
 from epiflow.series import ALL, Hierarchy
 
+_MOST_ABOVE, _MOST_BELOW = 0.05, 0.003  # shares by which a total may differ from its parts' sum
+
 
 def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = True) -> np.ndarray:
     """(..., regions) -> (...), over the regions that are `counted`. It is NaN where one of those is."""
@@ -51,10 +53,10 @@ def unnamed_totals(table: pd.DataFrame, hierarchy: Hierarchy) -> dict[int, str]:
 
 
 def find_total(values: np.ndarray) -> int | None:
-    """The column that is the sum of two or more others, or up to 5% more, as it is with cases of no known region."""
+    """The column that is the sum of two or more others, or a little more, as it is with cases of no known region."""
     values = values[(~np.isnan(values)).sum(axis=1) > 1]  # a total may have a longer history than its parts
     largest = int(np.nansum(values, axis=0).argmax())
     own = np.nan_to_num(values[:, largest])
     beyond = 2 * own - np.nansum(values, axis=1)
-    fits = beyond.clip(0).sum() < 0.05 * own.sum() and -beyond.clip(None, 0).sum() < 0.003 * own.sum()
+    fits = beyond.clip(0).sum() < _MOST_ABOVE * own.sum() and -beyond.clip(None, 0).sum() < _MOST_BELOW * own.sum()
     return largest if values.shape[1] > 2 and fits else None

@@ -16,6 +16,8 @@ from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
 
+_STALE_DAYS = 14  # a signal that ends earlier gets a warning
+
 
 def survey_of(project: Project, stacker: str = "linear", aggregation: str = AGGREGATIONS[0]) -> str:
     if aggregation not in AGGREGATIONS:
@@ -58,7 +60,7 @@ def _sums(store: Store, name: str, day: date, regions: pd.Index) -> pd.DataFrame
     project, stored, published = store.project, store.signals[name], store.signals[name].on(day)
     if published.empty:
         raise DataError(f"{name} has no value by {day}. Choose a later --origin, or remove the signal.")
-    if (age := (day - published.index[-1].date()).days) > 14:
+    if (age := (day - published.index[-1].date()).days) > _STALE_DAYS:
         log.warning(f"{name} ends {age} days before {day}, and its trend stands in for it.")
     table = running_sum(published, stored.calendar, stored.signal.cumulative, pd.Timestamp(day))
     if not stored.signal.by_region:

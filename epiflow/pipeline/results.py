@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 
 NOWCAST, AS_REPORTED = "nowcast", "as-reported"  # in the column `model` of their scores
 
-_RECENT_ORIGINS = 90
-_RECENT_CELLS = 1_000_000
+_RECENT_ORIGINS = 90  # that a refresh scores
+_RECENT_CELLS = 1_000_000  # forecast values, beyond which those origins are thinned
 
 
 def store_forecasts(store: Store, combined: Combined, run: str, live: date | None = None) -> Selection:

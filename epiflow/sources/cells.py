@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_LONGEST = 200
+_LONGEST = 200  # characters of a cell that are kept
 # Control characters could drive a terminal. The others are invisible, and would make two regions of one.
 _UNSEEN = "[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]|\x1b\\[[0-9;]*m"
 _BLANKS = r"[\p{Z}\p{Cc}]+"

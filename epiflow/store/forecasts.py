@@ -41,7 +41,7 @@ _WANTED = pa.schema(
 
 _EXPORTED = ["model_id", "origin_date", "target", "location", "horizon", "target_end_date"]
 _EXPORTED += ["output_type", "output_type_id", "value"]
-_MOST_LEVELS = 100
+_MOST_LEVELS = 100  # so many rows of a file show all its quantile levels
 _CHUNK = 1 << 16  # rows
 
 KINDS = ("issued", "backfilled")

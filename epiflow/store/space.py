@@ -8,8 +8,8 @@ from pathlib import Path
 
 from epiflow.errors import WorkspaceError
 
-_TO_START = 10 << 20
-_AS_GOOD_AS_FULL = 1 << 20
+_TO_START = 10 << 20  # free bytes that a run needs
+_AS_GOOD_AS_FULL = 1 << 20  # with fewer, any error is put down to the disk
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_LEAST_TO_STACK = 20
+_LEAST_TO_STACK = 20  # past forecasts with a known truth, in a region
 
 
 class Past(NamedTuple):

@@ -15,8 +15,8 @@ import numpy as np
 import optax
 
 _BATCH = 32
-_ROUND = 25  # steps
-_PATIENCE = 3  # rounds
+_ROUND = 25  # steps between looks at the held-out loss
+_PATIENCE = 3  # rounds without a gain, before training stops
 _OPTIMISER = optax.adamw(2e-3, weight_decay=0.1)
 
 

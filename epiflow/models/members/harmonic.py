@@ -18,7 +18,8 @@ from epiflow.models.base import Forecast, Untrained
 ROUGHNESS = {"daily": 30, "weekly": 0.05, "monthly": 0.05}  # its penalty lets 5% of a weekly cycle through
 _PRIOR = 14, 13, 1 / 3  # Beta(14, 13), scaled by a third
 _MOST_HARMONICS = 6  # for a forecast: the rule would go on to follow the smoother's every bend
-_STABLE = 0.98
+_STABLE, _EXPLOSIVE = 0.98, 1.05  # spectral radii: the most that an AR(1) keeps, and that beyond which it is noted
+_CEILING = 10  # times the window's largest value
 
 
 def log_intensity(counts: np.ndarray, at: np.ndarray, roughness: float) -> np.ndarray:
@@ -116,5 +117,7 @@ class HarmonicSpatial(Untrained):
         steps = [left[-1]]
         for _ in range(snapshot.horizon):
             steps.append(operator @ steps[-1])
-        path = np.clip(trend[nodes:] + steps[1:], 0, curves.max(axis=0) + np.log(10))
-        return np.expm1(path) * snapshot.unit, "had an explosive AR(1), which was scaled down" * bool(radius > 1.05)
+        path = np.clip(trend[nodes:] + steps[1:], 0, curves.max(axis=0) + np.log(_CEILING))
+        return np.expm1(path) * snapshot.unit, "had an explosive AR(1), which was scaled down" * bool(
+            radius > _EXPLOSIVE
+        )

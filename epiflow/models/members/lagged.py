@@ -15,10 +15,9 @@ from epiflow.features.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
 
 _FOLDS = 5
-_LEAST_PAIRS = 14
-_MOST_PAIRS = 730
-_COMPONENTS = 8
-_COVARIATE_LAG_DAYS = 14
+_LEAST_PAIRS, _MOST_PAIRS = 14, 730  # of inputs and output, to train on: the latest are kept
+_COMPONENTS = 8  # spatial eigenvectors, with `soft`
+_COVARIATE_LAG_DAYS = 14  # by which a covariate precedes the period that it helps to predict
 _ORDERS = {"velocity": 1, "acceleration": 2}
 
 

@@ -13,7 +13,7 @@ Model = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _TOLERANCE = 1e-10
 _ITERATIONS = 500
-_STUCK = 1e10
+_STUCK = 1e10  # a damping at which no step helps any more
 
 
 def solve(model: Model, start: np.ndarray, data: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

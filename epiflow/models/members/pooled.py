@@ -21,17 +21,10 @@ _RELATED_WEIGHT = 0.5  # of a case from a related history
 _LEAST_WEIGHT = 0.02  # of a row that is worth a tree's time
 _RIDGE, _HUBER, _REWEIGHTINGS = 1.5, 0.15, 5  # the penalty; the log error beyond which the loss is linear
 _SATURATION = 0.8  # log growth per week, of the regression's inputs
-_HEIGHT_AND_DRIFT = {
-    "daily": (0.2, 0.1),
-    "weekly": (0.5, 0.3),
-    "monthly": (0.5, 0.3),
-}  # the smaller, the more penalised
+# Scales of the regression's inputs for the level and for the intercept: the smaller, the more they are penalised.
+_HEIGHT_AND_DRIFT = {"daily": (0.2, 0.1), "weekly": (0.5, 0.3), "monthly": (0.5, 0.3)}
 _CONTEXT, _BURNOUT = 0.3, 3  # the same for the season and covariates, and for growth at a high level
-_HALF_WEIGHT = {
-    "daily": 400,
-    "weekly": 100,
-    "monthly": 100,
-}  # the count at which a case weighs half: small ones are noisy
+_HALF_WEIGHT = {"daily": 400, "weekly": 100, "monthly": 100}  # the count at which a case weighs half, for its noise
 _TREES = {"daily": (80, 3), "weekly": (120, 4), "monthly": (120, 4)}  # their number and depth
 _BOOSTING = {
     "objective": "reg:pseudohubererror",

@@ -16,12 +16,13 @@ from epiflow.models.base import Forecast, seed_for
 from epiflow.models.members.regressors import Perceptron
 
 _PENALTY = {True: 30.0, False: 0.1}  # by `growth`
-_FADING = 0.9
+_FADING = 0.9  # share of a predicted log change that is left after a day
+_WARMEST_DAY = 205  # of the year: 24 July
 
 
 def season_of(dates: pd.DatetimeIndex) -> np.ndarray:
     """A yearly wave that stands in for temperature: highest in late July."""
-    return np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 205) / 365.25)
+    return np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - _WARMEST_DAY) / 365.25)
 
 
 @dataclass

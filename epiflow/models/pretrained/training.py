@@ -26,10 +26,7 @@ _STEPS = {"daily": 14_000, "weekly": 49_000, "monthly": 8_000}
 _REGIONS, _BATCH = 8, 512
 _LEARNING_RATE, _WEIGHT_DECAY = 2e-3, 0.05
 _ALONE, _WITH_TOTAL = 0.15, 0.3  # shares of the worlds that have one series, and that have their total as one
-_YOUNG, _YOUNG_WEEKS = (
-    0.12,
-    12,
-)  # the share of the cases that are drawn from the weeks after a first report or first case
+_YOUNG, _YOUNG_WEEKS = 0.12, 12  # the share of the cases that lie in the weeks after a first report or first case
 _REVISED, _LATE = 0.35, 0.12  # shares of the cases whose last values will be revised, and that lag behind their crowd
 
 

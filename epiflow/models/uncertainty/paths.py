@@ -16,7 +16,7 @@ from epiflow.models.uncertainty.mixture import small_counts_rounded
 from epiflow.series import Hierarchy
 
 _FEWEST = 100  # paths that are drawn, so that the ranks among them mean something
-_ROUNDS = 4
+_ROUNDS = 4  # of moving the parts toward their totals
 _MOST_CHANGE = 3  # of the share of a part that is not forecast
 _TINY = 1e-9
 _LEAST_GIVE = 1e-3  # of a part that is not forecast: it gives way where the others are certain

@@ -12,6 +12,7 @@ from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN, Members
 from epiflow.models.uncertainty.mixture import mean_of
 
 _DRAWS = 2000
+_PRIOR_ERROR = 0.3  # share of the forecast: it counts as one more past error, for a model that has none
 _TINY = 1e-6
 
 
@@ -32,9 +33,8 @@ def weighted_sum(counts: Any, weights: np.ndarray, correlation: float, levels: n
     The draws are put in the order of normal ones with that `correlation` between any two regions.
     """
     rng, shape = np.random.default_rng(0), counts.mean().shape
-    scores = np.sqrt(correlation) * rng.normal(size=(_DRAWS, 1)) + np.sqrt(1 - correlation) * rng.normal(
-        size=(_DRAWS, shape[1])
-    )
+    shared, own = rng.normal(size=(_DRAWS, 1)), rng.normal(size=(_DRAWS, shape[1]))
+    scores = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
     ranks, sums = scores.argsort(axis=0).argsort(axis=0), []
     for size, chance in zip(*counts.args, strict=True):
         draws = np.sort(rng.negative_binomial(size, chance, (_DRAWS, shape[1])), axis=0)
@@ -55,9 +55,10 @@ class PoissonGamma(NamedTuple):
     weights: np.ndarray
 
     def variance(self, point: np.ndarray) -> np.ndarray:
-        """(horizon, regions), in units. An error of 30% counts as one more, for a model that has no past."""
+        """(horizon, regions): the mean squared error of past forecasts, in units."""
         squares = ((self.past - self.truths) / self.unit) ** 2
-        return (np.nansum(squares, axis=0) + (0.3 * point / self.unit) ** 2) / ((~np.isnan(squares)).sum(axis=0) + 1)
+        prior = (_PRIOR_ERROR * point / self.unit) ** 2
+        return (np.nansum(squares, axis=0) + prior) / ((~np.isnan(squares)).sum(axis=0) + 1)
 
     def quantiles(self, point: np.ndarray, members: Members | None = None) -> np.ndarray:
         """(horizon, regions, levels), NaN for a region with no forecast."""
