@@ -38,6 +38,7 @@ def drafted(folder: Path) -> Iterator[Path]:
 
 
 def publish(draft: Path, path: Path) -> None:
+    """Give a finished draft the name `path`, once it is on disk."""
     with draft.open("rb+") as written:
         os.fsync(written.fileno())
     _rename(draft, path)
@@ -59,7 +60,7 @@ def _rename(draft: Path, path: Path) -> None:
 
 
 def sqlite_url(path: Path, driver: str = "sqlite") -> str:
-    """SQLAlchemy reads a percent sign or a question mark in a path as a part of the address."""
+    """A SQLite file's address for SQLAlchemy, which would misread a percent sign or a question mark in its path."""
     return f"{driver}:///" + re.sub("[%?]", lambda sign: quote(sign[0]), str(path))
 
 
@@ -86,7 +87,7 @@ def csv_text(table: "pd.DataFrame") -> str:
 
 
 def escaped(cell: str) -> str:
-    """An apostrophe marks as text what a spreadsheet would take for a formula. A number with a sign is none."""
+    """The cell, with an apostrophe if a spreadsheet would take it for a formula. A number with a sign is none."""
     return f"'{cell}" if re.match(r"[=@\t\r]|[-+](?![\d.]*$)", cell) else cell
 
 

@@ -22,7 +22,7 @@ _BUNDLES = ("SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE")
 
 
 def check_settings() -> None:
-    """Prefect and httpx would end in a traceback at these, even where nothing leaves the machine."""
+    """Refuse bad certificate or proxy variables, at which Prefect and httpx would end in a traceback even offline."""
     if file := os.environ.get("SSL_CERT_FILE"):
         try:
             ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(file)
@@ -45,7 +45,7 @@ def check_settings() -> None:
 
 
 def client(timeout: float) -> "httpx.Client":
-    """For other machines. It uses the proxy, and trusts the system's certificates, Mozilla's and any that are named."""
+    """An HTTP client that uses the proxy, and trusts the system's certificates, Mozilla's and any that are named."""
     import certifi
     import httpx
     import truststore
@@ -102,7 +102,7 @@ def _is_loopback(host: str | None) -> bool:
 
 @contextmanager
 def unlogged() -> Iterator[None]:
-    """These libraries log addresses in full, and headers, either of which may hold a secret."""
+    """Silence the HTTP libraries, which log addresses in full, and headers, either of which may hold a secret."""
     names = ("httpx", "httpcore", "urllib3", "apprise")
     loggers = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in loggers:

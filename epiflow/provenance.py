@@ -19,7 +19,7 @@ def code_version() -> str:
 
 
 def model_version(cls: type) -> str:
-    """Changes when the source of a model, of its bases, or of the code and libraries under it does."""
+    """A version that changes with the source of a model, of its bases, or of the code and libraries under it."""
     sources = []
     for base in cls.__mro__:
         try:
@@ -31,7 +31,7 @@ def model_version(cls: type) -> str:
 
 
 def libraries_of(cls: type) -> list[str]:
-    """The optional ones that a built-in model needs."""
+    """The optional libraries that a built-in model needs."""
     needs = getattr(cls, "needs", {}) if cls.__module__.startswith("epiflow.") else {}
     return [name for names in needs.values() for name in names]
 
@@ -48,5 +48,5 @@ def _shared_version() -> str:
 
 
 def _digest(*files: Path) -> str:
-    """Whatever their lines end in, so that a Windows machine can use a Linux cluster."""
+    """A hash of the files, whatever their lines end in, so that a Windows machine can use a Linux cluster."""
     return hashlib.sha256(b"".join(file.read_bytes() for file in files).replace(b"\r\n", b"\n")).hexdigest()[:12]

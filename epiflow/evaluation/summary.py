@@ -115,7 +115,7 @@ def _skills(
 
 
 def _difference(differences: pd.Series, reach: pd.Timedelta) -> tuple[float, float, float]:
-    """A block is as many origins as one forecast reaches over."""
+    """The mean difference and its 95% interval. A bootstrap block is as many origins as one forecast reaches over."""
     by_origin = differences.dropna().groupby("origin").agg(["sum", "count"])
     step = by_origin.index.to_series().diff().median()
     block = 1 if pd.isna(step) else int(np.ceil(reach / step))

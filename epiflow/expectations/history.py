@@ -25,8 +25,9 @@ def check_history(
     undefined: Collection[tuple[date, str]],
     allow_shorter: bool,
 ) -> None:
-    """`files` names the new releases by day. The earliest of all has nothing to be compared with.
+    """Check each new release against the one before it.
 
+    `files` names the new releases by day. The earliest of all has nothing to be compared with.
     `undefined` are the days and regions with a division by 0. The values that those lose show no file cut short,
     and nor do those that a list of changes withdraws.
     """

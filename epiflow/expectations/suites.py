@@ -48,7 +48,7 @@ def check_releases(
 
 
 def _calendar_of(dates: pd.Series, project: Project, stored: Observations) -> Calendar:
-    """That of the dates, as far as they show it. A feed that was daily stays so, though its reports become weekly."""
+    """The calendar that the dates show. A feed that was daily stays so, though its reports become weekly."""
     dates, usual = dates.drop_duplicates(), stored.calendar if stored.records else project.calendar
     calendar = Calendar.of(dates) or usual
     if usual == MONTHLY and calendar.is_daily and dates.dt.to_period("M").is_unique and not stored.signal.is_line_list:

@@ -20,7 +20,7 @@ _MANY_ROWS = 500_000
 def validate(
     name: str, rules: Sequence[tuple[str, Rule, bool]], table: pd.DataFrame
 ) -> tuple[list[Breach | None], dict[str, Any]]:
-    """Each rule comes with its name and whether it is fatal. Returns their breaches, and the library's own results."""
+    """Run the rules, each with its name and whether it is fatal. Returns their breaches, and the library's results."""
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     tested = table[list({rule.column: None for _, rule, _ in rules})]

@@ -12,8 +12,9 @@ from epiflow.features.totals import total_of
 
 
 def amended(snapshot: Snapshot, table: pd.DataFrame) -> Snapshot:
-    """`table` is dates by regions, NaN where the snapshot's value stands. Later dates move the origin on.
+    """The snapshot with the values of `table` in place of its own.
 
+    `table` is dates by regions, NaN where the snapshot's value stands. Later dates move the origin on.
     A total that the table does not give changes in proportion to the sum of the other regions.
     """
     for region in table.columns.difference(snapshot.regions):

@@ -54,7 +54,7 @@ def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -
 
 
 def find_plateaus(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
-    """Runs of wrong values: a series leaps to them in one period, and falls back in one. No epidemic does both."""
+    """Mark runs of wrong values: a series leaps to them in one period, and falls back in one, as no epidemic does."""
     plateaus, week = np.zeros(counts.shape, bool), calendar.per_week
     for column in np.flatnonzero((counts[1:] > _LEAP * np.fmax(counts[:-1], _SPIKE_MARGIN)).any(axis=0)):
         at = np.flatnonzero(counts[:, column] > 0)  # a 0 may be a day off
@@ -74,7 +74,7 @@ def has_successor(values: np.ndarray, calendar: Calendar) -> np.ndarray:
 
 
 def _highest_at(values: np.ndarray, cells: tuple[np.ndarray, ...], distances: Iterable[int]) -> np.ndarray:
-    """For each of the `cells`, at those distances on either side."""
+    """For each of the `cells`, the highest value at those distances on either side."""
     (rows, *columns), highest = cells, np.full(len(cells[0]), np.nan)
     for there in (rows + side * distance for distance in distances for side in (-1, 1)):
         inside = (there >= 0) & (there < len(values))
@@ -83,7 +83,7 @@ def _highest_at(values: np.ndarray, cells: tuple[np.ndarray, ...], distances: It
 
 
 def fill_gaps(values: np.ndarray, calendar: Calendar) -> np.ndarray:
-    """Straight lines across gaps, the first value before it, and the recent trend after the last.
+    """Interpolate gaps linearly, repeat the first value before it, and continue the recent trend after the last.
 
     A line across a long gap, or down a cliff, would pass for a trend. Such a gap ends at the level that follows it.
     """

@@ -30,7 +30,7 @@ def trailing(extreme: np.ufunc, values: np.ndarray, periods: int) -> np.ndarray:
 def merge_shared_rows(
     operation: np.ufunc, values: np.ndarray, periods: int, rows: int, dtype: Any = None
 ) -> tuple[np.ndarray, int]:
-    """Fewer values and `periods`, whose trailing results are the same in the last `rows`.
+    """A shorter array and window with the same trailing results in the last `rows`, to save time.
 
     The periods that all those windows share are reduced to one.
     """

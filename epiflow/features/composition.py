@@ -27,7 +27,7 @@ NO_SUMS = Composition({}, [], {})
 
 
 def composition_of(recent: pd.DataFrame, hierarchy: Hierarchy, weights: Mapping[str, float]) -> Composition:
-    """`recent` is the last periods by series, as counts. Its totals are those that are published."""
+    """The composition of the `recent` periods' counts by series, whose totals are those that are published."""
     whole = recent.dropna()
     sizes = (whole if len(whole) else recent.ffill().bfill()).sum().clip(lower=0).to_dict()
     totals = hierarchy.totals(sizes)

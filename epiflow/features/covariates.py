@@ -18,7 +18,10 @@ from epiflow.series import Hierarchy
 def with_covariate(
     snapshot: Snapshot, name: str, signal: Signal, published: pd.DataFrame, native: Calendar
 ) -> tuple[Snapshot, list[Note]]:
-    """`published` is what was known of the signal at the origin: the dates of its `native` calendar by regions."""
+    """The snapshot with one more covariate, and notes on its gaps.
+
+    `published` is what was known of the signal at the origin: the dates of its `native` calendar by regions.
+    """
     origin, regions, notes = pd.Timestamp(snapshot.origin), np.array(snapshot.regions), []
     values = np.full(snapshot.values.shape, np.nan)
     if len(published) and published.index[0] <= origin:
@@ -42,7 +45,10 @@ def with_covariate(
 
 
 def _by_region(table: pd.DataFrame, signal: Signal, snapshot: Snapshot) -> pd.DataFrame:
-    """A single series serves every region, and a region's all its strata. A sum needs all parts; a mean does not."""
+    """A covariate in the snapshot's regions.
+
+    A single series serves every region, and a region's all its strata. A sum needs all parts; a mean does not.
+    """
     if not signal.by_region:
         return table.iloc[:, [0] * len(snapshot.regions)]
     averaged = signal.merge != "sum"

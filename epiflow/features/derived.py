@@ -40,13 +40,13 @@ def ratio_of(
 
 
 def derive_table(table: pd.DataFrame, derived: Derived, people: pd.Series) -> pd.DataFrame:
-    """A window with a missing period is missing: it is never a shorter sum."""
+    """The trailing sum or mean, or the rate per head. A window with a missing period is missing, and no shorter sum."""
     values = _derive(table.to_numpy(), derived, people.reindex(table.columns).to_numpy())
     return pd.DataFrame(values, table.index[derived.window - 1 :], table.columns)
 
 
 def derive_snapshot(snapshot: Snapshot, derived: Derived, people: pd.Series) -> Snapshot | None:
-    """From the cleaned and nowcast counts, so that one bad day does not spoil a window. None before the first."""
+    """The same of a snapshot's cleaned counts, so that one bad day spoils no window. None before the first window."""
     if len(snapshot.dates) < derived.window:
         return None
     values, start = _derive(snapshot.values, derived, people.reindex(snapshot.regions).to_numpy()), derived.window - 1

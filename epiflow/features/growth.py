@@ -41,7 +41,7 @@ STEADY, LATEST, EARLIER = 0, 1, 2  # the first three of either list
 
 
 class Cells(NamedTuple):
-    """What is known of some cells. The first axis of each array is the cell."""
+    """The features of some (date, region) cells. The first axis of each array is the cell."""
 
     flat: np.ndarray  # (cells, horizon): the forecast if the last week's level were to hold
     pattern: np.ndarray  # (cells, horizon): its weekday factors
@@ -62,7 +62,7 @@ class Cells(NamedTuple):
 
 
 class Growth:
-    """Counts are in the snapshot's units. The last column is the sum of the regions."""
+    """Computes `Cells` from a snapshot. Counts are in its units, and the last column is the sum of the regions."""
 
     def __init__(self, snapshot: Snapshot, covariates: Sequence[str] = ()) -> None:
         self.snapshot, self.week = snapshot, snapshot.calendar.per_week
@@ -134,7 +134,7 @@ class Growth:
         return np.maximum(_at(self._running, t, regions) - _at(self._running, t - periods, regions), 0)
 
     def _level(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
-        """The mean of the week that ends at `t`. That around a day ends 3 days after it."""
+        """The mean of the week that ends at `t`. The week centred on a day ends 3 days after it."""
         return self._sum(t, regions, self.week) / self.week
 
     def _growths(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
@@ -151,7 +151,7 @@ class Growth:
         return t[:, None, None] + (latest[:, None] - week * np.arange(_PATTERN_WEEKS))
 
     def _shared_pattern(self, t: np.ndarray) -> np.ndarray:
-        """(cells, week): that of all regions, on which a small one leans."""
+        """(cells, week): the weekday pattern of all regions together, toward which a small region's is shrunk."""
         if self.week == 1:
             return np.ones((len(t), 1))
         days = self._pattern_days(t)
@@ -169,7 +169,7 @@ class Growth:
         return pattern / pattern.mean(axis=1, keepdims=True)
 
     def _surge(self, t: np.ndarray, regions: np.ndarray, pattern: np.ndarray) -> np.ndarray:
-        """Weekly sums are slow to show a turn. The last days, rid of their weekday factors, show it first."""
+        """(cells, 3): log ratios of the last 1, 2 and 4 days to their week. They show a turn before weekly sums do."""
         if self.week == 1:
             return np.zeros((len(t), 3))
         level, prior = self._level(t, regions), _GROWTH_PRIOR
@@ -177,7 +177,7 @@ class Growth:
         return np.log(np.column_stack(ratios)).clip(-1, 1)
 
     def _weekday_residuals(self, t: np.ndarray, regions: np.ndarray, pattern: np.ndarray) -> np.ndarray:
-        """(cells, week, 2). A pattern of five weeks is slow to follow a change in reporting; this is not."""
+        """(cells, week, 2): log ratios of the last two weeks' days to their pattern, which is slow to change."""
         if self.week == 1:
             return np.zeros((len(t), 1, 2))
         now, own = t[:, None, None], regions[:, None, None]
@@ -201,6 +201,7 @@ class Growth:
         return usual[:, 1:] - usual[:, :1] + excess[:, None] * (_EXCESS_KEPT**steps - 1), years
 
     def _height(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """The log ratio of the week's level to the past year's mean."""
         year = np.minimum(t - self._start + 1, self.snapshot.calendar.per_year)
         return np.log((self._level(t, regions) + 1) / (self._sum(t, regions, year) / year + 1))
 
@@ -222,12 +223,12 @@ class Growth:
 
 
 def _at(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """`table[rows, columns]`, which takes three times as long."""
+    """`table[rows, columns]`, in a third of the time."""
     return table.take(rows * table.shape[1] + columns % table.shape[1])
 
 
 def _median(weeks: np.ndarray) -> np.ndarray:
-    """Of an odd number, on the last axis."""
+    """The median of an odd number of values, on the last axis."""
     return np.sort(weeks)[..., weeks.shape[-1] // 2]
 
 

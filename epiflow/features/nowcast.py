@@ -1,4 +1,4 @@
-"""The last periods of a release are incomplete. This estimates what they will become.
+"""Nowcasting: the last periods of a release are incomplete, and this estimates their final values.
 
 Arrays are (dates, regions). A delay is a number of periods before a release's last date.
 """
@@ -36,7 +36,7 @@ class Completeness(NamedTuple):
 
 
 class Nowcast(NamedTuple):
-    """`values` has NaN where there is nothing to go by. `share` is each cell's completeness."""
+    """The corrected `values`, NaN where there is nothing to go by. `share` is each cell's completeness."""
 
     values: np.ndarray
     share: np.ndarray

@@ -44,7 +44,7 @@ class Packed:
         return np.pad(values, padding, constant_values=np.nan)[:, columns], np.pad(observed, padding)[:, columns]
 
     def narrow(self, regions: Iterable[str], shared: Narrowed | None = None) -> "Packed":
-        """Those of `regions` that it has, in their order. Snapshots that share blocks go on to, through `shared`."""
+        """The snapshot of those `regions` that it has, in their order. Equal blocks stay shared, through `shared`."""
         places, narrow = {region: column for column, region in enumerate(self.regions)}, copy(self)
         narrow.regions = tuple(region for region in regions if region in places)
         if narrow.regions == self.regions:
@@ -61,7 +61,7 @@ class Packed:
 
 
 def _intern(block: np.ndarray, shared: Blocks) -> np.ndarray:
-    """A checksum is quicker than a hash, so blocks that agree in it are compared."""
+    """The one shared copy of a block. A checksum is quicker than a hash, so blocks that agree in it are compared."""
     content = np.ascontiguousarray(block)
     alike = shared.setdefault((block.shape, block.dtype, zlib.crc32(content.data)), [])
     if (found := next((each for each in alike if np.array_equal(each.view("u1"), content.view("u1"))), None)) is None:

@@ -83,7 +83,7 @@ def spread_backlogs(values: np.ndarray) -> np.ndarray:
 
 
 def _shifted(values: np.ndarray, days: int, first: object) -> np.ndarray:
-    """Each day has what the day so much earlier had."""
+    """The values lagged by `days`, with `first` in the rows before."""
     shifted = np.full_like(values, first)
     shifted[days:] = values[: max(len(values) - days, 0)]
     return shifted

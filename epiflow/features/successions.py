@@ -33,7 +33,7 @@ def same_histories(old: np.ndarray, new: np.ndarray) -> list[tuple[list[int], li
 
 
 def _difference(one: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """As a share of the values on the dates that both have."""
+    """The absolute difference, as a share of the values on the dates that both have."""
     both = ~np.isnan(one + others)
     size = np.where(both, abs(one), 0).sum(axis=-1)
     share = np.nansum(abs(one - others), axis=-1) / np.maximum(size, 1)
@@ -41,8 +41,9 @@ def _difference(one: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def with_successors(table: pd.DataFrame, week: int, averaged: bool, tell: Callable[[Note], object]) -> pd.DataFrame:
-    """Regions that end as others start at their level are left out, and their history goes to those, by their shares.
+    """The table with each renamed, merged or split region's history under its new names.
 
+    Regions that end as others start at their level are left out, and their history goes to those, by their shares.
     A `week` is so many periods. Levels are the means of one, or of two periods.
     """
     known, span = table.notna().to_numpy(), max(week, 2)
@@ -69,7 +70,7 @@ def with_successors(table: pd.DataFrame, week: int, averaged: bool, tell: Callab
 
 
 def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int, tell: Callable[[Note], object]) -> pd.DataFrame:
-    """If one other region steps up by the `old` ones' level as they end, far beyond its other steps, it has them.
+    """Merge the `old` regions into the one that steps up by their level as they end, far beyond its other steps.
 
     Regions often just stop reporting, and some other is then often rising. So the evidence must be strong.
     """

@@ -140,7 +140,7 @@ def _where(cells: np.ndarray, others: ArrayLike, values: np.ndarray) -> np.ndarr
 def _total(
     values: np.ndarray, observed: np.ndarray, started: np.ndarray, parts: np.ndarray, project: Project
 ) -> tuple[np.ndarray, ...]:
-    """Its values, and whether each counts as observed."""
+    """A total's values, and whether each counts as observed."""
     if len(parts) < values.shape[1]:
         values, observed, started = (each[:, parts] for each in (values, observed, started))
     mostly = total_of(values, counted=observed) >= _MOSTLY * total_of(values, counted=started)

@@ -84,7 +84,7 @@ def project_flow(function: Callable[P, R]) -> Flow[P, R]:
 
 @contextmanager
 def writing(project: ProjectLike, name: str) -> Iterator[tuple[Store, Run]]:
-    """For a flow that adds to the store. It waits for any other that does.
+    """The locked store and an MLflow run, for a flow that adds to the store. It waits for any other that does.
 
     A run that is killed cannot say so: it leaves a note, by which the next closes its records.
     """

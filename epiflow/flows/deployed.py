@@ -13,7 +13,7 @@ from epiflow.project import load_project
 
 
 def _prepare() -> None:
-    """A deployment's run has a process of its own."""
+    """Set up certificates and logging: a deployment's run has a process of its own."""
     trust_the_system()
     logging.getLogger("epiflow").setLevel(logging.INFO)
     logging.getLogger("prefect.task_runs").setLevel(logging.WARNING)

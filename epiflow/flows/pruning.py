@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 def prune(store: Store, run: Run) -> None:
-    """The run's work is done by now, so no fault here fails it."""
+    """Delete what `[keep]` does not keep. The run's work is done by now, so no fault here fails it."""
     try:
         _prune(store, run)
     except Exception as error:

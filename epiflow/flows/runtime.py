@@ -59,7 +59,7 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
 
 
 def _answers() -> bool:
-    """A server that is down may come back. One that refuses us is set up wrongly."""
+    """Whether the server at PREFECT_API_URL is up. One that refuses us is set up wrongly, which is an error."""
     at = "Prefect's server at PREFECT_API_URL"
     try:
         with get_client(sync_client=True, httpx_settings={"timeout": 10}) as client:
@@ -84,7 +84,7 @@ def _answers() -> bool:
 
 
 def prune_flow_runs(workspace: Workspace, kept: int) -> int:
-    """Those that have begun, but for the latest. A team's server, or another workspace's, is left alone."""
+    """Delete old flow runs, and count them. A team's server, or another workspace's, is left alone."""
     if settings.get_current_settings().home != workspace.prefect_home:
         return 0
     begun = filters.FlowRunFilter(start_time=filters.FlowRunFilterStartTime(is_null_=False))

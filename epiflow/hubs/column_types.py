@@ -30,7 +30,7 @@ def column_types(config: Mapping[str, Any]) -> dict[str, pa.DataType]:
 
 
 def typed(table: pd.DataFrame, types: Mapping[str, pa.DataType]) -> pa.Table:
-    """A column that has no type is text. A sample's id, which is a float here, becomes 7 and not 7.0."""
+    """The table with the hub's column types, or else text. A sample's id, a float here, becomes 7 and not 7.0."""
     return pa.table({name: pa.array(table[name]).cast(types.get(name, pa.string())) for name in table})
 
 

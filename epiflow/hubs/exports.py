@@ -22,7 +22,7 @@ def choose_format(out: Path, format: str | None) -> str:
 
 
 def with_strata(table: pa.Table, hierarchy: Hierarchy) -> pa.Table:
-    """`location` holds names of series. It becomes their regions, and a column for each stratum follows it."""
+    """Split `location`, which holds names of series, into their regions and a column for each stratum."""
     if not hierarchy.strata:
         return table
     place, names = table.column_names.index("location"), table["location"].unique()

@@ -32,7 +32,7 @@ class HubOptions(NamedTuple):
 
 
 def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptions) -> int:
-    """All files are checked before one is written. Returns the number of rows."""
+    """Write an export's rows to a hub's folder, once all files have been checked. Returns the number of rows."""
     hub, team = Hub(out), options.team or "epiflow"
     admin, earlier, schema = map(hub.config, ("admin", "tasks", "model-metadata-schema"))
     theirs = bool(earlier) and admin.get("name") != OURS
@@ -73,7 +73,7 @@ def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptio
 
 
 def _other_targets(file: Path, task: Task) -> pa.Table | None:
-    """A round's file holds all of a model's targets, so the rows of any other stay. They keep their spelling."""
+    """The rows of other targets in a round's file, which holds all of a model's. They stay as they are."""
     if not (task.keys and file.is_file()):
         return None
     with _merging(file):
@@ -83,7 +83,7 @@ def _other_targets(file: Path, task: Task) -> pa.Table | None:
 
 
 def _last_sample(others: pa.Table | None) -> int:
-    """No sample's id may serve two targets."""
+    """The highest sample id of the other targets: no id may serve two."""
     if others is None or not {"output_type", "output_type_id"} <= {*others.column_names}:
         return 0
     ids = others.select(["output_type", "output_type_id"]).to_pandas().query("output_type == 'sample'")
@@ -112,7 +112,7 @@ def _write(table: pa.Table, file: Path) -> None:
 
 
 def _write_metadata(hub: Hub, ids: Mapping[str, str], project: Project, schema: Mapping[str, Any]) -> None:
-    """A file that exists stays: a hub wants contributors and a licence there, which only the user can add."""
+    """Write the metadata files that are lacking. One that exists stays, with what the user has added to it."""
     for model, model_id in ids.items():
         file = hub.root / "model-metadata" / f"{model_id}.yml"
         if not (file.exists() or file.with_suffix(".yaml").exists()):

@@ -26,7 +26,7 @@ class Hub:
         return self.root / "hub-config" / f"{name}.json"
 
     def config(self, name: str) -> dict[str, Any]:
-        """Empty if the hub has no such file."""
+        """A file of hub-config, empty if the hub has none of that name."""
         return read_json(file) if (file := self.config_file(name)).is_file() else {}
 
     def tasks(self) -> list[Task]:
@@ -44,7 +44,7 @@ class Hub:
         return sorted(folder.name for folder in self.output.glob("[!.]*") if folder.is_dir())
 
     def baselines(self) -> list[str]:
-        """The models that are called so, the likeliest to be the hub's own first: its team has the ensemble too."""
+        """The models named "baseline". First comes the likeliest to be the hub's own: its team has the ensemble too."""
         models = self.models()
         organisers = {model.partition("-")[0] for model in models if "ensemble" in model.lower()}
         named = (model for model in models if "baseline" in model.lower())
@@ -72,7 +72,7 @@ def read_json(file: Path) -> dict[str, Any]:
 
 
 def read_submission(file: Path, columns: list[str]) -> pa.Table:
-    """In a CSV file the task's `columns` and the standard ones are text, so that the location 01 stays 01."""
+    """A team's file. In a CSV the task's `columns` and the standard ones are text, so that location 01 stays 01."""
     if file.suffix == ".parquet":
         return pq.read_table(file)
     if file.suffix == ".arrow":
@@ -83,7 +83,7 @@ def read_submission(file: Path, columns: list[str]) -> pa.Table:
 
 @contextmanager
 def following(tasks_file: Path) -> Iterator[None]:
-    """For code that relies on the form of a tasks.json."""
+    """Turn errors from a malformed tasks.json into one message that names it."""
     try:
         yield
     except (KeyError, TypeError, ValueError, AttributeError) as error:

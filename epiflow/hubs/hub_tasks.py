@@ -48,7 +48,7 @@ class Task:
 
     @property
     def other_columns(self) -> list[str]:
-        """Those that name neither the round, the target, the place nor the period, such as an age group."""
+        """The columns that name neither the round, the target, the place nor the period, such as an age group."""
         usual = {self.round_column, *self.keys, self.place_column, "horizon", *DATE_COLUMNS}
         return [name for name in self.columns if name not in usual]
 
@@ -90,7 +90,7 @@ def listed_values(listed: Mapping[str, Any], kinds: tuple[str, ...] = ("required
 
 
 def all_tasks(config: Mapping[str, Any]) -> list[Task]:
-    """Those that epiflow could take on."""
+    """The dated tasks that ask for quantiles or samples of a step-ahead target."""
     tasks = []
     for rounds in (each for each in config["rounds"] if each["round_id_from_variable"]):
         columns = list(dict.fromkeys(column for spec in rounds["model_tasks"] for column in spec["task_ids"]))
@@ -105,7 +105,7 @@ def all_tasks(config: Mapping[str, Any]) -> list[Task]:
 
 
 def find_tasks(tasks: Sequence[Task], project: Project, chosen: str | None, key: str = "--hub-target") -> list[Task]:
-    """Those of the target `chosen`, which the user sets with `key`.
+    """The tasks of the target `chosen`, which the user sets with `key`.
 
     By default it is the one that is named as the project's, the one whose rows that reads, or the hub's only one.
     """
@@ -125,5 +125,5 @@ def round_of(origin: date, tasks: Sequence[Task]) -> date | None:
 
 
 def task_of(day: date, tasks: Sequence[Task], output_type: str = "quantile") -> Task | None:
-    """The one that takes that output type in the round `day`."""
+    """The task that takes that output type in the round `day`."""
     return next((task for task in tasks if day in task.rounds and output_type in task.outputs), None)

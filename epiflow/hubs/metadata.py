@@ -35,7 +35,7 @@ def model_ids(team: str, models: Iterable[str], schema: Mapping[str, Any]) -> di
 
 
 def abbreviation(model: str, schema: Mapping[str, Any]) -> str:
-    """The longest word loses letters first, so that names which differ in their last word still do."""
+    """A model's name within the hub's length. The longest word loses letters first, so that names stay distinct."""
     words, most = re.split(r"[^A-Za-z0-9+]", model), _rules("model_abbr", schema).get("maxLength")
     while most and len("_".join(words)) > most and len(longest := max(words, key=len)) > 1:
         words[words.index(longest)] = longest[:-1]
@@ -43,7 +43,7 @@ def abbreviation(model: str, schema: Mapping[str, Any]) -> str:
 
 
 def metadata_text(model_id: str, model: str, project: Project, schema: Mapping[str, Any]) -> tuple[str, list[str]]:
-    """As YAML, and the fields that the hub requires and only the user can add."""
+    """A model's metadata as YAML, and the fields that the hub requires and only the user can add."""
     team, _, short = model_id.partition("-")
     methods = f"epiflow's {model}, with quantiles calibrated on its own past errors."
     is_ensemble = model.startswith("ensemble")

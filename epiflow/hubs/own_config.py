@@ -17,7 +17,7 @@ _UTC = "Atlantic/Reykjavik"  # the schemas list places only, and this one keeps 
 
 
 def asks_for_our_columns(config: Mapping[str, Any]) -> bool:
-    """Whether `own_tasks` made it, and it is no copy of a hub's."""
+    """Whether `own_tasks` made this tasks.json, and it is no copy of a hub's."""
     ids = (task["task_ids"] for rounds in config.get("rounds", ()) for task in rounds["model_tasks"])
     return all(list(each)[: len(_COLUMNS)] == _COLUMNS for each in ids) and len(config.get("rounds", ())) <= 1
 
@@ -91,7 +91,7 @@ def with_earlier_rounds(config: dict[str, Any], earlier: Mapping[str, Any]) -> d
 def own_admin(
     config: Mapping[str, Any], name: str, team: str, formats: Collection[str], zone: str | None
 ) -> dict[str, Any]:
-    """The least that is valid in the schema version of the tasks `config`."""
+    """The smallest admin.json that is valid in the schema version of the tasks `config`."""
     schemas = str(config.get("schema_version", f"{_SCHEMAS}/")).rpartition("/")[0]
     repository: dict[str, Any] = {"repository": {"owner": team}}
     if "/v2." in schemas:

@@ -31,7 +31,7 @@ def assign_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> dict[date, 
 
 
 class Submitter:
-    """For the `tasks` of one target. `offset` gives a task's `horizon_offset`.
+    """Turns export rows into submissions for the `tasks` of one target. `offset` gives a task's `horizon_offset`.
 
     `dropped` has, by column, the values that the hub did not take. Recent periods are not among them.
     """
@@ -68,7 +68,7 @@ class Submitter:
         return pd.concat(tables, ignore_index=True)
 
     def _accepted(self, rows: pd.DataFrame, day: date, task: Task) -> pd.DataFrame:
-        """In the hub's columns, and only the places, strata and periods that it takes."""
+        """The rows in the hub's columns, and only the places, strata and periods that it takes."""
         project, offset = self.project, self.offsets[task]
         strata = [name for name in project.signal.strata if task.allowed(name)]
         rows = rows[(rows[[name for name in project.signal.strata if name not in strata]] == ALL).all(axis=1)]
@@ -104,7 +104,7 @@ class Submitter:
 
 
 def _required_types(tasks: Sequence[Task], day: date) -> list[str]:
-    """Samples are required where they are all that epiflow could give."""
+    """The output types that a round requires. Samples are required where they are all that epiflow could give."""
 
     def is_required(output: Mapping[str, Any]) -> bool:
         """Before schema v4, samples said so among their parameters, and other types by having required ids."""
@@ -132,7 +132,7 @@ def _numbered(table: pd.DataFrame, task: Task, last: int) -> pd.DataFrame:
 
 
 def _faults(table: pd.DataFrame, task: Task, kind: str) -> list[str]:
-    """Every value must be one that the hub allows, and every one that it requires must be there."""
+    """How a submission breaks its task: by values that the hub does not allow, or requires and does not get."""
     output, faults = task.outputs[kind], []
     required = {"output_type_id": listed_values(output.get("output_type_id", {}), ("required",))}
     for column in task.columns:

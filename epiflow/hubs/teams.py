@@ -69,7 +69,7 @@ def _target_rows(file: Path, task: Task, output_type: str | None = None) -> pd.D
 
 
 def _by_level(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Project) -> pd.DataFrame:
-    """A level that is given twice, with two values, counts as not given."""
+    """A team's quantiles with a column per level. A level that is given twice, with two values, counts as not given."""
     for column, wanted in task.constants(project).items():
         if len(task.allowed(column)) > 1:
             rows = rows[_column(rows, column, file).astype(str) == str(wanted)]
@@ -90,7 +90,7 @@ def _by_level(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Pr
 
 
 def _series(rows: pd.DataFrame, file: Path, task: Task, project: Project) -> list[str]:
-    """A hub with no column of places, or none for a stratum, forecasts their total."""
+    """Each row's series. A hub with no column of places, or none for a stratum, forecasts their total."""
 
     def words(column: str, otherwise: str) -> pd.Series:
         return _column(rows, column, file).astype(str) if task.allowed(column) else pd.Series(otherwise, rows.index)

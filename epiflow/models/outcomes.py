@@ -58,7 +58,7 @@ def crash(snapshot: Snapshot, error: Exception) -> Outcome:
 
 
 def predict(model: Any, batch: Sequence[Snapshot], tuned: str = "{}") -> list[Outcome]:
-    """One for each snapshot."""
+    """The model's checked outcome for each snapshot. An exception becomes a failed outcome."""
     try:
         forecast = model.predict(batch)
         values = np.asarray(forecast.values, dtype=float)
@@ -81,7 +81,7 @@ def predict(model: Any, batch: Sequence[Snapshot], tuned: str = "{}") -> list[Ou
 
 
 def _checked(made: Outcome, absence: str) -> Outcome:
-    """Not negative, and left out for `absence` unless finite."""
+    """The outcome with negative values held at 0. A region that is not finite fails, with the note `absence`."""
     values, quantiles, notes = np.ascontiguousarray(made.values.clip(0)), made.quantiles, list(made.notes)
     finite = np.isfinite(made.values).all(axis=1)
     remarks = {"went below 0 and was held there": (made.values < 0).any(axis=1)}
@@ -103,7 +103,7 @@ def _checked(made: Outcome, absence: str) -> Outcome:
 
 
 def _quantiles_of(forecast: Any, shape: tuple[int, ...]) -> np.ndarray | None:
-    """In order, and not negative."""
+    """The forecast's own quantiles, if it has any, sorted and not negative."""
     if getattr(forecast, "quantiles", None) is None:
         return None
     if (quantiles := np.asarray(forecast.quantiles, dtype="float32")).shape != (*shape, len(LEVELS)):

@@ -75,7 +75,7 @@ def run_model(
 
 
 def on_unpacked(function: Callable[..., T], *arguments: Any) -> T:
-    """A worker's way into `run_model` and its like, whose last argument has come as `Packed` snapshots by day."""
+    """Call `run_model` or its like in a worker, whose last argument has come as `Packed` snapshots by day."""
     return function(*arguments[:-1], _LazySnapshots(arguments[-1], lambda each: each.unpack()))
 
 
@@ -109,7 +109,7 @@ class Trainer:
         self._regions: dict[date, tuple[str, ...] | None] = {}
 
     def regions_on(self, day: date) -> tuple[str, ...] | None:
-        """None, unless the day has as much history as the model needs."""
+        """The day's regions, or None if it has less history than the model needs."""
         if day not in self._regions:
             view = self.views.get(day)
             self._regions[day] = view.regions if view and view.observed.any(axis=1).sum() >= self.needed else None
@@ -156,7 +156,7 @@ def _run_group(trainer: Trainer, origins: Sequence[date], keep: date | None, tra
 def _run_fit(
     trainer: Trainer, first: Snapshot, others: Iterator[Snapshot], keep: date | None, trained: Trained
 ) -> None:
-    """Origins that share a fit are predicted in batches."""
+    """Fit once, and predict in batches from all the origins that share that fit."""
     size, snapshots = max(_MOST_VALUES // first.values.size, 1), chain([first], others)
     try:
         model, tuned = trainer.fit(first.origin)

@@ -43,7 +43,10 @@ class Combined:
 
 
 def combine_members(store: Store, plan: Plan, snapshots: Snapshots, outcomes: Outcomes) -> Combined:
-    """On one thread: more would change the last digits, and small matrices take longer on them."""
+    """Each origin's ensembles, quantiles, nowcast and record.
+
+    It runs on one thread: more would change the last digits, and small matrices take longer on them.
+    """
     release_memory(snapshots.size)
     with threadpool_limits(1):
         return _combine(plan, snapshots, outcomes, store.people())
@@ -97,7 +100,7 @@ def _combine(plan: Plan, snapshots: Snapshots, outcomes: Outcomes, people: pd.Se
 
 
 def _kept_models(plan: Plan, outcomes: Outcomes) -> list[tuple[str, Sequence[str], bytes]]:
-    """Those that forecast from the last origin; or none, with a warning, if one is lacking."""
+    """The pickled members that forecast from the last origin; or none, with a warning, if one is lacking."""
     models = {(each.name, region): each.model for each in outcomes.fitted for region in each.regions}
     for name in dict.fromkeys([*plan.members, BASELINE]):
         for outcome in outcomes.at(name, plan.origins[-1:]):

@@ -21,7 +21,7 @@ _CHANCES = ["threshold", "region", "horizon", "date", "level", "above_now", "cha
 
 
 class Outlook(NamedTuple):
-    """`table` is `outlook_of` by region, and `chances` as from `chances_of`."""
+    """A forecast's summary: `table` is `outlook_of` by region, and `chances` as from `chances_of`."""
 
     joint: Joint
     table: pd.DataFrame
@@ -30,7 +30,7 @@ class Outlook(NamedTuple):
 
 
 def outlook_at(store: Store, which: Selection) -> Outlook:
-    """Of the ensemble's last forecast among `which`."""
+    """The outlook of the ensemble's last forecast among `which`."""
     project, which = store.project, replace(which, models=["ensemble"])
     [joint] = joints(store, replace(which, origins=[store.forecasts.catalogue(which)["origin"].max()]))
     recent, future = joint.around_origin(_periods_back(store))
@@ -65,8 +65,9 @@ def _chances(joint: Joint, recent: np.ndarray, future: np.ndarray, people: pd.Se
 def with_brier(
     store: Store, selection: Selection, truth: pd.DataFrame, cells: pd.DataFrame, scores: pd.DataFrame
 ) -> pd.DataFrame:
-    """`scores`, which sum up `cells`, with the Brier score of passing within the horizon, or by each that they list.
+    """`scores`, the summary of `cells`, with the Brier score of passing a threshold within the horizon.
 
+    Scores that are split by horizon get that of passing by each.
     `brier` is over all thresholds. Where there are several, each has a column too.
     """
     thresholds, people = store.project.thresholds, store.people()
@@ -101,7 +102,7 @@ def _squared_errors(joint: Joint, truth: pd.DataFrame, people: pd.Series, period
 
 
 def check_thresholds(store: Store) -> None:
-    """That each region they name is forecast, and that a rate has its population."""
+    """Refuse a threshold for a region that is not forecast, and warn of a rate that lacks its population."""
     project, known = store.project, store.target.regions
     series = [name for name in dict.fromkeys([*known, *project.hierarchy.totals(known)]) if not project.skips(name)]
     for name, threshold in project.thresholds.items():

@@ -1,4 +1,4 @@
-"""A survey and the daily signals, from the store to a stacker."""
+"""Prevalence between a survey's rounds, estimated from the stored daily signals."""
 
 import logging
 from datetime import date
@@ -20,6 +20,7 @@ _STALE_DAYS = 14  # a signal that ends earlier gets a warning
 
 
 def survey_of(project: Project, stacker: str = "linear", aggregation: str = AGGREGATIONS[0]) -> str:
+    """The name of the project's survey signal. Refuses a project or options that no estimate can use."""
     if aggregation not in AGGREGATIONS:
         raise ProjectError(f'There is no aggregation "{aggregation}". {suggest(aggregation, AGGREGATIONS)}')
     if stacker not in STACKERS:
@@ -56,7 +57,7 @@ def _load_survey(store: Store, day: date) -> tuple[pd.DataFrame, dict[str, pd.Da
 
 
 def _sums(store: Store, name: str, day: date, regions: pd.Index) -> pd.DataFrame:
-    """Counts are taken per head where there are populations, so that one stacker fits regions of any size."""
+    """A signal's running sums: per head where there are populations, so that one stacker fits regions of any size."""
     project, stored, published = store.project, store.signals[name], store.signals[name].on(day)
     if published.empty:
         raise DataError(f"{name} has no value by {day}. Choose a later --origin, or remove the signal.")

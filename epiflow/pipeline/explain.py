@@ -32,13 +32,13 @@ def explain_learners(
 
 
 def note_importance(store: Store, shares: pd.DataFrame, about: str) -> None:
-    """For later reports."""
+    """Keep the inputs' SHAP importance in the workspace, for later reports."""
     facts = {"about": about, "shares": shares.set_index("input")["mean"].to_dict()}
     store.workspace.note(f"importance-{store.target.slug}", **facts)
 
 
 def region_to_explain(snapshot: Snapshot, region: str | None) -> str:
-    """By default the total, or else the largest region."""
+    """The `region` that was asked for, by default the total, or else the largest."""
     if region is None:
         largest = snapshot.regions[snapshot.values.sum(axis=0).argmax()]
         return snapshot.total if snapshot.total in snapshot.regions else largest

@@ -48,7 +48,7 @@ _QUANTILES = Content()
 def export_forecasts(
     store: Store, selection: Selection, out: Path, format: str, hub: HubOptions, content: Content
 ) -> int:
-    """Returns the number of rows."""
+    """Write the selected forecasts to `out`. Returns the number of rows."""
     table = _chances_table(store, selection) if content.thresholds else export_table(store, selection, content)
     if format == "hubverse":
         return write_hub(table.to_pandas(), store.project, out, hub)
@@ -63,7 +63,7 @@ def export_frame(store: Store, selection: Selection, content: Content = _QUANTIL
 
 
 def copies_to_log(store: Store, selection: Selection) -> dict[str, pa.Table]:
-    """Each model's forecasts, unless they are so many that one copy, the store's, is enough."""
+    """Each model's forecasts for MLflow, unless they are so many that one copy, the store's, is enough."""
     chosen = store.forecasts.catalogue(selection)
     if _cells(store, chosen) * len(LEVELS) > _MOST_COPIED:
         return {}

@@ -15,7 +15,7 @@ from epiflow.project import Project
 
 
 def with_submissions(spec: ModelSpec, project: Project) -> ModelSpec:
-    """They travel in the spec, so neither a worker nor a logged model needs the hub's folder."""
+    """The spec, with its team's forecasts if it has one: no worker or logged model needs the hub's folder."""
     if spec.cls is not HubMember:
         return spec
     member = spec.build()

@@ -27,7 +27,10 @@ _LEAST_TEAM_SHARE = 0.5  # a level is scored if at least this share of the teams
 
 
 class HubComparison:
-    """The hub in `folder`, for its target `target`. The `baseline` is the hub's own once its scores are known."""
+    """Scores our forecasts and those of a hub's teams, for its `target`.
+
+    The `baseline` is the hub's own once its scores are known.
+    """
 
     def __init__(self, store: Store, folder: Path, target: str | None) -> None:
         self.store, self.project, self.hub = store, store.project, Hub(folder)
@@ -43,7 +46,7 @@ class HubComparison:
         return replace(selection, models=[name for name in selection.models or () if name not in self.teams] or None)
 
     def shown(self, models: list[str] | None) -> list[str] | None:
-        """Naming only models of ours keeps all the teams."""
+        """The models to show. Naming only models of ours keeps all the teams."""
         return models if not models or set(models) & set(self.teams) else [*models, *self.teams]
 
     def score(self, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +77,7 @@ class HubComparison:
         return cells.drop(columns="round")
 
     def _our_forecasts(self, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
-        """A column per level. The index has the round, and the columns of the store's pairs."""
+        """Our quantiles, a column per level. The index has the round, and the columns of the store's pairs."""
         pairs, quantiles = self.store.forecasts.pairs(selection, truth)
         pairs = pairs.astype({"date": "datetime64[s]"})
         made = pairs[["model", "origin"]].drop_duplicates()
@@ -102,7 +105,7 @@ class HubComparison:
         return made[["model", "origin", "round"]]
 
     def _team_forecasts(self, cells: pd.MultiIndex, wanted: Collection[str] | None) -> dict[str, pd.DataFrame]:
-        """By model, those of the `cells` that it has."""
+        """Each team's quantiles, for those of the `cells` that it forecast."""
         teams, rounds = {}, set[date](cells.unique("round"))
         for name in (name for name in self.teams if not wanted or name in wanted or name in self.hub.baselines()):
             if tables := read_team(self.hub, name, self.tasks, self.project, rounds):

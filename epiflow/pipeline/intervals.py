@@ -25,8 +25,9 @@ Widths = dict[tuple[object, ...], np.ndarray]
 
 
 class Uncertainty:
-    """At the origin of a snapshot. `truths` and `past` are (origins, horizon, regions), for 1, 2, ... periods before.
+    """Makes the intervals and the nowcast at a snapshot's origin.
 
+    `truths` and `past` are (origins, horizon, regions), for 1, 2, ... periods before.
     `widths` are those that members gave, which the origins of a run share.
     """
 
@@ -59,7 +60,7 @@ class Uncertainty:
         return Widened(intervals, reported, expected, snapshot.unit, ceiling)
 
     def members(self, name: str, day: date) -> Members:
-        """What the model or ensemble was made of on `day`, in today's regions."""
+        """The members' forecasts behind a model or ensemble on `day`, in today's regions."""
         cells, models = (day, self.snapshot.regions, self.snapshot.horizon), self._models(name)
         quantiles = {models.index(model): self.outcomes.quantiles(model, *cells) for model in self._giving(name, day)}
         return Members.of(np.array([self.outcomes.paths(model, *cells) for model in models]), quantiles)
@@ -71,7 +72,7 @@ class Uncertainty:
         return Nowcast(recent_dates(snapshot), snapshot.regions, self._possible(values))
 
     def with_days_so_far(self, quantiles: np.ndarray) -> np.ndarray:
-        """An ensemble's quantiles, once it has heard of the first days of the period that is under way."""
+        """An ensemble's quantiles, updated with the reported days of the unfinished week or month."""
         snapshot, days = self.snapshot, [self.snapshot.origin, *self._past_days]
         if (so_far := counts_so_far(snapshot, [self.snapshots.unfinished.get(day) for day in days])) is None:
             return quantiles
@@ -102,7 +103,7 @@ class Uncertainty:
         return [name] if name in self.plan.specs else self.plan.members
 
     def _giving(self, name: str, day: date) -> list[str]:
-        """Those of its models that gave quantiles."""
+        """The models behind `name` that gave quantiles of their own on `day`."""
         return [model for model in self._models(name) if self.outcomes.has_quantiles(model, day)]
 
     def _calibrated(self, name: str, calibration: Calibration) -> Intervals:

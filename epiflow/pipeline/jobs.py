@@ -34,7 +34,7 @@ class ModelJob(Job):
         self.snapshots = {day: known.by_day[day] for day in sorted(days) if day in known.by_day}
 
     def with_data(self) -> Callable[[], Any]:
-        """A pooled model sees every region that a day had, whichever origins share its job."""
+        """The job with its regions' snapshots. A pooled model gets all that a day had, whichever origins share it."""
         pooled, shared = self.spec.trait("pooled", False), Narrowed()
         sent = {
             day: each.narrow(sorted(each.regions) if pooled else self.regions, shared)

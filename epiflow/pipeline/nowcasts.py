@@ -25,7 +25,7 @@ def recent_dates(snapshot: Snapshot) -> pd.DatetimeIndex:
 def revised_at(
     project: Project, snapshot: Snapshot, reported: pd.DataFrame, releases: Sequence[pd.DataFrame]
 ) -> np.ndarray:
-    """What the `reported` values will become, given the last rows of earlier `releases`. NaN where there is none."""
+    """Quantiles of the `reported` values' final ones, from the last rows of earlier `releases`. NaN if unreported."""
     calendar, dates, depth = snapshot.calendar, recent_dates(snapshot), DELAYS[project.frequency]
     columns, end = list(snapshot.regions), reported.last_valid_index()
     ages = {at: calendar.periods_until(each.index[-1], end) for at, each in enumerate(releases) if len(each) and end}
@@ -48,8 +48,9 @@ def revised_at(
 
 
 def nowcast_at(snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[Packed | None]) -> np.ndarray:
-    """The network forecasts the periods since the last report. The snapshot's own estimate stands in for other gaps.
+    """The nowcast's quantiles: the `revised` ones where a value is reported, and estimates where it is not.
 
+    The network forecasts the periods since the last report. The snapshot's own estimate stands in for other gaps.
     That also counts half where much is still to come. Its quantiles come from its errors in the `earlier` snapshots,
     of 1, 2, ... periods before.
     """
@@ -76,7 +77,7 @@ def nowcast_at(snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[Packed
 
 
 def with_known_parts(snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
-    """A total that is not reported, though much of it is, is only as uncertain as its other parts."""
+    """Sum the parts' quantiles for a total that is only partly reported: the reported parts add no uncertainty."""
     seen, observed, columns = snapshot.values[-len(quantiles) :], snapshot.observed[-len(quantiles) :], snapshot.regions
     places = {name: column for column, name in enumerate(columns)}
     for total, names in snapshot.hierarchy.totals(columns).items():

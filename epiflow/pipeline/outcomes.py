@@ -15,7 +15,7 @@ from epiflow.models.uncertainty.calibrated import LEVELS
 
 
 class Status(NamedTuple):
-    """What an `Outcome` says of one region, but for its numbers."""
+    """Whether and why a model failed in one region: an `Outcome` without its numbers."""
 
     origin: date
     region: str
@@ -26,10 +26,10 @@ class Status(NamedTuple):
 
 
 class Outcomes:
-    """Also the `regions` that have one, and the `fitted` models of the origin that is kept."""
+    """The members' forecasts, the `regions` that have one, and the `fitted` models of the origin that is kept."""
 
     def __init__(self, origins: int) -> None:
-        """Each of so many `origins` reads the forecasts of the days before it."""
+        """With several `origins`, each reads the same earlier forecasts, so their arrays are kept."""
         self.fitted: list[Fitted] = []
         self.regions: dict[tuple[str, date], set[str]] = defaultdict(set)
         self._of: dict[tuple[str, date], list[Outcome]] = defaultdict(list)
@@ -38,7 +38,7 @@ class Outcomes:
         self._columns: dict[tuple[str, ...], dict[str, int]] = {}
 
     def add(self, model: str, outcome: Outcome) -> Outcome:
-        """A region's first outcome counts. Returns the part that was new."""
+        """Add an outcome, but for the regions that have one already. Returns the part that was new."""
         had = self.regions[model, outcome.origin]
         if not had.isdisjoint(outcome.regions):
             outcome = outcome.only(np.array([region not in had for region in outcome.regions]))
@@ -47,7 +47,7 @@ class Outcomes:
         return outcome
 
     def at(self, model: str, origins: Iterable[date]) -> list[Status]:
-        """In order of origin and region."""
+        """The model's status at those origins, in order of origin and region."""
         return sorted(
             Status(each.origin, region, failed, note, each.tuned, each.trace)
             for origin in origins
@@ -78,7 +78,7 @@ class Outcomes:
         return table[:-1].transpose(1, 0, 2)
 
     def _places(self, outcome: Outcome, regions: tuple[str, ...]) -> list[int]:
-        """A region that is not among `regions` gets the place after them."""
+        """The place of each of the outcome's regions in `regions`, or -1 for one that is not there."""
         if (columns := self._columns.get(regions)) is None:
             self._columns[regions] = columns = {region: column for column, region in enumerate(regions)}
         return [columns.get(region, -1) for region in outcome.regions]

@@ -26,7 +26,7 @@ _MOST_CELLS = 40_000_000  # periods times regions times paths
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """One model's `forecast` (horizon, regions, levels) from one origin, and all that ties its values together.
+    """The joint distribution of one model's `forecast` (horizon, regions, levels) and nowcast, from one origin.
 
     A forecast that was stored without a nowcast and a copula gets the usual dependence.
     """
@@ -48,7 +48,7 @@ class Joint:
 
     @property
     def horizons(self) -> np.ndarray:
-        """Of the nowcast and the forecast."""
+        """The nowcast's horizons, up to 0, and then the forecast's."""
         return np.arange(1 - len(self.recent), len(self.forecast) + 1)
 
     @property
@@ -90,7 +90,7 @@ class Joint:
 
 
 def joints(store: Store, selection: Selection) -> Iterator[Joint]:
-    """By model and origin. An origin's nowcast and dependence are its ensemble's."""
+    """The selected forecasts, by model and origin. An origin's nowcast and dependence are its ensemble's."""
     stored, entries = store.forecasts, store.forecasts.catalogue(selection)
     ensembles = stored.catalogue(replace(selection, models=["ensemble"])).set_index("origin", drop=False)
     for model, own in entries.groupby("model"):

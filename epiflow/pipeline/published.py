@@ -76,7 +76,7 @@ def is_summed_from_days(store: Store) -> bool:
 def unfinished_period(
     store: Store, published: pd.DataFrame, day: date, people: pd.Series, day_tails: Sequence[pd.DataFrame]
 ) -> pd.DataFrame | None:
-    """Days by series, where the target's periods are made of days and `day` is within one."""
+    """The days so far of the week or month that `day` is in, by series. None unless periods are sums of days."""
     project = store.project
     is_plain = is_summed_from_days(store) and (not project.derivation or project.derivation.window == 1)
     if not (is_plain and project.calendar.last_ended(day) < day and project.treats("unfinished-periods")):
@@ -85,7 +85,7 @@ def unfinished_period(
 
 
 def composition_at(store: Store, table: pd.DataFrame, people: pd.Series) -> Composition:
-    """Of a table of the source's periods. Ratios do not add up, and nor need a published mean."""
+    """Which series of a table of the source's periods add up to which. Ratios do not, nor need a published mean."""
     project, recent = store.project, table.tail(_SHARE_WEEKS * store.project.calendar.per_week)
     totals = project.hierarchy.totals(table.columns)
     if is_ratio(project) or (project.signal.averaged and (len(people) or totals.keys() & set(table))):

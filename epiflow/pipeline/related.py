@@ -15,14 +15,14 @@ from epiflow.store.store import Store
 
 
 def related_snapshots(store: Store, days: Sequence[date]) -> Iterator[dict[str, Snapshot]]:
-    """For each day, those that had data by then."""
+    """For each day, the snapshots of the related histories that had data by then."""
     histories = {name: _snapshots(store.project, store.signals[name], days) for name in sorted(store.project.related)}
     for _ in days:
         yield {name: snapshot for name, each in histories.items() if (snapshot := next(each))}
 
 
 def _snapshots(project: Project, stored: Observations, days: Sequence[date]) -> Iterator[Snapshot | None]:
-    """One ends with its data, which may be long before the origin. Its weeks may end on any weekday."""
+    """One history's snapshot for each day. It ends with its data, and its weeks may end on any weekday."""
     if stored.records and not project.calendar.is_made_of(stored.calendar):
         raise ProjectError(
             f"[related.{stored.name}] is {stored.calendar.frequency}, and the project is {project.frequency}. "

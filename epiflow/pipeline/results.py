@@ -28,7 +28,7 @@ _RECENT_CELLS = 1_000_000  # forecast values, beyond which those origins are thi
 
 
 def store_forecasts(store: Store, combined: Combined, run: str, live: date | None = None) -> Selection:
-    """Those from the origin `live` are issued. Returns the selection that finds them all again."""
+    """Store a run's forecasts, as issued if they are from the origin `live`. Returns the selection of them all."""
     stored, forecasts = store.forecasts, combined.forecasts
     release_memory(sum(each.values.size for each in forecasts))
     if not stored.batches and (apart := kept_apart(store)):
@@ -82,7 +82,10 @@ def require_forecasts(store: Store, selection: Selection) -> pd.DataFrame:
 
 
 def publication_dates(store: Store, forecasts: Collection[tuple[date, list[str] | None]]) -> str:
-    """Given origins and their `assumed` signals: "assumed", of which the user is told, "as published" or "unknown"."""
+    """Whether the forecasts' publication dates were "as published", "unknown" or "assumed", which is logged.
+
+    `forecasts` are pairs of an origin and its signals with assumed dates.
+    """
     if not (assumed := [(origin, names) for origin, names in forecasts if names]):
         return "unknown" if any(names is None for _, names in forecasts) else "as published"
     origins, signals = {origin for origin, _ in assumed}, sorted({name for _, names in assumed for name in names})

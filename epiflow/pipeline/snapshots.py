@@ -187,7 +187,7 @@ def _log_treatments(record: OriginRecord) -> None:
 def _last_values(
     snapshot: Snapshot, reported: pd.DataFrame, completeness: Completeness | None, table: pd.DataFrame
 ) -> LastValues:
-    """The completeness is averaged over the regions of `table`, by their size."""
+    """The last periods for the record. The completeness is averaged over the regions of `table`, by their size."""
     dates = snapshot.dates[-RECORDED_PERIODS[snapshot.calendar.frequency] :]
     tables = snapshot.values[-len(dates) :], reported.reindex(dates, columns=list(snapshot.regions)).to_numpy()
     seen, as_reported = (dict(zip(snapshot.regions, each.T.tolist(), strict=True)) for each in tables)
@@ -205,7 +205,7 @@ def _last_values(
 def _record_doubts(
     record: OriginRecord, doubts: Sequence[tuple[str, date, float]], snapshot: Snapshot, real: Snapshot
 ) -> None:
-    """`real` is the snapshot if the doubtful values are. They then raise a total, or a derived target, too."""
+    """Record each jump that may be an error, and what it would raise. `real` is the snapshot that believes them."""
     for region, day, value in doubts:
         record.doubts.append(
             f"{region} jumps to {value:,.10g} on {day}: an outbreak, or an error. No later value tells yet, so the "

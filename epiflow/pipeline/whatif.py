@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def scenario_members(project: Project, lineup: Lineup, scenario: Scenario) -> Lineup:
-    """Only a model that sees all regions can pass one region's change on to another."""
+    """The lineup that can answer a scenario: only a pooled model passes one region's change on to another."""
     if (scenario.grow is None) == (scenario.scale is None):
         raise ProjectError("Say what changes, with either --grow or --scale.")
     if scenario.covariate:

@@ -24,7 +24,7 @@ _OTHER_CODE = "lacks this machine's epiflow, libraries or own models{}. Install 
 
 
 class Cluster:
-    """Dask runs a function again if its worker is lost, and gives up on one that has cost several."""
+    """A pool on a Dask cluster. Dask runs a function again if its worker is lost, unless it has cost several."""
 
     def __init__(self, address: str) -> None:
         self._address, self._specs, self._versions = address, list[ModelSpec](), list[str]()
@@ -48,7 +48,7 @@ class Cluster:
         return 2 * threads
 
     def prepare(self, specs: Sequence[ModelSpec]) -> None:
-        """Results are cached under this machine's code and libraries, so a worker must have the same."""
+        """Refuse a worker with other code or libraries: results are cached under this machine's."""
         self._specs, self._versions = list(specs), _versions(specs)
         for worker, theirs in self._ask(lambda: self._client.run(_versions, specs, on_error="return")).items():
             if theirs != self._versions and not isinstance(theirs, OSError):  # that one has just left

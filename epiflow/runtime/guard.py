@@ -1,4 +1,4 @@
-"""What stands before a server of ours. Any web page can send requests to loopback, and so can any account."""
+"""An origin check for our local servers. Any web page can send requests to loopback, and so can any account."""
 
 from collections.abc import Awaitable, Callable
 from typing import Any

@@ -17,7 +17,10 @@ _STOP_SECONDS = 10  # for a server to close its database
 
 
 def end_with(parent: int) -> None:
-    """Even if the parent is killed. On Windows an orphan keeps its parent's id, and a read of a pipe blocks imports."""
+    """Exit this process when its parent ends, even if that is killed.
+
+    It polls: on Windows an orphan keeps its parent's id, and a read of a pipe blocks imports.
+    """
 
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):
@@ -30,21 +33,21 @@ def end_with(parent: int) -> None:
 
 
 def start_worker(parent: int) -> None:
-    """Ctrl-C is left to the parent."""
+    """Set up a worker process. Ctrl-C is left to the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(100_000)  # the libraries' imports make many lasting objects
     end_with(parent)
 
 
 def start_apart(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
-    """A process that Ctrl-C in our terminal does not reach."""
+    """Start a process that Ctrl-C in our terminal does not reach."""
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
     return subprocess.Popen(command, start_new_session=True, **{"stdin": subprocess.DEVNULL, **options})
 
 
 def stop(process: subprocess.Popen[bytes]) -> None:
-    """With its children. Each is asked first, where the system has a way to ask."""
+    """Stop a process and its children. Each is asked first, where the system has a way to ask."""
     if process.poll() is None:
         children = []
         with suppress(psutil.NoSuchProcess):

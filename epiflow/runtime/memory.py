@@ -10,7 +10,7 @@ LARGE = 2_000_000  # values: below that, collecting costs more than it gains
 
 
 def release_memory(values: int, collect: bool = True) -> None:
-    """After a step that handled so many values. To `collect` cycles of objects first is the slow part."""
+    """Return freed memory after a step that handled so many values. To `collect` cycles first is the slow part."""
     if values > LARGE:
         if collect:
             gc.collect()

@@ -16,7 +16,7 @@ from epiflow.files import atomic
 
 @contextmanager
 def from_empty_copy(database: Path) -> Iterator[None]:
-    """Around a server's start. A new `database` begins as the copy, or else becomes it."""
+    """Around a server's start: a new `database` begins as the cached copy, or else is cached once it is made."""
     if database.exists():
         yield
         return

@@ -29,7 +29,7 @@ _START_SECONDS = 180  # without compiled bytecode, on a busy machine, it takes a
 
 
 class OwnServer:
-    """Loads at once, in the background. `begin` lets it open its database, and `wait` returns its address.
+    """A server process, which loads in the background. `begin` lets it open its database; `wait` gives its address.
 
     With `port`, it has a scheduler and a UI.
 
@@ -94,7 +94,7 @@ _early: dict[Path, OwnServer] = {}
 
 @contextmanager
 def starting_early(home: Path) -> Iterator[None]:
-    """Before it is known whether Prefect's settings name a server: reading them takes as long as loading ours."""
+    """Start our server before it is known whether Prefect's settings name one: reading them takes as long."""
     if home in _early:
         yield
         return

@@ -45,7 +45,7 @@ class Processes:
             self._idle.put(None)
 
     def prepare(self, specs: Sequence[ModelSpec]) -> None:
-        """A spare process would not see an edit of a user's own model."""
+        """Use new processes for a user's own models: a spare one would not see an edit of them."""
         self._fresh |= not all(spec.built_in for spec in specs)
 
     def warm_up(self, specs: Sequence[ModelSpec]) -> None:

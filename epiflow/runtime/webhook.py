@@ -9,7 +9,7 @@ _SECONDS = 15
 
 
 def send(url: str, title: str, text: str, **facts: str) -> None:
-    """Apprise knows the services and their forms. Any other web address gets JSON, whose `text` most chats take."""
+    """Send through Apprise, if it knows the service. Any other web address gets JSON, whose `text` most chats take."""
     with network.unlogged():
         import apprise
 

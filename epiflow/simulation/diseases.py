@@ -25,7 +25,7 @@ class Pathogen(NamedTuple):
 
 
 def seirs(pathogen: Pathogen) -> np.ndarray:
-    """Onsets per head."""
+    """Run the SEIRS model a day at a time. Returns onsets per head."""
     reproduction, latent, infectious, waning, imports, mixing, caution, memory, s = pathogen
     onsets = np.empty(reproduction.shape, "float32")
     e, i, seen = (np.full(onsets.shape[1:], 10 * imports, "float32") for _ in range(3))

@@ -9,7 +9,7 @@ _STEP_DAYS = 5  # between the draws of a slow process
 
 
 class Draws:
-    """A world is one disease in some regions, on the `days` that all worlds share."""
+    """Random draws for a batch of worlds. A world is one disease in some regions, on the `days` that all share."""
 
     def __init__(self, rng: np.random.Generator, days: pd.DatetimeIndex, worlds: int, regions: int) -> None:
         self.rng, self.days, self.world, self.region = rng, days, (worlds, 1), (worlds, regions)
@@ -51,7 +51,7 @@ class Draws:
 
 
 def fading(kicks: np.ndarray, kept: np.ndarray | float) -> np.ndarray:
-    """Each step is its kick, and the share `kept` of the step before."""
+    """A first-order autoregression: each step is its kick, plus the share `kept` of the step before."""
     if np.ndim(kept) == 0:
         return lfilter([1], [1, -kept], kicks, axis=0).astype("float32")
     path = kicks.astype("float32")

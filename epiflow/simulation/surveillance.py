@@ -51,7 +51,7 @@ def simulate(
     last: date | None = None,
     sizes: np.ndarray | None = None,
 ) -> Feed:
-    """So many `worlds` of each disease. The `last` date, and the regions' mean counts, are drawn unless given."""
+    """Simulate so many `worlds` of each disease. The `last` date and regions' mean counts are drawn unless given."""
     last = last or calendar.last_ended(DAILY.shift(pd.Timestamp("2000-01-01"), int(rng.integers(int(10 * YEAR)))))
     edges = calendar.ending(last, periods + 1)
     days = DAILY.between(DAILY.shift(edges[0], 1 - _BURN_IN_DAYS), last)
@@ -112,7 +112,7 @@ def _weekdays(draw: Draws) -> np.ndarray:
 
 
 def _counted(expected: np.ndarray, draw: Draws, calendar: Calendar, sizes: np.ndarray | None) -> np.ndarray:
-    """With noise, and a share found that drifts and now and then shifts. Some worlds publish sums or rates.
+    """Reported counts: noisy, with an ascertainment that drifts and shifts. Some worlds publish sums or rates.
 
     With `sizes`, all publish new cases.
     """

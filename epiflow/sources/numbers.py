@@ -37,7 +37,10 @@ def parse_numbers(
     recode: Mapping[str, str] | None = None,
     elsewhere: Iterable[str] = (),
 ) -> Numbers:
-    """`texts` is indexed by line. `elsewhere` are other cells of the file, which may show its thousands separator."""
+    """A column's numbers.
+
+    `texts` is indexed by line. `elsewhere` are other cells of the file, which may show its thousands separator.
+    """
     texts = used(texts)
     distinct = pd.Series(texts.cat.categories, dtype="str").str.lower()
     codes = {code.lower(): meaning for code, meaning in (recode or {}).items()}
@@ -104,7 +107,7 @@ def _proven_mark(numbers: pd.Series, disputed: pd.Series, elsewhere: Iterable[st
 
 
 def _middle(text: str) -> float | None:
-    """A count is hidden because it is small and not 0, so "<5" stands for 1 to 4."""
+    """The middle of a suppressed count's range. A count is hidden because it is small and not 0, so "<5" is 1 to 4."""
     if not (found := _SUPPRESSED.fullmatch(text)):
         return None
     if found[3]:

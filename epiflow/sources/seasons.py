@@ -44,7 +44,7 @@ def _parse(text: str) -> tuple[int, int] | None:
 
 
 def _first_week(seasons: Sequence[Sequence[int]]) -> int | None:
-    """That which follows the break between seasons, or else that with which the rows of whole seasons begin."""
+    """The week in which seasons start: that after the break between them, or that with which whole ones begin."""
     starts = []
     for weeks in seasons:
         ordered = sorted(weeks)

@@ -30,8 +30,9 @@ class Tidy(NamedTuple):
 def tidy(
     rows: pd.DataFrame, signal: Signal, calendar: Calendar, is_target: bool = True, earlier: pd.DataFrame | None = None
 ) -> Tidy:
-    """`rows` come from `read_rows`, and have no conflicts. Only in a target are omitted zeros and sums looked for.
+    """Reshape rows to one value per vintage, region and date.
 
+    `rows` come from `read_rows`, and have no conflicts. Only in a target are omitted zeros and sums looked for.
     `earlier` is dates by regions: the sum of the increments that were stored before the first of these.
     """
     rows, found, warnings = _merged(rows, signal), dict[str, Any](), []

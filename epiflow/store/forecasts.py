@@ -56,14 +56,14 @@ _CELLS = """
 
 
 class Cells(NamedTuple):
-    """`keys` has the columns model, origin, target, region, horizon, date and kind. `values` is (cells, levels)."""
+    """Quantiles: `values` (cells, levels) for the `keys` model, origin, target, region, horizon, date and kind."""
 
     keys: pa.Table
     levels: np.ndarray
     values: np.ndarray
 
     def rows(self) -> pa.Table:
-        """One for each value, with the further columns level and value."""
+        """A row for each value, with the further columns level and value."""
         table = pa.table({name: _repeated(self.keys[name], len(self.levels)) for name in self.keys.column_names})
         table = table.append_column("level", pa.array(np.tile(self.levels, len(self.keys))))
         return table.append_column("value", pa.array(self.values.ravel()))
@@ -96,7 +96,7 @@ class Quantiles(NamedTuple):
 
 
 def _rows(forecasts: Sequence[Quantiles], target: str) -> pa.Table:
-    """Of forecasts with the same levels. A region that is left out has none."""
+    """The rows to store, of forecasts with the same levels. A region that is left out has none."""
     made = [np.nonzero(~np.isnan(each.values[..., 0].T)) for each in forecasts]  # the region and step of each cell
     which, pairs = (
         np.repeat(np.arange(len(made)), [len(step) for _, step in made]),
@@ -158,7 +158,7 @@ class Forecasts:
 
     @property
     def origins_kept_apart(self) -> set[str]:
-        """Those of forecasts that were made for a target of the same name and another definition."""
+        """The origins of forecasts that were made for a target of the same name and another definition."""
         ours = {footer["batch"] for footer in self.batches}
         others = (f for f in self.table.records if f["target"] == self.definition["target"] and f["batch"] not in ours)
         return {origin for footer in others for origins in footer["digests"].values() for origin in origins}
@@ -202,7 +202,7 @@ class Forecasts:
             self.table.append(_rows(new, self.definition["target"]), run | subject | footer)
 
     def record(self, entry: Entry) -> OriginRecord:
-        """Format 1 kept only the weights and failures of a run's last origin, which a live run's is."""
+        """A forecast's record. Format 1 kept only weights and failures, and only of a run's last origin."""
         if not entry.record:
             footer = self.footer(entry)
             last = footer if entry.kind == "issued" or footer.get("command") == "forecast" else {}
@@ -216,7 +216,7 @@ class Forecasts:
         return next(footer for footer in self.batches if footer["batch"] == entry.batch)
 
     def cells(self, selection: Selection) -> Cells:
-        """In order of model, origin, region and horizon. A cell's quantiles lie in consecutive rows."""
+        """The selected quantiles, by model, origin, region and horizon. A cell's are stored in consecutive rows."""
         entries = self.catalogue(selection)
         wanted = pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED)
         medians, values, levels = [_STORED.empty_table()], [np.empty(0)], set[float]()
@@ -265,7 +265,10 @@ class Forecasts:
         return regions, arrays
 
     def _entries(self) -> list[Entry]:
-        """Oldest first. Should a lost file return after its origin was issued again, the first stays the issued one."""
+        """Every stored forecast, oldest first.
+
+        Should a lost file return after its origin was issued again, the first stays the issued one.
+        """
         batches = self.batches
         issuing = {footer["issued"]: footer["batch"] for footer in reversed(batches)}
         return [
@@ -286,7 +289,7 @@ class Forecasts:
         ]
 
     def _add_records(self, records: Sequence[OriginRecord], run: str) -> dict[date, str]:
-        """They go before the forecasts that name their keys, so a kill in between leaves none without."""
+        """Store the new records, and return all keys. They go before their forecasts, so a kill leaves none without."""
         texts = {record.origin: record.model_dump_json() for record in records}
         keys = {origin: _digest(text.encode()) for origin, text in texts.items()}
         stored = {key for footer in self.records.records for key in footer["keys"]}

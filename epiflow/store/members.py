@@ -94,7 +94,7 @@ class MemberCache:
             return self._with_table(action)
 
     def _open(self) -> Batches:
-        """What an earlier version has cached is of no use: its keys stood for other code."""
+        """Open the cache, and empty one of an earlier layout: its keys stood for other code."""
         table = open_table(self._workspace, _FOLDER, _SCHEMA, computed="quantiles.list.element")
         if self._workspace and not all(_LAYOUT.items() <= record.items() for record in table.records):
             shutil.rmtree(self._workspace.root / _FOLDER)

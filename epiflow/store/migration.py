@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def list_files(workspace: Workspace) -> None:
-    """Format 2's manifest names the stored files."""
+    """Upgrade the manifest to format 2, which names the stored files."""
     if workspace.manifest()["format"] < FORMAT:
         files = sorted(workspace.root.glob("store/**/*.parquet"))
         with workspace.editing_manifest() as manifest:

@@ -37,7 +37,7 @@ class Batches:
         self._tables = [schema.append(pa.field("batch", pa.int32())).empty_table()]
 
     def append(self, table: pa.Table, record: dict[str, Any]) -> None:
-        """The caller holds the store's lock."""
+        """Add the rows as the next batch. The caller holds the store's lock."""
         batch, table = self.last + 1, table.select(self.schema.names).cast(self.schema)
         numbers = pa.repeat(pa.scalar(batch, pa.int32()), len(table))
         self._keep(table.append_column("batch", numbers), record | {"batch": batch})
@@ -73,7 +73,7 @@ class _File(NamedTuple):
 
 
 class Parts(Batches):
-    """The same in a folder of the workspace, as it was when it was opened. A file's footer holds its records.
+    """`Batches` as parquet files in a workspace's folder, as it was when opened. A file's footer holds its records.
 
     The manifest lists the files under `store/`, so a missing one is noticed and its number is never used again.
     """
@@ -209,7 +209,7 @@ class Parts(Batches):
         return any(record | {"batch": own["batch"]} == own for own in held)
 
     def _renumber(self, file: _File, records: Sequence[dict[str, Any]]) -> None:
-        """A file was restored after its number had been used again, which format 1 allowed."""
+        """Store anew the rows of a file that was restored after its number had been used again, as format 1 allowed."""
         other = next(each.path for each in self._files if file.batches.start in each.batches)
         if not self._unordered:
             raise WorkspaceError(
@@ -223,13 +223,13 @@ class Parts(Batches):
 
 @cache
 def _database() -> duckdb.DuckDBPyConnection:
-    """An empty one in memory, for the whole process: starting one takes longer than most queries."""
+    """The process's empty in-memory DuckDB: starting one takes longer than most queries."""
     spill = Path(tempfile.gettempdir(), f"epiflow-{uuid.uuid4().hex}")  # and not the working directory
     return duckdb.connect(config={"temp_directory": str(spill), "enable_external_file_cache": False})
 
 
 def release_database() -> None:
-    """DuckDB keeps the memory of its largest query until it is closed. The next query starts a new one."""
+    """Close DuckDB, which keeps the memory of its largest query until then. The next query starts a new one."""
     _database.cache_clear()
 
 
@@ -248,14 +248,14 @@ def _delete(file: Path) -> None:
 
 
 def _verified(file: Path) -> Path:
-    """Parquet readers would take a changed byte for another number."""
+    """The file, once its checksum matches: parquet readers would take a changed byte for another number."""
     if "_" in file.stem and not file.stem.endswith(_known_checksum(file, _stamp(file))):
         raise DamageError(file, "is damaged: it no longer matches the checksum in its name")
     return file
 
 
 def _stamp(file: Path) -> tuple[int, ...]:
-    """What was learnt of a file holds while this is the same."""
+    """A file's size and times. Its cached footer and checksum hold while these are the same."""
     with _reading(file):
         status = file.stat()
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -28,7 +28,7 @@ class LastValues(BaseModel):
 
 
 class Copula(BaseModel):
-    """A `Dependence`. Each region has its own persistence, then its loadings."""
+    """A `Dependence` as it is stored. Each region has its own persistence, then its loadings."""
 
     decay: float
     shared: float

@@ -13,7 +13,7 @@ from epiflow.store.workspace import Workspace
 
 
 class WorkCache:
-    """It holds only what was computed from the present `inputs`."""
+    """One study's arrays by key. It holds only what was computed from the present `inputs`."""
 
     def __init__(self, workspace: Workspace, study: str, inputs: Sequence[str]) -> None:
         self._folder = workspace.root / "cache/works" / study / _name(inputs)
@@ -21,7 +21,7 @@ class WorkCache:
             shutil.rmtree(other, ignore_errors=True)
 
     def find(self, key: object) -> tuple[np.ndarray, ...]:
-        """Empty if they are not there, or damaged."""
+        """The arrays under `key`: none if they are not there, or damaged."""
         with suppress(OSError, ValueError, EOFError, BadZipFile), np.load(self._folder / _name(key)) as arrays:
             return tuple(arrays.values())
         return ()

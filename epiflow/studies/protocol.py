@@ -59,6 +59,8 @@ class Inputs(NamedTuple):
 
 
 class Evidence(NamedTuple):
+    """All that a study has computed, from which its results and report are made."""
+
     inputs: Inputs
     trials: Mapping[str, TrialForecasts]
     worked: Mapping[tuple[Any, ...], tuple[np.ndarray, ...]]
@@ -104,7 +106,7 @@ def built_in(name: str, label: str = "", **settings: Any) -> ModelSpec:
 
 
 def own_model(cls: type, label: str, **settings: Any) -> ModelSpec:
-    """One that only a study uses."""
+    """The spec of a model that only a study uses."""
     return ModelSpec(label, f"{cls.__module__}:{cls.__name__}", settings)
 
 

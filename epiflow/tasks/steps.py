@@ -37,7 +37,7 @@ estimate_prevalence = step(estimate.estimate_prevalence)
 
 
 def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | None:
-    """With retries after a failure that may pass."""
+    """Download a signal, with retries after a failure that may pass."""
     retrying = step(downloads.download_signal).with_options(
         task_run_name="download {name}",
         retries=len(transfer.RETRY_SECONDS),

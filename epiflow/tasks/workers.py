@@ -45,13 +45,13 @@ class _Pool(Protocol):
 
 
 class _Tasks:
-    """Each task is a thread of this process, which hands its job to the pool. So only this process talks to Prefect."""
+    """Runs jobs as Prefect tasks. Each is a thread that hands its job to the pool, so no worker talks to Prefect."""
 
     def __init__(self, pool: _Pool, runner: ThreadPoolTaskRunner) -> None:
         self._pool, self._runner = pool, runner
 
     def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
-        """Jobs start as the pool has room for them, since each holds its data."""
+        """Yield each job with its result. Jobs start as the pool has room for them, since each holds its data."""
         waiting, running = iter(jobs), dict[Future, tuple[Job, PrefectFuture]]()
 
         def start_more() -> None:
@@ -77,7 +77,7 @@ class _Tasks:
 
 @contextmanager
 def open_workers(count: int | None, scheduler: str | None, soon: Iterable[ModelSpec] = ()) -> Iterator[Workers]:
-    """`soon` are models that are sure to be run."""
+    """Local processes, or a Dask `scheduler`'s cluster. Processes load the libraries of the models `soon` at once."""
     if scheduler and count:
         log.warning("--workers has no effect with --scheduler: the cluster's own workers are used.")
     pool, finished = _cluster(scheduler) if scheduler else Processes(count), False

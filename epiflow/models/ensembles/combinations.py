@@ -91,7 +91,7 @@ ALWAYS = ("ensemble", "ensemble-mean", "ensemble-median", "ensemble-wavg")  # th
 
 
 def with_fallback(ensemble: np.ndarray, baseline: np.ndarray) -> np.ndarray:
-    """`ensemble` is the baseline in a region where it has no member now, which is the first of any origins."""
+    """The ensemble, with the baseline in each region where it has no member at the first, or only, origin."""
     return np.where(np.isnan(ensemble.reshape(-1, ensemble.shape[-1])[0]), baseline, ensemble)
 
 

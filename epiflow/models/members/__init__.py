@@ -1,1 +1,1 @@
-"""Models that give point forecasts. `registry` names them."""
+"""The forecasting models. `registry` names them."""

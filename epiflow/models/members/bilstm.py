@@ -50,7 +50,7 @@ class BiLSTM:
         return self
 
     def learn_rest(self, inputs: np.ndarray, left: np.ndarray, weights: np.ndarray, seed: int) -> None:
-        """The network's part: what the regression has `left`."""
+        """Train the network on the regression's residuals, `left`."""
         from epiflow.models.members.bilstm_network import train
 
         sizes = (abs(left) * weights).sum(axis=(0, 2)) / (weights.sum(axis=(0, 2)) + 1e-9)

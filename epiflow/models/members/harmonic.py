@@ -48,7 +48,7 @@ def regress(design: np.ndarray, curves: np.ndarray) -> np.ndarray:
 
 
 def choose_harmonics(curves: np.ndarray, cycle: float, most: int) -> int:
-    """The N with the least expected risk."""
+    """The number of harmonics with the least expected risk."""
     designs = [basis(np.arange(1, len(curves) + 1), n, cycle) for n in range(1, min(most, len(curves) // 4) + 1)]
     return 1 + int(np.argmin([risk_factor(x) * ((curves - x @ regress(x, curves)) ** 2).mean() for x in designs]))
 

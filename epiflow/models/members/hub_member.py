@@ -25,7 +25,7 @@ class Submissions:
         self._by_deadline = by_deadline
 
     def known_on(self, origin: date) -> pd.DataFrame:
-        """Those of the latest round whose deadline is that day or an earlier one."""
+        """The quantiles of the latest round whose deadline is that day or an earlier one."""
         closed = [deadline for deadline in self._by_deadline if deadline <= origin]
         return self._by_deadline[max(closed)] if closed else pd.DataFrame()
 

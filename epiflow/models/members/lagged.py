@@ -58,7 +58,7 @@ class LaggedLearner:
         return self.lags + _LEAST_PAIRS * (2 if self.direct else 1)
 
     def tune(self, history: Snapshot) -> dict[str, Any]:
-        """By grid search."""
+        """Choose the hyperparameters by grid search."""
         from sklearn.model_selection import GridSearchCV
 
         grid = {name: values for name, values in self.grid.items() if name not in self.hyperparameters}

@@ -74,7 +74,7 @@ class PooledLearner:
         raise NotImplementedError
 
     def fit(self, history: Snapshot) -> Self:
-        """Related histories share as many cases as the target's own history may have."""
+        """Learn from a sample of the target's cells, and from up to as many again of the related histories."""
         self.covariates_ = list(history.covariates) if self.covariates is None else self.covariates
         rng, related = np.random.default_rng(seed_for(self, history)), history.related.values()
         own = self._cases(history, self.most_cells, 1, rng)

@@ -49,7 +49,7 @@ class Prior:
         return (medians + season + (logs - medians) * widening).clip(0)
 
     def _history(self, dates: np.ndarray) -> tuple[Inputs, np.ndarray]:
-        """As much as the cells at `dates` depend on, and their dates in that."""
+        """The network's inputs over as much history as the cells at `dates` depend on, and their dates in that."""
         snapshot, calendar = self.snapshot, self.snapshot.calendar
         counts = np.where(snapshot.observed, (snapshot.values / snapshot.unit).astype("float32"), np.nan)
         crowd = crowd_of(counts.compress(~is_sum(snapshot), axis=1))
@@ -77,7 +77,7 @@ class Prior:
         return np.where(steps[..., None] > 0, np.expm1(logs), np.nan).transpose(1, 0, 2) * snapshot.unit
 
     def latest(self) -> np.ndarray:
-        """(horizon, regions, levels)."""
+        """(horizon, regions, levels): the forecast from the snapshot's origin."""
         snapshot, back = self.snapshot, self.starts()
         steps = back[:, None] + np.arange(1, snapshot.horizon + 1)
         logs = self.logs(len(snapshot.dates) - 1 - back, np.arange(len(back)), steps)

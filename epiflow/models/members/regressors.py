@@ -44,7 +44,7 @@ def _dot(X: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _squared(X: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Distances per input, so that a width means the same for any number of lags."""
+    """Squared distances per input, so that a width means the same for any number of lags."""
     return cdist(X, centres, "sqeuclidean") / X.shape[1]
 
 
@@ -89,7 +89,7 @@ class Perceptron(_ByOutput):
 
 @dataclass(eq=False, repr=False)
 class SupportVectors(_ByOutput):
-    """Equations 23 and 24."""
+    """Equations 23 and 24: support vector regression."""
 
     kernel: str = "rbf"
     cost: float = 1.0
@@ -188,7 +188,7 @@ class RadialNetwork(_ByOutput):
 
 @dataclass(eq=False, repr=False)
 class ProcessMean(_ByOutput):
-    """Equation 35, with a squared-exponential covariance."""
+    """Equation 35: a Gaussian process's posterior mean, with a squared-exponential covariance."""
 
     length: float = 3.0
     noise: float = 0.1

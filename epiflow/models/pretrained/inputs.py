@@ -57,7 +57,7 @@ def crowd_of(counts: np.ndarray) -> np.ndarray:
 
 
 class Series:
-    """What is known of each cell of some series, by looking back from it."""
+    """The network's features of some series, each computed by looking back from a cell."""
 
     def __init__(self, counts: np.ndarray, calendar: Calendar, since: int = 0) -> None:
         """No cell will be asked for that precedes the row `since`."""
@@ -104,7 +104,7 @@ class Series:
         return np.nan_to_num(np.hstack(parts, dtype="float32")).clip(-4, 4), level, weekdays
 
     def settled(self, t: np.ndarray) -> np.ndarray:
-        """The rows before the latest periods, so that what is read there does not give away what `errors` hide.
+        """The rows to read slow features at: before the latest periods, so as not to reveal what `errors` hide.
 
         They count from the end, as the tables that they index may lack the first rows.
         """
@@ -147,7 +147,10 @@ class Series:
 
 
 class Inputs:
-    """Of `counts`, whose last axis is the regions of one world."""
+    """The network's whole input: a series' own features, those of its crowd (all regions of its world), and the date.
+
+    The last axis of `counts` is the regions of one world.
+    """
 
     def __init__(
         self, counts: np.ndarray, dates: pd.DatetimeIndex, calendar: Calendar, crowd: np.ndarray, since: int = 0
@@ -179,7 +182,7 @@ class Inputs:
 
 
 def _trailing_mean(counts: np.ndarray, periods: int, rows: int) -> np.ndarray:
-    """Of those that are known, for the last `rows`."""
+    """The trailing mean of the known values, for the last `rows`."""
     missing = np.isnan(counts)
     sums = _trailing_sum(np.where(missing, 0, counts), periods, rows, float)
     known = _trailing_sum(~missing, periods, rows, "int32")
@@ -199,7 +202,7 @@ def _change(values: np.ndarray, periods: int) -> np.ndarray:
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
-    """Over the second axis, of the values that are known."""
+    """The mean of the known values, over the second axis."""
     missing = np.isnan(values)
     known = values.shape[1] - np.einsum("ij...->i...", missing, dtype="int32")  # `sum` is slow over a short axis
     return np.einsum("ij...->i...", np.where(missing, 0, values)) / np.where(known > 0, known, np.nan)

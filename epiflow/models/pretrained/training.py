@@ -31,7 +31,7 @@ _REVISED, _LATE = 0.35, 0.12  # shares of the cases whose last values will be re
 
 
 class Size(NamedTuple):
-    """Of a training run. It draws `worlds` anew after each `steps_per_draw`."""
+    """The size of a training run. It simulates `worlds` anew after each `steps_per_draw`."""
 
     steps: int
     width: int = 192
@@ -71,7 +71,7 @@ def batches(rng: np.random.Generator, calendar: Calendar, size: Size) -> Iterato
 
 
 def _errors(rng: np.random.Generator, calendar: Calendar, alone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the latest logs of a series and of its crowd: what a nowcast leaves of late reports. NaN is a late series."""
+    """Noise for the latest logs of a series and its crowd, like a nowcast's errors. NaN is a late series."""
     periods = 3 * calendar.per_week
     fade = np.exp(-np.arange(periods) / (0.4 * calendar.per_week + 0.4))
     sizes = (rng.random((_BATCH, 1)) < _REVISED) * rng.uniform(0, 0.12, (_BATCH, 1)) * fade
@@ -84,7 +84,7 @@ def _errors(rng: np.random.Generator, calendar: Calendar, alone: np.ndarray) -> 
 
 
 def pinball(weights: Any, inputs: Any, changes: Any, importance: Any, xp: Any = np) -> Any:
-    """Near horizons weigh more, since their errors are smaller."""
+    """The quantile loss. Near horizons weigh more, since their errors are smaller."""
     misses = changes[..., None] - forward(weights, inputs, xp)
     levels, nearness = LEVELS.astype("float32"), np.linspace(1, 4, changes.shape[1], dtype="float32") ** -1
     return (xp.maximum(levels * misses, (levels - 1) * misses).mean(axis=2) * importance * nearness).mean()

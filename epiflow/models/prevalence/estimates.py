@@ -21,7 +21,7 @@ class Estimates(NamedTuple):
 
 
 def fit_estimates(stacker: Stacker, rounds: pd.DataFrame, later: pd.DataFrame) -> Estimates:
-    """Folds are spans of time, since regions share their waves.
+    """Fit and estimate, with 95% intervals by cross-validation. Folds are spans of time, as regions share waves.
 
     Errors are taken on the arcsine scale, where a proportion's noise does not depend on its size. An interval
     widens with the root of the days since the last round, once they exceed the usual gap.

@@ -19,7 +19,10 @@ _EDGE = 1e-3  # a beta distribution has neither 0 nor 1
 
 @dataclass
 class Stacker:
-    """Takes the rows of `between_rounds`. Inputs but the references are divided by their largest size in training."""
+    """A regression of prevalence on the rows of `between_rounds`.
+
+    Inputs but the references are divided by their largest size in training.
+    """
 
     seed: int = 0
 
@@ -57,7 +60,7 @@ class Stacker:
 
 @dataclass
 class Linear(Stacker):
-    """Least squares. Inputs go one by one, the least significant first, since dropping one never lowers the error."""
+    """Least squares with backward elimination, by significance: dropping an input never lowers the error."""
 
     significance: float = 0.05
 

@@ -1,1 +1,1 @@
-"""Quantiles around point forecasts."""
+"""Quantiles around point forecasts, nowcasts' quantiles, and joint sample paths."""

@@ -42,7 +42,7 @@ class Members(NamedTuple):
 
     @staticmethod
     def of(points: np.ndarray, quantiles: Mapping[int, np.ndarray]) -> "Members":
-        """From (members, horizon, regions), and the same by levels of those, by place, that have any. NaN is none."""
+        """From (members, horizon, regions) points, and the quantiles of those that have any, by index. NaN is none."""
         given, sums = np.zeros(points.shape, bool), np.zeros((*points.shape[1:], len(LEVELS)))
         for member, own in quantiles.items():
             given[member] = ~np.isnan(own[..., 0])
@@ -63,7 +63,7 @@ class Intervals(Protocol):
 
 
 class Calibration(NamedTuple):
-    """What `quantiles` needs beside a point forecast, and the (regions, 1) `ceilings` that none may exceed."""
+    """Intervals from past errors: the arguments of `quantiles`, and (regions, 1) `ceilings` that none may exceed."""
 
     past: np.ndarray
     truths: np.ndarray
@@ -99,13 +99,13 @@ def _shape() -> np.ndarray:
 
 
 def power_ratio(counts: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
-    """Box and Cox's, with the power 1/4: between the logarithm, whose upper tail explodes, and the square root."""
+    """The ratio's Box-Cox transform with power 1/4: between the logarithm, whose upper tail explodes, and the root."""
     with np.errstate(invalid="ignore"):
         return 4 * (np.sqrt(np.sqrt((counts + 1) / (forecasts + 1))) - 1)
 
 
 def from_power_ratios(point: np.ndarray, power_ratios: np.ndarray, unit: float) -> np.ndarray:
-    """The values whose (..., levels) `power_ratio`s to `point` are those."""
+    """The inverse of `power_ratio`: the (..., levels) values that have those ratios to `point`."""
     ratios = np.square(np.square(np.maximum(1 + power_ratios / 4, 0)))
     ratios[..., MEDIAN] = 1
     return np.maximum(point[..., None] + (point[..., None] + unit) * (ratios - 1), 0)

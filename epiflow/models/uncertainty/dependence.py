@@ -21,8 +21,9 @@ _LAGS = (1, 2, 3, 5, 8, 13, 21)  # between the horizons that are compared
 
 
 class Dependence(NamedTuple):
-    """`shared` is the persistent share of a factor's variance, and `own` (regions,) that of each region's own part.
+    """The parameters of the Gaussian copula.
 
+    `shared` is the persistent share of a factor's variance, and `own` (regions,) that of each region's own part.
     `loadings` is (regions, factors).
     """
 
@@ -51,7 +52,7 @@ class Dependence(NamedTuple):
 
 
 def learn_dependence(errors: np.ndarray) -> Dependence:
-    """From (origins, horizon, regions) past errors, NaN where unknown. A bias counts, since it makes errors alike."""
+    """Fit the copula to (origins, horizon, regions) past errors, NaN where unknown. A bias counts as dependence."""
     scores = _standardised(_standardised(errors, (0, 1)), (0, 2)).clip(-_LARGEST, _LARGEST)
     scores = _standardised(scores, (0, 1))
     if np.isnan(scores).all():
@@ -65,7 +66,7 @@ def learn_dependence(errors: np.ndarray) -> Dependence:
 
 
 def _standardised(errors: np.ndarray, over: tuple[int, ...]) -> np.ndarray:
-    """Errors that are all 0 say nothing, and become NaN."""
+    """Errors over their root mean square. Errors that are all 0 say nothing, and become NaN."""
     with np.errstate(invalid="ignore", divide="ignore"):
         squares = np.nansum(errors**2, axis=over, keepdims=True) / (~np.isnan(errors)).sum(axis=over, keepdims=True)
         return errors / np.sqrt(squares)

@@ -11,7 +11,7 @@ _TOP = LEVELS >= 0.975
 
 
 class Widened(NamedTuple):
-    """`intervals` of a forecast that took the value for an error. The upper levels are those of the other case.
+    """The `intervals` of a forecast that took the value for an error, with the upper levels of its being real.
 
     In that case the forecast is higher by the ratio of the value `reported` to the one `expected`. Both are
     (regions,), and equal where there is no doubt.

@@ -31,7 +31,7 @@ def width_of(quantiles: np.ndarray, unit: float) -> np.ndarray:
 
 
 def mean_of(quantiles: np.ndarray) -> np.ndarray:
-    """(..., levels) -> (...)."""
+    """(..., levels) -> (...): the distribution's mean."""
     return quantiles @ _CHANCES
 
 
@@ -40,7 +40,7 @@ def small_counts_rounded(quantiles: np.ndarray) -> np.ndarray:
 
 
 class Mixture(NamedTuple):
-    """Members that give only points get their quantiles from `calibration`.
+    """Intervals from the members' own quantiles. Members that give only points get theirs from `calibration`.
 
     Attributes:
         past_widths: (origins, horizon, regions), NaN where no member gave quantiles.
@@ -63,7 +63,7 @@ class Mixture(NamedTuple):
         return np.minimum(small_counts_rounded(values) if self.whole else values, self.calibration.ceilings)
 
     def _stretch(self) -> np.ndarray:
-        """(horizon, regions)."""
+        """(horizon, regions): the factor by which past errors ask for wider or narrower quantiles."""
         past, truths, _, period, unit, _ = self.calibration
         sizes = abs(power_ratio(truths / unit, past / unit)) / np.maximum(self.past_widths, _NARROWEST)
         firm = error_factor(sizes, (past + truths) / unit, period, _FIRMNESS)

@@ -101,8 +101,9 @@ def _interpolation(scores: np.ndarray) -> np.ndarray:
 
 
 def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarray:
-    """(rows, paths), from each column's rising values. A part gives way in proportion to its own uncertainty.
+    """(rows, paths) whose sums have the totals' distributions, from each column's rising values.
 
+    A part is moved in proportion to its own uncertainty.
     No order can mend a difference between the means. In the last round, the total gives way for that too.
     """
     wanted = ordered[sums.sources] * _shares(ordered.mean(axis=1), sums)[:, None]
@@ -121,7 +122,7 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
 
 
 def _shares(means: np.ndarray, sums: Sums) -> np.ndarray:
-    """A part with no forecast has what its total's mean leaves, as far as that is like its recent share."""
+    """Each row's share of its source. A part with no forecast has what its total's mean leaves, within limits."""
     shares, is_drawn = sums.shares, np.arange(len(sums.shares)) < len(sums.drawn)
     for columns, parts in sums.layers:
         own = means[sums.sources] * shares

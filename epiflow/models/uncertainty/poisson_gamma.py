@@ -17,7 +17,7 @@ _TINY = 1e-6
 
 
 def predictive(mean: np.ndarray, variance: np.ndarray, seen: np.ndarray | None = None) -> Any:
-    """Equation 8, or equation 7 for a day whose count has been `seen`."""
+    """The negative binomial predictive distribution: equation 8, or 7 for a day whose count has been `seen`."""
     from scipy import stats  # a second to import, which other intervals need not pay
 
     mean, variance = np.maximum(mean, _TINY), np.maximum(variance, _TINY)
@@ -43,8 +43,9 @@ def weighted_sum(counts: Any, weights: np.ndarray, correlation: float, levels: n
 
 
 class PoissonGamma(NamedTuple):
-    """`past` and `truths` are (origins, horizon, regions). Values are counted in steps of `unit`.
+    """Negative binomial intervals, with values counted in steps of `unit`.
 
+    `past` and `truths` are (origins, horizon, regions).
     The region at `total`, if any, is the others' sum with `weights`, of which its own is 0.
     """
 

@@ -49,7 +49,7 @@ def revised_quantiles(
 
 
 def _at_one_delay(now: np.ndarray, first: np.ndarray, final: np.ndarray, prior: float) -> np.ndarray:
-    """(regions,) and twice (releases, regions) -> (regions, levels)."""
+    """(regions, levels) for the values `now`, from the (releases, regions) `first` and `final` values before them."""
     revisions = np.log1p(final) - np.log1p(first)
     known = ~np.isnan(revisions) & (final + first > 0) & ((first > 0) | (final < _MISSED))
     weights = known * 0.5 ** (np.arange(len(first))[::-1, None] / _HALF_LIFE)

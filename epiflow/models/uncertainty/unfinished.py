@@ -43,7 +43,7 @@ class SoFar(NamedTuple):
 
 
 def counts_so_far(snapshot: Snapshot, days: Sequence[pd.DataFrame | None]) -> SoFar | None:
-    """From the tables of days by region that were known at the origin, and 1, 2, ... periods before it."""
+    """The unfinished period's counts, from the days by region known at the origin and 1, 2, ... periods before."""
     if days[0] is None:
         return None
     tables = np.full((len(days), len(days[0]), len(snapshot.regions)), np.nan)
@@ -79,7 +79,7 @@ def _is_irregular(snapshot: Snapshot, tables: np.ndarray, whole: np.ndarray) -> 
 
 
 def kalman_update(quantiles: np.ndarray, so_far: SoFar) -> np.ndarray:
-    """(horizon, regions, levels) of counts. A region with no day so far, or too little past, keeps its own."""
+    """Update (horizon, regions, levels) of counts. A region with no day so far, or too little past, keeps its own."""
     logs = np.log1p(quantiles)
     medians = logs[..., MEDIAN]
     spreads = np.maximum(

@@ -20,6 +20,7 @@ _UNKNOWN = (
 
 
 def check_unpaged(body: Body, label: str) -> None:
+    """Refuse, or warn of, a single answer that seems to be cut short."""
     if body.is_envelope:
         has_next = any(map(body.at, (*_MORE, "next", "next_page"))) or _largest(body, _PAGES) > 1
         if has_next or ("epidata" in body.json and body.at("result") == _DELPHI_CUT):
@@ -38,7 +39,7 @@ def check_unpaged(body: Body, label: str) -> None:
 
 
 def check_last(body: Body, rows: int) -> None:
-    """Of the last page, after so many rows in all."""
+    """Refuse a last page that speaks of more than the `rows` that came in all."""
     if any(map(body.at, _MORE)):
         raise DownloadError(_UNKNOWN)
     if rows < (stated := max(_stated_rows(body), _largest(body, ("count",)))):

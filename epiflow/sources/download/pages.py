@@ -41,7 +41,7 @@ class Body:
 
     @cached_property
     def json(self) -> Any:
-        """None for text, and for JSON that is broken. Bytes that are no UTF-8 pass through, for `encoding` to read."""
+        """The parsed JSON; None for text or if broken. Bytes that are no UTF-8 pass through, for `encoding` to read."""
         text = self.page.content.decode("utf-8-sig", "surrogateescape") if self.is_json else ""
         with suppress(ValueError, RecursionError):
             return json.loads(text)
@@ -101,7 +101,7 @@ class Body:
 
     @cached_property
     def rows(self) -> bytes:
-        """As lines of the joined file."""
+        """The rows, as lines of the joined file."""
         if not self.is_json:
             return self.text[1]
         text = ",\n".join(json.dumps(record, ensure_ascii=False) for record in self.records)
@@ -113,7 +113,7 @@ def _are_records(value: object) -> bool:
 
 
 def joined(first: Body, rows: Sequence[bytes]) -> bytes:
-    """JSON becomes one array, a row to a line, without what was around the rows: a link there may hold a key."""
+    """The pages as one file. JSON becomes one array, without what was around the rows: a link there may hold a key."""
     if not (rows := [each for each in rows if each]):
         raise PassingError("sent no rows")
     if first.is_json:

@@ -62,7 +62,7 @@ class _ArcGis(_Links):
 
 
 class _Ckan(_Links):
-    """`datastore_search`. Its own link never ends, and is wrong on a site below a path."""
+    """CKAN's `datastore_search`. Its own link never ends, and is wrong on a site below a path."""
 
     def fits(self, body: Body) -> bool:
         is_datastore = body.is_envelope and isinstance(body.at("result.records"), list)
@@ -83,7 +83,7 @@ class _Ckan(_Links):
 
 
 class _Socrata(_Links):
-    """It does not say that it has cut, and its rows have no order unless one is asked for."""
+    """Socrata's API. It does not say that it has cut, and its rows have no order unless one is asked for."""
 
     def fits(self, body: Body) -> bool:
         is_resource = re.search(r"/resource/\w{4}-\w{4}(\.\w+)?$", body.page.url.path)

@@ -89,7 +89,7 @@ class Publisher:
                 time.sleep(wait)
 
     def _follow(self, url: httpx.URL, conditions: Mapping[str, str]) -> httpx.Response:
-        """Each request is built anew, so that the project's headers and password go to no other host."""
+        """Follow redirects, each with a new request, so that the project's headers and password go to no other host."""
         home = self._home
         for _ in range(_REDIRECTS):
             upgraded = (url.host, url.port, url.scheme) == (home.host, None, "https") and home.port is None
@@ -129,7 +129,7 @@ class Publisher:
             raise DownloadError(f"had not sent the whole file after {WHOLE_SECONDS:,} s")
 
     def _check_content(self, head: bytes) -> None:
-        """By the content, since servers often mislabel data as HTML, and error pages as data."""
+        """Refuse an error page, by its content: servers often mislabel data as HTML, and error pages as data."""
         if not head.strip():
             raise PassingError("sent an empty file")
         if _WEB_PAGE.match(head):
@@ -141,7 +141,7 @@ class Publisher:
 
 
 def _links(header: str) -> dict[str, str]:
-    """httpx's own parser loses an address with a semicolon. A web archive's links lead to other releases."""
+    """A `Link` header by relation, less a web archive's other releases. httpx's parser loses an address with a ";"."""
     links: dict[str, str] = {}
     for address, parameters in re.findall(r'<([^>]*)>((?:"[^"]*"|[^,"])*)', header):
         named = dict(re.findall(r';\s*(\w+)\s*=\s*("[^"]*"|[^;]*)', parameters.lower()))
@@ -173,7 +173,7 @@ def _seconds_asked(headers: httpx.Headers) -> float | None:
 
 
 def _decoded(body: bytes, encodings: str, most: int) -> bytes:
-    """Up to `most` bytes. httpx would not notice a compressed stream that lacks its end."""
+    """The body decompressed, up to `most` bytes. httpx would not notice a compressed stream that lacks its end."""
     for encoding in reversed(re.findall(r"gzip|deflate", encodings.lower())):
         has_header = encoding == "gzip" or int.from_bytes(body[:2]) % 31 == 0  # RFC 1950; some servers leave it out
         rest, body = body, b""

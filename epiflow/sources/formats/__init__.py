@@ -51,7 +51,7 @@ def _grids(label: str, content: bytes, source: Source, inside: str | None, depth
 
 
 def _gunzip(label: str, content: bytes) -> bytes:
-    """Measured first, since the size that a gzip file states need not be true."""
+    """Decompress, once the size is measured: the size that a gzip file states need not be true."""
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
             while stream.read(1 << 22):

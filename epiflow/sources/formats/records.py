@@ -14,7 +14,7 @@ _DECODER = json.JSONDecoder(parse_int=str)
 
 
 def json_grid(label: str, text: str) -> Rows:
-    """An absent key is an empty cell, and a nested key is named `outer.inner`."""
+    """JSON as a grid. An absent key is an empty cell, and a nested key is named `outer.inner`."""
     try:
         at = text.index("{")
         first, end = _DECODER.raw_decode(text, at)

@@ -40,7 +40,7 @@ def to_utf8(label: str, content: bytes, encoding: str | None) -> bytes:
 
 
 def _unmarked_utf16(label: str, head: bytes) -> str | None:
-    """Separators and digits leave every other byte 0."""
+    """The encoding of UTF-16 with no byte-order mark, in which separators and digits leave every other byte 0."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if even + odd <= len(head) / 100:  # a stray one
         return None

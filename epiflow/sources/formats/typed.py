@@ -20,7 +20,7 @@ _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
 class Parquet:
-    """A row's line is its number, from 1."""
+    """A parquet file as a grid. A row's line is its number, from 1."""
 
     named = True
 
@@ -71,7 +71,7 @@ def _texts(column: pa.Array) -> pa.DictionaryArray:
 def sheets(
     label: str, content: bytes, archive: zipfile.ZipFile, choose: Callable[[list[str]], list[str]]
 ) -> Iterator[Rows]:
-    """A formula is read as the value that was saved with it."""
+    """A workbook's chosen sheets as grids. A formula is read as the value that was saved with it."""
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             _require_compact(label, archive.read(name))

@@ -77,7 +77,7 @@ def _is_blank(texts: pd.Series) -> pd.Series:
 
 
 def _require_cases(rows: pd.DataFrame) -> None:
-    """A table of counts whose `value` was forgotten has as many rows for each region and date, on every date."""
+    """Refuse a table of counts whose `value` was forgotten: it has as many rows for each region and date."""
     keys = [name for name in rows if name in ("region", "date") or name.startswith("stratum")]
     counts, gaps = rows.groupby(keys, observed=True)["value"].sum(), rows["date"].drop_duplicates().sort_values().diff()
     regular = len(gaps) >= _REGULAR_DATES and gaps.max() < 2 * gaps.min()

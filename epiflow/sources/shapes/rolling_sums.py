@@ -48,6 +48,6 @@ def _is_noisy(table: pd.DataFrame) -> bool:
 
 
 def _correlation(table: pd.DataFrame, lag: int) -> float:
-    """Of all regions together. Extremes are clipped, so that a few corrections do not set it."""
+    """The autocorrelation of all regions together. Extremes are clipped, so that a few corrections do not set it."""
     values = table.clip(*np.nanquantile(table, [0.02, 0.98])) if table.notna().any(axis=None) else table
     return float((values * values.shift(lag)).sum(axis=None) / max((values**2).sum(axis=None), 1e-12))
