@@ -42,12 +42,13 @@ class _ProjectFlow(Flow):
     """A flow that finds its project from its arguments, so that its server can start in the workspace."""
 
     locate: Callable[[dict[str, Any]], Project]
+    notifies = False
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         given = dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs
         try:
             project = self.locate(given)
-            watch = telling_of_failure(project) if self.name == "epiflow-refresh" else nullcontext()
+            watch = telling_of_failure(project) if self.notifies else nullcontext()
             with watch, needing_space(project.paths.workspace), prefect_server(project):
                 return super().__call__(*args, **kwargs)
         except ParameterTypeError as error:
@@ -82,11 +83,18 @@ def project_flow(function: Callable[P, R]) -> Flow[P, R]:
     return flow_in(lambda given: as_project(given.get("project")))(function)  # type: ignore[arg-type]
 
 
+def notifying(flow: Flow[P, R]) -> Flow[P, R]:
+    """A decorator for a `project_flow` whose failures go to the project's `[notify]`, even before it starts."""
+    assert isinstance(flow, _ProjectFlow)
+    flow.notifies = True
+    return flow
+
+
 @contextmanager
-def writing(project: ProjectLike, name: str) -> Iterator[tuple[Store, Run]]:
+def writing(project: ProjectLike, name: str, notify: bool = False) -> Iterator[tuple[Store, Run]]:
     """The locked store and an MLflow run, for a flow that adds to the store. It waits for any other that does.
 
-    A run that is killed cannot say so: it leaves a note, by which the next closes its records.
+    A run that is killed cannot say so: it leaves a note, by which the next closes its records and may `notify`.
     """
     workspace = Workspace((project := as_project(project)).paths.workspace)
     with needing_space(workspace.root), workspace.lock("store"):
@@ -95,7 +103,7 @@ def writing(project: ProjectLike, name: str) -> Iterator[tuple[Store, Run]]:
         try:
             with tracked(workspace, project, name) as run:
                 workspace.sweep()
-                if killed and name == "refresh":
+                if killed and notify:
                     tell_of_kill(project)
                 while killed:
                     _close_killed(run, killed.pop())

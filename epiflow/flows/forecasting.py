@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.direct.context import ProjectLike
 from epiflow.direct.results import publish_report
-from epiflow.flows.context import project_flow, writing
+from epiflow.flows.context import notifying, project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.pipeline.combine import Combined
 from epiflow.pipeline.exports import copies_to_log, export_frame
@@ -82,6 +82,7 @@ def backfill(
         return scores
 
 
+@notifying
 @project_flow
 def refresh(
     project: ProjectLike,
@@ -92,7 +93,7 @@ def refresh(
     scheduler: str | None = None,
 ) -> Refreshed:
     """Download, ingest, forecast the new origin and any that were missed, score what has matured, and report."""
-    with writing(project, "refresh") as (store, run):
+    with writing(project, "refresh", notify=True) as (store, run):
         lineup, report = choose_models(store.project, models), store.project.paths.report
         ingest_signals(store, run, allow_shorter, download=True)
         done = Refreshed(pd.DataFrame(), pd.DataFrame(), report)
