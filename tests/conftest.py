@@ -24,6 +24,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SLOW_FILES = ["servers", "studies", "faults", "promises", "whatif", "cli", "explain", "study_spain", "real_data"]
+SLOW_FILES += ["guides"]
 
 
 def pytest_collection_modifyitems(items):

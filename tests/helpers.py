@@ -1,6 +1,8 @@
 """Small simulated inputs."""
 
+import json
 import os
+import re
 import socket
 import sys
 import time
@@ -135,3 +137,19 @@ def this_prefect_server():
 
 def last_run(project):
     return [run for run in mlflow_runs(project)[1] if "mlflow.parentRunId" not in run.data.tags][-1]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text(encoding="utf-8"))
+
+
+def square(x, y, side=1):
+    return [[x, y], [x + side, y], [x + side, y + side], [x, y + side], [x, y]]
+
+
+def feature(x, y, **properties):
+    return {"type": "Feature", "properties": properties, "geometry": {"type": "Polygon", "coordinates": [square(x, y)]}}
+
+
+def write_map(file, features):
+    file.write_text(json.dumps({"type": "FeatureCollection", "features": features}))

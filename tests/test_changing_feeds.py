@@ -11,8 +11,7 @@ from epiflow.errors import DataError
 from epiflow.features.derived import ratio_of
 from epiflow.features.running_totals import continued
 from epiflow.onboarding.guess import guess_project
-from epiflow.project.signals import Derived
-from epiflow.series import Hierarchy
+from epiflow.project.schema import Paths, project_from
 from epiflow.sources.dates import parse_dates
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project, write_rows
@@ -135,5 +134,7 @@ def test_a_rolling_window_keeps_the_dates_that_leave_it(tmp_path, caplog):
 
 def test_a_ratio_of_sums_is_not_swayed_by_days_with_few_tests():
     positives, tests = pd.DataFrame({"a": [10.0] * 7}), pd.DataFrame({"a": [100.0] * 5 + [12, 0]})
-    ratios = ratio_of(positives, tests, Derived(of="p", over="t", sum=7), Hierarchy("all"))
+    signals = {name: {"path": name, "date": "day", "value": "n"} for name in "pt"}
+    keys = {"target": "r", "total": "all", "signals": signals, "derived": {"r": {"of": "p", "over": "t", "sum": 7}}}
+    ratios = ratio_of(positives, tests, project_from(keys, Paths(file="p", data="", workspace=""), "p"))
     assert list(ratios.iloc[-1]) == pytest.approx([70 / 512] * 2)

@@ -121,3 +121,28 @@ def test_intervals_and_the_total_agree_with_simulation():
     layer = PoissonGamma(errors, np.zeros_like(errors), 1, None, weights)
     assert layer.variance(np.zeros((1, 2)))[0] == pytest.approx([9, 16], rel=0.08)
     assert layer.correlation() == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("top", "is_kept"),
+    [("", False), ("confirm = { north = 2023-03-09 }", True), ('treatments_off = ["spikes"]', True)],
+)
+def test_a_spike_in_a_ratio_is_left_out_unless_the_user_vouches_for_it(new_project, top, is_kept):
+    project = spiky_ratio(new_project, top)
+    seen = points(plain.forecast(project, date(2023, 3, 12), models=["naive"]))["naive"]
+    assert seen["north", 1] == pytest.approx((0.9 + 6 * 0.02) / 7 if is_kept else 0.02, rel=0.01)
+    assert seen["all", 1] == pytest.approx((0.46 + 6 * 0.02) / 7 if is_kept else 0.02, rel=0.01)
+
+
+def test_a_rejected_period_of_a_ratio_is_not_in_the_truth(new_project):
+    plain.ingest(project := spiky_ratio(new_project, "reject = { north = 2023-03-09 }"))
+    assert load_truth(store_of(project)).iloc[-1].tolist() == pytest.approx([0.02] * 3)
+
+
+def spiky_ratio(new_project, top):
+    tests = '[signals.tests]\npath = "t.csv"\nregion = "place"\ndate = "day"\nvalue = "n"'
+    project, cases = derived(new_project, 'over = "tests"\nmean = 7', tests, top), TABLE * 0 + 200
+    cases.loc["2023-03-09", "north"] = 9000
+    write_rows(project, cases)
+    write_rows(project, TABLE * 0 + 10_000, "t.csv")
+    return project

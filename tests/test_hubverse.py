@@ -179,3 +179,12 @@ def test_a_long_team_name_is_refused_and_a_long_model_name_shortened(weekly, tmp
     write_hub(rows, project, tmp_path, HubOptions(team="lab"))
     [file] = (tmp_path / "model-metadata").iterdir()
     assert file.stem == "lab-" + yaml.safe_load(file.read_text())["model_abbr"] == "lab-ensem_wavg_horiz"
+
+
+def test_an_origin_after_the_deadline_is_submitted_with_a_warning(weekly, tmp_path, caplog):
+    project, rows = weekly
+    first, options = rows[rows["origin_date"] == date(2023, 7, 5)], HubOptions(tasks_file(tmp_path))
+    write_hub(first, project, tmp_path / "hub", options)
+    assert "deadline" not in caplog.text
+    write_hub(first.assign(origin_date=date(2023, 7, 6)), project, tmp_path / "hub", options)
+    assert "from 2023-07-06 are after their round's deadline" in caplog.text

@@ -21,7 +21,7 @@ from epiflow.models.registry import MODELS, resolve
 from epiflow.pipeline.in_memory import _KEYWORDS, Backtest
 from epiflow.project.decisions import Threshold
 from epiflow.project.operations import Keep, Notify
-from epiflow.project.signals import Derived, Population, Signal
+from epiflow.project.signals import Derived, Map, Population, Signal
 from epiflow.store.workspace import Workspace
 from epiflow.studies import STUDIES
 from epiflow.tracking.stores import local_experiment
@@ -52,6 +52,7 @@ def interface():
         "signals": Signal,
         "derived": Derived,
         "population": Population,
+        "map": Map,
         "thresholds": Threshold,
         "keep": Keep,
         "notify": Notify,

@@ -1,6 +1,8 @@
 """Drawing returned forecasts in a notebook."""
 
-from collections.abc import Callable, Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -78,7 +80,7 @@ def _history(
     if data is None:
         return pd.DataFrame(index=pd.DatetimeIndex([])), calendar or DAILY, str
     if isinstance(data, pd.DataFrame):
-        with as_keywords():
+        with as_keywords(), _quietly():
             store = _store_for(data, keys, fans, target, calendar)
             return load_truth(store), store.project.calendar, str
     project = as_project(data)
@@ -98,3 +100,14 @@ def _store_for(
     if "total" not in keys and len(ours - theirs) == 1:
         return store_of_table(table, shown | keys | {"total": (ours - theirs).pop()})
     return store
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The table's warnings were given when it was forecast."""
+    level = (logger := logging.getLogger("epiflow")).level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -7,21 +7,21 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epiflow.features.cleaning import find_spikes, unit_of
+from epiflow.features.named_dates import confirmed_cells, rejected_cells
 from epiflow.features.snapshot import Snapshot
 from epiflow.features.totals import with_totals
-from epiflow.periods import Calendar
+from epiflow.project import Project
 from epiflow.project.signals import Derived
-from epiflow.series import Hierarchy
 
 
-def ratio_of(
-    top: pd.DataFrame, bottom: pd.DataFrame, derived: Derived, hierarchy: Hierarchy, calendar: Calendar | None = None
-) -> pd.DataFrame:
-    """The trailing mean of each period's ratio. One with no denominator, or outside 0 to 1, is a gap in it.
+def ratio_of(top: pd.DataFrame, bottom: pd.DataFrame, project: Project, treated: bool = False) -> pd.DataFrame:
+    """The trailing mean of each period's ratio. One with no denominator, outside 0 to 1, or rejected, is a gap in it.
 
-    For a snapshot, which gives its `calendar`, so is a spike: in the mean it would be too small to be found.
+    If it is `treated`, for a snapshot, so is a spike: in the mean it would be too small to be found.
     A total is the ratio of the sums. With `sum` in place of `mean`, so is each trailing window.
     """
+    derived, hierarchy, top = project.derivation, project.hierarchy, top.mask(rejected_cells(top, project))
+    assert derived
     if derived.sum:
         both = top.notna() & bottom.reindex_like(top).notna()
         top, bottom = (
@@ -32,8 +32,9 @@ def ratio_of(
     known = bottom.notna()
     ratios = with_totals(top, hierarchy, counted=known) / with_totals(bottom, hierarchy, counted=known)
     ratios = ratios.where((ratios >= 0) & (ratios <= 1))
-    if calendar:
-        ratios = ratios.mask(find_spikes(ratios.to_numpy() / unit_of(ratios.to_numpy()), calendar, glaring=True))
+    if treated and project.treats("spikes"):
+        spikes = find_spikes(ratios.to_numpy() / unit_of(ratios.to_numpy()), project.calendar, glaring=True)
+        ratios = ratios.mask(spikes & ~confirmed_cells(ratios, project))
     means = ratios.rolling(derived.mean or 1, min_periods=1).mean().clip(0, 1)
     means = means.where(ratios.bfill().notna()).dropna(axis="columns", how="all")  # a mean does not outlast its data
     return means.loc[means.first_valid_index() :]

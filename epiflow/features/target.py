@@ -1,7 +1,7 @@
 """The target's periods as they are scored, and as a model sees them."""
 
-from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
+from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from epiflow.errors import listing, plural
 from epiflow.features.cleaning import fill_gaps, find_plateaus, find_spikes, has_successor, unit_of
 from epiflow.features.columns import running
+from epiflow.features.named_dates import confirmed_cells, rejected_cells
 from epiflow.features.nowcast import COMPLETE_TO_LEARN, Completeness, completeness_by_cell, learn_completeness, nowcast
 from epiflow.features.periodic import is_daily_count
 from epiflow.features.reporting_days import spread_backlogs
@@ -41,7 +42,7 @@ def truth_of(table: pd.DataFrame, project: Project, tails: Sequence[pd.DataFrame
         return table
     calendar, unit = project.calendar, unit_of(table.to_numpy())
     completeness = learn_completeness(tails, table, calendar, unit) if project.treats("late-reports") else None
-    confirmed, rejected = (_named_cells(table, project, dates) for dates in (project.confirm, project.reject))
+    confirmed, rejected = confirmed_cells(table, project), rejected_cells(table, project)
     estimate = nowcast(table.to_numpy().clip(0), completeness, calendar, unit, project.treats("collapses") & ~confirmed)
     complete = table.mask((estimate.share < _COMPLETE_TO_SCORE) | estimate.collapsed | rejected)
     return with_totals(complete, project.hierarchy, project.signal.averaged)
@@ -66,7 +67,7 @@ def take_snapshot(
         reported = spread_backlogs(reported) if project.treats("backlogs") else reported
     elif mended is not None:
         reported = np.where(np.isnan(reported), np.nan, mended.reindex_like(table))
-    confirmed, rejected = (_named_cells(table, project, dates) for dates in (project.confirm, project.reject))
+    confirmed, rejected = confirmed_cells(table, project), rejected_cells(table, project)
     reported = _where(confirmed | rejected, published, reported)
     unit, missing = unit_of(reported), np.isnan(reported)
     backlog = "shared with a backlog that followed" if calendar.is_daily else "rid of one day's spike"
@@ -145,12 +146,3 @@ def _total(
         values, observed, started = (each[:, parts] for each in (values, observed, started))
     mostly = total_of(values, counted=observed) >= _MOSTLY * total_of(values, counted=started)
     return total_of(values, project.signal.averaged, started), mostly & observed.any(axis=1)
-
-
-def _named_cells(table: pd.DataFrame, project: Project, dates: Mapping[str, Sequence[date]]) -> np.ndarray:
-    """The periods that hold the `dates` of each region."""
-    cells = np.zeros(table.shape, bool)
-    for region in (region for region in dates if region in table):
-        ends = [project.calendar.after(day - timedelta(1), 1)[0] for day in dates[region]]
-        cells[:, table.columns.get_loc(region)] = table.index.isin(ends)
-    return cells

@@ -27,6 +27,9 @@ def assign_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> dict[date, 
     rounds = {day: origin for origin, day in days.items() if day}
     if extra := len(days) - len(rounds):
         log.warning(f"Left out {plural(extra, 'origin')}, for a later one in the same round.")
+    deadlines = {day: next(task for task in tasks if day in task.rounds).deadline(day) for day in rounds}
+    if late := [f"{origin:%Y-%m-%d}" for day, origin in rounds.items() if pd.Timestamp(origin).date() > deadlines[day]]:
+        log.warning(f"The forecasts from {listing(late)} are after their round's deadline. Select others with --to.")
     return rounds
 
 

@@ -17,6 +17,7 @@ from epiflow.hubs.hub_files import HubOptions, write_hub
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.decisions import chances_of, check_thresholds
 from epiflow.pipeline.paths import Joint, joints
+from epiflow.project import Project
 from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
@@ -51,9 +52,17 @@ def export_forecasts(
     """Write the selected forecasts to `out`. Returns the number of rows."""
     table = _chances_table(store, selection) if content.thresholds else export_table(store, selection, content)
     if format == "hubverse":
-        return write_hub(table.to_pandas(), store.project, out, hub)
+        return write_hub(table.to_pandas(), _with_members(store, selection), out, hub)
     write_export(table, out, format)
     return len(table)
+
+
+def _with_members(store: Store, selection: Selection) -> Project:
+    """The project with the members that the last of the forecasts had, which `--models` may have chosen."""
+    entry = store.forecasts.catalogue(selection).sort_values("origin").iloc[-1]
+    return store.project.model_copy(
+        update={"members": list(store.forecasts.record(entry).weights or store.project.members)}
+    )
 
 
 def export_frame(store: Store, selection: Selection, content: Content = _QUANTILES) -> pd.DataFrame:

@@ -52,7 +52,7 @@ def ratio_table(store: Store, known: Mapping[str, pd.DataFrame], day: date, trea
     if not (over := store.signals[derived.over]).records or not project.calendar.is_made_of(over.calendar):
         raise DataError(f"{project.target} needs {over.name} for each period. Check [signals.{over.name}].")
     top, bottom = (periods_of(store, each, known[each.name], day) for each in (store.target, over))
-    return ratio_of(top, bottom, derived, project.hierarchy, project.calendar if treated else None)
+    return ratio_of(top, bottom, project, treated)
 
 
 def derived_table(store: Store, table: pd.DataFrame, people: pd.Series) -> pd.DataFrame:

@@ -35,6 +35,7 @@ from epiflow.pipeline.published import (
 )
 from epiflow.pipeline.related import related_snapshots
 from epiflow.runtime.memory import release_memory
+from epiflow.store.labels import Labels
 from epiflow.store.records import LastValues, OriginRecord
 from epiflow.store.store import Store
 
@@ -86,7 +87,7 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
     if empty := [origin for origin in origins if origin not in snapshots.by_day]:
         raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
     if origins:
-        _log_treatments(snapshots.records[max(origins)])
+        _log_treatments(snapshots.records[max(origins)], store.labels())
     return snapshots
 
 
@@ -177,11 +178,11 @@ def _with_other_signals(store: Store, snapshot: Snapshot, known: _Known) -> tupl
     return replace(snapshot, related=known.related), notes
 
 
-def _log_treatments(record: OriginRecord) -> None:
+def _log_treatments(record: OriginRecord, labels: Labels) -> None:
     for note in record.treatments or ():
-        log.log(logging.INFO if note.routine else logging.WARNING, f"At {record.origin}: {note.text}")
+        log.log(logging.INFO if note.routine else logging.WARNING, f"At {record.origin}: {labels.within(note.text)}")
     for doubt in record.doubts:
-        log.warning(doubt)
+        log.warning(labels.within(doubt))
 
 
 def _last_values(

@@ -1,4 +1,4 @@
-"""A cache of the arrays that a study computes outside the pipeline. It is safe to delete."""
+"""A cache of arrays that are computed outside the pipeline, by a study or for a picture. It is safe to delete."""
 
 import hashlib
 import shutil
@@ -15,8 +15,8 @@ from epiflow.store.workspace import Workspace
 class WorkCache:
     """One study's arrays by key. It holds only what was computed from the present `inputs`."""
 
-    def __init__(self, workspace: Workspace, study: str, inputs: Sequence[str]) -> None:
-        self._folder = workspace.root / "cache/works" / study / _name(inputs)
+    def __init__(self, workspace: Workspace, name: str, inputs: Sequence[str]) -> None:
+        self._folder = workspace.root / "cache/works" / name / _name(inputs)
         for other in set(self._folder.parent.glob("*")) - {self._folder}:
             shutil.rmtree(other, ignore_errors=True)
 

@@ -27,8 +27,6 @@ from epiflow.tracking.runs import Run
 
 log = logging.getLogger(__name__)
 
-_VIEWED = ("relative_wis", "wis", "mape", "rmse", "skill", "coverage_95")
-
 
 @dataclass
 class ModelDetails:
@@ -123,14 +121,14 @@ def log_models(
     if len(best := ranked(scores[""].query("scope == @headline").dropna(subset="wis"))):
         run.tag(best_model=best["model"].iloc[0])
         order = "relative_wis" if best["relative_wis"].notna().any() else "wis"
-        run.save_view(LEADERBOARD, _VIEWED, order)
+        run.save_view(LEADERBOARD, ["relative_wis", "wis", "mape", "rmse", "skill", "coverage_95"], order)
     return scores[""]
 
 
 def log_backfill(run: Run, scores: pd.DataFrame) -> None:
     """The ensemble's scores stand on the backfill's own run too, so that backfills can be compared in one table."""
     run.log_metrics(_metrics(scores[scores["model"] == "ensemble"], headline_scope(scores)))
-    run.save_view(BACKFILLS, _VIEWED, "relative_wis", ["members", "first_origin", "last_origin"])
+    run.save_view(BACKFILLS, ["relative_wis", "coverage_95"], "relative_wis", ["members", "origins"])
 
 
 def _metrics(overall: pd.DataFrame, headline: str) -> dict[str, Any]:

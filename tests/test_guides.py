@@ -1,0 +1,103 @@
+"""The README's and the guides' commands, as they are written, on simulated files."""
+
+import re
+import shlex
+import shutil
+import sys
+from datetime import date, timedelta
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from epiflow.cli import app
+from tests import hubs
+from tests.helpers import ROOT, as_rows, blocks, feature, waves, write_map
+
+NOT_HERE = ("serve", "ui", "demo")  # they have tests of their own
+
+
+@pytest.fixture
+def follow(new_project, tmp_path, monkeypatch):
+    """Runs a page's commands and Python in an empty folder, and adds its TOML to the project file, all in order."""
+    shutil.copytree(new_project().paths.workspace / "mlflow", tmp_path / "epiflow.workspace/mlflow")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("epiflow.cli.terminal.prepare_terminal", lambda: None)  # it would take pytest's logging over
+
+    def follow(page):
+        monkeypatch.setitem(sys.modules, "__main__", notebook := ModuleType("__main__"))
+        printed, names = {}, vars(notebook)
+        for language, text in blocks(ROOT / page, "(sh|toml|python)"):
+            if language == "python":
+                exec(text, names)
+            elif language == "toml":
+                (tmp_path / "epiflow.toml").write_text((tmp_path / "epiflow.toml").read_text() + text)
+            for words in (shlex.split(line, comments=True) for line in text.splitlines() if language == "sh"):
+                if words[:1] == ["epiflow"] and words[1] not in NOT_HERE:
+                    done = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+                    assert done.exit_code == 0, words
+                    assert re.match(r"(Next,|Or) for .*: epiflow \w", done.stdout.splitlines()[-1]), words
+                    printed[words[1]] = " ".join(done.stdout.split())
+        return printed, names
+
+    return follow
+
+
+def test_the_readme(follow):
+    as_rows(waves(50, ["north"])).set_axis(["date", "region", "value"], axis=1).to_csv("cases.csv", index=False)
+    printed, names = follow("README.md")
+    assert "north" in printed["forecast"]
+    assert len(names["forecasts"]) > 0
+
+
+def test_the_analysts_guide(follow, tmp_path):
+    days = as_rows(waves(120, ["Harbour", "Hills"]).set_axis(pd.date_range(end="2024-12-15", periods=120)) // 30)
+    cases = days.loc[days.index.repeat(days["n"])].reset_index(drop=True)
+    reported = cases["day"] + pd.to_timedelta(np.random.default_rng(0).geometric(0.5, len(cases)) - 1, "D")
+    columns = {
+        "Case ID": cases.index + 1,
+        "Onset date": cases["day"],
+        "Report date": reported,
+        "District": cases["place"],
+    }
+    pd.DataFrame(columns)[reported <= "2024-12-15"].to_excel("cases.xlsx", index=False)
+    (tmp_path / "population.csv").write_text("district,people\nHarbour,90000\nHills,120000\n")
+    write_map(tmp_path / "districts.geojson", [feature(0, 0, name="Harbour"), feature(1, 0, name="Hills")])
+
+    printed, _ = follow("docs/guide-line-list.md")
+    assert "from Report date" in printed["init"]
+    assert re.match(
+        r"Over the regions, the ensemble was \d+% better than repeating the last value", printed["backfill"]
+    )
+    assert re.findall(r"ensemble[-\w]* [\d.]+ [\d.]+", printed["backfill"])[1:] == []
+    page = (tmp_path / "epiflow.workspace/report.html").read_text()
+    assert 'id="map"' in page
+    assert "The threshold “alert”" in page
+
+
+def test_the_modellers_guide(follow):
+    _, names = follow("docs/guide-notebook.md")
+    assert {"ensemble", "__main__:LastWeek"} <= set(names["mine"].scores["model"])
+    assert 0 < names["chance"] < 1
+
+
+def test_the_hub_teams_guide(follow, tmp_path, monkeypatch):
+    weeks = pd.date_range(end="2024-02-10", periods=len(hubs.WEEKS), freq="7D").date
+    rounds = [date(2024, 1, 6) + timedelta(weeks=n) for n in range(5)]
+    for name, value in {"TARGET": "wk inc flu hosp", "WEEKS": weeks, "ROUNDS": rounds}.items():
+        monkeypatch.setattr(hubs, name, value)
+    monkeypatch.setattr(hubs, "TRUTH", hubs.TRUTH.set_axis(weeks))
+    samples = {"max_samples_per_task": 100}
+    hub = hubs.write_tasks(
+        tmp_path / "hub", lambda task: task["output_type"]["sample"]["output_type_id_params"].update(samples)
+    )
+    hubs.write_target_data(hub, hubs.time_series(delays=[4] * 8))
+    for day in rounds:
+        hubs.submit(hub, "other-team", hubs.team_rows(day, error=5))
+
+    printed, _ = follow("docs/guide-hub.md")
+    assert "other-team" in printed["evaluate"]
+    rows = pd.read_csv(hub / "model-output/mylab-ensemble/2024-02-03-mylab-ensemble.csv")
+    assert (set(rows["horizon"]), set(rows["output_type"])) == ({-1, 0, 1}, {"quantile", "sample"})

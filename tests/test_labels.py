@@ -1,0 +1,51 @@
+"""Names in place of codes."""
+
+import pytest
+
+import epiflow
+from epiflow.onboarding.guess import guess_project
+from epiflow.series import Hierarchy
+from epiflow.store.labels import Labels
+from tests import plain
+from tests.helpers import as_rows, store_of, waves, write_project
+
+NAMES = {"AN": "Andalusia", "MD": "Madrid"}
+ROWS = as_rows(waves(40, list(NAMES))).assign(place_name=lambda rows: rows["place"].map(NAMES))
+
+
+def test_init_finds_the_names_beside_the_codes(tmp_path):
+    ROWS.to_csv(tmp_path / "cases.csv", index=False)
+    keys = guess_project(tmp_path / "cases.csv", None, None, None).keys
+    assert (keys["region"], keys["label"]) == ("place", "place_name")
+
+
+def test_adding_a_label_to_a_project_keeps_its_history_and_forecasts(tmp_path):
+    project = epiflow.load_project(write_project(tmp_path, ROWS.to_csv(index=False)))
+    plain.forecast(project, models=["naive"])
+    named = epiflow.load_project(write_project(tmp_path, signal='label = "place_name"'))
+    assert plain.ingest(named)["new_rows"].sum() == 0
+    assert list(map(store_of(named).labels(), NAMES)) == list(NAMES.values())
+    assert len(store_of(named).forecasts.catalogue()) == len(store_of(project).forecasts.catalogue()) > 0
+
+
+def test_a_shared_name_gets_its_code_and_a_stratum_keeps_its_level():
+    label = Labels(
+        {"1": "Lake", "2": "Lake", "3": "Hill"}, ["1 | old", "2 | old", "3 | old"], Hierarchy("all", ["age"])
+    )
+    assert list(map(label, ["1", "2 | old", "3 | old", "all"])) == ["Lake (1)", "Lake (2) | old", "Hill | old", "all"]
+
+
+@pytest.mark.parametrize(
+    ("note", "named"),
+    [
+        (
+            "12 values corrected, as seen in 12 releases, in 05, 12.",
+            "12 values corrected, as seen in 12 releases, in A, B.",
+        ),
+        ("5 spikes interpolated, in 05, 12 and 12 more.", "5 spikes interpolated, in A, B and 12 more."),
+        ('12 jumps to 12 on 2024-05-12: put { "12" = 1 }.', 'B jumps to 12 on 2024-05-12: put { "12" = 1 }.'),
+        ("knn is left out in 05: it needs 12 periods.", "knn is left out in A: it needs 12 periods."),
+    ],
+)
+def test_notes_name_their_regions_and_keep_their_numbers(note, named):
+    assert Labels({"05": "A", "12": "B"}, ["05", "12"], Hierarchy()).within(note) == named
