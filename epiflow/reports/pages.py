@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
-_MOST_UNFOLDED, _FOLDED = 20, 12  # rows
+_MOST_UNFOLDED, _FOLDED = 25, 12  # rows
 _TERSE = 36  # characters
 
 

@@ -40,7 +40,7 @@ def page_of(study: Study, results: pd.DataFrame, evidence: Evidence, footer: str
         "the others, with their causes.",
         pd.DataFrame(findings, columns=["The paper's claim", "Holds", "Evidence"]),
         "As a forecast, which sees only what came before it:",
-        pd.DataFrame([(name, figures[key]) for name, key in methods.items()], columns=["Method", score]),
+        pd.DataFrame([(name, _figure(figures[key])) for name, key in methods.items()], columns=["Method", score]),
     ]
     causes: list[Block] = []
     for cause, rows in far.groupby("cause", sort=False):
