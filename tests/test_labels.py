@@ -3,7 +3,9 @@
 import pytest
 
 import epiflow
+from epiflow.direct import results
 from epiflow.onboarding.guess import guess_project
+from epiflow.onboarding.project_file import write_project as write
 from epiflow.series import Hierarchy
 from epiflow.store.labels import Labels
 from tests import plain
@@ -30,7 +32,7 @@ def test_adding_a_label_to_a_project_keeps_its_history_and_forecasts(tmp_path):
 
 def test_a_shared_name_gets_its_code_and_a_stratum_keeps_its_level():
     label = Labels(
-        {"1": "Lake", "2": "Lake", "3": "Hill"}, ["1 | old", "2 | old", "3 | old"], Hierarchy("all", ["age"])
+        [{"1": "Lake", "2": "Lake", "3": "Hill"}], ["1 | old", "2 | old", "3 | old"], Hierarchy("all", ["age"])
     )
     assert list(map(label, ["1", "2 | old", "3 | old", "all"])) == ["Lake (1)", "Lake (2) | old", "Hill | old", "all"]
 
@@ -48,4 +50,23 @@ def test_a_shared_name_gets_its_code_and_a_stratum_keeps_its_level():
     ],
 )
 def test_notes_name_their_regions_and_keep_their_numbers(note, named):
-    assert Labels({"05": "A", "12": "B"}, ["05", "12"], Hierarchy()).within(note) == named
+    assert Labels([{"05": "A", "12": "B"}], ["05", "12"], Hierarchy()).within(note) == named
+
+
+def test_a_line_lists_few_mistyped_names_do_not_count(tmp_path):
+    cases = ROWS.loc[ROWS.index.repeat(ROWS["n"] // 50), ["day", "place", "place_name"]].reset_index(drop=True)
+    cases.loc[:2, "place_name"], cases.loc[len(cases) - 1, "place_name"] = "ANDALUSIA ", "Andalusia"
+    cases.to_csv(tmp_path / "cases.csv", index=False)
+    write(guess_project(tmp_path / "cases.csv", None, None, "none"), tmp_path / "p.toml")
+    plain.ingest(project := epiflow.load_project(tmp_path / "p.toml"))
+    assert list(map(store_of(project).labels(), NAMES)) == list(NAMES.values())
+
+
+def test_a_population_that_has_lost_its_leading_zeros_is_found(tmp_path):
+    (tmp_path / "people.csv").write_text("place,people,name\n1,500,North\n")
+    people = '[population]\npath = "people.csv"\nregion = "place"\nvalue = "people"\nlabel = "name"'
+    alert = "[thresholds.alert]\nvalue = 1\nper = 100"
+    project = epiflow.load_project(write_project(tmp_path, waves(40, ["01", "02"]), signal=f"{people}\n{alert}"))
+    plain.forecast(project, models=["naive"])
+    assert (store_of(project).people()["01"], store_of(project).labels()("01")) == (500, "North")
+    assert "[thresholds.alert] leaves out 02" in results.report(project).read_text()

@@ -9,7 +9,7 @@ import pytest
 
 from epiflow.errors import DataError
 from epiflow.reports.morning.outlines import outlines_of
-from epiflow.sources.boundaries import Area, read_boundaries
+from epiflow.sources.boundaries import Area, names_in, read_boundaries
 from epiflow.sources.files import File
 from tests.helpers import feature, square
 
@@ -39,14 +39,28 @@ def test_features_are_matched_by_code_or_name(names, encoding):
 
 
 def test_a_row_number_is_never_taken_for_the_code():
-    assert [area.region for area in read([feature(0, 0, FID=1, code="02"), feature(1, 0, FID=2, code="01")])] == [
-        "02",
-        "01",
-    ]
-    unclear = [feature(0, 0, FID=1, code=2), feature(1, 0, FID=2, code=1)]
-    with pytest.raises(DataError, match=r"FID, code could each be the regions. Name one as `region` in \[map\]"):
-        read(unclear)
-    assert [area.region for area in read(unclear, "code")] == ["02", "01"]
+    assert [area.region for area in read([feature(0, 0, FID=1, code=2), feature(1, 0, FID=2, code=1)])] == ["02", "01"]
+    misspelt = [feature(0, 0, FID=1, name="South"), feature(1, 0, FID=2, name="Lion")]
+    assert [area.region for area in read(misspelt)] == ["02", None]
+    with pytest.raises(DataError, match="FID may only number the features"):
+        read([feature(0, 0, FID=1), feature(1, 0, FID=2)])
+    assert [area.region for area in read(misspelt, "fid")] == ["01", "02"]
+
+
+def test_two_properties_that_disagree_are_not_guessed_between():
+    with pytest.raises(DataError, match="old and new could each be the regions"):
+        read([feature(0, 0, old="01", new="02"), feature(1, 0, old="02", new="01")])
+
+
+@pytest.mark.parametrize(("ours", "theirs", "same"), [("Dak Lak", "Đắk Lắk", True), ("पुरी", "पारा", False)])
+def test_only_accents_are_overlooked(monkeypatch, ours, theirs, same):
+    monkeypatch.setitem(LABELS, "02", ours)
+    assert read([feature(0, 0, name=theirs), feature(1, 0, name="León")])[0].region == ("02" if same else None)
+
+
+def test_only_a_code_with_one_feature_name_takes_it():
+    assert names_in([Area("01", "North", []), Area("Essex", "Harlow", [])]) == {"01": "North"}
+    assert names_in([Area("01", "Dover", []), Area("01", "Ashford", []), Area("02", "Harlow", [])]) == {}
 
 
 @pytest.mark.parametrize(

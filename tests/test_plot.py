@@ -51,3 +51,17 @@ def test_a_projects_forecast_is_drawn_over_its_stored_data(tmp_path):
 def test_a_wrong_argument_is_explained(forecasts, keys, message):
     with pytest.raises(epiflow.EpiflowError, match=message):
         epiflow.plot(forecasts, **keys)
+
+
+def test_one_horizon_of_weekly_origins_is_still_daily():
+    past = epiflow.backtest(ROWS, "2023-02-12", "2023-03-12", 1, every=7, value="n", models=["naive"], **KEYS)
+    assert lines(epiflow.plot(past, ROWS, **KEYS).axes[0], "Reported")[0][-1] == TABLE["south"]["2023-03-13"]
+
+
+def test_an_export_that_lost_its_leading_zeros_finds_its_history(forecasts):
+    codes = {"$north^$": "01", "south": "02"}
+    back = (
+        forecasts.query("location != 'ALL'").replace({"location": codes}).astype({"location": int}).sort_index(axis=1)
+    )
+    figure = epiflow.plot(back, ROWS.replace({"place": codes}), **KEYS)
+    assert lines(figure.axes[0], "Reported")[0][-1] == TABLE["south"].iloc[-1]

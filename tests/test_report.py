@@ -125,7 +125,7 @@ def test_the_map_lends_its_names_and_chooses_a_region(page):
 
 def test_it_can_be_mailed_and_says_what_has_changed(reported):
     assert reported[1].report.stat().st_size < 500_000
-    assert "For the 1 day to 2 April 2023, the forecast of 25 March 2023 expected" in reported[1].report.read_text()
+    assert "For the day to 2 April 2023, the forecast of 25 March 2023 expected" in reported[1].report.read_text()
 
 
 def test_a_faulty_map_does_not_cost_the_report(reported, tmp_path, caplog):

@@ -58,7 +58,8 @@ def test_the_terminal_ranks_models_by_relative_wis(unequal, monkeypatch):
 def test_the_report_ranks_models_by_relative_wis(unequal):
     project, relative_wis, _ = unequal
     [table] = [table for table in page_of(epiflow.report(project)).split("<table") if ">Model</th>" in table]
-    assert is_ranked(re.findall(r"<tr><td[^>]*>([^<]+)", table), relative_wis)
+    shown = relative_wis[~relative_wis.index.str.startswith("ensemble-")]
+    assert is_ranked(re.findall(r"<tr><td[^>]*>([^<]+)", table), shown)
 
 
 def test_scores_over_unequal_sets_of_forecasts_are_warned_of(unequal, caplog):

@@ -1,13 +1,14 @@
 """A forecast on standard output."""
 
+from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from epiflow.cli.next_steps import as_typed
 from epiflow.cli.tables import say, show
-from epiflow.errors import plural
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 from epiflow.pipeline.decisions import Outlook, outlook_at
 from epiflow.pipeline.paths import Joint
@@ -27,7 +28,7 @@ def origin_of(forecasts: pd.DataFrame) -> date:
     return forecasts["origin_date"].max().date()
 
 
-def show_forecast(project: Project, origin: date) -> list[tuple[str, str]]:
+def show_forecast(project: Project, origin: date, models: Sequence[str] | None) -> list[tuple[str, str]]:
     """The ensemble's forecast that was just made, with the answer first. Returns a backfill to suggest, if any."""
     with (workspace := Workspace(project.paths.workspace)).lock("readers"):
         store = Store(project, workspace)
@@ -43,7 +44,8 @@ def show_forecast(project: Project, origin: date) -> list[tuple[str, str]]:
     _show_outlook(project, found, label)
     end = project.calendar.shift(origin, -project.horizon)
     start = max(project.calendar.shift(end, -_TRIAL_HORIZONS * project.horizon), first + (origin - first) / 2)
-    trial = f"backfill --from {start} --to {end}", "a track record"
+    members = f" --models {as_typed([','.join(models)])}" if models else ""
+    trial = f"backfill --from {start} --to {end}{members}", "a track record"
     return [] if has_past or start > end else [trial]
 
 
@@ -55,11 +57,11 @@ def _show_quantiles(joint: Joint, label: Labels) -> None:
     table = pd.DataFrame(names, columns=["region", *project.signal.strata])
     for step in (0, (horizon - 1) // 2, horizon - 1):
         values = joint.forecast[step, shown][:, np.searchsorted(LEVELS, [0.5, 0.025, 0.975])]
-        texts = ([f"{value:,.0f}" if value >= 10 else f"{value:.2g}" for value in row] for row in values)
+        texts = ([f"{value:,.0f}" if value >= 10 else outlook.figure(value) for value in row] for row in values)
         table[f"{joint.dates[step - horizon]:%Y-%m-%d}"] = ["{} ({} to {})".format(*row) for row in texts]
     show(table, f"{project.frequency.capitalize()} {project.target} from {joint.origin}: median and 95% interval")
     if len(joint.regions) > _MOST_ROWS:
-        print(f"And {plural(len(joint.regions) - _MOST_ROWS, 'smaller region')}.\n")
+        print(f"And {len(joint.regions) - _MOST_ROWS:,} smaller.\n")
 
 
 def _show_outlook(project: Project, found: Outlook, label: Labels) -> None:

@@ -47,7 +47,7 @@ def demo(
             scores = epiflow.backfill(project, RELEASES[0], RELEASES[-3], every="vintage", **training)
             show_skill(scores, project, training["models"])
             print()
-            show_forecast(project, origin_of(epiflow.forecast(project, **training)))
+            show_forecast(project, origin_of(epiflow.forecast(project, **training)), training["models"])
             print(f"All of this is simulated. Open the report: {epiflow.report(project)}")
     show_next(project, ("ui", "these runs in MLflow"))
     print("Or for your own data: epiflow init FILE")
@@ -116,7 +116,7 @@ def forecast(project: "Project", origin: options.Origin = None, **training: Any)
     """Forecast from one origin."""
     from epiflow.cli.outlook import origin_of, show_forecast
 
-    trial = show_forecast(project, origin_of(epiflow.forecast(project, origin, **training)))
+    trial = show_forecast(project, origin_of(epiflow.forecast(project, origin, **training)), training["models"])
     show_next(project, *trial, _REPORT, ("export --out forecasts.csv", "all the numbers"))
 
 
@@ -161,7 +161,7 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
     from epiflow.cli.outlook import origin_of, show_forecast
     from epiflow.cli.tables import show_skill
 
-    trial = show_forecast(project, origin_of(done.forecasts))
+    trial = show_forecast(project, origin_of(done.forecasts), training["models"])
     if done.scores["scored"].any():
         show_skill(done.scores, project, training["models"])
     print(f"Wrote {done.report}")

@@ -72,12 +72,12 @@ def show_status(project: Project) -> None:
 
 def show_skill(scores: pd.DataFrame, project: Project, models: Sequence[str] | None) -> None:
     """How the ensemble did, in a sentence. Then it, its members and the baseline, in the main scores."""
-    rows = ranked(scores[scores["scope"] == (scope := headline_scope(scores))]).set_index("model")
+    rows = ranked(scores[scores["scope"] == headline_scope(scores)]).set_index("model")
     if not rows["scored"].get("ensemble"):
         say("None of these forecasts can be scored yet: no complete value has been published for their dates.")
         return
     where = f"Over the {'series' if project.signal.strata else 'regions'}, the"
-    say(f"{where if scope == 'regions' and project.signal.by_region else 'The'} ensemble {skill(rows.loc['ensemble'])}")
+    say(f"{where if scores['scope'].nunique() > 1 else 'The'} ensemble {skill(rows.loc['ensemble'])}")
     hidden = {*ENSEMBLES, "seasonal-naive"} - {*(models or project.members)} | {"ensemble", BASELINE}
     shown = rows.reindex(["ensemble", *rows.index.difference(list(hidden), sort=False), BASELINE])
     table = shown[["wis", "relative_wis", "mape", "coverage_50", "coverage_95"]].reset_index()

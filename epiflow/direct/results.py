@@ -94,7 +94,7 @@ def _evaluate_nowcasts(store: Store, run: Run, selection: Selection, by: list[st
 
 def report(project: ProjectLike, out: Path | None = None, *, origin: date | None = None) -> Path:
     """Write the report of the latest forecast, or of that from `origin`, and return its path."""
-    from epiflow.pipeline.report import write_report  # with Plotly and Jinja, which the other commands do without
+    from epiflow.pipeline.report import write_report  # with Jinja, which the other commands do without
 
     which = Selection(start=origin, end=origin)
     with reading(project, "report") as (store, run):

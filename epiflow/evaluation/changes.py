@@ -8,32 +8,41 @@ import pandas as pd
 LITTLE, NEW_DATA, REVISIONS, BOTH, NEITHER, UNKNOWN = "-", "new data", "revisions", "both", "neither", "unknown"
 
 _LEAST_CHANGE, _LEAST_CASES = 0.05, 3  # a smaller change is within what a refit alone brings
-_LEAST_PART = 0.2  # of the change, that a cause must amount to: a forecast extends a surprise up to about five times
+_LEAST_PART = 0.1  # of the change, that a cause must amount to: one new day moves its week far less than the forecast
 _COMPARABLE = 0.5  # of the larger cause, for the other to count too
 
 
 class Outset(NamedTuple):
-    """The last values that a forecast saw, NaN if unknown, and its medians. Both are dates by regions."""
+    """The last values that a forecast saw, NaN if unknown, and its medians. Both are dates by regions.
+
+    `unreported` is how many of each region's last values were only filled in.
+    """
 
     seen: pd.DataFrame
     medians: pd.DataFrame
+    unreported: pd.Series
+
+    def last_reported(self, periods: int) -> pd.DataFrame:
+        """A mask of each region's last so many periods with a report."""
+        back = np.arange(len(self.seen))[::-1, None] - self.unreported[self.seen.columns].to_numpy()
+        return pd.DataFrame((back >= 0) & (back < periods), self.seen.index, self.seen.columns)
 
 
 def forecast_changes(before: Outset, now: Outset, week: int, counts: bool, averaged: bool) -> pd.DataFrame:
     """A row per region that both forecast, or none if they share no date. A `week` is so many periods.
 
     `before` and `now` are the medians over the shared dates, and `change` their relative difference. `revision` is that
-    of the last week that the earlier forecast saw, and `surprise` that of the latest week from what it expected.
+    of the last week that had been reported before, and `surprise` that of the latest week from what it expected.
     """
     dates = now.medians.index.intersection(before.medians.index)
     regions = now.medians.columns.intersection(before.medians.dropna(axis="columns").columns if len(dates) else [])
 
-    def sums(table: pd.DataFrame, days: pd.Index) -> pd.Series:
-        return table.reindex(days, columns=regions).sum(skipna=False)
+    def sums(table: pd.DataFrame, cells: pd.DataFrame) -> pd.Series:
+        return table.reindex(cells.index, columns=regions).where(cells[regions], 0).sum(skipna=False)
 
-    old, latest = before.seen.index[-week:], now.seen.index[-week:]
+    shared, old, latest = pd.DataFrame(True, dates, regions), before.last_reported(week), now.last_reported(week)
     pairs = {
-        "change": (sums(before.medians, dates), sums(now.medians, dates)),
+        "change": (sums(before.medians, shared), sums(now.medians, shared)),
         "revision": (sums(before.seen, old), sums(now.seen, old)),
         "surprise": (sums(pd.concat([before.seen, before.medians]), latest), sums(now.seen, latest)),
     }

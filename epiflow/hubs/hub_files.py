@@ -60,6 +60,7 @@ def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptio
             log.warning(f"The hub does not take {column} {listing(sorted(values))}: left out.")
     for file, table in files.items():
         _write(table, file)
+    log.info(f"The submission is {listing(files, 3)}.")
     _write_metadata(hub, ids, project, schema)
     if not theirs:
         write_text(hub.config_file("tasks"), json.dumps(config, indent=1))
@@ -120,3 +121,5 @@ def _write_metadata(hub: Hub, ids: Mapping[str, str], project: Project, schema: 
             write_text(file, text)
             if lacking:
                 log.warning(f"Before you submit, add what the hub also requires to {file}: {listing(lacking, 20)}.")
+            else:
+                log.info(f"Before you submit, add your contributors and licence to {file}.")

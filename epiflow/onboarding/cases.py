@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from epiflow.errors import AmbiguityError, listing
-from epiflow.onboarding.words import DATE, REGION, REPORT, STRATUM, ask, is_label, says, share
+from epiflow.onboarding.words import DATE, REGION, REPORT, STRATUM, ask, is_label, names_of, says, share
 from epiflow.periods import DAILY, Calendar
 from epiflow.sources.dates import is_date, parse_dates
 from epiflow.sources.numbers import is_number
@@ -45,7 +45,8 @@ def line_list_keys(
         return None
     if not given and len(events) != 1:
         raise ask(found, "the cases' dates", events or list(sample), "--date")
-    keys = {"region": region, "date": events if len(events) > 1 else events[0]}
+    label = region and names_of(table, region, places)
+    keys = {"region": region, "label": label, "date": events if len(events) > 1 else events[0]}
     keys["vintage"] = next((name for name in reports if name not in events), None)
     return {key: names for key, names in keys.items() if names}
 

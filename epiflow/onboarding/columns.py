@@ -11,7 +11,6 @@ from epiflow.onboarding.words import (
     DATE,
     DERIVED,
     MONTH,
-    NAME,
     REGION,
     RELEASE,
     REPORT,
@@ -20,6 +19,7 @@ from epiflow.onboarding.words import (
     ask,
     is_label,
     is_running_number,
+    names_of,
     says,
     share,
 )
@@ -206,7 +206,7 @@ def _regions(
         )
 
     keys: dict[str, Any] = ({"region": region} if region else {}) | ({"strata": list(strata)} if strata else {})
-    keys |= {"label": label} if region and (label := _names_of(table, region, labels)) else {}
+    keys |= {"label": label} if region and (label := names_of(table, region, labels)) else {}
     series = [*filter(None, [region]), *strata]
     for name in splitting:
         key = [*dates, *series]
@@ -222,15 +222,3 @@ def _regions(
         elif says(name, f"{STRATUM}|{REGION}"):
             keys["aggregate"] = "sum"
     return keys
-
-
-def _names_of(table: pd.DataFrame, region: str, labels: Sequence[str]) -> str | None:
-    """The column with a longer name for each code in `region`."""
-
-    def length(name: str) -> float:
-        return float(table[name].drop_duplicates().astype("str").str.len().mean())
-
-    named = (name for name in labels if says(name, f"{REGION}|{NAME}") and share(table[name], is_number) < 0.5)
-    count = table[region].nunique()
-    twins = [name for name in named if table[name].nunique() == len(table.drop_duplicates([region, name])) == count > 1]
-    return max((name for name in twins if length(name) > length(region)), key=length, default=None)

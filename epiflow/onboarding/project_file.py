@@ -77,7 +77,9 @@ def understood(guess: Guess) -> dict[str, str]:
         "Dates": f"{span}, {source('date', 'dates')}",
         "Regions": f"{len(regions):,} ({listing(regions)}), {source('region', 'regions')}",
         "Names": signal.label and f"from {signal.label}",
-        "Values": "the number of rows, as in a line list. No other column is read." if signal.is_line_list else values,
+        "Values": "the number of rows, as in a line list. Only the columns named here are read."
+        if signal.is_line_list
+        else values,
         "Strata": "; ".join(f"{name} ({listing(own)})" for name, own in zip(signal.strata, levels, strict=True)),
         "Report dates": signal.vintage
         and ("by the columns' delays" if signal.is_wide_triangle else f"from {signal.vintage}"),

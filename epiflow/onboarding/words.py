@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiflow.errors import AmbiguityError, listing
 from epiflow.sources.cells import fold, holds, used
-from epiflow.sources.numbers import MISSING
+from epiflow.sources.numbers import MISSING, is_number
 from epiflow.sources.tables import Table
 
 DATE = "date|day|week|time|period|fecha|dia|semana|datum|tag|woche|data|jour|semaine|giorno"
@@ -19,7 +19,7 @@ REGION = (
     r"land|kreis|canton|dep(?:$|art)|municip|(?<!ethni)city|jurisdiction|territor|org ?unit|zone|\bward|\blga\b|"
     "borough|commune|village|town|prefect|distrito|bezirk"
 )
-NAME = r"name|label|\bnom|denomina"
+_NAME = r"name|label|\bnom|denomina"
 STRATUM = (
     r"(?<![a-z])ages?\b|age ?(gr|band|cat|class|range)|sex|gender|"
     "group|edad|grupo|alter|geschlecht|race|ethnic|variant|vaccine|strat"
@@ -29,6 +29,8 @@ VALUES = (
     r"count\b|number|^n$|incid|positiv|admis|hosp|death",
 )
 DERIVED = r"\b(rate|per|mean)\b|smooth|average|percent|100"
+_NEARLY_ALL = 0.98  # of the rows
+_DISTINCT = 0.75  # of the names: some regions may share one
 
 
 def is_label(column: pd.Series) -> bool:
@@ -43,6 +45,19 @@ def is_label(column: pd.Series) -> bool:
 
 def is_running_number(column: pd.Series) -> bool:
     return list(column[:20]) in ([str(n) for n in range(first, first + len(column[:20]))] for first in (0, 1))
+
+
+def names_of(table: pd.DataFrame, region: str, columns: Sequence[str]) -> str | None:
+    """The one of `columns` with a longer name for each code in `region`. A few rows may be mistyped."""
+    lengths = {}
+    for name in (name for name in columns if name != region and says(name, f"{REGION}|{_NAME}")):
+        rows = table.groupby([region, name], observed=True).size().rename_axis(["code", "name"]).reset_index(name="n")
+        counts = rows.groupby([rows[key].astype("str").map(fold) for key in ("code", "name")])["n"].sum().sort_values()
+        usual = counts.reset_index().drop_duplicates("code", keep="last")
+        is_twin = usual["n"].sum() >= _NEARLY_ALL * len(table) and usual["name"].nunique() > _DISTINCT * len(usual) > 1
+        if is_twin and share(table[name], is_number) < 0.5:
+            lengths[name] = usual["name"].str.len().mean() - usual["code"].str.len().mean()
+    return max((name for name in lengths if lengths[name] > 0), key=lengths.__getitem__, default=None)
 
 
 def says(name: str, words: str) -> bool:

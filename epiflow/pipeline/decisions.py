@@ -10,6 +10,7 @@ import pandas as pd
 from epiflow.errors import ProjectError, listing, suggest
 from epiflow.evaluation.outlook import outlook_of
 from epiflow.evaluation.thresholds import above, passed_by
+from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.paths import Joint, joints
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
@@ -37,6 +38,10 @@ def outlook_at(store: Store, which: Selection) -> Outlook:
     averaged = project.is_level or (store.target.days_summed > 1 and project.calendar.is_daily)
     generation = project.generation_time.moments if project.generation_time else None
     table = outlook_of(recent, future, project.calendar, averaged, generation).set_axis(joint.regions)
+    for name, periods in {"next": project.calendar.per_week, "ahead": len(joint.forecast)}.items():
+        if periods == 1:  # its quantiles are known, and those of the paths would differ a little
+            table[[f"{name}_low", name, f"{name}_high"]] = joint.forecast[0][:, np.isin(LEVELS, [0.025, 0.5, 0.975])]
+    table["change"] = table["next"] / table["last"].where(table["last"] > 0) - 1
     return Outlook(joint, table, _chances(joint, recent, future, store.people()), averaged)
 
 
@@ -101,9 +106,9 @@ def _squared_errors(joint: Joint, truth: pd.DataFrame, people: pd.Series, period
     return rows.assign(brier=(chances - happened["chance"]) ** 2, is_last=rows["horizon"] == horizon)
 
 
-def check_thresholds(store: Store) -> None:
+def check_thresholds(store: Store) -> list[str]:
     """Refuse a threshold for a region that is not forecast, and warn of a rate that lacks its population."""
-    project, known = store.project, store.target.regions
+    project, known, warnings = store.project, store.target.regions, []
     series = [name for name in dict.fromkeys([*known, *project.hierarchy.totals(known)]) if not project.skips(name)]
     for name, threshold in project.thresholds.items():
         for region in (region for region in threshold.regions if region not in series):
@@ -113,4 +118,6 @@ def check_thresholds(store: Store) -> None:
             )
         lacking = np.isnan(threshold.levels(series, store.people())) & ~np.isnan(threshold.given(series))
         if lacking.any():
-            log.warning(f"[thresholds.{name}] leaves out {listing(np.compress(lacking, series))}: no population.")
+            warnings.append(f"[thresholds.{name}] leaves out {listing(np.compress(lacking, series))}: no population.")
+            log.warning(warnings[-1])
+    return warnings

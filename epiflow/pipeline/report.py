@@ -17,8 +17,7 @@ from epiflow.pipeline.results import kept_apart
 from epiflow.pipeline.status import signal_status
 from epiflow.reports.morning import render_report
 from epiflow.reports.morning.facts import Facts, Previous
-from epiflow.sources.boundaries import Area, read_boundaries
-from epiflow.sources.cells import fold
+from epiflow.sources.boundaries import Area, names_in, read_boundaries
 from epiflow.sources.files import read_file
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
@@ -34,7 +33,7 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
     project, stored, which = store.project, store.forecasts, replace(which, models=["ensemble"])
     entry = stored.catalogue(which).sort_values("origin").iloc[-1]
     origin = entry["origin"]
-    check_thresholds(store)
+    left_out = check_thresholds(store)
     joint, outlook, chances, averaged = outlook_at(store, which)
     regions = joint.regions
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
@@ -62,12 +61,12 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
         catalogue=stored.catalogue(Selection(["ensemble"])),
         kept_apart=kept_apart(store),
         people=store.people(),
-        label=store.labels({fold(area.region): area.name for area in areas if area.region and area.name}),
+        label=store.labels(names_in(areas)),
         areas=areas,
         map_notice=map_notice,
         previous=_previous(store, origin, regions),
         signals=signal_status(store),
-        warnings=[text for record in validations for text in record.get("warnings", ())],
+        warnings=[*(text for record in validations for text in record.get("warnings", ())), *left_out],
         importance=store.workspace.recall(f"importance-{store.target.slug}"),
         run=run,
     )

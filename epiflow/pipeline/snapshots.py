@@ -1,6 +1,7 @@
 """From the store to snapshots, and to the truth."""
 
 import logging
+import statistics
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -16,7 +17,7 @@ from epiflow.features.derived import derive_snapshot
 from epiflow.features.nowcast import Completeness
 from epiflow.features.packing import Blocks, Packed
 from epiflow.features.periodic import per_period
-from epiflow.features.snapshot import Note, Snapshot
+from epiflow.features.snapshot import Note, Snapshot, is_sum
 from epiflow.features.target import take_snapshot, truth_of
 from epiflow.periods import RECORDED_PERIODS
 from epiflow.pipeline.decisions import check_thresholds
@@ -198,7 +199,7 @@ def _last_values(
         reported=as_reported,
         total=snapshot.total,
         counts=snapshot.unit == 1,
-        periods_late=int(np.median(snapshot.gaps)),
+        periods_late=statistics.median_low(snapshot.gaps[~is_sum(snapshot)].tolist() or snapshot.gaps.tolist()),
         completeness=np.average(completeness.share, axis=1, weights=sizes).tolist() if completeness else None,
     )
 

@@ -18,8 +18,10 @@ def format_cell(value: object, format: str | None = None) -> str:
         return "<1%" if value < 0.01 else ">99%" if value > 0.99 else f"{value:.0%}"
     if isinstance(value, float):
         size = abs(value)
-        usual = "{:,.0f}" if size >= 100 else "{:.1f}" if size >= 10 else "{:.3f}" if size >= 1e-3 else "{:.1g}"
-        return re.sub(r"^[-+](?=0%$)", "", (format or usual).format(value))
+        if not format and 0 < size < 0.01:
+            return np.format_float_positional(value, 3, fractional=False, trim="-")
+        usual = "{:,.0f}" if size >= 100 else "{:.1f}" if size >= 10 else "{:.3f}" if size else "0"
+        return re.sub(r"^[-+](?=0(\.0)?%$)", "", (format or usual).format(value))
     if isinstance(value, pd.Timestamp):
         return f"{value:%Y-%m-%d}"
     return f"{value:,}" if isinstance(value, int) else str(value)

@@ -17,7 +17,7 @@ LIKELY = 0.75
 
 def figure(value: float) -> str:
     """Three digits."""
-    return "-" if math.isnan(value) else f"{float(f'{value:.3g}'):,.12g}"
+    return "-" if math.isnan(value) else f"{float(f'{value:.3g}'):,.12f}".rstrip("0").rstrip(".")
 
 
 def chance(value: float) -> str:
@@ -26,7 +26,7 @@ def chance(value: float) -> str:
 
 def with_interval(row: pd.Series, name: str, format: str = "") -> str:
     values = [row[name + end] for end in ("", "_low", "_high")]
-    words = (format.format(value) if format else figure(value) for value in values)
+    words = (format_cell(float(value), format) if format else figure(value) for value in values)
     return "-" if math.isnan(values[0]) else "{} ({} to {})".format(*words)
 
 
@@ -46,8 +46,13 @@ def doubling(row: pd.Series) -> str:
     )
 
 
+def length(periods: int, noun: str) -> str:
+    """What follows "the" or "next": `week`, `4 weeks`."""
+    return noun if periods == 1 else plural(periods, noun)
+
+
 def horizon_words(project: Project, periods: int, averaged: bool) -> str:
-    return f"Next {plural(periods, project.calendar.noun)}{', mean' if averaged else ''}"
+    return f"Next {length(periods, project.calendar.noun)}{', mean' if averaged else ''}"
 
 
 def spans_of(project: Project, periods: int, averaged: bool) -> tuple[str, str]:
@@ -55,25 +60,25 @@ def spans_of(project: Project, periods: int, averaged: bool) -> tuple[str, str]:
     calendar = project.calendar
     noun, mean = ("week", ", mean" * averaged) if calendar.is_daily else (calendar.noun, "")
     if periods < calendar.per_week:
-        return f"Same days last week{mean}", f"Next {plural(periods, 'day')}{mean}"
+        return f"Same day{'s' * (periods > 1)} last week{mean}", f"Next {length(periods, 'day')}{mean}"
     return f"Last {noun}{mean}", f"Next {noun}{mean}"
 
 
 def trend(outlook: pd.DataFrame, project: Project, spans: tuple[str, str], label: Callable[[str], str]) -> list[str]:
-    """A sentence on the total, and one on the regions."""
-    total, sentences = project.total, []
-    if total in outlook.index or len(outlook) == 1:
-        week = outlook.loc[total if total in outlook.index else outlook.index[0]]
-        verdict = "likely to rise" if week["rise"] >= LIKELY else "may rise or fall"
-        verdict = "unlikely to rise" if week["rise"] <= 1 - LIKELY else verdict
-        last, coming = (span.lower().replace(", mean", " (mean)") for span in spans)
-        figures = f"{figure(week['next'])} {coming} against {figure(week['last'])} {last}"
-        place = f"{label(week.name)}: {verdict}" if total else verdict.capitalize()
-        sentences.append(f"{place} (probability of a rise: {week['rise']:.0%}), with about {figures}.")
+    """A sentence on the total, or else the largest region, and one on the regions."""
+    total = project.total
+    week = outlook.loc[total if total in outlook.index else outlook["next"].idxmax()]
+    verdict = "likely to rise" if week["rise"] >= LIKELY else "may rise or fall"
+    verdict = "unlikely to rise" if week["rise"] <= 1 - LIKELY else verdict
+    last, coming = (span.lower().replace(", mean", " (mean)") for span in spans)
+    figures = f"{figure(week['next'])} {coming} against {figure(week['last'])} {last}"
+    place = f"{label(week.name)}: {verdict}" if total or len(outlook) > 1 else verdict.capitalize()
+    sentences = [f"{place} (probability of a rise: {week['rise']:.0%}), with about {figures}."]
     if len(regions := outlook[~outlook.index.isin([total, *project.hierarchy.totals(outlook.index)])]) > 1:
         rising = regions[regions["rise"] >= LIKELY].sort_values("change", ascending=False).index.map(label)
         count = f"{len(rising):,}" if len(rising) else "none"
-        which = f", fastest in {listing(rising[:3])}" if len(rising) > 3 else f": {listing(rising)}" * bool(len(rising))
+        first = listing(rising[:3], between="; " if project.signal.strata else ", ")
+        which = f", fastest in {first}" if len(rising) > 3 else f": {first}" * bool(first)
         noun = "series" if project.signal.strata else "regions"
         sentences.append(f"A rise is likely in {count} of the {len(regions):,} {noun}{which}.")
     return sentences
@@ -82,7 +87,7 @@ def trend(outlook: pd.DataFrame, project: Project, spans: tuple[str, str], label
 def skill(scores: pd.Series) -> str:
     """From a model's row of scores, the rest of a sentence that starts with that model."""
     gain = 1 - scores["relative_wis"]
-    compared = f"was {abs(gain):.0%} {'better' if gain >= 0 else 'worse'} than repeating the last value"
+    compared = f"was {abs(gain):.0%} {'better' if gain >= 0 else 'worse'} than repeating the last value, by WIS"
     return (
         f"{'was scored' if pd.isna(gain) else compared}. Its 50% intervals held {scores['coverage_50']:.0%} of the "
         f"outcomes, and its 95% intervals {scores['coverage_95']:.0%}."

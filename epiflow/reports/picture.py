@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from epiflow.periods import MONTHLY, RECORDED_PERIODS, Calendar
 
@@ -80,6 +81,11 @@ def _panel(axes: Axes, fans: pd.DataFrame, truth: pd.Series | None, log: bool) -
     inner = np.nanmax([fans[0.75].max(), 0 if truth is None else truth.max()])
     if log and inner > 0:
         axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=range(1, 10) if high < 5 * low else (1, 2, 5) if high < 300 * low else (1,))
+        )
+        axes.minorticks_off()
     else:
         axes.set_ylim(0, 1.05 * min(_HEADROOM * inner or np.inf, max(inner, fans[0.975].max())) or 1)
     axes.yaxis.set_major_formatter("{x:,.10g}")

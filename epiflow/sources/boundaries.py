@@ -3,16 +3,18 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epiflow.errors import DataError, listing, suggest
-from epiflow.sources.cells import fold
+from epiflow.sources.cells import fold, unpadded
 from epiflow.sources.files import File
 
 _ID = "id"  # a feature's own, which counts as a property
+_ASK = "Name the property with the regions as `region` in [map]."
+_STROKED = str.maketrans("\u0111\u0142\u00f8\u0131", "dloi")  # letters whose mark Unicode does not take apart
 _NAMES = ("name", "name_en", "name_1", "nombre", "nom", "shapename", "label")
 
 
@@ -36,6 +38,13 @@ def read_boundaries(file: File, labels: Mapping[str, str], key: str | None) -> l
     folded = ({fold(name): text for name, text in properties.items()} for properties, _ in features)
     names = (next((each[name] for name in _NAMES if each.get(name)), "") for each in folded)
     return [Area(region, name, rings) for region, name, (_, rings) in zip(regions, names, features, strict=True)]
+
+
+def names_in(areas: Sequence[Area]) -> dict[str, str]:
+    """The features' names for regions that are codes. None if a region has several: they are then of its parts."""
+    pairs = {(area.region, area.name) for area in areas if area.region and area.name}
+    names = {region: name for region, name in pairs if re.search(r"\d|^[A-Z_.-]{1,6}$", region)}
+    return names if len(dict(pairs)) == len(pairs) else {}
 
 
 def _features(file: File) -> list[Any]:
@@ -75,31 +84,33 @@ def _rings(geometry: Mapping[str, Any] | None) -> Iterator[np.ndarray]:
 
 
 def _matched(file: str, features: list[dict[str, str]], labels: Mapping[str, str], key: str | None) -> list[str | None]:
-    """Each feature's region. Two properties that fit as well, and disagree, are never guessed between."""
+    """Each feature's region, by the property that names most. Where that is in doubt, the user is asked."""
     keys = list(dict.fromkeys(name for each in features for name in each))
-    if key and key not in keys:
+    if key and not (chosen := [key] * (key in keys) or [name for name in keys if fold(name) == fold(key)]):
         raise DataError(f'{file} has no property "{key}". {suggest(key, keys)}')
     exact = {fold(text): region for region, label in labels.items() for text in (label, region)}
     loose = {_bare(text): region for text, region in exact.items()}
-
-    def regions_by(name: str) -> list[str | None]:
-        texts = (each.get(name, "") for each in features)
-        return [exact.get(fold(text)) or loose.get(_bare(text)) if text else None for text in texts]
-
-    def fit(name: str) -> tuple[int, int]:
-        return len(set(filter(None, found[name]))), sum(fold(each.get(name, "")) in exact for each in features)
-
-    found = {name: regions_by(name) for name in ([key] if key else keys)}
-    fits = {name: fit(name) for name in found}
-    best = [name for name in found if fits[name] == max(fits.values()) and fits[name][0]]
-    if not best:
+    texts = {name: [each.get(name, "") for each in features] for name in (chosen[:1] if key else keys)}
+    found = {name: [exact.get(fold(text)) or loose.get(_bare(text)) for text in own] for name, own in texts.items()}
+    counts = {name: len(set(filter(None, regions))) for name, regions in found.items()}
+    if not (most := max(counts.values(), default=0)):
         raise DataError(f"{file} names none of the regions ({listing(labels, 3)}) in {key or 'any property'}.")
-    if any(found[name] != found[best[0]] for name in best):
-        raise DataError(f"In {file}, {listing(best)} could each be the regions. Name one as `region` in [map].")
-    return found[best[0]]
+
+    likely = sorted((name for name in found if 2 * counts[name] >= most), key=lambda name: -counts[name])
+    real = [name for name in likely if key or not _are_row_numbers(texts[name])]
+    if not real:
+        raise DataError(f"In {file}, {listing(likely)} may only number the features. {_ASK}")
+    for other in real[1:]:
+        if any(one and two and one != two for one, two in zip(found[real[0]], found[other], strict=True)):
+            raise DataError(f"In {file}, {real[0]} and {other} could each be the regions. {_ASK}")
+    return found[real[0]]
+
+
+def _are_row_numbers(texts: list[str]) -> bool:
+    return len(texts) > 1 and texts in ([str(row + first) for row in range(len(texts))] for first in (0, 1))
 
 
 def _bare(text: str) -> str:
-    """Without accents, punctuation, leading zeros, or the country of an ISO 3166-2 code."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"^[a-z]{2}[-.](?=\w{1,3}$)", "", fold(text)))
-    return re.sub(r"^0+(?=\d)", "", re.sub(r"[\W_]", "", letters)) or text
+    """Without Latin accents, punctuation, leading zeros, or the country of an ISO 3166-2 code."""
+    letters = unicodedata.normalize("NFKD", re.sub(r"^[a-z]{2}[-.](?=\w{1,3}$)", "", fold(text))).translate(_STROKED)
+    return unpadded(re.sub(r"[\u0300-\u036f\s'\u2019.,/()_-]", "", letters)) or text

@@ -1,7 +1,8 @@
 """Columns of text. They are categorical, so that work on a column is done once for each distinct text."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ _LONGEST = 200  # characters of a cell that are kept
 # Control characters could drive a terminal. The others are invisible, and would make two regions of one.
 _UNSEEN = "[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]|\x1b\\[[0-9;]*m"
 _BLANKS = r"[\p{Z}\p{Cc}]+"
+
+T = TypeVar("T")
 
 
 def cleaned(texts: pa.Array) -> pa.Array:
@@ -31,6 +34,18 @@ def clean(cells: Sequence[str]) -> list[str]:
 def fold(name: str) -> str:
     """Names that differ only in spaces and letter case are one name."""
     return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+
+
+def unpadded(code: str) -> str:
+    """Without the leading zeros that a spreadsheet drops from a number."""
+    return code.lstrip("0") or "0" if code.isdecimal() else code
+
+
+def by_any_spelling(values: Mapping[str, T]) -> Callable[[str], T | None]:
+    """Finds a region's value by its folded name, or else by that without leading zeros."""
+    exact = {fold(name): value for name, value in values.items()}
+    loose = {unpadded(name): value for name, value in exact.items()}
+    return lambda name: exact.get(fold(name), loose.get(unpadded(fold(name))))
 
 
 def from_arrow(column: pa.ChunkedArray) -> pd.Categorical:

@@ -60,14 +60,12 @@ def read_rows(
 
 
 def labels_in(rows: pd.DataFrame, signal: Signal) -> dict[str, str]:
-    """The last name that the `label` column gives each region. One that `regions` groups keeps the group's."""
+    """The commonest name that the `label` column gives each region. One that `regions` groups keeps the group's."""
     if not signal.label:
         return {}
-    pairs, hierarchy = (
-        rows[["region", "label"]].dropna().drop_duplicates(keep="last"),
-        Hierarchy(None, [*signal.strata]),
-    )
-    named = ((hierarchy.region(series), label) for series, label in pairs.itertuples(index=False))
+    pairs = rows.groupby(["region", "label"], observed=True)["value"]
+    counts, hierarchy = (pairs.sum() if signal.is_line_list else pairs.size()), Hierarchy(None, [*signal.strata])
+    named = ((hierarchy.region(series), label) for series, label in counts.sort_values(kind="stable").index)
     return {region: label for region, label in named if label and len(signal.regions.get(region, ())) < 2}
 
 

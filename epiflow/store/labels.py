@@ -2,19 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from epiflow.series import Hierarchy, series_name
-from epiflow.sources.cells import fold
+from epiflow.sources.cells import by_any_spelling, fold
 
 
 class Labels:
     """Called with a series, it gives that with its region's name. A name that two regions share gets their codes."""
 
-    def __init__(self, names: Mapping[str, str], series: Iterable[str], hierarchy: Hierarchy) -> None:
-        """`names` are by the folded code."""
+    def __init__(self, sources: Sequence[Mapping[str, str]], series: Iterable[str], hierarchy: Hierarchy) -> None:
+        """`sources` give names by code, and the first that has one counts."""
+        finders = list(map(by_any_spelling, sources))
         regions = {*map(hierarchy.region, series), *filter(None, [hierarchy.total])}
-        own = {region: names.get(fold(region), region) for region in regions}
+        own = {region: next(filter(None, (find(region) for find in finders)), region) for region in regions}
         uses = Counter(map(fold, own.values()))
         self._hierarchy = hierarchy
         self._names = {

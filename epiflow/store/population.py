@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from epiflow.features.totals import total_of
 from epiflow.series import Hierarchy
-from epiflow.sources.cells import fold
+from epiflow.sources.cells import by_any_spelling
 from epiflow.store.parts import open_table
 from epiflow.store.workspace import Workspace
 
@@ -35,16 +35,16 @@ class Populations:
         return len(people)
 
     def labels(self) -> dict[str, str]:
-        """What people call each region, under its folded name."""
+        """What people call each region."""
         named = self.latest()["label"].items()
-        return {fold(region): label for region, label in named if label and label != region}
+        return {region: label for region, label in named if label and label != region}
 
     def of(self, regions: Sequence[str], hierarchy: Hierarchy) -> pd.Series:
         """People in `regions` and in their totals, NaN where that is not known."""
-        by_name = {fold(region): count for region, count in self.latest()["people"].items()}
-        people = {region: by_name.get(fold(region), np.nan) for region in regions}
+        find = by_any_spelling(self.latest()["people"].to_dict())
+        people = {region: find(region) or np.nan for region in regions}
         for total, parts in hierarchy.totals(regions).items():
-            people[total] = by_name.get(fold(total), total_of(np.array([people[part] for part in parts])))
+            people[total] = find(total) or total_of(np.array([people[part] for part in parts]))
         if hierarchy.strata and hierarchy.total and np.isnan(people.get(hierarchy.total, 0)):  # known by region alone
             whole = {hierarchy.region(name) for name in regions} - {hierarchy.total}
             people[hierarchy.total] = total_of(np.array([people[region] for region in sorted(whole)])) or np.nan

@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from epiflow.project import Project
-from epiflow.sources.cells import fold
 from epiflow.store.definitions import target_definition
 from epiflow.store.downloads import Downloads
 from epiflow.store.forecasts import Forecasts
@@ -62,10 +61,9 @@ class Store:
         return self.populations.of(regions or self.target.regions, self.project.hierarchy)
 
     def labels(self, fallback: Mapping[str, str] = {}) -> Labels:
-        """The regions' names: from the population's table, or else a signal's, or else `fallback`, by folded code."""
-        signals = (self.signals[name] for name in [*self.project.signals, self.project.source])
-        names = {fold(region): label for stored in signals for region, label in stored.labels.items()}
-        return Labels({**fallback, **names, **self.populations.labels()}, self.target.regions, self.project.hierarchy)
+        """The regions' names: from the population's table, or else a signal's, or else `fallback`."""
+        signals = (self.signals[name].labels for name in [self.project.source, *self.project.signals])
+        return Labels([self.populations.labels(), *signals, fallback], self.target.regions, self.project.hierarchy)
 
     def fingerprint(self) -> str:
         """A hash of the signals' definitions and of the files that stand for them now."""

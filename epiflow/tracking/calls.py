@@ -82,7 +82,7 @@ class Writer:
         self._client.set_experiment_tag(self.experiment.id, VIEW_TAG + name, json.dumps(view))
 
     def leaderboard(self, run: str, metrics: Sequence[str], order: str) -> None:
-        """Runs that wait in a workspace may have this call."""
+        """The call as an earlier version wrote it, for a run that still waits in a workspace."""
         self.view(run, LEADERBOARD, metrics, order, ())
 
     def close_killed(self, flow_run: str) -> None:

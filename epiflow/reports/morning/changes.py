@@ -1,10 +1,10 @@
 """The report's section on what has changed since the forecast before."""
 
-from epiflow.errors import listing, plural
+from epiflow.errors import listing
 from epiflow.evaluation import changes
 from epiflow.reports.morning.facts import Facts, long_date
 from epiflow.reports.numbers import CHANGE
-from epiflow.reports.outlook import figure
+from epiflow.reports.outlook import figure, length
 from epiflow.reports.pages import Block, Section, Table
 
 _TITLE = "What has changed?"
@@ -29,7 +29,7 @@ def section(facts: Facts) -> Section:
 
     main = table.loc[facts.main if facts.main in table.index else table["now"].idxmax()]
     dates = now.medians.index.intersection(before.medians.index)
-    span = f"the {plural(len(dates), facts.period)} to {long_date(dates[-1])}"
+    span = f"the {length(len(dates), facts.period)} to {long_date(dates[-1])}"
     blocks: list[Block] = [
         f"For {span}, the forecast of {day} expected {figure(main['before'])} in {facts.label(main.name)}"
         f"{' on average' if facts.averaged else ''}, and this one expects {figure(main['now'])}. "
@@ -38,6 +38,13 @@ def section(facts: Facts) -> Section:
     members = [sorted(record.weights or ()) for record in (previous.record, facts.record)]
     if all(members) and members[0] != members[1]:
         blocks.append(f"The members have changed too, from {listing(members[0])} to {listing(members[1])}.")
+    had = previous.record.last_values.seen if previous.record.last_values else facts.regions
+    for words, which in {
+        "New": set(facts.regions).difference(had),
+        "No longer forecast": set(had).difference(facts.regions),
+    }.items():
+        if which:
+            blocks.append(f"{words}: {listing(sorted(map(facts.label, which)))}. In a total, that shows as a revision.")
     names = {"before": "Then", "now": "Now", "change": "Change", "cause": "Cause"}
     names |= {"revision": "Revision", "surprise": "New data against expected"}
     formats = {names[key]: CHANGE for key in ("change", "revision", "surprise")}
@@ -45,7 +52,7 @@ def section(facts: Facts) -> Section:
     table = table.loc[abs(table["now"] - table["before"]).sort_values(ascending=False, kind="stable").index]
     blocks += [
         Table(facts.by_region(table[list(names)].rename(columns=names)), formats),
-        f"The largest changes are first. “Revision” is how the last {facts.span} that the earlier forecast saw has "
+        f"The largest changes are first. “Revision” is how the last {facts.span} of the earlier forecast's data has "
         f"changed since, beyond the late reports that it allowed for. The last column compares the latest {facts.span} "
         "with what it expected. The cause is inferred from those two, and the models are not run again.",
     ]

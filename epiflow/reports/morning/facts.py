@@ -50,7 +50,7 @@ class Facts:
     map_notice: str
     previous: Previous | None
     signals: pd.DataFrame
-    warnings: Sequence[str]  # of each signal's latest validation
+    warnings: Sequence[str]  # of each signal's latest validation, and on thresholds
     importance: Mapping[str, Any]
     run: str
 
@@ -73,10 +73,15 @@ class Facts:
 
     def outset(self, record: OriginRecord, forecast: np.ndarray) -> Outset:
         calendar, last = self.project.calendar, record.last_values
-        seen = pd.DataFrame(last.seen if last else {"": [np.nan]}).reindex(columns=self.regions)
+        tables = (last.seen, last.reported) if last else ({"": [np.nan]},) * 2
+        seen, reported = (pd.DataFrame(each).reindex(columns=self.regions) for each in tables)
+        unreported = reported.bfill().isna().sum()
+        for total, parts in self.project.hierarchy.totals(self.regions).items():  # it has none if one part has none
+            unreported[total] = min(unreported.get(total, 0), unreported[parts].quantile(interpolation="lower"))
         return Outset(
             seen.set_axis(calendar.ending(calendar.last_ended(record.origin), len(seen))),
             pd.DataFrame(forecast[..., MEDIAN], calendar.after(record.origin, len(forecast)), self.regions),
+            unreported,
         )
 
     def by_region(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def section(facts: Facts, with_seasons: bool) -> Section:
             Markup('<div class="multiples"></div>'),
             _table(facts),
             Heading("How many, and how fast"),
-            f"Medians, with 95% intervals. Growth is from {' to '.join(facts.spans).lower()}.",
+            f"Medians, with 95% intervals. Growth is from {' to '.join(facts.spans).lower().replace(', mean', '')}.",
             _speed_table(facts),
         ]
     return Section("What is coming?", blocks)

@@ -8,7 +8,7 @@ const table = document.querySelector("#outlook");
 let chosen = data.regions[0];
 
 const tone = region => (region.rise >= data.likely ? "rising" : (region.rise ?? 1) <= 1 - data.likely ? "falling" : "");
-const arrow = region => ({ rising: "▲ ", falling: "▼ ", "": "" })[tone(region)];
+const arrow = region => (region.change === "-" ? "" : { rising: "▲ ", falling: "▼ ", "": "" }[tone(region)]);
 const isRate = () => Boolean(perPeople[0]?.checked && chosen.people);
 const scaled = values => values.map(value => (value === null || !isRate() ? value : (value * 1e5) / chosen.people));
 
