@@ -78,7 +78,8 @@ def test_the_demo_spares_a_project_of_the_users(tmp_path):
 
 
 def test_a_bad_file_gets_one_message_and_status_2(new_project, tmp_path, monkeypatch):
-    monkeypatch.setenv(*this_prefect_server().popitem())
+    for name, value in this_prefect_server().items():
+        monkeypatch.setenv(name, value)
     shutil.copytree(new_project().paths.workspace, tmp_path / "test.workspace")
     write_project(tmp_path, "day,place,n\n2023-01-01,a,1\n2023-02-31,a,2\n")
     done = epiflow(tmp_path, "ingest", "--project", "test.toml")
