@@ -83,7 +83,7 @@ def test_a_faulty_file_is_explained(content, key, message):
 def test_east_is_to_the_right_and_north_is_up(west, east, south, side):
     corners = {"west": (west, south), "east": (east, south), "north": (west, south + side)}
     drawn = outlines_of([Area(name, "", [np.array(square(*at, side))]) for name, at in corners.items()])
-    middles = {name: points_of(path)[1:].mean(axis=0) / drawn["size"] for name, path in drawn["areas"]}
+    middles = {name: points_of(path)[1:].mean(axis=0) / drawn["size"] for name, path, _ in drawn["areas"]}
     expected = {"west": (0.26, 0.74), "east": (0.74, 0.74), "north": (0.26, 0.26)}
     assert middles == {name: pytest.approx(place, abs=0.01) for name, place in expected.items()}
 

@@ -44,9 +44,8 @@ def demo(
 
         with prefect_server(project):
             show(epiflow.ingest(project), "Simulated signals")
-            scores = epiflow.backfill(project, RELEASES[0], RELEASES[-3], every="vintage", **training)
+            scores = epiflow.backfill(project, RELEASES[0], RELEASES[-2], every="vintage", **training)
             show_skill(scores, project, training["models"])
-            print()
             show_forecast(project, origin_of(epiflow.forecast(project, **training)), training["models"])
             print(f"All of this is simulated. Open the report: {epiflow.report(project)}")
     show_next(project, ("ui", "these runs in MLflow"))

@@ -1,5 +1,6 @@
 """A simulated epidemic for the demo, written as the files that a health agency would publish."""
 
+import json
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -24,6 +25,15 @@ RELEASES = [FIRST_DAY + timedelta(DAYS - 7 * back) for back in reversed(range(10
 _DAILY_CASES_PER_HEAD = 3e-4  # on average
 _REPORTED_BY_DELAY = np.array([0.35, 0.7, 0.88, 0.96])  # of a day's cases, 1 to 4 days later; then all
 
+# An imaginary country: each region's corners, as degrees of longitude and latitude.
+_BORDERS = {
+    "Capital": [(3.0, 1.6), (4.2, 1.4), (4.6, 2.4), (3.4, 2.8)],
+    "Coast": [(1.4, 0.8), (3.0, 0.2), (5.6, 0.6), (4.2, 1.4), (3.0, 1.6), (1.2, 2.0)],
+    "Hills": [(1.2, 2.0), (3.0, 1.6), (3.4, 2.8), (4.0, 4.0), (2.0, 3.6)],
+    "Islands": [(0.0, 0.4), (0.7, 0.2), (0.8, 0.9), (0.2, 1.2)],
+    "Plains": [(4.2, 1.4), (5.6, 0.6), (6.8, 2.2), (5.8, 3.6), (4.0, 4.0), (3.4, 2.8), (4.6, 2.4)],
+}
+
 _PROJECT = """\
 # A SIMULATED epidemic, written by `epiflow demo`. No real place or case is in it.
 target = "simulated_cases"
@@ -44,6 +54,9 @@ path = "data/simulated-population.csv"
 region = "region"
 value = "people"
 
+[map]
+path = "data/simulated-regions.geojson"
+
 [thresholds.alert]  # 500 cases per 100,000 people in 7 days
 value = 500
 per = 100_000
@@ -55,6 +68,19 @@ def _cases(rng: np.random.Generator) -> np.ndarray:
     """(days, regions) of a new virus."""
     sizes, last = _DAILY_CASES_PER_HEAD * np.array(list(POPULATIONS.values())), RELEASES[-1] - timedelta(1)
     return simulate(rng, DAILY, DAYS, {pandemic: 1}, len(sizes), last=last, sizes=sizes).counts[:, 0].astype(int)
+
+
+def _geojson() -> str:
+    features = [
+        {
+            "type": "Feature",
+            "id": name,
+            "properties": {},
+            "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]},
+        }
+        for name, ring in _BORDERS.items()
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features})
 
 
 def write_demo(folder: Path, seed: int = 14) -> Path:
@@ -77,6 +103,7 @@ def write_demo(folder: Path, seed: int = 14) -> Path:
             rows.to_csv(folder / "data" / f"simulated-cases_{release}.csv", lineterminator="\n")
         people = pd.Series(POPULATIONS, name="people").rename_axis("region")
         people.to_csv(folder / "data" / "simulated-population.csv", lineterminator="\n")
+        (folder / "data" / "simulated-regions.geojson").write_text(_geojson(), encoding="utf-8")
         if not project.exists():
             project.write_text(_PROJECT, encoding="utf-8")
     except OSError as error:

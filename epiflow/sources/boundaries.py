@@ -53,6 +53,8 @@ def _features(file: File) -> list[Any]:
             content = json.loads(file.content)
         except UnicodeDecodeError:  # as older GIS programs write it
             content = json.loads(file.content.decode("cp1252"))
+    except json.JSONDecodeError as error:
+        raise DataError(f"{file.label} is not GeoJSON: line {error.lineno} is not valid JSON ({error.msg}).") from None
     except (ValueError, RecursionError):
         content = None
     kind = content.get("type") if isinstance(content, dict) else None

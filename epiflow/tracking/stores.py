@@ -115,6 +115,7 @@ def _client(uri: str | None) -> "MlflowClient":
     for library in ("mlflow", "alembic"):
         logging.getLogger(library).setLevel(logging.WARNING)
     logging.getLogger("mlflow.store").setLevel(logging.CRITICAL)  # it logs the traceback of what it also raises
+    logging.getLogger("mlflow.utils.environment").setLevel(logging.ERROR)  # it misses pip in uv's environments
     return mlflow.MlflowClient(uri)
 
 

@@ -1,5 +1,5 @@
 // The map, coloured by the probability of a rise or by the coming rate. Colours are ColorBrewer's.
-const NO_FORECAST = "#e4e4e4";
+const NO_FORECAST = "#e4e4e4", MOST_NAMED = 20;
 const rateOf = region => (data.isLevel ? region.week[1] : region.people ? (region.week[1] * 1e5) / region.people : null);
 
 function rateClasses(regions) {
@@ -22,8 +22,10 @@ function drawMap() {
   const words = at => (!limits.length ? "any" : !at ? `under ${text(limits[0])}` : at === limits.length ? `${text(limits.at(-1))} or more` : `${text(limits[at - 1])} to ${text(limits[at])}`);
   const key = (fill, words) => element("span", {}, shape("svg", { viewBox: "0 0 22 14" }, shape("rect", { width: 22, height: 14, fill, stroke: "#999" })), words);
   const keys = [...colours.map((fill, at) => key(fill, words(at))), ...(paths.some(path => path.getAttribute("fill") === NO_FORECAST) ? [key(NO_FORECAST, "no figure")] : [])];
+  const named = data.map.areas.filter(([name]) => name), size = Math.max(data.map.size[0] / 60, data.map.size[1] / 36);
+  const names = named.length > MOST_NAMED ? [] : named.map(([name, , [x, y]]) => shape("text", { x, y, "font-size": size, "stroke-width": size / 5 }, name));
   document.querySelector("#map").replaceChildren(
-    element("div", { className: "legend" }, ...keys), shape("svg", { viewBox: `0 0 ${data.map.size.join(" ")}`, role: "img", "aria-label": "Map" }, ...paths));
+    element("div", { className: "legend" }, ...keys), shape("svg", { viewBox: `0 0 ${data.map.size.join(" ")}`, role: "img", "aria-label": "Map" }, ...paths, ...names));
 }
 
 const mapChoice = document.querySelector("#mapped");

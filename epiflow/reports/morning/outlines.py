@@ -13,7 +13,7 @@ _MARGIN = 0.02
 
 
 def outlines_of(areas: Sequence[Area]) -> dict[str, Any]:
-    """The map's width and height, and each area's region and path. The frame is that of the regions' areas."""
+    """The map's width and height, and each area's region, path and middle. The frame is that of the regions' areas."""
     flat = _projection([np.vstack(area.rings) for area in areas if area.region])
     shapes = [list(map(flat, area.rings)) for area in areas]
     framed = np.vstack([ring for area, rings in zip(areas, shapes, strict=True) if area.region for ring in rings])
@@ -28,7 +28,11 @@ def outlines_of(areas: Sequence[Area]) -> dict[str, Any]:
         paths = [_path([ring * scale for ring in rings]) for rings in shapes]
         if sum(map(len, paths)) <= _MOST_CHARACTERS:
             break
-    drawn = [[area.region, path] for area, path in zip(areas, paths, strict=True) if path]
+    drawn = [
+        [area.region, path, (_middle(rings) * scale).round().tolist()]
+        for area, path, rings in zip(areas, paths, shapes, strict=True)
+        if path
+    ]
     return {"size": (size * scale).round().tolist(), "areas": drawn}
 
 
@@ -53,6 +57,11 @@ def _on_sphere(degrees: np.ndarray) -> np.ndarray:
     return np.column_stack(
         [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
     )
+
+
+def _middle(rings: Sequence[np.ndarray]) -> np.ndarray:
+    widest = max(rings, key=lambda ring: np.ptp(ring, axis=0).prod())
+    return (widest.min(axis=0) + widest.max(axis=0)) / 2
 
 
 def _path(rings: Sequence[np.ndarray]) -> str:
