@@ -10,6 +10,7 @@ import pytest
 from scipy.stats import norm
 
 import epiflow
+from epiflow.direct import results
 from epiflow.errors import EpiflowError
 from epiflow.evaluation.summary import score, summarise
 from epiflow.hubs.hub_files import HubOptions, write_hub
@@ -125,6 +126,13 @@ def test_a_member_is_known_from_its_deadline_and_no_sooner(with_member, caplog):
     assert "theirs" not in medians(with_member, DEADLINES[1] - timedelta(1))
     assert "theirs is left out of 3 forecasts (01, 02, US): by that day, its team had no forecast" in caplog.text
     assert medians(with_member, DEADLINES[1])["ensemble", "02"].tolist() == list(TRUTH["02"][ROUNDS[1:]] + 10)
+
+
+def test_the_metadata_says_that_a_hubs_model_is_a_member_however_it_was_named(with_member, tmp_path):
+    medians(with_member, DEADLINES[1])
+    days = {"start": DEADLINES[1], "end": DEADLINES[1]}
+    results.export(with_member, tmp_path / "out", format="hubverse", models=["ensemble"], **days)
+    assert "ensemble_of_hub_models: true" in (tmp_path / "out/model-metadata/epiflow-ensemble.yml").read_text()
 
 
 def test_a_late_or_changed_file_is_noticed_and_a_region_it_lacks_is_left_out(with_member, hub):
