@@ -18,8 +18,8 @@ import epiflow
 from epiflow.errors import ProjectError
 from epiflow.flows.serving import serve
 from epiflow.runtime import cluster
+from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.runtime.ports import answers
-from epiflow.runtime.prefect_database import from_empty_copy
 from epiflow.store.forecasts import Selection
 from epiflow.tasks import steps
 from tests.helpers import (

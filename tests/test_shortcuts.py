@@ -17,7 +17,7 @@ from epiflow.features import columns
 from epiflow.models.members.baselines import Naive, SeasonalNaive
 from epiflow.models.members.pretrained import Prior
 from epiflow.models.training import Trainer
-from epiflow.runtime.prefect_database import from_empty_copy
+from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.store.members import MemberCache
 from epiflow.store.parts import open_table
 from epiflow.store.workspace import Workspace
@@ -90,11 +90,13 @@ def test_a_cache_of_an_earlier_layout_is_begun_again(tmp_path):
     assert MemberCache(workspace).find(["a"]) == []
 
 
-def test_a_new_prefect_database_begins_as_a_copy_of_an_empty_one_unless_that_is_damaged(tmp_path, monkeypatch):
+@pytest.mark.parametrize("library", ["prefect", "mlflow"])
+def test_a_new_database_begins_as_a_copy_of_an_empty_one_unless_that_is_damaged(tmp_path, monkeypatch, library):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: tmp_path / "cache")
 
     def is_copied(name):
-        with from_empty_copy(database := tmp_path / name):
+        (tmp_path / name).mkdir()
+        with from_empty_copy(database := tmp_path / name / f"{library}.db"):
             found = database.exists()
             with closing(sqlite3.connect(database)) as connection:
                 connection.execute("CREATE TABLE IF NOT EXISTS alembic_version (version_num)")

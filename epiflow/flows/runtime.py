@@ -18,7 +18,7 @@ from prefect.exceptions import ObjectNotFound
 from epiflow.errors import WorkspaceError
 from epiflow.network import without_proxy
 from epiflow.project import Project
-from epiflow.runtime.prefect_database import from_empty_copy
+from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.runtime.prefect_server import OwnServer, own_server
 from epiflow.store.workspace import Workspace, whole_database
 from epiflow.tracking.stores import remote_uri

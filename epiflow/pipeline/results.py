@@ -30,7 +30,7 @@ _RECENT_CELLS = 1_000_000  # forecast values, beyond which those origins are thi
 def store_forecasts(store: Store, combined: Combined, run: str, live: date | None = None) -> Selection:
     """Store a run's forecasts, as issued if they are from the origin `live`. Returns the selection of them all."""
     stored, forecasts = store.forecasts, combined.forecasts
-    release_memory(sum(each.values.size for each in forecasts))
+    release_memory(sum(each.values.size for each in forecasts), collect=False)
     if not stored.batches and (apart := kept_apart(store)):
         log.warning(apart)
     provenance = {"run": run, "fingerprint": store.fingerprint(), "code_version": code_version()}

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from epiflow.errors import WorkspaceError
 from epiflow.files import drafted, sqlite_url
+from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.store.workspace import Workspace, whole_database
 
 if TYPE_CHECKING:
@@ -66,14 +67,16 @@ def local_client(workspace: Workspace) -> "MlflowClient":
 
 @contextmanager
 def _opening(workspace: Workspace) -> Iterator["MlflowClient"]:
-    """The first call creates the database, which takes seconds."""
+    """The first call creates the database."""
     database = workspace.folder("mlflow") / "mlflow.db"
     with workspace.lock("mlflow"), whole_database(database, "runs"):
         try:
             if database.exists():  # MLflow would retry a damaged one for minutes
                 with closing(sqlite3.connect(database, timeout=30)) as connection:
                     connection.execute("SELECT count(*) FROM sqlite_master")
-            yield _upgraded_client(workspace, database)
+            with from_empty_copy(database):
+                client = _upgraded_client(workspace, database)
+            yield client
         except WorkspaceError:
             raise
         except Exception as error:

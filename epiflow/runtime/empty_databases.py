@@ -1,6 +1,6 @@
-"""A copy of an empty Prefect database, in the user's cache: making one takes five seconds of migrations.
+"""Copies of Prefect's and MLflow's empty databases, in the user's cache: making one takes seconds of migrations.
 
-It is only a shortcut. Where the cache cannot be used, the server makes the database itself.
+It is only a shortcut. Where the cache cannot be used, the library makes the database itself.
 """
 
 import sqlite3
@@ -16,11 +16,11 @@ from epiflow.files import atomic
 
 @contextmanager
 def from_empty_copy(database: Path) -> Iterator[None]:
-    """Around a server's start: a new `database` begins as the cached copy, or else is cached once it is made."""
+    """Around the opening of a `database` that is named for its library. A new one is the cached copy, or becomes it."""
     if database.exists():
         yield
         return
-    empty = platformdirs.user_cache_path("epiflow", appauthor=False) / f"prefect-{version('prefect')}.db"
+    empty = platformdirs.user_cache_path("epiflow", appauthor=False) / f"{database.stem}-{version(database.stem)}.db"
     is_copied = _copy(empty, database)
     yield
     if not is_copied:
