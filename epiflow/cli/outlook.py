@@ -16,8 +16,7 @@ from epiflow.project import Project
 from epiflow.reports import outlook
 from epiflow.store.forecasts import NEWEST, Selection
 from epiflow.store.labels import Labels
-from epiflow.store.store import Store
-from epiflow.store.workspace import Workspace
+from epiflow.store.store import read_only
 
 _MOST_ROWS = 10
 _TRIAL_HORIZONS = 4  # the length of the backfill that is suggested
@@ -30,16 +29,12 @@ def origin_of(forecasts: pd.DataFrame) -> date:
 
 def show_forecast(project: Project, origin: date, models: Sequence[str] | None) -> list[tuple[str, str]]:
     """The ensemble's forecast that was just made, with the answer first. Returns a backfill to suggest, if any."""
-    with (workspace := Workspace(project.paths.workspace)).lock("readers"):
-        store = Store(project, workspace)
+    with read_only(project) as store:
         found, label = outlook_at(store, Selection(origins=[origin], kind=NEWEST)), store.labels()
-        first, has_past = (
-            store.target.extent()["first_date"],
-            len(store.forecasts.catalogue(Selection(["ensemble"]))) > 1,
-        )
-    say(
-        " ".join(outlook.trend(found.table, project, outlook.spans_of(project, project.horizon, found.averaged), label))
-    )
+        first = store.target.extent()["first_date"]
+        has_past = len(store.forecasts.catalogue(Selection(["ensemble"]))) > 1
+    spans = outlook.spans_of(project, project.horizon, found.averaged)
+    say(" ".join(outlook.trend(found.table, project, spans, label)))
     _show_quantiles(found.joint, label)
     _show_outlook(project, found, label)
     end = project.calendar.shift(origin, -project.horizon)

@@ -56,18 +56,16 @@ def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS)
 def show_status(project: Project) -> None:
     from epiflow.pipeline.results import kept_apart
     from epiflow.pipeline.status import forecast_status, signal_status
-    from epiflow.store.store import Store
-    from epiflow.store.workspace import Workspace
+    from epiflow.store.store import read_only
     from epiflow.tracking.history import latest_runs
 
     if not project.paths.workspace.exists():
         print(f"{project.paths.workspace} does not exist yet.")
         return
-    with (workspace := Workspace(project.paths.workspace)).lock("readers"):
-        store = Store(project, workspace)
+    with read_only(project) as store:
         show(signal_status(store).drop(columns="revision"), "Signals")
         show(forecast_status(store), f"Forecasts of {project.target}. {kept_apart(store)}".removesuffix(". "))
-    show(latest_runs(workspace, project), "Latest runs")
+    show(latest_runs(store.workspace, project), "Latest runs")
 
 
 def show_skill(scores: pd.DataFrame, project: Project, models: Sequence[str] | None) -> None:
@@ -89,11 +87,10 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
     """The total and the regions apart, each with its best model first."""
     splits = [name for name in scores if name in GROUPINGS]
     if "region" in splits:
-        from epiflow.store.store import Store
-        from epiflow.store.workspace import Workspace
+        from epiflow.store.store import read_only
 
-        with (workspace := Workspace(project.paths.workspace)).lock("readers"):
-            scores = scores.assign(region=scores["region"].map(Store(project, workspace).labels()))
+        with read_only(project) as store:
+            scores = scores.assign(region=scores["region"].map(store.labels()))
     columns = ["wis", *DIFFERENCE, "scored"] if DIFFERENCE[0] in scores else [*METRICS, *COUNTS]
     columns += [name for name in scores if name.startswith("brier")]
     for scope, title in (("total", f"{project.total} (the total)"), ("subtotals", "Subtotals"), ("regions", "Regions")):

@@ -13,11 +13,11 @@ from epiflow.periods import DAILY, MONTHLY, WEEKLY, Calendar
 from epiflow.pipeline.in_memory import Backtest, as_keywords, store_of_table
 from epiflow.pipeline.snapshots import load_truth
 from epiflow.project.signals import EXPORTED
-from epiflow.reports.picture import DRAWN, Picture, draw, largest
+from epiflow.reports.numbers import DRAWN
+from epiflow.reports.picture import Picture, draw, largest
 from epiflow.series import series_name
 from epiflow.sources.cells import by_any_spelling, unpadded
-from epiflow.store.store import Store
-from epiflow.store.workspace import Workspace
+from epiflow.store.store import Store, read_only
 
 _log = logging.getLogger(__name__)
 
@@ -95,9 +95,8 @@ def _history(
         with as_keywords(), _quietly():
             store = _store_for(data, keys, fans, target, calendar)
             return load_truth(store), store.project.calendar, str
-    project = as_project(data)
-    with (workspace := Workspace(project.paths.workspace)).lock("readers"):
-        return load_truth(store := Store(project, workspace)), project.calendar, store.labels()
+    with read_only(as_project(data)) as store:
+        return load_truth(store), store.project.calendar, store.labels()
 
 
 def _calendar_of(fans: pd.DataFrame) -> Calendar:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.periods import Calendar
 
 _SHOWN = {"_low": 0.025, "": 0.5, "_high": 0.975}
@@ -11,13 +12,19 @@ _LEAST_CHANCE = 0.01  # the quantiles end there
 
 
 def outlook_of(
-    recent: np.ndarray, future: np.ndarray, calendar: Calendar, averaged: bool, generation: tuple[float, float] | None
+    recent: np.ndarray,
+    future: np.ndarray,
+    calendar: Calendar,
+    averaged: bool,
+    generation: tuple[float, float] | None,
+    first: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """A row per region of the (periods, regions, paths) before and after the origin.
 
     `last` and `next` are a week, or a month, and `ahead` is the whole horizon: each a sum, or a mean if `averaged`.
     `rise` is the chance that `next` is more than `last`, `growth` the exponential rate per day between them, and `r`
     the reproduction number. With `_low` and `_high`, they bound 95%. A horizon under a week meets the same weekdays.
+    A span of one period takes the `first` period's (regions, levels) quantiles, from which the paths' differ a little.
     """
     week, combine = calendar.per_week, np.mean if averaged else np.sum
     days = min(week, len(future), len(recent))
@@ -33,8 +40,13 @@ def outlook_of(
     draws = {"next": coming, "ahead": combine(future, axis=0, dtype=float), "growth": growth}
     draws |= {"r": reproduction_from(growth, *generation)} if generation else {}
     table = pd.DataFrame({"last": np.median(last, axis=1), "rise": rise.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)})
+    levels, periods = list(_SHOWN.values()), {"next": week, "ahead": len(future)}
     for name, values in draws.items():
-        table[[name + end for end in _SHOWN]] = np.quantile(values, list(_SHOWN.values()), axis=1).T
+        if first is not None and periods.get(name) == 1:
+            quantiles = first[:, np.isin(LEVELS, levels)]
+        else:
+            quantiles = np.quantile(values, levels, axis=1).T
+        table[[name + end for end in _SHOWN]] = quantiles
     return table.assign(change=table["next"] / table["last"].where(table["last"] > 0) - 1)
 
 

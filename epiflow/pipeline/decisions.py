@@ -10,7 +10,6 @@ import pandas as pd
 from epiflow.errors import ProjectError, listing, suggest
 from epiflow.evaluation.outlook import outlook_of
 from epiflow.evaluation.thresholds import above, passed_by
-from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.paths import Joint, joints
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
@@ -37,11 +36,9 @@ def outlook_at(store: Store, which: Selection) -> Outlook:
     recent, future = joint.around_origin(_periods_back(store))
     averaged = project.is_level or (store.target.days_summed > 1 and project.calendar.is_daily)
     generation = project.generation_time.moments if project.generation_time else None
-    table = outlook_of(recent, future, project.calendar, averaged, generation).set_axis(joint.regions)
-    for name, periods in {"next": project.calendar.per_week, "ahead": len(joint.forecast)}.items():
-        if periods == 1:  # its quantiles are known, and those of the paths would differ a little
-            table[[f"{name}_low", name, f"{name}_high"]] = joint.forecast[0][:, np.isin(LEVELS, [0.025, 0.5, 0.975])]
-    table["change"] = table["next"] / table["last"].where(table["last"] > 0) - 1
+    table = outlook_of(recent, future, project.calendar, averaged, generation, joint.forecast[0]).set_axis(
+        joint.regions
+    )
     return Outlook(joint, table, _chances(joint, recent, future, store.people()), averaged)
 
 

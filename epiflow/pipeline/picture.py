@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.provenance import code_version
+from epiflow.reports.numbers import DRAWN
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 from epiflow.store.works import WorkCache
@@ -22,7 +23,7 @@ def picture_of(store: Store, which: Selection, truth: pd.DataFrame) -> bytes:
 
 
 def _drawn(store: Store, which: Selection, truth: pd.DataFrame) -> bytes:
-    from epiflow.reports.picture import DRAWN, draw, largest  # with Matplotlib
+    from epiflow.reports.picture import draw, largest  # with Matplotlib
 
     project, (keys, levels, values) = store.project, store.forecasts.cells(which)
     fans = keys.select(["region", "origin", "date"]).to_pandas(date_as_object=False)

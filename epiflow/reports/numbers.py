@@ -9,6 +9,7 @@ import pandas as pd
 
 CHANCE = "chance"  # a format. The quantiles end at 1% and 99%.
 CHANGE = "{:+.0%}"
+DRAWN = [0.025, 0.25, 0.5, 0.75, 0.975]  # the levels of a chart: the median, and the 50% and 95% intervals
 
 
 def format_cell(value: object, format: str | None = None) -> str:
@@ -29,11 +30,10 @@ def format_cell(value: object, format: str | None = None) -> str:
 
 def compact(values: Iterable[float]) -> list[float | None]:
     """For JSON: three digits or the whole number, which keeps a page small."""
-    return [
-        None
-        if not math.isfinite(value)
-        else round(value)
-        if abs(value) >= 100 or value % 1 == 0
-        else float(f"{value:.3g}")
-        for value in np.asarray(values, float).tolist()
-    ]
+    return list(map(_rounded, np.asarray(values, float).tolist()))
+
+
+def _rounded(value: float) -> float | None:
+    if not math.isfinite(value):
+        return None
+    return round(value) if abs(value) >= 100 or value % 1 == 0 else float(f"{value:.3g}")

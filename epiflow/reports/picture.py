@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from epiflow.periods import MONTHLY, RECORDED_PERIODS, Calendar
+from epiflow.reports.numbers import DRAWN
 
-DRAWN = [0.025, 0.25, 0.5, 0.75, 0.975]  # the levels
 _BLUE, _INK = "#0072B2", "#222222"
 _PANEL_INCHES, _MOST_COLUMNS = (4.6, 2.7), 3
 _HEADROOM = 1.1  # above the data and the 50% interval, before the 95% interval is cut off

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -79,3 +80,10 @@ class Store:
             tables += [each.table for each in self.signals.values()]
             for table in tables if alone else ():
                 table.compact()
+
+
+@contextmanager
+def read_only(project: Project) -> Iterator[Store]:
+    """The project's store, with no MLflow run. Its lock keeps files from being merged under the reader."""
+    with (workspace := Workspace(project.paths.workspace)).lock("readers"):
+        yield Store(project, workspace)

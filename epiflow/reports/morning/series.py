@@ -12,10 +12,10 @@ from epiflow.periods import MONTHLY, RECORDED_PERIODS
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.morning.outlines import outlines_of
 from epiflow.reports.morning.seasons import Seasons
-from epiflow.reports.numbers import CHANGE, compact, format_cell
+from epiflow.reports.numbers import CHANGE, DRAWN, compact, format_cell
 from epiflow.reports.outlook import LIKELY, doubling, growth, horizon_words, with_interval
 
-_SHOWN = np.isin(LEVELS, [0.025, 0.25, 0.5, 0.75, 0.975])
+_SHOWN = np.isin(LEVELS, DRAWN)
 _CARDS = ("last", "next", "next_low", "next_high", "ahead", "ahead_low", "ahead_high")
 _SAME = 0.01  # a smaller relative difference cannot be seen
 
