@@ -6,7 +6,10 @@ import epiflow
 from epiflow.direct import results
 from epiflow.onboarding.guess import guess_project
 from epiflow.onboarding.project_file import write_project as write
+from epiflow.pipeline.picture import drawing_picture
+from epiflow.pipeline.snapshots import load_truth
 from epiflow.series import Hierarchy
+from epiflow.store.forecasts import Selection
 from epiflow.store.labels import Labels
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project
@@ -70,3 +73,15 @@ def test_a_population_that_has_lost_its_leading_zeros_is_found(tmp_path):
     plain.forecast(project, models=["naive"])
     assert (store_of(project).people()["01"], store_of(project).labels()("01")) == (500, "North")
     assert "[thresholds.alert] leaves out 02" in results.report(project).read_text()
+
+
+def test_the_picture_is_drawn_again_once_regions_have_names(tmp_path):
+    project = epiflow.load_project(write_project(tmp_path, ROWS.to_csv(index=False)))
+    plain.forecast(project, models=["naive"])
+    named = epiflow.load_project(write_project(tmp_path, signal='label = "place_name"'))
+    plain.ingest(named)
+    pictures = []
+    for store in map(store_of, (project, named, named)):
+        with drawing_picture(store, Selection(), load_truth(store), pictures.append):
+            pass
+    assert pictures[0] != pictures[1] == pictures[2]

@@ -13,8 +13,8 @@ from epiflow.periods import DAILY, MONTHLY, WEEKLY, Calendar
 from epiflow.pipeline.in_memory import Backtest, as_keywords, store_of_table
 from epiflow.pipeline.snapshots import load_truth
 from epiflow.project.signals import EXPORTED
-from epiflow.reports.numbers import DRAWN
-from epiflow.reports.picture import Picture, draw, largest
+from epiflow.reports.numbers import DRAWN, largest
+from epiflow.reports.picture import Picture, draw
 from epiflow.series import series_name
 from epiflow.sources.cells import by_any_spelling, unpadded
 from epiflow.store.store import Store, read_only

@@ -12,7 +12,7 @@ from epiflow.flows.context import notifying, project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.pipeline.combine import Combined
 from epiflow.pipeline.exports import copies_to_log, export_frame
-from epiflow.pipeline.picture import picture_of
+from epiflow.pipeline.picture import drawing_picture
 from epiflow.pipeline.plan import Plan, choose_models, latest_origin, origins_between, single_origin
 from epiflow.pipeline.refresh import is_up_to_date, mark_refreshed, origins_due
 from epiflow.pipeline.results import store_forecasts
@@ -51,10 +51,9 @@ def forecast(
             ingest_signals(store, run)
             plan = Plan(store.project, lineup, single_origin(store, origin))
             made, details = _forecast(store, run, plan, pool, live=True)
-        cells = steps.score_forecasts(store, made, truth := steps.load_truth(store))
-        log_models(run, cells, details, copies_to_log(store, made))
-        run.show_picture(picture_of(store, made, truth))
-        return export_frame(store, made)
+        with drawing_picture(store, made, truth := steps.load_truth(store), run.show_picture):
+            log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
+            return export_frame(store, made)
 
 
 @project_flow
@@ -75,10 +74,9 @@ def backfill(
             ingest_signals(store, run)
             plan = Plan(store.project, lineup, origins_between(store, start, end, every))
             made, details = _forecast(store, run, plan, pool)
-        cells = steps.score_forecasts(store, made, truth := steps.load_truth(store))
-        scores = log_models(run, cells, details, copies_to_log(store, made))
-        log_backfill(run, scores)
-        run.show_picture(picture_of(store, made, truth))
+        with drawing_picture(store, made, truth := steps.load_truth(store), run.show_picture):
+            scores = log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
+            log_backfill(run, scores)
         return scores
 
 
@@ -100,9 +98,9 @@ def refresh(
         if not is_up_to_date(store, lineup):
             with open_workers(workers, scheduler, lineup.specs.values()) as pool:
                 made, details = _forecast(store, run, Plan(store.project, lineup, origins_due(store)), pool, live=True)
-            cells = steps.score_recent(store, truth := steps.load_truth(store))
-            scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
-            run.show_picture(picture_of(store, made, truth))
+            with drawing_picture(store, made, truth := steps.load_truth(store), run.show_picture):
+                cells = steps.score_recent(store, truth)
+                scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
             publish_report(run, steps.write_report(store, made, truth, cells, run.id, report), report)
             done = Refreshed(export_frame(store, made), scores, report)
         run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")

@@ -1,10 +1,16 @@
 """A picture of stored forecasts."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from epiflow.provenance import code_version
-from epiflow.reports.numbers import DRAWN
+from epiflow.reports.numbers import DRAWN, largest
+from epiflow.runtime.processes import meanwhile
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 from epiflow.store.works import WorkCache
@@ -12,21 +18,39 @@ from epiflow.store.works import WorkCache
 _PANELS = 4
 
 
-def picture_of(store: Store, which: Selection, truth: pd.DataFrame) -> bytes:
-    """A PNG of the ensemble in the largest regions. The last is kept, as drawing is slower than a repeated run."""
-    which = Selection(["ensemble"], which.origins, kind=which.kind)
+@contextmanager
+def drawing_picture(
+    store: Store, which: Selection, truth: pd.DataFrame, show: Callable[[bytes], object]
+) -> Iterator[None]:
+    """Another process draws the ensemble in the largest regions during the block. Then `show` gets the PNG.
+
+    The last is kept, as drawing is slower than a repeated run.
+    """
+    which, names = Selection(["ensemble"], which.origins, kind=which.kind), list(map(store.labels(), truth))
     digests = store.forecasts.catalogue(which)[["origin", "digest"]].to_csv(index=False)
-    cache = WorkCache(store.workspace, "picture", [code_version(), store.fingerprint(), digests])
-    if not (found := cache.find("png")):
-        cache.add("png", found := (np.frombuffer(_drawn(store, which, truth), "u1"),))
-    return found[0].tobytes()
+    inputs = [code_version(), store.fingerprint(), store.project.model_dump_json(), digests, *names]
+    cache = WorkCache(store.workspace, "picture", inputs)
+    if found := cache.find("png"):
+        yield
+    else:
+        with meanwhile(_drawing(store, which, truth)) as png:
+            yield
+            cache.add("png", found := (np.frombuffer(png(), "u1"),))
+    show(found[0].tobytes())
 
 
-def _drawn(store: Store, which: Selection, truth: pd.DataFrame) -> bytes:
-    from epiflow.reports.picture import draw, largest  # with Matplotlib
-
+def _drawing(store: Store, which: Selection, truth: pd.DataFrame) -> Callable[[], bytes]:
     project, (keys, levels, values) = store.project, store.forecasts.cells(which)
     fans = keys.select(["region", "origin", "date"]).to_pandas(date_as_object=False)
     fans[DRAWN] = values[:, np.searchsorted(levels, DRAWN)]
-    title = f"{project.frequency.capitalize()} {project.target}"
-    return draw(fans, truth, project.calendar, title, largest(fans, _PANELS), store.labels()).png()
+    regions, title = largest(fans, _PANELS), f"{project.frequency.capitalize()} {project.target}"
+    names = dict(zip(regions, map(store.labels(), regions), strict=True))
+    return partial(
+        _png, fans[fans["region"].isin(regions)], truth.filter(regions), project.calendar, title, regions, names.get
+    )
+
+
+def _png(*arguments: Any) -> bytes:
+    from epiflow.reports.picture import draw  # with Matplotlib
+
+    return draw(*arguments).png()

@@ -37,3 +37,8 @@ def _rounded(value: float) -> float | None:
     if not math.isfinite(value):
         return None
     return round(value) if abs(value) >= 100 or value % 1 == 0 else float(f"{value:.3g}")
+
+
+def largest(fans: pd.DataFrame, most: int) -> list[str]:
+    """The regions with the highest medians. `fans` has the column region, and one for each `DRAWN` level."""
+    return fans.groupby("region")[0.5].mean().nlargest(most).index.tolist()

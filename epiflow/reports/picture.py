@@ -30,10 +30,6 @@ class Picture(Figure):
         return self.png()
 
 
-def largest(fans: pd.DataFrame, most: int) -> list[str]:
-    return fans.groupby("region")[0.5].mean().nlargest(most).index.tolist()
-
-
 def draw(
     fans: pd.DataFrame,
     truth: pd.DataFrame,

@@ -7,8 +7,9 @@ crash fails every task. Here a task is a thread that hands its arrays to a proce
 import importlib
 import os
 import queue
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import loky
@@ -100,6 +101,25 @@ class Processes:
         )
         self._all.append(worker)
         return worker
+
+
+@contextmanager
+def meanwhile(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Call `function` in another process during the block, or here if that dies. Yields a wait for the result."""
+
+    def result() -> T:
+        try:
+            return started.result()
+        except WorkerDied:
+            return function()
+
+    process = Processes(1)
+    with ThreadPoolExecutor(1) as thread:
+        started = thread.submit(process.run, function)
+        try:
+            yield result
+        finally:
+            process.close(kill=not started.done())
 
 
 def _load(module: str) -> None:
