@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from epiflow.features.columns import cached_rows
 from epiflow.periods import Calendar
 
 _SPIKE_RATIO, _LEAST_SPIKE_RATIO = 5, 1.75  # the second for a day that stands far above its own weekday too
@@ -18,7 +19,7 @@ _DAMPING = 0.7  # share of a week's growth that carries into the next
 _SPARSE_ZEROS = 0.25  # zeros for each positive value, beyond which a rate is sparse
 _TYPICAL_COUNT = 300  # a rate is taken to be as noisy as a count of this size
 _MOST_GROWTH = np.log(3)  # in a week
-_CHUNK_VALUES = 30_000  # values: so many stay in the processor's cache
+_SAMPLED_VALUES = 100_000  # so many show that a larger table holds counts
 
 
 def unit_of(reported: np.ndarray) -> float:
@@ -26,13 +27,15 @@ def unit_of(reported: np.ndarray) -> float:
 
     A rate that is often 0 and takes few values comes from a handful of cases, and its least value is one case.
     """
-    is_positive, parts = reported > 0, np.array_split(reported.ravel("K"), reported.size // _CHUNK_VALUES + 1)
-    halves = sum(np.count_nonzero((part > 0) & (2 * part == np.rint(2 * part))) for part in parts)
-    if not is_positive.any() or 2 * halves > np.count_nonzero(is_positive):
+    sample = reported[:: reported.size // _SAMPLED_VALUES + 1]
+    if _are_counts(sample[sample > 0]) or not len(positive := reported[reported > 0]) or _are_counts(positive):
         return 1.0
-    positive = reported[is_positive]
     is_sparse = (reported == 0).sum() > _SPARSE_ZEROS * len(positive) and len(np.unique(positive)) < len(positive) / 3
     return max(float(np.median(positive)) / _TYPICAL_COUNT, float(positive.min()) * is_sparse)
+
+
+def _are_counts(positive: np.ndarray) -> bool:
+    return 2 * int(np.count_nonzero(2 * positive == np.rint(2 * positive))) > len(positive)
 
 
 def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -> np.ndarray:
@@ -41,7 +44,8 @@ def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -
     A day that is less than `glaring` counts too, if it also stands far above its own weekday.
     """
     spikes = values > _SPIKE_MARGIN
-    spikes[1:] &= ~(values[1:] <= _LEAST_SPIKE_RATIO * values[:-1] + _SPIKE_MARGIN)  # this rules nearly all out
+    for rows in cached_rows(values[1:]):  # this rules nearly all out
+        spikes[1:][rows] &= ~(values[1:][rows] <= _LEAST_SPIKE_RATIO * values[:-1][rows] + _SPIKE_MARGIN)
     cells = np.unravel_index(np.flatnonzero(spikes), spikes.shape)
     own, around = values[cells], _highest_at(values, cells, range(1, _SPIKE_REACH[calendar.frequency] + 1))
     found = own > _SPIKE_RATIO * around + _SPIKE_MARGIN

@@ -4,6 +4,7 @@ Arrays are (dates, regions). A delay is a number of periods before a release's l
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiflow.features.cleaning import extrapolate, fill_gaps
+from epiflow.features.columns import in_regions
 from epiflow.periods import MONTHLY, Calendar
 
 DELAYS = {"daily": 21, "weekly": 3, "monthly": 3}  # how many are corrected
@@ -55,9 +57,9 @@ def learn_completeness(
     mature = [tail for tail in tails if (latest - tail.index[-1]).days >= _MATURE_DAYS[calendar.frequency]]
     if not mature:
         return None
-    dates = [calendar.ending(tail.index[-1], 2 * depth)[::-1] for tail in mature]
-    then = np.stack([tail.reindex(index=days, columns=now.columns) for tail, days in zip(mature, dates, strict=True)])
-    final = np.stack([now.reindex(days) for days in dates])  # both (releases, delays, regions)
+    dates = [_dates_back(calendar, tail.index[-1], 2 * depth) for tail in mature]
+    then = np.stack([_at(tail, days, now.columns) for tail, days in zip(mature, dates, strict=True)])
+    final = _at(now, np.concatenate(dates), now.columns).reshape(then.shape)  # both (releases, delays, regions)
     then, final = (np.where((then >= 0) & (final >= 0), each / unit, 0) for each in (then, final))
     older = (slice(None), slice(depth, None))
     then = then * ((final[older].sum(axis=1) + _SMALL) / (then[older].sum(axis=1) + _SMALL))[:, None]
@@ -74,6 +76,18 @@ def learn_completeness(
     return Completeness(np.where(abs(share - 1) < _NEGLIGIBLE, 1, share), trust, len(mature))
 
 
+@lru_cache(256)
+def _dates_back(calendar: Calendar, last: pd.Timestamp, periods: int) -> np.ndarray:
+    return calendar.ending(last, periods).to_numpy()[::-1]
+
+
+def _at(table: pd.DataFrame, dates: np.ndarray, regions: pd.Index) -> np.ndarray:
+    """(dates, regions) of a table whose dates rise, NaN where it has none."""
+    own = table.index.to_numpy()
+    rows = own.searchsorted(dates).clip(max=len(own) - 1)
+    return np.where((own[rows] == dates)[:, None], in_regions(table, rows, regions), np.nan)
+
+
 def nowcast(
     reported: np.ndarray,
     completeness: Completeness | None,
@@ -83,25 +97,28 @@ def nowcast(
 ) -> Nowcast:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
     share, trust = completeness_by_cell(reported, completeness)
-    values, corrected = reported.copy(), (share != 1) & ~np.isnan(reported)
-    late = np.flatnonzero(corrected.any(axis=1))
-    values[late] = np.where(corrected[late] & (trust[late] < _LEAST_TRUST), np.nan, reported[late] / share[late])
+    values, late = reported, np.empty(0, int)  # a large table is copied only if a value changes
+    if completeness:
+        values, corrected = reported.copy(), (share != 1) & ~np.isnan(reported)
+        share, late = np.where(corrected, share, 1), np.flatnonzero(corrected.any(axis=1))
+        values[late] = np.where(corrected[late] & (trust[late] < _LEAST_TRUST), np.nan, reported[late] / share[late])
 
     end = _end_of(values)
     collapsed = np.zeros(values.shape, dtype=bool)
-    collapsed[:end] = _collapsed(values[:end], calendar, unit) & ~np.isnan(values[:end])
-    collapsed &= np.asarray(may_collapse)
-    values[collapsed] = np.nan
-    for row in late[(corrected[late] & ~np.isnan(values[late])).any(axis=1)]:
+    collapsed[:end] = _collapsed(values[:end], calendar, unit)
+    if collapsed.any():
+        collapsed &= ~np.isnan(values) & np.asarray(may_collapse)
+        values = np.where(collapsed, np.nan, values) if collapsed.any() else values
+    for row in (row for row in late if (corrected[row] & ~np.isnan(values[row])).any()):
         expected = extrapolate(fill_gaps(values[max(row - _TREND_PERIODS, 0) : row], calendar), 1, calendar)[0]
         values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
-    return Nowcast(values, np.where(corrected, share, 1) if completeness else share, collapsed)
+    return Nowcast(values, share, collapsed)
 
 
 def completeness_by_cell(reported: np.ndarray, completeness: Completeness | None) -> tuple[np.ndarray, np.ndarray]:
     """The share of each value that is reported, and the trust in that."""
     if not completeness:
-        return (ones := np.ones(reported.shape)), ones
+        return (ones := np.broadcast_to(1.0, reported.shape)), ones
     end, share, trust = _end_of(reported), np.ones(reported.shape), np.ones(reported.shape)
     depth = min(len(completeness.trust), end - 1)
     share[end - depth : end] = completeness.share[:depth][::-1]

@@ -44,7 +44,7 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
     reported = running(np.maximum, np.where(quiet[:, regions], -len(values) - _WEEK, days))
     spans = days - _shifted(reported, 1, -2 * _WEEK)
     weekly = pauses[:, regions] & (abs(spans - _WEEK) <= 1)
-    spread, sums = values.copy(), np.zeros(values.shape, bool)
+    spread, sums = values, np.zeros(values.shape, bool)
     follows = weekly & np.take_along_axis(weekly, _shifted(reported, 1, 0).clip(0), axis=0)  # another weekly report
     for column in np.flatnonzero(follows.any(axis=0)):
         region, ends = regions[column], np.flatnonzero(weekly[:, column])
@@ -57,6 +57,7 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
             before = before[before > 0]
             if len(before) > 2 and own[ends[run[0]]] < _SUM_RATIO * np.median(before):  # a level
                 continue
+            spread = values.copy() if spread is values else spread
             for start, end in zip(starts[run], ends[run], strict=True):
                 spread[start : end + 1, region] = np.diff(np.linspace(0, own[end], end - start + 2).round())
             sums[ends[run], region] = True

@@ -1,7 +1,7 @@
 """The snapshot of an origin: the only data that a model sees."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -100,7 +100,8 @@ class Snapshot:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of everything in the snapshot."""
-        return hashlib.sha256(f"{self.origin}{data_digest(self)}".encode()).hexdigest()[:32]
+        others = [str(self.origin), *(each.fingerprint for each in self.related.values())]
+        return data_digest(self, [*(array.tobytes() for array in self._arrays()), *map(str.encode, others)])[:32]
 
     def _arrays(self) -> list[np.ndarray]:
         return [self.values, self.observed, *self.covariates.values()]
@@ -110,13 +111,15 @@ class Snapshot:
         return {region: column for column, region in enumerate(self.regions)}
 
 
-def data_digest(snapshot: Snapshot) -> str:
-    """A hash of all but the origin: days on which nothing new was known share it."""
+def data_digest(snapshot: Snapshot, contents: Iterable[bytes]) -> str:
+    """A hash of the snapshot's facts, and of `contents` that stand for its arrays and related histories.
+
+    It leaves the origin out: days on which nothing new was known share it.
+    """
     facts = snapshot.regions, snapshot.horizon, snapshot.period, snapshot.total, snapshot.unit
     digest = hashlib.sha256(repr((str(snapshot.dates[-1]), facts, list(snapshot.covariates))).encode())
-    for array in snapshot._arrays():
-        digest.update(np.ascontiguousarray(array).data)
-    digest.update("".join(map(data_digest, snapshot.related.values())).encode())
+    for content in contents:
+        digest.update(content)
     return digest.hexdigest()
 
 

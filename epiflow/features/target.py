@@ -87,8 +87,9 @@ def take_snapshot(
     estimate = nowcast(usable, completeness, calendar, unit, may_collapse)
     stand_ins = reported if mended is None else mended.reindex_like(table).to_numpy()
     partial = missing & (stand_ins >= 0)
-    values = fill_gaps(_where(partial, stand_ins, estimate.values), calendar)
-    observed = partial | ~(np.isnan(estimate.values) | (estimate.share < COMPLETE_TO_LEARN))
+    unknown = np.isnan(estimate.values)
+    values = fill_gaps(_where(partial, stand_ins, estimate.values), calendar) if unknown.any() else estimate.values
+    observed = partial | ~(unknown | (estimate.share < COMPLETE_TO_LEARN))
 
     started, ahead = running(np.logical_or, ~missing), running(np.logical_or, ~missing[::-1])[::-1].copy()
     overdue = (~ahead).sum(axis=0) * calendar.days > project.signal.lag_days + _USUAL_WAIT_DAYS

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epiflow.features.columns import in_regions
 from epiflow.features.nowcast import DELAYS
 from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Snapshot, reported_values
@@ -27,7 +28,7 @@ def revised_at(
 ) -> np.ndarray:
     """Quantiles of the `reported` values' final ones, from the last rows of earlier `releases`. NaN if unreported."""
     calendar, dates, depth = snapshot.calendar, recent_dates(snapshot), DELAYS[project.frequency]
-    columns, end = list(snapshot.regions), reported.last_valid_index()
+    columns, end = pd.Index(snapshot.regions), reported.last_valid_index()
     ages = {at: calendar.periods_until(each.index[-1], end) for at, each in enumerate(releases) if len(each) and end}
     ages = {at: age for at, age in ages.items() if age > 0}
     if not (end and project.treats("late-reports") and (ages or project.signal.vintage)):
@@ -35,7 +36,7 @@ def revised_at(
         return np.broadcast_to(as_reported[..., None], (*as_reported.shape, len(LEVELS)))
 
     def backwards(table: pd.DataFrame, periods: int) -> np.ndarray:
-        rows = table.iloc[::-1].head(periods).reindex(columns=columns).to_numpy().clip(0) / snapshot.unit
+        rows = in_regions(table, slice(-periods, None), columns)[::-1].clip(0) / snapshot.unit
         return np.pad(rows, ((0, periods - len(rows)), (0, 0)), constant_values=np.nan)
 
     latest = backwards(reported.loc[:end], depth + max(ages.values(), default=0))

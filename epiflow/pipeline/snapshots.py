@@ -15,7 +15,7 @@ from epiflow.errors import DataError, ProjectError, suggest
 from epiflow.features.covariates import with_covariate
 from epiflow.features.derived import derive_snapshot
 from epiflow.features.nowcast import Completeness
-from epiflow.features.packing import Blocks, Packed
+from epiflow.features.packing import Packed
 from epiflow.features.periodic import per_period
 from epiflow.features.snapshot import Note, Snapshot, is_sum
 from epiflow.features.target import take_snapshot, truth_of
@@ -58,23 +58,26 @@ class Snapshots:
         self.revised: dict[date, np.ndarray] = {}
         self.unfinished: dict[date, pd.DataFrame] = {}
         self.size = 0
-        self._blocks: Blocks = {}
         for snapshot in snapshots:
             self.add(snapshot)
 
     def add(self, snapshot: Snapshot) -> None:
-        self.by_day[snapshot.origin] = Packed(snapshot, self._blocks)
+        self.by_day[snapshot.origin] = Packed(snapshot, next(reversed(self.by_day.values()), None))
         self.size = max(self.size, snapshot.values.size)
 
 
 class _Known(NamedTuple):
-    """What had been published by the end of a `day`: the `signals` by name, and the last rows of earlier releases."""
+    """What had been published by the end of a `day`: the `signals` by name, and the last rows of earlier releases.
+
+    `target_tails` are the `tails` with their totals and in the target's units. Only an origin has them.
+    """
 
     day: date
     signals: dict[str, pd.DataFrame]
     related: dict[str, Snapshot]
     tails: list[pd.DataFrame]
     day_tails: list[pd.DataFrame]
+    target_tails: list[pd.DataFrame]
 
 
 def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date] = ()) -> Snapshots:
@@ -82,7 +85,7 @@ def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date]
     _check_against_data(store)
     check_thresholds(store)
     snapshots, people = Snapshots(), people_of(store)
-    for known in _known_on(store, sorted(days)):
+    for known in _known_on(store, sorted(days), people, origins):
         _add_day(snapshots, store, known, people, origins)
     release_memory(snapshots.size)
     if empty := [origin for origin in origins if origin not in snapshots.by_day]:
@@ -107,12 +110,15 @@ def load_truth(store: Store) -> pd.DataFrame:
     return derived_table(store, truth.join(succeeded), people_of(store))
 
 
-def _known_on(store: Store, days: Sequence[date]) -> Iterator[_Known]:
+def _known_on(store: Store, days: Sequence[date], people: pd.Series, origins: Collection[date]) -> Iterator[_Known]:
     tails, day_tails = release_tails(store, days), release_day_tails(store, days)
+    shared = {id(tail): tail for day in days if day in origins for tail in tails[day]}  # by nearby origins
+    targets = {key: as_target(store, tail, people) for key, tail in shared.items()}
     names = list(dict.fromkeys([*store.project.sources, *store.project.covariates]))
     histories = (store.signals[name].as_of(days) for name in names)
     for day, related, *tables in zip(days, related_snapshots(store, days), *histories, strict=True):
-        yield _Known(day, dict(zip(names, tables, strict=True)), related, tails[day], day_tails[day])
+        own = [targets[id(tail)] for tail in tails[day] if day in origins]
+        yield _Known(day, dict(zip(names, tables, strict=True)), related, tails[day], day_tails[day], own)
 
 
 def _add_day(snapshots: Snapshots, store: Store, known: _Known, people: pd.Series, origins: Collection[date]) -> None:
@@ -133,8 +139,7 @@ def _add_day(snapshots: Snapshots, store: Store, known: _Known, people: pd.Serie
     if day not in origins:
         return
     reported = ratio_table(store, known.signals, day) if is_ratio(project) else as_target(store, table, people)
-    releases = [as_target(store, each, people) for each in known.tails]
-    snapshots.revised[day] = revised_at(project, snapshot, reported, releases)
+    snapshots.revised[day] = revised_at(project, snapshot, reported, known.target_tails)
     used = [*(name for name, values in known.signals.items() if len(values)), *known.related]
     snapshots.records[day] = OriginRecord(
         origin=day,

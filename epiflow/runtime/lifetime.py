@@ -1,5 +1,6 @@
 """How a child process starts, and ends with its parent. It imports this module first, which loads no large library."""
 
+import atexit
 import gc
 import os
 import signal
@@ -36,6 +37,7 @@ def start_worker(parent: int) -> None:
     """Set up a worker process. Ctrl-C is left to the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(100_000)  # the libraries' imports make many lasting objects
+    atexit.register(gc.freeze)  # nor are those worth a scan at the end, for which the parent waits
     end_with(parent)
 
 

@@ -4,6 +4,7 @@ Prefect can start one itself, but that one writes to our terminal, outlives a ki
 module, run as a program, serves the same application.
 """
 
+import base64
 import gc
 import os
 import secrets
@@ -16,6 +17,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Self
 
@@ -128,7 +130,8 @@ def _serve(port: int, parent: int) -> None:
     def tell_parent() -> None:
         while not server.started:
             time.sleep(0.02)
-        print(listener.getsockname()[1], file=announce, flush=True)
+        print(own_port := listener.getsockname()[1], file=announce, flush=True)
+        _first_request(own_port)
 
     threading.Thread(target=tell_parent, daemon=True).start()
     signal.signal(signal.SIGTERM, server.handle_exit)  # Uvicorn raises it again at its end
@@ -139,6 +142,14 @@ def _serve(port: int, parent: int) -> None:
     ):
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # or its log would stay at 4 MB
     os._exit(0)  # all is on disk, and unloading Prefect takes a second
+
+
+def _first_request(port: int) -> None:
+    """It makes the server build its routes, which takes half a second, often while the parent is still loading."""
+    password = base64.b64encode(os.environ["PREFECT_SERVER_API_AUTH_STRING"].encode()).decode()
+    with suppress(OSError, HTTPException), closing(HTTPConnection(HOST, port)) as connection:
+        connection.request("GET", "/api/admin/version", headers={"Authorization": f"Basic {password}"})
+        connection.getresponse().read()
 
 
 if __name__ == "__main__":

@@ -26,6 +26,9 @@ _AS_OF = """
     WHERE available <= ?
     GROUP BY region, date
 """
+_PLACES = """
+    CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' WHERE NOT EXISTS (FROM stored) ORDER BY 1)
+"""
 _CHANGES = """
     SELECT (known - DATE '1970-01-01')::INTEGER AS known, (date - DATE '1970-01-01')::INTEGER AS date,
         enum_code(region::place) AS region, coalesce(value, 'NaN') AS value
@@ -164,9 +167,7 @@ class Observations:
         earliest = min(self.releases, default=None) if self.signal.vintage else None
         if self.table.last not in self._read:
             with self.table.connect() as connection:
-                connection.execute(
-                    "CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' ORDER BY 1)"
-                )
+                connection.execute(_PLACES)
                 regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
                 rows = connection.execute(_CHANGES, {"earliest": earliest, "lag": lag.days}).fetchnumpy()
             self._read = {self.table.last: (rows, regions)}

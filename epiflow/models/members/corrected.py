@@ -32,7 +32,7 @@ class CorrectedBoosting(PooledBoosting):
 
     def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> Cells:
         steps = np.tile(np.arange(1, history.horizon + 1), (len(dates), 1))
-        medians = np.expm1(Prior(history).logs(dates, regions, steps)[..., MEDIAN])
+        medians = np.expm1(Prior(history).logs(dates, regions, steps, medians=True)[..., 0])
         return _with_trend(super()._cells(history, dates, regions), medians)
 
 

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from epiflow.features.columns import carried_forward
+from epiflow.features.columns import cached_rows, carried_forward
 from epiflow.features.snapshot import Snapshot, is_sum
 from epiflow.models.base import Forecast, Untrained
 from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of, look_back
-from epiflow.models.pretrained.network import forward, shipped_weights
+from epiflow.models.pretrained.network import forward, forward_medians, shipped_weights, up_to
 from epiflow.models.uncertainty.calibrated import MEDIAN
 
 _MOST_WIDENING = 1.5  # of the log quantiles beyond the network's horizon
@@ -34,8 +34,8 @@ class Prior:
         self.snapshot, calendar = snapshot, snapshot.calendar
         self._weights, self._reach = shipped_weights(calendar.frequency), REACH[calendar.frequency]
 
-    def logs(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """(cells, steps, levels) of log(1 + count), for (cells, steps) periods ahead, from 1.
+    def logs(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray, medians: bool = False) -> np.ndarray:
+        """(cells, steps, levels) of log(1 + count), for (cells, steps) periods ahead, from 1; or only their `medians`.
 
         Beyond the network's horizon, its last week goes on as earlier years did, and widens with the root of the lead.
         """
@@ -43,15 +43,21 @@ class Prior:
         inputs, unchanged = history.at(dates, regions)
         horizon, week = self._reach.horizon, self.snapshot.calendar.per_week
         within = np.where(steps > horizon, horizon - (horizon - steps) % week, steps) - 1
-        logs = (unchanged[..., None] + forward(self._weights, inputs))[np.arange(len(dates))[:, None], within]
-        medians, widening = logs[..., [MEDIAN]], np.sqrt(steps / horizon).clip(1, _MOST_WIDENING)[..., None]
-        season = history.own.usual_change(dates, regions, steps)[..., None]
-        return (medians + season + (logs - medians) * widening).clip(0)
+        weights, network = up_to(self._weights, within.max(initial=0) + 1), forward_medians if medians else forward
+        changes = np.concatenate([network(weights, inputs[rows]) for rows in cached_rows(inputs)])
+        cells = np.arange(len(dates))[:, None], within
+        logs = unchanged[cells][..., None] + changes[cells]
+        if steps.max(initial=0) > horizon:
+            centre, widening = logs[..., [logs.shape[-1] // 2]], np.sqrt(steps / horizon).clip(1, _MOST_WIDENING)
+            season = history.own.usual_change(dates, regions, steps)[..., None]
+            logs = np.where((steps > horizon)[..., None], centre + season + (logs - centre) * widening[..., None], logs)
+        return logs.clip(0).astype(float, copy=False)
 
     def _history(self, dates: np.ndarray) -> tuple[Inputs, np.ndarray]:
         """The network's inputs over as much history as the cells at `dates` depend on, and their dates in that."""
         snapshot, calendar = self.snapshot, self.snapshot.calendar
-        counts = np.where(snapshot.observed, (snapshot.values / snapshot.unit).astype("float32"), np.nan)
+        counts = np.divide(snapshot.values, snapshot.unit, out=np.empty(snapshot.values.shape, "float32"))
+        np.copyto(counts, np.nan, where=~snapshot.observed)
         crowd = crowd_of(counts.compress(~is_sum(snapshot), axis=1))
         since = dates.min(initial=len(counts) - 1)
         first = max(since - look_back(calendar), 0)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from epiflow.features.columns import carried_forward, merge_shared_rows, running, trailing
 from epiflow.periods import Calendar
@@ -64,9 +63,9 @@ class Series:
         self.reach, self.week, self.year = REACH[calendar.frequency], calendar.per_week, calendar.per_year
         self.start = look_back(calendar) - self.year
         counts = np.pad(counts.astype("float32"), ((self.start, 0), (0, 0)), constant_values=np.nan)
-        self.logs = np.log1p(counts)
+        self.logs = _log1p(counts)
         rows = len(counts) if self.reach.years else -int(self.settled(np.array(since)))
-        weekly = np.log1p(_trailing_mean(counts, self.week, len(counts)))
+        weekly = _log1p(_trailing_mean(counts, self.week, len(counts))) if self.week > 1 else self.logs
         levels = carried_forward(weekly)
         self.yearly = np.log1p(_trailing_mean(counts, self.year, rows))
         self.highest, self.lowest = (
@@ -123,7 +122,8 @@ class Series:
     def _by_weekday(self, logs: np.ndarray, filled: np.ndarray, level: np.ndarray) -> tuple[list[Any], np.ndarray]:
         """The last days rid of their weekday factors, and weekly levels. A factor is the median of five weeks."""
         week, middle = self.week, self.week // 2
-        levels = np.log1p(sliding_window_view(np.expm1(filled), week, axis=1).mean(axis=2))
+        counts = np.exp(filled)  # plus 1
+        levels = np.log(sum(counts[:, day : day + counts.shape[1] - week + 1] for day in range(week)) / week)
         ratios = np.nan_to_num(logs[:, middle : middle + _PATTERN_WEEKS * week] - levels[:, : _PATTERN_WEEKS * week])
         by_lag = np.roll(np.median(ratios.reshape(len(logs), _PATTERN_WEEKS, week), axis=1), middle, axis=1)
         days = logs[:, : 3 * week] - np.tile(by_lag, 3) - level
@@ -195,6 +195,11 @@ def _trailing_sum(values: np.ndarray, periods: int, rows: int, dtype: Any) -> np
     sums = running(np.add, values, dtype)
     sums[periods:] -= sums[:-periods].copy()
     return sums[-rows:]
+
+
+def _log1p(counts: np.ndarray) -> np.ndarray:
+    """Several times as quick as NumPy's own, whose precision near 0 counts do not need."""
+    return np.log(counts + 1)
 
 
 def _change(values: np.ndarray, periods: int) -> np.ndarray:

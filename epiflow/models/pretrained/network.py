@@ -10,6 +10,7 @@ import numpy as np
 from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 
 WEIGHTS = Path(__file__).parent / "weights"
+_MEDIAN_SCALE, _GAP_SCALE = 0.3, 0.1  # of the outputs, so that training starts from plausible quantiles
 
 
 def initial_weights(rng: np.random.Generator, inputs: int, horizon: int, width: int, blocks: int) -> dict[str, Any]:
@@ -24,18 +25,33 @@ def initial_weights(rng: np.random.Generator, inputs: int, horizon: int, width: 
 def forward(weights: Mapping[str, Any], inputs: Any, xp: Any = np) -> Any:
     """(cells, inputs) -> (cells, horizon, levels): quantiles of the log change. `xp` is NumPy or its like."""
 
+    raw = _outputs(weights, inputs, xp).reshape(-1, len(weights["last_bias"]) // len(LEVELS), len(LEVELS))
+    # The first output is the median, and each other the gap to the next level.
+    sides = np.arange(len(LEVELS) - 1)[:, None]
+    outwards = ((sides < np.arange(len(LEVELS))) * 1.0 - (sides < MEDIAN)).astype("float32")
+    return _MEDIAN_SCALE * raw[..., :1] + _GAP_SCALE * _soft_positive(raw[..., 1:]) @ outwards
+
+
+def forward_medians(weights: Mapping[str, Any], inputs: np.ndarray) -> np.ndarray:
+    """(cells, inputs) -> (cells, horizon, 1): `forward`'s median, without the cost of the other levels."""
+    own = {name: weights[name][..., :: len(LEVELS)].copy() for name in ("last", "last_bias")}
+    return _MEDIAN_SCALE * _outputs({**weights, **own}, inputs, np)[..., None]
+
+
+def up_to(weights: Mapping[str, Any], horizon: int) -> dict[str, Any]:
+    """The weights of a network that ends at an earlier horizon."""
+    return {**weights, **{name: weights[name][..., : horizon * len(LEVELS)] for name in ("last", "last_bias")}}
+
+
+def _outputs(weights: Mapping[str, Any], inputs: Any, xp: Any) -> Any:
     def layer(name: str, values: Any) -> Any:
         return values @ weights[name] + weights[f"{name}_bias"]
 
     hidden = layer("first", inputs)
     for block in range(len(weights) // 4 - 1):
-        inner = layer(f"in{block}", hidden / xp.sqrt((hidden**2).mean(axis=1, keepdims=True) + 1e-5))
-        hidden = hidden + layer(f"out{block}", _soft_positive(inner))
-    raw = layer("last", hidden).reshape(-1, len(weights["last_bias"]) // len(LEVELS), len(LEVELS))
-    # The first output is the median, and each other the gap to the next level.
-    sides = np.arange(len(LEVELS) - 1)[:, None]
-    outwards = ((sides < np.arange(len(LEVELS))) * 1.0 - (sides < MEDIAN)).astype("float32")
-    return 0.3 * raw[..., :1] + 0.1 * _soft_positive(raw[..., 1:]) @ outwards
+        squares = xp.einsum("ij,ij->i", hidden, hidden)[:, None] / hidden.shape[1]
+        hidden = hidden + layer(f"out{block}", _soft_positive(layer(f"in{block}", hidden / xp.sqrt(squares + 1e-5))))
+    return layer("last", hidden)
 
 
 def _soft_positive(values: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+import scipy
 
 from epiflow.features.rounds import KEYS
 from epiflow.models.prevalence.genetic import evolve
@@ -89,7 +89,7 @@ class Beta(Linear):
         )
 
     def apply(self, inputs: pd.DataFrame) -> Any:
-        return expit(super().apply(_logits(inputs)))
+        return scipy.special.expit(super().apply(_logits(inputs)))
 
     def formula(self) -> str:
         return re.sub(r"\b(prevalence|(earlier_)?reference)\b", r"logit(\1)", super().formula())
@@ -146,7 +146,9 @@ STACKERS: dict[str, type[Stacker]] = {"linear": Linear, "beta": Beta, "genetic":
 
 
 def _logits(inputs: pd.DataFrame) -> pd.DataFrame:
-    return inputs.assign(**{name: logit(inputs[name].clip(_EDGE, 1 - _EDGE)) for name in _REFERENCES if name in inputs})
+    return inputs.assign(
+        **{name: scipy.special.logit(inputs[name].clip(_EDGE, 1 - _EDGE)) for name in _REFERENCES if name in inputs}
+    )
 
 
 def _eliminate(fit: Callable[[pd.DataFrame], Any], inputs: pd.DataFrame, significance: float) -> pd.Series:
