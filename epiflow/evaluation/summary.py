@@ -105,7 +105,7 @@ def _skills(
     `groups` has the place in `keys` of each row.
     """
     models, skills = scores["wis"].columns.tolist(), dict[object, tuple[float, float]]()
-    if baseline in models:
+    if baseline in models and scores.notna().any(axis=None):
         mae, wis, column = scores["mae"].to_numpy(), scores["wis"].to_numpy(), models.index(baseline)
         for key, rows in zip(keys, pd.Series(groups).groupby(groups).indices.values(), strict=True):
             pairs = zip(1 - score_ratios(mae[rows])[:, column], relative_skill(wis[rows], column), strict=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from epiflow.errors import ProjectError, listing, suggest
 from epiflow.evaluation.outlook import outlook_of
@@ -33,7 +34,8 @@ def outlook_at(store: Store, which: Selection) -> Outlook:
     """The outlook of the ensemble's last forecast among `which`."""
     project, which = store.project, replace(which, models=["ensemble"])
     [joint] = joints(store, replace(which, origins=[store.forecasts.catalogue(which)["origin"].max()]))
-    recent, future = joint.around_origin(_periods_back(store))
+    with threadpool_limits(1):  # the paths have threads of their own, which idle ones of BLAS would slow
+        recent, future = joint.around_origin(_periods_back(store))
     averaged = project.is_level or (store.target.days_summed > 1 and project.calendar.is_daily)
     generation = project.generation_time.moments if project.generation_time else None
     table = outlook_of(recent, future, project.calendar, averaged, generation, joint.forecast[0]).set_axis(

@@ -85,12 +85,23 @@ def _loadings(scores: np.ndarray) -> np.ndarray:
     belief = origins / (origins + _PATTERN_ORIGINS) * known
     rows = np.vstack([rows * np.sqrt(belief), np.sqrt((1 - belief) * mean)])
 
-    _, sizes, patterns = np.linalg.svd(rows, full_matrices=False)
-    factors = max(min(_FACTORS, regions - 1, len(sizes)), 1)
-    noise = (sizes[factors:] ** 2).sum() / max(regions - factors, 1)
-    loadings = patterns[:factors].T * np.sqrt((sizes[:factors] ** 2 - noise).clip(0))
+    factors = max(min(_FACTORS, regions - 1, len(rows)), 1)
+    variances, patterns = _principal_components(rows, factors)
+    noise = variances[factors:].sum() / max(regions - factors, 1)
+    loadings = patterns * np.sqrt((variances[:factors] - noise).clip(0))
     loadings *= np.where(loadings.sum(axis=0) < 0, -1, 1)  # a library may give either sign
     return loadings / np.sqrt((loadings**2).sum(axis=1, keepdims=True) / _MOST_SHARED).clip(1)
+
+
+def _principal_components(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """All falling sums of squares, and the first (columns, count) directions. An SVD takes ten times as long."""
+    is_wide = len(rows) < rows.shape[1]
+    variances, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
+    directions = vectors[:, ::-1][:, :count]
+    if is_wide:
+        directions = rows.T @ directions
+        directions /= np.maximum(np.linalg.norm(directions, axis=0), np.finfo(float).tiny)
+    return variances[::-1].clip(0), directions
 
 
 def _persistence(scores: np.ndarray, decay: float | None = None) -> tuple[float, np.ndarray]:

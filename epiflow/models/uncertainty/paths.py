@@ -4,7 +4,9 @@ Each series' quantiles give its values, and a copula their order. Totals have qu
 accurate than sums of the regions'. So the parts are moved, and put in order again, until their sums have those too.
 """
 
+from collections import deque
 from collections.abc import Container, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import scipy
@@ -16,6 +18,7 @@ from epiflow.models.uncertainty.mixture import small_counts_rounded
 from epiflow.series import Hierarchy
 
 _FEWEST = 100  # paths that are drawn, so that the ranks among them mean something
+_THREADS = 2  # that each work out a horizon, and hold its arrays
 _ROUNDS = 4  # of moving the parts toward their totals
 _MOST_CHANGE = 3  # of the share of a part that is not forecast
 _TINY = 1e-9
@@ -74,20 +77,29 @@ def draw_paths(
     rng, drawn = np.random.default_rng(seed), max(count, _FEWEST)
     dependence = dependence._replace(own=dependence.own[sums.sources], loadings=dependence.loadings[sums.sources])
     grid = _interpolation(scipy.special.ndtri((np.arange(drawn) + 0.5) / drawn))
-    for horizon, own, scores in zip(horizons, quantiles, dependence.scores(horizons, drawn, rng), strict=True):
-        offsets = rng.random(drawn) if whole else 0
-        if wanted is not None and horizon not in wanted:
-            continue
-        ordered = (own @ grid).clip(0) * sums.weights[:, None]
-        ordered = small_counts_rounded(ordered) if whole else ordered
-        values = _reconciled(ordered, scores, sums)
-        if whole:  # at random, so that means and sums stay
-            values = np.diff(np.floor(values.cumsum(axis=0) + offsets), axis=0, prepend=0)
-        paths = np.empty(ordered.shape)
-        paths[sums.drawn] = values[: len(sums.drawn)]
-        for columns, parts in sums.layers:
-            paths[columns] = parts @ values
-        yield paths[:, :count] / sums.weights[:, None]
+    with ThreadPoolExecutor(_THREADS) as threads:
+        begun = deque[Future[np.ndarray]]()
+        for horizon, own, scores in zip(horizons, quantiles, dependence.scores(horizons, drawn, rng), strict=True):
+            offsets = rng.random(drawn) if whole else None
+            if wanted is None or horizon in wanted:
+                begun.append(threads.submit(_paths_at, own @ grid, scores, sums, offsets))
+            if len(begun) > _THREADS:
+                yield begun.popleft().result()[:, :count]
+        yield from (each.result()[:, :count] for each in begun)
+
+
+def _paths_at(ordered: np.ndarray, scores: np.ndarray, sums: Sums, offsets: np.ndarray | None) -> np.ndarray:
+    """One horizon's (regions, paths), from each region's rising values. With uniform `offsets`, in whole numbers."""
+    ordered = ordered.clip(0) * sums.weights[:, None]
+    ordered = ordered if offsets is None else small_counts_rounded(ordered)
+    values = _reconciled(ordered, scores, sums)
+    if offsets is not None:  # at random, so that means and sums stay
+        values = np.diff(np.floor(values.cumsum(axis=0) + offsets), axis=0, prepend=0)
+    paths = np.empty(ordered.shape)
+    paths[sums.drawn] = values[: len(sums.drawn)]
+    for columns, parts in sums.layers:
+        paths[columns] = parts @ values
+    return paths / sums.weights[:, None]
 
 
 def _interpolation(scores: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ class Delimited:
     def _plain(self, start: int, separator: str, width: int, places: Sequence[int], above: int) -> Body | None:
         """Arrow is ten times faster, but only numbers lines right, and agrees with `csv`, on a plain file."""
         content = self._content
-        if separator == " " or start == len(content) or b' "' in content:
+        if separator == " " or start == len(content) or (b'"' in content and b' "' in content):
             return None
         ragged: list[Row] = []
 
@@ -65,8 +65,9 @@ class Delimited:
             )
         except pa.ArrowInvalid:
             return None
-        count = content.count(b"\n", start) + content.count(b"\r", start) - content.count(b"\r\n", start)
-        count += not content.endswith((b"\n", b"\r"))
+        count = content.count(b"\n", start) + (not content.endswith((b"\n", b"\r")))
+        if b"\r" in content:  # one byte is found far quicker than two
+            count += content.count(b"\r", start) - content.count(b"\r\n", start)
         if len(table) + len(ragged) != count or any(len(row.cells) > width - 2 for row in ragged):
             return None  # a cell holds a line end, or a row may only differ by separators at its end
         lines = np.arange(above + 1, above + count + 1, dtype="int32")
