@@ -1,5 +1,7 @@
+import gc
 import shutil
-from datetime import date
+import weakref
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import mlflow
@@ -10,6 +12,7 @@ import pytest
 
 import epiflow
 from epiflow.errors import DataError, ProjectError
+from epiflow.flows.runtime import _flush_events
 from epiflow.models.ensembles.combinations import ALWAYS
 from tests import plain
 from tests.helpers import mlflow_runs, points, waves
@@ -27,6 +30,14 @@ def backfilled(new_project):
 def test_the_pipeline_commands_are_prefect_flows():
     for name in ("ingest", "forecast", "backfill", "evaluate", "export"):
         assert isinstance(getattr(epiflow, name), prefect.Flow)
+
+
+def test_a_flows_result_is_freed_once_its_caller_drops_it(new_project):
+    _flush_events(datetime.now(UTC))  # ends Prefect's services: it is the flow that starts them that they hold
+    result = weakref.ref(epiflow.ingest(project := new_project(TABLE)))
+    gc.collect()
+    assert result() is None
+    assert epiflow.ingest(project, return_state=True).result()["signal"].tolist() == ["cases"]
 
 
 def test_scores_equal_a_calculation_from_the_file(backfilled):

@@ -114,8 +114,13 @@ def ingest(project: "Project", allow_shorter: options.AllowShorter = False) -> N
 def forecast(project: "Project", origin: options.Origin = None, **training: Any) -> None:
     """Forecast from one origin."""
     from epiflow.cli.outlook import origin_of, show_forecast
+    from epiflow.runtime.memory import release_memory
 
-    trial = show_forecast(project, origin_of(epiflow.forecast(project, origin, **training)), training["models"])
+    forecasts = epiflow.forecast(project, origin, **training)
+    day, rows = origin_of(forecasts), len(forecasts)
+    del forecasts
+    release_memory(rows)
+    trial = show_forecast(project, day, training["models"])
     show_next(project, *trial, _REPORT, ("export --out forecasts.csv", "all the numbers"))
 
 

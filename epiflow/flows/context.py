@@ -6,12 +6,14 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
 from prefect import Flow, get_client, runtime
 from prefect.artifacts import create_link_artifact
+from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound, ParameterTypeError
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Crashed
@@ -38,6 +40,21 @@ for _engine in ("prefect.flow_runs", "prefect.task_runs"):  # a user's mistake i
     )
 
 
+_runs: ContextVar[list[Any]] = ContextVar("runs")  # Prefect's records of the flow that is being called
+
+
+@contextmanager
+def _forgetting_results() -> Iterator[None]:
+    """Prefect's background services outlive a run and hold its record, which would hold a large result for good."""
+    outer = _runs.set(runs := list[Any]())
+    try:
+        yield
+    finally:
+        _runs.reset(outer)
+        for run in (run for run in runs if run and run.state):
+            run.state = run.state.model_copy(update={"data": None})
+
+
 class _ProjectFlow(Flow):
     """A flow that finds its project from its arguments, so that its server can start in the workspace."""
 
@@ -49,7 +66,7 @@ class _ProjectFlow(Flow):
         try:
             project = self.locate(given)
             watch = telling_of_failure(project) if self.notifies else nullcontext()
-            with watch, needing_space(project.paths.workspace), prefect_server(project):
+            with watch, needing_space(project.paths.workspace), prefect_server(project), _forgetting_results():
                 return super().__call__(*args, **kwargs)
         except ParameterTypeError as error:
             wrong = re.search(r"- (\w+)\S*: Input (.*)", str(error))
@@ -65,6 +82,7 @@ def flow_in(locate: Callable[[dict[str, Any]], Project]) -> Callable[[Callable[P
     def decorate(function: Callable[P, R]) -> Flow[P, R]:
         @functools.wraps(function)
         def in_flow(*args: P.args, **kwargs: P.kwargs) -> R:
+            _runs.get([]).append(getattr(FlowRunContext.get(), "flow_run", None))
             outer = flow_run.set(FlowRun(str(runtime.flow_run.id), APILogHandler(logging.INFO), _link_report))
             try:
                 return function(*args, **kwargs)

@@ -53,7 +53,7 @@ def forecast(
             made, details = _forecast(store, run, plan, pool, live=True)
         with drawing_picture(store, made, truth := steps.load_truth(store), run.show_picture):
             log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
-            return export_frame(store, made)
+        return export_frame(store, made)
 
 
 @project_flow

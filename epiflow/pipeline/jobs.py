@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 _MOST_JOBS = 64  # for one model: beyond that, regions share a job
 _MOST_POOLED_JOBS = 16  # beyond that, refits do: each costs Prefect as much as a tenth of a fit
-_MOST_SERIES = 25_000  # origins times regions, whose forecasts one job of a model without refits may hold in memory
+_MOST_SERIES = 15_000  # origins times regions, whose forecasts one job of a model without refits may hold in memory
 
 
 class ModelJob(Job):

@@ -1,17 +1,18 @@
 """The members' outcomes in a run, by model and origin."""
 
-import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from epiflow.models.outcomes import Outcome
 from epiflow.models.training import Fitted
 from epiflow.models.uncertainty.calibrated import LEVELS
+
+T = TypeVar("T")
 
 
 class Status(NamedTuple):
@@ -31,10 +32,11 @@ class Outcomes:
     def __init__(self, origins: int) -> None:
         """With several `origins`, each reads the same earlier forecasts, so their arrays are kept."""
         self.fitted: list[Fitted] = []
-        self.regions: dict[tuple[str, date], set[str]] = defaultdict(set)
+        self.regions: dict[tuple[str, date], frozenset[str]] = defaultdict(frozenset)
         self._of: dict[tuple[str, date], list[Outcome]] = defaultdict(list)
         self._paths: dict[tuple[str, date, tuple[str, ...]], np.ndarray] = {}
         self._is_read_often = origins > 1
+        self._held: dict[Any, Any] = {}
         self._columns: dict[tuple[str, ...], dict[str, int]] = {}
 
     def add(self, model: str, outcome: Outcome) -> Outcome:
@@ -42,7 +44,8 @@ class Outcomes:
         had = self.regions[model, outcome.origin]
         if not had.isdisjoint(outcome.regions):
             outcome = outcome.only(np.array([region not in had for region in outcome.regions]))
-        had.update(regions := list(map(sys.intern, outcome.regions)))  # each name is held once
+        regions = self._shared(tuple(outcome.regions))
+        self.regions[model, outcome.origin] = self._shared(had.union(regions))
         self._of[model, outcome.origin] += [replace(outcome, regions=regions)] if regions else []
         return outcome
 
@@ -76,6 +79,10 @@ class Outcomes:
             if each.quantiles is not None:
                 table[self._places(each, regions)] = each.quantiles
         return table[:-1].transpose(1, 0, 2)
+
+    def _shared(self, regions: T) -> T:
+        """The one copy of a list or set of regions: most outcomes have the same."""
+        return self._held.setdefault(regions, regions)
 
     def _places(self, outcome: Outcome, regions: tuple[str, ...]) -> list[int]:
         """The place of each of the outcome's regions in `regions`, or -1 for one that is not there."""

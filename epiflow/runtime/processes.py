@@ -113,13 +113,13 @@ def meanwhile(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
         except WorkerDied:
             return function()
 
-    process = Processes(1)
+    process, is_borrowed = Processes(1), bool(_spare)
     with ThreadPoolExecutor(1) as thread:
         started = thread.submit(process.run, function)
         try:
             yield result
         finally:
-            process.close(kill=not started.done())
+            process.close(kill=not (is_borrowed and started.done()))
 
 
 def _load(module: str) -> None:

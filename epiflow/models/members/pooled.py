@@ -25,11 +25,17 @@ _SATURATION = 0.8  # log growth per week, of the regression's inputs
 _HEIGHT_AND_DRIFT = {"daily": (0.2, 0.1), "weekly": (0.5, 0.3), "monthly": (0.5, 0.3)}
 _CONTEXT, _BURNOUT = 0.3, 3  # the same for the season and covariates, and for growth at a high level
 _HALF_WEIGHT = {"daily": 400, "weekly": 100, "monthly": 100}  # the count at which a case weighs half, for its noise
-_TREES = {"daily": (80, 3), "weekly": (120, 4), "monthly": (120, 4)}  # their number and depth
+_TREES = {"daily": 80, "weekly": 60, "monthly": 120}
+_BY_FREQUENCY: dict[str, dict[str, float]] = {
+    "daily": {"max_depth": 3},
+    # Weekly trees are most of a backfill's time. Half as many, with longer steps, are as accurate.
+    "weekly": {"eta": 0.16, "subsample": 1, "min_child_weight": 83},
+}
 _BOOSTING = {
     "objective": "reg:pseudohubererror",
     "huber_slope": 0.2,
     "base_score": 0,
+    "max_depth": 4,
     "eta": 0.08,
     "min_child_weight": 50,
     "max_bin": 32,
@@ -167,11 +173,12 @@ class PooledBoosting(PooledLearner):
         rows, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:_MOST_ROWS], weights.shape)
         inputs = self._inputs(cells, rows, steps, history)
         outputs = (errors / _spread(history.horizon, history.period))[rows, steps]
-        trees, depth = _TREES[history.calendar.frequency]
+        frequency = history.calendar.frequency
+        settings = _BOOSTING | _BY_FREQUENCY.get(frequency, {}) | {"seed": seed}
         self.booster_ = None
         if len(rows):
             cases = xgboost.DMatrix(inputs, outputs, weight=weights[rows, steps], nthread=1)
-            self.booster_ = xgboost.train(_BOOSTING | {"max_depth": depth, "seed": seed}, cases, trees)
+            self.booster_ = xgboost.train(settings, cases, _TREES[frequency])
 
     def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
         if self.booster_ is None:
