@@ -53,6 +53,9 @@ def per_period(
         table = table.reindex(calendar.ending(end, len(table) // calendar.days + 1))
     elif native.days < calendar.days:
         table = _added_up(table / days_summed, project, signal.averaged, mend)
+    known = ~np.isnan(table.to_numpy())
+    if known[:1].any() and known.any(axis=0).all():  # as is usual, and pandas is slow to find
+        return table
     table = table.dropna(axis="columns", how="all")
     return table.loc[table.first_valid_index() :]
 

@@ -81,6 +81,15 @@ def _repeated(column: pa.ChunkedArray, times: int) -> pa.ChunkedArray:
     return pa.chunked_array(chunks, column.type)
 
 
+def _is_in(column: pa.ChunkedArray, values: pa.Array) -> pa.ChunkedArray:
+    """Arrow's own would look up each row of a coded column."""
+    if not pa.types.is_dictionary(column.type):
+        return pc.is_in(column, values)
+    return pa.chunked_array(
+        [pc.is_in(each.dictionary, values).take(each.indices) for each in column.chunks], pa.bool_()
+    )
+
+
 class Quantiles(NamedTuple):
     """One model's forecast from one origin. `values` is (dates, regions, levels), NaN for a region left out."""
 
@@ -221,7 +230,7 @@ class Forecasts:
         wanted = pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED)
         medians, values, levels = [_STORED.empty_table()], [np.empty(0)], set[float]()
         for part in self.table.read(set(entries["batch"]), coded=("model", "target", "region")):
-            among = (pc.is_in(part[column], wanted[key].unique()) for column, key in _NARROWED_BY.items())
+            among = (_is_in(part[column], wanted[key].unique()) for column, key in _NARROWED_BY.items())
             rows = reduce(pc.and_, among)
             values.append(part["value"].filter(rows).to_numpy())
             levels.update(part["level"].slice(0, _MOST_LEVELS).to_pylist())

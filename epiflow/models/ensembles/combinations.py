@@ -34,6 +34,8 @@ def mean(members: np.ndarray, past: Past) -> np.ndarray:
 
 
 def median(members: np.ndarray, past: Past) -> np.ndarray:
+    if len(members) <= 2:
+        return mean(members, past)
     ordered, present = np.sort(members, axis=0), (~np.isnan(members)).sum(axis=0, keepdims=True)
     return np.take_along_axis(ordered, np.concatenate([(present - 1) // 2, present // 2]), axis=0).mean(axis=0)
 
@@ -97,6 +99,8 @@ def with_fallback(ensemble: np.ndarray, baseline: np.ndarray) -> np.ndarray:
 
 def replay(combine: Combination, past: Past, window: int) -> np.ndarray:
     """A combination's own past forecasts, in blocks that each learn from the origins before them only."""
+    if combine in (mean, median):  # they learn nothing
+        return combine(past.forecasts, past)
     block = window // 2
     starts = range(0, len(past.truths), block)
     return np.concatenate(

@@ -124,7 +124,6 @@ def error_factor(sizes: np.ndarray, counts: np.ndarray, period: int, firmness: f
     weights = known * (counts + _LEAST_COUNT) / (counts + _HALF_COUNT)
     weight, size = weights.sum(axis=2, keepdims=True), (weights * sizes).sum(axis=2, keepdims=True)
     of_days = weight / np.maximum(weight, 1), size / np.maximum(weight, 1)
-    age = (np.arange(origins)[:, None] - np.arange(horizon)).clip(0)[..., None] * period  # of the truth
     product = np.ones((horizon, 1))
     for (weight, size), days, half_life, over, prior_days in (
         (of_days, period / horizon, _SLOW, (0, 1), 3),  # the model's errors as a whole
@@ -132,6 +131,13 @@ def error_factor(sizes: np.ndarray, counts: np.ndarray, period: int, firmness: f
         (of_days, period / horizon, _FAST, (0, 1), 2),  # lately
         ((known, sizes), period / horizon, _SLOW, (0, 1), 20),  # by region
     ):
-        faded, prior = days * 0.5 ** (age / half_life), prior_days * firmness
+        faded, prior = days * _fading(origins, horizon, period, half_life), prior_days * firmness
         product = product * ((faded / product * size).sum(over) + prior) / ((faded * weight).sum(over) + prior)
     return product
+
+
+@cache
+def _fading(origins: int, horizon: int, period: int, half_life: int) -> np.ndarray:
+    """(origins, horizon, 1): the weight of a past error, by the age of its truth."""
+    age = (np.arange(origins)[:, None] - np.arange(horizon)).clip(0)[..., None] * period
+    return 0.5 ** (age / half_life)
