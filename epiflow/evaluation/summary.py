@@ -9,6 +9,7 @@ from epiflow.errors import listing
 from epiflow.evaluation.comparison import block_bootstrap, relative_skill, score_ratios
 from epiflow.evaluation.metrics import error, relative_error
 from epiflow.evaluation.quantiles import WIS_PARTS, covered, wis_parts
+from epiflow.features.columns import cached_rows
 from epiflow.models.registry import BASELINE
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.series import Hierarchy
@@ -30,21 +31,25 @@ def score(
     scopes = dict.fromkeys(hierarchy.totals(pairs["region"].unique()), "subtotals") | {hierarchy.total: "total"}
     truth, point = pairs["truth"].to_numpy(float, na_value=np.nan), quantiles[:, len(levels) // 2]
     miss, relative = error(point, truth), relative_error(point, truth)
-    logarithmic = wis_parts(np.log1p(quantiles.clip(0)), np.log1p(truth.clip(0)), levels)
+    parts = [_wis_on_both_scales(quantiles[rows], truth[rows], levels) for rows in cached_rows(quantiles)]
     return pairs.assign(
         scope=pairs["region"].map(scopes).fillna("regions").astype("str"),
         mape=abs(relative),
         squared=miss**2,
         mae=abs(miss),
         mpe=relative,
-        **wis_parts(quantiles, truth, levels),
-        **{f"log_{name}": values for name, values in logarithmic.items()},
+        **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         coverage_50=covered(quantiles, truth, 0.5, levels) if 0.25 in levels else np.nan,
         coverage_95=covered(quantiles, truth, 0.95, levels) if 0.025 in levels else np.nan,
         scored=~np.isnan(truth),
         zero=truth <= 0,
         unobserved=np.isnan(truth),
     )
+
+
+def _wis_on_both_scales(quantiles: np.ndarray, truth: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:
+    logarithmic = wis_parts(np.log1p(quantiles.clip(0)), np.log1p(truth.clip(0)), levels)
+    return wis_parts(quantiles, truth, levels) | {f"log_{name}": values for name, values in logarithmic.items()}
 
 
 def summarise(

@@ -129,5 +129,5 @@ def _train_and_combine(
     snapshots = steps.load_snapshots(store, plan.snapshot_days(), plan.origins)
     log_records(run, store, plan, snapshots)
     outcomes = train_members(store, plan, snapshots, pool, keep)
-    combined = steps.combine_members(store, plan, snapshots, outcomes)
+    combined = steps.combine_members(store, plan, snapshots, outcomes, reuse=not keep)
     return combined, describe_models(run, plan, outcomes, combined)

@@ -133,7 +133,7 @@ def forecast_in_process(store: Store, origins: Sequence[date], models: Sequence[
     plan = Plan(store.project, choose_models(store.project, [models] if isinstance(models, str) else models), origins)
     snapshots = load_snapshots(store, plan.snapshot_days(), origins)
     outcomes = train_members(store, plan, snapshots, InProcess())
-    return store_forecasts(store, combine_members(store, plan, snapshots, outcomes), run="")
+    return store_forecasts(store, combine_members(store, plan, snapshots, outcomes, reuse=True), run="")
 
 
 def store_of_table(table: pd.DataFrame, keys: dict[str, Any]) -> Store:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from epiflow.errors import listing
 from epiflow.models.outcomes import Outcome
 from epiflow.models.training import Fitted
 from epiflow.models.uncertainty.calibrated import LEVELS
@@ -57,6 +58,15 @@ class Outcomes:
             for each in self._of[model, origin]
             for region, failed, note in zip(each.regions, each.failed.tolist(), each.notes, strict=True)
         )
+
+    def failures(self, models: Iterable[str], origin: date) -> list[str]:
+        """A sentence on each of the models that failed in some region."""
+        failed = {name: [each for each in self.at(name, [origin]) if each.failed] for name in models}
+        return [
+            f"{name} is left out in {listing(each.region for each in own)}: {own[0].note}."
+            for name, own in failed.items()
+            if own
+        ]
 
     def has_quantiles(self, model: str, origin: date) -> bool:
         return any(each.quantiles is not None for each in self._of[model, origin])

@@ -14,6 +14,7 @@ from epiflow.evaluation.summary import score, unequal_sets
 from epiflow.models.registry import BASELINE
 from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.pipeline.combine import Combined
+from epiflow.pipeline.repeats import remember
 from epiflow.provenance import code_version
 from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import KINDS, NEWEST, Selection
@@ -36,9 +37,9 @@ def store_forecasts(store: Store, combined: Combined, run: str, live: date | Non
     provenance = {"run": run, "fingerprint": store.fingerprint(), "code_version": code_version()}
     store.nowcasts.add(combined.nowcasts, run)  # before the records that name them
     stored.add(forecasts, combined.records, provenance, live)
-    made = Selection(
-        sorted({each.model for each in forecasts}), [each.origin for each in combined.records], kind=NEWEST
-    )
+    remember(store, combined.inputs)
+    origins = sorted([*combined.reused, *(each.origin for each in combined.records)])
+    made = Selection(sorted(combined.models), origins, kind=NEWEST)
     both = stored.catalogue(made).merge(stored.catalogue(replace(made, kind="issued")), on=["model", "origin"])
     if differing := sorted(set(both.loc[both["digest_x"] != both["digest_y"], "origin"])):
         log.warning(

@@ -1,0 +1,84 @@
+"""A backfill combines an origin again only if something that it is made from has changed."""
+
+import shutil
+from datetime import date
+
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.pipeline import combine
+from epiflow.pipeline.exports import export_frame
+from epiflow.store.forecasts import Selection
+from tests import plain
+from tests.helpers import store_of, waves, write_project, write_rows
+
+TABLE, MODELS = waves(40), ["damped-trend", "seasonal-naive"]
+FIRST, LAST = date(2023, 2, 1), date(2023, 2, 3)
+KEYS = {"top": "horizon = 2", "path": "c_*.csv", "signal": 'vintage = "filename"'}
+
+
+@pytest.fixture(scope="module")
+def backfilled(tmp_path_factory):
+    project = epiflow.load_project(write_project(tmp_path_factory.mktemp("project"), **KEYS))
+    write_rows(project, TABLE[:"2023-02-01"], "c_2023-02-01.csv")
+    write_rows(project, TABLE, "c_2023-02-09.csv")
+    return project.paths.file, plain.backfill(project, FIRST, LAST, models=MODELS)
+
+
+@pytest.fixture
+def project(backfilled, tmp_path):
+    """A copy, in which the backfill has been run once more, as its paths are new."""
+    file, _ = backfilled
+    project = epiflow.load_project(shutil.copytree(file.parent, tmp_path / "copy") / file.name)
+    plain.backfill(project, FIRST, LAST, models=MODELS)
+    return project
+
+
+@pytest.fixture
+def combined(project, monkeypatch):
+    """The days of the month of the origins that are combined from now on."""
+    days, add = [], combine._add_origin
+    monkeypatch.setattr(combine, "_add_origin", lambda *all: days.append(all[1].snapshot.origin.day) or add(*all))
+    return days
+
+
+def test_a_longer_backfill_combines_only_its_new_origins(backfilled, project, combined):
+    pd.testing.assert_frame_equal(plain.backfill(project, FIRST, LAST, models=MODELS), backfilled[1])
+    assert combined == []
+    plain.backfill(project, FIRST, date(2023, 2, 4), models=MODELS)
+    assert combined == [4]
+
+
+def other_members(project):
+    plain.backfill(project, LAST, LAST, models=["naive"])
+    return project
+
+
+def late_release(project):
+    write_rows(project, TABLE[:"2023-02-03"] + 1, "c_2023-02-03.csv")
+    return project
+
+
+def other_intervals(project):
+    return project.model_copy(update={"intervals": "poisson-gamma"})
+
+
+def lost_nowcasts(project):
+    for file in list((project.paths.workspace / "store/nowcasts").glob("*.parquet")):
+        file.rename(f"{file}.lost")
+    return project
+
+
+@pytest.mark.parametrize(
+    ("change", "days"),
+    [(other_members, {3}), (late_release, {3}), (other_intervals, {1, 2, 3}), (lost_nowcasts, {1, 2, 3})],
+)
+def test_after_a_change_a_backfill_stores_what_it_would_in_a_new_workspace(project, combined, change, days, tmp_path):
+    project = change(project)
+    combined.clear()
+    plain.backfill(project, FIRST, LAST, models=MODELS)
+    assert set(combined) == days
+    new = project.model_copy(update={"paths": project.paths.model_copy(update={"workspace": tmp_path / "new"})})
+    plain.backfill(new, FIRST, LAST, models=MODELS)
+    pd.testing.assert_frame_equal(*(export_frame(store_of(each), Selection()) for each in (project, new)))
