@@ -62,7 +62,7 @@ def combine_members(
     """
     release_memory(snapshots.size)
     combined, people, weights, orphans, widths = Combined(), store.people(), {}, [], Widths()
-    if reuse and store.workspace:
+    if reuse and store.is_on_disk:
         combined.inputs = digest_inputs(plan, snapshots, outcomes, people)
         combined.reused = stored_already(store, combined.inputs)
         combined.models.update([*plan.specs, *plan.ensembles] if combined.reused else ())

@@ -38,6 +38,10 @@ class Store:
             define_forecasts(disk, project, self.target, self.forecasts)
 
     @property
+    def is_on_disk(self) -> bool:
+        return self._disk is not None
+
+    @property
     def workspace(self) -> Workspace:
         assert self._disk, "a store in memory has no workspace"
         return self._disk
