@@ -3,10 +3,13 @@ import os
 import shutil
 import signal
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 
+import certifi
 import pytest
 from hypothesis import settings
+from prefect.settings import temporary_settings
 
 import epiflow
 from epiflow.flows.runtime import prefect_server
@@ -16,6 +19,9 @@ for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME")
     os.environ.pop(name, None)  # never write to a team's servers
 _home = tempfile.TemporaryDirectory()
 os.environ["XDG_STATE_HOME"] = os.environ["XDG_CACHE_HOME"] = _home.name  # nor to the user's own folders
+
+# The tests share the cores already, and their work is small: these spare each flow a worker, and compilers their care.
+os.environ |= {"LOKY_MAX_CPU_COUNT": "1", "NUMBA_DISABLE_JIT": "1", "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored here, it would be in the commands too
 gc.set_threshold(100_000)  # as the command line does
@@ -32,6 +38,15 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in SLOW_FILES)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def pictures(request):
+    """Drawing takes a third of a small flow's time, so only a file with `DRAWS = True` gets real pictures."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not getattr(request.module, "DRAWS", False):
+            patch.setattr("epiflow.pipeline.picture.meanwhile", lambda _: nullcontext(lambda: b"no picture"))
+        yield
+
+
 @pytest.fixture(scope="session")
 def new_project(tmp_path_factory):
     """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store."""
@@ -42,7 +57,11 @@ def new_project(tmp_path_factory):
         shutil.copytree(first.paths.workspace / "mlflow", project.paths.workspace / "mlflow")
         return project
 
-    with prefect_server(first):
+    # Each of Prefect's clients would load all of Mozilla's certificates, to speak plain HTTP.
+    (one := first.paths.data / "one.pem").write_text(
+        "".join(certifi.contents().partition("END CERTIFICATE-----")[:2]), "utf-8"
+    )
+    with temporary_settings({"api.ssl_cert_file": str(one)}), prefect_server(first):
         yield make
 
 

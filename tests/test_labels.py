@@ -14,6 +14,7 @@ from epiflow.store.labels import Labels
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project
 
+DRAWS = True
 NAMES = {"AN": "Andalusia", "MD": "Madrid"}
 ROWS = as_rows(waves(40, list(NAMES))).assign(place_name=lambda rows: rows["place"].map(NAMES))
 

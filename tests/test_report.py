@@ -20,6 +20,7 @@ from epiflow.store.forecasts import Selection
 from epiflow.tracking.history import latest_runs
 from tests.helpers import feature, last_run, mlflow_runs, points, store_of, waves, write_map, write_rows
 
+DRAWS = True
 AWKWARD = ["<script>alert(1)</script>", "=1+1", '"><img src=x onerror=alert(2)>']
 TABLE = waves(454, [*AWKWARD, *(f"r{n:02}" for n in range(58))]).shift(-364, "D")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

@@ -101,6 +101,9 @@ def test_serve_refreshes_at_once_and_schedules_in_the_projects_time_zone(new_pro
         assert (file.stat().st_mode | file.parent.stat().st_mode) & 0o077 == 0
         assert not any(auth[1] in " ".join(each.cmdline()) for each in served.children())
         assert {run["state_type"] for run in eventually(lambda: ended_runs(port, 1, auth))} == {"COMPLETED"}
+        eventually(
+            lambda: not any("LokyProcess" in str(each.as_dict(["cmdline"])) for each in served.children(True)), 15
+        )
         assert eventually(lambda: upcoming(port, "Asia/Tokyo", auth)) == {"06:30"}
         children = served.children(recursive=True)
         served.send_signal(signal.SIGTERM)

@@ -10,6 +10,8 @@ import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cache
+from multiprocessing.util import Finalize
 from typing import TypeVar
 
 import loky
@@ -90,6 +92,7 @@ class Processes:
             if kill or self._fresh:
                 worker.shutdown(wait=kill, kill_workers=kill)
             else:
+                _end_spares_at_exit(os.getpid())
                 _spare.append(worker)
 
     def _start(self) -> loky.ProcessPoolExecutor:
@@ -120,6 +123,17 @@ def meanwhile(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
             yield result
         finally:
             process.close(kill=not (is_borrowed and started.done()))
+
+
+@cache
+def _end_spares_at_exit(_process: int) -> None:
+    """A process that `multiprocessing` started, as a deployment's is, would wait at its end until they time out."""
+
+    def end() -> None:
+        while _spare:
+            _spare.pop().shutdown()
+
+    Finalize(None, end, exitpriority=20)  # before their queues close, at 10
 
 
 def _load(module: str) -> None:
