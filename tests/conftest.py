@@ -20,8 +20,8 @@ for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME")
 _home = tempfile.TemporaryDirectory()
 os.environ["XDG_STATE_HOME"] = os.environ["XDG_CACHE_HOME"] = _home.name  # nor to the user's own folders
 
-# The tests share the cores already, and their work is small: these spare each flow a worker, and compilers their care.
-os.environ |= {"LOKY_MAX_CPU_COUNT": "1", "NUMBA_DISABLE_JIT": "1", "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+# The tests share the cores already, and their work is small: these spare a flow its second worker, and SHAP compiling.
+os.environ |= {"LOKY_MAX_CPU_COUNT": "1", "NUMBA_DISABLE_JIT": "1"}
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored here, it would be in the commands too
 gc.set_threshold(100_000)  # as the command line does
