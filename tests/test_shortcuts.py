@@ -1,5 +1,7 @@
 """Each quick way gives what the plain way does."""
 
+import os
+import pickle
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -14,10 +16,15 @@ import epiflow
 from epiflow.expectations import rules
 from epiflow.expectations.validation import validate
 from epiflow.features import columns
+from epiflow.features.cleaning import unit_of
+from epiflow.features.packing import Packed
 from epiflow.models.members.baselines import Naive, SeasonalNaive
 from epiflow.models.members.pretrained import Prior
 from epiflow.models.training import Trainer
+from epiflow.models.uncertainty.calibrated import MEDIAN
+from epiflow.models.uncertainty.dependence import _principal_components
 from epiflow.runtime.empty_databases import from_empty_copy
+from epiflow.runtime.processes import meanwhile
 from epiflow.store.members import MemberCache
 from epiflow.store.parts import open_table
 from epiflow.store.workspace import Workspace
@@ -46,6 +53,50 @@ def test_the_network_forecasts_the_same_from_the_history_that_it_reads_as_from_a
     alone = Prior(snapshot).logs(np.array([899, 899]), np.arange(2), steps[:2])
     with_the_first_day = Prior(snapshot).logs(np.array([899, 899, 0]), np.array([0, 1, 0]), steps)
     np.testing.assert_allclose(alone, with_the_first_day[:2], atol=1e-4)
+
+
+@pytest.mark.parametrize("period", [1, 7])
+def test_the_networks_medians_alone_are_those_among_its_quantiles_also_beyond_its_horizon(period):
+    prior, cells = Prior(snapshot_of(waves(400), period=period)), np.unravel_index(np.arange(100, 800), (400, 2))
+    steps = np.tile([1, 5, 40], (700, 1))
+    whole = prior.logs(*cells, steps)
+    np.testing.assert_allclose(prior.logs(*cells, steps, medians=True)[..., 0], whole[..., MEDIAN], atol=1e-4)
+    np.testing.assert_allclose(prior.logs(*cells, steps[:, :2]), whole[:, :2], atol=1e-4)
+
+
+def test_a_packed_snapshots_digest_follows_its_values_and_not_the_one_before_it():
+    table = waves(100).astype(float)
+    revised = table.copy()
+    revised.iloc[40, 1] += 1
+    before = Packed(snapshot_of(table[:-1]))
+    alone, after, other = Packed(snapshot_of(table)), *(Packed(snapshot_of(each), before) for each in (table, revised))
+    assert alone.digest == after.digest != other.digest
+    np.testing.assert_array_equal(other.unpack().values, revised)
+    assert len(pickle.dumps([before, after])) < 0.8 * len(pickle.dumps([before, alone]))
+
+
+def test_a_large_tables_unit_is_that_of_a_small_one_like_it():
+    counts = np.random.default_rng(0).poisson(9, (700, 600)).astype(float)
+    rates = counts / 7.3
+    assert unit_of(counts) == 1
+    assert unit_of(rates) == unit_of(rates[:50]) < 1
+    rates[::5] = 0  # the very rows that are sampled
+    assert unit_of(rates) < 1
+
+
+@pytest.mark.parametrize("shape", [(30, 5), (5, 30)])
+def test_principal_components_are_those_of_an_svd(shape):
+    rows = np.random.default_rng(0).normal(size=shape)
+    variances, directions = _principal_components(rows, 3)
+    _, sizes, patterns = np.linalg.svd(rows, full_matrices=False)
+    np.testing.assert_allclose(variances, sizes**2)
+    np.testing.assert_allclose(abs(patterns[:3] @ directions), np.eye(3), atol=1e-9)
+
+
+def test_work_for_another_process_is_done_here_if_that_dies():
+    here = os.getpid()
+    with meanwhile(lambda: "here" if os.getpid() == here else os._exit(1)) as result:
+        assert result() == "here"
 
 
 def test_pandas_and_great_expectations_find_the_same_breaches():

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import cloudpickle
 import numpy as np
 
+from epiflow.errors import plural
 from epiflow.features.snapshot import Snapshot
 from epiflow.models.outcomes import Outcome, crash, failure, predict
 from epiflow.models.registry import ModelSpec
@@ -147,7 +148,7 @@ def _run_group(trainer: Trainer, origins: Sequence[date], keep: date | None, tra
     for fit, days in groupby(origins, fit_of):
         own = (views[day] for day in days)
         if fit is None:
-            cause = f"it needs {trainer.needed} reported periods"
+            cause = f"it needs {plural(trainer.needed, 'reported period')}"
             trained.outcomes += [failure(each.origin, each.regions, each.horizon, cause) for each in own]
         else:
             _run_fit(trainer, next(own), own, keep, trained)

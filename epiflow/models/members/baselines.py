@@ -17,7 +17,7 @@ class Naive(Untrained):
     """The last reported value, at every horizon."""
 
     pooled: ClassVar[bool] = True
-    absence: ClassVar[str] = "it needs 1 reported periods"
+    absence: ClassVar[str] = "it needs 1 reported period"
 
     def __init_subclass__(cls) -> None:
         """A user's subclass is given one region at a time, unless it says otherwise."""
