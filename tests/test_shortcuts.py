@@ -2,13 +2,17 @@
 
 import os
 import pickle
+import signal
 import sqlite3
+import sys
+import time
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
+import psutil
 import pyarrow as pa
 import pytest
 
@@ -76,11 +80,11 @@ def test_a_packed_snapshots_digest_follows_its_values_and_not_the_one_before_it(
 
 
 def test_a_large_tables_unit_is_that_of_a_small_one_like_it():
-    counts = np.random.default_rng(0).poisson(9, (700, 600)).astype(float)
+    counts = np.random.default_rng(0).poisson(9, (700, 900)).astype(float)
     rates = counts / 7.3
     assert unit_of(counts) == 1
     assert unit_of(rates) == unit_of(rates[:50]) < 1
-    rates[::5] = 0  # the very rows that are sampled
+    rates[::7] = counts[::7]
     assert unit_of(rates) < 1
 
 
@@ -97,6 +101,20 @@ def test_work_for_another_process_is_done_here_if_that_dies():
     here = os.getpid()
     with meanwhile(lambda: "here" if os.getpid() == here else os._exit(1)) as result:
         assert result() == "here"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
+def test_a_worker_that_is_still_starting_ignores_ctrl_c(monkeypatch):
+    monkeypatch.setattr("epiflow.runtime.processes._spare", [])
+    before = set(psutil.Process().children())
+    with meanwhile(os.getpid) as result:
+        for _ in range(100):
+            for worker in (
+                each for each in set(psutil.Process().children()) - before if "LokyProcess" in str(each.cmdline())
+            ):
+                worker.send_signal(signal.SIGINT)
+            time.sleep(0.005)
+        assert result() != os.getpid()
 
 
 def test_pandas_and_great_expectations_find_the_same_breaches():

@@ -19,7 +19,7 @@ _DAMPING = 0.7  # share of a week's growth that carries into the next
 _SPARSE_ZEROS = 0.25  # zeros for each positive value, beyond which a rate is sparse
 _TYPICAL_COUNT = 300  # a rate is taken to be as noisy as a count of this size
 _MOST_GROWTH = np.log(3)  # in a week
-_SAMPLED_VALUES = 100_000  # so many show that a larger table holds counts
+_SAMPLE_STEP, _LEAST_SAMPLE = 101, 1000  # a prime, so as to follow no weekday; and positive values in a sample
 
 
 def unit_of(reported: np.ndarray) -> float:
@@ -27,15 +27,17 @@ def unit_of(reported: np.ndarray) -> float:
 
     A rate that is often 0 and takes few values comes from a handful of cases, and its least value is one case.
     """
-    sample = reported[:: reported.size // _SAMPLED_VALUES + 1]
-    if _are_counts(sample[sample > 0]) or not len(positive := reported[reported > 0]) or _are_counts(positive):
+    sample = reported.flat[::_SAMPLE_STEP]
+    if len(sample := sample[sample > 0]) >= _LEAST_SAMPLE and _is_count(sample).all():  # spares a large table a pass
+        return 1.0
+    if not len(positive := reported[reported > 0]) or _is_count(positive).mean() > 0.5:
         return 1.0
     is_sparse = (reported == 0).sum() > _SPARSE_ZEROS * len(positive) and len(np.unique(positive)) < len(positive) / 3
     return max(float(np.median(positive)) / _TYPICAL_COUNT, float(positive.min()) * is_sparse)
 
 
-def _are_counts(positive: np.ndarray) -> bool:
-    return 2 * int(np.count_nonzero(2 * positive == np.rint(2 * positive))) > len(positive)
+def _is_count(values: np.ndarray) -> np.ndarray:
+    return 2 * values == np.rint(2 * values)
 
 
 def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -> np.ndarray:

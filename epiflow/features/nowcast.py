@@ -38,7 +38,10 @@ class Completeness(NamedTuple):
 
 
 class Nowcast(NamedTuple):
-    """The corrected `values`, NaN where there is nothing to go by. `share` is each cell's completeness."""
+    """The corrected `values`, NaN where there is nothing to go by. `share` is each cell's completeness.
+
+    They are only to be read: where nothing changes, `values` is the reported array itself.
+    """
 
     values: np.ndarray
     share: np.ndarray

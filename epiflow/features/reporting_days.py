@@ -33,6 +33,7 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
     """Where reports have become weekly, each is shared among its days in whole numbers. Also returns those reports.
 
     The days between them have no report, or with `zeros` a 0. Those after the last are not known yet.
+    Where nothing changes, the result is `values` itself.
     """
     quiet = np.isnan(values) | (values == 0) if zeros else np.isnan(values)
     pauses = values > 0

@@ -38,7 +38,7 @@ class Combined:
     Attributes:
         reused: the origins that have only weights here, as all else of them is stored already.
         models: those with a forecast from any origin.
-        inputs: by origin, a hash of what it was made from, where a later run may reuse it.
+        digests: by origin, a hash of what it was made from, where a later run may reuse it.
         ensemble: that of the last origin, if its fitted members were kept.
     """
 
@@ -49,7 +49,7 @@ class Combined:
         self.weights = pd.DataFrame()
         self.reused: set[date] = set()
         self.models: set[str] = set()
-        self.inputs: dict[date, str] = {}
+        self.digests: dict[date, str] = {}
         self.ensemble: FittedEnsemble | None = None
 
 
@@ -63,8 +63,8 @@ def combine_members(
     release_memory(snapshots.size)
     combined, people, weights, orphans, widths = Combined(), store.people(), {}, [], Widths()
     if reuse and store.is_on_disk:
-        combined.inputs = digest_inputs(plan, snapshots, outcomes, people)
-        combined.reused = stored_already(store, combined.inputs)
+        combined.digests = digest_inputs(plan, snapshots, outcomes, people)
+        combined.reused = stored_already(store, combined.digests)
         combined.models.update([*plan.specs, *plan.ensembles] if combined.reused else ())
     with threadpool_limits(1):
         for origin in plan.origins:
@@ -109,7 +109,7 @@ def _add_origin(
     combined.forecasts += [Quantiles(name, origin, snapshot.regions, dates, LEVELS, quantiles[name]) for name in made]
     combined.models.update(made)
     if len(made) < len(quantiles):  # only an origin with every model is reused
-        combined.inputs.pop(origin, None)
+        combined.digests.pop(origin, None)
     combined.nowcasts.append(nowcast := uncertainty.nowcast())
     errors = power_ratio(past.truths / snapshot.unit, paths["ensemble"][1:] / snapshot.unit)
     facts = {

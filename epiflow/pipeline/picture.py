@@ -1,5 +1,6 @@
 """A picture of stored forecasts."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -45,12 +46,11 @@ def _drawing(store: Store, which: Selection, truth: pd.DataFrame) -> Callable[[]
     fans[DRAWN] = values[:, np.searchsorted(levels, DRAWN)]
     regions, title = largest(fans, _PANELS), f"{project.frequency.capitalize()} {project.target}"
     names = dict(zip(regions, map(store.labels(), regions), strict=True))
-    return partial(
-        _png, fans[fans["region"].isin(regions)], truth.filter(regions), project.calendar, title, regions, names.get
-    )
+    return partial(_png, fans, truth.filter(regions), project.calendar, title, regions, names.get)
 
 
 def _png(*arguments: Any) -> bytes:
     from epiflow.reports.picture import draw  # with Matplotlib
 
-    return draw(*arguments).png()
+    with warnings.catch_warnings(action="ignore"):  # of each letter that its font lacks
+        return draw(*arguments).png()

@@ -37,27 +37,27 @@ def digest_inputs(plan: Plan, snapshots: Snapshots, outcomes: Outcomes, people: 
     }
 
 
-def stored_already(store: Store, inputs: Mapping[date, str]) -> set[date]:
-    """The origins whose newest stored forecasts are those that `remember` was told came from these `inputs`."""
-    noted = store.workspace.recall(_NOTE) if inputs else {}
-    return {origin for origin, digest in _with_stored(store, inputs).items() if noted.get(str(origin)) == digest}
+def stored_already(store: Store, digests: Mapping[date, str]) -> set[date]:
+    """The origins whose newest stored forecasts are known to have come from inputs with these `digests`."""
+    noted = store.workspace.recall(_NOTE) if digests else {}
+    return {origin for origin, digest in _with_stored(store, digests).items() if noted.get(str(origin)) == digest}
 
 
-def remember(store: Store, inputs: Mapping[date, str]) -> None:
-    """Note that the origins' newest stored forecasts came from these `inputs`."""
-    if inputs:
-        new = {str(origin): digest for origin, digest in _with_stored(store, inputs).items()}
+def remember(store: Store, digests: Mapping[date, str]) -> None:
+    """Note that the origins' newest stored forecasts came from inputs with these `digests`."""
+    if digests:
+        new = {str(origin): digest for origin, digest in _with_stored(store, digests).items()}
         store.workspace.note(_NOTE, **store.workspace.recall(_NOTE) | new)
 
 
-def _with_stored(store: Store, inputs: Mapping[date, str]) -> dict[date, str]:
+def _with_stored(store: Store, digests: Mapping[date, str]) -> dict[date, str]:
     """A hash of each origin's inputs and of what is stored for it, which another run or a lost file changes."""
-    if not inputs:
+    if not digests:
         return {}
     stored, lost = defaultdict(list), sorted(file.name for file in store.workspace.root.glob("store/*/*.lost"))
-    for entry in store.forecasts.catalogue(Selection(origins=list(inputs), kind=NEWEST)).itertuples():
+    for entry in store.forecasts.catalogue(Selection(origins=list(digests), kind=NEWEST)).itertuples():
         stored[entry.origin].append((entry.model, entry.kind, entry.digest, entry.record))
-    return {origin: _digest(digest, stored[origin], lost) for origin, digest in inputs.items()}
+    return {origin: _digest(digest, stored[origin], lost) for origin, digest in digests.items()}
 
 
 def _digest_day(plan: Plan, snapshots: Snapshots, outcomes: Outcomes, day: date) -> str:

@@ -37,7 +37,7 @@ def store_forecasts(store: Store, combined: Combined, run: str, live: date | Non
     provenance = {"run": run, "fingerprint": store.fingerprint(), "code_version": code_version()}
     store.nowcasts.add(combined.nowcasts, run)  # before the records that name them
     stored.add(forecasts, combined.records, provenance, live)
-    remember(store, combined.inputs)
+    remember(store, combined.digests)
     origins = sorted([*combined.reused, *(each.origin for each in combined.records)])
     made = Selection(sorted(combined.models), origins, kind=NEWEST)
     both = stored.catalogue(made).merge(stored.catalogue(replace(made, kind="issued")), on=["model", "origin"])

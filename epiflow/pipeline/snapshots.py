@@ -112,12 +112,12 @@ def load_truth(store: Store) -> pd.DataFrame:
 
 def _known_on(store: Store, days: Sequence[date], people: pd.Series, origins: Collection[date]) -> Iterator[_Known]:
     tails, day_tails = release_tails(store, days), release_day_tails(store, days)
-    shared = {id(tail): tail for day in days if day in origins for tail in tails[day]}  # by nearby origins
-    targets = {key: as_target(store, tail, people) for key, tail in shared.items()}
+    distinct = {id(tail): tail for origin in origins for tail in tails[origin]}  # nearby origins have most in common
+    targets = {key: as_target(store, tail, people) for key, tail in distinct.items()}
     names = list(dict.fromkeys([*store.project.sources, *store.project.covariates]))
     histories = (store.signals[name].as_of(days) for name in names)
     for day, related, *tables in zip(days, related_snapshots(store, days), *histories, strict=True):
-        own = [targets[id(tail)] for tail in tails[day] if day in origins]
+        own = [targets[id(tail)] for tail in tails[day]] if day in origins else []
         yield _Known(day, dict(zip(names, tables, strict=True)), related, tails[day], day_tails[day], own)
 
 

@@ -55,7 +55,7 @@ class OwnServer:
             "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(bool(port)),  # these two serve automations and the UI
             "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": str(bool(port)),
             "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
-            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # Prefect rounds it down
+            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # under 1 s, it would never rest
             "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",  # or each event is a transaction
         }
         command = [sys.executable, "-P", "-m", __name__, str(port or 0), str(os.getpid())]

@@ -7,10 +7,13 @@ crash fails every task. Here a task is a thread that hands its arrays to a proce
 import importlib
 import os
 import queue
+import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
+from multiprocessing import resource_tracker
 from multiprocessing.util import Finalize
 from typing import TypeVar
 
@@ -59,7 +62,7 @@ class Processes:
         ]
         for worker in [self._idle.get() or self._start() for _ in range(min(self.count, _MOST_WARMED))]:
             for name in (training.__name__, *modules):
-                worker.submit(_load, name)
+                _submit(worker, partial(_load, name))
             self._idle.put(worker)
 
     def run(self, function: Callable[[], T]) -> T:
@@ -69,7 +72,7 @@ class Processes:
             if self._closed:
                 raise WorkerDied("the run was stopped")
             worker = worker or self._start()
-            return worker.submit(function).result()
+            return _submit(worker, function).result()
         except loky.BrokenProcessPool:
             self._all.remove(worker)
             worker = None
@@ -121,19 +124,34 @@ def meanwhile(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
         started = thread.submit(process.run, function)
         try:
             yield result
-        finally:
+        finally:  # a process that was started for this alone is not worth its memory
             process.close(kill=not (is_borrowed and started.done()))
 
 
 @cache
 def _end_spares_at_exit(_process: int) -> None:
-    """A process that `multiprocessing` started, as a deployment's is, would wait at its end until they time out."""
+    """A process that `multiprocessing` started, as a deployment's is, would wait at its end until they time out.
+
+    The cache makes this run once for each `_process` id.
+    """
 
     def end() -> None:
         while _spare:
             _spare.pop().shutdown()
 
     Finalize(None, end, exitpriority=20)  # before their queues close, at 10
+
+
+def _submit(worker: loky.ProcessPoolExecutor, function: Callable[[], T]) -> Future[T]:
+    """This may start the process, which inherits that Ctrl-C is held back until it has learnt to ignore it."""
+    if sys.platform == "win32":
+        return worker.submit(function)
+    resource_tracker.ensure_running()  # or its start would let Ctrl-C through again
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        return worker.submit(function)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _load(module: str) -> None:
