@@ -11,6 +11,7 @@ from pathlib import Path
 from rich.text import Text
 
 from epiflow.errors import EpiflowError
+from epiflow.runtime.lifetime import loading
 from epiflow.runtime.progress import stderr
 
 
@@ -47,7 +48,8 @@ def server_loading(workspace: Path | None) -> Iterator[None]:
 def for_flows(workspace: Path | None = None) -> Iterator[None]:
     """Around calls of flows."""
     with server_loading(workspace):
-        import epiflow.flows.context  # noqa: F401 (Prefect sets logging up when it is imported)
+        with loading():
+            import epiflow.flows.context  # noqa: F401 (Prefect sets logging up when it is imported)
 
         # Prefect would repeat a user's mistake as a traceback. Its server still gets every line.
         logging.getLogger().handlers = [logging.NullHandler()]

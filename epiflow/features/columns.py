@@ -23,6 +23,15 @@ def in_regions(table: pd.DataFrame, rows: slice | np.ndarray, regions: pd.Index)
     return np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)[:, table.columns.get_indexer(regions)]
 
 
+def reindexed(table: pd.DataFrame, dates: np.ndarray | pd.DatetimeIndex, regions: pd.Index) -> np.ndarray:
+    """(dates, regions) of a table whose dates rise, NaN where it has none."""
+    own, dates = table.index.to_numpy(), np.asarray(dates)
+    if not len(own):
+        return np.full((len(dates), len(regions)), np.nan)
+    rows = own.searchsorted(dates).clip(max=len(own) - 1)
+    return np.where((own[rows] == dates)[:, None], in_regions(table, rows, regions), np.nan)
+
+
 def running(operation: np.ufunc, values: np.ndarray, dtype: Any = None) -> np.ndarray:
     """As `operation.accumulate`, with the same result."""
     if values[:1].size < _WIDE:

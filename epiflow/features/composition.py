@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from epiflow.series import ALL, Hierarchy, series_name
@@ -28,8 +29,10 @@ NO_SUMS = Composition({}, [], {})
 
 def composition_of(recent: pd.DataFrame, hierarchy: Hierarchy, weights: Mapping[str, float]) -> Composition:
     """The composition of the `recent` periods' counts by series, whose totals are those that are published."""
-    whole = recent.dropna()
-    sizes = (whole if len(whole) else recent.ffill().bfill()).sum().clip(lower=0).to_dict()
+    values = recent.to_numpy(float)
+    whole = values[~np.isnan(values).any(axis=1)]
+    sums = np.nansum(whole if len(whole) else recent.ffill().bfill().to_numpy(float), axis=0)
+    sizes = dict(zip(recent.columns.tolist(), sums.clip(0).tolist(), strict=True))
     totals = hierarchy.totals(sizes)
     published = {name: sizes.pop(name) for name in totals if name in sizes}
     summed, rests = [], dict[str, float]()

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiflow.features.cleaning import extrapolate, fill_gaps
-from epiflow.features.columns import in_regions
+from epiflow.features.columns import reindexed
 from epiflow.periods import MONTHLY, Calendar
 
 DELAYS = {"daily": 21, "weekly": 3, "monthly": 3}  # how many are corrected
@@ -61,8 +61,8 @@ def learn_completeness(
     if not mature:
         return None
     dates = [_dates_back(calendar, tail.index[-1], 2 * depth) for tail in mature]
-    then = np.stack([_at(tail, days, now.columns) for tail, days in zip(mature, dates, strict=True)])
-    final = _at(now, np.concatenate(dates), now.columns).reshape(then.shape)  # both (releases, delays, regions)
+    then = np.stack([reindexed(tail, days, now.columns) for tail, days in zip(mature, dates, strict=True)])
+    final = reindexed(now, np.concatenate(dates), now.columns).reshape(then.shape)  # both (releases, delays, regions)
     then, final = (np.where((then >= 0) & (final >= 0), each / unit, 0) for each in (then, final))
     older = (slice(None), slice(depth, None))
     then = then * ((final[older].sum(axis=1) + _SMALL) / (then[older].sum(axis=1) + _SMALL))[:, None]
@@ -82,13 +82,6 @@ def learn_completeness(
 @lru_cache(256)
 def _dates_back(calendar: Calendar, last: pd.Timestamp, periods: int) -> np.ndarray:
     return calendar.ending(last, periods).to_numpy()[::-1]
-
-
-def _at(table: pd.DataFrame, dates: np.ndarray, regions: pd.Index) -> np.ndarray:
-    """(dates, regions) of a table whose dates rise, NaN where it has none."""
-    own = table.index.to_numpy()
-    rows = own.searchsorted(dates).clip(max=len(own) - 1)
-    return np.where((own[rows] == dates)[:, None], in_regions(table, rows, regions), np.nan)
 
 
 def nowcast(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from epiflow.features.columns import running
 from epiflow.series import ALL, Hierarchy
 
 _MOST_ABOVE, _MOST_BELOW = 0.05, 0.003  # shares by which a total may differ from its parts' sum
@@ -23,7 +24,7 @@ def with_totals(
 ) -> pd.DataFrame:
     """Dates by series, with the totals that are not published. A series counts once it has started."""
     values = table.to_numpy(float)
-    counts = np.broadcast_to(table.notna().cummax() if counted is None else counted, values.shape)
+    counts = np.broadcast_to(running(np.logical_or, ~np.isnan(values)) if counted is None else counted, values.shape)
     lacking = lacking_totals(table.columns, hierarchy)
     totals = {name: total_of(values[:, parts], averaged, counts[:, parts]) for name, parts in lacking.items()}
     return pd.concat([table, pd.DataFrame(totals, table.index)], axis=1) if totals else table

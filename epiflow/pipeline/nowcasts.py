@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from epiflow.features.columns import in_regions
+from epiflow.features.columns import in_regions, reindexed
 from epiflow.features.nowcast import DELAYS
 from epiflow.features.packing import Packed
 from epiflow.features.snapshot import Snapshot, reported_values
@@ -32,7 +32,7 @@ def revised_at(
     ages = {at: calendar.periods_until(each.index[-1], end) for at, each in enumerate(releases) if len(each) and end}
     ages = {at: age for at, age in ages.items() if age > 0}
     if not (end and project.treats("late-reports") and (ages or project.signal.vintage)):
-        as_reported = reported.reindex(dates, columns=columns).to_numpy("float32").clip(0)
+        as_reported = reindexed(reported, dates, columns).astype("float32").clip(0)
         return np.broadcast_to(as_reported[..., None], (*as_reported.shape, len(LEVELS)))
 
     def backwards(table: pd.DataFrame, periods: int) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.errors import DataError, ProjectError, suggest
+from epiflow.features.columns import reindexed
 from epiflow.features.covariates import with_covariate
 from epiflow.features.derived import derive_snapshot
 from epiflow.features.nowcast import Completeness
@@ -196,7 +197,7 @@ def _last_values(
 ) -> LastValues:
     """The last periods for the record. The completeness is averaged over the regions of `table`, by their size."""
     dates = snapshot.dates[-RECORDED_PERIODS[snapshot.calendar.frequency] :]
-    tables = snapshot.values[-len(dates) :], reported.reindex(dates, columns=list(snapshot.regions)).to_numpy()
+    tables = snapshot.values[-len(dates) :], reindexed(reported, dates, pd.Index(snapshot.regions))
     seen, as_reported = (dict(zip(snapshot.regions, each.T.tolist(), strict=True)) for each in tables)
     sizes = np.nansum(abs(table.tail(len(dates) // 2).to_numpy()), axis=0) + 1e-9
     return LastValues(

@@ -8,7 +8,8 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import psutil
@@ -39,6 +40,17 @@ def start_worker(parent: int) -> None:
     gc.set_threshold(100_000)  # the libraries' imports make many lasting objects
     atexit.register(gc.freeze)  # nor are those worth a scan at the end, for which the parent waits
     end_with(parent)
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Around a program's imports of large libraries, whose many lasting objects are not worth a scan for garbage."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def start_apart(command: list[str], **options: Any) -> subprocess.Popen[bytes]:

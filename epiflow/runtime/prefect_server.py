@@ -24,7 +24,7 @@ from typing import Self
 from epiflow.errors import WorkspaceError
 from epiflow.files import sqlite_url
 from epiflow.runtime.guard import own_origin_only
-from epiflow.runtime.lifetime import end_with, start_apart, stop
+from epiflow.runtime.lifetime import end_with, loading, start_apart, stop
 from epiflow.runtime.ports import HOST, require_free
 
 _START_SECONDS = 180  # without compiled bytecode, on a busy machine, it takes a minute
@@ -118,8 +118,9 @@ def _serve(port: int, parent: int) -> None:
     gc.set_threshold(100_000)
     end_with(parent)
 
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with loading():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
     app = own_origin_only(create_app(ephemeral=not port, final=True))
     if not sys.stdin.readline():

@@ -20,7 +20,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from epiflow.files import atomic
-from epiflow.runtime.lifetime import end_with
+from epiflow.runtime.lifetime import end_with, loading
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.calls import Call, Writer
 from epiflow.tracking.stores import Experiment, experiment_name, local_client, local_experiment
@@ -90,7 +90,8 @@ def _enter_on_cue(parent: int) -> None:
     """Standard input gives the workspace, and ends with the command. Standard output gives the warnings."""
     gc.set_threshold(100_000)
     end_with(parent)
-    import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
+    with loading():
+        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
 
     log.addHandler(logging.StreamHandler(said := io.StringIO()))
     if root := sys.stdin.buffer.readline().strip():
