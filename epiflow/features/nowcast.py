@@ -104,10 +104,10 @@ def nowcast(
     collapsed[:end] = _collapsed(values[:end], calendar, unit)
     if collapsed.any():
         collapsed &= ~np.isnan(values) & np.asarray(may_collapse)
-        values = np.where(collapsed, np.nan, values) if collapsed.any() else values
-    for row in (row for row in late if (corrected[row] & ~np.isnan(values[row])).any()):
+        values = np.where(collapsed, np.nan, values)
+    for row in late[((share[late] != 1) & ~np.isnan(values[late])).any(axis=1)]:
         expected = extrapolate(fill_gaps(values[max(row - _TREND_PERIODS, 0) : row], calendar), 1, calendar)[0]
-        values[row] = np.where(corrected[row], expected + trust[row] * (values[row] - expected), values[row])
+        values[row] = np.where(share[row] != 1, expected + trust[row] * (values[row] - expected), values[row])
     return Nowcast(values, share, collapsed)
 
 

@@ -13,6 +13,7 @@ from epiflow.provenance import code_version
 from epiflow.reports.numbers import DRAWN, largest
 from epiflow.runtime.processes import meanwhile
 from epiflow.store.forecasts import Selection
+from epiflow.store.labels import Labels
 from epiflow.store.store import Store
 from epiflow.store.works import WorkCache
 
@@ -27,26 +28,25 @@ def drawing_picture(
 
     The last is kept, as drawing is slower than a repeated run.
     """
-    which, names = Selection(["ensemble"], which.origins, kind=which.kind), list(map(store.labels(), truth))
+    which, label = Selection(["ensemble"], which.origins, kind=which.kind), store.labels()
     digests = store.forecasts.catalogue(which)[["origin", "digest"]].to_csv(index=False)
-    inputs = [code_version(), store.fingerprint(), store.project.model_dump_json(), digests, *names]
+    inputs = [code_version(), store.fingerprint(), store.project.model_dump_json(), digests, *map(label, truth)]
     cache = WorkCache(store.workspace, "picture", inputs)
     if found := cache.find("png"):
         yield
     else:
-        with meanwhile(_drawing(store, which, truth)) as png:
+        with meanwhile(_drawing(store, which, truth, label)) as png:
             yield
             cache.add("png", found := (np.frombuffer(png(), "u1"),))
     show(found[0].tobytes())
 
 
-def _drawing(store: Store, which: Selection, truth: pd.DataFrame) -> Callable[[], bytes]:
+def _drawing(store: Store, which: Selection, truth: pd.DataFrame, label: Labels) -> Callable[[], bytes]:
     project, (keys, levels, values) = store.project, store.forecasts.cells(which)
     fans = keys.select(["region", "origin", "date"]).to_pandas(date_as_object=False)
     fans[DRAWN] = values[:, np.searchsorted(levels, DRAWN)]
     regions, title = largest(fans, _PANELS), f"{project.frequency.capitalize()} {project.target}"
-    names = dict(zip(regions, map(store.labels(), regions), strict=True))
-    return partial(_png, fans, truth.filter(regions), project.calendar, title, regions, names.get)
+    return partial(_png, fans, truth.filter(regions), project.calendar, title, regions, label)
 
 
 def _png(*arguments: Any) -> bytes:

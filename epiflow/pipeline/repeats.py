@@ -39,7 +39,7 @@ def digest_inputs(plan: Plan, snapshots: Snapshots, outcomes: Outcomes, people: 
 
 def stored_already(store: Store, digests: Mapping[date, str]) -> set[date]:
     """The origins whose newest stored forecasts are known to have come from inputs with these `digests`."""
-    noted = store.workspace.recall(_NOTE) if digests else {}
+    noted = store.workspace.recall(_NOTE)
     return {origin for origin, digest in _with_stored(store, digests).items() if noted.get(str(origin)) == digest}
 
 
@@ -52,8 +52,6 @@ def remember(store: Store, digests: Mapping[date, str]) -> None:
 
 def _with_stored(store: Store, digests: Mapping[date, str]) -> dict[date, str]:
     """A hash of each origin's inputs and of what is stored for it, which another run or a lost file changes."""
-    if not digests:
-        return {}
     stored, lost = defaultdict(list), sorted(file.name for file in store.workspace.root.glob("store/*/*.lost"))
     for entry in store.forecasts.catalogue(Selection(origins=list(digests), kind=NEWEST)).itertuples():
         stored[entry.origin].append((entry.model, entry.kind, entry.digest, entry.record))
