@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 import epiflow
+from epiflow.commands.ingest import store_signal, validate_signal
+from epiflow.engine.combine import combine_members
+from epiflow.engine.plan import Plan, choose_models, origins_between
+from epiflow.engine.snapshots import load_snapshots, load_truth
+from epiflow.engine.train import train_members
 from epiflow.evaluation.quantiles import covered, wis_parts
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS
-from epiflow.pipeline.combine import combine_members
-from epiflow.pipeline.ingest import store_signal, validate_signal
-from epiflow.pipeline.plan import Plan, choose_models, origins_between
-from epiflow.pipeline.snapshots import load_snapshots, load_truth
-from epiflow.pipeline.train import train_members
 from epiflow.runtime.jobs import InProcess
 from epiflow.store.store import Store
 from epiflow.store.workspace import Workspace

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from ablation import SETS, ingested
 
+from epiflow.commands.scoring import score_forecasts
+from epiflow.core.levels import LEVELS
+from epiflow.dataframes.forecasting import forecast_in_process
+from epiflow.engine.paths import SamplePaths, joints
+from epiflow.engine.plan import origins_between
+from epiflow.engine.snapshots import load_truth
 from epiflow.evaluation.summary import summarise
-from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.pipeline.in_memory import forecast_in_process
-from epiflow.pipeline.paths import Joint, joints
-from epiflow.pipeline.plan import origins_between
-from epiflow.pipeline.results import score_forecasts
-from epiflow.pipeline.snapshots import load_truth
 from epiflow.store.forecasts import Selection
 
 WITH_TOTALS = ["spain-cases", "spain-admissions", "europe-cases", "flu-2022", "us-cases", "germany-pneumococci"]
@@ -31,7 +31,7 @@ PAIRS = 2000  # of values, in a variogram score
 CONTINUOUS = 30  # the share of samples under a smaller count's quantile is mostly a matter of ties
 
 
-def judge(joint: Joint, truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+def judge(joint: SamplePaths, truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """A row per region. The scores of whole paths are on log(1 + y), over all regions and horizons but the total."""
     paths = np.array(list(joint.paths(PATHS)))[joint.horizons > 0]
     actual = truth.reindex(joint.dates[joint.horizons > 0], columns=joint.regions).to_numpy().clip(0)

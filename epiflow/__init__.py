@@ -13,33 +13,33 @@ os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 
 if TYPE_CHECKING:
-    from epiflow.direct.plotting import plot as plot
+    from epiflow.core.snapshot import Snapshot as Snapshot
+    from epiflow.dataframes.forecasting import backtest as backtest, predict as predict
+    from epiflow.dataframes.plotting import plot as plot
     from epiflow.errors import EpiflowError as EpiflowError
     from epiflow.evaluation.metrics import mae as mae, mape as mape, mpe as mpe, rmse as rmse, smape as smape
     from epiflow.evaluation.quantiles import wis as wis
-    from epiflow.features.snapshot import Snapshot as Snapshot
     from epiflow.flows.analysis import estimate as estimate, explain as explain, whatif as whatif
     from epiflow.flows.forecasting import backfill as backfill, forecast as forecast, refresh as refresh
     from epiflow.flows.ingestion import ingest as ingest
     from epiflow.flows.results import evaluate as evaluate, export as export, report as report
     from epiflow.flows.studies import study as study
     from epiflow.models.base import Forecast as Forecast, Forecaster as Forecaster
-    from epiflow.pipeline.in_memory import backtest as backtest, predict as predict
     from epiflow.project import Project as Project, load_project as load_project
 
 _MODULES = {
-    "direct.plotting": ["plot"],
+    "dataframes.plotting": ["plot"],
     "errors": ["EpiflowError"],
     "evaluation.metrics": ["mae", "mape", "mpe", "rmse", "smape"],
     "evaluation.quantiles": ["wis"],
-    "features.snapshot": ["Snapshot"],
+    "core.snapshot": ["Snapshot"],
     "flows.analysis": ["estimate", "explain", "whatif"],
     "flows.forecasting": ["backfill", "forecast", "refresh"],
     "flows.ingestion": ["ingest"],
     "flows.results": ["evaluate", "export", "report"],
     "flows.studies": ["study"],
     "models.base": ["Forecast", "Forecaster"],
-    "pipeline.in_memory": ["backtest", "predict"],
+    "dataframes.forecasting": ["backtest", "predict"],
     "project": ["Project", "load_project"],
 }
 __all__ = sorted(name for names in _MODULES.values() for name in names)

@@ -29,7 +29,7 @@ class DownloadError(DataError):
     """A signal's `url` did not give a usable file."""
 
 
-class PassingError(DownloadError):
+class TransientDownloadError(DownloadError):
     """A download that may succeed when it is tried again."""
 
 

@@ -42,7 +42,7 @@ def numerical_libraries() -> str:
 
 @cache
 def _shared_version() -> str:
-    patterns = ("models/**/*.py", "models/**/*.npz", "features/*.py", "periods.py")
+    patterns = ("models/**/*.py", "models/**/*.npz", "core/*.py", "treatments/*.py")
     files = sorted((file for pattern in patterns for file in PACKAGE.glob(pattern)), key=Path.as_posix)
     return f"{numerical_libraries()}-{_digest(*files)}"
 

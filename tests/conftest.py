@@ -43,7 +43,7 @@ def pictures(request):
     """Drawing takes a third of a small flow's time, so only a file with `DRAWS = True` gets real pictures."""
     with pytest.MonkeyPatch.context() as patch:
         if not getattr(request.module, "DRAWS", False):
-            patch.setattr("epiflow.pipeline.picture.meanwhile", lambda _: nullcontext(lambda: b"no picture"))
+            patch.setattr("epiflow.commands.picture.in_background", lambda _: nullcontext(lambda: b"no picture"))
         yield
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.core.levels import LEVELS
 
 TARGET, PLACES = "wk inc hosp", ["01", "02", "US"]
 ROUNDS = [date(2023, 7, 1) + timedelta(weeks=n) for n in range(3)]

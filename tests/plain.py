@@ -4,13 +4,13 @@ import uuid
 
 import pandas as pd
 
+from epiflow.commands import ingest as steps
+from epiflow.commands.exports import export_table
+from epiflow.commands.scoring import score_forecasts
+from epiflow.dataframes.forecasting import forecast_in_process
+from epiflow.engine.plan import origins_between, single_origin
+from epiflow.engine.snapshots import load_truth
 from epiflow.evaluation.summary import summarise
-from epiflow.pipeline import ingest as steps
-from epiflow.pipeline.exports import export_table
-from epiflow.pipeline.in_memory import forecast_in_process
-from epiflow.pipeline.plan import origins_between, single_origin
-from epiflow.pipeline.results import score_forecasts
-from epiflow.pipeline.snapshots import load_truth
 from tests.helpers import store_of
 
 

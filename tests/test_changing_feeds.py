@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.engine.derived import ratio_of
 from epiflow.errors import DataError
-from epiflow.features.derived import ratio_of
-from epiflow.features.running_totals import continued
 from epiflow.onboarding.guess import guess_project
 from epiflow.project.schema import Paths, project_from
 from epiflow.sources.dates import parse_dates
+from epiflow.treatments.running_totals import continued
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project, write_rows
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.pipeline.snapshots import load_truth
+from epiflow.engine.snapshots import load_truth
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project, write_rows
 from tests.shapes import initialised, naive

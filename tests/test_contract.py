@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from epiflow import load_project
-from epiflow.features.target import take_snapshot
+from epiflow.core.calendar import DAILY
 from epiflow.models.registry import MODELS, resolve
 from epiflow.models.training import run_model, training_days
-from epiflow.periods import DAILY
+from epiflow.treatments.target import take_snapshot
 from tests.helpers import START, waves, write_project
 
 VARIANTS = {

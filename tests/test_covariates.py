@@ -10,16 +10,16 @@ from hypothesis import given, settings, strategies as st
 from scipy.interpolate import CubicSpline
 
 import epiflow
+from epiflow.core.calendar import DAILY, WEEKLY
+from epiflow.engine.covariates import with_covariate
+from epiflow.engine.snapshots import load_snapshots
 from epiflow.errors import DataError, ProjectError
-from epiflow.features import filling
-from epiflow.features.covariates import with_covariate
 from epiflow.models.members.learners import KernelRidge
 from epiflow.models.registry import LEARNERS, resolve
-from epiflow.periods import DAILY, WEEKLY
-from epiflow.pipeline.snapshots import load_snapshots
 from epiflow.project.signals import Signal
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
+from epiflow.treatments import filling
 from tests import plain
 from tests.helpers import START, points, snapshot_of, store_of, waves, write_rows
 

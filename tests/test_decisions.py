@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 
 import epiflow
 from epiflow.cli import app
+from epiflow.commands.outlook import check_thresholds
+from epiflow.core.calendar import DAILY
 from epiflow.evaluation.outlook import outlook_of, reproduction_from
 from epiflow.evaluation.thresholds import above, passed_by
-from epiflow.periods import DAILY
-from epiflow.pipeline.decisions import check_thresholds
 from epiflow.reports.outlook import doubling
 from tests import plain
 from tests.helpers import store_of, waves, write_project

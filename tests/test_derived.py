@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 import epiflow
-from epiflow.features.reproduction import reproduction_number, serial_weights
+from epiflow.engine.snapshots import load_truth
 from epiflow.models.ensembles.combinations import Past, over_origins, replay
+from epiflow.models.features.reproduction import reproduction_number, serial_weights
 from epiflow.models.members.positivity import PositivityNet
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma, predictive, weighted_sum
-from epiflow.pipeline.snapshots import load_truth
 from tests import plain
 from tests.helpers import points, snapshot_of, store_of, waves, write_rows
 

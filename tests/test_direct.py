@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.direct import results, unchanged
+from epiflow.commands import results, unchanged
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.history import latest_runs
 from epiflow.tracking.runs import start_run

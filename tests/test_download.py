@@ -10,7 +10,7 @@ import trustme
 
 import epiflow
 from epiflow import network
-from epiflow.errors import DownloadError, PassingError, ProjectError
+from epiflow.errors import DownloadError, ProjectError, TransientDownloadError
 from epiflow.project.signals import Signal
 from epiflow.sources.download import check_whole, fetch, transfer
 from tests.helpers import behind, free_port, write_project
@@ -57,11 +57,11 @@ def test_a_fault_is_named_and_only_a_passing_one_invites_a_retry(server, monkeyp
     server.faults = [fault]
     with pytest.raises(DownloadError, match=message) as caught:
         fetch(signal(server.url), {})
-    assert isinstance(caught.value, PassingError) == passing
+    assert isinstance(caught.value, TransientDownloadError) == passing
 
 
 def test_a_server_that_is_down_may_come_back():
-    with pytest.raises(PassingError, match="cannot be reached"):
+    with pytest.raises(TransientDownloadError, match="cannot be reached"):
         fetch(signal(f"http://127.0.0.1:{free_port()}/x"), {})
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.features.rounds import between_rounds
 from epiflow.models.prevalence.genetic import evolve
+from epiflow.models.prevalence.rounds import between_rounds
 from epiflow.models.prevalence.stackers import STACKERS, Linear
 from tests.helpers import as_rows, waves
 

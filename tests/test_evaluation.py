@@ -4,11 +4,11 @@ import pytest
 from sklearn import metrics
 
 import epiflow
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.levels import LEVELS
 from epiflow.evaluation.comparison import block_bootstrap, relative_skill
 from epiflow.evaluation.quantiles import covered, wis_parts
 from epiflow.evaluation.summary import score, summarise
-from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.series import Hierarchy
 
 NAN = np.nan
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from epiflow import load_project
-from epiflow.features.cleaning import extrapolate, find_spikes
-from epiflow.features.periodic import per_period
-from epiflow.features.target import take_snapshot, truth_of
-from epiflow.periods import DAILY
+from epiflow.core.calendar import DAILY
+from epiflow.treatments.cleaning import extrapolate, find_spikes
+from epiflow.treatments.periodic import per_period
+from epiflow.treatments.target import take_snapshot, truth_of
 from tests.helpers import START, write_project
 
 NAN = np.nan

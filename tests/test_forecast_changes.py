@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.direct import results
+from epiflow.commands import results
 from epiflow.evaluation.changes import Outset, forecast_changes
 from tests import plain
 from tests.helpers import as_rows, waves, write_project

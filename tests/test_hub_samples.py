@@ -11,9 +11,9 @@ import yaml
 from hubdata import connect_hub
 
 import epiflow
+from epiflow.core.levels import LEVELS
 from epiflow.errors import ProjectError
 from epiflow.hubs.hub_files import HubOptions, write_hub
-from epiflow.models.uncertainty.calibrated import LEVELS
 from tests import hubs
 from tests.helpers import write_project
 from tests.hubs import DEADLINES, PLACES, ROUNDS, TARGET, submit, team_rows

@@ -10,19 +10,19 @@ import pytest
 from scipy.stats import norm
 
 import epiflow
-from epiflow.direct import results
+from epiflow.commands import results
+from epiflow.commands.exports import export_table
+from epiflow.commands.hub_scores import HubComparison
+from epiflow.commands.refresh import is_up_to_date, mark_refreshed
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.levels import LEVELS
+from epiflow.dataframes.forecasting import forecast_in_process
+from epiflow.engine.plan import choose_models
+from epiflow.engine.snapshots import load_snapshots, load_truth
 from epiflow.errors import EpiflowError
 from epiflow.evaluation.summary import score, summarise
 from epiflow.hubs.hub_files import HubOptions, write_hub
 from epiflow.models.members.hub_member import at_our_levels
-from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.pipeline.exports import export_table
-from epiflow.pipeline.hub_scores import HubComparison
-from epiflow.pipeline.in_memory import forecast_in_process
-from epiflow.pipeline.plan import choose_models
-from epiflow.pipeline.refresh import is_up_to_date, mark_refreshed
-from epiflow.pipeline.snapshots import load_snapshots, load_truth
-from epiflow.series import Hierarchy
 from epiflow.store.forecasts import Selection
 from tests import hubs, plain
 from tests.helpers import points, store_of

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.engine.snapshots import load_snapshots
 from epiflow.errors import DataError
-from epiflow.pipeline.snapshots import load_snapshots
 from tests import plain
 from tests.helpers import as_rows, mlflow_runs, store_of, stored_files, waves, write_rows
 

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, strategies as st
 from hypothesis.extra.numpy import arrays
 
+from epiflow.core.levels import LEVELS
 from epiflow.evaluation.quantiles import covered
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, replay
-from epiflow.models.uncertainty.calibrated import LEVELS, quantiles
+from epiflow.models.uncertainty.calibrated import quantiles
 
 LOW, MIDDLE, HIGH = 1, 11, 21
 

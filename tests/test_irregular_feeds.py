@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import epiflow
-from epiflow.features.periodic import per_period
-from epiflow.features.target import take_snapshot
+from epiflow.core.calendar import DAILY
 from epiflow.models.members.pooled import PooledAR
-from epiflow.periods import DAILY
+from epiflow.treatments.periodic import per_period
+from epiflow.treatments.target import take_snapshot
 from tests.helpers import waves, write_project
 
 TABLE = waves(200).astype(float)

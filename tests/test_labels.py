@@ -3,12 +3,12 @@
 import pytest
 
 import epiflow
-from epiflow.direct import results
+from epiflow.commands import results
+from epiflow.commands.picture import drawing_picture
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.engine.snapshots import load_truth
 from epiflow.onboarding.guess import guess_project
 from epiflow.onboarding.project_file import write_project as write
-from epiflow.pipeline.picture import drawing_picture
-from epiflow.pipeline.snapshots import load_truth
-from epiflow.series import Hierarchy
 from epiflow.store.forecasts import Selection
 from epiflow.store.labels import Labels
 from tests import plain

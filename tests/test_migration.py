@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.pipeline.exports import Content, export_table
-from epiflow.pipeline.report import write_report
-from epiflow.pipeline.results import score_recent
-from epiflow.pipeline.snapshots import load_truth
+from epiflow.commands.exports import Content, export_table
+from epiflow.commands.report import write_report
+from epiflow.commands.scoring import score_recent
+from epiflow.engine.snapshots import load_truth
 from epiflow.store.forecasts import Selection
 from tests.helpers import ROOT, points, store_of, stored_files
 

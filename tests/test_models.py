@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from epiflow import mape
+from epiflow.core.calendar import DAILY
+from epiflow.engine.combine import known_truths
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights
 from epiflow.models.members.baselines import Naive, SeasonalNaive
 from epiflow.models.members.learners import KernelRidge, NearestNeighbours
 from epiflow.models.registry import LEARNERS, resolve
 from epiflow.models.training import run_model, training_days
-from epiflow.periods import DAILY
-from epiflow.pipeline.combine import known_truths
 from tests.helpers import snapshot_of, waves
 
 NAN = np.nan

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.core.calendar import DAILY, MONTHLY, Calendar
 from epiflow.errors import DataError
-from epiflow.features.periodic import per_period
-from epiflow.periods import DAILY, MONTHLY, Calendar
 from epiflow.sources.dates import parse_dates
+from epiflow.treatments.periodic import per_period
 from tests import plain
 from tests.helpers import as_rows, waves, write_project
 from tests.shapes import initialised, medians

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.features.nowcast import learn_completeness
-from epiflow.features.target import take_snapshot, truth_of
-from epiflow.periods import DAILY
+from epiflow.core.calendar import DAILY
+from epiflow.treatments.late_reports import learn_completeness
+from epiflow.treatments.target import take_snapshot, truth_of
 from tests import plain
 from tests.helpers import points, waves, write_project, write_rows
 

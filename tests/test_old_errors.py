@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.features.cleaning import fill_gaps
-from epiflow.features.target import take_snapshot
+from epiflow.core.calendar import WEEKLY
 from epiflow.models.registry import DEFAULT_MEMBERS, resolve
-from epiflow.periods import WEEKLY
+from epiflow.treatments.cleaning import fill_gaps
+from epiflow.treatments.target import take_snapshot
 from tests.helpers import write_project
 
 REGIONS = 6

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.features.target import take_snapshot, truth_of
-from epiflow.pipeline.report import write_report
-from epiflow.pipeline.results import score_recent
-from epiflow.pipeline.snapshots import load_truth
+from epiflow.commands.report import write_report
+from epiflow.commands.scoring import score_recent
+from epiflow.engine.snapshots import load_truth
 from epiflow.store.forecasts import Selection
+from epiflow.treatments.target import take_snapshot, truth_of
 from tests import plain
 from tests.helpers import store_of, write_project
 

@@ -6,7 +6,7 @@ import random
 import pandas as pd
 import pytest
 
-from epiflow.errors import DownloadError, PassingError
+from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.project.signals import Signal
 from epiflow.sources.download import fetch, transfer
 from tests.publisher import Answer, publishing
@@ -177,6 +177,6 @@ def test_a_soql_query_that_is_cut_is_refused_and_an_unknown_api_gets_a_warning(c
     with publishing(socrata(list)) as server:
         with pytest.raises(DownloadError, match="higher LIMIT") as caught:
             fetched(server, f"{SOCRATA}.json?$query=SELECT%20*")
-        assert not isinstance(caught.value, PassingError)
+        assert not isinstance(caught.value, TransientDownloadError)
         fetched(server)
     assert "exactly 1,000 rows" in caplog.text

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.pipeline.trials import run_works
 from epiflow.runtime.jobs import InProcess
 from epiflow.studies.incidence_bilstm.paper_form import PaperNetwork
 from epiflow.studies.mortality_curves import curves
 from epiflow.studies.positivity import paper_form
+from epiflow.studies.running import run_works
 from epiflow.studies.seroprevalence import experiments
 from epiflow.studies.write_up import KEYS, UNEXPLAINED, differences
 from tests import plain

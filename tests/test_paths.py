@@ -8,12 +8,12 @@ import pytest
 from scipy import stats
 
 import epiflow
-from epiflow.features.composition import composition_of
-from epiflow.models.uncertainty.calibrated import LEVELS
+from epiflow.commands.exports import Content, export_table
+from epiflow.core.composition import composition_of
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.levels import LEVELS
 from epiflow.models.uncertainty.dependence import Dependence, learn_dependence
 from epiflow.models.uncertainty.paths import Sums, draw_paths
-from epiflow.pipeline.exports import Content, export_table
-from epiflow.series import Hierarchy
 from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import epiflow
-from epiflow.features.growth import Growth
+from epiflow.models.features.growth import Growth
 from epiflow.models.members.pooled import DampedTrend, PooledAR, PooledBoosting
 from tests import plain
 from tests.helpers import snapshot_of, waves

@@ -8,13 +8,13 @@ import pytest
 from scipy.stats import poisson
 
 import epiflow
+from epiflow.core.calendar import DAILY, WEEKLY
+from epiflow.core.levels import LEVELS
 from epiflow.models.members.corrected import CorrectedBoosting
 from epiflow.models.members.pretrained import Pretrained
 from epiflow.models.pretrained import training
-from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of
+from epiflow.models.pretrained.inputs import REACH, Inputs, mean_across_regions
 from epiflow.models.pretrained.network import WEIGHTS
-from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.periods import DAILY, WEEKLY
 from tests.helpers import snapshot_of, waves
 
 
@@ -49,7 +49,7 @@ def test_the_inputs_of_a_date_do_not_depend_on_later_values(calendar):
     counts = np.array(waves(200), float)
     counts[[40, 148, 149], 0] = np.nan
     later = np.where(np.arange(200)[:, None] > 150, 5 * counts, counts)
-    dates, crowd = calendar.ending(calendar.last_ended(pd.Timestamp("2023-06-30")), 200), crowd_of(counts)
+    dates, crowd = calendar.ending(calendar.last_ended(pd.Timestamp("2023-06-30")), 200), mean_across_regions(counts)
     cells = np.array([20, 150, 150]), np.array([0, 0, 1])
     whole, cut = Inputs(later, dates, calendar, crowd), Inputs(counts[:151], dates[:151], calendar, crowd[:151])
     np.testing.assert_allclose(whole.at(*cells)[0], cut.at(*cells)[0], atol=1e-3)

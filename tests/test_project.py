@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 
 from epiflow import load_project
+from epiflow.core.calendar import Calendar
 from epiflow.errors import ProjectError
 from epiflow.models.registry import resolve
-from epiflow.periods import Calendar
 from tests.helpers import write_project
 
 

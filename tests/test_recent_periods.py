@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.core.levels import MEDIAN
 from epiflow.evaluation.quantiles import covered
-from epiflow.models.uncertainty.calibrated import MEDIAN
 from epiflow.models.uncertainty.revisions import revised_quantiles
 from tests import plain
 from tests.helpers import as_rows, points, waves

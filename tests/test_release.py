@@ -13,12 +13,13 @@ import typer
 
 import epiflow
 from epiflow.cli import app
+from epiflow.dataframes.forecasting import Backtest
+from epiflow.dataframes.reading import _KEYWORDS
 from epiflow.flows import deployed
 from epiflow.flows.forecasting import Refreshed
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.models.registry import MODELS, resolve
-from epiflow.pipeline.in_memory import _KEYWORDS, Backtest
 from epiflow.project.decisions import Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Map, Population, Signal

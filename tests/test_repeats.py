@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.pipeline import combine
-from epiflow.pipeline.exports import export_frame
+from epiflow.commands.exports import export_frame
+from epiflow.engine import combine
 from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import store_of, waves, write_project, write_rows

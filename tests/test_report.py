@@ -11,10 +11,10 @@ from playwright.sync_api import expect, sync_playwright
 from prefect import get_client
 
 import epiflow
-from epiflow.pipeline.report import write_report
-from epiflow.pipeline.results import score_recent
-from epiflow.pipeline.snapshots import load_truth
-from epiflow.pipeline.status import signal_status
+from epiflow.commands.report import write_report
+from epiflow.commands.scoring import score_recent
+from epiflow.commands.status import signal_status
+from epiflow.engine.snapshots import load_truth
 from epiflow.project.signals import Map
 from epiflow.store.forecasts import Selection
 from epiflow.tracking.history import latest_runs

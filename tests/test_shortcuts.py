@@ -17,21 +17,21 @@ import pyarrow as pa
 import pytest
 
 import epiflow
+from epiflow.core import arrays as columns
+from epiflow.core.levels import MEDIAN
+from epiflow.engine.packing import Packed
 from epiflow.expectations import rules
 from epiflow.expectations.validation import validate
-from epiflow.features import columns
-from epiflow.features.cleaning import unit_of
-from epiflow.features.packing import Packed
 from epiflow.models.members.baselines import Naive, SeasonalNaive
-from epiflow.models.members.pretrained import Prior
+from epiflow.models.members.pretrained import NetworkForecaster
 from epiflow.models.training import Trainer
-from epiflow.models.uncertainty.calibrated import MEDIAN
 from epiflow.models.uncertainty.dependence import _principal_components
 from epiflow.runtime.empty_databases import from_empty_copy
-from epiflow.runtime.processes import meanwhile
-from epiflow.store.members import MemberCache
-from epiflow.store.parts import open_table
+from epiflow.runtime.processes import in_background
+from epiflow.store.member_cache import MemberCache
+from epiflow.store.parquet_table import open_table
 from epiflow.store.workspace import Workspace
+from epiflow.treatments.cleaning import unit_of
 from tests import plain
 from tests.helpers import as_rows, snapshot_of, waves, write_project
 
@@ -54,14 +54,17 @@ def test_the_network_forecasts_the_same_from_the_history_that_it_reads_as_from_a
     observed[400:700, 0] = False
     snapshot = replace(snapshot_of(waves(900), period=period), observed=observed)
     steps = np.ones((3, 1), int)
-    alone = Prior(snapshot).logs(np.array([899, 899]), np.arange(2), steps[:2])
-    with_the_first_day = Prior(snapshot).logs(np.array([899, 899, 0]), np.array([0, 1, 0]), steps)
+    alone = NetworkForecaster(snapshot).logs(np.array([899, 899]), np.arange(2), steps[:2])
+    with_the_first_day = NetworkForecaster(snapshot).logs(np.array([899, 899, 0]), np.array([0, 1, 0]), steps)
     np.testing.assert_allclose(alone, with_the_first_day[:2], atol=1e-4)
 
 
 @pytest.mark.parametrize("period", [1, 7])
 def test_the_networks_medians_alone_are_those_among_its_quantiles_also_beyond_its_horizon(period):
-    prior, cells = Prior(snapshot_of(waves(400), period=period)), np.unravel_index(np.arange(100, 800), (400, 2))
+    prior, cells = (
+        NetworkForecaster(snapshot_of(waves(400), period=period)),
+        np.unravel_index(np.arange(100, 800), (400, 2)),
+    )
     steps = np.tile([1, 5, 40], (700, 1))
     whole = prior.logs(*cells, steps)
     np.testing.assert_allclose(prior.logs(*cells, steps, medians=True)[..., 0], whole[..., MEDIAN], atol=1e-4)
@@ -99,7 +102,7 @@ def test_principal_components_are_those_of_an_svd(shape):
 
 def test_work_for_another_process_is_done_here_if_that_dies():
     here = os.getpid()
-    with meanwhile(lambda: "here" if os.getpid() == here else os._exit(1)) as result:
+    with in_background(lambda: "here" if os.getpid() == here else os._exit(1)) as result:
         assert result() == "here"
 
 
@@ -107,7 +110,7 @@ def test_work_for_another_process_is_done_here_if_that_dies():
 def test_a_worker_that_is_still_starting_ignores_ctrl_c(monkeypatch):
     monkeypatch.setattr("epiflow.runtime.processes._spare", [])
     before = set(psutil.Process().children())
-    with meanwhile(os.getpid) as result:
+    with in_background(os.getpid) as result:
         for _ in range(100):
             for worker in (
                 each for each in set(psutil.Process().children()) - before if "LokyProcess" in str(each.cmdline())

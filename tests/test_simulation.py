@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from epiflow.periods import DAILY, MONTHLY, WEEKLY
+from epiflow.core.calendar import DAILY, MONTHLY, WEEKLY
 from epiflow.simulation import diseases
 from epiflow.simulation.draws import delayed
 from epiflow.simulation.surveillance import simulate, usual_mix

@@ -15,15 +15,15 @@ import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 import epiflow
+from epiflow.commands.scoring import store_forecasts
+from epiflow.engine import plan
+from epiflow.engine.combine import combine_members
+from epiflow.engine.plan import Lineup, Plan, choose_models
+from epiflow.engine.snapshots import load_snapshots
+from epiflow.engine.train import train_members
 from epiflow.errors import DataError
-from epiflow.pipeline import plan
-from epiflow.pipeline.combine import combine_members
-from epiflow.pipeline.plan import Plan, choose_models
-from epiflow.pipeline.results import store_forecasts
-from epiflow.pipeline.snapshots import load_snapshots
-from epiflow.pipeline.train import train_members
 from epiflow.runtime.jobs import InProcess
-from epiflow.store import parts
+from epiflow.store import parquet_table as parts
 from epiflow.store.forecasts import NEWEST, Selection
 from tests.helpers import store_of, write_project
 from tests.test_store import day, ingest, release
@@ -57,7 +57,15 @@ def forecast(store, origin, live):
     wanted = Plan(store.project, choose_models(store.project, ["naive"]), [origin])
     snapshots = load_snapshots(store, wanted.snapshot_days(), wanted.origins)
     combined = combine_members(store, wanted, snapshots, train_members(store, wanted, snapshots, InProcess()))
-    store_forecasts(store, combined, os.urandom(8).hex(), origin if live else None)
+    store_forecasts(
+        store,
+        combined.forecasts + combined.nowcasts,
+        combined.records,
+        Lineup({}),
+        [origin],
+        os.urandom(8).hex(),
+        origin if live else None,
+    )
 
 
 def as_stored(store, origin, kind):

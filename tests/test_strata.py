@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.features.amending import amended
-from epiflow.features.scenarios import Scenario, apply_scenario
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.engine.amendments import amended
+from epiflow.engine.scenarios import Scenario, apply_scenario
+from epiflow.engine.snapshots import load_snapshots
 from epiflow.hubs.hub_files import HubOptions, write_hub
-from epiflow.pipeline.snapshots import load_snapshots
-from epiflow.series import Hierarchy
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project
 from tests.shapes import initialised, medians, naive

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.engine.snapshots import load_snapshots
 from epiflow.evaluation.explanations import Explanation
 from epiflow.models.registry import LEARNERS
-from epiflow.pipeline.snapshots import load_snapshots
 from epiflow.studies import project_file
 from epiflow.studies.protocol import Evidence, Trial, TrialForecasts
 from epiflow.studies.spain_ensemble import STUDY

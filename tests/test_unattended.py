@@ -8,11 +8,11 @@ import pytest
 from prefect import get_client, settings
 
 import epiflow
+from epiflow.commands.notifications import notifying_of_failure, send_notifications
 from epiflow.errors import DataError, ProjectError
 from epiflow.flows.runtime import prune_flow_runs
 from epiflow.models.outcomes import Outcome
-from epiflow.pipeline.notify import tell_of_news, telling_of_failure
-from epiflow.store.members import MemberCache
+from epiflow.store.member_cache import MemberCache
 from epiflow.store.workspace import Workspace
 from tests import plain
 from tests.helpers import last_run, mlflow_runs, store_of, waves, write_project, write_rows
@@ -114,7 +114,7 @@ def test_a_threshold_is_told_when_it_becomes_likely_and_again_if_that_was_not_he
     )
     hook.faults = [500]
     for _ in range(3):
-        tell_of_news(store_of(project))
+        send_notifications(store_of(project))
     assert "was not told that a threshold is likely to be passed: it answered 500" in caplog.text
     assert [each["text"].splitlines()[1:] for each in hook.posted] == [
         ['"high" (10) in north: >99%, was above it already']
@@ -124,7 +124,7 @@ def test_a_threshold_is_told_when_it_becomes_likely_and_again_if_that_was_not_he
 def test_a_librarys_error_is_told_by_its_kind_alone_in_a_services_own_form(tmp_path, hook, monkeypatch):
     monkeypatch.setenv("HOOK", hook.origin.replace("http", "json") + "/open-sesame")
     project = epiflow.load_project(write_project(tmp_path, signal=NOTIFY))
-    with pytest.raises(KeyError), telling_of_failure(project):
+    with pytest.raises(KeyError), notifying_of_failure(project):
         raise KeyError("sesame")
     assert [each["message"] for each in hook.posted] == ["KeyError. The run's log has more."]
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.engine.scenarios import Scenario, apply_scenario
 from epiflow.errors import ProjectError
-from epiflow.features.scenarios import Scenario, apply_scenario
 from tests import plain
 from tests.helpers import START, snapshot_of, stored_files
 

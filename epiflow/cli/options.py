@@ -51,7 +51,7 @@ def on_project(
     @functools.wraps(function)
     def command(project: Path, data: Path | None, workspace: Path | None, **options: Any) -> None:
         from epiflow.cli.terminal import for_flows, server_loading
-        from epiflow.tracking.clerk import entering_at_the_end
+        from epiflow.tracking.mlflow_process import entering_at_the_end
 
         models = {"models": split(options["models"])} if "models" in options else {}
         with ExitStack() as stack:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from epiflow.cli.next_steps import as_typed
 from epiflow.cli.tables import say, show
-from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
-from epiflow.pipeline.decisions import Outlook, outlook_at
-from epiflow.pipeline.paths import Joint
+from epiflow.commands.outlook import Outlook, outlook_at
+from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.engine.paths import SamplePaths
 from epiflow.project import Project
 from epiflow.reports import outlook
 from epiflow.store.forecasts import NEWEST, Selection
@@ -44,7 +44,7 @@ def show_forecast(project: Project, origin: date, models: Sequence[str] | None) 
     return [] if has_past or start > end else [trial]
 
 
-def _show_quantiles(joint: Joint, label: Labels) -> None:
+def _show_quantiles(joint: SamplePaths, label: Labels) -> None:
     """At the first, middle and last horizon, largest regions first."""
     project, horizon = joint.project, len(joint.forecast)
     shown = np.argsort(-joint.forecast[-1, :, MEDIAN], kind="stable")[:_MOST_ROWS]

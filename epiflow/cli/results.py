@@ -37,7 +37,7 @@ def evaluate(
 ) -> None:
     """Score the stored forecasts against the latest data."""
     from epiflow.cli.tables import show_scores
-    from epiflow.direct import results
+    from epiflow.commands import results
     from epiflow.files import csv_text, write_text
 
     scores = results.evaluate(
@@ -79,7 +79,7 @@ def export(
     models: options.Stored = None,
 ) -> None:
     """Write the stored forecasts to a file."""
-    from epiflow.direct import results
+    from epiflow.commands import results
 
     rows = results.export(
         project,
@@ -111,7 +111,7 @@ def report(
     origin: Annotated[date | None, date_option("--origin", "Default: that of the latest forecast.")] = None,
 ) -> None:
     """Write the latest forecast and its track record as one HTML file."""
-    from epiflow.direct import results
+    from epiflow.commands import results
 
     print(f"Wrote {results.report(project, out, origin=origin)}")
     show_next(project, ("refresh", "a forecast and a report from newer data"))

@@ -100,7 +100,7 @@ def ingest(project: "Project", allow_shorter: options.AllowShorter = False) -> N
     """Validate the source files and store what is new."""
     from epiflow.cli.tables import show
     from epiflow.cli.terminal import for_flows
-    from epiflow.direct import unchanged
+    from epiflow.commands import unchanged
 
     if (signals := unchanged.ingest(project)) is None:
         with for_flows(project.paths.workspace):
@@ -152,7 +152,7 @@ def backfill(
 def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **training: Any) -> None:
     """Download, ingest, forecast, score what has matured, and write the report."""
     from epiflow.cli.terminal import for_flows
-    from epiflow.direct import unchanged
+    from epiflow.commands import unchanged
 
     done = None
     if not unchanged.refresh(project, training["models"]):

@@ -54,8 +54,8 @@ def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS)
 
 
 def show_status(project: Project) -> None:
-    from epiflow.pipeline.results import kept_apart
-    from epiflow.pipeline.status import forecast_status, signal_status
+    from epiflow.commands.scoring import kept_apart
+    from epiflow.commands.status import forecast_status, signal_status
     from epiflow.store.store import read_only
     from epiflow.tracking.history import latest_runs
 

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.registry import ModelSpec
 from epiflow.models.training import Trainer
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.periods import Calendar
+from epiflow.core.calendar import Calendar
+from epiflow.core.levels import LEVELS
 
 _SHOWN = {"_low": 0.025, "": 0.5, "_high": 0.975}
 _FEWEST_CASES = 5  # last week, for a rate of growth to mean something

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epiflow.core.levels import LEVELS
 from epiflow.evaluation.metrics import mean_of_known
-from epiflow.models.uncertainty.calibrated import LEVELS
 
 WIS_PARTS = ("dispersion", "underprediction", "overprediction")
 

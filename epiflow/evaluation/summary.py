@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epiflow.core.arrays import cached_rows
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.levels import LEVELS
 from epiflow.errors import listing
 from epiflow.evaluation.comparison import block_bootstrap, relative_skill, score_ratios
 from epiflow.evaluation.metrics import error, relative_error
 from epiflow.evaluation.quantiles import WIS_PARTS, covered, wis_parts
-from epiflow.features.columns import cached_rows
 from epiflow.models.registry import BASELINE
-from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.series import Hierarchy
 
 GROUPINGS = ("region", "horizon", "origin", "kind")
 METRICS = ("wis", "relative_wis", "mape", "rmse", "mae", "mpe", "skill", "coverage_50", "coverage_95")

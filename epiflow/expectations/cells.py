@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from epiflow import limits
+from epiflow.core.calendar import MONTHLY, WEEKLY, Calendar
 from epiflow.expectations.checks import Check, Verdict
 from epiflow.expectations.rules import at_most, between, never, present
-from epiflow.periods import MONTHLY, WEEKLY, Calendar
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import holds
 from epiflow.sources.numbers import UNDEFINED

@@ -9,7 +9,7 @@ from epiflow.errors import plural
 from epiflow.expectations.checks import Check, Verdict
 from epiflow.expectations.rules import Rule, at_most, never
 from epiflow.project.signals import Signal
-from epiflow.store.releases import Comparison
+from epiflow.sources.releases import Comparison
 
 _MOST_LOST = 0.2  # share of a region's values
 _FEW = 3  # so many values of a region may go, whatever their share

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import Calendar
+from epiflow.core.totals import unnamed_totals
 from epiflow.errors import plural
 from epiflow.expectations.checks import Check, Verdict
 from epiflow.expectations.rules import at_most, between, never, present
-from epiflow.features.cleaning import find_spikes
-from epiflow.features.running_totals import restarts
-from epiflow.features.totals import unnamed_totals
-from epiflow.periods import Calendar
 from epiflow.project import Project
 from epiflow.project.signals import Signal
+from epiflow.treatments.cleaning import find_spikes
+from epiflow.treatments.running_totals import restarts
 
 _FILLED = "A period without a usable value is estimated when a forecast is made."
 _MARKS = ["spike", "unnamed_total", "restart", "closing_zero"]

@@ -2,16 +2,16 @@
 
 import pandas as pd
 
+from epiflow.core.calendar import DAILY, MONTHLY, Calendar
 from epiflow.errors import AmbiguityError
 from epiflow.expectations.cells import check_cells, is_undefined
 from epiflow.expectations.checks import Verdict
 from epiflow.expectations.history import check_history
 from epiflow.expectations.series import check_series
-from epiflow.periods import DAILY, MONTHLY, Calendar
 from epiflow.project import Project
+from epiflow.sources.releases import Comparison
 from epiflow.sources.tidy import tidy
 from epiflow.store.observations import Observations
-from epiflow.store.releases import Comparison
 
 
 def check_releases(

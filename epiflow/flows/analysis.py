@@ -5,26 +5,26 @@ from pathlib import Path
 
 import pandas as pd
 
-from epiflow.direct.context import ProjectLike
+from epiflow.commands.context import ProjectLike
+from epiflow.commands.estimate import latest_day, survey_of
+from epiflow.commands.explain import explain_learners, note_importance, region_to_explain
+from epiflow.commands.model_runs import log_records
+from epiflow.commands.whatif import scenario_members
+from epiflow.engine.plan import Lineup, Plan, choose_models, single_origin
+from epiflow.engine.scenarios import Scenario, apply_scenario
+from epiflow.engine.train import train_members
 from epiflow.errors import listing, require_extra
 from epiflow.evaluation.explanations import importance
-from epiflow.features.scenarios import Scenario, apply_scenario
 from epiflow.files import write_text
 from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.models.registry import LEARNERS
-from epiflow.pipeline.estimate import latest_day, survey_of
-from epiflow.pipeline.explain import explain_learners, note_importance, region_to_explain
-from epiflow.pipeline.plan import Lineup, Plan, choose_models, single_origin
-from epiflow.pipeline.train import train_members
-from epiflow.pipeline.whatif import scenario_members
 from epiflow.reports.estimates import estimate_page
 from epiflow.reports.explanations import explanation_sections
 from epiflow.reports.pages import render
 from epiflow.reports.whatif import scenario_page
 from epiflow.tasks import steps
 from epiflow.tasks.workers import open_workers
-from epiflow.tracking.model_runs import log_records
 
 
 @project_flow

@@ -18,11 +18,11 @@ from prefect.exceptions import ObjectNotFound, ParameterTypeError
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Crashed
 
-from epiflow.direct.context import FlowRun, ProjectLike, as_project, flow_run, tracked
+from epiflow.commands.context import FlowRun, ProjectLike, as_project, flow_run, tracked
+from epiflow.commands.notifications import notify_of_kill, notifying_of_failure
 from epiflow.errors import EpiflowError, ProjectError
 from epiflow.flows.pruning import prune
 from epiflow.flows.runtime import prefect_server
-from epiflow.pipeline.notify import tell_of_kill, telling_of_failure
 from epiflow.project import Project
 from epiflow.store.space import needing_space
 from epiflow.store.store import Store
@@ -65,7 +65,7 @@ class _ProjectFlow(Flow):
         given = dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs
         try:
             project = self.locate(given)
-            watch = telling_of_failure(project) if self.notifies else nullcontext()
+            watch = notifying_of_failure(project) if self.notifies else nullcontext()
             with watch, needing_space(project.paths.workspace), prefect_server(project), _forgetting_results():
                 return super().__call__(*args, **kwargs)
         except ParameterTypeError as error:
@@ -122,7 +122,7 @@ def writing(project: ProjectLike, name: str, notify: bool = False) -> Iterator[t
             with tracked(workspace, project, name) as run:
                 workspace.sweep()
                 if killed and notify:
-                    tell_of_kill(project)
+                    notify_of_kill(project)
                 while killed:
                     _close_killed(run, killed.pop())
                 yield (store := Store(project, workspace)), run

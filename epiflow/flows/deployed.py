@@ -6,9 +6,9 @@ from typing import Literal
 
 from prefect import flow, get_run_logger
 
+from epiflow.commands.notifications import notifying_of_failure
 from epiflow.flows import forecasting
 from epiflow.network import trust_the_system
-from epiflow.pipeline.notify import telling_of_failure
 from epiflow.project import load_project
 
 
@@ -31,7 +31,7 @@ def refresh(
     """Download, ingest, forecast, score what has matured, and write the report."""
     _prepare()
     loaded = load_project(project, data=data, workspace=workspace)
-    with telling_of_failure(loaded):
+    with notifying_of_failure(loaded):
         done = forecasting.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
     get_run_logger().info("Nothing new." if done.forecasts.empty else f"Wrote {done.report}")
 

@@ -6,24 +6,25 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from epiflow.direct.context import ProjectLike
-from epiflow.direct.results import publish_report
+from epiflow.commands.backfill_cache import remember
+from epiflow.commands.context import ProjectLike
+from epiflow.commands.exports import copies_to_log, export_frame
+from epiflow.commands.model_runs import ModelDetails, describe_models, log_backfill, log_models, log_records
+from epiflow.commands.picture import drawing_picture
+from epiflow.commands.refresh import is_up_to_date, mark_refreshed, origins_due
+from epiflow.commands.results import publish_report
+from epiflow.commands.scoring import store_forecasts
+from epiflow.engine.combine import Combined
+from epiflow.engine.plan import Lineup, Plan, choose_models, latest_origin, origins_between, single_origin
+from epiflow.engine.train import train_members
 from epiflow.flows.context import notifying, project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.pipeline.combine import Combined
-from epiflow.pipeline.exports import copies_to_log, export_frame
-from epiflow.pipeline.picture import drawing_picture
-from epiflow.pipeline.plan import Plan, choose_models, latest_origin, origins_between, single_origin
-from epiflow.pipeline.refresh import is_up_to_date, mark_refreshed, origins_due
-from epiflow.pipeline.results import store_forecasts
-from epiflow.pipeline.train import train_members
 from epiflow.runtime.jobs import Workers
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 from epiflow.tasks import steps
 from epiflow.tasks.workers import open_workers
 from epiflow.tracking.logged_model import log_ensemble
-from epiflow.tracking.model_runs import ModelDetails, describe_models, log_backfill, log_models, log_records
 from epiflow.tracking.runs import Run
 
 
@@ -106,7 +107,7 @@ def refresh(
         run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")
         mark_refreshed(store, lineup)
         if store.project.notify:
-            steps.tell_of_news(store)
+            steps.send_notifications(store)
         return done
 
 
@@ -116,7 +117,14 @@ def _forecast(
     """Make and store the plan's forecasts. A `live` run keeps its last ensemble, and issues it if no data is later."""
     combined, details = _train_and_combine(store, run, plan, pool, live)
     last = plan.origins[-1]
-    made = store_forecasts(store, combined, run.id, last if live and last >= latest_origin(store) else None)
+    lineup, issued = (
+        Lineup(plan.specs, plan.members, plan.ensembles),
+        last if live and last >= latest_origin(store) else None,
+    )
+    made = store_forecasts(
+        store, combined.forecasts + combined.nowcasts, combined.records, lineup, plan.origins, run.id, issued
+    )
+    remember(store, combined.digests)
     if combined.ensemble:
         log_ensemble(run, combined.ensemble, plan)
     return made, details

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from epiflow.direct.context import ProjectLike
+from epiflow.commands.context import ProjectLike
+from epiflow.commands.ingest import store_population
 from epiflow.flows.context import project_flow, writing
-from epiflow.pipeline.ingest import store_population
 from epiflow.runtime.memory import release_memory
 from epiflow.store.store import Store
 from epiflow.tasks import steps

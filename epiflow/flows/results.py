@@ -1,6 +1,6 @@
 """The commands that only read, as flows."""
 
-from epiflow.direct import results
+from epiflow.commands import results
 from epiflow.flows.context import project_flow
 
 evaluate = project_flow(results.evaluate)

@@ -21,8 +21,8 @@ from epiflow.project import Project
 from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.runtime.prefect_server import OwnServer, own_server
 from epiflow.store.workspace import Workspace, whole_database
+from epiflow.tracking.queued_runs import opened
 from epiflow.tracking.stores import remote_uri
-from epiflow.tracking.waiting import opened
 
 log = logging.getLogger(__name__)
 

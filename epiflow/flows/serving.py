@@ -17,10 +17,10 @@ from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
 from prefect.schedules import Cron
 
+from epiflow.engine.plan import choose_models
 from epiflow.errors import ProjectError, WorkspaceError
 from epiflow.flows import deployed
 from epiflow.flows.runtime import prefect_server
-from epiflow.pipeline.plan import choose_models
 from epiflow.project import Project
 from epiflow.runtime.prefect_server import OwnServer
 from epiflow.store.disks import private_folder

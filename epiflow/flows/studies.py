@@ -5,19 +5,19 @@ from pathlib import Path
 
 import pandas as pd
 
+from epiflow.commands.explain import explain_learners
+from epiflow.commands.model_runs import log_experiments
 from epiflow.errors import DataError, ProjectError, require_extra, suggest
 from epiflow.files import csv_text, write_text
 from epiflow.flows.context import flow_in, writing
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.pipeline.explain import explain_learners
-from epiflow.pipeline.trials import plan_trial, run_trial, run_works
 from epiflow.project import Project, load_project
 from epiflow.studies import STUDIES, project_file
 from epiflow.studies.protocol import Evidence, Inputs, Study
+from epiflow.studies.running import plan_trial, run_trial, run_works
 from epiflow.studies.write_up import page_of, results_of
 from epiflow.tasks import steps
 from epiflow.tasks.workers import open_workers
-from epiflow.tracking.model_runs import log_experiments
 
 
 def _protocol(name: str) -> Study:

@@ -7,9 +7,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from epiflow.core.hierarchy import Hierarchy
 from epiflow.errors import ProjectError, suggest
 from epiflow.files import escaped, output_file
-from epiflow.series import Hierarchy
 
 FORMATS = ("csv", "parquet", "hubverse")
 

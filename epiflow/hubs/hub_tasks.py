@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from epiflow.core.hierarchy import ALL
 from epiflow.errors import ProjectError, listing, suggest
 from epiflow.project import Project
-from epiflow.series import ALL
 from epiflow.sources.shapes.strata import names_all
 
 DATE_COLUMNS = ("target_end_date", "target_date")

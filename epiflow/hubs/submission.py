@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiflow.core.hierarchy import ALL
 from epiflow.errors import ProjectError, listing, plural
 from epiflow.hubs.hub_tasks import DATE_COLUMNS, Task, listed_values, round_of, task_of
 from epiflow.project import Project
-from epiflow.series import ALL
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from epiflow.core.calendar import Calendar
+from epiflow.core.hierarchy import ALL, series_name
 from epiflow.errors import DataError
 from epiflow.hubs.hub_folder import Hub, read_submission
 from epiflow.hubs.hub_tasks import Task, task_of
-from epiflow.periods import Calendar
 from epiflow.project import Project
-from epiflow.series import ALL, series_name
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from epiflow.features.snapshot import Snapshot
-from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
+from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.snapshot import Snapshot
 
 _SAME = 0.01  # the relative difference up to which a value is taken for its median
 

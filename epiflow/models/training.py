@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, TypeVar
 import cloudpickle
 import numpy as np
 
+from epiflow.core.calendar import Calendar
+from epiflow.core.snapshot import Snapshot
 from epiflow.errors import plural
-from epiflow.features.snapshot import Snapshot
 from epiflow.models.outcomes import Outcome, crash, failure, predict
 from epiflow.models.registry import ModelSpec
-from epiflow.periods import Calendar
 
 T = TypeVar("T")
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from epiflow.core.calendar import DAILY, Calendar
 from epiflow.errors import AmbiguityError, listing
 from epiflow.onboarding.words import DATE, REGION, REPORT, STRATUM, ask, is_label, names_of, says, share
-from epiflow.periods import DAILY, Calendar
 from epiflow.sources.dates import is_date, parse_dates
 from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.line_lists import names_an_id

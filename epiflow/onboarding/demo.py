@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import DAILY
 from epiflow.errors import ProjectError
-from epiflow.periods import DAILY
 from epiflow.simulation.diseases import pandemic
 from epiflow.simulation.surveillance import simulate
 

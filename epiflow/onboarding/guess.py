@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from epiflow.core.calendar import DAILY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.totals import unnamed_totals
 from epiflow.errors import AmbiguityError, DataError, ProjectError
-from epiflow.features.running_totals import continued, restarts
-from epiflow.features.totals import unnamed_totals
 from epiflow.onboarding.columns import guess_columns
 from epiflow.onboarding.words import MONTH
-from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.signals import Signal, Source
-from epiflow.series import Hierarchy
 from epiflow.sources.files import File, Release, read_file
 from epiflow.sources.rows import read_rows
 from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.tidy import tidy
+from epiflow.treatments.running_totals import continued, restarts
 
 _OPTIONS = {"date_format": "--date-format", "decimal": "--decimal", "timezone": "--timezone", "inside": "--inside"}
 _OPTIONS["increments"] = "--increments"

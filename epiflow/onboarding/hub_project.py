@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import CALENDARS, DAILY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.core.hierarchy import ALL, Hierarchy
+from epiflow.core.totals import unnamed_totals
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
-from epiflow.features.totals import unnamed_totals
 from epiflow.hubs.hub_folder import Hub, following
 from epiflow.hubs.hub_tasks import Task
 from epiflow.hubs.teams import horizon_offset
@@ -26,9 +28,7 @@ from epiflow.onboarding.hub_data import (
     signal_keys,
     snapshots_of,
 )
-from epiflow.periods import CALENDARS, DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.signals import Signal
-from epiflow.series import ALL, Hierarchy
 from epiflow.sources.files import find_releases
 from epiflow.sources.rows import read_rows
 from epiflow.sources.shapes.backdated import last_dates, publication_days

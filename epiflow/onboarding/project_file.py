@@ -6,13 +6,13 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from epiflow.core.hierarchy import ALL, Hierarchy
+from epiflow.core.totals import with_totals
 from epiflow.errors import ProjectError, listing, plural
-from epiflow.features.running_totals import continued, restarts
-from epiflow.features.totals import with_totals
 from epiflow.files import write_text
 from epiflow.onboarding.guess import Guess
 from epiflow.project.signals import DELAYS, Signal
-from epiflow.series import ALL, Hierarchy
+from epiflow.treatments.running_totals import continued, restarts
 
 _COMMENTS = {
     "horizon": "periods to forecast",

@@ -5,32 +5,23 @@ import math
 import re
 import tomllib
 import zoneinfo
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator, model_validator
 
+from epiflow.core.calendar import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY, Calendar
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.kind import Kind
+from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
 from epiflow.errors import ProjectError, suggest
 from epiflow.files import workspace_of
-from epiflow.periods import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY, Calendar
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Keys, Map, Population, Signal, Texts, Zone, as_list
-from epiflow.series import Hierarchy
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-Treatment = Literal[
-    "spikes",
-    "negatives",
-    "backlogs",
-    "days-off",
-    "late-reports",
-    "collapses",
-    "restarts",
-    "weekly-reports",
-    "successions",
-    "unfinished-periods",
-]
 Dates = dict[str, Annotated[list[datetime.date], BeforeValidator(as_list)]]  # by region
 
 
@@ -60,7 +51,7 @@ class Project(Keys):
     intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
     confirm: Dates = {}
     reject: Dates = {}
-    treatments_off: Annotated[list[Treatment], BeforeValidator(as_list)] = []
+    treatments_off: Annotated[list[TreatmentName], BeforeValidator(as_list)] = []
     schedule: str = "0 7 * * *"
     timezone: Zone = None
     signals: dict[str, Signal]
@@ -121,6 +112,31 @@ class Project(Keys):
                 raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
         return self
 
+    def to_target(self, population: Mapping[str, float] | None = None) -> Target:
+        """What the engine needs to know of the project. `population` has the people in each series."""
+        derived = self.derivation
+        kind = Kind.LEVEL if self.is_level else Kind.COUNT
+        return Target(
+            name=self.target,
+            source=self.source,
+            kind=Kind.RATIO if derived and derived.over else kind,
+            calendar=self.calendar,
+            horizon=self.horizon,
+            hierarchy=self.hierarchy,
+            derivation=Derivation(derived.over, derived.sum, derived.mean, derived.per) if derived else None,
+            ceiling=self.ceiling,
+            lag_days=self.signal.lag_days,
+            has_vintages=bool(self.signal.vintage),
+            covariates=[_covariate(name, self.signals[name]) for name in self.covariates],
+            related=list(self.related),
+            skip=self.skip,
+            confirm=self.confirm,
+            reject=self.reject,
+            treatments_off=self.treatments_off,
+            intervals=self.intervals,
+            population=population or {},
+        )
+
     @property
     def feeds(self) -> dict[str, Signal]:
         """All that is ingested: the signals and the related histories."""
@@ -178,7 +194,7 @@ class Project(Keys):
         """Whether the target is averaged over days and regions, as a rate is, and not added up."""
         return bool(self.derivation) or self.signal.averaged
 
-    def treats(self, treatment: Treatment) -> bool:
+    def treats(self, treatment: TreatmentName) -> bool:
         return treatment not in self.treatments_off
 
     def today(self) -> datetime.date:
@@ -197,6 +213,10 @@ class Project(Keys):
     def skips(self, series: str) -> bool:
         """A region that is skipped takes its strata with it."""
         return series in self.skip or self.hierarchy.region(series) in self.skip
+
+
+def _covariate(name: str, signal: Signal) -> Covariate:
+    return Covariate(name, signal.merge == "sum", signal.by_region, signal.fill or "forward", signal.fill_days)
 
 
 def load_project(

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_serializer, model_validator
 
+from epiflow.core.kind import Kind
 from epiflow.errors import suggest
 
 DELAYS = "delays"  # the `vintage` of a triangle with a column per delay
@@ -237,6 +238,12 @@ class Signal(Source):
     def averaged(self) -> bool:
         """Whether days are averaged into weeks and regions into the total, as for rates, and not added up."""
         return self.aggregate == "mean"
+
+    @property
+    def kind(self) -> Kind:
+        if self.averaged:
+            return Kind.RUNNING_LEVEL if self.cumulative else Kind.LEVEL
+        return Kind.RUNNING_TOTAL if self.cumulative else Kind.COUNT
 
     @property
     def lists_changes(self) -> bool:

@@ -11,7 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from epiflow.periods import MONTHLY, RECORDED_PERIODS, Calendar
+from epiflow.core.calendar import MONTHLY, RECORDED_PERIODS, Calendar
 from epiflow.reports.numbers import DRAWN
 
 _BLUE, _INK = "#0072B2", "#222222"

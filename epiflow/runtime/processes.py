@@ -110,7 +110,7 @@ class Processes:
 
 
 @contextmanager
-def meanwhile(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
+def in_background(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
     """Call `function` in another process during the block, or here if that dies. Yields a wait for the result."""
 
     def result() -> T:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from epiflow.periods import CALENDARS, DAILY, Calendar
+from epiflow.core.calendar import CALENDARS, DAILY, Calendar
 from epiflow.simulation import diseases
 from epiflow.simulation.draws import YEAR, Draws, delayed, fading
 

@@ -12,8 +12,8 @@ import epiweeks
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.errors import AmbiguityError
-from epiflow.periods import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.sources.cells import spread, used
 from epiflow.sources.months import full_year, month_end, month_number, months_of
 from epiflow.sources.seasons import with_years

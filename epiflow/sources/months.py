@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from datetime import date
 
-from epiflow.periods import MONTHLY
+from epiflow.core.calendar import MONTHLY
 
 _NAMES = (  # English, Spanish, French, German, Portuguese, Italian and Dutch
     "january enero janvier januar janner janeiro gennaio januari",

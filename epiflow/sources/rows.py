@@ -8,9 +8,9 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from epiflow.core.hierarchy import Hierarchy
 from epiflow.errors import DataError, listing, plural
 from epiflow.project.signals import DELAYS, Signal
-from epiflow.series import Hierarchy
 from epiflow.sources.cells import constant, fold, joined, stacked
 from epiflow.sources.dates import WEEKS, is_date, is_period, parse_dates
 from epiflow.sources.files import File, Release

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import Calendar
 from epiflow.errors import plural
-from epiflow.periods import Calendar
 from epiflow.project.signals import Signal
 from epiflow.sources.shapes.omitted_zeros import omits_zeros, with_zeros
 from epiflow.sources.shapes.rolling_sums import days_summed

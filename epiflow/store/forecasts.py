@@ -16,8 +16,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from epiflow.store.parts import open_table
-from epiflow.store.records import OriginRecord
+from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.prediction import Prediction
+from epiflow.engine.records import OriginRecord
+from epiflow.store.parquet_table import open_table
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema(
@@ -90,23 +92,14 @@ def _is_in(column: pa.ChunkedArray, values: pa.Array) -> pa.ChunkedArray:
     )
 
 
-class Quantiles(NamedTuple):
-    """One model's forecast from one origin. `values` is (dates, regions, levels), NaN for a region left out."""
-
-    model: str
-    origin: date
-    regions: Sequence[str]
-    dates: pd.DatetimeIndex
-    levels: np.ndarray
-    values: np.ndarray
-
-    def digest(self) -> str:
-        return _digest(repr((self.regions, str(self.dates[0]))).encode() + self.values.tobytes())
+def _digest_of(prediction: Prediction) -> str:
+    assert prediction.quantiles is not None
+    return _digest(repr((prediction.series, str(prediction.dates[0]))).encode() + prediction.quantiles.tobytes())
 
 
-def _rows(forecasts: Sequence[Quantiles], target: str) -> pa.Table:
+def _rows(forecasts: Sequence[Prediction], target: str) -> pa.Table:
     """The rows to store, of forecasts with the same levels. A region that is left out has none."""
-    made = [np.nonzero(~np.isnan(each.values[..., 0].T)) for each in forecasts]  # the region and step of each cell
+    made = [np.nonzero(~np.isnan(each.points.T)) for each in forecasts]  # the region and step of each cell
     which, pairs = (
         np.repeat(np.arange(len(made)), [len(step) for _, step in made]),
         list(zip(forecasts, made, strict=True)),
@@ -115,12 +108,12 @@ def _rows(forecasts: Sequence[Quantiles], target: str) -> pa.Table:
         "model": pa.array([each.model for each in forecasts]).take(which),
         "origin": pa.array([each.origin for each in forecasts]).take(which),
         "target": pa.repeat(target, len(which)),
-        "region": pa.concat_arrays([pa.array(each.regions, pa.string()).take(at) for each, (at, _) in pairs]),
+        "region": pa.concat_arrays([pa.array(each.series, pa.string()).take(at) for each, (at, _) in pairs]),
         "horizon": np.concatenate([step + 1 for _, step in made]).astype("int16"),
         "date": np.concatenate([each.dates.to_numpy("datetime64[D]")[step] for each, (_, step) in pairs]),
     }
-    values = np.concatenate([each.values[step, region] for each, (region, step) in pairs])
-    return Cells(pa.table(keys), forecasts[0].levels, values).rows()
+    values = np.concatenate([each.quantiles[step, region] for each, (region, step) in pairs])
+    return Cells(pa.table(keys), LEVELS, values).rows()
 
 
 @dataclass(frozen=True)
@@ -185,7 +178,7 @@ class Forecasts:
         return table.drop_duplicates(["model", "origin"], keep="last")
 
     def add(
-        self, forecasts: Sequence[Quantiles], records: Sequence[OriginRecord], run: dict[str, Any], live: date | None
+        self, forecasts: Sequence[Prediction], records: Sequence[OriginRecord], run: dict[str, Any], live: date | None
     ) -> None:
         """Store those of a `run`'s forecasts that are new. The ones from `live` are issued, unless some have been."""
         issued = live if self.catalogue(Selection(origins=[live or date.min], kind="issued")).empty else None
@@ -193,7 +186,7 @@ class Forecasts:
         footer: dict[str, Any] = {"digests": {}, "issued": issued and str(issued)}
         new = []
         for each in sorted(forecasts, key=lambda each: (each.model, each.origin)):
-            digest, day, last = each.digest(), str(each.origin), newest.get((each.model, each.origin))
+            digest, day, last = _digest_of(each), str(each.origin), newest.get((each.model, each.origin))
             if last and last.digest == digest and each.origin != issued:
                 # The ensemble's record is the one that is shown, so a change in that alone counts too.
                 same = each.model not in ("ensemble", *_SHARING) or last.record == keys[each.origin]
@@ -261,6 +254,20 @@ class Forecasts:
         keys = keys.drop_columns("kind").append_column("output_type", pa.repeat("quantile", len(keys)))
         keys = keys.set_column(4, "horizon", keys["horizon"].cast(pa.int32()))
         return Cells(keys, levels, values).rows().rename_columns(_EXPORTED)
+
+    def predictions(self, selection: Selection) -> list[Prediction]:
+        """The selected forecasts, by model and origin. Each has the series that it forecast, sorted."""
+        keys, _, values = self.cells(selection)
+        cells = keys.select(["model", "origin", "region", "date"]).to_pandas(date_as_object=False)
+        predictions = []
+        for (model, origin), own in cells.groupby(["model", "origin"]):
+            series, dates = tuple(own["region"].unique()), pd.DatetimeIndex(own["date"].unique()).as_unit("s")
+            quantiles = values[own.index].reshape(len(series), len(dates), -1).transpose(1, 0, 2)
+            target = self.definition["target"]
+            predictions.append(
+                Prediction(model, target, origin.date(), dates, series, quantiles[..., MEDIAN], quantiles)
+            )
+        return predictions
 
     def arrays(self, selection: Selection, regions: Sequence[str] = ()) -> tuple[list[str], dict[date, np.ndarray]]:
         """`regions`, by default those forecast, and one model's (horizon, regions, levels) by origin."""

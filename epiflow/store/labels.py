@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from epiflow.series import Hierarchy, series_name
+from epiflow.core.hierarchy import Hierarchy, series_name
 from epiflow.sources.cells import by_any_spelling, fold
 
 

@@ -1,14 +1,15 @@
 """The nowcasts. An origin has one for all its models, under a hash of its values, which the origin's record names."""
 
-import hashlib
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.store.parts import open_table
+from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.prediction import NOWCAST, Prediction
+from epiflow.engine.records import OriginRecord, nowcast_key
+from epiflow.store.parquet_table import open_table
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema(
@@ -16,39 +17,31 @@ _SCHEMA = pa.schema(
 )
 
 
-class Nowcast(NamedTuple):
-    """`values` is (dates, regions, levels)."""
-
-    dates: pd.DatetimeIndex
-    regions: Sequence[str]
-    values: np.ndarray
-
-    @property
-    def key(self) -> str:
-        head = repr((tuple(self.regions), str(self.dates[-1].date()))).encode()
-        return hashlib.sha256(head + self.values.tobytes()).hexdigest()[:16]
-
-    def rows(self) -> pa.Table:
-        step, region = np.indices(self.values.shape[:2]).reshape(2, -1)
-        columns = {
-            "key": pa.repeat(self.key, len(step)),
-            "region": pa.array(self.regions, pa.string()).take(region),
-            "date": pa.array(self.dates.date).take(step),
-            "quantiles": pa.FixedSizeListArray.from_arrays(pa.array(self.values.ravel()), self.values.shape[2]),
-        }
-        return pa.table(columns)
+def _rows(key: str, nowcast: Prediction) -> pa.Table:
+    assert nowcast.quantiles is not None
+    step, region = np.indices(nowcast.points.shape).reshape(2, -1)
+    columns = {
+        "key": pa.repeat(key, len(step)),
+        "region": pa.array(nowcast.series, pa.string()).take(region),
+        "date": pa.array(nowcast.dates.date).take(step),
+        "quantiles": pa.FixedSizeListArray.from_arrays(pa.array(nowcast.quantiles.ravel()), len(LEVELS)),
+    }
+    return pa.table(columns)
 
 
 class Nowcasts:
     def __init__(self, workspace: Workspace | None) -> None:
         self.table = open_table(workspace, "store/nowcasts", _SCHEMA, unordered=True)
 
-    def add(self, nowcasts: Iterable[Nowcast], run: str) -> None:
+    def add(self, nowcasts: Iterable[Prediction], run: str) -> None:
         stored = {key for footer in self.table.records for key in footer["keys"]}
-        if new := {each.key: each for each in nowcasts if each.key not in stored}:
-            self.table.append(pa.concat_tables(each.rows() for each in new.values()), {"run": run, "keys": list(new)})
+        keyed = {nowcast_key(each): each for each in nowcasts}
+        if new := [key for key in keyed if key not in stored]:
+            self.table.append(pa.concat_tables(_rows(key, keyed[key]) for key in new), {"run": run, "keys": new})
 
-    def find(self, key: str | None) -> Nowcast | None:
+    def find(self, record: OriginRecord, target: str) -> Prediction | None:
+        """The nowcast that an origin's record names, if it is stored."""
+        key = record.nowcast
         batch = next((footer["batch"] for footer in self.table.records if key in footer["keys"]), None)
         if batch is None:
             return None
@@ -57,4 +50,5 @@ class Nowcasts:
             rows = connection.sql(query, params=[key, batch]).to_arrow_table()
         dates, regions = pd.DatetimeIndex(rows["date"].unique().to_pylist()), rows["region"].unique().to_pylist()
         values = rows["quantiles"].combine_chunks().flatten().to_numpy()
-        return Nowcast(dates, regions, values.reshape(len(dates), len(regions), -1))
+        quantiles = values.reshape(len(dates), len(regions), -1)
+        return Prediction(NOWCAST, target, record.origin, dates, tuple(regions), quantiles[..., MEDIAN], quantiles)

@@ -1,20 +1,22 @@
 """Every value that a signal has ever had, with the day on which it became known."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
-from itertools import chain, pairwise
+from itertools import chain
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.periods import Calendar
+from epiflow.core.archive import Archive, Changes
+from epiflow.core.calendar import Calendar
+from epiflow.core.hierarchy import Hierarchy
 from epiflow.project.signals import Signal
 from epiflow.runtime.memory import LARGE
+from epiflow.sources.releases import Comparison, compare_releases
 from epiflow.store.definitions import history_name, misread, read_alike
-from epiflow.store.parts import Batches, open_table, release_database
-from epiflow.store.releases import Comparison, compare_releases
+from epiflow.store.parquet_table import AppendOnlyTable, open_table, release_database
 from epiflow.store.workspace import FORMAT, Workspace
 
 _SCHEMA = pa.schema(
@@ -56,7 +58,7 @@ class Observations:
 
     def __init__(self, workspace: Workspace | None, name: str, signal: Signal) -> None:
         self.name, self.signal, self._lag = name, signal, timedelta(signal.lag_days)
-        self._workspace, generations = workspace, list[Batches]()
+        self._workspace, generations = workspace, list[AppendOnlyTable]()
         while (table := self._open(len(generations))).last:
             generations.append(table)
 
@@ -73,11 +75,11 @@ class Observations:
 
     def _use(self, generation: int) -> None:
         self.slug, self.table = history_name(self.name, self.signal, generation), self._open(generation)
-        self._read: dict[int, tuple[Mapping[str, np.ndarray], list[str]]] = {}
+        self._read: dict[int, Archive] = {}
         others = self._workspace.root.glob(f"store/observations/{self.slug[:-12]}*/*") if self._workspace else ()
         self.redefined = not self.table.last and any(others)
 
-    def _open(self, generation: int) -> Batches:
+    def _open(self, generation: int) -> AppendOnlyTable:
         folder = f"store/observations/{history_name(self.name, self.signal, generation)}"
         return open_table(self._workspace, folder, _SCHEMA)
 
@@ -152,32 +154,49 @@ class Observations:
         """The days on which a value appeared or changed."""
         return [day for (day,) in self._rows("SELECT DISTINCT available FROM stored WHERE available > ?", after)]
 
-    def as_of(self, days: Iterable[date]) -> Iterator[pd.DataFrame]:
-        """For each of the rising `days`, what was known by its end: dates by regions.
+    def archive(self, total: str | None = None) -> Archive:
+        """The history in memory, read once for each state of the table. `total` names the regions' total.
 
         Before the earliest vintage, its values count as published `lag_days` after their date, and any
         `backdated_lag_days` later still.
         """
-        if days := list(days):
-            yield from _replayed(*self._changes(), days)
+        if self.table.last not in self._read:
+            self._read = {self.table.last: self._read_archive()}
+        return replace(self._read[self.table.last], hierarchy=Hierarchy(total, list(self.signal.strata)))
 
-    def _changes(self) -> tuple[Mapping[str, np.ndarray], list[str]]:
-        """All rows, and the regions whose places they hold. They are read once for each state of the table."""
+    def _read_archive(self) -> Archive:
         lag = self._lag + timedelta(self.signal.backdated_lag_days or 0)
         earliest = min(self.releases, default=None) if self.signal.vintage else None
-        if self.table.last not in self._read:
-            with self.table.connect() as connection:
-                connection.execute(_PLACES)
-                regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
-                rows = connection.execute(_CHANGES, {"earliest": earliest, "lag": lag.days}).fetchnumpy()
-            self._read = {self.table.last: (rows, regions)}
-            if len(rows["value"]) > LARGE:
-                release_database()
-        return self._read[self.table.last]
+        with self.table.connect() as connection:
+            connection.execute(_PLACES)
+            regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
+            rows = connection.execute(_CHANGES, {"earliest": earliest, "lag": lag.days}).fetchnumpy()
+        [(last_news,)] = self._rows("SELECT max(available) FROM stored")
+        if len(rows["value"]) > LARGE:
+            release_database()
+        places, days = pd.factorize(rows["date"], sort=True)
+        return Archive(
+            name=self.name,
+            kind=self.signal.kind,
+            calendar=self.calendar,
+            hierarchy=Hierarchy(),
+            dates=pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]")),
+            series=pd.Index(regions if len(places) else [], dtype="str"),
+            changes=Changes(
+                rows["known"].astype("datetime64[D]"), places.astype("int32"), rows["region"], rows["value"]
+            ),
+            releases=tuple(self.releases),
+            last_news=last_news,
+            days_summed=self.days_summed,
+        )
+
+    def as_of(self, days: Iterable[date]) -> Iterator[pd.DataFrame]:
+        """For each of the rising `days`, what was known by its end: dates by regions."""
+        return (panel.to_frame() for panel in self.archive().as_of_each(list(days)))
 
     def on(self, day: date = date.max) -> pd.DataFrame:
-        [table] = self.as_of([day])
-        return table
+        """What was known by the end of `day`: dates by regions."""
+        return self.archive().as_of(day).to_frame()
 
     def increments_before(self, vintage: date) -> pd.DataFrame | None:
         """What the stored reports before `vintage` add up to, if they were increments and are still read so."""
@@ -219,21 +238,3 @@ class Observations:
 def _keyed(rows: pd.DataFrame) -> pd.Series:
     types = {"region": "str", "date": "datetime64[s]", "value": float}
     return rows.astype(types).set_index(["region", "date"])["value"]
-
-
-def _replayed(
-    changes: Mapping[str, np.ndarray], regions: Sequence[str], days: Sequence[date]
-) -> Iterator[pd.DataFrame]:
-    """The table as each day left it. The `changes` are in the order in which they became known, and the last counts."""
-    ends = np.searchsorted(changes["known"], np.array(days, "datetime64[D]").astype(int), "right")
-    rows, dates = pd.factorize(changes["date"], sort=True)
-    dates, names = pd.DatetimeIndex(dates.astype("datetime64[D]").astype("datetime64[s]")), pd.Index(regions)
-    values = np.full((len(dates), len(regions)), np.nan)
-    for start, end in pairwise([0, *ends]):
-        assert start <= end, "the days must rise"
-        values[rows[start:end], changes["region"][start:end]] = changes["value"][start:end]
-        known = ~np.isnan(values)
-        own_dates, own_regions = known.any(axis=1), known.any(axis=0)
-        table = values.compress(own_dates, axis=0)
-        table = table if own_regions.all() else table.compress(own_regions, axis=1)
-        yield pd.DataFrame(table, dates[own_dates], names[own_regions], copy=False)

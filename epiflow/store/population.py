@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.features.totals import total_of
-from epiflow.series import Hierarchy
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.totals import total_of
 from epiflow.sources.cells import by_any_spelling
-from epiflow.store.parts import open_table
+from epiflow.store.parquet_table import open_table
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema({"region": pa.string(), "people": pa.float64(), "label": pa.string()})

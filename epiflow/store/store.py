@@ -9,12 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from epiflow.core.archive import Archive
 from epiflow.project import Project
 from epiflow.store.definitions import target_definition
 from epiflow.store.downloads import Downloads
 from epiflow.store.forecasts import Forecasts
 from epiflow.store.labels import Labels
-from epiflow.store.members import MemberCache
+from epiflow.store.member_cache import MemberCache
 from epiflow.store.migration import define_forecasts, list_files
 from epiflow.store.nowcasts import Nowcasts
 from epiflow.store.observations import Observations
@@ -57,6 +58,13 @@ class Store:
 
     def _definition(self) -> dict[str, Any]:
         return target_definition(self.project, {name: stored.slug for name, stored in self.signals.items()})
+
+    def archives(self) -> dict[str, Archive]:
+        """Every signal and related history, in memory."""
+        signals = self.signals.items()
+        return {
+            name: each.archive(None if name in self.project.related else self.project.total) for name, each in signals
+        }
 
     def downloads(self, name: str) -> Downloads:
         return Downloads(self.workspace, name)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.engine.packing import Packed
 from epiflow.evaluation.explanations import Explanation
-from epiflow.features.packing import Packed
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, MODELS, POOLED, ModelSpec
 from epiflow.reports.pages import Section
 
@@ -67,7 +67,7 @@ class Evidence(NamedTuple):
     explanations: Sequence[Explanation]
 
 
-class Finding(NamedTuple):
+class Claim(NamedTuple):
     """A paper's claim, tested here."""
 
     claim: str
@@ -91,7 +91,7 @@ class Study(NamedTuple):
     lead: str
     rows: Callable[[Evidence], Iterable[Row]]
     published: Mapping[Key, float]
-    findings: Callable[[Figures], list[Finding]]
+    findings: Callable[[Figures], list[Claim]]
     rolling: tuple[str, Mapping[str, Key]]
     causes: Mapping[str, str]
     sections: Callable[[pd.DataFrame, Evidence], list[Section]]

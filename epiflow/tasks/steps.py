@@ -3,18 +3,9 @@
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from epiflow.errors import DownloadError, PassingError
-from epiflow.pipeline import (
-    combine,
-    downloads,
-    estimate,
-    ingest,
-    notify,
-    report,
-    results,
-    snapshots,
-    whatif,
-)
+from epiflow.commands import downloads, estimate, ingest, notifications, report, scoring, whatif
+from epiflow.engine import combine, snapshots
+from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.sources.download import transfer
 from epiflow.store.downloads import Download
 from epiflow.store.store import Store
@@ -28,10 +19,10 @@ store_signal = step(ingest.store_signal)
 load_snapshots = step(snapshots.load_snapshots)
 load_truth = step(snapshots.load_truth)
 combine_members = step(combine.combine_members)
-score_forecasts = step(results.score_forecasts)
-score_recent = step(results.score_recent)
+score_forecasts = step(scoring.score_forecasts)
+score_recent = step(scoring.score_recent)
 write_report = step(report.write_report)
-tell_of_news = step(notify.tell_of_news)
+send_notifications = step(notifications.send_notifications)
 compare_scenario = step(whatif.compare_scenario)
 estimate_prevalence = step(estimate.estimate_prevalence)
 
@@ -42,12 +33,12 @@ def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | 
         task_run_name="download {name}",
         retries=len(transfer.RETRY_SECONDS),
         retry_delay_seconds=transfer.RETRY_SECONDS,
-        retry_condition_fn=lambda _task, _run, state: isinstance(state.data, PassingError),
+        retry_condition_fn=lambda _task, _run, state: isinstance(state.data, TransientDownloadError),
     )
     try:
         return retrying(store, name, allow_shorter)
     except DownloadError as error:
-        tries = f", in {len(transfer.RETRY_SECONDS) + 1} attempts" if isinstance(error, PassingError) else ""
+        tries = f", in {len(transfer.RETRY_SECONDS) + 1} attempts" if isinstance(error, TransientDownloadError) else ""
         raise DownloadError(
             f"{store.project.table_of(name)}: {store.project.feeds[name].public_url} {error}{tries}.\n"
             "The last good data and forecast are unchanged. Run `epiflow refresh` again."

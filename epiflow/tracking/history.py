@@ -6,8 +6,8 @@ from epiflow.errors import WorkspaceError
 from epiflow.network import without_proxy
 from epiflow.project import Project
 from epiflow.store.workspace import Workspace
+from epiflow.tracking.queued_runs import opened
 from epiflow.tracking.stores import experiment_name, remote_experiment, remote_uri
-from epiflow.tracking.waiting import opened
 
 
 def latest_runs(workspace: Workspace, project: Project, most: int = 8) -> pd.DataFrame:

@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from epiflow.core.levels import LEVELS
+from epiflow.engine.amendments import amended
 from epiflow.errors import DataError, suggest
-from epiflow.features.amending import amended
 from epiflow.hubs.exports import with_strata
 from epiflow.models.ensembles.fitted import FittedEnsemble
-from epiflow.models.uncertainty.calibrated import LEVELS
 from epiflow.provenance import PACKAGE, libraries_of
 from epiflow.tracking import epiflow_model
 
 if TYPE_CHECKING:  # a process that only loads the model lacks their libraries
-    from epiflow.pipeline.plan import Plan
+    from epiflow.engine.plan import Plan
     from epiflow.tracking.runs import Run
 
 _NEEDED = "cloudpickle mlflow numpy pandas pyarrow pydantic scikit-learn scipy xgboost xgboost-cpu".split()  # noqa: SIM905

@@ -19,7 +19,7 @@ from epiflow.files import csv_text
 from epiflow.network import without_proxy
 from epiflow.provenance import code_version
 from epiflow.store.workspace import Workspace
-from epiflow.tracking import waiting
+from epiflow.tracking import queued_runs
 from epiflow.tracking.calls import Call, Writer
 from epiflow.tracking.stores import Experiment, experiment_name, remote_experiment, remote_uri
 
@@ -33,7 +33,7 @@ class _Journal:
 
     def __init__(self, workspace: Workspace, project: str, flow_run: str | None) -> None:
         self._workspace, self._project, self._calls = workspace, project, list[Call]()
-        self._waiting = None if flow_run or remote_uri() else waiting.WaitingRun(workspace, project)
+        self._waiting = None if flow_run or remote_uri() else queued_runs.WaitingRun(workspace, project)
         self.writer: Writer | None = None
         prefix = f"epiflow-{(flow_run or '')[-12:]}-"
         self.folder = self._waiting.folder if self._waiting else Path(tempfile.mkdtemp(prefix=prefix))
@@ -47,7 +47,7 @@ class _Journal:
                 )
             return
         if self.writer is None and not remote_uri():
-            self.writer = Writer(waiting.opened(self._workspace, self._project), self.folder)
+            self.writer = Writer(queued_runs.opened(self._workspace, self._project), self.folder)
         try:
             with without_proxy(remote_uri(), any_port=True):
                 self.writer = self.writer or Writer(remote_experiment(experiment_name(self._project)), self.folder)
@@ -62,7 +62,7 @@ class _Journal:
                 "To see it, unset that variable and run `epiflow ui`."
             )
             earlier = self.writer.ids if self.writer else None
-            self.writer = Writer(waiting.opened(self._workspace, self._project), self.folder, earlier)
+            self.writer = Writer(queued_runs.opened(self._workspace, self._project), self.folder, earlier)
             self.writer.make(self._calls)
 
     def new_path(self, name: str) -> Path:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, with_fallback
 from epiflow.models.outcomes import predict
 from epiflow.models.registry import BASELINE
-from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN, Intervals, Members
+from epiflow.models.uncertainty.calibrated import Intervals, Members
 
 
 @dataclass

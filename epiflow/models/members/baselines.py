@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from epiflow.features.snapshot import Snapshot, first_reports
+from epiflow.core.snapshot import Snapshot, first_reports
 from epiflow.models.base import Forecast, Untrained
 
 _SEASON = {"daily": 7, "weekly": 52, "monthly": 12}  # periods: a week, a year

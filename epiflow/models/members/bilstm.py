@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import PositiveInt
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
 
 _HALF_WEIGHT = 30  # in units: the errors of smaller values are mostly noise

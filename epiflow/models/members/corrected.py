@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from epiflow.features.growth import Cells, Growth
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.levels import MEDIAN
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast
+from epiflow.models.features.growth import Growth, GrowthFeatures
 from epiflow.models.members.pooled import PooledBoosting
-from epiflow.models.members.pretrained import Prior
-from epiflow.models.uncertainty.calibrated import MEDIAN
+from epiflow.models.members.pretrained import NetworkForecaster
 
 _TINY = 1e-6  # stands for a count of 0 in a ratio
 
@@ -25,17 +25,20 @@ class CorrectedBoosting(PooledBoosting):
         return Forecast(quantiles[..., MEDIAN], quantiles=quantiles)
 
     def _quantiles(self, snapshot: Snapshot) -> np.ndarray:
-        (cells, back), prior = Growth(snapshot, self.covariates_).latest(), Prior(snapshot).latest() / snapshot.unit
+        (cells, back), prior = (
+            Growth(snapshot, self.covariates_).latest(),
+            NetworkForecaster(snapshot).latest() / snapshot.unit,
+        )
         medians = np.pad(prior[..., MEDIAN], ((back, 0), (0, 0)), "edge").T
         corrections = self.correct(_with_trend(cells, medians), snapshot).T[back:]
         return np.expm1(np.log1p(prior) + corrections[..., None]).clip(0) * snapshot.unit
 
-    def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> Cells:
+    def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:
         steps = np.tile(np.arange(1, history.horizon + 1), (len(dates), 1))
-        medians = np.expm1(Prior(history).logs(dates, regions, steps, medians=True)[..., 0])
+        medians = np.expm1(NetworkForecaster(history).logs(dates, regions, steps, medians=True)[..., 0])
         return _with_trend(super()._cells(history, dates, regions), medians)
 
 
-def _with_trend(cells: Cells, medians: np.ndarray) -> Cells:
+def _with_trend(cells: GrowthFeatures, medians: np.ndarray) -> GrowthFeatures:
     flat = np.maximum(cells.flat, _TINY)
     return cells._replace(flat=flat, trend=np.log(np.maximum(medians, _TINY) / flat))

@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import boxcox, exprel, inv_boxcox
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
 from epiflow.models.members.least_squares import solve
 

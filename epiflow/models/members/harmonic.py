@@ -12,7 +12,7 @@ from pydantic import Field, PositiveInt
 from scipy.interpolate import make_smoothing_spline
 from scipy.optimize import minimize
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
 
 ROUGHNESS = {"daily": 30, "weekly": 0.05, "monthly": 0.05}  # its penalty lets 5% of a weekly cycle through

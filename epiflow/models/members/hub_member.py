@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
-from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
 
 
 class Submissions:

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import PositiveInt
 
-from epiflow.features.columns import carried_forward
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.arrays import carried_forward
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
 
 _FOLDS = 5

@@ -10,9 +10,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from epiflow.features.growth import EARLIER, LATEST, STEADY, Cells, Growth
-from epiflow.features.snapshot import Snapshot, reported_values
+from epiflow.core.snapshot import Snapshot, reported_values
 from epiflow.models.base import Forecast, Untrained, seed_for
+from epiflow.models.features.growth import EARLIER, LATEST, STEADY, Growth, GrowthFeatures
 
 # docs/benchmarks.md says how these were chosen.
 _MOST_ROWS = 20_000  # cells times horizons, sampled for the trees
@@ -59,7 +59,7 @@ class DampedTrend(Untrained):
         return Forecast(np.stack(paths))
 
 
-def _damped(cells: Cells) -> np.ndarray:
+def _damped(cells: GrowthFeatures) -> np.ndarray:
     return cells.flat * np.exp(cells.trend)
 
 
@@ -73,10 +73,10 @@ class PooledLearner:
     refit_days: ClassVar[int] = 7
     most_cells: ClassVar[int] = 15_000  # sampled for training
 
-    def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+    def learn(self, cells: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         raise NotImplementedError
 
-    def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
+    def correct(self, cells: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         raise NotImplementedError
 
     def fit(self, history: Snapshot) -> Self:
@@ -86,7 +86,7 @@ class PooledLearner:
         own = self._cases(history, self.most_cells, 1, rng)
         others = [self._cases(each, self.most_cells // len(related), _RELATED_WEIGHT, rng) for each in related]
         cells, errors, weights = zip(own, *others, strict=True)
-        self.learn(Cells.joined(cells), np.concatenate(errors), np.concatenate(weights), history)
+        self.learn(GrowthFeatures.joined(cells), np.concatenate(errors), np.concatenate(weights), history)
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
@@ -97,12 +97,12 @@ class PooledLearner:
             paths.append(np.where(cells.flat > 0, corrected.clip(0), 0).T[back:] * snapshot.unit)
         return Forecast(np.stack(paths))
 
-    def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> Cells:
+    def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:
         return Growth(history, self.covariates_).at(dates, regions, history.horizon)
 
     def _cases(
         self, history: Snapshot, most: int, weight: float, rng: np.random.Generator
-    ) -> tuple[Cells, np.ndarray, np.ndarray]:
+    ) -> tuple[GrowthFeatures, np.ndarray, np.ndarray]:
         """A sample of cells, with their (cells, horizon) errors and weights."""
         settled = history.observed.cumsum(axis=0) > _SETTLING_WEEKS * history.calendar.per_week
         dates, regions = np.nonzero((history.observed & settled)[:-1])
@@ -121,7 +121,7 @@ class PooledLearner:
 class PooledAR(PooledLearner):
     """Ridge regression on recent growth, one per horizon, with Huber's loss by iterated reweighting."""
 
-    def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+    def learn(self, cells: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         self.coefficients_ = []
         errors, weights = (np.ascontiguousarray(each.T, "float32") for each in (errors, weights))
         for inputs, error, weight in zip(self._by_horizon(cells, history), errors, weights, strict=True):
@@ -134,18 +134,18 @@ class PooledAR(PooledLearner):
                 coefficients = np.linalg.solve(scaled @ scaled.T + penalty, scaled @ (roots * error)).astype("float32")
             self.coefficients_.append(coefficients)
 
-    def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
+    def correct(self, cells: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         last = len(self.coefficients_) - 1  # it also serves the horizons beyond those it was trained on
         steps = enumerate(self._by_horizon(cells, snapshot))
         return np.column_stack([self.coefficients_[min(step, last)] @ inputs for step, inputs in steps]).astype(float)
 
-    def _by_horizon(self, cells: Cells, snapshot: Snapshot) -> Iterator[np.ndarray]:
+    def _by_horizon(self, cells: GrowthFeatures, snapshot: Snapshot) -> Iterator[np.ndarray]:
         """(inputs, cells), in single precision, which halves the time of a fit."""
         shared = np.ascontiguousarray(self._inputs(cells, snapshot.calendar.frequency).T, "float32")
         for residuals in np.ascontiguousarray(cells.residuals.transpose(1, 2, 0)):
             yield np.vstack([shared, residuals[:2] * cells.reliability, residuals[2:]], dtype="float32")
 
-    def _inputs(self, cells: Cells, frequency: str) -> np.ndarray:
+    def _inputs(self, cells: GrowthFeatures, frequency: str) -> np.ndarray:
         own, overall = (_SATURATION * np.tanh(growths / _SATURATION) for growths in (cells.own, cells.overall))
         large, small = cells.reliability[:, None], 1 - cells.reliability[:, None]
         height, drift = _HEIGHT_AND_DRIFT[frequency]
@@ -166,7 +166,7 @@ class PooledBoosting(PooledLearner):
 
     imports: ClassVar[tuple[str, ...]] = ("xgboost",)  # a worker loads these while it waits for its data
 
-    def learn(self, cells: Cells, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+    def learn(self, cells: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         import xgboost
 
         seed, useful = seed_for(self, history), np.flatnonzero(weights > _LEAST_WEIGHT)
@@ -180,14 +180,14 @@ class PooledBoosting(PooledLearner):
             cases = xgboost.DMatrix(inputs, outputs, weight=weights[rows, steps], nthread=1)
             self.booster_ = xgboost.train(settings, cases, _TREES[frequency])
 
-    def correct(self, cells: Cells, snapshot: Snapshot) -> np.ndarray:
+    def correct(self, cells: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         if self.booster_ is None:
             return np.zeros(cells.flat.shape)
         rows, steps = np.indices(cells.flat.shape).reshape(2, -1)
         outputs = self.booster_.inplace_predict(self._inputs(cells, rows, steps, snapshot))
         return outputs.reshape(cells.flat.shape) * _spread(cells.flat.shape[1], snapshot.period)
 
-    def _inputs(self, cells: Cells, rows: np.ndarray, steps: np.ndarray, snapshot: Snapshot) -> np.ndarray:
+    def _inputs(self, cells: GrowthFeatures, rows: np.ndarray, steps: np.ndarray, snapshot: Snapshot) -> np.ndarray:
         own, overall = cells.own, cells.overall
         turns = [each[:, LATEST] - each[:, other] for each in (own, overall) for other in (STEADY, EARLIER)]
         columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], cells.reliability, cells.covariates]

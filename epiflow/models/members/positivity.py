@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import PositiveInt
 
-from epiflow.features.columns import carried_forward
-from epiflow.features.reproduction import reproduction_number
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.arrays import carried_forward
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
+from epiflow.models.features.reproduction import reproduction_number
 from epiflow.models.members.regressors import Perceptron
 
 _PENALTY = {True: 30.0, False: 0.1}  # by `growth`

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from epiflow.features.columns import cached_rows, carried_forward
-from epiflow.features.snapshot import Snapshot, is_sum
+from epiflow.core.arrays import cached_rows, carried_forward
+from epiflow.core.levels import MEDIAN
+from epiflow.core.snapshot import Snapshot, is_sum
 from epiflow.models.base import Forecast, Untrained
-from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of, look_back
+from epiflow.models.pretrained.inputs import REACH, Inputs, look_back, mean_across_regions
 from epiflow.models.pretrained.network import forward, forward_medians, shipped_weights, up_to
-from epiflow.models.uncertainty.calibrated import MEDIAN
 
 _MOST_WIDENING = 1.5  # of the log quantiles beyond the network's horizon
 
@@ -23,11 +23,11 @@ class Pretrained(Untrained):
     pooled: ClassVar[bool] = True
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        quantiles = np.stack([Prior(snapshot).latest() for snapshot in snapshots])
+        quantiles = np.stack([NetworkForecaster(snapshot).latest() for snapshot in snapshots])
         return Forecast(quantiles[..., MEDIAN], quantiles=quantiles)
 
 
-class Prior:
+class NetworkForecaster:
     """The network's forecasts from any date of a snapshot."""
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -58,7 +58,7 @@ class Prior:
         snapshot, calendar = self.snapshot, self.snapshot.calendar
         counts = np.divide(snapshot.values, snapshot.unit, out=np.empty(snapshot.values.shape, "float32"))
         np.copyto(counts, np.nan, where=~snapshot.observed)
-        crowd = crowd_of(counts.compress(~is_sum(snapshot), axis=1))
+        crowd = mean_across_regions(counts.compress(~is_sum(snapshot), axis=1))
         since = dates.min(initial=len(counts) - 1)
         first = max(since - look_back(calendar), 0)
         paused = np.isnan(counts[first])

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiflow.features.columns import carried_forward, merge_shared_rows, running, trailing
-from epiflow.periods import Calendar
+from epiflow.core.arrays import carried_forward, merge_shared_rows, running, trailing
+from epiflow.core.calendar import Calendar
 
 
 class Reach(NamedTuple):
@@ -40,7 +40,7 @@ def look_back(calendar: Calendar) -> int:
     return max(reach.lags, reach.years * (year + 1) + _BEFORE) + year
 
 
-def crowd_of(counts: np.ndarray) -> np.ndarray:
+def mean_across_regions(counts: np.ndarray) -> np.ndarray:
     """(periods, ..., regions) -> (periods, ...): the regions' mean course, each relative to its own size.
 
     A region that starts, pauses or is late leaves no step: each period is compared with the one before it, in the

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
+from epiflow.core.levels import LEVELS, MEDIAN
 
 WEIGHTS = Path(__file__).parent / "weights"
 _MEDIAN_SCALE, _GAP_SCALE = 0.3, 0.1  # of the outputs, so that training starts from plausible quantiles

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epiflow.core.calendar import CALENDARS, Calendar
+from epiflow.core.levels import LEVELS
 from epiflow.errors import require_extra
 from epiflow.files import atomic
-from epiflow.models.pretrained.inputs import REACH, Inputs, crowd_of
+from epiflow.models.pretrained.inputs import REACH, Inputs, mean_across_regions
 from epiflow.models.pretrained.network import WEIGHTS, forward, initial_weights
-from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.periods import CALENDARS, Calendar
 from epiflow.simulation.surveillance import simulate, usual_mix
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def batches(rng: np.random.Generator, calendar: Calendar, size: Size) -> Iterato
         alone, with_total = kind < _ALONE, kind > 1 - _WITH_TOTAL
         for table in (counts, published):
             table[:, with_total, -1], table[:, alone, 1:] = table[:, with_total, :-1].sum(axis=2), table[:, alone, :1]
-        inputs = Inputs(published, dates, calendar, crowd_of(published))
+        inputs = Inputs(published, dates, calendar, mean_across_regions(published))
         known, logs = ~np.isnan(published).reshape(len(dates), -1), np.log1p(counts).reshape(len(dates), -1)
         known[-reach.horizon :] = False
         cells = np.flatnonzero(known)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from epiflow.features.rounds import KEYS
 from epiflow.models.prevalence.genetic import evolve
+from epiflow.models.prevalence.rounds import KEYS
 
 _REFERENCES = ["reference", "earlier_reference"]
 _EDGE = 1e-3  # a beta distribution has neither 0 nor 1

@@ -13,10 +13,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy
 
-from epiflow.periods import WEEKLY
-
-LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) * 0.05, 0.975, 0.99], 3)
-MEDIAN = len(LEVELS) // 2
+from epiflow.core.calendar import WEEKLY
+from epiflow.core.levels import LEVELS, MEDIAN
 
 # docs/benchmarks.md says how these were chosen.
 _FREEDOM = 3.5  # degrees, of Student's t

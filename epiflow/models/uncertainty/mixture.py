@@ -7,15 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiflow.models.uncertainty.calibrated import (
-    LEVELS,
-    MEDIAN,
-    Calibration,
-    Members,
-    error_factor,
-    from_power_ratios,
-    power_ratio,
-)
+from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.models.uncertainty.calibrated import Calibration, Members, error_factor, from_power_ratios, power_ratio
 
 _FIRMNESS = 30  # a member's own widths know the phase of the wave, and a few weeks of errors do not
 _TOLERATED = 1.75  # errors that stay more than so many times too large or too small are heeded at once

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN, Members
+from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.models.uncertainty.calibrated import Members
 from epiflow.models.uncertainty.mixture import mean_of
 
 _DRAWS = 2000

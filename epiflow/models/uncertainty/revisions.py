@@ -6,7 +6,7 @@ it are shrunk toward those of all regions. The shape is that of all regions' rev
 
 import numpy as np
 
-from epiflow.models.uncertainty.calibrated import LEVELS, MEDIAN
+from epiflow.core.levels import LEVELS, MEDIAN
 
 # Before any revision is seen. Late reports add more often than corrections take away.
 _PRIOR_SPREAD, _PRIOR_HALF_DAYS = 0.08, 7  # the mean absolute revision of a new value, and the delay that halves it

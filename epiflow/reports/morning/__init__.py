@@ -1,7 +1,7 @@
 """The morning report: one page that answers six questions."""
 
+from epiflow.core.calendar import WEEKLY
 from epiflow.errors import listing, plural
-from epiflow.periods import WEEKLY
 from epiflow.reports.morning import background, changes, forecast, track_record
 from epiflow.reports.morning.facts import Facts, long_date
 from epiflow.reports.morning.seasons import seasons_of

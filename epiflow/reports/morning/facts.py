@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import RECORDED_PERIODS
+from epiflow.core.levels import MEDIAN
+from epiflow.engine.records import LastValues, OriginRecord
 from epiflow.evaluation.changes import Outset
 from epiflow.evaluation.summary import headline_scope
-from epiflow.models.uncertainty.calibrated import MEDIAN
-from epiflow.periods import RECORDED_PERIODS
 from epiflow.project import Project
 from epiflow.reports.outlook import spans_of
 from epiflow.sources.boundaries import Area
 from epiflow.store.labels import Labels
-from epiflow.store.records import LastValues, OriginRecord
 
 
 class Previous(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiflow.periods import MONTHLY, WEEKLY
+from epiflow.core.calendar import MONTHLY, WEEKLY
 from epiflow.reports.morning.facts import Facts
 
 _MOST_YEARS = 7  # earlier ones: more cannot be told apart

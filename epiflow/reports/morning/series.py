@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiflow.models.uncertainty.calibrated import LEVELS
-from epiflow.periods import MONTHLY, RECORDED_PERIODS
+from epiflow.core.calendar import MONTHLY, RECORDED_PERIODS
+from epiflow.core.levels import LEVELS
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.morning.outlines import outlines_of
 from epiflow.reports.morning.seasons import Seasons

@@ -3,7 +3,7 @@
 import logging
 from contextlib import suppress
 
-from epiflow.errors import DownloadError, PassingError
+from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.sources.download.pages import Body
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def check_last(body: Body, rows: int) -> None:
     if any(map(body.at, _MORE)):
         raise DownloadError(_UNKNOWN)
     if rows < (stated := max(_stated_rows(body), _largest(body, ("count",)))):
-        raise PassingError(f"sent {rows:,} rows of {stated:,}")
+        raise TransientDownloadError(f"sent {rows:,} rows of {stated:,}")
 
 
 def _stated_rows(body: Body) -> int:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from epiflow.errors import DownloadError, PassingError
+from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.sources.download.transfer import Page
 
 _JSON = re.compile(rb"(\xef\xbb\xbf)?\s*[\[{]")
@@ -33,7 +33,7 @@ class Body:
             and self.size
             and page.content.endswith(b"\n") != first.page.content.endswith(b"\n")
         ):
-            raise PassingError("sent a page that stops in mid-line")
+            raise TransientDownloadError("sent a page that stops in mid-line")
 
     @property
     def _header(self) -> bytes | None:
@@ -75,7 +75,7 @@ class Body:
     def records(self) -> list[dict[str, Any]]:
         records = self.at(self.rows_key) if self.rows_key else self.json
         if self.json is None:
-            raise PassingError("sent a page that is broken or cut short")
+            raise TransientDownloadError("sent a page that is broken or cut short")
         if not _are_records(records):
             raise DownloadError("sent a page without a list of rows, or an error in its place. Check `url`")
         return records
@@ -115,7 +115,7 @@ def _are_records(value: object) -> bool:
 def joined(first: Body, rows: Sequence[bytes]) -> bytes:
     """The pages as one file. JSON becomes one array, without what was around the rows: a link there may hold a key."""
     if not (rows := [each for each in rows if each]):
-        raise PassingError("sent no rows")
+        raise TransientDownloadError("sent no rows")
     if first.is_json:
         return b"[\n" + b",\n".join(rows) + b"\n]\n"
     ending = b"\r\n" if first.text[0].endswith(b"\r\n") else b"\n"

@@ -4,7 +4,7 @@ import re
 
 import httpx
 
-from epiflow.errors import DownloadError, PassingError
+from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.sources.download.cuts import check_last, check_unpaged
 from epiflow.sources.download.pages import Body, joined
 from epiflow.sources.download.transfer import Page, Publisher
@@ -78,7 +78,7 @@ class _Ckan(_Links):
             return _moved(body, "offset", body.size) if body.size else None
         lacking = self._total - _number(body.page.url, "offset") - body.size
         if body.at("result.total") != self._total or (lacking > 0 and not body.size):
-            raise PassingError(_CHANGED)
+            raise TransientDownloadError(_CHANGED)
         return _moved(body, "offset", body.size) if lacking > 0 else None
 
 
@@ -103,7 +103,7 @@ class _Socrata(_Links):
 
     def after(self, body: Body) -> httpx.URL | None:
         if body.page.headers.get("x-soda2-truth-last-modified", self._version) != self._version:
-            raise PassingError(_CHANGED)
+            raise TransientDownloadError(_CHANGED)
         is_full = body.size == _number(body.page.url, "$limit") or body.size % 100 == 0  # a server may allow fewer
         return _moved(body, "$offset", body.size) if self._is_cut and body.size and is_full else None
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import httpx
 
-from epiflow.errors import DownloadError, PassingError
+from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.project.signals import Signal
 from epiflow.project.variables import expanded, expanded_address, values_in
 
@@ -38,7 +38,7 @@ class Page(NamedTuple):
     content: bytes
 
 
-class _Busy(PassingError):
+class _Busy(TransientDownloadError):
     """A status that may pass, with the seconds of its `Retry-After`."""
 
     wait: float | None = None
@@ -76,7 +76,7 @@ class Publisher:
             try:
                 with _as_download_errors(), closing(self._follow(url, conditions)) as response:
                     return self._read(response, conditions)
-            except PassingError as error:
+            except TransientDownloadError as error:
                 asked = error.wait if isinstance(error, _Busy) else None
                 if first and asked is None:
                     raise
@@ -131,7 +131,7 @@ class Publisher:
     def _check_content(self, head: bytes) -> None:
         """Refuse an error page, by its content: servers often mislabel data as HTML, and error pages as data."""
         if not head.strip():
-            raise PassingError("sent an empty file")
+            raise TransientDownloadError("sent an empty file")
         if _WEB_PAGE.match(head):
             raise DownloadError("sent a web page and not data. It may be down, or want a login")
         secrets = values_in(" ".join([self.signal.url or "", *self.signal.headers.values()]))
@@ -193,15 +193,17 @@ def _as_download_errors() -> Iterator[None]:
     try:
         yield
     except httpx.TimeoutException:
-        raise PassingError(f"was silent for {SILENCE_SECONDS} s") from None
+        raise TransientDownloadError(f"was silent for {SILENCE_SECONDS} s") from None
     except httpx.ProxyError:
-        raise PassingError("is refused by the proxy. Check HTTPS_PROXY and its password, or NO_PROXY") from None
+        raise TransientDownloadError(
+            "is refused by the proxy. Check HTTPS_PROXY and its password, or NO_PROXY"
+        ) from None
     except httpx.ConnectError as error:
         if "certificate" in str(error).lower():
             advice = "Add its issuer to the system's certificates, or name it in SSL_CERT_FILE"
             raise DownloadError(f"has a certificate that is not trusted. {advice}") from None
-        raise PassingError("cannot be reached") from None
+        raise TransientDownloadError("cannot be reached") from None
     except (httpx.LocalProtocolError, httpx.UnsupportedProtocol, httpx.InvalidURL, UnicodeError):
         raise DownloadError("cannot be requested. Check `url`, `headers` and their variables") from None
     except (httpx.HTTPError, ssl.SSLError, EOFError, zlib.error):
-        raise PassingError("broke off before the file was whole") from None
+        raise TransientDownloadError("broke off before the file was whole") from None

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from epiflow.periods import WEEKLY, Calendar
+from epiflow.core.calendar import WEEKLY, Calendar
 
 
 def last_dates(rows: pd.DataFrame, by_start: bool) -> pd.Series:

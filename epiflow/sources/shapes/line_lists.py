@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from epiflow.core.calendar import DAILY, MONTHLY, Calendar
 from epiflow.errors import DataError, plural
-from epiflow.periods import DAILY, MONTHLY, Calendar
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import constant, holds, relabel
 from epiflow.sources.files import File

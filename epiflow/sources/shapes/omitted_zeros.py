@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from epiflow.periods import Calendar
+from epiflow.core.calendar import Calendar
 
 _TINY, _SMALL = 3, 10  # counts beside which a gap is likely to be a 0, and beside which it may be one
 _LEAST_GAPS = 3

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from epiflow.core.hierarchy import ALL, SEPARATOR, Hierarchy, series_name
 from epiflow.project.signals import Source
-from epiflow.series import ALL, SEPARATOR, Hierarchy, series_name
 from epiflow.sources.cells import fold, joined, relabel
 from epiflow.sources.names import region_names
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import DAILY, MONTHLY, WEEKLY, Calendar
 from epiflow.errors import AmbiguityError, DataError, listing
-from epiflow.periods import DAILY, MONTHLY, WEEKLY, Calendar
 from epiflow.project.signals import DELAYS, Signal
 from epiflow.sources.cells import spread, used
 

@@ -1,6 +1,6 @@
 """The paper's figures and claims."""
 
-from epiflow.studies.protocol import Figures, Finding
+from epiflow.studies.protocol import Claim, Figures
 
 # The first is in its text, and the others are worked out from its Table A1.
 _FIGURES = {"mean_error": 6.0, "mae_of_median": 10.4, "width_99": 248.0, "coverage_99": 1.0}
@@ -14,7 +14,7 @@ CAUSES = {
 _MOST = 9  # of the other 18 regions: more than so many
 
 
-def findings(value: Figures) -> list[Finding]:
+def findings(value: Figures) -> list[Claim]:
     def scenario(name: str) -> tuple[float, float, str]:
         ratio, raised, sure = (value[f"scenario-{name}", "paper", each] for each in ("median_ratio", "raised", "sure"))
         return (
@@ -30,10 +30,10 @@ def findings(value: Figures) -> list[Finding]:
     )
     network, var, dlm = (value["test-week", name, "mae"] for name in ("paper", "var", "dlm"))
     return [
-        Finding("The 99% intervals hold the test week", covered > 0.97, f"{covered:.0%} are covered"),
-        Finding("Growth in Madrid raises most other regions", raised > _MOST, madrid),
-        Finding("In most, that rise exceeds the uncertainty", sure > _MOST, madrid),
-        Finding("As many cases in the Canary Islands cause no such sure rise", sure_too <= _MOST, islands),
-        Finding("The network beats a VAR(1)", network < var, f"Test week: MAE {network:.1f}, against {var:.1f}"),
-        Finding("It beats a dynamic linear model", network < dlm, f"Test week: MAE {network:.1f}, against {dlm:.1f}"),
+        Claim("The 99% intervals hold the test week", covered > 0.97, f"{covered:.0%} are covered"),
+        Claim("Growth in Madrid raises most other regions", raised > _MOST, madrid),
+        Claim("In most, that rise exceeds the uncertainty", sure > _MOST, madrid),
+        Claim("As many cases in the Canary Islands cause no such sure rise", sure_too <= _MOST, islands),
+        Claim("The network beats a VAR(1)", network < var, f"Test week: MAE {network:.1f}, against {var:.1f}"),
+        Claim("It beats a dynamic linear model", network < dlm, f"Test week: MAE {network:.1f}, against {dlm:.1f}"),
     ]

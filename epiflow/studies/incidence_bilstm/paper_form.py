@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epiflow.features.amending import amended
-from epiflow.features.scenarios import Scenario, apply_scenario
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot
+from epiflow.engine.amendments import amended
+from epiflow.engine.scenarios import Scenario, apply_scenario
 from epiflow.models.base import Forecast
 
 SCENARIOS = {"madrid": "MD", "canary-islands": "CN"}

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast
 from epiflow.models.members.bilstm import BiLSTM
 

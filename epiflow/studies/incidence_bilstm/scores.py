@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import DAILY
+from epiflow.core.snapshot import Snapshot
 from epiflow.evaluation.metrics import mae, mape
-from epiflow.features.snapshot import Snapshot
 from epiflow.models.training import Trainer, training_days
 from epiflow.models.uncertainty.poisson_gamma import predictive
-from epiflow.periods import DAILY
 from epiflow.studies.incidence_bilstm import paper_form, rivals
 from epiflow.studies.incidence_bilstm.paper_form import SCENARIOS
 from epiflow.studies.protocol import (

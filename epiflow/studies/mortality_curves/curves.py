@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.snapshot import Snapshot
 from epiflow.evaluation.metrics import smape
-from epiflow.features.snapshot import Snapshot
 from epiflow.models.members import harmonic
 from epiflow.studies.mortality_curves.published import COMMUNITIES
 from epiflow.studies.protocol import built_in

@@ -1,7 +1,7 @@
 """The paper's figures and claims."""
 
 from epiflow.studies.positivity.scores import COUNTRIES, SPRING, WITHOUT_SPIKE
-from epiflow.studies.protocol import Figures, Finding
+from epiflow.studies.protocol import Claim, Figures
 
 _TABLE_1 = {
     "max": [56, 75.9, 90.84, 46.23],
@@ -52,7 +52,7 @@ CAUSES = {
 }
 
 
-def findings(value: Figures) -> list[Finding]:
+def findings(value: Figures) -> list[Claim]:
     def by_country(experiment: str, model: str) -> list[float]:
         return [value[experiment, model, country] for country in COUNTRIES]
 
@@ -61,9 +61,9 @@ def findings(value: Figures) -> list[Finding]:
     helped = sum(three < one for three, one in pairs)
     under, without = (value["table-4", f"{name}, three origins", "under_25"] for name in ("paper", WITHOUT_SPIKE))
     return [
-        Finding("A day ahead, the mean error is under 20% in each country", ahead < 20, f"At most {ahead:.1f}%"),
-        Finding("Three origins beat one in each country", helped == len(COUNTRIES), f"In {helped} of {len(COUNTRIES)}"),
-        Finding(
+        Claim("A day ahead, the mean error is under 20% in each country", ahead < 20, f"At most {ahead:.1f}%"),
+        Claim("Three origins beat one in each country", helped == len(COUNTRIES), f"In {helped} of {len(COUNTRIES)}"),
+        Claim(
             "In Greece's third wave, each origin's error is under 25%",
             under == origins,
             f"{under:.0f} of {origins}, or {without:.0f} without the spike",

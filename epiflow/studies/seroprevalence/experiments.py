@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiflow.features.rounds import between_rounds, running_sum
+from epiflow.core.calendar import DAILY
+from epiflow.models.prevalence.rounds import between_rounds, running_sum
 from epiflow.models.prevalence.stackers import Beta, Genetic, Linear, Network, Stacker
-from epiflow.periods import DAILY
 from epiflow.studies.protocol import Inputs
 from epiflow.studies.seroprevalence.paper_form import DescentNetwork, PlainBeta
 

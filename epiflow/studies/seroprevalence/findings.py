@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from epiflow.studies.protocol import Figures, Finding
+from epiflow.studies.protocol import Claim, Figures
 from epiflow.studies.seroprevalence.scores import PAPERS
 
 # SSR, MARE and R², not cumulative and then cumulative: its Tables 7, 10, 13 to 16, 18, 21, 23, 24 and 26, and its text.
@@ -52,10 +52,10 @@ CAUSES = {
 }
 
 
-def findings(value: Figures) -> list[Finding]:
-    def better(claim: str, experiment: str, model: str, other: str) -> Finding:
+def findings(value: Figures) -> list[Claim]:
+    def better(claim: str, experiment: str, model: str, other: str) -> Claim:
         ours, theirs = (value[experiment, each, "mare"] for each in (model, other))
-        return Finding(claim, ours < theirs, f"MARE {ours:.3f}, against {theirs:.3f}")
+        return Claim(claim, ours < theirs, f"MARE {ours:.3f}, against {theirs:.3f}")
 
     linear, genetic, network = (f"{name}/non-cumulative" for name in ("linear", "genetic", "network"))
     return [

@@ -7,7 +7,7 @@ from itertools import product
 import pandas as pd
 
 from epiflow.evaluation.metrics import mape
-from epiflow.features.rounds import AGGREGATIONS
+from epiflow.models.prevalence.rounds import AGGREGATIONS
 from epiflow.studies.protocol import Evidence, Figures, Inputs, Row, Works
 from epiflow.studies.seroprevalence.experiments import (
     CHOOSING,

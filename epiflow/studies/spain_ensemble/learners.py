@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from epiflow.features.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.members.lagged import LaggedLearner
 from epiflow.models.registry import MODELS, ModelSpec
 

@@ -1,0 +1,1 @@
+"""The work that commands do on a workspace, as plain functions without Prefect."""

@@ -1,0 +1,34 @@
+"""Downloading what a signal's publisher has changed."""
+
+from pathlib import Path
+
+from epiflow.commands.ingest import arrival_day
+from epiflow.sources.download import check_whole, fetch, is_current, suffix_of
+from epiflow.sources.files import File
+from epiflow.sources.shapes.line_lists import only_used_columns
+from epiflow.store.downloads import Download
+from epiflow.store.store import Store
+
+
+def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | None:
+    """The file that the server sent, if it has a new one. It is kept, but counts only once it is validated."""
+    signal, kept, last = store.project.feeds[name], store.downloads(name), _last_download(store, name)
+    if not (fetched := fetch(signal, last.validators if last else {})):
+        return None
+    content, suffix = fetched.content, suffix_of(signal)
+    if signal.is_line_list:  # its other columns never reach a disk
+        content, suffix = only_used_columns(File(Path(), str(signal.public_url), content), signal), ".csv"
+    day = arrival_day(store, name, (each.day for each in kept.accepted()))
+    sent = kept.keep(content, day, suffix, fetched.validators)
+    if last and last.digest != sent.digest and not allow_shorter:
+        check_whole(content, last.path.read_bytes())
+    return sent
+
+
+def is_downloaded(store: Store, name: str) -> bool:
+    """Whether the publisher says that the last download is still current."""
+    return bool((last := _last_download(store, name)) and is_current(store.project.feeds[name], last.validators))
+
+
+def _last_download(store: Store, name: str) -> Download | None:
+    return next((each for each in store.downloads(name).accepted()[-1:] if each.path.exists()), None)

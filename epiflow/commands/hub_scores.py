@@ -1,0 +1,151 @@
+"""Scores of our forecasts beside those of a hub's teams."""
+
+import logging
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.levels import LEVELS
+from epiflow.errors import DataError, ProjectError, listing, plural, suggest
+from epiflow.evaluation.summary import score, unequal_sets
+from epiflow.hubs.hub_folder import Hub
+from epiflow.hubs.hub_tasks import find_tasks, round_of, task_of
+from epiflow.hubs.metadata import abbreviation
+from epiflow.hubs.teams import read_team
+from epiflow.models.registry import BASELINE
+from epiflow.store.forecasts import Selection
+from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_CELL = ["round", "region", "date"]  # what two models must share to be compared
+_LEAST_TEAM_SHARE = 0.5  # a level is scored if at least this share of the teams' forecasts have it
+
+
+class HubComparison:
+    """Scores our forecasts and those of a hub's teams, for its `target`.
+
+    The `baseline` is the hub's own once its scores are known.
+    """
+
+    def __init__(self, store: Store, folder: Path, target: str | None) -> None:
+        self.store, self.project, self.hub = store, store.project, Hub(folder)
+        self.tasks = find_tasks(self.hub.tasks(), self.project, target)
+        self.ours, self.teams = set(store.forecasts.catalogue()["model"]), self.hub.models()
+        self.baseline = BASELINE
+
+    def own_part(self, selection: Selection) -> Selection:
+        """The selection without the teams that it names. Refuses a name that is neither ours nor a team's."""
+        for name in selection.models or ():
+            if self.ours and name not in (known := [*sorted(self.ours), *self.teams]):
+                raise ProjectError(f'Neither the workspace nor the hub has a model "{name}". {suggest(name, known)}')
+        return replace(selection, models=[name for name in selection.models or () if name not in self.teams] or None)
+
+    def shown(self, models: list[str] | None) -> list[str] | None:
+        """The models to show. Naming only models of ours keeps all the teams."""
+        return models if not models or set(models) & set(self.teams) else [*models, *self.teams]
+
+    def score(self, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
+        """The scores of the forecasts that both we and a team made. A team's take the origin of ours in that round.
+
+        The selection's models, ours and the teams', are scored beside the baseline.
+        """
+        wanted, ours = selection.models, self._our_forecasts(replace(selection, models=None), truth)
+        facts = ours.index.to_frame(index=False).sort_values("origin").drop_duplicates(_CELL, keep="last")
+        facts = facts.drop(columns="model").set_index(_CELL)
+        ours = ours.droplevel([name for name in ours.index.names if name in facts])
+        teams = self._team_forecasts(facts.index, wanted)
+        teams = {name: table for name, table in teams.items() if not self._is_ours(name, table, ours)}
+        if not teams:
+            raise DataError(
+                f'No team in {self.hub.output} has quantiles of "{self.tasks[0].target}" for the places and dates that '
+                f"we forecast in the rounds {listing(sorted(facts.index.unique('round')))}. Backfill its rounds."
+            )
+        self.baseline = next((name for name in self.hub.baselines() if name in teams), BASELINE)
+        theirs = _complete(pd.concat(teams, names=["model"]))
+
+        shared = ours.index.droplevel("model").isin(theirs.index.droplevel("model"))
+        both = pd.concat([ours.loc[shared, theirs.columns].drop(list(teams), level="model", errors="ignore"), theirs])
+        both = both[both.index.isin([*wanted, self.baseline], level="model")] if wanted else both
+        pairs = both.index.to_frame(index=False).join(facts, on=_CELL)
+        cells = score(pairs, both.to_numpy(), self.project.hierarchy, both.columns.to_numpy(float))
+        self._describe(cells, len(both.columns))
+        return cells.drop(columns="round")
+
+    def _our_forecasts(self, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
+        """Our quantiles, a column per level. The index has the round, and the columns of the store's pairs."""
+        pairs, quantiles = self.store.forecasts.pairs(selection, truth)
+        pairs = pairs.astype({"date": "datetime64[s]"})
+        made = pairs[["model", "origin"]].drop_duplicates()
+        rounds = {origin: round_of(origin.date(), self.tasks) for origin in made["origin"].unique()}
+        made = made.assign(round=made["origin"].map(rounds)).dropna()
+        if made.empty:
+            span = f"{min(task.rounds[0] for task in self.tasks)} to {max(task.rounds[-1] for task in self.tasks)}"
+            raise DataError(f"No stored forecast falls in a round of the hub. They run from {span}. Backfill some.")
+        chosen = pairs.merge(self._one_per_round(made), how="left")
+        kept = (chosen["round"].notna() & (chosen["horizon"] >= 1)).to_numpy()
+        index = chosen.loc[kept, ["model", *_CELL, "origin", "horizon", "kind", "truth"]]
+        return pd.DataFrame(quantiles[kept], pd.MultiIndex.from_frame(index), LEVELS)
+
+    def _one_per_round(self, made: pd.DataFrame) -> pd.DataFrame:
+        """Each model's last origin up to the deadline, or else its first after that."""
+        deadlines = {day: (task_of(day, self.tasks) or self.tasks[0]).deadline(day) for day in made["round"].unique()}
+        days = (made["origin"] - pd.to_datetime(made["round"].map(deadlines))).dt.days
+        made = made.assign(late=days > 0, distance=days.abs()).sort_values(["late", "distance"])
+        made = made.drop_duplicates(["model", "round"])
+        if late := sorted(set(made.loc[made["late"], "origin"].dt.date)):
+            log.warning(
+                f"Our forecasts from {listing(late)} were made after their round's deadline, and may have seen data "
+                "that the teams had not. Backfill from the days of the deadlines."
+            )
+        return made[["model", "origin", "round"]]
+
+    def _team_forecasts(self, cells: pd.MultiIndex, wanted: Collection[str] | None) -> dict[str, pd.DataFrame]:
+        """Each team's quantiles, for those of the `cells` that it forecast."""
+        teams, rounds = {}, set[date](cells.unique("round"))
+        for name in (name for name in self.teams if not wanted or name in wanted or name in self.hub.baselines()):
+            if tables := read_team(self.hub, name, self.tasks, self.project, rounds):
+                table = pd.concat(tables, names=["round"])
+                teams[name] = table[table.index.isin(cells)]
+        return {name: table for name, table in teams.items() if len(table)}
+
+    def _is_ours(self, name: str, table: pd.DataFrame, ours: pd.DataFrame) -> bool:
+        """Whether a team is our own submission of the stored forecasts, which would then count twice."""
+        schema = self.hub.config("model-metadata-schema")
+        for model in ours.index.unique("model"):
+            if name.partition("-")[2] == abbreviation(model, schema) and "hub" not in self.project.models.get(
+                model, {}
+            ):
+                stored, given = ours.loc[model].reindex_like(table).to_numpy(), table.to_numpy()
+                both = ~np.isnan(stored + given)
+                if both.any() and (np.isclose(stored, given) | (stored.round() == given))[both].all():
+                    log.info(f"{name} in the hub is our {model}, and counts once, under that name.")
+                    return True
+        return False
+
+    def _describe(self, cells: pd.DataFrame, levels: int) -> None:
+        models, days = set(cells["model"]), sorted(set(cells["round"]))
+        log.info(
+            f'Compared on "{self.tasks[0].target}": {len(models - {*self.teams})} of our models and '
+            f"{len(models & {*self.teams})} of the hub's, in {plural(len(days), 'round')} ({days[0]} to {days[-1]}) "
+            f"and {plural(cells['region'].nunique(), 'place')}, at {levels} levels. Only periods that end after the "
+            f"origin count, where both we and a team forecast them. The baseline is {self.baseline}."
+        )
+        if caution := unequal_sets(cells):
+            log.warning(caution)
+
+
+def _complete(theirs: pd.DataFrame) -> pd.DataFrame:
+    """The levels that are scored, and the forecasts that have them all: scores on other levels do not compare."""
+    usual = np.isin(LEVELS, theirs.columns[theirs.notna().mean() >= _LEAST_TEAM_SHARE])
+    if 0.5 not in (levels := LEVELS[usual & usual[::-1]]):
+        raise DataError("Most of the hub's forecasts have no median, which the weighted interval score needs.")
+    whole = theirs[levels].notna().all(axis=1)
+    if len(short := theirs.index[~whole].get_level_values("model").value_counts()):
+        counts = listing(f"{count:,} of {model}" for model, count in short.items())
+        log.warning(f"Forecasts that lack one of the {len(levels)} levels are left out: {counts}.")
+    return theirs.loc[whole, levels]

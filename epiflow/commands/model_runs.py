@@ -1,0 +1,153 @@
+"""What goes into MLflow about forecasts: their origins, and a child run per model with the same metric names."""
+
+import dataclasses
+import json
+import logging
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from epiflow.commands.scoring import kept_apart, publication_dates, require_forecasts
+from epiflow.engine.combine import Combined
+from epiflow.engine.outcomes import Outcomes
+from epiflow.engine.plan import Plan
+from epiflow.engine.snapshots import Snapshots
+from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, headline_scope, ranked, summarise
+from epiflow.models.registry import BASELINE
+from epiflow.store.forecasts import Selection
+from epiflow.store.store import Store
+from epiflow.tracking.calls import BACKFILLS, LEADERBOARD
+from epiflow.tracking.runs import Run
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class ModelDetails:
+    """What a forecasting run knows of a model. `tuned` has a row per origin and region."""
+
+    params: Mapping[str, object] = field(default_factory=dict)
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    tuned: Sequence[Mapping[str, Any]] = ()
+
+
+def log_records(run: Run, store: Store, plan: Plan, snapshots: Snapshots) -> None:
+    """What a forecasting run starts from."""
+    records = snapshots.records.items()
+    run.log_params({"members": ",".join(plan.members) or None})
+    texts = {str(day): [*each.doubts, *(note.text for note in each.treatments or ())] for day, each in records}
+    run.log_json("treatments.json", texts)
+    _log_origins(run, store, [(day, each.assumed) for day, each in records])
+
+
+def log_selection(run: Run, store: Store, selection: Selection) -> None:
+    """Which stored forecasts a run is about."""
+    chosen = require_forecasts(store, selection)
+    if apart := kept_apart(store):
+        log.warning(apart)
+    run.log_table("forecast-runs.csv", chosen[["model", "origin", "kind", "run"]])
+    run.tag(data_fingerprint=store.fingerprint())
+    _log_origins(run, store, chosen[["origin", "assumed"]].to_numpy())
+
+
+def _log_origins(run: Run, store: Store, forecasts: Collection[tuple[date, list[str] | None]]) -> None:
+    origins = {origin for origin, _ in forecasts}
+    run.log_params({"first_origin": min(origins), "last_origin": max(origins), "origins": len(origins)})
+    run.tag(publication_dates=publication_dates(store, forecasts))
+
+
+def describe_models(run: Run, plan: Plan, outcomes: Outcomes, combined: Combined) -> dict[str, ModelDetails]:
+    """What each model's child run says beside its scores."""
+    details = {name: ModelDetails({"members": ",".join(plan.members)}) for name in plan.ensembles}
+    for name, spec in plan.specs.items():
+        model, own = spec.build(), outcomes.at(name, plan.origins)
+        settings = dataclasses.asdict(model) if dataclasses.is_dataclass(model) else spec.settings  # type: ignore[arg-type]
+        weight = {"weight": combined.weights[name].mean()} if name in plan.members else {}
+        details[name] = ModelDetails(
+            {"class": spec.path, **settings},
+            {"failed": sum(each.failed for each in own), **weight},
+            [{"origin": o.origin, "region": o.region, **tuned} for o in own if (tuned := json.loads(o.tuned))],
+        )
+    run.log_table("weights.csv", combined.weights.reset_index())
+    return details
+
+
+def log_experiments(run: Run, results: pd.DataFrame) -> None:
+    """A study's results: a child run per experiment, with a metric per model and score."""
+    run.tag(publication_dates="assumed")
+    for experiment, rows in results.groupby("experiment", sort=False):
+        with run.child(experiment) as child:
+            child.log_metrics(dict(zip(rows["model"] + "." + rows["metric"], rows["value"], strict=True)))
+
+
+def log_models(
+    run: Run,
+    cells: pd.DataFrame,
+    details: Mapping[str, ModelDetails] | None = None,
+    forecasts: Mapping[str, pa.Table] | None = None,
+    baseline: str = BASELINE,
+    curves_of: Collection[str] | None = None,
+) -> pd.DataFrame:
+    """Summarise the scored `cells`, log each model as a child of `run`, and return the scores by model.
+
+    Scores by horizon are most of MLflow's database. `curves_of` are the models that get them, by default all.
+    """
+    details = details or {}
+    scores = {by: summarise(cells, [by] if by else [], baseline=baseline) for by in ("", "horizon", "region")}
+    for by, table in scores.items():
+        run.log_table(f"scores/by-{by or 'model'}.csv", table)
+    headline = headline_scope(scores[""])
+
+    for model in sorted({*scores[""]["model"], *details}):
+        known = details.get(model, ModelDetails())
+        own = {by: table[table["model"] == model] for by, table in scores.items()}
+        with run.child(model) as child:
+            child.log_params({"model": model, **known.params, **_commonest(known.tuned)})
+            curves = _curves(own["horizon"], headline) if curves_of is None or model in curves_of else {}
+            child.log_metrics({**_metrics(own[""], headline), **curves, **known.metrics})
+            child.log_table("scores-by-region.csv", own["region"])
+            if known.tuned:
+                child.log_table("tuned.csv", pd.json_normalize(list(known.tuned)))
+            if forecasts and model in forecasts:
+                with child.artifact("forecasts.parquet") as path:
+                    pq.write_table(forecasts[model], path, compression="zstd")
+
+    if len(best := ranked(scores[""].query("scope == @headline").dropna(subset="wis"))):
+        run.tag(best_model=best["model"].iloc[0])
+        order = "relative_wis" if best["relative_wis"].notna().any() else "wis"
+        run.save_view(LEADERBOARD, ["relative_wis", "wis", "mape", "rmse", "skill", "coverage_95"], order)
+    return scores[""]
+
+
+def log_backfill(run: Run, scores: pd.DataFrame) -> None:
+    """The ensemble's scores stand on the backfill's own run too, so that backfills can be compared in one table."""
+    run.log_metrics(_metrics(scores[scores["model"] == "ensemble"], headline_scope(scores)))
+    run.save_view(BACKFILLS, ["relative_wis", "coverage_95"], "relative_wis", ["members", "origins"])
+
+
+def _metrics(overall: pd.DataFrame, headline: str) -> dict[str, Any]:
+    metrics: dict[str, Any] = {}
+    for row in overall.to_dict("records"):
+        prefix = "" if row["scope"] == headline else f"{row['scope']}_"
+        metrics |= {prefix + name: row[name] for name in (*METRICS, *DETAILS, *COUNTS)}
+    return metrics
+
+
+def _curves(by_horizon: pd.DataFrame, headline: str) -> dict[str, Any]:
+    curves = by_horizon[by_horizon["scope"] == headline].set_index("horizon")
+    return {f"{name}_by_horizon": curves[name].to_dict() for name in METRICS}
+
+
+def _commonest(tuned: Sequence[Mapping[str, Any]]) -> dict[str, object]:
+    """The value that tuning chose most often for each hyperparameter; tuned.csv has them all."""
+    table = pd.json_normalize(list(tuned)).drop(columns=["origin", "region"], errors="ignore")
+    return {
+        f"tuned.{name.rpartition('.')[2]}": Counter(map(str, table[name].dropna())).most_common(1)[0][0]
+        for name in table.dropna(axis="columns", how="all")
+    }

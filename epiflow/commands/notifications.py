@@ -1,0 +1,86 @@
+"""Telling someone of a refresh that failed, of data that is stale, or of a threshold that is likely to be passed."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from epiflow.commands.outlook import outlook_at
+from epiflow.engine.plan import latest_origin
+from epiflow.errors import EpiflowError, listing, plural
+from epiflow.project import Project
+from epiflow.project.operations import Event
+from epiflow.project.variables import expanded_address
+from epiflow.reports.outlook import chance, crossings
+from epiflow.runtime import webhook
+from epiflow.store.forecasts import NEWEST, Selection
+from epiflow.store.store import Store
+from epiflow.store.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+_LATE_PERIODS, _SPARE_DAYS = 2, 3  # a period to end, one to be published, and a long weekend
+_LONGEST = 1000  # characters of an error
+
+
+@contextmanager
+def notifying_of_failure(project: Project) -> Iterator[None]:
+    """A library's message may hold an address with its password, so only the kind of such an error is sent."""
+    try:
+        yield
+    except Exception as error:
+        text = str(error) if isinstance(error, EpiflowError) else f"{type(error).__name__}. The run's log has more."
+        _tell(project, "failure", "the refresh failed", {f"{project.today()} {text}": text[:_LONGEST]})
+        raise
+
+
+def notify_of_kill(project: Project) -> None:
+    _tell(project, "failure", "a run was killed", {str(project.today()): "The next refresh has begun, and goes on."})
+
+
+def send_notifications(store: Store) -> None:
+    """After a refresh that succeeded, with or without new data."""
+    project, notify = store.project, store.project.notify
+    assert notify
+    try:
+        expanded_address(notify.url)
+    except EpiflowError as error:
+        log.warning(f"Nobody would be told of a failure. {error}")
+        return
+    _tell(project, "failure", "", {})
+    usual = _LATE_PERIODS * project.calendar.days + project.signal.lag_days + _SPARE_DAYS
+    today, last, stale = project.today(), store.target.on().last_valid_index().date(), {}
+    if (age := (today - last).days) > (usual if notify.stale_days is None else notify.stale_days):
+        stale[str(today)] = f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago."
+    _tell(project, "stale", "the data is stale", stale)
+    if project.thresholds and "threshold" in notify.on:
+        _tell(project, "threshold", "a threshold is likely to be passed", _likely(store, notify.chance))
+
+
+def _likely(store: Store, least: float) -> dict[str, str]:
+    rows = crossings(outlook_at(store, Selection(end=latest_origin(store), kind=NEWEST)).chances)
+    label = store.labels()
+    return {
+        f"{row.threshold} {row.level} {row.region}": f'"{row.threshold}" ({row.level:,.10g}) in '
+        f"{label(row.region)}: {chance(row.chance)}, {row.when}".removesuffix(", -")
+        for row in rows[rows["chance"] >= least].itertuples()
+    }
+
+
+def _tell(project: Project, event: Event, title: str, lines: dict[str, str]) -> None:
+    """Send those `lines` whose keys did not hold at the last refresh. What cannot be sent is tried at the next."""
+    if not (project.notify and event in project.notify.on):
+        return
+    note, workspace, told = f"told-{event}", None, dict[str, Any]()
+    with suppress(EpiflowError):  # that may be the failure
+        told = (workspace := Workspace(project.paths.workspace)).recall(note)
+    if new := [line for key, line in lines.items() if key not in told.get("keys", ())]:
+        try:
+            url, text = expanded_address(project.notify.url), listing(new, 20, "\n")
+            webhook.send(url, f"epiflow, {project.name}: {title}", text, event=event, project=project.name)
+        except EpiflowError as error:
+            log.warning(f"`url` in [notify] was not told that {title}: {str(error).rstrip('.')}.")
+            return
+    if workspace and told.get("keys", []) != list(lines):
+        with suppress(OSError):
+            workspace.note(note, keys=list(lines))

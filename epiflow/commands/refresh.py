@@ -1,0 +1,55 @@
+"""What a refresh has to do, given what the last one did."""
+
+import hashlib
+from datetime import date, timedelta
+
+from epiflow.engine.plan import Lineup, latest_origin
+from epiflow.provenance import code_version, model_version
+from epiflow.store.forecasts import Selection
+from epiflow.store.store import Store
+
+
+def is_up_to_date(store: Store, lineup: Lineup) -> bool:
+    """Whether the data, settings, code, stored forecasts and report are all as the last refresh left them."""
+    return store.workspace.recall(_note(store)).get("state") == _state(store, lineup)
+
+
+def mark_refreshed(store: Store, lineup: Lineup) -> None:
+    store.workspace.note(_note(store), state=_state(store, lineup), day=str(store.project.today()))
+
+
+def origins_due(store: Store) -> list[date]:
+    """The latest origin, after those that were missed.
+
+    Missed are the days since the last issued forecast on which target data appeared. Where data is dated by its
+    arrival, which a missed run has delayed, so are the periods since the last refresh.
+    """
+    latest, signal = latest_origin(store), store.project.signal
+    issued = store.forecasts.catalogue(Selection(end=latest - timedelta(1), kind="issued"))["origin"]
+    if issued.empty:
+        return [latest]
+    due, day = {latest, *store.target.days_with_news(after=issued.max())}, latest
+    last_run = store.workspace.recall(_note(store)).get("day")
+    if last_run and (signal.vintage is None or (signal.url and signal.vintage == "filename")):
+        while (day := store.project.calendar.shift(day, -1)) > date.fromisoformat(last_run):
+            due.add(day)
+    return sorted(due)
+
+
+def _note(store: Store) -> str:
+    return f"refresh-{store.target.slug}"
+
+
+def _state(store: Store, lineup: Lineup) -> str:
+    project = store.project
+    state = (
+        store.fingerprint(),
+        project.model_dump_json(exclude={"paths", "schedule", "timezone", "keep", "notify"}),
+        lineup,
+        [code_version(), *(model_version(spec.cls) for spec in lineup.specs.values())],
+        [footer["batch"] for footer in store.forecasts.batches],
+        project.paths.report.is_file() and store.workspace.recall("report"),
+        project.map and (map_file := project.paths.data / project.map.path).is_file() and map_file.stat().st_mtime,
+        store.workspace.recall(f"importance-{store.target.slug}"),
+    )
+    return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -1,0 +1,104 @@
+"""Gathering what the morning report shows."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epiflow.commands.outlook import check_thresholds, outlook_at
+from epiflow.commands.scoring import kept_apart
+from epiflow.commands.status import signal_status
+from epiflow.core.calendar import DAILY
+from epiflow.errors import DataError, listing
+from epiflow.files import write_text
+from epiflow.reports.morning import render_report
+from epiflow.reports.morning.facts import Facts, Previous
+from epiflow.sources.boundaries import Area, names_in, read_boundaries
+from epiflow.sources.files import read_file
+from epiflow.store.forecasts import Selection
+from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_PAST_SHOWN = 6
+_PAST_REGIONS = 4000  # times forecasts: fewer are shown where regions are very many
+
+
+def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.DataFrame, run: str, out: Path) -> str:
+    """The report of the last of the forecasts `which`. Returns the page."""
+    project, stored, which = store.project, store.forecasts, replace(which, models=["ensemble"])
+    entry = stored.catalogue(which).sort_values("origin").iloc[-1]
+    origin = entry["origin"]
+    left_out = check_thresholds(store)
+    joint, outlook, chances, averaged = outlook_at(store, which)
+    regions = joint.regions
+    issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
+
+    scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
+    most = int(np.clip(_PAST_REGIONS // len(regions), 1, _PAST_SHOWN))
+    earlier = project.calendar.spaced([*scored, origin], project.horizon)[1:][:most] or sorted(scored)[:1]
+    validations = (record for each in store.signals.values() for record in each.records[-1:])
+    is_issued = (entry["digest"], entry["record"]) in zip(issued["digest"], issued["record"], strict=True)
+    areas, map_notice = _areas(store, regions)
+    facts = Facts(
+        project=project,
+        record=stored.record(entry),
+        regions=regions,
+        forecast=joint.forecast,
+        nowcast=joint.recent,
+        outlook=outlook,
+        chances=chances,
+        averaged=averaged,
+        kind="issued" if is_issued else "backfilled",
+        provenance=stored.footer(entry),
+        truth=truth,
+        past=stored.arrays(Selection(["ensemble"], earlier), regions)[1],
+        cells=cells,
+        catalogue=stored.catalogue(Selection(["ensemble"])),
+        kept_apart=kept_apart(store),
+        people=store.people(),
+        label=store.labels(names_in(areas)),
+        areas=areas,
+        map_notice=map_notice,
+        previous=_previous(store, origin, regions),
+        signals=signal_status(store),
+        warnings=[*(text for record in validations for text in record.get("warnings", ())), *left_out],
+        importance=store.workspace.recall(f"importance-{store.target.slug}"),
+        run=run,
+    )
+    if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
+        store.workspace.note("report", forecast=entry["digest"], record=entry["record"])
+    write_text(out, page := render_report(facts))
+    return page
+
+
+def _previous(store: Store, origin: date, regions: Sequence[str]) -> Previous | None:
+    """The last forecast that was issued before `origin`, which a reader will have seen, or else the last backfilled."""
+    stored, project = store.forecasts, store.project
+    earlier = stored.catalogue(Selection(["ensemble"], end=DAILY.shift(origin, -1))).sort_values("origin")
+    recent = earlier[earlier["origin"] > project.calendar.shift(origin, -project.horizon)]
+    if earlier.empty:
+        return None
+    entry = pd.concat([earlier, recent[recent["kind"] == "issued"]]).iloc[-1]
+    [forecast] = stored.arrays(Selection(["ensemble"], [entry["origin"]]), regions)[1].values()
+    return Previous(stored.record(entry), forecast)
+
+
+def _areas(store: Store, series: Sequence[str]) -> tuple[list[Area], str]:
+    """The map's areas, and what the reader should know of it. A faulty map does not cost the morning's report."""
+    project, label = store.project, store.labels()
+    if not project.map:
+        return [], ""
+    regions = {name: label(name) for name in series if name == project.hierarchy.region(name) != project.total}
+    path = project.paths.data / project.map.path
+    try:
+        areas = read_boundaries(read_file(path, path.name), regions, project.map.region)
+    except DataError as error:
+        log.warning(notice := f"The report has no map. {error}")
+        return [], notice
+    lacking = sorted(regions[name] for name in regions.keys() - {area.region for area in areas})
+    return areas, f"The map has no area for {listing(lacking)}." if lacking else ""

@@ -1,0 +1,143 @@
+"""Stored forecasts to scores and to files."""
+
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from epiflow.commands.context import ProjectLike, flow_run, reading
+from epiflow.commands.exports import Content, export_forecasts
+from epiflow.commands.hub_scores import HubComparison
+from epiflow.commands.model_runs import log_models, log_selection
+from epiflow.commands.outlook import with_brier
+from epiflow.commands.scoring import AS_REPORTED, require_forecasts, score_forecasts, score_nowcasts, score_recent
+from epiflow.engine.snapshots import load_truth
+from epiflow.errors import ProjectError, suggest
+from epiflow.evaluation.summary import GROUPINGS, summarise
+from epiflow.hubs.exports import choose_format
+from epiflow.hubs.hub_files import HubOptions
+from epiflow.models.registry import BASELINE
+from epiflow.store.forecasts import KINDS, Selection
+from epiflow.store.store import Store
+from epiflow.tracking.runs import Run
+
+
+def evaluate(
+    project: ProjectLike,
+    *,
+    by: list[str] | None = None,
+    against: str | None = None,
+    models: list[str] | None = None,
+    start: date | None = None,
+    end: date | None = None,
+    kind: str | None = None,
+    hub: Path | None = None,
+    hub_target: str | None = None,
+    nowcasts: bool = False,
+) -> pd.DataFrame:
+    """Score the stored forecasts against the latest data, by model and by any of region, horizon, origin and kind.
+
+    With `against`, each model also gets its difference in WIS from that model, with a 95% interval.
+    `kind` takes only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
+    With `hub`, a hubverse folder, its teams are scored too, in the rounds that we forecast. `hub_target` is its
+    name for the target. `attrs["baseline"]` is the model that `relative_wis` and `skill` compare with.
+    With `nowcasts`, those are scored instead, beside the values as they had been reported.
+    """
+    groupings = [name for name in dict.fromkeys(by or ()) if name != "model"]
+    with reading(project, "evaluate", **({"hub": hub} if hub else {})) as (store, run):
+        for name in groupings:
+            if name not in GROUPINGS:
+                raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, GROUPINGS)}')
+        if hub_target and not hub:
+            raise ProjectError("--hub-target goes with --hub.")
+        if nowcasts:
+            if hub or models or against:
+                raise ProjectError(
+                    "All models share one nowcast. With --nowcasts, leave out --models, --against, --hub."
+                )
+            return _evaluate_nowcasts(store, run, Selection(start=start, end=end, kind=kind), groupings)
+        teams = HubComparison(store, hub, hub_target) if hub else None
+        own_part, models = (teams.own_part, teams.shown(models)) if teams else (lambda each: each, models)
+        selection = Selection(models and [*models, *filter(None, [against])], start=start, end=end, kind=kind)
+        if against:
+            require_forecasts(store, own_part(replace(selection, models=[against])))
+        log_selection(run, store, own_part(selection))
+        score = teams.score if teams else partial(score_forecasts, store)
+        cells: pd.DataFrame = score(selection, truth := load_truth(store))
+        if against and not (cells["model"] == against).any():
+            raise ProjectError(f'"{against}" has no forecast in these rounds. Choose another --against.')
+        baseline = teams.baseline if teams else BASELINE
+        scores = log_models(run, cells, baseline=baseline)
+        if "kind" in groupings and not kind:
+            both = (replace(selection, kind=each) for each in KINDS)
+            cells = pd.concat(score(each, truth) for each in both if len(store.forecasts.catalogue(own_part(each))))
+        if groupings or against:
+            scores = summarise(cells, groupings, against, baseline)
+        if store.project.thresholds:
+            scores = with_brier(store, own_part(selection), truth, cells, scores)
+        if groupings or against or store.project.thresholds:
+            run.log_table("scores/as-asked.csv", scores)
+        scores = scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
+        scores.attrs["baseline"] = baseline
+        return scores
+
+
+def _evaluate_nowcasts(store: Store, run: Run, selection: Selection, by: list[str]) -> pd.DataFrame:
+    log_selection(run, store, selection)
+    scores = summarise(score_nowcasts(store, selection, load_truth(store)), by, baseline=AS_REPORTED)
+    run.log_table("scores/nowcasts.csv", scores)
+    scores.attrs["baseline"] = AS_REPORTED
+    return scores
+
+
+def report(project: ProjectLike, out: Path | None = None, *, origin: date | None = None) -> Path:
+    """Write the report of the latest forecast, or of that from `origin`, and return its path."""
+    from epiflow.commands.report import write_report  # with Jinja, which the other commands do without
+
+    which = Selection(start=origin, end=origin)
+    with reading(project, "report") as (store, run):
+        log_selection(run, store, which)
+        truth, out = load_truth(store), out or store.project.paths.report
+        publish_report(run, write_report(store, which, truth, score_recent(store, truth, origin), run.id, out), out)
+        return out
+
+
+def publish_report(run: Run, page: str, out: Path) -> None:
+    """The page that was written to `out`: as an artifact in MLflow, and in a flow as a link in Prefect."""
+    run.log_text("report.html", page)
+    if flow := flow_run.get():
+        flow.link_report(run, out)
+
+
+def export(
+    project: ProjectLike,
+    out: Path,
+    *,
+    format: str | None = None,
+    tasks: Path | None = None,
+    team: str | None = None,
+    hub_target: str | None = None,
+    models: list[str] | None = None,
+    start: date | None = None,
+    end: date | None = None,
+    kind: str | None = None,
+    samples: int | None = None,
+    nowcasts: bool = False,
+    thresholds: bool = False,
+) -> int:
+    """Write the stored forecasts to `out`, as csv, parquet or a hubverse folder, and return the number of rows.
+
+    For a hub, `tasks` is its tasks.json, `team` your name there, and `hub_target` its name for the target.
+    `samples` adds so many joint sample paths, and `nowcasts` the recent periods, as horizons 0, -1, ...
+    With `thresholds`, the file has the chance of passing each of the project's, and no quantile.
+    """
+    selection, content = Selection(models, start=start, end=end, kind=kind), Content(samples, nowcasts, thresholds)
+    with reading(project, "export", out=out) as (store, run):
+        format, hub = choose_format(out, format), HubOptions(tasks, team, hub_target)
+        content.check(format)
+        if any(hub) and format != "hubverse":
+            raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")
+        log_selection(run, store, selection)
+        return export_forecasts(store, selection, out, format, hub, content)

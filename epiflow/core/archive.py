@@ -1,0 +1,88 @@
+"""Every version of one signal."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.calendar import Calendar
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.kind import Kind
+from epiflow.core.panel import Panel
+
+
+class Changes(NamedTuple):
+    """Each value that a signal has had, in the order in which they became known. All four have the same length.
+
+    Attributes:
+        known: the day on which it became known, as `datetime64[D]`.
+        row: the place of its date among the archive's.
+        column: the place of its series.
+        value: NaN for a withdrawal.
+    """
+
+    known: np.ndarray
+    row: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Archive:
+    """All that has ever been published of a signal. Its values are read only as of a day, so nothing later can leak.
+
+    Attributes:
+        name: the signal's.
+        kind: what its values are.
+        calendar: how far apart its dates are.
+        hierarchy: which series are totals of which.
+        dates: every date that has had a value, rising.
+        series: every series that has had one, sorted.
+        changes: the values.
+        releases: the days on which a release became available, rising.
+        last_news: the latest day on which a value appeared or changed, or None if none has.
+        days_summed: more than 1 where each daily value is the sum of the last days.
+    """
+
+    name: str
+    kind: Kind
+    calendar: Calendar
+    hierarchy: Hierarchy
+    dates: pd.DatetimeIndex
+    series: pd.Index
+    changes: Changes
+    releases: tuple[date, ...] = ()
+    last_news: date | None = None
+    days_summed: int = 1
+
+    def as_of(self, day: date = date.max) -> Panel:
+        """What was known by the end of `day`, without the dates and series that had no value."""
+        return next(self.as_of_each([day]))
+
+    def as_of_each(self, days: Sequence[date]) -> Iterator[Panel]:
+        """`as_of` each of the rising `days`, in one pass over the changes."""
+        known, row, column, value = self.changes
+        ends = np.searchsorted(known, np.array(days, "datetime64[D]"), "right")
+        values = np.full((len(self.dates), len(self.series)), np.nan)
+        for day, (start, end) in zip(days, pairwise([0, *ends]), strict=True):
+            assert start <= end, "the days must rise"
+            values[row[start:end], column[start:end]] = value[start:end]  # of several changes, the last counts
+            yield self._panel(values, day)
+
+    def is_assumed(self, day: date) -> bool:
+        """Whether `day` precedes every release, so that what it knows rests on assumed publication dates."""
+        return bool(self.releases) and day < self.releases[0]
+
+    def _panel(self, values: np.ndarray, day: date) -> Panel:
+        known = ~np.isnan(values)
+        has_date = known.any(axis=1)
+        has_series = known.any(axis=0)
+        values = values.compress(has_date, axis=0)
+        if not has_series.all():
+            values = values.compress(has_series, axis=1)
+        dates, series = self.dates[has_date], self.series[has_series]
+        return Panel(dates, series, values, self.kind, self.calendar, self.hierarchy, day)

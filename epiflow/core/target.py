@@ -1,0 +1,123 @@
+"""What is forecast."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, NamedTuple
+
+from epiflow.core.calendar import Calendar
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.kind import Kind
+
+TreatmentName = Literal[
+    "spikes",
+    "negatives",
+    "backlogs",
+    "days-off",
+    "late-reports",
+    "collapses",
+    "restarts",
+    "weekly-reports",
+    "successions",
+    "unfinished-periods",
+]
+
+
+class Derivation(NamedTuple):
+    """How a target follows from its source: as a trailing `sum` or `mean`, `per` so many people, or `over` a signal."""
+
+    over: str | None = None
+    sum: int | None = None
+    mean: int | None = None
+    per: float | None = None
+
+    @property
+    def window(self) -> int:
+        """The periods that one value rests on."""
+        return self.sum or self.mean or 1
+
+
+class Covariate(NamedTuple):
+    """Another signal that models may read.
+
+    Attributes:
+        name: the signal's.
+        is_count: whether its days add up to a week, and its regions to a total. Otherwise they are averaged.
+        by_region: False where one series serves every region.
+        fill: the way in which days without a value get one.
+        fill_days: how far a value may reach past the last known one; None for the usual of that way.
+    """
+
+    name: str
+    is_count: bool = False
+    by_region: bool = True
+    fill: str = "forward"
+    fill_days: int | None = None
+
+
+@dataclass(frozen=True)
+class Target:
+    """All that the engine knows of a project: what to forecast, from which signals, and how to treat them.
+
+    Attributes:
+        name: as in an export.
+        source: the signal that it is, or is derived from.
+        kind: a count, a level or a ratio.
+        calendar: its periods.
+        horizon: how many periods are forecast.
+        hierarchy: which series are totals of which.
+        derivation: how it follows from its source, if it is not the source itself.
+        ceiling: the most that a region's value can be.
+        lag_days: how long after its date a value is usually published.
+        has_vintages: whether the source says when each value was published.
+        covariates: the other signals that models may read.
+        related: the names of histories of like diseases, only to learn from.
+        skip: series that count in totals, and are not forecast.
+        confirm: by series, the dates whose values no treatment may change.
+        reject: by series, the dates whose values are wrong.
+        treatments_off: the treatments that are not applied.
+        intervals: how quantiles are made.
+        population: the people in each series, NaN where that is not known.
+    """
+
+    name: str
+    source: str
+    kind: Kind
+    calendar: Calendar
+    horizon: int
+    hierarchy: Hierarchy = field(default_factory=Hierarchy)
+    derivation: Derivation | None = None
+    ceiling: float = math.inf
+    lag_days: int = 0
+    has_vintages: bool = False
+    covariates: Sequence[Covariate] = ()
+    related: Sequence[str] = ()
+    skip: Sequence[str] = ()
+    confirm: Mapping[str, Sequence[date]] = field(default_factory=dict)
+    reject: Mapping[str, Sequence[date]] = field(default_factory=dict)
+    treatments_off: Sequence[TreatmentName] = ()
+    intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
+    population: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def sources(self) -> list[str]:
+        """The source, and a ratio's denominator."""
+        over = self.derivation.over if self.derivation else None
+        return [self.source, over] if over else [self.source]
+
+    @property
+    def is_count(self) -> bool:
+        """Whether it adds up over days and regions."""
+        return self.kind is Kind.COUNT
+
+    @property
+    def is_per_head(self) -> bool:
+        return bool(self.derivation and self.derivation.per)
+
+    def treats(self, treatment: TreatmentName) -> bool:
+        return treatment not in self.treatments_off
+
+    def skips(self, series: str) -> bool:
+        """A region that is skipped takes its strata with it."""
+        return series in self.skip or self.hierarchy.region(series) in self.skip

@@ -1,0 +1,71 @@
+"""The total of the regions: the sum of counts, or the unweighted mean of values that are averaged, such as rates."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epiflow.core.arrays import running
+from epiflow.core.hierarchy import ALL, Hierarchy
+
+_MOST_ABOVE, _MOST_BELOW = 0.05, 0.003  # shares by which a total may differ from its parts' sum
+
+
+def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = True) -> np.ndarray:
+    """(..., regions) -> (...), over the regions that are `counted`. It is NaN where one of those is."""
+    counted = np.broadcast_to(counted, values.shape)
+    with np.errstate(invalid="ignore"):
+        return (values if counted.all() else np.where(counted, values, 0)).sum(axis=-1) / (
+            counted.sum(axis=-1) if averaged else 1
+        )
+
+
+def with_totals(
+    table: pd.DataFrame, hierarchy: Hierarchy, averaged: bool = False, counted: ArrayLike | None = None
+) -> pd.DataFrame:
+    """Dates by series, with the totals that are not published. A series counts once it has started."""
+    totals = totals_of(table.to_numpy(float), table.columns, hierarchy, averaged, counted)
+    return pd.concat([table, pd.DataFrame(totals, table.index)], axis=1) if totals else table
+
+
+def totals_of(
+    values: np.ndarray, series: pd.Index, hierarchy: Hierarchy, averaged: bool, counted: ArrayLike | None = None
+) -> dict[str, np.ndarray]:
+    """Each total that is not among the `series` of (dates, series) `values`. A series counts once it has started."""
+    lacking = lacking_totals(series, hierarchy)
+    if lacking and counted is None:
+        counted = running(np.logical_or, ~np.isnan(values))
+    counts = np.broadcast_to(True if counted is None else counted, values.shape)
+    return {name: total_of(values[:, parts], averaged, counts[:, parts]) for name, parts in lacking.items()}
+
+
+def lacking_totals(names: pd.Index, hierarchy: Hierarchy) -> dict[str, np.ndarray]:
+    """The totals that are not among `names`, and the places of their parts."""
+    places = {name: place for place, name in enumerate(names.tolist())}
+    totals = hierarchy.totals(places).items()
+    return {name: np.array([places[part] for part in parts]) for name, parts in totals if name not in places}
+
+
+def unnamed_totals(table: pd.DataFrame, hierarchy: Hierarchy) -> dict[int, str]:
+    """The region (under 0), and the level of each stratum (from 1), that is the sum of the others and not named so."""
+    keys, found = pd.DataFrame(map(hierarchy.split, table.columns), table.columns), {}
+    for axis in reversed(keys.columns):
+        if (keys[axis] == (ALL if axis else hierarchy.total)).any():
+            whole = ALL
+        else:
+            sums = table[keys.index].T.groupby(keys[axis]).sum(min_count=1).T
+            if (column := find_total(sums.to_numpy())) is None:
+                continue
+            found[axis] = whole = sums.columns[column]
+        if axis:  # where a region has the total of this stratum, that stands for it
+            keys = keys[(keys[axis] == whole) | ~keys[0].isin(keys.loc[keys[axis] == whole, 0])]
+    return found
+
+
+def find_total(values: np.ndarray) -> int | None:
+    """The column that is the sum of two or more others, or a little more, as it is with cases of no known region."""
+    values = values[(~np.isnan(values)).sum(axis=1) > 1]  # a total may have a longer history than its parts
+    largest = int(np.nansum(values, axis=0).argmax())
+    own = np.nan_to_num(values[:, largest])
+    beyond = 2 * own - np.nansum(values, axis=1)
+    fits = beyond.clip(0).sum() < _MOST_ABOVE * own.sum() and -beyond.clip(None, 0).sum() < _MOST_BELOW * own.sum()
+    return largest if values.shape[1] > 2 and fits else None

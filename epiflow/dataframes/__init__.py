@@ -1,0 +1,1 @@
+"""`predict`, `backtest` and `plot`: the engine on a DataFrame, with no workspace."""

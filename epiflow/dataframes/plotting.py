@@ -1,0 +1,137 @@
+"""Drawing returned forecasts in a notebook."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from epiflow.commands.context import ProjectLike, as_project
+from epiflow.core.calendar import DAILY, MONTHLY, WEEKLY, Calendar
+from epiflow.core.hierarchy import series_name
+from epiflow.dataframes.forecasting import Backtest
+from epiflow.dataframes.reading import as_keywords, store_of_table
+from epiflow.engine.snapshots import load_truth
+from epiflow.errors import ProjectError, listing, suggest
+from epiflow.project.signals import EXPORTED
+from epiflow.reports.numbers import DRAWN, largest
+from epiflow.reports.picture import Picture, draw
+from epiflow.sources.cells import by_any_spelling, unpadded
+from epiflow.store.store import Store, read_only
+
+_log = logging.getLogger(__name__)
+
+_PANELS = 6
+
+
+def plot(
+    forecasts: pd.DataFrame | Backtest,
+    data: pd.DataFrame | ProjectLike | None = None,
+    *,
+    locations: str | Sequence[str] | None = None,
+    model: str = "ensemble",
+    log: bool = False,
+    **keys: Any,
+) -> Picture:
+    """Draw a forecast or a backtest over the data. Returns a Matplotlib figure, which a notebook shows.
+
+    Args:
+        forecasts: what `predict`, `backtest` or `forecast` returned, or an export that was read back.
+        data: the table that was forecast, or the project or its file. Without it, only the forecasts are drawn.
+        locations: a panel for each; by default the six largest. A stratum's is named as "North | 0-17".
+        model: the `model_id` to draw.
+        log: whether the scale is logarithmic.
+        keys: those that `predict` needed to read the table, such as `date` and `region`.
+    """
+    rows = getattr(forecasts, "forecasts", forecasts)
+    if not (isinstance(rows, pd.DataFrame) and len(rows) and EXPORTED.issubset(rows)):
+        raise ProjectError(
+            "`plot` draws what `predict`, `backtest` or `forecast` returned, or a CSV or parquet export."
+        )
+    if model not in (models := rows["model_id"].unique()):
+        raise ProjectError(f'There is no forecast of "{model}". {suggest(model, models)}')
+    if keys and not isinstance(data, pd.DataFrame):
+        raise ProjectError(f"`{next(iter(keys))}` is no argument of `plot`, unless `data` is a table that needs it.")
+    if rows["location"].isna().any():
+        raise ProjectError('A `location` is missing. If one is "NA", read the file with keep_default_na=False.')
+    fans, target = _fans(rows[rows["model_id"] == model]), str(rows["target"].iloc[0])
+    truth, calendar, label = _history(data, keys, fans, target)
+    known = {name: region for region in fans["region"].unique() for name in (label(region), region)}
+    wanted = list(map(str, locations if pd.api.types.is_list_like(locations) else filter(None, [locations])))  # type: ignore[arg-type]
+    for name in (name for name in wanted if name not in known):
+        raise ProjectError(f'There is no forecast for "{name}". {suggest(name, known)}')
+    regions = [known[name] for name in wanted] or largest(fans, _PANELS)
+    columns = dict(zip(regions, map(by_any_spelling({name: name for name in truth}), regions), strict=True))
+    if data is not None and (lacking := [region for region in regions if not columns[region]]):
+        _log.warning(f"The data has no region {listing(lacking)}, so only its forecast is drawn.")
+    truth = pd.DataFrame({region: truth[name] for region, name in columns.items() if name}, truth.index)
+    return draw(fans, truth, calendar, f"{calendar.frequency.capitalize()} {target}: {model}", regions, label, log)
+
+
+def _fans(rows: pd.DataFrame) -> pd.DataFrame:
+    """From one model's rows of an export. Any further column of text is a stratum."""
+    levels = pd.to_numeric(rows["output_type_id"].where(rows["output_type"] == "quantile"))
+    rows = rows[levels.isin(DRAWN)].assign(level=levels[levels.isin(DRAWN)].to_numpy())
+    if set(rows["level"]) != set(DRAWN):
+        raise ProjectError("These forecasts lack some quantiles. Give `plot` all of their rows.")
+    strata = sorted(set(rows.select_dtypes(["str", "object", "category"])) - EXPORTED)
+    names = rows[["location", *strata]].astype("str")
+    rows = rows.assign(
+        region=[series_name(*each) for each in names.itertuples(index=False)],
+        origin=pd.to_datetime(rows["origin_date"]),
+        date=pd.to_datetime(rows["target_end_date"]),
+    )
+    return rows.pivot_table("value", ["region", "origin", "date", "horizon"], "level", "last").reset_index()
+
+
+def _history(
+    data: pd.DataFrame | ProjectLike | None, keys: dict[str, Any], fans: pd.DataFrame, target: str
+) -> tuple[pd.DataFrame, Calendar, Callable[[str], str]]:
+    """The target as it is known now, its calendar, and the regions' names."""
+    calendar = _calendar_of(fans)
+    if data is None:
+        return pd.DataFrame(index=pd.DatetimeIndex([])), calendar, str
+    if isinstance(data, pd.DataFrame):
+        with as_keywords(), _quietly():
+            store = _store_for(data, keys, fans, target, calendar)
+            return load_truth(store), store.project.calendar, str
+    with read_only(as_project(data)) as store:
+        return load_truth(store), store.project.calendar, store.labels()
+
+
+def _calendar_of(fans: pd.DataFrame) -> Calendar:
+    """The one in which each date lies its horizon after its origin."""
+    cells = fans[["origin", "date", "horizon"]].drop_duplicates()
+    weeks = Calendar(WEEKLY.days, cells["date"].iloc[0].weekday())
+    for calendar in (DAILY, weeks):
+        if all(
+            calendar.periods_until(origin, day) == horizon for origin, day, horizon in cells.itertuples(index=False)
+        ):
+            return calendar
+    return MONTHLY
+
+
+def _store_for(table: pd.DataFrame, keys: dict[str, Any], fans: pd.DataFrame, target: str, calendar: Calendar) -> Store:
+    """The forecasts show the value's column, the frequency and the total's name, so those need not be given again."""
+    shown: dict[str, Any] = {"value": target} if target in table and "value" not in table else {}
+    if not calendar.is_daily:
+        shown |= {"frequency": calendar.frequency, "week_ends": fans["date"].iloc[0].day_name().lower()}
+    store = store_of_table(table, shown | keys)
+    ours, theirs = (set(map(store.project.hierarchy.region, each)) for each in (fans["region"], store.target.regions))
+    known = set(map(unpadded, theirs))
+    others = [name for name in ours if unpadded(name) not in known]
+    if "total" not in keys and len(others) == 1 < len(ours):
+        return store_of_table(table, shown | keys | {"total": others[0]})
+    return store
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The table's warnings were given when it was forecast."""
+    level = (logger := logging.getLogger("epiflow")).level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

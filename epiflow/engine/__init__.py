@@ -1,0 +1,1 @@
+"""The one chain from archives to predictions. It knows no store."""

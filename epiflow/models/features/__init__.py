@@ -1,0 +1,1 @@
+"""Inputs that several members work out from a snapshot."""

@@ -1,0 +1,297 @@
+"""A table that only grows, in numbered batches: as immutable parquet files in a folder, or in memory."""
+
+import json
+import logging
+import re
+import tempfile
+import uuid
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from epiflow.errors import DamageError, WorkspaceError
+from epiflow.files import drafted, publish
+from epiflow.store.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+_NAME = re.compile(r"(\d{8})(?:-(\d{8}))?(?:_[0-9a-f]{8})?\.parquet(\.lost)?")  # first batch, last batch, CRC-32
+_SMALL_BYTES = 8 << 20
+_SMALL_FILES = 16  # so many in a row are merged
+
+
+class AppendOnlyTable:
+    """Rows in memory. Each write has its number in a `batch` column, and one of the `records`, oldest first."""
+
+    def __init__(self, schema: pa.Schema) -> None:
+        self.schema, self.last = schema, 0
+        self.records: list[dict[str, Any]] = []
+        self._tables = [schema.append(pa.field("batch", pa.int32())).empty_table()]
+
+    def append(self, table: pa.Table, record: dict[str, Any]) -> None:
+        """Add the rows as the next batch. The caller holds the store's lock."""
+        batch, table = self.last + 1, table.select(self.schema.names).cast(self.schema)
+        numbers = pa.repeat(pa.scalar(batch, pa.int32()), len(table))
+        self._keep(table.append_column("batch", numbers), record | {"batch": batch})
+
+    @contextmanager
+    def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+        """A connection whose temporary view `stored` holds all rows, or at least those of `batches`."""
+        with _database().cursor() as connection:
+            connection.execute("SET enable_progress_bar = false")
+            connection.register("stored", pa.concat_tables(self._tables))
+            yield connection
+
+    def read(self, batches: Collection[int] | None = None, coded: Sequence[str] = ()) -> Iterator[pa.Table]:
+        """At least the rows of `batches`, in parts and in their order. The `coded` columns may be dictionaries."""
+        return (table for number, table in enumerate(self._tables) if number and (batches is None or number in batches))
+
+    def compact(self) -> None:
+        """Only files need merging."""
+
+    def retain(self, column: str, values: pa.Array) -> None:
+        """Only files need pruning."""
+
+    def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
+        self._tables.append(table)
+        self.records.append(record)
+        self.last = record["batch"]
+
+
+class _File(NamedTuple):
+    batches: range
+    path: Path
+    lost: bool
+
+
+class ParquetTable(AppendOnlyTable):
+    """The table as parquet files in a workspace's folder, as it was when opened. A file's footer holds its records.
+
+    The manifest lists the files under `store/`, so a missing one is noticed and its number is never used again.
+    """
+
+    def __init__(
+        self, workspace: Workspace, name: str, schema: pa.Schema, unordered: bool = False, computed: str = ""
+    ) -> None:
+        """Unless batches are `unordered`, each builds on those before, and is void if one of those is then lost.
+
+        `computed` is a column of numbers that hardly ever repeat. Those compress better byte by byte.
+        """
+        super().__init__(schema)
+        others = [column for column in [*schema.names, "batch"] if column != computed]
+        apart = {"use_dictionary": others, "write_statistics": others}
+        self._encoding = {**apart, "column_encoding": {computed: "BYTE_STREAM_SPLIT"}} if computed else {}
+        self.folder, self._workspace, self._name = workspace.root / name, workspace, name
+        self._is_cache, self._unordered = not name.startswith("store/"), unordered
+        self._hidden: list[_File] = []  # by another file of the same numbers
+        self._scan()
+        for file in self._hidden:
+            if rivals := [record for record in _records(file.path) if not self._holds(record)]:
+                self._renumber(file, rivals)
+
+    @contextmanager
+    def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+        # DuckDB takes a path as a pattern; a bracket makes a wildcard literal.
+        paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in self._holding(batches)]
+        with super().connect() as connection, _reading(self.folder):
+            if paths:
+                rows, valid = (
+                    connection.read_parquet(paths, hive_partitioning=False),
+                    [r["batch"] for r in self.records],
+                )
+                connection.register("stored", rows.filter(f"list_contains({valid}, batch)") if self._lost else rows)
+            yield connection
+
+    def read(self, batches: Collection[int] | None = None, coded: Sequence[str] = ()) -> Iterator[pa.Table]:
+        assert self._unordered or self._is_cache, "a batch may be void"
+        for file in self._holding(batches):
+            with _reading(file.path), pq.ParquetFile(_verified(file.path), read_dictionary=coded) as stored:
+                yield from map(stored.read_row_group, range(stored.num_row_groups))
+
+    def compact(self) -> None:
+        """Merge the trailing small files. The originals go last, and until then the merged file hides them."""
+        small: list[_File] = []
+        for file in self._files:
+            small = [*small, file] if not file.lost and file.path.stat().st_size < _SMALL_BYTES else []
+        group: list[_File] = []
+        for file in small if len(small) >= _SMALL_FILES else ():
+            group.append(file)
+            if sum(each.path.stat().st_size for each in group) >= _SMALL_BYTES or file is small[-1]:
+                self._merge(group)
+                group = []
+        for file in self._hidden:
+            for holder in (each for each in self._files if not each.lost and file.batches.start in each.batches):
+                _verified(holder.path)
+            if all(map(self._holds, _records(file.path))):
+                _delete(file.path)
+        self._hidden = []
+
+    def retain(self, column: str, values: pa.Array) -> None:
+        """Of a cache: drop the other rows, from each file in which they have become the most."""
+        assert self._is_cache
+        for file in self._files:
+            with _reading(file.path), pq.ParquetFile(file.path) as stored:
+                wanted = pc.is_in(stored.read([column])[column], values)
+            if not pc.mean(wanted).as_py() > 0.5:
+                if pc.any(wanted).as_py():
+                    self.append(_table(file.path).filter(wanted), _records(file.path)[-1])
+                _delete(file.path)
+        self._scan()
+
+    def _holding(self, batches: Collection[int] | None) -> list[_File]:
+        wanted = (file for file in self._files if batches is None or any(n in file.batches for n in batches))
+        return [file for file in wanted if not file.lost]
+
+    def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
+        self._write(f"{record['batch']:08}", table, record | ({"lost": self._lost} if self._lost else {}))
+
+    def _merge(self, files: Sequence[_File]) -> None:
+        if len(files) > 1:
+            records = [record for file in files for record in _records(file.path)]
+            table = pa.concat_tables(_table(file.path) for file in files)
+            self._write(f"{files[0].batches[0]:08}-{files[-1].batches[-1]:08}", table, records)
+
+    def _write(self, stem: str, table: pa.Table, footer: object) -> None:
+        with drafted(self.folder) as draft:
+            table = table.replace_schema_metadata({"epiflow": json.dumps(footer)})
+            pq.write_table(table, draft, compression="zstd", **self._encoding)
+            publish(draft, self.folder / f"{stem}_{_checksum(draft)}.parquet")
+        self._scan()
+        if not self._is_cache:
+            with self._workspace.editing_manifest() as manifest:
+                manifest["files"][self._name] = [file.path.name.removesuffix(".lost") for file in self._files]
+
+    def _scan(self) -> None:
+        listed = self._parse(self._workspace.manifest()["files"].get(self._name, ()))  # first: it is written last
+        found = self._parse(path.name for path in self.folder.glob("*.parquet*"))
+        found.sort(key=lambda file: (file.batches.start, file.lost, -file.batches.stop, file not in listed, file.path))
+        self._files, self._hidden, self.last = list[_File](), list[_File](), 0
+        for file in found:
+            if file.batches.start > self.last:
+                self._require(self.last + 1 == file.batches.start, listed)
+                self._files.append(file)
+                self.last = file.batches[-1]
+            elif not file.lost:
+                self._hidden.append(file)
+        self._require(all(file.batches[-1] <= self.last for file in listed), listed)
+        self._lost = [file.batches.start for file in self._files if file.lost and not self._unordered]
+        records = (record for file in self._files if not file.lost for record in _records(file.path))
+        self.records = [
+            each for each in records if all(n in each.get("lost", ()) for n in self._lost if n < each["batch"])
+        ]
+
+    def _parse(self, names: Iterable[str]) -> list[_File]:
+        found = filter(None, map(_NAME.fullmatch, names))
+        return [_File(range(int(n[1]), int(n[2] or n[1]) + 1), self.folder / n[0], bool(n[3])) for n in found]
+
+    def _require(self, no_gap: bool, listed: Sequence[_File]) -> None:
+        if not (no_gap or self._is_cache):
+            unnamed = self.folder / f"{self.last + 1:08}.parquet"  # in format 1
+            path = next((file.path for file in listed if self.last + 1 in file.batches), unnamed)
+            later = "" if self._unordered else " and the later ones"
+            raise WorkspaceError(
+                f"{str(path).replace('.parquet', '*.parquet') if path is unnamed else path} is missing.\n"
+                "Restore it from a backup. No other file has been touched. If it is lost for good, create an empty "
+                f"file {path.name}.lost in its place, to go on without it{later}."
+                "\nTo start afresh, choose another --workspace."
+            )
+
+    def _holds(self, record: dict[str, Any]) -> bool:
+        held = (own for file in self._files if not file.lost for own in _records(file.path))
+        return any(record | {"batch": own["batch"]} == own for own in held)
+
+    def _renumber(self, file: _File, records: Sequence[dict[str, Any]]) -> None:
+        """Store anew the rows of a file that was restored after its number had been used again, as format 1 allowed."""
+        other = next(each.path for each in self._files if file.batches.start in each.batches)
+        if not self._unordered:
+            raise WorkspaceError(
+                f"{file.path} and {other.name} hold different writes under one number. Neither has been touched.\n"
+                "Move the one that was restored out of the folder, and run `epiflow ingest`."
+            )
+        for record in records:
+            self.append(_table(file.path).filter(pc.field("batch") == record["batch"]), record)
+        log.warning(f"{file.path} had the same number as {other.name}. Its rows are kept under a new one.")
+
+
+@cache
+def _database() -> duckdb.DuckDBPyConnection:
+    """The process's empty in-memory DuckDB: starting one takes longer than most queries."""
+    spill = Path(tempfile.gettempdir(), f"epiflow-{uuid.uuid4().hex}")  # and not the working directory
+    return duckdb.connect(config={"temp_directory": str(spill), "enable_external_file_cache": False})
+
+
+def release_database() -> None:
+    """Close DuckDB, which keeps the memory of its largest query until then. The next query starts a new one."""
+    _database.cache_clear()
+
+
+def _records(file: Path) -> list[dict[str, Any]]:
+    return _footer(file, _stamp(file))
+
+
+def _table(file: Path) -> pa.Table:
+    with _reading(file), pq.ParquetFile(_verified(file)) as stored:
+        return stored.read()
+
+
+def _delete(file: Path) -> None:
+    with suppress(FileNotFoundError, PermissionError):  # on Windows a notebook may have it open: a later run does it
+        file.unlink()
+
+
+def _verified(file: Path) -> Path:
+    """The file, once its checksum matches: parquet readers would take a changed byte for another number."""
+    if "_" in file.stem and not file.stem.endswith(_known_checksum(file, _stamp(file))):
+        raise DamageError(file, "is damaged: it no longer matches the checksum in its name")
+    return file
+
+
+def _stamp(file: Path) -> tuple[int, ...]:
+    """A file's size and times. Its cached footer and checksum hold while these are the same."""
+    with _reading(file):
+        status = file.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(4096)
+def _footer(file: Path, _: object) -> list[dict[str, Any]]:
+    with _reading(file):
+        try:
+            footer = json.loads(pq.read_schema(file).metadata[b"epiflow"])
+        except (ValueError, KeyError, TypeError):
+            raise DamageError(file, "is damaged: its footer cannot be read") from None
+    return footer if isinstance(footer, list) else [footer]
+
+
+@lru_cache(4096)
+def _known_checksum(file: Path, _: object) -> str:
+    with _reading(file):
+        return _checksum(file)
+
+
+def _checksum(file: Path) -> str:
+    crc = 0
+    with file.open("rb") as stream:
+        while block := stream.read(1 << 20):
+            crc = zlib.crc32(block, crc)
+    return f"{crc:08x}"
+
+
+@contextmanager
+def _reading(place: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pa.ArrowInvalid, duckdb.IOException, duckdb.InvalidInputException) as error:
+        raise DamageError(place, f"is damaged: {str(error).splitlines()[0].rstrip('.')}") from None
+
+
+def open_table(workspace: Workspace | None, name: str, schema: pa.Schema, **options: Any) -> AppendOnlyTable:
+    return ParquetTable(workspace, name, schema, **options) if workspace else AppendOnlyTable(schema)

@@ -1,0 +1,1 @@
+"""What is done to reported values before a model sees them. No I/O."""

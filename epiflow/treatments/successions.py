@@ -1,0 +1,97 @@
+"""Regions that go on under other names: renamed, merged or split. Tables are dates by regions."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.snapshot import Note
+from epiflow.core.totals import total_of
+from epiflow.errors import listing
+
+_LONGEST_PAUSE = 2  # periods from the old names' last value to the new names' first
+_ALIKE = 1.6  # the ratio within which the two levels must lie, beyond the noise of counts
+_SAME = 0.05  # the share by which two names' values for the same dates may differ
+_STEPS_AROUND, _SHARP = 12, 3  # a step is sharp at three times the largest of so many on either side, and the noise
+_STEPS_AFTER = 3  # that must show it to be a step, and no wave
+_LEAST_DATES, _LEAST_SUM = 3, 20  # fewer values could be the same by chance
+
+
+def same_histories(old: np.ndarray, new: np.ndarray) -> list[tuple[list[int], list[int]]]:
+    """Which `old` regions have the values of which `new` ones: one by one, or else all the rest together.
+
+    Both are (regions, dates), NaN where there is no value.
+    """
+    found, olds, news = [], list(range(len(old))), list(range(len(new)))
+    for one in range(len(old)):
+        if news and (gaps := _difference(old[one], new[news])).min() <= _SAME:
+            olds.remove(one)
+            found.append(([one], [news.pop(gaps.argmin())]))
+    if olds and news and _difference(old[olds].sum(axis=0), new[news].sum(axis=0)) <= _SAME:
+        found.append((olds, news))
+    return found
+
+
+def _difference(one: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The absolute difference, as a share of the values on the dates that both have."""
+    both = ~np.isnan(one + others)
+    size = np.where(both, abs(one), 0).sum(axis=-1)
+    share = np.nansum(abs(one - others), axis=-1) / np.maximum(size, 1)
+    return np.where((both.sum(axis=-1) >= _LEAST_DATES) & (size >= _LEAST_SUM), share, np.inf)
+
+
+def with_successors(table: pd.DataFrame, week: int, averaged: bool, tell: Callable[[Note], object]) -> pd.DataFrame:
+    """The table with each renamed, merged or split region's history under its new names.
+
+    Regions that end as others start at their level are left out, and their history goes to those, by their shares.
+    A `week` is so many periods. Levels are the means of one, or of two periods.
+    """
+    known, span = table.notna().to_numpy(), max(week, 2)
+    if table.empty or known[-1].all():
+        return table
+    firsts = pd.Series(known.argmax(axis=0), table.columns)
+    lasts = pd.Series(len(known) - 1 - known[::-1].argmax(axis=0), table.columns)
+    for last in sorted(set(lasts[lasts < len(table) - 1])):
+        old = table.columns.intersection(lasts.index[lasts == last])
+        new = table.columns.intersection(firsts.index[(firsts > last) & (firsts <= last + _LONGEST_PAUSE)])
+        if new.empty:
+            table = table if averaged else _absorbed(table, old, last, week, tell)
+            continue
+        history = pd.Series(total_of(table[old].to_numpy(), averaged, table[old].notna().cummax()), table.index)
+        levels = table[new].iloc[last + 1 :].apply(lambda own: own.dropna().head(span).mean())
+        before, after = history.dropna().tail(span).mean(), float(total_of(levels.to_numpy(), averaged))
+        if not abs(np.log((after + 1) / (before + 1))) <= np.log(_ALIKE) + 2 / np.sqrt(span * abs(before) + 1):
+            continue
+        shares = levels / after if after else levels * 0 + (1 if averaged else 1 / len(new))
+        table = table.drop(columns=old)
+        table.loc[: table.index[last], new] = np.outer(history.iloc[: last + 1], shares)
+        tell(_note(old, new, table.index[last]))
+    return table
+
+
+def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int, tell: Callable[[Note], object]) -> pd.DataFrame:
+    """Merge the `old` regions into the one that steps up by their level as they end, far beyond its other steps.
+
+    Regions often just stop reporting, and some other is then often rising. So the evidence must be strong.
+    """
+    if old.empty or last < _STEPS_AROUND * week or len(table) - last <= _STEPS_AFTER * week:
+        return table
+    history = table[old].iloc[: last + 1].sum(axis=1, min_count=len(old))
+    weeks = table.drop(columns=old).iloc[last + 1 - _STEPS_AROUND * week : last + 1 + _STEPS_AROUND * week]
+    weeks = weeks.rolling(week).sum().iloc[week - 1 :: week]
+    steps, level = weeks.diff(), history.tail(week).sum()
+    step, others = steps.iloc[_STEPS_AROUND], steps.drop(steps.index[_STEPS_AROUND]).abs().max()
+    sharp = step > _SHARP * np.maximum(others, np.sqrt(2 * weeks.iloc[_STEPS_AROUND].abs()))
+    if len(found := step.index[sharp & (abs(step - level) < level / 3)]) != 1:
+        return table
+    tell(_note(old, found, table.index[last]))
+    table = table.drop(columns=old)
+    table.loc[history.index, found[0]] += history.fillna(0)
+    return table
+
+
+def _note(old: pd.Index, new: pd.Index, day: pd.Timestamp) -> Note:
+    return Note(
+        f"The history of {listing(old)} goes on as that of {listing(new)} after {day:%Y-%m-%d}. "
+        'If they are different places, set treatments_off = ["successions"].'
+    )

@@ -1,0 +1,14 @@
+"""Findings as sentences. Only the edges use it: the terminal, the log, errors, records and the report."""
+
+from collections.abc import Callable
+
+from epiflow.core.finding import Finding
+from epiflow.wording import files, models, treatments
+
+Label = Callable[[str], str]  # gives the name by which people know a series
+WORDINGS: dict[str, Callable[[Finding, Label], str]] = files.WORDINGS | models.WORDINGS | treatments.WORDINGS
+
+
+def describe(finding: Finding, label: Label = str) -> str:
+    """The finding as a sentence, with each series under its `label`."""
+    return WORDINGS[finding.kind](finding, label)
