@@ -1,12 +1,46 @@
-"""Faults that a user can mend, and helpers for wording them."""
+"""Faults that a user can mend, and helpers for wording them.
+
+The same fault is mended in different ways: with a command's flag or a key of the project file, with a keyword of
+`predict`, with an option of `init`, or by the publisher of a download. An entry point says whom it is `addressing`, and
+a message is put together from `option`, `set_key` and `phrase`, which give the words for that audience. A finished
+message is never searched or rewritten, since it holds the user's own names.
+
+    >>> def too_late() -> str:
+    ...     return f"{option('from')} is too late. Lower `horizon`{phrase(' in the project file', keywords='')}."
+    >>> too_late()
+    '--from is too late. Lower `horizon` in the project file.'
+    >>> with addressing("keywords"):
+    ...     too_late()
+    '`start` is too late. Lower `horizon`.'
+
+Call them where the message is made, and not in a module's constants, which are made before anybody is addressed.
+"""
 
 import difflib
 import importlib.util
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from epiflow.core.finding import Finding
+
+Audience = Literal["command", "download", "init", "keywords"]
+_audience: ContextVar[Audience] = ContextVar("audience", default="command")
+_KEYWORD_OF_OPTION = {"from": "start", "to": "end"}  # the others are named as their options are
 
 
 class EpiflowError(Exception):
-    """A fault whose message names the place and the fix. The command line prints it and exits with 2."""
+    """A fault whose message names the place and the fix. The command line prints it and exits with 2.
+
+    Attributes:
+        findings: what the message says, as values. A one-off refusal has none.
+    """
+
+    def __init__(self, *args: object, findings: Iterable["Finding"] = ()) -> None:
+        super().__init__(*args)
+        self.findings = tuple(findings)
 
 
 class ProjectError(EpiflowError):
@@ -42,6 +76,32 @@ class DamageError(WorkspaceError):
 
     def __str__(self) -> str:
         return "{} {}.\nRestore it from a backup. No other file has been touched.".format(*self.args)
+
+
+@contextmanager
+def addressing(audience: Audience) -> Iterator[None]:
+    """Word the messages of this block for `audience`. Outside any, they are for a command and its project file."""
+    token = _audience.set(audience)
+    try:
+        yield
+    finally:
+        _audience.reset(token)
+
+
+def phrase(usual: str, *, keywords: str | None = None, init: str | None = None, download: str | None = None) -> str:
+    """The words that are given for the present audience, or else the `usual` ones."""
+    own = {"keywords": keywords, "init": init, "download": download}.get(_audience.get())
+    return usual if own is None else own
+
+
+def option(name: str) -> str:
+    """A command's option, such as `--from`, or the keyword that stands for it."""
+    return phrase(f"--{name}", keywords=f"`{_KEYWORD_OF_OPTION.get(name, name)}`")
+
+
+def set_key(key: str) -> str:
+    """`Set date_format =`, or `Add --date-format` where `init` has no project file yet. The value follows."""
+    return phrase(f"Set {key} =", init=f"Add --{key.replace('_', '-')}")
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from epiflow.commands.ingest import store_signal, validate_rows
 from epiflow.core.archive import Archive
 from epiflow.core.calendar import WEEKDAYS, Calendar
-from epiflow.errors import EpiflowError, ProjectError, suggest
+from epiflow.errors import EpiflowError, ProjectError, addressing, suggest
 from epiflow.onboarding.guess import require_months_or_weeks, require_periods
 from epiflow.onboarding.words import STRATUM, says
 from epiflow.project import Project
@@ -96,7 +96,8 @@ def _strata_of(table: pd.DataFrame, columns: dict[str, Any]) -> dict[str, list[s
 @contextmanager
 def as_keywords() -> Iterator[None]:
     try:
-        yield
+        with addressing("keywords"):
+            yield
     except EpiflowError as error:
         message = str(error)
         for pattern, words in _WORDING.items():
@@ -105,4 +106,4 @@ def as_keywords() -> Iterator[None]:
             message += ' If they are of different regions, name that column with region="...".'
         if line := re.match(rf"{LABEL}, line (\d+)", message):
             message += f"\nLines count the rows from 1, so line {line[1]} is `table.iloc[{int(line[1]) - 1}]`."
-        raise type(error)(message) from None
+        raise type(error)(message, findings=error.findings) from None
