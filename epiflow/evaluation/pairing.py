@@ -1,10 +1,14 @@
 """Pairing a user's forecasts with their truths. NumPy alone would broadcast what does not match, and ignore labels."""
 
+from itertools import dropwhile
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiflow.errors import DataError
+
+_ROUNDING = 1e-6  # the share of its value by which a quantile may lie below the one before it
 
 
 class ScoringError(DataError, ValueError):
@@ -19,6 +23,44 @@ def paired_points(forecast: ArrayLike, truth: ArrayLike) -> tuple[np.ndarray, np
         raise ScoringError(f"{shapes} Give one truth for each forecast.")
     _check_labels(_labels(forecast), _labels(truth), shapes)
     return points.squeeze(), actual.squeeze()
+
+
+def paired_quantiles(quantiles: ArrayLike, truth: ArrayLike, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (forecasts, levels) quantiles and (forecasts,) truths, of the forecasts that have a truth."""
+    values, actual = _numbers(quantiles, "quantiles"), _numbers(truth, "truths")
+    shapes = f"The quantiles have the shape {values.shape}, and the truths {actual.shape}."
+    if values.size == actual.size == 0:
+        return np.empty((0, len(levels))), np.empty(0)
+    if values.shape[-1:] != levels.shape:
+        raise ScoringError(f"{shapes} The quantiles' last axis must match `levels`, of the shape {levels.shape}.")
+    if values.ndim > 1 and _without_leading_ones(values.shape[:-1]) != _without_leading_ones(actual.shape):
+        raise ScoringError(f"{shapes} Give one truth for each forecast, in the shape {values.shape[:-1]}.")
+    if isinstance(quantiles, pd.Series | pd.DataFrame):
+        *rows, columns = quantiles.axes
+        _check_labels(rows, _labels(truth), shapes)
+        if columns.dtype.kind == "f" and columns.max() <= 1 and not np.allclose(columns, levels):
+            raise ScoringError(f"{shapes} The quantiles are labelled with other levels than `levels`.")
+
+    known = ~np.isnan(actual).ravel()
+    values = np.broadcast_to(values.reshape(-1, len(levels)), (actual.size, len(levels)))[known]
+    if not np.isfinite(values).all():
+        raise ScoringError(f"{shapes} A forecast that has a truth has a missing or infinite quantile.")
+    if (np.diff(values) < -_ROUNDING * abs(values[:, 1:])).any():
+        raise ScoringError(f"{shapes} The quantiles of a forecast cross: they must rise with the levels.")
+    return values, actual.ravel()[known]
+
+
+def checked_levels(levels: ArrayLike) -> np.ndarray:
+    """The levels as an array, if they are a median and the ends of central intervals."""
+    at = _numbers(levels, "levels")
+    is_symmetric = at.ndim == 1 and len(at) % 2 == 1 and np.allclose(at, 1 - at[::-1])
+    if not is_symmetric or at[0] < 0 or (np.diff(at) <= 0).any():
+        raise ScoringError("The levels must rise, lie from 0 to 1, include 0.5 and be symmetric around it.")
+    return at
+
+
+def _without_leading_ones(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(dropwhile(lambda length: length == 1, shape))
 
 
 def _numbers(values: ArrayLike, name: str) -> np.ndarray:
