@@ -12,37 +12,82 @@ from epiflow.core.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Forecast:
-    """Point forecasts, and perhaps quantiles.
+    """What a model's `predict` returns: point forecasts, and perhaps quantiles.
 
-    Attributes:
+    It is checked when epiflow receives it, and so raises nothing itself. A model whose forecast has the wrong shape is
+    left out with a warning.
+
+    Args:
         values: (snapshots, horizon, regions).
-        notes: for each snapshot, what the user should know of its forecast, or "". May be left empty.
+        notes: for each snapshot, what the user should know of its forecast, or "". An item may instead be a list with
+            a note for each region. A single string is the note for every snapshot. May be left empty.
         quantiles: (snapshots, horizon, regions, 23), at the levels of an export. Without them, they are made from the
             model's past errors. With them, `values` should be their medians.
+
+    Example:
+        >>> import numpy as np
+        >>> from epiflow import Forecast
+        >>> forecast = Forecast(np.full((1, 4, 2), 10.0), notes=[["", "had little history"]])
+        >>> forecast.values.shape  # one snapshot, four periods ahead, two regions
+        (1, 4, 2)
     """
 
     values: np.ndarray
-    notes: Sequence[str] = ()
+    notes: str | Sequence[str | list[str]] = ()
     quantiles: np.ndarray | None = None
 
 
 @runtime_checkable
 class Forecaster(Protocol):
-    """A model. Its constructor only stores settings. It may also have:
+    """A model: any class with `fit` and `predict`. Its constructor only stores settings.
 
-    pooled: True to be given all regions at once. By default it is given one region at a time.
-    refit_days: days between fits, on a fixed calendar grid. The default, 1, fits at every origin.
-        None says that `fit` learns nothing, so that all origins can be predicted in one batch.
-    min_history: the reported periods that it needs. A region with fewer is left out. The default is 1.
-    tune(history) -> dict: constructor settings, chosen every `tune_days` days (default 84).
+    Attributes:
+        pooled: True to be given all regions at once. By default it is given one region at a time.
+        refit_days: days between fits, on a fixed calendar grid. The default, 1, fits at every origin.
+            None says that `fit` learns nothing, so that all origins can be predicted in one batch.
+        min_history: the reported periods that it needs. A region with fewer is left out. The default is 1.
+        tune: a method from a snapshot to a dict of constructor settings. By default nothing is tuned.
+        tune_days: days between two calls of `tune`. The default is 84.
+
+    Example:
+        >>> import numpy as np
+        >>> from epiflow import Forecast, Forecaster
+        >>> class LastValue:
+        ...     def fit(self, history):
+        ...         return self
+        ...
+        ...     def predict(self, snapshots):
+        ...         return Forecast(np.stack([np.tile(each.values[-1], (each.horizon, 1)) for each in snapshots]))
+        >>> isinstance(LastValue(), Forecaster)
+        True
     """
 
     def fit(self, history: Snapshot) -> Self:
-        """Learn from the snapshot of the refit date."""
+        """Learn from the past.
+
+        Args:
+            history: the snapshot of the refit date.
+
+        Returns:
+            The model itself.
+
+        Raises:
+            Exception: any. The forecasts that needed this fit are left out, with a warning.
+        """
         ...
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        """Forecast from each snapshot on its own. They share their regions, and none precedes the fit."""
+        """Forecast from each snapshot on its own.
+
+        Args:
+            snapshots: one for each origin. They share their regions, and none precedes the fit.
+
+        Returns:
+            The forecasts, in the order of the snapshots.
+
+        Raises:
+            Exception: any. The forecast of a snapshot that raises it is left out, with a warning.
+        """
         ...
 
 
@@ -57,4 +102,5 @@ class Untrained:
 
 def seed_for(model: object, history: Snapshot) -> int:
     """A seed that depends on the model, the regions and the last period, and on nothing else."""
-    return zlib.crc32(repr((type(model).__name__, history.regions, history.dates[-1].date().isoformat())).encode()) >> 1
+    facts = type(model).__name__, history.regions, history.dates[-1].date().isoformat()
+    return zlib.crc32(repr(facts).encode()) >> 1
