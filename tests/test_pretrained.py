@@ -8,13 +8,13 @@ import pytest
 from scipy.stats import poisson
 
 import epiflow
-from epiflow.core.calendar import DAILY, WEEKLY
+from epiflow.core.calendar import CALENDARS, DAILY, WEEKLY
 from epiflow.core.levels import LEVELS
 from epiflow.models.members.corrected import CorrectedBoosting
 from epiflow.models.members.pretrained import Pretrained
 from epiflow.models.pretrained import training
 from epiflow.models.pretrained.inputs import REACH, Inputs, mean_across_regions
-from epiflow.models.pretrained.network import WEIGHTS
+from epiflow.models.pretrained.network import WEIGHTS, shipped_weights
 from tests.helpers import snapshot_of, waves
 
 
@@ -36,6 +36,14 @@ def test_a_tiny_training_learns():
         np.maximum(LEVELS * misses, (LEVELS - 1) * misses).mean(axis=2) * importance * nearness
     ).mean()
     assert losses[0] < 0.9 * best_without_inputs < losses[1]
+
+
+@pytest.mark.parametrize("frequency", CALENDARS)
+def test_training_batches_can_be_drawn_at_each_frequency(frequency):
+    size = training.Size(steps=1, worlds=6)
+    inputs, changes, importance = next(training.batches(np.random.default_rng(0), CALENDARS[frequency], size))
+    weights = shipped_weights(frequency)
+    assert np.isfinite(training.pinball(weights, inputs, changes, importance))
 
 
 def test_the_shipped_weights_are_small_and_one_for_each_frequency():

@@ -64,7 +64,7 @@ def batches(rng: np.random.Generator, calendar: Calendar, size: Size) -> Iterato
             changes = logs[t[:, None] + np.arange(1, reach.horizon + 1), columns[:, None]] - unchanged
             # Scores are mostly on the natural scale, where a series' high periods count most.
             level = unchanged.mean(axis=1, keepdims=True)
-            height = level - np.nan_to_num(inputs.own.yearly[t + inputs.own.start, columns])[:, None]
+            height = level - np.nan_to_num(inputs.own.yearly[t - len(dates), columns])[:, None]
             # A quiet series' errors are too small to be learnt at their own weight.
             quiet = -np.nan_to_num(inputs.own.texture[inputs.own.settled(t), columns, :1]).clip(max=0)
             yield x, changes, np.exp(0.3 * height.clip(-2, 2) + 0.6 * quiet).astype("float32")
