@@ -9,11 +9,17 @@ from scipy.stats import poisson
 
 import epiflow
 from epiflow.core.calendar import CALENDARS, DAILY, WEEKLY
-from epiflow.core.levels import LEVELS
+from epiflow.core.levels import LEVELS, MEDIAN
 from epiflow.models.members.corrected import CorrectedBoosting
-from epiflow.models.members.pretrained import Pretrained
+from epiflow.models.members.pretrained import NetworkForecaster, Pretrained
 from epiflow.models.pretrained import training
-from epiflow.models.pretrained.inputs import REACH, Inputs, mean_across_regions
+from epiflow.models.pretrained.inputs import (
+    WINDOWS,
+    NetworkInputs,
+    _trailing_extreme,
+    _trailing_mean,
+    mean_across_regions,
+)
 from epiflow.models.pretrained.network import WEIGHTS, shipped_weights
 from tests.helpers import snapshot_of, waves
 
@@ -47,20 +53,52 @@ def test_training_batches_can_be_drawn_at_each_frequency(frequency):
 
 
 def test_the_shipped_weights_are_small_and_one_for_each_frequency():
-    assert {file.stem for file in WEIGHTS.iterdir()} == set(REACH)
+    assert {file.stem for file in WEIGHTS.iterdir()} == set(WINDOWS)
     assert sum(file.stat().st_size for file in WEIGHTS.iterdir()) < 5e6
 
 
 @pytest.mark.parametrize("calendar", [DAILY, WEEKLY], ids=lambda each: each.frequency)
 def test_the_inputs_of_a_date_do_not_depend_on_later_values(calendar):
-    """Or the network would learn from the future. The crowd's weights are the one exception, and are held fixed."""
+    """Or the network would learn from the future. The regions' weights are the one exception, and are held fixed."""
     counts = np.array(waves(200), float)
     counts[[40, 148, 149], 0] = np.nan
     later = np.where(np.arange(200)[:, None] > 150, 5 * counts, counts)
-    dates, crowd = calendar.ending(calendar.last_ended(pd.Timestamp("2023-06-30")), 200), mean_across_regions(counts)
-    cells = np.array([20, 150, 150]), np.array([0, 0, 1])
-    whole, cut = Inputs(later, dates, calendar, crowd), Inputs(counts[:151], dates[:151], calendar, crowd[:151])
-    np.testing.assert_allclose(whole.at(*cells)[0], cut.at(*cells)[0], atol=1e-3)
+    dates, overall = calendar.ending(calendar.last_ended(pd.Timestamp("2023-06-30")), 200), mean_across_regions(counts)
+    examples = np.array([20, 150, 150]), np.array([0, 0, 1])
+    whole = NetworkInputs(later, dates, calendar, overall)
+    cut = NetworkInputs(counts[:151], dates[:151], calendar, overall[:151])
+    np.testing.assert_allclose(whole.at(*examples)[0], cut.at(*examples)[0], atol=1e-3)
+
+
+@pytest.mark.parametrize("width", [3, 300])
+@pytest.mark.parametrize(("periods", "rows"), [(1, 1), (7, 2), (20, 1), (20, 9), (20, 30), (45, 8), (60, 5)])
+def test_trailing_results_equal_those_of_pandas(width, periods, rows):
+    values = np.random.default_rng(0).uniform(size=(50, width))
+    values[values > 0.8] = np.nan
+    windows = pd.DataFrame(values).rolling(periods, 1)
+    np.testing.assert_array_equal(_trailing_extreme(np.fmax, values, periods, rows), windows.max()[-rows:])
+    np.testing.assert_allclose(_trailing_mean(values, periods, rows), windows.mean()[-rows:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("period", [1, 7])
+def test_the_network_forecasts_the_same_from_the_history_that_it_reads_as_from_all(period):
+    observed = np.ones((900, 2), bool)
+    observed[400:700, 0] = False
+    network = NetworkForecaster(replace(snapshot_of(waves(900), period=period), observed=observed))
+    steps = np.ones((3, 1), int)
+    alone = network.logs(np.array([899, 899]), np.arange(2), steps[:2])
+    with_the_first_day = network.logs(np.array([899, 899, 0]), np.array([0, 1, 0]), steps)
+    np.testing.assert_allclose(alone, with_the_first_day[:2], atol=1e-4)
+
+
+@pytest.mark.parametrize("period", [1, 7])
+def test_the_networks_medians_alone_are_those_among_its_quantiles_also_beyond_its_horizon(period):
+    network = NetworkForecaster(snapshot_of(waves(400), period=period))
+    examples = np.unravel_index(np.arange(100, 800), (400, 2))
+    steps = np.tile([1, 5, 40], (700, 1))
+    whole = network.logs(*examples, steps)
+    np.testing.assert_allclose(network.logs(*examples, steps, medians=True)[..., 0], whole[..., MEDIAN], atol=1e-4)
+    np.testing.assert_allclose(network.logs(*examples, steps[:, :2]), whole[:, :2], atol=1e-4)
 
 
 @pytest.mark.parametrize("mean", [3, 30])

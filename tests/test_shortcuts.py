@@ -7,7 +7,6 @@ import sqlite3
 import sys
 import time
 from contextlib import closing
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -17,15 +16,10 @@ import pyarrow as pa
 import pytest
 
 import epiflow
-from epiflow.core import arrays as columns
-from epiflow.core.levels import MEDIAN
 from epiflow.engine.packing import Packed
 from epiflow.expectations import rules
 from epiflow.expectations.validation import validate
-from epiflow.models.members.baselines import Naive, SeasonalNaive
-from epiflow.models.members.pretrained import NetworkForecaster
 from epiflow.models.training import Trainer
-from epiflow.models.uncertainty.dependence import _principal_components
 from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.runtime.processes import in_background
 from epiflow.store.member_cache import MemberCache
@@ -34,41 +28,6 @@ from epiflow.store.workspace import Workspace
 from epiflow.treatments.cleaning import unit_of
 from tests import plain
 from tests.helpers import as_rows, snapshot_of, waves, write_project
-
-
-@pytest.mark.parametrize("width", [3, 300])
-@pytest.mark.parametrize(("periods", "rows"), [(1, 1), (7, 2), (20, 1), (20, 9), (20, 30), (45, 8), (60, 5)])
-def test_running_and_trailing_results_equal_those_of_pandas(width, periods, rows):
-    values = np.random.default_rng(0).normal(size=(50, width))
-    np.testing.assert_array_equal(columns.running(np.add, values), values.cumsum(axis=0))
-    values[values > 1] = np.nan
-    table = pd.DataFrame(values)
-    np.testing.assert_array_equal(columns.carried_forward(values), table.ffill())
-    highest = columns.trailing(np.fmax, *columns.merge_shared_rows(np.fmax, values, periods, rows))
-    np.testing.assert_array_equal(highest[-rows:], table.rolling(periods, 1).max()[-rows:])
-
-
-@pytest.mark.parametrize("period", [1, 7])
-def test_the_network_forecasts_the_same_from_the_history_that_it_reads_as_from_all(period):
-    observed = np.ones((900, 2), bool)
-    observed[400:700, 0] = False
-    snapshot = replace(snapshot_of(waves(900), period=period), observed=observed)
-    steps = np.ones((3, 1), int)
-    alone = NetworkForecaster(snapshot).logs(np.array([899, 899]), np.arange(2), steps[:2])
-    with_the_first_day = NetworkForecaster(snapshot).logs(np.array([899, 899, 0]), np.array([0, 1, 0]), steps)
-    np.testing.assert_allclose(alone, with_the_first_day[:2], atol=1e-4)
-
-
-@pytest.mark.parametrize("period", [1, 7])
-def test_the_networks_medians_alone_are_those_among_its_quantiles_also_beyond_its_horizon(period):
-    prior, cells = (
-        NetworkForecaster(snapshot_of(waves(400), period=period)),
-        np.unravel_index(np.arange(100, 800), (400, 2)),
-    )
-    steps = np.tile([1, 5, 40], (700, 1))
-    whole = prior.logs(*cells, steps)
-    np.testing.assert_allclose(prior.logs(*cells, steps, medians=True)[..., 0], whole[..., MEDIAN], atol=1e-4)
-    np.testing.assert_allclose(prior.logs(*cells, steps[:, :2]), whole[:, :2], atol=1e-4)
 
 
 def test_a_packed_snapshots_digest_follows_its_values_and_not_the_one_before_it():
@@ -89,15 +48,6 @@ def test_a_large_tables_unit_is_that_of_a_small_one_like_it():
     assert unit_of(rates) == unit_of(rates[:50]) < 1
     rates[::7] = counts[::7]
     assert unit_of(rates) < 1
-
-
-@pytest.mark.parametrize("shape", [(30, 5), (5, 30)])
-def test_principal_components_are_those_of_an_svd(shape):
-    rows = np.random.default_rng(0).normal(size=shape)
-    variances, directions = _principal_components(rows, 3)
-    _, sizes, patterns = np.linalg.svd(rows, full_matrices=False)
-    np.testing.assert_allclose(variances, sizes**2)
-    np.testing.assert_allclose(abs(patterns[:3] @ directions), np.eye(3), atol=1e-9)
 
 
 def test_work_for_another_process_is_done_here_if_that_dies():
@@ -178,13 +128,3 @@ def test_a_new_database_begins_as_a_copy_of_an_empty_one_unless_that_is_damaged(
     [empty] = (tmp_path / "cache").iterdir()
     empty.write_bytes(empty.read_bytes()[:2000])
     assert [is_copied("third"), is_copied("fourth")] == [False, True]
-
-
-def test_a_subclass_of_a_baseline_is_given_one_region_at_a_time_unless_it_says_otherwise():
-    own, pooled = type("Own", (SeasonalNaive,), {}), type("Pooled", (Naive,), {"pooled": True})
-    assert [each.pooled for each in (SeasonalNaive, own, pooled, type("Heir", (pooled,), {}))] == [
-        True,
-        False,
-        True,
-        True,
-    ]

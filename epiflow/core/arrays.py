@@ -36,34 +36,11 @@ def running(operation: np.ufunc, values: np.ndarray, dtype: Any = None) -> np.nd
     """As `operation.accumulate`, with the same result."""
     if values[:1].size < _WIDE:
         return operation.accumulate(values, axis=0, dtype=dtype)
-    result = values.astype(dtype or values.dtype, order="C")
+    result = np.empty(values.shape, dtype or values.dtype)
+    result[0] = values[0]
     for row in range(1, len(result)):
-        operation(result[row - 1], result[row], out=result[row])
+        operation(result[row - 1], values[row], out=result[row])
     return result
-
-
-def trailing(extreme: np.ufunc, values: np.ndarray, periods: int) -> np.ndarray:
-    """The `np.fmax` or `np.fmin` of each row and those before it, so many in all. Each round doubles the reach."""
-    result, reach = values.copy(), 1
-    while reach < periods:
-        step = min(reach, periods - reach)
-        result[step:] = extreme(result[step:], result[:-step])
-        reach += step
-    return result
-
-
-def merge_shared_rows(
-    operation: np.ufunc, values: np.ndarray, periods: int, rows: int, dtype: Any = None
-) -> tuple[np.ndarray, int]:
-    """A shorter array and window with the same trailing results in the last `rows`, to save time.
-
-    The periods that all those windows share are reduced to one.
-    """
-    if rows >= periods or len(values) < periods + rows:
-        return values, periods
-    end = len(values) - rows + 1
-    shared = operation.reduce(values[-periods:end], axis=0, dtype=dtype, keepdims=True)
-    return np.concatenate([values[end - periods : -periods], shared, values[end:]]), rows
 
 
 def carried_forward(values: np.ndarray) -> np.ndarray:

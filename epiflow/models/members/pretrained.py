@@ -10,8 +10,8 @@ from epiflow.core.arrays import cached_rows, carried_forward
 from epiflow.core.levels import MEDIAN
 from epiflow.core.snapshot import Snapshot, is_sum
 from epiflow.models.base import Forecast, Untrained
-from epiflow.models.pretrained.inputs import REACH, Inputs, look_back, mean_across_regions
-from epiflow.models.pretrained.network import forward, forward_medians, shipped_weights, up_to
+from epiflow.models.pretrained.inputs import WINDOWS, NetworkInputs, history_needed, mean_across_regions
+from epiflow.models.pretrained.network import forward, forward_medians, shipped_weights
 
 _MOST_WIDENING = 1.5  # of the log quantiles beyond the network's horizon
 
@@ -23,68 +23,71 @@ class Pretrained(Untrained):
     pooled: ClassVar[bool] = True
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        quantiles = np.stack([NetworkForecaster(snapshot).latest() for snapshot in snapshots])
+        weights = shipped_weights(snapshots[0].calendar.frequency)
+        quantiles = np.stack([NetworkForecaster(snapshot, weights).latest() for snapshot in snapshots])
         return Forecast(quantiles[..., MEDIAN], quantiles=quantiles)
 
 
 class NetworkForecaster:
-    """The network's forecasts from any date of a snapshot."""
+    """The network's forecasts from any date of a snapshot. The `weights` are by default the shipped ones."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot, calendar = snapshot, snapshot.calendar
-        self._weights, self._reach = shipped_weights(calendar.frequency), REACH[calendar.frequency]
+    def __init__(self, snapshot: Snapshot, weights: dict[str, np.ndarray] | None = None) -> None:
+        self.snapshot = snapshot
+        self._weights = weights or shipped_weights(snapshot.calendar.frequency)
+        self._windows = WINDOWS[snapshot.calendar.frequency]
+        self._gaps = np.minimum(snapshot.gaps, len(snapshot.dates) - 1)
+
+    def latest(self) -> np.ndarray:
+        """(horizon, regions, levels): the forecast from the snapshot's origin.
+
+        It starts from a region's last report, unless most others have only a little more, which the network can use.
+        """
+        usual = int(np.median(self._gaps))
+        is_slightly_late = (self._gaps > usual) & (self._gaps <= usual + self._windows.lateness)
+        back = np.where(is_slightly_late, usual, self._gaps)
+        return self._quantiles(back, back[:, None] + np.arange(1, self.snapshot.horizon + 1))
+
+    def unreported(self, periods: int) -> np.ndarray:
+        """(periods, regions, levels) for the last periods, each from its region's last report. NaN up to that."""
+        steps = self._gaps[:, None] + np.arange(1 - periods, 1)
+        return np.where(steps.T[..., None] > 0, self._quantiles(self._gaps, steps.clip(1)), np.nan)
 
     def logs(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray, medians: bool = False) -> np.ndarray:
-        """(cells, steps, levels) of log(1 + count), for (cells, steps) periods ahead, from 1; or only their `medians`.
+        """(examples, steps, levels) of log(1 + count), or only their `medians`.
 
+        Each example is a row of `dates`, a column of `regions`, and its `steps`: periods ahead, from 1.
         Beyond the network's horizon, its last week goes on as earlier years did, and widens with the root of the lead.
         """
         history, dates = self._history(dates)
         inputs, unchanged = history.at(dates, regions)
-        horizon, week = self._reach.horizon, self.snapshot.calendar.per_week
-        within = np.where(steps > horizon, horizon - (horizon - steps) % week, steps) - 1
-        weights, network = up_to(self._weights, within.max(initial=0) + 1), forward_medians if medians else forward
-        changes = np.concatenate([network(weights, inputs[rows]) for rows in cached_rows(inputs)])
-        cells = np.arange(len(dates))[:, None], within
-        logs = unchanged[cells][..., None] + changes[cells]
-        if steps.max(initial=0) > horizon:
-            centre, widening = logs[..., [logs.shape[-1] // 2]], np.sqrt(steps / horizon).clip(1, _MOST_WIDENING)
-            season = history.own.usual_change(dates, regions, steps)[..., None]
-            logs = np.where((steps > horizon)[..., None], centre + season + (logs - centre) * widening[..., None], logs)
+        horizon, week = self._windows.horizon, self.snapshot.calendar.per_week
+        is_beyond = steps > horizon
+        within = np.where(is_beyond, horizon - (horizon - steps) % week, steps)
+        network = forward_medians if medians else forward
+        batches = [network(self._weights, inputs[rows], within.max(initial=1)) for rows in cached_rows(inputs)]
+        wanted = np.arange(len(dates))[:, None], within - 1
+        logs = unchanged[wanted][..., None] + np.concatenate(batches)[wanted]
+        if is_beyond.any():
+            median = logs[..., [logs.shape[-1] // 2]]
+            season = history.own.seasonal_change(dates, regions, steps)[..., None]
+            widening = np.sqrt(steps / horizon).clip(1, _MOST_WIDENING)[..., None]
+            logs = np.where(is_beyond[..., None], median + season + (logs - median) * widening, logs)
         return logs.clip(0).astype(float, copy=False)
 
-    def _history(self, dates: np.ndarray) -> tuple[Inputs, np.ndarray]:
-        """The network's inputs over as much history as the cells at `dates` depend on, and their dates in that."""
+    def _quantiles(self, back: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """(steps, regions, levels), for (regions, steps) periods after the date that is `back` before the last."""
+        logs = self.logs(len(self.snapshot.dates) - 1 - back, np.arange(len(back)), steps)
+        return np.expm1(logs).transpose(1, 0, 2) * self.snapshot.unit
+
+    def _history(self, dates: np.ndarray) -> tuple[NetworkInputs, np.ndarray]:
+        """The network's inputs over as much history as the examples at `dates` depend on, and their dates in that."""
         snapshot, calendar = self.snapshot, self.snapshot.calendar
         counts = np.divide(snapshot.values, snapshot.unit, out=np.empty(snapshot.values.shape, "float32"))
         np.copyto(counts, np.nan, where=~snapshot.observed)
-        crowd = mean_across_regions(counts.compress(~is_sum(snapshot), axis=1))
+        overall = mean_across_regions(counts.compress(~is_sum(snapshot), axis=1))
         since = dates.min(initial=len(counts) - 1)
-        first = max(since - look_back(calendar), 0)
+        first = max(since - history_needed(calendar), 0)
         paused = np.isnan(counts[first])
         counts[first, paused] = carried_forward(counts[: first + 1, paused])[-1]  # so that it does not seem to be new
-        return Inputs(counts[first:], snapshot.dates[first:], calendar, crowd[first:], since - first), dates - first
-
-    def starts(self) -> np.ndarray:
-        """(regions,): by how many periods the date to forecast from precedes the last.
-
-        It is a region's last report, unless most others have only a little more, which the network can use.
-        """
-        gaps = np.minimum(self.snapshot.gaps, len(self.snapshot.dates) - 1)
-        usual = int(np.median(gaps))
-        return np.where((gaps > usual) & (gaps <= usual + self._reach.lateness), usual, gaps)
-
-    def unreported(self, periods: int) -> np.ndarray:
-        """(periods, regions, levels) for the last periods, each from its region's last report. NaN up to that."""
-        snapshot = self.snapshot
-        back = np.minimum(snapshot.gaps, len(snapshot.dates) - 1)
-        steps = back[:, None] + np.arange(1 - periods, 1)
-        logs = self.logs(len(snapshot.dates) - 1 - back, np.arange(len(back)), steps.clip(1))
-        return np.where(steps[..., None] > 0, np.expm1(logs), np.nan).transpose(1, 0, 2) * snapshot.unit
-
-    def latest(self) -> np.ndarray:
-        """(horizon, regions, levels): the forecast from the snapshot's origin."""
-        snapshot, back = self.snapshot, self.starts()
-        steps = back[:, None] + np.arange(1, snapshot.horizon + 1)
-        logs = self.logs(len(snapshot.dates) - 1 - back, np.arange(len(back)), steps)
-        return np.expm1(logs).transpose(1, 0, 2) * snapshot.unit
+        inputs = NetworkInputs(counts[first:], snapshot.dates[first:], calendar, overall[first:], since - first)
+        return inputs, dates - first
