@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from epiflow.core.snapshot import Snapshot, first_reports
 from epiflow.models.base import Forecast, Untrained
 
 _SEASON = {"daily": 7, "weekly": 52, "monthly": 12}  # periods: a week, a year
+_TOO_SHORT = "had less than a season of data and repeated the last value"
 
 
 @dataclass
@@ -21,7 +22,8 @@ class Naive(Untrained):
 
     def __init_subclass__(cls) -> None:
         """A user's subclass is given one region at a time, unless it says otherwise."""
-        if cls.__module__ != __name__ and next(c for c in cls.__mro__ if "pooled" in vars(c)) is Naive:
+        declared_by = next(base for base in cls.__mro__ if "pooled" in vars(base))
+        if declared_by is Naive and cls.__module__ != __name__:
             cls.pooled = False
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
@@ -34,16 +36,17 @@ class SeasonalNaive(Naive):
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         season = _SEASON[snapshots[0].calendar.frequency]
-        are_short = [len(each.dates) - each.gaps - first_reports(each) < season for each in snapshots]
-        values = [
-            _repeat_last(each, np.where(short, 1, season)) for each, short in zip(snapshots, are_short, strict=True)
-        ]
-        note = "had less than a season of data and repeated the last value"
-        notes: list[Any] = [[note if short else "" for short in by_region] for by_region in are_short]
+        values, notes = [], []
+        for snapshot in snapshots:
+            is_short = len(snapshot.dates) - snapshot.gaps - first_reports(snapshot) < season
+            values.append(_repeat_last(snapshot, np.where(is_short, 1, season)))
+            notes.append([_TOO_SHORT if short else "" for short in is_short])
         return Forecast(np.stack(values), notes)
 
 
 def _repeat_last(snapshot: Snapshot, seasons: np.ndarray) -> np.ndarray:
     """(horizon, regions): each region's last so many periods up to its latest report, continued in step."""
-    end, steps = len(snapshot.dates) - snapshot.gaps, snapshot.gaps + np.arange(snapshot.horizon)[:, None]
-    return np.where(end > 0, np.take_along_axis(snapshot.values, end - seasons + steps % seasons, axis=0), np.nan)
+    end = len(snapshot.dates) - snapshot.gaps
+    steps = snapshot.gaps + np.arange(snapshot.horizon)[:, None]
+    repeated = np.take_along_axis(snapshot.values, end - seasons + steps % seasons, axis=0)
+    return np.where(end > 0, repeated, np.nan)

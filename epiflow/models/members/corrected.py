@@ -18,27 +18,27 @@ _TINY = 1e-6  # stands for a count of 0 in a ratio
 class CorrectedBoosting(PooledBoosting):
     """The pretrained median takes the place of the damped trend, and its quantiles move with the correction."""
 
-    most_cells: ClassVar[int] = 6_000  # each costs a run of the network
+    most_examples: ClassVar[int] = 6_000  # each costs a run of the network
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         quantiles = np.stack([self._quantiles(snapshot) for snapshot in snapshots])
         return Forecast(quantiles[..., MEDIAN], quantiles=quantiles)
 
     def _quantiles(self, snapshot: Snapshot) -> np.ndarray:
-        (cells, back), prior = (
-            Growth(snapshot, self.covariates_).latest(),
-            NetworkForecaster(snapshot).latest() / snapshot.unit,
-        )
-        medians = np.pad(prior[..., MEDIAN], ((back, 0), (0, 0)), "edge").T
-        corrections = self.correct(_with_trend(cells, medians), snapshot).T[back:]
-        return np.expm1(np.log1p(prior) + corrections[..., None]).clip(0) * snapshot.unit
+        """(horizon, regions, levels)."""
+        features, back = Growth(snapshot, self.covariates_).latest()
+        uncorrected = NetworkForecaster(snapshot).latest() / snapshot.unit
+        medians = np.pad(uncorrected[..., MEDIAN], ((back, 0), (0, 0)), "edge").T
+        corrections = self.correct(_with_trend(features, medians), snapshot).T[back:]
+        return np.expm1(np.log1p(uncorrected) + corrections[..., None]).clip(0) * snapshot.unit
 
-    def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:
+    def _features(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:
         steps = np.tile(np.arange(1, history.horizon + 1), (len(dates), 1))
         medians = np.expm1(NetworkForecaster(history).logs(dates, regions, steps, medians=True)[..., 0])
-        return _with_trend(super()._cells(history, dates, regions), medians)
+        return _with_trend(super()._features(history, dates, regions), medians)
 
 
-def _with_trend(cells: GrowthFeatures, medians: np.ndarray) -> GrowthFeatures:
-    flat = np.maximum(cells.flat, _TINY)
-    return cells._replace(flat=flat, trend=np.log(np.maximum(medians, _TINY) / flat))
+def _with_trend(features: GrowthFeatures, medians: np.ndarray) -> GrowthFeatures:
+    """The features with the trend that leads to the (examples, horizon) `medians`."""
+    flat = np.maximum(features.flat, _TINY)
+    return features._replace(flat=flat, trend=np.log(np.maximum(medians, _TINY) / flat))

@@ -1,7 +1,7 @@
 """Models of growth that learn from all regions at once.
 
 The damped trend needs no training. The other two learn its log error at each horizon, so with little history
-they fall back on it.
+they fall back on it. An example is a (date, region) pair to forecast from.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,21 +10,22 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from epiflow.core.snapshot import Snapshot, reported_values
+from epiflow.core.arrays import running
+from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained, seed_for
 from epiflow.models.features.growth import EARLIER, LATEST, STEADY, Growth, GrowthFeatures
 
 # docs/benchmarks.md says how these were chosen.
-_MOST_ROWS = 20_000  # cells times horizons, sampled for the trees
+_MOST_ROWS = 20_000  # examples times horizons, sampled for the trees
 _SETTLING_WEEKS = 3  # a series' first growths lean on padding, and are not learnt from
-_RELATED_WEIGHT = 0.5  # of a case from a related history
+_RELATED_WEIGHT = 0.5  # of an example from a related history
 _LEAST_WEIGHT = 0.02  # of a row that is worth a tree's time
 _RIDGE, _HUBER, _REWEIGHTINGS = 1.5, 0.15, 5  # the penalty; the log error beyond which the loss is linear
 _SATURATION = 0.8  # log growth per week, of the regression's inputs
 # Scales of the regression's inputs for the level and for the intercept: the smaller, the more they are penalised.
-_HEIGHT_AND_DRIFT = {"daily": (0.2, 0.1), "weekly": (0.5, 0.3), "monthly": (0.5, 0.3)}
+_LEVEL_AND_DRIFT = {"daily": (0.2, 0.1), "weekly": (0.5, 0.3), "monthly": (0.5, 0.3)}
 _CONTEXT, _BURNOUT = 0.3, 3  # the same for the season and covariates, and for growth at a high level
-_HALF_WEIGHT = {"daily": 400, "weekly": 100, "monthly": 100}  # the count at which a case weighs half, for its noise
+_HALF_WEIGHT = {"daily": 400, "weekly": 100, "monthly": 100}  # the count at which an example weighs half
 _TREES = {"daily": 80, "weekly": 60, "monthly": 120}
 _BY_FREQUENCY: dict[str, dict[str, float]] = {
     "daily": {"max_depth": 3},
@@ -54,111 +55,113 @@ class DampedTrend(Untrained):
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         paths = []
         for snapshot in snapshots:
-            cells, back = Growth(snapshot).latest()
-            paths.append(_damped(cells).T[back:] * snapshot.unit)
+            features, back = Growth(snapshot).latest()
+            paths.append(features.damped_forecast.T[back:] * snapshot.unit)
         return Forecast(np.stack(paths))
-
-
-def _damped(cells: GrowthFeatures) -> np.ndarray:
-    return cells.flat * np.exp(cells.trend)
 
 
 @dataclass
 class PooledLearner:
-    """Learns log((truth + 1) / (damped trend + 1)), shaped (cells, horizon)."""
+    """Learns the errors log((truth + 1) / (damped trend + 1)). They and their weights are (examples, horizon)."""
 
     covariates: list[str] | None = None
 
     pooled: ClassVar[bool] = True
     refit_days: ClassVar[int] = 7
-    most_cells: ClassVar[int] = 15_000  # sampled for training
+    most_examples: ClassVar[int] = 15_000  # sampled for training
 
-    def learn(self, cells: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+    def learn(self, features: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         raise NotImplementedError
 
-    def correct(self, cells: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
+    def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         raise NotImplementedError
 
     def fit(self, history: Snapshot) -> Self:
-        """Learn from a sample of the target's cells, and from up to as many again of the related histories."""
+        """Learn from a sample of the target's examples, and from up to as many again of the related histories."""
         self.covariates_ = list(history.covariates) if self.covariates is None else self.covariates
-        rng, related = np.random.default_rng(seed_for(self, history)), history.related.values()
-        own = self._cases(history, self.most_cells, 1, rng)
-        others = [self._cases(each, self.most_cells // len(related), _RELATED_WEIGHT, rng) for each in related]
-        cells, errors, weights = zip(own, *others, strict=True)
-        self.learn(GrowthFeatures.joined(cells), np.concatenate(errors), np.concatenate(weights), history)
+        rng = np.random.default_rng(seed_for(self, history))
+        samples = [self._sample(history, self.most_examples, 1, rng)]
+        for related in history.related.values():
+            samples.append(self._sample(related, self.most_examples // len(history.related), _RELATED_WEIGHT, rng))
+        features, errors, weights = zip(*samples, strict=True)
+        joined = GrowthFeatures(*map(np.concatenate, zip(*features, strict=True)))
+        self.learn(joined, np.concatenate(errors), np.concatenate(weights), history)
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         paths = []
         for snapshot in snapshots:
-            cells, back = Growth(snapshot, self.covariates_).latest()
-            corrected = np.expm1(np.log1p(_damped(cells)) + self.correct(cells, snapshot))
-            paths.append(np.where(cells.flat > 0, corrected.clip(0), 0).T[back:] * snapshot.unit)
+            features, back = Growth(snapshot, self.covariates_).latest()
+            corrected = np.expm1(np.log1p(features.damped_forecast) + self.correct(features, snapshot))
+            paths.append(np.where(features.flat > 0, corrected.clip(0), 0).T[back:] * snapshot.unit)
         return Forecast(np.stack(paths))
 
-    def _cells(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:
+    def _features(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:
         return Growth(history, self.covariates_).at(dates, regions, history.horizon)
 
-    def _cases(
+    def _sample(
         self, history: Snapshot, most: int, weight: float, rng: np.random.Generator
     ) -> tuple[GrowthFeatures, np.ndarray, np.ndarray]:
-        """A sample of cells, with their (cells, horizon) errors and weights."""
-        settled = history.observed.cumsum(axis=0) > _SETTLING_WEEKS * history.calendar.per_week
-        dates, regions = np.nonzero((history.observed & settled)[:-1])
-        chosen = rng.permutation(len(dates))[:most]
-        dates, regions = dates[chosen], regions[chosen]
-        cells = self._cells(history, dates, regions)
+        """The features, errors and weights of up to `most` random examples."""
+        is_settled = running(np.add, history.observed, "int32") > _SETTLING_WEEKS * history.calendar.per_week
+        usable = np.flatnonzero((history.observed & is_settled)[:-1])
+        dates, regions = np.unravel_index(rng.permutation(usable)[:most], history.values.shape)
+        features = self._features(history, dates, regions)
 
-        reported = reported_values(history) / history.unit
-        reported = np.pad(reported, ((0, history.horizon), (0, 0)), constant_values=np.nan)
-        truths = reported[dates[:, None] + np.arange(1, history.horizon + 1), regions[:, None]]
-        errors = np.log1p(truths) - np.log1p(_damped(cells))
-        weights = cells.flat / (cells.flat + _HALF_WEIGHT[history.calendar.frequency]) * ~np.isnan(errors)
-        return cells, np.nan_to_num(errors), weight * weights
+        ahead = dates[:, None] + np.arange(1, history.horizon + 1)
+        places = ahead.clip(max=len(history.dates) - 1), regions[:, None]
+        is_known = history.observed[places] & (ahead < len(history.dates))
+        errors = np.log1p(history.values[places] / history.unit) - np.log1p(features.damped_forecast)
+        weights = features.flat / (features.flat + _HALF_WEIGHT[history.calendar.frequency]) * is_known
+        return features, np.where(is_known, errors, 0), weight * weights
 
 
 class PooledAR(PooledLearner):
-    """Ridge regression on recent growth, one per horizon, with Huber's loss by iterated reweighting."""
+    """Ridge regression on recent growth, one per horizon, with Huber's loss."""
 
-    def learn(self, cells: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
-        self.coefficients_ = []
+    def learn(self, features: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+        # Regions and days repeat each other, so the penalty grows with them.
+        penalty = _RIDGE * np.sqrt(len(history.regions) * history.calendar.per_week)
         errors, weights = (np.ascontiguousarray(each.T, "float32") for each in (errors, weights))
-        for inputs, error, weight in zip(self._by_horizon(cells, history), errors, weights, strict=True):
-            # Regions and days repeat each other, so the penalty grows with them.
-            penalty = _RIDGE * np.sqrt(len(history.regions) * history.calendar.per_week) * np.eye(len(inputs))
-            coefficients, scaled = np.zeros(len(inputs), "float32"), np.empty_like(inputs)
-            for _ in range(_REWEIGHTINGS):
-                roots = np.sqrt(weight * _HUBER / np.maximum(abs(error - coefficients @ inputs), _HUBER))
-                np.multiply(inputs, roots, out=scaled)
-                coefficients = np.linalg.solve(scaled @ scaled.T + penalty, scaled @ (roots * error)).astype("float32")
-            self.coefficients_.append(coefficients)
+        by_horizon = zip(self._inputs_by_horizon(features, history), errors, weights, strict=True)
+        self.coefficients_ = [_huber_ridge(*problem, penalty) for problem in by_horizon]
 
-    def correct(self, cells: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
+    def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         last = len(self.coefficients_) - 1  # it also serves the horizons beyond those it was trained on
-        steps = enumerate(self._by_horizon(cells, snapshot))
+        steps = enumerate(self._inputs_by_horizon(features, snapshot))
         return np.column_stack([self.coefficients_[min(step, last)] @ inputs for step, inputs in steps]).astype(float)
 
-    def _by_horizon(self, cells: GrowthFeatures, snapshot: Snapshot) -> Iterator[np.ndarray]:
-        """(inputs, cells), in single precision, which halves the time of a fit."""
-        shared = np.ascontiguousarray(self._inputs(cells, snapshot.calendar.frequency).T, "float32")
-        for residuals in np.ascontiguousarray(cells.residuals.transpose(1, 2, 0)):
-            yield np.vstack([shared, residuals[:2] * cells.reliability, residuals[2:]], dtype="float32")
+    def _inputs_by_horizon(self, features: GrowthFeatures, snapshot: Snapshot) -> Iterator[np.ndarray]:
+        """(inputs, examples), in single precision, which halves the time of a fit."""
+        shared = np.ascontiguousarray(self._inputs(features, snapshot.calendar.frequency).T, "float32")
+        for residuals in np.ascontiguousarray(features.residuals.transpose(1, 2, 0)):
+            yield np.vstack([shared, residuals[:2] * features.reliability, residuals[2:]], dtype="float32")
 
-    def _inputs(self, cells: GrowthFeatures, frequency: str) -> np.ndarray:
-        own, overall = (_SATURATION * np.tanh(growths / _SATURATION) for growths in (cells.own, cells.overall))
-        large, small = cells.reliability[:, None], 1 - cells.reliability[:, None]
-        height, drift = _HEIGHT_AND_DRIFT[frequency]
-        burning_out = _BURNOUT * height * cells.height[:, 0].clip(0) * cells.rate.clip(0)
-        growth = [own * large, own[:, :2] * small, overall, overall[:, :2] * small, burning_out]
-        growth += [cells.surge[:, :3] * large, cells.surge[:, 3:]]
-        context = [
-            height * cells.height,
-            _CONTEXT * cells.season,
-            _CONTEXT * cells.covariates,
-            np.full(len(own), drift),
-        ]
-        return np.column_stack(growth + context)
+    def _inputs(self, features: GrowthFeatures, frequency: str) -> np.ndarray:
+        """(examples, inputs) that all horizons share. Large and small counts have coefficients of their own."""
+        own = _SATURATION * np.tanh(features.own / _SATURATION)
+        overall = _SATURATION * np.tanh(features.overall / _SATURATION)
+        large = features.reliability[:, None]
+        small = 1 - large
+        level_scale, drift_scale = _LEVEL_AND_DRIFT[frequency]
+        burning_out = _BURNOUT * level_scale * features.relative_level[:, 0].clip(0) * features.rate.clip(0)
+        columns = [own * large, own[:, :2] * small, overall, overall[:, :2] * small, burning_out]
+        columns += [features.surge[:, :3] * large, features.surge[:, 3:], level_scale * features.relative_level]
+        columns += [_CONTEXT * features.season, _CONTEXT * features.covariates, np.full(len(own), drift_scale)]
+        return np.column_stack(columns)
+
+
+def _huber_ridge(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, penalty: float) -> np.ndarray:
+    """The coefficients of (inputs, examples), by iteratively reweighted least squares."""
+    coefficients = np.zeros(len(inputs), "float32")
+    weighted = np.empty_like(inputs)
+    for _ in range(_REWEIGHTINGS):
+        misses = abs(outputs - coefficients @ inputs)
+        roots = np.sqrt(weights * _HUBER / np.maximum(misses, _HUBER))
+        np.multiply(inputs, roots, out=weighted)
+        gram = weighted @ weighted.T + penalty * np.eye(len(inputs))
+        coefficients = np.linalg.solve(gram, weighted @ (roots * outputs)).astype("float32")
+    return coefficients
 
 
 class PooledBoosting(PooledLearner):
@@ -166,38 +169,46 @@ class PooledBoosting(PooledLearner):
 
     imports: ClassVar[tuple[str, ...]] = ("xgboost",)  # a worker loads these while it waits for its data
 
-    def learn(self, cells: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+    def learn(self, features: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         import xgboost
 
-        seed, useful = seed_for(self, history), np.flatnonzero(weights > _LEAST_WEIGHT)
-        rows, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:_MOST_ROWS], weights.shape)
-        inputs = self._inputs(cells, rows, steps, history)
-        outputs = (errors / _spread(history.horizon, history.period))[rows, steps]
+        seed = seed_for(self, history)
+        useful = np.flatnonzero(weights > _LEAST_WEIGHT)
+        examples, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:_MOST_ROWS], weights.shape)
+        inputs = self._inputs(features, examples, steps, history)
+        outputs = (errors / _error_scale(history.horizon, history.period))[examples, steps]
         frequency = history.calendar.frequency
         settings = _BOOSTING | _BY_FREQUENCY.get(frequency, {}) | {"seed": seed}
         self.booster_ = None
-        if len(rows):
-            cases = xgboost.DMatrix(inputs, outputs, weight=weights[rows, steps], nthread=1)
-            self.booster_ = xgboost.train(settings, cases, _TREES[frequency])
+        if len(examples):
+            table = xgboost.DMatrix(inputs, outputs, weight=weights[examples, steps], nthread=1)
+            self.booster_ = xgboost.train(settings, table, _TREES[frequency], verbose_eval=False)
 
-    def correct(self, cells: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
+    def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
+        shape = features.flat.shape
         if self.booster_ is None:
-            return np.zeros(cells.flat.shape)
-        rows, steps = np.indices(cells.flat.shape).reshape(2, -1)
-        outputs = self.booster_.inplace_predict(self._inputs(cells, rows, steps, snapshot))
-        return outputs.reshape(cells.flat.shape) * _spread(cells.flat.shape[1], snapshot.period)
+            return np.zeros(shape)
+        examples, steps = np.indices(shape).reshape(2, -1)
+        outputs = self.booster_.inplace_predict(self._inputs(features, examples, steps, snapshot))
+        return outputs.reshape(shape) * _error_scale(shape[1], snapshot.period)
 
-    def _inputs(self, cells: GrowthFeatures, rows: np.ndarray, steps: np.ndarray, snapshot: Snapshot) -> np.ndarray:
-        own, overall = cells.own, cells.overall
+    def _inputs(
+        self, features: GrowthFeatures, examples: np.ndarray, steps: np.ndarray, snapshot: Snapshot
+    ) -> np.ndarray:
+        """A row for each pair of `examples` and `steps`, in XGBoost's single precision."""
+        own, overall = features.own, features.overall
         turns = [each[:, LATEST] - each[:, other] for each in (own, overall) for other in (STEADY, EARLIER)]
-        columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], cells.reliability, cells.covariates]
-        if not snapshot.calendar.is_daily:  # in daily data, trees use these to tell past waves apart, and learn less
-            columns += [cells.height, cells.season]
-            return np.column_stack([np.column_stack(columns)[rows], steps])
-        by_day = cells.pattern[rows, steps], cells.residuals[rows, steps]
-        return np.column_stack([np.column_stack([*columns, cells.surge])[rows], steps, *by_day])
+        columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], features.reliability, features.covariates]
+        by_step = [steps]
+        if snapshot.calendar.is_daily:  # trees would use the level and season to tell past waves apart, and learn less
+            columns.append(features.surge)
+            by_step += [features.pattern[examples, steps], features.residuals[examples, steps]]
+        else:
+            columns += [features.relative_level, features.season]
+        shared = np.column_stack(columns).astype("float32")[examples]
+        return np.hstack([shared, np.column_stack(by_step)], dtype="float32")
 
 
-def _spread(horizon: int, period: int) -> np.ndarray:
+def _error_scale(horizon: int, period: int) -> np.ndarray:
     """How errors grow with the horizon, roughly, so that one tree serves all horizons: by 1 in a fortnight."""
     return 0.5 + np.arange(1, horizon + 1) * period / 14
