@@ -1,5 +1,6 @@
 """Five 95% bootstrap intervals for a mean (Efron and Tibshirani, 1993, chapters 12 to 14)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,15 @@ class Bootstrap(NamedTuple):
 
 
 def bootstrap_mean(values: np.ndarray, samples: int = 1000) -> Bootstrap:
-    mean, tails = values.mean(), np.array([1 - _LEVEL, 1 + _LEVEL]) / 2
+    mean = values.mean()
     if np.ptp(values) == 0:
         return Bootstrap(np.full(samples, mean), dict.fromkeys(KINDS, (mean, mean)))
-    bca, spreads = (
-        stats.bootstrap([values], statistic, n_resamples=samples, confidence_level=_LEVEL, method=method, rng=0)
-        for statistic, method in ((np.mean, "BCa"), (stats.sem, "percentile"))  # one seed, so the same resamples
-    )
-    means, z = bca.bootstrap_distribution, stats.norm.ppf(tails)
+    resample = partial(stats.bootstrap, [values], n_resamples=samples, confidence_level=_LEVEL, rng=0)
+    bca = resample(np.mean, method="BCa")
+    spreads = resample(stats.sem, method="percentile")  # one seed, so the same resamples
+    means = bca.bootstrap_distribution
+    tails = np.array([1 - _LEVEL, 1 + _LEVEL]) / 2
+    z = stats.norm.ppf(tails)
     bias = stats.norm.ppf(((means < mean).mean() + (means <= mean).mean()) / 2)
     pivots = (means - mean) / np.maximum(spreads.bootstrap_distribution, 1e-300)
     bounds = (

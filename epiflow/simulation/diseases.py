@@ -25,7 +25,10 @@ class Pathogen(NamedTuple):
 
 
 def seirs(pathogen: Pathogen) -> np.ndarray:
-    """Run the SEIRS model a day at a time. Returns onsets per head."""
+    """Run the SEIRS model a day at a time. Returns onsets per head.
+
+    `s`, `e` and `i` are the shares who are susceptible, exposed and infectious, and `seen` is recent infections.
+    """
     reproduction, latent, infectious, waning, imports, mixing, caution, memory, s = pathogen
     onsets = np.empty(reproduction.shape, "float32")
     e, i, seen = (np.full(onsets.shape[1:], 10 * imports, "float32") for _ in range(3))
@@ -72,9 +75,9 @@ def syndromic(draw: Draws) -> np.ndarray:
     viruses = [seasonal(draw, winter + draw.uniform(-early, 20)) for early in (10, 90)]
     waves = _scaled(viruses[0]) + draw.log_uniform(0.05, 1) * _scaled(viruses[1])
     angle = 2 * np.pi * (draw.day_of_year - winter) / YEAR
-    course = draw.uniform(0.2, 1.1) * (np.cos(angle) - draw.uniform(0, 0.5) * np.cos(2 * angle - draw.uniform(0, 2)))
+    season = draw.uniform(0.2, 1.1) * (np.cos(angle) - draw.uniform(0, 0.5) * np.cos(2 * angle - draw.uniform(0, 2)))
     drift = draw.uniform(0.03, 0.2) * delayed(draw.wandering(draw.uniform(15, 200), local=True), np.array(5.0))
-    return waves + draw.log_uniform(0.1, 8) * np.exp(course + drift)
+    return waves + draw.log_uniform(0.1, 8) * np.exp(season + drift)
 
 
 def pandemic(draw: Draws) -> np.ndarray:
@@ -125,7 +128,8 @@ def vector_borne(draw: Draws) -> np.ndarray:
 
 def sporadic(draw: Draws) -> np.ndarray:
     """A steady or seasonal trickle, and in some worlds outbreaks from a point source, such as a meal."""
-    days, angle = len(draw.days), 2 * np.pi * (draw.day_of_year - draw.uniform(0, YEAR)) / YEAR
+    days = len(draw.days)
+    angle = 2 * np.pi * (draw.day_of_year - draw.uniform(0, YEAR)) / YEAR
     drift = draw.log_uniform(0.02, 0.5) * draw.wandering(draw.log_uniform(60, 900), local=True)
     trickle = np.exp(draw.uniform(0, 1) * draw.chance(0.6) * np.cos(angle) + drift)
     sources = draw.events(days, draw.log_uniform(0.1, 3) * draw.chance(0.5) / YEAR, local=True)

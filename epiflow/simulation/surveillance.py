@@ -122,10 +122,10 @@ def _counted(expected: np.ndarray, draw: Draws, calendar: Calendar, sizes: np.nd
     shocks = draw.normal(*shape) * np.exp(draw.uniform(0.1, 0.6) * draw.normal(*shape))
     shared = draw.log_uniform(0.007, 0.12) * draw.normal(steps, *draw.world)
     shifts = draw.events(steps, draw.uniform(0, 0.6) * calendar.days / YEAR, local=True) * 0.4 * draw.normal(*shape)
-    found = noise * fading(shocks, draw.uniform(-0.1, 0.6)) + shared + fading(shifts, 1 - calendar.days / 200)
+    ascertainment = noise * fading(shocks, draw.uniform(-0.1, 0.6)) + shared + fading(shifts, 1 - calendar.days / 200)
     liveliness = np.where(draw.chance(0.06), draw.log_uniform(0.01, 0.5), 1)  # some series hardly move
-    course = (expected / calendar.days * np.exp(found.clip(-3, 3))) ** liveliness
-    means = course * size * np.exp(draw.by_region(draw.uniform(0.3, 1.2))) / liveliness
+    relative = (expected / calendar.days * np.exp(ascertainment.clip(-3, 3))) ** liveliness
+    means = relative * size * np.exp(draw.by_region(draw.uniform(0.3, 1.2))) / liveliness
     if sizes is not None:
         means *= sizes / means.mean(axis=0)
     counts = draw.rng.poisson(means.clip(0, 1e8)).astype("float32")
@@ -141,7 +141,8 @@ def _counted(expected: np.ndarray, draw: Draws, calendar: Calendar, sizes: np.nd
 
 def _accumulated(counts: np.ndarray, draw: Draws) -> np.ndarray:
     """Some daily feeds are sums of the last 7 or 14 days, and some count the beds that are taken."""
-    running, kind = np.vstack([counts[:14], counts]).cumsum(axis=0, dtype=float), draw.uniform(0, 1)
+    kind = draw.uniform(0, 1)
+    running = np.vstack([counts[:14], counts]).cumsum(axis=0, dtype=float)
     week, fortnight = (running[14:] - running[14 - days : -days] for days in (7, 14))
     beds = fading(counts, 1 - 1 / draw.uniform(4, 20)).round()
     return np.select([kind < 0.06, kind < 0.1, kind < 0.14], [week, fortnight, beds], counts).astype("float32")

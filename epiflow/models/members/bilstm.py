@@ -36,11 +36,9 @@ class BiLSTM:
 
     def fit(self, history: Snapshot) -> Self:
         logs = np.log1p(history.values / history.unit)
-        known = np.pad(history.observed, ((0, history.horizon - 1), (0, 0)))
-        windows, known = (
-            sliding_window_view(each, self.lags + history.horizon, axis=0).transpose(0, 2, 1)
-            for each in (np.pad(logs, ((0, history.horizon - 1), (0, 0)), mode="edge"), known)
-        )  # (windows, lags + horizon, regions)
+        after = (0, history.horizon - 1), (0, 0)
+        windows = _windows(np.pad(logs, after, mode="edge"), self.lags + history.horizon)
+        known = _windows(np.pad(history.observed, after), self.lags + history.horizon)
         level = self._level(windows[:, : self.lags], history.calendar.per_week)
         inputs, outputs = windows[:, : self.lags] - level, windows[:, self.lags :] - level
         weights = known[:, self.lags :] * np.expm1(level) / (np.expm1(level) + _HALF_WEIGHT)
@@ -50,17 +48,20 @@ class BiLSTM:
         return self
 
     def learn_rest(self, inputs: np.ndarray, left: np.ndarray, weights: np.ndarray, seed: int) -> None:
-        """Train the network on the regression's residuals, `left`."""
+        """Train the network on the regression's residuals, `left`.
+
+        Its inputs are bounded to ±1, so that an outbreak beyond any in training does not throw it.
+        """
         from epiflow.models.members.bilstm_network import train
 
         sizes = (abs(left) * weights).sum(axis=(0, 2)) / (weights.sum(axis=(0, 2)) + 1e-9)
         self.scale_ = np.maximum(sizes, 1e-6)[:, None]
-        self.network_ = train(_squashed(inputs), left / self.scale_, weights, self.units, self.steps, seed)
+        self.network_ = train(np.tanh(inputs), left / self.scale_, weights, self.units, self.steps, seed)
 
     def rest(self, inputs: np.ndarray) -> np.ndarray:
         from epiflow.models.members.bilstm_network import apply
 
-        return self.scale_ * apply(self.network_, _squashed(inputs)[0])
+        return self.scale_ * apply(self.network_, np.tanh(inputs)[0])
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         paths = []
@@ -78,14 +79,15 @@ class BiLSTM:
         return np.einsum("hl,wlr->whr", self.own_, inputs)
 
 
-def _squashed(inputs: np.ndarray) -> np.ndarray:
-    """Inputs bounded to ±1, so that an outbreak beyond any in training does not throw the network."""
-    return np.tanh(inputs)
+def _windows(table: np.ndarray, periods: int) -> np.ndarray:
+    """(dates, regions) -> (windows, periods, regions)."""
+    return sliding_window_view(table, periods, axis=0).transpose(0, 2, 1)
 
 
 def _median_fit(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(lags,) coefficients shared by all regions, for absolute loss by iterated reweighting."""
-    x, y, weights = inputs.transpose(0, 2, 1).reshape(-1, inputs.shape[1]), outputs.ravel(), weights.ravel()
+    x = inputs.transpose(0, 2, 1).reshape(-1, inputs.shape[1])
+    y, weights = outputs.ravel(), weights.ravel()
     coefficients = np.zeros(x.shape[1])
     for _ in range(8):
         weighted = x.T * (weights / np.maximum(abs(y - x @ coefficients), 0.01))

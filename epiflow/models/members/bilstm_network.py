@@ -46,9 +46,8 @@ def train(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, units: i
     cut = len(inputs) * 4 // 5
     held = np.linspace(cut, len(inputs) - 1, 4 * _BATCH).astype(int).reshape(4, _BATCH)
     losses: list[float] = []
-    for network in islice(
-        _rounds([each[: max(cut - outputs.shape[1], 1)] for each in data], units, seed), -(-steps // _ROUND)
-    ):
+    earlier = [each[: max(cut - outputs.shape[1], 1)] for each in data]
+    for network in islice(_rounds(earlier, units, seed), -(-steps // _ROUND)):
         losses.append(sum(float(_loss(network, *(each[batch] for each in data))) for batch in held))
         if len(losses) - np.argmin(losses) > _PATIENCE:
             break
@@ -58,7 +57,8 @@ def train(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, units: i
 def _rounds(data: list[np.ndarray], units: int, seed: int) -> Iterator[Network]:
     """The network after each round of steps, averaged over the last of them. Its dense layer starts at 0."""
     network = start(seed, data[0].shape[2], data[1].shape[1], units)
-    rng, state, mean = np.random.default_rng(seed), _OPTIMISER.init(network), network
+    rng = np.random.default_rng(seed)
+    state, mean = _OPTIMISER.init(network), network
     while True:
         for batch in rng.integers(len(data[0]), size=(_ROUND, _BATCH)):
             network, state, mean = _step(network, state, mean, *(each[batch] for each in data))

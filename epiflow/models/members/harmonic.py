@@ -50,7 +50,8 @@ def regress(design: np.ndarray, curves: np.ndarray) -> np.ndarray:
 def choose_harmonics(curves: np.ndarray, cycle: float, most: int) -> int:
     """The number of harmonics with the least expected risk."""
     designs = [basis(np.arange(1, len(curves) + 1), n, cycle) for n in range(1, min(most, len(curves) // 4) + 1)]
-    return 1 + int(np.argmin([risk_factor(x) * ((curves - x @ regress(x, curves)) ** 2).mean() for x in designs]))
+    risks = [risk_factor(design) * ((curves - design @ regress(design, curves)) ** 2).mean() for design in designs]
+    return 1 + int(np.argmin(risks))
 
 
 def classical_operator(before: np.ndarray, after: np.ndarray, components: int) -> np.ndarray:
@@ -63,7 +64,8 @@ def classical_operator(before: np.ndarray, after: np.ndarray, components: int) -
 
 def bayesian_operator(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The mode of equation 15. Each region's row is a problem of its own, and a concave one."""
-    (a, b, top), regions = _PRIOR, before.shape[1]
+    a, b, top = _PRIOR
+    regions = before.shape[1]
     variance = (after**2).mean(axis=0)[:, None] + 1e-12
 
     def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
@@ -97,27 +99,28 @@ class HarmonicSpatial(Untrained):
         return Forecast(np.stack(paths), notes)
 
     def _forecast(self, snapshot: Snapshot) -> tuple[np.ndarray, str]:
-        counts = snapshot.values[-(self.window or (67 if snapshot.calendar.is_daily else 16)) :] / snapshot.unit
+        window = self.window or (67 if snapshot.calendar.is_daily else 16)
+        counts = snapshot.values[-window:] / snapshot.unit
         nodes, cycle = len(counts), len(counts) * self.cycles
         curves = log_intensity(counts, np.arange(nodes), ROUGHNESS[snapshot.calendar.frequency])
-        design = basis(
-            np.arange(1, nodes + snapshot.horizon + 1),
-            self.harmonics or choose_harmonics(curves, cycle, _MOST_HARMONICS),
-            cycle,
-        )
+        harmonics = self.harmonics or choose_harmonics(curves, cycle, _MOST_HARMONICS)
+        design = basis(np.arange(1, nodes + snapshot.horizon + 1), harmonics, cycle)
         trend = design @ regress(design[:nodes], curves)
-        left = curves - trend[:nodes]
-        if self.residuals == "bayesian":
-            operator = bayesian_operator(left[:-1], left[1:])
-        else:
-            operator = classical_operator(left[:-1], left[1:], int(np.log(nodes)))
-        span = np.linalg.qr(left.T)[0] if self.residuals == "classical" else np.eye(len(operator))  # its rank is low
-        radius = abs(np.linalg.eigvals(span.T @ operator @ span)).max()
+        residuals = curves - trend[:nodes]
+        operator, radius = self._operator(residuals)
         operator = operator * _STABLE / max(radius, _STABLE)
-        steps = [left[-1]]
+        steps = [residuals[-1]]
         for _ in range(snapshot.horizon):
             steps.append(operator @ steps[-1])
         path = np.clip(trend[nodes:] + steps[1:], 0, curves.max(axis=0) + np.log(_CEILING))
-        return np.expm1(path) * snapshot.unit, "had an explosive AR(1), which was scaled down" * bool(
-            radius > _EXPLOSIVE
-        )
+        note = "had an explosive AR(1), which was scaled down" if radius > _EXPLOSIVE else ""
+        return np.expm1(path) * snapshot.unit, note
+
+    def _operator(self, residuals: np.ndarray) -> tuple[np.ndarray, float]:
+        """The residuals' AR(1) operator, and its spectral radius."""
+        if self.residuals == "bayesian":
+            operator = bayesian_operator(residuals[:-1], residuals[1:])
+            return operator, abs(np.linalg.eigvals(operator)).max()
+        operator = classical_operator(residuals[:-1], residuals[1:], int(np.log(len(residuals))))
+        span = np.linalg.qr(residuals.T)[0]  # its rank is low
+        return operator, abs(np.linalg.eigvals(span.T @ operator @ span)).max()

@@ -60,10 +60,11 @@ class HubMember(Untrained):
 
     def _quantiles(self, snapshot: Snapshot) -> np.ndarray:
         """(horizon, regions, levels), NaN where the team gave none."""
-        table, shape = self._submissions.known_on(snapshot.origin), (len(snapshot.regions), snapshot.horizon, -1)
-        cells = pd.MultiIndex.from_product([snapshot.regions, snapshot.future_dates])
-        values = table.reindex(cells).to_numpy(float) if len(table) else np.empty((len(cells), 0))
-        return at_our_levels(values, table.columns.to_numpy(float)).reshape(shape).transpose(1, 0, 2)
+        table = self._submissions.known_on(snapshot.origin)
+        wanted = pd.MultiIndex.from_product([snapshot.regions, snapshot.future_dates])
+        values = table.reindex(wanted).to_numpy(float) if len(table) else np.empty((len(wanted), 0))
+        quantiles = at_our_levels(values, table.columns.to_numpy(float))
+        return quantiles.reshape(len(snapshot.regions), snapshot.horizon, -1).transpose(1, 0, 2)
 
 
 def at_our_levels(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -71,12 +72,12 @@ def at_our_levels(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
     A forecast that does not have a level on each side of the median stays NaN.
     """
-    filled, known = np.full((len(values), len(LEVELS)), np.nan), ~np.isnan(values) & (levels > 0) & (levels < 1)
+    filled = np.full((len(values), len(LEVELS)), np.nan)
+    known = ~np.isnan(values) & (levels > 0) & (levels < 1)
     for given in np.unique(known, axis=0):
         if (levels[given] < 0.5).any() and (levels[given] > 0.5).any():
             rows = (known == given).all(axis=1)
-            line = scipy.interpolate.make_interp_spline(
-                scipy.special.ndtri(levels[given]), np.sort(values[rows][:, given]), k=1, axis=1
-            )
+            scores = scipy.special.ndtri(levels[given])
+            line = scipy.interpolate.make_interp_spline(scores, np.sort(values[rows][:, given]), k=1, axis=1)
             filled[rows] = line(scipy.special.ndtri(LEVELS)).clip(0)
     return filled

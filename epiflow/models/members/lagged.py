@@ -87,24 +87,29 @@ class LaggedLearner:
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        week, horizon = snapshots[0].calendar.per_week, snapshots[0].horizon
-        paths = np.vstack([self._series(snapshot)[-self.lags :].T for snapshot in snapshots])
-        floor = -np.inf if self.soft else 0
-        each = [self._drivers(snapshot) for snapshot in snapshots]
-        drivers = {
-            name: np.repeat([own[name][-horizon:] for own in each], len(paths) // len(each), axis=0) for name in each[0]
-        }
-        for step in range(1 if self.direct else horizon):
-            columns, level = self._inputs(paths[:, -self.lags :], {k: v[:, step] for k, v in drivers.items()}, week)
-            inputs = np.column_stack([columns[name] for name in self.typical_.index])
-            change = self.pipeline_.predict(np.where(np.isnan(inputs), self.typical_, inputs))
-            paths = np.column_stack([paths, np.maximum(change.reshape(len(paths), -1) + level, floor)])
-        paths = paths[:, -horizon:].reshape(len(snapshots), -1, horizon).transpose(0, 2, 1)
+        paths = self._continued(snapshots)
         if self.soft:
+            week = snapshots[0].calendar.per_week
             recent = [self._encode(snapshot)[-week:].mean(axis=0) for snapshot in snapshots]
             paths = np.stack([self.restore(*each) for each in zip(paths, recent, strict=True)]).clip(0)
         units = np.reshape([snapshot.unit for snapshot in snapshots], (-1, 1, 1))
         return Forecast(np.expm1(paths) * units if self.growth else paths)
+
+    def _continued(self, snapshots: Sequence[Snapshot]) -> np.ndarray:
+        """(snapshots, horizon, series): the encoded series, continued."""
+        week, horizon = snapshots[0].calendar.per_week, snapshots[0].horizon
+        paths = np.vstack([self._series(snapshot)[-self.lags :].T for snapshot in snapshots])
+        width = len(paths) // len(snapshots)
+        by_snapshot = [self._exogenous(snapshot) for snapshot in snapshots]
+        future = {name: np.repeat([own[name][-horizon:] for own in by_snapshot], width, 0) for name in by_snapshot[0]}
+        floor = -np.inf if self.soft else 0
+        for step in range(1 if self.direct else horizon):
+            exogenous = {name: values[:, step] for name, values in future.items()}
+            columns, level = self._inputs(paths[:, -self.lags :], exogenous, week)
+            inputs = np.column_stack([columns[name] for name in self.typical_.index])
+            change = self.pipeline_.predict(np.where(np.isnan(inputs), self.typical_, inputs))
+            paths = np.column_stack([paths, np.maximum(change.reshape(len(paths), -1) + level, floor)])
+        return paths[:, -horizon:].reshape(len(snapshots), width, horizon).transpose(0, 2, 1)
 
     def training_pairs(self, history: Snapshot, most: int | None = _MOST_PAIRS) -> tuple[pd.DataFrame, np.ndarray]:
         """Named inputs, and outputs (pairs,) or (pairs, horizon), for the periods that were reported.
@@ -117,18 +122,20 @@ class LaggedLearner:
             self.centre_ = encoded.mean(axis=0)
             self.basis_ = np.linalg.svd(encoded - self.centre_, full_matrices=False)[2][:_COMPONENTS].T
         windows = sliding_window_view(self._series(history), self.lags + steps, axis=0)  # (dates, series, window)
-        usable, width = history.observed[self.lags + steps - 1 :].any(axis=1), windows.shape[1]
+        width = windows.shape[1]
+        usable = history.observed[self.lags + steps - 1 :].any(axis=1)
         if self.since:
             usable = usable & (history.dates[: len(windows)] >= pd.Timestamp(self.since))
         starts = np.flatnonzero(usable)[-most * min(width, 2) // width if most else 0 :]
         windows, starts = windows[starts].reshape(-1, self.lags + steps), starts.repeat(width)
-        drivers = {name: series[starts + self.lags] for name, series in self._drivers(history).items()}
-        columns, level = self._inputs(windows[:, : self.lags], drivers, history.calendar.per_week)
-        inputs, outputs = pd.DataFrame(columns).dropna(axis="columns", how="all"), windows[:, self.lags :] - level
+        exogenous = {name: series[starts + self.lags] for name, series in self._exogenous(history).items()}
+        columns, level = self._inputs(windows[:, : self.lags], exogenous, history.calendar.per_week)
+        inputs = pd.DataFrame(columns).dropna(axis="columns", how="all")
+        outputs = windows[:, self.lags :] - level
         return inputs.fillna(inputs.mean()), outputs if steps > 1 else outputs[:, 0]
 
     def _inputs(
-        self, recent: np.ndarray, drivers: dict[str, np.ndarray], week: int
+        self, recent: np.ndarray, exogenous: dict[str, np.ndarray], week: int
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """Columns by name from (rows, lags) encoded values, oldest first, and the (rows, 1) level taken off."""
         level = recent[:, -week:].mean(axis=1, keepdims=True) * self.growth
@@ -136,24 +143,25 @@ class LaggedLearner:
         for name in self.features:
             if 0 < _ORDERS.get(name, 0) < self.lags:
                 columns[name] = np.diff(recent, _ORDERS[name])[:, -1]
-        return columns | drivers, level
+        return columns | exogenous, level
 
-    def _drivers(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
+    def _exogenous(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
         """The inputs that no prediction changes, for each date of the snapshot and of its horizon."""
         length = len(snapshot.dates) + snapshot.horizon
         lag = max(_COVARIATE_LAG_DAYS // snapshot.period, snapshot.horizon)
-        drivers = {}
-        for name in () if self.soft else snapshot.covariates if self.covariates is None else self.covariates:
+        exogenous = {}
+        names = snapshot.covariates if self.covariates is None else self.covariates
+        for name in () if self.soft else names:
             series = snapshot.covariates[name][:, 0]
             if name in self.accumulate and not np.isnan(series).all():
                 series = np.nancumsum(series)
-            drivers[name] = series = np.r_[np.full(lag, np.nan), carried_forward(series)][:length]
+            exogenous[name] = np.r_[np.full(lag, np.nan), carried_forward(series)][:length]
             for feature, order in _ORDERS.items():
                 if feature in self.features:
-                    drivers[f"{name} {feature}"] = np.diff(series, order, prepend=[np.nan] * order)
+                    exogenous[f"{name} {feature}"] = np.diff(exogenous[name], order, prepend=[np.nan] * order)
         if "weekday" in self.features:
-            drivers["weekday"] = snapshot.dates.append(snapshot.future_dates).day_of_week.to_numpy(float)
-        return drivers
+            exogenous["weekday"] = snapshot.dates.append(snapshot.future_dates).day_of_week.to_numpy(float)
+        return exogenous
 
     def restore(self, projections: np.ndarray, recent: np.ndarray) -> np.ndarray:
         """(periods, regions) from projections. What the eigenvectors miss of the `recent` values stays as it is."""

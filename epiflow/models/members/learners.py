@@ -31,9 +31,7 @@ class KernelRidge(LaggedLearner):
     grid: ClassVar = {"alpha": [0.1, 0.01, 1.0], "gamma": [0.01, 0.001, 0.05]}
 
     def regressor(self, seed: int) -> Any:
-        from epiflow.models.members.kernel import RowwiseKernelRidge
-
-        return RowwiseKernelRidge(kernel="rbf")
+        return _regressors().RowwiseKernelRidge(kernel="rbf")
 
 
 class GradientBoosting(LaggedLearner):

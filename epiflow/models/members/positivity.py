@@ -45,39 +45,37 @@ class PositivityNet:
     hidden = 6
 
     def fit(self, history: Snapshot) -> Self:
-        drivers = self.drivers(history)
-        self.present_ = ~np.isnan(drivers).all(axis=0)
+        exogenous = self.exogenous(history)
+        self.present_ = ~np.isnan(exogenous).all(axis=0)
         usable = history.observed[self.lags :, 0]
-        return self.learn(
-            history.values[:, 0], drivers[:, self.present_], usable, history.unit, seed_for(self, history)
-        )
+        seed = seed_for(self, history)
+        return self.learn(history.values[:, 0], exogenous[:, self.present_], usable, history.unit, seed)
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        held = (np.tile(self.drivers(each)[-1, self.present_], (each.horizon, 1)) for each in snapshots)
-        paths = [
-            self.roll(each.values[:, 0], drivers, each.period) for each, drivers in zip(snapshots, held, strict=True)
-        ]
+        paths = []
+        for snapshot in snapshots:
+            held = np.tile(self.exogenous(snapshot)[-1, self.present_], (snapshot.horizon, 1))
+            paths.append(self.roll(snapshot.values[:, 0], held, snapshot.period))
         return Forecast(np.stack(paths)[..., None])
 
-    def drivers(self, snapshot: Snapshot) -> np.ndarray:
+    def exogenous(self, snapshot: Snapshot) -> np.ndarray:
         """(dates, inputs): R_t, the covariates, and with `season` the time of year."""
         known = {name: carried_forward(values[:, 0]) for name, values in snapshot.covariates.items()}
         cases = np.nan_to_num(known[self.incidence]) if self.incidence else snapshot.values[:, 0] / snapshot.unit
         names = [name for name in known if name != self.incidence] if self.covariates is None else self.covariates
-        return np.column_stack(
-            [
-                reproduction_number(cases.clip(0), snapshot.calendar),
-                *(known[name] for name in names),
-                *[season_of(snapshot.dates)] * self.season,
-            ]
-        )
+        columns = [reproduction_number(cases.clip(0), snapshot.calendar), *(known[name] for name in names)]
+        if self.season:
+            columns.append(season_of(snapshot.dates))
+        return np.column_stack(columns)
 
-    def learn(self, series: np.ndarray, drivers: np.ndarray, usable: np.ndarray, unit: float, seed: int) -> Self:
-        """`drivers` has a row per date of `series`. `usable` selects the outputs to learn from, from date `lags` on."""
-        self.unit_, self.top_ = unit, 1.0 if unit < 1 and series.max() <= 1 else 10 * series.max()
+    def learn(self, series: np.ndarray, exogenous: np.ndarray, usable: np.ndarray, unit: float, seed: int) -> Self:
+        """`exogenous` has a row per date of `series`. `usable` selects the outputs to learn, from date `lags` on."""
+        self.unit_ = unit
+        is_proportion = unit < 1 and series.max() <= 1
+        self.top_ = 1.0 if is_proportion else 10 * series.max()
         windows = sliding_window_view(self._encode(series), self.lags + 1)[usable]
         windows = windows - windows[:, -2:-1] * self.growth
-        inputs, outputs = np.column_stack([windows[:, :-1], drivers[self.lags :][usable]]), windows[:, -1]
+        inputs, outputs = np.column_stack([windows[:, :-1], exogenous[self.lags :][usable]]), windows[:, -1]
         # One day's backlog of tests would otherwise outweigh months of ordinary days.
         outputs = outputs.clip(*np.quantile(outputs, [0.02, 0.98])) if self.growth else outputs
         self.range_ = np.nanmin(inputs, axis=0), np.nanmax(inputs, axis=0)
@@ -90,10 +88,10 @@ class PositivityNet:
         ]
         return self
 
-    def roll(self, series: np.ndarray, drivers: np.ndarray, period: int = 1) -> np.ndarray:
-        """A value for each row of `drivers`, each fed back for the next. A proportion stays within 0 and 1."""
+    def roll(self, series: np.ndarray, exogenous: np.ndarray, period: int = 1) -> np.ndarray:
+        """A value for each row of `exogenous`, each fed back for the next. A proportion stays within 0 and 1."""
         path = list(self._encode(series[-self.lags :]))
-        for step, row in enumerate(drivers):
+        for step, row in enumerate(exogenous):
             level = path[-1] * self.growth
             inputs = self._standard(np.r_[np.subtract(path[-self.lags :], level), row][None])
             change = self.offset_ + self.scale_ * np.mean([network.predict(inputs)[0] for network in self.networks_])

@@ -1,4 +1,4 @@
-"""The six regressors of Torres-Signes et al. (2021), section 7, for standardised inputs and outputs.
+"""The six regressors of Torres-Signes et al. (2021), section 7, and kernel ridge, for standardised inputs and outputs.
 
 Each predicts a row without BLAS, which rounds differently with the size of the batch: one origin must equal a
 backfill's.
@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit, softmax
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import orthogonal_mp
 from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
@@ -25,7 +26,8 @@ class _ByOutput(RegressorMixin, BaseEstimator):
     """One fit for each column of the output."""
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
-        self.flat_, self.states_ = y.ndim == 1, [self.learn(X, column) for column in y.reshape(len(y), -1).T]
+        self.flat_ = y.ndim == 1
+        self.states_ = [self.learn(X, column) for column in y.reshape(len(y), -1).T]
         return self
 
     def predict(self, X: np.ndarray) -> np.ndarray:
@@ -84,7 +86,8 @@ class Perceptron(_ByOutput):
 
     def apply(self, state: Any, X: np.ndarray) -> np.ndarray:
         (inner, outer), (bias, offset) = state
-        return (_dot((np.tanh if self.activation == "tanh" else expit)(_dot(X, inner) + bias), outer) + offset)[:, 0]
+        activation = np.tanh if self.activation == "tanh" else expit
+        return (_dot(activation(_dot(X, inner) + bias), outer) + offset)[:, 0]
 
 
 @dataclass(eq=False, repr=False)
@@ -96,9 +99,8 @@ class SupportVectors(_ByOutput):
     epsilon: float = 0.1
 
     def learn(self, X: np.ndarray, y: np.ndarray) -> Any:
-        return SVR(kernel=self.kernel, C=self.cost, epsilon=self.epsilon, gamma=0.2 / X.shape[1], max_iter=100_000).fit(
-            X, y
-        )
+        gamma = 0.2 / X.shape[1]
+        return SVR(kernel=self.kernel, C=self.cost, epsilon=self.epsilon, gamma=gamma, max_iter=100_000).fit(X, y)
 
     def apply(self, state: Any, X: np.ndarray) -> np.ndarray:
         return state.predict(X)
@@ -117,18 +119,18 @@ class EvidenceNetwork(_ByOutput):
 
     def learn(self, X: np.ndarray, y: np.ndarray) -> Any:
         padded = np.column_stack([X, np.ones(len(X))])
-        size = len(weights := self._start(padded, y))
-        alpha, damping, identity = 0.01, 1e-3, np.eye(size)
+        weights = self._start(padded, y)
+        identity = np.eye(len(weights))
+        alpha, damping = 0.01, 1e-3
         beta = min(1 / (np.mean((y - self.apply(weights, X)) ** 2) + 1e-12), _MOST_PRECISION)
         for _ in range(self.iterations):
-            units, outer, errors = *self._layers(weights, X), y - self.apply(weights, X)
+            units, outer = self._layers(weights, X)
+            errors = y - self.apply(weights, X)
             inner = (padded[:, :, None] * ((1 - units**2) * outer)[:, None]).reshape(len(X), -1)
             jacobian = np.column_stack([inner, units, padded[:, -1]])
             curvature = beta * jacobian.T @ jacobian + alpha * identity
-            slope, cost = (
-                beta * jacobian.T @ errors - alpha * weights,
-                beta * errors @ errors + alpha * weights @ weights,
-            )
+            slope = beta * jacobian.T @ errors - alpha * weights
+            cost = beta * errors @ errors + alpha * weights @ weights
             for _attempt in range(8):
                 trial = weights + cho_solve(cho_factor(curvature + damping * beta * identity), slope)
                 missed = y - self.apply(trial, X)
@@ -136,7 +138,7 @@ class EvidenceNetwork(_ByOutput):
                     weights, errors, damping = trial, missed, max(damping / 5, 1e-8)
                     break
                 damping = min(damping * 5, 1e8)
-            determined = size - alpha * np.trace(np.linalg.inv(curvature))
+            determined = len(weights) - alpha * np.trace(np.linalg.inv(curvature))
             alpha = np.clip(determined / (weights @ weights + 1e-12), 1e-3, 1e6)
             beta = np.clip((len(X) - determined) / (errors @ errors + 1e-12), 1e-3, _MOST_PRECISION)
         self.noise_ = 1 / beta
@@ -174,10 +176,8 @@ class RadialNetwork(_ByOutput):
         basis = np.exp(-_squared(X, X) / self.spread**2)
         means = basis.mean(axis=0)
         norms = np.linalg.norm(basis - means, axis=0) + 1e-9
-        weights = (
-            orthogonal_mp((basis - means) / norms, y - y.mean(), n_nonzero_coefs=max(min(self.nodes, len(X) // 4), 1))
-            / norms
-        )
+        nodes = max(min(self.nodes, len(X) // 4), 1)
+        weights = orthogonal_mp((basis - means) / norms, y - y.mean(), n_nonzero_coefs=nodes) / norms
         kept = np.flatnonzero(weights)
         return X[kept], weights[kept], y.mean() - means @ weights
 
@@ -199,3 +199,13 @@ class ProcessMean(_ByOutput):
 
     def apply(self, state: Any, X: np.ndarray) -> np.ndarray:
         return (np.exp(-_squared(X, state[0]) / (2 * self.length**2)) * state[1]).sum(axis=1)
+
+
+class RowwiseKernelRidge(KernelRidge):
+    """scikit-learn's, with a Gaussian kernel."""
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        kernel = np.exp(-self.gamma * cdist(X, self.X_fit_, "sqeuclidean"))
+        if self.dual_coef_.ndim == 1:
+            return (kernel * self.dual_coef_).sum(axis=1)
+        return np.column_stack([(kernel * weights).sum(axis=1) for weights in self.dual_coef_.T])

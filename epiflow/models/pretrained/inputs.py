@@ -172,8 +172,9 @@ class SeriesFeatures:
     def _volatility(self, weekly: np.ndarray, rows: int) -> np.ndarray:
         """(rows, series, 2), from the mean sizes of the log growth over a week and of the change in that."""
         periods = _VOLATILITY_WEEKS * self.week
-        growth = _change(weekly[-rows - periods - 2 * self.week :], self.week)
-        acceleration = _change(growth, self.week)
+        levels = weekly[-rows - periods - 2 * self.week :]
+        growth = levels[self.week :] - levels[: -self.week]
+        acceleration = growth[self.week :] - growth[: -self.week]
         speed = np.log(_trailing_mean(np.minimum(abs(growth), 1), periods, rows) + 0.01)
         jitter = np.log(_trailing_mean(np.minimum(abs(acceleration), 1), periods, rows) + 0.01)
         return np.stack([speed + 2, 3 * (jitter - speed)], axis=-1)
@@ -259,7 +260,3 @@ def _last_rows(values: np.ndarray, rows: int) -> np.ndarray:
     if rows <= len(values):
         return values[-rows:]
     return np.vstack([np.full((rows - len(values), values.shape[1]), np.nan, values.dtype), values])
-
-
-def _change(values: np.ndarray, periods: int) -> np.ndarray:
-    return _last_rows(values[periods:] - values[:-periods], len(values))

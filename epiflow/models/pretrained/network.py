@@ -51,9 +51,7 @@ def _hidden(weights: Mapping[str, Any], inputs: Any, xp: Any) -> Any:
     """(examples, width), after the first layer and the residual blocks."""
 
     def layer(name: str, values: Any) -> Any:
-        outputs = values @ weights[name]
-        outputs += weights[f"{name}_bias"]
-        return outputs
+        return values @ weights[name] + weights[f"{name}_bias"]
 
     hidden = layer("first", inputs)
     for block in range(len(weights) // 4 - 1):

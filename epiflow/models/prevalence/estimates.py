@@ -26,7 +26,8 @@ def fit_estimates(stacker: Stacker, rounds: pd.DataFrame, later: pd.DataFrame) -
     Errors are taken on the arcsine scale, where a proportion's noise does not depend on its size. An interval
     widens with the root of the days since the last round, once they exceed the usual gap.
     """
-    folds, held_out = (rounds["date"].rank(method="first") - 1) * _FOLDS // len(rounds), np.empty(len(rounds))
+    folds = (rounds["date"].rank(method="first") - 1) * _FOLDS // len(rounds)
+    held_out = np.empty(len(rounds))
     for fold in range(_FOLDS):
         held_out[folds == fold] = stacker.fit(rounds[folds != fold]).predict(rounds[folds == fold])
     rows = pd.concat([rounds, later], ignore_index=True)
@@ -34,8 +35,8 @@ def fit_estimates(stacker: Stacker, rounds: pd.DataFrame, later: pd.DataFrame) -
 
     widening = np.sqrt((rows["gap"] / rounds["gap"].median()).clip(lower=1).to_numpy())
     errors = abs(_arcsine_root(held_out) - _arcsine_root(rounds["prevalence"].to_numpy())) / widening[: len(rounds)]
-    reach = np.quantile(errors, min(_LEVEL * (1 + 1 / len(errors)), 1), method="higher") * widening
-    low, high = (np.sin((_arcsine_root(estimate) + side * reach).clip(0, np.pi / 2)) ** 2 for side in (-1, 1))
+    half_width = np.quantile(errors, min(_LEVEL * (1 + 1 / len(errors)), 1), method="higher") * widening
+    low, high = (np.sin((_arcsine_root(estimate) + side * half_width).clip(0, np.pi / 2)) ** 2 for side in (-1, 1))
     table = rows[["region", "date"]].assign(survey=rows["prevalence"], estimate=estimate, low=low, high=high)
     return Estimates(table.sort_values(["region", "date"], ignore_index=True), held_out, stacker.describe())
 

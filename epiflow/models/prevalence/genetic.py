@@ -92,7 +92,8 @@ def evolve(inputs: Mapping[str, np.ndarray], outputs: np.ndarray, depth: int, se
 
     with np.errstate(all="ignore"):
         best: dict[float, Node] = {}
-        children, record, stale = [grow(1 + place % min(depth, 4)) for place in range(POPULATION)], np.inf, 0
+        children = [grow(1 + place % min(depth, 4)) for place in range(POPULATION)]
+        record, stale = np.inf, 0  # the least error so far, and the generations since it fell
         for _ in range(GENERATIONS):
             for child in children:
                 errors = child.values - outputs

@@ -146,9 +146,8 @@ STACKERS: dict[str, type[Stacker]] = {"linear": Linear, "beta": Beta, "genetic":
 
 
 def _logits(inputs: pd.DataFrame) -> pd.DataFrame:
-    return inputs.assign(
-        **{name: scipy.special.logit(inputs[name].clip(_EDGE, 1 - _EDGE)) for name in _REFERENCES if name in inputs}
-    )
+    references = inputs.filter(_REFERENCES).clip(_EDGE, 1 - _EDGE)
+    return inputs.assign(**scipy.special.logit(references))
 
 
 def _eliminate(fit: Callable[[pd.DataFrame], Any], inputs: pd.DataFrame, significance: float) -> pd.Series:
@@ -157,7 +156,7 @@ def _eliminate(fit: Callable[[pd.DataFrame], Any], inputs: pd.DataFrame, signifi
     design = varying.iloc[:, : max(len(inputs) - 2, 0)].assign(constant=1.0)
     while True:
         result = fit(design)
-        doubts = result.pvalues[design.columns].drop("constant").fillna(1)
-        if doubts.empty or doubts.max() <= significance:
+        p_values = result.pvalues[design.columns].drop("constant").fillna(1)
+        if p_values.empty or p_values.max() <= significance:
             return result.params[design.columns]
-        design = design.drop(columns=doubts.idxmax())
+        design = design.drop(columns=p_values.idxmax())

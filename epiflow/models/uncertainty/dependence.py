@@ -62,7 +62,8 @@ def learn_dependence(errors: np.ndarray) -> Dependence:
     decay, persistence = _persistence(scores)
     _, [shared] = _persistence(_standardised(factor[..., None], (0, 2)), decay)
     common = (loadings**2).sum(axis=1)
-    return Dependence(decay, float(shared), ((persistence - common * shared) / (1 - common)).clip(0, 1), loadings)
+    own = (persistence - common * shared) / (1 - common)
+    return Dependence(decay, float(shared), own.clip(0, 1), loadings)
 
 
 def _standardised(errors: np.ndarray, over: tuple[int, ...]) -> np.ndarray:
@@ -73,17 +74,21 @@ def _standardised(errors: np.ndarray, over: tuple[int, ...]) -> np.ndarray:
 
 
 def _loadings(scores: np.ndarray) -> np.ndarray:
-    """Probabilistic principal components of the regions' correlations, shrunk toward the same for every pair."""
-    origins, regions = (~np.isnan(scores)).any(axis=(1, 2)).sum(), scores.shape[2]
+    """(regions, factors): probabilistic principal components of the regions' correlations.
+
+    Those are shrunk toward their mean, by one more row of errors that all regions share.
+    """
+    origins = (~np.isnan(scores)).any(axis=(1, 2)).sum()
+    regions = scores.shape[2]
     rows = np.nan_to_num(scores).reshape(-1, regions)
     rows = rows[rows.any(axis=1)]
     known = rows.any(axis=0)
     rows = rows / np.where(known, np.linalg.norm(rows, axis=0), 1)
     pairs = known.sum() * (known.sum() - 1)
-    mean = ((rows.sum(axis=1) ** 2).sum() - known.sum()) / pairs if pairs else _PRIOR_CORRELATION
-    mean = max(mean * origins + _PRIOR_CORRELATION * _PRIOR_ORIGINS, 0) / (origins + _PRIOR_ORIGINS)
+    seen = ((rows.sum(axis=1) ** 2).sum() - known.sum()) / pairs if pairs else _PRIOR_CORRELATION
+    mean_correlation = max(seen * origins + _PRIOR_CORRELATION * _PRIOR_ORIGINS, 0) / (origins + _PRIOR_ORIGINS)
     belief = origins / (origins + _PATTERN_ORIGINS) * known
-    rows = np.vstack([rows * np.sqrt(belief), np.sqrt((1 - belief) * mean)])
+    rows = np.vstack([rows * np.sqrt(belief), np.sqrt((1 - belief) * mean_correlation)])
 
     factors = max(min(_FACTORS, regions - 1, len(rows)), 1)
     variances, patterns = _principal_components(rows, factors)
@@ -94,7 +99,7 @@ def _loadings(scores: np.ndarray) -> np.ndarray:
 
 
 def _principal_components(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """All falling sums of squares, and the first (columns, count) directions. An SVD takes ten times as long."""
+    """All falling sums of squares, and the first (columns, count) directions. An SVD takes four times as long."""
     is_wide = len(rows) < rows.shape[1]
     variances, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
     directions = vectors[:, ::-1][:, :count]
@@ -111,17 +116,24 @@ def _persistence(scores: np.ndarray, decay: float | None = None) -> tuple[float,
     if not pairs:
         return _PRIOR_DECAY, np.full(regions, _PRIOR_PERSISTENCE)
     near, far = np.transpose(pairs)
-    by_horizon = np.ascontiguousarray(scores.transpose(2, 1, 0))  # (regions, horizon, origins)
-    known, filled = 1.0 - np.isnan(by_horizon), np.nan_to_num(by_horizon)
-    products, squares = ((one @ other.transpose(0, 2, 1)).T for one, other in ((filled, filled), (filled**2, known)))
-    products, squares = products[near, far], (squares[near, far] + squares[far, near]) / 2
-    ratios = (near + 1) / (far + 1)
+    products, squares = _sums_between_horizons(scores, near, far)
+    lead_ratios = (near + 1) / (far + 1)
     weights = squares.mean(axis=1) + _PRIOR_ORIGINS
-    pooled = (products.mean(axis=1) + _PRIOR_ORIGINS * _PRIOR_PERSISTENCE * ratios**_PRIOR_DECAY) / weights
+    correlations = (products.mean(axis=1) + _PRIOR_ORIGINS * _PRIOR_PERSISTENCE * lead_ratios**_PRIOR_DECAY) / weights
 
-    shapes = ratios ** np.reshape(_DECAYS if decay is None else decay, (-1, 1))
-    shares = ((shapes * pooled) @ weights / (shapes**2 @ weights)).clip(0, 1)
-    best = ((pooled - shares[:, None] * shapes) ** 2 @ weights).argmin()
-    shape, prior = shapes[best], _PRIOR_ORIGINS * (shapes[best] ** 2).sum()
-    own = (shape @ products + prior * shares[best]) / (shape**2 @ squares + prior)
-    return float(_DECAYS[best]) if decay is None else decay, own.clip(0, 1)
+    decays = _DECAYS if decay is None else np.array([decay])
+    curves = lead_ratios ** decays[:, None]  # (decays, pairs): the correlations if all of an error persisted
+    shares = ((curves * correlations) @ weights / (curves**2 @ weights)).clip(0, 1)
+    best = ((correlations - shares[:, None] * curves) ** 2 @ weights).argmin()
+    prior_weight = _PRIOR_ORIGINS * (curves[best] ** 2).sum()
+    own = (curves[best] @ products + prior_weight * shares[best]) / (curves[best] ** 2 @ squares + prior_weight)
+    return float(decays[best]), own.clip(0, 1)
+
+
+def _sums_between_horizons(scores: np.ndarray, near: np.ndarray, far: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(pairs, regions): two horizons' products and mean squares, summed over the origins that have both."""
+    by_region = np.ascontiguousarray(scores.transpose(2, 1, 0))  # (regions, horizon, origins)
+    known, filled = 1.0 - np.isnan(by_region), np.nan_to_num(by_region)
+    products = (filled @ filled.transpose(0, 2, 1)).T
+    squares = (filled**2 @ known.transpose(0, 2, 1)).T
+    return products[near, far], (squares[near, far] + squares[far, near]) / 2

@@ -33,12 +33,13 @@ def weighted_sum(counts: Any, weights: np.ndarray, correlation: float, levels: n
 
     The draws are put in the order of normal ones with that `correlation` between any two regions.
     """
-    rng, shape = np.random.default_rng(0), counts.mean().shape
-    shared, own = rng.normal(size=(_DRAWS, 1)), rng.normal(size=(_DRAWS, shape[1]))
+    rng = np.random.default_rng(0)
+    shared, own = rng.normal(size=(_DRAWS, 1)), rng.normal(size=(_DRAWS, counts.mean().shape[1]))
     scores = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
-    ranks, sums = scores.argsort(axis=0).argsort(axis=0), []
+    ranks = scores.argsort(axis=0).argsort(axis=0)
+    sums = []
     for size, chance in zip(*counts.args, strict=True):
-        draws = np.sort(rng.negative_binomial(size, chance, (_DRAWS, shape[1])), axis=0)
+        draws = np.sort(rng.negative_binomial(size, chance, ranks.shape), axis=0)
         sums.append((np.take_along_axis(draws, ranks, axis=0) * weights).sum(axis=1))
     return np.quantile(sums, levels, axis=1).T
 
@@ -77,5 +78,6 @@ class PoissonGamma(NamedTuple):
     def correlation(self) -> float:
         """The mean correlation between the regions' past errors. Independent draws would make a total far too sure."""
         errors = np.nan_to_num(self.past - self.truths)[..., self.weights > 0].reshape(-1, (self.weights > 0).sum())
-        scaled, count = errors / np.maximum(np.sqrt((errors**2).sum(axis=0)), _TINY), errors.shape[1]
+        scaled = errors / np.maximum(np.sqrt((errors**2).sum(axis=0)), _TINY)
+        count = errors.shape[1]
         return float(np.clip(((scaled.sum(axis=1) ** 2).sum() - count) / max(count * (count - 1), 1), 0, 1))

@@ -53,29 +53,39 @@ def _at_one_delay(now: np.ndarray, first: np.ndarray, final: np.ndarray, prior: 
     revisions = np.log1p(final) - np.log1p(first)
     known = ~np.isnan(revisions) & (final + first > 0) & ((first > 0) | (final < _MISSED))
     weights = known * 0.5 ** (np.arange(len(first))[::-1, None] / _HALF_LIFE)
-    revisions, noise = np.where(known, revisions, 0), _noise(np.nan_to_num(first))
-    evidence = weights.sum(axis=0)
+    revisions = np.where(known, revisions, 0)
+    noise = _noise(np.nan_to_num(first))
+    centre = _usual_revisions(revisions, weights, noise)
+    misses = (revisions - centre).clip(-_WILDEST, _WILDEST) / noise
+    spread, shape = _spread_and_shape(misses, weights, prior)
+    changes = (spread * _noise(now))[:, None] * shape
+    ratios = np.exp(centre[:, None] + changes.clip(-_WILDEST, _WILDEST))
+    return (now[:, None] + (now[:, None] + 1) * (ratios - 1)).clip(0)
 
+
+def _usual_revisions(revisions: np.ndarray, weights: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """(regions,): the median revision of all regions, moved toward a region's own as its releases add up."""
     pooled = _quantiles(revisions.reshape(-1, 1), (weights / noise**2).reshape(-1, 1), [0.5])[0]
     low, high = _quantiles(revisions, weights, [0.5 - _UNSURE, 0.5 + _UNSURE])
     own = np.where(low * high > 0, np.clip(pooled, low, high), 0)
-    centre = pooled + (own - pooled) * evidence / (evidence + _POOLED_RELEASES)
-    misses = (revisions - centre).clip(-_WILDEST, _WILDEST) / noise
+    releases = weights.sum(axis=0)
+    return pooled + (own - pooled) * releases / (releases + _POOLED_RELEASES)
 
+
+def _spread_and_shape(misses: np.ndarray, weights: np.ndarray, prior: float) -> tuple[np.ndarray, np.ndarray]:
+    """The (regions,) mean absolute size of (releases, regions) misses, and their (levels,) quantiles in that unit."""
+    sizes = weights * abs(misses)
     releases = weights.max(axis=1, initial=0).sum()
-    seen = (sizes := weights * abs(misses)).sum() / max(weights.sum(), _TINY)
-    usual = (seen * releases + prior * _SPREAD_RELEASES) / (releases + _SPREAD_RELEASES)
-    sums, counts = sizes.sum(axis=0) + _POOLED_RELEASES * usual, evidence + _POOLED_RELEASES
-    surprises = misses / ((sums - sizes) / (counts - weights) + _TINY)  # each against a spread that has not seen it
+    mean_size = sizes.sum() / max(weights.sum(), _TINY)
+    pooled = (mean_size * releases + prior * _SPREAD_RELEASES) / (releases + _SPREAD_RELEASES)
+    sums = sizes.sum(axis=0) + _POOLED_RELEASES * pooled
+    counts = weights.sum(axis=0) + _POOLED_RELEASES
+
+    standardised = misses / ((sums - sizes) / (counts - weights) + _TINY)  # each by a spread that has not seen it
     per_release = max(weights.sum() / max(releases, _TINY), _FEWEST_REGIONS)
-    shape = _quantiles(
-        np.r_[surprises.ravel(), _PRIOR_SHAPE][:, None],
-        np.r_[weights.ravel(), np.full(len(_PRIOR_SHAPE), _SHAPE_RELEASES * per_release / len(_PRIOR_SHAPE))][:, None],
-        LEVELS,
-    )
-    changes = (sums / counts * _noise(now))[:, None] * shape.T
-    ratios = np.exp(centre[:, None] + changes.clip(-_WILDEST, _WILDEST))
-    return (now[:, None] + (now[:, None] + 1) * (ratios - 1)).clip(0)
+    prior_weights = np.full(len(_PRIOR_SHAPE), _SHAPE_RELEASES * per_release / len(_PRIOR_SHAPE))
+    sample, sample_weights = np.append(standardised, _PRIOR_SHAPE), np.append(weights, prior_weights)
+    return sums / counts, _quantiles(sample[:, None], sample_weights[:, None], LEVELS)[:, 0]
 
 
 def _noise(counts: np.ndarray) -> np.ndarray:
