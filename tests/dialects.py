@@ -21,7 +21,7 @@ def file_of(content):
 
 
 def read(content, **keys):
-    return read_rows(Signal(**KEYS | keys), [Release("", None, (file_of(content),))], date(2024, 1, 1), "all")
+    return read_rows(Signal(**KEYS | keys), [Release("", None, (file_of(content),))], date(2024, 1, 1), "all")[0]
 
 
 def triples(rows):

@@ -30,7 +30,7 @@ def start(hub, target=None):
 
 
 def rows_of(project):
-    return read_rows(project.signal, find_releases("", project.signal, project.paths.data), date.today(), "all")
+    return read_rows(project.signal, find_releases("", project.signal, project.paths.data), date.today(), "all")[0]
 
 
 def test_the_command_reads_a_hubs_tasks_data_and_populations(hub, monkeypatch):

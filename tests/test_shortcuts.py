@@ -17,7 +17,7 @@ import pytest
 
 import epiflow
 from epiflow.engine.packing import Packed
-from epiflow.expectations import rules
+from epiflow.expectations import checks as rules
 from epiflow.expectations.validation import validate
 from epiflow.models.training import Trainer
 from epiflow.runtime.empty_databases import from_empty_copy

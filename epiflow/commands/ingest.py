@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from epiflow.errors import DataError, NoFileError, listing
+from epiflow.core.finding import Finding
+from epiflow.errors import DataError, NoFileError, addressing, listing
 from epiflow.expectations.suites import check_releases
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
@@ -15,6 +16,8 @@ from epiflow.sources.releases import Comparison
 from epiflow.sources.rows import labels_in, read_rows
 from epiflow.store.downloads import Download
 from epiflow.store.store import Store
+from epiflow.wording import describe
+from epiflow.wording.files import refusal
 
 log = logging.getLogger(__name__)
 
@@ -51,23 +54,15 @@ def validate_signal(
     today = arrival_day(store, name, () if stored.signal.vintage else stored.releases)
     spellings = [*filter(None, [project.total]), *project.skip, *store.target.regions, *stored.regions]  # the later win
     try:
-        warnings: list[str] = []
-        rows = read_rows(stored.signal, releases, today, project.total or "all", spellings, warnings.append)
+        rows, findings = read_rows(stored.signal, releases, today, project.total or "all", spellings)
     except DataError as error:
-        raise DataError(f"{error}\nNothing was stored.") from None
+        raise DataError(f"{error}\nNothing was stored.", findings=error.findings) from None
     if stored.misread(set(rows["region"].cat.categories)):
         digests = stored.read_already | digests  # a file or download that was outranked stays so
         store.start_anew(name)
     labels = labels_in(rows, stored.signal)
-    try:
-        delivery = validate_rows(store, name, rows, allow_shorter, keep, warnings)
-    except DataError as error:
-        faults, _, advice = str(error).rpartition("\n")
-        advice = f"Nothing was stored. {advice} Then run `epiflow ingest` again."
-        if download:
-            theirs = "Ask the publisher to correct those lines, or put a corrected copy at `path`"
-            advice = advice.replace("Correct those lines", theirs, 1).replace("epiflow ingest", "epiflow refresh")
-        raise DataError(f"{faults}\n{advice}") from None
+    with addressing("download" if download else "command"):
+        delivery = validate_rows(store, name, rows, allow_shorter, keep, findings)
     if stored.redefined:
         log.warning(f"{project.table_of(name)} has changed, so its history starts anew. The earlier one is kept.")
     delivery.record |= {"digests": digests, "files": [file.path.name for each in releases for file in each.files]}
@@ -81,16 +76,17 @@ def validate_rows(
     rows: pd.DataFrame,
     allow_shorter: bool,
     keep: KeepResults | None,
-    warnings: Sequence[str] = (),
+    findings: Sequence[Finding] = (),
 ) -> Delivery:
-    """Run the suites on the rows and `warnings` of `read_rows`. An error has a line per fault, then one of advice."""
+    """Run the suites on the rows and `findings` of `read_rows`."""
     stored = store.signals[name]
     verdict, periods, comparisons = check_releases(store.project, stored, rows, allow_shorter, kept=bool(keep))
     if keep:
         keep(f"validation/{stored.slug}.json", verdict.results)
     if verdict.faults:
-        raise DataError("\n".join([*verdict.faults, " ".join(verdict.advice)]))
-    for warning in (warnings := [*warnings, *verdict.warnings]):
+        raise refusal(verdict.faults)
+    warnings = [describe(finding) for finding in [*findings, *verdict.findings]]
+    for warning in warnings:
         log.warning(warning)
     return Delivery(name, comparisons, **periods, warnings=warnings, digests={})
 
@@ -118,7 +114,7 @@ def validate_population(store: Store) -> pd.DataFrame | None:
     try:
         return read_population(read_file(path, path.name), source, ())
     except DataError as error:
-        raise DataError(f"{error}\nNothing was stored.") from None
+        raise DataError(f"{error}\nNothing was stored.", findings=error.findings) from None
 
 
 def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, object]:

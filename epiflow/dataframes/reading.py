@@ -11,7 +11,7 @@ import pandas as pd
 from epiflow.commands.ingest import store_signal, validate_rows
 from epiflow.core.archive import Archive
 from epiflow.core.calendar import WEEKDAYS, Calendar
-from epiflow.errors import EpiflowError, ProjectError, addressing, suggest
+from epiflow.errors import ProjectError, addressing, suggest
 from epiflow.onboarding.guess import require_months_or_weeks, require_periods
 from epiflow.onboarding.words import STRATUM, says
 from epiflow.project import Project
@@ -40,7 +40,6 @@ _SIGNAL_KEYS = (
 _KEYWORDS = ("region", "date", "value", "as_of", *_PROJECT_KEYS, *_SIGNAL_KEYS, "allow_shorter")
 # Messages speak of commands and the project file. Here they speak of keywords.
 _WORDING = {
-    "`epiflow ingest --allow-shorter`": "allow_shorter=True",
     r"--every vintage needs `vintage`.*": 'every="vintage" needs an `as_of` column.',
     "--from": "`start`",
     "--to": "`end`",
@@ -64,7 +63,7 @@ def store_of_table(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
     project = project_from(top, paths, LABEL)
 
     known = [*filter(None, [project.total]), *project.skip]
-    rows = read_rows(project.signal, [release], project.today(), project.total or "all", known)
+    rows, findings = read_rows(project.signal, [release], project.today(), project.total or "all", known)
     if "frequency" not in top:
         require_months_or_weeks(rows, project.signal)
     if not (project.signal.is_line_list or project.signal.omitted_zeros):
@@ -73,7 +72,7 @@ def store_of_table(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
         week_ends = WEEKDAYS[calendar.ends - (project.signal.week_dated == "start")]
         project = project_from({"frequency": calendar.frequency, "week_ends": week_ends} | top, paths, LABEL)
     store = Store(project, None)
-    store_signal(store, validate_rows(store, name, rows, bool(keys.get("allow_shorter")), keep=None), run="")
+    store_signal(store, validate_rows(store, name, rows, bool(keys.get("allow_shorter")), None, findings), run="")
     return store
 
 
@@ -98,12 +97,8 @@ def as_keywords() -> Iterator[None]:
     try:
         with addressing("keywords"):
             yield
-    except EpiflowError as error:
+    except ProjectError as error:
         message = str(error)
         for pattern, words in _WORDING.items():
             message = re.sub(pattern, words, message)
-        if "Remove the wrong rows" in message:
-            message += ' If they are of different regions, name that column with region="...".'
-        if line := re.match(rf"{LABEL}, line (\d+)", message):
-            message += f"\nLines count the rows from 1, so line {line[1]} is `table.iloc[{int(line[1]) - 1}]`."
-        raise type(error)(message, findings=error.findings) from None
+        raise ProjectError(message) from None

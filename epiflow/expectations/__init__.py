@@ -1,1 +1,1 @@
-"""Great Expectations suites, and their results in plain words."""
+"""Great Expectations suites, whose results are findings."""

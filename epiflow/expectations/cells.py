@@ -1,20 +1,22 @@
 """The first suite: is each row readable, in range, and the only one for its region and date?"""
 
 from datetime import date
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiflow import limits
 from epiflow.core.calendar import MONTHLY, WEEKLY, Calendar
-from epiflow.expectations.checks import Check, Verdict
-from epiflow.expectations.rules import at_most, between, never, present
+from epiflow.expectations.checks import Check, Verdict, at_most, between, never, present, quoted, shown, warnings
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import holds
+from epiflow.sources.formats.grid import as_text
 from epiflow.sources.numbers import UNDEFINED
 from epiflow.sources.tidy import key_of
 
-_CORRECT = "Correct those lines."
+_KEY = ["vintage", "region", "part", "date"]
 _LARGEST = 1e15  # beyond this a float no longer holds every whole number
 _DAYS_APART, _FEW_DATES = 366, 7  # so few dates, so far from the rest, are taken for mistypings
 _LONGEST_GAP = 3653  # days: beyond it, any number are
@@ -22,17 +24,8 @@ _CODES = (-9999, -99999, -999999, -999.9, -9999.9)  # for a missing value; no co
 
 
 def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: date) -> None:
-    key = ["vintage", "region", "part", "date"]
-    if signal.merges_rows:  # rows of one key are expected, and only a whole line can be a repeat
-        again = same = rows["repeats"].to_numpy()
-    else:
-        keys = pd.Series(key_of(rows, key))
-        ordered = np.sort(keys)
-        shared = keys.isin(ordered[1:][ordered[1:] == ordered[:-1]])
-        again, same = np.zeros((2, len(rows)), bool)
-        again[shared] = rows[shared].duplicated(key) & rows.loc[shared, key].notna().all(axis=1)
-        same[shared] = rows[shared].duplicated([*key, "value"])
-        del keys, ordered
+    """Check the rows of `read_rows`, and then, if they are sound, their extent."""
+    repeated, conflicting = _repeats_and_conflicts(rows, signal)
     # A release may date its last, unfinished week or month by its end.
     ahead = pd.Timedelta(days=MONTHLY.days + 1 if Calendar.of(rows["date"]) == MONTHLY else WEEKLY.days)
     table = rows.assign(
@@ -42,138 +35,76 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
         ahead=rows["date"] - rows["vintage"] > ahead,
         unreleased=rows["vintage"] > pd.Timestamp(today) + ahead,
         stray=rows["date"].isin(_strays(rows["date"])),
-        repeated=again & same,
-        conflicting=again & ~same,
+        repeated=repeated,
+        conflicting=conflicting,
     )
-    verdict.check("cells", [*_readable(signal), *_in_range(signal), *_unique(rows, key)], table)
+    verdict.check("cells", _checks(signal, rows), table)
     if not verdict.faults:
-        days = (rows["date"].max() - rows["date"].min()).days + 1
-        extent = {"file": rows["file"].iloc[0], "line": None, "years": days / 365.25}
-        verdict.check("extent", _bounded(), pd.DataFrame([extent | {"cells": days * rows["region"].nunique()}]))
+        _check_extent(verdict, rows)
 
 
 def is_undefined(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
     return holds(rows["value_text"], lambda text: text.lower() in UNDEFINED and text not in signal.recode)
 
 
-def _readable(signal: Signal) -> list[Check]:
-    ignore = " Leave a column out with `ignore`." if signal.wide else ""
-    return [
-        Check("region present", present("region"), lambda row: f'"{signal.region}" is empty', _CORRECT),
-        Check(
-            "date valid",
-            present("date"),
-            lambda row: f'"{signal.date_label}" is "{row["date_text"]}", which is not a date',
-            _CORRECT + (ignore if signal.wide == "dates" else ""),
-            common_advice='If all are spelt so, set `date_format`: say "%d%m%Y", "iso-week" or "mmwr-week".',
-        ),
-        Check(
-            "vintage valid",
-            present("vintage"),
-            lambda row: f'"{signal.vintage}" is "{row["vintage_text"]}", which is not a date',
-            _CORRECT,
-        ),
-        Check(
-            "value numeric",
-            never("unreadable"),
-            lambda row: f'"{row["column"]}" is "{row["value_text"]}", which is not a number',
-            "Correct those lines, or give a publisher's code its meaning with `recode`." + ignore,
-        ),
-        Check(
-            "value not a code",
-            never("coded"),
-            lambda row: f'"{row["column"]}" is "{row["value_text"]}", which looks like a code for a missing value',
-            'Give it its meaning, as in recode = { "-9999" = "" }.',
-        ),
-        Check(
-            "value defined",
-            never("undefined"),
-            lambda row: f'"{row["column"]}" is "{row["value_text"]}", as from a division by 0',
-            "It is read as a missing value.",
-            fatal=False,
-        ),
-        Check(
-            "value not suppressed",
-            never("suppressed"),
-            lambda row: f'"{row["column"]}" is "{row["value_text"]}", which is read as {row["value"]:g}',
-            "A suppressed count is the middle of its range, unless `recode` gives it another meaning.",
-            fatal=False,
-        ),
-    ]
-
-
-def _in_range(signal: Signal) -> list[Check]:
+def _checks(signal: Signal, rows: pd.DataFrame) -> list[Check]:
     low, high = signal.range or (-_LARGEST, _LARGEST)
+    day = partial(quoted, "date_text", signal.date_label)
+    value = partial(quoted, "value_text", None)
+    mostly_undated = bool(rows["date"].isna().sum() - 1 >= len(rows) / 2)
+    unreadable_date = day(in_most_rows=mostly_undated, in_header=signal.wide == "dates")
     return [
-        Check(
-            "value in range",
-            between("value", low, high),
-            lambda row: f'"{row["column"]}" is "{row["value_text"]}", outside the range {low:g} to {high:g}',
-            _CORRECT,
-        ),
-        Check(
-            "date not in the future",
-            never("ahead"),
-            lambda row: f'"{signal.date_label}" is "{row["date_text"]}", after the release of {row["vintage"].date()}',
-            _CORRECT,
-        ),
-        Check(
-            "vintage not in the future",
-            never("unreleased"),
-            lambda row: f"the vintage {row['vintage'].date()} is in the future",
-            "Correct that date.",
-        ),
-        Check(
-            "date near the others",
-            never("stray"),
-            lambda row: f'"{signal.date_label}" is "{row["date_text"]}", over a year from the other dates',
-            _CORRECT,
+        Check("empty-region", present("region"), shown(column=signal.region)),
+        Check("unreadable-date", present("date"), unreadable_date, "date_format"),
+        Check("unreadable-vintage", present("vintage"), quoted("vintage_text", signal.vintage)),
+        Check("unreadable-value", never("unreadable"), value(is_wide=bool(signal.wide)), "recode"),
+        Check("missing-value-code", never("coded"), value(), "recode"),
+        Check("value-out-of-range", between("value", low, high), value(low=low, high=high), "range"),
+        Check("date-after-release", never("ahead"), day("vintage")),
+        Check("future-vintage", never("unreleased"), shown("vintage")),
+        Check("stray-date", never("stray"), day()),
+        Check("conflicting-rows", never("conflicting"), partial(_conflict, rows), "where"),
+        *warnings(
+            Check("undefined-value", never("undefined"), value(), "recode"),
+            Check("suppressed-value", never("suppressed"), value("value"), "recode"),
+            Check("repeated-row", never("repeated"), day()),
         ),
     ]
 
 
-def _unique(rows: pd.DataFrame, key: list[str]) -> list[Check]:
-    def conflict(row: pd.Series) -> str:
-        first = rows[np.logical_and.reduce([rows[name] == row[name] for name in key])].iloc[0]
-        file = "" if first["file"] == row["file"] else f" of {first['file']}"
-        return (
-            f'{row["part"] or row["region"]} on {row["date"].date()} is "{row["value_text"]}", '
-            f'but "{first["value_text"]}" on line {first["line"]}{file}'
-        )
-
-    return [
-        Check(
-            "key unique",
-            never("conflicting"),
-            conflict,
-            "Remove the wrong rows, choose among them with `where`, or name the column that tells them apart: as "
-            '`vintage` for report dates, or as `strata` for groups to forecast. aggregate = "sum" adds them up.',
-        ),
-        Check(
-            "no repeated rows",
-            never("repeated"),
-            lambda row: f"{row['region']} on {row['date_text']} repeats an earlier line",
-            "A repeated value counts once.",
-            fatal=False,
-        ),
+def _check_extent(verdict: Verdict, rows: pd.DataFrame) -> None:
+    days = (rows["date"].max() - rows["date"].min()).days + 1
+    extent = {"file": rows["file"].iloc[0], "years": days / 365.25, "cells": days * rows["region"].nunique()}
+    checks = [
+        Check("too-many-years", at_most("years", limits.YEARS), shown("years", limit=limits.YEARS)),
+        Check("too-many-cells", at_most("cells", limits.CELLS), shown("cells", limit=limits.CELLS), "where"),
     ]
+    verdict.check("extent", checks, pd.DataFrame([extent]))
 
 
-def _bounded() -> list[Check]:
-    return [
-        Check(
-            "span within the limit",
-            at_most("years", limits.YEARS),
-            lambda row: f"the dates span {row['years']:.0f} years, and the limit is {limits.YEARS}",
-            "Leave out the earliest rows.",
-        ),
-        Check(
-            "size within the limit",
-            at_most("cells", limits.CELLS),
-            lambda row: f"its regions times its days are {row['cells']:,}, and the limit is {limits.CELLS:,}",
-            "Check `region`, or choose some rows with `where`.",
-        ),
-    ]
+def _repeats_and_conflicts(rows: pd.DataFrame, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows have an earlier one's key and value, and which have its key and another value."""
+    same_key, same_value = np.zeros((2, len(rows)), bool)
+    if signal.merges_rows:  # rows of one key are expected, and only a whole line can be a repeat
+        return rows["repeats"].to_numpy(), same_key
+    keys = pd.Series(key_of(rows, _KEY))
+    ordered = np.sort(keys)
+    shared = keys.isin(ordered[1:][ordered[1:] == ordered[:-1]])
+    same_key[shared] = rows[shared].duplicated(_KEY) & rows.loc[shared, _KEY].notna().all(axis=1)
+    same_value[shared] = rows[shared].duplicated([*_KEY, "value"])
+    return same_key & same_value, same_key & ~same_value
+
+
+def _conflict(rows: pd.DataFrame, row: pd.Series) -> dict[str, Any]:
+    """What the row says, and what and where the first of its key does."""
+    first = rows[np.logical_and.reduce([rows[name] == row[name] for name in _KEY])].iloc[0]
+    return {
+        "part": row["part"],
+        "text": as_text(row["value_text"]),
+        "first_text": as_text(first["value_text"]),
+        "first_line": int(first["line"]),
+        "first_file": None if first["file"] == row["file"] else first["file"],
+    }
 
 
 def _strays(dates: pd.Series) -> pd.Series:

@@ -1,26 +1,88 @@
-"""Named checks, and their verdict in plain words."""
+"""A check is a rule for a column, and the finding that a breach of it gives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import date
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from epiflow.errors import plural
-from epiflow.expectations.rules import Breach, Rule
+from epiflow.core.finding import Finding, Severity
+from epiflow.sources.formats.grid import as_text
+
+Details = Callable[[pd.Series], Mapping[str, Any]]  # of a finding, from the first row at fault
 
 
-@dataclass(frozen=True)
-class Check:
-    """A rule, how to describe a row that fails it, and what follows from that."""
+class Breach(NamedTuple):
+    """The `first` row that breaks a rule, and the number of `rows` that do."""
 
-    name: str
+    first: int
+    rows: int
+
+
+class Rule(NamedTuple):
+    """What is asked of a column. A missing value breaks no rule but "present"."""
+
+    column: str
+    kind: Literal["present", "never", "between"]
+    low: float | None = None
+    high: float | None = None
+
+    def breach(self, table: pd.DataFrame) -> Breach | None:
+        """What Great Expectations would find, by pandas alone."""
+        values = table[self.column]
+        if self.kind == "present":
+            is_wrong = values.isna()
+        elif self.kind == "never":
+            is_wrong = values.notna() & values.ne(False)
+        else:
+            is_wrong = values.notna() & (values != values.clip(self.low, self.high))
+        wrong = values.index[is_wrong]
+        return Breach(wrong[0], len(wrong)) if len(wrong) else None
+
+
+def present(column: str) -> Rule:
+    return Rule(column, "present")
+
+
+def never(column: str) -> Rule:
+    """For a column that marks the rows at fault."""
+    return Rule(column, "never")
+
+
+def between(column: str, low: float | None, high: float | None) -> Rule:
+    return Rule(column, "between", low, high)
+
+
+def at_most(column: str, limit: float) -> Rule:
+    return between(column, None, limit)
+
+
+def shown(*columns: str, **facts: object) -> Details:
+    """Details that are the row's own `columns`, and some `facts`."""
+    return lambda row: {name: _plain(row[name]) for name in columns} | facts
+
+
+def quoted(cell: str, title: str | None, *columns: str, **facts: object) -> Details:
+    """Details that also have the `text` of a `cell`, and the `title` that its `column` has in the file."""
+    others = shown(*columns, **facts)
+    return lambda row: {"column": title or row["column"], "text": as_text(row[cell]), **others(row)}
+
+
+class Check(NamedTuple):
+    """A `rule`, and the `kind`, `details`, `key` and `severity` of the finding that its breach gives."""
+
+    kind: str
     rule: Rule
-    describe: Callable[[pd.Series], str]
-    advice: str
-    fatal: bool = True
-    unit: str = "line"
-    common_advice: str = ""  # instead, where most rows fail
+    details: Details = shown()
+    key: str | None = None
+    severity: Severity = Severity.ERROR
+
+
+def warnings(*checks: Check) -> list[Check]:
+    """The checks, as ones that stop nothing."""
+    return [check._replace(severity=Severity.WARNING) for check in checks]
 
 
 @dataclass
@@ -30,36 +92,46 @@ class Verdict:
     Where they are not `kept`, as for a DataFrame, pandas applies the same rules: it is loaded already.
     """
 
-    faults: list[str] = field(default_factory=list)
-    advice: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    results: dict[str, Any] = field(default_factory=dict)
     kept: bool = True
+    findings: list[Finding] = field(default_factory=list)
+    results: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def faults(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.severity is Severity.ERROR]
 
     def check(self, suite: str, checks: Sequence[Check], table: pd.DataFrame) -> None:
-        """Validate `table`, which has the columns `file` and `line` to say where a row came from."""
+        """Validate `table`. A row's place is its `file`, and its `line`, `region` and `date` where it has them."""
         table = table.reset_index(drop=True)
         if self.kept:
             from epiflow.expectations.validation import validate  # seconds to import
 
-            rules = [(check.name, check.rule, check.fatal) for check in checks]
+            rules = [(check.kind, check.rule, check.severity is Severity.ERROR) for check in checks]
             breaches, self.results[suite] = validate(suite, rules, table)
         else:
             breaches = [check.rule.breach(table) for check in checks]
         for check, breach in zip(checks, breaches, strict=True):
             if breach:
-                self._report(check, table, breach)
+                self.findings.append(_finding(check, table.loc[breach.first], breach.rows))
 
-    def _report(self, check: Check, table: pd.DataFrame, breach: Breach) -> None:
-        row = table.loc[breach.first]
-        place = row["file"] if pd.isna(row["line"]) else f"{row['file']}, line {int(row['line'])}"
-        others = breach.rows - 1
-        more = f" ({plural(others, f'more such {check.unit}')})" if others else ""
-        sentence = f"{place}: {check.describe(row)}{more}."
-        if not check.fatal:
-            self.warnings.append(f"{sentence} {check.advice}")
-            return
-        self.faults.append(sentence)
-        advice = (check.common_advice if others >= len(table) / 2 else "") or check.advice
-        if advice not in self.advice:
-            self.advice.append(advice)
+
+def _finding(check: Check, row: pd.Series, count: int) -> Finding:
+    known = row.dropna()
+    return Finding(
+        check.kind,
+        check.severity,
+        count,
+        series=(known["region"],) if "region" in known else (),
+        dates=(known["date"].date(),) if "date" in known else (),
+        file=known["file"],
+        line=int(known["line"]) if "line" in known else None,
+        key=check.key,
+        details=check.details(row),
+    )
+
+
+def _plain(value: object) -> object:
+    """As JSON can hold it."""
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,13 +1,11 @@
 """The third suite: does a release still hold what the one before it held?"""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
 import pandas as pd
 
-from epiflow.errors import plural
-from epiflow.expectations.checks import Check, Verdict
-from epiflow.expectations.rules import Rule, at_most, never
+from epiflow.expectations.checks import Check, Verdict, at_most, never, shown, warnings
 from epiflow.project.signals import Signal
 from epiflow.sources.releases import Comparison
 
@@ -55,7 +53,6 @@ def _measures(table: pd.DataFrame, signal: Signal) -> pd.DataFrame:
     table = table.assign(withdrawn=table["withdrawn"].mask(succeeded, 0), absent=table["absent"] & ~succeeded)
     gone = table["absent"] & table["was_listed"]
     return table.assign(
-        line=None,
         window_assumed=table["out_of_window"] * (signal.rolling_window is None),
         share_lost=(table["withdrawn"] / table["had"]).where(table["withdrawn"] > _FEW, 0),
         retreat=(table["ended"] - table["ends"]).dt.days.mask(succeeded),
@@ -68,69 +65,17 @@ def _measures(table: pd.DataFrame, signal: Signal) -> pd.DataFrame:
 
 
 def _checks(allow_shorter: bool) -> list[Check]:
-    def shortened(name: str, column: str, limit: float, describe: Callable[[pd.Series], str]) -> Check:
-        refusal = "The file may be cut short: fetch it again. If it is right, use `epiflow ingest --allow-shorter`."
-        advice = "It is accepted, as asked." if allow_shorter else refusal
-        return Check(name, at_most(column, limit), describe, advice, fatal=not allow_shorter, unit="region")
-
-    def changed(name: str, rule: Rule, describe: Callable[[pd.Series], str], advice: str) -> Check:
-        return Check(name, rule, describe, advice, fatal=False, unit="region")
-
-    return [
-        shortened(
-            "most regions still there",
-            "share_absent",
-            _MOST_ABSENT,
-            lambda row: f"most of the regions are gone, such as {row['region']}",
-        ),
-        shortened(
-            "history not shorter",
-            "share_lost",
-            _MOST_LOST,
-            lambda row: f"{row['region']} has lost {row['withdrawn']:,} of its {row['had']:,} values",
-        ),
-        shortened(
-            "history does not end earlier",
-            "retreat",
-            _MOST_RETREAT,
-            lambda row: f"{row['region']} ends on {row['ends']:%Y-%m-%d}, and had reached {row['ended']:%Y-%m-%d}",
-        ),
-        changed(
-            "stored vintages unchanged",
-            at_most("restated", 0),
-            lambda row: f"the release of {row['day']} has changed for {row['region']}, in {row['restated']:,} values",
-            "It now stands for that vintage, so backfills from that day on will differ. Issued forecasts stay.",
-        ),
-        changed(
-            "no value withdrawn",
-            at_most("withdrawn", 0),
-            lambda row: f"{row['region']} has {plural(row['withdrawn'], 'value')} withdrawn",
-            "Earlier origins still see them.",
-        ),
-        changed(
-            "history starts as before",
-            at_most("window_assumed", 0),
-            lambda row: f"it starts on {row['first_date']}, later than the release before it did for {row['region']}",
-            "It is read as a rolling window, and the earlier values are kept. Set rolling_window = true, or false to "
-            "withdraw them.",
-        ),
-        changed(
-            "no region renamed",
-            never("succeeded"),
-            lambda row: f"{row['region']} is gone, and {row['successor']} is new and has its history",
-            "The new name takes its place, in the total too. If they are different places, set "
-            'treatments_off = ["successions"].',
-        ),
-        changed(
-            "no region gone",
-            never("kept_absent"),
-            lambda row: f"the region {row['region']} is absent from the release of {row['day']}",
-            "Its history is kept, and estimates stand in for its later values.",
-        ),
-        changed(
-            "no region new",
-            never("region_new"),
-            lambda row: f"the region {row['region']} is new in the release of {row['day']}",
-            "It counts, in the total too, from its first date.",
-        ),
+    shortened = [
+        Check("most-regions-gone", at_most("share_absent", _MOST_ABSENT)),
+        Check("shorter-history", at_most("share_lost", _MOST_LOST), shown("withdrawn", "had")),
+        Check("earlier-end", at_most("retreat", _MOST_RETREAT), shown("ends", "ended")),
     ]
+    changed = warnings(
+        Check("restated-release", at_most("restated", 0), shown("day", "restated")),
+        Check("withdrawn-values", at_most("withdrawn", 0), shown("withdrawn")),
+        Check("rolling-window", at_most("window_assumed", 0), shown("first_date"), "rolling_window"),
+        Check("renamed-region", never("succeeded"), shown("successor"), "treatments_off"),
+        Check("absent-region", never("kept_absent"), shown("day")),
+        Check("new-region", never("region_new"), shown("day")),
+    )
+    return (warnings(*shortened) if allow_shorter else shortened) + changed

@@ -5,15 +5,11 @@ import pandas as pd
 
 from epiflow.core.calendar import Calendar
 from epiflow.core.totals import unnamed_totals
-from epiflow.errors import plural
-from epiflow.expectations.checks import Check, Verdict
-from epiflow.expectations.rules import at_most, between, never, present
+from epiflow.expectations.checks import Check, Verdict, at_most, between, never, present, quoted, shown, warnings
 from epiflow.project import Project
-from epiflow.project.signals import Signal
 from epiflow.treatments.cleaning import find_spikes
 from epiflow.treatments.running_totals import restarts
 
-_FILLED = "A period without a usable value is estimated when a forecast is made."
 _MARKS = ["spike", "unnamed_total", "restart", "closing_zero"]
 _CLOSING_WEEKS, _SIZEABLE = 3, 20  # so long a run of 0 is suspect, after a week with so many
 
@@ -24,104 +20,37 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
     whole = not signal.lists_changes  # changes alone are no series
     follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
     days_apart = pd.Series(rows["date"].unique()).sort_values().diff().dt.days.median()
+    steps = rows["date"].diff().dt.days.where(follows & whole, native.days)
     table = rows.assign(
         days_apart=days_apart,
         irregular=native.is_too_sparse(days_apart),
         too_sparse=not calendar.is_made_of(native),
         other_weekday=(rows["date"].dt.day_of_week != calendar.ends) & (native.noun == calendar.noun == "week"),
-        skipped=(rows["date"].diff().dt.days.where(follows & whole, native.days) / native.days).round() - 1,
+        skipped=(steps / native.days).round().astype("int32") - 1,
         change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
     )
     table[_MARKS] = _across_regions(table, native, project) if whole else False
     table["change"] = table["change"].mask(table["restart"], table["value"])
     if rows["vintage"].iloc[0] != rows["vintage"].iloc[-1]:
         table = table.drop_duplicates(["region", "date", "change", "skipped", *_MARKS], keep="last")
-    verdict.check("series", [*_regular(project, native), *_routine(signal)], table)
+    verdict.check("series", _checks(project, native), table)
 
 
-def _regular(project: Project, native: Calendar) -> list[Check]:
-    signal, also = project.signal, " and `week_ends`" * (native.noun == "week")
-
-    def weekday_fault(row: pd.Series) -> str:
-        return f'"{signal.date_label}" is "{row["date_text"]}", which makes a week that ends on a {row["date"]:%A}'
-
+def _checks(project: Project, native: Calendar) -> list[Check]:
+    frequencies = shown(period=native.noun, frequency=native.frequency, project_frequency=project.frequency)
+    gap = shown("skipped", cumulative=project.signal.cumulative)
     return [
-        Check(
-            "dates by day, week or month",
-            never("irregular"),
-            lambda row: f"the dates are about {row['days_apart']:.0f} days apart",
-            "epiflow forecasts by day, week or month. Check `date`.",
-        ),
-        Check(
-            "dates as frequent as the project",
-            never("too_sparse"),
-            lambda row: f"the dates are a {native.noun} apart, and the project is {project.frequency}",
-            f'Set frequency = "{native.frequency}"{also} in the project file.',
-        ),
-        Check(
-            "weeks end on the same day",
-            never("other_weekday"),
-            weekday_fault,
-            'Correct those lines, or set `week_ends`, week_dated = "start" or date_format = "mmwr-week".',
-        ),
-    ]
-
-
-def _routine(signal: Signal) -> list[Check]:
-    def where(row: pd.Series) -> str:
-        return f"{row['region']} on {row['date']:%Y-%m-%d}"
-
-    return [
-        Check(
-            "no total among the regions",
-            never("unnamed_total"),
-            lambda row: f'"{row["region"]}" looks like the sum of the others',
-            "If it is, name it as `total`, or its level in `strata`, or else the total counts everything twice.",
-            fatal=False,
-        ),
-        Check(
-            "no missing dates",
-            at_most("skipped", 0),
-            lambda row: f"{where(row)} follows {plural(int(row['skipped']), 'missing date')}",
-            "The rise across a gap is spread evenly over it." if signal.cumulative else _FILLED,
-            fatal=False,
-            unit="gap",
-        ),
-        Check(
-            "no missing values",
-            present("value"),
-            lambda row: f"{where(row)} has no value",
-            _FILLED,
-            fatal=False,
-        ),
-        Check(
-            "no negative values",
-            between("change", 0, None),
-            lambda row: f"{where(row)} is a negative correction of {row['change']:,.10g}",
-            "It is stored as published; a period that comes out negative is interpolated for forecasts.",
-            fatal=False,
-        ),
-        Check(
-            "no spikes",
-            never("spike"),
-            lambda row: f"{where(row)} has {row['change']:,.10g}, far above the dates around it",
-            "It is stored as published, and interpolated for forecasts once a later value shows that it is a spike, "
-            "unless `confirm` names it.",
-            fatal=False,
-        ),
-        Check(
-            "running totals go on",
-            never("restart"),
-            lambda row: f"{where(row)} falls to {row['value']:,.10g}, as most regions do by over half",
-            'The running totals are taken to start again from 0. If they do not, set treatments_off = ["restarts"].',
-            fatal=False,
-        ),
-        Check(
-            "no closing run of zeros",
-            never("closing_zero"),
-            lambda row: f"every region is 0 from {row['date']:%Y-%m-%d} to the end",
-            "If those dates were filled in ahead of time, remove them, or give the release's date with `vintage`.",
-            fatal=False,
+        Check("irregular-dates", never("irregular"), shown("days_apart"), "date"),
+        Check("sparser-than-project", never("too_sparse"), frequencies, "frequency"),
+        Check("other-weekday", never("other_weekday"), quoted("date_text", project.signal.date_label), "week_ends"),
+        *warnings(
+            Check("total-among-regions", never("unnamed_total"), key="total"),
+            Check("skipped-dates", at_most("skipped", 0), gap),
+            Check("empty-value", present("value")),
+            Check("published-negative", between("change", 0, None), shown("change")),
+            Check("published-spike", never("spike"), shown("change"), "confirm"),
+            Check("published-restart", never("restart"), shown("value"), "treatments_off"),
+            Check("closing-zeros", never("closing_zero"), key="vintage"),
         ),
     ]
 

@@ -28,13 +28,11 @@ def check_releases(
     calendar = _calendar_of(rows["date"], project, stored)
     try:
         earlier = stored.increments_before(rows["vintage"].min().date())
-        rows, days_summed, increments, _, warnings = tidy(
-            rows, signal, calendar, stored.name in project.sources, earlier
-        )
+        rows, days_summed, increments, detected = tidy(rows, signal, calendar, stored.name in project.sources, earlier)
     except AmbiguityError as error:
-        fault, _, advice = str(error).partition(" Set ")
-        return Verdict([fault], [f"Set {advice}"], results=verdict.results), {}, []
-    verdict.warnings += warnings
+        verdict.findings += error.findings
+        return verdict, {}, []
+    verdict.findings += detected
     if stored.name == project.source and not signal.survey:
         check_series(verdict, project, rows, calendar)
 

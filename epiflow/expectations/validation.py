@@ -11,7 +11,7 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.execution_engine import pandas_execution_engine
 from great_expectations.expectations.metadata_types import FailureSeverity
 
-from epiflow.expectations.rules import Breach, Rule
+from epiflow.expectations.checks import Breach, Rule
 
 logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)  # it announces every temporary folder
 # Bytes. The library hashes a table twice to label its results, which takes longer than the checks on a large one.

@@ -1,5 +1,6 @@
 """A first project from a data file: its columns are guessed, and the guess is tried on the whole file."""
 
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -11,9 +12,10 @@ import pandas as pd
 from pydantic import ValidationError
 
 from epiflow.core.calendar import DAILY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.core.finding import Finding
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.totals import unnamed_totals
-from epiflow.errors import AmbiguityError, DataError, ProjectError
+from epiflow.errors import AmbiguityError, DataError, ProjectError, addressing, option, set_key
 from epiflow.onboarding.columns import guess_columns
 from epiflow.onboarding.words import MONTH
 from epiflow.project.signals import Signal, Source
@@ -22,9 +24,9 @@ from epiflow.sources.rows import read_rows
 from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.tidy import tidy
 from epiflow.treatments.running_totals import continued, restarts
+from epiflow.wording import describe
 
-_OPTIONS = {"date_format": "--date-format", "decimal": "--decimal", "timezone": "--timezone", "inside": "--inside"}
-_OPTIONS["increments"] = "--increments"
+log = logging.getLogger(__name__)
 
 
 class Guess(NamedTuple):
@@ -34,11 +36,12 @@ class Guess(NamedTuple):
     top: dict[str, Any]
     keys: dict[str, Any]
     faults: int
-    notes: Sequence[str] = ()  # on what the values showed
+    findings: Sequence[Finding] = ()  # what the values showed
     population: Mapping[str, str] = {}  # the keys of that table
     facts: Mapping[str, Any] = {}  # more to show the user, by title
 
 
+@addressing("init")  # there is no project file yet in which to set a key
 def guess_project(data: Path, region: str | None, day: str | None, value: str | None, **given: str | None) -> Guess:
     """`given` are keys of the signal."""
     file, settled = read_file(data, data.name), {key: text for key, text in given.items() if text}
@@ -46,11 +49,8 @@ def guess_project(data: Path, region: str | None, day: str | None, value: str | 
         source = Source.model_validate({key: settled[key] for key in settled.keys() & Source.model_fields.keys()})
         keys = {"path": str(data)} | guess_columns(file, source, region, day, value) | settled
         if keys.pop("weeks", False) and "date_format" not in keys:
-            raise AmbiguityError(f'{data.name} numbers its weeks. Set date_format = "iso-week" or "mmwr-week".')
+            raise AmbiguityError(f'{data.name} numbers its weeks. {set_key("date_format")} "iso-week" or "mmwr-week".')
         return _tried(file, keys)
-    except DataError as error:  # there is no project file yet in which to set a key
-        words = re.sub(rf"Set ({'|'.join(_OPTIONS)}) =", lambda key: f"Add {_OPTIONS[key[1]]}", str(error))
-        raise DataError(words.replace("with `inside`", "with --inside")) from None
     except ValidationError as error:
         raise ProjectError(f"An option is wrong: {error.errors()[0]['msg']}") from None
 
@@ -60,7 +60,7 @@ def _tried(file: File, keys: dict[str, Any]) -> Guess:
     signal = Signal.model_validate(keys)
     keys |= signal.model_dump(include={"increments"}, exclude_none=True)
     only_region = "Total" if signal.strata else "all"
-    rows = read_rows(signal, [Release("", None, (file,))], date.today(), only_region)
+    rows, findings = read_rows(signal, [Release("", None, (file,))], date.today(), only_region)
     sound = rows.dropna(subset=["vintage", "region", "date", "value"])
     if len(sound) < 2 or len(sound) < (~rows["blank"]).sum() / 2:
         raise DataError(f"{file.label}: most rows lack a date or a number. Check --date, --value and --date-format.")
@@ -84,10 +84,14 @@ def _tried(file: File, keys: dict[str, Any]) -> Guess:
     latest = tidied.rows.drop_duplicates(["region", "date"], keep="last").astype({"region": "str"})
     table = latest.pivot(index="date", columns="region", values="value").sort_index()
     require_periods(table.index.to_series())
-    if not (signal.is_line_list or signal.is_wide_triangle or tidied.found):
+    if not (signal.is_line_list or signal.is_wide_triangle or tidied.detected_keys):
         more["cumulative"] = _is_cumulative(table, name)
     # `true` would also take for 0 the gaps beside large counts.
-    more |= {key: each for key, each in tidied.found.items() if key != "omitted_zeros" or table.notna().all(axis=None)}
+    more |= {
+        key: each
+        for key, each in tidied.detected_keys.items()
+        if key != "omitted_zeros" or table.notna().all(axis=None)
+    }
 
     hierarchy = Hierarchy(None, list(signal.strata))
     totals = unnamed_totals(continued(table).diff() if more.get("cumulative") else table, hierarchy)
@@ -100,7 +104,10 @@ def _tried(file: File, keys: dict[str, Any]) -> Guess:
             name for name in regions[:1] if all(re.match(rf"{re.escape(name)}[-_.]", each) for each in regions[1:])
         ]
         top["total"] = totals.get(0) or next(iter([*filter(names_all, regions), *coded]), "Total")
-    return Guess(table, top, keys | more, int((~rows["blank"]).sum() - len(sound) + conflicts), tidied.warnings)
+    for finding in findings:
+        log.warning(describe(finding))
+    faults = int((~rows["blank"]).sum() - len(sound) + conflicts)
+    return Guess(table, top, keys | more, faults, tidied.findings)
 
 
 def _periods(table: pd.DataFrame, calendar: Calendar, signal: Signal, days_summed: int) -> dict[str, Any]:
@@ -120,7 +127,7 @@ def require_months_or_weeks(rows: pd.DataFrame, signal: Signal) -> None:
     if (code := re.fullmatch(r"(?:19|20)\d\d(\D?)\d\d?", text)) and code[1] != "M" and years == 1 and not named:
         raise AmbiguityError(
             f'{rows["file"].iloc[0]}: "{signal.date_label}" is "{text}", which could be a month or a week. '
-            f'Set date_format = "%Y{code[1]}%m", "iso-week" or "mmwr-week".'
+            f'{set_key("date_format")} "%Y{code[1]}%m", "iso-week" or "mmwr-week".'
         )
 
 
@@ -128,7 +135,8 @@ def require_periods(dates: pd.Series) -> None:
     step = dates.drop_duplicates().sort_values().diff().dt.days.median()
     if (Calendar.of(dates) or DAILY).is_too_sparse(step):
         raise DataError(
-            f"The dates are about {step:.0f} days apart, and epiflow forecasts by day, week or month. Check --date."
+            f"The dates are about {step:.0f} days apart, and epiflow forecasts by day, week or month. "
+            f"Check {option('date')}."
         )
 
 

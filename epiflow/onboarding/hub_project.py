@@ -120,7 +120,7 @@ def _with_vintages(hub: Hub, keys: dict[str, Any]) -> tuple[dict[str, Any], pd.D
 
 def _sound_rows(keys: dict[str, Any]) -> pd.DataFrame:
     signal = Signal.model_validate(keys)
-    rows = read_rows(signal, find_releases("the hub", signal, Path()), date.today(), ALL)
+    rows, _ = read_rows(signal, find_releases("the hub", signal, Path()), date.today(), ALL)
     if (rows := rows.dropna(subset=["vintage", "region", "date", "value"])).empty:
         raise DataError(f'{signal.path} has no row with a date in "{signal.date}" and a number in "{signal.value}".')
     return rows

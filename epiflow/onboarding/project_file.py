@@ -13,6 +13,7 @@ from epiflow.files import write_text
 from epiflow.onboarding.guess import Guess
 from epiflow.project.signals import DELAYS, Signal
 from epiflow.treatments.running_totals import continued, restarts
+from epiflow.wording.files import gist
 
 _COMMENTS = {
     "horizon": "periods to forecast",
@@ -54,7 +55,7 @@ def write_project(guess: Guess, out: Path) -> None:
 
 def understood(guess: Guess) -> dict[str, str]:
     """What to show the user, by title."""
-    table, top, keys, unread, notes, *_ = guess
+    table, top, keys, unread, findings, *_ = guess
     signal = Signal.model_validate(keys)
     hierarchy = Hierarchy(top.get("total", ""), list(signal.strata))
     regions, *levels = (sorted(set(words) - {ALL}) or [ALL] for words in zip(*map(hierarchy.split, table), strict=True))
@@ -83,7 +84,7 @@ def understood(guess: Guess) -> dict[str, str]:
         "Strata": "; ".join(f"{name} ({listing(own)})" for name, own in zip(signal.strata, levels, strict=True)),
         "Report dates": signal.vintage
         and ("by the columns' delays" if signal.is_wide_triangle else f"from {signal.vintage}"),
-        "Understood": " ".join(note.partition(": ")[2].partition(" Set ")[0].capitalize() for note in notes),
+        "Understood": " ".join(map(gist, findings)),
         "Total": total and f"{total}, {'as the file has it' if total in table else 'made from the regions'}",
         "Ignored": listing(keys.get("ignore", ())),
         "Rows kept": listing(f'{name} = "{level}"' for name, level in keys.get("where", {}).items()),

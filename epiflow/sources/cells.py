@@ -9,6 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from epiflow.core.finding import Finding, Severity
+from epiflow.errors import AmbiguityError
+from epiflow.wording.files import ambiguity
+
 _LONGEST = 200  # characters of a cell that are kept
 # Control characters could drive a terminal. The others are invisible, and would make two regions of one.
 _UNSEEN = "[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]|\x1b\\[[0-9;]*m"
@@ -102,6 +106,12 @@ def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
         union = isinstance(kind, pd.CategoricalDtype)
         columns[name] = pd.api.types.union_categoricals(parts) if union else np.concatenate(parts)
     return pd.DataFrame(columns, copy=False)
+
+
+def ambiguous_cell(kind: str, key: str, file: str, column: pd.Series, row: int, **details: object) -> AmbiguityError:
+    """The error for a cell that `key` has to settle. `column` has the file's name for it, and is indexed by line."""
+    details |= {"column": column.name, "text": column.iloc[row]}
+    return ambiguity(Finding(kind, Severity.ERROR, file=file, line=int(column.index[row]), key=key, details=details))
 
 
 def _categorical(codes: np.ndarray, labels: object) -> pd.Categorical:

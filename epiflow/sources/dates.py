@@ -14,7 +14,7 @@ import pandas as pd
 
 from epiflow.core.calendar import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.errors import AmbiguityError
-from epiflow.sources.cells import spread, used
+from epiflow.sources.cells import ambiguous_cell, spread, used
 from epiflow.sources.months import full_year, month_end, month_number, months_of
 from epiflow.sources.seasons import with_years
 
@@ -36,9 +36,8 @@ def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zo
     texts = used(texts)
     distinct = list(texts.cat.categories)
 
-    def ask(at: int, doubt: str) -> AmbiguityError:
-        line = texts.index[np.argmax(texts.cat.codes == at)]
-        return AmbiguityError(f'{label}, line {line}: "{texts.name}" is "{distinct[at]}", which {doubt}')
+    def ask(kind: str, key: str, at: int, **details: object) -> AmbiguityError:
+        return ambiguous_cell(kind, key, label, texts, int(np.argmax(texts.cat.codes == at)), **details)
 
     if date_format in WEEKS:
         weeks = with_years(list(texts.unique()), label)
@@ -49,7 +48,7 @@ def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zo
         dates = pd.Series(months, dtype="datetime64[s]")
     else:
         if zone is None and (at := _utc_midnights(distinct)) is not None:
-            raise ask(at, "may be the next day's midnight elsewhere. Set timezone = \"UTC\", or the data's own.")
+            raise ask("ambiguous-midnight", "timezone", at)
         dates = _in_one_order(distinct, zone, ask)
     return pd.Series(spread(texts, dates), texts.index)
 
@@ -63,7 +62,7 @@ def is_period(text: str) -> bool:
     return is_date(text) or month_end(text) is not None
 
 
-def _in_one_order(texts: list[str], zone: str | None, ask: Callable[[int, str], Exception]) -> pd.Series:
+def _in_one_order(texts: list[str], zone: str | None, ask: Callable[..., Exception]) -> pd.Series:
     """Take the order that understands the most values, and ask where two tie and disagree."""
     readings = {order: _read(texts, partial(_date, order=order, zone=zone)) for order in ("dmy", "mdy", "ymd")}
     most = max(dates.count() for dates in readings.values())
@@ -74,8 +73,8 @@ def _in_one_order(texts: list[str], zone: str | None, ask: Callable[[int, str], 
     best, *others = tied.values()
     for other in others:
         if len(disputed := np.flatnonzero(best.notna() & other.notna() & (best != other))):
-            formats = " or ".join(f'"{_format_of(texts[disputed[0]], order)}"' for order in tied)
-            raise ask(disputed[0], f"could have the day or the month first. Set date_format = {formats}.")
+            formats = [_format_of(texts[disputed[0]], order) for order in tied]
+            raise ask("ambiguous-date-order", "date_format", disputed[0], formats=formats)
     return best
 
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiflow.errors import AmbiguityError
-from epiflow.sources.cells import spread, used
+from epiflow.sources.cells import ambiguous_cell, spread, used
 
 UNDEFINED = ("inf", "+inf", "-inf", "infinity", "-infinity", "\u221e", "#div/0!", "#num!")  # as from a zero denominator
 MISSING = (
@@ -55,11 +54,7 @@ def parse_numbers(
     disputed = values.notna() & readings[tied[-1]].notna() & (values != readings[tied[-1]])
     if disputed.any():
         if not (mark := _proven_mark(plain[values.notna()], disputed, elsewhere)):
-            row = np.argmax(spread(texts, disputed))
-            raise AmbiguityError(
-                f'{label}, line {texts.index[row]}: "{texts.name}" is "{texts.iloc[row]}", which could hold a '
-                'decimal mark or a thousands separator. Set decimal = "." or ",".'
-            )
+            raise ambiguous_cell("ambiguous-number", "decimal", label, texts, int(spread(texts, disputed).argmax()))
         values = readings[mark]
 
     middles = plain[values.isna()].map(_middle).astype(float).dropna()

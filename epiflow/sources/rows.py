@@ -1,13 +1,14 @@
 """A signal's releases as one tidy table that remembers where each row came from."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from epiflow.core.finding import Finding
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.errors import DataError, listing, plural
 from epiflow.project.signals import DELAYS, Signal
@@ -18,7 +19,7 @@ from epiflow.sources.numbers import parse_numbers
 from epiflow.sources.shapes.backdated import redated
 from epiflow.sources.shapes.line_lists import count_cases, names_an_id, with_sound_dates
 from epiflow.sources.shapes.strata import series_names
-from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, has_blank_corner, without_blanks
+from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, empty_delays, has_blank_corner
 from epiflow.sources.tables import NoRowError, Table, keep_where, open_table
 
 log = logging.getLogger(__name__)
@@ -30,9 +31,10 @@ def read_rows(
     today: date,
     only_region: str,
     known: Iterable[str] = (),
-    warn: Callable[[str], object] = log.warning,
-) -> pd.DataFrame:
-    """Columns: file, line, vintage, region, date, value, and for the checks and their messages:
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """The rows, and findings on what was left out or assumed.
+
+    Columns: file, line, vintage, region, date, value, and for the checks and their messages:
 
     vintage_text, date_text, value_text and column; `blank` and `suppressed`, for a value that the file does not
     give; `repeats`, for a line that equals an earlier one; and `part`, which names a flow's two ends.
@@ -40,9 +42,12 @@ def read_rows(
     no region column is about `only_region`. With strata, `region` names a series. Names are spelt as `known` ones.
     """
     files, tables = [(file, release.vintage or today) for release in releases for file in release.files], []
+    findings: list[Finding] = []
     for count, (file, vintage) in enumerate(files, 1):
         try:
-            tables.append(_read_file(signal, file, vintage, only_region, warn))
+            rows, own = _read_file(signal, file, vintage, only_region)
+            tables.append(rows)
+            findings += own
         except NoRowError:  # a part of a larger data set may hold other series only
             if not (file.partition or signal.lists_changes) or (count == len(files) and not tables):
                 raise
@@ -56,7 +61,7 @@ def read_rows(
             log.info(
                 f"By `backdated_lag_days`, releases count as known later than they are dated: {listing(pairs, 2)}."
             )
-    return rows
+    return rows, findings
 
 
 def labels_in(rows: pd.DataFrame, signal: Signal) -> dict[str, str]:
@@ -69,9 +74,7 @@ def labels_in(rows: pd.DataFrame, signal: Signal) -> dict[str, str]:
     return {region: label for region, label in named if label and len(signal.regions.get(region, ())) < 2}
 
 
-def _read_file(
-    signal: Signal, file: File, vintage: date, only_region: str, warn: Callable[[str], object]
-) -> pd.DataFrame:
+def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> tuple[pd.DataFrame, list[Finding]]:
     found = open_table(file, signal, [*signal.key_columns, *signal.value_columns])
     dates, values = list(map(found.place, signal.date_columns)), _value_places(signal, found, signal.key_columns)
     # Rows that are merged count once only if they are the same in every column.
@@ -98,8 +101,9 @@ def _read_file(
         numbers = parse_numbers(texts, found.label, signal.decimal, signal.recode, chain.from_iterable(found.sample))
         rows["value"], rows["blank"], rows["suppressed"] = numbers
         _require_counts(rows, signal)
+    findings = empty_delays(rows) if signal.is_wide_triangle and not signal.wide else []
     if signal.is_wide_triangle and not rows["blank"].all():
-        rows = without_blanks(rows, warn, by_delay=not signal.wide)
+        rows = rows[~rows["blank"]]
     if (signal.is_wide_triangle and not signal.wide) or (signal.lists_changes and are_delays(rows["vintage_text"])):
         rows = dated_by_delay(rows, signal)
     elif signal.lists_changes:
@@ -110,13 +114,14 @@ def _read_file(
         if signal.wide == "vintages":  # the cells from before a date are filled in with 0, if at all
             rows = rows[(rows["vintage"] >= rows["date"]) | (rows["value"] != 0)]
     if signal.is_line_list:
-        return with_sound_dates(rows, signal, warn)
+        return with_sound_dates(rows, signal)
     if (void := rows["blank"] & (rows["date_text"] == "")).any() and not void.all():
         log.info(
             f"{found.label}: {plural(rows.loc[void, 'line'].nunique(), 'line')} with neither date nor value left out."
         )
         rows = rows[~void]
-    return _without_prefilled(rows, found.label, pd.Timedelta(days=signal.lag_days if signal.vintage else 0), warn)
+    rows, prefilled = _without_prefilled(rows, signal)
+    return rows, findings + prefilled
 
 
 def _key_cells(table: pd.DataFrame, found: Table, signal: Signal, only_region: str) -> pd.DataFrame:
@@ -156,20 +161,23 @@ def _require_counts(rows: pd.DataFrame, signal: Signal) -> None:
         )
 
 
-def _without_prefilled(
-    rows: pd.DataFrame, label: str, lag: pd.Timedelta, warn: Callable[[str], object]
-) -> pd.DataFrame:
+def _without_prefilled(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, list[Finding]]:
     """A sheet for a whole year has 0, or nothing, for the dates that were still to come when it was published."""
+    lag = pd.Timedelta(days=signal.lag_days if signal.vintage else 0)
     ahead = rows[rows["date"] > rows["vintage"] + lag]
     filled = ((ahead["value"] == 0) | ahead["blank"]).groupby([ahead["vintage"], ahead["date"]]).transform("all")
     if not filled.any() or filled.sum() == len(rows):
-        return rows
+        return rows, []
     first = ahead[filled].iloc[ahead["date"][filled].argmin()]
-    warn(
-        f"{label}, line {first['line']}: {first['date'].date()} is after the release of {first['vintage'].date()}, and "
-        f"has only 0 or blanks. {plural(int(filled.sum()), 'such value')} left out."
+    finding = Finding(
+        "prefilled-dates",
+        count=int(filled.sum()),
+        dates=(first["date"].date(),),
+        file=first["file"],
+        line=int(first["line"]),
+        details={"vintage": str(first["vintage"].date())},
     )
-    return rows.drop(ahead.index[filled])
+    return rows.drop(ahead.index[filled]), [finding]
 
 
 def _value_places(signal: Signal, found: Table, keys: Sequence[str]) -> list[int]:

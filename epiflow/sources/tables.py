@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow import limits
-from epiflow.errors import DataError, listing, plural, suggest
+from epiflow.errors import DataError, listing, phrase, plural, suggest
 from epiflow.project.signals import Signal, Source
 from epiflow.sources.cells import clean, constant, fold, from_arrow, holds
 from epiflow.sources.dates import is_period
@@ -144,7 +144,8 @@ def open_table(file: File, source: Source, wanted: Sequence[str]) -> Table:
     best = [table for score, table in found if score == max(score for score, _ in found)]
     if len(best) > 1 and all(fold(name) in map(fold, best[0].names) for name in wanted):
         parts = listing((f'"{table.label.removeprefix(file.label)[2:]}"' for table in best), 20)
-        raise DataError(f"{file.label} holds several such tables: {parts}. Choose one with `inside`.")
+        key = phrase("`inside`", init="--inside")
+        raise DataError(f"{file.label} holds several such tables: {parts}. Choose one with {key}.")
     best[0].personal = isinstance(source, Signal) and source.is_line_list
     return best[0].with_partition({name: text for name, text in file.partition.items() if name in wanted})
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import Calendar
-from epiflow.errors import plural
+from epiflow.core.finding import Finding
 from epiflow.project.signals import Signal
 from epiflow.sources.shapes.omitted_zeros import omits_zeros, with_zeros
 from epiflow.sources.shapes.rolling_sums import days_summed
@@ -17,14 +17,17 @@ from epiflow.sources.shapes.triangles import added_up, are_increments, dated_by_
 class Tidy(NamedTuple):
     """The `rows`, in order of vintage, region and date, with a period dated by its last day.
 
-    `found` has the signal's keys that were not set and that the data showed, and `warnings` a sentence on each.
+    Each of the `findings` is about a key that was not set, and has the `value` that the data showed.
     """
 
     rows: pd.DataFrame
     days_summed: int
     increments: bool
-    found: dict[str, Any]
-    warnings: list[str]
+    findings: list[Finding]
+
+    @property
+    def detected_keys(self) -> dict[str, Any]:
+        return {str(finding.key): finding.details["value"] for finding in self.findings}
 
 
 def tidy(
@@ -35,22 +38,21 @@ def tidy(
     `rows` come from `read_rows`, and have no conflicts. Only in a target are omitted zeros and sums looked for.
     `earlier` is dates by regions: the sum of the increments that were stored before the first of these.
     """
-    rows, found, warnings = _merged(rows, signal), dict[str, Any](), []
+    rows = _merged(rows, signal)
+    findings: list[Finding] = []
     if not signal.survey:
         rows = dated_by_last_day(rows, calendar, signal.week_dated == "start")
     counts, first = not (signal.averaged or signal.cumulative or signal.survey), rows["vintage"].iloc[0]
 
-    def detect(key: str, value: object, what: str, otherwise: str) -> None:
-        found[key] = value
-        setting = f"{key} = {str(value).lower()}"
-        warnings.append(f"{rows['file'].iloc[0]}: {what}. Set {setting} to say so, or {otherwise} if that is wrong.")
+    def detect(kind: str, key: str, value: object, count: int = 1) -> None:
+        findings.append(Finding(kind, count=count, file=rows["file"].iloc[0], key=key, details={"value": value}))
 
     increments = signal.lists_changes and bool(signal.is_line_list or signal.increments or earlier is not None)
     if signal.lists_changes and counts and signal.increments is None and not increments:
-        if increments := bool(verdict := are_increments(rows)):
-            detect("increments", True, "each report of a date is read as adding to the earlier ones", "false")
-        elif verdict is False or signal.is_wide_triangle:
-            detect("increments", False, "each report of a date is read as including the earlier ones", "true")
+        verdict = are_increments(rows)
+        increments = bool(verdict)
+        if verdict is not None or signal.is_wide_triangle:
+            detect("detected-increments", "increments", increments)
     rows = added_up(rows, earlier) if increments else rows
 
     omitted = signal.omitted_zeros
@@ -60,17 +62,13 @@ def tidy(
         known = rows["value"].count()
         rows = with_zeros(rows, calendar, signal.lists_changes, everywhere=bool(omitted))
         if not omitted:
-            absent = plural(rows["value"].count() - known, "absent value")
-            detect(
-                "omitted_zeros", True, f"it has small counts, gaps and not one 0, so {absent} are read as 0", "false"
-            )
+            detect("detected-omitted-zeros", "omitted_zeros", True, int(rows["value"].count() - known))
 
     days = (signal.days_summed or 1) if calendar.is_daily else 1
     may_be_sums = signal.days_summed is None and calendar.is_daily and counts and is_target and not increments
     if may_be_sums and not signal.is_line_list and (days := days_summed(rows, " ".join(signal.value_columns))) > 1:
-        what = f"each value is read as the sum of the last {days} days, so a week has that of its last day"
-        detect("days_summed", days, what, "1")
-    return Tidy(rows if earlier is None else rows[rows["vintage"] >= first], days, increments, found, warnings)
+        detect("detected-rolling-sums", "days_summed", days)
+    return Tidy(rows if earlier is None else rows[rows["vintage"] >= first], days, increments, findings)
 
 
 def key_of(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:

@@ -1,7 +1,47 @@
-"""Wordings by kind of finding."""
+"""Findings about a file or a table, as warnings and as errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from epiflow.core.finding import Finding
+from epiflow.errors import AmbiguityError, DataError, phrase
+from epiflow.wording import checks, reading
+from epiflow.wording.sentences import statement, words_of
 
-WORDINGS: dict[str, Callable[[Finding, Callable[[str], str]], str]] = {}
+_WORDINGS = checks.WORDINGS | reading.WORDINGS
+
+
+def _sentence(finding: Finding, label: Callable[[str], str] = str) -> str:
+    words = words_of(finding, _WORDINGS[finding.kind], label)
+    return f"{statement(finding, words)} {words.advice}" if words.advice else statement(finding, words)
+
+
+WORDINGS: dict[str, Callable[[Finding, Callable[[str], str]], str]] = dict.fromkeys(_WORDINGS, _sentence)
+
+
+def gist(finding: Finding) -> str:
+    """What was found, as a sentence without its place or its advice."""
+    what = words_of(finding, _WORDINGS[finding.kind]).what
+    return f"{what[0].upper()}{what[1:]}."
+
+
+def ambiguity(finding: Finding) -> AmbiguityError:
+    """The error for a file that can be read in two ways."""
+    return AmbiguityError(_sentence(finding) + _row_hint(finding), findings=[finding])
+
+
+def refusal(faults: Sequence[Finding]) -> DataError:
+    """The error for a release that failed its checks: a line for each fault, and then one of advice."""
+    words = [words_of(fault, _WORDINGS[fault.kind]) for fault in faults]
+    advice = " ".join(dict.fromkeys(each.advice for each in words))
+    command = phrase("ingest", download="refresh")
+    advice = phrase(f"Nothing was stored. {advice} Then run `epiflow {command}` again.", keywords=advice)
+    lines = [*map(statement, faults, words), advice]
+    return DataError("\n".join(lines) + _row_hint(faults[0]), findings=faults)
+
+
+def _row_hint(finding: Finding) -> str:
+    """A DataFrame has no lines. Line 0 is its header."""
+    if not finding.line:
+        return ""
+    hint = f"\nLines count the rows from 1, so line {finding.line} is `table.iloc[{finding.line - 1}]`."
+    return phrase("", keywords=hint)

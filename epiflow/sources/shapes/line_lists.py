@@ -1,12 +1,12 @@
 """Line lists: a row per case. They hold personal data, so only the columns that a signal names are ever read."""
 
 import re
-from collections.abc import Callable
 
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, MONTHLY, Calendar
-from epiflow.errors import DataError, plural
+from epiflow.core.finding import Finding
+from epiflow.errors import DataError
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import constant, holds, relabel
 from epiflow.sources.files import File
@@ -35,34 +35,37 @@ def count_cases(cases: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(value=rows["value"].astype(float), value_text=texts, **facts)
 
 
-def with_sound_dates(rows: pd.DataFrame, signal: Signal, warn: Callable[[str], object]) -> pd.DataFrame:
+def with_sound_dates(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, list[Finding]]:
     """Without the cases that have no date, and with a report date for each of the others, if any has one."""
-    cases = rows["value"].sum()
+    cases = int(rows["value"].sum())
+    findings = []
 
-    def tell(which: pd.Series, fault: str) -> None:
+    def note(kind: str, which: pd.Series, **details: object) -> None:
         if which.any():
-            first, count = rows[which].iloc[0], rows.loc[which, "value"].sum()
-            warn(f"{first['file']}, line {first['line']}: {plural(int(count), 'case')} of {cases:,.0f} {fault}.")
+            first = rows[which].iloc[0]
+            count = int(rows.loc[which, "value"].sum())
+            details["cases"] = cases
+            findings.append(Finding(kind, count=count, file=first["file"], line=int(first["line"]), details=details))
 
-    if not (undated := _is_blank(rows["date_text"])).all():
-        tell(undated, f'left out, for an empty "{signal.date_label}"')
+    undated = _is_blank(rows["date_text"])
+    if not undated.all():
+        note("undated-cases", undated, column=signal.date_label)
         rows = rows[~undated]
     _require_cases(rows)
     delays = rows["vintage"] - rows["date"]
     if not signal.lists_changes or delays.isna().all():
-        return rows
-    before = (Calendar.of(rows["date"]) or DAILY).days + (Calendar.of(rows["date"]) == MONTHLY)  # its first day
-    unreported, early = _is_blank(rows["vintage_text"]), delays.dt.days <= -before
+        return rows, findings
+    calendar = Calendar.of(rows["date"]) or DAILY
+    longest_period = calendar.days + (calendar == MONTHLY)
+    early = delays.dt.days <= -longest_period  # before its period's first day
+    unreported = _is_blank(rows["vintage_text"])
     days = max(int(delays.dropna().dt.days.repeat(rows["value"][delays.notna()].astype(int)).median()), 0)
-    tell(
-        unreported, f'taken as reported after the median delay, {plural(days, "day")}, for an empty "{signal.vintage}"'
-    )
-    tell(early, f'reported before "{signal.date_label}", and taken as reported on it')
+    note("unreported-cases", unreported, column=signal.vintage, days=days)
+    note("cases-reported-early", early, column=signal.date_label)
     guessed = (rows["date"] + pd.Timedelta(days=days)).clip(upper=rows["vintage"].max())
     vintages = rows["vintage"].mask(unreported, guessed)
-    return rows.assign(
-        vintage=vintages.mask(early | (unreported & (vintages < rows["date"])), rows["date"]).dt.as_unit("s")
-    )
+    vintages = vintages.mask(early | (unreported & (vintages < rows["date"])), rows["date"])
+    return rows.assign(vintage=vintages.dt.as_unit("s")), findings
 
 
 def only_used_columns(file: File, signal: Signal) -> bytes:

@@ -1,15 +1,17 @@
 """Reporting triangles: for each date, what had been reported, or was added, at each later date or delay."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, MONTHLY, WEEKLY, Calendar
-from epiflow.errors import AmbiguityError, DataError, listing
+from epiflow.core.finding import Finding, Severity
+from epiflow.errors import DataError
 from epiflow.project.signals import DELAYS, Signal
 from epiflow.sources.cells import spread, used
+from epiflow.wording.files import ambiguity
 
 _UNITS = {DAILY: r"days?\b|\d ?d\b", WEEKLY: r"weeks?\b|\bwk|\d ?(w|wks?)\b", MONTHLY: r"months?\b|\d ?m\b"}
 _FEW_CELLS, _FEW_SHARE = 5, 0.1  # with fewer that are reported again, a file just lists revisions
@@ -50,16 +52,14 @@ def _delay(name: str, file: str) -> int:
     return int(found[0]) + bool(re.search(r">(?!=)|(?<![a-z])(gt|over)", name.lower()))
 
 
-def without_blanks(rows: pd.DataFrame, warn: Callable[[str], object], by_delay: bool) -> pd.DataFrame:
-    """A wide triangle's cells that hold a report. They come in the order of the columns."""
-    later = (~rows["blank"])[::-1].groupby(rows["line"]).cummax()
-    if by_delay and len(lines := rows.loc[rows["blank"] & later, "line"].drop_duplicates()):
-        more = f" (also lines {listing(sorted(lines)[1:])})" if len(lines) > 1 else ""
-        warn(
-            f"{rows['file'].iloc[0]}, line {lines.min()}: a delay's cell is empty although a later one is not{more}. "
-            "It is read as no new report, so a sum of increments may be too low."
-        )
-    return rows[~rows["blank"]]
+def empty_delays(rows: pd.DataFrame) -> list[Finding]:
+    """A finding if a wide triangle has empty cells before a report. Its `rows` come in the order of the columns."""
+    is_reported_later = (~rows["blank"])[::-1].groupby(rows["line"]).cummax()
+    lines = sorted(rows.loc[rows["blank"] & is_reported_later, "line"].drop_duplicates())
+    if not lines:
+        return []
+    details = {"other_lines": lines[1:]}
+    return [Finding("empty-delay", count=len(lines), file=rows["file"].iloc[0], line=lines[0], details=details)]
 
 
 def has_blank_corner(blanks: Sequence[int]) -> bool:
@@ -91,10 +91,7 @@ def are_increments(rows: pd.DataFrame) -> bool | None:
     if any(share >= _FALLS[fall][1] for fall, share in shares.items()):
         return True
     if any(share > _FALLS[fall][0] for fall, share in shares.items()):
-        raise AmbiguityError(
-            f"{rows['file'].iloc[0]}: it is not clear whether a later report of a date adds to the earlier ones or "
-            "replaces them. Set increments = true, or false."
-        )
+        raise ambiguity(Finding("ambiguous-increments", Severity.ERROR, file=rows["file"].iloc[0], key="increments"))
     return False if steps["last"].median() > _STILL_RISING else None
 
 
