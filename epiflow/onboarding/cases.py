@@ -9,9 +9,9 @@ from epiflow.core.calendar import DAILY, Calendar
 from epiflow.errors import AmbiguityError, listing
 from epiflow.onboarding.words import DATE, REGION, REPORT, STRATUM, ask, is_label, names_of, says, share
 from epiflow.sources.dates import is_date, parse_dates
+from epiflow.sources.headers import Table
 from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.line_lists import names_an_id
-from epiflow.sources.tables import Table
 
 NO_VALUE = "none"  # as --value: count the rows
 

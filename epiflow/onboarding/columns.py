@@ -27,12 +27,12 @@ from epiflow.project.signals import DELAYS, Source, as_list, names_delays
 from epiflow.sources.cells import fold, holds, used
 from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.files import File
+from epiflow.sources.headers import Table, open_table
 from epiflow.sources.months import month_end
 from epiflow.sources.numbers import MISSING, is_number
 from epiflow.sources.shapes.line_lists import names_an_id
 from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.shapes.triangles import are_delays, has_blank_corner
-from epiflow.sources.tables import Table, open_table
 
 _DELAY = r"\b(delay|lag|late|\w*verzug|retraso|atraso|d[ée]lai)\b"
 _MOST_LEVELS, _MOST_SERIES = 25, 1000  # with more, a stratum is added up: a first forecast should be quick

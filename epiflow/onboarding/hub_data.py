@@ -13,8 +13,8 @@ from epiflow.hubs.hub_tasks import DATE_COLUMNS, Task
 from epiflow.project.signals import Population, Source
 from epiflow.sources.cells import fold
 from epiflow.sources.files import DATE_IN_NAME, read_file
+from epiflow.sources.headers import open_table
 from epiflow.sources.population import read_population
-from epiflow.sources.tables import open_table
 
 BY_HAND = "Run `epiflow init FILE` on the table of its data, and give the other commands --hub-target."
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from epiflow.errors import AmbiguityError, listing
 from epiflow.sources.cells import fold, holds, used
+from epiflow.sources.headers import Table
 from epiflow.sources.numbers import MISSING, is_number
-from epiflow.sources.tables import Table
 
 DATE = "date|day|week|time|period|fecha|dia|semana|datum|tag|woche|data|jour|semaine|giorno"
 MONTH = r"month|\bm[eê]s\b|monat|mois|mese"

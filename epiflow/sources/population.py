@@ -8,10 +8,10 @@ import pandas as pd
 from epiflow.errors import DataError
 from epiflow.project.signals import Population
 from epiflow.sources.files import File
+from epiflow.sources.headers import keep_where, open_table
 from epiflow.sources.names import region_names
 from epiflow.sources.numbers import parse_numbers
 from epiflow.sources.shapes.strata import series_names
-from epiflow.sources.tables import keep_where, open_table
 
 
 def read_population(file: File, source: Population, known: Iterable[str]) -> pd.DataFrame:

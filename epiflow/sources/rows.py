@@ -15,12 +15,12 @@ from epiflow.project.signals import DELAYS, Signal
 from epiflow.sources.cells import constant, fold, joined, stacked
 from epiflow.sources.dates import WEEKS, is_date, is_period, parse_dates
 from epiflow.sources.files import File, Release
+from epiflow.sources.headers import NoRowError, Table, keep_where, open_table
 from epiflow.sources.numbers import parse_numbers
 from epiflow.sources.shapes.backdated import redated
 from epiflow.sources.shapes.line_lists import count_cases, names_an_id, with_sound_dates
 from epiflow.sources.shapes.strata import series_names
 from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, empty_delays, has_blank_corner
-from epiflow.sources.tables import NoRowError, Table, keep_where, open_table
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ from epiflow.errors import DataError
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import constant, holds, relabel
 from epiflow.sources.files import File
+from epiflow.sources.headers import open_table
 from epiflow.sources.numbers import MISSING
 from epiflow.sources.shapes.strata import UNKNOWN
-from epiflow.sources.tables import open_table
 
 _ID = re.compile(
     r"\b(u?u?id|identifier|caseid)\b|^(case|record|patient|row|serial|fall) ?(no|nr|num|number|nummer|#)\.?$"
