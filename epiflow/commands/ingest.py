@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from epiflow.core.finding import Finding
 from epiflow.errors import DataError, NoFileError, addressing, listing
+from epiflow.expectations.checks import Verdict
 from epiflow.expectations.suites import check_releases
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
 from epiflow.sources.releases import Comparison
 from epiflow.sources.rows import labels_in, read_rows
+from epiflow.sources.tidy import Context
 from epiflow.store.downloads import Download
 from epiflow.store.store import Store
 from epiflow.wording import describe
-from epiflow.wording.files import refusal
 
 log = logging.getLogger(__name__)
 
@@ -52,43 +52,41 @@ def validate_signal(
         return Delivery(name)
 
     today = arrival_day(store, name, () if stored.signal.vintage else stored.releases)
-    spellings = [*filter(None, [project.total]), *project.skip, *store.target.regions, *stored.regions]  # the later win
+    context = Context.of(project, name)
+    spellings = [*context.spellings, *store.target.regions, *stored.regions]  # the later win
     try:
-        rows, findings = read_rows(stored.signal, releases, today, project.total or "all", spellings)
+        rows, findings = read_rows(stored.signal, releases, today, context.only_region, spellings)
     except DataError as error:
         raise DataError(f"{error}\nNothing was stored.", findings=error.findings) from None
     if stored.misread(set(rows["region"].cat.categories)):
         digests = stored.read_already | digests  # a file or download that was outranked stays so
         store.start_anew(name)
-    labels = labels_in(rows, stored.signal)
-    with addressing("download" if download else "command"):
-        delivery = validate_rows(store, name, rows, allow_shorter, keep, findings)
-    if stored.redefined:
-        log.warning(f"{project.table_of(name)} has changed, so its history starts anew. The earlier one is kept.")
-    delivery.record |= {"digests": digests, "files": [file.path.name for each in releases for file in each.files]}
-    delivery.record |= {"labels": labels} if labels and labels != stored.labels else {}
-    return delivery
 
-
-def validate_rows(
-    store: Store,
-    name: str,
-    rows: pd.DataFrame,
-    allow_shorter: bool,
-    keep: KeepResults | None,
-    findings: Sequence[Finding] = (),
-) -> Delivery:
-    """Run the suites on the rows and `findings` of `read_rows`."""
-    stored = store.signals[name]
-    verdict, periods, comparisons = check_releases(store.project, stored, rows, allow_shorter, kept=bool(keep))
-    if keep:
-        keep(f"validation/{stored.slug}.json", verdict.results)
-    if verdict.faults:
-        raise refusal(verdict.faults)
-    warnings = [describe(finding) for finding in [*findings, *verdict.findings]]
+    verdict = Verdict(kept=bool(keep), findings=findings)
+    try:
+        with addressing("download" if download else "command"):
+            checked = check_releases(verdict, project, name, rows, stored if stored.records else None, allow_shorter)
+    finally:
+        if keep:
+            keep(f"validation/{stored.slug}.json", verdict.results)
+    warnings = [describe(finding) for finding in verdict.findings]
     for warning in warnings:
         log.warning(warning)
-    return Delivery(name, comparisons, **periods, warnings=warnings, digests={})
+    if stored.redefined:
+        log.warning(f"{project.table_of(name)} has changed, so its history starts anew. The earlier one is kept.")
+
+    record: dict[str, Any] = {
+        "period": checked.calendar.days,
+        "days_summed": checked.days_summed,
+        "increments": checked.increments,
+        "warnings": warnings,
+        "digests": digests,
+        "files": [file.path.name for release in releases for file in release.files],
+    }
+    labels = labels_in(rows, stored.signal)
+    if labels and labels != stored.labels:
+        record["labels"] = labels
+    return Delivery(name, checked.comparisons, **record)
 
 
 def store_signal(store: Store, delivery: Delivery, run: str, download: Download | None = None) -> dict[str, object]:

@@ -1,26 +1,40 @@
 """A DataFrame and keywords, read as a file and its project are."""
 
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epiflow.commands.ingest import store_signal, validate_rows
 from epiflow.core.archive import Archive
 from epiflow.core.calendar import WEEKDAYS, Calendar
-from epiflow.errors import ProjectError, addressing, suggest
-from epiflow.onboarding.guess import require_months_or_weeks, require_periods
+from epiflow.errors import DataError, ProjectError, addressing, suggest
+from epiflow.expectations.checks import Verdict
+from epiflow.expectations.series import require_periods
+from epiflow.expectations.suites import Checked, check_releases
+from epiflow.onboarding.guess import require_months_or_weeks
 from epiflow.onboarding.words import STRATUM, says
 from epiflow.project import Project
 from epiflow.project.schema import Paths, project_from
 from epiflow.project.signals import as_list
-from epiflow.sources.frames import LABEL, release_of
-from epiflow.sources.rows import read_rows
-from epiflow.store.store import Store
+from epiflow.sources.archives import first_archive
+from epiflow.sources.cells import fold, is_text
+from epiflow.sources.formats.grid import as_text
+from epiflow.sources.rows import read_table_rows
+from epiflow.sources.tables import FrameTable
+from epiflow.sources.tidy import Context
+from epiflow.wording import describe
 
+if TYPE_CHECKING:
+    from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+LABEL = "table"  # how messages name a DataFrame
 _PROJECT_KEYS = (
     "horizon",
     "total",
@@ -48,38 +62,111 @@ _WORDING = {
 }
 
 
-def store_of_table(table: pd.DataFrame, keys: dict[str, Any]) -> Store:
-    """Weekly or monthly dates make the project so, unless the keys say otherwise."""
-    for key in keys.keys() - {*_KEYWORDS}:
-        raise ProjectError(f'There is no keyword "{key}". {suggest(key, _KEYWORDS)}')
-    release, columns = release_of(table, keys)
-    signal = {"path": LABEL} | {key: keys[key] for key in _SIGNAL_KEYS if keys.get(key) is not None} | columns
-    if not signal.keys() & {"strata", "aggregate", "where", "wide"} and isinstance(signal.get("value"), str):
-        signal |= _strata_of(table, columns)
-    name = str(keys.get("target") or (signal["value"] if isinstance(signal.get("value"), str) else "value"))
-    top = {key: keys[key] for key in _PROJECT_KEYS if keys.get(key) is not None}
-    top |= {"target": name, "signals": {name: signal}}
-    paths = Paths(file=Path.cwd() / LABEL, data=Path.cwd(), workspace=Path.cwd())
-    project = project_from(top, paths, LABEL)
+def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict[str, Archive]]:
+    """The project that the keywords describe, and the table's checked values as its one signal.
 
-    known = [*filter(None, [project.total]), *project.skip]
-    rows, findings = read_rows(project.signal, [release], project.today(), project.total or "all", known)
-    if "frequency" not in top:
-        require_months_or_weeks(rows, project.signal)
-    if not (project.signal.is_line_list or project.signal.omitted_zeros):
-        require_periods(rows["date"])
-    if (calendar := Calendar.of(rows["date"])) and not calendar.is_daily:
-        week_ends = WEEKDAYS[calendar.ends - (project.signal.week_dated == "start")]
-        project = project_from({"frequency": calendar.frequency, "week_ends": week_ends} | top, paths, LABEL)
+    They are the values that an ingestion of the same table into an empty workspace gives.
+    """
+    project, checked = _check_table(table, keys)
+    name, signal = project.source, project.signal
+    archive = first_archive(name, signal, checked.comparisons, checked.calendar, checked.days_summed)
+    return project, {name: replace(archive, hierarchy=project.hierarchy)}
+
+
+def store_of_table(table: pd.DataFrame, keys: dict[str, Any]) -> "Store":
+    """As `read_table`, in a store in memory."""
+    from epiflow.store.store import Store
+
+    project, checked = _check_table(table, keys)
     store = Store(project, None)
-    store_signal(store, validate_rows(store, name, rows, bool(keys.get("allow_shorter")), None, findings), run="")
+    record = {"period": checked.calendar.days, "days_summed": checked.days_summed, "digests": {}}
+    store.target.add(checked.comparisons, record)
     return store
 
 
-def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict[str, Archive]]:
-    """The project that the keywords describe, and the table's checked values as its one signal."""
-    store = store_of_table(table, keys)
-    return store.project, store.archives()
+def _check_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, Checked]:
+    if unknown := [key for key in keys if key not in _KEYWORDS]:
+        raise ProjectError(f'There is no keyword "{unknown[0]}". {suggest(unknown[0], _KEYWORDS)}')
+    table = _with_plain_columns(table, by_start=keys.get("week_dated") == "start")
+    project_keys = _project_keys(table, keys)
+    paths = Paths(file=Path.cwd() / LABEL, data=Path.cwd(), workspace=Path.cwd())
+    project = project_from(project_keys, paths, LABEL)
+
+    signal, context = project.signal, Context.of(project, project.source)
+    found = FrameTable(LABEL, table, signal)
+    rows, findings = read_table_rows(signal, found, project.today(), context.only_region, context.spellings)
+    project = project_from(_calendar_keys(rows, project) | project_keys, paths, LABEL)
+
+    verdict = Verdict(kept=False, findings=findings)
+    checked = check_releases(verdict, project, project.source, rows, None, bool(keys.get("allow_shorter")))
+    for finding in verdict.findings:
+        log.warning(describe(finding))
+    return project, checked
+
+
+def _with_plain_columns(table: pd.DataFrame, by_start: bool) -> pd.DataFrame:
+    """With a named or dated index among the columns, with text for their names, and with dates for periods."""
+    if not isinstance(table, pd.DataFrame):
+        raise DataError(f"The table is a {type(table).__name__}, and should be a pandas DataFrame.")
+    if isinstance(table.columns, pd.MultiIndex):
+        raise DataError("The table's columns have several levels. Give each one name.")
+    if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) and table.index.name is None:
+        table = table.rename_axis("date")
+    if levels := [name for name in table.index.names if name is not None and name not in table]:
+        table = table.reset_index(levels)
+    table = table.rename(columns=lambda name: name if isinstance(name, str) else as_text(name)).reset_index(drop=True)
+    if table.empty:
+        raise DataError("The table has no rows.")
+    if len(twice := table.columns[table.columns.duplicated()]):
+        raise DataError(f'The table has two columns named "{twice[0]}". Rename one.')
+    for name, kind in table.dtypes.items():
+        if isinstance(kind, pd.PeriodDtype):
+            table[name] = table[name].dt.start_time if by_start else table[name].dt.end_time.dt.normalize()
+    return table
+
+
+def _project_keys(table: pd.DataFrame, keys: dict[str, Any]) -> dict[str, Any]:
+    """The keywords as a project file would have them."""
+    columns = _column_keys(table, keys)
+    signal = {"path": LABEL} | {key: keys[key] for key in _SIGNAL_KEYS if keys.get(key) is not None} | columns
+    has_one_value = isinstance(signal.get("value"), str)
+    if has_one_value and not signal.keys() & {"strata", "aggregate", "where", "wide"}:
+        signal |= _strata_of(table, columns)
+    name = str(keys.get("target") or (signal["value"] if has_one_value else "value"))
+    top = {key: keys[key] for key in _PROJECT_KEYS if keys.get(key) is not None}
+    return top | {"target": name, "signals": {name: signal}}
+
+
+def _column_keys(table: pd.DataFrame, keys: dict[str, Any]) -> dict[str, Any]:
+    """The signal's keys for the columns: those that `keys` name, or else those of the usual names."""
+    columns = {}
+    present = set(map(fold, table))
+    in_header = {"dates": ("date", "value"), "regions": ("region", "value")}.get(str(keys.get("wide")), ())
+    for keyword in ("region", "date", "value", "as_of"):
+        is_expected = keyword not in in_header and (keyword in ("date", "value") or keyword in present)
+        given = keys.get(keyword, keyword if is_expected else None)
+        if not given:
+            continue
+        if lacking := [name for name in map(str, as_list(given)) if fold(name) not in present]:
+            advice = f'{suggest(lacking[0], table.columns)} Name it with {keyword}="...".'
+            if keyword == "value":
+                advice += ' With a column per region, set wide="regions", and with a row per case, value=None.'
+            raise DataError(f'The table has no column "{lacking[0]}". {advice}')
+        columns["vintage" if keyword == "as_of" else keyword] = given
+    return columns
+
+
+def _calendar_keys(rows: pd.DataFrame, project: Project) -> dict[str, str]:
+    """Weekly or monthly dates make the project so, unless the keywords say otherwise."""
+    signal = project.signal
+    if "frequency" not in project.model_fields_set and is_text(rows["date_text"]):
+        require_months_or_weeks(rows, signal)
+    if not (signal.is_line_list or signal.omitted_zeros):
+        require_periods(rows["date"])
+    calendar = Calendar.of(rows["date"])
+    if not calendar or calendar.is_daily:
+        return {}
+    return {"frequency": calendar.frequency, "week_ends": WEEKDAYS[calendar.ends - (signal.week_dated == "start")]}
 
 
 def _strata_of(table: pd.DataFrame, columns: dict[str, Any]) -> dict[str, list[str]]:

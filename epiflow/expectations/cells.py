@@ -11,7 +11,7 @@ from epiflow import limits
 from epiflow.core.calendar import MONTHLY, WEEKLY, Calendar
 from epiflow.expectations.checks import Check, Verdict, at_most, between, never, present, quoted, shown, warnings
 from epiflow.project.signals import Signal
-from epiflow.sources.cells import holds
+from epiflow.sources.cells import holds, is_text
 from epiflow.sources.formats.grid import as_text
 from epiflow.sources.numbers import UNDEFINED
 from epiflow.sources.tidy import key_of
@@ -44,6 +44,9 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
 
 
 def is_undefined(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
+    """Which rows have the result of a division by 0 for their value."""
+    if not is_text(rows["value_text"]):
+        return np.isinf(rows["value_text"].to_numpy())
     return holds(rows["value_text"], lambda text: text.lower() in UNDEFINED and text not in signal.recode)
 
 

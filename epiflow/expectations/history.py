@@ -29,18 +29,19 @@ def check_history(
     `undefined` are the days and regions with a division by 0. The values that those lose show no file cut short,
     and nor do those that a list of changes withdraws.
     """
-    compared = [each for each in comparisons if each.day in files and each.by_region["had"].any()]
-    compared = [each for each in compared if len(each.rows) or not (each.replaces and signal.vintage)]  # not reread
-    if compared:
-        facts = [(each.day, files[each.day], each.first_date, each.replaces) for each in compared]
-        table = pd.concat(
-            [each.by_region for each in compared], keys=facts, names=["day", "file", "first_date", "replaces"]
-        )
-        table = _measures(table.reset_index(), signal)
-        meant = pd.MultiIndex.from_frame(table[["day", "region"]]).isin(undefined)
-        meant |= signal.lists_changes & ~table["replaces"]
-        table.loc[meant, ["share_lost", "retreat", "share_absent"]] = 0
-        verdict.check("history", _checks(allow_shorter), table)
+    tables = []
+    for each in comparisons:
+        is_only_read_again = each.replaces and signal.vintage and each.rows.empty
+        if each.day in files and each.by_region is not None and not is_only_read_again:
+            facts = {"day": each.day, "file": files[each.day], "first_date": each.first_date}
+            tables.append(each.by_region.reset_index().assign(**facts, replaces=each.replaces))
+    if not tables:
+        return
+    table = _measures(pd.concat(tables, ignore_index=True), signal)
+    is_meant = pd.MultiIndex.from_frame(table[["day", "region"]]).isin(undefined)
+    is_meant |= signal.lists_changes & ~table["replaces"]
+    table.loc[is_meant, ["share_lost", "retreat", "share_absent"]] = 0
+    verdict.check("history", _checks(allow_shorter), table)
 
 
 def _measures(table: pd.DataFrame, signal: Signal) -> pd.DataFrame:

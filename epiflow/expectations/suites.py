@@ -1,63 +1,94 @@
 """The three suites in order, each on what the one before has shown to be sound."""
 
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple, Protocol
+
 import pandas as pd
 
-from epiflow.core.calendar import DAILY, MONTHLY, Calendar
+from epiflow.core.calendar import Calendar
 from epiflow.errors import AmbiguityError
 from epiflow.expectations.cells import check_cells, is_undefined
 from epiflow.expectations.checks import Verdict
 from epiflow.expectations.history import check_history
 from epiflow.expectations.series import check_series
 from epiflow.project import Project
+from epiflow.sources.archives import available_on, compare_with_nothing, releases_in
 from epiflow.sources.releases import Comparison
-from epiflow.sources.tidy import tidy
-from epiflow.store.observations import Observations
+from epiflow.sources.tidy import Context, calendar_of, tidy
+from epiflow.wording.files import refusal
+
+
+class Stored(Protocol):
+    """What the checks ask of a history that has begun. `Observations` is one."""
+
+    @property
+    def calendar(self) -> Calendar: ...
+    def dates(self) -> pd.DatetimeIndex: ...
+    def increments_before(self, vintage: date) -> pd.DataFrame | None: ...
+    def compare(self, releases: Mapping[date, pd.DataFrame], successions: bool) -> list[Comparison]: ...
+
+
+class Checked(NamedTuple):
+    """Sound releases: what each changes, and what their values turned out to be."""
+
+    comparisons: list[Comparison]
+    calendar: Calendar
+    days_summed: int
+    increments: bool
 
 
 def check_releases(
-    project: Project, stored: Observations, rows: pd.DataFrame, allow_shorter: bool, kept: bool
-) -> tuple[Verdict, dict[str, int], list[Comparison]]:
-    """The verdict and, unless that has faults, what to record of the values and what each release changes."""
-    signal, verdict = stored.signal, Verdict(kept=kept)
+    verdict: Verdict, project: Project, name: str, rows: pd.DataFrame, stored: Stored | None, allow_shorter: bool
+) -> Checked:
+    """Check new releases of the signal `name`, and add the findings to `verdict`.
+
+    Args:
+        verdict: takes the findings and the suites' results.
+        project: has the signal's keys.
+        name: a signal or a related history.
+        rows: from `read_rows`.
+        stored: the history that they continue, or None if they start one.
+        allow_shorter: whether a release may have lost much of the one before it.
+
+    Raises:
+        DataError: with the faults as its findings.
+    """
+    signal = project.feeds[name]
+    context = Context.of(project, name)
     check_cells(verdict, signal, rows, project.today() if signal.vintage else rows["vintage"].max())
     if verdict.faults:
-        return verdict, {}, []
+        raise refusal(verdict.faults)
 
     places = rows.loc[is_undefined(rows, signal), ["vintage", "region"]].drop_duplicates().to_numpy()
-    undefined = [(stored.available_on(vintage.date()), region) for vintage, region in places]
-    calendar = _calendar_of(rows["date"], project, stored)
+    undefined = [(available_on(signal, vintage.date()), region) for vintage, region in places]
+    calendar = _calendar_of(rows["date"], project, name, stored)
+    earlier = stored.increments_before(rows["vintage"].min().date()) if stored else None
     try:
-        earlier = stored.increments_before(rows["vintage"].min().date())
-        rows, days_summed, increments, detected = tidy(rows, signal, calendar, stored.name in project.sources, earlier)
+        tidied = tidy(rows, signal, calendar, context.is_source, earlier)
     except AmbiguityError as error:
-        verdict.findings += error.findings
-        return verdict, {}, []
-    verdict.findings += detected
-    if stored.name == project.source and not signal.survey:
-        check_series(verdict, project, rows, calendar)
+        raise refusal(error.findings) from None
+    verdict.findings += tidied.findings
+    if context.is_target and not signal.survey:
+        check_series(verdict, project, tidied.rows, calendar)
 
-    ends = rows["vintage"].value_counts().sort_index().cumsum()  # slices of the sorted rows, which `groupby` would copy
-    slices = zip(ends.index, [0, *ends], ends, strict=False)
-    parts = {stored.available_on(vintage.date()): rows[start:end] for vintage, start, end in slices}
-    comparisons = stored.compare({day: _keyed(part) for day, part in parts.items()}, project.treats("successions"))
-    files = {day: part["file"].iloc[0] for day, part in parts.items()}
-    check_history(verdict, signal, comparisons, files, undefined, allow_shorter)
-    return verdict, {"period": calendar.days, "days_summed": days_summed, "increments": increments}, comparisons
-
-
-def _calendar_of(dates: pd.Series, project: Project, stored: Observations) -> Calendar:
-    """The calendar that the dates show. A feed that was daily stays so, though its reports become weekly."""
-    dates, usual = dates.drop_duplicates(), stored.calendar if stored.records else project.calendar
-    calendar = Calendar.of(dates) or usual
-    if usual == MONTHLY and calendar.is_daily and dates.dt.to_period("M").is_unique and not stored.signal.is_line_list:
-        return MONTHLY
-    if stored.records and usual.is_daily and not calendar.is_daily:
-        calendar = Calendar.of(pd.concat([dates, stored.on().index.to_series()])) or usual
-    sparse = stored.signal.survey or (calendar == MONTHLY != project.calendar and stored.name in project.covariates)
-    return DAILY if sparse else calendar
+    releases = releases_in(tidied.rows, signal)
+    if stored:
+        comparisons = stored.compare(releases, context.successions)
+    else:
+        comparisons = compare_with_nothing(signal, releases, context.successions)
+    if stored or len(releases) > 1:
+        files = {day: release["file"].iloc[0] for day, release in releases.items()}
+        check_history(verdict, signal, comparisons, files, undefined, allow_shorter)
+    if verdict.faults:
+        raise refusal(verdict.faults)
+    return Checked(comparisons, calendar, tidied.days_summed, tidied.increments)
 
 
-def _keyed(rows: pd.DataFrame) -> pd.Series:
-    regions, (codes, dates) = rows["region"].cat, pd.factorize(rows["date"], sort=True)
-    index = pd.MultiIndex([regions.categories, dates], [regions.codes, codes], names=["region", "date"])
-    return pd.Series(rows["value"].to_numpy(), index, name="value")
+def _calendar_of(dates: pd.Series, project: Project, name: str, stored: Stored | None) -> Calendar:
+    """A feed that was daily stays so, though its reports become weekly."""
+    signal, context = project.feeds[name], Context.of(project, name)
+    calendar = calendar_of(dates, signal, context, stored.calendar if stored else context.calendar)
+    if stored and stored.calendar.is_daily and not calendar.is_daily:
+        return calendar_of(pd.concat([dates, stored.dates().to_series()]), signal, context, stored.calendar)
+    return calendar

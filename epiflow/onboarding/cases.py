@@ -9,9 +9,9 @@ from epiflow.core.calendar import DAILY, Calendar
 from epiflow.errors import AmbiguityError, listing
 from epiflow.onboarding.words import DATE, REGION, REPORT, STRATUM, ask, is_label, names_of, says, share
 from epiflow.sources.dates import is_date, parse_dates
-from epiflow.sources.headers import Table
+from epiflow.sources.headers import FileTable
 from epiflow.sources.numbers import is_number
-from epiflow.sources.shapes.line_lists import names_an_id
+from epiflow.sources.rows import names_an_id
 
 NO_VALUE = "none"  # as --value: count the rows
 
@@ -27,7 +27,7 @@ _CASES_PER_REGION = 5  # with fewer, a column's places could be homes
 
 
 def line_list_keys(
-    found: Table, sample: pd.DataFrame, region: str | None, date: str | None, sure: bool
+    found: FileTable, sample: pd.DataFrame, region: str | None, date: str | None, sure: bool
 ) -> dict[str, Any] | None:
     """None if the file is a table of counts, unless the user is `sure` that it is not."""
     dated = [name for name in sample if share(sample[name], is_date) > 0.6]
@@ -86,7 +86,7 @@ def _is_regular(table: pd.DataFrame, dates: Sequence[str], region: str | None) -
     return bool(sizes.value_counts(normalize=True).max() > _MOSTLY and filled > 0.5)
 
 
-def _lists_cases(found: Table, sample: pd.DataFrame, others: pd.DataFrame) -> bool:
+def _lists_cases(found: FileTable, sample: pd.DataFrame, others: pd.DataFrame) -> bool:
     """For a file that is not regular, and so may also be a table that omits rows. `others` are no dates."""
     numeric = [name for name in others if share(others[name], is_number) > 0.5]
     unique = [name for name in others if _tells_rows_apart(others[name]) and not says(name, REGION)]

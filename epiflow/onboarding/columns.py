@@ -27,10 +27,10 @@ from epiflow.project.signals import DELAYS, Source, as_list, names_delays
 from epiflow.sources.cells import fold, holds, used
 from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.files import File
-from epiflow.sources.headers import Table, open_table
+from epiflow.sources.headers import FileTable, open_table
 from epiflow.sources.months import month_end
 from epiflow.sources.numbers import MISSING, is_number
-from epiflow.sources.shapes.line_lists import names_an_id
+from epiflow.sources.rows import names_an_id
 from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.shapes.triangles import are_delays, has_blank_corner
 
@@ -78,7 +78,9 @@ def guess_columns(
     return _regions(found, table, dates, labels, region, strata) | keys
 
 
-def _by_dated_columns(found: Table, header: Sequence[str], region: str | None, strata: Sequence[Any]) -> dict[str, Any]:
+def _by_dated_columns(
+    found: FileTable, header: Sequence[str], region: str | None, strata: Sequence[Any]
+) -> dict[str, Any]:
     """The columns are named for dates, or for report dates if the rows have dates of their own."""
     places, last = range(found.names.index(header[0])), found.place(header[-1])
     table = _named(found, found.read([*places, last], [], [last]))
@@ -119,13 +121,13 @@ def _are_regions(numeric: pd.DataFrame) -> bool:
     return varying and numeric.shape[1] > max(1, 4 * len(named))
 
 
-def _named(found: Table, table: pd.DataFrame) -> pd.DataFrame:
+def _named(found: FileTable, table: pd.DataFrame) -> pd.DataFrame:
     """The columns that a project file could name."""
     places = [at for at in table if found.names[at] and found.names.count(found.names[at]) == 1]
     return pd.DataFrame({found.names[at]: used(table[at]) for at in places})
 
 
-def _dates(found: Table, sample: pd.DataFrame, date: str | None) -> dict[str, Any]:
+def _dates(found: FileTable, sample: pd.DataFrame, date: str | None) -> dict[str, Any]:
     if date:
         names = [found.names[found.place(name)] for name in date.split("+")]
         return {"date": names if len(names) > 1 else names[0]}
@@ -171,7 +173,7 @@ def _delay_columns(table: pd.DataFrame) -> list[str]:
     return numbered if in_order or names_delays(numbered) else []
 
 
-def _value(found: Table, numeric: Sequence[str]) -> str:
+def _value(found: FileTable, numeric: Sequence[str]) -> str:
     plain = [name for name in numeric if not says(name, DERIVED)] or list(numeric)
     likely = next(filter(None, ([name for name in plain if says(name, words)] for words in VALUES)), plain)
     likely = [name for name in likely if says(name, "new|nuev|neu|daily")] or likely
@@ -182,7 +184,7 @@ def _value(found: Table, numeric: Sequence[str]) -> str:
 
 
 def _regions(
-    found: Table,
+    found: FileTable,
     table: pd.DataFrame,
     dates: list[str],
     labels: Sequence[str],

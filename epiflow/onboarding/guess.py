@@ -15,7 +15,8 @@ from epiflow.core.calendar import DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.core.finding import Finding
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.totals import unnamed_totals
-from epiflow.errors import AmbiguityError, DataError, ProjectError, addressing, option, set_key
+from epiflow.errors import AmbiguityError, DataError, ProjectError, addressing, set_key
+from epiflow.expectations.series import require_periods
 from epiflow.onboarding.columns import guess_columns
 from epiflow.onboarding.words import MONTH
 from epiflow.project.signals import Signal, Source
@@ -128,15 +129,6 @@ def require_months_or_weeks(rows: pd.DataFrame, signal: Signal) -> None:
         raise AmbiguityError(
             f'{rows["file"].iloc[0]}: "{signal.date_label}" is "{text}", which could be a month or a week. '
             f'{set_key("date_format")} "%Y{code[1]}%m", "iso-week" or "mmwr-week".'
-        )
-
-
-def require_periods(dates: pd.Series) -> None:
-    step = dates.drop_duplicates().sort_values().diff().dt.days.median()
-    if (Calendar.of(dates) or DAILY).is_too_sparse(step):
-        raise DataError(
-            f"The dates are about {step:.0f} days apart, and epiflow forecasts by day, week or month. "
-            f"Check {option('date')}."
         )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiflow.errors import AmbiguityError, listing
 from epiflow.sources.cells import fold, holds, used
-from epiflow.sources.headers import Table
+from epiflow.sources.headers import FileTable
 from epiflow.sources.numbers import MISSING, is_number
 
 DATE = "date|day|week|time|period|fecha|dia|semana|datum|tag|woche|data|jour|semaine|giorno"
@@ -71,6 +71,6 @@ def share(column: pd.Series, test: Callable[[str], bool]) -> float:
     return float(holds(column, test)[known].mean()) if known.any() else 0
 
 
-def ask(found: Table, what: str, names: Sequence[str], option: str) -> AmbiguityError:
+def ask(found: FileTable, what: str, names: Sequence[str], option: str) -> AmbiguityError:
     choices = listing((f'"{name}"' for name in names if name), 15)
     return AmbiguityError(f"{found.label}: it is not clear which column has {what}. Name it with {option}: {choices}.")

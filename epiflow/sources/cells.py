@@ -1,7 +1,12 @@
-"""Columns of text. They are categorical, so that work on a column is done once for each distinct text."""
+"""Columns of text, and the spelling of the names in them.
 
+The columns are categorical, so that work on one is done once for each distinct text.
+"""
+
+import logging
+import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -10,8 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from epiflow.core.finding import Finding, Severity
-from epiflow.errors import AmbiguityError
+from epiflow.errors import AmbiguityError, listing
 from epiflow.wording.files import ambiguity
+
+log = logging.getLogger(__name__)
 
 _LONGEST = 200  # characters of a cell that are kept
 # Control characters could drive a terminal. The others are invisible, and would make two regions of one.
@@ -50,6 +57,34 @@ def by_any_spelling(values: Mapping[str, T]) -> Callable[[str], T | None]:
     exact = {fold(name): value for name, value in values.items()}
     loose = {unpadded(name): value for name, value in exact.items()}
     return lambda name: exact.get(fold(name), loose.get(unpadded(fold(name))))
+
+
+def region_names(column: pd.Series, groups: Mapping[str, Sequence[str]], known: Iterable[str]) -> pd.Series:
+    """Spellings that differ in spaces or letter case become the `known` one, or else the commonest.
+
+    `groups` lists the file's names by region. An empty name is missing. Leading dots are a table's indentation.
+    """
+    column = used(column)
+    texts = [re.sub(r"^\.+ ?(?=[^\W\d])", "", text) for text in column.cat.categories]
+    counts = np.bincount(column.cat.codes, minlength=len(texts))
+    spelling = {fold(texts[at]): texts[at] for at in sorted(range(len(texts)), key=lambda at: (counts[at], texts[at]))}
+    spelling |= {fold(name): name for name in [*groups, *known]}
+    grouped = {fold(name): region for region, names in groups.items() for name in names}
+    exact = set(known)
+    names = [grouped.get(fold(text)) or (text if text in exact else spelling[fold(text)]) for text in texts]
+    respelt = [f'"{a}" as "{b}"' for a, b in zip(texts, names, strict=True) if a != b and fold(a) not in grouped]
+    if respelt:
+        log.info(f"Regions that differ only in letter case are one: reading {listing(respelt, 3)}.")
+    return relabel(column, [name or None for name in names])
+
+
+def is_text(column: pd.Series) -> bool:
+    """A DataFrame's own dates and numbers are not."""
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def is_empty(column: pd.Series) -> pd.Series:
+    return column == "" if is_text(column) else column.isna()
 
 
 def from_arrow(column: pa.ChunkedArray) -> pd.Categorical:

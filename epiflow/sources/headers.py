@@ -3,29 +3,27 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import pairwise, zip_longest
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, pairwise, zip_longest
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
-from epiflow import limits
-from epiflow.errors import DataError, listing, phrase, plural, suggest
+from epiflow.errors import DataError, listing, phrase, plural
 from epiflow.project.signals import Signal, Source
-from epiflow.sources.cells import clean, constant, fold, from_arrow, holds
+from epiflow.sources.cells import clean, constant, fold, from_arrow
 from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
 from epiflow.sources.numbers import is_number
+from epiflow.sources.tables import Table
 
 log = logging.getLogger(__name__)
 
 _MOST_NOTES = 200  # lines below a table
 _PROSE = re.compile(r"^[*#]|\w: |(\S+ ){8}")
 _TOTAL = re.compile(r"(grand )?(totals?|totale?s?|sum|summe|gesamt|insgesamt|totaal)\b", re.IGNORECASE)
-_DATED = re.compile(r"\d{4}|\d[-/.]\w+[-/.]\d")
 _UNIT = re.compile(
     r"[-\u2013%#]|[(\[].*[)\]]|#[a-z].*"  # a sign, anything in brackets, or an HXL hashtag
     r"|(?=.*(yy|aaaa|jjjj))[-/. ydmwaj]+|iso ?8601"  # a date's format
@@ -35,21 +33,18 @@ _UNIT = re.compile(
 )
 
 
-class Table:
-    """A grid and its header. `sample` has the first rows below that. No message quotes a row of a `personal` one."""
-
-    personal = False
+class FileTable(Table):
+    """A grid and its header. `sample` has the first rows below that."""
 
     def __init__(self, grid: Grid, separator: str, header: Row, head: Sequence[Row]) -> None:
+        super().__init__(grid.label, header.line, header.cells)
         self._grid, self._separator, self._header = grid, separator, header
-        self.label, self.line, self.names = grid.label, header.line, clean(header.cells)
+        self.has_records = grid.named
         self.sample = [row.cells for row in (head[1:] if grid.named else head) if grid.named or row.line > header.line]
         below = next((row for row in head if row.line > header.line), None)
         self._units = below.line if below and not grid.named and _is_units(below) else None
         self.sample = self.sample[1:] if self._units else self.sample
         self._constants: dict[int, str] = {}
-        if len(self.names) > limits.COLUMNS:
-            raise DataError(f"{self.label} has {len(self.names):,} columns, and the limit is {limits.COLUMNS:,}.")
 
     def with_partition(self, partition: Mapping[str, str]) -> Self:
         """Adds the columns that the file lacks because its folders stand for them."""
@@ -58,19 +53,8 @@ class Table:
                 self._constants[len(self.names)], self.names = text, [*self.names, name]
         return self
 
-    def place(self, name: str) -> int:
-        """Names match in any letter case, unless only that tells two apart."""
-        places = [at for at, own in enumerate(self.names) if fold(own) == fold(name)]
-        places = [at for at in places if self.names[at] == name] or places
-        if not places:
-            what = f'no record has the key "{name}"' if self._grid.named else f'there is no column "{name}"'
-            hint = suggest(name, (own[:40] for own in self.names if own))
-            if self.personal and not self._grid.named and _DATED.search(" ".join(self.names)):
-                hint = "That line looks like a case, and not like a header."
-            raise DataError(f"{self.label}, line {self.line}: {what}. {hint}")
-        if len(places) > 1:
-            raise DataError(f'{self.label}, line {self.line}: two columns are named "{name}". Rename one.')
-        return places[0]
+    def first_cells(self) -> Iterator[str]:
+        return chain.from_iterable(self.sample)
 
     def read(self, places: Sequence[int], dates: Sequence[int], values: Sequence[int]) -> pd.DataFrame:
         """The columns at `places`, under their places and indexed by line.
@@ -83,11 +67,7 @@ class Table:
         places = sorted({*places} - {*constants}) or [0]
         lines, columns, ragged = self._grid.body(self._separator, self._header, places)
         table = pd.DataFrame(dict(zip(places, map(from_arrow, columns), strict=True)), lines, copy=False)
-        blank, again = np.ones(len(table), bool), np.ones(len(table), bool)
-        for at in places:
-            blank &= table[at] == ""
-            again &= table[at] == self.names[at]
-        table = table[~(blank | again)] if (blank | again).any() else table
+        table = self._without_fillers(table)
         ragged = [Row(line, clean(cells)) for line, cells in ragged if "".join(cells).strip() and line != self._units]
         if self._units:
             log.info(f"{self.label}: line {self._units} is left out, as a row of units.")
@@ -102,8 +82,7 @@ class Table:
                 f"{self.label}, line {ragged[0].line}: {plural(len(ragged[0].cells), 'field')} where the header has "
                 f"{len(self._header.cells)}{more}. The file may be cut short, or hold notes or a stray separator."
             )
-        if table.empty:
-            raise DataError(f"{self.label} has a header and no rows.")
+        self._require_rows(table)
         for at, text in constants.items():
             table[at] = constant(text, len(table))
         return table
@@ -136,7 +115,7 @@ class Table:
         return notes if len(notes) < len(rows) else []
 
 
-def open_table(file: File, source: Source, wanted: Sequence[str]) -> Table:
+def open_table(file: File, source: Source, wanted: Sequence[str]) -> FileTable:
     """The table that has the `wanted` columns. With none wanted, the one that the file seems to hold."""
     found = [each for grid in grids_of(file, source) if (each := _best_header(grid, wanted))]
     if not found:
@@ -150,35 +129,19 @@ def open_table(file: File, source: Source, wanted: Sequence[str]) -> Table:
     return best[0].with_partition({name: text for name, text in file.partition.items() if name in wanted})
 
 
-class NoRowError(DataError):
-    """No row of a file is one that `where` asks for."""
-
-
-def keep_where(table: pd.DataFrame, found: Table, source: Source) -> pd.DataFrame:
-    for name, wanted in source.where.items():
-        column = table[found.place(name)]
-        table = table[holds(column, _among(wanted))]
-        if table.empty:
-            hint = suggest(wanted[0] if wanted else "", column.unique())
-            raise NoRowError(f'{found.label}: no row has "{name}" in {wanted}, as `where` asks. {hint}')
-    return table
-
-
 def _is_units(row: Row) -> bool:
     return all(_UNIT.fullmatch(cell) and not is_number(cell.strip("()[]")) for cell in clean(row.cells) if cell)
 
 
-def _among(texts: Sequence[str]) -> Callable[[str], bool]:
-    folded = set(map(fold, texts))
-    return lambda text: fold(text) in folded
-
-
-def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, Table] | None:
+def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | None:
     """The number of wanted names that the header has, and its table."""
     heads, names = {separator: rows for separator, rows in grid.heads().items() if rows}, set(map(fold, wanted))
     if grid.named:
         return next(
-            ((len(names & set(map(fold, rows[0].cells))), Table(grid, "", rows[0], rows)) for rows in heads.values()),
+            (
+                (len(names & set(map(fold, rows[0].cells))), FileTable(grid, "", rows[0], rows))
+                for rows in heads.values()
+            ),
             None,
         )
     best = None
@@ -190,7 +153,7 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, Table] | None:
                 best = score, separator, row
             if score[0] == len(names) and (seeming is None or row.line >= seeming.line):
                 break
-    return best and (best[0][0], Table(grid, best[1], best[2], heads[best[1]]))
+    return best and (best[0][0], FileTable(grid, best[1], best[2], heads[best[1]]))
 
 
 def _candidates(rows: Sequence[Row], names: set[str]) -> Iterator[Row]:

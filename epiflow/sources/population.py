@@ -1,15 +1,14 @@
 """The project's table of populations."""
 
 from collections.abc import Iterable
-from itertools import chain
 
 import pandas as pd
 
 from epiflow.errors import DataError
 from epiflow.project.signals import Population
+from epiflow.sources.cells import region_names
 from epiflow.sources.files import File
-from epiflow.sources.headers import keep_where, open_table
-from epiflow.sources.names import region_names
+from epiflow.sources.headers import open_table
 from epiflow.sources.numbers import parse_numbers
 from epiflow.sources.shapes.strata import series_names
 
@@ -19,9 +18,9 @@ def read_population(file: File, source: Population, known: Iterable[str]) -> pd.
     others = [*source.where, *source.strata]
     found = open_table(file, source, [source.region, source.value, *filter(None, [source.label]), *others])
     region, value, label = map(found.place, (source.region, source.value, source.label or source.region))
-    table = keep_where(found.read([region, value, label, *map(found.place, others)], [], [value]), found, source)
+    table = found.keep_where(found.read([region, value, label, *map(found.place, others)], [], [value]), source)
     texts = table[value].rename(source.value)
-    numbers = parse_numbers(texts, found.label, source.decimal, None, chain.from_iterable(found.sample))
+    numbers = parse_numbers(texts, found.label, source.decimal, None, found.first_cells())
     rows = pd.DataFrame({"name": region_names(table[region], {}, ()), "text": texts, "people": numbers.values})
     rows["region"] = series_names(
         table[region], {name: table[found.place(name)] for name in source.strata}, source, known

@@ -1,12 +1,11 @@
 """The comparison of a release with its predecessor. Validation, warnings and storage all read this one result.
 
-A release is a Series of values by region and date, with NaN for a blank. A state is a (regions, dates) array of
-what was known on a day, with NaN where nothing was.
+A release is a table with the columns region, date and value, with NaN for a blank. A state is a (regions, dates)
+array of what was known on a day, with NaN where nothing was.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ class Comparison(NamedTuple):
         first_date: the first that it lists, if that is known.
         by_region: how many values a region `had`, and how many are `new`, `revised` and `withdrawn`; the last date
             before (`ended`) and now (`ends`); how many have just gone `out_of_window`; its `successor`; whether it is
-            `absent`, and whether it `was_listed` the time before.
+            `absent`, and whether it `was_listed` the time before. None where nothing was known before.
         replaces: whether it is compared with a stored release of the same day, and not with an earlier one.
     """
 
@@ -35,111 +34,174 @@ class Comparison(NamedTuple):
     rows: pd.DataFrame
     listed: list[str] | None
     first_date: date | None
-    by_region: pd.DataFrame
+    by_region: pd.DataFrame | None
     replaces: bool
 
 
-def compare_releases(
-    signal: Signal,
-    releases: Mapping[date, pd.Series],
-    start: pd.Series,
-    stored: Mapping[date, pd.Series],
-    listed: Mapping[date, Collection[str]],
-    starts: Mapping[date, date],
-    successions: bool,
-) -> Iterator[Comparison]:
-    """Compare `releases` in order, given the values known before the first and the `stored` rows of later days.
+class History(NamedTuple):
+    """What is stored already, around some new releases.
 
-    `listed` has the regions of every stored release, and `starts` its first date. Stored rows are changes, so a release
-    that arrives out of order also needs rows on the next stored day, to undo what that day does not share.
+    Attributes:
+        before: the values that were known before the first of the new releases.
+        changes: the stored changes of that day and later ones, by day.
+        listed: the regions of every stored release, by day.
+        first_dates: the first date of every stored release, by day.
+    """
+
+    before: pd.DataFrame | None = None
+    changes: Mapping[date, pd.DataFrame] = {}
+    listed: Mapping[date, Collection[str]] = {}
+    first_dates: Mapping[date, date] = {}
+
+
+def compare_releases(
+    signal: Signal, releases: Mapping[date, pd.DataFrame], history: History, successions: bool
+) -> list[Comparison]:
+    """Compare `releases`, each under the day on which it became available, in order.
+
+    Stored rows are changes, so a release that arrives out of order also needs rows on the next stored day, to undo
+    what that day does not share.
 
     A region that a release would leave with no value is absent from it, and keeps its history. So do the dates before
     a release's first, if it is a rolling window: if it ends later than the one before, or starts no later.
     With `successions`, a region whose history comes again under a new name is withdrawn.
     """
-    series = [start, *releases.values(), *stored.values()]
-    regions, dates = (reduce(pd.Index.union, (each.index.levels[n] for each in series)).sort_values() for n in (0, 1))
+    replay = _Replay(signal, releases, history, successions and not signal.is_line_list)
+    days = {*releases, *(day for day in history.listed if day >= min(releases))}
+    return [replay.step(day, releases.get(day)) for day in sorted(days)]
 
-    def overlay(state: np.ndarray, values: pd.Series) -> np.ndarray:
-        (names, days), codes, state = values.index.levels, values.index.codes, state.copy()
-        state[regions.get_indexer(names)[codes[0]], dates.get_indexer(days)[codes[1]]] = values.to_numpy()
+
+class _Replay:
+    """Goes through new and stored releases day by day.
+
+    Between two steps, `state` is what is known with the new releases, and `stored_state` what is known without them.
+    `listed` marks the regions of the last release, and `first_date` is its first.
+    """
+
+    def __init__(self, signal: Signal, releases: Mapping[date, pd.DataFrame], history: History, successions: bool):
+        self.signal = signal
+        self.history = history
+        self.successions = successions
+        tables = [each for each in (history.before, *releases.values(), *history.changes.values()) if each is not None]
+        self.regions = _distinct(tables, "region").astype("str")
+        self.dates = _distinct(tables, "date").as_unit("s")
+        self.nothing = np.broadcast_to(np.nan, (len(self.regions), len(self.dates)))
+        self.state = self.stored_state = self._overlaid(self.nothing, history.before)
+
+        first = min(releases)
+        previous = max((day for day in history.listed if day < first), default=first)
+        self.listed = self.regions.isin(history.listed.get(previous, ()))
+        follows_same_day = first in history.listed and not signal.vintage
+        self.first_date = history.first_dates.get(first if follows_same_day else previous)
+        # A file of reports that has moved on says nothing of the dates before its first.
+        by_report = signal.lists_changes and (signal.is_line_list or signal.increments or signal.is_wide_triangle)
+        self.left_behind = self._before(min(map(_first_date, releases.values())) if by_report else None)
+
+    def step(self, day: date, release: pd.DataFrame | None) -> Comparison:
+        """`release` is None on a day that has only a stored one."""
+        signal, history = self.signal, self.history
+        replaces = day in history.listed
+        # What the store would give for this day if nothing were added to it.
+        unamended = self._overlaid(self.state, history.changes.get(day))
+        self.stored_state = self._overlaid(self.stored_state, history.changes.get(day))
+        before = self.stored_state if replaces else self.state
+        was_listed = self.regions.isin(history.listed[day]) if replaces else self.listed
+
+        first_date = history.first_dates.get(day) if release is None else _first_date(release)
+        unlisted_dates = self._before(None if signal.lists_changes else first_date)
+        if release is None:
+            own = np.where(was_listed[:, None] & ~unlisted_dates, self.stored_state, np.nan)
+            proposed = unamended if signal.lists_changes else own
+        else:
+            own = self._overlaid(self.nothing, release)
+            proposed = self._overlaid(self.state, release) if signal.lists_changes else own
+        if self.left_behind.any():
+            proposed = np.where(self.left_behind, unamended, proposed)
+
+        # A file with a vintage stands for its whole day. One without is only the latest to arrive on it.
+        kept = self.state if signal.vintage else unamended
+        absent = ~_has_values(proposed)
+        out_of_window = unlisted_dates & self._is_window(own, kept, first_date)
+        after = np.where(absent[:, None] | out_of_window, kept, proposed)
+        successors = self._withdraw_renamed(after, kept, own)
+
+        just_left = out_of_window & ~self._before(self.first_date)
+        by_region = _count_changes(before, after, self.dates).set_axis(self.regions.rename("region"))
+        by_region["out_of_window"] = (~np.isnan(kept[:, just_left])).sum(axis=1)
+        by_region["successor"] = successors
+        by_region["absent"] = absent & _has_values(before)
+        by_region["was_listed"] = _has_values(before) & (was_listed | signal.lists_changes)
+
+        self.state = after
+        self.listed = _has_values(own)
+        self.first_date = first_date
+        listed = None if release is None else list(self.regions[self.listed])
+        rows = self._differences(after, unamended)
+        return Comparison(day, rows, listed, first_date, by_region if by_region["had"].any() else None, replaces)
+
+    def _is_window(self, own: np.ndarray, kept: np.ndarray, first_date: date | None) -> bool:
+        if self.signal.rolling_window is not None:
+            return self.signal.rolling_window
+        starts_no_later = bool(first_date and self.first_date and first_date <= self.first_date)
+        return starts_no_later or _last_column(own) > _last_column(kept)
+
+    def _withdraw_renamed(self, after: np.ndarray, kept: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Blank in `after` the regions whose values come again under new names. Returns those names, by region."""
+        successors = np.full(len(self.regions), "", object)
+        had, has = _has_values(kept), _has_values(own)
+        gone, new = np.flatnonzero(had & ~has), np.flatnonzero(has & ~had)
+        if not (self.successions and len(gone) and len(new)):
+            return successors
+        for olds, heirs in same_histories(kept[gone], own[new]):
+            has_begun = np.logical_or.accumulate(_has_values(own[new[heirs]].T))
+            after[gone[olds]] = np.where(has_begun, np.nan, after[gone[olds]])
+            successors[gone[olds]] = listing(self.regions[new[heirs]])
+        return successors
+
+    def _overlaid(self, state: np.ndarray, table: pd.DataFrame | None) -> np.ndarray:
+        if table is None:
+            return state
+        codes, regions = pd.factorize(table["region"])
+        state = state.copy()
+        state[self.regions.get_indexer(regions)[codes], self.dates.get_indexer(table["date"])] = table["value"]
         return state
 
-    nothing, first = np.broadcast_to(np.nan, (len(regions), len(dates))), min(releases)
-    after = as_stored = overlay(nothing, start)
-    present = regions.isin(listed.get(max((day for day in listed if day < first), default=first), ()))
-    since = starts.get(
-        max((day for day in listed if day < first or (day == first and not signal.vintage)), default=first)
-    )
-    # A file of reports that has moved on says nothing of the dates before its first.
-    by_report = signal.lists_changes and bool(signal.is_line_list or signal.increments or signal.is_wide_triangle)
-    left_behind = dates < (pd.Timestamp(min(map(_first_date, releases.values()))) if by_report else dates[0])
-    for day in sorted({*releases, *(day for day in listed if day >= first)}):
-        before = previous = found = after
-        if day in stored:
-            as_stored, found = overlay(as_stored, stored[day]), overlay(previous, stored[day])
-        if day in listed:
-            before, present = as_stored, regions.isin(listed[day])
+    def _before(self, day: date | None) -> np.ndarray:
+        return self.dates < pd.Timestamp(day) if day else np.zeros(len(self.dates), bool)
 
-        begins = _first_date(releases[day]) if day in releases else starts.get(day)
-        earlier = dates < pd.Timestamp(begins) if begins and not signal.lists_changes else np.zeros(len(dates), bool)
-        if day in releases:
-            own = overlay(nothing, releases[day])
-            proposed = overlay(previous, releases[day]) if signal.lists_changes else own
-        else:
-            own = np.where(present[:, None] & ~earlier, as_stored, np.nan)
-            proposed = found if signal.lists_changes else own
-        proposed = np.where(left_behind, found, proposed) if left_behind.any() else proposed
-        absent = ~_has_values(proposed)
-        # A file with a vintage stands for its whole day. One without is only the latest to arrive on it.
-        kept = previous if signal.vintage else found
-        is_window = _last_date(own) > _last_date(kept) or bool(begins and since and begins <= since)
-        earlier &= is_window if signal.rolling_window is None else signal.rolling_window
-        after = np.where(absent[:, None] | earlier, kept, proposed)
-        successor = np.full(len(regions), "", object)
-        for old, new in _renamed(kept, own) if successions and not signal.is_line_list else ():
-            after[old] = np.where(np.logical_or.accumulate(_has_values(own[new].T)), np.nan, after[old])
-            successor[old] = listing(regions[new])
-
-        region, at = np.nonzero(_differs(after, found))
-        rows = {"region": pd.Categorical.from_codes(region, regions), "date": dates[at], "value": after[region, at]}
-        by_region = _count_changes(before, after, dates).set_axis(regions.rename("region"))
-        by_region["out_of_window"] = (~np.isnan(kept[:, earlier & (dates >= pd.Timestamp(since or dates[0]))])).sum(
-            axis=1
-        )
-        by_region["successor"] = successor
-        by_region["absent"] = absent & _has_values(before)
-        by_region["was_listed"] = _has_values(before) & (present | signal.lists_changes)
-        present, since = _has_values(own), begins
-        names = list(regions[present]) if day in releases else None
-        yield Comparison(day, pd.DataFrame(rows), names, begins, by_region, day in listed)
+    def _differences(self, state: np.ndarray, other: np.ndarray) -> pd.DataFrame:
+        region, at = np.nonzero(differs(state, other))
+        regions = pd.Categorical.from_codes(region, self.regions)
+        return pd.DataFrame({"region": regions, "date": self.dates[at], "value": state[region, at]})
 
 
-def _renamed(kept: np.ndarray, own: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The regions that a release lacks, with those that it is the first to have and that have the same values."""
-    had, has = _has_values(kept), _has_values(own)
-    gone, new = np.flatnonzero(had & ~has), np.flatnonzero(has & ~had)
-    return [(gone[olds], new[news]) for olds, news in same_histories(kept[gone], own[new])] if len(new) else []
+def differs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Cell by cell, where two missing values are the same."""
+    return (one != other) & ~(np.isnan(one) & np.isnan(other))
+
+
+def _distinct(tables: Sequence[pd.DataFrame], column: str) -> pd.Index:
+    values = np.concatenate([np.asarray(table[column].unique()) for table in tables])
+    return pd.Index(values).unique().sort_values()
 
 
 def _has_values(state: np.ndarray) -> np.ndarray:
     return ~np.isnan(state).all(axis=1)
 
 
-def _first_date(release: pd.Series) -> date:
-    return release.index.levels[1][np.unique(release.index.codes[1])].min().date()
+def _first_date(release: pd.DataFrame) -> date:
+    return release["date"].min().date()
 
 
-def _last_date(state: np.ndarray) -> int:
+def _last_column(state: np.ndarray) -> int:
     return int(np.flatnonzero(_has_values(state.T)).max(initial=-1))
 
 
-def _differs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return (one != other) & ~(np.isnan(one) & np.isnan(other))
-
-
 def _count_changes(before: np.ndarray, after: np.ndarray, dates: pd.Index) -> pd.DataFrame:
+    def last_dates(known: np.ndarray) -> pd.Index:
+        return dates[-1 - known[:, ::-1].argmax(axis=1)].where(known.any(axis=1))
+
     had, has = ~np.isnan(before), ~np.isnan(after)
     cells = {"had": had, "new": has & ~had, "revised": had & has & (before != after), "withdrawn": had & ~has}
-    ended, ends = (dates[-1 - known[:, ::-1].argmax(axis=1)].where(known.any(axis=1)) for known in (had, has))
-    return pd.DataFrame({name: marked.sum(axis=1) for name, marked in cells.items()} | {"ended": ended, "ends": ends})
+    counts = {name: marked.sum(axis=1) for name, marked in cells.items()}
+    return pd.DataFrame(counts | {"ended": last_dates(had), "ends": last_dates(has)})

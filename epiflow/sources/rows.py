@@ -1,9 +1,9 @@
 """A signal's releases as one tidy table that remembers where each row came from."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
 from datetime import date
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,23 @@ from epiflow.core.finding import Finding
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.errors import DataError, listing, plural
 from epiflow.project.signals import DELAYS, Signal
-from epiflow.sources.cells import constant, fold, joined, stacked
+from epiflow.sources.cells import constant, fold, is_empty, is_text, joined, region_names, stacked
 from epiflow.sources.dates import WEEKS, is_date, is_period, parse_dates
-from epiflow.sources.files import File, Release
-from epiflow.sources.headers import NoRowError, Table, keep_where, open_table
-from epiflow.sources.numbers import parse_numbers
+from epiflow.sources.files import Release
+from epiflow.sources.headers import open_table
+from epiflow.sources.numbers import Numbers, parse_numbers
 from epiflow.sources.shapes.backdated import redated
-from epiflow.sources.shapes.line_lists import count_cases, names_an_id, with_sound_dates
+from epiflow.sources.shapes.line_lists import count_cases, with_sound_dates
 from epiflow.sources.shapes.strata import series_names
 from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, empty_delays, has_blank_corner
+from epiflow.sources.tables import NoRowError, Table
 
 log = logging.getLogger(__name__)
+
+_ID = re.compile(
+    r"\b(u?u?id|identifier|caseid)\b|^(case|record|patient|row|serial|fall) ?(no|nr|num|number|nummer|#)\.?$"
+)
+_SAMPLE = 20  # report dates that are enough to show how a column spells them
 
 
 def read_rows(
@@ -34,26 +40,49 @@ def read_rows(
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """The rows, and findings on what was left out or assumed.
 
-    Columns: file, line, vintage, region, date, value, and for the checks and their messages:
+    The rows have the columns file, line, vintage, region, date and value. For the checks they also have vintage_text,
+    date_text and value_text, which are the cells as they were given; the value's `column`; `blank` and `suppressed`,
+    for a value that the file does not give; `repeats`, for a line that equals an earlier one; and `part`, which names
+    a flow's two ends.
 
-    vintage_text, date_text, value_text and column; `blank` and `suppressed`, for a value that the file does not
-    give; `repeats`, for a line that equals an earlier one; and `part`, which names a flow's two ends.
     A cell that cannot be parsed is null. The vintage of an unversioned file is `today`, and a file with
     no region column is about `only_region`. With strata, `region` names a series. Names are spelt as `known` ones.
     """
-    files, tables = [(file, release.vintage or today) for release in releases for file in release.files], []
+    files = [(file, release.vintage or today) for release in releases for file in release.files]
+    tables: list[pd.DataFrame] = []
     findings: list[Finding] = []
     for count, (file, vintage) in enumerate(files, 1):
+        found = open_table(file, signal, [*signal.key_columns, *signal.value_columns])
         try:
-            rows, own = _read_file(signal, file, vintage, only_region)
-            tables.append(rows)
-            findings += own
+            rows, own = _rows_of(found, signal, vintage, file.name if signal.region else only_region)
         except NoRowError:  # a part of a larger data set may hold other series only
             if not (file.partition or signal.lists_changes) or (count == len(files) and not tables):
                 raise
-    rows = stacked(tables)
-    levels = {name: rows.pop(f"stratum {name}") for name in signal.strata}
-    rows["region"] = series_names(rows["region"], levels, signal, known)
+        else:
+            tables.append(rows)
+            findings += own
+    return _named_and_dated(stacked(tables), signal, known), findings
+
+
+def read_table_rows(
+    signal: Signal, table: Table, today: date, only_region: str, known: Iterable[str] = ()
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """As `read_rows`, of one table that is no file."""
+    rows, findings = _rows_of(table, signal, today, only_region)
+    return _named_and_dated(rows.reset_index(drop=True), signal, known), findings
+
+
+def names_an_id(column: str) -> bool:
+    return bool(_ID.search(re.sub(r"(?<=[a-z])(?=I[Dd]\b)|_", " ", column).lower()))
+
+
+def _named_and_dated(rows: pd.DataFrame, signal: Signal, known: Iterable[str]) -> pd.DataFrame:
+    """What is decided from all files together: each series' one name, and the days of backdated releases."""
+    if signal.strata:
+        levels = {name: rows.pop(f"stratum {name}") for name in signal.strata}
+        rows["region"] = series_names(rows["region"], levels, signal, known)
+    else:
+        rows["region"] = region_names(rows["region"], signal.regions, list(known))
     if signal.backdated_lag_days:
         rows, moved = redated(rows, signal.backdated_lag_days, signal.week_dated == "start")
         if len(moved):
@@ -61,7 +90,7 @@ def read_rows(
             log.info(
                 f"By `backdated_lag_days`, releases count as known later than they are dated: {listing(pairs, 2)}."
             )
-    return rows, findings
+    return rows
 
 
 def labels_in(rows: pd.DataFrame, signal: Signal) -> dict[str, str]:
@@ -74,58 +103,82 @@ def labels_in(rows: pd.DataFrame, signal: Signal) -> dict[str, str]:
     return {region: label for region, label in named if label and len(signal.regions.get(region, ())) < 2}
 
 
-def _read_file(signal: Signal, file: File, vintage: date, only_region: str) -> tuple[pd.DataFrame, list[Finding]]:
-    found = open_table(file, signal, [*signal.key_columns, *signal.value_columns])
-    dates, values = list(map(found.place, signal.date_columns)), _value_places(signal, found, signal.key_columns)
-    # Rows that are merged count once only if they are the same in every column.
-    whole_rows = bool(signal.aggregate) and not signal.is_line_list
-    places = range(len(found.names)) if whole_rows else [*map(found.place, signal.key_columns), *values]
-    table = keep_where(found.read(places, dates, values), found, signal)
-
-    keys = _key_cells(table, found, signal, file.name if signal.region else only_region)
-    keys["repeats"] = table.duplicated() if whole_rows else False
-    rows = count_cases(keys) if signal.is_line_list else _melted(keys, table, found, values, signal)
-    rows["file"] = constant(found.label, len(rows))
-    del table, keys
-
-    def by_line(name: str, title: str | None) -> pd.Series:
-        lines = np.full(len(rows), found.line) if name == "date_text" and signal.wide == "dates" else rows["line"]
-        return rows[name].set_axis(lines).rename(title)
-
-    rows["date"] = parse_dates(
-        by_line("date_text", signal.date_label), found.label, signal.date_format, signal.timezone
-    ).array
+def _rows_of(found: Table, signal: Signal, vintage: date, only_region: str) -> tuple[pd.DataFrame, list[Finding]]:
+    rows = _cells_of(found, signal, only_region)
+    date_lines = np.full(len(rows), found.line) if signal.wide == "dates" else rows["line"]
+    date_cells = rows["date_text"].set_axis(date_lines).rename(signal.date_label)
+    rows["date"] = _dates(date_cells, found, signal.date_format, signal.timezone)
     rows["vintage"] = pd.Timestamp(vintage).as_unit("s")
-    if not signal.is_line_list:
-        texts = by_line("value_text", found.names[values[0]] if len(values) == 1 else "a value")
-        numbers = parse_numbers(texts, found.label, signal.decimal, signal.recode, chain.from_iterable(found.sample))
-        rows["value"], rows["blank"], rows["suppressed"] = numbers
-        _require_counts(rows, signal)
+    if signal.is_line_list:
+        return with_sound_dates(_dated_by_report(rows, found, signal), signal)
+
+    rows["value"], rows["blank"], rows["suppressed"] = _numbers(rows, found, signal)
+    _require_counts(rows, signal)
     findings = empty_delays(rows) if signal.is_wide_triangle and not signal.wide else []
     if signal.is_wide_triangle and not rows["blank"].all():
         rows = rows[~rows["blank"]]
-    if (signal.is_wide_triangle and not signal.wide) or (signal.lists_changes and are_delays(rows["vintage_text"])):
-        rows = dated_by_delay(rows, signal)
-    elif signal.lists_changes:
-        texts = by_line("vintage_text", signal.vintage)
-        plain = signal.date_format in WEEKS and all(map(is_date, filter(None, texts.cat.categories[:20])))
-        plain &= not texts.cat.categories[:20].str.contains("w", case=False).any()
-        rows["vintage"] = parse_dates(texts, found.label, None if plain else signal.date_format, signal.timezone).array
-        if signal.wide == "vintages":  # the cells from before a date are filled in with 0, if at all
-            rows = rows[(rows["vintage"] >= rows["date"]) | (rows["value"] != 0)]
-    if signal.is_line_list:
-        return with_sound_dates(rows, signal)
-    if (void := rows["blank"] & (rows["date_text"] == "")).any() and not void.all():
-        log.info(
-            f"{found.label}: {plural(rows.loc[void, 'line'].nunique(), 'line')} with neither date nor value left out."
-        )
+    rows = _dated_by_report(rows, found, signal)
+    void = rows["blank"] & is_empty(rows["date_text"])
+    if void.any() and not void.all():
+        lines = plural(rows.loc[void, "line"].nunique(), "line")
+        log.info(f"{found.label}: {lines} with neither date nor value left out.")
         rows = rows[~void]
     rows, prefilled = _without_prefilled(rows, signal)
     return rows, findings + prefilled
 
 
+def _cells_of(found: Table, signal: Signal, only_region: str) -> pd.DataFrame:
+    """A row for each value, with its cells as the table has them."""
+    dates = list(map(found.place, signal.date_columns))
+    values = _value_places(signal, found, signal.key_columns)
+    # Rows that are merged count once only if they are the same in every column.
+    whole_rows = bool(signal.aggregate) and not signal.is_line_list
+    places = range(len(found.names)) if whole_rows else [*map(found.place, signal.key_columns), *values]
+    table = found.keep_where(found.read(places, dates, values), signal)
+    keys = _key_cells(table, found, signal, only_region)
+    keys["repeats"] = table.duplicated() if whole_rows else False
+    rows = count_cases(keys) if signal.is_line_list else _melted(keys, table, found, values, signal)
+    rows["file"] = constant(found.label, len(rows))
+    return rows
+
+
+def _dates(cells: pd.Series, found: Table, date_format: str | None, zone: str | None) -> np.ndarray:
+    if is_text(cells):
+        return parse_dates(cells, found.label, date_format, zone).to_numpy()
+    return cells.to_numpy("datetime64[D]").astype("datetime64[s]")
+
+
+def _numbers(rows: pd.DataFrame, found: Table, signal: Signal) -> Numbers:
+    if not is_text(rows["value_text"]):
+        given = rows["value_text"].to_numpy()
+        blank = ~np.isfinite(given)
+        return Numbers(np.where(blank, np.nan, given), blank, suppressed=np.zeros(len(given), bool))
+    columns = rows["column"].cat.categories
+    cells = rows["value_text"].set_axis(rows["line"]).rename(columns[0] if len(columns) == 1 else "a value")
+    return parse_numbers(cells, found.label, signal.decimal, signal.recode, found.first_cells())
+
+
+def _dated_by_report(rows: pd.DataFrame, found: Table, signal: Signal) -> pd.DataFrame:
+    """With the `vintage` that each row's report date or delay gives it, if rows have one."""
+    if not signal.lists_changes:
+        return rows
+    cells = rows["vintage_text"].set_axis(rows["line"]).rename(signal.vintage)
+    if (signal.is_wide_triangle and not signal.wide) or (is_text(cells) and are_delays(cells)):
+        return dated_by_delay(rows, signal)
+    are_days_beside_weeks = signal.date_format in WEEKS and _are_plain_dates(cells.cat.categories[:_SAMPLE])
+    date_format = None if are_days_beside_weeks else signal.date_format
+    rows = rows.assign(vintage=_dates(cells, found, date_format, signal.timezone))
+    if signal.wide == "vintages":  # the cells from before a date are filled in with 0, if at all
+        return rows[(rows["vintage"] >= rows["date"]) | (rows["value"] != 0)]
+    return rows
+
+
+def _are_plain_dates(texts: Iterable[str]) -> bool:
+    return all(is_date(text) and "w" not in text.lower() for text in texts if text)
+
+
 def _key_cells(table: pd.DataFrame, found: Table, signal: Signal, only_region: str) -> pd.DataFrame:
-    """What each row is about, as text."""
+    """What each row is about."""
 
     def column(name: str | None, otherwise: str = "") -> pd.Series:
         if name not in signal.key_columns:
@@ -164,6 +217,8 @@ def _require_counts(rows: pd.DataFrame, signal: Signal) -> None:
 def _without_prefilled(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, list[Finding]]:
     """A sheet for a whole year has 0, or nothing, for the dates that were still to come when it was published."""
     lag = pd.Timedelta(days=signal.lag_days if signal.vintage else 0)
+    if not rows["date"].max() > rows["vintage"].min() + lag:
+        return rows, []
     ahead = rows[rows["date"] > rows["vintage"] + lag]
     filled = ((ahead["value"] == 0) | ahead["blank"]).groupby([ahead["vintage"], ahead["date"]]).transform("all")
     if not filled.any() or filled.sum() == len(rows):
@@ -204,7 +259,8 @@ def _melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: lis
     if len(places) > 1:
         shared = shared.take(np.tile(np.arange(len(shared)), len(places)))
     rows = shared.reset_index(drop=True)
-    rows["value_text"] = pd.api.types.union_categoricals([table[at] for at in places])
+    cells = [table[at] for at in places]
+    rows["value_text"] = pd.api.types.union_categoricals(cells) if is_text(cells[0]) else np.concatenate(cells)
     codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype="str"))
     rows["column"] = pd.Categorical.from_codes(codes.astype("int16").repeat(len(table)), names)
     if signal.wide or signal.is_wide_triangle:

@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.core.archive import Archive, Changes
+from epiflow.core.archive import Archive
 from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.project.signals import Signal
 from epiflow.runtime.memory import LARGE
-from epiflow.sources.releases import Comparison, compare_releases
+from epiflow.sources.archives import available_on, changes_in, to_archive
+from epiflow.sources.releases import Comparison, History, compare_releases
 from epiflow.store.definitions import history_name, misread, read_alike
 from epiflow.store.parquet_table import AppendOnlyTable, open_table, release_database
 from epiflow.store.workspace import FORMAT, Workspace
@@ -32,12 +33,9 @@ _PLACES = """
     CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' WHERE NOT EXISTS (FROM stored) ORDER BY 1)
 """
 _CHANGES = """
-    SELECT (known - DATE '1970-01-01')::INTEGER AS known, (date - DATE '1970-01-01')::INTEGER AS date,
-        enum_code(region::place) AS region, coalesce(value, 'NaN') AS value
-    FROM (
-        SELECT *, if(available = $earliest::DATE, least(available, date + $lag::INTEGER), available) AS known
-        FROM stored
-    ) AS changes ORDER BY changes.known, batch
+    SELECT available::TIMESTAMP_S AS available, date::TIMESTAMP_S AS date, enum_code(region::place) AS region,
+        coalesce(value, 'NaN') AS value
+    FROM stored ORDER BY stored.available, batch
 """
 _SINCE = (
     "SELECT available, region, date, arg_max_null(value, batch) AS value FROM stored WHERE available >= ? GROUP BY ALL"
@@ -57,7 +55,7 @@ class Observations:
     """The history of one signal, in the folder `slug`. A signal that is redefined starts a history of its own."""
 
     def __init__(self, workspace: Workspace | None, name: str, signal: Signal) -> None:
-        self.name, self.signal, self._lag = name, signal, timedelta(signal.lag_days)
+        self.name, self.signal = name, signal
         self._workspace, generations = workspace, list[AppendOnlyTable]()
         while (table := self._open(len(generations))).last:
             generations.append(table)
@@ -136,10 +134,6 @@ class Observations:
         """Whether `day` precedes every release, so that what it knows rests on assumed publication dates."""
         return day < min(self.releases, default=date.min)
 
-    def available_on(self, vintage: date) -> date:
-        """When a release's values count as known. An unversioned file is known once it is ingested."""
-        return vintage + self._lag if self.signal.vintage else vintage
-
     def extent(self) -> dict[str, Any]:
         """The number of regions, the first and last date, and the latest day on which a value appeared."""
         [row] = self._rows("SELECT count(DISTINCT region), min(date), max(date), max(available) FROM stored")
@@ -155,40 +149,24 @@ class Observations:
         return [day for (day,) in self._rows("SELECT DISTINCT available FROM stored WHERE available > ?", after)]
 
     def archive(self, total: str | None = None) -> Archive:
-        """The history in memory, read once for each state of the table. `total` names the regions' total.
-
-        Before the earliest vintage, its values count as published `lag_days` after their date, and any
-        `backdated_lag_days` later still.
-        """
+        """The history in memory, read once for each state of the table. `total` names the regions' total."""
         if self.table.last not in self._read:
             self._read = {self.table.last: self._read_archive()}
         return replace(self._read[self.table.last], hierarchy=Hierarchy(total, list(self.signal.strata)))
 
     def _read_archive(self) -> Archive:
-        lag = self._lag + timedelta(self.signal.backdated_lag_days or 0)
-        earliest = min(self.releases, default=None) if self.signal.vintage else None
         with self.table.connect() as connection:
             connection.execute(_PLACES)
             regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
-            rows = connection.execute(_CHANGES, {"earliest": earliest, "lag": lag.days}).fetchnumpy()
-        [(last_news,)] = self._rows("SELECT max(available) FROM stored")
-        if len(rows["value"]) > LARGE:
+            columns = connection.execute(_CHANGES).fetchnumpy()
+        if len(columns["value"]) > LARGE:
             release_database()
-        places, days = pd.factorize(rows["date"], sort=True)
-        return Archive(
-            name=self.name,
-            kind=self.signal.kind,
-            calendar=self.calendar,
-            hierarchy=Hierarchy(),
-            dates=pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]")),
-            series=pd.Index(regions if len(places) else [], dtype="str"),
-            changes=Changes(
-                rows["known"].astype("datetime64[D]"), places.astype("int32"), rows["region"], rows["value"]
-            ),
-            releases=tuple(self.releases),
-            last_news=last_news,
-            days_summed=self.days_summed,
-        )
+        changes = pd.DataFrame(columns | {"region": pd.Categorical.from_codes(columns["region"], regions)}, copy=False)
+        return to_archive(self.name, self.signal, changes, self.releases, self.calendar, self.days_summed)
+
+    def dates(self) -> pd.DatetimeIndex:
+        """Those that have a value now."""
+        return self.archive().as_of().dates
 
     def as_of(self, days: Iterable[date]) -> Iterator[pd.DataFrame]:
         """For each of the rising `days`, what was known by its end: dates by regions."""
@@ -200,31 +178,38 @@ class Observations:
 
     def increments_before(self, vintage: date) -> pd.DataFrame | None:
         """What the stored reports before `vintage` add up to, if they were increments and are still read so."""
-        day, last = self.available_on(vintage) - timedelta(1), self.records[-1:]
-        if not last or not last[0].get("increments") or self.signal.increments is False or self.is_assumed(day):
+        day = available_on(self.signal, vintage) - timedelta(1)
+        were_increments = self.records and self.records[-1].get("increments")
+        if not were_increments or self.signal.increments is False or self.is_assumed(day):
             return None
         return self.on(day)
 
-    def compare(self, releases: Mapping[date, pd.Series], successions: bool = True) -> list[Comparison]:
-        """What releases, each under the day on which it became available, would change."""
+    def compare(self, releases: Mapping[date, pd.DataFrame | pd.Series], successions: bool = True) -> list[Comparison]:
+        """What releases would change, each under the day on which it became available.
+
+        A release has the columns region, date and value, or is the values by region and date.
+        """
         first = min(releases)
         with self.table.connect() as connection:
-            start = connection.execute(_AS_OF, [first - timedelta(1)]).df()
+            before = connection.execute(_AS_OF, [first - timedelta(1)]).df()
             since = connection.execute(_SINCE, [first]).df()
-        stored = {day.date(): _keyed(rows) for day, rows in since.groupby("available")}
-        pairs = (pair for record in self.records for pair in record.get("starts", {}).items())
-        starts = {date.fromisoformat(day): date.fromisoformat(begins) for day, begins in pairs}
-        return list(compare_releases(self.signal, releases, _keyed(start), stored, self.releases, starts, successions))
+        changes = {day.date(): rows for day, rows in since.groupby("available")}
+        first_dates = {
+            date.fromisoformat(day): date.fromisoformat(start)
+            for record in self.records
+            for day, start in record.get("starts", {}).items()
+        }
+        tables = {day: each.rename("value").reset_index() if each.ndim == 1 else each for day, each in releases.items()}
+        return compare_releases(self.signal, tables, History(before, changes, self.releases, first_dates), successions)
 
     def add(self, comparisons: Sequence[Comparison], record: dict[str, Any]) -> int:
         """Store what the `comparisons` found, and return the number of rows."""
-        rows = pd.concat([each.rows.assign(available=pd.Timestamp(each.day)) for each in comparisons])
-        if not (self.records or self.signal.vintage):  # a first file's history is assumed to have been punctual
-            rows["available"] = (rows["date"] + self._lag).clip(upper=rows["available"])
+        rows = changes_in(comparisons, self.signal, starts_history=not self.records)
+        new_releases = [each for each in comparisons if each.listed is not None]
         facts = {
             "signal": self.signal.model_dump(mode="json", exclude_defaults=True),
-            "regions": {str(each.day): each.listed for each in comparisons if each.listed is not None},
-            "starts": {str(each.day): str(each.first_date) for each in comparisons if each.listed is not None},
+            "regions": {str(each.day): each.listed for each in new_releases},
+            "starts": {str(each.day): str(each.first_date) for each in new_releases},
             "format": FORMAT,
         }
         self.table.append(pa.Table.from_pandas(rows.assign(signal=self.name), preserve_index=False), record | facts)
@@ -233,8 +218,3 @@ class Observations:
     def _rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
         with self.table.connect() as connection:
             return connection.execute(query, parameters).fetchall()
-
-
-def _keyed(rows: pd.DataFrame) -> pd.Series:
-    types = {"region": "str", "date": "datetime64[s]", "value": float}
-    return rows.astype(types).set_index(["region", "date"])["value"]

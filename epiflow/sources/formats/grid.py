@@ -55,11 +55,13 @@ def texts(cells: Sequence[str] | Iterator[str]) -> pa.Array:
 
 def as_text(value: object) -> str:
     """A typed cell, spelt so that it can be read in one way only: 1.234 would pass for a thousand."""
+    if value is None or value != value:  # NaN or NaT
+        return ""
     if isinstance(value, float):
-        return "" if value != value else str(int(value)) if value.is_integer() else _unmistakable(repr(value))
+        return str(int(value)) if value.is_integer() else _unmistakable(repr(float(value)))
     if isinstance(value, datetime):
         return value.date().isoformat() if value.timetz() == time() else value.isoformat()
-    return "" if value is None else str(value)
+    return str(value)
 
 
 def _unmistakable(number: str) -> str:

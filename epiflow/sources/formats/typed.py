@@ -33,7 +33,7 @@ class Parquet:
     def heads(self) -> dict[str, list[Row]]:
         with self._reading():
             first = next(self._file.iter_batches(HEAD_LINES), None)
-            rows = zip(*(_texts(column).to_pylist() for column in first.columns), strict=True) if first else ()
+            rows = zip(*(texts_of(column).to_pylist() for column in first.columns), strict=True) if first else ()
             return {"": [Row(line, list(cells)) for line, cells in enumerate([self._names, *rows])]}
 
     def body(self, separator: str, header: Row, places: Sequence[int]) -> Body:
@@ -43,7 +43,7 @@ class Parquet:
             raise DataError(f"{self.label} has over {limits.CELLS:,} cells or unpacks beyond the limit. Split it.")
         with self._reading():
             table = self._file.read([self._names[place] for place in places])
-            columns = [pa.chunked_array([_texts(column.combine_chunks())]) for column in table.columns]
+            columns = [pa.chunked_array([texts_of(column.combine_chunks())]) for column in table.columns]
         return Body(np.arange(1, len(table) + 1, dtype="int32"), columns, [])
 
     @contextmanager
@@ -54,7 +54,8 @@ class Parquet:
             raise DataError(f"{self.label} is a damaged or incomplete parquet file. Fetch it again.") from None
 
 
-def _texts(column: pa.Array) -> pa.DictionaryArray:
+def texts_of(column: pa.Array) -> pa.DictionaryArray:
+    """Cells of any type, spelt as `as_text` does."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):

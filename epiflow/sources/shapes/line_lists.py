@@ -1,7 +1,5 @@
 """Line lists: a row per case. They hold personal data, so only the columns that a signal names are ever read."""
 
-import re
-
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, MONTHLY, Calendar
@@ -14,14 +12,7 @@ from epiflow.sources.headers import open_table
 from epiflow.sources.numbers import MISSING
 from epiflow.sources.shapes.strata import UNKNOWN
 
-_ID = re.compile(
-    r"\b(u?u?id|identifier|caseid)\b|^(case|record|patient|row|serial|fall) ?(no|nr|num|number|nummer|#)\.?$"
-)
 _REGULAR_DATES = 10  # so many dates with the same number of rows in every region are no chance
-
-
-def names_an_id(column: str) -> bool:
-    return bool(_ID.search(re.sub(r"(?<=[a-z])(?=I[Dd]\b)|_", " ", column).lower()))
 
 
 def count_cases(cases: pd.DataFrame) -> pd.DataFrame:

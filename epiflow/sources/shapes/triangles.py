@@ -67,15 +67,6 @@ def has_blank_corner(blanks: Sequence[int]) -> bool:
     return len(blanks) > 2 and blanks[0] < blanks[1] < blanks[2] and len(set(np.diff(blanks[:3]))) == 1
 
 
-def dated_by_last_day(rows: pd.DataFrame, calendar: Calendar, by_start: bool) -> pd.DataFrame:
-    """Dates move to their periods' last days, and so do report dates that name periods in the same way."""
-    dates = calendar.last_days(rows["date"], by_start)
-    same_way = (rows["vintage"] == rows["date"]).any() and Calendar.of(rows["vintage"]) == calendar
-    return rows.assign(
-        date=dates, vintage=calendar.last_days(rows["vintage"], by_start) if same_way else rows["vintage"]
-    )
-
-
 def are_increments(rows: pd.DataFrame) -> bool | None:
     """Whether each report of a region and date adds to the earlier ones. `rows` are in order of vintage.
 
