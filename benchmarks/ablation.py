@@ -14,11 +14,11 @@ import pandas as pd
 
 import epiflow
 from epiflow.commands.ingest import store_signal, validate_signal
-from epiflow.engine.combine import combine_members
-from epiflow.engine.plan import Plan, choose_models, origins_between
-from epiflow.engine.snapshots import load_snapshots, load_truth
-from epiflow.engine.train import train_members
+from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of
+from epiflow.engine.chain import run
+from epiflow.engine.plan import origins_between
 from epiflow.evaluation.quantiles import covered, wis_parts
+from epiflow.evaluation.summary import pairs_of
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS
 from epiflow.runtime.jobs import InProcess
 from epiflow.store.store import Store
@@ -61,24 +61,19 @@ def ingested(name: str, data: Path, out: Path, **keys: object) -> Store:
 
 
 def ablate(name: str, data: Path, out: Path, lineups: list[str]) -> dict[str, float]:
-    """Each member is trained once, in this process."""
-    project = (store := ingested(name, data, out)).project
-    origins, truth = origins_between(store, *SETS[name]), load_truth(store)
-    everyone = Plan(project, choose_models(project, ",".join(lineups).split(",")), origins)
-    snapshots = load_snapshots(store, everyone.snapshot_days(), origins)
-    outcomes, results = train_members(store, everyone, snapshots, InProcess()), {}
+    """Each member is trained once, in this process, and then comes from the cache."""
+    store = ingested(name, data, out)
+    project, truth, results = store.project, load_truth(store), {}
+    origins = origins_between(project, source_of(store), *SETS[name])
     for members in [BASELINE, *lineups]:
-        plan = Plan(project, choose_models(project, members.split(","))._replace(ensembles=["ensemble"]), origins)
-        made = [
-            each for each in combine_members(store, plan, snapshots, outcomes).forecasts if each.model == "ensemble"
-        ]
-        regions = truth.drop(columns=project.total or [])
-        quantiles = np.vstack([np.vstack(each.values) for each in made])
-        actual = np.concatenate(
-            [regions.reindex(index=each.dates, columns=each.regions).to_numpy().ravel() for each in made]
+        lineup = choose_lineup(project, members.split(","))._replace(ensembles=["ensemble"])
+        made = run(store.archives(), plan_run(store, lineup, origins), InProcess(), store.cache, records=False)
+        pairs, quantiles = pairs_of(
+            [each for result in made for each in result.forecasts if each.model == "ensemble"], truth
         )
+        actual = pairs["truth"].mask(pairs["region"] == project.total).to_numpy()
         results[members] = np.nanmean(wis_parts(quantiles, actual)["wis"]) / results.get(BASELINE, 1)
-        if set(plan.members) == set(DEFAULT_MEMBERS[project.frequency]):
+        if set(lineup.members) == set(DEFAULT_MEMBERS[project.frequency]):
             results |= {
                 f"default in {share:.0%}": np.nanmean(covered(quantiles, actual, share)) for share in (0.5, 0.95)
             }

@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 from ablation import SETS, ingested
 
+from epiflow.commands.forecasting import backfill_origins
+from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of
 from epiflow.commands.scoring import score_forecasts
+from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.levels import LEVELS
-from epiflow.dataframes.forecasting import forecast_in_process
-from epiflow.engine.paths import SamplePaths, joints
+from epiflow.engine.paths import SamplePaths
 from epiflow.engine.plan import origins_between
-from epiflow.engine.snapshots import load_truth
 from epiflow.evaluation.summary import summarise
+from epiflow.runtime.jobs import InProcess
 from epiflow.store.forecasts import Selection
+from epiflow.store.store import Store
 
 WITH_TOTALS = ["spain-cases", "spain-admissions", "europe-cases", "flu-2022", "us-cases", "germany-pneumococci"]
 AS_WEEKS = {  # the first origin, whose weekday the others share. Weeks end on Saturday.
@@ -33,9 +36,11 @@ CONTINUOUS = 30  # the share of samples under a smaller count's quantile is most
 
 def judge(joint: SamplePaths, truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """A row per region. The scores of whole paths are on log(1 + y), over all regions and horizons but the total."""
-    paths = np.array(list(joint.paths(PATHS)))[joint.horizons > 0]
-    actual = truth.reindex(joint.dates[joint.horizons > 0], columns=joint.regions).to_numpy().clip(0)
-    fortnight, is_total = 14 // joint.project.calendar.days, np.array(joint.regions) == joint.project.total
+    paths = np.array(list(joint.draw(PATHS)))[joint.prediction.horizons > 0]
+    actual = (
+        truth.reindex(joint.prediction.dates[joint.prediction.horizons > 0], columns=joint.regions).to_numpy().clip(0)
+    )
+    fortnight, is_total = 14 // joint.target.calendar.days, np.array(joint.regions) == joint.target.hierarchy.total
     tops = joint.forecast[..., LEVELS == 0.9]
     under = pd.DataFrame((paths <= tops).mean(axis=2)).where(tops[..., 0] >= CONTINUOUS)
     table = pd.DataFrame({"total": is_total, "under 90%": under.mean()})
@@ -63,11 +68,16 @@ def variogram(draws: np.ndarray, outcome: np.ndarray) -> float:
     return ((roots[:, 0] - roots[:, 1:].mean(axis=1)) ** 2).mean()
 
 
+def backfilled(store: Store, start: date, end: date, every: int | None) -> Selection:
+    origins = origins_between(store.project, source_of(store), start, end, every)
+    return backfill_origins(store, plan_run(store, choose_lineup(store.project, None), origins), InProcess(), "")[0]
+
+
 def paths_of(name: str, data: Path, out: Path) -> pd.Series:
     store = ingested(name, data, out, **({"total": "all"} if name in ("europe-cases", "us-cases") else {}))
-    origins, rng, truth = origins_between(store, *SETS[name]), np.random.default_rng(0), load_truth(store)
-    forecast_in_process(store, origins, None)
-    rows = pd.concat(judge(joint, truth, rng) for joint in joints(store, Selection(["ensemble"], origins)))
+    rng, truth = np.random.default_rng(0), load_truth(store).to_frame()
+    made = backfilled(store, *SETS[name])
+    rows = pd.concat(judge(joint, truth, rng) for joint in stored_paths(store, Selection(["ensemble"], made.origins)))
     regions, total = (part.mean() for _, part in rows.groupby("total"))
     ratios = {name: regions[f"{name}, paths"] / regions[f"{name}, independent"] for name in ("energy", "variogram")}
     return pd.concat({"regions": regions.iloc[1:4], "total": total.iloc[1:4], "over independent": pd.Series(ratios)})
@@ -78,7 +88,7 @@ def unfinished_of(name: str, data: Path, out: Path) -> pd.Series:
     scores = []
     for off in ([], ["unfinished-periods"]):
         store = ingested(name, data, out / "weeks", frequency="weekly", horizon=4, treatments_off=off)
-        made = forecast_in_process(store, origins_between(store, AS_WEEKS[name], date(2021, 8, 20), None), None)
+        made = backfilled(store, AS_WEEKS[name], date(2021, 8, 20), None)
         table = summarise(score_forecasts(store, made, load_truth(store)), ["horizon"])
         scores.append(table.query("model == 'ensemble' and scope == 'regions'").set_index("horizon"))
     return pd.concat([scores[0]["wis"] / scores[1]["wis"], scores[0].loc[1, ["coverage_50", "coverage_95"]]])

@@ -6,11 +6,13 @@ import pandas as pd
 
 from epiflow.commands import ingest as steps
 from epiflow.commands.exports import export_table
+from epiflow.commands.forecasting import backfill_origins
+from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of
 from epiflow.commands.scoring import score_forecasts
-from epiflow.dataframes.forecasting import forecast_in_process
 from epiflow.engine.plan import origins_between, single_origin
-from epiflow.engine.snapshots import load_truth
+from epiflow.engine.tables import to_frame
 from epiflow.evaluation.summary import summarise
+from epiflow.runtime.jobs import InProcess
 from tests.helpers import store_of
 
 
@@ -22,15 +24,21 @@ def ingest(project, allow_shorter=False):
     return pd.DataFrame([steps.store_signal(store, delivery, run) for delivery in deliveries])
 
 
+def forecast_origins(store, origins, models=None):
+    """Store the origins' forecasts as backfilled, and return their selection."""
+    plan = plan_run(store, choose_lineup(store.project, models), origins)
+    return backfill_origins(store, plan, InProcess(), "")[0]
+
+
 def forecast(project, origin=None, models=None):
     ingest(project)
     store = store_of(project)
-    made = forecast_in_process(store, single_origin(store, origin), models)
-    return export_table(store, made).to_pandas(date_as_object=False)
+    made = forecast_origins(store, single_origin(project, source_of(store), origin), models)
+    return to_frame(export_table(store, made))
 
 
 def backfill(project, start, end, every=None, models=None):
     ingest(project)
     store = store_of(project)
-    made = forecast_in_process(store, origins_between(store, start, end, every), models)
+    made = forecast_origins(store, origins_between(project, source_of(store), start, end, every), models)
     return summarise(score_forecasts(store, made, load_truth(store)))

@@ -4,12 +4,12 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from epiflow.treatments.target import take_snapshot
 
 from epiflow import load_project
 from epiflow.core.calendar import DAILY
 from epiflow.models.registry import MODELS, resolve
 from epiflow.models.training import run_model, training_days
-from epiflow.treatments.target import take_snapshot
 from tests.helpers import START, waves, write_project
 
 VARIANTS = {

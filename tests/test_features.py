@@ -3,12 +3,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from epiflow.treatments.periodic import per_period
+from epiflow.treatments.target import take_snapshot, truth_of
 
 from epiflow import load_project
 from epiflow.core.calendar import DAILY
 from epiflow.treatments.cleaning import extrapolate, find_spikes
-from epiflow.treatments.periodic import per_period
-from epiflow.treatments.target import take_snapshot, truth_of
 from tests.helpers import START, write_project
 
 NAN = np.nan

@@ -4,12 +4,12 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from epiflow.treatments.periodic import per_period
+from epiflow.treatments.target import take_snapshot
 
 import epiflow
 from epiflow.core.calendar import DAILY
 from epiflow.models.members.pooled import PooledAR
-from epiflow.treatments.periodic import per_period
-from epiflow.treatments.target import take_snapshot
 from tests.helpers import waves, write_project
 
 TABLE = waves(200).astype(float)

@@ -3,10 +3,10 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from epiflow.engine.combine import known_truths
 
 from epiflow import mape
 from epiflow.core.calendar import DAILY
-from epiflow.engine.combine import known_truths
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights
 from epiflow.models.members.baselines import Naive, SeasonalNaive
 from epiflow.models.members.learners import KernelRidge, NearestNeighbours

@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from epiflow.treatments.periodic import per_period
 
 import epiflow
 from epiflow.core.calendar import DAILY, MONTHLY, Calendar
 from epiflow.errors import DataError
 from epiflow.sources.dates import parse_dates
-from epiflow.treatments.periodic import per_period
 from tests import plain
 from tests.helpers import as_rows, waves, write_project
 from tests.shapes import initialised, medians

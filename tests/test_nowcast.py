@@ -3,11 +3,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from epiflow.treatments.target import take_snapshot, truth_of
 
 import epiflow
 from epiflow.core.calendar import DAILY
 from epiflow.treatments.late_reports import learn_completeness
-from epiflow.treatments.target import take_snapshot, truth_of
 from tests import plain
 from tests.helpers import points, waves, write_project, write_rows
 

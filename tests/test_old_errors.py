@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from epiflow.treatments.target import take_snapshot
 
 import epiflow
 from epiflow.core.calendar import WEEKLY
 from epiflow.models.registry import DEFAULT_MEMBERS, resolve
 from epiflow.treatments.cleaning import fill_gaps
-from epiflow.treatments.target import take_snapshot
 from tests.helpers import write_project
 
 REGIONS = 6

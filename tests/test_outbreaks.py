@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from epiflow.treatments.target import take_snapshot, truth_of
 
 import epiflow
 from epiflow.commands.report import write_report
 from epiflow.commands.scoring import score_recent
 from epiflow.engine.snapshots import load_truth
 from epiflow.store.forecasts import Selection
-from epiflow.treatments.target import take_snapshot, truth_of
 from tests import plain
 from tests.helpers import store_of, write_project
 

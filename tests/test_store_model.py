@@ -12,15 +12,15 @@ from unittest.mock import patch
 
 import pandas as pd
 import pytest
+from epiflow.engine.combine import combine_members
+from epiflow.engine.train import train_members
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 import epiflow
 from epiflow.commands.scoring import store_forecasts
 from epiflow.engine import plan
-from epiflow.engine.combine import combine_members
 from epiflow.engine.plan import Lineup, Plan, choose_models
 from epiflow.engine.snapshots import load_snapshots
-from epiflow.engine.train import train_members
 from epiflow.errors import DataError
 from epiflow.runtime.jobs import InProcess
 from epiflow.store import parquet_table as parts

@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 import pytest
+from epiflow.models.outcomes import Outcome
 from prefect import get_client, settings
 
 import epiflow
 from epiflow.commands.notifications import notifying_of_failure, send_notifications
 from epiflow.errors import DataError, ProjectError
 from epiflow.flows.runtime import prune_flow_runs
-from epiflow.models.outcomes import Outcome
 from epiflow.store.member_cache import MemberCache
 from epiflow.store.workspace import Workspace
 from tests import plain

@@ -35,7 +35,7 @@ def show_forecast(project: Project, origin: date, models: Sequence[str] | None) 
         has_past = len(store.forecasts.catalogue(Selection(["ensemble"]))) > 1
     spans = outlook.spans_of(project, project.horizon, found.averaged)
     say(" ".join(outlook.trend(found.table, project, spans, label)))
-    _show_quantiles(found.joint, label)
+    _show_quantiles(project, found.joint, label)
     _show_outlook(project, found, label)
     end = project.calendar.shift(origin, -project.horizon)
     start = max(project.calendar.shift(end, -_TRIAL_HORIZONS * project.horizon), first + (origin - first) / 2)
@@ -44,17 +44,20 @@ def show_forecast(project: Project, origin: date, models: Sequence[str] | None) 
     return [] if has_past or start > end else [trial]
 
 
-def _show_quantiles(joint: SamplePaths, label: Labels) -> None:
+def _show_quantiles(project: Project, joint: SamplePaths, label: Labels) -> None:
     """At the first, middle and last horizon, largest regions first."""
-    project, horizon = joint.project, len(joint.forecast)
+    horizon = len(joint.forecast)
     shown = np.argsort(-joint.forecast[-1, :, MEDIAN], kind="stable")[:_MOST_ROWS]
     names = [project.hierarchy.split(label(joint.regions[column])) for column in shown]
     table = pd.DataFrame(names, columns=["region", *project.signal.strata])
     for step in (0, (horizon - 1) // 2, horizon - 1):
         values = joint.forecast[step, shown][:, np.searchsorted(LEVELS, [0.5, 0.025, 0.975])]
         texts = ([f"{value:,.0f}" if value >= 10 else outlook.figure(value) for value in row] for row in values)
-        table[f"{joint.dates[step - horizon]:%Y-%m-%d}"] = ["{} ({} to {})".format(*row) for row in texts]
-    show(table, f"{project.frequency.capitalize()} {project.target} from {joint.origin}: median and 95% interval")
+        table[f"{joint.prediction.dates[step - horizon]:%Y-%m-%d}"] = ["{} ({} to {})".format(*row) for row in texts]
+    show(
+        table,
+        f"{project.frequency.capitalize()} {project.target} from {joint.prediction.origin}: median and 95% interval",
+    )
     if len(joint.regions) > _MOST_ROWS:
         print(f"And {len(joint.regions) - _MOST_ROWS:,} smaller.\n")
 

@@ -58,12 +58,12 @@ def _load_survey(store: Store, day: date) -> tuple[pd.DataFrame, dict[str, pd.Da
 
 def _sums(store: Store, name: str, day: date, regions: pd.Index) -> pd.DataFrame:
     """A signal's running sums: per head where there are populations, so that one stacker fits regions of any size."""
-    project, stored, published = store.project, store.signals[name], store.signals[name].on(day)
-    if published.empty:
+    project, stored, published = store.project, store.signals[name], store.signals[name].archive().as_of(day)
+    if published.is_empty:
         raise DataError(f"{name} has no value by {day}. Choose a later --origin, or remove the signal.")
-    if (age := (day - published.index[-1].date()).days) > _STALE_DAYS:
+    if (age := (day - published.dates[-1].date()).days) > _STALE_DAYS:
         log.warning(f"{name} ends {age} days before {day}, and its trend stands in for it.")
-    table = running_sum(published, stored.calendar, stored.signal.cumulative, pd.Timestamp(day))
+    table = running_sum(published, pd.Timestamp(day))
     if not stored.signal.by_region:
         return pd.DataFrame(dict.fromkeys(regions, table.iloc[:, 0]))
     table = with_totals(table, project.hierarchy, stored.signal.averaged).reindex(columns=regions)

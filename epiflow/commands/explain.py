@@ -6,18 +6,18 @@ from datetime import date
 import pandas as pd
 
 from epiflow.core.snapshot import Snapshot
-from epiflow.engine.jobs import ModelJob
-from epiflow.engine.snapshots import Snapshots
+from epiflow.engine.members import ModelJob
+from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.errors import DataError, ProjectError, listing, suggest
 from epiflow.evaluation.explanations import Explanation, explain_learner
 from epiflow.models.members.lagged import LaggedLearner
 from epiflow.models.registry import LEARNERS, ModelSpec
-from epiflow.runtime.jobs import Workers
+from epiflow.runtime.jobs import Runner
 from epiflow.store.store import Store
 
 
 def explain_learners(
-    specs: Iterable[ModelSpec], origin: date, region: str, snapshots: Snapshots, workers: Workers
+    specs: Iterable[ModelSpec], origin: date, region: str, snapshots: SnapshotSet, workers: Runner
 ) -> list[Explanation]:
     jobs = []
     for spec in specs:
@@ -25,7 +25,7 @@ def explain_learners(
             raise ProjectError(
                 f'"{spec.name}" cannot be explained. Choose from {listing(LEARNERS)} and their variants.'
             )
-        if snapshots.by_day[origin].narrow([region]).unpack().observed.sum() < (needed := spec.trait("min_history", 1)):
+        if snapshots[origin].select([region]).observed.sum() < (needed := spec.trait("min_history", 1)):
             raise DataError(f"{spec.name} needs {needed} reported periods, which {region} lacks at {origin}.")
         jobs.append(ModelJob(explain_learner, spec, [origin], [region], snapshots))
     return sorted((made for _, made in workers.each("Explaining", jobs)), key=lambda each: each.model)

@@ -1,21 +1,21 @@
 """Stored forecasts as a table in an export's columns, and as files."""
 
 import logging
-from dataclasses import replace
-from numbers import Integral
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from epiflow.commands.outlook import chances_of, check_thresholds
+from epiflow.commands.outlook import chances_of
+from epiflow.commands.stored_paths import stored_paths
+from epiflow.commands.thresholds import check_thresholds
 from epiflow.core.levels import LEVELS
-from epiflow.engine.paths import SamplePaths, joints
+from epiflow.engine.paths import check_samples, to_table_with_paths
+from epiflow.engine.tables import to_frame, to_table, with_strata
 from epiflow.errors import ProjectError, listing
-from epiflow.hubs.exports import with_strata, write_export
+from epiflow.hubs.exports import write_export
 from epiflow.hubs.hub_files import HubOptions, write_hub
 from epiflow.project import Project
 from epiflow.runtime.memory import release_memory
@@ -24,9 +24,7 @@ from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
 
-_MOST_ROWS = 100_000_000  # of samples, which take 8 GB
 _MOST_COPIED = 1_000_000  # rows, some 7 MB
-_ORDER = ["origin_date", "output_type", "location", "horizon", "output_type_id"]
 
 
 class Content(NamedTuple):
@@ -37,8 +35,7 @@ class Content(NamedTuple):
     thresholds: bool = False
 
     def check(self, format: str = "") -> None:
-        if self.samples is not None and not (isinstance(self.samples, Integral) and self.samples >= 1):
-            raise ProjectError(f"--samples is {self.samples!r}, but it should be a whole number from 1.")
+        check_samples(self.samples)
         if self.thresholds and (self.samples or self.nowcasts or format == "hubverse"):
             raise ProjectError("--thresholds writes a table of its own. Leave out --samples, --nowcasts and hubverse.")
 
@@ -68,64 +65,34 @@ def _with_members(store: Store, selection: Selection) -> Project:
 def export_frame(store: Store, selection: Selection, content: Content = _QUANTILES) -> pd.DataFrame:
     rows = export_table(store, selection, content)
     release_memory(len(rows))
-    return rows.to_pandas(date_as_object=False)
+    return to_frame(rows)
 
 
 def copies_to_log(store: Store, selection: Selection) -> dict[str, pa.Table]:
     """Each model's forecasts for MLflow, unless they are so many that one copy, the store's, is enough."""
-    chosen = store.forecasts.catalogue(selection)
-    if _cells(store, chosen) * len(LEVELS) > _MOST_COPIED:
+    if _values(store, selection) * len(LEVELS) > _MOST_COPIED:
         return {}
-    table = export_table(store, selection)
-    return {model: table.filter(pc.equal(table["model_id"], model)) for model in set(chosen["model"])}
+    by_model = groupby(store.forecasts.predictions(selection), lambda each: each.model)
+    return {model: to_table(own, store.project.hierarchy) for model, own in by_model}
 
 
 def export_table(store: Store, selection: Selection, content: Content = _QUANTILES) -> pa.Table:
-    chosen = store.forecasts.catalogue(selection)
-    if (rows := _cells(store, chosen) * (content.samples or 0)) > _MOST_ROWS:
-        raise ProjectError(
-            f"That would be {rows:,} rows of samples. Ask for fewer, or select with --models, --from and --to."
-        )
+    check_samples(content.samples, _values(store, selection))
     if not (content.samples or content.nowcasts):
-        return with_strata(store.forecasts.export(selection), store.project.hierarchy)
-    tables, lacking = [], set()
-    for model in sorted(set(chosen["model"])):
-        own = [store.forecasts.export(of_model := replace(selection, models=[model]))]
-        for joint in joints(store, of_model):
-            own += _more_rows(joint, content, own[0].schema)
-            lacking |= set() if joint.nowcast else {joint.origin}
-        table = pa.concat_tables(own).sort_by([(name, "ascending") for name in _ORDER])
-        tables.append(with_strata(table, store.project.hierarchy))
+        return to_table(store.forecasts.predictions(selection), store.project.hierarchy)
+    distributions = list(stored_paths(store, selection))
+    lacking = sorted({each.prediction.origin for each in distributions if not len(each.recent)})
     if lacking:
         log.warning(
-            f"The forecasts from {listing(sorted(lacking))} were stored without nowcasts, and without the dependence "
+            f"The forecasts from {listing(lacking)} were stored without nowcasts, and without the dependence "
             "of their errors, so paths get a usual one. Backfill those origins, and export with --kind backfilled."
         )
-    return pa.concat_tables(tables)
+    return to_table_with_paths(distributions, content.samples, content.nowcasts)
 
 
-def _cells(store: Store, catalogue: pd.DataFrame) -> int:
-    return len(catalogue) * len(store.target.regions) * store.project.horizon
-
-
-def _more_rows(joint: SamplePaths, content: Content, schema: pa.Schema) -> list[pa.Table]:
-    tables, dates = [], joint.dates
-
-    def add(step: int, kind: str, ids: np.ndarray, values: np.ndarray) -> None:
-        """`values` is (regions, ids)."""
-        same = {"model_id": joint.model, "origin_date": joint.origin, "target": joint.project.target}
-        same |= {"horizon": int(joint.horizons[step]), "target_end_date": dates[step].date(), "output_type": kind}
-        region, which = np.indices(values.shape).reshape(2, -1)
-        columns = {name: pa.repeat(value, values.size) for name, value in same.items()}
-        columns |= {"location": pa.array(joint.regions).take(region), "output_type_id": ids[which]}
-        tables.append(pa.table(columns | {"value": values.ravel()}).select(schema.names).cast(schema))
-
-    for step, quantiles in enumerate(joint.recent if content.nowcasts else ()):
-        add(step, "quantile", LEVELS, quantiles)
-    for step, values in enumerate(joint.paths(content.samples) if content.samples else ()):
-        if content.nowcasts or joint.horizons[step] > 0:
-            add(step, "sample", np.arange(1, values.shape[1] + 1), values)
-    return tables
+def _values(store: Store, selection: Selection) -> int:
+    """About how many values the selected forecasts are for."""
+    return len(store.forecasts.catalogue(selection)) * len(store.target.regions) * store.project.horizon
 
 
 def _chances_table(store: Store, selection: Selection) -> pa.Table:
@@ -134,8 +101,10 @@ def _chances_table(store: Store, selection: Selection) -> pa.Table:
         raise ProjectError(f"{project.paths.file.name} has no threshold. Add a table such as [thresholds.high].")
     check_thresholds(store)
     rows = pd.concat(
-        chances_of(store, joint, people).assign(model_id=joint.model, origin_date=joint.origin, target=project.target)
-        for joint in joints(store, selection)
+        chances_of(store, joint, people).assign(
+            model_id=joint.prediction.model, origin_date=joint.prediction.origin, target=project.target
+        )
+        for joint in stored_paths(store, selection)
     )
     rows = rows.assign(location=rows["region"], target_end_date=rows["date"].dt.date)
     columns = {name: pa.string() for name in ("model_id", "origin_date", "target", "location")}

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from epiflow.commands.scoring import with_kinds
 from epiflow.core.levels import LEVELS
+from epiflow.core.panel import Panel
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
-from epiflow.evaluation.summary import score, unequal_sets
+from epiflow.evaluation.summary import pairs_of, score_pairs, warn_of_unequal_sets
 from epiflow.hubs.hub_folder import Hub
 from epiflow.hubs.hub_tasks import find_tasks, round_of, task_of
 from epiflow.hubs.metadata import abbreviation
@@ -49,7 +51,7 @@ class HubComparison:
         """The models to show. Naming only models of ours keeps all the teams."""
         return models if not models or set(models) & set(self.teams) else [*models, *self.teams]
 
-    def score(self, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
+    def score(self, selection: Selection, truth: Panel) -> pd.DataFrame:
         """The scores of the forecasts that both we and a team made. A team's take the origin of ours in that round.
 
         The selection's models, ours and the teams', are scored beside the baseline.
@@ -72,14 +74,14 @@ class HubComparison:
         both = pd.concat([ours.loc[shared, theirs.columns].drop(list(teams), level="model", errors="ignore"), theirs])
         both = both[both.index.isin([*wanted, self.baseline], level="model")] if wanted else both
         pairs = both.index.to_frame(index=False).join(facts, on=_CELL)
-        cells = score(pairs, both.to_numpy(), self.project.hierarchy, both.columns.to_numpy(float))
+        cells = score_pairs(pairs, both.to_numpy(), self.project.hierarchy, both.columns.to_numpy(float))
         self._describe(cells, len(both.columns))
         return cells.drop(columns="round")
 
-    def _our_forecasts(self, selection: Selection, truth: pd.DataFrame) -> pd.DataFrame:
+    def _our_forecasts(self, selection: Selection, truth: Panel) -> pd.DataFrame:
         """Our quantiles, a column per level. The index has the round, and the columns of the store's pairs."""
-        pairs, quantiles = self.store.forecasts.pairs(selection, truth)
-        pairs = pairs.astype({"date": "datetime64[s]"})
+        pairs, quantiles = pairs_of(self.store.forecasts.predictions(selection), truth)
+        pairs = with_kinds(pairs, self.store.forecasts.catalogue(selection)).astype({"date": "datetime64[s]"})
         made = pairs[["model", "origin"]].drop_duplicates()
         rounds = {origin: round_of(origin.date(), self.tasks) for origin in made["origin"].unique()}
         made = made.assign(round=made["origin"].map(rounds)).dropna()
@@ -135,8 +137,7 @@ class HubComparison:
             f"and {plural(cells['region'].nunique(), 'place')}, at {levels} levels. Only periods that end after the "
             f"origin count, where both we and a team forecast them. The baseline is {self.baseline}."
         )
-        if caution := unequal_sets(cells):
-            log.warning(caution)
+        warn_of_unequal_sets(cells)
 
 
 def _complete(theirs: pd.DataFrame) -> pd.DataFrame:

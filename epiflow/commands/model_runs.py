@@ -1,10 +1,9 @@
 """What goes into MLflow about forecasts: their origins, and a child run per model with the same metric names."""
 
 import dataclasses
-import json
 import logging
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -13,17 +12,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epiflow.commands.scoring import kept_apart, publication_dates, require_forecasts
-from epiflow.engine.combine import Combined
-from epiflow.engine.outcomes import Outcomes
+from epiflow.commands.scoring import kept_apart, require_forecasts
+from epiflow.core.finding import Finding, Severity
+from epiflow.core.snapshot import Snapshot
+from epiflow.engine.chain import OriginResult, log_data_findings
 from epiflow.engine.plan import Plan
-from epiflow.engine.snapshots import Snapshots
+from epiflow.engine.records import publication_dates
 from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, headline_scope, ranked, summarise
 from epiflow.models.registry import BASELINE
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 from epiflow.tracking.calls import BACKFILLS, LEADERBOARD
 from epiflow.tracking.runs import Run
+from epiflow.wording import describe
 
 log = logging.getLogger(__name__)
 
@@ -37,13 +38,25 @@ class ModelDetails:
     tuned: Sequence[Mapping[str, Any]] = ()
 
 
-def log_records(run: Run, store: Store, plan: Plan, snapshots: Snapshots) -> None:
-    """What a forecasting run starts from."""
-    records = snapshots.records.items()
-    run.log_params({"members": ",".join(plan.members) or None})
-    texts = {str(day): [*each.doubts, *(note.text for note in each.treatments or ())] for day, each in records}
-    run.log_json("treatments.json", texts)
-    _log_origins(run, store, [(day, each.assumed) for day, each in records])
+def log_results(run: Run, plan: Plan, results: Sequence[OriginResult]) -> dict[str, ModelDetails]:
+    """Log what a forecasting run has started from. Returns what each model's child run says beside its scores."""
+    findings = {each.origin: each.data_findings for each in results}
+    _log_start(run, plan, findings, {each.origin: each.assumed for each in results})
+    return _describe_models(run, plan, results)
+
+
+def log_snapshot(run: Run, plan: Plan, snapshot: Snapshot, label: Callable[[str], str]) -> None:
+    """The same for a run that makes no forecast, whose findings are told here too."""
+    log_data_findings(snapshot.origin, snapshot.findings, label)
+    _log_start(run, plan, {snapshot.origin: snapshot.findings}, {snapshot.origin: snapshot.revisions.assumed})
+
+
+def _log_start(
+    run: Run, plan: Plan, findings: Mapping[date, Sequence[Finding]], assumed: Mapping[date, Sequence[str]]
+) -> None:
+    run.log_params({"members": ",".join(plan.lineup.members) or None})
+    run.log_json("treatments.json", {str(origin): list(map(describe, own)) for origin, own in findings.items()})
+    _log_origins(run, plan.target.source, assumed.items())
 
 
 def log_selection(run: Run, store: Store, selection: Selection) -> None:
@@ -53,28 +66,36 @@ def log_selection(run: Run, store: Store, selection: Selection) -> None:
         log.warning(apart)
     run.log_table("forecast-runs.csv", chosen[["model", "origin", "kind", "run"]])
     run.tag(data_fingerprint=store.fingerprint())
-    _log_origins(run, store, chosen[["origin", "assumed"]].to_numpy())
+    _log_origins(run, store.project.source, chosen[["origin", "assumed"]].to_numpy())
 
 
-def _log_origins(run: Run, store: Store, forecasts: Collection[tuple[date, list[str] | None]]) -> None:
+def _log_origins(run: Run, source: str, forecasts: Collection[tuple[date, Sequence[str] | None]]) -> None:
     origins = {origin for origin, _ in forecasts}
     run.log_params({"first_origin": min(origins), "last_origin": max(origins), "origins": len(origins)})
-    run.tag(publication_dates=publication_dates(store, forecasts))
+    run.tag(publication_dates=publication_dates(source, forecasts))
 
 
-def describe_models(run: Run, plan: Plan, outcomes: Outcomes, combined: Combined) -> dict[str, ModelDetails]:
-    """What each model's child run says beside its scores."""
-    details = {name: ModelDetails({"members": ",".join(plan.members)}) for name in plan.ensembles}
-    for name, spec in plan.specs.items():
-        model, own = spec.build(), outcomes.at(name, plan.origins)
+def _describe_models(run: Run, plan: Plan, results: Sequence[OriginResult]) -> dict[str, ModelDetails]:
+    specs, members, ensembles = plan.lineup
+    weights = pd.concat({each.origin: each.weights for each in results}, names=["origin", "region"])
+    run.log_table("weights.csv", weights.reset_index())
+    details = {name: ModelDetails({"members": ",".join(members)}) for name in ensembles}
+    findings = [(each.origin, finding) for each in results for finding in each.model_findings]
+    for name, spec in specs.items():
+        model = spec.build()
         settings = dataclasses.asdict(model) if dataclasses.is_dataclass(model) else spec.settings  # type: ignore[arg-type]
-        weight = {"weight": combined.weights[name].mean()} if name in plan.members else {}
-        details[name] = ModelDetails(
-            {"class": spec.path, **settings},
-            {"failed": sum(each.failed for each in own), **weight},
-            [{"origin": o.origin, "region": o.region, **tuned} for o in own if (tuned := json.loads(o.tuned))],
-        )
-    run.log_table("weights.csv", combined.weights.reset_index())
+        own = [(origin, finding) for origin, finding in findings if finding.details["model"] == name]
+        metrics = {"failed": float(sum(finding.count for _, finding in own if finding.severity is Severity.ERROR))}
+        if name in members:
+            metrics["weight"] = weights[name].mean()
+        tuned = [
+            {"origin": origin, "region": region, **finding.details["settings"]}
+            for origin, finding in own
+            if finding.kind == "tuned"
+            for region in finding.series
+        ]
+        tuned.sort(key=lambda row: (row["origin"], row["region"]))
+        details[name] = ModelDetails({"class": spec.path, **settings}, metrics, tuned)
     return details
 
 

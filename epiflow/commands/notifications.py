@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from epiflow.commands.inputs import source_of
 from epiflow.commands.outlook import outlook_at
 from epiflow.engine.plan import latest_origin
 from epiflow.errors import EpiflowError, listing, plural
@@ -58,7 +59,7 @@ def send_notifications(store: Store) -> None:
 
 
 def _likely(store: Store, least: float) -> dict[str, str]:
-    rows = crossings(outlook_at(store, Selection(end=latest_origin(store), kind=NEWEST)).chances)
+    rows = crossings(outlook_at(store, Selection(end=latest_origin(source_of(store)), kind=NEWEST)).chances)
     label = store.labels()
     return {
         f"{row.threshold} {row.level} {row.region}": f'"{row.threshold}" ({row.level:,.10g}) in '

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from epiflow.engine.paths import SamplePaths, joints
-from epiflow.errors import ProjectError, listing, suggest
+from epiflow.commands.stored_paths import stored_paths
+from epiflow.commands.thresholds import check_thresholds
+from epiflow.core.panel import Panel
+from epiflow.engine.paths import SamplePaths
 from epiflow.evaluation.outlook import outlook_of
 from epiflow.evaluation.thresholds import above, passed_by
 from epiflow.store.forecasts import Selection
@@ -33,7 +35,7 @@ class Outlook(NamedTuple):
 def outlook_at(store: Store, which: Selection) -> Outlook:
     """The outlook of the ensemble's last forecast among `which`."""
     project, which = store.project, replace(which, models=["ensemble"])
-    [joint] = joints(store, replace(which, origins=[store.forecasts.catalogue(which)["origin"].max()]))
+    [joint] = stored_paths(store, replace(which, origins=[store.forecasts.catalogue(which)["origin"].max()]))
     with threadpool_limits(1):  # the paths have threads of their own, which idle ones of BLAS would slow
         recent, future = joint.around_origin(_periods_back(store))
     averaged = project.is_level or (store.target.days_summed > 1 and project.calendar.is_daily)
@@ -41,7 +43,7 @@ def outlook_at(store: Store, which: Selection) -> Outlook:
     table = outlook_of(recent, future, project.calendar, averaged, generation, joint.forecast[0]).set_axis(
         joint.regions
     )
-    return Outlook(joint, table, _chances(joint, recent, future, store.people()), averaged)
+    return Outlook(joint, table, _chances(store, joint, recent, future, store.people()), averaged)
 
 
 def chances_of(store: Store, joint: SamplePaths, people: pd.Series) -> pd.DataFrame:
@@ -49,25 +51,27 @@ def chances_of(store: Store, joint: SamplePaths, people: pd.Series) -> pd.DataFr
 
     `above_now` is the chance that the period before the origin is above it already.
     """
-    return _chances(joint, *joint.around_origin(_periods_back(store)), people)
+    return _chances(store, joint, *joint.around_origin(_periods_back(store)), people)
 
 
 def _periods_back(store: Store) -> int:
     return max([store.project.calendar.per_week, *(each.sum for each in store.project.thresholds.values())])
 
 
-def _chances(joint: SamplePaths, recent: np.ndarray, future: np.ndarray, people: pd.Series) -> pd.DataFrame:
+def _chances(
+    store: Store, joint: SamplePaths, recent: np.ndarray, future: np.ndarray, people: pd.Series
+) -> pd.DataFrame:
     tables, (step, column) = [], np.indices(future.shape[:2]).transpose(0, 2, 1).reshape(2, -1)
-    for name, threshold in joint.project.thresholds.items():
+    for name, threshold in store.project.thresholds.items():
         is_above = above(recent, future, threshold.levels(joint.regions, people), threshold.sum)
-        columns = [name, np.array(joint.regions)[column], step + 1, joint.dates[-len(future) :][step]]
+        columns = [name, np.array(joint.regions)[column], step + 1, joint.prediction.dates[-len(future) :][step]]
         columns += [threshold.given(joint.regions)[column], is_above[0].mean(axis=1)[column]]
         tables.append(pd.DataFrame(dict(zip(_CHANCES, [*columns, passed_by(is_above)[step, column]], strict=True))))
     return pd.concat(tables, ignore_index=True).dropna(subset="chance") if tables else pd.DataFrame(columns=_CHANCES)
 
 
 def with_brier(
-    store: Store, selection: Selection, truth: pd.DataFrame, cells: pd.DataFrame, scores: pd.DataFrame
+    store: Store, selection: Selection, truth: Panel, cells: pd.DataFrame, scores: pd.DataFrame
 ) -> pd.DataFrame:
     """`scores`, the summary of `cells`, with the Brier score of passing a threshold within the horizon.
 
@@ -81,9 +85,9 @@ def with_brier(
     keys = [name for name in ("scope", "model", "region", "horizon", "origin", "kind") if name in scores]
     kinds = [replace(selection, kind=kind) for kind in cells["kind"].unique()] if "kind" in keys else [selection]
     rows = pd.concat(
-        _squared_errors(joint, truth, people, _periods_back(store)).assign(kind=each.kind)
+        _squared_errors(store, joint, truth, people, _periods_back(store)).assign(kind=each.kind)
         for each in kinds
-        for joint in joints(store, each)
+        for joint in stored_paths(store, each)
     )
     rows = rows if "horizon" in keys else rows[rows["is_last"]]
     on = ["model", "origin", "region", "horizon", *{"kind"}.intersection(keys)]
@@ -94,29 +98,14 @@ def with_brier(
     return scores.join(pd.DataFrame(means), on=keys)
 
 
-def _squared_errors(joint: SamplePaths, truth: pd.DataFrame, people: pd.Series, periods: int) -> pd.DataFrame:
-    horizon, calendar = len(joint.forecast), joint.project.calendar
-    known = truth.reindex(calendar.ending(joint.dates[-1], periods + horizon), columns=joint.regions).to_numpy()
-    happened = _chances(joint, known[:periods, :, None], known[periods:, :, None], people)
-    rows = happened[["threshold", "region", "horizon"]].assign(model=joint.model, origin=joint.origin)
+def _squared_errors(store: Store, joint: SamplePaths, truth: Panel, people: pd.Series, periods: int) -> pd.DataFrame:
+    horizon, calendar = len(joint.forecast), joint.target.calendar
+    known = truth.at(calendar.ending(joint.prediction.dates[-1], periods + horizon), pd.Index(joint.regions))
+    happened = _chances(store, joint, known[:periods, :, None], known[periods:, :, None], people)
+    rows = happened[["threshold", "region", "horizon"]].assign(
+        model=joint.prediction.model, origin=joint.prediction.origin
+    )
     if rows.empty:
         return rows.assign(brier=np.nan, is_last=False)
-    chances = _chances(joint, *joint.around_origin(periods, _PATHS_TO_SCORE), people)["chance"]
+    chances = _chances(store, joint, *joint.around_origin(periods, _PATHS_TO_SCORE), people)["chance"]
     return rows.assign(brier=(chances - happened["chance"]) ** 2, is_last=rows["horizon"] == horizon)
-
-
-def check_thresholds(store: Store) -> list[str]:
-    """Refuse a threshold for a region that is not forecast, and warn of a rate that lacks its population."""
-    project, known, warnings = store.project, store.target.regions, []
-    series = [name for name in dict.fromkeys([*known, *project.hierarchy.totals(known)]) if not project.skips(name)]
-    for name, threshold in project.thresholds.items():
-        for region in (region for region in threshold.regions if region not in series):
-            raise ProjectError(
-                f'{project.paths.file.name}: [thresholds.{name}] names "{region}", which is no region that is '
-                f"forecast. {suggest(region, series)}"
-            )
-        lacking = np.isnan(threshold.levels(series, store.people())) & ~np.isnan(threshold.given(series))
-        if lacking.any():
-            warnings.append(f"[thresholds.{name}] leaves out {listing(np.compress(lacking, series))}: no population.")
-            log.warning(warnings[-1])
-    return warnings

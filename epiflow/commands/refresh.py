@@ -3,6 +3,7 @@
 import hashlib
 from datetime import date, timedelta
 
+from epiflow.commands.inputs import source_of
 from epiflow.engine.plan import Lineup, latest_origin
 from epiflow.provenance import code_version, model_version
 from epiflow.store.forecasts import Selection
@@ -24,7 +25,7 @@ def origins_due(store: Store) -> list[date]:
     Missed are the days since the last issued forecast on which target data appeared. Where data is dated by its
     arrival, which a missed run has delayed, so are the periods since the last refresh.
     """
-    latest, signal = latest_origin(store), store.project.signal
+    latest, signal = latest_origin(source_of(store)), store.project.signal
     issued = store.forecasts.catalogue(Selection(end=latest - timedelta(1), kind="issued"))["origin"]
     if issued.empty:
         return [latest]

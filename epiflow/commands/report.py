@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epiflow.commands.outlook import check_thresholds, outlook_at
+from epiflow.commands.outlook import outlook_at
 from epiflow.commands.scoring import kept_apart
 from epiflow.commands.status import signal_status
+from epiflow.commands.thresholds import check_thresholds
 from epiflow.core.calendar import DAILY
+from epiflow.core.panel import Panel
 from epiflow.errors import DataError, listing
 from epiflow.files import write_text
 from epiflow.reports.morning import render_report
@@ -28,7 +30,7 @@ _PAST_SHOWN = 6
 _PAST_REGIONS = 4000  # times forecasts: fewer are shown where regions are very many
 
 
-def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.DataFrame, run: str, out: Path) -> str:
+def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFrame, run: str, out: Path) -> str:
     """The report of the last of the forecasts `which`. Returns the page."""
     project, stored, which = store.project, store.forecasts, replace(which, models=["ensemble"])
     entry = stored.catalogue(which).sort_values("origin").iloc[-1]
@@ -44,9 +46,10 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
     validations = (record for each in store.signals.values() for record in each.records[-1:])
     is_issued = (entry["digest"], entry["record"]) in zip(issued["digest"], issued["record"], strict=True)
     areas, map_notice = _areas(store, regions)
+    label = store.labels(names_in(areas))
     facts = Facts(
         project=project,
-        record=stored.record(entry),
+        record=stored.record(entry).worded(label),
         regions=regions,
         forecast=joint.forecast,
         nowcast=joint.recent,
@@ -55,13 +58,16 @@ def write_report(store: Store, which: Selection, truth: pd.DataFrame, cells: pd.
         averaged=averaged,
         kind="issued" if is_issued else "backfilled",
         provenance=stored.footer(entry),
-        truth=truth,
-        past=stored.arrays(Selection(["ensemble"], earlier), regions)[1],
+        truth=truth.to_frame(),
+        past={
+            each.origin: each.select(regions).quantiles_at()
+            for each in stored.predictions(Selection(["ensemble"], earlier))
+        },
         cells=cells,
         catalogue=stored.catalogue(Selection(["ensemble"])),
         kept_apart=kept_apart(store),
         people=store.people(),
-        label=store.labels(names_in(areas)),
+        label=label,
         areas=areas,
         map_notice=map_notice,
         previous=_previous(store, origin, regions),
@@ -84,8 +90,8 @@ def _previous(store: Store, origin: date, regions: Sequence[str]) -> Previous | 
     if earlier.empty:
         return None
     entry = pd.concat([earlier, recent[recent["kind"] == "issued"]]).iloc[-1]
-    [forecast] = stored.arrays(Selection(["ensemble"], [entry["origin"]]), regions)[1].values()
-    return Previous(stored.record(entry), forecast)
+    [forecast] = stored.predictions(Selection(["ensemble"], [entry["origin"]]))
+    return Previous(stored.record(entry), forecast.select(regions).quantiles_at())
 
 
 def _areas(store: Store, series: Sequence[str]) -> tuple[list[Area], str]:

@@ -10,10 +10,10 @@ import pandas as pd
 from epiflow.commands.context import ProjectLike, flow_run, reading
 from epiflow.commands.exports import Content, export_forecasts
 from epiflow.commands.hub_scores import HubComparison
+from epiflow.commands.inputs import load_truth
 from epiflow.commands.model_runs import log_models, log_selection
 from epiflow.commands.outlook import with_brier
 from epiflow.commands.scoring import AS_REPORTED, require_forecasts, score_forecasts, score_nowcasts, score_recent
-from epiflow.engine.snapshots import load_truth
 from epiflow.errors import ProjectError, suggest
 from epiflow.evaluation.summary import GROUPINGS, summarise
 from epiflow.hubs.exports import choose_format

@@ -26,10 +26,10 @@ def ingest(project: Project) -> pd.DataFrame | None:
 def refresh(project: Project, models: list[str] | None) -> bool:
     """Whether nothing was new."""
     with _unchanged(project) as store:
+        from epiflow.commands.inputs import choose_lineup
         from epiflow.commands.refresh import is_up_to_date, mark_refreshed
-        from epiflow.engine.plan import choose_models
 
-        if store and is_up_to_date(store, lineup := choose_models(project, models)) and _are_downloaded(store):
+        if store and is_up_to_date(store, lineup := choose_lineup(project, models)) and _are_downloaded(store):
             with tracked(store.workspace, project, "refresh") as run:
                 _summary(store, run)
                 mark_refreshed(store, lineup)

@@ -5,13 +5,14 @@ import logging
 import numpy as np
 import pandas as pd
 
-from epiflow.core.levels import LEVELS
-from epiflow.engine.plan import Lineup
+from epiflow.engine.fitted import FittedForecaster
+from epiflow.engine.plan import Lineup, Plan
 from epiflow.engine.scenarios import Scenario, apply_scenario
+from epiflow.engine.snapshots import take_snapshot
 from epiflow.errors import EpiflowError, ProjectError, listing, suggest
-from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.models.registry import BASELINE
 from epiflow.project import Project
+from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -35,20 +36,30 @@ def scenario_members(project: Project, lineup: Lineup, scenario: Scenario) -> Li
     return lineup._replace(specs=specs, members=[name for name in lineup.members if name not in apart])
 
 
-def compare_scenario(project: Project, ensemble: FittedEnsemble | None, scenario: Scenario) -> pd.DataFrame:
-    if ensemble is None:
+def check_scenario(store: Store, plan: Plan, scenario: Scenario) -> None:
+    """Refuse a scenario that does not fit the data, before any model is fitted."""
+    snapshot = take_snapshot(store.archives(), plan.target, plan.origins[0])
+    if snapshot:
+        apply_scenario(scenario, snapshot, plan.target)
+
+
+def compare_scenario(forecaster: FittedForecaster | None, scenario: Scenario) -> pd.DataFrame:
+    """A row per region and horizon: the medians without and with the scenario, their ratio, and its 95% interval."""
+    if forecaster is None:
         raise EpiflowError("A scenario needs fitted members, which the warning above says cannot be kept.")
-    snapshot = ensemble.snapshot
-    before, _ = ensemble.predict(snapshot)
-    after, quantiles = ensemble.predict(apply_scenario(scenario, snapshot, project.is_level, project.ceiling))
-    if unmoved := [name for name in ensemble.members if np.array_equal(before[name], after[name], equal_nan=True)]:
+    snapshot, members = forecaster.snapshot, forecaster.ensemble.members
+    before = forecaster.predict(snapshot)
+    after = forecaster.predict(apply_scenario(scenario, snapshot, forecaster.ensemble.target))
+    unmoved = [name for name in members if np.array_equal(before[name].points, after[name].points, equal_nan=True)]
+    if unmoved:
         log.warning(
             f"{listing(unmoved)}: no forecast changes. The model does not use that input, or not so recent a one."
         )
-    base = np.where(before["ensemble"] > 0, before["ensemble"], np.nan)
-    low, high = np.moveaxis(quantiles[..., np.isin(LEVELS, [0.025, 0.975])], 2, 0)
-    columns = {"unchanged": before["ensemble"], "changed": after["ensemble"], "ratio": after["ensemble"] / base}
+    unchanged, changed = before["ensemble"].points, after["ensemble"]
+    base = np.where(unchanged > 0, unchanged, np.nan)
+    low, high = np.moveaxis(changed.quantiles_at([0.025, 0.975]), 2, 0)
+    columns = {"unchanged": unchanged, "changed": changed.points, "ratio": changed.points / base}
     columns |= {"low": low / base, "high": high / base}
-    keys = pd.MultiIndex.from_product([snapshot.regions, range(1, snapshot.horizon + 1)], names=["region", "horizon"])
-    dates = {"date": np.tile(snapshot.future_dates, len(snapshot.regions))}
+    keys = pd.MultiIndex.from_product([changed.series, changed.horizons], names=["region", "horizon"])
+    dates = {"date": np.tile(changed.dates, len(changed.series))}
     return pd.DataFrame(dates | {name: values.T.ravel() for name, values in columns.items()}, keys).reset_index()

@@ -1,5 +1,6 @@
 """Every version of one signal."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -65,17 +66,34 @@ class Archive:
 
     def as_of_each(self, days: Sequence[date]) -> Iterator[Panel]:
         """`as_of` each of the rising `days`, in one pass over the changes."""
-        known, row, column, value = self.changes
-        ends = np.searchsorted(known, np.array(days, "datetime64[D]"), "right")
+        _, row, column, value = self.changes
         values = np.full((len(self.dates), len(self.series)), np.nan)
-        for day, (start, end) in zip(days, pairwise([0, *ends]), strict=True):
-            assert start <= end, "the days must rise"
-            values[row[start:end], column[start:end]] = value[start:end]  # of several changes, the last counts
+        for day, new in zip(days, self._new_changes(days), strict=True):
+            values[row[new], column[new]] = value[new]  # of several changes, the last counts
             yield self._panel(values, day)
+
+    def digests(self, days: Sequence[date]) -> Iterator[str]:
+        """For each of the rising `days`, a hash of all that had been published by its end, and when."""
+        known, row, column, value = self.changes
+        facts = self.name, self.kind, self.calendar, self.hierarchy, self.series.tolist(), self.days_summed
+        hashes = [hashlib.sha256() for _ in self.changes]
+        for day, new in zip(days, self._new_changes(days), strict=True):
+            for each, array in zip(
+                hashes, (known[new], self.dates.to_numpy()[row[new]], column[new], value[new]), strict=True
+            ):
+                each.update(array.tobytes())
+            releases = [release for release in self.releases if release <= day]
+            yield hashlib.sha256(repr((facts, releases, [each.digest() for each in hashes])).encode()).hexdigest()
 
     def is_assumed(self, day: date) -> bool:
         """Whether `day` precedes every release, so that what it knows rests on assumed publication dates."""
         return bool(self.releases) and day < self.releases[0]
+
+    def _new_changes(self, days: Sequence[date]) -> list[slice]:
+        """Those that became known by each day, and after the one before it."""
+        assert list(days) == sorted(days), "the days must rise"
+        ends = np.searchsorted(self.changes.known, np.array(days, "datetime64[D]"), "right")
+        return [slice(start, end) for start, end in pairwise([0, *ends])]
 
     def _panel(self, values: np.ndarray, day: date) -> Panel:
         known = ~np.isnan(values)

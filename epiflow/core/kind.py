@@ -1,6 +1,13 @@
-"""What a measure is. That alone decides how days become weeks, and regions a total."""
+"""What a measure is. Its kind alone decides how days become weeks and regions a total, and its unit how noisy it is."""
 
 from enum import StrEnum
+
+import numpy as np
+
+_SPARSE_ZEROS = 0.25  # zeros for each positive value, beyond which a rate is sparse
+_TYPICAL_COUNT = 300  # a rate is taken to be as noisy as a count of this size
+_SAMPLE_STEP = 101  # a prime, so as to follow no weekday
+_LEAST_SAMPLE = 1000  # positive values, which show that a large table holds counts
 
 
 class Kind(StrEnum):
@@ -25,3 +32,24 @@ class Kind(StrEnum):
     def of_increments(self) -> "Kind":
         """The kind of a running measure's rises. Any other kind stays as it is."""
         return {Kind.RUNNING_TOTAL: Kind.COUNT, Kind.RUNNING_LEVEL: Kind.LEVEL}.get(self, self)
+
+
+def unit_of(values: np.ndarray) -> float:
+    """The value that stands for one case: 1 for counts, of which suppressed ones are halves, and less for a rate.
+
+    A rate that is often 0 and takes few values comes from a handful of cases, and its least value is one case.
+    """
+    sample = values.flat[::_SAMPLE_STEP]
+    sample = sample[sample > 0]
+    if len(sample) >= _LEAST_SAMPLE and _is_count(sample).all():
+        return 1.0
+    positive = values[values > 0]
+    if not len(positive) or _is_count(positive).mean() > 0.5:
+        return 1.0
+    is_often_zero = (values == 0).sum() > _SPARSE_ZEROS * len(positive)
+    is_sparse = is_often_zero and len(np.unique(positive)) < len(positive) / 3
+    return max(float(np.median(positive)) / _TYPICAL_COUNT, float(positive.min()) * is_sparse)
+
+
+def _is_count(values: np.ndarray) -> np.ndarray:
+    return 2 * values == np.rint(2 * values)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.core.calendar import DAILY, Calendar
 from epiflow.core.hierarchy import Hierarchy
-from epiflow.core.kind import Kind
+from epiflow.core.kind import Kind, unit_of
 from epiflow.core.totals import totals_of
 
 
@@ -47,6 +47,11 @@ class Panel:
             if not np.isnan(self.values[row]).all():
                 return self.dates[row]
         return None
+
+    @property
+    def is_daily_count(self) -> bool:
+        """Whether it has whole numbers of cases by day, which show on which days a feed reports."""
+        return self.calendar.is_daily and self.kind is Kind.COUNT and unit_of(self.values) == 1
 
     def to_frame(self) -> pd.DataFrame:
         """The values as a DataFrame, without a copy."""
@@ -99,6 +104,8 @@ class Panel:
 
     def trimmed(self) -> "Panel":
         """Without the series that have no value, and without the dates before the first value."""
+        if not np.isnan(self.values[:1]).any():
+            return self
         known = ~np.isnan(self.values)
         has_values = known.any(axis=0)
         started = self.rows(slice(known.any(axis=1).argmax() if has_values.any() else len(known), None))
@@ -124,7 +131,7 @@ class Panel:
             values = values / np.diff(offsets)[:, None]
         return replace(self, dates=edges[1:], values=values, calendar=calendar, estimated=None)
 
-    def with_totals(self, counted: np.ndarray | None = None) -> "Panel":
+    def with_totals(self, counted: np.ndarray | np.bool | None = None) -> "Panel":
         """The panel with the totals that it lacks: sums of counts, or means of levels. A ratio has none to add.
 
         A total is NaN where a `counted` (dates, series) cell is. By default, a series counts from its first value on.

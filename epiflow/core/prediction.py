@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from epiflow.core.finding import Finding
+from epiflow.core.levels import LEVELS, MEDIAN
 
 NOWCAST = "nowcast"  # the `model` of the prediction for the periods that had ended by the origin
 
@@ -22,7 +24,7 @@ class Prediction:
         origin: the day on which it is made.
         dates: the last day of each period. A nowcast's had ended by the origin.
         series: the series' names.
-        points: (dates, series), NaN for a series that is left out.
+        points: (dates, series), NaN for a series that is left out. Where there are quantiles, their medians.
         quantiles: (dates, series, levels), if it has any. NaN for a series that has none.
         findings: why a series is left out, and what else the user should know of the model.
     """
@@ -36,6 +38,12 @@ class Prediction:
     quantiles: np.ndarray | None = None
     findings: tuple[Finding, ...] = ()
 
+    @staticmethod
+    def of_quantiles(
+        model: str, target: str, origin: date, dates: pd.DatetimeIndex, series: Sequence[str], quantiles: np.ndarray
+    ) -> "Prediction":
+        return Prediction(model, target, origin, dates, tuple(series), quantiles[..., MEDIAN], quantiles)
+
     @property
     def horizons(self) -> np.ndarray:
         """(dates,): 1, 2, ... for the periods that end after the origin, and ..., -1, 0 for those before."""
@@ -46,6 +54,15 @@ class Prediction:
     def is_left_out(self) -> np.ndarray:
         """(series,): whether the model made no prediction."""
         return np.isnan(self.points[0])
+
+    def quantiles_at(self, levels: Sequence[float] | None = None) -> np.ndarray:
+        """(dates, series, levels), of a prediction that has quantiles. By default at all levels."""
+        assert self.quantiles is not None, f"{self.model} has only points"
+        return self.quantiles if levels is None else self.quantiles[..., np.searchsorted(LEVELS, levels)]
+
+    def without_left_out(self) -> "Prediction":
+        """For the series that the model predicted, sorted: as it is stored and exported."""
+        return self.select(sorted(compress(self.series, ~self.is_left_out)))
 
     def select(self, series: Sequence[str]) -> "Prediction":
         """The prediction for `series`, in their order, with NaN for one that it lacks."""

@@ -11,14 +11,43 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, Calendar
+from epiflow.core.finding import Finding
 from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.panel import Panel
 
 
-class Note(NamedTuple):
-    """A treatment that a snapshot needed. A routine one is shown and logged, but is no warning."""
+class Completeness(NamedTuple):
+    """How much of a new value has usually been reported, by its delay: the periods before its release's last.
 
-    text: str
-    routine: bool = False
+    Attributes:
+        share: (delays, series) of the final value.
+        trust: (delays,) in that share, from 0 to 1.
+        releases: how many it was learnt from.
+        last_date: that of the release to which it applies.
+    """
+
+    share: np.ndarray
+    trust: np.ndarray
+    releases: int
+    last_date: pd.Timestamp
+
+
+class Revisions(NamedTuple):
+    """What an origin knew of how its reported values may yet change.
+
+    Attributes:
+        earlier_releases: the last periods of each, oldest first.
+        completeness: what those show, or None if they are too few.
+        imputed: the periods as they are made from treated days, where a period's value rests on several days.
+        unconfirmed_jumps: by series, its value if a jump that may be an error is real, and its value if not.
+        assumed: the signals whose publication dates are assumed, as they have no release from that time.
+    """
+
+    earlier_releases: Sequence[Panel] = ()
+    completeness: Completeness | None = None
+    imputed: Panel | None = None
+    unconfirmed_jumps: Mapping[str, tuple[float, float]] = {}
+    assumed: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +67,22 @@ class Snapshot:
         covariates: the other signals by name, each (dates, regions), filled, and NaN where still unknown.
         strata: their names, if the "regions" are series by stratum, such as `North | 0-17`.
         related: histories of like diseases by name, only to learn from. Each has its own dates, regions and unit.
+        reported: the periods before any treatment.
+        revisions: what was known of how those may yet change.
+        partial_period: the days so far of the week or month that the origin is in, where periods are sums of days.
+        findings: what the treatments found.
+
+    The last four serve the ensembles and the record. A member's snapshot is without them.
+
+    Example:
+        >>> import numpy as np, pandas as pd, epiflow
+        >>> dates = pd.date_range("2024-01-01", periods=3)
+        >>> values = np.array([[10.0, 1.0], [12.0, 2.0], [15.0, 4.0]])
+        >>> snapshot = epiflow.Snapshot(dates[-1].date(), dates, ("North", "South"), values, values > 0, horizon=2)
+        >>> snapshot.select(["South"]).values.ravel().tolist()
+        [1.0, 2.0, 4.0]
+        >>> str(snapshot.future_dates[-1].date())
+        '2024-01-05'
     """
 
     origin: date
@@ -52,6 +97,10 @@ class Snapshot:
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     strata: tuple[str, ...] = ()
     related: Mapping[str, "Snapshot"] = field(default_factory=dict)
+    reported: Panel | None = None
+    revisions: Revisions = Revisions()  # noqa: RUF009 (it cannot be changed)
+    partial_period: Panel | None = None
+    findings: tuple[Finding, ...] = ()
 
     def __post_init__(self) -> None:
         # Models share snapshots, so none may change one.
@@ -99,7 +148,7 @@ class Snapshot:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of everything in the snapshot."""
+        """A hash of everything that a member sees of the snapshot."""
         others = [str(self.origin), *(each.fingerprint for each in self.related.values())]
         return data_digest(self, [*(array.tobytes() for array in self._arrays()), *map(str.encode, others)])[:32]
 

@@ -1,10 +1,14 @@
 """What is forecast."""
 
+import hashlib
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import Hierarchy
@@ -78,7 +82,8 @@ class Target:
         reject: by series, the dates whose values are wrong.
         treatments_off: the treatments that are not applied.
         intervals: how quantiles are made.
-        population: the people in each series, NaN where that is not known.
+        population: the people in each series, if the target is per head. NaN where that is not known.
+        definition: all that decides its values, under which a store keeps its forecasts.
     """
 
     name: str
@@ -99,6 +104,12 @@ class Target:
     treatments_off: Sequence[TreatmentName] = ()
     intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
     population: Mapping[str, float] = field(default_factory=dict)
+    definition: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def key(self) -> str:
+        """A hash of all that decides its values."""
+        return hashlib.sha256(json.dumps(self.definition, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
     def sources(self) -> list[str]:
@@ -114,6 +125,9 @@ class Target:
     @property
     def is_per_head(self) -> bool:
         return bool(self.derivation and self.derivation.per)
+
+    def people_in(self, series: Sequence[str]) -> np.ndarray:
+        return np.array([self.population.get(name, np.nan) for name in series], float)
 
     def treats(self, treatment: TreatmentName) -> bool:
         return treatment not in self.treatments_off

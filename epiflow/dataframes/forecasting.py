@@ -1,25 +1,25 @@
-"""Forecasts from a DataFrame: the flows' own steps, on a store in memory and in this process."""
+"""Forecasts from a DataFrame: the engine in this process, with no store."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from epiflow.commands.backfill_cache import remember
-from epiflow.commands.exports import Content, export_frame
-from epiflow.commands.scoring import publication_dates, score_forecasts, store_forecasts
-from epiflow.dataframes.reading import as_keywords, store_of_table
-from epiflow.engine.combine import combine_members
-from epiflow.engine.plan import Lineup, Plan, choose_models, origins_between, single_origin
-from epiflow.engine.snapshots import load_snapshots, load_truth
-from epiflow.engine.train import train_members
+from epiflow.core.archive import Archive
+from epiflow.core.prediction import Prediction
+from epiflow.dataframes.reading import as_keywords, read_table
+from epiflow.engine.chain import OriginResult, log_findings, run
+from epiflow.engine.paths import check_samples, sample_paths, to_table_with_paths
+from epiflow.engine.plan import Plan, check_against_data, choose_models, origins_between, single_origin
+from epiflow.engine.records import publication_dates
+from epiflow.engine.tables import to_frame, to_table
+from epiflow.engine.truth import truth_of
 from epiflow.errors import ProjectError
-from epiflow.evaluation.summary import summarise
+from epiflow.evaluation.summary import score, summarise, warn_of_unequal_sets
+from epiflow.project import Project
 from epiflow.runtime.jobs import InProcess
-from epiflow.store.forecasts import Selection
-from epiflow.store.store import Store
 
 
 class Backtest(NamedTuple):
@@ -54,12 +54,10 @@ def predict(
         keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
     """
     with as_keywords():
-        (content := Content(samples, nowcasts)).check()
-        store = store_of_table(table, keys | {"horizon": horizon, "total": total})
-        made = forecast_in_process(
-            store, single_origin(store, None if origin is None else _day("origin", origin)), models
-        )
-        return export_frame(store, made, content)
+        project, archives = read_table(table, keys | {"horizon": horizon, "total": total})
+        day = None if origin is None else _day("origin", origin)
+        plan = _plan(project, archives, models, single_origin(project, archives[project.source], day))
+        return _to_frame(plan, _run(archives, plan, samples, nowcasts), samples, nowcasts)
 
 
 def backtest(
@@ -80,30 +78,49 @@ def backtest(
     The other arguments are those of `predict`. Without `as_of`, origins see revised values, which flatters a model.
     """
     with as_keywords():
-        (content := Content(samples, nowcasts)).check()
         if not (every in (None, "vintage") or isinstance(every, Integral)):
             raise ProjectError(f'`every` is {every!r}, which is neither a number of days nor "vintage".')
-        store = store_of_table(table, keys | {"horizon": horizon, "total": total})
-        made = forecast_in_process(store, origins_between(store, _day("start", start), _day("end", end), every), models)
-        publication_dates(store, store.forecasts.catalogue(made)[["origin", "assumed"]].to_numpy())
-        scores = summarise(score_forecasts(store, made, load_truth(store)))
-        return Backtest(export_frame(store, made, content), scores)
+        project, archives = read_table(table, keys | {"horizon": horizon, "total": total})
+        origins = origins_between(project, archives[project.source], _day("start", start), _day("end", end), every)
+        plan = _plan(project, archives, models, origins)
+        results = _run(archives, plan, samples, nowcasts)
+        publication_dates(project.source, [(each.origin, each.assumed) for each in results])
+        cells = score(_forecasts_of(results), truth_of(archives, plan.target))
+        warn_of_unequal_sets(cells)
+        return Backtest(_to_frame(plan, results, samples, nowcasts), summarise(cells))
 
 
-def forecast_in_process(store: Store, origins: Sequence[date], models: Sequence[str] | None) -> Selection:
+def _plan(
+    project: Project, archives: Mapping[str, Archive], models: Sequence[str] | None, origins: Sequence[date]
+) -> Plan:
     classes: list[Any] = [each for each in models or () if isinstance(each, type)]
     if classes:
         raise ProjectError(f'`models` takes names. Write "{classes[0].__module__}:{classes[0].__name__}".')
-    plan = Plan(store.project, choose_models(store.project, [models] if isinstance(models, str) else models), origins)
-    snapshots = load_snapshots(store, plan.snapshot_days(), origins)
-    outcomes = train_members(store, plan, snapshots, InProcess())
-    combined, lineup = (
-        combine_members(store, plan, snapshots, outcomes, reuse=True),
-        Lineup(plan.specs, plan.members, plan.ensembles),
-    )
-    made = store_forecasts(store, combined.forecasts + combined.nowcasts, combined.records, lineup, origins, "")
-    remember(store, combined.digests)
-    return made
+    lineup = choose_models(project, [models] if isinstance(models, str) else models)
+    check_against_data(project, archives[project.source])
+    return Plan(project.to_target(), lineup, origins)
+
+
+def _run(archives: Mapping[str, Archive], plan: Plan, samples: int | None, nowcasts: bool) -> list[OriginResult]:
+    forecasts = len(plan.origins) * (len(plan.lineup.specs) + len(plan.lineup.ensembles))
+    if samples is not None:
+        check_samples(samples, forecasts * len(archives[plan.target.source].series) * plan.target.horizon)
+    results = run(archives, plan, InProcess(), records=bool(samples or nowcasts))
+    log_findings(results)
+    return results
+
+
+def _forecasts_of(results: Sequence[OriginResult]) -> list[Prediction]:
+    """By model and origin."""
+    return sorted((forecast for each in results for forecast in each.forecasts), key=lambda each: each.model)
+
+
+def _to_frame(plan: Plan, results: Sequence[OriginResult], samples: int | None, nowcasts: bool) -> pd.DataFrame:
+    if not (samples or nowcasts):
+        return to_frame(to_table(_forecasts_of(results), plan.target.hierarchy))
+    by_origin = {each.origin: (each.nowcast, each.record) for each in results if each.record}
+    paths = (sample_paths(plan.target, each, *by_origin[each.origin]) for each in _forecasts_of(results))
+    return to_frame(to_table_with_paths(paths, samples, nowcasts))
 
 
 def _day(name: str, given: object) -> date:

@@ -8,17 +8,20 @@ from typing import Any
 import pandas as pd
 
 from epiflow.commands.context import ProjectLike, as_project
+from epiflow.commands.inputs import load_truth
+from epiflow.core.archive import Archive
 from epiflow.core.calendar import DAILY, MONTHLY, WEEKLY, Calendar
 from epiflow.core.hierarchy import series_name
 from epiflow.dataframes.forecasting import Backtest
-from epiflow.dataframes.reading import as_keywords, store_of_table
-from epiflow.engine.snapshots import load_truth
+from epiflow.dataframes.reading import as_keywords, read_table
+from epiflow.engine.truth import truth_of
 from epiflow.errors import ProjectError, listing, suggest
+from epiflow.project import Project
 from epiflow.project.signals import EXPORTED
 from epiflow.reports.numbers import DRAWN, largest
 from epiflow.reports.picture import Picture, draw
 from epiflow.sources.cells import by_any_spelling, unpadded
-from epiflow.store.store import Store, read_only
+from epiflow.store.store import read_only
 
 _log = logging.getLogger(__name__)
 
@@ -94,10 +97,10 @@ def _history(
         return pd.DataFrame(index=pd.DatetimeIndex([])), calendar, str
     if isinstance(data, pd.DataFrame):
         with as_keywords(), _quietly():
-            store = _store_for(data, keys, fans, target, calendar)
-            return load_truth(store), store.project.calendar, str
+            project, archives = _read_for(data, keys, fans, target, calendar)
+            return truth_of(archives, project.to_target()).to_frame(), project.calendar, str
     with read_only(as_project(data)) as store:
-        return load_truth(store), store.project.calendar, store.labels()
+        return load_truth(store).to_frame(), store.project.calendar, store.labels()
 
 
 def _calendar_of(fans: pd.DataFrame) -> Calendar:
@@ -112,18 +115,21 @@ def _calendar_of(fans: pd.DataFrame) -> Calendar:
     return MONTHLY
 
 
-def _store_for(table: pd.DataFrame, keys: dict[str, Any], fans: pd.DataFrame, target: str, calendar: Calendar) -> Store:
+def _read_for(
+    table: pd.DataFrame, keys: dict[str, Any], fans: pd.DataFrame, target: str, calendar: Calendar
+) -> tuple[Project, dict[str, Archive]]:
     """The forecasts show the value's column, the frequency and the total's name, so those need not be given again."""
     shown: dict[str, Any] = {"value": target} if target in table and "value" not in table else {}
     if not calendar.is_daily:
         shown |= {"frequency": calendar.frequency, "week_ends": fans["date"].iloc[0].day_name().lower()}
-    store = store_of_table(table, shown | keys)
-    ours, theirs = (set(map(store.project.hierarchy.region, each)) for each in (fans["region"], store.target.regions))
+    project, archives = read_table(table, shown | keys)
+    ours = set(map(project.hierarchy.region, fans["region"]))
+    theirs = set(map(project.hierarchy.region, archives[project.source].series))
     known = set(map(unpadded, theirs))
     others = [name for name in ours if unpadded(name) not in known]
     if "total" not in keys and len(others) == 1 < len(ours):
-        return store_of_table(table, shown | keys | {"total": others[0]})
-    return store
+        return read_table(table, shown | keys | {"total": others[0]})
+    return project, archives
 
 
 @contextmanager

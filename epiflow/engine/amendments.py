@@ -5,44 +5,141 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from epiflow.core.kind import Kind
+from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot
+from epiflow.core.target import Target
 from epiflow.core.totals import total_of
+from epiflow.engine.snapshots import context_of, treated_snapshot, unconfirmed_jumps
 from epiflow.errors import DataError, suggest
-from epiflow.treatments.cleaning import fill_gaps
+from epiflow.treatments.gaps import fill_gaps
 
 
-def amended(snapshot: Snapshot, table: pd.DataFrame) -> Snapshot:
-    """The snapshot with the values of `table` in place of its own.
+def amended(snapshot: Snapshot, target: Target, table: pd.DataFrame, are_reports: bool = True) -> Snapshot:
+    """The snapshot with the values of `table` among its reported ones, treated again.
 
-    `table` is dates by regions, NaN where the snapshot's value stands. Later dates move the origin on.
-    A total that the table does not give changes in proportion to the sum of the other regions.
+    Args:
+        snapshot: an origin's.
+        target: what it is of.
+        table: dates by series in the target's units, NaN where the snapshot's value stands. Later dates move the
+            origin on.
+        are_reports: True for final reports, which no treatment changes. False for a scenario, in which a value that
+            was an estimate stays one, and the days of an unfinished period change as the last period does.
     """
-    for region in table.columns.difference(snapshot.regions):
-        raise DataError(f'"{region}" is not a region that is forecast. {suggest(region, snapshot.regions)}')
-    last = max(snapshot.dates[-1], table.index.max())
-    dates = snapshot.calendar.between(snapshot.dates[0], last)
-    for day in table.index.difference(dates):
-        raise DataError(f"{day:%Y-%m-%d} is not the last day of a period from {dates[0]:%Y-%m-%d} on.")
+    wanted = overwritten(snapshot, table, are_reports)
+    before = _extended(snapshot, wanted.dates)
+    changed = wanted.values != before.values
+    if are_reports:
+        changed |= table.reindex(index=wanted.dates, columns=list(wanted.regions)).notna().to_numpy()
+    if not changed.any():
+        return snapshot
+    factors = np.divide(wanted.values, before.values, out=np.ones(changed.shape), where=before.values > 0)
+    if not are_reports and wanted.partial_period:
+        wanted = replace(wanted, partial_period=_scaled(wanted.partial_period, factors[-1], wanted))
+    final = changed & wanted.observed
+    if target.derivation and target.kind is not Kind.RATIO:  # a trailing sum does not show the periods in it
+        return _with_jumps_in_step(wanted, final, factors)
+    again = _treated_again(wanted, target, final, factors)
+    computed_totals = table.columns.difference(snapshot.reported.series if snapshot.reported else [])
+    return overwritten(again, table[computed_totals], are_reports) if len(computed_totals) else again
+
+
+def overwritten(snapshot: Snapshot, table: pd.DataFrame, are_reports: bool = True) -> Snapshot:
+    """The snapshot with the values of `table` in place of its treated ones. `amended` describes the arguments.
+
+    A total that the table does not give changes in proportion to the sum of its parts.
+    """
+    unknown = table.columns.difference(snapshot.regions)
+    if len(unknown):
+        raise DataError(f'"{unknown[0]}" is not a region that is forecast. {suggest(unknown[0], snapshot.regions)}')
+    dates = snapshot.calendar.between(snapshot.dates[0], max(snapshot.dates[-1], table.index.max()))
+    odd_dates = table.index.difference(dates)
+    if len(odd_dates):
+        raise DataError(f"{odd_dates[0]:%Y-%m-%d} is not the last day of a period from {dates[0]:%Y-%m-%d} on.")
     given = table.reindex(index=dates, columns=list(snapshot.regions)).to_numpy(float)
     if (given < 0).any() or np.isinf(given).any():
         raise DataError("A value is negative or infinite.")
 
-    later, known = ((0, len(dates) - len(snapshot.dates)), (0, 0)), ~np.isnan(given)
-    before = fill_gaps(np.pad(snapshot.values, later, constant_values=np.nan), snapshot.calendar)
-    values = np.where(known, given, before)
+    before, is_given = _extended(snapshot, dates), ~np.isnan(given)
+    values = np.where(is_given, given, before.values)
     names = pd.Index(snapshot.regions)
-    for name, members in snapshot.hierarchy.totals(names).items():
+    for name, part_names in snapshot.hierarchy.totals(names).items():
         if name in names:
-            total, parts = names.get_loc(name), names.get_indexer(members)
-            new, old = total_of(values[:, parts]), total_of(before[:, parts])
-            moved = np.where(old > 0, before[:, total] * (new / np.where(old > 0, old, 1)), before[:, total] + new)
-            values[:, total] = np.where(known[:, total], given[:, total], moved)
-            known[:, total] |= known[:, parts].all(axis=1)
+            total, parts = names.get_loc(name), names.get_indexer(part_names)
+            new, old = total_of(values[:, parts]), total_of(before.values[:, parts])
+            factor = np.divide(new, old, out=np.ones(len(new)), where=old > 0)
+            moved = before.values[:, total] * factor + np.where(old > 0, 0, new)
+            values[:, total] = np.where(is_given[:, total], given[:, total], moved)
+            is_given[:, total] |= is_given[:, parts].all(axis=1)
+    return replace(before, values=values, observed=before.observed | (is_given & are_reports))
+
+
+def _extended(snapshot: Snapshot, dates: pd.DatetimeIndex) -> Snapshot:
+    """The snapshot of an origin so much later that it has those `dates`, if nothing more had been reported."""
+    periods = len(dates) - len(snapshot.dates)
+    if not periods:
+        return snapshot
+    later = (0, periods), (0, 0)
     return replace(
         snapshot,
-        origin=snapshot.calendar.shift(snapshot.origin, later[0][1]),
+        origin=snapshot.calendar.shift(snapshot.origin, periods),
         dates=dates,
-        values=values,
-        observed=np.pad(snapshot.observed, later) | known,
-        covariates={name: np.pad(x, later, constant_values=np.nan) for name, x in snapshot.covariates.items()},
+        values=fill_gaps(np.pad(snapshot.values, later, constant_values=np.nan), snapshot.calendar),
+        observed=np.pad(snapshot.observed, later),
+        covariates={name: np.pad(each, later, constant_values=np.nan) for name, each in snapshot.covariates.items()},
+        partial_period=None,  # that period has ended
     )
+
+
+def _treated_again(wanted: Snapshot, target: Target, final: np.ndarray, factors: np.ndarray) -> Snapshot:
+    """The reports become the `wanted` values where those are `final`, and elsewhere change by the same `factors`."""
+    assert wanted.reported
+
+    def laid_over(cells: np.ndarray, panel: Panel | Snapshot, elsewhere: float) -> np.ndarray:
+        table = pd.DataFrame(cells, wanted.dates, list(wanted.regions))
+        series = panel.series if isinstance(panel, Panel) else list(panel.regions)
+        return table.reindex(index=panel.dates, columns=series, fill_value=elsewhere).to_numpy()
+
+    def changed(panel: Panel) -> Panel:
+        panel = panel.on_dates(target.calendar.between(panel.dates[0], wanted.dates[-1]))
+        scaled = panel.values * laid_over(factors, panel, 1)
+        values = np.where(laid_over(final, panel, False), laid_over(wanted.values, panel, np.nan), scaled)
+        return replace(panel, values=values, known_on=wanted.origin)
+
+    reported = changed(wanted.reported)
+    imputed = changed(wanted.revisions.imputed) if wanted.revisions.imputed else None
+    context = context_of(target, reported, imputed)
+    context = replace(
+        context,
+        completeness=wanted.revisions.completeness,
+        final=laid_over(final, context.reported, False),
+        accepted=laid_over(wanted.observed, context.reported, False),
+    )
+    again = treated_snapshot(context)
+    assert again
+    revisions = wanted.revisions._replace(imputed=imputed, unconfirmed_jumps=unconfirmed_jumps(again, context))
+    covariates = {name: laid_over(each, again, np.nan) for name, each in wanted.covariates.items()}
+    return replace(
+        again,
+        covariates=covariates,
+        related=wanted.related,
+        reported=reported,
+        revisions=revisions,
+        partial_period=wanted.partial_period,
+    )
+
+
+def _with_jumps_in_step(wanted: Snapshot, final: np.ndarray, factors: np.ndarray) -> Snapshot:
+    """A series whose latest value is now `final` has no unconfirmed jump, and another's changes by its factor."""
+    jumps = {}
+    for series, (if_real, expected) in wanted.revisions.unconfirmed_jumps.items():
+        column = wanted.regions.index(series)
+        if not final[-1, column]:
+            jumps[series] = if_real * factors[-1, column], expected * factors[-1, column]
+    return replace(wanted, revisions=wanted.revisions._replace(unconfirmed_jumps=jumps))
+
+
+def _scaled(days: Panel, factors: np.ndarray, snapshot: Snapshot) -> Panel:
+    """The days times the factor of each of the snapshot's series."""
+    by_series = pd.Series(factors, snapshot.regions).reindex(days.series, fill_value=1)
+    return days.with_values(days.values * by_series.to_numpy())

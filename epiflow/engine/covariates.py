@@ -1,60 +1,69 @@
 """Published values of another signal, laid over a snapshot's dates and regions."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from epiflow.core.calendar import DAILY, Calendar
-from epiflow.core.hierarchy import Hierarchy
-from epiflow.core.snapshot import Note, Snapshot
-from epiflow.core.totals import with_totals
-from epiflow.errors import listing, plural
-from epiflow.project.signals import Signal
+from epiflow.core.calendar import DAILY
+from epiflow.core.finding import Finding, Severity
+from epiflow.core.kind import Kind
+from epiflow.core.panel import Panel
+from epiflow.core.snapshot import Snapshot
+from epiflow.core.target import Covariate
 from epiflow.treatments.filling import FILLS
-from epiflow.treatments.periodic import increments
+from epiflow.treatments.periods import new_events
 
 
-def with_covariate(
-    snapshot: Snapshot, name: str, signal: Signal, published: pd.DataFrame, native: Calendar
-) -> tuple[Snapshot, list[Note]]:
-    """The snapshot with one more covariate, and notes on its gaps.
-
-    `published` is what was known of the signal at the origin: the dates of its `native` calendar by regions.
-    """
-    origin, regions, notes = pd.Timestamp(snapshot.origin), np.array(snapshot.regions), []
+def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -> Snapshot:
+    """The snapshot with one more covariate, of which `published` was known at the origin, and findings on its gaps."""
+    details, findings = {"signal": covariate.name}, []
     values = np.full(snapshot.values.shape, np.nan)
-    if len(published) and published.index[0] <= origin:
-        known = increments(published, native, signal.cumulative, origin)
-        known = known.reindex(DAILY.between(known.index[0], origin))
-        method = signal.fill or "forward"
-        daily = FILLS[method](known, *([] if signal.fill_days is None else [signal.fill_days]))
-        if filled := int((daily.notna() & known.isna()).to_numpy().sum()):
-            notes.append(Note(f"{name} has {plural(filled, 'value')} filled ({method}).", routine=True))
-        if signal.merge == "sum":  # a count: from its own period to the project's
-            daily = daily * (snapshot.period / native.days)
-        table = daily.rolling(snapshot.period).mean() if native.days < snapshot.period else daily
-        values = _by_region(table.reindex(snapshot.dates), signal, snapshot).to_numpy(float)
-
-    absent = np.isnan(values).all(axis=0)
-    if absent.any():
-        notes.append(Note(f"{name} has no value for {listing(regions[absent])}, whose models go without it."))
-    if (late := np.isnan(values[-1]) & ~absent).any():
-        notes.append(Note(f"{name} is late for {listing(regions[late])}, whose models use its last value."))
-    return replace(snapshot, covariates={**snapshot.covariates, name: values}), notes
+    if not published.until(snapshot.origin).is_empty:
+        days, filled = _on_every_day(published, covariate)
+        if filled:
+            how = details | {"fill": covariate.fill}
+            findings.append(Finding("covariate-filled", Severity.ROUTINE, filled, key="fill", details=how))
+        values = _in_regions(_in_periods(days, published, covariate, snapshot), covariate, snapshot)
+    is_absent = np.isnan(values).all(axis=0)
+    is_late = np.isnan(values[-1]) & ~is_absent
+    for kind, marked in (("covariate-absent", is_absent), ("covariate-late", is_late)):
+        if marked.any():
+            series = tuple(compress(snapshot.regions, marked))
+            findings.append(Finding(kind, count=len(series), series=series, details=details))
+    covariates = {**snapshot.covariates, covariate.name: values}
+    return replace(snapshot, covariates=covariates, findings=(*snapshot.findings, *findings))
 
 
-def _by_region(table: pd.DataFrame, signal: Signal, snapshot: Snapshot) -> pd.DataFrame:
-    """A covariate in the snapshot's regions.
+def _on_every_day(published: Panel, covariate: Covariate) -> tuple[Panel, int]:
+    """Its value on each day up to the origin, as far as it may be filled in, and the number that are."""
+    events = new_events(published)
+    known = events.on_dates(DAILY.between(events.dates[0], pd.Timestamp(published.known_on)))
+    reach = [] if covariate.fill_days is None else [covariate.fill_days]
+    days = known.with_frame(FILLS[covariate.fill](known.to_frame(), *reach))
+    return replace(days, calendar=DAILY), int((np.isnan(known.values) & ~np.isnan(days.values)).sum())
 
-    A single series serves every region, and a region's all its strata. A sum needs all parts; a mean does not.
-    """
-    if not signal.by_region:
-        return table.iloc[:, [0] * len(snapshot.regions)]
-    averaged = signal.merge != "sum"
-    table = with_totals(
-        table, Hierarchy(snapshot.total, list(signal.strata)), averaged, counted=table.notna() if averaged else True
-    )
-    spelling = {name.casefold(): name for name in table}
-    names = snapshot.regions if signal.strata else map(snapshot.hierarchy.region, snapshot.regions)
-    return table.reindex(columns=[name if name in table else spelling.get(name.casefold(), name) for name in names])
+
+def _in_periods(days: Panel, published: Panel, covariate: Covariate, snapshot: Snapshot) -> Panel:
+    """A period has the mean of its days, or its last day's value where the signal's own periods are as long."""
+    own_days = published.calendar.days
+    if covariate.is_count:  # from its own period to the target's
+        days = days.with_values(days.values * (snapshot.period / own_days))
+    if own_days < snapshot.period:
+        days = days.with_frame(days.to_frame().rolling(snapshot.period).mean())
+    return days.on_dates(snapshot.dates)
+
+
+def _in_regions(periods: Panel, covariate: Covariate, snapshot: Snapshot) -> np.ndarray:
+    """A single series serves every region, and a region's all its strata. A sum needs all parts; a mean does not."""
+    if not covariate.by_region:
+        return periods.values[:, [0] * len(snapshot.regions)]
+    if covariate.is_count:
+        periods = replace(periods, kind=Kind.COUNT).with_totals(counted=np.True_)
+    else:
+        periods = replace(periods, kind=Kind.LEVEL).with_totals(counted=~np.isnan(periods.values))
+    spelling = {name.casefold(): name for name in periods.series}
+    names = snapshot.regions if periods.hierarchy.strata else map(snapshot.hierarchy.region, snapshot.regions)
+    own_names = [name if name in periods.series else spelling.get(name.casefold(), name) for name in names]
+    return periods.at(periods.dates, pd.Index(own_names))

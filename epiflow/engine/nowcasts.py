@@ -5,79 +5,101 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from epiflow.core.arrays import in_regions, reindexed
 from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.panel import Panel
+from epiflow.core.prediction import NOWCAST, Prediction
 from epiflow.core.snapshot import Snapshot, reported_values
-from epiflow.engine.packing import Packed
+from epiflow.core.target import Target
+from epiflow.engine.derived import in_target_units
+from epiflow.engine.ensemble import possible_values
+from epiflow.engine.plan import Plan
+from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.models.members.pretrained import NetworkForecaster
 from epiflow.models.uncertainty import calibrated
 from epiflow.models.uncertainty.revisions import revised_quantiles
-from epiflow.project import Project
 from epiflow.treatments.late_reports import DELAYS
 
 _KNOWN_SHARE = 0.25  # of a total: with less of it reported, its own forecast is the better
 _AGREEING = 2  # an estimate from revisions that is so many times under the trend's has missed a report
 
 
-def recent_dates(snapshot: Snapshot) -> pd.DatetimeIndex:
-    return snapshot.dates[-DELAYS[snapshot.calendar.frequency] :]
+def nowcast(plan: Plan, snapshot: Snapshot, snapshots: SnapshotSet) -> Prediction:
+    """What the snapshot's last periods will finally be reported as. All models share it."""
+    target = plan.target
+    dates = snapshot.dates[-DELAYS[target.calendar.frequency] :]
+    quantiles = _revised(snapshot, target, dates)
+    if snapshot.observed[-len(dates) :].all() and (quantiles[..., MEDIAN] >= 0).all():
+        quantiles = quantiles.astype(float)
+    else:
+        earlier = [snapshots.tail(day, len(dates), snapshot.regions) for day in plan.past(snapshot.origin)]
+        quantiles = _with_unreported(snapshot, quantiles, earlier)
+    if target.is_count:
+        quantiles = _with_known_parts(snapshot, quantiles)
+    quantiles = possible_values(quantiles, snapshot, target)
+    return Prediction.of_quantiles(NOWCAST, target.name, snapshot.origin, dates, snapshot.regions, quantiles)
 
 
-def revised_at(
-    project: Project, snapshot: Snapshot, reported: pd.DataFrame, releases: Sequence[pd.DataFrame]
-) -> np.ndarray:
-    """Quantiles of the `reported` values' final ones, from the last rows of earlier `releases`. NaN if unreported."""
-    calendar, dates, depth = snapshot.calendar, recent_dates(snapshot), DELAYS[project.frequency]
-    columns, end = pd.Index(snapshot.regions), reported.last_valid_index()
-    ages = {at: calendar.periods_until(each.index[-1], end) for at, each in enumerate(releases) if len(each) and end}
-    ages = {at: age for at, age in ages.items() if age > 0}
-    if not (end and project.treats("late-reports") and (ages or project.signal.vintage)):
-        as_reported = reindexed(reported, dates, columns).astype("float32").clip(0)
+def _revised(snapshot: Snapshot, target: Target, dates: pd.DatetimeIndex) -> np.ndarray:
+    """Quantiles of what the reported values will become, from how earlier releases changed. NaN if unreported."""
+    assert snapshot.reported
+    calendar, series, depth = target.calendar, pd.Index(snapshot.regions), DELAYS[target.calendar.frequency]
+    reported = in_target_units(snapshot.reported, target)
+    end = reported.last_known_date
+    releases = [in_target_units(each, target) for each in snapshot.revisions.earlier_releases] if end else []
+    releases = [each for each in releases if len(each.dates) and each.dates[-1] < end]
+    if not (end and target.treats("late-reports") and (releases or target.has_vintages)):
+        as_reported = reported.at(dates, series).astype("float32").clip(0)
         return np.broadcast_to(as_reported[..., None], (*as_reported.shape, len(LEVELS)))
 
-    def backwards(table: pd.DataFrame, periods: int) -> np.ndarray:
-        rows = in_regions(table, slice(-periods, None), columns)[::-1].clip(0) / snapshot.unit
-        return np.pad(rows, ((0, periods - len(rows)), (0, 0)), constant_values=np.nan)
+    def backwards(panel: Panel, periods: int) -> np.ndarray:
+        counts = panel.at(panel.dates[-periods:], series)[::-1].clip(0) / snapshot.unit
+        return np.pad(counts, ((0, periods - len(counts)), (0, 0)), constant_values=np.nan)
 
-    latest = backwards(reported.loc[:end], depth + max(ages.values(), default=0))
-    earlier = np.reshape([backwards(releases[at], depth) for at in ages], (len(ages), depth, len(columns)))
-    by_delay = revised_quantiles(
-        latest, earlier, np.fromiter(ages.values(), int), calendar.days, bool(project.signal.vintage)
-    )
+    ages = np.array([calendar.periods_until(each.dates[-1], end) for each in releases], int)
+    latest = backwards(reported.until(end), depth + ages.max(initial=0))
+    earlier = np.reshape([backwards(each, depth) for each in releases], (len(releases), depth, len(series)))
+    by_delay = revised_quantiles(latest, earlier, ages, calendar.days, target.has_vintages)
     delays = np.array([calendar.periods_until(day, end) for day in dates])
     return np.where(delays[:, None, None] < 0, np.nan, by_delay[delays.clip(0)] * snapshot.unit).astype("float32")
 
 
-def nowcast_at(snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[Packed | None]) -> np.ndarray:
+def _with_unreported(
+    snapshot: Snapshot, revised: np.ndarray, earlier: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
     """The nowcast's quantiles: the `revised` ones where a value is reported, and estimates where it is not.
 
     The network forecasts the periods since the last report. The snapshot's own estimate stands in for other gaps.
-    That also counts half where much is still to come. Its quantiles come from its errors in the `earlier` snapshots,
-    of 1, 2, ... periods before.
+    That also counts half where much is still to come. `earlier` are the last values of the snapshots of 1, 2, ...
+    periods before, and whether each was observed.
     """
     depth, unit = len(revised), snapshot.unit
     seen, observed = snapshot.values[-depth:], snapshot.observed[-depth:]
     medians = np.nan_to_num(revised[..., MEDIAN], nan=-np.inf)
-    if observed.all() and (medians >= 0).all():
-        return revised.astype(float)
-    nothing = np.full(seen.shape, np.nan), np.ones(seen.shape, bool)
-    tails = [each.tail(depth, snapshot.regions) if each else nothing for each in earlier]
-    past, known = (np.array(each) for each in zip(*tails, strict=True))
-    truths = np.pad(reported_values(snapshot), ((len(past) + depth, 0), (0, 0)), constant_values=np.nan)
-    truths = truths[np.arange(-depth, 0) - np.arange(1, len(past) + 1)[:, None]]
-    leads = _since_report(np.concatenate([observed[None], known]))
-    leads[0] += np.where(leads[0] == np.arange(1, depth + 1)[:, None], snapshot.gaps - depth, 0).clip(0)
-    own = calibrated.quantiles(
-        seen, past, np.where(known, np.nan, truths), leads * snapshot.period, snapshot.period, unit
-    )
+    is_reported = medians >= 0
     forecast = NetworkForecaster(snapshot).unreported(depth)
-    own = np.where(np.isnan(forecast) | (medians >= 0)[..., None], own, forecast)
-    missed = ~observed & (seen > _AGREEING * (medians + unit))
-    weights = np.where(missed | (medians < 0), 1, 0.5 * (~observed & (medians < _AGREEING * (seen + unit))))[..., None]
-    return weights * own + (1 - weights) * np.nan_to_num(revised)
+    estimated = np.where(np.isnan(forecast) | is_reported[..., None], _around_estimates(snapshot, earlier), forecast)
+    has_missed_a_report = ~observed & (seen > _AGREEING * (medians + unit))
+    is_incomplete = ~observed & (medians < _AGREEING * (seen + unit))
+    weights = np.where(has_missed_a_report | ~is_reported, 1, 0.5 * is_incomplete)[..., None]
+    return weights * estimated + (1 - weights) * np.nan_to_num(revised)
 
 
-def with_known_parts(snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
+def _around_estimates(snapshot: Snapshot, earlier: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Quantiles around the snapshot's last values, from the errors of the values that `earlier` snapshots estimated."""
+    past = np.array([values for values, _ in earlier])
+    was_observed = np.array([observed for _, observed in earlier])
+    origins, depth = past.shape[:2]
+    reported = np.pad(reported_values(snapshot), ((origins + depth, 0), (0, 0)), constant_values=np.nan)
+    truths = reported[np.arange(-depth, 0) - np.arange(1, origins + 1)[:, None]]
+    leads = _since_report(np.concatenate([snapshot.observed[None, -depth:], was_observed]))
+    is_all_unreported = leads[0] == np.arange(1, depth + 1)[:, None]
+    leads[0] += np.where(is_all_unreported, snapshot.gaps - depth, 0).clip(0)
+    truths = np.where(was_observed, np.nan, truths)
+    days = leads * snapshot.period
+    return calibrated.quantiles(snapshot.values[-depth:], past, truths, days, snapshot.period, snapshot.unit)
+
+
+def _with_known_parts(snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
     """Sum the parts' quantiles for a total that is only partly reported: the reported parts add no uncertainty."""
     seen, observed, columns = snapshot.values[-len(quantiles) :], snapshot.observed[-len(quantiles) :], snapshot.regions
     places = {name: column for column, name in enumerate(columns)}

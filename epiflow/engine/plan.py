@@ -6,17 +6,16 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Literal, NamedTuple
 
-from epiflow.commands.hub_members import with_submissions
+from epiflow.core.archive import Archive
 from epiflow.core.calendar import Calendar
-from epiflow.errors import DataError, ProjectError, listing, suggest
+from epiflow.core.target import Target
+from epiflow.errors import DataError, ProjectError, listing, option, phrase, suggest
 from epiflow.models.ensembles.combinations import ALWAYS, ENSEMBLES
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, POOLED, ModelSpec, resolve
 from epiflow.models.training import training_days
 from epiflow.project import Project
-from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
-
 _PAST_ORIGINS = {"daily": 56, "weekly": 16, "monthly": 18}  # whose errors set the intervals
 
 
@@ -28,79 +27,114 @@ class Lineup(NamedTuple):
     ensembles: Sequence[str] = ()
 
 
+class Plan:
+    """The `origins` that were asked for, and the earlier ones whose errors their weights and intervals need."""
+
+    def __init__(self, target: Target, lineup: Lineup, origins: Sequence[date]) -> None:
+        self.target = target
+        self.lineup = lineup
+        self.origins = origins
+        self.all_origins = sorted({day for origin in origins for day in (origin, *self.past(origin))})
+
+    def past(self, origin: date) -> list[date]:
+        """The origins of 1, 2, ... periods before."""
+        calendar = self.target.calendar
+        count = _PAST_ORIGINS[calendar.frequency] if self.lineup.ensembles else 0
+        return [calendar.shift(origin, -back) for back in range(1, count + 1)]
+
+    def snapshot_days(self) -> list[date]:
+        """All the origins, and the days on which their models are tuned and fitted."""
+        days = set(self.all_origins)
+        for spec in self.lineup.specs.values():
+            for origin in self.all_origins:
+                days.update(training_days(spec, origin, self.target.calendar))
+        return sorted(days)
+
+
 def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
     """The members that were named, or else the project's or the default ones, and the baselines beside them."""
     if project.signal.survey:
         raise ProjectError(f"The target {project.target} is a survey, too sparse to forecast. Run `epiflow estimate`.")
     if str(project.paths.file.parent) not in sys.path:
         sys.path.append(str(project.paths.file.parent))  # where a user's own models may lie
-    for name, settings in project.models.items():
-        if name in ENSEMBLES:
-            raise ProjectError(f"[models.{name}]: that is an ensemble's name. Choose another.")
-        if resolve(name, project.models).built_in:
-            for covariate in {
-                *settings.get("covariates", ()),
-                *settings.get("accumulate", ()),
-                *filter(None, [settings.get("incidence")]),
-            } - {*project.covariates}:
-                hint = suggest(covariate, project.covariates) if project.covariates else "Add it as a signal."
-                raise ProjectError(f'In [models.{name}], "{covariate}" is no covariate. {hint}')
-    asked = [models or (), project.members]
-    named = next(filter(None, ([name for name in names if name not in ENSEMBLES] for names in asked)), None)
+    _check_model_tables(project)
+    named = [name for name in models or () if name not in ENSEMBLES]
+    named = named or [name for name in project.members if name not in ENSEMBLES]
     members = sorted(set(named or DEFAULT_MEMBERS[project.frequency]))  # the order of a sum changes its last digit
-    if not named and (unused := [name for name in POOLED if name in project.models and name not in members]):
+    unused = [name for name in POOLED if name in project.models and name not in members]
+    if unused and not named:
         log.warning(f"The settings of {listing(unused)} have no effect: the default members are {listing(members)}.")
     baselines = [BASELINE] if named else [BASELINE, "seasonal-naive"]
     ensembles = [name for name in ENSEMBLES if name in ALWAYS or name in (models or project.members)]
-    specs = {name: with_submissions(resolve(name, project.models), project) for name in [*members, *baselines]}
-    return Lineup(specs, members, ensembles)
+    return Lineup({name: resolve(name, project.models) for name in [*members, *baselines]}, members, ensembles)
 
 
-class Plan:
-    """The origins that were asked for, and the earlier ones whose errors their weights and intervals need."""
-
-    def __init__(self, project: Project, lineup: Lineup, origins: Sequence[date]) -> None:
-        self.project, self.origins = project, origins
-        self.specs, self.members, self.ensembles = lineup
-        self.all_origins = sorted({day for origin in origins for day in (origin, *self.past(origin))})
-
-    def past(self, origin: date) -> list[date]:
-        count = _PAST_ORIGINS[self.project.frequency] if self.ensembles else 0
-        return [self.project.calendar.shift(origin, -back) for back in range(1, count + 1)]
-
-    def snapshot_days(self) -> set[date]:
-        calendar = self.project.calendar
-        training = (training_days(spec, day, calendar) for spec in self.specs.values() for day in self.all_origins)
-        return {*self.all_origins, *(day for days in training for day in days)}
-
-
-def latest_origin(store: Store) -> date:
+def latest_origin(source: Archive) -> date:
     """The latest day on which target data became available."""
-    if day := store.target.extent()["last_available"]:
-        return day
-    raise DataError(f"{store.project.signal.path} holds no value to forecast from.")
+    if source.last_news is None:
+        raise DataError(f"{source.name} has no value to forecast from.")
+    return source.last_news
 
 
-def single_origin(store: Store, origin: date | None) -> list[date]:
-    day = origin or latest_origin(store)
-    return origins_between(store, day, day, None)
+def single_origin(project: Project, source: Archive, origin: date | None) -> list[date]:
+    day = origin or latest_origin(source)
+    return origins_between(project, source, day, day, None)
 
 
-def origins_between(store: Store, start: date, end: date, every: int | Literal["vintage"] | None) -> list[date]:
-    project = store.project
+def origins_between(
+    project: Project, source: Archive, start: date, end: date, every: int | Literal["vintage"] | None
+) -> list[date]:
+    """Each period, every so many days, or each release of the `source`, from `start` to `end`."""
     if start > end:
-        raise ProjectError(f"--from {start} is after --to {end}.")
-    if end > (latest := max(project.today(), latest_origin(store))):
+        raise ProjectError(f"{option('from')} {start} is after {option('to')} {end}.")
+    latest = max(project.today(), latest_origin(source))
+    if end > latest:
         raise ProjectError(f"The origin {end} is in the future. Choose {latest} or earlier.")
-    if start < (first := store.target.extent()["first_date"]):
+    first = source.dates[0].date()
+    if start < first:
         raise DataError(f"Nothing had been published by {start}: the data starts on {first}. Start later.")
     if every != "vintage":
         if every is not None and every < 1:
-            raise ProjectError(f"--every is {every}, but it should be at least 1.")
+            raise ProjectError(f"{option('every')} is {every}, but it should be at least 1.")
         return list((Calendar(int(every)) if every else project.calendar).between(start, end).date)
     if not project.signal.vintage:
-        raise ProjectError(f"--every vintage needs `vintage` in [signals.{project.source}].")
-    days = list(store.target.releases)
-    if origins := [day for day in days if start <= day <= end]:
-        return origins
-    raise DataError(f"No vintage appeared from {start} to {end}. They run from {days[0]} to {days[-1]}.")
+        needs = f"--every vintage needs `vintage` in [signals.{project.source}]."
+        raise ProjectError(phrase(needs, keywords='every="vintage" needs an `as_of` column.'))
+    releases = source.releases
+    origins = [day for day in releases if start <= day <= end]
+    if not origins:
+        raise DataError(f"No vintage appeared from {start} to {end}. They run from {releases[0]} to {releases[-1]}.")
+    return origins
+
+
+def check_against_data(project: Project, source: Archive) -> None:
+    """The keys that can be edited after an ingestion must still fit what it stored."""
+    file, native, published = project.paths.file.name, source.calendar, source.as_of()
+    if not project.calendar.is_made_of(native):
+        raise ProjectError(f'{file}: the target is {native.frequency}. Set frequency = "{native.frequency}".')
+    if native.noun == "week" and not published.is_empty and published.dates[-1].weekday() != project.calendar.ends:
+        raise ProjectError(f'{file}: the target\'s weeks need week_ends = "{published.dates[-1].day_name().lower()}".')
+    names = set(published.series)
+    if names and not project.total and all(map(project.skips, names)):
+        raise ProjectError(f"{file}: `skip` names every region, so nothing is left to forecast.")
+    if project.signal.strata:
+        names |= project.hierarchy.totals(published.series).keys() - {project.total}
+        names -= {project.total}
+    for key in ("skip", "confirm", "reject"):
+        unknown = [region for region in getattr(project, key) if region not in names]
+        if unknown:
+            hint = suggest(unknown[0], sorted(names))
+            raise ProjectError(f'{file}: `{key}` names "{unknown[0]}", which is no region. {hint}')
+
+
+def _check_model_tables(project: Project) -> None:
+    for name, settings in project.models.items():
+        if name in ENSEMBLES:
+            raise ProjectError(f"[models.{name}]: that is an ensemble's name. Choose another.")
+        if not resolve(name, project.models).built_in:
+            continue
+        used = [*settings.get("covariates", ()), *settings.get("accumulate", ()), settings.get("incidence")]
+        unknown = [covariate for covariate in used if covariate and covariate not in project.covariates]
+        if unknown:
+            hint = suggest(unknown[0], project.covariates) if project.covariates else "Add it as a signal."
+            raise ProjectError(f'In [models.{name}], "{unknown[0]}" is no covariate. {hint}')

@@ -1,26 +1,38 @@
 """The record that is stored with each origin's forecast. The report, MLflow and `status` read it."""
 
 import hashlib
-from collections.abc import Sequence
+import logging
+import statistics
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from epiflow.core.composition import Composition
+from epiflow.core.calendar import RECORDED_PERIODS
+from epiflow.core.composition import NO_SUMS, Composition, composition_of
+from epiflow.core.finding import Finding, Severity
+from epiflow.core.kind import Kind
 from epiflow.core.prediction import Prediction
-from epiflow.core.snapshot import Note
+from epiflow.core.snapshot import Snapshot, is_sum
+from epiflow.core.target import Target
+from epiflow.engine.derived import in_target_units
+from epiflow.errors import listing, plural
 from epiflow.models.uncertainty.dependence import Dependence
+from epiflow.wording import describe
 
-_DIGITS = 3
+log = logging.getLogger(__name__)
+_DIGITS = 3  # of the copula's parameters
+_SHARE_WEEKS = 4  # these say what share of a total each part has
 
 
 def nowcast_key(nowcast: Prediction) -> str:
     """A hash of a nowcast's values, by which a record names it."""
-    assert nowcast.quantiles is not None
     head = repr((nowcast.series, str(nowcast.dates[-1].date()))).encode()
-    return hashlib.sha256(head + nowcast.quantiles.tobytes()).hexdigest()[:16]
+    return hashlib.sha256(head + nowcast.quantiles_at().tobytes()).hexdigest()[:16]
 
 
 class LastValues(BaseModel):
@@ -61,7 +73,8 @@ class OriginRecord(BaseModel):
     definition: dict[str, Any] | None = None  # of the target
     assumed: list[str] | None = None  # the signals whose publication dates were assumed
     last_values: LastValues | None = None
-    treatments: list[Note] | None = None
+    findings: list[Finding] | None = None  # the snapshot's, and each failed member's
+    treatments: list[tuple[str, bool]] | None = None  # a sentence on each, and whether it is routine
     doubts: list[str] = []  # a sentence on each latest value that may be an outbreak or an error
     if_real: dict[str, tuple[float, float]] = {}  # by region that they raise: its value with them, and without
     weights: dict[str, float] | None = None  # each member's in `ensemble-wavg`, as a mean over the regions
@@ -69,3 +82,99 @@ class OriginRecord(BaseModel):
     composition: Composition | None = None
     copula: Copula | None = None
     nowcast: str | None = None  # its key in the store
+
+    def worded(self, label: Callable[[str], str] = str) -> "OriginRecord":
+        """The record with sentences made from its findings. One without findings has only those that were stored."""
+        if self.findings is None:
+            return self
+        treatments, doubts, failures = [], [], []
+        for finding in self.findings:
+            if finding.severity is Severity.ERROR:
+                failures.append(describe(finding, label))
+            elif finding.kind == "unconfirmed-jump":
+                doubts.append(describe(finding, label))
+            else:
+                treatments.append((describe(finding, label), finding.severity is Severity.ROUTINE))
+        return self.model_copy(update={"treatments": treatments, "doubts": doubts, "failures": failures})
+
+
+def publication_dates(source: str, forecasts: Collection[tuple[date, Sequence[str] | None]]) -> str:
+    """Whether the forecasts' publication dates were "as published", "unknown" or "assumed", which is logged.
+
+    `forecasts` are pairs of an origin and its signals with assumed dates. `source` is the target's signal.
+    """
+    if not (assumed := [(origin, names) for origin, names in forecasts if names]):
+        return "unknown" if any(names is None for _, names in forecasts) else "as published"
+    origins, signals = {origin for origin, _ in assumed}, sorted({name for _, names in assumed for name in names})
+    # Where the target has true vintages, the user does not expect it.
+    level = logging.INFO if all(source in names for _, names in assumed) else logging.WARNING
+    cause = f"as there is no release of {listing(signals)} from that time. Scores on revised data flatter a model."
+    log.log(level, f"Publication dates are assumed for {plural(len(origins), 'origin')}, {cause}")
+    return "assumed"
+
+
+def record_of(
+    target: Target,
+    snapshot: Snapshot,
+    members: Sequence[Prediction],
+    weights: pd.DataFrame,
+    dependence: Dependence,
+    nowcast: Prediction,
+) -> OriginRecord:
+    return OriginRecord(
+        origin=snapshot.origin,
+        definition=dict(target.definition),
+        assumed=list(snapshot.revisions.assumed),
+        last_values=_last_values(snapshot, target),
+        findings=[*snapshot.findings, *(error for each in members for error in _error_of(each))],
+        if_real=dict(snapshot.revisions.unconfirmed_jumps),
+        weights=weights.mean().round(4).to_dict(),
+        composition=_composition(snapshot, target),
+        copula=Copula.of(dependence, snapshot.regions),
+        nowcast=nowcast_key(nowcast),
+    ).worded()
+
+
+def _error_of(member: Prediction) -> list[Finding]:
+    """Its first error, if it has one, for all the series that it is left out of. A traceback is only for the log."""
+    errors = [finding for finding in member.findings if finding.severity is Severity.ERROR]
+    if not errors:
+        return []
+    series = sorted(name for each in errors for name in each.series)
+    details = {key: value for key, value in errors[0].details.items() if key != "trace"}
+    return [replace(errors[0], series=tuple(series), count=len(series), details=details)]
+
+
+def _last_values(snapshot: Snapshot, target: Target) -> LastValues:
+    """The completeness is averaged over the regions, by their size."""
+    assert snapshot.reported
+    dates, completeness = (
+        snapshot.dates[-RECORDED_PERIODS[target.calendar.frequency] :],
+        snapshot.revisions.completeness,
+    )
+    seen = snapshot.values[-len(dates) :]
+    reported = in_target_units(snapshot.reported, target).at(dates, pd.Index(snapshot.regions))
+    sizes = np.nansum(abs(snapshot.reported.values[-(len(dates) // 2) :]), axis=0) + 1e-9
+    return LastValues(
+        seen=dict(zip(snapshot.regions, seen.T.tolist(), strict=True)),
+        reported=dict(zip(snapshot.regions, reported.T.tolist(), strict=True)),
+        total=snapshot.total,
+        counts=snapshot.unit == 1,
+        periods_late=statistics.median_low(snapshot.gaps[~is_sum(snapshot)].tolist() or snapshot.gaps.tolist()),
+        completeness=np.average(completeness.share, axis=1, weights=sizes).tolist() if completeness else None,
+    )
+
+
+def _composition(snapshot: Snapshot, target: Target) -> Composition:
+    """Which reported series add up to which. Ratios do not, nor need a published mean."""
+    assert snapshot.reported
+    recent = snapshot.reported.tail(_SHARE_WEEKS * target.calendar.per_week)
+    totals = target.hierarchy.totals(recent.series)
+    if target.kind is Kind.RATIO:
+        return NO_SUMS
+    if not recent.kind.is_averaged:
+        people = {name: count for name, count in target.population.items() if not np.isnan(count)}
+        return composition_of(recent.to_frame(), target.hierarchy, people)
+    if target.is_per_head or totals.keys() & set(recent.series):
+        return NO_SUMS
+    return composition_of(recent.to_frame(), target.hierarchy, {name: len(parts) for name, parts in totals.items()})

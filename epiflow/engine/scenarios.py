@@ -1,5 +1,6 @@
 """Another recent history for some regions."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from epiflow.core.arrays import carried_forward
 from epiflow.core.calendar import DAILY
 from epiflow.core.snapshot import Snapshot
+from epiflow.core.target import Target
 from epiflow.engine.amendments import amended
 from epiflow.errors import ProjectError, listing, suggest
 
@@ -36,32 +38,42 @@ class Scenario(NamedTuple):
         return f"{self.covariate or target} in {place} {change} over the {self.days} days"
 
 
-def apply_scenario(scenario: Scenario, snapshot: Snapshot, smooth: bool, ceiling: float = np.inf) -> Snapshot:
-    """A target that is not `smooth` keeps its weekday pattern as it grows."""
+def apply_scenario(scenario: Scenario, snapshot: Snapshot, target: Target) -> Snapshot:
+    """The snapshot as it would be under the scenario. Refuses one that does not fit it."""
+    table = changed_values(scenario, snapshot, keeps_weekdays=target.is_count)
+    if not scenario.covariate:
+        return amended(snapshot, target, table.clip(0, target.ceiling), are_reports=False)
+    if table.isna().all(axis=None):
+        raise ProjectError(f"{scenario.covariate} has no value to change in {listing(table)}. Choose another --region.")
+    values = snapshot.covariates[scenario.covariate].copy()
+    values[-len(table) :, pd.Index(snapshot.regions).get_indexer(table.columns)] = table.to_numpy()
+    return replace(snapshot, covariates={**snapshot.covariates, scenario.covariate: values})
+
+
+def changed_values(scenario: Scenario, snapshot: Snapshot, keeps_weekdays: bool) -> pd.DataFrame:
+    """The scenario's dates by its regions. A daily target that `keeps_weekdays` grows in its weekday pattern."""
     _check(scenario, snapshot)
-    totals = snapshot.hierarchy.totals(snapshot.regions)
-    regions = list(scenario.regions or [name for name in snapshot.regions if name not in totals])
-    while snapshot.strata and not scenario.covariate and not totals.keys().isdisjoint(regions):
-        regions = list(dict.fromkeys(part for name in regions for part in totals.get(name, [name])))
-    columns, steps = pd.Index(snapshot.regions).get_indexer(regions), -(-scenario.days // snapshot.period)
-    series = carried_forward(snapshot.covariates[scenario.covariate]) if scenario.covariate else snapshot.values
-    before, recent = series[:-steps, columns], series[-steps:, columns]
+    regions = _regions_of(scenario, snapshot)
+    steps = math.ceil(scenario.days / snapshot.period)
+    whole = carried_forward(snapshot.covariates[scenario.covariate]) if scenario.covariate else snapshot.values
+    values = whole[:, pd.Index(snapshot.regions).get_indexer(regions)]
+    before, recent = values[:-steps], values[-steps:]
     if scenario.grow is None:
         recent = recent * scenario.scale
     else:
-        start = (
-            before[-1] if smooth or scenario.covariate or not snapshot.calendar.is_daily else _weekdays(before, steps)
-        )
-        recent = start * (1 + scenario.grow) ** (snapshot.period * np.arange(1, steps + 1))[:, None]
-    if not scenario.covariate:
-        return amended(snapshot, pd.DataFrame(recent.clip(0, ceiling), snapshot.dates[-steps:], regions))
-    if np.isnan(recent).all():
-        raise ProjectError(
-            f"{scenario.covariate} has no value to change in {listing(regions)}. Choose another --region."
-        )
-    values = snapshot.covariates[scenario.covariate].copy()
-    values[-steps:, columns] = recent
-    return replace(snapshot, covariates={**snapshot.covariates, scenario.covariate: values})
+        has_weekdays = keeps_weekdays and snapshot.calendar.is_daily and not scenario.covariate
+        start = _weekdays(before, steps) if has_weekdays else before[-1]
+        days = snapshot.period * np.arange(1, steps + 1)
+        recent = start * (1 + scenario.grow) ** days[:, None]
+    return pd.DataFrame(recent, snapshot.dates[-steps:], regions)
+
+
+def _regions_of(scenario: Scenario, snapshot: Snapshot) -> list[str]:
+    totals = snapshot.hierarchy.totals(snapshot.regions)
+    regions = list(dict.fromkeys(scenario.regions)) or [name for name in snapshot.regions if name not in totals]
+    while snapshot.strata and not scenario.covariate and not totals.keys().isdisjoint(regions):
+        regions = list(dict.fromkeys(part for name in regions for part in totals.get(name, [name])))
+    return regions
 
 
 def _weekdays(before: np.ndarray, steps: int) -> np.ndarray:

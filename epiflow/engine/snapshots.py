@@ -1,249 +1,212 @@
-"""From the store to snapshots, and to the truth."""
+"""From the archives to the snapshot of an origin: as of that day, in the target's periods, and treated."""
 
-import logging
-import statistics
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiflow.commands.outlook import check_thresholds
-from epiflow.core.arrays import reindexed
-from epiflow.core.calendar import RECORDED_PERIODS
-from epiflow.core.snapshot import Note, Snapshot, is_sum
+from epiflow.core.archive import Archive
+from epiflow.core.arrays import running
+from epiflow.core.calendar import WEEKLY, Calendar
+from epiflow.core.finding import Finding
+from epiflow.core.kind import Kind
+from epiflow.core.panel import Panel
+from epiflow.core.snapshot import Revisions, Snapshot
+from epiflow.core.target import Target
+from epiflow.core.totals import lacking_totals, total_of
 from epiflow.engine.covariates import with_covariate
-from epiflow.engine.derived import derive_snapshot
-from epiflow.engine.nowcasts import revised_at
-from epiflow.engine.packing import Packed
-from epiflow.engine.published import (
-    as_target,
-    composition_at,
-    derived_table,
-    is_ratio,
-    people_of,
-    periods_of,
-    ratio_table,
-    release_day_tails,
-    release_tails,
-    unfinished_period,
-)
-from epiflow.engine.records import LastValues, OriginRecord
-from epiflow.engine.related import related_snapshots
-from epiflow.errors import DataError, ProjectError, suggest
-from epiflow.runtime.memory import release_memory
-from epiflow.store.labels import Labels
-from epiflow.store.store import Store
-from epiflow.treatments.late_reports import Completeness
-from epiflow.treatments.periodic import per_period
-from epiflow.treatments.target import take_snapshot, truth_of
+from epiflow.engine.derived import derived_snapshot, in_target_units, ratio_of
+from epiflow.engine.earlier_releases import EarlierReleases, is_summed_from_days
+from epiflow.errors import ProjectError
+from epiflow.treatments.context import Context
+from epiflow.treatments.late_reports import learn_completeness
+from epiflow.treatments.periods import days_so_far, to_periods
+from epiflow.treatments.registry import treat
 
-log = logging.getLogger(__name__)
+_MOSTLY = 0.9  # a total counts as reported when so much of it is
 
 
-class Snapshots:
-    """The snapshots of the days on which there was data, and the `records` of those that are forecast from.
+def take_snapshot(archives: Mapping[str, Archive], target: Target, origin: date) -> Snapshot | None:
+    """The target as it was known at the end of `origin`, or None if no series to forecast had a whole period."""
+    return next(take_snapshots(archives, target, [origin], [origin]), None)
 
-    Attributes:
-        revised: for those too, (recent periods, regions, levels) of what each reported value will become.
-        unfinished: by day, the days so far of its week or month, by series.
-        size: the number of values in the largest.
+
+def take_snapshots(
+    archives: Mapping[str, Archive], target: Target, days: Sequence[date], origins: Collection[date]
+) -> Iterator[Snapshot]:
+    """The snapshot of each of the rising `days` that has one, in one pass over the archives.
+
+    Only the `origins` among them keep what was reported, the revisions and the findings. The others are to learn from.
     """
-
-    def __init__(self, snapshots: Iterable[Snapshot] = ()) -> None:
-        self.by_day: dict[date, Packed] = {}
-        self.records: dict[date, OriginRecord] = {}
-        self.revised: dict[date, np.ndarray] = {}
-        self.unfinished: dict[date, pd.DataFrame] = {}
-        self.size = 0
-        for snapshot in snapshots:
-            self.add(snapshot)
-
-    def add(self, snapshot: Snapshot) -> None:
-        self.by_day[snapshot.origin] = Packed(snapshot, next(reversed(self.by_day.values()), None))
-        self.size = max(self.size, snapshot.values.size)
-
-
-class _Known(NamedTuple):
-    """What had been published by the end of a `day`: the `signals` by name, and the last rows of earlier releases.
-
-    `target_tails` are the `tails` with their totals and in the target's units. Only an origin has them.
-    """
-
-    day: date
-    signals: dict[str, pd.DataFrame]
-    related: dict[str, Snapshot]
-    tails: list[pd.DataFrame]
-    day_tails: list[pd.DataFrame]
-    target_tails: list[pd.DataFrame]
+    names = list(dict.fromkeys([*target.sources, *(covariate.name for covariate in target.covariates)]))
+    histories = zip(*(archives[name].as_of_each(days) for name in names), strict=True)
+    related = {name: _related_snapshots(archives[name], target, days) for name in sorted(target.related)}
+    releases = EarlierReleases(archives, target, days) if _has_releases(archives, target, days) else None
+    for day, panels in zip(days, histories, strict=True):
+        published = dict(zip(names, panels, strict=True))
+        others = {name: snapshot for name, each in related.items() if (snapshot := next(each))}
+        snapshot = _of_target(archives, published, target, releases, is_origin=day in origins)
+        if snapshot is None:
+            continue
+        for covariate in target.covariates:
+            snapshot = with_covariate(snapshot, covariate, published[covariate.name])
+        if day not in origins:
+            yield replace(snapshot, related=others, reported=None, revisions=Revisions(), findings=())
+            continue
+        used = [*(name for name in names if not published[name].is_empty), *others]
+        revisions = snapshot.revisions._replace(assumed=[name for name in used if archives[name].is_assumed(day)])
+        empty = [Finding("related-empty", details={"signal": name}) for name in target.related if name not in others]
+        yield replace(snapshot, related=others, revisions=revisions, findings=(*snapshot.findings, *empty))
 
 
-def load_snapshots(store: Store, days: Iterable[date], origins: Collection[date] = ()) -> Snapshots:
-    """The snapshots of `days`. `origins` are those of the days that must have data, and get a record."""
-    _check_against_data(store)
-    check_thresholds(store)
-    snapshots, people = Snapshots(), people_of(store)
-    for known in _known_on(store, sorted(days), people, origins):
-        _add_day(snapshots, store, known, people, origins)
-    release_memory(snapshots.size)
-    if empty := [origin for origin in origins if origin not in snapshots.by_day]:
-        raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
-    if origins:
-        _log_treatments(snapshots.records[max(origins)], store.labels())
-    return snapshots
-
-
-def load_truth(store: Store) -> pd.DataFrame:
-    """The target as it is known now, dates by regions."""
-    project, stored = store.project, store.target
-    if not stored.records:
-        raise ProjectError(f"[signals.{project.source}] is not in the workspace. Run `epiflow ingest`.")
-    end, latest = stored.extent()["last_date"] or project.today(), max(stored.releases)
-    if is_ratio(project):
-        return ratio_table(store, {name: store.signals[name].on() for name in project.sources}, end)
-    published = stored.on()
-    truth = truth_of(periods_of(store, stored, published, end), project, release_tails(store, [latest])[latest])
-    named = per_period(published, stored.calendar, project, end, days_summed=stored.days_summed)
-    succeeded = named.drop(columns=truth.columns, errors="ignore")  # earlier forecasts were for these
-    return derived_table(store, truth.join(succeeded), people_of(store))
-
-
-def _known_on(store: Store, days: Sequence[date], people: pd.Series, origins: Collection[date]) -> Iterator[_Known]:
-    tails, day_tails = release_tails(store, days), release_day_tails(store, days)
-    distinct = {id(tail): tail for origin in origins for tail in tails[origin]}  # nearby origins have most in common
-    targets = {key: as_target(store, tail, people) for key, tail in distinct.items()}
-    names = list(dict.fromkeys([*store.project.sources, *store.project.covariates]))
-    histories = (store.signals[name].as_of(days) for name in names)
-    for day, related, *tables in zip(days, related_snapshots(store, days), *histories, strict=True):
-        own = [targets[id(tail)] for tail in tails[day]] if day in origins else []
-        yield _Known(day, dict(zip(names, tables, strict=True)), related, tails[day], day_tails[day], own)
-
-
-def _add_day(snapshots: Snapshots, store: Store, known: _Known, people: pd.Series, origins: Collection[date]) -> None:
-    """Add the day's snapshot, if it has a region to forecast, and for an origin its record."""
-    project, day, notes = store.project, known.day, list[Note]()
-    table, mended = _target_periods(store, known, notes.append)
-    if table.empty:
-        return
-    treat = partial(take_snapshot, table, project, day, () if is_ratio(project) else known.tails, mended)
-    treated = treat()
-    if not ((snapshot := _derived_snapshot(store, treated.snapshot, people)) and snapshot.regions):
-        return
-    snapshot, on_others = _with_other_signals(store, snapshot, known)
-    snapshots.add(snapshot)
-    published = known.signals[project.source]
-    if origins and (so_far := unfinished_period(store, published, day, people, known.day_tails)) is not None:
-        snapshots.unfinished[day] = so_far
-    if day not in origins:
-        return
-    reported = ratio_table(store, known.signals, day) if is_ratio(project) else as_target(store, table, people)
-    snapshots.revised[day] = revised_at(project, snapshot, reported, known.target_tails)
-    used = [*(name for name, values in known.signals.items() if len(values)), *known.related]
-    snapshots.records[day] = OriginRecord(
-        origin=day,
-        definition=store.forecasts.definition,
-        assumed=[name for name in used if store.signals[name].is_assumed(day)],
-        last_values=_last_values(snapshot, reported, treated.completeness, table),
-        treatments=[*notes, *treated.notes, *on_others],
-        composition=composition_at(store, table, people),
+def treated_snapshot(context: Context) -> Snapshot | None:
+    """The treated panel with its totals, in the target's units. None if it has no series to forecast, or no date."""
+    target = context.target
+    panel, findings = treat(context)
+    values = panel.values
+    observed = np.ones(values.shape, bool) if panel.estimated is None else ~panel.estimated
+    totals = lacking_totals(panel.series, target.hierarchy)
+    starts_late = np.isnan(context.from_treated_days[0])
+    if target.hierarchy.total in totals and starts_late.any():
+        findings.append(Finding("late-start", count=int(starts_late.sum()), series=tuple(panel.series[starts_late])))
+    if totals:
+        has_started = running(np.logical_or, ~np.isnan(context.from_treated_days)) if starts_late.any() else None
+        sums = [_total(panel, observed, has_started, parts) for parts in totals.values()]
+        values = np.column_stack([values, *(total for total, _ in sums)])
+        observed = np.column_stack([observed, *(is_observed for _, is_observed in sums)])
+    snapshot = Snapshot(
+        origin=panel.known_on,
+        dates=panel.dates,
+        regions=(*panel.series.tolist(), *totals),
+        values=values,
+        observed=observed,
+        horizon=target.horizon,
+        period=target.calendar.days,
+        total=target.hierarchy.total,
+        unit=context.unit,
+        strata=tuple(target.hierarchy.strata),
+        findings=tuple(findings),
     )
-    if treated.doubts:
-        real = treat(trust_latest=True).snapshot
-        _record_doubts(snapshots.records[day], treated.doubts, snapshot, _derived_snapshot(store, real, people) or real)
+    wanted = [name for name in snapshot.regions if not target.skips(name)] if target.skip else snapshot.regions
+    if not wanted:
+        return None
+    snapshot = snapshot.select(wanted)
+    return derived_snapshot(snapshot, target) if target.derivation and target.kind is not Kind.RATIO else snapshot
 
 
-def _target_periods(
-    store: Store, known: _Known, tell: Callable[[Note], object]
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The target in the project's periods. Where those are sums of days, also with the lacking days estimated."""
-    project = store.project
-    if is_ratio(project):
-        return ratio_table(store, known.signals, known.day, treated=True), None
-    periods = partial(periods_of, store, store.target, known.signals[project.source], known.day)
-    table = periods(tell=tell)
-    if table.empty or store.target.calendar.days >= project.calendar.days:
-        return table, None
-    mended = periods(mend=True)
-    if known.day_tails and table.iloc[-1].isna().any():  # the last period's days are incomplete too
-        mended = mended.where(table.reindex_like(mended).notna(), periods(mend=True, day_tails=known.day_tails))
-    return table, mended
+def unconfirmed_jumps(snapshot: Snapshot, context: Context) -> dict[str, tuple[float, float]]:
+    """For each series that the snapshot's unconfirmed jumps would raise: its value if they are real, and if not."""
+    days = sorted({finding.dates[0] for finding in snapshot.findings if finding.kind == "unconfirmed-jump"})
+    if_real = treated_snapshot(replace(context, trusts_latest=True)) if days else None
+    if if_real is None:
+        return {}
+    rows = snapshot.dates.get_indexer(pd.DatetimeIndex(days))
+    higher, expected = if_real.values[rows], snapshot.values[rows]
+    largest = (higher - expected).argmax(axis=0)
+    return {
+        series: (float(higher[row, column]), float(expected[row, column]))
+        for column, (series, row) in enumerate(zip(snapshot.regions, largest, strict=True))
+        if higher[row, column] > expected[row, column]
+    }
 
 
-def _with_other_signals(store: Store, snapshot: Snapshot, known: _Known) -> tuple[Snapshot, list[Note]]:
-    """The snapshot with its covariates and related histories, and the notes on those."""
-    notes = []
-    for stored in (store.signals[name] for name in store.project.covariates):
-        published = known.signals[stored.name]
-        snapshot, more = with_covariate(snapshot, stored.name, stored.signal, published, stored.calendar)
-        notes += more
-    notes += [
-        Note(f"[related.{name}] had no value yet.") for name in store.project.related if name not in known.related
-    ]
-    return replace(snapshot, related=known.related), notes
+def context_of(target: Target, reported: Panel, imputed: Panel | None) -> Context:
+    """What the treatments start from. A ratio's are applied to the mean of its treated periods."""
+    if target.kind is Kind.RATIO and imputed is not None:
+        return Context(target, imputed)
+    return Context(target, reported, imputed)
 
 
-def _log_treatments(record: OriginRecord, labels: Labels) -> None:
-    for note in record.treatments or ():
-        log.log(logging.INFO if note.routine else logging.WARNING, f"At {record.origin}: {labels.within(note.text)}")
-    for doubt in record.doubts:
-        log.warning(labels.within(doubt))
+def _has_releases(archives: Mapping[str, Archive], target: Target, days: Sequence[date]) -> bool:
+    return bool(days) and any(release <= days[-1] for release in archives[target.source].releases)
 
 
-def _last_values(
-    snapshot: Snapshot, reported: pd.DataFrame, completeness: Completeness | None, table: pd.DataFrame
-) -> LastValues:
-    """The last periods for the record. The completeness is averaged over the regions of `table`, by their size."""
-    dates = snapshot.dates[-RECORDED_PERIODS[snapshot.calendar.frequency] :]
-    tables = snapshot.values[-len(dates) :], reindexed(reported, dates, pd.Index(snapshot.regions))
-    seen, as_reported = (dict(zip(snapshot.regions, each.T.tolist(), strict=True)) for each in tables)
-    sizes = np.nansum(abs(table.tail(len(dates) // 2).to_numpy()), axis=0) + 1e-9
-    return LastValues(
-        seen=seen,
-        reported=as_reported,
-        total=snapshot.total,
-        counts=snapshot.unit == 1,
-        periods_late=statistics.median_low(snapshot.gaps[~is_sum(snapshot)].tolist() or snapshot.gaps.tolist()),
-        completeness=np.average(completeness.share, axis=1, weights=sizes).tolist() if completeness else None,
+def _of_target(
+    archives: Mapping[str, Archive],
+    published: Mapping[str, Panel],
+    target: Target,
+    releases: EarlierReleases | None,
+    is_origin: bool,
+) -> Snapshot | None:
+    """The snapshot of one day, without the other signals."""
+    source = published[target.source]
+    earlier_periods = releases.in_periods(source.known_on) if releases else []
+    earlier_days = releases.in_days(source.known_on) if releases else []
+    reported, imputed, findings = _periods(archives, published, target, earlier_days)
+    context = context_of(target, reported, imputed)
+    if context.reported.is_empty:
+        return None
+    if earlier_periods and target.treats("late-reports") and target.kind is not Kind.RATIO:
+        context = replace(context, completeness=learn_completeness(earlier_periods, reported, context.unit))
+    snapshot = treated_snapshot(context)
+    if snapshot is None:
+        return None
+    jumps = unconfirmed_jumps(snapshot, context) if is_origin else {}
+    has_partial_period = _has_partial_period(archives[target.source], target, source.known_on)
+    return replace(
+        snapshot,
+        reported=reported,
+        revisions=Revisions(earlier_periods, context.completeness, imputed, jumps),
+        partial_period=in_target_units(days_so_far(source, target, earlier_days), target)
+        if has_partial_period
+        else None,
+        findings=(*findings, *snapshot.findings),
     )
 
 
-def _record_doubts(
-    record: OriginRecord, doubts: Sequence[tuple[str, date, float]], snapshot: Snapshot, real: Snapshot
-) -> None:
-    """Record each jump that may be an error, and what it would raise. `real` is the snapshot that believes them."""
-    for region, day, value in doubts:
-        record.doubts.append(
-            f"{region} jumps to {value:,.10g} on {day}: an outbreak, or an error. No later value tells yet, so the "
-            "median leaves it out and the interval allows for both. If you know, put "
-            f'confirm = {{ "{region}" = {day} }} or reject = {{ "{region}" = {day} }} in the project file.'
+def _periods(
+    archives: Mapping[str, Archive], published: Mapping[str, Panel], target: Target, earlier_days: Sequence[Panel]
+) -> tuple[Panel, Panel | None, list[Finding]]:
+    """The target's periods as they were reported, as they are made from treated days if they are, and the findings."""
+    if target.kind is Kind.RATIO:
+        return ratio_of(archives, published, target), ratio_of(archives, published, target, drop_spikes=True), []
+    source, days_summed = published[target.source], archives[target.source].days_summed
+    reported, findings = to_periods(source, target, days_summed)
+    if reported.is_empty or source.calendar.days >= target.calendar.days:
+        return reported, None, findings
+    imputed, _ = to_periods(source, target, days_summed, impute_days=True)
+    if earlier_days and np.isnan(reported.values[-1]).any():  # the last period's days are incomplete too
+        corrected, _ = to_periods(source, target, days_summed, impute_days=True, earlier_days=earlier_days)
+        lacks_days = np.isnan(reported.at(imputed.dates, imputed.series))
+        imputed = imputed.with_values(np.where(lacks_days, corrected.at(imputed.dates, imputed.series), imputed.values))
+    return reported, imputed, findings
+
+
+def _has_partial_period(source: Archive, target: Target, day: date) -> bool:
+    """Whether `day` lies inside a week or month whose value is the sum of its days."""
+    if not is_summed_from_days(source, target) or (target.derivation and target.derivation.window > 1):
+        return False
+    return target.treats("unfinished-periods") and target.calendar.last_ended(day) < day
+
+
+def _total(
+    panel: Panel, observed: np.ndarray, has_started: np.ndarray | None, parts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A total's values, and whether each counts as observed. A part counts once it has started."""
+    values, counted = panel.values, np.True_ if has_started is None else has_started
+    if len(parts) < values.shape[1]:
+        values, observed = values[:, parts], observed[:, parts]
+        counted = counted if has_started is None else has_started[:, parts]
+    is_mostly_reported = total_of(values, counted=observed) >= _MOSTLY * total_of(values, counted=counted)
+    return total_of(values, panel.kind.is_averaged, counted), is_mostly_reported & observed.any(axis=1)
+
+
+def _related_snapshots(archive: Archive, target: Target, days: Sequence[date]) -> Iterator[Snapshot | None]:
+    """A related history's snapshot for each day. It ends with its data, and its weeks may end on any weekday."""
+    if archive.releases and not target.calendar.is_made_of(archive.calendar):
+        raise ProjectError(
+            f"[related.{archive.name}] is {archive.calendar.frequency}, and the project is "
+            f"{target.calendar.frequency}. Remove it."
         )
-    rows = np.unique(snapshot.dates.get_indexer(pd.DatetimeIndex([day for _, day, _ in doubts])))
-    for column, region in enumerate(snapshot.regions):
-        row = rows[(real.values[rows, column] - snapshot.values[rows, column]).argmax()]
-        if real.values[row, column] > snapshot.values[row, column]:
-            record.if_real[region] = float(real.values[row, column]), float(snapshot.values[row, column])
-
-
-def _derived_snapshot(store: Store, snapshot: Snapshot, people: pd.Series) -> Snapshot | None:
-    """The target's trailing sum, mean or rate, if it is one. A ratio has been worked out before its treatment."""
-    derived = store.project.derivation
-    return derive_snapshot(snapshot, derived, people) if derived and not is_ratio(store.project) else snapshot
-
-
-def _check_against_data(store: Store) -> None:
-    """The keys that can be edited after an ingestion must still fit what it stored."""
-    project, native, published = store.project, store.target.calendar, store.target.on()
-    file = project.paths.file.name
-    if not project.calendar.is_made_of(native):
-        raise ProjectError(f'{file}: the target is {native.frequency}. Set frequency = "{native.frequency}".')
-    if native.noun == "week" and len(published) and (last := published.index[-1]).weekday() != project.calendar.ends:
-        raise ProjectError(f'{file}: the target\'s weeks need week_ends = "{last.day_name().lower()}".')
-    if len(published.columns) and not project.total and all(map(project.skips, published)):
-        raise ProjectError(f"{file}: `skip` names every region, so nothing is left to forecast.")
-    names = {*published, *project.hierarchy.totals(published)} - {project.total} if project.signal.strata else published
-    for key in ("skip", "confirm", "reject"):
-        for region in (region for region in getattr(project, key) if region not in names):
-            raise ProjectError(f'{file}: `{key}` names "{region}", which is no region. {suggest(region, names)}')
+    last, snapshot = pd.DataFrame(), None
+    for published in archive.as_of_each(days):
+        if not published.is_empty and not published.to_frame().equals(last):
+            last, end = published.to_frame(), published.dates[-1].date()
+            calendar = Calendar(WEEKLY.days, end.weekday()) if target.calendar.noun == "week" else target.calendar
+            own = Target(archive.name, archive.name, archive.kind.of_increments, calendar, target.horizon)
+            own = replace(own, hierarchy=archive.hierarchy, treatments_off=[*target.treatments_off, "successions"])
+            periods, _ = to_periods(replace(published, known_on=end), own, archive.days_summed)
+            snapshot = None if periods.is_empty else treated_snapshot(Context(own, periods))
+        yield None if published.is_empty else snapshot

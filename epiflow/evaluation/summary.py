@@ -1,6 +1,7 @@
 """From forecasts joined with their truths to a table of scores."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,15 @@ import pandas as pd
 from epiflow.core.arrays import cached_rows
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.levels import LEVELS
+from epiflow.core.panel import Panel
+from epiflow.core.prediction import Prediction
 from epiflow.errors import listing
 from epiflow.evaluation.comparison import block_bootstrap, relative_skill, score_ratios
 from epiflow.evaluation.metrics import error, relative_error
 from epiflow.evaluation.quantiles import WIS_PARTS, covered, wis_parts
 from epiflow.models.registry import BASELINE
 
+log = logging.getLogger(__name__)
 GROUPINGS = ("region", "horizon", "origin", "kind")
 METRICS = ("wis", "relative_wis", "mape", "rmse", "mae", "mpe", "skill", "coverage_50", "coverage_95")
 DETAILS = (*WIS_PARTS, "log_wis", *(f"log_{part}" for part in WIS_PARTS))
@@ -21,7 +25,41 @@ COUNTS = ("scored", "zero", "unobserved")
 DIFFERENCE = ("wis_difference", "difference_low", "difference_high")
 
 
-def score(
+def score(predictions: Sequence[Prediction], truth: Panel) -> pd.DataFrame:
+    """The scores of each value that the predictions are for. `summarise` makes a table of them."""
+    return score_pairs(*pairs_of(predictions, truth), truth.hierarchy)
+
+
+def pairs_of(predictions: Sequence[Prediction], truth: Panel) -> tuple[pd.DataFrame, np.ndarray]:
+    """Each predicted value beside its truth, by prediction, region and horizon, and its (values, levels) quantiles."""
+    made = [each.without_left_out() for each in predictions]
+    sizes = [each.points.size for each in made]
+    names = pd.Index([name for each in made for name in each.series], dtype="str")
+    horizons = [len(each.dates) for each in made for _ in each.series]
+
+    def by_series(arrays: Iterable[np.ndarray], dtype: str) -> np.ndarray:
+        tiled = (np.tile(array, len(each.series)) for array, each in zip(arrays, made, strict=True))
+        return np.concatenate([np.empty(0, dtype), *tiled]).astype(dtype)
+
+    pairs = pd.DataFrame(
+        {
+            "model": pd.Index([each.model for each in made], dtype="str").repeat(sizes),
+            "origin": np.array([each.origin for each in made], "datetime64[us]").repeat(sizes),
+            "region": names.repeat(horizons),
+            "horizon": by_series((each.horizons for each in made), "int16"),
+            "date": by_series((each.dates.to_numpy() for each in made), "datetime64[us]"),
+        }
+    )
+    known = np.pad(truth.values, (0, 1), constant_values=np.nan)  # a place of -1 takes the padding
+    rows = pd.DatetimeIndex(truth.dates).get_indexer(pairs["date"])
+    columns = truth.series.get_indexer(names).repeat(horizons)
+    quantiles = [
+        each.quantiles.transpose(1, 0, 2).reshape(-1, len(LEVELS)) for each in made if each.quantiles is not None
+    ]
+    return pairs.assign(truth=known[rows, columns]), np.concatenate([np.empty((0, len(LEVELS))), *quantiles])
+
+
+def score_pairs(
     pairs: pd.DataFrame, quantiles: np.ndarray, hierarchy: Hierarchy, levels: np.ndarray = LEVELS
 ) -> pd.DataFrame:
     """The scores of each forecast value. `pairs` has the columns model, origin, region, horizon, date and truth.
@@ -87,6 +125,12 @@ def ranked(scores: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
 def headline_scope(scores: pd.DataFrame) -> str:
     """The regions, or the total where there is nothing else."""
     return "regions" if (scores["scope"] == "regions").any() else "total"
+
+
+def warn_of_unequal_sets(cells: pd.DataFrame) -> None:
+    caution = unequal_sets(cells)
+    if caution:
+        log.warning(caution)
 
 
 def unequal_sets(cells: pd.DataFrame) -> str:

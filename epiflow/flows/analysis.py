@@ -1,6 +1,7 @@
 """Looking into a project: what its learners rely on, another recent history, and prevalence from a survey."""
 
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -8,11 +9,13 @@ import pandas as pd
 from epiflow.commands.context import ProjectLike
 from epiflow.commands.estimate import latest_day, survey_of
 from epiflow.commands.explain import explain_learners, note_importance, region_to_explain
-from epiflow.commands.model_runs import log_records
-from epiflow.commands.whatif import scenario_members
-from epiflow.engine.plan import Lineup, Plan, choose_models, single_origin
-from epiflow.engine.scenarios import Scenario, apply_scenario
-from epiflow.engine.train import train_members
+from epiflow.commands.inputs import choose_lineup, plan_run, source_of
+from epiflow.commands.model_runs import log_results, log_snapshot
+from epiflow.commands.whatif import check_scenario, compare_scenario, scenario_members
+from epiflow.engine import chain
+from epiflow.engine.chain import collect_snapshots
+from epiflow.engine.plan import Lineup, single_origin
+from epiflow.engine.scenarios import Scenario
 from epiflow.errors import listing, require_extra
 from epiflow.evaluation.explanations import importance
 from epiflow.files import write_text
@@ -24,7 +27,7 @@ from epiflow.reports.explanations import explanation_sections
 from epiflow.reports.pages import render
 from epiflow.reports.whatif import scenario_page
 from epiflow.tasks import steps
-from epiflow.tasks.workers import open_workers
+from epiflow.tasks.workers import open_runner
 
 
 @project_flow
@@ -40,25 +43,23 @@ def explain(
 ) -> pd.DataFrame:
     """SHAP values of the learners for one region. Returns each input's importance; `out` gets the plots."""
     require_extra("explain", "shap")
-    with writing(project, "explain") as (store, run), open_workers(workers, scheduler) as pool:
-        specs, members, _ = choose_models(store.project, models or LEARNERS)
+    with writing(project, "explain") as (store, run), open_runner(workers, scheduler) as runner:
+        specs, members, _ = choose_lineup(store.project, models or LEARNERS)
         ingest_signals(store, run)
-        plan = Plan(
-            store.project, Lineup({name: specs[name] for name in members}, members), single_origin(store, origin)
-        )
-        snapshots, [origin] = steps.load_snapshots(store, plan.snapshot_days(), plan.origins), plan.origins
-        log_records(run, store, plan, snapshots)
-        region = region_to_explain(snapshots.by_day[origin].unpack(), region)
-        explanations = explain_learners(plan.specs.values(), origin, region, snapshots, pool)
-
+        [day] = single_origin(store.project, source_of(store), origin)
+        plan = plan_run(store, Lineup({name: specs[name] for name in members}, members), [day])
+        snapshots = runner.step(partial(collect_snapshots, store.archives(), plan))
+        log_snapshot(run, plan, snapshots[day], store.labels())
+        region = region_to_explain(snapshots[day], region)
+        explanations = explain_learners(plan.lineup.specs.values(), day, region, snapshots, runner)
         shares = importance(explanations)
-        lead = f"The models that forecast {store.project.target} in {region} from {origin}."
+        lead = f"The models that forecast {store.project.target} in {region} from {day}."
         page = render("What the learners rely on", lead, explanation_sections(explanations), run.signature)
         run.log_params({"region": region})
         run.log_metrics({f"importance.{name}": share for name, share in shares[["input", "mean"]].to_numpy()})
         run.log_table("importance.csv", shares)
         run.log_text("explanation.html", page)
-        note_importance(store, shares, f"For {listing(plan.specs)} in {region}, as of {origin}.")
+        note_importance(store, shares, f"For {listing(members)} in {region}, as of {day}.")
         if out:
             write_text(out, page)
         return shares
@@ -85,19 +86,15 @@ def whatif(
     times what it was. The models are fitted on the real history, and the result is not stored as a forecast.
     """
     scenario = Scenario(days, tuple(regions or ()), covariate, grow, scale)
-    with writing(project, "whatif") as (store, run), open_workers(workers, scheduler) as pool:
-        lineup = scenario_members(store.project, choose_models(store.project, models), scenario)
+    with writing(project, "whatif") as (store, run), open_runner(workers, scheduler) as runner:
+        lineup = scenario_members(store.project, choose_lineup(store.project, models), scenario)
         ingest_signals(store, run)
-        plan = Plan(store.project, lineup, single_origin(store, origin))
-        snapshots = steps.load_snapshots(store, plan.snapshot_days(), plan.origins)
-        log_records(run, store, plan, snapshots)
-        apply_scenario(
-            scenario, snapshots.by_day[plan.origins[0]].unpack(), store.project.is_level
-        )  # to refuse it early
-        outcomes = train_members(store, plan, snapshots, pool, keep=True)
-        ensemble = steps.combine_members(store, plan, snapshots, outcomes).ensemble
-        table = steps.compare_scenario(store.project, ensemble, scenario)
-
+        plan = plan_run(store, lineup, single_origin(store.project, source_of(store), origin))
+        check_scenario(store, plan, scenario)
+        [result] = chain.run(store.archives(), plan, runner, store.cache, records=False, keep=True)
+        chain.log_findings([result], store.labels())
+        log_results(run, plan, [result])
+        table = runner.step(partial(compare_scenario, result.forecaster, scenario))
         page = scenario_page(f"{scenario.describe(store.project.target)} up to {plan.origins[0]}", table, run.signature)
         run.log_params(scenario._asdict())
         run.log_table("whatif.csv", table)

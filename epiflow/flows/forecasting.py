@@ -6,24 +6,22 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from epiflow.commands.backfill_cache import remember
 from epiflow.commands.context import ProjectLike
 from epiflow.commands.exports import copies_to_log, export_frame
-from epiflow.commands.model_runs import ModelDetails, describe_models, log_backfill, log_models, log_records
+from epiflow.commands.forecasting import backfill_origins, forecast_live
+from epiflow.commands.inputs import choose_lineup, plan_run, source_of
+from epiflow.commands.model_runs import ModelDetails, log_backfill, log_models, log_results
 from epiflow.commands.picture import drawing_picture
 from epiflow.commands.refresh import is_up_to_date, mark_refreshed, origins_due
 from epiflow.commands.results import publish_report
-from epiflow.commands.scoring import store_forecasts
-from epiflow.engine.combine import Combined
-from epiflow.engine.plan import Lineup, Plan, choose_models, latest_origin, origins_between, single_origin
-from epiflow.engine.train import train_members
+from epiflow.engine.plan import Plan, origins_between, single_origin
 from epiflow.flows.context import notifying, project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.runtime.jobs import Workers
+from epiflow.runtime.jobs import Runner
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 from epiflow.tasks import steps
-from epiflow.tasks.workers import open_workers
+from epiflow.tasks.workers import open_runner
 from epiflow.tracking.logged_model import log_ensemble
 from epiflow.tracking.runs import Run
 
@@ -47,12 +45,13 @@ def forecast(
 ) -> pd.DataFrame:
     """Forecast from `origin`, by default the latest day with new target data. Returns an export's columns."""
     with writing(project, "forecast") as (store, run):
-        lineup = choose_models(store.project, models)
-        with open_workers(workers, scheduler, lineup.specs.values()) as pool:
+        lineup = choose_lineup(store.project, models)
+        with open_runner(workers, scheduler, lineup.specs.values()) as runner:
             ingest_signals(store, run)
-            plan = Plan(store.project, lineup, single_origin(store, origin))
-            made, details = _forecast(store, run, plan, pool, live=True)
-        with drawing_picture(store, made, truth := steps.load_truth(store), run.show_picture):
+            plan = plan_run(store, lineup, single_origin(store.project, source_of(store), origin))
+            made, details = _forecast_live(store, run, plan, runner)
+        truth = steps.load_truth(store)
+        with drawing_picture(store, made, truth, run.show_picture):
             log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
         return export_frame(store, made)
 
@@ -70,12 +69,14 @@ def backfill(
 ) -> pd.DataFrame:
     """Forecast from each period, `every` days or each vintage from `start` to `end`. Returns the scores."""
     with writing(project, "backfill") as (store, run):
-        lineup = choose_models(store.project, models)
-        with open_workers(workers, scheduler, lineup.specs.values() if store.cache.is_empty() else ()) as pool:
+        lineup = choose_lineup(store.project, models)
+        with open_runner(workers, scheduler, lineup.specs.values() if store.cache.is_empty() else ()) as runner:
             ingest_signals(store, run)
-            plan = Plan(store.project, lineup, origins_between(store, start, end, every))
-            made, details = _forecast(store, run, plan, pool)
-        with drawing_picture(store, made, truth := steps.load_truth(store), run.show_picture):
+            plan = plan_run(store, lineup, origins_between(store.project, source_of(store), start, end, every))
+            made, results = backfill_origins(store, plan, runner, run.id)
+        details = log_results(run, plan, results)
+        truth = steps.load_truth(store)
+        with drawing_picture(store, made, truth, run.show_picture):
             scores = log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
             log_backfill(run, scores)
         return scores
@@ -93,13 +94,14 @@ def refresh(
 ) -> Refreshed:
     """Download, ingest, forecast the new origin and any that were missed, score what has matured, and report."""
     with writing(project, "refresh", notify=True) as (store, run):
-        lineup, report = choose_models(store.project, models), store.project.paths.report
+        lineup, report = choose_lineup(store.project, models), store.project.paths.report
         ingest_signals(store, run, allow_shorter, download=True)
         done = Refreshed(pd.DataFrame(), pd.DataFrame(), report)
         if not is_up_to_date(store, lineup):
-            with open_workers(workers, scheduler, lineup.specs.values()) as pool:
-                made, details = _forecast(store, run, Plan(store.project, lineup, origins_due(store)), pool, live=True)
-            with drawing_picture(store, made, truth := steps.load_truth(store), run.show_picture):
+            with open_runner(workers, scheduler, lineup.specs.values()) as runner:
+                made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store)), runner)
+            truth = steps.load_truth(store)
+            with drawing_picture(store, made, truth, run.show_picture):
                 cells = steps.score_recent(store, truth)
                 scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
             publish_report(run, steps.write_report(store, made, truth, cells, run.id, report), report)
@@ -111,31 +113,9 @@ def refresh(
         return done
 
 
-def _forecast(
-    store: Store, run: Run, plan: Plan, pool: Workers, live: bool = False
-) -> tuple[Selection, dict[str, ModelDetails]]:
-    """Make and store the plan's forecasts. A `live` run keeps its last ensemble, and issues it if no data is later."""
-    combined, details = _train_and_combine(store, run, plan, pool, live)
-    last = plan.origins[-1]
-    lineup, issued = (
-        Lineup(plan.specs, plan.members, plan.ensembles),
-        last if live and last >= latest_origin(store) else None,
-    )
-    made = store_forecasts(
-        store, combined.forecasts + combined.nowcasts, combined.records, lineup, plan.origins, run.id, issued
-    )
-    remember(store, combined.digests)
-    if combined.ensemble:
-        log_ensemble(run, combined.ensemble, plan)
-    return made, details
-
-
-def _train_and_combine(
-    store: Store, run: Run, plan: Plan, pool: Workers, keep: bool
-) -> tuple[Combined, dict[str, ModelDetails]]:
-    """The snapshots and the members' past forecasts are most of the memory, and end with this step."""
-    snapshots = steps.load_snapshots(store, plan.snapshot_days(), plan.origins)
-    log_records(run, store, plan, snapshots)
-    outcomes = train_members(store, plan, snapshots, pool, keep)
-    combined = steps.combine_members(store, plan, snapshots, outcomes, reuse=not keep)
-    return combined, describe_models(run, plan, outcomes, combined)
+def _forecast_live(store: Store, run: Run, plan: Plan, runner: Runner) -> tuple[Selection, dict[str, ModelDetails]]:
+    """Make and store the plan's forecasts, and log the last origin's fitted ensemble."""
+    made, results = forecast_live(store, plan, runner, run.id)
+    if results[-1].forecaster:
+        log_ensemble(run, results[-1].forecaster, plan.lineup)
+    return made, log_results(run, plan, results)

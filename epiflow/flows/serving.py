@@ -17,7 +17,7 @@ from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
 from prefect.schedules import Cron
 
-from epiflow.engine.plan import choose_models
+from epiflow.commands.inputs import choose_lineup
 from epiflow.errors import ProjectError, WorkspaceError
 from epiflow.flows import deployed
 from epiflow.flows.runtime import prefect_server
@@ -39,7 +39,7 @@ def serve(project: Project, port: int, announce: Callable[[str], object], **opti
             f'{project.paths.file.name}: "schedule" is "{project.schedule}", which is neither a time such as "07:30" '
             'nor a cron line such as "30 7 * * 1-5".'
         ) from None
-    choose_models(project, options.get("models"))
+    choose_lineup(project, options.get("models"))
     paths = project.paths
     parameters = options | {"project": str(paths.file), "data": str(paths.data), "workspace": str(paths.workspace)}
 

@@ -6,18 +6,19 @@ from pathlib import Path
 import pandas as pd
 
 from epiflow.commands.explain import explain_learners
+from epiflow.commands.inputs import plan_run
 from epiflow.commands.model_runs import log_experiments
+from epiflow.engine.plan import Lineup
 from epiflow.errors import DataError, ProjectError, require_extra, suggest
 from epiflow.files import csv_text, write_text
 from epiflow.flows.context import flow_in, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.project import Project, load_project
 from epiflow.studies import STUDIES, project_file
-from epiflow.studies.protocol import Evidence, Inputs, Study
-from epiflow.studies.running import plan_trial, run_trial, run_works
+from epiflow.studies.protocol import Study
+from epiflow.studies.running import gather_evidence
 from epiflow.studies.write_up import page_of, results_of
-from epiflow.tasks import steps
-from epiflow.tasks.workers import open_workers
+from epiflow.tasks.workers import open_runner
 
 
 def _protocol(name: str) -> Study:
@@ -48,23 +49,19 @@ def study(
     `seeds` is how often a study repeats what is random, if it has such a part.
     """
     project, protocol = _project(name, out, data, workspace), _protocol(name)
-    with writing(project, "study") as (store, run), open_workers(workers, scheduler) as pool:
+    with writing(project, "study") as (store, run), open_runner(workers, scheduler) as runner:
         if seeds is not None and not (protocol.seeds and seeds > 0):
             raise ProjectError("--seeds should be at least 1." if protocol.seeds else f"{name} takes no --seeds.")
         run.log_params({"study": name, "seeds": seeds or protocol.seeds})
         signals = ingest_signals(store, run)
         for signal in signals.loc[signals["regions"] == 0, "signal"]:
             raise DataError(f"The study needs {project.signals[signal].path} under {project.paths.data}.")
-        days = {day for trial in protocol.trials.values() for day in plan_trial(project, trial).snapshot_days()}
-        snapshots, final = steps.load_snapshots(store, days), {name: each.on() for name, each in store.signals.items()}
-        inputs = Inputs(snapshots.by_day, final, steps.load_truth(store), store.people(), seeds or protocol.seeds)
-        evidence = Evidence(
-            inputs,
-            {label: run_trial(store, trial, snapshots, inputs, pool) for label, trial in protocol.trials.items()},
-            run_works(store, protocol.works(inputs), pool),
-            explain_learners(*protocol.explain, snapshots, pool) if protocol.explain else [],
-        )
-
+        target = plan_run(store, Lineup({}), []).target
+        evidence = gather_evidence(protocol, store, target, runner, seeds or protocol.seeds)
+        if protocol.explain:
+            evidence = evidence._replace(
+                explanations=explain_learners(*protocol.explain, evidence.inputs.snapshots, runner)
+            )
         results = results_of(protocol, evidence)
         log_experiments(run, results)
         page = page_of(protocol, results, evidence, run.signature)

@@ -7,7 +7,6 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from epiflow.core.hierarchy import Hierarchy
 from epiflow.errors import ProjectError, suggest
 from epiflow.files import escaped, output_file
 
@@ -19,18 +18,6 @@ def choose_format(out: Path, format: str | None) -> str:
     if format not in FORMATS:
         raise ProjectError(f'There is no format "{format}". {suggest(format, FORMATS)}')
     return format
-
-
-def with_strata(table: pa.Table, hierarchy: Hierarchy) -> pa.Table:
-    """Split `location`, which holds names of series, into their regions and a column for each stratum."""
-    if not hierarchy.strata:
-        return table
-    place, names = table.column_names.index("location"), table["location"].unique()
-    rows, table = pc.index_in(table["location"], names), table.remove_column(place)
-    columns = zip(*map(hierarchy.split, names.to_pylist()), strict=True)
-    for step, (name, words) in enumerate(zip(["location", *hierarchy.strata], columns, strict=True)):
-        table = table.add_column(place + step, name, pa.array(words, pa.string()).take(rows))
-    return table
 
 
 def write_export(table: pa.Table, out: Path, format: str) -> None:

@@ -3,7 +3,9 @@
 import json
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 from itertools import chain, groupby, islice
@@ -13,31 +15,33 @@ import cloudpickle
 import numpy as np
 
 from epiflow.core.calendar import Calendar
+from epiflow.core.finding import Finding, Severity
+from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot
-from epiflow.errors import plural
-from epiflow.models.outcomes import Outcome, crash, failure, predict
+from epiflow.models.predictions import crashed, failed, joined, predict_from
 from epiflow.models.registry import ModelSpec
 
 T = TypeVar("T")
-
-_TUNE_DAYS = 84
+_TUNE_DAYS = 84  # twelve weeks: tuning is slow, and its result changes little
 _MOST_VALUES = 4_000_000  # of the snapshots that are predicted from at once
 _HELD = 2  # snapshots: an origin's, and that of its refit
 
 
-class Fitted(NamedTuple):
-    """A model for some regions, pickled where it was fitted. If that failed, `model` is the reason."""
+class FittedModel(NamedTuple):
+    """A model for some series, pickled where it was fitted. If that failed, `pickle` is None and `error` says why."""
 
     name: str
-    regions: Sequence[str]
-    model: bytes | str
+    series: Sequence[str]
+    pickle: bytes | None
+    error: str = ""
 
 
 class Trained:
-    """The result of `run_model`."""
+    """A prediction from each origin, and the `fitted` models of the origin that is kept."""
 
-    def __init__(self, outcomes: Sequence[Outcome] = ()) -> None:
-        self.outcomes, self.fitted = list(outcomes), list[Fitted]()
+    def __init__(self, predictions: Sequence[Prediction] = (), fitted: Sequence[FittedModel] = ()) -> None:
+        self.predictions = list(predictions)
+        self.fitted = list(fitted)
 
 
 def training_days(spec: ModelSpec, origin: date, calendar: Calendar) -> tuple[date, date]:
@@ -62,38 +66,14 @@ def run_model(
 
     A regional model forecasts each of `regions`, and a pooled one all that an origin has.
     """
-    trained = Trained()
+    by_origin, fitted = defaultdict[date, list[Prediction]](list), []
     with warnings.catch_warnings(action="ignore"):  # a library's doubts about one fit among thousands help nobody
-        if spec.trait("pooled", False):
-            views = _LazySnapshots(snapshots, lambda each: each.select(sorted(each.regions)))
-            _run_group(Trainer(spec, views), origins, keep, trained)
-        else:
-            whole = dict(snapshots)
-            for region in regions:
-                own = {day: each.select([region]) for day, each in whole.items()}
-                _run_group(Trainer(spec, own), [day for day in origins if own[day].regions], keep, trained)
-    return trained
-
-
-def on_unpacked(function: Callable[..., T], *arguments: Any) -> T:
-    """Call `run_model` or its like in a worker, whose last argument has come as `Packed` snapshots by day."""
-    return function(*arguments[:-1], _LazySnapshots(arguments[-1], lambda each: each.unpack()))
-
-
-class _LazySnapshots(Mapping[date, Snapshot]):
-    """Makes each day's snapshot from another form when it is asked for, and holds only the latest."""
-
-    def __init__(self, sources: Mapping[date, Any], make: Callable[[Any], Snapshot]) -> None:
-        self._sources, self._of_day = sources, lru_cache(_HELD)(lambda day: make(sources[day]))
-
-    def __getitem__(self, day: date) -> Snapshot:
-        return self._of_day(day)
-
-    def __iter__(self) -> Iterator[date]:
-        return iter(self._sources)
-
-    def __len__(self) -> int:
-        return len(self._sources)
+        for own_snapshots, own_origins in _groups(spec, origins, regions, snapshots):
+            trainer = Trainer(spec, own_snapshots)
+            for prediction in trainer.predict(own_origins, keep):
+                by_origin[prediction.origin].append(prediction)
+            fitted += trainer.kept
+    return Trained([joined(parts) for parts in by_origin.values()], fitted)
 
 
 def without_warnings(function: Callable[[], T]) -> T:
@@ -101,84 +81,127 @@ def without_warnings(function: Callable[[], T]) -> T:
         return function()
 
 
-class Trainer:
-    """Fits a model for an origin, given the snapshots of its regions, and tunes once per tuning day."""
+def _groups(
+    spec: ModelSpec, origins: Sequence[date], regions: Sequence[str], snapshots: Mapping[date, Snapshot]
+) -> Iterator[tuple[Mapping[date, Snapshot], Sequence[date]]]:
+    """The snapshots and origins of each group of series that the model is given together."""
+    if spec.trait("pooled", False):
+        yield _InSortedRegions(snapshots), origins
+        return
+    whole = dict(snapshots)
+    for region in regions:
+        own = {day: each.select([region]) for day, each in whole.items()}
+        yield own, [day for day in origins if own[day].regions]
 
-    def __init__(self, spec: ModelSpec, views: Mapping[date, Snapshot]) -> None:
-        self.spec, self.views, self.needed = spec, views, spec.trait("min_history", 1)
+
+class _InSortedRegions(Mapping[date, Snapshot]):
+    """Makes each day's snapshot when it is asked for, and holds only the latest."""
+
+    def __init__(self, snapshots: Mapping[date, Snapshot]) -> None:
+        def made(day: date) -> Snapshot:
+            snapshot = snapshots[day]
+            return snapshot.select(sorted(snapshot.regions))
+
+        self._snapshots = snapshots
+        self._made = lru_cache(_HELD)(made)
+
+    def __getitem__(self, day: date) -> Snapshot:
+        return self._made(day)
+
+    def __iter__(self) -> Iterator[date]:
+        return iter(self._snapshots)
+
+    def __len__(self) -> int:
+        return len(self._snapshots)
+
+
+class Trainer:
+    """Fits a model to one group of series, once for all the origins that share a fit, and tunes once per tuning day."""
+
+    def __init__(self, spec: ModelSpec, snapshots: Mapping[date, Snapshot]) -> None:
+        self.spec = spec
+        self.snapshots = snapshots
+        self.kept: list[FittedModel] = []
+        self._min_history = spec.trait("min_history", 1)
         self._tuned: dict[date | None, dict[str, Any]] = {None: {}}
         self._regions: dict[date, tuple[str, ...] | None] = {}
 
-    def regions_on(self, day: date) -> tuple[str, ...] | None:
+    def fit(self, origin: date) -> tuple[Any, dict[str, Any]]:
+        """The fitted model, and the settings that tuning chose."""
+        tune_on, fit_on = self._days(origin)
+        if tune_on and tune_on not in self._tuned:
+            self._tuned[tune_on] = self.spec.build().tune(self.snapshots[tune_on])
+        model = self.spec.build(**self._tuned[tune_on])
+        model.fit(self.snapshots[fit_on])
+        return model, self._tuned[tune_on]
+
+    def predict(self, origins: Sequence[date], keep: date | None = None) -> Iterator[Prediction]:
+        """A prediction from each of the rising origins. The model of the origin `keep` is added to `kept`."""
+        for fit, days in groupby(origins, self._fit_of):
+            snapshots = (self.snapshots[day] for day in days)
+            if fit is None:
+                yield from (failed(self.spec.name, each, "too-short", needed=self._min_history) for each in snapshots)
+            else:
+                yield from self._from_one_fit(snapshots, keep)
+
+    def _regions_on(self, day: date) -> tuple[str, ...] | None:
         """The day's regions, or None if it has less history than the model needs."""
         if day not in self._regions:
-            view = self.views.get(day)
-            self._regions[day] = view.regions if view and view.observed.any(axis=1).sum() >= self.needed else None
+            snapshot = self.snapshots.get(day)
+            is_enough = snapshot and snapshot.observed.any(axis=1).sum() >= self._min_history
+            self._regions[day] = snapshot.regions if snapshot and is_enough else None
         return self._regions[day]
 
-    def days(self, origin: date) -> tuple[date | None, date]:
+    def _days(self, origin: date) -> tuple[date | None, date]:
         """The days to tune and to fit on. A young series goes untuned, and cannot wait for the refit grid.
 
         Nor can a pooled model that has gained or lost a region.
         """
-        tune, refit = training_days(self.spec, origin, self.views[origin].calendar)
-        tunes = self.spec.trait("tune", None) and self.regions_on(tune) is not None
-        fits = self.regions_on(refit) == self.views[origin].regions
-        return tune if tunes else None, refit if fits else origin
+        tune_on, refit_on = training_days(self.spec, origin, self.snapshots[origin].calendar)
+        can_tune = self.spec.trait("tune", None) and self._regions_on(tune_on) is not None
+        can_wait = self._regions_on(refit_on) == self.snapshots[origin].regions
+        return tune_on if can_tune else None, refit_on if can_wait else origin
 
-    def fit(self, origin: date) -> tuple[Any, dict[str, Any]]:
-        """The fitted model, and the settings that tuning chose."""
-        tune_on, fit_on = self.days(origin)
-        if tune_on and tune_on not in self._tuned:
-            self._tuned[tune_on] = self.spec.build().tune(self.views[tune_on])
-        model = self.spec.build(**self._tuned[tune_on])
-        model.fit(self.views[fit_on])
-        return model, self._tuned[tune_on]
-
-
-def _run_group(trainer: Trainer, origins: Sequence[date], keep: date | None, trained: Trained) -> None:
-    spec, views = trainer.spec, trainer.views
-
-    def fit_of(origin: date) -> object:
-        if (regions := trainer.regions_on(origin)) is None:
+    def _fit_of(self, origin: date) -> object:
+        """What the origins that share a fit have in common, or None if there can be no fit."""
+        regions = self._regions_on(origin)
+        if regions is None:
             return None
-        tune_on, fit_on = trainer.days(origin)
-        return tune_on, spec.trait("refit_days", 1) and fit_on, regions
+        tune_on, fit_on = self._days(origin)
+        return tune_on, fit_on if self.spec.trait("refit_days", 1) else None, regions
 
-    for fit, days in groupby(origins, fit_of):
-        own = (views[day] for day in days)
-        if fit is None:
-            cause = f"it needs {plural(trainer.needed, 'reported period')}"
-            trained.outcomes += [failure(each.origin, each.regions, each.horizon, cause) for each in own]
-        else:
-            _run_fit(trainer, next(own), own, keep, trained)
+    def _from_one_fit(self, snapshots: Iterator[Snapshot], keep: date | None) -> Iterator[Prediction]:
+        name, first = self.spec.name, next(snapshots)
+        snapshots = chain([first], snapshots)
+        try:
+            model, settings = self.fit(first.origin)
+        except Exception as error:
+            yield from [crashed(name, each, error) for each in snapshots]
+            return
+        tuning = _tuning(name, first.regions, settings)
+        batch_size = max(_MOST_VALUES // first.values.size, 1)
+        while batch := list(islice(snapshots, batch_size)):
+            if keep in [each.origin for each in batch]:
+                self.kept.append(_pickled(self.spec, first.regions, model))
+            yield from (replace(each, findings=each.findings + tuning) for each in predict_from(name, model, batch))
 
 
-def _run_fit(
-    trainer: Trainer, first: Snapshot, others: Iterator[Snapshot], keep: date | None, trained: Trained
-) -> None:
-    """Fit once, and predict in batches from all the origins that share that fit."""
-    size, snapshots = max(_MOST_VALUES // first.values.size, 1), chain([first], others)
-    try:
-        model, tuned = trainer.fit(first.origin)
-    except Exception as error:
-        trained.outcomes += [crash(each, error) for each in snapshots]
-        return
-    described = json.dumps(tuned, skipkeys=True, default=_plain)
-    while batch := list(islice(snapshots, size)):
-        if keep in [each.origin for each in batch]:
-            trained.fitted.append(Fitted(trainer.spec.name, first.regions, _pickled(trainer.spec, model)))
-        trained.outcomes += predict(model, batch, described)
+def _tuning(name: str, series: tuple[str, ...], settings: Mapping[str, Any]) -> tuple[Finding, ...]:
+    """What tuning chose, if anything. It is only shown: no model is built from it."""
+    if not settings:
+        return ()
+    plain = json.loads(json.dumps(settings, skipkeys=True, default=_plain))
+    return (Finding("tuned", Severity.ROUTINE, len(series), series, details={"model": name, "settings": plain}),)
 
 
 def _plain(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _pickled(spec: ModelSpec, model: object) -> bytes | str:
+def _pickled(spec: ModelSpec, series: Sequence[str], model: object) -> FittedModel:
     try:
         if not spec.built_in:  # a process that loads it may not have the user's file
             cloudpickle.register_pickle_by_value(sys.modules[spec.cls.__module__])
-        return cloudpickle.dumps(model)
+        return FittedModel(spec.name, series, cloudpickle.dumps(model))
     except Exception as error:
-        return f"{type(error).__name__}: {error}"
+        return FittedModel(spec.name, series, None, f"{type(error).__name__}: {error}")

@@ -5,7 +5,6 @@ import math
 import re
 import tomllib
 import zoneinfo
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -112,8 +111,8 @@ class Project(Keys):
                 raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
         return self
 
-    def to_target(self, population: Mapping[str, float] | None = None) -> Target:
-        """What the engine needs to know of the project. `population` has the people in each series."""
+    def to_target(self) -> Target:
+        """What the engine needs to know of the project."""
         derived = self.derivation
         kind = Kind.LEVEL if self.is_level else Kind.COUNT
         return Target(
@@ -134,7 +133,6 @@ class Project(Keys):
             reject=self.reject,
             treatments_off=self.treatments_off,
             intervals=self.intervals,
-            population=population or {},
         )
 
     @property
@@ -145,12 +143,6 @@ class Project(Keys):
     def table_of(self, feed: str) -> str:
         """How a message names it."""
         return f"[{'related' if feed in self.related else 'signals'}.{feed}]"
-
-    def about(self, related: str, week_ends: int) -> "Project":
-        """The project as it would be with a related history as its only signal, and its target."""
-        keys = self.model_dump(include={"frequency", "horizon", "treatments_off", "paths"})
-        keys["week_ends"] = WEEKDAYS[week_ends]
-        return Project(target=related, signals={related: self.related[related]}, **keys)
 
     @property
     def derivation(self) -> Derived | None:

@@ -1,13 +1,15 @@
 """Jobs, and the interface of whatever runs them: this process, local worker processes or a cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from epiflow.errors import WorkspaceError
 from epiflow.models.registry import ModelSpec
 
+T = TypeVar("T")
 CRASHED = "its process crashed or ran out of memory"
 
 
@@ -30,7 +32,11 @@ class Job:
         raise WorkspaceError(f"{self.label} failed: {error}.")
 
 
-class Workers(Protocol):
+class Runner(Protocol):
+    def step(self, function: "partial[T]") -> T:
+        """Call a function in this process, as one step of the run."""
+        ...
+
     def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
         """Run the jobs, and yield each with its result as it ends."""
         ...
@@ -41,6 +47,9 @@ class Workers(Protocol):
 
 class InProcess:
     """One job after another, on one thread like a worker: more would change the last digits."""
+
+    def step(self, function: "partial[T]") -> T:
+        return function()
 
     def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
         for job in jobs:

@@ -16,9 +16,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import Prediction
 from epiflow.engine.records import OriginRecord
+from epiflow.engine.tables import quantile_rows
 from epiflow.store.parquet_table import open_table
 from epiflow.store.workspace import Workspace
 
@@ -37,50 +38,17 @@ _SCHEMA = pa.schema(
 _STORED = _SCHEMA.append(pa.field("batch", pa.int32()))
 _NARROWED_BY = {"model": "holder", "origin": "origin", "batch": "batch"}
 _RECORDS = pa.schema({"key": pa.string(), "origin": pa.date32(), "record": pa.string()})
-_WANTED = pa.schema(
-    {"model": pa.string(), "origin": pa.date32(), "kind": pa.string(), "holder": pa.string(), "batch": pa.int32()}
-)
-
-_EXPORTED = ["model_id", "origin_date", "target", "location", "horizon", "target_end_date"]
-_EXPORTED += ["output_type", "output_type_id", "value"]
-_MOST_LEVELS = 100  # so many rows of a file show all its quantile levels
-_CHUNK = 1 << 16  # rows
+_WANTED = pa.schema({"model": pa.string(), "origin": pa.date32(), "holder": pa.string(), "batch": pa.int32()})
 
 KINDS = ("issued", "backfilled")
 NEWEST = "newest"
 _SHARING = {"ensemble-mean": "mean_is_ensemble", "ensemble-median": "median_is_ensemble"}  # their keys in a footer
 
 _CELLS = """
-    SELECT wanted.model, wanted.origin, target, region, horizon, date, kind, place
+    SELECT wanted.model, wanted.origin, region, horizon, date, place
     FROM cells JOIN wanted ON cells.model = holder AND cells.origin = wanted.origin AND cells.batch = wanted.batch
-    ORDER BY 1, 2, 4, 5
+    ORDER BY 1, 2, 3, 4
 """
-
-
-class Cells(NamedTuple):
-    """Quantiles: `values` (cells, levels) for the `keys` model, origin, target, region, horizon, date and kind."""
-
-    keys: pa.Table
-    levels: np.ndarray
-    values: np.ndarray
-
-    def rows(self) -> pa.Table:
-        """A row for each value, with the further columns level and value."""
-        table = pa.table({name: _repeated(self.keys[name], len(self.levels)) for name in self.keys.column_names})
-        table = table.append_column("level", pa.array(np.tile(self.levels, len(self.keys))))
-        return table.append_column("value", pa.array(self.values.ravel()))
-
-
-def _repeated(column: pa.ChunkedArray, times: int) -> pa.ChunkedArray:
-    """Each item so many times. A long run of one text takes no memory: its chunks are all the same."""
-    texts = pc.run_end_encode(column.combine_chunks()) if pa.types.is_string(column.type) else None
-    if texts is None or len(texts.values) * _CHUNK > len(column) * times:
-        return column.take(np.arange(len(column), dtype="int32").repeat(times))
-    chunks = []
-    for text, rows in zip(texts.values, np.diff(texts.run_ends, prepend=0) * times, strict=True):
-        chunk = pa.repeat(text, _CHUNK)
-        chunks += [chunk.slice(0, min(rows - start, _CHUNK)) for start in range(0, rows, _CHUNK)]
-    return pa.chunked_array(chunks, column.type)
 
 
 def _is_in(column: pa.ChunkedArray, values: pa.Array) -> pa.ChunkedArray:
@@ -93,27 +61,13 @@ def _is_in(column: pa.ChunkedArray, values: pa.Array) -> pa.ChunkedArray:
 
 
 def _digest_of(prediction: Prediction) -> str:
-    assert prediction.quantiles is not None
-    return _digest(repr((prediction.series, str(prediction.dates[0]))).encode() + prediction.quantiles.tobytes())
+    return _digest(repr((prediction.series, str(prediction.dates[0]))).encode() + prediction.quantiles_at().tobytes())
 
 
-def _rows(forecasts: Sequence[Prediction], target: str) -> pa.Table:
-    """The rows to store, of forecasts with the same levels. A region that is left out has none."""
-    made = [np.nonzero(~np.isnan(each.points.T)) for each in forecasts]  # the region and step of each cell
-    which, pairs = (
-        np.repeat(np.arange(len(made)), [len(step) for _, step in made]),
-        list(zip(forecasts, made, strict=True)),
-    )
-    keys = {
-        "model": pa.array([each.model for each in forecasts]).take(which),
-        "origin": pa.array([each.origin for each in forecasts]).take(which),
-        "target": pa.repeat(target, len(which)),
-        "region": pa.concat_arrays([pa.array(each.series, pa.string()).take(at) for each, (at, _) in pairs]),
-        "horizon": np.concatenate([step + 1 for _, step in made]).astype("int16"),
-        "date": np.concatenate([each.dates.to_numpy("datetime64[D]")[step] for each, (_, step) in pairs]),
-    }
-    values = np.concatenate([each.quantiles[step, region] for each, (region, step) in pairs])
-    return Cells(pa.table(keys), LEVELS, values).rows()
+def _rows(forecasts: Sequence[Prediction]) -> pa.Table:
+    """The rows to store: an export's, without the output type. A series that is left out has none."""
+    rows = pa.concat_tables(quantile_rows(each.without_left_out()) for each in forecasts)
+    return rows.drop_columns("output_type").rename_columns(_SCHEMA.names)
 
 
 @dataclass(frozen=True)
@@ -201,7 +155,7 @@ class Forecasts:
             footer["records"] = {str(origin): key for origin, key in keys.items()}
             footer["assumed"] = {str(record.origin): record.assumed for record in records}
             subject = {"target": self.definition["target"], "definition": self.definition}
-            self.table.append(_rows(new, self.definition["target"]), run | subject | footer)
+            self.table.append(_rows(new), run | subject | footer)
 
     def record(self, entry: Entry) -> OriginRecord:
         """A forecast's record. Format 1 kept only weights and failures, and only of a run's last origin."""
@@ -217,68 +171,44 @@ class Forecasts:
     def footer(self, entry: Entry) -> dict[str, Any]:
         return next(footer for footer in self.batches if footer["batch"] == entry.batch)
 
-    def cells(self, selection: Selection) -> Cells:
-        """The selected quantiles, by model, origin, region and horizon. A cell's are stored in consecutive rows."""
+    def predictions(self, selection: Selection) -> list[Prediction]:
+        """The selected forecasts, by model and origin. Each has the series that it forecast, sorted."""
+        cells, quantiles = self._cells(selection)
+        horizons = cells["horizon"].to_numpy()
+        dates = cells["date"].to_numpy().astype("datetime64[s]")
+        predictions, start = [], 0
+        counts = cells.group_by(["model", "origin"], use_threads=False).aggregate([([], "count_all")])
+        for model, origin, count in sorted(zip(*counts.to_pydict().values(), strict=True)):
+            horizon = int(horizons[start + count - 1])
+            own_dates = pd.DatetimeIndex(dates[start : start + horizon])
+            series = cells["region"].take(np.arange(start, start + count, horizon)).to_pylist()
+            own = quantiles[start : start + count].reshape(len(series), horizon, len(LEVELS)).transpose(1, 0, 2)
+            predictions.append(
+                Prediction.of_quantiles(model, self.definition["target"], origin, own_dates, series, own)
+            )
+            start += count
+        return predictions
+
+    def _cells(self, selection: Selection) -> tuple[pa.Table, np.ndarray]:
+        """The selected values by model, origin, region and horizon, and their (values, levels) quantiles.
+
+        One value's quantiles are stored in consecutive rows, so only the medians' rows need sorting.
+        """
         entries = self.catalogue(selection)
         wanted = pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED)
-        medians, values, levels = [_STORED.empty_table()], [np.empty(0)], set[float]()
+        medians, values = [_STORED.empty_table()], [np.empty(0)]
         for part in self.table.read(set(entries["batch"]), coded=("model", "target", "region")):
             among = (_is_in(part[column], wanted[key].unique()) for column, key in _NARROWED_BY.items())
             rows = reduce(pc.and_, among)
             values.append(part["value"].filter(rows).to_numpy())
-            levels.update(part["level"].slice(0, _MOST_LEVELS).to_pylist())
             medians.append(part.filter(pc.and_(rows, pc.equal(part["level"], 0.5))).cast(_STORED))
         found = pa.concat_tables(medians)
         with self.table.connect(()) as connection:
             connection.register("wanted", wanted)
             connection.register("cells", found.append_column("place", pa.array(np.arange(len(found)))))
-            keys = connection.sql(_CELLS).to_arrow_table()
-        by_cell = np.concatenate(values).reshape(len(found), len(levels) or 1)
-        return Cells(keys.drop_columns("place"), np.sort(list(levels)), by_cell[keys["place"].to_numpy()])
-
-    def pairs(self, selection: Selection, truth: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-        """Each forecast value beside its truth, and its (values, levels) quantiles. `truth` is dates by regions."""
-        keys, _, values = self.cells(selection)
-        pairs = keys.drop_columns("target").to_pandas(date_as_object=False)
-        pairs = pairs.astype(dict.fromkeys(("origin", "date"), "datetime64[us]"))
-        known = np.pad(truth.to_numpy(float), (0, 1), constant_values=np.nan)  # a place of -1 takes the padding
-        rows, columns = (
-            pd.DatetimeIndex(truth.index).get_indexer(pairs["date"]),
-            truth.columns.get_indexer(pairs["region"]),
-        )
-        return pairs.assign(truth=known[rows, columns]), values
-
-    def export(self, selection: Selection) -> pa.Table:
-        """The forecasts with the columns of an export."""
-        keys, levels, values = self.cells(selection)
-        keys = keys.drop_columns("kind").append_column("output_type", pa.repeat("quantile", len(keys)))
-        keys = keys.set_column(4, "horizon", keys["horizon"].cast(pa.int32()))
-        return Cells(keys, levels, values).rows().rename_columns(_EXPORTED)
-
-    def predictions(self, selection: Selection) -> list[Prediction]:
-        """The selected forecasts, by model and origin. Each has the series that it forecast, sorted."""
-        keys, _, values = self.cells(selection)
-        cells = keys.select(["model", "origin", "region", "date"]).to_pandas(date_as_object=False)
-        predictions = []
-        for (model, origin), own in cells.groupby(["model", "origin"]):
-            series, dates = tuple(own["region"].unique()), pd.DatetimeIndex(own["date"].unique()).as_unit("s")
-            quantiles = values[own.index].reshape(len(series), len(dates), -1).transpose(1, 0, 2)
-            target = self.definition["target"]
-            predictions.append(
-                Prediction(model, target, origin.date(), dates, series, quantiles[..., MEDIAN], quantiles)
-            )
-        return predictions
-
-    def arrays(self, selection: Selection, regions: Sequence[str] = ()) -> tuple[list[str], dict[date, np.ndarray]]:
-        """`regions`, by default those forecast, and one model's (horizon, regions, levels) by origin."""
-        keys, levels, values = self.cells(selection)
-        cells = keys.select(["origin", "region", "horizon"]).to_pandas(date_as_object=False)
-        arrays, regions = {}, list(regions or sorted(cells["region"].unique()))
-        for origin, own in cells.groupby("origin"):
-            array = np.full((own["horizon"].max(), len(regions) + 1, len(levels)), np.nan)  # the last takes any other
-            array[own["horizon"] - 1, pd.Index(regions).get_indexer(own["region"])] = values[own.index]
-            arrays[origin.date()] = array[:, :-1]
-        return regions, arrays
+            cells = connection.sql(_CELLS).to_arrow_table().combine_chunks()
+        quantiles = np.concatenate(values).reshape(len(found), len(LEVELS))
+        return cells, quantiles[cells["place"].to_numpy()]
 
     def _entries(self) -> list[Entry]:
         """Every stored forecast, oldest first.

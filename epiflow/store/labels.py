@@ -1,6 +1,5 @@
 """What people call the regions that the data gives by a code."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -27,10 +26,3 @@ class Labels:
     def __call__(self, series: str) -> str:
         region, *levels = self._hierarchy.split(series)
         return series_name(self._names[region], *levels) if region in self._names else series
-
-    def within(self, sentence: str) -> str:
-        """For our own notes, which start with a series or list some after "in"."""
-        if not self._names:
-            return sentence
-        listed = r"(?:^|(?<= in )|(?<=, ))(?!in )((?:(?! in ).)+?)(?=, | and [\d,]+ more| jumps to |: |\.$)"
-        return re.sub(listed, lambda found: self(found[1]), sentence)

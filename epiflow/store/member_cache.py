@@ -5,11 +5,14 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic import TypeAdapter
 
+from epiflow.core.finding import Finding
+from epiflow.core.prediction import Prediction
 from epiflow.errors import DamageError
-from epiflow.models.outcomes import Outcome
 from epiflow.store.parquet_table import AppendOnlyTable, open_table
 from epiflow.store.workspace import Workspace
 
@@ -21,15 +24,16 @@ _SCHEMA = pa.schema(
     {
         "key": pa.string(),
         "origin": pa.date32(),
-        "regions": pa.list_(pa.string()),
-        "notes": pa.list_(pa.string()),
-        "tuned": pa.string(),
-        "values": pa.list_(pa.float64()),
+        "dates": pa.list_(pa.date32()),
+        "series": pa.list_(pa.string()),
+        "findings": pa.binary(),  # as JSON
+        "points": pa.list_(pa.float64()),
         "quantiles": pa.list_(pa.float32()),
     }
 )
 _FOLDER = "cache/members"
-_LAYOUT = {"layout": 2}  # in each footer
+_LAYOUT = {"layout": 3}  # in each footer
+_FINDINGS = TypeAdapter(tuple[Finding, ...])
 
 
 class MemberCache:
@@ -41,33 +45,20 @@ class MemberCache:
     def is_empty(self) -> bool:
         return self._with_table(lambda table: not table.records)
 
-    def find(self, keys: Sequence[str]) -> list[tuple[str, Outcome]]:
-        """The outcomes stored under `keys`, each with its key."""
+    def find(self, keys: Sequence[str]) -> list[tuple[str, Prediction]]:
+        """The predictions stored under `keys`, each with its key."""
 
-        def select(table: AppendOnlyTable) -> list[tuple[str, Outcome]]:
+        def select(table: AppendOnlyTable) -> list[tuple[str, Prediction]]:
             parts = (part.filter(pc.is_in(part["key"], pa.array(keys, pa.string()))) for part in table.read())
-            return [found for part in parts for found in _outcomes(part)]
+            return [found for part in parts for found in _predictions(part)]
 
         self._wanted.update(keys)
         return self._with_table(select)
 
-    def add(self, outcomes: Sequence[tuple[str, Outcome]]) -> None:
-        rows = [
-            (
-                key,
-                o.origin,
-                o.regions,
-                o.notes,
-                o.tuned,
-                o.values.ravel(),
-                None if o.quantiles is None else o.quantiles.ravel(),
-            )
-            for key, o in outcomes
-        ]
-        if rows:
-            self._with_table(
-                lambda table: table.append(pa.table(list(zip(*rows, strict=True)), schema=_SCHEMA), _LAYOUT)
-            )
+    def add(self, predictions: Sequence[tuple[str, Prediction]]) -> None:
+        if predictions:
+            rows = pa.table(list(zip(*(_row(key, each) for key, each in predictions), strict=True)), schema=_SCHEMA)
+            self._with_table(lambda table: table.append(rows, _LAYOUT))
 
     def prune(self, runs: int) -> None:
         """Drop what none of the last `runs` that trained has asked for, this one included."""
@@ -102,14 +93,22 @@ class MemberCache:
         return table
 
 
-def _outcomes(rows: pa.Table) -> Iterator[tuple[str, Outcome]]:
-    texts = rows.select(["key", "origin", "regions", "notes", "tuned"]).to_pydict().values()
-    for key, origin, regions, notes, tuned, values, quantiles in zip(
-        *texts, rows["values"], rows["quantiles"], strict=True
-    ):
-        points = values.values.to_numpy().reshape(len(regions), -1)
-        own = quantiles.values.to_numpy().reshape(*points.shape, -1) if quantiles.is_valid else None
-        yield key, Outcome(origin, regions, points, notes, own, tuned)
+def _row(key: str, prediction: Prediction) -> tuple[object, ...]:
+    findings = _FINDINGS.dump_json(prediction.findings)
+    quantiles = None if prediction.quantiles is None else prediction.quantiles.ravel()
+    dates = list(prediction.dates.date)
+    return key, prediction.origin, dates, prediction.series, findings, prediction.points.ravel(), quantiles
+
+
+def _predictions(rows: pa.Table) -> Iterator[tuple[str, Prediction]]:
+    """A key stands for the model, so they have no name of their own."""
+    for at, row in enumerate(rows.drop_columns(["points", "quantiles"]).to_pylist()):
+        dates = pd.DatetimeIndex(row["dates"]).as_unit("s")
+        points = rows["points"][at].values.to_numpy().reshape(len(dates), -1)
+        stored = rows["quantiles"][at]
+        quantiles = stored.values.to_numpy().reshape(*points.shape, -1) if stored.is_valid else None
+        findings = _FINDINGS.validate_json(row["findings"])
+        yield row["key"], Prediction("", "", row["origin"], dates, tuple(row["series"]), points, quantiles, findings)
 
 
 def _keys(table: AppendOnlyTable) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import NOWCAST, Prediction
 from epiflow.engine.records import OriginRecord, nowcast_key
 from epiflow.store.parquet_table import open_table
@@ -18,13 +18,12 @@ _SCHEMA = pa.schema(
 
 
 def _rows(key: str, nowcast: Prediction) -> pa.Table:
-    assert nowcast.quantiles is not None
     step, region = np.indices(nowcast.points.shape).reshape(2, -1)
     columns = {
         "key": pa.repeat(key, len(step)),
         "region": pa.array(nowcast.series, pa.string()).take(region),
         "date": pa.array(nowcast.dates.date).take(step),
-        "quantiles": pa.FixedSizeListArray.from_arrays(pa.array(nowcast.quantiles.ravel()), len(LEVELS)),
+        "quantiles": pa.FixedSizeListArray.from_arrays(pa.array(nowcast.quantiles_at().ravel()), len(LEVELS)),
     }
     return pa.table(columns)
 
@@ -51,4 +50,4 @@ class Nowcasts:
         dates, regions = pd.DatetimeIndex(rows["date"].unique().to_pylist()), rows["region"].unique().to_pylist()
         values = rows["quantiles"].combine_chunks().flatten().to_numpy()
         quantiles = values.reshape(len(dates), len(regions), -1)
-        return Prediction(NOWCAST, target, record.origin, dates, tuple(regions), quantiles[..., MEDIAN], quantiles)
+        return Prediction.of_quantiles(NOWCAST, target, record.origin, dates, regions, quantiles)

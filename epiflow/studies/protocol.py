@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiflow.engine.packing import Packed
+from epiflow.core.panel import Panel
+from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.evaluation.explanations import Explanation
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, MODELS, POOLED, ModelSpec
 from epiflow.reports.pages import Section
@@ -36,14 +37,14 @@ class Explain(NamedTuple):
 
 @dataclass(frozen=True)
 class TrialForecasts:
-    """A trial's forecasts by model, and their truth: each (origins, horizon, regions).
+    """A trial's point forecasts by model, and their truth: each (origins, horizon, regions).
 
     Where the project asks for Poisson-Gamma intervals, `intervals` has them by model and origin.
     """
 
     origins: Sequence[date]
     regions: Sequence[str]
-    paths: Mapping[str, np.ndarray]
+    points: Mapping[str, np.ndarray]
     truth: np.ndarray
     intervals: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
@@ -51,8 +52,8 @@ class TrialForecasts:
 class Inputs(NamedTuple):
     """For what a paper does outside the pipeline. `signals` and `truth` are final data, so they can leak."""
 
-    snapshots: Mapping[date, Packed]
-    signals: Mapping[str, pd.DataFrame]
+    snapshots: SnapshotSet
+    signals: Mapping[str, Panel]
     truth: pd.DataFrame
     people: pd.Series
     seeds: int

@@ -1,59 +1,79 @@
 """Running a study's trials on the product's own training and ensembles."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from epiflow.engine.combine import paths_at, warn_of_outcomes
-from epiflow.engine.intervals import Uncertainty
+from epiflow.core.finding import Finding
+from epiflow.core.panel import Panel
+from epiflow.core.target import Target
+from epiflow.engine.chain import fit_ensembles, log_model_findings
+from epiflow.engine.members import Cache, run_members
 from epiflow.engine.plan import Lineup, Plan
-from epiflow.engine.snapshots import Snapshots
-from epiflow.engine.train import train_members
+from epiflow.engine.snapshot_set import SnapshotSet
+from epiflow.engine.snapshots import take_snapshots
+from epiflow.engine.truth import truth_of
 from epiflow.models.ensembles.combinations import ALWAYS
 from epiflow.models.training import without_warnings
-from epiflow.project import Project
 from epiflow.provenance import code_version, numerical_libraries
-from epiflow.runtime.jobs import Job, Workers
+from epiflow.runtime.jobs import Job, Runner
 from epiflow.store.array_cache import ArrayCache
 from epiflow.store.store import Store
-from epiflow.studies.protocol import Inputs, Trial, TrialForecasts, Works
+from epiflow.studies.protocol import Evidence, Inputs, Study, Trial, TrialForecasts, Works
 
 
-def plan_trial(project: Project, trial: Trial) -> Plan:
+def gather_evidence(study: Study, store: Store, target: Target, runner: Runner, seeds: int) -> Evidence:
+    """Run the study's trials and its other work on the stored data."""
+    archives = store.archives()
+    days = sorted({day for trial in study.trials.values() for day in plan_trial(target, trial).snapshot_days()})
+    snapshots = SnapshotSet(take_snapshots(archives, target, days, origins=()))
+    final = {name: archive.as_of() for name, archive in archives.items()}
+    truth = truth_of(archives, target)
+    inputs = Inputs(snapshots, final, truth.to_frame(), store.people(), seeds)
+    trials = {
+        label: run_trial(plan_trial(target, trial), trial.regions, snapshots, truth, runner, store.cache)
+        for label, trial in study.trials.items()
+    }
+    return Evidence(inputs, trials, run_works(store, study.works(inputs), runner), [])
+
+
+def plan_trial(target: Target, trial: Trial) -> Plan:
     specs = {spec.name: spec for spec in trial.specs}
-    return Plan(project, Lineup(specs, trial.members, ALWAYS if trial.members else ()), trial.origins)
+    return Plan(target, Lineup(specs, trial.members, ALWAYS if trial.members else ()), trial.origins)
 
 
-def run_trial(store: Store, trial: Trial, snapshots: Snapshots, inputs: Inputs, workers: Workers) -> TrialForecasts:
-    if trial.regions:
-        snapshots = Snapshots(each.unpack().select(trial.regions) for each in snapshots.by_day.values())
-    plan = plan_trial(store.project, trial)
-    outcomes = train_members(store, plan, snapshots, workers)
-    warn_of_outcomes(plan, outcomes)
-    made, truths, intervals = defaultdict(list), [], defaultdict(list)
-    for origin in trial.origins:
-        view = snapshots.by_day[origin].unpack()
-        paths, past = paths_at(plan, view, outcomes)
-        uncertainty = Uncertainty(plan, snapshots, outcomes, inputs.people, view, {})
-        truths.append(inputs.truth.reindex(view.future_dates)[list(view.regions)].to_numpy())
-        for name, path in paths.items():
-            made[name].append(path[0])
-            if plan.project.intervals == "poisson-gamma":
-                intervals[name].append(uncertainty.of(name, path[1:], past.truths))
-    stacked = {name: np.stack(paths) for name, paths in made.items()}
-    return TrialForecasts(trial.origins, list(view.regions), stacked, np.stack(truths), intervals)
+def run_trial(
+    plan: Plan, regions: Sequence[str] | None, snapshots: SnapshotSet, truth: Panel, runner: Runner, cache: Cache | None
+) -> TrialForecasts:
+    """The papers score point forecasts, so the engine stops before the quantiles."""
+    if regions:
+        snapshots = SnapshotSet(each.select(regions) for each in snapshots.values())
+    trained = run_members(plan, snapshots, runner, cache)
+    points, truths, intervals, findings = defaultdict(list), [], defaultdict(list), list[Finding]()
+    for snapshot, models, ensemble in fit_ensembles(plan, snapshots, trained):
+        findings += [finding for each in models.values() for finding in each.findings]
+        truths.append(truth.at(snapshot.future_dates, pd.Index(snapshot.regions)))
+        for name, own in ensemble.points(models).items():
+            points[name].append(own[0])
+            if plan.target.intervals == "poisson-gamma":
+                intervals[name].append(ensemble.intervals(name, snapshot, own[1:], models))
+    log_model_findings(findings)
+    stacked = {name: np.stack(own) for name, own in points.items()}
+    return TrialForecasts(plan.origins, list(snapshot.regions), stacked, np.stack(truths), intervals)
 
 
-def run_works(store: Store, works: Works, workers: Workers) -> dict[tuple[Any, ...], tuple[np.ndarray, ...]]:
+def run_works(store: Store, works: Works, runner: Runner) -> dict[tuple[Any, ...], tuple[np.ndarray, ...]]:
     """Each result is cached as it ends, for this code and data. They return in the order of `works`."""
     cache = ArrayCache(
         store.workspace, store.project.name, [code_version(), numerical_libraries(), store.fingerprint()]
     )
     done = {key: cache.find(key) for key in works}
     jobs = {Job(" ".join(map(str, key)), partial(without_warnings, works[key])): key for key in works if not done[key]}
-    for job, arrays in workers.each("Computing", list(jobs)):
+    for job, arrays in runner.each("Computing", list(jobs)):
         cache.add(jobs[job], arrays)
         done[jobs[job]] = arrays
     return done

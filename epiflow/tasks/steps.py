@@ -3,8 +3,7 @@
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from epiflow.commands import downloads, estimate, ingest, notifications, report, scoring, whatif
-from epiflow.engine import combine, snapshots
+from epiflow.commands import downloads, estimate, ingest, inputs, notifications, report, scoring
 from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.sources.download import transfer
 from epiflow.store.downloads import Download
@@ -16,14 +15,11 @@ step = task(cache_policy=NO_CACHE, persist_result=False)
 validate_signal = step(ingest.validate_signal)
 validate_population = step(ingest.validate_population)
 store_signal = step(ingest.store_signal)
-load_snapshots = step(snapshots.load_snapshots)
-load_truth = step(snapshots.load_truth)
-combine_members = step(combine.combine_members)
+load_truth = step(inputs.load_truth)
 score_forecasts = step(scoring.score_forecasts)
 score_recent = step(scoring.score_recent)
 write_report = step(report.write_report)
 send_notifications = step(notifications.send_notifications)
-compare_scenario = step(whatif.compare_scenario)
 estimate_prevalence = step(estimate.estimate_prevalence)
 
 

@@ -4,21 +4,23 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from epiflow.errors import require_extra
 from epiflow.models.registry import ModelSpec
-from epiflow.runtime.jobs import Job, WorkerDied, Workers
+from epiflow.runtime.jobs import Job, Runner, WorkerDied
 from epiflow.runtime.processes import Processes
 from epiflow.runtime.progress import progress
 from epiflow.tasks.steps import step
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 _MOST_AT_ONCE = 256
 _LOOK_SECONDS = 1  # between looks at a cluster's size. On Windows, Ctrl-C cannot end a longer wait either.
 
@@ -50,6 +52,10 @@ class _Tasks:
     def __init__(self, pool: _Pool, runner: ThreadPoolTaskRunner) -> None:
         self._pool, self._runner = pool, runner
 
+    def step(self, function: "partial[T]") -> T:
+        """As a task without arguments, which Prefect would search for futures."""
+        return step(lambda: function()).with_options(name=function.func.__name__)()
+
     def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
         """Yield each job with its result. Jobs start as the pool has room for them, since each holds its data."""
         waiting, running = iter(jobs), dict[Future, tuple[Job, PrefectFuture]]()
@@ -76,7 +82,7 @@ class _Tasks:
 
 
 @contextmanager
-def open_workers(count: int | None, scheduler: str | None, soon: Iterable[ModelSpec] = ()) -> Iterator[Workers]:
+def open_runner(count: int | None, scheduler: str | None, soon: Iterable[ModelSpec] = ()) -> Iterator[Runner]:
     """Local processes, or a Dask `scheduler`'s cluster. Processes load the libraries of the models `soon` at once."""
     if scheduler and count:
         log.warning("--workers has no effect with --scheduler: the cluster's own workers are used.")

@@ -9,20 +9,17 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from epiflow.core.levels import LEVELS
 from epiflow.engine.amendments import amended
+from epiflow.engine.fitted import FittedForecaster
+from epiflow.engine.tables import to_frame, to_table
 from epiflow.errors import DataError, suggest
-from epiflow.hubs.exports import with_strata
-from epiflow.models.ensembles.fitted import FittedEnsemble
 from epiflow.provenance import PACKAGE, libraries_of
 from epiflow.tracking import epiflow_model
 
 if TYPE_CHECKING:  # a process that only loads the model lacks their libraries
-    from epiflow.engine.plan import Plan
+    from epiflow.engine.plan import Lineup
     from epiflow.tracking.runs import Run
 
 _NEEDED = "cloudpickle mlflow numpy pandas pyarrow pydantic scikit-learn scipy xgboost xgboost-cpu".split()  # noqa: SIM905
@@ -30,55 +27,45 @@ _MOST_PACKED = 1_000_000  # values of a snapshot: a larger model would take seco
 
 
 class EnsembleModel:
-    def __init__(self, ensemble: FittedEnsemble, target: str) -> None:
-        self.ensemble, self.target = ensemble, target
+    """What MLflow calls."""
+
+    def __init__(self, forecaster: FittedForecaster) -> None:
+        self.forecaster = forecaster
 
     def predict(self, model_input: Any, params: object = None) -> pd.DataFrame:
         """The forecast for the input's locations, or for all. Its `date` and `value` amend the data first."""
-        rows, snapshot = pd.DataFrame(model_input), self.ensemble.snapshot
+        rows = pd.DataFrame(model_input)
+        snapshot, target = self.forecaster.snapshot, self.forecaster.ensemble.target
         if len(rows) and set(rows) not in ({"location"}, {"location", "date", "value"}):
             raise DataError("Give no rows, the column location, or the columns location, date and value.")
-        wanted = rows["location"].astype(str) if len(rows) else pd.Series(snapshot.regions)
-        for region in set(wanted) - set(snapshot.regions):
-            raise DataError(f'"{region}" is not a region that is forecast. {suggest(region, snapshot.regions)}')
+        wanted = list(rows["location"].astype(str).unique()) if len(rows) else snapshot.regions
+        unknown = sorted(set(wanted).difference(snapshot.regions))
+        if unknown:
+            raise DataError(f'"{unknown[0]}" is not a region that is forecast. {suggest(unknown[0], snapshot.regions)}')
         if len(rows) and "value" in rows:
-            rows = rows.assign(location=wanted, date=pd.to_datetime(rows["date"]))
-            snapshot = amended(snapshot, rows.pivot(index="date", columns="location", values="value"))
-
-        values = self.ensemble.predict(snapshot)[1].transpose(1, 0, 2)
-        region, step, level = np.nonzero(~np.isnan(values))
-        table = pd.DataFrame(
-            {
-                "model_id": "ensemble",
-                "origin_date": pd.Timestamp(snapshot.origin),
-                "target": self.target,
-                "location": np.array(snapshot.regions)[region],
-                "horizon": step + 1,
-                "target_end_date": snapshot.future_dates[step],
-                "output_type": "quantile",
-                "output_type_id": LEVELS[level],
-                "value": values[region, step, level],
-            }
-        )
-        table = table[table["location"].isin(wanted)].sort_values("location", kind="stable", ignore_index=True)
-        if snapshot.strata:
-            table = with_strata(pa.Table.from_pandas(table), snapshot.hierarchy).to_pandas()
-        return table
+            snapshot = amended(snapshot, target, _by_date_and_location(rows))
+        forecast = self.forecaster.predict(snapshot)["ensemble"]
+        return to_frame(to_table([forecast.select(wanted)], target.hierarchy))
 
 
-def log_ensemble(run: "Run", ensemble: FittedEnsemble, plan: "Plan") -> None:
+def _by_date_and_location(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.assign(location=rows["location"].astype(str), date=pd.to_datetime(rows["date"]))
+    return rows.pivot(index="date", columns="location", values="value")
+
+
+def log_ensemble(run: "Run", forecaster: FittedForecaster, lineup: "Lineup") -> None:
     """The package's source goes with it, so that it loads where epiflow is absent or of another version."""
     import mlflow.pyfunc
 
-    needed = [*_NEEDED, *sorted({name for spec in plan.specs.values() for name in libraries_of(spec.cls)})]
+    needed = [*_NEEDED, *sorted({name for spec in lineup.specs.values() for name in libraries_of(spec.cls)})]
     pins = [f"{name}=={found.version}" for name in needed for found in metadata.distributions(name=name)]
     with run.model("ensemble") as folder:
         (data := folder.with_name("fitted")).mkdir()
         with gzip.open(
-            data / epiflow_model.PICKLE, "wb", compresslevel=int(ensemble.snapshot.values.size < _MOST_PACKED)
+            data / epiflow_model.PICKLE, "wb", compresslevel=int(forecaster.snapshot.values.size < _MOST_PACKED)
         ) as file:
-            pickle.dump(EnsembleModel(ensemble, plan.project.target), file)
-        (data / epiflow_model.SOURCE).write_bytes(_source(plan.project.frequency))
+            pickle.dump(EnsembleModel(forecaster), file)
+        (data / epiflow_model.SOURCE).write_bytes(_source(forecaster.snapshot.calendar.frequency))
         loader = Path(epiflow_model.__file__)
         mlflow.pyfunc.save_model(
             str(folder), loader_module=loader.stem, data_path=str(data), code_paths=[str(loader)], pip_requirements=pins

@@ -1,19 +1,22 @@
-"""Nowcasting: the last periods of a release are incomplete, and this estimates their final values.
+"""The last periods of a release are incomplete, and this estimates their final values.
 
 Arrays are (dates, regions). A delay is a number of periods before a release's last date.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import replace
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiflow.core.arrays import reindexed
 from epiflow.core.calendar import MONTHLY, Calendar
-from epiflow.treatments.cleaning import extrapolate, fill_gaps
+from epiflow.core.finding import Severity
+from epiflow.core.panel import Panel
+from epiflow.core.snapshot import Completeness
+from epiflow.treatments.context import Context, Treated, finding_in
+from epiflow.treatments.gaps import extrapolate, fill_gaps
 
 DELAYS = {"daily": 21, "weekly": 3, "monthly": 3}  # how many are corrected
 COMPLETE_TO_LEARN = 0.75  # the share of a value that must be reported, for it to count once it is corrected
@@ -29,40 +32,40 @@ _COLLAPSED_REGION, _COLLAPSED_SUM = 0.1, 0.25  # shares of the usual level, unde
 _UNDER_TREND = 0.75  # share of the trend, under which the values before it have too
 
 
-class Completeness(NamedTuple):
-    """By delay: the `share` (delays, regions) of a value that is reported, and the `trust` (delays,) in it."""
-
-    share: np.ndarray
-    trust: np.ndarray
-    releases: int
-
-
-class Nowcast(NamedTuple):
-    """The corrected `values`, NaN where there is nothing to go by. `share` is each cell's completeness.
-
-    They are only to be read: where nothing changes, `values` is the reported array itself.
-    """
+class Correction(NamedTuple):
+    """The corrected `values`, NaN where there is nothing to go by, each one's `share` reported, and the `collapsed`."""
 
     values: np.ndarray
     share: np.ndarray
     collapsed: np.ndarray
 
 
-def learn_completeness(
-    tails: Sequence[pd.DataFrame], now: pd.DataFrame, calendar: Calendar, unit: float
-) -> Completeness | None:
+def correct_late_reports(panel: Panel, context: Context) -> Treated:
+    """Scale the last values up by their completeness, and drop those that have collapsed as if incomplete."""
+    may_collapse = context.may_be_wrong if context.target.treats("collapses") else False
+    values, share, collapsed = corrected(panel, context.completeness, context.unit, may_collapse, context.final)
+    findings = finding_in(panel, collapsed, "collapse", key="confirm")
+    if not context.completeness:
+        return panel.with_values(values), findings
+    releases = context.completeness.releases
+    late = finding_in(panel, share != 1, "late-reports", Severity.ROUTINE, "treatments_off", releases=releases)
+    return replace(panel, values=values, estimated=share < COMPLETE_TO_LEARN), [*late, *findings]
+
+
+def learn_completeness(earlier_releases: Sequence[Panel], now: Panel, unit: float) -> Completeness | None:
     """Compare the last rows of earlier releases with what is known `now`. None if no release is old enough.
 
     Medians over the releases keep one irregular revision from setting the rule, and a revision that reaches
     further back than any delay is no late reporting, so it is divided out.
     """
-    depth, latest = DELAYS[calendar.frequency], now.last_valid_index()
-    mature = [tail for tail in tails if (latest - tail.index[-1]).days >= _MATURE_DAYS[calendar.frequency]]
+    calendar, latest = now.calendar, now.last_known_date
+    depth, least_age = DELAYS[calendar.frequency], timedelta(_MATURE_DAYS[calendar.frequency])
+    mature = [each for each in earlier_releases if latest and latest - each.dates[-1] >= least_age]
     if not mature:
         return None
-    dates = [_dates_back(calendar, tail.index[-1], 2 * depth) for tail in mature]
-    then = np.stack([reindexed(tail, days, now.columns) for tail, days in zip(mature, dates, strict=True)])
-    final = reindexed(now, np.concatenate(dates), now.columns).reshape(then.shape)  # both (releases, delays, regions)
+    dates = [calendar.ending(each.dates[-1], 2 * depth).to_numpy()[::-1] for each in mature]
+    then = np.stack([each.at(days, now.series) for each, days in zip(mature, dates, strict=True)])
+    final = now.at(np.concatenate(dates), now.series).reshape(then.shape)  # both (releases, delays, regions)
     then, final = (np.where((then >= 0) & (final >= 0), each / unit, 0) for each in (then, final))
     older = (slice(None), slice(depth, None))
     then = then * ((final[older].sum(axis=1) + _SMALL) / (then[older].sum(axis=1) + _SMALL))[:, None]
@@ -76,28 +79,24 @@ def learn_completeness(
     variance += (_SHARE_DOUBT * (1 - overall[:, 0]) / overall[:, 0]) ** 2
     trend_variance = _TREND_ERROR[calendar.frequency] ** 2
     trust = trend_variance / (trend_variance + variance)
-    return Completeness(np.where(abs(share - 1) < _NEGLIGIBLE, 1, share), trust, len(mature))
+    return Completeness(np.where(abs(share - 1) < _NEGLIGIBLE, 1, share), trust, len(mature), now.dates[-1])
 
 
-@lru_cache(256)
-def _dates_back(calendar: Calendar, last: pd.Timestamp, periods: int) -> np.ndarray:
-    return calendar.ending(last, periods).to_numpy()[::-1]
-
-
-def nowcast(
-    reported: np.ndarray,
+def corrected(
+    panel: Panel,
     completeness: Completeness | None,
-    calendar: Calendar,
     unit: float,
     may_collapse: ArrayLike = True,
-) -> Nowcast:
+    final: np.ndarray | np.bool = np.False_,
+) -> Correction:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
-    share, trust = completeness_by_cell(reported, completeness)
+    reported, calendar = panel.values, panel.calendar
+    share, trust = completeness_by_cell(panel, completeness, final)
     values, late = reported, np.empty(0, int)  # a large table is copied only if a value changes
     if completeness:
-        values, corrected = reported.copy(), (share != 1) & ~np.isnan(reported)
-        share, late = np.where(corrected, share, 1), np.flatnonzero(corrected.any(axis=1))
-        values[late] = np.where(corrected[late] & (trust[late] < _LEAST_TRUST), np.nan, reported[late] / share[late])
+        values, is_late = reported.copy(), (share != 1) & ~np.isnan(reported)
+        share, late = np.where(is_late, share, 1), np.flatnonzero(is_late.any(axis=1))
+        values[late] = np.where(is_late[late] & (trust[late] < _LEAST_TRUST), np.nan, reported[late] / share[late])
 
     end = _end_of(values)
     collapsed = np.zeros(values.shape, dtype=bool)
@@ -108,23 +107,29 @@ def nowcast(
     for row in late[((share[late] != 1) & ~np.isnan(values[late])).any(axis=1)]:
         expected = extrapolate(fill_gaps(values[max(row - _TREND_PERIODS, 0) : row], calendar), 1, calendar)[0]
         values[row] = np.where(share[row] != 1, expected + trust[row] * (values[row] - expected), values[row])
-    return Nowcast(values, share, collapsed)
+    return Correction(values, share, collapsed)
 
 
-def completeness_by_cell(reported: np.ndarray, completeness: Completeness | None) -> tuple[np.ndarray, np.ndarray]:
-    """The share of each value that is reported, and the trust in that."""
+def completeness_by_cell(
+    panel: Panel, completeness: Completeness | None, final: np.ndarray | np.bool = np.False_
+) -> tuple[np.ndarray, np.ndarray]:
+    """The share of each value that is reported, and the trust in that. A `final` value is complete."""
     if not completeness:
-        return (ones := np.broadcast_to(1.0, reported.shape)), ones
-    end, share, trust = _end_of(reported), np.ones(reported.shape), np.ones(reported.shape)
+        ones = np.broadcast_to(1.0, panel.values.shape)
+        return ones, ones
+    share, trust = np.ones(panel.values.shape), np.ones(panel.values.shape)
+    end = _end_of(panel.until(completeness.last_date).values)
     depth = min(len(completeness.trust), end - 1)
     share[end - depth : end] = completeness.share[:depth][::-1]
     trust[end - depth : end] = completeness.trust[:depth][::-1, None]
+    share[final] = 1
     return share, trust
 
 
 def _end_of(values: np.ndarray) -> int:
     """The row after the last one that has a value."""
-    return len(values) - int((~np.isnan(values[::-1])).any(axis=1).argmax())
+    ends = (row + 1 for row in reversed(range(len(values))) if not np.isnan(values[row]).all())
+    return next(ends, len(values))
 
 
 def _collapsed(reported: np.ndarray, calendar: Calendar, unit: float) -> np.ndarray:

@@ -4,12 +4,24 @@ import numpy as np
 
 from epiflow.core.arrays import running
 from epiflow.core.calendar import DAILY
+from epiflow.core.panel import Panel
+from epiflow.core.target import Target
+from epiflow.treatments.context import Treated, finding_in
 
 _WEEK = DAILY.per_week
 _WEEKS_TO_A_HABIT = 4
-_LONGEST_OUTAGE = 10  # days
 _SUM_RATIO = 2.5  # a week's sum is over so many times the days before it; a level that is reported weekly is not
-_SIZEABLE = 15  # a usual count at which 0 is no chance
+
+
+def treat_reporting_days(days: Panel, target: Target) -> Treated:
+    """Share weekly reports among their days, and put 0 on the days off."""
+    values, findings = days.values, []
+    if target.treats("weekly-reports"):
+        values, sums = spread_weekly_sums(values, zeros=target.calendar.is_daily)
+        findings = finding_in(days, sums, "weekly-reports", key="frequency", is_daily=target.calendar.is_daily)
+    if target.treats("days-off"):
+        values = with_days_off(values)
+    return days.with_values(values), findings
 
 
 def with_days_off(values: np.ndarray) -> np.ndarray:
@@ -21,8 +33,8 @@ def with_days_off(values: np.ndarray) -> np.ndarray:
     off = missing & (days - running(np.maximum, np.where(missing, -_WEEK, days)) < _WEEK)
     run = off.copy()  # the last week of enough such weeks
     for back in range(1, _WEEKS_TO_A_HABIT):
-        run &= _shifted(off, _WEEK * back, False)
-    habit = np.logical_or.reduce([_shifted(run[::-1], _WEEK * back, False)[::-1] for back in range(_WEEKS_TO_A_HABIT)])
+        run &= lagged(off, _WEEK * back, False)
+    habit = np.logical_or.reduce([lagged(run[::-1], _WEEK * back, False)[::-1] for back in range(_WEEKS_TO_A_HABIT)])
     # Once the feed is overdue, its days off are unknown too.
     overdue = running(np.maximum, np.where(missing & ~habit, days, -1))
     last_report = len(values) - 1 - (~missing)[::-1].argmax(axis=0)
@@ -43,10 +55,10 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
     regions = np.flatnonzero(pauses.sum(axis=0) > 1)
     days = np.arange(len(values))[:, None]
     reported = running(np.maximum, np.where(quiet[:, regions], -len(values) - _WEEK, days))
-    spans = days - _shifted(reported, 1, -2 * _WEEK)
+    spans = days - lagged(reported, 1, -2 * _WEEK)
     weekly = pauses[:, regions] & (abs(spans - _WEEK) <= 1)
     spread, sums = values, np.zeros(values.shape, bool)
-    follows = weekly & np.take_along_axis(weekly, _shifted(reported, 1, 0).clip(0), axis=0)  # another weekly report
+    follows = weekly & np.take_along_axis(weekly, lagged(reported, 1, 0).clip(0), axis=0)  # another weekly report
     for column in np.flatnonzero(follows.any(axis=0)):
         region, ends = regions[column], np.flatnonzero(weekly[:, column])
         own = values[:, region]
@@ -67,24 +79,7 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
     return spread, sums
 
 
-def spread_backlogs(values: np.ndarray) -> np.ndarray:
-    """After days of nothing where much is usual, a lump is shared among them in their weekdays' proportions."""
-    quiet = (values == 0) | np.isnan(values)
-    lumps = _shifted(quiet, 1, False) & (values >= 2 * _SIZEABLE)
-    spread = values.copy() if lumps.any() else values
-    for end, region in zip(*np.unravel_index(np.flatnonzero(lumps), lumps.shape), strict=True):
-        start = end - int(np.argmin([*quiet[max(end - _LONGEST_OUTAGE - 1, 0) : end, region][::-1], False]))
-        if start < 3 * _WEEK or end - start > _LONGEST_OUTAGE:
-            continue
-        weeks = np.nan_to_num(values[start - 3 * _WEEK : start, region]).reshape(3, _WEEK)
-        usual = np.resize(np.median(weeks, axis=0) * (weeks[-1] > 0), end - start + 1)  # twice is a new habit
-        usual *= weeks[-1].sum() / max(np.median(weeks, axis=0).sum(), 1)
-        if usual[-1] > 0 and usual[:-1].sum() >= _SIZEABLE and values[end, region] > usual[-1] + usual[:-1].sum() / 2:
-            spread[start : end + 1, region] = np.round(values[end, region] * usual / usual.sum())
-    return spread
-
-
-def _shifted(values: np.ndarray, days: int, first: object) -> np.ndarray:
+def lagged(values: np.ndarray, days: int, first: object) -> np.ndarray:
     """The values lagged by `days`, with `first` in the rows before."""
     shifted = np.full_like(values, first)
     shifted[days:] = values[: max(len(values) - days, 0)]

@@ -1,10 +1,21 @@
-"""Running totals that start again, each year or season. Tables are dates by regions."""
+"""Running totals, which may start again each year or season. Tables are dates by regions."""
+
+from dataclasses import replace
 
 import pandas as pd
+
+from epiflow.core.panel import Panel
 
 _FALL = 0.5  # a restart takes a total under this share of what it was, and a correction does not
 _MILD_FALL = 0.8  # enough in one region, when most have started again
 _REACH = 7  # dates on either side, within which the regions start again: some do so late, or miss a report
+
+
+def increments(totals: Panel, may_restart: bool = True) -> Panel:
+    """A running total's rises, spread evenly over any gap. `totals` has a row for every period."""
+    table = continued(totals.to_frame()) if may_restart else totals.to_frame()
+    rises = totals.with_frame(table.interpolate(limit_area="inside").diff())
+    return replace(rises, kind=totals.kind.of_increments)
 
 
 def restarts(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,13 +1,12 @@
 """Regions that go on under other names: renamed, merged or split. Tables are dates by regions."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
-from epiflow.core.snapshot import Note
+from epiflow.core.finding import Finding
+from epiflow.core.panel import Panel
 from epiflow.core.totals import total_of
-from epiflow.errors import listing
+from epiflow.treatments.context import Treated
 
 _LONGEST_PAUSE = 2  # periods from the old names' last value to the new names' first
 _ALIKE = 1.6  # the ratio within which the two levels must lie, beyond the noise of counts
@@ -40,22 +39,22 @@ def _difference(one: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.where((both.sum(axis=-1) >= _LEAST_DATES) & (size >= _LEAST_SUM), share, np.inf)
 
 
-def with_successors(table: pd.DataFrame, week: int, averaged: bool, tell: Callable[[Note], object]) -> pd.DataFrame:
-    """The table with each renamed, merged or split region's history under its new names.
+def with_successors(panel: Panel) -> Treated:
+    """The panel with each renamed, merged or split region's history under its new names.
 
     Regions that end as others start at their level are left out, and their history goes to those, by their shares.
-    A `week` is so many periods. Levels are the means of one, or of two periods.
+    Levels are the means of a week, or of two longer periods.
     """
-    known, span = table.notna().to_numpy(), max(week, 2)
-    if table.empty or known[-1].all():
-        return table
+    table, week, averaged = panel.to_frame(), panel.calendar.per_week, panel.kind.is_averaged
+    known, span, findings = table.notna().to_numpy(), max(week, 2), list[Finding]()
     firsts = pd.Series(known.argmax(axis=0), table.columns)
     lasts = pd.Series(len(known) - 1 - known[::-1].argmax(axis=0), table.columns)
     for last in sorted(set(lasts[lasts < len(table) - 1])):
         old = table.columns.intersection(lasts.index[lasts == last])
         new = table.columns.intersection(firsts.index[(firsts > last) & (firsts <= last + _LONGEST_PAUSE)])
         if new.empty:
-            table = table if averaged else _absorbed(table, old, last, week, tell)
+            table, found = (table, []) if averaged else _absorbed(table, old, last, week)
+            findings += found
             continue
         history = pd.Series(total_of(table[old].to_numpy(), averaged, table[old].notna().cummax()), table.index)
         levels = table[new].iloc[last + 1 :].apply(lambda own: own.dropna().head(span).mean())
@@ -65,17 +64,17 @@ def with_successors(table: pd.DataFrame, week: int, averaged: bool, tell: Callab
         shares = levels / after if after else levels * 0 + (1 if averaged else 1 / len(new))
         table = table.drop(columns=old)
         table.loc[: table.index[last], new] = np.outer(history.iloc[: last + 1], shares)
-        tell(_note(old, new, table.index[last]))
-    return table
+        findings.append(_succession(old, new, table.index[last]))
+    return panel.with_frame(table), findings
 
 
-def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int, tell: Callable[[Note], object]) -> pd.DataFrame:
+def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int) -> tuple[pd.DataFrame, list[Finding]]:
     """Merge the `old` regions into the one that steps up by their level as they end, far beyond its other steps.
 
     Regions often just stop reporting, and some other is then often rising. So the evidence must be strong.
     """
     if old.empty or last < _STEPS_AROUND * week or len(table) - last <= _STEPS_AFTER * week:
-        return table
+        return table, []
     history = table[old].iloc[: last + 1].sum(axis=1, min_count=len(old))
     weeks = table.drop(columns=old).iloc[last + 1 - _STEPS_AROUND * week : last + 1 + _STEPS_AROUND * week]
     weeks = weeks.rolling(week).sum().iloc[week - 1 :: week]
@@ -83,15 +82,14 @@ def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int, tell: Ca
     step, others = steps.iloc[_STEPS_AROUND], steps.drop(steps.index[_STEPS_AROUND]).abs().max()
     sharp = step > _SHARP * np.maximum(others, np.sqrt(2 * weeks.iloc[_STEPS_AROUND].abs()))
     if len(found := step.index[sharp & (abs(step - level) < level / 3)]) != 1:
-        return table
-    tell(_note(old, found, table.index[last]))
+        return table, []
     table = table.drop(columns=old)
     table.loc[history.index, found[0]] += history.fillna(0)
-    return table
+    return table, [_succession(old, found, table.index[last])]
 
 
-def _note(old: pd.Index, new: pd.Index, day: pd.Timestamp) -> Note:
-    return Note(
-        f"The history of {listing(old)} goes on as that of {listing(new)} after {day:%Y-%m-%d}. "
-        'If they are different places, set treatments_off = ["successions"].'
+def _succession(old: pd.Index, new: pd.Index, day: pd.Timestamp) -> Finding:
+    details = {"successors": new.tolist()}
+    return Finding(
+        "succession", count=len(old), series=tuple(old), dates=(day.date(),), key="treatments_off", details=details
     )

@@ -4,22 +4,24 @@ Tables are dates by regions. A round is dated by its last day, and a region may 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from epiflow.core.calendar import Calendar
-from epiflow.treatments.cleaning import fill_gaps
-from epiflow.treatments.periodic import increments
+from epiflow.core.panel import Panel
+from epiflow.treatments.gaps import fill_gaps
+from epiflow.treatments.periods import new_events
 
 AGGREGATIONS = ("two-rounds", "non-cumulative", "cumulative")
 KEYS = ["region", "date", "prevalence", "gap"]  # every other column is an input
 
 
-def running_sum(published: pd.DataFrame, native: Calendar, cumulative: bool, end: pd.Timestamp) -> pd.DataFrame:
+def running_sum(published: Panel, end: pd.Timestamp) -> pd.DataFrame:
     """For each day up to `end`. Nothing precedes a region's first value, and the trend follows its last."""
-    published = published[:end].dropna(axis="columns", how="all")
-    table = increments(published, native, cumulative, native.shift(end, 1) - pd.Timedelta(days=1))
+    native = published.calendar
+    to_end_of_period = replace(published.until(end).trimmed(), known_on=native.shift(end, 1) - pd.Timedelta(days=1))
+    table = new_events(to_end_of_period).to_frame()
     table = table.where(table.notna().cummax(), 0)
     sums = pd.DataFrame(fill_gaps(table.to_numpy(), native), table.index, table.columns).cumsum()
     return sums.resample("D").interpolate()[:end]

@@ -25,7 +25,7 @@ _SLOW, _FAST = 28, 10  # half-lives of evidence, in days
 _LARGEST = 5  # times its prior: one wild error must not widen weeks of intervals
 
 
-class Members(NamedTuple):
+class MemberMeans(NamedTuple):
     """The forecasts behind a point forecast, by horizon and region. A mean of none is 0.
 
     Attributes:
@@ -39,7 +39,7 @@ class Members(NamedTuple):
     points: np.ndarray
 
     @staticmethod
-    def of(points: np.ndarray, quantiles: Mapping[int, np.ndarray]) -> "Members":
+    def of(points: np.ndarray, quantiles: Mapping[int, np.ndarray]) -> "MemberMeans":
         """From (members, horizon, regions) points, and the quantiles of those that have any, by index. NaN is none."""
         given, sums = np.zeros(points.shape, bool), np.zeros((*points.shape[1:], len(LEVELS)))
         for member, own in quantiles.items():
@@ -47,15 +47,18 @@ class Members(NamedTuple):
             sums += np.fmax(own, 0)
         others = ~np.isnan(points) & ~given
         count, other_count = given.sum(axis=0), others.sum(axis=0)
-        return Members(
+        return MemberMeans(
             sums / np.maximum(count, 1)[..., None],
             count / np.maximum(count + other_count, 1),
             np.where(others, points, 0).sum(axis=0) / np.maximum(other_count, 1),
         )
 
 
+Members = MemberMeans
+
+
 class Intervals(Protocol):
-    def quantiles(self, point: np.ndarray, members: Members) -> np.ndarray:
+    def quantiles(self, point: np.ndarray, members: MemberMeans) -> np.ndarray:
         """(horizon, regions) -> (horizon, regions, levels)."""
         ...
 
@@ -70,7 +73,7 @@ class Calibration(NamedTuple):
     unit: float
     ceilings: np.ndarray
 
-    def quantiles(self, point: np.ndarray, members: Members | None = None) -> np.ndarray:
+    def quantiles(self, point: np.ndarray, members: MemberMeans | None = None) -> np.ndarray:
         return np.minimum(quantiles(point, self.past, self.truths, self.leads, self.period, self.unit), self.ceilings)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiflow.core.levels import LEVELS, MEDIAN
-from epiflow.models.uncertainty.calibrated import Calibration, Members, error_factor, from_power_ratios, power_ratio
+from epiflow.models.uncertainty.calibrated import Calibration, MemberMeans, error_factor, from_power_ratios, power_ratio
 
 _FIRMNESS = 30  # a member's own widths know the phase of the wave, and a few weeks of errors do not
 _TOLERATED = 1.75  # errors that stay more than so many times too large or too small are heeded at once
@@ -33,7 +33,7 @@ def small_counts_rounded(quantiles: np.ndarray) -> np.ndarray:
 
 
 class Mixture(NamedTuple):
-    """Intervals from the members' own quantiles. Members that give only points get theirs from `calibration`.
+    """Intervals from the members' own quantiles. MemberMeans that give only points get theirs from `calibration`.
 
     Attributes:
         past_widths: (origins, horizon, regions), NaN where no member gave quantiles.
@@ -44,7 +44,7 @@ class Mixture(NamedTuple):
     calibration: Calibration
     whole: bool
 
-    def quantiles(self, point: np.ndarray, members: Members) -> np.ndarray:
+    def quantiles(self, point: np.ndarray, members: MemberMeans) -> np.ndarray:
         unit, share, medians = self.calibration.unit, members.share[..., None], members.quantiles[..., MEDIAN]
         given = from_power_ratios(medians, _shape(members.quantiles, unit) * self._stretch()[..., None], unit)
         if (share < 1).any():

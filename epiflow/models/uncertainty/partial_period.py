@@ -13,6 +13,7 @@ import scipy
 
 from epiflow.core.calendar import DAILY
 from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot, reported_values
 
 _PRIOR_NOISE = 0.2  # on the log scale. It shrinks once most of the period has passed.
@@ -42,14 +43,14 @@ class PartialPeriod(NamedTuple):
     elapsed: np.ndarray
 
 
-def counts_so_far(snapshot: Snapshot, days: Sequence[pd.DataFrame | None]) -> PartialPeriod | None:
+def counts_so_far(snapshot: Snapshot, days: Sequence[Panel | None]) -> PartialPeriod | None:
     """The unfinished period's counts, from the days by region known at the origin and 1, 2, ... periods before."""
     if days[0] is None:
         return None
-    tables = np.full((len(days), len(days[0]), len(snapshot.regions)), np.nan)
+    tables = np.full((len(days), len(days[0].dates), len(snapshot.regions)), np.nan)
     for table, own in zip(tables, days, strict=True):
         if own is not None:
-            table[: len(own)] = own.reindex(columns=snapshot.regions).to_numpy()[: len(table)]
+            table[: len(own.dates)] = own.at(own.dates, pd.Index(snapshot.regions))[: len(table)]
     whole = reported_values(snapshot)[::-1][: len(days)]
     whole[0] = snapshot.values[-1]
     whole = np.pad(whole, ((0, len(days) - len(whole)), (0, 0)), constant_values=np.nan)

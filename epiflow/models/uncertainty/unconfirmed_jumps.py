@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiflow.core.levels import LEVELS
-from epiflow.models.uncertainty.calibrated import Intervals, Members
+from epiflow.models.uncertainty.calibrated import Intervals, MemberMeans
 
 _CHANCE_REAL = 0.25  # enough for the 80% interval to reach the outbreak, and too little to move the 50% interval
 _TOP = LEVELS >= 0.975
@@ -24,7 +24,7 @@ class Widened(NamedTuple):
     unit: float
     ceiling: float
 
-    def quantiles(self, point: np.ndarray, members: Members) -> np.ndarray:
+    def quantiles(self, point: np.ndarray, members: MemberMeans) -> np.ndarray:
         values, upper = self.intervals.quantiles(point, members), LEVELS > 1 - _CHANCE_REAL
         within = (LEVELS[upper] - 1 + _CHANCE_REAL) / _CHANCE_REAL
         for column in np.flatnonzero(self.reported > self.expected):

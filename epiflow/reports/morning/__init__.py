@@ -33,7 +33,7 @@ def render_report(facts: Facts) -> str:
 
 def _notices(facts: Facts) -> list[str]:
     project, last_date = facts.project, facts.seen.index[-1].date()
-    notices = list(map(facts.label.within, facts.record.doubts[:_MOST_DOUBTS]))
+    notices = facts.record.doubts[:_MOST_DOUBTS]
     if not facts.record.last_values:
         notices.append(
             "What this forecast saw is unknown: it has no record, as none had before the workspace's format 2. "

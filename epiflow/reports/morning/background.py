@@ -11,7 +11,7 @@ _UNKNOWN = "Unknown: it was not recorded with this forecast."
 
 
 def problems(facts: Facts) -> list[str]:
-    treatments = (note.text for note in facts.record.treatments or () if not note.routine)
+    treatments = (text for text, is_routine in facts.record.treatments or () if not is_routine)
     return [*facts.warnings, *facts.record.doubts, *treatments, *(facts.record.failures or ())]
 
 
@@ -34,18 +34,17 @@ def soundness(facts: Facts) -> Section:
         chart = Chart(x, {"title": y, "percent": True}, [bars | {"colour": COLOURS[0], "legend": False}], 220)
         blocks += [Heading("How complete a new value usually is"), chart]
     notes = facts.record.treatments
-    named = facts.label.within
-    gaps, routine = ([named(note.text) for note in notes or () if note.routine == wanted] for wanted in (False, True))
-    failures = facts.record.failures and list(map(named, facts.record.failures))
+    gaps = [text for text, is_routine in notes or () if not is_routine]
+    routine = [text for text, is_routine in notes or () if is_routine]
     for title, texts, calm, more in (
         ("Validation", facts.warnings, "The latest files passed without a warning.", []),
         (
             "Filled gaps and other treatments",
-            None if notes is None else [*map(named, facts.record.doubts), *gaps],
+            None if notes is None else [*facts.record.doubts, *gaps],
             "No gap was filled.",
             routine,
         ),
-        ("Members", failures, "No member failed.", []),
+        ("Members", facts.record.failures, "No member failed.", []),
     ):
         blocks += [Heading(title), _UNKNOWN if texts is None else Notices(texts) if texts else calm, *more]
     return Section("Is the data sound?", blocks)

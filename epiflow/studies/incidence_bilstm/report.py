@@ -47,7 +47,7 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
 
 
 def _fans(trial: TrialForecasts) -> list[go.Figure]:
-    layer, point = trial.intervals["bilstm"][-1], trial.paths["bilstm"][-1]
+    layer, point = trial.intervals["bilstm"][-1], trial.points["bilstm"][-1]
     variance, guessed, seen = layer.variance(point), layer.past[:_SEEN, 0][::-1], layer.truths[:_SEEN, 0][::-1]
     parts = [predictive(guessed, variance[0], seen.round()), predictive(point, variance)]
     bounds = np.concatenate([each.ppf(_LEVELS[:, None, None]) for each in parts], axis=1)

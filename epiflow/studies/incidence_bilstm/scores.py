@@ -47,7 +47,7 @@ CHOICES: dict[str, dict[str, Any]] = {
 
 
 def works(inputs: Inputs) -> Works:
-    views = {day: inputs.snapshots[day].unpack() for day in (ORIGIN, *training_days(BILSTM, ORIGIN, DAILY))}
+    views = {day: inputs.snapshots[day] for day in (ORIGIN, *training_days(BILSTM, ORIGIN, DAILY))}
     paper = {
         (name, seed): partial(paper_form.last_week, views[ORIGIN], inputs.people, seed=seed, **settings)
         for name, settings in CHOICES.items()
@@ -82,8 +82,8 @@ def _scores(means: np.ndarray, variances: np.ndarray, truth: np.ndarray) -> dict
 
 def _of_trial(trial: TrialForecasts, model: str) -> Iterator[Row]:
     """Over the 19 regions."""
-    variances = [each.variance(mean) for each, mean in zip(trial.intervals[model], trial.paths[model], strict=True)]
-    arrays = np.array([trial.paths[model], variances, trial.truth])[..., np.array(trial.regions) != SPAIN]
+    variances = [each.variance(mean) for each, mean in zip(trial.intervals[model], trial.points[model], strict=True)]
+    arrays = np.array([trial.points[model], variances, trial.truth])[..., np.array(trial.regions) != SPAIN]
     for experiment, part in {"test-week": arrays[:, -1], "rolling": arrays}.items():
         yield from ((experiment, model, *score) for score in _scores(*part).items())
 
@@ -116,7 +116,7 @@ def rows_of(evidence: Evidence) -> Iterator[Row]:
         yield from _of_trial(trial, spec.name)
     for name in ("naive", "ensemble"):
         yield from _of_trial(evidence.trials["default"], name)
-    variance = trial.intervals["bilstm"][-1].variance(trial.paths["bilstm"][-1])[:, columns]
+    variance = trial.intervals["bilstm"][-1].variance(trial.points["bilstm"][-1])[:, columns]
     for name, own in (runs | {"bilstm": [(variance, *evidence.worked["bilstm",])]}).items():
         for at, (scenario, changed) in enumerate(SCENARIOS.items()):
             effects = pd.DataFrame([_effects(regions, changed, point, moved[at], var) for var, point, *moved in own])

@@ -109,7 +109,7 @@ def rows_of(evidence: Evidence) -> Iterator[Row]:
                 ("bootstrap", name, f"{kind}_{end}", value) for end, value in zip(("low", "high"), bounds, strict=True)
             )
     for trial in evidence.trials.values():
-        for model in (name for name in trial.paths if name in (*MODELS, _PERIODIC.name, "naive", "ensemble")):
-            yield "rolling", model, "mae", mae(trial.paths[model], trial.truth)
-            yield "rolling", model, "smape", 100 * smape(trial.paths[model], trial.truth)
-            yield "rolling", model, "forecasts", np.isfinite(trial.paths[model]).sum()
+        for model in (name for name in trial.points if name in (*MODELS, _PERIODIC.name, "naive", "ensemble")):
+            yield "rolling", model, "mae", mae(trial.points[model], trial.truth)
+            yield "rolling", model, "smape", 100 * smape(trial.points[model], trial.truth)
+            yield "rolling", model, "forecasts", np.isfinite(trial.points[model]).sum()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.panel import Panel
 from epiflow.models.members.positivity import PositivityNet, season_of
 
 FIRST_DAYS = {"AUT": "2020-04-08", "BEL": "2020-03-25", "GRC": "2020-03-25", "PRT": "2020-04-02"}
@@ -26,8 +27,9 @@ class Form(NamedTuple):
 PAPER = Form()
 
 
-def country_table(signals: Mapping[str, pd.DataFrame], country: str, spike: bool = True) -> pd.DataFrame:
+def country_table(panels: Mapping[str, Panel], country: str, spike: bool = True) -> pd.DataFrame:
     """Positivity, R_t, the lockdown index and temperature, by date."""
+    signals = {name: panel.to_frame() for name, panel in panels.items()}
     ratios = (signals["cases"][country] / signals["tests"][country]).asfreq("D")
     ratios = ratios.where(ratios.between(0, 1) & (spike | (ratios.index != SPIKE)))
     series = ratios.rolling(MEAN_DAYS, min_periods=1).mean()[FIRST_DAYS[country] :].interpolate().dropna()

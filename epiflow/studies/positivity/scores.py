@@ -69,7 +69,7 @@ def paths_of(evidence: Evidence, country: str, origins: list[date], choice: str 
     for trial in evidence.trials.values():
         if country in trial.regions:
             at = [trial.origins.index(origin) for origin in origins], slice(None), trial.regions.index(country)
-            paths |= {name: path[at].clip(0, 1) for name, path in trial.paths.items() if name in LEAK_FREE} | {
+            paths |= {name: path[at].clip(0, 1) for name, path in trial.points.items() if name in LEAK_FREE} | {
                 "truth": trial.truth[at]
             }
     last = evidence.inputs.truth[country].ffill()[pd.DatetimeIndex(origins)].to_numpy()

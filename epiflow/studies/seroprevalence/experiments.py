@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiflow.core.calendar import DAILY
 from epiflow.models.prevalence.rounds import between_rounds, running_sum
 from epiflow.models.prevalence.stackers import Beta, Genetic, Linear, Network, Stacker
 from epiflow.studies.protocol import Inputs
@@ -42,11 +41,8 @@ class Experiment(NamedTuple):
 
 
 def rounds_of(inputs: Inputs, aggregation: str) -> pd.DataFrame:
-    survey = inputs.signals["seroprevalence"].drop(columns=_NO_STATES) / 100
-    sums = {
-        name: running_sum(inputs.signals[name], DAILY, True, survey.index[-1]) / inputs.people
-        for name in ("cases", "deaths")
-    }
+    survey = inputs.signals["seroprevalence"].to_frame().drop(columns=_NO_STATES) / 100
+    sums = {name: running_sum(inputs.signals[name], survey.index[-1]) / inputs.people for name in ("cases", "deaths")}
     return between_rounds(survey, sums, aggregation)
 
 

@@ -40,11 +40,11 @@ class Bench:
     def __init__(self, region: str, *trials: TrialForecasts) -> None:
         self.origins = trials[0].origins
         self.truth = trials[0].truth[..., [trials[0].regions.index(region)]]
-        self.paths = {name: path[..., [t.regions.index(region)]] for t in trials for name, path in t.paths.items()}
+        self.points = {name: path[..., [t.regions.index(region)]] for t in trials for name, path in t.points.items()}
 
     def combine(self, aggregation: str, names: Sequence[str]) -> np.ndarray:
         """The paper's ensembles learn once, from the validation origins."""
-        members, past = np.stack([self.paths[name] for name in names]), self.at(VALIDATION)
+        members, past = np.stack([self.points[name] for name in names]), self.at(VALIDATION)
         return ENSEMBLES[f"ensemble-{aggregation}"](members, Past(members[:, past], self.truth[past]))
 
     def at(self, origins: Sequence[date]) -> list[int]:
@@ -62,7 +62,7 @@ class Bench:
         for aggregation in AGGREGATIONS:
             for name, members in {"ml": learners, "pop": curves, "all": learners + curves}.items():
                 yield from self.score(experiment, f"{aggregation}-{name}", self.combine(aggregation, members), split)
-        yield from self.score(experiment, "naive", self.paths["naive"], split)
+        yield from self.score(experiment, "naive", self.points["naive"], split)
 
 
 def rows_of(evidence: Evidence) -> list[Row]:
@@ -75,8 +75,8 @@ def rows_of(evidence: Evidence) -> list[Row]:
     for name, trial in trials.items():
         if name.startswith("rolling"):
             bench = Bench(SPAIN, trial)
-            for model in (model for model in bench.paths if model in ENSEMBLES):
-                rows += bench.score(name, model, bench.paths[model])
+            for model in (model for model in bench.points if model in ENSEMBLES):
+                rows += bench.score(name, model, bench.points[model])
     shares = importance(explanations)
     rows += [("shap", name, "importance", share) for name, share in shares[["input", "mean"]].to_numpy()]
     return rows
@@ -100,7 +100,7 @@ def _choices(spain: Bench) -> Iterator[Row]:
             for name, members in {"ml": learners, "all": learners + curves}.items():
                 yield from spain.score(f"choices-{number}-{name}", label, spain.combine("mean", members))
         for name, alone in zip(LEARNERS, paper, strict=True):
-            yield from spain.score(f"learners-{number}", name, spain.paths[alone])
+            yield from spain.score(f"learners-{number}", name, spain.points[alone])
 
 
 def _ablations(spain: Bench) -> Iterator[Row]:
@@ -113,7 +113,7 @@ def _ablations(spain: Bench) -> Iterator[Row]:
     for aggregation in (*AGGREGATIONS, "wavg-horizon", "stack"):
         yield from spain.score("aggregations", aggregation, spain.combine(aggregation, learners + curves))
     for name in ("naive", *learners, *curves, *family(CURVES, "epidemic")):
-        yield from spain.score("alone", name.removesuffix(f"/{FULL}"), spain.paths[name])
+        yield from spain.score("alone", name.removesuffix(f"/{FULL}"), spain.points[name])
 
 
 def _by_horizon(spain: Bench) -> Iterator[Row]:
@@ -124,6 +124,6 @@ def _by_horizon(spain: Bench) -> Iterator[Row]:
         at = spain.at(origins)
         for label, names in families.items():
             for step in range(spain.truth.shape[1]):
-                errors = [mpe(spain.paths[name][at, step], spain.truth[at, step]) for name in names]
+                errors = [mpe(spain.points[name][at, step], spain.truth[at, step]) for name in names]
                 yield f"horizon-{split}", label, f"mpe_{step + 1:02}", float(np.mean(errors))
                 yield f"horizon-{split}", label, f"mpe_sd_{step + 1:02}", float(np.std(errors))

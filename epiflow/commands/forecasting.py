@@ -1,0 +1,77 @@
+"""Running the engine on a workspace, and storing what it makes."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from epiflow.commands.backfill_cache import BackfillCache
+from epiflow.commands.inputs import source_of
+from epiflow.commands.scoring import kept_apart
+from epiflow.core.levels import LEVELS
+from epiflow.engine.chain import OriginResult, log_findings, run
+from epiflow.engine.plan import Plan, latest_origin
+from epiflow.errors import listing
+from epiflow.provenance import code_version
+from epiflow.runtime.jobs import Runner
+from epiflow.runtime.memory import release_memory
+from epiflow.store.forecasts import NEWEST, Selection
+from epiflow.store.store import Store
+
+log = logging.getLogger(__name__)
+
+
+def forecast_live(store: Store, plan: Plan, runner: Runner, run_id: str) -> tuple[Selection, list[OriginResult]]:
+    """Forecast and store. The last origin keeps its fitted ensemble, and is issued if no data is later.
+
+    Returns the selection of the stored forecasts, and each origin's result without them.
+    """
+    results = run(store.archives(), plan, runner, store.cache, keep=True)
+    log_findings(results, store.labels())
+    last = plan.origins[-1]
+    store_results(store, results, run_id, live=last if last >= latest_origin(source_of(store)) else None)
+    return _stored(store, results), _without_predictions(results)
+
+
+def backfill_origins(store: Store, plan: Plan, runner: Runner, run_id: str) -> tuple[Selection, list[OriginResult]]:
+    """As `forecast_live`, but nothing is kept or issued, and an origin is left as it is if its inputs are the same."""
+    cache = BackfillCache(store, plan)
+    known = cache.find()
+    due = [origin for origin in plan.origins if origin not in known]
+    new = run(store.archives(), Plan(plan.target, plan.lineup, due), runner, store.cache) if due else []
+    results = sorted([*known.values(), *new], key=lambda each: each.origin)
+    log_findings(results, store.labels())
+    store_results(store, new, run_id)
+    cache.add(new)
+    return _stored(store, results), _without_predictions(results)
+
+
+def store_results(store: Store, results: Sequence[OriginResult], run_id: str, live: date | None = None) -> None:
+    """The forecasts from the origin `live` are issued, unless some have been."""
+    forecasts = [forecast for each in results for forecast in each.forecasts]
+    release_memory(sum(each.points.size for each in forecasts) * len(LEVELS), collect=False)
+    if not store.forecasts.batches and kept_apart(store):
+        log.warning(kept_apart(store))
+    provenance = {"run": run_id, "fingerprint": store.fingerprint(), "code_version": code_version()}
+    store.nowcasts.add([each.nowcast for each in results if each.nowcast], run_id)  # before the records that name them
+    store.forecasts.add(forecasts, [each.record for each in results if each.record], provenance, live)
+
+
+def _stored(store: Store, results: Sequence[OriginResult]) -> Selection:
+    """The selection of the results' forecasts. Warns of those that differ from an issued one."""
+    models = sorted({model for each in results for model in each.models})
+    made = Selection(models, [each.origin for each in results], kind=NEWEST)
+    issued = store.forecasts.catalogue(replace(made, kind="issued"))
+    both = store.forecasts.catalogue(made).merge(issued, on=["model", "origin"])
+    differing = sorted(set(both.loc[both["digest_x"] != both["digest_y"], "origin"]))
+    if differing:
+        log.warning(
+            f"Another forecast was issued from {listing(differing)}, and stays the record. This one is stored "
+            "beside it: `evaluate` and `export` take it with --kind backfilled."
+        )
+    return made
+
+
+def _without_predictions(results: Sequence[OriginResult]) -> list[OriginResult]:
+    """They are most of the memory, and the store has them now."""
+    return [replace(each, forecasts=(), nowcast=None, record=None) for each in results]

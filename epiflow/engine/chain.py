@@ -1,0 +1,163 @@
+"""The one way from archives to predictions. A live run, a backfill, `predict` and a study all take it."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from epiflow.core.archive import Archive
+from epiflow.core.finding import Finding, Severity
+from epiflow.core.prediction import Prediction
+from epiflow.core.snapshot import Snapshot
+from epiflow.engine.ensemble import ByModel, FittedEnsemble, Widths, fit_ensemble
+from epiflow.engine.fitted import FittedForecaster, keep_forecaster
+from epiflow.engine.members import Cache, run_members
+from epiflow.engine.nowcasts import nowcast
+from epiflow.engine.plan import Plan
+from epiflow.engine.records import OriginRecord, record_of
+from epiflow.engine.snapshot_set import SnapshotSet
+from epiflow.engine.snapshots import take_snapshots
+from epiflow.errors import DataError
+from epiflow.models.training import Trained
+from epiflow.runtime.jobs import Runner
+from epiflow.runtime.memory import release_memory
+from epiflow.wording import describe
+from epiflow.wording.models import over_origins
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class OriginResult:
+    """All that a run has made of one origin.
+
+    Attributes:
+        origin: its day.
+        data_findings: those of its snapshot.
+        model_findings: those of its models and ensembles.
+        assumed: the signals whose publication dates are assumed.
+        weights: series by members, in `ensemble-wavg`.
+        models: those that made a forecast, the ensembles among them.
+        is_repeatable: False if a model failed, here or at a past origin, in a way that another run may not.
+        forecasts: those models' predictions.
+        nowcast: if records were asked for.
+        record: likewise.
+        forecaster: the fitted ensemble, if it was to be kept and could be.
+    """
+
+    origin: date
+    data_findings: Sequence[Finding]
+    model_findings: Sequence[Finding]
+    assumed: Sequence[str]
+    weights: pd.DataFrame
+    models: Sequence[str]
+    is_repeatable: bool = True
+    forecasts: Sequence[Prediction] = ()
+    nowcast: Prediction | None = None
+    record: OriginRecord | None = None
+    forecaster: FittedForecaster | None = None
+
+
+def run(
+    archives: Mapping[str, Archive],
+    plan: Plan,
+    runner: Runner,
+    cache: Cache | None = None,
+    *,
+    records: bool = True,
+    keep: bool = False,
+) -> list[OriginResult]:
+    """Forecast from each of the plan's origins.
+
+    Args:
+        archives: the signals by name.
+        plan: the target, the models and the origins.
+        runner: where the steps and the members' jobs run.
+        cache: of the members' predictions.
+        records: whether each origin also gets its nowcast and its record, which sample paths need.
+        keep: whether the last origin's fitted ensemble is kept.
+    """
+    snapshots = runner.step(partial(collect_snapshots, archives, plan))
+    trained = run_members(plan, snapshots, runner, cache, keep)
+    return runner.step(partial(combine_members, plan, snapshots, trained, records))
+
+
+def collect_snapshots(archives: Mapping[str, Archive], plan: Plan) -> SnapshotSet:
+    """The snapshots of all the days that the plan needs. Refuses an origin that has none."""
+    snapshots = SnapshotSet(take_snapshots(archives, plan.target, plan.snapshot_days(), plan.origins))
+    release_memory(snapshots.size)
+    empty = [origin for origin in plan.origins if origin not in snapshots]
+    if empty:
+        raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
+    return snapshots
+
+
+def fit_ensembles(
+    plan: Plan, snapshots: SnapshotSet, trained: Trained
+) -> Iterator[tuple[Snapshot, ByModel, FittedEnsemble]]:
+    """For each of the plan's origins: its snapshot, its models' predictions, and the ensemble that its past gives."""
+    predictions, widths = defaultdict[date, dict[str, Prediction]](dict), Widths()
+    for prediction in trained.predictions:
+        predictions[prediction.origin][prediction.model] = prediction
+    for origin in plan.origins:
+        snapshot = snapshots[origin]
+        yield snapshot, predictions[origin], fit_ensemble(plan, snapshot, predictions, snapshots, widths)
+
+
+def combine_members(plan: Plan, snapshots: SnapshotSet, trained: Trained, records: bool) -> list[OriginResult]:
+    """It runs on one thread: more would change the last digits, and small matrices take longer on them."""
+    release_memory(snapshots.size)
+    unsure = {each.origin for each in trained.predictions if any(map(_may_pass, each.findings))}
+    results = []
+    with threadpool_limits(1):
+        for snapshot, models, ensemble in fit_ensembles(plan, snapshots, trained):
+            predictions = ensemble.combine(snapshot, models)
+            forecasts = [each for each in predictions if not each.is_left_out.all()]
+            result = OriginResult(
+                origin=snapshot.origin,
+                data_findings=snapshot.findings,
+                model_findings=[finding for each in predictions for finding in each.findings],
+                assumed=snapshot.revisions.assumed,
+                weights=ensemble.weights(snapshot),
+                models=[each.model for each in forecasts],
+                is_repeatable=unsure.isdisjoint([snapshot.origin, *plan.past(snapshot.origin)]),
+                forecasts=forecasts,
+            )
+            if records:
+                result.nowcast = nowcast(plan, snapshot, snapshots)
+                members = [models[name] for name in plan.lineup.members]
+                dependence = ensemble.dependence(snapshot, models)
+                result.record = record_of(plan.target, snapshot, members, result.weights, dependence, result.nowcast)
+            if trained.fitted and snapshot.origin == plan.origins[-1]:
+                result.forecaster = keep_forecaster(snapshot, models, trained.fitted, ensemble)
+            results.append(result)
+    return results
+
+
+def log_findings(results: Sequence[OriginResult], label: Callable[[str], str] = str) -> None:
+    """Tell of the last origin's data, and of the models over all origins, with each series under its `label`."""
+    log_data_findings(results[-1].origin, results[-1].data_findings, label)
+    log_model_findings([finding for each in results for finding in each.model_findings], label)
+
+
+def log_data_findings(origin: date, findings: Sequence[Finding], label: Callable[[str], str] = str) -> None:
+    for finding in findings:
+        level = logging.INFO if finding.severity is Severity.ROUTINE else logging.WARNING
+        when = "" if finding.kind == "unconfirmed-jump" else f"At {origin}: "  # a jump has its own date
+        log.log(level, when + describe(finding, label), extra={"finding": finding})
+
+
+def log_model_findings(findings: Sequence[Finding], label: Callable[[str], str] = str) -> None:
+    """One warning for each model and cause."""
+    for sentence, first in over_origins(findings, label) if findings else ():
+        log.warning(sentence, extra={"finding": first, "trace": first.details.get("trace", "")})
+
+
+def _may_pass(finding: Finding) -> bool:
+    """Whether it is a failure that another try may not meet."""
+    return finding.severity is Severity.ERROR and finding.kind != "too-short"

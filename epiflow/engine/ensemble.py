@@ -1,0 +1,229 @@
+"""From the members' predictions to the final quantiles: what past origins teach, and its use on one snapshot."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.finding import Finding
+from epiflow.core.panel import Panel
+from epiflow.core.prediction import Prediction
+from epiflow.core.snapshot import Snapshot, is_sum, reported_values
+from epiflow.core.target import Target
+from epiflow.engine.plan import Plan
+from epiflow.engine.snapshot_set import SnapshotSet
+from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights, replay, with_fallback
+from epiflow.models.registry import BASELINE
+from epiflow.models.uncertainty.calibrated import Calibration, Intervals, MemberMeans, power_ratio
+from epiflow.models.uncertainty.dependence import Dependence, learn_dependence
+from epiflow.models.uncertainty.mixture import Mixture, small_counts_rounded, width_of
+from epiflow.models.uncertainty.partial_period import counts_so_far, kalman_update
+from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
+from epiflow.models.uncertainty.unconfirmed_jumps import Widened
+
+_WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set the weights
+_SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
+
+ByModel = Mapping[str, Prediction]
+Widths = dict[tuple[object, ...], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedEnsemble:
+    """All that the weights, the calibration and the dependence learn from. Nothing in it is of the origin's own data.
+
+    Arrays are (origins, horizon, series), for the origins of 1, 2, ... periods before.
+
+    Attributes:
+        target: what is forecast.
+        members: the models that the `ensembles` combine.
+        ensembles: the combinations to make.
+        past_points: each model's point forecasts, NaN where it made none.
+        past_widths: the widths of the quantiles that a model, or the members together, gave of their own.
+        truths: what the past forecasts aimed at, NaN where that is not reported.
+        past_gaps: (origins, series): the periods since each series' last report.
+        past_partial_periods: the days so far of each origin's week or month.
+    """
+
+    target: Target
+    members: tuple[str, ...]
+    ensembles: Sequence[str]
+    past_points: Mapping[str, np.ndarray]
+    past_widths: Mapping[tuple[str, ...], np.ndarray]
+    truths: np.ndarray
+    past_gaps: np.ndarray
+    past_partial_periods: Sequence[Panel | None]
+
+    def combine(self, snapshot: Snapshot, models: ByModel) -> list[Prediction]:
+        """Each model's and each ensemble's final quantiles, from the models' predictions for the snapshot."""
+        points, made = self.points(models), dict[str, Prediction]()
+        for name, own in points.items():
+            if name in self.ensembles and "ensemble" in made and np.array_equal(own, points["ensemble"], True):
+                made[name] = replace(made["ensemble"], model=name, findings=())
+                continue
+            behind = [models[model] for model in self._behind(name)]
+            quantiles = self.intervals(name, snapshot, own[1:], models).quantiles(own[0], _means_of(behind))
+            if name in self.ensembles and snapshot.partial_period:
+                quantiles = self._with_partial_period(quantiles, snapshot)
+            place = snapshot.origin, snapshot.future_dates, snapshot.regions
+            prediction = Prediction.of_quantiles(name, self.target.name, *place, quantiles)
+            made[name] = replace(prediction, findings=self._findings(name, models))
+        return list(made.values())
+
+    def points(self, models: ByModel) -> dict[str, np.ndarray]:
+        """Each model's and ensemble's (1 + origins, horizon, series) point forecasts, the present one first."""
+        points = {name: np.concatenate([each.points[None], self.past_points[name]]) for name, each in models.items()}
+        if not self.ensembles:
+            return points
+        present, past = np.array([models[name].points[None] for name in self.members]), self._past()
+        combined = {}
+        for combine in {ENSEMBLES[name] for name in self.ensembles}:
+            now = combine(present, past.before(0, self._window))
+            combined[combine] = np.concatenate([now, replay(combine, past, self._window)])
+        points |= {name: combined[ENSEMBLES[name]] for name in self.ensembles}
+        if BASELINE in models:
+            points["ensemble"] = with_fallback(points["ensemble"], points[BASELINE])
+        return points
+
+    def intervals(self, name: str, snapshot: Snapshot, past: np.ndarray, models: ByModel) -> Intervals:
+        """The target's kind of intervals, for the model or ensemble whose forecasts were `past`."""
+        target, behind = self.target, self._behind(name)
+        intervals: Intervals
+        if target.intervals == "poisson-gamma":
+            intervals = self._poisson_gamma(snapshot, past)
+        else:
+            gaps = np.concatenate([snapshot.gaps[None], self.past_gaps])
+            leads = (gaps[:, None] + np.arange(1, snapshot.horizon + 1)[:, None]) * snapshot.period
+            intervals = Calibration(
+                past, self.truths, leads, snapshot.period, snapshot.unit, _ceilings(snapshot, target)
+            )
+            if any(models[model].quantiles is not None for model in behind):
+                intervals = Mixture(self.past_widths[behind], intervals, _is_whole(snapshot, target))
+        jumps = snapshot.revisions.unconfirmed_jumps
+        if not jumps:
+            return intervals
+        if_real, expected = np.array([jumps.get(region, (0, 0)) for region in snapshot.regions]).T
+        return Widened(intervals, if_real, expected, snapshot.unit, np.inf if target.is_count else target.ceiling)
+
+    def weights(self, snapshot: Snapshot) -> pd.DataFrame:
+        """Series by members: the weights in `ensemble-wavg`."""
+        weights = inverse_rmse_weights(self._past().before(0, self._window).errors)
+        return pd.DataFrame(weights[:, 0].T, snapshot.regions, list(self.members))
+
+    def dependence(self, snapshot: Snapshot, models: ByModel) -> Dependence:
+        """How the errors of `ensemble` move together between horizons and series."""
+        past = replace(self, ensembles=["ensemble"]).points(models)["ensemble"][1:]
+        return learn_dependence(power_ratio(self.truths / snapshot.unit, past / snapshot.unit))
+
+    @property
+    def _window(self) -> int:
+        return _WEIGHT_ORIGINS[self.target.calendar.frequency]
+
+    def _past(self) -> Past:
+        return Past(np.array([self.past_points[name] for name in self.members]), self.truths)
+
+    def _behind(self, name: str) -> tuple[str, ...]:
+        """The models that a model or an ensemble is made of."""
+        return self.members if name in self.ensembles else (name,)
+
+    def _findings(self, name: str, models: ByModel) -> tuple[Finding, ...]:
+        if name != "ensemble":
+            return models[name].findings if name in models else ()
+        has_no_member = np.all([models[member].is_left_out for member in self.members], axis=0)
+        series = tuple(compress(models[self.members[0]].series, has_no_member))
+        details = {"model": name, "baseline": BASELINE}
+        return (Finding("no-member", count=len(series), series=series, details=details),) if series else ()
+
+    def _with_partial_period(self, quantiles: np.ndarray, snapshot: Snapshot) -> np.ndarray:
+        """An ensemble's quantiles, updated with the reported days of the unfinished week or month."""
+        so_far = counts_so_far(snapshot, [snapshot.partial_period, *self.past_partial_periods])
+        if so_far is None:
+            return quantiles
+        updated = kalman_update(quantiles / snapshot.unit, so_far) * snapshot.unit
+        return np.where(so_far.elapsed[:, None] > 0, possible_values(updated, snapshot, self.target), quantiles)
+
+    def _poisson_gamma(self, snapshot: Snapshot, past: np.ndarray) -> PoissonGamma:
+        is_per_head = self.target.is_per_head
+        weights = ~is_sum(snapshot) * (self.target.people_in(snapshot.regions) if is_per_head else 1.0)
+        recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9
+        has_total = snapshot.total in snapshot.regions and len(snapshot.regions) > 1
+        total = snapshot.regions.index(snapshot.total) if has_total else None
+        weights = weights * recent[total or 0] / (recent * weights).sum()
+        return PoissonGamma(past, self.truths, 1 if is_per_head else snapshot.unit, total, weights)
+
+
+def fit_ensemble(
+    plan: Plan, snapshot: Snapshot, past: Mapping[date, ByModel], snapshots: SnapshotSet, widths: Widths | None = None
+) -> FittedEnsemble:
+    """Compare the `past` predictions, by origin and model, with what the snapshot knows of their periods.
+
+    `snapshots` are those that they were made from. The origins of one run share their `widths`, to work each out once.
+    """
+    days, series, members = plan.past(snapshot.origin), snapshot.regions, tuple(plan.lineup.members)
+    shape, widths = (len(days), snapshot.horizon, len(series)), {} if widths is None else widths
+
+    def points_of(name: str) -> np.ndarray:
+        points = np.full(shape, np.nan)
+        for row, day in enumerate(days):
+            if day in past:
+                points[row] = replace(past[day][name], quantiles=None).select(series).points
+        return points
+
+    def widths_of(names: Sequence[str]) -> np.ndarray:
+        stacked = None
+        for row, day in enumerate(days):
+            giving = [past[day][name] for name in names if day in past and past[day][name].quantiles is not None]
+            if giving:
+                key = (*(each.model for each in giving), day, series, snapshot.unit)
+                if key not in widths:
+                    means = _means_of([each.select(series) for each in giving])
+                    widths[key] = np.where(means.share > 0, width_of(means.quantiles, snapshot.unit), np.nan)
+                stacked = np.full(shape, np.nan) if stacked is None else stacked
+                stacked[row] = widths[key]
+        return np.broadcast_to(np.nan, shape) if stacked is None else stacked
+
+    return FittedEnsemble(
+        target=plan.target,
+        members=members,
+        ensembles=plan.lineup.ensembles,
+        past_points={name: points_of(name) for name in plan.lineup.specs},
+        past_widths={names: widths_of(names) for names in (members, *((name,) for name in plan.lineup.specs))},
+        truths=known_truths(snapshot, len(days)),
+        past_gaps=np.array([snapshots.gaps(day, series) for day in days], int).reshape(len(days), len(series)),
+        past_partial_periods=[snapshots.partial_period(day) for day in days],
+    )
+
+
+def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
+    """(origins, horizon, regions): what the forecasts of 1, 2, ... periods ago aimed at, NaN if unreported."""
+    reported = reported_values(snapshot)[-origins - 1 :]
+    padded = np.pad(reported, ((origins, snapshot.horizon), (0, 0)), constant_values=np.nan)
+    first_rows = origins + len(reported) - np.arange(1, origins + 1)
+    return padded[first_rows[:, None] + np.arange(snapshot.horizon)]
+
+
+def possible_values(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
+    """(..., series, levels), with small counts as whole numbers and nothing above its ceiling."""
+    rounded = small_counts_rounded(quantiles) if _is_whole(snapshot, target) else quantiles
+    return np.minimum(rounded, _ceilings(snapshot, target))
+
+
+def _is_whole(snapshot: Snapshot, target: Target) -> bool:
+    return snapshot.unit == 1 and target.is_count
+
+
+def _ceilings(snapshot: Snapshot, target: Target) -> np.ndarray:
+    """(series, 1). A sum of regions has no ceiling, and nor has a series that was reported above it."""
+    ceilings = np.full((len(snapshot.regions), 1), float(target.ceiling))
+    if np.isfinite(target.ceiling) and not target.derivation:
+        ceilings[is_sum(snapshot) & target.is_count] = np.inf
+        ceilings[snapshot.values.max(axis=0) > target.ceiling + 1e-9] = np.inf
+    return ceilings
+
+
+def _means_of(predictions: Sequence[Prediction]) -> MemberMeans:
+    quantiles = {at: each.quantiles for at, each in enumerate(predictions) if each.quantiles is not None}
+    return MemberMeans.of(np.array([each.points for each in predictions]), quantiles)

@@ -1,0 +1,55 @@
+"""The ensemble of one origin with its fitted members, which can forecast again from a changed snapshot."""
+
+import logging
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from epiflow.core.prediction import Prediction
+from epiflow.core.snapshot import Snapshot
+from epiflow.engine.ensemble import ByModel, FittedEnsemble
+from epiflow.models.predictions import failed, joined, predict_from
+from epiflow.models.registry import BASELINE
+from epiflow.models.training import FittedModel
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedForecaster:
+    """The `snapshot` of an origin, the `models` that were fitted for it, and their `ensemble`."""
+
+    snapshot: Snapshot
+    models: Sequence[FittedModel]
+    ensemble: FittedEnsemble
+
+    def predict(self, snapshot: Snapshot) -> dict[str, Prediction]:
+        """The final quantiles of each member, the baseline and `ensemble`, from a snapshot of the same series."""
+        snapshot_of_members = replace(snapshot, reported=None, partial_period=None, findings=())
+        models = {name: self._predict(name, snapshot_of_members) for name in self.ensemble.past_points}
+        return {each.model: each for each in self.ensemble.combine(snapshot, models)}
+
+    def _predict(self, name: str, snapshot: Snapshot) -> Prediction:
+        parts = [
+            predict_from(name, pickle.loads(model.pickle), [snapshot.select(model.series)])[0]
+            for model in self.models
+            if model.name == name and model.pickle
+        ]
+        return (joined(parts) if parts else failed(name, snapshot, "not-finite", absence=None)).select(snapshot.regions)
+
+
+def keep_forecaster(
+    snapshot: Snapshot, predictions: ByModel, fitted: Sequence[FittedModel], ensemble: FittedEnsemble
+) -> FittedForecaster | None:
+    """None, with a warning, if a model that made one of the `predictions` cannot be kept."""
+    names = list(dict.fromkeys([*ensemble.members, BASELINE]))
+    by_series = {(model.name, series): model for model in fitted for series in model.series}
+    for name in names:
+        for series in predictions[name].without_left_out().series:
+            model = by_series.get((name, series))
+            if model is None or model.pickle is None:
+                cause = model.error if model else "it could not be fitted again"
+                log.warning(f"The fitted ensemble is not kept, since {name} failed: {cause}.")
+                return None
+    past_points = {name: ensemble.past_points[name] for name in names}
+    return FittedForecaster(snapshot, fitted, replace(ensemble, ensembles=["ensemble"], past_points=past_points))

@@ -1,0 +1,81 @@
+"""Predictions as rows in an export's columns."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.levels import LEVELS
+from epiflow.core.prediction import Prediction
+
+SCHEMA = pa.schema(
+    {
+        "model_id": pa.string(),
+        "origin_date": pa.date32(),
+        "target": pa.string(),
+        "location": pa.string(),
+        "horizon": pa.int32(),
+        "target_end_date": pa.date32(),
+        "output_type": pa.string(),
+        "output_type_id": pa.float64(),
+        "value": pa.float64(),
+    }
+)
+_CHUNK = 1 << 16  # rows of one text, which then serve for any number
+
+
+def to_table(predictions: Iterable[Prediction], hierarchy: Hierarchy) -> pa.Table:
+    """The quantiles, by model, origin, location, horizon and level. A series that is left out has no row."""
+    ordered = sorted(predictions, key=lambda each: (each.model, each.origin))
+    tables = [quantile_rows(each.without_left_out()) for each in ordered]
+    return with_strata(pa.concat_tables([SCHEMA.empty_table(), *tables]), hierarchy)
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    """An export's rows as Python functions return them."""
+    return table.to_pandas(date_as_object=False)
+
+
+def quantile_rows(prediction: Prediction) -> pa.Table:
+    return rows_of(prediction, "quantile", LEVELS, prediction.quantiles_at())
+
+
+def rows_of(
+    prediction: Prediction, output_type: str, ids: Sequence[float] | np.ndarray, values: np.ndarray
+) -> pa.Table:
+    """A row for each of the (dates, series, ids) `values` of a prediction's dates and series, by series first."""
+    dates, series, count = values.shape
+    steps = np.tile(np.arange(dates).repeat(count), series)
+    columns = [
+        _repeated(pa.scalar(prediction.model), values.size),
+        _repeated(pa.scalar(prediction.origin), values.size),
+        _repeated(pa.scalar(prediction.target), values.size),
+        pa.array(prediction.series, pa.string()).take(np.arange(series, dtype="int32").repeat(dates * count)),
+        prediction.horizons.astype("int32")[steps],
+        prediction.dates.to_numpy("datetime64[D]")[steps],
+        _repeated(pa.scalar(output_type), values.size),
+        np.tile(np.asarray(ids, float), dates * series),
+        values.transpose(1, 0, 2).ravel(),
+    ]
+    return pa.table(columns, schema=SCHEMA)
+
+
+def with_strata(table: pa.Table, hierarchy: Hierarchy) -> pa.Table:
+    """Split `location`, which holds names of series, into their regions and a column for each stratum."""
+    if not hierarchy.strata:
+        return table
+    place, names = table.column_names.index("location"), table["location"].unique()
+    rows, table = pc.index_in(table["location"], names), table.remove_column(place)
+    columns = zip(*map(hierarchy.split, names.to_pylist()), strict=True)
+    for step, (name, words) in enumerate(zip(["location", *hierarchy.strata], columns, strict=True)):
+        table = table.add_column(place + step, name, pa.array(words, pa.string()).take(rows))
+    return table
+
+
+def _repeated(value: pa.Scalar, rows: int) -> pa.ChunkedArray:
+    """A long column of one value takes no memory: its chunks are all the same."""
+    chunk = pa.repeat(value, min(rows, _CHUNK))
+    return pa.chunked_array([chunk.slice(0, rows - start) for start in range(0, rows, _CHUNK)], value.type)

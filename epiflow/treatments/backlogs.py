@@ -1,0 +1,38 @@
+"""Days of nothing, followed by one report for them all. Arrays are (days, regions) of counts."""
+
+import numpy as np
+
+from epiflow.core.calendar import DAILY
+from epiflow.core.panel import Panel
+from epiflow.treatments.context import Context, Treated, finding_in
+from epiflow.treatments.reporting_days import lagged
+
+_WEEK = DAILY.per_week
+_LONGEST_OUTAGE = 10  # days
+_SIZEABLE = 15  # a usual count at which 0 is no chance
+
+
+def share_backlogs(panel: Panel, context: Context) -> Treated:
+    spread = _spread_backlogs(panel.values)
+    if spread is panel.values:
+        return panel, []
+    spread = np.where(context.confirmed | context.rejected, panel.values, spread)
+    changed = ~np.isnan(spread) & (spread != panel.values)
+    return panel.with_values(spread), finding_in(panel, changed, "backlog", key="confirm")
+
+
+def _spread_backlogs(values: np.ndarray) -> np.ndarray:
+    """After days of nothing where much is usual, a lump is shared among them in their weekdays' proportions."""
+    quiet = (values == 0) | np.isnan(values)
+    lumps = lagged(quiet, 1, False) & (values >= 2 * _SIZEABLE)
+    spread = values.copy() if lumps.any() else values
+    for end, region in zip(*np.unravel_index(np.flatnonzero(lumps), lumps.shape), strict=True):
+        start = end - int(np.argmin([*quiet[max(end - _LONGEST_OUTAGE - 1, 0) : end, region][::-1], False]))
+        if start < 3 * _WEEK or end - start > _LONGEST_OUTAGE:
+            continue
+        weeks = np.nan_to_num(values[start - 3 * _WEEK : start, region]).reshape(3, _WEEK)
+        usual = np.resize(np.median(weeks, axis=0) * (weeks[-1] > 0), end - start + 1)  # twice is a new habit
+        usual *= weeks[-1].sum() / max(np.median(weeks, axis=0).sum(), 1)
+        if usual[-1] > 0 and usual[:-1].sum() >= _SIZEABLE and values[end, region] > usual[-1] + usual[:-1].sum() / 2:
+            spread[start : end + 1, region] = np.round(values[end, region] * usual / usual.sum())
+    return spread

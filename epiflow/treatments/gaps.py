@@ -1,0 +1,89 @@
+"""Estimates for the values that are unknown. Arrays are (dates, regions), with NaN where a value is missing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epiflow.core.arrays import running
+from epiflow.core.calendar import Calendar
+from epiflow.core.finding import Finding, Severity
+from epiflow.core.panel import Panel
+from epiflow.treatments.context import Context, Treated, finding_in
+
+_LONG_GAP_WEEKS, _CLIFF = 4, 20  # the longest gap that a line may cross, and the most times that it may fall
+_LOOK_BACK_WEEKS = 6  # as far as a model reads a trend
+_DAMPING = 0.7  # share of a week's growth that carries into the next
+_MOST_GROWTH = np.log(3)  # in a week
+_USUAL_WAIT_DAYS = 3  # beyond `lag_days`: a weekend and a day
+
+
+def fill_unknown(panel: Panel, context: Context) -> Treated:
+    """Estimate every unknown value. A period that lacks only a few days is mostly reports, and counts as one."""
+    missing = np.isnan(context.from_treated_days) & np.isnan(panel.values)
+    values, is_imputed = panel.values, np.zeros(missing.shape, bool)
+    if context.imputed is not None:
+        imputed = context.imputed.at(panel.dates, panel.series)
+        is_imputed = missing & (imputed >= 0)
+        values = np.where(is_imputed, imputed, values)
+    estimated = np.isnan(values) if panel.estimated is None else np.isnan(values) | panel.estimated
+    filled = replace(panel, values=fill_gaps(values, panel.calendar), estimated=estimated)
+    return filled, _findings(panel, missing, is_imputed, context.target.lag_days)
+
+
+def _findings(panel: Panel, missing: np.ndarray, is_imputed: np.ndarray, lag_days: int) -> list[Finding]:
+    """The values that were never reported: within a series, and after its last report."""
+    has_started = running(np.logical_or, ~missing)
+    has_ended = ~running(np.logical_or, ~missing[::-1])[::-1]
+    periods_late = has_ended.sum(axis=0)
+    is_overdue = periods_late * panel.calendar.days > lag_days + _USUAL_WAIT_DAYS
+    awaited = has_ended & ~is_imputed
+    since = panel.dates[len(missing) - periods_late.max() - 1].date()
+    return [
+        *finding_in(panel, missing & has_started & ~has_ended & ~is_imputed, "missing"),
+        *finding_in(panel, is_imputed, "lacking-days", period=panel.calendar.noun),
+        *finding_in(panel, awaited & ~is_overdue, "not-yet-published", Severity.ROUTINE),
+        *finding_in(panel, awaited & is_overdue, "stale", key="lag_days", since=str(since)),
+    ]
+
+
+def fill_gaps(values: np.ndarray, calendar: Calendar) -> np.ndarray:
+    """Interpolate gaps linearly, repeat the first value before it, and continue the recent trend after the last.
+
+    A line across a long gap, or down a cliff, would pass for a trend. Such a gap ends at the level that follows it.
+    """
+    filled = values.copy()
+    for column in np.flatnonzero(np.isnan(values).any(axis=0)):
+        known = np.flatnonzero(~np.isnan(values[:, column]))
+        if not len(known):
+            filled[:, column] = 0
+            continue
+        end = known[-1] + 1
+        filled[:end, column] = np.interp(np.arange(end), known, values[known, column])
+        _level_off(filled[:, column], known, calendar.per_week)
+        filled[end:, column] = extrapolate(filled[known[0] : end, column], len(values) - end, calendar)
+    return filled
+
+
+def _level_off(series: np.ndarray, known: np.ndarray, week: int) -> None:
+    for at in np.flatnonzero(np.diff(known) > 1):
+        start, end = known[at] + 1, known[at + 1]
+        before, after = series[known[max(at + 1 - week, 0) : at + 1]].mean(), series[known[at + 1 :][:week]].mean()
+        if end - start > _LONG_GAP_WEEKS * week or before > _CLIFF * after >= 0:
+            level = max(end - _LOOK_BACK_WEEKS * week, start)
+            series[start:level], series[level:end] = (
+                np.linspace(series[start - 1], after, level - start + 2)[1:-1],
+                after,
+            )
+
+
+def extrapolate(series: np.ndarray, steps: int, calendar: Calendar) -> np.ndarray:
+    """(steps, ...): each period as it was a week before, times the last week's growth, which fades."""
+    week = calendar.per_week
+    if len(series) < 2 * week or steps == 0:
+        return np.repeat(series[-1:], steps, axis=0)
+    last, before = series[-week:].sum(axis=0), series[-2 * week : -week].sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        growth = np.where((last > 0) & (before > 0), np.log(last / before), 0).clip(-_MOST_GROWTH, _MOST_GROWTH)
+    fading = _DAMPING ** (np.arange(1, steps + week + 1 - steps % week) / week)
+    carried = fading.reshape(-1, week).cumsum(axis=0).ravel()[:steps]
+    return series[-week:][np.arange(steps) % week] * np.exp(np.multiply.outer(carried, growth))
