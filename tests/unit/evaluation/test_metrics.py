@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import metrics
 
 import epiflow
 from epiflow.errors import EpiflowError
@@ -52,3 +53,16 @@ def test_equal_shapes_of_any_dimension_are_scored(metric):
 def test_what_is_no_array_of_numbers_is_refused(forecast):
     with pytest.raises(EpiflowError, match="not an array of numbers"):
         epiflow.mae(forecast, [1, 2])
+
+
+def test_metrics_agree_with_scikit_learn():
+    forecast, truth = np.random.default_rng(0).uniform(1, 100, (2, 50))
+    assert epiflow.mae(forecast, truth) == pytest.approx(metrics.mean_absolute_error(truth, forecast))
+    assert epiflow.rmse(forecast, truth) == pytest.approx(metrics.root_mean_squared_error(truth, forecast))
+    assert epiflow.mape(forecast, truth) == pytest.approx(metrics.mean_absolute_percentage_error(truth, forecast))
+    assert epiflow.mpe([12, 5, 1, 1], [10, 10, 0, np.nan]) == pytest.approx(-0.15)
+    assert np.isnan(epiflow.mape([1], [0]))
+
+
+def test_smape_by_hand():
+    assert epiflow.smape([110, 0, 0, 5], [90, 0, 3, np.nan]) == pytest.approx((0.2 + 0 + 2) / 3)

@@ -7,7 +7,7 @@ import epiflow
 from epiflow.models.features.growth import Growth
 from epiflow.models.members.pooled import DampedTrend, PooledAR, PooledBoosting
 from tests import plain
-from tests.helpers import snapshot_of, waves
+from tests.helpers import snapshot_of, waves, write_project
 
 WEEK = np.array([1.4, 1.2, 1.1, 1.1, 1.0, 0.7, 0.5])
 LEARNERS = [PooledAR, PooledBoosting]
@@ -38,7 +38,7 @@ def test_a_feed_with_empty_weekends_keeps_its_lump():
         np.testing.assert_allclose(model.fit(snapshot).predict([snapshot]).values.ravel(), week * 2, rtol=0.02, atol=1)
 
 
-def test_a_training_case_knows_nothing_of_later_dates():
+def test_a_training_example_knows_nothing_of_later_dates():
     values = waves(120).to_numpy()
     then, _ = Growth(snapshot_of(values[:80])).latest()
     in_hindsight = Growth(snapshot_of(values)).at(np.array([79, 79]), np.arange(2), 14)
@@ -75,9 +75,10 @@ def test_a_proportion_is_forecast_like_the_count_behind_it():
     np.testing.assert_allclose(ours * 4096, theirs)
 
 
-def test_a_proportion_stays_in_its_range_and_its_total_is_a_mean(new_project):
+def test_a_proportion_stays_in_its_range_and_its_total_is_a_mean(tmp_path):
     rising = waves(100) * 0 + np.linspace(0.2, 0.98, 100)[:, None] * [1, 0.5]
-    project = new_project(rising, top='total = "all"', signal='range = [0, 1]\naggregate = "mean"')
+    file = write_project(tmp_path, rising, top='total = "all"', signal='range = [0, 1]\naggregate = "mean"')
+    project = epiflow.load_project(file)
     made = plain.forecast(project, models=["pooled-ar"]).set_index(["model_id", "location"]).sort_index()
     assert made["value"].max() == 1
     assert made.loc["naive", "all"].query("output_type_id == 0.5")["value"].iloc[0] == pytest.approx(0.735)

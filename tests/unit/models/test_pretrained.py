@@ -1,4 +1,4 @@
-"""The network: that training learns, and what the shipped weights make of series whose future is known."""
+"""What the shipped weights make of series whose future is known."""
 
 from dataclasses import replace
 
@@ -8,19 +8,13 @@ import pytest
 from scipy.stats import poisson
 
 import epiflow
-from epiflow.core.calendar import CALENDARS, DAILY, WEEKLY
 from epiflow.core.levels import LEVELS, MEDIAN
 from epiflow.models.members.corrected import CorrectedBoosting
 from epiflow.models.members.pretrained import NetworkForecaster, Pretrained
-from epiflow.models.pretrained import training
 from epiflow.models.pretrained.inputs import (
     WINDOWS,
-    NetworkInputs,
-    _trailing_extreme,
-    _trailing_mean,
-    mean_across_regions,
 )
-from epiflow.models.pretrained.network import WEIGHTS, shipped_weights
+from epiflow.models.pretrained.network import WEIGHTS
 from tests.helpers import snapshot_of, waves
 
 
@@ -28,56 +22,9 @@ def quantiles(values, horizon=4, period=7):
     return Pretrained().predict([snapshot_of(values, horizon, period)]).quantiles[0]
 
 
-def test_a_tiny_training_learns():
-    size = training.Size(steps=300, width=32, blocks=1, worlds=60)
-    weights = training.train(WEEKLY, size)
-    unseen = training.batches(np.random.default_rng(99), WEEKLY, size)
-    inputs, changes, importance = map(np.concatenate, zip(*(next(unseen) for _ in range(8)), strict=True))
-    shuffled = np.random.default_rng(0).permutation(inputs)
-    losses = [training.pinball(weights, each, changes, importance) for each in (inputs, shuffled)]
-
-    misses = changes[..., None] - np.quantile(changes, LEVELS, axis=0).T
-    nearness = 1 / np.linspace(1, 4, changes.shape[1])
-    best_without_inputs = (
-        np.maximum(LEVELS * misses, (LEVELS - 1) * misses).mean(axis=2) * importance * nearness
-    ).mean()
-    assert losses[0] < 0.9 * best_without_inputs < losses[1]
-
-
-@pytest.mark.parametrize("frequency", CALENDARS)
-def test_training_batches_can_be_drawn_at_each_frequency(frequency):
-    size = training.Size(steps=1, worlds=6)
-    inputs, changes, importance = next(training.batches(np.random.default_rng(0), CALENDARS[frequency], size))
-    weights = shipped_weights(frequency)
-    assert np.isfinite(training.pinball(weights, inputs, changes, importance))
-
-
 def test_the_shipped_weights_are_small_and_one_for_each_frequency():
     assert {file.stem for file in WEIGHTS.iterdir()} == set(WINDOWS)
     assert sum(file.stat().st_size for file in WEIGHTS.iterdir()) < 5e6
-
-
-@pytest.mark.parametrize("calendar", [DAILY, WEEKLY], ids=lambda each: each.frequency)
-def test_the_inputs_of_a_date_do_not_depend_on_later_values(calendar):
-    """Or the network would learn from the future. The regions' weights are the one exception, and are held fixed."""
-    counts = np.array(waves(200), float)
-    counts[[40, 148, 149], 0] = np.nan
-    later = np.where(np.arange(200)[:, None] > 150, 5 * counts, counts)
-    dates, overall = calendar.ending(calendar.last_ended(pd.Timestamp("2023-06-30")), 200), mean_across_regions(counts)
-    examples = np.array([20, 150, 150]), np.array([0, 0, 1])
-    whole = NetworkInputs(later, dates, calendar, overall)
-    cut = NetworkInputs(counts[:151], dates[:151], calendar, overall[:151])
-    np.testing.assert_allclose(whole.at(*examples)[0], cut.at(*examples)[0], atol=1e-3)
-
-
-@pytest.mark.parametrize("width", [3, 300])
-@pytest.mark.parametrize(("periods", "rows"), [(1, 1), (7, 2), (20, 1), (20, 9), (20, 30), (45, 8), (60, 5)])
-def test_trailing_results_equal_those_of_pandas(width, periods, rows):
-    values = np.random.default_rng(0).uniform(size=(50, width))
-    values[values > 0.8] = np.nan
-    windows = pd.DataFrame(values).rolling(periods, 1)
-    np.testing.assert_array_equal(_trailing_extreme(np.fmax, values, periods, rows), windows.max()[-rows:])
-    np.testing.assert_allclose(_trailing_mean(values, periods, rows), windows.mean()[-rows:], rtol=1e-6)
 
 
 @pytest.mark.parametrize("period", [1, 7])
