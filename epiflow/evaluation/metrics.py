@@ -10,7 +10,7 @@ def mae(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Mean absolute error.
 
     Args:
-        forecast: point forecasts of any shape, or one number that stands for every truth.
+        forecast: point forecasts of any shape. One number stands for every truth, and one row for each row of a table.
         truth: what happened, in the same shape. A single row or column counts as a vector.
 
     Returns:
@@ -31,7 +31,7 @@ def rmse(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Root mean squared error.
 
     Args:
-        forecast: point forecasts of any shape, or one number that stands for every truth.
+        forecast: point forecasts of any shape. One number stands for every truth, and one row for each row of a table.
         truth: what happened, in the same shape. A single row or column counts as a vector.
 
     Returns:
@@ -52,7 +52,7 @@ def mape(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Mean absolute percentage error, as a fraction.
 
     Args:
-        forecast: point forecasts of any shape, or one number that stands for every truth.
+        forecast: point forecasts of any shape. One number stands for every truth, and one row for each row of a table.
         truth: what happened, in the same shape. A single row or column counts as a vector.
 
     Returns:
@@ -73,7 +73,7 @@ def mpe(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Mean percentage error, as a fraction. It is positive if the forecasts are too high.
 
     Args:
-        forecast: point forecasts of any shape, or one number that stands for every truth.
+        forecast: point forecasts of any shape. One number stands for every truth, and one row for each row of a table.
         truth: what happened, in the same shape. A single row or column counts as a vector.
 
     Returns:
@@ -94,7 +94,7 @@ def smape(forecast: ArrayLike, truth: ArrayLike) -> float:
     """Symmetric mean absolute percentage error, as a fraction from 0 to 2. Where both are 0 the error is 0.
 
     Args:
-        forecast: point forecasts of any shape, or one number that stands for every truth.
+        forecast: point forecasts of any shape. One number stands for every truth, and one row for each row of a table.
         truth: what happened, in the same shape. A single row or column counts as a vector.
 
     Returns:

@@ -16,38 +16,42 @@ class ScoringError(DataError, ValueError):
 
 
 def paired_points(forecast: ArrayLike, truth: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Both as arrays without axes of length 1. They have one shape, unless the forecast is a single number."""
+    """Both as arrays without axes of length 1. They have one shape, unless the forecast is constant."""
     points, actual = _numbers(forecast, "forecasts"), _numbers(truth, "truths")
     shapes = f"The forecasts have the shape {points.shape}, and the truths {actual.shape}."
-    if points.ndim > 0 and points.squeeze().shape != actual.squeeze().shape:
+    if points.squeeze().shape == actual.squeeze().shape:
+        _check_labels(_labels(forecast), _labels(truth), shapes)
+    elif _is_constant(points.shape, actual.shape):
+        _check_labels(_labels(forecast), _labels(truth)[1:], shapes)
+    else:
         raise ScoringError(f"{shapes} Give one truth for each forecast.")
-    _check_labels(_labels(forecast), _labels(truth), shapes)
     return points.squeeze(), actual.squeeze()
 
 
 def paired_quantiles(quantiles: ArrayLike, truth: ArrayLike, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (forecasts, levels) quantiles and (forecasts,) truths, of the forecasts that have a truth."""
     values, actual = _numbers(quantiles, "quantiles"), _numbers(truth, "truths")
+    values = values.reshape(0, len(levels)) if values.shape == actual.shape == (0,) else values
     shapes = f"The quantiles have the shape {values.shape}, and the truths {actual.shape}."
-    if values.size == actual.size == 0:
-        return np.empty((0, len(levels))), np.empty(0)
     if values.shape[-1:] != levels.shape:
         raise ScoringError(f"{shapes} The quantiles' last axis must match `levels`, of the shape {levels.shape}.")
-    if values.ndim > 1 and _without_leading_ones(values.shape[:-1]) != _without_leading_ones(actual.shape):
+    is_constant = _is_constant(values.shape[:-1], actual.shape)
+    if not is_constant and _without_leading_ones(values.shape[:-1]) != _without_leading_ones(actual.shape):
         raise ScoringError(f"{shapes} Give one truth for each forecast, in the shape {values.shape[:-1]}.")
     if isinstance(quantiles, pd.Series | pd.DataFrame):
         *rows, columns = quantiles.axes
-        _check_labels(rows, _labels(truth), shapes)
+        _check_labels(rows, _labels(truth)[1:] if is_constant else _labels(truth), shapes)
         if columns.dtype.kind == "f" and columns.max() <= 1 and not np.allclose(columns, levels):
             raise ScoringError(f"{shapes} The quantiles are labelled with other levels than `levels`.")
 
-    known = ~np.isnan(actual).ravel()
-    values = np.broadcast_to(values.reshape(-1, len(levels)), (actual.size, len(levels)))[known]
+    values, truths = np.broadcast_arrays(values, actual[..., None])
+    known = ~np.isnan(truths[..., 0])
+    values, actual = values[known], truths[known][:, 0]
     if not np.isfinite(values).all():
         raise ScoringError(f"{shapes} A forecast that has a truth has a missing or infinite quantile.")
     if (np.diff(values) < -_ROUNDING * abs(values[:, 1:])).any():
         raise ScoringError(f"{shapes} The quantiles of a forecast cross: they must rise with the levels.")
-    return values, actual.ravel()[known]
+    return values, actual
 
 
 def checked_levels(levels: ArrayLike) -> np.ndarray:
@@ -57,6 +61,11 @@ def checked_levels(levels: ArrayLike) -> np.ndarray:
     if not is_symmetric or at[0] < 0 or (np.diff(at) <= 0).any():
         raise ScoringError("The levels must rise, lie from 0 to 1, include 0.5 and be symmetric around it.")
     return at
+
+
+def _is_constant(forecast: tuple[int, ...], truth: tuple[int, ...]) -> bool:
+    """Whether a forecast of that shape holds along the truths' first axes, and cannot be meant for their last."""
+    return not forecast or truth[-len(forecast) :] == forecast != truth[: len(forecast)]
 
 
 def _without_leading_ones(shape: tuple[int, ...]) -> tuple[int, ...]:

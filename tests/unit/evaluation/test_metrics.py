@@ -43,6 +43,14 @@ def test_one_number_is_a_constant_forecast(metric):
 
 
 @each_metric
+def test_one_row_is_a_constant_forecast_for_each_column(metric):
+    table = pd.DataFrame({"north": FORECAST, "south": TRUTH})
+    assert metric(table.iloc[0], table) == metric([[12, 10]] * 3, table)
+    with pytest.raises(ValueError, match="differ"):
+        metric(table.iloc[0, ::-1], table)
+
+
+@each_metric
 def test_equal_shapes_of_any_dimension_are_scored(metric):
     forecast, truth = np.random.default_rng(0).uniform(1, 9, (2, 4, 3, 2))
     assert metric(forecast, truth) == pytest.approx(metric(forecast.ravel(), truth.ravel()))

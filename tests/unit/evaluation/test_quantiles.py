@@ -66,7 +66,8 @@ def test_what_can_be_paired_in_one_way_only_is_scored():
     assert epiflow.wis(ONE, TRUTHS) == pytest.approx(epiflow.wis([ONE] * 3, TRUTHS))
     assert epiflow.wis([THREE, THREE], [TRUTHS, TRUTHS]) == pytest.approx(epiflow.wis([THREE], TRUTHS))
     assert epiflow.wis([5, 5 - 1e-12, 5], 7, [0.25, 0.5, 0.75]) == pytest.approx(2)
-    assert np.isnan(epiflow.wis([], []))
+    assert epiflow.wis(THREE, [TRUTHS, TRUTHS + 5]) == epiflow.wis([THREE, THREE], [TRUTHS, TRUTHS + 5])
+    assert np.isnan([epiflow.wis([], []), epiflow.wis(THREE[:0], []), epiflow.wis(ONE, np.nan)]).all()
 
 
 def test_wis_is_twice_the_mean_pinball_loss_and_its_parts_add_up():
