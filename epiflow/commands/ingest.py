@@ -1,14 +1,16 @@
 """Validating what has changed in the source files, and storing it."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from epiflow.errors import DataError, NoFileError, addressing, listing
 from epiflow.expectations.checks import Verdict
+from epiflow.expectations.keys import Keys, was_misread
 from epiflow.expectations.suites import check_releases
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
@@ -24,25 +26,28 @@ log = logging.getLogger(__name__)
 KeepResults = Callable[[str, Any], object]  # given a file's name and Great Expectations' results
 
 
-class Delivery:
-    """What a signal's new releases change, found sound and not yet stored, and the `record` to store with it."""
+class Delivery(NamedTuple):
+    """What the new releases of the signal `name` change, found sound and not yet stored, and the record of that."""
 
-    def __init__(self, name: str, comparisons: Sequence[Comparison] = (), **record: Any) -> None:
-        self.name, self.comparisons, self.record = name, comparisons, record
+    name: str
+    comparisons: Sequence[Comparison] = ()
+    record: Mapping[str, Any] = {}
 
 
 def is_ingested(store: Store, name: str) -> bool:
-    """Whether every file of the signal is stored as it is now."""
-    return not _new_releases(store, name, store.signals[name].read_already, None)[0]
+    """Whether every file of the signal is stored as it is now, and was read with the present keys."""
+    releases, _ = _new_releases(store, name, None)
+    return not releases
 
 
 def validate_signal(
     store: Store, name: str, allow_shorter: bool, download: Download | None, keep: KeepResults | None
 ) -> Delivery:
-    """Read and check the releases that are not stored yet."""
-    project, stored = store.project, store.signals[name]
+    """Read and check the releases that are not stored yet. Without `keep`, pandas applies the checks."""
+    project = store.project
+    stored = store.signals[name]
     try:
-        releases, digests = _new_releases(store, name, stored.read_already, download)
+        releases, digests = _new_releases(store, name, download)
     except NoFileError as error:
         if name == project.source:
             raise
@@ -53,14 +58,15 @@ def validate_signal(
 
     today = arrival_day(store, name, () if stored.signal.vintage else stored.releases)
     context = Context.of(project, name)
-    spellings = [*context.spellings, *store.target.regions, *stored.regions]  # the later win
-    try:
-        rows, findings = read_rows(stored.signal, releases, today, context.only_region, spellings)
-    except DataError as error:
-        raise DataError(f"{error}\nNothing was stored.", findings=error.findings) from None
-    if stored.misread(set(rows["region"].cat.categories)):
-        digests = stored.read_already | digests  # a file or download that was outranked stays so
+    earlier, present = stored.last_keys(context), Keys(stored.signal, context)
+    if stored.has_ignored_region() or (
+        earlier != present and was_misread(stored.archive(), releases, today, earlier, present)
+    ):
+        digests = stored.read_already(context) | digests  # a file or download that was outranked stays so
         store.start_anew(name)
+    spellings = [*context.spellings, *store.target.regions, *stored.regions]  # the later win
+    with _storing_nothing():
+        rows, findings = read_rows(stored.signal, releases, today, context.only_region, spellings)
 
     verdict = Verdict(kept=bool(keep), findings=findings)
     try:
@@ -79,6 +85,7 @@ def validate_signal(
         "period": checked.calendar.days,
         "days_summed": checked.days_summed,
         "increments": checked.increments,
+        "context": context._asdict(),
         "warnings": warnings,
         "digests": digests,
         "files": [file.path.name for release in releases for file in release.files],
@@ -86,54 +93,64 @@ def validate_signal(
     labels = labels_in(rows, stored.signal)
     if labels and labels != stored.labels:
         record["labels"] = labels
-    return Delivery(name, checked.comparisons, **record)
+    comparisons = checked.comparisons
+    if earlier.context.successions and not context.successions and not stored.signal.vintage:
+        comparisons = [_with_restored(each, stored.withdrawn_as_renamed()) for each in comparisons]
+    return Delivery(name, comparisons, record)
 
 
 def store_signal(store: Store, delivery: Delivery, run: str, download: Download | None = None) -> dict[str, object]:
-    """Returns a line for the summary of the ingestion."""
+    """Store what `validate_signal` found. Returns a line for the summary of the ingestion."""
     stored = store.signals[delivery.name]
     if download:  # first, so that any later command completes the work of a run that is killed here
         store.downloads(delivery.name).accept(download)
+    new_rows = stored.add(delivery.comparisons, {**delivery.record, "run": run}) if delivery.comparisons else 0
     return {
         "signal": stored.name,
         "new_releases": sum(each.listed is not None for each in delivery.comparisons),
-        "new_rows": stored.add(delivery.comparisons, delivery.record | {"run": run}) if delivery.comparisons else 0,
+        "new_rows": new_rows,
         "warnings": len(delivery.record.get("warnings", ())),
         **stored.extent(),
     }
 
 
 def validate_population(store: Store) -> pd.DataFrame | None:
-    if (source := store.project.population) is None:
+    """The project's table of populations, if it has one and the file is there."""
+    source = store.project.population
+    if source is None:
         return None
-    if not (path := store.project.paths.data / source.path).is_file():
+    path = store.project.paths.data / source.path
+    if not path.is_file():
         log.warning(f"There is no file {path}. Correct `path` in [population]. Until then, rates use what is stored.")
         return None
-    try:
+    with _storing_nothing():
         return read_population(read_file(path, path.name), source, ())
-    except DataError as error:
-        raise DataError(f"{error}\nNothing was stored.", findings=error.findings) from None
 
 
 def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, object]:
-    """Returns a line for the summary of the ingestion."""
-    before, rows, derived = store.people(), store.populations.add(people, run), store.project.derivation
-    changed = before.index[before.notna() & (before != store.people())]
+    """Store what `validate_population` read. Returns a line for the summary of the ingestion."""
+    before = store.people()
+    new_rows = store.populations.add(people, run)
+    after = store.people()
+    changed = before.index[before.notna() & (before != after)]
+    derived = store.project.derivation
     if derived and derived.per and len(changed) and store.forecasts.batches:
         log.warning(
             f"The population of {listing(changed)} has changed, and with it {store.project.target} on every date. "
             "Stored forecasts rest on the earlier figures, so their scores are off until you backfill again."
         )
-    if lacking := [region for region, count in store.people().items() if pd.isna(count)]:
+    lacking = list(after.index[after.isna()])
+    if lacking:
         log.warning(f"[population] has no figure for {listing(lacking)}. Match its names to those with `regions`.")
-    counts = {"new_releases": int(rows > 0), "new_rows": rows, "warnings": int(bool(lacking))}
+    counts = {"new_releases": int(new_rows > 0), "new_rows": new_rows, "warnings": int(bool(lacking))}
     return {"signal": "(population)", **counts, "regions": len(people)}
 
 
 def arrival_day(store: Store, name: str, earlier: Iterable[date]) -> date:
     """Today, but never before an `earlier` arrival, which would then undo this one."""
     today = store.project.today()
-    if (last := max(earlier, default=today)) > today:
+    last = max(earlier, default=today)
+    if last > today:
         log.warning(
             f"Today is {today}, but {name} last arrived on {last}: the clock or `timezone` has gone back. "
             f"What is new counts as known from {last}."
@@ -141,29 +158,56 @@ def arrival_day(store: Store, name: str, earlier: Iterable[date]) -> date:
     return max(today, last)
 
 
-def _new_releases(
-    store: Store, name: str, known: Mapping[str, str], download: Download | None
-) -> tuple[list[Release], dict[str, str]]:
-    """The releases that are not stored yet, and their digests. A download outranks the file at `path`."""
-    signal, fetched = store.project.feeds[name], {}
-    downloads = store.downloads(name).accepted() if signal.url else []
-    if download and download.digest not in [each.digest for each in downloads[-1:]]:
-        downloads.append(download)
-    for each in downloads:  # as a vintage, it is dated so that it is available on the day it came
-        fetched[each.day - timedelta(signal.lag_days) if signal.vintage == "filename" else None] = each
+@contextmanager
+def _storing_nothing() -> Iterator[None]:
     try:
-        if not signal.path:
-            raise NoFileError(f"{store.project.table_of(name)} has not been downloaded yet. Run `epiflow refresh`.")
-        local = find_releases(store.project.table_of(name), signal, store.project.paths.data, known)
-    except NoFileError as error:
-        if not fetched:
-            raise NoFileError(f"{error} Or run `epiflow refresh`." if signal.path and signal.url else error) from None
-        local = []
+        yield
+    except DataError as error:
+        raise DataError(f"{error}\nNothing was stored.", findings=error.findings) from None
 
-    releases = {each.vintage: each for each in local if not (each.vintage and each.vintage in fetched)}
+
+def _with_restored(comparison: Comparison, withdrawn: pd.DataFrame) -> Comparison:
+    """A file that is overwritten cannot be read again, so only the store has what it said of a region that is gone."""
+    restored = withdrawn[~withdrawn["region"].isin(comparison.listed)]
+    return comparison._replace(rows=pd.concat([comparison.rows, restored])) if len(restored) else comparison
+
+
+def _new_releases(store: Store, name: str, download: Download | None) -> tuple[list[Release], dict[str, str]]:
+    """The releases that are not stored yet, and their digests. A download outranks the file at `path`."""
+    known = store.signals[name].read_already(Context.of(store.project, name))
+    downloads = _downloads_by_vintage(store, name, download)
+    local = _local_releases(store, name, known, required=not downloads)
+    releases = {each.vintage: each for each in local if each.vintage is None or each.vintage not in downloads}
     digests = {release.name: release.digest for release in releases.values()}
-    for vintage, each in fetched.items():
-        if known.get(key := str(vintage or "url")) != each.digest:
-            releases[vintage] = Release(key, vintage, (File(each.path, str(each.path), each.read()),))
-            digests[key] = each.digest
+    for vintage, each in downloads.items():
+        release_name = str(vintage or "url")
+        if known.get(release_name) != each.digest:
+            releases[vintage] = Release(release_name, vintage, (File(each.path, str(each.path), each.read()),))
+            digests[release_name] = each.digest
     return sorted(releases.values(), key=lambda release: release.name), digests
+
+
+def _downloads_by_vintage(store: Store, name: str, latest: Download | None) -> dict[date | None, Download]:
+    """As a vintage, each is dated so that it is available on the day it came. Otherwise only the last counts."""
+    signal = store.project.feeds[name]
+    downloads = store.downloads(name).accepted() if signal.url else []
+    if latest and not (downloads and downloads[-1].digest == latest.digest):
+        downloads.append(latest)
+    if signal.vintage == "filename":
+        return {each.day - timedelta(signal.lag_days): each for each in downloads}
+    return {None: downloads[-1]} if downloads else {}
+
+
+def _local_releases(store: Store, name: str, known: Mapping[str, str], required: bool) -> list[Release]:
+    project = store.project
+    signal = project.feeds[name]
+    if not signal.path:
+        if required:
+            raise NoFileError(f"{project.table_of(name)} has not been downloaded yet. Run `epiflow refresh`.")
+        return []
+    try:
+        return find_releases(project.table_of(name), signal, project.paths.data, known)
+    except NoFileError as error:
+        if required:
+            raise NoFileError(f"{error} Or run `epiflow refresh`." if signal.url else str(error)) from None
+        return []

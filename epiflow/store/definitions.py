@@ -3,23 +3,20 @@
 import hashlib
 import json
 import re
-from collections.abc import Collection, Mapping
-from itertools import chain
+from collections.abc import Mapping
 from typing import Any
 
 from epiflow.project import Project
 from epiflow.project.signals import Signal
-from epiflow.sources.cells import fold
-from epiflow.sources.dates import is_period
+from epiflow.store.workspace import Workspace
 
-# After a change of one of these keys, files are read again.
+# After a change of one of these keys, files are read again, and the history goes on unless it was misread.
 READING_KEYS = (
-    *("ignore", "encoding", "range", "survey", "label"),
+    *("ignore", "encoding", "range", "survey", "label", "cumulative"),
     *("rolling_window", "increments", "omitted_zeros", "days_summed"),
 )
 # Released workspaces find a history by a hash of all other keys.
-_NOT_IDENTITY = {*READING_KEYS, "path", "url", "headers", "cumulative", "fill", "fill_days"}
-_NOT_IDENTITY |= {"max_megabytes", "max_pages"}
+_NOT_IDENTITY = {*READING_KEYS, "path", "url", "headers", "max_megabytes", "max_pages", "fill", "fill_days"}
 
 
 def safe_name(name: str, identity: object) -> str:
@@ -29,33 +26,32 @@ def safe_name(name: str, identity: object) -> str:
 
 
 def history_name(name: str, signal: Signal, generation: int = 0) -> str:
-    """The folder of a signal's history. A later generation begins where `misread` finds the earlier wrong."""
+    """The folder of a signal's history. A later generation begins where the earlier one was misread."""
     keys = signal.model_dump(mode="json", exclude=_NOT_IDENTITY, exclude_defaults=True)
     return safe_name(name, [name, keys, generation] if generation else [name, keys])
 
 
-def read_alike(record: Mapping[str, Any], signal: Signal) -> bool:
-    """Whether an ingestion had the signal's present reading keys."""
-    keys = signal.model_dump(mode="json", exclude_defaults=True)
-    return all(record["signal"].get(key) == keys.get(key) for key in READING_KEYS)
+def earlier_keys(record: Mapping[str, Any], signal: Signal) -> dict[str, Any]:
+    """The reading keys that have changed since an ingestion, with the values that they had for it."""
+    then = record["signal"]
+    now = signal.model_dump(mode="json", exclude_defaults=True)
+    changed = [key for key in READING_KEYS if then.get(key) != now.get(key)]
+    return {key: then.get(key, Signal.model_fields[key].default) for key in changed}
 
 
-def misread(record: Mapping[str, Any], signal: Signal, stored: Collection[str], found: Collection[str]) -> bool:
-    """Whether a history, whose last ingestion is `record`, has other regions than `ignore` and `encoding` now give.
-
-    `stored` are its regions, and `found` those in the files. Keys that only follow a change in the files are no cause.
-    """
-    before, now = set(map(fold, record["signal"].get("ignore", ()))), set(map(fold, signal.ignore))
-    regions = set(map(fold, chain(found, *signal.regions.values())))
-    toggled = any(name in regions or (signal.wide == "dates" and is_period(name)) for name in before ^ now)
-    garbled = any(not name.isascii() and name not in found for name in chain(*record["regions"].values()))
-    recoded = record["signal"].get("encoding") != signal.encoding
-    return toggled or (recoded and garbled) or not now.isdisjoint(map(fold, stored))
+def logged_project(workspace: Workspace, run: str) -> Project | None:
+    """The project as a run had it, if MLflow's record of that is in the workspace."""
+    file = workspace.root / f"mlflow/artifacts/{run}/artifacts/project.json"
+    try:
+        return Project.model_validate_json(file.read_bytes())
+    except (OSError, ValueError):
+        return None
 
 
 def target_definition(project: Project, histories: Mapping[str, str]) -> dict[str, Any]:
     """All that decides what the target's values are. `histories` has each signal's folder."""
-    derived, people = project.derivation, project.population
+    derived = project.derivation
+    people = project.population
     signals = [{"history": histories[name], "cumulative": project.signals[name].cumulative} for name in project.sources]
     return {
         "target": project.target,

@@ -1,12 +1,11 @@
 """From format 1 to 2. Each step is one atomic write of the manifest, so a kill costs nothing."""
 
 import logging
-from contextlib import suppress
 from typing import Any
 
 from epiflow.errors import plural
 from epiflow.project import Project
-from epiflow.store.definitions import history_name, target_definition
+from epiflow.store.definitions import history_name, logged_project, target_definition
 from epiflow.store.forecasts import Forecasts
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import FORMAT, Workspace
@@ -33,18 +32,21 @@ def define_forecasts(workspace: Workspace, project: Project, target: Observation
 
     Their footers mark assumed dates for the target alone, so with covariates the other origins' are unknown.
     """
-    found, guessed = {}, 0
+    found = {}
+    guessed = 0
     forecasts.migrated = workspace.manifest().get("format_1_runs", {})
     for footer in forecasts.table.records:
         if "definition" in footer or footer["run"] in forecasts.migrated:
             continue
-        logged = _logged_project(workspace, footer["run"])
-        if made_by := logged or (project if _could_have_made(project, target, forecasts, footer) else None):
+        made_by = logged_project(workspace, footer["run"])
+        if not made_by and _could_have_made(project, target, forecasts, footer):
+            made_by = project
+            guessed += 1
+        if made_by:
             histories = {name: history_name(name, signal) for name, signal in made_by.signals.items()}
             certain = [] if made_by.covariates else [day for days in footer["digests"].values() for day in days]
             assumed = {day: list[str]() for day in certain} | {day: [made_by.source] for day in footer["assumed"]}
             found[footer["run"]] = {"definition": target_definition(made_by, histories), "assumed": assumed}
-            guessed += not logged
     if found:
         with workspace.editing_manifest() as manifest:
             forecasts.migrated = manifest["format_1_runs"] = manifest.get("format_1_runs", {}) | found
@@ -53,14 +55,6 @@ def define_forecasts(workspace: Workspace, project: Project, target: Observation
             f"The forecasts of {plural(len(found), 'earlier run')} are now tied to their target's definition."
             f"{guess if guessed else ''} What they saw was not recorded, and is shown as unknown."
         )
-
-
-def _logged_project(workspace: Workspace, run: str) -> Project | None:
-    with suppress(OSError, ValueError):
-        return Project.model_validate_json(
-            (workspace.root / f"mlflow/artifacts/{run}/artifacts/project.json").read_bytes()
-        )
-    return None
 
 
 def _could_have_made(project: Project, target: Observations, forecasts: Forecasts, footer: dict[str, Any]) -> bool:

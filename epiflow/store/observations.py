@@ -1,6 +1,7 @@
 """Every value that a signal has ever had, with the day on which it became known."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import chain
@@ -12,35 +13,38 @@ import pyarrow as pa
 from epiflow.core.archive import Archive
 from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import Hierarchy
+from epiflow.expectations.keys import Keys
 from epiflow.project.signals import Signal
 from epiflow.runtime.memory import LARGE
 from epiflow.sources.archives import available_on, changes_in, to_archive
+from epiflow.sources.cells import fold
 from epiflow.sources.releases import Comparison, History, compare_releases
-from epiflow.store.definitions import history_name, misread, read_alike
+from epiflow.sources.tidy import Context
+from epiflow.store.definitions import earlier_keys, history_name, logged_project
 from epiflow.store.parquet_table import AppendOnlyTable, open_table, release_database
 from epiflow.store.workspace import FORMAT, Workspace
 
 _SCHEMA = pa.schema(
     {"signal": pa.string(), "region": pa.string(), "date": pa.date32(), "available": pa.date32(), "value": pa.float64()}
 )  # a null value is withdrawn
-_AS_OF = """
+_VALUES_AS_OF = """
     SELECT region, date, arg_max_null(value, (available, batch)) AS value
     FROM stored
     WHERE available <= ?
     GROUP BY region, date
 """
-_PLACES = """
+_NUMBER_REGIONS = """
     CREATE TEMP TYPE place AS ENUM (SELECT region FROM stored UNION SELECT '' WHERE NOT EXISTS (FROM stored) ORDER BY 1)
 """
-_CHANGES = """
+_ALL_CHANGES = """
     SELECT available::TIMESTAMP_S AS available, date::TIMESTAMP_S AS date, enum_code(region::place) AS region,
         coalesce(value, 'NaN') AS value
     FROM stored ORDER BY stored.available, batch
 """
-_SINCE = (
+_CHANGES_SINCE = (
     "SELECT available, region, date, arg_max_null(value, batch) AS value FROM stored WHERE available >= ? GROUP BY ALL"
 )
-_REVISION = """
+_LATEST_REVISION = """
     WITH latest AS (SELECT max(available) AS day FROM stored), changes AS (
         SELECT arg_max_null(value, (available, batch)) AS new,
             arg_max_null(value, (available, batch)) FILTER (available < day) AS old
@@ -49,33 +53,66 @@ _REVISION = """
     )
     SELECT count(*), sum(coalesce(new, 0) - old) FROM changes WHERE old IS NOT NULL AND new IS DISTINCT FROM old
 """
+_WITHDRAWN = """
+    SELECT region, date, arg_max(value, (available, batch)) AS value, arg_max(batch, (available, batch)) AS batch
+    FROM stored GROUP BY region, date HAVING arg_max_null(value, (available, batch)) IS NULL
+"""
 
 
 class Observations:
-    """The history of one signal, in the folder `slug`. A signal that is redefined starts a history of its own."""
+    """The history of one signal. A signal that is redefined, or was misread, starts a history of its own.
 
-    def __init__(self, workspace: Workspace | None, name: str, signal: Signal) -> None:
-        self.name, self.signal = name, signal
-        self._workspace, generations = workspace, list[AppendOnlyTable]()
+    Of several, the one is taken that was read with the keys most like the `signal`'s and its `context`.
+
+    Attributes:
+        name: the signal's.
+        signal: its keys.
+        slug: the name of the history's folder.
+        table: the stored changes, with a record of each ingestion.
+        redefined: whether the history is empty although the signal has had another.
+    """
+
+    def __init__(self, workspace: Workspace | None, name: str, signal: Signal, context: Context | None = None) -> None:
+        self.name = name
+        self.signal = signal
+        self._workspace = workspace
+        generations: list[AppendOnlyTable] = []
         while (table := self._open(len(generations))).last:
             generations.append(table)
+        self._next_generation = len(generations)
 
-        def fit(generation: int) -> tuple[bool, bool, int]:
-            alike = [read_alike(record, signal) for record in generations[generation].records]
-            return any(alike[-1:]), any(alike), generation
+        def remoteness(generation: int) -> tuple[object, ...]:
+            changes = [self._count_changed_keys(record, context) for record in generations[generation].records]
+            return min(changes), changes[-1], -generation
 
-        self._unused = len(generations)
-        self._use(max(range(len(generations)), key=fit, default=0))
+        self._use(min(range(len(generations)), key=remoteness) if len(generations) > 1 else 0)
 
     def start_anew(self) -> None:
         """Turn to an empty history, and leave this one as it is."""
-        self._use(self._unused)
+        self._use(self._next_generation)
 
     def _use(self, generation: int) -> None:
-        self.slug, self.table = history_name(self.name, self.signal, generation), self._open(generation)
-        self._read: dict[int, Archive] = {}
-        others = self._workspace.root.glob(f"store/observations/{self.slug[:-12]}*/*") if self._workspace else ()
+        self.slug = history_name(self.name, self.signal, generation)
+        self.table = self._open(generation)
+        self._archive_by_batch: dict[int, Archive] = {}
+        prefix = self.slug.rpartition("-")[0]
+        others = self._workspace.root.glob(f"store/observations/{prefix}-*/*") if self._workspace else ()
         self.redefined = not self.table.last and any(others)
+
+    def _count_changed_keys(self, record: Mapping[str, Any], context: Context | None) -> tuple[int, float]:
+        """Since an ingestion: of the signal's, and of its context."""
+        of_signal = len(earlier_keys(record, self.signal))
+        earlier = self._context_of(record) if context else None
+        if not (context and earlier):
+            return of_signal, math.inf
+        return of_signal, sum(then != now for then, now in zip(earlier, context, strict=True))
+
+    def _context_of(self, record: Mapping[str, Any]) -> Context | None:
+        """Earlier versions did not record it, but logged the project."""
+        if "context" in record:
+            return Context(**record["context"])
+        project = logged_project(self._workspace, record.get("run", "")) if self._workspace else None
+        return Context.of(project, self.name) if project and self.name in project.feeds else None
 
     def _open(self, generation: int) -> AppendOnlyTable:
         folder = f"store/observations/{history_name(self.name, self.signal, generation)}"
@@ -101,18 +138,28 @@ class Observations:
         """The digest of the files last ingested, by the vintage in their name, or under ""."""
         return {name: digest for record in self.records for name, digest in record["digests"].items()}
 
-    @property
-    def read_already(self) -> dict[str, str]:
-        """The `digests`, less those of the files that stand for the signal now if other keys have read them."""
-        last = self.records[-1:]
-        if not last or (read_alike(last[0], self.signal) and not self.misread(self.regions)):
-            return self.digests
-        again = self.digests if self.signal.vintage == "filename" else last[0]["digests"]
-        return {name: digest for name, digest in self.digests.items() if name not in again}
+    def last_keys(self, context: Context) -> Keys:
+        """Those of the last ingestion. What is not known of them is taken to be as now, in the present `context`."""
+        if not self.records:
+            return Keys(self.signal, context)
+        signal = self.signal.model_copy(update=earlier_keys(self.records[-1], self.signal))
+        earlier = self._context_of(self.records[-1])
+        regions = list(map(Hierarchy(None, list(signal.strata)).region, self.regions))
+        if not (earlier or signal.by_region) and regions and context.only_region not in regions:
+            earlier = context._replace(total=regions[0])
+        return Keys(signal, earlier or context)
 
-    def misread(self, found: Collection[str]) -> bool:
-        """Whether the reading keys now give other regions, given those `found` in the files."""
-        return bool(self.records) and misread(self.records[-1], self.signal, self.regions, found)
+    def has_ignored_region(self) -> bool:
+        """Whether a column that `ignore` names is stored as a region."""
+        ignored = set(map(fold, self.signal.ignore)) if self.signal.wide == "regions" else set()
+        return not ignored.isdisjoint(map(fold, self.regions))
+
+    def read_already(self, context: Context) -> dict[str, str]:
+        """The `digests`, less those of the files that stand for the signal now if other keys have read them."""
+        if self.last_keys(context) == (self.signal, context) and not self.has_ignored_region():
+            return self.digests
+        again = self.digests if self.signal.vintage == "filename" else self.records[-1]["digests"]
+        return {name: digest for name, digest in self.digests.items() if name not in again}
 
     @property
     def releases(self) -> dict[date, list[str]]:
@@ -141,7 +188,7 @@ class Observations:
 
     def revision(self) -> dict[str, Any]:
         """How many values that were known before changed on the latest day with news, and their net change."""
-        [(revised, change)] = self._rows(_REVISION)
+        [(revised, change)] = self._rows(_LATEST_REVISION)
         return {"revised": revised, "revision": round(change or 0.0, 3)}
 
     def days_with_news(self, after: date) -> list[date]:
@@ -150,15 +197,15 @@ class Observations:
 
     def archive(self, total: str | None = None) -> Archive:
         """The history in memory, read once for each state of the table. `total` names the regions' total."""
-        if self.table.last not in self._read:
-            self._read = {self.table.last: self._read_archive()}
-        return replace(self._read[self.table.last], hierarchy=Hierarchy(total, list(self.signal.strata)))
+        if self.table.last not in self._archive_by_batch:
+            self._archive_by_batch = {self.table.last: self._read_archive()}
+        return replace(self._archive_by_batch[self.table.last], hierarchy=Hierarchy(total, list(self.signal.strata)))
 
     def _read_archive(self) -> Archive:
         with self.table.connect() as connection:
-            connection.execute(_PLACES)
+            connection.execute(_NUMBER_REGIONS)
             regions = connection.execute("SELECT enum_range(NULL::place)").fetchall()[0][0]
-            columns = connection.execute(_CHANGES).fetchnumpy()
+            columns = connection.execute(_ALL_CHANGES).fetchnumpy()
         if len(columns["value"]) > LARGE:
             release_database()
         changes = pd.DataFrame(columns | {"region": pd.Categorical.from_codes(columns["region"], regions)}, copy=False)
@@ -176,6 +223,14 @@ class Observations:
         """What was known by the end of `day`: dates by regions."""
         return self.archive().as_of(day).to_frame()
 
+    def withdrawn_as_renamed(self) -> pd.DataFrame:
+        """The region, date and last value of what has been withdrawn by a whole release that lacked the region."""
+        listed = {(record["batch"], name) for record in self.records for name in chain(*record["regions"].values())}
+        with self.table.connect() as connection:
+            rows = connection.execute(_WITHDRAWN).df()
+        was_listed = pd.MultiIndex.from_frame(rows[["batch", "region"]]).isin(listed)
+        return rows.loc[~was_listed, ["region", "date", "value"]]
+
     def increments_before(self, vintage: date) -> pd.DataFrame | None:
         """What the stored reports before `vintage` add up to, if they were increments and are still read so."""
         day = available_on(self.signal, vintage) - timedelta(1)
@@ -191,8 +246,8 @@ class Observations:
         """
         first = min(releases)
         with self.table.connect() as connection:
-            before = connection.execute(_AS_OF, [first - timedelta(1)]).df()
-            since = connection.execute(_SINCE, [first]).df()
+            before = connection.execute(_VALUES_AS_OF, [first - timedelta(1)]).df()
+            since = connection.execute(_CHANGES_SINCE, [first]).df()
         changes = {day.date(): rows for day, rows in since.groupby("available")}
         first_dates = {
             date.fromisoformat(day): date.fromisoformat(start)
