@@ -8,10 +8,12 @@ from datetime import date
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 
 from epiflow.project.signals import Signal
 from epiflow.sources.files import File, Release
-from epiflow.sources.rows import read_rows
+from epiflow.sources.rows import read_rows, read_table_rows
+from epiflow.sources.tables import FrameTable
 
 KEYS = {"path": "x.csv", "region": "place", "date": "day", "value": "n"}
 
@@ -21,7 +23,11 @@ def file_of(content):
 
 
 def read(content, **keys):
-    return read_rows(Signal(**KEYS | keys), [Release("", None, (file_of(content),))], date(2024, 1, 1), "all")[0]
+    """The rows of a file's content, or of a DataFrame."""
+    signal, today = Signal(**KEYS | keys), date(2024, 1, 1)
+    if isinstance(content, pd.DataFrame):
+        return read_table_rows(signal, FrameTable("table", content, signal), today, "all")[0]
+    return read_rows(signal, [Release("", None, (file_of(content),))], today, "all")[0]
 
 
 def triples(rows):

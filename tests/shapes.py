@@ -3,7 +3,22 @@
 import epiflow
 from epiflow.onboarding.guess import guess_project
 from epiflow.onboarding.project_file import write_project
-from tests import plain
+from tests import helpers, plain
+
+
+def project_in(folder, rows=None, **keys):
+    """As `new_project` makes them, with no server."""
+    folder.mkdir(exist_ok=True)
+    return epiflow.load_project(helpers.write_project(folder, rows, **keys))
+
+
+def edited(project, old, new):
+    """The project, in the same workspace, with `old` replaced in a copy of its file."""
+    text, file = project.paths.file.read_text(), project.paths.data / "edited" / project.paths.file.name
+    assert old in text
+    file.parent.mkdir(exist_ok=True)
+    file.write_text(text.replace(old, new))
+    return epiflow.load_project(file, data=project.paths.data, workspace=project.paths.workspace)
 
 
 def initialised(folder, rows, region=None, day=None, value=None, **keys):

@@ -16,7 +16,7 @@ from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import read_population
 from epiflow.sources.releases import Comparison
 from epiflow.sources.rows import labels_in, read_rows
-from epiflow.sources.tidy import Context
+from epiflow.sources.tidy import ReadingContext
 from epiflow.store.downloads import Download
 from epiflow.store.store import Store
 from epiflow.wording import describe
@@ -57,7 +57,7 @@ def validate_signal(
         return Delivery(name)
 
     today = arrival_day(store, name, () if stored.signal.vintage else stored.releases)
-    context = Context.of(project, name)
+    context = ReadingContext.of(project, name)
     earlier, present = stored.last_keys(context), Keys(stored.signal, context)
     if stored.has_ignored_region() or (
         earlier != present and was_misread(stored.archive(), releases, today, earlier, present)
@@ -174,7 +174,7 @@ def _with_restored(comparison: Comparison, withdrawn: pd.DataFrame) -> Compariso
 
 def _new_releases(store: Store, name: str, download: Download | None) -> tuple[list[Release], dict[str, str]]:
     """The releases that are not stored yet, and their digests. A download outranks the file at `path`."""
-    known = store.signals[name].read_already(Context.of(store.project, name))
+    known = store.signals[name].read_already(ReadingContext.of(store.project, name))
     downloads = _downloads_by_vintage(store, name, download)
     local = _local_releases(store, name, known, required=not downloads)
     releases = {each.vintage: each for each in local if each.vintage is None or each.vintage not in downloads}

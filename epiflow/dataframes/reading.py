@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from epiflow.core.calendar import WEEKDAYS, Calendar
 from epiflow.errors import DataError, ProjectError, addressing, suggest
 from epiflow.expectations.checks import Verdict
 from epiflow.expectations.series import require_periods
-from epiflow.expectations.suites import Checked, check_releases
+from epiflow.expectations.suites import check_releases
 from epiflow.onboarding.guess import require_months_or_weeks
 from epiflow.onboarding.words import STRATUM, says
 from epiflow.project import Project
@@ -26,11 +26,8 @@ from epiflow.sources.cells import fold, is_text
 from epiflow.sources.formats.grid import as_text
 from epiflow.sources.rows import read_table_rows
 from epiflow.sources.tables import FrameTable
-from epiflow.sources.tidy import Context
+from epiflow.sources.tidy import ReadingContext
 from epiflow.wording import describe
-
-if TYPE_CHECKING:
-    from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -65,26 +62,12 @@ _WORDING = {
 def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict[str, Archive]]:
     """The project that the keywords describe, and the table's checked values as its one signal.
 
-    They are the values that an ingestion of the same table into an empty workspace gives.
+    They are the values that an ingestion of the same table into an empty workspace gives. Warnings are logged.
+
+    Raises:
+        ProjectError: if a keyword is wrong.
+        DataError: if the table is.
     """
-    project, checked = _check_table(table, keys)
-    name, signal = project.source, project.signal
-    archive = first_archive(name, signal, checked.comparisons, checked.calendar, checked.days_summed)
-    return project, {name: replace(archive, hierarchy=project.hierarchy)}
-
-
-def store_of_table(table: pd.DataFrame, keys: dict[str, Any]) -> "Store":
-    """As `read_table`, in a store in memory."""
-    from epiflow.store.store import Store
-
-    project, checked = _check_table(table, keys)
-    store = Store(project, None)
-    record = {"period": checked.calendar.days, "days_summed": checked.days_summed, "digests": {}}
-    store.target.add(checked.comparisons, record)
-    return store
-
-
-def _check_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, Checked]:
     if unknown := [key for key in keys if key not in _KEYWORDS]:
         raise ProjectError(f'There is no keyword "{unknown[0]}". {suggest(unknown[0], _KEYWORDS)}')
     table = _with_plain_columns(table, by_start=keys.get("week_dated") == "start")
@@ -92,7 +75,7 @@ def _check_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, Ch
     paths = Paths(file=Path.cwd() / LABEL, data=Path.cwd(), workspace=Path.cwd())
     project = project_from(project_keys, paths, LABEL)
 
-    signal, context = project.signal, Context.of(project, project.source)
+    signal, context = project.signal, ReadingContext.of(project, project.source)
     found = FrameTable(LABEL, table, signal)
     rows, findings = read_table_rows(signal, found, project.today(), context.only_region, context.spellings)
     project = project_from(_calendar_keys(rows, project) | project_keys, paths, LABEL)
@@ -101,7 +84,8 @@ def _check_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, Ch
     checked = check_releases(verdict, project, project.source, rows, None, bool(keys.get("allow_shorter")))
     for finding in verdict.findings:
         log.warning(describe(finding))
-    return project, checked
+    archive = first_archive(project.source, signal, checked.comparisons, checked.calendar, checked.days_summed)
+    return project, {project.source: replace(archive, hierarchy=project.hierarchy)}
 
 
 def _with_plain_columns(table: pd.DataFrame, by_start: bool) -> pd.DataFrame:
@@ -181,6 +165,7 @@ def _strata_of(table: pd.DataFrame, columns: dict[str, Any]) -> dict[str, list[s
 
 @contextmanager
 def as_keywords() -> Iterator[None]:
+    """Word the messages of this block for a caller of `predict`."""
     try:
         with addressing("keywords"):
             yield

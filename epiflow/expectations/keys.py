@@ -20,14 +20,14 @@ from epiflow.sources.archives import compare_with_nothing, first_archive, releas
 from epiflow.sources.files import Release
 from epiflow.sources.releases import differs
 from epiflow.sources.rows import read_rows
-from epiflow.sources.tidy import Context, calendar_of, tidy
+from epiflow.sources.tidy import ReadingContext, calendar_of, tidy
 
 
 class Keys(NamedTuple):
     """All that decides how a signal's files are read."""
 
     signal: Signal
-    context: Context
+    context: ReadingContext
 
 
 def was_misread(stored: Archive, releases: Sequence[Release], today: date, earlier: Keys, present: Keys) -> bool:

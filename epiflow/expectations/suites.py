@@ -15,7 +15,7 @@ from epiflow.expectations.series import check_series
 from epiflow.project import Project
 from epiflow.sources.archives import available_on, compare_with_nothing, releases_in
 from epiflow.sources.releases import Comparison
-from epiflow.sources.tidy import Context, calendar_of, tidy
+from epiflow.sources.tidy import ReadingContext, calendar_of, tidy
 from epiflow.wording.files import refusal
 
 
@@ -55,7 +55,7 @@ def check_releases(
         DataError: with the faults as its findings.
     """
     signal = project.feeds[name]
-    context = Context.of(project, name)
+    context = ReadingContext.of(project, name)
     check_cells(verdict, signal, rows, project.today() if signal.vintage else rows["vintage"].max())
     if verdict.faults:
         raise refusal(verdict.faults)
@@ -87,7 +87,7 @@ def check_releases(
 
 def _calendar_of(dates: pd.Series, project: Project, name: str, stored: Stored | None) -> Calendar:
     """A feed that was daily stays so, though its reports become weekly."""
-    signal, context = project.feeds[name], Context.of(project, name)
+    signal, context = project.feeds[name], ReadingContext.of(project, name)
     calendar = calendar_of(dates, signal, context, stored.calendar if stored else context.calendar)
     if stored and stored.calendar.is_daily and not calendar.is_daily:
         return calendar_of(pd.concat([dates, stored.dates().to_series()]), signal, context, stored.calendar)

@@ -15,7 +15,7 @@ from epiflow.sources.shapes.rolling_sums import days_summed
 from epiflow.sources.shapes.triangles import added_up, are_increments
 
 
-class Context(NamedTuple):
+class ReadingContext(NamedTuple):
     """All of a project, beside a signal's own keys, that bears on how the signal is read and checked.
 
     Attributes:
@@ -39,8 +39,8 @@ class Context(NamedTuple):
     is_covariate: bool
 
     @staticmethod
-    def of(project: Project, name: str) -> "Context":
-        return Context(
+    def of(project: Project, name: str) -> "ReadingContext":
+        return ReadingContext(
             total=project.total,
             skip=list(project.skip),
             period=project.calendar.days,
@@ -80,7 +80,7 @@ class Tidy(NamedTuple):
         return {str(finding.key): finding.details["value"] for finding in self.findings}
 
 
-def calendar_of(dates: pd.Series, signal: Signal, context: Context, usual: Calendar) -> Calendar:
+def calendar_of(dates: pd.Series, signal: Signal, context: ReadingContext, usual: Calendar) -> Calendar:
     """The calendar that a signal's dates show, or the `usual` one where they leave it open."""
     dates = pd.Series(dates.unique())
     calendar = Calendar.of(dates) or usual

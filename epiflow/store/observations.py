@@ -19,7 +19,7 @@ from epiflow.runtime.memory import LARGE
 from epiflow.sources.archives import available_on, changes_in, to_archive
 from epiflow.sources.cells import fold
 from epiflow.sources.releases import Comparison, History, compare_releases
-from epiflow.sources.tidy import Context
+from epiflow.sources.tidy import ReadingContext
 from epiflow.store.definitions import earlier_keys, history_name, logged_project
 from epiflow.store.parquet_table import AppendOnlyTable, open_table, release_database
 from epiflow.store.workspace import FORMAT, Workspace
@@ -72,7 +72,9 @@ class Observations:
         redefined: whether the history is empty although the signal has had another.
     """
 
-    def __init__(self, workspace: Workspace | None, name: str, signal: Signal, context: Context | None = None) -> None:
+    def __init__(
+        self, workspace: Workspace | None, name: str, signal: Signal, context: ReadingContext | None = None
+    ) -> None:
         self.name = name
         self.signal = signal
         self._workspace = workspace
@@ -99,7 +101,7 @@ class Observations:
         others = self._workspace.root.glob(f"store/observations/{prefix}-*/*") if self._workspace else ()
         self.redefined = not self.table.last and any(others)
 
-    def _count_changed_keys(self, record: Mapping[str, Any], context: Context | None) -> tuple[int, float]:
+    def _count_changed_keys(self, record: Mapping[str, Any], context: ReadingContext | None) -> tuple[int, float]:
         """Since an ingestion: of the signal's, and of its context."""
         of_signal = len(earlier_keys(record, self.signal))
         earlier = self._context_of(record) if context else None
@@ -107,12 +109,12 @@ class Observations:
             return of_signal, math.inf
         return of_signal, sum(then != now for then, now in zip(earlier, context, strict=True))
 
-    def _context_of(self, record: Mapping[str, Any]) -> Context | None:
+    def _context_of(self, record: Mapping[str, Any]) -> ReadingContext | None:
         """Earlier versions did not record it, but logged the project."""
         if "context" in record:
-            return Context(**record["context"])
+            return ReadingContext(**record["context"])
         project = logged_project(self._workspace, record.get("run", "")) if self._workspace else None
-        return Context.of(project, self.name) if project and self.name in project.feeds else None
+        return ReadingContext.of(project, self.name) if project and self.name in project.feeds else None
 
     def _open(self, generation: int) -> AppendOnlyTable:
         folder = f"store/observations/{history_name(self.name, self.signal, generation)}"
@@ -138,7 +140,7 @@ class Observations:
         """The digest of the files last ingested, by the vintage in their name, or under ""."""
         return {name: digest for record in self.records for name, digest in record["digests"].items()}
 
-    def last_keys(self, context: Context) -> Keys:
+    def last_keys(self, context: ReadingContext) -> Keys:
         """Those of the last ingestion. What is not known of them is taken to be as now, in the present `context`."""
         if not self.records:
             return Keys(self.signal, context)
@@ -154,7 +156,7 @@ class Observations:
         ignored = set(map(fold, self.signal.ignore)) if self.signal.wide == "regions" else set()
         return not ignored.isdisjoint(map(fold, self.regions))
 
-    def read_already(self, context: Context) -> dict[str, str]:
+    def read_already(self, context: ReadingContext) -> dict[str, str]:
         """The `digests`, less those of the files that stand for the signal now if other keys have read them."""
         if self.last_keys(context) == (self.signal, context) and not self.has_ignored_region():
             return self.digests

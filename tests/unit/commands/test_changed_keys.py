@@ -11,7 +11,7 @@ from epiflow.errors import DataError
 from epiflow.project import Project
 from epiflow.project.schema import Paths, project_from
 from epiflow.project.signals import Signal
-from epiflow.sources.tidy import Context
+from epiflow.sources.tidy import ReadingContext
 from epiflow.store.definitions import history_name
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
@@ -163,7 +163,7 @@ def test_a_changed_key_gives_a_new_workspaces_values_in_a_history_of_their_own(t
         assert changed.forecasts.definition != first.forecasts.definition
 
     back = Observations(
-        Workspace(tmp_path / "old"), "cases", first.signals["cases"].signal, Context.of(first.project, "cases")
+        Workspace(tmp_path / "old"), "cases", first.signals["cases"].signal, ReadingContext.of(first.project, "cases")
     )
     assert back.slug == first.signals["cases"].slug
 

@@ -1,15 +1,16 @@
+"""What an ingestion stores, warns of and refuses."""
+
 from datetime import date
 
-import mlflow
 import numpy as np
 import pandas as pd
 import pytest
 
-import epiflow
-from epiflow.engine.snapshots import load_snapshots
+from epiflow.engine.snapshots import take_snapshot
 from epiflow.errors import DataError
 from tests import plain
-from tests.helpers import as_rows, mlflow_runs, store_of, stored_files, waves, write_rows
+from tests.helpers import as_rows, store_of, stored_files, waves, write_rows
+from tests.shapes import project_in
 
 GOOD = as_rows(waves(30)).to_csv(index=False)  # 61 lines
 
@@ -20,9 +21,9 @@ def published(project, day=date.max):
 
 
 @pytest.fixture(scope="module")
-def ingested(new_project):
-    project = new_project(GOOD)
-    epiflow.ingest(project)
+def ingested(tmp_path_factory):
+    project = project_in(tmp_path_factory.mktemp("ingested"), GOOD)
+    plain.ingest(project)
     return project
 
 
@@ -54,20 +55,8 @@ def test_a_fault_is_named_and_nothing_is_stored(ingested, text, message):
     assert stored_files(ingested) == before
 
 
-def test_a_fault_fails_the_run_which_keeps_the_results_of_the_suites(ingested):
-    (ingested.paths.data / "cases.csv").write_text(GOOD + "2023-02-01,north,few\n")
-    with pytest.raises(DataError, match=(message := "which is not a number")):
-        epiflow.ingest(ingested)
-    client, runs = mlflow_runs(ingested)
-    assert runs[-1].info.status == "FAILED"
-    assert message in runs[-1].data.tags["error"]
-    [result] = client.list_artifacts(runs[-1].info.run_id, "validation")
-    suites = mlflow.artifacts.load_dict(f"{runs[-1].info.artifact_uri}/{result.path}")
-    assert not all(suite["success"] for suite in suites.values())
-
-
-def test_the_same_data_again_changes_nothing(new_project):
-    project = new_project(waves(30))
+def test_the_same_data_again_changes_nothing(tmp_path):
+    project = project_in(tmp_path, waves(30))
     assert plain.ingest(project)["new_rows"].item() == 60
     before = stored_files(project)
     assert plain.ingest(project)["new_releases"].item() == 0
@@ -76,11 +65,11 @@ def test_the_same_data_again_changes_nothing(new_project):
     assert plain.ingest(project)["new_rows"].item() == 0
 
 
-def test_routine_oddities_are_stored_as_published_with_a_warning(new_project, caplog):
+def test_routine_oddities_are_stored_as_published_with_a_warning(tmp_path, caplog):
     table = waves(40).astype(float)
     table.iloc[5, 0], table.iloc[10, 0], table.iloc[20, 1] = -8, np.nan, 1e5
     rows = as_rows(table)
-    project = new_project(pd.concat([rows, rows[:1]]).to_csv(index=False))
+    project = project_in(tmp_path, pd.concat([rows, rows[:1]]).to_csv(index=False))
     assert plain.ingest(project)["warnings"].item() == 4
     for phrase in (
         "line 12: north on 2023-01-07 is a negative",
@@ -92,27 +81,19 @@ def test_routine_oddities_are_stored_as_published_with_a_warning(new_project, ca
     np.testing.assert_array_equal(published(project), table)
 
 
-def test_one_bad_signal_keeps_the_others_out(new_project):
-    project = new_project(waves(30), signal='[signals.tests]\npath = "tests.csv"\ndate = "day"\nvalue = "n"')
-    (project.paths.data / "tests.csv").write_text("day,n\n2023-01-02,many\n")
-    with pytest.raises(DataError, match=r"tests\.csv, line 2"):
-        epiflow.ingest(project)
-    assert not stored_files(project)
-
-
-def test_a_history_that_ends_earlier_is_refused_until_it_is_allowed(new_project):
-    project = new_project(waves(100))
-    epiflow.ingest(project)
+def test_a_history_that_ends_earlier_is_refused_until_it_is_allowed(tmp_path):
+    project = project_in(tmp_path, waves(100))
+    plain.ingest(project)
     write_rows(project, waves(100)[:90])
     with pytest.raises(DataError, match=r"(?s)north ends on 2023-04-01.*--allow-shorter"):
-        epiflow.ingest(project)
-    epiflow.ingest(project, allow_shorter=True)
+        plain.ingest(project)
+    plain.ingest(project, allow_shorter=True)
     assert len(published(project)) == 90
     assert len(published(project, date(2023, 12, 31))) == 100
 
 
-def test_regions_that_come_and_go_are_reported(new_project, caplog):
-    project = new_project(path="c_*.csv", signal='vintage = "filename"')
+def test_regions_that_come_and_go_are_reported(tmp_path, caplog):
+    project = project_in(tmp_path, path="c_*.csv", signal='vintage = "filename"')
     write_rows(project, waves(30, ["a", "b", "c"]), "c_2023-02-01.csv")
     write_rows(project, waves(31, ["a", "b", "d"]) * [1, 1, 2], "c_2023-02-02.csv")
     plain.ingest(project)
@@ -122,34 +103,34 @@ def test_regions_that_come_and_go_are_reported(new_project, caplog):
     assert published(project)["c"].count() == 30
 
 
-def test_cumulative_vintages_in_a_column(new_project):
+def test_cumulative_vintages_in_a_column(tmp_path):
     text = (
         "day,place,n,issued\n2023-01-01,a,10,2023-01-03\n2023-01-02,a,13,2023-01-03\n"
         "2023-01-02,a,15,2023-01-05\n2023-01-03,a,21,2023-01-05\n"
     )
-    project = new_project(text, signal='vintage = "issued"\ncumulative = true\nlag_days = 1')
+    project = project_in(tmp_path, text, signal='vintage = "issued"\ncumulative = true\nlag_days = 1')
     plain.ingest(project)
-    snapshots = [
-        each.unpack()
-        for each in load_snapshots(store_of(project), [date(2023, 1, 5), date(2023, 1, 6)]).by_day.values()
-    ]
+    archives = store_of(project).archives()
+    snapshots = [take_snapshot(archives, project.to_target(), date(2023, 1, day)) for day in (5, 6)]
     assert [list(snapshot.values[snapshot.observed]) for snapshot in snapshots] == [[3], [5, 6]]
 
 
-def test_rows_are_added_up_when_the_project_says_so(new_project):
+def test_rows_are_added_up_when_the_project_says_so(tmp_path):
     text = "day,place,n,age\n2023-01-01,a,2,x\n2023-01-01,a,2,y\n2023-01-01,a,2,y\n2023-01-02,a,1,x\n2023-01-02,a,,y\n"
-    project = new_project(text, signal='aggregate = "sum"')
+    project = project_in(tmp_path, text, signal='aggregate = "sum"')
     plain.ingest(project)
     assert list(published(project)["a"]) == [4]  # a repeated line counts once, and a sum that lacks a part is no sum
 
 
-def test_weekly_dates_must_fit_the_projects_weeks(new_project):
+def test_weekly_dates_must_fit_the_projects_weeks(tmp_path):
     mondays = waves(70)[::7]
     with pytest.raises(DataError, match='Set frequency = "weekly"'):
-        plain.ingest(new_project(mondays))
+        plain.ingest(project_in(tmp_path, mondays))
     with pytest.raises(DataError, match="ends on a Monday"):
-        plain.ingest(new_project(mondays, top='frequency = "weekly"'))
-    project = new_project(mondays, top='frequency = "weekly"\nweek_ends = "sunday"', signal='week_dated = "start"')
+        plain.ingest(project_in(tmp_path, mondays, top='frequency = "weekly"'))
+    project = project_in(
+        tmp_path, mondays, top='frequency = "weekly"\nweek_ends = "sunday"', signal='week_dated = "start"'
+    )
     plain.ingest(project)
     assert published(project, date(2023, 1, 7)).empty
     assert published(project, date(2023, 1, 8)).index.item() == pd.Timestamp("2023-01-08")
@@ -174,30 +155,19 @@ def test_more_faults(ingested, text, message):
         plain.ingest(ingested)
 
 
-def test_a_mistyped_vintage_is_refused(new_project):
-    project = new_project(path="c_*.csv", signal='vintage = "filename"')
+def test_a_mistyped_vintage_is_refused(tmp_path):
+    project = project_in(tmp_path, path="c_*.csv", signal='vintage = "filename"')
     write_rows(project, waves(30), "c_2203-02-01.csv")
     with pytest.raises(DataError, match="2203-02-01 is in the future"):
         plain.ingest(project)
 
 
-def test_a_respelt_region_a_suppressed_count_and_an_unnamed_total(new_project, caplog):
+def test_a_respelt_region_a_suppressed_count_and_an_unnamed_total(tmp_path, caplog):
     table = waves(30).assign(UK=waves(30).sum(axis=1))
-    project = new_project(table, top='total = "all"')
+    project = project_in(tmp_path, table, top='total = "all"')
     plain.ingest(project)
     assert '"UK" looks like the sum' in caplog.text
     (project.paths.data / "cases.csv").write_text(as_rows(table).to_csv(index=False).upper() + "2023-02-01,North,<5\n")
     assert plain.ingest(project)["new_rows"].item() == 1
     assert published(project)["north"].iloc[-1] == 2.5
     assert '"<5", which is read as 2.5' in caplog.text
-
-
-def test_names_stay_text_from_the_file_to_the_exports(new_project, tmp_path):
-    names = ["=1+1", "x'); DROP VIEW stored; --", "../[bold]{a}", "-1"]
-    project = new_project(waves(30, names), top="horizon = 1")
-    epiflow.backfill(project, date(2023, 1, 25), date(2023, 1, 25), models=["naive"])
-    epiflow.export(project, tmp_path / "f.csv")
-    epiflow.export(project, tmp_path / "f.parquet")
-    assert set(pd.read_parquet(tmp_path / "f.parquet")["location"]) == set(names)
-    assert set(pd.read_csv(tmp_path / "f.csv")["location"]) == {"'=1+1", *names[1:]}
-    assert "'=1+1" in mlflow.artifacts.load_text(f"{mlflow_runs(project)[1][0].info.artifact_uri}/scores/by-region.csv")

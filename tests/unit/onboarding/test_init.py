@@ -1,3 +1,5 @@
+"""`init` guesses a project from a file, and asks what it cannot guess."""
+
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -10,6 +12,7 @@ from epiflow.onboarding.project_file import write_project
 from tests import plain
 from tests.dialects import xlsx
 from tests.helpers import as_rows, points, waves
+from tests.shapes import project_in
 
 TABLE = waves(60, ["England", "Scotland"])
 ROWS = as_rows(TABLE)
@@ -70,8 +73,8 @@ def test_what_cannot_be_guessed_is_asked_and_an_option_settles_it(tmp_path, cont
         start(tmp_path, content, **answer)
 
 
-def test_a_spreadsheet_gives_the_forecast_of_a_clean_file_in_two_commands(new_project, monkeypatch):
-    clean = new_project(TABLE, top='total = "Total"')
+def test_a_spreadsheet_gives_the_forecast_of_a_clean_file_in_two_commands(tmp_path, monkeypatch):
+    clean = project_in(tmp_path, TABLE, top='total = "Total"')
     monkeypatch.chdir(clean.paths.data)
     rows = [["Cases by day"], [], ["Date", *TABLE], *TABLE.reset_index().to_numpy().tolist(), [], ["Source: simulated"]]
     (clean.paths.data / "my [1].xlsx").write_bytes(xlsx(Sheet1=rows))

@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.engine.derived import ratio_of
+from epiflow.core.calendar import DAILY
+from epiflow.core.kind import Kind
+from epiflow.core.panel import Panel
+from epiflow.engine.derived import trailing_ratio
 from epiflow.errors import DataError
 from epiflow.onboarding.guess import guess_project
 from epiflow.project.schema import Paths, project_from
@@ -133,8 +136,13 @@ def test_a_rolling_window_keeps_the_dates_that_leave_it(tmp_path, caplog):
 
 
 def test_a_ratio_of_sums_is_not_swayed_by_days_with_few_tests():
-    positives, tests = pd.DataFrame({"a": [10.0] * 7}), pd.DataFrame({"a": [100.0] * 5 + [12, 0]})
+    counts = [10.0] * 7, [100.0] * 5 + [12, 0]
     signals = {name: {"path": name, "date": "day", "value": "n"} for name in "pt"}
     keys = {"target": "r", "total": "all", "signals": signals, "derived": {"r": {"of": "p", "over": "t", "sum": 7}}}
-    ratios = ratio_of(positives, tests, project_from(keys, Paths(file="p", data="", workspace=""), "p"))
+    target = project_from(keys, Paths(file="p", data="", workspace=""), "p").to_target()
+    days, series = pd.date_range("2023-01-02", periods=7, unit="s"), pd.Index(["a"])
+    positives, tests = (
+        Panel(days, series, np.c_[each], Kind.COUNT, DAILY, target.hierarchy, date.max) for each in counts
+    )
+    ratios = trailing_ratio(positives, tests, target, drop_spikes=False).to_frame()
     assert list(ratios.iloc[-1]) == pytest.approx([70 / 512] * 2)

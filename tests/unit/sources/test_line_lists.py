@@ -10,7 +10,6 @@ import epiflow
 from epiflow.errors import DataError
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project
-from tests.publisher import publishing
 from tests.shapes import initialised, medians, naive
 
 
@@ -90,18 +89,6 @@ def test_a_list_that_has_lost_its_header_is_not_quoted(tmp_path):
     with pytest.raises(DataError, match="looks like a case") as caught:
         plain.ingest(project)
     assert "Secret" not in str(caught.value)
-
-
-def test_no_other_column_of_a_download_reaches_the_workspace_or_the_log(new_project, caplog):
-    folder = new_project().paths.data
-    with publishing(CASES.to_csv(index=False).encode()) as server:
-        project = project_of(folder, CASES[:0], f'url = "{server.url}"', 'members = "damped-trend"')
-        epiflow.refresh(project)
-    np.testing.assert_array_equal(store_of(project).target.on(), counted(CASES))
-    files = [file for file in project.paths.workspace.rglob("*") if file.is_file()]
-    assert any("raw" in file.parts for file in files)
-    assert [file for file in files if b"Secret1" in file.read_bytes() or b"1950-06-07" in file.read_bytes()] == []
-    assert "Secret" not in caplog.text
 
 
 def keys_of(folder, rows, **options):

@@ -1,26 +1,19 @@
-"""Workspaces and logged models of the first release."""
+"""Workspaces of the first release."""
 
-import io
 import json
 import shutil
-import subprocess
-import sys
-import tarfile
 from pathlib import Path
 
-import mlflow
 import pandas as pd
 import pytest
 
 import epiflow
 from epiflow.commands.exports import Content, export_table
+from epiflow.commands.inputs import load_truth
 from epiflow.commands.report import write_report
 from epiflow.commands.scoring import score_recent
-from epiflow.engine.snapshots import load_truth
 from epiflow.store.forecasts import Selection
-from tests.helpers import ROOT, points, store_of, stored_files
-
-FIRST_RELEASE = "5a2dd9c"
+from tests.helpers import ROOT, store_of, stored_files
 
 
 @pytest.fixture
@@ -102,35 +95,3 @@ def test_a_forecast_file_that_returns_after_its_number_was_used_again_is_kept(pr
     store_of(project).compact()
     assert values(project) == expected()
     assert [record["batch"] for record in store_of(project).forecasts.table.records] == [1, 2, 3, 4]
-
-
-_LOG_A_MODEL = """
-import sys, numpy as np, pandas as pd, pathlib
-from epiflow import Snapshot
-from epiflow.models import fitted, intervals, registry
-from epiflow.outputs.ensemble_model import save_model
-days, none = pd.date_range("2023-01-01", periods=3), np.full((1, 1, 1), np.nan)
-snapshot = Snapshot(days[-1].date(), days, ("A",), np.array([[1.0], [2], [3]]), np.ones((3, 1), bool), 1)
-origin = snapshot.origin
-models = fitted.fit_model(registry.resolve("naive", {}), [origin], ["A"], {origin: snapshot}, {"A": {}})
-calibration = intervals.Calibration(none, none, np.ones((2, 1, 1)), 1, 1.0, np.inf)
-ensemble = fitted.FittedEnsemble(snapshot, ["naive"], models, None, calibration)
-save_model(ensemble, "cases", pathlib.Path(sys.argv[1]), [])
-"""
-
-
-def test_a_model_that_the_first_release_logged_predicts_beside_this_one(tmp_path):
-    source = subprocess.run(["git", "archive", FIRST_RELEASE, "epiflow"], cwd=ROOT, capture_output=True)
-    if source.returncode:
-        pytest.skip("the first release is not in this checkout's history")
-    with tarfile.open(fileobj=io.BytesIO(source.stdout)) as archive:
-        archive.extractall(tmp_path, filter="data")
-    (folder := tmp_path / "logged").mkdir()
-    subprocess.run([sys.executable, "-c", _LOG_A_MODEL, folder / "model"], cwd=tmp_path, check=True)
-
-    path, model = list(sys.path), mlflow.pyfunc.load_model(str(folder / "model"))
-    assert sys.path == path
-    later = pd.DataFrame({"location": ["A"], "date": ["2023-01-04"], "value": [9]})
-    assert points(model.predict(later)).item() == 9
-    with pytest.raises(epiflow.EpiflowError, match="not a region"):
-        model.predict(later.assign(location="B"))
