@@ -1,17 +1,22 @@
 # Each target sets up .venv itself. It needs Python 3.11 or later, and nothing else.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test lint requirements
+.PHONY: install demo test test-quick lint requirements
 
 install: .venv/installed
 
 demo: install
 	$(BIN)/epiflow demo
 
-test: lint
+test: lint test-quick
 	$(BIN)/python -m compileall -q epiflow
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) tests/system
+
+# In processes of their own, where an import of Prefect or MLflow fails the test.
+test-quick: install
+	$(PYTEST) tests --ignore tests/system
 
 lint: install
 	$(BIN)/ruff check

@@ -1,18 +1,17 @@
+"""Settings and fixtures for all the tests. Only those in `system` may use Prefect, MLflow or Great Expectations."""
+
 import gc
 import os
-import shutil
 import signal
+import sys
 import tempfile
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-import certifi
 import pytest
 from hypothesis import settings
-from prefect.settings import temporary_settings
 
 import epiflow
-from epiflow.flows.runtime import prefect_server
 from tests.helpers import write_project
 
 for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
@@ -29,13 +28,52 @@ gc.set_threshold(100_000)  # as the command line does
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-SLOW_FILES = ["servers", "studies", "faults", "promises", "whatif", "cli", "explain", "study_spain", "real_data"]
-SLOW_FILES += ["guides"]
+QUICK_FOLDERS = [Path(__file__).parent / name for name in ("unit", "contract")]
+SYSTEM_ONLY = ("epiflow.flows", "prefect", "mlflow", "great_expectations")
+
+# They start first, in this order, so that the two workers end together.
+SLOW_FILES = ["servers", "studies", "interruptions", "whatif", "cli", "explain", "study_spain", "real_data", "guides"]
 
 
 def pytest_collection_modifyitems(items):
-    """The slow files start first, so that the two workers end together."""
-    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in SLOW_FILES)
+    ranks = {f"test_{name}": rank for rank, name in enumerate(SLOW_FILES)}
+    items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))
+
+
+class SystemImportGuard:
+    """An import hook that fails the test. That is no `Exception`, so the code under test cannot swallow it."""
+
+    def find_spec(self, name, path=None, target=None):
+        if name in SYSTEM_ONLY or name.startswith("epiflow.flows."):
+            pytest.fail(f"A unit or contract test imports {name}. Use tests/plain.py, or move it to tests/system.")
+
+
+@contextmanager
+def guarding_imports(file):
+    """Around a quick test file. Flows that a system test has imported are hidden, so that the hook sees their use."""
+    if not any(map(file.is_relative_to, QUICK_FOLDERS)):
+        yield
+        return
+    hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if name.startswith("epiflow.flows")}
+    guard = SystemImportGuard()
+    sys.meta_path.insert(0, guard)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(guard)
+        sys.modules.update(hidden)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    with guarding_imports(collector.path):
+        return (yield)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def guarded_imports(request):
+    with guarding_imports(request.path):
+        yield
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -49,20 +87,12 @@ def pictures(request):
 
 @pytest.fixture(scope="session")
 def new_project(tmp_path_factory):
-    """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store."""
-    first = epiflow.load_project(write_project(tmp_path_factory.mktemp("servers")))
+    """Makes a project in a folder of its own, from the arguments of `write_project`. It has no servers."""
 
     def make(rows=None, **keys):
-        project = epiflow.load_project(write_project(tmp_path_factory.mktemp("project"), rows, **keys))
-        shutil.copytree(first.paths.workspace / "mlflow", project.paths.workspace / "mlflow")
-        return project
+        return epiflow.load_project(write_project(tmp_path_factory.mktemp("project"), rows, **keys))
 
-    # Each of Prefect's clients would load all of Mozilla's certificates, to speak plain HTTP.
-    (one := first.paths.data / "one.pem").write_text(
-        "".join(certifi.contents().partition("END CERTIFICATE-----")[:2]), "utf-8"
-    )
-    with temporary_settings({"api.ssl_cert_file": str(one)}), prefect_server(first):
-        yield make
+    return make
 
 
 @pytest.fixture(scope="session")

@@ -10,10 +10,8 @@ from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 
-import mlflow
 import numpy as np
 import pandas as pd
-import prefect
 import psutil
 
 from epiflow import Snapshot
@@ -68,6 +66,8 @@ def points(forecasts):
 
 def mlflow_runs(project):
     """The client and the project's runs, oldest first."""
+    import mlflow  # only system tests may
+
     client = mlflow.MlflowClient(local_uri(Workspace(project.paths.workspace)))
     experiment = client.get_experiment_by_name(project.name)
     return client, client.search_runs([experiment.experiment_id], order_by=["start_time ASC"])
@@ -131,6 +131,8 @@ def have_ended(processes):
 
 def this_prefect_server():
     """The environment in which a command uses the tests' server, and need not start its own."""
+    import prefect  # only system tests may
+
     api = prefect.settings.get_current_settings().api
     return {"PREFECT_API_URL": api.url, "PREFECT_API_AUTH_STRING": api.auth_string.get_secret_value()}
 

@@ -1,0 +1,26 @@
+"""The real servers that the system tests share."""
+
+import shutil
+
+import certifi
+import pytest
+from prefect.settings import temporary_settings
+
+from epiflow.flows.runtime import prefect_server
+
+
+@pytest.fixture(scope="session")
+def new_project(new_project):
+    """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store."""
+    first = new_project()
+
+    def make(rows=None, **keys):
+        project = new_project(rows, **keys)
+        shutil.copytree(first.paths.workspace / "mlflow", project.paths.workspace / "mlflow")
+        return project
+
+    # Each of Prefect's clients would load all of Mozilla's certificates, to speak plain HTTP.
+    one_certificate = first.paths.data / "one.pem"
+    one_certificate.write_text("".join(certifi.contents().partition("END CERTIFICATE-----")[:2]), "utf-8")
+    with temporary_settings({"api.ssl_cert_file": str(one_certificate)}), prefect_server(first):
+        yield make
