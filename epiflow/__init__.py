@@ -20,7 +20,12 @@ if TYPE_CHECKING:
     from epiflow.evaluation.metrics import mae as mae, mape as mape, mpe as mpe, rmse as rmse, smape as smape
     from epiflow.evaluation.quantiles import wis as wis
     from epiflow.flows.analysis import estimate as estimate, explain as explain, whatif as whatif
-    from epiflow.flows.forecasting import backfill as backfill, forecast as forecast, refresh as refresh
+    from epiflow.flows.forecasting import (
+        backfill as backfill,
+        forecast as forecast,
+        refresh as refresh,
+        withdraw as withdraw,
+    )
     from epiflow.flows.ingestion import ingest as ingest
     from epiflow.flows.results import evaluate as evaluate, export as export, report as report
     from epiflow.flows.studies import study as study
@@ -34,7 +39,7 @@ _MODULES = {
     "evaluation.quantiles": ["wis"],
     "core.snapshot": ["Snapshot"],
     "flows.analysis": ["estimate", "explain", "whatif"],
-    "flows.forecasting": ["backfill", "forecast", "refresh"],
+    "flows.forecasting": ["backfill", "forecast", "refresh", "withdraw"],
     "flows.ingestion": ["ingest"],
     "flows.results": ["evaluate", "export", "report"],
     "flows.studies": ["study"],

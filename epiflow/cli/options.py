@@ -98,7 +98,11 @@ Stored = Annotated[Any, typer.Option(metavar="A,B", parser=str, help="Only these
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Processes that train. Default: all cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="URL", help="Train on the Dask cluster with this scheduler.")]
 Kind = Annotated[
-    str | None, typer.Option(metavar="issued|backfilled", help="Only those. Default: the issued one, if there is one.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Only the issued, backfilled, record, trial or withdrawn. Default: the issued, or the latest.",
+    ),
 ]
 AllowShorter = Annotated[
     bool, typer.Option("--allow-shorter", help="Accept a release that has lost much of its history.")

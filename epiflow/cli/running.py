@@ -173,6 +173,18 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
 
 
 @commands.command()
+@on_flow
+def withdraw(
+    project: "Project",
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")],
+    origin: Annotated[date | None, date_option("--origin", "Default: that of the latest issued forecast.")] = None,
+) -> None:
+    """Withdraw an issued forecast, so that another can take its place."""
+    print(f"The forecast from {epiflow.withdraw(project, origin, reason=reason)} is withdrawn.")
+    show_next(project, ("refresh", "a forecast and a report in its place"))
+
+
+@commands.command()
 @on_project
 def serve(project: "Project", port: options.Port = 4200, **training: Any) -> None:
     """Refresh now, and then on the project's schedule, until Ctrl-C."""

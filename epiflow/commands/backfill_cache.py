@@ -8,6 +8,7 @@ from datetime import date
 import pandas as pd
 from pydantic import TypeAdapter
 
+from epiflow.commands.inputs import trial_of
 from epiflow.core.finding import Finding
 from epiflow.engine.chain import OriginResult
 from epiflow.engine.plan import Plan
@@ -76,7 +77,9 @@ def _digest_inputs(store: Store, plan: Plan) -> dict[date, str]:
         *(model_version(cls) for cls in (Pretrained, *(spec.cls for spec in specs))),
     ]  # nowcasts too
     models = [(spec.name, spec.path, spec.settings) for spec in specs]
-    common = _digest(code, plan.target, models, plan.lineup.members, plan.lineup.ensembles)
+    common = _digest(
+        code, plan.target, models, plan.lineup.members, plan.lineup.ensembles, trial_of(store.project, plan.lineup)
+    )
     published = [archive.digests(plan.origins) for archive in store.archives().values()]
     digests = {}
     for origin, *signals in zip(plan.origins, *published, strict=True):

@@ -6,12 +6,12 @@ from dataclasses import replace
 from datetime import date
 
 from epiflow.commands.backfill_cache import BackfillCache
-from epiflow.commands.inputs import source_of
+from epiflow.commands.inputs import source_of, trial_of
 from epiflow.commands.scoring import kept_apart
 from epiflow.core.levels import LEVELS
 from epiflow.engine.chain import OriginResult, log_findings, run
 from epiflow.engine.plan import Plan, latest_origin
-from epiflow.errors import listing
+from epiflow.errors import DataError, listing
 from epiflow.provenance import code_version
 from epiflow.runtime.jobs import Runner
 from epiflow.runtime.memory import release_memory
@@ -22,15 +22,15 @@ log = logging.getLogger(__name__)
 
 
 def forecast_live(store: Store, plan: Plan, runner: Runner, run_id: str) -> tuple[Selection, list[OriginResult]]:
-    """Forecast and store. The last origin keeps its fitted ensemble, and is issued if no data is later.
+    """Forecast and store. The last origin keeps its fitted ensemble, and is live if no data is later.
 
     Returns the selection of the stored forecasts, and each origin's result without them.
     """
     results = run(store.archives(), plan, runner, store.cache, keep=True)
     log_findings(results, store.labels())
     last = plan.origins[-1]
-    store_results(store, results, run_id, live=last if last >= latest_origin(source_of(store)) else None)
-    return _stored(store, results), _without_predictions(results)
+    store_results(store, plan, results, run_id, live=last if last >= latest_origin(source_of(store)) else None)
+    return _stored(store, plan, results), _without_predictions(results)
 
 
 def backfill_origins(store: Store, plan: Plan, runner: Runner, run_id: str) -> tuple[Selection, list[OriginResult]]:
@@ -41,27 +41,48 @@ def backfill_origins(store: Store, plan: Plan, runner: Runner, run_id: str) -> t
     new = run(store.archives(), Plan(plan.target, plan.lineup, due), runner, store.cache) if due else []
     results = sorted([*known.values(), *new], key=lambda each: each.origin)
     log_findings(results, store.labels())
-    store_results(store, new, run_id)
+    store_results(store, plan, new, run_id)
     cache.add(new)
-    return _stored(store, results), _without_predictions(results)
+    return _stored(store, plan, results), _without_predictions(results)
 
 
-def store_results(store: Store, results: Sequence[OriginResult], run_id: str, live: date | None = None) -> None:
-    """The forecasts from the origin `live` are issued, unless some have been."""
+def store_results(
+    store: Store, plan: Plan, results: Sequence[OriginResult], run_id: str, live: date | None = None
+) -> None:
+    """The forecasts from the origin `live` are issued, unless some have been or the run is a trial."""
     forecasts = [forecast for each in results for forecast in each.forecasts]
     release_memory(sum(each.points.size for each in forecasts) * len(LEVELS), collect=False)
     if not store.forecasts.batches and kept_apart(store):
         log.warning(kept_apart(store))
     provenance = {"run": run_id, "fingerprint": store.fingerprint(), "code_version": code_version()}
     store.nowcasts.add([each.nowcast for each in results if each.nowcast], run_id)  # before the records that name them
-    store.forecasts.add(forecasts, [each.record for each in results if each.record], provenance, live)
+    records = [each.record for each in results if each.record]
+    store.forecasts.add(forecasts, records, provenance, live, trial_of(store.project, plan.lineup))
 
 
-def _stored(store: Store, results: Sequence[OriginResult]) -> Selection:
+def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str) -> date:
+    """Withdraw the forecast that was issued from `origin`, by default the latest. Returns that origin."""
+    issued = store.forecasts.catalogue(Selection(["ensemble"], kind="issued")).sort_values("origin")
+    chosen = issued if origin is None else issued[issued["origin"] == origin]
+    if chosen.empty:
+        others = f" The latest are from {listing(issued['origin'][::-1])}." if len(issued) else ""
+        raise DataError(f"There is no issued forecast{f' from {origin}' if origin else ''} to withdraw.{others}")
+    entry = chosen.iloc[-1]
+    store.forecasts.withdraw(entry, reason, store.project.today(), run_id)
+    return entry["origin"]
+
+
+def _stored(store: Store, plan: Plan, results: Sequence[OriginResult]) -> Selection:
     """The selection of the results' forecasts. Warns of those that differ from an issued one."""
     models = sorted({model for each in results for model in each.models})
-    made = Selection(models, [each.origin for each in results], kind=NEWEST)
-    issued = store.forecasts.catalogue(replace(made, kind="issued"))
+    trial = trial_of(store.project, plan.lineup)
+    if trial:
+        log.info(
+            "This run is a trial, as its members are not the project's: it is not issued, and stays out of the "
+            "report's track record. To adopt them, set `members` in the project file."
+        )
+    made = Selection(models, [each.origin for each in results], kind=NEWEST, trial=trial)
+    issued = store.forecasts.catalogue(replace(made, kind="issued", trial=None))
     both = store.forecasts.catalogue(made).merge(issued, on=["model", "origin"])
     differing = sorted(set(both.loc[both["digest_x"] != both["digest_y"], "origin"]))
     if differing:

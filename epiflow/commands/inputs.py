@@ -9,10 +9,11 @@ from epiflow.commands.thresholds import check_thresholds
 from epiflow.core.archive import Archive
 from epiflow.core.panel import Panel
 from epiflow.core.target import Target
-from epiflow.engine.plan import Lineup, Plan, check_against_data, choose_models
+from epiflow.engine.plan import Lineup, Plan, check_against_data, choose_models, member_names
 from epiflow.engine.truth import truth_of
 from epiflow.errors import DataError, ProjectError, listing
 from epiflow.project import Project
+from epiflow.store.forecasts import RECORD
 from epiflow.store.store import Store
 
 
@@ -20,6 +21,11 @@ def choose_lineup(project: Project, models: Sequence[str] | None) -> Lineup:
     """As `choose_models`, with the submissions of any member that is another team's model."""
     lineup = choose_models(project, models)
     return lineup._replace(specs={name: with_submissions(spec, project) for name, spec in lineup.specs.items()})
+
+
+def trial_of(project: Project, lineup: Lineup) -> str:
+    """The name under which a run with other members than the project's is stored, or `RECORD`."""
+    return RECORD if list(lineup.members) == member_names(project) else ",".join(lineup.members)
 
 
 def plan_run(store: Store, lineup: Lineup, origins: Sequence[date]) -> Plan:

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epiflow.commands.scoring import kept_apart, require_forecasts
+from epiflow.commands.scoring import kept_apart, require_forecasts, warn_of_trials
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.snapshot import Snapshot
 from epiflow.engine.chain import OriginResult, log_data_findings
@@ -64,6 +64,7 @@ def log_selection(run: Run, store: Store, selection: Selection) -> None:
     chosen = require_forecasts(store, selection)
     if apart := kept_apart(store):
         log.warning(apart)
+    warn_of_trials(store, selection, chosen)
     run.log_table("forecast-runs.csv", chosen[["model", "origin", "kind", "run"]])
     run.tag(data_fingerprint=store.fingerprint())
     _log_origins(run, store.project.source, chosen[["origin", "assumed"]].to_numpy())

@@ -3,7 +3,7 @@
 import hashlib
 from datetime import date, timedelta
 
-from epiflow.commands.inputs import source_of
+from epiflow.commands.inputs import source_of, trial_of
 from epiflow.engine.plan import Lineup, latest_origin
 from epiflow.provenance import code_version, model_version
 from epiflow.store.forecasts import Selection
@@ -19,17 +19,18 @@ def mark_refreshed(store: Store, lineup: Lineup) -> None:
     store.workspace.note(_note(store), state=_state(store, lineup), day=str(store.project.today()))
 
 
-def origins_due(store: Store) -> list[date]:
+def origins_due(store: Store, lineup: Lineup) -> list[date]:
     """The latest origin, after those that were missed.
 
-    Missed are the days since the last issued forecast on which target data appeared. Where data is dated by its
+    Missed are the days since the last live forecast on which target data appeared. Where data is dated by its
     arrival, which a missed run has delayed, so are the periods since the last refresh.
     """
     latest, signal = latest_origin(source_of(store)), store.project.signal
-    issued = store.forecasts.catalogue(Selection(end=latest - timedelta(1), kind="issued"))["origin"]
-    if issued.empty:
+    earlier = store.forecasts.catalogue(Selection(end=latest - timedelta(1), trial=trial_of(store.project, lineup)))
+    live = earlier.loc[earlier["is_live"].astype(bool), "origin"]
+    if live.empty:
         return [latest]
-    due, day = {latest, *store.target.days_with_news(after=issued.max())}, latest
+    due, day = {latest, *store.target.days_with_news(after=live.max())}, latest
     last_run = store.workspace.recall(_note(store)).get("day")
     if last_run and (signal.vintage is None or (signal.url and signal.vintage == "filename")):
         while (day := store.project.calendar.shift(day, -1)) > date.fromisoformat(last_run):

@@ -13,7 +13,7 @@ from epiflow.core.prediction import NOWCAST
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score, warn_of_unequal_sets
 from epiflow.models.registry import BASELINE
-from epiflow.store.forecasts import KINDS, Selection
+from epiflow.store.forecasts import CHOICES, RECORD, Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -33,11 +33,13 @@ def kept_apart(store: Store) -> str:
 
 def require_forecasts(store: Store, selection: Selection) -> pd.DataFrame:
     """The selection's catalogue. Refuses an empty one, and a model with no forecast."""
-    if selection.kind not in (None, *KINDS):
-        raise ProjectError(f'There is no kind "{selection.kind}". {suggest(str(selection.kind), KINDS)}')
+    if selection.kind not in (None, *CHOICES):
+        raise ProjectError(f'There is no kind "{selection.kind}". {suggest(str(selection.kind), CHOICES)}')
     everything = store.forecasts.catalogue(Selection(kind=selection.kind))
     if everything.empty:
-        what = f"{selection.kind} forecast" if selection.kind else "forecast"
+        what = {None: "forecast", "record": "forecast of its own members"}.get(
+            selection.kind, f"{selection.kind} forecast"
+        )
         raise DataError(
             f'{store.project.paths.workspace} has no {what} of "{store.project.target}". '
             f"Run `epiflow backfill` or `epiflow forecast` first.\n{kept_apart(store)}".strip()
@@ -55,6 +57,20 @@ def require_forecasts(store: Store, selection: Selection) -> pd.DataFrame:
             f"No stored forecast has an origin in that range. They run from {span}. {kept_apart(store)}".strip()
         )
     return chosen
+
+
+def warn_of_trials(store: Store, selection: Selection, chosen: pd.DataFrame) -> None:
+    """Warn where the `chosen` ensembles are not all of one set of members, or stand in for some of the record."""
+    ensembles = chosen[chosen["model"] == "ensemble"]
+    trials = ensembles[ensembles["trial"] != RECORD]
+    if selection.kind == "trial" or trials.empty:
+        return
+    record = store.forecasts.catalogue(replace(selection, models=["ensemble"], trial=RECORD))
+    if len(record) or trials["trial"].nunique() > 1:
+        log.warning(
+            f"For {plural(len(trials), 'origin')}, `ensemble` is that of a trial with other members than the project's "
+            f"({listing(trials['trial'].unique(), between='; ')}). --kind record leaves trials out."
+        )
 
 
 def score_forecasts(store: Store, selection: Selection, truth: Panel) -> pd.DataFrame:
@@ -77,12 +93,14 @@ def with_kinds(cells: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame:
     return cells.merge(kinds, "left", ["model", "origin"])
 
 
-def score_recent(store: Store, truth: Panel, end: date | None = None) -> pd.DataFrame:
-    """The scores of the latest origins' forecasts. Origins are thinned evenly where regions are very many."""
-    stored = store.forecasts.catalogue(Selection(end=end))
+def score_recent(store: Store, truth: Panel, end: date | None = None, trial: str | None = None) -> pd.DataFrame:
+    """The scores of the latest origins, with `trial` as in a selection. Very many regions get fewer origins."""
+    stored = store.forecasts.catalogue(Selection(end=end, trial=trial))
     origins = sorted(set(stored["origin"]), reverse=True)[:_RECENT_ORIGINS]
     cells = stored["origin"].isin(origins).sum() * len(truth.series) * store.project.horizon
-    return score_forecasts(store, Selection(origins=origins[:: math.ceil(cells / _RECENT_CELLS) or 1]), truth)
+    return score_forecasts(
+        store, Selection(origins=origins[:: math.ceil(cells / _RECENT_CELLS) or 1], trial=trial), truth
+    )
 
 
 def score_nowcasts(store: Store, selection: Selection, truth: Panel) -> pd.DataFrame:

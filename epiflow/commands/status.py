@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from epiflow.store.forecasts import KINDS, Selection
+from epiflow.store.forecasts import KINDS, RECORD, Selection
 from epiflow.store.store import Store
 
 
@@ -19,8 +19,11 @@ def signal_status(store: Store) -> pd.DataFrame:
 def forecast_status(store: Store) -> pd.DataFrame:
     """A row per kind: its origins, how many rest on assumed dates, and the failures in the latest one's record."""
     rows = []
-    for kind in KINDS:
-        entries = store.forecasts.catalogue(Selection(["ensemble"], kind=kind)).sort_values("origin")
+    for kind in (*KINDS, "trial", "withdrawn"):
+        which = Selection(["ensemble"], kind=kind, trial=None if kind == "trial" else RECORD)
+        entries = store.forecasts.catalogue(which).sort_values("origin")
+        if entries.empty and kind not in KINDS:
+            continue
         days, assumed = list(entries["origin"]) or [None], sum(map(bool, entries["assumed"]))
         failures = store.forecasts.record(entries.iloc[-1]).failures if len(entries) else None
         rows.append((kind, len(entries), days[0], days[-1], assumed, None if failures is None else len(failures)))

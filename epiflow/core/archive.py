@@ -76,14 +76,13 @@ class Archive:
         """For each of the rising `days`, a hash of all that had been published by its end, and when."""
         known, row, column, value = self.changes
         facts = self.name, self.kind, self.calendar, self.hierarchy, self.series.tolist(), self.days_summed
-        hashes = [hashlib.sha256() for _ in self.changes]
+        rows = pd.DataFrame({"known": known, "date": self.dates[row], "series": column, "value": value})
+        hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
+        total = 0  # a sum, as the changes of one day are in no order
         for day, new in zip(days, self._new_changes(days), strict=True):
-            for each, array in zip(
-                hashes, (known[new], self.dates.to_numpy()[row[new]], column[new], value[new]), strict=True
-            ):
-                each.update(array.tobytes())
+            total = (total + int(hashes[new].sum())) % 2**64
             releases = [release for release in self.releases if release <= day]
-            yield hashlib.sha256(repr((facts, releases, [each.digest() for each in hashes])).encode()).hexdigest()
+            yield hashlib.sha256(repr((facts, releases, total)).encode()).hexdigest()
 
     def is_assumed(self, day: date) -> bool:
         """Whether `day` precedes every release, so that what it knows rests on assumed publication dates."""

@@ -58,15 +58,25 @@ def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
     if str(project.paths.file.parent) not in sys.path:
         sys.path.append(str(project.paths.file.parent))  # where a user's own models may lie
     _check_model_tables(project)
-    named = [name for name in models or () if name not in ENSEMBLES]
-    named = named or [name for name in project.members if name not in ENSEMBLES]
-    members = sorted(set(named or DEFAULT_MEMBERS[project.frequency]))  # the order of a sum changes its last digit
+    named = _named(project, models)
+    members = member_names(project, models)
     unused = [name for name in POOLED if name in project.models and name not in members]
     if unused and not named:
         log.warning(f"The settings of {listing(unused)} have no effect: the default members are {listing(members)}.")
     baselines = [BASELINE] if named else [BASELINE, "seasonal-naive"]
     ensembles = [name for name in ENSEMBLES if name in ALWAYS or name in (models or project.members)]
     return Lineup({name: resolve(name, project.models) for name in [*members, *baselines]}, members, ensembles)
+
+
+def member_names(project: Project, models: Sequence[str] | None = None) -> list[str]:
+    """Sorted, since the order of a sum changes its last digit."""
+    return sorted(set(_named(project, models) or DEFAULT_MEMBERS[project.frequency]))
+
+
+def _named(project: Project, models: Sequence[str] | None) -> list[str]:
+    """The members among `models`, or else among the project's."""
+    named = [name for name in models or () if name not in ENSEMBLES]
+    return named or [name for name in project.members if name not in ENSEMBLES]
 
 
 def latest_origin(source: Archive) -> date:

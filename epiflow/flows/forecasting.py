@@ -8,8 +8,8 @@ import pandas as pd
 
 from epiflow.commands.context import ProjectLike
 from epiflow.commands.exports import copies_to_log, export_frame
-from epiflow.commands.forecasting import backfill_origins, forecast_live
-from epiflow.commands.inputs import choose_lineup, plan_run, source_of
+from epiflow.commands.forecasting import backfill_origins, forecast_live, withdraw_issued
+from epiflow.commands.inputs import choose_lineup, plan_run, source_of, trial_of
 from epiflow.commands.model_runs import ModelDetails, log_backfill, log_models, log_results
 from epiflow.commands.picture import drawing_picture
 from epiflow.commands.refresh import is_up_to_date, mark_refreshed, origins_due
@@ -99,10 +99,10 @@ def refresh(
         done = Refreshed(pd.DataFrame(), pd.DataFrame(), report)
         if not is_up_to_date(store, lineup):
             with open_runner(workers, scheduler, lineup.specs.values()) as runner:
-                made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store)), runner)
+                made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store, lineup)), runner)
             truth = steps.load_truth(store)
             with drawing_picture(store, made, truth, run.show_picture):
-                cells = steps.score_recent(store, truth)
+                cells = steps.score_recent(store, truth, trial=trial_of(store.project, lineup))
                 scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
             publish_report(run, steps.write_report(store, made, truth, cells, run.id, report), report)
             done = Refreshed(export_frame(store, made), scores, report)
@@ -111,6 +111,33 @@ def refresh(
         if store.project.notify:
             steps.send_notifications(store)
         return done
+
+
+@project_flow
+def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -> date:
+    """Withdraw an issued forecast, so that it no longer counts and its origin can be issued anew.
+
+    Its values stay in the workspace, with the day and the reason of the withdrawal.
+
+    Args:
+        project: a project, or its file.
+        origin: the day that the forecast was issued from; by default the latest.
+        reason: why, for the record.
+
+    Returns:
+        The origin.
+
+    Raises:
+        EpiflowError: if no forecast was issued from that day.
+
+    Example:
+        >>> import epiflow
+        >>> origin = epiflow.withdraw("epiflow.toml", reason="North's file was incomplete")
+    """
+    with writing(project, "withdraw") as (store, run):
+        origin = withdraw_issued(store, origin, reason, run.id)
+        run.log_params({"origin": origin, "reason": reason})
+        return origin
 
 
 def _forecast_live(store: Store, run: Run, plan: Plan, runner: Runner) -> tuple[Selection, dict[str, ModelDetails]]:

@@ -1,7 +1,8 @@
 """The forecasts that runs have made, and each origin's record.
 
-The first live forecast from an origin is *issued*, and nothing takes its place. Every other is *backfilled*, and
-of those the latest counts. `ensemble-mean` and `-median` have no rows of their own where they equal `ensemble`.
+The project's own forecasts are its *record*. The first live one from an origin is *issued*, and nothing takes its place
+unless it is withdrawn. Every other is *backfilled*, and of those the latest counts. A run with other members is a
+*trial*, which is never issued. `ensemble-mean` and `-median` have no rows of their own where they equal `ensemble`.
 """
 
 import hashlib
@@ -41,7 +42,9 @@ _RECORDS = pa.schema({"key": pa.string(), "origin": pa.date32(), "record": pa.st
 _WANTED = pa.schema({"model": pa.string(), "origin": pa.date32(), "holder": pa.string(), "batch": pa.int32()})
 
 KINDS = ("issued", "backfilled")
+CHOICES = (*KINDS, "record", "trial", "withdrawn")  # that a user can ask for
 NEWEST = "newest"
+RECORD = ""  # the `trial` of a forecast that is none
 _SHARING = {"ensemble-mean": "mean_is_ensemble", "ensemble-median": "median_is_ensemble"}  # their keys in a footer
 
 _CELLS = """
@@ -74,7 +77,9 @@ def _rows(forecasts: Sequence[Prediction]) -> pa.Table:
 class Selection:
     """Some of the stored forecasts, one per model and origin. What is left unset does not narrow it.
 
-    `kind` is one of `KINDS`, or `NEWEST` for the last made of either kind. By default, the issued one if there is one.
+    Attributes:
+        kind: one of `CHOICES`, or `NEWEST` for the last that was made. Otherwise an issued one goes before the others.
+        trial: only the trial with these members, or with `RECORD` none.
     """
 
     models: Sequence[str] | None = None
@@ -82,6 +87,7 @@ class Selection:
     start: date | None = None
     end: date | None = None
     kind: str | None = None
+    trial: str | None = None
 
 
 class Entry(NamedTuple):
@@ -96,6 +102,8 @@ class Entry(NamedTuple):
     run: str
     batch: int
     holder: str
+    trial: str  # its members with commas between, or `RECORD`
+    is_live: bool  # whether it was made from the latest data of its day
 
 
 class Forecasts:
@@ -121,31 +129,32 @@ class Forecasts:
 
     def catalogue(self, selection: Selection = Selection()) -> pd.DataFrame:
         """An `Entry` for each selected forecast."""
-        table = pd.DataFrame(self._entries(), columns=list(Entry._fields))
-        for column, wanted in (("model", selection.models), ("origin", selection.origins)):
-            table = table if wanted is None else table[table[column].isin(wanted)]
-        table = table[table["origin"].between(selection.start or date.min, selection.end or date.max)]
-        if selection.kind in KINDS:
-            table = table[table["kind"] == selection.kind]
-        elif selection.kind is None:
-            table = table.sort_values("kind", kind="stable")  # "issued" comes last
-        return table.drop_duplicates(["model", "origin"], keep="last")
+        entries = [entry for entry in self._entries() if _is_selected(entry, selection)]
+        if selection.kind != NEWEST:
+            entries.sort(key=lambda entry: entry.kind == "issued")
+        return pd.DataFrame(entries, columns=list(Entry._fields)).drop_duplicates(["model", "origin"], keep="last")
 
     def add(
-        self, forecasts: Sequence[Prediction], records: Sequence[OriginRecord], run: dict[str, Any], live: date | None
+        self,
+        forecasts: Sequence[Prediction],
+        records: Sequence[OriginRecord],
+        run: dict[str, Any],
+        live: date | None = None,
+        trial: str = RECORD,
     ) -> None:
-        """Store those of a `run`'s forecasts that are new. The ones from `live` are issued, unless some have been."""
-        issued = live if self.catalogue(Selection(origins=[live or date.min], kind="issued")).empty else None
-        newest, keys = {(e.model, e.origin): e for e in self._entries()}, self._add_records(records, run["run"])
+        """Store a `run`'s new forecasts. The record's from `live` are issued, unless some have been."""
+        was_issued = any(entry.kind == "issued" and entry.origin == live for entry in self._entries())
+        issued = None if trial or was_issued else live
+        newest = {(entry.model, entry.origin): entry for entry in self._entries() if entry.kind != "withdrawn"}
+        keys = self._add_records(records, run["run"])
         footer: dict[str, Any] = {"digests": {}, "issued": issued and str(issued)}
         new = []
         for each in sorted(forecasts, key=lambda each: (each.model, each.origin)):
-            digest, day, last = _digest_of(each), str(each.origin), newest.get((each.model, each.origin))
-            if last and last.digest == digest and each.origin != issued:
-                # The ensemble's record is the one that is shown, so a change in that alone counts too.
-                same = each.model not in ("ensemble", *_SHARING) or last.record == keys[each.origin]
-                if (same and last.kind == "backfilled") or (each.origin == live and (same or not last.record)):
-                    continue
+            digest, day = _digest_of(each), str(each.origin)
+            last = newest.get((each.model, each.origin))
+            is_same = last and (last.digest, last.trial) == (digest, trial) and each.origin != issued
+            if last and is_same and _stands_for(last, keys[each.origin], is_live=each.origin == live):
+                continue
             footer["digests"].setdefault(each.model, {})[day] = digest
             if each.model in _SHARING and footer["digests"].get("ensemble", {}).get(day) == digest:
                 footer.setdefault(_SHARING[each.model], []).append(day)
@@ -154,8 +163,19 @@ class Forecasts:
         if new:
             footer["records"] = {str(origin): key for origin, key in keys.items()}
             footer["assumed"] = {str(record.origin): record.assumed for record in records}
-            subject = {"target": self.definition["target"], "definition": self.definition}
-            self.table.append(_rows(new), run | subject | footer)
+            footer |= {"trial": trial, "live": live and str(live)} if trial else {}
+            self._append(_rows(new), run | footer)
+
+    def withdraw(self, issued: Entry, reason: str, today: date, run: str) -> None:
+        """Record that an origin's `issued` forecasts no longer count. Their rows stay."""
+        withdrawal = {"origin": str(issued.origin), "batch": int(issued.batch), "on": str(today), "reason": reason}
+        footer = {"run": run, "digests": {}, "issued": None, "assumed": {}, "withdrawal": withdrawal}
+        self._append(_SCHEMA.empty_table(), footer)
+
+    @property
+    def withdrawals(self) -> list[dict[str, Any]]:
+        """Each one's `origin`, the `batch` that had issued it, the day `on` which it was made, and its `reason`."""
+        return [footer["withdrawal"] for footer in self.batches if "withdrawal" in footer]
 
     def record(self, entry: Entry) -> OriginRecord:
         """A forecast's record. Format 1 kept only weights and failures, and only of a run's last origin."""
@@ -216,23 +236,31 @@ class Forecasts:
         Should a lost file return after its origin was issued again, the first stays the issued one.
         """
         batches = self.batches
-        issuing = {footer["issued"]: footer["batch"] for footer in reversed(batches)}
+        withdrawn = {(each["origin"], each["batch"]) for each in self.withdrawals}
+        standing = [footer for footer in batches if (footer["issued"], footer["batch"]) not in withdrawn]
+        issued = {footer["issued"]: footer["batch"] for footer in reversed(standing)}
+        kinds = dict.fromkeys(issued.items(), "issued") | dict.fromkeys(withdrawn, "withdrawn")
         return [
             Entry(
-                model,
-                date.fromisoformat(day),
-                "issued" if issuing.get(day) == footer["batch"] else "backfilled",
-                digest,
-                footer.get("records", {}).get(day, ""),
-                footer["assumed"].get(day),
-                footer["run"],
-                footer["batch"],
-                "ensemble" if day in footer.get(_SHARING.get(model, ""), ()) else model,
+                model=model,
+                origin=date.fromisoformat(day),
+                kind=kinds.get((day, footer["batch"]), "backfilled"),
+                digest=digest,
+                record=footer.get("records", {}).get(day, ""),
+                assumed=footer["assumed"].get(day),
+                run=footer["run"],
+                batch=footer["batch"],
+                holder="ensemble" if day in footer.get(_SHARING.get(model, ""), ()) else model,
+                trial=footer.get("trial", RECORD),
+                is_live=day in (footer["issued"], footer.get("live")),
             )
             for footer in batches
             for model, digests in footer["digests"].items()
             for day, digest in digests.items()
         ]
+
+    def _append(self, rows: pa.Table, footer: dict[str, Any]) -> None:
+        self.table.append(rows, {"target": self.definition["target"], "definition": self.definition} | footer)
 
     def _add_records(self, records: Sequence[OriginRecord], run: str) -> dict[date, str]:
         """Store the new records, and return all keys. They go before their forecasts, so a kill leaves none without."""
@@ -242,6 +270,31 @@ class Forecasts:
         if new := [{"key": key, "origin": day, "record": texts[day]} for day, key in keys.items() if key not in stored]:
             self.records.append(pa.Table.from_pylist(new), {"run": run, "keys": [row["key"] for row in new]})
         return keys
+
+
+def _is_selected(entry: Entry, selection: Selection) -> bool:
+    if selection.kind in ("record", "trial"):
+        is_of_kind = entry.kind != "withdrawn" and bool(entry.trial) == (selection.kind == "trial")
+    else:
+        is_of_kind = entry.kind == selection.kind if selection.kind in CHOICES else entry.kind != "withdrawn"
+    return (
+        is_of_kind
+        and selection.trial in (None, entry.trial)
+        and (selection.start or date.min) <= entry.origin <= (selection.end or date.max)
+        and (selection.models is None or entry.model in selection.models)
+        and (selection.origins is None or entry.origin in selection.origins)
+    )
+
+
+def _stands_for(stored: Entry, record: str, is_live: bool) -> bool:
+    """Whether a stored forecast serves for a new one with the same values, whose record has that key.
+
+    The ensemble's record is the one that is shown, so a change in that alone counts too.
+    """
+    has_same_record = stored.model not in ("ensemble", *_SHARING) or stored.record == record
+    if not is_live:
+        return has_same_record and stored.kind == "backfilled"
+    return (has_same_record or not stored.record) and (stored.is_live or not stored.trial)
 
 
 def _digest(content: bytes) -> str:

@@ -8,7 +8,7 @@ import pytest
 
 import epiflow
 from epiflow.commands.exports import export_frame
-from epiflow.engine import combine
+from epiflow.engine import chain
 from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import store_of, waves, write_project, write_rows
@@ -28,19 +28,33 @@ def backfilled(tmp_path_factory):
 
 @pytest.fixture
 def project(backfilled, tmp_path):
-    """A copy, in which the backfill has been run once more, as its paths are new."""
+    """A copy of the backfilled project."""
     file, _ = backfilled
-    project = epiflow.load_project(shutil.copytree(file.parent, tmp_path / "copy") / file.name)
-    plain.backfill(project, FIRST, LAST, models=MODELS)
-    return project
+    return epiflow.load_project(shutil.copytree(file.parent, tmp_path / "copy") / file.name)
 
 
 @pytest.fixture
 def combined(project, monkeypatch):
     """The days of the month of the origins that are combined from now on."""
-    days, add = [], combine._add_origin
-    monkeypatch.setattr(combine, "_add_origin", lambda *all: days.append(all[1].snapshot.origin.day) or add(*all))
+    days, fit = [], chain.fit_ensemble
+
+    def counted(plan, snapshot, *rest):
+        days.append(snapshot.origin.day)
+        return fit(plan, snapshot, *rest)
+
+    monkeypatch.setattr(chain, "fit_ensemble", counted)
     return days
+
+
+def test_a_repeated_backfill_warns_again_and_tries_a_model_that_crashed_again(project, combined, caplog):
+    project = project.model_copy(update={"models": {"short": {"model": "knn", "lags": 35}}})
+    for models, again in ((["damped-trend", "short"], []), (["naive", "tests.own_models:FailsInSouth"], [3])):
+        plain.backfill(project, LAST, LAST, models=models)
+        caplog.clear()
+        combined.clear()
+        plain.backfill(project, LAST, LAST, models=models)
+        assert combined == again
+        assert f"{models[1]} is left out of" in caplog.text
 
 
 def test_a_longer_backfill_combines_only_its_new_origins(backfilled, project, combined):
