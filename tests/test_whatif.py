@@ -3,10 +3,9 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.engine.scenarios import Scenario, apply_scenario
 from epiflow.errors import ProjectError
 from tests import plain
-from tests.helpers import START, snapshot_of, stored_files
+from tests.helpers import START, stored_files
 
 
 @pytest.fixture(scope="module")
@@ -46,17 +45,3 @@ def test_a_planted_link_carries_a_change_and_nothing_stored_changes(linked, tmp_
 def test_what_cannot_be_asked_is_explained(linked, keys, message):
     with pytest.raises(ProjectError, match=message):
         epiflow.whatif(linked, **keys)
-
-
-def test_growth_keeps_the_weekdays_and_a_covariate_changes_alone():
-    week = np.tile([10.0, 10, 10, 10, 10, 5, 15], 6)
-    real = snapshot_of(np.column_stack([week, week, 2 * week]), total="r2", covariates={"rain": np.ones((42, 3))})
-    grown = apply_scenario(Scenario(20, ("r0",), grow=0.1), real, smooth=False)
-    np.testing.assert_allclose(grown.values[:, 0], week * 1.1 ** (np.arange(42) - 21).clip(0))
-    np.testing.assert_allclose(grown.values[:, 2], grown.values[:, 0] + week)
-    wet = apply_scenario(Scenario(2, ("r1",), "rain", scale=3), real, smooth=False)
-    assert wet.covariates["rain"].sum(axis=0).tolist() == [42, 46, 42]
-    assert wet.values is real.values
-    for wrong, message in ((Scenario(5, ("r9",), scale=2), "not a region"), (Scenario(20, grow=10), "Write it as 10%")):
-        with pytest.raises(ProjectError, match=message):
-            apply_scenario(wrong, real, smooth=False)

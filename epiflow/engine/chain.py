@@ -18,11 +18,11 @@ from epiflow.engine.ensemble import ByModel, FittedEnsemble, Widths, fit_ensembl
 from epiflow.engine.fitted import FittedForecaster, keep_forecaster
 from epiflow.engine.members import Cache, run_members
 from epiflow.engine.nowcasts import nowcast
-from epiflow.engine.plan import Plan
+from epiflow.engine.plan import DEFAULT, Plan
 from epiflow.engine.records import OriginRecord, record_of
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.engine.snapshots import take_snapshots
-from epiflow.errors import DataError
+from epiflow.errors import DataError, ProjectError
 from epiflow.models.training import Trained
 from epiflow.runtime.jobs import Runner
 from epiflow.runtime.memory import release_memory
@@ -84,6 +84,7 @@ def run(
     """
     snapshots = runner.step(partial(collect_snapshots, archives, plan))
     trained = run_members(plan, snapshots, runner, cache, keep)
+    _require_a_member(plan, trained)
     return runner.step(partial(combine_members, plan, snapshots, trained, records))
 
 
@@ -156,6 +157,24 @@ def log_model_findings(findings: Sequence[Finding], label: Callable[[str], str] 
     """One warning for each model and cause."""
     for sentence, first in over_origins(findings, label) if findings else ():
         log.warning(sentence, extra={"finding": first, "trace": first.details.get("trace", "")})
+
+
+def _require_a_member(plan: Plan, trained: Trained) -> None:
+    """Refuse to give the baseline under the name `ensemble` for every series and origin."""
+    asked = [each for each in trained.predictions if each.model in plan.lineup.members and each.origin in plan.origins]
+    if not all(each.is_left_out.all() for each in asked):
+        return
+    errors = [finding for each in asked for finding in each.findings if finding.severity is Severity.ERROR]
+    causes = "\n".join(sentence for sentence, _ in over_origins(errors))
+    error = ProjectError(
+        f"No member made a forecast, so there is no ensemble.\n{causes}\n"
+        f'Mend the model, or choose others: "{DEFAULT}" among them stands for the default members.',
+        findings=errors,
+    )
+    traces = [finding.details["trace"] for finding in errors if "trace" in finding.details]
+    if traces:  # for the model's author, in Python and in the run's log
+        error.add_note(f"The model's own error:\n{traces[0]}")
+    raise error
 
 
 def _may_pass(finding: Finding) -> bool:

@@ -5,9 +5,13 @@ import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+import pandas as pd
+
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot
-from epiflow.engine.ensemble import ByModel, FittedEnsemble
+from epiflow.engine.amendments import amended
+from epiflow.engine.ensemble import ByModel, FittedEnsemble, known_truths
 from epiflow.models.predictions import failed, joined, predict_from
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import FittedModel
@@ -28,6 +32,17 @@ class FittedForecaster:
         snapshot_of_members = replace(snapshot, reported=None, partial_period=None, findings=())
         models = {name: self._predict(name, snapshot_of_members) for name in self.ensemble.past_points}
         return {each.model: each for each in self.ensemble.combine(snapshot, models)}
+
+    def with_reports(self, table: pd.DataFrame) -> dict[str, Prediction]:
+        """As `predict`, once the values of `table` have been reported.
+
+        They are the truths of past forecasts that had none. Other truths stay, as do the data of those forecasts.
+        """
+        snapshot = amended(self.snapshot, self.ensemble.target, table)
+        later = (snapshot.dates > self.snapshot.dates[-1]).sum()
+        truths = known_truths(snapshot, later + len(self.ensemble.truths))[later:]
+        truths = np.where(np.isnan(self.ensemble.truths), truths, self.ensemble.truths)
+        return replace(self, ensemble=replace(self.ensemble, truths=truths)).predict(snapshot)
 
     def _predict(self, name: str, snapshot: Snapshot) -> Prediction:
         parts = [

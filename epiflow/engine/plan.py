@@ -16,6 +16,7 @@ from epiflow.models.training import training_days
 from epiflow.project import Project
 
 log = logging.getLogger(__name__)
+DEFAULT = "default"  # among the members, it stands for the default ones
 _PAST_ORIGINS = {"daily": 56, "weekly": 16, "monthly": 18}  # whose errors set the intervals
 
 
@@ -63,20 +64,32 @@ def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
     unused = [name for name in POOLED if name in project.models and name not in members]
     if unused and not named:
         log.warning(f"The settings of {listing(unused)} have no effect: the default members are {listing(members)}.")
-    baselines = [BASELINE] if named else [BASELINE, "seasonal-naive"]
+    if "ensemble" in (models or project.members) and not _has_defaults(project, named):
+        log.warning(
+            f"`ensemble` is no member: it is made of {listing(members)} alone. To add to the default members, name "
+            f'"{DEFAULT}" in its place.'
+        )
+    baselines = [BASELINE, "seasonal-naive"] if _has_defaults(project, named) else [BASELINE]
     ensembles = [name for name in ENSEMBLES if name in ALWAYS or name in (models or project.members)]
     return Lineup({name: resolve(name, project.models) for name in [*members, *baselines]}, members, ensembles)
 
 
 def member_names(project: Project, models: Sequence[str] | None = None) -> list[str]:
     """Sorted, since the order of a sum changes its last digit."""
-    return sorted(set(_named(project, models) or DEFAULT_MEMBERS[project.frequency]))
+    named = _named(project, models)
+    if _has_defaults(project, named):
+        named = [*DEFAULT_MEMBERS[project.frequency], *(name for name in named if name != DEFAULT)]
+    return sorted(set(named))
 
 
 def _named(project: Project, models: Sequence[str] | None) -> list[str]:
     """The members among `models`, or else among the project's."""
     named = [name for name in models or () if name not in ENSEMBLES]
     return named or [name for name in project.members if name not in ENSEMBLES]
+
+
+def _has_defaults(project: Project, named: Sequence[str]) -> bool:
+    return not named or (DEFAULT in named and DEFAULT not in project.models)
 
 
 def latest_origin(source: Archive) -> date:

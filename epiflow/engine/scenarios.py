@@ -42,6 +42,7 @@ def apply_scenario(scenario: Scenario, snapshot: Snapshot, target: Target) -> Sn
     """The snapshot as it would be under the scenario. Refuses one that does not fit it."""
     table = changed_values(scenario, snapshot, keeps_weekdays=target.is_count)
     if not scenario.covariate:
+        _require_a_report(snapshot, table)
         return amended(snapshot, target, table.clip(0, target.ceiling), are_reports=False)
     if table.isna().all(axis=None):
         raise ProjectError(f"{scenario.covariate} has no value to change in {listing(table)}. Choose another --region.")
@@ -74,6 +75,16 @@ def _regions_of(scenario: Scenario, snapshot: Snapshot) -> list[str]:
     while snapshot.strata and not scenario.covariate and not totals.keys().isdisjoint(regions):
         regions = list(dict.fromkeys(part for name in regions for part in totals.get(name, [name])))
     return regions
+
+
+def _require_a_report(snapshot: Snapshot, table: pd.DataFrame) -> None:
+    """A value that is not reported is estimated from the others, so a scenario cannot change it by itself."""
+    reported = snapshot.reported
+    if reported is None or not table.columns.isin(reported.series).all():
+        return
+    is_observed = snapshot.observed[-len(table) :, pd.Index(snapshot.regions).get_indexer(table.columns)]
+    if not is_observed.any() and np.isnan(reported.at(table.index, table.columns)).all():
+        raise ProjectError(f"{listing(table)} has no report in those days, so nothing would change. Raise --days.")
 
 
 def _weekdays(before: np.ndarray, steps: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import traceback
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -13,6 +13,7 @@ from epiflow.core.finding import Finding, Severity
 from epiflow.core.levels import LEVELS, MEDIAN
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot
+from epiflow.errors import plural
 
 _SAME = 0.01  # the relative difference up to which a value is taken for its median
 
@@ -108,9 +109,21 @@ def _arrays_of(forecast: Any, snapshots: Sequence[Snapshot]) -> tuple[np.ndarray
 
 def _notes_of(forecast: Any, snapshots: Sequence[Snapshot]) -> list[list[str]]:
     """The forecast's note for each snapshot and region."""
-    by_snapshot = forecast.notes or [""] * len(snapshots)
+    by_snapshot = _one_for_each(getattr(forecast, "notes", None), len(snapshots), "snapshot")
     regions = len(snapshots[0].regions)
-    return [list(note) if isinstance(note, list) else [note or ""] * regions for note in by_snapshot]
+    return [[str(note or "") for note in _one_for_each(own, regions, "region")] for own in by_snapshot]
+
+
+def _one_for_each(notes: Any, count: int, noun: str) -> list[Any]:
+    """A single note, or none, stands for all."""
+    if isinstance(notes, str) or not isinstance(notes, Iterable):
+        return [notes] * count
+    notes = list(notes)
+    if len(notes) not in (0, count):
+        raise ValueError(
+            f"it gave {plural(len(notes), 'note')} for {plural(count, noun)}. Give one text, or one for each"
+        )
+    return notes or [""] * count
 
 
 def _checked(given: Prediction, notes: Sequence[str], absence: str | None) -> Prediction:

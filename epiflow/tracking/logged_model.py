@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epiflow.engine.amendments import amended
 from epiflow.engine.fitted import FittedForecaster
 from epiflow.engine.tables import to_frame, to_table
 from epiflow.errors import DataError, suggest
@@ -42,14 +41,28 @@ class EnsembleModel:
         unknown = sorted(set(wanted).difference(snapshot.regions))
         if unknown:
             raise DataError(f'"{unknown[0]}" is not a region that is forecast. {suggest(unknown[0], snapshot.regions)}')
-        if len(rows) and "value" in rows:
-            snapshot = amended(snapshot, target, _by_date_and_location(rows))
-        forecast = self.forecaster.predict(snapshot)["ensemble"]
-        return to_frame(to_table([forecast.select(wanted)], target.hierarchy))
+        has_values = len(rows) and "value" in rows
+        made = (
+            self.forecaster.with_reports(_by_date_and_location(rows))
+            if has_values
+            else self.forecaster.predict(snapshot)
+        )
+        return to_frame(to_table([made["ensemble"].select(wanted)], target.hierarchy))
 
 
 def _by_date_and_location(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = rows.assign(location=rows["location"].astype(str), date=pd.to_datetime(rows["date"]))
+    """Refuses a date or a value that is none, and two values for one date."""
+    dates = pd.to_datetime(rows["date"], errors="coerce")
+    values = pd.to_numeric(rows["value"], errors="coerce")
+    for column, is_wrong in (("date", dates.isna()), ("value", values.isna() & rows["value"].notna())):
+        if is_wrong.any():
+            raise DataError(f'"{rows[column][is_wrong].iloc[0]}" in the column {column} cannot be read as one.')
+    rows = pd.DataFrame({"location": rows["location"].astype(str), "date": dates.dt.tz_localize(None), "value": values})
+    rows = rows.drop_duplicates()
+    twice = rows[rows.duplicated(["location", "date"])]
+    if len(twice):
+        location, day, _ = twice.iloc[0]
+        raise DataError(f"{location} has two values for {day:%Y-%m-%d}. Give one.")
     return rows.pivot(index="date", columns="location", values="value")
 
 
