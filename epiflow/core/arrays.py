@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 _WIDE = 200  # columns: from here on, a loop over the rows is quicker than NumPy's own way, by up to ten times
 _CACHED_VALUES = 60_000  # so many stay in the processor's cache from one step to the next
@@ -13,23 +12,6 @@ def cached_rows(values: np.ndarray) -> list[slice]:
     """Runs of rows to work on in turn, as memory is slower than arithmetic. There is always one."""
     rows = _CACHED_VALUES // max(values[:1].size, 1) + 1
     return [slice(start, start + rows) for start in range(0, max(len(values), 1), rows)]
-
-
-def in_regions(table: pd.DataFrame, rows: slice | np.ndarray, regions: pd.Index) -> np.ndarray:
-    """Some rows' values in those regions, NaN where it lacks one. On a small table, `reindex` takes far longer."""
-    values = table.to_numpy(float)[rows]
-    if table.columns.equals(regions):
-        return values
-    return np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)[:, table.columns.get_indexer(regions)]
-
-
-def reindexed(table: pd.DataFrame, dates: np.ndarray | pd.DatetimeIndex, regions: pd.Index) -> np.ndarray:
-    """(dates, regions) of a table whose dates rise, NaN where it has none."""
-    own, dates = table.index.to_numpy(), np.asarray(dates)
-    if not len(own):
-        return np.full((len(dates), len(regions)), np.nan)
-    rows = own.searchsorted(dates).clip(max=len(own) - 1)
-    return np.where((own[rows] == dates)[:, None], in_regions(table, rows, regions), np.nan)
 
 
 def running(operation: np.ufunc, values: np.ndarray, dtype: Any = None) -> np.ndarray:

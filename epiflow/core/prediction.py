@@ -69,8 +69,7 @@ class Prediction:
         series = tuple(series)
         if series == self.series:
             return self
-        places = {name: column for column, name in enumerate(self.series)}
-        columns = np.array([places.get(name, -1) for name in series], int)
+        columns = pd.Index(self.series, dtype=object).get_indexer(pd.Index(series, dtype=object))
 
         def selected(values: np.ndarray) -> np.ndarray:
             chosen = values.take(columns, axis=1)

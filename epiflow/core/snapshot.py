@@ -131,7 +131,9 @@ class Snapshot:
 
     def select(self, regions: Sequence[str]) -> "Snapshot":
         """Those of `regions` that the snapshot has, from the first date on which one was reported."""
-        kept = tuple(region for region in regions if region in self._columns)
+        kept = tuple(regions)
+        if kept != self.regions:
+            kept = tuple(region for region in kept if region in self._columns)
         if kept == self.regions and self.observed[:1].any():
             return self
         columns = np.array([self._columns[region] for region in kept], int)

@@ -92,16 +92,14 @@ class SnapshotSet(Mapping[date, Snapshot]):
         return np.pad(values, padding, constant_values=np.nan)[:, columns], np.pad(observed, padding)[:, columns]
 
     def for_members(self, days: Iterable[date], regions: Sequence[str] | None = None) -> "SnapshotSet":
-        """Some days as a member sees them: in those of `regions` that each has, by default all."""
+        """Some days as a member sees them: in those of `regions` that each has, by default all, sorted."""
         chosen, narrowed = SnapshotSet(), dict[tuple[bytes, bytes], _Block]()
         for day in sorted(day for day in days if day in self):
             packed = self._packed[day]
             others = {name: value for name, value in packed.others.items() if name not in _NOT_FOR_MEMBERS}
             packed = packed._replace(others=others, reported=[])
-            if regions is not None:
-                columns = self._columns(day, regions)
-                packed = _narrow(packed, columns[columns >= 0], narrowed)
-            chosen._packed[day] = packed
+            columns = self._columns(day, sorted(self.regions(day)) if regions is None else regions)
+            chosen._packed[day] = _narrow(packed, columns[columns >= 0], narrowed)
         return chosen
 
     def _columns(self, day: date, regions: Sequence[str]) -> np.ndarray:
@@ -149,7 +147,7 @@ def _narrow(packed: _Packed, columns: np.ndarray, narrowed: dict[tuple[bytes, by
             narrowed[which, block.digest] = block._replace(rows=block.rows.take(columns, axis=1))
         return narrowed[which, block.digest]
 
-    regions = tuple(packed.others["regions"][column] for column in columns)
+    regions = tuple(np.array(packed.others["regions"], object)[columns])
     arrays = [list(map(narrow, blocks)) for blocks in packed.arrays]
     return packed._replace(others=packed.others | {"regions": regions}, arrays=arrays, gaps=packed.gaps[columns])
 

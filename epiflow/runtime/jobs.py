@@ -1,6 +1,9 @@
 """Jobs, and the interface of whatever runs them: this process, local worker processes or a cluster."""
 
+import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -10,6 +13,7 @@ from epiflow.errors import WorkspaceError
 from epiflow.models.registry import ModelSpec
 
 T = TypeVar("T")
+_MOST_THREADS = 4  # beyond that, they wait for the GIL
 CRASHED = "its process crashed or ran out of memory"
 
 
@@ -46,16 +50,30 @@ class Runner(Protocol):
 
 
 class InProcess:
-    """One job after another, on one thread like a worker: more would change the last digits."""
+    """Jobs in this process. As in a worker, each has its libraries on one thread: more change the last digits."""
 
     def step(self, function: "partial[T]") -> T:
         return function()
 
     def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
-        for job in jobs:
+        """Built-in models run side by side, as their libraries release the GIL. A user's may not be safe to."""
+        built_in = [job for job in jobs if all(spec.built_in for spec in job.specs)]
+        # Both settings are the whole process's, so they are restored only once every thread has ended.
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+            threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), initializer=_limit_openmp)
+            try:
+                yield from zip(built_in, threads.map(lambda job: job.with_data()(), built_in), strict=True)
+            finally:
+                threads.shutdown(cancel_futures=True)
+        for job in (job for job in jobs if job not in built_in):
             with threadpool_limits(1):
                 result = job.with_data()()
             yield job, result
 
     def release(self) -> None:
         pass
+
+
+def _limit_openmp() -> None:
+    """Its limit is each thread's own."""
+    threadpool_limits(1, "openmp")

@@ -4,7 +4,6 @@ import gzip
 import io
 import pickle
 import zipfile
-from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -85,7 +84,6 @@ def log_ensemble(run: "Run", forecaster: FittedForecaster, lineup: "Lineup") -> 
         )
 
 
-@cache
 def _source(frequency: str) -> bytes:
     """As one archive, which keeps paths short, with the network's weights for that frequency."""
     packed = io.BytesIO()

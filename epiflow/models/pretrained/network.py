@@ -1,6 +1,7 @@
 """The network: a residual perceptron with quantiles that cannot cross. It runs on NumPy, and trains on JAX."""
 
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ _GAPS = np.arange(len(LEVELS) - 1)[:, None]
 _GAPS_TO_QUANTILES = (np.arange(len(LEVELS)) > _GAPS).astype("float32") - (_GAPS < MEDIAN)
 
 
+@cache  # reading them for each snapshot takes an eighth of a backtest
 def shipped_weights(frequency: str) -> dict[str, np.ndarray]:
     with np.load(WEIGHTS / f"{frequency}.npz", allow_pickle=False) as file:
         return {name: file[name].astype("float32") for name in file}

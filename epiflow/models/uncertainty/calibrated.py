@@ -7,7 +7,6 @@ errors of one epidemic move together, so a few weeks of them are far too few to 
 """
 
 from collections.abc import Mapping
-from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -54,9 +53,6 @@ class MemberMeans(NamedTuple):
         )
 
 
-Members = MemberMeans
-
-
 class Intervals(Protocol):
     def quantiles(self, point: np.ndarray, members: MemberMeans) -> np.ndarray:
         """(horizon, regions) -> (horizon, regions, levels)."""
@@ -92,7 +88,6 @@ def quantiles(
     return from_power_ratios(point, scale[..., None] * _shape(), unit)
 
 
-@cache
 def _shape() -> np.ndarray:
     """The quantiles of an error, in units of its mean size."""
 
@@ -137,7 +132,6 @@ def error_factor(sizes: np.ndarray, counts: np.ndarray, period: int, firmness: f
     return product
 
 
-@cache
 def _fading(origins: int, horizon: int, period: int, half_life: int) -> np.ndarray:
     """(origins, horizon, 1): the weight of a past error, by the age of its truth."""
     age = (np.arange(origins)[:, None] - np.arange(horizon)).clip(0)[..., None] * period

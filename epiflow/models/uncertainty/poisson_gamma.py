@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epiflow.core.levels import LEVELS, MEDIAN
-from epiflow.models.uncertainty.calibrated import Members
+from epiflow.models.uncertainty.calibrated import MemberMeans
 from epiflow.models.uncertainty.mixture import mean_of
 
 _DRAWS = 2000
@@ -63,7 +63,7 @@ class PoissonGamma(NamedTuple):
         prior = (_PRIOR_ERROR * point / self.unit) ** 2
         return (np.nansum(squares, axis=0) + prior) / ((~np.isnan(squares)).sum(axis=0) + 1)
 
-    def quantiles(self, point: np.ndarray, members: Members | None = None) -> np.ndarray:
+    def quantiles(self, point: np.ndarray, members: MemberMeans | None = None) -> np.ndarray:
         """(horizon, regions, levels), NaN for a region with no forecast."""
         made = np.nan_to_num(point)
         if members:  # the median of a rare count is 0, and its mean is not
