@@ -11,14 +11,8 @@ import pandas as pd
 from epiflow.core.finding import Finding, Severity
 from epiflow.sources.formats.grid import as_text
 
+Breach = tuple[int, int]  # the first row that breaks a rule, and the number of rows that do
 Details = Callable[[pd.Series], Mapping[str, Any]]  # of a finding, from the first row at fault
-
-
-class Breach(NamedTuple):
-    """The `first` row that breaks a rule, and the number of `rows` that do."""
-
-    first: int
-    rows: int
 
 
 class Rule(NamedTuple):
@@ -39,7 +33,7 @@ class Rule(NamedTuple):
         else:
             is_wrong = values.notna() & (values != values.clip(self.low, self.high))
         wrong = values.index[is_wrong]
-        return Breach(wrong[0], len(wrong)) if len(wrong) else None
+        return (wrong[0], len(wrong)) if len(wrong) else None
 
 
 def present(column: str) -> Rule:
@@ -112,7 +106,8 @@ class Verdict:
             breaches = [check.rule.breach(table) for check in checks]
         for check, breach in zip(checks, breaches, strict=True):
             if breach:
-                self.findings.append(_finding(check, table.loc[breach.first], breach.rows))
+                first, count = breach
+                self.findings.append(_finding(check, table.loc[first], count))
 
 
 def _finding(check: Check, row: pd.Series, count: int) -> Finding:

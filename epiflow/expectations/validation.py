@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import great_expectations as gx
 import pandas as pd
@@ -11,7 +11,8 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.execution_engine import pandas_execution_engine
 from great_expectations.expectations.metadata_types import FailureSeverity
 
-from epiflow.expectations.checks import Breach, Rule
+if TYPE_CHECKING:
+    from epiflow.expectations.checks import Breach, Rule
 
 logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)  # it announces every temporary folder
 # Bytes. The library hashes a table twice to label its results, which takes longer than the checks on a large one.
@@ -21,8 +22,8 @@ _MANY_ROWS = 500_000
 
 
 def validate(
-    name: str, rules: Sequence[tuple[str, Rule, bool]], table: pd.DataFrame
-) -> tuple[list[Breach | None], dict[str, Any]]:
+    name: str, rules: Sequence[tuple[str, "Rule", bool]], table: pd.DataFrame
+) -> tuple[list["Breach | None"], dict[str, Any]]:
     """Run the rules, each with its name and whether it is fatal. Returns their breaches, and the library's results."""
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
@@ -38,14 +39,14 @@ def validate(
     if len(table) > _MANY_ROWS:
         gx.get_context(mode="ephemeral")  # the library holds on to the latest context, and so to its table
     breaches = {
-        config.meta["check"]: Breach(each.result["partial_unexpected_index_list"][0], each.result["unexpected_count"])
+        config.meta["check"]: (each.result["partial_unexpected_index_list"][0], each.result["unexpected_count"])
         for each in validation.results
         if (config := each.expectation_config) and not each.success
     }
     return [breaches.get(check) for check, _, _ in rules], validation.to_json_dict()
 
 
-def _expectation(rule: Rule) -> gxe.Expectation:
+def _expectation(rule: "Rule") -> gxe.Expectation:
     if rule.kind == "present":
         return gxe.ExpectColumnValuesToNotBeNull(column=rule.column)
     if rule.kind == "never":
