@@ -59,7 +59,7 @@ class Calendar:
 
     @property
     def per_year(self) -> int:
-        return 364 // self.days
+        return 52 * WEEKLY.days // self.days
 
     @property
     def horizon(self) -> int:
@@ -105,7 +105,8 @@ class Calendar:
         """The last of `days`, then each that lies at least so many `periods` before the one taken before it."""
         taken: list[date] = []
         for day in sorted(days, reverse=True):
-            taken += [day] if not taken or self.shift(day, periods) <= taken[-1] else []
+            if not taken or self.shift(day, periods) <= taken[-1]:
+                taken.append(day)
         return taken
 
 
@@ -149,6 +150,6 @@ CALENDARS = {calendar.frequency: calendar for calendar in (DAILY, WEEKLY, MONTHL
 
 def _are_months(distinct: pd.Series) -> bool:
     """One date to a month, at the same place in each, and some in months that follow each other."""
-    day, gaps = distinct.dt.day, distinct.diff().dt.days
+    day = distinct.dt.day
     alike = day.nunique() == 1 or (day <= _EDGE_DAYS).all() or (distinct.dt.days_in_month - day < _EDGE_DAYS).all()
-    return bool(alike and distinct.dt.to_period("M").is_unique and gaps.min() <= _LONGEST_MONTH)
+    return bool(alike and distinct.dt.to_period("M").is_unique and distinct.diff().dt.days.min() <= _LONGEST_MONTH)

@@ -35,7 +35,8 @@ def composition_of(recent: pd.DataFrame, hierarchy: Hierarchy, weights: Mapping[
     sizes = dict(zip(recent.columns.tolist(), sums.clip(0).tolist(), strict=True))
     totals = hierarchy.totals(sizes)
     published = {name: sizes.pop(name) for name in totals if name in sizes}
-    summed, rests = [], dict[str, float]()
+    summed = []
+    rests: dict[str, float] = {}
     for total, parts in hierarchy.totals(sizes).items():
         if total in published:
             within = [size for name, size in rests.items() if total in hierarchy.totals([name])]

@@ -40,13 +40,16 @@ class Hierarchy(NamedTuple):
             parts = [name for name in dict.fromkeys(names) if name != self.total]
             return {self.total: parts} if parts and self.total is not None else {}
         given = {self.split(name): [name] for name in names}
-        known, totals = dict(given), dict[str, list[str]]()
-        for axis in range(len(self.strata), -1, -1):
-            whole, groups = ALL if axis else self.total, defaultdict[tuple[str, ...], list[str]](list)
-            for key, parts in known.items():
+        summable = dict(given)  # by region and levels: the given series that add up to it
+        totals: dict[str, list[str]] = {}
+        for axis in range(len(self.strata), -1, -1):  # the last stratum first, and the regions last
+            whole = ALL if axis else self.total
+            groups = defaultdict[tuple[str, ...], list[str]](list)
+            for key, parts in summable.items():
                 if whole is not None and key[axis] != whole:
                     groups[*key[:axis], whole, *key[axis + 1 :]] += parts
             for key, parts in groups.items():
-                totals.pop(name := series_name(*key), None)
-                totals[name] = parts if key in given else known.setdefault(key, parts)
+                name = series_name(*key)
+                totals.pop(name, None)  # so that it goes last
+                totals[name] = parts if key in given else summable.setdefault(key, parts)
         return totals

@@ -13,10 +13,9 @@ _MOST_ABOVE, _MOST_BELOW = 0.05, 0.003  # shares by which a total may differ fro
 def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = True) -> np.ndarray:
     """(..., regions) -> (...), over the regions that are `counted`. It is NaN where one of those is."""
     counted = np.broadcast_to(counted, values.shape)
+    total = (values if counted.all() else np.where(counted, values, 0)).sum(axis=-1)
     with np.errstate(invalid="ignore"):
-        return (values if counted.all() else np.where(counted, values, 0)).sum(axis=-1) / (
-            counted.sum(axis=-1) if averaged else 1
-        )
+        return total / (counted.sum(axis=-1) if averaged else 1)
 
 
 def with_totals(
@@ -47,7 +46,8 @@ def lacking_totals(names: pd.Index, hierarchy: Hierarchy) -> dict[str, np.ndarra
 
 def unnamed_totals(table: pd.DataFrame, hierarchy: Hierarchy) -> dict[int, str]:
     """The region (under 0), and the level of each stratum (from 1), that is the sum of the others and not named so."""
-    keys, found = pd.DataFrame(map(hierarchy.split, table.columns), table.columns), {}
+    keys = pd.DataFrame(map(hierarchy.split, table.columns), table.columns)
+    found = {}
     for axis in reversed(keys.columns):
         if (keys[axis] == (ALL if axis else hierarchy.total)).any():
             whole = ALL
@@ -66,6 +66,6 @@ def find_total(values: np.ndarray) -> int | None:
     values = values[(~np.isnan(values)).sum(axis=1) > 1]  # a total may have a longer history than its parts
     largest = int(np.nansum(values, axis=0).argmax())
     own = np.nan_to_num(values[:, largest])
-    beyond = 2 * own - np.nansum(values, axis=1)
+    beyond = 2 * own - np.nansum(values, axis=1)  # the largest, less the sum of the others
     fits = beyond.clip(0).sum() < _MOST_ABOVE * own.sum() and -beyond.clip(None, 0).sum() < _MOST_BELOW * own.sum()
     return largest if values.shape[1] > 2 and fits else None

@@ -98,14 +98,16 @@ def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
     """The model that a name stands for, with the settings of its [models.NAME] table, if it has one."""
     settings = dict(tables.get(name, {}))
     base = str(settings.pop("model", name))
-    if "hub" in settings and base not in MODELS and ":" not in base:
-        base, settings = HUB_MEMBER, settings | {"model": base}
     if base not in MODELS and ":" not in base:
-        hint = suggest(base, [*MODELS, *(alias for alias in tables if "model" in tables[alias])])
-        raise ProjectError(f'There is no model "{base}". {hint} Name one of your own as package.module:Class.')
-    # MLflow shows a built-in model's class, by a path that may since have moved.
-    moved = (path for path in MODELS.values() if base.startswith("epiflow.") and base.endswith(path[path.index(":") :]))
-    spec = ModelSpec(name, MODELS.get(base) or next(moved, base), settings)
+        if "hub" not in settings:
+            hint = suggest(base, [*MODELS, *(alias for alias in tables if "model" in tables[alias])])
+            raise ProjectError(f'There is no model "{base}". {hint} Name one of your own as package.module:Class.')
+        settings["model"] = base
+        base = HUB_MEMBER
+    path = MODELS.get(base, base)
+    if base.startswith("epiflow."):  # MLflow shows a built-in model's class, by a path that may since have moved
+        path = next((own for own in MODELS.values() if own.partition(":")[2] == base.rpartition(":")[2]), base)
+    spec = ModelSpec(name, path, settings)
     try:
         cls = spec.cls
     except Exception as error:

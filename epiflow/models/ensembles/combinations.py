@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _LEAST_TO_STACK = 20  # past forecasts with a known truth, in a region
+_ORIGIN_WEIGHTS = (3, 2, 1)  # of this origin and the two before, as Christakis et al. have them
 
 
 class Past(NamedTuple):
@@ -36,8 +37,9 @@ def mean(members: np.ndarray, past: Past) -> np.ndarray:
 def median(members: np.ndarray, past: Past) -> np.ndarray:
     if len(members) <= 2:
         return mean(members, past)
-    ordered, present = np.sort(members, axis=0), (~np.isnan(members)).sum(axis=0, keepdims=True)
-    return np.take_along_axis(ordered, np.concatenate([(present - 1) // 2, present // 2]), axis=0).mean(axis=0)
+    present = (~np.isnan(members)).sum(axis=0, keepdims=True)
+    middle_two = np.concatenate([(present - 1) // 2, present // 2])  # NaN sorts last
+    return np.take_along_axis(np.sort(members, axis=0), middle_two, axis=0).mean(axis=0)
 
 
 def weighted_average(members: np.ndarray, past: Past) -> np.ndarray:
@@ -55,10 +57,11 @@ def stack(members: np.ndarray, past: Past) -> np.ndarray:
     stacked = mean(members, past)
     for region in range(members.shape[-1]):
         now, before = (each[..., region].reshape(len(members), -1).T for each in (members, past.forecasts))
-        present, truths = ~np.isnan(now).any(axis=0), past.truths[..., region].ravel()
+        present = ~np.isnan(now).any(axis=0)
+        truths = past.truths[..., region].ravel()
         known = ~np.isnan(before[:, present]).any(axis=1) & ~np.isnan(truths)
         if present.any() and known.sum() >= _LEAST_TO_STACK:
-            forest = RandomForestRegressor(30, min_samples_leaf=3, random_state=0)
+            forest = RandomForestRegressor(n_estimators=30, min_samples_leaf=3, random_state=0)
             forest.fit(before[known][:, present], truths[known])
             stacked[..., region] = forest.predict(now[:, present]).reshape(stacked.shape[:-1])
     return stacked
@@ -75,7 +78,7 @@ def over_origins(members: np.ndarray, past: Past) -> np.ndarray:
     means = mean(np.concatenate([members, past.forecasts[:, :2]], axis=1), past)  # latest first
     means = np.pad(means, ((0, 2), (0, 2), (0, 0)), constant_values=np.nan)
     lagged = np.stack([means[back : back + count, back : back + horizon] for back in range(3)])
-    return _weighted(lagged, np.reshape([3, 2, 1], (3, 1, 1)))
+    return _weighted(lagged, np.reshape(_ORIGIN_WEIGHTS, (-1, 1, 1)))
 
 
 Combination = Callable[[np.ndarray, Past], np.ndarray]
@@ -103,9 +106,8 @@ def replay(combine: Combination, past: Past, window: int) -> np.ndarray:
         return combine(past.forecasts, past)
     block = window // 2
     starts = range(0, len(past.truths), block)
-    return np.concatenate(
-        [combine(past.forecasts[:, at : at + block], past.before(at + block, window)) for at in starts]
-    )
+    blocks = [combine(past.forecasts[:, at : at + block], past.before(at + block, window)) for at in starts]
+    return np.concatenate(blocks)
 
 
 def inverse_rmse_weights(errors: np.ndarray, by_horizon: bool = False) -> np.ndarray:
@@ -124,6 +126,7 @@ def inverse_rmse_weights(errors: np.ndarray, by_horizon: bool = False) -> np.nda
 
 
 def _weighted(members: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean of the members that are present."""
     absent = np.isnan(members)
     weights = np.where(absent, 0, np.expand_dims(weights, tuple(range(1, members.ndim - 2))))
     with np.errstate(invalid="ignore"):

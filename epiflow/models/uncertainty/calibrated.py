@@ -18,14 +18,17 @@ from epiflow.core.levels import LEVELS, MEDIAN
 # docs/benchmarks.md says how these were chosen.
 _FREEDOM = 3.5  # degrees, of Student's t
 _QUARTILE = 0.8  # of the errors, in units of their mean size
-_PRIOR_ERROR, _PRIOR_PER_DAY, _PRIOR_DAYS = 0.08, 0.012, 120  # an error's size, its rise with the lead, and its end
-_LEAST_COUNT, _HALF_COUNT = 0.1, 20  # a region's errors weigh half at this count, and never nothing
+_PRIOR_ERROR = 0.08  # an error's expected size at no lead
+_PRIOR_PER_DAY = 0.012  # its rise with each day of lead
+_PRIOR_DAYS = 120  # the lead beyond which it rises no further
+_HALF_COUNT = 20  # a region's errors weigh half at this count
+_LEAST_COUNT = 0.1  # and those of a count of 0 still weigh a little
 _SLOW, _FAST = 28, 10  # half-lives of evidence, in days
 _LARGEST = 5  # times its prior: one wild error must not widen weeks of intervals
 
 
 class MemberMeans(NamedTuple):
-    """The forecasts behind a point forecast, by horizon and region. A mean of none is 0.
+    """The members' forecasts behind a point forecast, averaged by horizon and region. A mean of none is 0.
 
     Attributes:
         quantiles: the mean of those that give quantiles, with a last axis of levels.
@@ -40,16 +43,17 @@ class MemberMeans(NamedTuple):
     @staticmethod
     def of(points: np.ndarray, quantiles: Mapping[int, np.ndarray]) -> "MemberMeans":
         """From (members, horizon, regions) points, and the quantiles of those that have any, by index. NaN is none."""
-        given, sums = np.zeros(points.shape, bool), np.zeros((*points.shape[1:], len(LEVELS)))
+        has_quantiles = np.zeros(points.shape, bool)
+        sums = np.zeros((*points.shape[1:], len(LEVELS)))
         for member, own in quantiles.items():
-            given[member] = ~np.isnan(own[..., 0])
+            has_quantiles[member] = ~np.isnan(own[..., 0])
             sums += np.fmax(own, 0)
-        others = ~np.isnan(points) & ~given
-        count, other_count = given.sum(axis=0), others.sum(axis=0)
+        point_only = ~np.isnan(points) & ~has_quantiles
+        with_quantiles, without = has_quantiles.sum(axis=0), point_only.sum(axis=0)
         return MemberMeans(
-            sums / np.maximum(count, 1)[..., None],
-            count / np.maximum(count + other_count, 1),
-            np.where(others, points, 0).sum(axis=0) / np.maximum(other_count, 1),
+            quantiles=sums / np.maximum(with_quantiles, 1)[..., None],
+            share=with_quantiles / np.maximum(with_quantiles + without, 1),
+            points=np.where(point_only, points, 0).sum(axis=0) / np.maximum(without, 1),
         )
 
 
@@ -81,17 +85,14 @@ def quantiles(
     `past` and `truths` are (origins, horizon, regions), for 1, 2, ... periods ago, with NaN where unknown.
     `leads` is (1 + origins, horizon, regions): the days from the last report to each forecast date, now first.
     """
-    forecasts, actual = np.concatenate([point[None], past]) / unit, truths / unit
-    prior = np.sqrt((_PRIOR_ERROR + _PRIOR_PER_DAY * np.minimum(leads, _PRIOR_DAYS)) ** 2 + 1 / (forecasts + 1))
-    sizes = abs(power_ratio(actual, forecasts[1:])) / prior[1:]
-    scale = prior[0] * error_factor(sizes, forecasts[1:] + actual, period)
-    return from_power_ratios(point, scale[..., None] * _shape(), unit)
-
-
-def _shape() -> np.ndarray:
-    """The quantiles of an error, in units of its mean size."""
-
-    return _QUARTILE * scipy.special.stdtrit(_FREEDOM, LEVELS) / scipy.special.stdtrit(_FREEDOM, 0.75)
+    forecasts = np.concatenate([point[None], past]) / unit
+    actual = truths / unit
+    from_lead = _PRIOR_ERROR + _PRIOR_PER_DAY * np.minimum(leads, _PRIOR_DAYS)
+    prior = np.sqrt(from_lead**2 + 1 / (forecasts + 1))  # the second term is Poisson's relative variance
+    past_sizes = abs(power_ratio(actual, forecasts[1:])) / prior[1:]
+    expected_size = prior[0] * error_factor(past_sizes, forecasts[1:] + actual, period)
+    student = _QUARTILE * scipy.special.stdtrit(_FREEDOM, LEVELS) / scipy.special.stdtrit(_FREEDOM, 0.75)
+    return from_power_ratios(point, expected_size[..., None] * student, unit)
 
 
 def power_ratio(counts: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
@@ -114,25 +115,25 @@ def error_factor(sizes: np.ndarray, counts: np.ndarray, period: int, firmness: f
     the sums of forecast and truth. The more `firmness`, the more evidence it takes to leave 1.
     """
     origins, horizon = sizes.shape[:2]
-    known, sizes, counts = ~np.isnan(sizes), np.fmax(sizes, 0).clip(max=_LARGEST), np.fmax(counts, 0)
+    known = ~np.isnan(sizes)
+    sizes = np.fmax(sizes, 0).clip(max=_LARGEST)
+    counts = np.fmax(counts, 0)
     # Weights count days of evidence, and a month's as a week's. A day's regions weigh as one, the larger ones more.
     period = min(period, WEEKLY.days)
     weights = known * (counts + _LEAST_COUNT) / (counts + _HALF_COUNT)
-    weight, size = weights.sum(axis=2, keepdims=True), (weights * sizes).sum(axis=2, keepdims=True)
-    of_days = weight / np.maximum(weight, 1), size / np.maximum(weight, 1)
-    product = np.ones((horizon, 1))
-    for (weight, size), days, half_life, over, prior_days in (
-        (of_days, period / horizon, _SLOW, (0, 1), 3),  # the model's errors as a whole
-        (of_days, period, _SLOW, 0, 20),  # by horizon
-        (of_days, period / horizon, _FAST, (0, 1), 2),  # lately
+    summed_weight = weights.sum(axis=2, keepdims=True)
+    summed_size = (weights * sizes).sum(axis=2, keepdims=True)
+    pooled = summed_weight / np.maximum(summed_weight, 1), summed_size / np.maximum(summed_weight, 1)
+    age = (np.arange(origins)[:, None] - np.arange(horizon)).clip(0)[..., None] * period  # of each truth, in days
+    # Each step is a weighted mean of the sizes that the steps before leave unexplained, shrunk towards 1.
+    factor = np.ones((horizon, 1))
+    for (weight, size), days, half_life, axes, prior_days in (
+        (pooled, period / horizon, _SLOW, (0, 1), 3),  # the model's errors as a whole
+        (pooled, period, _SLOW, 0, 20),  # by horizon
+        (pooled, period / horizon, _FAST, (0, 1), 2),  # lately
         ((known, sizes), period / horizon, _SLOW, (0, 1), 20),  # by region
     ):
-        faded, prior = days * _fading(origins, horizon, period, half_life), prior_days * firmness
-        product = product * ((faded / product * size).sum(over) + prior) / ((faded * weight).sum(over) + prior)
-    return product
-
-
-def _fading(origins: int, horizon: int, period: int, half_life: int) -> np.ndarray:
-    """(origins, horizon, 1): the weight of a past error, by the age of its truth."""
-    age = (np.arange(origins)[:, None] - np.arange(horizon)).clip(0)[..., None] * period
-    return 0.5 ** (age / half_life)
+        evidence = days * 0.5 ** (age / half_life)
+        prior = prior_days * firmness
+        factor = factor * ((evidence / factor * size).sum(axes) + prior) / ((evidence * weight).sum(axes) + prior)
+    return factor

@@ -20,7 +20,7 @@ _WHOLE_BELOW = 10  # a smaller count's quantiles are whole numbers, as its outco
 
 def width_of(quantiles: np.ndarray, unit: float) -> np.ndarray:
     """(..., levels) -> (...): the mean absolute error that they expect, as a `power_ratio`."""
-    return mean_of(abs(_shape(quantiles, unit)))
+    return mean_of(abs(_ratios_to_median(quantiles, unit)))
 
 
 def mean_of(quantiles: np.ndarray) -> np.ndarray:
@@ -29,11 +29,12 @@ def mean_of(quantiles: np.ndarray) -> np.ndarray:
 
 
 def small_counts_rounded(quantiles: np.ndarray) -> np.ndarray:
+    """The quantiles of a count, as whole numbers where they are small."""
     return np.where(quantiles < _WHOLE_BELOW, quantiles.round(), quantiles)
 
 
 class Mixture(NamedTuple):
-    """Intervals from the members' own quantiles. MemberMeans that give only points get theirs from `calibration`.
+    """Intervals from the members' own quantiles. Members that give only points get theirs from `calibration`.
 
     Attributes:
         past_widths: (origins, horizon, regions), NaN where no member gave quantiles.
@@ -45,24 +46,29 @@ class Mixture(NamedTuple):
     whole: bool
 
     def quantiles(self, point: np.ndarray, members: MemberMeans) -> np.ndarray:
-        unit, share, medians = self.calibration.unit, members.share[..., None], members.quantiles[..., MEDIAN]
-        given = from_power_ratios(medians, _shape(members.quantiles, unit) * self._stretch()[..., None], unit)
+        unit = self.calibration.unit
+        stretched = _ratios_to_median(members.quantiles, unit) * self._stretch()[..., None]
+        averaged = from_power_ratios(members.quantiles[..., MEDIAN], stretched, unit)
+        share = members.share[..., None]
         if (share < 1).any():
-            others = self.calibration.quantiles(np.where(members.share > 0, members.points, point))
-            given = share * given + (1 - share) * others
+            calibrated = self.calibration.quantiles(np.where(members.share > 0, members.points, point))
+            averaged = share * averaged + (1 - share) * calibrated
         # An ensemble other than the mean has another centre. A lower one narrows the quantiles, and a higher one not.
-        centre, point = given[..., [MEDIAN]], point[..., None]
-        values = np.maximum(point + (given - centre) * np.minimum((point + unit) / (centre + unit), 1), 0)
+        old_centre, new_centre = averaged[..., [MEDIAN]], point[..., None]
+        narrowing = np.minimum((new_centre + unit) / (old_centre + unit), 1)
+        values = np.maximum(new_centre + (averaged - old_centre) * narrowing, 0)
         return np.minimum(small_counts_rounded(values) if self.whole else values, self.calibration.ceilings)
 
     def _stretch(self) -> np.ndarray:
         """(horizon, regions): the factor by which past errors ask for wider or narrower quantiles."""
         past, truths, _, period, unit, _ = self.calibration
         sizes = abs(power_ratio(truths / unit, past / unit)) / np.maximum(self.past_widths, _NARROWEST)
-        firm = error_factor(sizes, (past + truths) / unit, period, _FIRMNESS)
-        left = error_factor(sizes / firm, (past + truths) / unit, period)
-        return firm * np.maximum(left / left.clip(1 / _TOLERATED, _TOLERATED), _LEAST_LEFT)
+        counts = (past + truths) / unit
+        cautious = error_factor(sizes, counts, period, _FIRMNESS)
+        remaining = error_factor(sizes / cautious, counts, period)
+        beyond_tolerance = remaining / remaining.clip(1 / _TOLERATED, _TOLERATED)
+        return cautious * np.maximum(beyond_tolerance, _LEAST_LEFT)
 
 
-def _shape(quantiles: np.ndarray, unit: float) -> np.ndarray:
+def _ratios_to_median(quantiles: np.ndarray, unit: float) -> np.ndarray:
     return power_ratio(quantiles / unit, quantiles[..., [MEDIAN]] / unit)

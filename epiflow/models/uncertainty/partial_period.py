@@ -17,7 +17,8 @@ from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot, reported_values
 
 _PRIOR_NOISE = 0.2  # on the log scale. It shrinks once most of the period has passed.
-_PRIOR_PERIODS, _POOLED_PERIODS = 1, 1  # what that is worth, and what the other regions are worth to one
+_PRIOR_PERIODS = 1  # the evidence that this prior is worth
+_POOLED_PERIODS = 1  # the evidence that the other regions are worth to one
 _FEWEST_PERIODS = 3  # with fewer, the weekdays' shares are unknown
 _LEAST_SHARE = 0.2  # of an even one: days that usually bring less are days off, and say nothing
 _ODD = 3  # a day that is so many times under or over the usual
@@ -26,7 +27,7 @@ _LARGEST_FALL = 3  # standard deviations: beyond that, reports are likelier to b
 _HALF_LIFE = 8  # periods, of a past error's weight
 _DECAY = 0.35  # the errors of the first period and of the hth have the correlation h ** -_DECAY
 _MOST_CARRIED = 2.5  # standard deviations: a backlog belongs to its own period, and not to the later ones
-_INNER = np.isin(LEVELS, [0.1, 0.9])
+_INNER = np.isin(LEVELS, [0.1, 0.9])  # the interval from which a forecast's standard deviation is read
 
 
 class PartialPeriod(NamedTuple):
@@ -54,9 +55,11 @@ def counts_so_far(snapshot: Snapshot, days: Sequence[Panel | None]) -> PartialPe
     whole = reported_values(snapshot)[::-1][: len(days)]
     whole[0] = snapshot.values[-1]
     whole = np.pad(whole, ((0, len(days) - len(whole)), (0, 0)), constant_values=np.nan)
-    length, step = (snapshot.future_dates[0] - snapshot.dates[-1]).days, 1
+    length = (snapshot.future_dates[0] - snapshot.dates[-1]).days
+    step = 1  # the days in a row of `tables`
     if length > DAILY.per_week:  # months begin on any weekday, so only whole weeks can be compared
-        step, weeks = DAILY.per_week, tables.shape[1] // DAILY.per_week
+        step = DAILY.per_week
+        weeks = tables.shape[1] // step
         tables = tables[:, : weeks * step].reshape(len(days), weeks, step, len(snapshot.regions)).sum(axis=2)
     tables, whole = tables / snapshot.unit, whole / snapshot.unit
     reported = ~np.isnan(tables[0]) & ~_is_irregular(snapshot, tables, whole)
@@ -69,8 +72,10 @@ def _is_irregular(snapshot: Snapshot, tables: np.ndarray, whole: np.ndarray) -> 
     shares = np.ma.masked_invalid(tables[1:] / (whole[1:, None] + 1))
     usual = np.ma.median(shares, axis=0).filled(np.nan) * (whole[0] + 1)
     high = tables[0] > _ODD * usual + 2 * _SIZEABLE
-    odd = (tables[0] < 0) | ((tables[0] < usual / _ODD) & (usual >= _SIZEABLE)) | (high & (high.sum(axis=0) == 1))
-    irregular, excess = odd.any(axis=0), np.nansum(abs(tables[0] - usual) * odd, axis=0)
+    low = (tables[0] < 0) | ((tables[0] < usual / _ODD) & (usual >= _SIZEABLE))
+    odd = low | (high & (high.sum(axis=0) == 1))
+    irregular = odd.any(axis=0)
+    excess = np.nansum(abs(tables[0] - usual) * odd, axis=0)
     columns = pd.Index(snapshot.regions)
     for total, parts in snapshot.hierarchy.totals(snapshot.regions).items():
         if total in columns:
@@ -83,9 +88,8 @@ def kalman_update(quantiles: np.ndarray, so_far: PartialPeriod) -> np.ndarray:
     """Update (horizon, regions, levels) of counts. A region with no day so far, or too little past, keeps its own."""
     logs = np.log1p(quantiles)
     medians = logs[..., MEDIAN]
-    spreads = np.maximum(
-        np.ptp(logs[..., _INNER], axis=-1) / (2 * scipy.special.ndtri(0.9)), 1 / (quantiles[..., MEDIAN] + 2)
-    )
+    normal_spreads = np.ptp(logs[..., _INNER], axis=-1) / (2 * scipy.special.ndtri(0.9))
+    spreads = np.maximum(normal_spreads, 1 / (quantiles[..., MEDIAN] + 2))  # at least about one case
     estimate, noise = _estimate(so_far, np.expm1(medians[0]))
     fall = (medians[0] - estimate).clip(0)
     noise += (1 - so_far.elapsed) * (fall**2 - _LARGEST_FALL**2 * (spreads[0] ** 2 + noise)).clip(0)
@@ -105,25 +109,28 @@ def kalman_update(quantiles: np.ndarray, so_far: PartialPeriod) -> np.ndarray:
 def _estimate(so_far: PartialPeriod, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(regions,): log(1 + this period) as its first days have it, and the variance of that."""
     partial, whole, elapsed = so_far
-    early, elapsed = (1 - elapsed) / 2, np.where(elapsed > 0, elapsed, np.nan)
-    signal = (np.log1p(partial / elapsed) - early * np.log1p(whole)) / (1 - early)
-    misses = signal[1:] - np.log1p(whole[:-1])
-    counting = (1 - elapsed) / (np.r_[expected[None], whole[:-1]] * elapsed + 1) / (1 - early) ** 2  # Poisson's part
-    known = ~np.isnan(misses)
-    weights = known * 0.5 ** (np.arange(len(misses))[:, None] / _HALF_LIFE)
-    misses, evidence = np.nan_to_num(misses), weights.sum(axis=0)
+    early = (1 - elapsed) / 2  # periods by which the days so far lie before the middle of theirs
+    elapsed = np.where(elapsed > 0, elapsed, np.nan)
+    extrapolated = (np.log1p(partial / elapsed) - early * np.log1p(whole)) / (1 - early)
+    errors = extrapolated[1:] - np.log1p(whole[:-1])
+    poisson = (1 - elapsed) / (np.r_[expected[None], whole[:-1]] * elapsed + 1) / (1 - early) ** 2  # a variance
+    known = ~np.isnan(errors)
+    errors = np.nan_to_num(errors)
+    weights = known * 0.5 ** (np.arange(len(errors))[:, None] / _HALF_LIFE)
+    evidence = weights.sum(axis=0)
 
     def shrunk(values: np.ndarray, prior: np.ndarray | float, worth: float) -> np.ndarray:
+        """Each region's mean, drawn towards that of all regions, which is drawn towards `prior`."""
         sums = (weights * values).sum(axis=0)
         regions = max(known.any(axis=0).sum(), 1)
         pooled = (sums.sum() / regions + prior * worth) / (evidence.sum() / regions + worth + 1e-9)
         return (sums + _POOLED_PERIODS * pooled) / (evidence + _POOLED_PERIODS)
 
-    usual = shrunk(misses, 0, 0)
+    bias = shrunk(errors, 0, 0)
     prior = _PRIOR_NOISE**2 * np.minimum((1 - elapsed) / elapsed, 1)
-    beyond = shrunk((misses - usual) ** 2 - np.nan_to_num(counting[1:]), prior, _PRIOR_PERIODS).clip(0)
-    noise = (beyond + counting[0]) * (1 + 1 / np.maximum(evidence, 1))
-    share = np.nansum(weights * partial[1:], axis=0) / (np.nansum(weights * whole[:-1], axis=0) + 1e-9)
-    silent = share < _LEAST_SHARE * elapsed
-    unknown = (known.sum(axis=0) < _FEWEST_PERIODS) | np.isnan(signal[0])
-    return signal[0] - usual, np.where(silent | unknown, np.nan, noise)
+    overdispersion = shrunk((errors - bias) ** 2 - np.nan_to_num(poisson[1:]), prior, _PRIOR_PERIODS).clip(0)
+    noise = (overdispersion + poisson[0]) * (1 + 1 / np.maximum(evidence, 1))
+    usual_share = np.nansum(weights * partial[1:], axis=0) / (np.nansum(weights * whole[:-1], axis=0) + 1e-9)
+    days_off = usual_share < _LEAST_SHARE * elapsed
+    unknown = (known.sum(axis=0) < _FEWEST_PERIODS) | np.isnan(extrapolated[0])
+    return extrapolated[0] - bias, np.where(days_off | unknown, np.nan, noise)

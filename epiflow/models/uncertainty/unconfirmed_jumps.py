@@ -8,7 +8,8 @@ from epiflow.core.levels import LEVELS
 from epiflow.models.uncertainty.calibrated import Intervals, MemberMeans
 
 _CHANCE_REAL = 0.25  # enough for the 80% interval to reach the outbreak, and too little to move the 50% interval
-_TOP = LEVELS >= 0.975
+_UPPER = LEVELS > 1 - _CHANCE_REAL  # the levels that stand for a real jump
+_TOP = LEVELS[_UPPER] >= 0.975  # those of them that reach at least the reported value
 
 
 class Widened(NamedTuple):
@@ -25,12 +26,12 @@ class Widened(NamedTuple):
     ceiling: float
 
     def quantiles(self, point: np.ndarray, members: MemberMeans) -> np.ndarray:
-        values, upper = self.intervals.quantiles(point, members), LEVELS > 1 - _CHANCE_REAL
-        within = (LEVELS[upper] - 1 + _CHANCE_REAL) / _CHANCE_REAL
-        for column in np.flatnonzero(self.reported > self.expected):
-            own, reported = values[:, column], self.reported[column]
-            ratio = (reported + self.unit) / (self.expected[column] + self.unit)
-            real = np.array([np.interp(within, LEVELS, step) + self.unit for step in own]) * ratio - self.unit
-            real = np.minimum(np.maximum(real, reported * _TOP[upper]), self.ceiling)
-            own[:, upper] = np.maximum(own[:, upper], real)
+        values = self.intervals.quantiles(point, members)
+        levels_if_real = (LEVELS[_UPPER] - 1 + _CHANCE_REAL) / _CHANCE_REAL
+        for region in np.flatnonzero(self.reported > self.expected):
+            if_error = values[:, region]
+            jump = (self.reported[region] + self.unit) / (self.expected[region] + self.unit)
+            unscaled = np.array([np.interp(levels_if_real, LEVELS, horizon) for horizon in if_error])
+            if_real = np.maximum((unscaled + self.unit) * jump - self.unit, self.reported[region] * _TOP)
+            values[:, region, _UPPER] = np.maximum(if_error[:, _UPPER], np.minimum(if_real, self.ceiling))
         return values
