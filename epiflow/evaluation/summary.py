@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from epiflow.core.arrays import cached_rows
 from epiflow.core.hierarchy import Hierarchy
@@ -67,14 +68,15 @@ def score_pairs(
     The total is a scope of its own, because its errors would swamp the regions'. So are the totals of strata.
     """
     scopes = dict.fromkeys(hierarchy.totals(pairs["region"].unique()), "subtotals") | {hierarchy.total: "total"}
-    truth, point = pairs["truth"].to_numpy(float, na_value=np.nan), quantiles[:, len(levels) // 2]
-    miss, relative = error(point, truth), relative_error(point, truth)
+    truth = pairs["truth"].to_numpy(float, na_value=np.nan)
+    medians = quantiles[:, len(levels) // 2]
+    errors, relative = error(medians, truth), relative_error(medians, truth)
     parts = [_wis_on_both_scales(quantiles[rows], truth[rows], levels) for rows in cached_rows(quantiles)]
     return pairs.assign(
         scope=pairs["region"].map(scopes).fillna("regions").astype("str"),
         mape=abs(relative),
-        squared=miss**2,
-        mae=abs(miss),
+        squared=errors**2,
+        mae=abs(errors),
         mpe=relative,
         **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         coverage_50=covered(quantiles, truth, 0.5, levels) if 0.25 in levels else np.nan,
@@ -97,20 +99,19 @@ def summarise(
     keys = ["scope", *by, "model"]
     groups = cells.groupby(keys)
     table = groups[[name for name in (*METRICS, *DETAILS) if name in cells]].mean().join(groups[list(COUNTS)].sum())
-    within = list(dict.fromkeys([*keys, "region", *([] if "horizon" in by else ["origin"])]))
-    table["rmse"] = (cells.groupby(within)["squared"].mean() ** 0.5).groupby(keys).mean()
+    one_rmse = list(dict.fromkeys([*keys, "region", *([] if "horizon" in by else ["origin"])]))
+    table["rmse"] = (cells.groupby(one_rmse)["squared"].mean() ** 0.5).groupby(keys).mean()
 
-    cell = dict.fromkeys(["scope", "region", "horizon", "origin", *by, "model"])
-    wide = cells.set_index(list(cell))[["mae", "wis"]].unstack("model")
-    models, parts = wide["wis"].columns, wide.groupby(keys[:-1])
-    skills = _skills(wide, parts.size().index, parts.ngroup().to_numpy(), baseline)
-    table[["skill", "relative_wis"]] = np.reshape([skills.get(key, (np.nan, np.nan)) for key in table.index], (-1, 2))
+    cell = list(dict.fromkeys(["scope", "region", "horizon", "origin", *by, "model"]))
+    by_model = cells.set_index(cell)[["mae", "wis"]].unstack("model")
+    comparisons = by_model.groupby(keys[:-1])
+    table[["skill", "relative_wis"]] = _skills(by_model, comparisons, baseline).reindex(table.index)
     if against:
         reach = (cells["date"] - cells["origin"]).max()
         differences = {
             (*key, model): _difference(part["wis", model] - part["wis", against], reach)
-            for key, part in parts
-            for model in models
+            for key, part in comparisons
+            for model in by_model["wis"]
         }
         table[list(DIFFERENCE)] = np.reshape([differences[key] for key in table.index], (-1, len(DIFFERENCE)))
     table = table.reset_index()
@@ -136,7 +137,8 @@ def warn_of_unequal_sets(cells: pd.DataFrame) -> None:
 def unequal_sets(cells: pd.DataFrame) -> str:
     """A caution if the models were not all scored on the same forecasts, and otherwise ""."""
     scored = cells.loc[cells["scored"], ["model", "origin", "region", "horizon"]]
-    counts, every = scored["model"].value_counts().sort_index(), len(scored.drop(columns="model").drop_duplicates())
+    counts = scored["model"].value_counts().sort_index()
+    every = len(scored.drop(columns="model").drop_duplicates())
     if (counts == every).all():
         return ""
     fewer = listing(f"{model} has {count:,}" for model, count in counts[counts < every].items())
@@ -146,21 +148,18 @@ def unequal_sets(cells: pd.DataFrame) -> str:
     )
 
 
-def _skills(
-    scores: pd.DataFrame, keys: pd.Index, groups: np.ndarray, baseline: str
-) -> dict[object, tuple[float, float]]:
-    """The skill and relative WIS by key and model. `scores` has a column per metric and model.
-
-    `groups` has the place in `keys` of each row.
-    """
-    models, skills = scores["wis"].columns.tolist(), dict[object, tuple[float, float]]()
-    if baseline in models and scores.notna().any(axis=None):
-        mae, wis, column = scores["mae"].to_numpy(), scores["wis"].to_numpy(), models.index(baseline)
-        for key, rows in zip(keys, pd.Series(groups).groupby(groups).indices.values(), strict=True):
-            pairs = zip(1 - score_ratios(mae[rows])[:, column], relative_skill(wis[rows], column), strict=True)
-            names = [(*key, model) if isinstance(key, tuple) else (key, model) for model in models]
-            skills.update(zip(names, pairs, strict=True))
-    return skills
+def _skills(by_model: pd.DataFrame, groups: DataFrameGroupBy, baseline: str) -> pd.DataFrame:
+    """The skill and relative WIS by group and model. `by_model` has a column per metric and model."""
+    mae, wis = by_model["mae"].to_numpy(), by_model["wis"].to_numpy()
+    models = by_model["wis"].columns
+    skills = np.full((groups.ngroups, 2, len(models)), np.nan)
+    if baseline in models:
+        column = models.tolist().index(baseline)
+        numbers = groups.ngroup().to_numpy()
+        for group, rows in enumerate(pd.Series(numbers).groupby(numbers).indices.values()):
+            skills[group] = 1 - score_ratios(mae[rows])[:, column], relative_skill(wis[rows], column)
+    columns = pd.MultiIndex.from_product([["skill", "relative_wis"], models])
+    return pd.DataFrame(skills.reshape(len(skills), -1), groups.size().index, columns).stack()
 
 
 def _difference(differences: pd.Series, reach: pd.Timedelta) -> tuple[float, float, float]:
