@@ -80,7 +80,9 @@ class MemberCache:
         except DamageError as error:
             place, fault = error.args
             log.warning(f"{place} {fault}. It is only a cache, so it is deleted and its forecasts are made again.")
-            shutil.rmtree(place) if place.is_dir() else place.unlink(missing_ok=True)
+            if place.is_dir():
+                shutil.rmtree(place)
+            place.unlink(missing_ok=True)
             self._table = None
             return self._with_table(action)
 

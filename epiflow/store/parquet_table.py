@@ -8,7 +8,7 @@ import uuid
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,13 +32,15 @@ class AppendOnlyTable:
     """Rows in memory. Each write has its number in a `batch` column, and one of the `records`, oldest first."""
 
     def __init__(self, schema: pa.Schema) -> None:
-        self.schema, self.last = schema, 0
+        self.schema = schema
+        self.last = 0  # the number of the latest batch
         self.records: list[dict[str, Any]] = []
         self._tables = [schema.append(pa.field("batch", pa.int32())).empty_table()]
 
     def append(self, table: pa.Table, record: dict[str, Any]) -> None:
         """Add the rows as the next batch. The caller holds the store's lock."""
-        batch, table = self.last + 1, table.select(self.schema.names).cast(self.schema)
+        batch = self.last + 1
+        table = table.select(self.schema.names).cast(self.schema)
         numbers = pa.repeat(pa.scalar(batch, pa.int32()), len(table))
         self._keep(table.append_column("batch", numbers), record | {"batch": batch})
 
@@ -89,8 +91,9 @@ class ParquetTable(AppendOnlyTable):
         others = [column for column in [*schema.names, "batch"] if column != computed]
         apart = {"use_dictionary": others, "write_statistics": others}
         self._encoding = {**apart, "column_encoding": {computed: "BYTE_STREAM_SPLIT"}} if computed else {}
-        self.folder, self._workspace, self._name = workspace.root / name, workspace, name
-        self._is_cache, self._unordered = not name.startswith("store/"), unordered
+        self._workspace, self._name, self._unordered = workspace, name, unordered
+        self.folder = workspace.root / name
+        self._is_cache = not name.startswith("store/")
         self._hidden: list[_File] = []  # by another file of the same numbers
         self._scan()
         for file in self._hidden:
@@ -103,10 +106,8 @@ class ParquetTable(AppendOnlyTable):
         paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in self._holding(batches)]
         with super().connect() as connection, _reading(self.folder):
             if paths:
-                rows, valid = (
-                    connection.read_parquet(paths, hive_partitioning=False),
-                    [r["batch"] for r in self.records],
-                )
+                rows = connection.read_parquet(paths, hive_partitioning=False)
+                valid = [record["batch"] for record in self.records]
                 connection.register("stored", rows.filter(f"list_contains({valid}, batch)") if self._lost else rows)
             yield connection
 
@@ -183,10 +184,12 @@ class ParquetTable(AppendOnlyTable):
                 self._hidden.append(file)
         self._require(all(file.batches[-1] <= self.last for file in listed), listed)
         self._lost = [file.batches.start for file in self._files if file.lost and not self._unordered]
-        records = (record for file in self._files if not file.lost for record in _records(file.path))
-        self.records = [
-            each for each in records if all(n in each.get("lost", ()) for n in self._lost if n < each["batch"])
-        ]
+        self._written = [record for file in self._files if not file.lost for record in _records(file.path)]
+        self.records = [record for record in self._written if not self._is_void(record)]
+
+    def _is_void(self, record: dict[str, Any]) -> bool:
+        """Whether the batch was built on one that has been lost since."""
+        return any(lost < record["batch"] and lost not in record.get("lost", ()) for lost in self._lost)
 
     def _parse(self, names: Iterable[str]) -> list[_File]:
         found = filter(None, map(_NAME.fullmatch, names))
@@ -205,8 +208,7 @@ class ParquetTable(AppendOnlyTable):
             )
 
     def _holds(self, record: dict[str, Any]) -> bool:
-        held = (own for file in self._files if not file.lost for own in _records(file.path))
-        return any(record | {"batch": own["batch"]} == own for own in held)
+        return any(record | {"batch": own["batch"]} == own for own in self._written)
 
     def _renumber(self, file: _File, records: Sequence[dict[str, Any]]) -> None:
         """Store anew the rows of a file that was restored after its number had been used again, as format 1 allowed."""
@@ -234,7 +236,13 @@ def release_database() -> None:
 
 
 def _records(file: Path) -> list[dict[str, Any]]:
-    return _footer(file, _stamp(file))
+    """What the file's footer says of each batch in it."""
+    with _reading(file):
+        try:
+            footer = json.loads(pq.read_schema(file).metadata[b"epiflow"])
+        except (ValueError, KeyError, TypeError):
+            raise DamageError(file, "is damaged: its footer cannot be read") from None
+    return footer if isinstance(footer, list) else [footer]
 
 
 def _table(file: Path) -> pa.Table:
@@ -249,32 +257,10 @@ def _delete(file: Path) -> None:
 
 def _verified(file: Path) -> Path:
     """The file, once its checksum matches: parquet readers would take a changed byte for another number."""
-    if "_" in file.stem and not file.stem.endswith(_known_checksum(file, _stamp(file))):
-        raise DamageError(file, "is damaged: it no longer matches the checksum in its name")
+    with _reading(file):
+        if "_" in file.stem and not file.stem.endswith(_checksum(file)):
+            raise DamageError(file, "is damaged: it no longer matches the checksum in its name")
     return file
-
-
-def _stamp(file: Path) -> tuple[int, ...]:
-    """A file's size and times. Its cached footer and checksum hold while these are the same."""
-    with _reading(file):
-        status = file.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-@lru_cache(4096)
-def _footer(file: Path, _: object) -> list[dict[str, Any]]:
-    with _reading(file):
-        try:
-            footer = json.loads(pq.read_schema(file).metadata[b"epiflow"])
-        except (ValueError, KeyError, TypeError):
-            raise DamageError(file, "is damaged: its footer cannot be read") from None
-    return footer if isinstance(footer, list) else [footer]
-
-
-@lru_cache(4096)
-def _known_checksum(file: Path, _: object) -> str:
-    with _reading(file):
-        return _checksum(file)
 
 
 def _checksum(file: Path) -> str:

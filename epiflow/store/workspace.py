@@ -23,7 +23,8 @@ class Workspace:
     """Opening a workspace creates it if need be, and refuses one of a newer format."""
 
     def __init__(self, root: Path) -> None:
-        self.root, self._manifest = root, root / "workspace.json"
+        self.root = root
+        self._manifest = root / "workspace.json"
         require_short(root)
         try:
             if not self._manifest.exists():
@@ -52,7 +53,8 @@ class Workspace:
     @contextmanager
     def editing_manifest(self) -> Iterator[dict[str, Any]]:
         with FileLock(self.folder("locks") / "manifest"):
-            yield (manifest := self.manifest())
+            manifest = self.manifest()
+            yield manifest
             with atomic(self._manifest) as draft:
                 draft.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
 
