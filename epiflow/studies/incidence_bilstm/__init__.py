@@ -1,6 +1,6 @@
 """Cabras (2021): a BiLSTM and a Poisson-Gamma layer for Spain's incidence. See docs/study-incidence-bilstm.md."""
 
-from epiflow.studies.incidence_bilstm.findings import CAUSES, PUBLISHED, findings
+from epiflow.studies.incidence_bilstm.claims import CAUSES, PUBLISHED, claims
 from epiflow.studies.incidence_bilstm.report import sections
 from epiflow.studies.incidence_bilstm.scores import TRIALS, rows_of, works
 from epiflow.studies.protocol import Study
@@ -16,7 +16,7 @@ STUDY = Study(
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,
-    findings=findings,
+    findings=claims,
     rolling=(
         "MAE per 100,000",
         {

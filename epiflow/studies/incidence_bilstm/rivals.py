@@ -53,11 +53,11 @@ class PolynomialDLM:
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        paths = [
+        points = [
             _with(_state_space(each, each.horizon), self.variances_).filter().forecasts[0, -each.horizon :]
             for each in snapshots
         ]
-        return Forecast(np.expm1(np.clip(paths, 0, np.log(1e5)))[..., None])
+        return Forecast(np.expm1(np.clip(points, 0, np.log(1e5)))[..., None])
 
 
 def _state_space(snapshot: Snapshot, ahead: int = 0) -> Any:

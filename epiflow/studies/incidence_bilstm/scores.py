@@ -47,17 +47,17 @@ CHOICES: dict[str, dict[str, Any]] = {
 
 
 def works(inputs: Inputs) -> Works:
-    views = {day: inputs.snapshots[day] for day in (ORIGIN, *training_days(BILSTM, ORIGIN, DAILY))}
+    snapshots = {day: inputs.snapshots[day] for day in (ORIGIN, *training_days(BILSTM, ORIGIN, DAILY))}
     paper = {
-        (name, seed): partial(paper_form.last_week, views[ORIGIN], inputs.people, seed=seed, **settings)
+        (name, seed): partial(paper_form.last_week, snapshots[ORIGIN], inputs.people, seed=seed, **settings)
         for name, settings in CHOICES.items()
         for seed in range(inputs.seeds)
     }
-    return {("bilstm",): partial(_our_scenarios, views, inputs.people), **paper}
+    return {("bilstm",): partial(_our_scenarios, snapshots, inputs.people), **paper}
 
 
-def _our_scenarios(views: Mapping[date, Snapshot], people: pd.Series) -> tuple[np.ndarray, ...]:
-    (model, _), real = Trainer(BILSTM, views).fit(ORIGIN), views[ORIGIN]
+def _our_scenarios(snapshots: Mapping[date, Snapshot], people: pd.Series) -> tuple[np.ndarray, ...]:
+    (model, _), real = Trainer(BILSTM, snapshots).fit(ORIGIN), snapshots[ORIGIN]
     return tuple(
         model.predict([real, *paper_form.scenarios(real, people)]).values[..., np.array(real.regions) != SPAIN]
     )

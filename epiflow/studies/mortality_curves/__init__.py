@@ -1,6 +1,6 @@
 """Torres-Signes et al. (2021): spatial curves of mortality in Spain. See docs/study-mortality-curves.md."""
 
-from epiflow.studies.mortality_curves.findings import findings
+from epiflow.studies.mortality_curves.claims import claims
 from epiflow.studies.mortality_curves.published import CAUSES, PUBLISHED
 from epiflow.studies.mortality_curves.report import sections
 from epiflow.studies.mortality_curves.scores import TRIALS, rows_of, works
@@ -17,7 +17,7 @@ STUDY = Study(
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,
-    findings=findings,
+    findings=claims,
     rolling=(
         "MAE, deaths a day",
         {

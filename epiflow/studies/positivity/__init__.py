@@ -1,6 +1,6 @@
 """Christakis et al. (2021): a network for test positivity in four countries. See docs/study-positivity.md."""
 
-from epiflow.studies.positivity.findings import CAUSES, PUBLISHED, findings
+from epiflow.studies.positivity.claims import CAUSES, PUBLISHED, claims
 from epiflow.studies.positivity.report import sections
 from epiflow.studies.positivity.scores import TRIALS, rows_of, works
 from epiflow.studies.protocol import Study
@@ -16,7 +16,7 @@ STUDY = Study(
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,
-    findings=findings,
+    findings=claims,
     rolling=(
         "Greece's third wave: error in percent",
         {

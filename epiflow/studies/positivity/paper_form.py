@@ -55,12 +55,12 @@ def forecasts(
     table: pd.DataFrame, trained_on: date, origins: Sequence[date], form: Form = PAPER, true_rt: bool = False
 ) -> tuple[np.ndarray]:
     """(origins, horizon), from one training."""
-    net, paths = _trained(table[: str(trained_on)], slice(None), form), []
+    net, points = _trained(table[: str(trained_on)], slice(None), form), []
     for origin in origins:
         known, future = table[: str(origin)], table[str(origin) :][1 : HORIZON + 1]
         future = future if true_rt else future.assign(rt=known["rt"].iloc[-1])
-        paths.append(net.roll(known["positivity"].to_numpy(), future.to_numpy()[:, 1:]))
-    return (np.stack(paths),)
+        points.append(net.roll(known["positivity"].to_numpy(), future.to_numpy()[:, 1:]))
+    return (np.stack(points),)
 
 
 def _trained(table: pd.DataFrame, usable: np.ndarray | slice, form: Form) -> PositivityNet:

@@ -7,14 +7,14 @@ import pandas as pd
 
 from epiflow.reports.figures import figure
 from epiflow.reports.pages import Panels, Section
-from epiflow.studies.positivity.scores import CHRISTMAS, COMMON_DAYS, COUNTRIES, SPRING, paths_of, with_three_origins
+from epiflow.studies.positivity.scores import CHRISTMAS, COMMON_DAYS, COUNTRIES, SPRING, points_of, with_three_origins
 from epiflow.studies.protocol import Evidence
 from epiflow.studies.write_up import beside_published
 
 
 def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     def plot(country: str, origins: list[date], shown: list[int]) -> object:
-        paths, truth = with_three_origins(paths_of(evidence, country, origins)), evidence.inputs.truth[country]
+        points, truth = with_three_origins(points_of(evidence, country, origins)), evidence.inputs.truth[country]
         span = truth[
             pd.Timestamp(origins[0]) - pd.Timedelta(weeks=2) : pd.Timestamp(origins[-1]) + pd.Timedelta(weeks=3)
         ]
@@ -23,7 +23,7 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
             dates = [day for at in shown for day in pd.date_range(origins[at + 2], periods=COMMON_DAYS + 2)[1:]]
             made.add_scatter(
                 x=dates,
-                y=np.pad(paths[name][shown], ((0, 0), (0, 1)), constant_values=np.nan).ravel(),
+                y=np.pad(points[name][shown], ((0, 0), (0, 1)), constant_values=np.nan).ravel(),
                 name=name,
                 mode="lines",
             )

@@ -63,52 +63,52 @@ def works(inputs: Inputs) -> Works:
     return made
 
 
-def paths_of(evidence: Evidence, country: str, origins: list[date], choice: str = "paper") -> dict[str, np.ndarray]:
+def points_of(evidence: Evidence, country: str, origins: list[date], choice: str = "paper") -> dict[str, np.ndarray]:
     """(origins, horizon) by method, and under "truth". `choice` is the paper's form."""
-    paths: dict[str, np.ndarray] = {}
+    points: dict[str, np.ndarray] = {}
     for trial in evidence.trials.values():
         if country in trial.regions:
             at = [trial.origins.index(origin) for origin in origins], slice(None), trial.regions.index(country)
-            paths |= {name: path[at].clip(0, 1) for name, path in trial.points.items() if name in LEAK_FREE} | {
+            points |= {name: own[at].clip(0, 1) for name, own in trial.points.items() if name in LEAK_FREE} | {
                 "truth": trial.truth[at]
             }
     last = evidence.inputs.truth[country].ffill()[pd.DatetimeIndex(origins)].to_numpy()
-    paths |= {"naive, no spikes": paths["naive"], "naive": np.broadcast_to(last[:, None], paths["truth"].shape)}
+    points |= {"naive, no spikes": points["naive"], "naive": np.broadcast_to(last[:, None], points["truth"].shape)}
     keys = {"paper": "christmas"} if origins == CHRISTMAS else {"paper": "spring", WITHOUT_SPIKE: "spring, no spike"}
     papers = {name: evidence.worked[key, country, choice][0] for name, key in keys.items() if origins != YEAR}
-    return papers | paths
+    return papers | points
 
 
-def with_three_origins(paths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def with_three_origins(points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """On the days that three origins share, without the first two origins."""
     made = {}
-    for name, path in paths.items():
-        made[name] = path[2:, :COMMON_DAYS]
+    for name, own in points.items():
+        made[name] = own[2:, :COMMON_DAYS]
         if name not in ("truth", "naive", "naive, no spikes"):
-            latest_first = path[None, ::-1, :, None]
+            latest_first = own[None, ::-1, :, None]
             combined = over_origins(latest_first, Past(latest_first[:, :0], np.empty(0)))
             made[f"{name}, three origins"] = combined[::-1][2:, :COMMON_DAYS, 0]
     return made
 
 
-def _errors(paths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _errors(points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """In percent, where every method has a forecast and the truth is known."""
-    shared = ~np.isnan(np.array(list(paths.values()))).any(axis=0) & (paths["truth"] > 0)
-    truth = np.where(shared, paths["truth"], np.nan)
-    return {name: 100 * abs(path / truth - 1) for name, path in paths.items() if name != "truth"}
+    shared = ~np.isnan(np.array(list(points.values()))).any(axis=0) & (points["truth"] > 0)
+    truth = np.where(shared, points["truth"], np.nan)
+    return {name: 100 * abs(own / truth - 1) for name, own in points.items() if name != "truth"}
 
 
 def _day_ahead(evidence: Evidence, country: str) -> dict[str, np.ndarray]:
     held, made = evidence.worked["validation", country]
     paper = pd.Series(made, held - np.timedelta64(1, "D")).reindex(pd.DatetimeIndex(YEAR)).to_numpy()
-    return _errors({"paper": paper} | {name: path[:, 0] for name, path in paths_of(evidence, country, YEAR).items()})
+    return _errors({"paper": paper} | {name: own[:, 0] for name, own in points_of(evidence, country, YEAR).items()})
 
 
 def _three_origins(
     evidence: Evidence, country: str, origins: list[date], choice: str = "paper"
 ) -> dict[str, np.ndarray]:
     """Each origin's mean error."""
-    errors = _errors(with_three_origins(paths_of(evidence, country, origins, choice)))
+    errors = _errors(with_three_origins(points_of(evidence, country, origins, choice)))
     return {name: np.nanmean(own, axis=1) for name, own in errors.items()}
 
 
@@ -117,8 +117,8 @@ def rows_of(evidence: Evidence) -> Iterator[Row]:
         for name, errors in _day_ahead(evidence, country).items():
             for what in ("max", "min", "mean", "median"):
                 yield f"table-1-{what}", name, country, getattr(np, f"nan{what}")(errors)
-        paths = {"paper, true R_t": evidence.worked["true-rt", country][0]} | paths_of(evidence, country, CHRISTMAS)
-        for name, errors in _errors({name: path[-1] for name, path in paths.items()}).items():
+        points = {"paper, true R_t": evidence.worked["true-rt", country][0]} | points_of(evidence, country, CHRISTMAS)
+        for name, errors in _errors({name: own[-1] for name, own in points.items()}).items():
             yield "table-2", name, country, np.nanmean(errors)
         for name, errors in _three_origins(evidence, country, CHRISTMAS).items():
             yield "table-3", name, country, errors.mean()

@@ -1,8 +1,8 @@
 """Sagastabeitia et al. (2024): stacking for seroprevalence in US states. See docs/study-seroprevalence.md."""
 
 from epiflow.studies.protocol import Study
+from epiflow.studies.seroprevalence.claims import CAUSES, PUBLISHED, claims
 from epiflow.studies.seroprevalence.experiments import TESTING
-from epiflow.studies.seroprevalence.findings import CAUSES, PUBLISHED, findings
 from epiflow.studies.seroprevalence.report import sections
 from epiflow.studies.seroprevalence.scores import BASELINE, CHOSEN, rows_of, works
 
@@ -17,7 +17,7 @@ STUDY = Study(
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,
-    findings=findings,
+    findings=claims,
     rolling=(
         "MARE on the last four rounds",
         {

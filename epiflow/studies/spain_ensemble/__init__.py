@@ -1,7 +1,7 @@
 """Heredia Cacha et al. (2022): growth curves and learners for Spain's cases. See docs/study-spain-ensemble.md."""
 
 from epiflow.studies.protocol import Study
-from epiflow.studies.spain_ensemble.findings import findings
+from epiflow.studies.spain_ensemble.claims import claims
 from epiflow.studies.spain_ensemble.published import CAUSES, PUBLISHED
 from epiflow.studies.spain_ensemble.report import sections
 from epiflow.studies.spain_ensemble.scores import rows_of
@@ -19,7 +19,7 @@ STUDY = Study(
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,
-    findings=findings,
+    findings=claims,
     rolling=(
         "Spain's MAPE",
         {

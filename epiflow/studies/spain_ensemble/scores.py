@@ -40,7 +40,7 @@ class Bench:
     def __init__(self, region: str, *trials: TrialForecasts) -> None:
         self.origins = trials[0].origins
         self.truth = trials[0].truth[..., [trials[0].regions.index(region)]]
-        self.points = {name: path[..., [t.regions.index(region)]] for t in trials for name, path in t.points.items()}
+        self.points = {name: own[..., [t.regions.index(region)]] for t in trials for name, own in t.points.items()}
 
     def combine(self, aggregation: str, names: Sequence[str]) -> np.ndarray:
         """The paper's ensembles learn once, from the validation origins."""
@@ -50,8 +50,8 @@ class Bench:
     def at(self, origins: Sequence[date]) -> list[int]:
         return [self.origins.index(origin) for origin in origins]
 
-    def score(self, experiment: str, model: str, path: np.ndarray, split: str = "test") -> list[Row]:
-        forecast, truth = path[self.at(SPLITS[split])], self.truth[self.at(SPLITS[split])]
+    def score(self, experiment: str, model: str, points: np.ndarray, split: str = "test") -> list[Row]:
+        forecast, truth = points[self.at(SPLITS[split])], self.truth[self.at(SPLITS[split])]
         each = float(np.mean([rmse(*pair) for pair in zip(forecast, truth, strict=True)]))
         scores = {"mape": mape(forecast, truth), "rmse": each, "mpe": mpe(forecast, truth)}
         return [(experiment, model, metric, value) for metric, value in scores.items()]

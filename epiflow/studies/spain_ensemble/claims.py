@@ -5,7 +5,7 @@ from epiflow.studies.protocol import Claim, Figures
 _MUCH = 0.02  # the share of a MAPE that counts as help: with all covariates, seeds alone move it by so much
 
 
-def findings(value: Figures) -> list[Claim]:
+def claims(value: Figures) -> list[Claim]:
     def mape(model: str, experiment: str = "scenario-4") -> float:
         return value[experiment, model, "mape"]
 

@@ -14,7 +14,7 @@ CAUSES = {
 _MOST = 9  # of the other 18 regions: more than so many
 
 
-def findings(value: Figures) -> list[Claim]:
+def claims(value: Figures) -> list[Claim]:
     def scenario(name: str) -> tuple[float, float, str]:
         ratio, raised, sure = (value[f"scenario-{name}", "paper", each] for each in ("median_ratio", "raised", "sure"))
         return (

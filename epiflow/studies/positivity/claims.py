@@ -52,7 +52,7 @@ CAUSES = {
 }
 
 
-def findings(value: Figures) -> list[Claim]:
+def claims(value: Figures) -> list[Claim]:
     def by_country(experiment: str, model: str) -> list[float]:
         return [value[experiment, model, country] for country in COUNTRIES]
 

@@ -52,7 +52,7 @@ CAUSES = {
 }
 
 
-def findings(value: Figures) -> list[Claim]:
+def claims(value: Figures) -> list[Claim]:
     def better(claim: str, experiment: str, model: str, other: str) -> Claim:
         ours, theirs = (value[experiment, each, "mare"] for each in (model, other))
         return Claim(claim, ours < theirs, f"MARE {ours:.3f}, against {theirs:.3f}")

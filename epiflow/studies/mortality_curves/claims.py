@@ -4,7 +4,7 @@ from epiflow.studies.mortality_curves.published import REGRESSORS
 from epiflow.studies.protocol import Claim, Figures
 
 
-def findings(value: Figures) -> list[Claim]:
+def claims(value: Figures) -> list[Claim]:
     def ranking(form: str) -> list[str]:
         return sorted(REGRESSORS, key=lambda name: value["10-fold", f"{name}/{form}", "mean"])
 
