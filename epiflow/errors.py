@@ -36,6 +36,14 @@ class EpiflowError(Exception):
 
     Attributes:
         findings: what the message says, as values. A one-off refusal has none.
+
+    Example:
+        >>> import epiflow
+        >>> try:
+        ...     epiflow.load_project("absent.toml")
+        ... except epiflow.EpiflowError as error:
+        ...     print(str(error)[:37])
+        There is no project file absent.toml.
     """
 
     def __init__(self, *args: object, findings: Iterable["Finding"] = ()) -> None:

@@ -113,13 +113,10 @@ def ingest(project: "Project", allow_shorter: options.AllowShorter = False) -> N
 @on_flow
 def forecast(project: "Project", origin: options.Origin = None, **training: Any) -> None:
     """Forecast from one origin."""
-    from epiflow.cli.outlook import origin_of, show_forecast
-    from epiflow.runtime.memory import release_memory
+    from epiflow.cli.outlook import show_forecast
+    from epiflow.flows.forecasting import forecast_without_table
 
-    forecasts = epiflow.forecast(project, origin, **training)
-    day, rows = origin_of(forecasts), len(forecasts)
-    del forecasts
-    release_memory(rows)
+    day = forecast_without_table(project, origin, **training)
     trial = show_forecast(project, day, training["models"])
     show_next(project, *trial, _REPORT, ("export --out forecasts.csv", "all the numbers"))
 

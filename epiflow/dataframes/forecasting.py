@@ -9,14 +9,14 @@ import pandas as pd
 
 from epiflow.core.archive import Archive
 from epiflow.core.prediction import Prediction
-from epiflow.dataframes.reading import as_keywords, read_table
+from epiflow.dataframes.reading import read_table
 from epiflow.engine.chain import OriginResult, log_findings, run
 from epiflow.engine.paths import check_samples, sample_paths, to_table_with_paths
 from epiflow.engine.plan import Plan, check_against_data, choose_models, origins_between, single_origin
 from epiflow.engine.records import publication_dates
 from epiflow.engine.tables import to_frame, to_table
 from epiflow.engine.truth import truth_of
-from epiflow.errors import ProjectError
+from epiflow.errors import ProjectError, addressing
 from epiflow.evaluation.summary import score, summarise, warn_of_unequal_sets
 from epiflow.project import Project
 from epiflow.runtime.jobs import InProcess
@@ -40,7 +40,7 @@ def predict(
     nowcasts: bool = False,
     **keys: Any,
 ) -> pd.DataFrame:
-    """Forecast from the table's latest date, or from `origin`. Returns every model's quantiles, as `forecast` does.
+    """Forecast from a table, with no project file and no workspace.
 
     Args:
         table: the columns `date` and `value`; `region`, for several series; and `as_of`, if it is known when each row
@@ -48,12 +48,27 @@ def predict(
             `value=None` each row is a case, and a list of a triangle's columns gives its delays.
         horizon: the periods to forecast; by default 14 days, 4 weeks or 3 months.
         total: a name for the sum of the regions, or the region that is their total.
-        models: the members of the ensembles; by default those for the frequency.
+        origin: the day to forecast from; by default the table's latest.
+        models: the members of the ensembles. "default" stands for those that are used if none is named.
         samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
         nowcasts: adds the recent periods, as horizons 0, -1, ...
         keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
+
+    Returns:
+        Every model's quantiles, in an export's columns.
+
+    Raises:
+        EpiflowError: if the table or an argument is wrong, or no member makes a forecast.
+
+    Example:
+        >>> import epiflow, pandas as pd
+        >>> weeks = pd.date_range("2024-01-06", periods=8, freq="7D")
+        >>> table = pd.DataFrame({"date": weeks, "value": range(20, 100, 10)})
+        >>> forecasts = epiflow.predict(table, horizon=2, models=["naive"])
+        >>> forecasts.query("model_id == 'ensemble' and output_type_id == 0.5")["value"].tolist()
+        [90.0, 90.0]
     """
-    with as_keywords():
+    with addressing("keywords"):
         project, archives = read_table(table, keys | {"horizon": horizon, "total": total})
         day = None if origin is None else _day("origin", origin)
         plan = _plan(project, archives, models, single_origin(project, archives[project.source], day))
@@ -73,11 +88,37 @@ def backtest(
     nowcasts: bool = False,
     **keys: Any,
 ) -> Backtest:
-    """Forecast from each period, `every` days or each "vintage" from `start` to `end`, and score it.
+    """Forecast from a table's past origins, and score the forecasts.
 
-    The other arguments are those of `predict`. Without `as_of`, origins see revised values, which flatters a model.
+    Without `as_of`, origins see revised values, which flatters a model.
+
+    Args:
+        table: as for `predict`.
+        start: the first origin.
+        end: the last origin.
+        horizon: the periods to forecast; by default 14 days, 4 weeks or 3 months.
+        total: a name for the sum of the regions, or the region that is their total.
+        every: the days between origins, or "vintage" for each release; by default one period.
+        models: the members of the ensembles. "default" stands for those that are used if none is named.
+        samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
+        nowcasts: adds the recent periods, as horizons 0, -1, ...
+        keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
+
+    Returns:
+        The `forecasts` in an export's columns, and their `scores` with a row for each scope and model.
+
+    Raises:
+        EpiflowError: if the table or an argument is wrong, or no member makes a forecast.
+
+    Example:
+        >>> import epiflow, pandas as pd
+        >>> weeks = pd.date_range("2024-01-06", periods=8, freq="7D")
+        >>> table = pd.DataFrame({"date": weeks, "value": range(20, 100, 10)})
+        >>> forecasts, scores = epiflow.backtest(table, "2024-02-03", "2024-02-17", horizon=1, models=["naive"])
+        >>> scores.query("model == 'naive'")["mae"].tolist()
+        [10.0]
     """
-    with as_keywords():
+    with addressing("keywords"):
         if not (every in (None, "vintage") or isinstance(every, Integral)):
             raise ProjectError(f'`every` is {every!r}, which is neither a number of days nor "vintage".')
         project, archives = read_table(table, keys | {"horizon": horizon, "total": total})

@@ -13,9 +13,9 @@ from epiflow.core.archive import Archive
 from epiflow.core.calendar import DAILY, MONTHLY, WEEKLY, Calendar
 from epiflow.core.hierarchy import series_name
 from epiflow.dataframes.forecasting import Backtest
-from epiflow.dataframes.reading import as_keywords, read_table
+from epiflow.dataframes.reading import read_table
 from epiflow.engine.truth import truth_of
-from epiflow.errors import ProjectError, listing, suggest
+from epiflow.errors import ProjectError, addressing, listing, suggest
 from epiflow.project import Project
 from epiflow.project.signals import EXPORTED
 from epiflow.reports.numbers import DRAWN, largest
@@ -37,7 +37,7 @@ def plot(
     log: bool = False,
     **keys: Any,
 ) -> Picture:
-    """Draw a forecast or a backtest over the data. Returns a Matplotlib figure, which a notebook shows.
+    """Draw a forecast or a backtest over the data.
 
     Args:
         forecasts: what `predict`, `backtest` or `forecast` returned, or an export that was read back.
@@ -46,6 +46,20 @@ def plot(
         model: the `model_id` to draw.
         log: whether the scale is logarithmic.
         keys: those that `predict` needed to read the table, such as `date` and `region`.
+
+    Returns:
+        A Matplotlib figure, which a notebook shows.
+
+    Raises:
+        EpiflowError: if the forecasts lack the model, a location or some quantiles, or the data cannot be read.
+
+    Example:
+        >>> import epiflow, pandas as pd
+        >>> weeks = pd.date_range("2024-01-06", periods=8, freq="7D")
+        >>> table = pd.DataFrame({"date": weeks, "value": range(20, 100, 10)})
+        >>> figure = epiflow.plot(epiflow.predict(table, models=["naive"]), table)
+        >>> len(figure.axes)
+        1
     """
     rows = getattr(forecasts, "forecasts", forecasts)
     if not (isinstance(rows, pd.DataFrame) and len(rows) and EXPORTED.issubset(rows)):
@@ -96,7 +110,7 @@ def _history(
     if data is None:
         return pd.DataFrame(index=pd.DatetimeIndex([])), calendar, str
     if isinstance(data, pd.DataFrame):
-        with as_keywords(), _quietly():
+        with addressing("keywords"), _quietly():
             project, archives = _read_for(data, keys, fans, target, calendar)
             return truth_of(archives, project.to_target()).to_frame(), project.calendar, str
     with read_only(as_project(data)) as store:

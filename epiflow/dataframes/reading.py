@@ -1,9 +1,6 @@
 """A DataFrame and keywords, read as a file and its project are."""
 
 import logging
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +9,7 @@ import pandas as pd
 
 from epiflow.core.archive import Archive
 from epiflow.core.calendar import WEEKDAYS, Calendar
-from epiflow.errors import DataError, ProjectError, addressing, suggest
+from epiflow.errors import DataError, ProjectError, suggest
 from epiflow.expectations.checks import Verdict
 from epiflow.expectations.series import require_periods
 from epiflow.expectations.suites import check_releases
@@ -49,14 +46,6 @@ _SIGNAL_KEYS = (
     *("week_dated", "date_format", "timezone", "decimal", "strata", "increments", "omitted_zeros", "days_summed"),
 )
 _KEYWORDS = ("region", "date", "value", "as_of", *_PROJECT_KEYS, *_SIGNAL_KEYS, "allow_shorter")
-# Messages speak of commands and the project file. Here they speak of keywords.
-_WORDING = {
-    r"--every vintage needs `vintage`.*": 'every="vintage" needs an `as_of` column.',
-    "--from": "`start`",
-    "--to": "`end`",
-    r"--(every|date|samples|models)\b": r"`\1`",
-    r" in the project file|in \[signals\.[^]]*\], ": "",
-}
 
 
 def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict[str, Archive]]:
@@ -161,16 +150,3 @@ def _strata_of(table: pd.DataFrame, columns: dict[str, Any]) -> dict[str, list[s
     if not (strata and keys and len(keys) == len(used) - 1 and table.duplicated(keys).any()):
         return {}
     return {} if table.duplicated([*keys, *strata]).any() else {"strata": strata}
-
-
-@contextmanager
-def as_keywords() -> Iterator[None]:
-    """Word the messages of this block for a caller of `predict`."""
-    try:
-        with addressing("keywords"):
-            yield
-    except ProjectError as error:
-        message = str(error)
-        for pattern, words in _WORDING.items():
-            message = re.sub(pattern, words, message)
-        raise ProjectError(message) from None

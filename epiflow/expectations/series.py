@@ -9,8 +9,8 @@ from epiflow.errors import DataError, option
 from epiflow.expectations.checks import Check, Verdict, at_most, between, never, present, quoted, shown, warnings
 from epiflow.project import Project
 from epiflow.sources.archives import releases_in
-from epiflow.treatments.cleaning import find_spikes
 from epiflow.treatments.running_totals import restarts
+from epiflow.treatments.spikes import find_spikes
 
 _MARKS = ("spike", "unnamed_total", "restart", "closing_zero")
 _CLOSING_WEEKS = 3  # so long a run of 0 at the end is suspect,

@@ -41,7 +41,29 @@ def explain(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """SHAP values of the learners for one region. Returns each input's importance; `out` gets the plots."""
+    """Show which inputs the learners rely on in one region, by SHAP values. It needs the extra `explain`.
+
+    Args:
+        project: a project, or its file.
+        origin: the day whose models are explained; by default the latest with new target data.
+        region: by default the total, or else the largest.
+        out: an HTML file for the plots.
+        models: the learners; by default the four usual ones.
+        workers: the processes that train; by default one for each core.
+        scheduler: the address of a Dask scheduler, to train on its cluster instead.
+
+    Returns:
+        A row for each input, the most important first, with its share in each model and their mean.
+
+    Raises:
+        EpiflowError: if a model is no learner, or the region is unknown or has too little history.
+
+    Example:
+        >>> import epiflow
+        >>> shares = epiflow.explain("epiflow.toml", region="north", models=["knn"])
+        >>> round(float(shares["mean"].sum()), 6)
+        1.0
+    """
     require_extra("explain", "shap")
     with writing(project, "explain") as (store, run), open_runner(workers, scheduler) as runner:
         specs, members, _ = choose_lineup(store.project, models or LEARNERS)
@@ -80,10 +102,32 @@ def whatif(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Each region's forecast as a ratio to the unchanged one, with a 95% interval. `out` gets the plots.
+    """Forecast from another recent history, with the members fitted to the real one. No forecast is stored.
 
-    Over the last `days`, the target or a `covariate` grows by the fraction `grow` a day in `regions`, or is `scale`
-    times what it was. The models are fitted on the real history, and the result is not stored as a forecast.
+    Args:
+        project: a project, or its file.
+        origin: the day to forecast from; by default the latest with new target data.
+        regions: where the history changes; by default everywhere.
+        covariate: the signal that changes; by default the target.
+        grow: its growth in a day, as a fraction.
+        scale: or how many times as high it is.
+        days: the last days, over which it changes.
+        out: an HTML file for the plots.
+        models: other members than the project's.
+        workers: the processes that train; by default one for each core.
+        scheduler: the address of a Dask scheduler, to train on its cluster instead.
+
+    Returns:
+        A row for each region and horizon: the `unchanged` and the `changed` median, their `ratio`, and the changed 95%
+        interval from `low` to `high`, as ratios too.
+
+    Raises:
+        EpiflowError: if the scenario does not fit the data, or no member can pass it from one region to another.
+
+    Example:
+        >>> import epiflow
+        >>> epiflow.whatif("epiflow.toml", scale=1.0)["ratio"].unique().tolist()
+        [1.0]
     """
     scenario = Scenario(days, tuple(regions or ()), covariate, grow, scale)
     with writing(project, "whatif") as (store, run), open_runner(workers, scheduler) as runner:
@@ -108,9 +152,25 @@ def whatif(
 def estimate(
     project: ProjectLike, origin: date | None = None, *, stacker: str = "linear", aggregation: str = "two-rounds"
 ) -> pd.DataFrame:
-    """Each region's prevalence at the survey's rounds, and on each day from its last to `origin`, with a 95% interval.
+    """Estimate prevalence at a survey's rounds, and on each day since the last. It needs the extra `studies`.
 
-    The columns are region, date, survey, estimate, low and high, all proportions. `attrs["formula"]` is the stacker's.
+    Args:
+        project: a project with one signal that has `survey = true`, or its file.
+        origin: the last day; by default the latest with data.
+        stacker: "linear", "beta", "genetic" or "network".
+        aggregation: how the daily signals are summed: "two-rounds", "non-cumulative" or "cumulative".
+
+    Returns:
+        The columns region, date, survey, estimate, and the 95% interval from low to high, all proportions.
+        `attrs["formula"]` is the stacker's.
+
+    Raises:
+        EpiflowError: if the project has no survey, or too few rounds of it.
+
+    Example:
+        >>> import epiflow
+        >>> list(epiflow.estimate("survey.toml"))
+        ['region', 'date', 'survey', 'estimate', 'low', 'high']
     """
     require_extra("studies", "statsmodels")
     with writing(project, "estimate") as (store, run):

@@ -6,14 +6,12 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
 from prefect import Flow, get_client, runtime
 from prefect.artifacts import create_link_artifact
-from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound, ParameterTypeError
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Crashed
@@ -21,6 +19,7 @@ from prefect.states import Crashed
 from epiflow.commands.context import FlowRun, ProjectLike, as_project, flow_run, tracked
 from epiflow.commands.notifications import notify_of_kill, notifying_of_failure
 from epiflow.errors import EpiflowError, ProjectError
+from epiflow.flows.prefect_internals import forgetting_results, note_flow_run
 from epiflow.flows.pruning import prune
 from epiflow.flows.runtime import prefect_server
 from epiflow.project import Project
@@ -40,21 +39,6 @@ for _engine in ("prefect.flow_runs", "prefect.task_runs"):  # a user's mistake i
     )
 
 
-_runs: ContextVar[list[Any]] = ContextVar("runs")  # Prefect's records of the flow that is being called
-
-
-@contextmanager
-def _forgetting_results() -> Iterator[None]:
-    """Prefect's background services outlive a run and hold its record, which would hold a large result for good."""
-    outer = _runs.set(runs := list[Any]())
-    try:
-        yield
-    finally:
-        _runs.reset(outer)
-        for run in (run for run in runs if run and run.state):
-            run.state = run.state.model_copy(update={"data": None})
-
-
 class _ProjectFlow(Flow):
     """A flow that finds its project from its arguments, so that its server can start in the workspace."""
 
@@ -66,7 +50,7 @@ class _ProjectFlow(Flow):
         try:
             project = self.locate(given)
             watch = notifying_of_failure(project) if self.notifies else nullcontext()
-            with watch, needing_space(project.paths.workspace), prefect_server(project), _forgetting_results():
+            with watch, needing_space(project.paths.workspace), prefect_server(project), forgetting_results():
                 return super().__call__(*args, **kwargs)
         except ParameterTypeError as error:
             wrong = re.search(r"- (\w+)\S*: Input (.*)", str(error))
@@ -76,29 +60,29 @@ class _ProjectFlow(Flow):
             raise error.with_traceback(None) from error.__cause__
 
 
-def flow_in(locate: Callable[[dict[str, Any]], Project]) -> Callable[[Callable[P, R]], Flow[P, R]]:
-    """A decorator for a flow whose project `locate` finds from its arguments by name."""
+def flow_in(locate: Callable[[dict[str, Any]], Project], name: str = "") -> Callable[[Callable[P, R]], Flow[P, R]]:
+    """A decorator for a flow whose project `locate` finds from its arguments. Its `name` is its function's."""
 
     def decorate(function: Callable[P, R]) -> Flow[P, R]:
         @functools.wraps(function)
         def in_flow(*args: P.args, **kwargs: P.kwargs) -> R:
-            _runs.get([]).append(getattr(FlowRunContext.get(), "flow_run", None))
+            note_flow_run()
             outer = flow_run.set(FlowRun(str(runtime.flow_run.id), APILogHandler(logging.INFO), _link_report))
             try:
                 return function(*args, **kwargs)
             finally:
                 flow_run.reset(outer)
 
-        flow = _ProjectFlow(in_flow, name=f"epiflow-{function.__name__}", persist_result=False)
+        flow = _ProjectFlow(in_flow, name=f"epiflow-{name or function.__name__}", persist_result=False)
         flow.locate = locate
         return flow
 
     return decorate
 
 
-def project_flow(function: Callable[P, R]) -> Flow[P, R]:
+def project_flow(function: Callable[P, R], name: str = "") -> Flow[P, R]:
     """A decorator for a flow that has a `project` parameter."""
-    return flow_in(lambda given: as_project(given.get("project")))(function)  # type: ignore[arg-type]
+    return flow_in(lambda given: as_project(given.get("project")), name)(function)  # type: ignore[arg-type]
 
 
 def notifying(flow: Flow[P, R]) -> Flow[P, R]:

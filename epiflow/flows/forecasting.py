@@ -1,6 +1,7 @@
 """One origin, many, or the morning's. All take the same steps, which is why a backfill is the live run."""
 
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -43,17 +44,43 @@ def forecast(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Forecast from `origin`, by default the latest day with new target data. Returns an export's columns."""
+    """Ingest what is new, forecast from one origin, store the forecasts, and log the fitted ensemble.
+
+    Args:
+        project: a project, or its file.
+        origin: the day to forecast from; by default the latest with new target data.
+        models: other members than the project's, which makes the run a trial. "default" stands for the default ones.
+        workers: the processes that train; by default one for each core.
+        scheduler: the address of a Dask scheduler, to train on its cluster instead.
+
+    Returns:
+        Every model's quantiles, in an export's columns.
+
+    Raises:
+        EpiflowError: if the project, a file or an argument is wrong, or no member makes a forecast.
+
+    Example:
+        >>> import epiflow
+        >>> forecasts = epiflow.forecast("epiflow.toml")
+        >>> sorted(set(forecasts["location"]))
+        ['north', 'south']
+    """
     with writing(project, "forecast") as (store, run):
-        lineup = choose_lineup(store.project, models)
-        with open_runner(workers, scheduler, lineup.specs.values()) as runner:
-            ingest_signals(store, run)
-            plan = plan_run(store, lineup, single_origin(store.project, source_of(store), origin))
-            made, details = _forecast_live(store, run, plan, runner)
-        truth = steps.load_truth(store)
-        with drawing_picture(store, made, truth, run.show_picture):
-            log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
-        return export_frame(store, made)
+        return export_frame(store, _forecast(store, run, origin, models, workers, scheduler))
+
+
+@partial(project_flow, name="forecast")
+def forecast_without_table(
+    project: ProjectLike,
+    origin: date | None = None,
+    *,
+    models: list[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> date:
+    """`forecast` for the command line, which needs only the origin: many regions' rows take seconds and a gigabyte."""
+    with writing(project, "forecast") as (store, run):
+        return max(_forecast(store, run, origin, models, workers, scheduler).origins or ())
 
 
 @project_flow
@@ -67,7 +94,30 @@ def backfill(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Forecast from each period, `every` days or each vintage from `start` to `end`. Returns the scores."""
+    """Forecast from past origins with only what was known on each day, store the forecasts, and score them.
+
+    Args:
+        project: a project, or its file.
+        start: the first origin.
+        end: the last origin.
+        every: the days between origins, or "vintage" for each release; by default one period.
+        models: other members than the project's, which makes the run a trial. "default" stands for the default ones.
+        workers: the processes that train; by default one for each core.
+        scheduler: the address of a Dask scheduler, to train on its cluster instead.
+
+    Returns:
+        The scores, with a row for each scope and model.
+
+    Raises:
+        EpiflowError: if the project, a file or an argument is wrong, or no member makes a forecast.
+
+    Example:
+        >>> from datetime import date
+        >>> import epiflow
+        >>> scores = epiflow.backfill("epiflow.toml", date(2023, 2, 1), date(2023, 2, 2))
+        >>> scores.query("model == 'naive'")["relative_wis"].tolist()
+        [1.0]
+    """
     with writing(project, "backfill") as (store, run):
         lineup = choose_lineup(store.project, models)
         with open_runner(workers, scheduler, lineup.specs.values() if store.cache.is_empty() else ()) as runner:
@@ -92,7 +142,27 @@ def refresh(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Refreshed:
-    """Download, ingest, forecast the new origin and any that were missed, score what has matured, and report."""
+    """Download, ingest, forecast the new origin and any that were missed, score what has matured, and report.
+
+    Args:
+        project: a project, or its file.
+        allow_shorter: accepts a release that has lost much of its history.
+        models: other members than the project's, which makes the run a trial. "default" stands for the default ones.
+        workers: the processes that train; by default one for each core.
+        scheduler: the address of a Dask scheduler, to train on its cluster instead.
+
+    Returns:
+        The new `forecasts` as in an export, the `scores` of recent ones, and the `report`'s path. Both tables are
+        empty if nothing was new.
+
+    Raises:
+        EpiflowError: if a download, a file, the project or an argument is wrong. The project's `[notify]` is told.
+
+    Example:
+        >>> import epiflow
+        >>> epiflow.refresh("epiflow.toml").report.name
+        'report.html'
+    """
     with writing(project, "refresh", notify=True) as (store, run):
         lineup, report = choose_lineup(store.project, models), store.project.paths.report
         ingest_signals(store, run, allow_shorter, download=True)
@@ -138,6 +208,20 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
         origin = withdraw_issued(store, origin, reason, run.id)
         run.log_params({"origin": origin, "reason": reason})
         return origin
+
+
+def _forecast(
+    store: Store, run: Run, origin: date | None, models: list[str] | None, workers: int | None, scheduler: str | None
+) -> Selection:
+    lineup = choose_lineup(store.project, models)
+    with open_runner(workers, scheduler, lineup.specs.values()) as runner:
+        ingest_signals(store, run)
+        plan = plan_run(store, lineup, single_origin(store.project, source_of(store), origin))
+        made, details = _forecast_live(store, run, plan, runner)
+    truth = steps.load_truth(store)
+    with drawing_picture(store, made, truth, run.show_picture):
+        log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
+    return made
 
 
 def _forecast_live(store: Store, run: Run, plan: Plan, runner: Runner) -> tuple[Selection, dict[str, ModelDetails]]:

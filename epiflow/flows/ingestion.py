@@ -13,9 +13,22 @@ from epiflow.tracking.runs import Run
 
 @project_flow
 def ingest(project: ProjectLike, *, allow_shorter: bool = False) -> pd.DataFrame:
-    """Validate the source files that have changed and store what is new. Returns a row per signal.
+    """Validate the source files that have changed, and store what is new.
 
-    `allow_shorter` accepts a release that has lost much of the history before it.
+    Args:
+        project: a project, or its file.
+        allow_shorter: accepts a release that has lost much of its history.
+
+    Returns:
+        A row for each signal, with its new releases, rows and warnings, and its extent.
+
+    Raises:
+        EpiflowError: if a file is wrong. Nothing is then stored, and the error's `findings` say what and where.
+
+    Example:
+        >>> import epiflow
+        >>> epiflow.ingest("epiflow.toml")["signal"].tolist()
+        ['cases']
     """
     with writing(project, "ingest") as (store, run):
         return ingest_signals(store, run, allow_shorter)

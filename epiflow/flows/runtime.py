@@ -16,6 +16,7 @@ from prefect.client.schemas.sorting import FlowRunSort
 from prefect.exceptions import ObjectNotFound
 
 from epiflow.errors import WorkspaceError
+from epiflow.flows.prefect_internals import drain_events
 from epiflow.network import without_proxy
 from epiflow.project import Project
 from epiflow.runtime.empty_databases import from_empty_copy
@@ -106,17 +107,7 @@ def _flush_events(since: datetime) -> None:
 
     Tasks from before `since` belong to a run that was killed, and will never finish.
     """
-    with suppress(ImportError, AttributeError, TypeError):  # Prefect has no public call for it, and may change these
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
-        from prefect.utilities.asyncutils import run_coro_as_sync
-
-        async def drain() -> None:
-            for service in (APILogWorker, EventsWorker):
-                if waiting := service.drain_all(timeout=30, at_exit=False):
-                    await waiting  # type: ignore[misc]
-
-        run_coro_as_sync(drain())
+    drain_events()
     unfinished = filters.TaskRunFilter(
         state=filters.TaskRunFilterState(
             type=filters.TaskRunFilterStateType(any_=[StateType.PENDING, StateType.RUNNING])

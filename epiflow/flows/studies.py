@@ -44,9 +44,31 @@ def study(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Run a study on the files under `data`, and write results.csv and report.html to `out`. Returns the results.
+    """Reproduce a paper, beside its published figures.
 
-    `seeds` is how often a study repeats what is random, if it has such a part.
+    Args:
+        name: the study, such as "spain-ensemble".
+        out: the folder for results.csv and report.html.
+        data: the folder with the study's data files.
+        workspace: by default `workspace` in `out`.
+        seeds: how often a study repeats what is random, if it has such a part.
+        workers: the processes that train; by default one for each core.
+        scheduler: the address of a Dask scheduler, to train on its cluster instead.
+
+    Returns:
+        A row for each experiment, model and metric, with our `value` and the `published` one.
+
+    Raises:
+        EpiflowError: if there is no such study, or its data or an extra that it needs is missing.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import epiflow
+        >>> try:  # a study takes minutes, and needs its data
+        ...     epiflow.study("spain-ensemble", Path("study"), data=Path("empty"))
+        ... except epiflow.EpiflowError as error:
+        ...     print("casos_tecnica_ccaa.csv" in str(error))
+        True
     """
     project, protocol = _project(name, out, data, workspace), _protocol(name)
     with writing(project, "study") as (store, run), open_runner(workers, scheduler) as runner:

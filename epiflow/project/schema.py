@@ -14,7 +14,7 @@ from epiflow.core.calendar import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY,
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.kind import Kind
 from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
-from epiflow.errors import ProjectError, suggest
+from epiflow.errors import ProjectError, phrase, suggest
 from epiflow.files import workspace_of
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
@@ -37,7 +37,19 @@ class Paths(BaseModel):
 
 
 class Project(Keys):
-    """A checked project file. Make one with `load_project`."""
+    """A checked project file. Make one with `load_project`.
+
+    Attributes:
+        target: the signal or derived series to forecast. Every other key of the file is an attribute too, as
+            docs/project-file.md describes it.
+        paths: the project's `file`, its `data` folder and its `workspace`.
+
+    Example:
+        >>> import epiflow
+        >>> project = epiflow.load_project("epiflow.toml")
+        >>> project.target, project.frequency
+        ('cases', 'daily')
+    """
 
     target: str
     frequency: Literal["daily", "weekly", "monthly"] = "daily"
@@ -216,8 +228,21 @@ def load_project(
 ) -> Project:
     """Read and check a project file.
 
-    `data` is the base of the file's relative paths, by default its own folder. `workspace` is the folder
-    that epiflow writes to, by default `NAME.workspace` beside `NAME.toml`.
+    Args:
+        file: its path.
+        data: the base of the file's relative paths; by default its own folder.
+        workspace: the folder that epiflow writes to; by default `NAME.workspace` beside `NAME.toml`.
+
+    Returns:
+        The project.
+
+    Raises:
+        EpiflowError: if the file cannot be read, or a key is unknown, missing or wrong.
+
+    Example:
+        >>> import epiflow
+        >>> epiflow.load_project("epiflow.toml", workspace="elsewhere").paths.workspace.name
+        'elsewhere'
     """
     file = Path(file)
     try:
@@ -257,11 +282,8 @@ def _in_words(fault: Any) -> str:
     if fault["type"] == "missing":
         return f'the key "{place}" is missing. Add it.'
     if fault["type"] == "value_error":
-        return (
-            f"in [{place}], "
-            if "." in place or place in ("population", "map", "generation_time", "keep", "notify")
-            else ""
-        ) + str(fault["ctx"]["error"])
+        is_a_table = "." in place or place in ("population", "map", "generation_time", "keep", "notify")
+        return phrase(f"in [{place}], " if is_a_table else "", keywords="") + str(fault["ctx"]["error"])
     if place == "notify":  # its value may be the address, which is a secret
         return '"notify" should be a table: [notify], with the key `url`.'
     if place.startswith("keep."):

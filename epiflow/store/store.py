@@ -11,6 +11,7 @@ import pandas as pd
 
 from epiflow.core.archive import Archive
 from epiflow.project import Project
+from epiflow.sources.tidy import ReadingContext
 from epiflow.store.definitions import target_definition
 from epiflow.store.downloads import Downloads
 from epiflow.store.forecasts import Forecasts
@@ -30,7 +31,10 @@ class Store:
         self.project, self._disk = project, disk
         if disk:
             list_files(disk)
-        self.signals = {name: Observations(disk, name, signal) for name, signal in project.feeds.items()}
+        self.signals = {
+            name: Observations(disk, name, signal, ReadingContext.of(project, name))
+            for name, signal in project.feeds.items()
+        }
         self.target = self.signals[project.source]
         self.populations = Populations(disk if project.population else None)
         self.forecasts = Forecasts(disk, self._definition())

@@ -1,14 +1,13 @@
 """The calls that runs make to MLflow. Their arguments are plain, so that they can be kept and made again, or later."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from epiflow.tracking.mlflow_internals import VIEW_TAG, view_state
 from epiflow.tracking.stores import Experiment
 
 LEADERBOARD, BACKFILLS = "leaderboard", "backfills"  # the saved views
-VIEW_TAG = "mlflow.sharedViewState."
 
 Call = tuple[str, dict[str, Any]]  # a method of `Writer`, and its arguments
 
@@ -72,14 +71,8 @@ class Writer:
             LEADERBOARD: f"tags.mlflow.parentRunId = '{self.ids[run]}'",
             BACKFILLS: "attributes.run_name = 'backfill' AND attributes.status = 'FINISHED'",
         }
-        view = {
-            "searchFilter": filters[name],
-            "orderByKey": f"metrics.`{order}`",
-            "orderByAsc": True,
-            "selectedColumns": [*(f"params.`{each}`" for each in params), *(f"metrics.`{each}`" for each in metrics)],
-            "runsHiddenMode": "SHOW_ALL",
-        }
-        self._client.set_experiment_tag(self.experiment.id, VIEW_TAG + name, json.dumps(view))
+        view = view_state(filters[name], order, metrics, params)
+        self._client.set_experiment_tag(self.experiment.id, VIEW_TAG + name, view)
 
     def leaderboard(self, run: str, metrics: Sequence[str], order: str) -> None:
         """The call as an earlier version wrote it, for a run that still waits in a workspace."""

@@ -21,19 +21,19 @@ def entering_at_the_end() -> Iterator[Callable[[Path], None]]:
         yield lambda _: None
         return
     command = [sys.executable, "-P", "-m", "epiflow.tracking.queued_runs", str(os.getpid())]
-    clerk = start_apart(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0)
+    process = start_apart(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0)
     named: list[Path] = []
 
     def name(workspace: Path) -> None:
-        assert clerk.stdin
+        assert process.stdin
         named.append(workspace)
         with suppress(OSError):
-            clerk.stdin.write(json.dumps(str(workspace)).encode() + b"\n")
+            process.stdin.write(json.dumps(str(workspace)).encode() + b"\n")
 
     try:
         yield name
         sys.stdout.flush()
-        if named and (warning := json.loads(clerk.communicate()[0] or '"This run is not in MLflow yet."')):
+        if named and (warning := json.loads(process.communicate()[0] or '"This run is not in MLflow yet."')):
             log.warning(warning)
     finally:
-        stop(clerk)
+        stop(process)

@@ -23,6 +23,7 @@ from epiflow.files import atomic
 from epiflow.runtime.lifetime import end_with, loading
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.calls import Call, Writer
+from epiflow.tracking.mlflow_internals import load_sql_store
 from epiflow.tracking.stores import Experiment, experiment_name, local_client, local_experiment
 
 log = logging.getLogger("epiflow.tracking.queued_runs")
@@ -30,7 +31,7 @@ log = logging.getLogger("epiflow.tracking.queued_runs")
 _FOLDER, _CALLS, _BEGUN, _ALIVE = "mlflow/waiting", "calls.json", "begun", "alive"
 
 
-class WaitingRun:
+class QueuedRun:
     """Its command holds a lock on it until it has ended, or is killed."""
 
     def __init__(self, workspace: Workspace, project: str) -> None:
@@ -91,7 +92,7 @@ def _enter_on_cue(parent: int) -> None:
     gc.set_threshold(100_000)
     end_with(parent)
     with loading():
-        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
+        load_sql_store()
 
     log.addHandler(logging.StreamHandler(said := io.StringIO()))
     if root := sys.stdin.buffer.readline().strip():

@@ -33,7 +33,7 @@ class _Journal:
 
     def __init__(self, workspace: Workspace, project: str, flow_run: str | None) -> None:
         self._workspace, self._project, self._calls = workspace, project, list[Call]()
-        self._waiting = None if flow_run or remote_uri() else queued_runs.WaitingRun(workspace, project)
+        self._waiting = None if flow_run or remote_uri() else queued_runs.QueuedRun(workspace, project)
         self.writer: Writer | None = None
         prefix = f"epiflow-{(flow_run or '')[-12:]}-"
         self.folder = self._waiting.folder if self._waiting else Path(tempfile.mkdtemp(prefix=prefix))

@@ -15,6 +15,7 @@ from epiflow.errors import WorkspaceError
 from epiflow.files import drafted, sqlite_url
 from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.store.workspace import Workspace, whole_database
+from epiflow.tracking.mlflow_internals import move_artifacts
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -29,7 +30,6 @@ _DEFAULTS = {
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
 }
-_ABSOLUTE_PATHS = {"experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location"}
 
 
 class Experiment(NamedTuple):
@@ -137,12 +137,8 @@ def _find(client: "MlflowClient", name: str, artifacts: str | None) -> str:
 
 
 def _local_artifacts(workspace: Workspace) -> str:
-    """Where artifacts go. MLflow keeps absolute paths, so mend them if the workspace has been moved."""
+    """Where artifacts go, also those of earlier runs if the workspace has been moved."""
     folder = workspace.folder("mlflow")
-    here, tail = (folder / "artifacts").as_uri(), "/mlflow/artifacts"
-    with closing(sqlite3.connect(folder / "mlflow.db", timeout=30)) as database, database:
-        for (old,) in database.execute("SELECT DISTINCT artifact_location FROM experiments").fetchall():
-            if old.endswith(tail) and old != here:
-                for table, column in _ABSOLUTE_PATHS.items():
-                    database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, here))
+    here = (folder / "artifacts").as_uri()
+    move_artifacts(folder / "mlflow.db", here)
     return here

@@ -13,7 +13,8 @@ from epiflow.project import Project
 from epiflow.runtime.lifetime import start_apart, stop
 from epiflow.runtime.ports import HOST, answers, require_free
 from epiflow.store.workspace import Workspace
-from epiflow.tracking.calls import BACKFILLS, LEADERBOARD, VIEW_TAG
+from epiflow.tracking.calls import BACKFILLS, LEADERBOARD
+from epiflow.tracking.mlflow_internals import VIEW_TAG
 from epiflow.tracking.queued_runs import enter_waiting, opened
 from epiflow.tracking.stores import local_uri, remote_uri
 from epiflow.tracking.ui_app import PARENT, SECRET

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from epiflow.core.finding import Finding
-from epiflow.errors import listing, plural
+from epiflow.errors import listing, phrase, plural
 
 Label = Callable[[str], str]
 
@@ -29,11 +29,18 @@ def _late_reports(finding: Finding, label: Label) -> str:
 
 def _unconfirmed_jump(finding: Finding, label: Label) -> str:
     [series], [day] = finding.series, finding.dates
+    settle = phrase(
+        f'put confirm = {{ "{series}" = {day} }} or reject = {{ "{series}" = {day} }} in the project file',
+        keywords=f'pass confirm={{"{series}": "{day}"}} or reject={{"{series}": "{day}"}}',
+    )
     return (
         f"{label(series)} jumps to {finding.details['value']:,.10g} on {day}: an outbreak, or an error. No later value "
-        "tells yet, so the median leaves it out and the interval allows for both. If you know, put "
-        f'confirm = {{ "{series}" = {day} }} or reject = {{ "{series}" = {day} }} in the project file.'
+        f"tells yet, so the median leaves it out and the interval allows for both. If you know, {settle}."
     )
+
+
+def _rejected(finding: Finding, label: Label) -> str:
+    return _counted("value", f"rejected{phrase(' in the project file', keywords='')}, and interpolated")(finding, label)
 
 
 def _weekly_reports(finding: Finding, label: Label) -> str:
@@ -66,7 +73,7 @@ WORDINGS: dict[str, Callable[[Finding, Label], str]] = {
     "missing": _counted("missing value", "interpolated"),
     "negative": _counted("negative value", "interpolated"),
     "not-yet-published": _counted("value", "not yet published, and taken from the trend"),
-    "rejected": _counted("value", "rejected in the project file, and interpolated"),
+    "rejected": _rejected,
     "spike": _counted("spike", "interpolated"),
     "stale": _counted("value", "taken from the trend, as the data is stale (some since {since})"),
     "succession": _succession,

@@ -11,10 +11,8 @@ from epiflow.errors import DataError
 from epiflow.project import Project
 from epiflow.project.schema import Paths, project_from
 from epiflow.project.signals import Signal
-from epiflow.sources.tidy import ReadingContext
 from epiflow.store.definitions import history_name
 from epiflow.store.observations import Observations
-from epiflow.store.workspace import Workspace
 from tests import plain
 from tests.helpers import as_rows, store_of, waves
 
@@ -162,10 +160,9 @@ def test_a_changed_key_gives_a_new_workspaces_values_in_a_history_of_their_own(t
     if "cases" in changed.project.sources:
         assert changed.forecasts.definition != first.forecasts.definition
 
-    back = Observations(
-        Workspace(tmp_path / "old"), "cases", first.signals["cases"].signal, ReadingContext.of(first.project, "cases")
-    )
-    assert back.slug == first.signals["cases"].slug
+    back = store_of(first.project)
+    assert back.signals["cases"].slug == first.signals["cases"].slug
+    assert back.forecasts.definition == first.forecasts.definition
 
 
 @pytest.mark.parametrize("key", HARMLESS)

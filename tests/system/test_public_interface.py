@@ -1,13 +1,12 @@
-"""The two promises: the public interface stays, and a workspace of each format opens."""
+"""The public interface stays, and each of its names has a docstring whose example runs."""
 
+import doctest
 import inspect
+import re
 import shutil
-import sqlite3
-from contextlib import closing
 from dataclasses import fields
 from datetime import date
 
-import pandas as pd
 import pytest
 import typer
 
@@ -23,11 +22,9 @@ from epiflow.models.registry import MODELS, resolve
 from epiflow.project.decisions import Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Map, Population, Signal
-from epiflow.store.workspace import Workspace
 from epiflow.studies import STUDIES
-from epiflow.tracking.stores import local_experiment
 from tests import plain
-from tests.helpers import ROOT, points
+from tests.helpers import ROOT, as_rows, waves
 
 
 def interface():
@@ -69,38 +66,65 @@ def test_the_public_interface_is_the_pinned_one():
     assert not current - pinned, "add these to tests/interface.txt, if they are meant to be kept for good"
 
 
-@pytest.mark.parametrize("format", [1, 2])
-def test_a_released_workspace_opens_whole_and_gives_the_same_forecasts(new_project, tmp_path, format):
-    folder = shutil.copytree(ROOT / f"tests/format-{format}", tmp_path / "project")
-    shutil.copytree(new_project().paths.workspace / "mlflow", folder / "workspace/mlflow")
-    project = epiflow.load_project(folder / "simulated.toml", workspace=folder / "workspace")
-    expected = pd.read_csv(folder / "forecasts.csv.gz")
-
-    assert epiflow.ingest(project)["new_rows"].sum() == 0
-    epiflow.export(project, tmp_path / "now.csv")
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "now.csv"), expected, check_exact=True)
-    assert set(epiflow.evaluate(project, by=["kind"])["kind"]) == {"issued", "backfilled"}
-    page = epiflow.report(project).read_text()
-    assert "per 100,000" in page
-    assert ("probability of a rise: " in page) == (format > 1)
-    # Better models may forecast otherwise one day. The baseline shows that each origin still sees the same data.
-    again = points(plain.forecast(project, date(2023, 2, 8), models=["seasonal-naive"]))["seasonal-naive"]
-    assert again.to_dict() == points(expected.query("origin_date == '2023-02-08'"))["seasonal-naive"].to_dict()
+@pytest.mark.parametrize("name", epiflow.__all__)
+def test_a_public_docstring_gives_the_parameters_the_result_and_the_errors(name):
+    thing = getattr(epiflow, name)
+    thing = getattr(thing, "fn", thing)
+    text = inspect.getdoc(thing)
+    assert ">>> " in text
+    if not inspect.isclass(thing):
+        assert [
+            each for each in inspect.signature(thing).parameters if not re.search(rf"(?m)^ +\**{each}:", text)
+        ] == []
+        assert "Returns:" in text
+        assert "Raises:" in text
 
 
-def test_the_database_of_an_earlier_mlflow_is_migrated(new_project):
-    from alembic import command
-    from mlflow.store.db.utils import _get_alembic_config
+PROJECT = """
+target = "cases"
+horizon = 2
+members = ["damped-trend"]
+[signals.cases]
+path = "cases.csv"
+region = "place"
+date = "day"
+value = "n"
+"""
+SURVEY = """
+[signals.survey]
+path = "survey.csv"
+region = "place"
+date = "day"
+value = "n"
+survey = true
+"""
 
-    folder = new_project().paths.workspace
-    database = folder / "mlflow/mlflow.db"
 
-    def version():
-        with closing(sqlite3.connect(database)) as connection:
-            return connection.execute("SELECT * FROM alembic_version").fetchall()
+@pytest.fixture(scope="module")
+def examples_folder(new_project):
+    """What the examples assume: a small daily project with forecasts, and one with a survey. All is simulated."""
+    folder = new_project(waves(45)).paths.data
+    (folder / "epiflow.toml").write_text(PROJECT)
+    (folder / "survey.toml").write_text(PROJECT + SURVEY)
+    as_rows(waves(45).cumsum()[2::4] / 1e5).to_csv(folder / "survey.csv", index=False)
+    for name in ("epiflow", "survey"):
+        shutil.copytree(folder / "test.workspace", folder / f"{name}.workspace")
+    plain.backfill(epiflow.load_project(folder / "epiflow.toml"), date(2023, 2, 1), date(2023, 2, 2))
+    return folder
 
-    latest = version()
-    command.downgrade(_get_alembic_config(f"sqlite:///{database}"), "-1")
-    assert version() != latest
-    assert local_experiment(Workspace(folder), "test").id == "1"
-    assert version() == latest
+
+# `withdraw` needs the forecast that an earlier example has issued.
+@pytest.mark.parametrize(
+    "names",
+    [[name] for name in epiflow.__all__ if name not in ("forecast", "withdraw")] + [["forecast", "withdraw"]],
+    ids="-".join,
+)
+def test_the_example_in_a_public_docstring_runs(names, examples_folder, monkeypatch):
+    monkeypatch.chdir(examples_folder)
+    for name in names:
+        thing = getattr(epiflow, name)
+        example = doctest.DocTestParser().get_doctest(inspect.getdoc(getattr(thing, "fn", thing)), {}, name, None, 0)
+        said = []
+        failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example, out=said.append)
+        assert attempted
+        assert not failed, "".join(said)

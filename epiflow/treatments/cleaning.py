@@ -1,1 +1,0 @@
-from epiflow.treatments.spikes import find_spikes as find_spikes
