@@ -9,10 +9,11 @@ from epiflow.commands.inputs import source_of
 from epiflow.commands.outlook import outlook_at
 from epiflow.engine.plan import latest_origin
 from epiflow.errors import EpiflowError, listing, plural
+from epiflow.evaluation.chances import is_likely, percent
 from epiflow.project import Project
 from epiflow.project.operations import Event
 from epiflow.project.variables import expanded_address
-from epiflow.reports.outlook import chance, crossings
+from epiflow.reports.outlook import crossing
 from epiflow.runtime import webhook
 from epiflow.store.forecasts import NEWEST, Selection
 from epiflow.store.store import Store
@@ -55,17 +56,23 @@ def send_notifications(store: Store) -> None:
         stale[str(today)] = f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago."
     _tell(project, "stale", "the data is stale", stale)
     if project.thresholds and "threshold" in notify.on:
-        _tell(project, "threshold", "a threshold is likely to be passed", _likely(store, notify.chance))
+        _tell_of_thresholds(store, notify.chance)
 
 
-def _likely(store: Store, least: float) -> dict[str, str]:
-    rows = crossings(outlook_at(store, Selection(end=latest_origin(source_of(store)), kind=NEWEST)).chances)
-    label = store.labels()
-    return {
-        f"{row.threshold} {row.level} {row.region}": f'"{row.threshold}" ({row.level:,.10g}) in '
-        f"{label(row.region)}: {chance(row.chance)}, {row.when}".removesuffix(", -")
-        for row in rows[rows["chance"] >= least].itertuples()
-    }
+def _tell_of_thresholds(store: Store, least: float) -> None:
+    """Of each threshold and series whose chance has reached the `least`, be it only as it is printed."""
+    outlook = outlook_at(store, Selection(end=latest_origin(source_of(store)), kind=NEWEST))
+    label, last_date = store.labels(), outlook.prediction.dates[-1]
+    lines, are_all_likely = {}, True
+    for name in outlook.thresholds:
+        rows = outlook.crossings(name)
+        rows = rows[(rows["chance"] >= least) | (percent(rows["chance"]) / 100 >= least)]
+        are_all_likely &= is_likely(rows["chance"]).all()
+        for series, row in rows.iterrows():
+            subject = f'"{name}" ({row["level"]:,.10g}) in {label(series)}'
+            lines[f"{name} {row['level']} {series}"] = f"{subject}: {crossing(row, last_date)}"
+    title = "a threshold is likely to be passed" if are_all_likely else "a threshold may be passed"
+    _tell(store.project, "threshold", title, lines)
 
 
 def _tell(project: Project, event: Event, title: str, lines: dict[str, str]) -> None:

@@ -3,19 +3,20 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from epiflow.commands.outlook import outlook_at
+from epiflow.commands.outlook import draw, outlook_at
 from epiflow.commands.scoring import kept_apart
 from epiflow.commands.status import signal_status
+from epiflow.commands.stored_paths import stored_paths
 from epiflow.commands.thresholds import check_thresholds
 from epiflow.core.calendar import DAILY
 from epiflow.core.panel import Panel
 from epiflow.errors import DataError, listing
+from epiflow.evaluation.outlook import Outlook
 from epiflow.files import write_text
 from epiflow.reports.morning import render_report
 from epiflow.reports.morning.facts import Facts, Previous
@@ -36,8 +37,8 @@ def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFra
     entry = stored.catalogue(which).sort_values("origin").iloc[-1]
     origin = entry["origin"]
     left_out = check_thresholds(store)
-    joint, outlook, chances, averaged = outlook_at(store, which)
-    regions = joint.regions
+    outlook = outlook_at(store, which)
+    regions = outlook.prediction.series
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
 
     scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
@@ -50,48 +51,47 @@ def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFra
     facts = Facts(
         project=project,
         record=stored.record(entry).worded(label),
-        regions=regions,
-        forecast=joint.forecast,
-        nowcast=joint.recent,
         outlook=outlook,
-        chances=chances,
-        averaged=averaged,
-        kind="issued" if is_issued else "backfilled",
+        is_issued=is_issued,
         provenance=stored.footer(entry),
         truth=truth.to_frame(),
-        past={
-            each.origin: each.select(regions).quantiles_at()
-            for each in stored.predictions(Selection(["ensemble"], earlier))
-        },
-        cells=cells,
-        catalogue=stored.catalogue(Selection(["ensemble"])),
+        past_forecasts=[each.select(regions) for each in stored.predictions(Selection(["ensemble"], earlier))],
+        scores=cells,
+        ensemble_entries=stored.catalogue(Selection(["ensemble"])),
         kept_apart=kept_apart(store),
         people=store.people(),
         label=label,
         areas=areas,
         map_notice=map_notice,
-        previous=_previous(store, origin, regions),
+        previous=_previous(store, outlook),
         signals=signal_status(store),
         warnings=[*(text for record in validations for text in record.get("warnings", ())), *left_out],
         importance=store.workspace.recall(f"importance-{store.target.slug}"),
-        run=run,
+        report_run=run,
     )
     if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
         store.workspace.note("report", forecast=entry["digest"], record=entry["record"])
-    write_text(out, page := render_report(facts))
+    page = render_report(facts)
+    write_text(out, page)
     return page
 
 
-def _previous(store: Store, origin: date, regions: Sequence[str]) -> Previous | None:
-    """The last forecast that was issued before `origin`, which a reader will have seen, or else the last backfilled."""
-    stored, project = store.forecasts, store.project
+def _previous(store: Store, outlook: Outlook) -> Previous | None:
+    """The last forecast that was issued before this, which a reader will have seen, or else the last backfilled."""
+    stored, project, origin = store.forecasts, store.project, outlook.prediction.origin
     earlier = stored.catalogue(Selection(["ensemble"], end=DAILY.shift(origin, -1))).sort_values("origin")
     recent = earlier[earlier["origin"] > project.calendar.shift(origin, -project.horizon)]
     if earlier.empty:
         return None
     entry = pd.concat([earlier, recent[recent["kind"] == "issued"]]).iloc[-1]
-    [forecast] = stored.predictions(Selection(["ensemble"], [entry["origin"]]))
-    return Previous(stored.record(entry), forecast.select(regions).quantiles_at())
+    [paths] = stored_paths(store, Selection(["ensemble"], [entry["origin"]]))
+    is_shared = paths.prediction.dates.isin(outlook.running.index)
+    figures = pd.Series(dtype=float)
+    if is_shared.any():
+        horizons = paths.prediction.horizons[is_shared]
+        span = range(horizons[0], horizons[-1] + 1)
+        figures = pd.Series(draw(store, paths, span).median(span), paths.regions)
+    return Previous(paths.record, paths.prediction, paths.prediction.dates[is_shared], figures)
 
 
 def _areas(store: Store, series: Sequence[str]) -> tuple[list[Area], str]:
@@ -104,7 +104,8 @@ def _areas(store: Store, series: Sequence[str]) -> tuple[list[Area], str]:
     try:
         areas = read_boundaries(read_file(path, path.name), regions, project.map.region)
     except DataError as error:
-        log.warning(notice := f"The report has no map. {error}")
+        notice = f"The report has no map. {error}"
+        log.warning(notice)
         return [], notice
     lacking = sorted(regions[name] for name in regions.keys() - {area.region for area in areas})
     return areas, f"The map has no area for {listing(lacking)}." if lacking else ""

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from epiflow.commands.brier import with_brier
 from epiflow.commands.context import ProjectLike, flow_run, reading
 from epiflow.commands.exports import Content, export_forecasts
 from epiflow.commands.hub_scores import HubComparison
 from epiflow.commands.inputs import load_truth
 from epiflow.commands.model_runs import log_models, log_selection
-from epiflow.commands.outlook import with_brier
 from epiflow.commands.scoring import AS_REPORTED, require_forecasts, score_forecasts, score_nowcasts, score_recent
 from epiflow.errors import ProjectError, suggest
 from epiflow.evaluation.summary import GROUPINGS, summarise
@@ -37,13 +37,32 @@ def evaluate(
     hub_target: str | None = None,
     nowcasts: bool = False,
 ) -> pd.DataFrame:
-    """Score the stored forecasts against the latest data, by model and by any of region, horizon, origin and kind.
+    """Score the stored forecasts against the latest data.
 
-    With `against`, each model also gets its difference in WIS from that model, with a 95% interval.
-    `kind` takes only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
-    With `hub`, a hubverse folder, its teams are scored too, in the rounds that we forecast. `hub_target` is its
-    name for the target. `attrs["baseline"]` is the model that `relative_wis` and `skill` compare with.
-    With `nowcasts`, those are scored instead, beside the values as they had been reported.
+    Args:
+        project: a project, or its file.
+        by: any of "region", "horizon", "origin" and "kind", to split each model's scores by.
+        against: a model. Each other one also gets its difference in WIS from that, with a 95% interval.
+        models: the stored models to score. By default all.
+        start: the first origin to score.
+        end: the last origin to score.
+        kind: only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
+        hub: a hubverse folder. Its teams are scored too, in the rounds that the project forecast.
+        hub_target: the hub's name for the target.
+        nowcasts: score the nowcasts instead, beside the values as they had been reported.
+
+    Returns:
+        A row for each scope (the regions, or their total), model and group, with the scores as columns.
+        `attrs["baseline"]` is the model that `relative_wis` and `skill` compare with.
+
+    Raises:
+        EpiflowError: no stored forecast is selected, a name is unknown, or two options do not go together.
+
+    Example:
+        >>> import epiflow
+        >>> scores = epiflow.evaluate("epiflow.toml", by=["region"], models=["ensemble"])
+        >>> {"north", "south"} <= set(scores["region"])
+        True
     """
     groupings = [name for name in dict.fromkeys(by or ()) if name != "model"]
     with reading(project, "evaluate", **({"hub": hub} if hub else {})) as (store, run):
@@ -93,14 +112,32 @@ def _evaluate_nowcasts(store: Store, run: Run, selection: Selection, by: list[st
 
 
 def report(project: ProjectLike, out: Path | None = None, *, origin: date | None = None) -> Path:
-    """Write the report of the latest forecast, or of that from `origin`, and return its path."""
+    """Write a stored forecast and its track record as one HTML file.
+
+    Args:
+        project: a project, or its file.
+        out: the file to write. By default report.html in the workspace.
+        origin: that of the forecast. By default the latest.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        EpiflowError: there is no such forecast, or the file cannot be written.
+
+    Example:
+        >>> import epiflow
+        >>> epiflow.report("epiflow.toml").name
+        'report.html'
+    """
     from epiflow.commands.report import write_report  # with Jinja, which the other commands do without
 
     which = Selection(start=origin, end=origin)
     with reading(project, "report") as (store, run):
         log_selection(run, store, which)
         truth, out = load_truth(store), out or store.project.paths.report
-        publish_report(run, write_report(store, which, truth, score_recent(store, truth, origin), run.id, out), out)
+        page = write_report(store, which, truth, score_recent(store, truth, origin), run.id, out)
+        publish_report(run, page, out)
         return out
 
 
@@ -126,14 +163,41 @@ def export(
     samples: int | None = None,
     nowcasts: bool = False,
     thresholds: bool = False,
+    outlook: bool = False,
 ) -> int:
-    """Write the stored forecasts to `out`, as csv, parquet or a hubverse folder, and return the number of rows.
+    """Write the stored forecasts to a file, or to a hub's folder.
 
-    For a hub, `tasks` is its tasks.json, `team` your name there, and `hub_target` its name for the target.
-    `samples` adds so many joint sample paths, and `nowcasts` the recent periods, as horizons 0, -1, ...
-    With `thresholds`, the file has the chance of passing each of the project's, and no quantile.
+    Args:
+        project: a project, or its file.
+        out: the file or folder to write.
+        format: "csv", "parquet" or "hubverse". By default that of the file's name.
+        tasks: a hub's tasks.json, to conform to.
+        team: your team's name in the hub.
+        hub_target: the hub's name for the target.
+        models: the stored models to write. By default all.
+        start: the first origin to write.
+        end: the last origin to write.
+        kind: only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
+        samples: add so many joint sample paths.
+        nowcasts: add the recent periods, as horizons 0, -1, ...
+        thresholds: write the chance of passing each threshold by each date, in place of the quantiles.
+        outlook: write the outlook table, a row for each model, origin and series, in place of the quantiles.
+
+    Returns:
+        The number of rows written.
+
+    Raises:
+        EpiflowError: no stored forecast is selected, two options do not go together, or `out` cannot be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import epiflow, pandas as pd
+        >>> rows = epiflow.export("epiflow.toml", Path("outlook.csv"), models=["ensemble"], outlook=True)
+        >>> list(pd.read_csv("outlook.csv").columns[:4])
+        ['model_id', 'origin_date', 'target', 'location']
     """
-    selection, content = Selection(models, start=start, end=end, kind=kind), Content(samples, nowcasts, thresholds)
+    selection = Selection(models, start=start, end=end, kind=kind)
+    content = Content(samples, nowcasts, thresholds, outlook)
     with reading(project, "export", out=out) as (store, run):
         format, hub = choose_format(out, format), HubOptions(tasks, team, hub_target)
         content.check(format)

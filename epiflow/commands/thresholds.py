@@ -15,10 +15,11 @@ def check_thresholds(store: Store) -> list[str]:
     project, known, warnings = store.project, store.target.regions, []
     series = [name for name in dict.fromkeys([*known, *project.hierarchy.totals(known)]) if not project.skips(name)]
     for name, threshold in project.thresholds.items():
-        for region in (region for region in threshold.regions if region not in series):
+        unknown = [region for region in threshold.regions if region not in series]
+        if unknown:
             raise ProjectError(
-                f'{project.paths.file.name}: [thresholds.{name}] names "{region}", which is no region that is '
-                f"forecast. {suggest(region, series)}"
+                f'{project.paths.file.name}: [thresholds.{name}] names "{unknown[0]}", which is no region that is '
+                f"forecast. {suggest(unknown[0], series)}"
             )
         lacking = np.isnan(threshold.levels(series, store.people())) & ~np.isnan(threshold.given(series))
         if lacking.any():

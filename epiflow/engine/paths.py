@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.core.composition import NO_SUMS, composition_of
+from epiflow.core.composition import NO_SUMS, Composition, composition_of
 from epiflow.core.prediction import Prediction
 from epiflow.core.target import Target
 from epiflow.engine.records import OriginRecord
@@ -20,7 +20,7 @@ from epiflow.models.uncertainty.paths import Sums, draw_paths
 from epiflow.runtime.memory import release_memory
 
 _PATHS, _FEWEST_PATHS = 2000, 200  # behind a chance
-_MOST_CELLS = 40_000_000  # periods times regions times paths
+_MOST_VALUES = 30_000_000  # periods times series times paths
 _MOST_ROWS = 100_000_000  # of samples, which take 8 GB
 
 
@@ -53,46 +53,63 @@ class SamplePaths:
         return self._quantiles[: (self.prediction.horizons <= 0).sum()]
 
     @property
+    def is_whole(self) -> bool:
+        """Whether the paths are whole numbers of cases."""
+        return bool(self.record.last_values and self.record.last_values.counts) and self.target.is_count
+
+    @property
+    def usual_count(self) -> int:
+        """How many paths stand behind the outlook. There are fewer where series are very many."""
+        return int(np.clip(_MOST_VALUES // self.prediction.points.size, _FEWEST_PATHS, _PATHS))
+
+    @property
     def _quantiles(self) -> np.ndarray:
         return self.prediction.quantiles_at()
 
     def draw(self, count: int, wanted: Container[int] | None = None) -> Iterator[np.ndarray]:
         """(regions, count) for each of the prediction's horizons, or for those `wanted`."""
-        target, record, regions = self.target, self.record, self.regions
-        composition = record.composition
-        if not composition:
-            medians = pd.DataFrame(self.prediction.points[len(self.recent) :], columns=regions)
-            composition = composition_of(medians, target.hierarchy, {}) if target.is_count else NO_SUMS
-        sums = Sums(regions, target.hierarchy, composition)
-        dependence = record.copula.dependence(regions) if record.copula else Dependence.prior(len(regions))
-        is_whole = bool(record.last_values and record.last_values.counts) and target.is_count
+        target, copula, regions = self.target, self.record.copula, self.regions
+        sums = Sums(regions, target.hierarchy, self.record.composition or self._forecast_composition())
+        dependence = copula.dependence(regions) if copula else Dependence.prior(len(regions))
         seed = zlib.crc32(str(self.prediction.origin).encode())
         ceiling = np.inf if target.is_count else np.maximum(target.ceiling, self._quantiles.max(axis=(0, 2)))
         horizons = self.prediction.horizons
-        for values in draw_paths(self._quantiles, horizons, sums, dependence, count, seed, is_whole, wanted):
+        for values in draw_paths(self._quantiles, horizons, sums, dependence, count, seed, self.is_whole, wanted):
             yield np.minimum(values, np.reshape(ceiling, (-1, 1)))
 
-    def around_origin(self, periods: int, count: int = _PATHS) -> tuple[np.ndarray, np.ndarray]:
-        """(periods, regions, paths) up to the origin, and after it. There are fewer paths where regions are many.
+    def between(self, horizons: range, count: int) -> np.ndarray:
+        """(horizons, regions, count): the paths of `draw`, which go back beyond the nowcast as far as the record does.
 
-        The first are what the models saw, and so hold no spike that those left out, with the nowcast's uncertainty.
+        A period in which no series is uncertain is not drawn.
         """
-        count = int(
-            np.clip(
-                _MOST_CELLS // ((periods + len(self.prediction.horizons)) * len(self.regions)), _FEWEST_PATHS, count
-            )
-        )
-        seen = pd.DataFrame(self.record.last_values.seen if self.record.last_values else {}, columns=self.regions)
-        last = seen.to_numpy("float32")[-periods:] if len(seen) else np.full((periods, len(self.regions)), np.nan)
-        values = np.empty((len(last) + len(self.forecast), len(self.regions), count), "float32")
+        values = np.empty((len(horizons), len(self.regions), count), "float32")
         release_memory(values.size, collect=False)
-        values[: len(last)] = last[..., None]
-        is_open = np.r_[(self.recent[..., 0] != self.recent[..., -1]).any(axis=1), np.ones(len(self.forecast), bool)]
-        wanted = self.prediction.horizons[is_open & (self.prediction.horizons > -len(last))].tolist()
-        for horizon, own in zip(wanted, self.draw(count, wanted), strict=True):
-            row = len(last) + horizon - 1
-            values[row] = own if horizon > 0 else (values[row] + own - np.median(own, axis=1, keepdims=True)).clip(0)
-        return values[: len(last)], values[len(last) :]
+        values[:] = self._central_values().reindex(horizons).to_numpy()[..., None]
+        is_uncertain = (self._quantiles[..., 0] != self._quantiles[..., -1]).any(axis=1)
+        wanted = [horizon for horizon in self.prediction.horizons[is_uncertain].tolist() if horizon in horizons]
+        for horizon, drawn in zip(wanted, self.draw(count, wanted), strict=True):
+            values[horizons.index(horizon)] = drawn
+        return values
+
+    def _central_values(self) -> pd.DataFrame:
+        """Horizons by regions: the medians, and before those the reported values, with the models' own in the gaps.
+
+        Without a nowcast, only the values that the models saw allow for late reports.
+        """
+        medians = pd.DataFrame(self.prediction.points, self.prediction.horizons, self.regions)
+        if not self.record.last_values:
+            return medians
+        past = pd.DataFrame(self.record.last_values.seen, columns=self.regions).to_numpy(float)
+        if len(self.recent):
+            reported = pd.DataFrame(self.record.last_values.reported, columns=self.regions).to_numpy(float)
+            past = np.where(reported >= 0, reported, past)
+        earlier = pd.DataFrame(past, range(1 - len(past), 1), self.regions)
+        return pd.concat([earlier[earlier.index < medians.index[0]], medians])
+
+    def _forecast_composition(self) -> Composition:
+        """For a record that does not say how the series add up."""
+        medians = pd.DataFrame(self.prediction.points[len(self.recent) :], columns=self.regions)
+        return composition_of(medians, self.target.hierarchy, {}) if self.target.is_count else NO_SUMS
 
 
 def sample_paths(target: Target, forecast: Prediction, nowcast: Prediction | None, record: OriginRecord) -> SamplePaths:
@@ -125,15 +142,12 @@ def to_table_with_paths(distributions: Iterable[SamplePaths], samples: int | Non
     """As `to_table`, with so many `samples` of each forecast, and with the `nowcasts` as horizons 0, -1, ..."""
     tables = []
     for each in distributions:
-        first = 0 if nowcasts else len(each.recent)
-        whole, horizons = each.prediction, each.prediction.horizons[first:].tolist()
-        shown = replace(
-            whole, dates=whole.dates[first:], points=whole.points[first:], quantiles=each._quantiles[first:]
-        )
-        rows = [quantile_rows(shown)]
+        first, whole = 0 if nowcasts else len(each.recent), each.prediction
+        quantiles = whole.quantiles_at()[first:]
+        shown = replace(whole, dates=whole.dates[first:], points=whole.points[first:], quantiles=quantiles)
+        tables.append(with_strata(quantile_rows(shown), each.target.hierarchy))
         if samples:
-            rows.append(
-                rows_of(shown, "sample", np.arange(1, samples + 1), np.array(list(each.draw(samples, horizons))))
-            )
-        tables += [with_strata(table, each.target.hierarchy) for table in rows]
+            values = np.array(list(each.draw(samples, shown.horizons.tolist())))
+            rows = rows_of(shown, "sample", np.arange(1, samples + 1), values)
+            tables.append(with_strata(rows, each.target.hierarchy))
     return pa.concat_tables(tables)

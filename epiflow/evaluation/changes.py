@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.prediction import Prediction
+
 LITTLE, NEW_DATA, REVISIONS, BOTH, NEITHER, UNKNOWN = "-", "new data", "revisions", "both", "neither", "unknown"
 
 _LEAST_CHANGE, _LEAST_CASES = 0.05, 3  # a smaller change is within what a refit alone brings
@@ -12,47 +15,57 @@ _LEAST_PART = 0.1  # of the change, that a cause must amount to: one new day mov
 _COMPARABLE = 0.5  # of the larger cause, for the other to count too
 
 
-class Outset(NamedTuple):
-    """The last values that a forecast saw, NaN if unknown, and its medians. Both are dates by regions.
-
-    `unreported` is how many of each region's last values were only filled in.
-    """
+class RecentValues(NamedTuple):
+    """The periods before an origin, as the models saw them and as they were reported: dates by series, or NaN."""
 
     seen: pd.DataFrame
-    medians: pd.DataFrame
-    unreported: pd.Series
+    reported: pd.DataFrame
 
-    def last_reported(self, periods: int) -> pd.DataFrame:
-        """A mask of each region's last so many periods with a report."""
-        back = np.arange(len(self.seen))[::-1, None] - self.unreported[self.seen.columns].to_numpy()
-        return pd.DataFrame((back >= 0) & (back < periods), self.seen.index, self.seen.columns)
+    def last_reported(self, periods: int, hierarchy: Hierarchy) -> pd.DataFrame:
+        """A mask of each series' last so many periods with a report. A total has one where most of its parts have."""
+        unreported = self.reported.bfill().isna().sum()
+        for total, parts in hierarchy.totals(self.seen.columns).items():
+            unreported[total] = min(unreported.get(total, 0), unreported[parts].quantile(interpolation="lower"))
+        age = np.arange(len(self.seen))[::-1, None] - unreported[self.seen.columns].to_numpy()
+        return pd.DataFrame((age >= 0) & (age < periods), self.seen.index, self.seen.columns)
 
 
-def forecast_changes(before: Outset, now: Outset, week: int, counts: bool, averaged: bool) -> pd.DataFrame:
-    """A row per region that both forecast, or none if they share no date. A `week` is so many periods.
+def data_changes(
+    earlier: Prediction, before: RecentValues, now: RecentValues, week: int, hierarchy: Hierarchy
+) -> dict[str, tuple[pd.Series, pd.Series]]:
+    """Two pairs of sums by series, each as the `earlier` forecast had it and as it is now. A `week` is so many periods.
 
-    `before` and `now` are the medians over the shared dates, and `change` their relative difference. `revision` is that
-    of the last week that had been reported before, and `surprise` that of the latest week from what it expected.
+    `revision` is of the last week that had been reported before, and `surprise` of the latest one.
     """
-    dates = now.medians.index.intersection(before.medians.index)
-    regions = now.medians.columns.intersection(before.medians.dropna(axis="columns").columns if len(dates) else [])
-
-    def sums(table: pd.DataFrame, cells: pd.DataFrame) -> pd.Series:
-        return table.reindex(cells.index, columns=regions).where(cells[regions], 0).sum(skipna=False)
-
-    shared, old, latest = pd.DataFrame(True, dates, regions), before.last_reported(week), now.last_reported(week)
-    pairs = {
-        "change": (sums(before.medians, shared), sums(now.medians, shared)),
-        "revision": (sums(before.seen, old), sums(now.seen, old)),
-        "surprise": (sums(pd.concat([before.seen, before.medians]), latest), sums(now.seen, latest)),
+    medians = pd.DataFrame(earlier.points, earlier.dates, list(earlier.series))[earlier.horizons > 0]
+    expected = pd.concat([before.seen, medians])
+    old_week, latest_week = before.last_reported(week, hierarchy), now.last_reported(week, hierarchy)
+    return {
+        "revision": (_sums(before.seen, old_week), _sums(now.seen, old_week)),
+        "surprise": (_sums(expected, latest_week), _sums(now.seen, latest_week)),
     }
-    table = pd.DataFrame({name: after / first.where(first > 0) - 1 for name, (first, after) in pairs.items()})
-    one = 1 if counts else np.finfo(float).eps
-    causes = _causes(*(np.log((after + one) / (first + one)).to_numpy() for first, after in pairs.values()))
-    first, after = pairs["change"]
-    is_little = abs(after - first) <= np.maximum(_LEAST_CHANGE * first, _LEAST_CASES * counts)
-    periods = len(dates) if averaged else 1
-    return table.assign(before=first / periods, now=after / periods, cause=np.where(is_little, LITTLE, causes))
+
+
+def _sums(table: pd.DataFrame, mask: pd.DataFrame) -> pd.Series:
+    return table.reindex_like(mask).where(mask, 0).sum(skipna=False)
+
+
+def forecast_changes(
+    before: pd.Series, now: pd.Series, data: dict[str, tuple[pd.Series, pd.Series]], counts: bool
+) -> pd.DataFrame:
+    """A row for each series that has both figures, which two forecasts give for the dates that they share.
+
+    `change` is their relative difference, `revision` and `surprise` those of `data_changes`, and `cause` is inferred.
+    """
+    table = pd.DataFrame({"before": before, "now": now}).dropna()
+    offset = 1 if counts else np.finfo(float).eps
+    log_ratios = {}
+    for name, (old, new) in {"change": (before, now), **data}.items():
+        table[name] = new / old.where(old > 0) - 1
+        log_ratios[name] = np.log((new + offset) / (old + offset)).reindex(table.index).to_numpy()
+    least = np.maximum(_LEAST_CHANGE * table["before"], _LEAST_CASES if counts else 0)
+    is_little = abs(table["now"] - table["before"]) <= least
+    return table.assign(cause=np.where(is_little, LITTLE, _causes(**log_ratios)))
 
 
 def _causes(change: np.ndarray, revision: np.ndarray, surprise: np.ndarray) -> np.ndarray:

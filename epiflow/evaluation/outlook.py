@@ -1,53 +1,133 @@
-"""What sample paths say of the coming weeks: sums, the chance of a rise, growth, and R."""
+"""The outlook table: every figure that the terminal, the report, notices and `export --outlook` give of a forecast."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import Calendar
 from epiflow.core.levels import LEVELS
+from epiflow.core.prediction import Prediction
+from epiflow.evaluation.chances import is_likely, is_unlikely
+from epiflow.evaluation.drawn_paths import DrawnPaths
+from epiflow.evaluation.thresholds import Passing, passing
+from epiflow.project import Project
 
-_SHOWN = {"_low": 0.025, "": 0.5, "_high": 0.975}
+RISING, FALLING, STEADY, UNCERTAIN = "rising", "falling", "steady", "uncertain"
+
+_SUFFIXES, _LEVELS = ("", "_low", "_high"), (0.5, 0.025, 0.975)  # the median and the 95% interval
 _FEWEST_CASES = 5  # last week, for a rate of growth to mean something
 _LEAST_CHANCE = 0.01  # the quantiles end there
+_LONGEST_DAYS = 1000  # a slower doubling is none
 
 
-def outlook_of(
-    recent: np.ndarray,
-    future: np.ndarray,
-    calendar: Calendar,
-    averaged: bool,
-    generation: tuple[float, float] | None,
-    first: np.ndarray | None = None,
-) -> pd.DataFrame:
-    """A row per region of the (periods, regions, paths) before and after the origin.
+class Outlook(NamedTuple):
+    """All that is read from a forecast's paths.
 
-    `last` and `next` are a week, or a month, and `ahead` is the whole horizon: each a sum, or a mean if `averaged`.
-    `rise` is the chance that `next` is more than `last`, `growth` the exponential rate per day between them, and `r`
-    the reproduction number. With `_low` and `_high`, they bound 95%. A horizon under a week meets the same weekdays.
-    A span of one period takes the `first` period's (regions, levels) quantiles, from which the paths' differ a little.
+    Attributes:
+        prediction: the nowcast's periods, if there is one, and then the forecast's.
+        table: from `outlook_table`.
+        thresholds: by name, the chances of passing each by every date.
+        averaged: whether several periods' figure is their mean, and not their sum.
+        running: dates by series, the median of the figure for all the periods from the origin to that date.
+        weekly_means: by horizon, (series, levels) of the mean over the week that ends there, or of a longer period.
+            It has horizon 0, each whole week, and the last.
     """
-    week, combine = calendar.per_week, np.mean if averaged else np.sum
-    days = min(week, len(future), len(recent))
-    last, coming = combine(recent[-week:][:days], axis=0, dtype=float), combine(future[:days], axis=0, dtype=float)
-    step = 0.5 if (future % 1 == 0).all() and not averaged else 1e-9 * (last + coming) + 1e-300  # half of one case
-    rise = np.where(np.isnan(last[:, 0]), np.nan, (coming >= last + step).mean(axis=1))
-    growth = np.log((coming + step) / (last + step)) / (week * calendar.days)
-    if np.ndim(step):  # a rate that is 0 has no growth
-        growth[(np.median(last, axis=1) <= 0) | (np.median(coming, axis=1) <= 0)] = np.nan
-    else:
-        growth[np.median(last, axis=1) < _FEWEST_CASES] = np.nan
 
-    draws = {"next": coming, "ahead": combine(future, axis=0, dtype=float), "growth": growth}
-    draws |= {"r": reproduction_from(growth, *generation)} if generation else {}
-    table = pd.DataFrame({"last": np.median(last, axis=1), "rise": rise.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)})
-    levels, periods = list(_SHOWN.values()), {"next": week, "ahead": len(future)}
-    for name, values in draws.items():
-        if first is not None and periods.get(name) == 1:
-            quantiles = first[:, np.isin(LEVELS, levels)]
-        else:
-            quantiles = np.quantile(values, levels, axis=1).T
-        table[[name + end for end in _SHOWN]] = quantiles
-    return table.assign(change=table["next"] / table["last"].where(table["last"] > 0) - 1)
+    prediction: Prediction
+    table: pd.DataFrame
+    thresholds: Mapping[str, Passing]
+    averaged: bool
+    running: pd.DataFrame
+    weekly_means: Mapping[int, np.ndarray]
+
+    @property
+    def horizon(self) -> int:
+        return len(self.running)
+
+    def crossings(self, name: str) -> pd.DataFrame:
+        """The table's columns on a threshold, without its name, for the series that have it. Likeliest first."""
+        rows = self.thresholds[name].summary().dropna(subset="chance")
+        return rows.sort_values(["chance", "already"], ascending=False)
+
+
+def outlook_of(paths: DrawnPaths, project: Project, people: pd.Series) -> Outlook:
+    """`paths` reach back a week, and as far as any of the project's thresholds sums."""
+    prediction, horizon, week = paths.prediction, paths.horizons[-1], project.calendar.per_week
+    thresholds = {name: passing(paths, each, people) for name, each in project.thresholds.items()}
+    generation = project.generation_time.moments if project.generation_time else None
+    table = outlook_table(paths, project.calendar, generation, thresholds)
+    medians = [paths.median(range(1, end + 1)) for end in range(1, horizon + 1)]
+    running = pd.DataFrame(np.array(medians), prediction.dates[-horizon:], table.index)
+    means, ends = replace(paths, averaged=True), [*range(0, horizon, week), horizon]
+    weekly_means = {end: means.quantiles(range(end + 1 - week, end + 1), LEVELS.tolist()) for end in ends}
+    return Outlook(prediction, table, thresholds, paths.averaged, running, weekly_means)
+
+
+def compared_spans(calendar: Calendar, horizon: int) -> tuple[range, range]:
+    """The horizons of the last week or month, and of the next. A forecast of under a week meets the same weekdays."""
+    periods = min(calendar.per_week, horizon)
+    first = 1 - calendar.per_week
+    return range(first, first + periods), range(1, 1 + periods)
+
+
+def outlook_table(
+    paths: DrawnPaths, calendar: Calendar, generation: tuple[float, float] | None, thresholds: Mapping[str, Passing]
+) -> pd.DataFrame:
+    """A row for each series. docs/decisions.md defines the columns, which are public.
+
+    `paths` begin a week before the origin, or earlier. `generation` is the generation time's mean and deviation.
+    """
+    horizon, last_ended = paths.horizons[-1], calendar.last_ended(paths.prediction.origin)
+    last, coming = compared_spans(calendar, horizon)
+    table = pd.DataFrame(index=list(paths.prediction.series))
+    for name, span in {"last": last, "next": coming, "ahead": range(1, horizon + 1)}.items():
+        table[f"{name}_end_date"] = pd.Timestamp(calendar.shift(last_ended, span[-1]))
+        table[_with_interval(name)] = paths.quantiles(span, _LEVELS)
+
+    are_cases = paths.is_whole and not paths.averaged
+    rise, growth = _rise_and_growth(paths.over(last), paths.over(coming), are_cases)
+    growth /= calendar.per_week * calendar.days
+    has_growth = table["last"] >= _FEWEST_CASES if are_cases else (table["last"] > 0) & (table["next"] > 0)
+    growth[~has_growth] = np.nan
+    reproduction = reproduction_from(growth, *generation) if generation else np.full((len(table), 1), np.nan)
+
+    table["change"] = table["next"] / table["last"].where(table["last"] > 0) - 1
+    table["rise_chance"] = rise.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+    table["direction"] = _direction(table)
+    table[_with_interval("growth")] = np.quantile(growth, _LEVELS, axis=1).T
+    table[["doubling", "doubling_fastest", "doubling_slowest"]] = _doubling_days(table)
+    table[_with_interval("r")] = np.quantile(reproduction, _LEVELS, axis=1).T
+    crossings = [each.summary().add_suffix(f"_{name}") for name, each in thresholds.items()]
+    return pd.concat([table, *crossings], axis="columns")
+
+
+def _with_interval(name: str) -> list[str]:
+    return [name + suffix for suffix in _SUFFIXES]
+
+
+def _rise_and_growth(last: np.ndarray, coming: np.ndarray, are_cases: bool) -> tuple[np.ndarray, np.ndarray]:
+    """From two spans' (series, paths): the chance that the second is higher, and each path's log ratio."""
+    margin = 0.5 if are_cases else 1e-9 * (last + coming) + 1e-300  # half of one case, or rounding error
+    rise = (coming >= last + margin).mean(axis=1)
+    return np.where(np.isnan(last[:, 0]), np.nan, rise), np.log((coming + margin) / (last + margin))
+
+
+def _direction(table: pd.DataFrame) -> pd.Series:
+    """A rise is unlikely both in a series that falls and in one that stays as it is, such as at 0."""
+    chance, is_lower = table["rise_chance"], table["next"] < table["last"]
+    cases = [is_likely(chance), is_unlikely(chance) & is_lower, is_unlikely(chance)]
+    return pd.Series(np.select(cases, [RISING, FALLING, STEADY], UNCERTAIN), table.index).where(chance.notna())
+
+
+def _doubling_days(table: pd.DataFrame) -> np.ndarray:
+    """(series, 3) at the median growth and at its interval's ends. Negative days are for halving, and NaN is never."""
+    signs = np.sign(table[["growth"]].to_numpy())
+    speeds = table[_with_interval("growth")].to_numpy() * signs
+    speeds[:, 1:] = -np.sort(-speeds[:, 1:])
+    return signs * np.log(2) / np.where(speeds * _LONGEST_DAYS > np.log(2), speeds, np.nan)
 
 
 def reproduction_from(growth: np.ndarray, mean: float, deviation: float) -> np.ndarray:

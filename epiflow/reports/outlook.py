@@ -5,14 +5,19 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from epiflow.errors import listing, plural
-from epiflow.evaluation.thresholds import likeliest_step
+from epiflow.errors import plural
+from epiflow.evaluation.chances import is_likely
+from epiflow.evaluation.outlook import FALLING, RISING, STEADY, UNCERTAIN, Outlook
 from epiflow.project import Project
 from epiflow.reports.numbers import CHANCE, format_cell
 
-_LONGEST_DAYS = 1000  # a slower doubling is none
-_WORTH_A_DATE = 0.05
-LIKELY = 0.75
+_VERDICTS = {
+    RISING: "likely to rise",
+    UNCERTAIN: "may rise or fall",
+    FALLING: "unlikely to rise",
+    STEADY: "unlikely to rise",
+}
+_MOST_NAMED = 3
 
 
 def figure(value: float) -> str:
@@ -34,16 +39,18 @@ def growth(row: pd.Series) -> str:
     return with_interval(row, "growth", "{:+.1%}")
 
 
+def reproduction(row: pd.Series) -> str:
+    return with_interval(row, "r", "{:.2f}")
+
+
 def doubling(row: pd.Series) -> str:
     """The interval is open where growth could have the other sign."""
-    sign = math.copysign(1, row["growth"])
-    rates = [row["growth"] * sign, *sorted((row[name] * sign for name in ("growth_low", "growth_high")), reverse=True)]
-    days = [f"{math.log(2) / rate:,.0f}" if rate * _LONGEST_DAYS > math.log(2) else "never" for rate in rates]
-    if days[0] == "never":
+    if math.isnan(row["doubling"]):
         return "-" if math.isnan(row["growth"]) else "steady"
-    return "{} in {} day{} ({} to {})".format(
-        "doubles" if sign > 0 else "halves", days[0], "s" * (days[0] != "1"), *days[1:]
-    )
+    verb = "doubles" if row["doubling"] > 0 else "halves"
+    ends = (row["doubling_fastest"], row["doubling_slowest"])
+    fastest, slowest = ("never" if math.isnan(days) else f"{abs(days):,.0f}" for days in ends)
+    return f"{verb} in {plural(round(abs(row['doubling'])), 'day')} ({fastest} to {slowest})"
 
 
 def length(periods: int, noun: str) -> str:
@@ -51,37 +58,47 @@ def length(periods: int, noun: str) -> str:
     return noun if periods == 1 else plural(periods, noun)
 
 
-def horizon_words(project: Project, periods: int, averaged: bool) -> str:
-    return f"Next {length(periods, project.calendar.noun)}{', mean' if averaged else ''}"
+def span_titles(project: Project, outlook: Outlook) -> dict[str, str]:
+    """What to call the table's `last`, `next` and `ahead`."""
+    calendar, mean = project.calendar, ", mean" if outlook.averaged else ""
+    ahead = f"Next {length(outlook.horizon, calendar.noun)}{mean}"
+    if not calendar.is_daily:
+        return {"last": f"Last {calendar.noun}", "next": f"Next {calendar.noun}", "ahead": ahead}
+    if outlook.horizon < calendar.per_week:
+        days = "days" if outlook.horizon > 1 else "day"
+        return {"last": f"Same {days} last week{mean}", "next": ahead, "ahead": ahead}
+    return {"last": f"Last week{mean}", "next": f"Next week{mean}", "ahead": ahead}
 
 
-def spans_of(project: Project, periods: int, averaged: bool) -> tuple[str, str]:
-    """What to call the two spans that are compared, for a forecast of so many `periods`."""
-    calendar = project.calendar
-    noun, mean = ("week", ", mean" * averaged) if calendar.is_daily else (calendar.noun, "")
-    if periods < calendar.per_week:
-        return f"Same day{'s' * (periods > 1)} last week{mean}", f"Next {length(periods, 'day')}{mean}"
-    return f"Last {noun}{mean}", f"Next {noun}{mean}"
+def lead_series(table: pd.DataFrame, total: str | None) -> str:
+    """The total, or else the largest region."""
+    return str(total if total in table.index else table["next"].idxmax())
 
 
-def trend(outlook: pd.DataFrame, project: Project, spans: tuple[str, str], label: Callable[[str], str]) -> list[str]:
+def trend(outlook: Outlook, project: Project, label: Callable[[str], str]) -> list[str]:
     """A sentence on the total, or else the largest region, and one on the regions."""
-    total = project.total
-    week = outlook.loc[total if total in outlook.index else outlook["next"].idxmax()]
-    verdict = "likely to rise" if week["rise"] >= LIKELY else "may rise or fall"
-    verdict = "unlikely to rise" if week["rise"] <= 1 - LIKELY else verdict
-    last, coming = (span.lower().replace(", mean", " (mean)") for span in spans)
-    figures = f"{figure(week['next'])} {coming} against {figure(week['last'])} {last}"
-    place = f"{label(week.name)}: {verdict}" if total or len(outlook) > 1 else verdict.capitalize()
-    sentences = [f"{place} (probability of a rise: {week['rise']:.0%}), with about {figures}."]
-    if len(regions := outlook[~outlook.index.isin([total, *project.hierarchy.totals(outlook.index)])]) > 1:
-        rising = regions[regions["rise"] >= LIKELY].sort_values("change", ascending=False).index.map(label)
-        count = f"{len(rising):,}" if len(rising) else "none"
-        first = listing(rising[:3], between="; " if project.signal.strata else ", ")
-        which = f", fastest in {first}" if len(rising) > 3 else f": {first}" * bool(first)
-        noun = "series" if project.signal.strata else "regions"
-        sentences.append(f"A rise is likely in {count} of the {len(regions):,} {noun}{which}.")
-    return sentences
+    table = outlook.table
+    row = table.loc[lead_series(table, project.total)]
+    titles = {name: title.lower().replace(", mean", " (mean)") for name, title in span_titles(project, outlook).items()}
+    coming = f"about {figure(row['next'])} {titles['next']}"
+    if math.isnan(row["rise_chance"]):
+        return [f"{label(row.name)}: {coming}. The probability of a rise is unknown."]
+    verdict = _VERDICTS[row["direction"]]
+    verdict = f"{label(row.name)}: {verdict}" if project.total or len(table) > 1 else verdict.capitalize()
+    figures = f"{coming} against {figure(row['last'])} {titles['last']}"
+    sentence = f"{verdict} (probability of a rise: {chance(row['rise_chance'])}), with {figures}."
+    regions = table[~table.index.isin([project.total, *project.hierarchy.totals(table.index)])]
+    return [sentence, _rising(regions, project, label)] if len(regions) > 1 else [sentence]
+
+
+def _rising(regions: pd.DataFrame, project: Project, label: Callable[[str], str]) -> str:
+    rising = regions[regions["direction"] == RISING].sort_values("change", ascending=False).index
+    noun, separator = ("series", "; ") if project.signal.strata else ("regions", ", ")
+    if rising.empty:
+        return f"A rise is likely in none of the {len(regions):,} {noun}."
+    names = separator.join(map(label, rising[:_MOST_NAMED]))
+    which = f", fastest in {names}" if len(rising) > _MOST_NAMED else f": {names}"
+    return f"A rise is likely in {len(rising):,} of the {len(regions):,} {noun}{which}."
 
 
 def skill(scores: pd.Series) -> str:
@@ -101,13 +118,16 @@ def describe_threshold(project: Project, name: str) -> str:
     return f"{f'per {threshold.per:,.10g} people' if threshold.per else ''} {span}".strip()
 
 
-def crossings(chances: pd.DataFrame) -> pd.DataFrame:
-    """A row per threshold and region, the likeliest first: its `level`, the `chance` within the horizon, and `when`."""
-    tables = []
-    for _, own in chances.groupby("threshold", sort=False):
-        curves = own.pivot(index="date", columns="region", values="chance")
-        last = own.drop_duplicates("region", keep="last").set_index("region").loc[curves.columns]
-        when = pd.Series(curves.index[likeliest_step(curves.to_numpy())].strftime("by %Y-%m-%d"), last.index)
-        when = when.where(last["chance"] >= _WORTH_A_DATE, "-").mask(last["above_now"] > 0.5, "was above it already")
-        tables.append(last.assign(when=when).reset_index().sort_values(["chance", "above_now"], ascending=False))
-    return pd.concat(tables) if tables else chances.assign(when="")
+def when(row: pd.Series) -> str:
+    """From a row of `Outlook.crossings`: the date by which half of its chance is reached, with that date's own."""
+    if is_likely(row["already"]):
+        return "was above it already"
+    return "-" if pd.isna(row["halfway_date"]) else f"{chance(row['halfway_chance'])} by {row['halfway_date']:%Y-%m-%d}"
+
+
+def crossing(row: pd.Series, last_date: pd.Timestamp) -> str:
+    """Such a row on one line: `52% by 2025-02-08 (26% by 2025-01-18)`."""
+    if is_likely(row["already"]):
+        return f"{chance(row['chance'])}, {when(row)}"
+    sooner = f" ({when(row)})" if row["halfway_date"] < last_date else ""
+    return f"{chance(row['chance'])} by {last_date:%Y-%m-%d}{sooner}"

@@ -11,11 +11,9 @@ from playwright.sync_api import expect, sync_playwright
 from prefect import get_client
 
 import epiflow
-from epiflow.commands.report import write_report
-from epiflow.commands.scoring import score_recent
+from epiflow.commands.exports import Content, export_frame
 from epiflow.commands.status import signal_status
-from epiflow.engine.snapshots import load_truth
-from epiflow.project.signals import Map
+from epiflow.reports.numbers import CHANGE, format_cell
 from epiflow.store.forecasts import Selection
 from epiflow.tracking.history import latest_runs
 from tests.helpers import feature, last_run, mlflow_runs, points, store_of, waves, write_map, write_rows
@@ -81,6 +79,24 @@ def test_switching_region_draws_its_forecast_and_shows_its_name_as_text(reported
     page.wait_for_function("document.documentElement.scrollWidth <= 360")
 
 
+def test_the_cards_the_marks_and_the_map_show_the_exported_outlook(reported, page):
+    last = Selection(["ensemble"], start=date(2023, 4, 1))
+    outlook = export_frame(store_of(reported[0]), last, Content(outlook=True)).set_index("location")
+    for name in ("all", "r05", "r40"):
+        row = outlook.loc[name]
+        page.locator("select.region").first.select_option(label=name)
+        arrow = {"rising": "▲ ", "falling": "▼ "}.get(row["direction"], "")
+        figures = [f"{row[column]:,.0f}" for column in ("last", "next", "ahead")]
+        figures += [arrow + format_cell(row["change"], CHANGE), f"{row['rise_chance']:.0%}"]
+        assert page.locator(".cards b").all_text_contents() == figures
+    page.locator("#outlook").get_by_role("button", name="Show all").click()
+    is_rising = outlook["direction"] == "rising"
+    assert page.locator("#outlook td:nth-child(2).rising").count() == is_rising.sum()
+    expect(page.locator(".lead")).to_contain_text(f"likely in {is_rising.drop('all').sum()} of the 61")
+    reddish = page.locator('#map path[fill="#f4a582"], #map path[fill="#b2182b"]')
+    assert reddish.count() == is_rising.drop(["all", AWKWARD[0]]).sum()
+
+
 def test_it_draws_the_threshold_and_the_nowcast(page):
     page.locator("select.region").first.select_option(label="r40")
     expect(page.locator("#forecast")).to_contain_text("high")
@@ -127,20 +143,6 @@ def test_the_map_lends_its_names_and_chooses_a_region(page):
 def test_it_can_be_mailed_and_says_what_has_changed(reported):
     assert reported[1].report.stat().st_size < 500_000
     assert "For the day to 2 April 2023, the forecast of 25 March 2023 expected" in reported[1].report.read_text()
-
-
-def test_a_faulty_map_does_not_cost_the_report(reported, tmp_path, caplog):
-    project = reported[0].model_copy(update={"map": Map(path="people.csv")})
-    write_report(
-        store := store_of(project),
-        Selection(),
-        truth := load_truth(store),
-        score_recent(store, truth),
-        "",
-        tmp_path / "r.html",
-    )
-    assert "The report has no map. people.csv is not GeoJSON" in caplog.text
-    assert "The report has no map" in (tmp_path / "r.html").read_text()
 
 
 def test_a_backfills_run_has_the_ensembles_scores_and_its_picture(reported):

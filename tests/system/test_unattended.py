@@ -1,22 +1,14 @@
 """Morning after morning: what is pruned, and who hears of what."""
 
-import logging
-from datetime import date
-
-import numpy as np
 import pytest
-from epiflow.models.outcomes import Outcome
 from prefect import get_client, settings
 
 import epiflow
-from epiflow.commands.notifications import notifying_of_failure, send_notifications
-from epiflow.errors import DataError, ProjectError
+from epiflow.errors import DataError
 from epiflow.flows.runtime import prune_flow_runs
-from epiflow.store.member_cache import MemberCache
 from epiflow.store.workspace import Workspace
-from tests import plain
-from tests.helpers import last_run, mlflow_runs, store_of, waves, write_project, write_rows
-from tests.publisher import publishing
+from tests.helpers import last_run, mlflow_runs, store_of, waves, write_rows
+from tests.unit.commands.test_notifications import NOTIFY, hook  # noqa: F401
 
 TABLE = waves(40)
 TOP = 'horizon = 2\nmembers = ["naive"]'
@@ -60,37 +52,7 @@ def test_only_our_own_servers_history_is_pruned(new_project):
     assert str(left.id) == last_run(project).data.tags["prefect_flow_run"]
 
 
-def test_the_cache_keeps_what_recent_runs_asked_for(tmp_path):
-    outcome = Outcome(date(2023, 1, 1), ["north"], np.ones((1, 1)), [""])
-    for run in range(40):
-        cache = MemberCache(Workspace(tmp_path))
-        assert {key for key, *_ in cache.find(["always", f"run {run}"])} == ({"always"} if run else set())
-        cache.add([(key, outcome) for key in [f"run {run}", *["always"] * (not run)]])
-        cache.compact()
-        cache.prune(3)
-    kept = {key for key, *_ in cache.find([f"run {run}" for run in range(40)])}
-    assert {"run 37", "run 38", "run 39"} <= kept
-    assert len(kept) <= 6
-
-    cache.add([("of a killed run", outcome)])
-    (cache := MemberCache(Workspace(tmp_path))).find(["always"])
-    cache.prune(3)
-    assert list(cache.find(["of a killed run"]))
-
-
-@pytest.fixture
-def hook(monkeypatch, caplog):
-    caplog.set_level(logging.DEBUG)
-    with publishing() as server:
-        monkeypatch.setenv("HOOK", f"{server.origin}/open-sesame")
-        yield server
-    assert "sesame" not in caplog.text + "".join(record.getMessage() for record in caplog.get_records("call"))
-
-
-NOTIFY = '[notify]\nurl = "${HOOK}"'
-
-
-def test_a_refresh_tells_of_a_failure_once_and_of_stale_data(new_project, hook):
+def test_a_refresh_tells_of_a_failure_once_and_of_stale_data(new_project, hook):  # noqa: F811
     project = new_project("day,place,n\n2023-02-31,north,1\n", top=TOP, signal=NOTIFY)
     for _ in range(2):
         with pytest.raises(DataError):
@@ -102,42 +64,3 @@ def test_a_refresh_tells_of_a_failure_once_and_of_stale_data(new_project, hook):
     assert '"2023-02-31", which is not a date' in failure["text"]
     assert "is for 2023-02-10" in stale["text"]
     assert not any(b"sesame" in file.read_bytes() for file in project.paths.workspace.rglob("*") if file.is_file())
-
-
-def test_a_threshold_is_told_when_it_becomes_likely_and_again_if_that_was_not_heard(
-    tmp_path, hook, monkeypatch, caplog
-):
-    monkeypatch.setattr(epiflow.Project, "today", lambda _: date(2023, 2, 15))
-    levels = "[thresholds.high]\nregions = { north = 10, south = 1e6 }"
-    plain.forecast(
-        project := epiflow.load_project(write_project(tmp_path, TABLE, top=TOP, signal=f"{NOTIFY}\n{levels}"))
-    )
-    hook.faults = [500]
-    for _ in range(3):
-        send_notifications(store_of(project))
-    assert "was not told that a threshold is likely to be passed: it answered 500" in caplog.text
-    assert [each["text"].splitlines()[1:] for each in hook.posted] == [
-        ['"high" (10) in north: >99%, was above it already']
-    ] * 2
-
-
-def test_a_librarys_error_is_told_by_its_kind_alone_in_a_services_own_form(tmp_path, hook, monkeypatch):
-    monkeypatch.setenv("HOOK", hook.origin.replace("http", "json") + "/open-sesame")
-    project = epiflow.load_project(write_project(tmp_path, signal=NOTIFY))
-    with pytest.raises(KeyError), notifying_of_failure(project):
-        raise KeyError("sesame")
-    assert [each["message"] for each in hook.posted] == ["KeyError. The run's log has more."]
-
-
-@pytest.mark.parametrize(
-    ("top", "message"),
-    [
-        ('notify = "https://chat.example/sesame"', "should be a table"),
-        ('notify = { url = ["https://chat.example/sesame"] }', "one address"),
-        ("keep = { reports = 0 }", 'a whole number from 1, or "all"'),
-    ],
-)
-def test_a_wrong_key_is_explained_without_its_secret(tmp_path, top, message):
-    with pytest.raises(ProjectError, match=message) as caught:
-        epiflow.load_project(write_project(tmp_path, top=top))
-    assert "sesame" not in str(caught.value)

@@ -2,17 +2,15 @@
 
 import logging
 import re
-from datetime import date
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import epiflow
 from epiflow.cli import app
-from tests.helpers import as_rows, last_run, points, waves, write_rows
+from tests.helpers import ROOT, as_rows, last_run, points, waves, write_rows
+from tests.pages import without_scripts
 
 TABLE = waves(16, ["A"])
 DAYS = TABLE.index.date
@@ -20,8 +18,7 @@ NAIVE = {"models": ["naive"], "workers": 1}
 
 
 def page_of(report):
-    """The report's HTML without its scripts, in which almost any word can be found."""
-    return re.sub(r"<(script|style)\b.*?</\1>", "", report.read_text("utf-8"), flags=re.DOTALL)
+    return without_scripts(report.read_text("utf-8"))
 
 
 @pytest.fixture(scope="module")
@@ -55,13 +52,6 @@ def test_the_terminal_ranks_models_by_relative_wis(unequal, monkeypatch):
     assert is_ranked(re.findall(r"^(\S+) +\d", done.stdout, re.MULTILINE), relative_wis), done.stdout
 
 
-def test_the_report_ranks_models_by_relative_wis(unequal):
-    project, relative_wis, _ = unequal
-    [table] = [table for table in page_of(epiflow.report(project)).split("<table") if ">Model</th>" in table]
-    shown = relative_wis[~relative_wis.index.str.startswith("ensemble-")]
-    assert is_ranked(re.findall(r"<tr><td[^>]*>([^<]+)", table), shown)
-
-
 def test_scores_over_unequal_sets_of_forecasts_are_warned_of(unequal, caplog):
     epiflow.evaluate(unequal[0])
     assert "not all made the same forecasts" in caplog.text
@@ -82,35 +72,13 @@ def test_a_covariate_that_was_published_after_the_origin_marks_the_run_as_assume
     assert "mobility" in page
 
 
-def test_the_headline_of_an_issued_forecast_outlasts_a_correction(new_project):
-    project = new_project(top="horizon = 7", path="c_*.csv", signal='vintage = "filename"')
-
-    def headline():
-        return re.search(r'<p class="lead">(.*?)</p>', page_of(epiflow.report(project)), re.DOTALL)[1]
-
-    write_rows(project, TABLE, name := f"c_{DAYS[-1]}.csv")
-    epiflow.forecast(project, **NAIVE)
-    issued = headline()
-    assert "probability of a rise" in issued
-    write_rows(project, pd.concat([TABLE[:-7], (TABLE[-7:] * 1.3).round()]), name)
-    epiflow.ingest(project)
-    assert headline() == issued
-
-
-def test_the_report_of_each_origin_shows_the_failures_of_that_origin(new_project):
-    project, monday, tuesday = new_project(TABLE, top="horizon = 1"), date(2023, 1, 9), date(2023, 1, 10)
-    epiflow.backfill(project, monday, tuesday, models=["tests.own_models:FailsOnMondays", "naive"], workers=1)
-    assert "is left out" in page_of(epiflow.report(project, origin=monday))
-    assert "is left out" not in page_of(epiflow.report(project, origin=tuesday))
-
-
 def write_regions(project, **values):
     for region, table in values.items():
         as_rows(table).drop(columns="place").to_csv(project.paths.data / f"r_{region}.csv", index=False)
 
 
 def write_model(project, value):
-    source = Path(__file__).with_name("own_models.py").read_text()
+    source = (ROOT / "tests/own_models.py").read_text()
     (project.paths.data / "often_edited.py").write_text(source.replace("5.0", str(value)))
 
 

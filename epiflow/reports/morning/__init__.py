@@ -14,7 +14,7 @@ _MOST_DOUBTS = 5  # above the forecast; the section on the data has all
 def render_report(facts: Facts) -> str:
     seasons = seasons_of(facts)
     return render(
-        f"Forecast of {facts.name}, {long_date(facts.record.origin)}",
+        f"Forecast of {facts.target_name}, {long_date(facts.record.origin)}",
         forecast.headline(facts),
         [
             forecast.section(facts, with_seasons=bool(seasons)),
@@ -32,21 +32,29 @@ def render_report(facts: Facts) -> str:
 
 
 def _notices(facts: Facts) -> list[str]:
-    project, last_date = facts.project, facts.seen.index[-1].date()
+    project, noun = facts.project, facts.week_or_month
+    last_date = facts.recent.seen.index[-1].date()
     notices = facts.record.doubts[:_MOST_DOUBTS]
+    doubtful = [region for region, basis in facts.last_span_basis.items() if basis == "doubtful"]
+    if doubtful:
+        notices.append(
+            f"In {listing(map(facts.label, doubtful))}, last {noun} includes a high value that the "
+            "models did not take as reported. A fall from it may be no more than a return to the usual level."
+        )
     if not facts.record.last_values:
         notices.append(
             "What this forecast saw is unknown: it has no record, as none had before the workspace's format 2. "
-            f"So there is no comparison with last {facts.span}, and the chart shows today's data."
+            f"So there is no comparison with last {noun}, and the chart shows today's data."
         )
-    if (days := facts.last.periods_late * project.calendar.days) > project.signal.lag_days + WEEKLY.days:
+    days = facts.last_values.periods_late * project.calendar.days
+    if days > project.signal.lag_days + WEEKLY.days:
         notices.append(
-            f"The data ends {plural(days, 'day')} before this forecast starts, so even last {facts.span} is a guess."
+            f"The data ends {plural(days, 'day')} before this forecast starts, so even last {noun} is a guess."
         )
     if WEEKLY.shift(project.calendar.shift(last_date, 1), 1) < project.today():
-        span = f"“Next {facts.span}” is the {facts.span} after {long_date(last_date)}"
+        span = f"“Next {noun}” is the {noun} after {long_date(last_date)}"
         notices.append(f"{span}, which was over when this page was made.")
-    if facts.kind != "issued":
+    if not facts.is_issued:
         notices.append("This forecast is a backfill or a rerun, and not one that was issued on the day.")
     if facts.record.assumed and project.source not in facts.record.assumed:
         notices.append(

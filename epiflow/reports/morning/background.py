@@ -24,12 +24,12 @@ def soundness(facts: Facts) -> Section:
     ]
     if not facts.record.last_values:
         blocks += [Heading("How complete a new value usually is"), _UNKNOWN]
-    elif not (completeness := facts.last.completeness):
+    elif not (completeness := facts.last_values.completeness):
         blocks.append("There are too few releases to tell how complete the latest values are, so none is scaled up.")
     elif min(completeness) > 0.98:
         blocks.append("New values are usually complete: overall, later releases add less than 2%.")
     else:
-        x, y = {"title": f"{facts.period.capitalize()}s before a release's last date"}, "Share of the later value"
+        x, y = {"title": f"{facts.period_noun.capitalize()}s before a release's last date"}, "Share of the later value"
         bars = {"name": "Reported", "x": list(range(len(completeness))), "y": compact(completeness), "bars": True}
         chart = Chart(x, {"title": y, "percent": True}, [bars | {"colour": COLOURS[0], "legend": False}], 220)
         blocks += [Heading("How complete a new value usually is"), chart]
@@ -75,7 +75,7 @@ def reasons(facts: Facts) -> Section:
 def provenance(facts: Facts) -> Section:
     assumed = facts.record.assumed
     items = {
-        "Origin": f"{facts.record.origin}, {facts.kind}",
+        "Origin": f"{facts.record.origin}, {'issued' if facts.is_issued else 'backfilled'}",
         "Publication dates": f"assumed for {listing(assumed)}"
         if assumed
         else "unknown"
@@ -84,6 +84,6 @@ def provenance(facts: Facts) -> Section:
         "Data fingerprint": facts.provenance["fingerprint"],
         "epiflow version": facts.provenance["code_version"],
         "MLflow run of the forecast": facts.provenance["run"],
-        **({"MLflow run of this report": facts.run} if facts.run else {}),
+        **({"MLflow run of this report": facts.report_run} if facts.report_run else {}),
     }
     return Section("Where from?", [pd.DataFrame(items.items(), columns=["Item", "Value"])])

@@ -19,20 +19,23 @@ _BECAUSE = {
 
 
 def section(facts: Facts) -> Section:
-    if not (previous := facts.previous):
+    previous, project = facts.previous, facts.project
+    if not previous:
         return Section(_TITLE, ["There is no earlier forecast to compare with."])
-    day, now = long_date(previous.record.origin), facts.outset(facts.record, facts.forecast)
-    before = facts.outset(previous.record, previous.forecast)
-    table = changes.forecast_changes(before, now, facts.project.calendar.per_week, facts.last.counts, facts.averaged)
-    if table.empty:
+    day, dates = long_date(previous.record.origin), previous.dates
+    if not previous.figures.index.isin(facts.regions).any():
         return Section(_TITLE, [f"The forecast before this one, of {day}, has no date in common with it."])
+    before = facts.recent_values(previous.record.origin, previous.record.last_values)
+    now = facts.recent_values(facts.record.origin, facts.record.last_values)
+    data = changes.data_changes(previous.prediction, before, now, project.calendar.per_week, project.hierarchy)
+    figures = facts.outlook.running.loc[dates[-1]]
+    table = changes.forecast_changes(previous.figures, figures, data, facts.last_values.counts)
 
-    main = table.loc[facts.main if facts.main in table.index else table["now"].idxmax()]
-    dates = now.medians.index.intersection(before.medians.index)
-    span = f"the {length(len(dates), facts.period)} to {long_date(dates[-1])}"
+    main = table.loc[facts.lead_series if facts.lead_series in table.index else table["now"].idxmax()]
+    span = f"the {length(len(dates), facts.period_noun)} to {long_date(dates[-1])}"
     blocks: list[Block] = [
         f"For {span}, the forecast of {day} expected {figure(main['before'])} in {facts.label(main.name)}"
-        f"{' on average' if facts.averaged else ''}, and this one expects {figure(main['now'])}. "
+        f"{' on average' if facts.outlook.averaged else ''}, and this one expects {figure(main['now'])}. "
         + _BECAUSE[main["cause"]]
     ]
     members = [sorted(record.weights or ()) for record in (previous.record, facts.record)]
@@ -48,12 +51,13 @@ def section(facts: Facts) -> Section:
     names = {"before": "Then", "now": "Now", "change": "Change", "cause": "Cause"}
     names |= {"revision": "Revision", "surprise": "New data against expected"}
     formats = {names[key]: CHANGE for key in ("change", "revision", "surprise")}
-    formats |= dict.fromkeys(("Then", "Now"), "{:,.0f}") if facts.last.counts else {}
+    formats |= dict.fromkeys(("Then", "Now"), "{:,.0f}") if facts.last_values.counts else {}
     table = table.loc[abs(table["now"] - table["before"]).sort_values(ascending=False, kind="stable").index]
     blocks += [
         Table(facts.by_region(table[list(names)].rename(columns=names)), formats),
-        f"The largest changes are first. “Revision” is how the last {facts.span} of the earlier forecast's data has "
-        f"changed since, beyond the late reports that it allowed for. The last column compares the latest {facts.span} "
-        "with what it expected. The cause is inferred from those two, and the models are not run again.",
+        f"The largest changes are first. “Revision” is how the last {facts.week_or_month} of the earlier forecast's "
+        "data has changed since, beyond the late reports that it allowed for. The last column compares the latest "
+        f"{facts.week_or_month}, as the models saw it, with what it expected. The cause is inferred from those two, "
+        "and the models are not run again.",
     ]
     return Section(_TITLE, blocks)

@@ -10,39 +10,39 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import RECORDED_PERIODS
-from epiflow.core.levels import MEDIAN
+from epiflow.core.prediction import Prediction
 from epiflow.engine.records import LastValues, OriginRecord
-from epiflow.evaluation.changes import Outset
+from epiflow.evaluation.changes import RecentValues
+from epiflow.evaluation.outlook import Outlook, compared_spans
 from epiflow.evaluation.summary import headline_scope
 from epiflow.project import Project
-from epiflow.reports.outlook import spans_of
+from epiflow.reports.outlook import lead_series, span_titles
 from epiflow.sources.boundaries import Area
 from epiflow.store.labels import Labels
 
+_FAR_ABOVE = 1.1  # times the week that the models saw: a reported week that is higher holds a value that they left out
+
 
 class Previous(NamedTuple):
-    """The forecast before the one that is reported, in that one's regions."""
+    """The forecast before the one that is reported, the `dates` that they share, and its `figures` for those."""
 
     record: OriginRecord
-    forecast: np.ndarray
+    prediction: Prediction
+    dates: pd.DatetimeIndex
+    figures: pd.Series
 
 
 @dataclass(frozen=True, eq=False)
 class Facts:
     project: Project
     record: OriginRecord
-    regions: Sequence[str]
-    forecast: np.ndarray  # (horizon, regions, levels)
-    nowcast: np.ndarray  # (recent periods, regions, levels)
-    outlook: pd.DataFrame  # by region
-    chances: pd.DataFrame  # of passing each threshold, by region and horizon
-    averaged: bool  # whether a week's days are
-    kind: str
+    outlook: Outlook
+    is_issued: bool
     provenance: Mapping[str, Any]  # the forecast's run, data fingerprint and code version
     truth: pd.DataFrame  # dates by regions, as known now
-    past: Mapping[date, np.ndarray]  # some earlier forecasts, NaN for a region that they lack
-    cells: pd.DataFrame  # the scores of recent forecasts
-    catalogue: pd.DataFrame  # the ensemble's entries
+    past_forecasts: Sequence[Prediction]  # a few, in this one's regions
+    scores: pd.DataFrame  # of each value of recent forecasts
+    ensemble_entries: pd.DataFrame  # in the store's catalogue
     kept_apart: str
     people: pd.Series
     label: Labels
@@ -52,73 +52,84 @@ class Facts:
     signals: pd.DataFrame
     warnings: Sequence[str]  # of each signal's latest validation, and on thresholds
     importance: Mapping[str, Any]
-    run: str
+    report_run: str
+
+    @property
+    def regions(self) -> list[str]:
+        return list(self.outlook.prediction.series)
 
     @cached_property
-    def last(self) -> LastValues:
+    def last_values(self) -> LastValues:
         """Where they were not recorded, what the forecast saw is NaN, and today's data stands for what was reported."""
         if self.record.last_values:
             return self.record.last_values
-        now = self.truth.reindex(self._dates(RECORDED_PERIODS[self.project.frequency]), columns=self.regions)
+        dates = self._dates_to(self.record.origin, RECORDED_PERIODS[self.project.frequency])
+        now = self.truth.reindex(dates, columns=self.regions)
         tables = {"seen": (now * np.nan).to_dict("list"), "reported": now.to_dict("list")}
         return LastValues(**tables, total=self.project.total, counts=not self.project.is_level)
 
     @cached_property
-    def seen(self) -> pd.DataFrame:
-        table = pd.DataFrame(self.last.seen, columns=self.regions)
-        return table.set_axis(self._dates(len(table)))
+    def recent(self) -> RecentValues:
+        return self.recent_values(self.record.origin, self.last_values)
 
-    def _dates(self, count: int) -> pd.DatetimeIndex:
-        return self.project.calendar.ending(self.project.calendar.last_ended(self.record.origin), count)
+    def recent_values(self, origin: date, last_values: LastValues | None) -> RecentValues:
+        """In this forecast's regions. Values that were not recorded are one period of NaN."""
+        columns = (last_values.seen, last_values.reported) if last_values else ({"": [np.nan]},) * 2
+        tables = [pd.DataFrame(each).reindex(columns=self.regions) for each in columns]
+        return RecentValues(*(table.set_axis(self._dates_to(origin, len(table))) for table in tables))
 
-    def outset(self, record: OriginRecord, forecast: np.ndarray) -> Outset:
-        calendar, last = self.project.calendar, record.last_values
-        tables = (last.seen, last.reported) if last else ({"": [np.nan]},) * 2
-        seen, reported = (pd.DataFrame(each).reindex(columns=self.regions) for each in tables)
-        unreported = reported.bfill().isna().sum()
-        for total, parts in self.project.hierarchy.totals(self.regions).items():  # it has none if one part has none
-            unreported[total] = min(unreported.get(total, 0), unreported[parts].quantile(interpolation="lower"))
-        return Outset(
-            seen.set_axis(calendar.ending(calendar.last_ended(record.origin), len(seen))),
-            pd.DataFrame(forecast[..., MEDIAN], calendar.after(record.origin, len(forecast)), self.regions),
-            unreported,
-        )
+    def _dates_to(self, origin: date, count: int) -> pd.DatetimeIndex:
+        return self.project.calendar.ending(self.project.calendar.last_ended(origin), count)
+
+    @cached_property
+    def last_span_basis(self) -> pd.Series:
+        """By region, what the outlook's `last` rests on: "unknown", "doubtful", "estimated" or "reported"."""
+        table = self.outlook.table
+        span, _ = compared_spans(self.project.calendar, self.outlook.horizon)
+        dates = self.project.calendar.ending(table["last_end_date"].iloc[0], len(span))
+        divisor = len(span) if self.outlook.averaged else 1
+        seen, reported = (each.reindex(dates).sum(skipna=False) / divisor for each in self.recent)
+        is_doubtful = (table["last"] > _FAR_ABOVE * seen) & (self.recent.reported > self.recent.seen).reindex(
+            dates
+        ).any()
+        is_reported = np.isclose(table["last"], reported)
+        cases = [table["last"].isna(), is_doubtful, is_reported]
+        return pd.Series(np.select(cases, ["unknown", "doubtful", "reported"], "estimated"), table.index)
 
     def by_region(self, table: pd.DataFrame) -> pd.DataFrame:
         """With its index as a first column of names."""
         return table.rename(index=self.label).reset_index(names="Region")
 
-    @property
-    def main(self) -> str:
-        """The total, or else the largest region."""
-        return str(self.last.total if self.last.total in self.outlook.index else self.outlook["next"].idxmax())
+    @cached_property
+    def lead_series(self) -> str:
+        return lead_series(self.outlook.table, self.last_values.total)
 
     @cached_property
-    def scored(self) -> pd.DataFrame:
-        """The cells that have a truth: the regions', or the total's where there is no other."""
-        cells = self.cells[self.cells["scored"]]
-        return cells[cells["scope"] == headline_scope(cells)]
+    def headline_scores(self) -> pd.DataFrame:
+        """The scores of the values that have a truth: the regions', or the total's where there is no other."""
+        scored = self.scores[self.scores["scored"]]
+        return scored[scored["scope"] == headline_scope(scored)]
 
-    @property
+    @cached_property
     def has_rates(self) -> bool:
         return not self.project.is_level and bool(self.people.notna().any())
 
     @property
-    def name(self) -> str:
+    def target_name(self) -> str:
         return self.project.target.replace("_", " ")
 
     @property
-    def period(self) -> str:
+    def period_noun(self) -> str:
         return self.project.calendar.noun
 
     @property
-    def span(self) -> str:
-        """What is compared with the one before it: a week, or a month."""
-        return "week" if self.project.calendar.is_daily else self.period
+    def week_or_month(self) -> str:
+        """What is compared with the one before it."""
+        return "week" if self.project.calendar.is_daily else self.period_noun
 
     @property
-    def spans(self) -> tuple[str, str]:
-        return spans_of(self.project, len(self.forecast), self.averaged)
+    def span_titles(self) -> dict[str, str]:
+        return span_titles(self.project, self.outlook)
 
 
 def long_date(day: date) -> str:

@@ -4,10 +4,11 @@ import pandas as pd
 from markupsafe import Markup
 
 from epiflow.errors import listing
+from epiflow.evaluation.chances import LIKELY_PERCENT, UNLIKELY_PERCENT, percent
 from epiflow.reports.morning import thresholds
 from epiflow.reports.morning.facts import Facts
-from epiflow.reports.numbers import CHANGE
-from epiflow.reports.outlook import doubling, figure, growth, horizon_words, trend, with_interval
+from epiflow.reports.numbers import CHANCE, CHANGE
+from epiflow.reports.outlook import doubling, growth, reproduction, trend
 from epiflow.reports.pages import Block, Heading, Section, Table
 
 
@@ -26,38 +27,41 @@ def controls(facts: Facts) -> Markup:
 
 
 def headline(facts: Facts) -> str:
-    if not facts.record.last_values:
-        coming = f"{figure(facts.outlook['next'][facts.main])} {facts.spans[1].lower()}"
-        return f"{facts.label(facts.main)}: about {coming}. The probability of a rise is unknown."
     sums, sentences = facts.project.hierarchy.totals(facts.regions), []
     if jumping := [facts.label(region) for region in facts.record.if_real if region not in sums]:
         sentences.append(f"Check first: a sudden jump in {listing(jumping, 3)} may be an outbreak.")
-    sentences += trend(facts.outlook, facts.project, facts.spans, facts.label)
+    sentences += trend(facts.outlook, facts.project, facts.label)
     return " ".join([*sentences, *thresholds.headlines(facts)])
 
 
 def section(facts: Facts, with_seasons: bool) -> Section:
+    combined = "mean" if facts.outlook.averaged else "sum"
     blocks: list[Block] = [
         controls(facts),
         Markup('<div class="cards"></div><p id="speed"></p>'),
         Markup('<div class="chart" id="forecast"></div>'),
         "The outcome should fall inside the darker band half of the time, and inside the lighter one 19 times in 20. "
         "A nowcast says what a recent value will be once it is complete; its bar is its 95% interval.",
+        f"A figure for several {facts.period_noun}s is the median of their {combined} over many possible futures. The "
+        f"chart's medians need not {'average' if facts.outlook.averaged else 'add up'} to it, as a {facts.period_noun} "
+        "can be further above its median than below it. That shows most where counts are small.",
     ]
     if with_seasons:
         blocks += [Heading("Against earlier years"), Markup('<div class="chart" id="seasons"></div>')]
     blocks += thresholds.blocks(facts)
-    if len(facts.outlook) > 1:
-        smoothed = "7-day means" if facts.period == "day" else f"{facts.period.capitalize()}ly values"
+    if len(facts.regions) > 1:
+        last, coming = (facts.span_titles[name].lower().removesuffix(", mean") for name in ("last", "next"))
+        smoothed = "7-day means" if facts.period_noun == "day" else f"{facts.period_noun.capitalize()}ly values"
         blocks += [
             Heading("Where it is growing"),
             *_map(facts),
             f"{smoothed}, then the forecast with its 50% interval, each on its own scale from 0. ▲ marks a rise with a "
-            "probability of 75% or more, and ▼ one of 25% or less. They follow the table below: sort it by any column.",
+            f"probability of {LIKELY_PERCENT}% or more, and ▼ a fall where that is {UNLIKELY_PERCENT}% or less. They "
+            "follow the table below: sort it by any column.",
             Markup('<div class="multiples"></div>'),
             _table(facts),
             Heading("How many, and how fast"),
-            f"Medians, with 95% intervals. Growth is from {' to '.join(facts.spans).lower().replace(', mean', '')}.",
+            f"Medians, with 95% intervals. Growth is from {last} to {coming}.",
             _speed_table(facts),
         ]
     return Section("What is coming?", blocks)
@@ -67,8 +71,9 @@ def _map(facts: Facts) -> list[Block]:
     if not facts.areas:
         return []
     has_rates = facts.has_rates and facts.people.reindex([area.region for area in facts.areas]).notna().any()
-    options = ["Probability of a rise"]
-    options += [f"{facts.spans[1]}, per 100,000"] if has_rates else [facts.spans[1]] * facts.project.is_level
+    options, coming = ["Probability of a rise"], facts.span_titles["next"]
+    if has_rates or facts.project.is_level:
+        options.append(f"{coming}, per 100,000" if has_rates else coming)
     choice = Markup().join(Markup("<option>{}</option>").format(each) for each in options)
     box = Markup(
         '<div class="controls"><label>Map of <select id="mapped">{}</select></label></div><div id="map"></div>'
@@ -77,28 +82,29 @@ def _map(facts: Facts) -> list[Block]:
 
 
 def _table(facts: Facts) -> Table:
-    outlook, (last, coming) = facts.outlook.round({"rise": 2}), facts.spans
-    outlook = outlook.assign(total=outlook.index == facts.last.total)
+    outlook = facts.outlook.table
+    outlook = outlook.assign(total=outlook.index == facts.last_values.total, rise=percent(outlook["rise_chance"]))
     outlook = outlook.sort_values(["total", "rise", "change", "next"], ascending=False)
-    names = {"rise": "Probability of a rise", "change": "Change", "last": last, "next": coming}
+    names = {"rise_chance": "Probability of a rise", "change": "Change"}
+    names |= {name: facts.span_titles[name] for name in ("last", "next")}
     names |= {"next_low": "95% from", "next_high": "95% to"}
     rows = outlook[list(names)].rename(columns=names)
-    formats = {"Probability of a rise": "{:.0%}", "Change": CHANGE}
-    if facts.last.counts:
+    formats = {"Probability of a rise": CHANCE, "Change": CHANGE}
+    if facts.last_values.counts:
         formats |= dict.fromkeys(list(rows)[2:], "{:,.0f}")
     if facts.has_rates:
         for key in ("last", "next"):
-            rows[name := f"{names[key]} per 100,000"] = outlook[key] / facts.people.reindex(outlook.index) * 1e5
+            name = f"{names[key]} per 100,000"
+            rows[name] = outlook[key] / facts.people.reindex(outlook.index) * 1e5
             formats[name] = "{:,.1f}"
     return Table(facts.by_region(rows), formats, "outlook")
 
 
 def _speed_table(facts: Facts) -> Table:
-    rows = facts.outlook.sort_values("growth", ascending=False)
-    ahead = horizon_words(facts.project, len(facts.forecast), facts.averaged)
-    columns = {ahead: rows["ahead"], "95% from": rows["ahead_low"], "95% to": rows["ahead_high"]}
-    formats = dict.fromkeys(columns, "{:,.0f}") if facts.last.counts else {}
+    rows = facts.outlook.table.sort_values("growth", ascending=False)
+    columns = {facts.span_titles["ahead"]: rows["ahead"], "95% from": rows["ahead_low"], "95% to": rows["ahead_high"]}
+    formats = dict.fromkeys(columns, "{:,.0f}") if facts.last_values.counts else {}
     columns |= {"Growth per day": rows.apply(growth, axis=1), "Doubling time": rows.apply(doubling, axis=1)}
-    if "r" in rows:
-        columns["R"] = rows.apply(with_interval, axis=1, args=("r", "{:.2f}"))
+    if facts.project.generation_time:
+        columns["R"] = rows.apply(reproduction, axis=1)
     return Table(facts.by_region(pd.DataFrame(columns)), formats)

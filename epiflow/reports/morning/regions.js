@@ -7,10 +7,19 @@ const [pickers, perPeople, logScales] = ["select.region", "input.rates", "input.
 const table = document.querySelector("#outlook");
 let chosen = data.regions[0];
 
-const tone = region => (region.rise >= data.likely ? "rising" : (region.rise ?? 1) <= 1 - data.likely ? "falling" : "");
-const arrow = region => (region.change === "-" ? "" : { rising: "▲ ", falling: "▼ ", "": "" }[tone(region)]);
+const ARROWS = { rising: "▲ ", falling: "▼ " };
+const tone = region => (region.direction in ARROWS ? region.direction : "");
+const arrow = region => ARROWS[region.direction] ?? "";
 const isRate = () => Boolean(perPeople[0]?.checked && chosen.people);
 const scaled = values => values.map(value => (value === null || !isRate() ? value : (value * 1e5) / chosen.people));
+
+const nowcastsOf = region => new Map(region.nowcast.map(([back, ...band]) => [data.dates.length + back, band]));
+
+// The horizons from `first` at which the weekly mean is known, and its quantiles there.
+function weeklyMeans(region, first) {
+  const kept = values => values.filter((_, at) => data.weekEnds[at] >= first && region.weeklyMeans[0][at] !== null);
+  return region.weeklyMeans ? [kept(data.weekEnds), region.weeklyMeans.map(kept)] : [[], [[], [], [], [], []]];
+}
 
 function fan(x, quantiles) {
   const [lowest, low, median, high, highest] = quantiles.map(scaled);
@@ -35,11 +44,11 @@ function draw(id, series, x = {}, unit = data.unit) {
 function drawForecast() {
   const from = -data.recent / (innerWidth < 600 ? 2 : 1), x = data.dates.slice(from), unsure = new Map(chosen.estimates);
   const each = pick => scaled(chosen.reported.map((value, at) => pick(value, at)).slice(from));
-  const nowcasts = new Map(chosen.nowcast.map(([back, ...band]) => [data.dates.length + back, band]));
+  const nowcasts = nowcastsOf(chosen);
   const [low, y, high] = [0, 1, 2].map(at => scaled([...nowcasts.values()].map(band => band[at])));
   const series = [
     { name: "Nowcast", x: [...nowcasts.keys()].map(at => data.dates[at]), y, low, high, whiskers: true, marker: "diamond", line: false, colour: ORANGE, outer: true },
-    { name: "Filled in", x, y: each((value, at) => (nowcasts.has(at) && !(value > unsure.get(at)) ? null : unsure.get(at) ?? null)), marker: "cross", line: false, colour: GREY },
+    { name: "Used by the models", x, y: each((value, at) => (nowcasts.has(at) && !(value > unsure.get(at)) ? null : unsure.get(at) ?? null)), marker: "cross", line: false, colour: GREY },
     { name: "Incomplete or doubtful", x, y: each((value, at) => (unsure.has(at) ? value : null)), marker: "ring", line: false, colour: GREY },
     { name: "Reported", x, y: each((value, at) => (unsure.has(at) ? null : value)), marker: "dot", colour: INK, width: 1 },
   ].filter(each => known(each.y).length);
@@ -51,9 +60,8 @@ function drawForecast() {
 function drawSeasons() {
   const { names, dates } = data.seasons, [current, ...earlier] = chosen.seasons.map(values => scaled(dates.map((_, at) => values[at] ?? null)));
   const years = earlier.map((y, at) => ({ name: names[at + 1], x: dates, y, colour: YEARS[at], width: at ? 1 : 1.6 })).reverse();
-  const ends = data.future.filter((_, at) => (at + 1) % data.week === 0);
-  const means = values => ends.map((_, at) => values.slice(at * data.week, (at + 1) * data.week).reduce((sum, value) => sum + value) / data.week);
-  const ahead = ends.length ? fan(ends, chosen.forecast.map(means)).slice(data.week > 1 ? 2 : 1) : [];
+  const [ends, means] = weeklyMeans(chosen, 1);
+  const ahead = ends.length ? fan(ends.map(end => data.future[end - 1]), means).slice(1) : [];
   const unit = data.unit + (data.week > 1 ? ", weekly mean" : "");
   draw("seasons", [...years, ...ahead, { name: names[0], x: dates, y: current, colour: INK, width: 2.5 }], { years: false }, unit);
 }
@@ -67,7 +75,7 @@ function drawCards() {
   const [last, next, low, high, ahead, aheadLow, aheadHigh] = scaled(chosen.week).map(number), unit = isRate() ? " per 100,000" : "";
   const card = (title, figure, note, className = "") => element("div", {}, title, element("b", {}, element("span", { className }, figure)), note);
   document.querySelector(".cards").replaceChildren(
-    card(data.words.last + unit, last, chosen.rise === null ? "not recorded" : chosen.estimates.some(([at]) => at >= data.dates.length - data.week) ? "partly estimated" : "as reported"),
+    card(data.words.last + unit, last, chosen.basis),
     card(data.words.next + unit, next, `95%: ${low} to ${high}`),
     ...(data.future.length > data.week ? [card(data.words.ahead + unit, ahead, `95%: ${aheadLow} to ${aheadHigh}`)] : []),
     card("Change", arrow(chosen) + chosen.change, "of the median forecast", tone(chosen)),
@@ -79,19 +87,20 @@ function drawCards() {
 
 function small(region) {
   // Weekly means, since the weekday pattern would hide the trend at this size.
-  const unsure = new Map(region.estimates), history = region.reported.map((value, at) => unsure.get(at) ?? value ?? 0);
-  const shown = Math.min(history.length, data.week > 1 ? 42 : 12), ahead = data.future.length;
-  const smooth = path => [...history, ...path]
-    .map((_, at, all) => all.slice(Math.max(at + 1 - data.week, 0), at + 1).reduce((sum, value, _, week) => sum + value / week.length, 0))
-    .slice(-shown - ahead);
-  const [low, median, high] = region.forecast.slice(1, 4).map(smooth), top = largest(high) || 1;
-  const xs = median.map((_, at) => (150 * at) / (shown + ahead - 1)), colour = { rising: ORANGE, falling: BLUE, "": GREY }[tone(region)];
-  const part = (look, from, to) => marks({ width: 1.5, ...look, y: look.y?.slice(from, to) }, xs.slice(from, to), value => 59 - (57 * value) / top);
+  const unsure = new Map(region.estimates), nowcasts = nowcastsOf(region), firstNowcast = data.dates.length - data.nowcastPeriods;
+  const values = region.reported.map((value, at) => (at < firstNowcast ? unsure.get(at) : nowcasts.get(at)?.[1]) ?? value ?? 0);
+  const history = values
+    .map((_, at) => values.slice(Math.max(at + 1 - data.week, 0), at + 1).reduce((sum, value, _, week) => sum + value / week.length, 0))
+    .slice(data.week > 1 ? -42 : -12);
+  const [ends, [, low, median, high]] = weeklyMeans(region, 0), now = history.length - 1;
+  if (ends[0] === 0) history[now] = median[0];
+  const top = largest([...history, ...high]) || 1, colour = { rising: ORANGE, falling: BLUE, "": GREY }[tone(region)];
+  const part = (look, steps) => marks({ width: 1.5, ...look }, steps.map(step => (150 * (now + step)) / (now + data.future.length)), value => 59 - (57 * value) / top);
   return element("button", { className: "small", onclick: () => choose(region, true) },
     element("span", {}, element("b", { title: region.name }, region.name), element("span", { className: tone(region) }, arrow(region) + region.change)),
     shape("svg", { viewBox: "0 0 150 60", "aria-hidden": true },
-      ...part({ low: low.slice(shown - 1), high: high.slice(shown - 1), colour, opacity: 0.22 }, shown - 1),
-      ...part({ y: median, colour: INK }, 0, shown), ...part({ y: median, colour }, shown - 1)));
+      ...(ends.length ? [...part({ low, high, colour, opacity: 0.22 }, ends), ...part({ y: median, colour }, ends)] : []),
+      ...part({ y: history, colour: INK }, history.map((_, at) => at - now))));
 }
 
 function drawMultiples() {

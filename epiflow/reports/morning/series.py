@@ -1,7 +1,7 @@
 """The data from which regions.js draws the chosen region."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,76 +9,104 @@ import pandas as pd
 
 from epiflow.core.calendar import MONTHLY, RECORDED_PERIODS
 from epiflow.core.levels import LEVELS
+from epiflow.evaluation.chances import LIKELY_PERCENT, UNLIKELY_PERCENT, percent
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.morning.outlines import outlines_of
 from epiflow.reports.morning.seasons import Seasons
 from epiflow.reports.numbers import CHANGE, DRAWN, compact, format_cell
-from epiflow.reports.outlook import LIKELY, doubling, growth, horizon_words, with_interval
+from epiflow.reports.outlook import chance, doubling, growth, reproduction
 
 _SHOWN = np.isin(LEVELS, DRAWN)
 _CARDS = ("last", "next", "next_low", "next_high", "ahead", "ahead_low", "ahead_high")
 _SAME = 0.01  # a smaller relative difference cannot be seen
+_BASES = {
+    "unknown": "not recorded",
+    "doubtful": "with a doubtful value",
+    "estimated": "partly estimated",
+    "reported": "as reported",
+}
 
 
 def series_of(facts: Facts, seasons: Seasons | None) -> dict[str, Any]:
-    calendar, dates, regions = facts.project.calendar, facts.seen.index, facts.regions
-    reported, values = pd.DataFrame(facts.last.reported, columns=regions).to_numpy(), facts.seen.to_numpy()
-    estimated = ~np.isclose(reported, values, rtol=_SAME) & ~np.isnan(values)
-    past = {origin: calendar.after(origin, len(forecast)) for origin, forecast in facts.past.items()}
-    first = calendar.shift(min((days[0] for days in past.values()), default=dates[-1]), -2 * calendar.per_week)
-    last = calendar.shift(max((days[-1] for days in past.values()), default=dates[-1]), calendar.per_week)
-    truth = facts.truth.reindex(columns=regions)[first:last] if past else facts.truth.reindex([], columns=regions)
-
-    happened, weeks = truth.to_numpy(), facts.outlook.to_dict("index")
-    drawn = {name: each for name, each in facts.project.thresholds.items() if each.sum == 1}
-    levels = {name: each.levels(regions, facts.people) for name, each in drawn.items()}
-
-    main = facts.main
-
-    def one(column: int, region: str) -> dict[str, Any]:
-        week, unsure = weeks[region], np.flatnonzero(estimated[:, column])
-        return {
-            "name": facts.label(region),
-            "people": compact([facts.people.get(region, math.nan) if facts.has_rates else math.nan])[0],
-            "week": compact([week[name] for name in _CARDS]),
-            "growth": growth(week),
-            "doubling": doubling(week),
-            "r": with_interval(week, "r", "{:.2f}") if "r" in week else None,
-            "nowcast": _uncertain(facts.nowcast[:, column], reported[len(reported) - len(facts.nowcast) :, column]),
-            "levels": {name: compact([own[column]])[0] for name, own in levels.items() if own[column] >= 0},
-            "rise": None if math.isnan(week["rise"]) else round(week["rise"], 2),
-            "chance": format_cell(week["rise"], "{:.0%}"),
-            "change": format_cell(week["change"], CHANGE),
-            "reported": compact(reported[:, column]),
-            "estimates": list(zip(unsure.tolist(), compact(values[unsure, column]), strict=True)),
-            "forecast": _bands(facts.forecast[:, column]),
-            "past": [_bands(each[:, column]) for each in facts.past.values()],
-            "truth": compact(happened[:, column]),
-            "seasons": seasons and [_without_last_gaps(compact(each[:, column])) for each in seasons.values],
-        }
-
-    unit = facts.name if facts.averaged else f"{facts.name} per {facts.period}"
+    calendar, outlook = facts.project.calendar, facts.outlook
+    truth = _truth_around_past_forecasts(facts)
+    regions = [
+        figures | curves for figures, curves in zip(_figures(facts), _curves(facts, truth, seasons), strict=True)
+    ]
+    lead_name = facts.label(facts.lead_series)
+    unit = facts.target_name if outlook.averaged else f"{facts.target_name} per {facts.period_noun}"
     areas = [area._replace(region=area.region and facts.label(area.region)) for area in facts.areas]
     return {
         "week": calendar.per_week,
         "recent": RECORDED_PERIODS[calendar.frequency],
-        "words": dict(zip(("last", "next"), facts.spans, strict=True))
-        | {"ahead": horizon_words(facts.project, len(facts.forecast), facts.averaged)},
+        "nowcastPeriods": len(outlook.prediction.dates) - outlook.horizon,
+        "weekEnds": list(outlook.weekly_means),
+        "words": facts.span_titles,
         "unit": unit[:1].upper() + unit[1:],
-        "likely": LIKELY,
+        "likely": LIKELY_PERCENT,
+        "unlikely": UNLIKELY_PERCENT,
         "isMonthly": calendar == MONTHLY,
         "isLevel": facts.project.is_level,
         "seasons": seasons and {"names": seasons.names, "dates": _days(seasons.dates)},
         "map": outlines_of(areas) if areas and len(regions) > 1 else None,
-        "dates": _days(dates),
-        "future": _days(calendar.after(facts.record.origin, len(facts.forecast))),
-        "past": list(map(_days, past.values())),
+        "dates": _days(facts.recent.seen.index),
+        "future": _days(outlook.running.index),
+        "past": [_days(each.dates) for each in facts.past_forecasts],
         "truthDates": _days(truth.index),
-        "regions": [
-            one(*each)
-            for each in sorted(enumerate(regions), key=lambda e: (e[1] != main, facts.label(e[1]).casefold()))
-        ],
+        "regions": sorted(regions, key=lambda region: (region["name"] != lead_name, region["name"].casefold())),
     }
+
+
+def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
+    """Each region's row of the outlook table, as the cards and the map show it."""
+    for region, row in facts.outlook.table.to_dict("index").items():
+        is_known = not math.isnan(row["rise_chance"])
+        yield {
+            "name": facts.label(region),
+            "people": compact([facts.people.get(region, math.nan) if facts.has_rates else math.nan])[0],
+            "week": compact([row[name] for name in _CARDS]),
+            "basis": _BASES[facts.last_span_basis[region]],
+            "change": format_cell(row["change"], CHANGE),
+            "chance": chance(row["rise_chance"]),
+            "percent": int(percent(row["rise_chance"])) if is_known else None,
+            "direction": row["direction"] if is_known else None,
+            "growth": growth(row),
+            "doubling": doubling(row),
+            "r": reproduction(row) if facts.project.generation_time else None,
+        }
+
+
+def _curves(facts: Facts, truth: pd.DataFrame, seasons: Seasons | None) -> Iterator[dict[str, Any]]:
+    """What the charts draw of each region."""
+    outlook, happened = facts.outlook, truth.to_numpy()
+    seen, reported = (table.to_numpy() for table in facts.recent)
+    is_estimated = ~np.isclose(reported, seen, rtol=_SAME) & ~np.isnan(seen)
+    nowcast, forecast = np.split(outlook.prediction.quantiles_at(), [-outlook.horizon])
+    weekly_means = np.stack(list(outlook.weekly_means.values()))
+    thresholds = {name: each for name, each in facts.project.thresholds.items() if each.sum == 1}
+    levels = {name: each.levels(facts.regions, facts.people) for name, each in thresholds.items()}
+    for column in range(len(facts.regions)):
+        estimated = np.flatnonzero(is_estimated[:, column])
+        yield {
+            "reported": compact(reported[:, column]),
+            "estimates": list(zip(estimated.tolist(), compact(seen[estimated, column]), strict=True)),
+            "nowcast": _uncertain(nowcast[:, column], reported[len(reported) - len(nowcast) :, column]),
+            "forecast": _bands(forecast[:, column]),
+            "weeklyMeans": _bands(weekly_means[:, column]),
+            "levels": {name: compact([own[column]])[0] for name, own in levels.items() if own[column] >= 0},
+            "past": [_bands(each.quantiles_at()[:, column]) for each in facts.past_forecasts],
+            "truth": compact(happened[:, column]),
+            "seasons": seasons and [_without_last_gaps(compact(each[:, column])) for each in seasons.values],
+        }
+
+
+def _truth_around_past_forecasts(facts: Facts) -> pd.DataFrame:
+    calendar, truth = facts.project.calendar, facts.truth.reindex(columns=facts.regions)
+    if not facts.past_forecasts:
+        return truth[:0]
+    first = calendar.shift(min(each.dates[0] for each in facts.past_forecasts), -2 * calendar.per_week)
+    last = calendar.shift(max(each.dates[-1] for each in facts.past_forecasts), calendar.per_week)
+    return truth[first:last]
 
 
 def _days(dates: Iterable[pd.Timestamp]) -> list[str]:

@@ -1,45 +1,44 @@
 """What the report says of the project's thresholds."""
 
-import pandas as pd
-
 from epiflow.errors import listing
+from epiflow.evaluation.chances import is_likely, is_unlikely
 from epiflow.reports.morning.facts import Facts, long_date
 from epiflow.reports.numbers import CHANCE
-from epiflow.reports.outlook import crossings, describe_threshold
+from epiflow.reports.outlook import describe_threshold, when
 from epiflow.reports.pages import Block, Heading, Table
-
-_LIKELIER_THAN_NOT = 0.5
 
 
 def headlines(facts: Facts) -> list[str]:
-    sentences = []
-    for name, rows in crossings(facts.chances).groupby("threshold", sort=False):
-        likely, now = rows["chance"] >= _LIKELIER_THAN_NOT, rows["above_now"] > _LIKELIER_THAN_NOT
-        parts = [
-            f"{words} in {listing(rows.loc[which, 'region'].map(facts.label), 3)}"
-            for words, which in (("passed already", now), ("likely to be passed", likely & ~now))
-            if which.any()
-        ]
-        sentences.append(f"The threshold “{name}” is {', and '.join(parts) or 'unlikely to be passed'}.")
+    sentences, last_date = [], long_date(facts.outlook.prediction.dates[-1])
+    for name in facts.outlook.thresholds:
+        rows = facts.outlook.crossings(name)
+        already, likely = is_likely(rows["already"]), is_likely(rows["chance"])
+        groups = {
+            "is passed already": already,
+            f"is likely to be passed by {last_date}": ~already & likely,
+            f"may be passed by {last_date}": ~already & ~likely & ~is_unlikely(rows["chance"]),
+        }
+        places = {words: listing(map(facts.label, rows.index[which]), 3) for words, which in groups.items()}
+        verdict = "; it ".join(f"{words} in {names}" for words, names in places.items() if names)
+        if len(rows):
+            sentences.append(f"The threshold “{name}” {verdict or f'is unlikely to be passed by {last_date}'}.")
     return sentences
 
 
 def blocks(facts: Facts) -> list[Block]:
     made: list[Block] = []
-    for name, rows in crossings(facts.chances).groupby("threshold", sort=False):
-        curves = facts.chances[facts.chances["threshold"] == name].pivot(
-            index="region", columns="date", values="chance"
-        )
-        days = curves.columns[[0, (curves.shape[1] - 1) // 2, -1]].unique()
-        chances = curves.loc[rows["region"], days]
-        chances = chances.rename(columns=lambda day: f"By {day.day} {day:%b}")
-        table = pd.concat([rows.set_index("region")["level"].rename("Level"), chances], axis=1)
-        table = facts.by_region(table.assign(When=rows["when"].to_numpy()))
-        what = f"{facts.name} {describe_threshold(facts.project, name)}".strip()
+    for name, passing in facts.outlook.thresholds.items():
+        rows = facts.outlook.crossings(name)
+        if rows.empty:
+            continue
+        days = passing.by_date.index[[0, (len(passing.by_date) - 1) // 2, -1]].unique()
+        chances = {f"By {day.day} {day:%b}": passing.by_date.loc[day] for day in days}
+        table = rows[[]].assign(Level=rows["level"], **chances, **{"How soon": rows.apply(when, axis=1)})
+        what = f"{facts.target_name} {describe_threshold(facts.project, name)}".strip()
         made += [
             Heading(f"Will it pass “{name}”?"),
-            f"The level is of {what}. The table has the chance of being above it at least once from now on, up to "
-            f"{long_date(days[-1])}. If it is passed, that is as likely as not to happen by the date under “When”.",
-            Table(table, dict.fromkeys(chances, CHANCE) | {"Level": "{:,.10g}"}),
+            f"The level is of {what}. The table has the chance of being above it at least once between now and each "
+            f"date. “How soon” is the first date by which half of the chance up to {long_date(days[-1])} is reached.",
+            Table(facts.by_region(table), dict.fromkeys(chances, CHANCE) | {"Level": "{:,.10g}"}),
         ]
     return made

@@ -28,7 +28,7 @@ _FEW_ORIGINS = 10
 
 
 def section(facts: Facts) -> Section:
-    cells = facts.scored
+    cells = facts.headline_scores
     if not (cells["model"] == "ensemble").any():
         todo = "No earlier forecast can be scored yet. Run `epiflow backfill`, then `epiflow report`."
         return Section("Can I trust it?", [Notices([todo, *filter(None, [facts.kept_apart])])])
@@ -36,7 +36,7 @@ def section(facts: Facts) -> Section:
     shown = scores[~scores["model"].isin(set(ENSEMBLES) - {"ensemble"})]
     models = shown[["model", *_NAMES, "wis"]].rename(columns=_NAMES | {"model": "Model", "wis": "WIS"})
     blocks: list[Block] = [_verdict(facts, scores.set_index("model").loc["ensemble"]), Notices(_cautions(facts))]
-    if facts.past:
+    if facts.past_forecasts:
         blocks += [Heading("Past forecasts, over what happened"), controls(facts)]
         blocks += [Markup('<div class="chart" id="past"></div>')]
     blocks += [
@@ -48,7 +48,7 @@ def section(facts: Facts) -> Section:
         Panels([_wis_by_horizon(facts, by_horizon), _coverage_by_horizon(facts, by_horizon)]),
     ]
     if len(facts.regions) > 1:
-        by_region = summarise(facts.cells[facts.cells["scored"]], ["region"]).query("model == 'ensemble'")
+        by_region = summarise(facts.scores[facts.scores["scored"]], ["region"]).query("model == 'ensemble'")
         regions = ranked(by_region).set_index("region")[list(_NAMES)][::-1]
         blocks += [
             Heading("By region, weakest first"),
@@ -58,7 +58,9 @@ def section(facts: Facts) -> Section:
 
 
 def _origins(facts: Facts) -> pd.DataFrame:
-    return facts.catalogue[facts.catalogue["origin"].isin(pd.Series(facts.scored["origin"].unique()).dt.date)]
+    return facts.ensemble_entries[
+        facts.ensemble_entries["origin"].isin(pd.Series(facts.headline_scores["origin"].unique()).dt.date)
+    ]
 
 
 def _verdict(facts: Facts, ensemble: pd.Series) -> str:
@@ -73,7 +75,7 @@ def _verdict(facts: Facts, ensemble: pd.Series) -> str:
 
 
 def _cautions(facts: Facts) -> list[str]:
-    origins, cautions = _origins(facts), [unequal_sets(facts.scored), facts.kept_apart]
+    origins, cautions = _origins(facts), [unequal_sets(facts.headline_scores), facts.kept_apart]
     if assumed := list(filter(None, origins["assumed"])):
         cautions.append(
             f"For {len(assumed)} of them publication dates are assumed, of {listing(sorted(set().union(*assumed)))}: "
@@ -88,14 +90,14 @@ def _cautions(facts: Facts) -> list[str]:
 
 def _by_horizon(facts: Facts, y: dict[str, Any], lines: list[dict[str, Any]], levels: Sequence[float]) -> Chart:
     """`lines` have a series by horizon as `y`, and the first is drawn on top. `levels` are dotted."""
-    horizons = [1, len(facts.forecast)]
+    horizons = [1, facts.outlook.horizon]
     series = [
         {"x": horizons, "y": [level] * 2, "colour": COLOURS[-1], "dash": "2 4", "level": True} for level in levels
     ]
     for line, colour in reversed(list(zip(lines, cycle(COLOURS)))):
         points = {"x": line["y"].index.tolist(), "y": compact(line["y"])}
         series.append(line | points | {"colour": colour, "marker": "dot"})
-    return Chart({"title": f"{facts.period.capitalize()}s ahead"}, y, series)
+    return Chart({"title": f"{facts.period_noun.capitalize()}s ahead"}, y, series)
 
 
 def _wis_by_horizon(facts: Facts, scores: pd.DataFrame) -> Chart:

@@ -1,29 +1,24 @@
 """Why a forecast differs from the one before."""
 
-import re
-from datetime import timedelta
-
 import numpy as np
 import pandas as pd
 import pytest
 
-import epiflow
-from epiflow.commands import results
-from epiflow.evaluation.changes import Outset, forecast_changes
-from tests import plain
-from tests.helpers import as_rows, waves, write_project
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.prediction import Prediction
+from epiflow.evaluation.changes import RecentValues, data_changes, forecast_changes
 
 WEEKS = pd.date_range("2024-01-06", periods=8, freq="7D")
-PUNCTUAL = pd.Series(0, ["a", "new"])
-BEFORE = Outset(pd.DataFrame({"a": [100.0, 100]}, WEEKS[:2]), pd.DataFrame({"a": [100.0] * 3}, WEEKS[2:5]), PUNCTUAL)
+EARLIER = Prediction("ensemble", "cases", WEEKS[1].date(), WEEKS[2:5], ("a",), np.full((3, 1), 100.0))
+SEEN_BEFORE = pd.DataFrame({"a": [100.0, 100]}, WEEKS[:2])
 
 
-def changes(old, new, median, start=0):
-    seen, ahead = WEEKS[start : start + 3], WEEKS[start + 3 :][:3]
-    now = Outset(
-        pd.DataFrame({"a": [100, old, new], "new": 1}, seen), pd.DataFrame({"a": median, "new": 1}, ahead), PUNCTUAL
-    )
-    return forecast_changes(BEFORE, now, week=1, counts=True, averaged=False)
+def changes(old, new, median):
+    """The two forecasts share two weeks, and the later has a new region."""
+    seen = pd.DataFrame({"a": [100, old, new], "new": 1}, WEEKS[:3])
+    before, now = (RecentValues(each, each.fillna(0)) for each in (SEEN_BEFORE, seen))
+    data = data_changes(EARLIER, before, now, 1, Hierarchy())
+    return forecast_changes(pd.Series({"a": 200}), pd.Series({"a": 2 * median, "new": 2}), data, counts=True)
 
 
 @pytest.mark.parametrize(
@@ -44,21 +39,3 @@ def test_the_cause_is_what_moved(old, new, median, cause):
     assert row.pop("cause") == cause
     ratios = {"change": median / 100 - 1, "revision": old / 100 - 1, "surprise": new / 100 - 1}
     assert row == pytest.approx({"before": 200, "now": 2 * median, **ratios}, nan_ok=True)
-
-
-def test_forecasts_with_no_date_in_common_are_not_compared():
-    assert changes(100, 100, 100, start=3).empty
-
-
-@pytest.mark.parametrize("late", [0, 1, 2])
-def test_a_new_day_is_new_data_however_late_it_is_published(tmp_path, late):
-    table = waves(60, ["a", "b"]) * 0 + 1000
-    table.iloc[-1] = 1400
-    releases = (as_rows(each).assign(out=each.index[-1] + pd.Timedelta(days=late)) for each in (table[:-1], table))
-    file = write_project(
-        tmp_path, pd.concat(releases).to_csv(index=False), top='total = "all"', signal='vintage = "out"'
-    )
-    project, origin = epiflow.load_project(file), table.index[-1].date() + timedelta(late)
-    plain.backfill(project, origin - timedelta(1), origin, models=["naive"])
-    page = results.report(project).read_text()
-    assert re.findall(r"<td>(new data|revisions|both|neither|-)</td><td[^>]*>([^<]*)", page) == [("new data", "0%")] * 3

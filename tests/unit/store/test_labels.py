@@ -1,17 +1,20 @@
 """Names in place of codes."""
 
+from datetime import date
+
 import pytest
 
 import epiflow
-from epiflow.commands import results
+from epiflow.commands.inputs import load_truth
 from epiflow.commands.picture import drawing_picture
+from epiflow.core.finding import Finding, Severity
 from epiflow.core.hierarchy import Hierarchy
-from epiflow.engine.snapshots import load_truth
 from epiflow.onboarding.guess import guess_project
 from epiflow.onboarding.project_file import write_project as write
 from epiflow.store.forecasts import Selection
 from epiflow.store.labels import Labels
-from tests import plain
+from epiflow.wording import describe
+from tests import pages, plain
 from tests.helpers import as_rows, store_of, waves, write_project
 
 DRAWS = True
@@ -42,19 +45,29 @@ def test_a_shared_name_gets_its_code_and_a_stratum_keeps_its_level():
 
 
 @pytest.mark.parametrize(
-    ("note", "named"),
+    ("finding", "words"),
     [
         (
-            "12 values corrected, as seen in 12 releases, in 05, 12.",
-            "12 values corrected, as seen in 12 releases, in A, B.",
+            Finding("late-reports", series=("05", "12"), count=12, details={"releases": 12}),
+            ["12 recent values corrected for late reports, as seen in 12 releases, in A, B."],
         ),
-        ("5 spikes interpolated, in 05, 12 and 12 more.", "5 spikes interpolated, in A, B and 12 more."),
-        ('12 jumps to 12 on 2024-05-12: put { "12" = 1 }.', 'B jumps to 12 on 2024-05-12: put { "12" = 1 }.'),
-        ("knn is left out in 05: it needs 12 periods.", "knn is left out in A: it needs 12 periods."),
+        (
+            Finding("spike", series=("05", "12", *"cdefghijklmnopq"), count=5),
+            ["5 spikes interpolated, in A, B, c, d, e and 12 more."],
+        ),
+        (
+            Finding("unconfirmed-jump", series=("12",), dates=(date(2024, 5, 12),), details={"value": 12}),
+            ["B jumps to 12 on 2024-05-12", '{ "12" = 2024-05-12 }'],
+        ),
+        (
+            Finding("too-short", Severity.ERROR, series=("05",), count=1, details={"model": "knn", "needed": 12}),
+            ["knn is left out in A: it needs 12 reported periods."],
+        ),
     ],
 )
-def test_notes_name_their_regions_and_keep_their_numbers(note, named):
-    assert Labels([{"05": "A", "12": "B"}], ["05", "12"], Hierarchy()).within(note) == named
+def test_findings_name_their_regions_and_keep_their_numbers(finding, words):
+    sentence = describe(finding, Labels([{"05": "A", "12": "B"}], ["05", "12"], Hierarchy()))
+    assert all(each in sentence for each in words)
 
 
 def test_a_line_lists_few_mistyped_names_do_not_count(tmp_path):
@@ -73,7 +86,7 @@ def test_a_population_that_has_lost_its_leading_zeros_is_found(tmp_path):
     project = epiflow.load_project(write_project(tmp_path, waves(40, ["01", "02"]), signal=f"{people}\n{alert}"))
     plain.forecast(project, models=["naive"])
     assert (store_of(project).people()["01"], store_of(project).labels()("01")) == (500, "North")
-    assert "[thresholds.alert] leaves out 02" in results.report(project).read_text()
+    assert "[thresholds.alert] leaves out 02" in pages.report_of(project)
 
 
 def test_the_picture_is_drawn_again_once_regions_have_names(tmp_path):
