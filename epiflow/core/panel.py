@@ -124,6 +124,8 @@ class Panel:
         if calendar.days == self.calendar.days:
             return self
         days = self.in_whole_periods(calendar)
+        if not len(days.dates):
+            return replace(days, calendar=calendar)
         edges = calendar.between(days.dates[0] - timedelta(1), days.dates[-1])
         offsets = (edges - edges[0]).days.to_numpy()
         values = np.add.reduceat(days.values, offsets[:-1])

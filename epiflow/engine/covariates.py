@@ -46,12 +46,14 @@ def _on_every_day(published: Panel, covariate: Covariate) -> tuple[Panel, int]:
 
 
 def _in_periods(days: Panel, published: Panel, covariate: Covariate, snapshot: Snapshot) -> Panel:
-    """A period has the mean of its days, or its last day's value where the signal's own periods are as long."""
+    """A period has the sum or mean of its days, or its last day's value where the signal's own periods are as long."""
     own_days = published.calendar.days
-    if covariate.is_count:  # from its own period to the target's
-        days = days.with_values(days.values * (snapshot.period / own_days))
     if own_days < snapshot.period:
-        days = days.with_frame(days.to_frame().rolling(snapshot.period).mean())
+        by_day = days.values / own_days if covariate.is_count else days.values
+        kind = Kind.COUNT if covariate.is_count else Kind.LEVEL
+        days = replace(days, values=by_day, kind=kind).to_periods(snapshot.calendar)
+    elif covariate.is_count:
+        days = days.with_values(days.values * (snapshot.period / own_days))
     return days.on_dates(snapshot.dates)
 
 
