@@ -21,6 +21,7 @@ from epiflow.tracking.stores import local_uri
 
 START = date(2023, 1, 2)
 ROOT = Path(__file__).parents[1]
+WEATHER = '[signals.weather]\npath = "weather.csv"\nregion = "place"\ndate = "day"\nvalue = "n"'
 
 
 def waves(days=200, regions=("north", "south"), seed=0):
@@ -59,6 +60,19 @@ def snapshot_of(values, horizon=14, period=1, **fields):
     return Snapshot(dates[-1].date(), dates, regions, values, np.ones(values.shape, bool), horizon, period, **fields)
 
 
+def driven(lag, horizon=14):
+    """A target that is a covariate `lag` days later, beside a covariate of noise: a snapshot and its future."""
+    cause, noise = np.random.default_rng(0).normal(size=(2, 500, 1))
+    target = 100 + 10 * np.roll(cause, lag)
+    covariates = {"cause": cause[:400], "noise": noise[:400]}
+    return snapshot_of(target[:400], horizon, covariates=covariates), target[400 : 400 + horizon]
+
+
+def logged_findings(caplog, kind):
+    """The findings of that kind behind the engine's warnings."""
+    return [record.finding for record in caplog.records if hasattr(record, "finding") and record.finding.kind == kind]
+
+
 def points(forecasts):
     """The point forecasts of an export, by model, location and horizon."""
     return forecasts.query("output_type_id == 0.5").set_index(["model_id", "location", "horizon"])["value"].sort_index()
@@ -79,6 +93,12 @@ def store_of(project):
 
 def stored_files(project):
     return {file: file.read_bytes() for file in (project.paths.workspace / "store").rglob("*") if file.is_file()}
+
+
+def flip_a_byte(file):
+    content = bytearray(file.read_bytes())
+    content[100] ^= 1
+    file.write_bytes(content)
 
 
 def free_port():

@@ -1,27 +1,59 @@
-"""`ingest`, `forecast` and `backfill` on a project's workspace, without the servers, Great Expectations or workers."""
+"""The flows' steps on a project's workspace, without the servers, Great Expectations or workers."""
 
 import uuid
 
 import pandas as pd
 
 from epiflow.commands import ingest as steps
+from epiflow.commands.downloads import download_signal
 from epiflow.commands.exports import export_table
-from epiflow.commands.forecasting import backfill_origins
-from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of
+from epiflow.commands.forecasting import backfill_origins, forecast_live
+from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of, target_of
 from epiflow.commands.scoring import score_forecasts
-from epiflow.engine.plan import origins_between, single_origin
+from epiflow.engine.plan import latest_origin, origins_between, single_origin
+from epiflow.engine.snapshots import take_snapshot
 from epiflow.engine.tables import to_frame
 from epiflow.evaluation.summary import summarise
 from epiflow.runtime.jobs import InProcess
 from tests.helpers import store_of
 
 
-def ingest(project, allow_shorter=False):
+def ingest(project, allow_shorter=False, download=False):
     store, run = store_of(project), uuid.uuid4().hex
-    deliveries = [steps.validate_signal(store, name, allow_shorter, None, keep=None) for name in project.feeds]
+    to_download = [name for name, signal in project.feeds.items() if download and signal.url]
+    sent = {name: download_signal(store, name, allow_shorter) for name in to_download}
+    deliveries = [steps.validate_signal(store, name, allow_shorter, sent.get(name), None) for name in project.feeds]
     if (people := steps.validate_population(store)) is not None:
         store.populations.add(people, run)
-    return pd.DataFrame([steps.store_signal(store, delivery, run) for delivery in deliveries])
+    return pd.DataFrame([steps.store_signal(store, each, run, sent.get(each.name)) for each in deliveries])
+
+
+def snapshot(project, origin=None):
+    """What the models would see."""
+    ingest(project)
+    store = store_of(project)
+    return take_snapshot(store.archives(), target_of(store), origin or latest_origin(source_of(store)))
+
+
+def last_values(project, origin=None):
+    """The last period of that snapshot, by series."""
+    taken = snapshot(project, origin)
+    return dict(zip(taken.regions, taken.values[-1], strict=True))
+
+
+def truth(project):
+    """What forecasts are scored against, as dates by series."""
+    ingest(project)
+    return load_truth(store_of(project)).to_frame()
+
+
+def issue(project, origin=None, models=None):
+    """A live forecast. Returns its rows, and its result with the fitted ensemble."""
+    ingest(project)
+    store = store_of(project)
+    plan = plan_run(store, choose_lineup(project, models), single_origin(project, source_of(store), origin))
+    made, [result] = forecast_live(store, plan, InProcess(), uuid.uuid4().hex)
+    return to_frame(export_table(store, made)), result
 
 
 def forecast_origins(store, origins, models=None):

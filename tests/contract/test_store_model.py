@@ -12,21 +12,45 @@ from unittest.mock import patch
 
 import pandas as pd
 import pytest
-from epiflow.engine.combine import combine_members
-from epiflow.engine.train import train_members
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 import epiflow
-from epiflow.commands.scoring import store_forecasts
-from epiflow.engine import plan
-from epiflow.engine.plan import Lineup, Plan, choose_models
-from epiflow.engine.snapshots import load_snapshots
+from epiflow.commands.forecasting import store_results
+from epiflow.commands.inputs import choose_lineup, target_of
+from epiflow.engine import chain, plan
+from epiflow.engine.plan import Plan
 from epiflow.errors import DataError
 from epiflow.runtime.jobs import InProcess
 from epiflow.store import parquet_table as parts
 from epiflow.store.forecasts import NEWEST, Selection
 from tests.helpers import store_of, write_project
-from tests.test_store import day, ingest, release
+from tests.releases import day, ingest, release
+
+backfill = st.tuples(st.sampled_from(["backfill", "issue"]), st.integers(3, 8))
+cells = st.tuples(st.sampled_from("abc"), st.integers(1, 4))
+publish = st.tuples(st.integers(4, 8), st.dictionaries(cells, st.none() | st.integers(1, 3), min_size=1))
+events = st.lists(
+    publish | publish | backfill | st.sampled_from([("compact", 0), ("drop cache", 0)]), min_size=2, max_size=9
+)
+
+
+def forecast(store, origin, live):
+    wanted = Plan(target_of(store), choose_lineup(store.project, None), [origin])
+    made = chain.run(store.archives(), wanted, InProcess(), store.cache)
+    store_results(store, wanted, made, os.urandom(8).hex(), origin if live else None)
+
+
+def as_stored(store, origin, kind):
+    """The naive forecast by region, and the published values in the origin's record."""
+    selection = Selection(["ensemble-mean"], [origin], kind=kind)
+    [made] = store.forecasts.predictions(selection)
+    reported = pd.DataFrame(store.forecasts.record(store.forecasts.catalogue(selection).iloc[0]).last_values.reported)
+    reported = reported.set_axis(range(origin.day + 1 - len(reported), origin.day + 1)).unstack().dropna()
+    return dict(zip(made.series, made.points[0], strict=True)), reported.to_dict()
+
+
+def expected(known):
+    return {region: value for (region, _), value in sorted(known.items())}, known
 
 
 def known_on(today, releases, lists_changes):
@@ -45,42 +69,6 @@ def known_on(today, releases, lists_changes):
     return known
 
 
-cells = st.tuples(st.sampled_from("abc"), st.integers(1, 4))
-publish = st.tuples(st.integers(4, 8), st.dictionaries(cells, st.none() | st.integers(1, 3), min_size=1))
-backfill = st.tuples(st.sampled_from(["backfill", "issue"]), st.integers(3, 8))
-events = st.lists(
-    publish | publish | backfill | st.sampled_from([("compact", 0), ("drop cache", 0)]), min_size=2, max_size=9
-)
-
-
-def forecast(store, origin, live):
-    wanted = Plan(store.project, choose_models(store.project, ["naive"]), [origin])
-    snapshots = load_snapshots(store, wanted.snapshot_days(), wanted.origins)
-    combined = combine_members(store, wanted, snapshots, train_members(store, wanted, snapshots, InProcess()))
-    store_forecasts(
-        store,
-        combined.forecasts + combined.nowcasts,
-        combined.records,
-        Lineup({}),
-        [origin],
-        os.urandom(8).hex(),
-        origin if live else None,
-    )
-
-
-def as_stored(store, origin, kind):
-    """The naive forecast by region, and the published values in the origin's record."""
-    selection = Selection(["ensemble-mean"], [origin], kind=kind)
-    regions, arrays = store.forecasts.arrays(selection)
-    reported = pd.DataFrame(store.forecasts.record(store.forecasts.catalogue(selection).iloc[0]).last_values.reported)
-    reported = reported.set_axis(range(origin.day + 1 - len(reported), origin.day + 1)).unstack().dropna()
-    return dict(zip(regions, arrays[origin][0, :, 11], strict=True)), reported.to_dict()
-
-
-def expected(known):
-    return {region: value for (region, _), value in sorted(known.items())}, known
-
-
 @pytest.mark.parametrize("vintage", ['vintage = "filename"', 'vintage = "published"', ""])
 @settings(max_examples=int(os.environ.get("STORE_EXAMPLES", 6)), suppress_health_check=list(HealthCheck))
 @given(events=events)
@@ -90,7 +78,11 @@ def test_each_day_knows_what_had_been_published_and_forecasts_stay(vintage, even
         patch.object(parts, "_SMALL_FILES", 2),
         patch.dict(plan._PAST_ORIGINS, daily=2),
     ):
-        project = epiflow.load_project(write_project(Path(folder), top="horizon = 1", signal=vintage))
+        project = epiflow.load_project(
+            write_project(
+                Path(folder), top='horizon = 1\nmembers = ["naive"]\ntreatments_off = "successions"', signal=vintage
+            )
+        )
         releases, made, lists_changes = [], {}, "published" in vintage
         for what, detail in events:
             store = store_of(project)

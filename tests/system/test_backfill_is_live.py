@@ -1,6 +1,6 @@
 """No leak, and a backfill is the live run: from the files to the export.
 
-A model of each kind goes through, and every ensemble. tests/test_contract.py holds each model to the same.
+A model of each kind goes through, and every ensemble. tests/contract/test_models.py holds each model to the same.
 """
 
 from datetime import date
@@ -10,13 +10,12 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.commands import results
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from tests import plain
 from tests.helpers import waves, write_rows
 
 LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", "corrected-boosting", *ENSEMBLES]
-FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 20)
-VINTAGES = sorted([*pd.date_range("2023-05-03", "2023-06-21", freq="7D").date, NEXT_DAY])
 SIGNALS = """vintage = "filename"
 [signals.tests]
 path = "t_*.csv"
@@ -32,7 +31,9 @@ date = "day"
 value = "n"
 vintage = "filename"
 """
-KEYS = {"top": 'total = "all"\nskip = ["west"]\nhorizon = 7', "signal": SIGNALS, "path": "c_*.csv"}
+KEYS = {"top": f'total = "all"\nskip = ["west"]\nhorizon = 7\nmembers = {LINEUP}', "signal": SIGNALS, "path": "c_*.csv"}
+FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 20)
+VINTAGES = sorted([*pd.date_range("2023-05-03", "2023-06-21", freq="7D").date, NEXT_DAY])
 REGIONS = ["north", "west"]
 
 
@@ -49,11 +50,6 @@ def publish(project, vintages=VINTAGES, after_origin=lambda table: table):
     return project
 
 
-def exported(project, **selection):
-    epiflow.export(project, project.paths.data / "out.parquet", **selection)
-    return pd.read_parquet(project.paths.data / "out.parquet")
-
-
 @pytest.fixture(scope="module")
 def backfilled(new_project):
     project = publish(new_project(**KEYS))
@@ -61,12 +57,9 @@ def backfilled(new_project):
     return project
 
 
-@pytest.fixture(scope="module")
-def reference(backfilled):
-    rows = exported(backfilled, start=ORIGIN, end=ORIGIN)
-    counts = rows.query("output_type_id == 0.5").groupby("model_id").size()
-    assert counts.to_dict() == dict.fromkeys(LINEUP, 2 * 7)
-    return rows
+def exported(project, **selection):
+    results.export(project, project.paths.data / "out.parquet", **selection)
+    return pd.read_parquet(project.paths.data / "out.parquet")
 
 
 def test_forecasts_issued_as_releases_arrive_with_one_worker_equal_a_backfill_with_two(
@@ -80,9 +73,17 @@ def test_forecasts_issued_as_releases_arrive_with_one_worker_equal_a_backfill_wi
     pd.testing.assert_frame_equal(issued, exported(backfilled, start=ORIGIN, end=NEXT_DAY), check_exact=True)
 
 
+@pytest.fixture(scope="module")
+def reference(backfilled):
+    rows = exported(backfilled, start=ORIGIN, end=ORIGIN)
+    counts = rows.query("output_type_id == 0.5").groupby("model_id").size()
+    assert counts.to_dict() == dict.fromkeys(LINEUP, 2 * 7)
+    return rows
+
+
 def test_changing_all_that_is_published_after_the_origin_changes_no_forecast(new_project, backfilled, reference):
     project = publish(new_project(**KEYS), after_origin=lambda table: (table * 3 + 11).assign(east=5))
-    epiflow.backfill(project, ORIGIN, NEXT_DAY, every="vintage", models=LINEUP)
+    plain.backfill(project, ORIGIN, NEXT_DAY, every="vintage", models=LINEUP)
     pd.testing.assert_frame_equal(exported(project, end=ORIGIN), reference, check_exact=True)
     later = exported(project, start=NEXT_DAY, models=["naive"]).query("location == 'north'")
     assert (
@@ -95,11 +96,3 @@ def test_a_full_workspace_gives_the_same_and_trains_nothing(backfilled, referenc
     again = epiflow.forecast(backfilled, ORIGIN, models=LINEUP)
     np.testing.assert_array_equal(again["value"], reference["value"])
     assert sorted(backfilled.paths.workspace.glob("[cs]*/*/*.parquet")) == before
-
-
-def test_later_rows_of_an_unversioned_file_change_no_forecast(new_project):
-    table, models = waves(175), ["gompertz", "kernel-ridge"]
-    altered = table.copy()
-    altered[altered.index > str(ORIGIN)] *= 4
-    first, second = (plain.forecast(new_project(rows), ORIGIN, models=models) for rows in (table, altered))
-    pd.testing.assert_frame_equal(first, second, check_exact=True)

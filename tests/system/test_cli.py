@@ -21,6 +21,13 @@ from tests.helpers import ROOT, eventually, have_ended, this_prefect_server, wri
 COMMAND = [sys.executable, "-m", "epiflow"]
 
 
+def test_help_loads_no_heavy_library():
+    code = "import sys, epiflow.cli; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "typer" in loaded
+    assert not {"numpy", "pandas", "pydantic", "prefect", "mlflow"} & set(loaded)
+
+
 def epiflow(folder, *arguments):
     return subprocess.run([*COMMAND, *arguments], cwd=folder, capture_output=True, text=True, timeout=300)
 
@@ -31,13 +38,6 @@ def demo(tmp_path_factory):
     done = epiflow(folder.parent, "demo", folder.name, "--models", "gompertz,damped-trend")
     assert done.returncode == 0, done.stderr
     return folder, done
-
-
-def test_help_loads_no_heavy_library():
-    code = "import sys, epiflow.cli; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "typer" in loaded
-    assert not {"numpy", "pandas", "pydantic", "prefect", "mlflow"} & set(loaded)
 
 
 def test_the_demo_prints_results_and_no_library_noise(demo):
@@ -62,13 +62,6 @@ def test_the_demo_is_seeded(demo, tmp_path):
     ours, theirs = ({f.name: f.read_bytes() for f in (root / "data").iterdir()} for root in (tmp_path, demo[0]))
     assert ours
     assert ours == theirs
-
-
-def test_the_demo_keeps_the_data_that_its_workspace_has_forecasts_of(tmp_path):
-    write_demo(tmp_path, seed=1)
-    before = {file: file.read_bytes() for file in (tmp_path / "data").iterdir()}
-    write_demo(tmp_path)
-    assert {file: file.read_bytes() for file in before} == before
 
 
 def test_the_demo_spares_a_project_of_the_users(tmp_path):
@@ -137,3 +130,9 @@ def test_the_notebook_pages_queries_run(demo, monkeypatch):
     release = pd.read_csv("data/simulated-cases_2024-12-16.csv").sort_values(["region", "date"])
     assert list(found["known"]["value"]) == list(release["cases"])
     assert (len(found["revised"]), len(found["medians"])) == (20, 12)
+
+
+def test_a_wrong_project_file_leaves_a_folder_as_it_was(tmp_path):
+    (tmp_path / "epiflow.toml").write_text("target =")
+    done = subprocess.run([sys.executable, "-m", "epiflow", "forecast", "--workspace", "."], cwd=tmp_path)
+    assert (done.returncode, [path.name for path in tmp_path.iterdir()]) == (2, ["epiflow.toml"])

@@ -6,12 +6,10 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.errors import require_extra
 from epiflow.evaluation.explanations import explain_learner
 from epiflow.models.registry import resolve
 from epiflow.runtime.processes import Processes
-from tests.helpers import mlflow_runs, waves, write_rows
-from tests.test_covariates import WEATHER, driven
+from tests.helpers import WEATHER, driven, mlflow_runs, waves, write_rows
 
 
 def test_shap_values_add_up_to_the_prediction():
@@ -44,8 +42,3 @@ def test_explain_finds_a_planted_cause_and_logs_its_plots(new_project, tmp_path)
     assert page == (tmp_path / "why.html").read_text()
     assert page.count('class="plot"') == 1 + 4
     assert "in &lt;b&gt;x from" in page
-
-
-def test_a_missing_extra_names_its_install_line():
-    with pytest.raises(epiflow.EpiflowError, match=r'pip install "\.\[explain\]"'):
-        require_extra("explain", "not_installed")

@@ -1,4 +1,4 @@
-"""Killed runs, full disks and damaged files."""
+"""Runs that are killed, or meet a full disk."""
 
 import errno
 import os
@@ -9,16 +9,13 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 import pytest
 from prefect import get_client
 
 import epiflow
 from epiflow.errors import WorkspaceError
-from epiflow.store import parquet_table as parts
-from epiflow.store.parquet_table import ParquetTable
 from epiflow.store.workspace import Workspace
-from epiflow.tracking.stores import local_experiment
+from tests import plain
 from tests.helpers import (
     eventually,
     have_ended,
@@ -28,22 +25,20 @@ from tests.helpers import (
     stored_files,
     this_prefect_server,
     waves,
-    write_rows,
 )
 
-TABLE = waves(40, ("east", "north", "south"))
 FIRST, LAST = date(2023, 2, 1), date(2023, 2, 3)
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-
-
-def gated(new_project, folder):
-    model = f'model = "tests.own_models:Gated"\nfolder = "{folder}"\nheld = "south"'
-    return new_project(TABLE, top=f'horizon = 3\nmembers = ["gated"]\n[models.gated]\n{model}')
+TABLE = waves(40, ("east", "north", "south"))
 
 
 def backfilling(project, **keys):
     options = "--project", project.paths.file, "--from", FIRST, "--to", LAST, "--workers", 1
     return running("epiflow", "backfill", *options, **PIPES, **keys)
+
+
+def cached(project):
+    return list(project.paths.workspace.glob("cache/members/*.parquet"))
 
 
 def fits(folder):
@@ -52,8 +47,9 @@ def fits(folder):
     )
 
 
-def cached(project):
-    return list(project.paths.workspace.glob("cache/members/*.parquet"))
+def gated(new_project, folder):
+    model = f'model = "tests.own_models:Gated"\nfolder = "{folder}"\nheld = "south"'
+    return new_project(TABLE, top=f'horizon = 3\nmembers = ["gated"]\n[models.gated]\n{model}')
 
 
 def test_a_killed_run_is_finished_by_a_waiting_one_without_redoing_work(new_project, tmp_path):
@@ -75,7 +71,7 @@ def test_a_killed_run_is_finished_by_a_waiting_one_without_redoing_work(new_proj
     with get_client(sync_client=True) as client:
         assert client.read_flow_run(killed.data.tags["prefect_flow_run"]).state.is_crashed()
     undisturbed = gated(new_project, tmp_path)
-    epiflow.backfill(undisturbed, FIRST, LAST)
+    plain.backfill(undisturbed, FIRST, LAST)
     assert (
         store_of(project).forecasts.catalogue()["digest"].equals(store_of(undisturbed).forecasts.catalogue()["digest"])
     )
@@ -128,54 +124,3 @@ def test_a_run_does_not_start_on_a_full_disk(new_project, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=4096))
     with pytest.raises(WorkspaceError, match="Free some space"):
         epiflow.ingest(project)
-
-
-def flip_a_byte(file):
-    content = bytearray(file.read_bytes())
-    content[100] ^= 1
-    file.write_bytes(content)
-
-
-def test_damage_is_named_in_the_store_and_mended_in_the_cache(new_project, caplog):
-    project = new_project(TABLE[:30], top='members = ["naive"]')
-    epiflow.ingest(project)
-    write_rows(project, TABLE)
-    scores = epiflow.backfill(project, FIRST, LAST)
-    flip_a_byte(cached(project)[0])
-    pd.testing.assert_frame_equal(epiflow.backfill(project, FIRST, LAST), scores)
-    assert "only a cache" in caplog.text
-
-    first = min(project.paths.workspace.glob("store/observations/*/*"))
-    backup = first.read_bytes()
-    for damage, message in ((flip_a_byte, f"{first.name} is damaged"), (Path.unlink, f"{first.name} is missing")):
-        damage(first)
-        with pytest.raises(WorkspaceError, match=message):
-            epiflow.evaluate(project)
-    first.write_bytes(backup)
-    pd.testing.assert_frame_equal(epiflow.evaluate(project), scores)
-
-
-def test_a_damaged_mlflow_database_is_named_and_kept(tmp_path):
-    database = Workspace(tmp_path).folder("mlflow") / "mlflow.db"
-    database.write_text("not a database at all")
-    with pytest.raises(WorkspaceError, match=r"mlflow\.db cannot be used"):
-        local_experiment(Workspace(tmp_path), "any")
-    assert database.read_text() == "not a database at all"
-
-
-@pytest.mark.parametrize("killed", [False, True])
-def test_compaction_keeps_every_row_and_record_even_if_it_is_cut_short(tmp_path, monkeypatch, killed):
-    monkeypatch.setattr(parts, "_SMALL_BYTES", 3000)
-    store = ParquetTable(Workspace(tmp_path), "store/numbers", pa.schema({"n": pa.int64()}))
-    for number in range(1, 51):
-        store.append(pa.table({"n": [number]}), {"n": number})
-        originals = {file: file.read_bytes() for file in store.folder.iterdir()}
-        store.compact()
-        if killed and number == 16:
-            for file, content in originals.items():
-                file.write_bytes(content)
-            store = ParquetTable(Workspace(tmp_path), "store/numbers", store.schema)
-        with store.connect() as connection:
-            assert connection.sql("FROM stored ORDER BY n").fetchall() == [(n, n) for n in range(1, number + 1)]
-    assert store.records == [{"n": n, "batch": n} for n in range(1, 51)]
-    assert len(list(store.folder.iterdir())) < 25

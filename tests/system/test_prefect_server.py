@@ -1,11 +1,10 @@
-"""An office machine: other accounts and web pages, odd paths, backups, network drives, and what Windows refuses."""
+"""Our own Prefect server among other accounts, web pages, proxies and network drives, and a team's server."""
 
 import os
 import shutil
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
-from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
@@ -17,13 +16,10 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 import epiflow
-from epiflow import files
-from epiflow.errors import ProjectError, WorkspaceError
+from epiflow.errors import WorkspaceError
 from epiflow.flows import runtime
 from epiflow.store import disks
-from epiflow.store.workspace import Workspace, whole_database
-from epiflow.tracking.stores import local_experiment
-from tests.helpers import behind, free_port, mlflow_runs, this_prefect_server, waves, write_project
+from tests.helpers import behind, free_port, this_prefect_server, waves, write_project
 from tests.publisher import Answer, publishing
 
 
@@ -99,56 +95,3 @@ def test_a_flow_ends_well_if_prefect_drops_an_internal_call(new_project, monkeyp
     runtime._flush_events(datetime.now(UTC))
     with get_client(sync_client=True) as client:
         assert client.api_healthcheck() is None
-
-
-def test_a_new_database_leaves_backups_and_a_restored_one_stays(tmp_path):
-    kept = {"runs.db.backup", "runs.db-2024", "runs.db.bak-wal"}
-    for name in (*kept, "runs.db-wal", "runs.db-shm", "runs.db-journal"):
-        (tmp_path / name).write_text("old")
-    with pytest.raises(KeyboardInterrupt), whole_database(tmp_path / "runs.db", "runs"):
-        raise KeyboardInterrupt
-    with closing(sqlite3.connect(tmp_path / "runs.db")) as restored, restored:
-        restored.execute("CREATE TABLE runs AS SELECT 1")
-    with whole_database(tmp_path / "runs.db", "runs"):
-        pass
-    assert {file.name for file in tmp_path.iterdir()} == {*kept, "runs.db"}
-
-
-def test_the_database_of_a_newer_mlflow_asks_for_an_upgrade(new_project):
-    workspace = Workspace(new_project().paths.workspace)
-    with closing(sqlite3.connect(workspace.root / "mlflow/mlflow.db")) as database, database:
-        database.execute("UPDATE alembic_version SET version_num = 'ffffffffffff'")
-    with pytest.raises(WorkspaceError, match=r"A newer MLflow .* Upgrade MLflow"):
-        local_experiment(workspace, "test")
-
-
-def test_a_deleted_experiment_returns_with_a_warning(new_project, caplog):
-    client, _ = mlflow_runs(project := new_project())
-    client.delete_experiment("1")
-    assert local_experiment(Workspace(project.paths.workspace), project.name).id == "1"
-    assert "had been deleted, and is restored" in caplog.text
-
-
-def test_a_file_that_is_briefly_open_is_replaced_and_one_that_stays_open_is_named(tmp_path, monkeypatch):
-    def refuse(*_):
-        raise PermissionError(13, "Access is denied")
-
-    attempts = iter([refuse, refuse, Path.replace])
-    monkeypatch.setattr(files, "_BUSY_SECONDS", [0, 0])
-    monkeypatch.setattr(Path, "replace", lambda *paths: next(attempts, refuse)(*paths))
-    files.write_text(tmp_path / "out.csv", "first")
-    with pytest.raises(ProjectError, match="Close it"):
-        files.write_text(tmp_path / "out.csv", "second")
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["first"]
-
-
-def test_a_workspace_that_is_too_deep_for_windows_is_refused_before_it_is_made(tmp_path, monkeypatch):
-    monkeypatch.setattr(disks, "_longest_path", lambda: 259)
-    with pytest.raises(WorkspaceError, match="at most 128"):
-        Workspace(tmp_path / ("deep" * 35))
-    assert not list(tmp_path.iterdir())
-
-
-def test_backslashes_in_the_project_file_are_explained(tmp_path):
-    with pytest.raises(ProjectError, match="single quotes"):
-        epiflow.load_project(write_project(tmp_path, path=r"C:\Users\data\cases.csv"))

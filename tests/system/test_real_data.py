@@ -4,27 +4,27 @@ import json
 import subprocess
 import sys
 from datetime import date
-from pathlib import Path
 
 import pytest
 
 import epiflow
+from epiflow.commands import results
 from epiflow.project.signals import Population
 from epiflow.sources.files import read_file
 from epiflow.sources.population import read_population
 from tests import plain
 from tests.dialects import read
-from tests.helpers import points, store_of
+from tests.helpers import ROOT, logged_findings, points, store_of
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = ROOT / "examples"
 
 
 def test_spain_scores_agree_with_the_independent_scorer(shared, new_project, tmp_path):
     workspace = new_project().paths.workspace
     project = epiflow.load_project(EXAMPLES / "spain.toml", data=shared / "data", workspace=workspace)
-    epiflow.backfill(project, date(2021, 10, 1), date(2021, 12, 17), models=["damped-trend"])
-    scores = epiflow.evaluate(project).set_index(["model", "scope"])
-    epiflow.export(project, tmp_path / "spain.parquet")
+    plain.backfill(project, date(2021, 10, 1), date(2021, 12, 17), models=["damped-trend"])
+    scores = results.evaluate(project).set_index(["model", "scope"])
+    results.export(project, tmp_path / "spain.parquet")
 
     assert scores.loc["naive", "total"]["mape"] == pytest.approx(0.360, abs=5e-4)
     assert scores.loc["naive", "total"]["rmse"] == pytest.approx(9152, abs=0.5)
@@ -41,7 +41,7 @@ def test_spains_file_ends_in_a_collapse_and_still_gets_a_sensible_forecast(share
     project = epiflow.load_project(EXAMPLES / "spain.toml", data=shared / "data", workspace=workspace)
     made = points(plain.forecast(project, models=["pooled-ar"]))["ensemble"]["ES"]
     assert made.between(7_000, 30_000).all()
-    assert "collapsed" in caplog.text
+    assert logged_findings(caplog, "collapse")
 
 
 def test_published_tables_are_read_with_the_figures_that_their_sources_give(new_project, shared):

@@ -1,30 +1,24 @@
-from datetime import date
+"""The morning's flow, against a publisher's server."""
 
-import pandas as pd
 import pytest
 from prefect import get_client
 
 import epiflow
 from epiflow.errors import DataError
 from epiflow.sources.download import transfer
-from tests.helpers import as_rows, last_run, points, store_of, stored_files, waves, write_rows
+from tests.helpers import as_rows, last_run, store_of, stored_files, waves, write_rows
 from tests.publisher import publishing
 
-TABLE = waves(60)
 TOP = 'horizon = 3\nmembers = ["damped-trend"]'
-
-
-def through(days):
-    return as_rows(TABLE[:days]).to_csv(index=False).encode()
+TABLE = waves(60)
 
 
 def set_today(monkeypatch, days):
     monkeypatch.setattr(epiflow.Project, "today", lambda _: TABLE.index[days - 1].date())
 
 
-def kinds(project):
-    stored = store_of(project).forecasts.catalogue().query("model == 'ensemble'")
-    return {TABLE.index.get_loc(str(day)) + 1: kind for day, kind in zip(stored["origin"], stored["kind"], strict=True)}
+def through(days):
+    return as_rows(TABLE[:days]).to_csv(index=False).encode()
 
 
 @pytest.fixture(scope="module")
@@ -54,13 +48,10 @@ def test_nothing_new_is_a_success_that_stores_nothing(feed):
     ("faults", "message"),
     [
         ([500] * 3, "answered 500 Internal Server Error, in 3 attempts"),
-        ([b"<html>Log in, open-sesame</html>"], "web page"),
         ([b"bad key open-sesame\n"], "a message and not data"),
-        ([through(38)], "only the beginning"),
-        ([through(41)[:-2]], "mid-line"),
         ([through(41) + b"2023-02-31,north,1\n"], r'line 84: "day" is "2023-02-31"'),
     ],
-    ids=["down", "page", "message", "shorter", "mid-line", "invalid"],
+    ids=["down", "message", "invalid"],
 )
 def test_a_bad_download_fails_visibly_and_leaves_the_last_good_state(feed, faults, message):
     project, server = feed
@@ -72,6 +63,11 @@ def test_a_bad_download_fails_visibly_and_leaves_the_last_good_state(feed, fault
     assert before.items() <= after.items()
     assert all("raw" in file.parts for file in after.keys() - before.keys())
     assert project.paths.report.read_bytes() == report
+
+
+def kinds(project):
+    stored = store_of(project).forecasts.catalogue().query("model == 'ensemble'")
+    return {TABLE.index.get_loc(str(day)) + 1: kind for day, kind in zip(stored["origin"], stored["kind"], strict=True)}
 
 
 def test_missed_days_are_caught_up_and_matured_forecasts_scored(feed, monkeypatch):
@@ -96,18 +92,6 @@ def test_the_key_is_in_no_file_and_no_prefect_record(feed):
     assert "sesame" not in records
 
 
-def test_an_older_local_file_does_not_undo_a_download_but_an_edit_of_it_counts(new_project, monkeypatch):
-    set_today(monkeypatch, 30)
-    with publishing(through(30)) as server:
-        project = new_project(TABLE[:25], top=TOP, signal=f'url = "{server.url}"')
-        epiflow.refresh(project)
-    assert epiflow.ingest(project)["new_rows"].item() == 0
-    write_rows(project, TABLE[:31])
-    assert epiflow.ingest(project)["new_rows"].item() == 2
-    project.paths.file.write_text(project.paths.file.read_text() + "range = [0, 1e6]\n")
-    assert epiflow.ingest(project.paths.file)[["new_releases", "new_rows"]].to_numpy().tolist() == [[1, 0]]
-
-
 def test_downloads_join_an_archive_of_vintages(new_project, monkeypatch):
     with publishing(through(30)) as server:
         project = new_project(
@@ -122,28 +106,3 @@ def test_downloads_join_an_archive_of_vintages(new_project, monkeypatch):
     assert kinds(project) == {31: "issued", 32: "backfilled", 33: "issued"}
     naive = made.query("model_id == 'naive' and location == 'north' and horizon == 1 and output_type_id == 0.5")
     assert list(naive["value"]) == list(TABLE["north"].iloc[30:32])
-
-
-def test_an_issued_forecast_outlasts_later_data_and_settings(new_project, monkeypatch, tmp_path, caplog):
-    set_today(monkeypatch, 40)
-    project, origin = new_project(TABLE[:40], top=TOP), date(2023, 2, 10)
-
-    def exported(**keys):
-        epiflow.export(project, tmp_path / "f.parquet", models=["ensemble"], start=origin, **keys)
-        return points(pd.read_parquet(tmp_path / "f.parquet"))["ensemble"]
-
-    issued = points(epiflow.forecast(project))["ensemble"]
-    write_rows(project, TABLE[:40] * 2)
-    rerun = points(epiflow.forecast(project))["ensemble"]
-    assert (rerun > issued).all()
-    assert "stays the record" in caplog.text
-    set_today(monkeypatch, 50)
-    write_rows(project, TABLE[:50])
-    epiflow.backfill(project, date(2023, 2, 9), origin, models=["naive"])
-    assert exported().equals(issued)
-    assert set(exported(kind="backfilled")["north"]) == {2 * TABLE["north"].iloc[39]}
-    scores = epiflow.evaluate(project, by=["kind"], models=["ensemble"]).set_index("kind")
-    assert scores["scored"].to_dict() == {"backfilled": 12, "issued": 6}
-    assert epiflow.evaluate(project, kind="issued", models=["ensemble"])["wis"].item() == pytest.approx(
-        scores["wis"]["issued"]
-    )

@@ -1,10 +1,9 @@
-"""Against real Prefect, MLflow and Dask servers on loopback."""
+"""Against real Prefect and MLflow servers on loopback."""
 
-import json
 import signal
 import subprocess
 from contextlib import ExitStack
-from datetime import date, datetime
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -15,28 +14,17 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.engine import chain
 from epiflow.errors import ProjectError
 from epiflow.flows.serving import serve
-from epiflow.runtime import cluster
 from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.runtime.ports import answers
 from epiflow.store.forecasts import Selection
-from epiflow.tasks import steps
-from tests.helpers import (
-    ROOT,
-    behind,
-    eventually,
-    free_port,
-    have_ended,
-    mlflow_runs,
-    running,
-    store_of,
-    this_prefect_server,
-    waves,
-)
+from tests import plain
+from tests.helpers import behind, eventually, free_port, have_ended, mlflow_runs, running, store_of, waves
 
-TABLE = waves(40)
 NAIVE = 'horizon = 2\nmembers = ["naive"]'
+TABLE = waves(40)
 
 
 def ask(port, path, auth=None, **body):
@@ -48,14 +36,9 @@ def ended_runs(port, count, auth=None):
     return len(runs) >= count and runs
 
 
-def upcoming(port, zone, auth):
-    runs = [run for run in ask(port, "flow_runs/filter", auth) if run["auto_scheduled"] and not run["start_time"]]
-    return {f"{datetime.fromisoformat(run['expected_start_time']).astimezone(ZoneInfo(zone)):%H:%M}" for run in runs}
-
-
 def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new_project, tmp_path):
     project, port = new_project(TABLE, top=NAIVE), free_port()
-    epiflow.ingest(project)
+    plain.ingest(project)
     with from_empty_copy(tmp_path / "prefect.db"):
         pass
     env = {"PREFECT_HOME": tmp_path, "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
@@ -87,10 +70,15 @@ def test_prefect_yaml_deploys_to_a_process_pool_whose_worker_runs_both_flows(new
     ]
 
 
+def upcoming(port, zone, auth):
+    runs = [run for run in ask(port, "flow_runs/filter", auth) if run["auto_scheduled"] and not run["start_time"]]
+    return {f"{datetime.fromisoformat(run['expected_start_time']).astimezone(ZoneInfo(zone)):%H:%M}" for run in runs}
+
+
 def test_serve_refreshes_at_once_and_schedules_in_the_projects_time_zone(new_project, tmp_path, monkeypatch):
     """Behind a proxy that is down, and with a password that only its own account can read."""
     project, port = new_project(TABLE, top=f'{NAIVE}\nschedule = "06:30"\ntimezone = "Asia/Tokyo"'), free_port()
-    epiflow.ingest(project)
+    plain.ingest(project)
     options = "--project", project.paths.file, "--port", port
     behind(monkeypatch, f"http://127.0.0.1:{free_port()}")
     with running("epiflow", "serve", *options, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as served:
@@ -113,11 +101,9 @@ def test_serve_refreshes_at_once_and_schedules_in_the_projects_time_zone(new_pro
     assert project.paths.report.exists()
 
 
-def test_a_wrong_schedule_or_zone_is_explained(new_project):
+def test_a_wrong_schedule_is_explained(new_project):
     with pytest.raises(ProjectError, match="neither a time"):
         serve(new_project(top='schedule = "mornings"'), free_port(), print)
-    with pytest.raises(ProjectError, match='Did you mean "Europe/Madrid"'):
-        new_project(top='timezone = "Europe/Madird"')
 
 
 def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_project, tmp_path, monkeypatch, caplog):
@@ -140,43 +126,11 @@ def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_pro
         assert client.get_logged_model(run.data.tags["model_uri"].removeprefix("models:/")).status == "READY"
 
         monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME")
-        load = steps.load_snapshots
-        monkeypatch.setattr(steps, "load_snapshots", lambda *given: (server.close(), load(*given))[1])
+        load = chain.take_snapshots
+        monkeypatch.setattr(chain, "take_snapshots", lambda *given: (server.close(), load(*given))[1])
         for _ in ("it fails in mid-run", "it is down from the start"):
             pd.testing.assert_frame_equal(epiflow.forecast(project), made)
     assert caplog.text.count("recorded in the workspace") == 2
     assert "sesame" not in caplog.text
     local = [run for run in mlflow_runs(project)[1] if run.info.run_name == "forecast"]
     assert [(run.info.status, run.data.params["target"]) for run in local] == [("FINISHED", "cases")] * 2
-
-
-def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(new_project, tmp_path):
-    model = f'[models.gated]\nmodel = "tests.own_models:Gated"\nfolder = {json.dumps(str(tmp_path))}\nheld = "south"'
-    top = f'horizon = 3\nmembers = ["gated", "pooled-ar"]\n{model}'
-    remote, local = (new_project(waves(60), top=top) for _ in range(2))
-    address = f"tcp://127.0.0.1:{(port := free_port())}"
-    with ExitStack() as stack:
-        options = "--host", "127.0.0.1", "--port", port, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        stack.enter_context(running("dask", "scheduler", *options, cwd=tmp_path))
-        options = "--nthreads", 1, "--no-nanny", "--host", "127.0.0.1", "--no-dashboard"
-        (tmp_path / "prefect.py").write_text("raise ImportError('a worker has no use for Prefect')")
-        workers = [stack.enter_context(running("dask", "worker", address, *options, cwd=tmp_path)) for _ in range(2)]
-        dates = "--from", "2023-02-20", "--to", "2023-02-22"
-        command = "epiflow", "backfill", "--project", remote.paths.file, *dates, "--scheduler", address
-        epiflow.ingest(remote)
-        run = stack.enter_context(running(*command, cwd=ROOT, env=this_prefect_server()))
-        fits = tmp_path / "fits"
-        held = eventually(lambda: fits.exists() and fits.read_text().partition("south ")[2].split())
-        [victim] = [worker for worker in workers if worker.pid == int(held[0])]
-        victim.kill()
-        (tmp_path / "open").touch()
-        assert run.wait(180) == 0
-    assert fits.read_text().count("south") == 2
-    epiflow.backfill(local, date(2023, 2, 20), date(2023, 2, 22))
-    assert store_of(remote).forecasts.export(Selection()).equals(store_of(local).forecasts.export(Selection()))
-
-
-def test_a_scheduler_that_is_not_there_is_explained(new_project, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
-    with pytest.raises(ProjectError, match="No Dask scheduler answers"):
-        epiflow.forecast(new_project(TABLE), scheduler=f"tcp://127.0.0.1:{free_port()}")

@@ -16,13 +16,17 @@ from epiflow.tracking.runs import start_run
 from tests.helpers import as_rows, last_run, mlflow_runs, waves, write_rows
 from tests.publisher import publishing
 
-TABLE, TOP = waves(30), 'horizon = 2\nmembers = ["naive"]'
 WATCHED = """
 import atexit, json, sys, psutil, epiflow.cli
 loaded = lambda: sorted({"prefect", "mlflow", "great_expectations"} & set(sys.modules))
 atexit.register(lambda: print(json.dumps([loaded(), len(psutil.Process().children(recursive=True))])))
 epiflow.cli.main()
 """
+TABLE, TOP = waves(30), 'horizon = 2\nmembers = ["naive"]'
+
+
+def commands_of(project):
+    return list(latest_runs(Workspace(project.paths.workspace), project)["command"])
 
 
 def libraries_and_processes(project, *arguments):
@@ -31,10 +35,6 @@ def libraries_and_processes(project, *arguments):
     done = subprocess.run(command, cwd=project.paths.data, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout.splitlines()[-1])
-
-
-def commands_of(project):
-    return list(latest_runs(Workspace(project.paths.workspace), project)["command"])
 
 
 @pytest.fixture(scope="module")
@@ -102,12 +102,6 @@ def test_a_name_that_is_no_utf_8_is_logged(project):
         run.log_params({"out": "caf\udce9.csv"})
     commands_of(project)
     assert last_run(project).data.params == {"out": "caf?.csv"}
-
-
-def test_a_wrong_project_file_leaves_a_folder_as_it_was(tmp_path):
-    (tmp_path / "epiflow.toml").write_text("target =")
-    done = subprocess.run([sys.executable, "-m", "epiflow", "forecast", "--workspace", "."], cwd=tmp_path)
-    assert (done.returncode, [path.name for path in tmp_path.iterdir()]) == (2, ["epiflow.toml"])
 
 
 def test_anything_new_is_left_to_the_flow(new_project):

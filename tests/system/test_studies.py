@@ -1,15 +1,21 @@
-"""The four shorter studies on the publishers' files, cut down to a few origins and the quick methods."""
+"""The studies on the publishers' files, cut down to a few origins and the quick methods."""
 
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.studies import incidence_bilstm, mortality_curves, positivity, seroprevalence
+from epiflow.studies import incidence_bilstm, mortality_curves, positivity, project_file, seroprevalence
 from epiflow.studies.positivity import scores
 from epiflow.studies.protocol import Trial, built_in
 from epiflow.studies.seroprevalence.experiments import STACKERS
+from epiflow.studies.spain_ensemble import STUDY
+from epiflow.studies.spain_ensemble.trials import TEST
 from epiflow.studies.write_up import KEYS
+from tests import plain
+from tests.helpers import mlflow_runs
 
 
 @pytest.fixture
@@ -91,3 +97,33 @@ def test_seroprevalence(run, monkeypatch):
     mare = run("seroprevalence")["value"][:, :, "mare"]
     assert mare["last-rounds-national-top-10", "previous-round"] == pytest.approx(0.145, abs=0.001)
     assert mare["cross-state-top-10", "linear/non-cumulative"] < mare["cross-state-top-10", "previous-round"]
+
+
+def test_spain_ensemble(shared, new_project, tmp_path, monkeypatch):
+    specs = [spec for spec in STUDY.trials["everywhere"].specs if spec.name.startswith(("naive", "kernel"))]
+
+    def rows(evidence):
+        return [("alone", name, "first", path[0, 0, 0]) for name, path in evidence.trials["only"].points.items()]
+
+    small = STUDY._replace(
+        trials={"only": Trial(specs, TEST[:1], ["ES"])},
+        explain=None,
+        rows=rows,
+        findings=lambda _: [],
+        rolling=("", {}),
+        sections=lambda *_: [],
+    )
+    monkeypatch.setattr("epiflow.studies.spain_ensemble.STUDY", small)
+    workspace = new_project().paths.workspace
+    epiflow.study("spain-ensemble", tmp_path, data=shared / "data", workspace=workspace, workers=1)
+    cases = pd.read_csv(shared / "data/spain/cases/casos_tecnica_ccaa.csv").query("fecha == '2021-10-01'")
+    assert pd.read_csv(tmp_path / "results.csv")["value"][0] == cases["num_casos"].sum()
+
+    project = epiflow.load_project(project_file("spain-ensemble"), data=shared / "data", workspace=workspace)
+    assert [run.info.run_name for run in mlflow_runs(project)[1]] == ["study", "alone"]
+    sunday = plain.snapshot(project, date(2021, 6, 6))
+    doses = pd.read_csv(shared / "data/spain/vaccination/ecdc_vaccine_tracker_ES.csv")
+    week = doses[(doses["YearWeekISO"] == "2021-W22") & doses["TargetGroup"].isin(["ALL", "Age<18"])]
+    np.testing.assert_allclose(sunday.covariates["first_doses"][-1], week["FirstDose"].sum() / 7)
+    known = {name: int(np.isfinite(values[-1]).sum()) for name, values in sunday.covariates.items()}
+    assert known == {"first_doses": 18, "second_doses": 18, "mobility": 18, "temperature": 17, "precipitation": 5}

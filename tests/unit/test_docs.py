@@ -11,9 +11,9 @@ from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Map, Population, Signal
 from tests.helpers import ROOT, blocks
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 FILES = sorted(file for folder in ("examples", "benchmarks", "epiflow") for file in (ROOT / folder).rglob("*.toml"))
 BASE = '\n[signals.cases]\npath = "cases.csv"\ndate = "date"\nvalue = "cases"\n'
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)

@@ -1,4 +1,6 @@
-"""Members that give quantiles, alone and in an ensemble."""
+"""How members' points and quantiles become the ensembles'."""
+
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -6,8 +8,9 @@ import pytest
 
 import epiflow
 from tests import plain
-from tests.helpers import waves, write_project
+from tests.helpers import as_rows, logged_findings, points, waves, write_project
 
+CONSTANT = "tests.own_models:Constant"
 MODELS = """horizon = 3
 [models.narrow]
 model = "tests.own_models:Spread"
@@ -27,6 +30,24 @@ width = 0.0
 model = "tests.own_models:Constant"
 value = 100.0
 """
+
+
+def test_weights_are_the_inverse_rmse_of_the_last_four_weeks(new_project):
+    tables = f'[models.low]\nmodel = "{CONSTANT}"\nvalue = 100\n[models.high]\nmodel = "{CONSTANT}"\nvalue = 900'
+    made = plain.forecast(
+        new_project(waves(210), top=f"horizon = 1\n{tables}"), date(2023, 6, 1), models=["low", "high"]
+    )
+    truth = waves(210)["north"][:"2023-06-01"].iloc[-28:]
+    weights = [1 / np.sqrt(((truth - value) ** 2).mean()) for value in (100, 900)]
+    assert points(made)["ensemble-wavg", "north", 1] == pytest.approx(np.average([100, 900], weights=weights))
+
+
+def test_an_origin_with_no_member_has_the_baseline_as_its_ensemble(caplog):
+    keys = {"region": "place", "date": "day", "value": "n", "models": ["tests.own_models:FailsOnMondays"]}
+    forecasts, _ = epiflow.backtest(as_rows(waves(10)), "2023-01-09", "2023-01-10", **keys)
+    made = points(forecasts[forecasts["origin_date"] == "2023-01-09"])
+    assert made["ensemble"].equals(made["naive"])
+    assert "ensemble" in [each.details["model"] for each in logged_findings(caplog, "no-member")]
 
 
 def quantiles(folder, values, models):
@@ -64,7 +85,7 @@ def test_quantiles_that_are_all_equal_count_as_a_point(tmp_path):
 def test_values_that_are_not_the_medians_give_way_with_a_warning(tmp_path, caplog):
     made = quantiles(tmp_path, [100], ["tests.own_models:OffCentre"])
     np.testing.assert_allclose(made.loc["ensemble"], np.linspace(80, 120, 23), rtol=1e-5)
-    assert "other than its quantiles' medians" in caplog.text
+    assert logged_findings(caplog, "not-medians")
 
 
 def test_the_cache_gives_the_same_quantiles_back(tmp_path):
@@ -77,4 +98,5 @@ def test_the_cache_gives_the_same_quantiles_back(tmp_path):
 def test_quantiles_of_the_wrong_shape_are_reported_and_left_out(tmp_path, caplog):
     made = quantiles(tmp_path, [100] * 5, ["narrow", "tests.own_models:TooFewLevels"])
     assert "tests.own_models:TooFewLevels" not in made.index
-    assert "23" in caplog.text
+    [failure] = logged_findings(caplog, "crashed")
+    assert "23" in failure.details["message"]

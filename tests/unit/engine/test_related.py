@@ -8,11 +8,11 @@ import pytest
 
 import epiflow
 from tests import plain
-from tests.helpers import as_rows, points, write_project
+from tests.helpers import as_rows, logged_findings, points, write_project
 
-SEES = "tests.own_models:SeesRelated"
 WEEKS = pd.date_range("2023-01-07", periods=20, freq="7D")
 TARGET = pd.DataFrame({"north": 50, "south": 80}, WEEKS)
+SEES = "tests.own_models:SeesRelated"
 
 
 def project_with(folder, related, target=TARGET, keys="", name="ili"):
@@ -48,7 +48,7 @@ def test_its_regions_are_not_forecast_and_a_change_of_it_is_not_hidden_by_the_ca
 
 def test_one_that_starts_after_the_origin_is_said_to_be_unused(tmp_path, caplog):
     assert seen(project_with(tmp_path, pd.DataFrame({"east": 10}, WEEKS[12:])), WEEKS[9].date()) == 0
-    assert "[related.ili] had no value yet" in caplog.text
+    assert [each.details for each in logged_findings(caplog, "related-empty")] == [{"signal": "ili"}]
 
 
 def test_days_are_summed_to_the_projects_weeks(tmp_path):

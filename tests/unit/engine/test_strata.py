@@ -7,13 +7,11 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.core.hierarchy import Hierarchy
 from epiflow.engine.amendments import amended
 from epiflow.engine.scenarios import Scenario, apply_scenario
-from epiflow.engine.snapshots import load_snapshots
 from epiflow.hubs.hub_files import HubOptions, write_hub
 from tests import plain
-from tests.helpers import as_rows, store_of, waves, write_project
+from tests.helpers import as_rows, waves, write_project
 from tests.shapes import initialised, medians, naive
 
 YOUNG, OLD = (as_rows(waves(70, seed=seed) // share) for seed, share in ((1, 3), (2, 1)))
@@ -24,25 +22,11 @@ EXPECTED = pd.concat([EVERY, EVERY.assign(place="Total")]).groupby(["place", "ag
 BY = ["location", "age"]
 
 
-def project_of(tmp_path, rows=ROWS, top="", signal='strata = "age"'):
-    return epiflow.load_project(
-        write_project(tmp_path, rows.to_csv(index=False), top=f'total = "Total"\n{top}', signal=signal)
-    )
-
-
-def test_totals_are_made_along_each_axis_and_a_published_one_is_not_counted_twice():
-    totals = Hierarchy("T", ["age", "sex"]).totals(["a | y | f", "a | y | m", "a | o | f", "b"])
-    assert totals["a | y"] == ["a | y | f", "a | y | m"]
-    assert totals["T | all | f"] == ["a | y | f", "a | o | f"]
-    assert sorted(totals["T"]) == ["a | o | f", "a | y | f", "a | y | m", "b"]
-    assert "b" not in totals
-    assert Hierarchy("T").totals(["a | b", "c"]) == {"T": ["a | b", "c"]}
-
-
 @pytest.mark.parametrize("whole", [None, "All ages", "00+", "0-120", ""])
-def test_init_forecasts_each_series_and_each_total_once(tmp_path, whole):
+def test_init_takes_each_series_and_each_total_once(tmp_path, whole):
     sums = ROWS.groupby(["day", "place"], as_index=False)["n"].sum().assign(age=whole)
-    assert naive(initialised(tmp_path, ROWS if whole is None else pd.concat([ROWS, sums])), by=BY) == EXPECTED
+    project = initialised(tmp_path, ROWS if whole is None else pd.concat([ROWS, sums]))
+    assert {project.hierarchy.split(name): value for name, value in plain.last_values(project).items()} == EXPECTED
 
 
 def test_a_list_of_regions_and_a_dataframe_give_strata_too(tmp_path):
@@ -51,6 +35,12 @@ def test_a_list_of_regions_and_a_dataframe_give_strata_too(tmp_path):
     assert naive(epiflow.load_project(file), by=BY) == EXPECTED
     table = ROWS.set_axis(["date", "region", "value", "age"], axis=1)
     assert medians(epiflow.predict(table, total="Total", models=["damped-trend"]), by=BY) == EXPECTED
+
+
+def project_of(tmp_path, rows=ROWS, top="", signal='strata = "age"'):
+    return epiflow.load_project(
+        write_project(tmp_path, rows.to_csv(index=False), top=f'total = "Total"\n{top}', signal=signal)
+    )
 
 
 def test_a_level_that_is_an_unnamed_total_is_warned_of(tmp_path, caplog):
@@ -72,16 +62,16 @@ def test_totals_are_scored_apart_and_a_skipped_region_takes_its_strata_with_it(t
 def test_a_regions_covariate_serves_its_strata_and_an_amended_series_moves_its_totals(tmp_path):
     YOUNG.to_csv(tmp_path / "rain.csv", index=False)
     rain = '[signals.rain]\npath = "rain.csv"\nregion = "place"\ndate = "day"\nvalue = "n"'
-    plain.ingest(project := project_of(tmp_path, signal=f'strata = "age"\n{rain}'))
+    project = project_of(tmp_path, signal=f'strata = "age"\n{rain}')
     day = ROWS["day"].max()
-    snapshot = load_snapshots(store_of(project), [day.date()]).by_day[day.date()].unpack()
+    snapshot, target = plain.snapshot(project, day.date()), project.to_target()
     assert (
         dict(zip(snapshot.regions, snapshot.covariates["rain"][-1], strict=True))["south | 65+"] == YOUNG["n"].iloc[-1]
     )
-    after = amended(snapshot, pd.DataFrame({"north | 65+": EXPECTED["north", "65+"] + 50}, [day]))
+    after = amended(snapshot, target, pd.DataFrame({"north | 65+": EXPECTED["north", "65+"] + 50}, [day]))
     changes = pd.Series(after.values[-1] - snapshot.values[-1], snapshot.regions).round(6)
     assert changes[changes != 0].to_dict() == dict.fromkeys(["north | 65+", "north", "Total | 65+", "Total"], 50)
-    doubled = apply_scenario(Scenario(1, ("south",), scale=2), snapshot, smooth=False).values[-1] / snapshot.values[-1]
+    doubled = apply_scenario(Scenario(1, ("south",), scale=2), snapshot, target).values[-1] / snapshot.values[-1]
     assert [name for name, ratio in zip(snapshot.regions, doubled, strict=True) if ratio == 2] == [
         "south | 0-64",
         "south | 65+",

@@ -1,3 +1,5 @@
+"""An export as a hubverse folder."""
+
 import copy
 import json
 from datetime import date
@@ -7,7 +9,7 @@ import pytest
 import yaml
 from hubdata import connect_hub
 
-import epiflow
+from epiflow.commands import results
 from epiflow.errors import ProjectError
 from epiflow.hubs.hub_files import HubOptions, write_hub
 from tests import plain
@@ -32,34 +34,20 @@ TASK = {
 }
 
 
-def tasks_file(folder, change=lambda task: None):
-    task = copy.deepcopy(TASK)
-    change(task)
-    due = {"relative_to": "reference_date", "start": -6, "end": -3}
-    rounds = {
-        "round_id_from_variable": True,
-        "round_id": "reference_date",
-        "model_tasks": [task],
-        "submissions_due": due,
-    }
-    (folder / "tasks.json").write_text(json.dumps({"rounds": [rounds]}))
-    return folder / "tasks.json"
-
-
 @pytest.fixture(scope="module")
 def weekly(new_project):
     project = new_project(
         waves(210, ["01", "02", "99"]), top='frequency = "weekly"\ntreatments_off = "unfinished-periods"'
     )
     plain.backfill(project, date(2023, 7, 5), date(2023, 7, 12), models=["naive"])
-    epiflow.export(project, project.paths.data / "all.parquet", models=["ensemble-mean"])
+    results.export(project, project.paths.data / "all.parquet", models=["ensemble-mean"])
     return project, pd.read_parquet(project.paths.data / "all.parquet")
 
 
 def test_hubdata_reads_back_an_export_with_no_hub_given(weekly, tmp_path):
     project, rows = weekly
-    epiflow.export(project, tmp_path, format="hubverse", models=["ensemble-mean"], end=date(2023, 7, 5))
-    assert epiflow.export(project, tmp_path, format="hubverse", models=["ensemble-mean"]) == len(rows)
+    results.export(project, tmp_path, format="hubverse", models=["ensemble-mean"], end=date(2023, 7, 5))
+    assert results.export(project, tmp_path, format="hubverse", models=["ensemble-mean"]) == len(rows)
     read = connect_hub(tmp_path).get_dataset().to_table().to_pandas()
     assert set(read["model_id"]) == {"epiflow-ensemble_mean"}
     columns = list(rows.columns.drop("model_id"))
@@ -71,8 +59,8 @@ def test_hubdata_reads_back_an_export_with_no_hub_given(weekly, tmp_path):
 def test_a_later_export_keeps_the_rounds_dates_and_locations_of_an_earlier_one(weekly, new_project, tmp_path):
     later = new_project(waves(210, ["01", "50"])[-56:], top='frequency = "weekly"\nhorizon = 1')
     plain.backfill(later, date(2023, 7, 12), date(2023, 7, 12), models=["naive"])
-    rows = epiflow.export(weekly[0], tmp_path, format="hubverse", models=["naive"], end=date(2023, 7, 5))
-    rows += epiflow.export(later, tmp_path, format="hubverse", models=["naive"])
+    rows = results.export(weekly[0], tmp_path, format="hubverse", models=["naive"], end=date(2023, 7, 5))
+    rows += results.export(later, tmp_path, format="hubverse", models=["naive"])
 
     rounds = json.loads((tmp_path / "hub-config/tasks.json").read_text())["rounds"]
     tasks = [task["task_ids"] for each in rounds for task in each["model_tasks"]]
@@ -88,9 +76,23 @@ def test_a_later_export_keeps_the_rounds_dates_and_locations_of_an_earlier_one(w
         assert set(read[column].astype(str)) == allowed(column)
 
 
+def tasks_file(folder, change=lambda task: None):
+    task = copy.deepcopy(TASK)
+    change(task)
+    due = {"relative_to": "reference_date", "start": -6, "end": -3}
+    rounds = {
+        "round_id_from_variable": True,
+        "round_id": "reference_date",
+        "model_tasks": [task],
+        "submissions_due": due,
+    }
+    (folder / "tasks.json").write_text(json.dumps({"rounds": [rounds]}))
+    return folder / "tasks.json"
+
+
 def test_forecasts_are_mapped_to_a_hubs_rounds_and_columns(weekly, tmp_path, caplog):
     project, rows = weekly
-    epiflow.export(
+    results.export(
         project, tmp_path / "hub", format="hubverse", tasks=tasks_file(tmp_path), team="lab", models=["naive"]
     )
     files = sorted((tmp_path / "hub/model-output/lab-naive").iterdir())

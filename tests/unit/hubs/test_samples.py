@@ -19,11 +19,6 @@ from tests.helpers import write_project
 from tests.hubs import DEADLINES, PLACES, ROUNDS, TARGET, submit, team_rows
 
 
-@pytest.fixture
-def project(tmp_path_factory):
-    return epiflow.load_project(write_project(tmp_path_factory.mktemp("project"), top='frequency = "weekly"'))
-
-
 def export_rows(samples=3, horizons=(-1, 0, 1, 2)):
     """A sample's value is 100 times its path's number, plus 0.25."""
     ids = [*(("quantile", level) for level in LEVELS), *(("sample", path + 1.0) for path in range(samples))]
@@ -35,13 +30,14 @@ def export_rows(samples=3, horizons=(-1, 0, 1, 2)):
     )
 
 
+@pytest.fixture
+def project(tmp_path_factory):
+    return epiflow.load_project(write_project(tmp_path_factory.mktemp("project"), top='frequency = "weekly"'))
+
+
 def write(project, hub, rows, target=TARGET):
     write_hub(rows, project, hub, HubOptions(team="lab", target=target))
     return connect_hub(hub).get_dataset().to_table().to_pandas()
-
-
-def parameters(**keys):
-    return lambda task: task["output_type"]["sample"]["output_type_id_params"].update(keys)
 
 
 def test_a_submission_opens_beside_the_teams_and_changes_nothing_of_the_hubs(project, tmp_path, caplog):
@@ -88,6 +84,10 @@ def test_horizons_are_counted_as_the_hubs_teams_count_them(project, tmp_path):
     submit(hubs.write_tasks(tmp_path), "hub-baseline", theirs)
     read = write(project, tmp_path, export_rows(horizons=(0, 1)))
     assert read.groupby(["model_id", "horizon"])["target_end_date"].first().unstack().nunique().tolist() == [1, 1]
+
+
+def parameters(**keys):
+    return lambda task: task["output_type"]["sample"]["output_type_id_params"].update(keys)
 
 
 @pytest.mark.parametrize(

@@ -9,24 +9,28 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-import epiflow
 from epiflow.commands import results
 from epiflow.commands.exports import export_table
 from epiflow.commands.hub_scores import HubComparison
+from epiflow.commands.inputs import choose_lineup, load_truth
 from epiflow.commands.refresh import is_up_to_date, mark_refreshed
 from epiflow.core.hierarchy import Hierarchy
-from epiflow.core.levels import LEVELS
-from epiflow.dataframes.forecasting import forecast_in_process
-from epiflow.engine.plan import choose_models
-from epiflow.engine.snapshots import load_snapshots, load_truth
 from epiflow.errors import EpiflowError
-from epiflow.evaluation.summary import score, summarise
+from epiflow.evaluation.summary import score_pairs, summarise
 from epiflow.hubs.hub_files import HubOptions, write_hub
-from epiflow.models.members.hub_member import at_our_levels
 from epiflow.store.forecasts import Selection
 from tests import hubs, plain
 from tests.helpers import points, store_of
 from tests.hubs import DEADLINES, ROUNDS, TARGET, TRUTH, submit, team_rows
+
+
+@pytest.fixture
+def hub(tmp_path):
+    hubs.write_tasks(tmp_path)
+    for day in ROUNDS:
+        submit(tmp_path, "hub-baseline", team_rows(day, 40, spread=0))
+        submit(tmp_path, "good-model", team_rows(day, 10, spread=0), "parquet")
+    return tmp_path
 
 
 @pytest.fixture(scope="module")
@@ -41,13 +45,15 @@ def project(new_project):
     return project
 
 
-@pytest.fixture
-def hub(tmp_path):
-    hubs.write_tasks(tmp_path)
-    for day in ROUNDS:
-        submit(tmp_path, "hub-baseline", team_rows(day, 40, spread=0))
-        submit(tmp_path, "good-model", team_rows(day, 10, spread=0), "parquet")
-    return tmp_path
+def test_teams_are_scored_on_the_rounds_and_periods_that_we_forecast(project, hub):
+    """With no spread, WIS is the absolute error."""
+    scores = results.evaluate(project, hub=hub, models=["ensemble"], by=["horizon"], against="good-model")
+    assert scores.attrs["baseline"] == "hub-baseline"
+    scores = scores.query("scope == 'regions'").set_index(["model", "horizon"])
+    assert list(scores.index.unique("model")) == ["ensemble", "good-model", "hub-baseline"]
+    assert scores.loc["good-model", "relative_wis"].to_dict() == pytest.approx({1: 0.25, 2: 0.25})
+    assert scores.loc["hub-baseline", "wis_difference"].tolist() == pytest.approx([30, 30])
+    assert set(scores["scored"]) == {2 * 2}  # rounds by regions
 
 
 def scores_in(hub, project, **selection):
@@ -55,17 +61,6 @@ def scores_in(hub, project, **selection):
     comparison = HubComparison(store, hub, None)
     cells = comparison.score(Selection(**selection), load_truth(store))
     return summarise(cells, baseline=comparison.baseline).query("scope == 'regions'").set_index("model")
-
-
-def test_teams_are_scored_on_the_rounds_and_periods_that_we_forecast(project, hub):
-    """With no spread, WIS is the absolute error."""
-    scores = epiflow.evaluate(project, hub=hub, models=["ensemble"], by=["horizon"], against="good-model")
-    assert scores.attrs["baseline"] == "hub-baseline"
-    scores = scores.query("scope == 'regions'").set_index(["model", "horizon"])
-    assert list(scores.index.unique("model")) == ["ensemble", "good-model", "hub-baseline"]
-    assert scores.loc["good-model", "relative_wis"].to_dict() == pytest.approx({1: 0.25, 2: 0.25})
-    assert scores.loc["hub-baseline", "wis_difference"].tolist() == pytest.approx([30, 30])
-    assert set(scores["scored"]) == {2 * 2}  # rounds by regions
 
 
 def test_what_a_team_lacks_or_has_besides_does_not_count(project, hub, caplog):
@@ -103,10 +98,15 @@ def test_relative_wis_is_that_of_hubevals(shared):
     keys = ["model_id", "reference_date", "location", "horizon", "target_end_date", "oracle_value"]
     wide = rows.merge(truth[["location", *keys[-2:]]]).pivot(index=keys, columns="output_type_id", values="value")
     pairs = wide.index.to_frame(index=False).set_axis(["model", "origin", "region", "horizon", "date", "truth"], axis=1)
-    cells = score(pairs, wide.to_numpy(), Hierarchy(), wide.columns.to_numpy())
+    cells = score_pairs(pairs, wide.to_numpy(), Hierarchy(), wide.columns.to_numpy())
     found = summarise(cells, ["region"], baseline="Flusight-baseline").sort_values(["model", "region"])
     expected = pd.read_csv(folder / "exp_pairwise_scores.csv")
     np.testing.assert_allclose(found[["wis", "relative_wis"]], expected[["wis", "wis_scaled_relative_skill"]])
+
+
+def medians(project, origin, models=("theirs",)):
+    store = store_of(project)
+    return points(export_table(store, plain.forecast_origins(store, [origin], models)).to_pandas())
 
 
 @pytest.fixture
@@ -117,13 +117,8 @@ def with_member(project, hub, tmp_path_factory):
     return project.model_copy(update={"models": member, "paths": paths})
 
 
-def medians(project, origin):
-    store = store_of(project)
-    return points(export_table(store, forecast_in_process(store, [origin], ["theirs"])).to_pandas())
-
-
 def test_a_member_is_known_from_its_deadline_and_no_sooner(with_member, caplog):
-    assert "theirs" not in medians(with_member, DEADLINES[1] - timedelta(1))
+    assert "theirs" not in medians(with_member, DEADLINES[1] - timedelta(1), ["theirs", "naive"])
     assert "theirs is left out of 3 forecasts (01, 02, US): by that day, its team had no forecast" in caplog.text
     assert medians(with_member, DEADLINES[1])["ensemble", "02"].tolist() == list(TRUTH["02"][ROUNDS[1:]] + 10)
 
@@ -137,10 +132,10 @@ def test_the_metadata_says_that_a_hubs_model_is_a_member_however_it_was_named(wi
 
 def test_a_late_or_changed_file_is_noticed_and_a_region_it_lacks_is_left_out(with_member, hub):
     def state():
-        return store_of(with_member), choose_models(with_member, ["theirs"])
+        return store_of(with_member), choose_lineup(with_member, ["theirs"])
 
     next(hub.glob(f"model-output/good-model/{ROUNDS[1]}*")).unlink()
-    assert "theirs" not in medians(with_member, DEADLINES[1])
+    assert "theirs" not in medians(with_member, DEADLINES[1], ["theirs", "naive"])
     for error in (5, 7):
         mark_refreshed(*state())
         assert is_up_to_date(*state())
@@ -151,16 +146,10 @@ def test_a_late_or_changed_file_is_noticed_and_a_region_it_lacks_is_left_out(wit
 
 
 def test_a_member_forecasts_where_the_hubs_folder_cannot_be_seen(with_member, hub):
-    sent = pickle.dumps(choose_models(with_member, ["theirs"]).specs["theirs"])
+    sent = pickle.dumps(choose_lineup(with_member, ["theirs"]).specs["theirs"])
     shutil.rmtree(hub / "model-output/good-model")
-    snapshot = load_snapshots(store_of(with_member), DEADLINES[:1]).by_day[DEADLINES[0]].unpack()
+    snapshot = plain.snapshot(with_member, DEADLINES[0])
     kept = pickle.loads(pickle.dumps(pickle.loads(sent).build()))
     np.testing.assert_allclose(kept.predict([snapshot]).values[0], TRUTH.loc[ROUNDS[:2], list(snapshot.regions)] + 10)
     with pytest.raises(EpiflowError, match=r'In \[models.theirs\]: .* has no model "good-model"'):
-        choose_models(with_member, ["theirs"])
-
-
-def test_a_members_missing_levels_are_those_of_a_normal_through_its_others():
-    levels = np.array([0.1, 0.25, 0.75])
-    filled = at_our_levels(np.array([norm.ppf(levels, 100, 10), [1, 2, np.nan]]), levels)
-    np.testing.assert_allclose(filled, [norm.ppf(LEVELS, 100, 10), np.full(len(LEVELS), np.nan)])
+        choose_lineup(with_member, ["theirs"])

@@ -1,3 +1,5 @@
+"""Quantiles from past errors."""
+
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
@@ -5,26 +7,11 @@ from hypothesis.extra.numpy import arrays
 
 from epiflow.core.levels import LEVELS
 from epiflow.evaluation.quantiles import covered
-from epiflow.models.ensembles.combinations import ENSEMBLES, Past, replay
 from epiflow.models.uncertainty.calibrated import quantiles
 
 LOW, MIDDLE, HIGH = 1, 11, 21
-
-
-def calibrated(point, past, truths, gap=0, unit=1.0):
-    leads = np.broadcast_to(np.arange(1, len(point) + 1)[:, None], (len(past) + 1, *point.shape)).copy()
-    leads[0] += gap
-    return quantiles(point, past, truths, leads, 1, unit)
-
-
-def noisy(level, spread, regions=20, seed=0):
-    """A flat forecast, its 56 predecessors, and truths with log-normal noise on Poisson counts."""
-    rng, past = np.random.default_rng(seed), np.full((56, 7, regions), 1.0) * level
-    return past[0], past, rng.poisson(past * np.exp(spread * rng.normal(size=past.shape))).astype(float)
-
-
-def width(values):
-    return (values[..., HIGH] - values[..., LOW]) / values[..., MIDDLE]
+counts = st.floats(0, 1e9) | st.sampled_from([0, 1])
+history = arrays(float, (4, 3, 2), elements=counts | st.just(np.nan))
 
 
 def test_the_levels_are_the_hubs():
@@ -33,8 +20,10 @@ def test_the_levels_are_the_hubs():
     )
 
 
-counts = st.floats(0, 1e9) | st.sampled_from([0, 1])
-history = arrays(float, (4, 3, 2), elements=counts | st.just(np.nan))
+def calibrated(point, past, truths, gap=0, unit=1.0):
+    leads = np.broadcast_to(np.arange(1, len(point) + 1)[:, None], (len(past) + 1, *point.shape)).copy()
+    leads[0] += gap
+    return quantiles(point, past, truths, leads, 1, unit)
 
 
 @given(arrays(float, (3, 2), elements=counts), history, history)
@@ -46,6 +35,12 @@ def test_quantiles_never_cross_and_are_never_negative(point, past, truths):
     np.testing.assert_array_equal(values[..., MIDDLE], point)
 
 
+def noisy(level, spread, regions=20, seed=0):
+    """A flat forecast, its 56 predecessors, and truths with log-normal noise on Poisson counts."""
+    rng, past = np.random.default_rng(seed), np.full((56, 7, regions), 1.0) * level
+    return past[0], past, rng.poisson(past * np.exp(spread * rng.normal(size=past.shape))).astype(float)
+
+
 @pytest.mark.parametrize(("level", "spread"), [(5000, 0.05), (5000, 0.4), (30, 0.2)])
 def test_intervals_cover_planted_noise(level, spread):
     values = calibrated(*noisy(level, spread))
@@ -53,6 +48,10 @@ def test_intervals_cover_planted_noise(level, spread):
     rows = np.broadcast_to(values, (*fresh.shape, 23)).reshape(-1, 23)
     assert 0.4 < covered(rows, fresh.ravel(), 0.5).mean() < 0.65
     assert covered(rows, fresh.ravel(), 0.95).mean() > 0.95
+
+
+def width(values):
+    return (values[..., HIGH] - values[..., LOW]) / values[..., MIDDLE]
 
 
 def test_intervals_widen_for_small_regions_recent_errors_and_stale_data():
@@ -78,12 +77,3 @@ def test_no_history_and_zero_counts_give_modest_intervals():
 def test_a_rate_gets_the_intervals_of_the_count_behind_it():
     scaled = calibrated(*(each * 1e-5 for each in noisy(300, 0.2)), unit=1e-5)
     np.testing.assert_allclose(scaled * 1e5, calibrated(*noisy(300, 0.2)))
-
-
-@pytest.mark.parametrize("name", ENSEMBLES)
-def test_an_ensembles_replayed_past_never_learns_from_its_own_truths(name):
-    rng = np.random.default_rng(0)
-    past = Past(rng.uniform(50, 150, (2, 56, 7, 1)), rng.uniform(50, 150, (56, 7, 1)))
-    after = np.arange(7) - np.arange(56)[:, None] > -21  # the truths dated after the 21st origin back
-    altered = past._replace(truths=np.where(after[..., None], 999, past.truths))
-    np.testing.assert_array_equal(*(replay(ENSEMBLES[name], each, 28)[20:] for each in (past, altered)))

@@ -8,7 +8,7 @@ import epiflow
 from epiflow.models.prevalence.genetic import evolve
 from epiflow.models.prevalence.rounds import between_rounds
 from epiflow.models.prevalence.stackers import STACKERS, Linear
-from tests.helpers import as_rows, waves
+from tests.helpers import waves
 
 CASES = waves(400, list("abcdef"))
 PEOPLE = pd.Series(600_000 * np.arange(1, 7), CASES.columns)
@@ -57,21 +57,3 @@ def test_each_stacker_beats_the_previous_round_and_stays_a_proportion(name):
     )
     wild = model.predict(held.assign(cases=np.resize([0, 1e9, -1e9], len(held)), days=0))
     assert 0 <= wild.min() <= wild.max() <= 1
-
-
-def test_estimates_reach_from_the_last_round_to_the_last_day(new_project):
-    columns = 'region = "place"\nvalue = "n"'
-    keys = f'[signals.sero]\npath = "s.csv"\ndate = "day"\nsurvey = true\nrange = [0, 100]\n{columns}'
-    project = new_project(CASES, signal=f'{keys}\n[population]\npath = "p.csv"\n{columns}')
-    rounds = as_rows(100 * SURVEY).drop([7, 20, 101])
-    spans = [f"{day - pd.Timedelta(days=9):%b %d, %Y} - {day:%b %d, %Y}" for day in rounds["day"]]
-    rounds.assign(day=spans).to_csv(project.paths.data / "s.csv")
-    PEOPLE.rename("n").rename_axis("place").to_csv(project.paths.data / "p.csv")
-
-    table = epiflow.estimate(project)
-    assert table["survey"].count() == len(rounds)
-    last = table[table["date"] == CASES.index[-1]].set_index("region")
-    assert list(last["estimate"]) == pytest.approx(list(TRUE.iloc[-1]), abs=0.012)
-    assert (TRUE.iloc[-1].between(last["low"], last["high"]) & (last["high"] - last["low"] < 0.1)).all()
-    assert "* cases" in table.attrs["formula"]
-    assert epiflow.estimate(project, CASES.index[300].date())["date"].max() == CASES.index[300]

@@ -1,3 +1,5 @@
+"""`init` on a hub's folder."""
+
 import json
 from datetime import date, timedelta
 
@@ -24,11 +26,6 @@ def hub(tmp_path):
     return hubs.write_tasks(tmp_path / "hub")
 
 
-def start(hub, target=None):
-    write_project(guess_hub_project(hub, target), hub.parent / "epiflow.toml")
-    return epiflow.load_project(hub.parent / "epiflow.toml")
-
-
 def rows_of(project):
     return read_rows(project.signal, find_releases("", project.signal, project.paths.data), date.today(), "all")[0]
 
@@ -44,6 +41,11 @@ def test_the_command_reads_a_hubs_tasks_data_and_populations(hub, monkeypatch):
     assert (project.target, project.week_ends, project.horizon, project.total) == (TARGET, "saturday", 2, "US")
     assert (project.population.path, project.population.label) == ("hub/auxiliary-data/locations.csv", "location_name")
     assert list(rows_of(project)["vintage"].dt.date.unique()) == WEDNESDAYS
+
+
+def start(hub, target=None):
+    write_project(guess_hub_project(hub, target), hub.parent / "epiflow.toml")
+    return epiflow.load_project(hub.parent / "epiflow.toml")
 
 
 def test_of_several_targets_one_is_asked_for_and_a_partitioned_folder_is_read(hub):

@@ -1,11 +1,10 @@
-from datetime import date
+"""Reading a project file."""
 
 import pytest
 
+import epiflow
 from epiflow import load_project
-from epiflow.core.calendar import Calendar
 from epiflow.errors import ProjectError
-from epiflow.models.registry import resolve
 from tests.helpers import write_project
 
 
@@ -33,28 +32,11 @@ def test_a_mistake_is_named(tmp_path, keys, message):
     assert message in str(caught.value)
 
 
-@pytest.mark.parametrize(
-    ("name", "tables", "message"),
-    [
-        ("gompers", {}, 'Did you mean "gompertz"?'),
-        ("no.such:Model", {}, "cannot be imported"),
-        ("pathlib:Path", {}, "`fit` and `predict`"),
-        ("knn", {"knn": {"lag": 3}}, 'Did you mean "lags"?'),
-        ("knn", {"knn": {"lags": 0}}, '"lags" is 0'),
-        ("gompertz", {"gompertz": {"count_from": "start"}}, "'epidemic' or 'window'"),
-    ],
-)
-def test_a_wrong_model_is_named(name, tables, message):
-    with pytest.raises(ProjectError) as caught:
-        resolve(name, tables)
-    assert message in str(caught.value)
+def test_backslashes_in_the_project_file_are_explained(tmp_path):
+    with pytest.raises(ProjectError, match="single quotes"):
+        epiflow.load_project(write_project(tmp_path, path=r"C:\Users\data\cases.csv"))
 
 
-def test_a_variant_is_a_model_with_other_settings():
-    assert resolve("short", {"short": {"model": "knn", "lags": 7}}).build().lags == 7
-
-
-def test_a_week_is_over_at_the_end_of_its_last_day():
-    saturdays = Calendar(7, 5)
-    assert saturdays.last_ended(date(2021, 1, 2)) == date(2021, 1, 2)
-    assert saturdays.last_ended(date(2021, 1, 1)) == date(2020, 12, 26)
+def test_an_unknown_time_zone_is_explained(new_project):
+    with pytest.raises(ProjectError, match='Did you mean "Europe/Madrid"'):
+        new_project(top='timezone = "Europe/Madird"')

@@ -1,18 +1,15 @@
-"""Monthly data."""
-
-from datetime import date
+"""Monthly data, from the file to the report."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from epiflow.treatments.periodic import per_period
 
 import epiflow
-from epiflow.core.calendar import DAILY, MONTHLY, Calendar
+from epiflow.commands import results
 from epiflow.errors import DataError
 from epiflow.sources.dates import parse_dates
 from tests import plain
-from tests.helpers import as_rows, waves, write_project
+from tests.helpers import as_rows, write_project
 from tests.shapes import initialised, medians
 
 MONTHS = pd.date_range("2018-03-01", "2023-01-01", freq="MS")
@@ -30,14 +27,6 @@ def test_a_month_is_its_last_day(text):
 @pytest.mark.parametrize(("name", "last"), [("period", 52), ("epiweek", 12)])
 def test_numbered_weeks_are_not_taken_for_months(name, last):
     assert parse_dates(pd.Series([f"2020{week:02}" for week in range(1, last + 1)], name=name), "f.csv").isna().all()
-
-
-def test_the_calendar_keeps_month_ends_apart_from_other_days():
-    assert MONTHLY.shift(date(2023, 2, 28), 1) == date(2023, 3, 31)
-    assert MONTHLY.shift(date(2023, 3, 30), -1) == date(2023, 2, 27)
-    assert list(MONTHLY.after(date(2023, 12, 15), 3).strftime("%F")) == ["2023-12-31", "2024-01-31", "2024-02-29"]
-    assert MONTHLY.periods_until(date(2023, 12, 15), date(2024, 2, 29)) == 3
-    assert Calendar.of(pd.Series(pd.date_range("2023-01-07", periods=20, freq="28D"))).frequency == "weekly"
 
 
 @pytest.mark.parametrize(
@@ -63,16 +52,6 @@ def test_another_project_refuses_months(tmp_path, frequency):
         plain.ingest(epiflow.load_project(write_project(tmp_path, TABLE, top=f'frequency = "{frequency}"')))
 
 
-def test_days_add_up_to_whole_months_and_weeks_do_not(tmp_path):
-    project = epiflow.load_project(write_project(tmp_path, waves(200)[5::7], top='frequency = "monthly"'))
-    months = per_period(days := waves(100), DAILY, project, date(2023, 4, 11))
-    assert months.T.to_dict("list") == {
-        pd.Timestamp(end): list(days.loc[end[:7]].sum()) for end in ("2023-02-28", "2023-03-31")
-    }
-    with pytest.raises(DataError, match="a week apart, and the project is monthly"):
-        plain.ingest(project)
-
-
 def test_a_backtest_steps_by_months_and_follows_the_season():
     past, scores = epiflow.backtest(as_rows(TABLE), "2021-11-30", "2022-10-31", region="place", date="day", value="n")
     assert list(past["origin_date"].drop_duplicates()) == list(pd.date_range("2021-11-30", "2022-10-31", freq="ME"))
@@ -80,9 +59,9 @@ def test_a_backtest_steps_by_months_and_follows_the_season():
 
 
 def test_the_report_speaks_of_months(new_project):
-    project = new_project(TABLE, top='frequency = "monthly"')
-    epiflow.forecast(project, models=["damped-trend"])
-    assert "Next month" in epiflow.report(project).read_text(encoding="utf-8")
+    project = new_project(TABLE, top='frequency = "monthly"\nmembers = ["damped-trend"]')
+    plain.issue(project)
+    assert "Next month" in results.report(project).read_text(encoding="utf-8")
 
 
 def test_init_asks_whether_the_codes_of_one_year_are_months_or_weeks(tmp_path):

@@ -1,85 +1,14 @@
-import tempfile
-from datetime import date, timedelta
-from pathlib import Path
+"""A signal's history in a workspace's files."""
 
-import pandas as pd
 import pytest
-from hypothesis import given, settings, strategies as st
 
 from epiflow.errors import WorkspaceError
-from epiflow.files import atomic
-from epiflow.project.signals import Signal
-from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
-
-RECORD = {"period": 1, "digests": {}}
-
-
-def day(number):
-    return date(2023, 1, 1) + timedelta(number - 1)
+from tests.releases import day, ingest, known, observations_in, release
 
 
 def observations(folder, **keys):
-    return Observations(Workspace(Path(folder)), "cases", Signal(path="x", region="r", date="d", value="v", **keys))
-
-
-def release(values):
-    """{(region, day number): value} as the store takes it."""
-    index = [[region for region, _ in values], pd.to_datetime([day(n) for _, n in values]).as_unit("s")]
-    return pd.Series(list(values.values()), pd.MultiIndex.from_arrays(index, names=["region", "date"]), dtype=float)
-
-
-def ingest(stored, releases):
-    return stored.add(stored.compare(releases), RECORD)
-
-
-def known(stored, number):
-    [table] = stored.as_of([day(number)])
-    return {(region, when.day): value for (when, region), value in table.stack().dropna().items()}
-
-
-def test_an_unversioned_file_is_assumed_punctual_once_and_then_dated_by_ingestion(tmp_path):
-    stored = observations(tmp_path, lag_days=2)
-    ingest(stored, {day(20): release({("a", 1): 1, ("a", 2): 2})})
-    assert ingest(stored, {day(25): release({("a", 1): 1, ("a", 2): 7, ("a", 3): 3})}) == 2
-    assert known(stored, 2) == {}
-    assert known(stored, 3) == {("a", 1): 1}
-    assert known(stored, 24) == {("a", 1): 1, ("a", 2): 2}
-    assert known(stored, 25) == {("a", 1): 1, ("a", 2): 7, ("a", 3): 3}
-
-
-def test_origins_before_the_earliest_vintage_see_its_history_as_if_punctual(tmp_path):
-    stored = observations(tmp_path, vintage="filename", lag_days=1)
-    ingest(stored, {day(10): release({("a", 1): 1, ("a", 5): 5}), day(12): release({("a", 1): 9, ("a", 5): 5})})
-    assert known(stored, 5) == {("a", 1): 1}
-    assert known(stored, 11) == {("a", 1): 1, ("a", 5): 5}
-
-
-def test_a_withdrawn_value_is_a_change(tmp_path):
-    stored = observations(tmp_path, vintage="filename")
-    ingest(stored, {day(10): release({("a", 1): 1, ("a", 2): 2}), day(11): release({("a", 1): 1})})
-    assert known(stored, 10) == {("a", 1): 1, ("a", 2): 2}
-    assert known(stored, 11) == {("a", 1): 1}
-
-
-cells = st.dictionaries(st.tuples(st.sampled_from("ab"), st.integers(1, 3)), st.integers(0, 2), min_size=1)
-
-
-@settings(max_examples=12)
-@given(st.lists(st.tuples(st.integers(10, 14), cells), min_size=1, max_size=5), st.sampled_from(["filename", "column"]))
-def test_as_of_does_not_depend_on_the_order_of_ingestion(arrivals, vintage):
-    """Releases come late, come again with other contents, and lack regions."""
-    with tempfile.TemporaryDirectory() as folder:
-        stored = observations(folder, vintage=vintage)
-        for count in range(1, len(arrivals) + 1):
-            # A file with a vintage column is read whole each time.
-            read = dict(arrivals[count - 1 if vintage == "filename" else 0 : count])
-            ingest(stored, {day(number): release(values) for number, values in read.items()})
-        expected = {}
-        for number, values in sorted(dict(arrivals).items()):
-            regions = {region for region, _ in values} if vintage == "filename" else set()
-            expected = {key: value for key, value in expected.items() if key[0] not in regions} | values
-            assert known(stored, number) == expected
+    return observations_in(Workspace(folder), **keys)
 
 
 def test_a_redefined_signal_has_its_own_history(tmp_path):
@@ -96,13 +25,6 @@ def test_a_workspace_may_have_any_name(tmp_path):
     stored = observations(tmp_path / "año=2023 [it's *]")
     ingest(stored, {day(9): release({("a'b", 1): 1})})
     assert known(stored, 9) == {("a'b", 1): 1}
-
-
-def test_a_failed_write_leaves_nothing(tmp_path):
-    with pytest.raises(RuntimeError), atomic(tmp_path / "file") as draft:
-        draft.write_text("half")
-        raise RuntimeError
-    assert not list(tmp_path.iterdir())
 
 
 def test_a_damaged_file_and_a_newer_format_are_refused(tmp_path):

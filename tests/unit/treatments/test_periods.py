@@ -1,85 +1,69 @@
+"""From published values to new events in the target's periods."""
+
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
-from epiflow.treatments.periodic import per_period
-from epiflow.treatments.target import take_snapshot, truth_of
 
-from epiflow import load_project
-from epiflow.core.calendar import DAILY
-from epiflow.treatments.cleaning import extrapolate, find_spikes
-from tests.helpers import START, write_project
+import epiflow
+from epiflow.core.calendar import Calendar
+from epiflow.core.kind import Kind
+from epiflow.engine.snapshots import treated_snapshot
+from epiflow.errors import DataError
+from epiflow.treatments.context import Context
+from epiflow.treatments.periods import to_periods
+from tests import plain
+from tests.helpers import as_rows, waves, write_project
+from tests.panels import daily, panel_of, target_with
+from tests.shapes import initialised
 
 NAN = np.nan
+IN_WEEKS = target_with(Calendar(7, 5))
+MONDAY = date(2023, 1, 23)
+SUNDAYS = pd.date_range(end="2023-06-25", periods=30, freq="7D")
+STEADY = pd.DataFrame({"hill": 60.0, "vale": 90.0, "port": 400.0}, SUNDAYS) + np.arange(30)[:, None] % 2
 
 
-@pytest.fixture
-def project(tmp_path):
-    return lambda **keys: load_project(write_project(tmp_path, **keys))
+def test_only_complete_weeks_are_summed_and_corrections_count():
+    days = daily(a=[1] * 5 + [9] + [2, 2, -4, 2, 2, 2, 2] + [1, NAN, 1, 1, 1, 1, 1] + [5, 5])
+    weeks, _ = to_periods(panel_of(days), IN_WEEKS)
+    assert list(weeks.dates.day) == [14, 21]
+    np.testing.assert_array_equal(weeks.values[:, 0], [8, NAN])
 
 
-def daily(**columns):
-    table = pd.DataFrame(columns, dtype=float)
-    return table.set_index(pd.date_range(START, periods=len(table), unit="s"))
-
-
-def test_gaps_negatives_and_spikes_are_interpolated_and_counted(project):
-    snapshot, notes, *_ = take_snapshot(daily(a=[10, NAN, 14, -3, 18, 900, 22]), project(), date(2023, 1, 8))
-    assert list(snapshot.values[:, 0]) == [10, 12, 14, 16, 18, 20, 22]
-    assert list(snapshot.observed[:, 0]) == [True, False] * 3 + [True]
-    assert [note.text for note in notes] == [
-        f"1 {kind} interpolated, in a." for kind in ("missing value", "negative value", "spike")
+def test_a_week_that_lacks_a_day_is_estimated_from_the_others():
+    days = panel_of(daily(a=[10] * 19 + [NAN]), known_on=MONDAY)
+    reported, _ = to_periods(days, IN_WEEKS)
+    imputed, _ = to_periods(days, IN_WEEKS, impute_days=True)
+    assert list(imputed.values[:, 0]) == [70, 70, 70]
+    snapshot = treated_snapshot(Context(IN_WEEKS, reported, imputed.with_values(imputed.values * [[1], [1], [2]])))
+    assert (snapshot.values.ravel().tolist(), snapshot.observed.ravel().tolist()) == ([70, 140], [True, True])
+    assert [(each.kind, each.count, each.details) for each in snapshot.findings] == [
+        ("lacking-days", 1, {"period": "week"})
     ]
 
 
-def test_a_weekly_lump_is_no_spike():
-    assert not find_spikes(np.tile([700.0, 0, 0, 0, 0, 0, 0], 4)[:, None], DAILY).any()
+def test_a_cumulative_rise_is_spread_over_a_gap():
+    rises, _ = to_periods(panel_of(daily(a=[100, 103, NAN, 113]), kind=Kind.RUNNING_TOTAL), target_with())
+    assert list(rises.values[:, 0]) == [3, 5, 5]
 
 
-def test_the_total_counts_skipped_regions_and_does_not_dip_at_a_gap(project):
-    table, spain = daily(a=[1, NAN, 3], b=[10, 10, 10]), project(top='total = "all"\nskip = ["b"]')
-    snapshot, _, *_ = take_snapshot(table, spain, date(2023, 1, 4))
-    assert snapshot.regions == ("a", "all")
-    assert list(snapshot.values[:, 1]) == [11, 12, 13]
-    np.testing.assert_array_equal(truth_of(table, spain)["all"], [11, NAN, 13])
+@pytest.mark.parametrize("late", [False, True], ids=["misses the first week", "starts again a week late"])
+def test_each_regions_running_total_starts_again_on_its_own_date(tmp_path, late):
+    totals = STEADY.groupby(SUNDAYS.year).cumsum()
+    totals.loc["2023-01-01", "vale"] = STEADY["vale"][:"2023-01-01"].sum() if late else np.nan
+    totals.loc["2023-01-08":, "vale"] -= STEADY.loc["2023-01-01", "vale"] * late
+    truth = plain.truth(initialised(tmp_path, as_rows(totals)))
+    np.testing.assert_allclose(truth[list(STEADY)], STEADY[1:], atol=1)
 
 
-def test_a_published_total_is_used_as_it_is(project):
-    snapshot, _, *_ = take_snapshot(daily(a=[1], all=[5]), project(top='total = "all"'), START)
-    assert snapshot.values.tolist() == [[1, 5]]
-
-
-def test_only_complete_weeks_are_summed_and_corrections_count(project):
-    days = daily(a=[1] * 5 + [9] + [2, 2, -4, 2, 2, 2, 2] + [1, NAN, 1, 1, 1, 1, 1] + [5, 5])
-    weeks = per_period(days, DAILY, project(top='frequency = "weekly"'), date(2023, 1, 23))
-    assert list(weeks.index.day) == [14, 21]
-    np.testing.assert_array_equal(weeks["a"], [8, NAN])
-
-
-def test_a_week_that_lacks_a_day_is_estimated_from_the_others(project):
-    days, weekly = daily(a=[10] * 19 + [NAN]), project(top='frequency = "weekly"')
-    table, mended = (per_period(days, DAILY, weekly, date(2023, 1, 23), mend) for mend in (False, True))
-    snapshot, [note], *_ = take_snapshot(table, weekly, date(2023, 1, 23), mended=table.fillna(mended * 2))
-    assert list(mended["a"]) == [70, 70, 70]
-    assert (snapshot.values.ravel().tolist(), snapshot.observed.ravel().tolist()) == ([70, 140], [True, True])
-    assert note.text.startswith("1 week short of some days")
-
-
-def test_a_cumulative_rise_is_spread_over_a_gap(project):
-    table = per_period(daily(a=[100, 103, NAN, 113]), DAILY, project(signal="cumulative = true"), date(2023, 1, 5))
-    assert list(table["a"]) == [3, 5, 5]
-
-
-def test_days_not_yet_published_keep_the_weekly_pattern_and_level_off():
-    week = np.array([7.0, 6, 5, 5, 5, 2, 1])
-    np.testing.assert_allclose(extrapolate(np.tile(week, 2), 9, DAILY), np.resize(week, 9))
-    doubling = extrapolate(np.r_[week, 2 * week], 7000, DAILY)
-    assert 14 < doubling[0] < 28
-    assert doubling[-7] == pytest.approx(doubling[700])
-
-
-def test_a_model_cannot_change_a_snapshot(project):
-    snapshot, _, *_ = take_snapshot(daily(a=[1, 2]), project(), date(2023, 1, 3))
-    with pytest.raises(ValueError, match="read-only"):
-        snapshot.values[0] = 0
+def test_days_add_up_to_whole_months_and_weeks_do_not(tmp_path):
+    project = epiflow.load_project(write_project(tmp_path, waves(200)[5::7], top='frequency = "monthly"'))
+    days = waves(100)
+    months, _ = to_periods(panel_of(days), project.to_target())
+    assert months.to_frame().T.to_dict("list") == {
+        pd.Timestamp(end): list(days.loc[end[:7]].sum()) for end in ("2023-02-28", "2023-03-31")
+    }
+    with pytest.raises(DataError, match="a week apart, and the project is monthly"):
+        plain.ingest(project)

@@ -1,19 +1,41 @@
-"""Whatever old errors and gaps a history has, a forecast stays of the order of its recent values."""
+"""All the treatments, one after another."""
 
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
-from epiflow.treatments.target import take_snapshot
 
 import epiflow
-from epiflow.core.calendar import WEEKLY
 from epiflow.models.registry import DEFAULT_MEMBERS, resolve
-from epiflow.treatments.cleaning import fill_gaps
 from tests.helpers import write_project
+from tests.panels import daily, target_with, treated
 
+NAN = np.nan
 REGIONS = 6
+
+
+def test_gaps_negatives_and_spikes_are_interpolated_and_counted():
+    snapshot = treated(daily(a=[10, NAN, 14, -3, 18, 900, 22]))
+    assert list(snapshot.values[:, 0]) == [10, 12, 14, 16, 18, 20, 22]
+    assert list(snapshot.observed[:, 0]) == [True, False] * 3 + [True]
+    assert sorted((each.dates, each.kind, each.count, each.series) for each in snapshot.findings) == [
+        ((date(2023, 1, day),), kind, 1, ("a",)) for day, kind in ((3, "missing"), (5, "negative"), (7, "spike"))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("treatment", "values"),
+    [
+        ("negatives", [50] * 30 + [-9, 50]),
+        ("backlogs", [50] * 28 + [0, 0, 150, 50]),
+        ("collapses", [500] * 30 + [200, 20]),
+    ],
+)
+def test_a_treatment_can_be_switched_off(treatment, values):
+    table = daily(port=values)
+    on, off = (treated(table, target_with(treatments_off=names)).values[:, 0] for names in ([], [treatment]))
+    assert list(on) != list(off) == list(table["port"].clip(0))
 
 
 def spoilt_history(rng, calendar):
@@ -33,19 +55,14 @@ def spoilt_history(rng, calendar):
 
 @pytest.mark.parametrize("frequency", ["daily", "weekly", "monthly"])
 @pytest.mark.parametrize("seed", range(6))
-def test_a_forecast_is_of_the_order_of_the_recent_values(tmp_path, frequency, seed):
+def test_whatever_errors_a_history_has_a_forecast_is_of_the_order_of_the_recent_values(tmp_path, frequency, seed):
     project = epiflow.load_project(write_project(tmp_path, top=f'frequency = "{frequency}"'))
     table, levels = spoilt_history(np.random.default_rng(seed), project.calendar)
-    snapshot = take_snapshot(table.rename(columns=str), project, table.index[-1].date()).snapshot
+    snapshot = treated(table.rename(columns=str), project.to_target())
     members = [resolve(name, {}).build().fit(snapshot) for name in DEFAULT_MEMBERS[frequency]]
     paths = [member.predict([snapshot]).values[0] for member in members]
     weeks = np.mean(paths, axis=0).reshape(-1, project.calendar.per_week, REGIONS).mean(axis=1)
     assert list(weeks.max(axis=0) / levels < 10) == list(weeks.min(axis=0) / levels > 0.1) == [True] * REGIONS
-
-
-def test_a_long_gap_leaves_no_trend_and_a_short_one_is_a_line():
-    values = np.array([[900, *[np.nan] * 20, 100, np.nan, 80]]).T
-    assert list(fill_gaps(values, WEEKLY)[-9:, 0]) == [100] * 7 + [90, 80]
 
 
 def test_values_after_wrong_ones_and_a_summers_gap_are_not_taken_for_incomplete():

@@ -4,31 +4,20 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from epiflow.treatments.periodic import per_period
-from epiflow.treatments.target import take_snapshot
 
-import epiflow
-from epiflow.core.calendar import DAILY
+from epiflow.core.calendar import DAILY, Calendar
 from epiflow.models.members.pooled import PooledAR
-from tests.helpers import waves, write_project
+from epiflow.treatments.periods import to_periods
+from tests import plain
+from tests.helpers import waves
+from tests.panels import daily, kinds_in, panel_of, target_with, treated
 
 TABLE = waves(200).astype(float)
 
 
-@pytest.fixture
-def project(tmp_path):
-    return lambda top="": epiflow.load_project(write_project(tmp_path, top=top))
-
-
-def snapshot(published, project):
-    day = published.index[-1].date()
-    tables = [per_period(published.dropna(how="all"), DAILY, project, day, mend) for mend in (False, True)]
-    return take_snapshot(tables[0], project, day, mended=tables[1] if project.calendar.days == 7 else None)[:2]
-
-
-def fortnight(published, project):
-    made, _ = snapshot(published, project)
-    return PooledAR().fit(made).predict([made]).values.sum()
+def fortnight(published):
+    snapshot = treated(published)
+    return PooledAR().fit(snapshot).predict([snapshot]).values.sum()
 
 
 def held_back(table, quiet, mark):
@@ -38,43 +27,52 @@ def held_back(table, quiet, mark):
 
 
 @pytest.mark.parametrize("mark", [0, np.nan])
-def test_weekends_that_come_on_monday(project, mark):
+def test_weekends_that_come_on_monday(mark):
     lumpy = held_back(TABLE, TABLE.index.day_of_week >= 5, mark)
     for end in range(-7, 0):
-        assert fortnight(lumpy[:end], project()) == pytest.approx(fortnight(TABLE[:end], project()), rel=0.2)
-    weekly = project('frequency = "weekly"\nweek_ends = "monday"')
-    sums = [
-        per_period(each.dropna(how="all"), DAILY, weekly, each.index[-1].date()).tail(20) for each in (lumpy, TABLE)
-    ]
+        assert fortnight(lumpy[:end]) == pytest.approx(fortnight(TABLE[:end]), rel=0.2)
+    to_mondays = target_with(Calendar(7, 0))
+    sums = [treated(each, to_mondays, calendar=DAILY).reported.to_frame().tail(20) for each in (lumpy, TABLE)]
     assert sums[0].equals(sums[1])
 
 
 @pytest.mark.parametrize("mark", [0, np.nan])
 @pytest.mark.parametrize("ago", [1, 4, 9])
-def test_an_outage_and_its_backlog(project, mark, ago):
+def test_an_outage_and_its_backlog(mark, ago):
     late = held_back(TABLE, np.isin(np.arange(200), 200 - ago - np.arange(1, 5)), mark)
-    assert fortnight(late[1:], project()) == pytest.approx(fortnight(TABLE[1:], project()), rel=0.2)
-    assert "backlog" in str(snapshot(late, project())[1])
+    assert fortnight(late[1:]) == pytest.approx(fortnight(TABLE[1:]), rel=0.2)
+    assert "backlog" in kinds_in(treated(late))
 
 
 @pytest.mark.parametrize("times", [4, 20])
 @pytest.mark.parametrize("ago", [1, 4, 9])
-def test_old_cases_dumped_on_one_day(project, times, ago):
+def test_old_cases_dumped_on_one_day(times, ago):
     dumped = TABLE.copy()
     dumped.iloc[-ago] *= times
-    assert fortnight(dumped, project()) == pytest.approx(fortnight(TABLE, project()), rel=0.2)
+    assert fortnight(dumped) == pytest.approx(fortnight(TABLE), rel=0.2)
 
 
-def test_a_dump_is_kept_out_of_its_week_unless_a_correction_takes_it_back(project):
-    weekly, dumped = project('frequency = "weekly"'), TABLE.copy()
-    dumped.iloc[-10] += 5000
-    clean = snapshot(TABLE, weekly)[0].values
-    np.testing.assert_allclose(snapshot(dumped, weekly)[0].values, clean, rtol=0.05)
-    dumped.iloc[-9] -= 5000
-    np.testing.assert_array_equal(snapshot(dumped, weekly)[0].values, clean)
-
-
-def test_days_off_are_not_made_up_for_a_feed_that_has_stopped(project):
+def test_days_off_are_not_made_up_for_a_feed_that_has_stopped():
     lumpy = held_back(TABLE, TABLE.index.day_of_week >= 5, np.nan)[:-2].dropna()  # to a Tuesday
-    table = per_period(lumpy, DAILY, project(), lumpy.index[-1].date() + timedelta(13))
-    assert table.tail(13).isna().all(axis=None)
+    days, _ = to_periods(panel_of(lumpy, known_on=lumpy.index[-1].date() + timedelta(13)), target_with())
+    assert np.isnan(days.values[-13:]).all()
+
+
+@pytest.mark.parametrize("between", [np.nan, 0])
+@pytest.mark.parametrize("weeks", [2, 16])
+def test_weekly_sums_are_shared_among_their_days(new_project, between, weeks):
+    table = daily(a=[50] * 140)
+    table[-7 * weeks :] = np.resize([*[between] * 6, 350], (7 * weeks, 1))
+    table.iloc[-1] = 700
+    project = new_project(table)
+    snapshot = plain.snapshot(project)
+    assert list(snapshot.values[-1]) == [100]
+    assert list(plain.truth(project)["a"][-21:]) == [50] * 14 + [100] * 7
+    assert [(each.kind, each.key, each.details) for each in snapshot.findings] == [
+        ("weekly-reports", "frequency", {"is_daily": True})
+    ]
+
+
+def test_a_level_that_is_reported_weekly_is_not_shared():
+    table = daily(beds=[300] * 140)
+    assert list(treated(table.drop(table.index[-14:-8]).drop(table.index[-7:-1])).values[-1]) == [300]
