@@ -47,7 +47,7 @@ def data_changes(
 
 
 def _sums(table: pd.DataFrame, mask: pd.DataFrame) -> pd.Series:
-    return table.reindex_like(mask).where(mask, 0).sum(skipna=False)
+    return table.reindex_like(mask).where(mask, 0).sum(skipna=False).where(mask.any())
 
 
 def forecast_changes(

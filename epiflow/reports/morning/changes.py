@@ -26,8 +26,7 @@ def section(facts: Facts) -> Section:
     if not previous.figures.index.isin(facts.regions).any():
         return Section(_TITLE, [f"The forecast before this one, of {day}, has no date in common with it."])
     before = facts.recent_values(previous.record.origin, previous.record.last_values)
-    now = facts.recent_values(facts.record.origin, facts.record.last_values)
-    data = changes.data_changes(previous.prediction, before, now, project.calendar.per_week, project.hierarchy)
+    data = changes.data_changes(previous.prediction, before, facts.recent, project.calendar.per_week, project.hierarchy)
     figures = facts.outlook.running.loc[dates[-1]]
     table = changes.forecast_changes(previous.figures, figures, data, facts.last_values.counts)
 

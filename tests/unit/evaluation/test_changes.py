@@ -13,10 +13,10 @@ EARLIER = Prediction("ensemble", "cases", WEEKS[1].date(), WEEKS[2:5], ("a",), n
 SEEN_BEFORE = pd.DataFrame({"a": [100.0, 100]}, WEEKS[:2])
 
 
-def changes(old, new, median):
+def changes(old, new, median, seen_before=SEEN_BEFORE):
     """The two forecasts share two weeks, and the later has a new region."""
     seen = pd.DataFrame({"a": [100, old, new], "new": 1}, WEEKS[:3])
-    before, now = (RecentValues(each, each.fillna(0)) for each in (SEEN_BEFORE, seen))
+    before, now = RecentValues(seen_before, seen_before), RecentValues(seen, seen.fillna(0))
     data = data_changes(EARLIER, before, now, 1, Hierarchy())
     return forecast_changes(pd.Series({"a": 200}), pd.Series({"a": 2 * median, "new": 2}), data, counts=True)
 
@@ -39,3 +39,7 @@ def test_the_cause_is_what_moved(old, new, median, cause):
     assert row.pop("cause") == cause
     ratios = {"change": median / 100 - 1, "revision": old / 100 - 1, "surprise": new / 100 - 1}
     assert row == pytest.approx({"before": 200, "now": 2 * median, **ratios}, nan_ok=True)
+
+
+def test_the_cause_is_unknown_where_the_earlier_forecast_has_no_record():
+    assert changes(100, 100, 150, SEEN_BEFORE * np.nan)["cause"].item() == "unknown"
