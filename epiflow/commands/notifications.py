@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from epiflow.commands.inputs import source_of
 from epiflow.commands.outlook import outlook_at
@@ -51,10 +50,11 @@ def send_notifications(store: Store) -> None:
         return
     _tell(project, "failure", "", {})
     usual = _LATE_PERIODS * project.calendar.days + project.signal.lag_days + _SPARE_DAYS
-    today, last, stale = project.today(), store.target.on().last_valid_index().date(), {}
-    if (age := (today - last).days) > (usual if notify.stale_days is None else notify.stale_days):
-        stale[str(today)] = f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago."
-    _tell(project, "stale", "the data is stale", stale)
+    today, last = project.today(), store.target.on().last_valid_index().date()
+    age = (today - last).days
+    is_stale = age > (usual if notify.stale_days is None else notify.stale_days)
+    line = f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago."
+    _tell(project, "stale", "the data is stale", {str(today): line} if is_stale else {})
     if project.thresholds and "threshold" in notify.on:
         _tell_of_thresholds(store, notify.chance)
 
@@ -79,16 +79,19 @@ def _tell(project: Project, event: Event, title: str, lines: dict[str, str]) -> 
     """Send those `lines` whose keys did not hold at the last refresh. What cannot be sent is tried at the next."""
     if not (project.notify and event in project.notify.on):
         return
-    note, workspace, told = f"told-{event}", None, dict[str, Any]()
+    note = f"told-{event}"
+    workspace, told = None, []
     with suppress(EpiflowError):  # that may be the failure
-        told = (workspace := Workspace(project.paths.workspace)).recall(note)
-    if new := [line for key, line in lines.items() if key not in told.get("keys", ())]:
+        workspace = Workspace(project.paths.workspace)
+        told = workspace.recall(note).get("keys", [])
+    new = [line for key, line in lines.items() if key not in told]
+    if new:
         try:
             url, text = expanded_address(project.notify.url), listing(new, 20, "\n")
             webhook.send(url, f"epiflow, {project.name}: {title}", text, event=event, project=project.name)
         except EpiflowError as error:
             log.warning(f"`url` in [notify] was not told that {title}: {str(error).rstrip('.')}.")
             return
-    if workspace and told.get("keys", []) != list(lines):
+    if workspace and told != list(lines):
         with suppress(OSError):
             workspace.note(note, keys=list(lines))

@@ -18,11 +18,13 @@ def outlook_at(store: Store, which: Selection) -> Outlook:
     """The outlook of the ensemble's last forecast among `which`."""
     which = replace(which, models=["ensemble"])
     entry = store.forecasts.catalogue(which).sort_values("origin").iloc[-1]
-    key = repr([entry["digest"], entry["record"], store.fingerprint(), store.project.model_dump_json()])
+    project, people = store.project, store.people()
+    inputs = [entry["digest"], entry["record"], project.model_dump_json(), people.to_dict(), store.target.days_summed]
+    key = repr(inputs)
     outlook = _latest.get(key)
     if outlook is None:
         [paths] = stored_paths(store, replace(which, origins=[entry["origin"]]))
-        outlook = outlook_of(draw(store, paths), store.project, store.people())
+        outlook = outlook_of(draw(store, paths), project, people)
         _latest.clear()
         _latest[key] = outlook
     return outlook

@@ -33,7 +33,8 @@ _PAST_REGIONS = 4000  # times forecasts: fewer are shown where regions are very 
 
 def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFrame, run: str, out: Path) -> str:
     """The report of the last of the forecasts `which`. Returns the page."""
-    project, stored, which = store.project, store.forecasts, replace(which, models=["ensemble"])
+    project, stored = store.project, store.forecasts
+    which = replace(which, models=["ensemble"])
     entry = stored.catalogue(which).sort_values("origin").iloc[-1]
     origin = entry["origin"]
     left_out = check_thresholds(store)
@@ -80,10 +81,11 @@ def _previous(store: Store, outlook: Outlook) -> Previous | None:
     """The last forecast that was issued before this, which a reader will have seen, or else the last backfilled."""
     stored, project, origin = store.forecasts, store.project, outlook.prediction.origin
     earlier = stored.catalogue(Selection(["ensemble"], end=DAILY.shift(origin, -1))).sort_values("origin")
-    recent = earlier[earlier["origin"] > project.calendar.shift(origin, -project.horizon)]
     if earlier.empty:
         return None
-    entry = pd.concat([earlier, recent[recent["kind"] == "issued"]]).iloc[-1]
+    overlaps = earlier["origin"] > project.calendar.shift(origin, -project.horizon)
+    issued = earlier[overlaps & (earlier["kind"] == "issued")]
+    entry = (issued if len(issued) else earlier).iloc[-1]
     [paths] = stored_paths(store, Selection(["ensemble"], [entry["origin"]]))
     is_shared = paths.prediction.dates.isin(outlook.running.index)
     figures = pd.Series(dtype=float)

@@ -84,7 +84,8 @@ def evaluate(
             require_forecasts(store, own_part(replace(selection, models=[against])))
         log_selection(run, store, own_part(selection))
         score = teams.score if teams else partial(score_forecasts, store)
-        cells: pd.DataFrame = score(selection, truth := load_truth(store))
+        truth = load_truth(store)
+        cells: pd.DataFrame = score(selection, truth)
         if against and not (cells["model"] == against).any():
             raise ProjectError(f'"{against}" has no forecast in these rounds. Choose another --against.')
         baseline = teams.baseline if teams else BASELINE

@@ -13,10 +13,9 @@ def stored_paths(store: Store, selection: Selection) -> Iterator[SamplePaths]:
     stored, target = store.forecasts, store.project.to_target()
     entries = stored.catalogue(selection).set_index(["model", "origin"], drop=False)
     ensembles = stored.catalogue(replace(selection, models=["ensemble"])).set_index("origin", drop=False)
-    for model in sorted(set(entries["model"])):
-        for forecast in stored.predictions(replace(selection, models=[model])):
-            entry = entries.loc[model, forecast.origin]
-            record = stored.record(ensembles.loc[forecast.origin] if forecast.origin in ensembles.index else entry)
-            if record.last_values and not record.last_values.seen.keys() >= set(forecast.series):
-                record = stored.record(entry)
-            yield sample_paths(target, forecast, store.nowcasts.find(record, target.name), record)
+    for forecast in stored.predictions(selection):
+        entry = entries.loc[forecast.model, forecast.origin]
+        record = stored.record(ensembles.loc[forecast.origin] if forecast.origin in ensembles.index else entry)
+        if record.last_values and not record.last_values.seen.keys() >= set(forecast.series):
+            record = stored.record(entry)
+        yield sample_paths(target, forecast, store.nowcasts.find(record, target.name), record)

@@ -1,7 +1,7 @@
 """A forecast and its nowcast as joint sample paths, which are drawn anew, and the same, each time."""
 
 import zlib
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 
@@ -97,11 +97,12 @@ class SamplePaths:
         Without a nowcast, only the values that the models saw allow for late reports.
         """
         medians = pd.DataFrame(self.prediction.points, self.prediction.horizons, self.regions)
-        if not self.record.last_values:
+        last_values = self.record.last_values
+        if not last_values:
             return medians
-        past = pd.DataFrame(self.record.last_values.seen, columns=self.regions).to_numpy(float)
+        past = by_period(last_values.seen, self.regions)
         if len(self.recent):
-            reported = pd.DataFrame(self.record.last_values.reported, columns=self.regions).to_numpy(float)
+            reported = by_period(last_values.reported, self.regions)
             past = np.where(reported >= 0, reported, past)
         earlier = pd.DataFrame(past, range(1 - len(past), 1), self.regions)
         return pd.concat([earlier[earlier.index < medians.index[0]], medians])
@@ -110,6 +111,12 @@ class SamplePaths:
         """For a record that does not say how the series add up."""
         medians = pd.DataFrame(self.prediction.points[len(self.recent) :], columns=self.regions)
         return composition_of(medians, self.target.hierarchy, {}) if self.target.is_count else NO_SUMS
+
+
+def by_period(recorded: Mapping[str, list[float]], series: Sequence[str]) -> np.ndarray:
+    """(periods, series) of a record's lists, with NaN for a series that it lacks. With no list, one period of NaN."""
+    unknown = [np.nan] * max(map(len, recorded.values()), default=1)
+    return np.array([recorded.get(name, unknown) for name in series], float).T
 
 
 def sample_paths(target: Target, forecast: Prediction, nowcast: Prediction | None, record: OriginRecord) -> SamplePaths:

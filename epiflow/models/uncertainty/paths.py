@@ -40,15 +40,18 @@ class Sums:
         totals = {name: own for name, own in hierarchy.totals(parts.sizes).items() if name in summed}
         rows = {name: (column, 1.0) for name, column in columns.items() if name not in totals}
         self.drawn = [column for column, _ in rows.values()]
-        for name, own in sorted(totals.items(), key=lambda each: len(each[1])):
-            whole = sum(parts.sizes[part] + _TINY for part in own)
-            rows |= {part: (columns[name], (parts.sizes[part] + _TINY) / whole) for part in own if part not in rows}
-        self.sources, self.shares = (np.array(each) for each in zip(*rows.values(), strict=True))
+        for name in sorted(totals, key=lambda total: len(totals[total])):
+            sizes = {part: parts.sizes[part] + _TINY for part in totals[name]}
+            whole = sum(sizes.values())
+            rows |= {part: (columns[name], size / whole) for part, size in sizes.items() if part not in rows}
+        self.sources = np.array([column for column, _ in rows.values()])
+        self.shares = np.array([share for _, share in rows.values()])
         self.weights = np.array([parts.weights.get(region, 1.0) for region in regions])
 
-        places, layers = {name: row for row, name in enumerate(rows)}, list[dict[int, int]]()
+        row_of = {name: row for row, name in enumerate(rows)}
+        layers: list[dict[int, int]] = []  # in each, the column of each row's total
         for name, own in totals.items():
-            parents = dict.fromkeys((places[part] for part in own), columns[name])
+            parents = {row_of[part]: columns[name] for part in own}
             if not layers or not layers[-1].keys().isdisjoint(parents):
                 layers.append({})
             layers[-1] |= parents
@@ -74,7 +77,8 @@ def draw_paths(
 
     The values are `whole` numbers, if that is asked. Paths are equally likely, and their order means nothing.
     """
-    rng, drawn = np.random.default_rng(seed), max(count, _FEWEST)
+    rng = np.random.default_rng(seed)
+    drawn = max(count, _FEWEST)
     dependence = dependence._replace(own=dependence.own[sums.sources], loadings=dependence.loadings[sums.sources])
     grid = _interpolation(scipy.special.ndtri((np.arange(drawn) + 0.5) / drawn))
     with ThreadPoolExecutor(_THREADS) as threads:
@@ -106,9 +110,11 @@ def _interpolation(scores: np.ndarray) -> np.ndarray:
     """(levels, scores) weights. Between levels, and beyond the last, values are linear in the normal score."""
     known = scipy.special.ndtri(LEVELS)
     below = (np.searchsorted(known, scores) - 1).clip(0, len(known) - 2)
-    above, each = (scores - known[below]) / np.diff(known)[below], np.arange(len(scores))
+    fraction = (scores - known[below]) / np.diff(known)[below]
+    columns = np.arange(len(scores))
     weights = np.zeros((len(known), len(scores)))
-    weights[below, each], weights[below + 1, each] = 1 - above, above
+    weights[below, columns] = 1 - fraction
+    weights[below + 1, columns] = fraction
     return weights
 
 
@@ -126,7 +132,8 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     for round in range(_ROUNDS if sums.layers else 0):
         values = _in_order_of(values + ties, wanted) if round else values
         for columns, parts in sums.layers:
-            present, room = parts @ values, (values + _TINY * sums.shares[:, None]) * give
+            present = parts @ values
+            room = (values + _TINY * sums.shares[:, None]) * give
             gaps = _in_order_of(present + parts @ ties, ordered[columns]) - present
             leeway = ordered[columns].std(axis=1, keepdims=True) * (round == _ROUNDS - 1)
             values = (values + room * (parts.T @ (gaps / (parts @ room + leeway)))).clip(0)
@@ -135,7 +142,8 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
 
 def _shares(means: np.ndarray, sums: Sums) -> np.ndarray:
     """Each row's share of its source. A part with no forecast has what its total's mean leaves, within limits."""
-    shares, is_drawn = sums.shares, np.arange(len(sums.shares)) < len(sums.drawn)
+    shares = sums.shares
+    is_drawn = np.arange(len(shares)) < len(sums.drawn)
     for columns, parts in sums.layers:
         own = means[sums.sources] * shares
         left = (means[columns] - parts @ (own * is_drawn)) / (parts @ (own * ~is_drawn) + _TINY)
@@ -146,7 +154,7 @@ def _shares(means: np.ndarray, sums: Sums) -> np.ndarray:
 
 def _in_order_of(keys: np.ndarray, ordered: np.ndarray) -> np.ndarray:
     """Each row's rising values, placed so that they rank as its `keys` do."""
-    values, places = np.empty(ordered.shape), keys.argsort(axis=1)
-    places += np.arange(len(keys))[:, None] * keys.shape[1]
+    places = keys.argsort(axis=1) + np.arange(len(keys))[:, None] * keys.shape[1]
+    values = np.empty(ordered.shape)
     values.reshape(-1)[places] = ordered
     return values

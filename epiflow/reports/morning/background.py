@@ -67,20 +67,17 @@ def reasons(facts: Facts) -> Section:
         return Section("Why?", [*blocks, "The inputs' importance has not been computed. `epiflow explain` adds it."])
     shares = pd.Series(facts.importance["shares"]).nlargest(12)
     about = f"{facts.importance['about']} This shows what they rely on, and not what causes the epidemic to change."
-    inputs = Table(shares.rename(share := "Share of the mean absolute SHAP value").rename_axis("Input").reset_index())
-    blocks += [Heading("The inputs that matter most"), about, inputs._replace(formats={share: "{:.0%}"})]
+    inputs = shares.rename("Share of the mean absolute SHAP value").rename_axis("Input").reset_index()
+    blocks += [Heading("The inputs that matter most"), about, Table(inputs, dict.fromkeys(inputs, "{:.0%}"))]
     return Section("Why?", blocks)
 
 
 def provenance(facts: Facts) -> Section:
     assumed = facts.record.assumed
+    publication = f"assumed for {listing(assumed)}" if assumed else "unknown" if assumed is None else "as published"
     items = {
         "Origin": f"{facts.record.origin}, {'issued' if facts.is_issued else 'backfilled'}",
-        "Publication dates": f"assumed for {listing(assumed)}"
-        if assumed
-        else "unknown"
-        if assumed is None
-        else "as published",
+        "Publication dates": publication,
         "Data fingerprint": facts.provenance["fingerprint"],
         "epiflow version": facts.provenance["code_version"],
         "MLflow run of the forecast": facts.provenance["run"],

@@ -11,6 +11,7 @@ import pandas as pd
 
 from epiflow.core.calendar import RECORDED_PERIODS
 from epiflow.core.prediction import Prediction
+from epiflow.engine.paths import by_period
 from epiflow.engine.records import LastValues, OriginRecord
 from epiflow.evaluation.changes import RecentValues
 from epiflow.evaluation.outlook import Outlook, compared_spans
@@ -20,7 +21,7 @@ from epiflow.reports.outlook import lead_series, span_titles
 from epiflow.sources.boundaries import Area
 from epiflow.store.labels import Labels
 
-_FAR_ABOVE = 1.1  # times the week that the models saw: a reported week that is higher holds a value that they left out
+_FAR_ABOVE = 1.1  # times what the models saw: they did not take a higher value as it was reported
 
 
 class Previous(NamedTuple):
@@ -74,9 +75,10 @@ class Facts:
 
     def recent_values(self, origin: date, last_values: LastValues | None) -> RecentValues:
         """In this forecast's regions. Values that were not recorded are one period of NaN."""
-        columns = (last_values.seen, last_values.reported) if last_values else ({"": [np.nan]},) * 2
-        tables = [pd.DataFrame(each).reindex(columns=self.regions) for each in columns]
-        return RecentValues(*(table.set_axis(self._dates_to(origin, len(table))) for table in tables))
+        seen = by_period(last_values.seen if last_values else {}, self.regions)
+        reported = by_period(last_values.reported if last_values else {}, self.regions)
+        dates = self._dates_to(origin, len(seen))
+        return RecentValues(pd.DataFrame(seen, dates, self.regions), pd.DataFrame(reported, dates, self.regions))
 
     def _dates_to(self, origin: date, count: int) -> pd.DatetimeIndex:
         return self.project.calendar.ending(self.project.calendar.last_ended(origin), count)
@@ -87,12 +89,10 @@ class Facts:
         table = self.outlook.table
         span, _ = compared_spans(self.project.calendar, self.outlook.horizon)
         dates = self.project.calendar.ending(table["last_end_date"].iloc[0], len(span))
-        divisor = len(span) if self.outlook.averaged else 1
-        seen, reported = (each.reindex(dates).sum(skipna=False) / divisor for each in self.recent)
-        is_doubtful = (table["last"] > _FAR_ABOVE * seen) & (self.recent.reported > self.recent.seen).reindex(
-            dates
-        ).any()
-        is_reported = np.isclose(table["last"], reported)
+        seen, reported = (each.reindex(dates) for each in self.recent)
+        last_sum = table["last"] * (len(span) if self.outlook.averaged else 1)
+        is_doubtful = (last_sum > _FAR_ABOVE * seen.sum(skipna=False)) & (reported > _FAR_ABOVE * seen).any()
+        is_reported = np.isclose(last_sum, reported.sum(skipna=False))
         cases = [table["last"].isna(), is_doubtful, is_reported]
         return pd.Series(np.select(cases, ["unknown", "doubtful", "reported"], "estimated"), table.index)
 

@@ -15,21 +15,17 @@ from epiflow.reports.pages import Block, Heading, Section, Table
 def controls(facts: Facts) -> Markup:
     """Each copy of them sets all the charts."""
     hidden = " hidden" if len(facts.regions) == 1 else ""
-    boxes = {"rates": "Per 100,000 people"} if facts.has_rates else {}
+    rates = '<label><input type="checkbox" class="rates"> Per 100,000 people</label>' if facts.has_rates else ""
     return Markup(
-        f'<div class="controls"><label{hidden}>Region <select class="region"></select></label>'
-        + "".join(
-            f'<label><input type="checkbox" class="{name}"> {words}</label>'
-            for name, words in (boxes | {"log": "Log scale"}).items()
-        )
-        + "</div>"
+        f'<div class="controls"><label{hidden}>Region <select class="region"></select></label>{rates}'
+        '<label><input type="checkbox" class="log"> Log scale</label></div>'
     )
 
 
 def headline(facts: Facts) -> str:
-    sums, sentences = facts.project.hierarchy.totals(facts.regions), []
-    if jumping := [facts.label(region) for region in facts.record.if_real if region not in sums]:
-        sentences.append(f"Check first: a sudden jump in {listing(jumping, 3)} may be an outbreak.")
+    totals = facts.project.hierarchy.totals(facts.regions)
+    jumping = [facts.label(region) for region in facts.record.if_real if region not in totals]
+    sentences = [f"Check first: a sudden jump in {listing(jumping, 3)} may be an outbreak."] if jumping else []
     sentences += trend(facts.outlook, facts.project, facts.label)
     return " ".join([*sentences, *thresholds.headlines(facts)])
 
@@ -78,7 +74,8 @@ def _map(facts: Facts) -> list[Block]:
     box = Markup(
         '<div class="controls"><label>Map of <select id="mapped">{}</select></label></div><div id="map"></div>'
     )
-    return [box.format(choice), *([Markup('<p class="note">{}</p>').format(facts.map_notice)] * bool(facts.map_notice))]
+    note = Markup('<p class="note">{}</p>').format(facts.map_notice)
+    return [box.format(choice), note] if facts.map_notice else [box.format(choice)]
 
 
 def _table(facts: Facts) -> Table:

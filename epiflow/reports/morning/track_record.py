@@ -65,7 +65,8 @@ def _origins(facts: Facts) -> pd.DataFrame:
 
 def _verdict(facts: Facts, ensemble: pd.Series) -> str:
     origins = _origins(facts)
-    issued, span = (origins["kind"] == "issued").sum(), map(long_date, origins["origin"].agg(["min", "max"]))
+    issued = (origins["kind"] == "issued").sum()
+    span = map(long_date, origins["origin"].agg(["min", "max"]))
     as_published = all(names == [] for names in origins["assumed"])
     basis = " All were made from the data as it had been published on the day." if as_published else ""
     return (
