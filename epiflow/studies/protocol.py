@@ -81,7 +81,7 @@ class Study(NamedTuple):
 
     Attributes:
         rows: its results. `published` has the paper's figures for some of them.
-        findings: from the results by key.
+        findings: the paper's claims, judged on the results by key.
         rolling: the title of a score under rolling origins, and the result that holds it for each method.
         causes: why figures differ from the published, by a pattern for "experiment, model, metric".
         works: functions to run in parallel, under keys.
@@ -116,6 +116,11 @@ def default_trial(origins: Sequence[date], covariates: list[str] | None = None) 
     members = DEFAULT_MEMBERS["daily"]
     specs = [built_in(name, covariates=covariates) if name in POOLED else built_in(name) for name in members]
     return Trial([built_in(BASELINE), *specs], origins, members=members)
+
+
+def as_rows(experiment: str, model: str, figures: "Mapping[str, float] | pd.Series") -> list[Row]:
+    """A row of results for each of a model's `figures`, which are by metric."""
+    return [(experiment, model, str(metric), value) for metric, value in figures.items()]
 
 
 def days(first: str, last: str, every: int = 1) -> list[date]:

@@ -53,7 +53,9 @@ def run_trial(
     if regions:
         snapshots = SnapshotSet(each.select(regions) for each in snapshots.values())
     trained = run_members(plan, snapshots, runner, cache)
-    points, truths, intervals, findings = defaultdict(list), [], defaultdict(list), list[Finding]()
+    points, intervals = defaultdict(list), defaultdict(list)  # by model
+    truths = []
+    findings: list[Finding] = []
     for snapshot, models, ensemble in fit_ensembles(plan, snapshots, trained):
         findings += [finding for each in models.values() for finding in each.findings]
         truths.append(truth.at(snapshot.future_dates, pd.Index(snapshot.regions)))
@@ -68,9 +70,8 @@ def run_trial(
 
 def run_works(store: Store, works: Works, runner: Runner) -> dict[tuple[Any, ...], tuple[np.ndarray, ...]]:
     """Each result is cached as it ends, for this code and data. They return in the order of `works`."""
-    cache = ArrayCache(
-        store.workspace, store.project.name, [code_version(), numerical_libraries(), store.fingerprint()]
-    )
+    depends_on = [code_version(), numerical_libraries(), store.fingerprint()]
+    cache = ArrayCache(store.workspace, store.project.name, depends_on)
     done = {key: cache.find(key) for key in works}
     jobs = {Job(" ".join(map(str, key)), partial(without_warnings, works[key])): key for key in works if not done[key]}
     for job, arrays in runner.each("Computing", list(jobs)):

@@ -32,13 +32,15 @@ def differences(study: Study, results: pd.DataFrame) -> pd.DataFrame:
 
 
 def page_of(study: Study, results: pd.DataFrame, evidence: Evidence, footer: str) -> str:
-    figures, far = results.set_index(KEYS)["value"].to_dict(), differences(study, results)
-    count, (score, methods) = results["published"].count(), study.rolling
-    findings = [(claim, "yes" if holds else "no", shown) for claim, holds, shown in study.findings(figures)]
+    figures = results.set_index(KEYS)["value"].to_dict()
+    far = differences(study, results)
+    count = results["published"].count()
+    score, methods = study.rolling
+    claims = [(claim, "yes" if holds else "no", shown) for claim, holds, shown in study.findings(figures)]
     verdict: list[Block] = [
         f"Ours are within {_NEAR:.0%} of {count - len(far)} of the {count} published figures. The last section has "
         "the others, with their causes.",
-        pd.DataFrame(findings, columns=["The paper's claim", "Holds", "Evidence"]),
+        pd.DataFrame(claims, columns=["The paper's claim", "Holds", "Evidence"]),
         "As a forecast, which sees only what came before it:",
         pd.DataFrame([(name, _figure(figures[key])) for name, key in methods.items()], columns=["Method", score]),
     ]
@@ -46,9 +48,8 @@ def page_of(study: Study, results: pd.DataFrame, evidence: Evidence, footer: str
     for cause, rows in far.groupby("cause", sort=False):
         causes += [str(cause), Table(rows.drop(columns="cause").rename(columns=str.capitalize), _BOTH_FIGURES)]
     last = Section("Where we differ from the paper", causes or ["Nowhere by much."])
-    return render(
-        study.title, study.lead, [Section("Verdict", verdict), *study.sections(results, evidence), last], footer
-    )
+    sections = [Section("Verdict", verdict), *study.sections(results, evidence), last]
+    return render(study.title, study.lead, sections, footer)
 
 
 def beside_published(

@@ -17,17 +17,12 @@ _MOST = 9  # of the other 18 regions: more than so many
 def claims(value: Figures) -> list[Claim]:
     def scenario(name: str) -> tuple[float, float, str]:
         ratio, raised, sure = (value[f"scenario-{name}", "paper", each] for each in ("median_ratio", "raised", "sure"))
-        return (
-            raised,
-            sure,
-            f"{raised:.0f} of 18 rise, {sure:.0f} beyond the interval; their median ratio is {ratio:.2f}",
-        )
+        evidence = f"{raised:.0f} of 18 rise, {sure:.0f} beyond the interval; their median ratio is {ratio:.2f}"
+        return raised, sure, evidence
 
-    covered, (raised, sure, madrid), (_, sure_too, islands) = (
-        value["test-week", "paper", "coverage_99"],
-        scenario("madrid"),
-        scenario("canary-islands"),
-    )
+    covered = value["test-week", "paper", "coverage_99"]
+    raised, sure, madrid = scenario("madrid")
+    _, sure_too, islands = scenario("canary-islands")
     network, var, dlm = (value["test-week", name, "mae"] for name in ("paper", "var", "dlm"))
     return [
         Claim("The 99% intervals hold the test week", covered > 0.97, f"{covered:.0%} are covered"),

@@ -48,21 +48,20 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
 
 def _fans(trial: TrialForecasts) -> list[go.Figure]:
     layer, point = trial.intervals["bilstm"][-1], trial.points["bilstm"][-1]
-    variance, guessed, seen = layer.variance(point), layer.past[:_SEEN, 0][::-1], layer.truths[:_SEEN, 0][::-1]
-    parts = [predictive(guessed, variance[0], seen.round()), predictive(point, variance)]
+    variance = layer.variance(point)
+    day_ahead, seen = layer.past[:_SEEN, 0][::-1], layer.truths[:_SEEN, 0][::-1]
+    parts = [predictive(day_ahead, variance[0], seen.round()), predictive(point, variance)]
     bounds = np.concatenate([each.ppf(_LEVELS[:, None, None]) for each in parts], axis=1)
-    bounds[..., layer.total] = np.vstack(
-        [weighted_sum(each, layer.weights, layer.correlation(), _LEVELS) for each in parts]
-    ).T
+    summed = [weighted_sum(each, layer.weights, layer.correlation(), _LEVELS) for each in parts]
+    bounds[..., layer.total] = np.vstack(summed).T
     dates = pd.Timestamp(trial.origins[-1]) + pd.to_timedelta(np.arange(1 - _SEEN, len(point) + 1), "D")
     panels = []
     for column in sorted(range(len(trial.regions)), key=lambda column: column != layer.total):
         panel = figure("", "Per 100,000", 220, trial.regions[column]).update_layout(showlegend=False)
         add_band(panel, dates, *bounds[..., column])
         truth = np.r_[seen[:, column], trial.truth[-1, :, column]]
-        panels.append(
-            panel.add_scatter(x=dates, y=truth, mode="markers", marker={"color": "#222", "size": 3}, name="Observed")
-        )
+        panel.add_scatter(x=dates, y=truth, mode="markers", marker={"color": "#222", "size": 3}, name="Observed")
+        panels.append(panel)
     return panels
 
 

@@ -22,6 +22,7 @@ from epiflow.studies.protocol import (
     Trial,
     TrialForecasts,
     Works,
+    as_rows,
     built_in,
     days,
     default_trial,
@@ -57,10 +58,10 @@ def works(inputs: Inputs) -> Works:
 
 
 def _our_scenarios(snapshots: Mapping[date, Snapshot], people: pd.Series) -> tuple[np.ndarray, ...]:
-    (model, _), real = Trainer(BILSTM, snapshots).fit(ORIGIN), snapshots[ORIGIN]
-    return tuple(
-        model.predict([real, *paper_form.scenarios(real, people)]).values[..., np.array(real.regions) != SPAIN]
-    )
+    model, _ = Trainer(BILSTM, snapshots).fit(ORIGIN)
+    real = snapshots[ORIGIN]
+    points = model.predict([real, *paper_form.scenarios(real, people)]).values
+    return tuple(points[..., np.array(real.regions) != SPAIN])
 
 
 def regions_of(evidence: Evidence) -> list[str]:
@@ -85,14 +86,15 @@ def _of_trial(trial: TrialForecasts, model: str) -> Iterator[Row]:
     variances = [each.variance(mean) for each, mean in zip(trial.intervals[model], trial.points[model], strict=True)]
     arrays = np.array([trial.points[model], variances, trial.truth])[..., np.array(trial.regions) != SPAIN]
     for experiment, part in {"test-week": arrays[:, -1], "rolling": arrays}.items():
-        yield from ((experiment, model, *score) for score in _scores(*part).items())
+        yield from as_rows(experiment, model, _scores(*part))
 
 
 def _effects(
     regions: list[str], changed: str, point: np.ndarray, moved: np.ndarray, variance: np.ndarray
 ) -> dict[str, float]:
     """On the last day, in the other regions. A rise is `sure` if the 99% interval lies above the unchanged forecast."""
-    others, ratios = np.array(regions) != changed, moved[-1] / np.maximum(point[-1], 1)
+    others = np.array(regions) != changed
+    ratios = moved[-1] / np.maximum(point[-1], 1)
     is_sure = predictive(moved[-1], variance[-1]).ppf(0.005) > point[-1]
     summary = {
         "median_ratio": np.median(ratios[others]),
@@ -104,13 +106,15 @@ def _effects(
 
 def rows_of(evidence: Evidence) -> Iterator[Row]:
     """The paper's form is averaged over the seeds."""
-    trial, regions, seeds = evidence.trials["weekly"], regions_of(evidence), range(evidence.inputs.seeds)
+    trial = evidence.trials["weekly"]
+    regions = regions_of(evidence)
     columns = [trial.regions.index(name) for name in regions]
-    runs = {name: [evidence.worked[name, seed] for seed in seeds] for name in CHOICES}
+    runs = {name: [evidence.worked[name, seed] for seed in range(evidence.inputs.seeds)] for name in CHOICES}
     for name, own in runs.items():
         scores = pd.DataFrame([_scores(point, variance, trial.truth[-1][:, columns]) for variance, point, *_ in own])
-        for experiment in ("choices", *["test-week"] * (name == "paper")):
-            yield from ((experiment, name, str(metric), value) for metric, value in scores.mean().items())
+        yield from as_rows("choices", name, scores.mean())
+        if name == "paper":
+            yield from as_rows("test-week", name, scores.mean())
         yield "choices", name, "mae_sd", scores["mae"].std(ddof=0)
     for spec in _SPECS:
         yield from _of_trial(trial, spec.name)
@@ -120,4 +124,4 @@ def rows_of(evidence: Evidence) -> Iterator[Row]:
     for name, own in (runs | {"bilstm": [(variance, *evidence.worked["bilstm",])]}).items():
         for at, (scenario, changed) in enumerate(SCENARIOS.items()):
             effects = pd.DataFrame([_effects(regions, changed, point, moved[at], var) for var, point, *moved in own])
-            yield from ((f"scenario-{scenario}", name, str(metric), value) for metric, value in effects.mean().items())
+            yield from as_rows(f"scenario-{scenario}", name, effects.mean())

@@ -5,6 +5,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from epiflow.evaluation.bootstrap import Bootstrap, bootstrap_mean
 from epiflow.evaluation.metrics import mae, smape
@@ -12,7 +13,7 @@ from epiflow.models.members.harmonic import choose_harmonics, risk_factor
 from epiflow.studies.mortality_curves import curves
 from epiflow.studies.mortality_curves.curves import PAPER, Form
 from epiflow.studies.mortality_curves.published import COMMUNITIES, PUBLISHED, REGRESSORS
-from epiflow.studies.protocol import Evidence, Inputs, Row, Trial, Works, built_in, days, default_trial
+from epiflow.studies.protocol import Evidence, Inputs, Row, Trial, Works, as_rows, built_in, days, default_trial
 
 ORIGINS = days("2020-04-13", "2020-05-06")
 FOLDS = (10, 5)
@@ -63,16 +64,11 @@ def _choices(evidence: Evidence) -> Iterator[Row]:
     published = [[PUBLISHED["coefficients", community, name] for community in COMMUNITIES] for name in ("A1", "A2")]
     for name, form in CHOICES.items():
         risks = curves.log_risks(evidence.inputs.truth, form)
-        yield (
-            "choices",
-            name,
-            "coefficients_off_by",
-            abs(curves.fit_harmonics(risks).coefficients[:2] - published).mean(),
-        )
+        off_by = abs(curves.fit_harmonics(risks).coefficients[:2] - published).mean()
+        yield "choices", name, "coefficients_off_by", off_by
         yield "choices", name, "harmonics", choose_harmonics(risks, curves.NODES, curves.NODES)
-        yield from (
-            ("choices", name, model, evidence.worked[model, FOLDS[0], 0, form][0].mean()) for model in _COMPARED
-        )
+        for model in _COMPARED:
+            yield "choices", name, model, evidence.worked[model, FOLDS[0], 0, form][0].mean()
 
 
 def bootstraps(evidence: Evidence) -> dict[str, Bootstrap]:
@@ -80,34 +76,30 @@ def bootstraps(evidence: Evidence) -> dict[str, Bootstrap]:
     risks = curves.log_risks(evidence.inputs.truth)
     fit = curves.fit_harmonics(risks)
     samples = {"risk": ((risks - fit.trend) ** 2).mean(axis=0)}
-    samples |= {
-        f"{kind} error": np.sqrt(((risks - fitted)[1:] ** 2).mean(axis=0)) for kind, fitted in fit.fitted.items()
-    }
-    samples |= {f"{model} SMAPE": _smapes(evidence, model, 10) for model in MODELS}
+    for kind, fitted in fit.fitted.items():
+        samples[f"{kind} error"] = np.sqrt(((risks - fitted)[1:] ** 2).mean(axis=0))
+    samples |= {f"{model} SMAPE": _smapes(evidence, model, FOLDS[0]) for model in MODELS}
     return {name: bootstrap_mean(values) for name, values in samples.items()}
 
 
 def rows_of(evidence: Evidence) -> Iterator[Row]:
     yield from _choices(evidence)
     risks = curves.log_risks(evidence.inputs.truth)
-    fit, names = curves.fit_harmonics(risks), [f"{part}{k}" for part in "AB" for k in range(1, curves.HARMONICS + 1)]
+    fit = curves.fit_harmonics(risks)
+    names = [f"{part}{k}" for part in "AB" for k in range(1, curves.HARMONICS + 1)]
     yield "fit", "harmonic", "risk_factor", risk_factor(curves.DESIGN)
     yield "fit", "harmonic", "harmonics", choose_harmonics(risks, curves.NODES, curves.NODES)
     yield from (("fit", "harmonic", f"radius_{kind}", radius) for kind, radius in fit.radius.items())
     for community, coefficients, left in zip(COMMUNITIES, fit.coefficients.T, (risks - fit.trend).T, strict=True):
-        yield from (("coefficients", community, *pair) for pair in zip(names, coefficients.round(6) + 0.0, strict=True))
+        yield from as_rows("coefficients", community, pd.Series(coefficients.round(6) + 0.0, names))  # and no -0.0
         yield "coefficients", community, "risk", (left**2).mean()
-    for folds, model in ((folds, model) for folds in FOLDS for model in MODELS):
-        values = _smapes(evidence, model, folds)
-        yield from (
-            (f"{folds}-fold", model, *pair)
-            for pair in zip(["mean", *COMMUNITIES], [values.mean(), *values], strict=True)
-        )
+    for folds, model in product(FOLDS, MODELS):
+        smapes = _smapes(evidence, model, folds)
+        yield f"{folds}-fold", model, "mean", smapes.mean()
+        yield from as_rows(f"{folds}-fold", model, pd.Series(smapes, COMMUNITIES))
     for name, made in bootstraps(evidence).items():
-        for kind, bounds in made.intervals.items():
-            yield from (
-                ("bootstrap", name, f"{kind}_{end}", value) for end, value in zip(("low", "high"), bounds, strict=True)
-            )
+        for kind, (low, high) in made.intervals.items():
+            yield from as_rows("bootstrap", name, {f"{kind}_low": low, f"{kind}_high": high})
     for trial in evidence.trials.values():
         for model in (name for name in trial.points if name in (*MODELS, _PERIODIC.name, "naive", "ensemble")):
             yield "rolling", model, "mae", mae(trial.points[model], trial.truth)

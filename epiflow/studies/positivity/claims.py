@@ -56,7 +56,8 @@ def claims(value: Figures) -> list[Claim]:
     def by_country(experiment: str, model: str) -> list[float]:
         return [value[experiment, model, country] for country in COUNTRIES]
 
-    ahead, origins = max(by_country("table-1-mean", "paper")), len(SPRING) - 2
+    ahead = max(by_country("table-1-mean", "paper"))
+    origins = len(SPRING) - 2  # the first two only serve the three-origin ensemble
     pairs = zip(by_country("table-3", "paper, three origins"), by_country("table-3", "paper"), strict=True)
     helped = sum(three < one for three, one in pairs)
     under, without = (value["table-4", f"{name}, three origins", "under_25"] for name in ("paper", WITHOUT_SPIKE))

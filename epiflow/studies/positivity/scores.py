@@ -45,21 +45,18 @@ TRIALS = {
 
 
 def works(inputs: Inputs) -> Works:
-    last, made = CHRISTMAS[-1], dict[tuple[str, ...], partial]()
+    last = CHRISTMAS[-1]
+    made: dict[tuple[str, ...], partial] = {}
     for country in COUNTRIES:
         table = paper_form.country_table(inputs.signals, country)
         made["validation", country] = partial(paper_form.validation, table, last)
         made["true-rt", country] = partial(paper_form.forecasts, table, last, [last], true_rt=True)
-        made |= {
-            ("christmas", country, name): partial(paper_form.forecasts, table, last, CHRISTMAS, form)
-            for name, form in CHOICES.items()
-        }
+        for name, form in CHOICES.items():
+            made["christmas", country, name] = partial(paper_form.forecasts, table, last, CHRISTMAS, form)
     for label, spike in (("spring", True), ("spring, no spike", False)):
         table = paper_form.country_table(inputs.signals, "GRC", spike)
-        made |= {
-            (label, "GRC", name): partial(paper_form.forecasts, table, SPRING[2], SPRING, form)
-            for name, form in CHOICES.items()
-        }
+        for name, form in CHOICES.items():
+            made[label, "GRC", name] = partial(paper_form.forecasts, table, SPRING[2], SPRING, form)
     return made
 
 
@@ -69,9 +66,8 @@ def points_of(evidence: Evidence, country: str, origins: list[date], choice: str
     for trial in evidence.trials.values():
         if country in trial.regions:
             at = [trial.origins.index(origin) for origin in origins], slice(None), trial.regions.index(country)
-            points |= {name: own[at].clip(0, 1) for name, own in trial.points.items() if name in LEAK_FREE} | {
-                "truth": trial.truth[at]
-            }
+            points |= {name: own[at].clip(0, 1) for name, own in trial.points.items() if name in LEAK_FREE}
+            points["truth"] = trial.truth[at]
     last = evidence.inputs.truth[country].ffill()[pd.DatetimeIndex(origins)].to_numpy()
     points |= {"naive, no spikes": points["naive"], "naive": np.broadcast_to(last[:, None], points["truth"].shape)}
     keys = {"paper": "christmas"} if origins == CHRISTMAS else {"paper": "spring", WITHOUT_SPIKE: "spring, no spike"}
@@ -123,12 +119,8 @@ def rows_of(evidence: Evidence) -> Iterator[Row]:
         for name, errors in _three_origins(evidence, country, CHRISTMAS).items():
             yield "table-3", name, country, errors.mean()
         for choice in CHOICES:
-            yield (
-                "choices",
-                choice,
-                country,
-                _three_origins(evidence, country, CHRISTMAS, choice)["paper, three origins"].mean(),
-            )
+            christmas = _three_origins(evidence, country, CHRISTMAS, choice)
+            yield "choices", choice, country, christmas["paper, three origins"].mean()
     for name, errors in _three_origins(evidence, "GRC", SPRING).items():
         yield "table-4", name, "mean", errors.mean()
         yield from (("table-4", name, f"under_{limit}", (errors < limit).sum()) for limit in (10, 15, 20, 25))

@@ -1,6 +1,6 @@
 """The paper's experiments, each as splits of the rounds into those to fit and those to estimate."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +30,13 @@ ONLY_IN = {
     "beta-plain": ("national-all", "national-top-10", "last-rounds-state-top-10"),
     "network-descent": ("national-top-10",),
 }
+Split = tuple[pd.Series, pd.Series]  # masks of the rounds to fit, and of those to estimate
 
 
 class Experiment(NamedTuple):
-    """Each split is two masks over the rounds. A slow one is left to the two regressions."""
+    """A slow one is left to the two regressions."""
 
-    splits: Sequence[tuple[pd.Series, pd.Series]]
-    by_state: bool = False  # scores are means over states
+    splits: Sequence[Split]
     slow: bool = False
 
 
@@ -52,32 +52,30 @@ def largest(inputs: Inputs) -> list[str]:
 
 def experiments(rounds: pd.DataFrame, ten: Sequence[str]) -> dict[str, Experiment]:
     state = rounds["region"]
-    count, left = state.groupby(state).transform("size") + 1, state.groupby(state).cumcount(ascending=False)
+    surveyed = state.groupby(state).transform("size") + 1  # a state's first round has no row
+    later = state.groupby(state).cumcount(ascending=False)  # the state's rounds after this one
     top = state.isin(ten)
 
-    def in_sample(*groups: pd.Series) -> list[tuple[pd.Series, pd.Series]]:
+    def each_of(names: Iterable[str]) -> list[pd.Series]:
+        return [state == name for name in names]
+
+    def in_sample(groups: list[pd.Series]) -> list[Split]:
         return [(group, group) for group in groups]
 
-    def last_rounds(
-        *groups: pd.Series, skipped: int = 0, count: int = _LAST_ROUNDS
-    ) -> Iterator[tuple[pd.Series, pd.Series]]:
-        return (
-            (group & (left > back), group & (left == back))
-            for group in groups
-            for back in range(skipped, skipped + count)
-        )
+    def last_rounds(groups: list[pd.Series], backs: range = range(_LAST_ROUNDS)) -> list[Split]:
+        return [(group & (later > back), group & (later == back)) for group in groups for back in backs]
 
     return {
-        "national-all": Experiment(in_sample(count > 0)),
-        "national-29-30": Experiment(in_sample(count >= 29)),
-        "national-top-10": Experiment(in_sample(top)),
-        "state-all": Experiment(in_sample(*(state == name for name in state.unique())), True, slow=True),
-        "state-top-3": Experiment(in_sample(*(state == name for name in ten[:3])), True),
-        "cross-state-top-10": Experiment([(top & (state != name), state == name) for name in ten], True),
-        CHOOSING: Experiment(list(last_rounds(top, skipped=_LAST_ROUNDS, count=_EARLIER_ROUNDS)), True),
-        TESTING: Experiment(list(last_rounds(top)), True),
-        "last-rounds-state-top-10": Experiment(list(last_rounds(*(state == name for name in ten))), True, slow=True),
-        "last-rounds-state-top-5": Experiment(list(last_rounds(*(state == name for name in ten[:5]))), True),
+        "national-all": Experiment(in_sample([surveyed > 0])),
+        "national-29-30": Experiment(in_sample([surveyed >= 29])),
+        "national-top-10": Experiment(in_sample([top])),
+        "state-all": Experiment(in_sample(each_of(state.unique())), slow=True),
+        "state-top-3": Experiment(in_sample(each_of(ten[:3]))),
+        "cross-state-top-10": Experiment([(top & ~own, own) for own in each_of(ten)]),
+        CHOOSING: Experiment(last_rounds([top], range(_LAST_ROUNDS, _LAST_ROUNDS + _EARLIER_ROUNDS))),
+        TESTING: Experiment(last_rounds([top])),
+        "last-rounds-state-top-10": Experiment(last_rounds(each_of(ten)), slow=True),
+        "last-rounds-state-top-5": Experiment(last_rounds(each_of(ten[:5]))),
     }
 
 

@@ -29,24 +29,22 @@ _TITLES = {
 
 def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
     stackers = [name for name in STACKERS if name not in ONLY_IN]
-    rounds, parts = rounds_of(evidence.inputs, "non-cumulative"), []
+    rounds = rounds_of(evidence.inputs, "non-cumulative")
+    variant = chosen(results.set_index(KEYS)["value"].to_dict())
+    parts = []
     for prefix, (title, about) in _TITLES.items():
-        about = about.format(chosen=chosen(results.set_index(KEYS)["value"].to_dict()))
         names = [name for name in results["experiment"].unique() if name.startswith(prefix)]
-        parts.append(
-            Section(
-                title, [about, *(part for name in names for part in (Heading(name), beside_published(results, name)))]
-            )
-        )
+        tables = [block for name in names for block in (Heading(name), beside_published(results, name))]
+        parts.append(Section(title, [about.format(chosen=variant), *tables]))
     panels = []
     for state in largest(evidence.inputs)[:3]:
-        own, panel = rounds[rounds["region"] == state], figure("", f"Seroprevalence in {state}", 320)
+        own = rounds[rounds["region"] == state]
+        panel = figure("", f"Seroprevalence in {state}", 320)
         for stacker in (name for name in stackers if "pruned" not in name):
             estimates, _ = evidence.worked["cross-state-top-10", f"{stacker}/non-cumulative", 0]
             panel.add_scatter(x=own["date"], y=estimates[own.index], name=stacker, line={"width": 1.3})
-        panel.add_scatter(
-            x=own["date"], y=own["prevalence"], mode="markers", marker={"color": "#222", "size": 4}, name="survey"
-        )
+        dots = {"color": "#222", "size": 4}
+        panel.add_scatter(x=own["date"], y=own["prevalence"], mode="markers", marker=dots, name="survey")
         panels.append(panel.update_yaxes(tickformat=".0%"))
     formulas = [f"{name}: {evidence.worked['national-top-10', f'{name}/non-cumulative', 0][1]}" for name in stackers]
     return [

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.evaluation.metrics import mape
 from epiflow.models.prevalence.rounds import AGGREGATIONS
-from epiflow.studies.protocol import Evidence, Figures, Inputs, Row, Works
+from epiflow.studies.protocol import Evidence, Figures, Inputs, Row, Works, as_rows
 from epiflow.studies.seroprevalence.experiments import (
     CHOOSING,
     ONLY_IN,
@@ -32,7 +32,8 @@ def works(inputs: Inputs) -> Works:
         for (name, experiment), stacker in product(experiments(rounds, largest(inputs)).items(), STACKERS):
             if name in ONLY_IN.get(stacker, [name]) and (aggregation in PAPERS or stacker not in ONLY_IN):
                 skipped = experiment.slow or (aggregation not in PAPERS and name not in (CHOOSING, TESTING))
-                for seed in range((0 if skipped else inputs.seeds) if STACKERS[stacker](0, False).stochastic else 1):
+                seeds = 0 if skipped else inputs.seeds
+                for seed in range(seeds if STACKERS[stacker](0, False).stochastic else 1):
                     made[name, f"{stacker}/{aggregation}", seed] = partial(run, rounds, experiment, stacker, seed)
     return made
 
@@ -46,35 +47,28 @@ def chosen(value: Figures) -> str:
 def rows_of(evidence: Evidence) -> list[Row]:
     rows = list(_rows(evidence))
     best = chosen({row[:3]: row[3] for row in rows})
-    return rows + [
-        (name, CHOSEN, metric, value) for name, model, metric, value in rows if (name, model) == (TESTING, best)
-    ]
+    return rows + as_rows(TESTING, CHOSEN, {metric: value for *key, metric, value in rows if key == [TESTING, best]})
 
 
 def _scores(rounds: pd.DataFrame, estimates: pd.Series, by_state: bool) -> pd.Series:
     def score(rows: pd.DataFrame) -> pd.Series:
-        truth, errors = rows["prevalence"], rows["estimate"] - rows["prevalence"]
-        squares = (errors**2).sum()
-        return pd.Series(
-            {
-                "ssr": squares,
-                "mare": mape(rows["estimate"], truth),
-                "r2": 1 - squares / ((truth - truth.mean()) ** 2).sum(),
-            }
-        )
+        truth = rows["prevalence"]
+        squares = ((rows["estimate"] - truth) ** 2).sum()
+        r2 = 1 - squares / ((truth - truth.mean()) ** 2).sum()
+        return pd.Series({"ssr": squares, "mare": mape(rows["estimate"], truth), "r2": r2})
 
     rows = rounds.loc[estimates.index].assign(estimate=estimates)
     return rows.groupby("region").apply(score).mean() if by_state else score(rows)
 
 
 def _rows(evidence: Evidence) -> Iterator[Row]:
-    rounds, ten = rounds_of(evidence.inputs, "non-cumulative"), largest(evidence.inputs)
+    rounds = rounds_of(evidence.inputs, "non-cumulative")
     runs: dict[tuple[str, str], list[pd.Series]] = {}
     for (name, model, _), (values, _) in evidence.worked.items():
         estimates = pd.Series(values, rounds.index).dropna()
         runs[name, BASELINE] = [rounds["reference"][estimates.index]]
         runs.setdefault((name, model), []).append(estimates)
-    five = rounds.index[rounds["region"].isin(ten[:5])]
+    five = rounds.index[rounds["region"].isin(largest(evidence.inputs)[:5])]
     runs |= {
         ("cross-state-top-5", model): [each[five] for each in made]
         for (name, model), made in runs.items()
@@ -82,6 +76,6 @@ def _rows(evidence: Evidence) -> Iterator[Row]:
     }
     for (name, model), made in sorted(runs.items(), key=lambda item: item[0][0]):
         scores = pd.DataFrame([_scores(rounds, each, not name.startswith("national")) for each in made])
-        yield from ((name, model, metric, value) for metric, value in scores.mean().items())
+        yield from as_rows(name, model, scores.mean())
         if len(made) > 1:
             yield name, model, "mare_sd", scores["mare"].std()

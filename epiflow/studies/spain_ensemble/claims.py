@@ -15,9 +15,9 @@ def claims(value: Figures) -> list[Claim]:
 
     high, low = (value["scenario-4-before-omicron", f"mean-{name}", "mpe"] for name in ("ml", "pop"))
     learners, curves, both = (mape(f"mean-{name}") for name in ("ml", "pop", "all"))
-    alone, order = mape("mean-ml", "scenario-1"), [mape(f"{name}-ml") for name in ("wavg", "median", "mean")]
+    alone, mix_alone = mape("mean-ml", "scenario-1"), mape("mean-all", "scenario-1")
+    order = [mape(f"{name}-ml") for name in ("wavg", "median", "mean")]
     rmse, rmse_alone = (value[f"scenario-{number}", "mean-ml", "rmse"] for number in (4, 1))
-    mix_alone = mape("mean-all", "scenario-1")
     shares = {name: share for (experiment, name, _), share in value.items() if experiment == "shap"}
     variants = {"Direct output": "direct", "A weekday input": "weekday", "Summing the doses": "cumulative-doses"}
     variants |= {"Velocity": "velocity-acceleration"}

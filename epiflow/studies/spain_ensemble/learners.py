@@ -16,9 +16,8 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
     "kernel-ridge": {"alpha": [1, 0.1, 0.01, 0.001], "gamma": [0.05, 0.5, 0.01, 0.001]},
     "gradient-boosting": {"learning_rate": [0.3, 0.1, 0.03], "n_estimators": [100, 50, 200]},
 }
-_DEFAULTS_THEN = {
-    "gradient-boosting": {"tree_method": "exact", "base_score": 0.5}
-}  # XGBoost has changed them since 2021
+# XGBoost has changed them since 2021.
+_DEFAULTS_THEN = {"gradient-boosting": {"tree_method": "exact", "base_score": 0.5}}
 
 
 @dataclass

@@ -1,5 +1,7 @@
 """The study's page, drawn from results.csv and the SHAP values."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -23,9 +25,9 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
                 "ml is the four learners, pop the four curves, and all the eight. Scenario 1 has cases alone; 2 adds "
                 "vaccination, 3 mobility and 4 weather. The curves count cases from the start of their 30 days. "
                 "Published figures are in brackets.",
-                *(_scenarios(results, metric) for metric in ("mape", "rmse")),
+                *_scenarios(results),
                 "The paper does not say where the cumulative count starts. From the start of the epidemic:",
-                *(_scenarios(results, metric, "-epidemic-count") for metric in ("mape", "rmse")),
+                *_scenarios(results, "-epidemic-count"),
             ],
         ),
         Section(
@@ -63,9 +65,9 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
             "Before and during Omicron",
             [
                 f"Origins before {OMICRON.day} {OMICRON:%B}:",
-                *(_scenarios(results, metric, "-before-omicron") for metric in ("mape", "rmse")),
+                *_scenarios(results, "-before-omicron"),
                 "Origins from that day on:",
-                *(_scenarios(results, metric, "-during-omicron") for metric in ("mape", "rmse")),
+                *_scenarios(results, "-during-omicron"),
             ],
         ),
         Section("Each model alone", ["The learners are those of scenario 4.", _scores(_of(results, "alone"))]),
@@ -83,9 +85,10 @@ def _scores(rows: pd.DataFrame, *keys: str) -> pd.DataFrame:
     return table[list(_METRICS)].rename(columns=_METRICS).reset_index()
 
 
-def _scenarios(results: pd.DataFrame, metric: str, suffix: str = "") -> pd.DataFrame:
-    table = beside_published(results[results["metric"] == metric], rf"scenario-\d{suffix}", columns="experiment")
-    return table.set_axis([_METRICS[metric], *(f"Scenario {number}" for number in SCENARIOS)], axis=1)
+def _scenarios(results: pd.DataFrame, suffix: str = "") -> Iterator[pd.DataFrame]:
+    for metric in ("mape", "rmse"):
+        table = beside_published(results[results["metric"] == metric], rf"scenario-\d{suffix}", columns="experiment")
+        yield table.set_axis([_METRICS[metric], *(f"Scenario {number}" for number in SCENARIOS)], axis=1)
 
 
 def _choices(results: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from epiflow.evaluation.explanations import importance
 from epiflow.evaluation.metrics import mape, mpe, rmse
 from epiflow.models.ensembles.combinations import ENSEMBLES, Past
 from epiflow.models.registry import CURVES, LEARNERS
-from epiflow.studies.protocol import Evidence, Row, TrialForecasts
+from epiflow.studies.protocol import Evidence, Row, TrialForecasts, as_rows
 from epiflow.studies.spain_ensemble.trials import (
     CHOICES,
     COMBINATIONS,
@@ -44,7 +44,8 @@ class Bench:
 
     def combine(self, aggregation: str, names: Sequence[str]) -> np.ndarray:
         """The paper's ensembles learn once, from the validation origins."""
-        members, past = np.stack([self.points[name] for name in names]), self.at(VALIDATION)
+        members = np.stack([self.points[name] for name in names])
+        past = self.at(VALIDATION)
         return ENSEMBLES[f"ensemble-{aggregation}"](members, Past(members[:, past], self.truth[past]))
 
     def at(self, origins: Sequence[date]) -> list[int]:
@@ -52,9 +53,9 @@ class Bench:
 
     def score(self, experiment: str, model: str, points: np.ndarray, split: str = "test") -> list[Row]:
         forecast, truth = points[self.at(SPLITS[split])], self.truth[self.at(SPLITS[split])]
-        each = float(np.mean([rmse(*pair) for pair in zip(forecast, truth, strict=True)]))
-        scores = {"mape": mape(forecast, truth), "rmse": each, "mpe": mpe(forecast, truth)}
-        return [(experiment, model, metric, value) for metric, value in scores.items()]
+        mean_rmse = float(np.mean([rmse(*pair) for pair in zip(forecast, truth, strict=True)]))
+        scores = {"mape": mape(forecast, truth), "rmse": mean_rmse, "mpe": mpe(forecast, truth)}
+        return as_rows(experiment, model, scores)
 
     def table(self, experiment: str, inputs: str, count: str = "window", split: str = "test") -> Iterator[Row]:
         """Three aggregations of the learners, the curves and both, with the baseline."""
@@ -66,7 +67,7 @@ class Bench:
 
 
 def rows_of(evidence: Evidence) -> list[Row]:
-    trials, explanations = evidence.trials, evidence.explanations
+    trials = evidence.trials
     everywhere = trials["everywhere"]
     spain = Bench(SPAIN, everywhere, trials["other-inputs"])
     rows = [*_scenarios(spain), *_choices(spain), *_ablations(spain), *_by_horizon(spain)]
@@ -77,7 +78,7 @@ def rows_of(evidence: Evidence) -> list[Row]:
             bench = Bench(SPAIN, trial)
             for model in (model for model in bench.points if model in ENSEMBLES):
                 rows += bench.score(name, model, bench.points[model])
-    shares = importance(explanations)
+    shares = importance(evidence.explanations)
     rows += [("shap", name, "importance", share) for name, share in shares[["input", "mean"]].to_numpy()]
     return rows
 
