@@ -34,4 +34,5 @@ def _options(project: "Project") -> Sequence[str]:
 
 
 def _short(path: Path) -> str:
-    return str(path.relative_to(here) if path.is_relative_to(here := Path.cwd().resolve()) else path)
+    here = Path.cwd().resolve()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)

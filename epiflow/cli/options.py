@@ -56,11 +56,8 @@ def on_project(
         models = {"models": split(options["models"])} if "models" in options else {}
         with ExitStack() as stack:
             name_workspace = stack.enter_context(entering_at_the_end()) if beside == "mlflow" else lambda _: None
-            if (
-                beside == "prefect"
-                and project.is_file()
-                and ((folder := workspace_of(project, workspace)) / "store").exists()
-            ):
+            folder = workspace_of(project, workspace) if beside == "prefect" and project.is_file() else None
+            if folder and (folder / "store").exists():
                 stack.enter_context(server_loading(folder))
             loaded = open_project(project, data, workspace)
             name_workspace(loaded.paths.workspace)

@@ -39,12 +39,9 @@ def say(text: str) -> None:
 
 def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS) -> None:
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    numeric = [pd.api.types.is_numeric_dtype(table[name]) for name in table]
-    for name, right in zip(table, numeric, strict=True):
-        drawn.add_column(
-            _HEADINGS.get(name, name.replace("_", " ").replace("brier ", "Brier ")),
-            justify="right" if right else "left",
-        )
+    for name in table.columns:
+        heading = _HEADINGS.get(name, name.replace("_", " ").replace("brier ", "Brier "))
+        drawn.add_column(heading, justify="right" if pd.api.types.is_numeric_dtype(table[name]) else "left")
     for row in table.to_dict("records"):
         drawn.add_row(*(format_cell(value, formats.get(name)) for name, value in row.items()))
     # Never narrower than the table: a wrapped line can be read, and a number cut short cannot.

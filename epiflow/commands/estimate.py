@@ -30,7 +30,8 @@ def survey_of(project: Project, stacker: str = "linear", aggregation: str = AGGR
         raise ProjectError(
             f"{project.paths.file.name} needs one signal with survey = true, and a daily signal or more."
         )
-    for name in {*KEYS, "reference", "days", "constant"} & project.signals.keys() - {*surveys}:
+    if reserved := {*KEYS, "reference", "days", "constant"} & (project.signals.keys() - {*surveys}):
+        name = min(reserved)
         raise ProjectError(f'[signals.{name}]: "{name}" is one of a stacker\'s own columns. Rename the signal.')
     return surveys[0]
 
@@ -58,7 +59,8 @@ def _load_survey(store: Store, day: date) -> tuple[pd.DataFrame, dict[str, pd.Da
 
 def _sums(store: Store, name: str, day: date, regions: pd.Index) -> pd.DataFrame:
     """A signal's running sums: per head where there are populations, so that one stacker fits regions of any size."""
-    project, stored, published = store.project, store.signals[name], store.signals[name].archive().as_of(day)
+    project, stored = store.project, store.signals[name]
+    published = stored.archive().as_of(day)
     if published.is_empty:
         raise DataError(f"{name} has no value by {day}. Choose a later --origin, or remove the signal.")
     if (age := (day - published.dates[-1].date()).days) > _STALE_DAYS:
@@ -87,13 +89,9 @@ def estimate_prevalence(
     estimates = fit_estimates(STACKERS[stacker](), rounds, later)
 
     previous = between_rounds(survey, {}, "non-cumulative")["reference"]
-    scores = {
-        "mare": mape(estimates.held_out, rounds["prevalence"]),
-        "mare_previous_round": mape(previous, rounds["prevalence"]),
-    }
-    ours, theirs = scores.values()
+    ours, theirs = mape(estimates.held_out, rounds["prevalence"]), mape(previous, rounds["prevalence"])
     log.info(f"On rounds held out, the mean relative error is {ours:.1%}; the previous round's is {theirs:.1%}.")
     firsts = survey.where(survey.notna().cumsum() == 1).rename_axis(index="date", columns="region").stack().dropna()
     table = pd.concat([firsts.rename("survey").reset_index(), estimates.table])[list(estimates.table)]
     table.attrs["formula"] = estimates.formula
-    return table.sort_values(["region", "date"], ignore_index=True), scores
+    return table.sort_values(["region", "date"], ignore_index=True), {"mare": ours, "mare_previous_round": theirs}

@@ -25,7 +25,8 @@ def explain_learners(
             raise ProjectError(
                 f'"{spec.name}" cannot be explained. Choose from {listing(LEARNERS)} and their variants.'
             )
-        if snapshots[origin].select([region]).observed.sum() < (needed := spec.trait("min_history", 1)):
+        needed = spec.trait("min_history", 1)
+        if snapshots[origin].select([region]).observed.sum() < needed:
             raise DataError(f"{spec.name} needs {needed} reported periods, which {region} lacks at {origin}.")
         jobs.append(ModelJob(explain_learner, spec, [origin], [region], snapshots))
     return sorted((made for _, made in workers.each("Explaining", jobs)), key=lambda each: each.model)

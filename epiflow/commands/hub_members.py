@@ -27,5 +27,6 @@ def with_submissions(spec: ModelSpec, project: Project) -> ModelSpec:
         tables = read_team(hub, member.model, tasks, project)
     except ProjectError as error:
         raise ProjectError(f"In [models.{spec.name}]: {error}") from None
-    rounds, missed = sorted((day, task.deadline(day)) for task in tasks for day in task.rounds), pd.DataFrame()
+    rounds = sorted((day, task.deadline(day)) for task in tasks for day in task.rounds)
+    missed = pd.DataFrame()
     return replace(spec, submissions=Submissions({deadline: tables.get(day, missed) for day, deadline in rounds}))

@@ -42,8 +42,9 @@ class HubComparison:
 
     def own_part(self, selection: Selection) -> Selection:
         """The selection without the teams that it names. Refuses a name that is neither ours nor a team's."""
+        known = [*sorted(self.ours), *self.teams]
         for name in selection.models or ():
-            if self.ours and name not in (known := [*sorted(self.ours), *self.teams]):
+            if self.ours and name not in known:
                 raise ProjectError(f'Neither the workspace nor the hub has a model "{name}". {suggest(name, known)}')
         return replace(selection, models=[name for name in selection.models or () if name not in self.teams] or None)
 
@@ -56,7 +57,8 @@ class HubComparison:
 
         The selection's models, ours and the teams', are scored beside the baseline.
         """
-        wanted, ours = selection.models, self._our_forecasts(replace(selection, models=None), truth)
+        wanted = selection.models
+        ours = self._our_forecasts(replace(selection, models=None), truth)
         facts = ours.index.to_frame(index=False).sort_values("origin").drop_duplicates(_CELL, keep="last")
         facts = facts.drop(columns="model").set_index(_CELL)
         ours = ours.droplevel([name for name in ours.index.names if name in facts])
@@ -119,9 +121,8 @@ class HubComparison:
         """Whether a team is our own submission of the stored forecasts, which would then count twice."""
         schema = self.hub.config("model-metadata-schema")
         for model in ours.index.unique("model"):
-            if name.partition("-")[2] == abbreviation(model, schema) and "hub" not in self.project.models.get(
-                model, {}
-            ):
+            is_hub_member = "hub" in self.project.models.get(model, {})
+            if name.partition("-")[2] == abbreviation(model, schema) and not is_hub_member:
                 stored, given = ours.loc[model].reindex_like(table).to_numpy(), table.to_numpy()
                 both = ~np.isnan(stored + given)
                 if both.any() and (np.isclose(stored, given) | (stored.round() == given))[both].all():
@@ -143,10 +144,12 @@ class HubComparison:
 def _complete(theirs: pd.DataFrame) -> pd.DataFrame:
     """The levels that are scored, and the forecasts that have them all: scores on other levels do not compare."""
     usual = np.isin(LEVELS, theirs.columns[theirs.notna().mean() >= _LEAST_TEAM_SHARE])
-    if 0.5 not in (levels := LEVELS[usual & usual[::-1]]):
+    levels = LEVELS[usual & usual[::-1]]  # an interval needs both of its ends
+    if 0.5 not in levels:
         raise DataError("Most of the hub's forecasts have no median, which the weighted interval score needs.")
     whole = theirs[levels].notna().all(axis=1)
-    if len(short := theirs.index[~whole].get_level_values("model").value_counts()):
+    if not whole.all():
+        short = theirs.index[~whole].get_level_values("model").value_counts()
         counts = listing(f"{count:,} of {model}" for model, count in short.items())
         log.warning(f"Forecasts that lack one of the {len(levels)} levels are left out: {counts}.")
     return theirs.loc[whole, levels]

@@ -29,12 +29,13 @@ def explain_learner(
 
     One model-agnostic explainer serves all learners, so that their values compare.
     """
-    [origin], views = origins, {day: snapshot.select(regions) for day, snapshot in snapshots.items()}
+    [origin] = origins
+    snapshots = {day: snapshot.select(regions) for day, snapshot in snapshots.items()}
     with warnings.catch_warnings(action="ignore"):
         import shap
 
-        model, _ = Trainer(spec, views).fit(origin)
-        inputs = model.training_pairs(views[origin])[0][model.typical_.index]
+        model, _ = Trainer(spec, snapshots).fit(origin)
+        inputs = model.training_pairs(snapshots[origin])[0][model.typical_.index]
         rows, background = (_evenly(inputs, count) for count in (_ROWS, _BACKGROUND))
 
         def predict(table: np.ndarray) -> np.ndarray:

@@ -24,6 +24,9 @@ def write_export(table: pa.Table, out: Path, format: str) -> None:
     with output_file(out) as draft:
         if format == "parquet":
             pq.write_table(table, draft, compression="zstd")
+        elif format == "arrow":  # which a hub may ask for
+            with pa.ipc.new_file(str(draft), table.schema) as writer:
+                writer.write(table)
         else:
             compression = "gzip" if out.suffix.lower() == ".gz" else None
             with pa.output_stream(draft, compression=compression) as stream:

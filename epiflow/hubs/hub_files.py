@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from epiflow.errors import ProjectError, listing
-from epiflow.files import output_file, write_text
+from epiflow.files import write_text
 from epiflow.hubs.column_types import column_types, typed
 from epiflow.hubs.exports import write_export
 from epiflow.hubs.hub_folder import FILE_FORMATS, Hub, following, read_json, read_submission
@@ -33,9 +33,10 @@ class HubOptions(NamedTuple):
 
 def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptions) -> int:
     """Write an export's rows to a hub's folder, once all files have been checked. Returns the number of rows."""
-    hub, team = Hub(out), options.team or "epiflow"
+    hub = Hub(out)
+    team = options.team or "epiflow"
     admin, earlier, schema = map(hub.config, ("admin", "tasks", "model-metadata-schema"))
-    theirs = bool(earlier) and admin.get("name") != OURS
+    theirs = bool(earlier) and admin.get("name") != OURS  # a real hub, whose tasks.json is left alone
     ids = model_ids(team, rows["model_id"].unique(), schema)
     suffix = next((each for each in FILE_FORMATS if each in admin.get("file_format", ())), "csv")
 
@@ -45,21 +46,23 @@ def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptio
             config = read_json(options.tasks)
         else:
             config = earlier if theirs or not asks_for_our_columns(earlier) else own_tasks(rows, project, earlier)
-        tasks, types = find_tasks(all_tasks(config), project, options.target), column_types(config)
+        tasks = find_tasks(all_tasks(config), project, options.target)
+        types = column_types(config)
         submitter = Submitter(project, tasks, lambda task: horizon_offset(hub, task, project.calendar))
         for model, own in rows.groupby("model_id"):
             for day, origin in assign_rounds(own["origin_date"].unique(), tasks).items():
                 file = hub.output / ids[model] / f"{day}-{ids[model]}.{suffix}"
                 others = _other_targets(file, next(task for task in tasks if day in task.rounds))
                 ours = typed(submitter.table(own[own["origin_date"] == origin], day, _last_sample(others)), types)
-                files[file], count = _joined(others, ours, file), count + len(ours)
+                files[file] = _joined(others, ours, file)
+                count += len(ours)
         config = config if theirs else with_earlier_rounds(config, earlier)
 
     for column, values in submitter.dropped.items():
         if values:
             log.warning(f"The hub does not take {column} {listing(sorted(values))}: left out.")
     for file, table in files.items():
-        _write(table, file)
+        write_export(table, file, file.suffix[1:])
     log.info(f"The submission is {listing(files, 3)}.")
     _write_metadata(hub, ids, project, schema)
     if not theirs:
@@ -102,14 +105,6 @@ def _merging(file: Path) -> Iterator[None]:
         yield
     except (pa.ArrowException, KeyError):
         raise ProjectError(f"{file} has other columns than this export. Move it away, or change --team.") from None
-
-
-def _write(table: pa.Table, file: Path) -> None:
-    if file.suffix == ".arrow":
-        with output_file(file) as draft, pa.ipc.new_file(str(draft), table.schema) as writer:
-            writer.write(table)
-    else:
-        write_export(table, file, file.suffix[1:])
 
 
 def _write_metadata(hub: Hub, ids: Mapping[str, str], project: Project, schema: Mapping[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -27,10 +27,12 @@ class Hub:
 
     def config(self, name: str) -> dict[str, Any]:
         """A file of hub-config, empty if the hub has none of that name."""
-        return read_json(file) if (file := self.config_file(name)).is_file() else {}
+        file = self.config_file(name)
+        return read_json(file) if file.is_file() else {}
 
     def tasks(self) -> list[Task]:
-        if not (file := self.config_file("tasks")).is_file():
+        file = self.config_file("tasks")
+        if not file.is_file():
             raise ProjectError(f"{self.root} has no hub-config/tasks.json. Name the top folder of a hubverse hub.")
         with following(file):
             return all_tasks(read_json(file))
@@ -55,10 +57,8 @@ class Hub:
         files = {}
         for file in sorted((self.output / model).glob(f"????-??-??-{model}.*")):
             if file.suffix[1:] in FILE_FORMATS:
-                try:
+                with suppress(ValueError):
                     files[date.fromisoformat(file.name.removesuffix(f"-{model}{file.suffix}"))] = file
-                except ValueError:
-                    continue
         return files
 
 

@@ -64,7 +64,8 @@ class Task:
     def round_of(self, origin: date) -> date | None:
         """The round that is open for submissions on `origin`, or else the next one within a week."""
         windows = [(self.due["start"], self.due["end"])] if "relative_to" in self.due else []
-        days = (day for a, b in [*windows, _WEEK_BEFORE] for day in self.rounds if a <= (origin - day).days <= b)
+        windows.append(_WEEK_BEFORE)
+        days = (day for opens, closes in windows for day in self.rounds if opens <= (origin - day).days <= closes)
         return next(days, None)
 
     def constants(self, project: Project) -> dict[str, Any]:
@@ -97,9 +98,11 @@ def all_tasks(config: Mapping[str, Any]) -> list[Task]:
         for spec in (each for each in rounds["model_tasks"] if each["output_type"].keys() & {*OUTPUT_TYPES}):
             for about in (each for each in spec["target_metadata"] if each["is_step_ahead"]):
                 keys = {key: str(np.ravel(value)[0]) for key, value in (about.get("target_keys") or {}).items()}
-                name, due = keys.get("target", about["target_id"]), rounds.get("submissions_due", {})
-                tasks.append(Task(name, rounds["round_id"], columns, keys, spec, due, about))
-    if not (tasks := [task for task in tasks if task.rounds]):
+                name = keys.get("target", about["target_id"])
+                task = Task(name, rounds["round_id"], columns, keys, spec, rounds.get("submissions_due", {}), about)
+                if task.rounds:
+                    tasks.append(task)
+    if not tasks:
         raise ProjectError("The hub has no dated round that asks for quantiles or samples of a step-ahead target.")
     return tasks
 

@@ -36,8 +36,10 @@ def model_ids(team: str, models: Iterable[str], schema: Mapping[str, Any]) -> di
 
 def abbreviation(model: str, schema: Mapping[str, Any]) -> str:
     """A model's name within the hub's length. The longest word loses letters first, so that names stay distinct."""
-    words, most = re.split(r"[^A-Za-z0-9+]", model), _rules("model_abbr", schema).get("maxLength")
-    while most and len("_".join(words)) > most and len(longest := max(words, key=len)) > 1:
+    words = re.split(r"[^A-Za-z0-9+]", model)
+    most = _rules("model_abbr", schema).get("maxLength")
+    while most and len("_".join(words)) > most and max(map(len, words)) > 1:
+        longest = max(words, key=len)
         words[words.index(longest)] = longest[:-1]
     return "_".join(words)[:most]
 

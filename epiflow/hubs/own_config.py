@@ -26,11 +26,8 @@ def own_tasks(rows: pd.DataFrame, project: Project, earlier: Mapping[str, Any]) 
     """A hub that asks for just what was forecast, in this export and in `earlier` ones. Each target has a task."""
     columns = [*_COLUMNS, *project.signal.strata]
     texts = rows[columns].drop_duplicates().astype({"origin_date": str, "target_end_date": str})
-    tasks = {
-        task["target_metadata"][0]["target_id"]: task
-        for each in earlier.get("rounds", ())
-        for task in each["model_tasks"]
-    }
+    earlier_tasks = (task for each in earlier.get("rounds", ()) for task in each["model_tasks"])
+    tasks = {task["target_metadata"][0]["target_id"]: task for task in earlier_tasks}
     before = tasks.get(project.target, {"task_ids": {}, "output_type": {}})
     values = {name: {*texts[name].tolist(), *listed_values(before["task_ids"].get(name, {}))} for name in columns}
     tasks[project.target] = {
@@ -54,13 +51,15 @@ def own_tasks(rows: pd.DataFrame, project: Project, earlier: Mapping[str, Any]) 
 
 def _output_types(rows: pd.DataFrame, earlier: Mapping[str, Any]) -> dict[str, Any]:
     """A sample is joint over all places and horizons. Any number of them that was ever exported stays valid."""
-    ids, value = rows.groupby("output_type")["output_type_id"].unique(), {"type": "double", "minimum": 0}
+    ids = rows.groupby("output_type")["output_type_id"].unique()
+    value = {"type": "double", "minimum": 0}
     types = dict(earlier)
     if "quantile" in ids:
         levels = {"required": sorted(ids["quantile"].tolist())}
         types["quantile"] = {"output_type_id": levels, "is_required": True, "value": value}
     if "sample" in ids:
-        count, before = len(ids["sample"]), earlier.get("sample", {}).get("output_type_id_params", {})
+        count = len(ids["sample"])
+        before = earlier.get("sample", {}).get("output_type_id_params", {})
         parameters = {
             "type": "integer",
             "min_samples_per_task": min(count, before.get("min_samples_per_task", count)),

@@ -46,13 +46,12 @@ class Submitter:
 
     def table(self, rows: pd.DataFrame, day: date, last_sample: int = 0) -> pd.DataFrame:
         """One origin's rows for the round `day`. Sample ids follow `last_sample`, which another target has taken."""
-        kinds, sampled = list(rows["output_type"].unique()), task_of(day, self.tasks, "sample")
-        for kind in _required_types(self.tasks, day):
-            if kind not in kinds:
-                hint = f" Add --samples {_sample_counts(sampled)[0]}." if sampled and kind == "sample" else ""
-                raise ProjectError(
-                    f"For the round {day}, the hub also requires the output type {kind}.{hint} {_NOTHING}"
-                )
+        kinds = list(rows["output_type"].unique())
+        sampled = task_of(day, self.tasks, "sample")
+        if lacking := [kind for kind in _required_types(self.tasks, day) if kind not in kinds]:
+            kind = lacking[0]
+            hint = f" Add --samples {_sample_counts(sampled)[0]}." if sampled and kind == "sample" else ""
+            raise ProjectError(f"For the round {day}, the hub also requires the output type {kind}.{hint} {_NOTHING}")
         if "sample" in kinds and not sampled:
             target = self.tasks[0].target
             raise ProjectError(f'For the round {day}, the hub takes no samples of "{target}". Leave out --samples.')
@@ -99,7 +98,8 @@ class Submitter:
         return self._only(table, "output_type_id", listed_values(task.outputs["quantile"]["output_type_id"]))
 
     def _only(self, table: pd.DataFrame, column: str, values: Sequence[Any]) -> pd.DataFrame:
-        if not (kept := table[column].isin(values)).any():
+        kept = table[column].isin(values)
+        if not kept.any():
             ours = listing(table[column].unique())
             raise ProjectError(f"The hub takes no {column} of ours ({ours}). It takes {listing(values)}.")
         self.dropped[column].update(map(str, table.loc[~kept, column].unique()))
@@ -111,10 +111,9 @@ def _required_types(tasks: Sequence[Task], day: date) -> list[str]:
 
     def is_required(output: Mapping[str, Any]) -> bool:
         """Before schema v4, samples said so among their parameters, and other types by having required ids."""
-        old = output.get("output_type_id_params", {}).get("is_required") or output.get("output_type_id", {}).get(
-            "required"
-        )
-        return bool(output.get("is_required", old))
+        by_parameters = output.get("output_type_id_params", {}).get("is_required")
+        by_ids = output.get("output_type_id", {}).get("required")
+        return bool(output.get("is_required", by_parameters or by_ids))
 
     outputs = (each for task in tasks if day in task.rounds for each in task.outputs.items())
     return [kind for kind, output in outputs if is_required(output)] + ([] if task_of(day, tasks) else ["sample"])
@@ -139,7 +138,8 @@ def _faults(table: pd.DataFrame, task: Task, kind: str) -> list[str]:
     output, faults = task.outputs[kind], []
     required = {"output_type_id": listed_values(output.get("output_type_id", {}), ("required",))}
     for column in task.columns:
-        if (allowed := task.allowed(column)) and (wrong := set(table[column].unique()) - set(allowed)):
+        wrong = set(table[column].unique()) - set(task.allowed(column))
+        if wrong and task.allowed(column):
             faults.append(f"does not allow {column} {listing(sorted(wrong))}")
         if column not in (task.round_column, *task.keys):
             required[column] = task.allowed(column, ("required",))
@@ -158,11 +158,13 @@ def _faults(table: pd.DataFrame, task: Task, kind: str) -> list[str]:
 def _sample_faults(table: pd.DataFrame, task: Task) -> list[str]:
     ids, faults = table["output_type_id"], []
     least, most = _sample_counts(task)
-    if not least <= (count := table.groupby(task.columns, dropna=False).size().max()) <= most:
+    count = table.groupby(task.columns, dropna=False).size().max()
+    if not least <= count <= most:
         wanted = least if least == most else f"{least} to {most}"
         faults.append(f"takes {wanted} samples and not {count} (use --samples {int(np.clip(count, least, most))})")
     longest = task.outputs["sample"]["output_type_id_params"].get("max_length", np.inf)
-    if len(last := f"{ids.max():.0f}") > longest:
+    last = f"{ids.max():.0f}"
+    if len(last) > longest:
         faults.append(f"allows {plural(longest, 'character')} in a sample's id, and ours run to {last}")
     if ids.value_counts().nunique() > 1:
         faults.append("wants every sample to cover the same tasks, and some places lack a period that others have")

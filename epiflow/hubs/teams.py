@@ -37,9 +37,8 @@ def read_team(
             except DataError as error:
                 faults.append(error)
     if faults:
-        log.warning(
-            f"{faults[0]} It is left out{f', as are {len(faults) - 1} more of its team' if faults[1:] else ''}."
-        )
+        more = f", as are {len(faults) - 1} more of its team" if faults[1:] else ""
+        log.warning(f"{faults[0]} It is left out{more}.")
     return {day: table for day, table in tables.items() if len(table)}
 
 
@@ -102,7 +101,8 @@ def _series(rows: pd.DataFrame, file: Path, task: Task, project: Project) -> lis
 def _dates(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Project) -> pd.Series:
     if task.date_column:
         return pd.to_datetime(_column(rows, task.date_column, file), format="ISO8601")
-    horizons, last = _column(rows, "horizon", file).astype(float), project.calendar.last_ended(day)
+    horizons = _column(rows, "horizon", file).astype(float)
+    last = project.calendar.last_ended(day)
     return pd.to_datetime(horizons.map({each: project.calendar.shift(last, int(each)) for each in horizons.unique()}))
 
 

@@ -6,6 +6,8 @@ from epiflow.reports.figures import add_band, figure
 from epiflow.reports.pages import COLOURS, Panels, Section, Table, render
 
 _MOST_PANELS = 60
+_LEAD = "What the survey would measure, judged from the daily signals."
+_LEGEND = "Dots are the survey's rounds. The line is the estimate, in its 95% interval."
 
 
 def latest_estimates(table: pd.DataFrame) -> pd.DataFrame:
@@ -20,18 +22,12 @@ def estimate_page(name: str, table: pd.DataFrame, formula: str, signature: str) 
     for region, rows in list(table.groupby("region"))[:_MOST_PANELS]:
         panel, made = figure("", "Prevalence", 230, region), rows.dropna(subset="estimate")
         add_band(panel, made["date"], made["low"], made["high"], made["estimate"])
-        panel.add_scatter(
-            x=rows["date"], y=rows["survey"], mode="markers", marker={"color": COLOURS[-1], "size": 4}, name="Survey"
-        )
+        dots = {"color": COLOURS[-1], "size": 4}
+        panel.add_scatter(x=rows["date"], y=rows["survey"], mode="markers", marker=dots, name="Survey")
         panels.append(panel.update_layout(showlegend=False).update_yaxes(tickformat=".0%", rangemode="tozero"))
     latest = latest_estimates(table).rename(columns=lambda name: name.replace("_", " ").capitalize())
     sections = [
         Section("Latest estimates", [Table(latest, dict.fromkeys(latest, "{:.1%}")), *formula.splitlines()]),
-        Section(
-            "By region",
-            ["Dots are the survey's rounds. The line is the estimate, in its 95% interval.", Panels(panels)],
-        ),
+        Section("By region", [_LEGEND, Panels(panels)]),
     ]
-    return render(
-        f"Estimates of {name}", "What the survey would measure, judged from the daily signals.", sections, signature
-    )
+    return render(f"Estimates of {name}", _LEAD, sections, signature)

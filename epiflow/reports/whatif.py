@@ -19,19 +19,16 @@ def last_horizon(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def scenario_page(story: str, table: pd.DataFrame, signature: str) -> str:
-    last, panels = last_horizon(table), []
+    last = last_horizon(table)
     shown = last.dropna(subset="ratio").head(_MOST_SHOWN)
     dots = figure("Forecast, as a ratio to the unchanged one", "", 90 + 22 * len(shown)).update_layout(margin={"t": 10})
-    bars = {
-        "array": shown["high"] - shown["ratio"],
-        "arrayminus": shown["ratio"] - shown["low"].clip(lower=shown["ratio"] / 20),
-        "thickness": 1,
-    }
+    low = shown["low"].clip(lower=shown["ratio"] / 20)  # a logarithmic axis cannot reach 0
+    bars = {"array": shown["high"] - shown["ratio"], "arrayminus": shown["ratio"] - low, "thickness": 1}
     dots.add_scatter(x=shown["ratio"], y=shown["region"].map(plain), mode="markers", error_x=bars)
-    dots.update_xaxes(type="log", dtick="D2", minorloglabels="complete").update_yaxes(
-        autorange="reversed", type="category"
-    )
+    dots.update_xaxes(type="log", dtick="D2", minorloglabels="complete")
+    dots.update_yaxes(autorange="reversed", type="category")
     dots.add_vline(1, line={"color": "#555", "width": 1})
+    panels = []
     for region in shown["region"]:
         own, panel = table[table["region"] == region], figure("", "Ratio", 210, region)
         add_band(panel, own["date"], own["low"], own["high"], own["ratio"])
@@ -40,11 +37,7 @@ def scenario_page(story: str, table: pd.DataFrame, signature: str) -> str:
         "Bars are the changed forecast's 95% interval, over the unchanged forecast. Where one crosses 1, the change "
         "is smaller than the forecast's own uncertainty."
     )
-    sections = [
-        Section(
-            f"On {last['date'].iloc[0]:%Y-%m-%d}",
-            [about, dots, Table(last.drop(columns="date").rename(columns=str.capitalize))],
-        ),
-        Section("Over the horizon", [Panels(panels)]),
-    ]
+    ratios = Table(last.drop(columns="date").rename(columns=str.capitalize))
+    at_the_end = Section(f"On {last['date'].iloc[0]:%Y-%m-%d}", [about, dots, ratios])
+    sections = [at_the_end, Section("Over the horizon", [Panels(panels)])]
     return render("What if?", f"If {story}.", sections, signature, [CAVEAT])

@@ -31,13 +31,14 @@ def is_on_network(path: Path) -> bool:
         return not path.drive.endswith(":")
     mounts = [each for each in psutil.disk_partitions(all=True) if path.is_relative_to(each.mountpoint)]
     mount = max(reversed(mounts), key=lambda each: len(each.mountpoint), default=None)  # the last covers the others
-    return bool(
-        mount and (mount.fstype.removeprefix("fuse.").startswith(_NETWORK) or "remote" in mount.opts.split(","))
-    )
+    if mount is None:
+        return False
+    return mount.fstype.removeprefix("fuse.").startswith(_NETWORK) or "remote" in mount.opts.split(",")
 
 
 def require_short(workspace: Path) -> None:
-    if (most := _longest_path()) and len(str(workspace)) + 1 + DEEPEST > most:
+    most = _longest_path()
+    if most and len(str(workspace)) + 1 + DEEPEST > most:
         raise WorkspaceError(
             f"The workspace {workspace} lies too deep for Windows, which allows {most} characters in a path. Choose "
             f"one of at most {most - 1 - DEEPEST} with --workspace, or have long paths enabled."
