@@ -15,7 +15,7 @@ from epiflow.evaluation.drawn_paths import DrawnPaths
 from epiflow.evaluation.thresholds import Passing, passing
 from epiflow.project import Project
 
-RISING, FALLING, STEADY, UNCERTAIN = "rising", "falling", "steady", "uncertain"
+RISING, FALLING, STEADY, UNCERTAIN, UNKNOWN = "rising", "falling", "steady", "uncertain", "unknown"
 
 _SUFFIXES, _LEVELS = ("", "_low", "_high"), (0.5, 0.025, 0.975)  # the median and the 95% interval
 _FEWEST_CASES = 5  # last week, for a rate of growth to mean something
@@ -115,11 +115,11 @@ def _rise_and_growth(last: np.ndarray, coming: np.ndarray, are_cases: bool) -> t
     return np.where(np.isnan(last[:, 0]), np.nan, rise), np.log((coming + margin) / (last + margin))
 
 
-def _direction(table: pd.DataFrame) -> pd.Series:
+def _direction(table: pd.DataFrame) -> np.ndarray:
     """A rise is unlikely both in a series that falls and in one that stays as it is, such as at 0."""
     chance, is_lower = table["rise_chance"], table["next"] < table["last"]
-    cases = [is_likely(chance), is_unlikely(chance) & is_lower, is_unlikely(chance)]
-    return pd.Series(np.select(cases, [RISING, FALLING, STEADY], UNCERTAIN), table.index).where(chance.notna())
+    cases = [chance.isna(), is_likely(chance), is_unlikely(chance) & is_lower, is_unlikely(chance)]
+    return np.select(cases, [UNKNOWN, RISING, FALLING, STEADY], UNCERTAIN)
 
 
 def _doubling_days(table: pd.DataFrame) -> np.ndarray:

@@ -38,8 +38,8 @@ def _notices(facts: Facts) -> list[str]:
     doubtful = [region for region, basis in facts.last_span_basis.items() if basis == "doubtful"]
     if doubtful:
         notices.append(
-            f"In {listing(map(facts.label, doubtful))}, last {noun} includes a high value that the "
-            "models did not take as reported. A fall from it may be no more than a return to the usual level."
+            f"Last {noun} includes a high value that the models did not take as reported, in "
+            f"{listing(map(facts.label, doubtful))}. A fall from it may be no more than a return to the usual level."
         )
     if not facts.record.last_values:
         notices.append(

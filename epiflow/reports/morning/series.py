@@ -60,7 +60,6 @@ def series_of(facts: Facts, seasons: Seasons | None) -> dict[str, Any]:
 def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
     """Each region's row of the outlook table, as the cards and the map show it."""
     for region, row in facts.outlook.table.to_dict("index").items():
-        is_known = not math.isnan(row["rise_chance"])
         yield {
             "name": facts.label(region),
             "people": compact([facts.people.get(region, math.nan) if facts.has_rates else math.nan])[0],
@@ -68,8 +67,8 @@ def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
             "basis": _BASES[facts.last_span_basis[region]],
             "change": format_cell(row["change"], CHANGE),
             "chance": chance(row["rise_chance"]),
-            "percent": int(percent(row["rise_chance"])) if is_known else None,
-            "direction": row["direction"] if is_known else None,
+            "percent": compact([percent(row["rise_chance"])])[0],
+            "direction": row["direction"],
             "growth": growth(row),
             "doubling": doubling(row),
             "r": reproduction(row) if facts.project.generation_time else None,

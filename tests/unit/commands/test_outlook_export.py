@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import epiflow
-from epiflow.commands.exports import Content, export_forecasts, export_frame
+from epiflow.commands.exports import Content, export_forecasts
 from epiflow.hubs.hub_files import HubOptions
 from epiflow.store.forecasts import Selection
 from tests import pages, plain
@@ -33,11 +33,13 @@ def test_it_has_a_row_for_each_model_origin_and_series_and_every_column_is_docum
     assert [name for name in table.columns[5:] if f"`{name}`" not in documented] == []
 
 
-def test_with_under_a_week_of_data_last_week_is_unknown(new_project):
+def test_with_under_a_week_of_data_last_week_is_unknown(new_project, tmp_path):
     project = new_project(waves(5), top='members = ["naive"]')
     plain.forecast(project)
-    table = export_frame(store_of(project), Selection(["ensemble"]), OUTLOOK)
-    assert table[["last", "change", "rise_chance", "direction"]].isna().all(axis=None)
+    export_forecasts(store_of(project), Selection(["ensemble"]), tmp_path / "o.csv", "csv", HubOptions(), OUTLOOK)
+    table = pd.read_csv(tmp_path / "o.csv")
+    assert table[["last", "change", "rise_chance"]].isna().all(axis=None)
+    assert set(table["direction"]) == {"unknown"}
     assert "The probability of a rise is unknown" in pages.headline(pages.report_of(project))
 
 

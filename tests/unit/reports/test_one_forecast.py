@@ -165,7 +165,7 @@ def test_last_week_holds_a_spike_as_reported_and_the_page_says_so(case):
     assert case.outlook.loc["spiky", "last"] * (7 if case.project.is_level else 1) >= spike
     bases = {region["name"]: region["basis"] for region in pages.chart_data(case.page)["regions"]}
     assert (bases["spiky"], bases["late"]) == ("with a doubtful value", "partly estimated")
-    assert re.search(r"In (all, )?spiky, last (week|month) includes a high value", case.page)
+    assert re.search(r"Last (week|month) includes a high value .*, in (all, )?spiky\. ", case.page)
 
 
 def test_what_has_changed_has_both_forecasts_medians_of_the_sum(case):
