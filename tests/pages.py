@@ -7,16 +7,16 @@ import re
 import pandas as pd
 
 from epiflow.commands.inputs import load_truth
-from epiflow.commands.report import write_report
+from epiflow.commands.report import forecast_to_report, write_report
 from epiflow.commands.scoring import score_recent
-from epiflow.store.forecasts import Selection
 from tests.helpers import store_of
 
 
 def report_of(project, origin=None):
     store = store_of(project)
     truth = load_truth(store)
-    which, scores = Selection(start=origin, end=origin), score_recent(store, truth, origin)
+    which = forecast_to_report(store, origin)
+    scores = score_recent(store, truth, origin, which.trial)
     return write_report(store, which, truth, scores, "", project.paths.workspace / "page.html")
 
 

@@ -17,7 +17,7 @@ from epiflow.store.labels import Labels
 from epiflow.store.store import read_only
 
 _MOST_ROWS = 10
-_TRIAL_HORIZONS = 4  # the length of the backfill that is suggested
+_BACKFILL_HORIZONS = 4  # the length of the backfill that is suggested
 
 
 def origin_of(forecasts: pd.DataFrame) -> date:
@@ -31,17 +31,18 @@ def show_forecast(project: Project, origin: date, models: Sequence[str] | None) 
         outlook = outlook_at(store, Selection(origins=[origin], kind=NEWEST))
         label = store.labels()
         first = store.target.extent()["first_date"]
-        has_past = len(store.forecasts.catalogue(Selection(["ensemble"]))) > 1
+        trial = store.forecasts.catalogue(Selection(["ensemble"], [origin], kind=NEWEST))["trial"].item()
+        has_past = len(store.forecasts.catalogue(Selection(["ensemble"], trial=trial))) > 1
     say(" ".join(words.trend(outlook, project, label)))
     _show_quantiles(project, outlook, label)
     _show_outlook(project, outlook, label)
     for name in outlook.thresholds:
         _show_threshold(project, outlook, name, label)
     end = project.calendar.shift(origin, -project.horizon)
-    start = max(project.calendar.shift(end, -_TRIAL_HORIZONS * project.horizon), first + (origin - first) / 2)
+    start = max(project.calendar.shift(end, -_BACKFILL_HORIZONS * project.horizon), first + (origin - first) / 2)
     members = f" --models {as_typed([','.join(models)])}" if models else ""
-    trial = f"backfill --from {start} --to {end}{members}", "a track record"
-    return [] if has_past or start > end else [trial]
+    backfill = f"backfill --from {start} --to {end}{members}", "a track record"
+    return [] if has_past or start > end else [backfill]
 
 
 def _show_quantiles(project: Project, outlook: Outlook, label: Labels) -> None:

@@ -117,8 +117,8 @@ def forecast(project: "Project", origin: options.Origin = None, **training: Any)
     from epiflow.flows.forecasting import forecast_without_table
 
     day = forecast_without_table(project, origin, **training)
-    trial = show_forecast(project, day, training["models"])
-    show_next(project, *trial, _REPORT, ("export --out forecasts.csv", "all the numbers"))
+    backfill = show_forecast(project, day, training["models"])
+    show_next(project, *backfill, _REPORT, ("export --out forecasts.csv", "all the numbers"))
 
 
 @commands.command()
@@ -162,11 +162,11 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
     from epiflow.cli.outlook import origin_of, show_forecast
     from epiflow.cli.tables import show_skill
 
-    trial = show_forecast(project, origin_of(done.forecasts), training["models"])
+    backfill = show_forecast(project, origin_of(done.forecasts), training["models"])
     if done.scores["scored"].any():
         show_skill(done.scores, project, training["models"])
     print(f"Wrote {done.report}")
-    show_next(project, *trial, ("serve", "a refresh every morning"))
+    show_next(project, *backfill, ("serve", "a refresh every morning"))
 
 
 @commands.command()

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from epiflow.reports.morning import render_report
 from epiflow.reports.morning.facts import Facts, Previous
 from epiflow.sources.boundaries import Area, names_in, read_boundaries
 from epiflow.sources.files import read_file
-from epiflow.store.forecasts import Selection
+from epiflow.store.forecasts import RECORD, Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -31,12 +32,24 @@ _PAST_SHOWN = 6
 _PAST_REGIONS = 4000  # times forecasts: fewer are shown where regions are very many
 
 
+def forecast_to_report(store: Store, origin: date | None) -> Selection:
+    """The record's forecasts from `origin`, or from any. Where it has none, those of the latest trial."""
+    which = Selection(start=origin, end=origin)
+    ensembles = store.forecasts.catalogue(replace(which, models=["ensemble"], kind="trial")).sort_values("batch")
+    has_record = len(store.forecasts.catalogue(replace(which, trial=RECORD))) > 0
+    return replace(which, trial=RECORD if has_record or ensembles.empty else ensembles["trial"].iloc[-1])
+
+
 def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFrame, run: str, out: Path) -> str:
-    """The report of the last of the forecasts `which`. Returns the page."""
+    """The report of the last of the forecasts `which`. Returns the page.
+
+    It is compared only with its own kind: the record with the record, and a trial with the same trial.
+    """
     project, stored = store.project, store.forecasts
     which = replace(which, models=["ensemble"])
     entry = stored.catalogue(which).sort_values("origin").iloc[-1]
     origin = entry["origin"]
+    alike = Selection(["ensemble"], trial=entry["trial"])
     left_out = check_thresholds(store)
     outlook = outlook_at(store, which)
     regions = outlook.prediction.series
@@ -53,18 +66,20 @@ def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFra
         project=project,
         record=stored.record(entry).worded(label),
         outlook=outlook,
-        is_issued=is_issued,
+        is_issued=is_issued and not entry["trial"],
+        trial=entry["trial"],
+        withdrawals=stored.withdrawals,
         provenance=stored.footer(entry),
         truth=truth.to_frame(),
-        past_forecasts=[each.select(regions) for each in stored.predictions(Selection(["ensemble"], earlier))],
+        past_forecasts=[each.select(regions) for each in stored.predictions(replace(alike, origins=earlier))],
         scores=cells,
-        ensemble_entries=stored.catalogue(Selection(["ensemble"])),
+        ensemble_entries=stored.catalogue(alike),
         kept_apart=kept_apart(store),
         people=store.people(),
         label=label,
         areas=areas,
         map_notice=map_notice,
-        previous=_previous(store, outlook),
+        previous=_previous(store, outlook, alike),
         signals=signal_status(store),
         warnings=[*(text for record in validations for text in record.get("warnings", ())), *left_out],
         importance=store.workspace.recall(f"importance-{store.target.slug}"),
@@ -77,16 +92,16 @@ def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFra
     return page
 
 
-def _previous(store: Store, outlook: Outlook) -> Previous | None:
+def _previous(store: Store, outlook: Outlook, alike: Selection) -> Previous | None:
     """The last forecast that was issued before this, which a reader will have seen, or else the last backfilled."""
     stored, project, origin = store.forecasts, store.project, outlook.prediction.origin
-    earlier = stored.catalogue(Selection(["ensemble"], end=DAILY.shift(origin, -1))).sort_values("origin")
+    earlier = stored.catalogue(replace(alike, end=DAILY.shift(origin, -1))).sort_values("origin")
     if earlier.empty:
         return None
     overlaps = earlier["origin"] > project.calendar.shift(origin, -project.horizon)
     issued = earlier[overlaps & (earlier["kind"] == "issued")]
     entry = (issued if len(issued) else earlier).iloc[-1]
-    [paths] = stored_paths(store, Selection(["ensemble"], [entry["origin"]]))
+    [paths] = stored_paths(store, replace(alike, origins=[entry["origin"]]))
     is_shared = paths.prediction.dates.isin(outlook.running.index)
     figures = pd.Series(dtype=float)
     if is_shared.any():

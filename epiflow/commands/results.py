@@ -46,7 +46,7 @@ def evaluate(
         models: the stored models to score. By default all.
         start: the first origin to score.
         end: the last origin to score.
-        kind: only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
+        kind: "issued", "backfilled", "record", "trial" or "withdrawn". By default the issued one, or else the latest.
         hub: a hubverse folder. Its teams are scored too, in the rounds that the project forecast.
         hub_target: the hub's name for the target.
         nowcasts: score the nowcasts instead, beside the values as they had been reported.
@@ -118,7 +118,7 @@ def report(project: ProjectLike, out: Path | None = None, *, origin: date | None
     Args:
         project: a project, or its file.
         out: the file to write. By default report.html in the workspace.
-        origin: that of the forecast. By default the latest.
+        origin: that of the forecast. By default the record's latest, and a trial only if the record has none.
 
     Returns:
         The file's path.
@@ -131,13 +131,16 @@ def report(project: ProjectLike, out: Path | None = None, *, origin: date | None
         >>> epiflow.report("epiflow.toml").name
         'report.html'
     """
-    from epiflow.commands.report import write_report  # with Jinja, which the other commands do without
+    from epiflow.commands.report import (  # with Jinja, which the other commands do without
+        forecast_to_report,
+        write_report,
+    )
 
-    which = Selection(start=origin, end=origin)
     with reading(project, "report") as (store, run):
+        which = forecast_to_report(store, origin)
         log_selection(run, store, which)
         truth, out = load_truth(store), out or store.project.paths.report
-        page = write_report(store, which, truth, score_recent(store, truth, origin), run.id, out)
+        page = write_report(store, which, truth, score_recent(store, truth, origin, which.trial), run.id, out)
         publish_report(run, page, out)
         return out
 
@@ -178,7 +181,7 @@ def export(
         models: the stored models to write. By default all.
         start: the first origin to write.
         end: the last origin to write.
-        kind: only "issued" or only "backfilled" forecasts. By default an issued one counts, where there is one.
+        kind: "issued", "backfilled", "record", "trial" or "withdrawn". By default the issued one, or else the latest.
         samples: add so many joint sample paths.
         nowcasts: add the recent periods, as horizons 0, -1, ...
         thresholds: write the chance of passing each threshold by each date, in place of the quantiles.

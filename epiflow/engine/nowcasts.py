@@ -17,6 +17,7 @@ from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.models.members.pretrained import NetworkForecaster
 from epiflow.models.uncertainty import calibrated
 from epiflow.models.uncertainty.revisions import revised_quantiles
+from epiflow.treatments.context import rejected_cells
 from epiflow.treatments.late_reports import DELAYS
 
 _KNOWN_SHARE = 0.25  # of a total: with less of it reported, its own forecast is the better
@@ -40,10 +41,10 @@ def nowcast(plan: Plan, snapshot: Snapshot, snapshots: SnapshotSet) -> Predictio
 
 
 def _revised(snapshot: Snapshot, target: Target, dates: pd.DatetimeIndex) -> np.ndarray:
-    """Quantiles of what the reported values will become, from how earlier releases changed. NaN if unreported."""
+    """Quantiles of what the reported values will become, from how earlier releases changed. NaN if there is none."""
     assert snapshot.reported
     calendar, series, depth = target.calendar, pd.Index(snapshot.regions), DELAYS[target.calendar.frequency]
-    reported = in_target_units(snapshot.reported, target)
+    reported = in_target_units(snapshot.reported.without(rejected_cells(snapshot.reported, target)), target)
     end = reported.last_known_date
     releases = [in_target_units(each, target) for each in snapshot.revisions.earlier_releases] if end else []
     releases = [each for each in releases if len(each.dates) and each.dates[-1] < end]

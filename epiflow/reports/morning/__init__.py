@@ -1,5 +1,7 @@
 """The morning report: one page that answers six questions."""
 
+from datetime import date
+
 from epiflow.core.calendar import WEEKLY
 from epiflow.errors import listing, plural
 from epiflow.reports.morning import background, changes, forecast, track_record
@@ -54,8 +56,17 @@ def _notices(facts: Facts) -> list[str]:
     if WEEKLY.shift(project.calendar.shift(last_date, 1), 1) < project.today():
         span = f"“Next {noun}” is the {noun} after {long_date(last_date)}"
         notices.append(f"{span}, which was over when this page was made.")
-    if not facts.is_issued:
+    if facts.trial:
+        notices.append(
+            f"This forecast is a trial with other members than the project's ({facts.trial.replace(',', ', ')}). "
+            "It was not issued, and its track record is that trial's own."
+        )
+    elif not facts.is_issued:
         notices.append("This forecast is a backfill or a rerun, and not one that was issued on the day.")
+    for withdrawal in facts.withdrawals:
+        origin = date.fromisoformat(withdrawal["origin"])
+        if project.calendar.shift(origin, project.horizon) >= last_date:  # a reader may still go by it
+            notices.append(f"The forecast issued from {long_date(origin)} was withdrawn: {withdrawal['reason']}")
     if facts.record.assumed and project.source not in facts.record.assumed:
         notices.append(
             f"It saw a later release of {listing(facts.record.assumed)}, whose publication dates are assumed."

@@ -39,6 +39,8 @@ class Facts:
     record: OriginRecord
     outlook: Outlook
     is_issued: bool
+    trial: str  # its members, if it is no forecast of the record
+    withdrawals: Sequence[Mapping[str, Any]]
     provenance: Mapping[str, Any]  # the forecast's run, data fingerprint and code version
     truth: pd.DataFrame  # dates by regions, as known now
     past_forecasts: Sequence[Prediction]  # a few, in this one's regions

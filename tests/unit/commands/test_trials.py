@@ -15,7 +15,7 @@ from epiflow.commands.status import forecast_status
 from epiflow.errors import DataError
 from epiflow.runtime.jobs import InProcess
 from epiflow.store.forecasts import Selection
-from tests import plain
+from tests import pages, plain
 from tests.helpers import points, store_of, waves, write_project, write_rows
 
 TABLE, TODAY = waves(30), date(2023, 1, 31)
@@ -71,6 +71,25 @@ def test_a_trial_backfill_is_kept_beside_the_record_and_says_so(project, caplog)
     assert exported(project) == exported(project, "record")
 
 
+@pytest.mark.parametrize("origins", [(FIRST, LAST), (date(2023, 1, 20), date(2023, 1, 22)), (date(2023, 1, 30), TODAY)])
+def test_a_trial_leaves_the_report_as_it_was(project, origins):
+    plain.backfill(project, FIRST, date(2023, 1, 30))
+    live(project)
+    before = pages.report_of(project)
+    plain.backfill(project, *origins, models=TOY)
+    live(project, TOY)
+    assert pages.report_of(project) == before
+
+
+def test_with_no_record_the_report_is_the_trials_own_and_says_so(project):
+    plain.backfill(project, date(2023, 1, 20), FIRST, models=["naive"])
+    plain.backfill(project, FIRST, LAST, models=TOY)
+    live(project, TOY)
+    page = pages.report_of(project)
+    assert "a trial with other members" in page
+    assert "Over 2 earlier forecasts" in page
+
+
 def test_a_trials_members_join_the_record_once_the_project_adopts_them(project):
     plain.backfill(project, LAST, LAST, models=TOY)
     adopted = project.model_copy(update={"members": TOY})
@@ -101,6 +120,7 @@ def test_a_withdrawn_forecast_is_on_record_and_its_origin_is_issued_anew(project
         withdraw_issued(store_of(project), TODAY, "again", "a run")
     live(project)
     assert exported(project, "issued") == week_before(TODAY)
+    assert "was withdrawn: the wrong model" in pages.report_of(project)
     withdraw_issued(store_of(project), TODAY, "in error", "a run")
     live(project)
     assert exported(project, "issued") == week_before(TODAY)

@@ -63,3 +63,14 @@ def test_a_totals_nowcast_is_at_least_its_reported_parts():
     table.iloc[-9:, 1] = np.nan
     made = epiflow.predict(as_rows(table), total="all", nowcasts=True, **KEYS)
     assert made.query("location == 'all' and horizon == 0")["value"].min() >= table.iloc[-1].sum()
+
+
+def test_a_rejected_value_is_nowcast_as_unreported_and_so_is_its_total():
+    dates = pd.date_range("2024-01-01", periods=40)
+    table = pd.concat(pd.DataFrame({"region": name, "date": dates, "value": 100}) for name in "AB").reset_index(
+        drop=True
+    )
+    table.loc[37, "value"] = 900
+    keys = {"reject": {"A": dates[37].date()}, "models": ["naive"], "nowcasts": True}
+    medians = epiflow.predict(table, 1, "all", **keys).query("model_id == 'naive' and output_type_id == 0.5")
+    assert medians.query("horizon == -2").set_index("location")["value"].to_dict() == {"A": 100, "B": 100, "all": 200}
