@@ -74,7 +74,7 @@ def test_a_member_that_kills_its_process_is_left_out_and_the_run_has_each_failur
     project = new_project(waves(40))
     made = points(epiflow.forecast(project, models=[killer, failing, "naive"]))
     assert made["ensemble-mean", "south", 1] == made["naive", "south", 1]
-    assert made["ensemble-mean", "north", 1] == (made["naive", "north", 1] + 5 + 5) / 3
+    assert made["ensemble-mean", "north", 1] == pytest.approx((made["naive", "north", 1] + 5 + 5) / 3)
     _, runs = mlflow_runs(project)
     warnings = mlflow.artifacts.load_text(f"{runs[0].info.artifact_uri}/warnings.txt")
     for name, cause in ((killer, "crashed"), (failing, "no luck here")):
