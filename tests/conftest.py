@@ -32,7 +32,8 @@ QUICK_FOLDERS = [Path(__file__).parent / name for name in ("unit", "contract")]
 SYSTEM_ONLY = ("epiflow.flows", "prefect", "mlflow", "great_expectations")
 
 # They start first, in this order, so that the two workers end together.
-SLOW_FILES = ["servers", "studies", "interruptions", "whatif", "cli", "explain", "study_spain", "real_data", "guides"]
+SLOW_FILES = ["studies", "servers", "cli", "interruptions", "guides", "backfill_is_live", "releases", "whatif"]
+SLOW_FILES += ["report_in_browser", "unattended", "short_commands", "real_data", "flows", "cluster"]
 
 
 def pytest_collection_modifyitems(items):
