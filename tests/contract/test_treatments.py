@@ -107,9 +107,9 @@ def test_it_leaves_its_input_as_it_was_and_keeps_the_dates_and_series(treatment,
 
 @pytest.mark.parametrize("case", CLEAN)
 def test_it_changes_and_finds_nothing_in_a_clean_panel(treatment, case):
-    context = CLEAN[case]
+    context = copy.deepcopy(CLEAN[case])
     after, findings = applied(treatment, context.reported, context)
-    np.testing.assert_array_equal(after.values, context.reported.values)
+    np.testing.assert_array_equal(after.values, CLEAN[case].reported.values)
     assert findings == []
 
 
