@@ -15,14 +15,20 @@ from epiflow.core.snapshot import Snapshot, is_sum, reported_values
 from epiflow.core.target import Target
 from epiflow.engine.plan import Plan
 from epiflow.engine.snapshot_set import SnapshotSet
-from epiflow.models.ensembles.combinations import ENSEMBLES, Past, inverse_rmse_weights, replay, with_fallback
+from epiflow.models.ensembles.combinations import (
+    ENSEMBLES,
+    PastForecasts,
+    inverse_rmse_weights,
+    past_combinations,
+    with_fallback,
+)
 from epiflow.models.registry import BASELINE
-from epiflow.models.uncertainty.calibrated import Calibration, Intervals, MemberMeans, power_ratio
+from epiflow.models.uncertainty.calibrated import Calibration, Intervals, MemberMeans, box_cox_error
 from epiflow.models.uncertainty.dependence import Dependence, learn_dependence
-from epiflow.models.uncertainty.mixture import Mixture, small_counts_rounded, width_of
-from epiflow.models.uncertainty.partial_period import counts_so_far, kalman_update
+from epiflow.models.uncertainty.partial_period import kalman_update, partial_counts
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
-from epiflow.models.uncertainty.unconfirmed_jumps import Widened
+from epiflow.models.uncertainty.quantile_average import QuantileAverage, expected_error, small_counts_rounded
+from epiflow.models.uncertainty.unconfirmed_jumps import JumpIntervals
 
 _WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set the weights
 _SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
@@ -82,7 +88,7 @@ class FittedEnsemble:
         combined = {}
         for combine in {ENSEMBLES[name] for name in self.ensembles}:
             now = combine(present, past.before(0, self._window))
-            combined[combine] = np.concatenate([now, replay(combine, past, self._window)])
+            combined[combine] = np.concatenate([now, past_combinations(combine, past, self._window)])
         points |= {name: combined[ENSEMBLES[name]] for name in self.ensembles}
         if BASELINE in models:
             points["ensemble"] = with_fallback(points["ensemble"], points[BASELINE])
@@ -101,12 +107,12 @@ class FittedEnsemble:
                 past, self.truths, leads, snapshot.period, snapshot.unit, _ceilings(snapshot, target)
             )
             if any(models[model].quantiles is not None for model in behind):
-                intervals = Mixture(self.past_widths[behind], intervals, _is_whole(snapshot, target))
+                intervals = QuantileAverage(self.past_widths[behind], intervals, _is_whole(snapshot, target))
         jumps = snapshot.revisions.unconfirmed_jumps
         if not jumps:
             return intervals
         if_real, expected = np.array([jumps.get(region, (0, 0)) for region in snapshot.regions]).T
-        return Widened(intervals, if_real, expected, snapshot.unit, np.inf if target.is_count else target.ceiling)
+        return JumpIntervals(intervals, if_real, expected, snapshot.unit, np.inf if target.is_count else target.ceiling)
 
     def weights(self, snapshot: Snapshot) -> pd.DataFrame:
         """Series by members: the weights in `ensemble-wavg`."""
@@ -116,14 +122,14 @@ class FittedEnsemble:
     def dependence(self, snapshot: Snapshot, models: ByModel) -> Dependence:
         """How the errors of `ensemble` move together between horizons and series."""
         past = replace(self, ensembles=["ensemble"]).points(models)["ensemble"][1:]
-        return learn_dependence(power_ratio(self.truths / snapshot.unit, past / snapshot.unit))
+        return learn_dependence(box_cox_error(self.truths / snapshot.unit, past / snapshot.unit))
 
     @property
     def _window(self) -> int:
         return _WEIGHT_ORIGINS[self.target.calendar.frequency]
 
-    def _past(self) -> Past:
-        return Past(np.array([self.past_points[name] for name in self.members]), self.truths)
+    def _past(self) -> PastForecasts:
+        return PastForecasts(np.array([self.past_points[name] for name in self.members]), self.truths)
 
     def _behind(self, name: str) -> tuple[str, ...]:
         """The models that a model or an ensemble is made of."""
@@ -139,7 +145,7 @@ class FittedEnsemble:
 
     def _with_partial_period(self, quantiles: np.ndarray, snapshot: Snapshot) -> np.ndarray:
         """An ensemble's quantiles, updated with the reported days of the unfinished week or month."""
-        so_far = counts_so_far(snapshot, [snapshot.partial_period, *self.past_partial_periods])
+        so_far = partial_counts(snapshot, [snapshot.partial_period, *self.past_partial_periods])
         if so_far is None:
             return quantiles
         updated = kalman_update(quantiles / snapshot.unit, so_far) * snapshot.unit
@@ -180,7 +186,7 @@ def fit_ensemble(
                 key = (*(each.model for each in giving), day, series, snapshot.unit)
                 if key not in widths:
                     means = _means_of([each.select(series) for each in giving])
-                    widths[key] = np.where(means.share > 0, width_of(means.quantiles, snapshot.unit), np.nan)
+                    widths[key] = np.where(means.share > 0, expected_error(means.quantiles, snapshot.unit), np.nan)
                 stacked = np.full(shape, np.nan) if stacked is None else stacked
                 stacked[row] = widths[key]
         return np.broadcast_to(np.nan, shape) if stacked is None else stacked

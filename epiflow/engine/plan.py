@@ -10,7 +10,7 @@ from epiflow.core.archive import Archive
 from epiflow.core.calendar import Calendar
 from epiflow.core.target import Target
 from epiflow.errors import DataError, ProjectError, listing, option, phrase, suggest
-from epiflow.models.ensembles.combinations import ALWAYS, ENSEMBLES
+from epiflow.models.ensembles.combinations import DEFAULT_ENSEMBLES, ENSEMBLES
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, POOLED, ModelSpec, resolve
 from epiflow.models.training import training_days
 from epiflow.project import Project
@@ -70,7 +70,7 @@ def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
             f'"{DEFAULT}" in its place.'
         )
     baselines = [BASELINE, "seasonal-naive"] if _has_defaults(project, named) else [BASELINE]
-    ensembles = [name for name in ENSEMBLES if name in ALWAYS or name in (models or project.members)]
+    ensembles = [name for name in ENSEMBLES if name in DEFAULT_ENSEMBLES or name in (models or project.members)]
     return Lineup({name: resolve(name, project.models) for name in [*members, *baselines]}, members, ensembles)
 
 

@@ -76,8 +76,9 @@ def study(
             raise ProjectError("--seeds should be at least 1." if protocol.seeds else f"{name} takes no --seeds.")
         run.log_params({"study": name, "seeds": seeds or protocol.seeds})
         signals = ingest_signals(store, run)
-        for signal in signals.loc[signals["regions"] == 0, "signal"]:
-            raise DataError(f"The study needs {project.signals[signal].path} under {project.paths.data}.")
+        absent = signals.loc[signals["regions"] == 0, "signal"]
+        if len(absent):
+            raise DataError(f"The study needs {project.signals[absent.iloc[0]].path} under {project.paths.data}.")
         target = plan_run(store, Lineup({}), []).target
         evidence = gather_evidence(protocol, store, target, runner, seeds or protocol.seeds)
         if protocol.explain:

@@ -27,7 +27,7 @@ from epiflow.project.signals import DELAYS, Source, as_list, names_delays
 from epiflow.sources.cells import fold, holds, used
 from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.files import File
-from epiflow.sources.headers import FileTable, open_table
+from epiflow.sources.headers import AppendOnlyTable, FileTable
 from epiflow.sources.months import month_end
 from epiflow.sources.numbers import MISSING, is_number
 from epiflow.sources.rows import names_an_id
@@ -44,7 +44,7 @@ def guess_columns(
     """The keys of a signal that say which column is what. The arguments settle theirs: `region+age` names strata."""
     is_line_list, value = value == NO_VALUE, None if value == NO_VALUE else value
     given = [name for name in (*(region or "").split("+"), *(date or "").split("+"), value) if name]
-    found = open_table(file, source, given)
+    found = AppendOnlyTable(file, source, given)
     region, *strata = [found.names[found.place(name)] for name in region.split("+")] if region else [None]
     value = value and found.names[found.place(value)]
     header = [name for name in found.names if is_period(name)]

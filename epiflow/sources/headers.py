@@ -115,7 +115,7 @@ class FileTable(Table):
         return notes if len(notes) < len(rows) else []
 
 
-def open_table(file: File, source: Source, wanted: Sequence[str]) -> FileTable:
+def AppendOnlyTable(file: File, source: Source, wanted: Sequence[str]) -> FileTable:
     """The table that has the `wanted` columns. With none wanted, the one that the file seems to hold."""
     found = [each for grid in grids_of(file, source) if (each := _best_header(grid, wanted))]
     if not found:

@@ -8,7 +8,7 @@ from epiflow.errors import DataError
 from epiflow.project.signals import Population
 from epiflow.sources.cells import region_names
 from epiflow.sources.files import File
-from epiflow.sources.headers import open_table
+from epiflow.sources.headers import AppendOnlyTable
 from epiflow.sources.numbers import parse_numbers
 from epiflow.sources.shapes.strata import series_names
 
@@ -16,7 +16,7 @@ from epiflow.sources.shapes.strata import series_names
 def read_population(file: File, source: Population, known: Iterable[str]) -> pd.DataFrame:
     """`people` and a `label` by region. Names that `regions` groups are added up, and a repeat counts once."""
     others = [*source.where, *source.strata]
-    found = open_table(file, source, [source.region, source.value, *filter(None, [source.label]), *others])
+    found = AppendOnlyTable(file, source, [source.region, source.value, *filter(None, [source.label]), *others])
     region, value, label = map(found.place, (source.region, source.value, source.label or source.region))
     table = found.keep_where(found.read([region, value, label, *map(found.place, others)], [], [value]), source)
     texts = table[value].rename(source.value)

@@ -15,7 +15,7 @@ from epiflow.project.signals import DELAYS, Signal
 from epiflow.sources.cells import constant, fold, is_empty, is_text, joined, region_names, stacked
 from epiflow.sources.dates import WEEKS, is_date, is_period, parse_dates
 from epiflow.sources.files import Release
-from epiflow.sources.headers import open_table
+from epiflow.sources.headers import AppendOnlyTable
 from epiflow.sources.numbers import Numbers, parse_numbers
 from epiflow.sources.shapes.backdated import redated
 from epiflow.sources.shapes.line_lists import count_cases, with_sound_dates
@@ -52,7 +52,7 @@ def read_rows(
     tables: list[pd.DataFrame] = []
     findings: list[Finding] = []
     for count, (file, vintage) in enumerate(files, 1):
-        found = open_table(file, signal, [*signal.key_columns, *signal.value_columns])
+        found = AppendOnlyTable(file, signal, [*signal.key_columns, *signal.value_columns])
         try:
             rows, own = _rows_of(found, signal, vintage, file.name if signal.region else only_region)
         except NoRowError:  # a part of a larger data set may hold other series only

@@ -21,7 +21,7 @@ from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import Prediction
 from epiflow.engine.records import OriginRecord
 from epiflow.engine.tables import quantile_rows
-from epiflow.store.parquet_table import open_table
+from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema(
@@ -109,10 +109,10 @@ class Entry(NamedTuple):
 class Forecasts:
     """The stored forecasts of one definition of the target."""
 
-    def __init__(self, workspace: Workspace | None, definition: dict[str, Any]) -> None:
+    def __init__(self, workspace: Workspace, definition: dict[str, Any]) -> None:
         self.definition = definition
-        self.table = open_table(workspace, "store/forecasts", _SCHEMA, unordered=True, computed="value")
-        self.records = open_table(workspace, "store/origins", _RECORDS, unordered=True)
+        self.table = AppendOnlyTable(workspace, "store/forecasts", _SCHEMA, unordered=True, computed="value")
+        self.records = AppendOnlyTable(workspace, "store/origins", _RECORDS, unordered=True)
         self.migrated: Mapping[str, dict[str, Any]] = {}  # by run: what the migration adds to a footer of format 1
 
     @property

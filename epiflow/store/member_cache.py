@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from epiflow.core.finding import Finding
 from epiflow.core.prediction import Prediction
 from epiflow.errors import DamageError
-from epiflow.store.parquet_table import AppendOnlyTable, open_table
+from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ _FINDINGS = TypeAdapter(tuple[Finding, ...])
 
 
 class MemberCache:
-    def __init__(self, workspace: Workspace | None) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._table: AppendOnlyTable | None = None
         self._wanted: set[str] = set()
@@ -62,7 +62,7 @@ class MemberCache:
 
     def prune(self, runs: int) -> None:
         """Drop what none of the last `runs` that trained has asked for, this one included."""
-        if not (self._workspace and self._wanted):
+        if not self._wanted:
             return
         before = self._workspace.recall("cache-use")  # it lacks the keys of a run that did not finish
         ages = {key: 0 if key in self._wanted else before.get(key, -1) + 1 for key in self._with_table(_keys)}
@@ -88,8 +88,8 @@ class MemberCache:
 
     def _open(self) -> AppendOnlyTable:
         """Open the cache, and empty one of an earlier layout: its keys stood for other code."""
-        table = open_table(self._workspace, _FOLDER, _SCHEMA, computed="quantiles.list.element")
-        if self._workspace and not all(_LAYOUT.items() <= record.items() for record in table.records):
+        table = AppendOnlyTable(self._workspace, _FOLDER, _SCHEMA, computed="quantiles.list.element")
+        if not all(_LAYOUT.items() <= record.items() for record in table.records):
             shutil.rmtree(self._workspace.root / _FOLDER)
             return self._open()
         return table

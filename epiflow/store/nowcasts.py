@@ -9,7 +9,7 @@ import pyarrow as pa
 from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import NOWCAST, Prediction
 from epiflow.engine.records import OriginRecord, nowcast_key
-from epiflow.store.parquet_table import open_table
+from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema(
@@ -29,8 +29,8 @@ def _rows(key: str, nowcast: Prediction) -> pa.Table:
 
 
 class Nowcasts:
-    def __init__(self, workspace: Workspace | None) -> None:
-        self.table = open_table(workspace, "store/nowcasts", _SCHEMA, unordered=True)
+    def __init__(self, workspace: Workspace) -> None:
+        self.table = AppendOnlyTable(workspace, "store/nowcasts", _SCHEMA, unordered=True)
 
     def add(self, nowcasts: Iterable[Prediction], run: str) -> None:
         stored = {key for footer in self.table.records for key in footer["keys"]}

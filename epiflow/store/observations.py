@@ -21,7 +21,7 @@ from epiflow.sources.cells import fold
 from epiflow.sources.releases import Comparison, History, compare_releases
 from epiflow.sources.tidy import ReadingContext
 from epiflow.store.definitions import earlier_keys, history_name, logged_project
-from epiflow.store.parquet_table import AppendOnlyTable, open_table, release_database
+from epiflow.store.parquet_table import AppendOnlyTable, release_database
 from epiflow.store.workspace import FORMAT, Workspace
 
 _SCHEMA = pa.schema(
@@ -72,9 +72,7 @@ class Observations:
         redefined: whether the history is empty although the signal has had another.
     """
 
-    def __init__(
-        self, workspace: Workspace | None, name: str, signal: Signal, context: ReadingContext | None = None
-    ) -> None:
+    def __init__(self, workspace: Workspace, name: str, signal: Signal, context: ReadingContext | None = None) -> None:
         self.name = name
         self.signal = signal
         self._workspace = workspace
@@ -98,7 +96,7 @@ class Observations:
         self.table = self._open(generation)
         self._archive_by_batch: dict[int, Archive] = {}
         prefix = self.slug.rpartition("-")[0]
-        others = self._workspace.root.glob(f"store/observations/{prefix}-*/*") if self._workspace else ()
+        others = self._workspace.root.glob(f"store/observations/{prefix}-*/*")
         self.redefined = not self.table.last and any(others)
 
     def _count_changed_keys(self, record: Mapping[str, Any], context: ReadingContext | None) -> tuple[int, float]:
@@ -113,12 +111,12 @@ class Observations:
         """Earlier versions did not record it, but logged the project."""
         if "context" in record:
             return ReadingContext(**record["context"])
-        project = logged_project(self._workspace, record.get("run", "")) if self._workspace else None
+        project = logged_project(self._workspace, record.get("run", ""))
         return ReadingContext.of(project, self.name) if project and self.name in project.feeds else None
 
     def _open(self, generation: int) -> AppendOnlyTable:
         folder = f"store/observations/{history_name(self.name, self.signal, generation)}"
-        return open_table(self._workspace, folder, _SCHEMA)
+        return AppendOnlyTable(self._workspace, folder, _SCHEMA)
 
     @property
     def records(self) -> list[dict[str, Any]]:

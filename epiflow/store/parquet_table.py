@@ -1,4 +1,4 @@
-"""A table that only grows, in numbered batches: as immutable parquet files in a folder, or in memory."""
+"""A table that only grows, in numbered batches, as immutable parquet files in a folder."""
 
 import json
 import logging
@@ -28,55 +28,16 @@ _SMALL_BYTES = 8 << 20
 _SMALL_FILES = 16  # so many in a row are merged
 
 
-class AppendOnlyTable:
-    """Rows in memory. Each write has its number in a `batch` column, and one of the `records`, oldest first."""
-
-    def __init__(self, schema: pa.Schema) -> None:
-        self.schema = schema
-        self.last = 0  # the number of the latest batch
-        self.records: list[dict[str, Any]] = []
-        self._tables = [schema.append(pa.field("batch", pa.int32())).empty_table()]
-
-    def append(self, table: pa.Table, record: dict[str, Any]) -> None:
-        """Add the rows as the next batch. The caller holds the store's lock."""
-        batch = self.last + 1
-        table = table.select(self.schema.names).cast(self.schema)
-        numbers = pa.repeat(pa.scalar(batch, pa.int32()), len(table))
-        self._keep(table.append_column("batch", numbers), record | {"batch": batch})
-
-    @contextmanager
-    def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-        """A connection whose temporary view `stored` holds all rows, or at least those of `batches`."""
-        with _database().cursor() as connection:
-            connection.execute("SET enable_progress_bar = false")
-            connection.register("stored", pa.concat_tables(self._tables))
-            yield connection
-
-    def read(self, batches: Collection[int] | None = None, coded: Sequence[str] = ()) -> Iterator[pa.Table]:
-        """At least the rows of `batches`, in parts and in their order. The `coded` columns may be dictionaries."""
-        return (table for number, table in enumerate(self._tables) if number and (batches is None or number in batches))
-
-    def compact(self) -> None:
-        """Only files need merging."""
-
-    def retain(self, column: str, values: pa.Array) -> None:
-        """Only files need pruning."""
-
-    def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
-        self._tables.append(table)
-        self.records.append(record)
-        self.last = record["batch"]
-
-
 class _File(NamedTuple):
     batches: range
     path: Path
     lost: bool
 
 
-class ParquetTable(AppendOnlyTable):
-    """The table as parquet files in a workspace's folder, as it was when opened. A file's footer holds its records.
+class AppendOnlyTable:
+    """A workspace's folder as it was when opened. Each write has its number in `batch`, and one of the `records`.
 
+    Those are in the files' footers, and oldest first. `last` is the number of the latest batch.
     The manifest lists the files under `store/`, so a missing one is noticed and its number is never used again.
     """
 
@@ -87,7 +48,8 @@ class ParquetTable(AppendOnlyTable):
 
         `computed` is a column of numbers that hardly ever repeat. Those compress better byte by byte.
         """
-        super().__init__(schema)
+        self.schema = schema
+        self._footers: dict[Path, list[dict[str, Any]]] = {}  # a file never changes, so each is read once
         others = [column for column in [*schema.names, "batch"] if column != computed]
         apart = {"use_dictionary": others, "write_statistics": others}
         self._encoding = {**apart, "column_encoding": {computed: "BYTE_STREAM_SPLIT"}} if computed else {}
@@ -100,11 +62,22 @@ class ParquetTable(AppendOnlyTable):
             if rivals := [record for record in _records(file.path) if not self._holds(record)]:
                 self._renumber(file, rivals)
 
+    def append(self, table: pa.Table, record: dict[str, Any]) -> None:
+        """Add the rows as the next batch. The caller holds the store's lock."""
+        batch = self.last + 1
+        table = table.select(self.schema.names).cast(self.schema)
+        numbers = pa.repeat(pa.scalar(batch, pa.int32()), len(table))
+        footer = record | {"batch": batch} | ({"lost": self._lost} if self._lost else {})
+        self._write(f"{batch:08}", table.append_column("batch", numbers), footer)
+
     @contextmanager
     def connect(self, batches: Collection[int] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+        """A connection whose temporary view `stored` holds all rows, or at least those of `batches`."""
         # DuckDB takes a path as a pattern; a bracket makes a wildcard literal.
         paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in self._holding(batches)]
-        with super().connect() as connection, _reading(self.folder):
+        with _database().cursor() as connection, _reading(self.folder):
+            connection.execute("SET enable_progress_bar = false")
+            connection.register("stored", self.schema.append(pa.field("batch", pa.int32())).empty_table())
             if paths:
                 rows = connection.read_parquet(paths, hive_partitioning=False)
                 valid = [record["batch"] for record in self.records]
@@ -112,6 +85,7 @@ class ParquetTable(AppendOnlyTable):
             yield connection
 
     def read(self, batches: Collection[int] | None = None, coded: Sequence[str] = ()) -> Iterator[pa.Table]:
+        """At least the rows of `batches`, in parts and in their order. The `coded` columns may be dictionaries."""
         assert self._unordered or self._is_cache, "a batch may be void"
         for file in self._holding(batches):
             with _reading(file.path), pq.ParquetFile(_verified(file.path), read_dictionary=coded) as stored:
@@ -151,9 +125,6 @@ class ParquetTable(AppendOnlyTable):
         wanted = (file for file in self._files if batches is None or any(n in file.batches for n in batches))
         return [file for file in wanted if not file.lost]
 
-    def _keep(self, table: pa.Table, record: dict[str, Any]) -> None:
-        self._write(f"{record['batch']:08}", table, record | ({"lost": self._lost} if self._lost else {}))
-
     def _merge(self, files: Sequence[_File]) -> None:
         if len(files) > 1:
             records = [record for file in files for record in _records(file.path)]
@@ -184,7 +155,9 @@ class ParquetTable(AppendOnlyTable):
                 self._hidden.append(file)
         self._require(all(file.batches[-1] <= self.last for file in listed), listed)
         self._lost = [file.batches.start for file in self._files if file.lost and not self._unordered]
-        self._written = [record for file in self._files if not file.lost for record in _records(file.path)]
+        present = [file.path for file in self._files if not file.lost]
+        self._footers = {path: self._footers.get(path) or _records(path) for path in present}
+        self._written = [record for records in self._footers.values() for record in records]
         self.records = [record for record in self._written if not self._is_void(record)]
 
     def _is_void(self, record: dict[str, Any]) -> bool:
@@ -277,7 +250,3 @@ def _reading(place: Path) -> Iterator[None]:
         yield
     except (OSError, pa.ArrowInvalid, duckdb.IOException, duckdb.InvalidInputException) as error:
         raise DamageError(place, f"is damaged: {str(error).splitlines()[0].rstrip('.')}") from None
-
-
-def open_table(workspace: Workspace | None, name: str, schema: pa.Schema, **options: Any) -> AppendOnlyTable:
-    return ParquetTable(workspace, name, schema, **options) if workspace else AppendOnlyTable(schema)

@@ -9,18 +9,20 @@ import pyarrow as pa
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.totals import total_of
 from epiflow.sources.cells import by_any_spelling
-from epiflow.store.parquet_table import open_table
+from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema({"region": pa.string(), "people": pa.float64(), "label": pa.string()})
 
 
 class Populations:
-    def __init__(self, workspace: Workspace | None) -> None:
-        self.table = open_table(workspace, "store/population", _SCHEMA)
+    def __init__(self, workspace: Workspace, is_used: bool = True) -> None:
+        """A project that has dropped its [population] no longer uses what is stored."""
+        self.table = AppendOnlyTable(workspace, "store/population", _SCHEMA)
+        self._is_used = is_used
 
     def latest(self) -> pd.DataFrame:
-        with self.table.connect() as connection:
+        with self.table.connect(None if self._is_used else ()) as connection:
             query = "SELECT * EXCLUDE batch FROM stored WHERE batch = (SELECT max(batch) FROM stored) ORDER BY region"
             return connection.sql(query).df().astype({"region": "str"}).set_index("region")
 

@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -25,35 +24,22 @@ from epiflow.store.workspace import Workspace
 
 
 class Store:
-    """In a workspace, which is migrated if need be, or else in memory."""
+    """Opening it migrates the workspace, if need be."""
 
-    def __init__(self, project: Project, disk: Workspace | None) -> None:
-        self.project, self._disk = project, disk
-        if disk:
-            list_files(disk)
+    def __init__(self, project: Project, workspace: Workspace) -> None:
+        self.project = project
+        self.workspace = workspace
+        list_files(workspace)
         self.signals = {
-            name: Observations(disk, name, signal, ReadingContext.of(project, name))
+            name: Observations(workspace, name, signal, ReadingContext.of(project, name))
             for name, signal in project.feeds.items()
         }
         self.target = self.signals[project.source]
-        self.populations = Populations(disk if project.population else None)
-        self.forecasts = Forecasts(disk, self._definition())
-        self.nowcasts = Nowcasts(disk)
-        if disk:
-            define_forecasts(disk, project, self.target, self.forecasts)
-
-    @property
-    def is_on_disk(self) -> bool:
-        return self._disk is not None
-
-    @property
-    def workspace(self) -> Workspace:
-        assert self._disk, "a store in memory has no workspace"
-        return self._disk
-
-    @cached_property
-    def cache(self) -> MemberCache:
-        return MemberCache(self._disk)
+        self.populations = Populations(workspace, is_used=bool(project.population))
+        self.forecasts = Forecasts(workspace, self._definition())
+        self.nowcasts = Nowcasts(workspace)
+        self.cache = MemberCache(workspace)
+        define_forecasts(workspace, project, self.target, self.forecasts)
 
     def start_anew(self, name: str) -> None:
         """Give a signal an empty history. If the target rests on it, the stored forecasts are kept apart."""

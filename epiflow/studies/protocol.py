@@ -92,7 +92,7 @@ class Study(NamedTuple):
     lead: str
     rows: Callable[[Evidence], Iterable[Row]]
     published: Mapping[Key, float]
-    findings: Callable[[Figures], list[Claim]]
+    claims: Callable[[Figures], list[Claim]]
     rolling: tuple[str, Mapping[str, Key]]
     causes: Mapping[str, str]
     sections: Callable[[pd.DataFrame, Evidence], list[Section]]

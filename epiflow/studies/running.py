@@ -17,7 +17,7 @@ from epiflow.engine.plan import Lineup, Plan
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.engine.snapshots import take_snapshots
 from epiflow.engine.truth import truth_of
-from epiflow.models.ensembles.combinations import ALWAYS
+from epiflow.models.ensembles.combinations import DEFAULT_ENSEMBLES
 from epiflow.models.training import without_warnings
 from epiflow.provenance import code_version, numerical_libraries
 from epiflow.runtime.jobs import Job, Runner
@@ -43,7 +43,7 @@ def gather_evidence(study: Study, store: Store, target: Target, runner: Runner, 
 
 def plan_trial(target: Target, trial: Trial) -> Plan:
     specs = {spec.name: spec for spec in trial.specs}
-    return Plan(target, Lineup(specs, trial.members, ALWAYS if trial.members else ()), trial.origins)
+    return Plan(target, Lineup(specs, trial.members, DEFAULT_ENSEMBLES if trial.members else ()), trial.origins)
 
 
 def run_trial(

@@ -36,7 +36,7 @@ def page_of(study: Study, results: pd.DataFrame, evidence: Evidence, footer: str
     far = differences(study, results)
     count = results["published"].count()
     score, methods = study.rolling
-    claims = [(claim, "yes" if holds else "no", shown) for claim, holds, shown in study.findings(figures)]
+    claims = [(claim, "yes" if holds else "no", shown) for claim, holds, shown in study.claims(figures)]
     verdict: list[Block] = [
         f"Ours are within {_NEAR:.0%} of {count - len(far)} of the {count} published figures. The last section has "
         "the others, with their causes.",

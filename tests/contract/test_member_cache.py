@@ -1,4 +1,4 @@
-"""The cache of members' predictions gives them back bit for bit, in memory and on disk."""
+"""The cache of members' predictions gives them back bit for bit."""
 
 from dataclasses import replace
 from datetime import date
@@ -20,11 +20,10 @@ POINTS = Prediction("m", "cases", date(2024, 1, 1), DATES, ("b", "a"), VALUES[..
 QUANTILES = replace(POINTS, quantiles=VALUES.astype(np.float32), findings=(NOTE,))
 
 
-@pytest.fixture(params=["in memory", "on disk"])
-def opened(request, tmp_path):
+@pytest.fixture
+def opened(tmp_path):
     """Gives the cache as the next run would find it."""
-    in_memory = MemberCache(None)
-    return lambda: MemberCache(Workspace(tmp_path)) if request.param == "on disk" else in_memory
+    return lambda: MemberCache(Workspace(tmp_path))
 
 
 @pytest.mark.parametrize("given", [POINTS, QUANTILES], ids=["points", "quantiles"])

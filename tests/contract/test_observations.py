@@ -1,4 +1,4 @@
-"""A signal's history says the same of each day, in memory and on disk."""
+"""A signal's history says the same of each day."""
 
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -9,13 +9,12 @@ from tests.releases import day, ingest, known, observations_in, release
 cells = st.dictionaries(st.tuples(st.sampled_from("ab"), st.integers(1, 3)), st.integers(0, 2), min_size=1)
 
 
-@pytest.fixture(scope="module", params=["in memory", "on disk"])
-def observations(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def observations(tmp_path_factory):
     """Makes an empty history from a signal's keys."""
 
     def make(**keys):
-        is_on_disk = request.param == "on disk"
-        return observations_in(Workspace(tmp_path_factory.mktemp("store")) if is_on_disk else None, **keys)
+        return observations_in(Workspace(tmp_path_factory.mktemp("store")), **keys)
 
     return make
 

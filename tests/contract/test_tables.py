@@ -1,14 +1,13 @@
-"""Every append-only table, in memory or in a workspace's files, gives back what it was given."""
+"""Every append-only table, in the store or in the cache, gives back what it was given."""
 
 import pyarrow as pa
 import pytest
 
-from epiflow.store.parquet_table import open_table
+from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
 SCHEMA = pa.schema({"name": pa.string(), "value": pa.float64()})
 PLACES = {
-    "in memory": None,
     "in the store": ("store/numbers", {"unordered": True}),
     "with computed values": ("store/numbers", {"unordered": True, "computed": "value"}),
     "in the cache": ("cache/numbers", {}),
@@ -18,11 +17,8 @@ PLACES = {
 @pytest.fixture(params=PLACES)
 def opened(request, tmp_path):
     """Gives the table as the next run would find it."""
-    if PLACES[request.param] is None:
-        table = open_table(None, "", SCHEMA)
-        return lambda: table
     folder, options = PLACES[request.param]
-    return lambda: open_table(Workspace(tmp_path), folder, SCHEMA, **options)
+    return lambda: AppendOnlyTable(Workspace(tmp_path), folder, SCHEMA, **options)
 
 
 def rows_in(table):

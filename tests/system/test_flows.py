@@ -13,7 +13,7 @@ import pytest
 import epiflow
 from epiflow.errors import DataError, EpiflowError, ProjectError
 from epiflow.flows.runtime import _flush_events
-from epiflow.models.ensembles.combinations import ALWAYS
+from epiflow.models.ensembles.combinations import DEFAULT_ENSEMBLES
 from tests import plain
 from tests.helpers import ROOT, last_run, mlflow_runs, points, waves
 
@@ -46,7 +46,7 @@ def test_mlflow_has_a_child_per_model_that_can_be_sorted_and_charted(backfilled)
     parent = runs[0]
     children = {r.info.run_name: r for r in runs if r.data.tags.get("mlflow.parentRunId") == parent.info.run_id}
     assert (parent.info.run_name, parent.info.status) == ("backfill", "FINISHED")
-    assert set(children) == {"knn", "damped-trend", "naive", *ALWAYS}
+    assert set(children) == {"knn", "damped-trend", "naive", *DEFAULT_ENSEMBLES}
     regions = scores.query("scope == 'regions'").set_index("model")["wis"]
     assert {name: run.data.metrics["wis"] for name, run in children.items()} == pytest.approx(regions.to_dict())
     assert regions[parent.data.tags["best_model"]] == regions.min()

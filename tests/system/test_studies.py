@@ -75,7 +75,7 @@ def test_incidence_bilstm(run, monkeypatch):
 
 def test_mortality_curves(run, monkeypatch):
     stand_ins(monkeypatch, mortality_curves, origins=[date(2020, 4, 13)])
-    monkeypatch.setattr(mortality_curves, "STUDY", mortality_curves.STUDY._replace(findings=lambda _: []))
+    monkeypatch.setattr(mortality_curves, "STUDY", mortality_curves.STUDY._replace(claims=lambda _: []))
     monkeypatch.setattr(mortality_curves.scores, "MODELS", ["harmonic-classical", "grnn/soft"])
     monkeypatch.setattr(mortality_curves.scores, "_COMPARED", [])
     value = run("mortality-curves")["value"]
@@ -93,7 +93,7 @@ def test_seroprevalence(run, monkeypatch):
     monkeypatch.setattr("epiflow.studies.seroprevalence.paper_form._EPOCHS", 2)
     for name in STACKERS.keys() - {"linear", "linear-pruned"}:
         monkeypatch.delitem(STACKERS, name)
-    monkeypatch.setattr(seroprevalence, "STUDY", seroprevalence.STUDY._replace(findings=lambda _: []))
+    monkeypatch.setattr(seroprevalence, "STUDY", seroprevalence.STUDY._replace(claims=lambda _: []))
     mare = run("seroprevalence")["value"][:, :, "mare"]
     assert mare["last-rounds-national-top-10", "previous-round"] == pytest.approx(0.145, abs=0.001)
     assert mare["cross-state-top-10", "linear/non-cumulative"] < mare["cross-state-top-10", "previous-round"]
@@ -109,7 +109,7 @@ def test_spain_ensemble(shared, new_project, tmp_path, monkeypatch):
         trials={"only": Trial(specs, TEST[:1], ["ES"])},
         explain=None,
         rows=rows,
-        findings=lambda _: [],
+        claims=lambda _: [],
         rolling=("", {}),
         sections=lambda *_: [],
     )

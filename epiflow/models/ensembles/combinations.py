@@ -13,7 +13,7 @@ _LEAST_TO_STACK = 20  # past forecasts with a known truth, in a region
 _ORIGIN_WEIGHTS = (3, 2, 1)  # of this origin and the two before, as Christakis et al. have them
 
 
-class Past(NamedTuple):
+class PastForecasts(NamedTuple):
     """The members' earlier forecasts, (members, origins, horizon, regions), and their truths where known."""
 
     forecasts: np.ndarray
@@ -23,18 +23,18 @@ class Past(NamedTuple):
     def errors(self) -> np.ndarray:
         return self.forecasts - self.truths
 
-    def before(self, back: int, origins: int) -> "Past":
+    def before(self, back: int, origins: int) -> "PastForecasts":
         """The past of the origin `back` periods ago: so many origins before it, and no truth dated after it."""
         truths = self.truths[back : back + origins]
         later = np.arange(truths.shape[1]) > np.arange(len(truths))[:, None]
-        return Past(self.forecasts[:, back : back + origins], np.where(later[..., None], np.nan, truths))
+        return PastForecasts(self.forecasts[:, back : back + origins], np.where(later[..., None], np.nan, truths))
 
 
-def mean(members: np.ndarray, past: Past) -> np.ndarray:
+def mean(members: np.ndarray, past: PastForecasts) -> np.ndarray:
     return _weighted(members, np.ones((len(members), 1, 1)))
 
 
-def median(members: np.ndarray, past: Past) -> np.ndarray:
+def median(members: np.ndarray, past: PastForecasts) -> np.ndarray:
     if len(members) <= 2:
         return mean(members, past)
     present = (~np.isnan(members)).sum(axis=0, keepdims=True)
@@ -42,15 +42,15 @@ def median(members: np.ndarray, past: Past) -> np.ndarray:
     return np.take_along_axis(np.sort(members, axis=0), middle_two, axis=0).mean(axis=0)
 
 
-def weighted_average(members: np.ndarray, past: Past) -> np.ndarray:
+def weighted_average(members: np.ndarray, past: PastForecasts) -> np.ndarray:
     return _weighted(members, inverse_rmse_weights(past.errors))
 
 
-def weighted_by_horizon(members: np.ndarray, past: Past) -> np.ndarray:
+def weighted_by_horizon(members: np.ndarray, past: PastForecasts) -> np.ndarray:
     return _weighted(members, inverse_rmse_weights(past.errors, by_horizon=True))
 
 
-def stack(members: np.ndarray, past: Past) -> np.ndarray:
+def stack(members: np.ndarray, past: PastForecasts) -> np.ndarray:
     """A random forest per region, from the members' values to the truth. With too little past, their mean."""
     from sklearn.ensemble import RandomForestRegressor
 
@@ -67,7 +67,7 @@ def stack(members: np.ndarray, past: Past) -> np.ndarray:
     return stacked
 
 
-def over_origins(members: np.ndarray, past: Past) -> np.ndarray:
+def over_origins(members: np.ndarray, past: PastForecasts) -> np.ndarray:
     """Christakis et al. (2021): the members' mean from this origin and the two before, weighted 3, 2 and 1.
 
     The last horizons are beyond the earlier origins' reach, and take the weights that are left.
@@ -81,7 +81,7 @@ def over_origins(members: np.ndarray, past: Past) -> np.ndarray:
     return _weighted(lagged, np.reshape(_ORIGIN_WEIGHTS, (-1, 1, 1)))
 
 
-Combination = Callable[[np.ndarray, Past], np.ndarray]
+Combination = Callable[[np.ndarray, PastForecasts], np.ndarray]
 
 ENSEMBLES: dict[str, Combination] = {
     "ensemble": mean,
@@ -92,7 +92,7 @@ ENSEMBLES: dict[str, Combination] = {
     "ensemble-stack": stack,
     "ensemble-origins": over_origins,
 }
-ALWAYS = ("ensemble", "ensemble-mean", "ensemble-median", "ensemble-wavg")  # the others run when named
+DEFAULT_ENSEMBLES = ("ensemble", "ensemble-mean", "ensemble-median", "ensemble-wavg")  # the others run when named
 
 
 def with_fallback(ensemble: np.ndarray, baseline: np.ndarray) -> np.ndarray:
@@ -100,7 +100,7 @@ def with_fallback(ensemble: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(ensemble.reshape(-1, ensemble.shape[-1])[0]), baseline, ensemble)
 
 
-def replay(combine: Combination, past: Past, window: int) -> np.ndarray:
+def past_combinations(combine: Combination, past: PastForecasts, window: int) -> np.ndarray:
     """A combination's own past forecasts, in blocks that each learn from the origins before them only."""
     if combine in (mean, median):  # they learn nothing
         return combine(past.forecasts, past)

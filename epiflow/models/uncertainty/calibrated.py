@@ -89,21 +89,21 @@ def quantiles(
     actual = truths / unit
     from_lead = _PRIOR_ERROR + _PRIOR_PER_DAY * np.minimum(leads, _PRIOR_DAYS)
     prior = np.sqrt(from_lead**2 + 1 / (forecasts + 1))  # the second term is Poisson's relative variance
-    past_sizes = abs(power_ratio(actual, forecasts[1:])) / prior[1:]
+    past_sizes = abs(box_cox_error(actual, forecasts[1:])) / prior[1:]
     expected_size = prior[0] * error_factor(past_sizes, forecasts[1:] + actual, period)
     student = _QUARTILE * scipy.special.stdtrit(_FREEDOM, LEVELS) / scipy.special.stdtrit(_FREEDOM, 0.75)
-    return from_power_ratios(point, expected_size[..., None] * student, unit)
+    return from_box_cox_errors(point, expected_size[..., None] * student, unit)
 
 
-def power_ratio(counts: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
+def box_cox_error(counts: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
     """The ratio's Box-Cox transform with power 1/4: between the logarithm, whose upper tail explodes, and the root."""
     with np.errstate(invalid="ignore"):
         return 4 * (np.sqrt(np.sqrt((counts + 1) / (forecasts + 1))) - 1)
 
 
-def from_power_ratios(point: np.ndarray, power_ratios: np.ndarray, unit: float) -> np.ndarray:
-    """The inverse of `power_ratio`: the (..., levels) values that have those ratios to `point`."""
-    ratios = np.square(np.square(np.maximum(1 + power_ratios / 4, 0)))
+def from_box_cox_errors(point: np.ndarray, box_cox_errors: np.ndarray, unit: float) -> np.ndarray:
+    """The inverse of `box_cox_error`: the (..., levels) values that have those ratios to `point`."""
+    ratios = np.square(np.square(np.maximum(1 + box_cox_errors / 4, 0)))
     ratios[..., MEDIAN] = 1
     return np.maximum(point[..., None] + (point[..., None] + unit) * (ratios - 1), 0)
 

@@ -44,7 +44,7 @@ class PartialPeriod(NamedTuple):
     elapsed: np.ndarray
 
 
-def counts_so_far(snapshot: Snapshot, days: Sequence[Panel | None]) -> PartialPeriod | None:
+def partial_counts(snapshot: Snapshot, days: Sequence[Panel | None]) -> PartialPeriod | None:
     """The unfinished period's counts, from the days by region known at the origin and 1, 2, ... periods before."""
     if days[0] is None:
         return None

@@ -15,7 +15,7 @@ from epiflow.core.composition import Composition
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.levels import LEVELS
 from epiflow.models.uncertainty.dependence import Dependence
-from epiflow.models.uncertainty.mixture import small_counts_rounded
+from epiflow.models.uncertainty.quantile_average import small_counts_rounded
 
 _FEWEST = 100  # paths that are drawn, so that the ranks among them mean something
 _THREADS = 2  # that each work out a horizon, and hold its arrays

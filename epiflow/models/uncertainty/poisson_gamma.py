@@ -10,7 +10,7 @@ import numpy as np
 
 from epiflow.core.levels import LEVELS, MEDIAN
 from epiflow.models.uncertainty.calibrated import MemberMeans
-from epiflow.models.uncertainty.mixture import mean_of
+from epiflow.models.uncertainty.quantile_average import mean_of
 
 _DRAWS = 2000
 _PRIOR_ERROR = 0.3  # share of the forecast: it counts as one more past error, for a model that has none

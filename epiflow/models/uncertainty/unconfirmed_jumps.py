@@ -12,7 +12,7 @@ _UPPER = LEVELS > 1 - _CHANCE_REAL  # the levels that stand for a real jump
 _TOP = LEVELS[_UPPER] >= 0.975  # those of them that reach at least the reported value
 
 
-class Widened(NamedTuple):
+class JumpIntervals(NamedTuple):
     """The `intervals` of a forecast that took the value for an error, with the upper levels of its being real.
 
     In that case the forecast is higher by the ratio of the value `reported` to the one `expected`. Both are

@@ -8,7 +8,7 @@ from epiflow.errors import DataError
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import constant, holds, relabel
 from epiflow.sources.files import File
-from epiflow.sources.headers import open_table
+from epiflow.sources.headers import AppendOnlyTable
 from epiflow.sources.numbers import MISSING
 from epiflow.sources.shapes.strata import UNKNOWN
 
@@ -61,7 +61,7 @@ def with_sound_dates(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, 
 
 def only_used_columns(file: File, signal: Signal) -> bytes:
     """A line list as CSV, for keeping, without any column that the signal does not name."""
-    found = open_table(file, signal, signal.key_columns)
+    found = AppendOnlyTable(file, signal, signal.key_columns)
     table = found.read(list(map(found.place, signal.key_columns)), [], [])
     return table.to_csv(header=[found.names[at] for at in table], index=False, lineterminator="\n").encode("utf-8-sig")
 

@@ -16,7 +16,7 @@ STUDY = Study(
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,
-    findings=claims,
+    claims=claims,
     rolling=(
         "MAE per 100,000",
         {

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from epiflow.models.ensembles.combinations import Past, over_origins
+from epiflow.models.ensembles.combinations import PastForecasts, over_origins
 from epiflow.studies.positivity import paper_form
 from epiflow.studies.positivity.paper_form import PAPER, Form
 from epiflow.studies.protocol import Evidence, Inputs, Row, Trial, Works, built_in, days, default_trial
@@ -82,7 +82,7 @@ def with_three_origins(points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         made[name] = own[2:, :COMMON_DAYS]
         if name not in ("truth", "naive", "naive, no spikes"):
             latest_first = own[None, ::-1, :, None]
-            combined = over_origins(latest_first, Past(latest_first[:, :0], np.empty(0)))
+            combined = over_origins(latest_first, PastForecasts(latest_first[:, :0], np.empty(0)))
             made[f"{name}, three origins"] = combined[::-1][2:, :COMMON_DAYS, 0]
     return made
 

@@ -17,7 +17,7 @@ STUDY = Study(
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,
-    findings=claims,
+    claims=claims,
     rolling=(
         "MARE on the last four rounds",
         {

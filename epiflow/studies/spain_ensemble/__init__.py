@@ -19,7 +19,7 @@ STUDY = Study(
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,
-    findings=claims,
+    claims=claims,
     rolling=(
         "Spain's MAPE",
         {

@@ -7,7 +7,7 @@ import numpy as np
 
 from epiflow.evaluation.explanations import importance
 from epiflow.evaluation.metrics import mape, mpe, rmse
-from epiflow.models.ensembles.combinations import ENSEMBLES, Past
+from epiflow.models.ensembles.combinations import ENSEMBLES, PastForecasts
 from epiflow.models.registry import CURVES, LEARNERS
 from epiflow.studies.protocol import Evidence, Row, TrialForecasts, as_rows
 from epiflow.studies.spain_ensemble.trials import (
@@ -34,7 +34,7 @@ SPLITS = {
 }
 
 
-class Bench:
+class RegionForecasts:
     """One region's forecasts from trials with the same origins, each (origins, horizon, 1)."""
 
     def __init__(self, region: str, *trials: TrialForecasts) -> None:
@@ -46,7 +46,7 @@ class Bench:
         """The paper's ensembles learn once, from the validation origins."""
         members = np.stack([self.points[name] for name in names])
         past = self.at(VALIDATION)
-        return ENSEMBLES[f"ensemble-{aggregation}"](members, Past(members[:, past], self.truth[past]))
+        return ENSEMBLES[f"ensemble-{aggregation}"](members, PastForecasts(members[:, past], self.truth[past]))
 
     def at(self, origins: Sequence[date]) -> list[int]:
         return [self.origins.index(origin) for origin in origins]
@@ -69,13 +69,13 @@ class Bench:
 def rows_of(evidence: Evidence) -> list[Row]:
     trials = evidence.trials
     everywhere = trials["everywhere"]
-    spain = Bench(SPAIN, everywhere, trials["other-inputs"])
+    spain = RegionForecasts(SPAIN, everywhere, trials["other-inputs"])
     rows = [*_scenarios(spain), *_choices(spain), *_ablations(spain), *_by_horizon(spain)]
     for region in sorted(set(everywhere.regions) - {SPAIN}):
-        rows += Bench(region, everywhere).table(f"community-{region}", FULL)
+        rows += RegionForecasts(region, everywhere).table(f"community-{region}", FULL)
     for name, trial in trials.items():
         if name.startswith("rolling"):
-            bench = Bench(SPAIN, trial)
+            bench = RegionForecasts(SPAIN, trial)
             for model in (model for model in bench.points if model in ENSEMBLES):
                 rows += bench.score(name, model, bench.points[model])
     shares = importance(evidence.explanations)
@@ -83,7 +83,7 @@ def rows_of(evidence: Evidence) -> list[Row]:
     return rows
 
 
-def _scenarios(spain: Bench) -> Iterator[Row]:
+def _scenarios(spain: RegionForecasts) -> Iterator[Row]:
     for number, inputs in SCENARIOS.items():
         yield from spain.table(f"scenario-{number}", inputs)
         yield from spain.table(f"scenario-{number}-epidemic-count", inputs, count="epidemic")
@@ -91,7 +91,7 @@ def _scenarios(spain: Bench) -> Iterator[Row]:
             yield from spain.table(f"scenario-{number}-{split}", inputs, split=split)
 
 
-def _choices(spain: Bench) -> Iterator[Row]:
+def _choices(spain: RegionForecasts) -> Iterator[Row]:
     curves = family(CURVES, "window")
     for number in COMPARED:
         paper = family(LEARNERS, SCENARIOS[number])
@@ -104,7 +104,7 @@ def _choices(spain: Bench) -> Iterator[Row]:
             yield from spain.score(f"learners-{number}", name, spain.points[alone])
 
 
-def _ablations(spain: Bench) -> Iterator[Row]:
+def _ablations(spain: RegionForecasts) -> Iterator[Row]:
     learners, curves = family(LEARNERS, FULL), family(CURVES, "window")
     for inputs in COMBINATIONS:
         yield from spain.score("covariates", inputs, spain.combine("mean", family(LEARNERS, inputs)))
@@ -117,7 +117,7 @@ def _ablations(spain: Bench) -> Iterator[Row]:
         yield from spain.score("alone", name.removesuffix(f"/{FULL}"), spain.points[name])
 
 
-def _by_horizon(spain: Bench) -> Iterator[Row]:
+def _by_horizon(spain: RegionForecasts) -> Iterator[Row]:
     """Each family's mean percentage error, and its standard deviation between the family's models."""
     families = {f"ml-scenario-{number}": family(LEARNERS, inputs) for number, inputs in SCENARIOS.items()}
     families |= {"pop": family(CURVES, "window"), "pop-epidemic-count": family(CURVES, "epidemic")}

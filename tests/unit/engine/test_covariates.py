@@ -15,6 +15,7 @@ from epiflow.engine.covariates import with_covariate
 from epiflow.errors import DataError, ProjectError
 from epiflow.project.signals import Signal
 from epiflow.store.observations import Observations
+from epiflow.store.workspace import Workspace
 from epiflow.treatments import filling
 from tests import plain
 from tests.helpers import START, WEATHER, logged_findings, points, snapshot_of, waves, write_rows
@@ -28,12 +29,12 @@ reports = st.dictionaries(st.integers(0, 39), st.integers(-50, 50), min_size=1, 
 @pytest.mark.parametrize("fill", filling.FILLS)
 @settings(max_examples=15)
 @given(early=reports, late=reports, origin=st.integers(5, 30), lag=st.integers(0, 3))
-def test_what_is_published_after_the_origin_changes_no_filled_value(fill, early, late, origin, lag):
+def test_what_is_published_after_the_origin_changes_no_filled_value(tmp_path_factory, fill, early, late, origin, lag):
     """The later values are rows still to come in the same file, and then a release that revises any date."""
     snapshot, signal = snapshot_of(np.ones(origin + 1)), Signal(**KEYS, fill=fill, lag_days=lag)
 
     def covariate(*releases):
-        stored = Observations(None, "x", signal)
+        stored = Observations(Workspace(tmp_path_factory.mktemp("store")), "x", signal)
         for number, values in enumerate(releases):
             table = daily(r0=[values.get(day, NAN) for day in range(41)])
             series = table.rename_axis(index="date", columns="region").unstack().dropna()

@@ -9,7 +9,7 @@ from epiflow.models.registry import LEARNERS
 from epiflow.studies.protocol import Evidence, TrialForecasts
 from epiflow.studies.spain_ensemble import STUDY
 from epiflow.studies.spain_ensemble.learners import PaperLearner
-from epiflow.studies.spain_ensemble.scores import Bench
+from epiflow.studies.spain_ensemble.scores import RegionForecasts
 from epiflow.studies.spain_ensemble.trials import TEST, VALIDATION
 from epiflow.studies.write_up import page_of, results_of
 from tests.helpers import snapshot_of
@@ -38,7 +38,7 @@ def test_tables_and_findings_follow_from_the_forecasts():
     assert results["published"].count() == 2 * (3 * 2 * 4 + 3)
     assert results.query("experiment == 'covariates'")["model"].nunique() == 1 + 7
 
-    assert [each.holds for each in STUDY.findings(value.to_dict())[:4]] == [True, True, False, False]
+    assert [each.holds for each in STUDY.claims(value.to_dict())[:4]] == [True, True, False, False]
     page = page_of(STUDY, results, evidence, "")
     assert page.index("Verdict") < page.index("0.3 (0.599)") < page.rindex("Where we differ")
 
@@ -46,9 +46,9 @@ def test_tables_and_findings_follow_from_the_forecasts():
 def test_the_papers_weights_never_see_the_test_origins():
     trial = planted(STUDY.trials["everywhere"])
     names = ["naive", "knn/vaccination+mobility+weather"]
-    before = Bench("ES", trial).combine("wavg", names)
+    before = RegionForecasts("ES", trial).combine("wavg", names)
     trial.truth[len(VALIDATION) :] *= 5
-    np.testing.assert_array_equal(Bench("ES", trial).combine("wavg", names), before)
+    np.testing.assert_array_equal(RegionForecasts("ES", trial).combine("wavg", names), before)
     assert (TEST[0] - VALIDATION[-1]).days == 14
 
 

@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from epiflow.core.levels import LEVELS, MEDIAN
-from epiflow.models.uncertainty.calibrated import Calibration, MemberMeans, error_factor, from_power_ratios, power_ratio
+from epiflow.models.uncertainty.calibrated import (
+    Calibration,
+    MemberMeans,
+    box_cox_error,
+    error_factor,
+    from_box_cox_errors,
+)
 
 _FIRMNESS = 30  # a member's own widths know the phase of the wave, and a few weeks of errors do not
 _TOLERATED = 1.75  # errors that stay more than so many times too large or too small are heeded at once
@@ -18,8 +24,8 @@ _NARROWEST = 0.003  # an error's expected size, where the quantiles are all but 
 _WHOLE_BELOW = 10  # a smaller count's quantiles are whole numbers, as its outcome is
 
 
-def width_of(quantiles: np.ndarray, unit: float) -> np.ndarray:
-    """(..., levels) -> (...): the mean absolute error that they expect, as a `power_ratio`."""
+def expected_error(quantiles: np.ndarray, unit: float) -> np.ndarray:
+    """(..., levels) -> (...): the mean absolute error that they expect, as a `box_cox_error`."""
     return mean_of(abs(_ratios_to_median(quantiles, unit)))
 
 
@@ -33,7 +39,7 @@ def small_counts_rounded(quantiles: np.ndarray) -> np.ndarray:
     return np.where(quantiles < _WHOLE_BELOW, quantiles.round(), quantiles)
 
 
-class Mixture(NamedTuple):
+class QuantileAverage(NamedTuple):
     """Intervals from the members' own quantiles. Members that give only points get theirs from `calibration`.
 
     Attributes:
@@ -48,7 +54,7 @@ class Mixture(NamedTuple):
     def quantiles(self, point: np.ndarray, members: MemberMeans) -> np.ndarray:
         unit = self.calibration.unit
         stretched = _ratios_to_median(members.quantiles, unit) * self._stretch()[..., None]
-        averaged = from_power_ratios(members.quantiles[..., MEDIAN], stretched, unit)
+        averaged = from_box_cox_errors(members.quantiles[..., MEDIAN], stretched, unit)
         share = members.share[..., None]
         if (share < 1).any():
             calibrated = self.calibration.quantiles(np.where(members.share > 0, members.points, point))
@@ -62,7 +68,7 @@ class Mixture(NamedTuple):
     def _stretch(self) -> np.ndarray:
         """(horizon, regions): the factor by which past errors ask for wider or narrower quantiles."""
         past, truths, _, period, unit, _ = self.calibration
-        sizes = abs(power_ratio(truths / unit, past / unit)) / np.maximum(self.past_widths, _NARROWEST)
+        sizes = abs(box_cox_error(truths / unit, past / unit)) / np.maximum(self.past_widths, _NARROWEST)
         counts = (past + truths) / unit
         cautious = error_factor(sizes, counts, period, _FIRMNESS)
         remaining = error_factor(sizes / cautious, counts, period)
@@ -71,4 +77,4 @@ class Mixture(NamedTuple):
 
 
 def _ratios_to_median(quantiles: np.ndarray, unit: float) -> np.ndarray:
-    return power_ratio(quantiles / unit, quantiles[..., [MEDIAN]] / unit)
+    return box_cox_error(quantiles / unit, quantiles[..., [MEDIAN]] / unit)
