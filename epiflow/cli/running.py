@@ -37,6 +37,7 @@ def demo(
 
     file = write_demo(folder)
     project = options.open_project(file, None, workspace)
+    project = project.model_copy(update={"members": split(models) or project.members})  # its own, and so no trial
     training: dict[str, Any] = {"models": split(models), "workers": workers, "scheduler": scheduler}
 
     with for_flows(project.paths.workspace):

@@ -63,7 +63,7 @@ def show_status(project: Project) -> None:
         show(signal_status(store).drop(columns="revision"), "Signals")
         show(forecast_status(store), f"Forecasts of {project.target}. {kept_apart(store)}".removesuffix(". "))
         if store.forecasts.withdrawals:
-            show(pd.DataFrame(store.forecasts.withdrawals).drop(columns="batch"), "Withdrawn forecasts")
+            show(pd.DataFrame(store.forecasts.withdrawals).drop(columns="batches"), "Withdrawn forecasts")
     show(latest_runs(store.workspace, project), "Latest runs")
 
 

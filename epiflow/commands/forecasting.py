@@ -37,9 +37,8 @@ def backfill_origins(store: Store, plan: Plan, runner: Runner, run_id: str) -> t
     """As `forecast_live`, but nothing is kept or issued, and an origin is left as it is if its inputs are the same."""
     cache = BackfillCache(store, plan)
     known = cache.find()
-    due = [origin for origin in plan.origins if origin not in known]
-    new = run(store.archives(), Plan(plan.target, plan.lineup, due), runner, store.cache) if due else []
-    results = sorted([*known.values(), *new], key=lambda each: each.origin)
+    results = run(store.archives(), plan, runner, store.cache, known=list(known.values()))
+    new = [each for each in results if each.origin not in known]
     log_findings(results, store.labels())
     store_results(store, plan, new, run_id)
     cache.add(new)

@@ -14,7 +14,7 @@ from epiflow.project.operations import Event
 from epiflow.project.variables import expanded_address
 from epiflow.reports.outlook import crossing
 from epiflow.runtime import webhook
-from epiflow.store.forecasts import NEWEST, Selection
+from epiflow.store.forecasts import NEWEST, RECORD, Selection
 from epiflow.store.store import Store
 from epiflow.store.workspace import Workspace
 
@@ -39,8 +39,8 @@ def notify_of_kill(project: Project) -> None:
     _tell(project, "failure", "a run was killed", {str(project.today()): "The next refresh has begun, and goes on."})
 
 
-def send_notifications(store: Store) -> None:
-    """After a refresh that succeeded, with or without new data."""
+def send_notifications(store: Store, trial: str = RECORD) -> None:
+    """After a refresh that succeeded, with or without new data. `trial` is that refresh's."""
     project, notify = store.project, store.project.notify
     assert notify
     try:
@@ -56,12 +56,12 @@ def send_notifications(store: Store) -> None:
     line = f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago."
     _tell(project, "stale", "the data is stale", {str(today): line} if is_stale else {})
     if project.thresholds and "threshold" in notify.on:
-        _tell_of_thresholds(store, notify.chance)
+        _tell_of_thresholds(store, notify.chance, trial)
 
 
-def _tell_of_thresholds(store: Store, least: float) -> None:
+def _tell_of_thresholds(store: Store, least: float, trial: str) -> None:
     """Of each threshold and series whose chance has reached the `least`, be it only as it is printed."""
-    outlook = outlook_at(store, Selection(end=latest_origin(source_of(store)), kind=NEWEST))
+    outlook = outlook_at(store, Selection(end=latest_origin(source_of(store)), kind=NEWEST, trial=trial))
     label, last_date = store.labels(), outlook.prediction.dates[-1]
     lines, are_all_likely = {}, True
     for name in outlook.thresholds:

@@ -1,13 +1,24 @@
 """What a refresh has to do, given what the last one did."""
 
 import hashlib
+from dataclasses import replace
 from datetime import date, timedelta
+
+import pandas as pd
 
 from epiflow.commands.inputs import source_of, trial_of
 from epiflow.engine.plan import Lineup, latest_origin
 from epiflow.provenance import code_version, model_version
-from epiflow.store.forecasts import Selection
+from epiflow.store.forecasts import RECORD, Selection
 from epiflow.store.store import Store
+
+
+def is_published(store: Store, trial: str) -> bool:
+    """Whether a refresh with these members writes report.html and sends notices.
+
+    A trial does only where it displaces nothing: no forecast has been issued, or the latest was of the same members.
+    """
+    return trial == RECORD or store.forecasts.issued_members() in (None, trial)
 
 
 def is_up_to_date(store: Store, lineup: Lineup) -> bool:
@@ -26,8 +37,9 @@ def origins_due(store: Store, lineup: Lineup) -> list[date]:
     arrival, which a missed run has delayed, so are the periods since the last refresh.
     """
     latest, signal = latest_origin(source_of(store)), store.project.signal
-    earlier = store.forecasts.catalogue(Selection(end=latest - timedelta(1), trial=trial_of(store.project, lineup)))
-    live = earlier.loc[earlier["is_live"].astype(bool), "origin"]
+    earlier = Selection(end=latest - timedelta(1), trial=trial_of(store.project, lineup))
+    entries = pd.concat(store.forecasts.catalogue(replace(earlier, kind=kind)) for kind in (None, "withdrawn"))
+    live = entries.loc[entries["is_live"].astype(bool), "origin"]
     if live.empty:
         return [latest]
     due, day = {latest, *store.target.days_with_news(after=live.max())}, latest
@@ -35,7 +47,7 @@ def origins_due(store: Store, lineup: Lineup) -> list[date]:
     if last_run and (signal.vintage is None or (signal.url and signal.vintage == "filename")):
         while (day := store.project.calendar.shift(day, -1)) > date.fromisoformat(last_run):
             due.add(day)
-    return sorted(due)
+    return sorted(due.difference(live))
 
 
 def _note(store: Store) -> str:

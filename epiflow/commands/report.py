@@ -33,11 +33,18 @@ _PAST_REGIONS = 4000  # times forecasts: fewer are shown where regions are very 
 
 
 def forecast_to_report(store: Store, origin: date | None) -> Selection:
-    """The record's forecasts from `origin`, or from any. Where it has none, those of the latest trial."""
+    """The record's forecasts from `origin`, or from any. Where it has none, those of the latest trial.
+
+    A trial with the members that were issued last goes on where the record ends.
+    """
     which = Selection(start=origin, end=origin)
-    ensembles = store.forecasts.catalogue(replace(which, models=["ensemble"], kind="trial")).sort_values("batch")
-    has_record = len(store.forecasts.catalogue(replace(which, trial=RECORD))) > 0
-    return replace(which, trial=RECORD if has_record or ensembles.empty else ensembles["trial"].iloc[-1])
+    record = store.forecasts.catalogue(replace(which, trial=RECORD))
+    trials = store.forecasts.catalogue(replace(which, models=["ensemble"], kind="trial")).sort_values("batch")
+    if len(record) and len(trials):
+        trials = trials[
+            (trials["trial"] == store.forecasts.issued_members()) & (trials["origin"] > record["origin"].max())
+        ]
+    return replace(which, trial=trials["trial"].iloc[-1] if len(trials) else RECORD)
 
 
 def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFrame, run: str, out: Path) -> str:

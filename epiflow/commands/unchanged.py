@@ -26,7 +26,7 @@ def ingest(project: Project) -> pd.DataFrame | None:
 def refresh(project: Project, models: list[str] | None) -> bool:
     """Whether nothing was new."""
     with _unchanged(project) as store:
-        from epiflow.commands.inputs import choose_lineup
+        from epiflow.commands.inputs import choose_lineup, trial_of
         from epiflow.commands.refresh import is_up_to_date, mark_refreshed
 
         if store and is_up_to_date(store, lineup := choose_lineup(project, models)) and _are_downloaded(store):
@@ -36,7 +36,7 @@ def refresh(project: Project, models: list[str] | None) -> bool:
                 if project.notify:
                     from epiflow.commands.notifications import send_notifications
 
-                    send_notifications(store)
+                    send_notifications(store, trial_of(project, lineup))
             return True
     return False
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiflow.engine.fitted import FittedForecaster
 from epiflow.engine.plan import Lineup, Plan
-from epiflow.engine.scenarios import Scenario, apply_scenario
+from epiflow.engine.scenarios import Scenario, apply_scenario, unreported_regions
 from epiflow.engine.snapshots import take_snapshot
 from epiflow.errors import EpiflowError, ProjectError, listing, suggest
 from epiflow.models.registry import BASELINE
@@ -39,8 +39,12 @@ def scenario_members(project: Project, lineup: Lineup, scenario: Scenario) -> Li
 def check_scenario(store: Store, plan: Plan, scenario: Scenario) -> None:
     """Refuse a scenario that does not fit the data, before any model is fitted."""
     snapshot = take_snapshot(store.archives(), plan.target, plan.origins[0])
-    if snapshot:
-        apply_scenario(scenario, snapshot, plan.target)
+    if snapshot is None:
+        return
+    apply_scenario(scenario, snapshot, plan.target)
+    late = unreported_regions(scenario, snapshot)
+    if late:
+        log.warning(f"{listing(late)}: no report in those days, so the change is made in the days before the last one.")
 
 
 def compare_scenario(forecaster: FittedForecaster | None, scenario: Scenario) -> pd.DataFrame:

@@ -45,7 +45,7 @@ class Archive:
         series: every series that has had one, sorted.
         changes: the values.
         releases: the days on which a release became available, rising.
-        last_news: the latest day on which a value appeared or changed, or None if none has.
+        last_change: the latest day on which a value appeared or changed, or None if none has.
         days_summed: more than 1 where each daily value is the sum of the last days.
     """
 
@@ -57,7 +57,7 @@ class Archive:
     series: pd.Index
     changes: Changes
     releases: tuple[date, ...] = ()
-    last_news: date | None = None
+    last_change: date | None = None
     days_summed: int = 1
 
     def as_of(self, day: date = date.max) -> Panel:

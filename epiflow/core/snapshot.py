@@ -126,7 +126,7 @@ class Snapshot:
 
     @cached_property
     def gaps(self) -> np.ndarray:
-        """(regions,): how many of the last periods follow the region's latest report."""
+        """(regions,): how late each region is: the number of periods after its latest report."""
         return _until_first(self.observed[::-1])
 
     def select(self, regions: Sequence[str]) -> "Snapshot":

@@ -26,25 +26,27 @@ def amended(snapshot: Snapshot, target: Target, table: pd.DataFrame, are_reports
         are_reports: True for final reports, which no treatment changes. False for a scenario, in which a value that
             was an estimate stays one, and the days of an unfinished period change as the last period does.
     """
-    wanted = overwritten(snapshot, table, are_reports)
-    before = _extended(snapshot, wanted.dates)
-    changed = wanted.values != before.values
+    if target.kind is Kind.RATIO and (table > target.ceiling).any(axis=None):
+        raise DataError(f"{target.name} is a proportion, so no value can be above 1.")
+    after = with_treated_values(snapshot, table, are_reports)
+    before = _extended(snapshot, after.dates)
+    changed = after.values != before.values
     if are_reports:
-        changed |= table.reindex(index=wanted.dates, columns=list(wanted.regions)).notna().to_numpy()
+        changed |= table.reindex(index=after.dates, columns=list(after.regions)).notna().to_numpy()
     if not changed.any():
         return snapshot
-    factors = np.divide(wanted.values, before.values, out=np.ones(changed.shape), where=before.values > 0)
-    if not are_reports and wanted.partial_period:
-        wanted = replace(wanted, partial_period=_scaled(wanted.partial_period, factors[-1], wanted))
-    final = changed & wanted.observed
+    factors = np.divide(after.values, before.values, out=np.ones(changed.shape), where=before.values > 0)
+    if not are_reports and after.partial_period:
+        after = replace(after, partial_period=_scaled(after.partial_period, factors[-1], after))
+    final = changed & after.observed
     if target.derivation and target.kind is not Kind.RATIO:  # a trailing sum does not show the periods in it
-        return _with_jumps_in_step(wanted, final, factors)
-    again = _treated_again(wanted, target, final, factors)
+        return _with_scaled_jumps(after, final, factors)
+    again = _treated_again(after, target, final, factors)
     computed_totals = table.columns.difference(snapshot.reported.series if snapshot.reported else [])
-    return overwritten(again, table[computed_totals], are_reports) if len(computed_totals) else again
+    return with_treated_values(again, table[computed_totals], are_reports) if len(computed_totals) else again
 
 
-def overwritten(snapshot: Snapshot, table: pd.DataFrame, are_reports: bool = True) -> Snapshot:
+def with_treated_values(snapshot: Snapshot, table: pd.DataFrame, are_reports: bool = True) -> Snapshot:
     """The snapshot with the values of `table` in place of its treated ones. `amended` describes the arguments.
 
     A total that the table does not give changes in proportion to the sum of its parts.
@@ -91,52 +93,52 @@ def _extended(snapshot: Snapshot, dates: pd.DatetimeIndex) -> Snapshot:
     )
 
 
-def _treated_again(wanted: Snapshot, target: Target, final: np.ndarray, factors: np.ndarray) -> Snapshot:
-    """The reports become the `wanted` values where those are `final`, and elsewhere change by the same `factors`."""
-    assert wanted.reported
+def _treated_again(after: Snapshot, target: Target, final: np.ndarray, factors: np.ndarray) -> Snapshot:
+    """The reports become the `after` values where those are `final`, and elsewhere change by the same `factors`."""
+    assert after.reported
 
-    def laid_over(cells: np.ndarray, panel: Panel | Snapshot, elsewhere: float) -> np.ndarray:
-        table = pd.DataFrame(cells, wanted.dates, list(wanted.regions))
+    def aligned(cells: np.ndarray, panel: Panel | Snapshot, elsewhere: float) -> np.ndarray:
+        table = pd.DataFrame(cells, after.dates, list(after.regions))
         series = panel.series if isinstance(panel, Panel) else list(panel.regions)
         return table.reindex(index=panel.dates, columns=series, fill_value=elsewhere).to_numpy()
 
     def changed(panel: Panel) -> Panel:
-        panel = panel.on_dates(target.calendar.between(panel.dates[0], wanted.dates[-1]))
-        scaled = panel.values * laid_over(factors, panel, 1)
-        values = np.where(laid_over(final, panel, False), laid_over(wanted.values, panel, np.nan), scaled)
-        return replace(panel, values=values, known_on=wanted.origin)
+        panel = panel.on_dates(target.calendar.between(panel.dates[0], after.dates[-1]))
+        scaled = panel.values * aligned(factors, panel, 1)
+        values = np.where(aligned(final, panel, False), aligned(after.values, panel, np.nan), scaled)
+        return replace(panel, values=values, known_on=after.origin)
 
-    reported = changed(wanted.reported)
-    imputed = changed(wanted.revisions.imputed) if wanted.revisions.imputed else None
+    reported = changed(after.reported)
+    imputed = changed(after.revisions.imputed) if after.revisions.imputed else None
     context = context_of(target, reported, imputed)
     context = replace(
         context,
-        completeness=wanted.revisions.completeness,
-        final=laid_over(final, context.reported, False),
-        accepted=laid_over(wanted.observed, context.reported, False),
+        completeness=after.revisions.completeness,
+        final=aligned(final, context.reported, False),
+        accepted=aligned(after.observed, context.reported, False),
     )
     again = treated_snapshot(context)
     assert again
-    revisions = wanted.revisions._replace(imputed=imputed, unconfirmed_jumps=unconfirmed_jumps(again, context))
-    covariates = {name: laid_over(each, again, np.nan) for name, each in wanted.covariates.items()}
+    revisions = after.revisions._replace(imputed=imputed, unconfirmed_jumps=unconfirmed_jumps(again, context))
+    covariates = {name: aligned(each, again, np.nan) for name, each in after.covariates.items()}
     return replace(
         again,
         covariates=covariates,
-        related=wanted.related,
+        related=after.related,
         reported=reported,
         revisions=revisions,
-        partial_period=wanted.partial_period,
+        partial_period=after.partial_period,
     )
 
 
-def _with_jumps_in_step(wanted: Snapshot, final: np.ndarray, factors: np.ndarray) -> Snapshot:
+def _with_scaled_jumps(after: Snapshot, final: np.ndarray, factors: np.ndarray) -> Snapshot:
     """A series whose latest value is now `final` has no unconfirmed jump, and another's changes by its factor."""
     jumps = {}
-    for series, (if_real, expected) in wanted.revisions.unconfirmed_jumps.items():
-        column = wanted.regions.index(series)
+    for series, (if_real, expected) in after.revisions.unconfirmed_jumps.items():
+        column = after.regions.index(series)
         if not final[-1, column]:
             jumps[series] = if_real * factors[-1, column], expected * factors[-1, column]
-    return replace(wanted, revisions=wanted.revisions._replace(unconfirmed_jumps=jumps))
+    return replace(after, revisions=after.revisions._replace(unconfirmed_jumps=jumps))
 
 
 def _scaled(days: Panel, factors: np.ndarray, snapshot: Snapshot) -> Panel:

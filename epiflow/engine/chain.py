@@ -71,6 +71,7 @@ def run(
     *,
     records: bool = True,
     keep: bool = False,
+    known: Sequence[OriginResult] = (),
 ) -> list[OriginResult]:
     """Forecast from each of the plan's origins.
 
@@ -81,11 +82,17 @@ def run(
         cache: of the members' predictions.
         records: whether each origin also gets its nowcast and its record, which sample paths need.
         keep: whether the last origin's fitted ensemble is kept.
+        known: the results of those origins that need not be forecast again.
     """
-    snapshots = runner.step(partial(collect_snapshots, archives, plan))
-    trained = run_members(plan, snapshots, runner, cache, keep)
-    _require_a_member(plan, trained)
-    return runner.step(partial(combine_members, plan, snapshots, trained, records))
+    results = list(known)
+    due = sorted(set(plan.origins).difference(each.origin for each in known))
+    if due:
+        plan = Plan(plan.target, plan.lineup, due)
+        snapshots = runner.step(partial(collect_snapshots, archives, plan))
+        trained = run_members(plan, snapshots, runner, cache, keep)
+        results += runner.step(partial(combine_members, plan, snapshots, trained, records))
+    _require_a_member(plan.lineup.members, results)
+    return sorted(results, key=lambda each: each.origin)
 
 
 def collect_snapshots(archives: Mapping[str, Archive], plan: Plan) -> SnapshotSet:
@@ -113,7 +120,7 @@ def fit_ensembles(
 def combine_members(plan: Plan, snapshots: SnapshotSet, trained: Trained, records: bool) -> list[OriginResult]:
     """It runs on one thread: more would change the last digits, and small matrices take longer on them."""
     release_memory(snapshots.size)
-    unsure = {each.origin for each in trained.predictions if any(map(_may_pass, each.findings))}
+    may_differ = {each.origin for each in trained.predictions if any(map(_is_transient, each.findings))}
     results = []
     with threadpool_limits(1):
         for snapshot, models, ensemble in fit_ensembles(plan, snapshots, trained):
@@ -126,7 +133,7 @@ def combine_members(plan: Plan, snapshots: SnapshotSet, trained: Trained, record
                 assumed=snapshot.revisions.assumed,
                 weights=ensemble.weights(snapshot),
                 models=[each.model for each in forecasts],
-                is_repeatable=unsure.isdisjoint([snapshot.origin, *plan.past(snapshot.origin)]),
+                is_repeatable=may_differ.isdisjoint([snapshot.origin, *plan.past(snapshot.origin)]),
                 forecasts=forecasts,
             )
             if records:
@@ -159,16 +166,17 @@ def log_model_findings(findings: Sequence[Finding], label: Callable[[str], str] 
         log.warning(sentence, extra={"finding": first, "trace": first.details.get("trace", "")})
 
 
-def _require_a_member(plan: Plan, trained: Trained) -> None:
+def _require_a_member(members: Sequence[str], results: Sequence[OriginResult]) -> None:
     """Refuse to give the baseline under the name `ensemble` for every series and origin."""
-    asked = [each for each in trained.predictions if each.model in plan.lineup.members and each.origin in plan.origins]
-    if not all(each.is_left_out.all() for each in asked):
+    if any(name in each.models for each in results for name in members):
         return
-    errors = [finding for each in asked for finding in each.findings if finding.severity is Severity.ERROR]
+    findings = (finding for each in results for finding in each.model_findings)
+    errors = [each for each in findings if each.severity is Severity.ERROR and each.details["model"] in members]
     causes = "\n".join(sentence for sentence, _ in over_origins(errors))
+    mend = "Mend the model" if any(map(_is_transient, errors)) else "Forecast from a longer history"
     error = ProjectError(
         f"No member made a forecast, so there is no ensemble.\n{causes}\n"
-        f'Mend the model, or choose others: "{DEFAULT}" among them stands for the default members.',
+        f'{mend}, or choose other members: "{DEFAULT}" among them stands for the default ones.',
         findings=errors,
     )
     traces = [finding.details["trace"] for finding in errors if "trace" in finding.details]
@@ -177,6 +185,6 @@ def _require_a_member(plan: Plan, trained: Trained) -> None:
     raise error
 
 
-def _may_pass(finding: Finding) -> bool:
+def _is_transient(finding: Finding) -> bool:
     """Whether it is a failure that another try may not meet."""
     return finding.severity is Severity.ERROR and finding.kind != "too-short"

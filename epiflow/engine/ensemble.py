@@ -70,7 +70,7 @@ class FittedEnsemble:
             if name in self.ensembles and "ensemble" in made and np.array_equal(own, points["ensemble"], True):
                 made[name] = replace(made["ensemble"], model=name, findings=())
                 continue
-            behind = [models[model] for model in self._behind(name)]
+            behind = [models[model] for model in self._models_in(name)]
             quantiles = self.intervals(name, snapshot, own[1:], models).quantiles(own[0], _means_of(behind))
             if name in self.ensembles and snapshot.partial_period:
                 quantiles = self._with_partial_period(quantiles, snapshot)
@@ -96,7 +96,7 @@ class FittedEnsemble:
 
     def intervals(self, name: str, snapshot: Snapshot, past: np.ndarray, models: ByModel) -> Intervals:
         """The target's kind of intervals, for the model or ensemble whose forecasts were `past`."""
-        target, behind = self.target, self._behind(name)
+        target, behind = self.target, self._models_in(name)
         intervals: Intervals
         if target.intervals == "poisson-gamma":
             intervals = self._poisson_gamma(snapshot, past)
@@ -131,7 +131,7 @@ class FittedEnsemble:
     def _past(self) -> PastForecasts:
         return PastForecasts(np.array([self.past_points[name] for name in self.members]), self.truths)
 
-    def _behind(self, name: str) -> tuple[str, ...]:
+    def _models_in(self, name: str) -> tuple[str, ...]:
         """The models that a model or an ensemble is made of."""
         return self.members if name in self.ensembles else (name,)
 
@@ -149,7 +149,7 @@ class FittedEnsemble:
         if so_far is None:
             return quantiles
         updated = kalman_update(quantiles / snapshot.unit, so_far) * snapshot.unit
-        return np.where(so_far.elapsed[:, None] > 0, possible_values(updated, snapshot, self.target), quantiles)
+        return np.where(so_far.elapsed[:, None] > 0, rounded_and_capped(updated, snapshot, self.target), quantiles)
 
     def _poisson_gamma(self, snapshot: Snapshot, past: np.ndarray) -> PoissonGamma:
         is_per_head = self.target.is_per_head
@@ -211,7 +211,7 @@ def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
     return padded[first_rows[:, None] + np.arange(snapshot.horizon)]
 
 
-def possible_values(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
+def rounded_and_capped(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
     """(..., series, levels), with small counts as whole numbers and nothing above its ceiling."""
     rounded = small_counts_rounded(quantiles) if _is_whole(snapshot, target) else quantiles
     return np.minimum(rounded, _ceilings(snapshot, target))

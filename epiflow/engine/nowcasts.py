@@ -11,7 +11,7 @@ from epiflow.core.prediction import NOWCAST, Prediction
 from epiflow.core.snapshot import Snapshot, reported_values
 from epiflow.core.target import Target
 from epiflow.engine.derived import in_target_units
-from epiflow.engine.ensemble import possible_values
+from epiflow.engine.ensemble import rounded_and_capped
 from epiflow.engine.plan import Plan
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.models.members.pretrained import NetworkForecaster
@@ -36,7 +36,7 @@ def nowcast(plan: Plan, snapshot: Snapshot, snapshots: SnapshotSet) -> Predictio
         quantiles = _with_unreported(snapshot, quantiles, earlier)
     if target.is_count:
         quantiles = _with_known_parts(snapshot, quantiles)
-    quantiles = possible_values(quantiles, snapshot, target)
+    quantiles = rounded_and_capped(quantiles, snapshot, target)
     return Prediction.of_quantiles(NOWCAST, target.name, snapshot.origin, dates, snapshot.regions, quantiles)
 
 

@@ -94,9 +94,9 @@ def _has_defaults(project: Project, named: Sequence[str]) -> bool:
 
 def latest_origin(source: Archive) -> date:
     """The latest day on which target data became available."""
-    if source.last_news is None:
+    if source.last_change is None:
         raise DataError(f"{source.name} has no value to forecast from.")
-    return source.last_news
+    return source.last_change
 
 
 def single_origin(project: Project, source: Archive, origin: date | None) -> list[date]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,6 @@ def apply_scenario(scenario: Scenario, snapshot: Snapshot, target: Target) -> Sn
     """The snapshot as it would be under the scenario. Refuses one that does not fit it."""
     table = changed_values(scenario, snapshot, keeps_weekdays=target.is_count)
     if not scenario.covariate:
-        _require_a_report(snapshot, table)
         return amended(snapshot, target, table.clip(0, target.ceiling), are_reports=False)
     if table.isna().all(axis=None):
         raise ProjectError(f"{scenario.covariate} has no value to change in {listing(table)}. Choose another --region.")
@@ -54,19 +54,36 @@ def apply_scenario(scenario: Scenario, snapshot: Snapshot, target: Target) -> Sn
 def changed_values(scenario: Scenario, snapshot: Snapshot, keeps_weekdays: bool) -> pd.DataFrame:
     """The scenario's dates by its regions. A daily target that `keeps_weekdays` grows in its weekday pattern."""
     _check(scenario, snapshot)
-    regions = _regions_of(scenario, snapshot)
+    regions = np.array(_regions_of(scenario, snapshot), object)
+    columns = pd.Index(snapshot.regions).get_indexer(regions)
     steps = math.ceil(scenario.days / snapshot.period)
+    earlier = np.zeros(len(regions), int) if scenario.covariate else _periods_earlier(snapshot, steps)[columns]
     whole = carried_forward(snapshot.covariates[scenario.covariate]) if scenario.covariate else snapshot.values
-    values = whole[:, pd.Index(snapshot.regions).get_indexer(regions)]
-    before, recent = values[:-steps], values[-steps:]
-    if scenario.grow is None:
-        recent = recent * scenario.scale
-    else:
-        has_weekdays = keeps_weekdays and snapshot.calendar.is_daily and not scenario.covariate
-        start = _weekdays(before, steps) if has_weekdays else before[-1]
-        days = snapshot.period * np.arange(1, steps + 1)
-        recent = start * (1 + scenario.grow) ** days[:, None]
-    return pd.DataFrame(recent, snapshot.dates[-steps:], regions)
+    has_weekdays = keeps_weekdays and snapshot.calendar.is_daily and not scenario.covariate
+    tables = []
+    for periods in steps + np.unique(earlier):
+        chosen = steps + earlier == periods
+        before, recent = whole[:-periods, columns[chosen]], whole[-periods:, columns[chosen]]
+        if scenario.grow is None:
+            recent = recent * scenario.scale
+        else:
+            start = _weekdays(before, periods) if has_weekdays else before[-1]
+            days = snapshot.period * np.arange(1, periods + 1).clip(max=steps)
+            recent = start * (1 + scenario.grow) ** days[:, None]
+        tables.append(pd.DataFrame(recent, snapshot.dates[-periods:], list(regions[chosen])))
+    return pd.concat(tables, axis="columns", sort=True)
+
+
+def unreported_regions(scenario: Scenario, snapshot: Snapshot) -> list[str]:
+    """Those of its regions that have no report in its days, and so change before their last report instead."""
+    earlier = _periods_earlier(snapshot, math.ceil(scenario.days / snapshot.period))
+    late = set() if scenario.covariate else set(compress(snapshot.regions, earlier))
+    return [name for name in _regions_of(scenario, snapshot) if name in late]
+
+
+def _periods_earlier(snapshot: Snapshot, steps: int) -> np.ndarray:
+    """(regions,): how much earlier a scenario of so many `steps` must start to reach a report. Models read no other."""
+    return np.where(snapshot.gaps >= steps, snapshot.gaps, 0).clip(max=len(snapshot.dates) - 1 - steps)
 
 
 def _regions_of(scenario: Scenario, snapshot: Snapshot) -> list[str]:
@@ -75,16 +92,6 @@ def _regions_of(scenario: Scenario, snapshot: Snapshot) -> list[str]:
     while snapshot.strata and not scenario.covariate and not totals.keys().isdisjoint(regions):
         regions = list(dict.fromkeys(part for name in regions for part in totals.get(name, [name])))
     return regions
-
-
-def _require_a_report(snapshot: Snapshot, table: pd.DataFrame) -> None:
-    """A value that is not reported is estimated from the others, so a scenario cannot change it by itself."""
-    reported = snapshot.reported
-    if reported is None or not table.columns.isin(reported.series).all():
-        return
-    is_observed = snapshot.observed[-len(table) :, pd.Index(snapshot.regions).get_indexer(table.columns)]
-    if not is_observed.any() and np.isnan(reported.at(table.index, table.columns)).all():
-        raise ProjectError(f"{listing(table)} has no report in those days, so nothing would change. Raise --days.")
 
 
 def _weekdays(before: np.ndarray, steps: int) -> np.ndarray:

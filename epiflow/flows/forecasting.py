@@ -13,7 +13,7 @@ from epiflow.commands.forecasting import backfill_origins, forecast_live, withdr
 from epiflow.commands.inputs import choose_lineup, plan_run, source_of, trial_of
 from epiflow.commands.model_runs import ModelDetails, log_backfill, log_models, log_results
 from epiflow.commands.picture import drawing_picture
-from epiflow.commands.refresh import is_up_to_date, mark_refreshed, origins_due
+from epiflow.commands.refresh import is_published, is_up_to_date, mark_refreshed, origins_due
 from epiflow.commands.results import publish_report
 from epiflow.engine.plan import Plan, origins_between, single_origin
 from epiflow.flows.context import notifying, project_flow, writing
@@ -164,22 +164,26 @@ def refresh(
         'report.html'
     """
     with writing(project, "refresh", notify=True) as (store, run):
-        lineup, report = choose_lineup(store.project, models), store.project.paths.report
+        lineup = choose_lineup(store.project, models)
         ingest_signals(store, run, allow_shorter, download=True)
+        trial = trial_of(store.project, lineup)
+        publishes = is_published(store, trial)
+        report = store.project.paths.report if publishes else store.workspace.root / "trial.html"
         done = Refreshed(pd.DataFrame(), pd.DataFrame(), report)
-        if not is_up_to_date(store, lineup):
+        if not (publishes and is_up_to_date(store, lineup)):
             with open_runner(workers, scheduler, lineup.specs.values()) as runner:
                 made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store, lineup)), runner)
             truth = steps.load_truth(store)
             with drawing_picture(store, made, truth, run.show_picture):
-                cells = steps.score_recent(store, truth, trial=trial_of(store.project, lineup))
+                cells = steps.score_recent(store, truth, trial=trial)
                 scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
             publish_report(run, steps.write_report(store, made, truth, cells, run.id, report), report)
             done = Refreshed(export_frame(store, made), scores, report)
         run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")
-        mark_refreshed(store, lineup)
-        if store.project.notify:
-            steps.send_notifications(store)
+        if publishes:
+            mark_refreshed(store, lineup)
+        if publishes and store.project.notify:
+            steps.send_notifications(store, trial)
         return done
 
 

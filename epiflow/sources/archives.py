@@ -81,7 +81,7 @@ def to_archive(
         series=pd.Index(regions.categories, dtype="str"),
         changes=Changes(known[order], rows.astype("int32")[order], columns[order], changes["value"].to_numpy()[order]),
         releases=tuple(releases),
-        last_news=changes["available"].max().date() if len(changes) else None,
+        last_change=changes["available"].max().date() if len(changes) else None,
         days_summed=days_summed,
     )
 

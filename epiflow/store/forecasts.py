@@ -37,9 +37,9 @@ _SCHEMA = pa.schema(
     }
 )
 _STORED = _SCHEMA.append(pa.field("batch", pa.int32()))
-_NARROWED_BY = {"model": "holder", "origin": "origin", "batch": "batch"}
+_NARROWED_BY = {"model": "stored_under", "origin": "origin", "batch": "batch"}
 _RECORDS = pa.schema({"key": pa.string(), "origin": pa.date32(), "record": pa.string()})
-_WANTED = pa.schema({"model": pa.string(), "origin": pa.date32(), "holder": pa.string(), "batch": pa.int32()})
+_WANTED = pa.schema({"model": pa.string(), "origin": pa.date32(), "stored_under": pa.string(), "batch": pa.int32()})
 
 KINDS = ("issued", "backfilled")
 CHOICES = (*KINDS, "record", "trial", "withdrawn")  # that a user can ask for
@@ -49,7 +49,7 @@ _SHARING = {"ensemble-mean": "mean_is_ensemble", "ensemble-median": "median_is_e
 
 _CELLS = """
     SELECT wanted.model, wanted.origin, region, horizon, date, place
-    FROM cells JOIN wanted ON cells.model = holder AND cells.origin = wanted.origin AND cells.batch = wanted.batch
+    FROM cells JOIN wanted ON cells.model = stored_under AND cells.origin = wanted.origin AND cells.batch = wanted.batch
     ORDER BY 1, 2, 3, 4
 """
 
@@ -91,7 +91,7 @@ class Selection:
 
 
 class Entry(NamedTuple):
-    """A row of the catalogue. The values lie in its batch, under the model `holder`."""
+    """A row of the catalogue. The values lie in its batch, under the model `stored_under`."""
 
     model: str
     origin: date
@@ -101,7 +101,7 @@ class Entry(NamedTuple):
     assumed: list[str] | None  # as in the record
     run: str
     batch: int
-    holder: str
+    stored_under: str
     trial: str  # its members with commas between, or `RECORD`
     is_live: bool  # whether it was made from the latest data of its day
 
@@ -153,7 +153,7 @@ class Forecasts:
             digest, day = _digest_of(each), str(each.origin)
             last = newest.get((each.model, each.origin))
             is_same = last and (last.digest, last.trial) == (digest, trial) and each.origin != issued
-            if last and is_same and _stands_for(last, keys[each.origin], is_live=each.origin == live):
+            if last and is_same and self._makes_redundant(last, keys[each.origin], is_live=each.origin == live):
                 continue
             footer["digests"].setdefault(each.model, {})[day] = digest
             if each.model in _SHARING and footer["digests"].get("ensemble", {}).get(day) == digest:
@@ -167,15 +167,23 @@ class Forecasts:
             self._append(_rows(new), run | footer)
 
     def withdraw(self, issued: Entry, reason: str, today: date, run: str) -> None:
-        """Record that an origin's `issued` forecasts no longer count. Their rows stay."""
-        withdrawal = {"origin": str(issued.origin), "batch": int(issued.batch), "on": str(today), "reason": reason}
+        """Record that an origin's `issued` ensemble no longer counts, nor any stored copy of it. The rows stay."""
+        same = "ensemble", issued.origin, issued.digest, RECORD
+        batches = [each.batch for each in self._entries() if (each.model, each.origin, each.digest, each.trial) == same]
+        withdrawal = {"origin": str(issued.origin), "batches": batches, "on": str(today), "reason": reason}
         footer = {"run": run, "digests": {}, "issued": None, "assumed": {}, "withdrawal": withdrawal}
         self._append(_SCHEMA.empty_table(), footer)
 
     @property
     def withdrawals(self) -> list[dict[str, Any]]:
-        """Each one's `origin`, the `batch` that had issued it, the day `on` which it was made, and its `reason`."""
+        """Each one's `origin`, the `batches` that hold it, the day `on` which it was made, and its `reason`."""
         return [footer["withdrawal"] for footer in self.batches if "withdrawal" in footer]
+
+    def issued_members(self) -> str | None:
+        """Those of the latest issued forecast, with commas between. None if there is none, or they are unknown."""
+        issued = self.catalogue(Selection(["ensemble"], kind="issued")).sort_values("origin")
+        weights = self.record(issued.iloc[-1]).weights if len(issued) else None
+        return ",".join(sorted(weights)) if weights else None
 
     def record(self, entry: Entry) -> OriginRecord:
         """A forecast's record. Format 1 kept only weights and failures, and only of a run's last origin."""
@@ -236,7 +244,7 @@ class Forecasts:
         Should a lost file return after its origin was issued again, the first stays the issued one.
         """
         batches = self.batches
-        withdrawn = {(each["origin"], each["batch"]) for each in self.withdrawals}
+        withdrawn = {(each["origin"], batch) for each in self.withdrawals for batch in each["batches"]}
         standing = [footer for footer in batches if (footer["issued"], footer["batch"]) not in withdrawn]
         issued = {footer["issued"]: footer["batch"] for footer in reversed(standing)}
         kinds = dict.fromkeys(issued.items(), "issued") | dict.fromkeys(withdrawn, "withdrawn")
@@ -250,7 +258,7 @@ class Forecasts:
                 assumed=footer["assumed"].get(day),
                 run=footer["run"],
                 batch=footer["batch"],
-                holder="ensemble" if day in footer.get(_SHARING.get(model, ""), ()) else model,
+                stored_under="ensemble" if day in footer.get(_SHARING.get(model, ""), ()) else model,
                 trial=footer.get("trial", RECORD),
                 is_live=day in (footer["issued"], footer.get("live")),
             )
@@ -258,6 +266,18 @@ class Forecasts:
             for model, digests in footer["digests"].items()
             for day, digest in digests.items()
         ]
+
+    def _makes_redundant(self, stored: Entry, record: str, is_live: bool) -> bool:
+        """Whether a stored forecast serves for a new one with the same values, whose record has that key.
+
+        The ensemble's record is the one that is shown, so a change in that alone counts too. The records of earlier
+        versions have no findings, and so cannot be compared.
+        """
+        has_same_record = stored.model not in ("ensemble", *_SHARING) or stored.record == record
+        if not is_live:
+            return has_same_record and stored.kind == "backfilled"
+        differs = not has_same_record and self.record(stored).findings is not None
+        return not differs and (stored.is_live or not stored.trial)
 
     def _append(self, rows: pa.Table, footer: dict[str, Any]) -> None:
         self.table.append(rows, {"target": self.definition["target"], "definition": self.definition} | footer)
@@ -284,17 +304,6 @@ def _is_selected(entry: Entry, selection: Selection) -> bool:
         and (selection.models is None or entry.model in selection.models)
         and (selection.origins is None or entry.origin in selection.origins)
     )
-
-
-def _stands_for(stored: Entry, record: str, is_live: bool) -> bool:
-    """Whether a stored forecast serves for a new one with the same values, whose record has that key.
-
-    The ensemble's record is the one that is shown, so a change in that alone counts too.
-    """
-    has_same_record = stored.model not in ("ensemble", *_SHARING) or stored.record == record
-    if not is_live:
-        return has_same_record and stored.kind == "backfilled"
-    return (has_same_record or not stored.record) and (stored.is_live or not stored.trial)
 
 
 def _digest(content: bytes) -> str:

@@ -56,7 +56,9 @@ def _by_date_and_location(rows: pd.DataFrame) -> pd.DataFrame:
     for column, is_wrong in (("date", dates.isna()), ("value", values.isna() & rows["value"].notna())):
         if is_wrong.any():
             raise DataError(f'"{rows[column][is_wrong].iloc[0]}" in the column {column} cannot be read as one.')
-    rows = pd.DataFrame({"location": rows["location"].astype(str), "date": dates.dt.tz_localize(None), "value": values})
+    rows = pd.DataFrame(
+        {"location": rows["location"].astype(str), "date": dates.dt.tz_localize(None).dt.normalize(), "value": values}
+    )
     rows = rows.drop_duplicates()
     twice = rows[rows.duplicated(["location", "date"])]
     if len(twice):

@@ -69,6 +69,11 @@ def test_a_script_of_the_second_release_runs_on_its_workspace(of_second_release,
     monkeypatch.delitem(sys.modules, "script", raising=False)
     importlib.import_module("script").main()
     assert len(pd.read_csv("tried.csv")) == 138
+    report = of_second_release.paths.report.read_bytes()
+    assert epiflow.refresh(of_second_release, models=["naive"]).report.name == "trial.html"
+    assert of_second_release.paths.report.read_bytes() == report
+    epiflow.withdraw(of_second_release, reason="a test")
+    assert store_of(of_second_release).forecasts.withdrawals[0]["origin"] == "2023-05-29"
 
 
 _LOG_A_MODEL = """

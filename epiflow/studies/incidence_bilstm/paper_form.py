@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epiflow.core.snapshot import Snapshot
-from epiflow.engine.amendments import overwritten
+from epiflow.engine.amendments import with_treated_values
 from epiflow.engine.scenarios import Scenario, changed_values
 from epiflow.models.base import Forecast
 
@@ -53,10 +53,12 @@ class PaperNetwork:
 
 def scenarios(real: Snapshot, people: pd.Series) -> list[Snapshot]:
     """Madrid grows by 10% a day for 20 days; or the Canary Islands gain as many cases as it would."""
-    grown = overwritten(real, changed_values(Scenario(20, ("MD",), grow=0.1), real, keeps_weekdays=False))
+    grown = with_treated_values(real, changed_values(Scenario(20, ("MD",), grow=0.1), real, keeps_weekdays=False))
     before, after = (pd.DataFrame(each.values, real.dates, list(real.regions)) for each in (real, grown))
     extra, changed = (after["MD"] - before["MD"]) * people["MD"], ([name, real.total] for name in SCENARIOS.values())
-    return [overwritten(real, (before[names] + np.outer(extra, 1 / people[names])).clip(0)) for names in changed]
+    return [
+        with_treated_values(real, (before[names] + np.outer(extra, 1 / people[names])).clip(0)) for names in changed
+    ]
 
 
 def last_week(real: Snapshot, people: pd.Series, **settings: Any) -> tuple[np.ndarray, ...]:

@@ -57,6 +57,15 @@ def test_a_repeated_backfill_warns_again_and_tries_a_model_that_crashed_again(pr
         assert f"{models[1]} is left out of" in caplog.text
 
 
+def test_the_origins_that_are_not_made_again_count_as_having_members(project):
+    sunday, monday = date(2023, 2, 5), date(2023, 2, 6)
+    first, again = (plain.backfill(project, sunday, monday, models=["tests.own_models:FailsOnMondays"]) for _ in "12")
+    pd.testing.assert_frame_equal(first, again)
+    short = project.model_copy(update={"models": {"knn": {"lags": 15}}})
+    plain.backfill(short, LAST, LAST, models=["knn"])
+    assert len(plain.backfill(short, date(2023, 1, 10), LAST, every=24, models=["knn"]))
+
+
 def test_a_longer_backfill_combines_only_its_new_origins(backfilled, project, combined):
     pd.testing.assert_frame_equal(plain.backfill(project, FIRST, LAST, models=MODELS), backfilled[1])
     assert combined == []

@@ -9,12 +9,12 @@ import epiflow
 from epiflow.commands.exports import export_frame
 from epiflow.commands.forecasting import forecast_live, withdraw_issued
 from epiflow.commands.inputs import choose_lineup, plan_run
-from epiflow.commands.refresh import origins_due
+from epiflow.commands.refresh import is_published, origins_due
 from epiflow.commands.scoring import require_forecasts, warn_of_trials
 from epiflow.commands.status import forecast_status
 from epiflow.errors import DataError
 from epiflow.runtime.jobs import InProcess
-from epiflow.store.forecasts import Selection
+from epiflow.store.forecasts import RECORD, Selection
 from tests import pages, plain
 from tests.helpers import points, store_of, waves, write_project, write_rows
 
@@ -107,6 +107,28 @@ def test_refreshes_with_other_members_catch_up_on_their_own_missed_origins(tmp_p
     write_rows(project, TABLE, "c_2023-01-31.csv")
     plain.ingest(project)
     assert origins_due(store_of(project), choose_lineup(project, TOY)) == [date(2023, 1, 30), TODAY]
+    assert origins_due(store_of(project), choose_lineup(project, None)) == [TODAY]
+
+
+def test_a_trial_is_published_only_where_it_displaces_no_issued_forecast(project):
+    assert is_published(store_of(project), TOY[0])
+    live(project)
+    assert not is_published(store_of(project), TOY[0])
+    assert is_published(store_of(project), RECORD)
+    assert is_published(store_of(project.model_copy(update={"members": ["naive"]})), "seasonal-naive")
+
+
+def test_a_withdrawn_forecast_comes_back_neither_as_a_copy_nor_as_a_missed_origin(tmp_path):
+    top = 'horizon = 2\nmembers = ["naive"]'
+    project = epiflow.load_project(write_project(tmp_path, top=top, path="c_*.csv", signal='vintage = "filename"'))
+    for day in (29, 30):
+        write_rows(project, TABLE[: f"2023-01-{day}"], f"c_2023-01-{day}.csv")
+        plain.backfill(project, date(2023, 1, day), date(2023, 1, day))
+        live(project, origin=date(2023, 1, day))
+    withdraw_issued(store_of(project), None, "a bad file", "a run")
+    assert len(exported(project)) == 1
+    write_rows(project, TABLE, "c_2023-01-31.csv")
+    plain.ingest(project)
     assert origins_due(store_of(project), choose_lineup(project, None)) == [TODAY]
 
 

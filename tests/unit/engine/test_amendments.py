@@ -14,7 +14,7 @@ from epiflow.core.target import Derivation
 from epiflow.dataframes.reading import read_table
 from epiflow.engine.chain import run
 from epiflow.engine.plan import Plan, choose_models, latest_origin
-from epiflow.engine.scenarios import Scenario, apply_scenario, changed_values
+from epiflow.engine.scenarios import Scenario, apply_scenario, changed_values, unreported_regions
 from epiflow.errors import DataError, ProjectError
 from epiflow.runtime.jobs import InProcess
 from epiflow.tracking.logged_model import EnsembleModel
@@ -111,10 +111,12 @@ def test_a_scenario_that_does_not_fit_is_refused(wrong, message):
         changed_values(wrong, snapshot_of(np.ones(42)), keeps_weekdays=True)
 
 
-def test_a_scenario_in_days_that_a_region_has_not_reported_is_refused():
-    forecaster = HISTORIES["a late region"]()
-    with pytest.raises(ProjectError, match="A has no report in those days"):
-        compare_scenario(forecaster, Scenario(14, ("A",), scale=2))
+@pytest.mark.parametrize("change", [{"scale": 20}, {"scale": 0.05}, {"grow": 0.1}])
+def test_a_region_with_no_report_in_a_scenarios_days_changes_as_the_others_do(change):
+    forecaster, scenario = HISTORIES["a late region"](), Scenario(14, **change)
+    assert unreported_regions(scenario, forecaster.snapshot) == ["A"]
+    ratios = np.log(compare_scenario(forecaster, scenario).query("horizon == 1").set_index("region")["ratio"])
+    assert 0.5 < ratios["A"] / ratios["B"] < 2
 
 
 def amendment(value, day="2024-06-01"):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from epiflow.core.hierarchy import Hierarchy
-from epiflow.evaluation.summary import score, summarise
+from epiflow.evaluation.summary import score_pairs, summarise
 
 NAN = np.nan
 
@@ -25,7 +25,7 @@ def cells():
     pairs["date"], pairs["origin"] = (
         pd.to_datetime(day, unit="D") for day in (pairs.eval("origin + horizon"), pairs["origin"])
     )
-    return score(pairs, np.repeat(pairs[["point"]].to_numpy(float), 23, axis=1), Hierarchy("all"))
+    return score_pairs(pairs, np.repeat(pairs[["point"]].to_numpy(float), 23, axis=1), Hierarchy("all"))
 
 
 def test_a_summary_by_hand(cells):

@@ -7,7 +7,7 @@ import pytest
 
 import epiflow
 from epiflow.core.finding import Finding, Severity
-from epiflow.dataframes.reading import as_keywords, read_table
+from epiflow.dataframes.reading import read_table
 from epiflow.errors import DataError, addressing
 from epiflow.onboarding.guess import guess_project
 from epiflow.onboarding.project_file import understood
@@ -33,7 +33,7 @@ def refusal_of_file(folder, text, **keys):
 
 
 def refusal_of_table(table, **keys):
-    with pytest.raises(DataError) as caught, as_keywords():
+    with pytest.raises(DataError) as caught, addressing("keywords"):
         read_table(table, keys)
     return caught.value
 
