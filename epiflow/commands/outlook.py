@@ -11,23 +11,13 @@ from epiflow.evaluation.outlook import Outlook, outlook_of
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 
-_latest: dict[str, Outlook] = {}  # so that a refresh draws its paths once for the report, notices and the terminal
-
 
 def outlook_at(store: Store, which: Selection) -> Outlook:
     """The outlook of the ensemble's last forecast among `which`."""
     which = replace(which, models=["ensemble"])
     entry = store.forecasts.catalogue(which).sort_values("origin").iloc[-1]
-    project, people = store.project, store.people()
-    inputs = [entry["digest"], entry["record"], project.model_dump_json(), people.to_dict(), store.target.days_summed]
-    key = repr(inputs)
-    outlook = _latest.get(key)
-    if outlook is None:
-        [paths] = stored_paths(store, replace(which, origins=[entry["origin"]]))
-        outlook = outlook_of(draw(store, paths), project, people)
-        _latest.clear()
-        _latest[key] = outlook
-    return outlook
+    [paths] = stored_paths(store, replace(which, origins=[entry["origin"]]))
+    return outlook_of(draw(store, paths), store.project, store.people())
 
 
 def draw(store: Store, paths: SamplePaths, horizons: range | None = None, count: int | None = None) -> DrawnPaths:

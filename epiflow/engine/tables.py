@@ -50,13 +50,13 @@ def rows_of(
     dates, series, count = values.shape
     steps = np.tile(np.arange(dates).repeat(count), series)
     columns = [
-        _repeated(pa.scalar(prediction.model), values.size),
-        _repeated(pa.scalar(prediction.origin), values.size),
-        _repeated(pa.scalar(prediction.target), values.size),
+        _repeated(prediction.model, pa.string(), values.size),
+        _repeated(prediction.origin, pa.date32(), values.size),
+        _repeated(prediction.target, pa.string(), values.size),
         pa.array(prediction.series, pa.string()).take(np.arange(series, dtype="int32").repeat(dates * count)),
         prediction.horizons.astype("int32")[steps],
         prediction.dates.to_numpy("datetime64[D]")[steps],
-        _repeated(pa.scalar(output_type), values.size),
+        _repeated(output_type, pa.string(), values.size),
         np.tile(np.asarray(ids, float), dates * series),
         values.transpose(1, 0, 2).ravel(),
     ]
@@ -75,7 +75,7 @@ def with_strata(table: pa.Table, hierarchy: Hierarchy) -> pa.Table:
     return table
 
 
-def _repeated(value: pa.Scalar, rows: int) -> pa.ChunkedArray:
+def _repeated(value: object, kind: pa.DataType, rows: int) -> pa.ChunkedArray:
     """A long column of one value takes no memory: its chunks are all the same."""
-    chunk = pa.repeat(value, min(rows, _CHUNK))
-    return pa.chunked_array([chunk.slice(0, rows - start) for start in range(0, rows, _CHUNK)], value.type)
+    chunk = pa.repeat(pa.scalar(value, kind), min(rows, _CHUNK))  # Arrow is slow to guess a type
+    return pa.chunked_array([chunk.slice(0, rows - start) for start in range(0, rows, _CHUNK)], kind)

@@ -2,16 +2,13 @@
 
 import logging
 import os
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, datetime
 from typing import Any
 
 import httpx
 from prefect import get_client, settings
 from prefect.client.schemas import filters
-from prefect.client.schemas.objects import StateType
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.exceptions import ObjectNotFound
 
@@ -55,7 +52,7 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
         urls = [remote_uri(), project.notify and project.notify.url, *(each.url for each in project.feeds.values())]
         stack.enter_context(without_proxy(address, others=[os.path.expandvars(url) for url in urls if url]))
         stack.enter_context(settings.temporary_settings(ours | {"api.auth_string": server.password}))
-        stack.callback(_flush_events, datetime.now(UTC))
+        stack.callback(drain_events)  # the server records them as it stops
         yield server
 
 
@@ -100,21 +97,3 @@ def prune_flow_runs(workspace: Workspace, kept: int) -> int:
                     client.delete_artifact(artifact.id)
                 client.delete_flow_run(run.id)
     return len(old)
-
-
-def _flush_events(since: datetime) -> None:
-    """Task states and logs travel in the background: let them arrive before the server stops.
-
-    Tasks from before `since` belong to a run that was killed, and will never finish.
-    """
-    drain_events()
-    unfinished = filters.TaskRunFilter(
-        state=filters.TaskRunFilterState(
-            type=filters.TaskRunFilterStateType(any_=[StateType.PENDING, StateType.RUNNING])
-        ),
-        start_time=filters.TaskRunFilterStartTime(after_=since),  # type: ignore[arg-type]
-    )
-    deadline = time.monotonic() + 3
-    with get_client(sync_client=True) as client, suppress(httpx.HTTPError):
-        while time.monotonic() < deadline and client.read_task_runs(task_run_filter=unfinished, limit=1):
-            time.sleep(0.1)

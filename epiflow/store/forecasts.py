@@ -225,7 +225,8 @@ class Forecasts:
         entries = self.catalogue(selection)
         wanted = pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED)
         medians, values = [_STORED.empty_table()], [np.empty(0)]
-        for part in self.table.read(set(entries["batch"]), coded=("model", "target", "region")):
+        ranges = {column: set(entries[key]) for column, key in _NARROWED_BY.items()}
+        for part in self.table.read(set(entries["batch"]), ("model", "target", "region"), ranges):
             among = (_is_in(part[column], wanted[key].unique()) for column, key in _NARROWED_BY.items())
             rows = reduce(pc.and_, among)
             values.append(part["value"].filter(rows).to_numpy())

@@ -6,7 +6,7 @@ import re
 import tempfile
 import uuid
 import zlib
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _NAME = re.compile(r"(\d{8})(?:-(\d{8}))?(?:_[0-9a-f]{8})?\.parquet(\.lost)?")  # first batch, last batch, CRC-32
 _SMALL_BYTES = 8 << 20
+_GROUP_ROWS = 1 << 18  # few enough that one model's forecasts can be read without the others'
 _SMALL_FILES = 16  # so many in a row are merged
 
 
@@ -84,12 +85,22 @@ class AppendOnlyTable:
                 connection.register("stored", rows.filter(f"list_contains({valid}, batch)") if self._lost else rows)
             yield connection
 
-    def read(self, batches: Collection[int] | None = None, coded: Sequence[str] = ()) -> Iterator[pa.Table]:
-        """At least the rows of `batches`, in parts and in their order. The `coded` columns may be dictionaries."""
+    def read(
+        self,
+        batches: Collection[int] | None = None,
+        coded: Sequence[str] = (),
+        among: Mapping[str, Collection[Any]] = {},
+    ) -> Iterator[pa.Table]:
+        """At least the rows of `batches` whose columns are `among` some values, in parts and in their order.
+
+        The `coded` columns may be dictionaries.
+        """
         assert self._unordered or self._is_cache, "a batch may be void"
         for file in self._holding(batches):
             with _reading(file.path), pq.ParquetFile(_verified(file.path), read_dictionary=coded) as stored:
-                yield from map(stored.read_row_group, range(stored.num_row_groups))
+                for group in range(stored.num_row_groups):
+                    if _may_hold(stored.metadata.row_group(group), among):
+                        yield stored.read_row_group(group)
 
     def compact(self) -> None:
         """Merge the trailing small files. The originals go last, and until then the merged file hides them."""
@@ -134,7 +145,7 @@ class AppendOnlyTable:
     def _write(self, stem: str, table: pa.Table, footer: object) -> None:
         with drafted(self.folder) as draft:
             table = table.replace_schema_metadata({"epiflow": json.dumps(footer)})
-            pq.write_table(table, draft, compression="zstd", **self._encoding)
+            pq.write_table(table, draft, _GROUP_ROWS, compression="lz4" if self._is_cache else "zstd", **self._encoding)
             publish(draft, self.folder / f"{stem}_{_checksum(draft)}.parquet")
         self._scan()
         if not self._is_cache:
@@ -206,6 +217,14 @@ def _database() -> duckdb.DuckDBPyConnection:
 def release_database() -> None:
     """Close DuckDB, which keeps the memory of its largest query until then. The next query starts a new one."""
     _database.cache_clear()
+
+
+def _may_hold(group: pq.RowGroupMetaData, among: Mapping[str, Collection[Any]]) -> bool:
+    """Whether the ranges of a row group's columns include some of those values."""
+    columns = (group.column(place) for place in range(group.num_columns))
+    ranges = {each.path_in_schema: each.statistics for each in columns if each.is_stats_set}
+    known = (name for name in among if name in ranges and ranges[name].has_min_max)
+    return all(any(ranges[name].min <= value <= ranges[name].max for value in among[name]) for name in known)
 
 
 def _records(file: Path) -> list[dict[str, Any]]:

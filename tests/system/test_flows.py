@@ -3,7 +3,7 @@
 import gc
 import shutil
 import weakref
-from datetime import UTC, date, datetime
+from datetime import date
 
 import mlflow
 import pandas as pd
@@ -12,7 +12,7 @@ import pytest
 
 import epiflow
 from epiflow.errors import DataError, EpiflowError, ProjectError
-from epiflow.flows.runtime import _flush_events
+from epiflow.flows.prefect_internals import drain_events
 from epiflow.models.ensembles.combinations import DEFAULT_ENSEMBLES
 from tests import plain
 from tests.helpers import ROOT, last_run, mlflow_runs, points, waves
@@ -33,7 +33,7 @@ def test_the_pipeline_commands_are_prefect_flows():
 
 
 def test_a_flows_result_is_freed_once_its_caller_drops_it(new_project):
-    _flush_events(datetime.now(UTC))  # ends Prefect's services: it is the flow that starts them that they hold
+    drain_events()  # ends Prefect's services: it is the flow that starts them that they hold
     result = weakref.ref(epiflow.ingest(project := new_project(TABLE)))
     gc.collect()
     assert result() is None

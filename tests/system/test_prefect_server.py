@@ -4,7 +4,6 @@ import os
 import shutil
 import sqlite3
 from contextlib import closing
-from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import httpx
@@ -17,7 +16,7 @@ from websockets.sync.client import connect
 
 import epiflow
 from epiflow.errors import WorkspaceError
-from epiflow.flows import runtime
+from epiflow.flows.prefect_internals import drain_events
 from epiflow.store import disks
 from tests.helpers import behind, free_port, this_prefect_server, waves, write_project
 from tests.publisher import Answer, publishing
@@ -57,7 +56,7 @@ def test_a_first_run_in_an_odd_folder_behind_a_dead_proxy_on_a_network_drive(new
     home = disks.private_folder(project.paths.workspace)
     mounts = [SimpleNamespace(mountpoint=str(project.paths.workspace), fstype="cifs", opts="rw")]
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: mounts)
-    runtime._flush_events(datetime.now(UTC))  # or its events would go on to the tests' shared server
+    drain_events()  # or its events would go on to the tests' shared server
     behind(monkeypatch, f"http://127.0.0.1:{free_port()}")
     environment = {name: value for name, value in os.environ.items() if "proxy" in name.lower()}
 
@@ -92,6 +91,6 @@ def test_a_teams_prefect_server_that_refuses_us_is_explained(new_project, answer
 
 def test_a_flow_ends_well_if_prefect_drops_an_internal_call(new_project, monkeypatch):
     monkeypatch.setattr(EventsWorker, "drain_all", None)
-    runtime._flush_events(datetime.now(UTC))
+    drain_events()
     with get_client(sync_client=True) as client:
         assert client.api_healthcheck() is None
