@@ -14,7 +14,7 @@ from epiflow.core.archive import Archive
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot
-from epiflow.engine.ensemble import ByModel, FittedEnsemble, Widths, fit_ensemble
+from epiflow.engine.ensemble import ByModel, FittedEnsemble, fit_ensemble
 from epiflow.engine.fitted import FittedForecaster, keep_forecaster
 from epiflow.engine.members import Cache, run_members
 from epiflow.engine.nowcasts import nowcast
@@ -109,12 +109,12 @@ def fit_ensembles(
     plan: Plan, snapshots: SnapshotSet, trained: Trained
 ) -> Iterator[tuple[Snapshot, ByModel, FittedEnsemble]]:
     """For each of the plan's origins: its snapshot, its models' predictions, and the ensemble that its past gives."""
-    predictions, widths = defaultdict[date, dict[str, Prediction]](dict), Widths()
+    predictions = defaultdict[date, dict[str, Prediction]](dict)
     for prediction in trained.predictions:
         predictions[prediction.origin][prediction.model] = prediction
     for origin in plan.origins:
         snapshot = snapshots[origin]
-        yield snapshot, predictions[origin], fit_ensemble(plan, snapshot, predictions, snapshots, widths)
+        yield snapshot, predictions[origin], fit_ensemble(plan, snapshot, predictions, snapshots)
 
 
 def combine_members(plan: Plan, snapshots: SnapshotSet, trained: Trained, records: bool) -> list[OriginResult]:

@@ -34,7 +34,6 @@ _WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set
 _SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
 
 ByModel = Mapping[str, Prediction]
-Widths = dict[tuple[object, ...], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,14 +161,14 @@ class FittedEnsemble:
 
 
 def fit_ensemble(
-    plan: Plan, snapshot: Snapshot, past: Mapping[date, ByModel], snapshots: SnapshotSet, widths: Widths | None = None
+    plan: Plan, snapshot: Snapshot, past: Mapping[date, ByModel], snapshots: SnapshotSet
 ) -> FittedEnsemble:
     """Compare the `past` predictions, by origin and model, with what the snapshot knows of their periods.
 
-    `snapshots` are those that they were made from. The origins of one run share their `widths`, to work each out once.
+    `snapshots` are those that they were made from.
     """
     days, series, members = plan.past(snapshot.origin), snapshot.regions, tuple(plan.lineup.members)
-    shape, widths = (len(days), snapshot.horizon, len(series)), {} if widths is None else widths
+    shape = len(days), snapshot.horizon, len(series)
 
     def points_of(name: str) -> np.ndarray:
         points = np.full(shape, np.nan)
@@ -178,25 +177,29 @@ def fit_ensemble(
                 points[row] = replace(past[day][name], quantiles=None).select(series).points
         return points
 
-    def widths_of(names: Sequence[str]) -> np.ndarray:
-        stacked = None
-        for row, day in enumerate(days):
-            giving = [past[day][name] for name in names if day in past and past[day][name].quantiles is not None]
-            if giving:
-                key = (*(each.model for each in giving), day, series, snapshot.unit)
-                if key not in widths:
-                    means = _means_of([each.select(series) for each in giving])
-                    widths[key] = np.where(means.share > 0, expected_error(means.quantiles, snapshot.unit), np.nan)
-                stacked = np.full(shape, np.nan) if stacked is None else stacked
-                stacked[row] = widths[key]
-        return np.broadcast_to(np.nan, shape) if stacked is None else stacked
+    def with_quantiles(names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(
+            name for name in names if any(past[day][name].quantiles is not None for day in days if day in past)
+        )
 
+    def widths_of(names: Sequence[str]) -> np.ndarray:
+        if not names:
+            return np.broadcast_to(np.nan, shape)
+        widths = np.full(shape, np.nan)
+        for row, day in enumerate(days):
+            if day in past:
+                means = _means_of([past[day][name].select(series) for name in names])
+                widths[row] = np.where(means.share > 0, expected_error(means.quantiles, snapshot.unit), np.nan)
+        return widths
+
+    giving = {names: with_quantiles(names) for names in (members, *((name,) for name in plan.lineup.specs))}
+    widths = {names: widths_of(names) for names in set(giving.values())}
     return FittedEnsemble(
         target=plan.target,
         members=members,
         ensembles=plan.lineup.ensembles,
         past_points={name: points_of(name) for name in plan.lineup.specs},
-        past_widths={names: widths_of(names) for names in (members, *((name,) for name in plan.lineup.specs))},
+        past_widths={names: widths[giving[names]] for names in giving},
         truths=known_truths(snapshot, len(days)),
         past_gaps=np.array([snapshots.gaps(day, series) for day in days], int).reshape(len(days), len(series)),
         past_partial_periods=[snapshots.partial_period(day) for day in days],

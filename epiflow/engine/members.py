@@ -96,9 +96,9 @@ def run_members(
             key = keys[job.specs[0].name][prediction.origin]
             part = _new_part(prediction, parts[key])
             parts[key].append(part)
-            regions = snapshots.regions(prediction.origin)
-            if not _lacking(regions, parts[key]):  # at once, or every origin's quantiles would be held twice
-                parts[key] = [joined(parts[key]).select(regions)]
+            series = snapshots.regions(prediction.origin)
+            if not _lacking(series, parts[key]):  # at once, or every origin's quantiles would be held twice
+                parts[key] = [joined(parts[key]).select(series)]
             new.append((key, only(part, ~part.is_left_out)))
         fitted += trained.fitted
         if cache:

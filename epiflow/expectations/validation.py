@@ -8,15 +8,12 @@ import great_expectations as gx
 import pandas as pd
 from great_expectations import expectations as gxe
 from great_expectations.data_context.types.base import ProgressBarsConfig
-from great_expectations.execution_engine import pandas_execution_engine
 from great_expectations.expectations.metadata_types import FailureSeverity
 
 if TYPE_CHECKING:
     from epiflow.expectations.checks import Breach, Rule
 
 logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)  # it announces every temporary folder
-# Bytes. The library hashes a table twice to label its results, which takes longer than the checks on a large one.
-pandas_execution_engine.HASH_THRESHOLD = 5e6
 
 _MANY_ROWS = 500_000
 

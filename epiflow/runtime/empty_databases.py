@@ -1,4 +1,4 @@
-"""Copies of Prefect's and MLflow's empty databases, in the user's cache: making one takes seconds of migrations.
+"""A copy of Prefect's empty database, in the user's cache: making one takes seconds of migrations.
 
 It is only a shortcut. Where the cache cannot be used, the library makes the database itself.
 """

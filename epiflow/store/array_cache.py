@@ -1,4 +1,4 @@
-"""A cache of arrays that are computed outside the pipeline, by a study or for a picture. It is safe to delete."""
+"""A cache of arrays that a study computes outside the engine, so that a stopped study resumes. It is safe to delete."""
 
 import hashlib
 import shutil

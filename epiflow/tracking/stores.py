@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from epiflow.errors import WorkspaceError
 from epiflow.files import drafted, sqlite_url
-from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.store.workspace import Workspace, whole_database
 from epiflow.tracking.mlflow_internals import move_artifacts
 
@@ -74,9 +73,7 @@ def _opening(workspace: Workspace) -> Iterator["MlflowClient"]:
             if database.exists():  # MLflow would retry a damaged one for minutes
                 with closing(sqlite3.connect(database, timeout=30)) as connection:
                     connection.execute("SELECT count(*) FROM sqlite_master")
-            with from_empty_copy(database):
-                client = _upgraded_client(workspace, database)
-            yield client
+            yield _upgraded_client(workspace, database)
         except WorkspaceError:
             raise
         except Exception as error:

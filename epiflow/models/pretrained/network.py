@@ -16,7 +16,7 @@ _GAPS = np.arange(len(LEVELS) - 1)[:, None]
 _GAPS_TO_QUANTILES = (np.arange(len(LEVELS)) > _GAPS).astype("float32") - (_GAPS < MEDIAN)
 
 
-@cache  # reading them for each snapshot takes an eighth of a backtest
+@cache
 def shipped_weights(frequency: str) -> dict[str, np.ndarray]:
     with np.load(WEIGHTS / f"{frequency}.npz", allow_pickle=False) as file:
         return {name: file[name].astype("float32") for name in file}

@@ -89,13 +89,13 @@ def test_a_population_that_has_lost_its_leading_zeros_is_found(tmp_path):
     assert "[thresholds.alert] leaves out 02" in pages.report_of(project)
 
 
-def test_the_picture_is_drawn_again_once_regions_have_names(tmp_path):
+def test_the_picture_shows_the_regions_names(tmp_path):
     project = epiflow.load_project(write_project(tmp_path, ROWS.to_csv(index=False)))
     plain.forecast(project, models=["naive"])
     named = epiflow.load_project(write_project(tmp_path, signal='label = "place_name"'))
     plain.ingest(named)
     pictures = []
-    for store in map(store_of, (project, named, named)):
+    for store in map(store_of, (project, named)):
         with drawing_picture(store, Selection(), load_truth(store), pictures.append):
             pass
-    assert pictures[0] != pictures[1] == pictures[2]
+    assert pictures[0] != pictures[1]
