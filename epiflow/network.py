@@ -75,7 +75,8 @@ def without_proxy(url: str | None, any_port: bool = False, others: Iterable[str]
     Any variable makes Python ignore the settings of Windows and macOS. So their proxy becomes variables too, and so do
     their exceptions among the `others`, the addresses that the run may use.
     """
-    proxies, address = getproxies(), urlsplit(url or "")
+    proxies = getproxies()
+    address = urlsplit(url or "")
     if not (proxies.keys() & {"http", "https", "all"} and _is_loopback(address.hostname)) or proxies.get("no") == "*":
         yield
         return

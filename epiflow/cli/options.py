@@ -68,7 +68,8 @@ def on_project(
     _, *own = inspect.signature(function).parameters.values()
     shared: dict[str, Any] = {"project": ProjectFile, "data": Data, "workspace": WorkspaceDir}
     if own and own[-1].name == "training":
-        own, shared = own[:-1], shared | {"models": Members, "workers": Workers, "scheduler": Scheduler}
+        own = own[:-1]
+        shared = shared | {"models": Members, "workers": Workers, "scheduler": Scheduler}
     for name in (name for name in shared if name not in [each.name for each in own]):
         default = DEFAULT_PROJECT if name == "project" else None
         own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=shared[name]))

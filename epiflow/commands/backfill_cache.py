@@ -25,6 +25,7 @@ class BackfillCache:
 
     def __init__(self, store: Store, plan: Plan) -> None:
         self._store = store
+        self._target = plan.target.key
         self._inputs = _digest_inputs(store, plan)
 
     def find(self) -> dict[date, OriginResult]:
@@ -58,7 +59,7 @@ class BackfillCache:
             )
 
     def _name(self, origin: date) -> str:
-        return f"backfills/{origin}"
+        return f"backfills/{self._target}/{origin}"
 
     def _digests(self) -> dict[date, str]:
         """A hash of each origin's inputs and of what is stored for it, which another run or a lost file changes."""

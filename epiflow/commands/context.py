@@ -60,7 +60,9 @@ class _Warnings(logging.Handler):
 @contextmanager
 def tracked(workspace: Workspace, project: Project, name: str, **params: object) -> Iterator[Run]:
     """The command's MLflow run. Whatever epiflow warns of meanwhile goes to it, and to a flow's log."""
-    logger, warnings, flow = logging.getLogger("epiflow"), _Warnings(), flow_run.get()
+    logger = logging.getLogger("epiflow")
+    warnings = _Warnings()
+    flow = flow_run.get()
     with ExitStack() as stack:
         for handler in (warnings, *([flow.handler] if flow else [])):
             logger.addHandler(handler)

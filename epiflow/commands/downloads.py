@@ -12,12 +12,15 @@ from epiflow.store.store import Store
 
 def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | None:
     """The file that the server sent, if it has a new one. It is kept, but counts only once it is validated."""
-    signal, kept, last = store.project.feeds[name], store.downloads(name), _last_download(store, name)
+    signal = store.project.feeds[name]
+    kept = store.downloads(name)
+    last = _last_download(store, name)
     if not (fetched := fetch(signal, last.validators if last else {})):
         return None
     content, suffix = fetched.content, suffix_of(signal)
     if signal.is_line_list:  # its other columns never reach a disk
-        content, suffix = only_used_columns(File(Path(), str(signal.public_url), content), signal), ".csv"
+        content = only_used_columns(File(Path(), str(signal.public_url), content), signal)
+        suffix = ".csv"
     day = arrival_day(store, name, (each.day for each in kept.accepted()))
     sent = kept.keep(content, day, suffix, fetched.validators)
     if last and last.digest != sent.digest and not allow_shorter:

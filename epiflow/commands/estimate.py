@@ -89,7 +89,8 @@ def estimate_prevalence(
     estimates = fit_estimates(STACKERS[stacker](), rounds, later)
 
     previous = between_rounds(survey, {}, "non-cumulative")["reference"]
-    ours, theirs = mape(estimates.held_out, rounds["prevalence"]), mape(previous, rounds["prevalence"])
+    ours = mape(estimates.held_out, rounds["prevalence"])
+    theirs = mape(previous, rounds["prevalence"])
     log.info(f"On rounds held out, the mean relative error is {ours:.1%}; the previous round's is {theirs:.1%}.")
     firsts = survey.where(survey.notna().cumsum() == 1).rename_axis(index="date", columns="region").stack().dropna()
     table = pd.concat([firsts.rename("survey").reset_index(), estimates.table])[list(estimates.table)]

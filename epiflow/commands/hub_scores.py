@@ -37,7 +37,8 @@ class HubComparison:
     def __init__(self, store: Store, folder: Path, target: str | None) -> None:
         self.store, self.project, self.hub = store, store.project, Hub(folder)
         self.tasks = find_tasks(self.hub.tasks(), self.project, target)
-        self.ours, self.teams = set(store.forecasts.catalogue()["model"]), self.hub.models()
+        self.ours = set(store.forecasts.catalogue()["model"])
+        self.teams = self.hub.models()
         self.baseline = BASELINE
 
     def own_part(self, selection: Selection) -> Selection:
@@ -123,7 +124,8 @@ class HubComparison:
         for model in ours.index.unique("model"):
             is_hub_member = "hub" in self.project.models.get(model, {})
             if name.partition("-")[2] == abbreviation(model, schema) and not is_hub_member:
-                stored, given = ours.loc[model].reindex_like(table).to_numpy(), table.to_numpy()
+                stored = ours.loc[model].reindex_like(table).to_numpy()
+                given = table.to_numpy()
                 both = ~np.isnan(stored + given)
                 if both.any() and (np.isclose(stored, given) | (stored.round() == given))[both].all():
                     log.info(f"{name} in the hub is our {model}, and counts once, under that name.")
@@ -131,7 +133,8 @@ class HubComparison:
         return False
 
     def _describe(self, cells: pd.DataFrame, levels: int) -> None:
-        models, days = set(cells["model"]), sorted(set(cells["round"]))
+        models = set(cells["model"])
+        days = sorted(set(cells["round"]))
         log.info(
             f'Compared on "{self.tasks[0].target}": {len(models - {*self.teams})} of our models and '
             f"{len(models & {*self.teams})} of the hub's, in {plural(len(days), 'round')} ({days[0]} to {days[-1]}) "

@@ -58,7 +58,8 @@ def validate_signal(
 
     today = arrival_day(store, name, () if stored.signal.vintage else stored.releases)
     context = ReadingContext.of(project, name)
-    earlier, present = stored.last_keys(context), Keys(stored.signal, context)
+    earlier = stored.last_keys(context)
+    present = Keys(stored.signal, context)
     if stored.has_ignored_region() or (
         earlier != present and was_misread(stored.archive(), releases, today, earlier, present)
     ):

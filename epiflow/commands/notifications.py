@@ -50,7 +50,8 @@ def send_notifications(store: Store, trial: str = RECORD) -> None:
         return
     _tell(project, "failure", "", {})
     usual = _LATE_PERIODS * project.calendar.days + project.signal.lag_days + _SPARE_DAYS
-    today, last = project.today(), store.target.on().last_valid_index().date()
+    today = project.today()
+    last = store.target.on().last_valid_index().date()
     age = (today - last).days
     is_stale = age > (usual if notify.stale_days is None else notify.stale_days)
     line = f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago."
@@ -87,7 +88,8 @@ def _tell(project: Project, event: Event, title: str, lines: dict[str, str]) -> 
     new = [line for key, line in lines.items() if key not in told]
     if new:
         try:
-            url, text = expanded_address(project.notify.url), listing(new, 20, "\n")
+            url = expanded_address(project.notify.url)
+            text = listing(new, 20, "\n")
             webhook.send(url, f"epiflow, {project.name}: {title}", text, event=event, project=project.name)
         except EpiflowError as error:
             log.warning(f"`url` in [notify] was not told that {title}: {str(error).rstrip('.')}.")

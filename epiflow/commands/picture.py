@@ -27,7 +27,8 @@ def drawing_picture(store: Store, which: Selection, truth: Panel, show: Callable
     pairs, quantiles = pairs_of(store.forecasts.predictions(replace(which, models=["ensemble"])), truth)
     fans = pairs[["region", "origin", "date"]].copy()
     fans[DRAWN] = quantiles[:, np.searchsorted(LEVELS, DRAWN)]
-    regions, title = largest(fans, _PANELS), f"{project.frequency.capitalize()} {project.target}"
+    regions = largest(fans, _PANELS)
+    title = f"{project.frequency.capitalize()} {project.target}"
     history = truth.to_frame().filter(regions)
     with in_background(partial(_png, fans, history, project.calendar, title, regions, store.labels())) as png:
         yield

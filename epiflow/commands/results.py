@@ -139,7 +139,8 @@ def report(project: ProjectLike, out: Path | None = None, *, origin: date | None
     with reading(project, "report") as (store, run):
         which = forecast_to_report(store, origin)
         log_selection(run, store, which)
-        truth, out = load_truth(store), out or store.project.paths.report
+        truth = load_truth(store)
+        out = out or store.project.paths.report
         page = write_report(store, which, truth, score_recent(store, truth, origin, which.trial), run.id, out)
         publish_report(run, page, out)
         return out
@@ -203,7 +204,8 @@ def export(
     selection = Selection(models, start=start, end=end, kind=kind)
     content = Content(samples, nowcasts, thresholds, outlook)
     with reading(project, "export", out=out) as (store, run):
-        format, hub = choose_format(out, format), HubOptions(tasks, team, hub_target)
+        format = choose_format(out, format)
+        hub = HubOptions(tasks, team, hub_target)
         content.check(format)
         if any(hub) and format != "hubverse":
             raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")

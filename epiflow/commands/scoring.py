@@ -26,7 +26,8 @@ _RECENT_CELLS = 1_000_000  # forecast values, beyond which those origins are thi
 
 def kept_apart(store: Store) -> str:
     """A sentence on the forecasts that were made for another definition of the target, if there are any."""
-    origins, target = plural(len(store.forecasts.origins_kept_apart), "origin"), store.project.target
+    origins = plural(len(store.forecasts.origins_kept_apart), "origin")
+    target = store.project.target
     text = f'The forecasts from {origins} were made for another definition of "{target}", and are kept apart.'
     return f"{text} They return if its keys are changed back." if store.forecasts.origins_kept_apart else ""
 
@@ -105,7 +106,8 @@ def score_recent(store: Store, truth: Panel, end: date | None = None, trial: str
 
 def score_nowcasts(store: Store, selection: Selection, truth: Panel) -> pd.DataFrame:
     """As `score_forecasts`, for the origins' nowcasts, and for the last values that had been reported by then."""
-    predictions, entries = [], store.forecasts.catalogue(replace(selection, models=["ensemble"]))
+    predictions = []
+    entries = store.forecasts.catalogue(replace(selection, models=["ensemble"]))
     for _, entry in entries.iterrows():
         record = store.forecasts.record(entry)
         nowcast = store.nowcasts.find(record, store.project.target)

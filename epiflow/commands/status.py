@@ -24,7 +24,8 @@ def forecast_status(store: Store) -> pd.DataFrame:
         entries = store.forecasts.catalogue(which).sort_values("origin")
         if entries.empty and kind not in KINDS:
             continue
-        days, assumed = list(entries["origin"]) or [None], sum(map(bool, entries["assumed"]))
+        days = list(entries["origin"]) or [None]
+        assumed = sum(map(bool, entries["assumed"]))
         failures = store.forecasts.record(entries.iloc[-1]).failures if len(entries) else None
         rows.append((kind, len(entries), days[0], days[-1], assumed, None if failures is None else len(failures)))
     columns = ["kind", "origins", "first", "latest", "on_assumed_dates", "members_failed_in_latest"]

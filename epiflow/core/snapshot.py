@@ -180,7 +180,8 @@ def first_reports(snapshot: Snapshot) -> np.ndarray:
 
 
 def _until_first(observed: np.ndarray) -> np.ndarray:
-    counts, later = np.zeros(observed.shape[1], int), ~observed[:1].any(axis=0)
+    counts = np.zeros(observed.shape[1], int)
+    later = ~observed[:1].any(axis=0)
     if later.any():
         counts[later] = np.where(observed[:, later].any(axis=0), observed[:, later].argmax(axis=0), len(observed))
     return counts

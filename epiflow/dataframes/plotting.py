@@ -72,7 +72,8 @@ def plot(
         raise ProjectError(f"`{next(iter(keys))}` is no argument of `plot`, unless `data` is a table that needs it.")
     if rows["location"].isna().any():
         raise ProjectError('A `location` is missing. If one is "NA", read the file with keep_default_na=False.')
-    fans, target = _fans(rows[rows["model_id"] == model]), str(rows["target"].iloc[0])
+    fans = _fans(rows[rows["model_id"] == model])
+    target = str(rows["target"].iloc[0])
     truth, calendar, label = _history(data, keys, fans, target)
     known = {name: region for region in fans["region"].unique() for name in (label(region), region)}
     wanted = list(map(str, locations if pd.api.types.is_list_like(locations) else filter(None, [locations])))  # type: ignore[arg-type]

@@ -62,13 +62,16 @@ def with_treated_values(snapshot: Snapshot, table: pd.DataFrame, are_reports: bo
     if (given < 0).any() or np.isinf(given).any():
         raise DataError("A value is negative or infinite.")
 
-    before, is_given = _extended(snapshot, dates), ~np.isnan(given)
+    before = _extended(snapshot, dates)
+    is_given = ~np.isnan(given)
     values = np.where(is_given, given, before.values)
     names = pd.Index(snapshot.regions)
     for name, part_names in snapshot.hierarchy.totals(names).items():
         if name in names:
-            total, parts = names.get_loc(name), names.get_indexer(part_names)
-            new, old = total_of(values[:, parts]), total_of(before.values[:, parts])
+            total = names.get_loc(name)
+            parts = names.get_indexer(part_names)
+            new = total_of(values[:, parts])
+            old = total_of(before.values[:, parts])
             factor = np.divide(new, old, out=np.ones(len(new)), where=old > 0)
             moved = before.values[:, total] * factor + np.where(old > 0, 0, new)
             values[:, total] = np.where(is_given[:, total], given[:, total], moved)

@@ -64,7 +64,8 @@ class FittedEnsemble:
 
     def combine(self, snapshot: Snapshot, models: ByModel) -> list[Prediction]:
         """Each model's and each ensemble's final quantiles, from the models' predictions for the snapshot."""
-        points, made = self.points(models), dict[str, Prediction]()
+        points = self.points(models)
+        made = dict[str, Prediction]()
         for name, own in points.items():
             if name in self.ensembles and "ensemble" in made and np.array_equal(own, points["ensemble"], True):
                 made[name] = replace(made["ensemble"], model=name, findings=())
@@ -83,7 +84,8 @@ class FittedEnsemble:
         points = {name: np.concatenate([each.points[None], self.past_points[name]]) for name, each in models.items()}
         if not self.ensembles:
             return points
-        present, past = np.array([models[name].points[None] for name in self.members]), self._past()
+        present = np.array([models[name].points[None] for name in self.members])
+        past = self._past()
         combined = {}
         for combine in {ENSEMBLES[name] for name in self.ensembles}:
             now = combine(present, past.before(0, self._window))
@@ -167,7 +169,9 @@ def fit_ensemble(
 
     `snapshots` are those that they were made from.
     """
-    days, series, members = plan.past(snapshot.origin), snapshot.regions, tuple(plan.lineup.members)
+    days = plan.past(snapshot.origin)
+    series = snapshot.regions
+    members = tuple(plan.lineup.members)
     shape = len(days), snapshot.horizon, len(series)
 
     def points_of(name: str) -> np.ndarray:

@@ -43,7 +43,9 @@ def nowcast(plan: Plan, snapshot: Snapshot, snapshots: SnapshotSet) -> Predictio
 def _revised(snapshot: Snapshot, target: Target, dates: pd.DatetimeIndex) -> np.ndarray:
     """Quantiles of what the reported values will become, from how earlier releases changed. NaN if there is none."""
     assert snapshot.reported
-    calendar, series, depth = target.calendar, pd.Index(snapshot.regions), DELAYS[target.calendar.frequency]
+    calendar = target.calendar
+    series = pd.Index(snapshot.regions)
+    depth = DELAYS[target.calendar.frequency]
     reported = in_target_units(snapshot.reported.without(rejected_cells(snapshot.reported, target)), target)
     end = reported.last_known_date
     releases = [in_target_units(each, target) for each in snapshot.revisions.earlier_releases] if end else []
@@ -102,12 +104,15 @@ def _around_estimates(snapshot: Snapshot, earlier: Sequence[tuple[np.ndarray, np
 
 def _with_known_parts(snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
     """Sum the parts' quantiles for a total that is only partly reported: the reported parts add no uncertainty."""
-    seen, observed, columns = snapshot.values[-len(quantiles) :], snapshot.observed[-len(quantiles) :], snapshot.regions
+    seen = snapshot.values[-len(quantiles) :]
+    observed = snapshot.observed[-len(quantiles) :]
+    columns = snapshot.regions
     places = {name: column for column, name in enumerate(columns)}
     for total, names in snapshot.hierarchy.totals(columns).items():
         if total in places:
             at, parts = places[total], [places[name] for name in names]
-            size, known = seen[:, parts].sum(axis=1), (seen * observed)[:, parts].sum(axis=1)
+            size = seen[:, parts].sum(axis=1)
+            known = (seen * observed)[:, parts].sum(axis=1)
             rows = ~observed[:, at] & (known > _KNOWN_SHARE * seen[:, at])
             quantiles[rows, at] = quantiles[rows][:, parts].sum(axis=1) + (seen[:, at] - size)[rows, None].clip(0)
     return quantiles

@@ -105,7 +105,8 @@ def publication_dates(source: str, forecasts: Collection[tuple[date, Sequence[st
     """
     if not (assumed := [(origin, names) for origin, names in forecasts if names]):
         return "unknown" if any(names is None for _, names in forecasts) else "as published"
-    origins, signals = {origin for origin, _ in assumed}, sorted({name for _, names in assumed for name in names})
+    origins = {origin for origin, _ in assumed}
+    signals = sorted({name for _, names in assumed for name in names})
     # Where the target has true vintages, the user does not expect it.
     level = logging.INFO if all(source in names for _, names in assumed) else logging.WARNING
     cause = f"as there is no release of {listing(signals)} from that time. Scores on revised data flatter a model."

@@ -88,12 +88,14 @@ class SnapshotSet(Mapping[date, Snapshot]):
             return np.full((periods, len(regions)), np.nan), np.ones((periods, len(regions)), bool)
         last_blocks = slice(-periods // _ROWS - 1, None)
         values, observed = (_joined(blocks[last_blocks])[-periods:] for blocks in self._packed[day].arrays[:2])
-        padding, columns = ((periods - len(values), 0), (0, 1)), self._columns(day, regions)
+        padding = ((periods - len(values), 0), (0, 1))
+        columns = self._columns(day, regions)
         return np.pad(values, padding, constant_values=np.nan)[:, columns], np.pad(observed, padding)[:, columns]
 
     def for_members(self, days: Iterable[date], regions: Sequence[str] | None = None) -> "SnapshotSet":
         """Some days as a member sees them: in those of `regions` that each has, by default all, sorted."""
-        chosen, narrowed = SnapshotSet(), dict[tuple[bytes, bytes], _Block]()
+        chosen = SnapshotSet()
+        narrowed = dict[tuple[bytes, bytes], _Block]()
         for day in sorted(day for day in days if day in self):
             packed = self._packed[day]
             others = {name: value for name, value in packed.others.items() if name not in _NOT_FOR_MEMBERS}

@@ -203,7 +203,8 @@ def _related_snapshots(archive: Archive, target: Target, days: Sequence[date]) -
     last, snapshot = pd.DataFrame(), None
     for published in archive.as_of_each(days):
         if not published.is_empty and not published.to_frame().equals(last):
-            last, end = published.to_frame(), published.dates[-1].date()
+            last = published.to_frame()
+            end = published.dates[-1].date()
             calendar = Calendar(WEEKLY.days, end.weekday()) if target.calendar.noun == "week" else target.calendar
             own = Target(archive.name, archive.name, archive.kind.of_increments, calendar, target.horizon)
             own = replace(own, hierarchy=archive.hierarchy, treatments_off=[*target.treatments_off, "successions"])

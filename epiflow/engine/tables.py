@@ -67,8 +67,10 @@ def with_strata(table: pa.Table, hierarchy: Hierarchy) -> pa.Table:
     """Split `location`, which holds names of series, into their regions and a column for each stratum."""
     if not hierarchy.strata:
         return table
-    place, names = table.column_names.index("location"), table["location"].unique()
-    rows, table = pc.index_in(table["location"], names), table.remove_column(place)
+    place = table.column_names.index("location")
+    names = table["location"].unique()
+    rows = pc.index_in(table["location"], names)
+    table = table.remove_column(place)
     columns = zip(*map(hierarchy.split, names.to_pylist()), strict=True)
     for step, (name, words) in enumerate(zip(["location", *hierarchy.strata], columns, strict=True)):
         table = table.add_column(place + step, name, pa.array(words, pa.string()).take(rows))

@@ -39,7 +39,8 @@ def data_changes(
     """
     medians = pd.DataFrame(earlier.points, earlier.dates, list(earlier.series))[earlier.horizons > 0]
     expected = pd.concat([before.seen, medians])
-    old_week, latest_week = before.last_reported(week, hierarchy), now.last_reported(week, hierarchy)
+    old_week = before.last_reported(week, hierarchy)
+    latest_week = now.last_reported(week, hierarchy)
     return {
         "revision": (_sums(before.seen, old_week), _sums(now.seen, old_week)),
         "surprise": (_sums(expected, latest_week), _sums(now.seen, latest_week)),
@@ -74,7 +75,8 @@ def _causes(change: np.ndarray, revision: np.ndarray, surprise: np.ndarray) -> n
     A revision counts in either direction: a higher past is a higher level, but also slower growth.
     """
     beyond = surprise - np.clip(surprise, np.minimum(revision, 0), np.maximum(revision, 0))
-    new, revised = (beyond * np.sign(change)).clip(0), abs(revision)
+    new = (beyond * np.sign(change)).clip(0)
+    revised = abs(revision)
     larger = np.maximum(new, revised)
     cases = [np.isnan(larger), larger < _LEAST_PART * abs(change), np.minimum(new, revised) >= _COMPARABLE * larger]
     return np.select([*cases, new > revised], [UNKNOWN, NEITHER, BOTH, NEW_DATA], REVISIONS)

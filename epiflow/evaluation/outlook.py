@@ -61,7 +61,8 @@ def outlook_of(paths: DrawnPaths, project: Project, people: pd.Series) -> Outloo
     table = outlook_table(paths, project.calendar, generation, thresholds)
     medians = [paths.median(range(1, end + 1)) for end in range(1, horizon + 1)]
     running = pd.DataFrame(np.array(medians), prediction.dates[-horizon:], table.index)
-    means, ends = replace(paths, averaged=True), [*range(0, horizon, week), horizon]
+    means = replace(paths, averaged=True)
+    ends = [*range(0, horizon, week), horizon]
     weekly_means = {end: means.quantiles(range(end + 1 - week, end + 1), LEVELS.tolist()) for end in ends}
     return Outlook(prediction, table, thresholds, paths.averaged, running, weekly_means)
 

@@ -17,7 +17,8 @@ class ScoringError(DataError, ValueError):
 
 def paired_points(forecast: ArrayLike, truth: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Both as arrays without axes of length 1. They have one shape, unless the forecast is constant."""
-    points, actual = _numbers(forecast, "forecasts"), _numbers(truth, "truths")
+    points = _numbers(forecast, "forecasts")
+    actual = _numbers(truth, "truths")
     shapes = f"The forecasts have the shape {points.shape}, and the truths {actual.shape}."
     if points.squeeze().shape == actual.squeeze().shape:
         _check_labels(_labels(forecast), _labels(truth), shapes)
@@ -30,7 +31,8 @@ def paired_points(forecast: ArrayLike, truth: ArrayLike) -> tuple[np.ndarray, np
 
 def paired_quantiles(quantiles: ArrayLike, truth: ArrayLike, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (forecasts, levels) quantiles and (forecasts,) truths, of the forecasts that have a truth."""
-    values, actual = _numbers(quantiles, "quantiles"), _numbers(truth, "truths")
+    values = _numbers(quantiles, "quantiles")
+    actual = _numbers(truth, "truths")
     values = values.reshape(0, len(levels)) if values.shape == actual.shape == (0,) else values
     shapes = f"The quantiles have the shape {values.shape}, and the truths {actual.shape}."
     if values.shape[-1:] != levels.shape:

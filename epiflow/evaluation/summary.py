@@ -70,7 +70,8 @@ def score_pairs(
     scopes = dict.fromkeys(hierarchy.totals(pairs["region"].unique()), "subtotals") | {hierarchy.total: "total"}
     truth = pairs["truth"].to_numpy(float, na_value=np.nan)
     medians = quantiles[:, len(levels) // 2]
-    errors, relative = error(medians, truth), relative_error(medians, truth)
+    errors = error(medians, truth)
+    relative = relative_error(medians, truth)
     parts = [_wis_on_both_scales(quantiles[rows], truth[rows], levels) for rows in cached_rows(quantiles)]
     return pairs.assign(
         scope=pairs["region"].map(scopes).fillna("regions").astype("str"),
@@ -150,7 +151,8 @@ def unequal_sets(cells: pd.DataFrame) -> str:
 
 def _skills(by_model: pd.DataFrame, groups: DataFrameGroupBy, baseline: str) -> pd.DataFrame:
     """The skill and relative WIS by group and model. `by_model` has a column per metric and model."""
-    mae, wis = by_model["mae"].to_numpy(), by_model["wis"].to_numpy()
+    mae = by_model["mae"].to_numpy()
+    wis = by_model["wis"].to_numpy()
     models = by_model["wis"].columns
     skills = np.full((groups.ngroups, 2, len(models)), np.nan)
     if baseline in models:

@@ -70,7 +70,8 @@ def study(
         ...     print("casos_tecnica_ccaa.csv" in str(error))
         True
     """
-    project, protocol = _project(name, out, data, workspace), _protocol(name)
+    project = _project(name, out, data, workspace)
+    protocol = _protocol(name)
     with writing(project, "study") as (store, run), open_runner(workers, scheduler) as runner:
         if seeds is not None and not (protocol.seeds and seeds > 0):
             raise ProjectError("--seeds should be at least 1." if protocol.seeds else f"{name} takes no --seeds.")

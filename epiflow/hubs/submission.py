@@ -147,7 +147,8 @@ def _faults(table: pd.DataFrame, task: Task, kind: str) -> list[str]:
         if lacking := set(values) - set(table[column].unique()):
             recent = column == "horizon" and min(lacking) < table[column].min()
             faults.append(f"requires {column} {listing(sorted(lacking))}{' (add --nowcasts)' if recent else ''}")
-    low, high = output["value"].get("minimum", -np.inf), output["value"].get("maximum", np.inf)
+    low = output["value"].get("minimum", -np.inf)
+    high = output["value"].get("maximum", np.inf)
     if not table["value"].between(low, high).all():
         faults.append(f"allows values from {low:g} to {high:g} only")
     if table.duplicated([*task.columns, "output_type_id"]).any():

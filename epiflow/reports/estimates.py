@@ -20,7 +20,8 @@ def latest_estimates(table: pd.DataFrame) -> pd.DataFrame:
 def estimate_page(name: str, table: pd.DataFrame, formula: str, signature: str) -> str:
     panels = []
     for region, rows in list(table.groupby("region"))[:_MOST_PANELS]:
-        panel, made = figure("", "Prevalence", 230, region), rows.dropna(subset="estimate")
+        panel = figure("", "Prevalence", 230, region)
+        made = rows.dropna(subset="estimate")
         add_band(panel, made["date"], made["low"], made["high"], made["estimate"])
         dots = {"color": COLOURS[-1], "size": 4}
         panel.add_scatter(x=rows["date"], y=rows["survey"], mode="markers", marker=dots, name="Survey")

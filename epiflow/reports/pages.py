@@ -59,7 +59,8 @@ class Table(NamedTuple):
         return all(len(str(cell)) <= _TERSE for cell in words.to_numpy().ravel())
 
     def texts(self) -> list[list[str]]:
-        formats, rows = list(map(self.formats.get, self.rows)), self.rows.astype("object").itertuples(index=False)
+        formats = list(map(self.formats.get, self.rows))
+        rows = self.rows.astype("object").itertuples(index=False)
         return [list(map(format_cell, row, formats)) for row in rows]
 
 

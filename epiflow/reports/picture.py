@@ -49,7 +49,8 @@ def draw(
     before = RECORDED_PERIODS[calendar.frequency] // (1 if len(origins) == 1 else 2)
     truth = truth[calendar.shift(fans["origin"].min(), -before) : fans["date"].max()]
     if calendar == MONTHLY:  # a month's last day would stand by the next month's tick
-        fans, truth = fans.assign(date=fans["date"] - pd.offsets.MonthBegin()), truth.shift(-1, freq="MS")
+        fans = fans.assign(date=fans["date"] - pd.offsets.MonthBegin())
+        truth = truth.shift(-1, freq="MS")
 
     columns = 2 if len(regions) == 4 else min(len(regions), _MOST_COLUMNS)
     rows, (width, height) = math.ceil(len(regions) / columns), _PANEL_INCHES

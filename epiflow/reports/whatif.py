@@ -30,7 +30,8 @@ def scenario_page(story: str, table: pd.DataFrame, signature: str) -> str:
     dots.add_vline(1, line={"color": "#555", "width": 1})
     panels = []
     for region in shown["region"]:
-        own, panel = table[table["region"] == region], figure("", "Ratio", 210, region)
+        own = table[table["region"] == region]
+        panel = figure("", "Ratio", 210, region)
         add_band(panel, own["date"], own["low"], own["high"], own["ratio"])
         panels.append(panel.add_hline(1, line={"color": "#555", "width": 1}).update_layout(showlegend=False))
     about = (

@@ -27,7 +27,9 @@ class Cluster:
     """A pool on a Dask cluster. Dask runs a function again if its worker is lost, unless it has cost several."""
 
     def __init__(self, address: str) -> None:
-        self._address, self._specs, self._versions = address, list[ModelSpec](), list[str]()
+        self._address = address
+        self._specs = list[ModelSpec]()
+        self._versions = list[str]()
         try:
             self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, distributed.comm.CommClosedError):
@@ -49,7 +51,8 @@ class Cluster:
 
     def prepare(self, specs: Sequence[ModelSpec]) -> None:
         """Refuse a worker with other code or libraries: results are cached under this machine's."""
-        self._specs, self._versions = list(specs), _versions(specs)
+        self._specs = list(specs)
+        self._versions = _versions(specs)
         for worker, theirs in self._ask(lambda: self._client.run(_versions, specs, on_error="return")).items():
             if theirs != self._versions and not isinstance(theirs, OSError):  # that one has just left
                 cause = f" ({theirs})" if isinstance(theirs, Exception) else ""

@@ -17,7 +17,8 @@ def own_origin_only(app: App) -> App:
     """
 
     async def guarded(scope: dict[str, Any], receive: Any, send: Any) -> None:
-        host, origin = header(scope, "host"), header(scope, "origin")
+        host = header(scope, "host")
+        origin = header(scope, "origin")
         is_link = header(scope, "sec-fetch-dest") == "document" and scope.get("method") == "GET"
         is_ours = (
             (host in _NAMES or host.rpartition(":")[0] in _NAMES)

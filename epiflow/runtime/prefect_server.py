@@ -79,7 +79,8 @@ class OwnServer:
             timer.cancel()
         if port.isdigit():
             return f"http://{HOST}:{int(port)}"
-        said, away = self._log.read_bytes(), f"move {self.home} away: no data or forecast is in it."
+        said = self._log.read_bytes()
+        away = f"move {self.home} away: no data or forecast is in it."
         if b"locate revision" in said:
             raise WorkspaceError(f"A newer Prefect has written this workspace's database. Upgrade Prefect, or {away}")
         advice = f" Its database seems damaged, so {away}" if b"DatabaseError" in said else ""

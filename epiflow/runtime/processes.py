@@ -119,7 +119,8 @@ def in_background(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
         except WorkerDied:
             return function()
 
-    process, is_borrowed = Processes(1), bool(_spare)
+    process = Processes(1)
+    is_borrowed = bool(_spare)
     with ThreadPoolExecutor(1) as thread:
         started = thread.submit(process.run, function)
         try:

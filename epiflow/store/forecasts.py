@@ -150,7 +150,8 @@ class Forecasts:
         footer: dict[str, Any] = {"digests": {}, "issued": issued and str(issued)}
         new = []
         for each in sorted(forecasts, key=lambda each: (each.model, each.origin)):
-            digest, day = _digest_of(each), str(each.origin)
+            digest = _digest_of(each)
+            day = str(each.origin)
             last = newest.get((each.model, each.origin))
             is_same = last and (last.digest, last.trial) == (digest, trial) and each.origin != issued
             if last and is_same and self._makes_redundant(last, keys[each.origin], is_live=each.origin == live):
@@ -224,7 +225,8 @@ class Forecasts:
         """
         entries = self.catalogue(selection)
         wanted = pa.table({key: list(entries[key]) for key in _WANTED.names}, _WANTED)
-        medians, values = [_STORED.empty_table()], [np.empty(0)]
+        medians = [_STORED.empty_table()]
+        values = [np.empty(0)]
         ranges = {column: set(entries[key]) for column, key in _NARROWED_BY.items()}
         for part in self.table.read(set(entries["batch"]), ("model", "target", "region"), ranges):
             among = (_is_in(part[column], wanted[key].unique()) for column, key in _NARROWED_BY.items())

@@ -47,7 +47,8 @@ class Nowcasts:
         with self.table.connect([batch]) as connection:
             query = "SELECT region, date, quantiles FROM stored WHERE key = ? AND batch = ? ORDER BY date, region"
             rows = connection.sql(query, params=[key, batch]).to_arrow_table()
-        dates, regions = pd.DatetimeIndex(rows["date"].unique().to_pylist()), rows["region"].unique().to_pylist()
+        dates = pd.DatetimeIndex(rows["date"].unique().to_pylist())
+        regions = rows["region"].unique().to_pylist()
         values = rows["quantiles"].combine_chunks().flatten().to_numpy()
         quantiles = values.reshape(len(dates), len(regions), -1)
         return Prediction.of_quantiles(NOWCAST, target, record.origin, dates, regions, quantiles)

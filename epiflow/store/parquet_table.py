@@ -156,7 +156,9 @@ class AppendOnlyTable:
         listed = self._parse(self._workspace.manifest()["files"].get(self._name, ()))  # first: it is written last
         found = self._parse(path.name for path in self.folder.glob("*.parquet*"))
         found.sort(key=lambda file: (file.batches.start, file.lost, -file.batches.stop, file not in listed, file.path))
-        self._files, self._hidden, self.last = list[_File](), list[_File](), 0
+        self._files = list[_File]()
+        self._hidden = list[_File]()
+        self.last = 0
         for file in found:
             if file.batches.start > self.last:
                 self._require(self.last + 1 == file.batches.start, listed)

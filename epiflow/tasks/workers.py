@@ -58,7 +58,8 @@ class _Tasks:
 
     def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
         """Yield each job with its result. Jobs start as the pool has room for them, since each holds its data."""
-        waiting, running = iter(jobs), dict[Future, tuple[Job, PrefectFuture]]()
+        waiting = iter(jobs)
+        running = dict[Future, tuple[Job, PrefectFuture]]()
 
         def start_more() -> None:
             for job in islice(waiting, max(self._pool.count - len(running), 0)):

@@ -34,7 +34,9 @@ def prune_models(workspace: Workspace, experiment: Experiment, kept: int) -> int
     """A model that is registered stays too."""
     from mlflow.exceptions import MlflowException
 
-    folders, ours, client = list(_artifacts(workspace).glob("models/*/artifacts/data")), [], experiment.client
+    folders = list(_artifacts(workspace).glob("models/*/artifacts/data"))
+    ours = []
+    client = experiment.client
     for folder in folders if len(folders) > kept else ():
         with suppress(MlflowException):
             model = client.get_logged_model(folder.parents[1].name)

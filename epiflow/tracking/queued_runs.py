@@ -36,7 +36,8 @@ class QueuedRun:
 
     def __init__(self, workspace: Workspace, project: str) -> None:
         self.folder = workspace.folder(f"{_FOLDER}/{time.time_ns() // 1_000_000}-{uuid.uuid4().hex[:6]}")
-        self._experiment, self._alive = experiment_name(project), FileLock(self.folder / _ALIVE)
+        self._experiment = experiment_name(project)
+        self._alive = FileLock(self.folder / _ALIVE)
         self._alive.acquire()
 
     def keep(self, calls: Sequence[Call]) -> None:

@@ -80,7 +80,10 @@ class Run:
     """An open MLflow run. It uses no global state, so a caller's own active run is left alone."""
 
     def __init__(self, journal: _Journal, name: str, tags: Mapping[str, str], parent: str | None = None) -> None:
-        self._journal, self._key, self._parent, self.tags = journal, uuid.uuid4().hex, parent, dict(tags)
+        self._journal = journal
+        self._key = uuid.uuid4().hex
+        self._parent = parent
+        self.tags = dict(tags)
         self._send("create", name=name, tags=dict(tags), parent=parent, time=_now())
 
     def __enter__(self) -> "Run":

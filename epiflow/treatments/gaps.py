@@ -66,8 +66,10 @@ def fill_gaps(values: np.ndarray, calendar: Calendar) -> np.ndarray:
 
 def _level_off(series: np.ndarray, known: np.ndarray, week: int) -> None:
     for at in np.flatnonzero(np.diff(known) > 1):
-        start, end = known[at] + 1, known[at + 1]
-        before, after = series[known[max(at + 1 - week, 0) : at + 1]].mean(), series[known[at + 1 :][:week]].mean()
+        start = known[at] + 1
+        end = known[at + 1]
+        before = series[known[max(at + 1 - week, 0) : at + 1]].mean()
+        after = series[known[at + 1 :][:week]].mean()
         if end - start > _LONG_GAP_WEEKS * week or before > _CLIFF * after >= 0:
             level = max(end - _LOOK_BACK_WEEKS * week, start)
             series[start:level], series[level:end] = (
@@ -81,7 +83,8 @@ def extrapolate(series: np.ndarray, steps: int, calendar: Calendar) -> np.ndarra
     week = calendar.per_week
     if len(series) < 2 * week or steps == 0:
         return np.repeat(series[-1:], steps, axis=0)
-    last, before = series[-week:].sum(axis=0), series[-2 * week : -week].sum(axis=0)
+    last = series[-week:].sum(axis=0)
+    before = series[-2 * week : -week].sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         growth = np.where((last > 0) & (before > 0), np.log(last / before), 0).clip(-_MOST_GROWTH, _MOST_GROWTH)
     fading = _DAMPING ** (np.arange(1, steps + week + 1 - steps % week) / week)

@@ -94,8 +94,10 @@ def corrected(
     share, trust = completeness_by_cell(panel, completeness, final)
     values, late = reported, np.empty(0, int)  # a large table is copied only if a value changes
     if completeness:
-        values, is_late = reported.copy(), (share != 1) & ~np.isnan(reported)
-        share, late = np.where(is_late, share, 1), np.flatnonzero(is_late.any(axis=1))
+        values = reported.copy()
+        is_late = (share != 1) & ~np.isnan(reported)
+        share = np.where(is_late, share, 1)
+        late = np.flatnonzero(is_late.any(axis=1))
         values[late] = np.where(is_late[late] & (trust[late] < _LEAST_TRUST), np.nan, reported[late] / share[late])
 
     end = _end_of(values)
@@ -117,7 +119,8 @@ def completeness_by_cell(
     if not completeness:
         ones = np.broadcast_to(1.0, panel.values.shape)
         return ones, ones
-    share, trust = np.ones(panel.values.shape), np.ones(panel.values.shape)
+    share = np.ones(panel.values.shape)
+    trust = np.ones(panel.values.shape)
     end = _end_of(panel.until(completeness.last_date).values)
     depth = min(len(completeness.trust), end - 1)
     share[end - depth : end] = completeness.share[:depth][::-1]
@@ -138,7 +141,9 @@ def _collapsed(reported: np.ndarray, calendar: Calendar, unit: float) -> np.ndar
     The last value must be far below both the trend and the same weekday two and three weeks before. The tail
     then reaches back as far as the values stay well under the trend. Months must also be far below last year's.
     """
-    week, reach, mask = calendar.per_week, _COLLAPSE_PERIODS[calendar.frequency], np.zeros(reported.shape, dtype=bool)
+    week = calendar.per_week
+    reach = _COLLAPSE_PERIODS[calendar.frequency]
+    mask = np.zeros(reported.shape, dtype=bool)
     counts = reported[-max(reach + 3 * week, MONTHLY.per_year + 1) :] / unit
     gappy = np.isnan(counts).any(axis=0)
     counts[:, gappy] = fill_gaps(reported[:, gappy] / unit, calendar)[-len(counts) :]

@@ -68,7 +68,8 @@ def find_spikes(values: np.ndarray, calendar: Calendar, glaring: bool = False) -
     for rows in cached_rows(values[1:]):  # this rules nearly all out
         spikes[1:][rows] &= ~(values[1:][rows] <= _LEAST_SPIKE_RATIO * values[:-1][rows] + _SPIKE_MARGIN)
     cells = np.unravel_index(np.flatnonzero(spikes), spikes.shape)
-    own, around = values[cells], _highest_at(values, cells, range(1, _SPIKE_REACH[calendar.frequency] + 1))
+    own = values[cells]
+    around = _highest_at(values, cells, range(1, _SPIKE_REACH[calendar.frequency] + 1))
     found = own > _SPIKE_RATIO * around + _SPIKE_MARGIN
     if calendar.is_daily and not glaring:
         noise = _SPIKE_MARGIN + _NOISE_DEVIATIONS * np.sqrt(around)

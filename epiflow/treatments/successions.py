@@ -21,7 +21,9 @@ def same_histories(old: np.ndarray, new: np.ndarray) -> list[tuple[list[int], li
 
     Both are (regions, dates), NaN where there is no value.
     """
-    found, olds, news = [], list(range(len(old))), list(range(len(new)))
+    found = []
+    olds = list(range(len(old)))
+    news = list(range(len(new)))
     for one in range(len(old)):
         if news and (gaps := _difference(old[one], new[news])).min() <= _SAME:
             olds.remove(one)
@@ -46,7 +48,9 @@ def with_successors(panel: Panel) -> Treated:
     Levels are the means of a week, or of two longer periods.
     """
     table, week, averaged = panel.to_frame(), panel.calendar.per_week, panel.kind.is_averaged
-    known, span, findings = table.notna().to_numpy(), max(week, 2), list[Finding]()
+    known = table.notna().to_numpy()
+    span = max(week, 2)
+    findings = list[Finding]()
     firsts = pd.Series(known.argmax(axis=0), table.columns)
     lasts = pd.Series(len(known) - 1 - known[::-1].argmax(axis=0), table.columns)
     for last in sorted(set(lasts[lasts < len(table) - 1])):
@@ -58,7 +62,8 @@ def with_successors(panel: Panel) -> Treated:
             continue
         history = pd.Series(total_of(table[old].to_numpy(), averaged, table[old].notna().cummax()), table.index)
         levels = table[new].iloc[last + 1 :].apply(lambda own: own.dropna().head(span).mean())
-        before, after = history.dropna().tail(span).mean(), float(total_of(levels.to_numpy(), averaged))
+        before = history.dropna().tail(span).mean()
+        after = float(total_of(levels.to_numpy(), averaged))
         if not abs(np.log((after + 1) / (before + 1))) <= np.log(_ALIKE) + 2 / np.sqrt(span * abs(before) + 1):
             continue
         shares = levels / after if after else levels * 0 + (1 if averaged else 1 / len(new))
@@ -78,8 +83,10 @@ def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int) -> tuple
     history = table[old].iloc[: last + 1].sum(axis=1, min_count=len(old))
     weeks = table.drop(columns=old).iloc[last + 1 - _STEPS_AROUND * week : last + 1 + _STEPS_AROUND * week]
     weeks = weeks.rolling(week).sum().iloc[week - 1 :: week]
-    steps, level = weeks.diff(), history.tail(week).sum()
-    step, others = steps.iloc[_STEPS_AROUND], steps.drop(steps.index[_STEPS_AROUND]).abs().max()
+    steps = weeks.diff()
+    level = history.tail(week).sum()
+    step = steps.iloc[_STEPS_AROUND]
+    others = steps.drop(steps.index[_STEPS_AROUND]).abs().max()
     sharp = step > _SHARP * np.maximum(others, np.sqrt(2 * weeks.iloc[_STEPS_AROUND].abs()))
     if len(found := step.index[sharp & (abs(step - level) < level / 3)]) != 1:
         return table, []

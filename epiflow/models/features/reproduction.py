@@ -23,7 +23,8 @@ def reproduction_number(cases: np.ndarray, calendar: Calendar = DAILY) -> np.nda
 
     A date's value uses no later date. Before the first date, cases are taken to have been as on it.
     """
-    weights, week = serial_weights(calendar), np.ones(calendar.per_week)
+    weights = serial_weights(calendar)
+    week = np.ones(calendar.per_week)
     padded = np.r_[np.full(len(weights) + len(week), cases[0]), cases]
     pressure = np.convolve(padded, np.r_[0, weights])[: len(padded)]
     caused, expected = (np.convolve(each, week)[: len(padded)][-len(cases) :] for each in (padded, pressure))

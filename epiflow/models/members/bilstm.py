@@ -40,7 +40,8 @@ class BiLSTM:
         windows = _windows(np.pad(logs, after, mode="edge"), self.lags + history.horizon)
         known = _windows(np.pad(history.observed, after), self.lags + history.horizon)
         level = self._level(windows[:, : self.lags], history.calendar.per_week)
-        inputs, outputs = windows[:, : self.lags] - level, windows[:, self.lags :] - level
+        inputs = windows[:, : self.lags] - level
+        outputs = windows[:, self.lags :] - level
         weights = known[:, self.lags :] * np.expm1(level) / (np.expm1(level) + _HALF_WEIGHT)
 
         self.own_ = np.stack([_median_fit(inputs, outputs[:, h], weights[:, h]) for h in range(history.horizon)])
@@ -87,7 +88,8 @@ def _windows(table: np.ndarray, periods: int) -> np.ndarray:
 def _median_fit(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(lags,) coefficients shared by all regions, for absolute loss by iterated reweighting."""
     x = inputs.transpose(0, 2, 1).reshape(-1, inputs.shape[1])
-    y, weights = outputs.ravel(), weights.ravel()
+    y = outputs.ravel()
+    weights = weights.ravel()
     coefficients = np.zeros(x.shape[1])
     for _ in range(8):
         weighted = x.T * (weights / np.maximum(abs(y - x @ coefficients), 0.01))

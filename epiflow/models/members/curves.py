@@ -61,7 +61,8 @@ def fit_curves(p: np.ndarray, start: np.ndarray, free_power: bool = False) -> np
     def model(free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         parameters = unpack(free)
         _, v, k, power = parameters.T[..., None]
-        fitted, x = curve(parameters, t), -k * t
+        fitted = curve(parameters, t)
+        x = -k * t
         log_p = np.log(np.maximum(fitted, 1e-300))
         by_u = np.exp((1 - power) * log_p)
         by_k = -by_u * v * t**2 * _exprel_slope(x)
@@ -70,7 +71,8 @@ def fit_curves(p: np.ndarray, start: np.ndarray, free_power: bool = False) -> np
         return fitted, np.stack([by_u, by_v, by_k, by_power], axis=1)
 
     u, v, k, power = start.T
-    low, high = np.full(4, -np.inf), np.full(4, np.inf)
+    low = np.full(4, -np.inf)
+    high = np.full(4, np.inf)
     if free_power:
         low[3], high[3] = -_MOST_S, -_LEAST_S
     return unpack(solve(model, np.column_stack([u, v, k + power * v, power]), p, low, high))
@@ -103,9 +105,11 @@ class GrowthCurve(Untrained):
                 before = series[:-window].sum() if self.count_from == "epidemic" else 0
                 by_length[len(series[-window:])].append((row, before + series[-window:].cumsum()))
 
-        values, notes = np.zeros((len(snapshots), horizon, 1)), [""] * len(snapshots)
+        values = np.zeros((len(snapshots), horizon, 1))
+        notes = [""] * len(snapshots)
         for batch in by_length.values():
-            rows, counts = [row for row, _ in batch], np.stack([count for _, count in batch])
+            rows = [row for row, _ in batch]
+            counts = np.stack([count for _, count in batch])
             parameters, remarks = self._fit(counts / counts[:, -1:])
             p = curve(parameters, np.arange(horizon + 1.0))
             with np.errstate(all="ignore"):

@@ -75,7 +75,8 @@ def bayesian_operator(before: np.ndarray, after: np.ndarray) -> np.ndarray:
         slope = -(errors / np.sqrt(variance)) @ before - (a - 1) / rho + (b - 1) / (top - rho)
         return (errors**2).sum() / 2 - prior.sum(), slope.ravel()
 
-    start, bounds = np.full(regions**2, top / max(regions, 2)), [(1e-9, top - 1e-9)] * regions**2
+    start = np.full(regions**2, top / max(regions, 2))
+    bounds = [(1e-9, top - 1e-9)] * regions**2
     return minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds).x.reshape(regions, regions)
 
 
@@ -101,7 +102,8 @@ class HarmonicSpatial(Untrained):
     def _forecast(self, snapshot: Snapshot) -> tuple[np.ndarray, str]:
         window = self.window or (67 if snapshot.calendar.is_daily else 16)
         counts = snapshot.values[-window:] / snapshot.unit
-        nodes, cycle = len(counts), len(counts) * self.cycles
+        nodes = len(counts)
+        cycle = len(counts) * self.cycles
         curves = log_intensity(counts, np.arange(nodes), ROUGHNESS[snapshot.calendar.frequency])
         harmonics = self.harmonics or choose_harmonics(curves, cycle, _MOST_HARMONICS)
         design = basis(np.arange(1, nodes + snapshot.horizon + 1), harmonics, cycle)

@@ -127,7 +127,8 @@ class LaggedLearner:
         if self.since:
             usable = usable & (history.dates[: len(windows)] >= pd.Timestamp(self.since))
         starts = np.flatnonzero(usable)[-most * min(width, 2) // width if most else 0 :]
-        windows, starts = windows[starts].reshape(-1, self.lags + steps), starts.repeat(width)
+        windows = windows[starts].reshape(-1, self.lags + steps)
+        starts = starts.repeat(width)
         exogenous = {name: series[starts + self.lags] for name, series in self._exogenous(history).items()}
         columns, level = self._inputs(windows[:, : self.lags], exogenous, history.calendar.per_week)
         inputs = pd.DataFrame(columns).dropna(axis="columns", how="all")

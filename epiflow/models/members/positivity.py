@@ -75,12 +75,15 @@ class PositivityNet:
         self.top_ = 1.0 if is_proportion else 10 * series.max()
         windows = sliding_window_view(self._encode(series), self.lags + 1)[usable]
         windows = windows - windows[:, -2:-1] * self.growth
-        inputs, outputs = np.column_stack([windows[:, :-1], exogenous[self.lags :][usable]]), windows[:, -1]
+        inputs = np.column_stack([windows[:, :-1], exogenous[self.lags :][usable]])
+        outputs = windows[:, -1]
         # One day's backlog of tests would otherwise outweigh months of ordinary days.
         outputs = outputs.clip(*np.quantile(outputs, [0.02, 0.98])) if self.growth else outputs
         self.range_ = np.nanmin(inputs, axis=0), np.nanmax(inputs, axis=0)
-        self.centre_, self.spread_ = np.nanmean(inputs, axis=0), np.nanstd(inputs, axis=0) + 1e-9
-        self.offset_, self.scale_ = outputs.mean(), outputs.std()
+        self.centre_ = np.nanmean(inputs, axis=0)
+        self.spread_ = np.nanstd(inputs, axis=0) + 1e-9
+        self.offset_ = outputs.mean()
+        self.scale_ = outputs.std()
         scaled = (outputs - self.offset_) / (self.scale_ + 1e-12)
         self.networks_ = [
             Perceptron(self.hidden, _PENALTY[self.growth], seed + place, "tanh").fit(self._standard(inputs), scaled)

@@ -142,7 +142,8 @@ class SeriesFeatures:
         level = np.nan_to_num(np.log1p(last_week))[:, None]
 
         if self.week == 1:
-            features, weekdays = [(lags - level) / 2, np.isnan(lags)], np.zeros_like(level)
+            features = [(lags - level) / 2, np.isnan(lags)]
+            weekdays = np.zeros_like(level)
         else:
             features, weekdays = self._daily_features(lags, filled, level)
         changes = filled[:, :_CHANGES] - filled[:, self.week : self.week + _CHANGES]

@@ -65,7 +65,8 @@ def _worlds(rng: np.random.Generator, calendar: Calendar, count: int) -> tuple[F
     """Simulated worlds, and which have one series alone. In some others, the last region is the total."""
     feed = simulate(rng, calendar, _PERIODS[calendar.frequency], usual_mix(calendar, count), _REGIONS)
     kind = rng.random(feed.counts.shape[1:2])
-    alone, with_total = kind < _ALONE, kind > 1 - _WITH_TOTAL
+    alone = kind < _ALONE
+    with_total = kind > 1 - _WITH_TOTAL
     for table in (feed.counts, feed.published):
         table[:, with_total, -1] = table[:, with_total, :-1].sum(axis=2)
         table[:, alone, 1:] = table[:, alone, :1]

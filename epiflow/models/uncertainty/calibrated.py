@@ -49,7 +49,8 @@ class MemberMeans(NamedTuple):
             has_quantiles[member] = ~np.isnan(own[..., 0])
             sums += np.fmax(own, 0)
         point_only = ~np.isnan(points) & ~has_quantiles
-        with_quantiles, without = has_quantiles.sum(axis=0), point_only.sum(axis=0)
+        with_quantiles = has_quantiles.sum(axis=0)
+        without = point_only.sum(axis=0)
         return MemberMeans(
             quantiles=sums / np.maximum(with_quantiles, 1)[..., None],
             share=with_quantiles / np.maximum(with_quantiles + without, 1),

@@ -133,7 +133,8 @@ def _persistence(scores: np.ndarray, decay: float | None = None) -> tuple[float,
 def _sums_between_horizons(scores: np.ndarray, near: np.ndarray, far: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(pairs, regions): two horizons' products and mean squares, summed over the origins that have both."""
     by_region = np.ascontiguousarray(scores.transpose(2, 1, 0))  # (regions, horizon, origins)
-    known, filled = 1.0 - np.isnan(by_region), np.nan_to_num(by_region)
+    known = 1.0 - np.isnan(by_region)
+    filled = np.nan_to_num(by_region)
     products = (filled @ filled.transpose(0, 2, 1)).T
     squares = (filled**2 @ known.transpose(0, 2, 1)).T
     return products[near, far], (squares[near, far] + squares[far, near]) / 2

@@ -61,7 +61,8 @@ def partial_counts(snapshot: Snapshot, days: Sequence[Panel | None]) -> PartialP
         step = DAILY.per_week
         weeks = tables.shape[1] // step
         tables = tables[:, : weeks * step].reshape(len(days), weeks, step, len(snapshot.regions)).sum(axis=2)
-    tables, whole = tables / snapshot.unit, whole / snapshot.unit
+    tables = tables / snapshot.unit
+    whole = whole / snapshot.unit
     reported = ~np.isnan(tables[0]) & ~_is_irregular(snapshot, tables, whole)
     partial = np.where(reported, tables, 0).sum(axis=1).clip(0)
     return PartialPeriod(partial, whole, reported.sum(axis=0) * step / length) if reported.any() else None

@@ -21,10 +21,13 @@ def predictive(mean: np.ndarray, variance: np.ndarray, seen: np.ndarray | None =
     """The negative binomial predictive distribution: equation 8, or 7 for a day whose count has been `seen`."""
     from scipy import stats  # a second to import, which other intervals need not pay
 
-    mean, variance = np.maximum(mean, _TINY), np.maximum(variance, _TINY)
-    shape, rate = mean**2 / variance, mean / variance
+    mean = np.maximum(mean, _TINY)
+    variance = np.maximum(variance, _TINY)
+    shape = mean**2 / variance
+    rate = mean / variance
     if seen is not None:
-        shape, rate = shape + seen, rate + 1
+        shape = shape + seen
+        rate = rate + 1
     return stats.nbinom(shape, rate / (rate + 1))
 
 
@@ -34,7 +37,8 @@ def weighted_sum(counts: Any, weights: np.ndarray, correlation: float, levels: n
     The draws are put in the order of normal ones with that `correlation` between any two regions.
     """
     rng = np.random.default_rng(0)
-    shared, own = rng.normal(size=(_DRAWS, 1)), rng.normal(size=(_DRAWS, counts.mean().shape[1]))
+    shared = rng.normal(size=(_DRAWS, 1))
+    own = rng.normal(size=(_DRAWS, counts.mean().shape[1]))
     scores = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
     ranks = scores.argsort(axis=0).argsort(axis=0)
     sums = []

@@ -84,7 +84,8 @@ def _spread_and_shape(misses: np.ndarray, weights: np.ndarray, prior: float) -> 
     standardised = misses / ((sums - sizes) / (counts - weights) + _TINY)  # each by a spread that has not seen it
     per_release = max(weights.sum() / max(releases, _TINY), _FEWEST_REGIONS)
     prior_weights = np.full(len(_PRIOR_SHAPE), _SHAPE_RELEASES * per_release / len(_PRIOR_SHAPE))
-    sample, sample_weights = np.append(standardised, _PRIOR_SHAPE), np.append(weights, prior_weights)
+    sample = np.append(standardised, _PRIOR_SHAPE)
+    sample_weights = np.append(weights, prior_weights)
     return sums / counts, _quantiles(sample[:, None], sample_weights[:, None], LEVELS)[:, 0]
 
 
@@ -97,7 +98,8 @@ def _quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray | lis
 
     NumPy's weighted quantiles are the same, but take a turn of a Python loop for each column.
     """
-    values, weights = np.pad(values, ((0, 1), (0, 0))), np.pad(weights, ((0, 1), (0, 0)), constant_values=_TINY)
+    values = np.pad(values, ((0, 1), (0, 0)))
+    weights = np.pad(weights, ((0, 1), (0, 0)), constant_values=_TINY)
     order = values.argsort(axis=0)
     reached = np.take_along_axis(weights, order, axis=0).cumsum(axis=0)
     places = (reached / reached[-1] < np.reshape(levels, (-1, 1, 1))).sum(axis=1)

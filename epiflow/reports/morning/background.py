@@ -29,7 +29,8 @@ def soundness(facts: Facts) -> Section:
     elif min(completeness) > 0.98:
         blocks.append("New values are usually complete: overall, later releases add less than 2%.")
     else:
-        x, y = {"title": f"{facts.period_noun.capitalize()}s before a release's last date"}, "Share of the later value"
+        x = {"title": f"{facts.period_noun.capitalize()}s before a release's last date"}
+        y = "Share of the later value"
         bars = {"name": "Reported", "x": list(range(len(completeness))), "y": compact(completeness), "bars": True}
         chart = Chart(x, {"title": y, "percent": True}, [bars | {"colour": COLOURS[0], "legend": False}], 220)
         blocks += [Heading("How complete a new value usually is"), chart]

@@ -18,7 +18,8 @@ def outlines_of(areas: Sequence[Area]) -> dict[str, Any]:
     shapes = [list(map(flat, area.rings)) for area in areas]
     framed = np.vstack([ring for area, rings in zip(areas, shapes, strict=True) if area.region for ring in rings])
     longer = np.ptp(framed, axis=0).max() or 1
-    corner, size = framed.min(axis=0) - _MARGIN * longer, np.ptp(framed, axis=0) + 2 * _MARGIN * longer
+    corner = framed.min(axis=0) - _MARGIN * longer
+    size = np.ptp(framed, axis=0) + 2 * _MARGIN * longer
     shapes = [
         [ring - corner for ring in rings if ((ring.max(axis=0) > corner) & (ring.min(axis=0) < corner + size)).all()]
         for rings in shapes

@@ -12,7 +12,8 @@ def headlines(facts: Facts) -> list[str]:
     sentences, last_date = [], long_date(facts.outlook.prediction.dates[-1])
     for name in facts.outlook.thresholds:
         rows = facts.outlook.crossings(name)
-        already, likely = is_likely(rows["already"]), is_likely(rows["chance"])
+        already = is_likely(rows["already"])
+        likely = is_likely(rows["chance"])
         groups = {
             "is passed already": already,
             f"is likely to be passed by {last_date}": ~already & likely,

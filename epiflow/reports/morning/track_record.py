@@ -32,7 +32,8 @@ def section(facts: Facts) -> Section:
     if not (cells["model"] == "ensemble").any():
         todo = "No earlier forecast can be scored yet. Run `epiflow backfill`, then `epiflow report`."
         return Section("Can I trust it?", [Notices([todo, *filter(None, [facts.kept_apart])])])
-    scores, by_horizon = ranked(summarise(cells)), summarise(cells, ["horizon"])
+    scores = ranked(summarise(cells))
+    by_horizon = summarise(cells, ["horizon"])
     shown = scores[~scores["model"].isin(set(ENSEMBLES) - {"ensemble"})]
     models = shown[["model", *_NAMES, "wis"]].rename(columns=_NAMES | {"model": "Model", "wis": "WIS"})
     blocks: list[Block] = [_verdict(facts, scores.set_index("model").loc["ensemble"]), Notices(_cautions(facts))]
@@ -76,7 +77,8 @@ def _verdict(facts: Facts, ensemble: pd.Series) -> str:
 
 
 def _cautions(facts: Facts) -> list[str]:
-    origins, cautions = _origins(facts), [unequal_sets(facts.headline_scores), facts.kept_apart]
+    origins = _origins(facts)
+    cautions = [unequal_sets(facts.headline_scores), facts.kept_apart]
     if assumed := list(filter(None, origins["assumed"])):
         cautions.append(
             f"For {len(assumed)} of them publication dates are assumed, of {listing(sorted(set().union(*assumed)))}: "

@@ -55,7 +55,8 @@ def scenarios(real: Snapshot, people: pd.Series) -> list[Snapshot]:
     """Madrid grows by 10% a day for 20 days; or the Canary Islands gain as many cases as it would."""
     grown = with_treated_values(real, changed_values(Scenario(20, ("MD",), grow=0.1), real, keeps_weekdays=False))
     before, after = (pd.DataFrame(each.values, real.dates, list(real.regions)) for each in (real, grown))
-    extra, changed = (after["MD"] - before["MD"]) * people["MD"], ([name, real.total] for name in SCENARIOS.values())
+    extra = (after["MD"] - before["MD"]) * people["MD"]
+    changed = ([name, real.total] for name in SCENARIOS.values())
     return [
         with_treated_values(real, (before[names] + np.outer(extra, 1 / people[names])).clip(0)) for names in changed
     ]

@@ -13,8 +13,10 @@ _OPTIMISER = optax.adam(1e-3)
 
 def train(inputs: np.ndarray, outputs: np.ndarray, units: int, epochs: int, seed: int) -> Network:
     """Arrays are (windows, periods, regions). An epoch passes once over the windows, with absolute loss."""
-    network, rng = start(seed, inputs.shape[2], outputs.shape[1], units), np.random.default_rng(seed)
-    state, size = _OPTIMISER.init(network), min(_BATCH, len(inputs))
+    network = start(seed, inputs.shape[2], outputs.shape[1], units)
+    rng = np.random.default_rng(seed)
+    state = _OPTIMISER.init(network)
+    size = min(_BATCH, len(inputs))
     for _ in range(epochs):
         for batch in rng.permutation(len(inputs))[: len(inputs) // size * size].reshape(-1, size):
             network, state = _step(network, state, inputs[batch].astype("float32"), outputs[batch].astype("float32"))

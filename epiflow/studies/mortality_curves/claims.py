@@ -18,7 +18,8 @@ def claims(value: Figures) -> list[Claim]:
         return Claim(f"On {form} data, rbf-net and gaussian-process are best", {*order[:2]} == _BEST, ", ".join(order))
 
     chosen = value["fit", "harmonic", "harmonics"]
-    bayesian, classical = smape("harmonic-bayesian"), smape("harmonic-classical")
+    bayesian = smape("harmonic-bayesian")
+    classical = smape("harmonic-classical")
     residuals = f"SMAPE {bayesian:.3f}, against {classical:.3f}"
     low, high = sorted(smape(f"{name}/soft") / smape(f"{name}/hard") for name in _BEST)
     return [

@@ -67,7 +67,8 @@ def log_risks(deaths: pd.DataFrame, form: Form = PAPER) -> np.ndarray:
 def fit_harmonics(curves: np.ndarray, used: np.ndarray | None = None) -> Fit:
     used = np.ones(NODES, bool) if used is None else used
     coefficients = harmonic.regress(DESIGN[used], curves[used])
-    trend, pairs = DESIGN @ coefficients, np.flatnonzero(used[1:] & used[:-1])
+    trend = DESIGN @ coefficients
+    pairs = np.flatnonzero(used[1:] & used[:-1])
     left = curves - trend
     operators = {
         "classical": harmonic.classical_operator(left[pairs], left[pairs + 1], COMPONENTS),
@@ -96,12 +97,14 @@ def cross_validate(curves: np.ndarray, model: str, folds: int, seed: int, lags: 
 
 
 def _learnt(curves: np.ndarray, name: str, used: np.ndarray, held: np.ndarray, seed: int, lags: int) -> np.ndarray:
-    soft, regions = curves.shape[1] > 1, tuple(COMMUNITIES[: curves.shape[1]])
+    soft = curves.shape[1] > 1
+    regions = tuple(COMMUNITIES[: curves.shape[1]])
     settings = _SETTINGS[name] | ({"kernel": "linear", "cost": 1.0} if name == "svr" and not soft else {})
     learner = built_in(name, lags=lags, growth=False, soft=soft, hyperparameters=settings).build()
     whole = Snapshot(date.fromordinal(1 + seed), TIMES, regions, curves.copy(), np.ones(curves.shape, bool), 1)
     inputs, outputs = learner.training_pairs(whole, most=None)
-    inputs, outputs = inputs.to_numpy().reshape(NODES - lags, -1, lags), outputs.reshape(NODES - lags, -1)
+    inputs = inputs.to_numpy().reshape(NODES - lags, -1, lags)
+    outputs = outputs.reshape(NODES - lags, -1)
     fitted = learner.pipeline(whole).fit(inputs[used[lags:]].reshape(-1, lags), outputs[used[lags:]].ravel())
     made = fitted.predict(inputs[held - lags].reshape(-1, lags)).reshape(len(held), -1)
     return learner.restore(made, curves[held - 1]) if soft else made

@@ -46,7 +46,9 @@ def validation(table: pd.DataFrame, last: date) -> tuple[np.ndarray, np.ndarray]
     """A random third of the days, and their forecasts from the day before."""
     table = table[: str(last)]
     held = np.random.default_rng(0).permutation(len(table) - _LAGS) < (len(table) - _LAGS) / 3
-    net, values, days = _trained(table, ~held, PAPER), table.to_numpy(), np.flatnonzero(held) + _LAGS
+    net = _trained(table, ~held, PAPER)
+    values = table.to_numpy()
+    days = np.flatnonzero(held) + _LAGS
     made = [net.roll(values[:day, 0], values[day : day + 1, 1:])[0] for day in days]
     return table.index[days].to_numpy(), np.array(made)
 
@@ -57,13 +59,15 @@ def forecasts(
     """(origins, horizon), from one training."""
     net, points = _trained(table[: str(trained_on)], slice(None), form), []
     for origin in origins:
-        known, future = table[: str(origin)], table[str(origin) :][1 : HORIZON + 1]
+        known = table[: str(origin)]
+        future = table[str(origin) :][1 : HORIZON + 1]
         future = future if true_rt else future.assign(rt=known["rt"].iloc[-1])
         points.append(net.roll(known["positivity"].to_numpy(), future.to_numpy()[:, 1:]))
     return (np.stack(points),)
 
 
 def _trained(table: pd.DataFrame, usable: np.ndarray | slice, form: Form) -> PositivityNet:
-    net, values = PositivityNet(growth=False), table.to_numpy()
+    net = PositivityNet(growth=False)
+    values = table.to_numpy()
     net.hidden, net.networks = form.hidden, form.networks
     return net.learn(values[:, 0], values[:, 1:], np.arange(len(table) - _LAGS)[usable], _UNIT, form.seed)

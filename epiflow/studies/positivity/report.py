@@ -48,6 +48,7 @@ def _plot(evidence: Evidence, country: str, origins: list[date], shown: list[int
     for name in ("paper, three origins", "net-growth", "ensemble"):
         broken = np.pad(points[name][shown], ((0, 0), (0, 1)), constant_values=np.nan)  # a gap after each forecast
         plot.add_scatter(x=dates, y=broken.ravel(), name=name, mode="lines")
-    first, last = pd.Timestamp(origins[0]) - pd.Timedelta(weeks=2), pd.Timestamp(origins[-1]) + pd.Timedelta(weeks=3)
+    first = pd.Timestamp(origins[0]) - pd.Timedelta(weeks=2)
+    last = pd.Timestamp(origins[-1]) + pd.Timedelta(weeks=3)
     observed = evidence.inputs.truth[country][first:last]
     return plot.add_scatter(x=observed.index, y=observed, name="observed", line={"color": "#222", "width": 1})

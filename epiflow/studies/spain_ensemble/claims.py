@@ -10,12 +10,14 @@ def claims(value: Figures) -> list[Claim]:
         return value[experiment, model, "mape"]
 
     def no_help(claim: str, experiment: str, model: str, plain: str) -> Claim:
-        changed, before = mape(model, experiment), mape(plain, experiment)
+        changed = mape(model, experiment)
+        before = mape(plain, experiment)
         return Claim(claim, changed > (1 - _MUCH) * before, f"MAPE {changed:.3f}, against {before:.3f}")
 
     high, low = (value["scenario-4-before-omicron", f"mean-{name}", "mpe"] for name in ("ml", "pop"))
     learners, curves, both = (mape(f"mean-{name}") for name in ("ml", "pop", "all"))
-    alone, mix_alone = mape("mean-ml", "scenario-1"), mape("mean-all", "scenario-1")
+    alone = mape("mean-ml", "scenario-1")
+    mix_alone = mape("mean-all", "scenario-1")
     order = [mape(f"{name}-ml") for name in ("wavg", "median", "mean")]
     rmse, rmse_alone = (value[f"scenario-{number}", "mean-ml", "rmse"] for number in (4, 1))
     shares = {name: share for (experiment, name, _), share in value.items() if experiment == "shap"}

@@ -103,7 +103,8 @@ def _by_horizon(results: pd.DataFrame, split: str) -> go.Figure:
     for colour, (model, name) in zip(COLOURS, {"ml-scenario-4": "Learners", "pop": "Curves"}.items(), strict=False):
         own = rows[rows["model"] == model]
         spread = own["metric"].str.contains("sd")
-        middle, sd = own.loc[~spread, "value"].to_numpy(), own.loc[spread, "value"].to_numpy()
+        middle = own.loc[~spread, "value"].to_numpy()
+        sd = own.loc[spread, "value"].to_numpy()
         days = list(range(1, len(middle) + 1))
         band = {"fill": "toself", "fillcolor": colour, "opacity": 0.15, "mode": "none", "hoverinfo": "skip"}
         plot.add_scatter(x=days + days[::-1], y=[*(middle + sd), *(middle - sd)[::-1]], showlegend=False, **band)

@@ -52,14 +52,16 @@ class RegionForecasts:
         return [self.origins.index(origin) for origin in origins]
 
     def score(self, experiment: str, model: str, points: np.ndarray, split: str = "test") -> list[Row]:
-        forecast, truth = points[self.at(SPLITS[split])], self.truth[self.at(SPLITS[split])]
+        forecast = points[self.at(SPLITS[split])]
+        truth = self.truth[self.at(SPLITS[split])]
         mean_rmse = float(np.mean([rmse(*pair) for pair in zip(forecast, truth, strict=True)]))
         scores = {"mape": mape(forecast, truth), "rmse": mean_rmse, "mpe": mpe(forecast, truth)}
         return as_rows(experiment, model, scores)
 
     def table(self, experiment: str, inputs: str, count: str = "window", split: str = "test") -> Iterator[Row]:
         """Three aggregations of the learners, the curves and both, with the baseline."""
-        learners, curves = family(LEARNERS, inputs), family(CURVES, count)
+        learners = family(LEARNERS, inputs)
+        curves = family(CURVES, count)
         for aggregation in AGGREGATIONS:
             for name, members in {"ml": learners, "pop": curves, "all": learners + curves}.items():
                 yield from self.score(experiment, f"{aggregation}-{name}", self.combine(aggregation, members), split)
@@ -105,7 +107,8 @@ def _choices(spain: RegionForecasts) -> Iterator[Row]:
 
 
 def _ablations(spain: RegionForecasts) -> Iterator[Row]:
-    learners, curves = family(LEARNERS, FULL), family(CURVES, "window")
+    learners = family(LEARNERS, FULL)
+    curves = family(CURVES, "window")
     for inputs in COMBINATIONS:
         yield from spain.score("covariates", inputs, spain.combine("mean", family(LEARNERS, inputs)))
     for variant in (FULL, *VARIANTS):
