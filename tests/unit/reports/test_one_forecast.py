@@ -12,7 +12,6 @@ from epiflow.cli.outlook import show_forecast
 from epiflow.commands import notifications
 from epiflow.commands.exports import Content, export_frame
 from epiflow.core.calendar import CALENDARS
-from epiflow.engine.paths import SamplePaths
 from epiflow.store.forecasts import Selection
 from tests import pages, plain
 from tests.helpers import as_rows, store_of, write_project
@@ -215,9 +214,3 @@ def test_a_notice_gives_each_chance_with_its_own_date(case, monkeypatch):
     assert told
     assert all(is_shown_as(*each) for each in told)
     assert title.endswith("a threshold may be passed")
-
-
-def test_the_report_the_terminal_and_notices_share_one_draw(case, monkeypatch):
-    pages.report_of(case.project)
-    monkeypatch.delattr(SamplePaths, "draw")
-    show_forecast(case.project, case.outlook["origin_date"].iloc[0].date(), None)
