@@ -57,7 +57,9 @@ def whatif(
     days: Annotated[int, typer.Option(metavar="N", help="Over so many last days.")] = 14,
     covariate: Annotated[str | None, typer.Option(metavar="NAME", help="What changes. Default: the target.")] = None,
     origin: options.Origin = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: whatif.html in the workspace.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="HTML. Default: whatif.html in the workspace.")
+    ] = None,
     **training: Any,
 ) -> None:
     """Forecast from another recent history, as a ratio to the unchanged forecast."""
@@ -95,6 +97,8 @@ def estimate(
     latest = latest_estimates(table)
     show(latest, "Prevalence, with its 95% interval", dict.fromkeys(latest, "{:.1%}"))
     print(table.attrs["formula"])
+    if out:
+        print(f"Wrote {out}")
     show_next(project, ("ui", "the plots, in the run's estimates.html"))
 
 

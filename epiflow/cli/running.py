@@ -179,6 +179,7 @@ def withdraw(
 ) -> None:
     """Withdraw an issued forecast, so that another can take its place."""
     print(f"The forecast from {epiflow.withdraw(project, origin, reason=reason)} is withdrawn.")
+    print("A report that was written before still shows it.")
     show_next(project, ("refresh", "a forecast and a report in its place"))
 
 

@@ -1,6 +1,7 @@
 """Prevalence between a survey's rounds, estimated from the stored daily signals."""
 
 import logging
+import math
 from datetime import date
 
 import pandas as pd
@@ -16,6 +17,7 @@ from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
 
+_PERCENT = 100
 _STALE_DAYS = 14  # a signal that ends earlier gets a warning
 
 
@@ -43,7 +45,7 @@ def latest_day(store: Store) -> date:
 def _load_survey(store: Store, day: date) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The survey as proportions, and the other signals' running sums, for the regions that have them all."""
     project, name = store.project, survey_of(store.project)
-    survey = store.signals[name].on(day) / (project.signals[name].range or (0, 1))[1]
+    survey = store.signals[name].on(day) / _whole_of(project.signals[name].range)
     if (survey > 1).any(axis=None) or (survey < 0).any(axis=None):
         raise DataError(f"{name} is not a proportion from 0 to 1. If it is in percent, set range = [0, 100].")
     sums = {each: _sums(store, each, day, survey.columns) for each in project.signals if each != name}
@@ -55,6 +57,12 @@ def _load_survey(store: Store, day: date) -> tuple[pd.DataFrame, dict[str, pd.Da
     if lacking := sorted(set(survey) - set(whole)):
         log.warning(f"{listing(lacking)}: left out, for lack of a daily signal or a population.")
     return survey[whole], sums
+
+
+def _whole_of(limits: tuple[float, float] | None) -> float:
+    """The value that stands for everybody: 1, 100 or 1,000, and so on. A `range` may end below it, as a check."""
+    top = limits[1] if limits else 1
+    return 1 if top <= 1 else max(10 ** math.ceil(math.log10(top)), _PERCENT)
 
 
 def _sums(store: Store, name: str, day: date, regions: pd.Index) -> pd.DataFrame:

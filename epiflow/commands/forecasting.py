@@ -11,7 +11,7 @@ from epiflow.commands.scoring import kept_apart
 from epiflow.core.levels import LEVELS
 from epiflow.engine.chain import OriginResult, log_findings, run
 from epiflow.engine.plan import Plan, latest_origin
-from epiflow.errors import DataError, listing
+from epiflow.errors import DataError, listing, option
 from epiflow.provenance import code_version
 from epiflow.runtime.jobs import Runner
 from epiflow.runtime.memory import release_memory
@@ -61,6 +61,8 @@ def store_results(
 
 def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str) -> date:
     """Withdraw the forecast that was issued from `origin`, by default the latest. Returns that origin."""
+    if not reason.strip():
+        raise DataError(f"A withdrawal needs a {option('reason')}, which the report and the record keep.")
     issued = store.forecasts.catalogue(Selection(["ensemble"], kind="issued")).sort_values("origin")
     chosen = issued if origin is None else issued[issued["origin"] == origin]
     if chosen.empty:

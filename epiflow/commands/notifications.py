@@ -1,7 +1,7 @@
 """Telling someone of a refresh that failed, of data that is stale, or of a threshold that is likely to be passed."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from epiflow.commands.inputs import source_of
@@ -25,13 +25,14 @@ _LONGEST = 1000  # characters of an error
 
 
 @contextmanager
-def notifying_of_failure(project: Project) -> Iterator[None]:
+def notifying_of_failure(project: Project, models: Sequence[str] | None = None) -> Iterator[None]:
     """A library's message may hold an address with its password, so only the kind of such an error is sent."""
     try:
         yield
     except Exception as error:
         text = str(error) if isinstance(error, EpiflowError) else f"{type(error).__name__}. The run's log has more."
-        _tell(project, "failure", "the refresh failed", {f"{project.today()} {text}": text[:_LONGEST]})
+        title = f"a trial refresh with {listing(models)} failed" if models else "the refresh failed"
+        _tell(project, "failure", title, {f"{project.today()} {text}": text[:_LONGEST]})
         raise
 
 

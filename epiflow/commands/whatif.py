@@ -55,7 +55,7 @@ def compare_scenario(forecaster: FittedForecaster | None, scenario: Scenario) ->
     before = forecaster.predict(snapshot)
     after = forecaster.predict(apply_scenario(scenario, snapshot, forecaster.ensemble.target))
     unmoved = [name for name in members if np.array_equal(before[name].points, after[name].points, equal_nan=True)]
-    if unmoved:
+    if unmoved and scenario.scale != 1:
         log.warning(
             f"{listing(unmoved)}: no forecast changes. The model does not use that input, or not so recent a one."
         )

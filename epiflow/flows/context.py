@@ -49,7 +49,7 @@ class _ProjectFlow(Flow):
         given = dict(zip(inspect.signature(self.fn).parameters, args, strict=False)) | kwargs
         try:
             project = self.locate(given)
-            watch = notifying_of_failure(project) if self.notifies else nullcontext()
+            watch = notifying_of_failure(project, given.get("models")) if self.notifies else nullcontext()
             with watch, needing_space(project.paths.workspace), prefect_server(project), forgetting_results():
                 return super().__call__(*args, **kwargs)
         except ParameterTypeError as error:

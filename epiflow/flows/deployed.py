@@ -31,7 +31,7 @@ def refresh(
     """Download, ingest, forecast, score what has matured, and write the report."""
     _prepare()
     loaded = load_project(project, data=data, workspace=workspace)
-    with notifying_of_failure(loaded):
+    with notifying_of_failure(loaded, models):
         done = forecasting.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
     get_run_logger().info("Nothing new." if done.forecasts.empty else f"Wrote {done.report}")
 

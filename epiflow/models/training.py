@@ -52,7 +52,7 @@ def training_days(spec: ModelSpec, origin: date, calendar: Calendar) -> tuple[da
     refit = Calendar(every).last_ended(origin) if every > calendar.days else origin
     if not spec.trait("tune", None):
         return refit, refit
-    return Calendar(spec.trait("tune_days", _TUNE_DAYS)).last_ended(refit), refit
+    return Calendar(spec.trait("tune_days", _TUNE_DAYS) or 1).last_ended(refit), refit
 
 
 def run_model(
@@ -130,7 +130,10 @@ class Trainer:
         """The fitted model, and the settings that tuning chose."""
         tune_on, fit_on = self._days(origin)
         if tune_on and tune_on not in self._tuned:
-            self._tuned[tune_on] = self.spec.build().tune(self.snapshots[tune_on])
+            settings = self.spec.build().tune(self.snapshots[tune_on])
+            if not isinstance(settings, Mapping):
+                raise TypeError(f"its `tune` should return a dict of settings, and gave {type(settings).__name__}")
+            self._tuned[tune_on] = dict(settings)
         model = self.spec.build(**self._tuned[tune_on])
         model.fit(self.snapshots[fit_on])
         return model, self._tuned[tune_on]

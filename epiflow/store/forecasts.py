@@ -181,8 +181,9 @@ class Forecasts:
         return [footer["withdrawal"] for footer in self.batches if "withdrawal" in footer]
 
     def issued_members(self) -> str | None:
-        """Those of the latest issued forecast, with commas between. None if there is none, or they are unknown."""
-        issued = self.catalogue(Selection(["ensemble"], kind="issued")).sort_values("origin")
+        """Those of the latest forecast that was ever issued, with commas between. None if that is not known."""
+        issued = pd.concat(self.catalogue(Selection(["ensemble"], kind=kind)) for kind in ("withdrawn", "issued"))
+        issued = issued.sort_values("origin", kind="stable")
         weights = self.record(issued.iloc[-1]).weights if len(issued) else None
         return ",".join(sorted(weights)) if weights else None
 

@@ -116,6 +116,10 @@ def test_a_trial_is_published_only_where_it_displaces_no_issued_forecast(project
     assert not is_published(store_of(project), TOY[0])
     assert is_published(store_of(project), RECORD)
     assert is_published(store_of(project.model_copy(update={"members": ["naive"]})), "seasonal-naive")
+    with pytest.raises(DataError, match="needs a --reason"):
+        withdraw_issued(store_of(project), None, " ", "a run")
+    withdraw_issued(store_of(project), None, "a bad file", "a run")
+    assert not is_published(store_of(project), TOY[0])
 
 
 def test_a_withdrawn_forecast_comes_back_neither_as_a_copy_nor_as_a_missed_origin(tmp_path):
