@@ -103,16 +103,17 @@ class Growth:
         unknown = np.broadcast_to(np.nan, snapshot.values.shape)
         self._covariates = [_standardised(snapshot.covariates.get(name, unknown)) for name in covariates]
 
-    def latest(self) -> tuple[GrowthFeatures, int]:
-        """Each region's example to forecast from, and how many periods that lies before the last date.
+    def latest(self) -> tuple[GrowthFeatures, np.ndarray]:
+        """Each region's example to forecast from, and the (regions, horizon) steps of it that lie after the origin.
 
         Estimates would pass for news of a turn, so it is the last date that most regions have reported, within
-        a week. Its horizon is longer by as much.
+        a week, or a region's own last report if that is later.
         """
         last = len(self.snapshot.dates) - 1
-        back = min(int(np.median(self.snapshot.gaps)), self.week, last)
-        regions = np.arange(len(self.snapshot.regions))
-        return self.at(np.full(len(regions), last - back), regions, self.snapshot.horizon + back), back
+        usual = min(int(np.median(self.snapshot.gaps)), self.week, last)
+        back = np.minimum(self.snapshot.gaps, usual)
+        features = self.at(last - back, np.arange(len(back)), self.snapshot.horizon + usual)
+        return features, back[:, None] + np.arange(self.snapshot.horizon)
 
     def at(self, dates: np.ndarray, regions: np.ndarray, horizon: int) -> GrowthFeatures:
         """The features of the examples in the snapshot's rows `dates` and columns `regions`."""

@@ -26,10 +26,11 @@ class CorrectedBoosting(PooledBoosting):
 
     def _quantiles(self, snapshot: Snapshot) -> np.ndarray:
         """(horizon, regions, levels)."""
-        features, back = Growth(snapshot, self.covariates_).latest()
+        features, steps = Growth(snapshot, self.covariates_).latest()
         uncorrected = NetworkForecaster(snapshot).latest() / snapshot.unit
-        medians = np.pad(uncorrected[..., MEDIAN], ((back, 0), (0, 0)), "edge").T
-        corrections = self.correct(_with_trend(features, medians), snapshot).T[back:]
+        horizons = (np.arange(features.flat.shape[1]) - steps[:, :1]).clip(0, snapshot.horizon - 1)
+        medians = np.take_along_axis(uncorrected[..., MEDIAN].T, horizons, axis=1)
+        corrections = np.take_along_axis(self.correct(_with_trend(features, medians), snapshot), steps, axis=1).T
         return np.expm1(np.log1p(uncorrected) + corrections[..., None]).clip(0) * snapshot.unit
 
     def _features(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:

@@ -55,8 +55,8 @@ class DampedTrend(Untrained):
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         paths = []
         for snapshot in snapshots:
-            features, back = Growth(snapshot).latest()
-            paths.append(features.damped_forecast.T[back:] * snapshot.unit)
+            features, steps = Growth(snapshot).latest()
+            paths.append(np.take_along_axis(features.damped_forecast, steps, axis=1).T * snapshot.unit)
         return Forecast(np.stack(paths))
 
 
@@ -91,9 +91,10 @@ class PooledLearner:
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         paths = []
         for snapshot in snapshots:
-            features, back = Growth(snapshot, self.covariates_).latest()
+            features, steps = Growth(snapshot, self.covariates_).latest()
             corrected = np.expm1(np.log1p(features.damped_forecast) + self.correct(features, snapshot))
-            paths.append(np.where(features.flat > 0, corrected.clip(0), 0).T[back:] * snapshot.unit)
+            counts = np.where(features.flat > 0, corrected.clip(0), 0)
+            paths.append(np.take_along_axis(counts, steps, axis=1).T * snapshot.unit)
         return Forecast(np.stack(paths))
 
     def _features(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:
