@@ -12,6 +12,7 @@ from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.target import Target
 from epiflow.engine.snapshots import take_snapshot
+from epiflow.engine.truth import truth_of
 from tests.helpers import START
 
 
@@ -44,6 +45,13 @@ def treated(table, target=None, origin=None, calendar=None):
     target = target or target_with()
     panel = panel_of(table, calendar=calendar or target.calendar, hierarchy=target.hierarchy)
     return take_snapshot({"cases": archive_of(panel)}, target, origin or panel.known_on)
+
+
+def truth(table, target=None):
+    """What forecasts of a table of counts are scored against."""
+    target = target or target_with()
+    panel = panel_of(table, calendar=target.calendar, hierarchy=target.hierarchy)
+    return truth_of({"cases": replace(archive_of(panel), releases=(panel.known_on,))}, target).to_frame()
 
 
 def kinds_in(snapshot):

@@ -9,9 +9,9 @@ import pandas as pd
 from epiflow.commands.outlook import draw
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.commands.thresholds import check_thresholds
-from epiflow.core.panel import Panel
 from epiflow.engine.paths import SamplePaths
 from epiflow.evaluation.thresholds import passing
+from epiflow.evaluation.truth import Truth
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 
@@ -19,7 +19,7 @@ _PATHS = 400  # their noise adds under 0.001 to a Brier score
 
 
 def with_brier(
-    store: Store, selection: Selection, truth: Panel, cells: pd.DataFrame, scores: pd.DataFrame
+    store: Store, selection: Selection, truth: Truth, cells: pd.DataFrame, scores: pd.DataFrame
 ) -> pd.DataFrame:
     """`scores`, the summary of `cells`, with the Brier score of passing a threshold within the horizon.
 
@@ -27,12 +27,12 @@ def with_brier(
     `brier` is over all thresholds. Where there are several, each has a column too.
     """
     check_thresholds(store)
-    thresholds, people = store.project.thresholds, store.people()
+    thresholds = store.project.thresholds
     keys = [name for name in ("scope", "model", "region", "horizon", "origin", "kind") if name in scores]
     tables = []
     for kind in cells["kind"].unique() if "kind" in keys else [selection.kind]:
         for paths in stored_paths(store, replace(selection, kind=kind)):
-            tables += [table.assign(kind=kind) for table in _squared_errors(store, paths, truth, people)]
+            tables += [table.assign(kind=kind) for table in _squared_errors(store, paths, truth)]
     errors = pd.concat(tables).astype({"origin": cells["origin"].dtype})
     errors = errors if "horizon" in keys else errors[errors["is_last"]]
     on = ["model", "origin", "region", "horizon", *{"kind"}.intersection(keys)]
@@ -43,12 +43,13 @@ def with_brier(
     return scores.join(pd.DataFrame(means), on=keys)
 
 
-def _squared_errors(store: Store, paths: SamplePaths, truth: Panel, people: pd.Series) -> Iterator[pd.DataFrame]:
+def _squared_errors(store: Store, paths: SamplePaths, truth: Truth) -> Iterator[pd.DataFrame]:
     """For each threshold, a row per horizon and series. What happened is judged as if it were a single path."""
     prediction, horizon = paths.prediction, len(paths.forecast)
     drawn = draw(store, paths, count=min(_PATHS, paths.usual_count))
     dates = paths.target.calendar.ending(prediction.dates[-1], len(drawn.horizons))
-    happened = replace(drawn, values=truth.at(dates, pd.Index(paths.regions))[..., None])
+    known, people = truth.for_forecast(paths.regions, prediction.origin), store.people_behind(paths.regions)
+    happened = replace(drawn, values=known.at(dates, pd.Index(paths.regions))[..., None])
     horizons = np.arange(1, horizon + 1).repeat(len(paths.regions))
     keys = {"model": prediction.model, "origin": prediction.origin, "region": paths.regions * horizon}
     rows = pd.DataFrame(keys | {"horizon": horizons, "is_last": horizons == horizon})

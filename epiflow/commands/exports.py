@@ -111,13 +111,13 @@ def _values(store: Store, selection: Selection) -> int:
 
 def _summaries(store: Store, selection: Selection, content: Content) -> pa.Table:
     """The outlook table, or the chances of passing the thresholds."""
-    project, people = store.project, store.people()
+    project = store.project
     if content.thresholds and not project.thresholds:
         raise ProjectError(f"{project.paths.file.name} has no threshold. Add a table such as [thresholds.high].")
     check_thresholds(store)
     tables = []
     for paths in _paths(store, selection):
-        drawn = draw(store, paths)
+        drawn, people = draw(store, paths), store.people_behind(paths.regions)
         if content.outlook:
             tables.append(_with_keys(outlook_of(drawn, project, people).table, paths.prediction))
             continue

@@ -11,9 +11,9 @@ import pandas as pd
 
 from epiflow.commands.scoring import with_kinds
 from epiflow.core.levels import LEVELS
-from epiflow.core.panel import Panel
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import pairs_of, score_pairs, warn_of_unequal_sets
+from epiflow.evaluation.truth import Truth
 from epiflow.hubs.hub_folder import Hub
 from epiflow.hubs.hub_tasks import find_tasks, round_of, task_of
 from epiflow.hubs.metadata import abbreviation
@@ -53,7 +53,7 @@ class HubComparison:
         """The models to show. Naming only models of ours keeps all the teams."""
         return models if not models or set(models) & set(self.teams) else [*models, *self.teams]
 
-    def score(self, selection: Selection, truth: Panel) -> pd.DataFrame:
+    def score(self, selection: Selection, truth: Truth) -> pd.DataFrame:
         """The scores of the forecasts that both we and a team made. A team's take the origin of ours in that round.
 
         The selection's models, ours and the teams', are scored beside the baseline.
@@ -81,7 +81,7 @@ class HubComparison:
         self._describe(cells, len(both.columns))
         return cells.drop(columns="round")
 
-    def _our_forecasts(self, selection: Selection, truth: Panel) -> pd.DataFrame:
+    def _our_forecasts(self, selection: Selection, truth: Truth) -> pd.DataFrame:
         """Our quantiles, a column per level. The index has the round, and the columns of the store's pairs."""
         pairs, quantiles = pairs_of(self.store.forecasts.predictions(selection), truth)
         pairs = with_kinds(pairs, self.store.forecasts.catalogue(selection)).astype({"date": "datetime64[s]"})

@@ -13,7 +13,7 @@ from epiflow.expectations.checks import Verdict
 from epiflow.expectations.keys import Keys, was_misread
 from epiflow.expectations.suites import check_releases
 from epiflow.sources.files import File, Release, find_releases, read_file
-from epiflow.sources.population import read_population
+from epiflow.sources.population import is_unassigned, read_population
 from epiflow.sources.releases import Comparison
 from epiflow.sources.rows import labels_in, read_rows
 from epiflow.sources.tidy import ReadingContext
@@ -140,7 +140,7 @@ def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, 
             f"The population of {listing(changed)} has changed, and with it {store.project.target} on every date. "
             "Stored forecasts rest on the earlier figures, so their scores are off until you backfill again."
         )
-    lacking = list(after.index[after.isna()])
+    lacking = [name for name in after.index[after.isna()] if not is_unassigned(store.project.hierarchy.region(name))]
     if lacking:
         log.warning(f"[population] has no figure for {listing(lacking)}. Match its names to those with `regions`.")
     counts = {"new_releases": int(new_rows > 0), "new_rows": new_rows, "warnings": int(bool(lacking))}

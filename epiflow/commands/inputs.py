@@ -7,12 +7,13 @@ from datetime import date
 from epiflow.commands.hub_members import with_submissions
 from epiflow.commands.thresholds import check_thresholds
 from epiflow.core.archive import Archive
-from epiflow.core.panel import Panel
 from epiflow.core.target import Target
 from epiflow.engine.plan import Lineup, Plan, check_against_data, choose_models, member_names
 from epiflow.engine.truth import truth_of
 from epiflow.errors import DataError, ProjectError, listing
+from epiflow.evaluation.truth import Truth
 from epiflow.project import Project
+from epiflow.sources.population import is_unassigned
 from epiflow.store.forecasts import RECORD
 from epiflow.store.store import Store
 
@@ -47,12 +48,17 @@ def target_of(store: Store) -> Target:
         return target
     people = store.people()
     lacking = [name for name in people.index[people.isna()] if not target.skips(name)]
-    if lacking:
-        raise DataError(f"{target.name} is a rate, and [population] has no figure for {listing(lacking)}. Add it.")
-    return replace(target, population=people.to_dict())
+    unassigned = [name for name in lacking if is_unassigned(target.hierarchy.region(name))]
+    regions = [name for name in lacking if name not in unassigned]
+    if regions:
+        raise DataError(
+            f"{target.name} is a rate, and [population] has no figure for {listing(regions)}. "
+            "Add it. If those are cases of no known region, name it in `skip`: they then count only in the total."
+        )
+    return replace(target, population=store.population_figures(), skip=[*target.skip, *unassigned])
 
 
-def load_truth(store: Store) -> Panel:
+def load_truth(store: Store) -> Truth:
     """The target as it is known now."""
     project = store.project
     if not store.target.records:

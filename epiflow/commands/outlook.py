@@ -17,7 +17,7 @@ def outlook_at(store: Store, which: Selection) -> Outlook:
     which = replace(which, models=["ensemble"])
     entry = store.forecasts.catalogue(which).sort_values("origin").iloc[-1]
     [paths] = stored_paths(store, replace(which, origins=[entry["origin"]]))
-    return outlook_of(draw(store, paths), store.project, store.people())
+    return outlook_of(draw(store, paths), store.project, store.people_behind(paths.regions))
 
 
 def draw(store: Store, paths: SamplePaths, horizons: range | None = None, count: int | None = None) -> DrawnPaths:
@@ -27,5 +27,7 @@ def draw(store: Store, paths: SamplePaths, horizons: range | None = None, count:
     horizons = horizons or range(1 - periods_back, 1 + len(paths.forecast))
     with threadpool_limits(1):  # the paths have threads of their own, which idle ones of BLAS would slow
         values = paths.between(horizons, count or paths.usual_count)
-    averaged = project.is_level or (store.target.days_summed > 1 and project.calendar.is_daily)
+    last_values = paths.record.last_values
+    days_summed = (last_values and last_values.days_summed) or store.target.days_summed
+    averaged = project.is_level or (days_summed > 1 and project.calendar.is_daily)
     return DrawnPaths(paths.prediction, horizons, values, paths.is_whole, averaged)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from epiflow.core.levels import LEVELS
-from epiflow.core.panel import Panel
 from epiflow.evaluation.summary import pairs_of
+from epiflow.evaluation.truth import Truth
 from epiflow.reports.numbers import DRAWN, largest
 from epiflow.runtime.processes import in_background
 from epiflow.store.forecasts import Selection
@@ -21,7 +21,7 @@ _PANELS = 4
 
 
 @contextmanager
-def drawing_picture(store: Store, which: Selection, truth: Panel, show: Callable[[bytes], object]) -> Iterator[None]:
+def drawing_picture(store: Store, which: Selection, truth: Truth, show: Callable[[bytes], object]) -> Iterator[None]:
     """Another process draws the ensemble in the largest regions during the block. Then `show` gets the PNG."""
     project = store.project
     pairs, quantiles = pairs_of(store.forecasts.predictions(replace(which, models=["ensemble"])), truth)

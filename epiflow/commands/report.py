@@ -15,9 +15,9 @@ from epiflow.commands.status import signal_status
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.commands.thresholds import check_thresholds
 from epiflow.core.calendar import DAILY
-from epiflow.core.panel import Panel
 from epiflow.errors import DataError, listing
 from epiflow.evaluation.outlook import Outlook
+from epiflow.evaluation.truth import Truth
 from epiflow.files import write_text
 from epiflow.reports.morning import render_report
 from epiflow.reports.morning.facts import Facts, Previous
@@ -47,7 +47,7 @@ def forecast_to_report(store: Store, origin: date | None) -> Selection:
     return replace(which, trial=trials["trial"].iloc[-1] if len(trials) else RECORD)
 
 
-def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFrame, run: str, out: Path) -> str:
+def write_report(store: Store, which: Selection, truth: Truth, cells: pd.DataFrame, run: str, out: Path) -> str:
     """The report of the last of the forecasts `which`. Returns the page.
 
     It is compared only with its own kind: the record with the record, and a trial with the same trial.
@@ -82,7 +82,7 @@ def write_report(store: Store, which: Selection, truth: Panel, cells: pd.DataFra
         scores=cells,
         ensemble_entries=stored.catalogue(alike),
         kept_apart=kept_apart(store),
-        people=store.people(),
+        people=store.people_behind(regions),
         label=label,
         areas=areas,
         map_notice=map_notice,

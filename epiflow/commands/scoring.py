@@ -8,10 +8,10 @@ from datetime import date
 import pandas as pd
 
 from epiflow.core.levels import LEVELS
-from epiflow.core.panel import Panel
 from epiflow.core.prediction import NOWCAST
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score, warn_of_unequal_sets
+from epiflow.evaluation.truth import Truth
 from epiflow.models.registry import BASELINE
 from epiflow.store.forecasts import CHOICES, RECORD, Selection
 from epiflow.store.store import Store
@@ -74,7 +74,7 @@ def warn_of_trials(store: Store, selection: Selection, chosen: pd.DataFrame) -> 
         )
 
 
-def score_forecasts(store: Store, selection: Selection, truth: Panel) -> pd.DataFrame:
+def score_forecasts(store: Store, selection: Selection, truth: Truth) -> pd.DataFrame:
     """The scores of each value of the selected forecasts, and of the baseline's."""
     with_baseline = replace(selection, models=selection.models and [*selection.models, BASELINE])
     cells = with_kinds(
@@ -94,7 +94,7 @@ def with_kinds(cells: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame:
     return cells.merge(kinds, "left", ["model", "origin"])
 
 
-def score_recent(store: Store, truth: Panel, end: date | None = None, trial: str | None = None) -> pd.DataFrame:
+def score_recent(store: Store, truth: Truth, end: date | None = None, trial: str | None = None) -> pd.DataFrame:
     """The scores of the latest origins, with `trial` as in a selection. Very many regions get fewer origins."""
     stored = store.forecasts.catalogue(Selection(end=end, trial=trial))
     origins = sorted(set(stored["origin"]), reverse=True)[:_RECENT_ORIGINS]
@@ -104,7 +104,7 @@ def score_recent(store: Store, truth: Panel, end: date | None = None, trial: str
     )
 
 
-def score_nowcasts(store: Store, selection: Selection, truth: Panel) -> pd.DataFrame:
+def score_nowcasts(store: Store, selection: Selection, truth: Truth) -> pd.DataFrame:
     """As `score_forecasts`, for the origins' nowcasts, and for the last values that had been reported by then."""
     predictions = []
     entries = store.forecasts.catalogue(replace(selection, models=["ensemble"]))

@@ -32,6 +32,20 @@ class Changes(NamedTuple):
     value: np.ndarray
 
 
+class Habits(NamedTuple):
+    """How a publisher writes its values. What the project does not say is None, and is read from the values.
+
+    Attributes:
+        omits_zeros: whether an absent value is 0.
+        days_summed: more than 1 where each daily value is the sum of the last days.
+        days_named: the same, as the name of the values' column suggests it.
+    """
+
+    omits_zeros: bool | None = False
+    days_summed: int | None = 1
+    days_named: int | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Archive:
     """All that has ever been published of a signal. Its values are read only as of a day, so nothing later can leak.
@@ -46,7 +60,7 @@ class Archive:
         changes: the values.
         releases: the days on which a release became available, rising.
         last_change: the latest day on which a value appeared or changed, or None if none has.
-        days_summed: more than 1 where each daily value is the sum of the last days.
+        habits: those of its publisher.
     """
 
     name: str
@@ -58,7 +72,7 @@ class Archive:
     changes: Changes
     releases: tuple[date, ...] = ()
     last_change: date | None = None
-    days_summed: int = 1
+    habits: Habits = Habits()  # noqa: RUF009 (it cannot be changed)
 
     def as_of(self, day: date = date.max) -> Panel:
         """What was known by the end of `day`, without the dates and series that had no value."""
@@ -75,7 +89,7 @@ class Archive:
     def digests(self, days: Sequence[date]) -> Iterator[str]:
         """For each of the rising `days`, a hash of all that had been published by its end, and when."""
         known, row, column, value = self.changes
-        facts = self.name, self.kind, self.calendar, self.hierarchy, self.series.tolist(), self.days_summed
+        facts = self.name, self.kind, self.calendar, self.hierarchy, self.series.tolist(), self.habits
         rows = pd.DataFrame({"known": known, "date": self.dates[row], "series": column, "value": value})
         hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
         total = 0  # a sum, as the changes of one day are in no order

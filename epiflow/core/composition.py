@@ -10,6 +10,7 @@ from epiflow.core.hierarchy import ALL, Hierarchy, series_name
 
 _REST = "\N{HORIZONTAL ELLIPSIS}"  # stands for a region, or a level, that only a published total includes
 _MOST_LACKING = 0.01  # a published total that is further below its parts is no sum of them
+_DEVIATIONS, _MOST_NOISE = 4, 0.15  # unless that is within the noise of a count, and at most this share
 _LEAST_REST = 1e-6  # less is rounding
 
 
@@ -41,7 +42,8 @@ def composition_of(recent: pd.DataFrame, hierarchy: Hierarchy, weights: Mapping[
         if total in published:
             within = [size for name, size in rests.items() if total in hierarchy.totals([name])]
             rest = published[total] - sum(sizes[part] for part in parts) - sum(within)
-            if rest < -_MOST_LACKING * published[total]:
+            noise = min(_DEVIATIONS * published[total] ** 0.5, _MOST_NOISE * published[total])
+            if rest < -max(_MOST_LACKING * published[total], noise):
                 continue
             if rest > _LEAST_REST * published[total]:
                 rests[_rest_of(total, hierarchy)] = rest

@@ -6,6 +6,9 @@ import numpy as np
 
 _SPARSE_ZEROS = 0.25  # zeros for each positive value, beyond which a rate is sparse
 _TYPICAL_COUNT = 300  # a rate is taken to be as noisy as a count of this size
+_CHANGING = 0.25  # share of the periods in which a series must change, for its least step to mean something
+_ROUNDING = 1e-6  # a smaller relative step is none
+_DIGITS = 6  # of a count
 _SAMPLE_STEP = 101  # a prime, so as to follow no weekday
 _LEAST_SAMPLE = 1000  # positive values, which show that a large table holds counts
 
@@ -49,6 +52,30 @@ def unit_of(values: np.ndarray) -> float:
     is_often_zero = (values == 0).sum() > _SPARSE_ZEROS * len(positive)
     is_sparse = is_often_zero and len(np.unique(positive)) < len(positive) / 3
     return max(float(np.median(positive)) / _TYPICAL_COUNT, float(positive.min()) * is_sparse)
+
+
+def case_sizes(values: np.ndarray, kind: Kind) -> np.ndarray:
+    """(series,): what the treatments take for one case. For a rate, it is in proportion to the series' own values.
+
+    A rate that keeps changing by a least step, or is often 0, comes from a handful of cases, and that step is one.
+    """
+    if kind is Kind.COUNT and unit_of(values) == 1:
+        return np.ones(values.shape[1])
+    positive = np.sort(np.where(values > 0, values, np.inf), axis=0)
+    counts = (values > 0).sum(axis=0)
+    median = np.take_along_axis(positive, counts[None] // 2, axis=0)[0]
+    steps = abs(np.diff(values, axis=0))
+    is_step = steps > _ROUNDING * median
+    least_step = np.where(is_step, steps, np.inf).min(axis=0, initial=np.inf)
+    keeps_changing = is_step.sum(axis=0) > _CHANGING * len(values)
+    is_often_zero = (values == 0).sum(axis=0) > _SPARSE_ZEROS * counts
+    coarse = np.where(keeps_changing | is_often_zero, np.minimum(least_step, positive[0]), 0)
+    return np.where(counts > 0, np.maximum(median / _TYPICAL_COUNT, coarse), 1)
+
+
+def in_cases(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """(..., series) over their `case_sizes`, rounded so that a value that is on a limit is so in any unit."""
+    return values if (sizes == 1).all() else (values / sizes).round(_DIGITS)
 
 
 def _is_count(values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Values by date and series, as they were known on one day."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -25,6 +26,7 @@ class Panel:
         hierarchy: which series are totals of which.
         known_on: the day by whose end all of it had been published.
         estimated: (dates, series), True where a value is in good part an estimate. None if there is no such value.
+        days_summed: more than 1 where each daily value is the sum of the last days.
     """
 
     dates: pd.DatetimeIndex
@@ -35,6 +37,7 @@ class Panel:
     hierarchy: Hierarchy
     known_on: date
     estimated: np.ndarray | None = None
+    days_summed: int = 1
 
     @property
     def is_empty(self) -> bool:
@@ -73,6 +76,13 @@ class Panel:
         """Some consecutive dates, by their places."""
         estimated = None if self.estimated is None else self.estimated[rows]
         return replace(self, dates=self.dates[rows], values=self.values[rows], estimated=estimated)
+
+    def select(self, series: Sequence[str] | pd.Index) -> "Panel":
+        """Those series, in their order, with NaN for one that it lacks."""
+        series = pd.Index(series, dtype="str")
+        if series.equals(self.series):
+            return self
+        return replace(self, series=series, values=self.at(self.dates, series), estimated=None)
 
     def until(self, day: date) -> "Panel":
         """The dates up to `day`."""
@@ -133,10 +143,10 @@ class Panel:
             values = values / np.diff(offsets)[:, None]
         return replace(self, dates=edges[1:], values=values, calendar=calendar, estimated=None)
 
-    def with_totals(self, counted: np.ndarray | np.bool | None = None) -> "Panel":
+    def with_totals(self, counted: np.ndarray | np.bool = np.True_) -> "Panel":
         """The panel with the totals that it lacks: sums of counts, or means of levels. A ratio has none to add.
 
-        A total is NaN where a `counted` (dates, series) cell is. By default, a series counts from its first value on.
+        A total is NaN where a `counted` (dates, series) cell is. Without any that counts, it is NaN too.
         """
         if self.kind is Kind.RATIO:
             return self

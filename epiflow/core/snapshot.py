@@ -21,9 +21,9 @@ class Completeness(NamedTuple):
 
     Attributes:
         share: (delays, series) of the final value.
-        trust: (delays,) in that share, from 0 to 1.
+        trust: (delays, series) in that share, from 0 to 1.
         releases: how many it was learnt from.
-        last_date: that of the release to which it applies.
+        last_date: the last with a value, in the release to which it applies.
     """
 
     share: np.ndarray
@@ -39,14 +39,16 @@ class Revisions(NamedTuple):
         earlier_releases: the last periods of each, oldest first.
         completeness: what those show, or None if they are too few.
         imputed: the periods as they are made from treated days, where a period's value rests on several days.
-        unconfirmed_jumps: by series, its value if a jump that may be an error is real, and its value if not.
+        denominators: of a ratio, by series: their recent size.
+        unconfirmed: by series, its value if a latest one that may be an error is real, and its value if not.
         assumed: the signals whose publication dates are assumed, as they have no release from that time.
     """
 
     earlier_releases: Sequence[Panel] = ()
     completeness: Completeness | None = None
     imputed: Panel | None = None
-    unconfirmed_jumps: Mapping[str, tuple[float, float]] = {}
+    denominators: Mapping[str, float] = {}
+    unconfirmed: Mapping[str, tuple[float, float]] = {}
     assumed: Sequence[str] = ()
 
 

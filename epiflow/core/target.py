@@ -13,6 +13,7 @@ import numpy as np
 from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.kind import Kind
+from epiflow.core.population import people_in
 
 TreatmentName = Literal[
     "spikes",
@@ -24,6 +25,7 @@ TreatmentName = Literal[
     "restarts",
     "weekly-reports",
     "successions",
+    "ended-regions",
     "unfinished-periods",
 ]
 
@@ -81,8 +83,9 @@ class Target:
         confirm: by series, the dates whose values no treatment may change.
         reject: by series, the dates whose values are wrong.
         treatments_off: the treatments that are not applied.
+        restarts_on: the month and day, as "MM-DD", on which a running total starts again each year, if that is known.
         intervals: how quantiles are made.
-        population: the people in each series, if the target is per head. NaN where that is not known.
+        population: the figures for `people_in`, if the target is per head.
         definition: all that decides its values, under which a store keeps its forecasts.
     """
 
@@ -102,6 +105,7 @@ class Target:
     confirm: Mapping[str, Sequence[date]] = field(default_factory=dict)
     reject: Mapping[str, Sequence[date]] = field(default_factory=dict)
     treatments_off: Sequence[TreatmentName] = ()
+    restarts_on: str | None = None
     intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
     population: Mapping[str, float] = field(default_factory=dict)
     definition: Mapping[str, Any] = field(default_factory=dict)
@@ -126,8 +130,9 @@ class Target:
     def is_per_head(self) -> bool:
         return bool(self.derivation and self.derivation.per)
 
-    def people_in(self, series: Sequence[str]) -> np.ndarray:
-        return np.array([self.population.get(name, np.nan) for name in series], float)
+    def people_in(self, series: Sequence[str], counted: np.ndarray | None = None) -> np.ndarray:
+        """(dates, series), or one row. A total has the people of its `counted` parts among the `series`."""
+        return people_in(series, self.population, self.hierarchy, counted)
 
     def treats(self, treatment: TreatmentName) -> bool:
         return treatment not in self.treatments_off

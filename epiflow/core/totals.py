@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiflow.core.arrays import running
 from epiflow.core.hierarchy import ALL, Hierarchy
 
 _MOST_ABOVE, _MOST_BELOW = 0.05, 0.003  # shares by which a total may differ from its parts' sum
@@ -22,19 +21,20 @@ def with_totals(
     table: pd.DataFrame, hierarchy: Hierarchy, averaged: bool = False, counted: ArrayLike | None = None
 ) -> pd.DataFrame:
     """Dates by series, with the totals that are not published. A series counts once it has started."""
+    counted = table.notna().cummax() if counted is None else counted
     totals = totals_of(table.to_numpy(float), table.columns, hierarchy, averaged, counted)
     return pd.concat([table, pd.DataFrame(totals, table.index)], axis=1) if totals else table
 
 
 def totals_of(
-    values: np.ndarray, series: pd.Index, hierarchy: Hierarchy, averaged: bool, counted: ArrayLike | None = None
+    values: np.ndarray, series: pd.Index, hierarchy: Hierarchy, averaged: bool, counted: ArrayLike
 ) -> dict[str, np.ndarray]:
-    """Each total that is not among the `series` of (dates, series) `values`. A series counts once it has started."""
-    lacking = lacking_totals(series, hierarchy)
-    if lacking and counted is None:
-        counted = running(np.logical_or, ~np.isnan(values))
-    counts = np.broadcast_to(True if counted is None else counted, values.shape)
-    return {name: total_of(values[:, parts], averaged, counts[:, parts]) for name, parts in lacking.items()}
+    """Each total that is not among the `series` of (dates, series) `values`, NaN on a date with no `counted` part."""
+    counted = np.broadcast_to(counted, values.shape)
+    return {
+        name: np.where(counted[:, parts].any(axis=1), total_of(values[:, parts], averaged, counted[:, parts]), np.nan)
+        for name, parts in lacking_totals(series, hierarchy).items()
+    }
 
 
 def lacking_totals(names: pd.Index, hierarchy: Hierarchy) -> dict[str, np.ndarray]:

@@ -40,6 +40,7 @@ _PROJECT_KEYS = (
     "confirm",
     "reject",
     "treatments_off",
+    "restarts_on",
 )
 _SIGNAL_KEYS = (
     *("wide", "ignore", "where", "regions", "recode", "aggregate", "cumulative", "lag_days", "range"),
@@ -73,7 +74,7 @@ def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict
     checked = check_releases(verdict, project, project.source, rows, None, bool(keys.get("allow_shorter")))
     for finding in verdict.findings:
         log.warning(describe(finding))
-    archive = first_archive(project.source, signal, checked.comparisons, checked.calendar, checked.days_summed)
+    archive = first_archive(project.source, signal, checked.comparisons, checked.calendar, is_source=True)
     return project, {project.source: replace(archive, hierarchy=project.hierarchy)}
 
 

@@ -10,7 +10,7 @@ from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot
 from epiflow.core.target import Target
 from epiflow.core.totals import total_of
-from epiflow.engine.snapshots import context_of, treated_snapshot, unconfirmed_jumps
+from epiflow.engine.snapshots import context_of, treated_snapshot, unconfirmed_values
 from epiflow.errors import DataError, suggest
 from epiflow.treatments.gaps import fill_gaps
 
@@ -40,7 +40,7 @@ def amended(snapshot: Snapshot, target: Target, table: pd.DataFrame, are_reports
         after = replace(after, partial_period=_scaled(after.partial_period, factors[-1], after))
     final = changed & after.observed
     if target.derivation and target.kind is not Kind.RATIO:  # a trailing sum does not show the periods in it
-        return _with_scaled_jumps(after, final, factors)
+        return _with_scaled_doubts(after, final, factors)
     again = _treated_again(after, target, final, factors)
     computed_totals = table.columns.difference(snapshot.reported.series if snapshot.reported else [])
     return with_treated_values(again, table[computed_totals], are_reports) if len(computed_totals) else again
@@ -113,16 +113,16 @@ def _treated_again(after: Snapshot, target: Target, final: np.ndarray, factors: 
 
     reported = changed(after.reported)
     imputed = changed(after.revisions.imputed) if after.revisions.imputed else None
-    context = context_of(target, reported, imputed)
+    revisions = after.revisions._replace(imputed=imputed)
+    context = context_of(target, reported, revisions)
     context = replace(
         context,
-        completeness=after.revisions.completeness,
         final=aligned(final, context.reported, False),
         accepted=aligned(after.observed, context.reported, False),
     )
     again = treated_snapshot(context)
     assert again
-    revisions = after.revisions._replace(imputed=imputed, unconfirmed_jumps=unconfirmed_jumps(again, context))
+    revisions = revisions._replace(unconfirmed=unconfirmed_values(again, context))
     covariates = {name: aligned(each, again, np.nan) for name, each in after.covariates.items()}
     return replace(
         again,
@@ -134,14 +134,14 @@ def _treated_again(after: Snapshot, target: Target, final: np.ndarray, factors: 
     )
 
 
-def _with_scaled_jumps(after: Snapshot, final: np.ndarray, factors: np.ndarray) -> Snapshot:
-    """A series whose latest value is now `final` has no unconfirmed jump, and another's changes by its factor."""
-    jumps = {}
-    for series, (if_real, expected) in after.revisions.unconfirmed_jumps.items():
+def _with_scaled_doubts(after: Snapshot, final: np.ndarray, factors: np.ndarray) -> Snapshot:
+    """A series whose latest value is now `final` has no unconfirmed one, and another's changes by its factor."""
+    unconfirmed = {}
+    for series, (if_real, expected) in after.revisions.unconfirmed.items():
         column = after.regions.index(series)
         if not final[-1, column]:
-            jumps[series] = if_real * factors[-1, column], expected * factors[-1, column]
-    return replace(after, revisions=after.revisions._replace(unconfirmed_jumps=jumps))
+            unconfirmed[series] = if_real * factors[-1, column], expected * factors[-1, column]
+    return replace(after, revisions=after.revisions._replace(unconfirmed=unconfirmed))
 
 
 def _scaled(days: Panel, factors: np.ndarray, snapshot: Snapshot) -> Panel:

@@ -37,12 +37,13 @@ def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -
 
 
 def _on_every_day(published: Panel, covariate: Covariate) -> tuple[Panel, int]:
-    """Its value on each day up to the origin, as far as it may be filled in, and the number that are."""
+    """Its value on each day up to the origin, as far as it may be filled in, and how many of its own values are."""
     events = new_events(published)
     known = events.on_dates(DAILY.between(events.dates[0], pd.Timestamp(published.known_on)))
     reach = [] if covariate.fill_days is None else [covariate.fill_days]
     days = known.with_frame(FILLS[covariate.fill](known.to_frame(), *reach))
-    return replace(days, calendar=DAILY), int((np.isnan(known.values) & ~np.isnan(days.values)).sum())
+    is_filled = np.isnan(events.values) & ~np.isnan(days.at(events.dates, events.series))
+    return replace(days, calendar=DAILY), int(is_filled.sum())
 
 
 def _in_periods(days: Panel, published: Panel, covariate: Covariate, snapshot: Snapshot) -> Panel:
@@ -62,7 +63,7 @@ def _in_regions(periods: Panel, covariate: Covariate, snapshot: Snapshot) -> np.
     if not covariate.by_region:
         return periods.values[:, [0] * len(snapshot.regions)]
     if covariate.is_count:
-        periods = replace(periods, kind=Kind.COUNT).with_totals(counted=np.True_)
+        periods = replace(periods, kind=Kind.COUNT).with_totals()
     else:
         periods = replace(periods, kind=Kind.LEVEL).with_totals(counted=~np.isnan(periods.values))
     spelling = {name.casefold(): name for name in periods.series}

@@ -8,66 +8,73 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epiflow.core.archive import Archive
-from epiflow.core.kind import Kind, unit_of
+from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot
 from epiflow.core.target import Target
-from epiflow.core.totals import with_totals
 from epiflow.errors import DataError
-from epiflow.treatments.context import confirmed_cells, rejected_cells
-from epiflow.treatments.periods import to_periods
+from epiflow.treatments.context import Context, confirmed_cells, rejected_cells
+from epiflow.treatments.periods import events_of, to_periods
 from epiflow.treatments.spikes import find_spikes
 
 
-def ratio_of(
-    archives: Mapping[str, Archive], published: Mapping[str, Panel], target: Target, drop_spikes: bool = False
-) -> Panel:
-    """A target that is a ratio, in its periods, from what is `published` of its two signals."""
-    over = archives[target.sources[1]]
-    if not over.releases or not target.calendar.is_made_of(over.calendar):
-        raise DataError(f"{target.name} needs {over.name} for each period. Check [signals.{over.name}].")
-    top, bottom = (to_periods(published[name], target, archives[name].days_summed)[0] for name in target.sources)
-    return trailing_ratio(top, bottom, target, drop_spikes)
+def require_denominator(archives: Mapping[str, Archive], target: Target) -> None:
+    for over in (archives[name] for name in target.sources[1:]):
+        if not over.releases or not target.calendar.is_made_of(over.calendar):
+            raise DataError(f"{target.name} needs {over.name} for each period. Check [signals.{over.name}].")
 
 
-def trailing_ratio(numerator: Panel, denominator: Panel, target: Target, drop_spikes: bool = False) -> Panel:
-    """The trailing mean of each period's ratio. One with no denominator, outside 0 to 1, or rejected, is a gap in it.
+def with_denominator(numerator: Panel, published: Mapping[str, Panel], target: Target) -> tuple[Panel, Panel]:
+    """A ratio's numerator and denominator, each known only where both are and the period is not rejected.
 
-    With `drop_spikes`, so is a spike: in the mean it would be too small to be found.
-    A total is the ratio of the sums. With `sum` in place of `mean`, so is each trailing window.
+    With `sum`, they are those of each trailing window.
     """
-    derivation, hierarchy = target.derivation, target.hierarchy
-    assert derivation
+    assert target.derivation
+    denominator = to_periods(events_of(published[target.sources[1]], target)[0], target)
     top = numerator.without(rejected_cells(numerator, target)).to_frame()
     bottom = denominator.to_frame().reindex_like(top)
-    if derivation.sum:
-        has_both = top.notna() & bottom.notna()
-        has_later = has_both.iloc[::-1].cummax()
-        top = top.where(has_both).rolling(derivation.sum, min_periods=1).sum().where(has_later)
-        bottom = bottom.where(has_both).rolling(derivation.sum, min_periods=1).sum().where(has_later)
-    bottom = bottom.where((bottom > 0) & top.notna())
-    known = bottom.notna()
-    ratios = with_totals(top, hierarchy, counted=known) / with_totals(bottom, hierarchy, counted=known)
-    panel = replace(numerator.with_frame(ratios.where((ratios >= 0) & (ratios <= 1))), kind=Kind.RATIO)
+    has_both = top.notna() & bottom.notna()
+    has_later = has_both.iloc[::-1].cummax()
+    window = target.derivation.sum or 1
+    top, bottom = (each.where(has_both).rolling(window, min_periods=1).sum().where(has_later) for each in (top, bottom))
+    return numerator.with_frame(top.mask(bottom <= 0, 0)), replace(numerator.with_frame(bottom), kind=Kind.COUNT)
+
+
+def trailing_ratio(
+    top: Panel, bottom: Panel, target: Target, counted: np.ndarray | np.bool = np.True_, drop_spikes: bool = False
+) -> Panel:
+    """The trailing mean of each period's ratio. One with no denominator, or outside 0 to 1, is a gap in it.
+
+    With `drop_spikes`, so is a spike: in the mean it would be too small to be found.
+    A total is the ratio of the sums of the `counted` (dates, series) cells, and unknown where one of those is.
+    """
+    assert target.derivation
+    above, below = (replace(each, kind=Kind.COUNT).with_totals(counted).to_frame() for each in (top, bottom))
+    ratios = above / below.where(below > 0)
+    panel = replace(top.with_frame(ratios.where((ratios >= 0) & (ratios <= 1))), kind=Kind.RATIO)
     if drop_spikes and target.treats("spikes"):
-        spikes = find_spikes(panel.values / unit_of(panel.values), target.calendar, glaring=True)
+        spikes = find_spikes(Context(target, panel).in_cases(panel), target.calendar, glaring=True)
         panel = panel.without(spikes & ~confirmed_cells(panel, target))
     ratios = panel.to_frame()
-    means = ratios.rolling(derivation.mean or 1, min_periods=1).mean().clip(0, 1)
+    means = ratios.rolling(target.derivation.mean or 1, min_periods=1).mean().clip(0, 1)
     return panel.with_frame(means.where(ratios.bfill().notna())).trimmed()  # a mean does not outlast its data
 
 
-def in_target_units(periods: Panel, target: Target) -> Panel:
-    """The source's periods with their totals, as the target has them. A ratio is so already."""
-    return periods if target.kind is Kind.RATIO else derived_panel(periods.with_totals(), target)
+def in_target_units(periods: Panel, target: Target, counted: np.ndarray | np.bool = np.True_) -> Panel:
+    """The source's periods with their totals, as the target has them. A ratio is so already.
 
-
-def derived_panel(periods: Panel, target: Target) -> Panel:
-    """The trailing sum or mean, or the rate per head. A window with a missing period is missing, and no shorter sum."""
-    if not target.derivation:
+    A total is of the `counted` (dates, series) cells, and unknown where one of those is. So is a trailing window.
+    """
+    if target.kind is Kind.RATIO:
         return periods
-    values = _derived(periods.values, periods.series, target)
-    return replace(periods, dates=periods.dates[target.derivation.window - 1 :], values=values, kind=target.kind)
+    panel = periods.with_totals(counted)
+    if not target.derivation:
+        return panel
+    start = target.derivation.window - 1
+    counted = np.broadcast_to(counted, periods.values.shape)
+    counted = np.pad(counted, ((0, 0), (0, len(panel.series) - len(periods.series))))
+    values = _derived(panel.values, panel.series, target, counted)
+    return replace(panel, dates=panel.dates[start:], values=values, kind=target.kind, estimated=None)
 
 
 def derived_snapshot(snapshot: Snapshot, target: Target) -> Snapshot | None:
@@ -78,13 +85,14 @@ def derived_snapshot(snapshot: Snapshot, target: Target) -> Snapshot | None:
         return None
     values = _derived(snapshot.values, pd.Index(snapshot.regions), target)
     observed = snapshot.observed[start:]
-    return replace(snapshot, dates=snapshot.dates[start:], values=values, observed=observed, unit=unit_of(values))
+    return replace(snapshot, dates=snapshot.dates[start:], values=values, observed=observed)
 
 
-def _derived(values: np.ndarray, series: pd.Index, target: Target) -> np.ndarray:
+def _derived(values: np.ndarray, series: pd.Index, target: Target, counted: np.ndarray | None = None) -> np.ndarray:
     derivation = target.derivation
     assert derivation
     if len(values) < derivation.window:
         return values[:0]
-    sums = sliding_window_view(values, derivation.window, axis=0).sum(axis=2) / (derivation.mean or 1)
-    return sums * derivation.per / target.people_in(series) if derivation.per else sums
+    if derivation.per:
+        values = values * derivation.per / target.people_in(series.tolist(), counted)
+    return sliding_window_view(values, derivation.window, axis=0).sum(axis=2) / (derivation.mean or 1)

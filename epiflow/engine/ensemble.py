@@ -13,6 +13,7 @@ from epiflow.core.panel import Panel
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot, is_sum, reported_values
 from epiflow.core.target import Target
+from epiflow.engine.coherence import ceilings_of, is_whole, reconciled, rounded_and_capped
 from epiflow.engine.plan import Plan
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.models.ensembles.combinations import (
@@ -27,8 +28,8 @@ from epiflow.models.uncertainty.calibrated import Calibration, Intervals, Member
 from epiflow.models.uncertainty.dependence import Dependence, learn_dependence
 from epiflow.models.uncertainty.partial_period import kalman_update, partial_counts
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
-from epiflow.models.uncertainty.quantile_average import QuantileAverage, expected_error, small_counts_rounded
-from epiflow.models.uncertainty.unconfirmed_jumps import JumpIntervals
+from epiflow.models.uncertainty.quantile_average import QuantileAverage, expected_error
+from epiflow.models.uncertainty.unconfirmed_values import UnconfirmedIntervals
 
 _WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set the weights
 _SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
@@ -63,21 +64,25 @@ class FittedEnsemble:
     past_partial_periods: Sequence[Panel | None]
 
     def combine(self, snapshot: Snapshot, models: ByModel) -> list[Prediction]:
-        """Each model's and each ensemble's final quantiles, from the models' predictions for the snapshot."""
+        """Each model's and each ensemble's final quantiles. Those of `ensemble` are reconciled."""
         points = self.points(models)
-        made = dict[str, Prediction]()
+        quantiles = dict[str, np.ndarray]()
         for name, own in points.items():
-            if name in self.ensembles and "ensemble" in made and np.array_equal(own, points["ensemble"], True):
-                made[name] = replace(made["ensemble"], model=name, findings=())
+            if name in self.ensembles and "ensemble" in quantiles and np.array_equal(own, points["ensemble"], True):
+                quantiles[name] = quantiles["ensemble"]
                 continue
             behind = [models[model] for model in self._models_in(name)]
-            quantiles = self.intervals(name, snapshot, own[1:], models).quantiles(own[0], _means_of(behind))
+            quantiles[name] = self.intervals(name, snapshot, own[1:], models).quantiles(own[0], _means_of(behind))
             if name in self.ensembles and snapshot.partial_period:
-                quantiles = self._with_partial_period(quantiles, snapshot)
-            place = snapshot.origin, snapshot.future_dates, snapshot.regions
-            prediction = Prediction.of_quantiles(name, self.target.name, *place, quantiles)
-            made[name] = replace(prediction, findings=self._findings(name, models))
-        return list(made.values())
+                quantiles[name] = self._with_partial_period(quantiles[name], snapshot)
+        if "ensemble" in quantiles:
+            moves_parts = len(self.members) > 1 and self.target.intervals == "calibrated"
+            quantiles["ensemble"] = reconciled(quantiles["ensemble"], snapshot, self.target, moves_parts)
+        place = self.target.name, snapshot.origin, snapshot.future_dates, snapshot.regions
+        return [
+            replace(Prediction.of_quantiles(name, *place, own), findings=self._findings(name, models))
+            for name, own in quantiles.items()
+        ]
 
     def points(self, models: ByModel) -> dict[str, np.ndarray]:
         """Each model's and ensemble's (1 + origins, horizon, series) point forecasts, the present one first."""
@@ -105,15 +110,16 @@ class FittedEnsemble:
             gaps = np.concatenate([snapshot.gaps[None], self.past_gaps])
             leads = (gaps[:, None] + np.arange(1, snapshot.horizon + 1)[:, None]) * snapshot.period
             intervals = Calibration(
-                past, self.truths, leads, snapshot.period, snapshot.unit, _ceilings(snapshot, target)
+                past, self.truths, leads, snapshot.period, snapshot.unit, ceilings_of(snapshot, target)
             )
             if any(models[model].quantiles is not None for model in behind):
-                intervals = QuantileAverage(self.past_widths[behind], intervals, _is_whole(snapshot, target))
-        jumps = snapshot.revisions.unconfirmed_jumps
-        if not jumps:
+                intervals = QuantileAverage(self.past_widths[behind], intervals, is_whole(snapshot, target))
+        unconfirmed = snapshot.revisions.unconfirmed
+        if not unconfirmed:
             return intervals
-        if_real, expected = np.array([jumps.get(region, (0, 0)) for region in snapshot.regions]).T
-        return JumpIntervals(intervals, if_real, expected, snapshot.unit, np.inf if target.is_count else target.ceiling)
+        if_real, expected = np.array([unconfirmed.get(region, (0, 0)) for region in snapshot.regions]).T
+        ceiling = np.inf if target.is_count else target.ceiling
+        return UnconfirmedIntervals(intervals, if_real, expected, snapshot.unit, ceiling)
 
     def weights(self, snapshot: Snapshot) -> pd.DataFrame:
         """Series by members: the weights in `ensemble-wavg`."""
@@ -154,7 +160,9 @@ class FittedEnsemble:
 
     def _poisson_gamma(self, snapshot: Snapshot, past: np.ndarray) -> PoissonGamma:
         is_per_head = self.target.is_per_head
-        weights = ~is_sum(snapshot) * (self.target.people_in(snapshot.regions) if is_per_head else 1.0)
+        weights = ~is_sum(snapshot) * (
+            np.nan_to_num(self.target.people_in(snapshot.regions)[0]) if is_per_head else 1.0
+        )
         recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9
         has_total = snapshot.total in snapshot.regions and len(snapshot.regions) > 1
         total = snapshot.regions.index(snapshot.total) if has_total else None
@@ -173,12 +181,13 @@ def fit_ensemble(
     series = snapshot.regions
     members = tuple(plan.lineup.members)
     shape = len(days), snapshot.horizon, len(series)
+    growths = [_growth_in_coverage(snapshot, day, snapshots) for day in days]
 
     def points_of(name: str) -> np.ndarray:
         points = np.full(shape, np.nan)
         for row, day in enumerate(days):
             if day in past:
-                points[row] = replace(past[day][name], quantiles=None).select(series).points
+                points[row] = replace(past[day][name], quantiles=None).select(series).points * growths[row]
         return points
 
     def with_quantiles(names: Sequence[str]) -> tuple[str, ...]:
@@ -210,31 +219,22 @@ def fit_ensemble(
     )
 
 
+def _growth_in_coverage(snapshot: Snapshot, day: date, snapshots: SnapshotSet) -> np.ndarray | float:
+    """(regions,): the factor that puts a total that was forecast on an earlier `day` on today's coverage."""
+    if day not in snapshots or snapshots.regions(day) == snapshot.regions:
+        return 1.0
+    week, last = snapshot.calendar.per_week, pd.Timestamp(snapshot.calendar.last_ended(day))
+    then, _ = snapshots.tail(day, week, snapshot.regions)
+    now = snapshot.values[snapshot.dates <= last][-week:]
+    return np.where(is_sum(snapshot), (now.sum(axis=0) + snapshot.unit) / (then.sum(axis=0) + snapshot.unit), 1)
+
+
 def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
     """(origins, horizon, regions): what the forecasts of 1, 2, ... periods ago aimed at, NaN if unreported."""
     reported = reported_values(snapshot)[-origins - 1 :]
     padded = np.pad(reported, ((origins, snapshot.horizon), (0, 0)), constant_values=np.nan)
     first_rows = origins + len(reported) - np.arange(1, origins + 1)
     return padded[first_rows[:, None] + np.arange(snapshot.horizon)]
-
-
-def rounded_and_capped(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
-    """(..., series, levels), with small counts as whole numbers and nothing above its ceiling."""
-    rounded = small_counts_rounded(quantiles) if _is_whole(snapshot, target) else quantiles
-    return np.minimum(rounded, _ceilings(snapshot, target))
-
-
-def _is_whole(snapshot: Snapshot, target: Target) -> bool:
-    return snapshot.unit == 1 and target.is_count
-
-
-def _ceilings(snapshot: Snapshot, target: Target) -> np.ndarray:
-    """(series, 1). A sum of regions has no ceiling, and nor has a series that was reported above it."""
-    ceilings = np.full((len(snapshot.regions), 1), float(target.ceiling))
-    if np.isfinite(target.ceiling) and not target.derivation:
-        ceilings[is_sum(snapshot) & target.is_count] = np.inf
-        ceilings[snapshot.values.max(axis=0) > target.ceiling + 1e-9] = np.inf
-    return ceilings
 
 
 def _means_of(predictions: Sequence[Prediction]) -> MemberMeans:

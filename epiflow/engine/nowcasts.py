@@ -5,39 +5,48 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import RECORDED_PERIODS
 from epiflow.core.levels import LEVELS, MEDIAN
 from epiflow.core.panel import Panel
 from epiflow.core.prediction import NOWCAST, Prediction
 from epiflow.core.snapshot import Snapshot, reported_values
 from epiflow.core.target import Target
+from epiflow.engine.coherence import rounded_and_capped, sums_of
 from epiflow.engine.derived import in_target_units
-from epiflow.engine.ensemble import rounded_and_capped
 from epiflow.engine.plan import Plan
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.models.members.pretrained import NetworkForecaster
 from epiflow.models.uncertainty import calibrated
+from epiflow.models.uncertainty.reconciliation import with_possible_totals
 from epiflow.models.uncertainty.revisions import revised_quantiles
+from epiflow.models.uncertainty.unconfirmed_values import FALL_CHANCE
 from epiflow.treatments.context import rejected_cells
-from epiflow.treatments.late_reports import DELAYS
+from epiflow.treatments.late_reports import LEAST_DEPTH
 
-_KNOWN_SHARE = 0.25  # of a total: with less of it reported, its own forecast is the better
 _AGREEING = 2  # an estimate from revisions that is so many times under the trend's has missed a report
 
 
 def nowcast(plan: Plan, snapshot: Snapshot, snapshots: SnapshotSet) -> Prediction:
     """What the snapshot's last periods will finally be reported as. All models share it."""
     target = plan.target
-    dates = snapshot.dates[-DELAYS[target.calendar.frequency] :]
+    dates = snapshot.dates[-_depth(snapshot) :]
     quantiles = _revised(snapshot, target, dates)
-    if snapshot.observed[-len(dates) :].all() and (quantiles[..., MEDIAN] >= 0).all():
+    is_reported = quantiles[..., MEDIAN] >= 0
+    if snapshot.observed[-len(dates) :].all() and is_reported.all():
         quantiles = quantiles.astype(float)
     else:
         earlier = [snapshots.tail(day, len(dates), snapshot.regions) for day in plan.past(snapshot.origin)]
         quantiles = _with_unreported(snapshot, quantiles, earlier)
-    if target.is_count:
-        quantiles = _with_known_parts(snapshot, quantiles)
+        quantiles = _with_known_parts(snapshot, target, quantiles, is_reported)
     quantiles = rounded_and_capped(quantiles, snapshot, target)
     return Prediction.of_quantiles(NOWCAST, target.name, snapshot.origin, dates, snapshot.regions, quantiles)
+
+
+def _depth(snapshot: Snapshot) -> int:
+    """The periods that are nowcast: all that are corrected for late reports, as far as a record goes back."""
+    frequency, completeness = snapshot.calendar.frequency, snapshot.revisions.completeness
+    corrected = np.flatnonzero((completeness.share != 1).any(axis=1)).max(initial=0) + 1 if completeness else 0
+    return int(np.clip(corrected, LEAST_DEPTH[frequency], RECORDED_PERIODS[frequency]))
 
 
 def _revised(snapshot: Snapshot, target: Target, dates: pd.DatetimeIndex) -> np.ndarray:
@@ -45,10 +54,11 @@ def _revised(snapshot: Snapshot, target: Target, dates: pd.DatetimeIndex) -> np.
     assert snapshot.reported
     calendar = target.calendar
     series = pd.Index(snapshot.regions)
-    depth = DELAYS[target.calendar.frequency]
+    depth = _depth(snapshot)
     reported = in_target_units(snapshot.reported.without(rejected_cells(snapshot.reported, target)), target)
     end = reported.last_known_date
-    releases = [in_target_units(each, target) for each in snapshot.revisions.earlier_releases] if end else []
+    releases = [each.select(snapshot.reported.series) for each in snapshot.revisions.earlier_releases] if end else []
+    releases = [in_target_units(each, target) for each in releases]
     releases = [each for each in releases if len(each.dates) and each.dates[-1] < end]
     if not (end and target.treats("late-reports") and (releases or target.has_vintages)):
         as_reported = reported.at(dates, series).astype("float32").clip(0)
@@ -76,15 +86,19 @@ def _with_unreported(
     periods before, and whether each was observed.
     """
     depth, unit = len(revised), snapshot.unit
-    seen, observed = snapshot.values[-depth:], snapshot.observed[-depth:]
+    seen = snapshot.values[-depth:]
     medians = np.nan_to_num(revised[..., MEDIAN], nan=-np.inf)
     is_reported = medians >= 0
     forecast = NetworkForecaster(snapshot).unreported(depth)
     estimated = np.where(np.isnan(forecast) | is_reported[..., None], _around_estimates(snapshot, earlier), forecast)
-    has_missed_a_report = ~observed & (seen > _AGREEING * (medians + unit))
-    is_incomplete = ~observed & (medians < _AGREEING * (seen + unit))
+    is_recent = np.arange(depth, 0, -1)[:, None] <= snapshot.gaps  # a dip that a report follows stays as it is
+    has_missed_a_report = is_recent & (seen > _AGREEING * (medians + unit))
+    is_incomplete = is_recent & (medians < _AGREEING * (seen + unit))
     weights = np.where(has_missed_a_report | ~is_reported, 1, 0.5 * is_incomplete)[..., None]
-    return weights * estimated + (1 - weights) * np.nan_to_num(revised)
+    quantiles = weights * estimated + (1 - weights) * np.nan_to_num(revised)
+    is_unconfirmed = has_missed_a_report & is_reported & np.isin(snapshot.regions, list(snapshot.revisions.unconfirmed))
+    if_real = is_unconfirmed[..., None] & (LEVELS < FALL_CHANCE)
+    return np.where(if_real, np.minimum(quantiles, medians[..., None]), quantiles)
 
 
 def _around_estimates(snapshot: Snapshot, earlier: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -102,19 +116,17 @@ def _around_estimates(snapshot: Snapshot, earlier: Sequence[tuple[np.ndarray, np
     return calibrated.quantiles(snapshot.values[-depth:], past, truths, days, snapshot.period, snapshot.unit)
 
 
-def _with_known_parts(snapshot: Snapshot, quantiles: np.ndarray) -> np.ndarray:
-    """Sum the parts' quantiles for a total that is only partly reported: the reported parts add no uncertainty."""
-    seen = snapshot.values[-len(quantiles) :]
+def _with_known_parts(snapshot: Snapshot, target: Target, quantiles: np.ndarray, is_reported: np.ndarray) -> np.ndarray:
+    """A total that is not wholly reported follows from its parts, of which the reported ones add no uncertainty."""
+    sums = sums_of(snapshot, target)
+    if sums is None:
+        return quantiles
+    assert snapshot.reported
     observed = snapshot.observed[-len(quantiles) :]
-    columns = snapshot.regions
-    places = {name: column for column, name in enumerate(columns)}
-    for total, names in snapshot.hierarchy.totals(columns).items():
-        if total in places:
-            at, parts = places[total], [places[name] for name in names]
-            size = seen[:, parts].sum(axis=1)
-            known = (seen * observed)[:, parts].sum(axis=1)
-            rows = ~observed[:, at] & (known > _KNOWN_SHARE * seen[:, at])
-            quantiles[rows, at] = quantiles[rows][:, parts].sum(axis=1) + (seen[:, at] - size)[rows, None].clip(0)
+    is_published = np.isin(snapshot.regions, snapshot.reported.series)
+    for row in np.flatnonzero(~(observed & is_reported).all(axis=1)):
+        stays = is_published & is_reported[row] & observed[row]
+        quantiles[row, ~stays] = with_possible_totals(quantiles[row], sums)[~stays]
     return quantiles
 
 

@@ -16,7 +16,8 @@ from epiflow.engine.records import OriginRecord
 from epiflow.engine.tables import quantile_rows, rows_of, with_strata
 from epiflow.errors import ProjectError, option
 from epiflow.models.uncertainty.dependence import Dependence
-from epiflow.models.uncertainty.paths import Sums, draw_paths
+from epiflow.models.uncertainty.paths import draw_paths
+from epiflow.models.uncertainty.sums import Sums
 from epiflow.runtime.memory import release_memory
 
 _PATHS, _FEWEST_PATHS = 2000, 200  # behind a chance
@@ -74,7 +75,9 @@ class SamplePaths:
         seed = zlib.crc32(str(self.prediction.origin).encode())
         ceiling = np.inf if target.is_count else np.maximum(target.ceiling, self._quantiles.max(axis=(0, 2)))
         horizons = self.prediction.horizons
-        for values in draw_paths(self._quantiles, horizons, sums, dependence, count, seed, self.is_whole, wanted):
+        if_real, expected = np.array([self.record.if_real.get(name, (0, 0)) for name in regions]).T
+        how = self.is_whole, wanted, np.sign(if_real - expected)
+        for values in draw_paths(self._quantiles, horizons, sums, dependence, count, seed, *how):
             yield np.minimum(values, np.reshape(ceiling, (-1, 1)))
 
     def between(self, horizons: range, count: int) -> np.ndarray:

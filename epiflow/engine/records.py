@@ -13,12 +13,12 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from epiflow.core.calendar import RECORDED_PERIODS
-from epiflow.core.composition import NO_SUMS, Composition, composition_of
+from epiflow.core.composition import Composition
 from epiflow.core.finding import Finding, Severity
-from epiflow.core.kind import Kind
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot, is_sum
 from epiflow.core.target import Target
+from epiflow.engine.coherence import composition_in
 from epiflow.engine.derived import in_target_units
 from epiflow.errors import listing, plural
 from epiflow.models.uncertainty.dependence import Dependence
@@ -26,7 +26,6 @@ from epiflow.wording import describe
 
 log = logging.getLogger(__name__)
 _DIGITS = 3  # of the copula's parameters
-_SHARE_WEEKS = 4  # these say what share of a total each part has
 
 
 def nowcast_key(nowcast: Prediction) -> str:
@@ -44,6 +43,7 @@ class LastValues(BaseModel):
     reported: dict[str, list[float]]  # as they had been published, NaN where they had not
     total: str | None
     counts: bool  # and not rates
+    days_summed: int | None = None  # in each daily value
     periods_late: int = 0  # since the last report, in the median region
     completeness: list[float] | None = None  # of a new value by its delay; None with too few releases to tell
 
@@ -76,7 +76,7 @@ class OriginRecord(BaseModel):
     findings: list[Finding] | None = None  # the snapshot's, and each failed member's
     treatments: list[tuple[str, bool]] | None = None  # a sentence on each, and whether it is routine
     doubts: list[str] = []  # a sentence on each latest value that may be an outbreak or an error
-    if_real: dict[str, tuple[float, float]] = {}  # by region that they raise: its value with them, and without
+    if_real: dict[str, tuple[float, float]] = {}  # by region that they move: its value with them, and without
     weights: dict[str, float] | None = None  # each member's in `ensemble-wavg`, as a mean over the regions
     failures: list[str] | None = None
     composition: Composition | None = None
@@ -128,9 +128,9 @@ def record_of(
         assumed=list(snapshot.revisions.assumed),
         last_values=_last_values(snapshot, target),
         findings=[*snapshot.findings, *(error for each in members for error in _error_of(each))],
-        if_real=dict(snapshot.revisions.unconfirmed_jumps),
+        if_real=dict(snapshot.revisions.unconfirmed),
         weights=weights.mean().round(4).to_dict(),
-        composition=_composition(snapshot, target),
+        composition=composition_in(snapshot, target),
         copula=Copula.of(dependence, snapshot.regions),
         nowcast=nowcast_key(nowcast),
     ).worded()
@@ -161,21 +161,7 @@ def _last_values(snapshot: Snapshot, target: Target) -> LastValues:
         reported=dict(zip(snapshot.regions, reported.T.tolist(), strict=True)),
         total=snapshot.total,
         counts=snapshot.unit == 1,
+        days_summed=snapshot.reported.days_summed,
         periods_late=statistics.median_low(snapshot.gaps[~is_sum(snapshot)].tolist() or snapshot.gaps.tolist()),
         completeness=np.average(completeness.share, axis=1, weights=sizes).tolist() if completeness else None,
     )
-
-
-def _composition(snapshot: Snapshot, target: Target) -> Composition:
-    """Which reported series add up to which. Ratios do not, nor need a published mean."""
-    assert snapshot.reported
-    recent = snapshot.reported.tail(_SHARE_WEEKS * target.calendar.per_week)
-    totals = target.hierarchy.totals(recent.series)
-    if target.kind is Kind.RATIO:
-        return NO_SUMS
-    if not recent.kind.is_averaged:
-        people = {name: count for name, count in target.population.items() if not np.isnan(count)}
-        return composition_of(recent.to_frame(), target.hierarchy, people)
-    if target.is_per_head or totals.keys() & set(recent.series):
-        return NO_SUMS
-    return composition_of(recent.to_frame(), target.hierarchy, {name: len(parts) for name, parts in totals.items()})

@@ -1,46 +1,115 @@
-"""What forecasts are scored against."""
+"""The truth: the target as it is known now, without the values that are still incomplete."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 
-import pandas as pd
+import numpy as np
 
 from epiflow.core.archive import Archive
-from epiflow.core.kind import Kind, unit_of
+from epiflow.core.coverage import coverage
+from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
+from epiflow.core.snapshot import Completeness
 from epiflow.core.target import Target
-from epiflow.engine.derived import derived_panel, ratio_of
-from epiflow.engine.earlier_releases import EarlierReleases
-from epiflow.treatments.context import confirmed_cells, rejected_cells
-from epiflow.treatments.late_reports import corrected, learn_completeness
-from epiflow.treatments.periods import to_periods
+from epiflow.engine.derived import in_target_units, require_denominator, trailing_ratio, with_denominator
+from epiflow.engine.earlier_releases import EarlierReleases, Releases
+from epiflow.engine.totals import on_coverage
+from epiflow.evaluation.truth import Truth
+from epiflow.treatments.context import Context
+from epiflow.treatments.dips import doubt_collapses
+from epiflow.treatments.habits import as_meant
+from epiflow.treatments.late_reports import completeness_by_cell
+from epiflow.treatments.periods import events_of, to_periods
 
 _COMPLETE_TO_SCORE = 0.9  # the share of a value that must be reported, for it to be a truth
 
 
-def truth_of(archives: Mapping[str, Archive], target: Target) -> Panel:
-    """The target as it is known now, with its totals, and without the last values that are still incomplete."""
+def truth_of(archives: Mapping[str, Archive], target: Target) -> Truth:
+    require_denominator(archives, target)
     source = archives[target.source]
     latest = source.releases[-1]
     last_date = source.dates[-1].date() if len(source.dates) else latest
-    published = {name: replace(archives[name].as_of(), known_on=last_date) for name in target.sources}
-    if target.kind is Kind.RATIO:
-        return ratio_of(archives, published, target)
-    periods, findings = to_periods(published[source.name], target, source.days_summed)
-    truth = complete_values(periods, target, EarlierReleases(archives, target, [latest]).in_periods(latest))
-    if any(finding.kind == "succession" for finding in findings):  # earlier forecasts were for the old names
-        as_named = replace(target, treatments_off=[*target.treatments_off, "successions"])
-        named = to_periods(published[source.name], as_named, source.days_summed)[0].to_frame()
-        truth = truth.with_frame(truth.to_frame().join(named.drop(columns=pd.Index(truth.series), errors="ignore")))
-    return derived_panel(truth, target)
-
-
-def complete_values(periods: Panel, target: Target, earlier_releases: Sequence[Panel] = ()) -> Panel:
-    """The published periods but for those that are incomplete or rejected, and their totals."""
+    published = {
+        name: as_meant(replace(archives[name].as_of(), known_on=last_date), archives[name].habits)
+        for name in target.sources
+    }
+    events, findings = events_of(published[source.name], target)
+    periods = to_periods(events, target)
     if periods.is_empty:
-        return periods
-    unit = unit_of(periods.values)
-    completeness = learn_completeness(earlier_releases, periods, unit) if target.treats("late-reports") else None
-    may_collapse = target.treats("collapses") & ~confirmed_cells(periods, target)
-    _, share, collapsed = corrected(periods.with_values(periods.values.clip(0)), completeness, unit, may_collapse)
-    return periods.without((share < _COMPLETE_TO_SCORE) | collapsed | rejected_cells(periods, target)).with_totals()
+        return Truth(**vars(periods))
+    earlier = EarlierReleases(archives, target, [latest]).in_periods[latest]
+    totals = _Totals(_complete(events, periods, published, target, earlier), periods, target)
+    truth = totals.by_date
+    if any(finding.kind == "succession" for finding in findings):  # earlier forecasts were for the old names
+        as_named = truth_of(archives, replace(target, treatments_off=[*target.treatments_off, "successions"]))
+        truth = truth.with_frame(
+            truth.to_frame().combine_first(as_named.to_frame().drop(columns=truth.series, errors="ignore"))
+        )
+    return Truth(**vars(truth), on_coverage=totals.of_forecast if target.hierarchy.totals(periods.series) else None)
+
+
+def _complete(
+    events: Panel, periods: Panel, published: Mapping[str, Panel], target: Target, earlier: Releases
+) -> list[Panel]:
+    """The source's periods, and a ratio's denominator, but for those that are incomplete or rejected."""
+    if target.kind is Kind.RATIO:
+        top, bottom = with_denominator(periods, published, target)
+        ratios = trailing_ratio(top, bottom, target, counted=~np.isnan(top.values))
+        is_incomplete = _is_incomplete(ratios, earlier.completeness(ratios, target))
+        cells = ratios.with_values(is_incomplete).at(top.dates, top.series) == 1
+        return [top.without(cells), bottom.without(cells)]
+    completeness = earlier.completeness(periods, target)
+    complete = periods.without(_is_incomplete(periods, completeness) | Context(target, periods).rejected)
+    if not target.treats("collapses"):
+        return [complete]
+    if events.calendar.days < periods.calendar.days and events.days_summed == 1 and not completeness:
+        days, _ = doubt_collapses(events, Context(target, events))
+        complete = complete.without(np.isnan(to_periods(days, target).at(periods.dates, periods.series)))
+    without_collapses, _ = doubt_collapses(periods, Context(target, periods))
+    return [complete.without(np.isnan(without_collapses.values))]
+
+
+def _is_incomplete(periods: Panel, completeness: Completeness | None) -> np.ndarray:
+    if completeness is None:
+        return np.zeros(periods.values.shape, bool)
+    share, _ = completeness_by_cell(periods, completeness)
+    return share < _COMPLETE_TO_SCORE
+
+
+class _Totals:
+    """The complete `signals` in the target's units, with totals over any coverage.
+
+    Attributes:
+        by_date: with the totals of the series that were being reported on each date.
+    """
+
+    def __init__(self, signals: Sequence[Panel], reported: Panel, target: Target) -> None:
+        self._signals = signals
+        self._target = target
+        self._reported = reported
+        is_reported = ~np.isnan(signals[-1].values if target.kind is Kind.RATIO else reported.values)
+        self._counted = coverage(is_reported, target.calendar)
+        self._totals = target.hierarchy.totals(reported.series)
+        self._is_skipped = np.array([target.skips(name) for name in reported.series], bool)
+        self._by_coverage: dict[bytes, Panel] = {}
+        self.by_date = self._over(self._counted)
+
+    def of_forecast(self, series: Collection[str], origin: date) -> Panel:
+        """A forecast covers its own series, and the skipped ones that were being reported at its origin."""
+        names = self._reported.series
+        if not set(series) <= {*names, *self._totals}:  # its regions go on under other names
+            return self.by_date
+        row = max(len(self._reported.until(origin).dates) - 1, 0)
+        covered = names.isin(series) | (self._is_skipped & self._counted[row]) | names.isin(list(self._totals))
+        if (self._counted == covered).all():
+            return self.by_date
+        if covered.tobytes() not in self._by_coverage:
+            self._by_coverage = {covered.tobytes(): self._over(covered)}  # origins come in order
+        return self._by_coverage[covered.tobytes()]
+
+    def _over(self, counted: np.ndarray) -> Panel:
+        signals = [on_coverage(each, counted) for each in self._signals]
+        if self._target.kind is Kind.RATIO:
+            return trailing_ratio(signals[0], signals[1], self._target, counted)
+        return in_target_units(signals[0], self._target, counted)

@@ -1,7 +1,9 @@
 """From forecasts joined with their truths to a table of scores."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -10,12 +12,12 @@ from pandas.api.typing import DataFrameGroupBy
 from epiflow.core.arrays import cached_rows
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.levels import LEVELS
-from epiflow.core.panel import Panel
 from epiflow.core.prediction import Prediction
 from epiflow.errors import listing
 from epiflow.evaluation.comparison import block_bootstrap, relative_skill, score_ratios
 from epiflow.evaluation.metrics import error, relative_error
 from epiflow.evaluation.quantiles import WIS_PARTS, covered, wis_parts
+from epiflow.evaluation.truth import Truth
 from epiflow.models.registry import BASELINE
 
 log = logging.getLogger(__name__)
@@ -26,12 +28,12 @@ COUNTS = ("scored", "zero", "unobserved")
 DIFFERENCE = ("wis_difference", "difference_low", "difference_high")
 
 
-def score(predictions: Sequence[Prediction], truth: Panel) -> pd.DataFrame:
+def score(predictions: Sequence[Prediction], truth: Truth) -> pd.DataFrame:
     """The scores of each value that the predictions are for. `summarise` makes a table of them."""
     return score_pairs(*pairs_of(predictions, truth), truth.hierarchy)
 
 
-def pairs_of(predictions: Sequence[Prediction], truth: Panel) -> tuple[pd.DataFrame, np.ndarray]:
+def pairs_of(predictions: Sequence[Prediction], truth: Truth) -> tuple[pd.DataFrame, np.ndarray]:
     """Each predicted value beside its truth, by prediction, region and horizon, and its (values, levels) quantiles."""
     made = [each.without_left_out() for each in predictions]
     sizes = [each.points.size for each in made]
@@ -51,13 +53,26 @@ def pairs_of(predictions: Sequence[Prediction], truth: Panel) -> tuple[pd.DataFr
             "date": by_series((each.dates.to_numpy() for each in made), "datetime64[us]"),
         }
     )
-    known = np.pad(truth.values, (0, 1), constant_values=np.nan)  # a place of -1 takes the padding
-    rows = pd.DatetimeIndex(truth.dates).get_indexer(pairs["date"])
-    columns = truth.series.get_indexer(names).repeat(horizons)
     quantiles = [
         each.quantiles.transpose(1, 0, 2).reshape(-1, len(LEVELS)) for each in made if each.quantiles is not None
     ]
-    return pairs.assign(truth=known[rows, columns]), np.concatenate([np.empty((0, len(LEVELS))), *quantiles])
+    return pairs.assign(truth=_truths(made, truth)), np.concatenate([np.empty((0, len(LEVELS))), *quantiles])
+
+
+def _truths(predictions: Sequence[Prediction], truth: Truth) -> np.ndarray:
+    """By prediction, series and horizon. A total's is that of the regions that were forecast from its origin."""
+    by_origin = defaultdict[date, list[int]](list)
+    for place, prediction in enumerate(predictions):
+        by_origin[prediction.origin].append(place)
+    truths = [np.empty(0)] * (len(predictions) + 1)
+    for origin, places in sorted(by_origin.items()):
+        series = pd.Index(sorted(set().union(*(predictions[place].series for place in places))), dtype="str")
+        known = truth.for_forecast(series, origin)
+        for place in places:
+            own = predictions[place]
+            names = series if len(own.series) == len(series) else pd.Index(own.series, dtype="str")
+            truths[place] = known.at(own.dates, names).T.ravel()
+    return np.concatenate(truths)
 
 
 def score_pairs(

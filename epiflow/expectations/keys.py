@@ -5,6 +5,7 @@ misread. Where it does not, the keys only follow a change in the files, and the 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from epiflow.sources.files import Release
 from epiflow.sources.releases import differs
 from epiflow.sources.rows import read_rows
 from epiflow.sources.tidy import ReadingContext, calendar_of, tidy
+from epiflow.treatments.habits import published_by
 
 
 class Keys(NamedTuple):
@@ -46,10 +48,11 @@ def was_misread(stored: Archive, releases: Sequence[Release], today: date, earli
     if not (reading := _read_alone(releases, today, present)):
         return False
     new, _ = reading
-    if stored.calendar == old.calendar != new.calendar or stored.days_summed == old.days_summed != new.days_summed:
+    if stored.calendar == old.calendar != new.calendar:
         return True
+    stored = replace(stored, habits=old.habits)
     days = [day for day in stored.releases if day in old.releases] if present.signal.vintage else [date.max]
-    return any(map(_sides_with_old, stored.as_of_each(days), old.as_of_each(days), new.as_of_each(days)))
+    return any(map(_sides_with_old, *(published_by(archive, days) for archive in (stored, old, new))))
 
 
 def _read_alone(releases: Sequence[Release], today: date, keys: Keys) -> tuple[Archive, dict[str, Any]] | None:
@@ -66,11 +69,13 @@ def _read_alone(releases: Sequence[Release], today: date, keys: Keys) -> tuple[A
     except DataError:
         return None
     comparisons = compare_with_nothing(signal, releases_in(tidied.rows, signal), context.successions)
-    return first_archive("", signal, comparisons, calendar, tidied.days_summed), tidied.detected_keys
+    return first_archive("", signal, comparisons, calendar, context.is_source), tidied.detected_keys
 
 
 def _sides_with_old(stored: Panel, old: Panel, new: Panel) -> bool:
     """Whether the history agrees with `old` against `new` anywhere, up to its last date."""
+    if stored.days_summed == old.days_summed != new.days_summed:
+        return True
     dates = old.dates.union(new.dates)
     dates = dates[dates <= stored.dates.max()]
     series = old.series.union(new.series)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, Calendar
+from epiflow.core.kind import case_sizes
 from epiflow.core.totals import unnamed_totals
 from epiflow.errors import DataError, option
 from epiflow.expectations.checks import Check, Verdict, at_most, between, never, present, quoted, shown, warnings
@@ -17,13 +18,13 @@ _CLOSING_WEEKS = 3  # so long a run of 0 at the end is suspect,
 _SIZEABLE = 20  # after a week with so many cases
 
 
-def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native: Calendar) -> None:
-    """Check tidy `rows`, whose own calendar is `native`."""
+def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native: Calendar, omits_zeros: bool) -> None:
+    """Check tidy `rows`, whose own calendar is `native`. Where a file `omits_zeros`, a gap is no news."""
     signal, calendar = project.signal, project.calendar
     is_whole = not signal.lists_changes  # changes alone are no series
     follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
-    steps = rows["date"].diff().dt.days.where(follows & is_whole, native.days)
-    days_apart = _days_apart(rows["date"])
+    steps = rows["date"].diff().dt.days.where(follows & (is_whole and not omits_zeros), native.days)
+    days_apart = native.days if omits_zeros else _days_apart(rows["date"])
     table = rows.assign(
         irregular=native.is_too_sparse(days_apart),
         too_sparse=not calendar.is_made_of(native),
@@ -83,9 +84,11 @@ def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> 
         wide = np.full((len(dates), len(regions)), np.nan)
         if project.signal.cumulative and project.treats("restarts"):
             wide[cells] = release["value"]
-            marks["restart"][release.index] = restarts(pd.DataFrame(wide)).to_numpy()[cells]
+            marks["restart"][release.index] = restarts(pd.DataFrame(wide, dates), project.restarts_on).to_numpy()[cells]
         wide[cells] = release["change"]
-        marks["spike"][release.index] = find_spikes(wide, native)[cells]
+        marks["spike"][release.index] = find_spikes(wide / case_sizes(wide, project.signal.kind.of_increments), native)[
+            cells
+        ]
 
     for axis, word in unnamed_totals(pd.DataFrame(wide, columns=regions), project.hierarchy).items():
         columns = [column for column, name in enumerate(regions) if project.hierarchy.split(name)[axis] == word]

@@ -70,7 +70,7 @@ def check_releases(
         raise refusal(error.findings) from None
     verdict.findings += tidied.findings
     if context.is_target and not signal.survey:
-        check_series(verdict, project, tidied.rows, calendar)
+        check_series(verdict, project, tidied.rows, calendar, omits_zeros="omitted_zeros" in tidied.detected_keys)
 
     releases = releases_in(tidied.rows, signal)
     if stored:

@@ -84,6 +84,8 @@ def _tried(file: File, keys: dict[str, Any]) -> Guess:
     tidied = tidy(sound, signal.model_copy(update={"increments": False}) if conflicts else signal, calendar)
     latest = tidied.rows.drop_duplicates(["region", "date"], keep="last").astype({"region": "str"})
     table = latest.pivot(index="date", columns="region", values="value").sort_index()
+    if tidied.latest and "omitted_zeros" in tidied.detected_keys:
+        table = tidied.latest.to_frame()
     require_periods(table.index.to_series())
     if not (signal.is_line_list or signal.is_wide_triangle or tidied.detected_keys):
         more["cumulative"] = _is_cumulative(table, name)

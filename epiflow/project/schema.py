@@ -63,6 +63,7 @@ class Project(Keys):
     confirm: Dates = {}
     reject: Dates = {}
     treatments_off: Annotated[list[TreatmentName], BeforeValidator(as_list)] = []
+    restarts_on: str | None = None
     schedule: str = "0 7 * * *"
     timezone: Zone = None
     signals: dict[str, Signal]
@@ -86,6 +87,13 @@ class Project(Keys):
     def _as_cron(cls, text: str) -> str:
         time = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text)
         return f"{int(time[2])} {int(time[1])} * * *" if time else text
+
+    @field_validator("restarts_on")
+    @classmethod
+    def _is_a_day_of_the_year(cls, text: str | None) -> str | None:
+        if text is not None and not re.fullmatch(r"(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])", text):
+            raise ValueError(f'restarts_on is "{text}", and should be a month and a day, such as "01-01".')
+        return text
 
     @model_validator(mode="after")
     def _target_is_a_signal(self) -> Self:
@@ -144,6 +152,7 @@ class Project(Keys):
             confirm=self.confirm,
             reject=self.reject,
             treatments_off=self.treatments_off,
+            restarts_on=self.restarts_on,
             intervals=self.intervals,
         )
 

@@ -9,12 +9,14 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from epiflow.core.archive import Archive, Changes
+from epiflow.core.archive import Archive, Changes, Habits
 from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.kind import Kind
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import stacked, used
 from epiflow.sources.releases import Comparison, History, compare_releases
+from epiflow.treatments.rolling_sums import days_named
 
 
 def available_on(signal: Signal, vintage: date) -> date:
@@ -51,7 +53,7 @@ def changes_in(comparisons: Sequence[Comparison], signal: Signal, starts_history
 
 
 def to_archive(
-    name: str, signal: Signal, changes: pd.DataFrame, releases: Iterable[date], calendar: Calendar, days_summed: int
+    name: str, signal: Signal, changes: pd.DataFrame, releases: Iterable[date], calendar: Calendar, is_source: bool
 ) -> Archive:
     """A signal's history in memory, with no total.
 
@@ -61,7 +63,7 @@ def to_archive(
         changes: as from `changes_in`. Of two for one value on one day, the later row counts.
         releases: the days on which one became available.
         calendar: how far apart the dates are.
-        days_summed: the days in each value.
+        is_source: whether the target rests on it.
     """
     releases = sorted(releases)
     known = changes["available"]
@@ -82,16 +84,27 @@ def to_archive(
         changes=Changes(known[order], rows.astype("int32")[order], columns[order], changes["value"].to_numpy()[order]),
         releases=tuple(releases),
         last_change=changes["available"].max().date() if len(changes) else None,
-        days_summed=days_summed,
+        habits=habits_of(signal, calendar, is_source),
     )
 
 
+def habits_of(signal: Signal, calendar: Calendar, is_source: bool) -> Habits:
+    """What the signal's keys say. What they leave open is looked for only in the counts that a target rests on."""
+    is_open = is_source and signal.kind is Kind.COUNT and not (signal.survey or signal.is_line_list)
+    omits_zeros = signal.omitted_zeros if is_open else bool(signal.omitted_zeros)
+    if not calendar.is_daily:
+        return Habits(omits_zeros)
+    if signal.days_summed or signal.increments or not is_open:
+        return Habits(omits_zeros, signal.days_summed or 1)
+    return Habits(omits_zeros, None, days_named(" ".join(signal.value_columns)))
+
+
 def first_archive(
-    name: str, signal: Signal, comparisons: Sequence[Comparison], calendar: Calendar, days_summed: int
+    name: str, signal: Signal, comparisons: Sequence[Comparison], calendar: Calendar, is_source: bool
 ) -> Archive:
     """The history that the `comparisons` of `compare_with_nothing` start. The rest is as for `to_archive`."""
     changes = changes_in(comparisons, signal, starts_history=True)
-    return to_archive(name, signal, changes, [each.day for each in comparisons], calendar, days_summed)
+    return to_archive(name, signal, changes, [each.day for each in comparisons], calendar, is_source)
 
 
 def _assumed_publication(changes: pd.DataFrame, signal: Signal) -> pd.Series:

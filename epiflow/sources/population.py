@@ -1,16 +1,28 @@
 """The project's table of populations."""
 
+import re
 from collections.abc import Iterable
 
 import pandas as pd
 
 from epiflow.errors import DataError
 from epiflow.project.signals import Population
-from epiflow.sources.cells import region_names
+from epiflow.sources.cells import fold, region_names
 from epiflow.sources.files import File
 from epiflow.sources.headers import AppendOnlyTable
 from epiflow.sources.numbers import parse_numbers
 from epiflow.sources.shapes.strata import series_names
+
+# In the languages whose months are read.
+_UNASSIGNED = re.compile(
+    r"unknown|unassigned|unallocated|unspecified|not (stated|known|specified|assigned)|missing|desconocid|sin asignar|"
+    r"no consta|inconnu|unbekannt|ignorad|desconhecid|sconosciut|non noto|onbekend"
+)
+
+
+def is_unassigned(region: str) -> bool:
+    """Whether the name is that of the cases of no known region. They have no population, and so no rate."""
+    return bool(_UNASSIGNED.search(fold(region)))
 
 
 def read_population(file: File, source: Population, known: Iterable[str]) -> pd.DataFrame:

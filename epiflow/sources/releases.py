@@ -126,6 +126,8 @@ class _Replay:
         successors = self._withdraw_renamed(after, kept, own)
 
         just_left = out_of_window & ~self._before(self.first_date)
+        if signal.omitted_zeros is None:  # a 0 that is now left out, as a stored one may always have been, is no loss
+            before = np.where((before == 0) & np.isnan(after), np.nan, before)
         by_region = _count_changes(before, after, self.dates).set_axis(self.regions.rename("region"))
         by_region["out_of_window"] = (~np.isnan(kept[:, just_left])).sum(axis=1)
         by_region["successor"] = successors

@@ -1,18 +1,25 @@
 """Sound rows of any shape to tidy observations: for each vintage, region and date, the value as it then stood."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from epiflow.core.archive import Habits
 from epiflow.core.calendar import DAILY, MONTHLY, Calendar
 from epiflow.core.finding import Finding
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.kind import Kind
+from epiflow.core.panel import Panel
 from epiflow.project import Project
 from epiflow.project.signals import Signal
-from epiflow.sources.shapes.omitted_zeros import omits_zeros, with_zeros
-from epiflow.sources.shapes.rolling_sums import days_summed
-from epiflow.sources.shapes.triangles import added_up, are_increments
+from epiflow.sources.archives import habits_of
+from epiflow.sources.cells import used
+from epiflow.sources.shapes.omitted_zeros import with_zeros
+from epiflow.sources.shapes.triangles import added_up, are_increments, are_still_rising, spliced
+from epiflow.treatments.habits import as_meant
 
 
 class ReadingContext(NamedTuple):
@@ -67,17 +74,22 @@ class ReadingContext(NamedTuple):
 class Tidy(NamedTuple):
     """The `rows`, in order of vintage, region and date, with a period dated by its last day.
 
-    Each of the `findings` is about a key that was not set, and has the `value` that the data showed.
+    Each of the `findings` is about a key that was not set, and has the `value` that the latest data shows. `latest`
+    is that data as its publisher means it, if its habits were looked for.
     """
 
     rows: pd.DataFrame
-    days_summed: int
     increments: bool
     findings: list[Finding]
+    latest: Panel | None = None
 
     @property
     def detected_keys(self) -> dict[str, Any]:
         return {str(finding.key): finding.details["value"] for finding in self.findings}
+
+    @property
+    def days_summed(self) -> int:
+        return self.latest.days_summed if self.latest else 1
 
 
 def calendar_of(dates: pd.Series, signal: Signal, context: ReadingContext, usual: Calendar) -> Calendar:
@@ -95,42 +107,61 @@ def tidy(
 ) -> Tidy:
     """Reshape rows to one value per vintage, region and date.
 
-    `rows` come from `read_rows`, and have no conflicts. Only in a target are omitted zeros and sums looked for.
-    `earlier` is dates by regions: the sum of the increments that were stored before the first of these.
+    `rows` come from `read_rows`, and have no conflicts. `earlier` is dates by regions: the sum of the increments that
+    were stored before the first of these. A target's habits are told, and left in the rows: each origin reads its own.
     """
     rows = _merged(rows, signal)
-    findings: list[Finding] = []
     if not signal.survey:
         rows = _dated_by_last_day(rows, calendar, signal.week_dated == "start")
-    counts = not (signal.averaged or signal.cumulative or signal.survey)
-    first = rows["vintage"].iloc[0]
+    first, file = rows["vintage"].iloc[0], rows["file"].iloc[0]
+    findings = []
 
-    def detect(kind: str, key: str, value: object, count: int = 1) -> None:
-        findings.append(Finding(kind, count=count, file=rows["file"].iloc[0], key=key, details={"value": value}))
+    def with_stated_zeros(rows: pd.DataFrame, are_added: bool) -> pd.DataFrame:
+        is_implied = signal.is_line_list or (are_added and not signal.is_wide_triangle)
+        is_stated = is_implied if signal.omitted_zeros is None else signal.omitted_zeros
+        return with_zeros(rows, calendar, signal.lists_changes) if is_stated else rows
 
     increments = signal.lists_changes and bool(signal.is_line_list or signal.increments or earlier is not None)
-    if signal.lists_changes and counts and signal.increments is None and not increments:
-        verdict = are_increments(rows)
-        increments = bool(verdict)
-        if verdict is not None or signal.is_wide_triangle:
-            detect("detected-increments", "increments", increments)
-    rows = added_up(rows, earlier) if increments else rows
+    is_open = signal.lists_changes and signal.kind is Kind.COUNT and signal.increments is None and not signal.survey
+    adds = are_increments(rows) if is_open and not increments else None
+    if adds is not None and (adds.iloc[-1] or signal.is_wide_triangle or are_still_rising(rows)):
+        increments = bool(adds.iloc[-1])
+        findings.append(Finding("detected-increments", file=file, key="increments", details={"value": increments}))
+    if adds is not None and adds.any():
+        rows = spliced(with_stated_zeros(rows, False), with_stated_zeros(added_up(rows, None), True), adds)
+    else:
+        rows = with_stated_zeros(added_up(rows, earlier) if increments else rows, increments)
 
-    omitted = signal.omitted_zeros
-    if omitted is None and (signal.is_line_list or (increments and not signal.is_wide_triangle)):
-        omitted = True
-    may_omit = omitted is None and counts and is_target and not _is_complete(rows, calendar)
-    if omitted or (may_omit and omits_zeros(rows, calendar)):
-        known = rows["value"].count()
-        rows = with_zeros(rows, calendar, signal.lists_changes, everywhere=bool(omitted))
-        if not omitted:
-            detect("detected-omitted-zeros", "omitted_zeros", True, int(rows["value"].count() - known))
+    habits = habits_of(signal, calendar, is_target)
+    latest = None
+    if habits != Habits() and rows["value"].notna().any():
+        written = _latest(rows, signal, calendar)
+        latest = as_meant(written, habits)
+        findings += _detected_habits(written, latest, habits, file)
+    return Tidy(rows if earlier is None else rows[rows["vintage"] >= first], increments, findings, latest)
 
-    days = (signal.days_summed or 1) if calendar.is_daily else 1
-    may_be_sums = signal.days_summed is None and calendar.is_daily and counts and is_target and not increments
-    if may_be_sums and not signal.is_line_list and (days := days_summed(rows, " ".join(signal.value_columns))) > 1:
-        detect("detected-rolling-sums", "days_summed", days)
-    return Tidy(rows if earlier is None else rows[rows["vintage"] >= first], days, increments, findings)
+
+def _latest(rows: pd.DataFrame, signal: Signal, calendar: Calendar) -> Panel:
+    """The last release, or the last of the changes to each value."""
+    if not signal.lists_changes:
+        rows = rows[rows["vintage"].searchsorted(rows["vintage"].iloc[-1]) :]
+    places, dates = pd.factorize(rows["date"], sort=True)
+    regions = used(rows["region"]).cat
+    values = np.full((len(dates), len(regions.categories)), np.nan)
+    values[places, regions.codes] = rows["value"]
+    return Panel(pd.DatetimeIndex(dates), regions.categories, values, signal.kind, calendar, Hierarchy(), date.max)
+
+
+def _detected_habits(written: Panel, meant: Panel, habits: Habits, file: str) -> list[Finding]:
+    findings = []
+    zeros = (meant.values == 0).sum(axis=0) - (written.values == 0).sum(axis=0)
+    if habits.omits_zeros is None and zeros.any():
+        place: dict[str, Any] = {"count": int(zeros.sum()), "series": tuple(meant.series[zeros > 0]), "file": file}
+        findings.append(Finding("detected-omitted-zeros", **place, key="omitted_zeros", details={"value": True}))
+    if habits.days_summed is None and meant.days_summed > 1:
+        details = {"value": meant.days_summed}
+        findings.append(Finding("detected-rolling-sums", file=file, key="days_summed", details=details))
+    return findings
 
 
 def key_of(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
@@ -152,14 +183,6 @@ def _dated_by_last_day(rows: pd.DataFrame, calendar: Calendar, by_start: bool) -
     return rows.assign(
         date=dates, vintage=calendar.last_days(rows["vintage"], by_start) if same_way else rows["vintage"]
     )
-
-
-def _is_complete(rows: pd.DataFrame, calendar: Calendar) -> bool:
-    """Whether the rows are one release with a value for every region and period."""
-    dates = rows["date"].unique()
-    is_one_release = rows["vintage"].iloc[0] == rows["vintage"].iloc[-1]
-    has_every_period = calendar.between(dates.min(), dates.max()).isin(dates).all()
-    return is_one_release and has_every_period and rows["value"].count() == len(dates) * rows["region"].nunique()
 
 
 def _merged(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:

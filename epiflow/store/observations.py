@@ -23,6 +23,7 @@ from epiflow.sources.tidy import ReadingContext
 from epiflow.store.definitions import earlier_keys, history_name, logged_project
 from epiflow.store.parquet_table import AppendOnlyTable, release_database
 from epiflow.store.workspace import FORMAT, Workspace
+from epiflow.treatments.habits import published_by
 
 _SCHEMA = pa.schema(
     {"signal": pa.string(), "region": pa.string(), "date": pa.date32(), "available": pa.date32(), "value": pa.float64()}
@@ -76,6 +77,7 @@ class Observations:
         self.name = name
         self.signal = signal
         self._workspace = workspace
+        self._is_source = bool(context and context.is_source)
         generations: list[AppendOnlyTable] = []
         while (table := self._open(len(generations))).last:
             generations.append(table)
@@ -130,7 +132,7 @@ class Observations:
 
     @property
     def days_summed(self) -> int:
-        """More than 1 where each daily value is the sum of the last days."""
+        """More than 1 where each daily value of the last ingestion is the sum of the last days."""
         return self.records[-1].get("days_summed", 1) if self.records else 1
 
     @property
@@ -209,7 +211,7 @@ class Observations:
         if len(columns["value"]) > LARGE:
             release_database()
         changes = pd.DataFrame(columns | {"region": pd.Categorical.from_codes(columns["region"], regions)}, copy=False)
-        return to_archive(self.name, self.signal, changes, self.releases, self.calendar, self.days_summed)
+        return to_archive(self.name, self.signal, changes, self.releases, self.calendar, self._is_source)
 
     def dates(self) -> pd.DatetimeIndex:
         """Those that have a value now."""
@@ -217,11 +219,11 @@ class Observations:
 
     def as_of(self, days: Iterable[date]) -> Iterator[pd.DataFrame]:
         """For each of the rising `days`, what was known by its end: dates by regions."""
-        return (panel.to_frame() for panel in self.archive().as_of_each(list(days)))
+        return (panel.to_frame() for panel in published_by(self.archive(), list(days)))
 
     def on(self, day: date = date.max) -> pd.DataFrame:
         """What was known by the end of `day`: dates by regions."""
-        return self.archive().as_of(day).to_frame()
+        return next(self.as_of([day]))
 
     def withdrawn_as_renamed(self) -> pd.DataFrame:
         """The region, date and last value of what has been withdrawn by a whole release that lacked the region."""

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from epiflow.core.hierarchy import Hierarchy
-from epiflow.core.totals import total_of
-from epiflow.sources.cells import by_any_spelling
+from epiflow.core.population import UNLISTED
+from epiflow.sources.cells import by_any_spelling, fold
 from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
@@ -41,13 +40,20 @@ class Populations:
         named = self.latest()["label"].items()
         return {region: label for region, label in named if label and label != region}
 
-    def of(self, regions: Sequence[str], hierarchy: Hierarchy) -> pd.Series:
-        """People in `regions` and in their totals, NaN where that is not known."""
-        find = by_any_spelling(self.latest()["people"].to_dict())
-        people = {region: find(region) or np.nan for region in regions}
-        for total, parts in hierarchy.totals(regions).items():
-            people[total] = find(total) or total_of(np.array([people[part] for part in parts]))
-        if hierarchy.strata and hierarchy.total and np.isnan(people.get(hierarchy.total, 0)):  # known by region alone
-            whole = {hierarchy.region(name) for name in regions} - {hierarchy.total}
-            people[hierarchy.total] = total_of(np.array([people[region] for region in sorted(whole)])) or np.nan
-        return pd.Series(people, dtype=float)
+    def figures(self, series: Sequence[str], hierarchy: Hierarchy, total_stands: bool) -> dict[str, float]:
+        """The table's figures for `people_in`, under the names of the data's `series`, their regions and totals.
+
+        Unless the `total_stands`, the total's own row says only how many live in none of the table's regions.
+        """
+        table = self.latest()["people"].to_dict()
+        find = by_any_spelling(table)
+        names = dict.fromkeys([*series, *map(hierarchy.region, series), *hierarchy.totals(series)])
+        figures = {name: people for name in names if (people := find(name))}
+        if hierarchy.total in figures and not total_stands:
+            whole = figures.pop(hierarchy.total)
+            totals = hierarchy.totals(table)
+            listed = [
+                people for name, people in table.items() if name not in totals and fold(name) != fold(hierarchy.total)
+            ]
+            figures[UNLISTED] = max(whole - sum(listed), 0)
+        return figures

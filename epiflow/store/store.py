@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from epiflow.core.archive import Archive
+from epiflow.core.population import people_in
 from epiflow.project import Project
 from epiflow.sources.tidy import ReadingContext
 from epiflow.store.definitions import target_definition
@@ -59,9 +60,26 @@ class Store:
     def downloads(self, name: str) -> Downloads:
         return Downloads(self.workspace, name)
 
+    def population_figures(self, regions: Sequence[str] = ()) -> dict[str, float]:
+        """For `regions`, by default the target's.
+
+        The figure for a total stands if the data has that total too, or may leave out regions that have no case.
+        """
+        regions, signal = regions or self.target.regions, self.project.signal
+        total_stands = self.project.total in regions or signal.is_line_list or bool(signal.omitted_zeros)
+        return self.populations.figures(regions, self.project.hierarchy, total_stands)
+
     def people(self, regions: Sequence[str] = ()) -> pd.Series:
-        """In `regions`, by default the target's, and in their totals."""
-        return self.populations.of(regions or self.target.regions, self.project.hierarchy)
+        """In `regions`, by default the target's, and in their totals. NaN where that is not known."""
+        return self._people(regions or self.target.regions, self.population_figures(regions))
+
+    def people_behind(self, series: Sequence[str]) -> pd.Series:
+        """In a forecast's `series`. Its totals cover those, and the regions that are skipped."""
+        return self._people([*series, *filter(self.project.skips, self.target.regions)], self.population_figures())
+
+    def _people(self, series: Sequence[str], figures: Mapping[str, float]) -> pd.Series:
+        names = list(dict.fromkeys([*series, *self.project.hierarchy.totals(series)]))
+        return pd.Series(people_in(names, figures, self.project.hierarchy)[0], names)
 
     def labels(self, fallback: Mapping[str, str] = {}) -> Labels:
         """The regions' names: from the population's table, or else a signal's, or else `fallback`."""

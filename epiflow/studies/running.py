@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.finding import Finding
-from epiflow.core.panel import Panel
 from epiflow.core.target import Target
 from epiflow.engine.chain import fit_ensembles, log_model_findings
 from epiflow.engine.members import Cache, run_members
@@ -17,6 +16,7 @@ from epiflow.engine.plan import Lineup, Plan
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.engine.snapshots import take_snapshots
 from epiflow.engine.truth import truth_of
+from epiflow.evaluation.truth import Truth
 from epiflow.models.ensembles.combinations import DEFAULT_ENSEMBLES
 from epiflow.models.training import without_warnings
 from epiflow.provenance import code_version, numerical_libraries
@@ -47,7 +47,7 @@ def plan_trial(target: Target, trial: Trial) -> Plan:
 
 
 def run_trial(
-    plan: Plan, regions: Sequence[str] | None, snapshots: SnapshotSet, truth: Panel, runner: Runner, cache: Cache | None
+    plan: Plan, regions: Sequence[str] | None, snapshots: SnapshotSet, truth: Truth, runner: Runner, cache: Cache | None
 ) -> TrialForecasts:
     """The papers score point forecasts, so the engine stops before the quantiles."""
     if regions:
@@ -58,7 +58,8 @@ def run_trial(
     findings: list[Finding] = []
     for snapshot, models, ensemble in fit_ensembles(plan, snapshots, trained):
         findings += [finding for each in models.values() for finding in each.findings]
-        truths.append(truth.at(snapshot.future_dates, pd.Index(snapshot.regions)))
+        known = truth if regions else truth.for_forecast(snapshot.regions, snapshot.origin)
+        truths.append(known.at(snapshot.future_dates, pd.Index(snapshot.regions)))
         for name, own in ensemble.points(models).items():
             points[name].append(own[0])
             if plan.target.intervals == "poisson-gamma":

@@ -1,7 +1,7 @@
 """What a treatment may read beside the panel that it is given."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import Calendar
 from epiflow.core.finding import Finding, Severity
-from epiflow.core.kind import Kind, unit_of
+from epiflow.core.kind import Kind, case_sizes, in_cases, unit_of
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Completeness
 from epiflow.core.target import Target
@@ -27,18 +28,25 @@ class Context:
         reported: the panel before any treatment.
         imputed: the same periods as they are made from treated days, if they are sums of days.
         completeness: of the last values, if earlier releases show it.
+        denominators: of ratios, by series: their weights in a total.
         final: the values that a scenario or a user has put in, which stay as they are.
         accepted: those that the treatments took for real before that.
-        trusts_latest: whether a jump in a series' latest value is taken for real.
+        trusts_latest: whether a latest value that may be an error is taken for real.
     """
 
     target: Target
     reported: Panel
     imputed: Panel | None = None
     completeness: Completeness | None = None
+    denominators: Mapping[str, float] = field(default_factory=dict)
     final: np.ndarray | np.bool = np.False_
     accepted: np.ndarray | np.bool = np.False_
     trusts_latest: bool = False
+
+    @property
+    def is_summed_later(self) -> bool:
+        """Whether the panel has the days of which the target's weeks or months will be made."""
+        return self.reported.calendar.days < self.target.calendar.days
 
     @cached_property
     def confirmed(self) -> np.ndarray:
@@ -53,20 +61,39 @@ class Context:
     @cached_property
     def may_be_wrong(self) -> np.ndarray:
         """The values that a treatment may take for errors."""
-        return ~(self.confirmed | self.accepted)
+        stays_zero = not self.target.treats("negatives") and self.reported.values < 0
+        return ~(self.confirmed | self.accepted | stays_zero)
 
     @cached_property
     def from_treated_days(self) -> np.ndarray:
         """The reported values, but as they are imputed where neither the report is missing nor the user has spoken."""
+        reported = self.reported.values
         if self.imputed is None:
-            return self.reported.values
-        stays = np.isnan(self.reported.values) | self.confirmed | self.rejected
-        return np.where(stays, self.reported.values, self.imputed.at(self.reported.dates, self.reported.series))
+            return reported
+        imputed = self.imputed.at(self.reported.dates, self.reported.series)
+        stays = np.isnan(reported) | self.confirmed | self.rejected
+        if self.trusts_latest:  # its last days may have been doubted
+            stays[-1] |= ~(imputed[-1] <= reported[-1])
+        return np.where(stays, reported, imputed)
 
     @cached_property
     def unit(self) -> float:
-        """The value that stands for one case."""
+        """The value that models take for one case."""
         return unit_of(self.from_treated_days)
+
+    @cached_property
+    def ceiling(self) -> float:
+        """The most that an estimate can be. A sum of regions may have been reported above the target's."""
+        is_passed = np.isfinite(self.target.ceiling) and (self.reported.values > self.target.ceiling).any()
+        return np.inf if is_passed else self.target.ceiling
+
+    def in_cases(self, panel: Panel) -> np.ndarray:
+        """The panel's values as counts, so that a treatment is the same in any unit."""
+        return in_cases(panel.values, self._case_sizes)
+
+    @cached_property
+    def _case_sizes(self) -> np.ndarray:
+        return case_sizes(self.reported.values, self.reported.kind)
 
 
 def finding_in(
@@ -92,18 +119,19 @@ def confirmed_cells(panel: Panel, target: Target) -> np.ndarray:
     if dates and target.kind is Kind.RATIO:
         for total, parts in target.hierarchy.totals(panel.series).items():
             dates[total] = [day for name in (total, *parts) for day in target.confirm.get(name, ())]
-    return _cells_on(panel, dates)
+    return _cells_on(panel, dates, target.calendar)
 
 
 def rejected_cells(panel: Panel, target: Target) -> np.ndarray:
-    return _cells_on(panel, target.reject)
+    return _cells_on(panel, target.reject, panel.calendar)
 
 
-def _cells_on(panel: Panel, dates: Mapping[str, Sequence[date]]) -> np.ndarray:
-    """The periods that hold those dates of each series."""
+def _cells_on(panel: Panel, dates: Mapping[str, Sequence[date]], calendar: Calendar) -> np.ndarray:
+    """The cells in those periods of `calendar` that hold the dates of each series."""
     cells = np.zeros(panel.values.shape, bool)
-    for name, days in dates.items():
-        if name in panel.series:
-            ends = [panel.calendar.after(day - timedelta(1), 1)[0] for day in days]
-            cells[:, panel.series.get_loc(name)] = panel.dates.isin(pd.DatetimeIndex(ends))
+    for name in dates.keys() & set(panel.series) if dates else ():
+        for day in dates[name]:
+            before = pd.Timestamp(calendar.last_ended(day - timedelta(1)))
+            is_within = (panel.dates > before) & (panel.dates <= calendar.shift(before, 1))
+            cells[is_within, panel.series.get_loc(name)] = True
     return cells

@@ -4,30 +4,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiflow.core.arrays import running
+from epiflow.core.arrays import carried_forward, running
 from epiflow.core.calendar import Calendar
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
 from epiflow.treatments.context import Context, Treated, finding_in
+from epiflow.treatments.peers import common_course
 
 _LONG_GAP_WEEKS, _CLIFF = 4, 20  # the longest gap that a line may cross, and the most times that it may fall
 _LOOK_BACK_WEEKS = 6  # as far as a model reads a trend
 _DAMPING = 0.7  # share of a week's growth that carries into the next
-_MOST_GROWTH = np.log(3)  # in a week
+_MOST_GROWTH = np.log(3)  # in a week, and in all the periods that are estimated
 _USUAL_WAIT_DAYS = 3  # beyond `lag_days`: a weekend and a day
 
 
 def fill_unknown(panel: Panel, context: Context) -> Treated:
     """Estimate every unknown value. A period that lacks only a few days is mostly reports, and counts as one."""
-    missing = np.isnan(context.from_treated_days) & np.isnan(panel.values)
-    values, is_imputed = panel.values, np.zeros(missing.shape, bool)
+    missing = np.isnan(context.reported.values) & np.isnan(panel.values)
+    is_imputed = np.zeros(missing.shape, bool)
     if context.imputed is not None:
         imputed = context.imputed.at(panel.dates, panel.series)
         is_imputed = missing & (imputed >= 0)
-        values = np.where(is_imputed, imputed, values)
-    estimated = np.isnan(values) if panel.estimated is None else np.isnan(values) | panel.estimated
-    filled = replace(panel, values=fill_gaps(values, panel.calendar), estimated=estimated)
-    return filled, _findings(panel, missing, is_imputed, context.target.lag_days)
+        panel = panel.with_values(np.where(is_imputed, imputed, panel.values))
+    is_unknown = np.isnan(panel.values)
+    values = fill_gaps(panel.values, panel.calendar)
+    is_region = ~panel.series.isin(list(panel.hierarchy.totals(panel.series)))
+    _follow_peers(values, missing & is_unknown & is_region, is_region, panel, context)
+    estimated = is_unknown if panel.estimated is None else is_unknown | panel.estimated
+    findings = _findings(panel, missing & is_region, is_imputed, context.target.lag_days)
+    return replace(panel, values=values.clip(max=context.ceiling, out=values), estimated=estimated), findings
+
+
+def _follow_peers(
+    values: np.ndarray, missing: np.ndarray, is_region: np.ndarray, panel: Panel, context: Context
+) -> None:
+    """Move the filled `values` of a region that is late, joins or pauses, by what the others did meanwhile.
+
+    The course that they share is given the same gaps and filled in the same way. By as much as that misses it, the
+    region's own estimate is taken to miss.
+    """
+    week = panel.calendar.per_week
+    gappy = np.flatnonzero(missing.any(axis=0))
+    if not len(gappy):
+        return
+    has_peers = ~np.isnan(panel.values[:, is_region]).all(axis=1, keepdims=True)
+    gappy = gappy[(missing[:, gappy] & has_peers).sum(axis=0) >= week]
+    if not len(gappy):
+        return
+    course, elasticities = common_course(np.where(is_region, context.in_cases(panel), np.nan), panel.calendar)
+    masked = np.where(np.isnan(panel.values[:, gappy]), np.nan, course[:, None])
+    with np.errstate(divide="ignore"):
+        misses = course[:, None] / fill_gaps(masked, panel.calendar)
+    factors = carried_forward(misses) ** elasticities[gappy]
+    moved = values[:, gappy] * np.nan_to_num(factors, nan=1, posinf=1)
+    values[:, gappy] = np.where(missing[:, gappy], moved, values[:, gappy])
 
 
 def _findings(panel: Panel, missing: np.ndarray, is_imputed: np.ndarray, lag_days: int) -> list[Finding]:
@@ -89,4 +119,4 @@ def extrapolate(series: np.ndarray, steps: int, calendar: Calendar) -> np.ndarra
         growth = np.where((last > 0) & (before > 0), np.log(last / before), 0).clip(-_MOST_GROWTH, _MOST_GROWTH)
     fading = _DAMPING ** (np.arange(1, steps + week + 1 - steps % week) / week)
     carried = fading.reshape(-1, week).cumsum(axis=0).ravel()[:steps]
-    return series[-week:][np.arange(steps) % week] * np.exp(np.multiply.outer(carried, growth))
+    return series[-week:][np.arange(steps) % week] * np.exp(np.multiply.outer(carried, growth).clip(max=_MOST_GROWTH))

@@ -8,5 +8,5 @@ from epiflow.treatments.context import Context, Treated, finding_in
 
 
 def drop_rejected(panel: Panel, context: Context) -> Treated:
-    rejected = context.rejected & ~np.isnan(context.from_treated_days)
+    rejected = context.rejected & ~np.isnan(panel.values)
     return panel.without(rejected), finding_in(panel, rejected, "rejected", Severity.ROUTINE, key="reject")

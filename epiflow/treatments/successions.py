@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import Calendar
 from epiflow.core.finding import Finding
 from epiflow.core.panel import Panel
 from epiflow.core.totals import total_of
@@ -41,21 +42,22 @@ def _difference(one: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.where((both.sum(axis=-1) >= _LEAST_DATES) & (size >= _LEAST_SUM), share, np.inf)
 
 
-def with_successors(panel: Panel) -> Treated:
+def with_successors(panel: Panel, calendar: Calendar) -> Treated:
     """The panel with each renamed, merged or split region's history under its new names.
 
     Regions that end as others start at their level are left out, and their history goes to those, by their shares.
-    Levels are the means of a week, or of two longer periods.
+    `calendar` is the target's. Levels are the means of a week, or of two longer periods.
     """
     table, week, averaged = panel.to_frame(), panel.calendar.per_week, panel.kind.is_averaged
     known = table.notna().to_numpy()
     span = max(week, 2)
+    pause = _LONGEST_PAUSE * calendar.days // panel.calendar.days
     findings = list[Finding]()
     firsts = pd.Series(known.argmax(axis=0), table.columns)
     lasts = pd.Series(len(known) - 1 - known[::-1].argmax(axis=0), table.columns)
-    for last in sorted(set(lasts[lasts < len(table) - 1])):
+    for last in sorted(set(lasts[lasts < lasts.max()])):
         old = table.columns.intersection(lasts.index[lasts == last])
-        new = table.columns.intersection(firsts.index[(firsts > last) & (firsts <= last + _LONGEST_PAUSE)])
+        new = table.columns.intersection(firsts.index[(firsts > last) & (firsts <= last + pause)])
         if new.empty:
             table, found = (table, []) if averaged else _absorbed(table, old, last, week)
             findings += found

@@ -16,6 +16,11 @@ def _increments(f: SimpleNamespace) -> Words:
     return _detected(f, "each report of a date is read as including the earlier ones", "true")
 
 
+def _omitted_zeros(f: SimpleNamespace) -> Words:
+    absent = f"{plural(f.count, 'absent value')} in {listing(f.regions)}"
+    return _detected(f, f"it has gaps where small counts would be 0, so {absent} are read as 0", "false")
+
+
 def _cases(f: SimpleNamespace, what: str) -> Words:
     return Words(f"{plural(f.count, 'case')} of {f.cases:,} {what}", unit=None)
 
@@ -35,9 +40,7 @@ def _ambiguous(f: SimpleNamespace, doubt: str, choices: str) -> Words:
 
 WORDINGS: dict[str, Wording] = {
     "detected-increments": _increments,
-    "detected-omitted-zeros": lambda f: _detected(
-        f, f"it has small counts, gaps and not one 0, so {plural(f.count, 'absent value')} are read as 0", "false"
-    ),
+    "detected-omitted-zeros": _omitted_zeros,
     "detected-rolling-sums": lambda f: _detected(
         f, f"each value is read as the sum of the last {f.value} days, so a week has that of its last day", "1"
     ),

@@ -16,7 +16,7 @@ class Words(NamedTuple):
     unit: str | None = "line"
 
 
-# Given a finding's details, and its `count`, `key`, `severity`, `region` and `date`, as attributes.
+# Given a finding's details, and its `count`, `key`, `severity`, `region`, `regions` and `date`, as attributes.
 Wording = Callable[[SimpleNamespace], Words]
 
 
@@ -24,6 +24,7 @@ def words_of(finding: Finding, wording: Wording, label: Callable[[str], str] = s
     """The finding's words, with its first series under its `label`."""
     facts = SimpleNamespace(**finding.details, count=finding.count, key=finding.key, severity=finding.severity)
     facts.region = label(finding.series[0]) if finding.series else None
+    facts.regions = list(map(label, finding.series))
     facts.date = finding.dates[0] if finding.dates else None
     return wording(facts)
 

@@ -1,19 +1,22 @@
 """What the treatments found in the target and its covariates."""
 
+import json
 from collections.abc import Callable
 
 from epiflow.core.finding import Finding
 from epiflow.errors import listing, phrase, plural
 
 Label = Callable[[str], str]
+_IF_REAL = "If one is right, name it in `confirm`."
 
 
-def _counted(noun: str, treatment: str) -> Callable[[Finding, Label], str]:
-    """The wording "3 spikes interpolated, in North, South." Both texts may name the finding's details in braces."""
+def _counted(noun: str, treatment: str, advice: str = "") -> Callable[[Finding, Label], str]:
+    """The wording "3 spikes interpolated, in North, South, from ... to ...". Texts may name details in braces."""
 
     def wording(finding: Finding, label: Label) -> str:
         what = plural(finding.count, noun.format_map(finding.details))
-        return f"{what} {treatment.format_map(finding.details)}, in {_places(finding, label)}."
+        said = f"{what} {treatment.format_map(finding.details)}, in {_places(finding, label)}, {_dates(finding)}."
+        return f"{said} {advice}".strip()
 
     return wording
 
@@ -22,20 +25,65 @@ def _places(finding: Finding, label: Label) -> str:
     return listing(map(label, finding.series))
 
 
+def _dates(finding: Finding) -> str:
+    return "on {}".format(*finding.dates) if len(finding.dates) == 1 else "from {} to {}".format(*finding.dates)
+
+
 def _late_reports(finding: Finding, label: Label) -> str:
     releases = plural(finding.details["releases"], "release")
     return _counted("recent value", f"corrected for late reports, as seen in {releases}")(finding, label)
 
 
-def _unconfirmed_jump(finding: Finding, label: Label) -> str:
-    [series], [day] = finding.series, finding.dates
-    settle = phrase(
-        f'put confirm = {{ "{series}" = {day} }} or reject = {{ "{series}" = {day} }} in the project file',
-        keywords=f'pass confirm={{"{series}": "{day}"}} or reject={{"{series}": "{day}"}}',
+def _settle(finding: Finding) -> str:
+    """The keys with which the user says whether the first series' last value is real."""
+    name, day = json.dumps(finding.series[0], ensure_ascii=False), finding.dates[-1]
+    keys = phrase(
+        f"put confirm = {{ {name} = {day} }} or reject = {{ {name} = {day} }} in the project file",
+        keywords=f'pass confirm={{{name}: "{day}"}} or reject={{{name}: "{day}"}}',
     )
+    return f"If you know, {keys}{', and likewise for the others' * (len(finding.series) > 1)}."
+
+
+def _unconfirmed_jump(finding: Finding, label: Label) -> str:
+    jump = "jumps to" if len(finding.series) == 1 else "jump together, to as much as"
     return (
-        f"{label(series)} jumps to {finding.details['value']:,.10g} on {day}: an outbreak, or an error. No later value "
-        f"tells yet, so the median leaves it out and the interval allows for both. If you know, {settle}."
+        f"{_places(finding, label)} {jump} {finding.details['value']:,.10g} {_dates(finding)}: an outbreak, or an "
+        "error. No later value tells yet, so the median leaves it out and the interval allows for both. "
+        f"{_settle(finding)}"
+    )
+
+
+def _collapse(finding: Finding, label: Label) -> str:
+    what = _counted("recent value", "collapsed as if incomplete")(finding, label)
+    return f"{what} The median follows the trend, and the interval allows for a real fall. {_settle(finding)}"
+
+
+def _ended(finding: Finding, label: Label) -> str:
+    return (
+        f"No forecast for {_places(finding, label)}, last reported {_dates(finding)}. Totals leave out a region that "
+        'has been silent for so long. If it will report again, set treatments_off = ["ended-regions"].'
+    )
+
+
+def _late_start(finding: Finding, label: Label) -> str:
+    return (
+        f"The total covers {_places(finding, label)}, first reported {_dates(finding)}. The models see its earlier "
+        "values with an estimate of what they lacked."
+    )
+
+
+def _negative_series(finding: Finding, label: Label) -> str:
+    return (
+        f"No forecast for {_places(finding, label)}, which totals leave out too: {plural(finding.count, 'value')} "
+        f"{_dates(finding)} are negative, too many to be corrections."
+    )
+
+
+def _negative_target(finding: Finding, label: Label) -> str:
+    return (
+        f"{finding.details['signal']} is often negative in {_places(finding, label)}, {_dates(finding)}, and epiflow "
+        "forecasts only what cannot be negative. For an excess, forecast the whole count "
+        "and subtract the baseline from the forecast."
     )
 
 
@@ -65,21 +113,30 @@ def _of_signal(sentence: str) -> Callable[[Finding, Label], str]:
 
 
 WORDINGS: dict[str, Callable[[Finding, Label], str]] = {
-    "backlog": _counted("value", "shared with a backlog that followed"),
-    "collapse": _counted("recent value", "collapsed as if incomplete, and replaced by the trend"),
-    "daily-spike": _counted("value", "rid of one day's spike"),
+    "backlog": _counted("value", "shared with a backlog that followed", _IF_REAL),
+    "collapse": _collapse,
+    "dip": _counted("value", "evened out for a sudden dip", _IF_REAL),
+    "ended": _ended,
     "lacking-days": _counted("{period}", "short of some days, which are estimated"),
     "late-reports": _late_reports,
     "missing": _counted("missing value", "interpolated"),
-    "negative": _counted("negative value", "interpolated"),
+    "negative": _counted(
+        "value",
+        "evened out for a negative correction",
+        'To read negative values as 0, set treatments_off = ["negatives"].',
+    ),
+    "negative-series": _negative_series,
+    "negative-target": _negative_target,
+    "no-denominator": _of_signal("No forecast for {places}, where {signal} has no value above 0."),
     "not-yet-published": _counted("value", "not yet published, and taken from the trend"),
     "rejected": _rejected,
-    "spike": _counted("spike", "interpolated"),
+    "spike": _counted("spike", "interpolated", _IF_REAL),
     "stale": _counted("value", "taken from the trend, as the data is stale (some since {since})"),
     "succession": _succession,
+    "total-rebuilt": _counted("value", "worked out from the regions, as the published total is missing or lacks some"),
     "unconfirmed-jump": _unconfirmed_jump,
     "weekly-reports": _weekly_reports,
-    "late-start": _of_signal("The total lacks {places} before their first report."),
+    "late-start": _late_start,
     "covariate-filled": _of_signal("{signal} has {values} filled ({fill})."),
     "covariate-absent": _of_signal("{signal} has no value for {places}, whose models go without it."),
     "covariate-late": _of_signal("{signal} is late for {places}, whose models use its last value."),

@@ -78,11 +78,8 @@ def test_each_day_knows_what_had_been_published_and_forecasts_stay(vintage, even
         patch.object(parts, "_SMALL_FILES", 2),
         patch.dict(plan._PAST_ORIGINS, daily=2),
     ):
-        project = epiflow.load_project(
-            write_project(
-                Path(folder), top='horizon = 1\nmembers = ["naive"]\ntreatments_off = "successions"', signal=vintage
-            )
-        )
+        top = 'horizon = 1\nmembers = ["naive"]\ntreatments_off = "successions"'
+        project = epiflow.load_project(write_project(Path(folder), top=top, signal=f"{vintage}\nomitted_zeros = false"))
         releases, made, lists_changes = [], {}, "published" in vintage
         for what, detail in events:
             store = store_of(project)

@@ -13,7 +13,7 @@ from epiflow.core.calendar import DAILY, MONTHLY, Calendar
 from epiflow.core.kind import Kind
 from epiflow.core.snapshot import Completeness
 from epiflow.treatments.context import Context
-from epiflow.treatments.periods import to_periods
+from epiflow.treatments.periods import imputed_periods, to_periods
 from epiflow.treatments.registry import TREATMENTS, treat
 from epiflow.wording import describe
 from tests.helpers import waves
@@ -30,23 +30,23 @@ def context_of(table, calendar=DAILY, kind=Kind.COUNT, **fields):
 
 
 def with_errors(table):
-    """A gap, a negative value, a spike, an outage with its backlog, a collapse, a last jump and a late series."""
+    """A gap, a negative value, a spike, a dip, a backlog, a collapse, a last jump and a late series."""
     table = table.assign(late=table["north"][20:-5])
     table.iloc[[20, 35, 50], 0] = np.nan, -40, 90_000
     table.iloc[80:84, 1] = 0, 0, 0, table.iloc[80:84, 1].sum()
-    table.iloc[-2:, 1] = 3
+    table.iloc[-1, 1] = table.iloc[100, 2] = 3
     table.iloc[-1, 2] *= 40
     return table
 
 
 def with_late_reports(context):
     share = np.array([[0.5], [0.9]]).repeat(len(context.reported.series), axis=1)
-    return replace(context, completeness=Completeness(share, np.array([0.6, 0.9]), 5, context.reported.dates[-1]))
+    return replace(context, completeness=Completeness(share, share * 0 + [[0.6], [0.9]], 5, context.reported.dates[-1]))
 
 
 def from_days(table):
     target, days = target_with(Calendar(7, 5)), panel_of(table)
-    return Context(target, to_periods(days, target)[0], to_periods(days, target, impute_days=True)[0])
+    return Context(target, to_periods(days, target), imputed_periods(days, target))
 
 
 CLEAN = {
@@ -66,6 +66,7 @@ FAULTY = {
     "months": context_of(with_errors(MONTHS), MONTHLY),
     "rates": context_of(with_errors(DAYS) / 731, kind=Kind.LEVEL),
     "weeks from days": from_days(with_errors(DAYS)),
+    "days to be summed": Context(target_with(Calendar(7, 5)), panel_of(with_errors(DAYS))),
     "late reports": with_late_reports(context_of(with_errors(DAYS))),
     "a rejected value": context_of(DAYS, reject={"south": [date(2023, 2, 1)]}),
 }
@@ -77,12 +78,12 @@ def treatment(request):
 
 
 def applied(treatment, panel, context):
-    return treatment.apply(panel, context) if treatment.when(panel, context) else (panel, [])
+    return treatment.apply(panel, context) if treatment.is_due(panel, context) else (panel, [])
 
 
 def given_to(treatment, context):
     """The panel as the treatments before it leave it."""
-    panel = context.reported
+    panel = context.reported.with_values(context.from_treated_days)
     for earlier in TREATMENTS[: TREATMENTS.index(treatment)]:
         panel, _ = applied(earlier, panel, context)
     return panel
@@ -122,7 +123,7 @@ def test_each_reported_value_that_it_changes_is_in_a_finding_with_a_wording(trea
     for row, column in np.argwhere(changed):
         day, series = panel.dates[row].date(), panel.series[column]
         assert any(series in each.series and each.dates[0] <= day <= each.dates[-1] for each in findings), (day, series)
-    assert findings or not changed_cells(context.reported, after)[np.isnan(context.reported.values)].any()
+    assert findings or not changed_cells(panel, after)[np.isnan(context.reported.values)].any()
     for finding in findings:
         assert finding.series[0].upper() in describe(finding, str.upper)
         assert json.loads(json.dumps(finding.details)) == finding.details
@@ -133,7 +134,7 @@ def test_some_faulty_panel_sets_it_to_work(treatment):
     assert any(applied(treatment, given_to(treatment, context), context)[1] for context in FAULTY.values())
 
 
-@pytest.mark.parametrize("case", FAULTY)
+@pytest.mark.parametrize("case", [case for case in FAULTY if not FAULTY[case].is_summed_later])
 def test_after_them_all_no_value_is_unknown_or_negative(case):
     panel, _ = treat(FAULTY[case])
     assert np.isfinite(panel.values).all()

@@ -1,66 +1,29 @@
 """Joint sample paths from quantiles.
 
-Each series' quantiles give its values, and a copula their order. Totals have quantiles of their own, which are more
-accurate than sums of the regions'. So the parts are moved, and put in order again, until their sums have those too.
+Each series' quantiles give its values, and a copula their order. Totals have quantiles of their own, which have been
+reconciled with the parts'. So the parts are moved, and put in order again, until their sums have those too.
 """
 
 from collections import deque
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import scipy
 
-from epiflow.core.composition import Composition
-from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.levels import LEVELS
 from epiflow.models.uncertainty.dependence import Dependence
 from epiflow.models.uncertainty.quantile_average import small_counts_rounded
+from epiflow.models.uncertainty.sums import Sums
+from epiflow.models.uncertainty.unconfirmed_values import FALL_CHANCE, JUMP_CHANCE
 
 _FEWEST = 100  # paths that are drawn, so that the ranks among them mean something
 _THREADS = 2  # that each work out a horizon, and hold its arrays
 _ROUNDS = 4  # of moving the parts toward their totals
-_MOST_CHANGE = 3  # of the share of a part that is not forecast
 _TINY = 1e-9
+_OUTERMOST = 20  # a normal score that no draw reaches
+_EVEN_GAP = 0.02  # of a total's mean: so much of a difference from its parts' is spread over all paths
 _LEAST_GIVE = 1e-3  # of a part that is not forecast: it gives way where the others are certain
-
-
-class Sums:
-    """How the columns of a forecast add up. Its rows are the series that are drawn, then the parts with no forecast.
-
-    Attributes:
-        drawn: the columns that are no sum of others.
-        sources: for each row, the column whose quantiles it takes, times `shares`.
-        layers: totals that share no part, finest first, as their columns and a (totals, rows) matrix of their parts.
-    """
-
-    def __init__(self, regions: Sequence[str], hierarchy: Hierarchy, parts: Composition) -> None:
-        columns = {region: column for column, region in enumerate(regions)}
-        summed = set(parts.summed).intersection(columns)
-        totals = {name: own for name, own in hierarchy.totals(parts.sizes).items() if name in summed}
-        rows = {name: (column, 1.0) for name, column in columns.items() if name not in totals}
-        self.drawn = [column for column, _ in rows.values()]
-        for name in sorted(totals, key=lambda total: len(totals[total])):
-            sizes = {part: parts.sizes[part] + _TINY for part in totals[name]}
-            whole = sum(sizes.values())
-            rows |= {part: (columns[name], size / whole) for part, size in sizes.items() if part not in rows}
-        self.sources = np.array([column for column, _ in rows.values()])
-        self.shares = np.array([share for _, share in rows.values()])
-        self.weights = np.array([parts.weights.get(region, 1.0) for region in regions])
-
-        row_of = {name: row for row, name in enumerate(rows)}
-        layers: list[dict[int, int]] = []  # in each, the column of each row's total
-        for name, own in totals.items():
-            parents = {row_of[part]: columns[name] for part in own}
-            if not layers or not layers[-1].keys().isdisjoint(parents):
-                layers.append({})
-            layers[-1] |= parents
-        self.layers = [_membership(layer, len(rows)) for layer in layers]
-
-
-def _membership(parents: dict[int, int], rows: int) -> tuple[np.ndarray, "scipy.sparse.csr_array"]:
-    columns, which = np.unique(list(parents.values()), return_inverse=True)
-    return columns, scipy.sparse.csr_array((np.ones(len(which)), (which, list(parents))), (len(columns), rows))
 
 
 def draw_paths(
@@ -72,21 +35,29 @@ def draw_paths(
     seed: int,
     whole: bool,
     wanted: Container[int] | None = None,
+    unconfirmed: np.ndarray | None = None,
 ) -> Iterator[np.ndarray]:
     """(regions, count) for each horizon of the (horizons, regions, levels) `quantiles`, or for those `wanted` of them.
 
     The values are `whole` numbers, if that is asked. Paths are equally likely, and their order means nothing.
+    `unconfirmed` is 1 for each region whose latest value may be a real jump, and -1 for a fall. They are likely to have
+    one cause, so they are real in the same paths, at all horizons.
     """
     rng = np.random.default_rng(seed)
     drawn = max(count, _FEWEST)
     dependence = dependence._replace(own=dependence.own[sums.sources], loadings=dependence.loadings[sums.sources])
     grid = _interpolation(scipy.special.ndtri((np.arange(drawn) + 0.5) / drawn))
+    shifts = np.zeros((1, 1))
+    if unconfirmed is not None and unconfirmed.any():
+        signs = unconfirmed[sums.sources, None]
+        is_real = rng.permutation(drawn) < drawn * np.where(signs > 0, JUMP_CHANCE, FALL_CHANCE)
+        shifts = _OUTERMOST * signs * is_real
     with ThreadPoolExecutor(_THREADS) as threads:
         begun = deque[Future[np.ndarray]]()
         for horizon, own, scores in zip(horizons, quantiles, dependence.scores(horizons, drawn, rng), strict=True):
             offsets = rng.random(drawn) if whole else None
             if wanted is None or horizon in wanted:
-                begun.append(threads.submit(_paths_at, own @ grid, scores, sums, offsets))
+                begun.append(threads.submit(_paths_at, own @ grid, scores + shifts, sums, offsets))
             if len(begun) > _THREADS:
                 yield begun.popleft().result()[:, :count]
         yield from (each.result()[:, :count] for each in begun)
@@ -122,34 +93,34 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     """(rows, paths) whose sums have the totals' distributions, from each column's rising values.
 
     A part is moved in proportion to its own uncertainty.
-    No order can mend a difference between the means. In the last round, the total gives way for that too.
+    No order can mend a difference between the means. In the last round, the total gives way for what is left of it.
     """
-    wanted = ordered[sums.sources] * _shares(ordered.mean(axis=1), sums)[:, None]
+    wanted = ordered[sums.sources] * sums.shares_of(ordered.mean(axis=1))[:, None]
     values = _in_order_of(scores, wanted)
     give = wanted.std(axis=1, keepdims=True) / (wanted.mean(axis=1, keepdims=True) + _TINY) + _TINY
     give[len(sums.drawn) :] += _LEAST_GIVE
     ties = _TINY * scores
+    totals = [_with_mean_of(ordered[columns], parts @ wanted) for columns, parts in sums.layers]
     for round in range(_ROUNDS if sums.layers else 0):
         values = _in_order_of(values + ties, wanted) if round else values
-        for columns, parts in sums.layers:
+        for total, (_, parts) in zip(totals, sums.layers, strict=True):
             present = parts @ values
             room = (values + _TINY * sums.shares[:, None]) * give
-            gaps = _in_order_of(present + parts @ ties, ordered[columns]) - present
-            leeway = ordered[columns].std(axis=1, keepdims=True) * (round == _ROUNDS - 1)
+            gaps = _in_order_of(present + parts @ ties, total) - present
+            leeway = total.std(axis=1, keepdims=True) * (round == _ROUNDS - 1)
             values = (values + room * (parts.T @ (gaps / (parts @ room + leeway)))).clip(0)
     return values
 
 
-def _shares(means: np.ndarray, sums: Sums) -> np.ndarray:
-    """Each row's share of its source. A part with no forecast has what its total's mean leaves, within limits."""
-    shares = sums.shares
-    is_drawn = np.arange(len(shares)) < len(sums.drawn)
-    for columns, parts in sums.layers:
-        own = means[sums.sources] * shares
-        left = (means[columns] - parts @ (own * is_drawn)) / (parts @ (own * ~is_drawn) + _TINY)
-        shares = np.where(is_drawn, shares, shares * (1 + parts.T @ (left - 1)))
-        shares = shares.clip(sums.shares / _MOST_CHANGE, sums.shares * _MOST_CHANGE)
-    return shares
+def _with_mean_of(totals: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """The totals' rising values, with about the mean of the `sums` of their parts' rising values.
+
+    The parts' upper tails often give them the higher mean. The highest paths take that, so that the medians stay.
+    """
+    lacking = sums.sum(axis=1, keepdims=True) - (1 + _EVEN_GAP) * totals.sum(axis=1, keepdims=True)
+    room = (sums - totals).clip(0)[:, ::-1]
+    taken_above = room.cumsum(axis=1) - room
+    return totals + np.clip(lacking - taken_above, 0, room)[:, ::-1]
 
 
 def _in_order_of(keys: np.ndarray, ordered: np.ndarray) -> np.ndarray:

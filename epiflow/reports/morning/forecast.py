@@ -24,7 +24,11 @@ def controls(facts: Facts) -> Markup:
 
 def headline(facts: Facts) -> str:
     totals = facts.project.hierarchy.totals(facts.regions)
-    jumping = [facts.label(region) for region in facts.record.if_real if region not in totals]
+    jumping = [
+        facts.label(region)
+        for region, (real, expected) in facts.record.if_real.items()
+        if real > expected and region not in totals
+    ]
     sentences = [f"Check first: a sudden jump in {listing(jumping, 3)} may be an outbreak."] if jumping else []
     sentences += trend(facts.outlook, facts.project, facts.label)
     return " ".join([*sentences, *thresholds.headlines(facts)])

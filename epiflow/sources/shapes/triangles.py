@@ -67,23 +67,60 @@ def has_blank_corner(blanks: Sequence[int]) -> bool:
     return len(blanks) > 2 and blanks[0] < blanks[1] < blanks[2] and len(set(np.diff(blanks[:3]))) == 1
 
 
-def are_increments(rows: pd.DataFrame) -> bool | None:
-    """Whether each report of a region and date adds to the earlier ones. `rows` are in order of vintage.
+def are_increments(rows: pd.DataFrame) -> pd.Series:
+    """By vintage: whether the reports up to it show that each adds to the earlier ones of its region and date.
 
-    False says that they replace them but might not, and None that the file plainly lists revisions.
+    `rows` are in order of vintage. Raises an `AmbiguityError` if all of them together leave a doubt.
     """
-    keys, values = [rows["region"], rows["date"]], rows["value"]
-    before = values.groupby(keys, observed=True).shift()
-    steps = (values / before.where(before > 0)).groupby(keys, observed=True).agg(["min", "last"]).dropna()
-    if len(steps) < max(_FEW_CELLS, _FEW_SHARE * (values > 0).groupby(keys, observed=True).any().sum()):
-        return None
-    counts = not (values.dropna() % 1).any()  # estimates are often revised downwards
-    shares = {fall: (steps["min"] <= 1 - fall).mean() for fall in _FALLS if counts or fall >= 0.5}
-    if any(share >= _FALLS[fall][1] for fall, share in shares.items()):
-        return True
-    if any(share > _FALLS[fall][0] for fall, share in shares.items()):
+    cells, values = _cells_of(rows), rows["value"]
+    steps = _steps(rows)
+
+    def cells_so_far(marked: pd.Series) -> pd.Series:
+        is_first = marked & (marked.groupby(cells).cumsum() == 1)
+        return is_first.groupby(rows["vintage"]).sum().cumsum()
+
+    repeated = cells_so_far(steps.notna())
+    has_evidence = repeated >= np.maximum(_FEW_CELLS, _FEW_SHARE * cells_so_far(values > 0))
+    are_counts = cells_so_far(values % 1 > 0) == 0  # estimates are often revised downwards
+    is_sure = is_doubtful = pd.Series(False, repeated.index)
+    for fall, (doubtful, sure) in _FALLS.items():
+        share = (cells_so_far(steps <= 1 - fall) / repeated).where(has_evidence & (are_counts | (fall >= 0.5)))
+        is_sure = is_sure | (share >= sure)
+        is_doubtful = is_doubtful | (share > doubtful)
+    if is_doubtful.iloc[-1] and not is_sure.iloc[-1]:
         raise ambiguity(Finding("ambiguous-increments", Severity.ERROR, file=rows["file"].iloc[0], key="increments"))
-    return False if steps["last"].median() > _STILL_RISING else None
+    return is_sure
+
+
+def are_still_rising(rows: pd.DataFrame) -> bool:
+    """Whether the last reports of most dates are well above those before, so that they might be increments."""
+    last_steps = _steps(rows).groupby(_cells_of(rows)).last().dropna()
+    return len(last_steps) >= _FEW_CELLS and bool(last_steps.median() > _STILL_RISING)
+
+
+def spliced(replacing: pd.DataFrame, adding: pd.DataFrame, adds: pd.Series) -> pd.DataFrame:
+    """Each vintage in its own reading of the reports. Where the reading changes, that vintage restates every value."""
+    vintages = np.union1d(adds.index, adding["vintage"].unique())
+    adds = adds.reindex(vintages).ffill().astype(bool)
+    parts = []
+    for _, run in adds.groupby((adds != adds.shift()).cumsum()):
+        first, last = run.index[[0, -1]]
+        own, other = (adding, replacing) if run.iloc[0] else (replacing, adding)
+        withdrawn = other[other["vintage"] < first].assign(value=np.nan)
+        restated = pd.concat([withdrawn, own[own["vintage"] <= first]]).drop_duplicates(["region", "date"], keep="last")
+        parts += [restated.assign(vintage=first), own[own["vintage"].between(first, last, inclusive="right")]]
+    rows = pd.concat(parts).astype({"vintage": replacing["vintage"].dtype})
+    return rows.sort_values(["vintage", "region", "date"], kind="stable", ignore_index=True)
+
+
+def _cells_of(rows: pd.DataFrame) -> pd.Series:
+    return rows.groupby(["region", "date"], observed=True).ngroup()
+
+
+def _steps(rows: pd.DataFrame) -> pd.Series:
+    """Each report over the one before it for the same region and date."""
+    before = rows["value"].groupby(_cells_of(rows)).shift()
+    return rows["value"] / before.where(before > 0)
 
 
 def added_up(rows: pd.DataFrame, earlier: pd.DataFrame | None) -> pd.DataFrame:

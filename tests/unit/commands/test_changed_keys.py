@@ -13,6 +13,7 @@ from epiflow.project.schema import Paths, project_from
 from epiflow.project.signals import Signal
 from epiflow.store.definitions import history_name
 from epiflow.store.observations import Observations
+from epiflow.treatments.habits import as_meant, published_by
 from tests import plain
 from tests.helpers import as_rows, store_of, waves
 
@@ -106,7 +107,18 @@ HARMLESS |= {"days_summed": 1, "omitted_zeros": False, "path": "c.csv", "horizon
 IDENTITY = {"inside": "Sheet 2", "wide": "regions", "first_date": date(2023, 1, 2)}
 # These are not looked at when files are read.
 UNREAD = {"members", "models", "intervals", "confirm", "reject", "schedule", "map", "thresholds", "generation_time"}
-UNREAD |= {"keep", "notify", "paths", "url", "headers", "max_megabytes", "max_pages", "fill", "fill_days"}
+UNREAD |= {
+    "restarts_on",
+    "keep",
+    "notify",
+    "paths",
+    "url",
+    "headers",
+    "max_megabytes",
+    "max_pages",
+    "fill",
+    "fill_days",
+}
 TABLES = {"signals", "related", "population"}
 
 
@@ -133,8 +145,8 @@ def all_that_is_known(store):
     """As of each day on which anything became known."""
     archive = store.archives()["cases"]
     days = np.unique(archive.changes.known).tolist()
-    known = {day: panel.to_frame().to_csv() for day, panel in zip(days, archive.as_of_each(days), strict=True)}
-    return known, archive.calendar, archive.days_summed
+    known = {day: panel.to_frame().to_csv() for day, panel in zip(days, published_by(archive, days), strict=True)}
+    return known, archive.calendar, as_meant(archive.as_of(), archive.habits).days_summed
 
 
 def test_every_key_is_accounted_for():

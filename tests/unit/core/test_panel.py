@@ -34,9 +34,9 @@ def test_each_month_has_its_own_number_of_days(kind, expected):
 
 
 @pytest.mark.parametrize(("kind", "expected"), [(Kind.COUNT, [2, 14, NAN, 38]), (Kind.LEVEL, [2, 7, NAN, 19])])
-def test_a_total_counts_a_series_from_its_first_value_and_is_unknown_in_its_gaps(kind, expected):
+def test_a_total_is_of_the_counted_values_and_is_unknown_where_one_is(kind, expected):
     table = daily(a=[2, 4, 6, 8], b=[NAN, 10, NAN, 30])
-    panel = panel_of(table, kind=kind, hierarchy=Hierarchy("all")).with_totals()
+    panel = panel_of(table, kind=kind, hierarchy=Hierarchy("all")).with_totals(table.notna().cummax().to_numpy())
     pd.testing.assert_frame_equal(panel.to_frame(), table.assign(all=np.array(expected, float)))
 
 

@@ -13,7 +13,8 @@ from epiflow.core.composition import composition_of
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.levels import LEVELS
 from epiflow.models.uncertainty.dependence import Dependence, learn_dependence
-from epiflow.models.uncertainty.paths import Sums, draw_paths
+from epiflow.models.uncertainty.paths import draw_paths
+from epiflow.models.uncertainty.sums import Sums
 from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project

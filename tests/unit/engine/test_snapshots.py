@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epiflow.engine.truth import complete_values
 from tests import plain
 from tests.helpers import waves
-from tests.panels import daily, target_with, treated
+from tests.panels import daily, target_with, treated, truth
 
 NAN = np.nan
 FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 20)
@@ -17,10 +16,11 @@ FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 
 
 def test_the_total_counts_skipped_regions_and_does_not_dip_at_a_gap():
     target = target_with(total="all", skip=["b"])
-    snapshot = treated(daily(a=[1, NAN, 3], b=[10, 10, 10]), target)
+    table = daily(a=[1, NAN, 3], b=[10, 10, 10])
+    snapshot = treated(table, target)
     assert snapshot.regions == ("a", "all")
     assert list(snapshot.values[:, 1]) == [11, 12, 13]
-    np.testing.assert_array_equal(complete_values(snapshot.reported, target).to_frame()["all"], [11, NAN, 13])
+    np.testing.assert_array_equal(truth(table, target)["all"], [11, NAN, 13])
 
 
 def test_a_published_total_is_used_as_it_is():

@@ -10,7 +10,7 @@ import epiflow
 from epiflow.core.calendar import DAILY
 from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
-from epiflow.engine.derived import trailing_ratio
+from epiflow.engine.derived import trailing_ratio, with_denominator
 from epiflow.errors import DataError
 from epiflow.onboarding.guess import guess_project
 from epiflow.project.schema import Paths, project_from
@@ -142,7 +142,7 @@ def test_a_ratio_of_sums_is_not_swayed_by_days_with_few_tests():
     target = project_from(keys, Paths(file="p", data="", workspace=""), "p").to_target()
     days, series = pd.date_range("2023-01-02", periods=7, unit="s"), pd.Index(["a"])
     positives, tests = (
-        Panel(days, series, np.c_[each], Kind.COUNT, DAILY, target.hierarchy, date.max) for each in counts
+        Panel(days, series, np.c_[each], Kind.COUNT, DAILY, target.hierarchy, days[-1].date()) for each in counts
     )
-    ratios = trailing_ratio(positives, tests, target, drop_spikes=False).to_frame()
+    ratios = trailing_ratio(*with_denominator(positives, {"t": tests}, target), target).to_frame()
     assert list(ratios.iloc[-1]) == pytest.approx([70 / 512] * 2)

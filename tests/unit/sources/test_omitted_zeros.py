@@ -29,11 +29,11 @@ def test_absent_rows_are_zeros_beside_small_counts_alone(tmp_path, caplog):
     table = RARE.copy()
     table.iloc[-4:, 0], table.iloc[10, 2] = 0, np.nan
     np.testing.assert_array_equal(stored(project_of(tmp_path, table[table > 0])), table)
-    assert "not one 0" in caplog.text
+    assert "gaps where small counts would be 0" in caplog.text
 
 
-@pytest.mark.parametrize(("zeros", "key"), [(1, ""), (0, "omitted_zeros = false")])
-def test_gaps_stay_gaps_in_a_file_that_has_a_zero_or_if_a_key_says_so(tmp_path, zeros, key):
+@pytest.mark.parametrize(("zeros", "key"), [(8, ""), (0, "omitted_zeros = false")])
+def test_gaps_stay_gaps_in_a_file_that_has_zeros_or_if_a_key_says_so(tmp_path, zeros, key):
     table = RARE[RARE > 0]
     table.iloc[:zeros, 0] = 0
     assert stored(project_of(tmp_path, table, signal=key)).count().sum() == table.count().sum()

@@ -48,12 +48,14 @@ def test_a_shared_name_gets_its_code_and_a_stratum_keeps_its_level():
     ("finding", "words"),
     [
         (
-            Finding("late-reports", series=("05", "12"), count=12, details={"releases": 12}),
-            ["12 recent values corrected for late reports, as seen in 12 releases, in A, B."],
+            Finding(
+                "late-reports", series=("05", "12"), count=12, dates=(date(2024, 5, 12),), details={"releases": 12}
+            ),
+            ["12 recent values corrected for late reports, as seen in 12 releases, in A, B, on 2024-05-12."],
         ),
         (
-            Finding("spike", series=("05", "12", *"cdefghijklmnopq"), count=5),
-            ["5 spikes interpolated, in A, B, c, d, e and 12 more."],
+            Finding("spike", series=("05", "12", *"cdefghijklmnopq"), count=5, dates=(date(2024, 5, 12),)),
+            ["5 spikes interpolated, in A, B, c, d, e and 12 more, on"],
         ),
         (
             Finding("unconfirmed-jump", series=("12",), dates=(date(2024, 5, 12),), details={"value": 12}),

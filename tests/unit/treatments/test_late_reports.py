@@ -6,12 +6,12 @@ import pytest
 
 import epiflow
 from epiflow.engine.snapshots import treated_snapshot
-from epiflow.engine.truth import complete_values
 from epiflow.treatments.context import Context
 from epiflow.treatments.late_reports import learn_completeness
 from tests import plain
-from tests.helpers import points, waves, write_rows
+from tests.helpers import as_rows, points, waves, write_rows
 from tests.panels import daily, kinds_in, panel_of, target_with, treated
+from tests.series import truth_from
 
 FINAL = waves(150).astype(float) * 10
 SHARES = {"north": [0.01, 0.5, 0.8, 0.95], "south": [0.01, 0.7, 1, 1]}  # last day first
@@ -27,25 +27,26 @@ EARLIER = [panel_of(release(days).tail(42)) for days in range(80, 151, 7)]
 
 
 def test_planted_completeness_is_learnt_by_delay_and_region():
-    learnt = learn_completeness(EARLIER, panel_of(release(150)), 1)
+    learnt = learn_completeness(EARLIER, panel_of(release(150)), 21)
     np.testing.assert_allclose(learnt.share[:4], pd.DataFrame(SHARES), atol=0.025)
     assert (learnt.share[4:] == 1).all()
-    assert learnt.trust[0] < 0.01
-    assert learnt.trust[2] > 0.9
+    assert learnt.trust[0].max() < 0.01
+    assert learnt.trust[2].min() > 0.9
 
 
 def test_the_last_days_are_restored_and_are_no_truth_yet():
     latest = panel_of(release(150))
-    made = treated_snapshot(Context(target_with(), latest, completeness=learn_completeness(EARLIER, latest, 1)))
+    made = treated_snapshot(Context(target_with(), latest, completeness=learn_completeness(EARLIER, latest, 21)))
     np.testing.assert_allclose(made.values[-4:-1], FINAL[-4:-1], rtol=0.06)
     np.testing.assert_allclose(made.values[-1], FINAL.iloc[-1], rtol=0.25)
     assert "late-reports" in kinds_in(made)
-    truth = complete_values(latest, target_with(), EARLIER).to_frame()
+    rows = pd.concat(as_rows(release(days)).assign(as_of=FINAL.index[days - 1]) for days in range(80, 151, 7))
+    truth = truth_from(rows, region="place", date="day", value="n")
     assert truth.isna().sum().to_dict() == {"north": 3, "south": 2}
 
 
 def test_a_revision_of_the_whole_history_is_no_late_reporting():
-    assert (learn_completeness([panel_of(FINAL[:140].tail(42))], panel_of(FINAL * 1.3), 1).share == 1).all()
+    assert (learn_completeness([panel_of(FINAL[:140].tail(42))], panel_of(FINAL * 1.3), 21).share == 1).all()
 
 
 @pytest.mark.parametrize("shares", [[0.01], [0.6, 0.3, 0.1, 0], [0] * 6])

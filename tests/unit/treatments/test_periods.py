@@ -12,7 +12,7 @@ from epiflow.core.kind import Kind
 from epiflow.engine.snapshots import treated_snapshot
 from epiflow.errors import DataError
 from epiflow.treatments.context import Context
-from epiflow.treatments.periods import to_periods
+from epiflow.treatments.periods import events_of, imputed_periods, to_periods
 from tests import plain
 from tests.helpers import as_rows, waves, write_project
 from tests.panels import daily, panel_of, target_with
@@ -27,15 +27,15 @@ STEADY = pd.DataFrame({"hill": 60.0, "vale": 90.0, "port": 400.0}, SUNDAYS) + np
 
 def test_only_complete_weeks_are_summed_and_corrections_count():
     days = daily(a=[1] * 5 + [9] + [2, 2, -4, 2, 2, 2, 2] + [1, NAN, 1, 1, 1, 1, 1] + [5, 5])
-    weeks, _ = to_periods(panel_of(days), IN_WEEKS)
+    weeks = to_periods(panel_of(days), IN_WEEKS)
     assert list(weeks.dates.day) == [14, 21]
     np.testing.assert_array_equal(weeks.values[:, 0], [8, NAN])
 
 
 def test_a_week_that_lacks_a_day_is_estimated_from_the_others():
-    days = panel_of(daily(a=[10] * 19 + [NAN]), known_on=MONDAY)
-    reported, _ = to_periods(days, IN_WEEKS)
-    imputed, _ = to_periods(days, IN_WEEKS, impute_days=True)
+    days, _ = events_of(panel_of(daily(a=[10] * 19 + [NAN]), known_on=MONDAY), IN_WEEKS)
+    reported = to_periods(days, IN_WEEKS)
+    imputed = imputed_periods(days, IN_WEEKS)
     assert list(imputed.values[:, 0]) == [70, 70, 70]
     snapshot = treated_snapshot(Context(IN_WEEKS, reported, imputed.with_values(imputed.values * [[1], [1], [2]])))
     assert (snapshot.values.ravel().tolist(), snapshot.observed.ravel().tolist()) == ([70, 140], [True, True])
@@ -45,8 +45,8 @@ def test_a_week_that_lacks_a_day_is_estimated_from_the_others():
 
 
 def test_a_cumulative_rise_is_spread_over_a_gap():
-    rises, _ = to_periods(panel_of(daily(a=[100, 103, NAN, 113]), kind=Kind.RUNNING_TOTAL), target_with())
-    assert list(rises.values[:, 0]) == [3, 5, 5]
+    rises, _ = events_of(panel_of(daily(a=[100, 103, NAN, 113]), kind=Kind.RUNNING_TOTAL), target_with())
+    assert list(rises.values[1:, 0]) == [3, 5, 5]
 
 
 @pytest.mark.parametrize("late", [False, True], ids=["misses the first week", "starts again a week late"])
@@ -61,7 +61,7 @@ def test_each_regions_running_total_starts_again_on_its_own_date(tmp_path, late)
 def test_days_add_up_to_whole_months_and_weeks_do_not(tmp_path):
     project = epiflow.load_project(write_project(tmp_path, waves(200)[5::7], top='frequency = "monthly"'))
     days = waves(100)
-    months, _ = to_periods(panel_of(days), project.to_target())
+    months = to_periods(panel_of(days), project.to_target())
     assert months.to_frame().T.to_dict("list") == {
         pd.Timestamp(end): list(days.loc[end[:7]].sum()) for end in ("2023-02-28", "2023-03-31")
     }

@@ -7,7 +7,7 @@ import pytest
 
 from epiflow.core.calendar import DAILY, Calendar
 from epiflow.models.members.pooled import PooledAR
-from epiflow.treatments.periods import to_periods
+from epiflow.treatments.periods import events_of
 from tests import plain
 from tests.helpers import waves
 from tests.panels import daily, kinds_in, panel_of, target_with, treated
@@ -54,7 +54,7 @@ def test_old_cases_dumped_on_one_day(times, ago):
 
 def test_days_off_are_not_made_up_for_a_feed_that_has_stopped():
     lumpy = held_back(TABLE, TABLE.index.day_of_week >= 5, np.nan)[:-2].dropna()  # to a Tuesday
-    days, _ = to_periods(panel_of(lumpy, known_on=lumpy.index[-1].date() + timedelta(13)), target_with())
+    days, _ = events_of(panel_of(lumpy, known_on=lumpy.index[-1].date() + timedelta(13)), target_with())
     assert np.isnan(days.values[-13:]).all()
 
 

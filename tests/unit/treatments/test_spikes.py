@@ -8,11 +8,10 @@ import pytest
 
 from epiflow.commands import results
 from epiflow.core.calendar import DAILY, Calendar
-from epiflow.engine.truth import complete_values
 from epiflow.treatments.spikes import find_spikes
 from tests import plain
 from tests.helpers import START, waves
-from tests.panels import kinds_in, target_with, treated
+from tests.panels import kinds_in, target_with, treated, truth
 
 SATURDAYS = Calendar(7, 5)
 WEEKLY_TARGET = target_with(SATURDAYS, "all")
@@ -55,8 +54,7 @@ def test_the_user_settles_an_unconfirmed_jump(new_project, keys, kept):
     target = new_project(top=TOP + keys).to_target()
     snapshot = treated(JUMP, target)
     assert (snapshot.values[-1, 0] == 120, jumps_in(snapshot)) == (kept, [])
-    truth = complete_values(snapshot.reported, target).to_frame()
-    assert (truth["port"].iloc[-1] == 120) == kept
+    assert (truth(JUMP, target)["port"].iloc[-1] == 120) == kept
 
 
 @pytest.mark.parametrize(("following", "seen"), [(6, 7), (150, 120)])
@@ -81,6 +79,6 @@ def test_a_dump_is_kept_out_of_its_week_unless_a_correction_takes_it_back():
     clean = in_weeks(dumped).values
     dumped.iloc[-10] += 5000
     np.testing.assert_allclose(in_weeks(dumped).values, clean, rtol=0.05)
-    assert kinds_in(in_weeks(dumped)) == ["daily-spike"]
+    assert kinds_in(in_weeks(dumped)) == ["spike"]
     dumped.iloc[-9] -= 5000
-    np.testing.assert_array_equal(in_weeks(dumped).values, clean)
+    np.testing.assert_allclose(in_weeks(dumped).values, clean)

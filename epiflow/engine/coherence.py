@@ -1,0 +1,110 @@
+"""What a snapshot's quantiles must agree with: its totals are sums, counts are whole, and shares have a ceiling."""
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.composition import NO_SUMS, Composition, composition_of
+from epiflow.core.kind import Kind
+from epiflow.core.panel import Panel
+from epiflow.core.snapshot import Snapshot, is_sum
+from epiflow.core.target import Target
+from epiflow.models.uncertainty.quantile_average import small_counts_rounded
+from epiflow.models.uncertainty.reconciliation import moved_toward_totals, with_possible_totals
+from epiflow.models.uncertainty.sums import Sums
+
+_SHARE_WEEKS = 4  # these say what share of a total each part has
+_ROUNDING = 1e-12
+_MOST_ESTIMATED = 0.02  # share of a total's last value: with more, its forecast would pass estimates on to the parts
+
+
+def composition_in(snapshot: Snapshot, target: Target) -> Composition:
+    """Which reported series add up to which. Ratios do not, nor need a published mean."""
+    assert snapshot.reported
+    recent = _recent(snapshot.reported)
+    totals = target.hierarchy.totals(recent.series)
+    if target.kind is Kind.RATIO:
+        return NO_SUMS
+    if not recent.kind.is_averaged:
+        series = list(dict.fromkeys([*recent.series, *totals])) if target.is_per_head else []
+        people = {name: count for name, count in zip(series, target.people_in(series)[0], strict=True) if count > 0}
+        return composition_of(recent.to_frame(), target.hierarchy, people)
+    if target.is_per_head or totals.keys() & set(recent.series):
+        return NO_SUMS
+    return composition_of(recent.to_frame(), target.hierarchy, {name: len(parts) for name, parts in totals.items()})
+
+
+def _recent(reported: Panel) -> Panel:
+    """The last weeks. Where a published total is late, they are the last that it has."""
+    published = reported.series.intersection(list(reported.hierarchy.totals(reported.series)))
+    last = reported.select(published).last_known_date if len(published) else None
+    return (reported.until(last) if last else reported).tail(_SHARE_WEEKS * reported.calendar.per_week)
+
+
+def sums_of(snapshot: Snapshot, target: Target) -> Sums | None:
+    """None if no series of the snapshot is a sum of others."""
+    if not (snapshot.reported and snapshot.hierarchy.totals(snapshot.regions)):
+        return None
+    sums = Sums(snapshot.regions, snapshot.hierarchy, composition_in(snapshot, target))
+    return sums if sums.layers else None
+
+
+def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target, moves_parts: bool) -> np.ndarray:
+    """A forecast's (horizon, series, levels). Only its totals change, unless it `moves_parts` toward them too."""
+    sums = sums_of(snapshot, target)
+    if sums is None or np.isnan(quantiles).any():
+        return _not_below_parts(quantiles, snapshot, target)
+
+    def changed(before: np.ndarray, horizons: list[np.ndarray]) -> np.ndarray:
+        after = np.stack(horizons)
+        is_same = np.isclose(after, before, _ROUNDING, 0).all(axis=2, keepdims=True)
+        return np.where(is_same, before, rounded_and_capped(after, snapshot, target))
+
+    if moves_parts:
+        is_informative = _rests_on_reports(snapshot, sums)
+        quantiles = changed(quantiles, [moved_toward_totals(horizon, sums, is_informative) for horizon in quantiles])
+    quantiles = changed(quantiles, [with_possible_totals(horizon, sums) for horizon in quantiles])
+    return _not_below_parts(quantiles, snapshot, target)
+
+
+def _not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
+    """This holds even for a published count that is no sum of its parts, as where they overlap."""
+    series = pd.Index(snapshot.regions)
+    totals = snapshot.hierarchy.totals(series) if target.is_count else {}
+    quantiles = quantiles.copy() if totals else quantiles
+    for total, parts in totals.items():
+        if total in series:
+            column, own = series.get_loc(total), series.get_indexer(parts)
+            is_within = snapshot.values[:, own].sum(axis=0) <= snapshot.values[:, column].sum()
+            largest = np.fmax.reduce(quantiles[:, own[is_within]], axis=1, initial=0)
+            quantiles[:, column] = np.maximum(quantiles[:, column], largest)
+    return quantiles
+
+
+def _rests_on_reports(snapshot: Snapshot, sums: Sums) -> np.ndarray:
+    """(series,): whether a total is no later than its parts, and next to none of its last value is an estimate."""
+    row = -1 - min(snapshot.gaps.min(), len(snapshot.dates) - 1)
+    counts = snapshot.values[row] * sums.weights
+    estimates = (counts * ~snapshot.observed[row])[sums.sources] * sums.shares
+    rests_on_reports = snapshot.observed[row].copy()
+    for columns, parts in sums.layers:
+        rests_on_reports[columns] &= parts @ estimates <= _MOST_ESTIMATED * counts[columns]
+    return rests_on_reports
+
+
+def rounded_and_capped(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
+    """(..., series, levels), with small counts as whole numbers and nothing above its ceiling."""
+    rounded = small_counts_rounded(quantiles) if is_whole(snapshot, target) else quantiles
+    return np.minimum(rounded, ceilings_of(snapshot, target))
+
+
+def is_whole(snapshot: Snapshot, target: Target) -> bool:
+    return snapshot.unit == 1 and target.is_count
+
+
+def ceilings_of(snapshot: Snapshot, target: Target) -> np.ndarray:
+    """(series, 1). A sum of regions has no ceiling, and nor has a series that was reported above it."""
+    ceilings = np.full((len(snapshot.regions), 1), float(target.ceiling))
+    if np.isfinite(target.ceiling) and not target.derivation:
+        ceilings[is_sum(snapshot) & target.is_count] = np.inf
+        ceilings[snapshot.values.max(axis=0) > target.ceiling + 1e-9] = np.inf
+    return ceilings

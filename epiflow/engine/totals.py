@@ -1,0 +1,136 @@
+"""A snapshot's totals, on today's coverage: which regions that is, and the totals of their treated values."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.arrays import carried_forward
+from epiflow.core.coverage import has_ended
+from epiflow.core.finding import Finding
+from epiflow.core.kind import Kind
+from epiflow.core.panel import Panel
+from epiflow.core.target import Target
+from epiflow.core.totals import total_of
+from epiflow.treatments.context import Context, Treated, finding_in
+
+_MOSTLY = 0.5  # a total counts as reported when so much of it is
+_LINK_WEEKS = 4  # of reports, that say how a published total relates to its parts
+_NEGATIVE_SHARE, _FEWEST_NEGATIVES = 0.25, 3  # of a series' values: so many are no corrections
+_PLAIN_SUM = 0.01  # the share by which a published total may differ from the sum of the rows beside it
+_CLEARLY = 4  # times that difference: what those rows must lack, to show that the total lacks it too
+_NO_ZERO = 10  # cases, beside which an absent value is no 0
+
+
+def todays_coverage(periods: Panel, target: Target) -> tuple[np.ndarray, list[Finding]]:
+    """(series,): those that can still be forecast, with findings on the others and on those that joined."""
+    is_reported = ~np.isnan(periods.values)
+    totals = periods.hierarchy.totals(periods.series)
+    ended = has_ended(is_reported, periods.calendar) & target.treats("ended-regions")
+    for total in totals.keys() & set(periods.series[ended]):  # it goes on as long as a part does
+        ended[periods.series.get_loc(total)] = ended[periods.series.get_indexer(totals[total])].all()
+    is_negative = negative_series(periods, target) & ~ended
+
+    findings = []
+    if ended.any():
+        is_last = is_reported & (is_reported.cumsum(axis=0) == is_reported.sum(axis=0))
+        is_wanted = np.array([not target.skips(name) for name in periods.series])
+        findings += finding_in(periods, is_last & ended & is_wanted, "ended", key="treatments_off")
+    findings += finding_in(periods, (periods.values < 0) & is_negative, "negative-series") if is_negative.any() else []
+    kept = ~ended & ~is_negative
+    joined = kept & ~is_reported[0] & ~periods.series.isin(list(totals))
+    if totals and joined.any():
+        is_first = is_reported & (is_reported.cumsum(axis=0) == 1)
+        findings += finding_in(periods, is_first & joined, "late-start")
+    return kept, findings
+
+
+def negative_series(periods: Panel, target: Target) -> np.ndarray:
+    """(series,): whether it is negative so often that it is no count, as excess deaths are."""
+    negatives = (periods.values < 0).sum(axis=0)
+    if not (negatives.any() and target.treats("negatives")):
+        return np.zeros(len(negatives), bool)
+    known = (~np.isnan(periods.values)).sum(axis=0)
+    return (negatives > _NEGATIVE_SHARE * known) & (negatives >= np.minimum(known, _FEWEST_NEGATIVES))
+
+
+def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
+    """With the sum of the `counted` (dates, series) cells in place of a published total that just adds up other ones.
+
+    Many publishers add up whichever regions have reported. That sum is NaN where a counted region has not.
+    """
+    counted = np.broadcast_to(counted, periods.values.shape)
+    totals = periods.hierarchy.totals(periods.series)
+    published = [name for name in totals if name in periods.series]
+    if periods.kind is not Kind.COUNT or not published or (counted == ~np.isnan(periods.values)).all():
+        return periods
+    values = periods.values.copy()
+    before = carried_forward(values)
+    nearest = np.where(np.isnan(before), carried_forward(values[::-1])[::-1], before)
+    for name in published:
+        column, parts = periods.series.get_loc(name), periods.series.get_indexer(totals[name])
+        as_added = np.nansum(periods.values[:, parts], axis=1)
+        step = abs(total_of(nearest[:, parts], counted=counted[:, parts]) - as_added)
+        difference = abs(values[:, column] - as_added)
+        is_plain_sum = (difference <= _PLAIN_SUM * as_added) & (step >= np.maximum(_CLEARLY * difference, _NO_ZERO))
+        is_plain_sum &= ~np.isnan(periods.values[:, parts]).all(axis=1) & counted[:, parts].any(axis=1)
+        values[is_plain_sum, column] = total_of(values[:, parts], counted=counted[:, parts])[is_plain_sum]
+    return periods.with_values(values)
+
+
+def with_estimated_totals(treated: Panel, context: Context) -> Treated:
+    """With the totals that are not published, and with a published one's gaps filled from its parts.
+
+    `treated` has an estimate for every unknown value, so each total covers the same series on all dates.
+    """
+    totals = treated.hierarchy.totals(treated.series)
+    if not totals:
+        return treated, []
+    series = treated.series.append(pd.Index([name for name in totals if name not in treated.series], dtype="str"))
+    shape, published = (len(treated.dates), len(series)), len(treated.series)
+    values, estimated = np.empty(shape), np.zeros(shape, bool)
+    values[:, :published] = treated.values
+    estimated[:, :published] = False if treated.estimated is None else treated.estimated
+    rebuilt = np.zeros(treated.values.shape, bool)
+    for name, part_names in totals.items():
+        column, parts = series.get_loc(name), series.get_indexer(part_names)
+        if column < published and not estimated[:, column].any():
+            continue
+        shares = np.array([context.denominators.get(part, 1.0) for part in part_names])
+        shares = shares if treated.kind is Kind.COUNT else shares / shares.sum()
+        whole, reported = _sums(values, estimated, parts, shares)
+        if column >= published:
+            values[:, column], estimated[:, column] = whole, ~(reported >= _MOSTLY * whole)
+            continue
+        is_link = ~estimated[:, column] & (reported >= _MOSTLY * whole)
+        linked = whole * _link(values[:, column], whole, is_link, _LINK_WEEKS * treated.calendar.per_week)
+        rebuilt[:, column] = rows = estimated[:, column] & ~np.isnan(reported)
+        values[rows, column] = linked[rows].clip(max=context.ceiling)
+        estimated[rows, column] = (reported < _MOSTLY * (linked if treated.kind is Kind.COUNT else whole))[rows]
+    is_news = rebuilt & np.isnan(context.reported.values) & (treated.kind is not Kind.RATIO)
+    findings = finding_in(treated, is_news, "total-rebuilt")
+    return replace(treated, series=series, values=values, estimated=estimated), findings
+
+
+def _sums(
+    values: np.ndarray, estimated: np.ndarray, parts: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By date: the weighted sum of the parts, and of those that are reported, which is NaN if none is."""
+    is_run = (np.diff(parts) == 1).all()
+    columns = slice(parts[0], parts[-1] + 1) if is_run else parts  # a slice copies nothing
+    weighted = values[:, columns] if (weights == 1).all() else values[:, columns] * weights
+    whole = weighted.sum(axis=1)
+    reported = whole.copy()
+    rows = estimated[:, columns].any(axis=1)
+    is_estimate = estimated[rows][:, columns]
+    reported[rows] = np.where(is_estimate.all(axis=1), np.nan, np.where(is_estimate, 0, weighted[rows]).sum(axis=1))
+    return whole, reported
+
+
+def _link(published: np.ndarray, of_parts: np.ndarray, is_link: np.ndarray, periods: int) -> np.ndarray:
+    """By date: a published total over that of its parts, in the nearest so many `periods` for which both are known."""
+    rows = np.flatnonzero(is_link & (of_parts > 0))
+    if not len(rows):
+        return np.ones(len(published))
+    above, below = (np.convolve(each[rows], np.ones(periods))[: len(rows)] for each in (published, of_parts))
+    return np.interp(np.arange(len(published)), rows, above / below)

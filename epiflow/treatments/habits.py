@@ -1,0 +1,28 @@
+"""A publisher's habits, which are read from what had been published by a day, so that no later release changes them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from epiflow.core.archive import Archive, Habits
+from epiflow.core.panel import Panel
+from epiflow.treatments.omitted_zeros import omitted_zeros
+from epiflow.treatments.rolling_sums import days_summed
+
+
+def published_by(archive: Archive, days: Sequence[date]) -> Iterator[Panel]:
+    """The archive as of each of the rising `days`, as its publisher means it."""
+    return (as_meant(panel, archive.habits) for panel in archive.as_of_each(days))
+
+
+def as_meant(published: Panel, habits: Habits) -> Panel:
+    """With its omitted zeros, and the days that each value is the sum of."""
+    if published.is_empty or habits == Habits():
+        return published
+    panel = published.on_dates(published.calendar.between(published.dates[0], published.dates[-1]))
+    if habits.omits_zeros is not False:
+        zeros = np.isnan(panel.values) if habits.omits_zeros else omitted_zeros(panel.values)
+        panel = panel.with_values(np.where(zeros, 0, panel.values)) if zeros.any() else panel
+    return replace(panel, days_summed=habits.days_summed or days_summed(panel.values, habits.days_named))
