@@ -9,12 +9,11 @@ from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot, is_sum
 from epiflow.core.target import Target
 from epiflow.models.uncertainty.quantile_average import small_counts_rounded
-from epiflow.models.uncertainty.reconciliation import moved_toward_totals, with_possible_totals
+from epiflow.models.uncertainty.reconciliation import with_possible_totals
 from epiflow.models.uncertainty.sums import Sums
 
 _SHARE_WEEKS = 4  # these say what share of a total each part has
 _ROUNDING = 1e-12
-_MOST_ESTIMATED = 0.02  # share of a total's last value: with more, its forecast would pass estimates on to the parts
 
 
 def composition_in(snapshot: Snapshot, target: Target) -> Composition:
@@ -48,21 +47,13 @@ def sums_of(snapshot: Snapshot, target: Target) -> Sums | None:
     return sums if sums.layers else None
 
 
-def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target, moves_parts: bool) -> np.ndarray:
-    """A forecast's (horizon, series, levels). Only its totals change, unless it `moves_parts` toward them too."""
+def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
+    """A forecast's (horizon, series, levels), with totals that agree with their parts."""
     sums = sums_of(snapshot, target)
-    if sums is None or np.isnan(quantiles).any():
-        return _not_below_parts(quantiles, snapshot, target)
-
-    def changed(before: np.ndarray, horizons: list[np.ndarray]) -> np.ndarray:
-        after = np.stack(horizons)
-        is_same = np.isclose(after, before, _ROUNDING, 0).all(axis=2, keepdims=True)
-        return np.where(is_same, before, rounded_and_capped(after, snapshot, target))
-
-    if moves_parts:
-        is_informative = _rests_on_reports(snapshot, sums)
-        quantiles = changed(quantiles, [moved_toward_totals(horizon, sums, is_informative) for horizon in quantiles])
-    quantiles = changed(quantiles, [with_possible_totals(horizon, sums) for horizon in quantiles])
+    if sums and not np.isnan(quantiles).any():
+        possible = np.stack([with_possible_totals(horizon, sums) for horizon in quantiles])
+        is_same = np.isclose(possible, quantiles, _ROUNDING, 0).all(axis=2, keepdims=True)
+        quantiles = np.where(is_same, quantiles, rounded_and_capped(possible, snapshot, target))
     return _not_below_parts(quantiles, snapshot, target)
 
 
@@ -78,17 +69,6 @@ def _not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) 
             largest = np.fmax.reduce(quantiles[:, own[is_within]], axis=1, initial=0)
             quantiles[:, column] = np.maximum(quantiles[:, column], largest)
     return quantiles
-
-
-def _rests_on_reports(snapshot: Snapshot, sums: Sums) -> np.ndarray:
-    """(series,): whether a total is no later than its parts, and next to none of its last value is an estimate."""
-    row = -1 - min(snapshot.gaps.min(), len(snapshot.dates) - 1)
-    counts = snapshot.values[row] * sums.weights
-    estimates = (counts * ~snapshot.observed[row])[sums.sources] * sums.shares
-    rests_on_reports = snapshot.observed[row].copy()
-    for columns, parts in sums.layers:
-        rests_on_reports[columns] &= parts @ estimates <= _MOST_ESTIMATED * counts[columns]
-    return rests_on_reports
 
 
 def rounded_and_capped(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:

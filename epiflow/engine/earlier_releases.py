@@ -20,21 +20,21 @@ from epiflow.treatments.late_reports import LEAST_DEPTH, learn_completeness
 from epiflow.treatments.periods import events_of, to_periods
 
 _RELEASES_TO_LEARN_FROM = 28  # four weeks of daily ones, or half a year of weekly ones
-_REVISED_PER_DAY, _REVISED = 0.001, 0.02  # a change of this share for each day between two releases, or in all, counts
+_REVISED_PER_DAY, _REVISED = 0.001, 0.02  # a rise by this share for each day between two releases, or in all, counts
 _ROUNDING = 1e-9
-_USUALLY, _FEWEST = 1 / 3, 2  # the share, and the number, of releases that make revisions at a delay a habit
+_USUALLY, _FEWEST = 0.5, 3  # the share, and the number, of releases that make late reports at a delay a habit
 
 Read = Callable[[Mapping[str, Panel]], Panel]
 
 
 class Releases(NamedTuple):
-    """The `last` periods of some releases, oldest first, and the `depth`: the number of delays at which they change."""
+    """The `last` periods of some releases, oldest first, and by series the `depths`: the delays at which it grows."""
 
     last: Sequence[Panel]
-    depth: int
+    depths: Mapping[str, int]
 
     def completeness(self, now: Panel, target: Target) -> Completeness | None:
-        return learn_completeness(self.last, now, self.depth) if target.treats("late-reports") else None
+        return learn_completeness(self.last, now, self.depths) if target.treats("late-reports") else None
 
 
 class EarlierReleases:
@@ -73,23 +73,22 @@ class EarlierReleases:
         needed = set().union(*latest.values())
         least = LEAST_DEPTH[calendar.frequency]
         window = self._target.derivation.window - 1 if self._target.derivation else 0
-        tails, revised = {}, {}
+        tails, raised = {}, {}
         before: dict[date, Panel] = {}
         predecessors = {day: earlier for earlier, day in pairwise(self._source.releases)}
         for day, panel in self._each(needed | {predecessors[day] for day in needed & predecessors.keys()}, read):
             tails[day] = panel.tail(2 * least + window)
             if predecessors.get(day) in before:
-                revised[day] = _revised(before[predecessors[day]], panel)
+                raised[day] = _raised(before[predecessors[day]], panel)
             before = {day: panel}
         depths = {
-            day: max(_depth([revised[each] for each in own if each in revised], calendar), least)
-            for day, own in latest.items()
+            day: _depths([raised[each] for each in own if each in raised], calendar) for day, own in latest.items()
         }
-        if max(depths.values(), default=least) > least:
-            tails = {day: panel.tail(2 * max(depths.values()) + window) for day, panel in self._each(needed, read)}
-        return {
-            day: Releases([tails[each] for each in own if each in tails], depths[day]) for day, own in latest.items()
-        }
+        deepest = max((depth for own in depths.values() for depth in own.values()), default=least)
+        if deepest > least:
+            tails = {day: panel.tail(deepest + least + window) for day, panel in self._each(needed, read)}
+        last = {day: [tails[each] for each in own if each in tails] for day, own in latest.items()}
+        return {day: Releases(last[day], depths[day]) for day in latest}
 
     def _each(self, releases: set[date], read: Read) -> Iterator[tuple[date, Panel]]:
         """Those that have a value, each up to its last."""
@@ -113,8 +112,8 @@ class EarlierReleases:
         return trailing_ratio(top, bottom, target, counted=~np.isnan(top.values))
 
 
-def _revised(before: Panel, after: Panel) -> list[tuple[int, str]]:
-    """The delays, in weeks or longer periods, and the series, at which a release changed the one before it.
+def _raised(before: Panel, after: Panel) -> list[tuple[int, str]]:
+    """The delays, in weeks or longer periods, and the series, at which a release added to the one before it.
 
     It looks at the later half of the history, so that the rest can show a restatement of it all.
     """
@@ -124,12 +123,12 @@ def _revised(before: Panel, after: Panel) -> list[tuple[int, str]]:
     shape = weeks, week, len(before.series)
     old, new = (each.at(dates, before.series)[::-1].reshape(shape).sum(axis=1) for each in (before, after))
     least_change = min(_REVISED_PER_DAY * (after.known_on - before.known_on).days, _REVISED)
-    delays, columns = np.nonzero(~np.isclose(new, old, least_change + _ROUNDING, 0) & ~np.isnan(new + old))
+    delays, columns = np.nonzero(new - old > (least_change + _ROUNDING) * abs(old))
     return list(zip(delays.tolist(), before.series[columns].tolist(), strict=True))
 
 
-def _depth(revised: Sequence[Sequence[tuple[int, str]]], calendar: Calendar) -> int:
-    """The periods up to the longest delay at which some series is usually revised."""
-    counts = Counter(chain(*revised))
-    least = max(_USUALLY * len(revised), _FEWEST)
-    return max((delay + 1 for (delay, _), count in counts.items() if count >= least), default=0) * calendar.per_week
+def _depths(raised: Sequence[Sequence[tuple[int, str]]], calendar: Calendar) -> dict[str, int]:
+    """By series: the periods up to the longest delay at which most releases add to it."""
+    least = max(_USUALLY * len(raised), _FEWEST)
+    habits = sorted(cell for cell, count in Counter(chain(*raised)).items() if count >= least)
+    return {series: (delay + 1) * calendar.per_week for delay, series in habits}

@@ -76,8 +76,7 @@ class FittedEnsemble:
             if name in self.ensembles and snapshot.partial_period:
                 quantiles[name] = self._with_partial_period(quantiles[name], snapshot)
         if "ensemble" in quantiles:
-            moves_parts = len(self.members) > 1 and self.target.intervals == "calibrated"
-            quantiles["ensemble"] = reconciled(quantiles["ensemble"], snapshot, self.target, moves_parts)
+            quantiles["ensemble"] = reconciled(quantiles["ensemble"], snapshot, self.target)
         place = self.target.name, snapshot.origin, snapshot.future_dates, snapshot.regions
         return [
             replace(Prediction.of_quantiles(name, *place, own), findings=self._findings(name, models))

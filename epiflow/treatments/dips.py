@@ -1,5 +1,7 @@
 """Values far below all those around them. Arrays are (dates, series) in cases, with NaN where a value is missing."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from epiflow.core.arrays import cached_rows
@@ -11,7 +13,8 @@ from epiflow.treatments.neighbours import MARGIN, RATIO, REACH, both_sides, with
 
 _CATCH_UP = 1.75  # times the value before a dip: the one after it holds what the dip lacks
 _COLLAPSED = 0.25  # share of the usual level, under which a last value has collapsed
-_USUAL_WEEKS = range(2, 7)  # so long before it, a series was never that low
+_USUAL_WEEKS = (2, 3)  # before it, in which a series was not that low
+_OUTBREAK_WEEKS = (4, 5, 6)  # the same, for one that was already falling: an outbreak may be ending
 _UNDER_TREND = 0.75  # share of the trend, under which the values just before it are incomplete too
 _LONGEST_TAIL = {"daily": 10, "weekly": 2, "monthly": 2}  # periods
 _LASTING = {"daily": 7, "weekly": 2, "monthly": 2}  # so many collapsed values are a real fall
@@ -57,7 +60,13 @@ def find_collapses(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
     lasts = np.full(len(columns), len(counts) - 1)
     is_late = np.isnan(counts[-1])
     lasts[is_late] -= (~np.isnan(counts[::-1, is_late])).argmax(axis=0)
-    usual = within(counts, (lasts, columns), [-lag for lag in lags], np.fmin)
+
+    def lowest(lags: Iterable[int]) -> np.ndarray:
+        return within(counts, (lasts, columns), [-lag for lag in lags], np.fmin)
+
+    was_falling = lowest([week]) < lowest([2 * week])
+    before_outbreak = np.where(was_falling, lowest(week * weeks for weeks in _OUTBREAK_WEEKS), np.nan)
+    usual = np.fmin(lowest(lags), before_outbreak)
     is_suspect = (counts[lasts, columns] < _COLLAPSED * usual) & (usual >= MARGIN) & (lasts >= longest + 2 * week)
     for column in np.flatnonzero(is_suspect):
         series = counts[: lasts[column] + 1, column]

@@ -28,8 +28,10 @@ def fill_unknown(panel: Panel, context: Context) -> Treated:
         panel = panel.with_values(np.where(is_imputed, imputed, panel.values))
     is_unknown = np.isnan(panel.values)
     values = fill_gaps(panel.values, panel.calendar)
-    is_region = ~panel.series.isin(list(panel.hierarchy.totals(panel.series)))
-    _follow_peers(values, missing & is_unknown & is_region, is_region, panel, context)
+    totals = panel.hierarchy.totals(panel.series)
+    is_region = ~panel.series.isin(list(totals))
+    if totals.keys() - set(panel.series) or is_unknown[:, ~is_region].any():  # a total will rest on the estimates
+        _follow_peers(values, missing & is_unknown & is_region, is_region, panel, context)
     estimated = is_unknown if panel.estimated is None else is_unknown | panel.estimated
     findings = _findings(panel, missing & is_region, is_imputed, context.target.lag_days)
     return replace(panel, values=values.clip(max=context.ceiling, out=values), estimated=estimated), findings
@@ -57,7 +59,9 @@ def _follow_peers(
         misses = course[:, None] / fill_gaps(masked, panel.calendar)
     factors = carried_forward(misses) ** elasticities[gappy]
     moved = values[:, gappy] * np.nan_to_num(factors, nan=1, posinf=1)
-    values[:, gappy] = np.where(missing[:, gappy], moved, values[:, gappy])
+    highest = np.fmax.reduce(panel.values[:, gappy])
+    moved = np.minimum(moved, np.exp(_MOST_GROWTH) * highest)
+    values[:, gappy] = np.where(missing[:, gappy] & ~np.isnan(moved), moved, values[:, gappy])
 
 
 def _findings(panel: Panel, missing: np.ndarray, is_imputed: np.ndarray, lag_days: int) -> list[Finding]:

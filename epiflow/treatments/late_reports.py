@@ -3,7 +3,7 @@
 Arrays are (dates, series). A delay is a number of periods before a release's last date.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 
@@ -45,26 +45,31 @@ def correct_late_reports(panel: Panel, context: Context) -> Treated:
     return replace(panel, values=values.clip(max=context.ceiling), estimated=share < COMPLETE_TO_LEARN), findings
 
 
-def learn_completeness(earlier_releases: Sequence[Panel], now: Panel, depth: int) -> Completeness | None:
+def learn_completeness(earlier_releases: Sequence[Panel], now: Panel, depths: Mapping[str, int]) -> Completeness | None:
     """Compare the last rows of earlier releases with what is known `now`. None if no release is old enough.
 
-    What is known now may be incomplete too. So the longest of the `depth` delays come first, and complete the values
-    with which the shorter ones are compared, as in a chain ladder. A revision that reaches further back than any delay
-    is no late reporting, and is divided out.
+    What is known now may be incomplete too. So the longest delays come first, and complete the values with which the
+    shorter ones are compared, as in a chain ladder. `depths` are the numbers of delays, for the series that have more
+    than the least. A revision that reaches further back is no late reporting, and is divided out.
     """
     calendar, latest = now.calendar, now.last_known_date
     least_age = timedelta(_MATURE_DAYS[calendar.frequency])
     mature = [each for each in earlier_releases if latest and latest - each.dates[-1] >= least_age]
     if not (latest and mature):
         return None
-    dates = [calendar.ending(each.dates[-1], 2 * depth).to_numpy()[::-1] for each in mature]
+    least = LEAST_DEPTH[calendar.frequency]
+    own_depths = np.array([max(depths.get(name, 0), least) for name in now.series])
+    depth = int(own_depths.max())
+    dates = [calendar.ending(each.dates[-1], depth + least).to_numpy()[::-1] for each in mature]
     then = np.stack([each.at(days, now.series) for each, days in zip(mature, dates, strict=True)])
     since = now.at(np.concatenate(dates), now.series).reshape(then.shape)  # both (releases, delays, series)
     is_known = (then >= 0) & (since >= 0)
     sizes = case_sizes(now.values, now.kind)
     then, since = (np.where(is_known, in_cases(each, sizes), 0) for each in (then, since))
-    restatement = (since[:, depth:].sum(axis=1) + _SMALL) / (then[:, depth:].sum(axis=1) + _SMALL)
-    then *= restatement[:, None]
+    beyond = np.arange(depth + least)[:, None] - own_depths
+    is_older = (beyond >= 0) & (beyond < least)
+    restatement = ((since * is_older).sum(axis=1) + _SMALL) / ((then * is_older).sum(axis=1) + _SMALL)
+    then = np.where(beyond < 0, then * restatement[:, None], since)
 
     ages = np.array([calendar.periods_until(each.dates[-1], latest) for each in mature])
     share = np.ones((depth + ages.max(), len(now.series)))

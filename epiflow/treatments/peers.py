@@ -22,7 +22,8 @@ def common_course(counts: np.ndarray, calendar: Calendar) -> tuple[np.ndarray, n
     week = calendar.per_week
     sums = _trailing_sums(counts, week)
     growth = np.diff(np.log(sums + _OFFSET), axis=0, prepend=np.nan)
-    weights = np.where(np.isnan(growth), 0, (sums + 1) / (sums + _HALF_WEIGHT))
+    sizes = np.fmin(sums, np.roll(sums, 1, axis=0))  # of both periods, or the index would drift upward
+    weights = np.where(np.isnan(growth), 0, (sizes + 1) / (sizes + _HALF_WEIGHT))
     growth = np.nan_to_num(growth)
     all_weight = weights.sum(axis=1, keepdims=True)
     all_growth = (weights * growth).sum(axis=1, keepdims=True)

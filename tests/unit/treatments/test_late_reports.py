@@ -27,7 +27,7 @@ EARLIER = [panel_of(release(days).tail(42)) for days in range(80, 151, 7)]
 
 
 def test_planted_completeness_is_learnt_by_delay_and_region():
-    learnt = learn_completeness(EARLIER, panel_of(release(150)), 21)
+    learnt = learn_completeness(EARLIER, panel_of(release(150)), {})
     np.testing.assert_allclose(learnt.share[:4], pd.DataFrame(SHARES), atol=0.025)
     assert (learnt.share[4:] == 1).all()
     assert learnt.trust[0].max() < 0.01
@@ -36,7 +36,7 @@ def test_planted_completeness_is_learnt_by_delay_and_region():
 
 def test_the_last_days_are_restored_and_are_no_truth_yet():
     latest = panel_of(release(150))
-    made = treated_snapshot(Context(target_with(), latest, completeness=learn_completeness(EARLIER, latest, 21)))
+    made = treated_snapshot(Context(target_with(), latest, completeness=learn_completeness(EARLIER, latest, {})))
     np.testing.assert_allclose(made.values[-4:-1], FINAL[-4:-1], rtol=0.06)
     np.testing.assert_allclose(made.values[-1], FINAL.iloc[-1], rtol=0.25)
     assert "late-reports" in kinds_in(made)
@@ -46,7 +46,7 @@ def test_the_last_days_are_restored_and_are_no_truth_yet():
 
 
 def test_a_revision_of_the_whole_history_is_no_late_reporting():
-    assert (learn_completeness([panel_of(FINAL[:140].tail(42))], panel_of(FINAL * 1.3), 21).share == 1).all()
+    assert (learn_completeness([panel_of(FINAL[:140].tail(42))], panel_of(FINAL * 1.3), {}).share == 1).all()
 
 
 @pytest.mark.parametrize("shares", [[0.01], [0.6, 0.3, 0.1, 0], [0] * 6])
