@@ -19,10 +19,13 @@ from epiflow.models.uncertainty.unconfirmed_values import FALL_CHANCE, JUMP_CHAN
 
 _FEWEST = 100  # paths that are drawn, so that the ranks among them mean something
 _THREADS = 2  # that each work out a horizon, and hold its arrays
-_ROUNDS = 4  # of moving the parts toward their totals
+_ROUNDS = 3  # of moving the parts toward their totals, and giving them their own values again
+_MIDDLE = 0.48, 0.5, 0.52  # the levels of the paths that hold a median
+_MEDIAN_SLACK = 0.02  # the share by which a part's median may move
+_LEEWAY = 0.3  # of its standard deviation: how a total gives way, against its parts
 _TINY = 1e-9
 _OUTERMOST = 20  # a normal score that no draw reaches
-_EVEN_GAP = 0.02  # of a total's mean: so much of a difference from its parts' is spread over all paths
+_EVEN_GAP = 0.01  # of a total's mean: so much of a difference from its parts' is spread over all paths
 _LEAST_GIVE = 1e-3  # of a part that is not forecast: it gives way where the others are certain
 
 
@@ -93,7 +96,8 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     """(rows, paths) whose sums have the totals' distributions, from each column's rising values.
 
     A part is moved in proportion to its own uncertainty.
-    No order can mend a difference between the means. In the last round, the total gives way for what is left of it.
+    No order can mend a difference between the means. So in the end the parts stay moved, but not across their medians,
+    and the totals give way a little.
     """
     wanted = ordered[sums.sources] * sums.shares_of(ordered.mean(axis=1))[:, None]
     values = _in_order_of(scores, wanted)
@@ -101,15 +105,34 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     give[len(sums.drawn) :] += _LEAST_GIVE
     ties = _TINY * scores
     totals = [_with_mean_of(ordered[columns], parts @ wanted) for columns, parts in sums.layers]
-    for round in range(_ROUNDS if sums.layers else 0):
-        values = _in_order_of(values + ties, wanted) if round else values
-        for total, (_, parts) in zip(totals, sums.layers, strict=True):
+
+    def moved(values: np.ndarray, leeway: float, order: int = 1) -> np.ndarray:
+        for total, (_, parts) in zip(totals[::order], sums.layers[::order], strict=True):
             present = parts @ values
             room = (values + _TINY * sums.shares[:, None]) * give
             gaps = _in_order_of(present + parts @ ties, total) - present
-            leeway = total.std(axis=1, keepdims=True) * (round == _ROUNDS - 1)
-            values = (values + room * (parts.T @ (gaps / (parts @ room + leeway)))).clip(0)
+            taken = gaps / (parts @ room + leeway * total.std(axis=1, keepdims=True))
+            values = (values + room * (parts.T @ taken)).clip(0)
+        return values
+
+    if not sums.layers:
+        return values
+    for _ in range(_ROUNDS):
+        values = _in_order_of(moved(values, 0) + ties, wanted)
+    lowest, highest = _limits(values, wanted, len(sums.drawn))
+    values = moved(values, _LEEWAY).clip(lowest, highest)
+    for _ in sums.layers[1:]:  # each layer disturbs those before it, so none may have the last word
+        values = ((moved(values, _LEEWAY) + moved(values, _LEEWAY, order=-1)) / 2).clip(lowest, highest)
     return values
+
+
+def _limits(values: np.ndarray, ordered: np.ndarray, drawn: int) -> tuple[np.ndarray, np.ndarray]:
+    """How far each of the (rows, paths) may move, so that the first so many rows keep their medians."""
+    below, median, above = (ordered[:, [int(level * ordered.shape[1])]] for level in _MIDDLE)
+    lowest = np.where(values >= below, np.minimum(values, median) * (1 - _MEDIAN_SLACK), 0)
+    highest = np.where(values <= above, np.maximum(values, median) * (1 + _MEDIAN_SLACK), np.inf)
+    lowest[drawn:], highest[drawn:] = 0, np.inf
+    return lowest, highest
 
 
 def _with_mean_of(totals: np.ndarray, sums: np.ndarray) -> np.ndarray:
