@@ -43,7 +43,7 @@ def check_scenario(store: Store, plan: Plan, scenario: Scenario) -> None:
         return
     apply_scenario(scenario, snapshot, plan.target)
     late = unreported_regions(scenario, snapshot)
-    if late:
+    if late and scenario.scale != 1:
         log.warning(f"{listing(late)}: no report in those days, so the change is made in the days before the last one.")
 
 

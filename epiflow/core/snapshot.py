@@ -197,3 +197,9 @@ def reported_values(snapshot: Snapshot) -> np.ndarray:
 def is_sum(snapshot: Snapshot) -> np.ndarray:
     """(regions,): whether a series is a total of others."""
     return np.isin(snapshot.regions, list(snapshot.hierarchy.totals(snapshot.regions)))
+
+
+def usual_gap(snapshot: Snapshot) -> int:
+    """How late the median region is. Totals have no say, so that naming one changes no region's forecast."""
+    gaps = snapshot.gaps[~is_sum(snapshot)] if snapshot.gaps.any() else snapshot.gaps
+    return int(np.median(gaps))

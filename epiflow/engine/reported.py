@@ -13,6 +13,7 @@ from epiflow.core.target import Target
 from epiflow.engine.derived import in_target_units, trailing_ratio, with_denominator
 from epiflow.engine.earlier_releases import EarlierReleases, Releases
 from epiflow.engine.totals import on_coverage, todays_coverage
+from epiflow.treatments.context import finding_in
 from epiflow.treatments.periods import corrected_days, days_so_far, events_of, imputed_periods, to_periods, treated_days
 
 _WEIGHT_WEEKS = 4  # whose denominators weigh the regions' ratios
@@ -38,7 +39,7 @@ def reported_of(published: Mapping[str, Panel], target: Target, releases: Earlie
     if target.kind is Kind.RATIO:
         return _of_ratio(periods, published, target, earlier)
     kept, found = todays_coverage(periods, target)
-    findings += found
+    findings += [*found, *_too_young(events, periods)]
     periods = _only(periods, kept)
     revisions = Revisions(earlier.last, earlier.completeness(periods, target))
     if periods.is_empty or events.calendar.days == target.calendar.days:
@@ -85,8 +86,17 @@ def _of_ratio(numerator: Panel, published: Mapping[str, Panel], target: Target, 
     return Reported(ratios, revisions, [*findings, *found])
 
 
+def _too_young(events: Panel, periods: Panel) -> list[Finding]:
+    """On the series that have begun to report days, but have no whole period yet."""
+    if len(events.series) == len(periods.series):
+        return []
+    cells = ~np.isnan(events.values) & ~events.series.isin(periods.series)
+    return finding_in(events, cells, "no-whole-period", period=periods.calendar.noun)
+
+
 def _only(panel: Panel, kept: np.ndarray) -> Panel:
-    return on_coverage(panel, kept).select(panel.series[kept]).trimmed()
+    covered = on_coverage(panel, kept)
+    return covered if kept.all() else covered.select(panel.series[kept]).trimmed()
 
 
 def _has_partial_period(events: Panel, target: Target) -> bool:

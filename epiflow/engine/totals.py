@@ -5,41 +5,40 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epiflow.core.arrays import carried_forward
+from epiflow.core.arrays import running
 from epiflow.core.coverage import has_ended
 from epiflow.core.finding import Finding
 from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.target import Target
-from epiflow.core.totals import total_of
 from epiflow.treatments.context import Context, Treated, finding_in
 
 _MOSTLY = 0.5  # a total counts as reported when so much of it is
 _LINK_WEEKS = 4  # of reports, that say how a published total relates to its parts
 _NEGATIVE_SHARE, _FEWEST_NEGATIVES = 0.25, 3  # of a series' values: so many are no corrections
-_PLAIN_SUM = 0.01  # the share by which a published total may differ from the sum of the rows beside it
-_CLEARLY = 4  # times that difference: what those rows must lack, to show that the total lacks it too
+_LEFT_OUT = 0.25  # share of an absent region's usual value: a total that has less beyond the others lacks it
 _NO_ZERO = 10  # cases, beside which an absent value is no 0
 
 
 def todays_coverage(periods: Panel, target: Target) -> tuple[np.ndarray, list[Finding]]:
     """(series,): those that can still be forecast, with findings on the others and on those that joined."""
     is_reported = ~np.isnan(periods.values)
-    totals = periods.hierarchy.totals(periods.series)
+    totals = periods.hierarchy.totals(periods.series.tolist())
     ended = has_ended(is_reported, periods.calendar) & target.treats("ended-regions")
-    for total in totals.keys() & set(periods.series[ended]):  # it goes on as long as a part does
+    for total in totals.keys() & set(periods.series[ended]) if ended.any() else ():  # it goes on as long as a part does
         ended[periods.series.get_loc(total)] = ended[periods.series.get_indexer(totals[total])].all()
     is_negative = negative_series(periods, target) & ~ended
 
     findings = []
     if ended.any():
         is_last = is_reported & (is_reported.cumsum(axis=0) == is_reported.sum(axis=0))
-        is_wanted = np.array([not target.skips(name) for name in periods.series])
+        is_wanted = np.array([bool(totals) or not target.skips(name) for name in periods.series])
         findings += finding_in(periods, is_last & ended & is_wanted, "ended", key="treatments_off")
     findings += finding_in(periods, (periods.values < 0) & is_negative, "negative-series") if is_negative.any() else []
     kept = ~ended & ~is_negative
-    joined = kept & ~is_reported[0] & ~periods.series.isin(list(totals))
+    joined = kept & ~is_reported[0]
     if totals and joined.any():
+        joined &= ~periods.series.isin(list(totals))
         is_first = is_reported & (is_reported.cumsum(axis=0) == 1)
         findings += finding_in(periods, is_first & joined, "late-start")
     return kept, findings
@@ -55,27 +54,41 @@ def negative_series(periods: Panel, target: Target) -> np.ndarray:
 
 
 def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
-    """With the sum of the `counted` (dates, series) cells in place of a published total that just adds up other ones.
+    """With each published total on the coverage of the `counted` (dates, series) cells, as far as it follows its parts.
 
-    Many publishers add up whichever regions have reported. That sum is NaN where a counted region has not.
+    Many publishers add up whichever regions have reported. Such a total loses the parts that do not count, and is NaN
+    where one that counts has no report.
     """
     counted = np.broadcast_to(counted, periods.values.shape)
-    totals = periods.hierarchy.totals(periods.series)
+    totals = periods.hierarchy.totals(periods.series.tolist())
     published = [name for name in totals if name in periods.series]
     if periods.kind is not Kind.COUNT or not published or (counted == ~np.isnan(periods.values)).all():
         return periods
     values = periods.values.copy()
-    before = carried_forward(values)
-    nearest = np.where(np.isnan(before), carried_forward(values[::-1])[::-1], before)
+    reach = _LINK_WEEKS * periods.calendar.per_week
     for name in published:
         column, parts = periods.series.get_loc(name), periods.series.get_indexer(totals[name])
-        as_added = np.nansum(periods.values[:, parts], axis=1)
-        step = abs(total_of(nearest[:, parts], counted=counted[:, parts]) - as_added)
-        difference = abs(values[:, column] - as_added)
-        is_plain_sum = (difference <= _PLAIN_SUM * as_added) & (step >= np.maximum(_CLEARLY * difference, _NO_ZERO))
-        is_plain_sum &= ~np.isnan(periods.values[:, parts]).all(axis=1) & counted[:, parts].any(axis=1)
-        values[is_plain_sum, column] = total_of(values[:, parts], counted=counted[:, parts])[is_plain_sum]
+        has_parts = ~np.isnan(values[:, parts]).all(axis=1)  # a total may have a longer history than they
+        followed = parts[_is_left_out_when_absent(values[:, column], values[:, parts], reach)]
+        own, counts = values[:, followed], counted[:, followed]
+        values[:, column] = (values[:, column] - np.nansum(own * ~counts, axis=1)).clip(
+            min=np.fmin(values[:, column], 0)
+        )
+        values[has_parts & (np.isnan(own) & counts).any(axis=1), column] = np.nan
     return periods.with_values(values)
+
+
+def _is_left_out_when_absent(total: np.ndarray, parts: np.ndarray, reach: int) -> np.ndarray:
+    """(parts,): whether the total plainly lacks it on those dates without its report that lie within `reach` of one."""
+    is_absent = np.isnan(parts)
+    rest = np.where(is_absent.all(axis=1), np.nan, total - np.nansum(parts, axis=1))  # such as cases of no known region
+    is_left_out = np.zeros(parts.shape[1], bool)
+    for place in np.flatnonzero(is_absent.any(axis=0)):
+        own = pd.Series(parts[:, place])
+        nearby = own.ffill(limit=reach).bfill(limit=reach).to_numpy()
+        rows = is_absent[:, place] & (nearby >= _NO_ZERO) & ~np.isnan(rest)
+        is_left_out[place] = rows.any() and np.median(abs(rest[rows]) / nearby[rows]) < _LEFT_OUT
+    return is_left_out
 
 
 def with_estimated_totals(treated: Panel, context: Context) -> Treated:
@@ -83,33 +96,39 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
 
     `treated` has an estimate for every unknown value, so each total covers the same series on all dates.
     """
-    totals = treated.hierarchy.totals(treated.series)
+    totals = treated.hierarchy.totals(treated.series.tolist())
     if not totals:
         return treated, []
-    series = treated.series.append(pd.Index([name for name in totals if name not in treated.series], dtype="str"))
+    places = {name: place for place, name in enumerate(dict.fromkeys([*treated.series.tolist(), *totals]))}
+    series = pd.Index(list(places), dtype="str")
     shape, published = (len(treated.dates), len(series)), len(treated.series)
     values, estimated = np.empty(shape), np.zeros(shape, bool)
     values[:, :published] = treated.values
     estimated[:, :published] = False if treated.estimated is None else treated.estimated
     rebuilt = np.zeros(treated.values.shape, bool)
     for name, part_names in totals.items():
-        column, parts = series.get_loc(name), series.get_indexer(part_names)
+        column, parts = places[name], np.array([places[part] for part in part_names])
         if column < published and not estimated[:, column].any():
             continue
         shares = np.array([context.denominators.get(part, 1.0) for part in part_names])
         shares = shares if treated.kind is Kind.COUNT else shares / shares.sum()
         whole, reported = _sums(values, estimated, parts, shares)
         if column >= published:
-            values[:, column], estimated[:, column] = whole, ~(reported >= _MOSTLY * whole)
+            values[:, column], estimated[:, column] = whole, ~_counts_as_reported(reported, whole)
             continue
         is_link = ~estimated[:, column] & (reported >= _MOSTLY * whole)
         linked = whole * _link(values[:, column], whole, is_link, _LINK_WEEKS * treated.calendar.per_week)
         rebuilt[:, column] = rows = estimated[:, column] & ~np.isnan(reported)
         values[rows, column] = linked[rows].clip(max=context.ceiling)
-        estimated[rows, column] = (reported < _MOSTLY * (linked if treated.kind is Kind.COUNT else whole))[rows]
+        estimated[rows, column] = ~_counts_as_reported(reported, linked if treated.kind is Kind.COUNT else whole)[rows]
     is_news = rebuilt & np.isnan(context.reported.values) & (treated.kind is not Kind.RATIO)
     findings = finding_in(treated, is_news, "total-rebuilt")
     return replace(treated, series=series, values=values, estimated=estimated), findings
+
+
+def _counts_as_reported(reported: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """By date: some of the total is reported, up to the last date on which most of it is."""
+    return ~np.isnan(reported) & running(np.logical_or, (reported >= _MOSTLY * whole)[::-1])[::-1]
 
 
 def _sums(

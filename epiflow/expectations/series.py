@@ -35,6 +35,7 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
     marks = _across_regions(table, native, project) if is_whole else dict.fromkeys(_MARKS, False)
     table = table.assign(**marks)
     table["change"] = table["change"].mask(table["restart"], table["value"])
+    table["restart"] &= project.restarts_on is None  # one that the project states is no news
     if rows["vintage"].iloc[0] != rows["vintage"].iloc[-1]:
         table = table.drop_duplicates(["region", "date", "change", "skipped", *_MARKS], keep="last")
     verdict.check("series", _checks(project, native, days_apart), table)

@@ -88,13 +88,6 @@ class Project(Keys):
         time = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text)
         return f"{int(time[2])} {int(time[1])} * * *" if time else text
 
-    @field_validator("restarts_on")
-    @classmethod
-    def _is_a_day_of_the_year(cls, text: str | None) -> str | None:
-        if text is not None and not re.fullmatch(r"(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])", text):
-            raise ValueError(f'restarts_on is "{text}", and should be a month and a day, such as "01-01".')
-        return text
-
     @model_validator(mode="after")
     def _target_is_a_signal(self) -> Self:
         if self.target not in self.signals | self.derived:
@@ -116,6 +109,20 @@ class Project(Keys):
             raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
         if self.intervals == "poisson-gamma" and self.ceiling <= 1:
             raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
+        return self
+
+    @model_validator(mode="after")
+    def _restarts_are_of_a_running_total(self) -> Self:
+        if self.restarts_on is None:
+            return self
+        if not self.signal.cumulative:
+            raise ValueError("restarts_on is for a running total. Set cumulative = true, or remove it.")
+        try:
+            datetime.date.fromisoformat(f"2001-{self.restarts_on}")
+        except ValueError:
+            raise ValueError(
+                f'restarts_on is "{self.restarts_on}", and should be a day of every year, as "01-01" is.'
+            ) from None
         return self
 
     @model_validator(mode="after")

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from epiflow.core.hierarchy import Hierarchy
-from epiflow.core.population import UNLISTED
+from epiflow.core.population import UNLISTED, people_in
 from epiflow.sources.cells import by_any_spelling, fold
 from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
@@ -49,6 +50,9 @@ class Populations:
         find = by_any_spelling(table)
         names = dict.fromkeys([*series, *map(hierarchy.region, series), *hierarchy.totals(series)])
         figures = {name: people for name in names if (people := find(name))}
+        if hierarchy.total and hierarchy.total not in figures and total_stands:
+            whole = people_in([*series, hierarchy.total], figures, hierarchy)[0, -1]
+            return figures if np.isnan(whole) else figures | {hierarchy.total: whole}
         if hierarchy.total in figures and not total_stands:
             whole = figures.pop(hierarchy.total)
             totals = hierarchy.totals(table)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epiflow.core.archive import Archive
@@ -22,6 +23,8 @@ from epiflow.store.nowcasts import Nowcasts
 from epiflow.store.observations import Observations
 from epiflow.store.population import Populations
 from epiflow.store.workspace import Workspace
+
+_MOST_UNASSIGNED = 1.05  # times the sum of its regions: a total with cases of no known region may be so much
 
 
 class Store:
@@ -63,11 +66,20 @@ class Store:
     def population_figures(self, regions: Sequence[str] = ()) -> dict[str, float]:
         """For `regions`, by default the target's.
 
-        The figure for a total stands if the data has that total too, or may leave out regions that have no case.
+        A total has all its people if it holds more than the regions that report, or these may omit their zeros.
         """
         regions, signal = regions or self.target.regions, self.project.signal
-        total_stands = self.project.total in regions or signal.is_line_list or bool(signal.omitted_zeros)
+        total_stands = signal.is_line_list or bool(signal.omitted_zeros) or self._total_holds_more()
         return self.populations.figures(regions, self.project.hierarchy, total_stands)
+
+    def _total_holds_more(self) -> bool:
+        hierarchy, regions = self.project.hierarchy, self.target.regions
+        if not (self.project.population and hierarchy.total and hierarchy.total in regions):
+            return False
+        table = self.target.on()
+        parts = hierarchy.totals(table).get(hierarchy.total, [])
+        last = table.dropna(subset=table.columns.intersection([hierarchy.total])).tail(self.target.calendar.per_week)
+        return bool(last.get(hierarchy.total, np.zeros(1)).sum() > _MOST_UNASSIGNED * last[parts].sum(axis=None))
 
     def people(self, regions: Sequence[str] = ()) -> pd.Series:
         """In `regions`, by default the target's, and in their totals. NaN where that is not known."""

@@ -51,7 +51,9 @@ class Context:
     @cached_property
     def confirmed(self) -> np.ndarray:
         """The values that are known to be right."""
-        return confirmed_cells(self.reported, self.target) | self.final
+        confirmed = confirmed_cells(self.reported, self.target)
+        confirmed[self.final] = True
+        return confirmed
 
     @cached_property
     def rejected(self) -> np.ndarray:
@@ -61,8 +63,11 @@ class Context:
     @cached_property
     def may_be_wrong(self) -> np.ndarray:
         """The values that a treatment may take for errors."""
-        stays_zero = not self.target.treats("negatives") and self.reported.values < 0
-        return ~(self.confirmed | self.accepted | stays_zero)
+        may_be_wrong = ~self.confirmed
+        may_be_wrong[self.accepted] = False
+        if not self.target.treats("negatives"):  # they become 0, and stay so
+            may_be_wrong[self.reported.values < 0] = False
+        return may_be_wrong
 
     @cached_property
     def from_treated_days(self) -> np.ndarray:

@@ -11,7 +11,7 @@ from epiflow.treatments.context import Context, Treated, finding_in
 from epiflow.treatments.gaps import extrapolate, fill_gaps
 from epiflow.treatments.neighbours import MARGIN, RATIO, REACH, both_sides, within
 
-_CATCH_UP = 1.75  # times the value before a dip: the one after it holds what the dip lacks
+_EXCESS = 1.4  # times the highest of the others: a value beside a dip holds what that lacks
 _COLLAPSED = 0.25  # share of the usual level, under which a last value has collapsed
 _USUAL_WEEKS = (2, 3)  # before it, in which a series was not that low
 _OUTBREAK_WEEKS = (4, 5, 6)  # the same, for one that was already falling: an outbreak may be ending
@@ -21,23 +21,30 @@ _LASTING = {"daily": 7, "weekly": 2, "monthly": 2}  # so many collapsed values a
 
 
 def drop_dips(panel: Panel, context: Context) -> Treated:
-    """A single value far under all within its reach becomes unknown, or shares with the next one if that catches up."""
+    """A value far under all within its reach becomes unknown, or shares with a neighbour that has what it lacks."""
     counts = context.in_cases(panel)
-    dips = np.zeros(counts.shape, bool)
-    for rows in cached_rows(counts[1:]):  # this rules nearly all out
-        dips[:-1][rows] = RATIO * counts[:-1][rows] + MARGIN < counts[1:][rows]
-    cells = np.unravel_index(np.flatnonzero(dips & context.may_be_wrong), dips.shape)
-    lowest = within(counts, cells, both_sides(REACH[panel.calendar.frequency]), np.fmin)
-    before = within(counts, cells, [-1], np.fmin)
-    is_dip = (RATIO * counts[cells] + MARGIN < lowest) & ~np.isnan(before)
-    if not is_dip.any():
+    steep = np.zeros(counts.shape, bool)
+    for block in cached_rows(counts[1:]):  # this rules nearly all out
+        earlier, later = counts[:-1][block], counts[1:][block]
+        steep[:-1][block] |= earlier + _COLLAPSED * MARGIN < _COLLAPSED * later
+        steep[1:][block] |= later + _COLLAPSED * MARGIN < _COLLAPSED * earlier
+    rows, columns = cells = np.unravel_index(np.flatnonzero(steep & context.may_be_wrong), steep.shape)
+    around = both_sides(REACH[panel.calendar.frequency])
+    own, lowest = counts[cells], within(counts, cells, around, np.fmin)
+    is_between = ~np.isnan(within(counts, cells, [-1], np.fmin) + within(counts, cells, [1], np.fmin))
+    is_dip = (RATIO * own + MARGIN < lowest) & is_between
+    is_low = (own < _COLLAPSED * lowest) & (lowest >= MARGIN)
+    if not (is_dip | is_low).any():
         return panel, []
     values = panel.values.copy()
-    for row, column, level in zip(cells[0][is_dip], cells[1][is_dip], before[is_dip], strict=True):
-        if counts[row + 1, column] > _CATCH_UP * level and context.may_be_wrong[row + 1, column]:
-            values[row : row + 2, column] = values[row : row + 2, column].mean()
-        else:
-            values[row, column] = np.nan
+    values[rows[is_dip], columns[is_dip]] = np.nan
+    for side in (-1, 1):
+        usual = within(counts, cells, [step for step in around if step != side], np.fmax)
+        beside = within(counts, cells, [side], np.fmax)
+        holds_it = is_low & (beside > _EXCESS * usual) & (own + beside < 2 * _EXCESS * usual)
+        for row, column in zip(rows[holds_it], columns[holds_it], strict=True):
+            if context.may_be_wrong[row + side, column]:
+                values[[row, row + side], column] = panel.values[[row, row + side], column].mean()
     changed = (values != panel.values) & ~np.isnan(panel.values)
     return panel.with_values(values), finding_in(panel, changed, "dip", key="confirm")
 

@@ -21,8 +21,11 @@ def as_meant(published: Panel, habits: Habits) -> Panel:
     """With its omitted zeros, and the days that each value is the sum of."""
     if published.is_empty or habits == Habits():
         return published
-    panel = published.on_dates(published.calendar.between(published.dates[0], published.dates[-1]))
-    if habits.omits_zeros is not False:
+    panel, calendar = published, published.calendar
+    first, last = published.dates[0], published.dates[-1]
+    if calendar.shift(first, len(published.dates) - 1) != last:
+        panel = published.on_dates(calendar.between(first, last))
+    if habits.omits_zeros is not False and np.isnan(panel.values).any():
         zeros = np.isnan(panel.values) if habits.omits_zeros else omitted_zeros(panel.values)
         panel = panel.with_values(np.where(zeros, 0, panel.values)) if zeros.any() else panel
     return replace(panel, days_summed=habits.days_summed or days_summed(panel.values, habits.days_named))

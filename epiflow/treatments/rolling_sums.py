@@ -11,7 +11,7 @@ _WINDOWS = {
     14: r"(?<!\d)14 ?-?(d\b|day|tage|d.as|jours)",
 }
 _NO_SUM = re.compile(r"mean|avg|average|smooth|media|mittel|moyenne|\bma\b|within|after|ago")
-_LARGEST_SERIES = 20  # are evidence enough
+_LARGEST_SERIES, _EVIDENCE_DAYS = 20, 365  # so many, over so long, are evidence enough
 _POISSON = 6  # the variance of the second differences of counts, over their mean
 _LEAST_WINDOWS = 3  # of history, to tell by the values alone
 _WINDOW_CORRELATION = -0.3  # an autocorrelation: a sum's is -0.5 at its window's length, where a day leaves it
@@ -29,7 +29,7 @@ def days_named(column: str) -> int | None:
 def days_summed(values: np.ndarray, named: int | None) -> int:
     """The days in each of the (days, series) `values`, as those show them and as their column has `named` them."""
     largest = np.nansum(values[-max(_WINDOWS) :], axis=0).argsort(kind="stable")[-_LARGEST_SERIES:]
-    values = values[:, largest]
+    values = values[-_EVIDENCE_DAYS:, largest]
     if named == 1 or (values > 0).mean(axis=0).max() < 0.5:  # a weekly lump is no rolling sum
         return 1
     steps = np.diff(values, axis=0) / np.sqrt(abs(values[1:]) + 1)
@@ -60,5 +60,6 @@ def _correlation(values: np.ndarray, lag: int) -> float:
     known = values[~np.isnan(values)]
     if not known.any():
         return 0
-    clipped = np.nan_to_num(values.clip(*np.quantile(known, [_CLIPPED, 1 - _CLIPPED])))
+    ends = [int(_CLIPPED * len(known)), -1 - int(_CLIPPED * len(known))]
+    clipped = np.where(np.isnan(values), 0, values.clip(*np.partition(known, ends)[ends]))
     return float((clipped[lag:] * clipped[:-lag]).sum() / max((clipped**2).sum(), np.finfo(float).tiny))

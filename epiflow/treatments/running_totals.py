@@ -10,8 +10,9 @@ from epiflow.core.panel import Panel
 
 _STEEP_FALL = 0.5  # a restart takes a total under this share of what it was, and a correction does not
 _MILD_FALL = 0.8  # enough at the turn of the year, or a year after a restart
-_LARGEST_FIRST = 5  # times the largest rise so far: the most that a new count can be, for each period that it holds
-_LONGEST_ERROR = 3  # periods for which a total may be too high before it is put right
+_LARGEST_FIRST = 2  # times the largest rise so far: the most that a new count can be, for each period that it holds
+_ODD_RISE = 5  # the same where a restart is due; and the most that any rise can be without being odd
+_LONGEST_ERROR = 3  # periods for which a total may be wrong before it is put right
 _SLACK_DAYS = 10  # by which a restart may miss its day of the year
 _YEAR_DAYS = 365.25
 _ANY_YEAR = 2000  # that has every day
@@ -49,14 +50,15 @@ def _shown_restarts(totals: np.ndarray, rows: np.ndarray, dates: pd.DatetimeInde
         sound = _before_any_error(totals[:place])
         total, path = totals[place], sound[-1]
         largest_rise = np.diff(sound).max(initial=0) * (rows[place] - rows[place - 1])
-        is_first_count = total <= _LARGEST_FIRST * largest_rise or len(sound) == 1
-        following = totals[place + 1 : place + 2]
+        following = totals[place : place + 1 + _LONGEST_ERROR]
+        leaps_back = (following[1:] >= path) & (np.diff(following) > _ODD_RISE * largest_rise)
         seasons = [date(_ANY_YEAR, 1, 1), *dates[places].date]
         if any(_passes(dates[place - 1], dates[place], day) for day in seasons):
-            has_restarted = total < _MILD_FALL * path and not (following >= max(path, _LARGEST_FIRST * total)).any()
+            fall, largest_first = _MILD_FALL, _ODD_RISE * largest_rise
         else:
-            has_restarted = total < _STEEP_FALL * path and not (following >= path).any()
-        if is_first_count and has_restarted:
+            fall, largest_first = _STEEP_FALL, _LARGEST_FIRST * largest_rise
+            leaps_back[:1] |= following[1:2] >= path
+        if total < fall * path and (total <= largest_first or len(sound) == 1) and not leaps_back.any():
             places.append(place)
     return places
 
@@ -65,7 +67,7 @@ def _before_any_error(totals: np.ndarray) -> np.ndarray:
     """Without the last ones, if a rise far larger than any before led to them."""
     rises = np.diff(totals)
     for place in range(max(len(rises) - _LONGEST_ERROR, 1), len(rises)):
-        if rises[place] > _LARGEST_FIRST * rises[:place].max() > 0:
+        if rises[place] > _ODD_RISE * rises[:place].max() > 0:
             return totals[: place + 1]
     return totals
 

@@ -111,8 +111,9 @@ _SERIES: dict[str, Wording] = {
         "unless `confirm` names it.",
     ),
     "published-restart": lambda f: Words(
-        f"{f.region} on {f.date} falls to {f.value:,.10g}, as most regions do by over half",
-        'The running totals are taken to start again from 0. If they do not, set treatments_off = ["restarts"].',
+        f"{f.region} on {f.date} falls to {f.value:,.10g}, and stays down",
+        "The running totals are taken to start again from 0. If they do so each year, set restarts_on = "
+        '"MM-DD". If they do not, set treatments_off = ["restarts"].',
     ),
     "closing-zeros": lambda f: Words(
         f"every region is 0 from {f.date} to the end",

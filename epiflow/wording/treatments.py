@@ -127,6 +127,7 @@ WORDINGS: dict[str, Callable[[Finding, Label], str]] = {
     ),
     "negative-series": _negative_series,
     "negative-target": _negative_target,
+    "no-whole-period": _counted("day", "left out of the forecasts and totals until there is a whole {period}"),
     "no-denominator": _of_signal("No forecast for {places}, where {signal} has no value above 0."),
     "not-yet-published": _counted("value", "not yet published, and taken from the trend"),
     "rejected": _rejected,

@@ -12,7 +12,7 @@ import numpy as np
 
 from epiflow.core.arrays import carried_forward, running
 from epiflow.core.calendar import MONTHLY
-from epiflow.core.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot, usual_gap
 
 _PADDING_WEEKS = 8  # as far as any quantity looks back
 _PATTERN_WEEKS = 5  # whose median is the weekday pattern
@@ -110,7 +110,7 @@ class Growth:
         a week, or a region's own last report if that is later.
         """
         last = len(self.snapshot.dates) - 1
-        usual = min(int(np.median(self.snapshot.gaps)), self.week, last)
+        usual = min(usual_gap(self.snapshot), self.week, last)
         back = np.minimum(self.snapshot.gaps, usual)
         features = self.at(last - back, np.arange(len(back)), self.snapshot.horizon + usual)
         return features, back[:, None] + np.arange(self.snapshot.horizon)

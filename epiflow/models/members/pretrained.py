@@ -8,11 +8,12 @@ import numpy as np
 
 from epiflow.core.arrays import cached_rows, carried_forward
 from epiflow.core.levels import MEDIAN
-from epiflow.core.snapshot import Snapshot, is_sum
+from epiflow.core.snapshot import Snapshot, is_sum, usual_gap
 from epiflow.models.base import Forecast, Untrained
 from epiflow.models.pretrained.inputs import WINDOWS, NetworkInputs, history_needed, mean_across_regions
 from epiflow.models.pretrained.network import forward, forward_medians, shipped_weights
 
+_FEWEST_PEERS = 4  # the news of fewer regions may be their own, and the network would take it for everyone's
 _MOST_WIDENING = 1.5  # of the log quantiles beyond the network's horizon
 
 
@@ -42,8 +43,9 @@ class NetworkForecaster:
 
         It starts from a region's last report, unless most others have only a little more, which the network can use.
         """
-        usual = int(np.median(self._gaps))
+        usual = min(usual_gap(self.snapshot), len(self.snapshot.dates) - 1)
         is_slightly_late = (self._gaps > usual) & (self._gaps <= usual + self._windows.lateness)
+        is_slightly_late &= (self._gaps[~is_sum(self.snapshot)] <= usual).sum() >= _FEWEST_PEERS
         back = np.where(is_slightly_late, usual, self._gaps)
         return self._quantiles(back, back[:, None] + np.arange(1, self.snapshot.horizon + 1))
 

@@ -22,7 +22,7 @@ _THREADS = 2  # that each work out a horizon, and hold its arrays
 _ROUNDS = 3  # of moving the parts toward their totals, and giving them their own values again
 _MIDDLE = 0.48, 0.5, 0.52  # the levels of the paths that hold a median
 _MEDIAN_SLACK = 0.02  # the share by which a part's median may move
-_LEEWAY = 0.3  # of its standard deviation: how a total gives way, against its parts
+_LEEWAYS = 0.3, 0.1  # of its interquartile range: how a total gives way, against its parts
 _TINY = 1e-9
 _OUTERMOST = 20  # a normal score that no draw reaches
 _EVEN_GAP = 0.01  # of a total's mean: so much of a difference from its parts' is spread over all paths
@@ -99,19 +99,19 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     No order can mend a difference between the means. So in the end the parts stay moved, but not across their medians,
     and the totals give way a little.
     """
-    wanted = ordered[sums.sources] * sums.shares_of(ordered.mean(axis=1))[:, None]
+    wanted = ordered[sums.sources] * sums.shares_of(ordered[:, ordered.shape[1] // 2])[:, None]
     values = _in_order_of(scores, wanted)
     give = wanted.std(axis=1, keepdims=True) / (wanted.mean(axis=1, keepdims=True) + _TINY) + _TINY
     give[len(sums.drawn) :] += _LEAST_GIVE
     ties = _TINY * scores
     totals = [_with_mean_of(ordered[columns], parts @ wanted) for columns, parts in sums.layers]
 
-    def moved(values: np.ndarray, leeway: float, order: int = 1) -> np.ndarray:
+    def moved(values: np.ndarray, leeway: float, order: int = 1, is_free: np.ndarray | bool = True) -> np.ndarray:
         for total, (_, parts) in zip(totals[::order], sums.layers[::order], strict=True):
             present = parts @ values
-            room = (values + _TINY * sums.shares[:, None]) * give
+            room = (values + _TINY * sums.shares[:, None]) * give * is_free
             gaps = _in_order_of(present + parts @ ties, total) - present
-            taken = gaps / (parts @ room + leeway * total.std(axis=1, keepdims=True))
+            taken = gaps / (parts @ room + leeway * _interquartile_range(total) + _TINY**2)
             values = (values + room * (parts.T @ taken)).clip(0)
         return values
 
@@ -120,10 +120,15 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     for _ in range(_ROUNDS):
         values = _in_order_of(moved(values, 0) + ties, wanted)
     lowest, highest = _limits(values, wanted, len(sums.drawn))
-    values = moved(values, _LEEWAY).clip(lowest, highest)
+    for leeway in _LEEWAYS:
+        values = moved(values, leeway, is_free=(values != lowest) & (values != highest)).clip(lowest, highest)
     for _ in sums.layers[1:]:  # each layer disturbs those before it, so none may have the last word
-        values = ((moved(values, _LEEWAY) + moved(values, _LEEWAY, order=-1)) / 2).clip(lowest, highest)
+        values = ((moved(values, leeway) + moved(values, leeway, order=-1)) / 2).clip(lowest, highest)
     return values
+
+
+def _interquartile_range(ordered: np.ndarray) -> np.ndarray:
+    return ordered[:, [3 * ordered.shape[1] // 4]] - ordered[:, [ordered.shape[1] // 4]]
 
 
 def _limits(values: np.ndarray, ordered: np.ndarray, drawn: int) -> tuple[np.ndarray, np.ndarray]:

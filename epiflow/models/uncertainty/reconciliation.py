@@ -20,6 +20,7 @@ def with_possible_totals(quantiles: np.ndarray, sums: Sums) -> np.ndarray:
     counts = quantiles * sums.weights[:, None]
     rows = counts[sums.sources] * sums.shares_of(counts[:, MEDIAN])[:, None]
     deviations = rows - rows[:, [MEDIAN]]
+    part_skews = (mean_of(rows) - rows[:, MEDIAN]).clip(0)
     reconciled = quantiles.copy()
     skews = np.zeros(len(counts))  # by how much a total's median is above the sum of its parts'
     for place, (columns, parts) in enumerate(sums.layers):
@@ -28,7 +29,9 @@ def with_possible_totals(quantiles: np.ndarray, sums: Sums) -> np.ndarray:
         held = [(finer, _holds(parts, their_parts)) for finer, their_parts in sums.layers[:place]]
         lowest += np.max([holds @ skews[finer] for finer, holds in held], axis=0) if held else 0
         with_their_mean = (parts @ mean_of(rows)) * _ratio(total[:, MEDIAN], mean_of(total))
-        median = np.clip(total[:, MEDIAN], lowest, np.maximum(with_their_mean, lowest))[:, None]
+        of_others = parts @ mean_of(rows) - (parts * part_skews).max(axis=1).toarray().ravel()
+        highest = np.minimum(with_their_mean, of_others)  # one skewed part alone leaves a sum's median where it is
+        median = np.clip(total[:, MEDIAN], lowest, np.maximum(highest, lowest))[:, None]
         skews[columns] = median[:, 0] - parts @ rows[:, MEDIAN]
         own = median + (total - total[:, [MEDIAN]]) * _ratio(median, total[:, [MEDIAN]])
         independent = np.sqrt(parts @ deviations**2)

@@ -11,6 +11,7 @@ from epiflow.models.uncertainty.calibrated import Intervals, MemberMeans
 JUMP_CHANCE, FALL_CHANCE = 0.25, 0.1
 _IS_OUTER = (LEVELS <= 0.025) | (LEVELS >= 0.975)  # the levels that reach at least the reported value,
 _FAR = 2  # if that is so many times from the expected one
+_MOST_BEYOND = 10  # times the reported value: a ratio to an expected value near 0 says little
 
 
 class UnconfirmedIntervals(NamedTuple):
@@ -43,7 +44,7 @@ class UnconfirmedIntervals(NamedTuple):
         else:
             levels_if_real, outermost = LEVELS / FALL_CHANCE, np.minimum
         unscaled = np.array([np.interp(levels_if_real, LEVELS, horizon) for horizon in if_error])
-        if_real = (unscaled + self.unit) * ratio - self.unit
+        if_real = np.minimum((unscaled + self.unit) * ratio - self.unit, _MOST_BEYOND * max(reported, expected))
         if not 1 / _FAR < ratio < _FAR:
             if_real = np.where(_IS_OUTER, outermost(if_real, reported), if_real)
         is_real = (levels_if_real > 0) & (levels_if_real < 1)

@@ -48,6 +48,11 @@ def section(facts: Facts, with_seasons: bool) -> Section:
     ]
     if with_seasons:
         blocks += [Heading("Against earlier years"), Markup('<div class="chart" id="seasons"></div>')]
+        if any(finding.kind in ("ended", "late-start") for finding in facts.record.findings or ()):
+            blocks.append(
+                "Some regions have joined or ended. In this chart a total is of those that reported on each date, so a "
+                "step may be theirs. In the forecast's chart it is of today's regions throughout."
+            )
     blocks += thresholds.blocks(facts)
     if len(facts.regions) > 1:
         last, coming = (facts.span_titles[name].lower().removesuffix(", mean") for name in ("last", "next"))

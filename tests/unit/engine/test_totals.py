@@ -85,6 +85,22 @@ def test_a_published_total_that_adds_up_whoever_reported_is_put_on_todays_covera
     np.testing.assert_allclose(seen(pd.concat([rows, sums]), total="ALL")["ALL"], today)
 
 
+def test_a_published_total_that_includes_an_ended_region_stands():
+    assert set(seen(rows_of(A=[900] * 20, B=[100] * 40, ALL=[1000] * 40), total="ALL")["ALL"]) == {1000}
+
+
+def test_a_published_total_with_cases_of_no_known_region_may_lack_a_late_one_too():
+    rows = rows_of(A=[1000] * 38, B=[100] * 40, ALL=[1120] * 38 + [120] * 2)
+    np.testing.assert_allclose(seen(rows, total="ALL")["ALL"], 1120)
+    assert truth_from(rows, total="ALL")["ALL"][-2:].isna().all()
+
+
+def test_a_region_without_a_whole_week_yet_and_a_skipped_one_that_ends_are_told():
+    rows = rows_of("D", A=[50] * 209, B=[NAN] * 204 + [500] * 5, C=[9] * 50)
+    findings = snapshot_from(rows, total="ALL", frequency="weekly", skip="C").findings
+    assert {("no-whole-period", ("B",)), ("ended", ("C",))} <= {(each.kind, each.series) for each in findings}
+
+
 def test_a_published_total_that_includes_a_late_region_stands():
     assert list(seen(rows_of(A=[100] * 40, B=[300] * 38, ALL=[400] * 39 + [450]), total="ALL")["ALL"][-2:]) == [
         400,
@@ -145,6 +161,14 @@ def test_a_silent_region_leaves_the_totals_population(tmp_path, silent):
     rows = rows_of(A=[100] * 40, B=[400] * 40, C=silent)
     project = project_with(tmp_path, {"cases.csv": rows} | people(A=1e5, B=4e5, C=5e5, ALL=1e6), "per = 100000")
     assert naive(project) == pytest.approx({"A": 100, "B": 100, "ALL": 100})
+
+
+@pytest.mark.parametrize(("after", "row"), [(1000, {}), (100, {"ALL": 1e6})], ids=["keeps it", "drops it"])
+def test_a_published_totals_people_are_those_that_it_counts_after_a_region_ends(tmp_path, after, row):
+    rows = rows_of(A=[900] * 30, B=[100] * 60, ALL=[1000] * 30 + [after] * 30)
+    project = project_with(tmp_path, {"cases.csv": rows} | people(A=9e5, B=1e5, **row), "per = 100000")
+    assert naive(project)["ALL"] == pytest.approx(100)
+    np.testing.assert_allclose(plain.truth(project)["ALL"], 100)
 
 
 def test_cases_of_no_known_region_count_only_in_the_total_and_another_lacking_figure_is_asked_for(tmp_path):

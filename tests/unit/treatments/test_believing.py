@@ -87,11 +87,27 @@ def with_error(error):
 @pytest.mark.parametrize(
     "totals",
     [with_error(each) for each in (lambda n: n + 300, lambda n: n - 300, lambda n: n * 10, lambda n: n // 10)]
-    + [np.cumsum([100] * 38 + [400, 100, -200]), np.cumsum([100] * 38 + [0, 200])],
-    ids=["too high", "too low", "tenfold", "a tenth", "too high twice", "repeated"],
+    + [np.cumsum([100] * 38 + [400, 100, -200]), np.cumsum([100] * 38 + [0, 200])]
+    + [np.cumsum([100] * 38 + [180, 20]), np.r_[np.cumsum([100] * 58), 590]],
+    ids=[
+        "too high",
+        "too low",
+        "tenfold",
+        "a tenth",
+        "too high twice",
+        "repeated",
+        "a little too high",
+        "a lost digit",
+    ],
 )
 def test_a_wrong_running_total_that_is_put_right_is_no_outbreak(totals):
     assert set(seen(rows_of(A=totals), cumulative=True)["A"]) == {100}
+
+
+def test_a_running_total_that_is_0_twice_and_comes_back_has_not_restarted():
+    totals = np.cumsum([100] * 60)
+    totals[-3:-1] = 0
+    assert seen(rows_of(A=totals), cumulative=True)["A"].between(100, 150).all()
 
 
 def test_a_fall_at_the_turn_of_each_year_is_a_restart_and_a_key_says_so_where_there_is_no_fall():
