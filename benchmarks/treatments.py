@@ -1,7 +1,7 @@
 """What each treatment brings on the development sets: python benchmarks/treatments.py --data DATA
 
 For each treatment and set in which it changes something, it prints the number of values that it changes over all the
-origins, and the WIS of `ensemble` over the regions with it, relative to that without it.
+origins, and the WIS of `ensemble` over the regions with it, relative to that without it; also on log(1 + y).
 """
 
 import argparse
@@ -28,6 +28,7 @@ from epiflow.evaluation.summary import score
 from epiflow.runtime.jobs import InProcess
 
 NAMES = [name for name in get_args(TreatmentName) if name != "unfinished-periods"]  # paths.py measures that one
+SCORES = ["wis", "log_wis"]
 
 
 def changed_values(archives: Mapping[str, Archive], one: Target, other: Target, origins: Sequence[date]) -> int:
@@ -51,10 +52,10 @@ def measure(name: str, data: Path, out: Path, treatments: Sequence[TreatmentName
     origins = origins_between(store.project, source_of(store), *SETS[name])
     plan = plan_run(store, choose_lineup(store.project, None)._replace(ensembles=["ensemble"]), origins)
 
-    def wis(target: Target) -> pd.Series:
+    def wis(target: Target) -> pd.DataFrame:
         made = run(archives, Plan(target, plan.lineup, origins), InProcess(), store.cache, records=False)
         cells = score([each for result in made for each in result.forecasts if each.model == "ensemble"], truth)
-        return cells[cells["scope"] == "regions"].set_index(["origin", "region", "horizon"])["wis"]
+        return cells[cells["scope"] == "regions"].set_index(["origin", "region", "horizon"])[SCORES]
 
     rows, with_all = [], None
     for treatment in treatments:
@@ -62,8 +63,8 @@ def measure(name: str, data: Path, out: Path, treatments: Sequence[TreatmentName
         changed = changed_values(archives, plan.target, without, origins)
         if changed:
             with_all = wis(plan.target) if with_all is None else with_all
-            both = pd.concat([with_all, wis(without)], axis=1).dropna().sum().tolist()
-            rows.append({"treatment": treatment, "set": name, "changed": changed, "wis": round(both[0] / both[1], 3)})
+            on, off = with_all.dropna().align(wis(without).dropna(), "inner")
+            rows.append({"treatment": treatment, "set": name, "changed": changed, **on.sum() / off.sum()})
     return rows
 
 
@@ -77,10 +78,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         measured = [measure(name, options.data, Path(scratch), options.treatments) for name in options.sets]
     table = pd.DataFrame([row for rows in measured for row in rows]).sort_values(["treatment", "set"])
-    print(table.to_string(index=False))
-    summary = {
-        "sets": ("set", "size"),
-        "changed": ("changed", "sum"),
-        "wis": ("wis", lambda x: np.exp(np.log(x).mean())),
-    }
-    print(table.groupby("treatment").agg(**summary).round(3).to_string())
+    print(table.round(3).to_string(index=False))
+    groups = table.groupby("treatment")
+    means = groups[SCORES].agg(lambda ratios: np.exp(np.log(ratios).mean()))
+    print(means.assign(sets=groups.size(), changed=groups["changed"].sum()).round(3).to_string())
