@@ -12,7 +12,8 @@ from epiflow.core.snapshot import Revisions
 from epiflow.core.target import Target
 from epiflow.engine.derived import in_target_units, trailing_ratio, with_denominator
 from epiflow.engine.earlier_releases import EarlierReleases, Releases
-from epiflow.engine.totals import on_coverage, todays_coverage
+from epiflow.engine.published_totals import on_coverage
+from epiflow.engine.totals import todays_coverage
 from epiflow.treatments.context import finding_in
 from epiflow.treatments.periods import corrected_days, days_so_far, events_of, imputed_periods, to_periods, treated_days
 

@@ -16,8 +16,6 @@ from epiflow.treatments.context import Context, Treated, finding_in
 _MOSTLY = 0.5  # a total counts as reported when so much of it is
 _LINK_WEEKS = 4  # of reports, that say how a published total relates to its parts
 _NEGATIVE_SHARE, _FEWEST_NEGATIVES = 0.25, 3  # of a series' values: so many are no corrections
-_LEFT_OUT = 0.25  # share of an absent region's usual value: a total that has less beyond the others lacks it
-_NO_ZERO = 10  # cases, beside which an absent value is no 0
 
 
 def todays_coverage(periods: Panel, target: Target) -> tuple[np.ndarray, list[Finding]]:
@@ -51,44 +49,6 @@ def negative_series(periods: Panel, target: Target) -> np.ndarray:
         return np.zeros(len(negatives), bool)
     known = (~np.isnan(periods.values)).sum(axis=0)
     return (negatives > _NEGATIVE_SHARE * known) & (negatives >= np.minimum(known, _FEWEST_NEGATIVES))
-
-
-def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
-    """With each published total on the coverage of the `counted` (dates, series) cells, as far as it follows its parts.
-
-    Many publishers add up whichever regions have reported. Such a total loses the parts that do not count, and is NaN
-    where one that counts has no report.
-    """
-    counted = np.broadcast_to(counted, periods.values.shape)
-    totals = periods.hierarchy.totals(periods.series.tolist())
-    published = [name for name in totals if name in periods.series]
-    if periods.kind is not Kind.COUNT or not published or (counted == ~np.isnan(periods.values)).all():
-        return periods
-    values = periods.values.copy()
-    reach = _LINK_WEEKS * periods.calendar.per_week
-    for name in published:
-        column, parts = periods.series.get_loc(name), periods.series.get_indexer(totals[name])
-        has_parts = ~np.isnan(values[:, parts]).all(axis=1)  # a total may have a longer history than they
-        followed = parts[_is_left_out_when_absent(values[:, column], values[:, parts], reach)]
-        own, counts = values[:, followed], counted[:, followed]
-        values[:, column] = (values[:, column] - np.nansum(own * ~counts, axis=1)).clip(
-            min=np.fmin(values[:, column], 0)
-        )
-        values[has_parts & (np.isnan(own) & counts).any(axis=1), column] = np.nan
-    return periods.with_values(values)
-
-
-def _is_left_out_when_absent(total: np.ndarray, parts: np.ndarray, reach: int) -> np.ndarray:
-    """(parts,): whether the total plainly lacks it on those dates without its report that lie within `reach` of one."""
-    is_absent = np.isnan(parts)
-    rest = np.where(is_absent.all(axis=1), np.nan, total - np.nansum(parts, axis=1))  # such as cases of no known region
-    is_left_out = np.zeros(parts.shape[1], bool)
-    for place in np.flatnonzero(is_absent.any(axis=0)):
-        own = pd.Series(parts[:, place])
-        nearby = own.ffill(limit=reach).bfill(limit=reach).to_numpy()
-        rows = is_absent[:, place] & (nearby >= _NO_ZERO) & ~np.isnan(rest)
-        is_left_out[place] = rows.any() and np.median(abs(rest[rows]) / nearby[rows]) < _LEFT_OUT
-    return is_left_out
 
 
 def with_estimated_totals(treated: Panel, context: Context) -> Treated:

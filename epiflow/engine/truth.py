@@ -14,7 +14,7 @@ from epiflow.core.snapshot import Completeness
 from epiflow.core.target import Target
 from epiflow.engine.derived import in_target_units, require_denominator, trailing_ratio, with_denominator
 from epiflow.engine.earlier_releases import EarlierReleases, Releases
-from epiflow.engine.totals import on_coverage
+from epiflow.engine.published_totals import on_coverage
 from epiflow.evaluation.truth import Truth
 from epiflow.treatments.context import Context
 from epiflow.treatments.dips import doubt_collapses

@@ -118,7 +118,7 @@ class Project(Keys):
         if not self.signal.cumulative:
             raise ValueError("restarts_on is for a running total. Set cumulative = true, or remove it.")
         try:
-            datetime.date.fromisoformat(f"2001-{self.restarts_on}")
+            datetime.datetime.strptime(f"2001-{self.restarts_on}", "%Y-%m-%d")
         except ValueError:
             raise ValueError(
                 f'restarts_on is "{self.restarts_on}", and should be a day of every year, as "01-01" is.'

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from epiflow.core.archive import Archive
 from epiflow.core.population import people_in
+from epiflow.engine.published_totals import covers_only_its_regions
 from epiflow.project import Project
 from epiflow.sources.tidy import ReadingContext
 from epiflow.store.definitions import target_definition
@@ -23,8 +23,6 @@ from epiflow.store.nowcasts import Nowcasts
 from epiflow.store.observations import Observations
 from epiflow.store.population import Populations
 from epiflow.store.workspace import Workspace
-
-_MOST_UNASSIGNED = 1.05  # times the sum of its regions: a total with cases of no known region may be so much
 
 
 class Store:
@@ -76,10 +74,8 @@ class Store:
         hierarchy, regions = self.project.hierarchy, self.target.regions
         if not (self.project.population and hierarchy.total and hierarchy.total in regions):
             return False
-        table = self.target.on()
-        parts = hierarchy.totals(table).get(hierarchy.total, [])
-        last = table.dropna(subset=table.columns.intersection([hierarchy.total])).tail(self.target.calendar.per_week)
-        return bool(last.get(hierarchy.total, np.zeros(1)).sum() > _MOST_UNASSIGNED * last[parts].sum(axis=None))
+        published = self.target.archive(hierarchy.total).as_of()
+        return not covers_only_its_regions(published, hierarchy.total)
 
     def people(self, regions: Sequence[str] = ()) -> pd.Series:
         """In `regions`, by default the target's, and in their totals. NaN where that is not known."""

@@ -12,6 +12,7 @@ from epiflow.treatments.gaps import extrapolate, fill_gaps
 from epiflow.treatments.neighbours import MARGIN, RATIO, REACH, both_sides, within
 
 _EXCESS = 1.4  # times the highest of the others: a value beside a dip holds what that lacks
+_NOISE_STEPS = 5  # of its series' usual steps: in an erratic one, a lesser dip is noise
 _COLLAPSED = 0.25  # share of the usual level, under which a last value has collapsed
 _USUAL_WEEKS = (2, 3)  # before it, in which a series was not that low
 _OUTBREAK_WEEKS = (4, 5, 6)  # the same, for one that was already falling: an outbreak may be ending
@@ -34,7 +35,11 @@ def drop_dips(panel: Panel, context: Context) -> Treated:
     is_between = ~np.isnan(within(counts, cells, [-1], np.fmin) + within(counts, cells, [1], np.fmin))
     is_dip = (RATIO * own + MARGIN < lowest) & is_between
     is_low = (own < _COLLAPSED * lowest) & (lowest >= MARGIN)
-    if not (is_dip | is_low).any():
+    is_odd = is_dip | is_low
+    depths = np.log1p(lowest[is_odd]) - np.log1p(own[is_odd].clip(0))
+    is_odd[is_odd] = depths > _NOISE_STEPS * _usual_step(counts, columns[is_odd], panel.calendar)
+    is_dip, is_low = is_dip & is_odd, is_low & is_odd
+    if not is_odd.any():
         return panel, []
     values = panel.values.copy()
     values[rows[is_dip], columns[is_dip]] = np.nan
@@ -47,6 +52,14 @@ def drop_dips(panel: Panel, context: Context) -> Treated:
                 values[[row, row + side], column] = panel.values[[row, row + side], column].mean()
     changed = (values != panel.values) & ~np.isnan(panel.values)
     return panel.with_values(values), finding_in(panel, changed, "dip", key="confirm")
+
+
+def _usual_step(counts: np.ndarray, columns: np.ndarray, calendar: Calendar) -> np.ndarray:
+    """For each of the `columns`, the median size of its log change in a week, or in a longer period."""
+    logs = np.log1p(counts[:, columns].clip(0))
+    steps = np.sort(abs(logs[calendar.per_week :] - logs[: -calendar.per_week]), axis=0)
+    middle = (~np.isnan(steps)).sum(axis=0) // 2
+    return np.nan_to_num(steps[middle, np.arange(len(columns))]) if len(steps) else np.zeros(len(columns))
 
 
 def doubt_collapses(panel: Panel, context: Context) -> Treated:

@@ -58,6 +58,8 @@ def _follow_peers(
     with np.errstate(divide="ignore"):
         misses = course[:, None] / fill_gaps(masked, panel.calendar)
     factors = carried_forward(misses) ** elasticities[gappy]
+    is_late = ~running(np.logical_or, ~np.isnan(masked[::-1]))[::-1]
+    factors[is_late] = factors[is_late].clip(max=is_region.sum())  # a few regions' outbreak may be their own
     moved = values[:, gappy] * np.nan_to_num(factors, nan=1, posinf=1)
     highest = np.fmax.reduce(panel.values[:, gappy])
     moved = np.minimum(moved, np.exp(_MOST_GROWTH) * highest)

@@ -12,7 +12,8 @@ _STEEP_FALL = 0.5  # a restart takes a total under this share of what it was, an
 _MILD_FALL = 0.8  # enough at the turn of the year, or a year after a restart
 _LARGEST_FIRST = 2  # times the largest rise so far: the most that a new count can be, for each period that it holds
 _ODD_RISE = 5  # the same where a restart is due; and the most that any rise can be without being odd
-_LONGEST_ERROR = 3  # periods for which a total may be wrong before it is put right
+_LONGEST_EXCESS, _LONGEST_ERROR = 3, 6  # periods for which a total may be too high, or too low, before it is put right
+_ON_COURSE = 1.5  # times the largest rise: the most that it then has risen in each
 _SLACK_DAYS = 10  # by which a restart may miss its day of the year
 _YEAR_DAYS = 365.25
 _ANY_YEAR = 2000  # that has every day
@@ -51,7 +52,9 @@ def _shown_restarts(totals: np.ndarray, rows: np.ndarray, dates: pd.DatetimeInde
         total, path = totals[place], sound[-1]
         largest_rise = np.diff(sound).max(initial=0) * (rows[place] - rows[place - 1])
         following = totals[place : place + 1 + _LONGEST_ERROR]
-        leaps_back = (following[1:] >= path) & (np.diff(following) > _ODD_RISE * largest_rise)
+        on_course = path + _ON_COURSE * largest_rise * (rows[place : place + len(following)] - rows[len(sound) - 1])
+        is_back = (following >= path) & (following <= on_course)
+        leaps_back = is_back[1:] & (np.diff(following) > _ODD_RISE * largest_rise)
         seasons = [date(_ANY_YEAR, 1, 1), *dates[places].date]
         if any(_passes(dates[place - 1], dates[place], day) for day in seasons):
             fall, largest_first = _MILD_FALL, _ODD_RISE * largest_rise
@@ -66,7 +69,7 @@ def _shown_restarts(totals: np.ndarray, rows: np.ndarray, dates: pd.DatetimeInde
 def _before_any_error(totals: np.ndarray) -> np.ndarray:
     """Without the last ones, if a rise far larger than any before led to them."""
     rises = np.diff(totals)
-    for place in range(max(len(rises) - _LONGEST_ERROR, 1), len(rises)):
+    for place in range(max(len(rises) - _LONGEST_EXCESS, 1), len(rises)):
         if rises[place] > _ODD_RISE * rises[:place].max() > 0:
             return totals[: place + 1]
     return totals

@@ -13,6 +13,7 @@ _LONGEST_PAUSE = 2  # periods from the old names' last value to the new names' f
 _ALIKE = 1.6  # the ratio within which the two levels must lie, beyond the noise of counts
 _SAME = 0.05  # the share by which two names' values for the same dates may differ
 _STEPS_AROUND, _SHARP = 12, 3  # a step is sharp at three times the largest of so many on either side, and the noise
+_STEP_SLACK = 1 / 3  # the share by which it may differ from the level of the regions that end
 _STEPS_AFTER = 3  # that must show it to be a step, and no wave
 _LEAST_DATES, _LEAST_SUM = 3, 20  # fewer values could be the same by chance
 
@@ -53,11 +54,13 @@ def with_successors(panel: Panel, calendar: Calendar) -> Treated:
     span = max(week, 2)
     pause = _LONGEST_PAUSE * calendar.days // panel.calendar.days
     findings = list[Finding]()
-    firsts = pd.Series(known.argmax(axis=0), table.columns)
-    lasts = pd.Series(len(known) - 1 - known[::-1].argmax(axis=0), table.columns)
-    for last in sorted(set(lasts[lasts < lasts.max()])):
-        old = table.columns.intersection(lasts.index[lasts == last])
-        new = table.columns.intersection(firsts.index[(firsts > last) & (firsts <= last + pause)])
+    names = panel.series.to_numpy()
+    firsts = known.argmax(axis=0)
+    lasts = len(known) - 1 - known[::-1].argmax(axis=0)
+    for last in np.unique(lasts[lasts < lasts.max()]).tolist():
+        is_left = panel.series.isin(table.columns) if findings else np.True_
+        old = pd.Index(names[is_left & (lasts == last)], dtype="str")
+        new = pd.Index(names[is_left & (firsts > last) & (firsts <= last + pause)], dtype="str")
         if new.empty:
             table, found = (table, []) if averaged else _absorbed(table, old, last, week)
             findings += found
@@ -72,7 +75,7 @@ def with_successors(panel: Panel, calendar: Calendar) -> Treated:
         table = table.drop(columns=old)
         table.loc[: table.index[last], new] = np.outer(history.iloc[: last + 1], shares)
         findings.append(_succession(old, new, table.index[last]))
-    return panel.with_frame(table), findings
+    return panel.with_frame(table) if findings else panel, findings
 
 
 def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int) -> tuple[pd.DataFrame, list[Finding]]:
@@ -82,16 +85,19 @@ def _absorbed(table: pd.DataFrame, old: pd.Index, last: int, week: int) -> tuple
     """
     if old.empty or last < _STEPS_AROUND * week or len(table) - last <= _STEPS_AFTER * week:
         return table, []
-    history = table[old].iloc[: last + 1].sum(axis=1, min_count=len(old))
-    weeks = table.drop(columns=old).iloc[last + 1 - _STEPS_AROUND * week : last + 1 + _STEPS_AROUND * week]
-    weeks = weeks.rolling(week).sum().iloc[week - 1 :: week]
-    steps = weeks.diff()
-    level = history.tail(week).sum()
-    step = steps.iloc[_STEPS_AROUND]
-    others = steps.drop(steps.index[_STEPS_AROUND]).abs().max()
-    sharp = step > _SHARP * np.maximum(others, np.sqrt(2 * weeks.iloc[_STEPS_AROUND].abs()))
-    if len(found := step.index[sharp & (abs(step - level) < level / 3)]) != 1:
+    is_old = table.columns.isin(old)
+    values = table.to_numpy()
+    level = np.nansum(values[last + 1 - week : last + 1, is_old].sum(axis=1))
+    around = values[last + 1 - _STEPS_AROUND * week : last + 1 + _STEPS_AROUND * week, ~is_old]
+    weeks = around[: len(around) // week * week].reshape(len(around) // week, week, -1).sum(axis=1)
+    steps = np.diff(weeks, axis=0)
+    step = steps[_STEPS_AROUND - 1]
+    others = np.fmax.reduce(abs(np.delete(steps, _STEPS_AROUND - 1, axis=0)))
+    is_sharp = step > _SHARP * np.maximum(others, np.sqrt(2 * abs(weeks[_STEPS_AROUND])))
+    found = table.columns[~is_old][is_sharp & (abs(step - level) < level * _STEP_SLACK)]
+    if len(found) != 1:
         return table, []
+    history = table[old].iloc[: last + 1].sum(axis=1, min_count=len(old))
     table = table.drop(columns=old)
     table.loc[history.index, found[0]] += history.fillna(0)
     return table, [_succession(old, found, table.index[last])]

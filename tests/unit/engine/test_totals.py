@@ -95,6 +95,21 @@ def test_a_published_total_with_cases_of_no_known_region_may_lack_a_late_one_too
     assert truth_from(rows, total="ALL")["ALL"][-2:].isna().all()
 
 
+@pytest.mark.parametrize(
+    ("total", "last"),
+    [([1100] * 10 + [100] * 3 + [1100] * 25 + [2000, 3000], 3000), ([1400] * 38 + [400] * 2, 1400)],
+    ids=["lacked it then", "lacks it now"],
+)
+def test_each_absence_from_a_published_total_is_judged_alone(total, last):
+    rows = rows_of(A=[1000] * 10 + [NAN] * 3 + [1000] * 25, B=[100] * 40, ALL=total)
+    assert seen(rows, total="ALL")["ALL"].iloc[-1] == pytest.approx(last)
+
+
+def test_a_region_that_ends_in_its_low_season_leaves_a_published_total_too():
+    rows = rows_of(A=[900] * 25 + [9] * 5, B=[100] * 25 + [1] * 5 + [100] * 30, ALL=[1000] * 25 + [10] * 5 + [100] * 30)
+    assert seen(rows, total="ALL")["ALL"].max() == 100
+
+
 def test_a_region_without_a_whole_week_yet_and_a_skipped_one_that_ends_are_told():
     rows = rows_of("D", A=[50] * 209, B=[NAN] * 204 + [500] * 5, C=[9] * 50)
     findings = snapshot_from(rows, total="ALL", frequency="weekly", skip="C").findings

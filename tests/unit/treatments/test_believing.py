@@ -104,10 +104,17 @@ def test_a_wrong_running_total_that_is_put_right_is_no_outbreak(totals):
     assert set(seen(rows_of(A=totals), cumulative=True)["A"]) == {100}
 
 
-def test_a_running_total_that_is_0_twice_and_comes_back_has_not_restarted():
+@pytest.mark.parametrize("periods", [2, 4])
+def test_a_running_total_that_is_0_for_a_while_and_comes_back_has_not_restarted(periods):
     totals = np.cumsum([100] * 60)
-    totals[-3:-1] = 0
-    assert seen(rows_of(A=totals), cumulative=True)["A"].between(100, 150).all()
+    totals[-1 - periods : -1] = 0
+    assert set(seen(rows_of(A=totals), cumulative=True)["A"]) == {100}
+
+
+@pytest.mark.parametrize(("quiet", "season"), [([2] * 52, [3, 10, 40, 90, 120]), ([10] * 39, [10, 20, 60, 400, 600])])
+def test_a_season_that_soon_passes_a_quiet_years_total_has_restarted(quiet, season):
+    rows = rows_of(A=np.r_[np.cumsum(quiet), np.cumsum(season)])
+    assert list(seen(rows, cumulative=True)["A"]) == quiet[1:] + season
 
 
 def test_a_fall_at_the_turn_of_each_year_is_a_restart_and_a_key_says_so_where_there_is_no_fall():
