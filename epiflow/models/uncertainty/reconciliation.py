@@ -1,6 +1,6 @@
 """Quantiles of totals that their parts' quantiles make possible. Arrays are (series, levels), of one horizon.
 
-The parts stay as they are. To share a disagreement with them, as MinT does, gained nothing: see docs/benchmarks.md.
+The parts stay as they are. To share a disagreement with them, as MinT does, was no clear gain: see docs/benchmarks.md.
 """
 
 import numpy as np
