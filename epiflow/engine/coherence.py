@@ -34,8 +34,9 @@ def composition_in(snapshot: Snapshot, target: Target) -> Composition:
 
 def _recent(reported: Panel) -> Panel:
     """The last weeks. Where a published total is late, they are the last that it has."""
-    published = reported.series.intersection(list(reported.hierarchy.totals(reported.series)))
-    last = reported.select(published).last_known_date if len(published) else None
+    names = reported.series.tolist()
+    published = sorted(reported.hierarchy.totals(names).keys() & names)
+    last = reported.select(published).last_known_date if published else None
     return (reported.until(last) if last else reported).tail(_SHARE_WEEKS * reported.calendar.per_week)
 
 
@@ -51,7 +52,7 @@ def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.
     """A forecast's (horizon, series, levels), with totals that agree with their parts."""
     sums = sums_of(snapshot, target)
     if sums and not np.isnan(quantiles).any():
-        possible = np.stack([with_possible_totals(horizon, sums) for horizon in quantiles])
+        possible = with_possible_totals(quantiles, sums)
         is_same = np.isclose(possible, quantiles, _ROUNDING, 0).all(axis=2, keepdims=True)
         quantiles = np.where(is_same, quantiles, rounded_and_capped(possible, snapshot, target))
     return _not_below_parts(quantiles, snapshot, target)
@@ -60,7 +61,7 @@ def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.
 def _not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
     """This holds even for a published count that is no sum of its parts, as where they overlap."""
     series = pd.Index(snapshot.regions)
-    totals = snapshot.hierarchy.totals(series) if target.is_count else {}
+    totals = snapshot.hierarchy.totals(snapshot.regions) if target.is_count else {}
     quantiles = quantiles.copy() if totals else quantiles
     for total, parts in totals.items():
         if total in series:

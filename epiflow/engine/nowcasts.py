@@ -124,10 +124,9 @@ def _with_known_parts(snapshot: Snapshot, target: Target, quantiles: np.ndarray,
     assert snapshot.reported
     observed = snapshot.observed[-len(quantiles) :]
     is_published = np.isin(snapshot.regions, snapshot.reported.series)
-    for row in np.flatnonzero(~(observed & is_reported).all(axis=1)):
-        stays = is_published & is_reported[row] & observed[row]
-        quantiles[row, ~stays] = with_possible_totals(quantiles[row], sums)[~stays]
-    return quantiles
+    is_known = observed & is_reported
+    stays = is_known.all(axis=1, keepdims=True) | (is_known & is_published)
+    return np.where(stays[..., None], quantiles, with_possible_totals(quantiles, sums))
 
 
 def _since_report(observed: np.ndarray) -> np.ndarray:

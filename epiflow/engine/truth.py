@@ -101,7 +101,7 @@ class _Totals:
         if not set(series) <= {*names, *self._totals}:  # its regions go on under other names
             return self.by_date
         row = max(len(self._reported.until(origin).dates) - 1, 0)
-        covered = names.isin(series) | (self._is_skipped & self._counted[row]) | names.isin(list(self._totals))
+        covered = names.isin(list(series)) | (self._is_skipped & self._counted[row]) | names.isin(list(self._totals))
         if (self._counted == covered).all():
             return self.by_date
         if covered.tobytes() not in self._by_coverage:

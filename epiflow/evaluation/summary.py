@@ -66,12 +66,14 @@ def _truths(predictions: Sequence[Prediction], truth: Truth) -> np.ndarray:
         by_origin[prediction.origin].append(place)
     truths = [np.empty(0)] * (len(predictions) + 1)
     for origin, places in sorted(by_origin.items()):
-        series = pd.Index(sorted(set().union(*(predictions[place].series for place in places))), dtype="str")
-        known = truth.for_forecast(series, origin)
+        known = truth.for_forecast(set().union(*(predictions[place].series for place in places)), origin)
+        by_cells = {}  # an origin's models mostly share them
         for place in places:
             own = predictions[place]
-            names = series if len(own.series) == len(series) else pd.Index(own.series, dtype="str")
-            truths[place] = known.at(own.dates, names).T.ravel()
+            cells = own.series, own.dates[0], len(own.dates)
+            if cells not in by_cells:
+                by_cells[cells] = known.at(own.dates, pd.Index(own.series, dtype="str")).T.ravel()
+            truths[place] = by_cells[cells]
     return np.concatenate(truths)
 
 

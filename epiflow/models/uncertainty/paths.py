@@ -99,7 +99,7 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     No order can mend a difference between the means. So in the end the parts stay moved, but not across their medians,
     and the totals give way a little.
     """
-    wanted = ordered[sums.sources] * sums.shares_of(ordered[:, ordered.shape[1] // 2])[:, None]
+    wanted = ordered[sums.sources] * sums.shares_of(ordered[:, [ordered.shape[1] // 2]])
     values = _in_order_of(scores, wanted)
     give = wanted.std(axis=1, keepdims=True) / (wanted.mean(axis=1, keepdims=True) + _TINY) + _TINY
     give[len(sums.drawn) :] += _LEAST_GIVE

@@ -46,14 +46,17 @@ class Sums:
         self.layers = [_membership(layer, len(rows)) for layer in layers]
 
     def shares_of(self, centres: np.ndarray) -> np.ndarray:
-        """Each row's share of its source. A part with no forecast has what its total's centre leaves, within limits."""
-        shares = self.shares
-        is_drawn = np.arange(len(shares)) < len(self.drawn)
+        """(rows, horizon): each row's share of its source, from the columns' (columns, horizon) `centres`.
+
+        A part with no forecast has what its total's centre leaves, within limits.
+        """
+        shares = usual = self.shares[:, None]
+        is_drawn = np.arange(len(shares))[:, None] < len(self.drawn)
         for columns, parts in self.layers if not is_drawn.all() else ():
             own = centres[self.sources] * shares
             left = (centres[columns] - parts @ (own * is_drawn)) / (parts @ (own * ~is_drawn) + _TINY)
             shares = np.where(is_drawn, shares, shares * (1 + parts.T @ (left - 1)))
-            shares = shares.clip(self.shares / _MOST_CHANGE, self.shares * _MOST_CHANGE)
+            shares = shares.clip(usual / _MOST_CHANGE, usual * _MOST_CHANGE)
         return shares
 
 
