@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from epiflow.core.calendar import WEEKLY
+from epiflow.core.calendar import MONTHLY, WEEKLY
 from epiflow.core.finding import Finding
+from epiflow.core.kind import Kind
 from epiflow.core.target import Covariate
 from epiflow.engine.covariates import with_covariate
 from epiflow.errors import DataError, ProjectError
@@ -19,7 +20,7 @@ from epiflow.store.workspace import Workspace
 from epiflow.treatments import filling
 from tests import plain
 from tests.helpers import START, WEATHER, logged_findings, points, snapshot_of, waves, write_rows
-from tests.panels import daily, panel_of
+from tests.panels import daily, panel_of, target_with, treated
 
 KEYS = {"path": "x", "region": "r", "date": "d", "value": "v"}
 NAN = np.nan
@@ -131,3 +132,11 @@ def test_an_unknown_covariate_is_named(new_project):
     project = new_project(waves(30), signal=f'{WEATHER}\n[models.knn]\ncovariates = ["wether"]')
     with pytest.raises(ProjectError, match='Did you mean "weather"'):
         plain.forecast(project)
+
+
+def test_a_monthly_covariates_filled_values_are_counted_in_months():
+    months = pd.DataFrame({"a": 5.0}, pd.date_range("2020-01-31", periods=24, freq="ME"))
+    snapshot = treated(months, target_with(MONTHLY))
+    published = panel_of(months.drop(months.index[10]), calendar=MONTHLY, kind=Kind.LEVEL)
+    findings = with_covariate(snapshot, Covariate("rain", fill_days=40), published).findings
+    assert [(each.kind, each.count) for each in findings] == [("covariate-filled", 1)]
