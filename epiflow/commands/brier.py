@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -29,10 +30,12 @@ def with_brier(
     check_thresholds(store)
     thresholds = store.project.thresholds
     keys = [name for name in ("scope", "model", "region", "horizon", "origin", "kind") if name in scores]
+    people_behind = cache(store.people_behind)  # it reads the store, and most forecasts have the same series
     tables = []
     for kind in cells["kind"].unique() if "kind" in keys else [selection.kind]:
         for paths in stored_paths(store, replace(selection, kind=kind)):
-            tables += [table.assign(kind=kind) for table in _squared_errors(store, paths, truth)]
+            people = people_behind(paths.prediction.series)
+            tables += [table.assign(kind=kind) for table in _squared_errors(store, paths, truth, people)]
     errors = pd.concat(tables).astype({"origin": cells["origin"].dtype})
     errors = errors if "horizon" in keys else errors[errors["is_last"]]
     on = ["model", "origin", "region", "horizon", *{"kind"}.intersection(keys)]
@@ -43,12 +46,12 @@ def with_brier(
     return scores.join(pd.DataFrame(means), on=keys)
 
 
-def _squared_errors(store: Store, paths: SamplePaths, truth: Truth) -> Iterator[pd.DataFrame]:
+def _squared_errors(store: Store, paths: SamplePaths, truth: Truth, people: pd.Series) -> Iterator[pd.DataFrame]:
     """For each threshold, a row per horizon and series. What happened is judged as if it were a single path."""
     prediction, horizon = paths.prediction, len(paths.forecast)
     drawn = draw(store, paths, count=min(_PATHS, paths.usual_count))
     dates = paths.target.calendar.ending(prediction.dates[-1], len(drawn.horizons))
-    known, people = truth.for_forecast(paths.regions, prediction.origin), store.people_behind(paths.regions)
+    known = truth.for_forecast(paths.regions, prediction.origin)
     happened = replace(drawn, values=known.at(dates, pd.Index(paths.regions))[..., None])
     horizons = np.arange(1, horizon + 1).repeat(len(paths.regions))
     keys = {"model": prediction.model, "origin": prediction.origin, "region": paths.regions * horizon}

@@ -1,6 +1,7 @@
 """Stored forecasts as a table in an export's columns, and as files."""
 
 import logging
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -115,9 +116,11 @@ def _summaries(store: Store, selection: Selection, content: Content) -> pa.Table
     if content.thresholds and not project.thresholds:
         raise ProjectError(f"{project.paths.file.name} has no threshold. Add a table such as [thresholds.high].")
     check_thresholds(store)
+    people_behind = cache(store.people_behind)  # it reads the store, and most forecasts have the same series
     tables = []
     for paths in _paths(store, selection):
-        drawn, people = draw(store, paths), store.people_behind(paths.regions)
+        drawn = draw(store, paths)
+        people = people_behind(paths.prediction.series)
         if content.outlook:
             tables.append(_with_keys(outlook_of(drawn, project, people).table, paths.prediction))
             continue

@@ -25,7 +25,7 @@ def todays_coverage(periods: Panel, target: Target) -> tuple[np.ndarray, list[Fi
     ended = has_ended(is_reported, periods.calendar) & target.treats("ended-regions")
     for total in totals.keys() & set(periods.series[ended]) if ended.any() else ():  # it goes on as long as a part does
         ended[periods.series.get_loc(total)] = ended[periods.series.get_indexer(totals[total])].all()
-    is_negative = negative_series(periods, target) & ~ended
+    is_negative = _negative_series(periods, target) & ~ended
 
     findings = []
     if ended.any():
@@ -42,7 +42,7 @@ def todays_coverage(periods: Panel, target: Target) -> tuple[np.ndarray, list[Fi
     return kept, findings
 
 
-def negative_series(periods: Panel, target: Target) -> np.ndarray:
+def _negative_series(periods: Panel, target: Target) -> np.ndarray:
     """(series,): whether it is negative so often that it is no count, as excess deaths are."""
     negatives = (periods.values < 0).sum(axis=0)
     if not (negatives.any() and target.treats("negatives")):
