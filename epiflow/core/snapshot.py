@@ -24,19 +24,21 @@ class Completeness(NamedTuple):
         trust: (delays, series) in that share, from 0 to 1.
         releases: how many it was learnt from.
         last_date: the last with a value, in the release to which it applies.
+        stalls: (series,): by how many periods the last release with news of each ended before that.
     """
 
     share: np.ndarray
     trust: np.ndarray
     releases: int
     last_date: pd.Timestamp
+    stalls: np.ndarray
 
 
 class Revisions(NamedTuple):
     """What an origin knew of how its reported values may yet change.
 
     Attributes:
-        earlier_releases: the last periods of each, oldest first.
+        earlier_releases: the last periods of each, oldest first. NaN for a series of which one had no news.
         completeness: what those show, or None if they are too few.
         imputed: the periods as they are made from treated days, where a period's value rests on several days.
         denominators: of a ratio, by series: their recent size.

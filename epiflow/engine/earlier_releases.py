@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
+from functools import cache
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -87,7 +88,11 @@ class EarlierReleases:
         deepest = max((depth for own in depths.values() for depth in own.values()), default=least)
         if deepest > least:
             tails = {day: panel.tail(deepest + least + window) for day, panel in self._each(needed, read)}
-        last = {day: [tails[each] for each in own if each in tails] for day, own in latest.items()}
+        news = cache(lambda earlier, day: _only_news(tails.get(earlier), tails[day]))
+        last = {
+            day: [news(*pair) for pair in pairwise([None, *filter(tails.__contains__, own)])]
+            for day, own in latest.items()
+        }
         return {day: Releases(last[day], depths[day]) for day in latest}
 
     def _each(self, releases: set[date], read: Read) -> Iterator[tuple[date, Panel]]:
@@ -110,6 +115,14 @@ class EarlierReleases:
             return periods
         top, bottom = with_denominator(periods, published, target)
         return trailing_ratio(top, bottom, target, counted=~np.isnan(top.values))
+
+
+def _only_news(before: Panel | None, release: Panel) -> Panel:
+    """The release without the series to which it brings no new or changed value."""
+    if before is None:
+        return release
+    is_old = np.isnan(release.values) | (release.values == before.at(release.dates, release.series))
+    return release.without(np.broadcast_to(is_old.all(axis=0), is_old.shape))
 
 
 def _raised(before: Panel, after: Panel) -> list[tuple[int, str]]:

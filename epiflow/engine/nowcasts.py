@@ -45,7 +45,10 @@ def nowcast(plan: Plan, snapshot: Snapshot, snapshots: SnapshotSet) -> Predictio
 def _depth(snapshot: Snapshot) -> int:
     """The periods that are nowcast: all that are corrected for late reports, as far as a record goes back."""
     frequency, completeness = snapshot.calendar.frequency, snapshot.revisions.completeness
-    corrected = np.flatnonzero((completeness.share != 1).any(axis=1)).max(initial=0) + 1 if completeness else 0
+    corrected = 0
+    if completeness:
+        delays, series = np.nonzero(completeness.share != 1)
+        corrected = (delays + completeness.stalls[series]).max(initial=0) + 1
     return int(np.clip(corrected, LEAST_DEPTH[frequency], RECORDED_PERIODS[frequency]))
 
 

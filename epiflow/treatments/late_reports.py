@@ -1,6 +1,7 @@
 """The last periods of a release are incomplete, and this estimates their final values, for each series on its own.
 
-Arrays are (dates, series). A delay is a number of periods before a release's last date.
+Arrays are (dates, series). A delay is a number of periods before a release's last date. A release that has no news
+of a series is no release of it: its values stay as incomplete as they were.
 """
 
 from collections.abc import Mapping, Sequence
@@ -8,6 +9,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 
 from epiflow.core.finding import Severity
 from epiflow.core.kind import case_sizes, in_cases
@@ -63,7 +65,10 @@ def learn_completeness(earlier_releases: Sequence[Panel], now: Panel, depths: Ma
     dates = [calendar.ending(each.dates[-1], depth + least).to_numpy()[::-1] for each in mature]
     then = np.stack([each.at(days, now.series) for each, days in zip(mature, dates, strict=True)])
     since = now.at(np.concatenate(dates), now.series).reshape(then.shape)  # both (releases, delays, series)
-    is_known = (then >= 0) & (since >= 0)
+    stalls = _stalls(earlier_releases, now.series, latest)
+    ages = np.array([calendar.periods_until(each.dates[-1], latest) for each in mature])
+    own_ages = (ages[:, None] - stalls).clip(ages.min())  # (releases, series)
+    is_known = (then >= 0) & (since >= 0) & (ages[:, None] - stalls >= ages.min())[:, None]
     sizes = case_sizes(now.values, now.kind)
     then, since = (np.where(is_known, in_cases(each, sizes), 0) for each in (then, since))
     beyond = np.arange(depth + least)[:, None] - own_depths
@@ -71,17 +76,27 @@ def learn_completeness(earlier_releases: Sequence[Panel], now: Panel, depths: Ma
     restatement = ((since * is_older).sum(axis=1) + _SMALL) / ((then * is_older).sum(axis=1) + _SMALL)
     then = np.where(beyond < 0, then * restatement[:, None], since)
 
-    ages = np.array([calendar.periods_until(each.dates[-1], latest) for each in mature])
     share = np.ones((depth + ages.max(), len(now.series)))
     variance = np.zeros((depth, len(now.series)))
     for end in range(depth, 0, -ages.min()):  # delays this close together do not depend on each other
         delays = np.arange(max(end - ages.min(), 0), end)
-        final = since[:, delays] / share[ages[:, None] + delays]
+        final = since[:, delays] / share[own_ages[:, None] + delays[:, None], np.arange(len(now.series))]
         share[delays], variance[delays] = _usual_share(then[:, delays], final)
     share = share[:depth]
     variance += (_SHARE_DOUBT * (1 - share) / share) ** 2
     trend_variance = _TREND_ERROR[calendar.frequency] ** 2
-    return Completeness(share, trend_variance / (trend_variance + variance), len(mature), latest)
+    return Completeness(share, trend_variance / (trend_variance + variance), len(mature), latest, stalls)
+
+
+def _stalls(releases: Sequence[Panel], series: pd.Index, latest: pd.Timestamp) -> np.ndarray:
+    """(series,): the periods from the end of the last release with news of each to the `latest` date."""
+    stalls = np.full(len(series), -1)
+    for release in reversed(releases):
+        has_news = ~np.isnan(release.at(release.dates, series)).all(axis=0)
+        stalls[has_news & (stalls < 0)] = max(release.calendar.periods_until(release.dates[-1], latest), 0)
+        if (stalls >= 0).all():
+            break
+    return stalls.clip(0)
 
 
 def _usual_share(then: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,8 +119,10 @@ def completeness_by_cell(
     share = np.ones(panel.values.shape)
     trust = np.ones(panel.values.shape)
     end = len(panel.until(completeness.last_date).dates)
-    depth = min(len(completeness.trust), end - 1)
-    share[end - depth : end] = completeness.share[:depth][::-1]
-    trust[end - depth : end] = completeness.trust[:depth][::-1]
+    rows = end - 1 - completeness.stalls - np.arange(len(completeness.share))[:, None]  # (delays, series)
+    is_within = rows > 0
+    cells = rows[is_within], np.nonzero(is_within)[1]
+    share[cells] = completeness.share[is_within]
+    trust[cells] = completeness.trust[is_within]
     share[final] = 1
     return share, trust

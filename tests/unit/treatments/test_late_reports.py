@@ -11,7 +11,7 @@ from epiflow.treatments.late_reports import learn_completeness
 from tests import plain
 from tests.helpers import as_rows, points, waves, write_rows
 from tests.panels import daily, kinds_in, panel_of, target_with, treated
-from tests.series import truth_from
+from tests.series import seen, triangle, truth_from
 
 FINAL = waves(150).astype(float) * 10
 SHARES = {"north": [0.01, 0.5, 0.8, 0.95], "south": [0.01, 0.7, 1, 1]}  # last day first
@@ -80,3 +80,25 @@ def test_a_forecast_from_incomplete_releases_is_near_one_from_final_data(new_pro
         write_rows(project, release(days), f"c_{FINAL.index[days - 1]:%Y-%m-%d}.csv")
     ours, ideal = (plain.forecast(p, models=["damped-trend"]) for p in (project, new_project(FINAL)))
     assert epiflow.mape(points(ours)["ensemble"], points(ideal)["ensemble"]) < 0.15
+
+
+def with_a_stalled_region(weeks, silent):
+    """A is revised up to 400 a week, but sends nothing in the `silent` weeks: that comes with its next report."""
+    late = triangle([400] * weeks, [0.5, 0.8, 1])
+    days = late["as_of"].drop_duplicates().sort_values().tolist()
+    for week in silent:
+        late.loc[late["as_of"] == days[week], "as_of"] += pd.Timedelta(weeks=1)
+    late = late[late["as_of"] <= days[-1]].drop_duplicates(["date", "as_of"], keep="last")
+    return pd.concat([late, triangle([900] * weeks, [1], region="B")])
+
+
+def test_releases_without_news_of_a_region_teach_nothing_about_its_delays():
+    rows = with_a_stalled_region(16, silent=range(3, 12))
+    np.testing.assert_allclose(seen(rows)["A"].tail(4), 400, rtol=0.03)
+
+
+@pytest.mark.parametrize("silent_weeks", [1, 2, 5])
+def test_the_last_values_of_a_region_that_has_stalled_are_as_incomplete_as_they_were(silent_weeks):
+    rows = with_a_stalled_region(30, silent=range(30 - silent_weeks, 30))
+    np.testing.assert_allclose(seen(rows)["A"].tail(8), 400, rtol=0.03)
+    assert set(truth_from(rows)["A"].dropna()) == {400}
