@@ -25,6 +25,16 @@ def running(operation: np.ufunc, values: np.ndarray, dtype: Any = None) -> np.nd
     return result
 
 
+def from_first(marked: np.ndarray) -> np.ndarray:
+    """Each column's first marked cell, and all below it."""
+    return running(np.logical_or, marked)
+
+
+def up_to_last(marked: np.ndarray) -> np.ndarray:
+    """Each column's last marked cell, and all above it."""
+    return from_first(marked[::-1])[::-1]
+
+
 def carried_forward(values: np.ndarray) -> np.ndarray:
     """Each NaN replaced by the last value before it, where there is one."""
     missing = np.isnan(values)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epiflow.core.arrays import running
+from epiflow.core.arrays import from_first, running, up_to_last
 from epiflow.core.calendar import Calendar
 
 # The periods for which a series may be silent while others report. Hubs forecast countries that are two months behind.
@@ -16,7 +16,7 @@ def coverage(is_reported: np.ndarray, calendar: Calendar) -> np.ndarray:
     if gappy.any():
         own = is_reported[:, gappy]
         is_long = _silences(own, is_reported) > LONGEST_SILENCE[calendar.frequency]
-        counted[:, gappy] = running(np.logical_or, own) & ~is_long
+        counted[:, gappy] = from_first(own) & ~is_long
     return counted
 
 
@@ -28,7 +28,7 @@ def has_ended(is_reported: np.ndarray, calendar: Calendar) -> np.ndarray:
     if ended.any():
         own = is_reported[:, ended]
         silences = _silences(own, is_reported)
-        is_between_reports = running(np.logical_or, own) & running(np.logical_or, own[::-1])[::-1]
+        is_between_reports = from_first(own) & up_to_last(own)
         longest_pause = (silences * is_between_reports).max(axis=0).clip(max=calendar.per_year // 2)
         ended[ended] = silences[-1] > longest_pause
     return ended

@@ -69,7 +69,8 @@ class Prediction:
         series = tuple(series)
         if series == self.series:
             return self
-        columns = pd.Index(self.series, dtype=object).get_indexer(pd.Index(series, dtype=object))
+        places = {name: place for place, name in enumerate(self.series)}
+        columns = np.array([places.get(name, -1) for name in series], int)
 
         def selected(values: np.ndarray) -> np.ndarray:
             chosen = values.take(columns, axis=1)

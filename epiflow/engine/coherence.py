@@ -1,7 +1,6 @@
 """What a snapshot's quantiles must agree with: its totals are sums, counts are whole, and shares have a ceiling."""
 
 import numpy as np
-import pandas as pd
 
 from epiflow.core.composition import NO_SUMS, Composition, composition_of
 from epiflow.core.kind import Kind
@@ -60,13 +59,15 @@ def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.
 
 def _not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
     """This holds even for a published count that is no sum of its parts, as where they overlap."""
-    series = pd.Index(snapshot.regions)
+    columns = {name: column for column, name in enumerate(snapshot.regions)}
     totals = snapshot.hierarchy.totals(snapshot.regions) if target.is_count else {}
-    quantiles = quantiles.copy() if totals else quantiles
+    if not totals:
+        return quantiles
+    quantiles, sizes = quantiles.copy(), snapshot.values.sum(axis=0)
     for total, parts in totals.items():
-        if total in series:
-            column, own = series.get_loc(total), series.get_indexer(parts)
-            is_within = snapshot.values[:, own].sum(axis=0) <= snapshot.values[:, column].sum()
+        if total in columns:
+            column, own = columns[total], np.array([columns[part] for part in parts], int)
+            is_within = sizes[own] <= sizes[column]
             largest = np.fmax.reduce(quantiles[:, own[is_within]], axis=1, initial=0)
             quantiles[:, column] = np.maximum(quantiles[:, column], largest)
     return quantiles

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -39,22 +39,26 @@ class Releases(NamedTuple):
 
 
 class EarlierReleases:
-    """The latest releases that were known on each of some `days`. Each is read once, however many days know it.
-
-    Attributes:
-        in_periods: by day, those releases in the target's periods.
-        in_days: likewise in days, where the target's periods are sums of those.
-    """
+    """The latest releases that were known on each of some `days`. Each is read once, however many days know it."""
 
     def __init__(self, archives: Mapping[str, Archive], target: Target, days: Sequence[date]) -> None:
         self._archives = archives
         self._target = target
-        self._source = source = archives[target.source]
-        learns_days = target.treats("late-reports") and source.calendar.days < target.calendar.days
-        known = {day: [release for release in source.releases if release <= day] for day in days}
-        comparable = {day: self._comparable(own) for day, own in known.items()}
-        self.in_periods = self._read(comparable, self._periods, target.calendar)
-        self.in_days = self._read({day: known[day] * learns_days for day in days}, self._days, source.calendar)
+        self._source = archives[target.source]
+        self._known = {day: [release for release in self._source.releases if release <= day] for day in days}
+
+    @cached_property
+    def in_periods(self) -> dict[date, Releases]:
+        """By day, those releases in the target's periods."""
+        comparable = {day: self._comparable(own) for day, own in self._known.items()}
+        return self._read(comparable, self._periods, self._target.calendar)
+
+    @cached_property
+    def in_days(self) -> dict[date, Releases]:
+        """Likewise in days, for a target whose periods are sums of those."""
+        if not self._target.treats("late-reports"):
+            return dict.fromkeys(self._known, Releases([], {}))
+        return self._read(self._known, self._days, self._source.calendar)
 
     def _comparable(self, known: list[date]) -> list[date]:
         """A period's last days are less complete just after its end than days later.

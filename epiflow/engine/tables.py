@@ -1,6 +1,7 @@
 """Predictions as rows in an export's columns."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ SCHEMA = pa.schema(
     }
 )
 _CHUNK = 1 << 16  # rows of one text, which then serve for any number
+_RECURRING = 8  # columns of one value: a model's name, the target's and the output type recur in every origin's rows
 
 
 def to_table(predictions: Iterable[Prediction], hierarchy: Hierarchy) -> pa.Table:
@@ -77,6 +79,7 @@ def with_strata(table: pa.Table, hierarchy: Hierarchy) -> pa.Table:
     return table
 
 
+@lru_cache(_RECURRING)
 def _repeated(value: object, kind: pa.DataType, rows: int) -> pa.ChunkedArray:
     """A long column of one value takes no memory: its chunks are all the same."""
     chunk = pa.repeat(pa.scalar(value, kind), min(rows, _CHUNK))  # Arrow is slow to guess a type

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epiflow.core.arrays import running
+from epiflow.core.arrays import up_to_last
 from epiflow.core.coverage import has_ended
 from epiflow.core.finding import Finding
 from epiflow.core.kind import Kind
@@ -88,7 +88,7 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
 
 def _counts_as_reported(reported: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """By date: some of the total is reported, up to the last date on which most of it is."""
-    return ~np.isnan(reported) & running(np.logical_or, (reported >= _MOSTLY * whole)[::-1])[::-1]
+    return ~np.isnan(reported) & up_to_last(reported >= _MOSTLY * whole)
 
 
 def _sums(

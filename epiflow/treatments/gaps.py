@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiflow.core.arrays import carried_forward, running
+from epiflow.core.arrays import carried_forward, from_first, up_to_last
 from epiflow.core.calendar import Calendar
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
@@ -58,7 +58,7 @@ def _follow_peers(
     with np.errstate(divide="ignore"):
         misses = course[:, None] / fill_gaps(masked, panel.calendar)
     factors = carried_forward(misses) ** elasticities[gappy]
-    is_late = ~running(np.logical_or, ~np.isnan(masked[::-1]))[::-1]
+    is_late = ~up_to_last(~np.isnan(masked))
     factors[is_late] = factors[is_late].clip(max=is_region.sum())  # a few regions' outbreak may be their own
     moved = values[:, gappy] * np.nan_to_num(factors, nan=1, posinf=1)
     highest = np.fmax.reduce(panel.values[:, gappy])
@@ -68,8 +68,8 @@ def _follow_peers(
 
 def _findings(panel: Panel, missing: np.ndarray, is_imputed: np.ndarray, lag_days: int) -> list[Finding]:
     """The values that were never reported: within a series, and after its last report."""
-    has_started = running(np.logical_or, ~missing)
-    has_ended = ~running(np.logical_or, ~missing[::-1])[::-1]
+    has_started = from_first(~missing)
+    has_ended = ~up_to_last(~missing)
     periods_late = has_ended.sum(axis=0)
     is_overdue = periods_late * panel.calendar.days > lag_days + _USUAL_WAIT_DAYS
     awaited = has_ended & ~is_imputed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epiflow.core.arrays import carried_forward, running
+from epiflow.core.arrays import carried_forward, from_first, up_to_last
 
 _TINY, _SMALL = 3, 10  # counts beside which a gap is likely to be a 0, and beside which it may be one
 _LEAST_GAPS = 3  # beside tiny counts, to show the habit
@@ -18,7 +18,7 @@ def omitted_zeros(values: np.ndarray) -> np.ndarray:
     if not (absent.any() and _are_counts_from_one(values[~absent])):
         return np.zeros(values.shape, bool)
     beside = np.fmin(carried_forward(values), carried_forward(values[::-1])[::-1])
-    is_tiny_gap = absent & running(np.logical_or, ~absent) & (beside <= _TINY)
+    is_tiny_gap = absent & from_first(~absent) & (beside <= _TINY)
     runs = (is_tiny_gap[1:] & ~absent[:-1]).sum()
     if is_tiny_gap.sum() < _LEAST_GAPS or _GAPS_PER_ZERO * (values == 0).sum() > runs:
         return np.zeros(values.shape, bool)
@@ -31,7 +31,7 @@ def _are_counts_from_one(values: np.ndarray) -> bool:
 
 def _may_be_zeros(absent: np.ndarray, beside: np.ndarray) -> np.ndarray:
     """A run after a series' last row may also be late. It is zeros if Poisson's law or its gaps allow for that."""
-    is_trailing = ~running(np.logical_or, ~absent[::-1])[::-1]
+    is_trailing = ~up_to_last(~absent)
     lengths = is_trailing.sum(axis=0)
     periods_before = len(absent) - lengths - np.arange(len(absent))[:, None]
     had_gaps = (absent & (periods_before > 0) & (periods_before <= _RECENT_PERIODS)).any(axis=0)
