@@ -21,9 +21,9 @@ def edited(project, old, new):
     return epiflow.load_project(file, data=project.paths.data, workspace=project.paths.workspace)
 
 
-def initialised(folder, rows, region=None, day=None, value=None, **keys):
+def initialised(folder, rows, **keys):
     rows.to_csv(folder / "data.csv", index=False)
-    write_project(guess_project(folder / "data.csv", region, day, value, **keys), folder / "p.toml")
+    write_project(guess_project(folder / "data.csv", keys), folder / "p.toml")
     return epiflow.load_project(folder / "p.toml")
 
 

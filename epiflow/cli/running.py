@@ -9,9 +9,8 @@ import typer
 
 import epiflow
 from epiflow.cli import options
-from epiflow.cli.next_steps import as_typed, show_next
+from epiflow.cli.next_steps import show_next
 from epiflow.cli.options import date_option, on_flow, on_project, split
-from epiflow.errors import ProjectError
 
 if TYPE_CHECKING:
     from epiflow.project import Project
@@ -51,48 +50,6 @@ def demo(
             print(f"All of this is simulated. Open the report: {epiflow.report(project)}")
     show_next(project, ("ui", "these runs in MLflow"))
     print("Or for your own data: epiflow init FILE")
-
-
-@commands.command()
-def init(
-    file: Annotated[Path, typer.Argument(metavar="FILE|HUB", help="A table of values by date, or a hub's folder.")],
-    region: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The regions' column; region+age adds strata.")
-    ] = None,
-    day: Annotated[
-        str | None, typer.Option("--date", metavar="COLUMN", help="The dates' column, or year+week.")
-    ] = None,
-    value: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The column to forecast; none counts the rows.")
-    ] = None,
-    date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y, or iso-week.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="In which timestamps become days.")] = None,
-    inside: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, or the file in a zip.")] = None,
-    increments: Annotated[str | None, typer.Option(metavar="true|false", help="Whether later reports add up.")] = None,
-    hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="Which of a hub's targets.")] = None,
-    project: options.ProjectFile = options.DEFAULT_PROJECT,
-) -> None:
-    """Write a project file for a data file or a hubverse hub, and show what was understood."""
-    from epiflow.cli.terminal import prepare_terminal
-    from epiflow.onboarding.guess import guess_project
-    from epiflow.onboarding.hub_project import guess_hub_project
-    from epiflow.onboarding.project_file import understood, write_project
-
-    prepare_terminal()
-    keys = {"date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
-    keys["increments"] = increments
-    if file.is_dir() and any([region, day, value, *keys.values()]):
-        raise ProjectError(f"{file} is read as a hub, which names its own columns. Give no option but --hub-target.")
-    if hub_target and not file.is_dir():
-        raise ProjectError(f"--hub-target goes with a hub's folder, and {file} is none.")
-    guess = guess_hub_project(file, hub_target) if file.is_dir() else guess_project(file, region, day, value, **keys)
-    write_project(guess, project)
-    for title, text in understood(guess).items():
-        print(f"{title:<14}{text}")
-    place = "" if project == options.DEFAULT_PROJECT else f" --project {as_typed([str(project)])}"
-    print(f"\nWrote {project}. Correct there what is wrong above.")
-    show_next(None, (f"forecast{place}", "a forecast"))
 
 
 @commands.command()

@@ -76,8 +76,8 @@ def _sums(store: Store, name: str, day: date, regions: pd.Index) -> pd.DataFrame
     table = running_sum(published, pd.Timestamp(day))
     if not stored.signal.by_region:
         return pd.DataFrame(dict.fromkeys(regions, table.iloc[:, 0]))
-    table = with_totals(table, project.hierarchy, stored.signal.averaged).reindex(columns=regions)
-    per_head = project.population and not stored.signal.averaged
+    table = with_totals(table, project.hierarchy, not stored.signal.measure.adds_up).reindex(columns=regions)
+    per_head = project.population and stored.signal.measure.adds_up
     return table / store.people(list(regions)).reindex(regions) if per_head else table
 
 

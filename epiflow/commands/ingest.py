@@ -135,7 +135,7 @@ def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, 
     after = store.people()
     changed = before.index[before.notna() & (before != after)]
     derived = store.project.derivation
-    if derived and derived.per and len(changed) and store.forecasts.batches:
+    if derived and derived.per and not derived.over and len(changed) and store.forecasts.batches:
         log.warning(
             f"The population of {listing(changed)} has changed, and with it {store.project.target} on every date. "
             "Stored forecasts rest on the earlier figures, so their scores are off until you backfill again."

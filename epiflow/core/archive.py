@@ -39,11 +39,13 @@ class Habits(NamedTuple):
         omits_zeros: whether an absent value is 0.
         days_summed: more than 1 where each daily value is the sum of the last days.
         days_named: the same, as the name of the values' column suggests it.
+        weeks_summed: more than 1 where a count is for its week and for those before it that have none.
     """
 
     omits_zeros: bool | None = False
     days_summed: int | None = 1
     days_named: int | None = None
+    weeks_summed: int = 1
 
 
 @dataclass(frozen=True, eq=False)

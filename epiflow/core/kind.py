@@ -14,27 +14,59 @@ _LEAST_SAMPLE = 1000  # positive values, which show that a large table holds cou
 
 
 class Kind(StrEnum):
-    """Counts are added up. Levels, such as rates and beds in use, are averaged. A ratio is neither."""
+    """How a measure's days become a week, and its regions a total.
+
+    | Kind  | Days  | Regions                        |
+    |-------|-------|--------------------------------|
+    | count | sum   | sum                            |
+    | level | mean  | sum                            |
+    | rate  | mean  | only a total that is published |
+    | mean  | mean  | unweighted mean                |
+    | ratio | the ratio of two sums, for both        |
+
+    Each value of a running kind includes all earlier ones.
+    """
 
     COUNT = "count"
-    RUNNING_TOTAL = "running total"
-    LEVEL = "level"
-    RUNNING_LEVEL = "running level"  # such as a season's cumulative rate
+    LEVEL = "level"  # such as beds in use
+    RATE = "rate"
+    MEAN = "mean"
     RATIO = "ratio"
+    RUNNING_TOTAL = "running total"
+    RUNNING_RATE = "running rate"  # such as a season's cumulative rate
+    RUNNING_MEAN = "running mean"
 
     @property
     def is_averaged(self) -> bool:
-        return self in (Kind.LEVEL, Kind.RUNNING_LEVEL)
+        """Whether several days' figure is their mean."""
+        return self.of_increments in (Kind.LEVEL, Kind.RATE, Kind.MEAN)
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether several regions' figure is their sum."""
+        return self.of_increments in (Kind.COUNT, Kind.LEVEL)
+
+    @property
+    def makes_totals(self) -> bool:
+        """Whether a total that is not published follows from its parts' values alone."""
+        return self.of_increments not in (Kind.RATE, Kind.RATIO)
 
     @property
     def is_running(self) -> bool:
-        """Whether each value includes all earlier ones."""
-        return self in (Kind.RUNNING_TOTAL, Kind.RUNNING_LEVEL)
+        return self in _INCREMENTS
 
     @property
     def of_increments(self) -> "Kind":
         """The kind of a running measure's rises. Any other kind stays as it is."""
-        return {Kind.RUNNING_TOTAL: Kind.COUNT, Kind.RUNNING_LEVEL: Kind.LEVEL}.get(self, self)
+        return _INCREMENTS.get(self, self)
+
+    @property
+    def running(self) -> "Kind":
+        """The kind of a measure's running sums."""
+        return next(kind for kind, rises in _INCREMENTS.items() if rises is self)
+
+
+_INCREMENTS = {Kind.RUNNING_TOTAL: Kind.COUNT, Kind.RUNNING_RATE: Kind.RATE, Kind.RUNNING_MEAN: Kind.MEAN}
 
 
 def unit_of(values: np.ndarray) -> float:
@@ -59,7 +91,7 @@ def case_sizes(values: np.ndarray, kind: Kind) -> np.ndarray:
 
     A rate that keeps changing by a least step, or is often 0, comes from a handful of cases, and that step is one.
     """
-    if kind is Kind.COUNT and unit_of(values) == 1:
+    if kind in (Kind.COUNT, Kind.LEVEL) and unit_of(values) == 1:
         return np.ones(values.shape[1])
     positive = np.sort(np.where(values > 0, values, np.inf), axis=0)
     counts = (values > 0).sum(axis=0)

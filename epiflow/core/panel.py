@@ -144,13 +144,13 @@ class Panel:
         return replace(self, dates=edges[1:], values=values, calendar=calendar, estimated=None)
 
     def with_totals(self, counted: np.ndarray | np.bool = np.True_) -> "Panel":
-        """The panel with the totals that it lacks: sums of counts, or means of levels. A ratio has none to add.
+        """The panel with the totals that it lacks: sums or means. A rate or a ratio has none to add.
 
         A total is NaN where a `counted` (dates, series) cell is. Without any that counts, it is NaN too.
         """
-        if self.kind is Kind.RATIO:
+        if not self.kind.makes_totals:
             return self
-        totals = totals_of(self.values, self.series, self.hierarchy, self.kind.is_averaged, counted)
+        totals = totals_of(self.values, self.series, self.hierarchy, not self.kind.adds_up, counted)
         if not totals:
             return self
         values = np.column_stack([self.values, *totals.values()])

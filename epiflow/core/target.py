@@ -9,6 +9,7 @@ from datetime import date
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import Hierarchy
@@ -31,7 +32,10 @@ TreatmentName = Literal[
 
 
 class Derivation(NamedTuple):
-    """How a target follows from its source: as a trailing `sum` or `mean`, `per` so many people, or `over` a signal."""
+    """How a target follows from its source: as a trailing `sum` or `mean`, `over` a signal, and `per` so many.
+
+    Those are people, or what it is over.
+    """
 
     over: str | None = None
     sum: int | None = None
@@ -49,14 +53,14 @@ class Covariate(NamedTuple):
 
     Attributes:
         name: the signal's.
-        is_count: whether its days add up to a week, and its regions to a total. Otherwise they are averaged.
+        kind: a count, a level, or else a mean, as which a rate is taken too.
         by_region: False where one series serves every region.
         fill: the way in which days without a value get one.
         fill_days: how far a value may reach past the last known one; None for the usual of that way.
     """
 
     name: str
-    is_count: bool = False
+    kind: Kind = Kind.MEAN
     by_region: bool = True
     fill: str = "forward"
     fill_days: int | None = None
@@ -69,7 +73,7 @@ class Target:
     Attributes:
         name: as in an export.
         source: the signal that it is, or is derived from.
-        kind: a count, a level or a ratio.
+        kind: what its values are.
         calendar: its periods.
         horizon: how many periods are forecast.
         hierarchy: which series are totals of which.
@@ -85,7 +89,7 @@ class Target:
         treatments_off: the treatments that are not applied.
         restarts_on: the month and day, as "MM-DD", on which a running total starts again each year, if that is known.
         intervals: how quantiles are made.
-        population: the figures for `people_in`, if the target is per head.
+        population: the figures for `people_in` by the year from which they hold, if the target is per head.
         definition: all that decides its values, under which a store keeps its forecasts.
     """
 
@@ -107,7 +111,7 @@ class Target:
     treatments_off: Sequence[TreatmentName] = ()
     restarts_on: str | None = None
     intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
-    population: Mapping[str, float] = field(default_factory=dict)
+    population: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     definition: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -128,11 +132,17 @@ class Target:
 
     @property
     def is_per_head(self) -> bool:
-        return bool(self.derivation and self.derivation.per)
+        return bool(self.derivation and self.derivation.per and not self.derivation.over)
 
-    def people_in(self, series: Sequence[str], counted: np.ndarray | None = None) -> np.ndarray:
-        """(dates, series), or one row. A total has the people of its `counted` parts among the `series`."""
-        return people_in(series, self.population, self.hierarchy, counted)
+    def people_in(
+        self, series: Sequence[str], dates: pd.DatetimeIndex, counted: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(dates, series). A total has the people of its `counted` parts among the `series`."""
+        people = np.full((len(dates), len(series)), np.nan)
+        for place, (year, figures) in enumerate(sorted(self.population.items())):
+            rows = (dates.year >= year) | (place == 0)
+            people[rows] = people_in(series, figures, self.hierarchy, None if counted is None else counted[rows])
+        return people
 
     def treats(self, treatment: TreatmentName) -> bool:
         return treatment not in self.treatments_off

@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiflow.core.hierarchy import ALL, Hierarchy
-
-_MOST_ABOVE, _MOST_BELOW = 0.05, 0.003  # shares by which a total may differ from its parts' sum
+from epiflow.core.hierarchy import Hierarchy
 
 
 def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = True) -> np.ndarray:
@@ -42,30 +40,3 @@ def lacking_totals(names: pd.Index, hierarchy: Hierarchy) -> dict[str, np.ndarra
     places = {name: place for place, name in enumerate(names.tolist())}
     totals = hierarchy.totals(places).items()
     return {name: np.array([places[part] for part in parts]) for name, parts in totals if name not in places}
-
-
-def unnamed_totals(table: pd.DataFrame, hierarchy: Hierarchy) -> dict[int, str]:
-    """The region (under 0), and the level of each stratum (from 1), that is the sum of the others and not named so."""
-    keys = pd.DataFrame(map(hierarchy.split, table.columns), table.columns)
-    found = {}
-    for axis in reversed(keys.columns):
-        if (keys[axis] == (ALL if axis else hierarchy.total)).any():
-            whole = ALL
-        else:
-            sums = table[keys.index].T.groupby(keys[axis]).sum(min_count=1).T
-            if (column := find_total(sums.to_numpy())) is None:
-                continue
-            found[axis] = whole = sums.columns[column]
-        if axis:  # where a region has the total of this stratum, that stands for it
-            keys = keys[(keys[axis] == whole) | ~keys[0].isin(keys.loc[keys[axis] == whole, 0])]
-    return found
-
-
-def find_total(values: np.ndarray) -> int | None:
-    """The column that is the sum of two or more others, or a little more, as it is with cases of no known region."""
-    values = values[(~np.isnan(values)).sum(axis=1) > 1]  # a total may have a longer history than its parts
-    largest = int(np.nansum(values, axis=0).argmax())
-    own = np.nan_to_num(values[:, largest])
-    beyond = 2 * own - np.nansum(values, axis=1)  # the largest, less the sum of the others
-    fits = beyond.clip(0).sum() < _MOST_ABOVE * own.sum() and -beyond.clip(None, 0).sum() < _MOST_BELOW * own.sum()
-    return largest if values.shape[1] > 2 and fits else None

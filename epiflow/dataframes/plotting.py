@@ -20,7 +20,7 @@ from epiflow.project import Project
 from epiflow.project.signals import EXPORTED
 from epiflow.reports.numbers import DRAWN, largest
 from epiflow.reports.picture import Picture, draw
-from epiflow.sources.cells import by_any_spelling, unpadded
+from epiflow.sources.names import by_any_spelling, unpadded
 from epiflow.store.store import read_only
 
 _log = logging.getLogger(__name__)

@@ -1,29 +1,19 @@
 """A DataFrame and keywords, read as a file and its project are."""
 
 import logging
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from epiflow.core.archive import Archive
-from epiflow.core.calendar import WEEKDAYS, Calendar
 from epiflow.errors import DataError, ProjectError, suggest
-from epiflow.expectations.checks import Verdict
-from epiflow.expectations.series import require_periods
-from epiflow.expectations.suites import check_releases
-from epiflow.onboarding.guess import require_months_or_weeks
-from epiflow.onboarding.words import STRATUM, says
+from epiflow.meaning.data import FrameData
+from epiflow.meaning.understand import understand
 from epiflow.project import Project
-from epiflow.project.schema import Paths, project_from
 from epiflow.project.signals import as_list
-from epiflow.sources.archives import first_archive
-from epiflow.sources.cells import fold, is_text
+from epiflow.sources.cells import fold
 from epiflow.sources.formats.grid import as_text
-from epiflow.sources.rows import read_table_rows
-from epiflow.sources.tables import FrameTable
-from epiflow.sources.tidy import ReadingContext
 from epiflow.wording import describe
 
 log = logging.getLogger(__name__)
@@ -45,6 +35,7 @@ _PROJECT_KEYS = (
 _SIGNAL_KEYS = (
     *("wide", "ignore", "where", "regions", "recode", "aggregate", "cumulative", "lag_days", "range"),
     *("week_dated", "date_format", "timezone", "decimal", "strata", "increments", "omitted_zeros", "days_summed"),
+    *("kind", "exclude", "within", "fill_down", "case_id"),
 )
 _KEYWORDS = ("region", "date", "value", "as_of", *_PROJECT_KEYS, *_SIGNAL_KEYS, "allow_shorter")
 
@@ -61,25 +52,18 @@ def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict
     if unknown := [key for key in keys if key not in _KEYWORDS]:
         raise ProjectError(f'There is no keyword "{unknown[0]}". {suggest(unknown[0], _KEYWORDS)}')
     table = _with_plain_columns(table, by_start=keys.get("week_dated") == "start")
-    project_keys = _project_keys(table, keys)
-    paths = Paths(file=Path.cwd() / LABEL, data=Path.cwd(), workspace=Path.cwd())
-    project = project_from(project_keys, paths, LABEL)
-
-    signal, context = project.signal, ReadingContext.of(project, project.source)
-    found = FrameTable(LABEL, table, signal)
-    rows, findings = read_table_rows(signal, found, project.today(), context.only_region, context.spellings)
-    project = project_from(_calendar_keys(rows, project) | project_keys, paths, LABEL)
-
-    verdict = Verdict(kept=False, findings=findings)
-    checked = check_releases(verdict, project, project.source, rows, None, bool(keys.get("allow_shorter")))
-    for finding in verdict.findings:
+    given = {key: keys[key] for key in (*_PROJECT_KEYS, *_SIGNAL_KEYS) if keys.get(key) is not None}
+    given |= _column_keys(table, keys)
+    outcome = understand(FrameData(LABEL, table), given, bool(keys.get("allow_shorter"))).outcome
+    for finding in outcome.findings:
         log.warning(describe(finding))
-    archive = first_archive(project.source, signal, checked.comparisons, checked.calendar, is_source=True)
-    return project, {project.source: replace(archive, hierarchy=project.hierarchy)}
+    return outcome.project, outcome.archives
 
 
 def _with_plain_columns(table: pd.DataFrame, by_start: bool) -> pd.DataFrame:
     """With a named or dated index among the columns, with text for their names, and with dates for periods."""
+    if not isinstance(table, pd.DataFrame) and hasattr(table, "columns") and hasattr(table, "__arrow_c_stream__"):
+        table = pa.table(table).to_pandas()  # polars' and Arrow's own
     if not isinstance(table, pd.DataFrame):
         raise DataError(f"The table is a {type(table).__name__}, and should be a pandas DataFrame.")
     if isinstance(table.columns, pd.MultiIndex):
@@ -96,30 +80,23 @@ def _with_plain_columns(table: pd.DataFrame, by_start: bool) -> pd.DataFrame:
     for name, kind in table.dtypes.items():
         if isinstance(kind, pd.PeriodDtype):
             table[name] = table[name].dt.start_time if by_start else table[name].dt.end_time.dt.normalize()
+        elif kind.kind == "m":
+            table[name] = table[name].dt.days.astype("Int64").astype("str") + " days"
     return table
-
-
-def _project_keys(table: pd.DataFrame, keys: dict[str, Any]) -> dict[str, Any]:
-    """The keywords as a project file would have them."""
-    columns = _column_keys(table, keys)
-    signal = {"path": LABEL} | {key: keys[key] for key in _SIGNAL_KEYS if keys.get(key) is not None} | columns
-    has_one_value = isinstance(signal.get("value"), str)
-    if has_one_value and not signal.keys() & {"strata", "aggregate", "where", "wide"}:
-        signal |= _strata_of(table, columns)
-    name = str(keys.get("target") or (signal["value"] if has_one_value else "value"))
-    top = {key: keys[key] for key in _PROJECT_KEYS if keys.get(key) is not None}
-    return top | {"target": name, "signals": {name: signal}}
 
 
 def _column_keys(table: pd.DataFrame, keys: dict[str, Any]) -> dict[str, Any]:
     """The signal's keys for the columns: those that `keys` name, or else those of the usual names."""
-    columns = {}
+    columns: dict[str, Any] = {}
     present = set(map(fold, table))
     in_header = {"dates": ("date", "value"), "regions": ("region", "value")}.get(str(keys.get("wide")), ())
     for keyword in ("region", "date", "value", "as_of"):
         is_expected = keyword not in in_header and (keyword in ("date", "value") or keyword in present)
         given = keys.get(keyword, keyword if is_expected else None)
         if not given:
+            columns |= (
+                {keyword: None} if keyword in keys and keyword in ("region", "value") and "wide" not in keys else {}
+            )
             continue
         if lacking := [name for name in map(str, as_list(given)) if fold(name) not in present]:
             advice = f'{suggest(lacking[0], table.columns)} Name it with {keyword}="...".'
@@ -127,27 +104,8 @@ def _column_keys(table: pd.DataFrame, keys: dict[str, Any]) -> dict[str, Any]:
                 advice += ' With a column per region, set wide="regions", and with a row per case, value=None.'
             raise DataError(f'The table has no column "{lacking[0]}". {advice}')
         columns["vintage" if keyword == "as_of" else keyword] = given
+    if isinstance(regions := columns.get("region"), list | tuple):
+        columns |= {"region": regions[0]} | (
+            {"strata": list(regions[1:])} if regions[1:] and "strata" not in keys else {}
+        )
     return columns
-
-
-def _calendar_keys(rows: pd.DataFrame, project: Project) -> dict[str, str]:
-    """Weekly or monthly dates make the project so, unless the keywords say otherwise."""
-    signal = project.signal
-    if "frequency" not in project.model_fields_set and is_text(rows["date_text"]):
-        require_months_or_weeks(rows, signal)
-    if not (signal.is_line_list or signal.omitted_zeros):
-        require_periods(rows["date"])
-    calendar = Calendar.of(rows["date"])
-    if not calendar or calendar.is_daily:
-        return {}
-    return {"frequency": calendar.frequency, "week_ends": WEEKDAYS[calendar.ends - (signal.week_dated == "start")]}
-
-
-def _strata_of(table: pd.DataFrame, columns: dict[str, Any]) -> dict[str, list[str]]:
-    """The columns that are named as strata are, if rows would conflict without them."""
-    used = [name for names in columns.values() for name in as_list(names)]
-    keys = [name for name in table if name in used and name != columns["value"]]
-    strata = [name for name in table if name not in used and says(str(name), STRATUM) and table[name].nunique() > 1]
-    if not (strata and keys and len(keys) == len(used) - 1 and table.duplicated(keys).any()):
-        return {}
-    return {} if table.duplicated([*keys, *strata]).any() else {"strata": strata}

@@ -3,7 +3,6 @@
 import numpy as np
 
 from epiflow.core.composition import NO_SUMS, Composition, composition_of
-from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot, is_sum
 from epiflow.core.target import Target
@@ -16,15 +15,19 @@ _ROUNDING = 1e-12
 
 
 def composition_in(snapshot: Snapshot, target: Target) -> Composition:
-    """Which reported series add up to which. Ratios do not, nor need a published mean."""
+    """Which reported series add up to which. Rates and ratios do not, nor need a published mean."""
     assert snapshot.reported
     recent = _recent(snapshot.reported)
     totals = target.hierarchy.totals(recent.series)
-    if target.kind is Kind.RATIO:
+    if not recent.kind.makes_totals:
         return NO_SUMS
-    if not recent.kind.is_averaged:
+    if recent.kind.adds_up:
         series = list(dict.fromkeys([*recent.series, *totals])) if target.is_per_head else []
-        people = {name: count for name, count in zip(series, target.people_in(series)[0], strict=True) if count > 0}
+        people = {
+            name: count
+            for name, count in zip(series, target.people_in(series, snapshot.dates[-1:])[0], strict=True)
+            if count > 0
+        }
         return composition_of(recent.to_frame(), target.hierarchy, people)
     if target.is_per_head or totals.keys() & set(recent.series):
         return NO_SUMS
@@ -60,7 +63,7 @@ def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.
 def _not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
     """This holds even for a published count that is no sum of its parts, as where they overlap."""
     columns = {name: column for column, name in enumerate(snapshot.regions)}
-    totals = snapshot.hierarchy.totals(snapshot.regions) if target.is_count else {}
+    totals = snapshot.hierarchy.totals(snapshot.regions) if target.kind.adds_up else {}
     if not totals:
         return quantiles
     quantiles, sizes = quantiles.copy(), snapshot.values.sum(axis=0)
@@ -87,6 +90,6 @@ def ceilings_of(snapshot: Snapshot, target: Target) -> np.ndarray:
     """(series, 1). A sum of regions has no ceiling, and nor has a series that was reported above it."""
     ceilings = np.full((len(snapshot.regions), 1), float(target.ceiling))
     if np.isfinite(target.ceiling) and not target.derivation:
-        ceilings[is_sum(snapshot) & target.is_count] = np.inf
+        ceilings[is_sum(snapshot) & target.kind.adds_up] = np.inf
         ceilings[snapshot.values.max(axis=0) > target.ceiling + 1e-9] = np.inf
     return ceilings

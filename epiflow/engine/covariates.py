@@ -8,7 +8,6 @@ import pandas as pd
 
 from epiflow.core.calendar import DAILY
 from epiflow.core.finding import Finding, Severity
-from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot
 from epiflow.core.target import Covariate
@@ -50,10 +49,9 @@ def _in_periods(days: Panel, published: Panel, covariate: Covariate, snapshot: S
     """A period has the sum or mean of its days, or its last day's value where the signal's own periods are as long."""
     own_days = published.calendar.days
     if own_days < snapshot.period:
-        by_day = days.values / own_days if covariate.is_count else days.values
-        kind = Kind.COUNT if covariate.is_count else Kind.LEVEL
-        days = replace(days, values=by_day, kind=kind).to_periods(snapshot.calendar)
-    elif covariate.is_count:
+        by_day = days.values if covariate.kind.is_averaged else days.values / own_days
+        days = replace(days, values=by_day, kind=covariate.kind).to_periods(snapshot.calendar)
+    elif not covariate.kind.is_averaged:
         days = days.with_values(days.values * (snapshot.period / own_days))
     return days.on_dates(snapshot.dates)
 
@@ -62,10 +60,8 @@ def _in_regions(periods: Panel, covariate: Covariate, snapshot: Snapshot) -> np.
     """A single series serves every region, and a region's all its strata. A sum needs all parts; a mean does not."""
     if not covariate.by_region:
         return periods.values[:, [0] * len(snapshot.regions)]
-    if covariate.is_count:
-        periods = replace(periods, kind=Kind.COUNT).with_totals()
-    else:
-        periods = replace(periods, kind=Kind.LEVEL).with_totals(counted=~np.isnan(periods.values))
+    periods = replace(periods, kind=covariate.kind)
+    periods = periods.with_totals(counted=covariate.kind.adds_up | ~np.isnan(periods.values))
     spelling = {name.casefold(): name for name in periods.series}
     names = snapshot.regions if periods.hierarchy.strata else map(snapshot.hierarchy.region, snapshot.regions)
     own_names = [name if name in periods.series else spelling.get(name.casefold(), name) for name in names]

@@ -24,6 +24,15 @@ def require_denominator(archives: Mapping[str, Archive], target: Target) -> None
             raise DataError(f"{target.name} needs {over.name} for each period. Check [signals.{over.name}].")
 
 
+def periods_of(published: Mapping[str, Panel], target: Target) -> Panel:
+    """The source's periods, or a ratio's with its totals over the series that have a value."""
+    periods = to_periods(events_of(published[target.source], target)[0], target)
+    if target.kind is not Kind.RATIO or periods.is_empty:
+        return periods
+    top, bottom = with_denominator(periods, published, target)
+    return trailing_ratio(top, bottom, target, counted=~np.isnan(top.values))
+
+
 def with_denominator(numerator: Panel, published: Mapping[str, Panel], target: Target) -> tuple[Panel, Panel]:
     """A ratio's numerator and denominator, each known only where both are and the period is not rejected.
 
@@ -57,6 +66,7 @@ def trailing_ratio(
         panel = panel.without(spikes & ~confirmed_cells(panel, target))
     ratios = panel.to_frame()
     means = ratios.rolling(target.derivation.mean or 1, min_periods=1).mean().clip(0, 1)
+    means *= target.derivation.per or 1
     return panel.with_frame(means.where(ratios.bfill().notna())).trimmed()  # a mean does not outlast its data
 
 
@@ -73,7 +83,7 @@ def in_target_units(periods: Panel, target: Target, counted: np.ndarray | np.boo
     start = target.derivation.window - 1
     counted = np.broadcast_to(counted, periods.values.shape)
     counted = np.pad(counted, ((0, 0), (0, len(panel.series) - len(periods.series))))
-    values = _derived(panel.values, panel.series, target, counted)
+    values = _derived(panel.values, panel.dates, panel.series, target, counted)
     return replace(panel, dates=panel.dates[start:], values=values, kind=target.kind, estimated=None)
 
 
@@ -83,16 +93,18 @@ def derived_snapshot(snapshot: Snapshot, target: Target) -> Snapshot | None:
     start = target.derivation.window - 1
     if len(snapshot.dates) <= start:
         return None
-    values = _derived(snapshot.values, pd.Index(snapshot.regions), target)
+    values = _derived(snapshot.values, snapshot.dates, pd.Index(snapshot.regions), target)
     observed = snapshot.observed[start:]
     return replace(snapshot, dates=snapshot.dates[start:], values=values, observed=observed)
 
 
-def _derived(values: np.ndarray, series: pd.Index, target: Target, counted: np.ndarray | None = None) -> np.ndarray:
+def _derived(
+    values: np.ndarray, dates: pd.DatetimeIndex, series: pd.Index, target: Target, counted: np.ndarray | None = None
+) -> np.ndarray:
     derivation = target.derivation
     assert derivation
     if len(values) < derivation.window:
         return values[:0]
     if derivation.per:
-        values = values * derivation.per / target.people_in(series.tolist(), counted)
+        values = values * derivation.per / target.people_in(series.tolist(), dates, counted)
     return sliding_window_view(values, derivation.window, axis=0).sum(axis=2) / (derivation.mean or 1)

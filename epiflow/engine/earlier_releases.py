@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -11,14 +11,13 @@ import numpy as np
 
 from epiflow.core.archive import Archive
 from epiflow.core.calendar import WEEKLY, Calendar
-from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Completeness
 from epiflow.core.target import Target
-from epiflow.engine.derived import trailing_ratio, with_denominator
+from epiflow.engine.derived import periods_of
 from epiflow.treatments.habits import published_by
 from epiflow.treatments.late_reports import LEAST_DEPTH, learn_completeness
-from epiflow.treatments.periods import events_of, to_periods
+from epiflow.treatments.periods import events_of
 
 _RELEASES_TO_LEARN_FROM = 28  # four weeks of daily ones, or half a year of weekly ones
 _REVISED_PER_DAY, _REVISED = 0.001, 0.02  # a rise by this share for each day between two releases, or in all, counts
@@ -51,7 +50,7 @@ class EarlierReleases:
     def in_periods(self) -> dict[date, Releases]:
         """By day, those releases in the target's periods."""
         comparable = {day: self._comparable(own) for day, own in self._known.items()}
-        return self._read(comparable, self._periods, self._target.calendar)
+        return self._read(comparable, partial(periods_of, target=self._target), self._target.calendar)
 
     @cached_property
     def in_days(self) -> dict[date, Releases]:
@@ -111,14 +110,6 @@ class EarlierReleases:
 
     def _days(self, published: Mapping[str, Panel]) -> Panel:
         return events_of(published[self._target.source], self._target)[0]
-
-    def _periods(self, published: Mapping[str, Panel]) -> Panel:
-        target = self._target
-        periods = to_periods(self._days(published), target)
-        if target.kind is not Kind.RATIO or periods.is_empty:
-            return periods
-        top, bottom = with_denominator(periods, published, target)
-        return trailing_ratio(top, bottom, target, counted=~np.isnan(top.values))
 
 
 def _only_news(before: Panel | None, release: Panel) -> Panel:

@@ -117,7 +117,7 @@ class FittedEnsemble:
         if not unconfirmed:
             return intervals
         if_real, expected = np.array([unconfirmed.get(region, (0, 0)) for region in snapshot.regions]).T
-        ceiling = np.inf if target.is_count else target.ceiling
+        ceiling = np.inf if target.kind.adds_up else target.ceiling
         return UnconfirmedIntervals(intervals, if_real, expected, snapshot.unit, ceiling)
 
     def weights(self, snapshot: Snapshot) -> pd.DataFrame:
@@ -160,7 +160,7 @@ class FittedEnsemble:
     def _poisson_gamma(self, snapshot: Snapshot, past: np.ndarray) -> PoissonGamma:
         is_per_head = self.target.is_per_head
         weights = ~is_sum(snapshot) * (
-            np.nan_to_num(self.target.people_in(snapshot.regions)[0]) if is_per_head else 1.0
+            np.nan_to_num(self.target.people_in(snapshot.regions, snapshot.dates[-1:])[0]) if is_per_head else 1.0
         )
         recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9
         has_total = snapshot.total in snapshot.regions and len(snapshot.regions) > 1

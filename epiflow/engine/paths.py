@@ -73,7 +73,7 @@ class SamplePaths:
         sums = Sums(regions, target.hierarchy, self.record.composition or self._forecast_composition())
         dependence = copula.dependence(regions) if copula else Dependence.prior(len(regions))
         seed = zlib.crc32(str(self.prediction.origin).encode())
-        ceiling = np.inf if target.is_count else np.maximum(target.ceiling, self._quantiles.max(axis=(0, 2)))
+        ceiling = np.inf if target.kind.adds_up else np.maximum(target.ceiling, self._quantiles.max(axis=(0, 2)))
         horizons = self.prediction.horizons
         if_real, expected = np.array([self.record.if_real.get(name, (0, 0)) for name in regions]).T
         how = self.is_whole, wanted, np.sign(if_real - expected)
@@ -113,7 +113,7 @@ class SamplePaths:
     def _forecast_composition(self) -> Composition:
         """For a record that does not say how the series add up."""
         medians = pd.DataFrame(self.prediction.points[len(self.recent) :], columns=self.regions)
-        return composition_of(medians, self.target.hierarchy, {}) if self.target.is_count else NO_SUMS
+        return composition_of(medians, self.target.hierarchy, {}) if self.target.kind.adds_up else NO_SUMS
 
 
 def by_period(recorded: Mapping[str, list[float]], series: Sequence[str]) -> np.ndarray:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from epiflow.core.coverage import coverage
-from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 
 _EVIDENCE_WEEKS = 4  # on either side of the date on which a region falls silent, or begins to report
@@ -20,7 +19,7 @@ def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
     counted = np.broadcast_to(counted, periods.values.shape)
     totals = periods.hierarchy.totals(periods.series.tolist())
     published = [name for name in totals if name in periods.series]
-    if periods.kind is not Kind.COUNT or not published or (counted == ~np.isnan(periods.values)).all():
+    if not periods.kind.adds_up or not published or (counted == ~np.isnan(periods.values)).all():
         return periods
     values = periods.values.copy()
     for name in published:

@@ -57,6 +57,8 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
     `treated` has an estimate for every unknown value, so each total covers the same series on all dates.
     """
     totals = treated.hierarchy.totals(treated.series.tolist())
+    if not treated.kind.makes_totals:
+        totals = {name: parts for name, parts in totals.items() if name in treated.series}
     if not totals:
         return treated, []
     places = {name: place for place, name in enumerate(dict.fromkeys([*treated.series.tolist(), *totals]))}
@@ -71,7 +73,7 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
         if column < published and not estimated[:, column].any():
             continue
         shares = np.array([context.denominators.get(part, 1.0) for part in part_names])
-        shares = shares if treated.kind is Kind.COUNT else shares / shares.sum()
+        shares = shares if treated.kind.adds_up else shares / shares.sum()
         whole, reported = _sums(values, estimated, parts, shares)
         if column >= published:
             values[:, column], estimated[:, column] = whole, ~_counts_as_reported(reported, whole)
@@ -80,7 +82,7 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
         linked = whole * _link(values[:, column], whole, is_link, _LINK_WEEKS * treated.calendar.per_week)
         rebuilt[:, column] = rows = estimated[:, column] & ~np.isnan(reported)
         values[rows, column] = linked[rows].clip(max=context.ceiling)
-        estimated[rows, column] = ~_counts_as_reported(reported, linked if treated.kind is Kind.COUNT else whole)[rows]
+        estimated[rows, column] = ~_counts_as_reported(reported, linked if treated.kind.adds_up else whole)[rows]
     is_news = rebuilt & np.isnan(context.reported.values) & (treated.kind is not Kind.RATIO)
     findings = finding_in(treated, is_news, "total-rebuilt")
     return replace(treated, series=series, values=values, estimated=estimated), findings

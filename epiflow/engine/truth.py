@@ -12,7 +12,7 @@ from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Completeness
 from epiflow.core.target import Target
-from epiflow.engine.derived import in_target_units, require_denominator, trailing_ratio, with_denominator
+from epiflow.engine.derived import in_target_units, periods_of, require_denominator, trailing_ratio, with_denominator
 from epiflow.engine.earlier_releases import EarlierReleases, Releases
 from epiflow.engine.published_totals import on_coverage
 from epiflow.evaluation.truth import Truth
@@ -29,11 +29,7 @@ def truth_of(archives: Mapping[str, Archive], target: Target) -> Truth:
     require_denominator(archives, target)
     source = archives[target.source]
     latest = source.releases[-1]
-    last_date = source.dates[-1].date() if len(source.dates) else latest
-    published = {
-        name: as_meant(replace(archives[name].as_of(), known_on=last_date), archives[name].habits)
-        for name in target.sources
-    }
+    published = _latest(archives, target)
     events, findings = events_of(published[source.name], target)
     periods = to_periods(events, target)
     if periods.is_empty:
@@ -47,6 +43,21 @@ def truth_of(archives: Mapping[str, Archive], target: Target) -> Truth:
             truth.to_frame().combine_first(as_named.to_frame().drop(columns=truth.series, errors="ignore"))
         )
     return Truth(**vars(truth), on_coverage=totals.of_forecast if target.hierarchy.totals(periods.series) else None)
+
+
+def as_published(archives: Mapping[str, Archive], target: Target) -> Panel:
+    """The target's periods with nothing left out, and with totals of the series that have a value."""
+    periods = periods_of(_latest(archives, target), target)
+    return in_target_units(periods, target, ~np.isnan(periods.values))
+
+
+def _latest(archives: Mapping[str, Archive], target: Target) -> dict[str, Panel]:
+    source = archives[target.source]
+    last_date = source.dates[-1].date() if len(source.dates) else source.releases[-1]
+    return {
+        name: as_meant(replace(archives[name].as_of(), known_on=last_date), archives[name].habits)
+        for name in target.sources
+    }
 
 
 def _complete(

@@ -20,6 +20,7 @@ _KEY = ["vintage", "region", "part", "date"]
 _LARGEST = 1e15  # beyond this a float no longer holds every whole number
 _DAYS_APART, _FEW_DATES = 366, 7  # so few dates, so far from the rest, are taken for mistypings
 _LONGEST_GAP = 3653  # days: beyond it, any number are
+_THOUSAND, _MOST_STEP = 1000, 4  # and the factor by which a count may differ from the one beside it
 _CODES = (-9999, -99999, -999999, -999.9, -9999.9)  # for a missing value; no correction happens to be one
 
 
@@ -35,6 +36,7 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
         ahead=rows["date"] - rows["vintage"] > ahead,
         unreleased=rows["vintage"] > pd.Timestamp(today) + ahead,
         stray=rows["date"].isin(_strays(rows["date"])),
+        shortened=_are_shortened(rows, signal),
         repeated=repeated,
         conflicting=conflicting,
     )
@@ -63,6 +65,7 @@ def _checks(signal: Signal, rows: pd.DataFrame) -> list[Check]:
         Check("unreadable-value", never("unreadable"), value(is_wide=bool(signal.wide)), "recode"),
         Check("missing-value-code", never("coded"), value(), "recode"),
         Check("value-out-of-range", between("value", low, high), value(low=low, high=high), "range"),
+        Check("shortened-thousands", never("shortened"), value(), "decimal"),
         Check("date-after-release", never("ahead"), day("vintage")),
         Check("future-vintage", never("unreleased"), shown("vintage")),
         Check("stray-date", never("stray"), day()),
@@ -70,6 +73,7 @@ def _checks(signal: Signal, rows: pd.DataFrame) -> list[Check]:
         *warnings(
             Check("undefined-value", never("undefined"), value(), "recode"),
             Check("suppressed-value", never("suppressed"), value("value"), "recode"),
+            Check("marked-value", never("marked"), value("value")),
             Check("repeated-row", never("repeated"), day()),
         ),
     ]
@@ -83,6 +87,26 @@ def _check_extent(verdict: Verdict, rows: pd.DataFrame) -> None:
         Check("too-many-cells", at_most("cells", limits.CELLS), shown("cells", limit=limits.CELLS), "where"),
     ]
     verdict.check("extent", checks, pd.DataFrame([extent]))
+
+
+def _are_shortened(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
+    """Which counts seem to be thousands that were taken for decimals, as 1.2 is beside 1190.
+
+    That is so if every fraction that stands beside a large whole number is about a thousandth of it.
+    """
+    values = rows["value"].clip(-_LARGEST, _LARGEST).to_numpy()
+    is_fraction = (values % 1 > 0) & (values >= 1) & ~rows["suppressed"].to_numpy()
+    is_large = (values % 1 == 0) & (values >= _THOUSAND / _MOST_STEP)
+    if signal.decimal or not (is_fraction.any() and is_large.any()):
+        return np.zeros(len(rows), bool)
+    order = np.argsort(key_of(rows, ["vintage", "region", "date"]), kind="stable")
+    order = order[~np.isnan(values[order])]
+    follows = np.diff(rows["region"].cat.codes.to_numpy()[order]) == 0
+    pairs = np.column_stack([order[:-1], order[1:]])[follows]
+    pairs = np.vstack([pairs, pairs[:, ::-1]])
+    fractions, large = pairs[is_fraction[pairs[:, 0]] & is_large[pairs[:, 1]]].T
+    are_thousandths = (abs(np.log(_THOUSAND * values[fractions] / values[large])) < np.log(_MOST_STEP)).all()
+    return np.isin(np.arange(len(rows)), fractions) & are_thousandths
 
 
 def _repeats_and_conflicts(rows: pd.DataFrame, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
@@ -102,6 +126,7 @@ def _conflict(rows: pd.DataFrame, row: pd.Series) -> dict[str, Any]:
     """What the row says, and what and where the first of its key does."""
     first = rows[np.logical_and.reduce([rows[name] == row[name] for name in _KEY])].iloc[0]
     return {
+        "rows_each": int(pd.Series(key_of(rows, _KEY)).value_counts().median()),
         "part": row["part"],
         "text": as_text(row["value_text"]),
         "first_text": as_text(first["value_text"]),

@@ -3,17 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from epiflow.core.calendar import DAILY, Calendar
-from epiflow.core.kind import case_sizes
-from epiflow.core.totals import unnamed_totals
-from epiflow.errors import DataError, option
-from epiflow.expectations.checks import Check, Verdict, at_most, between, never, present, quoted, shown, warnings
+from epiflow.core.calendar import Calendar
+from epiflow.core.hierarchy import ALL
+from epiflow.core.kind import Kind, case_sizes
+from epiflow.core.structure import by_axis, structure_of
+from epiflow.expectations.checks import Check, Verdict, at_most, between, never, quoted, shown, warnings
 from epiflow.project import Project
-from epiflow.sources.archives import releases_in
+from epiflow.sources.archives import releases_in, weeks_summed
+from epiflow.sources.shapes.running import Running, how_running
 from epiflow.treatments.running_totals import restarts
 from epiflow.treatments.spikes import find_spikes
 
-_MARKS = ("spike", "unnamed_total", "restart", "closing_zero")
+_MARKS = ("spike", "unnamed_total", "restart", "closing_zero", "never_falls", "no_total", "no_value", "one_row")
+_USUAL_ROWS = 20  # beside regions with so many, one with a single row is likely a slip
 _CLOSING_WEEKS = 3  # so long a run of 0 at the end is suspect,
 _SIZEABLE = 20  # after a week with so many cases
 
@@ -24,12 +26,17 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
     is_whole = not signal.lists_changes  # changes alone are no series
     follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
     steps = rows["date"].diff().dt.days.where(follows & (is_whole and not omits_zeros), native.days)
-    days_apart = native.days if omits_zeros else _days_apart(rows["date"])
+    weeks = weeks_summed(signal, native)
+    days_apart = native.days if omits_zeros else usual_days_apart(rows["date"]) / weeks
+    is_count = signal.measure is Kind.COUNT and not signal.days_summed
     table = rows.assign(
         irregular=native.is_too_sparse(days_apart),
         too_sparse=not calendar.is_made_of(native),
         other_weekday=native.noun == calendar.noun == "week" and rows["date"].dt.day_of_week != calendar.ends,
-        skipped=(steps / native.days).round().astype("int32") - 1,
+        skipped=(steps / native.days / weeks).round().astype("int32") - 1,
+        fortnightly=is_count and native.noun == "week" and days_apart == 2 * native.days,
+        empty=rows["value"].isna()
+        & (rows["region"].isin(rows.loc[rows["value"].notna(), "region"].unique()) | (not is_whole)),
         change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
     )
     marks = _across_regions(table, native, project) if is_whole else dict.fromkeys(_MARKS, False)
@@ -41,17 +48,7 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
     verdict.check("series", _checks(project, native, days_apart), table)
 
 
-def require_periods(dates: pd.Series) -> None:
-    """Refuse dates from which no project's frequency can be taken."""
-    days_apart = _days_apart(dates)
-    if (Calendar.of(dates) or DAILY).is_too_sparse(days_apart):
-        raise DataError(
-            f"The dates are about {days_apart:.0f} days apart, and epiflow forecasts by day, week or month. "
-            f"Check {option('date')}."
-        )
-
-
-def _days_apart(dates: pd.Series) -> float:
+def usual_days_apart(dates: pd.Series) -> float:
     return float(pd.Series(dates.unique()).sort_values().diff().dt.days.median())
 
 
@@ -64,8 +61,13 @@ def _checks(project: Project, native: Calendar, days_apart: float) -> list[Check
         Check("other-weekday", never("other_weekday"), quoted("date_text", project.signal.date_label), "week_ends"),
         *warnings(
             Check("total-among-regions", never("unnamed_total"), key="total"),
+            Check("running-total-as-counts", never("never_falls"), key="kind"),
+            Check("rate-without-total", never("no_total"), shown(total=project.total), "total"),
+            Check("fortnightly", never("fortnightly"), key="days_summed"),
+            Check("region-without-values", never("no_value")),
+            Check("region-of-one-row", never("one_row"), key="regions"),
             Check("skipped-dates", at_most("skipped", 0), gap),
-            Check("empty-value", present("value")),
+            Check("empty-value", never("empty")),
             Check("published-negative", between("change", 0, None), shown("change")),
             Check("published-spike", never("spike"), shown("change"), "confirm"),
             Check("published-restart", never("restart"), shown("value"), "treatments_off"),
@@ -75,7 +77,7 @@ def _checks(project: Project, native: Calendar, days_apart: float) -> list[Check
 
 
 def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> dict[str, np.ndarray]:
-    """The `_MARKS`, by row. A total that would count twice, and closing zeros, mark one row of the latest release."""
+    """The `_MARKS`, by row. Those that are of a series, or of all, mark one row of the latest release."""
     marks = {name: np.zeros(len(table), bool) for name in _MARKS}
     regions = table["region"].cat.categories
     for release in releases_in(table.reset_index(drop=True), project.signal).values():
@@ -87,18 +89,47 @@ def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> 
             wide[cells] = release["value"]
             marks["restart"][release.index] = restarts(pd.DataFrame(wide, dates), project.restarts_on).to_numpy()[cells]
         wide[cells] = release["change"]
-        marks["spike"][release.index] = find_spikes(wide / case_sizes(wide, project.signal.kind.of_increments), native)[
-            cells
-        ]
+        marks["spike"][release.index] = find_spikes(
+            wide / case_sizes(wide, project.signal.measure.of_increments), native
+        )[cells]
 
-    for axis, word in unnamed_totals(pd.DataFrame(wide, columns=regions), project.hierarchy).items():
-        columns = [column for column, name in enumerate(regions) if project.hierarchy.split(name)[axis] == word]
-        last_row = release.index[np.isin(region_codes, columns)][-1]
-        marks["unnamed_total"][last_row] = bool(axis or project.total)
+    last_rows = pd.Series(release.index, regions[region_codes]).groupby(level=0, sort=False).last()
+    latest = pd.DataFrame(wide, dates, regions)[last_rows.index]
+    for name, series in _odd_series(latest, project).items():
+        marks[name][last_rows[series]] = True
     first_zero = _start_of_closing_zeros(wide, native)
     if first_zero is not None:
         marks["closing_zero"][release.index[np.argmax(date_codes == first_zero)]] = True
     return marks
+
+
+def _odd_series(changes: pd.DataFrame, project: Project) -> dict[str, list[str]]:
+    """By mark: the series of a release that contradict the project file, or that are hardly there."""
+    signal, counts = project.signal, changes.count()
+    is_dense = counts.median() >= _USUAL_ROWS and not (signal.is_line_list or signal.omitted_zeros)
+    is_past = changes.iloc[-1].isna()  # a region that has just joined has one row too
+    is_running = signal.measure is Kind.COUNT and counts.any() and how_running(changes) is Running.SURE
+    lacks_total = not signal.measure.makes_totals and project.total and project.total not in changes
+    return {
+        "unnamed_total": _counted_twice(changes, project) if signal.measure.adds_up else [],
+        "never_falls": list(changes.columns[: bool(is_running)]),
+        "no_total": list(changes.columns[: bool(lacks_total and not project.derivation)]),
+        "no_value": list(counts.index[counts == 0]),
+        "one_row": list(counts.index[(counts == 1) & is_past & is_dense]),
+    }
+
+
+def _counted_twice(changes: pd.DataFrame, project: Project) -> list[str]:
+    """A series of each region or level that is a sum of others, and that a total would add to them."""
+    hierarchy, found = project.hierarchy, []
+    for axis, table in enumerate(by_axis(changes, hierarchy)):
+        whole = ALL if axis else project.total
+        if whole is None:
+            continue
+        structure = structure_of(table)
+        for word in {structure.total, *structure.subtotals} - {whole, None}:
+            found.append(next(name for name in changes if hierarchy.split(name)[axis] == word))
+    return found
 
 
 def _start_of_closing_zeros(wide: np.ndarray, native: Calendar) -> int | None:

@@ -13,7 +13,7 @@ from epiflow.hubs.hub_tasks import DATE_COLUMNS, Task
 from epiflow.project.signals import Population, Source
 from epiflow.sources.cells import fold
 from epiflow.sources.files import DATE_IN_NAME, read_file
-from epiflow.sources.headers import AppendOnlyTable
+from epiflow.sources.headers import open_table
 from epiflow.sources.population import read_population
 
 BY_HAND = "Run `epiflow init FILE` on the table of its data, and give the other commands --hub-target."
@@ -92,7 +92,7 @@ def population_keys(hub: Hub, region: str, regions: Iterable[str]) -> dict[str, 
     for file in sorted(_tables_in(hub.root, "*/*location*"), key=lambda file: (len(file.name), file)):
         try:
             content = read_file(file, file.name)
-            data = TargetData(str(file), AppendOnlyTable(content, Source(), [region, "population"]).names, set())
+            data = TargetData(str(file), open_table(content, Source(), [region, "population"]).names, set())
             keys = {"path": data.path, "region": region, "value": "population", "label": data.column(_NAMES)}
             people = read_population(content, Population.model_validate(keys), ())
         except DataError:
@@ -116,7 +116,7 @@ def _if_readable(file: Path, tasks: Sequence[Task]) -> Iterator[TargetData]:
 def _described(path: str, files: Sequence[Path], tasks: Sequence[Task]) -> TargetData:
     columns, targets, keys = [], set(), list(dict.fromkeys(name for task in tasks for name in task.keys))
     for file in (read_file(each, str(each)) for each in files):
-        table = AppendOnlyTable(file, Source(), []).with_partition(file.partition)
+        table = open_table(file, Source(), []).with_partition(file.partition)
         columns = table.names
         if named := [name for name in keys if fold(name) in map(fold, columns)]:
             places = list(map(table.place, named))

@@ -14,7 +14,8 @@ import pandas as pd
 
 from epiflow.core.calendar import CALENDARS, DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.core.hierarchy import ALL, Hierarchy
-from epiflow.core.totals import unnamed_totals
+from epiflow.core.structure import by_axis, structure_of
+from epiflow.core.totals import with_totals
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.hubs.hub_folder import Hub, following
 from epiflow.hubs.hub_tasks import Task
@@ -74,7 +75,9 @@ def guess_hub_project(folder: Path, target: str | None) -> Guess:
         "Report dates": timing,
         "Populations": people and f"from {people['path']}{', with names' if 'label' in people else ''}",
     }
-    return Guess(table, top, keys | more, 0, population=people, facts=facts)
+    project = top | {"signals": {task.target: keys | more}} | ({"population": people} if people else {})
+    periods = with_totals(table, hierarchy._replace(total=top.get("total")), "aggregate" in keys, table.notna())
+    return Guess(project, periods, facts=facts)
 
 
 def _choose(
@@ -158,7 +161,7 @@ def _total(table: pd.DataFrame, hierarchy: Hierarchy, task: Task) -> str | None:
     """A place that is named as a total or is the sum of the others. The data need not have one that the hub has."""
     places = sorted({*map(hierarchy.region, table), *map(str, task.allowed(task.place_column))})
     named = (name for name in places if names_all(name) or _NATION.fullmatch(name))
-    return (next(named, None) or unnamed_totals(table, hierarchy).get(0)) if len(places) > 1 else None
+    return (next(named, None) or structure_of(next(by_axis(table, hierarchy))).total) if len(places) > 1 else None
 
 
 def _publication(

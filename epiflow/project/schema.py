@@ -98,7 +98,7 @@ class Project(Keys):
                 raise ValueError(f"[derived.{name}] has the name of a signal. Choose another.")
             for signal in {derived.of, derived.over or derived.of} - self.signals.keys():
                 raise ValueError(f'in [derived.{name}], "{signal}" is no signal. {suggest(signal, self.signals)}')
-            if derived.per and not self.population:
+            if derived.per and not (derived.over or self.population):
                 raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
         if self.source not in self.covariates and (self.signal.fill or self.signal.fill_days is not None):
             raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.source}].")
@@ -107,7 +107,7 @@ class Project(Keys):
                 raise ValueError(f"[signals.{name}] has other `strata` than the target. Give it the same.")
         for name in self.related.keys() & {*self.signals, *self.derived}:
             raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
-        if self.intervals == "poisson-gamma" and self.ceiling <= 1:
+        if self.intervals == "poisson-gamma" and (self.ceiling <= 1 or self.kind is Kind.RATIO):
             raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
         return self
 
@@ -128,9 +128,7 @@ class Project(Keys):
     @model_validator(mode="after")
     def _thresholds_fit_the_target(self) -> Self:
         for name, threshold in self.thresholds.items():
-            if threshold.per and (
-                self.signal.averaged or (self.derivation and (self.derivation.per or self.derivation.over))
-            ):
+            if threshold.per and self.is_rate:
                 raise ValueError(f"in [thresholds.{name}], remove `per`: the target is a rate, and so is the level.")
             if threshold.per and not self.population:
                 raise ValueError(f"in [thresholds.{name}], `per` needs a [population] table.")
@@ -141,11 +139,10 @@ class Project(Keys):
     def to_target(self) -> Target:
         """What the engine needs to know of the project."""
         derived = self.derivation
-        kind = Kind.LEVEL if self.is_level else Kind.COUNT
         return Target(
             name=self.target,
             source=self.source,
-            kind=Kind.RATIO if derived and derived.over else kind,
+            kind=self.kind,
             calendar=self.calendar,
             horizon=self.horizon,
             hierarchy=self.hierarchy,
@@ -200,7 +197,7 @@ class Project(Keys):
     def ceiling(self) -> float:
         """The most that a region's target can be. The top of `range` holds for a mean of values, but not for a sum."""
         if self.derivation:
-            return 1 if self.derivation.over else math.inf
+            return (self.derivation.per or 1) if self.derivation.over else math.inf
         return self.signal.range[1] if self.signal.range and self.signal.merge != "sum" else math.inf
 
     @property
@@ -210,9 +207,22 @@ class Project(Keys):
         return file.parent.name or file.stem if file.stem == "epiflow" else file.stem
 
     @property
+    def kind(self) -> Kind:
+        """That of the target's values."""
+        if self.derivation:
+            return Kind.RATIO if self.derivation.over else Kind.MEAN
+        return self.signal.measure.of_increments
+
+    @property
     def is_level(self) -> bool:
-        """Whether the target is averaged over days and regions, as a rate is, and not added up."""
-        return bool(self.derivation) or self.signal.averaged
+        """Whether the target is averaged over days, as a rate is, and not added up."""
+        return self.kind is not Kind.COUNT
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether the target is relative to something already, so that it has no rate per head."""
+        derived = self.derivation
+        return not self.signal.measure.adds_up or bool(derived and (derived.per or derived.over))
 
     def treats(self, treatment: TreatmentName) -> bool:
         return treatment not in self.treatments_off
@@ -236,7 +246,9 @@ class Project(Keys):
 
 
 def _covariate(name: str, signal: Signal) -> Covariate:
-    return Covariate(name, signal.merge == "sum", signal.by_region, signal.fill or "forward", signal.fill_days)
+    is_count = signal.kind is None and signal.merge == "sum"
+    kind = signal.measure.of_increments if is_count or signal.kind not in (None, "rate") else Kind.MEAN
+    return Covariate(name, kind, signal.by_region, signal.fill or "forward", signal.fill_days)
 
 
 def load_project(

@@ -12,6 +12,8 @@ from epiflow.core.kind import Kind
 from epiflow.errors import suggest
 
 DELAYS = "delays"  # the `vintage` of a triangle with a column per delay
+RUNNING_TOTAL = "running-total"  # a `kind`
+SHEET = "(sheet)"  # the column that names each row's sheet, or its file in a zip
 
 _DELAY_NAME = re.compile(
     r"(?P<word>delay|lag|verzug|retraso|d\u00e9lai)\D{0,9}\d|(?<![a-z])(d|w|wk|t|day|week)[-_ +<>=]*\d"
@@ -77,6 +79,10 @@ class Source(Keys):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     where: dict[str, Texts] = {}
+    exclude: dict[str, Texts] = {}
+    fill_down: Texts = []
+    region: str | None = None
+    within: str | None = None
     regions: dict[str, Texts] = {}
     strata: Annotated[dict[str, str], BeforeValidator(_by_stratum)] = {}  # by column: the level that is its total
 
@@ -86,6 +92,11 @@ class Source(Keys):
         if isinstance(table, dict) and isinstance(columns := table.get("region"), list) and columns:
             return {"strata": columns[1:]} | table | {"region": columns[0]}
         return table
+
+    @property
+    def filter_columns(self) -> list[str]:
+        """Those that decide which rows are read, and what they are of."""
+        return [*self.where, *self.exclude, *self.fill_down]
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
@@ -100,6 +111,7 @@ class Population(Source):
     region: str
     value: str
     label: str | None = None
+    date: str | None = None
 
 
 class Map(Keys):
@@ -117,7 +129,6 @@ class Signal(Source):
     headers: dict[str, str] = Field({}, repr=False)
     max_megabytes: float = Field(2000, gt=0, le=2000)
     max_pages: int = Field(1000, ge=1)
-    region: str | None = None
     label: str | None = None
     date: str | Annotated[list[str], Field(min_length=1)] | None = None
     value: str | Annotated[list[str], Field(min_length=1)] | None = None
@@ -126,6 +137,8 @@ class Signal(Source):
     first_date: datetime.date | None = None
     from_region: str | None = None
     recode: dict[str, str] = {}
+    case_id: str | None = None
+    kind: Literal["count", "running-total", "level", "rate"] | None = None
     aggregate: Literal["sum", "mean"] | None = None
     cumulative: bool = False
     survey: bool = False
@@ -153,6 +166,24 @@ class Signal(Source):
             return table | {"vintage": table["vintage"] or None}
         is_list = isinstance(table, dict) and isinstance(table.get("value"), list)
         return table | {"vintage": DELAYS} if is_list and names_delays(list(map(str, table["value"]))) else table
+
+    @model_validator(mode="before")
+    @classmethod
+    def _running_totals_are_cumulative(cls, table: Any) -> Any:
+        is_running = isinstance(table, dict) and table.get("kind") == RUNNING_TOTAL
+        return {"cumulative": True} | table if is_running else table
+
+    @model_validator(mode="after")
+    def _kind_fits(self) -> Self:
+        if self.kind in (RUNNING_TOTAL, "level") and self.cumulative != (self.kind == RUNNING_TOTAL):
+            raise ValueError(f'kind = "{self.kind}" contradicts `cumulative`. Remove one of them.')
+        if self.kind == "rate" and self.merge == "sum":
+            raise ValueError("rates cannot be added up. Choose among the rows with `where`, or name `strata`.")
+        if self.is_line_list and self.kind not in (None, "count"):
+            raise ValueError('without `value`, rows are counted, so `kind` can only be "count".')
+        if self.case_id and not self.is_line_list:
+            raise ValueError("`case_id` is for a line list, which has no `value`.")
+        return self
 
     @model_validator(mode="after")
     def _shape_is_given(self) -> Self:
@@ -184,8 +215,10 @@ class Signal(Source):
             raise ValueError('a `url` is one file, so it cannot have region = "filename".')
         if len(self.value_columns) > 1 and not (self.aggregate or self.is_wide_triangle):
             raise ValueError('several `value` columns need aggregate = "sum" or "mean".')
-        if not self.region and (self.from_region or self.label or (self.regions and self.wide != "regions")):
-            raise ValueError("`regions`, `label` and `from_region` need `region`.")
+        if not self.region and (
+            self.from_region or self.label or self.within or (self.regions and self.wide != "regions")
+        ):
+            raise ValueError("`regions`, `within`, `label` and `from_region` need `region`.")
         return self
 
     @field_serializer("url")
@@ -231,19 +264,15 @@ class Signal(Source):
         """Those that are read, but for the values."""
         region, vintage = (None if key == "filename" else key for key in (self.region, self.vintage))
         vintage = None if self.is_wide_triangle else vintage
-        keys = [region, self.label, *self.strata, self.from_region, *self.date_columns, vintage, *self.where]
-        return list(filter(None, keys))
+        keys = [region, self.within, self.label, *self.strata, self.from_region, *self.date_columns, vintage]
+        return list(filter(None, [*keys, self.case_id, *self.filter_columns]))
 
     @property
-    def averaged(self) -> bool:
-        """Whether days are averaged into weeks and regions into the total, as for rates, and not added up."""
-        return self.aggregate == "mean"
-
-    @property
-    def kind(self) -> Kind:
-        if self.averaged:
-            return Kind.RUNNING_LEVEL if self.cumulative else Kind.LEVEL
-        return Kind.RUNNING_TOTAL if self.cumulative else Kind.COUNT
+    def measure(self) -> Kind:
+        """The `kind`. Without that key, aggregate = "mean" also averages days and regions."""
+        unstated = Kind.MEAN if self.aggregate == "mean" else Kind.COUNT
+        kind = Kind.COUNT if self.kind == RUNNING_TOTAL else Kind(self.kind or unstated)
+        return kind.running if self.cumulative else kind
 
     @property
     def lists_changes(self) -> bool:
@@ -274,8 +303,6 @@ class Derived(Keys):
     def _keys_agree(self) -> Self:
         if self.sum and self.mean:
             raise ValueError("give `sum` or `mean`, and not both.")
-        if self.over and self.per:
-            raise ValueError("a ratio takes `sum` or `mean`, and not `per`.")
         return self
 
     @property

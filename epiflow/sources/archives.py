@@ -76,7 +76,7 @@ def to_archive(
     columns = regions.codes.to_numpy()
     return Archive(
         name=name,
-        kind=signal.kind,
+        kind=signal.measure,
         calendar=Calendar.of_period(calendar.days),
         hierarchy=Hierarchy(None, list(signal.strata)),
         dates=pd.DatetimeIndex(dates).as_unit("s"),
@@ -90,13 +90,19 @@ def to_archive(
 
 def habits_of(signal: Signal, calendar: Calendar, is_source: bool) -> Habits:
     """What the signal's keys say. What they leave open is looked for only in the counts that a target rests on."""
-    is_open = is_source and signal.kind is Kind.COUNT and not (signal.survey or signal.is_line_list)
+    is_count = signal.measure is Kind.COUNT
+    is_open = is_source and is_count and not (signal.survey or signal.is_line_list)
     omits_zeros = signal.omitted_zeros if is_open else bool(signal.omitted_zeros)
     if not calendar.is_daily:
-        return Habits(omits_zeros)
+        return Habits(omits_zeros, weeks_summed=weeks_summed(signal, calendar) if is_count else 1)
     if signal.days_summed or signal.increments or not is_open:
         return Habits(omits_zeros, signal.days_summed or 1)
     return Habits(omits_zeros, None, days_named(" ".join(signal.value_columns)))
+
+
+def weeks_summed(signal: Signal, calendar: Calendar) -> int:
+    """The weeks that each value of a weekly file is for: 2 for fortnights."""
+    return max((signal.days_summed or 0) // calendar.days, 1) if calendar.noun == "week" else 1
 
 
 def first_archive(

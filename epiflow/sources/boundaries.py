@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epiflow.errors import DataError, listing, suggest
-from epiflow.sources.cells import fold, unpadded
+from epiflow.sources.cells import fold
 from epiflow.sources.files import File
+from epiflow.sources.names import unpadded
 
 _ID = "id"  # a feature's own, which counts as a property
 _ASK = "Name the property with the regions as `region` in [map]."

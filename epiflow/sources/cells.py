@@ -1,13 +1,10 @@
-"""Columns of text, and the spelling of the names in them.
+"""Columns of text.
 
 The columns are categorical, so that work on one is done once for each distinct text.
 """
 
-import logging
-import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,17 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from epiflow.core.finding import Finding, Severity
-from epiflow.errors import AmbiguityError, listing
+from epiflow.errors import AmbiguityError
 from epiflow.wording.files import ambiguity
-
-log = logging.getLogger(__name__)
 
 _LONGEST = 200  # characters of a cell that are kept
 # Control characters could drive a terminal. The others are invisible, and would make two regions of one.
 _UNSEEN = "[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]|\x1b\\[[0-9;]*m"
 _BLANKS = r"[\p{Z}\p{Cc}]+"
-
-T = TypeVar("T")
 
 
 def cleaned(texts: pa.Array) -> pa.Array:
@@ -47,37 +40,6 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
 
 
-def unpadded(code: str) -> str:
-    """Without the leading zeros that a spreadsheet drops from a number."""
-    return code.lstrip("0") or "0" if code.isdecimal() else code
-
-
-def by_any_spelling(values: Mapping[str, T]) -> Callable[[str], T | None]:
-    """Finds a region's value by its folded name, or else by that without leading zeros."""
-    exact = {fold(name): value for name, value in values.items()}
-    loose = {unpadded(name): value for name, value in exact.items()}
-    return lambda name: exact.get(fold(name), loose.get(unpadded(fold(name))))
-
-
-def region_names(column: pd.Series, groups: Mapping[str, Sequence[str]], known: Iterable[str]) -> pd.Series:
-    """Spellings that differ in spaces or letter case become the `known` one, or else the commonest.
-
-    `groups` lists the file's names by region. An empty name is missing. Leading dots are a table's indentation.
-    """
-    column = used(column)
-    texts = [re.sub(r"^\.+ ?(?=[^\W\d])", "", text) for text in column.cat.categories]
-    counts = np.bincount(column.cat.codes, minlength=len(texts))
-    spelling = {fold(texts[at]): texts[at] for at in sorted(range(len(texts)), key=lambda at: (counts[at], texts[at]))}
-    spelling |= {fold(name): name for name in [*groups, *known]}
-    grouped = {fold(name): region for region, names in groups.items() for name in names}
-    exact = set(known)
-    names = [grouped.get(fold(text)) or (text if text in exact else spelling[fold(text)]) for text in texts]
-    respelt = [f'"{a}" as "{b}"' for a, b in zip(texts, names, strict=True) if a != b and fold(a) not in grouped]
-    if respelt:
-        log.info(f"Regions that differ only in letter case are one: reading {listing(respelt, 3)}.")
-    return relabel(column, [name or None for name in names])
-
-
 def is_text(column: pd.Series) -> bool:
     """A DataFrame's own dates and numbers are not."""
     return isinstance(column.dtype, pd.CategoricalDtype)
@@ -89,6 +51,11 @@ def is_empty(column: pd.Series) -> pd.Series:
 
 def from_arrow(column: pa.ChunkedArray) -> pd.Categorical:
     whole = column.unify_dictionaries().combine_chunks() if column.num_chunks > 1 else column.chunk(0)
+    if (
+        pc.all(pc.ascii_is_alnum(whole.dictionary)).as_py()
+        and pc.max(pc.binary_length(whole.dictionary)).as_py() <= _LONGEST
+    ):
+        return _categorical(whole.indices.to_numpy(), whole.dictionary)  # such as millions of ids, which are clean
     distinct = cleaned(whole.dictionary).dictionary_encode()
     return _categorical(distinct.indices.to_numpy()[whole.indices.to_numpy()], distinct.dictionary)
 

@@ -4,44 +4,49 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, timedelta
-from functools import partial
-from typing import Literal
+from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
 
-import epiweeks
 import numpy as np
 import pandas as pd
 
-from epiflow.core.calendar import DAILY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.core.calendar import DAILY, WEEKLY
 from epiflow.errors import AmbiguityError
 from epiflow.sources.cells import ambiguous_cell, spread, used
+from epiflow.sources.eras import gregorian, in_common_era
 from epiflow.sources.months import full_year, month_end, month_number, months_of
 from epiflow.sources.seasons import with_years
+from epiflow.sources.swapped_dates import unswapped
+from epiflow.sources.weeks import WEEKS, week_end, week_ends, year_and_week
 
-WEEKS: dict[str | None, Literal["iso", "cdc"]] = {"iso-week": "iso", "mmwr-week": "cdc"}
+YEARS = range(1900, 2100)
 
-_WEEK = re.compile(r"(\d{4})[-/ ]*(?:E?W|week|wk)? ?(\d\d?)", re.IGNORECASE)
-_WEEK_FIRST = re.compile(r"(?:E?W|week|wk) ?(\d\d?)[-/, ]+(\d{4})", re.IGNORECASE)
-_DHIS2_WEEK = re.compile(r"(\d{4})(mon|tue|wed|thu|fri|sat|sun)W(\d\d?)", re.IGNORECASE)  # by its first day
 _INTERVAL = re.compile(r"(\d{4}-\d\d-\d\d)(?:T[^/]*)? ?(?:/|--) ?(?:(\d{4}-\d\d-\d\d)(?:T.*)?|P(\d+)([DW]))")
 _TIME = re.compile(r"(?:T|,? )\d{1,2}:\d\d.*$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^[^\W\d]+, ", re.IGNORECASE)
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _RANGE = re.compile(r" (?:-|\u2013|to) ")
+_CLOCK = re.compile(r"[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m)?", re.IGNORECASE)
+_SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
+_EAST_ASIAN = re.compile(r"(\d+) ?[\u5e74\ub144] ?(\d+) ?[\u6708\uc6d4] ?(\d+) ?[\u65e5\uc77c]")  # year, month, day
+_FOOTNOTE = re.compile(r" ?[*\u2020\u2021]+$")
 _EXCEL_DAYS = range(25_569, 80_000)  # from 1970 on: a smaller number may be a year and a week
 
 
 def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zone: str | None = None) -> pd.Series:
     """Dates from texts indexed by line, NaT where there is none. A week, a month or a range is its last day."""
     texts = used(texts)
-    distinct = list(texts.cat.categories)
+    distinct = gregorian([_FOOTNOTE.sub("", text) for text in texts.cat.categories], label, str(texts.name))
 
     def ask(kind: str, key: str, at: int, **details: object) -> AmbiguityError:
         return ambiguous_cell(kind, key, label, texts, int(np.argmax(texts.cat.codes == at)), **details)
 
-    if date_format in WEEKS:
-        weeks = with_years(list(texts.unique()), label)
-        dates = _read([weeks.get(text, text) for text in distinct], partial(_week_end, system=WEEKS[date_format]))
+    if date_format in WEEKS or (not date_format and are_iso_weeks(distinct)):
+        order = texts.cat.codes.unique()
+        in_order = [distinct[at] for at in order]
+        weeks = with_years(in_order, label)
+        ends = week_ends([weeks.get(text, text) for text in in_order], WEEKS.get(date_format, "iso"))
+        dates = pd.Series(ends, order, dtype="datetime64[s]").sort_index()
     elif date_format:
         dates = _read(distinct, partial(_formatted, date_format=date_format, zone=zone))
     elif months := months_of(distinct, str(texts.name)):
@@ -49,17 +54,40 @@ def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zo
     else:
         if zone is None and (at := _utc_midnights(distinct)) is not None:
             raise ask("ambiguous-midnight", "timezone", at)
-        dates = _in_one_order(distinct, zone, ask)
+        dates = unswapped(_in_one_order(distinct, zone, ask), distinct, f'{label}: "{texts.name}"')
     return pd.Series(spread(texts, dates), texts.index)
 
 
+def are_iso_weeks(texts: Sequence[str]) -> bool:
+    """Whether all are spelt with a W, as ISO's are."""
+    return all("w" in text.lower() and year_and_week(text) for text in texts if text)
+
+
+def seconds_in_order(text: str) -> float:
+    """A number that orders the timestamps of one day."""
+    if moment := _instant(text):
+        return moment.timestamp()
+    if time := _CLOCK.search(text):
+        hour = int(time[1]) % 12 + 12 * (time[4].lower() == "p") if time[4] else int(time[1])
+        return timedelta(hours=hour, minutes=int(time[2]), seconds=float(time[3] or 0)).total_seconds()
+    return float(text.replace(",", ".")) if _SERIAL.fullmatch(text) else 0
+
+
+@lru_cache(1 << 12)
 def is_date(text: str) -> bool:
+    text = in_common_era(_FOOTNOTE.sub("", text))
     return any(_attempt(partial(_date, order=order), text) for order in ("dmy", "mdy"))
 
 
 def is_period(text: str) -> bool:
     """Whether it is a date, a week or a month."""
-    return is_date(text) or month_end(text) is not None
+    return is_date(text) or month_end(in_common_era(text)) is not None or is_week(text)
+
+
+def is_week(text: str) -> bool:
+    """Whether it is a year and a week's number, such as 202413 or 2024-13."""
+    numbers = year_and_week(in_common_era(text))
+    return numbers is not None and numbers[0] in YEARS and (len(text) > len("20241") or not text.isdecimal())
 
 
 def _in_one_order(texts: list[str], zone: str | None, ask: Callable[..., Exception]) -> pd.Series:
@@ -105,6 +133,7 @@ def _date(text: str, order: str, zone: str | None = None) -> date:
     if interval := _INTERVAL.fullmatch(text):
         return _interval_end(*interval.groups())
     text = _WEEKDAY.sub("", _TIME.sub("", _RANGE.split(text)[-1]))
+    text = _EAST_ASIAN.sub(r"\1-\2-\3", text)
     if parts := _NUMERIC.fullmatch(text):
         numbers = parts[1], parts[3], parts[4]
         if order == "ymd" and len(parts[4]) > 2:
@@ -112,11 +141,11 @@ def _date(text: str, order: str, zone: str | None = None) -> date:
         return _from_parts(dict(zip("ymd" if len(parts[1]) == 4 else order, numbers, strict=True)))
     if parts := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0|T\d{6}Z?)?", text):
         return _from_parts(dict(zip("ymd", parts.groups(), strict=True)))
-    if (parts := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text)) and int(parts[1]) in _EXCEL_DAYS:
+    if (parts := _SERIAL.fullmatch(text)) and int(parts[1]) in _EXCEL_DAYS:
         return date(1899, 12, 30) + timedelta(int(parts[1]))
     if re.fullmatch(r"\d{4}-W\d\d-\d", text):
         return date.fromisoformat(text)
-    return _week_end(text, "iso") if "w" in text.lower() else _with_month_name(text, order)
+    return week_end(text, "iso") if "w" in text.lower() else _with_month_name(text, order)
 
 
 def _interval_end(start: str, end: str | None, count: str | None, unit: str | None) -> date:
@@ -142,19 +171,6 @@ def _with_month_name(text: str, order: str) -> date:
         raise ValueError(text)  # "01-Mar-21" is always a day first
     parts = dict(zip("yd" if numbers and len(numbers[0]) == 4 else "dy", numbers, strict=True))
     return _from_parts(parts | {"m": str(month_number(word))})
-
-
-def _week_end(text: str, system: Literal["iso", "cdc"]) -> date:
-    if match := _DHIS2_WEEK.fullmatch(text):  # its first week is the one that holds 4 January
-        calendar, year = Calendar(WEEKLY.days, [day[:3] for day in WEEKDAYS].index(match[2].lower()) - 1), int(match[1])
-        end = calendar.shift(calendar.last_ended(date(year, 1, 3)), int(match[3]))
-        if (end - timedelta(3)).year == year:  # that of its middle day
-            return end
-    if match := _WEEK.fullmatch(text):
-        return epiweeks.Week(int(match[1]), int(match[2]), system).enddate()
-    if match := _WEEK_FIRST.fullmatch(text):
-        return epiweeks.Week(int(match[2]), int(match[1]), system).enddate()
-    raise ValueError(text)
 
 
 def _instant(text: str) -> datetime | None:

@@ -17,6 +17,7 @@ from epiflow.errors import DataError, NoFileError
 from epiflow.project.signals import Signal
 
 DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d{2})[-_.]?(\d{2})(?!\d)")
+_TIME_IN_NAME = re.compile(r"(?<=\d{4}-\d\d-\d\d)[T_ ]([01]\d|2[0-3])([-.:h]?[0-5]\d){1,2}(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,15 @@ def find_releases(table: str, signal: Signal, data: Path, known: Mapping[str, st
         region = _wildcard_part(path, pattern) if signal.region == "filename" else ""
         return read_file(path, path.name if names_differ else str(path), region)
 
+    groups = {day: _last_of_day(own) for day, own in groups.items()} if signal.vintage == "filename" else groups
     days = sorted(groups, key=lambda day: day or date.min)
     releases = (Release(str(day or ""), day, tuple(map(read, groups[day]))) for day in days)
     return [release for release in releases if (known or {}).get(release.name) != release.digest]
+
+
+def _last_of_day(paths: list[Path]) -> list[Path]:
+    """Of one day's files whose names differ only in a time of day after the date, the last."""
+    return list({(path.parent, _TIME_IN_NAME.sub("", path.name)): path for path in sorted(paths)}.values())
 
 
 def read_file(path: Path, label: str, name: str = "") -> File:

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, pairwise, zip_longest
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
+from epiflow import limits
 from epiflow.errors import DataError, listing, phrase, plural
-from epiflow.project.signals import Signal, Source
+from epiflow.project.signals import SHEET, Signal, Source
 from epiflow.sources.cells import clean, constant, fold, from_arrow
 from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
@@ -45,6 +47,7 @@ class FileTable(Table):
         self._units = below.line if below and not grid.named and _is_units(below) else None
         self.sample = self.sample[1:] if self._units else self.sample
         self._constants: dict[int, str] = {}
+        self._whole: pd.DataFrame | None = None
 
     def with_partition(self, partition: Mapping[str, str]) -> Self:
         """Adds the columns that the file lacks because its folders stand for them."""
@@ -65,8 +68,7 @@ class FileTable(Table):
         """
         constants = {at: text for at, text in self._constants.items() if at in places}
         places = sorted({*places} - {*constants}) or [0]
-        lines, columns, ragged = self._grid.body(self._separator, self._header, places)
-        table = pd.DataFrame(dict(zip(places, map(from_arrow, columns), strict=True)), lines, copy=False)
+        table, ragged = self._body(places)
         table = self._without_fillers(table)
         ragged = [Row(line, clean(cells)) for line, cells in ragged if "".join(cells).strip() and line != self._units]
         if self._units:
@@ -87,10 +89,26 @@ class FileTable(Table):
             table[at] = constant(text, len(table))
         return table
 
+    def _body(self, places: Sequence[int]) -> tuple[pd.DataFrame, list[Row]]:
+        """A table that has been read whole, with no ragged row, serves any later reading."""
+        if self._whole is not None:
+            return self._whole[list(places)], []
+        lines, columns, ragged = self._grid.body(self._separator, self._header, places)
+        table = pd.DataFrame(dict(zip(places, map(from_arrow, columns), strict=True)), lines, copy=False)
+        if len(places) == len(self._header.cells) and not any("".join(row.cells).strip() for row in ragged):
+            self._whole = table.copy(deep=False)
+        return table, ragged
+
+    def _lines_with_content(self) -> np.ndarray:
+        table, _ = self._body(range(len(self._header.cells)))
+        return table.index[(table != "").sum(axis=1) > (len(table.columns) > 2)].to_numpy()  # one cell alone is a note
+
     def _notes(self, table: pd.DataFrame, ragged: list[Row], dates: Sequence[int], values: Sequence[int]) -> list[int]:
         if self._grid.named:
             return []
-        tail = table.tail(_MOST_NOTES)
+        tail = table.tail(_MOST_NOTES).apply(
+            lambda cells: cells.cat.categories.take(cells.cat.codes).to_series(cells.index)
+        )
         rows = {line: dict(enumerate(cells)) for line, cells in ragged}
         rows |= {
             line: dict(zip(tail, cells, strict=True)) for line, cells in zip(tail.index, tail.to_numpy(), strict=True)
@@ -115,18 +133,46 @@ class FileTable(Table):
         return notes if len(notes) < len(rows) else []
 
 
-def AppendOnlyTable(file: File, source: Source, wanted: Sequence[str]) -> FileTable:
-    """The table that has the `wanted` columns. With none wanted, the one that the file seems to hold."""
-    found = [each for grid in grids_of(file, source) if (each := _best_header(grid, wanted))]
+def tables_in(file: File, source: Source, wanted: Sequence[str]) -> list[FileTable]:
+    """The sheets, or files in a zip, that have the `wanted` columns. With none wanted, all that seem to be tables."""
+    grids = grids_of(file, source)
+    own = [name for name in wanted if name != SHEET]
+    found = [each for grid in grids if (each := _best_header(grid, own))]
     if not found:
-        raise DataError(f"{file.label} has no line of column names above rows of data. Add one.")
+        raise _no_table(file.label, grids[0])
     best = [table for score, table in found if score == max(score for score, _ in found)]
-    if len(best) > 1 and all(fold(name) in map(fold, best[0].names) for name in wanted):
-        parts = listing((f'"{table.label.removeprefix(file.label)[2:]}"' for table in best), 20)
+    for table in best:
+        table.personal = isinstance(source, Signal) and source.is_line_list
+        constants = file.partition | {SHEET: table.label.removeprefix(file.label)[2:]}
+        table.with_partition({name: text for name, text in constants.items() if name in wanted})
+    return best if all(fold(name) in map(fold, best[0].names) for name in wanted) else best[:1]
+
+
+def open_tables(file: File, source: Source, wanted: Sequence[str]) -> list[FileTable]:
+    """The table that has the `wanted` columns, or all such that a wildcard in `inside` stands for."""
+    tables = tables_in(file, source, wanted)
+    return tables if "*" in (source.inside or "") else [_only(tables, file, ', or all with "*"')]
+
+
+def open_table(file: File, source: Source, wanted: Sequence[str]) -> FileTable:
+    return _only(tables_in(file, source, wanted), file)
+
+
+def _only(tables: Sequence[FileTable], file: File, otherwise: str = "") -> FileTable:
+    if len(tables) > 1:
+        parts = listing((f'"{table.label.removeprefix(file.label)[2:]}"' for table in tables), 20)
         key = phrase("`inside`", init="--inside")
-        raise DataError(f"{file.label} holds several such tables: {parts}. Choose one with {key}.")
-    best[0].personal = isinstance(source, Signal) and source.is_line_list
-    return best[0].with_partition({name: text for name, text in file.partition.items() if name in wanted})
+        raise DataError(f"{file.label} holds several such tables: {parts}. Choose one with {key}{otherwise}.")
+    return tables[0]
+
+
+def _no_table(label: str, grid: Grid) -> DataError:
+    heads = [rows for rows in grid.heads().values() if rows]
+    if max((len(row.cells) for rows in heads for row in rows), default=0) > limits.COLUMNS:
+        return DataError(f"{label} has over {limits.COLUMNS:,} columns, which is the limit.")
+    if all(len(rows) == 1 for rows in heads):
+        return DataError(f"{label} has a header and no rows.")
+    return DataError(f"{label} has no line of column names above rows of data. Add one.")
 
 
 def _is_units(row: Row) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +15,26 @@ MISSING = (
     *UNDEFINED,
     *("", "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "\u2026", ":", "?", "*", "**", "\\n"),
     *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "(null)", "none", "nd", "n/d", "n.d.", "s/d", "k.a."),
-    *("missing", "unknown", "suppressed", "not available", "not reported", "no data"),
+    *("x", "xx", "nr", "missing", "unknown", "suppressed", "not available", "not reported", "no data"),
 )
 
 _SUPPRESSED = re.compile(r"(<=?|\u2264|less than) ?(\d+(?:[.,]\d\d?)?)|([01]) ?(?:-|\u2013|to) ?([2-9]|1\d|20)")
+# After a number: a sign, a superscript, a note in brackets, or one of Eurostat's flags.
+_FOOTNOTE = "(\\d%?) ?(?:[*\u2020\u2021\u00a7#\u00b9\u00b2\u00b3\u2074-\u2079]+|\\([a-z]\\)|\\[\\w\\]| [bdepru]{1,2})$"
+_SHORTENED = re.compile(r"^(\d{1,3})\.(\d{1,3})0?$")  # 1.200, which a spreadsheet took for a decimal and saved as 1.2
 _GROUPED = {",": r"\d{1,3}(\.\d{3}){2,}", ".": r"\d{1,3}(,\d{3}){2,}"}  # by the decimal mark that it proves
 
 
 class Numbers(NamedTuple):
-    """`values` is NaN where a cell is `blank` or no number, and the middle of its range where it is `suppressed`."""
+    """`values` is NaN where a cell is `blank` or no number, and the middle of its range where it is `suppressed`.
+
+    A cell that is `marked` has a footnote after its number.
+    """
 
     values: np.ndarray
     blank: np.ndarray
     suppressed: np.ndarray
+    marked: np.ndarray
 
 
 def parse_numbers(
@@ -45,7 +53,11 @@ def parse_numbers(
     codes = {code.lower(): meaning for code, meaning in (recode or {}).items()}
     meant = distinct.str.replace(r"^(-?\d+)[.,]00?$", r"\1", regex=True).map(codes).astype("str") if codes else None
     coded = np.zeros(len(distinct), bool) if meant is None else meant.notna().to_numpy()
-    plain = distinct.mask(coded, "").str.replace("\u2212", "-").str.replace(r"^'(.)|(\d) ?%$", r"\1\2", regex=True)
+    given = distinct.mask(coded, "")
+    unmarked = given.str.replace(_FOOTNOTE, r"\1", regex=True)
+    plain = unmarked.str.replace("\u2212", "-").str.replace(r"^'(.)|(\d) ?%$", r"\1\2", regex=True)
+    if decimal == "," and not plain.str.contains(",", regex=False).any():
+        plain = plain.str.replace(_SHORTENED, lambda found: found[1] + found[2].ljust(3, "0"), regex=True)
 
     readings = {mark: _read(plain, mark) for mark in decimal or ".,"}
     most = max(values.count() for values in readings.values())
@@ -61,12 +73,14 @@ def parse_numbers(
     values = values.fillna(middles)
     if meant is not None:
         values, distinct = values.mask(coded, _read(meant.fillna(""), ".")), distinct.mask(coded, meant.str.lower())
-    per_text = values.to_numpy(), distinct.isin(MISSING), distinct.index.isin(middles.index)
+    per_text = values.to_numpy(), distinct.isin(MISSING), distinct.index.isin(middles.index), unmarked != given
     return Numbers(*(spread(texts, each) for each in per_text))
 
 
+@lru_cache(1 << 12)
 def is_number(text: str) -> bool:
-    return any(re.fullmatch(_pattern(mark) + " ?%?", text.lower()) for mark in ".,") or _middle(text) is not None
+    text = re.sub(_FOOTNOTE, r"\1", text.lower())
+    return any(re.fullmatch(_pattern(mark) + " ?%?", text) for mark in ".,") or _middle(text) is not None
 
 
 def _pattern(decimal: str) -> str:

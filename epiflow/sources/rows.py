@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,21 @@ from epiflow.core.finding import Finding
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.errors import DataError, listing, plural
 from epiflow.project.signals import DELAYS, Signal
-from epiflow.sources.cells import constant, fold, is_empty, is_text, joined, region_names, stacked
-from epiflow.sources.dates import WEEKS, is_date, is_period, parse_dates
+from epiflow.sources.cells import constant, is_empty, is_text, joined, stacked
+from epiflow.sources.dates import are_iso_weeks, is_date, parse_dates
 from epiflow.sources.files import Release
-from epiflow.sources.headers import AppendOnlyTable
+from epiflow.sources.headers import open_tables
+from epiflow.sources.names import region_names, with_one_spelling
 from epiflow.sources.numbers import Numbers, parse_numbers
 from epiflow.sources.shapes.backdated import redated
-from epiflow.sources.shapes.line_lists import count_cases, with_sound_dates
+from epiflow.sources.shapes.line_lists import count_cases, one_row_a_case, with_sound_dates
+from epiflow.sources.shapes.new_year import with_whole_weeks
+from epiflow.sources.shapes.same_day import one_release_a_day
 from epiflow.sources.shapes.strata import series_names
 from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, empty_delays, has_blank_corner
+from epiflow.sources.shapes.wide import melted, unnamed_columns, value_places
 from epiflow.sources.tables import NoRowError, Table
+from epiflow.sources.weeks import WEEKS
 
 log = logging.getLogger(__name__)
 
@@ -42,8 +48,8 @@ def read_rows(
 
     The rows have the columns file, line, vintage, region, date and value. For the checks they also have vintage_text,
     date_text and value_text, which are the cells as they were given; the value's `column`; `blank` and `suppressed`,
-    for a value that the file does not give; `repeats`, for a line that equals an earlier one; and `part`, which names
-    a flow's two ends.
+    for a value that the file does not give; `marked`, for one with a footnote; `repeats`, for a line that equals an
+    earlier one; and `part`, which tells apart the rows that make one value, such as a flow's two ends.
 
     A cell that cannot be parsed is null. The vintage of an unversioned file is `today`, and a file with
     no region column is about `only_region`. With strata, `region` names a series. Names are spelt as `known` ones.
@@ -52,9 +58,9 @@ def read_rows(
     tables: list[pd.DataFrame] = []
     findings: list[Finding] = []
     for count, (file, vintage) in enumerate(files, 1):
-        found = AppendOnlyTable(file, signal, [*signal.key_columns, *signal.value_columns])
+        found = open_tables(file, signal, [*signal.key_columns, *signal.value_columns])
         try:
-            rows, own = _rows_of(found, signal, vintage, file.name if signal.region else only_region)
+            rows, own = _rows_of_all(found, signal, vintage, file.name if signal.region else only_region)
         except NoRowError:  # a part of a larger data set may hold other series only
             if not (file.partition or signal.lists_changes) or (count == len(files) and not tables):
                 raise
@@ -65,11 +71,11 @@ def read_rows(
 
 
 def read_table_rows(
-    signal: Signal, table: Table, today: date, only_region: str, known: Iterable[str] = ()
+    signal: Signal, tables: Sequence[Table], today: date, only_region: str, known: Iterable[str] = ()
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """As `read_rows`, of one table that is no file."""
-    rows, findings = _rows_of(table, signal, today, only_region)
-    return _named_and_dated(rows.reset_index(drop=True), signal, known), findings
+    """As `read_rows`, of a DataFrame or of the sheets of a file that is open already."""
+    rows, findings = _rows_of_all(tables, signal, today, only_region)
+    return _named_and_dated(rows, signal, known), findings
 
 
 def names_an_id(column: str) -> bool:
@@ -78,11 +84,15 @@ def names_an_id(column: str) -> bool:
 
 def _named_and_dated(rows: pd.DataFrame, signal: Signal, known: Iterable[str]) -> pd.DataFrame:
     """What is decided from all files together: each series' one name, and the days of backdated releases."""
+    known = list(known)
+    others = [name for name in rows if name in ("vintage", "date") or name.startswith("stratum")]
+    regions = [*map(Hierarchy(None, [*signal.strata]).region, known), *chain(*signal.regions.values())]
+    rows["region"] = with_one_spelling(rows["region"], None if signal.is_line_list else rows[others], regions)
     if signal.strata:
         levels = {name: rows.pop(f"stratum {name}") for name in signal.strata}
         rows["region"] = series_names(rows["region"], levels, signal, known)
     else:
-        rows["region"] = region_names(rows["region"], signal.regions, list(known))
+        rows["region"] = region_names(rows["region"], signal.regions, known)
     if signal.backdated_lag_days:
         rows, moved = redated(rows, signal.backdated_lag_days, signal.week_dated == "start")
         if len(moved):
@@ -103,18 +113,44 @@ def labels_in(rows: pd.DataFrame, signal: Signal) -> dict[str, str]:
     return {region: label for region, label in named if label and len(signal.regions.get(region, ())) < 2}
 
 
+def _rows_of_all(
+    tables: Sequence[Table], signal: Signal, vintage: date, only_region: str
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """Of one file. Some of its sheets may have no row that is asked for."""
+    parts: list[pd.DataFrame] = []
+    findings = []
+    for table in tables:
+        try:
+            rows, own = _rows_of(table, signal, vintage, only_region)
+        except NoRowError:
+            if table is tables[-1] and not parts:
+                raise
+        else:
+            parts.append(rows)
+            findings += own
+    rows = stacked(parts)
+    has_weeks = is_text(rows["date_text"]) and (
+        signal.date_format in WEEKS or (not signal.date_format and are_iso_weeks(rows["date_text"].cat.categories))
+    )
+    if has_weeks and not signal.is_line_list:
+        rows, own = with_whole_weeks(rows)
+        findings += own
+    return rows, findings
+
+
 def _rows_of(found: Table, signal: Signal, vintage: date, only_region: str) -> tuple[pd.DataFrame, list[Finding]]:
-    rows = _cells_of(found, signal, only_region)
+    rows, findings = _cells_of(found, signal, only_region)
     date_lines = np.full(len(rows), found.line) if signal.wide == "dates" else rows["line"]
     date_cells = rows["date_text"].set_axis(date_lines).rename(signal.date_label)
     rows["date"] = _dates(date_cells, found, signal.date_format, signal.timezone)
     rows["vintage"] = pd.Timestamp(vintage).as_unit("s")
     if signal.is_line_list:
-        return with_sound_dates(_dated_by_report(rows, found, signal), signal)
+        rows, own = with_sound_dates(_dated_by_report(rows, found, signal), signal)
+        return rows, findings + own
 
-    rows["value"], rows["blank"], rows["suppressed"] = _numbers(rows, found, signal)
+    rows["value"], rows["blank"], rows["suppressed"], rows["marked"] = _numbers(rows, found, signal)
     _require_counts(rows, signal)
-    findings = empty_delays(rows) if signal.is_wide_triangle and not signal.wide else []
+    findings += empty_delays(rows) if signal.is_wide_triangle and not signal.wide else []
     if signal.is_wide_triangle and not rows["blank"].all():
         rows = rows[~rows["blank"]]
     rows = _dated_by_report(rows, found, signal)
@@ -123,23 +159,38 @@ def _rows_of(found: Table, signal: Signal, vintage: date, only_region: str) -> t
         lines = plural(rows.loc[void, "line"].nunique(), "line")
         log.info(f"{found.label}: {lines} with neither date nor value left out.")
         rows = rows[~void]
+    if signal.lists_changes and not signal.is_wide_triangle:
+        rows, outdated = one_release_a_day(rows, bool(signal.increments))
+        findings += outdated
     rows, prefilled = _without_prefilled(rows, signal)
     return rows, findings + prefilled
 
 
-def _cells_of(found: Table, signal: Signal, only_region: str) -> pd.DataFrame:
+def _cells_of(found: Table, signal: Signal, only_region: str) -> tuple[pd.DataFrame, list[Finding]]:
     """A row for each value, with its cells as the table has them."""
     dates = list(map(found.place, signal.date_columns))
-    values = _value_places(signal, found, signal.key_columns)
-    # Rows that are merged count once only if they are the same in every column.
+    values = value_places(signal, found)
     whole_rows = bool(signal.aggregate) and not signal.is_line_list
     places = range(len(found.names)) if whole_rows else [*map(found.place, signal.key_columns), *values]
-    table = found.keep_where(found.read(places, dates, values), signal)
+    table = found.read(places, dates, values)
+    table, findings = one_row_a_case(table, found, signal) if signal.case_id else (table, [])
+    findings += unnamed_columns(found, values) if signal.wide else []
+    table = found.selected(table, signal)
     keys = _key_cells(table, found, signal, only_region)
-    keys["repeats"] = table.duplicated() if whole_rows else False
-    rows = count_cases(keys) if signal.is_line_list else _melted(keys, table, found, values, signal)
+    keys["repeats"] = _repeats(table, values) if whole_rows else False
+    rows = count_cases(keys) if signal.is_line_list else melted(keys, table, found, values, signal)
     rows["file"] = constant(found.label, len(rows))
-    return rows
+    return rows, findings
+
+
+def _repeats(table: pd.DataFrame, values: Sequence[int]) -> pd.Series:
+    """Of rows that are merged: those that equal an earlier one, if the other columns tell all the rest apart.
+
+    Where they do not, rows are nameless parts of a value, and two may well be equal.
+    """
+    is_equal = table.duplicated()
+    are_told_apart = not is_equal.any() or not table[~is_equal].drop(columns=values).duplicated().any()
+    return is_equal & are_told_apart
 
 
 def _dates(cells: pd.Series, found: Table, date_format: str | None, zone: str | None) -> np.ndarray:
@@ -152,7 +203,7 @@ def _numbers(rows: pd.DataFrame, found: Table, signal: Signal) -> Numbers:
     if not is_text(rows["value_text"]):
         given = rows["value_text"].to_numpy()
         blank = ~np.isfinite(given)
-        return Numbers(np.where(blank, np.nan, given), blank, suppressed=np.zeros(len(given), bool))
+        return Numbers(np.where(blank, np.nan, given), blank, *np.zeros((2, len(given)), bool))
     columns = rows["column"].cat.categories
     cells = rows["value_text"].set_axis(rows["line"]).rename(columns[0] if len(columns) == 1 else "a value")
     return parse_numbers(cells, found.label, signal.decimal, signal.recode, found.first_cells())
@@ -233,36 +284,3 @@ def _without_prefilled(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame
         details={"vintage": str(first["vintage"].date())},
     )
     return rows.drop(ahead.index[filled]), [finding]
-
-
-def _value_places(signal: Signal, found: Table, keys: Sequence[str]) -> list[int]:
-    """In a wide table, every named column that is no key and is not ignored. Dates start at the first date."""
-    if not signal.wide:
-        return list(map(found.place, signal.value_columns))
-    taken = {"", *map(fold, keys), *map(fold, signal.ignore)}
-    places = [at for at, name in enumerate(found.names) if fold(name) not in taken]
-    if signal.wide != "regions":
-        places = [at for at in places if any(map(str.isdigit, found.names[at]))]
-        dated = (
-            at for at in places if is_period(found.names[at]) or (signal.date_format and found.names[at][0].isdigit())
-        )
-        places = places[places.index(first) :] if (first := next(dated, None)) is not None else []
-    if not places:
-        raise DataError(
-            f"{found.label}, line {found.line}: no column is named for one of the {signal.wide}. Check `wide`."
-        )
-    return places
-
-
-def _melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: list[int], signal: Signal) -> pd.DataFrame:
-    """A row for each row of the table and each of its value columns."""
-    if len(places) > 1:
-        shared = shared.take(np.tile(np.arange(len(shared)), len(places)))
-    rows = shared.reset_index(drop=True)
-    cells = [table[at] for at in places]
-    rows["value_text"] = pd.api.types.union_categoricals(cells) if is_text(cells[0]) else np.concatenate(cells)
-    codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype="str"))
-    rows["column"] = pd.Categorical.from_codes(codes.astype("int16").repeat(len(table)), names)
-    if signal.wide or signal.is_wide_triangle:
-        rows[{"dates": "date_text", "regions": "region"}.get(str(signal.wide), "vintage_text")] = rows["column"]
-    return rows

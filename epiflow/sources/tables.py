@@ -14,6 +14,7 @@ from epiflow.project.signals import Signal, Source
 from epiflow.sources.cells import clean, fold, from_arrow, holds, is_empty
 from epiflow.sources.formats.grid import HEAD_LINES, as_text
 from epiflow.sources.formats.typed import texts_of
+from epiflow.sources.names import placed_within
 
 _DATED = re.compile(r"\d{4}|\d[-/.]\w+[-/.]\d")
 
@@ -58,29 +59,45 @@ class Table(ABC):
         if not places:
             what = f'no record has the key "{name}"' if self.has_records else f'there is no column "{name}"'
             hint = suggest(name, (own[:40] for own in self.names if own))
-            if self.personal and not self.has_records and _DATED.search(" ".join(self.names)):
+            if self.personal and self.line and not self.has_records and _DATED.search(" ".join(self.names)):
                 hint = "That line looks like a case, and not like a header."
             raise DataError(f"{self.label}, line {self.line}: {what}. {hint}")
         if len(places) > 1:
             raise DataError(f'{self.label}, line {self.line}: two columns are named "{name}". Rename one.')
         return places[0]
 
-    def keep_where(self, table: pd.DataFrame, source: Source) -> pd.DataFrame:
-        """Of what was `read`, the rows that the key `where` asks for."""
+    def selected(self, table: pd.DataFrame, source: Source) -> pd.DataFrame:
+        """Of what was `read`, the rows that `where` asks for and `exclude` leaves, once `fill_down` has filled them."""
+        table = table.copy(deep=False)
+        for place in map(self.place, source.fill_down):
+            table[place] = filled_down(table[place])
         for name, wanted in source.where.items():
             column = table[self.place(name)]
-            table = table[holds(column, _among(wanted))]
+            table = table[holds(column, among(wanted))]
             if table.empty:
                 hint = suggest(wanted[0] if wanted else "", column.unique())
                 raise NoRowError(f'{self.label}: no row has "{name}" in {wanted}, as `where` asks. {hint}')
+        if source.within and source.region:
+            region = self.place(source.region)
+            table[region] = placed_within(table[region], table[self.place(source.within)])
+        for name, unwanted in source.exclude.items():
+            table = table[~holds(table[self.place(name)], among(unwanted))]
+            if table.empty:
+                raise NoRowError(f'{self.label}: `exclude` leaves no row. Check its entry for "{name}".')
         return table
 
+    @abstractmethod
+    def _lines_with_content(self) -> np.ndarray:
+        """Those with a cell in any column that is not empty."""
+
     def _without_fillers(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Without blank rows and repeats of the header."""
+        """Without blank rows and repeats of the header. A case is one even if the columns that are read are empty."""
         is_blank, is_header = np.ones((2, len(table)), bool)
         for at, column in table.items():
             is_blank &= is_empty(column).to_numpy()
             is_header &= (column == self.names[at]).to_numpy()
+        if self.personal and is_blank.any():
+            is_blank &= ~table.index.isin(self._lines_with_content())
         is_filler = is_blank | is_header
         return table[~is_filler] if is_filler.any() else table
 
@@ -99,6 +116,7 @@ class FrameTable(Table):
         super().__init__(label, 0, list(frame))
         self._columns = [column for _, column in frame.items()]
         self._signal = signal
+        self.personal = signal.is_line_list
 
     def read(self, places: Sequence[int], dates: Sequence[int], values: Sequence[int]) -> pd.DataFrame:
         typed_dates = self._typed_dates()
@@ -110,7 +128,7 @@ class FrameTable(Table):
             elif at in typed_values:
                 columns[at] = self._columns[at].to_numpy(float, na_value=np.nan)
             else:
-                columns[at] = _as_texts(self._columns[at])
+                columns[at] = as_texts(self._columns[at])
         lines = np.arange(1, len(self._columns[0]) + 1, dtype="int32")
         table = self._without_fillers(pd.DataFrame(columns, lines, copy=False))
         self._require_rows(table)
@@ -118,14 +136,17 @@ class FrameTable(Table):
 
     def first_cells(self) -> Iterator[str]:
         for column in self._columns:
-            yield from _as_texts(column[:HEAD_LINES])
+            yield from as_texts(column[:HEAD_LINES])
+
+    def _lines_with_content(self) -> np.ndarray:
+        return np.flatnonzero(np.any([as_texts(column) != "" for column in self._columns], axis=0)) + 1
 
     def _typed_dates(self) -> set[int]:
         signal = self._signal
         if signal.date_format or signal.is_line_list or len(signal.date_columns) > 1:
             return set()
         dated = [*signal.date_columns, signal.vintage]
-        named = [signal.region, signal.label, signal.from_region, *signal.strata, *signal.where]
+        named = [signal.region, signal.label, signal.from_region, *signal.strata, *signal.where, *signal.exclude]
         places = {self.place(name) for name in signal.key_columns if name in dated and name not in named}
         return {at for at in places if pd.api.types.is_datetime64_dtype(self._columns[at].dtype)}
 
@@ -138,7 +159,7 @@ class FrameTable(Table):
         return set(values) if are_numbers and not (are_keys or signal.recode or signal.decimal) else set()
 
 
-def _as_texts(column: pd.Series) -> pd.Categorical:
+def as_texts(column: pd.Series) -> pd.Categorical:
     if column.dtype.kind in "iufM":
         return from_arrow(pa.chunked_array([texts_of(pa.table({"cells": column})["cells"].combine_chunks())]))
     if not isinstance(column.dtype, pd.StringDtype):  # a categorical one is mapped by category
@@ -146,6 +167,11 @@ def _as_texts(column: pd.Series) -> pd.Categorical:
     return from_arrow(pa.table({"cells": column})["cells"].fill_null("").dictionary_encode())
 
 
-def _among(texts: Sequence[str]) -> Callable[[str], bool]:
+def among(texts: Sequence[str]) -> Callable[[str], bool]:
     folded = set(map(fold, texts))
     return lambda text: fold(text) in folded
+
+
+def filled_down(column: pd.Series) -> pd.Series:
+    """An empty cell takes the one above it, as where a sheet has merged them."""
+    return column.mask(is_empty(column)).ffill().fillna(column)

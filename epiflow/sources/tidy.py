@@ -15,7 +15,7 @@ from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.project import Project
 from epiflow.project.signals import Signal
-from epiflow.sources.archives import habits_of
+from epiflow.sources.archives import habits_of, weeks_summed
 from epiflow.sources.cells import used
 from epiflow.sources.shapes.omitted_zeros import with_zeros
 from epiflow.sources.shapes.triangles import added_up, are_increments, are_still_rising, spliced
@@ -112,7 +112,7 @@ def tidy(
     """
     rows = _merged(rows, signal)
     if not signal.survey:
-        rows = _dated_by_last_day(rows, calendar, signal.week_dated == "start")
+        rows = _dated_by_last_day(rows, calendar, signal)
     first, file = rows["vintage"].iloc[0], rows["file"].iloc[0]
     findings = []
 
@@ -122,7 +122,7 @@ def tidy(
         return with_zeros(rows, calendar, signal.lists_changes) if is_stated else rows
 
     increments = signal.lists_changes and bool(signal.is_line_list or signal.increments or earlier is not None)
-    is_open = signal.lists_changes and signal.kind is Kind.COUNT and signal.increments is None and not signal.survey
+    is_open = signal.lists_changes and signal.measure is Kind.COUNT and signal.increments is None and not signal.survey
     adds = are_increments(rows) if is_open and not increments else None
     if adds is not None and (adds.iloc[-1] or signal.is_wide_triangle or are_still_rising(rows)):
         increments = bool(adds.iloc[-1])
@@ -149,7 +149,7 @@ def _latest(rows: pd.DataFrame, signal: Signal, calendar: Calendar) -> Panel:
     regions = used(rows["region"]).cat
     values = np.full((len(dates), len(regions.categories)), np.nan)
     values[places, regions.codes] = rows["value"]
-    return Panel(pd.DatetimeIndex(dates), regions.categories, values, signal.kind, calendar, Hierarchy(), date.max)
+    return Panel(pd.DatetimeIndex(dates), regions.categories, values, signal.measure, calendar, Hierarchy(), date.max)
 
 
 def _detected_habits(written: Panel, meant: Panel, habits: Habits, file: str) -> list[Finding]:
@@ -176,9 +176,11 @@ def key_of(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
     return key
 
 
-def _dated_by_last_day(rows: pd.DataFrame, calendar: Calendar, by_start: bool) -> pd.DataFrame:
+def _dated_by_last_day(rows: pd.DataFrame, calendar: Calendar, signal: Signal) -> pd.DataFrame:
     """Dates move to their periods' last days, and so do report dates that name periods in the same way."""
-    dates = calendar.last_days(rows["date"], by_start)
+    by_start = signal.week_dated == "start"
+    weeks = weeks_summed(signal, calendar)
+    dates = (Calendar(weeks * calendar.days) if weeks > 1 else calendar).last_days(rows["date"], by_start)
     same_way = (rows["vintage"] == rows["date"]).any() and Calendar.of(rows["vintage"]) == calendar
     return rows.assign(
         date=dates, vintage=calendar.last_days(rows["vintage"], by_start) if same_way else rows["vintage"]
@@ -189,16 +191,19 @@ def _merged(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
     """One row per (vintage, region, date), in that order, from rows known to have no conflicts.
 
     A sum that lacks one of its parts is missing, since the rest would pass for the whole. A mean is taken
-    over the parts that are there.
+    over the parts that are there. The parts of a week are merged as its days would be.
     """
     columns = ["vintage", "region", "date"]
-    if signal.merge:
+    merge = signal.merge
+    if not merge and len(rows["part"].cat.categories) > 1:
+        merge = "max" if signal.cumulative else "mean" if signal.measure.is_averaged else "sum"
+    if merge:
         rows = rows[~rows["repeats"]] if signal.merges_rows else rows.drop_duplicates([*columns, "part"])
     key = key_of(rows, columns)
     merged = rows[[*columns, "value", "file", "line", "date_text"]]
     if not (key[1:] > key[:-1]).all():
         merged = merged.take(np.unique(key, return_index=True)[1])
-    if signal.merge:
+    if merge:
         groups = rows["value"].groupby(key, sort=True)
-        merged["value"] = (groups.sum(skipna=False) if signal.merge == "sum" else groups.mean()).to_numpy()
+        merged["value"] = (groups.sum(skipna=False) if merge == "sum" else groups.agg(merge)).to_numpy()
     return merged.reset_index(drop=True)

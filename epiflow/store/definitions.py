@@ -12,7 +12,7 @@ from epiflow.store.workspace import Workspace
 
 # After a change of one of these keys, files are read again, and the history goes on unless it was misread.
 READING_KEYS = (
-    *("ignore", "encoding", "range", "survey", "label", "cumulative"),
+    *("ignore", "encoding", "range", "survey", "label", "cumulative", "kind"),
     *("rolling_window", "increments", "omitted_zeros", "days_summed"),
 )
 # Released workspaces find a history by a hash of all other keys.
@@ -52,11 +52,18 @@ def target_definition(project: Project, histories: Mapping[str, str]) -> dict[st
     """All that decides what the target's values are. `histories` has each signal's folder."""
     derived = project.derivation
     people = project.population
-    signals = [{"history": histories[name], "cumulative": project.signals[name].cumulative} for name in project.sources]
+    signals = [{"history": histories[name], **_meaning(project.signals[name])} for name in project.sources]
+    is_per_head = derived and derived.per and not derived.over
     return {
         "target": project.target,
         "calendar": [project.calendar.days, project.calendar.ends],
         "signals": signals,
         "derived": derived and derived.model_dump(exclude_defaults=True),
-        "population": people.model_dump(include={"value", "where"}) if people and derived and derived.per else None,
+        "population": people.model_dump(include={"value", "where"}) if people and is_per_head else None,
     }
+
+
+def _meaning(signal: Signal) -> dict[str, Any]:
+    """A `kind` counts only if it says more than the other keys do."""
+    says_more = signal.measure is not signal.model_copy(update={"kind": None}).measure
+    return {"cumulative": signal.cumulative} | ({"kind": signal.kind} if says_more else {})

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from epiflow.core.hierarchy import Hierarchy, series_name
-from epiflow.sources.cells import by_any_spelling, fold
+from epiflow.sources.cells import fold
+from epiflow.sources.names import by_any_spelling
 
 
 class Labels:

@@ -1,4 +1,7 @@
-"""The regions' populations. They have no history of their own: the latest table counts at every origin."""
+"""The regions' populations. They have no vintages: the latest table counts at every origin.
+
+A table is a DataFrame by region, with `people`, a `label` and, if the figures change, a column for each year.
+"""
 
 from collections.abc import Sequence
 
@@ -8,7 +11,9 @@ import pyarrow as pa
 
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.population import UNLISTED, people_in
-from epiflow.sources.cells import by_any_spelling, fold
+from epiflow.sources.cells import fold
+from epiflow.sources.names import by_any_spelling
+from epiflow.sources.population import years_of
 from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
@@ -24,7 +29,9 @@ class Populations:
     def latest(self) -> pd.DataFrame:
         with self.table.connect(None if self._is_used else ()) as connection:
             query = "SELECT * EXCLUDE batch FROM stored WHERE batch = (SELECT max(batch) FROM stored) ORDER BY region"
-            return connection.sql(query).df().astype({"region": "str"}).set_index("region")
+            people = connection.sql(query).df().astype({"region": "str"}).set_index("region")
+        by_year = self.table.records[-1].get("by_year", {}) if len(people) else {}
+        return people.assign(**by_year)
 
     def holds(self, people: pd.DataFrame) -> bool:
         return people.to_dict() == self.latest().to_dict()
@@ -33,7 +40,9 @@ class Populations:
         """Returns the number of rows, which is 0 for a table that is already the latest."""
         if self.holds(people):
             return 0
-        self.table.append(pa.Table.from_pandas(people.reset_index()), {"run": run})
+        by_year = people[years_of(people)].to_dict("list")
+        record = {"run": run, "by_year": by_year} if by_year else {"run": run}
+        self.table.append(pa.Table.from_pandas(people.reset_index()), record)
         return len(people)
 
     def labels(self) -> dict[str, str]:
@@ -41,23 +50,30 @@ class Populations:
         named = self.latest()["label"].items()
         return {region: label for region, label in named if label and label != region}
 
-    def figures(self, series: Sequence[str], hierarchy: Hierarchy, total_stands: bool) -> dict[str, float]:
-        """The table's figures for `people_in`, under the names of the data's `series`, their regions and totals.
+    def figures(self, series: Sequence[str], hierarchy: Hierarchy, total_stands: bool) -> dict[int, dict[str, float]]:
+        """By the year from which they hold: the figures for `people_in`, under the names of the data's `series`.
 
         Unless the `total_stands`, the total's own row says only how many live in none of the table's regions.
         """
-        table = self.latest()["people"].to_dict()
-        find = by_any_spelling(table)
-        names = dict.fromkeys([*series, *map(hierarchy.region, series), *hierarchy.totals(series)])
-        figures = {name: people for name in names if (people := find(name))}
-        if hierarchy.total and hierarchy.total not in figures and total_stands:
-            whole = people_in([*series, hierarchy.total], figures, hierarchy)[0, -1]
-            return figures if np.isnan(whole) else figures | {hierarchy.total: whole}
-        if hierarchy.total in figures and not total_stands:
-            whole = figures.pop(hierarchy.total)
-            totals = hierarchy.totals(table)
-            listed = [
-                people for name, people in table.items() if name not in totals and fold(name) != fold(hierarchy.total)
-            ]
-            figures[UNLISTED] = max(whole - sum(listed), 0)
-        return figures
+        people = self.latest()
+        columns = {int(year): year for year in years_of(people)} or {0: "people"}
+        return {year: _named(people[own].to_dict(), series, hierarchy, total_stands) for year, own in columns.items()}
+
+
+def _named(
+    table: dict[str, float], series: Sequence[str], hierarchy: Hierarchy, total_stands: bool
+) -> dict[str, float]:
+    find = by_any_spelling(table)
+    names = dict.fromkeys([*series, *map(hierarchy.region, series), *hierarchy.totals(series)])
+    figures = {name: people for name in names if (people := find(name))}
+    if hierarchy.total and hierarchy.total not in figures and total_stands:
+        whole = people_in([*series, hierarchy.total], figures, hierarchy)[0, -1]
+        return figures if np.isnan(whole) else figures | {hierarchy.total: whole}
+    if hierarchy.total in figures and not total_stands:
+        whole = figures.pop(hierarchy.total)
+        totals = hierarchy.totals(table)
+        listed = [
+            people for name, people in table.items() if name not in totals and fold(name) != fold(hierarchy.total)
+        ]
+        figures[UNLISTED] = max(whole - sum(listed), 0)
+    return figures

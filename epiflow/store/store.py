@@ -61,8 +61,8 @@ class Store:
     def downloads(self, name: str) -> Downloads:
         return Downloads(self.workspace, name)
 
-    def population_figures(self, regions: Sequence[str] = ()) -> dict[str, float]:
-        """For `regions`, by default the target's.
+    def population_figures(self, regions: Sequence[str] = ()) -> dict[int, dict[str, float]]:
+        """By year, for `regions`, by default the target's.
 
         A total has all its people if it holds more than the regions that report, or these may omit their zeros.
         """
@@ -85,7 +85,10 @@ class Store:
         """In a forecast's `series`. Its totals cover those, and the regions that are skipped."""
         return self._people([*series, *filter(self.project.skips, self.target.regions)], self.population_figures())
 
-    def _people(self, series: Sequence[str], figures: Mapping[str, float]) -> pd.Series:
+    def _people(self, series: Sequence[str], by_year: Mapping[int, Mapping[str, float]]) -> pd.Series:
+        """In the year of the target's last date."""
+        now = max(self.target.dates().year, default=0) if len(by_year) > 1 else 0
+        figures = by_year[max((year for year in by_year if year <= now), default=min(by_year))]
         names = list(dict.fromkeys([*series, *self.project.hierarchy.totals(series)]))
         return pd.Series(people_in(names, figures, self.project.hierarchy)[0], names)
 
@@ -97,7 +100,8 @@ class Store:
     def fingerprint(self) -> str:
         """A hash of the signals' definitions and of the files that stand for them now."""
         signals = [(stored.slug, stored.digests) for _, stored in sorted(self.signals.items())]
-        people = [self.people().to_dict()] if self.project.population else []
+        people: list[object] = [self.people().to_dict()] if self.project.population else []
+        people += [self.population_figures()] if self.project.population and self.project.population.date else []
         return hashlib.sha256(json.dumps([*signals, *people], sort_keys=True).encode()).hexdigest()[:16]
 
     def compact(self) -> None:

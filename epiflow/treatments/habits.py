@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from epiflow.core.archive import Archive, Habits
 from epiflow.core.panel import Panel
@@ -22,10 +23,21 @@ def as_meant(published: Panel, habits: Habits) -> Panel:
     if published.is_empty or habits == Habits():
         return published
     panel, calendar = published, published.calendar
-    first, last = published.dates[0], published.dates[-1]
+    first, last = calendar.shift(published.dates[0], 1 - habits.weeks_summed), published.dates[-1]
     if calendar.shift(first, len(published.dates) - 1) != last:
         panel = published.on_dates(calendar.between(first, last))
+    if habits.weeks_summed > 1:
+        panel = panel.with_values(_shared_among_weeks(panel.values, habits.weeks_summed))
     if habits.omits_zeros is not False and np.isnan(panel.values).any():
         zeros = np.isnan(panel.values) if habits.omits_zeros else omitted_zeros(panel.values)
         panel = panel.with_values(np.where(zeros, 0, panel.values)) if zeros.any() else panel
     return replace(panel, days_summed=habits.days_summed or days_summed(panel.values, habits.days_named))
+
+
+def _shared_among_weeks(values: np.ndarray, weeks: int) -> np.ndarray:
+    """Each count is shared evenly with the weeks just before it that have none, up to so many in all."""
+    counts = pd.DataFrame(values)
+    reports_to_come = counts.notna()[::-1].cumsum()[::-1]
+    filled = counts.bfill(limit=weeks - 1)
+    sharers = filled.apply(lambda own: own.groupby(reports_to_come[own.name]).transform("count"))
+    return (filled / sharers).to_numpy()

@@ -7,7 +7,7 @@ import numpy as np
 from epiflow.core.calendar import DAILY
 
 _WINDOWS = {
-    7: r"(?<!\d)7 ?-?(d\b|day|tage|dias|días|jours|j\b)|seven|week|^sum7",
+    7: r"(?<!\d)7 ?-?(d\b|day|tage|dias|días|jours|j\b)|seven|\bweek(ly|s)?\b|^sum7",
     14: r"(?<!\d)14 ?-?(d\b|day|tage|d.as|jours)",
 }
 _NO_SUM = re.compile(r"mean|avg|average|smooth|media|mittel|moyenne|\bma\b|within|after|ago")

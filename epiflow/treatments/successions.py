@@ -49,7 +49,7 @@ def with_successors(panel: Panel, calendar: Calendar) -> Treated:
     Regions that end as others start at their level are left out, and their history goes to those, by their shares.
     `calendar` is the target's. Levels are the means of a week, or of two longer periods.
     """
-    table, week, averaged = panel.to_frame(), panel.calendar.per_week, panel.kind.is_averaged
+    table, week, averaged = panel.to_frame(), panel.calendar.per_week, not panel.kind.adds_up
     known = table.notna().to_numpy()
     span = max(week, 2)
     pause = _LONGEST_PAUSE * calendar.days // panel.calendar.days

@@ -1,5 +1,6 @@
 """What the suites of `epiflow.expectations` find, in words. Each wording is given the facts `f` of one finding."""
 
+import re
 from types import SimpleNamespace
 
 from epiflow.core.finding import Severity
@@ -7,6 +8,7 @@ from epiflow.errors import phrase, plural
 from epiflow.wording.sentences import Wording, Words
 
 _ESTIMATED = "A period without a usable value is estimated when a forecast is made."
+_MERGED = ", or name the column in `fill_down` if an empty cell stands for the one above, as merged cells do"
 _IGNORE = " Leave a column out with `ignore`."
 
 
@@ -20,7 +22,13 @@ def _cell(f: SimpleNamespace) -> str:
 
 
 def _unreadable_date(f: SimpleNamespace) -> Words:
-    if f.in_most_rows:
+    if re.fullmatch(r"\d{4}\D*53", f.text):
+        advice = (
+            'ISO\'s years and MMWR\'s differ in which have a week 53. Check `date_format`: "iso-week" or "mmwr-week".'
+        )
+    elif not f.text:
+        advice = _correct(_MERGED)
+    elif f.in_most_rows:
         advice = 'If all are spelt so, set `date_format`: say "%d%m%Y", "iso-week" or "mmwr-week".'
     else:
         advice = _correct() + (_IGNORE if f.in_header else "")
@@ -30,10 +38,12 @@ def _unreadable_date(f: SimpleNamespace) -> Words:
 def _conflicting_rows(f: SimpleNamespace) -> Words:
     other_file = f" of {f.first_file}" if f.first_file else ""
     regions = phrase("", keywords=' If they are of different regions, name that column with region="...".')
+    alike = f"Each date has {f.rows_each} such rows, so a column may be missing. " * (f.rows_each > 1)
     return Words(
         f'{f.part or f.region} on {f.date} is "{f.text}", but "{f.first_text}" on line {f.first_line}{other_file}',
-        "Remove the wrong rows, choose among them with `where`, or name the column that tells them apart: as `vintage` "
-        f'for report dates, or as `strata` for groups to forecast. aggregate = "sum" adds them up.{regions}',
+        f"{alike}Remove the wrong rows, choose among them with `where`, or name the column that tells them apart: as "
+        '`vintage` for report dates, or as `strata` for groups to forecast. aggregate = "sum" adds them up, and '
+        f'"mean" averages them.{regions}',
     )
 
 
@@ -52,7 +62,7 @@ def _shortened(f: SimpleNamespace, what: str) -> Words:
 
 
 _CELLS: dict[str, Wording] = {
-    "empty-region": lambda f: Words(f'"{f.column}" is empty', _correct()),
+    "empty-region": lambda f: Words(f'"{f.column}" is empty', _correct(_MERGED)),
     "unreadable-date": _unreadable_date,
     "unreadable-vintage": lambda f: Words(f"{_cell(f)}, which is not a date", _correct()),
     "unreadable-value": lambda f: Words(
@@ -67,6 +77,11 @@ _CELLS: dict[str, Wording] = {
     "suppressed-value": lambda f: Words(
         f"{_cell(f)}, which is read as {f.value:g}",
         "A suppressed count is the middle of its range, unless `recode` gives it another meaning.",
+    ),
+    "marked-value": lambda f: Words(f"{_cell(f)}, which is read as {f.value:,.10g} and a footnote"),
+    "shortened-thousands": lambda f: Words(
+        f"{_cell(f)}, a thousandth of the count beside it",
+        'A spreadsheet may have saved 1.200 as 1.2. If so, set decimal = ",", and otherwise decimal = ".".',
     ),
     "value-out-of-range": lambda f: Words(f"{_cell(f)}, outside the range {f.low:g} to {f.high:g}", _correct()),
     "date-after-release": lambda f: Words(f"{_cell(f)}, after the release of {f.vintage}", _correct()),
@@ -84,7 +99,9 @@ _CELLS: dict[str, Wording] = {
 }
 _SERIES: dict[str, Wording] = {
     "irregular-dates": lambda f: Words(
-        f"the dates are about {f.days_apart:.0f} days apart", "epiflow forecasts by day, week or month. Check `date`."
+        f"the dates are about {f.days_apart:.0f} days apart",
+        "epiflow forecasts by day, week or month. Check `date`, or give the days of several weeks as `days_summed`.",
+        None,
     ),
     "sparser-than-project": _sparser_than_project,
     "other-weekday": lambda f: Words(
@@ -92,8 +109,31 @@ _SERIES: dict[str, Wording] = {
         _correct(', or set `week_ends`, week_dated = "start" or date_format = "mmwr-week"'),
     ),
     "total-among-regions": lambda f: Words(
-        f'"{f.region}" looks like the sum of the others',
-        "If it is, name it as `total`, or its level in `strata`, or else the total counts everything twice.",
+        f'"{f.region}" looks like the sum of others',
+        "If it is, the total counts those twice. Name it as `total`, or its level in `strata`; or leave a subtotal out "
+        "with `exclude`.",
+        "region",
+    ),
+    "running-total-as-counts": lambda f: Words(
+        "the values hardly ever fall, and are read as new in each period",
+        'If they are running totals, set kind = "running-total".',
+    ),
+    "rate-without-total": lambda f: Words(
+        f'the values are rates, and no region is "{f.total}", so there is no total',
+        'For their unweighted mean, set aggregate = "mean" in place of `kind`.',
+    ),
+    "fortnightly": lambda f: Words(
+        "the dates are two weeks apart, and each count is read as one week's",
+        "Set days_summed = 14 if it is for both weeks, and 7 if it is not.",
+        None,
+    ),
+    "region-without-values": lambda f: Words(
+        f"{f.region} has no value on any date", "It is not forecast, and is in no total.", "region"
+    ),
+    "region-of-one-row": lambda f: Words(
+        f'"{f.region}" has only this one value',
+        "If it is a slip for another region, correct it, or give it to that one with `regions`.",
+        "region",
     ),
     "skipped-dates": lambda f: Words(
         f"{f.region} on {f.date} follows {plural(f.skipped, 'missing date')}",

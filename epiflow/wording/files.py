@@ -18,10 +18,9 @@ def _sentence(finding: Finding, label: Callable[[str], str] = str) -> str:
 WORDINGS: dict[str, Callable[[Finding, Callable[[str], str]], str]] = dict.fromkeys(_WORDINGS, _sentence)
 
 
-def gist(finding: Finding) -> str:
-    """What was found, as a sentence without its place or its advice."""
-    what = words_of(finding, _WORDINGS[finding.kind]).what
-    return f"{what[0].upper()}{what[1:]}."
+def clause(finding: Finding) -> str:
+    """What was found, without its place or its advice."""
+    return words_of(finding, _WORDINGS[finding.kind]).what
 
 
 def ambiguity(finding: Finding) -> AmbiguityError:
@@ -34,7 +33,8 @@ def refusal(faults: Sequence[Finding]) -> DataError:
     words = [words_of(fault, _WORDINGS[fault.kind]) for fault in faults]
     advice = " ".join(dict.fromkeys(each.advice for each in words))
     command = phrase("ingest", download="refresh")
-    advice = phrase(f"Nothing was stored. {advice} Then run `epiflow {command}` again.", keywords=advice)
+    for_init = f"No project was written. {advice} Then run `epiflow init` again. It takes a key as --set KEY=VALUE."
+    advice = phrase(f"Nothing was stored. {advice} Then run `epiflow {command}` again.", keywords=advice, init=for_init)
     lines = [*map(statement, faults, words), advice]
     return DataError("\n".join(lines) + _row_hint(faults[0]), findings=faults)
 

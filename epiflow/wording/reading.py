@@ -51,14 +51,33 @@ WORDINGS: dict[str, Wording] = {
     ),
     "empty-delay": _empty_delay,
     "undated-cases": lambda f: _cases(f, f'left out, for an empty "{f.column}"'),
+    "stray-cases": lambda f: _cases(f, f'left out, as "{f.column}" is long after all others, which end on {f.last}'),
+    "cases-without-region": lambda f: _cases(f, f'counted in the region "unknown", for want of a "{f.column}"'),
+    "repeated-cases": lambda f: Words(f'its "{f.column}" comes again', "Only a case's last row counts."),
+    "unnamed-columns": lambda f: Words(
+        f"{plural(f.count, 'column')} with values and no name left out: {listing(f.columns)}",
+        "Fill in the header, or delete them.",
+        None,
+    ),
+    "week-of-other-year": lambda f: Words(
+        f'"{f.text}" stands at the other end of its year', "It is read as the week that spans that New Year."
+    ),
+    "week-in-parts": lambda f: Words(
+        f'"{f.text}" is a part of a week that is cut at New Year', "The parts are joined as that week's days would be."
+    ),
+    "released-again": lambda f: Words(
+        "this value is reported again later on the same day",
+        "The last report of a day stands. Set increments = true if they add up.",
+    ),
     "unreported-cases": lambda f: _cases(
         f, f'taken as reported after the median delay, {plural(f.days, "day")}, for an empty "{f.column}"'
     ),
     "cases-reported-early": lambda f: _cases(f, f'reported before "{f.column}", and taken as reported on it'),
     "ambiguous-increments": lambda f: Words(
         "it is not clear whether a later report of a date adds to the earlier ones or replaces them",
-        f"{set_key(f.key)} true, or false.",
+        f"{set_key(f.key)} true if {f.region} has {f.sum:,.10g} on {f.date}, or false if it has {f.last:,.10g}.",
     ),
+    "question": lambda f: Words(f.about, unit=None),
     "ambiguous-number": lambda f: _ambiguous(f, "could hold a decimal mark or a thousands separator", '"." or ","'),
     "ambiguous-midnight": lambda f: _ambiguous(
         f, "may be the next day's midnight elsewhere", '"UTC", or the data\'s own'

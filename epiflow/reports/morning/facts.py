@@ -114,7 +114,7 @@ class Facts:
 
     @cached_property
     def has_rates(self) -> bool:
-        return not self.project.is_level and bool(self.people.notna().any())
+        return self.project.kind.adds_up and bool(self.people.notna().any())
 
     @property
     def target_name(self) -> str:

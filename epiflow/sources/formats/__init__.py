@@ -7,6 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import PurePosixPath
 
 from epiflow import limits
@@ -23,23 +24,59 @@ _JSON = re.compile(rb"\s*\[?\s*\{")
 _PAGE = re.compile(rb"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
 _DATA = (".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".gz")
 _DEEPEST = 3  # archives within archives
+_GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+_BAD_GZIP, _BAD_ZIP = "a damaged or incomplete gzip file", "a damaged, incomplete or encrypted zip or Excel file"
+_CHUNK = 1 << 22  # bytes
+
+
+class _Allowance:
+    """The bytes that a file may still unpack to, over all its members and layers."""
+
+    def __init__(self, label: str) -> None:
+        self._label, self._left = label, limits.FILE_BYTES
+
+    def spend(self, size: int) -> None:
+        self._left -= size
+        if self._left < 0:
+            limit = f"{limits.FILE_BYTES / 1e9:g} GB"
+            raise DataError(f"{self._label} unpacks to over {limit}, which is the limit. Split it.")
 
 
 def grids_of(file: File, source: Source) -> list[Grid]:
     """The file's one grid, or one for each sheet or archived file that `inside` admits."""
-    grids = list(_grids(file.label, file.content, source, source.inside, 0))
+    _measure(file.label, file.content, source.inside, 0, _Allowance(file.label))
+    grids = list(_grids(file.label, file.content, source, source.inside))
     if not grids:
         raise DataError(f"{file.label} is empty.")
     return grids
 
 
-def _grids(label: str, content: bytes, source: Source, inside: str | None, depth: int) -> Iterator[Grid]:
+def _measure(label: str, content: bytes, inside: str | None, depth: int, allowance: _Allowance) -> None:
+    """Go through all that is packed before any of it is kept. The size that a gzip file states need not be true."""
     if depth > _DEEPEST:
         raise DataError(f"{label} is an archive within archives. Unpack it.")
-    if content.startswith(b"\x1f\x8b"):
-        yield from _grids(label, _gunzip(label, content), source, inside, depth + 1)
-    elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        yield from _zipped(label, content, source, inside, depth + 1)
+    if content.startswith(_GZIP):
+        with _unpacking(label, _BAD_GZIP), gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            is_packed_again = stream.peek(len(_ZIP[0])).startswith((_GZIP, *_ZIP))
+            while chunk := stream.read(_CHUNK):
+                allowance.spend(len(chunk))
+            if is_packed_again:
+                _measure(label, gzip.decompress(content), inside, depth + 1, allowance)
+    elif content.startswith(_ZIP):
+        with _unpacking(label, _BAD_ZIP), zipfile.ZipFile(io.BytesIO(content)) as archive:
+            names = archive.namelist() if _is_workbook(archive) else _members(label, archive, inside)
+            allowance.spend(sum(archive.getinfo(name).file_size for name in names))
+            for name in () if _is_workbook(archive) else names:
+                with archive.open(name) as member:
+                    if (head := member.read(len(_ZIP[0]))).startswith((_GZIP, *_ZIP)):
+                        _measure(f"{label}: {name}", head + member.read(), None, depth + 1, allowance)
+
+
+def _grids(label: str, content: bytes, source: Source, inside: str | None) -> Iterator[Grid]:
+    if content.startswith(_GZIP):
+        yield from _grids(label, gzip.decompress(content), source, inside)
+    elif content.startswith(_ZIP):
+        yield from _zipped(label, content, source, inside)
     elif content.startswith(b"PAR1"):
         yield Parquet(label, content)
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -50,32 +87,31 @@ def _grids(label: str, content: bytes, source: Source, inside: str | None, depth
         yield json_grid(label, text.decode()) if _JSON.match(text) else Delimited(label, text)
 
 
-def _gunzip(label: str, content: bytes) -> bytes:
-    """Decompress, once the size is measured: the size that a gzip file states need not be true."""
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
-            while stream.read(1 << 22):
-                _require_small(label, stream.tell())
-        return gzip.decompress(content)
-    except (EOFError, OSError, zlib.error):
-        raise DataError(f"{label} is a damaged or incomplete gzip file. Fetch it again.") from None
+def _zipped(label: str, content: bytes, source: Source, inside: str | None) -> Iterator[Grid]:
+    with _unpacking(label, _BAD_ZIP), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if _is_workbook(archive):
+            yield from sheets(label, content, archive, lambda names: _chosen(label, names, inside))
+            return
+        for name in _members(label, archive, inside):
+            yield from _grids(f"{label}: {name}", archive.read(name), source, None)
 
 
-def _zipped(label: str, content: bytes, source: Source, inside: str | None, depth: int) -> Iterator[Grid]:
+@contextmanager
+def _unpacking(label: str, what: str) -> Iterator[None]:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if "xl/workbook.xml" in archive.namelist() or "content.xml" in archive.namelist():
-                _require_small(label, sum(each.file_size for each in archive.infolist()))
-                yield from sheets(label, content, archive, lambda names: _chosen(label, names, inside))
-                return
-            names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX|$)", name)]
-            likely = [name for name in names if name.lower().endswith(_DATA)]
-            names = _chosen(label, names, inside) if inside else likely or names
-            _require_small(label, sum(archive.getinfo(name).file_size for name in names))
-            for name in names:
-                yield from _grids(f"{label}: {name}", archive.read(name), source, None, depth)
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError):
-        raise DataError(f"{label} is a damaged, incomplete or encrypted zip or Excel file. Fetch it again.") from None
+        yield
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError):
+        raise DataError(f"{label} is {what}. Fetch it again.") from None
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return "xl/workbook.xml" in archive.namelist() or "content.xml" in archive.namelist()
+
+
+def _members(label: str, archive: zipfile.ZipFile, inside: str | None) -> list[str]:
+    names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX|$)", name)]
+    likely = [name for name in names if name.lower().endswith(_DATA)] or names
+    return _chosen(label, names, inside) if inside not in (None, "*") else likely
 
 
 def _chosen(label: str, names: list[str], inside: str | None) -> list[str]:
@@ -86,8 +122,3 @@ def _chosen(label: str, names: list[str], inside: str | None) -> list[str]:
     if inside and not chosen:
         raise DataError(f'{label} has no "{inside}", which `inside` names. {suggest(inside, names)}')
     return chosen
-
-
-def _require_small(label: str, size: int) -> None:
-    if size > limits.FILE_BYTES:
-        raise DataError(f"{label} unpacks to over {limits.FILE_BYTES / 1e9:g} GB, which is the limit. Split it.")

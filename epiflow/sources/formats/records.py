@@ -23,14 +23,19 @@ def json_grid(label: str, text: str) -> Rows:
         else:
             records = _records(text, at, "]" if text[:at].strip() else "", True)
         places: dict[str, int] = {}
-        rows = []
+        records_read: list[tuple[int, dict[int, str]]] = []
         for line, record in records:
             flat = {places.setdefault(key, len(places)): as_text(value) for key, value in _flat(record)}
             if len(places) > limits.COLUMNS:
                 raise DataError(f"{label} has over {limits.COLUMNS:,} keys, which is the limit.")
-            rows.append(Row(line, [flat.get(place, "") for place in range(len(places))]))
+            if len(places) * (len(records_read) + 1) > limits.CELLS:
+                raise DataError(
+                    f"{label} has over {limits.CELLS:,} cells, as its records times all their keys. Split it."
+                )
+            records_read.append((line, flat))
     except (json.JSONDecodeError, RecursionError) as error:
         raise DataError(f"{label}, line {getattr(error, 'lineno', 1)}: the JSON is broken or cut short.") from None
+    rows = [Row(line, [flat.get(at, "") for at in range(max(flat, default=-1) + 1)]) for line, flat in records_read]
     return Rows(label, [Row(1, list(places)), *rows], named=True)
 
 

@@ -1,5 +1,7 @@
 """Line lists: a row per case. They hold personal data, so only the columns that a signal names are ever read."""
 
+from typing import Any
+
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, MONTHLY, Calendar
@@ -8,11 +10,29 @@ from epiflow.errors import DataError
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import constant, holds, relabel
 from epiflow.sources.files import File
-from epiflow.sources.headers import AppendOnlyTable
+from epiflow.sources.headers import open_tables
 from epiflow.sources.numbers import MISSING
 from epiflow.sources.shapes.strata import UNKNOWN
+from epiflow.sources.tables import Table
 
 _REGULAR_DATES = 10  # so many dates with the same number of rows in every region are no chance
+_FEW_STRAYS, _STRAY_DAYS = 3, 45  # so few cases, so long after the others, have a mistyped date,
+_ONGOING, _LAST_DAYS = 10, 14  # if there were so many cases in the last days of the others
+_YEAR_DAYS = 366  # a date that is further off stops the ingestion
+
+
+def one_row_a_case(table: pd.DataFrame, found: Table, signal: Signal) -> tuple[pd.DataFrame, list[Finding]]:
+    """Of the rows with one `case_id`, the last. It stands for a case whose status or date was changed."""
+    ids = table[found.place(str(signal.case_id))]
+    is_outdated = ids.duplicated(keep="last") & ~_is_blank(ids)
+    if not is_outdated.any():
+        return table, []
+    place: dict[str, Any] = {
+        "file": found.label,
+        "line": int(is_outdated.idxmax()),
+        "details": {"column": signal.case_id},
+    }
+    return table[~is_outdated], [Finding("repeated-cases", count=int(is_outdated.sum()), key="case_id", **place)]
 
 
 def count_cases(cases: pd.DataFrame) -> pd.DataFrame:
@@ -23,6 +43,7 @@ def count_cases(cases: pd.DataFrame) -> pd.DataFrame:
     rows = cases.groupby(cells, observed=True, sort=False)["line"].agg(line="min", value="size").reset_index()
     texts = rows["value"].astype("str").astype("category")
     facts = {"column": constant("rows", len(rows)), "blank": False, "suppressed": False, "repeats": False}
+    facts["marked"] = False
     return rows.assign(value=rows["value"].astype(float), value_text=texts, **facts)
 
 
@@ -42,6 +63,10 @@ def with_sound_dates(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, 
     if not undated.all():
         note("undated-cases", undated, column=signal.date_label)
         rows = rows[~undated]
+    is_stray = _are_mistyped(rows)
+    note("stray-cases", is_stray, column=signal.date_label, last=str(rows.loc[~is_stray, "date"].max())[:10])
+    rows = rows[~is_stray]
+    note("cases-without-region", rows["region"] == UNKNOWN, column=signal.region)
     _require_cases(rows)
     delays = rows["vintage"] - rows["date"]
     if not signal.lists_changes or delays.isna().all():
@@ -61,13 +86,28 @@ def with_sound_dates(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, 
 
 def only_used_columns(file: File, signal: Signal) -> bytes:
     """A line list as CSV, for keeping, without any column that the signal does not name."""
-    found = AppendOnlyTable(file, signal, signal.key_columns)
-    table = found.read(list(map(found.place, signal.key_columns)), [], [])
-    return table.to_csv(header=[found.names[at] for at in table], index=False, lineterminator="\n").encode("utf-8-sig")
+    columns = list(dict.fromkeys(signal.key_columns))
+    tables = []
+    for found in open_tables(file, signal, columns):
+        table = found.read(list(map(found.place, columns)), [], [])
+        tables.append(table.rename(columns=found.names.__getitem__))
+    return pd.concat(tables).to_csv(index=False, lineterminator="\n").encode("utf-8-sig")
 
 
 def _is_blank(texts: pd.Series) -> pd.Series:
     return pd.Series(holds(texts, lambda text: text.lower() in MISSING), texts.index)
+
+
+def _are_mistyped(rows: pd.DataFrame) -> pd.Series:
+    """A few cases long after all others, which had not died down. They would end the series with months of zeros."""
+    cases = rows.groupby("date")["value"].sum()
+    gaps = cases.index.to_series().diff().dt.days
+    later = cases[::-1].cumsum()[::-1]
+    for day in cases.index[(gaps > _STRAY_DAYS) & (gaps <= _YEAR_DAYS) & (later <= _FEW_STRAYS)]:
+        last = day - pd.Timedelta(days=gaps[day])
+        if cases[last - pd.Timedelta(days=_LAST_DAYS - 1) : last].sum() >= _ONGOING:
+            return rows["date"] >= day
+    return pd.Series(False, rows.index)
 
 
 def _require_cases(rows: pd.DataFrame) -> None:

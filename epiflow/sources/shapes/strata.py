@@ -7,7 +7,8 @@ import pandas as pd
 
 from epiflow.core.hierarchy import ALL, SEPARATOR, Hierarchy, series_name
 from epiflow.project.signals import Source
-from epiflow.sources.cells import fold, joined, region_names, relabel
+from epiflow.sources.cells import fold, joined, relabel
+from epiflow.sources.names import region_names
 
 UNKNOWN = "unknown"  # the level, or a case's region, where a cell is empty
 _ALL = re.compile(

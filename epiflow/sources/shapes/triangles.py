@@ -22,7 +22,7 @@ _STILL_RISING = 1.15  # times the report before: a total's last report is nearer
 
 def are_delays(texts: pd.Series) -> bool:
     """Whether a `vintage` column holds numbers of periods, and not dates."""
-    return all(re.fullmatch(r"-?\d{1,3}(\.0)?", text) for text in used(texts).cat.categories)
+    return all(re.fullmatch(r"-?\d{1,3}(\.0| days)?", text) for text in used(texts).cat.categories)
 
 
 def dated_by_delay(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
@@ -75,20 +75,26 @@ def are_increments(rows: pd.DataFrame) -> pd.Series:
     cells, values = _cells_of(rows), rows["value"]
     steps = _steps(rows)
 
-    def cells_so_far(marked: pd.Series) -> pd.Series:
+    sizes = values.where(values > 0).groupby(cells).transform("first").fillna(0)  # a few cases often halve by chance
+
+    def cells_so_far(marked: pd.Series, weights: pd.Series | int = 1) -> pd.Series:
         is_first = marked & (marked.groupby(cells).cumsum() == 1)
-        return is_first.groupby(rows["vintage"]).sum().cumsum()
+        return (is_first * weights).groupby(rows["vintage"]).sum().cumsum()
 
     repeated = cells_so_far(steps.notna())
     has_evidence = repeated >= np.maximum(_FEW_CELLS, _FEW_SHARE * cells_so_far(values > 0))
     are_counts = cells_so_far(values % 1 > 0) == 0  # estimates are often revised downwards
     is_sure = is_doubtful = pd.Series(False, repeated.index)
     for fall, (doubtful, sure) in _FALLS.items():
-        share = (cells_so_far(steps <= 1 - fall) / repeated).where(has_evidence & (are_counts | (fall >= 0.5)))
+        share = cells_so_far(steps <= 1 - fall, sizes) / cells_so_far(steps.notna(), sizes)
+        share = share.where(has_evidence & (are_counts | (fall >= 0.5)))
         is_sure = is_sure | (share >= sure)
         is_doubtful = is_doubtful | (share > doubtful)
     if is_doubtful.iloc[-1] and not is_sure.iloc[-1]:
-        raise ambiguity(Finding("ambiguous-increments", Severity.ERROR, file=rows["file"].iloc[0], key="increments"))
+        own = rows[cells == cells[sizes.where(steps < 1).idxmax()]]
+        place = (str(own["region"].iloc[0]),), (own["date"].iloc[0].date(),), own["file"].iloc[0]
+        details = {"sum": float(own["value"].sum()), "last": float(own["value"].iloc[-1])}
+        raise ambiguity(Finding("ambiguous-increments", Severity.ERROR, 1, *place, key="increments", details=details))
     return is_sure
 
 

@@ -103,8 +103,10 @@ CHANGES = {
 HARMLESS = {"frequency": "weekly", "week_ends": "monday", "total": "ALL", "skip": ["A"], "range": [0, 1e6]}
 HARMLESS |= {"treatments_off": ["successions"], "label": "name", "rolling_window": True, "encoding": "utf-8"}
 HARMLESS |= {"days_summed": 1, "omitted_zeros": False, "path": "c.csv", "horizon": 3, "timezone": "UTC"}
+HARMLESS |= {"kind": "count"}
 # These name another history, as the last of the changes do.
 IDENTITY = {"inside": "Sheet 2", "wide": "regions", "first_date": date(2023, 1, 2)}
+IDENTITY |= {"exclude": {"place": ["A"]}, "fill_down": ["place"], "within": "age", "case_id": "name"}
 # These are not looked at when files are read.
 UNREAD = {"members", "models", "intervals", "confirm", "reject", "schedule", "map", "thresholds", "generation_time"}
 UNREAD |= {

@@ -13,7 +13,7 @@ NAN = np.nan
 SUNDAYS = Calendar(7, 6)
 
 
-@pytest.mark.parametrize(("kind", "expected"), [(Kind.COUNT, [28, 77]), (Kind.LEVEL, [4, 11])])
+@pytest.mark.parametrize(("kind", "expected"), [(Kind.COUNT, [28, 77]), (Kind.MEAN, [4, 11])])
 def test_a_week_has_the_sum_of_counts_and_the_mean_of_levels(kind, expected):
     weeks = panel_of(daily(a=range(1, 18)), kind=kind).to_periods(SUNDAYS)
     assert list(weeks.dates.strftime("%F")) == ["2023-01-08", "2023-01-15"]
@@ -25,7 +25,7 @@ def test_a_period_that_lacks_a_day_is_unknown_in_that_series_alone():
     np.testing.assert_array_equal(panel_of(days).to_periods(SUNDAYS).values, [[NAN, NAN], [7, NAN], [7, 14]])
 
 
-@pytest.mark.parametrize(("kind", "expected"), [(Kind.COUNT, [93, 87, 93]), (Kind.LEVEL, [3, 3, 3])])
+@pytest.mark.parametrize(("kind", "expected"), [(Kind.COUNT, [93, 87, 93]), (Kind.MEAN, [3, 3, 3])])
 def test_each_month_has_its_own_number_of_days(kind, expected):
     days = pd.DataFrame({"a": 3.0}, pd.date_range("2024-01-01", "2024-04-10"))
     months = panel_of(days, kind=kind).to_periods(MONTHLY)
@@ -33,7 +33,7 @@ def test_each_month_has_its_own_number_of_days(kind, expected):
     assert list(months.values[:, 0]) == expected
 
 
-@pytest.mark.parametrize(("kind", "expected"), [(Kind.COUNT, [2, 14, NAN, 38]), (Kind.LEVEL, [2, 7, NAN, 19])])
+@pytest.mark.parametrize(("kind", "expected"), [(Kind.COUNT, [2, 14, NAN, 38]), (Kind.MEAN, [2, 7, NAN, 19])])
 def test_a_total_is_of_the_counted_values_and_is_unknown_where_one_is(kind, expected):
     table = daily(a=[2, 4, 6, 8], b=[NAN, 10, NAN, 30])
     panel = panel_of(table, kind=kind, hierarchy=Hierarchy("all")).with_totals(table.notna().cummax().to_numpy())

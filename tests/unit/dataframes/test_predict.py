@@ -42,7 +42,7 @@ def test_weekly_dates_give_a_weekly_forecast():
         ),
         (pd.concat([TABLE, TABLE[:1].assign(value=1)]), {}, 'line 81: north on 2023-01-02 is "1", but'),
         (TABLE.groupby(["region", "date"]).agg(["sum"]), {}, "several levels"),
-        (TABLE.rename(columns={"region": "place"}), {}, "name that column with region="),
+        (TABLE.drop(columns="region"), {}, '(?s)each date has 2 rows.*aggregate="sum"'),
         (TABLE[:0], {}, "no rows"),
         (TABLE["value"], {}, "should be a pandas DataFrame"),
         (TABLE[::28], {"frequency": "daily"}, "a week apart"),

@@ -61,7 +61,7 @@ def incomplete():
     return pd.concat(rows(each).assign(as_of=each.index[-1]) for each in releases)
 
 
-SUM_OF_TWO = {"derivation": Derivation(sum=2), "kind": Kind.LEVEL}
+SUM_OF_TWO = {"derivation": Derivation(sum=2), "kind": Kind.MEAN}
 HISTORIES = {
     "a late region": lambda: fitted(one_late(), total="ALL"),
     "late reports": lambda: fitted(incomplete(), total="ALL", increments=False),

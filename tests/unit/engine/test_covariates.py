@@ -52,16 +52,16 @@ def test_what_is_published_after_the_origin_changes_no_filled_value(tmp_path_fac
 def test_a_weekly_national_count_serves_every_region_per_day():
     snapshot = snapshot_of(np.ones((21, 2)))
     sundays = pd.DataFrame({"all": [70.0, 140]}, pd.to_datetime(["2023-01-08", "2023-01-15"]))
-    doses = Covariate("doses", is_count=True, by_region=False, fill="spline")
+    doses = Covariate("doses", Kind.COUNT, by_region=False, fill="spline")
     made = with_covariate(snapshot, doses, panel_of(sundays, calendar=WEEKLY, known_on=snapshot.origin))
     np.testing.assert_allclose(made.covariates["doses"][[6, 13, 20]], [[10, 10], [20, 20], [30, 30]])
 
 
-@pytest.mark.parametrize(("is_count", "expected"), [(True, [21, 70]), (False, [3, 10])])
-def test_days_become_weeks(is_count, expected):
+@pytest.mark.parametrize(("kind", "expected"), [(Kind.COUNT, [21, 70]), (Kind.LEVEL, [3, 10])])
+def test_days_become_weeks(kind, expected):
     sundays = pd.to_datetime(["2023-01-08", "2023-01-15"])
     snapshot = replace(snapshot_of([1, 1], period=7), dates=sundays, origin=date(2023, 1, 15))
-    made = with_covariate(snapshot, Covariate("x", is_count), panel_of(daily(r0=range(14))))
+    made = with_covariate(snapshot, Covariate("x", kind), panel_of(daily(r0=range(14))))
     np.testing.assert_allclose(made.covariates["x"].ravel(), expected)
 
 
@@ -137,6 +137,6 @@ def test_an_unknown_covariate_is_named(new_project):
 def test_a_monthly_covariates_filled_values_are_counted_in_months():
     months = pd.DataFrame({"a": 5.0}, pd.date_range("2020-01-31", periods=24, freq="ME"))
     snapshot = treated(months, target_with(MONTHLY))
-    published = panel_of(months.drop(months.index[10]), calendar=MONTHLY, kind=Kind.LEVEL)
+    published = panel_of(months.drop(months.index[10]), calendar=MONTHLY, kind=Kind.MEAN)
     findings = with_covariate(snapshot, Covariate("rain", fill_days=40), published).findings
     assert [(each.kind, each.count) for each in findings] == [("covariate-filled", 1)]

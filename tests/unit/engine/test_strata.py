@@ -46,7 +46,7 @@ def project_of(tmp_path, rows=ROWS, top="", signal='strata = "age"'):
 def test_a_level_that_is_an_unnamed_total_is_warned_of(tmp_path, caplog):
     sums = ROWS.groupby(["day", "place"], as_index=False)["n"].sum().assign(age="0-120")
     plain.ingest(project_of(tmp_path, pd.concat([ROWS, sums])))
-    assert '| 0-120" looks like the sum of the others' in caplog.text
+    assert '| 0-120" looks like the sum of others' in caplog.text
 
 
 def test_totals_are_scored_apart_and_a_skipped_region_takes_its_strata_with_it(tmp_path):

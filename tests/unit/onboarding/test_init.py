@@ -1,12 +1,17 @@
 """`init` guesses a project from a file, and asks what it cannot guess."""
 
+import re
+import shlex
+
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import epiflow
 from epiflow.cli import app
+from epiflow.cli.starting import init
 from epiflow.errors import DataError, ProjectError
+from epiflow.meaning.questions import as_option
 from epiflow.onboarding.guess import guess_project
 from epiflow.onboarding.project_file import write_project
 from tests import plain
@@ -39,9 +44,9 @@ CASES = {
 }
 
 
-def start(folder, content, region=None, day=None, value=None, **keys):
+def start(folder, content, **keys):
     (folder / "data.csv").write_text(content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content)
-    write_project(guess_project(folder / "data.csv", region, day, value, **keys), folder / "p.toml")
+    write_project(guess_project(folder / "data.csv", keys), folder / "p.toml")
     project = epiflow.load_project(folder / "p.toml")
     return project.model_dump() | project.signals[project.target].model_dump()
 
@@ -57,8 +62,12 @@ def test_guesses(tmp_path, case):
     ("content", "option", "answer"),
     [
         (ROWS.rename(columns={"n": "flu"}).assign(rsv=ROWS["n"] * 2), "--value", {"value": "RSV"}),
-        (ROWS.rename(columns={"day": "onset"}).assign(test=ROWS["day"]), "--date", {"day": "onset"}),
-        ("day,n\n01/02/2023,5\n02/02/2023,3\n", '--date-format "%d/%m/%Y" or', {"date_format": "%d/%m/%Y"}),
+        (
+            ROWS.rename(columns={"day": "onset"}).assign(test=ROWS["day"] + pd.Timedelta(days=2)),
+            "--date",
+            {"date": "onset"},
+        ),
+        ("day,n\n01/02/2023,5\n02/02/2023,3\n", '--date-format "%d/%m/%Y"', {"date_format": "%d/%m/%Y"}),
         ("day;n\n2023-01-01;1.234\n2023-01-02;5\n", "--decimal", {"decimal": ","}),
         ("year,week,n\n2023,1,5\n2023,2,3\n2023,3,4\n", "--date-format", {"date_format": "mmwr-week"}),
     ],
@@ -82,3 +91,30 @@ def test_a_spreadsheet_gives_the_forecast_of_a_clean_file_in_two_commands(tmp_pa
     assert "2 (England, Scotland), from the header" in done.stdout
     theirs = epiflow.load_project(workspace=clean.paths.workspace)
     assert points(plain.forecast(theirs, models=["naive"])).equals(points(plain.forecast(clean, models=["naive"])))
+
+
+def test_a_terminal_is_asked_and_the_answer_is_written_down_beside_the_evidence(tmp_path, monkeypatch, capsys):
+    pd.concat([ROWS.assign(virus="a"), ROWS.assign(virus="b", n=ROWS["n"] * 2)]).to_csv(tmp_path / "f.csv", index=False)
+    answers = iter(["b?", "2"])
+    monkeypatch.setattr("builtins.input", lambda _: next(answers))
+    monkeypatch.setattr("epiflow.cli.starting._is_terminal", lambda: True)
+    init(tmp_path / "f.csv", project=tmp_path / "p.toml")
+    last, shown = f"{2 * TABLE.iloc[-1].sum():,.0f}", capsys.readouterr().out
+    assert f"2) --where virus=b   Total has {last} on" in shown
+    assert re.search(rf"\nTotal .* {last}\n", shown)
+    text = (tmp_path / "p.toml").read_text()
+    assert 'where = { virus = "b" }  # as you said' in text
+    assert 'kind = "count"  # whole numbers' in text
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"where": {"my virus": ["a $b", 'c"']}}, {"aggregate": "sum", "days_summed": 14}, {"value": None, "case_id": ""}],
+)
+def test_an_option_that_a_question_gives_can_be_typed_as_it_is(monkeypatch, tmp_path, keys):
+    def caught(file, given, ask):
+        raise ProjectError(given)
+
+    monkeypatch.setattr("epiflow.onboarding.guess.guess_project", caught)
+    words = ["init", "f.csv", "--project", str(tmp_path / "p.toml"), *shlex.split(as_option(keys))]
+    assert CliRunner().invoke(app, words).exception.args == (keys,)

@@ -71,8 +71,8 @@ def test_a_row_of_units_is_left_out(tmp_path, units):
     (tmp_path / "f.csv").write_text(
         f"day,place,cases\n{units}\n" + "".join(f"2023-01-0{n},a,{n % 3}\n" for n in range(1, 8))
     )
-    guess = guess_project(tmp_path / "f.csv", None, None, None)
-    assert (guess.keys["date"], guess.keys["value"], guess.table.sum().item(), guess.faults) == ("day", "cases", 7, 0)
+    guess = guess_project(tmp_path / "f.csv")
+    assert (guess.keys["date"], guess.keys["value"], guess.periods.sum().item()) == ("day", "cases", 7)
 
 
 def test_a_division_by_zero_is_missing_and_dates_filled_in_ahead_are_left_out(tmp_path, caplog):

@@ -76,7 +76,7 @@ def test_a_dataframe_of_cases_is_counted():
 
 def test_numbers_of_cases_are_not_added_up_and_a_table_of_counts_is_not_counted(tmp_path):
     with pytest.raises(DataError, match="leave out `value`"):
-        initialised(tmp_path, CASES, day="onset_date", value="case_id")
+        initialised(tmp_path, CASES, date="onset_date", value="case_id")
     file = write_project(tmp_path, waves(30))
     file.write_text(file.read_text().replace('value = "n"', ""))
     with pytest.raises(DataError, match='"value" is missing'):
@@ -119,7 +119,7 @@ def test_init_asks_if_rows_may_be_cases_or_counts(tmp_path):
     rows = CASES[["case_id", "onset_date", "district", "ct_value"]].drop_duplicates(["onset_date", "district"])[:60]
     with pytest.raises(DataError, match="--value none"):
         keys_of(tmp_path, rows)
-    assert keys_of(tmp_path, rows, value="none") == (None, "district")
+    assert keys_of(tmp_path, rows, value=None) == (None, "district")
 
 
 @pytest.mark.parametrize("by", ["report_date", "onset_date"])

@@ -66,6 +66,6 @@ def test_the_report_speaks_of_months(new_project):
 
 def test_init_asks_whether_the_codes_of_one_year_are_months_or_weeks(tmp_path):
     rows = as_rows(TABLE.set_axis(MONTHS.strftime("%Y%m"))["201901":"201911"])
-    with pytest.raises(DataError, match='Add --date-format "%Y%m", "iso-week"'):
+    with pytest.raises(DataError, match=r'--date-format "%Y%m" +months: Total has 201 in November 2019'):
         initialised(tmp_path, rows)
     assert initialised(tmp_path, rows, date_format="%Y%m").frequency == "monthly"

@@ -28,7 +28,7 @@ def test_a_week_has_the_rolling_sum_of_its_last_day(tmp_path, name):
     ids=["days", "a misleading name", "rounded means", "means"],
 )
 def test_other_daily_values_are_no_rolling_sums(tmp_path, table, name):
-    assert initialised(tmp_path, as_rows(table).rename(columns={"n": name})).signal.days_summed is None
+    assert initialised(tmp_path, as_rows(table).rename(columns={"n": name}), kind="count").signal.days_summed is None
 
 
 def test_five_weeks_of_rolling_sums_are_enough_to_tell(tmp_path):

@@ -83,7 +83,7 @@ def test_columns_that_are_added_up_are_a_triangle_if_their_names_or_their_gaps_s
 
 def test_reports_that_may_add_or_replace_are_asked_about(tmp_path):
     rows = LONG.assign(n=np.where(LONG["day"] < WEEKS[4], CELLS["n"], CELLS["so_far"]))
-    with pytest.raises(DataError, match="Add --increments true, or false"):
+    with pytest.raises(DataError, match=r"--increments false +it replaces: Total has 180"):
         initialised(tmp_path, rows)
     assert initialised(tmp_path, rows, increments="false").signal.increments is False
     with pytest.raises(DataError, match=r"Nothing was stored\. Set increments = true"):

@@ -24,7 +24,7 @@ ROWS = as_rows(waves(40, list(NAMES))).assign(place_name=lambda rows: rows["plac
 
 def test_init_finds_the_names_beside_the_codes(tmp_path):
     ROWS.to_csv(tmp_path / "cases.csv", index=False)
-    keys = guess_project(tmp_path / "cases.csv", None, None, None).keys
+    keys = guess_project(tmp_path / "cases.csv").keys
     assert (keys["region"], keys["label"]) == ("place", "place_name")
 
 
@@ -76,7 +76,7 @@ def test_a_line_lists_few_mistyped_names_do_not_count(tmp_path):
     cases = ROWS.loc[ROWS.index.repeat(ROWS["n"] // 50), ["day", "place", "place_name"]].reset_index(drop=True)
     cases.loc[:2, "place_name"], cases.loc[len(cases) - 1, "place_name"] = "ANDALUSIA ", "Andalusia"
     cases.to_csv(tmp_path / "cases.csv", index=False)
-    write(guess_project(tmp_path / "cases.csv", None, None, "none"), tmp_path / "p.toml")
+    write(guess_project(tmp_path / "cases.csv", {"value": None}), tmp_path / "p.toml")
     plain.ingest(project := epiflow.load_project(tmp_path / "p.toml"))
     assert list(map(store_of(project).labels(), NAMES)) == list(NAMES.values())
 

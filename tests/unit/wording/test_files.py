@@ -9,8 +9,8 @@ import epiflow
 from epiflow.core.finding import Finding, Severity
 from epiflow.dataframes.reading import read_table
 from epiflow.errors import DataError, addressing
+from epiflow.onboarding.account import understood
 from epiflow.onboarding.guess import guess_project
-from epiflow.onboarding.project_file import understood
 from epiflow.wording import WORDINGS, files, models, treatments
 from tests import plain
 from tests.helpers import as_rows, waves, write_project
@@ -73,7 +73,8 @@ def test_a_files_name_survives_an_ambiguity(tmp_path, name):
     error = refusal_of_file(tmp_path, reports(falling=4), path=f"{name}.csv", signal='vintage = "issued"')
     assert str(error) == (
         f"{name}.csv: it is not clear whether a later report of a date adds to the earlier ones or replaces them.\n"
-        "Nothing was stored. Set increments = true, or false. Then run `epiflow ingest` again."
+        "Nothing was stored. Set increments = true if a has 110 on 2023-01-02, or false if it has 10. "
+        "Then run `epiflow ingest` again."
     )
 
 
@@ -92,21 +93,26 @@ def test_a_tables_names_survive_its_errors(name):
 def test_init_names_its_option_and_leaves_a_columns_name(tmp_path, name):
     (tmp_path / "f.csv").write_text(f"day,{name}\n2023-01-02,1.234\n2023-01-03,2.345\n")
     with pytest.raises(DataError) as caught:
-        guess_project(tmp_path / "f.csv", None, "day", name)
+        guess_project(tmp_path / "f.csv", {"date": "day", "value": name})
     assert f'"{name}" is "1.234"' in str(caught.value)
-    assert str(caught.value).endswith('Add --decimal "." or ",".')
+    assert str(caught.value).count("--decimal") == 2
 
 
 def test_init_says_what_it_understood_without_the_place_or_the_advice(tmp_path):
     (file := tmp_path / "Data Set 1.csv").write_text(reports(falling=20))
-    guess = guess_project(file, "place", "day", "n", vintage="issued")
-    assert understood(guess)["Understood"] == "Each report of a date is read as adding to the earlier ones."
+    guess = guess_project(file, {"region": "place", "date": "day", "value": "n", "vintage": "issued"})
+    assert (
+        understood(guess)["Report dates"] == "from issued (each report of a date is read as adding to the earlier ones)"
+    )
 
 
 def test_a_downloads_faults_are_the_publishers_to_correct():
-    fault = Finding("empty-region", Severity.ERROR, file="f.csv", line=2, details={"column": "epiflow ingest"})
+    fault = Finding(
+        "unreadable-vintage", Severity.ERROR, file="f.csv", line=2, details={"column": "epiflow ingest", "text": "x"}
+    )
     with addressing("download"):
         assert str(files.refusal([fault])) == (
-            'f.csv, line 2: "epiflow ingest" is empty.\nNothing was stored. Ask the publisher to correct those lines, '
+            'f.csv, line 2: "epiflow ingest" is "x", which is not a date.\n'
+            "Nothing was stored. Ask the publisher to correct those lines, "
             "or put a corrected copy at `path`. Then run `epiflow refresh` again."
         )

@@ -1,0 +1,127 @@
+"""The command that starts a project from a file."""
+
+import sys
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from epiflow.cli import options
+from epiflow.cli.next_steps import as_typed, show_next
+from epiflow.errors import AmbiguityError, ProjectError
+
+commands = typer.Typer()
+
+_COUNT_ROWS = "none"  # as --value
+
+
+@commands.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE|HUB", help="A table of values by date, or a hub's folder.")],
+    region: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The regions' column; region+age adds strata.")
+    ] = None,
+    day: Annotated[
+        str | None, typer.Option("--date", metavar="COLUMN", help="The dates' column, or year+week.")
+    ] = None,
+    value: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column to forecast; none counts the rows.")
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option("--kind", metavar="KIND", help="count, running-total, level or rate.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=TEXT", help="Read only such rows. It may be repeated.")
+    ] = None,
+    date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y, or iso-week.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="In which timestamps become days.")] = None,
+    inside: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, or the file in a zip.")] = None,
+    increments: Annotated[str | None, typer.Option(metavar="true|false", help="Whether later reports add up.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other key of a signal or a project.")
+    ] = None,
+    hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="Which of a hub's targets.")] = None,
+    project: options.ProjectFile = options.DEFAULT_PROJECT,
+) -> None:
+    """Write a project file for a data file or a hubverse hub, and show what was understood."""
+    from epiflow.cli.terminal import prepare_terminal
+    from epiflow.onboarding.account import last_periods, understood
+    from epiflow.onboarding.guess import guess_project
+    from epiflow.onboarding.hub_project import guess_hub_project
+    from epiflow.onboarding.project_file import require_new, write_project
+
+    prepare_terminal()
+    named = {"kind": kind, "date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
+    given = {key: text for key, text in named.items() if text} | _column_keys(region, day, value, where or ())
+    given |= _settings([*(settings or ()), *([f"increments={increments.lower()}"] if increments else ())])
+    if file.is_dir() and given:
+        raise ProjectError(f"{file} is read as a hub, which names its own columns. Give no option but --hub-target.")
+    if hub_target and not file.is_dir():
+        raise ProjectError(f"--hub-target goes with a hub's folder, and {file} is none.")
+    require_new(project)
+    ask = _ask if _is_terminal() else None
+    guess = guess_hub_project(file, hub_target) if file.is_dir() else guess_project(file, given, ask)
+    write_project(guess, project)
+    for title, text in understood(guess).items():
+        print(f"{title:<14}{text}")
+    print("\nThe last periods, to check against the publisher's:", *last_periods(guess), sep="\n")
+    place = "" if project == options.DEFAULT_PROJECT else f" --project {as_typed([str(project)])}"
+    print(f"\nWrote {project}. Correct there what is wrong above.")
+    first = (f"ingest --allow-shorter{place}", "the releases that are cut short")
+    show_next(None, first if guess.is_shortened else (f"forecast{place}", "a forecast"))
+
+
+def _column_keys(region: str | None, day: str | None, value: str | None, where: Sequence[str]) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    if region:
+        keys["region"], *strata = region.split("+")
+        keys |= {"strata": dict.fromkeys(strata, "")} if strata else {}
+    if day:
+        keys["date"] = day.split("+") if "+" in day else day
+    if value:
+        keys["value"] = None if value == _COUNT_ROWS else value
+    for column, text in _pairs(where, "--where", "age=all"):
+        keys.setdefault("where", {}).setdefault(column, []).append(text)
+    return keys
+
+
+def _settings(texts: Sequence[str]) -> dict[str, Any]:
+    """A value is TOML, or else a text."""
+    keys = {}
+    for key, text in _pairs(texts, "--set", "aggregate=sum"):
+        try:
+            keys[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            keys[key] = text
+    return keys
+
+
+def _pairs(texts: Sequence[str], option: str, example: str) -> list[tuple[str, str]]:
+    for text in texts:
+        if "=" not in text:
+            raise ProjectError(f'{option} is "{text}", and should be like {example}.')
+    return [(name.strip(), text.strip()) for name, _, text in (each.partition("=") for each in texts)]
+
+
+def _is_terminal() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stdout.isatty())
+
+
+def _ask(error: AmbiguityError) -> Mapping[str, Any]:
+    from epiflow.meaning.questions import listed
+    from epiflow.wording import describe
+
+    details = error.findings[-1].details
+    choices = [each | {"option": f"{number}) {each['option']}"} for number, each in enumerate(details["choices"], 1)]
+    print(describe(error.findings[-1]), *listed(choices, len(choices)), sep="\n")
+    numbers = {str(number): each for number, each in enumerate(choices, 1)}
+    try:
+        while (answer := input(f"Which one (1 to {len(choices)})? ").strip()) not in numbers:
+            pass
+    except EOFError:
+        raise error from None
+    print()
+    return dict(numbers[answer]["keys"])

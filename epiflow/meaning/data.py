@@ -1,0 +1,151 @@
+"""The table that is to be understood: a file's, or a DataFrame."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import pandas as pd
+
+from epiflow.meaning.columns import Columns, share
+from epiflow.meaning.reading import Choice, Doubt, Reading
+from epiflow.project.signals import SHEET, Signal, Source
+from epiflow.sources.cells import fold, stacked, used
+from epiflow.sources.dates import is_period
+from epiflow.sources.files import File
+from epiflow.sources.headers import FileTable, tables_in
+from epiflow.sources.numbers import is_number
+from epiflow.sources.tables import FrameTable, Table, as_texts
+
+_COLUMN_KEYS = ("region", "date", "value", "vintage", "within", "label", "case_id", "strata", "where", "exclude")
+_DATED_COLUMNS = 3  # of a table with a column per date: so many are read to understand it
+
+
+class Data(Protocol):
+    label: str
+    path: str
+    header: list[str]
+    is_frame: bool
+
+    def columns(self, reading: Reading) -> Columns | None:
+        """None if there is nothing to decide about them."""
+        ...
+
+    def tables(self, signal: Signal) -> Sequence[Table]: ...
+
+
+class FileData:
+    """A file, which is parsed once however many readings are tried.
+
+    Attributes:
+        header: all the column names, of the tables that were last asked for.
+    """
+
+    is_frame = False
+
+    def __init__(self, file: File) -> None:
+        self.label, self.path = file.label, str(file.path)
+        self.header: list[str] = []
+        self._file = file
+        self._opened: dict[str | None, list[FileTable]] = {}
+        self._columns: dict[str | None, Columns] = {}
+
+    def columns(self, reading: Reading) -> Columns:
+        inside = reading.keys.get("inside")
+        if inside not in self._opened:
+            source = Source(inside=inside, encoding=reading.keys.get("encoding"))
+            self._opened[inside] = tables_in(self._file, source, reading.columns(*_COLUMN_KEYS))
+        if len(self._opened[inside]) > 1 and "*" not in (inside or ""):
+            self._choose_sheets(reading, self._opened[inside])
+            return self.columns(reading)
+        tables = self._opened[inside] = _most_alike(self._opened[inside])
+        self.header = tables[0].names
+        if inside not in self._columns:
+            for table in tables if len(tables) > 1 else ():
+                table.with_partition({SHEET: self._sheet_of(table)})
+            self._columns[inside] = Columns(stacked(list(map(_cells_of, tables))), reading.keys.get("decimal"))
+        for key in filter(reading.keys.get, _COLUMN_KEYS):
+            reading.keys[key] = _as_in(tables[0], reading.keys[key])
+        return self._columns[inside]
+
+    def tables(self, signal: Signal) -> list[FileTable]:
+        for table in self._opened[signal.inside]:
+            table.personal = signal.is_line_list
+        return self._opened[signal.inside]
+
+    def _choose_sheets(self, reading: Reading, tables: list[FileTable]) -> None:
+        alike = _most_alike(tables)
+        if len(alike) == len(tables) and "inside" not in reading.given:
+            self._opened["*"] = tables
+            reading.decide("inside", "*", f"its {len(tables)} sheets have the same columns")
+            return
+        together = [Choice({"inside": "*"}, "those with the same columns")] if len(alike) > 1 else []
+        raise Doubt("which sheet to read", together + [Choice({"inside": self._sheet_of(each)}) for each in tables])
+
+    def _sheet_of(self, table: Table) -> str:
+        return table.label.removeprefix(self.label)[2:]
+
+
+class FrameData:
+    """A DataFrame, whose columns of dates, regions and values the caller has named."""
+
+    is_frame = True
+
+    def __init__(self, label: str, frame: pd.DataFrame) -> None:
+        self.label = self.path = label
+        self.header: list[str] = []
+        self._frame = frame
+
+    def columns(self, reading: Reading) -> Columns | None:
+        named = set(map(fold, reading.columns("region", "date", "value", "vintage")))
+        keys = [name for name in self._frame if fold(name) in map(fold, reading.columns("region", "date"))]
+        is_plain = named.issuperset(map(fold, self._frame)) and self._frame[keys].notna().all(axis=None)
+        if is_plain or reading.keys.get("wide"):
+            return None
+        table = FrameTable(self.label, self._frame, Signal.model_validate({"path": self.path, "wide": "dates"}))
+        for key in filter(reading.keys.get, _COLUMN_KEYS):
+            reading.keys[key] = _as_in(table, reading.keys[key])
+        columns = {name: as_texts(own) for name, (_, own) in zip(table.names, self._frame.items(), strict=True)}
+        return Columns(pd.DataFrame(columns), reading.keys.get("decimal"))
+
+    def tables(self, signal: Signal) -> list[FrameTable]:
+        return [FrameTable(self.label, self._frame, signal)]
+
+
+def dated_names(header: Sequence[str]) -> list[str]:
+    """Those of a header that has a column per date, and otherwise none."""
+    periods = [name for name in header if is_period(name)]
+    return periods if len(periods) > 2 and (len(periods) > len(header) / 2 or not periods[0].isdecimal()) else []
+
+
+def _most_alike(tables: Sequence[FileTable]) -> list[FileTable]:
+    """The largest set with the same columns, but for those of dates."""
+    shapes = [frozenset(table.names) - {"", SHEET, *dated_names(table.names)} for table in tables]
+    [(usual, _)] = Counter(shapes).most_common(1)
+    return [table for table, shape in zip(tables, shapes, strict=True) if shape == usual]
+
+
+def _cells_of(table: FileTable) -> pd.DataFrame:
+    """The first rows show which columns tell the table from the notes below it."""
+    names, dated = table.names, dated_names(table.names)
+    places = [at for at, name in enumerate(names) if name and names.count(name) == 1]
+    if dated:
+        places = [at for at in places if at < names.index(dated[0]) or names[at] == SHEET]
+        values = [names.index(name) for name in dated[-_DATED_COLUMNS:]]
+        cells = table.read([*places, *values], [], values)
+        return pd.DataFrame({names[at]: used(cells[at]) for at in places}, cells.index)
+    sample = pd.DataFrame([row for row in table.sample if len(row) >= len(names) - 2], dtype="str").fillna("")
+    sample = sample.apply(lambda cells: cells.str.strip()).iloc[:, : len(names)]
+    numbers = [at for at in sample if share(sample[at], is_number) > 0.8]
+    dates = [at for at in sample if share(sample[at], is_period) > 0.8]
+    dates = [at for at in dates if at not in numbers] or dates or numbers[:1]
+    cells = table.read(range(len(names)), dates, [at for at in numbers if at not in dates])
+    return pd.DataFrame({names[at]: used(cells[at]) for at in places})
+
+
+def _as_in(table: Table, named: Any) -> Any:
+    """A key's names of columns, as the table spells them."""
+    if isinstance(named, dict):
+        return {_as_in(table, name): each for name, each in named.items()}
+    if isinstance(named, list | tuple):
+        return [_as_in(table, name) for name in named]
+    return named if named in ("delays", "filename") else table.names[table.place(str(named))]

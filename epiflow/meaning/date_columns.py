@@ -1,0 +1,208 @@
+"""Which columns date the values, and which their reports."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import epiweeks
+import numpy as np
+import pandas as pd
+
+from epiflow.core.calendar import MONTHLY, WEEKDAYS, WEEKLY
+from epiflow.errors import DataError, option
+from epiflow.meaning.calendars import SEVERAL_WEEKS
+from epiflow.meaning.columns import Columns, share
+from epiflow.meaning.reading import Choice, Doubt, Reading, Role
+from epiflow.meaning.words import DATE, DAY, DELAY, END, MONTH, REGION, RELEASE, REPORT, SEASON, START, WEEK, YEAR, says
+from epiflow.project.signals import SHEET
+from epiflow.sources.cells import fold
+from epiflow.sources.dates import YEARS, is_date, is_period, is_week, parse_dates
+from epiflow.sources.eras import in_common_era
+from epiflow.sources.numbers import is_number
+from epiflow.sources.shapes.triangles import are_delays
+from epiflow.sources.weeks import LAST_WEEK, year_and_week
+
+_MOSTLY = 0.8
+_PERIOD_DAYS = (1, 7, 14, 28, 29, 30, 31, 365, 366)
+_FORMATTED = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")  # a date, if of no calendar that is read
+
+
+class _Bounds(NamedTuple):
+    """The columns of each period's first and last day, and by row its `days`, counting both."""
+
+    start: str
+    end: str
+    days: pd.Series
+
+
+def decide_dates(reading: Reading, columns: Columns) -> None:
+    """Sets `date`, and for a week what it stands for."""
+    if bounds := _period_bounds(columns):
+        _require_one_length(columns, bounds)
+        _decide_from_bounds(reading, bounds)
+    elif not reading.given.keys() & {"date", "first_date"}:
+        dates = _date_columns(columns)
+        example = "-".join(columns[name].iloc[-1] for name in dates)
+        reading.decide("date", dates if len(dates) > 1 else dates[0], f'such as "{example}"')
+    dates = reading.columns("date")
+    if len(dates) == 1 and (numbers := _mmwr_numbers(columns, dates[0])):
+        reading.decide("week_dated", "start", f"each date is the Sunday on which the week in {numbers} begins")
+    named = reading.columns("date", "value", "vintage", "region", "strata")
+    for name in (name for name in columns.names if name not in named):
+        if (bounds and name in (bounds.start, bounds.end)) or _is_part_of_date(columns, name, dates):
+            reading.roles[name] = Role.IGNORED
+
+
+def _decide_from_bounds(reading: Reading, bounds: _Bounds) -> None:
+    """An end that is the next period's start is no date of this one."""
+    is_exclusive = (
+        bounds.days.isin(_PERIOD_DAYS).mean() < _MOSTLY or (bounds.days == 32).any()
+    )  # after a month of 31 days
+    evidence = f"each row is for the period from {bounds.start} to {bounds.end}"
+    reading.decide("date", bounds.start if is_exclusive else bounds.end, evidence)
+    days = int(bounds.days.median()) - is_exclusive
+    if days in SEVERAL_WEEKS and bounds.days.nunique() == 1:
+        reading.decide("days_summed", days, evidence)
+    if reading.keys["date"] == bounds.start and days in (WEEKLY.days, *SEVERAL_WEEKS) and bounds.days.nunique() == 1:
+        reading.decide("week_dated", "start", evidence)
+
+
+def may_date_reports(column: pd.Series) -> bool:
+    name = str(column.name)
+    if says(name, DELAY) and not re.search(r"\d", name):
+        return are_delays(column)
+    is_dated = share(column, is_period) >= 0.9
+    return is_dated and (share(column, is_number) <= 0.9 or says(name, REPORT))
+
+
+def decide_vintage(reading: Reading, columns: Columns, labels: Sequence[str], reports: Sequence[str]) -> None:
+    """Where a series has several rows for a date, the one of `reports` that tells them apart."""
+    key = [*reading.columns("date"), *labels]
+    if (
+        "vintage" in reading.keys
+        or reading.is_frame
+        or not (splitting := [n for n in reports if columns.splits(n, key)])
+    ):
+        return
+    best = min(splitting, key=lambda name: (not says(name, RELEASE), not says(name, REPORT)))
+    reading.decide("vintage", best, "a date has a row for each of several report dates")
+
+
+def _date_columns(columns: Columns) -> list[str]:
+    def holding(test: Callable[[str], object]) -> list[str]:
+        found = [name for name in columns.names if name != SHEET and share(columns[name], test) > _MOSTLY]
+        return [name for name in found if not says(name, RELEASE)] or [name for name in found if says(name, RELEASE)]
+
+    def spelt(names: list[str]) -> list[str]:
+        """A count can pass for Excel's serial number of a day, or for a month's code."""
+        return [name for name in names if share(columns[name], is_number) < 0.5 or says(name, f"{DATE}|{MONTH}|{WEEK}")]
+
+    days = holding(lambda text: is_date(text) or _FORMATTED.fullmatch(text))
+    periods = holding(is_period)
+    periods = [name for name in periods if not says(name, SEASON)]
+    own = [names for names in (spelt(days), spelt(periods)) if names and not says(names[0], RELEASE)]
+    if not own and (parts := _date_parts(columns)):
+        return parts
+    dated = next(filter(None, [*own, spelt(days), periods]), [])
+    for narrower in (
+        lambda name: not says(name, REPORT),
+        lambda name: columns.distinct([name]) > 1,
+        lambda name: fold(name) in DATE.split("|"),
+    ):
+        dated = list(filter(narrower, dated)) or dated
+    if not dated:
+        names = ", ".join(f'"{name}"' for name in columns.names[:15])
+        raise DataError(f"No column seems to hold dates. Name it with {option('date')}: {names}.")
+    if len(dated) > 1:
+        raise Doubt("which column has the dates", [Choice({"date": name}) for name in dated])
+    return dated
+
+
+def _date_parts(columns: Columns) -> list[str]:
+    """A year with a week or a month, or with a month and a day: by their names, or else as neighbours."""
+
+    def named(words: str) -> str | None:
+        return next((name for name in columns.names if says(name, words) and not says(name, RELEASE)), None)
+
+    years = [name for name in columns.names if share(columns[name], _is_year) > _MOSTLY]
+    year = next((name for name in years if says(name, YEAR)), named(f"{SEASON}|{YEAR}")) or next(iter(years), None)
+    month, day, week = map(named, (MONTH, DAY, WEEK))
+    if year and month and day:
+        return [year, month, day]
+    if year and (part := week or month) and part != year:
+        return [year, part]
+    if not years:
+        return []
+    following = columns.names[columns.names.index(years[0]) + 1 :][:2]
+    numbers = columns.sample_numbers(following)
+    highest = numbers.max().where((numbers % 1 == 0).all()).tolist()
+    if len(highest) == 2 and highest[0] <= MONTHLY.per_year and highest[1] in range(28, 32):
+        return [years[0], *following]
+    return [years[0], following[0]] if highest and highest[0] <= LAST_WEEK else []
+
+
+def _period_bounds(columns: Columns) -> _Bounds | None:
+    names = [name for name in columns.names if share(columns[name], is_date) > _MOSTLY and not says(name, RELEASE)]
+    names = [name for name in names if not columns.is_numeric(name) or says(name, DATE)]
+    for start, end in combinations(names, 2):
+        are_named = says(start, START) and says(end, END)
+        if says(end, REPORT) and not are_named:
+            continue
+        try:
+            lengths = (parse_dates(columns[end], "") - parse_dates(columns[start], "")).dt.days + 1
+        except DataError:
+            continue
+        lengths = lengths.dropna()
+        if (lengths.isin(_PERIOD_DAYS) | (are_named & (lengths - 1).isin(_PERIOD_DAYS))).mean() > _MOSTLY:
+            return _Bounds(start, end, lengths)
+    return None
+
+
+def _require_one_length(columns: Columns, bounds: _Bounds) -> None:
+    """Weeks, months and years cannot be one series."""
+    start, end, lengths = bounds
+    nouns = pd.cut(lengths, [0, 2, 8, 15, 32, np.inf], labels=["day", "week", "fortnight", "month", "year"]).dropna()
+    counts = nouns.value_counts()
+    if counts.iloc[1] <= min(2, len(nouns) / 50):  # an odd period or two
+        return
+    others = [name for name in columns.names if name not in (start, end)]
+    for name in sorted(others, key=lambda name: (says(name, REGION), columns.distinct([name]))):
+        by_level = nouns.groupby(columns[name], observed=True)
+        if columns.distinct([name]) < len(columns) / 3 and by_level.nunique().max() == 1:
+            levels = by_level.first().astype("str").reset_index(name="noun").groupby("noun")[name].agg(list)
+            choices = [Choice({"where": {name: levels[noun]}}, f"by {noun}") for noun in counts.index[counts > 0]]
+            raise Doubt(f'which "{name}" to read, as the periods differ in length', choices)
+
+
+def _mmwr_numbers(columns: Columns, date: str) -> str | None:
+    """The column that numbers weeks as MMWR does, and not as ISO does, if the dates are those weeks' Sundays."""
+    numbered = [name for name in columns.names if name != date and (says(name, WEEK) or is_week(columns[name].iloc[0]))]
+    if not numbered:
+        return None
+    first = columns.cells[[date, *numbered]].drop_duplicates(date)
+    try:
+        days = parse_dates(first[date], "").dropna()
+    except DataError:
+        return None
+    if days.empty or (days.dt.day_of_week != WEEKDAYS.index("sunday")).any():
+        return None
+    by_mmwr = [epiweeks.Week.fromdate(day).week for day in days.dt.date]
+    by_iso = days.dt.isocalendar()["week"].tolist()
+    return next((name for name in numbered if list(map(_week_in, first[name][days.index])) == by_mmwr != by_iso), None)
+
+
+def _week_in(text: str) -> int | None:
+    numbers = year_and_week(text)
+    return numbers[1] if numbers else int(text) if text.isdecimal() else None
+
+
+def _is_part_of_date(columns: Columns, name: str, dates: Sequence[str]) -> bool:
+    """Whether it says again what the date does, as a year or a week's number does."""
+    is_named = says(name, rf"^(epi|iso|mmwr|cal\w*)? ?({YEAR}|{SEASON}|{MONTH}|{WEEK}|day)( ?(no|num|number))?$")
+    is_coded = share(columns[name], is_week) == 1 and not says(name, REPORT)
+    return (is_named or is_coded) and not columns.splits(name, dates)
+
+
+def _is_year(text: str) -> bool:
+    return len(text) == len("2024") and text.isdecimal() and int(in_common_era(text)) in YEARS

@@ -1,0 +1,162 @@
+"""The kind of the measure. Arithmetic outranks the look of the values, and that outranks words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.hierarchy import ALL, Hierarchy
+from epiflow.core.structure import Structure
+from epiflow.meaning.arithmetic import are_whole
+from epiflow.meaning.reading import Choice, Doubt, Reading
+from epiflow.meaning.words import CASES, COUNTED, LEVEL, NEW, RATE, RUNNING, SMOOTHED, says
+from epiflow.project.signals import RUNNING_TOTAL
+from epiflow.sources.shapes.running import Running
+from epiflow.sources.shapes.strata import names_all
+
+_COUNT = Choice({"kind": "count"}, "new in each period, and adding up")
+_RUNNING_TOTAL = Choice({"kind": RUNNING_TOTAL}, "each includes all earlier ones")
+_LEVEL = Choice({"kind": "level"}, "those present at a time, as in beds")
+_RATE = Choice({"kind": "rate"}, "a rate or a share, which does not add up")
+_FEWEST = 10  # rises in a row, or gaps, that are news
+_SMALL = 3  # a count beside which 0 is likely
+_MOSTLY = 0.8
+
+
+class Axis(NamedTuple):
+    """The values with a column for each region, or for each level of one stratum, and which are totals."""
+
+    table: pd.DataFrame
+    structure: Structure
+
+
+class Values(NamedTuple):
+    """The `table` of dates by series, its `axes`, how `running` it looks, and whether its cells have a % sign."""
+
+    table: pd.DataFrame
+    axes: Sequence[Axis]
+    running: Running
+    is_percent: bool
+
+
+def decide_kind(reading: Reading, values: Values) -> None:
+    table, axes, running, is_percent = values
+    if "kind" in reading.given or (reading.is_frame and reading.given.get("aggregate") == "mean"):
+        return
+    name = _all_names(reading)
+    may_be_rate = reading.keys.get("aggregate") != "sum"
+    if may_be_rate and (evidence := "the cells have a % sign" if is_percent else _why_rate(reading, table, axes)):
+        reading.decide("kind", "rate", evidence)
+        if says(name, RUNNING) and running:
+            reading.decide("cumulative", True, "by its name, and the values hardly ever fall")
+    elif evidence := _why_running(reading, table, running):
+        reading.decide("kind", RUNNING_TOTAL, evidence)
+    elif reading.given.get("cumulative"):
+        return
+    elif says(name, LEVEL) and not says(name, f"{NEW}|admis|admit"):
+        reading.decide("kind", "level", "by its name")
+    elif evidence := _why_count(reading, table, axes):
+        if not reading.is_frame:
+            reading.decide("kind", "count", evidence)
+    elif not reading.is_frame or _are_added(reading, table):
+        doubt = Doubt("what the values are, as they need not add up", [_RATE, _COUNT])
+        reading.presume(doubt, 'The values are added up as counts. Set kind="count" to say so, or else "rate".')
+
+
+def named_as_rate(reading: Reading) -> str | None:
+    """What says that the values are rates, before they are read."""
+    if reading.ratio:
+        return f"it is {reading.ratio}"
+    if any(says(name, RATE) for name in reading.columns("value")):
+        return "by its name"
+    return next((f'{name} is "{text}"' for name, text in reading.descriptions.items() if says(text, RATE)), None)
+
+
+def doubt_absent_rows(reading: Reading, table: pd.DataFrame, rows: int) -> None:
+    """Of counts in so many `rows`: many are absent beside small ones, although the file does write some zeros."""
+    if reading.keys.get("kind") != "count" or table.notna().all(axis=None):
+        return
+    beside = np.minimum(table.ffill(), table.bfill()).where(table.isna()).to_numpy()
+    gaps, is_small = int((beside >= 0).sum()), beside <= _SMALL
+    are_empty_cells = 2 * (rows - table.count().sum()) > gaps
+    runs = (is_small[1:] & ~is_small[:-1]).sum()
+    if runs >= _FEWEST / 2 and is_small.sum() >= _MOSTLY * gaps and not are_empty_cells:
+        choices = [Choice({"omitted_zeros": True}, "they are 0"), Choice({"omitted_zeros": False}, "they are unknown")]
+        raise Doubt(f"what the {gaps:,} absent rows mean, which lie beside small counts", choices)
+
+
+def _why_rate(reading: Reading, table: pd.DataFrame, axes: Sequence[Axis]) -> str | None:
+    if reading.ratio:
+        return named_as_rate(reading)
+    if _has_sum(axes):
+        return None
+    if any(_has_total_among_parts(axis.table) for axis in axes):
+        return "the file's total lies among its parts"
+    if reading.given.get("aggregate") == "mean":
+        return "its rows are averaged"
+    if not are_whole(table) and says(_all_names(reading), "incid"):
+        return "an incidence with fractions"
+    is_plain_count = _is_named_as_count(reading) and are_whole(table)
+    return None if is_plain_count else named_as_rate(reading)
+
+
+def _why_count(reading: Reading, table: pd.DataFrame, axes: Sequence[Axis]) -> str | None:
+    """None if they could as well be rates."""
+    if _has_sum(axes):
+        return "some regions are sums of others"
+    if reading.keys.get("aggregate") == "sum":
+        return "its rows are added up"
+    if says(_all_names(reading), SMOOTHED) and _is_named_as_count(reading):
+        return "by its name"
+    has_mean = any(axis.structure.mean for axis in axes) and not _is_named_as_count(reading)
+    return "whole numbers" if are_whole(table) and not has_mean else None
+
+
+def _why_running(reading: Reading, table: pd.DataFrame, running: Running) -> str | None:
+    """Raises a `Doubt` where the values might as well be a count or a level that grows."""
+    if reading.given.keys() & {"cumulative", "days_summed"} or not running:
+        return None
+    name = _all_names(reading)
+    if says(name, RUNNING) or (says(name, "total") and running >= Running.LIKELY and not says(name, f"{NEW}|{LEVEL}")):
+        return "by its name, and the values hardly ever fall"
+    if running is Running.SURE and not says(name, f"{NEW}|{LEVEL}|patient|hospital|icu"):
+        reading.tell('The values hardly ever fall, and are read as running totals. If they are not, set kind="count".')
+        return f"the values hardly ever fall from {table.index[0].date()} on"
+    doubt = Doubt("what the values are, as they hardly ever fall", [_RUNNING_TOTAL, _COUNT, _LEVEL])
+    if running >= (Running.SURE if says(name, f"{NEW}|{LEVEL}") else Running.LIKELY):
+        raise doubt
+    if len(table) >= _FEWEST and not says(name, f"{NEW}|{LEVEL}"):
+        reading.presume(doubt, 'The values hardly ever fall. If they are running totals, set kind="running-total".')
+    return None
+
+
+def _has_sum(axes: Sequence[Axis]) -> bool:
+    """Of regions. Shares of one whole add up over a stratum too."""
+    regions = axes[0].structure
+    return bool(regions.total or regions.subtotals)
+
+
+def _has_total_among_parts(by_name: pd.DataFrame) -> bool:
+    """Whether one that is named as a total is mostly below its largest part."""
+    total = next((name for name in by_name if name == ALL or names_all(name)), None)
+    if total is None:
+        return False
+    parts = by_name.drop(columns=total)
+    is_below = (by_name[total] < parts.max(axis=1))[(by_name[total] > 0) & (parts.count(axis=1) > 1)]
+    return len(is_below) > 2 and bool(is_below.mean() > _MOSTLY)
+
+
+def _are_added(reading: Reading, table: pd.DataFrame) -> bool:
+    totals = Hierarchy(reading.keys.get("total"), reading.columns("strata")).totals(table.columns)
+    return any(name not in table and len(parts) > 1 for name, parts in totals.items())
+
+
+def _is_named_as_count(reading: Reading) -> bool:
+    """Unlike "value" or "incidence", which are said of rates too."""
+    name = " ".join(reading.columns("value"))
+    return says(name, f"{CASES}|{COUNTED}") and not says(name, f"{RATE}|value|valor|wert|incid")
+
+
+def _all_names(reading: Reading) -> str:
+    return " ".join([*reading.columns("value"), *reading.descriptions.values()])

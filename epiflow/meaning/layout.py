@@ -1,0 +1,122 @@
+"""The roles of a table's columns, in the order in which they can be told."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from epiflow.meaning.columns import Columns, is_missing, is_running_number, share
+from epiflow.meaning.data import dated_names
+from epiflow.meaning.date_columns import decide_dates, decide_vintage, may_date_reports
+from epiflow.meaning.line_lists import decide_line_list
+from epiflow.meaning.measures import decide_value, measures_among
+from epiflow.meaning.reading import Reading, Role
+from epiflow.meaning.series import decide_series
+from epiflow.meaning.words import INDICATOR, says
+from epiflow.project.signals import DELAYS, SHEET, as_list, names_delays
+from epiflow.sources.cells import holds
+from epiflow.sources.dates import is_date
+from epiflow.sources.numbers import is_number
+from epiflow.sources.shapes.triangles import has_blank_corner
+from epiflow.sources.tables import among, filled_down
+
+_MERGED = 0.4  # share of a column's cells, at least, that merging leaves empty
+_SHORTEST_RUN = 2
+
+
+def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) -> None:
+    """Sets the keys that name columns, and those that choose rows."""
+    columns = _unmerged(reading, columns)
+    dated = [] if "value" in reading.given else dated_names(header)
+    if dated:
+        _decide_dated_columns(reading, _selected(reading, columns), dated)
+        return
+    if not reading.given.get("value") and not reading.given.get("wide") and decide_line_list(reading, columns):
+        return
+    columns = _selected(reading, columns)
+    decide_dates(reading, columns)
+    dates = reading.columns("date")
+    others = [name for name in columns.names if name not in (*dates, *reading.roles)]
+    reports = [name for name in others if name not in reading.columns("value") and may_date_reports(columns[name])]
+    others = [name for name in others if name not in (*reports, *reading.columns("vintage"))]
+    labels, measures = measures_among(reading, columns, others)
+    if "value" not in reading.given and (delays := _delay_columns(columns, others)):
+        reading.decide("value", delays, "a column for each delay")
+        reading.decide("vintage", DELAYS, "the value columns are named for delays")
+    labels = [name for name in labels if name not in reading.columns("value")]
+    decide_vintage(reading, columns, labels, reports)
+    decide_value(reading, columns, measures, labels)
+    decide_series(reading, columns, labels)
+    _note_descriptions(reading, columns, labels)
+
+
+def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[str]) -> None:
+    """They are named for dates, or for report dates if the rows have dates of their own."""
+    dates = [name for name in columns.names if share(columns[name], is_date) > 0.9 > share(columns[name], is_number)]
+    dates = [name for name in dates if columns.distinct([name]) > len(dated) / 4]
+    if dates:
+        reading.decide("date", dates[0], "it holds dates")
+    reading.decide("wide", "vintages" if dates else "dates", f"the columns are named {dated[0]} to {dated[-1]}")
+    labels = [name for name in columns.names if name not in (*dates, SHEET) and not is_running_number(columns[name])]
+    decide_series(reading, columns, [name for name in labels if share(columns[name], _has_decimals) < 0.5])
+    _note_descriptions(reading, columns, labels)
+
+
+def _unmerged(reading: Reading, columns: Columns) -> Columns:
+    """A column whose cells were merged has a text only in the first row of each run, and its runs fill the table."""
+    merged = []
+    for name in columns.names if "fill_down" not in reading.given else ():
+        column = columns[name]
+        if "" not in column.cat.categories or column.iloc[0] == "" or not _has_whole_runs(columns, name):
+            continue
+        given = column[column != ""].cat.codes.to_numpy()
+        if (given[1:] != given[:-1]).all() and (not columns.is_numeric(name) or name in columns.names[:-2]):
+            merged.append(name)
+    if merged:
+        reading.decide("fill_down", merged, "a text stands only in the first of its rows, as where cells are merged")
+    if not (names := reading.columns("fill_down")):
+        return columns
+    return Columns(columns.cells.assign(**{name: filled_down(columns[name]) for name in names})).rows(
+        np.ones(len(columns), bool)
+    )
+
+
+def _has_whole_runs(columns: Columns, name: str) -> bool:
+    """Whether most of the column is empty, in runs of much the same length. Notes and missing values are not."""
+    starts = np.flatnonzero(columns[name] != "")
+    runs = np.diff(starts, append=len(columns))
+    is_even = (runs >= max(_SHORTEST_RUN, np.median(runs) / 4)).mean() > 0.7
+    return bool(is_even and len(starts) <= (1 - _MERGED) * len(columns))
+
+
+def _selected(reading: Reading, columns: Columns) -> Columns:
+    """The rows that the user has chosen. If that leaves none, the reader will say why."""
+    kept = np.ones(len(columns), bool)
+    for key, is_wanted in (("where", True), ("exclude", False)):
+        for name, texts in reading.given.get(key, {}).items():
+            own = next((each for each in reading.columns(key) if among([name])(each)), name)
+            if own in columns.names:
+                kept &= holds(columns[own], among(list(map(str, as_list(texts))))) == is_wanted
+    return columns.rows(kept) if kept.any() and not kept.all() else columns
+
+
+def _delay_columns(columns: Columns, names: Sequence[str]) -> list[str]:
+    """Those of a wide reporting triangle: by their names, or by their numbers and its empty corner."""
+    numbered = [name for name in names if re.search(r"\d", name)]
+    blanks = [int(is_missing(columns[name]).sum()) for name in numbered[:3]]
+    first = [int(re.findall(r"\d+", name)[0]) for name in numbered[:3]]
+    in_order = first in ([0, 1, 2], [1, 2, 3]) and has_blank_corner(blanks)
+    return numbered if in_order or names_delays(numbered) else []
+
+
+def _note_descriptions(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:
+    """A text that every row has may say what the values are."""
+    for name in labels:
+        if columns.distinct([name]) == 1 and reading.role_of(name) in (Role.IGNORED, Role.FILTER):
+            reading.descriptions[name] = columns[name].iloc[0]
+            if says(name, INDICATOR):
+                reading.roles[name] = Role.MEASURE_NAME
+
+
+def _has_decimals(text: str) -> bool:
+    return bool(re.fullmatch(r"-?\d+[.,]\d+", text))

@@ -1,0 +1,150 @@
+"""A doubt as a question: each reading with its exact option, and the last value that it gives."""
+
+import json
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiflow.core.finding import Finding, Severity
+from epiflow.core.panel import Panel
+from epiflow.errors import AmbiguityError, EpiflowError, phrase
+from epiflow.meaning.reading import Choice, Doubt, Keys
+from epiflow.project.signals import as_list
+from epiflow.wording import describe
+from epiflow.wording.files import clause
+
+OPTIONS = ("region", "date", "value", "date_format", "decimal", "timezone", "inside", "increments", "kind")  # of `init`
+_MOST_SHOWN = 30  # choices
+_KEYWORDS = {"vintage": "as_of"}
+
+
+class Preview(NamedTuple):
+    """A choice with the `periods` that it gives, or its `error`. It has neither if it was not tried."""
+
+    choice: Choice
+    periods: Panel | None = None
+    error: EpiflowError | None = None
+
+    def agrees_with(self, other: "Preview") -> bool:
+        assert self.periods and other.periods
+        return self.periods.to_frame().equals(other.periods.to_frame())
+
+    @property
+    def result(self) -> str:
+        if self.error:
+            return f"cannot be read: {str(self.error).splitlines()[0]}"
+        if not (self.periods and (last := self.periods.last_known_date)):
+            return ""
+        values = self.periods.until(last).to_frame().iloc[-1].dropna()
+        regions = values[[name for name in values.index if self.periods.hierarchy.region(name) == name]]
+        total = self.periods.hierarchy.total
+        name = total if total in values else (values if regions.empty else regions).idxmax()
+        when = {"day": f"on {last.date()}", "week": f"in the week to {last.date()}", "month": f"in {last:%B %Y}"}
+        who = f"{name} has " if len(self.periods.series) > 1 else ""
+        return f"{who}{figure(values[name])} {when[self.periods.calendar.noun]}"
+
+
+def figure(value: float) -> str:
+    """As published, or to six digits."""
+    return "-" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
+def doubt_in(findings: Sequence[Finding]) -> Doubt | None:
+    """The readings of a table that the reader or the checks have refused, if it is for want of a key."""
+    if len(findings) != 1:
+        return None
+    [finding] = findings
+    marks = [Choice({"decimal": ","}, "a point groups thousands"), Choice({"decimal": "."}, "a point marks decimals")]
+    choices = {
+        "ambiguous-number": marks,
+        "shortened-thousands": marks,
+        "ambiguous-date-order": [Choice({"date_format": each}) for each in finding.details.get("formats", ())],
+        "ambiguous-increments": [Choice({"increments": False}, "it replaces"), Choice({"increments": True}, "it adds")],
+    }.get(finding.kind)
+    if choices:
+        return Doubt(clause(finding), choices, is_of_form=True, cause=finding)
+    if has_replicates(findings):
+        about = f"each date has {finding.details['rows_each']} rows, and no column tells them apart"
+        merges = [Choice({"aggregate": "sum"}, "they add up"), Choice({"aggregate": "mean"}, "they measure one thing")]
+        return Doubt(about, merges, cause=finding)
+    return None
+
+
+def has_replicates(findings: Sequence[Finding]) -> bool:
+    return any(each.kind == "conflicting-rows" and each.details["rows_each"] > 1 for each in findings)
+
+
+def question(label: str, doubt: Doubt, previews: Sequence[Preview]) -> AmbiguityError:
+    """Its last finding is the "question", whose `choices` each have their `keys`, `option` and `result`."""
+    choices = [
+        {
+            "keys": dict(each.choice.keys),
+            "option": as_option(each.choice.keys),
+            "result": ": ".join(filter(None, [each.choice.meaning, each.result])),
+        }
+        for each in sorted(previews, key=lambda each: each.error is not None)
+    ]
+    cause = doubt.cause
+    details = {"about": doubt.about if cause else f"it is not clear {doubt.about}", "choices": choices}
+    finding = Finding("question", Severity.ERROR, file=label, line=cause.line if cause else None, details=details)
+    advice = phrase("Run `epiflow init` again with one of these:", keywords="Add one of these keywords:")
+    lines = [f"{describe(finding)} {advice}", *listed(choices)]
+    return AmbiguityError("\n".join(lines), findings=[*filter(None, [cause]), finding])
+
+
+def listed(choices: Sequence[dict[str, Any]], most: int = _MOST_SHOWN) -> list[str]:
+    """A line for each of a question's choices."""
+    shown = choices[:most]
+    width = max(len(each["option"]) for each in shown)
+    lines = [f"  {each['option']:<{width}}   {each['result']}".rstrip() for each in shown]
+    return lines + [f"  and {len(choices) - len(shown):,} more like them"] * (len(choices) > len(shown))
+
+
+def as_option(keys: Keys) -> str:
+    """As the one who is addressed would give them."""
+    keywords = ", ".join(f"{_KEYWORDS.get(key, key)}={_python(value)}" for key, value in keys.items())
+    return phrase(" ".join(_options(keys)), keywords=keywords)
+
+
+def as_toml(value: object) -> str:
+    """JSON spells texts, numbers and lists as TOML does."""
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    pairs = (f"{as_toml_key(key)} = {as_toml(each)}" for key, each in value.items())
+    return "{ " + ", ".join(pairs) + " }"
+
+
+def as_toml_key(name: str) -> str:
+    return name if re.fullmatch(r"\w+", name, re.ASCII) else as_toml(name)
+
+
+def _options(keys: Keys) -> list[str]:
+    keys, words = dict(keys), []
+    if keys.get("region") and keys.get("strata"):
+        keys["region"] = "+".join([keys["region"], *keys.pop("strata")])
+    for name, texts in keys.pop("where", {}).items():
+        words += [f"--where {_quoted(f'{name}={text}')}" for text in as_list(texts)]
+    for key, value in keys.items():
+        text = value if isinstance(value, str) else as_toml(list(value) if key == "strata" else value)
+        text = "none" if value is None else text
+        words.append(
+            f"--{key.replace('_', '-')} {_quoted(text)}" if key in OPTIONS else f"--set {_quoted(f'{key}={text}')}"
+        )
+    return words
+
+
+def _quoted(text: str) -> str:
+    """Double quotes serve on every system, but let a shell expand some signs."""
+    if re.fullmatch(r"[\w=+.,:/-]+", text) and text not in ".,":
+        return text
+    return "'" + text.replace("'", "'\\''") + "'" if re.search(r'["$`\\!]', text) else f'"{text}"'
+
+
+def _python(value: object) -> str:
+    return (
+        {True: "True", False: "False", None: "None"}[value]
+        if value is None or isinstance(value, bool)
+        else json.dumps(value, ensure_ascii=False)
+    )

@@ -1,0 +1,192 @@
+"""What tells apart the rows of one date: regions, strata, or different measures. No such column is left unexplained."""
+
+from collections.abc import Sequence
+
+from epiflow.core.structure import Structure, structure_of
+from epiflow.errors import listing
+from epiflow.meaning.ages import age_range, overlapping
+from epiflow.meaning.arithmetic import why_unlike
+from epiflow.meaning.columns import Columns, is_missing
+from epiflow.meaning.kinds import named_as_rate
+from epiflow.meaning.reading import Choice, Doubt, Reading
+from epiflow.meaning.words import INDICATOR, NAME, REGION, STRATUM, names_a_measure, says
+from epiflow.project.signals import SHEET
+from epiflow.sources.cells import fold
+from epiflow.sources.shapes.strata import names_all
+
+_MOST_LEVELS, _MOST_SERIES = 25, 1000  # with more, a stratum is added up: a first forecast should be quick
+_EVIDENCE_ROWS = 200
+_CROSSED = 1.8  # levels of another column for each region, on average
+_SHEETS_OVERLAP = 1.2  # times the distinct rows
+_NEARLY_ALL = 0.98  # of the rows
+_DISTINCT = 0.75  # of the names: some regions may share one
+_SEXES = {"m", "f", "w", "h", "male", "female", "men", "women", "männlich", "weiblich", "hombres", "mujeres"}
+UNNAMED = "(blank)"  # the region of the rows that have none
+
+
+def decide_series(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:
+    """Sets `region` and `strata`, or the keys that choose or merge rows."""
+    if reading.keys.get("wide") != "regions" and "region" not in reading.given:
+        _decide_region(reading, columns, labels)
+    if (region := reading.keys.get("region")) and not reading.is_frame:
+        _decide_within(reading, columns, region, labels)
+        if label := names_of(columns, region, labels):
+            reading.decide("label", label, "it has a name for each code")
+        is_often_blank = 2 * (columns[region] == "").sum() > columns.distinct(reading.columns("date"))
+        if is_often_blank and "within" not in reading.keys:
+            reading.decide("regions", {UNNAMED: ""}, "most dates have a row with no region")
+    while "aggregate" not in reading.keys and (name := _next_splitting(reading, columns, labels)):
+        columns = _explain(reading, columns, name, labels)
+
+
+def names_of(columns: Columns, region: str, labels: Sequence[str]) -> str | None:
+    """The one of `labels` with a longer name for each code in `region`. A few rows may be mistyped."""
+    lengths = {}
+    for name in (name for name in labels if name != region and says(name, f"{REGION}|{NAME}")):
+        pairs = columns.cells.groupby([region, name], observed=True).size()
+        folded = [pairs.index.get_level_values(level).astype("str").map(fold) for level in (0, 1)]
+        counts = pairs.groupby(folded).sum().rename_axis(["code", "name"]).sort_values().reset_index(name="rows")
+        usual = counts.drop_duplicates("code", keep="last")
+        is_steady = usual["rows"].sum() >= _NEARLY_ALL * len(columns)
+        are_distinct = usual["name"].nunique() > _DISTINCT * len(usual) > 1
+        if is_steady and are_distinct and not columns.is_numeric(name):
+            lengths[name] = usual["name"].str.len().mean() - usual["code"].str.len().mean()
+    return max((name for name in lengths if lengths[name] > 0), key=lengths.__getitem__, default=None)
+
+
+def _key(reading: Reading, columns: Columns) -> list[str]:
+    names = reading.columns("date", "vintage", "region", "within", "strata")
+    return [name for name in names if name in columns.names]
+
+
+def _decide_region(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:
+    free = [name for name in labels if name not in (SHEET, *reading.columns("strata"))]
+    free = [name for name in free if not (_is_stratum(columns, name) or _names_measures(columns, name))]
+    free = [name for name in free if not is_missing(columns[name]).all()]
+    splitting = [name for name in free if columns.splits(name, _key(reading, columns))]
+    named = [name for name in free if says(name, REGION)]
+    if not (candidates := [name for name in splitting if name in named] or named or splitting):
+        return
+    if reading.is_frame and not splitting:
+        return
+
+    def rank(name: str) -> tuple[int, bool, bool, bool]:
+        """A code and a name are one choice, and so are a province and the country that it lies in."""
+        is_whole, is_kind = not is_missing(columns[name]).any(), says(name, r"type|level|\bres\b")
+        return columns.distinct([name]), not is_kind, is_whole, not columns.is_numeric(name)
+
+    region = max(candidates, key=rank)
+    crossed = [name for name in candidates if name in splitting and _crosses(reading, columns, name, region)]
+    if crossed:
+        raise Doubt("which column has the regions", [Choice({"region": name}) for name in [region, *crossed]])
+    if region not in named and (reason := _why_measures(reading, columns, region)):
+        places = Choice({"region": region}, "they are regions")
+        raise Doubt(f'which "{region}" to forecast, as {reason}', [*_each_level(columns, region), places])
+    count = columns.distinct([region])
+    reading.decide("region", region, f"each date has rows for up to {count:,}" if count > 1 else "by its name")
+
+
+def _crosses(reading: Reading, columns: Columns, name: str, region: str) -> bool:
+    """Whether most regions have several of its levels on one date, so that they do not lie within those."""
+    key = [*_key(reading, columns), region]
+    pairs = columns.distinct([region, name])
+    return name != region and columns.splits(name, key) and pairs >= _CROSSED * columns.distinct([region])
+
+
+def _decide_within(reading: Reading, columns: Columns, region: str, labels: Sequence[str]) -> None:
+    """Where two larger areas each have a region of one name, or rows of their own with none."""
+    larger = [name for name in labels if name not in _key(reading, columns) and says(name, REGION)]
+    larger = [name for name in larger if columns.splits(name, _key(reading, columns))]
+    has_blanks = "" in columns[region].cat.categories
+    nested = [name for name in larger if not _crosses(reading, columns, name, region) or has_blanks]
+    if nested and "aggregate" not in reading.given:
+        within = min(nested, key=lambda name: (columns.is_numeric(name), columns.distinct([name])))
+        reading.decide("within", within, f"a {region} alone does not tell the rows of a date apart")
+
+
+def _next_splitting(reading: Reading, columns: Columns, labels: Sequence[str]) -> str | None:
+    """The likeliest of those that still tell rows apart. Sheets may overlap a little, as at New Year."""
+    key = _key(reading, columns)
+    splitting = [name for name in labels if columns.splits(name, key)]
+    gains = {name: columns.distinct([*key, name]) / columns.distinct(key) for name in splitting}
+
+    def rank(name: str) -> tuple[bool, bool, float, bool]:
+        is_choice = columns.distinct([name]) <= _MOST_LEVELS or _names_measures(columns, name)
+        return _is_stratum(columns, name), is_choice, gains[name], not columns.is_numeric(name)
+
+    return max((name for name in gains if name != SHEET or gains[name] > _SHEETS_OVERLAP), key=rank, default=None)
+
+
+def _explain(reading: Reading, columns: Columns, name: str, labels: Sequence[str]) -> Columns:
+    """Give a role to a column that tells rows apart, or ask. Returns the rows that are still read."""
+    structure = _structure(reading, columns, name)
+    has_total = structure.total and not _why_measures(reading, columns, name)
+    if _is_stratum(columns, name) or has_total:
+        return _as_stratum(reading, columns, name, structure, labels)
+    region = {"region": reading.keys["region"]} if reading.keys.get("region") else {}
+    strata = dict(reading.keys.get("strata", {}))
+    if columns.distinct([name]) > _MOST_LEVELS and not _names_measures(columns, name):
+        kept = region | ({"strata": strata} if strata else {})
+        choices = [
+            Choice(kept | {"aggregate": "sum"}, "they add up"),
+            Choice(kept | {"aggregate": "mean"}, "their mean"),
+        ]
+        raise Doubt(f'what to do with the rows that only "{name}" tells apart', choices)
+    has_regions = region or reading.keys.get("wide") == "regions"
+    parts = region | {"strata": strata | {name: ""}} if has_regions else {"region": name}
+    are_measures = _names_measures(columns, name) or _why_measures(reading, columns, name)
+    together = [] if are_measures else [Choice(parts, "each is forecast, and they are parts of one whole")]
+    raise Doubt(f'which "{name}" to forecast', [*_each_level(columns, name), *together])
+
+
+def _as_stratum(reading: Reading, columns: Columns, name: str, structure: Structure, labels: Sequence[str]) -> Columns:
+    levels = columns.levels(name)
+    series = [each for each in _key(reading, columns) if each not in reading.columns("date", "vintage")]
+    is_few = len(levels) <= _MOST_LEVELS and columns.distinct([*series, name]) <= _MOST_SERIES
+    whole = next((level for level in levels if names_all(level)), structure.total or structure.mean)
+    is_rate = named_as_rate(reading)
+    if reading.is_frame or (is_few and "strata" not in reading.given) or (whole is None and is_rate):
+        reading.decide("strata", {name: ""}, f"{name} has {listing(levels, 3)}")
+        return columns
+    if whole is not None:
+        reading.decide("where", {name: whole}, f"{name} is not forecast by level, and this is its total")
+        return columns.rows((columns[name] == whole).to_numpy())
+    if twice := [*structure.subtotals, *overlapping([level for level in levels if level not in structure.subtotals])]:
+        reading.decide("exclude", {name: twice}, f"the other levels of {name} hold these already")
+    for other in labels:  # which would be added up along with it
+        is_addable = _is_stratum(columns, other) and not any(map(names_all, columns.levels(other)))
+        if columns.splits(other, [*_key(reading, columns), name]) and not is_addable:
+            return _explain(reading, columns, other, labels)
+    reading.decide("aggregate", "sum", f"{name} is not forecast by level, so its {len(levels)} levels are added up")
+    return columns
+
+
+def _each_level(columns: Columns, name: str) -> list[Choice]:
+    return [Choice({"where": {name: level}}) for level in columns.levels(name)]
+
+
+def _is_stratum(columns: Columns, name: str) -> bool:
+    """By its name, or by levels that are ranges of ages or sexes."""
+    levels = [level for level in columns[name].cat.categories[:50] if level and not names_all(level)]
+    are_ages = sum(bool(age_range(level)) and not level.isdigit() for level in levels) > max(len(levels) / 2, 1)
+    are_sexes = len(_SEXES.intersection(map(fold, levels))) == 2 and len(levels) <= 4
+    return are_ages or are_sexes or (says(name, STRATUM) and not (says(name, REGION) or _names_measures(columns, name)))
+
+
+def _names_measures(columns: Columns, name: str) -> bool:
+    levels = columns[name].cat.categories[:50]
+    is_named = says(name, INDICATOR) and not says(name, REGION)
+    return is_named or (not says(name, REGION) and sum(map(names_a_measure, levels)) > len(levels) / 2)
+
+
+def _structure(reading: Reading, columns: Columns, name: str) -> Structure:
+    values = reading.columns("value")
+    others = [each for each in _key(reading, columns) if each != name]
+    return structure_of(columns.by_level(name, others, values[0], _EVIDENCE_ROWS)) if values else Structure()
+
+
+def _why_measures(reading: Reading, columns: Columns, name: str) -> str | None:
+    values = reading.columns("value")
+    if not values or columns.distinct([name]) > _MOST_LEVELS:
+        return None
+    return why_unlike(columns.by_level(name, _key(reading, columns), values[0], _EVIDENCE_ROWS))

@@ -1,0 +1,214 @@
+"""From a table to its one reading, or to the question that stands in the way."""
+
+import logging
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiflow import limits
+from epiflow.core.calendar import CALENDARS
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.panel import Panel
+from epiflow.core.structure import Structure, by_axis, structure_of
+from epiflow.engine.truth import as_published
+from epiflow.errors import AmbiguityError, DataError, EpiflowError, option
+from epiflow.meaning.calendars import decide_date_format, decide_periods, in_weeks
+from epiflow.meaning.columns import share
+from epiflow.meaning.data import Data
+from epiflow.meaning.kinds import Axis, Values, decide_kind, doubt_absent_rows, named_as_rate
+from epiflow.meaning.layout import decide_columns
+from epiflow.meaning.questions import Preview, doubt_in, has_replicates, question
+from epiflow.meaning.reading import Choice, Doubt, Keys, Reading, merged
+from epiflow.meaning.totals import decide_totals
+from epiflow.meaning.trial import Outcome, Trials, held_log, project_keys
+from epiflow.sources.cells import is_text
+from epiflow.sources.shapes.running import Running, how_running
+from epiflow.treatments.habits import as_meant
+from epiflow.wording.files import clause
+
+_MOST_PREVIEWS, _PREVIEW_ROWS = 15, 3_000_000  # choices that are tried, and rows that they may read in all
+_SAID = "as you said"
+
+Ask = Callable[[AmbiguityError], Keys]  # gives the keys of one of the choices in the error's finding
+
+
+class Understanding:
+    """A reading that an ingestion accepts.
+
+    Attributes:
+        reading: its keys, their evidence and the columns' roles.
+        outcome: the project, and what that ingestion gives.
+        keys: as in the project's file.
+        columns: the names of those that have a role.
+    """
+
+    def __init__(self, reading: Reading, outcome: Outcome, keys: dict[str, Any], columns: list[str]) -> None:
+        self.reading, self.outcome, self.keys, self.columns = reading, outcome, keys, columns
+
+    @cached_property
+    def periods(self) -> Panel:
+        """The target, as the table gives it."""
+        return as_published(self.outcome.archives, self.outcome.project.to_target())
+
+
+def understand(data: Data, given: Keys, allow_shorter: bool = False, ask: Ask | None = None) -> Understanding:
+    """Decide all that the `given` keys leave open, and log what the reading assumes.
+
+    Raises:
+        AmbiguityError: if two readings give different numbers, and there is no way to `ask`.
+        DataError: if an ingestion would refuse the table.
+    """
+    search, settled = _Search(Trials(data, allow_shorter)), dict[str, str]()
+    while True:
+        try:
+            with held_log() as log:
+                understanding = search.follow(given)
+            break
+        except Doubt as doubt:
+            previews = search.previews(given, doubt)
+            keys, evidence = _only_reading(doubt, previews)
+            if keys is None:
+                error = question(data.label, doubt, previews)
+                if ask is None:
+                    raise error from None
+                keys = ask(error)
+            given = merged(given, keys)
+            settled |= dict.fromkeys(keys, evidence)
+    evidence_of = understanding.reading.evidence
+    evidence_of |= {key: settled.get(key, _SAID) for key in given if key not in evidence_of}
+    for record in [*understanding.outcome.log, *log]:
+        logging.getLogger(record.name).handle(record)
+    return understanding
+
+
+def _only_reading(doubt: Doubt, previews: list[Preview]) -> tuple[Keys | None, str]:
+    """The keys, if there is no real choice, and their evidence."""
+    sound = [each for each in previews if each.error is None]
+    if not sound:
+        raise previews[0].error or AssertionError
+    is_all_tried = all(each.periods is not None for each in sound)
+    if is_all_tried and (doubt.is_of_form or len(sound) == len(previews)) and all(map(sound[0].agrees_with, sound)):
+        return sound[0].choice.keys, "the only reading that fits" if len(sound) == 1 else "the others give the same"
+    return None, _SAID
+
+
+class _Search:
+    def __init__(self, trials: Trials) -> None:
+        self._trials = trials
+        self._size = 0  # the table's rows
+
+    def follow(self, given: Keys) -> Understanding:
+        """Raises a `Doubt` at the first thing that is not clear."""
+        reading = Reading(given, self._trials.data.is_frame)
+        try:
+            return self._follow(reading)
+        except DataError as error:
+            raise doubt_in(error.findings) or error from None
+
+    def previews(self, given: Keys, doubt: Doubt) -> list[Preview]:
+        most = max(min(_MOST_PREVIEWS, _PREVIEW_ROWS // max(self._size, 1)), len(doubt.choices) * doubt.is_of_form)
+        return [self._preview(given, each) if at < most else Preview(each) for at, each in enumerate(doubt.choices)]
+
+    def _preview(self, given: Keys, choice: Choice) -> Preview:
+        """Any later doubt is settled by its likeliest reading that can be read."""
+        keys = merged(given, choice.keys)
+        try:
+            with held_log():
+                return Preview(choice, self.follow(keys).periods)
+        except Doubt as doubt:
+            later = (self._preview(keys, each) for each in doubt.choices if merged(keys, each.keys) != keys)
+            first = next(later, Preview(choice))
+            return (
+                first if first.error is None else next((each for each in later if each.error is None), first)
+            )._replace(choice=choice)
+        except EpiflowError as error:
+            return Preview(choice, error=error)
+
+    def _follow(self, reading: Reading) -> Understanding:
+        """Each step reads the table with the keys so far."""
+        trials = self._trials
+        columns = trials.data.columns(reading)
+        if columns is not None:
+            self._size = len(columns)
+            decide_columns(reading, columns, trials.data.header)
+        decide_date_format(reading, trials.rows_of(reading))
+        rows = trials.rows_of(reading)
+        self._size = len(rows)
+        decide_periods(reading, rows)
+        is_revised = reading.keys.get("vintage") and not reading.is_line_list
+        table = None if is_revised else _by_date(rows, reading)
+        outcome = None
+        if table is None:
+            outcome = self._outcome(reading)
+            table = outcome.archives[outcome.project.source].as_of().to_frame()
+        _decide_from_values(reading, table, rows)
+        outcome = self._outcome(reading, outcome)
+        if not reading.is_frame:
+            _write_down_habits(reading, outcome)
+            if not (is_revised or "omitted_zeros" in {*reading.keys, *(each.key for each in outcome.findings)}):
+                doubt_absent_rows(reading, table, len(rows))
+            outcome = self._outcome(reading, outcome)
+        names = [] if columns is None else [name for name in trials.data.header if name in columns.names]
+        return Understanding(reading, outcome, project_keys(reading, trials.data.path), names)
+
+    def _outcome(self, reading: Reading, earlier: Outcome | None = None) -> Outcome:
+        """Several measurements of one rate are averaged."""
+        try:
+            return self._trials.outcome(reading, earlier)
+        except DataError as error:
+            if not (has_replicates(error.findings) and (named_as_rate(reading) or reading.given.get("kind") == "rate")):
+                raise
+        reading.decide("aggregate", "mean", "a date has several measurements that no column tells apart")
+        return self._trials.outcome(reading)
+
+
+def _by_date(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame | None:
+    """Dates by series, without the cost of the checks. None if it takes those to say what the rows of one cell are."""
+    places, dates = pd.factorize(rows["date"], sort=True)
+    series, values = rows["region"].cat, rows["value"].to_numpy()
+    is_sound = (places >= 0) & (series.codes.to_numpy() >= 0) & np.isfinite(values)
+    shape = len(dates), len(series.categories)
+    if shape[0] * shape[1] > limits.CELLS or not is_sound.any():
+        return None
+    cells = (places * shape[1] + series.codes.to_numpy())[is_sound]
+    sums, counts = (np.bincount(cells, weights, shape[0] * shape[1]) for weights in (values[is_sound], None))
+    if counts.max() > 1 and not (reading.is_line_list or reading.keys.get("aggregate") == "sum"):
+        return None
+    table = pd.DataFrame(np.where(counts > 0, sums, np.nan).reshape(shape), dates, series.categories)
+    return table.dropna(axis=1, how="all")
+
+
+def _decide_from_values(reading: Reading, table: pd.DataFrame, rows: pd.DataFrame) -> None:
+    """The kind, and the totals. A table with no value is left for the checks to refuse."""
+    if table.empty:
+        return
+    table = table[[name for name in rows["region"].unique() if name in table]]
+    hierarchy = Hierarchy(None, sorted(reading.columns("strata")))
+    if reading.is_line_list:  # a case is in one row, so nothing is a total
+        decide_totals(reading, [Axis(each, Structure()) for each in by_axis(table, hierarchy)])
+        return
+    running = how_running(table)
+    new = table.ffill().diff().where(table.notna()) if running >= Running.LIKELY else table
+    axes = [Axis(each, structure_of(each)) for each in by_axis(new, hierarchy)]
+    is_percent = is_text(rows["value_text"]) and share(rows["value_text"], lambda text: text.endswith("%")) > 0.5
+    decide_kind(reading, Values(table, axes, running, is_percent))
+    decide_totals(reading, axes)
+
+
+def _write_down_habits(reading: Reading, outcome: Outcome) -> None:
+    """Each origin would otherwise have to tell them from what it had seen."""
+    published = outcome.archives[outcome.project.source]
+    if not len(published.dates):
+        raise DataError(f"{outcome.project.paths.file.name} has no value. Check {option('value')}.")
+    for finding in outcome.findings:
+        if not finding.kind.startswith("detected"):
+            continue
+        if finding.key == "omitted_zeros" and np.isnan(as_meant(published.as_of(), published.habits).values).any():
+            continue  # `true` would also take for 0 the gaps beside large counts
+        reading.decide(str(finding.key), finding.details["value"], clause(finding))
+        if finding.key == "days_summed":
+            in_weeks(reading, published.dates[-1], "the values are rolling sums")
+    reading.decide("horizon", CALENDARS[reading.keys["frequency"]].horizon, "")

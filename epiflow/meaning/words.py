@@ -1,0 +1,63 @@
+"""What a name suggests. Words are the weakest evidence, and are of the languages whose months are read."""
+
+import re
+
+from epiflow.sources.cells import fold
+
+DATE = "date|day|week|time|period|fecha|dia|semana|datum|tag|woche|data|jour|semaine|giorno"
+YEAR = r"year|\ba[ñn]o\b|jahr|ann[ée]e|\banno\b|jaar"
+SEASON = "season|temporada|saison|stagione"
+MONTH = r"month|\bm[eê]s\b|monat|mois|mese"
+WEEK = r"week|semana|woche|semaine|settimana|\bwk\b|\bkw\b|^se$"
+DAY = "^day|^d[ií]a$|^tag$|^jour$"
+START = r"start|begin|commenc|\bini|anfang|d[ée]but|\bfrom\b|week of|w/c"
+END = r"end|\bfi[nm]\b|\bto\b|until"
+RELEASE = "issue|release|vintage|version|as ?of|publi|updat"
+REPORT = f"{RELEASE}|report|notif|melde|regist|receiv|enter|declar|déclar"
+DELAY = r"\b(delay|lag|late|\w*verzug|retraso|atraso|d[ée]lai)\b"
+
+REGION = (
+    r"regi[oó]|location|state|count(?:r|)y|provinc|district|area|place|site|geo|(?<![a-z])iso|fips|nuts|ccaa|comunidad|"
+    r"land|kreis|canton|dep(?:$|art)|municip|(?<!ethni)city|jurisdiction|territor|org ?unit|zone|\bward|\blga\b|"
+    r"borough|commune|village|town|prefect|distrito|bezirk|\badm ?\d|\bpa[ií]s\b|\bpays\b|estado|\buf\b"
+)
+NAME = r"name|label|\bnom|denomina"
+STRATUM = (
+    r"(?<![a-z])ages?\b|age ?(gr|band|cat|class|range)|sex|gender|\bâge|\bidade|faixa|leeftijd|"
+    "edad|alter|geschlecht|race|ethnic|variant|vaccine|strat|group|grupo"
+)
+DISEASE = (
+    r"\b(flu|ili|ari|sari|rsv|hmpv)\b|influenza|grip+e|covid|sars|"
+    "dengue|chikungunya|zika|measles|malaria|cholera|pertussis|mpox|norovirus"
+)
+INDICATOR = (
+    r"indicat|indikat|measure|metric|variable|signal|target|outcome|\bunit\b(?<!org unit)|disease|pathogen|virus|"
+    r"illness|condition|syndrom|erkrankung|krankheit|erreger|enfermedad|maladie|doen[çc]a|agravo|malattia"
+)
+
+CASES = r"case|caso|cas$|f(?:ä|ae?)lle$|casi|confirm|value|valor|wert"
+COUNTED = r"count\b|number|\bnum\b|^n$|incid|inzid|positiv|admis|hosp|death|test|visit|patient|specimen|recover"
+RATE = (
+    r"%|(?<!mode)(?<!sepa)(?<!accu)(?<!corpo)rates?\b|\bper ?(1|cent|capita|mil|thousand|hundred)|"
+    r"100 ?k\b|100[,. ]?000|"
+    r"\bpct|\bprop(ortion)?\b|\bshare|positivity|\bratio\b|concentra|copies|\bwili\b|\bta(sa|ux|xa|sso)\b|quote\b|"
+    r"anteil|prozent|po(u)?rcent|inzidenz"
+)
+SMOOTHED = r"\b(mean|avg)\b|smooth|average"
+LEVEL = (
+    r"current|occup|\bbeds?\b|in (hospital|icu|intensive)|inpatients|census|\bactive|prevalent|ventilat|belegt|"
+    r"\bcamas\b|ocupa|\blits\b|ricoverati|attualmente|(icu|hosp\w*) patients"
+)
+RUNNING = r"(?<![a-z])a?c?cum|kumul|\bytd\b|to date|running"
+NEW = r"\bnew|daily|weekly|nuev|\bneu|nouv|\bnov[oa]s|nuovi"
+POPULATION = r"^pop|population|poblaci|popula[çc]|bev[öo]|einwohner|inhabitants|habitantes|abitanti"
+SURROUNDINGS = r"rain|precip|temp(?!o)|humid|wind\b|mobility|lluvia|chuva|umid|niederschlag"
+COORDINATE = r"\b(lat(itude)?|lon(g|gitude)?|lng)\b"
+
+
+def says(name: str, words: str) -> bool:
+    return bool(re.search(words, fold(name).replace("_", " ")))
+
+
+def names_a_measure(name: str) -> bool:
+    return says(name, f"{CASES}|{COUNTED}|{RATE}|{SMOOTHED}|{LEVEL}|{DISEASE}|{POPULATION}|{SURROUNDINGS}")

@@ -1,0 +1,84 @@
+"""What `init` shows of a project: what it understood, and the last periods to check against the publisher's page."""
+
+import pandas as pd
+
+from epiflow.core.hierarchy import ALL, Hierarchy
+from epiflow.errors import listing
+from epiflow.meaning.questions import figure
+from epiflow.onboarding.guess import Guess
+from epiflow.project.signals import Signal, as_list
+
+_PERIODS, _REGIONS = 4, 5  # that are shown
+_KINDS = {
+    "count": "counts, new in each period",
+    "running-total": "running totals, shown below as their rises",
+    "level": "a level, which is averaged over days and adds up over regions",
+    "rate": "a rate or a share, which is never added up",
+}
+
+
+def understood(guess: Guess) -> dict[str, str]:
+    """By title."""
+    project, keys, evidence, table = guess.project, guess.keys, guess.evidence, guess.periods.dropna(how="all")
+    signal = Signal.model_validate(keys)
+    hierarchy = _hierarchy(guess)
+    regions, *levels = (
+        sorted(set(words) - {ALL, hierarchy.total}) for words in zip(*map(hierarchy.split, table), strict=True)
+    )
+
+    def source(key: str, wide: str) -> str:
+        named = f"from {' and '.join(as_list(keys[key]))}" if keys.get(key) else "in no column"
+        return "from the header" if keys.get("wide") == wide else named
+
+    def because(text: object, key: str) -> object:
+        return text and (f"{text} ({evidence[key]})" if key in evidence else text)
+
+    def rows(key: str) -> object:
+        return because(listing(f"{name} = {listing(as_list(texts))}" for name, texts in keys.get(key, {}).items()), key)
+
+    weeks = f", in weeks that end on {project['week_ends'].title()}" if "week_ends" in project else ""
+    span = f"{table.index[0].date()} to {table.index[-1].date()}, {project['frequency']}{weeks}"
+    kind = "rate" if "derived" in project else signal.kind or ("count" if signal.measure.adds_up else "rate")
+    facts = {
+        "Dates": f"{span}, {source('date', 'dates')}",
+        "Regions": regions and f"{len(regions):,} ({listing(regions)}), {source('region', 'regions')}",
+        "Names": signal.label and f"from {signal.label}",
+        "Strata": "; ".join(f"{name} ({listing(own)})" for name, own in zip(signal.strata, levels, strict=True)),
+        "Values": "the number of rows, as in a line list. Only the columns that the project names are read."
+        if signal.is_line_list
+        else because(_KINDS["running-total" if signal.cumulative else kind], "kind"),
+        "Days summed": because(signal.days_summed, "days_summed"),
+        "Absent rows": because(signal.omitted_zeros and "0", "omitted_zeros"),
+        "Report dates": signal.vintage
+        and because("by the columns' delays" if signal.is_wide_triangle else f"from {signal.vintage}", "increments"),
+        "Total": because(hierarchy.total, "total")
+        or (len(regions) > 1 and "none: rates do not add up, and the file has none"),
+        "Rows kept": rows("where"),
+        "Rows left out": rows("exclude"),
+        "Rows merged": because(signal.aggregate and f"the {signal.aggregate} of a region's and date's", "aggregate"),
+        **guess.facts,
+        "Offered": guess.offers
+        and f"{listing((keys['value'] for keys in guess.offers.values()), 8)}: see the project file",
+    }
+    return {title: str(text) for title, text in facts.items() if text}
+
+
+def last_periods(guess: Guess) -> list[str]:
+    """Lines of a table: the largest regions and the total, each of those that have reported."""
+    hierarchy, table = _hierarchy(guess), guess.periods.dropna(how="all").tail(_PERIODS)
+    regions = [name for name in table if hierarchy.region(name) == name != hierarchy.total]
+    regions = regions or [name for name in table if name != hierarchy.total]
+    recent = table[regions].dropna(axis=1, how="all")
+    sizes = pd.DataFrame({"is_current": recent.iloc[-1].notna(), "size": recent.mean()})
+    shown = [
+        *sizes.sort_values(list(sizes), ascending=False).index[:_REGIONS],
+        *table.columns.intersection([hierarchy.total]),
+    ]
+    cells = table[shown].map(figure).set_axis(table.index.strftime("%Y-%m-%d")).T
+    lines = cells.to_string(col_space=11).splitlines()
+    late = recent.columns[recent.iloc[-1].isna()]
+    return lines + [f"No value in the last period: {listing(late)}."] * bool(len(late))
+
+
+def _hierarchy(guess: Guess) -> Hierarchy:
+    return Hierarchy(guess.project.get("total"), sorted(guess.keys.get("strata", ())))

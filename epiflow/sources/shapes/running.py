@@ -1,0 +1,87 @@
+"""Whether values are running totals, as far as they show it themselves."""
+
+from enum import IntEnum
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from epiflow.treatments.running_totals import continued, restarts
+
+_SERIES = 50  # the largest are evidence enough
+_RISES_PER_FALL, _RISE_PER_FALL = 5, 10  # in number, and in size: corrections are few and small
+_LEAST_STEPS, _SURE_STEPS, _SURE_RISES_PER_FALL = 8, 20, 20
+_POISSON = 6  # the variance of a count's second differences, over its mean
+_LIKE_COUNTS = (0.25, 4)  # times that
+_BOUNCING = 1.15  # how much more a step differs from the next than from the one after: 1.22 if noise is in the values
+
+
+class Running(IntEnum):
+    """How much the values look like running totals."""
+
+    NO = 0
+    MAYBE = 1  # they hardly fall, but have no noise at all, or that of something that grows
+    LIKELY = 2  # their steps have the noise, and not they themselves
+    SURE = 3  # and that for long, with steps that go both up and down
+
+
+def how_running(table: pd.DataFrame) -> Running:
+    """Of dates by series."""
+    table = table[table.max().nlargest(_SERIES).index]
+    steps = _steps_of(table)
+    if _RISES_PER_FALL * (steps < 0).sum() > 2 * (steps > 0).sum():  # too often for restarts, which are slow to find
+        return Running.NO
+    if 0 < restarts(table).sum().max() <= table.index.year.nunique():
+        table = continued(table)
+        steps = _steps_of(table)
+    rises, falls = steps[steps > 0], -steps[steps < 0]
+    if len(rises) < max(_RISES_PER_FALL * len(falls), 2) or rises.sum() <= _RISE_PER_FALL * falls.sum():
+        return Running.NO
+    rising_dates = (steps > 0).any(axis=1).sum()
+    if rising_dates < _LEAST_STEPS or not _has_noisy_steps(steps, table.to_numpy(), len(falls) / len(rises)):
+        return Running.MAYBE
+    is_sure = rising_dates >= _SURE_STEPS and len(rises) > _SURE_RISES_PER_FALL * len(falls) and _has_waves(steps)
+    return Running.SURE if is_sure else Running.LIKELY
+
+
+def _steps_of(table: pd.DataFrame) -> np.ndarray:
+    return table.ffill().diff().where(table.notna()).to_numpy()
+
+
+def _has_noisy_steps(steps: np.ndarray, values: np.ndarray, share_of_falls: float) -> bool:
+    """Whether the steps vary at least as counts do, and not just because the values themselves have noise."""
+    turns = np.diff(steps, axis=0)
+    is_known = ~np.isnan(turns) & (values[1:] > 0)
+    if is_known.sum() < _LEAST_STEPS / 2:
+        return False
+    squares = turns[is_known] ** 2
+    if squares.mean() < abs(steps[1:][is_known]).mean() / 2 or _size(np.diff(turns, 2, axis=0)) < _size(turns) / 2:
+        return False
+    is_like_counts = _LIKE_COUNTS[0] < np.mean(squares / values[1:][is_known]) / _POISSON < _LIKE_COUNTS[1]
+    bounces = _size(turns) > _BOUNCING * _size(steps[2:] - steps[:-2])
+    return not (
+        (is_like_counts or bounces)
+        and (share_of_falls > 0.1 or not _has_waves(steps) or (bounces and _is_straight(steps)))
+    )
+
+
+def _has_waves(steps: np.ndarray) -> bool:
+    """Whether the steps shrink over a quarter of the history, or much over a twelfth, unlike those of growth."""
+    quarters, twelfths = _by_part(steps, 4), _by_part(steps, min(12, len(steps) // 4))
+    shrinks = any(later < earlier for earlier, later in pairwise(quarters))
+    return shrinks or any(max(2 * later, max(twelfths) / 4) < earlier for earlier, later in pairwise(twelfths))
+
+
+def _is_straight(steps: np.ndarray) -> bool:
+    quarters = _by_part(steps, 4)
+    return max(quarters) < 1.5 * min(quarters)
+
+
+def _by_part(steps: np.ndarray, parts: int) -> list[float]:
+    return [float(part.mean()) for part in np.array_split(np.nansum(steps[1:], axis=1), parts)]
+
+
+def _size(values: np.ndarray) -> float:
+    """Their mean, without the largest, which may be corrections."""
+    sizes = np.sort(abs(values[~np.isnan(values)]))
+    return float(sizes[: int(0.9 * len(sizes)) + 1].mean()) if len(sizes) else 0

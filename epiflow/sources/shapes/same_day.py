@@ -1,0 +1,26 @@
+"""Several releases on one day, which only their times tell apart."""
+
+import pandas as pd
+
+from epiflow.core.finding import Finding
+from epiflow.sources.cells import is_text, spread, used
+from epiflow.sources.dates import seconds_in_order
+
+
+def one_release_a_day(rows: pd.DataFrame, increments: bool) -> tuple[pd.DataFrame, list[Finding]]:
+    """A day's last report of a value stands. Reports that are `increments` become the `part`s of one instead."""
+    times = rows["vintage_text"]
+    if times.nunique() <= rows["vintage"].nunique():
+        return rows, []
+    if is_text(times):
+        times = used(times)
+        times = pd.Series(spread(times, list(map(seconds_in_order, times.cat.categories))), rows.index)
+    if increments:
+        return rows.assign(part=(rows["part"].astype("str") + times.astype("str")).astype("category")), []
+    cells = [rows[name] for name in rows if name in ("vintage", "region", "part", "date") or name.startswith("stratum")]
+    is_outdated = times < times.groupby(cells, observed=True).transform("max")
+    if not is_outdated.any():
+        return rows, []
+    first = rows[is_outdated].iloc[0]
+    place = {"file": first["file"], "line": int(first["line"]), "key": "increments"}
+    return rows[~is_outdated], [Finding("released-again", count=int(is_outdated.sum()), **place)]

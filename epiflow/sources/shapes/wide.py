@@ -1,0 +1,66 @@
+"""Tables with several columns of values: one for each date, region, report date or delay."""
+
+from collections.abc import Sequence
+from string import ascii_uppercase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.finding import Finding
+from epiflow.errors import DataError
+from epiflow.project.signals import Signal
+from epiflow.sources.cells import fold, holds, is_text
+from epiflow.sources.dates import is_period
+from epiflow.sources.numbers import is_number
+from epiflow.sources.tables import Table
+
+
+def value_places(signal: Signal, found: Table) -> list[int]:
+    """In a wide table, every named column that is no key and is not ignored. Dates start at the first date."""
+    if not signal.wide:
+        return list(map(found.place, signal.value_columns))
+    taken = {"", *map(fold, signal.key_columns), *map(fold, signal.ignore)}
+    places = [at for at, name in enumerate(found.names) if fold(name) not in taken]
+    if signal.wide != "regions":
+        places = [at for at in places if any(map(str.isdigit, found.names[at]))]
+        dated = (
+            at for at in places if is_period(found.names[at]) or (signal.date_format and found.names[at][0].isdigit())
+        )
+        places = places[places.index(first) :] if (first := next(dated, None)) is not None else []
+    if not places:
+        raise DataError(
+            f"{found.label}, line {found.line}: no column is named for one of the {signal.wide}. Check `wide`."
+        )
+    return places
+
+
+def melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: list[int], signal: Signal) -> pd.DataFrame:
+    """A row for each row of the table and each of its value columns."""
+    if len(places) > 1:
+        shared = shared.take(np.tile(np.arange(len(shared)), len(places)))
+    rows = shared.reset_index(drop=True)
+    cells = [table[at] for at in places]
+    rows["value_text"] = pd.api.types.union_categoricals(cells) if is_text(cells[0]) else np.concatenate(cells)
+    codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype="str"))
+    rows["column"] = pd.Categorical.from_codes(codes.astype("int16").repeat(len(table)), names)
+    if signal.wide or signal.is_wide_triangle:
+        rows[{"dates": "date_text", "regions": "region"}.get(str(signal.wide), "vintage_text")] = rows["column"]
+    return rows
+
+
+def unnamed_columns(found: Table, values: Sequence[int]) -> list[Finding]:
+    """A finding on the columns among or after the `values` that have numbers and no name, and so are not read."""
+    unnamed = [at for at, name in enumerate(found.names) if not name and at > values[0]]
+    if not unnamed:
+        return []
+    table = found.read([*values, *unnamed], [], values)
+    letters = [_letters(at) for at in unnamed if holds(table[at], is_number).any()]
+    place: dict[str, Any] = {"file": found.label, "line": found.line, "details": {"columns": letters}}
+    return [Finding("unnamed-columns", count=len(letters), **place)] if letters else []
+
+
+def _letters(place: int) -> str:
+    """A column's name in a spreadsheet."""
+    before, last = divmod(place, len(ascii_uppercase))
+    return (_letters(before - 1) if before else "") + ascii_uppercase[last]

@@ -1,0 +1,115 @@
+"""Regions, strata, totals and measures, told apart by their numbers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from epiflow.core.structure import structure_of
+from epiflow.meaning.ages import overlapping
+from tests.series import seen
+from tests.unit.meaning.files import SATURDAYS, asked, assert_has, counts, read, rows_of
+
+TABLE = counts(Ash=300, Elm=120, Oak=500, Yew=40)
+WITH_SUMS = TABLE.assign(West=TABLE["Ash"] + TABLE["Yew"], East=TABLE["Elm"] + TABLE["Oak"])
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_subtotals_are_left_out(tmp_path, is_wide):
+    assert_has(read(tmp_path, WITH_SUMS.reset_index(names="date") if is_wide else rows_of(WITH_SUMS)), TABLE)
+
+
+def test_predict_leaves_them_out_only_of_a_total(caplog):
+    rows = rows_of(WITH_SUMS, value="value")
+    assert list(seen(rows)) == sorted(WITH_SUMS)
+    assert seen(rows, total="All")["All"].tolist() == TABLE.sum(axis=1).tolist()
+    assert "West is the sum of Ash, Yew" in caplog.text
+
+
+def test_a_total_may_hold_a_few_more_and_one_that_holds_many_more_is_asked_about(tmp_path):
+    unassigned, unlisted = counts(seed=5, few=8, many=130).T.to_numpy()
+    assert (
+        read(tmp_path, rows_of(TABLE.assign(Ruritania=TABLE.sum(axis=1) + unassigned))).project["total"] == "Ruritania"
+    )
+    assert "--set total=Ruritania" in asked(tmp_path, rows_of(TABLE.assign(Ruritania=TABLE.sum(axis=1) + unlisted)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_sum_is_found_by_chance_and_each_state_is_found_among_its_counties(seed):
+    rng = np.random.default_rng(seed)
+    counties = counts(seed=seed, **{f"c{number}": mean for number, mean in enumerate(rng.lognormal(1, 2, 120))})
+    assert structure_of(counties)[:2] == (None, {})
+    parts = [counties.iloc[:, start : start + 20] for start in range(0, 120, 20)]
+    indented = pd.concat(
+        [each for own in parts for each in (own.sum(axis=1).rename(f"s{own.columns[0]}"), own)], axis=1
+    )
+    assert sorted(structure_of(indented).subtotals) == sorted(name for name in indented if name[0] == "s")
+
+
+def test_series_in_proportion_prove_no_sum():
+    wave = np.exp(np.sin(np.arange(60) / 6))
+    table = pd.DataFrame(np.outer(wave, [100, 200, 300, 700]).round(), columns=list("abcd"))
+    assert structure_of(table).subtotals == {}
+
+
+@pytest.mark.parametrize(
+    ("levels", "twice"),
+    [
+        (["0-4", "5-17", "0-17", "18-64", "65+"], ["0-17"]),
+        (["<5", "5 to 14", "15 and over", "60 and over"], ["60 and over"]),
+        (["A00..A14", "A15..A59", "A60+", "A15+", "unbekannt"], ["A15+"]),
+        (["0-5", "5-10", "10+", "0-11 months"], []),
+    ],
+)
+def test_age_groups_that_overlap_are_known_by_their_names(levels, twice):
+    assert overlapping(levels) == twice
+
+
+def test_a_level_that_repeats_others_counts_once(tmp_path):
+    young, old = TABLE // 3, counts(seed=3, Ash=90, Elm=50, Oak=70, Yew=20)
+    groups = {"a": young, "b": old, "c": young + old, "d": TABLE}
+    rows = pd.concat(rows_of(table).assign(age_group=name) for name, table in groups.items())
+    assert_has(read(tmp_path, rows), young + old + TABLE)
+
+
+def test_a_column_that_tells_rows_apart_is_never_added_up_unseen(tmp_path):
+    rows = pd.concat(rows_of(TABLE * times).assign(tauti=name) for name, times in (("x", 1), ("y", 3)))
+    options = asked(tmp_path, rows)
+    assert f"Total has {3 * TABLE.iloc[-1].sum():,}" in options["--where tauti=y"]
+    assert "--region region+tauti" in options
+    assert "--where tauti=y" in asked(tmp_path, rows.query("region == 'Ash'"))
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_measures_do_not_pass_for_regions(tmp_path, is_wide):
+    table = pd.DataFrame({"a": TABLE["Elm"], "b": TABLE["Oak"] * 9, "c": (TABLE["Elm"] / TABLE["Oak"] / 9).round(4)})
+    options = asked(tmp_path, table.reset_index(names="date") if is_wide else rows_of(table, region="mitta", value="x"))
+    assert ("--value c" if is_wide else "--where mitta=c") in options
+
+
+def test_regions_of_one_name_stay_apart(tmp_path):
+    places = {"Ash": ("Up", "Lake"), "Elm": ("Up", "Hill"), "Oak": ("Down", "Lake"), "Yew": ("Down", "Ford")}
+    rows = rows_of(TABLE, region="key")
+    rows[["state", "county"]] = rows.pop("key").map(places).tolist()
+    assert_has(read(tmp_path, rows), TABLE.set_axis([f"{b}, {a}" for a, b in places.values()], axis=1))
+
+
+@pytest.mark.parametrize(
+    ("usual", "slip"), [("Åland", "Aland"), ("07", "7"), ("07", "7.0"), ("Ash", "<b>Ash</b>"), ("Ash", "Ash*")]
+)
+def test_a_slip_in_a_name_makes_no_region(tmp_path, usual, slip):
+    table = TABLE.rename(columns={"Ash": usual})
+    rows = rows_of(table)
+    rows.loc[(rows["region"] == usual) & (rows["date"] >= SATURDAYS[-2]), "region"] = slip
+    assert_has(read(tmp_path, rows), table)
+
+
+def test_codes_that_differ_only_in_zeros_are_two_regions_if_both_have_one_date(tmp_path):
+    table = TABLE.set_axis(["01", "1", "02", "001"], axis=1)
+    assert_has(read(tmp_path, rows_of(table)), table)
+
+
+def test_one_region_cut_from_a_file_reads_as_it_did_in_the_whole(tmp_path):
+    rows = rows_of(TABLE.cumsum()).assign(region_type="States", unit="persons")
+    whole, part = read(tmp_path, rows), read(tmp_path, rows.query("region == 'Elm'"))
+    assert part.keys == whole.keys
+    assert part.periods["Elm"].equals(whole.periods["Elm"])
