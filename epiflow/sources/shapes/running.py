@@ -13,6 +13,7 @@ _RISES_PER_FALL, _RISE_PER_FALL = 5, 10  # in number, and in size: corrections a
 _LEAST_STEPS, _SURE_STEPS, _SURE_RISES_PER_FALL = 8, 20, 20
 _POISSON = 6  # the variance of a count's second differences, over its mean
 _LIKE_COUNTS = (0.25, 4)  # times that
+_LIKE_STEPS = (0.6, 1.6)  # times the variance of Poisson counts
 _BOUNCING = 1.15  # how much more a step differs from the next than from the one after: 1.22 if noise is in the values
 
 
@@ -22,7 +23,7 @@ class Running(IntEnum):
     NO = 0
     MAYBE = 1  # they hardly fall, but have no noise at all, or that of something that grows
     LIKELY = 2  # their steps have the noise, and not they themselves
-    SURE = 3  # and that for long, with steps that go both up and down
+    SURE = 3  # and that for long, with steps that do not just grow
 
 
 def how_running(table: pd.DataFrame) -> Running:
@@ -40,8 +41,8 @@ def how_running(table: pd.DataFrame) -> Running:
     rising_dates = (steps > 0).any(axis=1).sum()
     if rising_dates < _LEAST_STEPS or not _has_noisy_steps(steps, table.to_numpy(), len(falls) / len(rises)):
         return Running.MAYBE
-    is_sure = rising_dates >= _SURE_STEPS and len(rises) > _SURE_RISES_PER_FALL * len(falls) and _has_waves(steps)
-    return Running.SURE if is_sure else Running.LIKELY
+    is_sure = rising_dates >= _SURE_STEPS and len(rises) > _SURE_RISES_PER_FALL * len(falls)
+    return Running.SURE if is_sure and (_has_waves(steps) or _is_straight(steps)) else Running.LIKELY
 
 
 def _steps_of(table: pd.DataFrame) -> np.ndarray:
@@ -59,10 +60,10 @@ def _has_noisy_steps(steps: np.ndarray, values: np.ndarray, share_of_falls: floa
         return False
     is_like_counts = _LIKE_COUNTS[0] < np.mean(squares / values[1:][is_known]) / _POISSON < _LIKE_COUNTS[1]
     bounces = _size(turns) > _BOUNCING * _size(steps[2:] - steps[:-2])
-    return not (
-        (is_like_counts or bounces)
-        and (share_of_falls > 0.1 or not _has_waves(steps) or (bounces and _is_straight(steps)))
-    )
+    if _is_straight(steps) and not is_like_counts:
+        are_steps_counts = _LIKE_STEPS[0] < squares.mean() / abs(steps[1:][is_known]).mean() / 2 < _LIKE_STEPS[1]
+        return are_steps_counts or not bounces
+    return not (is_like_counts or bounces) or (_has_waves(steps) and share_of_falls < 1 / _RISE_PER_FALL)
 
 
 def _has_waves(steps: np.ndarray) -> bool:

@@ -6,8 +6,9 @@ import pytest
 
 from epiflow.core.structure import structure_of
 from epiflow.meaning.ages import overlapping
+from epiflow.onboarding.guess import guess_project
 from tests.series import seen
-from tests.unit.meaning.files import SATURDAYS, asked, assert_has, counts, read, rows_of
+from tests.unit.meaning.files import SATURDAYS, asked, assert_has, counts, read, rows_of, saved
 
 TABLE = counts(Ash=300, Elm=120, Oak=500, Yew=40)
 WITH_SUMS = TABLE.assign(West=TABLE["Ash"] + TABLE["Yew"], East=TABLE["Elm"] + TABLE["Oak"])
@@ -110,6 +111,6 @@ def test_codes_that_differ_only_in_zeros_are_two_regions_if_both_have_one_date(t
 
 def test_one_region_cut_from_a_file_reads_as_it_did_in_the_whole(tmp_path):
     rows = rows_of(TABLE.cumsum()).assign(region_type="States", unit="persons")
-    whole, part = read(tmp_path, rows), read(tmp_path, rows.query("region == 'Elm'"))
+    whole, part = read(tmp_path, rows), guess_project(saved(tmp_path, rows.query("region == 'Elm'")))
     assert part.keys == whole.keys
     assert part.periods["Elm"].equals(whole.periods["Elm"])
