@@ -14,6 +14,7 @@ from epiflow.core.hierarchy import Hierarchy
 
 _ROWS, _FEWEST_ROWS = 200, 8  # the last, that are evidence enough; and those that a sum needs beyond its parts' number
 _CANDIDATE_PARTS, _FAILURES = 300, 12  # of very many names: the largest that a search tries, and when it gives up
+_ALL_TRIED = 60  # names, up to which it never gives up
 _MOSTLY = 0.9  # of the rows: a sum may miss in the others, as where a value was revised and its total was not
 _MOST_REST = 0.05  # share of a total that may be in no part, as cases of no known region are
 _MOST_UNLISTED = 0.3  # share of a possible total that may be in regions which the file lacks
@@ -52,8 +53,7 @@ def by_axis(table: pd.DataFrame, hierarchy: Hierarchy) -> Iterator[pd.DataFrame]
 
 def structure_of(table: pd.DataFrame) -> Structure:
     """`table` has a column per name, in the file's order."""
-    table = table[table.notna().sum(axis=1) > 1].tail(_ROWS)  # a total may have a longer history than its parts
-    table = table.loc[:, table.sum() > 0]
+    table = _telling_rows(table)
     if table.shape[1] < 3:
         return Structure()
     names, values = table.columns.tolist(), table.to_numpy(float)
@@ -76,15 +76,23 @@ def structure_of(table: pd.DataFrame) -> Structure:
     return Structure(None, subtotals, mean=None if mean is None else names[mean])
 
 
+def _telling_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The last ones. A total may hold a value that its part lacks, so those with no gap serve, if they are enough."""
+    table = table[table.notna().sum(axis=1) > 1].tail(_ROWS)  # a total may have a longer history than its parts
+    table = table.loc[:, table.sum() > 0]
+    is_whole = table.loc[:, table.notna().mean() > 0.5].notna().all(axis=1)
+    return table[is_whole] if is_whole.sum() >= max(2 * _FEWEST_ROWS, len(table) / 3) else table
+
+
 def _sums_among(values: np.ndarray) -> dict[int, list[int]]:
     """The columns that are sums of others. Once there are some, a copy is the subtotal of a single part."""
     sums = {whole: parts for whole, parts in _runs(values) if _is_sum(values, whole, parts, 0)}
     failures = 0
-    for whole in _may_be_sums(values):
+    for whole in np.nansum(values, axis=0).argsort()[:1:-1].tolist():  # the largest first
         parts = sums.get(whole) or _fitted_parts(values, whole)
         if whole in sums or _is_sum(values, whole, parts, len(parts)):
             sums[whole], failures = parts, 0
-        elif (failures := failures + 1) > _FAILURES and values.shape[1] > len(values):
+        elif (failures := failures + 1) > _FAILURES and values.shape[1] > _ALL_TRIED:
             break
     if len(sums) > 1:
         cells = pd.DataFrame(values.T)
@@ -99,20 +107,10 @@ def _runs(values: np.ndarray) -> Iterator[tuple[int, list[int]]]:
     for order in (np.arange(values.shape[1]), np.arange(values.shape[1])[::-1]):
         sizes = np.nansum(values[:, order].clip(0), axis=0)
         reached = sizes.cumsum()
-        ends = reached.searchsorted(reached + sizes * (1 + 1e-9), "right")
-        is_as_large = np.isclose(reached[ends - 1] - reached, sizes, rtol=1e-3)
+        ends = np.searchsorted(reached - sizes / 2, reached + sizes, "right")  # of the nearest sum
+        is_as_large = np.isclose(reached[ends - 1] - reached, sizes, rtol=0.01)
         for place in np.flatnonzero(is_as_large):
             yield int(order[place]), order[place + 1 : ends[place]].tolist()
-
-
-def _may_be_sums(values: np.ndarray) -> list[int]:
-    """Largest first: the columns whose noise the smaller ones explain. With more columns than rows, all do."""
-    order = np.nansum(values, axis=0).argsort(kind="stable")
-    noise = np.diff(np.nan_to_num(values[:, order]), axis=0)
-    left = np.zeros(len(order))
-    left[: min(noise.shape)] = abs(np.diagonal(np.linalg.qr(noise[:, : len(noise)], "r")))
-    is_explained = left <= _NOISE_LEFT * np.linalg.norm(noise, axis=0)
-    return order[2:][is_explained[2:]][::-1].tolist()
 
 
 def _fitted_parts(values: np.ndarray, whole: int) -> list[int]:
@@ -125,8 +123,10 @@ def _fitted_parts(values: np.ndarray, whole: int) -> list[int]:
     if sizes[columns].sum() < (1 - _MOST_REST) * sizes[whole]:
         return []
     scales = np.sqrt(abs(own) + _least_step(values))
-    weights = _weights(np.nan_to_num(rows[:, columns]) / scales[:, None], own / scales)
-    return sorted(columns[weights > 0.5].tolist())
+    parts, own = np.nan_to_num(rows[:, columns]) / scales[:, None], own / scales
+    misses = abs(own - parts @ _weights(parts, own))
+    is_usual = misses <= np.quantile(misses, _MOSTLY)  # a few rows that are off would distort the fit
+    return sorted(columns[_weights(parts[is_usual], own[is_usual]) > 0.5].tolist())
 
 
 def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) -> bool:
@@ -146,7 +146,8 @@ def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) 
         return bool(max(own_noise, 2 * own_part.std()) > 1.2 * rounding)
     if own_noise <= 2 * rounding:
         return False
-    is_small = (rest >= -tolerance).mean() >= _MOSTLY and abs(rest).sum() <= _MOST_REST * own.sum()
+    rest = rest.clip(*np.quantile(rest, [1 - _MOSTLY, _MOSTLY]))
+    is_small = rest.min() >= -tolerance and rest.sum() <= _MOST_REST * own.sum()
     return bool(is_small and _noise(rest) <= _NOISE_LEFT * (own_noise if freedom else _noise(own)))
 
 

@@ -34,7 +34,10 @@ class Columns:
         return len(self.cells)
 
     def rows(self, kept: np.ndarray) -> "Columns":
-        return Columns(self.cells[kept].apply(used), self._decimal)
+        return self.with_cells(self.cells[kept].apply(used))
+
+    def with_cells(self, cells: pd.DataFrame) -> "Columns":
+        return Columns(cells, self._decimal)
 
     def levels(self, name: str) -> list[str]:
         """Its distinct texts, in the file's order."""

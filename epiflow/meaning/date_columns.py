@@ -125,7 +125,7 @@ def _date_parts(columns: Columns) -> list[str]:
     def named(words: str) -> str | None:
         return next((name for name in columns.names if says(name, words) and not says(name, RELEASE)), None)
 
-    years = [name for name in columns.names if share(columns[name], _is_year) > _MOSTLY]
+    years = [name for name in columns.names if share(columns[name], is_year) > _MOSTLY]
     year = next((name for name in years if says(name, YEAR)), named(f"{SEASON}|{YEAR}")) or next(iter(years), None)
     month, day, week = map(named, (MONTH, DAY, WEEK))
     if year and month and day:
@@ -204,5 +204,5 @@ def _is_part_of_date(columns: Columns, name: str, dates: Sequence[str]) -> bool:
     return (is_named or is_coded) and not columns.splits(name, dates)
 
 
-def _is_year(text: str) -> bool:
+def is_year(text: str) -> bool:
     return len(text) == len("2024") and text.isdecimal() and int(in_common_era(text)) in YEARS

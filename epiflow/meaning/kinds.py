@@ -118,7 +118,9 @@ def _why_running(reading: Reading, table: pd.DataFrame, running: Running) -> str
     if reading.given.keys() & {"cumulative", "days_summed"} or not running:
         return None
     name = _all_names(reading)
-    if says(name, RUNNING) or (says(name, "total") and running >= Running.LIKELY and not says(name, f"{NEW}|{LEVEL}")):
+    if says(name, RUNNING) or (
+        says(name, r"\btotal") and running >= Running.MAYBE and not says(name, f"{NEW}|{LEVEL}")
+    ):
         return "by its name, and the values hardly ever fall"
     if running is Running.SURE and not says(name, f"{NEW}|{LEVEL}|patient|hospital|icu"):
         reading.tell('The values hardly ever fall, and are read as running totals. If they are not, set kind="count".')
@@ -126,7 +128,7 @@ def _why_running(reading: Reading, table: pd.DataFrame, running: Running) -> str
     doubt = Doubt("what the values are, as they hardly ever fall", [_RUNNING_TOTAL, _COUNT, _LEVEL])
     if running >= (Running.SURE if says(name, f"{NEW}|{LEVEL}") else Running.LIKELY):
         raise doubt
-    if len(table) >= _FEWEST and not says(name, f"{NEW}|{LEVEL}"):
+    if running is Running.MAYBE and len(table) >= _FEWEST and not says(name, f"{NEW}|{LEVEL}"):
         reading.presume(doubt, 'The values hardly ever fall. If they are running totals, set kind="running-total".')
     return None
 

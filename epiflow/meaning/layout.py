@@ -7,21 +7,20 @@ import numpy as np
 
 from epiflow.meaning.columns import Columns, is_missing, is_running_number, share
 from epiflow.meaning.data import dated_names
-from epiflow.meaning.date_columns import decide_dates, decide_vintage, may_date_reports
+from epiflow.meaning.date_columns import decide_dates, decide_vintage, is_year, may_date_reports
 from epiflow.meaning.line_lists import decide_line_list
-from epiflow.meaning.measures import decide_value, measures_among
+from epiflow.meaning.measures import decide_value, is_code, measures_among
 from epiflow.meaning.reading import Reading, Role
 from epiflow.meaning.series import decide_series
 from epiflow.meaning.words import INDICATOR, says
 from epiflow.project.signals import DELAYS, SHEET, as_list, names_delays
-from epiflow.sources.cells import holds
-from epiflow.sources.dates import is_date
+from epiflow.sources.cells import holds, used
+from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.triangles import has_blank_corner
 from epiflow.sources.tables import among, filled_down
 
-_MERGED = 0.4  # share of a column's cells, at least, that merging leaves empty
-_SHORTEST_RUN = 2
+_EVEN_RUNS = 0.7  # share of the runs of a merged column that are not much shorter than the usual one
 
 
 def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) -> None:
@@ -63,30 +62,26 @@ def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[st
 
 
 def _unmerged(reading: Reading, columns: Columns) -> Columns:
-    """A column whose cells were merged has a text only in the first row of each run, and its runs fill the table."""
-    merged = []
-    for name in columns.names if "fill_down" not in reading.given else ():
-        column = columns[name]
-        if "" not in column.cat.categories or column.iloc[0] == "" or not _has_whole_runs(columns, name):
-            continue
-        given = column[column != ""].cat.codes.to_numpy()
-        if (given[1:] != given[:-1]).all() and (not columns.is_numeric(name) or name in columns.names[:-2]):
-            merged.append(name)
-    if merged:
+    """With the cells filled in that a sheet had merged."""
+    if "fill_down" not in reading.given and (merged := [name for name in columns.names if _is_merged(columns, name)]):
         reading.decide("fill_down", merged, "a text stands only in the first of its rows, as where cells are merged")
-    if not (names := reading.columns("fill_down")):
-        return columns
-    return Columns(columns.cells.assign(**{name: filled_down(columns[name]) for name in names})).rows(
-        np.ones(len(columns), bool)
-    )
+    filled = {name: used(filled_down(columns[name])) for name in reading.columns("fill_down")}
+    return columns.with_cells(columns.cells.assign(**filled)) if filled else columns
 
 
-def _has_whole_runs(columns: Columns, name: str) -> bool:
-    """Whether most of the column is empty, in runs of much the same length. Notes and missing values are not."""
-    starts = np.flatnonzero(columns[name] != "")
-    runs = np.diff(starts, append=len(columns))
-    is_even = (runs >= max(_SHORTEST_RUN, np.median(runs) / 4)).mean() > 0.7
-    return bool(is_even and len(starts) <= (1 - _MERGED) * len(columns))
+def _is_merged(columns: Columns, name: str) -> bool:
+    """Whether most of it is empty, in runs of much the same length. Notes and missing values are not so."""
+    column = columns[name]
+    if "" not in column.cat.categories or column.iloc[0] == "" or columns.distinct([name]) < 2:
+        return False
+    if columns.is_numeric(name) and not (
+        is_code(column) or share(column, is_period) == 1 or share(column, is_year) == 1
+    ):
+        return False
+    starts = np.flatnonzero(column != "")
+    runs = np.diff(starts, append=len(column))
+    are_even = (runs >= max(2, np.median(runs) / 4)).mean() > _EVEN_RUNS
+    return bool(are_even and np.diff(column.cat.codes.to_numpy()[starts]).all())
 
 
 def _selected(reading: Reading, columns: Columns) -> Columns:

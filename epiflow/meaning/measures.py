@@ -54,7 +54,7 @@ def is_code(column: pd.Series) -> bool:
     name, texts = str(column.name), column.cat.categories[:500]
     is_named = says(name, f"{REGION}|{STRATUM}|code|^(id|year|month|week|day)$") or names_an_id(name)
     is_named &= not says(name, rf"{CASES}|{COUNTED}|{RATE}|\bage \d")
-    is_whole = share(column, lambda text: text.removesuffix(".0").isdigit()) > 0.9
+    is_whole = share(column, lambda text: text.removesuffix(".0").isdigit()) > 0.5
     is_whole &= not any(re.search(r"\d[.,]\d*[1-9]", text) for text in texts)
     return is_whole and (is_named or any(re.fullmatch(r"0\d+", text) for text in texts))
 

@@ -65,15 +65,14 @@ def doubt_in(findings: Sequence[Finding]) -> Doubt | None:
     }.get(finding.kind)
     if choices:
         return Doubt(clause(finding), choices, is_of_form=True, cause=finding)
-    if has_replicates(findings):
+    if finding.kind == "conflicting-rows" and finding.details["rows_each"] > 1:
         about = f"each date has {finding.details['rows_each']} rows, and no column tells them apart"
-        merges = [Choice({"aggregate": "sum"}, "they add up"), Choice({"aggregate": "mean"}, "they measure one thing")]
+        merges = [
+            Choice({"aggregate": "sum"}, "they add up"),
+            Choice({"aggregate": "mean"}, "they are samples of one thing"),
+        ]
         return Doubt(about, merges, cause=finding)
     return None
-
-
-def has_replicates(findings: Sequence[Finding]) -> bool:
-    return any(each.kind == "conflicting-rows" and each.details["rows_each"] > 1 for each in findings)
 
 
 def question(label: str, doubt: Doubt, previews: Sequence[Preview]) -> AmbiguityError:

@@ -18,9 +18,9 @@ from epiflow.errors import AmbiguityError, DataError, EpiflowError, option
 from epiflow.meaning.calendars import decide_date_format, decide_periods, in_weeks
 from epiflow.meaning.columns import share
 from epiflow.meaning.data import Data
-from epiflow.meaning.kinds import Axis, Values, decide_kind, doubt_absent_rows, named_as_rate
+from epiflow.meaning.kinds import Axis, Values, decide_kind, doubt_absent_rows
 from epiflow.meaning.layout import decide_columns
-from epiflow.meaning.questions import Preview, doubt_in, has_replicates, question
+from epiflow.meaning.questions import Preview, doubt_in, question
 from epiflow.meaning.reading import Choice, Doubt, Keys, Reading, merged
 from epiflow.meaning.totals import decide_totals
 from epiflow.meaning.trial import Outcome, Trials, held_log, project_keys
@@ -142,27 +142,17 @@ class _Search:
         table = None if is_revised else _by_date(rows, reading)
         outcome = None
         if table is None:
-            outcome = self._outcome(reading)
+            outcome = trials.outcome(reading)
             table = outcome.archives[outcome.project.source].as_of().to_frame()
         _decide_from_values(reading, table, rows)
-        outcome = self._outcome(reading, outcome)
+        outcome = trials.outcome(reading, outcome)
         if not reading.is_frame:
             _write_down_habits(reading, outcome)
             if not (is_revised or "omitted_zeros" in {*reading.keys, *(each.key for each in outcome.findings)}):
                 doubt_absent_rows(reading, table, len(rows))
-            outcome = self._outcome(reading, outcome)
+            outcome = trials.outcome(reading, outcome)
         names = [] if columns is None else [name for name in trials.data.header if name in columns.names]
         return Understanding(reading, outcome, project_keys(reading, trials.data.path), names)
-
-    def _outcome(self, reading: Reading, earlier: Outcome | None = None) -> Outcome:
-        """Several measurements of one rate are averaged."""
-        try:
-            return self._trials.outcome(reading, earlier)
-        except DataError as error:
-            if not (has_replicates(error.findings) and (named_as_rate(reading) or reading.given.get("kind") == "rate")):
-                raise
-        reading.decide("aggregate", "mean", "a date has several measurements that no column tells apart")
-        return self._trials.outcome(reading)
 
 
 def _by_date(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame | None:
@@ -192,7 +182,8 @@ def _decide_from_values(reading: Reading, table: pd.DataFrame, rows: pd.DataFram
         return
     running = how_running(table)
     new = table.ffill().diff().where(table.notna()) if running >= Running.LIKELY else table
-    axes = [Axis(each, structure_of(each)) for each in by_axis(new, hierarchy)]
+    has_totals = not reading.is_frame or reading.keys.get("total") or hierarchy.strata
+    axes = [Axis(each, structure_of(each) if has_totals else Structure()) for each in by_axis(new, hierarchy)]
     is_percent = is_text(rows["value_text"]) and share(rows["value_text"], lambda text: text.endswith("%")) > 0.5
     decide_kind(reading, Values(table, axes, running, is_percent))
     decide_totals(reading, axes)

@@ -10,7 +10,7 @@ from epiflow.treatments.running_totals import continued, restarts
 
 _SERIES = 50  # the largest are evidence enough
 _RISES_PER_FALL, _RISE_PER_FALL = 5, 10  # in number, and in size: corrections are few and small
-_LEAST_STEPS, _SURE_STEPS, _SURE_RISES_PER_FALL = 8, 20, 20
+_LEAST_STEPS, _SURE_RISES_PER_FALL = 20, 20  # a season can rise for fewer weeks
 _POISSON = 6  # the variance of a count's second differences, over its mean
 _LIKE_COUNTS = (0.25, 4)  # times that
 _LIKE_STEPS = (0.6, 1.6)  # times the variance of Poisson counts
@@ -21,9 +21,10 @@ class Running(IntEnum):
     """How much the values look like running totals."""
 
     NO = 0
-    MAYBE = 1  # they hardly fall, but have no noise at all, or that of something that grows
-    LIKELY = 2  # their steps have the noise, and not they themselves
-    SURE = 3  # and that for long, with steps that do not just grow
+    RISING = 1  # they mostly rise
+    MAYBE = 2  # they hardly fall, but not for long, or with no noise at all, or with that of something that grows
+    LIKELY = 3  # they mostly rise for long, and their steps have the noise, and not they themselves
+    SURE = 4  # that, and they hardly fall, and their steps do not just grow
 
 
 def how_running(table: pd.DataFrame) -> Running:
@@ -32,17 +33,20 @@ def how_running(table: pd.DataFrame) -> Running:
     steps = _steps_of(table)
     if _RISES_PER_FALL * (steps < 0).sum() > 2 * (steps > 0).sum():  # too often for restarts, which are slow to find
         return Running.NO
-    if 0 < restarts(table).sum().max() <= table.index.year.nunique():
+    starts_again = 0 < restarts(table).sum().max() <= table.index.year.nunique()
+    if starts_again:
         table = continued(table)
         steps = _steps_of(table)
     rises, falls = steps[steps > 0], -steps[steps < 0]
     if len(rises) < max(_RISES_PER_FALL * len(falls), 2) or rises.sum() <= _RISE_PER_FALL * falls.sum():
         return Running.NO
-    rising_dates = (steps > 0).any(axis=1).sum()
-    if rising_dates < _LEAST_STEPS or not _has_noisy_steps(steps, table.to_numpy(), len(falls) / len(rises)):
-        return Running.MAYBE
-    is_sure = rising_dates >= _SURE_STEPS and len(rises) > _SURE_RISES_PER_FALL * len(falls)
-    return Running.SURE if is_sure and (_has_waves(steps) or _is_straight(steps)) else Running.LIKELY
+    is_long = (steps > 0).any(axis=1).sum() >= _LEAST_STEPS
+    hardly_falls = len(rises) > _SURE_RISES_PER_FALL * len(falls)
+    if is_long and hardly_falls and starts_again:
+        return Running.SURE
+    if not (is_long and _has_noisy_steps(steps, table.to_numpy(), len(falls) / len(rises))):
+        return Running.MAYBE if hardly_falls else Running.RISING
+    return Running.SURE if hardly_falls and (_has_waves(steps) or _is_straight(steps)) else Running.LIKELY
 
 
 def _steps_of(table: pd.DataFrame) -> np.ndarray:

@@ -17,6 +17,7 @@ _UNITS = {DAILY: r"days?\b|\d ?d\b", WEEKLY: r"weeks?\b|\bwk|\d ?(w|wks?)\b", MO
 _FEW_CELLS, _FEW_SHARE = 5, 0.1  # with fewer that are reported again, a file just lists revisions
 # Totals seldom fall. By how far a report falls: the share of the dates that leaves a doubt, and that which leaves none.
 _FALLS = {0.5: (0.1, 0.25), 0.1: (0.35, 0.6)}
+_LARGE, _NEAR = 20, 0.1  # where most reports of so many are so near to the one before, they are revisions
 _STILL_RISING = 1.15  # times the report before: a total's last report is nearer to it
 
 
@@ -75,23 +76,23 @@ def are_increments(rows: pd.DataFrame) -> pd.Series:
     cells, values = _cells_of(rows), rows["value"]
     steps = _steps(rows)
 
-    sizes = values.where(values > 0).groupby(cells).transform("first").fillna(0)  # a few cases often halve by chance
-
-    def cells_so_far(marked: pd.Series, weights: pd.Series | int = 1) -> pd.Series:
+    def cells_so_far(marked: pd.Series) -> pd.Series:
         is_first = marked & (marked.groupby(cells).cumsum() == 1)
-        return (is_first * weights).groupby(rows["vintage"]).sum().cumsum()
+        return is_first.groupby(rows["vintage"]).sum().cumsum()
 
     repeated = cells_so_far(steps.notna())
     has_evidence = repeated >= np.maximum(_FEW_CELLS, _FEW_SHARE * cells_so_far(values > 0))
+    is_large = steps.notna() & (values >= _LARGE)
+    near_copies = (is_large & (abs(steps - 1) <= _NEAR)).groupby(rows["vintage"]).sum().cumsum()
+    has_evidence &= near_copies < np.maximum(_FEW_CELLS, is_large.groupby(rows["vintage"]).sum().cumsum() / 2)
     are_counts = cells_so_far(values % 1 > 0) == 0  # estimates are often revised downwards
     is_sure = is_doubtful = pd.Series(False, repeated.index)
     for fall, (doubtful, sure) in _FALLS.items():
-        share = cells_so_far(steps <= 1 - fall, sizes) / cells_so_far(steps.notna(), sizes)
-        share = share.where(has_evidence & (are_counts | (fall >= 0.5)))
+        share = (cells_so_far(steps <= 1 - fall) / repeated).where(has_evidence & (are_counts | (fall >= 0.5)))
         is_sure = is_sure | (share >= sure)
         is_doubtful = is_doubtful | (share > doubtful)
     if is_doubtful.iloc[-1] and not is_sure.iloc[-1]:
-        own = rows[cells == cells[sizes.where(steps < 1).idxmax()]]
+        own = rows[cells == cells[values.where(steps < 1).idxmax()]]
         place = (str(own["region"].iloc[0]),), (own["date"].iloc[0].date(),), own["file"].iloc[0]
         details = {"sum": float(own["value"].sum()), "last": float(own["value"].iloc[-1])}
         raise ambiguity(Finding("ambiguous-increments", Severity.ERROR, 1, *place, key="increments", details=details))

@@ -92,7 +92,8 @@ def test_a_later_file_that_contradicts_the_kind_is_warned_of(tmp_path, caplog):
 
 def test_samples_of_one_concentration_are_averaged_and_equal_parts_of_a_count_all_count(tmp_path):
     twice = pd.concat([rows_of(TABLE, value="copies_per_ml"), rows_of(TABLE + 10, value="copies_per_ml")])
-    assert_has(read(tmp_path, twice), TABLE + 5, total=False)
+    assert "--set aggregate=mean" in asked(tmp_path, twice)
+    assert_has(read(tmp_path, twice, aggregate="mean"), TABLE + 5, total=False)
     parts = pd.concat([rows_of(TABLE), rows_of(TABLE), rows_of(TABLE + 1)])
     assert "--set aggregate=sum" in asked(tmp_path, parts)
     assert_has(read(tmp_path, parts, aggregate="sum"), 3 * TABLE + 1)

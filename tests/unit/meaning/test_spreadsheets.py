@@ -121,3 +121,8 @@ def test_the_limit_on_cells_holds_for_json(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "CELLS", 10_000)
     with pytest.raises(DataError, match="over 10,000 cells"):
         read(tmp_path, json.dumps([dict.fromkeys(map(str, range(100)), 1), *ROWS.to_dict("records")]))
+
+
+def test_values_that_are_often_missing_are_no_merged_cells(tmp_path):
+    rows = ROWS.assign(cases=ROWS["cases"].mask(ROWS.index % 2 == 1), note="a", source="b")
+    assert "fill_down" not in read(tmp_path, rows).keys

@@ -114,3 +114,15 @@ def test_one_region_cut_from_a_file_reads_as_it_did_in_the_whole(tmp_path):
     whole, part = read(tmp_path, rows), guess_project(saved(tmp_path, rows.query("region == 'Elm'")))
     assert part.keys == whole.keys
     assert part.periods["Elm"].equals(whole.periods["Elm"])
+
+
+def test_numbered_regions_may_have_a_named_total_among_them(tmp_path):
+    table = counts(**{f"{code:02}": 40 * code for code in range(1, 8)})
+    assert read(tmp_path, rows_of(table.assign(US=table.sum(axis=1)), region="alue")).project["total"] == "US"
+
+
+@pytest.mark.parametrize("cell", [np.nan, 9999], ids=["a gap", "a slip"])
+def test_one_odd_cell_hides_no_subtotal(tmp_path, cell):
+    table = WITH_SUMS.astype(float)
+    table.iloc[7, 0] = cell
+    assert read(tmp_path, rows_of(table)).keys["exclude"] == {"region": ["East", "West"]}
