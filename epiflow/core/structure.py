@@ -29,7 +29,7 @@ class Structure(NamedTuple):
 
     Attributes:
         total: the one that is the sum of all.
-        subtotals: those that are sums of some, with their parts.
+        subtotals: those that some others hold already, as their sum or as another breakdown, with those others.
         possible_total: without a total, one that always holds all the others, where that proves nothing.
         mean: without any sum, one that is a weighted mean of the others, as the total of a rate is.
     """
@@ -58,19 +58,18 @@ def structure_of(table: pd.DataFrame) -> Structure:
         return Structure()
     names, values = table.columns.tolist(), table.to_numpy(float)
     sums = _sums_among(values)
+    sums |= _other_breakdowns(values, sums)
     sizes = np.nansum(values, axis=0)
     largest = int(sizes.argmax())
     leaves = [column for column in range(len(names)) if column not in sums and column != largest]
     rest = _rest(values, largest, leaves)
-    holds_all = len(leaves) > 1 and (rest >= -_tolerance(values, len(leaves))).mean() >= _MOSTLY
-    is_total = holds_all and (largest in sums or _is_sum(values, largest, leaves, 0))
-    is_total &= rest.sum() <= _MOST_UNLISTED * sizes[largest]
+    is_total = largest in sums or _is_sum(values, largest, leaves, 0)
+    is_total &= -_MOST_REST <= rest.sum() / sizes[largest] <= _MOST_UNLISTED
     subtotals = {names[whole]: [names[part] for part in parts] for whole, parts in sums.items()}
     if is_total:
         subtotals.pop(names[largest], None)
         return Structure(names[largest], subtotals)
-    is_near = abs(rest).sum() <= _MOST_REST * sizes[largest]
-    if holds_all and len(rest) > 2 and (is_near or _carries_their_noise(values[:, largest], rest, len(leaves))):
+    if len(leaves) > 1 and len(rest) > 2 and _may_be_total(values, largest, rest, len(leaves)):
         return Structure(None, subtotals, possible_total=names[largest])
     mean = None if sums else _mean_among(values)
     return Structure(None, subtotals, mean=None if mean is None else names[mean])
@@ -94,7 +93,7 @@ def _sums_among(values: np.ndarray) -> dict[int, list[int]]:
             sums[whole], failures = parts, 0
         elif (failures := failures + 1) > _FAILURES and values.shape[1] > _ALL_TRIED:
             break
-    if len(sums) > 1:
+    if sums:
         cells = pd.DataFrame(values.T)
         is_busy = (values > 0).sum(axis=0) >= _FEWEST_ROWS
         for copies in cells[is_busy].groupby(pd.util.hash_pandas_object(cells, index=False)).groups.values():
@@ -116,21 +115,25 @@ def _runs(values: np.ndarray) -> Iterator[tuple[int, list[int]]]:
 def _fitted_parts(values: np.ndarray, whole: int) -> list[int]:
     """The columns that have a weight near 1 when the `whole` is fitted by those that it could hold."""
     rows = values[~np.isnan(values[:, whole])]
-    own, sizes = rows[:, whole], np.nansum(rows, axis=0)
+    own = rows[:, whole]
+    sizes = np.nansum(np.minimum(rows, own[:, None]), axis=0)  # so that one slip makes no part too large
     fits = (~(rows > own[:, None] + _tolerance(values, 1))).mean(axis=0) >= _MOSTLY
     columns = np.flatnonzero(fits & (sizes < sizes[whole]))
     columns = columns[sizes[columns].argsort()][-_CANDIDATE_PARTS:]
     if sizes[columns].sum() < (1 - _MOST_REST) * sizes[whole]:
         return []
     scales = np.sqrt(abs(own) + _least_step(values))
-    parts, own = np.nan_to_num(rows[:, columns]) / scales[:, None], own / scales
+    parts, own = np.minimum(np.nan_to_num(rows[:, columns]), abs(own)[:, None]) / scales[:, None], own / scales
     misses = abs(own - parts @ _weights(parts, own))
     is_usual = misses <= np.quantile(misses, _MOSTLY)  # a few rows that are off would distort the fit
     return sorted(columns[_weights(parts[is_usual], own[is_usual]) > 0.5].tolist())
 
 
 def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) -> bool:
-    """Exactly, or but for a small rest. `freedom` is the number of parts that a search was free to choose."""
+    """Exactly, or but for a small rest of either sign, as rounding and suppressed counts leave.
+
+    `freedom` is the number of parts that a search was free to choose.
+    """
     if len(parts) < 2:
         return False
     own = values[~np.isnan(values[:, whole]), whole]
@@ -140,26 +143,51 @@ def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) 
         return False
     largest = np.nan_to_num(values[~np.isnan(values[:, whole])][:, parts])
     largest = largest[:, largest.sum(axis=0).argmax()]
-    own_part = own - largest * own.sum() / max(largest.sum(), tolerance)  # what is not in proportion to that one
-    own_noise, rounding = _noise(own_part), _ROUNDING_NOISE * _least_step(values)
+    turns = np.diff(np.column_stack([largest, own]), 2, axis=0)
+    own_turns = turns[:, 1] - turns[:, :1] @ np.linalg.lstsq(turns[:, :1], turns[:, 1])[0]  # not in step with that one
+    own_noise, rounding = float(np.sqrt((own_turns**2).mean())), _ROUNDING_NOISE * _least_step(values)
     if (abs(rest[is_telling]) <= tolerance).mean() >= _MOSTLY:
-        return bool(max(own_noise, 2 * own_part.std()) > 1.2 * rounding)
+        return own_noise > rounding
     if own_noise <= 2 * rounding:
         return False
     rest = rest.clip(*np.quantile(rest, [1 - _MOSTLY, _MOSTLY]))
-    is_small = rest.min() >= -tolerance and rest.sum() <= _MOST_REST * own.sum()
+    is_small = abs(rest).sum() <= _MOST_REST * own.sum()
     return bool(is_small and _noise(rest) <= _NOISE_LEFT * (own_noise if freedom else _noise(own)))
 
 
-def _carries_their_noise(whole: np.ndarray, rest: np.ndarray, parts: int) -> bool:
+def _may_be_total(values: np.ndarray, largest: int, rest: np.ndarray, parts: int) -> bool:
     """Whether it keeps closer to the others' sum than an independent count could, or just above that of many."""
-    own = whole[~np.isnan(whole)]
-    if len(own) < 2 * _FEWEST_ROWS or rest.sum() > _MOST_UNLISTED * own.sum():
-        return False
+    own = values[~np.isnan(values[:, largest]), largest]
     others = own - rest
+    holds_them = (rest >= -_tolerance(values, parts)).mean() >= _MOSTLY
+    if holds_them and abs(rest).sum() <= _MOST_REST * own.sum():
+        return True
+    if len(own) < 2 * _FEWEST_ROWS or abs(rest).sum() > _MOST_UNLISTED * own.sum():
+        return False
     departures = (own - others * own.sum() / others.sum()) / np.sqrt(abs(own) + 1)
-    is_close = _noise(departures) < _INDEPENDENT_NOISE / 2 and _noise(rest) > 2 * _ROUNDING_NOISE
-    return bool(is_close or (parts >= _MANY_PARTS and (rest <= 2 * _MOST_UNLISTED * own).all()))
+    is_about_equal = abs(rest.sum()) <= 2 * _MOST_REST * own.sum()
+    is_close = _noise(departures) < _INDEPENDENT_NOISE * (0.7 if is_about_equal else 0.5)
+    is_just_above = holds_them and parts >= _MANY_PARTS and (rest <= 2 * _MOST_UNLISTED * own).all()
+    return bool(is_just_above or (is_close and _noise(departures * np.sqrt(abs(own) + 1)) > _ROUNDING_NOISE))
+
+
+def _other_breakdowns(values: np.ndarray, sums: Mapping[int, list[int]]) -> dict[int, list[int]]:
+    """The columns that add up to what some others do, as the sexes do beside the ages. Each has those others."""
+    found: dict[int, list[int]] = {}
+    columns = [column for column in np.nansum(values, axis=0).argsort()[::-1].tolist() if column not in sums]
+    is_searched = len(columns) <= _ALL_TRIED / 2 and len(values) >= len(columns) + _FEWEST_ROWS
+    for column in columns if is_searched else ():
+        others = [other for other in columns if other != column and other not in found]
+        if column in found or len(others) < 3:
+            continue
+        filled = np.nan_to_num(values)
+        weights = np.linalg.lstsq(filled[:, others], filled[:, column])[0].round()
+        alike, parts = (np.compress(weights == sign, others).tolist() for sign in (-1, 1))
+        whole = filled[:, [column, *alike]].sum(axis=1)
+        if alike and _is_sum(np.column_stack([values, whole]), values.shape[1], parts, len(parts)):
+            coarse, fine = sorted(([column, *alike], parts), key=len)
+            found |= dict.fromkeys(coarse, fine)
+    return found
 
 
 def _mean_among(values: np.ndarray) -> int | None:

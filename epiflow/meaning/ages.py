@@ -1,46 +1,64 @@
-"""Age groups, as their names give them in any language: `0-4`, `A05..A14`, `<1`, `65+`."""
+"""Age groups, as their names give them in any language: `0-4`, `A05..A14`, `<1`, `65+`, `6-23 months`."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
+
+from epiflow.core.calendar import MONTHLY
 
 _OLDEST = 200
 _CLOSED = re.compile(r"\D*(\d{1,3}) ?(?:[-\u2013_]|\.\.|to|a|à|bis) ?\D?(\d{1,3})\D*")
 _UNDER = re.compile(r"\D*?(?:<|under|less than|menor(?:es)? de|unter|moins de) ?(\d{1,3})\D*")
 _OVER = re.compile(r"\D*?(?:>=?|\u2265|over|ab) ?(\d{1,3})\D*|\D*(\d{1,3}) ?\D*?(?:\+|plus|over|older|m[aá]s|mais)\D*")
-_INFANTS = re.compile(r"mo(nth|nat|is)?s?\b|\bmes|\dm\b|week|day")  # their ages are not in years
+_MONTHS = re.compile(r"\bmo(nth|nat|is)?[se]?\b|\bmes|\dm(o|ths?)?\b")
+_SHORTER = re.compile(r"week|day")
 
 
-def age_range(level: str) -> tuple[int, int] | None:
-    """The first and the last year."""
+class Ages(NamedTuple):
+    """In months of age: from the `first` up to the `end`, which is not included. A name counts in `step`s."""
+
+    first: int
+    end: int
+    step: int
+
+
+def age_range(level: str) -> Ages | None:
     text = level.lower()
-    if _INFANTS.search(text):
+    step = 1 if _MONTHS.search(text) else MONTHLY.per_year
+    if _SHORTER.search(text):
         return None
     if text.isdecimal():
-        return int(text), int(text)
-    if match := _CLOSED.fullmatch(text):
-        return (int(match[1]), int(match[2])) if int(match[1]) <= int(match[2]) else None
-    if match := _UNDER.fullmatch(text):
-        return 0, int(match[1]) - 1
-    match = _OVER.fullmatch(text)
-    return (int(match[1] or match[2]), _OLDEST) if match else None
+        first, end = int(text), int(text) + 1
+    elif match := _CLOSED.fullmatch(text):
+        first, end = int(match[1]), int(match[2]) + 1
+    elif match := _UNDER.fullmatch(text):
+        first, end = 0, int(match[1])
+    elif match := _OVER.fullmatch(text):
+        first, end = int(match[1] or match[2]), _OLDEST
+    else:
+        return None
+    return Ages(first * step, end * step, step) if first < end else None
 
 
 def overlapping(levels: Sequence[str]) -> list[str]:
-    """Those to leave out, so that the rest cover as many years as they can, once each, in the finest groups.
-
-    Two groups that only share a bound, as 0-5 and 5-10 do, do not overlap.
-    """
-    ranges = {level: years for level in levels if (years := age_range(level))}
-    best: list[tuple[int, list[str]]] = [(0, [])]  # the years that are covered, and by which groups
-    for level in sorted(ranges, key=lambda level: ranges[level][::-1]):
-        first, last = ranges[level]
-        earlier = [each for each in best if not each[1] or _ends_by(ranges[each[1][-1]], ranges[level])]
-        covered, groups = max(earlier, key=lambda each: (each[0], len(each[1])))
-        best.append((covered + last - max(first - 1, ranges[groups[-1]][1] if groups else -1), [*groups, level]))
-    _, kept = max(best, key=lambda each: (each[0], len(each[1])))
+    """Those to leave out, so that the rest cover as many ages as they can, once each, in the finest groups."""
+    ranges = {level: ages for level in levels if (ages := age_range(level))}
+    best: list[tuple[int, list[str]]] = [(0, [])]  # the months that are covered, and by which groups
+    for level in sorted(ranges, key=lambda level: (ranges[level].end, ranges[level].first)):
+        ages = ranges[level]
+        earlier = [each for each in best if not each[1] or _ends_by(ranges[each[1][-1]], ages)]
+        covered, groups = max(earlier, key=_merit)
+        start = max(ages.first, ranges[groups[-1]].end if groups else 0)
+        best.append((covered + ages.end - start, [*groups, level]))
+    _, kept = max(best, key=_merit)
     return [level for level in ranges if level not in kept]
 
 
-def _ends_by(earlier: tuple[int, int], later: tuple[int, int]) -> bool:
-    are_single_years = earlier[0] == earlier[1] or later[0] == later[1]
-    return earlier[1] < later[0] + (not are_single_years)
+def _merit(cover: tuple[int, list[str]]) -> tuple[int, int]:
+    return cover[0], len(cover[1])
+
+
+def _ends_by(earlier: Ages, later: Ages) -> bool:
+    """Two groups that only share a bound, as 0-5 and 5-10 do, do not overlap."""
+    are_wide = all(each.end - each.first > each.step for each in (earlier, later))
+    return earlier.end - earlier.step * are_wide <= later.first

@@ -1,16 +1,23 @@
 """What the numbers of several columns show about each other."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
 
+from epiflow.core.structure import structure_of
 from epiflow.meaning.reading import Ratio
+from epiflow.treatments.rolling_sums import are_plainly_sums
 
 _PER = (1, 100, 1_000, 10_000, 100_000, 1_000_000)
 _MOST_COLUMNS = 20  # among which a numerator and a denominator are sought
 _FEWEST_VALUES = 5  # distinct ones, that are evidence
 _MOSTLY = 0.95  # of the rows
+_EVIDENCE_DAYS, _LARGE = 365, 10  # the last days, and the values among them, that show their noise
+_POISSON = 6  # the variance of a count's second differences, over its mean
+_ROUNDING_TURNS = 2.5  # more than the mean fourth difference of a smooth curve that is rounded
+_FEWEST_DATES, _PORTION, _FEW_COLUMNS = 25, 0.2, 6  # with fewer, a smaller part or more columns, shared noise is chance
+_WAVES = 0.6  # the correlation of a value with the next, in a series that has a course
 _SIGNIFICANT = 1e-4  # a relative miss that rounding to five digits leaves
 
 
@@ -53,12 +60,41 @@ def why_unlike(numbers: pd.DataFrame) -> str | None:
     for total, new in ((a, b) for a in varied for b in varied if a != b):
         if (rises[total] == varied[new].iloc[1:]).mean() >= _MOSTLY:
             return f"{total} is the running total of {new}"
-    if (
-        are_counts.any()
-        and are_fractions.any()
-        and varied.loc[:, are_counts].median().max() > 10 * varied.loc[:, are_fractions].median().max()
-    ):
+    counts, fractions = varied.loc[:, are_counts], varied.loc[:, are_fractions]
+    if counts.median().max() > 10 * fractions.median().max():
         return f"{are_counts.idxmax()} has whole numbers, and {are_fractions.idxmax()} has far smaller fractions"
+    has_sums = any(structure_of(counts))
+    return None if has_sums or counts.shape[1] > _FEW_COLUMNS else _part_of_another(counts)
+
+
+def why_apart(numbers: pd.DataFrame) -> str | None:
+    """Of a few columns: one whose waves no other shares, as another disease's would not be. It is weak evidence."""
+    has_waves = numbers.apply(pd.Series.autocorr) > _WAVES if len(numbers) >= _FEWEST_DATES else ()
+    if numbers.shape[1] > _FEW_COLUMNS or sum(has_waves) < 2:
+        return None
+    alike = numbers.loc[:, has_waves].corr().apply(lambda own: own.drop(own.name).max())
+    return f"{alike.idxmin()} follows a course of its own" if alike.min() < _WAVES / 2 else None
+
+
+def is_smoother_than_counts(days: pd.DataFrame) -> bool:
+    """Of daily values by series that have some noise of their own, and are no rolling sums."""
+    values = days[days.sum().nlargest(_MOST_COLUMNS).index].tail(_EVIDENCE_DAYS).to_numpy()
+    turns, sizes = np.diff(values, 2, axis=0), values[2:]
+    is_telling = ~np.isnan(turns) & (sizes >= _LARGE)
+    if is_telling.sum() < 3 * _FEWEST_VALUES or np.nanmean(abs(np.diff(turns, 2, axis=0))) <= _ROUNDING_TURNS:
+        return False
+    return bool(np.mean(turns[is_telling] ** 2 / sizes[is_telling]) < _POISSON / 3 and not are_plainly_sums(values))
+
+
+def _part_of_another(counts: pd.DataFrame) -> str | None:
+    """Some of a count's cases, as its deaths are, share its noise. An independent count adds its own."""
+    counts = counts.dropna()
+    for part, whole in permutations(counts, 2) if len(counts) >= _FEWEST_DATES else ():
+        if (counts[part] <= counts[whole]).all() and (portion := counts[part].sum() / counts[whole].sum()) > _PORTION:
+            misses = counts[part] - portion * counts[whole]
+            variance = (misses**2).sum() / (portion * counts[whole].sum())  # 1 - portion if so, and else 1 + portion
+            if misses.std() > 1 and (1 - portion) / 2 < variance < min(1 - portion / 2, (1 + portion) / 2):
+                return f"{part} seems to be a part of {whole}"
     return None
 
 

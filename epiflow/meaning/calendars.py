@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, MONTHLY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.errors import DataError, option
 from epiflow.meaning.reading import Choice, Doubt, Reading
 from epiflow.meaning.words import END, MONTH, START, WEEK, says
 from epiflow.sources.cells import is_text
@@ -27,7 +28,12 @@ def decide_date_format(reading: Reading, rows: pd.DataFrame) -> None:
     are_numbered = len(numbers) > _MOSTLY * len(texts)
     if not (are_numbered or (says(name, WEEK) and len(reading.columns("date")) > 1)):
         return
-    is_all_read = rows["date"].notna().all()
+    is_all_read = rows["date"].notna().all() and (reading.is_frame or not says(name, "epi"))
+    if says(name, "bi.?week|fortnight|quincena|quinzaine"):
+        raise DataError(
+            f'{rows["file"].iloc[0]}: "{name}" numbers fortnights, and nothing says when the first begins. '
+            f"Add a column with the last day of each, and name it with {option('date')}."
+        )
     if says(name, "mmwr|cdc"):
         reading.decide("date_format", "mmwr-week", "by the column's name")
     elif are_iso_weeks(texts) and is_all_read and all(week for _, week in numbers):
@@ -72,6 +78,9 @@ def _decide_weeks(reading: Reading, rows: pd.DataFrame, calendar: Calendar) -> N
         reading.decide("week_dated", "start", "by the column's name")
     elif weekday == "monday" and not (is_settled or says(name, END) or reading.is_frame):
         reading.decide("week_dated", "start", "the dates are Mondays")
+    elif weekday == "sunday" and says(name, WEEK) and not (is_settled or says(name, END) or reading.is_frame):
+        choices = [Choice({"week_dated": "start"}, "its first day"), Choice({"week_dated": "end"}, "its last day")]
+        raise Doubt(f'which day of a week the Sundays in "{name}" are', choices, is_of_form=True)
     last = WEEKDAYS[calendar.ends - (reading.keys.get("week_dated") == "start")]
     reading.decide("frequency", WEEKLY.frequency, "the dates are whole weeks apart")
     reading.decide("week_ends", last, reading.evidence.get("week_ends", f"the dates are {weekday.title()}s"))

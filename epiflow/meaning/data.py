@@ -12,7 +12,7 @@ from epiflow.project.signals import SHEET, Signal, Source
 from epiflow.sources.cells import fold, stacked, used
 from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
-from epiflow.sources.headers import FileTable, tables_in
+from epiflow.sources.headers import FileTable, tables_in, warn_of_others
 from epiflow.sources.numbers import is_number
 from epiflow.sources.tables import FrameTable, Table, as_texts
 
@@ -57,7 +57,8 @@ class FileData:
         if len(self._opened[inside]) > 1 and "*" not in (inside or ""):
             self._choose_sheets(reading, self._opened[inside])
             return self.columns(reading)
-        tables = self._opened[inside] = _most_alike(self._opened[inside])
+        tables = _most_alike(self._opened[inside])
+        warn_of_others(tables, self._opened[inside])
         self.header = tables[0].names
         if inside not in self._columns:
             for table in tables if len(tables) > 1 else ():
@@ -68,9 +69,10 @@ class FileData:
         return self._columns[inside]
 
     def tables(self, signal: Signal) -> list[FileTable]:
-        for table in self._opened[signal.inside]:
+        tables = _most_alike(self._opened[signal.inside])
+        for table in tables:
             table.personal = signal.is_line_list
-        return self._opened[signal.inside]
+        return tables
 
     def _choose_sheets(self, reading: Reading, tables: list[FileTable]) -> None:
         alike = _most_alike(tables)

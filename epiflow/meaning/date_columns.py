@@ -17,11 +17,11 @@ from epiflow.meaning.reading import Choice, Doubt, Reading, Role
 from epiflow.meaning.words import DATE, DAY, DELAY, END, MONTH, REGION, RELEASE, REPORT, SEASON, START, WEEK, YEAR, says
 from epiflow.project.signals import SHEET
 from epiflow.sources.cells import fold
-from epiflow.sources.dates import YEARS, is_date, is_period, is_week, parse_dates
-from epiflow.sources.eras import in_common_era
+from epiflow.sources.dates import is_date, is_period, is_week, parse_dates
 from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.triangles import are_delays
 from epiflow.sources.weeks import LAST_WEEK, year_and_week
+from epiflow.sources.year_grids import is_year
 
 _MOSTLY = 0.8
 _PERIOD_DAYS = (1, 7, 14, 28, 29, 30, 31, 365, 366)
@@ -92,7 +92,8 @@ def decide_vintage(reading: Reading, columns: Columns, labels: Sequence[str], re
 def _date_columns(columns: Columns) -> list[str]:
     def holding(test: Callable[[str], object]) -> list[str]:
         found = [name for name in columns.names if name != SHEET and share(columns[name], test) > _MOSTLY]
-        return [name for name in found if not says(name, RELEASE)] or [name for name in found if says(name, RELEASE)]
+        found = [name for name in found if columns.distinct([name]) > 1] or found
+        return [name for name in found if not says(name, RELEASE)] or found
 
     def spelt(names: list[str]) -> list[str]:
         """A count can pass for Excel's serial number of a day, or for a month's code."""
@@ -107,13 +108,14 @@ def _date_columns(columns: Columns) -> list[str]:
     dated = next(filter(None, [*own, spelt(days), periods]), [])
     for narrower in (
         lambda name: not says(name, REPORT),
-        lambda name: columns.distinct([name]) > 1,
         lambda name: fold(name) in DATE.split("|"),
     ):
         dated = list(filter(narrower, dated)) or dated
     if not dated:
         names = ", ".join(f'"{name}"' for name in columns.names[:15])
         raise DataError(f"No column seems to hold dates. Name it with {option('date')}: {names}.")
+    if all(says(name, WEEK) and says(name, "iso|mmwr") for name in dated):  # the publisher gives both
+        return dated[:1]
     if len(dated) > 1:
         raise Doubt("which column has the dates", [Choice({"date": name}) for name in dated])
     return dated
@@ -202,7 +204,3 @@ def _is_part_of_date(columns: Columns, name: str, dates: Sequence[str]) -> bool:
     is_named = says(name, rf"^(epi|iso|mmwr|cal\w*)? ?({YEAR}|{SEASON}|{MONTH}|{WEEK}|day)( ?(no|num|number))?$")
     is_coded = share(columns[name], is_week) == 1 and not says(name, REPORT)
     return (is_named or is_coded) and not columns.splits(name, dates)
-
-
-def is_year(text: str) -> bool:
-    return len(text) == len("2024") and text.isdecimal() and int(in_common_era(text)) in YEARS

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import DAILY, Calendar
 from epiflow.core.hierarchy import ALL, Hierarchy
 from epiflow.core.structure import Structure
-from epiflow.meaning.arithmetic import are_whole
+from epiflow.meaning.arithmetic import are_whole, is_smoother_than_counts
 from epiflow.meaning.reading import Choice, Doubt, Reading
-from epiflow.meaning.words import CASES, COUNTED, LEVEL, NEW, RATE, RUNNING, SMOOTHED, says
+from epiflow.meaning.words import CASES, COUNTED, EVENTS, IN_CARE, LEVEL, NEW, RATE, RUNNING, SMOOTHED, says
 from epiflow.project.signals import RUNNING_TOTAL
 from epiflow.sources.shapes.running import Running
 from epiflow.sources.shapes.strata import names_all
+from epiflow.treatments.rolling_sums import days_named
 
 _COUNT = Choice({"kind": "count"}, "new in each period, and adding up")
 _RUNNING_TOTAL = Choice({"kind": RUNNING_TOTAL}, "each includes all earlier ones")
@@ -48,15 +50,21 @@ def decide_kind(reading: Reading, values: Values) -> None:
     may_be_rate = reading.keys.get("aggregate") != "sum"
     if may_be_rate and (evidence := "the cells have a % sign" if is_percent else _why_rate(reading, table, axes)):
         reading.decide("kind", "rate", evidence)
+        if _are_added(reading, table) or "frequency" in reading.given:
+            reading.tell(f'The values are read as rates ({evidence}). If they add up, set kind="count".')
         if says(name, RUNNING) and running:
             reading.decide("cumulative", True, "by its name, and the values hardly ever fall")
     elif evidence := _why_running(reading, table, running):
         reading.decide("kind", RUNNING_TOTAL, evidence)
     elif reading.given.get("cumulative"):
         return
-    elif says(name, LEVEL) and not says(name, f"{NEW}|admis|admit"):
+    elif says(name, LEVEL) and not says(name, f"{NEW}|{EVENTS}"):
         reading.decide("kind", "level", "by its name")
+        reading.tell(
+            'By their name, the values are read as a level, such as beds. If they are new cases, set kind="count".'
+        )
     elif evidence := _why_count(reading, table, axes):
+        _doubt_level(reading, table)
         if not reading.is_frame:
             reading.decide("kind", "count", evidence)
     elif not reading.is_frame or _are_added(reading, table):
@@ -95,7 +103,7 @@ def _why_rate(reading: Reading, table: pd.DataFrame, axes: Sequence[Axis]) -> st
         return "the file's total lies among its parts"
     if reading.given.get("aggregate") == "mean":
         return "its rows are averaged"
-    if not are_whole(table) and says(_all_names(reading), "incid"):
+    if not (are_whole(table) or reading.is_frame) and says(_all_names(reading), "incid"):
         return "an incidence with fractions"
     is_plain_count = _is_named_as_count(reading) and are_whole(table)
     return None if is_plain_count else named_as_rate(reading)
@@ -122,7 +130,7 @@ def _why_running(reading: Reading, table: pd.DataFrame, running: Running) -> str
         says(name, r"\btotal") and running >= Running.MAYBE and not says(name, f"{NEW}|{LEVEL}")
     ):
         return "by its name, and the values hardly ever fall"
-    if running is Running.SURE and not says(name, f"{NEW}|{LEVEL}|patient|hospital|icu"):
+    if running is Running.SURE and not says(name, f"{NEW}|{LEVEL}|{IN_CARE}"):
         reading.tell('The values hardly ever fall, and are read as running totals. If they are not, set kind="count".')
         return f"the values hardly ever fall from {table.index[0].date()} on"
     doubt = Doubt("what the values are, as they hardly ever fall", [_RUNNING_TOTAL, _COUNT, _LEVEL])
@@ -131,6 +139,24 @@ def _why_running(reading: Reading, table: pd.DataFrame, running: Running) -> str
     if running is Running.MAYBE and len(table) >= _FEWEST and not says(name, f"{NEW}|{LEVEL}"):
         reading.presume(doubt, 'The values hardly ever fall. If they are running totals, set kind="running-total".')
     return None
+
+
+def _doubt_level(reading: Reading, table: pd.DataFrame) -> None:
+    """Those who are in hospital on one day are mostly there on the next, so a level is smoother than counts can be."""
+    name = _all_names(reading)
+    is_in_care = says(name, IN_CARE)
+    if (
+        says(name, f"{NEW}|{EVENTS}")
+        or (_is_named_as_count(reading) and not is_in_care)
+        or "days_summed" in reading.keys
+    ):
+        return
+    if days_named(name) or not (Calendar.of(table.index.to_series()) == DAILY and is_smoother_than_counts(table)):
+        return
+    doubt = Doubt("what the values are, as they change less from day to day than counts do", [_LEVEL, _COUNT])
+    if is_in_care and reading.given.get("frequency", "daily") != "daily":
+        raise doubt
+    reading.presume(doubt, 'The values change less than counts do. If they are a level, as beds are, set kind="level".')
 
 
 def _has_sum(axes: Sequence[Axis]) -> bool:

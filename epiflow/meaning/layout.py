@@ -5,21 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epiflow.errors import plural
 from epiflow.meaning.columns import Columns, is_missing, is_running_number, share
 from epiflow.meaning.data import dated_names
-from epiflow.meaning.date_columns import decide_dates, decide_vintage, is_year, may_date_reports
+from epiflow.meaning.date_columns import decide_dates, decide_vintage, may_date_reports
 from epiflow.meaning.line_lists import decide_line_list
 from epiflow.meaning.measures import decide_value, is_code, measures_among
 from epiflow.meaning.reading import Reading, Role
 from epiflow.meaning.series import decide_series
-from epiflow.meaning.words import INDICATOR, says
+from epiflow.meaning.words import INDICATOR, REGION, says
 from epiflow.project.signals import DELAYS, SHEET, as_list, names_delays
 from epiflow.sources.cells import holds, used
 from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.numbers import is_number
+from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.shapes.triangles import has_blank_corner
 from epiflow.sources.tables import among, filled_down
+from epiflow.sources.year_grids import grid_columns, is_year, part_of_year
 
+_FEW_UNDATED = 0.1  # share of the rows
 _EVEN_RUNS = 0.7  # share of the runs of a merged column that are not much shorter than the usual one
 
 
@@ -30,10 +34,13 @@ def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) ->
     if dated:
         _decide_dated_columns(reading, _selected(reading, columns), dated)
         return
+    if "value" not in reading.given and (grid := grid_columns(header)) and _decide_grid(reading, columns, grid):
+        return
     if not reading.given.get("value") and not reading.given.get("wide") and decide_line_list(reading, columns):
         return
     columns = _selected(reading, columns)
     decide_dates(reading, columns)
+    columns = _without_undated(reading, columns)
     dates = reading.columns("date")
     others = [name for name in columns.names if name not in (*dates, *reading.roles)]
     reports = [name for name in others if name not in reading.columns("value") and may_date_reports(columns[name])]
@@ -59,6 +66,37 @@ def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[st
     labels = [name for name in columns.names if name not in (*dates, SHEET) and not is_running_number(columns[name])]
     decide_series(reading, columns, [name for name in labels if share(columns[name], _has_decimals) < 0.5])
     _note_descriptions(reading, columns, labels)
+
+
+def _decide_grid(reading: Reading, columns: Columns, grid: Sequence[str]) -> bool:
+    """A column for each year beside one of weeks or months, or the other way round. False if there is no such one."""
+    labels = [name for name in columns.names if name not in grid and not names_all(name)]
+    is_other_part = part_of_year if is_year(grid[0]) else is_year
+    date = next((name for name in labels if share(columns[name], is_other_part) > 0.9), None)
+    if date is None or (not is_year(grid[0]) and len(labels) > len(grid)):
+        return False
+    reading.decide("wide", "dates", f"the columns are named {grid[0]} to {grid[-1]}")
+    reading.decide("date", date, "with a column's name, it makes a date")
+    columns = _selected(reading, columns)
+    labels = [name for name in labels if name != date and (is_code(columns[name]) or not columns.is_numeric(name))]
+    decide_series(reading, columns, labels)
+    _note_descriptions(reading, columns, labels)
+    return True
+
+
+def _without_undated(reading: Reading, columns: Columns) -> Columns:
+    """A publisher may give the cases of no known date a row of their own."""
+    if len(dates := reading.columns("date")) != 1 or reading.is_frame:
+        return columns
+    is_undated = is_missing(columns[dates[0]]) & (columns[dates[0]] != "").to_numpy()
+    if not 0 < is_undated.mean() < _FEW_UNDATED:
+        return columns
+    reading.decide(
+        "exclude",
+        {dates[0]: list(columns[dates[0]][is_undated].unique())},
+        f"{plural(is_undated.sum(), 'row')} with no date",
+    )
+    return columns.rows(~is_undated)
 
 
 def _unmerged(reading: Reading, columns: Columns) -> Columns:
@@ -105,13 +143,13 @@ def _delay_columns(columns: Columns, names: Sequence[str]) -> list[str]:
 
 
 def _note_descriptions(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:
-    """A text that every row has may say what the values are."""
-    for name in labels:
-        if columns.distinct([name]) == 1 and reading.role_of(name) in (Role.IGNORED, Role.FILTER):
+    """A text that every row has in a column such as `unit` says what the values are."""
+    for name in (name for name in labels if columns.distinct([name]) == 1 and not columns.is_numeric(name)):
+        if says(name, INDICATOR) or (name in reading.columns("where") and not says(name, REGION)):
             reading.descriptions[name] = columns[name].iloc[0]
-            if says(name, INDICATOR):
-                reading.roles[name] = Role.MEASURE_NAME
+        if says(name, INDICATOR) and reading.role_of(name) in (Role.IGNORED, Role.FILTER):
+            reading.roles[name] = Role.MEASURE_NAME
 
 
 def _has_decimals(text: str) -> bool:
-    return bool(re.fullmatch(r"-?\d+[.,]\d+", text))
+    return bool(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text))

@@ -6,11 +6,12 @@ import pandas as pd
 
 from epiflow.core.calendar import DAILY, Calendar
 from epiflow.errors import DataError
-from epiflow.meaning.columns import Columns, is_missing, share
+from epiflow.meaning.columns import Columns, share
 from epiflow.meaning.measures import is_code
-from epiflow.meaning.reading import Choice, Doubt, Reading, Role
+from epiflow.meaning.reading import Choice, Doubt, Reading
 from epiflow.meaning.series import names_of
-from epiflow.meaning.words import COORDINATE, DATE, DISEASE, REGION, REPORT, STRATUM, says
+from epiflow.meaning.statuses import doubt_repeated_ids, doubt_statuses
+from epiflow.meaning.words import COORDINATE, DATE, REGION, REPORT, STRATUM, says
 from epiflow.project.signals import SHEET
 from epiflow.sources.dates import is_date, parse_dates
 from epiflow.sources.numbers import is_number
@@ -23,11 +24,8 @@ _NO_REGION = f"{_PERSON}|{STRATUM}|street|post ?code|zip|isolat|specimen|work|tr
 _NO_MEASURE = rf"{STRATUM}|{COORDINATE}|\b(et[aà]|zip|post ?code)\b"
 _ONSET = "onset|symptom|s[ií]ntoma|erkrank|inicio|d[ée]but"
 _EVENT = "event|reference|diagnos|specimen|sampl|swab|test|collect"
-_STATUS = r"status|classif|clasif|result|diagnosis$|disease|pathogen|agravo|enfermedad|erreger|fall ?def|case ?def"
-_NO_CASE = r"discard|descart|not a case|ruled out|negativ|suspect|sospech|suspeit|verdacht|probable|excluded|non.?case"
 _MOSTLY = 0.9
 _CASES_PER_REGION = 5  # with fewer, a column's places could be homes
-_MOST_STATUSES = 12
 _SAMPLE = 200  # rows
 
 
@@ -60,44 +58,9 @@ def decide_line_list(reading: Reading, columns: Columns) -> bool:
         reading.decide("label", label, "it has a name for each code")
     if not reading.is_frame and (report := next((name for name in reports if name not in events), None)):
         reading.decide("vintage", report, "it dates each case's report")
-    _doubt_statuses(reading, columns, list(others))
-    _doubt_repeated_ids(reading, columns, list(others))
+    doubt_statuses(reading, columns, list(others))
+    doubt_repeated_ids(reading, columns, list(others))
     return True
-
-
-def _doubt_statuses(reading: Reading, columns: Columns, names: Sequence[str]) -> None:
-    """Rows that were discarded, or are of another disease, are not cases of the same thing."""
-    for name in (name for name in names if name not in reading.columns("where", "exclude", "strata", "region")):
-        if not 1 < columns.distinct([name]) <= _MOST_STATUSES:
-            continue
-        counts = columns[name].value_counts()
-        has_words = (
-            any(says(level, _NO_CASE) for level in counts.index)
-            or sum(says(level, DISEASE) for level in counts.index) > 1
-        )
-        is_about_the_person = says(name, "vaccin|hiv|marital|smok|pregnan|vital|employ|hospital|outcome")
-        if is_about_the_person or not (says(name, _STATUS) or has_words):
-            continue
-        cases = [level for level in counts.index if not says(level, "discard|descart|not a case|ruled out|negativ")]
-        sets = [[level] for level in sorted(counts.index, key=lambda level: level not in cases)]
-        sets += [each for each in (cases, list(counts.index)) if len(each) > 1]
-        distinct = map(list, dict.fromkeys(map(tuple, sets)))
-        choices = [
-            Choice({"where": {name: each}}, f"{counts[each].sum():,} of {len(columns):,} rows") for each in distinct
-        ]
-        raise Doubt(f'which "{name}" counts as a case', choices)
-
-
-def _doubt_repeated_ids(reading: Reading, columns: Columns, names: Sequence[str]) -> None:
-    ids = [name for name in names if names_an_id(name) and 2 * columns.distinct([name]) > len(columns) / 2]
-    if "case_id" in reading.given or not ids:
-        return
-    name = max(ids, key=lambda name: (says(name, "case|caso|fall"), columns.distinct([name])))
-    reading.roles[name] = Role.CASE_ID
-    is_unique = columns.distinct([name]) == len(columns)
-    if not is_unique and (repeats := int(columns[name][~is_missing(columns[name])].duplicated().sum())):
-        choices = [Choice({"case_id": name}, "a case's last row counts"), Choice({"case_id": ""}, "every row counts")]
-        raise Doubt(f'whether the {repeats:,} rows that repeat a "{name}" are more cases', choices)
 
 
 def _holds_counts(column: pd.Series) -> bool:

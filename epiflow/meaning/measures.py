@@ -83,10 +83,10 @@ def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels:
         raise DataError(f"No column seems to hold numbers. Name it with {option('value')}: {names}.")
     key = reading.columns("date", "vintage")
     may_be_regions = len(measures) > 1 and "region" not in reading.given and columns.distinct(key) > 0.8 * len(columns)
-    may_be_regions = may_be_regions and not why_unlike(columns.numbers(measures[:20], slice(-200, None)))
+    unlike = may_be_regions and why_unlike(columns.numbers(measures[:20], slice(-200, None)))
     named = [name for name in measures if names_a_measure(name)]
     has_region = any(says(name, REGION) for name in labels)
-    if may_be_regions and not has_region and len(measures) > max(1, _REGIONS_PER_MEASURE * len(named)):
+    if may_be_regions and not (unlike or has_region) and len(measures) > max(1, _REGIONS_PER_MEASURE * len(named)):
         reading.decide("wide", "regions", f"{listing(measures, 3)} are alike, and each date has one row")
         return
     own = [name for name in measures if not (_is_population(name) or says(name, SURROUNDINGS))] or list(measures)
@@ -97,7 +97,8 @@ def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels:
         reading.decide("value", likely[0], f"the plain count beside {listing(others, 3)}" if others else "the measure")
         return
     choices = [Choice({"value": name}) for name in sorted(own, key=lambda name: name not in likely)]
-    are_alike = may_be_regions and len(named) < len(measures) / 2 and not has_region
+    is_mixed = bool(unlike) and not are_whole(columns.sample_numbers(measures))
+    are_alike = may_be_regions and len(named) < len(measures) and not (has_region or is_mixed)
     raise Doubt("which column to forecast", choices + [Choice({"wide": "regions"}, "each is a region")] * are_alike)
 
 

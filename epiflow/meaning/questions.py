@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epiflow.core.calendar import WEEKLY, Calendar
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
 from epiflow.errors import AmbiguityError, EpiflowError, phrase
@@ -29,7 +30,10 @@ class Preview(NamedTuple):
 
     def agrees_with(self, other: "Preview") -> bool:
         assert self.periods and other.periods
-        return self.periods.to_frame().equals(other.periods.to_frame())
+        weeks_differ = (
+            self.periods.calendar.is_daily and self.periods.kind.is_averaged != other.periods.kind.is_averaged
+        )
+        return not weeks_differ and self.periods.to_frame().equals(other.periods.to_frame())
 
     @property
     def result(self) -> str:
@@ -43,7 +47,11 @@ class Preview(NamedTuple):
         name = total if total in values else (values if regions.empty else regions).idxmax()
         when = {"day": f"on {last.date()}", "week": f"in the week to {last.date()}", "month": f"in {last:%B %Y}"}
         who = f"{name} has " if len(self.periods.series) > 1 else ""
-        return f"{who}{figure(values[name])} {when[self.periods.calendar.noun]}"
+        text = f"{who}{figure(values[name])} {when[self.periods.calendar.noun]}"
+        if "kind" in self.choice.keys and self.periods.calendar.is_daily:
+            week = self.periods.until(last).select([name]).to_periods(Calendar(WEEKLY.days, last.weekday()))
+            text += f", and {figure(week.values[-1, 0])} in that week" if not week.is_empty else ""
+        return text
 
 
 def figure(value: float) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from epiflow.core.structure import Structure, structure_of
 from epiflow.errors import listing
 from epiflow.meaning.ages import age_range, overlapping
-from epiflow.meaning.arithmetic import why_unlike
-from epiflow.meaning.columns import Columns, is_missing
+from epiflow.meaning.arithmetic import why_apart, why_unlike
+from epiflow.meaning.columns import Columns, is_missing, share
 from epiflow.meaning.kinds import named_as_rate
 from epiflow.meaning.reading import Choice, Doubt, Reading
 from epiflow.meaning.words import INDICATOR, NAME, REGION, STRATUM, names_a_measure, says
@@ -16,6 +16,7 @@ from epiflow.sources.shapes.strata import names_all
 
 _MOST_LEVELS, _MOST_SERIES = 25, 1000  # with more, a stratum is added up: a first forecast should be quick
 _EVIDENCE_ROWS = 200
+_CODE_LENGTH = 5
 _CROSSED = 1.8  # levels of another column for each region, on average
 _SHEETS_OVERLAP = 1.2  # times the distinct rows
 _NEARLY_ALL = 0.98  # of the rows
@@ -49,7 +50,11 @@ def names_of(columns: Columns, region: str, labels: Sequence[str]) -> str | None
         usual = counts.drop_duplicates("code", keep="last")
         is_steady = usual["rows"].sum() >= _NEARLY_ALL * len(columns)
         are_distinct = usual["name"].nunique() > _DISTINCT * len(usual) > 1
-        if is_steady and are_distinct and not columns.is_numeric(name):
+        if (
+            is_steady
+            and are_distinct
+            and share(columns[name], _has_digits) < 0.5 < share(columns[region], _is_like_code)
+        ):
             lengths[name] = usual["name"].str.len().mean() - usual["code"].str.len().mean()
     return max((name for name in lengths if lengths[name] > 0), key=lengths.__getitem__, default=None)
 
@@ -63,23 +68,28 @@ def _decide_region(reading: Reading, columns: Columns, labels: Sequence[str]) ->
     free = [name for name in labels if name not in (SHEET, *reading.columns("strata"))]
     free = [name for name in free if not (_is_stratum(columns, name) or _names_measures(columns, name))]
     free = [name for name in free if not is_missing(columns[name]).all()]
-    splitting = [name for name in free if columns.splits(name, _key(reading, columns))]
     named = [name for name in free if says(name, REGION)]
+    key, strata = _key(reading, columns), [name for name in labels if _is_stratum(columns, name)]
+    splitting = [name for name in free if columns.splits(name, key if name in named else [*key, *strata])]
     if not (candidates := [name for name in splitting if name in named] or named or splitting):
         return
     if reading.is_frame and not splitting:
         return
 
-    def rank(name: str) -> tuple[int, bool, bool, bool]:
+    def rank(name: str) -> tuple[int, bool, bool, float]:
         """A code and a name are one choice, and so are a province and the country that it lies in."""
         is_whole, is_kind = not is_missing(columns[name]).any(), says(name, r"type|level|\bres\b")
-        return columns.distinct([name]), not is_kind, is_whole, not columns.is_numeric(name)
+        return columns.distinct([name]), not is_kind, is_whole, -share(columns[name], _has_digits)
 
     region = max(candidates, key=rank)
+    if is_missing(columns[region]).any():  # another column may name all rows
+        whole = [name for name in splitting if columns.distinct([name]) > columns.distinct([region])]
+        region = next((name for name in whole[::-1] if not columns.splits(region, [name])), region)
+        named.append(region)
     crossed = [name for name in candidates if name in splitting and _crosses(reading, columns, name, region)]
     if crossed:
         raise Doubt("which column has the regions", [Choice({"region": name}) for name in [region, *crossed]])
-    if region not in named and (reason := _why_measures(reading, columns, region)):
+    if region not in named and (reason := _why_measures(reading, columns, region, not reading.is_frame)):
         places = Choice({"region": region}, "they are regions")
         raise Doubt(f'which "{region}" to forecast, as {reason}', [*_each_level(columns, region), places])
     count = columns.distinct([region])
@@ -134,7 +144,7 @@ def _explain(reading: Reading, columns: Columns, name: str, labels: Sequence[str
         raise Doubt(f'what to do with the rows that only "{name}" tells apart', choices)
     has_regions = region or reading.keys.get("wide") == "regions"
     parts = region | {"strata": strata | {name: ""}} if has_regions else {"region": name}
-    are_measures = _names_measures(columns, name) or _why_measures(reading, columns, name)
+    are_measures = says(name, INDICATOR) or _why_measures(reading, columns, name)
     together = [] if are_measures else [Choice(parts, "each is forecast, and they are parts of one whole")]
     raise Doubt(f'which "{name}" to forecast', [*_each_level(columns, name), *together])
 
@@ -161,6 +171,14 @@ def _as_stratum(reading: Reading, columns: Columns, name: str, structure: Struct
     return columns
 
 
+def _has_digits(text: str) -> bool:
+    return any(map(str.isdigit, text))
+
+
+def _is_like_code(text: str) -> bool:
+    return _has_digits(text) or len(text) <= _CODE_LENGTH or (text.isupper() and " " not in text)
+
+
 def _each_level(columns: Columns, name: str) -> list[Choice]:
     return [Choice({"where": {name: level}}) for level in columns.levels(name)]
 
@@ -185,8 +203,9 @@ def _structure(reading: Reading, columns: Columns, name: str) -> Structure:
     return structure_of(columns.by_level(name, others, values[0], _EVIDENCE_ROWS)) if values else Structure()
 
 
-def _why_measures(reading: Reading, columns: Columns, name: str) -> str | None:
+def _why_measures(reading: Reading, columns: Columns, name: str, is_wary: bool = False) -> str | None:
     values = reading.columns("value")
     if not values or columns.distinct([name]) > _MOST_LEVELS:
         return None
-    return why_unlike(columns.by_level(name, _key(reading, columns), values[0], _EVIDENCE_ROWS))
+    by_level = columns.by_level(name, _key(reading, columns), values[0], _EVIDENCE_ROWS)
+    return why_unlike(by_level) or (why_apart(by_level) if is_wary else None)

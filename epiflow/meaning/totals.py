@@ -85,7 +85,7 @@ def _leave_out(reading: Reading, column: str | None, names: list[str], parts: Ma
     if not names:
         return
     sums = (
-        f"{name} is the sum of {listing(parts[name], 3)}" if name in parts else f"{name} overlaps others"
+        f"{name} repeats {listing(parts[name], 3, ' + ')}" if name in parts else f"{name} overlaps others"
         for name in names
     )
     evidence = listing(sums, 2, "; ")

@@ -50,8 +50,10 @@ class Understanding:
 
     @cached_property
     def periods(self) -> Panel:
-        """The target, as the table gives it."""
-        return as_published(self.outcome.archives, self.outcome.project.to_target())
+        """The target, as the table gives it. A line list's ends with its last case."""
+        periods = as_published(self.outcome.archives, self.outcome.project.to_target())
+        with_cases = periods.dates[(periods.values > 0).any(axis=1)]
+        return periods.until(with_cases[-1]) if self.reading.is_line_list and len(with_cases) else periods
 
 
 def understand(data: Data, given: Keys, allow_shorter: bool = False, ask: Ask | None = None) -> Understanding:

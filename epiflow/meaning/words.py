@@ -19,7 +19,9 @@ DELAY = r"\b(delay|lag|late|\w*verzug|retraso|atraso|d[ée]lai)\b"
 REGION = (
     r"regi[oó]|location|state|count(?:r|)y|provinc|district|area|place|site|geo|(?<![a-z])iso|fips|nuts|ccaa|comunidad|"
     r"land|kreis|canton|dep(?:$|art)|municip|(?<!ethni)city|jurisdiction|territor|org ?unit|zone|\bward|\blga\b|"
-    r"borough|commune|village|town|prefect|distrito|bezirk|\badm ?\d|\bpa[ií]s\b|\bpays\b|estado|\buf\b"
+    r"borough|commune|village|town|prefect|distrito|bezirk|\badm ?\d|\bpa[ií]s\b|\bpays\b|estado|\buf\b|"
+    r"health (unit|board|auth)|facility|\bhospital$|clinic$|\btrust\b|\badmin ?\d|"
+    r"wojew|powiat|kraj|okres|\bl[äa]n\b|kommun|gemeen?[it]|maakunta|wilaya|област|регион|район|地域|地区|都道府県|[省市県]$|지역"
 )
 NAME = r"name|label|\bnom|denomina"
 STRATUM = (
@@ -28,15 +30,20 @@ STRATUM = (
 )
 DISEASE = (
     r"\b(flu|ili|ari|sari|rsv|hmpv)\b|influenza|grip+e|covid|sars|"
-    "dengue|chikungunya|zika|measles|malaria|cholera|pertussis|mpox|norovirus"
+    "dengue|chikungunya|zika|measles|malaria|cholera|pertussis|mpox|norovirus|typhoid|mumps|rubella|"
+    r"varicella|chickenpox|diarrh|fever|\w(itis|osis|iasis)\b"
 )
 INDICATOR = (
-    r"indicat|indikat|measure|metric|variable|signal|target|outcome|\bunit\b(?<!org unit)|disease|pathogen|virus|"
-    r"illness|condition|syndrom|erkrankung|krankheit|erreger|enfermedad|maladie|doen[çc]a|agravo|malattia"
+    r"indicat|indikat|measure|metric|variable|signal|target|outcome|^units?( of|$)|disease|pathogen|virus|"
+    r"illness|condition|syndrom|erkrankung|krankheit|erreger|enfermedad|maladie|doen[çc]a|agravo|malattia|"
+    "ziekte|chorob|sjukdom|sygdom|penyakit|hastal.k|заболеван|болезн|疾病|疾患|感染症|질병"
 )
 
 CASES = r"case|caso|cas$|f(?:ä|ae?)lle$|casi|confirm|value|valor|wert"
 COUNTED = r"count\b|number|\bnum\b|^n$|incid|inzid|positiv|admis|hosp|death|test|visit|patient|specimen|recover"
+_OUTCOMES = (
+    r"suspect|probable|\bdied|\bdead\b|severe|erkrankt|verstorb|station[äa]r|\btote|d[ée]c[èe]s|fallecid|[óo]bito"
+)
 RATE = (
     r"%|(?<!mode)(?<!sepa)(?<!accu)(?<!corpo)rates?\b|\bper ?(1|cent|capita|mil|thousand|hundred)|"
     r"100 ?k\b|100[,. ]?000|"
@@ -45,9 +52,11 @@ RATE = (
 )
 SMOOTHED = r"\b(mean|avg)\b|smooth|average"
 LEVEL = (
-    r"current|occup|\bbeds?\b|in (hospital|icu|intensive)|inpatients|census|\bactive|prevalent|ventilat|belegt|"
-    r"\bcamas\b|ocupa|\blits\b|ricoverati|attualmente|(icu|hosp\w*) patients"
+    r"currently|occup(ancy|ied|és?)|\bbeds?\b|inpatients|census|\bactive cases|prevalent|belegt|\bcamas\b|ocupa(d|c)|"
+    r"\blits\b|ricoverati|attualmente|patients? (in|on) |(icu|hosp\w*|ventilated) patients|^(in|on) (hosp|icu|vent)\w*$"
 )
+IN_CARE = r"hosp|\bicu|intensiv|\brea\b|\buci\b|ventilat|patient|station[äa]|aktuell|current"  # maybe a level
+EVENTS = r"death|admis|admit|incid|discharg"
 RUNNING = r"(?<![a-z])a?c?cum|kumul|\bytd\b|to date|running"
 NEW = r"\bnew|daily|weekly|nuev|\bneu|nouv|\bnov[oa]s|nuovi"
 POPULATION = r"^pop|population|poblaci|popula[çc]|bev[öo]|einwohner|inhabitants|habitantes|abitanti"
@@ -60,4 +69,7 @@ def says(name: str, words: str) -> bool:
 
 
 def names_a_measure(name: str) -> bool:
-    return says(name, f"{CASES}|{COUNTED}|{RATE}|{SMOOTHED}|{LEVEL}|{DISEASE}|{POPULATION}|{SURROUNDINGS}")
+    """A place that is named as a hospital is none."""
+    return not says(name, r"\w (hospital|clinic)$|^(hospital|clinic) (de |[a-z]$|\d)") and says(
+        name, f"{CASES}|{COUNTED}|{_OUTCOMES}|{RATE}|{SMOOTHED}|{LEVEL}|{DISEASE}|{POPULATION}|{SURROUNDINGS}"
+    )

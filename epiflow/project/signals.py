@@ -187,7 +187,7 @@ class Signal(Source):
 
     @model_validator(mode="after")
     def _shape_is_given(self) -> Self:
-        if self.wide and (given := self.value or {"dates": self.date, "regions": self.region}.get(self.wide)):
+        if self.wide and (given := self.value or (self.wide == "regions" and self.region)):
             raise ValueError(
                 f'with wide = "{self.wide}", the header names the {self.wide}. Remove the key for "{given}".'
             )
@@ -195,7 +195,7 @@ class Signal(Source):
             raise ValueError('the key "value" is missing. Add it, or `wide` for a column per date or per region.')
         if self.increments and not self.lists_changes:
             raise ValueError("`increments` needs a column of report dates as `vintage`.")
-        if [bool(self.date), bool(self.first_date), self.wide == "dates"].count(True) != 1:
+        if bool(self.date or self.wide == "dates") == bool(self.first_date):
             raise ValueError("remove `first_date`." if self.first_date else 'the key "date" is missing. Add it.')
         if self.ignore and not self.wide:
             raise ValueError("`ignore` needs `wide`.")
@@ -254,6 +254,11 @@ class Signal(Source):
     def is_line_list(self) -> bool:
         """Whether each row is one case."""
         return not (self.value or self.wide)
+
+    @property
+    def is_year_grid(self) -> bool:
+        """Whether a column's name and the `date` make a date together, as a week and a year do."""
+        return self.wide == "dates" and bool(self.date)
 
     @property
     def is_wide_triangle(self) -> bool:

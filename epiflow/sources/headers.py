@@ -20,6 +20,7 @@ from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
 from epiflow.sources.numbers import is_number
 from epiflow.sources.tables import Table
+from epiflow.sources.year_grids import grid_columns
 
 log = logging.getLogger(__name__)
 
@@ -141,6 +142,8 @@ def tables_in(file: File, source: Source, wanted: Sequence[str]) -> list[FileTab
     if not found:
         raise _no_table(file.label, grids[0])
     best = [table for score, table in found if score == max(score for score, _ in found)]
+    if "*" in (source.inside or ""):
+        warn_of_others(best, [table for score, table in found if score])
     for table in best:
         table.personal = isinstance(source, Signal) and source.is_line_list
         constants = file.partition | {SHEET: table.label.removeprefix(file.label)[2:]}
@@ -152,6 +155,11 @@ def open_tables(file: File, source: Source, wanted: Sequence[str]) -> list[FileT
     """The table that has the `wanted` columns, or all such that a wildcard in `inside` stands for."""
     tables = tables_in(file, source, wanted)
     return tables if "*" in (source.inside or "") else [_only(tables, file, ', or all with "*"')]
+
+
+def warn_of_others(read: Sequence[Table], tables: Sequence[Table]) -> None:
+    if others := [table.label for table in tables if table not in read]:
+        log.warning(f"{listing(others)}: left out, as its columns are not those of the other sheets.")
 
 
 def open_table(file: File, source: Source, wanted: Sequence[str]) -> FileTable:
@@ -228,7 +236,12 @@ def _seeming_header(rows: Sequence[Row]) -> tuple[float, Row | None]:
         if len(cells) < max(2, len(row.cells) / 2) or abs(len(row.cells) - width) > 1 or not all(map(is_data, below)):
             return False
         by_date = len(cells) > 3 and sum(map(is_period, cells[-60:])) > len(cells[-60:]) / 2
-        return by_date or not is_data(row) or (is_period(below[0].cells[0]) and not is_period(row.cells[0]))
+        return (
+            by_date
+            or bool(grid_columns(cells))
+            or not is_data(row)
+            or (is_period(below[0].cells[0]) and not is_period(row.cells[0]))
+        )
 
     [(width, _)] = Counter(len(row.cells) for row in rows if len(row.cells) > 1).most_common(1) or [(0, 0)]
     for at, row in enumerate(rows[:-1]):

@@ -15,7 +15,9 @@ from epiflow.sources.cells import fold, joined, relabel, used
 
 log = logging.getLogger(__name__)
 
-_DECORATION = re.compile(r"</?[a-z]+ ?/?>|&nbsp;|\[\w\]$|[*\u2020\u2021\u00b9\u00b2\u00b3]+$")  # markup, or a footnote
+_DECORATION = re.compile(
+    r"</?[a-z]+ ?/?>|&nbsp;|\[\w\]$|\(\d\)$|[*\u2020\u2021\u00b9\u00b2\u00b3]+$"
+)  # markup, or a footnote
 _UNSAID = re.compile(r"[\u0300-\u036f\s'\u2019_]|(?<=[^\W\d])[-.]")  # accents, and what parts or shortens words
 _WITHIN = ", "
 
@@ -67,6 +69,8 @@ def with_one_spelling(column: pd.Series, others: pd.DataFrame | None, known: Ite
     respelt: dict[str, str] = {}
     for names in variants.values():
         if len(names) == 1 or len(set(map(fold, names))) == 1 or len(known.intersection(names)) > 1:
+            continue
+        if all(map(_DECORATION.search, names)):  # such as "Ward (1)" and "Ward (2)"
             continue
         if others is not None and _occur_together(column, names, others):
             continue

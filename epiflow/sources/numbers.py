@@ -20,7 +20,9 @@ MISSING = (
 
 _SUPPRESSED = re.compile(r"(<=?|\u2264|less than) ?(\d+(?:[.,]\d\d?)?)|([01]) ?(?:-|\u2013|to) ?([2-9]|1\d|20)")
 # After a number: a sign, a superscript, a note in brackets, or one of Eurostat's flags.
-_FOOTNOTE = "(\\d%?) ?(?:[*\u2020\u2021\u00a7#\u00b9\u00b2\u00b3\u2074-\u2079]+|\\([a-z]\\)|\\[\\w\\]| [bdepru]{1,2})$"
+_FOOTNOTE = (
+    "(\\d%?) ?(?:[*\u2020\u2021\u00a7#\u00b9\u00b2\u00b3\u2074-\u2079]+|\\([a-z]\\)|\\[\\w\\]| [bdepru]{1,2}|[abc])$"
+)
 _SHORTENED = re.compile(r"^(\d{1,3})\.(\d{1,3})0?$")  # 1.200, which a spreadsheet took for a decimal and saved as 1.2
 _GROUPED = {",": r"\d{1,3}(\.\d{3}){2,}", ".": r"\d{1,3}(,\d{3}){2,}"}  # by the decimal mark that it proves
 

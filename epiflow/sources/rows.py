@@ -140,7 +140,7 @@ def _rows_of_all(
 
 def _rows_of(found: Table, signal: Signal, vintage: date, only_region: str) -> tuple[pd.DataFrame, list[Finding]]:
     rows, findings = _cells_of(found, signal, only_region)
-    date_lines = np.full(len(rows), found.line) if signal.wide == "dates" else rows["line"]
+    date_lines = np.full(len(rows), found.line) if signal.wide == "dates" and not signal.date else rows["line"]
     date_cells = rows["date_text"].set_axis(date_lines).rename(signal.date_label)
     rows["date"] = _dates(date_cells, found, signal.date_format, signal.timezone)
     rows["vintage"] = pd.Timestamp(vintage).as_unit("s")
@@ -154,6 +154,8 @@ def _rows_of(found: Table, signal: Signal, vintage: date, only_region: str) -> t
     if signal.is_wide_triangle and not rows["blank"].all():
         rows = rows[~rows["blank"]]
     rows = _dated_by_report(rows, found, signal)
+    if signal.is_year_grid:  # it has a cell for the week 53 of every year
+        rows = rows[~rows["blank"]]
     void = rows["blank"] & is_empty(rows["date_text"])
     if void.any() and not void.all():
         lines = plural(rows.loc[void, "line"].nunique(), "line")

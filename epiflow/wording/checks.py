@@ -24,7 +24,8 @@ def _cell(f: SimpleNamespace) -> str:
 def _unreadable_date(f: SimpleNamespace) -> Words:
     if re.fullmatch(r"\d{4}\D*53", f.text):
         advice = (
-            'ISO\'s years and MMWR\'s differ in which have a week 53. Check `date_format`: "iso-week" or "mmwr-week".'
+            'Other years have a week 53 in "mmwr-week" than in "iso-week": check `date_format`. '
+            "A spreadsheet's WEEKNUM is neither, so add a column of dates to such a file."
         )
     elif not f.text:
         advice = _correct(_MERGED)

@@ -22,7 +22,7 @@ class Running(IntEnum):
 
     NO = 0
     RISING = 1  # they mostly rise
-    MAYBE = 2  # they hardly fall, but not for long, or with no noise at all, or with that of something that grows
+    MAYBE = 2  # they hardly fall, or mostly rise for long; but with no noise, or that of something that grows
     LIKELY = 3  # they mostly rise for long, and their steps have the noise, and not they themselves
     SURE = 4  # that, and they hardly fall, and their steps do not just grow
 
@@ -33,6 +33,7 @@ def how_running(table: pd.DataFrame) -> Running:
     steps = _steps_of(table)
     if _RISES_PER_FALL * (steps < 0).sum() > 2 * (steps > 0).sum():  # too often for restarts, which are slow to find
         return Running.NO
+    deepest_fall = -np.nanmin(steps, initial=0)
     starts_again = 0 < restarts(table).sum().max() <= table.index.year.nunique()
     if starts_again:
         table = continued(table)
@@ -42,10 +43,10 @@ def how_running(table: pd.DataFrame) -> Running:
         return Running.NO
     is_long = (steps > 0).any(axis=1).sum() >= _LEAST_STEPS
     hardly_falls = len(rises) > _SURE_RISES_PER_FALL * len(falls)
-    if is_long and hardly_falls and starts_again:
+    if is_long and hardly_falls and starts_again and deepest_fall > _RISES_PER_FALL * np.median(rises):
         return Running.SURE
     if not (is_long and _has_noisy_steps(steps, table.to_numpy(), len(falls) / len(rises))):
-        return Running.MAYBE if hardly_falls else Running.RISING
+        return Running.MAYBE if hardly_falls or is_long else Running.RISING
     return Running.SURE if hardly_falls and (_has_waves(steps) or _is_straight(steps)) else Running.LIKELY
 
 

@@ -83,7 +83,9 @@ def are_increments(rows: pd.DataFrame) -> pd.Series:
     repeated = cells_so_far(steps.notna())
     has_evidence = repeated >= np.maximum(_FEW_CELLS, _FEW_SHARE * cells_so_far(values > 0))
     is_large = steps.notna() & (values >= _LARGE)
-    near_copies = (is_large & (abs(steps - 1) <= _NEAR)).groupby(rows["vintage"]).sum().cumsum()
+    near_copies = (
+        (is_large & abs(steps - 1).between(0, _NEAR, inclusive="right")).groupby(rows["vintage"]).sum().cumsum()
+    )
     has_evidence &= near_copies < np.maximum(_FEW_CELLS, is_large.groupby(rows["vintage"]).sum().cumsum() / 2)
     are_counts = cells_so_far(values % 1 > 0) == 0  # estimates are often revised downwards
     is_sure = is_doubtful = pd.Series(False, repeated.index)

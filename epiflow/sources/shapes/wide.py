@@ -10,10 +10,11 @@ import pandas as pd
 from epiflow.core.finding import Finding
 from epiflow.errors import DataError
 from epiflow.project.signals import Signal
-from epiflow.sources.cells import fold, holds, is_text
+from epiflow.sources.cells import fold, holds, is_text, joined, relabel
 from epiflow.sources.dates import is_period
 from epiflow.sources.numbers import is_number
 from epiflow.sources.tables import Table
+from epiflow.sources.year_grids import grid_columns, year_first
 
 
 def value_places(signal: Signal, found: Table) -> list[int]:
@@ -22,7 +23,10 @@ def value_places(signal: Signal, found: Table) -> list[int]:
         return list(map(found.place, signal.value_columns))
     taken = {"", *map(fold, signal.key_columns), *map(fold, signal.ignore)}
     places = [at for at, name in enumerate(found.names) if fold(name) not in taken]
-    if signal.wide != "regions":
+    if signal.is_year_grid:
+        names = grid_columns([found.names[at] for at in places])
+        places = [at for at in places if found.names[at] in names]
+    elif signal.wide != "regions":
         places = [at for at in places if any(map(str.isdigit, found.names[at]))]
         dated = (
             at for at in places if is_period(found.names[at]) or (signal.date_format and found.names[at][0].isdigit())
@@ -44,7 +48,10 @@ def melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: list
     rows["value_text"] = pd.api.types.union_categoricals(cells) if is_text(cells[0]) else np.concatenate(cells)
     codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype="str"))
     rows["column"] = pd.Categorical.from_codes(codes.astype("int16").repeat(len(table)), names)
-    if signal.wide or signal.is_wide_triangle:
+    if signal.is_year_grid:
+        pairs = joined([rows["date_text"], rows["column"]], "\n")
+        rows["date_text"] = relabel(pairs, [year_first(*pair.split("\n")) for pair in pairs.cat.categories])
+    elif signal.wide or signal.is_wide_triangle:
         rows[{"dates": "date_text", "regions": "region"}.get(str(signal.wide), "vintage_text")] = rows["column"]
     return rows
 

@@ -100,3 +100,29 @@ def test_a_calendar_with_other_months_is_named(tmp_path):
 def test_no_project_is_written_for_a_date_that_an_ingestion_would_refuse(tmp_path):
     with pytest.raises(DataError, match=r"(?s)line 122.*No project was written"):
         read(tmp_path, rows_of(TABLE).to_csv(index=False) + "4024-03-30,Ash,5\n")
+
+
+@pytest.mark.parametrize("across", ["year", "week"])
+def test_years_may_run_down_one_side_and_weeks_along_the_other(tmp_path, across):
+    table = sundays("2021-05-02")
+    rows = numbered(table, lambda days: days.dt.isocalendar()["year"], lambda days: days.dt.isocalendar()["week"])
+    grid = rows.pivot(index=["region", "week" if across == "year" else "year"], columns=across, values="cases")
+    assert_has(read(tmp_path, grid.reset_index(), date_format="iso-week"), table)
+
+
+def test_a_column_for_each_month(tmp_path):
+    table = counts(pd.date_range("2021-01-31", periods=31, freq="ME", unit="s"))
+    rows = numbered(table, lambda days: days.dt.year, lambda days: days.dt.strftime("%b"))
+    grid = rows.pivot(index=["region", "year"], columns="week", values="cases")[rows["week"].unique()]
+    assert_has(read(tmp_path, grid.reset_index()), table)
+
+
+def test_sundays_in_a_column_of_weeks_are_asked_about(tmp_path):
+    options = asked(tmp_path, rows_of(sundays("2024-03-24")).rename(columns={"date": "week"}))
+    assert options["--set week_dated=start"].endswith("2024-03-30")
+
+
+def test_a_row_of_no_known_date_is_left_out_and_told(tmp_path):
+    guess = read(tmp_path, rows_of(TABLE).to_csv(index=False).replace("\n", "\nNA,Ash,12\n", 1))
+    assert_has(guess, TABLE)
+    assert guess.evidence["exclude"] == "1 row with no date"

@@ -110,3 +110,17 @@ def test_other_columns_are_offered_and_a_population_may_change_by_year(tmp_path)
     assert project.covariates == ["rainfall"]
     assert naive(project, pd.Timestamp("2023-12-30").date())["Ash"] == TABLE.loc["2023-12-30", "Ash"]
     assert naive(project)["Ash"] == TABLE["Ash"].iloc[-1] / 2
+
+
+@pytest.mark.parametrize("name", ["deaths_in_hospital", "occupational_cases", "active_surveillance_cases", "value"])
+def test_a_stray_word_makes_no_level_or_rate(tmp_path, name):
+    rows = rows_of(counts(DAYS), value=name).assign(source="Rates and active cases")
+    assert read(tmp_path, rows).keys["kind"] == "count"
+
+
+def test_daily_values_that_are_smoother_than_counts_may_be_a_level(tmp_path):
+    admitted = counts(DAYS, Ash=30, Elm=50)
+    beds = sum(admitted.shift(days).fillna(0).mul(0.9**days).round() for days in range(30))
+    options = asked(tmp_path, rows_of(beds, value="hosp"))
+    assert f"and {beds.tail(7).sum(axis=1).mean():,.6g} in that week" in options["--kind level"]
+    assert "--kind count" in options

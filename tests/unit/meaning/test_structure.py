@@ -23,7 +23,7 @@ def test_predict_leaves_them_out_only_of_a_total(caplog):
     rows = rows_of(WITH_SUMS, value="value")
     assert list(seen(rows)) == sorted(WITH_SUMS)
     assert seen(rows, total="All")["All"].tolist() == TABLE.sum(axis=1).tolist()
-    assert "West is the sum of Ash, Yew" in caplog.text
+    assert "West repeats Ash + Yew" in caplog.text
 
 
 def test_a_total_may_hold_a_few_more_and_one_that_holds_many_more_is_asked_about(tmp_path):
@@ -50,6 +50,8 @@ def test_series_in_proportion_prove_no_sum():
     wave = np.exp(np.sin(np.arange(60) / 6))
     table = pd.DataFrame(np.outer(wave, [100, 200, 300, 700]).round(), columns=list("abcd"))
     assert structure_of(table).subtotals == {}
+    teeth = np.arange(60) % 7
+    assert structure_of(pd.DataFrame({"a": teeth + 10, "b": teeth + 20, "c": 2 * teeth + 30})).total is None
 
 
 @pytest.mark.parametrize(
@@ -58,7 +60,9 @@ def test_series_in_proportion_prove_no_sum():
         (["0-4", "5-17", "0-17", "18-64", "65+"], ["0-17"]),
         (["<5", "5 to 14", "15 and over", "60 and over"], ["60 and over"]),
         (["A00..A14", "A15..A59", "A60+", "A15+", "unbekannt"], ["A15+"]),
-        (["0-5", "5-10", "10+", "0-11 months"], []),
+        (["0-5", "5-10", "10+", "unknown"], []),
+        (["0-5 months", "6-11 months", "0-4", "5+"], ["0-5 months", "6-11 months"]),
+        (["0-5 months", "6-11 months", "1-4", "5+"], []),
     ],
 )
 def test_age_groups_that_overlap_are_known_by_their_names(levels, twice):
@@ -126,3 +130,31 @@ def test_one_odd_cell_hides_no_subtotal(tmp_path, cell):
     table = WITH_SUMS.astype(float)
     table.iloc[7, 0] = cell
     assert read(tmp_path, rows_of(table)).keys["exclude"] == {"region": ["East", "West"]}
+
+
+def test_a_total_that_is_rounded_apart_from_its_parts_is_one(tmp_path):
+    table = (TABLE.assign(Ruritania=TABLE.sum(axis=1)) / 5).round() * 5
+    assert read(tmp_path, rows_of(table)).project["total"] == "Ruritania"
+
+
+def test_a_subtotal_of_one_region_counts_once(tmp_path):
+    table = TABLE.assign(West=TABLE[["Ash", "Elm", "Yew"]].sum(axis=1), East=TABLE["Oak"])
+    assert_has(read(tmp_path, rows_of(table)), TABLE)
+
+
+def test_the_sexes_are_not_added_to_the_ages(tmp_path):
+    ages = TABLE.set_axis(["0-17", "18-44", "45-64", "65+"], axis=1)
+    women = np.random.default_rng(0).binomial(ages.sum(axis=1), 0.5)
+    rows = rows_of(ages.assign(nainen=women, mies=ages.sum(axis=1) - women), region="ryhmä")
+    assert read(tmp_path, rows).periods["Total"].tolist() == ages.sum(axis=1).tolist()
+
+
+def test_a_part_of_a_count_is_no_region_beside_it(tmp_path):
+    table = TABLE[["Oak"]].assign(osa=np.random.default_rng(0).binomial(TABLE["Oak"], 0.6))
+    assert "--value osa" in asked(tmp_path, table.reset_index(names="date"))
+
+
+@pytest.mark.parametrize("column", ["Public Health Unit", "site"])
+def test_hospitals_are_regions(tmp_path, column):
+    table = TABLE.add_suffix(" Hospital")
+    assert_has(read(tmp_path, rows_of(table, region=column)), table)
