@@ -26,7 +26,7 @@ def read(content, **keys):
     """The rows of a file's content, or of a DataFrame."""
     signal, today = Signal(**KEYS | keys), date(2024, 1, 1)
     if isinstance(content, pd.DataFrame):
-        return read_table_rows(signal, FrameTable("table", content, signal), today, "all")[0]
+        return read_table_rows(signal, [FrameTable("table", content, signal)], today, "all")[0]
     return read_rows(signal, [Release("", None, (file_of(content),))], today, "all")[0]
 
 

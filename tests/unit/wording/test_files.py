@@ -22,7 +22,7 @@ def reports(falling):
     """Two reports of each of 20 dates. So many of the second are far below the first."""
     days = pd.date_range("2023-01-02", periods=20)
     first = pd.DataFrame({"day": days, "place": "a", "n": 100, "issued": days})
-    second = first.assign(n=[10] * falling + [101] * (20 - falling), issued=days + pd.Timedelta(days=1))
+    second = first.assign(n=[10] * falling + [130] * (20 - falling), issued=days + pd.Timedelta(days=1))
     return pd.concat([first, second]).to_csv(index=False)
 
 
