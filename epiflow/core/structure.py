@@ -151,8 +151,13 @@ def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) 
     if own_noise <= 2 * rounding:
         return False
     rest = rest.clip(*np.quantile(rest, [1 - _MOSTLY, _MOSTLY]))
-    is_small = abs(rest).sum() <= _MOST_REST * own.sum()
-    return bool(is_small and _noise(rest) <= _NOISE_LEFT * (own_noise if freedom else _noise(own)))
+    if abs(rest).sum() > _MOST_REST * own.sum():
+        return False
+    holds_many = not freedom and len(parts) >= _MANY_PARTS and rest.min() >= -tolerance
+    is_below_chance = _noise(rest / np.sqrt(abs(own) + 1)) <= _NOISE_LEFT * _INDEPENDENT_NOISE
+    return bool(
+        _noise(rest) <= _NOISE_LEFT * _noise(own) and (holds_many or (is_below_chance and _noise(rest) < own_noise / 2))
+    )
 
 
 def _may_be_total(values: np.ndarray, largest: int, rest: np.ndarray, parts: int) -> bool:

@@ -94,9 +94,8 @@ def _column_keys(table: pd.DataFrame, keys: dict[str, Any]) -> dict[str, Any]:
         is_expected = keyword not in in_header and (keyword in ("date", "value") or keyword in present)
         given = keys.get(keyword, keyword if is_expected else None)
         if not given:
-            columns |= (
-                {keyword: None} if keyword in keys and keyword in ("region", "value") and "wide" not in keys else {}
-            )
+            if keyword in keys and keyword in ("region", "value"):  # the caller says that there is none
+                columns[keyword] = None
             continue
         if lacking := [name for name in map(str, as_list(given)) if fold(name) not in present]:
             advice = f'{suggest(lacking[0], table.columns)} Name it with {keyword}="...".'
@@ -105,7 +104,7 @@ def _column_keys(table: pd.DataFrame, keys: dict[str, Any]) -> dict[str, Any]:
             raise DataError(f'The table has no column "{lacking[0]}". {advice}')
         columns["vintage" if keyword == "as_of" else keyword] = given
     if isinstance(regions := columns.get("region"), list | tuple):
-        columns |= {"region": regions[0]} | (
-            {"strata": list(regions[1:])} if regions[1:] and "strata" not in keys else {}
-        )
+        columns["region"], *strata = regions
+        if strata and "strata" not in keys:
+            columns["strata"] = strata
     return columns

@@ -127,7 +127,7 @@ def _counted_twice(changes: pd.DataFrame, project: Project) -> list[str]:
         if whole is None:
             continue
         structure = structure_of(table)
-        for word in {structure.total, *structure.subtotals} - {whole, None}:
+        for word in {structure.total, structure.possible_total, *structure.subtotals} - {whole, None}:
             found.append(next(name for name in changes if hierarchy.split(name)[axis] == word))
     return found
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from epiflow.core.calendar import MONTHLY
 
 _OLDEST = 200
-_CLOSED = re.compile(r"\D*(\d{1,3}) ?(?:[-\u2013_]|\.\.|to|a|à|bis) ?\D?(\d{1,3})\D*")
+_CLOSED = re.compile(r"\D*(\d{1,3}) ?(?:[-\u2013_~]|\.\.|to|a|à|bis) ?\D?(\d{1,3})\D*")
 _UNDER = re.compile(r"\D*?(?:<|under|less than|menor(?:es)? de|unter|moins de) ?(\d{1,3})\D*")
 _OVER = re.compile(r"\D*?(?:>=?|\u2265|over|ab) ?(\d{1,3})\D*|\D*(\d{1,3}) ?\D*?(?:\+|plus|over|older|m[aá]s|mais)\D*")
-_MONTHS = re.compile(r"\bmo(nth|nat|is)?[se]?\b|\bmes|\dm(o|ths?)?\b")
-_SHORTER = re.compile(r"week|day")
+_MONTHS = re.compile(r"(m|mo|mos|mths?|months?|mnd|maanden|monate?|mois|mes(es|i)?|[ヶかカ个個]月)\b")
+_UNIT = re.compile(r"\d[\s+]*([^\W\d]*)\D*$")  # the word after the last number
 
 
 class Ages(NamedTuple):
@@ -24,9 +24,7 @@ class Ages(NamedTuple):
 
 def age_range(level: str) -> Ages | None:
     text = level.lower()
-    step = 1 if _MONTHS.search(text) else MONTHLY.per_year
-    if _SHORTER.search(text):
-        return None
+    step = 1 if _MONTHS.match(_unit_of(level)) else MONTHLY.per_year
     if text.isdecimal():
         first, end = int(text), int(text) + 1
     elif match := _CLOSED.fullmatch(text):
@@ -42,7 +40,7 @@ def age_range(level: str) -> Ages | None:
 
 def overlapping(levels: Sequence[str]) -> list[str]:
     """Those to leave out, so that the rest cover as many ages as they can, once each, in the finest groups."""
-    ranges = {level: ages for level in levels if (ages := age_range(level))}
+    ranges = _in_known_units({level: ages for level in levels if (ages := age_range(level))})
     best: list[tuple[int, list[str]]] = [(0, [])]  # the months that are covered, and by which groups
     for level in sorted(ranges, key=lambda level: (ranges[level].end, ranges[level].first)):
         ages = ranges[level]
@@ -52,6 +50,22 @@ def overlapping(levels: Sequence[str]) -> list[str]:
         best.append((covered + ages.end - start, [*groups, level]))
     _, kept = max(best, key=_merit)
     return [level for level in ranges if level not in kept]
+
+
+def _in_known_units(ranges: dict[str, Ages]) -> dict[str, Ages]:
+    """Those in months, and those that are worded as the oldest closed group is. Any other word may mean days."""
+    closed = [level for level, ages in ranges.items() if ages.step > 1 and ages.end < _OLDEST * ages.step]
+    years = _unit_of(max(closed, key=lambda level: ranges[level].first, default=""))
+    return {
+        level: ages
+        for level, ages in ranges.items()
+        if ages.step == 1 or level not in closed or _unit_of(level) in ("", years, years.removesuffix("s"))
+    }
+
+
+def _unit_of(level: str) -> str:
+    unit = _UNIT.search(level.lower())
+    return unit[1] if unit else ""
 
 
 def _merit(cover: tuple[int, list[str]]) -> tuple[int, int]:

@@ -17,6 +17,7 @@ _EVIDENCE_DAYS, _LARGE = 365, 10  # the last days, and the values among them, th
 _POISSON = 6  # the variance of a count's second differences, over its mean
 _ROUNDING_TURNS = 2.5  # more than the mean fourth difference of a smooth curve that is rounded
 _FEWEST_DATES, _PORTION, _FEW_COLUMNS = 25, 0.2, 6  # with fewer, a smaller part or more columns, shared noise is chance
+_CODE_LENGTH, _RARER = 3, 10
 _WAVES = 0.6  # the correlation of a value with the next, in a series that has a course
 _SIGNIFICANT = 1e-4  # a relative miss that rounding to five digits leaves
 
@@ -68,12 +69,24 @@ def why_unlike(numbers: pd.DataFrame) -> str | None:
 
 
 def why_apart(numbers: pd.DataFrame) -> str | None:
-    """Of a few columns: one whose waves no other shares, as another disease's would not be. It is weak evidence."""
+    """Weak evidence that a few columns are different measures: their sizes under plain words, or their courses."""
+    if not 1 < numbers.shape[1] <= _FEW_COLUMNS:
+        return None
+    if reason := why_no_places(numbers):
+        return reason
     has_waves = numbers.apply(pd.Series.autocorr) > _WAVES if len(numbers) >= _FEWEST_DATES else ()
-    if numbers.shape[1] > _FEW_COLUMNS or sum(has_waves) < 2:
+    if sum(has_waves) < 2:
         return None
     alike = numbers.loc[:, has_waves].corr().apply(lambda own: own.drop(own.name).max())
     return f"{alike.idxmin()} follows a course of its own" if alike.min() < _WAVES / 2 else None
+
+
+def why_no_places(numbers: pd.DataFrame) -> str | None:
+    """Places have capitals, or are codes. A few words of which one is far the rarest are like cases and deaths."""
+    sizes = numbers.mean()
+    are_words = all(name.islower() and len(name) > _CODE_LENGTH for name in numbers)
+    is_gap = len(sizes) <= _FEW_COLUMNS and sizes.max() > _RARER * sizes.min()
+    return f"{sizes.idxmin()} is far rarer than {sizes.idxmax()}" if are_words and is_gap else None
 
 
 def is_smoother_than_counts(days: pd.DataFrame) -> bool:

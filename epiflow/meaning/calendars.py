@@ -26,7 +26,7 @@ def decide_date_format(reading: Reading, rows: pd.DataFrame) -> None:
     texts, name = [in_common_era(text) for text in rows["date_text"].cat.categories if text], _name(reading)
     numbers = [pair for text in texts if (pair := year_and_week(text))]
     are_numbered = len(numbers) > _MOSTLY * len(texts)
-    if not (are_numbered or (says(name, WEEK) and len(reading.columns("date")) > 1)):
+    if not (are_numbered or (says(name, WEEK) and (len(reading.columns("date")) > 1 or "wide" in reading.keys))):
         return
     is_all_read = rows["date"].notna().all() and (reading.is_frame or not says(name, "epi"))
     if says(name, "bi.?week|fortnight|quincena|quinzaine"):

@@ -15,6 +15,7 @@ from epiflow.sources.files import File
 from epiflow.sources.headers import FileTable, tables_in, warn_of_others
 from epiflow.sources.numbers import is_number
 from epiflow.sources.tables import FrameTable, Table, as_texts
+from epiflow.sources.year_grids import grid_columns
 
 _COLUMN_KEYS = ("region", "date", "value", "vintage", "within", "label", "case_id", "strata", "where", "exclude")
 _DATED_COLUMNS = 3  # of a table with a column per date: so many are read to understand it
@@ -115,7 +116,7 @@ class FrameData:
 
 def dated_names(header: Sequence[str]) -> list[str]:
     """Those of a header that has a column per date, and otherwise none."""
-    periods = [name for name in header if is_period(name)]
+    periods = [] if grid_columns(header) else [name for name in header if is_period(name)]
     return periods if len(periods) > 2 and (len(periods) > len(header) / 2 or not periods[0].isdecimal()) else []
 
 

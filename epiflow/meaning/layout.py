@@ -21,7 +21,7 @@ from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.shapes.triangles import has_blank_corner
 from epiflow.sources.tables import among, filled_down
-from epiflow.sources.year_grids import grid_columns, is_year, part_of_year
+from epiflow.sources.year_grids import grid_columns, is_year, part_of_year, year_of
 
 _FEW_UNDATED = 0.1  # share of the rows
 _EVEN_RUNS = 0.7  # share of the runs of a merged column that are not much shorter than the usual one
@@ -30,13 +30,13 @@ _EVEN_RUNS = 0.7  # share of the runs of a merged column that are not much short
 def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) -> None:
     """Sets the keys that name columns, and those that choose rows."""
     columns = _unmerged(reading, columns)
-    dated = [] if "value" in reading.given else dated_names(header)
-    if dated:
-        _decide_dated_columns(reading, _selected(reading, columns), dated)
-        return
-    if "value" not in reading.given and (grid := grid_columns(header)) and _decide_grid(reading, columns, grid):
-        return
-    if not reading.given.get("value") and not reading.given.get("wide") and decide_line_list(reading, columns):
+    if "value" not in reading.given:
+        if (grid := grid_columns(header)) and _decide_grid(reading, columns, grid):
+            return
+        if dated := dated_names(header):
+            _decide_dated_columns(reading, _selected(reading, columns), dated)
+            return
+    if reading.is_line_list and decide_line_list(reading, columns):  # as it is until a value is named
         return
     columns = _selected(reading, columns)
     decide_dates(reading, columns)
@@ -71,9 +71,9 @@ def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[st
 def _decide_grid(reading: Reading, columns: Columns, grid: Sequence[str]) -> bool:
     """A column for each year beside one of weeks or months, or the other way round. False if there is no such one."""
     labels = [name for name in columns.names if name not in grid and not names_all(name)]
-    is_other_part = part_of_year if is_year(grid[0]) else is_year
+    is_other_part = part_of_year if year_of(grid[0]) else year_of
     date = next((name for name in labels if share(columns[name], is_other_part) > 0.9), None)
-    if date is None or (not is_year(grid[0]) and len(labels) > len(grid)):
+    if date is None or (not year_of(grid[0]) and len(labels) > len(grid)):
         return False
     reading.decide("wide", "dates", f"the columns are named {grid[0]} to {grid[-1]}")
     reading.decide("date", date, "with a column's name, it makes a date")
@@ -85,17 +85,14 @@ def _decide_grid(reading: Reading, columns: Columns, grid: Sequence[str]) -> boo
 
 
 def _without_undated(reading: Reading, columns: Columns) -> Columns:
-    """A publisher may give the cases of no known date a row of their own."""
+    """A publisher may have rows for the cases of no known date, or for all dates together."""
     if len(dates := reading.columns("date")) != 1 or reading.is_frame:
         return columns
-    is_undated = is_missing(columns[dates[0]]) & (columns[dates[0]] != "").to_numpy()
+    is_undated = holds(columns[dates[0]], lambda text: text and not any(map(str.isdigit, text)))
     if not 0 < is_undated.mean() < _FEW_UNDATED:
         return columns
-    reading.decide(
-        "exclude",
-        {dates[0]: list(columns[dates[0]][is_undated].unique())},
-        f"{plural(is_undated.sum(), 'row')} with no date",
-    )
+    texts = list(columns[dates[0]][is_undated].unique())
+    reading.decide("exclude", {dates[0]: texts}, f"{plural(is_undated.sum(), 'row')} with no date")
     return columns.rows(~is_undated)
 
 
@@ -112,9 +109,8 @@ def _is_merged(columns: Columns, name: str) -> bool:
     column = columns[name]
     if "" not in column.cat.categories or column.iloc[0] == "" or columns.distinct([name]) < 2:
         return False
-    if columns.is_numeric(name) and not (
-        is_code(column) or share(column, is_period) == 1 or share(column, is_year) == 1
-    ):
+    is_label = not columns.is_numeric(name) or is_code(column)
+    if not (is_label or share(column, is_period) == 1 or share(column, is_year) == 1):
         return False
     starts = np.flatnonzero(column != "")
     runs = np.diff(starts, append=len(column))
@@ -126,10 +122,9 @@ def _selected(reading: Reading, columns: Columns) -> Columns:
     """The rows that the user has chosen. If that leaves none, the reader will say why."""
     kept = np.ones(len(columns), bool)
     for key, is_wanted in (("where", True), ("exclude", False)):
-        for name, texts in reading.given.get(key, {}).items():
-            own = next((each for each in reading.columns(key) if among([name])(each)), name)
-            if own in columns.names:
-                kept &= holds(columns[own], among(list(map(str, as_list(texts))))) == is_wanted
+        for name, texts in reading.keys.get(key, {}).items():
+            if name in columns.names:
+                kept &= holds(columns[name], among(list(map(str, as_list(texts))))) == is_wanted
     return columns.rows(kept) if kept.any() and not kept.all() else columns
 
 

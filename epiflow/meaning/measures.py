@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from epiflow.errors import DataError, listing, option
-from epiflow.meaning.arithmetic import are_whole, ratio_of, why_unlike
+from epiflow.meaning.arithmetic import are_whole, ratio_of, why_no_places, why_unlike
 from epiflow.meaning.columns import Columns, is_running_number, share
 from epiflow.meaning.reading import Choice, Doubt, Reading, Role
 from epiflow.meaning.words import (
@@ -26,6 +26,8 @@ from epiflow.meaning.words import (
 from epiflow.project.signals import SHEET
 from epiflow.sources.rows import names_an_id
 
+_ONE_EACH = 0.8  # distinct keys for each row, where a key has one row but for a few repeats
+_EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 200, 20
 _ROWS_EACH = 3  # that a text must have on average, to name something
 _REGIONS_PER_MEASURE = 4  # a few regions may happen to be named as measures are
 
@@ -37,11 +39,10 @@ def measures_among(reading: Reading, columns: Columns, names: Sequence[str]) -> 
     labels = [name for name in names if name not in numeric]
     free = [name for name in numeric if name not in reading.columns("value")]
     ids = [name for name in free if is_running_number(columns[name]) or names_an_id(name) or says(name, COORDINATE)]
-    dates_repeat = columns.distinct(dates) < 0.8 * len(columns)
+    dates_repeat = columns.distinct(dates) < _ONE_EACH * len(columns)
     codes = [name for name in free if is_code(columns[name]) and (dates_repeat or columns.distinct([name]) == 1)]
-    measures = [name for name in numeric if name not in (*ids, *codes)] or [
-        name for name in numeric if name not in codes
-    ]
+    uncoded = [name for name in numeric if name not in codes]
+    measures = [name for name in uncoded if name not in ids] or uncoded
     for name in [name for name in measures if name in free] if dates_repeat else ():
         if len(measures) > 1 and _tells_rows_apart(columns, name, [*dates, *labels, *codes]):
             measures.remove(name)
@@ -52,7 +53,7 @@ def measures_among(reading: Reading, columns: Columns, names: Sequence[str]) -> 
 def is_code(column: pd.Series) -> bool:
     """Digits that name something and do not count it."""
     name, texts = str(column.name), column.cat.categories[:500]
-    is_named = says(name, f"{REGION}|{STRATUM}|code|^(id|year|month|week|day)$") or names_an_id(name)
+    is_named = says(name, f"{REGION}|{STRATUM}|code|\\bcod\\b|^(id|year|month|week|day)$") or names_an_id(name)
     is_named &= not says(name, rf"{CASES}|{COUNTED}|{RATE}|\bage \d")
     is_whole = share(column, lambda text: text.removesuffix(".0").isdigit()) > 0.5
     is_whole &= not any(re.search(r"\d[.,]\d*[1-9]", text) for text in texts)
@@ -82,13 +83,16 @@ def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels:
         names = listing((f'"{name}"' for name in columns.names), 15)
         raise DataError(f"No column seems to hold numbers. Name it with {option('value')}: {names}.")
     key = reading.columns("date", "vintage")
-    may_be_regions = len(measures) > 1 and "region" not in reading.given and columns.distinct(key) > 0.8 * len(columns)
-    unlike = may_be_regions and why_unlike(columns.numbers(measures[:20], slice(-200, None)))
+    has_region = "region" in reading.given or any(says(name, REGION) for name in labels)
     named = [name for name in measures if names_a_measure(name)]
-    has_region = any(says(name, REGION) for name in labels)
-    if may_be_regions and not (unlike or has_region) and len(measures) > max(1, _REGIONS_PER_MEASURE * len(named)):
-        reading.decide("wide", "regions", f"{listing(measures, 3)} are alike, and each date has one row")
-        return
+    may_be_regions = len(measures) > max(len(named), 1) and not has_region
+    if may_be_regions and columns.distinct(key) > _ONE_EACH * len(columns):
+        numbers = columns.numbers(measures[:_EVIDENCE_COLUMNS], slice(-_EVIDENCE_ROWS, None))
+        unlike = why_unlike(numbers) or why_no_places(numbers)
+        if not unlike and len(measures) > _REGIONS_PER_MEASURE * len(named):
+            reading.decide("wide", "regions", f"{listing(measures, 3)} are alike, and each date has one row")
+            return
+        may_be_regions = not unlike or are_whole(numbers)
     own = [name for name in measures if not (_is_population(name) or says(name, SURROUNDINGS))] or list(measures)
     own = [name for name in own if not _is_fixed(columns, name, labels)] or own
     likely = _likely_values(columns, own)
@@ -97,9 +101,9 @@ def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels:
         reading.decide("value", likely[0], f"the plain count beside {listing(others, 3)}" if others else "the measure")
         return
     choices = [Choice({"value": name}) for name in sorted(own, key=lambda name: name not in likely)]
-    is_mixed = bool(unlike) and not are_whole(columns.sample_numbers(measures))
-    are_alike = may_be_regions and len(named) < len(measures) and not (has_region or is_mixed)
-    raise Doubt("which column to forecast", choices + [Choice({"wide": "regions"}, "each is a region")] * are_alike)
+    regions = [Choice({"wide": "regions"}, "each is a region")] if may_be_regions else []
+    is_likeliest = len(measures) > _REGIONS_PER_MEASURE * max(len(named), 1)
+    raise Doubt("which column to forecast", regions + choices if is_likeliest else choices + regions)
 
 
 def _likely_values(columns: Columns, measures: Sequence[str]) -> list[str]:
@@ -117,22 +121,18 @@ def _tells_rows_apart(columns: Columns, name: str, others: Sequence[str]) -> boo
     if names_a_measure(name):
         return False
     levels, before = columns.distinct([name]), columns.distinct(others)
-    if before > 0.8 * len(columns) or levels * max(_ROWS_EACH, 0.8 * before) > len(columns):
+    if before > _ONE_EACH * len(columns) or levels * max(_ROWS_EACH, _ONE_EACH * before) > len(columns):
         return False
     after = columns.distinct([*others, name])
-    return after > max(before, 0.8 * before * levels) and share(columns[name], str.isdigit) == 1
+    return after > max(before, _ONE_EACH * before * levels) and share(columns[name], str.isdigit) == 1
 
 
 def _is_fixed(columns: Columns, name: str, labels: Sequence[str]) -> bool:
     """Whether each series has one value of it, as of an area or an altitude."""
-    return (
-        columns.distinct([name]) * _ROWS_EACH <= len(columns)
-        and any(
-            1 < columns.distinct([label]) <= len(columns) / _ROWS_EACH and not columns.splits(name, [label])
-            for label in labels
-        )
-        and not says(name, CASES)
-    )
+    if says(name, CASES):
+        return False
+    places = [label for label in labels if 1 < columns.distinct([label]) <= len(columns) / _ROWS_EACH]
+    return any(not columns.splits(name, [place]) for place in places)
 
 
 def _is_population(name: str) -> bool:

@@ -8,8 +8,8 @@ from epiflow.meaning.words import DISEASE, says
 from epiflow.sources.rows import names_an_id
 
 _STATUS = (
-    r"^(case |final |lab )?(stat(us|ut|o)|estado del? caso)|classi|clasif|result|confirm|diagnosis$|disease|pathogen|"
-    r"agravo|enfermedad|erreger|(fall|case) ?def"
+    r"^(case |final |lab )?(stat(us|ut|o)|estado del? caso)|classi|[ck]lass?[iy]f|result|confirm|diagnosis$|"
+    r"disease|pathogen|agravo|enfermedad|erreger|(fall|case) ?def"
 )
 _OF_THE_PERSON = "vaccin|hiv|marital|smok|pregnan|vital|employ|hospital|outcome"
 _NO_CASE = r"discard|descart|not a case|ruled out|n[eé]gati|\bexclu|non.?case|kein fall|scartat"

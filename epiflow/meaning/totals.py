@@ -61,7 +61,7 @@ def _decide_total(reading: Reading, regions: list[str], structure: Structure, ad
     elif structure.possible_total and adds_up:
         name = structure.possible_total
         choices = [Choice({"total": name}, "it is"), Choice({"total": TOTAL}, "it is a region like the others")]
-        raise Doubt(f'whether "{name}" is the total, as it is never below the sum of the others', choices)
+        raise Doubt(f'whether "{name}" is the total, as it keeps close to the sum of the others', choices)
     elif adds_up:
         reading.decide("total", TOTAL, "the sum of the regions")
     elif reading.ratio and _can_be_weighted(reading):

@@ -89,8 +89,8 @@ def understand(data: Data, given: Keys, allow_shorter: bool = False, ask: Ask | 
 def _only_reading(doubt: Doubt, previews: list[Preview]) -> tuple[Keys | None, str]:
     """The keys, if there is no real choice, and their evidence."""
     sound = [each for each in previews if each.error is None]
-    if not sound:
-        raise previews[0].error or AssertionError
+    if not sound and previews[0].error:
+        raise previews[0].error
     is_all_tried = all(each.periods is not None for each in sound)
     if is_all_tried and (doubt.is_of_form or len(sound) == len(previews)) and all(map(sound[0].agrees_with, sound)):
         return sound[0].choice.keys, "the only reading that fits" if len(sound) == 1 else "the others give the same"
@@ -121,11 +121,13 @@ class _Search:
             with held_log():
                 return Preview(choice, self.follow(keys).periods)
         except Doubt as doubt:
-            later = (self._preview(keys, each) for each in doubt.choices if merged(keys, each.keys) != keys)
-            first = next(later, Preview(choice))
-            return (
-                first if first.error is None else next((each for each in later if each.error is None), first)
-            )._replace(choice=choice)
+            failed = []
+            for later in (each for each in doubt.choices if merged(keys, each.keys) != keys):
+                preview = self._preview(keys, later)._replace(choice=choice)
+                if preview.error is None:
+                    return preview
+                failed.append(preview)
+            return next(iter(failed), Preview(choice))
         except EpiflowError as error:
             return Preview(choice, error=error)
 

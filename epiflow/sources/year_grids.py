@@ -9,11 +9,20 @@ from epiflow.sources.eras import in_common_era
 from epiflow.sources.months import month_number
 
 _NUMBERED = re.compile(r"(?:[^\W\d]+[ ._-]?)?(\d\d?)")  # such as 7, W07 or Semana 7
+_SEASON = re.compile(r"(\d{4}) ?[-/\u2013] ?(?:\d\d)?(\d\d)")
 _FEWEST_YEARS, _FEWEST_PARTS = 2, 6
 
 
 def is_year(text: str) -> bool:
     return len(text) == len("2024") and text.isdecimal() and int(in_common_era(text)) in YEARS
+
+
+def year_of(text: str) -> int | None:
+    """That of a year, or the first of a season such as 2023/24."""
+    season = _SEASON.fullmatch(text)
+    if season and (int(season[1]) + 1) % 100 == int(season[2]):
+        return int(season[1])
+    return int(text) if is_year(text) else None
 
 
 def part_of_year(text: str) -> int | None:
@@ -24,7 +33,7 @@ def part_of_year(text: str) -> int | None:
 
 def grid_columns(header: Sequence[str]) -> list[str]:
     """The names of a run of years, or of weeks or months. None unless they are most of the header."""
-    years = {name: int(name) for name in header if is_year(name)}
+    years = {name: year for name in header if (year := year_of(name))}
     parts = {name: number for name in header if name and (number := part_of_year(name)) is not None}
     for numbers, fewest in ((years, _FEWEST_YEARS), (parts, _FEWEST_PARTS)):
         is_run = all(later in (earlier + 1, 1) for earlier, later in pairwise(numbers.values()))
@@ -35,6 +44,6 @@ def grid_columns(header: Sequence[str]) -> list[str]:
 
 def year_first(cell: str, column: str) -> str:
     """A cell of the date's column and a column's name as one date, such as `2024-7` or `2024-Jul`."""
-    year, part = (column, cell) if is_year(column) else (cell, column)
+    year, part = (column, cell) if year_of(column) else (cell, column)
     numbered = _NUMBERED.fullmatch(part)
     return f"{year}-{numbered[1] if numbered else part}"

@@ -17,6 +17,7 @@ _UNITS = {DAILY: r"days?\b|\d ?d\b", WEEKLY: r"weeks?\b|\bwk|\d ?(w|wks?)\b", MO
 _FEW_CELLS, _FEW_SHARE = 5, 0.1  # with fewer that are reported again, a file just lists revisions
 # Totals seldom fall. By how far a report falls: the share of the dates that leaves a doubt, and that which leaves none.
 _FALLS = {0.5: (0.1, 0.25), 0.1: (0.35, 0.6)}
+_SURE_OF_FRACTIONS = 0.75  # shares and estimates are often halved by a revision
 _LARGE, _NEAR = 20, 0.1  # where most reports of so many are so near to the one before, they are revisions
 _STILL_RISING = 1.15  # times the report before: a total's last report is nearer to it
 
@@ -91,7 +92,7 @@ def are_increments(rows: pd.DataFrame) -> pd.Series:
     is_sure = is_doubtful = pd.Series(False, repeated.index)
     for fall, (doubtful, sure) in _FALLS.items():
         share = (cells_so_far(steps <= 1 - fall) / repeated).where(has_evidence & (are_counts | (fall >= 0.5)))
-        is_sure = is_sure | (share >= sure)
+        is_sure = is_sure | (share >= np.where(are_counts, sure, _SURE_OF_FRACTIONS))
         is_doubtful = is_doubtful | (share > doubtful)
     if is_doubtful.iloc[-1] and not is_sure.iloc[-1]:
         own = rows[cells == cells[values.where(steps < 1).idxmax()]]

@@ -126,3 +126,27 @@ def test_a_row_of_no_known_date_is_left_out_and_told(tmp_path):
     guess = read(tmp_path, rows_of(TABLE).to_csv(index=False).replace("\n", "\nNA,Ash,12\n", 1))
     assert_has(guess, TABLE)
     assert guess.evidence["exclude"] == "1 row with no date"
+
+
+def test_a_column_for_each_season(tmp_path):
+    table = counts(pd.date_range("2021-10-10", "2024-05-19", freq="7D", unit="s"))
+    rows = numbered(
+        table[["Ash"]],
+        lambda days: (days - pd.DateOffset(months=8)).dt.year,
+        lambda days: days.dt.isocalendar()["week"],
+    )
+    weeks = [*range(40, 53), *range(1, 21)]
+    grid = (
+        rows.pivot(index="week", columns="year", values="cases")
+        .loc[weeks]
+        .rename(columns=lambda year: f"{year}/{year - 1999}")
+    )
+    periods = read(tmp_path, grid.reset_index(), date_format="iso-week").periods["all"].dropna()
+    assert periods.to_dict() == table["Ash"][table.index.isocalendar()["week"].isin(weeks)].to_dict()
+
+
+@pytest.mark.parametrize("form", ["Vuosi %G Viikko %V", "%G v %V", "%G年第%V週"])
+def test_a_week_may_be_spelt_out(tmp_path, form):
+    table = sundays("2024-03-24")
+    rows = rows_of(table)
+    assert_has(read(tmp_path, rows.assign(date=rows["date"].dt.strftime(form)), date_format="iso-week"), table)

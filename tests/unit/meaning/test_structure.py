@@ -63,6 +63,8 @@ def test_series_in_proportion_prove_no_sum():
         (["0-5", "5-10", "10+", "unknown"], []),
         (["0-5 months", "6-11 months", "0-4", "5+"], ["0-5 months", "6-11 months"]),
         (["0-5 months", "6-11 months", "1-4", "5+"], []),
+        (["0-5 m", "6-11 m", "1-4 y", "5-14 y", "15+ y"], []),
+        (["0 a 28 dias", "1 a 11 kk", "1 a 4 años", "5 a 14 años"], []),
     ],
 )
 def test_age_groups_that_overlap_are_known_by_their_names(levels, twice):
@@ -158,3 +160,15 @@ def test_a_part_of_a_count_is_no_region_beside_it(tmp_path):
 def test_hospitals_are_regions(tmp_path, column):
     table = TABLE.add_suffix(" Hospital")
     assert_has(read(tmp_path, rows_of(table, region=column)), table)
+
+
+def test_regions_that_share_their_noise_are_no_sums_of_each_other():
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        holidays = rng.lognormal(0, 0.3, (52, 1))
+        assert structure_of(pd.DataFrame(rng.poisson(holidays * [100, 200, 300, 310, 910])))[:2] == (None, {})
+
+
+def test_columns_of_regions_are_offered_beside_a_column_of_measures(tmp_path):
+    rows = pd.concat(table.assign(status=name) for name, table in (("Confirmed", TABLE), ("Deceased", TABLE // 20)))
+    assert "--set wide=regions" in asked(tmp_path, rows.reset_index(names="date"))
