@@ -124,7 +124,9 @@ def _fitted_parts(values: np.ndarray, whole: int) -> list[int]:
         return []
     scales = np.sqrt(abs(own) + _least_step(values))
     parts, own = np.minimum(np.nan_to_num(rows[:, columns]), abs(own)[:, None]) / scales[:, None], own / scales
-    misses = abs(own - parts @ _weights(parts, own))
+    misses = abs(own - parts @ np.linalg.lstsq(parts, own)[0])
+    if np.median(misses) > _MOST_REST / 2 * np.median(abs(own)):  # which spares most tables the loading of the solver
+        return []
     is_usual = misses <= np.quantile(misses, _MOSTLY)  # a few rows that are off would distort the fit
     return sorted(columns[_weights(parts[is_usual], own[is_usual]) > 0.5].tolist())
 
