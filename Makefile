@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test test-quick lint requirements
+.PHONY: install demo test test-quick test-chronos lint requirements
 
 install: .venv/installed
 
@@ -16,7 +16,13 @@ test: lint test-quick
 
 # In processes of their own, where an import of Prefect or MLflow fails the test.
 test-quick: install
-	$(PYTEST) tests --ignore tests/system
+	$(PYTEST) tests --ignore tests/system --ignore tests/chronos
+
+# On the real weights, which it downloads once. PyTorch is large, so it has an environment of its own.
+test-chronos:
+	$(PYTHON) -m venv .venv-chronos
+	.venv-chronos/bin/python -m pip install --quiet torch==2.13.0 pytest hypothesis --editable ".[chronos]"
+	.venv-chronos/bin/pytest tests/chronos
 
 lint: install
 	$(BIN)/ruff check
@@ -28,7 +34,7 @@ lint: install
 
 requirements: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--all-extras --group dev pyproject.toml --output-file requirements.txt
+		--extra cluster --extra deep --extra explain --extra studies --group dev pyproject.toml --output-file requirements.txt
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("epiflow needs Python 3.11 or later: make PYTHON=...")'

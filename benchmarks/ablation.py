@@ -40,11 +40,23 @@ SETS = {  # first origin, last origin, days between origins
     "europe-covid": (date(2022, 10, 7), date(2024, 6, 28), None),
     "germany-pneumococci": (date(2023, 1, 5), date(2024, 3, 28), None),
     "germany-flu-triangle": (date(2022, 10, 6), date(2024, 4, 25), None),
+    "germany-flu": (date(2016, 10, 6), date(2020, 3, 5), None),
+    "germany-sari": (date(2022, 9, 1), date(2024, 6, 27), None),
+    "us-flu-positivity": (date(2016, 10, 5), date(2019, 4, 24), None),
+    "us-rsv": (date(2024, 11, 27), date(2025, 5, 28), "vintage"),
+    "us-wastewater": (date(2024, 8, 20), date(2025, 5, 28), "vintage"),
+    "europe-positivity": (date(2024, 10, 25), date(2025, 5, 23), "vintage"),
     "portugal-cases": (date(2020, 10, 5), date(2022, 4, 25), None),
     "vietnam-dengue": (date(2001, 1, 31), date(2007, 9, 30), None),
 }
+WITH_COVARIATES = {  # and the set that is the same without them
+    "flu-2022-visits": "flu-2022",
+    "us-ili-positivity": "us-ili",
+    "us-covid-other-visits": "us-covid-visits",
+    "vietnam-climate": "vietnam-dengue",
+}
+SETS |= {name: SETS[without] for name, without in WITH_COVARIATES.items()}
 LINEUPS = [
-    "pooled-ar,pooled-boosting",
     "pretrained",
     "pooled-ar,pretrained",
     "corrected-boosting,pretrained",
@@ -53,8 +65,12 @@ LINEUPS = [
 
 def ingested(name: str, data: Path, out: Path, **keys: object) -> Store:
     """A development set, with other `keys` than its project file's."""
-    project = epiflow.load_project(Path(__file__).parent / "development" / f"{name}.toml", data=data)
-    store = Store(project.model_copy(update=keys), Workspace(out / name))
+    return ingested_file(Path(__file__).parent / "development" / f"{name}.toml", data, out / name, **keys)
+
+
+def ingested_file(file: Path, data: Path, workspace: Path, **keys: object) -> Store:
+    project = epiflow.load_project(file, data=data)
+    store = Store(project.model_copy(update=keys), Workspace(workspace))
     for feed in project.feeds:
         store_signal(store, validate_signal(store, feed, True, None, lambda *_: None), run="")
     return store

@@ -10,6 +10,7 @@ from epiflow import __version__
 
 PACKAGE = Path(__file__).resolve().parent
 _NUMERICAL = ("numpy", "scipy", "scikit-learn", "xgboost", "xgboost-cpu")
+_DISTRIBUTIONS = {"chronos": "chronos-forecasting"}  # those that are not named as their modules
 
 
 @cache
@@ -33,7 +34,7 @@ def model_version(cls: type) -> str:
 def libraries_of(cls: type) -> list[str]:
     """The optional libraries that a built-in model needs."""
     needs = getattr(cls, "needs", {}) if cls.__module__.startswith("epiflow.") else {}
-    return [name for names in needs.values() for name in names]
+    return [_DISTRIBUTIONS.get(name, name) for names in needs.values() for name in names]
 
 
 def numerical_libraries() -> str:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from epiflow.project import Project
 
 commands = typer.Typer()
+_EXPLAINED = 'Default: the four learners. "default" explains the ensemble.'
 
 
 @commands.command()
@@ -25,17 +26,25 @@ def explain(
     region: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the total, or the largest.")] = None,
     origin: options.Origin = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the plots as one HTML file.")] = None,
-    models: Annotated[Any, typer.Option(metavar="A,B", parser=str, help="Default: the four learners.")] = None,
+    models: Annotated[Any, typer.Option(metavar="A,B", parser=str, help=_EXPLAINED)] = None,
     **training: Any,
 ) -> None:
-    """Show which inputs the learners rely on, by SHAP."""
+    """Show which inputs the learners rely on, or what each gained the ensemble."""
     from epiflow.cli.tables import show
 
     shares = epiflow.explain(project, origin, region=region, out=out, models=models, **training)
-    show(shares, "Each input's share of the mean absolute SHAP value", dict.fromkeys(shares, "{:.3f}"))
+    steps = [("ui", "the plots, in the run's explanation.html")]
+    if "gain" in shares:
+        formats = dict.fromkeys(["gain", "log_gain", "helped"], "{:.1%}") | dict.fromkeys(
+            ["wis", "wis_without"], "{:.4g}"
+        )
+        show(shares, "The share of the ensemble's WIS that each input saved, out of sample", formats)
+    else:
+        show(shares, "Each input's share of the mean absolute SHAP value", dict.fromkeys(shares, "{:.3f}"))
+        steps += [("report", "a report with these shares"), ("explain --models default", "what the ensemble relies on")]
     if out:
         print(f"Wrote {out}")
-    show_next(project, ("ui", "the plots, in the run's explanation.html"), ("report", "a report with these shares"))
+    show_next(project, *steps)
 
 
 def _fraction(text: str) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +22,60 @@ class Completeness(NamedTuple):
 
     Attributes:
         share: (delays, series) of the final value.
-        trust: (delays, series) in that share, from 0 to 1.
+        error: (delays, series): the usual relative error of that share.
+        drift: (delays, series): the log of the latest releases' share over it.
         releases: how many it was learnt from.
         last_date: the last with a value, in the release to which it applies.
         stalls: (series,): by how many periods the last release with news of each ended before that.
     """
 
     share: np.ndarray
-    trust: np.ndarray
+    error: np.ndarray
+    drift: np.ndarray
     releases: int
     last_date: pd.Timestamp
     stalls: np.ndarray
+
+
+class Corrections(NamedTuple):
+    """How far a snapshot's last values rest on a correction for late reports. Arrays are (periods, regions).
+
+    Attributes:
+        share: of the value that was reported. 0 where it rests on no report.
+        error: the usual relative error of that share.
+        drift: the log of the latest releases' share over it.
+        releases: how many it was learnt from.
+    """
+
+    share: np.ndarray
+    error: np.ndarray
+    drift: np.ndarray
+    releases: int
+
+    def take(self, columns: np.ndarray) -> "Corrections":
+        return Corrections(self.share[:, columns], self.error[:, columns], self.drift[:, columns], self.releases)
+
+    def extended(self, periods: int) -> "Corrections":
+        """With so many more periods, of which nothing is reported."""
+        share, error, drift = (np.pad(each, ((0, periods), (0, 0))) for each in (self.share, self.error, self.drift))
+        return Corrections(share, error, drift, self.releases)
+
+
+class Margins(NamedTuple):
+    """What is known of a covariate around a snapshot's dates. Arrays are (periods, regions), NaN where unknown.
+
+    Attributes:
+        before: the periods before the first date.
+        after: those after the last, of a signal that is known ahead.
+        gaps: (regions,): how many of the last dates follow its last published value, and so can only be filled in.
+    """
+
+    before: np.ndarray
+    after: np.ndarray
+    gaps: np.ndarray
+
+    def take(self, columns: np.ndarray) -> "Margins":
+        return Margins(self.before[:, columns], self.after[:, columns], self.gaps[columns])
 
 
 class Revisions(NamedTuple):
@@ -71,6 +115,8 @@ class Snapshot:
         covariates: the other signals by name, each (dates, regions), filled, and NaN where still unknown.
         strata: their names, if the "regions" are series by stratum, such as `North | 0-17`.
         related: histories of like diseases by name, only to learn from. Each has its own dates, regions and unit.
+        margins: by covariate, its values `before` the first date and, if it is known ahead, `after` the last.
+        corrections: how far the last values rest on a correction for late reports, if earlier releases show any.
         reported: the periods before any treatment.
         revisions: what was known of how those may yet change.
         partial_period: the days so far of the week or month that the origin is in, where periods are sums of days.
@@ -101,6 +147,8 @@ class Snapshot:
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     strata: tuple[str, ...] = ()
     related: Mapping[str, "Snapshot"] = field(default_factory=dict)
+    margins: Mapping[str, Margins] = field(default_factory=dict)
+    corrections: Corrections | None = None
     reported: Panel | None = None
     revisions: Revisions = Revisions()  # noqa: RUF009 (it cannot be changed)
     partial_period: Panel | None = None
@@ -143,6 +191,10 @@ class Snapshot:
         columns = np.array([self._columns[region] for region in kept], int)
         observed = self.observed.take(columns, axis=1)
         start = observed.any(axis=1).argmax()
+        margins = {
+            name: own._replace(before=np.vstack([own.before, self.covariates[name][:start]])).take(columns)
+            for name, own in self.margins.items()
+        }
         return replace(
             self,
             dates=self.dates[start:],
@@ -150,6 +202,8 @@ class Snapshot:
             values=self.values[start:].take(columns, axis=1),
             observed=observed[start:],
             covariates={name: x[start:].take(columns, axis=1) for name, x in self.covariates.items()},
+            margins=margins,
+            corrections=self.corrections.take(columns) if self.corrections else None,
         )
 
     @cached_property
@@ -167,7 +221,7 @@ class Snapshot:
 
 
 def data_digest(snapshot: Snapshot, contents: Iterable[bytes]) -> str:
-    """A hash of the snapshot's facts, and of `contents` that stand for its arrays and related histories.
+    """A hash of the snapshot's smaller parts, and of `contents` that stand for its large arrays and related histories.
 
     It leaves the origin out: days on which nothing new was known share it.
     """
@@ -175,6 +229,8 @@ def data_digest(snapshot: Snapshot, contents: Iterable[bytes]) -> str:
     digest = hashlib.sha256(repr((str(snapshot.dates[-1]), facts, list(snapshot.covariates))).encode())
     for content in contents:
         digest.update(content)
+    for part in map(np.asarray, chain(*snapshot.margins.values(), snapshot.corrections or ())):
+        digest.update(repr(part.shape).encode() + part.tobytes())
     return digest.hexdigest()
 
 
@@ -194,6 +250,25 @@ def _until_first(observed: np.ndarray) -> np.ndarray:
 def reported_values(snapshot: Snapshot) -> np.ndarray:
     """(dates, regions): the values that were observed, and NaN for the estimated ones."""
     return np.where(snapshot.observed, snapshot.values, np.nan)
+
+
+def known_values(snapshot: Snapshot) -> np.ndarray:
+    """Likewise, but also with those that are in good part a correction of a report."""
+    is_known = snapshot.observed.copy()
+    if snapshot.corrections:
+        share = snapshot.corrections.share[-len(is_known) :]
+        is_known[-len(share) :] |= share > 0
+    return np.where(is_known, snapshot.values, np.nan)
+
+
+def whole_covariate(snapshot: Snapshot, name: str) -> tuple[np.ndarray, int]:
+    """All its (periods, regions) values, with NaN after the last published one; and the row of the first date."""
+    values = snapshot.covariates.get(name, np.full(snapshot.values.shape, np.nan))
+    if name not in snapshot.margins:
+        return values, 0
+    before, after, gaps = snapshot.margins[name]
+    is_filled = np.arange(len(values), 0, -1)[:, None] <= gaps
+    return np.vstack([before, np.where(is_filled, np.nan, values), after]), len(before)
 
 
 def is_sum(snapshot: Snapshot) -> np.ndarray:

@@ -57,6 +57,7 @@ class Covariate(NamedTuple):
         by_region: False where one series serves every region.
         fill: the way in which days without a value get one.
         fill_days: how far a value may reach past the last known one; None for the usual of that way.
+        known_ahead: whether its values for dates after the origin may be used.
     """
 
     name: str
@@ -64,6 +65,7 @@ class Covariate(NamedTuple):
     by_region: bool = True
     fill: str = "forward"
     fill_days: int | None = None
+    known_ahead: bool = False
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,8 @@ def predict(
     models: Sequence[str] | None = None,
     samples: int | None = None,
     nowcasts: bool = False,
+    covariates: Sequence[str] | None = None,
+    known_ahead: Sequence[str] | None = None,
     **keys: Any,
 ) -> pd.DataFrame:
     """Forecast from a table, with no project file and no workspace.
@@ -52,6 +54,8 @@ def predict(
         models: the members of the ensembles. "default" stands for those that are used if none is named.
         samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
         nowcasts: adds the recent periods, as horizons 0, -1, ...
+        covariates: further columns, with other signals that the models may read.
+        known_ahead: likewise, for signals whose later values may be used, such as holidays. Their rows need no `value`.
         keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
 
     Returns:
@@ -69,7 +73,8 @@ def predict(
         [90.0, 90.0]
     """
     with addressing("keywords"):
-        project, archives = read_table(table, keys | {"horizon": horizon, "total": total})
+        keys |= {"horizon": horizon, "total": total, "covariates": covariates, "known_ahead": known_ahead}
+        project, archives = read_table(table, keys)
         day = None if origin is None else _day("origin", origin)
         plan = _plan(project, archives, models, single_origin(project, archives[project.source], day))
         return _to_frame(plan, _run(archives, plan, samples, nowcasts), samples, nowcasts)
@@ -86,6 +91,8 @@ def backtest(
     models: Sequence[str] | None = None,
     samples: int | None = None,
     nowcasts: bool = False,
+    covariates: Sequence[str] | None = None,
+    known_ahead: Sequence[str] | None = None,
     **keys: Any,
 ) -> Backtest:
     """Forecast from a table's past origins, and score the forecasts.
@@ -102,6 +109,8 @@ def backtest(
         models: the members of the ensembles. "default" stands for those that are used if none is named.
         samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
         nowcasts: adds the recent periods, as horizons 0, -1, ...
+        covariates: further columns, with other signals that the models may read.
+        known_ahead: likewise, for signals whose later values may be used, such as holidays. Their rows need no `value`.
         keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
 
     Returns:
@@ -121,7 +130,8 @@ def backtest(
     with addressing("keywords"):
         if not (every in (None, "vintage") or isinstance(every, Integral)):
             raise ProjectError(f'`every` is {every!r}, which is neither a number of days nor "vintage".')
-        project, archives = read_table(table, keys | {"horizon": horizon, "total": total})
+        keys |= {"horizon": horizon, "total": total, "covariates": covariates, "known_ahead": known_ahead}
+        project, archives = read_table(table, keys)
         origins = origins_between(project, archives[project.source], _day("start", start), _day("end", end), every)
         plan = _plan(project, archives, models, origins)
         results = _run(archives, plan, samples, nowcasts)

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from epiflow.core.archive import Archive
+from epiflow.dataframes.covariates import covariate_columns, with_covariates, without_covariates
 from epiflow.errors import DataError, ProjectError, suggest
 from epiflow.meaning.data import FrameData
 from epiflow.meaning.understand import understand
@@ -37,11 +38,21 @@ _SIGNAL_KEYS = (
     *("week_dated", "date_format", "timezone", "decimal", "strata", "increments", "omitted_zeros", "days_summed"),
     *("kind", "exclude", "within", "fill_down", "case_id"),
 )
-_KEYWORDS = ("region", "date", "value", "as_of", *_PROJECT_KEYS, *_SIGNAL_KEYS, "allow_shorter")
+_KEYWORDS = (
+    "region",
+    "date",
+    "value",
+    "as_of",
+    *_PROJECT_KEYS,
+    *_SIGNAL_KEYS,
+    "allow_shorter",
+    "covariates",
+    "known_ahead",
+)
 
 
 def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict[str, Archive]]:
-    """The project that the keywords describe, and the table's checked values as its one signal.
+    """The project that the keywords describe, and the table's checked values as its signals.
 
     They are the values that an ingestion of the same table into an empty workspace gives. Warnings are logged.
 
@@ -54,7 +65,12 @@ def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict
     table = _with_plain_columns(table, by_start=keys.get("week_dated") == "start")
     given = {key: keys[key] for key in (*_PROJECT_KEYS, *_SIGNAL_KEYS) if keys.get(key) is not None}
     given |= _column_keys(table, keys)
-    outcome = understand(FrameData(LABEL, table), given, bool(keys.get("allow_shorter"))).outcome
+    covariates = covariate_columns(table, keys.get("covariates"), keys.get("known_ahead"), given)
+    allow_shorter = bool(keys.get("allow_shorter"))
+    understanding = understand(FrameData(LABEL, without_covariates(table, covariates, given)), given, allow_shorter)
+    outcome = understanding.outcome
+    if covariates:
+        outcome = with_covariates(understanding, FrameData(LABEL, table), covariates, allow_shorter)
     for finding in outcome.findings:
         log.warning(describe(finding))
     return outcome.project, outcome.archives

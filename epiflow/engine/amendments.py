@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
-from epiflow.core.snapshot import Snapshot
+from epiflow.core.snapshot import Margins, Snapshot
 from epiflow.core.target import Target
 from epiflow.core.totals import total_of
 from epiflow.engine.snapshots import context_of, treated_snapshot, unconfirmed_values
@@ -85,13 +85,22 @@ def _extended(snapshot: Snapshot, dates: pd.DatetimeIndex) -> Snapshot:
     if not periods:
         return snapshot
     later = (0, periods), (0, 0)
+    covariates, margins = {}, {}
+    for name, values in snapshot.covariates.items():
+        before, after, gaps = snapshot.margins.get(
+            name, Margins(values[:0], values[:0], np.zeros(values.shape[1], int))
+        )
+        covariates[name] = np.pad(np.vstack([values, after]), later, constant_values=np.nan)[: len(dates)]
+        margins[name] = Margins(before, after[periods:], np.where(gaps > 0, gaps + periods, 0))
     return replace(
         snapshot,
         origin=snapshot.calendar.shift(snapshot.origin, periods),
         dates=dates,
         values=fill_gaps(np.pad(snapshot.values, later, constant_values=np.nan), snapshot.calendar),
         observed=np.pad(snapshot.observed, later),
-        covariates={name: np.pad(each, later, constant_values=np.nan) for name, each in snapshot.covariates.items()},
+        covariates=covariates,
+        margins=margins,
+        corrections=snapshot.corrections.extended(periods) if snapshot.corrections else None,
         partial_period=None,  # that period has ended
     )
 
@@ -127,6 +136,7 @@ def _treated_again(after: Snapshot, target: Target, final: np.ndarray, factors: 
     return replace(
         again,
         covariates=covariates,
+        margins=after.margins,
         related=after.related,
         reported=reported,
         revisions=revisions,

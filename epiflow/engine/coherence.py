@@ -3,6 +3,7 @@
 import numpy as np
 
 from epiflow.core.composition import NO_SUMS, Composition, composition_of
+from epiflow.core.levels import LEVELS, MEDIAN
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Snapshot, is_sum
 from epiflow.core.target import Target
@@ -74,6 +75,19 @@ def _not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) 
             largest = np.fmax.reduce(quantiles[:, own[is_within]], axis=1, initial=0)
             quantiles[:, column] = np.maximum(quantiles[:, column], largest)
     return quantiles
+
+
+def with_unbroken_zeros(quantiles: np.ndarray, snapshot: Snapshot) -> np.ndarray:
+    """A forecast's (horizon, series, levels), with a first case no likelier than by the rule of succession.
+
+    After n periods without any, one comes in the next h with the chance h / (n + h). A median above 0 is left alone.
+    """
+    is_empty = ~snapshot.values.any(axis=0)
+    if not is_empty.any():
+        return quantiles
+    periods, steps = snapshot.observed.sum(axis=0), np.arange(1, len(quantiles) + 1)[:, None]
+    chance_of_none = periods / (periods + steps) * is_empty * (quantiles[..., MEDIAN] < snapshot.unit / 2)
+    return np.where(chance_of_none[..., None] > LEVELS, 0, quantiles)
 
 
 def rounded_and_capped(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:

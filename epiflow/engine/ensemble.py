@@ -13,7 +13,7 @@ from epiflow.core.panel import Panel
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot, is_sum, reported_values
 from epiflow.core.target import Target
-from epiflow.engine.coherence import ceilings_of, is_whole, reconciled, rounded_and_capped
+from epiflow.engine.coherence import ceilings_of, is_whole, reconciled, rounded_and_capped, with_unbroken_zeros
 from epiflow.engine.plan import Plan
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.models.ensembles.combinations import (
@@ -76,7 +76,9 @@ class FittedEnsemble:
             if name in self.ensembles and snapshot.partial_period:
                 quantiles[name] = self._with_partial_period(quantiles[name], snapshot)
         if "ensemble" in quantiles:
-            quantiles["ensemble"] = reconciled(quantiles["ensemble"], snapshot, self.target)
+            quantiles["ensemble"] = reconciled(
+                with_unbroken_zeros(quantiles["ensemble"], snapshot), snapshot, self.target
+            )
         place = self.target.name, snapshot.origin, snapshot.future_dates, snapshot.regions
         return [
             replace(Prediction.of_quantiles(name, *place, own), findings=self._findings(name, models))

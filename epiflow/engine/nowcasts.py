@@ -15,7 +15,7 @@ from epiflow.engine.coherence import rounded_and_capped, sums_of
 from epiflow.engine.derived import in_target_units
 from epiflow.engine.plan import Plan
 from epiflow.engine.snapshot_set import SnapshotSet
-from epiflow.models.members.pretrained import NetworkForecaster
+from epiflow.models.pretrained.forecaster import NetworkForecaster
 from epiflow.models.uncertainty import calibrated
 from epiflow.models.uncertainty.reconciliation import with_possible_totals
 from epiflow.models.uncertainty.revisions import revised_quantiles

@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Literal, NamedTuple
 
@@ -71,7 +72,20 @@ def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
         )
     baselines = [BASELINE, "seasonal-naive"] if _has_defaults(project, named) else [BASELINE]
     ensembles = [name for name in ENSEMBLES if name in DEFAULT_ENSEMBLES or name in (models or project.members)]
-    return Lineup({name: resolve(name, project.models) for name in [*members, *baselines]}, members, ensembles)
+    specs = {name: _with_weights(resolve(name, project.models), project) for name in [*members, *baselines]}
+    return Lineup(specs, members, ensembles)
+
+
+def _with_weights(spec: ModelSpec, project: Project) -> ModelSpec:
+    """`weights` that are not shipped must be found before any work is done. A folder may be beside the project."""
+    weights = spec.trait("weights", None) if spec.built_in else None
+    if weights is None:
+        return spec
+    folder = project.paths.file.parent / weights
+    if folder.is_dir():
+        spec = replace(spec, settings={**spec.settings, "weights": str(folder.resolve())})
+    spec.build().prepare()
+    return spec
 
 
 def member_names(project: Project, models: Sequence[str] | None = None) -> list[str]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from epiflow.core.calendar import Calendar
 from epiflow.core.panel import Panel
-from epiflow.core.snapshot import Snapshot, data_digest
+from epiflow.core.snapshot import Margins, Snapshot, data_digest
 
 _ROWS = 32  # of a block: a new day changes only the last one or two
 _NOT_FOR_MEMBERS = ("reported", "revisions", "partial_period", "findings")
@@ -116,6 +116,7 @@ def _pack(snapshot: Snapshot, before: _Packed | None) -> _Packed:
     others = {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
     whole = [others.pop("values"), others.pop("observed"), *snapshot.covariates.values()]
     others["covariates"] = list(snapshot.covariates)
+    others["margins"] = _shared(snapshot.margins, before.others["margins"] if before else {})
     earlier = before.arrays if before else [[] for _ in whole]
     arrays = [_blocks(array, blocks) for array, blocks in zip(whole, earlier, strict=True)]
     earlier_related = before.related if before else {}
@@ -127,6 +128,15 @@ def _pack(snapshot: Snapshot, before: _Packed | None) -> _Packed:
     contents = [block.digest for blocks in arrays for block in blocks]
     contents += [each.digest.encode() for each in related.values()]
     return _Packed(others, arrays, related, reported, snapshot.gaps, data_digest(snapshot, contents))
+
+
+def _shared(margins: Mapping[str, Margins], earlier: Mapping[str, Margins]) -> dict[str, Margins]:
+    """The same margins, with the `earlier` array of the periods before the first date wherever that is equal."""
+    shared = dict(margins)
+    for name in margins.keys() & earlier.keys():
+        if _have_same_bits(margins[name].before, earlier[name].before):
+            shared[name] = margins[name]._replace(before=earlier[name].before)
+    return shared
 
 
 def _unpack(packed: _Packed) -> Snapshot:
@@ -151,7 +161,10 @@ def _narrow(packed: _Packed, columns: np.ndarray, narrowed: dict[tuple[bytes, by
 
     regions = tuple(np.array(packed.others["regions"], object)[columns])
     arrays = [list(map(narrow, blocks)) for blocks in packed.arrays]
-    return packed._replace(others=packed.others | {"regions": regions}, arrays=arrays, gaps=packed.gaps[columns])
+    margins = {name: own.take(columns) for name, own in packed.others["margins"].items()}
+    corrections = packed.others["corrections"] and packed.others["corrections"].take(columns)
+    others = packed.others | {"regions": regions, "margins": margins, "corrections": corrections}
+    return packed._replace(others=others, arrays=arrays, gaps=packed.gaps[columns])
 
 
 def _blocks(array: np.ndarray, earlier: Sequence[_Block]) -> list[_Block]:

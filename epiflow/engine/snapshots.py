@@ -14,6 +14,7 @@ from epiflow.core.kind import Kind, unit_of
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Revisions, Snapshot
 from epiflow.core.target import Target
+from epiflow.engine.corrections import corrections_of
 from epiflow.engine.covariates import with_covariate
 from epiflow.engine.derived import derived_snapshot, require_denominator
 from epiflow.engine.earlier_releases import EarlierReleases
@@ -76,7 +77,7 @@ def treated_snapshot(context: Context) -> Snapshot | None:
     target = context.target
     panel, findings = treat(context)
     panel, on_totals = with_estimated_totals(panel, context)
-    snapshot: Snapshot | None = Snapshot(
+    whole = Snapshot(
         origin=panel.known_on,
         dates=panel.dates,
         regions=tuple(panel.series.tolist()),
@@ -89,6 +90,7 @@ def treated_snapshot(context: Context) -> Snapshot | None:
         strata=tuple(target.hierarchy.strata),
         findings=(*findings, *on_totals),
     )
+    snapshot: Snapshot | None = replace(whole, corrections=corrections_of(whole, context))
     is_derived = target.derivation and target.kind is not Kind.RATIO
     if snapshot and is_derived:
         snapshot = derived_snapshot(snapshot, target)

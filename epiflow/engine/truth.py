@@ -84,7 +84,7 @@ def _complete(
 def _is_incomplete(periods: Panel, completeness: Completeness | None) -> np.ndarray:
     if completeness is None:
         return np.zeros(periods.values.shape, bool)
-    share, _ = completeness_by_cell(periods, completeness)
+    share, *_ = completeness_by_cell(periods, completeness)
     return share < _COMPLETE_TO_SCORE
 
 

@@ -33,7 +33,7 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
         unreadable=rows["value"].isna() & ~rows["blank"],
         coded=rows["value"].isin([code for code in _CODES if f"{code:g}" not in signal.recode]),
         undefined=is_undefined(rows, signal),
-        ahead=rows["date"] - rows["vintage"] > ahead,
+        ahead=(rows["date"] - rows["vintage"] > ahead) & (not signal.known_ahead),
         unreleased=rows["vintage"] > pd.Timestamp(today) + ahead,
         stray=rows["date"].isin(_strays(rows["date"])),
         shortened=_are_shortened(rows, signal),

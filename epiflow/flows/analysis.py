@@ -8,13 +8,13 @@ import pandas as pd
 
 from epiflow.commands.context import ProjectLike
 from epiflow.commands.estimate import latest_day, survey_of
-from epiflow.commands.explain import explain_learners, note_importance, region_to_explain
+from epiflow.commands.explain import explain_ensemble, explain_learners, note_importance, region_to_explain
 from epiflow.commands.inputs import choose_lineup, plan_run, source_of
 from epiflow.commands.model_runs import log_results, log_snapshot
 from epiflow.commands.whatif import check_scenario, compare_scenario, scenario_members
 from epiflow.engine import chain
 from epiflow.engine.chain import collect_snapshots
-from epiflow.engine.plan import Lineup, single_origin
+from epiflow.engine.plan import DEFAULT, Lineup, single_origin
 from epiflow.engine.scenarios import Scenario
 from epiflow.errors import listing, require_extra
 from epiflow.evaluation.explanations import importance
@@ -41,19 +41,23 @@ def explain(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Show which inputs the learners rely on in one region, by SHAP values. It needs the extra `explain`.
+    """Show which inputs the learners rely on, or what each input has gained the ensemble.
+
+    Learners are explained in one region by SHAP values, which need the extra `explain`. With "default" or "ensemble"
+    among the `models`, the last origins are forecast again without each covariate, related history and member in turn.
 
     Args:
         project: a project, or its file.
         origin: the day whose models are explained; by default the latest with new target data.
-        region: by default the total, or else the largest.
+        region: for learners, by default the total, or else the largest. For the ensemble, by default all.
         out: an HTML file for the plots.
-        models: the learners; by default the four usual ones.
+        models: the learners, by default the four usual ones; or the ensemble's members.
         workers: the processes that train; by default one for each core.
         scheduler: the address of a Dask scheduler, to train on its cluster instead.
 
     Returns:
-        A row for each input, the most important first, with its share in each model and their mean.
+        A row for each input, the most important first, with its share in each learner and their mean.
+        For the ensemble: with the `wis`, that without it, its `gain`, and the share of origins at which it `helped`.
 
     Raises:
         EpiflowError: if a model is no learner, or the region is unknown or has too little history.
@@ -64,6 +68,11 @@ def explain(
         >>> round(float(shares["mean"].sum()), 6)
         1.0
     """
+    if {DEFAULT, "ensemble"} & set(models or ()):
+        with writing(project, "explain") as (store, run), open_runner(workers, scheduler) as runner:
+            lineup = choose_lineup(store.project, models if DEFAULT in (models or ()) else None)
+            ingest_signals(store, run)
+            return explain_ensemble(store, run, lineup, origin, region, out, runner)
     require_extra("explain", "shap")
     with writing(project, "explain") as (store, run), open_runner(workers, scheduler) as runner:
         specs, members, _ = choose_lineup(store.project, models or LEARNERS)

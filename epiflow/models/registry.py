@@ -33,6 +33,7 @@ MODELS = {
     "pooled-boosting": "epiflow.models.members.pooled:PooledBoosting",
     "pretrained": "epiflow.models.members.pretrained:Pretrained",
     "corrected-boosting": "epiflow.models.members.corrected:CorrectedBoosting",
+    "chronos": "epiflow.models.members.chronos:Chronos",
     "bilstm": "epiflow.models.members.bilstm:BiLSTM",
     "positivity-net": "epiflow.models.members.positivity:PositivityNet",
     "harmonic-spatial": "epiflow.models.members.harmonic:HarmonicSpatial",

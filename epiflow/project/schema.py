@@ -102,6 +102,9 @@ class Project(Keys):
                 raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
         if self.source not in self.covariates and (self.signal.fill or self.signal.fill_days is not None):
             raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.source}].")
+        for name, other in {**self.signals, **self.related}.items():
+            if other.known_ahead and name not in self.covariates:
+                raise ValueError(f'`known_ahead` is for covariates, and "{name}" is none. Remove it.')
         for name, other in self.signals.items():
             if list(other.strata) != list(self.signal.strata) and (other.strata or name in self.sources):
                 raise ValueError(f"[signals.{name}] has other `strata` than the target. Give it the same.")
@@ -248,7 +251,7 @@ class Project(Keys):
 def _covariate(name: str, signal: Signal) -> Covariate:
     is_count = signal.kind is None and signal.merge == "sum"
     kind = signal.measure.of_increments if is_count or signal.kind not in (None, "rate") else Kind.MEAN
-    return Covariate(name, kind, signal.by_region, signal.fill or "forward", signal.fill_days)
+    return Covariate(name, kind, signal.by_region, signal.fill or "forward", signal.fill_days, signal.known_ahead)
 
 
 def load_project(

@@ -155,6 +155,7 @@ class Signal(Source):
     week_dated: Literal["start", "end"] = "end"
     fill: Literal["forward", "day-kind", "spline", "trailing-mean"] | None = None
     fill_days: int | None = Field(None, ge=0, le=3660)
+    known_ahead: bool = False
 
     @model_validator(mode="before")
     @classmethod

@@ -1,12 +1,30 @@
-"""SHAP values as sections of a page."""
+"""SHAP values, and the inputs' gains, as sections of a page."""
 
 from collections.abc import Sequence
 
+import pandas as pd
 import plotly.graph_objects as go
 
 from epiflow.evaluation.explanations import Explanation, importance
 from epiflow.reports.figures import figure, plain
 from epiflow.reports.pages import COLOURS, Panels, Section
+
+
+def gain_sections(gains: pd.DataFrame) -> list[Section]:
+    bars = figure("Share of the error that it saved", "", height=110 + 30 * len(gains))
+    colours = [COLOURS[0] if gain > 0 else COLOURS[1] for gain in gains["gain"]]
+    names = (gains["input"] + " (" + gains["kind"] + ")").map(plain)
+    bars.add_bar(x=gains["gain"], y=names, orientation="h", marker_color=colours)
+    bars.update_yaxes(autorange="reversed", type="category").update_xaxes(tickformat=".1%")
+    about = (
+        "The ensemble forecast again from each origin with the data of that day, once with everything and once without "
+        "each input. A gain is the share of the weighted interval score (WIS) that the input saved, so a negative one "
+        "did harm. A few percent may be chance, and two inputs that say the same thing both seem to gain little."
+    )
+    shown = pd.DataFrame({"Input": gains["input"], "Kind": gains["kind"]})
+    for column, heading in (("gain", "Gain"), ("log_gain", "Gain on the log scale"), ("helped", "Origins helped")):
+        shown[heading] = gains[column].map("{:.1%}".format)
+    return [Section("Gains out of sample", [about, bars, shown])]
 
 
 def explanation_sections(explanations: Sequence[Explanation]) -> list[Section]:

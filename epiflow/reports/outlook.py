@@ -92,13 +92,19 @@ def trend(outlook: Outlook, project: Project, label: Callable[[str], str]) -> li
 
 
 def _rising(regions: pd.DataFrame, project: Project, label: Callable[[str], str]) -> str:
-    rising = regions[regions["direction"] == RISING].sort_values("change", ascending=False).index
+    rising = regions[regions["direction"] == RISING].sort_values("change", ascending=False)
     noun, separator = ("series", "; ") if project.signal.strata else ("regions", ", ")
     if rising.empty:
         return f"A rise is likely in none of the {len(regions):,} {noun}."
-    names = separator.join(map(label, rising[:_MOST_NAMED]))
-    which = f", fastest in {names}" if len(rising) > _MOST_NAMED else f": {names}"
-    return f"A rise is likely in {len(rising):,} of the {len(regions):,} {noun}{which}."
+    measured = rising.index[rising["growth"].notna()]
+    names = separator.join(map(label, measured[:_MOST_NAMED]))
+    which = (
+        (f", fastest in {names}" if len(rising) > min(len(measured), _MOST_NAMED) else f": {names}") if names else ""
+    )
+    sentence = f"A rise is likely in {len(rising):,} of the {len(regions):,} {noun}{which}."
+    if len(measured) < len(rising):
+        sentence += f" In {len(rising) - len(measured):,} of them there are too few cases to tell how fast."
+    return sentence
 
 
 def skill(scores: pd.Series) -> str:

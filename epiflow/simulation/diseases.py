@@ -47,8 +47,8 @@ def seasonal(draw: Draws, peak_day: np.ndarray) -> np.ndarray:
     """A respiratory virus that returns each winter, earlier or later and larger or smaller."""
     season = np.cos(2 * np.pi * (draw.day_of_year - peak_day - draw.by_region(draw.uniform(2, 14))) / YEAR)
     holidays = _holidays(draw)
-    drift = draw.log_uniform(0.02, 0.12) * draw.wandering(draw.log_uniform(10, 150))
-    drift = drift + draw.log_uniform(0.03, 0.15) * draw.wandering(draw.log_uniform(8, 60), local=True)
+    drift = draw.log_uniform(0.03, 0.14) * delayed(draw.wandering(draw.log_uniform(15, 150)), draw.uniform(2, 20))
+    drift = drift + draw.log_uniform(0.02, 0.13) * draw.wandering(draw.log_uniform(8, 60), local=True)
     basic = draw.log_uniform(1.2, 2.2) * np.exp(draw.by_region(0.03))
     pathogen = Pathogen(
         reproduction=basic * np.exp(draw.uniform(0.08, 0.35) * season + holidays + drift),
@@ -67,6 +67,35 @@ def seasonal(draw: Draws, peak_day: np.ndarray) -> np.ndarray:
 def respiratory(draw: Draws) -> np.ndarray:
     """One winter virus. Most of the world's surveillance is in the north."""
     return seasonal(draw, _winter(draw))
+
+
+def two_strains(draw: Draws) -> np.ndarray:
+    """Two winter viruses counted as one, as influenza's types are. The later makes a shoulder or a second peak."""
+    winter = _winter(draw)
+    first, second = (_scaled(seasonal(draw, winter + draw.uniform(*days))) for days in ((-25, 10), (10, 70)))
+    return first + draw.log_uniform(0.15, 1.2) * second
+
+
+def endemic(draw: Draws) -> np.ndarray:
+    """A virus that never leaves, with one or two broad waves a year that come as immunity wanes."""
+    angle = 2 * np.pi * (draw.day_of_year - _winter(draw) - draw.by_region(draw.uniform(2, 20))) / YEAR
+    season = draw.uniform(0, 0.1) * np.cos(angle) + draw.uniform(0, 0.1) * np.cos(2 * angle - draw.uniform(-2, 1))
+    drift = draw.log_uniform(0.04, 0.12) * draw.wandering(draw.log_uniform(20, 120))
+    drift = drift + draw.log_uniform(0.02, 0.08) * draw.wandering(draw.log_uniform(10, 80), local=True)
+    basic = draw.log_uniform(1.4, 3) * np.exp(draw.by_region(0.03))
+    pathogen = Pathogen(
+        reproduction=basic * np.exp(season + 0.5 * _holidays(draw) + drift),
+        latent=draw.uniform(2, 4),
+        infectious=draw.uniform(3, 6),
+        waning=np.exp(0.4 * draw.wandering(draw.uniform(40, 200))) / draw.log_uniform(120, 600),
+        imports=draw.log_uniform(2e-6, 5e-5),
+        mixing=draw.log_uniform(0.005, 0.1),
+        caution=np.zeros(draw.world, "float32"),
+        memory=draw.uniform(7, 30),
+        susceptible=1 / basic,
+    )
+    severity = draw.uniform(0, 0.5) * delayed(draw.wandering(draw.uniform(200, 800)), np.array(30.0))
+    return delayed(seirs(pathogen), draw.uniform(3, 10)) * np.exp(severity)
 
 
 def syndromic(draw: Draws) -> np.ndarray:
@@ -143,6 +172,26 @@ def waves(draw: Draws) -> np.ndarray:
     growth = speed * (draw.wandering(memory) + draw.uniform(0.2, 1) * draw.wandering(memory, local=True))
     growth += 0.15 * _holidays(draw)
     return np.exp(fading(delayed(growth, draw.uniform(2, 10)), 1 - 1 / draw.log_uniform(20, 150)).clip(-7, 7))
+
+
+def swings(draw: Draws) -> np.ndarray:
+    """Long, smooth waves, as when a whole country relaxes and then takes care. Their growth turns only gradually."""
+    memory, inertia = draw.log_uniform(12, 50), draw.log_uniform(8, 30)
+    pushes = draw.wandering(memory) + draw.log_uniform(0.25, 1.2) * draw.wandering(memory, local=True)
+    speed = draw.log_uniform(0.015, 0.06)
+    pushes = speed * pushes + 0.2 * _holidays(draw)
+    restraint = speed / draw.uniform(
+        0.9, 2.5
+    )  # by which growth falls for each unit of the log level, once that is felt
+    logs = np.empty(pushes.shape, "float32")
+    level, felt, growth = np.zeros((3, *draw.region), "float32")
+    awareness = draw.uniform(3, 15)
+    for day, push in enumerate(pushes):
+        growth += (push - restraint * felt - growth) / inertia
+        level = level + growth
+        felt += (level - felt) / awareness
+        logs[day] = level
+    return np.exp(logs.clip(-7, 7))
 
 
 def _winter(draw: Draws) -> np.ndarray:

@@ -18,21 +18,28 @@ _BURN_IN_DAYS = 400
 _MEAN_COUNTS = (0.1, 30_000)  # of a period, in a world's typical region
 
 _SHARES: dict[Disease, tuple[float, ...]] = {  # of the daily, weekly and monthly feeds
-    diseases.respiratory: (0.12, 0.27, 0.08),
-    diseases.syndromic: (0.06, 0.23, 0.12),
-    diseases.pandemic: (0.45, 0.23, 0.05),
-    diseases.vector_borne: (0.05, 0.07, 0.5),
-    diseases.sporadic: (0.07, 0.08, 0.2),
-    diseases.waves: (0.25, 0.12, 0.05),
+    diseases.respiratory: (0.07, 0.15, 0.06),
+    diseases.two_strains: (0.03, 0.12, 0.03),
+    diseases.endemic: (0.04, 0.1, 0.03),
+    diseases.syndromic: (0.05, 0.21, 0.1),
+    diseases.pandemic: (0.24, 0.11, 0.04),
+    diseases.vector_borne: (0.03, 0.05, 0.5),
+    diseases.sporadic: (0.06, 0.07, 0.2),
+    diseases.waves: (0.08, 0.05, 0.04),
+    diseases.swings: (0.4, 0.14, 0),
 }
 
 
 class Feed(NamedTuple):
-    """`counts` as they end up, on `dates`. `published` has NaN for gaps and before a series starts, and errors."""
+    """`counts` as they end up, on `dates`. `published` has NaN for gaps and before a series starts, and errors.
+
+    `expected` is the course behind them, without noise and on any scale.
+    """
 
     dates: pd.DatetimeIndex
     counts: np.ndarray
     published: np.ndarray
+    expected: np.ndarray
 
 
 def usual_mix(calendar: Calendar, worlds: int) -> dict[Disease, int]:
@@ -59,7 +66,7 @@ def simulate(
     draw = Draws(rng, days[_BURN_IN_DAYS:], *ill.shape[1:])
     expected = np.add.reduceat(_by_day_of_report(ill, draw, calendar), (edges[:-1] - edges[0]).days)
     counts = _counted(expected, draw, calendar, sizes)
-    return Feed(edges[1:], counts, _with_flaws(counts, draw, calendar))
+    return Feed(edges[1:], counts, _with_flaws(counts, draw, calendar), expected)
 
 
 def _by_day_of_report(ill: np.ndarray, draw: Draws, calendar: Calendar) -> np.ndarray:
@@ -67,8 +74,9 @@ def _by_day_of_report(ill: np.ndarray, draw: Draws, calendar: Calendar) -> np.nd
     ill = ill / ill.mean(axis=(0, 2))[:, None] + draw.log_uniform(0.005, 0.3) * draw.chance(0.5)  # false positives
     ill = ill * _yearly_habits(draw) * _lean_years(draw) * _arrival(draw)
     holidays = draw.events(len(ill), 8 / YEAR) * draw.uniform(0, 0.7) * draw.chance(0.7)
-    holidays = np.maximum(holidays, draw.year_end() * draw.uniform(0, 0.45) * draw.chance(0.4))
-    ill = ill * (1 + draw.year_end() * draw.uniform(0, 0.3) * draw.chance(0.2))  # a share rises as other visits fall
+    holidays = np.maximum(holidays, draw.year_end() * draw.uniform(0, 0.45) * draw.chance(0.3))
+    # Hospitals take over from closed practices, and a share rises as other visits fall.
+    ill = ill * (1 + draw.year_end() * draw.uniform(0, 0.3) * draw.chance(0.45))
     if calendar.is_daily:
         ill = ill * _weekdays(draw)
     owed = ill * holidays * np.exp(draw.by_region(0.25)).clip(0, 1.4)
@@ -120,13 +128,15 @@ def _counted(expected: np.ndarray, draw: Draws, calendar: Calendar, sizes: np.nd
     size = np.where(draw.chance(0.6), draw.log_uniform(15, 3000), draw.log_uniform(*_MEAN_COUNTS))
     noise = draw.log_uniform(0.015, 0.22) * np.exp(draw.by_region(0.4))
     shocks = draw.normal(*shape) * np.exp(draw.uniform(0.1, 0.6) * draw.normal(*shape))
-    shared = draw.log_uniform(0.007, 0.12) * draw.normal(steps, *draw.world)
+    shared = draw.log_uniform(0.004, 0.08) * draw.normal(steps, *draw.world)
     shifts = draw.events(steps, draw.uniform(0, 0.6) * calendar.days / YEAR, local=True) * 0.4 * draw.normal(*shape)
     ascertainment = noise * fading(shocks, draw.uniform(-0.1, 0.6)) + shared + fading(shifts, 1 - calendar.days / 200)
-    liveliness = np.where(draw.chance(0.06), draw.log_uniform(0.01, 0.5), 1)  # some series hardly move
+    liveliness = np.where(draw.chance(0.08), draw.log_uniform(0.01, 0.5), 1)  # some series hardly move
     relative = (expected / calendar.days * np.exp(ascertainment.clip(-3, 3))) ** liveliness
     means = relative * size * np.exp(draw.by_region(draw.uniform(0.3, 1.2))) / liveliness
-    if sizes is not None:
+    if sizes is None:
+        means = _saturated(means * _trend(draw, steps, is_likely=liveliness < 1), draw)
+    else:
         means *= sizes / means.mean(axis=0)
     counts = draw.rng.poisson(means.clip(0, 1e8)).astype("float32")
     if calendar.is_daily:  # a missed report comes with the next
@@ -137,6 +147,21 @@ def _counted(expected: np.ndarray, draw: Draws, calendar: Calendar, sizes: np.nd
     counts = _accumulated(counts, draw) if calendar.is_daily else counts
     typical = np.maximum(np.median(counts, axis=0), 1)
     return counts * np.where(draw.chance(0.25), 300 * np.exp(draw.by_region(0.8)) / typical, 1).astype("float32")
+
+
+def _trend(draw: Draws, steps: int, is_likely: np.ndarray) -> np.ndarray:
+    """Factors around 1 that rise or fall over the years, in a straight line or at a steady rate."""
+    time = np.linspace(0, 1, steps, dtype="float32")[:, None, None]
+    time = np.where(draw.chance(0.6), time, 1 - time)
+    rise = draw.log_uniform(0.3, 12) * np.exp(draw.by_region(0.3))
+    factors = np.where(draw.chance(0.5), 1 + rise * time, (1 + rise) ** time) / np.sqrt(1 + rise)
+    return np.where(draw.chance(0.12) | (is_likely & draw.chance(0.6)), factors, 1)
+
+
+def _saturated(means: np.ndarray, draw: Draws) -> np.ndarray:
+    """Some feeds are shares, such as that of positive tests, and level off as they near their limit."""
+    limit = (means.mean(axis=0) + 1) * draw.log_uniform(1, 8)
+    return np.where(draw.chance(0.08), limit * means / (limit + means), means)
 
 
 def _accumulated(counts: np.ndarray, draw: Draws) -> np.ndarray:

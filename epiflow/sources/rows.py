@@ -270,7 +270,7 @@ def _require_counts(rows: pd.DataFrame, signal: Signal) -> None:
 def _without_prefilled(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, list[Finding]]:
     """A sheet for a whole year has 0, or nothing, for the dates that were still to come when it was published."""
     lag = pd.Timedelta(days=signal.lag_days if signal.vintage else 0)
-    if not rows["date"].max() > rows["vintage"].min() + lag:
+    if signal.known_ahead or not rows["date"].max() > rows["vintage"].min() + lag:
         return rows, []
     ahead = rows[rows["date"] > rows["vintage"] + lag]
     filled = ((ahead["value"] == 0) | ahead["blank"]).groupby([ahead["vintage"], ahead["date"]]).transform("all")

@@ -11,6 +11,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import Calendar
 from epiflow.core.finding import Severity
 from epiflow.core.kind import case_sizes, in_cases
 from epiflow.core.panel import Panel
@@ -19,24 +20,26 @@ from epiflow.treatments.context import Context, Treated, finding_in
 from epiflow.treatments.gaps import extrapolate, fill_gaps
 
 LEAST_DEPTH = {"daily": 21, "weekly": 3, "monthly": 3}  # delays that are looked at, however few the releases
+LEAST_TRUST = 0.1  # with less, a value is dropped and the trend stands in
 COMPLETE_TO_LEARN = 0.75  # the share of a value that must be reported, for it to count once it is corrected
-_MATURE_DAYS = {"daily": 7, "weekly": 14, "monthly": 59}  # a release is learnt from once it ends so much earlier
+MATURE_DAYS = {"daily": 7, "weekly": 14, "monthly": 59}  # a release is learnt from once it ends so much earlier
 _TREND_ERROR = {"daily": 0.2, "weekly": 0.4, "monthly": 0.6}  # of extrapolating one period, on the log scale
 _SMALL = 20  # a count that says little about a ratio
 _SHARE_DOUBT = 0.15  # of a correction: its least error, however regular the revisions have been
 _NEGLIGIBLE = 0.02  # a share that is nearer to 1 is not corrected
 _LEAST_SHARE = 1e-3  # so that a value can be divided by it
-_LEAST_TRUST = 0.1  # with less, a value is dropped and the trend stands in
+_LATEST_RELEASES = 3  # that show whether reporting has become quicker or slower
 _TREND_PERIODS = 60  # before a value, from which its trend is taken
 
 
 def correct_late_reports(panel: Panel, context: Context) -> Treated:
     """Scale the last values up by their completeness and, as far as that is not trusted, follow the trend."""
     assert context.completeness
-    share, trust = completeness_by_cell(panel, context.completeness, context.final)
+    share, error, _ = completeness_by_cell(panel, context.completeness, context.final)
+    trust = trust_in(error, panel.calendar)
     share[np.isnan(panel.values)] = 1
     is_late = share != 1
-    values = np.where(is_late & (trust < _LEAST_TRUST), np.nan, panel.values / share)
+    values = np.where(is_late & (trust < LEAST_TRUST), np.nan, panel.values / share)
     for row in np.flatnonzero((is_late & ~np.isnan(values)).any(axis=1)):
         columns = is_late[row]
         before = fill_gaps(values[max(row - _TREND_PERIODS, 0) : row, columns], panel.calendar)
@@ -47,15 +50,20 @@ def correct_late_reports(panel: Panel, context: Context) -> Treated:
     return replace(panel, values=values.clip(max=context.ceiling), estimated=share < COMPLETE_TO_LEARN), findings
 
 
+def trust_in(error: np.ndarray, calendar: Calendar) -> np.ndarray:
+    """From 0 to 1: the weight of a corrected value with that relative error, against the trend."""
+    trend_variance = _TREND_ERROR[calendar.frequency] ** 2
+    return trend_variance / (trend_variance + error**2)
+
+
 def learn_completeness(earlier_releases: Sequence[Panel], now: Panel, depths: Mapping[str, int]) -> Completeness | None:
     """Compare the last rows of earlier releases with what is known `now`. None if no release is old enough.
 
-    What is known now may be incomplete too. So the longest delays come first, and complete the values with which the
-    shorter ones are compared, as in a chain ladder. `depths` are the numbers of delays, for the series that have more
-    than the least. A revision that reaches further back is no late reporting, and is divided out.
+    `depths` are the numbers of delays, for the series that have more than the least. A revision that reaches further
+    back is no late reporting, and is divided out.
     """
     calendar, latest = now.calendar, now.last_known_date
-    least_age = timedelta(_MATURE_DAYS[calendar.frequency])
+    least_age = timedelta(MATURE_DAYS[calendar.frequency])
     mature = [each for each in earlier_releases if latest and latest - each.dates[-1] >= least_age]
     if not (latest and mature):
         return None
@@ -75,17 +83,27 @@ def learn_completeness(earlier_releases: Sequence[Panel], now: Panel, depths: Ma
     is_older = (beyond >= 0) & (beyond < least)
     restatement = ((since * is_older).sum(axis=1) + _SMALL) / ((then * is_older).sum(axis=1) + _SMALL)
     then = np.where(beyond < 0, then * restatement[:, None], since)
+    share, error, drift = chain_ladder(then[:, :depth], since[:, :depth], own_ages)
+    return Completeness(share, error, drift, len(mature), latest, stalls)
 
-    share = np.ones((depth + ages.max(), len(now.series)))
-    variance = np.zeros((depth, len(now.series)))
+
+def chain_ladder(then: np.ndarray, since: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """(3, delays, series): the usual share that is reported at each delay, its relative error, and its drift.
+
+    `then` are the (releases, delays, series) counts of earlier releases, oldest first, and `since` the same periods as
+    they are known now, which is (releases, series) `ages` later. Those may be incomplete too. So the longest delays
+    come first, and complete the values with which the shorter ones are compared.
+    """
+    _, depth, series = then.shape
+    share = np.ones((depth + ages.max(), series))
+    variance, drift = np.zeros((2, depth, series))
     for end in range(depth, 0, -ages.min()):  # delays this close together do not depend on each other
         delays = np.arange(max(end - ages.min(), 0), end)
-        final = since[:, delays] / share[own_ages[:, None] + delays[:, None], np.arange(len(now.series))]
-        share[delays], variance[delays] = _usual_share(then[:, delays], final)
+        final = since[:, delays] / share[ages[:, None] + delays[:, None], np.arange(series)]
+        share[delays], variance[delays], drift[delays] = _usual_share(then[:, delays], final)
     share = share[:depth]
     variance += (_SHARE_DOUBT * (1 - share) / share) ** 2
-    trend_variance = _TREND_ERROR[calendar.frequency] ** 2
-    return Completeness(share, trend_variance / (trend_variance + variance), len(mature), latest, stalls)
+    return np.stack([share, np.sqrt(variance), drift])
 
 
 def _stalls(releases: Sequence[Panel], series: pd.Index, latest: pd.Timestamp) -> np.ndarray:
@@ -99,8 +117,8 @@ def _stalls(releases: Sequence[Panel], series: pd.Index, latest: pd.Timestamp) -
     return stalls.clip(0)
 
 
-def _usual_share(then: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The median share over the releases, so that one irregular revision sets no rule, and its relative variance.
+def _usual_share(then: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The median share over the releases, so that one irregular revision sets no rule; its relative variance and drift.
 
     A small count's share is drawn toward that of all the releases together.
     """
@@ -109,20 +127,22 @@ def _usual_share(then: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, np.nd
     share = np.median(shares, axis=0).clip(_LEAST_SHARE)
     weights = final / (final + 10 * _SMALL) + 1e-9
     variance = np.average(np.minimum((shares / share - 1) ** 2, 1), axis=0, weights=weights)
-    return np.where(abs(share - 1) < _NEGLIGIBLE, 1, share), variance
+    drift = np.log(shares[-_LATEST_RELEASES:].clip(_LEAST_SHARE) / share).mean(axis=0)
+    return np.where(abs(share - 1) < _NEGLIGIBLE, 1, share), variance, drift
 
 
 def completeness_by_cell(
     panel: Panel, completeness: Completeness, final: np.ndarray | np.bool = np.False_
-) -> tuple[np.ndarray, np.ndarray]:
-    """The share of each value that is reported, and the trust in that. A `final` value is complete."""
-    share = np.ones(panel.values.shape)
-    trust = np.ones(panel.values.shape)
+) -> list[np.ndarray]:
+    """The share of each value that is reported, and that share's error and drift. A `final` value is complete."""
     end = len(panel.until(completeness.last_date).dates)
     rows = end - 1 - completeness.stalls - np.arange(len(completeness.share))[:, None]  # (delays, series)
     is_within = rows > 0
     cells = rows[is_within], np.nonzero(is_within)[1]
-    share[cells] = completeness.share[is_within]
-    trust[cells] = completeness.trust[is_within]
-    share[final] = 1
-    return share, trust
+    tables = []
+    for by_delay, if_complete in ((completeness.share, 1.0), (completeness.error, 0.0), (completeness.drift, 0.0)):
+        table = np.full(panel.values.shape, if_complete)
+        table[cells] = by_delay[is_within]
+        table[final] = if_complete
+        tables.append(table)
+    return tables

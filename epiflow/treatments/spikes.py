@@ -27,7 +27,7 @@ def drop_spikes(panel: Panel, context: Context) -> Treated:
     if context.is_summed_later and jumps.any():  # where reports are not daily, a lump is the recent days' own
         jumps[jumps] = within(counts, np.nonzero(jumps), both_sides(DAILY.per_week), np.fmin) > 0
     if context.completeness:  # an incomplete value cannot show that the one before it was an error
-        share, _ = completeness_by_cell(panel, context.completeness, context.final)
+        share, *_ = completeness_by_cell(panel, context.completeness, context.final)
         counts = np.where(share < COMPLETE_TO_LEARN, np.nan, counts)
     spikes = _absurd_runs(counts, panel.calendar) & context.may_be_wrong
     jumping = jumps.any(axis=0)

@@ -40,7 +40,9 @@ SERIES = {
     "stale": USUAL[:70].reindex(USUAL.index),
     "weekly": waves(420).resample("W-SAT").sum().astype(float),
 }
-each_model = pytest.mark.parametrize("name", [*MODELS, *VARIANTS])
+each_model = pytest.mark.parametrize(
+    "name", [*(name for name in MODELS if name != "chronos"), *VARIANTS]
+)  # see tests/chronos
 
 
 def snapshot_on(day, table, calendar=DAILY):

@@ -41,8 +41,8 @@ def with_errors(table):
 
 def with_late_reports(context):
     share = np.array([[0.5], [0.9]]).repeat(len(context.reported.series), axis=1)
-    trust, stalls = share * 0 + [[0.6], [0.9]], np.zeros(share.shape[1], int)
-    return replace(context, completeness=Completeness(share, trust, 5, context.reported.dates[-1], stalls))
+    error, stalls = share * 0 + [[0.16], [0.07]], np.zeros(share.shape[1], int)
+    return replace(context, completeness=Completeness(share, error, 0 * error, 5, context.reported.dates[-1], stalls))
 
 
 def from_days(table):

@@ -42,3 +42,21 @@ def test_explain_finds_a_planted_cause_and_logs_its_plots(new_project, tmp_path)
     assert page == (tmp_path / "why.html").read_text()
     assert page.count('class="plot"') == 1 + 4
     assert "in &lt;b&gt;x from" in page
+
+
+def test_explain_says_what_each_covariate_gained_the_default_ensemble(new_project, tmp_path):
+    cause, noise = np.random.default_rng(0).normal(0, 0.3, (2, 70, 2))
+    weeks = pd.date_range("2022-01-08", periods=70, freq="7D")
+    counts = pd.DataFrame(800 * np.exp(np.roll(cause, 1, axis=0)), weeks, ["a", "b"]).round()
+    tables = f"{WEATHER}\n{WEATHER.replace('weather', 'noise')}"
+    project = new_project(counts, top='frequency = "weekly"\nhorizon = 1', signal=tables)
+    for name, values in (("weather", cause), ("noise", noise)):
+        write_rows(project, pd.DataFrame(values, weeks, ["a", "b"]), f"{name}.csv")
+    gains = epiflow.explain(project, weeks[22].date(), models=["default"], out=tmp_path / "why.html", workers=1)
+
+    gain = gains.set_index("input")["gain"]
+    assert set(gain.index) == {"weather", "noise", "pretrained", "corrected-boosting"}
+    assert gain["weather"] > 0.2 > 0.05 > abs(gain["noise"])
+    _, [run] = mlflow_runs(project)
+    assert run.data.metrics["gain.weather"] == gain["weather"]
+    assert f"{gain['weather']:.1%}" in (tmp_path / "why.html").read_text()

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiflow.core.arrays import carried_forward, running
+from epiflow.core.arrays import running
 from epiflow.core.calendar import MONTHLY
 from epiflow.core.snapshot import Snapshot, usual_gap
+from epiflow.models.features.covariates import CovariateFeatures
 
 _PADDING_WEEKS = 8  # as far as any quantity looks back
 _PATTERN_WEEKS = 5  # whose median is the weekday pattern
@@ -26,10 +27,10 @@ _OWN_SURGE, _SURGE_SHARE, _LARGEST_SURGE = 0.7, 0.9, 0.3  # the same for the las
 _SURGE_LEAD_DAYS = 2.5  # by which those two days lie after the middle of their week
 _MOST_YEARS, _HALF_WEIGHT_YEARS = 8, 1  # that give a month's usual change; with so many, it weighs as much as the trend
 _EXCESS_KEPT = 0.85  # share of a month's excess over its usual level that lasts into the next
+_STEADY_MONTHS, _STEADY_SPREAD = 24, 0.7  # whose yearly changes show a trend, if they vary by less of their mean
 # Counts added to both sides of a ratio, so that small counts give ratios near 1; and limits on the log ratios.
 _GROWTH_OFFSET, _PATTERN_OFFSET, _RESIDUAL_OFFSET = 3, 4, 5
 _GROWTH_LIMIT, _RESIDUAL_LIMIT = 1.2, 0.7
-_COVARIATE_SHRINK, _COVARIATE_LIMIT = 5, 4  # a level says less than a change; the limit is in standard deviations
 
 # A growth is the log ratio of two sums: (periods summed, periods between the sums, periods since the later).
 _GROWTHS = {
@@ -56,7 +57,8 @@ class GrowthFeatures(NamedTuple):
         season: (examples, 4), yearly harmonics; 0 for daily data and with under 60 weeks of history.
         surge: (examples, 6), the last 1, 2 and 4 days against their week, for the region and overall.
         residuals: (examples, horizon, 4), how the same weekday left its pattern in the last two weeks, likewise.
-        covariates: (examples, 3 per covariate).
+        covariates: (examples, features), each one's recent course.
+        ahead: (examples, horizon, covariates), their changes to come where those are known.
     """
 
     flat: np.ndarray
@@ -71,6 +73,7 @@ class GrowthFeatures(NamedTuple):
     surge: np.ndarray
     residuals: np.ndarray
     covariates: np.ndarray
+    ahead: np.ndarray
 
     @property
     def damped_forecast(self) -> np.ndarray:
@@ -100,8 +103,7 @@ class Growth:
         counts[:, _ALL] = counts[:, :_ALL].sum(axis=1, where=is_part)
         self._counts[: self._padding] = np.resize(counts[: self.week], (self._padding, counts.shape[1]))
         self._cumulative = running(np.add, self._counts)
-        unknown = np.broadcast_to(np.nan, snapshot.values.shape)
-        self._covariates = [_standardised(snapshot.covariates.get(name, unknown)) for name in covariates]
+        self._covariates = [CovariateFeatures(snapshot, name) for name in covariates]
 
     def latest(self) -> tuple[GrowthFeatures, np.ndarray]:
         """Each region's example to forecast from, and the (regions, horizon) steps of it that lie after the origin.
@@ -133,6 +135,7 @@ class Growth:
             trend += (years / (years + _HALF_WEIGHT_YEARS))[:, None] * (seasonal - trend)
 
         weekdays = (steps - 1) % self.week
+        ahead = [each.ahead(dates, regions, horizon) for each in self._covariates]
         return GrowthFeatures(
             flat=last_week[:, None] / self.week * own.pattern[:, weekdays],
             pattern=own.pattern[:, weekdays],
@@ -145,7 +148,8 @@ class Growth:
             season=self._season(dates),
             surge=np.hstack([own.surge, overall.surge]),
             residuals=np.dstack([own.residuals, overall.residuals])[:, weekdays],
-            covariates=self._covariate_features(dates, regions),
+            covariates=np.hstack([np.empty((len(t), 0)), *(each.past(dates, regions) for each in self._covariates)]),
+            ahead=np.dstack([np.empty((len(t), horizon, 0)), *ahead]),
         )
 
     def _damped_trend(
@@ -233,7 +237,7 @@ class Growth:
     def _seasonal_change(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
         """(examples, horizon): the log change over the same months in earlier years. And the number of those years.
 
-        A level that is off the usual one for its month goes some of the way back.
+        A level that is off the usual one for its month goes some of the way back, unless that is a steady trend's doing.
         """
         same_dates = dates[:, None] - MONTHLY.per_year * np.arange(1, _MOST_YEARS + 1)
         months = same_dates[..., None] + np.r_[0, (steps - 1) % MONTHLY.per_year + 1]
@@ -241,7 +245,17 @@ class Growth:
         years = (same_dates >= 0).sum(axis=1)
         usual = (logs * (same_dates >= 0)[..., None]).sum(axis=1) / np.maximum(years, 1)[:, None]
         excess = np.log(self._counts[dates + self._padding, regions] + _GROWTH_OFFSET) - usual[:, 0]
+        excess *= 1 - self._steadiness(dates, regions)
         return usual[:, 1:] - usual[:, :1] + excess[:, None] * (_EXCESS_KEPT**steps - 1), years
+
+    def _steadiness(self, dates: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """(examples,): 1 if the last months were each as far from a year before, and less as that varied."""
+        months = (dates[:, None] - np.arange(_STEADY_MONTHS)).clip(MONTHLY.per_year)
+        months = np.minimum(months, dates[:, None]) + self._padding
+        now, before = (self._counts[(months - back).clip(0), regions[:, None]] for back in (0, MONTHLY.per_year))
+        changes = np.log((now + _GROWTH_OFFSET) / (before + _GROWTH_OFFSET))
+        unsteadiness = changes.std(axis=1) / (_STEADY_SPREAD * abs(changes.mean(axis=1)) + 1e-9)
+        return (1 - unsteadiness**2).clip(0) * (dates >= MONTHLY.per_year + _STEADY_MONTHS // 4)
 
     def _season(self, dates: np.ndarray) -> np.ndarray:
         longest = max(len(each.dates) for each in (self.snapshot, *self.snapshot.related.values()))
@@ -249,21 +263,3 @@ class Growth:
             return np.zeros((len(dates), 4))
         angle = 2 * np.pi * self.snapshot.dates.day_of_year.to_numpy() / 365.25
         return np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])[dates]
-
-    def _covariate_features(self, dates: np.ndarray, regions: np.ndarray) -> np.ndarray:
-        """Each covariate's mean over the last week, and its change in that week and the one before."""
-        columns = [np.zeros((len(dates), 0))]
-        for values in self._covariates:
-            back = np.maximum(dates[:, None] - np.arange(3 * self.week), 0)
-            weeks = values[back, regions[:, None]].reshape(len(dates), 3, self.week).mean(axis=2)
-            columns.append(np.nan_to_num(np.column_stack([weeks[:, 0] / _COVARIATE_SHRINK, -np.diff(weeks)])))
-        return np.hstack(columns)
-
-
-def _standardised(values: np.ndarray) -> np.ndarray:
-    """A covariate in standard deviations of each region's history, as a logarithm if it is never negative."""
-    known = np.ma.masked_invalid(carried_forward(values))
-    if known.count() and known.min() >= 0:
-        known = np.ma.log(known + 0.05 * known.mean(axis=0))
-    scores = (known - known.mean(axis=0)) / (known.std(axis=0) + 1e-9)
-    return scores.filled(np.nan).clip(-_COVARIATE_LIMIT, _COVARIATE_LIMIT)

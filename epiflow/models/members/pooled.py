@@ -5,20 +5,23 @@ they fall back on it. An example is a (date, region) pair to forecast from.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from epiflow.core.arrays import running
 from epiflow.core.snapshot import Snapshot
-from epiflow.models.base import Forecast, Untrained, seed_for
+from epiflow.models.base import Forecast, Untrained
 from epiflow.models.features.growth import EARLIER, LATEST, STEADY, Growth, GrowthFeatures
+from epiflow.models.pretrained.network import root_of_lead
 
 # docs/benchmarks.md says how these were chosen.
-_MOST_ROWS = 20_000  # examples times horizons, sampled for the trees
+_MOST_ROWS = 24_000  # examples times horizons, sampled for the trees
 _SETTLING_WEEKS = 3  # a series' first growths lean on padding, and are not learnt from
-_RELATED_WEIGHT = 0.5  # of an example from a related history
+_SEED = 0  # of the samples, where there are more examples than are needed
+_TIE_BREAKERS = 30  # the last values, which order regions of the same size
+RELATED_WEIGHT = 0.5  # of an example from a related history
 _LEAST_WEIGHT = 0.02  # of a row that is worth a tree's time
 _RIDGE, _HUBER, _REWEIGHTINGS = 1.5, 0.15, 5  # the penalty; the log error beyond which the loss is linear
 _SATURATION = 0.8  # log growth per week, of the regression's inputs
@@ -26,22 +29,16 @@ _SATURATION = 0.8  # log growth per week, of the regression's inputs
 _LEVEL_AND_DRIFT = {"daily": (0.2, 0.1), "weekly": (0.5, 0.3), "monthly": (0.5, 0.3)}
 _CONTEXT, _BURNOUT = 0.3, 3  # the same for the season and covariates, and for growth at a high level
 _HALF_WEIGHT = {"daily": 400, "weekly": 100, "monthly": 100}  # the count at which an example weighs half
-_TREES = {"daily": 80, "weekly": 60, "monthly": 120}
-_BY_FREQUENCY: dict[str, dict[str, float]] = {
-    "daily": {"max_depth": 3},
-    # Weekly trees are most of a backfill's time. Half as many, with longer steps, are as accurate.
-    "weekly": {"eta": 0.16, "subsample": 1, "min_child_weight": 83},
-}
-_BOOSTING = {
+_TREES = 50
+_DEPTH = {"daily": 3, "weekly": 4, "monthly": 4}
+_BOOSTING = {  # with no random choice of rows or inputs
     "objective": "reg:pseudohubererror",
     "huber_slope": 0.2,
     "base_score": 0,
-    "max_depth": 4,
-    "eta": 0.08,
-    "min_child_weight": 50,
+    "eta": 0.2,
+    "min_child_weight": 20,
+    "lambda": 10,
     "max_bin": 32,
-    "subsample": 0.6,
-    "colsample_bynode": 0.4,
     "nthread": 1,
 }
 
@@ -60,15 +57,73 @@ class DampedTrend(Untrained):
         return Forecast(np.stack(paths))
 
 
+class Examples(NamedTuple):
+    """To learn from. The errors log((truth + 1) / (damped trend + 1)) and their weights are (examples, horizon).
+
+    `days` are those of their dates since 1970.
+    """
+
+    features: GrowthFeatures
+    errors: np.ndarray
+    weights: np.ndarray
+    days: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> "Examples":
+        features = GrowthFeatures(*(each[chosen] for each in self.features))
+        return Examples(features, self.errors[chosen], self.weights[chosen], self.days[chosen])
+
+
+def in_order_of_size(snapshot: Snapshot) -> Snapshot:
+    """So that what is learnt from it does not depend on its regions' names, or on their order."""
+    order = np.lexsort([*snapshot.values[-_TIE_BREAKERS:], snapshot.values.sum(axis=0)])
+    return snapshot.select([snapshot.regions[column] for column in order])
+
+
+def with_horizon(history: Snapshot, horizon: int) -> Snapshot:
+    related = {name: with_horizon(each, horizon) for name, each in history.related.items()}
+    return replace(history, horizon=horizon, related=related)
+
+
+def usable_cells(history: Snapshot) -> np.ndarray:
+    """(dates but the last, regions): the examples that can be learnt from."""
+    is_settled = running(np.add, history.observed, "int32") > _SETTLING_WEEKS * history.calendar.per_week
+    return (history.observed & is_settled)[:-1]
+
+
+def examples_at(history: Snapshot, covariates: Sequence[str], dates: np.ndarray, regions: np.ndarray) -> Examples:
+    features = Growth(history, covariates).at(dates, regions, history.horizon)
+    ahead = dates[:, None] + np.arange(1, history.horizon + 1)
+    places = ahead.clip(max=len(history.dates) - 1), regions[:, None]
+    is_known = history.observed[places] & (ahead < len(history.dates))
+    errors = np.log1p(history.values[places] / history.unit) - np.log1p(features.damped_forecast)
+    weights = features.flat / (features.flat + _HALF_WEIGHT[history.calendar.frequency]) * is_known
+    days = history.dates.to_numpy("datetime64[D]").astype(int)[dates]
+    return Examples(features, np.where(is_known, errors, 0), weights, days)
+
+
+def sample_examples(history: Snapshot, covariates: Sequence[str], most: int) -> Examples:
+    """Up to `most` of the target's, and as many again of the related histories'."""
+    samples = []
+    shares = [(each, most // len(history.related), RELATED_WEIGHT) for each in history.related.values()]
+    for own, count, weight in [(history, most, 1), *shares]:
+        ordered = in_order_of_size(own)
+        usable = usable_cells(ordered)
+        chosen = np.random.default_rng(_SEED).permutation(np.flatnonzero(usable))[:count]
+        sample = examples_at(ordered, covariates, *np.unravel_index(chosen, ordered.values.shape))
+        samples.append(sample._replace(weights=weight * sample.weights))
+    features, *others = zip(*samples, strict=True)
+    return Examples(GrowthFeatures(*map(np.concatenate, zip(*features, strict=True))), *map(np.concatenate, others))
+
+
 @dataclass
 class PooledLearner:
-    """Learns the errors log((truth + 1) / (damped trend + 1)). They and their weights are (examples, horizon)."""
+    """Learns the damped trend's errors."""
 
     covariates: list[str] | None = None
 
     pooled: ClassVar[bool] = True
     refit_days: ClassVar[int] = 7
-    most_examples: ClassVar[int] = 15_000  # sampled for training
+    most_examples: ClassVar[int] = 20_000  # sampled for training
 
     def learn(self, features: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         raise NotImplementedError
@@ -77,15 +132,13 @@ class PooledLearner:
         raise NotImplementedError
 
     def fit(self, history: Snapshot) -> Self:
-        """Learn from a sample of the target's examples, and from up to as many again of the related histories."""
+        covariates = list(history.covariates) if self.covariates is None else self.covariates
+        history = with_horizon(history, history.horizon + history.calendar.per_week)  # the last week may be unreported
+        return self.learn_from(sample_examples(history, covariates, self.most_examples), history)
+
+    def learn_from(self, examples: Examples, history: Snapshot) -> Self:
         self.covariates_ = list(history.covariates) if self.covariates is None else self.covariates
-        rng = np.random.default_rng(seed_for(self, history))
-        samples = [self._sample(history, self.most_examples, 1, rng)]
-        for related in history.related.values():
-            samples.append(self._sample(related, self.most_examples // len(history.related), _RELATED_WEIGHT, rng))
-        features, errors, weights = zip(*samples, strict=True)
-        joined = GrowthFeatures(*map(np.concatenate, zip(*features, strict=True)))
-        self.learn(joined, np.concatenate(errors), np.concatenate(weights), history)
+        self.learn(examples.features, examples.errors, examples.weights, history)
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
@@ -96,25 +149,6 @@ class PooledLearner:
             counts = np.where(features.flat > 0, corrected.clip(0), 0)
             paths.append(np.take_along_axis(counts, steps, axis=1).T * snapshot.unit)
         return Forecast(np.stack(paths))
-
-    def _features(self, history: Snapshot, dates: np.ndarray, regions: np.ndarray) -> GrowthFeatures:
-        return Growth(history, self.covariates_).at(dates, regions, history.horizon)
-
-    def _sample(
-        self, history: Snapshot, most: int, weight: float, rng: np.random.Generator
-    ) -> tuple[GrowthFeatures, np.ndarray, np.ndarray]:
-        """The features, errors and weights of up to `most` random examples."""
-        is_settled = running(np.add, history.observed, "int32") > _SETTLING_WEEKS * history.calendar.per_week
-        usable = np.flatnonzero((history.observed & is_settled)[:-1])
-        dates, regions = np.unravel_index(rng.permutation(usable)[:most], history.values.shape)
-        features = self._features(history, dates, regions)
-
-        ahead = dates[:, None] + np.arange(1, history.horizon + 1)
-        places = ahead.clip(max=len(history.dates) - 1), regions[:, None]
-        is_known = history.observed[places] & (ahead < len(history.dates))
-        errors = np.log1p(history.values[places] / history.unit) - np.log1p(features.damped_forecast)
-        weights = features.flat / (features.flat + _HALF_WEIGHT[history.calendar.frequency]) * is_known
-        return features, np.where(is_known, errors, 0), weight * weights
 
 
 class PooledAR(PooledLearner):
@@ -128,15 +162,15 @@ class PooledAR(PooledLearner):
         self.coefficients_ = [_huber_ridge(*problem, penalty) for problem in by_horizon]
 
     def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
-        last = len(self.coefficients_) - 1  # it also serves the horizons beyond those it was trained on
         steps = enumerate(self._inputs_by_horizon(features, snapshot))
-        return np.column_stack([self.coefficients_[min(step, last)] @ inputs for step, inputs in steps]).astype(float)
+        return np.column_stack([self.coefficients_[step] @ inputs for step, inputs in steps]).astype(float)
 
     def _inputs_by_horizon(self, features: GrowthFeatures, snapshot: Snapshot) -> Iterator[np.ndarray]:
         """(inputs, examples), in single precision, which halves the time of a fit."""
         shared = np.ascontiguousarray(self._inputs(features, snapshot.calendar.frequency).T, "float32")
-        for residuals in np.ascontiguousarray(features.residuals.transpose(1, 2, 0)):
-            yield np.vstack([shared, residuals[:2] * features.reliability, residuals[2:]], dtype="float32")
+        by_step = np.ascontiguousarray(np.dstack([features.residuals, features.ahead]).transpose(1, 2, 0))
+        for own in by_step:
+            yield np.vstack([shared, own[:2] * features.reliability, own[2:]], dtype="float32")
 
     def _inputs(self, features: GrowthFeatures, frequency: str) -> np.ndarray:
         """(examples, inputs) that all horizons share. Large and small counts have coefficients of their own."""
@@ -173,17 +207,15 @@ class PooledBoosting(PooledLearner):
     def learn(self, features: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
         import xgboost
 
-        seed = seed_for(self, history)
         useful = np.flatnonzero(weights > _LEAST_WEIGHT)
-        examples, steps = np.unravel_index(np.random.default_rng(seed).permutation(useful)[:_MOST_ROWS], weights.shape)
+        examples, steps = np.unravel_index(np.random.default_rng(_SEED).permutation(useful)[:_MOST_ROWS], weights.shape)
         inputs = self._inputs(features, examples, steps, history)
-        outputs = (errors / _error_scale(history.horizon, history.period))[examples, steps]
-        frequency = history.calendar.frequency
-        settings = _BOOSTING | _BY_FREQUENCY.get(frequency, {}) | {"seed": seed}
+        outputs = (errors / root_of_lead(history.horizon, history.calendar.per_week))[examples, steps]
+        settings = _BOOSTING | {"max_depth": _DEPTH[history.calendar.frequency]}
         self.booster_ = None
         if len(examples):
             table = xgboost.DMatrix(inputs, outputs, weight=weights[examples, steps], nthread=1)
-            self.booster_ = xgboost.train(settings, table, _TREES[frequency], verbose_eval=False)
+            self.booster_ = xgboost.train(settings, table, _TREES, verbose_eval=False)
 
     def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         shape = features.flat.shape
@@ -191,7 +223,7 @@ class PooledBoosting(PooledLearner):
             return np.zeros(shape)
         examples, steps = np.indices(shape).reshape(2, -1)
         outputs = self.booster_.inplace_predict(self._inputs(features, examples, steps, snapshot))
-        return outputs.reshape(shape) * _error_scale(shape[1], snapshot.period)
+        return outputs.reshape(shape) * root_of_lead(shape[1], snapshot.calendar.per_week)
 
     def _inputs(
         self, features: GrowthFeatures, examples: np.ndarray, steps: np.ndarray, snapshot: Snapshot
@@ -200,7 +232,7 @@ class PooledBoosting(PooledLearner):
         own, overall = features.own, features.overall
         turns = [each[:, LATEST] - each[:, other] for each in (own, overall) for other in (STEADY, EARLIER)]
         columns = [own, overall, *turns, own[:, STEADY] - overall[:, STEADY], features.reliability, features.covariates]
-        by_step = [steps]
+        by_step = [steps, features.ahead[examples, steps]]
         if snapshot.calendar.is_daily:  # trees would use the level and season to tell past waves apart, and learn less
             columns.append(features.surge)
             by_step += [features.pattern[examples, steps], features.residuals[examples, steps]]
@@ -208,8 +240,3 @@ class PooledBoosting(PooledLearner):
             columns += [features.relative_level, features.season]
         shared = np.column_stack(columns).astype("float32")[examples]
         return np.hstack([shared, np.column_stack(by_step)], dtype="float32")
-
-
-def _error_scale(horizon: int, period: int) -> np.ndarray:
-    """How errors grow with the horizon, roughly, so that one tree serves all horizons: by 1 in a fortnight."""
-    return 0.5 + np.arange(1, horizon + 1) * period / 14

@@ -1,66 +1,80 @@
-"""The network: a residual perceptron with quantiles that cannot cross. It runs on NumPy, and trains on JAX."""
+"""The network: a gated residual perceptron whose quantiles cannot cross. It runs on NumPy, and trains on JAX."""
 
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.core.levels import LEVELS
+
+Weights = Mapping[str, Any]
 
 WEIGHTS = Path(__file__).parent / "weights"
-_MEDIAN_SCALE, _GAP_SCALE = 0.3, 0.1  # of the outputs, so that training starts from plausible quantiles
-# (gaps, levels): a quantile lies from the median by the gaps between them, upwards or downwards.
-_GAPS = np.arange(len(LEVELS) - 1)[:, None]
-_GAPS_TO_QUANTILES = (np.arange(len(LEVELS)) > _GAPS).astype("float32") - (_GAPS < MEDIAN)
+# The network's own levels. The others lie between them as they would in a normal distribution.
+KNOTS = np.array([0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99])
+MIDDLE = len(KNOTS) // 2
+_SCORES, _KNOT_SCORES = (np.array([NormalDist().inv_cdf(level) for level in each]) for each in (LEVELS, KNOTS))
+TO_LEVELS = np.array([np.interp(_SCORES, _KNOT_SCORES, row) for row in np.eye(len(KNOTS))], "float32")
+# (gaps, knots): a quantile lies from the median by the gaps between them, upwards or downwards.
+_GAPS = np.arange(len(KNOTS) - 1)[:, None]
+_TO_KNOTS = (((np.arange(len(KNOTS)) > _GAPS) * 1 - (_GAPS < MIDDLE)) * np.diff(_KNOT_SCORES)[:, None]).astype(
+    "float32"
+)
+_MEDIAN_SCALE, _GAP_SCALE = 0.15, 0.3  # of the outputs, so that training starts from plausible quantiles
 
 
 @cache
-def shipped_weights(frequency: str) -> dict[str, np.ndarray]:
-    with np.load(WEIGHTS / f"{frequency}.npz", allow_pickle=False) as file:
-        return {name: file[name].astype("float32") for name in file}
+def shipped_weights(name: str) -> list[Weights]:
+    return load_weights(WEIGHTS / f"{name}.npz")
 
 
-def initial_weights(rng: np.random.Generator, inputs: int, horizon: int, width: int, blocks: int) -> dict[str, Any]:
-    sizes = {"first": (inputs, width, 1.0), "last": (width, horizon * len(LEVELS), 0.1)}
+def load_weights(path: Path) -> list[Weights]:
+    """Those of each network in the file."""
+    with np.load(path, allow_pickle=False) as file:
+        arrays = {name: file[name].astype("float32") for name in file}
+    return [dict(zip(arrays, own, strict=True)) for own in zip(*arrays.values(), strict=True)]
+
+
+def initial_weights(rng: np.random.Generator, inputs: int, outputs: int, width: int, blocks: int) -> dict[str, Any]:
+    sizes = {"first": (inputs, width, 1.0), "last": (width, outputs, 0.1)}
     for block in range(blocks):
-        sizes |= {f"in{block}": (width, width, 1.4), f"out{block}": (width, width, 0.3)}
+        sizes |= {f"{layer}{block}": (width, width, gain) for layer, gain in (("in", 1), ("gate", 1), ("out", 0.3))}
     weights = {name: rng.normal(0, gain / rows**0.5, (rows, columns)) for name, (rows, columns, gain) in sizes.items()}
     weights |= {f"{name}_bias": np.zeros(columns) for name, (_, columns, _) in sizes.items()}
     return {name: values.astype("float32") for name, values in weights.items()}
 
 
-def forward(weights: Mapping[str, Any], inputs: Any, horizon: int, xp: Any = np) -> Any:
-    """(examples, inputs) -> (examples, horizon, levels): quantiles of the log change. `xp` is NumPy or its like.
-
-    A period's first output is the median, and each other the gap between two neighbouring levels.
-    """
-    used = slice(horizon * len(LEVELS))
-    outputs = _hidden(weights, inputs, xp) @ weights["last"][:, used] + weights["last_bias"][used]
-    outputs = outputs.reshape(-1, horizon, len(LEVELS))
-    return _MEDIAN_SCALE * outputs[..., :1] + _GAP_SCALE * _soft_positive(outputs[..., 1:]) @ _GAPS_TO_QUANTILES
-
-
-def forward_medians(weights: Mapping[str, Any], inputs: np.ndarray, horizon: int) -> np.ndarray:
-    """(examples, inputs) -> (examples, horizon, 1): `forward`'s median, without the cost of the other levels."""
-    used = slice(0, horizon * len(LEVELS), len(LEVELS))
-    outputs = _hidden(weights, inputs, np) @ weights["last"][:, used].copy() + weights["last_bias"][used]
-    return _MEDIAN_SCALE * outputs[..., None]
-
-
-def _hidden(weights: Mapping[str, Any], inputs: Any, xp: Any) -> Any:
-    """(examples, width), after the first layer and the residual blocks."""
+def perceptron(weights: Weights, features: Any, xp: Any = np) -> Any:
+    """(examples, features) -> (examples, outputs). `xp` is NumPy or its like."""
 
     def layer(name: str, values: Any) -> Any:
         return values @ weights[name] + weights[f"{name}_bias"]
 
-    hidden = layer("first", inputs)
-    for block in range(len(weights) // 4 - 1):
+    hidden = layer("first", features)
+    for block in range(sum(name.startswith("gate") for name in weights) // 2):
         mean_square = xp.einsum("ij,ij->i", hidden, hidden)[:, None] / hidden.shape[1]
         normalised = hidden / xp.sqrt(mean_square + 1e-5)
-        hidden = hidden + layer(f"out{block}", _soft_positive(layer(f"in{block}", normalised)))
-    return hidden
+        gates = _soft_positive(layer(f"gate{block}", normalised))
+        hidden = hidden + layer(f"out{block}", gates * layer(f"in{block}", normalised))
+    return layer("last", hidden)
+
+
+def log_changes(weights: Weights, features: Any, scale: Any, week: int, xp: Any = np) -> Any:
+    """(examples, horizon, knots): quantiles of the change in log(1 + count). A `week` has so many periods.
+
+    A period's first output is the median, and each other the gap between two neighbouring knots.
+    """
+    outputs = perceptron(weights, features, xp).reshape(len(features), -1, len(KNOTS))
+    changes = _MEDIAN_SCALE * outputs[..., :1] + _GAP_SCALE * _soft_positive(outputs[..., 1:]) @ _TO_KNOTS
+    return changes * (scale[:, None] * root_of_lead(outputs.shape[1], week))[..., None]
+
+
+def root_of_lead(horizon: int, week: int) -> np.ndarray:
+    """(horizon,): how changes grow with the periods ahead, roughly: from 1 at a week, or at a month."""
+    return np.sqrt((np.arange(horizon, dtype="float32") + (week + 1) / 2) / week)
 
 
 def _soft_positive(values: Any) -> Any:

@@ -5,143 +5,210 @@ It needs the extra `deep`, reads no data, and is seeded.
 
 import argparse
 import logging
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epiflow.core.calendar import CALENDARS, Calendar
-from epiflow.core.levels import LEVELS
 from epiflow.errors import require_extra
 from epiflow.files import atomic
-from epiflow.models.pretrained.inputs import WINDOWS, NetworkInputs, mean_across_regions
-from epiflow.models.pretrained.network import WEIGHTS, forward, initial_weights
-from epiflow.simulation.surveillance import Feed, simulate, usual_mix
+from epiflow.models.pretrained import examples
+from epiflow.models.pretrained.companions import OUTPUTS, Implied, Network, implied_by, with_companions
+from epiflow.models.pretrained.histories import REACH, Histories
+from epiflow.models.pretrained.inputs import Inputs, network_inputs, run_network
+from epiflow.models.pretrained.network import (
+    KNOTS,
+    TO_LEVELS,
+    WEIGHTS,
+    Weights,
+    initial_weights,
+    load_weights,
+    log_changes,
+    root_of_lead,
+)
+from epiflow.models.pretrained.series import known_mean
+from epiflow.simulation.companions import companion_of
 
 log = logging.getLogger(__name__)
+Batch = tuple[np.ndarray, ...]
 
-_PERIODS = {"daily": 600, "weekly": 7 * 52, "monthly": 10 * 12}  # of each simulation
-_STEPS = {"daily": 14_000, "weekly": 49_000, "monthly": 8_000}
-_REGIONS, _BATCH = 8, 512
-_LEARNING_RATE, _WEIGHT_DECAY = 2e-3, 0.05
-_ALONE, _WITH_TOTAL = 0.15, 0.3  # shares of the worlds that have one series, and that have their total as one
-_YOUNG, _YOUNG_WEEKS = 0.12, 12  # the share of the examples in the weeks after a first report or first case
-_REVISED, _LATE = 0.35, 0.12  # shares of the examples whose last values will be revised, and that are late
+# A longer training fits the simulations better and real data worse. The mean of several short ones does best.
+_COMMITTEE = {"daily": 4, "weekly": 6, "monthly": 3}
+_STEPS = 1_600
+_STEPS_WITH_COMPANIONS = {"daily": 1_000, "weekly": 2_200, "monthly": 800}
+_BATCH = 2048
+_LEARNING_RATE, _WEIGHT_DECAY = 3e-3, 0.05
+_SERIES_AT_ONCE = 2000  # whose inputs are worked out together
+_USES, _USES_WITH_COMPANIONS = 2, 5  # of an example, which costs more to make than to learn from
+_SIMULATIONS_KEPT = 16
+_COMPANIONS, _ORIGINS_WITH_COMPANIONS = 2, 10
 
 
 class Size(NamedTuple):
-    """The size of a training run. It simulates `worlds` anew after each `steps_per_draw`."""
+    """The size of a training run. Each simulation has so many `series`, and is forecast from so many `origins` each."""
 
     steps: int
-    width: int = 192
-    blocks: int = 3
-    worlds: int = 1000
-    steps_per_draw: int = 700
+    width: int = 96
+    blocks: int = 2
+    series: int = 2400
+    origins: int = 30
 
 
-def batches(rng: np.random.Generator, calendar: Calendar, size: Size) -> Iterator[tuple[np.ndarray, ...]]:
-    """(examples, inputs), (examples, horizon) log changes and (examples, 1) weights, without end."""
-    horizon = WINDOWS[calendar.frequency].horizon
+def draw_examples(rng: np.random.Generator, calendar: Calendar, size: Size) -> Iterator[Batch]:
+    """From one simulation: the network's features and scale, the log changes that followed, and their importance."""
+    feed, is_part = examples.simulate_worlds(rng, calendar, size.series)
+    for _ in range(max(size.series * size.origins // _SERIES_AT_ONCE, 1)):
+        origins = examples.choose_origins(rng, feed, calendar, _SERIES_AT_ONCE // is_part.shape[1])
+        histories = examples.as_known(rng, feed, is_part, origins, calendar)
+        inputs = network_inputs(histories, calendar)
+        changes = examples.outcomes(feed, origins, calendar) - inputs.unchanged
+        is_forecast = examples.is_forecast(histories, calendar)
+        columns = inputs.features, inputs.scale, changes, _importance(histories, inputs, calendar)
+        yield tuple(each[is_forecast] for each in columns)
+
+
+def draw_with_companions(rng: np.random.Generator, calendar: Calendar, size: Size, network: Network) -> Iterator[Batch]:
+    """Likewise: the first `network`'s log changes, the true ones, their importance, and what companions imply."""
+    feed, is_part = examples.simulate_worlds(rng, calendar, size.series)
+    signals = []
+    for _ in range(_COMPANIONS):
+        values, effect = companion_of(feed, calendar, rng)
+        feed = feed._replace(counts=feed.counts * effect, published=feed.published * effect)
+        signals.append(values)
+    for _ in range(max(size.series * size.origins // _SERIES_AT_ONCE, 1)):
+        origins = examples.choose_origins(rng, feed, calendar, _SERIES_AT_ONCE // is_part.shape[1])
+        histories = examples.as_known(rng, feed, is_part, origins, calendar)
+        inputs, alone = network(histories)
+        known = (examples.companion_as_known(rng, values, origins, calendar) for values in signals)
+        implied = [implied_by(each, histories, (inputs, alone), network, calendar) for each in known]
+        changes = examples.outcomes(feed, origins, calendar) - inputs.unchanged
+        is_used = examples.is_forecast(histories, calendar) & np.any([each.is_known for each in implied], axis=0)
+        columns = alone, changes, _importance(histories, inputs, calendar), *chain(*implied)
+        yield tuple(each[is_used] for each in columns)
+
+
+def _importance(histories: Histories, inputs: Inputs, calendar: Calendar) -> np.ndarray:
+    """High periods weigh most in scores of counts. And a quiet series' errors would be too small to be learnt."""
+    yearly_mean = np.nan_to_num(np.log1p(known_mean(histories.counts[-calendar.per_year :]))).ravel()
+    height = (inputs.unchanged.mean(axis=1) - yearly_mean).clip(-2, 2)
+    return (np.exp(0.3 * height) / inputs.scale.clip(max=1.5) ** 0.85).astype("float32")
+
+
+def pinball(quantiles: Any, changes: Any, importance: Any, calendar: Calendar, xp: Any = np) -> Any:
+    """The quantile loss. Near horizons weigh more, since their errors are smaller and they are asked for more often."""
+    misses = changes[..., None] - quantiles
+    levels = KNOTS.astype("float32")
+    nearness = root_of_lead(changes.shape[1], calendar.per_week).clip(1) ** -2
+    nearness[2 * calendar.horizon :] /= 2
+    weights = np.outer(nearness / nearness.sum(), TO_LEVELS.mean(axis=1)).ravel()
+    losses = xp.maximum(levels * misses, (levels - 1) * misses).reshape(len(misses), -1)
+    return (losses @ weights * importance).mean()
+
+
+def batches(rng: np.random.Generator, draw: Callable[[], Iterator[Batch]], uses: int) -> Iterator[Batch]:
+    """Without end, each from all of the last few simulations that `draw` has made."""
+    kept = deque[Batch](maxlen=_SIMULATIONS_KEPT)
     while True:
-        (dates, counts, published), alone = _worlds(rng, calendar, size.worlds)
-        features = NetworkInputs(published, dates, calendar, mean_across_regions(published))
-        logs = np.log1p(counts).reshape(len(dates), -1)
-        examples, young = _examples(published.reshape(logs.shape), calendar)
-        for _ in range(size.steps_per_draw):
-            chosen = np.where(rng.random(_BATCH) < _YOUNG, rng.choice(young, _BATCH), rng.choice(examples, _BATCH))
-            rows, series = np.unravel_index(chosen, logs.shape)
-            inputs, unchanged = features.at(rows, series, _noise(rng, calendar, alone[series // _REGIONS]))
-            changes = logs[rows[:, None] + np.arange(1, horizon + 1), series[:, None]] - unchanged
-            # Scores are mostly on the natural scale, where a series' high periods count most.
-            yearly_mean = np.nan_to_num(features.own.yearly_mean[rows - len(dates), series])
-            height = unchanged.mean(axis=1, keepdims=True) - yearly_mean[:, None]
-            # A quiet series' errors are too small to be learnt at their own weight.
-            quiet = -np.nan_to_num(features.own.volatility[features.own.slow_rows(rows), series, :1]).clip(max=0)
-            yield inputs, changes, np.exp(0.3 * height.clip(-2, 2) + 0.6 * quiet).astype("float32")
+        kept.append(tuple(map(np.concatenate, zip(*draw(), strict=True))))
+        for _ in range(max(uses * len(kept[-1][0]) * len(kept) // _SIMULATIONS_KEPT // _BATCH, 1)):
+            shares = np.bincount(np.arange(_BATCH) % len(kept))
+            rows = [rng.integers(len(own[0]), size=share) for own, share in zip(kept, shares, strict=True)]
+            parts = [[column[chosen] for column in own] for own, chosen in zip(kept, rows, strict=True)]
+            yield tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _worlds(rng: np.random.Generator, calendar: Calendar, count: int) -> tuple[Feed, np.ndarray]:
-    """Simulated worlds, and which have one series alone. In some others, the last region is the total."""
-    feed = simulate(rng, calendar, _PERIODS[calendar.frequency], usual_mix(calendar, count), _REGIONS)
-    kind = rng.random(feed.counts.shape[1:2])
-    alone = kind < _ALONE
-    with_total = kind > 1 - _WITH_TOTAL
-    for table in (feed.counts, feed.published):
-        table[:, with_total, -1] = table[:, with_total, :-1].sum(axis=2)
-        table[:, alone, 1:] = table[:, alone, :1]
-    return feed, alone
-
-
-def _examples(published: np.ndarray, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
-    """The flat places in (periods, series) that can be learnt from; and those soon after a first report or case."""
-    usable = ~np.isnan(published)
-    usable[-WINDOWS[calendar.frequency].horizon :] = False
-    ages = np.stack([usable, np.maximum.accumulate(published > 0)]).cumsum(axis=1)
-    is_young = ((ages > 0) & (ages <= _YOUNG_WEEKS * calendar.per_week)).any(axis=0)
-    return np.flatnonzero(usable), np.flatnonzero(usable & is_young)
-
-
-def _noise(rng: np.random.Generator, calendar: Calendar, alone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For the latest logs of a series and of the regions' mean, like a nowcast's errors. NaN is a late series."""
-    periods = np.arange(3 * calendar.per_week)
-    fade = np.exp(-periods / (0.4 * calendar.per_week + 0.4))
-    sizes = (rng.random((_BATCH, 1)) < _REVISED) * rng.uniform(0, 0.12, (_BATCH, 1)) * fade
-    shared = sizes * rng.normal(-0.3, 0.5, (_BATCH, 1))
-    own = shared + sizes * rng.standard_t(4, (_BATCH, 1))
-    is_late = (rng.random(_BATCH) < _LATE) & ~alone
-    delays = is_late * rng.geometric(0.7, _BATCH).clip(0, WINDOWS[calendar.frequency].lateness)
-    return np.where(periods < delays[:, None], np.nan, own), np.where(alone[:, None], own, shared)
-
-
-def pinball(weights: Any, inputs: Any, changes: Any, importance: Any, xp: Any = np) -> Any:
-    """The quantile loss. Near horizons weigh more, since their errors are smaller."""
-    misses = changes[..., None] - forward(weights, inputs, changes.shape[1], xp)
-    levels = LEVELS.astype("float32")
-    nearness = np.linspace(1, 4, changes.shape[1], dtype="float32") ** -1
-    return (xp.maximum(levels * misses, (levels - 1) * misses).mean(axis=2) * importance * nearness).mean()
-
-
-def train(calendar: Calendar, size: Size, seed: int = 0) -> dict[str, np.ndarray]:
-    require_extra("deep", "jax", "optax")
+def minimise(loss: Callable[..., Any], weights: Weights, data: Iterator[Batch], steps: int) -> dict[str, np.ndarray]:
+    """With Muon (Jordan et al., 2024), at a rate that falls to 0."""
     import jax
     import optax
 
-    rng = np.random.default_rng([seed, calendar.days])
-    data = batches(rng, calendar, size)
-    inputs, changes, _ = next(data)
-    weights = initial_weights(rng, inputs.shape[1], changes.shape[1], size.width, size.blocks)
-    schedule = optax.warmup_cosine_decay_schedule(0, _LEARNING_RATE, size.steps // 20, size.steps)
-    optimiser = optax.chain(optax.clip_by_global_norm(1), optax.adamw(schedule, weight_decay=_WEIGHT_DECAY))
+    rise, fall = optax.linear_schedule(0, _LEARNING_RATE, steps // 30), optax.linear_schedule(_LEARNING_RATE, 0, steps)
+    schedule = optax.join_schedules([rise, lambda step: fall(step + steps // 30)], [steps // 30])
+    optimiser = optax.contrib.muon(schedule, ns_steps=4, weight_decay=_WEIGHT_DECAY, consistent_rms=0.2)
 
     @jax.jit
     def step(weights: Any, state: Any, *batch: np.ndarray) -> tuple[Any, Any, Any]:
-        loss, gradient = jax.value_and_grad(pinball)(weights, *batch, jax.numpy)
+        value, gradient = jax.value_and_grad(loss)(weights, *batch)
         updates, state = optimiser.update(gradient, state, weights)
-        return optax.apply_updates(weights, updates), state, loss
+        return optax.apply_updates(weights, updates), state, value
 
-    state, losses = optimiser.init(weights), []
-    for done in range(1, size.steps + 1):
-        weights, state, loss = step(weights, state, *next(data))
-        losses.append(float(loss))
-        if done % (size.steps // 10) == 0:
-            log.info(f"{calendar.frequency}: step {done:,}, loss {np.mean(losses[-size.steps // 10 :]):.5f}")
+    state, losses, tenth = optimiser.init(weights), [], max(steps // 10, 1)
+    for done in range(1, steps + 1):
+        weights, state, value = step(weights, state, *next(data))
+        losses.append(float(value))
+        if done % tenth == 0:
+            log.info(f"step {done:,} of {steps:,}: loss {np.mean(losses[-tenth:]):.5f}")
     return {name: np.asarray(values) for name, values in weights.items()}
+
+
+def train(calendar: Calendar, size: Size, seed: int = 0) -> dict[str, np.ndarray]:
+    """The weights of one of the networks that read the target."""
+    require_extra("deep", "jax", "optax")
+    import jax.numpy as jnp
+
+    def loss(weights: Weights, features: Any, scale: Any, changes: Any, importance: Any) -> Any:
+        return pinball(
+            log_changes(weights, features, scale, calendar.per_week, jnp), changes, importance, calendar, jnp
+        )
+
+    rng = np.random.default_rng([seed, calendar.days])
+    data = batches(rng, lambda: draw_examples(rng, calendar, size), _USES)
+    outputs = REACH[calendar.frequency].horizon * len(KNOTS)
+    weights = initial_weights(rng, next(data)[0].shape[1], outputs, size.width, size.blocks)
+    return minimise(loss, weights, data, size.steps)
+
+
+def train_companions(first: Sequence[Weights], calendar: Calendar, size: Size, seed: int = 0) -> dict[str, np.ndarray]:
+    """Those of the network that reads companions after the `first` ones. It learns from one at a time, and two."""
+    require_extra("deep", "jax", "optax")
+    import jax.numpy as jnp
+
+    def loss(weights: Weights, alone: Any, changes: Any, importance: Any, *arrays: Any) -> Any:
+        one, other = Implied(*arrays[:3]), Implied(*arrays[3:])
+        turn = np.arange(len(alone)) % 3
+        implied = [
+            one._replace(is_known=one.is_known & (turn != 0)),
+            other._replace(is_known=other.is_known & (turn != 1)),
+        ]
+        return pinball(with_companions(weights, alone, implied, jnp), changes, importance, calendar, jnp)
+
+    rng = np.random.default_rng([seed, calendar.days, _COMPANIONS])
+    network = partial(run_network, first, calendar=calendar)
+    data = batches(rng, lambda: draw_with_companions(rng, calendar, size, network), _USES_WITH_COMPANIONS)
+    outputs = 1 + OUTPUTS * REACH[calendar.frequency].horizon
+    weights = initial_weights(rng, next(data)[3].shape[1], outputs, size.width, size.blocks)
+    return minimise(loss, weights, data, size.steps)
+
+
+def save(committee: Sequence[Weights], path: Path) -> None:
+    arrays = {name: np.array([each[name] for each in committee], "float16") for name in committee[0]}
+    with atomic(path) as draft, draft.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("frequencies", nargs="*", default=list(CALENDARS), metavar="FREQUENCY")
     parser.add_argument("--steps", type=int, help="by default those of the shipped weights")
+    parser.add_argument("--companions-only", action="store_true", help="keep the first networks that are in --out")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     options = parser.parse_args()
     logging.basicConfig(format="%(asctime)s %(message)s")
     log.setLevel(logging.INFO)
     for frequency in options.frequencies:
-        weights = train(CALENDARS[frequency], Size(options.steps or _STEPS[frequency]), options.seed)
-        with atomic(options.out / f"{frequency}.npz") as draft, draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, **{name: values.astype("float16") for name, values in weights.items()})
+        calendar, path = CALENDARS[frequency], options.out / f"{frequency}.npz"
+        if not options.companions_only:
+            seeds = options.seed + np.arange(_COMMITTEE[frequency])
+            save([train(calendar, Size(options.steps or _STEPS), seed) for seed in seeds.tolist()], path)
+        size = Size(options.steps or _STEPS_WITH_COMPANIONS[frequency], origins=_ORIGINS_WITH_COMPANIONS)
+        weights = train_companions(load_weights(path), calendar, size, options.seed)
+        save([weights], options.out / f"{frequency}-companions.npz")
 
 
 if __name__ == "__main__":

@@ -128,13 +128,16 @@ def error_factor(sizes: np.ndarray, counts: np.ndarray, period: int, firmness: f
     age = (np.arange(origins)[:, None] - np.arange(horizon)).clip(0)[..., None] * period  # of each truth, in days
     # Each step is a weighted mean of the sizes that the steps before leave unexplained, shrunk towards 1.
     factor = np.ones((horizon, 1))
-    for (weight, size), days, half_life, axes, prior_days in (
-        (pooled, period / horizon, _SLOW, (0, 1), 3),  # the model's errors as a whole
-        (pooled, period, _SLOW, 0, 20),  # by horizon
-        (pooled, period / horizon, _FAST, (0, 1), 2),  # lately
-        ((known, sizes), period / horizon, _SLOW, (0, 1), 20),  # by region
+    for (weight, size), half_life, is_by_horizon, prior_days in (
+        (pooled, _SLOW, False, 3),  # the model's errors as a whole
+        (pooled, _SLOW, True, 20),  # by horizon
+        (pooled, _FAST, False, 2),  # lately
+        ((known, sizes), _SLOW, False, 20),  # by region
     ):
-        evidence = days * 0.5 ** (age / half_life)
+        evidence = period * 0.5 ** (age / half_life)
+        sums = np.array([(evidence / factor * size).sum(axis=0), (evidence * weight).sum(axis=0)])
+        if not is_by_horizon:  # the mean over this horizon and the nearer ones: asking for more changes nothing
+            sums = sums.cumsum(axis=1) / np.arange(1, horizon + 1)[:, None]
         prior = prior_days * firmness
-        factor = factor * ((evidence / factor * size).sum(axes) + prior) / ((evidence * weight).sum(axes) + prior)
+        factor = factor * (sums[0] + prior) / (sums[1] + prior)
     return factor

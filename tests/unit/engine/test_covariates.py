@@ -140,3 +140,40 @@ def test_a_monthly_covariates_filled_values_are_counted_in_months():
     published = panel_of(months.drop(months.index[10]), calendar=MONTHLY, kind=Kind.MEAN)
     findings = with_covariate(snapshot, Covariate("rain", fill_days=40), published).findings
     assert [(each.kind, each.count) for each in findings] == [("covariate-filled", 1)]
+
+
+def weather_forecasts(issued_on_days):
+    """Each release has its own day's number for the ten days around it."""
+    rows = [
+        f"north,{START + timedelta(day)},{issued},{START + timedelta(issued)}"
+        for issued in issued_on_days
+        for day in range(issued - 5, issued + 5)
+    ]
+    return "\n".join(["place,day,n,issued", *rows])
+
+
+def test_what_is_known_ahead_is_used_only_once_it_is_published(new_project):
+    project = new_project(waves(60, ["north"]), signal=f'{WEATHER}\nvintage = "issued"\nknown_ahead = true')
+    (project.paths.data / "weather.csv").write_text(weather_forecasts([30, 33, 36]))
+    ahead = [plain.snapshot(project, START + timedelta(day)).margins["weather"].after for day in (32, 33)]
+    assert [each.ravel().tolist() for each in ahead] == [[30] * 2, [33] * 4]
+
+
+def test_a_calendar_without_report_dates_is_known_from_its_start_and_only_if_it_is_said_to_be(new_project):
+    lengths = []
+    for key in ("known_ahead = true", ""):
+        project = new_project(waves(60), signal=f"{WEATHER}\n{key}")
+        write_rows(project, waves(70), "weather.csv")
+        lengths.append(len(plain.snapshot(project, START + timedelta(40)).margins["weather"].after))
+    assert lengths == [29, 0]
+
+
+def test_only_a_covariate_can_be_known_ahead(new_project):
+    with pytest.raises(ProjectError, match="`known_ahead` is for covariates"):
+        new_project(waves(60), signal="known_ahead = true")
+
+
+def test_the_days_after_a_covariates_last_value_are_known_to_be_filled_in(new_project):
+    project = new_project(waves(60), signal=WEATHER)
+    write_rows(project, waves(60).mask(np.arange(60)[:, None] >= [57, 60]), "weather.csv")
+    assert plain.snapshot(project, START + timedelta(59)).margins["weather"].gaps.tolist() == [3, 0]

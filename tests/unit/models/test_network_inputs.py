@@ -3,33 +3,40 @@ import pandas as pd
 import pytest
 
 from epiflow.core.calendar import DAILY, WEEKLY
-from epiflow.models.pretrained.inputs import (
-    NetworkInputs,
-    _trailing_extreme,
-    _trailing_mean,
-    mean_across_regions,
-)
-from tests.helpers import waves
+from epiflow.models.pretrained.histories import windows_of
+from epiflow.models.pretrained.inputs import mean_across_regions
+from epiflow.models.pretrained.leads import LEADS, relate
+from epiflow.models.pretrained.series import Series, known_mean
 
 
-@pytest.mark.parametrize("calendar", [DAILY, WEEKLY], ids=lambda each: each.frequency)
-def test_the_inputs_of_a_date_do_not_depend_on_later_values(calendar):
-    """Or the network would learn from the future. The regions' weights are the one exception, and are held fixed."""
-    counts = np.array(waves(200), float)
-    counts[[40, 148, 149], 0] = np.nan
-    later = np.where(np.arange(200)[:, None] > 150, 5 * counts, counts)
-    dates, overall = calendar.ending(calendar.last_ended(pd.Timestamp("2023-06-30")), 200), mean_across_regions(counts)
-    examples = np.array([20, 150, 150]), np.array([0, 0, 1])
-    whole = NetworkInputs(later, dates, calendar, overall)
-    cut = NetworkInputs(counts[:151], dates[:151], calendar, overall[:151])
-    np.testing.assert_allclose(whole.at(*examples)[0], cut.at(*examples)[0], atol=1e-3)
+def test_a_window_ends_with_its_row_and_has_nothing_outside_the_table():
+    windows = windows_of(np.arange(5.0)[:, None], np.array([1, 5]), 3)
+    np.testing.assert_array_equal(windows[..., 0].T, [[np.nan, 0, 1], [3, 4, np.nan]])
 
 
-@pytest.mark.parametrize("width", [3, 300])
-@pytest.mark.parametrize(("periods", "rows"), [(1, 1), (7, 2), (20, 1), (20, 9), (20, 30), (45, 8), (60, 5)])
-def test_trailing_results_equal_those_of_pandas(width, periods, rows):
-    values = np.random.default_rng(0).uniform(size=(50, width))
-    values[values > 0.8] = np.nan
-    windows = pd.DataFrame(values).rolling(periods, 1)
-    np.testing.assert_array_equal(_trailing_extreme(np.fmax, values, periods, rows), windows.max()[-rows:])
-    np.testing.assert_allclose(_trailing_mean(values, periods, rows), windows.mean()[-rows:], rtol=1e-6)
+def test_the_mean_of_known_values_is_that_of_pandas():
+    values = np.random.default_rng(0).uniform(size=(6, 50))
+    values[values > 0.4] = np.nan
+    np.testing.assert_allclose(known_mean(values), pd.DataFrame(values).mean(), rtol=1e-6)
+
+
+def test_a_region_that_joins_or_is_late_leaves_no_step_in_the_regions_mean():
+    counts = 1e4 * 1.1 ** np.arange(20)[:, None, None] * [1, 3, 50]
+    counts[:8, :, 2] = counts[-2:, :, 1] = np.nan
+    np.testing.assert_allclose(np.diff(np.log(mean_across_regions(counts)), axis=0), np.log(1.1), atol=1e-3)
+
+
+def test_the_weekday_factors_are_those_of_the_coming_days():
+    pattern = np.array([1.4, 1.2, 1.1, 1.1, 1.0, 0.7, 0.5])
+    series = Series(np.resize(1e4 * pattern, (364 + 3, 1))[3:].astype("float32"), DAILY)
+    np.testing.assert_allclose(np.exp(series.weekdays[:, 0]), np.roll(pattern, -3), rtol=1e-3)
+
+
+@pytest.mark.parametrize(("lead", "slope"), [(3, 2.0), (0, -0.5), (-1, 1.0)])
+def test_a_planted_lead_and_slope_are_found(lead, slope):
+    companion = np.random.default_rng(0).normal(0, 0.2, (340, 1, 4))
+    target = 7 + slope * np.roll(companion, lead, axis=0)[:312]
+    relation = relate(target, companion, np.ones((1, 4), bool), WEEKLY)
+    best = relation.choice[:, 0].argmax()
+    assert LEADS["weekly"][best] == lead
+    assert relation.slopes[best, 0] == pytest.approx(slope, rel=0.05)

@@ -83,7 +83,7 @@ def test_a_proportion_stays_in_its_range_and_its_total_is_a_mean(tmp_path):
     assert made["value"].max() == 1
     assert made.loc["naive", "all"].query("output_type_id == 0.5")["value"].iloc[0] == pytest.approx(0.735)
     south = made.loc["ensemble", "south"].query("horizon == 1")["value"]
-    assert 0.4 < south.iloc[1] < 0.49 < south.iloc[21] < 0.6
+    assert 0.4 < south.iloc[1] < 0.494 < south.iloc[21] < 0.6
 
 
 def test_a_region_that_is_ahead_of_the_others_is_forecast_from_its_own_last_report():

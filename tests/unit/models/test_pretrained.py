@@ -9,11 +9,10 @@ from scipy.stats import poisson
 
 import epiflow
 from epiflow.core.levels import LEVELS, MEDIAN
-from epiflow.models.members.corrected import CorrectedBoosting
-from epiflow.models.members.pretrained import NetworkForecaster, Pretrained
-from epiflow.models.pretrained.inputs import (
-    WINDOWS,
-)
+from epiflow.core.snapshot import Corrections
+from epiflow.models.members.pretrained import Pretrained
+from epiflow.models.pretrained.forecaster import NetworkForecaster
+from epiflow.models.pretrained.histories import REACH
 from epiflow.models.pretrained.network import WEIGHTS
 from tests.helpers import snapshot_of, waves
 
@@ -22,30 +21,60 @@ def quantiles(values, horizon=4, period=7):
     return Pretrained().predict([snapshot_of(values, horizon, period)]).quantiles[0]
 
 
-def test_the_shipped_weights_are_small_and_one_for_each_frequency():
-    assert {file.stem for file in WEIGHTS.iterdir()} == set(WINDOWS)
+def test_the_shipped_weights_are_small_and_two_for_each_frequency():
+    assert {file.stem for file in WEIGHTS.iterdir()} == {*REACH, *(f"{name}-companions" for name in REACH)}
     assert sum(file.stat().st_size for file in WEIGHTS.iterdir()) < 5e6
 
 
 @pytest.mark.parametrize("period", [1, 7])
-def test_the_network_forecasts_the_same_from_the_history_that_it_reads_as_from_all(period):
-    observed = np.ones((900, 2), bool)
-    observed[400:700, 0] = False
-    network = NetworkForecaster(replace(snapshot_of(waves(900), period=period), observed=observed))
-    steps = np.ones((3, 1), int)
-    alone = network.logs(np.array([899, 899]), np.arange(2), steps[:2])
-    with_the_first_day = network.logs(np.array([899, 899, 0]), np.array([0, 1, 0]), steps)
-    np.testing.assert_allclose(alone, with_the_first_day[:2], atol=1e-4)
+def test_a_forecast_in_hindsight_is_the_one_that_the_date_gave(period):
+    values = np.array(waves(400), float)
+    signal = np.roll(values, -2, axis=0) / 7
+
+    def logs(periods):
+        snapshot = snapshot_of(values[:periods], period=period, covariates={"signal": signal[:periods]})
+        return NetworkForecaster(snapshot, in_hindsight=True).logs(np.array([299]), np.arange(2), 35)
+
+    np.testing.assert_allclose(logs(400), logs(300), atol=1e-4)
 
 
-@pytest.mark.parametrize("period", [1, 7])
-def test_the_networks_medians_alone_are_those_among_its_quantiles_also_beyond_its_horizon(period):
-    network = NetworkForecaster(snapshot_of(waves(400), period=period))
-    examples = np.unravel_index(np.arange(100, 800), (400, 2))
-    steps = np.tile([1, 5, 40], (700, 1))
-    whole = network.logs(*examples, steps)
-    np.testing.assert_allclose(network.logs(*examples, steps, medians=True)[..., 0], whole[..., MEDIAN], atol=1e-4)
-    np.testing.assert_allclose(network.logs(*examples, steps[:, :2]), whole[:, :2], atol=1e-4)
+@pytest.mark.parametrize(("period", "start", "step"), [(30, 300, 10), (30, 2000, -15), (7, 300, 10), (7, 2000, -15)])
+def test_a_steady_trend_goes_on(period, start, step):
+    values = start + step * np.arange(63.0)
+    dates = pd.date_range("2019-01-31", periods=60, freq="ME" if period == 30 else "7D")
+    made = epiflow.predict(pd.DataFrame({"date": dates, "value": values[:60]}), 3, cumulative=False)
+    medians = made.query("model_id == 'ensemble' and output_type_id == 0.5")["value"].to_numpy()
+    np.testing.assert_allclose(medians, values[60:], rtol=0.02)
+    assert (medians[-1] - values[59]) / step > 1.5
+
+
+def test_an_unsure_correction_for_late_reports_is_not_read_as_growth():
+    values = np.random.default_rng(0).poisson(100, (40, 1)).astype(float)
+    values[-1] = 200
+    corrections = Corrections(np.array([[0.9], [0.4]]), np.array([[0.05], [0.4]]), np.array([[0], [0.4]]), 12)
+    sure, unsure = (snapshot_of(values, 4, 7, corrections=each) for each in (None, corrections))
+    as_real, as_corrected = (Pretrained().predict([each]).values[0, 1, 0] for each in (sure, unsure))
+    assert 90 < as_corrected < min(130, as_real)
+
+
+def test_a_region_that_is_weeks_behind_follows_the_others():
+    growth = np.r_[np.ones(40), 1.5 ** np.arange(1, 4)]
+    values = np.random.default_rng(0).poisson(
+        500 * (growth * np.exp(0.4 * np.sin(np.arange(43) / 3)))[:, None], (43, 9)
+    )
+    observed = np.ones(values.shape, bool)
+    observed[-3:, 0] = False
+    made = Pretrained().predict([replace(snapshot_of(values, 1, 7), observed=observed)]).values[0, 0]
+    assert 2.5 * values[-4, 0] < made[0] < 1.2 * made[1:].mean()
+
+
+def test_the_coming_season_is_forecast_from_the_summer():
+    weeks = np.arange(6 * 52 + 30)
+    season = 30 + 2000 * np.exp(-0.5 * (((weeks - 3 + 26) % 52.18 - 26) / 4) ** 2)
+    values = np.random.default_rng(0).poisson(season[:, None], (len(weeks), 4))
+    made = quantiles(values[:-42], 30)[:, 0, MEDIAN]
+    assert abs(made.argmax() - season[-42:-12].argmax()) <= 2
+    assert made.max() > 1000
 
 
 @pytest.mark.parametrize("mean", [3, 30])
@@ -102,18 +131,6 @@ def test_rates_are_forecast_in_their_own_unit():
     np.testing.assert_allclose(first / 1000, second, rtol=1e-3)
 
 
-def test_the_correction_learns_what_a_covariate_foretells():
-    rng = np.random.default_rng(0)
-    pushes = rng.normal(0, 0.4, (121, 12))
-    values = rng.poisson(800 * np.exp(np.roll(pushes, 1, axis=0)))
-    snapshot = snapshot_of(values[:-1], 1, 7, covariates={"push": pushes[:-1]})
-    errors = [
-        abs(np.log(model.fit(snapshot).predict([snapshot]).values[0, 0] / values[-1])).mean()
-        for model in (CorrectedBoosting(), CorrectedBoosting(covariates=[]))
-    ]
-    assert errors[0] < 0.6 * errors[1]
-
-
 def test_the_default_beats_naive_on_a_rare_disease():
     dates = pd.date_range("2022-01-08", periods=70, freq="7D", name="date")
     counts = pd.DataFrame(np.random.default_rng(3).poisson([0.1, 0.3, 0.8, 1.5], (70, 4)), dates, list("abcd"))
@@ -121,3 +138,9 @@ def test_the_default_beats_naive_on_a_rare_disease():
     made, scores = epiflow.backtest(table, dates[50], dates[65], total="all")
     assert (scores.query("model == 'ensemble'")["relative_wis"] < 0.9).all()
     assert (made.query("model_id == 'ensemble' and location == 'a' and output_type_id <= 0.6")["value"] == 0).all()
+
+
+def test_a_region_that_never_had_a_case_is_unlikely_to_get_one():
+    paths = epiflow.predict(waves(450).assign(none=0), wide="regions", samples=400)
+    own = paths.query("model_id == 'ensemble' and location == 'none' and output_type == 'sample'")
+    assert (own.groupby("output_type_id")["value"].sum() > 0).mean() < 0.2

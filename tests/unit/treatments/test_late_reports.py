@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.core.calendar import DAILY
 from epiflow.engine.snapshots import treated_snapshot
 from epiflow.treatments.context import Context
-from epiflow.treatments.late_reports import learn_completeness
+from epiflow.treatments.late_reports import learn_completeness, trust_in
 from tests import plain
 from tests.helpers import as_rows, points, waves, write_rows
 from tests.panels import daily, kinds_in, panel_of, target_with, treated
@@ -30,8 +31,8 @@ def test_planted_completeness_is_learnt_by_delay_and_region():
     learnt = learn_completeness(EARLIER, panel_of(release(150)), {})
     np.testing.assert_allclose(learnt.share[:4], pd.DataFrame(SHARES), atol=0.025)
     assert (learnt.share[4:] == 1).all()
-    assert learnt.trust[0].max() < 0.01
-    assert learnt.trust[2].min() > 0.9
+    assert trust_in(learnt.error, DAILY)[0].max() < 0.01
+    assert trust_in(learnt.error, DAILY)[2].min() > 0.9
 
 
 def test_the_last_days_are_restored_and_are_no_truth_yet():

@@ -1,0 +1,64 @@
+"""Covariates as inputs of the pooled models: their levels, their latest changes, and what is known ahead."""
+
+import numpy as np
+
+from epiflow.core.arrays import carried_forward
+from epiflow.core.snapshot import Snapshot, whole_covariate
+from epiflow.models.pretrained.series import known_mean
+
+_WEEKS = 5  # or months, whose changes are inputs: a covariate may lead by so much
+_LEVEL_SHRINK = 5  # a level says less than a change
+_LIMIT = 4  # in standard deviations
+_MOST_YEARS = 8  # that give the usual value for a time of year
+
+
+class CovariateFeatures:
+    """Of one covariate. From any date, it is read as far ahead of the target, or behind it, as it is at the origin."""
+
+    def __init__(self, snapshot: Snapshot, name: str) -> None:
+        values, self._first = whole_covariate(snapshot, name)
+        self._calendar = snapshot.calendar
+        last_known = np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) - self._first
+        self._reach = last_known - (len(snapshot.dates) - 1 - snapshot.gaps.min())
+        self._scores = _standardised(values, self._first + len(snapshot.dates))
+
+    def past(self, dates: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """(examples, features): the last week's mean, the weekly changes, and the excess over earlier years."""
+        last = dates + min(self._reach, 0)
+        weeks = self._weeks(last, regions)
+        columns = [weeks[0] / _LEVEL_SHRINK, *-np.diff(weeks, axis=0)]
+        if not self._calendar.is_daily:
+            earlier = [
+                self._weeks(last - year * self._calendar.per_year, regions) for year in range(1, _MOST_YEARS + 1)
+            ]
+            excess = weeks - known_mean(np.array(earlier))
+            columns += [excess[:2].mean(axis=0), excess[2:].mean(axis=0)]
+        return np.nan_to_num(np.column_stack(columns))
+
+    def ahead(self, dates: np.ndarray, regions: np.ndarray, horizon: int) -> np.ndarray:
+        """(examples, horizon): its value in each coming period, less the last week's mean. 0 unless known ahead."""
+        steps = np.arange(1, horizon + 1)
+        if self._reach < 1:
+            return np.zeros((len(dates), horizon))
+        coming = self._at(dates + steps[:, None], regions) - self._weeks(dates, regions)[0]
+        return np.nan_to_num(coming.T) * (steps <= self._reach)
+
+    def _weeks(self, dates: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """(weeks, examples), the latest first."""
+        week = self._calendar.per_week
+        days = self._at(dates - np.arange((_WEEKS + 1) * week)[:, None], regions)
+        return days.reshape(_WEEKS + 1, week, len(dates)).mean(axis=1)
+
+    def _at(self, dates: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        rows = dates + self._first
+        inside = rows.clip(0, len(self._scores) - 1)
+        return np.where(rows == inside, self._scores[inside, regions], np.nan)
+
+
+def _standardised(values: np.ndarray, periods: int) -> np.ndarray:
+    """In standard deviations of each region's first so many `periods`, as a logarithm if it is never negative."""
+    values = carried_forward(values)
+    if not (values < 0).any():
+        values = np.log(values + 0.05 * known_mean(values[:periods]) + 1e-30)
+    centred = values - known_mean(values[:periods])
+    return (centred / (np.sqrt(known_mean(centred[:periods] ** 2)) + 1e-9)).clip(-_LIMIT, _LIMIT)

@@ -1,0 +1,39 @@
+"""The effect of a covariate that is known ahead, such as a holiday, on the counts of its own period.
+
+As in seasonal adjustment, it is divided out of the history, and multiplied into the forecast.
+"""
+
+import numpy as np
+
+from epiflow.models.pretrained.series import known_mean
+
+_LEAST_T = 3  # a slope that is fewer standard errors from 0 is taken for 0
+_FEWEST_DATES = 10
+_RELIABLE = 20  # the count at which a period weighs half
+_USUAL_WEEKS = 8  # the last ones, whose median stands in where the covariate is unknown
+_LARGEST_EFFECT = 3  # of a log
+
+
+def log_effects(counts: np.ndarray, covariate: np.ndarray, week: int) -> np.ndarray:
+    """(periods, regions) for each row of the `covariate`, which starts with the `counts` and goes on after them."""
+    past = covariate[: len(counts)]
+    weights = np.sqrt(counts / (counts + _RELIABLE))[week:-week]
+    bends = np.array([_bends(np.log1p(counts), week), _bends(past, week)]) * weights
+    own, other = np.where(np.isnan(bends).any(axis=0), 0, bends)
+    squares = (other**2).sum()
+    if (other != 0).any(axis=1).sum() < _FEWEST_DATES or squares == 0:
+        return np.zeros(covariate.shape)
+    slope = (own * other).sum() / squares
+    variance = (
+        2 * (((own - slope * other) * other).sum(axis=1) ** 2).sum() / squares**2
+    )  # a date's regions err together
+    slope *= max(1 - _LEAST_T**2 * variance / (slope**2 + 1e-300), 0)
+
+    recent = past[-_USUAL_WEEKS * week :]
+    usual = np.nanmedian(np.where(np.isnan(recent).all(axis=0), np.nan_to_num(known_mean(covariate)), recent), axis=0)
+    return np.nan_to_num(slope * (covariate - usual)).clip(-_LARGEST_EFFECT, _LARGEST_EFFECT)
+
+
+def _bends(values: np.ndarray, week: int) -> np.ndarray:
+    """Each value less the mean of those a week before and after, which leaves neither trend nor weekday."""
+    return values[week:-week] - (values[: -2 * week] + values[2 * week :]) / 2

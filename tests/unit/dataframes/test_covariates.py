@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.dataframes.reading import read_table
+from epiflow.engine.snapshots import take_snapshot
+
+WEEKS = pd.date_range("2022-01-08", periods=104, freq="7D")
+PUSHES = np.random.default_rng(0).normal(0, 0.3, 104)
+TABLE = pd.DataFrame({"date": WEEKS, "value": (800 * np.exp(np.roll(PUSHES, 1))).round(), "push": PUSHES})
+
+
+def snapshot(table, origin, **keys):
+    project, archives = read_table(table, keys)
+    return take_snapshot(archives, project.to_target(), origin.date())
+
+
+def test_a_column_that_leads_lowers_the_error_of_a_backtest():
+    scores = [
+        epiflow.backtest(table, WEEKS[90], WEEKS[100], 1, **keys).scores.query("model == 'ensemble'")["wis"].item()
+        for table, keys in ((TABLE, {"covariates": ["push"]}), (TABLE.drop(columns="push"), {}))
+    ]
+    assert scores[0] < 0.7 * scores[1]
+
+
+def test_a_covariate_may_start_before_the_values_and_is_not_read_past_the_origin():
+    table = TABLE.assign(value=TABLE["value"].where(TABLE.index >= 50))
+    made = snapshot(table, WEEKS[60], covariates="push")
+    np.testing.assert_array_equal(made.covariates["push"][:, 0], PUSHES[50:61])
+    np.testing.assert_array_equal(made.margins["push"].before[:, 0], PUSHES[:50])
+    assert not len(made.margins["push"].after)
+
+
+def test_what_is_known_ahead_may_be_for_dates_that_are_still_to_come():
+    weeks = pd.date_range(pd.Timestamp.today().normalize() - pd.Timedelta(weeks=20), periods=30, freq="7D")
+    table = pd.DataFrame(
+        {"date": weeks, "value": np.r_[np.arange(20) % 3 + 50, [np.nan] * 10], "holiday": np.arange(30) // 22}
+    )
+    assert (
+        snapshot(table, weeks[19], known_ahead=["holiday"]).margins["holiday"].after.ravel().tolist()
+        == [0, 0] + [1] * 8
+    )
+    assert set(epiflow.predict(table, known_ahead=["holiday"], models=["naive"])["origin_date"]) == {weeks[19]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"covariates": ["pusj"]}, 'Did you mean "push"'),
+        ({"covariates": ["value"]}, "a column of the target"),
+        ({"known_ahead": True}, "should be a list"),
+        ({"covariates": ["push"], "wide": "regions"}, "one column of values"),
+    ],
+)
+def test_a_wrong_covariate_is_explained(keys, message):
+    with pytest.raises(epiflow.EpiflowError, match=message):
+        epiflow.predict(TABLE, **keys)
