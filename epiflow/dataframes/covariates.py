@@ -20,14 +20,19 @@ from epiflow.sources.rows import read_table_rows
 
 _SHARED_KEYS = (  # of the target's signal: those that say which row is of what
     *("path", "region", "date", "vintage", "strata", "where", "exclude", "regions", "within", "fill_down"),
-    *("date_format", "timezone", "decimal", "week_dated", "lag_days"),
+    *("date_format", "timezone", "decimal", "week_dated", "lag_days", "recode"),
 )
+_OF_VALUES = ("undefined-value", "suppressed-value")  # findings that are not the target's too, nor about mere blanks
 
 
 def covariate_columns(table: pd.DataFrame, named: Any, known_ahead: Any, keys: Mapping[str, Any]) -> dict[str, bool]:
     """The columns that either keyword names, and whether each is known ahead. `keys` are those of the target."""
     spelling = {fold(name): name for name in table}
-    taken = {fold(str(name)) for key in ("date", "value", "region", "vintage") for name in as_list(keys.get(key) or [])}
+    taken = {
+        fold(str(name))
+        for key in ("date", "value", "region", "vintage", "target")
+        for name in as_list(keys.get(key) or [])
+    }
     columns = {}
     for keyword, names in (("covariates", named), ("known_ahead", known_ahead)):
         if not (names is None or isinstance(names, str) or pd.api.types.is_list_like(names)):
@@ -36,7 +41,7 @@ def covariate_columns(table: pd.DataFrame, named: Any, known_ahead: Any, keys: M
             if fold(name) not in spelling:
                 raise DataError(f'`{keyword}` names "{name}", which is no column. {suggest(name, table.columns)}')
             if fold(name) in taken:
-                raise ProjectError(f'`{keyword}` names "{name}", which is a column of the target. Remove it.')
+                raise ProjectError(f'`{keyword}` names "{name}", which is a column of the target, or its name.')
             columns[spelling[fold(name)]] = keyword == "known_ahead"
     if columns and (keys.get("wide") or not isinstance(keys.get("value"), str)):
         raise ProjectError("Covariates need a table with a row for each date and region, and one column of values.")
@@ -51,7 +56,12 @@ def without_covariates(table: pd.DataFrame, covariates: Mapping[str, bool], keys
     is_kept = table[value].notna()
     if keys.get("vintage"):  # a blank may withdraw a value that an earlier release had
         cell = [name for name in table if fold(name) in map(fold, as_list(keys["date"]))]
-        is_kept = is_kept.groupby([table[name] for name in cell], dropna=False).transform("any")
+        by_date = [table[name] for name in cell]
+        released = next((table[name] for name in table if fold(name) == fold(keys["vintage"])), None)
+        if released is not None and released.dtype.kind == "M":
+            is_kept = released >= released.where(is_kept).groupby(by_date, dropna=False).transform("min")
+        else:
+            is_kept = is_kept.groupby(by_date, dropna=False).transform("any")
     return (table[is_kept] if is_kept.any() else table).drop(columns=list(covariates))
 
 
@@ -67,11 +77,13 @@ def with_covariates(
     project = project_from(
         target.keys | {"signals": signals | target.keys["signals"]}, before.project.paths, data.label
     )
-    archives = dict(before.archives)
+    archives, found = dict(before.archives), list(before.findings)
     for name in covariates:
         signal = project.signals[name]
-        rows, _ = read_table_rows(signal, data.tables(signal), project.today(), project.total or "all", [])
-        checked = check_releases(Verdict(kept=False), project, name, rows, None, allow_shorter)
+        rows, findings = read_table_rows(signal, data.tables(signal), project.today(), project.total or "all", [])
+        verdict = Verdict(kept=False, findings=list(findings))
+        checked = check_releases(verdict, project, name, rows, None, allow_shorter)
         archive = first_archive(name, signal, checked.comparisons, checked.calendar, is_source=False)
         archives[name] = replace(archive, hierarchy=project.hierarchy)
-    return before._replace(project=project, archives=archives)
+        found += [each for each in verdict.findings if each.kind in _OF_VALUES]
+    return before._replace(project=project, archives=archives, findings=found)

@@ -50,7 +50,7 @@ def predict(
             `value=None` each row is a case, and a list of a triangle's columns gives its delays.
         horizon: the periods to forecast; by default 14 days, 4 weeks or 3 months.
         total: a name for the sum of the regions, or the region that is their total.
-        origin: the day to forecast from; by default the table's latest.
+        origin: the day to forecast from; by default that of the latest `value`, whatever the covariates' is.
         models: the members of the ensembles. "default" stands for those that are used if none is named.
         samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
         nowcasts: adds the recent periods, as horizons 0, -1, ...

@@ -70,7 +70,8 @@ def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict
     understanding = understand(FrameData(LABEL, without_covariates(table, covariates, given)), given, allow_shorter)
     outcome = understanding.outcome
     if covariates:
-        outcome = with_covariates(understanding, FrameData(LABEL, table), covariates, allow_shorter)
+        numbers = table.astype({name: "Float64" for name in covariates if table[name].dtype.kind == "b"})
+        outcome = with_covariates(understanding, FrameData(LABEL, numbers), covariates, allow_shorter)
     for finding in outcome.findings:
         log.warning(describe(finding))
     return outcome.project, outcome.archives

@@ -22,7 +22,7 @@ from epiflow.engine.plan import DEFAULT, Plan
 from epiflow.engine.records import OriginRecord, record_of
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.engine.snapshots import take_snapshots
-from epiflow.errors import DataError, ProjectError
+from epiflow.errors import DataError, ProjectError, option
 from epiflow.models.training import Trained
 from epiflow.runtime.jobs import Runner
 from epiflow.runtime.memory import release_memory
@@ -102,7 +102,17 @@ def collect_snapshots(archives: Mapping[str, Archive], plan: Plan) -> SnapshotSe
     empty = [origin for origin in plan.origins if origin not in snapshots]
     if empty:
         raise DataError(f"No whole period of a region to forecast had been published by {empty[-1]}. Start later.")
+    _warn_of_later_releases(archives, plan)
     return snapshots
+
+
+def _warn_of_later_releases(archives: Mapping[str, Archive], plan: Plan) -> None:
+    """The default origin is the target's last change, which a weather forecast or a corrected calendar may follow."""
+    origin = plan.origins[-1]
+    for name in (each.name for each in plan.target.covariates if each.known_ahead):
+        changed = archives[name].last_change
+        if origin == archives[plan.target.source].last_change and changed and changed > origin:
+            log.warning(f"{name} changed on {changed}, after the origin {origin}. To use that, set {option('origin')}.")
 
 
 def fit_ensembles(

@@ -12,10 +12,14 @@ from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Margins, Snapshot
 from epiflow.core.target import Covariate
+from epiflow.treatments.context import finding_in
 from epiflow.treatments.filling import FILLS
 from epiflow.treatments.periods import new_events
 
 _MOST_YEARS_BEFORE = 8  # as far as a model looks back
+_JUMPS_COMPARED, _FEWEST_JUMPS = 120, 8
+_WILD, _LEAST_WILD = 2, np.log(2)  # times the largest earlier jump; and the least such jump of a log
+_SMALL_SHARE = 0.02  # of a series' mean, which is added before the log is taken
 
 
 def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -> Snapshot:
@@ -24,14 +28,21 @@ def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -
     values = np.full(snapshot.values.shape, np.nan)
     margins = dict(snapshot.margins)
     if not published.is_empty and (covariate.known_ahead or published.dates[0].date() <= snapshot.origin):
+        if not covariate.known_ahead:
+            wild = wild_last_values(published)
+            findings += finding_in(published, wild, "covariate-doubted", signal=covariate.name)
+            published = published.without(wild)
         days, filled = _on_every_day(published, covariate)
         if filled:
             how = details | {"fill": covariate.fill}
             findings.append(Finding("covariate-filled", Severity.ROUTINE, filled, key="fill", details=how))
         values, margins[covariate.name] = _around_dates(days, published, covariate, snapshot)
     is_absent = np.isnan(values).all(axis=0)
-    is_late = np.isnan(values[-1]) & ~is_absent
-    for kind, marked in (("covariate-absent", is_absent), ("covariate-late", is_late)):
+    gaps = {"covariate-absent": is_absent, "covariate-late": np.isnan(values[-1]) & ~is_absent}
+    if covariate.known_ahead and covariate.name in margins:
+        coming = margins[covariate.name].after[: snapshot.horizon]
+        gaps["covariate-ends"] = (np.isnan(coming).any(axis=0) | (len(coming) < snapshot.horizon)) & ~is_absent
+    for kind, marked in gaps.items():
         if marked.any():
             series = tuple(compress(snapshot.regions, marked))
             findings.append(Finding(kind, count=len(series), series=series, details=details))
@@ -39,12 +50,32 @@ def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -
     return replace(snapshot, covariates=covariates, margins=margins, findings=(*snapshot.findings, *findings))
 
 
+def wild_last_values(published: Panel) -> np.ndarray:
+    """(dates, series): a last value that jumps over twice as far as any of the series' recent ones did.
+
+    A series that has never been negative is judged on the log scale. The next value shows whether the jump was real.
+    """
+    is_wild = np.zeros(published.values.shape, bool)
+    values = published.values[-_JUMPS_COMPARED:]
+    if published.kind.is_running or len(values) <= _FEWEST_JUMPS:
+        return is_wild
+    earlier = abs(values[:-1])
+    offset = _SMALL_SHARE * np.nansum(earlier, axis=0) / np.maximum((earlier >= 0).sum(axis=0), 1) + 1e-300
+    is_positive = ~(values[:-1] < 0).any(axis=0)
+    jumps = abs(np.diff(np.where(is_positive, np.log(values.clip(0) + offset), values), axis=0))
+    usual = np.fmax.reduce(jumps[:-1])
+    is_far = jumps[-1] > np.maximum(_WILD * usual, is_positive * _LEAST_WILD)
+    is_wild[-1] = is_far & (usual > 0) & ((jumps[:-1] >= 0).sum(axis=0) >= _FEWEST_JUMPS)
+    return is_wild
+
+
 def _on_every_day(published: Panel, covariate: Covariate) -> tuple[Panel, int]:
     """Its value on each day that may be used, as far as it may be filled in, and how many of its own values are."""
     last = max(published.known_on, published.dates[-1].date()) if covariate.known_ahead else published.known_on
     events = new_events(replace(published, known_on=last))
     known = events.on_dates(DAILY.between(events.dates[0], pd.Timestamp(last)))
-    reach = [] if covariate.fill_days is None else [covariate.fill_days]
+    usual = [published.calendar.days - 1] if covariate.known_ahead else []  # a holiday must not be repeated
+    reach = usual if covariate.fill_days is None else [covariate.fill_days]
     days = known.with_frame(FILLS[covariate.fill](known.to_frame(), *reach))
     is_filled = np.isnan(events.values) & ~np.isnan(days.at(events.dates, events.series))
     return replace(days, calendar=DAILY), int(is_filled.sum())
@@ -57,7 +88,8 @@ def _around_dates(
     calendar, first, last = snapshot.calendar, snapshot.dates[0], snapshot.dates[-1]
     start = max(calendar.last_ended(days.dates[0]), calendar.shift(last, -_MOST_YEARS_BEFORE * calendar.per_year))
     end = min(days.dates[-1], calendar.shift(last, max(calendar.per_year, snapshot.horizon)))
-    dates = calendar.between(min(start, first), max(end, last)).as_unit(snapshot.dates.unit)
+    end = max(end, calendar.shift(last, int(covariate.known_ahead)))  # so that it is seen to be known ahead
+    dates = calendar.between(min(start, first), end).as_unit(snapshot.dates.unit)
     values = _in_regions(_in_periods(days, published, covariate, snapshot).on_dates(dates), covariate, snapshot)
     before, within, after = np.split(values, [dates.get_loc(first), dates.get_loc(last) + 1])
     return within.copy(), Margins(before.copy(), after.copy(), _gaps(published, covariate, snapshot))

@@ -15,6 +15,7 @@ from epiflow.engine.ensemble import ByModel, FittedEnsemble, known_truths
 from epiflow.models.predictions import failed, joined, predict_from
 from epiflow.models.registry import BASELINE
 from epiflow.models.training import FittedModel
+from epiflow.wording.models import over_origins
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,9 @@ class FittedForecaster:
         """The final quantiles of each member, the baseline and `ensemble`, from a snapshot of the same series."""
         snapshot_of_members = replace(snapshot, reported=None, partial_period=None, findings=())
         models = {name: self._predict(name, snapshot_of_members) for name in self.ensemble.past_points}
+        findings = [finding for each in models.values() for finding in each.findings if finding.kind == "crashed"]
+        for sentence, _ in over_origins(findings):
+            log.warning(sentence)
         return {each.model: each for each in self.ensemble.combine(snapshot, models)}
 
     def with_reports(self, table: pd.DataFrame) -> dict[str, Prediction]:

@@ -70,7 +70,8 @@ def explain(
     """
     if {DEFAULT, "ensemble"} & set(models or ()):
         with writing(project, "explain") as (store, run), open_runner(workers, scheduler) as runner:
-            lineup = choose_lineup(store.project, models if DEFAULT in (models or ()) else None)
+            named = [DEFAULT if name == "ensemble" else name for name in models or ()]
+            lineup = choose_lineup(store.project, None if models == ["ensemble"] else named)
             ingest_signals(store, run)
             return explain_ensemble(store, run, lineup, origin, region, out, runner)
     require_extra("explain", "shap")

@@ -90,7 +90,7 @@ def _source(frequency: str) -> bytes:
     """As one archive, which keeps paths short, with the network's weights for that frequency."""
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
-        for file in sorted([*PACKAGE.rglob("*.py"), *PACKAGE.rglob(f"{frequency}.npz")]):
+        for file in sorted([*PACKAGE.rglob("*.py"), *PACKAGE.rglob(f"{frequency}*.npz")]):
             archive.write(file, file.relative_to(PACKAGE.parent))
     return packed.getvalue()
 

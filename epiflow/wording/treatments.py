@@ -140,6 +140,8 @@ WORDINGS: dict[str, Callable[[Finding, Label], str]] = {
     "late-start": _late_start,
     "covariate-filled": _of_signal("{signal} has {values} filled ({fill})."),
     "covariate-absent": _of_signal("{signal} has no value for {places}, whose models go without it."),
-    "covariate-late": _of_signal("{signal} is late for {places}, whose models use its last value."),
+    "covariate-late": _of_signal("{signal} is late for {places}, whose models make do with its earlier values."),
+    "covariate-ends": _of_signal("{signal} is known ahead, but lacks some of the coming periods for {places}."),
+    "covariate-doubted": _of_signal("{signal} has a last value for {places} that is far off, so it is not used yet."),
     "related-empty": _of_signal("[related.{signal}] had no value yet."),
 }

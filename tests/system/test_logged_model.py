@@ -7,7 +7,7 @@ import pandas as pd
 
 import epiflow
 from tests import plain
-from tests.helpers import as_rows, last_run, mlflow_runs, points, waves
+from tests.helpers import WEATHER, as_rows, last_run, mlflow_runs, points, waves, write_rows
 
 _LOAD = """
 import os, sys, mlflow, pandas as pd
@@ -39,7 +39,8 @@ def test_the_logged_model_gives_the_same_forecast_in_a_new_process_and_takes_lat
 
 
 def test_the_fitted_ensembles_intervals_follow_amended_data(new_project):
-    project = new_project(waves(30) * 0, top='horizon = 1\nmembers = ["pretrained"]')
+    project = new_project(waves(30) * 0, top='horizon = 1\nmembers = ["pretrained"]', signal=WEATHER)
+    write_rows(project, waves(30), "weather.csv")
     epiflow.forecast(project)
     client, _ = mlflow_runs(project)
     logged = client.get_logged_model(last_run(project).data.tags["model_uri"].removeprefix("models:/"))

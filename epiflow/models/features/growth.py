@@ -237,16 +237,20 @@ class Growth:
     def _seasonal_change(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
         """(examples, horizon): the log change over the same months in earlier years. And the number of those years.
 
-        A level that is off the usual one for its month goes some of the way back, unless that is a steady trend's doing.
+        A level that is off the usual one for its month goes some of the way back, unless a steady trend caused it.
         """
         same_dates = dates[:, None] - MONTHLY.per_year * np.arange(1, _MOST_YEARS + 1)
-        months = same_dates[..., None] + np.r_[0, (steps - 1) % MONTHLY.per_year + 1]
+        months = same_dates[..., None] + np.arange(MONTHLY.per_year + 1)
         logs = np.log(self._counts[months.clip(0) + self._padding, regions[:, None, None]] + _GROWTH_OFFSET)
         years = (same_dates >= 0).sum(axis=1)
         usual = (logs * (same_dates >= 0)[..., None]).sum(axis=1) / np.maximum(years, 1)[:, None]
         excess = np.log(self._counts[dates + self._padding, regions] + _GROWTH_OFFSET) - usual[:, 0]
         excess *= 1 - self._steadiness(dates, regions)
-        return usual[:, 1:] - usual[:, :1] + excess[:, None] * (_EXCESS_KEPT**steps - 1), years
+        whole_years, within = np.divmod(steps - 1, MONTHLY.per_year)
+        changes = usual - usual[:, :1]
+        return changes[:, within + 1] + whole_years * changes[:, -1:] + excess[:, None] * (
+            _EXCESS_KEPT**steps - 1
+        ), years
 
     def _steadiness(self, dates: np.ndarray, regions: np.ndarray) -> np.ndarray:
         """(examples,): 1 if the last months were each as far from a year before, and less as that varied."""

@@ -23,7 +23,7 @@ from epiflow.models.members.pooled import (
     usable_cells,
     with_horizon,
 )
-from epiflow.models.pretrained.forecaster import NetworkForecaster
+from epiflow.models.pretrained.forecaster import NetworkForecaster, network_forecast
 from epiflow.models.pretrained.network import MIDDLE
 
 # docs/benchmarks.md says how these were chosen.
@@ -81,7 +81,7 @@ class CorrectedBoosting:
 
     def _quantiles(self, snapshot: Snapshot) -> np.ndarray:
         """(horizon, regions, levels)."""
-        logs = np.log1p(NetworkForecaster(snapshot, self.covariates_).latest() / snapshot.unit)
+        logs = np.log1p(network_forecast(snapshot, self.covariates_) / snapshot.unit)
         usual = replace(snapshot, horizon=snapshot.calendar.horizon)
         learnt = np.mean([np.log1p(each.predict([usual]).values[0] / usual.unit) for each in self.learners_], axis=0)
         steps = np.arange(snapshot.horizon)

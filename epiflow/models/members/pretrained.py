@@ -9,7 +9,7 @@ import numpy as np
 from epiflow.core.levels import MEDIAN
 from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
-from epiflow.models.pretrained.forecaster import NetworkForecaster
+from epiflow.models.pretrained.forecaster import network_forecast
 
 
 @dataclass
@@ -21,5 +21,5 @@ class Pretrained(Untrained):
     pooled: ClassVar[bool] = True
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        quantiles = np.stack([NetworkForecaster(snapshot, self.covariates).latest() for snapshot in snapshots])
+        quantiles = np.stack([network_forecast(snapshot, self.covariates) for snapshot in snapshots])
         return Forecast(quantiles[..., MEDIAN], quantiles=quantiles)

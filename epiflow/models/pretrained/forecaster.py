@@ -1,11 +1,12 @@
 """The shipped network's forecasts from a snapshot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from epiflow.core.snapshot import Snapshot, is_sum, known_values, whole_covariate
+from epiflow.core.snapshot import Corrections, Snapshot, is_sum, known_values, whole_covariate
 from epiflow.models.pretrained.calendar_effects import log_effects
 from epiflow.models.pretrained.companions import Implied, implied_by, periods_ahead, with_companions
 from epiflow.models.pretrained.histories import REACH, Histories, periods_read, windows_of
@@ -16,6 +17,21 @@ from epiflow.models.pretrained.series import known_mean
 _MOST_WIDENING = 1.5  # of the log quantiles beyond the network's horizon
 _MOST_CHANGE = 4  # in the log, that an earlier year may show: beyond that it is more likely an error
 _LARGEST_LOG = 40  # of a count: the exponential must not overflow
+
+
+def network_forecast(snapshot: Snapshot, covariates: Sequence[str] | None = None) -> np.ndarray:
+    """(horizon, regions, levels). Where values are largely corrections, the mean of those with and without them."""
+    quantiles = NetworkForecaster(snapshot, covariates).latest()
+    if snapshot.corrections is None:
+        return quantiles
+    share, error, drift, releases = snapshot.corrections
+    is_observed = snapshot.observed[-len(share) :]
+    share, error, drift = (each[-len(is_observed) :] for each in (share, error, drift))
+    if (is_observed | (share == 0)).all():
+        return quantiles
+    of_observed = Corrections(share * is_observed, error * is_observed, drift * is_observed, releases)
+    without = NetworkForecaster(replace(snapshot, corrections=of_observed), covariates).latest()
+    return np.expm1((np.log1p(quantiles / snapshot.unit) + np.log1p(without / snapshot.unit)) / 2) * snapshot.unit
 
 
 class NetworkForecaster:
@@ -77,7 +93,7 @@ class NetworkForecaster:
         effects = []
         for name in self._covariates:
             values, first = whole_covariate(self.snapshot, name)
-            if not np.isnan(values[first + len(self._counts) :]).all():
+            if len(values) > first + len(self._counts):
                 effects.append(log_effects(self._counts, values[first:], self._calendar.per_week))
                 self._counts /= np.exp(effects[-1][: len(self._counts)])
         return effects
@@ -128,7 +144,10 @@ class NetworkForecaster:
         if self._reach.years:
             past = np.log1p(counts.reshape(len(counts), -1))
             same_dates = len(past) - 1 - year * np.arange(1, self._reach.years + 1)[:, None]
-            changes = past[same_dates + (steps - 1) % year + 1] - past[same_dates + last]
+            whole_years, within = np.divmod(steps - 1, year)
+            changes = past[same_dates + within + 1] - past[same_dates + last]
+            over_a_year = past[same_dates + year] - past[same_dates]
+            changes += np.where(whole_years[:, None] > 0, whole_years[:, None] * over_a_year, 0)
             years = (~np.isnan(changes)).sum(axis=0)
             usual = np.nan_to_num(known_mean(changes.clip(-_MOST_CHANGE, _MOST_CHANGE)))
             beyond += (usual * years / (years + 1)).T[..., None]

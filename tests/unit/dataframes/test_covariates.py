@@ -49,6 +49,7 @@ def test_what_is_known_ahead_may_be_for_dates_that_are_still_to_come():
     [
         ({"covariates": ["pusj"]}, 'Did you mean "push"'),
         ({"covariates": ["value"]}, "a column of the target"),
+        ({"covariates": ["push"], "target": "push"}, "or its name"),
         ({"known_ahead": True}, "should be a list"),
         ({"covariates": ["push"], "wide": "regions"}, "one column of values"),
     ],
@@ -56,3 +57,32 @@ def test_what_is_known_ahead_may_be_for_dates_that_are_still_to_come():
 def test_a_wrong_covariate_is_explained(keys, message):
     with pytest.raises(epiflow.EpiflowError, match=message):
         epiflow.predict(TABLE, **keys)
+
+
+def medians(table, **keys):
+    made = epiflow.predict(table, models=["pretrained"], **keys)
+    return made.query("model_id == 'ensemble' and output_type_id == 0.5")["value"].to_numpy()
+
+
+@pytest.mark.parametrize("coming", [0, 2])
+def test_a_last_holiday_is_neither_repeated_nor_a_decline_when_its_calendar_runs_out(coming, caplog):
+    holidays = np.random.default_rng(0).random(104) < 0.15
+    holidays[99] = True
+    table = pd.DataFrame({"date": WEEKS, "value": np.random.default_rng(1).poisson(800 - 400 * holidays)})
+    table = table.assign(value=table["value"][:100], holiday=pd.array(holidays, "boolean"))[: 100 + coming]
+    table.loc[100:, "holiday"] = None
+    np.testing.assert_allclose(medians(table, known_ahead=["holiday"]), 800, rtol=0.1)
+    assert "lacks some of the coming periods" in caplog.text
+
+
+@pytest.mark.parametrize("wrong", [0, 1e4, -999])
+def test_a_wild_last_value_of_a_covariate_is_told_and_not_used(wrong, caplog):
+    table = TABLE.assign(push=100 * np.exp(PUSHES / 3))
+    unreported, wild = (table.assign(push=table["push"].mask(table.index == 103, each)) for each in (np.nan, wrong))
+    np.testing.assert_array_equal(medians(wild, covariates=["push"]), medians(unreported, covariates=["push"]))
+    assert caplog.text.count("far off") == 1
+
+
+def test_a_code_for_a_missing_value_can_be_recoded_in_a_covariate():
+    table = TABLE.assign(push=TABLE["push"].mask(TABLE.index == 3, -9999))
+    assert snapshot(table, WEEKS[9], covariates="push", recode={"-9999": ""}).covariates["push"].min() > -2

@@ -177,3 +177,10 @@ def test_the_days_after_a_covariates_last_value_are_known_to_be_filled_in(new_pr
     project = new_project(waves(60), signal=WEATHER)
     write_rows(project, waves(60).mask(np.arange(60)[:, None] >= [57, 60]), "weather.csv")
     assert plain.snapshot(project, START + timedelta(59)).margins["weather"].gaps.tolist() == [3, 0]
+
+
+def test_a_release_that_is_known_ahead_and_follows_the_default_origin_is_told(new_project, caplog):
+    project = new_project(waves(34, ["north"]), signal=f'{WEATHER}\nvintage = "issued"\nknown_ahead = true')
+    (project.paths.data / "weather.csv").write_text(weather_forecasts([30, 36]))
+    plain.forecast(project, models=["naive"])
+    assert f"weather changed on {START + timedelta(36)}, after the origin" in caplog.text

@@ -144,3 +144,10 @@ def test_a_region_that_never_had_a_case_is_unlikely_to_get_one():
     paths = epiflow.predict(waves(450).assign(none=0), wide="regions", samples=400)
     own = paths.query("model_id == 'ensemble' and location == 'none' and output_type == 'sample'")
     assert (own.groupby("output_type_id")["value"].sum() > 0).mean() < 0.2
+
+
+def test_a_monthly_trend_has_no_step_after_a_year():
+    table = pd.DataFrame({"date": pd.date_range("2019-01-31", periods=48, freq="ME"), "value": range(100, 580, 10)})
+    made = epiflow.predict(table, 15, cumulative=False).query("output_type_id == 0.5 and horizon >= 12")
+    for member in ("pretrained", "pooled-ar"):
+        assert (np.diff(made.loc[made["model_id"] == member, "value"]) > 0).all()

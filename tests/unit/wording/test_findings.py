@@ -36,10 +36,18 @@ OF_TREATMENTS = [
     ("ended", {}, "No forecast for PORT, last reported on 2023-02-25."),
     ("covariate-filled", {"signal": "rain", "fill": "spline"}, "rain has 2 values filled (spline)."),
     ("covariate-absent", {"signal": "rain"}, "rain has no value for PORT, whose models go without it."),
-    ("covariate-late", {"signal": "rain"}, "rain is late for PORT, whose models use its last value."),
+    ("covariate-ends", {"signal": "rain"}, "rain is known ahead, but lacks some of the coming periods for PORT."),
+    ("covariate-doubted", {"signal": "rain"}, "rain has a last value for PORT that is far off, so it is not used yet."),
+    ("covariate-late", {"signal": "rain"}, "rain is late for PORT, whose models make do with its earlier values."),
     ("related-empty", {"signal": "ili"}, "[related.ili] had no value yet."),
 ]
-IN_LOOPS = {"below-zero", "not-medians", "covariate-absent", "covariate-late"}  # so they are no call's argument
+IN_LOOPS = {
+    "covariate-ends",
+    "below-zero",
+    "not-medians",
+    "covariate-absent",
+    "covariate-late",
+}  # so they are no call's argument
 
 
 @pytest.mark.parametrize(("kind", "details", "words"), OF_TREATMENTS, ids=[kind for kind, _, _ in OF_TREATMENTS])
