@@ -18,7 +18,7 @@ from epiflow.flows import deployed
 from epiflow.flows.forecasting import Refreshed
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.prevalence.stackers import STACKERS
-from epiflow.models.registry import MODELS, resolve
+from epiflow.models.registry import MODELS, ModelSpec
 from epiflow.project.decisions import Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Map, Population, Signal
@@ -56,7 +56,8 @@ def interface():
         "notify": Notify,
     }.items():
         yield from (f"key {table} {name}" for name in keys.model_fields if name != "paths")
-    yield from (f"key models {name} {each.name}" for name in MODELS for each in fields(resolve(name, {}).cls))
+    for name, path in MODELS.items():
+        yield from (f"key models {name} {each.name}" for each in fields(ModelSpec(name, path).cls))
     yield from (f"name {name}" for name in [*MODELS, *ENSEMBLES, *STACKERS, *STUDIES])
 
 
