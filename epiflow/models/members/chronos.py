@@ -1,5 +1,6 @@
 """Amazon's Chronos-2 (Ansari et al., 2025), a general forecaster of time series, as it is published."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -10,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from epiflow.core.levels import LEVELS, MEDIAN
-from epiflow.core.snapshot import Snapshot, known_values, whole_covariate
+from epiflow.core.snapshot import Snapshot, reported_values, whole_covariate
 from epiflow.errors import ProjectError
 from epiflow.models.base import Forecast, Untrained
 from epiflow.models.pretrained.histories import windows_of
@@ -48,41 +49,45 @@ class Chronos(Untrained):
 
     def _quantiles(self, snapshot: Snapshot) -> np.ndarray:
         """(horizon, regions, levels), NaN for a region with too little history. Regions of like size share a batch."""
-        counts = known_values(snapshot)[-_CONTEXT[snapshot.calendar.frequency] :] / snapshot.unit
-        is_known = ~np.isnan(counts)
-        unreported = int(is_known.any(axis=1)[::-1].argmax())  # by all regions: those periods are forecast too
+        counts = reported_values(snapshot) / snapshot.unit
         names = list(snapshot.covariates) if self.covariates is None else self.covariates
-        tasks = _tasks(snapshot, counts[: len(counts) - unreported], names, unreported)
         by_size = np.argsort(np.nansum(counts, axis=0), kind="stable")
-        columns = by_size[is_known.sum(axis=0)[by_size] >= self.min_history]
+        columns = by_size[snapshot.observed.sum(axis=0)[by_size] >= self.min_history]
 
         roots = np.full((snapshot.horizon, len(snapshot.regions), len(LEVELS)), np.nan)
-        batches = -(-len(columns) * (1 + len(names)) // _BATCH)
-        for batch in np.array_split(columns, min(batches, len(columns))) if batches else ():
-            made = forecast_roots(self.weights, [tasks[column] for column in batch], unreported + snapshot.horizon)
-            roots[:, batch] = made[unreported:]
+        batches = min(math.ceil(len(columns) * (1 + len(names)) / _BATCH), len(columns))
+        for batch in np.array_split(columns, batches) if batches else ():
+            gaps = snapshot.gaps[batch]
+            steps = int(gaps.max()) + snapshot.horizon
+            made = forecast_roots(self.weights, _tasks(snapshot, counts, names, batch, steps), steps)
+            roots[:, batch] = made[gaps + np.arange(snapshot.horizon)[:, None], np.arange(len(batch))]
         ceilings = _MOST_RISE * (np.fmax.reduce(counts) + 1)
         return np.minimum(roots.clip(0) ** _ROOT, ceilings[:, None]) * snapshot.unit
 
 
-def _tasks(snapshot: Snapshot, counts: np.ndarray, names: Sequence[str], unreported: int) -> list[dict[str, Any]]:
-    """Each region's input in Chronos's form. A covariate goes on past the `counts` as far as it is known."""
+def _tasks(
+    snapshot: Snapshot, counts: np.ndarray, names: Sequence[str], columns: np.ndarray, steps: int
+) -> list[dict[str, Any]]:
+    """Those regions' inputs in Chronos's form. Each ends with its last report, as a gap leads back to the mean.
+
+    A covariate goes on for the `steps` after that, as far as it is known.
+    """
+    periods = min(len(counts), _CONTEXT[snapshot.calendar.frequency])
+    ends = len(counts) - 1 - snapshot.gaps[columns]
     past, future = {}, {}
-    steps = unreported + snapshot.horizon
     for name in names:
         values, first = whole_covariate(snapshot, name)
         values = values if (values < 0).any() else values ** (1 / _ROOT)
-        end = np.array([first + len(snapshot.dates) - 1 + snapshot.horizon])
-        past[name], coming = np.split(windows_of(values, end, len(counts) + steps)[:, 0], [len(counts)])
+        past[name], coming = np.split(windows_of(values, first + ends + steps, periods + steps, columns), [periods])
         if not np.isnan(coming).all():
             future[name] = coming
     return [
         {
             "target": own ** (1 / _ROOT),
-            "past_covariates": {name: values[:, column] for name, values in past.items()},
-            "future_covariates": {name: values[:, column] for name, values in future.items()},
+            "past_covariates": {name: values[:, place] for name, values in past.items()},
+            "future_covariates": {name: values[:, place] for name, values in future.items()},
         }
-        for column, own in enumerate(counts.T.astype("float32"))
+        for place, own in enumerate(windows_of(counts, ends, periods, columns).T)
     ]
 
 

@@ -42,10 +42,10 @@ def test_a_young_region_is_left_out_and_an_explosion_is_cut(batches):
     np.testing.assert_allclose(made.values[0].T, [[99, 99 * 16, 3000], [np.nan] * 3], rtol=1e-5)
 
 
-def test_periods_that_nobody_has_reported_are_forecast_too(batches):
-    observed = np.arange(20)[:, None] < 19
-    made = chronos.Chronos().predict([replace(snapshot_of(np.full(20, 10), 1, 7), observed=observed)])
-    assert made.values.item() == pytest.approx(160, rel=1e-5)
+def test_a_late_region_is_forecast_from_its_own_last_report(batches):
+    observed = np.arange(20)[:, None] < [19, 20]
+    made = chronos.Chronos().predict([replace(snapshot_of(np.full((20, 2), 10), 1, 7), observed=observed)])
+    np.testing.assert_allclose(made.values.ravel(), [160, 10], rtol=1e-5)
 
 
 def test_only_origins_before_its_release_are_marked(batches):
