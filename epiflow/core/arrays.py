@@ -42,3 +42,17 @@ def carried_forward(values: np.ndarray) -> np.ndarray:
         return values
     rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
     return np.take_along_axis(values, running(np.maximum, np.where(missing, 0, rows)), axis=0)
+
+
+def known_mean(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """The mean of the known values over the first axis, with its `weights`. NaN where none is known."""
+    is_known = ~np.isnan(values)
+    weights = np.ones(len(values), "float32") if weights is None else weights
+    sums = np.einsum("i,i...->...", weights, np.where(is_known, values, 0))
+    known = np.einsum("i,i...->...", weights, is_known.astype("float32"))
+    return sums / np.where(known > 0, known, np.nan)
+
+
+def last_known_row(values: np.ndarray) -> int:
+    """The last in which some column has a value, or 0 if none has."""
+    return int(np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0))

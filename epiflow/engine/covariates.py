@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from epiflow.core.arrays import known_mean
 from epiflow.core.calendar import DAILY
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
@@ -59,8 +60,7 @@ def wild_last_values(published: Panel) -> np.ndarray:
     values = published.values[-_JUMPS_COMPARED:]
     if published.kind.is_running or len(values) <= _FEWEST_JUMPS:
         return is_wild
-    earlier = abs(values[:-1])
-    offset = _SMALL_SHARE * np.nansum(earlier, axis=0) / np.maximum((earlier >= 0).sum(axis=0), 1) + 1e-300
+    offset = _SMALL_SHARE * np.nan_to_num(known_mean(abs(values[:-1]))) + 1e-300
     is_positive = ~(values[:-1] < 0).any(axis=0)
     jumps = abs(np.diff(np.where(is_positive, np.log(values.clip(0) + offset), values), axis=0))
     usual = np.fmax.reduce(jumps[:-1])

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from epiflow.core.arrays import carried_forward
+from epiflow.core.arrays import carried_forward, known_mean, last_known_row
 from epiflow.core.snapshot import Snapshot, whole_covariate
-from epiflow.models.pretrained.series import known_mean
 
 _WEEKS = 5  # or months, whose changes are inputs: a covariate may lead by so much
 _LEVEL_SHRINK = 5  # a level says less than a change
@@ -18,7 +17,7 @@ class CovariateFeatures:
     def __init__(self, snapshot: Snapshot, name: str) -> None:
         values, self._first = whole_covariate(snapshot, name)
         self._calendar = snapshot.calendar
-        last_known = np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) - self._first
+        last_known = last_known_row(values) - self._first
         self._reach = last_known - (len(snapshot.dates) - 1 - snapshot.gaps.min())
         self._scores = _standardised(values, self._first + len(snapshot.dates))
 

@@ -248,9 +248,8 @@ class Growth:
         excess *= 1 - self._steadiness(dates, regions)
         whole_years, within = np.divmod(steps - 1, MONTHLY.per_year)
         changes = usual - usual[:, :1]
-        return changes[:, within + 1] + whole_years * changes[:, -1:] + excess[:, None] * (
-            _EXCESS_KEPT**steps - 1
-        ), years
+        as_usual = changes[:, within + 1] + whole_years * changes[:, -1:]
+        return as_usual + excess[:, None] * (_EXCESS_KEPT**steps - 1), years
 
     def _steadiness(self, dates: np.ndarray, regions: np.ndarray) -> np.ndarray:
         """(examples,): 1 if the last months were each as far from a year before, and less as that varied."""

@@ -5,7 +5,7 @@ As in seasonal adjustment, it is divided out of the history, and multiplied into
 
 import numpy as np
 
-from epiflow.models.pretrained.series import known_mean
+from epiflow.core.arrays import known_mean
 
 _LEAST_T = 3  # a slope that is fewer standard errors from 0 is taken for 0
 _FEWEST_DATES = 10
@@ -24,9 +24,8 @@ def log_effects(counts: np.ndarray, covariate: np.ndarray, week: int) -> np.ndar
     if (other != 0).any(axis=1).sum() < _FEWEST_DATES or squares == 0:
         return np.zeros(covariate.shape)
     slope = (own * other).sum() / squares
-    variance = (
-        2 * (((own - slope * other) * other).sum(axis=1) ** 2).sum() / squares**2
-    )  # a date's regions err together
+    by_date = ((own - slope * other) * other).sum(axis=1)  # a date's regions err together
+    variance = 2 * (by_date**2).sum() / squares**2
     slope *= max(1 - _LEAST_T**2 * variance / (slope**2 + 1e-300), 0)
 
     recent = past[-_USUAL_WEEKS * week :]

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epiflow.core.arrays import known_mean
 from epiflow.core.calendar import Calendar
 from epiflow.models.pretrained.histories import REACH, Histories, periods_read, windows_of
 from epiflow.models.pretrained.inputs import Inputs, feature_table
 from epiflow.models.pretrained.leads import LEADS, Relation, relate
 from epiflow.models.pretrained.network import MIDDLE, Weights, perceptron, root_of_lead
-from epiflow.models.pretrained.series import known_mean
 
 Network = Callable[[Histories], tuple[Inputs, np.ndarray]]  # with the (examples, horizon, knots) log changes
 

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from epiflow.core.arrays import known_mean, last_known_row
 from epiflow.core.snapshot import Corrections, Snapshot, is_sum, known_values, whole_covariate
 from epiflow.models.pretrained.calendar_effects import log_effects
 from epiflow.models.pretrained.companions import Implied, implied_by, periods_ahead, with_companions
 from epiflow.models.pretrained.histories import REACH, Histories, periods_read, windows_of
 from epiflow.models.pretrained.inputs import Inputs, run_network
 from epiflow.models.pretrained.network import MIDDLE, TO_LEVELS, shipped_weights
-from epiflow.models.pretrained.series import known_mean
 
 _MOST_WIDENING = 1.5  # of the log quantiles beyond the network's horizon
 _MOST_CHANGE = 4  # in the log, that an earlier year may show: beyond that it is more likely an error
@@ -128,7 +128,7 @@ class NetworkForecaster:
         values, first = whole_covariate(self.snapshot, name)
         windows = windows_of(values[:, columns], first + rows + ahead, periods_read(calendar) + ahead)
         if self._in_hindsight:
-            reach = np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) - first - self.last_row
+            reach = last_known_row(values) - first - self.last_row
             windows[np.arange(1 - periods_read(calendar), ahead + 1) > reach] = np.nan
         target = target._replace(counts=target.counts[..., columns], is_part=target.is_part[:, columns])
         network = partial(run_network, shipped_weights(calendar.frequency), calendar=calendar)

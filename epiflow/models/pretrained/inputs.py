@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epiflow.core.arrays import known_mean
 from epiflow.core.calendar import Calendar
 from epiflow.models.pretrained.histories import REACH, Histories
 from epiflow.models.pretrained.network import Weights, log_changes
-from epiflow.models.pretrained.series import Series, known_mean
+from epiflow.models.pretrained.series import Series
 
 _LARGEST_INPUT = 4
 _YEAR_END_DAYS = np.arange(-42, 22, 7)  # from 1 January: each has an input that is 1 on it, and fades within days

@@ -6,7 +6,7 @@ the scales are those that the weights were trained with.
 
 import numpy as np
 
-from epiflow.core.arrays import carried_forward
+from epiflow.core.arrays import carried_forward, known_mean
 from epiflow.core.calendar import Calendar
 from epiflow.models.pretrained.histories import REACH
 
@@ -160,15 +160,6 @@ class Series:
         pairs += [(own[2:] + own[1:-1] + own[:-2], usual[2:] + usual[1:-1] + usual[:-2])]
         pairs += [(own[-self._year // 4 :], usual[-self._year // 4 :])]
         return [2 * self.correlation(*pair) for pair in pairs]
-
-
-def known_mean(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """The mean of the known values over the first axis, with its `weights`. NaN where none is known."""
-    is_known = ~np.isnan(values)
-    weights = np.ones(len(values), "float32") if weights is None else weights
-    sums = np.einsum("i,i...->...", weights, np.where(is_known, values, 0))
-    known = np.einsum("i,i...->...", weights, is_known.astype("float32"))
-    return sums / np.where(known > 0, known, np.nan)
 
 
 def _or_zero(values: np.ndarray) -> np.ndarray:

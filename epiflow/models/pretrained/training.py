@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epiflow.core.arrays import known_mean
 from epiflow.core.calendar import CALENDARS, Calendar
 from epiflow.errors import require_extra
 from epiflow.files import atomic
@@ -31,7 +32,6 @@ from epiflow.models.pretrained.network import (
     log_changes,
     root_of_lead,
 )
-from epiflow.models.pretrained.series import known_mean
 from epiflow.simulation.companions import companion_of
 
 log = logging.getLogger(__name__)

@@ -2,11 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from epiflow.core.arrays import known_mean
 from epiflow.core.calendar import DAILY, WEEKLY
 from epiflow.models.pretrained.histories import windows_of
 from epiflow.models.pretrained.inputs import mean_across_regions
 from epiflow.models.pretrained.leads import LEADS, relate
-from epiflow.models.pretrained.series import Series, known_mean
+from epiflow.models.pretrained.series import Series
 
 
 def test_a_window_ends_with_its_row_and_has_nothing_outside_the_table():
