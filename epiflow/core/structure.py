@@ -20,6 +20,7 @@ _MOST_REST = 0.05  # share of a total that may be in no part, as cases of no kno
 _MOST_UNLISTED = 0.3  # share of a possible total that may be in regions which the file lacks
 _NOISE_LEFT = 0.3  # share of a total's noise that its parts may leave unexplained
 _INDEPENDENT_NOISE = 12**0.5  # of the turns of the difference of two Poisson counts, in deviations of one
+_CARRIED = 0.6  # share of its parts' noise that a total must be seen to carry. It carries all, but for chance.
 _MANY_PARTS = 6
 _ROUNDING_NOISE = 1.2  # more than rounding leaves of two series in proportion, in their least step
 
@@ -80,7 +81,10 @@ def _telling_rows(table: pd.DataFrame) -> pd.DataFrame:
     table = table[table.notna().sum(axis=1) > 1].tail(_ROWS)  # a total may have a longer history than its parts
     table = table.loc[:, table.sum() > 0]
     is_whole = table.loc[:, table.notna().mean() > 0.5].notna().all(axis=1)
-    return table[is_whole] if is_whole.sum() >= max(2 * _FEWEST_ROWS, len(table) / 3) else table
+    if is_whole.sum() < max(2 * _FEWEST_ROWS, len(table) / 3):
+        return table
+    table = table[is_whole]
+    return table.loc[:, table.sum() > 0]
 
 
 def _sums_among(values: np.ndarray) -> dict[int, list[int]]:
@@ -163,7 +167,7 @@ def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) 
 
 
 def _may_be_total(values: np.ndarray, largest: int, rest: np.ndarray, parts: int) -> bool:
-    """Whether it keeps closer to the others' sum than an independent count could, or just above that of many."""
+    """Whether it keeps closer to the others' sum than an independent series could, or just above that of many."""
     own = values[~np.isnan(values[:, largest]), largest]
     others = own - rest
     holds_them = (rest >= -_tolerance(values, parts)).mean() >= _MOSTLY
@@ -171,11 +175,13 @@ def _may_be_total(values: np.ndarray, largest: int, rest: np.ndarray, parts: int
         return True
     if len(own) < 2 * _FEWEST_ROWS or abs(rest).sum() > _MOST_UNLISTED * own.sum():
         return False
-    departures = (own - others * own.sum() / others.sum()) / np.sqrt(abs(own) + 1)
+    departures = own - others * own.sum() / others.sum()
     is_about_equal = abs(rest.sum()) <= 2 * _MOST_REST * own.sum()
-    is_close = _noise(departures) < _INDEPENDENT_NOISE * (0.7 if is_about_equal else 0.5)
+    is_close = _noise(departures / np.sqrt(abs(own) + 1)) < _INDEPENDENT_NOISE * (0.7 if is_about_equal else 0.5)
+    own_turns, other_turns = np.diff([own, others], 2)
+    carries_noise = own_turns @ other_turns > _CARRIED * (other_turns @ other_turns)
     is_just_above = holds_them and parts >= _MANY_PARTS and (rest <= 2 * _MOST_UNLISTED * own).all()
-    return bool(is_just_above or (is_close and _noise(departures * np.sqrt(abs(own) + 1)) > _ROUNDING_NOISE))
+    return bool(is_just_above or (is_close and carries_noise and _noise(departures) > _ROUNDING_NOISE))
 
 
 def _other_breakdowns(values: np.ndarray, sums: Mapping[int, list[int]]) -> dict[int, list[int]]:
