@@ -19,7 +19,7 @@ from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
 from epiflow.sources.numbers import is_number
-from epiflow.sources.tables import Table
+from epiflow.sources.tables import Table, is_nameless, with_first_named
 from epiflow.sources.year_grids import grid_columns
 
 log = logging.getLogger(__name__)
@@ -41,6 +41,7 @@ class FileTable(Table):
 
     def __init__(self, grid: Grid, separator: str, header: Row, head: Sequence[Row]) -> None:
         super().__init__(grid.label, header.line, header.cells)
+        self.names = with_first_named(self.names)
         self._grid, self._separator, self._header = grid, separator, header
         self.has_records = grid.named
         self.sample = [row.cells for row in (head[1:] if grid.named else head) if grid.named or row.line > header.line]
@@ -137,7 +138,7 @@ class FileTable(Table):
 def tables_in(file: File, source: Source, wanted: Sequence[str]) -> list[FileTable]:
     """The sheets, or files in a zip, that have the `wanted` columns. With none wanted, all that seem to be tables."""
     grids = grids_of(file, source)
-    own = [name for name in wanted if name != SHEET]
+    own = [name for name in wanted if name != SHEET and not is_nameless(name)]
     found = [each for grid in grids if (each := _best_header(grid, own))]
     if not found:
         raise _no_table(file.label, grids[0])
@@ -233,7 +234,10 @@ def _seeming_header(rows: Sequence[Row]) -> tuple[float, Row | None]:
 
     def is_header(row: Row, below: Sequence[Row]) -> bool:
         cells = [cell for cell in clean(row.cells) if cell]
-        if len(cells) < max(2, len(row.cells) / 2) or abs(len(row.cells) - width) > 1 or not all(map(is_data, below)):
+        is_above_dates = not row.cells[0].strip() and is_period(below[0].cells[0])  # which need no name
+        if len(cells) + is_above_dates < max(2, len(row.cells) / 2):
+            return False
+        if abs(len(row.cells) - width) > 1 or not all(map(is_data, below)):
             return False
         by_date = len(cells) > 3 and sum(map(is_period, cells[-60:])) > len(cells[-60:]) / 2
         return (

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
@@ -95,7 +96,7 @@ class Table(ABC):
         is_blank, is_header = np.ones((2, len(table)), bool)
         for at, column in table.items():
             is_blank &= is_empty(column).to_numpy()
-            is_header &= (column == self.names[at]).to_numpy()
+            is_header &= (column == ("" if is_nameless(self.names[at]) else self.names[at])).to_numpy()
         if self.personal and is_blank.any():
             is_blank &= ~table.index.isin(self._lines_with_content())
         is_filler = is_blank | is_header
@@ -165,6 +166,22 @@ def as_texts(column: pd.Series) -> pd.Categorical:
     if not isinstance(column.dtype, pd.StringDtype):  # a categorical one is mapped by category
         column = column.map(as_text, na_action="ignore").astype("str")
     return from_arrow(pa.table({"cells": column})["cells"].fill_null("").dictionary_encode())
+
+
+def column_letters(place: int) -> str:
+    """A column's name in a spreadsheet."""
+    before, last = divmod(place, len(ascii_uppercase))
+    return (column_letters(before - 1) if before else "") + ascii_uppercase[last]
+
+
+def with_first_named(names: Sequence[str]) -> list[str]:
+    """The columns before the first that has a name are `(column A)` and so on."""
+    first = next((at for at, name in enumerate(names) if name), 0)
+    return [*(f"(column {column_letters(at)})" for at in range(first)), *names[first:]]
+
+
+def is_nameless(name: str) -> bool:
+    return not name or bool(re.fullmatch(r"\(column [a-z]+\)", name, re.IGNORECASE))
 
 
 def among(texts: Sequence[str]) -> Callable[[str], bool]:

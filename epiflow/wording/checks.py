@@ -7,6 +7,7 @@ from epiflow.core.finding import Severity
 from epiflow.errors import phrase, plural
 from epiflow.wording.sentences import Wording, Words
 
+DATE_FORMS = "2024-03-30, 2024-W13 or 2024-03"  # of a day, a week and a month
 _ESTIMATED = "A period without a usable value is estimated when a forecast is made."
 _MERGED = ", or name the column in `fill_down` if an empty cell stands for the one above, as merged cells do"
 _IGNORE = " Leave a column out with `ignore`."
@@ -30,7 +31,12 @@ def _unreadable_date(f: SimpleNamespace) -> Words:
     elif not f.text:
         advice = _correct(_MERGED)
     elif f.in_most_rows:
-        advice = 'If all are spelt so, set `date_format`: say "%d%m%Y", "iso-week" or "mmwr-week".'
+        advice = (
+            'If all are spelt so, set `date_format`: say "%d%m%Y", "iso-week" or "mmwr-week". '
+            f"If none fits, write them as {DATE_FORMS}."
+        )
+    elif re.search(r"[^\W\d]", f.text) and not f.in_header:
+        advice = _correct(", or leave rows that are of no one period out with `exclude`")
     else:
         advice = _correct() + (_IGNORE if f.in_header else "")
     return Words(f"{_cell(f)}, which is not a date", advice)

@@ -1,7 +1,6 @@
 """Tables with several columns of values: one for each date, region, report date or delay."""
 
 from collections.abc import Sequence
-from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from epiflow.project.signals import Signal
 from epiflow.sources.cells import fold, holds, is_text, joined, relabel
 from epiflow.sources.dates import is_period
 from epiflow.sources.numbers import is_number
-from epiflow.sources.tables import Table
+from epiflow.sources.tables import Table, column_letters, is_nameless
 from epiflow.sources.year_grids import grid_columns, year_first
 
 
@@ -21,8 +20,8 @@ def value_places(signal: Signal, found: Table) -> list[int]:
     """In a wide table, every named column that is no key and is not ignored. Dates start at the first date."""
     if not signal.wide:
         return list(map(found.place, signal.value_columns))
-    taken = {"", *map(fold, signal.key_columns), *map(fold, signal.ignore)}
-    places = [at for at, name in enumerate(found.names) if fold(name) not in taken]
+    taken = {*map(fold, signal.key_columns), *map(fold, signal.ignore)}
+    places = [at for at, name in enumerate(found.names) if fold(name) not in taken and not is_nameless(name)]
     if signal.is_year_grid:
         names = grid_columns([found.names[at] for at in places])
         places = [at for at in places if found.names[at] in names]
@@ -62,12 +61,6 @@ def unnamed_columns(found: Table, values: Sequence[int]) -> list[Finding]:
     if not unnamed:
         return []
     table = found.read([*values, *unnamed], [], values)
-    letters = [_letters(at) for at in unnamed if holds(table[at], is_number).any()]
+    letters = [column_letters(at) for at in unnamed if holds(table[at], is_number).any()]
     place: dict[str, Any] = {"file": found.label, "line": found.line, "details": {"columns": letters}}
     return [Finding("unnamed-columns", count=len(letters), **place)] if letters else []
-
-
-def _letters(place: int) -> str:
-    """A column's name in a spreadsheet."""
-    before, last = divmod(place, len(ascii_uppercase))
-    return (_letters(before - 1) if before else "") + ascii_uppercase[last]
