@@ -7,6 +7,7 @@ from typing import NamedTuple
 from epiflow.core.calendar import MONTHLY
 
 _OLDEST = 200
+_FEWEST_CODES = 3  # two groups may well start at one age, as 0-4 and 0-17 do
 _CLOSED = re.compile(r"\D*(\d{1,3}) ?(?:[-\u2013_~]|\.\.|to|a|à|bis) ?\D?(\d{1,3})\D*")
 _UNDER = re.compile(r"\D*?(?:<|under|less than|menor(?:es)? de|unter|moins de) ?(\d{1,3})\D*")
 _OVER = re.compile(r"\D*?(?:>=?|\u2265|over|ab) ?(\d{1,3})\D*|\D*(\d{1,3}) ?\D*?(?:\+|plus|over|older|m[aá]s|mais)\D*")
@@ -38,8 +39,16 @@ def age_range(level: str) -> Ages | None:
     return Ages(first * step, end * step, step) if first < end else None
 
 
+def are_numbered_codes(levels: Sequence[str]) -> bool:
+    """Whether several only number one stem, as `B00-1` to `B00-9` do. Age groups do not all start at one age."""
+    starts = [match[1] for level in levels if (match := _CLOSED.fullmatch(level.lower()))]
+    return len(starts) >= _FEWEST_CODES and len(set(starts)) == 1
+
+
 def overlapping(levels: Sequence[str]) -> list[str]:
     """Those to leave out, so that the rest cover as many ages as they can, once each, in the finest groups."""
+    if are_numbered_codes(levels):
+        return []
     ranges = _in_known_units({level: ages for level in levels if (ages := age_range(level))})
     best: list[tuple[int, list[str]]] = [(0, [])]  # the months that are covered, and by which groups
     for level in sorted(ranges, key=lambda level: (ranges[level].end, ranges[level].first)):

@@ -1,12 +1,13 @@
 """What the numbers of several columns show about each other."""
 
-from itertools import combinations, permutations
+from itertools import combinations, pairwise, permutations
 
 import numpy as np
 import pandas as pd
 
 from epiflow.core.structure import structure_of
 from epiflow.meaning.reading import Ratio
+from epiflow.meaning.words import are_like_places
 from epiflow.treatments.rolling_sums import are_plainly_sums
 
 _PER = (1, 100, 1_000, 10_000, 100_000, 1_000_000)
@@ -17,7 +18,8 @@ _EVIDENCE_DAYS, _LARGE = 365, 10  # the last days, and the values among them, th
 _POISSON = 6  # the variance of a count's second differences, over its mean
 _ROUNDING_TURNS = 2.5  # more than the mean fourth difference of a smooth curve that is rounded
 _FEWEST_DATES, _PORTION, _FEW_COLUMNS = 25, 0.2, 6  # with fewer, a smaller part or more columns, shared noise is chance
-_CODE_LENGTH, _RARER = 3, 10
+_MOST_MEASURES = 12  # more names than these are seldom measures, and among so many places one may well be tiny
+_RARER = 4  # times. Places fill the range of their sizes, but tests, cases and deaths are each far from the next.
 _WAVES = 0.6  # the correlation of a value with the next, in a series that has a course
 _SIGNIFICANT = 1e-4  # a relative miss that rounding to five digits leaves
 
@@ -69,11 +71,11 @@ def why_unlike(numbers: pd.DataFrame) -> str | None:
 
 
 def why_apart(numbers: pd.DataFrame) -> str | None:
-    """Weak evidence that a few columns are different measures: their sizes under plain words, or their courses."""
-    if not 1 < numbers.shape[1] <= _FEW_COLUMNS:
-        return None
+    """Weak evidence that a few columns are different measures: their sizes, or their courses."""
     if reason := why_no_places(numbers):
         return reason
+    if not 1 < numbers.shape[1] <= _FEW_COLUMNS:
+        return None
     has_waves = numbers.apply(pd.Series.autocorr) > _WAVES if len(numbers) >= _FEWEST_DATES else ()
     if sum(has_waves) < 2:
         return None
@@ -82,20 +84,41 @@ def why_apart(numbers: pd.DataFrame) -> str | None:
 
 
 def why_no_places(numbers: pd.DataFrame) -> str | None:
-    """Places have capitals, or are codes. A few words of which one is far the rarest are like cases and deaths."""
-    sizes = numbers.mean()
-    are_words = all(name.islower() and len(name) > _CODE_LENGTH for name in numbers)
-    is_gap = len(sizes) <= _FEW_COLUMNS and sizes.max() > _RARER * sizes.min()
-    return f"{sizes.idxmin()} is far rarer than {sizes.idxmax()}" if are_words and is_gap else None
+    """Weak evidence against a few columns that are not named as places: one is outside their total, or far rarer."""
+    if not 1 < numbers.shape[1] <= _MOST_MEASURES or are_like_places(list(numbers)):
+        return None
+    structure = structure_of(numbers)
+    if structure.total:
+        return _outside_of(structure.total, numbers.drop(columns=list(structure.subtotals)))
+    in_sums = set(structure.subtotals).union(*structure.subtotals.values())
+    if structure.mean or structure.possible_total or in_sums == set(numbers):
+        return None
+    sizes = numbers.mean().sort_values(ascending=False)
+    for larger, smaller in pairwise(sizes.index[sizes > 0]):
+        if sizes[larger] > _RARER * sizes[smaller]:
+            return f"{smaller} is far rarer than {larger}"
+    return None
 
 
-def is_smoother_than_counts(days: pd.DataFrame) -> bool:
-    """Of daily values by series that have some noise of their own, and are no rolling sums."""
+def _outside_of(total: str, numbers: pd.DataFrame) -> str | None:
+    """Where the other columns add up to the `total` exactly, one that is left over is no part of it."""
+    parts = numbers.dropna(subset=total).fillna(0)
+    whole = parts.pop(total)
+    is_part = np.linalg.lstsq(parts, whole)[0] > 0.5
+    is_exact = np.isclose(parts.loc[:, is_part].sum(axis=1), whole).mean() >= _MOSTLY
+    outside = parts.columns[~is_part & ((parts > 0).mean() > 0.5)]
+    return f"{outside[0]} is no part of {total}" if is_exact and len(outside) else None
+
+
+def is_smoother_than_counts(days: pd.DataFrame, needs_noise: bool) -> bool:
+    """Of daily values by series that are no rolling sums. Those with no noise at all may be a model's counts."""
     values = days[days.sum().nlargest(_MOST_COLUMNS).index].tail(_EVIDENCE_DAYS).to_numpy()
     turns, sizes = np.diff(values, 2, axis=0), values[2:]
     is_telling = ~np.isnan(turns) & (sizes >= _LARGE)
-    if is_telling.sum() < 3 * _FEWEST_VALUES or np.nanmean(abs(np.diff(turns, 2, axis=0))) <= _ROUNDING_TURNS:
+    if is_telling.sum() < 3 * _FEWEST_VALUES:
         return False
+    if np.nanmean(abs(np.diff(turns, 2, axis=0))) <= _ROUNDING_TURNS:
+        return not needs_noise
     return bool(np.mean(turns[is_telling] ** 2 / sizes[is_telling]) < _POISSON / 3 and not are_plainly_sums(values))
 
 

@@ -8,7 +8,7 @@ from epiflow.core.calendar import DAILY, MONTHLY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.errors import DataError, option
 from epiflow.meaning.reading import Choice, Doubt, Reading
 from epiflow.meaning.words import END, MONTH, START, WEEK, says
-from epiflow.sources.cells import is_text
+from epiflow.sources.cells import is_text, used
 from epiflow.sources.dates import are_iso_weeks
 from epiflow.sources.eras import in_common_era
 from epiflow.sources.weeks import WEEKS, year_and_week
@@ -23,12 +23,14 @@ def decide_date_format(reading: Reading, rows: pd.DataFrame) -> None:
     """For dates that are a year and a number. `rows` were read without a format."""
     if "date_format" in reading.keys or not is_text(rows["date_text"]):
         return
-    texts, name = [in_common_era(text) for text in rows["date_text"].cat.categories if text], _name(reading)
+    name = _name(reading)
+    texts = [in_common_era(text) for text in used(rows["date_text"]).cat.categories if text]
     numbers = [pair for text in texts if (pair := year_and_week(text))]
     are_numbered = len(numbers) > _MOSTLY * len(texts)
     if not (are_numbered or (says(name, WEEK) and (len(reading.columns("date")) > 1 or "wide" in reading.keys))):
         return
     is_all_read = rows["date"].notna().all() and (reading.is_frame or not says(name, "epi"))
+    is_spelt_out = any(says(text, "week") for text in texts) and not reading.is_frame  # unlike ISO's W
     if says(name, "bi.?week|fortnight|quincena|quinzaine"):
         raise DataError(
             f'{rows["file"].iloc[0]}: "{name}" numbers fortnights, and nothing says when the first begins. '
@@ -36,7 +38,7 @@ def decide_date_format(reading: Reading, rows: pd.DataFrame) -> None:
         )
     if says(name, "mmwr|cdc"):
         reading.decide("date_format", "mmwr-week", "by the column's name")
-    elif are_iso_weeks(texts) and is_all_read and all(week for _, week in numbers):
+    elif are_iso_weeks(texts) and is_all_read and not is_spelt_out and all(week for _, week in numbers):
         reading.evidence["week_ends"] = f"{texts[-1]} is ISO's way to write a week"
     elif says(name, r"\biso|\bkw\b|kalenderwoche"):
         reading.decide("date_format", "iso-week", "by the column's name")

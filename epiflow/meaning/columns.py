@@ -16,6 +16,8 @@ _SAMPLE, _GLANCE = 300, 12  # rows; and texts among them, of which one must pass
 _MOSTLY_NUMBERS = 0.8
 _RANGE = re.compile(r"\d ?(-|\u2013|to) ?\d|^<|\+$")
 _DENSE = 1 << 26  # combinations that are counted by marking them
+_MOST_CELLS = 1_000_000  # of a wide table's values, that are evidence enough
+HEADING, CELL = "(heading)", "(cell)"  # in the long form of a wide table: a value's column, and the value
 
 
 class Columns:
@@ -97,6 +99,16 @@ class Columns:
         is_present[codes] = True
         ranks = is_present.cumsum(dtype="int32")
         return ranks[codes] - 1, int(ranks[-1])
+
+
+def in_long_form(labels: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a wide table's `labels`, once for each of its last columns of `values` that are filled in."""
+    filled = [name for name, cells in values.items() if not is_missing(cells).all()] or list(values)
+    names = filled[-max(_MOST_CELLS // len(values), 1) :]
+    rows = labels.take(np.tile(np.arange(len(labels)), len(names))).reset_index(drop=True)
+    rows[HEADING] = pd.Categorical.from_codes(np.arange(len(names)).repeat(len(labels)), pd.Index(names, dtype="str"))
+    rows[CELL] = used(pd.Series(pd.api.types.union_categoricals([values[name] for name in names])))
+    return rows
 
 
 def share(column: pd.Series, test: Callable[[str], object]) -> float:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from epiflow.meaning.columns import Columns, share
+from epiflow.meaning.columns import Columns, in_long_form, share
 from epiflow.meaning.reading import Choice, Doubt, Reading
 from epiflow.project.signals import SHEET, Signal, Source
 from epiflow.sources.cells import fold, stacked, used
@@ -14,11 +14,11 @@ from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
 from epiflow.sources.headers import FileTable, tables_in, warn_of_others
 from epiflow.sources.numbers import is_number
-from epiflow.sources.tables import FrameTable, Table, as_texts
-from epiflow.sources.year_grids import grid_columns
+from epiflow.sources.tables import FrameTable, Table, as_texts, is_nameless
+from epiflow.sources.year_grids import grid_columns, is_year
 
 _COLUMN_KEYS = ("region", "date", "value", "vintage", "within", "label", "case_id", "strata", "where", "exclude")
-_DATED_COLUMNS = 3  # of a table with a column per date: so many are read to understand it
+_DATED_COLUMNS = 120  # the last of a table with a column per date, that are read to understand it
 
 
 class Data(Protocol):
@@ -128,14 +128,16 @@ def _most_alike(tables: Sequence[FileTable]) -> list[FileTable]:
 
 
 def _cells_of(table: FileTable) -> pd.DataFrame:
-    """The first rows show which columns tell the table from the notes below it."""
+    """The first rows show which columns tell the table from the notes below it. A column per date is made long."""
     names, dated = table.names, dated_names(table.names)
     places = [at for at, name in enumerate(names) if name and names.count(name) == 1]
+    places = [at for at in places if not _only_numbers_rows(table, at, [*dated, *grid_columns(names)])]
     if dated:
         places = [at for at in places if at < names.index(dated[0]) or names[at] == SHEET]
         values = [names.index(name) for name in dated[-_DATED_COLUMNS:]]
         cells = table.read([*places, *values], [], values)
-        return pd.DataFrame({names[at]: used(cells[at]) for at in places}, cells.index)
+        labels = pd.DataFrame({names[at]: used(cells[at]) for at in places}, cells.index)
+        return in_long_form(labels, pd.DataFrame({names[at]: used(cells[at]) for at in values}))
     sample = pd.DataFrame([row for row in table.sample if len(row) >= len(names) - 2], dtype="str").fillna("")
     sample = sample.apply(lambda cells: cells.str.strip()).iloc[:, : len(names)]
     numbers = [at for at in sample if share(sample[at], is_number) > 0.8]
@@ -143,6 +145,16 @@ def _cells_of(table: FileTable) -> pd.DataFrame:
     dates = [at for at in dates if at not in numbers] or dates or numbers[:1]
     cells = table.read(range(len(names)), dates, [at for at in numbers if at not in dates])
     return pd.DataFrame({names[at]: used(cells[at]) for at in places})
+
+
+def _only_numbers_rows(table: FileTable, place: int, periods: Sequence[str]) -> bool:
+    """Whether a nameless column is empty, or has such numbers as pandas and R put before each row."""
+    if not is_nameless(table.names[place]):
+        return False
+    texts = [text for row in table.sample if len(row) > place and (text := row[place].strip())]
+    are_periods = all(is_year(text) or (len(text) >= len("202401") and is_period(text)) for text in texts)
+    is_only_label = len(periods) > 0 and set(table.names) <= {table.names[place], *periods, "", SHEET}
+    return not texts or (all(map(str.isdecimal, texts)) and not (are_periods or is_only_label))
 
 
 def _as_in(table: Table, named: Any) -> Any:

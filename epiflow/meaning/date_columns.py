@@ -22,6 +22,7 @@ from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.triangles import are_delays
 from epiflow.sources.weeks import LAST_WEEK, year_and_week
 from epiflow.sources.year_grids import is_year
+from epiflow.wording.checks import DATE_FORMS
 
 _MOSTLY = 0.8
 _PERIOD_DAYS = (1, 7, 14, 28, 29, 30, 31, 365, 366)
@@ -113,7 +114,10 @@ def _date_columns(columns: Columns) -> list[str]:
         dated = list(filter(narrower, dated)) or dated
     if not dated:
         names = ", ".join(f'"{name}"' for name in columns.names[:15])
-        raise DataError(f"No column seems to hold dates. Name it with {option('date')}: {names}.")
+        raise DataError(
+            f"No column seems to hold dates. Name it with {option('date')}: {names}. "
+            f"If its form is not one that is read, write it as {DATE_FORMS}."
+        )
     if all(says(name, WEEK) and says(name, "iso|mmwr") for name in dated):  # the publisher gives both
         return dated[:1]
     if len(dated) > 1:

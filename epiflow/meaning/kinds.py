@@ -151,7 +151,9 @@ def _doubt_level(reading: Reading, table: pd.DataFrame) -> None:
         or "days_summed" in reading.keys
     ):
         return
-    if days_named(name) or not (Calendar.of(table.index.to_series()) == DAILY and is_smoother_than_counts(table)):
+    if days_named(name) or Calendar.of(table.index.to_series()) != DAILY:
+        return
+    if not is_smoother_than_counts(table, needs_noise=not is_in_care):
         return
     doubt = Doubt("what the values are, as they change less from day to day than counts do", [_LEVEL, _COUNT])
     if is_in_care and reading.given.get("frequency", "daily") != "daily":

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epiflow.errors import plural
-from epiflow.meaning.columns import Columns, is_missing, is_running_number, share
+from epiflow.errors import DataError, plural
+from epiflow.meaning.columns import CELL, HEADING, Columns, in_long_form, is_missing, is_running_number, share
 from epiflow.meaning.data import dated_names
 from epiflow.meaning.date_columns import decide_dates, decide_vintage, may_date_reports
 from epiflow.meaning.line_lists import decide_line_list
 from epiflow.meaning.measures import decide_value, is_code, measures_among
 from epiflow.meaning.reading import Reading, Role
 from epiflow.meaning.series import decide_series
-from epiflow.meaning.words import INDICATOR, REGION, says
+from epiflow.meaning.words import INDICATOR, PROVENANCE, RATE, REGION, says
 from epiflow.project.signals import DELAYS, SHEET, as_list, names_delays
 from epiflow.sources.cells import holds, used
 from epiflow.sources.dates import is_date, is_period
@@ -21,9 +21,11 @@ from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.shapes.triangles import has_blank_corner
 from epiflow.sources.tables import among, filled_down
+from epiflow.sources.weeks import year_and_week
 from epiflow.sources.year_grids import grid_columns, is_year, part_of_year, year_of
 
 _FEW_UNDATED = 0.1  # share of the rows
+_UNDATED = re.compile(r"\D+|\d{4}-?W99")  # a word, or statisticians' code for an unknown week
 _EVEN_RUNS = 0.7  # share of the runs of a merged column that are not much shorter than the usual one
 
 
@@ -36,6 +38,7 @@ def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) ->
         if dated := dated_names(header):
             _decide_dated_columns(reading, _selected(reading, columns), dated)
             return
+    columns = _under_one_heading(columns)
     if reading.is_line_list and decide_line_list(reading, columns):  # as it is until a value is named
         return
     columns = _selected(reading, columns)
@@ -58,14 +61,40 @@ def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) ->
 
 def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[str]) -> None:
     """They are named for dates, or for report dates if the rows have dates of their own."""
-    dates = [name for name in columns.names if share(columns[name], is_date) > 0.9 > share(columns[name], is_number)]
+    names = [name for name in columns.names if name not in (HEADING, CELL, SHEET)]
+    dates = [name for name in names if share(columns[name], is_date) > 0.9 > share(columns[name], is_number)]
     dates = [name for name in dates if columns.distinct([name]) > len(dated) / 4]
     if dates:
         reading.decide("date", dates[0], "it holds dates")
     reading.decide("wide", "vintages" if dates else "dates", f"the columns are named {dated[0]} to {dated[-1]}")
-    labels = [name for name in columns.names if name not in (*dates, SHEET) and not is_running_number(columns[name])]
+    _note_words_before_weeks(reading, [name for name in dated if name not in reading.columns("ignore")])
+    once = _under_one_heading(columns)
+    labels = [name for name in names if name not in dates and not is_running_number(once[name])]
     decide_series(reading, columns, [name for name in labels if share(columns[name], _has_decimals) < 0.5])
     _note_descriptions(reading, columns, labels)
+
+
+def _note_words_before_weeks(reading: Reading, dated: Sequence[str]) -> None:
+    """In a name such as `New cases 2024W13`, they say what the values are. So they must be the same in all."""
+    first_by_week: dict[tuple[int, int], str] = {}
+    for name in dated:
+        week, words = year_and_week(name), re.split(r"\d", name)[0].strip()
+        if not (week and words):
+            continue
+        reading.descriptions["the header"] = words
+        if (first := first_by_week.setdefault(week, name)) != name:
+            raise DataError(
+                f'The columns "{first}" and "{name}" are for the same week. Keep those of one measure, '
+                "and delete the others or list them in `ignore`."
+            )
+
+
+def _under_one_heading(columns: Columns) -> Columns:
+    """The rows as the file has them, which the long form of a wide table repeats."""
+    if HEADING not in columns.names:
+        return columns
+    is_first = (columns[HEADING] == columns[HEADING].iloc[0]).to_numpy()
+    return columns.with_cells(columns.cells.drop(columns=[HEADING, CELL])).rows(is_first)
 
 
 def _decide_grid(reading: Reading, columns: Columns, grid: Sequence[str]) -> bool:
@@ -79,7 +108,8 @@ def _decide_grid(reading: Reading, columns: Columns, grid: Sequence[str]) -> boo
     reading.decide("date", date, "with a column's name, it makes a date")
     columns = _selected(reading, columns)
     labels = [name for name in labels if name != date and (is_code(columns[name]) or not columns.is_numeric(name))]
-    decide_series(reading, columns, labels)
+    long_form = in_long_form(columns.cells[[date, *labels]], columns.cells[[n for n in grid if n in columns.names]])
+    decide_series(reading, columns.with_cells(long_form), labels)
     _note_descriptions(reading, columns, labels)
     return True
 
@@ -88,7 +118,7 @@ def _without_undated(reading: Reading, columns: Columns) -> Columns:
     """A publisher may have rows for the cases of no known date, or for all dates together."""
     if len(dates := reading.columns("date")) != 1 or reading.is_frame:
         return columns
-    is_undated = holds(columns[dates[0]], lambda text: text and not any(map(str.isdigit, text)))
+    is_undated = holds(columns[dates[0]], _UNDATED.fullmatch)
     if not 0 < is_undated.mean() < _FEW_UNDATED:
         return columns
     texts = list(columns[dates[0]][is_undated].unique())
@@ -98,7 +128,8 @@ def _without_undated(reading: Reading, columns: Columns) -> Columns:
 
 def _unmerged(reading: Reading, columns: Columns) -> Columns:
     """With the cells filled in that a sheet had merged."""
-    if "fill_down" not in reading.given and (merged := [name for name in columns.names if _is_merged(columns, name)]):
+    once = _under_one_heading(columns)
+    if "fill_down" not in reading.given and (merged := [name for name in once.names if _is_merged(once, name)]):
         reading.decide("fill_down", merged, "a text stands only in the first of its rows, as where cells are merged")
     filled = {name: used(filled_down(columns[name])) for name in reading.columns("fill_down")}
     return columns.with_cells(columns.cells.assign(**filled)) if filled else columns
@@ -138,10 +169,12 @@ def _delay_columns(columns: Columns, names: Sequence[str]) -> list[str]:
 
 
 def _note_descriptions(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:
-    """A text that every row has in a column such as `unit` says what the values are."""
+    """A text that every row has in a column such as `unit` says what the values are. So does one that names a rate."""
     for name in (name for name in labels if columns.distinct([name]) == 1 and not columns.is_numeric(name)):
-        if says(name, INDICATOR) or (name in reading.columns("where") and not says(name, REGION)):
-            reading.descriptions[name] = columns[name].iloc[0]
+        text = columns[name].iloc[0]
+        is_telling = name in reading.columns("where") or (says(text, RATE) and not says(name, PROVENANCE))
+        if says(name, INDICATOR) or (is_telling and not says(name, REGION)):
+            reading.descriptions[name] = text
         if says(name, INDICATOR) and reading.role_of(name) in (Role.IGNORED, Role.FILTER):
             reading.roles[name] = Role.MEASURE_NAME
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from epiflow.core.calendar import DAILY, Calendar
 from epiflow.errors import DataError
-from epiflow.meaning.columns import Columns, share
+from epiflow.meaning.columns import Columns, is_missing, share
 from epiflow.meaning.measures import is_code
 from epiflow.meaning.reading import Choice, Doubt, Reading
 from epiflow.meaning.series import names_of
@@ -81,7 +81,14 @@ def _largest_regions(columns: Columns, places: Sequence[str]) -> str | None:
     """Smaller ones could point to a person, and have too few cases to forecast. A name is better than its code."""
     counts = {name: columns.distinct([name]) for name in places}
     large = [name for name in places if counts[name] <= max(len(columns) / _CASES_PER_REGION, _CASES_PER_REGION)]
-    return min(large, key=lambda name: (counts[name] == 1, counts[name], share(columns[name], is_number)), default=None)
+
+    def rank(name: str) -> tuple[bool, bool, int, float]:
+        """A column that is mostly empty, or nearly always the same, places few cases."""
+        is_sparse = bool(is_missing(columns[name]).mean() > 0.5)
+        hardly_varies = bool(columns[name].value_counts(normalize=True).max() > _MOSTLY)
+        return is_sparse, hardly_varies, counts[name], share(columns[name], is_number)
+
+    return min(large, key=rank, default=None)
 
 
 def _is_regular(columns: Columns, dates: Sequence[str], region: str | None) -> bool:

@@ -29,6 +29,8 @@ from epiflow.sources.rows import names_an_id
 _ONE_EACH = 0.8  # distinct keys for each row, where a key has one row but for a few repeats
 _EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 200, 20
 _ROWS_EACH = 3  # that a text must have on average, to name something
+_FLAG_LEVELS, _FEWEST_TOLD = 3, 5  # as of yes, no and unknown; and the rows that no count would tell apart by chance
+_THOUSANDS = re.compile(r"\d{1,3}([.,]\d{3})*")
 _REGIONS_PER_MEASURE = 4  # a few regions may happen to be named as measures are
 
 
@@ -44,7 +46,8 @@ def measures_among(reading: Reading, columns: Columns, names: Sequence[str]) -> 
     uncoded = [name for name in numeric if name not in codes]
     measures = [name for name in uncoded if name not in ids] or uncoded
     for name in [name for name in measures if name in free] if dates_repeat else ():
-        if len(measures) > 1 and _tells_rows_apart(columns, name, [*dates, *labels, *codes]):
+        key = [*dates, *labels, *codes]
+        if len(measures) > 1 and (_tells_rows_apart(columns, name, key) or _is_flag(columns, name, key)):
             measures.remove(name)
             codes.append(name)
     return [name for name in names if name in (*labels, *codes)], measures
@@ -86,17 +89,19 @@ def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels:
     has_region = "region" in reading.given or any(says(name, REGION) for name in labels)
     named = [name for name in measures if names_a_measure(name)]
     may_be_regions = len(measures) > max(len(named), 1) and not has_region
+    are_alike = False
     if may_be_regions and columns.distinct(key) > _ONE_EACH * len(columns):
         numbers = columns.numbers(measures[:_EVIDENCE_COLUMNS], slice(-_EVIDENCE_ROWS, None))
-        unlike = why_unlike(numbers) or why_no_places(numbers)
-        if not unlike and len(measures) > _REGIONS_PER_MEASURE * len(named):
+        unlike = why_unlike(numbers)
+        are_alike = not unlike and len(measures) > _REGIONS_PER_MEASURE * len(named)
+        if are_alike and not why_no_places(numbers):
             reading.decide("wide", "regions", f"{listing(measures, 3)} are alike, and each date has one row")
             return
-        may_be_regions = not unlike or are_whole(numbers)
+        may_be_regions = not unlike or are_whole(numbers) or all(_may_be_whole(columns[name]) for name in numbers)
     own = [name for name in measures if not (_is_population(name) or says(name, SURROUNDINGS))] or list(measures)
     own = [name for name in own if not _is_fixed(columns, name, labels)] or own
     likely = _likely_values(columns, own)
-    if len(likely) == 1:
+    if len(likely) == 1 and not are_alike:
         others = [name for name in own if name not in likely]
         reading.decide("value", likely[0], f"the plain count beside {listing(others, 3)}" if others else "the measure")
         return
@@ -104,6 +109,11 @@ def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels:
     regions = [Choice({"wide": "regions"}, "each is a region")] if may_be_regions else []
     is_likeliest = len(measures) > _REGIONS_PER_MEASURE * max(len(named), 1)
     raise Doubt("which column to forecast", regions + choices if is_likeliest else choices + regions)
+
+
+def _may_be_whole(column: pd.Series) -> bool:
+    """A mark in it groups thousands, unless it turns out to be the decimal one."""
+    return share(column, _THOUSANDS.fullmatch) == 1
 
 
 def _likely_values(columns: Columns, measures: Sequence[str]) -> list[str]:
@@ -125,6 +135,13 @@ def _tells_rows_apart(columns: Columns, name: str, others: Sequence[str]) -> boo
         return False
     after = columns.distinct([*others, name])
     return after > max(before, _ONE_EACH * before * levels) and share(columns[name], str.isdigit) == 1
+
+
+def _is_flag(columns: Columns, name: str, others: Sequence[str]) -> bool:
+    """Whether its two or three codes tell apart all the rows that the `others` do not, however rare one code is."""
+    if columns.distinct([name]) > _FLAG_LEVELS or len(columns) - columns.distinct(others) < _FEWEST_TOLD:
+        return False
+    return columns.distinct([*others, name]) == len(columns)
 
 
 def _is_fixed(columns: Columns, name: str, labels: Sequence[str]) -> bool:

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from epiflow.core.structure import Structure, structure_of
 from epiflow.errors import listing
-from epiflow.meaning.ages import age_range, overlapping
-from epiflow.meaning.arithmetic import why_apart, why_unlike
-from epiflow.meaning.columns import Columns, is_missing, share
+from epiflow.meaning.ages import age_range, are_numbered_codes, overlapping
+from epiflow.meaning.arithmetic import are_whole, why_apart, why_unlike
+from epiflow.meaning.columns import CELL, HEADING, Columns, is_missing, share
 from epiflow.meaning.kinds import named_as_rate
-from epiflow.meaning.reading import Choice, Doubt, Reading
-from epiflow.meaning.words import INDICATOR, NAME, REGION, STRATUM, names_a_measure, says
+from epiflow.meaning.reading import Choice, Doubt, Keys, Reading
+from epiflow.meaning.words import INDICATOR, NAME, REGION, STRATUM, are_like_places, names_a_measure, says
 from epiflow.project.signals import SHEET
 from epiflow.sources.cells import fold
 from epiflow.sources.shapes.strata import names_all
@@ -17,6 +19,7 @@ from epiflow.sources.shapes.strata import names_all
 _MOST_LEVELS, _MOST_SERIES = 25, 1000  # with more, a stratum is added up: a first forecast should be quick
 _EVIDENCE_ROWS = 200
 _CODE_LENGTH = 5
+_FEW_LEVELS = 3  # so few may be of like size by chance, as cases and recoveries are
 _CROSSED = 1.8  # levels of another column for each region, on average
 _SHEETS_OVERLAP = 1.2  # times the distinct rows
 _NEARLY_ALL = 0.98  # of the rows
@@ -33,7 +36,8 @@ def decide_series(reading: Reading, columns: Columns, labels: Sequence[str]) -> 
         _decide_within(reading, columns, region, labels)
         if label := names_of(columns, region, labels):
             reading.decide("label", label, "it has a name for each code")
-        is_often_blank = 2 * (columns[region] == "").sum() > columns.distinct(reading.columns("date"))
+        dates = [name for name in _key(reading, columns) if name in (HEADING, *reading.columns("date"))]
+        is_often_blank = 2 * (columns[region] == "").sum() > columns.distinct(dates)
         if is_often_blank and "within" not in reading.keys:
             reading.decide("regions", {UNNAMED: ""}, "most dates have a row with no region")
     while "aggregate" not in reading.keys and (name := _next_splitting(reading, columns, labels)):
@@ -60,7 +64,7 @@ def names_of(columns: Columns, region: str, labels: Sequence[str]) -> str | None
 
 
 def _key(reading: Reading, columns: Columns) -> list[str]:
-    names = reading.columns("date", "vintage", "region", "within", "strata")
+    names = [HEADING, *reading.columns("date", "vintage", "region", "within", "strata")]
     return [name for name in names if name in columns.names]
 
 
@@ -88,12 +92,36 @@ def _decide_region(reading: Reading, columns: Columns, labels: Sequence[str]) ->
         named.append(region)
     crossed = [name for name in candidates if name in splitting and _crosses(reading, columns, name, region)]
     if crossed:
-        raise Doubt("which column has the regions", [Choice({"region": name}) for name in [region, *crossed]])
-    if region not in named and (reason := _why_measures(reading, columns, region, not reading.is_frame)):
+        region = _one_of_crossed(reading, columns, [region, *crossed], region in named)
+    if region not in named and (reason := _why_no_regions(reading, columns, region)):
         places = Choice({"region": region}, "they are regions")
         raise Doubt(f'which "{region}" to forecast, as {reason}', [*_each_level(columns, region), places])
     count = columns.distinct([region])
     reading.decide("region", region, f"each date has rows for up to {count:,}" if count > 1 else "by its name")
+
+
+def _one_of_crossed(reading: Reading, columns: Columns, crossed: Sequence[str], are_named: bool) -> str:
+    """Where no header says which column has the regions: the only one that is not of measures, or that has a total."""
+    if not are_named:
+        crossed = [name for name in crossed if not _why_measures(reading, columns, name)] or crossed
+        with_total = [name for name in crossed if _structure(reading, columns, name).total]
+        crossed = with_total if len(with_total) == 1 else crossed
+    if len(crossed) > 1:
+        raise Doubt("which column has the regions", [Choice({"region": name}) for name in crossed])
+    return crossed[0]
+
+
+def _why_no_regions(reading: Reading, columns: Columns, name: str) -> str | None:
+    """Of a column whose header does not say. A DataFrame's caller cannot be asked, so only strong evidence counts."""
+    if columns.distinct([name]) > _MOST_LEVELS:
+        return None
+    by_level = _by_level(reading, columns, name)
+    reason = why_unlike(by_level)
+    if reason or reading.is_frame:
+        return reason
+    levels = columns.levels(name)
+    is_unproven = len(levels) <= _FEW_LEVELS and not (are_like_places(levels) or any(structure_of(by_level)))
+    return why_apart(by_level) or ("nothing shows that it names places" if is_unproven else None)
 
 
 def _crosses(reading: Reading, columns: Columns, name: str, region: str) -> bool:
@@ -109,7 +137,9 @@ def _decide_within(reading: Reading, columns: Columns, region: str, labels: Sequ
     larger = [name for name in larger if columns.splits(name, _key(reading, columns))]
     has_blanks = "" in columns[region].cat.categories
     nested = [name for name in larger if not _crosses(reading, columns, name, region) or has_blanks]
-    if nested and "aggregate" not in reading.given:
+    if "aggregate" in reading.given:  # which adds up the smaller places within a region
+        nested = [name for name in nested if columns.distinct([name]) < columns.distinct([region]) and not has_blanks]
+    if nested:
         within = min(nested, key=lambda name: (columns.is_numeric(name), columns.distinct([name])))
         reading.decide("within", within, f"a {region} alone does not tell the rows of a date apart")
 
@@ -136,22 +166,40 @@ def _explain(reading: Reading, columns: Columns, name: str, labels: Sequence[str
     region = {"region": reading.keys["region"]} if reading.keys.get("region") else {}
     strata = dict(reading.keys.get("strata", {}))
     if columns.distinct([name]) > _MOST_LEVELS and not _names_measures(columns, name):
-        kept = region | ({"strata": strata} if strata else {})
         choices = [
-            Choice(kept | {"aggregate": "sum"}, "they add up"),
-            Choice(kept | {"aggregate": "mean"}, "their mean"),
+            Choice(_merging(reading, "sum"), "they add up"),
+            Choice(_merging(reading, "mean"), "their mean"),
         ]
         raise Doubt(f'what to do with the rows that only "{name}" tells apart', choices)
     has_regions = region or reading.keys.get("wide") == "regions"
     parts = region | {"strata": strata | {name: ""}} if has_regions else {"region": name}
     are_measures = says(name, INDICATOR) or _why_measures(reading, columns, name)
     together = [] if are_measures else [Choice(parts, "each is forecast, and they are parts of one whole")]
+    splitting = [each for each in labels if columns.splits(each, _key(reading, columns))]
+    if region and together and all(_is_addable(reading, columns, each) for each in splitting):
+        together.append(Choice(_merging(reading, "sum"), f"rows that differ in {listing(splitting)} add up"))
     raise Doubt(f'which "{name}" to forecast', [*_each_level(columns, name), *together])
+
+
+def _merging(reading: Reading, aggregate: str) -> Keys:
+    """With the series and the rows that are decided, since no column is explained once rows are merged."""
+    series = {key: reading.keys[key] for key in ("region", "strata") if reading.keys.get(key)}
+    rows = {key: reading.keys[key] for key in ("within", "where", "exclude") if key in reading.evidence}
+    return series | rows | {"aggregate": aggregate}
+
+
+def _is_addable(reading: Reading, columns: Columns, name: str) -> bool:
+    """Whether nothing says that its levels are different measures, or that one holds another."""
+    levels = columns.levels(name)
+    if _names_measures(columns, name) or named_as_rate(reading) or any(map(names_all, levels)):
+        return False
+    by_level = _by_level(reading, columns, name)
+    return are_whole(by_level) and not (overlapping(levels) or any(structure_of(by_level)))
 
 
 def _as_stratum(reading: Reading, columns: Columns, name: str, structure: Structure, labels: Sequence[str]) -> Columns:
     levels = columns.levels(name)
-    series = [each for each in _key(reading, columns) if each not in reading.columns("date", "vintage")]
+    series = [each for each in _key(reading, columns) if each not in (HEADING, *reading.columns("date", "vintage"))]
     is_few = len(levels) <= _MOST_LEVELS and columns.distinct([*series, name]) <= _MOST_SERIES
     whole = next((level for level in levels if names_all(level)), structure.total or structure.mean)
     is_rate = named_as_rate(reading)
@@ -187,6 +235,7 @@ def _is_stratum(columns: Columns, name: str) -> bool:
     """By its name, or by levels that are ranges of ages or sexes."""
     levels = [level for level in columns[name].cat.categories[:50] if level and not names_all(level)]
     are_ages = sum(bool(age_range(level)) and not level.isdigit() for level in levels) > max(len(levels) / 2, 1)
+    are_ages &= not are_numbered_codes(levels)
     are_sexes = len(_SEXES.intersection(map(fold, levels))) == 2 and len(levels) <= 4
     return are_ages or are_sexes or (says(name, STRATUM) and not (says(name, REGION) or _names_measures(columns, name)))
 
@@ -197,15 +246,16 @@ def _names_measures(columns: Columns, name: str) -> bool:
     return is_named or (not says(name, REGION) and sum(map(names_a_measure, levels)) > len(levels) / 2)
 
 
-def _structure(reading: Reading, columns: Columns, name: str) -> Structure:
-    values = reading.columns("value")
+def _by_level(reading: Reading, columns: Columns, name: str) -> pd.DataFrame:
+    """The last values, with a column for each of its levels. It is empty where there is a column for each region."""
+    values = [each for each in (CELL, *reading.columns("value")) if each in columns.names]
     others = [each for each in _key(reading, columns) if each != name]
-    return structure_of(columns.by_level(name, others, values[0], _EVIDENCE_ROWS)) if values else Structure()
+    return columns.by_level(name, others, values[0], _EVIDENCE_ROWS) if values else pd.DataFrame()
 
 
-def _why_measures(reading: Reading, columns: Columns, name: str, is_wary: bool = False) -> str | None:
-    values = reading.columns("value")
-    if not values or columns.distinct([name]) > _MOST_LEVELS:
-        return None
-    by_level = columns.by_level(name, _key(reading, columns), values[0], _EVIDENCE_ROWS)
-    return why_unlike(by_level) or (why_apart(by_level) if is_wary else None)
+def _structure(reading: Reading, columns: Columns, name: str) -> Structure:
+    return structure_of(_by_level(reading, columns, name))
+
+
+def _why_measures(reading: Reading, columns: Columns, name: str) -> str | None:
+    return why_unlike(_by_level(reading, columns, name)) if columns.distinct([name]) <= _MOST_LEVELS else None

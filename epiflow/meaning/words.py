@@ -1,6 +1,7 @@
 """What a name suggests. Words are the weakest evidence, and are of the languages whose months are read."""
 
 import re
+from collections.abc import Sequence
 
 from epiflow.sources.cells import fold
 
@@ -23,6 +24,8 @@ REGION = (
     r"health (unit|board|auth)|facility|\bhospital$|clinic$|\btrust\b|\badmin ?\d|"
     r"wojew|powiat|kraj|okres|\bl[äa]n\b|kommun|gemeen?[it]|maakunta|wilaya|област|регион|район|地域|地区|都道府県|[省市県]$|지역"
 )
+COMPASS = r"\b(north|south|east|west|central)(east|west)?(ern)?\b"
+PROVENANCE = "source|quelle|fuente|fonte|note|comment"
 NAME = r"name|label|\bnom|denomina"
 STRATUM = (
     r"(?<![a-z])ages?\b|age ?(gr|band|cat|class|range)|sex|gender|\bâge|\bidade|faixa|leeftijd|"
@@ -66,6 +69,13 @@ COORDINATE = r"\b(lat(itude)?|lon(g|gitude)?|lng)\b"
 
 def says(name: str, words: str) -> bool:
     return bool(re.search(words, fold(name).replace("_", " ")))
+
+
+def are_like_places(names: Sequence[str]) -> bool:
+    """Whether most are called as places are, or all are codes of one length, such as `FI1` or `07`."""
+    called = sum(says(name, f"{REGION}|{COMPASS}") for name in names)
+    are_codes = all(re.fullmatch(r"[A-Z]{2}|[-A-Z_.]*\d[-A-Z_.\d]*", name) for name in names)
+    return called > len(names) / 2 or (are_codes and len(set(map(len, names))) == 1)
 
 
 def names_a_measure(name: str) -> bool:
