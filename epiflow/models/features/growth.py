@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiflow.core.arrays import running
+from epiflow.core.arrays import known_mean, running
 from epiflow.core.calendar import MONTHLY
 from epiflow.core.snapshot import Snapshot, usual_gap
 from epiflow.models.features.covariates import CovariateFeatures
@@ -26,6 +26,9 @@ _TURN_SHARE, _LARGEST_TURN = 0.3, 0.3  # of the change in log growth that goes o
 _OWN_SURGE, _SURGE_SHARE, _LARGEST_SURGE = 0.7, 0.9, 0.3  # the same for the last two days, and a region's part in it
 _SURGE_LEAD_DAYS = 2.5  # by which those two days lie after the middle of their week
 _MOST_YEARS, _HALF_WEIGHT_YEARS = 8, 1  # that give a month's usual change; with so many, it weighs as much as the trend
+_LEAST_YEARS, _ANALOGUE_YEARS = 2, 6  # whose mean change is an input: a single year's misleads
+_LARGEST_YEARLY_CHANGE = 1.5  # in the log, that one of those may show
+_DAYS_IN_YEAR = 365.25
 _EXCESS_KEPT = 0.85  # share of a month's excess over its usual level that lasts into the next
 _STEADY_MONTHS, _STEADY_SPREAD = 24, 0.7  # whose yearly changes show a trend, if they vary by less of their mean
 # Counts added to both sides of a ratio, so that small counts give ratios near 1; and limits on the log ratios.
@@ -55,6 +58,8 @@ class GrowthFeatures(NamedTuple):
         reliability: from 0 for tiny counts to 1 for large ones.
         relative_level: (examples, 2), the log level against the past year's, for the region and overall.
         season: (examples, 4), yearly harmonics; 0 for daily data and with under 60 weeks of history.
+        earlier_years: (examples, horizon, 2), the mean log change from this date in those, for the region and overall.
+            NaN for daily data, and with too few years.
         surge: (examples, 6), the last 1, 2 and 4 days against their week, for the region and overall.
         residuals: (examples, horizon, 4), how the same weekday left its pattern in the last two weeks, likewise.
         covariates: (examples, features), each one's recent course.
@@ -70,6 +75,7 @@ class GrowthFeatures(NamedTuple):
     reliability: np.ndarray
     relative_level: np.ndarray
     season: np.ndarray
+    earlier_years: np.ndarray
     surge: np.ndarray
     residuals: np.ndarray
     covariates: np.ndarray
@@ -134,6 +140,8 @@ class Growth:
             seasonal, years = self._seasonal_change(dates, regions, steps)
             trend += (years / (years + _HALF_WEIGHT_YEARS))[:, None] * (seasonal - trend)
 
+        own_years = self._change_in_earlier_years(t, regions, steps)
+        overall_years = self._change_in_earlier_years(days, np.full(len(days), _ALL), steps)
         weekdays = (steps - 1) % self.week
         ahead = [each.ahead(dates, regions, horizon) for each in self._covariates]
         return GrowthFeatures(
@@ -146,6 +154,7 @@ class Growth:
             reliability=reliability,
             relative_level=np.column_stack([own.relative_level, overall.relative_level]),
             season=self._season(dates),
+            earlier_years=np.dstack([own_years, overall_years[day_of_example]]),
             surge=np.hstack([own.surge, overall.surge]),
             residuals=np.dstack([own.residuals, overall.residuals])[:, weekdays],
             covariates=np.hstack([np.empty((len(t), 0)), *(each.past(dates, regions) for each in self._covariates)]),
@@ -234,6 +243,21 @@ class Growth:
         ratios = (self._counts[days, columns] + _RESIDUAL_OFFSET) / (expected + _RESIDUAL_OFFSET)
         return np.log(ratios).clip(-_RESIDUAL_LIMIT, _RESIDUAL_LIMIT)
 
+    def _change_in_earlier_years(self, t: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """(examples, horizon): the mean log change from the same date. It shows holidays, which harmonics miss."""
+        if self.week > 1:
+            return np.full((len(t), len(steps)), np.nan, "float32")
+        calendar = self.snapshot.calendar
+        year = calendar.per_year if calendar == MONTHLY else _DAYS_IN_YEAR / calendar.days
+        starts = t[:, None] - np.round(year * np.arange(1, _ANALOGUE_YEARS + 1)[:, None, None]).astype(int)
+        ends = starts + steps  # (years, examples, horizon)
+        before, after = (self._counts[rows.clip(0, t[:, None]), regions[:, None]] for rows in (starts, ends))
+        changes = np.log((after + _GROWTH_OFFSET) / (before + _GROWTH_OFFSET))
+        changes = changes.clip(-_LARGEST_YEARLY_CHANGE, _LARGEST_YEARLY_CHANGE)
+        is_known = (starts >= self._padding) & (ends <= t[:, None])
+        is_known &= is_known.sum(axis=0) >= _LEAST_YEARS
+        return known_mean(np.where(is_known, changes, np.nan))
+
     def _seasonal_change(self, dates: np.ndarray, regions: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
         """(examples, horizon): the log change over the same months in earlier years. And the number of those years.
 
@@ -264,5 +288,5 @@ class Growth:
         longest = max(len(each.dates) for each in (self.snapshot, *self.snapshot.related.values()))
         if self.week > 1 or longest <= _SEASONAL_YEARS * self.snapshot.calendar.per_year:
             return np.zeros((len(dates), 4))
-        angle = 2 * np.pi * self.snapshot.dates.day_of_year.to_numpy() / 365.25
+        angle = 2 * np.pi * self.snapshot.dates.day_of_year.to_numpy() / _DAYS_IN_YEAR
         return np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])[dates]

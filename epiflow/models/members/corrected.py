@@ -33,6 +33,7 @@ _TRIAL_REGIONS, _TRIAL_EXAMPLES = 12, 1_200  # on which learner and network are 
 _INDEPENDENT_REGIONS = 4  # a date's regions err together, and weigh at most as so many
 _SHARES = np.linspace(0, 0.7, 71)  # that the learner may have: the folds share their seasons, which flatters it
 _PRIOR_SHARE, _PRIOR_WEIGHT = 0.2, 3  # before any evidence
+_OVERSHOOT = 1.5  # of that share: the default ensemble halves the move, and alone this costs the member under 1%
 _SMALL_COUNT = 10  # in a week, which halves the move: the learner is fitted mostly to large ones
 _DOUBTFUL_ERROR = 0.25  # of a correction for late reports, which does so too: the learner takes it for real
 _FADING = 0.8  # of the move, for each week or month beyond those that the learner forecasts
@@ -72,7 +73,8 @@ class CorrectedBoosting:
             self._trial(each, _TRIAL_EXAMPLES // len(history.related), RELATED_WEIGHT)
             for each in history.related.values()
         ]
-        self.weight_ = _best_share(_Trial(*map(np.concatenate, zip(*trials, strict=True))))
+        share = _best_share(_Trial(*map(np.concatenate, zip(*trials, strict=True))))
+        self.weight_ = min(_OVERSHOOT * share, 1)
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:

@@ -238,5 +238,6 @@ class PooledBoosting(PooledLearner):
             by_step += [features.pattern[examples, steps], features.residuals[examples, steps]]
         else:
             columns += [features.relative_level, features.season]
+            by_step.append(features.earlier_years[examples, steps])
         shared = np.column_stack(columns).astype("float32")[examples]
         return np.hstack([shared, np.column_stack(by_step)], dtype="float32")

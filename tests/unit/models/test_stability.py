@@ -80,3 +80,12 @@ def test_the_correction_shrinks_to_nothing_where_the_trees_only_add_error(monkey
     rng = np.random.default_rng(0)
     monkeypatch.setattr(pooled.PooledBoosting, "correct", lambda _, features, __: rng.normal(0, 1, features.flat.shape))
     assert CorrectedBoosting().fit(replace(epidemic(0, "weekly", periods=200), covariates={})).weight_ < 0.1
+
+
+def test_the_trees_learn_a_holiday_from_earlier_years():
+    weeks = np.arange(6 * 52 + 20)
+    is_holiday = np.isin(weeks, np.round(len(weeks) + 1 - 52.18 * np.arange(1, 7)))
+    counts = np.random.default_rng(0).poisson(np.where(is_holiday, 500, 1000)[:, None], (len(weeks), 12))
+    medians = quantiles("pooled-boosting", snapshot_of(counts, 4, 7))[..., 0].mean(axis=1)
+    assert medians[1] < 800
+    np.testing.assert_allclose(medians[[0, 2, 3]], 1000, rtol=0.03)
