@@ -16,7 +16,7 @@ _SAMPLE, _GLANCE = 300, 12  # rows; and texts among them, of which one must pass
 _MOSTLY_NUMBERS = 0.8
 _RANGE = re.compile(r"\d ?(-|\u2013|to) ?\d|^<|\+$")
 _DENSE = 1 << 26  # combinations that are counted by marking them
-_MOST_CELLS = 1_000_000  # of a wide table's values, that are evidence enough
+_MOST_CELLS = 100_000  # of a wide table's values, that are evidence enough
 HEADING, CELL = "(heading)", "(cell)"  # in the long form of a wide table: a value's column, and the value
 
 

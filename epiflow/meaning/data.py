@@ -64,7 +64,8 @@ class FileData:
         if inside not in self._columns:
             for table in tables if len(tables) > 1 else ():
                 table.with_partition({SHEET: self._sheet_of(table)})
-            self._columns[inside] = Columns(stacked(list(map(_cells_of, tables))), reading.keys.get("decimal"))
+            cells = stacked([_cells_of(table, reading.columns(*_COLUMN_KEYS)) for table in tables])
+            self._columns[inside] = Columns(cells, reading.keys.get("decimal"))
         for key in filter(reading.keys.get, _COLUMN_KEYS):
             reading.keys[key] = _as_in(tables[0], reading.keys[key])
         return self._columns[inside]
@@ -127,11 +128,12 @@ def _most_alike(tables: Sequence[FileTable]) -> list[FileTable]:
     return [table for table, shape in zip(tables, shapes, strict=True) if shape == usual]
 
 
-def _cells_of(table: FileTable) -> pd.DataFrame:
+def _cells_of(table: FileTable, wanted: Sequence[str]) -> pd.DataFrame:
     """The first rows show which columns tell the table from the notes below it. A column per date is made long."""
     names, dated = table.names, dated_names(table.names)
     places = [at for at, name in enumerate(names) if name and names.count(name) == 1]
-    places = [at for at in places if not _only_numbers_rows(table, at, [*dated, *grid_columns(names)])]
+    periods, named = [*dated, *grid_columns(names)], set(map(fold, wanted))
+    places = [at for at in places if fold(names[at]) in named or not _only_numbers_rows(table, at, periods)]
     if dated:
         places = [at for at in places if at < names.index(dated[0]) or names[at] == SHEET]
         values = [names.index(name) for name in dated[-_DATED_COLUMNS:]]

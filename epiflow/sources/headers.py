@@ -250,7 +250,7 @@ def _seeming_header(rows: Sequence[Row]) -> tuple[float, Row | None]:
     [(width, _)] = Counter(len(row.cells) for row in rows if len(row.cells) > 1).most_common(1) or [(0, 0)]
     for at, row in enumerate(rows[:-1]):
         # Below a title, which is no header, a header may look like units.
-        units = at + 2 < len(rows) and _is_units(rows[at + 1]) and all(clean(row.cells))
+        units = at + 2 < len(rows) and _is_units(rows[at + 1]) and all(clean(row.cells[1:]))
         if is_header(row, [rows[at + 1 + units]]):
             return sum(len(each.cells) == width for each in rows[at:]) / len(rows[at:]), row
     return 0, None

@@ -79,13 +79,19 @@ def test_a_constant_text_may_say_that_whole_numbers_are_rates(tmp_path):
         TABLE.to_csv(),
         TABLE.T.to_csv(),
         "date,region\n" + TABLE.to_csv(),
+        TABLE.to_csv().replace("\n", "\ndate,cases,cases,cases,cases\n", 1),
         rows_of(TABLE).set_axis(np.arange(TABLE.size) * 3).to_csv(),
         TABLE.reset_index(names="date").to_csv(),
     ],
-    ids=["dates", "regions", "below a short row", "row numbers", "row numbers beside regions"],
+    ids=["dates", "regions", "below a short row", "above units", "row numbers", "row numbers beside regions"],
 )
 def test_a_first_column_needs_no_name(tmp_path, content):
     assert_has(read(tmp_path, content), TABLE)
+
+
+def test_nameless_numbers_are_read_if_a_key_names_them(tmp_path):
+    serials = TABLE.set_axis((SATURDAYS - pd.Timestamp("1899-12-30")).days)
+    assert_has(read(tmp_path, serials.to_csv(), date="(column a)"), TABLE)
 
 
 def test_one_series_needs_no_name_for_its_dates(tmp_path):
