@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -14,7 +14,7 @@ from epiflow.core.archive import Archive
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot
-from epiflow.engine.ensemble import ByModel, FittedEnsemble, fit_ensemble
+from epiflow.engine.ensemble import ByModel, FittedEnsemble, fit_ensemble, mean_widths
 from epiflow.engine.fitted import FittedForecaster, keep_forecaster
 from epiflow.engine.members import Cache, run_members
 from epiflow.engine.nowcasts import nowcast
@@ -122,9 +122,11 @@ def fit_ensembles(
     predictions = defaultdict[date, dict[str, Prediction]](dict)
     for prediction in trained.predictions:
         predictions[prediction.origin][prediction.model] = prediction
+    needed_at_once = len(plan.past(plan.origins[-1])) * (len(plan.lineup.specs) + 1)
+    widths = lru_cache(needed_at_once)(mean_widths)  # neighbouring origins share nearly all their past
     for origin in plan.origins:
         snapshot = snapshots[origin]
-        yield snapshot, predictions[origin], fit_ensemble(plan, snapshot, predictions, snapshots)
+        yield snapshot, predictions[origin], fit_ensemble(plan, snapshot, predictions, snapshots, widths)
 
 
 def combine_members(plan: Plan, snapshots: SnapshotSet, trained: Trained, records: bool) -> list[OriginResult]:

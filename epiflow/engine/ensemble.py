@@ -1,6 +1,6 @@
 """From the members' predictions to the final quantiles: what past origins teach, and its use on one snapshot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import compress
@@ -35,6 +35,7 @@ _WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set
 _SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
 
 ByModel = Mapping[str, Prediction]
+Widths = Callable[[tuple[Prediction, ...], tuple[str, ...], float], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,11 +173,11 @@ class FittedEnsemble:
 
 
 def fit_ensemble(
-    plan: Plan, snapshot: Snapshot, past: Mapping[date, ByModel], snapshots: SnapshotSet
+    plan: Plan, snapshot: Snapshot, past: Mapping[date, ByModel], snapshots: SnapshotSet, own_widths: Widths
 ) -> FittedEnsemble:
     """Compare the `past` predictions, by origin and model, with what the snapshot knows of their periods.
 
-    `snapshots` are those that they were made from.
+    `snapshots` are those that they were made from. `own_widths` is `mean_widths`, which a backfill remembers.
     """
     days = plan.past(snapshot.origin)
     series = snapshot.regions
@@ -202,8 +203,7 @@ def fit_ensemble(
         widths = np.full(shape, np.nan)
         for row, day in enumerate(days):
             if day in past:
-                means = _means_of([past[day][name].select(series) for name in names])
-                widths[row] = np.where(means.share > 0, expected_error(means.quantiles, snapshot.unit), np.nan)
+                widths[row] = own_widths(tuple(past[day][name] for name in names), series, snapshot.unit)
         return widths
 
     giving = {names: with_quantiles(names) for names in (members, *((name,) for name in plan.lineup.specs))}
@@ -218,6 +218,12 @@ def fit_ensemble(
         past_gaps=np.array([snapshots.gaps(day, series) for day in days], int).reshape(len(days), len(series)),
         past_partial_periods=[snapshots.partial_period(day) for day in days],
     )
+
+
+def mean_widths(predictions: tuple[Prediction, ...], series: tuple[str, ...], unit: float) -> np.ndarray:
+    """(horizon, series): the error that the mean of their quantiles expects, NaN where none has quantiles."""
+    means = _means_of([each.select(series) for each in predictions])
+    return np.where(means.share > 0, expected_error(means.quantiles, unit), np.nan)
 
 
 def _growth_in_coverage(snapshot: Snapshot, day: date, snapshots: SnapshotSet) -> np.ndarray | float:

@@ -225,7 +225,8 @@ class Growth:
         """
         days, columns = self._pattern_days(t), regions[:, None, None]
         counts = self._counts[days, columns] + _PATTERN_OFFSET * shared[..., None]
-        pattern = np.median(counts / (self._level(days + 3, columns) + _PATTERN_OFFSET), axis=-1)
+        ratios = counts / (self._level(days + 3, columns) + _PATTERN_OFFSET)
+        pattern = np.sort(ratios, axis=-1)[..., _PATTERN_WEEKS // 2]
         return pattern / pattern.mean(axis=1, keepdims=True)
 
     def _surge(self, t: np.ndarray, regions: np.ndarray, pattern: np.ndarray) -> np.ndarray:

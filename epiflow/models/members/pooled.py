@@ -23,7 +23,7 @@ _SEED = 0  # of the samples, where there are more examples than are needed
 _TIE_BREAKERS = 30  # the last values, which order regions of the same size
 RELATED_WEIGHT = 0.5  # of an example from a related history
 _LEAST_WEIGHT = 0.02  # of a row that is worth a tree's time
-_RIDGE, _HUBER, _REWEIGHTINGS = 1.5, 0.15, 5  # the penalty; the log error beyond which the loss is linear
+_RIDGE, _HUBER, _REWEIGHTINGS = 1.5, 0.15, 3  # the penalty; the log error beyond which the loss is linear
 _SATURATION = 0.8  # log growth per week, of the regression's inputs
 # Scales of the regression's inputs for the level and for the intercept: the smaller, the more they are penalised.
 _LEVEL_AND_DRIFT = {"daily": (0.2, 0.1), "weekly": (0.5, 0.3), "monthly": (0.5, 0.3)}
@@ -159,7 +159,10 @@ class PooledAR(PooledLearner):
         penalty = _RIDGE * np.sqrt(len(history.regions) * history.calendar.per_week)
         errors, weights = (np.ascontiguousarray(each.T, "float32") for each in (errors, weights))
         by_horizon = zip(self._inputs_by_horizon(features, history), errors, weights, strict=True)
-        self.coefficients_ = [_huber_ridge(*problem, penalty) for problem in by_horizon]
+        self.coefficients_ = list[np.ndarray]()
+        for inputs, outputs, own_weights in by_horizon:
+            start = self.coefficients_[-1] if self.coefficients_ else np.zeros(len(inputs), "float32")
+            self.coefficients_.append(_huber_ridge(inputs, outputs, own_weights, penalty, start))
 
     def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         steps = enumerate(self._inputs_by_horizon(features, snapshot))
@@ -186,9 +189,11 @@ class PooledAR(PooledLearner):
         return np.column_stack(columns)
 
 
-def _huber_ridge(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, penalty: float) -> np.ndarray:
-    """The coefficients of (inputs, examples), by iteratively reweighted least squares."""
-    coefficients = np.zeros(len(inputs), "float32")
+def _huber_ridge(
+    inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, penalty: float, start: np.ndarray
+) -> np.ndarray:
+    """The coefficients of (inputs, examples), by iteratively reweighted least squares from those in `start`."""
+    coefficients = start
     weighted = np.empty_like(inputs)
     for _ in range(_REWEIGHTINGS):
         misses = abs(outputs - coefficients @ inputs)
