@@ -16,7 +16,7 @@ import epiflow
 from epiflow.commands.ingest import store_signal, validate_signal
 from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of
 from epiflow.engine.chain import run
-from epiflow.engine.plan import origins_between
+from epiflow.engine.origins import origins_between
 from epiflow.evaluation.quantiles import covered, wis_parts
 from epiflow.evaluation.summary import pairs_of
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS

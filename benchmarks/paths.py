@@ -15,8 +15,8 @@ from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_
 from epiflow.commands.scoring import score_forecasts
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.levels import LEVELS
+from epiflow.engine.origins import origins_between
 from epiflow.engine.paths import SamplePaths
-from epiflow.engine.plan import origins_between
 from epiflow.evaluation.summary import summarise
 from epiflow.runtime.jobs import InProcess
 from epiflow.store.forecasts import Selection

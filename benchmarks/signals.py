@@ -19,7 +19,7 @@ from accuracy import BENCHMARKS, EXAMPLES, LEAGUE_RELATED, RELATED
 import epiflow
 from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of
 from epiflow.engine.chain import run
-from epiflow.engine.plan import origins_between
+from epiflow.engine.origins import origins_between
 from epiflow.evaluation.summary import score
 from epiflow.runtime.jobs import InProcess
 

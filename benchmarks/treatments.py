@@ -22,7 +22,8 @@ from epiflow.core.archive import Archive
 from epiflow.core.snapshot import Snapshot
 from epiflow.core.target import Target, TreatmentName
 from epiflow.engine.chain import run
-from epiflow.engine.plan import Plan, origins_between
+from epiflow.engine.origins import origins_between
+from epiflow.engine.plan import Plan
 from epiflow.engine.snapshots import take_snapshots
 from epiflow.evaluation.summary import score
 from epiflow.runtime.jobs import InProcess

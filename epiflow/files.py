@@ -93,3 +93,8 @@ def escaped(cell: str) -> str:
 
 def workspace_of(project_file: Path, named: str | Path | None) -> Path:
     return Path(named or project_file.with_suffix(".workspace")).expanduser().resolve()
+
+
+def file_name(name: str) -> str:
+    """A target's name as a part of a file's."""
+    return re.sub(r"[^\w-]", "_", name)

@@ -33,7 +33,7 @@ SYSTEM_ONLY = ("epiflow.flows", "prefect", "mlflow", "great_expectations")
 
 # They start first, in this order, so that the two workers end together.
 SLOW_FILES = ["studies", "servers", "cli", "interruptions", "guides", "backfill_is_live", "releases", "whatif"]
-SLOW_FILES += ["report_in_browser", "unattended", "short_commands", "real_data", "flows", "cluster"]
+SLOW_FILES += ["report_in_browser", "unattended", "short_commands", "several_targets", "real_data", "flows", "cluster"]
 
 
 def pytest_collection_modifyitems(items):

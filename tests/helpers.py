@@ -15,6 +15,7 @@ import pandas as pd
 import psutil
 
 from epiflow import Snapshot
+from epiflow.onboarding.guess import guess_targets
 from epiflow.store.store import Store
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.stores import local_uri
@@ -175,3 +176,9 @@ def feature(x, y, **properties):
 
 def write_map(file, features):
     file.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+def guess_project(file, given=None):
+    """What `init` makes of a file with one target."""
+    [guess] = guess_targets(file, given)
+    return guess

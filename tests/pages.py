@@ -7,7 +7,7 @@ import re
 import pandas as pd
 
 from epiflow.commands.inputs import load_truth
-from epiflow.commands.report import forecast_to_report, write_report
+from epiflow.commands.report import forecast_to_report, gather_facts, write_report
 from epiflow.commands.scoring import score_recent
 from tests.helpers import store_of
 
@@ -17,7 +17,8 @@ def report_of(project, origin=None):
     truth = load_truth(store)
     which = forecast_to_report(store, origin)
     scores = score_recent(store, truth, origin, which.trial)
-    return write_report(store, which, truth, scores, "", project.paths.workspace / "page.html")
+    facts = gather_facts(store, which, truth, scores, "")
+    return write_report([store], {project.target: facts}, project.paths.workspace / "page.html")
 
 
 def without_scripts(page):

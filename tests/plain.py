@@ -10,7 +10,7 @@ from epiflow.commands.exports import export_table
 from epiflow.commands.forecasting import backfill_origins, forecast_live
 from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of, target_of
 from epiflow.commands.scoring import score_forecasts
-from epiflow.engine.plan import latest_origin, origins_between, single_origin
+from epiflow.engine.origins import latest_origin, origins_between, single_origin
 from epiflow.engine.snapshots import take_snapshot
 from epiflow.engine.tables import to_frame
 from epiflow.evaluation.summary import summarise

@@ -5,7 +5,7 @@ import pandas as pd
 
 import epiflow
 from epiflow.dataframes.reading import read_table
-from epiflow.engine.plan import latest_origin
+from epiflow.engine.origins import latest_origin
 from epiflow.engine.snapshots import take_snapshot
 from epiflow.engine.truth import truth_of
 
@@ -31,7 +31,7 @@ def next_period(rows, model="ensemble", **keys):
 
 
 def snapshot_from(rows, origin=None, **keys):
-    project, archives = read_table(rows, keys)
+    project, archives, _ = read_table(rows, keys)
     return take_snapshot(archives, project.to_target(), origin or latest_origin(archives[project.source]))
 
 
@@ -42,7 +42,7 @@ def seen(rows, origin=None, **keys):
 
 
 def truth_from(rows, **keys):
-    project, archives = read_table(rows, keys)
+    project, archives, _ = read_table(rows, keys)
     return truth_of(archives, project.to_target()).to_frame()
 
 

@@ -1,7 +1,7 @@
 """Running a data file as a new user would: `init`, then the forecast."""
 
 import epiflow
-from epiflow.onboarding.guess import guess_project
+from epiflow.onboarding.guess import guess_targets
 from epiflow.onboarding.project_file import write_project
 from tests import helpers, plain
 
@@ -23,7 +23,7 @@ def edited(project, old, new):
 
 def initialised(folder, rows, **keys):
     rows.to_csv(folder / "data.csv", index=False)
-    write_project(guess_project(folder / "data.csv", keys), folder / "p.toml")
+    write_project(guess_targets(folder / "data.csv", keys), folder / "p.toml")
     return epiflow.load_project(folder / "p.toml")
 
 

@@ -43,8 +43,16 @@ def explain(
         show(shares, "Each input's share of the mean absolute SHAP value", dict.fromkeys(shares, "{:.3f}"))
         steps += [("report", "a report with these shares"), ("explain --models default", "what the ensemble relies on")]
     if out:
-        print(f"Wrote {out}")
+        print(f"Wrote {_pages(out, shares)}")
     show_next(project, *steps)
+
+
+def _pages(out: Path, table: Any) -> str:
+    """The files that were written for the targets in the table."""
+    from epiflow.flows.analysis import page_of
+
+    targets = table["target"].unique() if "target" in table else []
+    return ", ".join(str(page_of(out, target)) for target in targets) if len(targets) > 1 else str(out)
 
 
 def _fraction(text: str) -> float:
@@ -72,15 +80,16 @@ def whatif(
     **training: Any,
 ) -> None:
     """Forecast from another recent history, as a ratio to the unchanged forecast."""
-    from epiflow.cli.tables import show
+    from epiflow.cli.tables import by_target, show
     from epiflow.reports.whatif import CAVEAT, last_horizon
 
     out = out or project.paths.workspace / "whatif.html"
     table = epiflow.whatif(
         project, origin, regions=region, covariate=covariate, grow=grow, scale=scale, days=days, out=out, **training
     )
-    show(last_horizon(table).head(60), "The changed forecast over the unchanged one, with its 95% interval")
-    print(f"{CAVEAT}\nWrote {out}")
+    for _, own in by_target(project, table):
+        show(last_horizon(own).head(60), "The changed forecast over the unchanged one, with its 95% interval")
+    print(f"{CAVEAT}\nWrote {_pages(out, table)}")
     show_next(project, ("ui", "this scenario beside earlier ones"))
 
 

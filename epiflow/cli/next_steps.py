@@ -30,7 +30,8 @@ def _options(project: "Project") -> Sequence[str]:
         "--data": (paths.data, paths.file.parent),
         "--workspace": (paths.workspace, workspace_of(paths.file, None)),
     }
-    return [word for name, (path, usual) in given.items() if path != usual for word in (name, _short(path))]
+    words = [word for name, (path, usual) in given.items() if path != usual for word in (name, _short(path))]
+    return [*words, "--target", ",".join(paths.chosen)] if paths.chosen else words
 
 
 def _short(path: Path) -> str:

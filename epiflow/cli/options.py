@@ -31,25 +31,25 @@ def split(names: str | None) -> list[str] | None:
     return [name.strip() for name in (names or "").split(",") if name.strip()] or None
 
 
-def open_project(file: Path, data: Path | None, workspace: Path | None) -> "Project":
+def open_project(file: Path, data: Path | None, workspace: Path | None, target: str | None = None) -> "Project":
     from epiflow.cli.terminal import prepare_terminal
     from epiflow.project import load_project
 
     prepare_terminal()
-    return load_project(file, data=data, workspace=workspace)
+    return load_project(file, data=data, workspace=workspace, target=split(target))
 
 
 def on_project(
     function: Callable[..., None], beside: Literal["prefect", "mlflow"] | None = None
 ) -> Callable[..., None]:
-    """Give a command --project, --data and --workspace, and the loaded project as its first argument.
+    """Give a command --project, --data, --workspace and --target, and the loaded project as its first argument.
 
     One that takes `**training` also gets those of --models, --workers and --scheduler that it does not have.
     `beside` is what starts at once in a process of its own: a server for its flow, or MLflow for its waiting run.
     """
 
     @functools.wraps(function)
-    def command(project: Path, data: Path | None, workspace: Path | None, **options: Any) -> None:
+    def command(project: Path, data: Path | None, workspace: Path | None, target: str | None, **options: Any) -> None:
         from epiflow.cli.terminal import for_flows, server_loading
         from epiflow.tracking.mlflow_process import entering_at_the_end
 
@@ -59,14 +59,14 @@ def on_project(
             folder = workspace_of(project, workspace) if beside == "prefect" and project.is_file() else None
             if folder and (folder / "store").exists():
                 stack.enter_context(server_loading(folder))
-            loaded = open_project(project, data, workspace)
+            loaded = open_project(project, data, workspace, target)
             name_workspace(loaded.paths.workspace)
             if beside == "prefect":
                 stack.enter_context(for_flows(loaded.paths.workspace))
             function(loaded, **options | models)
 
     _, *own = inspect.signature(function).parameters.values()
-    shared: dict[str, Any] = {"project": ProjectFile, "data": Data, "workspace": WorkspaceDir}
+    shared: dict[str, Any] = {"project": ProjectFile, "data": Data, "workspace": WorkspaceDir, "target": Targets}
     if own and own[-1].name == "training":
         own = own[:-1]
         shared = shared | {"models": Members, "workers": Workers, "scheduler": Scheduler}
@@ -91,6 +91,7 @@ WorkspaceDir = Annotated[
     Path | None,
     typer.Option("--workspace", metavar="DIR", help="Where epiflow writes. Default: NAME.workspace by NAME.toml."),
 ]
+Targets = Annotated[str | None, typer.Option("--target", metavar="A,B", help="Only these targets. Default: all.")]
 Members = Annotated[str | None, typer.Option(metavar="A,B", help="The members to run: names or package.module:Class.")]
 Stored = Annotated[Any, typer.Option(metavar="A,B", parser=str, help="Only these models and ensembles.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Processes that train. Default: all cores.")]

@@ -36,7 +36,7 @@ def evaluate(
     models: options.Stored = None,
 ) -> None:
     """Score the stored forecasts against the latest data."""
-    from epiflow.cli.tables import show_scores
+    from epiflow.cli.tables import by_target, show_scores
     from epiflow.commands import results
     from epiflow.files import csv_text, write_text
 
@@ -54,7 +54,8 @@ def evaluate(
     )
     if out:
         write_text(out, csv_text(scores))
-    show_scores(scores, project)
+    for each, own in by_target(project, scores):
+        show_scores(own, each)
     split_up = [] if by or hub or nowcasts else [("evaluate --by horizon", "scores by horizon")]
     show_next(project, *split_up, ("ui", "all runs in MLflow"))
 

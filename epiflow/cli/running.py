@@ -3,7 +3,7 @@
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -64,19 +64,25 @@ def ingest(project: "Project", allow_shorter: options.AllowShorter = False) -> N
         with for_flows(project.paths.workspace):
             signals = epiflow.ingest(project, allow_shorter=allow_shorter)
     show(signals, "Signals")
-    show_next(project, ("estimate", "the prevalence") if project.signal.survey else ("forecast", "a forecast"))
+    is_survey = project.each_target()[0].signal.survey
+    show_next(project, ("estimate", "the prevalence") if is_survey else ("forecast", "a forecast"))
 
 
 @commands.command()
 @on_flow
 def forecast(project: "Project", origin: options.Origin = None, **training: Any) -> None:
     """Forecast from one origin."""
+    import pandas as pd
+
     from epiflow.cli.outlook import show_forecast
+    from epiflow.cli.tables import by_target
     from epiflow.flows.forecasting import forecast_without_table
 
-    day = forecast_without_table(project, origin, **training)
-    backfill = show_forecast(project, day, training["models"])
-    show_next(project, *backfill, _REPORT, ("export --out forecasts.csv", "all the numbers"))
+    days = forecast_without_table(project, origin, **training)
+    backfill = []
+    for each, _ in by_target(project, pd.DataFrame({"target": list(days)})):
+        backfill += show_forecast(each, days[each.target], training["models"])
+    show_next(project, *backfill[-1:], _REPORT, ("export --out forecasts.csv", "all the numbers"))
 
 
 @commands.command()
@@ -87,18 +93,17 @@ def backfill(
     end: Annotated[date, date_option("--to", "The last origin.")],
     every: Annotated[
         str | None,
-        typer.Option(metavar="DAYS|vintage", help="The step between origins. Default: one period."),
+        typer.Option(metavar="STEP", help="Days, months as in 3m, or vintage for each release. Default: one period."),
     ] = None,
     **training: Any,
 ) -> None:
     """Forecast from past origins as a live run would have, and score the result."""
-    if every not in (None, "vintage") and not str(every).isdecimal():
-        raise typer.BadParameter(f'"{every}" is neither a number of days nor "vintage".', param_hint="--every")
-    from epiflow.cli.tables import show_skill
+    from epiflow.cli.tables import by_target, show_skill
 
-    step: int | Literal["vintage"] | None = "vintage" if every == "vintage" else int(every) if every else None
+    step = int(every) if every and every.isdecimal() else every
     scores = epiflow.backfill(project, start, end, every=step, **training)
-    show_skill(scores, project, training["models"])
+    for each, own in by_target(project, scores):
+        show_skill(own, each, training["models"])
     show_next(project, ("evaluate", "all the scores"), _REPORT)
 
 
@@ -118,13 +123,16 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
         show_next(project, ("status", "the age of the data"))
         return
     from epiflow.cli.outlook import origin_of, show_forecast
-    from epiflow.cli.tables import show_skill
+    from epiflow.cli.tables import by_target, show_skill
 
-    backfill = show_forecast(project, origin_of(done.forecasts), training["models"])
-    if done.scores["scored"].any():
-        show_skill(done.scores, project, training["models"])
+    backfill = []
+    for each, own in by_target(project, done.forecasts):
+        backfill += show_forecast(each, origin_of(own), training["models"])
+        scores = done.scores[done.scores["target"] == each.target] if project.targets else done.scores
+        if scores["scored"].any():
+            show_skill(scores, each, training["models"])
     print(f"Wrote {done.report}")
-    show_next(project, *backfill, ("serve", "a refresh every morning"))
+    show_next(project, *backfill[-1:], ("serve", "a refresh every morning"))
 
 
 @commands.command()

@@ -43,14 +43,17 @@ def init(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other key of a signal or a project.")
     ] = None,
-    hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="Which of a hub's targets.")] = None,
+    target: Annotated[
+        list[str] | None, typer.Option(metavar="A,B|all", help="Several columns, diseases or targets of a hub.")
+    ] = None,
+    hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="One of a hub's targets.")] = None,
     project: options.ProjectFile = options.DEFAULT_PROJECT,
 ) -> None:
     """Write a project file for a data file or a hubverse hub, and show what was understood."""
     from epiflow.cli.terminal import prepare_terminal
-    from epiflow.onboarding.account import last_periods, understood
-    from epiflow.onboarding.guess import guess_project
-    from epiflow.onboarding.hub_project import guess_hub_project
+    from epiflow.onboarding.account import account_of
+    from epiflow.onboarding.guess import guess_targets
+    from epiflow.onboarding.hub_project import guess_hub_targets
     from epiflow.onboarding.project_file import require_new, write_project
 
     prepare_terminal()
@@ -58,20 +61,22 @@ def init(
     given = {key: text for key, text in named.items() if text} | _column_keys(region, day, value, where or ())
     given |= _settings([*(settings or ()), *([f"increments={increments.lower()}"] if increments else ())])
     if file.is_dir() and given:
-        raise ProjectError(f"{file} is read as a hub, which names its own columns. Give no option but --hub-target.")
+        raise ProjectError(f"{file} is read as a hub, which names its own columns. Give no option but --target.")
     if hub_target and not file.is_dir():
         raise ProjectError(f"--hub-target goes with a hub's folder, and {file} is none.")
     require_new(project)
     ask = _ask if _is_terminal() else None
-    guess = guess_hub_project(file, hub_target) if file.is_dir() else guess_project(file, given, ask)
-    write_project(guess, project)
-    for title, text in understood(guess).items():
-        print(f"{title:<14}{text}")
-    print("\nThe last periods, to check against the publisher's:", *last_periods(guess), sep="\n")
+    targets = [name for names in target or () for name in options.split(names) or ()]
+    if file.is_dir():
+        guesses = guess_hub_targets(file, [*targets, *filter(None, [hub_target])], ask)
+    else:
+        guesses = guess_targets(file, given | ({"targets": targets} if targets else {}), ask)
+    write_project(guesses, project)
+    print(*account_of(guesses), sep="\n")
     place = "" if project == options.DEFAULT_PROJECT else f" --project {as_typed([str(project)])}"
-    print(f"\nWrote {project}. Correct there what is wrong above.")
+    print(f"Wrote {project}. Correct there what is wrong above.")
     first = (f"ingest --allow-shorter{place}", "the releases that are cut short")
-    show_next(None, first if guess.is_shortened else (f"forecast{place}", "a forecast"))
+    show_next(None, first if any(guess.is_shortened for guess in guesses) else (f"forecast{place}", "a forecast"))
 
 
 def _column_keys(region: str | None, day: str | None, value: str | None, where: Sequence[str]) -> dict[str, Any]:

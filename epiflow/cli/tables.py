@@ -3,7 +3,7 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 from rich import box
@@ -50,21 +50,40 @@ def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS)
     console.print(drawn, "")
 
 
+def by_target(project: Project, table: pd.DataFrame) -> Iterator[tuple[Project, pd.DataFrame]]:
+    """Each target that has rows in the table, with those. Where the project lists `targets`, under a heading."""
+    if not project.targets:
+        yield project, table
+        return
+    for each in project.each_target():
+        rows = table[table["target"] == each.target]
+        if len(rows):
+            print(f"== {each.target} ==\n")
+            yield (
+                each,
+                rows.drop(columns=[name for name in rows if name.startswith("brier") and rows[name].isna().all()]),
+            )
+
+
 def show_status(project: Project) -> None:
     from epiflow.commands.scoring import kept_apart
     from epiflow.commands.status import forecast_status, signal_status
-    from epiflow.store.store import read_only
+    from epiflow.store.store import open_stores
+    from epiflow.store.workspace import Workspace
     from epiflow.tracking.history import latest_runs
 
     if not project.paths.workspace.exists():
         print(f"{project.paths.workspace} does not exist yet.")
         return
-    with read_only(project) as store:
-        show(signal_status(store).drop(columns="revision"), "Signals")
-        show(forecast_status(store), f"Forecasts of {project.target}. {kept_apart(store)}".removesuffix(". "))
-        if store.forecasts.withdrawals:
-            show(pd.DataFrame(store.forecasts.withdrawals).drop(columns="batches"), "Withdrawn forecasts")
-    show(latest_runs(store.workspace, project), "Latest runs")
+    workspace = Workspace(project.paths.workspace)
+    with workspace.lock("readers"):
+        stores = open_stores(project, workspace)
+        show(pd.concat(map(signal_status, stores)).drop_duplicates("signal").drop(columns="revision"), "Signals")
+        for store in stores:
+            show(forecast_status(store), f"Forecasts of {store.project.target}. {kept_apart(store)}".removesuffix(". "))
+            if store.forecasts.withdrawals:
+                show(pd.DataFrame(store.forecasts.withdrawals).drop(columns="batches"), "Withdrawn forecasts")
+    show(latest_runs(workspace, project), "Latest runs")
 
 
 def show_skill(scores: pd.DataFrame, project: Project, models: Sequence[str] | None) -> None:

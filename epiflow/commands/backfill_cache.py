@@ -72,7 +72,7 @@ class BackfillCache:
 
 def _digest_inputs(store: Store, plan: Plan) -> dict[date, str]:
     """For each origin, a hash of the code, the settings, and all that had been published by then."""
-    specs = plan.lineup.specs.values()
+    specs = plan.lineup.all_specs
     code = [
         code_version(),
         *(model_version(cls) for cls in (Pretrained, *(spec.cls for spec in specs))),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from epiflow.errors import ProjectError
 from epiflow.project import Project, load_project
 from epiflow.store.space import needing_space
-from epiflow.store.store import Store
+from epiflow.store.store import Store, open_stores
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.runs import Run, start_run
 
@@ -36,11 +36,11 @@ def as_project(project: ProjectLike) -> Project:
 
 
 @contextmanager
-def reading(project: ProjectLike, name: str, **params: object) -> Iterator[tuple[Store, Run]]:
-    """For a command that only reads the store. Its lock keeps files from being merged under it."""
+def reading(project: ProjectLike, name: str, **params: object) -> Iterator[tuple[list[Store], Run]]:
+    """For a command that only reads the targets' stores. Its lock keeps files from being merged under it."""
     workspace = Workspace((project := as_project(project)).paths.workspace)
     with needing_space(workspace.root), workspace.lock("readers"), tracked(workspace, project, name, **params) as run:
-        yield Store(project, workspace), run
+        yield open_stores(project, workspace), run
 
 
 class _Warnings(logging.Handler):
@@ -58,17 +58,43 @@ class _Warnings(logging.Handler):
 
 
 @contextmanager
+def _handled_by(handler: logging.Handler) -> Iterator[None]:
+    logger = logging.getLogger("epiflow")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def recording_warnings(run: Run) -> Iterator[None]:
+    """Whatever epiflow warns of during the block goes to the run."""
+    warnings = _Warnings()
+    try:
+        with _handled_by(warnings):
+            yield
+    finally:
+        warnings.record(run)
+
+
+@contextmanager
 def tracked(workspace: Workspace, project: Project, name: str, **params: object) -> Iterator[Run]:
     """The command's MLflow run. Whatever epiflow warns of meanwhile goes to it, and to a flow's log."""
-    logger = logging.getLogger("epiflow")
-    warnings = _Warnings()
     flow = flow_run.get()
+    warnings = _Warnings()
     with ExitStack() as stack:
-        for handler in (warnings, *([flow.handler] if flow else [])):
-            logger.addHandler(handler)
-            stack.callback(logger.removeHandler, handler)
+        stack.enter_context(_handled_by(warnings))
+        if flow:
+            stack.enter_context(_handled_by(flow.handler))
         run = stack.enter_context(start_run(workspace, project.name, name, flow.id if flow else None))
         stack.callback(warnings.record, run)
-        run.log_params(project.model_dump(include={"target", "frequency", "horizon", "total"}) | params)
+        run.log_params(project_params(project) | params)
         run.log_json("project.json", project.model_dump(mode="json"))
         yield run
+
+
+def project_params(project: Project) -> dict[str, object]:
+    if project.targets:
+        return {"targets": ",".join(project.paths.chosen or project.targets)}
+    return project.model_dump(include={"target", "frequency", "horizon", "total"})

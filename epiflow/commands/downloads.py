@@ -1,9 +1,11 @@
 """Downloading what a signal's publisher has changed."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from epiflow.commands.ingest import arrival_day
-from epiflow.sources.download import check_whole, fetch, is_current, suffix_of
+from epiflow.project.signals import Signal
+from epiflow.sources.download import Fetched, check_whole, fetch, is_current, suffix_of
 from epiflow.sources.files import File
 from epiflow.sources.shapes.line_lists import only_used_columns
 from epiflow.store.downloads import Download
@@ -15,7 +17,7 @@ def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | 
     signal = store.project.feeds[name]
     kept = store.downloads(name)
     last = _last_download(store, name)
-    if not (fetched := fetch(signal, last.validators if last else {})):
+    if not (fetched := _fetch_once(store, signal, last.validators if last else {})):
         return None
     content, suffix = fetched.content, suffix_of(signal)
     if signal.is_line_list:  # its other columns never reach a disk
@@ -26,6 +28,16 @@ def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | 
     if last and last.digest != sent.digest and not allow_shorter:
         check_whole(content, last.path.read_bytes())
     return sent
+
+
+def _fetch_once(store: Store, signal: Signal, known: Mapping[str, str]) -> Fetched | None:
+    """Signals that share an address, as the diseases of one file do, get the same answer."""
+    if not store.project.shares_url(signal):
+        return fetch(signal, known)
+    request = repr((signal.url, signal.headers, signal.max_pages, signal.max_megabytes, known))
+    if request not in store.answers:
+        store.answers[request] = fetch(signal, known)
+    return store.answers[request]
 
 
 def is_downloaded(store: Store, name: str) -> bool:

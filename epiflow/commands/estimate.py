@@ -78,7 +78,7 @@ def _sums(store: Store, name: str, day: date, regions: pd.Index) -> pd.DataFrame
         return pd.DataFrame(dict.fromkeys(regions, table.iloc[:, 0]))
     table = with_totals(table, project.hierarchy, not stored.signal.measure.adds_up).reindex(columns=regions)
     per_head = project.population and stored.signal.measure.adds_up
-    return table / store.people(list(regions)).reindex(regions) if per_head else table
+    return table / store.people().of(list(regions)).reindex(regions) if per_head else table
 
 
 def estimate_prevalence(

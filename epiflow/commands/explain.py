@@ -10,7 +10,8 @@ from epiflow.commands.inputs import plan_run, source_of, target_of
 from epiflow.core.snapshot import Snapshot
 from epiflow.engine.gains import gains, origins_before
 from epiflow.engine.members import ModelJob
-from epiflow.engine.plan import Lineup, single_origin
+from epiflow.engine.origins import single_origin
+from epiflow.engine.plan import Lineup
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.errors import DataError, ProjectError, listing, suggest
 from epiflow.evaluation.explanations import Explanation, explain_learner
@@ -46,7 +47,7 @@ def explain_ensemble(
 ) -> pd.DataFrame:
     """Each input's gain at the origins before that one, which is also logged with a page."""
     [day] = single_origin(store.project, source_of(store), origin)
-    origins = origins_before(source_of(store), target_of(store), day)
+    origins = origins_before(store.target.archive(store.project.total), target_of(store), day)
     plan = plan_run(store, lineup._replace(ensembles=["ensemble"]), origins)
     table = gains(store.archives(), plan, workers, store.cache, region)
     if table.empty:
@@ -68,7 +69,7 @@ def explain_ensemble(
 def note_importance(store: Store, shares: pd.DataFrame, about: str) -> None:
     """Keep the inputs' SHAP importance in the workspace, for later reports."""
     facts = {"about": about, "shares": shares.set_index("input")["mean"].to_dict()}
-    store.workspace.note(f"importance-{store.target.slug}", **facts)
+    store.workspace.note(store.note_name("importance"), **facts)
 
 
 def region_to_explain(snapshot: Snapshot, region: str | None) -> str:

@@ -10,7 +10,8 @@ from epiflow.commands.inputs import source_of, trial_of
 from epiflow.commands.scoring import kept_apart
 from epiflow.core.levels import LEVELS
 from epiflow.engine.chain import OriginResult, log_findings, run
-from epiflow.engine.plan import Plan, latest_origin
+from epiflow.engine.origins import latest_origin
+from epiflow.engine.plan import Plan
 from epiflow.errors import DataError, listing, option
 from epiflow.provenance import code_version
 from epiflow.runtime.jobs import Runner
@@ -26,7 +27,7 @@ def forecast_live(store: Store, plan: Plan, runner: Runner, run_id: str) -> tupl
 
     Returns the selection of the stored forecasts, and each origin's result without them.
     """
-    results = run(store.archives(), plan, runner, store.cache, keep=True)
+    results = run(store.archives(), plan, runner, store.cache, keep=True, made=store.made)
     log_findings(results, store.labels())
     last = plan.origins[-1]
     store_results(store, plan, results, run_id, live=last if last >= latest_origin(source_of(store)) else None)
@@ -37,7 +38,7 @@ def backfill_origins(store: Store, plan: Plan, runner: Runner, run_id: str) -> t
     """As `forecast_live`, but nothing is kept or issued, and an origin is left as it is if its inputs are the same."""
     cache = BackfillCache(store, plan)
     known = cache.find()
-    results = run(store.archives(), plan, runner, store.cache, known=list(known.values()))
+    results = run(store.archives(), plan, runner, store.cache, known=list(known.values()), made=store.made)
     new = [each for each in results if each.origin not in known]
     log_findings(results, store.labels())
     store_results(store, plan, new, run_id)

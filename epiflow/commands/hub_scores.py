@@ -1,7 +1,7 @@
 """Scores of our forecasts beside those of a hub's teams."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -49,7 +49,7 @@ class HubComparison:
                 raise ProjectError(f'Neither the workspace nor the hub has a model "{name}". {suggest(name, known)}')
         return replace(selection, models=[name for name in selection.models or () if name not in self.teams] or None)
 
-    def shown(self, models: list[str] | None) -> list[str] | None:
+    def shown(self, models: Sequence[str] | None) -> Sequence[str] | None:
         """The models to show. Naming only models of ours keeps all the teams."""
         return models if not models or set(models) & set(self.teams) else [*models, *self.teams]
 

@@ -23,6 +23,8 @@ from epiflow.wording import describe
 
 log = logging.getLogger(__name__)
 
+_POPULATION = "(population)"  # its name among the signals
+
 KeepResults = Callable[[str, Any], object]  # given a file's name and Great Expectations' results
 
 
@@ -44,12 +46,12 @@ def validate_signal(
     store: Store, name: str, allow_shorter: bool, download: Download | None, keep: KeepResults | None
 ) -> Delivery:
     """Read and check the releases that are not stored yet. Without `keep`, pandas applies the checks."""
-    project = store.project
+    project = store.project.reader_of(name)
     stored = store.signals[name]
     try:
         releases, digests = _new_releases(store, name, download)
     except NoFileError as error:
-        if name == project.source:
+        if stored in store.sources:
             raise
         log.warning(f"{error} Until then, forecasts use what is stored of {name}.")
         return Delivery(name)
@@ -115,6 +117,12 @@ def store_signal(store: Store, delivery: Delivery, run: str, download: Download 
     }
 
 
+def by_signal(summaries: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Several targets' summaries as one. A signal that they share was stored for the first."""
+    rows = pd.concat(summaries).drop_duplicates("signal")
+    return rows.sort_values("signal", key=lambda names: names == _POPULATION, kind="stable", ignore_index=True)
+
+
 def validate_population(store: Store) -> pd.DataFrame | None:
     """The project's table of populations, if it has one and the file is there."""
     source = store.project.population
@@ -130,9 +138,9 @@ def validate_population(store: Store) -> pd.DataFrame | None:
 
 def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, object]:
     """Store what `validate_population` read. Returns a line for the summary of the ingestion."""
-    before = store.people()
+    before = store.people().of()
     new_rows = store.populations.add(people, run)
-    after = store.people()
+    after = store.people().of()
     changed = before.index[before.notna() & (before != after)]
     derived = store.project.derivation
     if derived and derived.per and not derived.over and len(changed) and store.forecasts.batches:
@@ -144,7 +152,7 @@ def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, 
     if lacking:
         log.warning(f"[population] has no figure for {listing(lacking)}. Match its names to those with `regions`.")
     counts = {"new_releases": int(new_rows > 0), "new_rows": new_rows, "warnings": int(bool(lacking))}
-    return {"signal": "(population)", **counts, "regions": len(people)}
+    return {"signal": _POPULATION, **counts, "regions": len(people)}
 
 
 def arrival_day(store: Store, name: str, earlier: Iterable[date]) -> date:
@@ -175,7 +183,7 @@ def _with_restored(comparison: Comparison, withdrawn: pd.DataFrame) -> Compariso
 
 def _new_releases(store: Store, name: str, download: Download | None) -> tuple[list[Release], dict[str, str]]:
     """The releases that are not stored yet, and their digests. A download outranks the file at `path`."""
-    known = store.signals[name].read_already(ReadingContext.of(store.project, name))
+    known = store.signals[name].read_already(ReadingContext.of(store.project.reader_of(name), name))
     downloads = _downloads_by_vintage(store, name, download)
     local = _local_releases(store, name, known, required=not downloads)
     releases = {each.vintage: each for each in local if each.vintage is None or each.vintage not in downloads}

@@ -77,7 +77,7 @@ def _log_origins(run: Run, source: str, forecasts: Collection[tuple[date, Sequen
 
 
 def _describe_models(run: Run, plan: Plan, results: Sequence[OriginResult]) -> dict[str, ModelDetails]:
-    specs, members, ensembles = plan.lineup
+    specs, members, ensembles, _ = plan.lineup
     weights = pd.concat({each.origin: each.weights for each in results}, names=["origin", "region"])
     run.log_table("weights.csv", weights.reset_index())
     details = {name: ModelDetails({"members": ",".join(members)}) for name in ensembles}
@@ -147,10 +147,14 @@ def log_models(
     return scores[""]
 
 
-def log_backfill(run: Run, scores: pd.DataFrame) -> None:
-    """The ensemble's scores stand on the backfill's own run too, so that backfills can be compared in one table."""
+def log_ensemble_scores(run: Run, scores: pd.DataFrame) -> None:
+    """They stand on the target's own run too, so that its runs can be compared over time in one table."""
     run.log_metrics(_metrics(scores[scores["model"] == "ensemble"], headline_scope(scores)))
-    run.save_view(BACKFILLS, ["relative_wis", "coverage_95"], "relative_wis", ["members", "origins"])
+
+
+def log_backfill(run: Run, scores: pd.DataFrame) -> None:
+    log_ensemble_scores(run, scores)
+    run.save_view(BACKFILLS, ["relative_wis", "coverage_95"], "relative_wis", ["target", "members", "origins"])
 
 
 def _metrics(overall: pd.DataFrame, headline: str) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from contextlib import contextmanager, suppress
 
 from epiflow.commands.inputs import source_of
 from epiflow.commands.outlook import outlook_at
-from epiflow.engine.plan import latest_origin
+from epiflow.commands.refresh import MISSING
+from epiflow.engine.origins import latest_origin
 from epiflow.errors import EpiflowError, listing, plural
 from epiflow.evaluation.chances import is_likely, percent
 from epiflow.project import Project
@@ -14,6 +15,7 @@ from epiflow.project.operations import Event
 from epiflow.project.variables import expanded_address
 from epiflow.reports.outlook import crossing
 from epiflow.runtime import webhook
+from epiflow.store.definitions import safe_name
 from epiflow.store.forecasts import NEWEST, RECORD, Selection
 from epiflow.store.store import Store
 from epiflow.store.workspace import Workspace
@@ -49,14 +51,16 @@ def send_notifications(store: Store, trial: str = RECORD) -> None:
     except EpiflowError as error:
         log.warning(f"Nobody would be told of a failure. {error}")
         return
-    _tell(project, "failure", "", {})
+    if not store.workspace.recall(MISSING):
+        _tell(project, "failure", "", {})
     usual = _LATE_PERIODS * project.calendar.days + project.signal.lag_days + _SPARE_DAYS
     today = project.today()
     last = store.target.on().last_valid_index().date()
     age = (today - last).days
     is_stale = age > (usual if notify.stale_days is None else notify.stale_days)
+    is_told_by_parts = project.is_one_of_several and project.parts
     line = f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago."
-    _tell(project, "stale", "the data is stale", {str(today): line} if is_stale else {})
+    _tell(project, "stale", "the data is stale", {str(today): line} if is_stale and not is_told_by_parts else {})
     if project.thresholds and "threshold" in notify.on:
         _tell_of_thresholds(store, notify.chance, trial)
 
@@ -82,6 +86,8 @@ def _tell(project: Project, event: Event, title: str, lines: dict[str, str]) -> 
     if not (project.notify and event in project.notify.on):
         return
     note = f"told-{event}"
+    if project.is_one_of_several and event != "failure":
+        note, title = safe_name(note, project.target), f"for {project.target}, {title}"
     workspace, told = None, []
     with suppress(EpiflowError):  # that may be the failure
         workspace = Workspace(project.paths.workspace)

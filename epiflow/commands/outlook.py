@@ -1,13 +1,16 @@
-"""The outlook of stored forecasts."""
+"""What is read from the paths of stored forecasts."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
-from threadpoolctl import threadpool_limits
+import pandas as pd
 
 from epiflow.commands.stored_paths import stored_paths
+from epiflow.engine.brier import with_brier
 from epiflow.engine.paths import SamplePaths
-from epiflow.evaluation.drawn_paths import DrawnPaths
-from epiflow.evaluation.outlook import Outlook, outlook_of
+from epiflow.engine.summaries import Summaries
+from epiflow.evaluation.outlook import Outlook
+from epiflow.evaluation.truth import Truth
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 
@@ -17,17 +20,21 @@ def outlook_at(store: Store, which: Selection) -> Outlook:
     which = replace(which, models=["ensemble"])
     entry = store.forecasts.catalogue(which).sort_values("origin").iloc[-1]
     [paths] = stored_paths(store, replace(which, origins=[entry["origin"]]))
-    return outlook_of(draw(store, paths), store.project, store.people_behind(paths.regions))
+    return summaries_of(store).outlook(paths)
 
 
-def draw(store: Store, paths: SamplePaths, horizons: range | None = None, count: int | None = None) -> DrawnPaths:
-    """By default, the usual number of paths, over all the horizons that the outlook and the thresholds read."""
-    project = store.project
-    periods_back = max([project.calendar.per_week, *(each.sum for each in project.thresholds.values())])
-    horizons = horizons or range(1 - periods_back, 1 + len(paths.forecast))
-    with threadpool_limits(1):  # the paths have threads of their own, which idle ones of BLAS would slow
-        values = paths.between(horizons, count or paths.usual_count)
-    last_values = paths.record.last_values
-    days_summed = (last_values and last_values.days_summed) or store.target.days_summed
-    averaged = project.is_level or (days_summed > 1 and project.calendar.is_daily)
-    return DrawnPaths(paths.prediction, horizons, values, paths.is_whole, averaged)
+def summaries_of(store: Store) -> Summaries:
+    return Summaries(store.project, store.people(), store.target.days_summed)
+
+
+def with_stored_brier(
+    store: Store, selection: Selection, truth: Truth, cells: pd.DataFrame, scores: pd.DataFrame
+) -> pd.DataFrame:
+    """As `with_brier`, for the selected forecasts."""
+
+    def paths_of(kind: str | None) -> Iterable[SamplePaths]:
+        return stored_paths(store, replace(selection, kind=kind or selection.kind))
+
+    summaries = summaries_of(store)
+    summaries.check_thresholds()
+    return with_brier(summaries, paths_of, truth, cells, scores)

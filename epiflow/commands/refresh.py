@@ -1,16 +1,22 @@
 """What a refresh has to do, given what the last one did."""
 
 import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
 import pandas as pd
 
 from epiflow.commands.inputs import source_of, trial_of
-from epiflow.engine.plan import Lineup, latest_origin
+from epiflow.engine.origins import latest_origin
+from epiflow.engine.plan import Lineup
+from epiflow.errors import DataError, EpiflowError
 from epiflow.provenance import code_version, model_version
 from epiflow.store.forecasts import RECORD, Selection
 from epiflow.store.store import Store
+
+MISSING = "missing"  # the workspace's note of the targets that a refresh has left without a new forecast
+_LATE_DAYS = 4  # behind another daily target: a long weekend is none
 
 
 def is_published(store: Store, trial: str) -> bool:
@@ -23,11 +29,11 @@ def is_published(store: Store, trial: str) -> bool:
 
 def is_up_to_date(store: Store, lineup: Lineup) -> bool:
     """Whether the data, settings, code, stored forecasts and report are all as the last refresh left them."""
-    return store.workspace.recall(_note(store)).get("state") == _state(store, lineup)
+    return store.workspace.recall(store.note_name("refresh")).get("state") == _state(store, lineup)
 
 
 def mark_refreshed(store: Store, lineup: Lineup) -> None:
-    store.workspace.note(_note(store), state=_state(store, lineup), day=str(store.project.today()))
+    store.workspace.note(store.note_name("refresh"), state=_state(store, lineup), day=str(store.project.today()))
 
 
 def origins_due(store: Store, lineup: Lineup) -> list[date]:
@@ -42,16 +48,41 @@ def origins_due(store: Store, lineup: Lineup) -> list[date]:
     live = entries.loc[entries["is_live"].astype(bool), "origin"]
     if live.empty:
         return [latest]
-    due, day = {latest, *store.target.days_with_news(after=live.max())}, latest
-    last_run = store.workspace.recall(_note(store)).get("day")
+    news = (day for source in store.sources for day in source.days_with_news(after=live.max()))
+    due, day = {latest, *news}, latest
+    last_run = store.workspace.recall(store.note_name("refresh")).get("day")
     if last_run and (signal.vintage is None or (signal.url and signal.vintage == "filename")):
         while (day := store.project.calendar.shift(day, -1)) > date.fromisoformat(last_run):
             due.add(day)
     return sorted(due.difference(live))
 
 
-def _note(store: Store) -> str:
-    return f"refresh-{store.target.slug}"
+def late_targets(stores: Sequence[Store]) -> dict[str, EpiflowError]:
+    """Those that have missed a release: another target of the same frequency has had news for a whole period longer."""
+    forecast = [store for store in stores if not store.project.parts]
+    origins = {store.project.target: latest_origin(source_of(store)) for store in forecast}
+    late = dict[str, EpiflowError]()
+    for project in (store.project for store in forecast):
+        alike = [each.project.target for each in forecast if each.project.frequency == project.frequency]
+        newest, own = max(alike, key=origins.__getitem__), origins[project.target]
+        if origins[newest] >= project.calendar.shift(own, _LATE_DAYS if project.calendar.is_daily else 1):
+            late[project.target] = DataError(
+                f"Its data is late: the last came on {own}, and that of {newest} on {origins[newest]}. "
+                f"Its forecast from {own} stands. If it always comes so much later, set its `lag_days`."
+            )
+    return late
+
+
+def note_missing(stores: Sequence[Store], failed: Mapping[str, EpiflowError]) -> bool:
+    """Keep for the report why some of these targets have no new forecast. Returns whether that has changed."""
+    workspace = stores[0].workspace
+    before = workspace.recall(MISSING)
+    ours = {store.project.target for store in stores}
+    now = {name: reason for name, reason in before.items() if name not in ours}
+    now |= {name: str(error) for name, error in failed.items()}
+    if now != before:
+        workspace.note(MISSING, **now)
+    return now != before
 
 
 def _state(store: Store, lineup: Lineup) -> str:
@@ -60,10 +91,10 @@ def _state(store: Store, lineup: Lineup) -> str:
         store.fingerprint(),
         project.model_dump_json(exclude={"paths", "schedule", "timezone", "keep", "notify"}),
         lineup,
-        [code_version(), *(model_version(spec.cls) for spec in lineup.specs.values())],
+        [code_version(), *(model_version(spec.cls) for spec in lineup.all_specs)],
         [footer["batch"] for footer in store.forecasts.batches],
-        project.paths.report.is_file() and store.workspace.recall("report"),
+        project.paths.report.is_file() and store.workspace.recall(project.paths.report.stem).get(project.target),
         project.map and (map_file := project.paths.data / project.map.path).is_file() and map_file.stat().st_mtime,
-        store.workspace.recall(f"importance-{store.target.slug}"),
+        store.workspace.recall(store.note_name("importance")),
     )
     return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -1,7 +1,7 @@
 """Gathering what the morning report shows."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -9,17 +9,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epiflow.commands.outlook import draw, outlook_at
-from epiflow.commands.scoring import kept_apart
+from epiflow.commands.inputs import load_truth
+from epiflow.commands.outlook import outlook_at, summaries_of
+from epiflow.commands.refresh import MISSING
+from epiflow.commands.scoring import kept_apart, score_recent
 from epiflow.commands.status import signal_status
 from epiflow.commands.stored_paths import stored_paths
-from epiflow.commands.thresholds import check_thresholds
 from epiflow.core.calendar import DAILY
 from epiflow.errors import DataError, listing
 from epiflow.evaluation.outlook import Outlook
 from epiflow.evaluation.truth import Truth
 from epiflow.files import write_text
-from epiflow.reports.morning import render_report
+from epiflow.reports.morning import render_report, render_targets
 from epiflow.reports.morning.facts import Facts, Previous
 from epiflow.sources.boundaries import Area, names_in, read_boundaries
 from epiflow.sources.files import read_file
@@ -47,8 +48,32 @@ def forecast_to_report(store: Store, origin: date | None) -> Selection:
     return replace(which, trial=trials["trial"].iloc[-1] if len(trials) else RECORD)
 
 
-def write_report(store: Store, which: Selection, truth: Truth, cells: pd.DataFrame, run: str, out: Path) -> str:
-    """The report of the last of the forecasts `which`. Returns the page.
+def write_report(stores: Sequence[Store], facts: Mapping[str, Facts], out: Path) -> str:
+    """The report of the targets that have `facts`, which names the others. Returns the page."""
+    project, workspace = stores[0].project, stores[0].workspace
+    if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
+        workspace.note(project.paths.report.stem, **{name: each.identity for name, each in facts.items()})
+    names = [store.project.target for store in stores]
+    missing = {name: reason for name, reason in workspace.recall(MISSING).items() if name in names}
+    if len(stores) == 1 and not missing:
+        page = render_report(facts[project.target])
+    else:
+        page = render_targets({name: facts.get(name) for name in names}, missing)
+    write_text(out, page)
+    return page
+
+
+def stored_facts(store: Store, origin: date | None, run: str) -> Facts | None:
+    """Those of the forecast to report from `origin`, or of the latest. None if there is none."""
+    which = forecast_to_report(store, origin)
+    if store.forecasts.catalogue(replace(which, models=["ensemble"])).empty:
+        return None
+    truth = load_truth(store)
+    return gather_facts(store, which, truth, score_recent(store, truth, origin, which.trial), run)
+
+
+def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFrame, run: str) -> Facts:
+    """All that the report shows of the last of the forecasts `which`.
 
     It is compared only with its own kind: the record with the record, and a trial with the same trial.
     """
@@ -57,7 +82,7 @@ def write_report(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     entry = stored.catalogue(which).sort_values("origin").iloc[-1]
     origin = entry["origin"]
     alike = Selection(["ensemble"], trial=entry["trial"])
-    left_out = check_thresholds(store)
+    left_out = summaries_of(store).check_thresholds()
     outlook = outlook_at(store, which)
     regions = outlook.prediction.series
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
@@ -69,7 +94,8 @@ def write_report(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     is_issued = (entry["digest"], entry["record"]) in zip(issued["digest"], issued["record"], strict=True)
     areas, map_notice = _areas(store, regions)
     label = store.labels(names_in(areas))
-    facts = Facts(
+    return Facts(
+        identity=[entry["digest"], entry["record"]],
         project=project,
         record=stored.record(entry).worded(label),
         outlook=outlook,
@@ -82,21 +108,16 @@ def write_report(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         scores=cells,
         ensemble_entries=stored.catalogue(alike),
         kept_apart=kept_apart(store),
-        people=store.people_behind(regions),
+        people=store.people().behind(regions),
         label=label,
         areas=areas,
         map_notice=map_notice,
         previous=_previous(store, outlook, alike),
         signals=signal_status(store),
         warnings=[*(text for record in validations for text in record.get("warnings", ())), *left_out],
-        importance=store.workspace.recall(f"importance-{store.target.slug}"),
+        importance=store.workspace.recall(store.note_name("importance")),
         report_run=run,
     )
-    if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
-        store.workspace.note("report", forecast=entry["digest"], record=entry["record"])
-    page = render_report(facts)
-    write_text(out, page)
-    return page
 
 
 def _previous(store: Store, outlook: Outlook, alike: Selection) -> Previous | None:
@@ -114,7 +135,7 @@ def _previous(store: Store, outlook: Outlook, alike: Selection) -> Previous | No
     if is_shared.any():
         horizons = paths.prediction.horizons[is_shared]
         span = range(horizons[0], horizons[-1] + 1)
-        figures = pd.Series(draw(store, paths, span).median(span), paths.regions)
+        figures = pd.Series(summaries_of(store).draw(paths, span).median(span), paths.regions)
     return Previous(paths.record, paths.prediction, paths.prediction.dates[is_shared], figures)
 
 

@@ -7,17 +7,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from epiflow.commands.brier import with_brier
 from epiflow.commands.context import ProjectLike, flow_run, reading
 from epiflow.commands.exports import Content, export_forecasts
 from epiflow.commands.hub_scores import HubComparison
 from epiflow.commands.inputs import load_truth
 from epiflow.commands.model_runs import log_models, log_selection
-from epiflow.commands.scoring import AS_REPORTED, require_forecasts, score_forecasts, score_nowcasts, score_recent
+from epiflow.commands.outlook import with_stored_brier
+from epiflow.commands.scoring import AS_REPORTED, require_forecasts, score_forecasts, score_nowcasts
+from epiflow.commands.targets import target_run, with_forecasts
+from epiflow.engine.tables import with_targets
 from epiflow.errors import ProjectError, suggest
 from epiflow.evaluation.summary import GROUPINGS, summarise
 from epiflow.hubs.exports import choose_format
 from epiflow.hubs.hub_files import HubOptions
+from epiflow.hubs.hub_folder import Hub
+from epiflow.hubs.hub_tasks import taken_by_hub
 from epiflow.models.registry import BASELINE
 from epiflow.store.forecasts import KINDS, Selection
 from epiflow.store.store import Store
@@ -52,7 +56,8 @@ def evaluate(
         nowcasts: score the nowcasts instead, beside the values as they had been reported.
 
     Returns:
-        A row for each scope (the regions, or their total), model and group, with the scores as columns.
+        A row for each scope (the regions, or their total), model and group, with the scores as columns. If the project
+        lists `targets`, each has rows of its own.
         `attrs["baseline"]` is the model that `relative_wis` and `skill` compare with.
 
     Raises:
@@ -64,44 +69,61 @@ def evaluate(
         >>> {"north", "south"} <= set(scores["region"])
         True
     """
-    groupings = [name for name in dict.fromkeys(by or ()) if name != "model"]
-    with reading(project, "evaluate", **({"hub": hub} if hub else {})) as (store, run):
+    groupings = [name for name in dict.fromkeys(by or ()) if name not in ("model", "target")]
+    with reading(project, "evaluate", **({"hub": hub} if hub else {})) as (stores, run):
         for name in groupings:
             if name not in GROUPINGS:
                 raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, GROUPINGS)}')
         if hub_target and not hub:
             raise ProjectError("--hub-target goes with --hub.")
-        if nowcasts:
-            if hub or models or against:
-                raise ProjectError(
-                    "All models share one nowcast. With --nowcasts, leave out --models, --against, --hub."
-                )
-            return _evaluate_nowcasts(store, run, Selection(start=start, end=end, kind=kind), groupings)
-        teams = HubComparison(store, hub, hub_target) if hub else None
-        own_part, models = (teams.own_part, teams.shown(models)) if teams else (lambda each: each, models)
-        selection = Selection(models and [*models, *filter(None, [against])], start=start, end=end, kind=kind)
-        if against:
-            require_forecasts(store, own_part(replace(selection, models=[against])))
-        log_selection(run, store, own_part(selection))
-        score = teams.score if teams else partial(score_forecasts, store)
-        truth = load_truth(store)
-        cells: pd.DataFrame = score(selection, truth)
-        if against and not (cells["model"] == against).any():
-            raise ProjectError(f'"{against}" has no forecast in these rounds. Choose another --against.')
-        baseline = teams.baseline if teams else BASELINE
-        scores = log_models(run, cells, baseline=baseline)
-        if "kind" in groupings and not kind:
-            both = (replace(selection, kind=each) for each in KINDS)
-            cells = pd.concat(score(each, truth) for each in both if len(store.forecasts.catalogue(own_part(each))))
-        if groupings or against:
-            scores = summarise(cells, groupings, against, baseline)
-        if store.project.thresholds:
-            scores = with_brier(store, own_part(selection), truth, cells, scores)
-        if groupings or against or store.project.thresholds:
-            run.log_table("scores/as-asked.csv", scores)
-        scores = scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
-        scores.attrs["baseline"] = baseline
-        return scores
+        if nowcasts and (hub or models or against):
+            raise ProjectError("All models share one nowcast. With --nowcasts, leave out --models, --against, --hub.")
+        selection = Selection(models, start=start, end=end, kind=kind)
+        if hub:
+            taken = taken_by_hub([store.project for store in stores], Hub(hub).tasks(), hub_target)
+            stores = [store for store in stores if store.project.target in taken]
+        if against and not hub:
+            stores = [store for store, _ in with_forecasts(stores, replace(selection, models=[against]))]
+        chosen = [(store, selection) for store in stores] if hub else with_forecasts(stores, selection)
+        tables = {}
+        for store, own in chosen:
+            with target_run(store, run) as its_run:
+                teams = HubComparison(store, hub, hub_target) if hub else None
+                if nowcasts:
+                    tables[store.project.target] = _evaluate_nowcasts(store, its_run, own, groupings)
+                else:
+                    tables[store.project.target] = _evaluate_forecasts(store, its_run, own, groupings, against, teams)
+        return with_targets(tables, stores[0].project)
+
+
+def _evaluate_forecasts(
+    store: Store, run: Run, selection: Selection, groupings: list[str], against: str | None, teams: HubComparison | None
+) -> pd.DataFrame:
+    models, kind = selection.models, selection.kind
+    own_part, models = (teams.own_part, teams.shown(models)) if teams else (lambda each: each, models)
+    selection = replace(selection, models=models and [*models, *filter(None, [against])])
+    if against:
+        require_forecasts(store, own_part(replace(selection, models=[against])))
+    log_selection(run, store, own_part(selection))
+    score = teams.score if teams else partial(score_forecasts, store)
+    truth = load_truth(store)
+    cells: pd.DataFrame = score(selection, truth)
+    if against and not (cells["model"] == against).any():
+        raise ProjectError(f'"{against}" has no forecast in these rounds. Choose another --against.')
+    baseline = teams.baseline if teams else BASELINE
+    scores = log_models(run, cells, baseline=baseline)
+    if "kind" in groupings and not kind:
+        both = (replace(selection, kind=each) for each in KINDS)
+        cells = pd.concat(score(each, truth) for each in both if len(store.forecasts.catalogue(own_part(each))))
+    if groupings or against:
+        scores = summarise(cells, groupings, against, baseline)
+    if store.project.thresholds:
+        scores = with_stored_brier(store, own_part(selection), truth, cells, scores)
+    if groupings or against or store.project.thresholds:
+        run.log_table("scores/as-asked.csv", scores)
+    scores = scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
+    scores.attrs["baseline"] = baseline
+    return scores
 
 
 def _evaluate_nowcasts(store: Store, run: Run, selection: Selection, by: list[str]) -> pd.DataFrame:
@@ -131,18 +153,18 @@ def report(project: ProjectLike, out: Path | None = None, *, origin: date | None
         >>> epiflow.report("epiflow.toml").name
         'report.html'
     """
-    from epiflow.commands.report import (  # with Jinja, which the other commands do without
-        forecast_to_report,
-        write_report,
-    )
+    # With Jinja, which the other commands do without.
+    from epiflow.commands.report import forecast_to_report, stored_facts, write_report
 
-    with reading(project, "report") as (store, run):
-        which = forecast_to_report(store, origin)
-        log_selection(run, store, which)
-        truth = load_truth(store)
-        out = out or store.project.paths.report
-        page = write_report(store, which, truth, score_recent(store, truth, origin, which.trial), run.id, out)
-        publish_report(run, page, out)
+    with reading(project, "report") as (stores, run):
+        facts = {}
+        for store, _ in with_forecasts(stores, Selection(start=origin, end=origin)):
+            with target_run(store, run) as its_run:
+                log_selection(its_run, store, forecast_to_report(store, origin))
+                if own := stored_facts(store, origin, run.id):
+                    facts[store.project.target] = own
+        out = out or stores[0].project.paths.report
+        publish_report(run, write_report(stores, facts, out), out)
         return out
 
 
@@ -203,11 +225,16 @@ def export(
     """
     selection = Selection(models, start=start, end=end, kind=kind)
     content = Content(samples, nowcasts, thresholds, outlook)
-    with reading(project, "export", out=out) as (store, run):
+    with reading(project, "export", out=out) as (stores, run):
         format = choose_format(out, format)
         hub = HubOptions(tasks, team, hub_target)
         content.check(format)
         if any(hub) and format != "hubverse":
             raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")
-        log_selection(run, store, selection)
-        return export_forecasts(store, selection, out, format, hub, content)
+        if thresholds:
+            stores = [store for store in stores if store.project.thresholds] or stores
+        chosen = with_forecasts(stores, selection)
+        for store, own in chosen:
+            with target_run(store, run) as its_run:
+                log_selection(its_run, store, own)
+        return export_forecasts(chosen, out, format, hub, content)

@@ -1,6 +1,6 @@
 """`ingest` and `refresh` where they have nothing to do. At any doubt these decline, and the flow does the work."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
 import pandas as pd
@@ -9,43 +9,48 @@ from epiflow.commands.context import tracked
 from epiflow.commands.ingest import Delivery, is_ingested, store_population, store_signal, validate_population
 from epiflow.errors import EpiflowError
 from epiflow.project import Project
-from epiflow.store.store import Store
+from epiflow.store.store import Store, open_stores
 from epiflow.store.workspace import FORMAT, Workspace
 from epiflow.tracking.runs import Run
 
 
 def ingest(project: Project) -> pd.DataFrame | None:
     """The flow's summary, if no file has changed."""
-    with _unchanged(project) as store:
-        if store:
-            with tracked(store.workspace, project, "ingest") as run:
-                return _summary(store, run)
+    with _unchanged(project) as stores:
+        if stores:
+            with tracked(stores[0].workspace, project, "ingest") as run:
+                return _summary(stores, run)
     return None
 
 
 def refresh(project: Project, models: list[str] | None) -> bool:
-    """Whether nothing was new."""
-    with _unchanged(project) as store:
+    """Whether nothing was new, and no target is missing."""
+    with _unchanged(project) as stores:
         from epiflow.commands.inputs import choose_lineup, trial_of
-        from epiflow.commands.refresh import is_up_to_date, mark_refreshed
+        from epiflow.commands.refresh import MISSING, is_up_to_date, mark_refreshed
 
-        if store and is_up_to_date(store, lineup := choose_lineup(project, models)) and _are_downloaded(store):
-            with tracked(store.workspace, project, "refresh") as run:
-                _summary(store, run)
+        if not stores or stores[0].workspace.recall(MISSING).keys() & {store.project.target for store in stores}:
+            return False
+        lineups = {store: choose_lineup(store.project, models) for store in stores}
+        if not (all(is_up_to_date(*each) for each in lineups.items()) and _are_downloaded(stores)):
+            return False
+        with tracked(stores[0].workspace, project, "refresh") as run:
+            _summary(stores, run)
+            for store, lineup in lineups.items():
                 mark_refreshed(store, lineup)
                 if project.notify:
                     from epiflow.commands.notifications import send_notifications
 
-                    send_notifications(store, trial_of(project, lineup))
-            return True
+                    send_notifications(store, trial_of(store.project, lineup))
+        return True
     return False
 
 
 @contextmanager
-def _unchanged(project: Project) -> Iterator[Store | None]:
-    """The store under its lock, if it holds the files as they are. A fault is left for the flow to meet, and tell."""
+def _unchanged(project: Project) -> Iterator[list[Store]]:
+    """The stores under their lock, if they hold the files as they are. A fault is left for the flow to tell of."""
     with ExitStack() as stack:
-        store = None
+        stores = []
         stack.enter_context(suppress(EpiflowError, OSError))
         with suppress(EpiflowError, OSError):
             if (project.paths.workspace / "store").exists():
@@ -54,8 +59,9 @@ def _unchanged(project: Project) -> Iterator[Store | None]:
                 was_killed = workspace.recall("running").get("flow_runs")
                 is_pruned = workspace.recall("pruned") == project.keep.model_dump()
                 if is_free and is_pruned and not was_killed and workspace.manifest()["format"] == FORMAT:
-                    store = found if _holds_the_files(found := Store(project, workspace)) else None
-        yield store
+                    found = open_stores(project, workspace)
+                    stores = found if all(map(_holds_the_files, found)) else []
+        yield stores
 
 
 def _holds_the_files(store: Store) -> bool:
@@ -68,18 +74,21 @@ def _holds_the_files(store: Store) -> bool:
     return is_there and store.populations.holds(validate_population(store))
 
 
-def _are_downloaded(store: Store) -> bool:
-    if not (names := [name for name, signal in store.project.feeds.items() if signal.url]):
+def _are_downloaded(stores: Sequence[Store]) -> bool:
+    readers = {name: store for store in stores for name, signal in store.project.feeds.items() if signal.url}
+    if not readers:
         return True
     from epiflow.commands.downloads import is_downloaded
 
-    return all(is_downloaded(store, name) for name in names)
+    return all(is_downloaded(store, name) for name, store in readers.items())
 
 
-def _summary(store: Store, run: Run) -> pd.DataFrame:
-    lines = [store_signal(store, Delivery(name), run.id) for name in store.project.feeds]
-    if store.project.population:
-        lines.append(store_population(store, store.populations.latest(), run.id))
-    run.tag(data_fingerprint=store.fingerprint(), outcome="nothing new")
+def _summary(stores: Sequence[Store], run: Run) -> pd.DataFrame:
+    first = stores[0]
+    readers = {name: store for store in stores for name in store.project.feeds}
+    lines = [store_signal(store, Delivery(name), run.id) for name, store in readers.items()]
+    if first.project.population:
+        lines.append(store_population(first, first.populations.latest(), run.id))
+    run.tag(data_fingerprint=",".join(store.fingerprint() for store in stores), outcome="nothing new")
     run.log_table("ingestion.csv", summary := pd.DataFrame(lines))
     return summary

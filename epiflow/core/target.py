@@ -15,6 +15,7 @@ from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.kind import Kind
 from epiflow.core.population import people_in
+from epiflow.core.stays import Stay
 
 TreatmentName = Literal[
     "spikes",
@@ -93,6 +94,8 @@ class Target:
         intervals: how quantiles are made.
         population: the figures for `people_in` by the year from which they hold, if the target is per head.
         definition: all that decides its values, under which a store keeps its forecasts.
+        parts: the targets whose sum it is. Models then forecast those, and not this one.
+        stay: if it is the beds that this sum of admissions takes.
     """
 
     name: str
@@ -115,6 +118,8 @@ class Target:
     intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
     population: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     definition: Mapping[str, Any] = field(default_factory=dict)
+    parts: Sequence["Target"] = ()
+    stay: Stay | None = None
 
     @property
     def key(self) -> str:

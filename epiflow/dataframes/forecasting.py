@@ -2,24 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from numbers import Integral
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from epiflow.core.archive import Archive
-from epiflow.core.prediction import Prediction
-from epiflow.dataframes.reading import read_table
-from epiflow.engine.chain import OriginResult, log_findings, run
-from epiflow.engine.paths import check_samples, sample_paths, to_table_with_paths
-from epiflow.engine.plan import Plan, check_against_data, choose_models, origins_between, single_origin
-from epiflow.engine.records import publication_dates
-from epiflow.engine.tables import to_frame, to_table
-from epiflow.engine.truth import truth_of
-from epiflow.errors import ProjectError, addressing
-from epiflow.evaluation.summary import score, summarise, warn_of_unequal_sets
-from epiflow.project import Project
-from epiflow.runtime.jobs import InProcess
+from epiflow.dataframes.runs import Runs
+from epiflow.engine.exports import Content
+from epiflow.errors import ProjectError, addressing, suggest
+from epiflow.project.signals import as_list
+
+_GROUPINGS = ("horizon", "region", "origin")
 
 
 class Backtest(NamedTuple):
@@ -35,11 +27,16 @@ def predict(
     total: str | None = None,
     *,
     origin: date | str | None = None,
-    models: Sequence[str] | None = None,
+    models: Sequence[Any] | Mapping[str, Any] | None = None,
+    compare: Sequence[Any] | Mapping[str, Any] | None = None,
+    targets: Sequence[str] | None = None,
     samples: int | None = None,
     nowcasts: bool = False,
+    outlook: bool = False,
     covariates: Sequence[str] | None = None,
     known_ahead: Sequence[str] | None = None,
+    related: Sequence[str] | Mapping[str, Any] | None = None,
+    population: Any = None,
     **keys: Any,
 ) -> pd.DataFrame:
     """Forecast from a table, with no project file and no workspace.
@@ -51,12 +48,19 @@ def predict(
         horizon: the periods to forecast; by default 14 days, 4 weeks or 3 months.
         total: a name for the sum of the regions, or the region that is their total.
         origin: the day to forecast from; by default that of the latest `value`, whatever the covariates' is.
-        models: the members of the ensembles. "default" stands for those that are used if none is named.
+        models: the members of the ensembles: names, classes, objects or scikit-learn regressors. "default" stands for
+            those that are used if none is named. A dict gives each a name, and may give its settings in its place.
+        compare: further models, given likewise, that are forecast beside the ensembles and are no part of them.
+        targets: several columns to forecast, in place of `value`; or texts of one column, such as diseases.
         samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
         nowcasts: adds the recent periods, as horizons 0, -1, ...
+        outlook: gives the outlook table in place of the quantiles.
         covariates: further columns, with other signals that the models may read.
         known_ahead: likewise, for signals whose later values may be used, such as holidays. Their rows need no `value`.
-        keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
+        related: histories for the models to learn from: further columns, or a dict of tables by name.
+        population: a column; or figures by region, as a dict, a Series or a table with the column `population`.
+        keys: those of a project file, such as `frequency`, `skip`, `lag_days`, `derived` and `per_target`. With
+            `thresholds`, rows of the `output_type` "threshold" give the chance of having passed each level by a date.
 
     Returns:
         Every model's quantiles, in an export's columns.
@@ -73,11 +77,11 @@ def predict(
         [90.0, 90.0]
     """
     with addressing("keywords"):
-        keys |= {"horizon": horizon, "total": total, "covariates": covariates, "known_ahead": known_ahead}
-        project, archives = read_table(table, keys)
-        day = None if origin is None else _day("origin", origin)
-        plan = _plan(project, archives, models, single_origin(project, archives[project.source], day))
-        return _to_frame(plan, _run(archives, plan, samples, nowcasts), samples, nowcasts)
+        keys |= {"horizon": horizon, "total": total, "targets": targets, "related": related, "population": population}
+        keys |= {"covariates": covariates, "known_ahead": known_ahead}
+        runs = Runs(table, keys, models, compare, Content(samples, nowcasts, outlook=outlook))
+        runs.forecast(None if origin is None else _day("origin", origin))
+        return runs.forecasts()
 
 
 def backtest(
@@ -87,12 +91,18 @@ def backtest(
     horizon: int | None = None,
     total: str | None = None,
     *,
-    every: int | Literal["vintage"] | None = None,
-    models: Sequence[str] | None = None,
+    every: int | str | None = None,
+    by: str | Sequence[str] = (),
+    models: Sequence[Any] | Mapping[str, Any] | None = None,
+    compare: Sequence[Any] | Mapping[str, Any] | None = None,
+    targets: Sequence[str] | None = None,
     samples: int | None = None,
     nowcasts: bool = False,
+    outlook: bool = False,
     covariates: Sequence[str] | None = None,
     known_ahead: Sequence[str] | None = None,
+    related: Sequence[str] | Mapping[str, Any] | None = None,
+    population: Any = None,
     **keys: Any,
 ) -> Backtest:
     """Forecast from a table's past origins, and score the forecasts.
@@ -105,16 +115,25 @@ def backtest(
         end: the last origin.
         horizon: the periods to forecast; by default 14 days, 4 weeks or 3 months.
         total: a name for the sum of the regions, or the region that is their total.
-        every: the days between origins, or "vintage" for each release; by default one period.
-        models: the members of the ensembles. "default" stands for those that are used if none is named.
+        every: the days between origins, months as in "3 months", or "vintage" for each release; by default one period.
+        by: splits the scores by "horizon", "region" or "origin", or by several of those.
+        models: the members of the ensembles: names, classes, objects or scikit-learn regressors. "default" stands for
+            those that are used if none is named. A dict gives each a name, and may give its settings in its place.
+        compare: further models, given likewise, that are forecast beside the ensembles and are no part of them.
+        targets: several columns to forecast, in place of `value`; or texts of one column, such as diseases.
         samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
         nowcasts: adds the recent periods, as horizons 0, -1, ...
+        outlook: gives the outlook table in place of the quantiles.
         covariates: further columns, with other signals that the models may read.
         known_ahead: likewise, for signals whose later values may be used, such as holidays. Their rows need no `value`.
-        keys: those of a project file, such as `frequency`, `skip`, `cumulative` and `lag_days`.
+        related: histories for the models to learn from: further columns, or a dict of tables by name.
+        population: a column; or figures by region, as a dict, a Series or a table with the column `population`.
+        keys: those of a project file, such as `frequency`, `skip`, `lag_days`, `derived` and `per_target`. With
+            `thresholds`, rows of the `output_type` "threshold" give the chance of having passed each level by a date.
 
     Returns:
-        The `forecasts` in an export's columns, and their `scores` with a row for each scope and model.
+        The `forecasts` in an export's columns, and their `scores` with a row for each scope and model, and for each
+        of several `targets`. Columns such as `log_wis` are on the log scale.
 
     Raises:
         EpiflowError: if the table or an argument is wrong, or no member makes a forecast.
@@ -128,50 +147,14 @@ def backtest(
         [10.0]
     """
     with addressing("keywords"):
-        if not (every in (None, "vintage") or isinstance(every, Integral)):
-            raise ProjectError(f'`every` is {every!r}, which is neither a number of days nor "vintage".')
-        keys |= {"horizon": horizon, "total": total, "covariates": covariates, "known_ahead": known_ahead}
-        project, archives = read_table(table, keys)
-        origins = origins_between(project, archives[project.source], _day("start", start), _day("end", end), every)
-        plan = _plan(project, archives, models, origins)
-        results = _run(archives, plan, samples, nowcasts)
-        publication_dates(project.source, [(each.origin, each.assumed) for each in results])
-        cells = score(_forecasts_of(results), truth_of(archives, plan.target))
-        warn_of_unequal_sets(cells)
-        return Backtest(_to_frame(plan, results, samples, nowcasts), summarise(cells))
-
-
-def _plan(
-    project: Project, archives: Mapping[str, Archive], models: Sequence[str] | None, origins: Sequence[date]
-) -> Plan:
-    classes: list[Any] = [each for each in models or () if isinstance(each, type)]
-    if classes:
-        raise ProjectError(f'`models` takes names. Write "{classes[0].__module__}:{classes[0].__name__}".')
-    lineup = choose_models(project, [models] if isinstance(models, str) else models)
-    check_against_data(project, archives[project.source])
-    return Plan(project.to_target(), lineup, origins)
-
-
-def _run(archives: Mapping[str, Archive], plan: Plan, samples: int | None, nowcasts: bool) -> list[OriginResult]:
-    forecasts = len(plan.origins) * (len(plan.lineup.specs) + len(plan.lineup.ensembles))
-    if samples is not None:
-        check_samples(samples, forecasts * len(archives[plan.target.source].series) * plan.target.horizon)
-    results = run(archives, plan, InProcess(), records=bool(samples or nowcasts))
-    log_findings(results)
-    return results
-
-
-def _forecasts_of(results: Sequence[OriginResult]) -> list[Prediction]:
-    """By model and origin."""
-    return sorted((forecast for each in results for forecast in each.forecasts), key=lambda each: each.model)
-
-
-def _to_frame(plan: Plan, results: Sequence[OriginResult], samples: int | None, nowcasts: bool) -> pd.DataFrame:
-    if not (samples or nowcasts):
-        return to_frame(to_table(_forecasts_of(results), plan.target.hierarchy))
-    by_origin = {each.origin: (each.nowcast, each.record) for each in results if each.record}
-    paths = (sample_paths(plan.target, each, *by_origin[each.origin]) for each in _forecasts_of(results))
-    return to_frame(to_table_with_paths(paths, samples, nowcasts))
+        groupings = [name for name in dict.fromkeys(as_list(by or ())) if name not in ("model", "target")]
+        for name in (name for name in groupings if name not in _GROUPINGS):
+            raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, _GROUPINGS)}')
+        keys |= {"horizon": horizon, "total": total, "targets": targets, "related": related, "population": population}
+        keys |= {"covariates": covariates, "known_ahead": known_ahead}
+        runs = Runs(table, keys, models, compare, Content(samples, nowcasts, outlook=outlook))
+        runs.backfill(_day("start", start), _day("end", end), every)
+        return Backtest(runs.forecasts(), runs.scores(groupings))
 
 
 def _day(name: str, given: object) -> date:

@@ -9,15 +9,14 @@ import pandas as pd
 
 from epiflow.commands.context import ProjectLike, as_project
 from epiflow.commands.inputs import load_truth
-from epiflow.core.archive import Archive
 from epiflow.core.calendar import DAILY, MONTHLY, WEEKLY, Calendar
 from epiflow.core.hierarchy import series_name
 from epiflow.dataframes.forecasting import Backtest
-from epiflow.dataframes.reading import read_table
+from epiflow.dataframes.reading import Inputs, read_table
 from epiflow.engine.truth import truth_of
 from epiflow.errors import ProjectError, addressing, listing, suggest
 from epiflow.project import Project
-from epiflow.project.signals import EXPORTED
+from epiflow.project.signals import EXPORTED, as_list
 from epiflow.reports.numbers import DRAWN, largest
 from epiflow.reports.picture import Picture, draw
 from epiflow.sources.names import by_any_spelling, unpadded
@@ -33,7 +32,7 @@ def plot(
     data: pd.DataFrame | ProjectLike | None = None,
     *,
     locations: str | Sequence[str] | None = None,
-    model: str = "ensemble",
+    model: str | Sequence[str] = "ensemble",
     log: bool = False,
     **keys: Any,
 ) -> Picture:
@@ -43,9 +42,10 @@ def plot(
         forecasts: what `predict`, `backtest` or `forecast` returned, or an export that was read back.
         data: the table that was forecast, or the project or its file. Without it, only the forecasts are drawn.
         locations: a panel for each; by default the six largest. A stratum's is named as "North | 0-17".
-        model: the `model_id` to draw.
+        model: the `model_id` to draw, or a list of several, which then show their medians and 50% intervals.
         log: whether the scale is logarithmic.
-        keys: those that `predict` needed to read the table, such as `date` and `region`.
+        keys: those that `predict` needed to read the table, such as `date` and `region`. Of several targets,
+            `target` names the one to draw.
 
     Returns:
         A Matplotlib figure, which a notebook shows.
@@ -66,14 +66,18 @@ def plot(
         raise ProjectError(
             "`plot` draws what `predict`, `backtest` or `forecast` returned, or a CSV or parquet export."
         )
-    if model not in (models := rows["model_id"].unique()):
-        raise ProjectError(f'There is no forecast of "{model}". {suggest(model, models)}')
+    target = _target_among(rows, keys.get("target"))
+    rows = rows[rows["target"] == target].dropna(axis="columns", how="all")
+    models = list(dict.fromkeys(as_list(model)))
+    for name in (name for name in models if name not in set(rows["model_id"])):
+        raise ProjectError(f'There is no forecast of "{name}". {suggest(name, rows["model_id"].unique())}')
+    keys.pop("target", None)
     if keys and not isinstance(data, pd.DataFrame):
         raise ProjectError(f"`{next(iter(keys))}` is no argument of `plot`, unless `data` is a table that needs it.")
     if rows["location"].isna().any():
         raise ProjectError('A `location` is missing. If one is "NA", read the file with keep_default_na=False.')
-    fans = _fans(rows[rows["model_id"] == model])
-    target = str(rows["target"].iloc[0])
+    fans = pd.concat(_fans(rows[rows["model_id"] == name]).assign(model=name) for name in models)
+    fans = fans.astype({"model": pd.CategoricalDtype(models)}) if len(models) > 1 else fans.drop(columns="model")
     truth, calendar, label = _history(data, keys, fans, target)
     known = {name: region for region in fans["region"].unique() for name in (label(region), region)}
     wanted = list(map(str, locations if pd.api.types.is_list_like(locations) else filter(None, [locations])))  # type: ignore[arg-type]
@@ -84,7 +88,19 @@ def plot(
     if data is not None and (lacking := [region for region in regions if not columns[region]]):
         _log.warning(f"The data has no region {listing(lacking)}, so only its forecast is drawn.")
     truth = pd.DataFrame({region: truth[name] for region, name in columns.items() if name}, truth.index)
-    return draw(fans, truth, calendar, f"{calendar.frequency.capitalize()} {target}: {model}", regions, label, log)
+    title = (
+        f"{calendar.frequency.capitalize()} {target}: {models[0] if len(models) == 1 else 'medians and 50% intervals'}"
+    )
+    return draw(fans, truth, calendar, title, regions, label, log)
+
+
+def _target_among(rows: pd.DataFrame, wanted: str | None) -> str:
+    targets = list(map(str, rows["target"].unique()))
+    if len(targets) == 1:
+        return targets[0]
+    if wanted not in targets:
+        raise ProjectError(f"These forecasts are of several targets. Name one with `target`: {listing(targets, 30)}.")
+    return str(wanted)
 
 
 def _fans(rows: pd.DataFrame) -> pd.DataFrame:
@@ -93,7 +109,7 @@ def _fans(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[levels.isin(DRAWN)].assign(level=levels[levels.isin(DRAWN)].to_numpy())
     if set(rows["level"]) != set(DRAWN):
         raise ProjectError("These forecasts lack some quantiles. Give `plot` all of their rows.")
-    strata = sorted(set(rows.select_dtypes(["str", "object", "category"])) - EXPORTED)
+    strata = sorted(set(rows.select_dtypes(["str", "object", "category"])) - EXPORTED - {"threshold"})
     names = rows[["location", *strata]].astype("str")
     rows = rows.assign(
         region=[series_name(*each) for each in names.itertuples(index=False)],
@@ -112,9 +128,10 @@ def _history(
         return pd.DataFrame(index=pd.DatetimeIndex([])), calendar, str
     if isinstance(data, pd.DataFrame):
         with addressing("keywords"), _quietly():
-            project, archives = _read_for(data, keys, fans, target, calendar)
-            return truth_of(archives, project.to_target()).to_frame(), project.calendar, str
-    with read_only(as_project(data)) as store:
+            inputs = _read_for(data, keys, fans, target, calendar)
+            project = _project_of(inputs.project, target)
+            return truth_of(inputs.archives_of(project), inputs.target_of(project)).to_frame(), project.calendar, str
+    with read_only(_project_of(as_project(data), target)) as store:
         return load_truth(store).to_frame(), store.project.calendar, store.labels()
 
 
@@ -130,21 +147,34 @@ def _calendar_of(fans: pd.DataFrame) -> Calendar:
     return MONTHLY
 
 
-def _read_for(
-    table: pd.DataFrame, keys: dict[str, Any], fans: pd.DataFrame, target: str, calendar: Calendar
-) -> tuple[Project, dict[str, Archive]]:
-    """The forecasts show the value's column, the frequency and the total's name, so those need not be given again."""
-    shown: dict[str, Any] = {"value": target} if target in table and "value" not in table else {}
+def _project_of(project: Project, target: str) -> Project:
+    """That of the `target`, if it has several."""
+    each = project.each_target()
+    found = [own for own in each if own.target == target or not project.targets]
+    if not found:
+        raise ProjectError(f'The data has no target "{target}". {suggest(target, [own.target for own in each])}')
+    return found[0]
+
+
+def _read_for(table: pd.DataFrame, keys: dict[str, Any], fans: pd.DataFrame, target: str, calendar: Calendar) -> Inputs:
+    """The forecasts show the target's name, the frequency and the total's name, so those need not be given again."""
+    shown = dict[str, Any]()
+    is_level = any((table[name] == target).any() for name in table.select_dtypes(["str", "category"]))
+    if "targets" not in keys and (target in (keys.get("derived") or ()) or (is_level and "where" not in keys)):
+        shown["targets"] = [target]
+    elif target in table and "value" not in table:
+        shown["value"] = target
     if not calendar.is_daily:
         shown |= {"frequency": calendar.frequency, "week_ends": fans["date"].iloc[0].day_name().lower()}
-    project, archives = read_table(table, shown | keys)
+    inputs = read_table(table, shown | keys)
+    project, archives = _project_of(inputs.project, target), inputs.archives
     ours = set(map(project.hierarchy.region, fans["region"]))
     theirs = set(map(project.hierarchy.region, archives[project.source].series))
     known = set(map(unpadded, theirs))
     others = [name for name in ours if unpadded(name) not in known]
     if "total" not in keys and len(others) == 1 < len(ours):
         return read_table(table, shown | keys | {"total": others[0]})
-    return project, archives
+    return inputs
 
 
 @contextmanager

@@ -1,57 +1,62 @@
 """A DataFrame and keywords, read as a file and its project are."""
 
 import logging
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import pandas as pd
-import pyarrow as pa
 
 from epiflow.core.archive import Archive
-from epiflow.dataframes.covariates import covariate_columns, with_covariates, without_covariates
-from epiflow.errors import DataError, ProjectError, suggest
+from epiflow.core.target import Target
+from epiflow.dataframes import population
+from epiflow.dataframes.columns import with_plain_columns
+from epiflow.dataframes.covariates import signal_beside, without_others
+from epiflow.dataframes.keywords import LABEL, Keywords
+from epiflow.dataframes.related import related_tables
+from epiflow.engine.population import People
 from epiflow.meaning.data import FrameData
-from epiflow.meaning.understand import understand
+from epiflow.meaning.reading import ALL_TARGETS
+from epiflow.meaning.targets import understand_each
+from epiflow.meaning.trial import Trials
+from epiflow.meaning.understand import Understanding, understand
 from epiflow.project import Project
-from epiflow.project.signals import as_list
-from epiflow.sources.cells import fold
-from epiflow.sources.formats.grid import as_text
+from epiflow.project.loading import project_from
+from epiflow.project.targets import joined
+from epiflow.runtime.logs import naming
 from epiflow.wording import describe
 
 log = logging.getLogger(__name__)
 
-LABEL = "table"  # how messages name a DataFrame
-_PROJECT_KEYS = (
-    "horizon",
-    "total",
-    "target",
-    "frequency",
-    "week_ends",
-    "skip",
-    "intervals",
-    "confirm",
-    "reject",
-    "treatments_off",
-    "restarts_on",
-)
-_SIGNAL_KEYS = (
-    *("wide", "ignore", "where", "regions", "recode", "aggregate", "cumulative", "lag_days", "range"),
-    *("week_dated", "date_format", "timezone", "decimal", "strata", "increments", "omitted_zeros", "days_summed"),
-    *("kind", "exclude", "within", "fill_down", "case_id"),
-)
-_KEYWORDS = (
-    "region",
-    "date",
-    "value",
-    "as_of",
-    *_PROJECT_KEYS,
-    *_SIGNAL_KEYS,
-    "allow_shorter",
-    "covariates",
-    "known_ahead",
-)
+_OF_VALUES = ("undefined-value", "suppressed-value")  # findings that are not the target's too, nor about mere blanks
 
 
-def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict[str, Archive]]:
+class Inputs(NamedTuple):
+    """A project, its signals' and related histories' `archives`, and its table of `populations`."""
+
+    project: Project
+    archives: dict[str, Archive]
+    populations: pd.DataFrame
+
+    def archives_of(self, project: Project) -> dict[str, Archive]:
+        """For one target: each signal has its total."""
+        signals = {name: self.archives[name] for name in project.signals}
+        return self.archives | {
+            name: replace(each, hierarchy=each.hierarchy._replace(total=project.total))
+            for name, each in signals.items()
+        }
+
+    def people_of(self, project: Project) -> People:
+        archives = self.archives_of(project)
+        regions = sorted({name for part in project.forecast_parts for name in archives[part.source].series})
+        return People(self.populations, project, regions, lambda: archives[project.source])
+
+    def target_of(self, project: Project) -> Target:
+        target = self.people_of(project).added_to(project.to_target())
+        return replace(target, parts=[replace(self.target_of(part), horizon=target.horizon) for part in project.parts])
+
+
+def read_table(table: pd.DataFrame, keys: Mapping[str, Any]) -> Inputs:
     """The project that the keywords describe, and the table's checked values as its signals.
 
     They are the values that an ingestion of the same table into an empty workspace gives. Warnings are logged.
@@ -60,68 +65,75 @@ def read_table(table: pd.DataFrame, keys: dict[str, Any]) -> tuple[Project, dict
         ProjectError: if a keyword is wrong.
         DataError: if the table is.
     """
-    if unknown := [key for key in keys if key not in _KEYWORDS]:
-        raise ProjectError(f'There is no keyword "{unknown[0]}". {suggest(unknown[0], _KEYWORDS)}')
-    table = _with_plain_columns(table, by_start=keys.get("week_dated") == "start")
-    given = {key: keys[key] for key in (*_PROJECT_KEYS, *_SIGNAL_KEYS) if keys.get(key) is not None}
-    given |= _column_keys(table, keys)
-    covariates = covariate_columns(table, keys.get("covariates"), keys.get("known_ahead"), given)
-    allow_shorter = bool(keys.get("allow_shorter"))
-    understanding = understand(FrameData(LABEL, without_covariates(table, covariates, given)), given, allow_shorter)
-    outcome = understanding.outcome
-    if covariates:
-        numbers = table.astype({name: "Float64" for name in covariates if table[name].dtype.kind == "b"})
-        outcome = with_covariates(understanding, FrameData(LABEL, numbers), covariates, allow_shorter)
-    for finding in outcome.findings:
-        log.warning(describe(finding))
-    return outcome.project, outcome.archives
+    table = with_plain_columns(table, by_start=keys.get("week_dated") == "start")
+    keywords = Keywords(table, keys)
+    found = _understand_sources(table, keywords)
+    related = related_tables(keys)
+    whole = _project_keys(found, keywords)
+    whole["related"] |= {name: signal for name, (_, signal) in related.items()}
+    paths = found[0].outcome.project.paths
+    project = project_from(_with_covariates(whole, project_from(whole, paths, LABEL), found, keywords), paths, LABEL)
+
+    archives = {name: archive for each in found for name, archive in each.outcome.archives.items()}
+    flags = {name: "Float64" for name, kind in table.dtypes.items() if kind.kind == "b"}
+    for name in [name for name in project.feeds if name not in archives]:
+        data = related[name][0] if name in related else FrameData(LABEL, table.astype(flags))
+        archives[name], findings, _ = Trials(data, keywords.allow_shorter).feed(project.reader_of(name), name)
+        for finding in (each for each in findings if each.kind in _OF_VALUES or name in related):
+            log.warning(describe(finding))
+    return Inputs(project, archives, population.population_of(keywords.population, table, project))
 
 
-def _with_plain_columns(table: pd.DataFrame, by_start: bool) -> pd.DataFrame:
-    """With a named or dated index among the columns, with text for their names, and with dates for periods."""
-    if not isinstance(table, pd.DataFrame) and hasattr(table, "columns") and hasattr(table, "__arrow_c_stream__"):
-        table = pa.table(table).to_pandas()  # polars' and Arrow's own
-    if not isinstance(table, pd.DataFrame):
-        raise DataError(f"The table is a {type(table).__name__}, and should be a pandas DataFrame.")
-    if isinstance(table.columns, pd.MultiIndex):
-        raise DataError("The table's columns have several levels. Give each one name.")
-    if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) and table.index.name is None:
-        table = table.rename_axis("date")
-    if levels := [name for name in table.index.names if name is not None and name not in table]:
-        table = table.reset_index(levels)
-    table = table.rename(columns=lambda name: name if isinstance(name, str) else as_text(name)).reset_index(drop=True)
-    if table.empty:
-        raise DataError("The table has no rows.")
-    if len(twice := table.columns[table.columns.duplicated()]):
-        raise DataError(f'The table has two columns named "{twice[0]}". Rename one.')
-    for name, kind in table.dtypes.items():
-        if isinstance(kind, pd.PeriodDtype):
-            table[name] = table[name].dt.start_time if by_start else table[name].dt.end_time.dt.normalize()
-        elif kind.kind == "m":
-            table[name] = table[name].dt.days.astype("Int64").astype("str") + " days"
-    return table
+def _understand_sources(table: pd.DataFrame, keywords: Keywords) -> list[Understanding]:
+    """The signals that the targets are, or are derived from."""
+    others, given, found = keywords.other_series, keywords.reading, list[Understanding]()
+    table = table.drop(columns=keywords.population) if isinstance(keywords.population, str) else table
+    for name, column in keywords.values.items():
+        own = given | {"value": column}
+        data = FrameData(LABEL, without_others(table, [each for each in others if each != column], own))
+        with naming(name if len(keywords.values) > 1 else ""):
+            found.append(understand(data, own, keywords.allow_shorter, name=name))
+    if not keywords.values:
+        data = FrameData(LABEL, without_others(table, others, given))
+        found = understand_each(data, given | {"targets": keywords.sources}, keywords.allow_shorter)
+    for each in found:
+        with naming(each.keys["target"] if len(found) > 1 else ""):
+            for finding in each.outcome.findings:
+                log.warning(describe(finding))
+    return found
 
 
-def _column_keys(table: pd.DataFrame, keys: dict[str, Any]) -> dict[str, Any]:
-    """The signal's keys for the columns: those that `keys` name, or else those of the usual names."""
-    columns: dict[str, Any] = {}
-    present = set(map(fold, table))
-    in_header = {"dates": ("date", "value"), "regions": ("region", "value")}.get(str(keys.get("wide")), ())
-    for keyword in ("region", "date", "value", "as_of"):
-        is_expected = keyword not in in_header and (keyword in ("date", "value") or keyword in present)
-        given = keys.get(keyword, keyword if is_expected else None)
-        if not given:
-            if keyword in keys and keyword in ("region", "value"):  # the caller says that there is none
-                columns[keyword] = None
-            continue
-        if lacking := [name for name in map(str, as_list(given)) if fold(name) not in present]:
-            advice = f'{suggest(lacking[0], table.columns)} Name it with {keyword}="...".'
-            if keyword == "value":
-                advice += ' With a column per region, set wide="regions", and with a row per case, value=None.'
-            raise DataError(f'The table has no column "{lacking[0]}". {advice}')
-        columns["vintage" if keyword == "as_of" else keyword] = given
-    if isinstance(regions := columns.get("region"), list | tuple):
-        columns["region"], *strata = regions
-        if strata and "strata" not in keys:
-            columns["strata"] = strata
-    return columns
+def _project_keys(found: Sequence[Understanding], keywords: Keywords) -> dict[str, Any]:
+    """All but those of covariates and of other tables."""
+    whole = joined([each.keys for each in found]) | keywords.tables
+    if keywords.sources:
+        read = whole.pop("targets", None) or [whole.pop("target")]
+        targets = read if keywords.targets == [ALL_TARGETS] else keywords.targets
+        whole |= {"targets": targets} if targets else {"target": keywords.derived_target}
+    per_target = dict(whole.get("per_target", {}))
+    for name, own in keywords.per_target.items():
+        per_target[name] = per_target.get(name, {}) | {key: own[key] for key in own if key != "covariates"}
+    return whole | {
+        "per_target": per_target,
+        "derived": whole.get("derived", {}) | keywords.derived,
+        "related": {name: signal_beside(found[0], name) for name in keywords.related},
+        "population": None if keywords.population is None else population.KEYS,
+    }
+
+
+def _with_covariates(
+    whole: dict[str, Any], project: Project, found: Sequence[Understanding], keywords: Keywords
+) -> dict[str, Any]:
+    """`whole`, the keys of the `project`, with the covariates. Where targets have rows of their own, so do those."""
+    signals, per_target = dict(whole["signals"]), dict(whole["per_target"])
+    has_own_rows = len(found) > 1 and not keywords.values
+    for part in (part for each in project.each_target() for part in each.forecast_parts):
+        beside = next(each for each in found if part.source in each.keys["signals"])
+        own = []
+        for column in keywords.per_target.get(part.target, {}).get("covariates", keywords.covariates):
+            name = f"{part.source}_{column}" if has_own_rows and column not in keywords.sources else column
+            signals.setdefault(name, signal_beside(beside, column) | {"known_ahead": column in keywords.known_ahead})
+            own += [name] if name != part.source else []
+        if project.targets or project.parts:
+            per_target[part.target] = per_target.get(part.target, {}) | {"covariates": own}
+    return whole | {"signals": signals, "per_target": per_target}

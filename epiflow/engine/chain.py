@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache, partial
 
@@ -14,10 +14,12 @@ from epiflow.core.archive import Archive
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot
+from epiflow.engine.combined import MODELS, Made, OriginForecast, combine_parts, of_part
 from epiflow.engine.ensemble import ByModel, FittedEnsemble, fit_ensemble, mean_widths
 from epiflow.engine.fitted import FittedForecaster, keep_forecaster
 from epiflow.engine.members import Cache, run_members
 from epiflow.engine.nowcasts import nowcast
+from epiflow.engine.origins import since_begun
 from epiflow.engine.plan import DEFAULT, Plan
 from epiflow.engine.records import OriginRecord, record_of
 from epiflow.engine.snapshot_set import SnapshotSet
@@ -72,6 +74,7 @@ def run(
     records: bool = True,
     keep: bool = False,
     known: Sequence[OriginResult] = (),
+    made: Made | None = None,
 ) -> list[OriginResult]:
     """Forecast from each of the plan's origins.
 
@@ -83,16 +86,76 @@ def run(
         records: whether each origin also gets its nowcast and its record, which sample paths need.
         keep: whether the last origin's fitted ensemble is kept.
         known: the results of those origins that need not be forecast again.
+        made: what this command has made with the same members, for combined targets to take. This run adds to it.
     """
     results = list(known)
     due = sorted(set(plan.origins).difference(each.origin for each in known))
-    if due:
+    if due and plan.target.parts:
+        results += _run_parts(
+            archives, Plan(plan.target, plan.lineup, due), runner, cache, {} if made is None else made
+        )
+    elif due:
         plan = Plan(plan.target, plan.lineup, due)
         snapshots = runner.step(partial(collect_snapshots, archives, plan))
         trained = run_members(plan, snapshots, runner, cache, keep)
-        results += runner.step(partial(combine_members, plan, snapshots, trained, records))
-    _require_a_member(plan.lineup.members, results)
+        results += runner.step(partial(combine_members, plan, snapshots, trained, records or made is not None))
+    if not plan.target.parts:
+        _require_a_member(plan.lineup.members, results)
+    for result in results:
+        if made is not None and result.nowcast and result.record:
+            forecasts = {each.model: each for each in result.forecasts if each.model in MODELS}
+            key = plan.target.name, plan.target.horizon, result.origin
+            made[key] = OriginForecast(forecasts, result.nowcast, result.record)
     return sorted(results, key=lambda each: each.origin)
+
+
+def _run_parts(
+    archives: Mapping[str, Archive], plan: Plan, runner: Runner, cache: Cache | None, made: Made
+) -> list[OriginResult]:
+    """Forecast a combined target's parts, from the origins by which each had begun, and combine them."""
+    of_parts = list[OriginResult]()
+    for part in plan.target.parts:
+        lacking = [day for day in plan.origins if (part.name, part.horizon, day) not in made]
+        begun = since_begun(archives, part, lacking)
+        if begun:
+            lineup = plan.lineup.parts[part.name]._replace(ensembles=["ensemble"])
+            results = run(archives, Plan(part, lineup, begun), runner, cache, made=made)
+            of_parts += [_told_of(part.name, each) for each in results]
+    return runner.step(partial(combine_targets, plan, made, of_parts))
+
+
+def _told_of(part: str, result: OriginResult) -> OriginResult:
+    """With the name of the part in its findings, and without its forecasts."""
+    findings = of_part(part, result.data_findings)
+    return replace(result, data_findings=findings, forecasts=(), nowcast=None, record=None)
+
+
+def combine_targets(plan: Plan, made: Made, of_parts: Sequence[OriginResult]) -> list[OriginResult]:
+    """`of_parts` are the results of the parts that were run for it, whose findings nobody has been told of."""
+    results = []
+    for origin in plan.origins:
+        keys = {part.name: (part.name, part.horizon, origin) for part in plan.target.parts}
+        parts = {name: made[key] for name, key in keys.items() if key in made}
+        if not parts:
+            raise DataError(f"No part of {plan.target.name} had been published by {origin}. Start later.")
+        with threadpool_limits(1):
+            forecasts, nowcast, record = combine_parts(plan.target, parts)
+        untold = [each for each in of_parts if each.origin == origin]
+        own = [finding for finding in record.findings or () if "part" not in finding.details]
+        result = OriginResult(
+            origin=origin,
+            data_findings=[*own, *(finding for each in untold for finding in each.data_findings)],
+            model_findings=[finding for each in untold for finding in each.model_findings],
+            assumed=record.assumed or (),
+            weights=pd.DataFrame(),
+            models=list(forecasts),
+            is_repeatable=not any(map(_is_transient, record.findings or ())),
+            forecasts=list(forecasts.values()),
+            nowcast=nowcast,
+            record=record,
+        )
+        results.append(result)
+    return results
 
 
 def collect_snapshots(archives: Mapping[str, Archive], plan: Plan) -> SnapshotSet:

@@ -71,7 +71,7 @@ def _by_origin(cells: pd.DataFrame, region: str | None) -> pd.DataFrame:
 
 def _without_each(plan: Plan) -> Iterator[tuple[str, str, Plan]]:
     """Each input's name and kind, and the plan that lacks it."""
-    target, (specs, members, ensembles) = plan.target, plan.lineup
+    target, (specs, members, ensembles, _) = plan.target, plan.lineup
     for covariate in target.covariates:
         others = [each for each in target.covariates if each != covariate]
         yield covariate.name, "covariate", Plan(replace(target, covariates=others), plan.lineup, plan.origins)

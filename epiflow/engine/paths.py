@@ -17,6 +17,7 @@ from epiflow.engine.tables import quantile_rows, rows_of, with_strata
 from epiflow.errors import ProjectError, option
 from epiflow.models.uncertainty.dependence import Dependence
 from epiflow.models.uncertainty.paths import draw_paths
+from epiflow.models.uncertainty.shared_shocks import SharedShocks
 from epiflow.models.uncertainty.sums import Sums
 from epiflow.runtime.memory import release_memory
 
@@ -33,11 +34,13 @@ class SamplePaths:
         target: what is forecast.
         prediction: the nowcast's periods, if there is one, and then the forecast's.
         record: of the origin. One without a copula gets the usual dependence.
+        shocks: those that the paths share with other targets', if they are to be added up.
     """
 
     target: Target
     prediction: Prediction
     record: OriginRecord
+    shocks: SharedShocks | None = None
 
     @property
     def regions(self) -> list[str]:
@@ -72,11 +75,12 @@ class SamplePaths:
         target, copula, regions = self.target, self.record.copula, self.regions
         sums = Sums(regions, target.hierarchy, self.record.composition or self._forecast_composition())
         dependence = copula.dependence(regions) if copula else Dependence.prior(len(regions))
-        seed = zlib.crc32(str(self.prediction.origin).encode())
+        seed = zlib.crc32(f"{self.prediction.origin}{target.name if self.shocks else ''}".encode())
+        mixer = self.shocks.mixer([regions[column] for column in sums.sources]) if self.shocks else None
         ceiling = np.inf if target.kind.adds_up else np.maximum(target.ceiling, self._quantiles.max(axis=(0, 2)))
         horizons = self.prediction.horizons
         if_real, expected = np.array([self.record.if_real.get(name, (0, 0)) for name in regions]).T
-        how = self.is_whole, wanted, np.sign(if_real - expected)
+        how = self.is_whole, wanted, np.sign(if_real - expected), mixer
         for values in draw_paths(self._quantiles, horizons, sums, dependence, count, seed, *how):
             yield np.minimum(values, np.reshape(ceiling, (-1, 1)))
 

@@ -5,12 +5,11 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from epiflow.core.archive import Archive
-from epiflow.core.calendar import Calendar
 from epiflow.core.target import Target
-from epiflow.errors import DataError, ProjectError, listing, option, phrase, suggest
+from epiflow.errors import ProjectError, listing, suggest
 from epiflow.models.ensembles.combinations import DEFAULT_ENSEMBLES, ENSEMBLES
 from epiflow.models.registry import BASELINE, DEFAULT_MEMBERS, POOLED, ModelSpec, resolve
 from epiflow.models.training import training_days
@@ -22,11 +21,20 @@ _PAST_ORIGINS = {"daily": 56, "weekly": 16, "monthly": 18}  # whose errors set t
 
 
 class Lineup(NamedTuple):
-    """The models to run by name, those of them that are members, and the ensembles to make of those."""
+    """The models to run by name, those of them that are members, and the ensembles to make of those.
+
+    A combined target runs no model, and has the lineup of each of its `parts`.
+    """
 
     specs: Mapping[str, ModelSpec]
     members: Sequence[str] = ()
     ensembles: Sequence[str] = ()
+    parts: Mapping[str, "Lineup"] = {}
+
+    @property
+    def all_specs(self) -> list[ModelSpec]:
+        """With those of its parts."""
+        return [*self.specs.values(), *(spec for part in self.parts.values() for spec in part.all_specs)]
 
 
 class Plan:
@@ -53,8 +61,11 @@ class Plan:
         return sorted(days)
 
 
-def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
-    """The members that were named, or else the project's or the default ones, and the baselines beside them."""
+def choose_models(project: Project, models: Sequence[str] | None, compared: Sequence[str] = ()) -> Lineup:
+    """The members that were named, or else the project's or the default ones; and the baselines and `compared`."""
+    if project.parts:
+        parts = {part.target: choose_models(part, models) for part in project.parts}
+        return Lineup({}, sorted({name for part in parts.values() for name in part.members}), ["ensemble"], parts)
     if project.signal.survey:
         raise ProjectError(f"The target {project.target} is a survey, too sparse to forecast. Run `epiflow estimate`.")
     if str(project.paths.file.parent) not in sys.path:
@@ -62,7 +73,7 @@ def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
     _check_model_tables(project)
     named = _named(project, models)
     members = member_names(project, models)
-    unused = [name for name in POOLED if name in project.models and name not in members]
+    unused = [name for name in POOLED if name in project.models and name not in (*members, *compared)]
     if unused and not named:
         log.warning(f"The settings of {listing(unused)} have no effect: the default members are {listing(members)}.")
     if "ensemble" in (models or project.members) and not _has_defaults(project, named):
@@ -72,7 +83,7 @@ def choose_models(project: Project, models: Sequence[str] | None) -> Lineup:
         )
     baselines = [BASELINE, "seasonal-naive"] if _has_defaults(project, named) else [BASELINE]
     ensembles = [name for name in ENSEMBLES if name in DEFAULT_ENSEMBLES or name in (models or project.members)]
-    specs = {name: _with_weights(resolve(name, project.models), project) for name in [*members, *baselines]}
+    specs = {name: _with_weights(resolve(name, project.models), project) for name in [*members, *baselines, *compared]}
     return Lineup(specs, members, ensembles)
 
 
@@ -104,44 +115,6 @@ def _named(project: Project, models: Sequence[str] | None) -> list[str]:
 
 def _has_defaults(project: Project, named: Sequence[str]) -> bool:
     return not named or (DEFAULT in named and DEFAULT not in project.models)
-
-
-def latest_origin(source: Archive) -> date:
-    """The latest day on which target data became available."""
-    if source.last_change is None:
-        raise DataError(f"{source.name} has no value to forecast from.")
-    return source.last_change
-
-
-def single_origin(project: Project, source: Archive, origin: date | None) -> list[date]:
-    day = origin or latest_origin(source)
-    return origins_between(project, source, day, day, None)
-
-
-def origins_between(
-    project: Project, source: Archive, start: date, end: date, every: int | Literal["vintage"] | None
-) -> list[date]:
-    """Each period, every so many days, or each release of the `source`, from `start` to `end`."""
-    if start > end:
-        raise ProjectError(f"{option('from')} {start} is after {option('to')} {end}.")
-    latest = max(project.today(), latest_origin(source))
-    if end > latest:
-        raise ProjectError(f"The origin {end} is in the future. Choose {latest} or earlier.")
-    first = source.dates[0].date()
-    if start < first:
-        raise DataError(f"Nothing had been published by {start}: the data starts on {first}. Start later.")
-    if every != "vintage":
-        if every is not None and every < 1:
-            raise ProjectError(f"{option('every')} is {every}, but it should be at least 1.")
-        return list((Calendar(int(every)) if every else project.calendar).between(start, end).date)
-    if not project.signal.vintage:
-        needs = f"--every vintage needs `vintage` in [signals.{project.source}]."
-        raise ProjectError(phrase(needs, keywords='every="vintage" needs an `as_of` column.'))
-    releases = source.releases
-    origins = [day for day in releases if start <= day <= end]
-    if not origins:
-        raise DataError(f"No vintage appeared from {start} to {end}. They run from {releases[0]} to {releases[-1]}.")
-    return origins
 
 
 def check_against_data(project: Project, source: Archive) -> None:

@@ -35,6 +35,14 @@ def take_snapshot(archives: Mapping[str, Archive], target: Target, origin: date)
     return next(take_snapshots(archives, target, [origin], [origin]), None)
 
 
+def series_at(archives: Mapping[str, Archive], target: Target, origin: date) -> set[str]:
+    """Those that a forecast from `origin` has. There are none before the target has begun."""
+    if target.parts:
+        return {name for part in target.parts for name in series_at(archives, part, origin)}
+    alone = replace(target, covariates=(), related=())
+    return {name for snapshot in take_snapshots(archives, alone, [origin], ()) for name in snapshot.regions}
+
+
 def take_snapshots(
     archives: Mapping[str, Archive], target: Target, days: Sequence[date], origins: Collection[date]
 ) -> Iterator[Snapshot]:

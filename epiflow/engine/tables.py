@@ -1,6 +1,6 @@
 """Predictions as rows in an export's columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.hierarchy import ALL, Hierarchy
 from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import Prediction
+from epiflow.project import Project
 
 SCHEMA = pa.schema(
     {
@@ -84,3 +85,24 @@ def _repeated(value: object, kind: pa.DataType, rows: int) -> pa.ChunkedArray:
     """A long column of one value takes no memory: its chunks are all the same."""
     chunk = pa.repeat(pa.scalar(value, kind), min(rows, _CHUNK))  # Arrow is slow to guess a type
     return pa.chunked_array([chunk.slice(0, rows - start) for start in range(0, rows, _CHUNK)], kind)
+
+
+def of_all_targets(tables: Sequence[pa.Table], hierarchies: Iterable[Hierarchy]) -> pa.Table:
+    """One target's rows after another's. One that lacks a stratum is of all its levels."""
+    table = pa.concat_tables(tables, promote_options="permissive")
+    for name in {name for each in hierarchies for name in each.strata if table[name].null_count}:
+        table = table.set_column(table.column_names.index(name), name, table[name].fill_null(ALL))
+    return table
+
+
+def with_targets(tables: Mapping[str, pd.DataFrame], project: Project) -> pd.DataFrame:
+    """One table of all. Where the project lists `targets`, a first column tells them apart, unless one does."""
+    if not (project.targets or project.is_one_of_several):
+        [table] = tables.values()
+        return table
+    named = [
+        table if "target" in table else table.assign(target=name)[["target", *table]]
+        for name, table in tables.items()
+        if len(table)
+    ]
+    return pd.concat(named, ignore_index=True) if named else pd.DataFrame()

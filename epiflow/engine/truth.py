@@ -5,16 +5,19 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from epiflow.core.archive import Archive
 from epiflow.core.coverage import coverage
 from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Completeness
+from epiflow.core.stays import beds_in_use
 from epiflow.core.target import Target
 from epiflow.engine.derived import in_target_units, periods_of, require_denominator, trailing_ratio, with_denominator
 from epiflow.engine.earlier_releases import EarlierReleases, Releases
 from epiflow.engine.published_totals import on_coverage
+from epiflow.engine.snapshots import series_at
 from epiflow.evaluation.truth import Truth
 from epiflow.treatments.context import Context
 from epiflow.treatments.dips import doubt_collapses
@@ -26,6 +29,8 @@ _COMPLETE_TO_SCORE = 0.9  # the share of a value that must be reported, for it t
 
 
 def truth_of(archives: Mapping[str, Archive], target: Target) -> Truth:
+    if target.parts:
+        return _CombinedTruth(archives, target).truth
     require_denominator(archives, target)
     source = archives[target.source]
     latest = source.releases[-1]
@@ -124,3 +129,38 @@ class _Totals:
         if self._target.kind is Kind.RATIO:
             return trailing_ratio(signals[0], signals[1], self._target, counted)
         return in_target_units(signals[0], self._target, counted)
+
+
+class _CombinedTruth:
+    """The sum of the parts' truths, or the beds that it takes. A forecast is for the parts that it had."""
+
+    def __init__(self, archives: Mapping[str, Archive], target: Target) -> None:
+        self._archives = archives
+        self._target = target
+        self._parts = [(part, truth_of(archives, part)) for part in target.parts]
+        tables = [truth.to_frame() for _, truth in self._parts if not truth.is_empty]
+        dates = target.calendar.between(min(each.index[0] for each in tables), max(each.index[-1] for each in tables))
+        self._dates = dates.as_unit("s")
+        self._series = pd.Index(sorted({name for each in tables for name in each}), dtype="str")
+        values = np.stack([truth.at(self._dates, self._series) for _, truth in self._parts])
+        is_counted = np.stack([coverage(~np.isnan(own), target.calendar) for own in values])
+        self.truth = Truth(**vars(self._combined(values, is_counted)), on_coverage=self._of_forecast)
+
+    def _of_forecast(self, series: Collection[str], origin: date) -> Panel:
+        values, is_counted = [], []
+        for part, truth in self._parts:
+            own = series_at(self._archives, part, origin)
+            values.append(truth.for_forecast(own, origin).at(self._dates, self._series))
+            is_counted.append(self._series.isin(list(own))[None])
+        return self._combined(np.stack(values), np.stack(is_counted))
+
+    def _combined(self, values: np.ndarray, is_counted: np.ndarray) -> Panel:
+        """From (parts, dates, series), of which those that are counted must be known."""
+        sums = np.where(is_counted, values, 0).sum(axis=0)
+        sums = np.where(is_counted.any(axis=0), sums, np.nan)
+        if self._target.stay:
+            shares = self._target.stay.beds_per_admission(self._target.calendar)
+            sums = beds_in_use(sums, shares)
+            sums[: len(shares) - 1] = np.nan
+        target, known_on = self._target, max(truth.known_on for _, truth in self._parts)
+        return Panel(self._dates, self._series, sums, target.kind, target.calendar, target.hierarchy, known_on)

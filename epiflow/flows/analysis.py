@@ -1,5 +1,6 @@
 """Looking into a project: what its learners rely on, another recent history, and prevalence from a survey."""
 
+from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -11,14 +12,17 @@ from epiflow.commands.estimate import latest_day, survey_of
 from epiflow.commands.explain import explain_ensemble, explain_learners, note_importance, region_to_explain
 from epiflow.commands.inputs import choose_lineup, plan_run, source_of
 from epiflow.commands.model_runs import log_results, log_snapshot
+from epiflow.commands.targets import for_each_target
 from epiflow.commands.whatif import check_scenario, compare_scenario, scenario_members
 from epiflow.engine import chain
 from epiflow.engine.chain import collect_snapshots
-from epiflow.engine.plan import DEFAULT, Lineup, single_origin
+from epiflow.engine.origins import single_origin
+from epiflow.engine.plan import DEFAULT, Lineup
 from epiflow.engine.scenarios import Scenario
-from epiflow.errors import listing, require_extra
+from epiflow.engine.tables import with_targets
+from epiflow.errors import ProjectError, listing, require_extra
 from epiflow.evaluation.explanations import importance
-from epiflow.files import write_text
+from epiflow.files import file_name, write_text
 from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.models.registry import LEARNERS
@@ -26,8 +30,11 @@ from epiflow.reports.estimates import estimate_page
 from epiflow.reports.explanations import explanation_sections
 from epiflow.reports.pages import render
 from epiflow.reports.whatif import scenario_page
+from epiflow.runtime.jobs import Runner
+from epiflow.store.store import Store
 from epiflow.tasks import steps
 from epiflow.tasks.workers import open_runner
+from epiflow.tracking.runs import Run
 
 
 @project_flow
@@ -68,33 +75,73 @@ def explain(
         >>> round(float(shares["mean"].sum()), 6)
         1.0
     """
-    if {DEFAULT, "ensemble"} & set(models or ()):
-        with writing(project, "explain") as (store, run), open_runner(workers, scheduler) as runner:
+    is_of_ensemble = bool({DEFAULT, "ensemble"} & set(models or ()))
+    if not is_of_ensemble:
+        require_extra("explain", "shap")
+    with writing(project, "explain") as (stores, run), open_runner(workers, scheduler) as runner:
+
+        def one(store: Store, run: Run, out: Path | None) -> pd.DataFrame:
+            if not is_of_ensemble:
+                return _explain_learners(store, run, runner, origin, region, out, models)
             named = [DEFAULT if name == "ensemble" else name for name in models or ()]
             lineup = choose_lineup(store.project, None if models == ["ensemble"] else named)
             ingest_signals(store, run)
             return explain_ensemble(store, run, lineup, origin, region, out, runner)
-    require_extra("explain", "shap")
-    with writing(project, "explain") as (store, run), open_runner(workers, scheduler) as runner:
-        specs, members, _ = choose_lineup(store.project, models or LEARNERS)
-        ingest_signals(store, run)
-        [day] = single_origin(store.project, source_of(store), origin)
-        plan = plan_run(store, Lineup({name: specs[name] for name in members}, members), [day])
-        snapshots = runner.step(partial(collect_snapshots, store.archives(), plan))
-        log_snapshot(run, plan, snapshots[day], store.labels())
-        region = region_to_explain(snapshots[day], region)
-        explanations = explain_learners(plan.lineup.specs.values(), day, region, snapshots, runner)
-        shares = importance(explanations)
-        lead = f"The models that forecast {store.project.target} in {region} from {day}."
-        page = render("What the learners rely on", lead, explanation_sections(explanations), run.signature)
-        run.log_params({"region": region})
-        run.log_metrics({f"importance.{name}": share for name, share in shares[["input", "mean"]].to_numpy()})
-        run.log_table("importance.csv", shares)
-        run.log_text("explanation.html", page)
-        note_importance(store, shares, f"For {listing(members)} in {region}, as of {day}.")
-        if out:
-            write_text(out, page)
-        return shares
+
+        return _for_each_with_models(stores, run, out, one)
+
+
+def _for_each_with_models(
+    stores: Sequence[Store], run: Run, out: Path | None, work: Callable[[Store, Run, Path | None], pd.DataFrame]
+) -> pd.DataFrame:
+    """The tables of the targets that models forecast. Each has a page of its own."""
+    forecast = [store for store in stores if not store.project.parts]
+    if not forecast:
+        project = stores[0].project
+        parts = listing(part.target for part in project.forecast_parts)
+        raise ProjectError(f"{project.target} has no models of its own. Choose one of {parts} as the target.")
+
+    def one(store: Store, run: Run) -> pd.DataFrame:
+        return work(store, run, out and (page_of(out, store.project.target) if len(forecast) > 1 else out))
+
+    return with_targets(
+        for_each_target(forecast, run, one).require_all("Those of {} are in MLflow."), stores[0].project
+    )
+
+
+def page_of(out: Path, target: str) -> Path:
+    """Where several targets each write a page, its name ends in the target's."""
+    return out.with_stem(f"{out.stem}-{file_name(target)}")
+
+
+def _explain_learners(
+    store: Store,
+    run: Run,
+    runner: Runner,
+    origin: date | None,
+    region: str | None,
+    out: Path | None,
+    models: list[str] | None,
+) -> pd.DataFrame:
+    specs, members, *_ = choose_lineup(store.project, models or LEARNERS)
+    ingest_signals(store, run)
+    [day] = single_origin(store.project, source_of(store), origin)
+    plan = plan_run(store, Lineup({name: specs[name] for name in members}, members), [day])
+    snapshots = runner.step(partial(collect_snapshots, store.archives(), plan))
+    log_snapshot(run, plan, snapshots[day], store.labels())
+    region = region_to_explain(snapshots[day], region)
+    explanations = explain_learners(plan.lineup.specs.values(), day, region, snapshots, runner)
+    shares = importance(explanations)
+    lead = f"The models that forecast {store.project.target} in {region} from {day}."
+    page = render("What the learners rely on", lead, explanation_sections(explanations), run.signature)
+    run.log_params({"region": region})
+    run.log_metrics({f"importance.{name}": share for name, share in shares[["input", "mean"]].to_numpy()})
+    run.log_table("importance.csv", shares)
+    run.log_text("explanation.html", page)
+    note_importance(store, shares, f"For {listing(members)} in {region}, as of {day}.")
+    if out:
+        write_text(out, page)
+    return shares
 
 
 @project_flow
@@ -140,22 +187,36 @@ def whatif(
         [1.0]
     """
     scenario = Scenario(days, tuple(regions or ()), covariate, grow, scale)
-    with writing(project, "whatif") as (store, run), open_runner(workers, scheduler) as runner:
-        lineup = scenario_members(store.project, choose_lineup(store.project, models), scenario)
-        ingest_signals(store, run)
-        plan = plan_run(store, lineup, single_origin(store.project, source_of(store), origin))
-        check_scenario(store, plan, scenario)
-        [result] = chain.run(store.archives(), plan, runner, store.cache, records=False, keep=True)
-        chain.log_findings([result], store.labels())
-        log_results(run, plan, [result])
-        table = runner.step(partial(compare_scenario, result.forecaster, scenario))
-        page = scenario_page(f"{scenario.describe(store.project.target)} up to {plan.origins[0]}", table, run.signature)
-        run.log_params(scenario._asdict())
-        run.log_table("whatif.csv", table)
-        run.log_text("whatif.html", page)
-        if out:
-            write_text(out, page)
-        return table
+    with writing(project, "whatif") as (stores, run), open_runner(workers, scheduler) as runner:
+        readers = [store for store in stores if covariate in store.project.covariates]
+        one = partial(_whatif, runner=runner, origin=origin, scenario=scenario, models=models)
+        return _for_each_with_models(readers or stores, run, out, one)
+
+
+def _whatif(
+    store: Store,
+    run: Run,
+    out: Path | None,
+    runner: Runner,
+    origin: date | None,
+    scenario: Scenario,
+    models: list[str] | None,
+) -> pd.DataFrame:
+    lineup = scenario_members(store.project, choose_lineup(store.project, models), scenario)
+    ingest_signals(store, run)
+    plan = plan_run(store, lineup, single_origin(store.project, source_of(store), origin))
+    check_scenario(store, plan, scenario)
+    [result] = chain.run(store.archives(), plan, runner, store.cache, records=False, keep=True)
+    chain.log_findings([result], store.labels())
+    log_results(run, plan, [result])
+    table = runner.step(partial(compare_scenario, result.forecaster, scenario))
+    page = scenario_page(f"{scenario.describe(store.project.target)} up to {plan.origins[0]}", table, run.signature)
+    run.log_params(scenario._asdict())
+    run.log_table("whatif.csv", table)
+    run.log_text("whatif.html", page)
+    if out:
+        write_text(out, page)
+    return table
 
 
 @project_flow
@@ -183,7 +244,8 @@ def estimate(
         ['region', 'date', 'survey', 'estimate', 'low', 'high']
     """
     require_extra("studies", "statsmodels")
-    with writing(project, "estimate") as (store, run):
+    with writing(project, "estimate") as (stores, run):
+        store = next((each for each in stores if each.project.signal.survey), stores[0])
         name = survey_of(store.project, stacker, aggregation)
         ingest_signals(store, run)
         day = origin or latest_day(store)

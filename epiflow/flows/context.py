@@ -24,7 +24,7 @@ from epiflow.flows.pruning import prune
 from epiflow.flows.runtime import prefect_server
 from epiflow.project import Project
 from epiflow.store.space import needing_space
-from epiflow.store.store import Store
+from epiflow.store.store import Store, open_stores
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.runs import Run
 
@@ -93,8 +93,8 @@ def notifying(flow: Flow[P, R]) -> Flow[P, R]:
 
 
 @contextmanager
-def writing(project: ProjectLike, name: str, notify: bool = False) -> Iterator[tuple[Store, Run]]:
-    """The locked store and an MLflow run, for a flow that adds to the store. It waits for any other that does.
+def writing(project: ProjectLike, name: str, notify: bool = False) -> Iterator[tuple[list[Store], Run]]:
+    """The targets' locked stores and an MLflow run, for a flow that adds to them. It waits for any other that does.
 
     A run that is killed cannot say so: it leaves a note, by which the next closes its records and may `notify`.
     """
@@ -109,9 +109,10 @@ def writing(project: ProjectLike, name: str, notify: bool = False) -> Iterator[t
                     notify_of_kill(project)
                 while killed:
                     _close_killed(run, killed.pop())
-                yield (store := Store(project, workspace)), run
-                store.compact()
-                prune(store, run)
+                stores = open_stores(project, workspace)
+                yield stores, run
+                stores[0].compact()
+                prune(stores[0], run)
         finally:
             with suppress(OSError):
                 workspace.note("running", flow_runs=killed)

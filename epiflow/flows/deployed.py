@@ -2,7 +2,6 @@
 
 import logging
 from datetime import date
-from typing import Literal
 
 from prefect import flow, get_run_logger
 
@@ -27,10 +26,11 @@ def refresh(
     models: list[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    target: list[str] | None = None,
 ) -> None:
     """Download, ingest, forecast, score what has matured, and write the report."""
     _prepare()
-    loaded = load_project(project, data=data, workspace=workspace)
+    loaded = load_project(project, data=data, workspace=workspace, target=target)
     with notifying_of_failure(loaded, models):
         done = forecasting.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
     get_run_logger().info("Nothing new." if done.forecasts.empty else f"Wrote {done.report}")
@@ -40,18 +40,20 @@ def refresh(
 def backfill(
     start: date,
     end: date,
-    every: int | Literal["vintage"] | None = None,
+    every: int | str | None = None,
     project: str = "epiflow.toml",
     data: str | None = None,
     workspace: str | None = None,
     models: list[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    target: list[str] | None = None,
 ) -> None:
     """Forecast from past origins as a live run would have, and score the result."""
     _prepare()
-    loaded = load_project(project, data=data, workspace=workspace)
+    loaded = load_project(project, data=data, workspace=workspace, target=target)
     scores = forecasting.backfill.fn(
         loaded, start, end, every=every, models=models, workers=workers, scheduler=scheduler
     )
-    get_run_logger().info(scores[["scope", "model", "wis", "mape", "coverage_95"]].to_string(index=False))
+    shown = scores.filter(["target", "scope", "model", "wis", "mape", "coverage_95"])
+    get_run_logger().info(shown.to_string(index=False))

@@ -1,23 +1,38 @@
 """One origin, many, or the morning's. All take the same steps, which is why a backfill is the live run."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from epiflow.commands.context import ProjectLike
 from epiflow.commands.exports import copies_to_log, export_frame
 from epiflow.commands.forecasting import backfill_origins, forecast_live, withdraw_issued
-from epiflow.commands.inputs import choose_lineup, plan_run, source_of, trial_of
-from epiflow.commands.model_runs import ModelDetails, log_backfill, log_models, log_results
+from epiflow.commands.inputs import choose_lineup, plan_run, source_of, target_of, trial_of
+from epiflow.commands.model_runs import ModelDetails, log_backfill, log_ensemble_scores, log_models, log_results
 from epiflow.commands.picture import drawing_picture
-from epiflow.commands.refresh import is_published, is_up_to_date, mark_refreshed, origins_due
+from epiflow.commands.refresh import (
+    is_published,
+    is_up_to_date,
+    late_targets,
+    mark_refreshed,
+    note_missing,
+    origins_due,
+)
+from epiflow.commands.report import stored_facts
 from epiflow.commands.results import publish_report
-from epiflow.engine.plan import Plan, origins_between, single_origin
+from epiflow.commands.targets import for_each_target
+from epiflow.engine.origins import backfill_days, single_origin
+from epiflow.engine.plan import Lineup, Plan
+from epiflow.engine.tables import with_targets
 from epiflow.flows.context import notifying, project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
+from epiflow.models.registry import ModelSpec
+from epiflow.reports.morning.facts import Facts
 from epiflow.runtime.jobs import Runner
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
@@ -33,6 +48,14 @@ class Refreshed(NamedTuple):
     forecasts: pd.DataFrame
     scores: pd.DataFrame
     report: Path
+
+
+class _News(NamedTuple):
+    """What a refresh has made of one target."""
+
+    forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    facts: Facts
 
 
 @project_flow
@@ -65,8 +88,12 @@ def forecast(
         >>> sorted(set(forecasts["location"]))
         ['north', 'south']
     """
-    with writing(project, "forecast") as (store, run):
-        return export_frame(store, _forecast(store, run, origin, models, workers, scheduler))
+    with writing(project, "forecast") as (stores, run):
+        made = _forecast_all(stores, run, origin, models, workers, scheduler)
+        return with_targets(
+            {store.project.target: export_frame(store, made[store.project.target]) for store in stores},
+            stores[0].project,
+        )
 
 
 @partial(project_flow, name="forecast")
@@ -77,10 +104,11 @@ def forecast_without_table(
     models: list[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> date:
-    """`forecast` for the command line, which needs only the origin: many regions' rows take seconds and a gigabyte."""
-    with writing(project, "forecast") as (store, run):
-        return max(_forecast(store, run, origin, models, workers, scheduler).origins or ())
+) -> dict[str, date]:
+    """`forecast` for the command line, which needs only each origin: many regions' rows take seconds and a gigabyte."""
+    with writing(project, "forecast") as (stores, run):
+        made = _forecast_all(stores, run, origin, models, workers, scheduler)
+        return {target: max(own.origins or ()) for target, own in made.items()}
 
 
 @project_flow
@@ -89,7 +117,7 @@ def backfill(
     start: date,
     end: date,
     *,
-    every: int | Literal["vintage"] | None = None,
+    every: int | str | None = None,
     models: list[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -100,13 +128,13 @@ def backfill(
         project: a project, or its file.
         start: the first origin.
         end: the last origin.
-        every: the days between origins, or "vintage" for each release; by default one period.
+        every: the days between origins, months as in "3 months", or "vintage" for each release; by default one period.
         models: other members than the project's, which makes the run a trial. "default" stands for the default ones.
         workers: the processes that train; by default one for each core.
         scheduler: the address of a Dask scheduler, to train on its cluster instead.
 
     Returns:
-        The scores, with a row for each scope and model.
+        The scores, with a row for each scope and model, and for each `target` if the project lists several.
 
     Raises:
         EpiflowError: if the project, a file or an argument is wrong, or no member makes a forecast.
@@ -118,18 +146,17 @@ def backfill(
         >>> scores.query("model == 'naive'")["relative_wis"].tolist()
         [1.0]
     """
-    with writing(project, "backfill") as (store, run):
-        lineup = choose_lineup(store.project, models)
-        with open_runner(workers, scheduler, lineup.specs.values() if store.cache.is_empty() else ()) as runner:
-            ingest_signals(store, run)
-            plan = plan_run(store, lineup, origins_between(store.project, source_of(store), start, end, every))
-            made, results = backfill_origins(store, plan, runner, run.id)
-        details = log_results(run, plan, results)
-        truth = steps.load_truth(store)
-        with drawing_picture(store, made, truth, run.show_picture):
-            scores = log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
-            log_backfill(run, scores)
-        return scores
+    with writing(project, "backfill") as (stores, run):
+        lineups = _lineups(stores, models)
+        with open_runner(workers, scheduler, _specs(lineups) if stores[0].cache.is_empty() else ()) as runner:
+
+            def one(store: Store, run: Run) -> pd.DataFrame:
+                ingest_signals(store, run)
+                origins = backfill_days(store.project, store.archives(), target_of(store), start, end, every)
+                return _backfill(store, run, plan_run(store, lineups[store], origins), runner)
+
+            outcomes = for_each_target(stores, run, one)
+        return with_targets(outcomes.require_all("The backfill of {} is stored."), stores[0].project)
 
 
 @notifying
@@ -157,34 +184,44 @@ def refresh(
 
     Raises:
         EpiflowError: if a download, a file, the project or an argument is wrong. The project's `[notify]` is told.
+            One of several targets that fails, or is late, is raised only once the others are forecast and reported.
 
     Example:
         >>> import epiflow
         >>> epiflow.refresh("epiflow.toml").report.name
         'report.html'
     """
-    with writing(project, "refresh", notify=True) as (store, run):
-        lineup = choose_lineup(store.project, models)
-        ingest_signals(store, run, allow_shorter, download=True)
-        trial = trial_of(store.project, lineup)
-        publishes = is_published(store, trial)
-        report = store.project.paths.report if publishes else store.workspace.root / "trial.html"
-        done = Refreshed(pd.DataFrame(), pd.DataFrame(), report)
-        if not (publishes and is_up_to_date(store, lineup)):
-            with open_runner(workers, scheduler, lineup.specs.values()) as runner:
-                made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store, lineup)), runner)
-            truth = steps.load_truth(store)
-            with drawing_picture(store, made, truth, run.show_picture):
-                cells = steps.score_recent(store, truth, trial=trial)
-                scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
-            publish_report(run, steps.write_report(store, made, truth, cells, run.id, report), report)
-            done = Refreshed(export_frame(store, made), scores, report)
-        run.tag(outcome="nothing new" if done.forecasts.empty else "new forecast")
-        if publishes:
-            mark_refreshed(store, lineup)
-        if publishes and store.project.notify:
-            steps.send_notifications(store, trial)
-        return done
+    with writing(project, "refresh", notify=True) as (stores, run):
+        lineups = _lineups(stores, models)
+        publishes = all(is_published(store, trial_of(store.project, own)) for store, own in lineups.items())
+        report = stores[0].project.paths.report if publishes else stores[0].workspace.root / "trial.html"
+        with ExitStack() as stack:
+            runner = cache(lambda: stack.enter_context(open_runner(workers, scheduler, _specs(lineups))))
+
+            def one(store: Store, run: Run) -> _News | None:
+                ingest_signals(store, run, allow_shorter, download=True)
+                if publishes and is_up_to_date(store, lineups[store]):
+                    return None
+                return _refresh(store, run, lineups[store], runner())
+
+            outcomes = for_each_target(stores, run, one)
+        refreshed = [store for store in stores if store.project.target in outcomes.done]
+        outcomes.failed |= late_targets(refreshed)
+        news = {target: own for target, own in outcomes.done.items() if own}
+        if (publishes and note_missing(stores, outcomes.failed)) or news:
+            _report(stores, run, news, report)
+        run.tag(outcome="new forecast" if news else "nothing new")
+        for store in refreshed if publishes else ():
+            mark_refreshed(store, lineups[store])
+            if store.project.notify:
+                steps.send_notifications(store, trial_of(store.project, lineups[store]))
+        outcomes.require_all(f"The forecasts of {{}} are up to date, in {report}")
+        if not news:
+            return Refreshed(pd.DataFrame(), pd.DataFrame(), report)
+        forecasts = with_targets({target: own.forecasts for target, own in news.items()}, stores[0].project)
+        return Refreshed(
+            forecasts, with_targets({target: own.scores for target, own in news.items()}, stores[0].project), report
+        )
 
 
 @project_flow
@@ -199,7 +236,7 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
         reason: why, for the record.
 
     Returns:
-        The origin.
+        The origin. Each of several targets withdraws its own, and this is the latest.
 
     Raises:
         EpiflowError: if no forecast was issued from that day.
@@ -208,24 +245,78 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
         >>> import epiflow
         >>> origin = epiflow.withdraw("epiflow.toml", reason="North's file was incomplete")
     """
-    with writing(project, "withdraw") as (store, run):
-        origin = withdraw_issued(store, origin, reason, run.id)
-        run.log_params({"origin": origin, "reason": reason})
-        return origin
+    with writing(project, "withdraw") as (stores, run):
+
+        def one(store: Store, run: Run) -> date:
+            withdrawn = withdraw_issued(store, origin, reason, run.id)
+            run.log_params({"origin": withdrawn, "reason": reason})
+            return withdrawn
+
+        return max(for_each_target(stores, run, one).require_all("Those of {} are withdrawn.").values())
 
 
-def _forecast(
-    store: Store, run: Run, origin: date | None, models: list[str] | None, workers: int | None, scheduler: str | None
-) -> Selection:
-    lineup = choose_lineup(store.project, models)
-    with open_runner(workers, scheduler, lineup.specs.values()) as runner:
-        ingest_signals(store, run)
-        plan = plan_run(store, lineup, single_origin(store.project, source_of(store), origin))
-        made, details = _forecast_live(store, run, plan, runner)
+def _lineups(stores: Sequence[Store], models: list[str] | None) -> dict[Store, Lineup]:
+    return {store: choose_lineup(store.project, models) for store in stores}
+
+
+def _specs(lineups: Mapping[Store, Lineup]) -> list[ModelSpec]:
+    return list({spec.name: spec for lineup in lineups.values() for spec in lineup.all_specs}.values())
+
+
+def _forecast_all(
+    stores: Sequence[Store],
+    run: Run,
+    origin: date | None,
+    models: list[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> dict[str, Selection]:
+    """Each target's stored forecasts."""
+    lineups = _lineups(stores, models)
+    with open_runner(workers, scheduler, _specs(lineups)) as runner:
+
+        def one(store: Store, run: Run) -> Selection:
+            ingest_signals(store, run)
+            plan = plan_run(store, lineups[store], single_origin(store.project, source_of(store), origin))
+            made, details = _forecast_live(store, run, plan, runner)
+            truth = steps.load_truth(store)
+            with drawing_picture(store, made, truth, run.show_picture):
+                log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
+            return made
+
+        return for_each_target(stores, run, one).require_all("The forecasts of {} are stored.")
+
+
+def _backfill(store: Store, run: Run, plan: Plan, runner: Runner) -> pd.DataFrame:
+    made, results = backfill_origins(store, plan, runner, run.id)
+    details = log_results(run, plan, results)
     truth = steps.load_truth(store)
     with drawing_picture(store, made, truth, run.show_picture):
-        log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
-    return made
+        scores = log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
+        log_backfill(run, scores)
+    return scores
+
+
+def _refresh(store: Store, run: Run, lineup: Lineup, runner: Runner) -> _News:
+    made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store, lineup)), runner)
+    truth = steps.load_truth(store)
+    with drawing_picture(store, made, truth, run.show_picture):
+        cells = steps.score_recent(store, truth, trial=trial_of(store.project, lineup))
+        scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
+        log_ensemble_scores(run, scores)
+        facts = steps.gather_facts(store, made, truth, cells, run.id)
+    return _News(export_frame(store, made), scores, facts)
+
+
+def _report(stores: Sequence[Store], run: Run, news: Mapping[str, _News], out: Path) -> None:
+    """A target without news is shown with its latest stored forecast."""
+    facts = {}
+    for store in stores:
+        target = store.project.target
+        if own := news[target].facts if target in news else stored_facts(store, None, run.id):
+            facts[target] = own
+    if facts:
+        publish_report(run, steps.write_report(stores, facts, out), out)
 
 
 def _forecast_live(store: Store, run: Run, plan: Plan, runner: Runner) -> tuple[Selection, dict[str, ModelDetails]]:

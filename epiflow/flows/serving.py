@@ -39,9 +39,11 @@ def serve(project: Project, port: int, announce: Callable[[str], object], **opti
             f'{project.paths.file.name}: "schedule" is "{project.schedule}", which is neither a time such as "07:30" '
             'nor a cron line such as "30 7 * * 1-5".'
         ) from None
-    choose_lineup(project, options.get("models"))
+    for each in project.each_target():
+        choose_lineup(each, options.get("models"))
     paths = project.paths
     parameters = options | {"project": str(paths.file), "data": str(paths.data), "workspace": str(paths.workspace)}
+    parameters |= {"target": paths.chosen} if paths.chosen else {}
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with Workspace(paths.workspace).lock("serve", wait=False) as alone, suppress(KeyboardInterrupt, TerminationSignal):

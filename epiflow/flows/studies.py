@@ -72,7 +72,7 @@ def study(
     """
     project = _project(name, out, data, workspace)
     protocol = _protocol(name)
-    with writing(project, "study") as (store, run), open_runner(workers, scheduler) as runner:
+    with writing(project, "study") as ([store], run), open_runner(workers, scheduler) as runner:
         if seeds is not None and not (protocol.seeds and seeds > 0):
             raise ProjectError("--seeds should be at least 1." if protocol.seeds else f"{name} takes no --seeds.")
         run.log_params({"study": name, "seeds": seeds or protocol.seeds})

@@ -2,8 +2,9 @@
 
 import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from epiflow.files import write_text
 from epiflow.hubs.column_types import column_types, typed
 from epiflow.hubs.exports import write_export
 from epiflow.hubs.hub_folder import FILE_FORMATS, Hub, following, read_json, read_submission
-from epiflow.hubs.hub_tasks import Task, all_tasks, find_tasks
+from epiflow.hubs.hub_tasks import Task, all_tasks, find_tasks, taken_by_hub
 from epiflow.hubs.metadata import metadata_text, model_ids
 from epiflow.hubs.own_config import OURS, asks_for_our_columns, own_admin, own_tasks, with_earlier_rounds
 from epiflow.hubs.submission import Submitter, assign_rounds
@@ -31,57 +32,60 @@ class HubOptions(NamedTuple):
     target: str | None = None
 
 
-def write_hub(rows: pd.DataFrame, project: Project, out: Path, options: HubOptions) -> int:
-    """Write an export's rows to a hub's folder, once all files have been checked. Returns the number of rows."""
+def write_hub(targets: Sequence[tuple[pd.DataFrame, Project]], out: Path, options: HubOptions) -> int:
+    """Write each target's export to a hub's folder, once all files have been checked. Returns the number of rows."""
     hub = Hub(out)
     team = options.team or "epiflow"
     admin, earlier, schema = map(hub.config, ("admin", "tasks", "model-metadata-schema"))
     theirs = bool(earlier) and admin.get("name") != OURS  # a real hub, whose tasks.json is left alone
-    ids = model_ids(team, rows["model_id"].unique(), schema)
     suffix = next((each for each in FILE_FORMATS if each in admin.get("file_format", ())), "csv")
 
-    files, count = {}, 0
+    files, count = dict[Path, pa.Table](), 0
     with following(options.tasks or hub.config_file("tasks")):
-        if options.tasks:
-            config = read_json(options.tasks)
-        else:
-            config = earlier if theirs or not asks_for_our_columns(earlier) else own_tasks(rows, project, earlier)
-        tasks = find_tasks(all_tasks(config), project, options.target)
-        types = column_types(config)
-        submitter = Submitter(project, tasks, lambda task: horizon_offset(hub, task, project.calendar))
-        for model, own in rows.groupby("model_id"):
-            for day, origin in assign_rounds(own["origin_date"].unique(), tasks).items():
-                file = hub.output / ids[model] / f"{day}-{ids[model]}.{suffix}"
-                others = _other_targets(file, next(task for task in tasks if day in task.rounds))
-                ours = typed(submitter.table(own[own["origin_date"] == origin], day, _last_sample(others)), types)
-                files[file] = _joined(others, ours, file)
-                count += len(ours)
+        config = read_json(options.tasks) if options.tasks else earlier
+        if not (options.tasks or theirs) and asks_for_our_columns(earlier):
+            for rows, project in targets:
+                config = own_tasks(rows, project, config)
+        taken = taken_by_hub([project for _, project in targets], all_tasks(config), options.target)
+        targets = [(rows, project) for rows, project in targets if project.target in taken]
+        makers = {model: project for rows, project in reversed(targets) for model in rows["model_id"].unique()}
+        ids = model_ids(team, list(makers), schema)
+        for rows, project in targets:
+            tasks = find_tasks(all_tasks(config), project, options.target)
+            submitter = Submitter(project, tasks, partial(horizon_offset, hub, calendar=project.calendar))
+            for model, own in rows.groupby("model_id"):
+                for day, origin in assign_rounds(own["origin_date"].unique(), tasks).items():
+                    file = hub.output / ids[model] / f"{day}-{ids[model]}.{suffix}"
+                    others = _other_targets(file, files.get(file), next(task for task in tasks if day in task.rounds))
+                    ours = submitter.table(own[own["origin_date"] == origin], day, _last_sample(others))
+                    files[file] = _joined(others, typed(ours, column_types(config)), file)
+                    count += len(ours)
+            for column, values in submitter.dropped.items():
+                if values:
+                    log.warning(f"The hub does not take {column} {listing(sorted(values))}: left out.")
         config = config if theirs else with_earlier_rounds(config, earlier)
 
-    for column, values in submitter.dropped.items():
-        if values:
-            log.warning(f"The hub does not take {column} {listing(sorted(values))}: left out.")
     for file, table in files.items():
         write_export(table, file, file.suffix[1:])
     log.info(f"The submission is {listing(files, 3)}.")
-    _write_metadata(hub, ids, project, schema)
+    _write_metadata(hub, ids, makers, schema)
     if not theirs:
         write_text(hub.config_file("tasks"), json.dumps(config, indent=1))
     if not admin or (admin.get("name") == OURS and "contact" not in admin):
         formats = {file.suffix[1:] for model in hub.models() for file in hub.submissions(model).values()}
-        admin = own_admin(config, out.resolve().name if theirs else OURS, team, formats, project.timezone)
+        admin = own_admin(config, out.resolve().name if theirs else OURS, team, formats, targets[0][1].timezone)
         write_text(hub.config_file("admin"), json.dumps(admin, indent=1))
         if theirs:
             log.info(f"The hub had no {hub.config_file('admin')}, which its readers need, so one was added.")
     return count
 
 
-def _other_targets(file: Path, task: Task) -> pa.Table | None:
+def _other_targets(file: Path, unwritten: pa.Table | None, task: Task) -> pa.Table | None:
     """The rows of other targets in a round's file, which holds all of a model's. They stay as they are."""
-    if not (task.keys and file.is_file()):
+    if not (task.keys and (unwritten or file.is_file())):
         return None
     with _merging(file):
-        old = read_submission(file, task.columns)
+        old = unwritten or read_submission(file, task.columns)
         others = (old.select(list(task.keys)).to_pandas() != pd.Series(task.keys)).any(axis=1)
         return old.filter(pa.array(others)) if others.any() else None
 
@@ -107,12 +111,12 @@ def _merging(file: Path) -> Iterator[None]:
         raise ProjectError(f"{file} has other columns than this export. Move it away, or change --team.") from None
 
 
-def _write_metadata(hub: Hub, ids: Mapping[str, str], project: Project, schema: Mapping[str, Any]) -> None:
+def _write_metadata(hub: Hub, ids: Mapping[str, str], makers: Mapping[str, Project], schema: Mapping[str, Any]) -> None:
     """Write the metadata files that are lacking. One that exists stays, with what the user has added to it."""
     for model, model_id in ids.items():
         file = hub.root / "model-metadata" / f"{model_id}.yml"
         if not (file.exists() or file.with_suffix(".yaml").exists()):
-            text, lacking = metadata_text(model_id, model, project, schema)
+            text, lacking = metadata_text(model_id, model, makers[model], schema)
             write_text(file, text)
             if lacking:
                 log.warning(f"Before you submit, add what the hub also requires to {file}: {listing(lacking, 20)}.")

@@ -1,6 +1,7 @@
 """What a forecast hub's tasks.json asks for (hubverse schemas v2 to v6): targets, rounds and their deadlines."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -12,6 +13,8 @@ from epiflow.core.hierarchy import ALL
 from epiflow.errors import ProjectError, listing, suggest
 from epiflow.project import Project
 from epiflow.sources.shapes.strata import names_all
+
+log = logging.getLogger(__name__)
 
 DATE_COLUMNS = ("target_end_date", "target_date")
 OUTPUT_TYPES = ("quantile", "sample")  # those that epiflow can give
@@ -113,14 +116,35 @@ def find_tasks(tasks: Sequence[Task], project: Project, chosen: str | None, key:
     By default it is the one that is named as the project's, the one whose rows that reads, or the hub's only one.
     """
     names = sorted({task.target for task in tasks})
-    ours = [project.target, *(() if project.derivation else project.signal.where.get("target", ()))]
-    name = chosen or next((each for each in ours if each in names), names[0] if len(names) == 1 else project.target)
+    name = chosen or _own_name(project, names) or (names[0] if len(names) == 1 else project.target)
     if name not in names:
         raise ProjectError(f'The hub has no quantile target "{name}". Name one with {key}. {suggest(name, names)}')
     tasks = [task for task in tasks if task.target == name]
     if (unit := tasks[0].about.get("time_unit")) != project.calendar.noun:
         raise ProjectError(f'The hub forecasts "{name}" by {unit}, and the project does not.')
     return tasks
+
+
+def _own_name(project: Project, names: Collection[str]) -> str | None:
+    read = project.signal.where.get("target", ()) if project.target == project.source else ()
+    return project.hub_target or next((each for each in (project.target, *read) if each in names), None)
+
+
+def taken_by_hub(projects: Sequence[Project], tasks: Sequence[Task], chosen: str | None) -> list[str]:
+    """The names of those of several targets that have a task. The others are warned of."""
+    if len(projects) == 1:
+        return [projects[0].target]
+    if chosen:
+        raise ProjectError("--hub-target is for one target. Add --target, or set `hub_target` in [per_target.NAME].")
+    names = sorted({task.target for task in tasks})
+    taken = [project.target for project in projects if _own_name(project, names)]
+    others = [project.target for project in projects if project.target not in taken]
+    advice = f"It has {listing(names)}. Name one as `hub_target` in [per_target.NAME]."
+    if not taken:
+        raise ProjectError(f"The hub has none of the targets {listing(others)}. {advice}")
+    if others:
+        log.warning(f"The hub has no target for {listing(others)}: left out. {advice}")
+    return taken
 
 
 def round_of(origin: date, tasks: Sequence[Task]) -> date | None:

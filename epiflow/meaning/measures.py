@@ -22,6 +22,7 @@ from epiflow.meaning.words import (
     SURROUNDINGS,
     names_a_measure,
     says,
+    slug,
 )
 from epiflow.project.signals import SHEET
 from epiflow.sources.rows import names_an_id
@@ -105,7 +106,7 @@ def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels:
         others = [name for name in own if name not in likely]
         reading.decide("value", likely[0], f"the plain count beside {listing(others, 3)}" if others else "the measure")
         return
-    choices = [Choice({"value": name}) for name in sorted(own, key=lambda name: name not in likely)]
+    choices = [Choice({"value": name}, target=slug(name)) for name in sorted(own, key=lambda name: name not in likely)]
     regions = [Choice({"wide": "regions"}, "each is a region")] if may_be_regions else []
     is_likeliest = len(measures) > _REGIONS_PER_MEASURE * max(len(named), 1)
     raise Doubt("which column to forecast", regions + choices if is_likeliest else choices + regions)

@@ -10,8 +10,8 @@ import numpy as np
 from epiflow.core.calendar import WEEKLY, Calendar
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
-from epiflow.errors import AmbiguityError, EpiflowError, phrase
-from epiflow.meaning.reading import Choice, Doubt, Keys
+from epiflow.errors import AmbiguityError, EpiflowError, listing, phrase
+from epiflow.meaning.reading import ALL_TARGETS, Choice, Doubt, Keys
 from epiflow.project.signals import as_list
 from epiflow.wording import describe
 from epiflow.wording.files import clause
@@ -83,18 +83,23 @@ def doubt_in(findings: Sequence[Finding]) -> Doubt | None:
     return None
 
 
-def question(label: str, doubt: Doubt, previews: Sequence[Preview]) -> AmbiguityError:
-    """Its last finding is the "question", whose `choices` each have their `keys`, `option` and `result`."""
-    choices = [
-        {
-            "keys": dict(each.choice.keys),
-            "option": as_option(each.choice.keys),
-            "result": ": ".join(filter(None, [each.choice.meaning, each.result])),
-        }
-        for each in sorted(previews, key=lambda each: each.error is not None)
-    ]
+def question(label: str, doubt: Doubt, previews: Sequence[Preview], target: str = "") -> AmbiguityError:
+    """Its last finding is the "question", whose `choices` each have their `keys`, `option` and `result`.
+
+    The answer may be for one `target` of several.
+    """
+    previews = sorted(previews, key=lambda each: each.error is not None)
+    targets = [each.choice.target for each in previews if each.choice.target]
+    if 1 < len(targets) < _MOST_SHOWN:
+        previews.append(Preview(Choice({"targets": [ALL_TARGETS]}, f"each is forecast: {listing(targets)}")))
+    choices = []
+    for each in previews:
+        keys = {f"{target}.{key}" if target else key: value for key, value in each.choice.keys.items()}
+        result = ": ".join(filter(None, [each.choice.meaning, each.result]))
+        choices.append({"keys": keys, "option": as_option(keys), "result": result})
     cause = doubt.cause
-    details = {"about": doubt.about if cause else f"it is not clear {doubt.about}", "choices": choices}
+    about = doubt.about if cause else f"it is not clear {doubt.about}"
+    details = {"about": f"for {target}, {about}" if target else about, "choices": choices}
     finding = Finding("question", Severity.ERROR, file=label, line=cause.line if cause else None, details=details)
     advice = phrase("Run `epiflow init` again with one of these:", keywords="Add one of these keywords:")
     lines = [f"{describe(finding)} {advice}", *listed(choices)]
@@ -111,7 +116,10 @@ def listed(choices: Sequence[dict[str, Any]], most: int = _MOST_SHOWN) -> list[s
 
 def as_option(keys: Keys) -> str:
     """As the one who is addressed would give them."""
-    keywords = ", ".join(f"{_KEYWORDS.get(key, key)}={_python(value)}" for key, value in keys.items())
+    target = next(iter(keys)).rpartition(".")[0]
+    own = {_KEYWORDS.get(name := key.rpartition(".")[2], name): value for key, value in keys.items()}
+    given = {"per_target": {target: own}} if target else own
+    keywords = ", ".join(f"{key}={_python(value)}" for key, value in given.items())
     return phrase(" ".join(_options(keys)), keywords=keywords)
 
 
@@ -131,10 +139,11 @@ def _options(keys: Keys) -> list[str]:
     keys, words = dict(keys), []
     if keys.get("region") and keys.get("strata"):
         keys["region"] = "+".join([keys["region"], *keys.pop("strata")])
+    words += [f"--target {_quoted(name)}" for name in keys.pop("targets", ())]
     for name, texts in keys.pop("where", {}).items():
         words += [f"--where {_quoted(f'{name}={text}')}" for text in as_list(texts)]
     for key, value in keys.items():
-        text = value if isinstance(value, str) else as_toml(list(value) if key == "strata" else value)
+        text = value if isinstance(value, str) else as_toml(list(value) if key.endswith("strata") else value)
         text = "none" if value is None else text
         words.append(
             f"--{key.replace('_', '-')} {_quoted(text)}" if key in OPTIONS else f"--set {_quoted(f'{key}={text}')}"
@@ -150,8 +159,6 @@ def _quoted(text: str) -> str:
 
 
 def _python(value: object) -> str:
-    return (
-        {True: "True", False: "False", None: "None"}[value]
-        if value is None or isinstance(value, bool)
-        else json.dumps(value, ensure_ascii=False)
-    )
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_python(key)}: {_python(each)}" for key, each in value.items()) + "}"
+    return repr(value) if value is None or isinstance(value, bool) else json.dumps(value, ensure_ascii=False)

@@ -11,6 +11,8 @@ from epiflow.project.signals import as_list
 
 log = logging.getLogger(__name__)
 
+ALL_TARGETS = "all"  # among the `targets` to read: each of those that a question would offer
+
 Keys = Mapping[str, Any]  # of a project file's top level and of its signal, in one table
 
 
@@ -31,10 +33,21 @@ class Role(StrEnum):
 
 
 class Choice(NamedTuple):
-    """The `keys` that make a reading, and what it means where they do not say so."""
+    """The `keys` that make a reading, and what it means where they do not say so.
+
+    One that can be forecast beside the other choices has the name of its `target`.
+    """
 
     keys: Keys
     meaning: str = ""
+    target: str = ""
+
+
+class SeveralTargets(Exception):
+    """Each of the `choices` is to be read, with the keys that were `given` or answered so far."""
+
+    def __init__(self, given: Keys, choices: Sequence[Choice]) -> None:
+        self.given, self.choices = given, choices
 
 
 class Doubt(Exception):

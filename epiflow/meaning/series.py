@@ -11,7 +11,7 @@ from epiflow.meaning.arithmetic import are_whole, why_apart, why_unlike
 from epiflow.meaning.columns import CELL, HEADING, Columns, is_missing, share
 from epiflow.meaning.kinds import named_as_rate
 from epiflow.meaning.reading import Choice, Doubt, Keys, Reading
-from epiflow.meaning.words import INDICATOR, NAME, REGION, STRATUM, are_like_places, names_a_measure, says
+from epiflow.meaning.words import INDICATOR, NAME, REGION, STRATUM, are_like_places, names_a_measure, says, slug
 from epiflow.project.signals import SHEET
 from epiflow.sources.cells import fold
 from epiflow.sources.shapes.strata import names_all
@@ -228,7 +228,7 @@ def _is_like_code(text: str) -> bool:
 
 
 def _each_level(columns: Columns, name: str) -> list[Choice]:
-    return [Choice({"where": {name: level}}) for level in columns.levels(name)]
+    return [Choice({"where": {name: level}}, target=slug(level)) for level in columns.levels(name)]
 
 
 def _is_stratum(columns: Columns, name: str) -> bool:

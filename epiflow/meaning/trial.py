@@ -1,7 +1,6 @@
 """A reading as a project, and the table put through the reader and the checks of an ingestion."""
 
 import logging
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,8 +16,10 @@ from epiflow.expectations.checks import Verdict
 from epiflow.expectations.suites import check_releases
 from epiflow.meaning.data import Data
 from epiflow.meaning.reading import Reading, Role
+from epiflow.meaning.words import slug
 from epiflow.project import Project
-from epiflow.project.schema import Paths, project_from
+from epiflow.project.loading import project_from
+from epiflow.project.schema import Paths
 from epiflow.project.signals import Signal
 from epiflow.sources.archives import first_archive
 from epiflow.sources.rows import read_table_rows
@@ -64,23 +65,29 @@ class Trials:
             archives = {name: replace(each, hierarchy=project.hierarchy) for name, each in earlier.archives.items()}
             return earlier._replace(project=project, archives=archives)
         outcome = Outcome(project, {}, [], [])
-        for name, signal in project.signals.items():
-            rows = self._rows(project, name)
-            verdict = Verdict(kept=False, findings=list(rows.findings))
-            checked = check_releases(verdict, project, name, rows.table, None, self._allow_shorter)
-            archive = first_archive(name, signal, checked.comparisons, checked.calendar, is_source=True)
-            outcome.archives[name] = replace(archive, hierarchy=project.hierarchy)
+        for name in project.signals:
+            outcome.archives[name], findings, log = self.feed(project, name)
             if name == project.source:
-                outcome.findings.extend(verdict.findings)
-                outcome.log.extend(rows.log)
+                outcome.findings.extend(findings)
+                outcome.log.extend(log)
         return outcome
+
+    def feed(self, project: Project, name: str) -> tuple[Archive, list[Finding], list[logging.LogRecord]]:
+        """One of the project's signals or related histories, from this table."""
+        rows = self._rows(project, name)
+        verdict = Verdict(kept=False, findings=list(rows.findings))
+        checked = check_releases(verdict, project, name, rows.table, None, self._allow_shorter)
+        is_source = name in project.sources
+        archive = first_archive(name, project.feeds[name], checked.comparisons, checked.calendar, is_source)
+        hierarchy = archive.hierarchy._replace(total=None if name in project.related else project.total)
+        return replace(archive, hierarchy=hierarchy), verdict.findings, rows.log
 
     def _project(self, reading: Reading) -> Project:
         paths = Paths(file=Path.cwd() / self.data.label, data=Path.cwd(), workspace=Path.cwd())
         return project_from(project_keys(reading, self.data.path), paths, self.data.label)
 
     def _rows(self, project: Project, name: str) -> Rows:
-        signal, context = project.signals[name], ReadingContext.of(project, name)
+        signal, context = project.feeds[name], ReadingContext.of(project, name)
         unused = _AFTER_ROWS if signal.vintage else {*_AFTER_ROWS, "week_dated"}
         identity = signal.model_dump(exclude=unused), signal.by_region or context.only_region
         if self._last is None or self._last[0] != identity:
@@ -116,11 +123,6 @@ def project_keys(reading: Reading, path: str) -> dict[str, Any]:
     of, over = (f"{slug(each)}{'_count' * (slug(each) == name)}" for each in (above, below))
     signals = {of: signal | {"value": above, "kind": "count"}, over: signal | {"value": below, "kind": kind}}
     return {"target": name, **top, "signals": signals, "derived": {name: {"of": of, "over": over, "per": per}}}
-
-
-def slug(column: str) -> str:
-    """A signal's name."""
-    return re.sub(r"\W+", "_", column.lower().replace("%", "percent ")).strip("_") or "cases"
 
 
 @contextmanager

@@ -20,10 +20,12 @@ from epiflow.meaning.columns import share
 from epiflow.meaning.data import Data
 from epiflow.meaning.kinds import Axis, Values, decide_kind, doubt_absent_rows
 from epiflow.meaning.layout import decide_columns
+from epiflow.meaning.named_targets import named_targets
 from epiflow.meaning.questions import Preview, doubt_in, question
-from epiflow.meaning.reading import Choice, Doubt, Keys, Reading, merged
+from epiflow.meaning.reading import ALL_TARGETS, Choice, Doubt, Keys, Reading, SeveralTargets, merged
 from epiflow.meaning.totals import decide_totals
 from epiflow.meaning.trial import Outcome, Trials, held_log, project_keys
+from epiflow.project.signals import as_list
 from epiflow.sources.cells import is_text
 from epiflow.sources.shapes.running import Running, how_running
 from epiflow.treatments.habits import as_meant
@@ -56,34 +58,52 @@ class Understanding:
         return periods.until(with_cases[-1]) if self.reading.is_line_list and len(with_cases) else periods
 
 
-def understand(data: Data, given: Keys, allow_shorter: bool = False, ask: Ask | None = None) -> Understanding:
+def understand(
+    data: Data, given: Keys, allow_shorter: bool = False, ask: Ask | None = None, name: str = ""
+) -> Understanding:
     """Decide all that the `given` keys leave open, and log what the reading assumes.
+
+    One of several targets has its `name`. The keys and the answers that are for it alone start with that.
 
     Raises:
         AmbiguityError: if two readings give different numbers, and there is no way to `ask`.
         DataError: if an ingestion would refuse the table.
+        SeveralTargets: if the `targets` that are given or chosen are not yet told apart.
     """
     search, settled = _Search(Trials(data, allow_shorter)), dict[str, str]()
     while True:
+        own, wanted = _for_target(given, name), as_list(given.get("targets") or [])
         try:
+            if named := named_targets(data, own, [each for each in wanted if each != ALL_TARGETS]):
+                raise SeveralTargets({**given, "targets": [ALL_TARGETS] * (ALL_TARGETS in wanted)}, named)
             with held_log() as log:
-                understanding = search.follow(given)
+                understanding = search.follow(own)
             break
         except Doubt as doubt:
-            previews = search.previews(given, doubt)
+            targets = [each for each in doubt.choices if each.target]
+            if targets and ALL_TARGETS in wanted:
+                raise SeveralTargets(given, targets) from None
+            previews = search.previews(own, doubt)
             keys, evidence = _only_reading(doubt, previews)
             if keys is None:
-                error = question(data.label, doubt, previews)
+                error = question(data.label, doubt, previews, "" if doubt.is_of_form or targets else name)
                 if ask is None:
                     raise error from None
                 keys = ask(error)
             given = merged(given, keys)
-            settled |= dict.fromkeys(keys, evidence)
+            settled |= dict.fromkeys(_for_target(keys, name), evidence)
     evidence_of = understanding.reading.evidence
-    evidence_of |= {key: settled.get(key, _SAID) for key in given if key not in evidence_of}
+    evidence_of |= {key: settled.get(key, _SAID) for key in own if key not in evidence_of and key != "target"}
     for record in [*understanding.outcome.log, *log]:
         logging.getLogger(record.name).handle(record)
     return understanding
+
+
+def _for_target(given: Keys, name: str) -> Keys:
+    """The keys for all targets, and those such as `flu.kind` for the one of that `name`."""
+    shared = {key: value for key, value in given.items() if "." not in key and key != "targets"}
+    own = {key.rpartition(".")[2]: value for key, value in given.items() if name and key.rpartition(".")[0] == name}
+    return merged(shared, own | ({"target": name} if name else {}))
 
 
 def _only_reading(doubt: Doubt, previews: list[Preview]) -> tuple[Keys | None, str]:

@@ -83,3 +83,8 @@ def names_a_measure(name: str) -> bool:
     return not says(name, r"\w (hospital|clinic)$|^(hospital|clinic) (de |[a-z]$|\d)") and says(
         name, f"{CASES}|{COUNTED}|{_OUTCOMES}|{RATE}|{SMOOTHED}|{LEVEL}|{DISEASE}|{POPULATION}|{SURROUNDINGS}"
     )
+
+
+def slug(text: str) -> str:
+    """A signal's name, from a column's or a level's."""
+    return re.sub(r"\W+", "_", text.lower().replace("%", "percent ")).strip("_") or "cases"

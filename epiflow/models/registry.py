@@ -1,5 +1,6 @@
 """The built-in models by name, and the settings with which a project makes a model."""
 
+import copy
 import dataclasses
 import importlib
 import inspect
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from epiflow.errors import ProjectError, require_extra, suggest
+from epiflow.errors import ProjectError, phrase, require_extra, suggest
 from epiflow.models.base import Forecaster
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ DEFAULT_MEMBERS = {  # docs/benchmarks.md has the ablation
 class ModelSpec:
     """All that a worker needs to make a model. With `trained_on`, it is tuned and fitted once, on that day.
 
-    A hub's model has its `submissions`.
+    A hub's model has its `submissions`. One that the caller gave as a class or as an object has that as `given`.
     """
 
     name: str
@@ -68,9 +69,12 @@ class ModelSpec:
     settings: Mapping[str, Any] = field(default_factory=dict)
     trained_on: date | None = None
     submissions: "Submissions | None" = None
+    given: Any = None
 
     @property
     def cls(self) -> type:
+        if self.given is not None:
+            return self.given if isinstance(self.given, type) else type(self.given)
         module, _, name = self.path.partition(":")
         return getattr(importlib.import_module(module), name)
 
@@ -79,7 +83,17 @@ class ModelSpec:
         return self.path in (*MODELS.values(), HUB_MEMBER)
 
     def build(self, **tuned: Any) -> Any:
-        model = self.cls(**{**self.settings, **tuned})
+        """A new model. A scikit-learn regressor is made a pooled one."""
+        settings = {**self.settings, **tuned}
+        if self.given is None or self.given is self.cls:
+            model = self.cls(**settings)
+        else:
+            model = copy.deepcopy(self.given)
+            vars(model).update(settings)
+        if is_regressor(self.cls):
+            from epiflow.models.members.pooled_regressor import PooledRegressor
+
+            return PooledRegressor(model)
         return model.given(self.submissions) if self.submissions else model
 
     def trait(self, name: str, default: Any) -> Any:
@@ -92,13 +106,20 @@ class ModelSpec:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the cached sample model, which may not pickle."""
-        return ModelSpec, (self.name, self.path, self.settings, self.trained_on, self.submissions)
+        return ModelSpec, (self.name, self.path, self.settings, self.trained_on, self.submissions, self.given)
+
+
+def is_regressor(cls: type) -> bool:
+    """Whether it learns as scikit-learn's do, from `X` and `y`, and not from a snapshot."""
+    return "y" in inspect.signature(cls.fit).parameters  # type: ignore[attr-defined]
 
 
 def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
     """The model that a name stands for, with the settings of its [models.NAME] table, if it has one."""
     settings = dict(tables.get(name, {}))
-    base = str(settings.pop("model", name))
+    base = settings.pop("model", name)
+    if not isinstance(base, str):
+        return _of_given(name, base, settings)
     if base not in MODELS and ":" not in base:
         if "hub" not in settings:
             hint = suggest(base, [*MODELS, *(alias for alias in tables if "model" in tables[alias])])
@@ -124,8 +145,19 @@ def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
     return spec
 
 
+def _of_given(name: str, given: Any, settings: Mapping[str, Any]) -> ModelSpec:
+    cls = given if isinstance(given, type) else type(given)
+    if not issubclass(cls, Forecaster):
+        raise ProjectError(
+            f'The model "{name}" is {given!r}: neither a name, nor has it the methods `fit` and `predict`.'
+        )
+    spec = ModelSpec(name, f"{cls.__module__}:{cls.__qualname__}", settings, given=given)
+    _check_settings(spec)
+    return spec
+
+
 def _check_settings(spec: ModelSpec) -> None:
-    place = f"[models.{spec.name}]"
+    place = phrase(f"[models.{spec.name}]", keywords=f'the settings of "{spec.name}"')
     parameters = inspect.signature(spec.cls).parameters
     types: dict[str, Any] = {f.name: f.type for f in dataclasses.fields(spec.cls)} if spec.built_in else {}
     for key, value in spec.settings.items():

@@ -24,6 +24,7 @@ from epiflow.models.registry import ModelSpec
 T = TypeVar("T")
 _TUNE_DAYS = 84  # twelve weeks: tuning is slow, and its result changes little
 _MOST_VALUES = 4_000_000  # of the snapshots that are predicted from at once
+_INSTALLED = ("sklearn.", "xgboost.")  # wherever epiflow is
 _HELD = 2  # snapshots: an origin's, and that of its refit
 
 
@@ -203,7 +204,9 @@ def _plain(value: object) -> object:
 
 def _pickled(spec: ModelSpec, series: Sequence[str], model: object) -> FittedModel:
     try:
-        if not spec.built_in:  # a process that loads it may not have the user's file
+        if not (
+            spec.built_in or spec.cls.__module__.startswith(_INSTALLED)
+        ):  # a process that loads it may not have the user's file
             cloudpickle.register_pickle_by_value(sys.modules[spec.cls.__module__])
         return FittedModel(spec.name, series, cloudpickle.dumps(model))
     except Exception as error:

@@ -1,11 +1,13 @@
 """What `init` shows of a project: what it understood, and the last periods to check against the publisher's page."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from epiflow.core.hierarchy import ALL, Hierarchy
 from epiflow.errors import listing
 from epiflow.meaning.questions import figure
-from epiflow.onboarding.guess import Guess
+from epiflow.onboarding.guess import Guess, common_offers
 from epiflow.project.signals import Signal, as_list
 
 _PERIODS, _REGIONS = 4, 5  # that are shown
@@ -15,6 +17,20 @@ _KINDS = {
     "level": "a level, which is averaged over days and adds up over regions",
     "rate": "a rate or a share, which is never added up",
 }
+
+
+def account_of(guesses: Sequence[Guess]) -> list[str]:
+    """The lines to show. A later target has only what differs from the first."""
+    lines, offers, shown = [], common_offers(guesses), dict[str, str]()
+    for guess in guesses:
+        facts = understood(guess._replace(offers=offers))
+        lines += [f"== {guess.project['target']} =="] * (len(guesses) > 1)
+        lines += [
+            f"{title:<14}{text}" for title, text in facts.items() if shown.get(title) != text or title == "Values"
+        ]
+        lines += ["", "The last periods, to check against the publisher's:", *last_periods(guess), ""]
+        shown = shown or facts
+    return lines
 
 
 def understood(guess: Guess) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """A first project from a data file."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ import pandas as pd
 from epiflow.errors import addressing
 from epiflow.meaning.data import FileData
 from epiflow.meaning.reading import Keys
-from epiflow.meaning.understand import Ask, understand
+from epiflow.meaning.targets import understand_each
+from epiflow.meaning.understand import Ask, Understanding
 from epiflow.onboarding.offers import offers_of
 from epiflow.sources.files import read_file
 from epiflow.wording import describe
@@ -21,7 +22,7 @@ _NEED_ALLOWING = ("most-regions-gone", "shorter-history", "earlier-end")  # find
 
 
 class Guess(NamedTuple):
-    """A project for `init` to write and to show.
+    """A project with one target, for `init` to write and to show.
 
     Attributes:
         project: its keys and tables.
@@ -45,11 +46,24 @@ class Guess(NamedTuple):
         return next(iter(self.project["signals"].values()))
 
 
+def common_offers(guesses: Sequence[Guess]) -> dict[str, Mapping[str, Any]]:
+    """Those that all targets have alike, which leaves out the targets themselves. One population serves them all."""
+    first, *others = (guess.offers for guess in guesses)
+    return {
+        title: keys
+        for title, keys in first.items()
+        if title == "population" or all(each.get(title) == keys for each in others)
+    }
+
+
 @addressing("init")  # there is no project file yet in which to set a key
-def guess_project(file: Path, given: Keys | None = None, ask: Ask | None = None) -> Guess:
+def guess_targets(file: Path, given: Keys | None = None, ask: Ask | None = None) -> list[Guess]:
     """`given` are keys of the signal or the project. Without a way to `ask`, a question is an `AmbiguityError`."""
     data = FileData(read_file(file, file.name))
-    understanding = understand(data, given or {}, allow_shorter=True, ask=ask)
+    return [_guess_of(each) for each in understand_each(data, given or {}, allow_shorter=True, ask=ask)]
+
+
+def _guess_of(understanding: Understanding) -> Guess:
     reading, findings = understanding.reading, understanding.outcome.findings
     for finding in findings:
         if finding.key not in reading.evidence or not finding.kind.startswith("detected"):

@@ -16,10 +16,13 @@ from epiflow.core.calendar import CALENDARS, DAILY, WEEKDAYS, WEEKLY, Calendar
 from epiflow.core.hierarchy import ALL, Hierarchy
 from epiflow.core.structure import by_axis, structure_of
 from epiflow.core.totals import with_totals
-from epiflow.errors import DataError, ProjectError, listing, plural, suggest
+from epiflow.errors import DataError, ProjectError, addressing, listing, plural, suggest
 from epiflow.hubs.hub_folder import Hub, following
 from epiflow.hubs.hub_tasks import Task
 from epiflow.hubs.teams import horizon_offset
+from epiflow.meaning.questions import Preview, question
+from epiflow.meaning.reading import ALL_TARGETS, Choice, Doubt
+from epiflow.meaning.understand import Ask
 from epiflow.onboarding.guess import Guess
 from epiflow.onboarding.hub_data import (
     BY_HAND,
@@ -41,12 +44,18 @@ _NATION = re.compile(r"US|US National|nat(ional)?", re.IGNORECASE)  # a total of
 _LEVEL = re.compile(r"\b(rate|per|percent\w*|pct|prop\w*|share|positivity)\b|%", re.IGNORECASE)
 
 
-def guess_hub_project(folder: Path, target: str | None) -> Guess:
-    """The project's target takes the hub's name, by which the other commands find it there."""
+@addressing("init")
+def guess_hub_targets(folder: Path, wanted: Sequence[str] = (), ask: Ask | None = None) -> list[Guess]:
+    """A target takes the hub's name, by which the other commands find it there."""
     hub = Hub(folder)
     tasks = hub.tasks()
     with following(hub.config_file("tasks")):
-        task, data = _choose(hub, tasks, find_target_data(hub, tasks), target)
+        found = find_target_data(hub, tasks)
+        chosen = [_task_and_data(hub, tasks, found, name) for name in _choose(hub, tasks, found, wanted, ask)]
+    return [_guess(hub, task, data) for task, data in chosen]
+
+
+def _guess(hub: Hub, task: Task, data: TargetData) -> Guess:
     keys, rows = _with_vintages(hub, signal_keys(hub, data, task))
     native = Calendar.of(rows["date"]) or DAILY
     calendar = _calendar_of(task, native, data)
@@ -81,9 +90,9 @@ def guess_hub_project(folder: Path, target: str | None) -> Guess:
 
 
 def _choose(
-    hub: Hub, tasks: Sequence[Task], found: Sequence[TargetData], target: str | None
-) -> tuple[Task, TargetData]:
-    """The target's task with the latest round, and its data. Data that names no target may be that of any."""
+    hub: Hub, tasks: Sequence[Task], found: Sequence[TargetData], wanted: Sequence[str], ask: Ask | None
+) -> Sequence[str]:
+    """The names of the targets to forecast. Data that names no target may be that of any."""
     asked, held = {task.target for task in tasks}, {name for data in found for name in data.targets}
     names = sorted(asked & held if all(data.targets for data in found) else asked)
     if not names:
@@ -91,14 +100,19 @@ def _choose(
             f"{found[0].path} has the targets {listing(sorted(held))}, and the hub asks for {listing(sorted(asked))}. "
             f"{BY_HAND}"
         )
-    if target and target not in names:
-        raise ProjectError(
-            f'--hub-target is "{target}", for which the hub has no task or data. {suggest(target, names)}'
-        )
-    if not target and len(names) > 1:
-        quoted = listing((f'"{name}"' for name in names), 30)
-        raise ProjectError(f"{hub.root} has several targets: {quoted}. Choose one with --hub-target.")
-    name = target or names[0]
+    for name in (name for name in wanted if name not in (*names, ALL_TARGETS)):
+        raise ProjectError(f'The hub has no task or no data for the target "{name}". {suggest(name, names)}')
+    if not wanted and len(names) > 1:
+        choices = [Choice({"targets": [name]}, target=name) for name in names]
+        error = question(str(hub.root), Doubt("which of its targets to forecast", choices), list(map(Preview, choices)))
+        if ask is None:
+            raise error
+        wanted = ask(error)["targets"]
+    return names if not wanted or ALL_TARGETS in wanted else list(dict.fromkeys(wanted))
+
+
+def _task_and_data(hub: Hub, tasks: Sequence[Task], found: Sequence[TargetData], name: str) -> tuple[Task, TargetData]:
+    """The target's task with the latest round, and its file."""
     files = [data for data in found if name in data.targets] or [data for data in found if not data.targets]
     if len(files) > 1:
         raise DataError(

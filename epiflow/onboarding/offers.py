@@ -3,9 +3,8 @@
 from typing import Any
 
 from epiflow.meaning.reading import Role
-from epiflow.meaning.trial import slug
 from epiflow.meaning.understand import Understanding
-from epiflow.meaning.words import CASES, COUNTED, LEVEL, NEW, RATE, RUNNING, says
+from epiflow.meaning.words import CASES, COUNTED, LEVEL, NEW, RATE, RUNNING, says, slug
 from epiflow.project.signals import Population
 
 _OF_THE_VALUE = ("value", "kind", "cumulative", "omitted_zeros", "days_summed", "increments", "range", "label")

@@ -1,14 +1,15 @@
 """The short project file that `init` writes, with the evidence for each guess beside it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from epiflow.errors import ProjectError
 from epiflow.files import write_text
 from epiflow.meaning.questions import as_toml, as_toml_key
-from epiflow.onboarding.guess import Guess
+from epiflow.onboarding.guess import Guess, common_offers
+from epiflow.project.targets import joined
 
 _HEAD = "# Written by `epiflow init`, with its evidence. docs/project-file.md has every key.\n"
 _COMMENTS = {  # of the keys that have no evidence
@@ -27,7 +28,11 @@ _OFFERS = {
     "lag_days": f"1  # {_COMMENTS['lag_days']}",
     "url": '"https://..."  # where `epiflow refresh` downloads the file',
 }
-_ORDER = ("target", "frequency", "week_ends", "horizon", "total", "path", "inside", "region", "strata", "date", "value")
+_TABLES = ("signals", "derived", "population", "per_target")
+_ORDER = (
+    *("target", "targets", "frequency", "week_ends", "horizon", "total"),
+    *("path", "inside", "region", "strata", "date", "value"),
+)
 
 
 def require_new(out: Path) -> None:
@@ -35,26 +40,37 @@ def require_new(out: Path) -> None:
         raise ProjectError(f"{out} exists already. Move it away, or name another with --project.")
 
 
-def write_project(guess: Guess, out: Path) -> None:
+def write_project(guesses: Sequence[Guess], out: Path) -> None:
+    """With a target for each of the `guesses`."""
     require_new(out)
-    top = {key: value for key, value in guess.project.items() if key not in ("signals", "derived", "population")}
-    comments = {**_COMMENTS, **guess.evidence}
-    text = _HEAD + _lines(top, comments, out)
-    derived = guess.project.get("derived", {})
+    project = joined([guess.project for guess in guesses])
+    by_target = {guess.project["target"]: guess for guess in guesses}
+    top = {key: value for key, value in project.items() if key not in _TABLES}
+    text = _HEAD + _lines(top, {**_COMMENTS, **guesses[0].evidence}, out)
+    for name, keys in project.get("per_target", {}).items():
+        text += f"\n[per_target.{as_toml_key(name)}]\n{_lines(keys, {**_COMMENTS, **by_target[name].evidence}, out)}"
+    derived = project.get("derived", {})
     for name, keys in derived.items():
-        text += f"\n[derived.{as_toml_key(name)}]  # {guess.evidence.get('kind', '')}\n{_lines(keys, {}, out)}"
-    comments = {key: text for key, text in comments.items() if not (derived and key in ("value", "kind"))}
-    for name, keys in guess.project["signals"].items():
+        text += (
+            f"\n[derived.{as_toml_key(name)}]  # {by_target[name].evidence.get('kind', '')}\n{_lines(keys, {}, out)}"
+        )
+    for name, keys in project["signals"].items():
+        guess = next(guess for guess in guesses if keys in guess.project["signals"].values())
+        of_the_rate = ("value", "kind") if "derived" in guess.project else ()
+        comments = {key: text for key, text in {**_COMMENTS, **guess.evidence}.items() if key not in of_the_rate}
         text += f"\n[signals.{as_toml_key(name)}]\n{_lines(keys, comments, out)}"
         text += "".join(f"# {key} = {offer}\n" for key, offer in _OFFERS.items() if key not in keys)
-    if people := guess.project.get("population"):
+    if people := project.get("population"):
         text += f"\n[population]\n{_lines(people, {}, out)}"
-    if guess.offers:
-        text += "\n# The file's other columns. To use one, remove the # from its lines. A signal is a covariate.\n"
-    for title, keys in guess.offers.items():
+    write_text(out, text + _offered(common_offers(guesses), out))
+
+
+def _offered(offers: Mapping[str, Mapping[str, Any]], out: Path) -> str:
+    text = "\n# The file's other columns. To use one, remove the # from its lines. A signal is a covariate.\n"
+    for title, keys in offers.items():
         lines = [f"[{'.'.join(map(as_toml_key, title.split('.')))}]", *_lines(keys, {}, out).splitlines()]
         text += "\n" + "".join(f"# {line}\n" for line in lines)
-    write_text(out, text)
+    return text if offers else ""
 
 
 def _lines(keys: Mapping[str, Any], comments: Mapping[str, str], out: Path) -> str:

@@ -3,25 +3,38 @@
 import datetime
 import math
 import re
-import tomllib
 import zoneinfo
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from epiflow.core.calendar import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY, Calendar
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.kind import Kind
+from epiflow.core.stays import Stay
 from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
-from epiflow.errors import ProjectError, phrase, suggest
-from epiflow.files import workspace_of
+from epiflow.errors import suggest
+from epiflow.files import file_name
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Keys, Map, Population, Signal, Texts, Zone, as_list
+from epiflow.project.targets import (
+    Dates,
+    Frequency,
+    TargetKeys,
+    Treatments,
+    Weekday,
+    check_derived,
+    require_among,
+    sources_of,
+    with_parts,
+)
 
-Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-Dates = dict[str, Annotated[list[datetime.date], BeforeValidator(as_list)]]  # by region
+_NARROWING = "narrowing"  # the context in which one target's keys are put together. The whole project checks them.
+_MOST_UNRECORDED = 0.1  # of the beds: so many may be taken by patients from before a forecast's recorded periods
 
 
 class Paths(BaseModel):
@@ -30,18 +43,21 @@ class Paths(BaseModel):
     file: Path
     data: Path
     workspace: Path
+    chosen: list[str] = []  # some of several targets
 
     @property
     def report(self) -> Path:
-        return self.workspace / "report.html"
+        """That of some targets never takes the place of that of all."""
+        stem = "-".join(["report", *map(file_name, self.chosen)])
+        return self.workspace / f"{stem}.html"
 
 
 class Project(Keys):
     """A checked project file. Make one with `load_project`.
 
     Attributes:
-        target: the signal or derived series to forecast. Every other key of the file is an attribute too, as
-            docs/project-file.md describes it.
+        target: the signal or derived series to forecast, or the first of several `targets`. Every other key of the
+            file is an attribute too, as docs/project-file.md describes it.
         paths: the project's `file`, its `data` folder and its `workspace`.
 
     Example:
@@ -52,7 +68,8 @@ class Project(Keys):
     """
 
     target: str
-    frequency: Literal["daily", "weekly", "monthly"] = "daily"
+    targets: Texts = []
+    frequency: Frequency = "daily"
     week_ends: Weekday = "saturday"
     horizon: int = Field(default_factory=lambda keys: CALENDARS[keys.get("frequency", "daily")].horizon, ge=1, le=366)
     total: str | None = None
@@ -62,7 +79,7 @@ class Project(Keys):
     intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
     confirm: Dates = {}
     reject: Dates = {}
-    treatments_off: Annotated[list[TreatmentName], BeforeValidator(as_list)] = []
+    treatments_off: Treatments = []
     restarts_on: str | None = None
     schedule: str = "0 7 * * *"
     timezone: Zone = None
@@ -75,7 +92,19 @@ class Project(Keys):
     generation_time: GenerationTime | None = None
     keep: Keep = Keep()
     notify: Notify | None = None
+    per_target: dict[str, TargetKeys] = {}
     paths: Paths
+    _whole: "Project | None" = PrivateAttr(None)  # of which this is one target, or a part of one
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_of_targets(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or not keys.get("targets"):
+            return keys
+        first = as_list(keys["targets"])[0]
+        if keys.get("target", first) != first:
+            raise ValueError("give `target` or `targets`, and not both.")
+        return {"target": first} | keys
 
     @field_validator("map", mode="before")
     @classmethod
@@ -89,17 +118,70 @@ class Project(Keys):
         return f"{int(time[2])} {int(time[1])} * * *" if time else text
 
     @model_validator(mode="after")
-    def _target_is_a_signal(self) -> Self:
-        if self.target not in self.signals | self.derived:
-            hint = suggest(self.target, [*self.signals, *self.derived])
-            raise ValueError(f'the target "{self.target}" has no [signals.{self.target}] table. {hint}')
+    def _names_exist(self) -> Self:
+        names = self.targets or [self.target]
+        for name in (name for name in names if name not in self.signals | self.derived):
+            hint = suggest(name, [*self.signals, *self.derived])
+            raise ValueError(f'the target "{name}" has no [signals.{name}] table. {hint}')
+        if len(set(names)) < len(names):
+            raise ValueError("`targets` has a name twice. Remove one.")
+        check_derived(self.derived, self.signals)
+        for name in self.related.keys() & {*self.signals, *self.derived}:
+            raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
         for name, derived in self.derived.items():
-            if name in self.signals:
-                raise ValueError(f"[derived.{name}] has the name of a signal. Choose another.")
-            for signal in {derived.of, derived.over or derived.of} - self.signals.keys():
-                raise ValueError(f'in [derived.{name}], "{signal}" is no signal. {suggest(signal, self.signals)}')
             if derived.per and not (derived.over or self.population):
                 raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
+        if self.target in self.per_target and not self.targets:
+            raise ValueError(f"[per_target.{self.target}] goes with `targets`. Move its keys to the top of the file.")
+        require_among(list(self.per_target), with_parts(names, self.derived), "in [per_target]", "target")
+        for name, own in self.per_target.items():
+            others = self.signals.keys() - {name, *sources_of([name], self.derived)[:1]}
+            require_among(own.covariates or [], sorted(others), f"in [per_target.{name}]", "other signal")
+            require_among(own.related or [], self.related, f"in [per_target.{name}]", "related history")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_fit_each_target(self, info: ValidationInfo) -> Self:
+        if info.context != _NARROWING:
+            for each in self.each_target():
+                each._check()
+        return self
+
+    def _check(self) -> None:
+        """The keys of one target, and of its parts."""
+        for part in self.parts:
+            part._check()
+        try:
+            if self.parts:
+                self._check_parts()
+            else:
+                self._check_signals()
+                self._check_restarts()
+            self._check_thresholds()
+        except ValueError as error:
+            raise ValueError(f"for {self.target}: {error}" if self._whole else str(error)) from None
+
+    def _check_parts(self) -> None:
+        parts, place = self.parts, f"in [derived.{self.target}]"
+        for part in parts:
+            if (part.calendar, part.hierarchy) != (self.calendar, self.hierarchy):
+                raise ValueError(
+                    f"{place}, {part.target} needs the same `frequency`, `week_ends`, `total` and `strata`."
+                )
+            if (part.kind, part.is_rate) != (parts[0].kind, parts[0].is_rate):
+                raise ValueError(
+                    f"{place}, {part.target} and {parts[0].target} are of different kinds, and do not add up."
+                )
+        if not self.stay:
+            return
+        if parts[0].kind is not Kind.COUNT:
+            raise ValueError(f"{place}, `stay` is for counts of admissions, and {parts[0].target} is none.")
+        beds, recorded = self.stay.beds_per_admission(self.calendar), RECORDED_PERIODS[self.frequency]
+        if beds[recorded:].sum() > _MOST_UNRECORDED * beds.sum():
+            period = self.calendar.noun
+            raise ValueError(f"{place}, many stays last over {recorded} {period}s. Choose a longer `frequency`.")
+
+    def _check_signals(self) -> None:
         if self.source not in self.covariates and (self.signal.fill or self.signal.fill_days is not None):
             raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.source}].")
         for name, other in {**self.signals, **self.related}.items():
@@ -108,16 +190,12 @@ class Project(Keys):
         for name, other in self.signals.items():
             if list(other.strata) != list(self.signal.strata) and (other.strata or name in self.sources):
                 raise ValueError(f"[signals.{name}] has other `strata` than the target. Give it the same.")
-        for name in self.related.keys() & {*self.signals, *self.derived}:
-            raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
         if self.intervals == "poisson-gamma" and (self.ceiling <= 1 or self.kind is Kind.RATIO):
             raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
-        return self
 
-    @model_validator(mode="after")
-    def _restarts_are_of_a_running_total(self) -> Self:
+    def _check_restarts(self) -> None:
         if self.restarts_on is None:
-            return self
+            return
         if not self.signal.cumulative:
             raise ValueError("restarts_on is for a running total. Set cumulative = true, or remove it.")
         try:
@@ -126,10 +204,8 @@ class Project(Keys):
             raise ValueError(
                 f'restarts_on is "{self.restarts_on}", and should be a day of every year, as "01-01" is.'
             ) from None
-        return self
 
-    @model_validator(mode="after")
-    def _thresholds_fit_the_target(self) -> Self:
+    def _check_thresholds(self) -> None:
         for name, threshold in self.thresholds.items():
             if threshold.per and self.is_rate:
                 raise ValueError(f"in [thresholds.{name}], remove `per`: the target is a rate, and so is the level.")
@@ -137,7 +213,71 @@ class Project(Keys):
                 raise ValueError(f"in [thresholds.{name}], `per` needs a [population] table.")
             if threshold.sum > (most := RECORDED_PERIODS[self.frequency]):
                 raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
-        return self
+
+    def each_target(self) -> list["Project"]:
+        """A project for each target, in the order of the file. One that has a single `target` is its own."""
+        return [self._narrowed(name) for name in self.paths.chosen or self.targets] if self.targets else [self]
+
+    @property
+    def parts(self) -> list["Project"]:
+        """A project for each target that this one is combined from."""
+        derived = self.derived.get(self.target)
+        return [(self._whole or self)._narrowed(name) for name in derived.parts] if derived else []
+
+    @property
+    def forecast_parts(self) -> list["Project"]:
+        """Those, at any depth, that models forecast. A target without parts is its own."""
+        found = {each.target: each for part in self.parts for each in part.forecast_parts}
+        return list(found.values()) or [self]
+
+    @property
+    def depth(self) -> int:
+        """How often over it is combined from other targets. In this order, each comes after its parts."""
+        return max((1 + part.depth for part in self.parts), default=0)
+
+    @property
+    def is_one_of_several(self) -> bool:
+        """Whether it is one target of a project that lists `targets`."""
+        return bool(self._whole and self._whole.targets)
+
+    @property
+    def hub_target(self) -> str | None:
+        own = self._whole.per_target.get(self.target) if self._whole else None
+        return own.hub_target if own else None
+
+    def shares_url(self, signal: Signal) -> bool:
+        """Whether another feed, of whichever target, has the signal's address."""
+        return sum(each.url == signal.url for each in (self._whole or self).feeds.values()) > 1
+
+    def reader_of(self, feed: str) -> "Project":
+        """The target whose keys say how a feed is read: the first that is made from it, or else that reads it."""
+        whole = self._whole or self
+        if not (whole.targets or whole.parts):
+            return whole
+        names = with_parts(whole.targets or [whole.target], whole.derived)
+        readers = [each for each in map(whole._narrowed, names) if feed in each.feeds and not each.parts]
+        return min(readers, key=lambda each: (feed != each.source, feed not in each.sources))
+
+    def _narrowed(self, name: str) -> "Project":
+        """With that target alone, its own keys, and only the signals and related histories that it reads."""
+        taken = sources_of(self.targets or [self.target], self.derived)
+        usual = [signal for signal in self.signals if signal not in taken]
+        signals, related = sources_of([name], self.derived), list[str]()
+        made_of = with_parts([name], self.derived)
+        for part in (part for part in made_of if not (part in self.derived and self.derived[part].parts)):
+            own = self.per_target.get(part, TargetKeys())
+            signals += usual if own.covariates is None else own.covariates
+            related += self.related if own.related is None else own.related
+        keys = {key: getattr(self, key) for key in self.model_fields_set - {"targets", "per_target"}}
+        keys |= self.per_target.get(name, TargetKeys()).overrides | {
+            "target": name,
+            "signals": _only(self.signals, signals),
+            "related": _only(self.related, related),
+            "derived": _only(self.derived, made_of),
+        }
+        narrowed = Project.model_validate(keys, context=_NARROWING)
+        narrowed._whole = self
+        return narrowed
 
     def to_target(self) -> Target:
         """What the engine needs to know of the project."""
@@ -161,6 +301,8 @@ class Project(Keys):
             treatments_off=self.treatments_off,
             restarts_on=self.restarts_on,
             intervals=self.intervals,
+            parts=[replace(part.to_target(), horizon=self.horizon) for part in self.parts],
+            stay=self.stay,
         )
 
     @property
@@ -174,17 +316,24 @@ class Project(Keys):
 
     @property
     def derivation(self) -> Derived | None:
-        return self.derived.get(self.target)
+        """How the target is worked out from signals. None if it is one, or is combined from other targets."""
+        derived = self.derived.get(self.target)
+        return None if derived is None or derived.parts else derived
+
+    @property
+    def stay(self) -> Stay | None:
+        derived = self.derived.get(self.target)
+        return Stay(derived.stay.mean, derived.stay.sd) if derived and derived.stay else None
 
     @property
     def source(self) -> str:
-        """The signal that the target is, or is derived from."""
-        return self.derivation.of if self.derivation else self.target
+        """The signal that the target is, or is derived from. Of a combined target, that of its first part."""
+        return self.sources[0]
 
     @property
     def sources(self) -> list[str]:
-        """That signal, and a ratio's denominator."""
-        return [self.source, *filter(None, [self.derivation.over if self.derivation else None])]
+        """That signal, and a ratio's denominator. Of a combined target, those of all its parts."""
+        return sources_of([self.target], self.derived)
 
     @property
     def signal(self) -> Signal:
@@ -193,12 +342,16 @@ class Project(Keys):
     @property
     def covariates(self) -> list[str]:
         """Every signal but surveys and the target's source. A ratio does not show its numerator, so that is one too."""
+        if self.parts:
+            return []
         hidden = None if self.derivation and self.derivation.over else self.source
         return sorted(name for name, signal in self.signals.items() if name != hidden and not signal.survey)
 
     @property
     def ceiling(self) -> float:
         """The most that a region's target can be. The top of `range` holds for a mean of values, but not for a sum."""
+        if self.parts:
+            return math.inf
         if self.derivation:
             return (self.derivation.per or 1) if self.derivation.over else math.inf
         return self.signal.range[1] if self.signal.range and self.signal.merge != "sum" else math.inf
@@ -212,6 +365,8 @@ class Project(Keys):
     @property
     def kind(self) -> Kind:
         """That of the target's values."""
+        if self.parts:
+            return Kind.LEVEL if self.stay else self.parts[0].kind
         if self.derivation:
             return Kind.RATIO if self.derivation.over else Kind.MEAN
         return self.signal.measure.of_increments
@@ -224,6 +379,8 @@ class Project(Keys):
     @property
     def is_rate(self) -> bool:
         """Whether the target is relative to something already, so that it has no rate per head."""
+        if self.parts:
+            return self.parts[0].is_rate
         derived = self.derivation
         return not self.signal.measure.adds_up or bool(derived and (derived.per or derived.over))
 
@@ -248,77 +405,11 @@ class Project(Keys):
         return series in self.skip or self.hierarchy.region(series) in self.skip
 
 
+def _only(tables: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    return {name: table for name, table in tables.items() if name in names}
+
+
 def _covariate(name: str, signal: Signal) -> Covariate:
     is_count = signal.kind is None and signal.merge == "sum"
     kind = signal.measure.of_increments if is_count or signal.kind not in (None, "rate") else Kind.MEAN
     return Covariate(name, kind, signal.by_region, signal.fill or "forward", signal.fill_days, signal.known_ahead)
-
-
-def load_project(
-    file: str | Path = "epiflow.toml", *, data: str | Path | None = None, workspace: str | Path | None = None
-) -> Project:
-    """Read and check a project file.
-
-    Args:
-        file: its path.
-        data: the base of the file's relative paths; by default its own folder.
-        workspace: the folder that epiflow writes to; by default `NAME.workspace` beside `NAME.toml`.
-
-    Returns:
-        The project.
-
-    Raises:
-        EpiflowError: if the file cannot be read, or a key is unknown, missing or wrong.
-
-    Example:
-        >>> import epiflow
-        >>> epiflow.load_project("epiflow.toml", workspace="elsewhere").paths.workspace.name
-        'elsewhere'
-    """
-    file = Path(file)
-    try:
-        table = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-    except FileNotFoundError:
-        raise ProjectError(
-            f"There is no project file {file}. Name yours with --project, or run `epiflow demo` to get an example."
-        ) from None
-    except OSError as error:
-        raise ProjectError(f"{file} cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise ProjectError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        escape = re.search("Unescaped|hex value|Unicode scalar", str(error))
-        hint = r" Write a Windows path in single quotes, as 'C:\data\cases.csv'." if escape else ""
-        raise ProjectError(f"{file} is not valid TOML: {error}.{hint}") from None
-    if "paths" in table:
-        raise ProjectError(f'{file}: unknown key "paths". Use --data and --workspace.')
-    paths = Paths(
-        file=file.resolve(),
-        data=Path(data or file.parent).expanduser().resolve(),
-        workspace=workspace_of(file, workspace),
-    )
-    return project_from(table, paths, str(file))
-
-
-def project_from(keys: dict[str, Any], paths: Paths, label: str) -> Project:
-    """Check a project's keys. `label` says in a message where they came from."""
-    try:
-        return Project.model_validate(keys | {"paths": paths})
-    except ValidationError as error:
-        raise ProjectError(f"{label}: {_in_words(error.errors()[0])}") from None
-
-
-def _in_words(fault: Any) -> str:
-    place = ".".join(map(str, fault["loc"]))
-    if fault["type"] == "missing":
-        return f'the key "{place}" is missing. Add it.'
-    if fault["type"] == "value_error":
-        is_a_table = "." in place or place in ("population", "map", "generation_time", "keep", "notify")
-        return phrase(f"in [{place}], " if is_a_table else "", keywords="") + str(fault["ctx"]["error"])
-    if place == "notify":  # its value may be the address, which is a secret
-        return '"notify" should be a table: [notify], with the key `url`.'
-    if place.startswith("keep."):
-        return f'"keep.{fault["loc"][1]}" is {fault["input"]!r}, but it should be a whole number from 1, or "all".'
-    if ".headers" in place:
-        return f'"{place}" should be a table of texts, such as {{ Authorization = "Bearer ${{TOKEN}}" }}.'
-    return f'"{place}" is {fault["input"]!r}, but {fault["msg"].replace("Input", "it", 1)}.'

@@ -296,20 +296,42 @@ class Signal(Source):
         return self.aggregate or ("sum" if self.from_region or self.is_line_list else None)
 
 
-class Derived(Keys):
-    """A target that is worked out from the signal `of`."""
+class LengthOfStay(Keys):
+    """In days."""
 
-    of: str
+    mean: float = Field(gt=0, le=365)
+    sd: float = Field(ge=0, le=365)
+
+
+class Derived(Keys):
+    """A target that is worked out from the signal `of`; or is combined from the targets `of`, as a sum or as beds."""
+
+    of: str | Annotated[list[str], Field(min_length=1)]
     over: str | None = None
     sum: int | None = Field(None, ge=1, le=366)
     mean: int | None = Field(None, ge=1, le=366)
     per: float | None = Field(None, gt=0)
+    stay: LengthOfStay | None = None
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.sum and self.mean:
             raise ValueError("give `sum` or `mean`, and not both.")
+        if self.parts and (self.over or self.sum or self.mean or self.per):
+            raise ValueError("`over`, `sum`, `mean` and `per` are for one signal, without `stay`.")
+        if len(set(self.parts)) < len(self.parts):
+            raise ValueError("`of` has a name twice. Remove one.")
         return self
+
+    @property
+    def parts(self) -> list[str]:
+        """The targets whose forecasts it is combined from. Empty if it is forecast itself."""
+        return list(as_list(self.of)) if self.stay or isinstance(self.of, list) else []
+
+    @property
+    def signals(self) -> list[str]:
+        """Those that it is worked out from, if it has no parts: the source, and a ratio's denominator."""
+        return [] if self.parts else [str(self.of), *filter(None, [self.over])]
 
     @property
     def window(self) -> int:

@@ -82,16 +82,40 @@ class Section(NamedTuple):
     blocks: Sequence[Block]
 
 
-def render(
-    title: str,
-    lead: str,
-    sections: Sequence[Section],
-    footer: str,
-    notices: Sequence[str] = (),
-    scripts: Sequence[str] = (),
-    data: object = None,
-) -> str:
-    """`scripts` are files of this package. They run last, and find `data` in the constant of that name."""
+class Page(NamedTuple):
+    """Its scripts find `data` under that name."""
+
+    title: str
+    lead: str
+    sections: Sequence[Section]
+    footer: str
+    notices: Sequence[str] = ()
+    data: object = None
+
+
+def render(title: str, lead: str, sections: Sequence[Section], footer: str, notices: Sequence[str] = ()) -> str:
+    return render_page(Page(title, lead, sections, footer, notices))
+
+
+def render_page(page: Page, scripts: Sequence[str] = ()) -> str:
+    """`scripts` are files of this package, and run last."""
+    code = list(map(_file, ["page.js", *scripts]))
+    blocks = (block for section in page.sections for block in section.blocks)
+    parts = (part for block in blocks for part in (block.figures if isinstance(block, Panels) else [block]))
+    if any(hasattr(part, "to_plotly_json") for part in parts):
+        from plotly.offline import get_plotlyjs
+
+        code += [get_plotlyjs(), _file("figures.js")]
+    return _filled(page=page, scripts=code)
+
+
+def render_several(opening: Page, panels: Sequence[object], pages: Sequence[Page], scripts: Sequence[str]) -> str:
+    """The `opening`'s texts and the panels, above one of the `pages`. Each panel that has a figure chooses one."""
+    code = list(map(_file, ["page.js", *scripts]))
+    return _filled(page=opening, panels=panels, pages=pages, scripts=code, switch=_file("targets.js"))
+
+
+def _filled(**content: object) -> str:
     templates = jinja2.Environment(autoescape=True, trim_blocks=True)
     templates.filters |= {
         "prose": lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))),
@@ -100,15 +124,7 @@ def render(
         "inert": _inert,
         "json": lambda content: _inert(json.dumps(content, separators=(",", ":"), allow_nan=False)),
     }
-    code = list(map(_file, ["page.js", *scripts]))
-    blocks = (block for section in sections for block in section.blocks)
-    parts = (part for block in blocks for part in (block.figures if isinstance(block, Panels) else [block]))
-    if any(hasattr(part, "to_plotly_json") for part in parts):
-        from plotly.offline import get_plotlyjs
-
-        code += [get_plotlyjs(), _file("figures.js")]
-    texts = {"title": title, "lead": lead, "notices": notices, "footer": footer, "style": _file("page.css")}
-    return templates.from_string(_file("page.html")).render(**texts, sections=sections, scripts=code, data=data)
+    return templates.from_string(_file("page.html")).render(**content, style=_file("page.css"))
 
 
 def _file(name: str) -> str:

@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from epiflow.core.calendar import MONTHLY, RECORDED_PERIODS, Calendar
-from epiflow.reports.numbers import DRAWN
 
-_BLUE, _INK = "#0072B2", "#222222"
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")  # after Okabe and Ito
+_INK = "#222222"
 _PANEL_INCHES, _MOST_COLUMNS = (4.6, 2.7), 3
 _HEADROOM = 1.1  # above the data and the 50% interval, before the 95% interval is cut off
 
@@ -42,6 +43,7 @@ def draw(
     """A panel for each of `regions`. Of many origins, those are drawn whose forecasts do not overlap.
 
     `fans` has the columns region, origin and date, and one for each `DRAWN` level. `truth` is dates by regions.
+    With a column `model`, each has a colour, and only their medians and 50% intervals are drawn.
     """
     origins = fans["origin"].drop_duplicates()
     horizon = fans[fans["date"] > fans["origin"]].groupby("origin")["date"].nunique().max()
@@ -69,12 +71,12 @@ def draw(
 def _panel(axes: Axes, fans: pd.DataFrame, truth: pd.Series | None, log: bool) -> None:
     if truth is not None:
         axes.plot(truth.index, truth, ".-", color=_INK, linewidth=0.9, markersize=2.5, label="Reported", zorder=3)
-    for _, fan in fans.sort_values("date").groupby("origin"):
-        days, (lowest, low, median, high, highest) = fan["date"], (fan[level] for level in DRAWN)
-        axes.plot(days, median, color=_BLUE, marker="." if len(fan) < 6 else "", label="Forecast")
-        edge = 0 if len(fan) > 1 else 8  # a band of one date is its edge
-        axes.fill_between(days, low, high, color=_BLUE, alpha=0.3, linewidth=edge, label="50% interval")
-        axes.fill_between(days, lowest, highest, color=_BLUE, alpha=0.14, linewidth=edge, label="95% interval")
+    if "model" in fans:
+        for colour, (model, own) in zip(cycle(_COLOURS), fans.groupby("model", observed=False)):
+            _forecasts(axes, own, colour, model, {"": (0.25, 0.75, 0.16)})
+    else:
+        bands = {"50% interval": (0.25, 0.75, 0.3), "95% interval": (0.025, 0.975, 0.14)}
+        _forecasts(axes, fans, _COLOURS[0], "Forecast", bands)
     inner = np.nanmax([fans[0.75].max(), 0 if truth is None else truth.max()])
     if log and inner > 0:
         axes.set_yscale("log")
@@ -92,3 +94,14 @@ def _panel(axes: Axes, fans: pd.DataFrame, truth: pd.Series | None, log: bool) -
     axes.tick_params(labelsize=8)
     axes.grid(axis="y", color="#ececec")
     axes.set_axisbelow(True)
+
+
+def _forecasts(
+    axes: Axes, fans: pd.DataFrame, colour: str, label: str, bands: Mapping[str, tuple[float, float, float]]
+) -> None:
+    """Each origin's median, and by their labels the `bands`: a low and a high level, and an opacity."""
+    for _, fan in fans.sort_values("date").groupby("origin"):
+        axes.plot(fan["date"], fan[0.5], color=colour, marker="." if len(fan) < 6 else "", label=label)
+        edge = 0 if len(fan) > 1 else 8  # a band of one date is its edge
+        for name, (low, high, alpha) in bands.items():
+            axes.fill_between(fan["date"], fan[low], fan[high], color=colour, alpha=alpha, linewidth=edge, label=name)

@@ -14,6 +14,7 @@ from epiflow.sources.headers import open_table
 from epiflow.sources.names import placed_within, region_names
 from epiflow.sources.numbers import parse_numbers
 from epiflow.sources.shapes.strata import series_names
+from epiflow.sources.tables import Table
 
 _YEAR = r"^(\d{4})(?:\.0|[- ]?W\d\d?)?$"
 _MOST_PEOPLE = 1e11
@@ -29,7 +30,7 @@ def is_unassigned(region: str) -> bool:
     return bool(_UNASSIGNED.search(fold(region)))
 
 
-def read_population(file: File, source: Population, known: Iterable[str]) -> pd.DataFrame:
+def read_population(file: File | Table, source: Population, known: Iterable[str]) -> pd.DataFrame:
     """`people` and a `label` by region. Names that `regions` groups are added up, and a repeat counts once.
 
     With a `date`, each year has a column too, and `people` are those of the last. A year has its latest figure, and
@@ -49,11 +50,11 @@ def years_of(people: pd.DataFrame) -> list[str]:
     return [name for name in people if name.isdecimal()]
 
 
-def _rows_of(file: File, source: Population, known: Iterable[str]) -> tuple[pd.DataFrame, str]:
+def _rows_of(file: File | Table, source: Population, known: Iterable[str]) -> tuple[pd.DataFrame, str]:
     """The distinct figures by line, and how messages name their table."""
     optional = filter(None, [source.label, source.date, source.within])
     columns = [source.region, source.value, *optional, *source.filter_columns, *source.strata]
-    found = open_table(file, source, columns)
+    found = file if isinstance(file, Table) else open_table(file, source, columns)
     table = found.selected(found.read(list(map(found.place, columns)), [], [found.place(source.value)]), source)
     cells = {name: table[found.place(name)].rename(name) for name in columns}
     numbers = parse_numbers(cells[source.value], found.label, source.decimal, None, found.first_cells())

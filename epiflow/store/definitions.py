@@ -50,6 +50,13 @@ def logged_project(workspace: Workspace, run: str) -> Project | None:
 
 def target_definition(project: Project, histories: Mapping[str, str]) -> dict[str, Any]:
     """All that decides what the target's values are. `histories` has each signal's folder."""
+    if project.parts:
+        parts = [target_definition(part, histories) for part in project.parts]
+        return {
+            "target": project.target,
+            "derived": project.derived[project.target].model_dump(exclude_defaults=True),
+            "parts": parts,
+        }
     derived = project.derivation
     people = project.population
     signals = [{"history": histories[name], **_meaning(project.signals[name])} for name in project.sources]

@@ -106,13 +106,18 @@ class Entry(NamedTuple):
     is_live: bool  # whether it was made from the latest data of its day
 
 
+def forecast_tables(workspace: Workspace) -> tuple[AppendOnlyTable, AppendOnlyTable]:
+    """The forecasts of all targets, and their origins' records."""
+    table = AppendOnlyTable(workspace, "store/forecasts", _SCHEMA, unordered=True, computed="value")
+    return table, AppendOnlyTable(workspace, "store/origins", _RECORDS, unordered=True)
+
+
 class Forecasts:
     """The stored forecasts of one definition of the target."""
 
-    def __init__(self, workspace: Workspace, definition: dict[str, Any]) -> None:
+    def __init__(self, tables: tuple[AppendOnlyTable, AppendOnlyTable], definition: dict[str, Any]) -> None:
         self.definition = definition
-        self.table = AppendOnlyTable(workspace, "store/forecasts", _SCHEMA, unordered=True, computed="value")
-        self.records = AppendOnlyTable(workspace, "store/origins", _RECORDS, unordered=True)
+        self.table, self.records = tables
         self.migrated: Mapping[str, dict[str, Any]] = {}  # by run: what the migration adds to a footer of format 1
 
     @property

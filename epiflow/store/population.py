@@ -3,16 +3,9 @@
 A table is a DataFrame by region, with `people`, a `label` and, if the figures change, a column for each year.
 """
 
-from collections.abc import Sequence
-
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.core.hierarchy import Hierarchy
-from epiflow.core.population import UNLISTED, people_in
-from epiflow.sources.cells import fold
-from epiflow.sources.names import by_any_spelling
 from epiflow.sources.population import years_of
 from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
@@ -49,31 +42,3 @@ class Populations:
         """What people call each region."""
         named = self.latest()["label"].items()
         return {region: label for region, label in named if label and label != region}
-
-    def figures(self, series: Sequence[str], hierarchy: Hierarchy, total_stands: bool) -> dict[int, dict[str, float]]:
-        """By the year from which they hold: the figures for `people_in`, under the names of the data's `series`.
-
-        Unless the `total_stands`, the total's own row says only how many live in none of the table's regions.
-        """
-        people = self.latest()
-        columns = {int(year): year for year in years_of(people)} or {0: "people"}
-        return {year: _named(people[own].to_dict(), series, hierarchy, total_stands) for year, own in columns.items()}
-
-
-def _named(
-    table: dict[str, float], series: Sequence[str], hierarchy: Hierarchy, total_stands: bool
-) -> dict[str, float]:
-    find = by_any_spelling(table)
-    names = dict.fromkeys([*series, *map(hierarchy.region, series), *hierarchy.totals(series)])
-    figures = {name: people for name in names if (people := find(name))}
-    if hierarchy.total and hierarchy.total not in figures and total_stands:
-        whole = people_in([*series, hierarchy.total], figures, hierarchy)[0, -1]
-        return figures if np.isnan(whole) else figures | {hierarchy.total: whole}
-    if hierarchy.total in figures and not total_stands:
-        whole = figures.pop(hierarchy.total)
-        totals = hierarchy.totals(table)
-        listed = [
-            people for name, people in table.items() if name not in totals and fold(name) != fold(hierarchy.total)
-        ]
-        figures[UNLISTED] = max(whole - sum(listed), 0)
-    return figures

@@ -2,20 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from epiflow.core.archive import Archive
-from epiflow.core.population import people_in
-from epiflow.engine.published_totals import covers_only_its_regions
+from epiflow.engine.combined import Made
+from epiflow.engine.population import People
 from epiflow.project import Project
 from epiflow.sources.tidy import ReadingContext
-from epiflow.store.definitions import target_definition
+from epiflow.store.definitions import safe_name, target_definition
 from epiflow.store.downloads import Downloads
-from epiflow.store.forecasts import Forecasts
+from epiflow.store.forecasts import Forecasts, forecast_tables
 from epiflow.store.labels import Labels
 from epiflow.store.member_cache import MemberCache
 from epiflow.store.migration import define_forecasts, list_files
@@ -25,28 +24,79 @@ from epiflow.store.population import Populations
 from epiflow.store.workspace import Workspace
 
 
-class Store:
-    """Opening it migrates the workspace, if need be."""
+class _Shared:
+    """What the stores of a project's targets have in common. A table is opened once, as it numbers its own batches."""
 
     def __init__(self, project: Project, workspace: Workspace) -> None:
-        self.project = project
-        self.workspace = workspace
         list_files(workspace)
-        self.signals = {
-            name: Observations(workspace, name, signal, ReadingContext.of(project, name))
-            for name, signal in project.feeds.items()
-        }
-        self.target = self.signals[project.source]
+        self.signals = dict[str, Observations]()
         self.populations = Populations(workspace, is_used=bool(project.population))
-        self.forecasts = Forecasts(workspace, self._definition())
+        self.forecast_tables = forecast_tables(workspace)
         self.nowcasts = Nowcasts(workspace)
         self.cache = MemberCache(workspace)
+        self.stores = list[Store]()
+        self.downloaded = set[str]()
+        self.answers = dict[str, Any]()
+        self.made: Made = {}
+
+
+class Store:
+    """Those of one target: see `open_stores`. Opening it migrates the workspace, if need be.
+
+    Attributes:
+        target: the history of the signal that it is or is derived from; of a combined target, its first part's.
+        downloaded: the signals that this command has downloaded, for whichever target.
+        answers: by request, what it has been sent from an address that several signals have.
+        made: what this command has forecast, if some target is combined from others.
+    """
+
+    def __init__(self, project: Project, workspace: Workspace, beside: "Store | None" = None) -> None:
+        """It shares its tables with the store of another target of the project that is `beside` it."""
+        self.project = project
+        self.workspace = workspace
+        self._shared: _Shared = beside._shared if beside else _Shared(project, workspace)
+        shared = self._shared
+        for name, signal in project.feeds.items():
+            if name not in shared.signals:
+                context = ReadingContext.of(project.reader_of(name), name)
+                shared.signals[name] = Observations(workspace, name, signal, context)
+        self.signals = {name: shared.signals[name] for name in project.feeds}
+        self.target = self.signals[project.source]
+        self.populations, self.nowcasts, self.cache = shared.populations, shared.nowcasts, shared.cache
+        self.downloaded, self.answers = shared.downloaded, shared.answers
+        self.forecasts = Forecasts(shared.forecast_tables, self._definition())
+        shared.stores.append(self)
         define_forecasts(workspace, project, self.target, self.forecasts)
 
+    @property
+    def made(self) -> Made | None:
+        return self._shared.made if any(each.project.parts for each in self._shared.stores) else None
+
+    @property
+    def parts(self) -> list["Store"]:
+        """Those of the targets that this one is combined from."""
+        known = {each.project.target: each for each in self._shared.stores}
+        return [known.get(part.target) or Store(part, self.workspace, self) for part in self.project.parts]
+
+    @property
+    def sources(self) -> list[Observations]:
+        """`target`, or the like for each part of a combined target."""
+        return [self.signals[part.source] for part in self.project.forecast_parts]
+
+    @property
+    def regions(self) -> list[str]:
+        return sorted({region for source in self.sources for region in source.regions})
+
+    def note_name(self, subject: str) -> str:
+        """That of one of the workspace's notes on this target."""
+        is_signal = self.project.target == self.project.source
+        return f"{subject}-{self.target.slug if is_signal else safe_name(self.project.target, self.target.slug)}"
+
     def start_anew(self, name: str) -> None:
-        """Give a signal an empty history. If the target rests on it, the stored forecasts are kept apart."""
+        """Give a signal an empty history. If a target rests on it, its stored forecasts are kept apart."""
         self.signals[name].start_anew()
-        self.forecasts.definition = self._definition()
+        for store in self._shared.stores:
+            store.forecasts.definition = store._definition()
 
     def _definition(self) -> dict[str, Any]:
         return target_definition(self.project, {name: stored.slug for name, stored in self.signals.items()})
@@ -61,47 +111,21 @@ class Store:
     def downloads(self, name: str) -> Downloads:
         return Downloads(self.workspace, name)
 
-    def population_figures(self, regions: Sequence[str] = ()) -> dict[int, dict[str, float]]:
-        """By year, for `regions`, by default the target's.
-
-        A total has all its people if it holds more than the regions that report, or these may omit their zeros.
-        """
-        regions, signal = regions or self.target.regions, self.project.signal
-        total_stands = signal.is_line_list or bool(signal.omitted_zeros) or self._total_holds_more()
-        return self.populations.figures(regions, self.project.hierarchy, total_stands)
-
-    def _total_holds_more(self) -> bool:
-        hierarchy, regions = self.project.hierarchy, self.target.regions
-        if not (self.project.population and hierarchy.total and hierarchy.total in regions):
-            return False
-        published = self.target.archive(hierarchy.total).as_of()
-        return not covers_only_its_regions(published, hierarchy.total)
-
-    def people(self, regions: Sequence[str] = ()) -> pd.Series:
-        """In `regions`, by default the target's, and in their totals. NaN where that is not known."""
-        return self._people(regions or self.target.regions, self.population_figures(regions))
-
-    def people_behind(self, series: Sequence[str]) -> pd.Series:
-        """In a forecast's `series`. Its totals cover those, and the regions that are skipped."""
-        return self._people([*series, *filter(self.project.skips, self.target.regions)], self.population_figures())
-
-    def _people(self, series: Sequence[str], by_year: Mapping[int, Mapping[str, float]]) -> pd.Series:
-        """In the year of the target's last date."""
-        now = max(self.target.dates().year, default=0) if len(by_year) > 1 else 0
-        figures = by_year[max((year for year in by_year if year <= now), default=min(by_year))]
-        names = list(dict.fromkeys([*series, *self.project.hierarchy.totals(series)]))
-        return pd.Series(people_in(names, figures, self.project.hierarchy)[0], names)
+    def people(self) -> People:
+        """As they are stored now."""
+        source = partial(self.target.archive, self.project.total)
+        return People(self.populations.latest(), self.project, self.regions, source)
 
     def labels(self, fallback: Mapping[str, str] = {}) -> Labels:
         """The regions' names: from the population's table, or else a signal's, or else `fallback`."""
         signals = (self.signals[name].labels for name in [self.project.source, *self.project.signals])
-        return Labels([self.populations.labels(), *signals, fallback], self.target.regions, self.project.hierarchy)
+        return Labels([self.populations.labels(), *signals, fallback], self.regions, self.project.hierarchy)
 
     def fingerprint(self) -> str:
         """A hash of the signals' definitions and of the files that stand for them now."""
         signals = [(stored.slug, stored.digests) for _, stored in sorted(self.signals.items())]
-        people: list[object] = [self.people().to_dict()] if self.project.population else []
-        people += [self.population_figures()] if self.project.population and self.project.population.date else []
+        people: list[object] = [self.people().of().to_dict()] if self.project.population else []
+        people += [self.people().figures] if self.project.population and self.project.population.date else []
         return hashlib.sha256(json.dumps([*signals, *people], sort_keys=True).encode()).hexdigest()[:16]
 
     def compact(self) -> None:
@@ -109,13 +133,20 @@ class Store:
         self.cache.compact()
         with self.workspace.lock("readers", wait=False) as alone:
             tables = [self.forecasts.table, self.forecasts.records, self.nowcasts.table]
-            tables += [each.table for each in self.signals.values()]
+            tables += [each.table for each in self._shared.signals.values()]
             for table in tables if alone else ():
                 table.compact()
 
 
+def open_stores(project: Project, workspace: Workspace) -> list[Store]:
+    """One for each of the project's targets."""
+    first, *others = project.each_target()
+    store = Store(first, workspace)
+    return [store, *(Store(each, workspace, store) for each in others)]
+
+
 @contextmanager
 def read_only(project: Project) -> Iterator[Store]:
-    """The project's store, with no MLflow run. Its lock keeps files from being merged under the reader."""
+    """One target's store, with no MLflow run. Its lock keeps files from being merged under the reader."""
     with (workspace := Workspace(project.paths.workspace)).lock("readers"):
         yield Store(project, workspace)

@@ -76,7 +76,7 @@ class Workspace:
         except (OSError, ValueError, TypeError):
             return {}
 
-    def note(self, name: str, **facts: object) -> None:
+    def note(self, name: str, /, **facts: object) -> None:
         with atomic(self.root / "cache" / f"{name}.json") as draft:
             draft.write_text(json.dumps(facts), encoding="utf-8")
 

@@ -33,7 +33,7 @@ def gather_evidence(study: Study, store: Store, target: Target, runner: Runner, 
     snapshots = SnapshotSet(take_snapshots(archives, target, days, origins=()))
     final = {name: archive.as_of() for name, archive in archives.items()}
     truth = truth_of(archives, target)
-    inputs = Inputs(snapshots, final, truth.to_frame(), store.people(), seeds)
+    inputs = Inputs(snapshots, final, truth.to_frame(), store.people().of(), seeds)
     trials = {
         label: run_trial(plan_trial(target, trial), trial.regions, snapshots, truth, runner, store.cache)
         for label, trial in study.trials.items()

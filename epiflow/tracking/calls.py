@@ -69,7 +69,7 @@ class Writer:
         """The leaderboard has this run's children."""
         filters = {
             LEADERBOARD: f"tags.mlflow.parentRunId = '{self.ids[run]}'",
-            BACKFILLS: "attributes.run_name = 'backfill' AND attributes.status = 'FINISHED'",
+            BACKFILLS: "tags.command = 'backfill' AND params.target LIKE '%' AND attributes.status = 'FINISHED'",
         }
         view = view_state(filters[name], order, metrics, params)
         self._client.set_experiment_tag(self.experiment.id, VIEW_TAG + name, view)

@@ -1,6 +1,8 @@
 """Deleting old reports and logged models from the workspace's MLflow store. Runs and their scores stay."""
 
 import shutil
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,27 +25,33 @@ def prune_reports(workspace: Workspace, experiment: Experiment, kept: int) -> in
             if run.info.experiment_id == experiment.id and is_morning and _may_go(run.data.tags):
                 ours.append((run.info.start_time, file))
     for _, file in (old := sorted(ours)[:-kept]):
-        children = experiment.client.search_runs([experiment.id], f"tags.mlflow.parentRunId = '{file.parents[1].name}'")
-        for child in (each for each in children if _may_go(each.data.tags)):
-            _delete(_artifacts(workspace) / child.info.run_id / "artifacts/forecasts.parquet")
+        for child in _nested_runs(experiment, file.parents[1].name):
+            _delete(_artifacts(workspace) / child / "artifacts/forecasts.parquet")
         _delete(file)
     return len(old)
 
 
+def _nested_runs(experiment: Experiment, parent: str) -> Iterator[str]:
+    """The ids of the models' runs that may be pruned. With several targets, those lie in each target's run."""
+    for run in experiment.client.search_runs([experiment.id], f"tags.mlflow.parentRunId = '{parent}'"):
+        if _may_go(run.data.tags):
+            yield from _nested_runs(experiment, run.info.run_id) if "target" in run.data.params else [run.info.run_id]
+
+
 def prune_models(workspace: Workspace, experiment: Experiment, kept: int) -> int:
-    """A model that is registered stays too."""
+    """So many are `kept` of each target. A model that is registered stays too."""
     from mlflow.exceptions import MlflowException
 
     folders = list(_artifacts(workspace).glob("models/*/artifacts/data"))
-    ours = []
+    by_target = defaultdict(list)
     client = experiment.client
     for folder in folders if len(folders) > kept else ():
         with suppress(MlflowException):
             model = client.get_logged_model(folder.parents[1].name)
             if model.experiment_id == experiment.id and _may_go(model.tags):
-                ours.append((model.creation_timestamp, folder.parent, model))
+                by_target[model.tags.get("target")].append((model.creation_timestamp, folder.parent, model))
     deleted = 0
-    for _, folder, model in sorted(ours)[:-kept]:
+    for _, folder, model in (each for ours in by_target.values() for each in sorted(ours)[:-kept]):
         run, tags = str(model.source_run_id), model.tags
         with suppress(MlflowException):  # the run has been deleted for good
             tags = client.get_run(run).data.tags

@@ -10,5 +10,6 @@ WORDINGS: dict[str, Callable[[Finding, Label], str]] = files.WORDINGS | models.W
 
 
 def describe(finding: Finding, label: Label = str) -> str:
-    """The finding as a sentence, with each series under its `label`."""
-    return WORDINGS[finding.kind](finding, label)
+    """The finding as a sentence, with each series under its `label`. One of a combined target's part names that."""
+    sentence = WORDINGS[finding.kind](finding, label)
+    return f"In {finding.details['part']}: {sentence}" if "part" in finding.details else sentence

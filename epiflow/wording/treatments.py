@@ -143,5 +143,6 @@ WORDINGS: dict[str, Callable[[Finding, Label], str]] = {
     "covariate-late": _of_signal("{signal} is late for {places}, whose models make do with its earlier values."),
     "covariate-ends": _of_signal("{signal} is known ahead, but lacks some of the coming periods for {places}."),
     "covariate-doubted": _of_signal("{signal} has a last value for {places} that is far off, so it is not used yet."),
+    "part-lacking": _of_signal("{signal} has no forecast for {places}, where the sum is without it."),
     "related-empty": _of_signal("[related.{signal}] had no value yet."),
 }

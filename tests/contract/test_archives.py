@@ -109,7 +109,7 @@ def facts_of(archive):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_both_ways_give_the_same_archive_and_warnings(tmp_path, caplog, shape):
     table, keys = SHAPES[shape]
-    project, archives = read_table(table, keys)
+    project, archives, _ = read_table(table, keys)
     warnings = caplog.messages
     caplog.clear()
 
@@ -131,7 +131,7 @@ def test_both_ways_give_the_same_archive_and_warnings(tmp_path, caplog, shape):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_both_ways_find_the_same_faults(tmp_path, table, kind):
-    project, _ = read_table(ROWS, {})
+    project = read_table(ROWS, {}).project
     with pytest.raises(DataError) as of_table:
         read_table(table, {})
     with pytest.raises(DataError) as of_file:

@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from epiflow.cli import app
-from tests import hubs
+from tests import diseases, hubs
 from tests.helpers import ROOT, as_rows, blocks, feature, waves, write_map
 
 NOT_HERE = ("serve", "ui", "demo")  # they have tests of their own
@@ -33,7 +33,9 @@ def follow(new_project, tmp_path, monkeypatch):
             if language == "python":
                 exec(text, names)
             elif language == "toml":
-                (tmp_path / "epiflow.toml").write_text((tmp_path / "epiflow.toml").read_text() + text)
+                before = (tmp_path / "epiflow.toml").read_text()
+                edited = re.sub(r"(?m)^targets = .*\n", text, before) if text.startswith("targets") else before + text
+                (tmp_path / "epiflow.toml").write_text(edited)
             for words in (shlex.split(line, comments=True) for line in text.splitlines() if language == "sh"):
                 if words[:1] == ["epiflow"] and words[1] not in NOT_HERE:
                     done = CliRunner().invoke(app, words[1:], catch_exceptions=False)
@@ -77,9 +79,18 @@ def test_the_analysts_guide(follow, tmp_path):
     assert "The threshold “alert”" in page
 
 
+def test_the_guide_from_three_diseases_to_beds(follow, tmp_path):
+    rows = diseases.long_table(pd.date_range(end="2024-12-14", periods=30, freq="7D"))
+    rows.rename(columns={"value": "admissions"}).to_csv("admissions.csv", index=False)
+    printed, _ = follow("docs/guide-several-diseases.md")
+    assert "full: the chance of passing the level" in printed["refresh"]
+    assert re.findall(r"== (\w+) ==", printed["evaluate"]) == ["beds"]
+    assert set(pd.read_csv("forecasts.csv")["target"]) == {*diseases.NAMES, "respiratory", "beds"}
+
+
 def test_the_modellers_guide(follow):
     _, names = follow("docs/guide-notebook.md")
-    assert {"ensemble", "__main__:LastWeek"} <= set(names["mine"].scores["model"])
+    assert {"ensemble", "LastWeek", "Ridge"} <= set(names["mine"].scores["model"])
     assert 0 < names["chance"] < 1
 
 

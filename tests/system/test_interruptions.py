@@ -15,7 +15,7 @@ from prefect import get_client
 import epiflow
 from epiflow.errors import WorkspaceError
 from epiflow.store.workspace import Workspace
-from tests import plain
+from tests import diseases, plain
 from tests.helpers import (
     eventually,
     have_ended,
@@ -117,6 +117,30 @@ def test_a_refresh_that_stops_before_any_one_of_its_writes_is_completed_by_the_n
         assert not list(project.paths.workspace.rglob("*.draft"))
     pd.testing.assert_frame_equal(epiflow.refresh(project).forecasts, expected)
     assert len(stored_files(project)) == len(stored_files(undisturbed)) == 4
+
+
+def test_a_killed_refresh_of_several_targets_keeps_the_finished_one_and_is_completed(new_project, tmp_path):
+    def several(folder):
+        model = f'[models.gated]\nmodel = "tests.own_models:Gated"\nfolder = "{tmp_path}"\nheld = "south"\n'
+        tables = f'{model}[per_target.rsv]\nmembers = ["gated"]\n[derived.both]\nof = ["flu", "rsv"]'
+        file = diseases.write_project(folder, ["flu", "rsv", "both"], tables=tables, signals=["flu", "rsv"])
+        return epiflow.load_project(file)
+
+    project = several(new_project().paths.data)
+    options = "--project", project.paths.file, "--workers", 1
+    with running("epiflow", "refresh", *options, env=this_prefect_server(), **PIPES) as first:
+        eventually(lambda: "south" in fits(tmp_path))
+        workers = first.children(recursive=True)
+        first.kill()
+        eventually(lambda: have_ended(workers))
+    (tmp_path / "open").touch()
+    finished = stored_files(project)
+    assert len(store_of(project.each_target()[0]).forecasts.catalogue())
+    forecasts = epiflow.refresh(project).forecasts
+    assert finished.items() <= stored_files(project).items()
+    assert "RUNNING" not in {run.info.status for run in mlflow_runs(project)[1]}
+    undisturbed = several(new_project().paths.data)
+    pd.testing.assert_frame_equal(forecasts, epiflow.refresh(undisturbed).forecasts)
 
 
 def test_a_run_does_not_start_on_a_full_disk(new_project, monkeypatch):

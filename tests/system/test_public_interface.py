@@ -13,7 +13,7 @@ import typer
 import epiflow
 from epiflow.cli import app
 from epiflow.dataframes.forecasting import Backtest
-from epiflow.dataframes.reading import _KEYWORDS
+from epiflow.dataframes.keywords import KEYWORDS
 from epiflow.flows import deployed
 from epiflow.flows.forecasting import Refreshed
 from epiflow.models.ensembles.combinations import ENSEMBLES
@@ -22,6 +22,7 @@ from epiflow.models.registry import MODELS, ModelSpec
 from epiflow.project.decisions import Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Map, Population, Signal
+from epiflow.project.targets import TargetKeys
 from epiflow.studies import STUDIES
 from tests import plain
 from tests.helpers import ROOT, as_rows, waves
@@ -40,7 +41,7 @@ def interface():
     yield from (
         f"python {cls.__name__}.{each.name}" for cls in (epiflow.Snapshot, epiflow.Forecast) for each in fields(cls)
     )
-    yield from (f"python predict keyword {name}" for name in _KEYWORDS)
+    yield from (f"python predict keyword {name}" for name in KEYWORDS)
     yield from (f"python refresh().{name}" for name in Refreshed._fields)
     yield from (f"python backtest().{name}" for name in Backtest._fields)
     for name, command in typer.main.get_command(app).commands.items():
@@ -49,6 +50,7 @@ def interface():
         "top": epiflow.Project,
         "signals": Signal,
         "derived": Derived,
+        "per_target": TargetKeys,
         "population": Population,
         "map": Map,
         "thresholds": Threshold,

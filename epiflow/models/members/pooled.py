@@ -204,30 +204,35 @@ def _huber_ridge(
     return coefficients
 
 
-class PooledBoosting(PooledLearner):
-    """XGBoost with a smooth absolute loss, on all horizons together."""
+class RowLearner(PooledLearner):
+    """Learns all horizons together, from a row for each example and horizon."""
 
-    imports: ClassVar[tuple[str, ...]] = ("xgboost",)  # a worker loads these while it waits for its data
+    most_rows: ClassVar[int] = _MOST_ROWS
+    fewest_rows: ClassVar[int] = 1
+
+    def learn_rows(self, inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+        raise NotImplementedError
+
+    def predict_rows(self, inputs: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
 
     def learn(self, features: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
-        import xgboost
-
         useful = np.flatnonzero(weights > _LEAST_WEIGHT)
-        examples, steps = np.unravel_index(np.random.default_rng(_SEED).permutation(useful)[:_MOST_ROWS], weights.shape)
-        inputs = self._inputs(features, examples, steps, history)
+        chosen = np.random.default_rng(_SEED).permutation(useful)[: self.most_rows]
+        examples, steps = np.unravel_index(chosen, weights.shape)
         outputs = (errors / root_of_lead(history.horizon, history.calendar.per_week))[examples, steps]
-        settings = _BOOSTING | {"max_depth": _DEPTH[history.calendar.frequency]}
-        self.booster_ = None
-        if len(examples):
-            table = xgboost.DMatrix(inputs, outputs, weight=weights[examples, steps], nthread=1)
-            self.booster_ = xgboost.train(settings, table, _TREES, verbose_eval=False)
+        self.has_learnt_ = len(examples) >= self.fewest_rows
+        if self.has_learnt_:
+            self.learn_rows(
+                self._inputs(features, examples, steps, history), outputs, weights[examples, steps], history
+            )
 
     def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         shape = features.flat.shape
-        if self.booster_ is None:
+        if not self.has_learnt_:
             return np.zeros(shape)
         examples, steps = np.indices(shape).reshape(2, -1)
-        outputs = self.booster_.inplace_predict(self._inputs(features, examples, steps, snapshot))
+        outputs = self.predict_rows(self._inputs(features, examples, steps, snapshot))
         return outputs.reshape(shape) * root_of_lead(shape[1], snapshot.calendar.per_week)
 
     def _inputs(
@@ -246,3 +251,19 @@ class PooledBoosting(PooledLearner):
             by_step.append(features.earlier_years[examples, steps])
         shared = np.column_stack(columns).astype("float32")[examples]
         return np.hstack([shared, np.column_stack(by_step)], dtype="float32")
+
+
+class PooledBoosting(RowLearner):
+    """XGBoost with a smooth absolute loss."""
+
+    imports: ClassVar[tuple[str, ...]] = ("xgboost",)  # a worker loads these while it waits for its data
+
+    def learn_rows(self, inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+        import xgboost
+
+        settings = _BOOSTING | {"max_depth": _DEPTH[history.calendar.frequency]}
+        table = xgboost.DMatrix(inputs, outputs, weight=weights, nthread=1)
+        self.booster_ = xgboost.train(settings, table, _TREES, verbose_eval=False)
+
+    def predict_rows(self, inputs: np.ndarray) -> np.ndarray:
+        return self.booster_.inplace_predict(inputs)

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epiflow.models.uncertainty.shared_shocks import Mixer
+
 _FACTORS = 3
 _DECAYS = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7])  # 0.5 is a random walk's
 _PRIOR_DECAY, _PRIOR_PERSISTENCE, _PRIOR_CORRELATION = 0.4, 0.9, 0.35  # typical of the development sets
@@ -37,15 +39,18 @@ class Dependence(NamedTuple):
         loadings = np.full((regions, 1), np.sqrt(_PRIOR_CORRELATION))
         return Dependence(_PRIOR_DECAY, _PRIOR_PERSISTENCE, np.full(regions, _PRIOR_PERSISTENCE), loadings)
 
-    def scores(self, horizons: np.ndarray, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    def scores(
+        self, horizons: np.ndarray, count: int, rng: np.random.Generator, mixer: Mixer | None = None
+    ) -> Iterator[np.ndarray]:
         """(regions, count) standard normal draws for each of `horizons`, which rise. A nowcast's are 0 and less."""
         regions, factors = self.loadings.shape
         persistence = np.r_[self.own, np.full(factors, self.shared)][:, None]
         unshared = np.sqrt(1 - (self.loadings**2).sum(axis=1, keepdims=True))
         leads = np.where(horizons > 0, horizons, 1 / (2 - np.minimum(horizons, 0)))
         state = np.zeros((regions + factors, count))
-        for kept in np.r_[0, (leads[:-1] / leads[1:]) ** self.decay]:
-            news, noise = rng.standard_normal((2, *state.shape), "float32")
+        for horizon, kept in zip(horizons.tolist(), np.r_[0, (leads[:-1] / leads[1:]) ** self.decay], strict=True):
+            shocks = rng.standard_normal((2, *state.shape), "float32")
+            news, noise = mixer(horizon, shocks) if mixer else shocks
             state = kept * state + np.sqrt(1 - kept**2) * news
             both = np.sqrt(persistence) * state + np.sqrt(1 - persistence) * noise
             yield unshared * both[:regions] + self.loadings @ both[regions:]

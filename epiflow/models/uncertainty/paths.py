@@ -14,6 +14,7 @@ import scipy
 from epiflow.core.levels import LEVELS
 from epiflow.models.uncertainty.dependence import Dependence
 from epiflow.models.uncertainty.quantile_average import small_counts_rounded
+from epiflow.models.uncertainty.shared_shocks import Mixer
 from epiflow.models.uncertainty.sums import Sums
 from epiflow.models.uncertainty.unconfirmed_values import FALL_CHANCE, JUMP_CHANCE
 
@@ -39,12 +40,13 @@ def draw_paths(
     whole: bool,
     wanted: Container[int] | None = None,
     unconfirmed: np.ndarray | None = None,
+    mixer: Mixer | None = None,
 ) -> Iterator[np.ndarray]:
     """(regions, count) for each horizon of the (horizons, regions, levels) `quantiles`, or for those `wanted` of them.
 
     The values are `whole` numbers, if that is asked. Paths are equally likely, and their order means nothing.
     `unconfirmed` is 1 for each region whose latest value may be a real jump, and -1 for a fall. They are likely to have
-    one cause, so they are real in the same paths, at all horizons.
+    one cause, so they are real in the same paths, at all horizons. A `mixer` ties the paths to another disease's.
     """
     rng = np.random.default_rng(seed)
     drawn = max(count, _FEWEST)
@@ -57,7 +59,8 @@ def draw_paths(
         shifts = _OUTERMOST * signs * is_real
     with ThreadPoolExecutor(_THREADS) as threads:
         begun = deque[Future[np.ndarray]]()
-        for horizon, own, scores in zip(horizons, quantiles, dependence.scores(horizons, drawn, rng), strict=True):
+        by_horizon = dependence.scores(horizons, drawn, rng, mixer)
+        for horizon, own, scores in zip(horizons, quantiles, by_horizon, strict=True):
             offsets = rng.random(drawn) if whole else None
             if wanted is None or horizon in wanted:
                 begun.append(threads.submit(_paths_at, own @ grid, scores + shifts, sums, offsets))

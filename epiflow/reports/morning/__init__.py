@@ -1,21 +1,41 @@
 """The morning report: one page that answers six questions."""
 
+from collections.abc import Mapping
 from datetime import date
 
 from epiflow.core.calendar import WEEKLY
 from epiflow.errors import listing, plural
 from epiflow.reports.morning import background, changes, forecast, track_record
 from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.reports.morning.overview import Panel, panel_of
 from epiflow.reports.morning.seasons import seasons_of
 from epiflow.reports.morning.series import series_of
-from epiflow.reports.pages import render
+from epiflow.reports.pages import Page, render_page, render_several
 
+_SCRIPTS = ("chart.js", "morning/regions.js", "morning/map.js")
 _MOST_DOUBTS = 5  # above the forecast; the section on the data has all
 
 
 def render_report(facts: Facts) -> str:
+    return render_page(_page(facts), _SCRIPTS)
+
+
+def render_targets(targets: Mapping[str, Facts | None], missing: Mapping[str, str]) -> str:
+    """A panel for each target, and the page of each that has a forecast. `missing` says why one has no new one."""
+    shown = [facts for facts in targets.values() if facts]
+    panels = [
+        panel_of(facts, ["Not up to date"] if name in missing else []) if facts else Panel(name, ["No forecast"])
+        for name, facts in targets.items()
+    ]
+    title = f"Forecasts of {shown[0].project.name}, {long_date(max(facts.record.origin for facts in shown))}"
+    notices = [f"{name} is missing: {reason}" for name, reason in missing.items()]
+    opening = Page(title, "Choose a panel to see its regions, its track record and its data.", (), "", notices)
+    return render_several(opening, panels, list(map(_page, shown)), _SCRIPTS)
+
+
+def _page(facts: Facts) -> Page:
     seasons = seasons_of(facts)
-    return render(
+    return Page(
         f"Forecast of {facts.target_name}, {long_date(facts.record.origin)}",
         forecast.headline(facts),
         [
@@ -28,7 +48,6 @@ def render_report(facts: Facts) -> str:
         ],
         f"Made by epiflow for the project {facts.project.name}.",
         _notices(facts),
-        ["chart.js", "morning/regions.js", "morning/map.js"],
         series_of(facts, seasons),
     )
 

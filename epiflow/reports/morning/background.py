@@ -53,6 +53,8 @@ def soundness(facts: Facts) -> Section:
 
 def reasons(facts: Facts) -> Section:
     blocks: list[Block] = []
+    if facts.project.parts:
+        return Section("Why?", [_how_combined(facts)])
     if not (members := facts.record.weights):
         blocks += [Heading("Members and weights"), _UNKNOWN]
     else:
@@ -71,6 +73,17 @@ def reasons(facts: Facts) -> Section:
     inputs = shares.rename("Share of the mean absolute SHAP value").rename_axis("Input").reset_index()
     blocks += [Heading("The inputs that matter most"), about, Table(inputs, dict.fromkeys(inputs, "{:.0%}"))]
     return Section("Why?", blocks)
+
+
+def _how_combined(facts: Facts) -> str:
+    names, stay = listing(part.target for part in facts.project.parts), facts.project.stay
+    if not stay:
+        return f"This is the sum of {names}, in many possible futures in which they move together as they lately have."
+    return (
+        f"These are the beds that the admissions of {names} take, in many possible futures, if a stay lasts "
+        f"{stay.mean:g} days with a standard deviation of {stay.deviation:g}. Past beds are worked out "
+        "in the same way, and were not counted. The intervals do not allow for a stay that differs from that."
+    )
 
 
 def provenance(facts: Facts) -> Section:

@@ -35,6 +35,7 @@ class Previous(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Facts:
+    identity: Sequence[str]  # the digests of the forecast and of its record
     project: Project
     record: OriginRecord
     outlook: Outlook

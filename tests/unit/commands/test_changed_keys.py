@@ -9,7 +9,8 @@ import pytest
 from epiflow.commands.ingest import is_ingested
 from epiflow.errors import DataError
 from epiflow.project import Project
-from epiflow.project.schema import Paths, project_from
+from epiflow.project.loading import project_from
+from epiflow.project.schema import Paths
 from epiflow.project.signals import Signal
 from epiflow.store.definitions import history_name
 from epiflow.store.observations import Observations
@@ -122,7 +123,7 @@ UNREAD |= {
     "fill",
     "fill_days",
 }
-TABLES = {"signals", "related", "population"}
+TABLES = {"signals", "related", "population", "targets", "per_target"}  # the last two give each target the keys above
 
 
 def write(folder, files):

@@ -23,7 +23,7 @@ def test_it_has_a_row_for_each_model_origin_and_series_and_every_column_is_docum
     plain.backfill(project, date(2023, 1, 29), date(2023, 1, 31))
     selection = Selection(["ensemble", "naive"], start=date(2023, 1, 30))
     for format in ("csv", "parquet"):
-        count = export_forecasts(store_of(project), selection, tmp_path / format, format, HubOptions(), OUTLOOK)
+        count = export_forecasts([(store_of(project), selection)], tmp_path / format, format, HubOptions(), OUTLOOK)
     table, keys = pd.read_csv(tmp_path / "csv"), ["model_id", "origin_date", "target", "location", "age"]
     assert list(table) == pq.read_schema(tmp_path / "parquet").names
     assert list(table)[:5] == keys
@@ -36,7 +36,7 @@ def test_it_has_a_row_for_each_model_origin_and_series_and_every_column_is_docum
 def test_with_under_a_week_of_data_last_week_is_unknown(new_project, tmp_path):
     project = new_project(waves(5), top='members = ["naive"]')
     plain.forecast(project)
-    export_forecasts(store_of(project), Selection(["ensemble"]), tmp_path / "o.csv", "csv", HubOptions(), OUTLOOK)
+    export_forecasts([(store_of(project), Selection(["ensemble"]))], tmp_path / "o.csv", "csv", HubOptions(), OUTLOOK)
     table = pd.read_csv(tmp_path / "o.csv")
     assert table[["last", "change", "rise_chance"]].isna().all(axis=None)
     assert set(table["direction"]) == {"unknown"}

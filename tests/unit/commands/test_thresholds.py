@@ -8,11 +8,10 @@ import pytest
 
 import epiflow
 from epiflow.cli.outlook import show_forecast
-from epiflow.commands.brier import with_brier
 from epiflow.commands.exports import Content, export_frame
 from epiflow.commands.inputs import load_truth
+from epiflow.commands.outlook import summaries_of, with_stored_brier
 from epiflow.commands.scoring import score_forecasts
-from epiflow.commands.thresholds import check_thresholds
 from epiflow.evaluation.summary import summarise
 from epiflow.store.forecasts import Selection
 from tests import plain
@@ -47,7 +46,7 @@ def scores_of(project, *by):
     store = store_of(project)
     truth = load_truth(store)
     cells = score_forecasts(store, Selection(["ensemble"]), truth)
-    return with_brier(store, Selection(["ensemble"]), truth, cells, summarise(cells, list(by)))
+    return with_stored_brier(store, Selection(["ensemble"]), truth, cells, summarise(cells, list(by)))
 
 
 def test_the_export_and_the_brier_score_follow_from_the_paths(project):
@@ -99,7 +98,7 @@ def test_the_terminal_gives_the_outlook_and_the_thresholds(project, capsys):
 def test_a_wrong_threshold_is_explained(tmp_path, keys, message):
     def check():
         plain.ingest(project := epiflow.load_project(write_project(tmp_path, TABLE, signal=keys)))
-        check_thresholds(store_of(project))
+        summaries_of(store_of(project)).check_thresholds()
 
     with pytest.raises(epiflow.EpiflowError, match=message):
         check()

@@ -12,7 +12,7 @@ TABLE = pd.DataFrame({"date": WEEKS, "value": (800 * np.exp(np.roll(PUSHES, 1)))
 
 
 def snapshot(table, origin, **keys):
-    project, archives = read_table(table, keys)
+    project, archives, _ = read_table(table, keys)
     return take_snapshot(archives, project.to_target(), origin.date())
 
 

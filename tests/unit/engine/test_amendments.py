@@ -13,7 +13,8 @@ from epiflow.core.kind import Kind
 from epiflow.core.target import Derivation
 from epiflow.dataframes.reading import read_table
 from epiflow.engine.chain import run
-from epiflow.engine.plan import Plan, choose_models, latest_origin
+from epiflow.engine.origins import latest_origin
+from epiflow.engine.plan import Plan, choose_models
 from epiflow.engine.scenarios import Scenario, apply_scenario, changed_values, unreported_regions
 from epiflow.errors import DataError, ProjectError
 from epiflow.runtime.jobs import InProcess
@@ -38,7 +39,7 @@ def days(means):
 
 
 def fitted(table, changes=None, **keys):
-    project, archives = read_table(table, keys)
+    project, archives, _ = read_table(table, keys)
     target = replace(project.to_target(), **changes or {})
     plan = Plan(target, choose_models(project, MODELS), [latest_origin(archives[target.source])])
     return run(archives, plan, InProcess(), records=False, keep=True)[0].forecaster

@@ -18,9 +18,14 @@ def predicted(*models):
     return epiflow.predict(TABLE, horizon=1, models=list(models))
 
 
+class Failing(Constant):
+    def fit(self, history):
+        raise RuntimeError("no luck")
+
+
 def test_a_run_whose_members_all_fail_everywhere_is_refused():
-    with pytest.raises(epiflow.EpiflowError, match=r'(?s)Ridge is left out of 2 forecasts.*"default"') as caught:
-        predicted("sklearn.linear_model:Ridge")
+    with pytest.raises(epiflow.EpiflowError, match=r'(?s)Failing is left out of 2 forecasts.*"default"') as caught:
+        predicted(f"{__name__}:Failing")
     assert {finding.kind for finding in caught.value.findings} == {"crashed"}
 
 

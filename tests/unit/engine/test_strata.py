@@ -82,8 +82,8 @@ def test_a_regions_covariate_serves_its_strata_and_an_amended_series_moves_its_t
 def test_a_hub_gets_a_column_for_the_stratum_or_else_only_its_totals(tmp_path):
     rows = plain.forecast(project := project_of(tmp_path), models=["damped-trend"]).query("model_id == 'naive'")
     rows = rows.assign(**{name: rows[name].dt.date for name in ("origin_date", "target_end_date")})
-    assert write_hub(rows, project, tmp_path / "own", HubOptions()) == len(rows)
+    assert write_hub([(rows, project)], tmp_path / "own", HubOptions()) == len(rows)
     tasks = json.loads((tmp_path / "own/hub-config/tasks.json").read_text())
     assert tasks["rounds"][0]["model_tasks"][0]["task_ids"].pop("age")["optional"] == ["0-64", "65+", "all"]
     (tmp_path / "tasks.json").write_text(json.dumps(tasks))
-    assert write_hub(rows, project, tmp_path / "theirs", HubOptions(tmp_path / "tasks.json")) == len(rows) / 3
+    assert write_hub([(rows, project)], tmp_path / "theirs", HubOptions(tmp_path / "tasks.json")) == len(rows) / 3

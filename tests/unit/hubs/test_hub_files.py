@@ -122,7 +122,7 @@ def test_forecasts_are_mapped_to_a_hubs_rounds_and_columns(weekly, tmp_path, cap
 def test_what_a_hub_would_refuse_is_not_written(weekly, tmp_path, change, message):
     project, rows = weekly
     with pytest.raises(ProjectError, match=message):
-        write_hub(rows, project, tmp_path / "hub", HubOptions(tasks_file(tmp_path, change)))
+        write_hub([(rows, project)], tmp_path / "hub", HubOptions(tasks_file(tmp_path, change)))
     assert not (tmp_path / "hub").exists()
 
 
@@ -131,8 +131,7 @@ def test_flusights_own_configurations_are_followed(shared, weekly, tmp_path, nam
     project, rows = weekly
     later = {column: rows[column] + pd.Timedelta(weeks=20).to_pytimedelta() for column in rows if "date" in column}
     write_hub(
-        rows.assign(**later),
-        project,
+        [(rows.assign(**later), project)],
         tmp_path,
         HubOptions(shared / "data/hubs/flusight/hub-config" / name, target="wk inc flu hosp"),
     )
@@ -145,8 +144,8 @@ def test_flusights_own_configurations_are_followed(shared, weekly, tmp_path, nam
 def test_rounds_stay_when_a_folder_passes_from_our_own_tasks_to_a_hubs(weekly, tmp_path):
     project, rows = weekly
     first = rows[rows["origin_date"] == date(2023, 7, 5)]
-    write_hub(first, project, tmp_path / "hub", HubOptions())
-    write_hub(rows.drop(first.index), project, tmp_path / "hub", HubOptions(tasks_file(tmp_path)))
+    write_hub([(first, project)], tmp_path / "hub", HubOptions())
+    write_hub([(rows.drop(first.index), project)], tmp_path / "hub", HubOptions(tasks_file(tmp_path)))
     rounds = json.loads((tmp_path / "hub/hub-config/tasks.json").read_text())["rounds"]
     days = [each["model_tasks"][0]["task_ids"][each["round_id"]]["optional"] for each in rounds]
     assert days == [["2023-07-08", "2023-07-15"], ["2023-07-05"]]
@@ -156,8 +155,12 @@ def test_a_second_target_joins_the_first_in_a_rounds_file(weekly, tmp_path):
     project, rows = weekly
     for target in ("cases", "deaths", "deaths"):
         write_hub(
-            rows.assign(target=target),
-            project.model_copy(update={"target": target, "signals": {target: project.signal}}),
+            [
+                (
+                    rows.assign(target=target),
+                    project.model_copy(update={"target": target, "signals": {target: project.signal}}),
+                )
+            ],
             tmp_path,
             HubOptions(),
         )
@@ -167,7 +170,7 @@ def test_a_second_target_joins_the_first_in_a_rounds_file(weekly, tmp_path):
 
 
 def test_our_admin_file_has_what_its_schema_requires(weekly, tmp_path):
-    write_hub(weekly[1], weekly[0], tmp_path, HubOptions())
+    write_hub([(weekly[1], weekly[0])], tmp_path, HubOptions())
     admin = json.loads((tmp_path / "hub-config/admin.json").read_text())
     assert set(admin) == {"schema_version", "name", "maintainer", "contact", "repository", "file_format", "timezone"}
     assert "/" in admin["timezone"]  # the schema lists places only, and not UTC
@@ -176,9 +179,9 @@ def test_our_admin_file_has_what_its_schema_requires(weekly, tmp_path):
 def test_a_long_team_name_is_refused_and_a_long_model_name_shortened(weekly, tmp_path):
     project, rows = weekly[0], weekly[1].assign(model_id="ensemble-wavg-horizon")
     with pytest.raises(ProjectError, match=r"--team .* 16 characters"):
-        write_hub(rows, project, tmp_path, HubOptions(team="a_team_with_a_long_name"))
+        write_hub([(rows, project)], tmp_path, HubOptions(team="a_team_with_a_long_name"))
     assert not list(tmp_path.iterdir())
-    write_hub(rows, project, tmp_path, HubOptions(team="lab"))
+    write_hub([(rows, project)], tmp_path, HubOptions(team="lab"))
     [file] = (tmp_path / "model-metadata").iterdir()
     assert file.stem == "lab-" + yaml.safe_load(file.read_text())["model_abbr"] == "lab-ensem_wavg_horiz"
 
@@ -186,7 +189,7 @@ def test_a_long_team_name_is_refused_and_a_long_model_name_shortened(weekly, tmp
 def test_an_origin_after_the_deadline_is_submitted_with_a_warning(weekly, tmp_path, caplog):
     project, rows = weekly
     first, options = rows[rows["origin_date"] == date(2023, 7, 5)], HubOptions(tasks_file(tmp_path))
-    write_hub(first, project, tmp_path / "hub", options)
+    write_hub([(first, project)], tmp_path / "hub", options)
     assert "deadline" not in caplog.text
-    write_hub(first.assign(origin_date=date(2023, 7, 6)), project, tmp_path / "hub", options)
+    write_hub([(first.assign(origin_date=date(2023, 7, 6)), project)], tmp_path / "hub", options)
     assert "from 2023-07-06 are after their round's deadline" in caplog.text

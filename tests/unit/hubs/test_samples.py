@@ -36,7 +36,7 @@ def project(tmp_path_factory):
 
 
 def write(project, hub, rows, target=TARGET):
-    write_hub(rows, project, hub, HubOptions(team="lab", target=target))
+    write_hub([(rows, project)], hub, HubOptions(team="lab", target=target))
     return connect_hub(hub).get_dataset().to_table().to_pandas()
 
 

@@ -76,8 +76,8 @@ def test_what_a_team_lacks_or_has_besides_does_not_count(project, hub, caplog):
 
 def test_our_own_submission_counts_once_unless_it_differs(project, hub):
     rows = export_table(store_of(project), Selection(["ensemble"])).to_pandas()
-    write_hub(rows, project, hub, HubOptions(team="lab"))
-    write_hub(rows.assign(value=rows["value"] + 1), project, hub, HubOptions(team="earlier"))
+    write_hub([(rows, project)], hub, HubOptions(team="lab"))
+    write_hub([(rows.assign(value=rows["value"] + 1), project)], hub, HubOptions(team="earlier"))
     assert set(scores_in(hub, project).index) & {"lab-ensemble", "earlier-ensemble"} == {"earlier-ensemble"}
 
 

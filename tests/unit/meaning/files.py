@@ -6,9 +6,9 @@ import pytest
 
 import epiflow
 from epiflow.errors import AmbiguityError
-from epiflow.onboarding.guess import guess_project
 from epiflow.onboarding.project_file import write_project
 from tests import plain
+from tests.helpers import guess_project
 
 SATURDAYS = pd.date_range(end="2024-03-30", periods=40, freq="7D", unit="s")
 DAYS = pd.date_range(end="2024-03-30", periods=70, unit="s")
@@ -35,7 +35,7 @@ def read(folder, content, **given):
     """Its project is written and ingested, so one that is refused fails the test."""
     guess = guess_project(saved(folder, content), given)
     (folder / "p.toml").unlink(missing_ok=True)
-    write_project(guess, folder / "p.toml")
+    write_project([guess], folder / "p.toml")
     plain.ingest(epiflow.load_project(folder / "p.toml"))
     return guess
 

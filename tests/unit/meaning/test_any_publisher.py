@@ -9,8 +9,8 @@ import pytest
 
 from epiflow.errors import AmbiguityError
 from epiflow.meaning.reading import merged
-from epiflow.onboarding.guess import guess_project
 from tests.dialects import xlsx
+from tests.helpers import guess_project
 
 SEEDS = range(40)
 PLACES = ["Aster", "Birch", "Cedar", "Dahlia", "Élan", "Fir"]

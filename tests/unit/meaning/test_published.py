@@ -2,7 +2,7 @@
 
 import pytest
 
-from epiflow.onboarding.guess import guess_project
+from tests.helpers import guess_project
 
 MMWR = {"date_format": "mmwr-week"}
 FILES = [  # at most two answers, a series, and its last date and value

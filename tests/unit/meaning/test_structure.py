@@ -6,7 +6,7 @@ import pytest
 
 from epiflow.core.structure import structure_of
 from epiflow.meaning.ages import overlapping
-from epiflow.onboarding.guess import guess_project
+from tests.helpers import guess_project
 from tests.series import seen
 from tests.unit.meaning.files import SATURDAYS, asked, assert_has, counts, read, rows_of, saved
 

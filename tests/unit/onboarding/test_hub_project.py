@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import epiflow
 from epiflow.cli import app
 from epiflow.errors import EpiflowError
-from epiflow.onboarding.hub_project import guess_hub_project
+from epiflow.onboarding.hub_project import guess_hub_targets
 from epiflow.onboarding.project_file import write_project
 from epiflow.sources.files import find_releases
 from epiflow.sources.rows import read_rows
@@ -44,7 +44,7 @@ def test_the_command_reads_a_hubs_tasks_data_and_populations(hub, monkeypatch):
 
 
 def start(hub, target=None):
-    write_project(guess_hub_project(hub, target), hub.parent / "epiflow.toml")
+    write_project(guess_hub_targets(hub, [target] if target else []), hub.parent / "epiflow.toml")
     return epiflow.load_project(hub.parent / "epiflow.toml")
 
 
@@ -53,7 +53,7 @@ def test_of_several_targets_one_is_asked_for_and_a_partitioned_folder_is_read(hu
     for (target, day), part in rows.groupby(["target", "as_of"]):
         folder = f"time-series/target={target.replace(' ', '%20')}/as_of={day}"
         write_target_data(hub, part.drop(columns=["target", "as_of"]), f"{folder}/part-0.parquet")
-    with pytest.raises(EpiflowError, match=r'"wk inc deaths", "wk inc hosp". Choose one with --hub-target'):
+    with pytest.raises(EpiflowError, match=r'(?s)--target "wk inc deaths".*--target "wk inc hosp".*--target all'):
         start(hub)
     read = rows_of(start(hub, TARGET))
     assert list(read["vintage"].dt.date.unique()) == WEDNESDAYS
@@ -73,7 +73,7 @@ def test_a_release_dated_by_its_last_week_is_not_known_before_the_deadline(hub, 
 def test_releases_dated_by_their_round_are_late_enough_as_they_are(hub):
     rows = time_series(delays=[7] * 6)
     write_target_data(hub, rows[rows["as_of"].isin(hubs.ROUNDS)].rename(columns=str.upper))
-    guess = guess_hub_project(hub, None)
+    [guess] = guess_hub_targets(hub)
     assert "backdated_lag_days" not in guess.keys
     assert "known only after its round's deadline" in guess.facts["Report dates"]
 
@@ -89,7 +89,7 @@ def test_a_backdated_release_never_replaces_the_next_one(hub):
 def test_an_older_hub_is_read_from_its_snapshots_or_else_with_an_assumed_lag(hub):
     rows = time_series().rename(columns={"target_end_date": "truth_date", "observation": "value"})
     write_target_data(hub, rows[rows["as_of"] == WEDNESDAYS[-1]].drop(columns="as_of"), "latest-hosp.csv")
-    assert guess_hub_project(hub, None).keys["lag_days"] == 4
+    assert guess_hub_targets(hub)[0].keys["lag_days"] == 4
     for day, part in rows.groupby("as_of"):
         write_target_data(hub, part.drop(columns="as_of"), f"snapshots/{day}-hosp.csv")
     assert list(rows_of(start(hub))["vintage"].dt.date.unique()) == WEDNESDAYS

@@ -12,7 +12,7 @@ from epiflow.cli import app
 from epiflow.cli.starting import init
 from epiflow.errors import DataError, ProjectError
 from epiflow.meaning.questions import as_option
-from epiflow.onboarding.guess import guess_project
+from epiflow.onboarding.guess import guess_targets
 from epiflow.onboarding.project_file import write_project
 from tests import plain
 from tests.dialects import xlsx
@@ -46,7 +46,7 @@ CASES = {
 
 def start(folder, content, **keys):
     (folder / "data.csv").write_text(content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content)
-    write_project(guess_project(folder / "data.csv", keys), folder / "p.toml")
+    write_project(guess_targets(folder / "data.csv", keys), folder / "p.toml")
     project = epiflow.load_project(folder / "p.toml")
     return project.model_dump() | project.signals[project.target].model_dump()
 
@@ -115,6 +115,6 @@ def test_an_option_that_a_question_gives_can_be_typed_as_it_is(monkeypatch, tmp_
     def caught(file, given, ask):
         raise ProjectError(given)
 
-    monkeypatch.setattr("epiflow.onboarding.guess.guess_project", caught)
+    monkeypatch.setattr("epiflow.onboarding.guess.guess_targets", caught)
     words = ["init", "f.csv", "--project", str(tmp_path / "p.toml"), *shlex.split(as_option(keys))]
     assert CliRunner().invoke(app, words).exception.args == (keys,)

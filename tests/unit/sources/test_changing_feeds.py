@@ -12,12 +12,12 @@ from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.engine.derived import trailing_ratio, with_denominator
 from epiflow.errors import DataError
-from epiflow.onboarding.guess import guess_project
-from epiflow.project.schema import Paths, project_from
+from epiflow.project.loading import project_from
+from epiflow.project.schema import Paths
 from epiflow.sources.dates import parse_dates
 from epiflow.treatments.running_totals import continued
 from tests import plain
-from tests.helpers import as_rows, store_of, waves, write_project, write_rows
+from tests.helpers import as_rows, guess_project, store_of, waves, write_project, write_rows
 
 
 def dates_of(texts, date_format=None):

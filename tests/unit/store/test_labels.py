@@ -9,13 +9,13 @@ from epiflow.commands.inputs import load_truth
 from epiflow.commands.picture import drawing_picture
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.hierarchy import Hierarchy
-from epiflow.onboarding.guess import guess_project
+from epiflow.onboarding.guess import guess_targets
 from epiflow.onboarding.project_file import write_project as write
 from epiflow.store.forecasts import Selection
 from epiflow.store.labels import Labels
 from epiflow.wording import describe
 from tests import pages, plain
-from tests.helpers import as_rows, store_of, waves, write_project
+from tests.helpers import as_rows, guess_project, store_of, waves, write_project
 
 DRAWS = True
 NAMES = {"AN": "Andalusia", "MD": "Madrid"}
@@ -76,7 +76,7 @@ def test_a_line_lists_few_mistyped_names_do_not_count(tmp_path):
     cases = ROWS.loc[ROWS.index.repeat(ROWS["n"] // 50), ["day", "place", "place_name"]].reset_index(drop=True)
     cases.loc[:2, "place_name"], cases.loc[len(cases) - 1, "place_name"] = "ANDALUSIA ", "Andalusia"
     cases.to_csv(tmp_path / "cases.csv", index=False)
-    write(guess_project(tmp_path / "cases.csv", {"value": None}), tmp_path / "p.toml")
+    write(guess_targets(tmp_path / "cases.csv", {"value": None}), tmp_path / "p.toml")
     plain.ingest(project := epiflow.load_project(tmp_path / "p.toml"))
     assert list(map(store_of(project).labels(), NAMES)) == list(NAMES.values())
 
@@ -87,7 +87,7 @@ def test_a_population_that_has_lost_its_leading_zeros_is_found(tmp_path):
     alert = "[thresholds.alert]\nvalue = 1\nper = 100"
     project = epiflow.load_project(write_project(tmp_path, waves(40, ["01", "02"]), signal=f"{people}\n{alert}"))
     plain.forecast(project, models=["naive"])
-    assert (store_of(project).people()["01"], store_of(project).labels()("01")) == (500, "North")
+    assert (store_of(project).people().of()["01"], store_of(project).labels()("01")) == (500, "North")
     assert "[thresholds.alert] leaves out 02" in pages.report_of(project)
 
 

@@ -10,10 +10,9 @@ from epiflow.core.finding import Finding, Severity
 from epiflow.dataframes.reading import read_table
 from epiflow.errors import DataError, addressing
 from epiflow.onboarding.account import understood
-from epiflow.onboarding.guess import guess_project
 from epiflow.wording import WORDINGS, files, models, treatments
 from tests import plain
-from tests.helpers import as_rows, waves, write_project
+from tests.helpers import as_rows, guess_project, waves, write_project
 
 NAMES = ["Data Set 1", "a: b", "year--to-date", "Set decimal = 1", "{0} in the project file", "Correct those lines"]
 

@@ -1,0 +1,126 @@
+"""The engine in this process, for each target of a DataFrame."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from epiflow.core.prediction import Prediction
+from epiflow.core.target import Target
+from epiflow.dataframes.models import Models, read_models
+from epiflow.dataframes.reading import Inputs, read_table
+from epiflow.engine.brier import with_brier
+from epiflow.engine.chain import OriginResult, log_findings, run
+from epiflow.engine.combined import Made
+from epiflow.engine.exports import Content
+from epiflow.engine.origins import backfill_days, publications_of, single_origin
+from epiflow.engine.paths import SamplePaths, check_samples, sample_paths, to_table_with_paths
+from epiflow.engine.plan import Plan, check_against_data, choose_models
+from epiflow.engine.records import publication_dates
+from epiflow.engine.summaries import Summaries
+from epiflow.engine.tables import of_all_targets, to_frame, to_table, with_targets
+from epiflow.engine.truth import truth_of
+from epiflow.evaluation.summary import score, summarise, warn_of_unequal_sets
+from epiflow.project import Project
+from epiflow.runtime.jobs import InProcess
+from epiflow.runtime.logs import naming
+
+
+class Runs:
+    """A table's targets. After `forecast` or `backfill`, they have `forecasts` and `scores`."""
+
+    def __init__(
+        self, table: pd.DataFrame, keys: Mapping[str, Any], models: Any, compare: Any, content: Content
+    ) -> None:
+        content.check()
+        chosen = read_models(models, compare)
+        inputs = read_table(table, {**keys, "models": chosen.tables})
+        self._project = inputs.project
+        self._runs = [_Run(inputs, each, chosen, content) for each in inputs.project.each_target()]
+
+    def forecast(self, origin: date | None) -> None:
+        """By default, each target from its latest data."""
+
+        def origins_of(own: _Run) -> list[date]:
+            source = publications_of([own.archives[part.source] for part in own.project.forecast_parts])
+            return single_origin(own.project, source, origin)
+
+        self._run_all(origins_of)
+
+    def backfill(self, start: date, end: date, every: int | str | None) -> None:
+        self._run_all(lambda own: backfill_days(own.project, own.archives, own.target, start, end, every))
+
+    def forecasts(self) -> pd.DataFrame:
+        tables = [table for own in self._runs for table in own.tables()]
+        return to_frame(of_all_targets(tables, [own.project.hierarchy for own in self._runs]))
+
+    def scores(self, by: Sequence[str]) -> pd.DataFrame:
+        tables = {}
+        for own in self._runs:
+            with naming(own.name_in_messages):
+                tables[own.project.target] = own.scores(by)
+        return with_targets(tables, self._project)
+
+    def _run_all(self, origins_of: Callable[["_Run"], list[date]]) -> None:
+        made: Made | None = {} if any(own.project.parts for own in self._runs) else None
+        for own in sorted(self._runs, key=lambda each: each.project.depth):
+            with naming(own.name_in_messages):
+                own.run(origins_of(own), made)
+
+
+class _Run:
+    """That of one target."""
+
+    def __init__(self, inputs: Inputs, project: Project, models: Models, content: Content) -> None:
+        self.project, self.archives, self._content = project, inputs.archives_of(project), content
+        self.name_in_messages = project.target if project.is_one_of_several else ""
+        self._lineup = choose_models(project, models.members, models.compared)
+        for part in project.forecast_parts:
+            check_against_data(part, self.archives[part.source])
+        self.target: Target = inputs.target_of(project)
+        self._summaries = Summaries(project, inputs.people_of(project))
+        self._summaries.check_thresholds()
+        self._results = list[OriginResult]()
+
+    def run(self, origins: Sequence[date], made: Made | None) -> None:
+        forecasts = len(origins) * (len(self._lineup.specs) + len(self._lineup.ensembles))
+        values = forecasts * len(self._summaries.people.regions) * self.target.horizon
+        check_samples(self._content.samples, values)
+        needs_paths = any(self._content) or bool(self.project.thresholds)
+        plan = Plan(self.target, self._lineup, origins)
+        self._results = run(self.archives, plan, InProcess(), records=needs_paths, made=made)
+        log_findings(self._results)
+
+    def tables(self) -> Iterator[pa.Table]:
+        content = self._content
+        if content.outlook:
+            yield self._summaries.outlook_table(self._paths())
+            return
+        if content.samples or content.nowcasts:
+            yield to_table_with_paths(self._paths(), content.samples, content.nowcasts)
+        else:
+            yield to_table(self._predictions(), self.target.hierarchy)
+        if self.project.thresholds:
+            chances = self._summaries.chance_table(self._paths())
+            chances = chances.rename_columns({"level": "output_type_id", "chance": "value"})
+            yield chances.append_column("output_type", pa.repeat("threshold", len(chances)))
+
+    def scores(self, by: Sequence[str]) -> pd.DataFrame:
+        publication_dates(self.project.source, [(each.origin, each.assumed) for each in self._results])
+        truth = truth_of(self.archives, self.target)
+        cells = score(self._predictions(), truth)
+        warn_of_unequal_sets(cells)
+        scores = summarise(cells, by)
+        if not self.project.thresholds:
+            return scores
+        return with_brier(self._summaries, lambda _: self._paths(), truth, cells, scores)
+
+    def _predictions(self) -> list[Prediction]:
+        """By model and origin."""
+        return sorted((forecast for each in self._results for forecast in each.forecasts), key=lambda each: each.model)
+
+    def _paths(self) -> Iterator[SamplePaths]:
+        by_origin = {each.origin: (each.nowcast, each.record) for each in self._results if each.record}
+        return (sample_paths(self.target, each, *by_origin[each.origin]) for each in self._predictions())

@@ -1,0 +1,192 @@
+"""A target that is combined from others: their sum, or the beds that their admissions take.
+
+Its quantiles are those of its parts' joint sample paths. At each origin, a series is made of the parts that have it.
+"""
+
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.arrays import known_mean
+from epiflow.core.calendar import RECORDED_PERIODS
+from epiflow.core.finding import Finding, Severity
+from epiflow.core.levels import LEVELS
+from epiflow.core.prediction import NOWCAST, Prediction
+from epiflow.core.stays import beds_in_use
+from epiflow.core.target import Target
+from epiflow.engine.paths import SamplePaths, by_period, sample_paths
+from epiflow.engine.records import Copula, LastValues, OriginRecord, nowcast_key
+from epiflow.models.registry import BASELINE
+from epiflow.models.uncertainty.dependence import learn_dependence
+from epiflow.models.uncertainty.quantile_average import small_counts_rounded
+from epiflow.models.uncertainty.shared_shocks import SharedShocks, learn_correlations
+
+MODELS = ("ensemble", BASELINE)  # that a combined target has
+_PATHS_TO_LEARN = 500  # from which the dependence between horizons and series is learnt
+_OFFSET = 0.05  # of a series' median, which is added before the log
+
+
+class OriginForecast(NamedTuple):
+    """What a target has from one origin: the `forecasts` by model, the `nowcast` and the `record`."""
+
+    forecasts: Mapping[str, Prediction]
+    nowcast: Prediction
+    record: OriginRecord
+
+    @property
+    def last_values(self) -> LastValues:
+        assert self.record.last_values
+        return self.record.last_values
+
+
+Made = dict[tuple[str, int, date], OriginForecast]  # by target, horizon and origin
+
+
+def combine_parts(target: Target, parts: Mapping[str, OriginForecast]) -> OriginForecast:
+    """From those of the target's parts, by name, that had begun by the origin."""
+    origin = next(iter(parts.values())).record.origin
+    series = sorted({name for part in parts.values() for name in part.last_values.seen})
+    shocks = _shared_shocks(target, list(parts.values()), series, origin)
+    depth = max(len(part.nowcast.dates) for part in parts.values())
+    last_date = target.calendar.shift(target.calendar.last_ended(origin), target.horizon)
+    dates = target.calendar.ending(last_date, depth + target.horizon)
+    last_values = _last_values(target, list(parts.values()), series)
+
+    forecasts, values = {}, {}
+    for model in MODELS:
+        paths = [
+            replace(sample_paths(each, own.forecasts[model], own.nowcast, own.record), shocks=shocks)
+            for each in target.parts
+            if (own := parts.get(each.name))
+        ]
+        values[model] = _combined_paths(target, paths, series, range(1 - depth, 1 + target.horizon))
+        quantiles = _quantiles(target, values[model], paths, series, last_values.counts)
+        forecasts[model] = Prediction.of_quantiles(model, target.name, origin, dates[depth:], series, quantiles[depth:])
+        if model == "ensemble":
+            nowcast = Prediction.of_quantiles(NOWCAST, target.name, origin, dates[:depth], series, quantiles[:depth])
+
+    warnings = [each for name, part in parts.items() for each in of_part(name, part.record.findings or ())]
+    record = OriginRecord(
+        origin=origin,
+        definition=dict(target.definition),
+        assumed=sorted({name for part in parts.values() for name in part.record.assumed or ()}),
+        last_values=last_values,
+        findings=[*_lacking_parts(target, parts, series), *warnings],
+        weights=pd.DataFrame([part.record.weights for part in parts.values()]).fillna(0).mean().round(4).to_dict(),
+        copula=_copula(values["ensemble"][depth:], series),
+        nowcast=nowcast_key(nowcast),
+    )
+    return OriginForecast(forecasts, nowcast, record.worded())
+
+
+def _shared_shocks(
+    target: Target, parts: Sequence[OriginForecast], series: Sequence[str], origin: date
+) -> SharedShocks | None:
+    if len(parts) == 1:
+        return None
+    totals = target.hierarchy.totals(series)
+    regions = [name for name in series if name not in totals] or series
+    seen = _stacked(by_period(part.last_values.seen, regions) for part in parts)
+    common, local = learn_correlations(seen, target.calendar.per_week)
+    return SharedShocks(zlib.crc32(f"shared {origin}".encode()), series, common, local)
+
+
+def _stacked(tables: Iterable[np.ndarray]) -> np.ndarray:
+    """(parts, periods, series) of tables that end together, with NaN before a short one."""
+    tables = list(tables)
+    longest = max(map(len, tables))
+    return np.stack([np.pad(each, ((longest - len(each), 0), (0, 0)), constant_values=np.nan) for each in tables])
+
+
+def _combined_paths(target: Target, parts: Sequence[SamplePaths], series: Sequence[str], horizons: range) -> np.ndarray:
+    """(horizons, series, paths) of the target."""
+    count = min(part.usual_count for part in parts)
+    earlier = range(1 - RECORDED_PERIODS[target.calendar.frequency], horizons.start)
+    sums = np.zeros((len(horizons), len(series), count), "float32")
+    past = np.zeros((len(earlier), len(series)))
+    for part in parts:
+        columns = pd.Index(series).get_indexer(part.regions)
+        sums[:, columns] += np.nan_to_num(part.between(horizons, count))
+        if target.stay:
+            past[:, columns] += _backfilled(part.between(earlier, 1)[..., 0], part.prediction.points[0])
+    if not target.stay:
+        return sums
+    remaining = _beds(target, np.vstack([past, np.zeros(sums.shape[:2])]))[len(past) :]
+    return beds_in_use(sums, target.stay.beds_per_admission(target.calendar)) + remaining[..., None].astype("float32")
+
+
+def _backfilled(values: np.ndarray, next_values: np.ndarray) -> np.ndarray:
+    """(periods, series), with the first known value in the place of those before it."""
+    return pd.DataFrame(np.vstack([values, next_values])).bfill().to_numpy()[:-1]
+
+
+def _beds(target: Target, admissions: np.ndarray) -> np.ndarray:
+    """(periods, series). Admissions before the first week are taken to have been as in that."""
+    assert target.stay
+    shares = target.stay.beds_per_admission(target.calendar)
+    before = np.tile(known_mean(admissions[: target.calendar.per_week]), (len(shares), 1))
+    return beds_in_use(np.vstack([before, admissions]), shares)[len(shares) :]
+
+
+def _quantiles(
+    target: Target, values: np.ndarray, parts: Sequence[SamplePaths], series: Sequence[str], are_counts: bool
+) -> np.ndarray:
+    """(horizons, series, levels) of the paths' `values`. A sum's are never below a part's, as chance could put them."""
+    quantiles = np.quantile(np.sort(values), LEVELS, axis=2).transpose(1, 2, 0).astype(float)
+    for part in parts if not target.stay else ():
+        own = part.prediction.select(series).quantiles_at()
+        quantiles[-len(own) :] = np.fmax(quantiles[-len(own) :], own)
+    return small_counts_rounded(quantiles) if are_counts and target.is_count else quantiles
+
+
+def _copula(values: np.ndarray, series: Sequence[str]) -> Copula:
+    """That of the (horizon, series, paths), so that the target's own paths move as these do."""
+    values = values[..., :_PATHS_TO_LEARN].astype(float)
+    medians = np.median(values, axis=2, keepdims=True)
+    offsets = _OFFSET * np.where(medians > 0, medians, 1)
+    errors = np.log((values + offsets) / (medians + offsets))
+    errors -= errors.mean(axis=2, keepdims=True)
+    return Copula.of(learn_dependence(errors.transpose(2, 0, 1)), series)
+
+
+def _last_values(target: Target, parts: Sequence[OriginForecast], series: Sequence[str]) -> LastValues:
+    """A sum's history is as long as its longest part's. Where one had not begun, it is put at its first value."""
+    own = [part.last_values for part in parts]
+    has_series = np.array([[name in each.seen for name in series] for each in own])[:, None]
+    seen = _stacked(by_period(each.seen, series) for each in own)
+    seen = np.stack([_backfilled(each, each[-1]) for each in seen])
+    reported = _stacked(by_period(each.reported, series) for each in own)
+    tables = [np.where(has_series, each, 0).sum(axis=0) for each in (seen, reported)]
+    if target.stay:  # the first periods' beds rest on admissions that are not recorded
+        recorded = RECORDED_PERIODS[target.calendar.frequency]
+        kept = max(recorded + 1 - len(target.stay.beds_per_admission(target.calendar)), recorded // 2)
+        tables = [_beds(target, each)[-kept:] for each in tables]
+    seen_lists, reported_lists = (dict(zip(series, each.T.tolist(), strict=True)) for each in tables)
+    return LastValues(
+        seen=seen_lists,
+        reported=reported_lists,
+        total=target.hierarchy.total,
+        counts=all(each.counts for each in own) and not target.stay,
+        days_summed=own[0].days_summed,
+        periods_late=max(each.periods_late for each in own),
+    )
+
+
+def _lacking_parts(target: Target, parts: Mapping[str, OriginForecast], series: Sequence[str]) -> list[Finding]:
+    findings = []
+    for name in (each.name for each in target.parts):
+        lacking = tuple(each for each in series if name not in parts or each not in parts[name].last_values.seen)
+        if lacking:
+            findings.append(Finding("part-lacking", count=len(lacking), series=lacking, details={"signal": name}))
+    return findings
+
+
+def of_part(name: str, findings: Iterable[Finding]) -> list[Finding]:
+    """Those that are not routine, as a combined target tells of them."""
+    warnings = (finding for finding in findings if finding.severity is not Severity.ROUTINE)
+    return [replace(finding, details={"part": name, **finding.details}) for finding in warnings]

@@ -1,0 +1,115 @@
+"""The people behind a target's series, from a table of populations."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from epiflow.core.archive import Archive
+from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.population import UNLISTED, people_in
+from epiflow.core.target import Target
+from epiflow.engine.published_totals import covers_only_its_regions
+from epiflow.errors import DataError, listing, phrase
+from epiflow.project import Project
+from epiflow.sources.cells import fold
+from epiflow.sources.names import by_any_spelling
+from epiflow.sources.population import is_unassigned, years_of
+
+NOBODY = pd.DataFrame({"people": []})  # the table of a project without populations
+
+Figures = dict[int, dict[str, float]]  # for `people_in`, by the year from which they hold
+
+
+class People:
+    """Those of one target.
+
+    Args:
+        table: as from `read_population`.
+        project: the target's.
+        regions: those of its data.
+        source: gives its signal's history, which is read only if it is needed.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, project: Project, regions: Sequence[str], source: Callable[[], Archive]
+    ) -> None:
+        self.regions = regions
+        self._table, self._project, self._source = table, project, source
+
+    def of(self, regions: Sequence[str] = ()) -> pd.Series:
+        """In `regions`, by default the target's, and in their totals. NaN where that is not known."""
+        return self._in_last_year(regions or self.regions, self._figures_for(regions) if regions else self.figures)
+
+    def behind(self, series: Sequence[str]) -> pd.Series:
+        """In a forecast's `series`. Its totals cover those, and the regions that are skipped."""
+        return self._in_last_year([*series, *filter(self._project.skips, self.regions)], self.figures)
+
+    def added_to(self, target: Target) -> Target:
+        """A rate per head needs them for each region that is forecast."""
+        if not target.is_per_head:
+            return target
+        people = self.of()
+        lacking = [name for name in people.index[people.isna()] if not target.skips(name)]
+        unassigned = [name for name in lacking if is_unassigned(target.hierarchy.region(name))]
+        regions = [name for name in lacking if name not in unassigned]
+        if regions:
+            raise DataError(
+                f"{target.name} is a rate, and {phrase('[population]', keywords='`population`')} has no figure for "
+                f"{listing(regions)}. "
+                "Add it. If those are cases of no known region, name it in `skip`: they then count only in the total."
+            )
+        return replace(target, population=self.figures, skip=[*target.skip, *unassigned])
+
+    @cached_property
+    def figures(self) -> Figures:
+        return self._figures_for(self.regions)
+
+    def _figures_for(self, series: Sequence[str]) -> Figures:
+        """Under the names of the data's `series`."""
+        columns = {int(year): year for year in years_of(self._table)} or {0: "people"}
+        how = series, self._project.hierarchy, self._total_stands
+        return {year: _named(self._table[own].to_dict(), *how) for year, own in columns.items()}
+
+    @cached_property
+    def _total_stands(self) -> bool:
+        """A total has all its people if it holds more than the regions that report, or these may omit their zeros."""
+        signal, total = self._project.signal, self._project.total
+        if signal.is_line_list or signal.omitted_zeros:
+            return True
+        if not (self._project.population and total and total in self.regions):
+            return False
+        return not covers_only_its_regions(self._source().as_of(), total)
+
+    @cached_property
+    def _last_year(self) -> int:
+        return max(self._source().as_of().dates.year, default=0)
+
+    def _in_last_year(self, series: Sequence[str], by_year: Mapping[int, Mapping[str, float]]) -> pd.Series:
+        """That of the target's last date."""
+        now, hierarchy = self._last_year if len(by_year) > 1 else 0, self._project.hierarchy
+        figures = by_year[max((year for year in by_year if year <= now), default=min(by_year))]
+        names = list(dict.fromkeys([*series, *hierarchy.totals(series)]))
+        return pd.Series(people_in(names, figures, hierarchy)[0], names)
+
+
+def _named(
+    table: dict[str, float], series: Sequence[str], hierarchy: Hierarchy, total_stands: bool
+) -> dict[str, float]:
+    """Unless the `total_stands`, the total's own row says only how many live in none of the table's regions."""
+    find = by_any_spelling(table)
+    names = dict.fromkeys([*series, *map(hierarchy.region, series), *hierarchy.totals(series)])
+    figures = {name: people for name in names if (people := find(name))}
+    if hierarchy.total and hierarchy.total not in figures and total_stands:
+        whole = people_in([*series, hierarchy.total], figures, hierarchy)[0, -1]
+        return figures if np.isnan(whole) else figures | {hierarchy.total: whole}
+    if hierarchy.total in figures and not total_stands:
+        whole = figures.pop(hierarchy.total)
+        totals = hierarchy.totals(table)
+        listed = [
+            people for name, people in table.items() if name not in totals and fold(name) != fold(hierarchy.total)
+        ]
+        figures[UNLISTED] = max(whole - sum(listed), 0)
+    return figures
