@@ -29,6 +29,7 @@ import sys, pandas, epiflow
 table = pandas.read_csv(sys.argv[1], keep_default_na=False)
 epiflow.{}, horizon=14, total="ES", skip=["CE", "ML"], region="ccaa_iso", date="fecha", value="num_casos")
 """
+DISEASES = ["flu", "covid", "rsv"]
 SAMPLE_SECONDS = 0.25  # between two readings of the memory
 
 
@@ -131,6 +132,24 @@ def season(folder: Path, options: argparse.Namespace) -> None:
     print(f"FluSight's 2024-25 season: {sum(cost.seconds for cost in costs):.1f} s")
 
 
+def targets(folder: Path, options: argparse.Namespace) -> None:
+    """The first refresh of each NHSN series alone and of all three, and the next week's."""
+    releases = {name: pd.read_parquet(options.data / f"league/signals/nhsn-{name}.parquet") for name in DISEASES}
+    example, costs = (HERE.parent / "examples/respiratory.toml").read_text(), {}
+    for names in [*([name] for name in DISEASES), DISEASES]:
+        (own := folder / "-".join(names)).mkdir()
+        tables = [table for table in example.split("\n\n") if table.startswith(tuple(f"[signals.{n}]" for n in names))]
+        top = f"targets = {names}" if len(names) > 1 else f"target = {names[0]!r}"
+        text = "\n".join([top, 'frequency = "weekly"', 'total = "US"', *tables])
+        (own / "epiflow.toml").write_text(text.replace("league/signals/", ""))
+        for day in ("2025-03-06", "2025-03-13"):
+            for name in names:
+                releases[name][releases[name]["as_of"] <= day].to_parquet(own / f"nhsn-{name}.parquet")
+            costs[own.name, day] = measure(f"Refresh of {own.name} on {day}", own, *EPIFLOW, "refresh").seconds
+    table = pd.Series(costs).unstack()
+    print("  Three over the mean of one:", (table.loc[own.name] / table.loc[DISEASES].mean()).round(2).to_dict())
+
+
 def demo(folder: Path, options: argparse.Namespace) -> None:
     measure("Demo", folder, *EPIFLOW, "demo")
 
@@ -191,7 +210,10 @@ def line_list(folder: Path, options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    lines = {line.__name__: line for line in (spain, refresh, season, demo, regions, days, vintages, ingest, line_list)}
+    lines = {
+        line.__name__: line
+        for line in (spain, refresh, season, targets, demo, regions, days, vintages, ingest, line_list)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--data", type=lambda text: Path(text).resolve(), required=True, help="the folder with spain/ and league/"

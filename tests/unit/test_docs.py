@@ -9,11 +9,13 @@ import epiflow
 from epiflow.models.registry import resolve
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Map, Population, Signal
+from epiflow.project.targets import TargetKeys
 from tests.helpers import ROOT, blocks
 
 FILES = sorted(file for folder in ("examples", "benchmarks", "epiflow") for file in (ROOT / folder).rglob("*.toml"))
 BASE = '\n[signals.cases]\npath = "cases.csv"\ndate = "date"\nvalue = "cases"\n'
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+FOLLOWED = [ROOT / "docs/guide-several-diseases.md"]  # its pieces make one file, which tests/system/test_guides.py runs
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
@@ -21,7 +23,9 @@ def test_every_project_file_loads(file):
     assert epiflow.load_project(file).signal.path
 
 
-@pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "toml")], ids=lambda _: "")
+@pytest.mark.parametrize(
+    "text", [text for page in PAGES if page not in FOLLOWED for text in blocks(page, "toml")], ids=lambda _: ""
+)
 def test_every_project_file_in_the_docs_loads(tmp_path, text):
     keys = tomllib.loads(text)
     head, tail = 'target = "cases"\n' * ("target" not in keys), BASE * ("cases" not in keys.get("signals", ()))
@@ -33,7 +37,9 @@ def test_every_project_file_in_the_docs_loads(tmp_path, text):
 def test_every_key_is_documented():
     page = (ROOT / "docs/project-file.md").read_text(encoding="utf-8")
     keys = {
-        key for table in (epiflow.Project, Signal, Derived, Population, Map, Keep, Notify) for key in table.model_fields
+        key
+        for table in (epiflow.Project, Signal, Derived, TargetKeys, Population, Map, Keep, Notify)
+        for key in table.model_fields
     } - {"paths"}
     assert [key for key in keys if not re.search(rf"`\[?{key}\b", page)] == []
 
