@@ -1,9 +1,8 @@
 """One origin, many, or the morning's. All take the same steps, which is why a backfill is the live run."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from datetime import date
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,7 +30,6 @@ from epiflow.engine.plan import Lineup, Plan
 from epiflow.engine.tables import with_targets
 from epiflow.flows.context import notifying, project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.models.registry import ModelSpec
 from epiflow.reports.morning.facts import Facts
 from epiflow.runtime.jobs import Runner
 from epiflow.store.forecasts import Selection
@@ -148,14 +146,18 @@ def backfill(
     """
     with writing(project, "backfill") as (stores, run):
         lineups = _lineups(stores, models)
-        with open_runner(workers, scheduler, _specs(lineups) if stores[0].cache.is_empty() else ()) as runner:
 
-            def one(store: Store, run: Run) -> pd.DataFrame:
+        def one(store: Store, run: Run) -> pd.DataFrame:
+            with open_runner(
+                workers, scheduler, lineups[store].specs.values() if store.cache.is_empty() else ()
+            ) as runner:
                 ingest_signals(store, run)
                 origins = backfill_days(store.project, store.archives(), target_of(store), start, end, every)
-                return _backfill(store, run, plan_run(store, lineups[store], origins), runner)
+                plan = plan_run(store, lineups[store], origins)
+                made, results = backfill_origins(store, plan, runner, run.id)
+            return _score_backfill(store, run, made, log_results(run, plan, results))
 
-            outcomes = for_each_target(stores, run, one)
+        outcomes = for_each_target(stores, run, one)
         return with_targets(outcomes.require_all("The backfill of {} is stored."), stores[0].project)
 
 
@@ -195,16 +197,13 @@ def refresh(
         lineups = _lineups(stores, models)
         publishes = all(is_published(store, trial_of(store.project, own)) for store, own in lineups.items())
         report = stores[0].project.paths.report if publishes else stores[0].workspace.root / "trial.html"
-        with ExitStack() as stack:
-            runner = cache(lambda: stack.enter_context(open_runner(workers, scheduler, _specs(lineups))))
 
-            def one(store: Store, run: Run) -> _News | None:
-                ingest_signals(store, run, allow_shorter, download=True)
-                if publishes and is_up_to_date(store, lineups[store]):
-                    return None
-                return _refresh(store, run, lineups[store], runner())
+        def one(store: Store, run: Run) -> _News | None:
+            ingest_signals(store, run, allow_shorter, download=True)
+            is_done = publishes and is_up_to_date(store, lineups[store])
+            return None if is_done else _refresh(store, run, lineups[store], workers, scheduler)
 
-            outcomes = for_each_target(stores, run, one)
+        outcomes = for_each_target(stores, run, one)
         refreshed = [store for store in stores if store.project.target in outcomes.done]
         outcomes.failed |= late_targets(refreshed)
         news = {target: own for target, own in outcomes.done.items() if own}
@@ -259,10 +258,6 @@ def _lineups(stores: Sequence[Store], models: list[str] | None) -> dict[Store, L
     return {store: choose_lineup(store.project, models) for store in stores}
 
 
-def _specs(lineups: Mapping[Store, Lineup]) -> list[ModelSpec]:
-    return list({spec.name: spec for lineup in lineups.values() for spec in lineup.all_specs}.values())
-
-
 def _forecast_all(
     stores: Sequence[Store],
     run: Run,
@@ -273,23 +268,21 @@ def _forecast_all(
 ) -> dict[str, Selection]:
     """Each target's stored forecasts."""
     lineups = _lineups(stores, models)
-    with open_runner(workers, scheduler, _specs(lineups)) as runner:
 
-        def one(store: Store, run: Run) -> Selection:
+    def one(store: Store, run: Run) -> Selection:
+        with open_runner(workers, scheduler, lineups[store].specs.values()) as runner:
             ingest_signals(store, run)
             plan = plan_run(store, lineups[store], single_origin(store.project, source_of(store), origin))
             made, details = _forecast_live(store, run, plan, runner)
-            truth = steps.load_truth(store)
-            with drawing_picture(store, made, truth, run.show_picture):
-                log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
-            return made
+        truth = steps.load_truth(store)
+        with drawing_picture(store, made, truth, run.show_picture):
+            log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
+        return made
 
-        return for_each_target(stores, run, one).require_all("The forecasts of {} are stored.")
+    return for_each_target(stores, run, one).require_all("The forecasts of {} are stored.")
 
 
-def _backfill(store: Store, run: Run, plan: Plan, runner: Runner) -> pd.DataFrame:
-    made, results = backfill_origins(store, plan, runner, run.id)
-    details = log_results(run, plan, results)
+def _score_backfill(store: Store, run: Run, made: Selection, details: Mapping[str, ModelDetails]) -> pd.DataFrame:
     truth = steps.load_truth(store)
     with drawing_picture(store, made, truth, run.show_picture):
         scores = log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
@@ -297,8 +290,9 @@ def _backfill(store: Store, run: Run, plan: Plan, runner: Runner) -> pd.DataFram
     return scores
 
 
-def _refresh(store: Store, run: Run, lineup: Lineup, runner: Runner) -> _News:
-    made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store, lineup)), runner)
+def _refresh(store: Store, run: Run, lineup: Lineup, workers: int | None, scheduler: str | None) -> _News:
+    with open_runner(workers, scheduler, lineup.specs.values()) as runner:
+        made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store, lineup)), runner)
     truth = steps.load_truth(store)
     with drawing_picture(store, made, truth, run.show_picture):
         cells = steps.score_recent(store, truth, trial=trial_of(store.project, lineup))

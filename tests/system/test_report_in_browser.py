@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from epiflow.commands.status import signal_status
 from epiflow.reports.numbers import CHANGE, format_cell
 from epiflow.store.forecasts import Selection
 from epiflow.tracking.history import latest_runs
+from tests import diseases
 from tests.helpers import feature, last_run, mlflow_runs, points, store_of, waves, write_map, write_rows
 
 DRAWS = True
@@ -46,6 +48,12 @@ def reported(new_project):
 
 @pytest.fixture
 def page(reported):
+    with opened(reported[1].report) as page:
+        yield page
+
+
+@contextmanager
+def opened(report):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
@@ -54,7 +62,7 @@ def page(reported):
             page.on(event, lambda fault: faults.append(fault))
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request))
         page.context.set_offline(True)
-        page.goto(reported[1].report.as_uri())
+        page.goto(report.as_uri())
         yield page
         assert not faults
 
@@ -183,3 +191,15 @@ def test_status_has_the_revisions_and_the_runs(reported):
         7,
     )
     assert list(latest_runs(store_of(project).workspace, project)["command"]) == ["refresh", "backfill"]
+
+
+def test_a_panel_shows_its_targets_page(new_project):
+    file = diseases.write_project(new_project().paths.data, ["flu", "rsv"], signals=["flu", "rsv"])
+    done = epiflow.refresh(epiflow.load_project(file))
+    with opened(done.report) as page:
+        for target, region in (("rsv", "south"), ("flu", "north"), ("rsv", "north")):
+            medians = points(done.forecasts[done.forecasts["target"] == target])["ensemble"]
+            page.locator(".targets button", has_text=target).click()
+            expect(page.locator("main h1")).to_contain_text(f"Forecast of {target}")
+            page.locator("select.region").first.select_option(label=region)
+            assert drawn(page, "Forecast") == pytest.approx(list(medians[region]), rel=0.01)

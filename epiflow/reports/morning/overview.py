@@ -35,7 +35,8 @@ def panel_of(facts: Facts, alerts: list[str]) -> Panel:
     titles = {name: title.lower() for name, title in facts.span_titles.items()}
     lines = (
         f"{titles['next']} in {facts.label(facts.lead_series)}" if len(facts.regions) > 1 else titles["next"],
-        f"95%: {figure(row['next_low'])} to {figure(row['next_high'])}; {titles['last']}: {figure(row['last'])}",
+        f"95%: {figure(row['next_low'])} to {figure(row['next_high'])}",
+        f"{titles['last'].capitalize()}: {figure(row['last'])}",
         *thresholds.headlines(facts),
         f"From {long_date(facts.record.origin)}",
     )
