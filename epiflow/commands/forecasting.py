@@ -60,6 +60,23 @@ def store_results(
     store.forecasts.add(forecasts, records, provenance, live, trial_of(store.project, plan.lineup))
 
 
+def to_withdraw(stores: Sequence[Store], origin: date | None) -> list[Store]:
+    """The targets with a forecast issued from `origin`, by default the latest of any. Warns of those that stay."""
+    issued = {
+        store: set(store.forecasts.catalogue(Selection(["ensemble"], kind="issued"))["origin"]) for store in stores
+    }
+    day = origin or max(set().union(*issued.values()), default=None)
+    chosen = [store for store in stores if day in issued[store]] or list(stores)
+    if others := [store.project.target for store in stores if store not in chosen]:
+        log.warning(f"Nothing of {listing(others)} is issued from {day}. For another day, add {option('origin')}.")
+    names = [store.project.target for store in stores]
+    if wholes := sorted({name for store in chosen for name in store.project.wholes}.difference(names)):
+        log.warning(
+            f"What is issued of {listing(wholes)} rests on it, and stays. To withdraw that, add it to --target."
+        )
+    return chosen
+
+
 def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str) -> date:
     """Withdraw the forecast that was issued from `origin`, by default the latest. Returns that origin."""
     if not reason.strip():

@@ -55,7 +55,7 @@ def target_of(store: Store) -> Target:
     """The project's target, with the definition under which its forecasts are stored and the people behind a rate."""
     target = replace(store.project.to_target(), definition=store.forecasts.definition)
     if target.parts:
-        return replace(target, parts=[replace(target_of(part), horizon=target.horizon) for part in store.parts])
+        return target.made_of([target_of(part) for part in store.parts])
     return store.people().added_to(target) if target.is_per_head else target
 
 

@@ -53,16 +53,28 @@ def send_notifications(store: Store, trial: str = RECORD) -> None:
         return
     if not store.workspace.recall(MISSING):
         _tell(project, "failure", "", {})
-    usual = _LATE_PERIODS * project.calendar.days + project.signal.lag_days + _SPARE_DAYS
-    today = project.today()
-    last = store.target.on().last_valid_index().date()
-    age = (today - last).days
-    is_stale = age > (usual if notify.stale_days is None else notify.stale_days)
-    is_told_by_parts = project.is_one_of_several and project.parts
-    line = f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago."
-    _tell(project, "stale", "the data is stale", {str(today): line} if is_stale and not is_told_by_parts else {})
+    lines = filter(
+        None, (_staleness(part, notify.stale_days) for part in store.forecast_parts if _is_told(store, part))
+    )
+    text = " ".join(lines)
+    _tell(project, "stale", "the data is stale", {str(project.today()): text} if text else {})
     if project.thresholds and "threshold" in notify.on:
         _tell_of_thresholds(store, notify.chance, trial)
+
+
+def _is_told(store: Store, part: Store) -> bool:
+    """Whether a target's notice is to tell of a part's data, which has no notice of its own."""
+    return part is store or not part.project.is_listed
+
+
+def _staleness(store: Store, stale_days: int | None) -> str:
+    """A sentence, if the last value is older than that, or by default than is usual."""
+    project = store.project
+    usual = _LATE_PERIODS * project.calendar.days + project.signal.lag_days + _SPARE_DAYS
+    last = store.target.on().last_valid_index().date()
+    age = (project.today() - last).days
+    is_stale = age > (usual if stale_days is None else stale_days)
+    return f"The last value of {project.source} is for {last}, {plural(age, 'day')} ago." if is_stale else ""
 
 
 def _tell_of_thresholds(store: Store, least: float, trial: str) -> None:

@@ -58,17 +58,26 @@ def origins_due(store: Store, lineup: Lineup) -> list[date]:
 
 
 def late_targets(stores: Sequence[Store]) -> dict[str, EpiflowError]:
-    """Those that have missed a release: another target of the same frequency has had news for a whole period longer."""
-    forecast = [store for store in stores if not store.project.parts]
-    origins = {store.project.target: latest_origin(source_of(store)) for store in forecast}
-    late = dict[str, EpiflowError]()
-    for project in (store.project for store in forecast):
-        alike = [each.project.target for each in forecast if each.project.frequency == project.frequency]
-        newest, own = max(alike, key=origins.__getitem__), origins[project.target]
-        if origins[newest] >= project.calendar.shift(own, _LATE_DAYS if project.calendar.is_daily else 1):
-            late[project.target] = DataError(
-                f"Its data is late: the last came on {own}, and that of {newest} on {origins[newest]}. "
-                f"Its forecast from {own} stands. If it always comes so much later, set its `lag_days`."
+    """Those that have missed a release, or have a part that has and is not among them.
+
+    That is so if another target or part of the same frequency has had news for a whole period longer.
+    """
+    forecast = {part.project.target: part for store in stores for part in store.forecast_parts}
+    origins = {name: latest_origin(source_of(store)) for name, store in forecast.items()}
+    names, late = [store.project.target for store in stores], dict[str, EpiflowError]()
+    for name, project in ((name, store.project) for name, store in forecast.items()):
+        alike = [other for other, each in forecast.items() if each.project.frequency == project.frequency]
+        newest, own = max(alike, key=origins.__getitem__), origins[name]
+        if origins[newest] < project.calendar.shift(own, _LATE_DAYS if project.calendar.is_daily else 1):
+            continue
+        when = f"the last came on {own}, and that of {newest} on {origins[newest]}."
+        advice = "If it always comes so much later, set its `lag_days`."
+        if name in names:
+            late[name] = DataError(f"Its data is late: {when} Its forecast from {own} stands. {advice}")
+            continue
+        for whole in (each for each in stores if forecast[name] in each.forecast_parts):
+            late[whole.project.target] = DataError(
+                f"The data of its part {name} is late: {when} It is forecast with an estimate of that. {advice}"
             )
     return late
 

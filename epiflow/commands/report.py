@@ -48,13 +48,16 @@ def forecast_to_report(store: Store, origin: date | None) -> Selection:
     return replace(which, trial=trials["trial"].iloc[-1] if len(trials) else RECORD)
 
 
-def write_report(stores: Sequence[Store], facts: Mapping[str, Facts], out: Path) -> str:
-    """The report of the targets that have `facts`, which names the others. Returns the page."""
+def write_report(stores: Sequence[Store], facts: Mapping[str, Facts], out: Path, is_latest: bool = True) -> str:
+    """The report of the targets that have `facts`, which names the others. Returns the page.
+
+    One that `is_latest` also says why a target has no newer forecast.
+    """
     project, workspace = stores[0].project, stores[0].workspace
     if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
         workspace.note(project.paths.report.stem, **{name: each.identity for name, each in facts.items()})
     names = [store.project.target for store in stores]
-    missing = {name: reason for name, reason in workspace.recall(MISSING).items() if name in names}
+    missing = {name: reason for name, reason in workspace.recall(MISSING).items() if name in names and is_latest}
     if len(stores) == 1 and not missing:
         page = render_report(facts[project.target])
     else:

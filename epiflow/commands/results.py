@@ -14,7 +14,7 @@ from epiflow.commands.inputs import load_truth
 from epiflow.commands.model_runs import log_models, log_selection
 from epiflow.commands.outlook import with_stored_brier
 from epiflow.commands.scoring import AS_REPORTED, require_forecasts, score_forecasts, score_nowcasts
-from epiflow.commands.targets import target_run, with_forecasts
+from epiflow.commands.targets import for_each_target, target_run, with_forecasts
 from epiflow.engine.tables import with_targets
 from epiflow.errors import ProjectError, suggest
 from epiflow.evaluation.summary import GROUPINGS, summarise
@@ -84,15 +84,15 @@ def evaluate(
             stores = [store for store in stores if store.project.target in taken]
         if against and not hub:
             stores = [store for store, _ in with_forecasts(stores, replace(selection, models=[against]))]
-        chosen = [(store, selection) for store in stores] if hub else with_forecasts(stores, selection)
-        tables = {}
-        for store, own in chosen:
-            with target_run(store, run) as its_run:
-                teams = HubComparison(store, hub, hub_target) if hub else None
-                if nowcasts:
-                    tables[store.project.target] = _evaluate_nowcasts(store, its_run, own, groupings)
-                else:
-                    tables[store.project.target] = _evaluate_forecasts(store, its_run, own, groupings, against, teams)
+        chosen = dict.fromkeys(stores, selection) if hub else dict(with_forecasts(stores, selection))
+
+        def one(store: Store, run: Run) -> pd.DataFrame:
+            if nowcasts:
+                return _evaluate_nowcasts(store, run, chosen[store], groupings)
+            teams = HubComparison(store, hub, hub_target) if hub else None
+            return _evaluate_forecasts(store, run, chosen[store], groupings, against, teams)
+
+        tables = for_each_target(list(chosen), run, one, needs_parts=False).require_any()
         return with_targets(tables, stores[0].project)
 
 
@@ -164,7 +164,7 @@ def report(project: ProjectLike, out: Path | None = None, *, origin: date | None
                 if own := stored_facts(store, origin, run.id):
                     facts[store.project.target] = own
         out = out or stores[0].project.paths.report
-        publish_report(run, write_report(stores, facts, out), out)
+        publish_report(run, write_report(stores, facts, out, is_latest=origin is None), out)
         return out
 
 

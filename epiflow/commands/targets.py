@@ -35,8 +35,16 @@ class Outcomes(Generic[T]):
         findings = [finding for error in self.failed.values() for finding in error.findings]
         raise type(next(iter(self.failed.values())))("\n".join(lines), findings=findings)
 
+    def require_any(self) -> dict[str, T]:
+        """Those that are done, if there are any. The others are warned of."""
+        for name, error in self.failed.items() if self.done else ():
+            log.warning(f"{name} is left out: {error}")
+        return self.done or self.require_all("")
 
-def for_each_target(stores: Sequence[Store], run: Run, work: Callable[[Store, Run], T]) -> Outcomes[T]:
+
+def for_each_target(
+    stores: Sequence[Store], run: Run, work: Callable[[Store, Run], T], needs_parts: bool = True
+) -> Outcomes[T]:
     """Do the `work` for each target, parts first. In a project with a single `target`, its error is raised at once."""
     done, failed = dict[str, T](), dict[str, EpiflowError]()
     for store in sorted(stores, key=lambda each: each.project.depth):
@@ -44,7 +52,7 @@ def for_each_target(stores: Sequence[Store], run: Run, work: Callable[[Store, Ru
         try:
             with target_run(store, run) as own:
                 lacking = [part.target for part in project.parts if part.target in failed]
-                if lacking:
+                if lacking and needs_parts:
                     raise DataError(f"It is made of {listing(lacking)}.")
                 done[project.target] = work(store, own)
         except EpiflowError as error:

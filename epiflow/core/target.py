@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
@@ -120,6 +120,10 @@ class Target:
     definition: Mapping[str, Any] = field(default_factory=dict)
     parts: Sequence["Target"] = ()
     stay: Stay | None = None
+
+    def made_of(self, parts: Sequence["Target"]) -> "Target":
+        """With those parts, which are forecast as far ahead as it is, and so are theirs."""
+        return replace(self, parts=[replace(part, horizon=self.horizon).made_of(part.parts) for part in parts])
 
     @property
     def key(self) -> str:

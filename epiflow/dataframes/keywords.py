@@ -8,8 +8,8 @@ import pandas as pd
 from epiflow.dataframes.columns import COLUMN_KEYWORDS, column_keys
 from epiflow.dataframes.covariates import names_in, other_columns
 from epiflow.errors import ProjectError, suggest
-from epiflow.meaning.reading import ALL_TARGETS
 from epiflow.project.loading import sources_among
+from epiflow.project.targets import ALL_TARGETS
 from epiflow.sources.cells import fold
 
 LABEL = "table"  # how messages name a DataFrame
@@ -32,7 +32,8 @@ _SIGNAL_KEYS = (
     *("kind", "exclude", "within", "fill_down", "case_id"),
 )
 _READING_KEYS = (*_PROJECT_KEYS, *_SIGNAL_KEYS)
-_TABLES = ("thresholds", "generation_time", "models")  # of a project file, which go there as they are
+_TABLES = ("thresholds", "generation_time")  # of a project file, which go there as they are
+_OF_MODELS = ("members", "models")  # likewise, but `predict` makes them of its own arguments
 _OF_OTHER_SERIES = ("targets", "per_target", "derived", "covariates", "known_ahead", "related", "population")
 KEYWORDS = (*COLUMN_KEYWORDS, *_READING_KEYS, *_TABLES, *_OF_OTHER_SERIES, "allow_shorter")
 
@@ -54,7 +55,7 @@ class Keywords:
     """
 
     def __init__(self, table: pd.DataFrame, keys: Mapping[str, Any]) -> None:
-        for key in (key for key in keys if key not in KEYWORDS):
+        for key in (key for key in keys if key not in (*KEYWORDS, *_OF_MODELS)):
             raise ProjectError(f'There is no keyword "{key}". {suggest(key, KEYWORDS)}')
         self._table = table
         self.allow_shorter = bool(keys.get("allow_shorter"))
@@ -69,7 +70,7 @@ class Keywords:
         spelling = {fold(name): name for name in table}
         are_columns = all(fold(name) in spelling for name in self.sources)
         self.values = {name: spelling[fold(name)] for name in self.sources if are_columns}
-        self.tables = {key: keys[key] for key in _TABLES if keys.get(key) is not None}
+        self.tables = {key: keys[key] for key in (*_TABLES, *_OF_MODELS) if keys.get(key) is not None}
         self.per_target = _tables_in("per_target", keys.get("per_target"))
         self.reading = self._reading_keys(keys)
 

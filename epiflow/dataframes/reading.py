@@ -16,13 +16,12 @@ from epiflow.dataframes.keywords import LABEL, Keywords
 from epiflow.dataframes.related import related_tables
 from epiflow.engine.population import People
 from epiflow.meaning.data import FrameData
-from epiflow.meaning.reading import ALL_TARGETS
 from epiflow.meaning.targets import understand_each
 from epiflow.meaning.trial import Trials
 from epiflow.meaning.understand import Understanding, understand
 from epiflow.project import Project
 from epiflow.project.loading import project_from
-from epiflow.project.targets import joined
+from epiflow.project.targets import ALL_TARGETS, joined
 from epiflow.runtime.logs import naming
 from epiflow.wording import describe
 
@@ -53,7 +52,7 @@ class Inputs(NamedTuple):
 
     def target_of(self, project: Project) -> Target:
         target = self.people_of(project).added_to(project.to_target())
-        return replace(target, parts=[replace(self.target_of(part), horizon=target.horizon) for part in project.parts])
+        return target.made_of([self.target_of(part) for part in project.parts])
 
 
 def read_table(table: pd.DataFrame, keys: Mapping[str, Any]) -> Inputs:
@@ -108,7 +107,7 @@ def _project_keys(found: Sequence[Understanding], keywords: Keywords) -> dict[st
     whole = joined([each.keys for each in found]) | keywords.tables
     if keywords.sources:
         read = whole.pop("targets", None) or [whole.pop("target")]
-        targets = read if keywords.targets == [ALL_TARGETS] else keywords.targets
+        targets = read if keywords.sources == [ALL_TARGETS] else keywords.targets
         whole |= {"targets": targets} if targets else {"target": keywords.derived_target}
     per_target = dict(whole.get("per_target", {}))
     for name, own in keywords.per_target.items():

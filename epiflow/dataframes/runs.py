@@ -1,6 +1,7 @@
 """The engine in this process, for each target of a DataFrame."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from epiflow.core.prediction import Prediction
 from epiflow.core.target import Target
-from epiflow.dataframes.models import Models, read_models
+from epiflow.dataframes.models import read_models
 from epiflow.dataframes.reading import Inputs, read_table
 from epiflow.engine.brier import with_brier
 from epiflow.engine.chain import OriginResult, log_findings, run
@@ -22,6 +23,7 @@ from epiflow.engine.records import publication_dates
 from epiflow.engine.summaries import Summaries
 from epiflow.engine.tables import of_all_targets, to_frame, to_table, with_targets
 from epiflow.engine.truth import truth_of
+from epiflow.errors import EpiflowError, ProjectError
 from epiflow.evaluation.summary import score, summarise, warn_of_unequal_sets
 from epiflow.project import Project
 from epiflow.runtime.jobs import InProcess
@@ -35,10 +37,16 @@ class Runs:
         self, table: pd.DataFrame, keys: Mapping[str, Any], models: Any, compare: Any, content: Content
     ) -> None:
         content.check()
+        if "members" in keys:
+            raise ProjectError('There is no keyword "members". Name them as `models`.')
         chosen = read_models(models, compare)
-        inputs = read_table(table, {**keys, "models": chosen.tables})
-        self._project = inputs.project
-        self._runs = [_Run(inputs, each, chosen, content) for each in inputs.project.each_target()]
+        inputs = read_table(table, {**keys, "members": chosen.members, "models": chosen.tables})
+        self._project, self._runs = inputs.project, []
+        if chosen.compared and all(each.parts for each in inputs.project.each_target()):
+            raise ProjectError("A sum or beds has no models of its own to `compare`. Add its parts to `targets`.")
+        for each in inputs.project.each_target():
+            with _about(each):
+                self._runs.append(_Run(inputs, each, chosen.compared, content))
 
     def forecast(self, origin: date | None) -> None:
         """By default, each target from its latest data."""
@@ -59,24 +67,35 @@ class Runs:
     def scores(self, by: Sequence[str]) -> pd.DataFrame:
         tables = {}
         for own in self._runs:
-            with naming(own.name_in_messages):
+            with _about(own.project):
                 tables[own.project.target] = own.scores(by)
         return with_targets(tables, self._project)
 
     def _run_all(self, origins_of: Callable[["_Run"], list[date]]) -> None:
         made: Made | None = {} if any(own.project.parts for own in self._runs) else None
         for own in sorted(self._runs, key=lambda each: each.project.depth):
-            with naming(own.name_in_messages):
+            with _about(own.project):
                 own.run(origins_of(own), made)
+
+
+@contextmanager
+def _about(project: Project) -> Iterator[None]:
+    """The warnings and the error of one of several targets start with its name."""
+    try:
+        with naming(project.target if project.is_one_of_several else ""):
+            yield
+    except EpiflowError as error:
+        if project.is_one_of_several:
+            error.args = (f"{project.target}: {error}",)
+        raise
 
 
 class _Run:
     """That of one target."""
 
-    def __init__(self, inputs: Inputs, project: Project, models: Models, content: Content) -> None:
+    def __init__(self, inputs: Inputs, project: Project, compared: Sequence[str], content: Content) -> None:
         self.project, self.archives, self._content = project, inputs.archives_of(project), content
-        self.name_in_messages = project.target if project.is_one_of_several else ""
-        self._lineup = choose_models(project, models.members, models.compared)
+        self._lineup = choose_models(project, None, compared)
         for part in project.forecast_parts:
             check_against_data(part, self.archives[part.source])
         self.target: Target = inputs.target_of(project)

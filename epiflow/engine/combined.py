@@ -28,6 +28,7 @@ from epiflow.models.uncertainty.shared_shocks import SharedShocks, learn_correla
 
 MODELS = ("ensemble", BASELINE)  # that a combined target has
 _PATHS_TO_LEARN = 500  # from which the dependence between horizons and series is learnt
+_NEAR = 1e-4  # as a share: more than single precision loses
 _OFFSET = 0.05  # of a series' median, which is added before the log
 
 
@@ -76,6 +77,7 @@ def combine_parts(target: Target, parts: Mapping[str, OriginForecast]) -> Origin
         definition=dict(target.definition),
         assumed=sorted({name for part in parts.values() for name in part.record.assumed or ()}),
         last_values=last_values,
+        if_real={} if target.stay else _unconfirmed(list(parts.values())),
         findings=[*_lacking_parts(target, parts, series), *warnings],
         weights=pd.DataFrame([part.record.weights for part in parts.values()]).fillna(0).mean().round(4).to_dict(),
         copula=_copula(values["ensemble"][depth:], series),
@@ -104,20 +106,56 @@ def _stacked(tables: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def _combined_paths(target: Target, parts: Sequence[SamplePaths], series: Sequence[str], horizons: range) -> np.ndarray:
-    """(horizons, series, paths) of the target."""
+    """(horizons, series, paths) of the target. Before a part began, it is put at its first value."""
     count = min(part.usual_count for part in parts)
     earlier = range(1 - RECORDED_PERIODS[target.calendar.frequency], horizons.start)
     sums = np.zeros((len(horizons), len(series), count), "float32")
     past = np.zeros((len(earlier), len(series)))
     for part in parts:
         columns = pd.Index(series).get_indexer(part.regions)
-        sums[:, columns] += np.nan_to_num(part.between(horizons, count))
+        values = part.between(horizons, count)
+        central = part.central_values().reindex(range(earlier.start, horizons.stop)).bfill()
+        values = np.where(np.isnan(values), central.loc[horizons].to_numpy("float32")[..., None], values)
         if target.stay:
-            past[:, columns] += _backfilled(part.between(earlier, 1)[..., 0], part.prediction.points[0])
+            seen = _seen_in(part, range(earlier.start, 1))
+            past[:, columns] += seen[: len(earlier)]
+            values = _as_treated(part, values, seen[len(earlier) :])
+        sums[:, columns] += values
     if not target.stay:
         return sums
     remaining = _beds(target, np.vstack([past, np.zeros(sums.shape[:2])]))[len(past) :]
     return beds_in_use(sums, target.stay.beds_per_admission(target.calendar)) + remaining[..., None].astype("float32")
+
+
+def _seen_in(part: SamplePaths, horizons: range) -> np.ndarray:
+    """(horizons, series) of periods that had ended, as the models saw them."""
+    assert part.record.last_values
+    seen = by_period(part.record.last_values.seen, part.regions)[-len(horizons) :]
+    return np.pad(seen, ((len(horizons) - len(seen), 0), (0, 0)), mode="edge")
+
+
+def _as_treated(part: SamplePaths, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """The (horizons, series, paths) `values`, of which the first are nowcasts of what will be reported.
+
+    A typing error or a backlog fills no beds. So where the models have `seen` a value that no path comes near, that
+    takes its place: unless it is yet to be confirmed, and the path goes on as if it were real.
+    """
+    recent, following = values[: len(seen)], values[len(seen)]
+    is_treated = (seen < recent.min(axis=2) * (1 - _NEAR)) | (seen > recent.max(axis=2) * (1 + _NEAR))
+    if_real, expected = np.array([part.record.if_real.get(name, (0, 0)) for name in part.regions]).T[..., None]
+    is_real = abs(np.sqrt(following) - np.sqrt(if_real)) < abs(np.sqrt(following) - np.sqrt(expected))
+    recent = np.where(is_treated[..., None] & ~is_real, seen[..., None].astype("float32"), recent)
+    return np.concatenate([recent, values[len(seen) :]])
+
+
+def _unconfirmed(parts: Sequence[OriginForecast]) -> dict[str, tuple[float, float]]:
+    """By series, as a record's `if_real`: the parts' sum if the values in doubt are real, and if they are not."""
+    sums = {}
+    for name in {name for part in parts for name in part.record.if_real}:
+        levels = (part.record.if_real.get(name) or part.last_values.seen.get(name, [0])[-1:] * 2 for part in parts)
+        if_real, expected = map(sum, zip(*levels, strict=True))
+        sums[name] = if_real, expected
+    return dict(sorted(sums.items()))
 
 
 def _backfilled(values: np.ndarray, next_values: np.ndarray) -> np.ndarray:

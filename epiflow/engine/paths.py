@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from epiflow.core.composition import NO_SUMS, Composition, composition_of
+from epiflow.core.panel import Panel
 from epiflow.core.prediction import Prediction
 from epiflow.core.target import Target
 from epiflow.engine.records import OriginRecord
@@ -20,6 +21,7 @@ from epiflow.models.uncertainty.paths import draw_paths
 from epiflow.models.uncertainty.shared_shocks import SharedShocks
 from epiflow.models.uncertainty.sums import Sums
 from epiflow.runtime.memory import release_memory
+from epiflow.treatments.context import rejected_cells
 
 _PATHS, _FEWEST_PATHS = 2000, 200  # behind a chance
 _MOST_VALUES = 30_000_000  # periods times series times paths
@@ -91,14 +93,14 @@ class SamplePaths:
         """
         values = np.empty((len(horizons), len(self.regions), count), "float32")
         release_memory(values.size, collect=False)
-        values[:] = self._central_values().reindex(horizons).to_numpy()[..., None]
+        values[:] = self.central_values().reindex(horizons).to_numpy()[..., None]
         is_uncertain = (self._quantiles[..., 0] != self._quantiles[..., -1]).any(axis=1)
         wanted = [horizon for horizon in self.prediction.horizons[is_uncertain].tolist() if horizon in horizons]
         for horizon, drawn in zip(wanted, self.draw(count, wanted), strict=True):
             values[horizons.index(horizon)] = drawn
         return values
 
-    def _central_values(self) -> pd.DataFrame:
+    def central_values(self) -> pd.DataFrame:
         """Horizons by regions: the medians, and before those the reported values, with the models' own in the gaps.
 
         Without a nowcast, only the values that the models saw allow for late reports.
@@ -110,9 +112,21 @@ class SamplePaths:
         past = by_period(last_values.seen, self.regions)
         if len(self.recent):
             reported = by_period(last_values.reported, self.regions)
-            past = np.where(reported >= 0, reported, past)
+            past = np.where((reported >= 0) & ~self._rejected(reported), reported, past)
         earlier = pd.DataFrame(past, range(1 - len(past), 1), self.regions)
         return pd.concat([earlier[earlier.index < medians.index[0]], medians])
+
+    def _rejected(self, past: np.ndarray) -> np.ndarray:
+        """(periods, regions) of those that had ended: the values that the user has rejected, and their totals."""
+        target, origin = self.target, self.prediction.origin
+        if not target.reject:
+            return np.zeros(past.shape, bool)
+        dates = target.calendar.ending(target.calendar.last_ended(origin), len(past))
+        series = pd.Index(self.regions, dtype="str")
+        cells = rejected_cells(
+            Panel(dates, series, past, target.kind, target.calendar, target.hierarchy, origin), target
+        )
+        return cells | (cells.any(axis=1, keepdims=True) & series.isin(list(target.hierarchy.totals(self.regions))))
 
     def _forecast_composition(self) -> Composition:
         """For a record that does not say how the series add up."""

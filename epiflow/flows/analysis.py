@@ -99,7 +99,9 @@ def _for_each_with_models(
     if not forecast:
         project = stores[0].project
         parts = listing(part.target for part in project.forecast_parts)
-        raise ProjectError(f"{project.target} has no models of its own. Choose one of {parts} as the target.")
+        raise ProjectError(
+            f"{project.target} has no models of its own. Choose one of {parts}, which must be among `targets`."
+        )
 
     def one(store: Store, run: Run) -> pd.DataFrame:
         return work(store, run, out and (page_of(out, store.project.target) if len(forecast) > 1 else out))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epiflow.commands.context import ProjectLike
 from epiflow.commands.exports import copies_to_log, export_frame
-from epiflow.commands.forecasting import backfill_origins, forecast_live, withdraw_issued
+from epiflow.commands.forecasting import backfill_origins, forecast_live, to_withdraw, withdraw_issued
 from epiflow.commands.inputs import choose_lineup, plan_run, source_of, target_of, trial_of
 from epiflow.commands.model_runs import ModelDetails, log_backfill, log_ensemble_scores, log_models, log_results
 from epiflow.commands.picture import drawing_picture
@@ -235,7 +235,7 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
         reason: why, for the record.
 
     Returns:
-        The origin. Each of several targets withdraws its own, and this is the latest.
+        The origin. Of several targets, each that has a forecast from that day withdraws it.
 
     Raises:
         EpiflowError: if no forecast was issued from that day.
@@ -251,7 +251,8 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
             run.log_params({"origin": withdrawn, "reason": reason})
             return withdrawn
 
-        return max(for_each_target(stores, run, one).require_all("Those of {} are withdrawn.").values())
+        outcomes = for_each_target(to_withdraw(stores, origin), run, one, needs_parts=False)
+        return max(outcomes.require_all("Those of {} are withdrawn.").values())
 
 
 def _lineups(stores: Sequence[Store], models: list[str] | None) -> dict[Store, Lineup]:
@@ -279,7 +280,12 @@ def _forecast_all(
             log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
         return made
 
-    return for_each_target(stores, run, one).require_all("The forecasts of {} are stored.")
+    outcomes = for_each_target(stores, run, one)
+    if origin is None and models is None:
+        note_missing(
+            stores, outcomes.failed | late_targets([each for each in stores if each.project.target in outcomes.done])
+        )
+    return outcomes.require_all("The forecasts of {} are stored.")
 
 
 def _score_backfill(store: Store, run: Run, made: Selection, details: Mapping[str, ModelDetails]) -> pd.DataFrame:

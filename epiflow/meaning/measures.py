@@ -13,6 +13,7 @@ from epiflow.meaning.words import (
     CASES,
     COORDINATE,
     COUNTED,
+    DISEASE,
     NEW,
     POPULATION,
     RATE,
@@ -20,6 +21,7 @@ from epiflow.meaning.words import (
     SMOOTHED,
     STRATUM,
     SURROUNDINGS,
+    diseases_in,
     names_a_measure,
     says,
     slug,
@@ -58,7 +60,7 @@ def is_code(column: pd.Series) -> bool:
     """Digits that name something and do not count it."""
     name, texts = str(column.name), column.cat.categories[:500]
     is_named = says(name, f"{REGION}|{STRATUM}|code|\\bcod\\b|^(id|year|month|week|day)$") or names_an_id(name)
-    is_named &= not says(name, rf"{CASES}|{COUNTED}|{RATE}|\bage \d")
+    is_named &= not says(name, rf"{CASES}|{COUNTED}|{RATE}|{DISEASE}|\bage \d")
     is_whole = share(column, lambda text: text.removesuffix(".0").isdigit()) > 0.5
     is_whole &= not any(re.search(r"\d[.,]\d*[1-9]", text) for text in texts)
     return is_whole and (is_named or any(re.fullmatch(r"0\d+", text) for text in texts))
@@ -118,7 +120,12 @@ def _may_be_whole(column: pd.Series) -> bool:
 
 
 def _likely_values(columns: Columns, measures: Sequence[str]) -> list[str]:
-    """Of the columns that are named for cases: the plain count of new ones, and not its parts or rates."""
+    """Of the columns that are named for cases: the plain count of new ones, and not its parts or rates.
+
+    Of columns for different diseases, none is likelier than another.
+    """
+    if len({diseases_in(name) for name in measures} - {frozenset()}) > 1:
+        return list(measures)
     plain = [name for name in measures if not says(name, f"{RATE}|{SMOOTHED}")]
     likely = [name for name in plain if says(name, CASES)]
     if not likely and len(plain) == 1 and says(plain[0], COUNTED) and are_whole(columns.sample_numbers(plain)):

@@ -11,8 +11,9 @@ from epiflow.core.calendar import WEEKLY, Calendar
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
 from epiflow.errors import AmbiguityError, EpiflowError, listing, phrase
-from epiflow.meaning.reading import ALL_TARGETS, Choice, Doubt, Keys
+from epiflow.meaning.reading import Choice, Doubt, Keys
 from epiflow.project.signals import as_list
+from epiflow.project.targets import ALL_TARGETS
 from epiflow.wording import describe
 from epiflow.wording.files import clause
 

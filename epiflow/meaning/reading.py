@@ -11,8 +11,6 @@ from epiflow.project.signals import as_list
 
 log = logging.getLogger(__name__)
 
-ALL_TARGETS = "all"  # among the `targets` to read: each of those that a question would offer
-
 Keys = Mapping[str, Any]  # of a project file's top level and of its signal, in one table
 
 

@@ -2,10 +2,13 @@
 
 from functools import partial
 
+from epiflow.core.hierarchy import ALL
 from epiflow.errors import ProjectError, option, suggest
 from epiflow.meaning.data import Data
-from epiflow.meaning.reading import Keys, SeveralTargets, merged
+from epiflow.meaning.reading import Keys, Role, SeveralTargets, merged
 from epiflow.meaning.understand import Ask, Understanding, understand
+from epiflow.meaning.words import INDICATOR, says
+from epiflow.project.targets import ALL_TARGETS
 
 
 def understand_each(
@@ -15,7 +18,10 @@ def understand_each(
 
     A key such as `flu.kind` is for that target alone.
     """
-    found = _each(partial(understand, data, allow_shorter=allow_shorter, ask=ask), given, "")
+    read = partial(understand, data, allow_shorter=allow_shorter, ask=ask)
+    found = _each(read, given, "")
+    if given.get("targets") == [ALL_TARGETS] and len(found) == 1 and len(names := _measures_of(found[0])) > 1:
+        found = _each(read, {**given, "targets": names}, "")
     require_targets(given, [each.keys["target"] for each in found])
     return found
 
@@ -29,6 +35,20 @@ def _each(read: partial[Understanding], given: Keys, name: str) -> list[Understa
             own = "_".join(filter(None, [name, choice.target]))
             found += _each(read, merged(several.given, choice.keys), own)
         return found
+
+
+def _measures_of(only: Understanding) -> list[str]:
+    """In a table that needed no question: the levels of a stratum of diseases, or else the columns that measure."""
+    reading, hierarchy = only.reading, only.outcome.project.hierarchy
+    for place, stratum in enumerate(hierarchy.strata, 1):
+        if says(stratum, INDICATOR):
+            return [
+                name
+                for name in dict.fromkeys(hierarchy.split(each)[place] for each in only.periods.series)
+                if name != ALL
+            ]
+    others = [name for name in only.columns if reading.role_of(name) is Role.OTHER_MEASURE]
+    return [*reading.columns("value"), *others] if len(reading.columns("value")) == 1 else []
 
 
 def require_targets(given: Keys, names: list[str]) -> None:

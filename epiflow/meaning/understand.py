@@ -22,10 +22,11 @@ from epiflow.meaning.kinds import Axis, Values, decide_kind, doubt_absent_rows
 from epiflow.meaning.layout import decide_columns
 from epiflow.meaning.named_targets import named_targets
 from epiflow.meaning.questions import Preview, doubt_in, question
-from epiflow.meaning.reading import ALL_TARGETS, Choice, Doubt, Keys, Reading, SeveralTargets, merged
+from epiflow.meaning.reading import Choice, Doubt, Keys, Reading, SeveralTargets, merged
 from epiflow.meaning.totals import decide_totals
 from epiflow.meaning.trial import Outcome, Trials, held_log, project_keys
 from epiflow.project.signals import as_list
+from epiflow.project.targets import ALL_TARGETS
 from epiflow.sources.cells import is_text
 from epiflow.sources.shapes.running import Running, how_running
 from epiflow.treatments.habits import as_meant

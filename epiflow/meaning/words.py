@@ -88,3 +88,7 @@ def names_a_measure(name: str) -> bool:
 def slug(text: str) -> str:
     """A signal's name, from a column's or a level's."""
     return re.sub(r"\W+", "_", text.lower().replace("%", "percent ")).strip("_") or "cases"
+
+
+def diseases_in(name: str) -> frozenset[str]:
+    return frozenset(found[0] for found in re.finditer(DISEASE, fold(name).replace("_", " ")))

@@ -7,8 +7,10 @@ import pandas as pd
 from epiflow.core.hierarchy import ALL, Hierarchy
 from epiflow.errors import listing
 from epiflow.meaning.questions import figure
+from epiflow.meaning.words import slug
 from epiflow.onboarding.guess import Guess, common_offers
 from epiflow.project.signals import Signal, as_list
+from epiflow.project.targets import ALL_TARGETS
 
 _PERIODS, _REGIONS = 4, 5  # that are shown
 _KINDS = {
@@ -30,6 +32,11 @@ def account_of(guesses: Sequence[Guess]) -> list[str]:
         ]
         lines += ["", "The last periods, to check against the publisher's:", *last_periods(guess), ""]
         shown = shown or facts
+    values = list(dict.fromkeys(guess.keys.get("value") for guess in guesses))
+    others = [own["value"] for title, own in guesses[0].offers.items() if title != "population"]
+    if len(guesses) > 1 and (others := [name for name in others if name not in values]):
+        names = ",".join([*map(slug, [*map(str, values), *others]), ALL_TARGETS])
+        lines += [f"Not forecast: {listing(others)}. For those too, give --target {names}", ""]
     return lines
 
 

@@ -21,7 +21,7 @@ from epiflow.hubs.hub_folder import Hub, following
 from epiflow.hubs.hub_tasks import Task
 from epiflow.hubs.teams import horizon_offset
 from epiflow.meaning.questions import Preview, question
-from epiflow.meaning.reading import ALL_TARGETS, Choice, Doubt
+from epiflow.meaning.reading import Choice, Doubt
 from epiflow.meaning.understand import Ask
 from epiflow.onboarding.guess import Guess
 from epiflow.onboarding.hub_data import (
@@ -33,6 +33,7 @@ from epiflow.onboarding.hub_data import (
     snapshots_of,
 )
 from epiflow.project.signals import Signal
+from epiflow.project.targets import ALL_TARGETS
 from epiflow.sources.files import find_releases
 from epiflow.sources.rows import read_rows
 from epiflow.sources.shapes.backdated import last_dates, publication_days

@@ -12,7 +12,7 @@ from epiflow.errors import ProjectError, phrase, suggest
 from epiflow.files import workspace_of
 from epiflow.project.schema import Paths, Project
 from epiflow.project.signals import Derived, Keys, as_list
-from epiflow.project.targets import sources_of
+from epiflow.project.targets import ALL_TARGETS, sources_of
 
 
 def load_project(
@@ -69,6 +69,8 @@ def load_project(
 
 def _with_chosen(project: Project, names: Sequence[str]) -> Project:
     known = project.targets or [project.target]
+    if list(names) == [ALL_TARGETS] and ALL_TARGETS not in known:
+        return project
     for name in (name for name in names if name not in known):
         raise ProjectError(f'{project.paths.file.name} has no target "{name}". {suggest(name, known)}')
     chosen = [name for name in known if name in names]

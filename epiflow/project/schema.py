@@ -5,7 +5,6 @@ import math
 import re
 import zoneinfo
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -22,12 +21,14 @@ from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Keys, Map, Population, Signal, Texts, Zone, as_list
 from epiflow.project.targets import (
+    OF_COMBINED,
     Dates,
     Frequency,
     TargetKeys,
     Treatments,
     Weekday,
     check_derived,
+    keys_of,
     require_among,
     sources_of,
     with_parts,
@@ -135,6 +136,9 @@ class Project(Keys):
             raise ValueError(f"[per_target.{self.target}] goes with `targets`. Move its keys to the top of the file.")
         require_among(list(self.per_target), with_parts(names, self.derived), "in [per_target]", "target")
         for name, own in self.per_target.items():
+            is_combined = name in self.derived and self.derived[name].parts
+            for key in sorted(own.model_fields_set - OF_COMBINED) if is_combined else ():
+                raise ValueError(f"in [per_target.{name}], `{key}` has no effect. Give it to the parts of {name}.")
             others = self.signals.keys() - {name, *sources_of([name], self.derived)[:1]}
             require_among(own.covariates or [], sorted(others), f"in [per_target.{name}]", "other signal")
             require_among(own.related or [], self.related, f"in [per_target.{name}]", "related history")
@@ -164,13 +168,18 @@ class Project(Keys):
     def _check_parts(self) -> None:
         parts, place = self.parts, f"in [derived.{self.target}]"
         for part in parts:
-            if (part.calendar, part.hierarchy) != (self.calendar, self.hierarchy):
+            for key, (its, own) in {
+                "`frequency` and `week_ends`": (part.calendar, self.calendar),
+                "`total`": (part.total, self.total),
+                "`strata`": (part.hierarchy.strata, self.hierarchy.strata),
+            }.items():
+                if its != own:
+                    raise ValueError(
+                        f"{place}, {part.target} differs in its {key}. Give it and all its parts the same."
+                    )
+            if part._unit != parts[0]._unit:
                 raise ValueError(
-                    f"{place}, {part.target} needs the same `frequency`, `week_ends`, `total` and `strata`."
-                )
-            if (part.kind, part.is_rate) != (parts[0].kind, parts[0].is_rate):
-                raise ValueError(
-                    f"{place}, {part.target} and {parts[0].target} are of different kinds, and do not add up."
+                    f"{place}, {part.target} and {parts[0].target} are of different kinds or units, and do not add up."
                 )
         if not self.stay:
             return
@@ -180,6 +189,14 @@ class Project(Keys):
         if beds[recorded:].sum() > _MOST_UNRECORDED * beds.sum():
             period = self.calendar.noun
             raise ValueError(f"{place}, many stays last over {recorded} {period}s. Choose a longer `frequency`.")
+
+    @property
+    def _unit(self) -> tuple[object, ...]:
+        """Targets can be added up if it is the same."""
+        if self.parts and not self.stay:
+            return self.parts[0]._unit
+        derived = self.derivation
+        return self.kind, self.is_rate, derived and (bool(derived.over), derived.per, derived.sum, derived.mean)
 
     def _check_signals(self) -> None:
         if self.source not in self.covariates and (self.signal.fill or self.signal.fill_days is not None):
@@ -231,6 +248,12 @@ class Project(Keys):
         return list(found.values()) or [self]
 
     @property
+    def wholes(self) -> list[str]:
+        """The project's other targets that are combined from this one, at any depth."""
+        whole = self._whole or self
+        return [name for name in whole.targets if self.target in with_parts([name], whole.derived)[:-1]]
+
+    @property
     def depth(self) -> int:
         """How often over it is combined from other targets. In this order, each comes after its parts."""
         return max((1 + part.depth for part in self.parts), default=0)
@@ -239,6 +262,11 @@ class Project(Keys):
     def is_one_of_several(self) -> bool:
         """Whether it is one target of a project that lists `targets`."""
         return bool(self._whole and self._whole.targets)
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it is among those, and not just a part of one."""
+        return bool(self._whole and self.target in self._whole.targets)
 
     @property
     def hub_target(self) -> str | None:
@@ -269,7 +297,9 @@ class Project(Keys):
             signals += usual if own.covariates is None else own.covariates
             related += self.related if own.related is None else own.related
         keys = {key: getattr(self, key) for key in self.model_fields_set - {"targets", "per_target"}}
-        keys |= self.per_target.get(name, TargetKeys()).overrides | {
+        keys |= keys_of(name, self.per_target, self.derived)
+        keys |= {
+            "models": self.models | keys.get("models", {}),
             "target": name,
             "signals": _only(self.signals, signals),
             "related": _only(self.related, related),
@@ -301,9 +331,8 @@ class Project(Keys):
             treatments_off=self.treatments_off,
             restarts_on=self.restarts_on,
             intervals=self.intervals,
-            parts=[replace(part.to_target(), horizon=self.horizon) for part in self.parts],
             stay=self.stay,
-        )
+        ).made_of([part.to_target() for part in self.parts])
 
     @property
     def feeds(self) -> dict[str, Signal]:

@@ -16,6 +16,10 @@ Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "satur
 Dates = dict[str, Annotated[list[datetime.date], BeforeValidator(as_list)]]  # by region
 Treatments = Annotated[list[TreatmentName], BeforeValidator(as_list)]
 
+ALL_TARGETS = "all"  # in place of their names
+_FROM_PARTS = ("frequency", "week_ends", "horizon", "total")  # a combined target has these if all its parts do
+OF_COMBINED = {*_FROM_PARTS, "thresholds", "generation_time", "hub_target"}  # the keys that it can be given
+
 
 class TargetKeys(Keys):
     """A [per_target.NAME] table. Each key that it has takes the place of the project's.
@@ -54,6 +58,13 @@ class TargetKeys(Keys):
         """The project's keys that it sets. An empty `total` says that the target has none."""
         names = self.model_fields_set - {"covariates", "related", "hub_target"}
         return {name: getattr(self, name) for name in names} | ({"total": None} if self.total == "" else {})
+
+
+def keys_of(name: str, per_target: Mapping[str, TargetKeys], derived: Mapping[str, Derived]) -> dict[str, Any]:
+    """Those of the project's keys in which a target differs from the project."""
+    parts = [keys_of(part, per_target, derived) for part in derived[name].parts] if name in derived else []
+    shared = [key for key in _FROM_PARTS if parts and all(key in own and own[key] == parts[0][key] for own in parts)]
+    return {key: parts[0][key] for key in shared} | per_target.get(name, TargetKeys()).overrides
 
 
 def with_parts(names: Sequence[str], derived: Mapping[str, Derived], wholes: Sequence[str] = ()) -> list[str]:

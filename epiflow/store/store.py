@@ -79,6 +79,11 @@ class Store:
         return [known.get(part.target) or Store(part, self.workspace, self) for part in self.project.parts]
 
     @property
+    def forecast_parts(self) -> list["Store"]:
+        """Those, at any depth, that models forecast. A target without parts is its own."""
+        return [each for part in self.parts for each in part.forecast_parts] or [self]
+
+    @property
     def sources(self) -> list[Observations]:
         """`target`, or the like for each part of a combined target."""
         return [self.signals[part.source] for part in self.project.forecast_parts]

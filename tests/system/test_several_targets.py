@@ -102,3 +102,21 @@ def test_one_address_is_downloaded_once_for_all_its_signals(new_project):
         file.write_text(f'targets = {list(NAMES)}\nfrequency = "weekly"\nmembers = ["naive"]\n{signals}')
         assert tuple(epiflow.refresh(epiflow.load_project(file)).forecasts["target"].unique()) == NAMES
     assert len(server.requests) == 1
+
+
+def test_an_unlisted_part_is_missed_until_a_forecast_has_it_and_a_withdrawal_is_of_one_day(
+    new_project, monkeypatch, caplog
+):
+    folder = new_project().paths.data
+    project = epiflow.load_project(write_project(folder, ["flu", "all"], tables=COMBINED))
+    on_week(monkeypatch, 31), publish(folder, 31), publish(folder, 29, ["rsv"])
+    with pytest.raises(DataError, match="all is missing: The data of its part rsv is late"):
+        epiflow.refresh(project)
+    on_week(monkeypatch, 32), publish(folder, 32)
+    epiflow.forecast(project)
+    assert "is late" not in epiflow.report(project).read_text()
+
+    epiflow.withdraw(epiflow.load_project(project.paths.file, target="flu"), reason="wrong")
+    assert "What is issued of all rests on it" in caplog.text
+    assert epiflow.withdraw(project, reason="wrong too") == WEEKS[32].date()
+    assert origins(project) == {"flu": 1, "all": 1}

@@ -187,3 +187,11 @@ def test_a_plot_is_of_one_target_and_of_several_models(table):
 def test_a_wrong_keyword_is_explained(keys, message):
     with pytest.raises(EpiflowError, match=message):
         epiflow.predict(wide_table(), **keys)
+
+
+def test_a_sum_may_be_named_all_and_a_targets_own_members_go_before_models():
+    keys = {"derived": {"all": {"of": ["flu", "rsv"]}}, "models": {"mine": "damped-trend"}}
+    assert set(epiflow.predict(wide_table(), targets=["all"], **keys)["target"]) == {"all"}
+    own = {"rsv": {"members": ["mine", "other"], "models": {"other": {"model": "naive"}}}}
+    forecasts = epiflow.predict(wide_table(), targets=["flu", "rsv"], per_target=own, **keys)
+    assert set(of(forecasts, "rsv")["model_id"]) - set(of(forecasts, "flu")["model_id"]) == {"other"}

@@ -53,6 +53,40 @@ def test_steady_admissions_take_the_beds_of_littles_law():
     assert scores.query("target == 'beds'")["mape"].max() < 0.01
 
 
+STEADY = pd.DataFrame({"date": WEEKS, "flu": 700.0, "covid": 350, "rsv": 70})
+ALONE = KEYS | {"total": None, "kind": "count"}
+
+
+@pytest.mark.parametrize("horizon", [1, 6])
+def test_beds_may_look_further_or_less_far_than_their_parts(horizon):
+    table = quantiles(epiflow.predict(STEADY, per_target={"beds": {"horizon": horizon}}, **ALONE))
+    assert table.loc[0.5, "beds"].dropna().to_numpy() == pytest.approx([960] * horizon, rel=0.02)
+
+
+@pytest.mark.parametrize(("back", "is_rejected"), [(1, False), (2, False), (6, False), (1, True), (6, True)])
+def test_a_typing_error_fills_no_beds_but_one_in_doubt_may(back, is_rejected):
+    table = STEADY.assign(flu=STEADY["flu"].mask(STEADY["date"] == WEEKS[-back], 7000))
+    keys = ALONE | {"derived": DERIVED | {"beds": {"of": "all", "stay": {"mean": 21, "sd": 14}}}}
+    keys |= {"per_target": {"flu": {"reject": {"all": WEEKS[-back].date()}}}} if is_rejected else {}
+    beds = quantiles(epiflow.predict(table, **keys)).xs(1, level="horizon")["beds"]
+    assert beds[0.5].item() == pytest.approx(160 * 21, rel=0.08)
+    assert (beds[0.975].item() > 160 * 21 + 5000) == (back == 1 and not is_rejected)
+
+
+def test_a_rejected_value_is_in_no_thresholds_sum():
+    table = STEADY.assign(flu=STEADY["flu"].mask(STEADY["date"] == WEEKS[-8], 70_000))
+    keys = {"reject": {"all": WEEKS[-8].date()}, "thresholds": {"high": {"value": 20_000, "sum": 12}}}
+    forecasts = epiflow.predict(table[["date", "flu"]], value="flu", models=["naive"], **keys)
+    assert forecasts.query("output_type == 'threshold'")["value"].max() < 0.05
+
+
+def test_a_part_that_has_just_begun_is_no_surge():
+    table = STEADY.assign(flu=STEADY["flu"].where(STEADY["date"] >= WEEKS[-2]))
+    medians = quantiles(epiflow.predict(table, nowcasts=True, **ALONE)).loc[0.5]
+    assert medians["all"].to_numpy() == pytest.approx(1120, rel=0.05)
+    assert medians["beds"].to_numpy() == pytest.approx(960, rel=0.05)
+
+
 def test_a_part_that_starts_later_counts_from_then_in_forecast_and_score(caplog):
     table = wide_table()
     table["covid"] = table["covid"].where(table["date"] >= WEEKS[30])

@@ -1,6 +1,7 @@
 """`init` on a file with several things to forecast."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import epiflow
@@ -58,3 +59,23 @@ def test_a_doubt_about_one_target_is_answered_for_it_alone(tmp_path):
         started(tmp_path, table, targets=["flu", "viral"])
     project = started(tmp_path, table, **{"targets": ["flu", "viral"], "viral.kind": "rate"})
     assert [each.is_rate for each in project.each_target()] == [False, True]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Influenza A", "COVID-19", "RSV (all ages)"],
+        ["flu_admissions", "covid_cases", "rsv"],
+        ["cases", "deaths", "tests"],
+    ],
+)
+def test_all_takes_every_column_that_measures_something(tmp_path, names):
+    table = wide_table().rename(columns=dict(zip(NAMES, names, strict=True)))
+    project = started(tmp_path, table, targets=["all"])
+    assert {signal.value for signal in project.signals.values()} == set(names)
+
+
+def test_all_takes_the_diseases_beside_their_own_total(tmp_path):
+    table = long_table()
+    total = table.groupby(["date", "region"], as_index=False)["value"].sum().assign(disease="All")
+    assert set(started(tmp_path, pd.concat([table, total]), targets=["all"]).targets) >= set(NAMES)

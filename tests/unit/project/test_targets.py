@@ -21,6 +21,14 @@ def test_a_logged_project_reads_back_with_its_targets_own_keys(tmp_path):
     assert [own.to_target() for own in logged.each_target()] == [own.to_target() for own in project.each_target()]
 
 
+def test_beds_have_their_parts_periods_and_total(tmp_path):
+    tables = (
+        '[derived.beds]\nof = "rsv"\nstay = { mean = 6, sd = 5 }\n[per_target.rsv]\nfrequency = "daily"\ntotal = ""'
+    )
+    [beds] = epiflow.load_project(write_project(tmp_path, ["beds"], tables=tables)).each_target()
+    assert (beds.frequency, beds.total) == ("daily", None)
+
+
 def test_chosen_targets_have_a_report_of_their_own(tmp_path):
     project = epiflow.load_project(write_project(tmp_path), target="rsv")
     assert ([each.target for each in project.each_target()], project.paths.report.name) == (["rsv"], "report-rsv.html")
@@ -36,7 +44,9 @@ def test_chosen_targets_have_a_report_of_their_own(tmp_path):
         (NAMES, "[per_target.beds]\nhorizon = 1", '"beds" is no target'),
         (NAMES, '[per_target.flu]\ncovariates = ["flu"]', '"flu" is no other signal'),
         ("flu", "[per_target.flu]\nhorizon = 1", "goes with `targets`"),
-        (["all"], f'{COMBINED}[per_target.rsv]\nfrequency = "monthly"', "rsv needs the same `frequency`"),
+        (["all"], f'{COMBINED}[per_target.rsv]\nfrequency = "monthly"', "rsv differs in its `frequency`"),
+        (["all"], f'{COMBINED}[per_target.all]\nmembers = ["naive"]', "`members` has no effect"),
+        (["c"], '[derived]\na = { of = "flu", sum = 4 }\nb = { of = "rsv", mean = 2 }\nc.of = ["a", "b"]', "or units"),
         (["all"], f'kind = "rate"\n{COMBINED}', "of different kinds"),
         (["beds"], 'kind = "level"\n[derived.beds]\nof = "rsv"\nstay = { mean = 6, sd = 5 }', "counts of admissions"),
         (["beds"], '[derived.beds]\nof = "rsv"\nstay = { mean = 300, sd = 5 }', "many stays last over 26 weeks"),
