@@ -56,3 +56,11 @@ def known_mean(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndar
 def last_known_row(values: np.ndarray) -> int:
     """The last in which some column has a value, or 0 if none has."""
     return int(np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0))
+
+
+def has_risen_for_good(logs: np.ndarray, latest: int, margin: float) -> np.ndarray:
+    """Of (rows, ...): whether each of the `latest` rows is above nine in ten of the earlier, by more than `margin`."""
+    if len(logs) < 2 * latest:
+        return np.zeros(logs.shape[1:], bool)
+    earlier, lowest = logs[:-latest], logs[-latest:].min(axis=0)
+    return (earlier < lowest - margin).sum(axis=0) >= np.maximum(0.9 * (~np.isnan(earlier)).sum(axis=0), latest)

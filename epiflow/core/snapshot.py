@@ -88,6 +88,7 @@ class Revisions(NamedTuple):
         denominators: of a ratio, by series: their recent size.
         unconfirmed: by series, its value if a latest one that may be an error is real, and its value if not.
         assumed: the signals whose publication dates are assumed, as they have no release from that time.
+        scheduled: the dates that a calendar among the covariates marks, such as holidays.
     """
 
     earlier_releases: Sequence[Panel] = ()
@@ -96,6 +97,7 @@ class Revisions(NamedTuple):
     denominators: Mapping[str, float] = {}
     unconfirmed: Mapping[str, tuple[float, float]] = {}
     assumed: Sequence[str] = ()
+    scheduled: Sequence[date] = ()
 
 
 @dataclass(frozen=True, eq=False)

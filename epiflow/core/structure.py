@@ -11,6 +11,7 @@ import pandas as pd
 import scipy
 
 from epiflow.core.hierarchy import Hierarchy
+from epiflow.core.likely_sums import likely_total
 
 _ROWS, _FEWEST_ROWS = 200, 8  # the last, that are evidence enough; and those that a sum needs beyond its parts' number
 _CANDIDATE_PARTS, _FAILURES = 300, 12  # of very many names: the largest that a search tries, and when it gives up
@@ -32,6 +33,7 @@ class Structure(NamedTuple):
         total: the one that is the sum of all.
         subtotals: those that some others hold already, as their sum or as another breakdown, with those others.
         possible_total: without a total, one that always holds all the others, where that proves nothing.
+        possible_subtotals: those that there are besides, if that is the total.
         mean: without any sum, one that is a weighted mean of the others, as the total of a rate is.
     """
 
@@ -39,6 +41,7 @@ class Structure(NamedTuple):
     subtotals: Mapping[str, list[str]] = {}
     possible_total: str | None = None
     mean: str | None = None
+    possible_subtotals: Mapping[str, list[str]] = {}
 
 
 def by_axis(table: pd.DataFrame, hierarchy: Hierarchy) -> Iterator[pd.DataFrame]:
@@ -54,7 +57,18 @@ def by_axis(table: pd.DataFrame, hierarchy: Hierarchy) -> Iterator[pd.DataFrame]
 
 def structure_of(table: pd.DataFrame) -> Structure:
     """`table` has a column per name, in the file's order."""
-    table = _telling_rows(table)
+    table = table[table.notna().sum(axis=1) > 1].tail(_ROWS)  # a total may have a longer history than its parts
+    table = table.loc[:, table.sum() > 0]
+    proven = _proven(_without_gaps(table))
+    likely = None if proven.total or table.shape[1] < 3 else likely_total(table.to_numpy(float))
+    if not likely:
+        return proven
+    names, (total, sums) = table.columns.tolist(), likely
+    subtotals = {names[whole]: [names[part] for part in parts] for whole, parts in sums.items()}
+    return proven._replace(possible_total=names[total], possible_subtotals=subtotals)
+
+
+def _proven(table: pd.DataFrame) -> Structure:
     if table.shape[1] < 3:
         return Structure()
     names, values = table.columns.tolist(), table.to_numpy(float)
@@ -76,10 +90,8 @@ def structure_of(table: pd.DataFrame) -> Structure:
     return Structure(None, subtotals, mean=None if mean is None else names[mean])
 
 
-def _telling_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """The last ones. A total may hold a value that its part lacks, so those with no gap serve, if they are enough."""
-    table = table[table.notna().sum(axis=1) > 1].tail(_ROWS)  # a total may have a longer history than its parts
-    table = table.loc[:, table.sum() > 0]
+def _without_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """A total may hold a value that its part lacks, so the rows with no gap serve, if they are enough."""
     is_whole = table.loc[:, table.notna().mean() > 0.5].notna().all(axis=1)
     if is_whole.sum() < max(2 * _FEWEST_ROWS, len(table) / 3):
         return table

@@ -12,6 +12,7 @@ from epiflow.models.uncertainty.reconciliation import with_possible_totals
 from epiflow.models.uncertainty.sums import Sums
 
 _SHARE_WEEKS = 4  # these say what share of a total each part has
+_FIRST_OUTBREAK = 20  # cases in one period
 _ROUNDING = 1e-12
 
 
@@ -81,13 +82,16 @@ def with_unbroken_zeros(quantiles: np.ndarray, snapshot: Snapshot) -> np.ndarray
     """A forecast's (horizon, series, levels), with a first case no likelier than by the rule of succession.
 
     After n periods without any, one comes in the next h with the chance h / (n + h). A median above 0 is left alone.
+    Nothing then tells the size of an outbreak, so it is at most the largest value of any series, or else a small one.
     """
     is_empty = ~snapshot.values.any(axis=0)
     if not is_empty.any():
         return quantiles
     periods, steps = snapshot.observed.sum(axis=0), np.arange(1, len(quantiles) + 1)[:, None]
-    chance_of_none = periods / (periods + steps) * is_empty * (quantiles[..., MEDIAN] < snapshot.unit / 2)
-    return np.where(chance_of_none[..., None] > LEVELS, 0, quantiles)
+    stays_empty = is_empty & (quantiles[..., MEDIAN] < snapshot.unit / 2)
+    chance_of_none = periods / (periods + steps) * stays_empty
+    most = np.where(stays_empty, max(snapshot.values.max(), _FIRST_OUTBREAK * snapshot.unit), np.inf)
+    return np.where(chance_of_none[..., None] > LEVELS, 0, np.minimum(quantiles, most[..., None]))
 
 
 def rounded_and_capped(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:

@@ -1,14 +1,14 @@
 """Published values of another signal, laid over a snapshot's dates and regions."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from epiflow.core.arrays import known_mean
-from epiflow.core.calendar import DAILY
+from epiflow.core.calendar import DAILY, Calendar
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Margins, Snapshot
@@ -20,6 +20,7 @@ from epiflow.treatments.periods import new_events
 _MOST_YEARS_BEFORE = 8  # as far as a model looks back
 _JUMPS_COMPARED, _FEWEST_JUMPS = 120, 8
 _WILD, _LEAST_WILD = 2, np.log(2)  # times the largest earlier jump; and the least such jump of a log
+_USUALLY = 0.6  # share of its values that are the same, in a covariate that marks some dates
 _SMALL_SHARE = 0.02  # of a series' mean, which is added before the log is taken
 
 
@@ -32,6 +33,8 @@ def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -
         if not covariate.known_ahead:
             wild = wild_last_values(published)
             findings += finding_in(published, wild, "covariate-doubted", signal=covariate.name)
+            before = published.until(published.dates[max(len(published.dates) - 2, 0)])
+            findings += finding_in(before, wild_last_values(before), "covariate-jumped", signal=covariate.name)
             published = published.without(wild)
         days, filled = _on_every_day(published, covariate)
         if filled:
@@ -49,6 +52,15 @@ def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -
             findings.append(Finding(kind, count=len(series), series=series, details=details))
     covariates = {**snapshot.covariates, covariate.name: values}
     return replace(snapshot, covariates=covariates, margins=margins, findings=(*snapshot.findings, *findings))
+
+
+def scheduled_dates(published: Panel, calendar: Calendar) -> list[date]:
+    """Of a covariate that is known ahead and nearly always the same: the periods in which it is not, as on holidays."""
+    known = published.values[~np.isnan(published.values)]
+    if not len(known) or (known == np.median(known)).mean() < _USUALLY:
+        return []
+    is_marked = (abs(published.values - np.median(known)) > 0).any(axis=1)
+    return [calendar.shift(calendar.last_ended(day), 1) for day in published.dates[is_marked].date - timedelta(1)]
 
 
 def wild_last_values(published: Panel) -> np.ndarray:

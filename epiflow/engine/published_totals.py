@@ -1,5 +1,7 @@
 """Published totals that add up whichever regions have reported. Arrays are (dates, ...) of counts, NaN where absent."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from epiflow.core.coverage import coverage
@@ -8,6 +10,7 @@ from epiflow.core.panel import Panel
 _EVIDENCE_WEEKS = 4  # on either side of the date on which a region falls silent, or begins to report
 _LEFT_OUT = 0.25  # share of an absent region's usual value: a total that has less of it lacks it
 _NO_ZERO = 10  # cases, beside which an absent value is no 0
+_SHORT, _MOSTLY = 0.8, 0.9  # share of its parts' sum, under which a total is incomplete; and of the dates before
 _MOST_UNASSIGNED = 0.05  # share of the regions' sum: a total with cases of no known region may have so much more
 
 
@@ -19,7 +22,10 @@ def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
     counted = np.broadcast_to(counted, periods.values.shape)
     totals = periods.hierarchy.totals(periods.series.tolist())
     published = [name for name in totals if name in periods.series]
-    if not periods.kind.adds_up or not published or (counted == ~np.isnan(periods.values)).all():
+    if not periods.kind.adds_up or not published:
+        return periods
+    periods = _without_short_ends(periods, {name: totals[name] for name in published})
+    if (counted == ~np.isnan(periods.values)).all():
         return periods
     values = periods.values.copy()
     for name in published:
@@ -31,6 +37,21 @@ def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
         uncounted = np.nansum(own * (is_followed & ~counts), axis=1)
         values[:, column] = np.where((lacks & counts).any(axis=1), np.nan, total - np.minimum(uncounted, total.clip(0)))
     return periods.with_values(values)
+
+
+def _without_short_ends(periods: Panel, totals: Mapping[str, Sequence[str]]) -> Panel:
+    """A total that has been the sum of its parts is incomplete where its last values are well under that."""
+    is_short = np.zeros(periods.values.shape, bool)
+    for name, parts in totals.items():
+        column, own = periods.series.get_loc(name), periods.series.get_indexer(parts)
+        total = periods.values[:, column]
+        if not total[-1] < _SHORT * np.nansum(periods.values[-1, own]) - _NO_ZERO:
+            continue
+        sums = np.nansum(periods.values[:, own], axis=1)
+        at_end = np.logical_and.accumulate((total < _SHORT * sums)[::-1])[::-1]
+        is_equal = abs(total - sums)[~at_end] <= _MOST_UNASSIGNED * sums[~at_end]
+        is_short[:, column] = at_end & (is_equal.sum() > max(_MOSTLY * len(is_equal), at_end.sum()))
+    return periods.without(is_short) if is_short.any() else periods
 
 
 def covers_only_its_regions(periods: Panel, name: str) -> bool:

@@ -15,7 +15,7 @@ from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Revisions, Snapshot
 from epiflow.core.target import Target
 from epiflow.engine.corrections import corrections_of
-from epiflow.engine.covariates import with_covariate
+from epiflow.engine.covariates import scheduled_dates, with_covariate
 from epiflow.engine.derived import derived_snapshot, require_denominator
 from epiflow.engine.earlier_releases import EarlierReleases
 from epiflow.engine.reported import Reported, reported_of
@@ -58,7 +58,11 @@ def take_snapshots(
     for day, panels in zip(days, histories, strict=True):
         published = dict(zip(names, panels, strict=True))
         others = {name: snapshot for name, each in related.items() if (snapshot := next(each))}
-        snapshot = _of_target(reported_of(published, target, releases), target, is_origin=day in origins)
+        calendars = (published[each.name] for each in target.covariates if each.known_ahead)
+        scheduled = sorted({marked for each in calendars for marked in scheduled_dates(each, target.calendar)})
+        reported = reported_of(published, target, releases)
+        reported = reported._replace(revisions=reported.revisions._replace(scheduled=scheduled))
+        snapshot = _of_target(reported, target, is_origin=day in origins)
         if snapshot is None:
             continue
         for covariate in target.covariates:
@@ -77,7 +81,7 @@ def context_of(target: Target, reported: Panel, revisions: Revisions) -> Context
     imputed = revisions.imputed
     if target.kind is Kind.RATIO and imputed is not None:
         reported, imputed = reported.with_values(imputed.at(reported.dates, reported.series)), None
-    return Context(target, reported, imputed, revisions.completeness, revisions.denominators)
+    return Context(target, reported, imputed, revisions.completeness, revisions.denominators, revisions.scheduled)
 
 
 def treated_snapshot(context: Context) -> Snapshot | None:

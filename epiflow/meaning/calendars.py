@@ -36,7 +36,7 @@ def decide_date_format(reading: Reading, rows: pd.DataFrame) -> None:
             f'{rows["file"].iloc[0]}: "{name}" numbers fortnights, and nothing says when the first begins. '
             f"Add a column with the last day of each, and name it with {option('date')}."
         )
-    if says(name, "mmwr|cdc"):
+    if says(f"{name} {texts[-1]}", "mmwr|cdc"):
         reading.decide("date_format", "mmwr-week", "by the column's name")
     elif are_iso_weeks(texts) and is_all_read and not is_spelt_out and all(week for _, week in numbers):
         reading.evidence["week_ends"] = f"{texts[-1]} is ISO's way to write a week"

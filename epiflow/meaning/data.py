@@ -60,7 +60,7 @@ class FileData:
             return self.columns(reading)
         tables = _most_alike(self._opened[inside])
         warn_of_others(tables, self._opened[inside])
-        self.header = tables[0].names
+        self.header, reading.units = tables[0].names, tables[0].units
         if inside not in self._columns:
             for table in tables if len(tables) > 1 else ():
                 table.with_partition({SHEET: self._sheet_of(table)})

@@ -1,27 +1,28 @@
 """The roles of a table's columns, in the order in which they can be told."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from epiflow.errors import DataError, plural
+from epiflow.errors import plural
 from epiflow.meaning.columns import CELL, HEADING, Columns, in_long_form, is_missing, is_running_number, share
 from epiflow.meaning.data import dated_names
 from epiflow.meaning.date_columns import decide_dates, decide_vintage, may_date_reports
 from epiflow.meaning.line_lists import decide_line_list
 from epiflow.meaning.measures import decide_value, is_code, measures_among
-from epiflow.meaning.reading import Reading, Role
+from epiflow.meaning.reading import Choice, Doubt, Reading, Role
 from epiflow.meaning.series import decide_series
-from epiflow.meaning.words import INDICATOR, PROVENANCE, RATE, REGION, says
+from epiflow.meaning.words import INDICATOR, PROVENANCE, RATE, REGION, says, slug
 from epiflow.project.signals import DELAYS, SHEET, as_list, names_delays
-from epiflow.sources.cells import holds, used
+from epiflow.sources.cells import fold, holds, used
 from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.shapes.triangles import has_blank_corner
 from epiflow.sources.tables import among, filled_down
-from epiflow.sources.weeks import year_and_week
+from epiflow.sources.weeks import words_before_week
 from epiflow.sources.year_grids import grid_columns, is_year, part_of_year, year_of
 
 _FEW_UNDATED = 0.1  # share of the rows
@@ -55,6 +56,7 @@ def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) ->
     labels = [name for name in labels if name not in reading.columns("value")]
     decide_vintage(reading, columns, labels, reports)
     decide_value(reading, columns, measures, labels)
+    _note_unit(reading, [name for name in measures if reading.role_of(name) is Role.VALUE])
     decide_series(reading, columns, labels)
     _note_descriptions(reading, columns, labels)
 
@@ -75,18 +77,18 @@ def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[st
 
 
 def _note_words_before_weeks(reading: Reading, dated: Sequence[str]) -> None:
-    """In a name such as `New cases 2024W13`, they say what the values are. So they must be the same in all."""
-    first_by_week: dict[tuple[int, int], str] = {}
+    """In a name such as `New cases 2024W13`, they say what the values are. Other words are of another measure."""
+    by_words = defaultdict[str, list[str]](list)
     for name in dated:
-        week, words = year_and_week(name), re.split(r"\d", name)[0].strip()
-        if not (week and words):
-            continue
-        reading.descriptions["the header"] = words
-        if (first := first_by_week.setdefault(week, name)) != name:
-            raise DataError(
-                f'The columns "{first}" and "{name}" are for the same week. Keep those of one measure, '
-                "and delete the others or list them in `ignore`."
-            )
+        if words := words_before_week(name):
+            by_words[fold(words)].append(name)
+            reading.descriptions["the header"] = words
+    if len(by_words) > 1:
+        choices = []
+        for words in sorted(by_words, key=lambda words: -len(by_words[words])):
+            others = [name for other, names in by_words.items() if other != words for name in names]
+            choices.append(Choice({"ignore": [*reading.columns("ignore"), *others]}, f'"{words}"', slug(words)))
+        raise Doubt("which measure to forecast, as the columns' names differ in more than their weeks", choices)
 
 
 def _under_one_heading(columns: Columns) -> Columns:
@@ -166,6 +168,16 @@ def _delay_columns(columns: Columns, names: Sequence[str]) -> list[str]:
     first = [int(re.findall(r"\d+", name)[0]) for name in numbered[:3]]
     in_order = first in ([0, 1, 2], [1, 2, 3]) and has_blank_corner(blanks)
     return numbered if in_order or names_delays(numbered) else []
+
+
+def _note_unit(reading: Reading, values: Sequence[str]) -> None:
+    """That of the columns of `values`. If they differ in it, they are no regions."""
+    units = {reading.units[name].strip() for name in values if reading.units.get(name, "").strip()}
+    if len({says(unit, RATE) for unit in units}) > 1 and "wide" not in reading.given:
+        choices = [Choice({"value": name}, target=slug(name)) for name in values]
+        raise Doubt("which column to forecast, as their units differ", choices)
+    if len(units) == 1:
+        [reading.descriptions["its unit"]] = units
 
 
 def _note_descriptions(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:

@@ -19,6 +19,7 @@ from epiflow.wording.files import clause
 
 OPTIONS = ("region", "date", "value", "date_format", "decimal", "timezone", "inside", "increments", "kind")  # of `init`
 _MOST_SHOWN = 30  # choices
+_WIDEST = 80  # characters, up to which options are aligned
 _KEYWORDS = {"vintage": "as_of"}
 
 
@@ -110,7 +111,7 @@ def question(label: str, doubt: Doubt, previews: Sequence[Preview], target: str 
 def listed(choices: Sequence[dict[str, Any]], most: int = _MOST_SHOWN) -> list[str]:
     """A line for each of a question's choices."""
     shown = choices[:most]
-    width = max(len(each["option"]) for each in shown)
+    width = min(max(len(each["option"]) for each in shown), _WIDEST)
     lines = [f"  {each['option']:<{width}}   {each['result']}".rstrip() for each in shown]
     return lines + [f"  and {len(choices) - len(shown):,} more like them"] * (len(choices) > len(shown))
 

@@ -87,6 +87,7 @@ class Reading:
         evidence: for each of the latter.
         roles: of the columns that no key names.
         descriptions: the texts that say what every row is, such as a unit, by column.
+        units: by column, from a row of them below the header.
         ratio: what the value is made of, if other columns show that.
         is_weighted: whether the totals are to be made from that ratio.
     """
@@ -97,6 +98,7 @@ class Reading:
     evidence: dict[str, str] = field(default_factory=dict)
     roles: dict[str, Role] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     ratio: Ratio | None = None
     is_weighted: bool = False
 

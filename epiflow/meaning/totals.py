@@ -38,6 +38,10 @@ def _can_be_weighted(reading: Reading) -> bool:
 def _leave_out_subtotals(reading: Reading, regions: list[str], structure: Structure) -> None:
     """A column per region may be one per age group, so those may overlap too."""
     sums = {**structure.subtotals, **({structure.total: ["all others"]} if structure.total else {})}
+    if reading.keys["total"] == structure.possible_total:
+        sums = {**structure.possible_subtotals, **sums}
+    if structure.mean:
+        sums[structure.mean] = ["the mean of the others"]
     twice = [name for name in sums if name != reading.keys["total"]]
     if reading.keys.get("wide") == "regions":
         twice += overlapping([name for name in regions if name not in sums and not name.isdecimal()])

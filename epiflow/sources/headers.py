@@ -37,7 +37,7 @@ _UNIT = re.compile(
 
 
 class FileTable(Table):
-    """A grid and its header. `sample` has the first rows below that."""
+    """A grid and its header. `sample` has the first rows below that, and `units` what a row of those says by column."""
 
     def __init__(self, grid: Grid, separator: str, header: Row, head: Sequence[Row]) -> None:
         super().__init__(grid.label, header.line, header.cells)
@@ -47,6 +47,7 @@ class FileTable(Table):
         self.sample = [row.cells for row in (head[1:] if grid.named else head) if grid.named or row.line > header.line]
         below = next((row for row in head if row.line > header.line), None)
         self._units = below.line if below and not grid.named and _is_units(below) else None
+        self.units = dict(zip(self.names, self.sample[0], strict=False)) if self._units else {}
         self.sample = self.sample[1:] if self._units else self.sample
         self._constants: dict[int, str] = {}
         self._whole: pd.DataFrame | None = None

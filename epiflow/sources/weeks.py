@@ -14,7 +14,7 @@ WEEKS: dict[str | None, System] = {"iso-week": "iso", "mmwr-week": "cdc"}
 LAST_WEEK = 53
 
 _WORD = r"(?:[EK]?W|SE?|V|week|wk|woche|semana|semaine|settimana|vecka|viikko|u[gk]e|tydzień|第)?\.? ?"
-_LEAD = r"(?:[^\W\d]+[- ]|(?:[^\W\d]+ )+(?=\d{4}-?W))?"  # a word, or several where a W leaves no doubt
+_LEAD = r"(?P<lead>[^\W\d]+[- ]|[%#]? ?[^\W\d].* (?=\d{4}-?W))?"  # a word, or several where a W leaves no doubt
 _YEAR_FIRST = re.compile(rf"{_LEAD}(?P<year>\d{{4}})[-/_, 年]*{_WORD}(?P<week>\d\d?)(?:\.0|[週周])?", re.IGNORECASE)
 _WEEK_FIRST = re.compile(_WORD + r"(?P<week>\d\d?)[-/, ]+(?P<year>\d{4})", re.IGNORECASE)
 _DHIS2 = re.compile(r"(\d{4})(mon|tue|wed|thu|fri|sat|sun)W(\d\d?)", re.IGNORECASE)  # by its first day
@@ -24,6 +24,12 @@ _CALENDARS = {"iso": Calendar(WEEKLY.days, 6), "cdc": Calendar(WEEKLY.days, 5)}
 def year_and_week(text: str) -> tuple[int, int] | None:
     match = _YEAR_FIRST.fullmatch(text) or _WEEK_FIRST.fullmatch(text)
     return (int(match["year"]), int(match["week"])) if match and int(match["week"]) <= LAST_WEEK else None
+
+
+def words_before_week(text: str) -> str:
+    """Such as "New cases" in `New cases 2024W13`."""
+    match = _YEAR_FIRST.fullmatch(text)
+    return (match["lead"] or "").strip(" -") if match else ""
 
 
 def week_end(text: str, system: System) -> date:

@@ -29,6 +29,7 @@ class Context:
         imputed: the same periods as they are made from treated days, if they are sums of days.
         completeness: of the last values, if earlier releases show it.
         denominators: of ratios, by series: their weights in a total.
+        scheduled: the dates that a calendar marks. A dip on one is for the models to learn from.
         final: the values that a scenario or a user has put in, which stay as they are.
         accepted: those that the treatments took for real before that.
         trusts_latest: whether a latest value that may be an error is taken for real.
@@ -39,6 +40,7 @@ class Context:
     imputed: Panel | None = None
     completeness: Completeness | None = None
     denominators: Mapping[str, float] = field(default_factory=dict)
+    scheduled: Sequence[date] = ()
     final: np.ndarray | np.bool = np.False_
     accepted: np.ndarray | np.bool = np.False_
     trusts_latest: bool = False

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from epiflow.core.arrays import cached_rows
 from epiflow.core.calendar import MONTHLY, Calendar
@@ -29,6 +30,7 @@ def drop_dips(panel: Panel, context: Context) -> Treated:
         earlier, later = counts[:-1][block], counts[1:][block]
         steep[:-1][block] |= earlier + _COLLAPSED * MARGIN < _COLLAPSED * later
         steep[1:][block] |= later + _COLLAPSED * MARGIN < _COLLAPSED * earlier
+    steep[panel.dates.isin(pd.DatetimeIndex(context.scheduled))] = False
     rows, columns = cells = np.unravel_index(np.flatnonzero(steep & context.may_be_wrong), steep.shape)
     around = both_sides(REACH[panel.calendar.frequency])
     own, lowest = counts[cells], within(counts, cells, around, np.fmin)

@@ -11,6 +11,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from epiflow.core.arrays import has_risen_for_good
 from epiflow.core.calendar import Calendar
 from epiflow.core.finding import Severity
 from epiflow.core.kind import case_sizes, in_cases
@@ -29,6 +30,7 @@ _SHARE_DOUBT = 0.15  # of a correction: its least error, however regular the rev
 _NEGLIGIBLE = 0.02  # a share that is nearer to 1 is not corrected
 _LEAST_SHARE = 1e-3  # so that a value can be divided by it
 _LATEST_RELEASES = 3  # that show whether reporting has become quicker or slower
+_QUICKER = 0.15  # on the log scale: so much more of a value is reported, if reporting has changed
 _TREND_PERIODS = 60  # before a value, from which its trend is taken
 
 
@@ -120,11 +122,14 @@ def _stalls(releases: Sequence[Panel], series: pd.Index, latest: pd.Timestamp) -
 def _usual_share(then: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, ...]:
     """The median share over the releases, so that one irregular revision sets no rule; its relative variance and drift.
 
-    A small count's share is drawn toward that of all the releases together.
+    A small count's share is drawn toward that of all the releases together. Where reporting has plainly become quicker,
+    only the latest releases count. Where it has become slower they do not, since that mostly passes with a holiday.
     """
     overall = (then.sum(axis=0) + 1) / (final.sum(axis=0) + 1)
     shares = (then + _SMALL * overall) / (final + _SMALL)
+    is_quicker = has_risen_for_good(np.log(shares.clip(_LEAST_SHARE)), _LATEST_RELEASES, _QUICKER)
     share = np.median(shares, axis=0).clip(_LEAST_SHARE)
+    share = np.where(is_quicker & (share < 1), np.median(shares[-_LATEST_RELEASES:], axis=0).clip(max=1), share)
     weights = final / (final + 10 * _SMALL) + 1e-9
     variance = np.average(np.minimum((shares / share - 1) ** 2, 1), axis=0, weights=weights)
     drift = np.log(shares[-_LATEST_RELEASES:].clip(_LEAST_SHARE) / share).mean(axis=0)

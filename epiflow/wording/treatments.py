@@ -143,6 +143,9 @@ WORDINGS: dict[str, Callable[[Finding, Label], str]] = {
     "covariate-late": _of_signal("{signal} is late for {places}, whose models make do with its earlier values."),
     "covariate-ends": _of_signal("{signal} is known ahead, but lacks some of the coming periods for {places}."),
     "covariate-doubted": _of_signal("{signal} has a last value for {places} that is far off, so it is not used yet."),
+    "covariate-jumped": _of_signal(
+        "{signal} jumped far in its last period but one for {places}, and is taken as it is."
+    ),
     "part-lacking": _of_signal("{signal} has no forecast for {places}, where the sum is without it."),
     "related-empty": _of_signal("[related.{signal}] had no value yet."),
 }

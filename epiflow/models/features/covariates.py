@@ -7,6 +7,8 @@ from epiflow.core.snapshot import Snapshot, whole_covariate
 
 _WEEKS = 5  # or months, whose changes are inputs: a covariate may lead by so much
 _LEVEL_SHRINK = 5  # a level says less than a change
+_STRAY = 0.02  # share of the values
+_FLOOR_SPREADS = 1.75  # standard deviations below 0, which a symmetric anomaly passes within a few dozen values
 _LIMIT = 4  # in standard deviations
 _MOST_YEARS = 8  # that give the usual value for a time of year
 
@@ -54,9 +56,25 @@ class CovariateFeatures:
         return np.where(rows == inside, self._scores[inside, regions], np.nan)
 
 
+def lifted(values: np.ndarray, periods: int) -> np.ndarray:
+    """(periods, ..., regions) without negative values, if its first so many `periods` are those of a level.
+
+    A stray one is a correction or a code, and unknown. A level that is given as a z-score has a floor, which becomes 0.
+    An anomaly has none, and stays as it is.
+    """
+    past = np.moveaxis(values[:periods], -1, 0).reshape(-1, *values.shape[1:-1], 1)  # all regions together
+    lowest = np.fmin.reduce(past, initial=0)
+    if not lowest.any():
+        return values
+    is_stray = (past < 0).sum(axis=0) <= _STRAY * (past >= 0).sum(axis=0)
+    has_floor = lowest >= -_FLOOR_SPREADS * np.sqrt(known_mean((past - known_mean(past)) ** 2))
+    raised = np.where(has_floor, (values - lowest).clip(0), values)
+    return np.where(is_stray & (lowest < 0), np.where(values < 0, np.nan, values), raised)
+
+
 def _standardised(values: np.ndarray, periods: int) -> np.ndarray:
     """In standard deviations of each region's first so many `periods`, as a logarithm if it is never negative."""
-    values = carried_forward(values)
+    values = carried_forward(lifted(values, periods))
     if not (values < 0).any():
         values = np.log(values + 0.05 * known_mean(values[:periods]) + 1e-30)
     centred = values - known_mean(values[:periods])

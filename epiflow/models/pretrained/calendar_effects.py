@@ -8,7 +8,7 @@ import numpy as np
 from epiflow.core.arrays import known_mean
 
 _LEAST_T = 3  # a slope that is fewer standard errors from 0 is taken for 0
-_FEWEST_DATES = 10
+_FEWEST_DATES = 9  # with a bend in the covariate: three holidays give so many
 _RELIABLE = 20  # the count at which a period weighs half
 _USUAL_WEEKS = 8  # the last ones, whose median stands in where the covariate is unknown
 _LARGEST_EFFECT = 3  # of a log

@@ -12,6 +12,7 @@ import numpy as np
 
 from epiflow.core.arrays import known_mean
 from epiflow.core.calendar import Calendar
+from epiflow.models.features.covariates import lifted
 from epiflow.models.pretrained.histories import REACH, Histories, periods_read, windows_of
 from epiflow.models.pretrained.inputs import Inputs, feature_table
 from epiflow.models.pretrained.leads import LEADS, Relation, relate
@@ -154,7 +155,7 @@ def _width(quantiles: np.ndarray) -> np.ndarray:
 
 def as_counts(values: np.ndarray, now: int) -> np.ndarray:
     """A signal in any unit as counts of a typical size, judging by its periods up to the row `now`."""
-    past = slice(now + 1)
+    past, values = slice(now + 1), lifted(values, now + 1)
     is_signed = np.fmin.reduce(values[past], axis=(0, 2), keepdims=True) < 0
     size = known_mean(abs(values[past])) + 1e-30
     logs = np.where(is_signed, values / size, np.log(values.clip(0) / size + 1 / _TYPICAL_COUNT))

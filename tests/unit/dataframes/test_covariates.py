@@ -86,3 +86,24 @@ def test_a_wild_last_value_of_a_covariate_is_told_and_not_used(wrong, caplog):
 def test_a_code_for_a_missing_value_can_be_recoded_in_a_covariate():
     table = TABLE.assign(push=TABLE["push"].mask(TABLE.index == 3, -9999))
     assert snapshot(table, WEEKS[9], covariates="push", recode={"-9999": ""}).covariates["push"].min() > -2
+
+
+def test_a_deep_dip_on_a_known_holiday_is_learnt_and_not_evened_out():
+    weeks = pd.date_range(end="2024-01-06", periods=167, freq="7D")
+    is_holiday = (weeks.month == 12) & (weeks.day >= 25)
+    counts = np.random.default_rng(0).poisson(np.where(is_holiday, 50, 500)).astype(float)
+    table = pd.DataFrame({"date": weeks, "value": np.append(counts[:-2], [np.nan] * 2), "holiday": is_holiday})
+    assert medians(table, horizon=2, known_ahead=["holiday"]) == pytest.approx([50, 500], rel=0.35)
+
+
+def test_a_stray_negative_value_hardly_changes_what_a_covariate_says():
+    visits = (800 * np.exp(PUSHES)).round()
+    clean = medians(TABLE.assign(push=visits), covariates=["push"])
+    stray = medians(TABLE.assign(push=np.where(TABLE.index == 5, -999, visits)), covariates=["push"])
+    assert stray == pytest.approx(clean, rel=0.03)
+
+
+def test_a_covariate_that_has_stayed_far_off_is_warned_of():
+    visits = np.append(np.random.default_rng(0).poisson(800, 102), [0, 0])
+    findings = snapshot(TABLE.assign(push=visits), WEEKS[-1], covariates="push").findings
+    assert "covariate-jumped" in {finding.kind for finding in findings}

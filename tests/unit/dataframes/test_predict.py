@@ -1,5 +1,6 @@
 """Forecasts from a DataFrame."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -58,3 +59,32 @@ def test_bad_input_is_explained(table, keys, message):
     with pytest.raises(epiflow.EpiflowError, match=message) as caught:
         epiflow.predict(table, **keys)
     assert "epiflow ingest" not in str(caught.value)
+
+
+STEADY_WEEKS = pd.date_range("2023-09-02", periods=30, freq="7D")
+
+
+def test_a_published_total_that_falls_short_of_its_parts_is_worked_out_from_them(caplog):
+    table = pd.DataFrame(np.random.default_rng(0).poisson([500, 1000], (30, 2)), STEADY_WEEKS, ["a", "b"])
+    table["all"] = table.sum(axis=1) // np.where(np.arange(30) < 26, 1, 2)
+    rows = table.rename_axis(index="date", columns="region").stack().rename("value").reset_index()
+    forecasts = epiflow.predict(rows, 1, "all", models=["naive"])
+    assert points(forecasts)["naive", "all", 1] == table.iloc[-1, :2].sum()
+    assert "4 values worked out from the regions" in caplog.text
+
+
+def test_late_reports_are_no_longer_corrected_once_reporting_has_become_quick():
+    reports = [
+        (day, day + pd.Timedelta(days=3 + 7 * delay), 1000 if week + delay >= 25 else first)
+        for week, day in enumerate(STEADY_WEEKS)
+        for delay, first in enumerate((300, 600, 850, 1000))
+        if week + delay < 30
+    ]
+    table = pd.DataFrame(reports, columns=["date", "as_of", "value"])
+    medians = points(epiflow.predict(table, 1, models=["naive"], increments=False, nowcasts=True))["ensemble", "all"]
+    assert medians[[0, 1]].tolist() == pytest.approx([1000, 1000], rel=0.03)
+
+
+def test_years_of_zeros_foresee_no_great_outbreak():
+    table = pd.DataFrame({"date": pd.date_range("2020-01-04", periods=160, freq="7D"), "value": 0})
+    assert 0 < epiflow.predict(table, 30).query("model_id == 'ensemble'")["value"].max() <= 20

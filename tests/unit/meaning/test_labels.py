@@ -172,7 +172,7 @@ def test_words_may_stand_before_a_week(tmp_path):
     cases, rates = (WEEKS.set_axis(WEEKS.index.strftime(f"{words} %GW%V")) for words in ("New cases", "Case rate"))
     assert_has(read(tmp_path, cases.T.reset_index(names="region")), WEEKS)
     assert_has(read(tmp_path, rates.T.reset_index(names="region")), WEEKS, total=False)
-    with pytest.raises(DataError, match="are for the same week"):
+    with pytest.raises(DataError, match="which measure to forecast"):
         read(tmp_path, pd.concat([cases, rates]).T.reset_index(names="region"))
 
 

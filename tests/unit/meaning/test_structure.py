@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from epiflow.core.likely_sums import likely_total
 from epiflow.core.structure import structure_of
+from epiflow.errors import AmbiguityError
 from epiflow.meaning.ages import overlapping
 from tests.helpers import guess_project
 from tests.series import seen
@@ -172,3 +174,57 @@ def test_regions_that_share_their_noise_are_no_sums_of_each_other():
 def test_columns_of_regions_are_offered_beside_a_column_of_measures(tmp_path):
     rows = pd.concat(table.assign(status=name) for name, table in (("Confirmed", TABLE), ("Deceased", TABLE // 20)))
     assert "--set wide=regions" in asked(tmp_path, rows.reset_index(names="date"))
+
+
+WITH_TOTAL = WITH_SUMS.assign(Realm=TABLE.sum(axis=1))
+SMALL = counts(Ash=9, Elm=4, Oak=14, Yew=3).pipe(lambda table: table.assign(Realm=table.sum(axis=1)))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        WITH_TOTAL.tail(5),
+        WITH_TOTAL.tail(9),
+        WITH_TOTAL.assign(Realm=WITH_TOTAL["Realm"].tail(3)),
+        WITH_TOTAL.round(-1),
+        SMALL.astype(object).where(SMALL >= 5, "<5"),
+        SMALL.astype(object).where(SMALL >= 5, "*"),
+    ],
+    ids=["5 weeks", "9 weeks", "starts late", "tens", "ranges", "withheld"],
+)
+def test_a_total_that_cannot_be_proved_is_never_added_to_its_parts_in_silence(tmp_path, table):
+    rows = rows_of(table).dropna()
+    try:
+        guess = read(tmp_path, rows)
+    except AmbiguityError as error:
+        assert "--set total=Realm" in str(error)
+        guess = read(tmp_path, rows, total="Realm")
+    assert guess.project["total"] == "Realm"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_short_files_of_independent_regions_have_no_likely_total(seed):
+    rng = np.random.default_rng(seed)
+    means = rng.lognormal(2, 1, rng.integers(4, 15))
+    assert likely_total(rng.poisson(means, (rng.integers(3, 9), len(means))).astype(float)) is None
+
+
+def test_the_regions_mean_is_not_added_to_them(tmp_path):
+    assert_has(read(tmp_path, rows_of(TABLE.assign(Typical=TABLE.mean(axis=1).round().astype(int)))), TABLE)
+
+
+def test_a_row_of_units_says_that_whole_numbers_are_rates(tmp_path):
+    header, body = rows_of(TABLE // 20, value="influenza").to_csv(index=False).split("\n", 1)
+    guess = read(tmp_path, f"{header}\n,,%\n{body}")
+    assert (guess.keys["kind"], guess.project.get("total")) == ("rate", None)
+
+
+def test_the_words_before_a_columns_week_say_its_measure_and_its_calendar(tmp_path):
+    def wide(words):
+        table = TABLE.head(12).set_axis([f"{words} 2024W{week:02}" for week in range(1, 13)])
+        return table.T.rename_axis("region").reset_index()
+
+    assert read(tmp_path, wide("Incidence per 100000")).keys["kind"] == "rate"
+    assert read(tmp_path, wide("MMWR")).project["week_ends"] == "saturday"
+    with_sum = wide("New cases").assign(**{"Cumulative cases 2024W13": TABLE.sum().to_numpy()})
+    assert "Cumulative cases 2024W13" in next(iter(asked(tmp_path, with_sum)))
