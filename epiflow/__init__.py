@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from epiflow.flows.forecasting import (
         backfill as backfill,
         forecast as forecast,
-        refresh as refresh,
         withdraw as withdraw,
     )
     from epiflow.flows.ingestion import ingest as ingest
+    from epiflow.flows.refreshing import refresh as refresh
     from epiflow.flows.results import evaluate as evaluate, export as export, report as report
     from epiflow.flows.studies import study as study
     from epiflow.models.base import Forecast as Forecast, Forecaster as Forecaster
@@ -39,8 +39,9 @@ _MODULES = {
     "evaluation.quantiles": ["wis"],
     "core.snapshot": ["Snapshot"],
     "flows.analysis": ["estimate", "explain", "whatif"],
-    "flows.forecasting": ["backfill", "forecast", "refresh", "withdraw"],
+    "flows.forecasting": ["backfill", "forecast", "withdraw"],
     "flows.ingestion": ["ingest"],
+    "flows.refreshing": ["refresh"],
     "flows.results": ["evaluate", "export", "report"],
     "flows.studies": ["study"],
     "models.base": ["Forecast", "Forecaster"],

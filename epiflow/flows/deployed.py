@@ -6,7 +6,7 @@ from datetime import date
 from prefect import flow, get_run_logger
 
 from epiflow.commands.notifications import notifying_of_failure
-from epiflow.flows import forecasting
+from epiflow.flows import forecasting, refreshing
 from epiflow.network import trust_the_system
 from epiflow.project import load_project
 
@@ -32,7 +32,7 @@ def refresh(
     _prepare()
     loaded = load_project(project, data=data, workspace=workspace, target=target)
     with notifying_of_failure(loaded, models):
-        done = forecasting.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
+        done = refreshing.refresh.fn(loaded, models=models, workers=workers, scheduler=scheduler)
     get_run_logger().info("Nothing new." if done.forecasts.empty else f"Wrote {done.report}")
 
 

@@ -1,36 +1,27 @@
-"""One origin, many, or the morning's. All take the same steps, which is why a backfill is the live run."""
+"""One origin, or many. These and the morning's refresh take the same steps, which is why a backfill is the live run."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from epiflow.commands.context import ProjectLike
 from epiflow.commands.exports import copies_to_log, export_frame
 from epiflow.commands.forecasting import backfill_origins, forecast_live, to_withdraw, withdraw_issued
-from epiflow.commands.inputs import choose_lineup, plan_run, source_of, target_of, trial_of
-from epiflow.commands.model_runs import ModelDetails, log_backfill, log_ensemble_scores, log_models, log_results
+from epiflow.commands.inputs import choose_lineup, plan_run, source_of, target_of
+from epiflow.commands.model_runs import ModelDetails, log_backfill, log_models, log_results
 from epiflow.commands.picture import drawing_picture
 from epiflow.commands.refresh import (
-    is_published,
-    is_up_to_date,
     late_targets,
-    mark_refreshed,
     note_missing,
-    origins_due,
 )
-from epiflow.commands.report import stored_facts
-from epiflow.commands.results import publish_report
 from epiflow.commands.targets import for_each_target
 from epiflow.engine.origins import backfill_days, single_origin
 from epiflow.engine.plan import Lineup, Plan
 from epiflow.engine.tables import with_targets
-from epiflow.flows.context import notifying, project_flow, writing
+from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
-from epiflow.reports.morning.facts import Facts
 from epiflow.runtime.jobs import Runner
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
@@ -38,22 +29,6 @@ from epiflow.tasks import steps
 from epiflow.tasks.workers import open_runner
 from epiflow.tracking.logged_model import log_ensemble
 from epiflow.tracking.runs import Run
-
-
-class Refreshed(NamedTuple):
-    """The new `forecasts`, as in an export, and the `scores` of recent ones. Both are empty if nothing was new."""
-
-    forecasts: pd.DataFrame
-    scores: pd.DataFrame
-    report: Path
-
-
-class _News(NamedTuple):
-    """What a refresh has made of one target."""
-
-    forecasts: pd.DataFrame
-    scores: pd.DataFrame
-    facts: Facts
 
 
 @project_flow
@@ -145,7 +120,7 @@ def backfill(
         [1.0]
     """
     with writing(project, "backfill") as (stores, run):
-        lineups = _lineups(stores, models)
+        lineups = lineups_of(stores, models)
 
         def one(store: Store, run: Run) -> pd.DataFrame:
             with open_runner(
@@ -159,68 +134,6 @@ def backfill(
 
         outcomes = for_each_target(stores, run, one)
         return with_targets(outcomes.require_all("The backfill of {} is stored."), stores[0].project)
-
-
-@notifying
-@project_flow
-def refresh(
-    project: ProjectLike,
-    *,
-    allow_shorter: bool = False,
-    models: list[str] | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> Refreshed:
-    """Download, ingest, forecast the new origin and any that were missed, score what has matured, and report.
-
-    Args:
-        project: a project, or its file.
-        allow_shorter: accepts a release that has lost much of its history.
-        models: other members than the project's, which makes the run a trial. "default" stands for the default ones.
-        workers: the processes that train; by default one for each core.
-        scheduler: the address of a Dask scheduler, to train on its cluster instead.
-
-    Returns:
-        The new `forecasts` as in an export, the `scores` of recent ones, and the `report`'s path. Both tables are
-        empty if nothing was new.
-
-    Raises:
-        EpiflowError: if a download, a file, the project or an argument is wrong. The project's `[notify]` is told.
-            One of several targets that fails, or is late, is raised only once the others are forecast and reported.
-
-    Example:
-        >>> import epiflow
-        >>> epiflow.refresh("epiflow.toml").report.name
-        'report.html'
-    """
-    with writing(project, "refresh", notify=True) as (stores, run):
-        lineups = _lineups(stores, models)
-        publishes = all(is_published(store, trial_of(store.project, own)) for store, own in lineups.items())
-        report = stores[0].project.paths.report if publishes else stores[0].workspace.root / "trial.html"
-
-        def one(store: Store, run: Run) -> _News | None:
-            ingest_signals(store, run, allow_shorter, download=True)
-            is_done = publishes and is_up_to_date(store, lineups[store])
-            return None if is_done else _refresh(store, run, lineups[store], workers, scheduler)
-
-        outcomes = for_each_target(stores, run, one)
-        refreshed = [store for store in stores if store.project.target in outcomes.done]
-        outcomes.failed |= late_targets(refreshed)
-        news = {target: own for target, own in outcomes.done.items() if own}
-        if (publishes and note_missing(stores, outcomes.failed)) or news:
-            _report(stores, run, news, report)
-        run.tag(outcome="new forecast" if news else "nothing new")
-        for store in refreshed if publishes else ():
-            mark_refreshed(store, lineups[store])
-            if store.project.notify:
-                steps.send_notifications(store, trial_of(store.project, lineups[store]))
-        outcomes.require_all(f"The forecasts of {{}} are up to date, in {report}")
-        if not news:
-            return Refreshed(pd.DataFrame(), pd.DataFrame(), report)
-        forecasts = with_targets({target: own.forecasts for target, own in news.items()}, stores[0].project)
-        return Refreshed(
-            forecasts, with_targets({target: own.scores for target, own in news.items()}, stores[0].project), report
-        )
 
 
 @project_flow
@@ -255,7 +168,7 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
         return max(outcomes.require_all("Those of {} are withdrawn.").values())
 
 
-def _lineups(stores: Sequence[Store], models: list[str] | None) -> dict[Store, Lineup]:
+def lineups_of(stores: Sequence[Store], models: list[str] | None) -> dict[Store, Lineup]:
     return {store: choose_lineup(store.project, models) for store in stores}
 
 
@@ -268,13 +181,13 @@ def _forecast_all(
     scheduler: str | None,
 ) -> dict[str, Selection]:
     """Each target's stored forecasts."""
-    lineups = _lineups(stores, models)
+    lineups = lineups_of(stores, models)
 
     def one(store: Store, run: Run) -> Selection:
         with open_runner(workers, scheduler, lineups[store].specs.values()) as runner:
             ingest_signals(store, run)
             plan = plan_run(store, lineups[store], single_origin(store.project, source_of(store), origin))
-            made, details = _forecast_live(store, run, plan, runner)
+            made, details = forecast_and_log(store, run, plan, runner)
         truth = steps.load_truth(store)
         with drawing_picture(store, made, truth, run.show_picture):
             log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
@@ -296,30 +209,7 @@ def _score_backfill(store: Store, run: Run, made: Selection, details: Mapping[st
     return scores
 
 
-def _refresh(store: Store, run: Run, lineup: Lineup, workers: int | None, scheduler: str | None) -> _News:
-    with open_runner(workers, scheduler, lineup.specs.values()) as runner:
-        made, details = _forecast_live(store, run, plan_run(store, lineup, origins_due(store, lineup)), runner)
-    truth = steps.load_truth(store)
-    with drawing_picture(store, made, truth, run.show_picture):
-        cells = steps.score_recent(store, truth, trial=trial_of(store.project, lineup))
-        scores = log_models(run, cells, details, copies_to_log(store, made), curves_of=["ensemble"])
-        log_ensemble_scores(run, scores)
-        facts = steps.gather_facts(store, made, truth, cells, run.id)
-    return _News(export_frame(store, made), scores, facts)
-
-
-def _report(stores: Sequence[Store], run: Run, news: Mapping[str, _News], out: Path) -> None:
-    """A target without news is shown with its latest stored forecast."""
-    facts = {}
-    for store in stores:
-        target = store.project.target
-        if own := news[target].facts if target in news else stored_facts(store, None, run.id):
-            facts[target] = own
-    if facts:
-        publish_report(run, steps.write_report(stores, facts, out), out)
-
-
-def _forecast_live(store: Store, run: Run, plan: Plan, runner: Runner) -> tuple[Selection, dict[str, ModelDetails]]:
+def forecast_and_log(store: Store, run: Run, plan: Plan, runner: Runner) -> tuple[Selection, dict[str, ModelDetails]]:
     """Make and store the plan's forecasts, and log the last origin's fitted ensemble."""
     made, results = forecast_live(store, plan, runner, run.id)
     if results[-1].forecaster:

@@ -10,13 +10,14 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from epiflow.core.calendar import CALENDARS, RECORDED_PERIODS, WEEKDAYS, WEEKLY, Calendar
+from epiflow.core.calendar import CALENDARS, WEEKDAYS, WEEKLY, Calendar
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.kind import Kind
 from epiflow.core.stays import Stay
 from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
 from epiflow.errors import suggest
 from epiflow.files import file_name
+from epiflow.project.checks import check_target
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.signals import Derived, Keys, Map, Population, Signal, Texts, Zone, as_list
@@ -35,7 +36,6 @@ from epiflow.project.targets import (
 )
 
 _NARROWING = "narrowing"  # the context in which one target's keys are put together. The whole project checks them.
-_MOST_UNRECORDED = 0.1  # of the beds: so many may be taken by patients from before a forecast's recorded periods
 
 
 class Paths(BaseModel):
@@ -148,88 +148,8 @@ class Project(Keys):
     def _keys_fit_each_target(self, info: ValidationInfo) -> Self:
         if info.context != _NARROWING:
             for each in self.each_target():
-                each._check()
+                check_target(each, is_named=each is not self)
         return self
-
-    def _check(self) -> None:
-        """The keys of one target, and of its parts."""
-        for part in self.parts:
-            part._check()
-        try:
-            if self.parts:
-                self._check_parts()
-            else:
-                self._check_signals()
-                self._check_restarts()
-            self._check_thresholds()
-        except ValueError as error:
-            raise ValueError(f"for {self.target}: {error}" if self._whole else str(error)) from None
-
-    def _check_parts(self) -> None:
-        parts, place = self.parts, f"in [derived.{self.target}]"
-        for part in parts:
-            for key, (its, own) in {
-                "`frequency` and `week_ends`": (part.calendar, self.calendar),
-                "`total`": (part.total, self.total),
-                "`strata`": (part.hierarchy.strata, self.hierarchy.strata),
-            }.items():
-                if its != own:
-                    raise ValueError(
-                        f"{place}, {part.target} differs in its {key}. Give it and all its parts the same."
-                    )
-            if part._unit != parts[0]._unit:
-                raise ValueError(
-                    f"{place}, {part.target} and {parts[0].target} are of different kinds or units, and do not add up."
-                )
-        if not self.stay:
-            return
-        if parts[0].kind is not Kind.COUNT:
-            raise ValueError(f"{place}, `stay` is for counts of admissions, and {parts[0].target} is none.")
-        beds, recorded = self.stay.beds_per_admission(self.calendar), RECORDED_PERIODS[self.frequency]
-        if beds[recorded:].sum() > _MOST_UNRECORDED * beds.sum():
-            period = self.calendar.noun
-            raise ValueError(f"{place}, many stays last over {recorded} {period}s. Choose a longer `frequency`.")
-
-    @property
-    def _unit(self) -> tuple[object, ...]:
-        """Targets can be added up if it is the same."""
-        if self.parts and not self.stay:
-            return self.parts[0]._unit
-        derived = self.derivation
-        return self.kind, self.is_rate, derived and (bool(derived.over), derived.per, derived.sum, derived.mean)
-
-    def _check_signals(self) -> None:
-        if self.source not in self.covariates and (self.signal.fill or self.signal.fill_days is not None):
-            raise ValueError(f"`fill` is for covariates. Remove it from [signals.{self.source}].")
-        for name, other in {**self.signals, **self.related}.items():
-            if other.known_ahead and name not in self.covariates:
-                raise ValueError(f'`known_ahead` is for covariates, and "{name}" is none. Remove it.')
-        for name, other in self.signals.items():
-            if list(other.strata) != list(self.signal.strata) and (other.strata or name in self.sources):
-                raise ValueError(f"[signals.{name}] has other `strata` than the target. Give it the same.")
-        if self.intervals == "poisson-gamma" and (self.ceiling <= 1 or self.kind is Kind.RATIO):
-            raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
-
-    def _check_restarts(self) -> None:
-        if self.restarts_on is None:
-            return
-        if not self.signal.cumulative:
-            raise ValueError("restarts_on is for a running total. Set cumulative = true, or remove it.")
-        try:
-            datetime.datetime.strptime(f"2001-{self.restarts_on}", "%Y-%m-%d")
-        except ValueError:
-            raise ValueError(
-                f'restarts_on is "{self.restarts_on}", and should be a day of every year, as "01-01" is.'
-            ) from None
-
-    def _check_thresholds(self) -> None:
-        for name, threshold in self.thresholds.items():
-            if threshold.per and self.is_rate:
-                raise ValueError(f"in [thresholds.{name}], remove `per`: the target is a rate, and so is the level.")
-            if threshold.per and not self.population:
-                raise ValueError(f"in [thresholds.{name}], `per` needs a [population] table.")
-            if threshold.sum > (most := RECORDED_PERIODS[self.frequency]):
-                raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
 
     def each_target(self) -> list["Project"]:
         """A project for each target, in the order of the file. One that has a single `target` is its own."""

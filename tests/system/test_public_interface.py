@@ -15,7 +15,7 @@ from epiflow.cli import app
 from epiflow.dataframes.forecasting import Backtest
 from epiflow.dataframes.keywords import KEYWORDS
 from epiflow.flows import deployed
-from epiflow.flows.forecasting import Refreshed
+from epiflow.flows.refreshing import Refreshed
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.models.registry import MODELS, ModelSpec

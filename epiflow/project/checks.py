@@ -1,0 +1,95 @@
+"""Whether the keys of one target agree with each other. A fault is a ValueError, as pydantic expects."""
+
+import datetime
+from typing import TYPE_CHECKING
+
+from epiflow.core.calendar import RECORDED_PERIODS
+from epiflow.core.kind import Kind
+
+if TYPE_CHECKING:
+    from epiflow.project.schema import Project
+
+_MOST_UNRECORDED = 0.1  # of the beds: so many may be taken by patients from before a forecast's recorded periods
+
+
+def check_target(project: "Project", is_named: bool = True) -> None:
+    """The keys of one target, and of its parts. An error starts with the name of one that `is_named`."""
+    for part in project.parts:
+        check_target(part)
+    try:
+        if project.parts:
+            _check_parts(project)
+        else:
+            _check_signals(project)
+            _check_restarts(project)
+        _check_thresholds(project)
+    except ValueError as error:
+        raise ValueError(f"for {project.target}: {error}" if is_named else str(error)) from None
+
+
+def _check_parts(project: "Project") -> None:
+    parts, place = project.parts, f"in [derived.{project.target}]"
+    for part in parts:
+        for key, (its, own) in {
+            "`frequency` and `week_ends`": (part.calendar, project.calendar),
+            "`total`": (part.total, project.total),
+            "`strata`": (part.hierarchy.strata, project.hierarchy.strata),
+        }.items():
+            if its != own:
+                raise ValueError(f"{place}, {part.target} differs in its {key}. Give it and all its parts the same.")
+        if _unit(part) != _unit(parts[0]):
+            raise ValueError(
+                f"{place}, {part.target} and {parts[0].target} are of different kinds or units, and do not add up."
+            )
+    if not project.stay:
+        return
+    if parts[0].kind is not Kind.COUNT:
+        raise ValueError(f"{place}, `stay` is for counts of admissions, and {parts[0].target} is none.")
+    beds, recorded = project.stay.beds_per_admission(project.calendar), RECORDED_PERIODS[project.frequency]
+    if beds[recorded:].sum() > _MOST_UNRECORDED * beds.sum():
+        period = project.calendar.noun
+        raise ValueError(f"{place}, many stays last over {recorded} {period}s. Choose a longer `frequency`.")
+
+
+def _unit(project: "Project") -> tuple[object, ...]:
+    """Targets can be added up if it is the same."""
+    if project.parts and not project.stay:
+        return _unit(project.parts[0])
+    derived = project.derivation
+    return project.kind, project.is_rate, derived and (bool(derived.over), derived.per, derived.sum, derived.mean)
+
+
+def _check_signals(project: "Project") -> None:
+    if project.source not in project.covariates and (project.signal.fill or project.signal.fill_days is not None):
+        raise ValueError(f"`fill` is for covariates. Remove it from [signals.{project.source}].")
+    for name, other in {**project.signals, **project.related}.items():
+        if other.known_ahead and name not in project.covariates:
+            raise ValueError(f'`known_ahead` is for covariates, and "{name}" is none. Remove it.')
+    for name, other in project.signals.items():
+        if list(other.strata) != list(project.signal.strata) and (other.strata or name in project.sources):
+            raise ValueError(f"[signals.{name}] has other `strata` than the target. Give it the same.")
+    if project.intervals == "poisson-gamma" and (project.ceiling <= 1 or project.kind is Kind.RATIO):
+        raise ValueError('intervals = "poisson-gamma" is for counts, and the target is a proportion.')
+
+
+def _check_restarts(project: "Project") -> None:
+    if project.restarts_on is None:
+        return
+    if not project.signal.cumulative:
+        raise ValueError("restarts_on is for a running total. Set cumulative = true, or remove it.")
+    try:
+        datetime.datetime.strptime(f"2001-{project.restarts_on}", "%Y-%m-%d")
+    except ValueError:
+        raise ValueError(
+            f'restarts_on is "{project.restarts_on}", and should be a day of every year, as "01-01" is.'
+        ) from None
+
+
+def _check_thresholds(project: "Project") -> None:
+    for name, threshold in project.thresholds.items():
+        if threshold.per and project.is_rate:
+            raise ValueError(f"in [thresholds.{name}], remove `per`: the target is a rate, and so is the level.")
+        if threshold.per and not project.population:
+            raise ValueError(f"in [thresholds.{name}], `per` needs a [population] table.")
+        if threshold.sum > (most := RECORDED_PERIODS[project.frequency]):
+            raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
