@@ -60,7 +60,7 @@ def origins_due(store: Store, lineup: Lineup) -> list[date]:
 def late_targets(stores: Sequence[Store]) -> dict[str, EpiflowError]:
     """Those that have missed a release, or have a part that has and is not among them.
 
-    That is so if another target or part of the same frequency has had news for a whole period longer.
+    That is so if another target or part of the same frequency has had news for a whole period longer, of later dates.
     """
     forecast = {part.project.target: part for store in stores for part in store.forecast_parts}
     origins = {name: latest_origin(source_of(store)) for name, store in forecast.items()}
@@ -68,7 +68,8 @@ def late_targets(stores: Sequence[Store]) -> dict[str, EpiflowError]:
     for name, project in ((name, store.project) for name, store in forecast.items()):
         alike = [other for other, each in forecast.items() if each.project.frequency == project.frequency]
         newest, own = max(alike, key=origins.__getitem__), origins[name]
-        if origins[newest] < project.calendar.shift(own, _LATE_DAYS if project.calendar.is_daily else 1):
+        is_recent = origins[newest] < project.calendar.shift(own, _LATE_DAYS if project.calendar.is_daily else 1)
+        if is_recent or forecast[name].target.dates().max() >= forecast[newest].target.dates().max():
             continue
         when = f"the last came on {own}, and that of {newest} on {origins[newest]}."
         advice = "If it always comes so much later, set its `lag_days`."
@@ -77,7 +78,7 @@ def late_targets(stores: Sequence[Store]) -> dict[str, EpiflowError]:
             continue
         for whole in (each for each in stores if forecast[name] in each.forecast_parts):
             late[whole.project.target] = DataError(
-                f"The data of its part {name} is late: {when} It is forecast with an estimate of that. {advice}"
+                f"The data of its part {name} is late, and only estimated: {when} {advice}"
             )
     return late
 

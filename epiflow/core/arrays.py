@@ -58,9 +58,15 @@ def last_known_row(values: np.ndarray) -> int:
     return int(np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0))
 
 
-def has_risen_for_good(logs: np.ndarray, latest: int, margin: float) -> np.ndarray:
-    """Of (rows, ...): whether each of the `latest` rows is above nine in ten of the earlier, by more than `margin`."""
-    if len(logs) < 2 * latest:
-        return np.zeros(logs.shape[1:], bool)
-    earlier, lowest = logs[:-latest], logs[-latest:].min(axis=0)
-    return (earlier < lowest - margin).sum(axis=0) >= np.maximum(0.9 * (~np.isnan(earlier)).sum(axis=0), latest)
+def has_risen_for_good(logs: np.ndarray, fewest: int, margin: float) -> np.ndarray:
+    """Of (rows, ...): whether some last rows are each above nine in ten of the earlier, by more than `margin`.
+
+    There are at least the `fewest` of each.
+    """
+    has_risen = np.zeros(logs.shape[1:], bool)
+    for start in range(len(logs) - fewest, fewest - 1, -1):
+        lower = (logs[:start] < logs[start:].min(axis=0) - margin).sum(axis=0)
+        if not (lower >= fewest).any():  # nor will it be with an earlier start
+            break
+        has_risen |= lower >= np.maximum(0.9 * (~np.isnan(logs[:start])).sum(axis=0), fewest)
+    return has_risen

@@ -10,6 +10,7 @@ _MOST_NAMES, _FEWEST_ROWS = 120, 3
 _MOSTLY = 0.9  # of the rows
 _BY_CHANCE = 0.01  # the sets that may be expected to fit a region which is independent of them
 _NEAR = 0.1  # share of a column: sets that add up to within this could fit it by chance
+_COARSE = 2.5  # cases, by which a count may be off if it is rounded to 5
 _STEPS = (1000, 100, 10, 5)  # to which counts are rounded
 
 
@@ -25,8 +26,21 @@ def likely_total(values: np.ndarray) -> tuple[int, dict[int, list[int]]] | None:
         free = [column for column in range(len(sizes)) if sizes[column] < sizes[whole] and column not in subtotals]
         if parts := _fitting(values[:, whole], filled, slack, whole, _sets_of(free, len(sizes))):
             subtotals[whole] = parts
+    if not subtotals and _is_coarse_sum(values, slack, largest):
+        return largest, {}
     leaves = np.isin(np.arange(len(sizes)), [column for column in smaller if column not in subtotals])
     return (largest, subtotals) if _fitting(values[:, largest], filled, slack, largest, leaves[None]) else None
+
+
+def _is_coarse_sum(values: np.ndarray, slack: np.ndarray, whole: int) -> bool:
+    """Whether it is the sum of all others, as far as counts can show that are known less well than their noise."""
+    rows = values[:, whole] > 0
+    values, slack = values[rows], slack[rows]
+    rest = 2 * values[:, whole] - np.nansum(values, axis=1)
+    withheld = np.where(np.isnan(values), slack, 0).sum()
+    is_unbiased = -_NEAR / 2 <= rest.sum() / values[:, whole].sum() <= _NEAR / 2 + withheld / values[:, whole].sum()
+    fits = (abs(rest) <= slack.sum(axis=1)).mean() >= _MOSTLY
+    return bool(rows.sum() >= _FEWEST_ROWS and slack.max() >= _COARSE and fits and is_unbiased)
 
 
 def _sets_of(columns: list[int], width: int) -> np.ndarray:

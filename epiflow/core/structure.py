@@ -35,6 +35,7 @@ class Structure(NamedTuple):
         possible_total: without a total, one that always holds all the others, where that proves nothing.
         possible_subtotals: those that there are besides, if that is the total.
         mean: without any sum, one that is a weighted mean of the others, as the total of a rate is.
+        average: one that is exactly the plain mean of the others that are no sums.
     """
 
     total: str | None = None
@@ -42,6 +43,7 @@ class Structure(NamedTuple):
     possible_total: str | None = None
     mean: str | None = None
     possible_subtotals: Mapping[str, list[str]] = {}
+    average: str | None = None
 
 
 def by_axis(table: pd.DataFrame, hierarchy: Hierarchy) -> Iterator[pd.DataFrame]:
@@ -76,18 +78,20 @@ def _proven(table: pd.DataFrame) -> Structure:
     sums |= _other_breakdowns(values, sums)
     sizes = np.nansum(values, axis=0)
     largest = int(sizes.argmax())
-    leaves = [column for column in range(len(names)) if column not in sums and column != largest]
+    average = _average_among(values, [column for column in range(len(names)) if column not in sums])
+    leaves = [column for column in range(len(names)) if column not in (*sums, largest, average)]
+    found = Structure(average=None if average is None else names[average])
     rest = _rest(values, largest, leaves)
     is_total = largest in sums or _is_sum(values, largest, leaves, 0)
     is_total &= -_MOST_REST <= rest.sum() / sizes[largest] <= _MOST_UNLISTED
     subtotals = {names[whole]: [names[part] for part in parts] for whole, parts in sums.items()}
     if is_total:
         subtotals.pop(names[largest], None)
-        return Structure(names[largest], subtotals)
+        return found._replace(total=names[largest], subtotals=subtotals)
     if len(leaves) > 1 and len(rest) > 2 and _may_be_total(values, largest, rest, len(leaves)):
-        return Structure(None, subtotals, possible_total=names[largest])
+        return found._replace(subtotals=subtotals, possible_total=names[largest])
     mean = None if sums else _mean_among(values)
-    return Structure(None, subtotals, mean=None if mean is None else names[mean])
+    return found._replace(subtotals=subtotals, mean=None if mean is None else names[mean])
 
 
 def _without_gaps(table: pd.DataFrame) -> pd.DataFrame:
@@ -213,6 +217,14 @@ def _other_breakdowns(values: np.ndarray, sums: Mapping[int, list[int]]) -> dict
             coarse, fine = sorted(([column, *alike], parts), key=len)
             found |= dict.fromkeys(coarse, fine)
     return found
+
+
+def _average_among(values: np.ndarray, columns: Sequence[int]) -> int | None:
+    """That of the `columns` which is the plain mean of them all, but for rounding."""
+    own = values[:, columns]
+    is_average = (abs(own - own.mean(axis=1, keepdims=True)) <= _least_step(values)).mean(axis=0) >= _MOSTLY
+    mean = _mean_among(own) if is_average.any() else None
+    return columns[mean] if mean is not None and is_average[mean] else None
 
 
 def _mean_among(values: np.ndarray) -> int | None:

@@ -40,7 +40,7 @@ def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
 
 
 def _without_short_ends(periods: Panel, totals: Mapping[str, Sequence[str]]) -> Panel:
-    """A total that has been the sum of its parts is incomplete where its last values are well under that."""
+    """A total that has been the sum of its parts is incomplete where its last values have fallen well under that."""
     is_short = np.zeros(periods.values.shape, bool)
     for name, parts in totals.items():
         column, own = periods.series.get_loc(name), periods.series.get_indexer(parts)
@@ -50,7 +50,9 @@ def _without_short_ends(periods: Panel, totals: Mapping[str, Sequence[str]]) -> 
         sums = np.nansum(periods.values[:, own], axis=1)
         at_end = np.logical_and.accumulate((total < _SHORT * sums)[::-1])[::-1]
         is_equal = abs(total - sums)[~at_end] <= _MOST_UNASSIGNED * sums[~at_end]
-        is_short[:, column] = at_end & (is_equal.sum() > max(_MOSTLY * len(is_equal), at_end.sum()))
+        first = at_end.argmax()
+        has_fallen = total[first] * sums[first] < total[first - 1] * sums[first - 1]  # by more than the sum has risen
+        is_short[:, column] = at_end & has_fallen & (is_equal.sum() > max(_MOSTLY * len(is_equal), at_end.sum()))
     return periods.without(is_short) if is_short.any() else periods
 
 

@@ -14,7 +14,7 @@ from epiflow.meaning.line_lists import decide_line_list
 from epiflow.meaning.measures import decide_value, is_code, measures_among
 from epiflow.meaning.reading import Choice, Doubt, Reading, Role
 from epiflow.meaning.series import decide_series
-from epiflow.meaning.words import INDICATOR, PROVENANCE, RATE, REGION, says, slug
+from epiflow.meaning.words import INDICATOR, LEVEL, PROVENANCE, RATE, REGION, RUNNING, says, slug
 from epiflow.project.signals import DELAYS, SHEET, as_list, names_delays
 from epiflow.sources.cells import fold, holds, used
 from epiflow.sources.dates import is_date, is_period
@@ -22,7 +22,7 @@ from epiflow.sources.numbers import is_number
 from epiflow.sources.shapes.strata import names_all
 from epiflow.sources.shapes.triangles import has_blank_corner
 from epiflow.sources.tables import among, filled_down
-from epiflow.sources.weeks import words_before_week
+from epiflow.sources.weeks import words_before_week, year_and_week
 from epiflow.sources.year_grids import grid_columns, is_year, part_of_year, year_of
 
 _FEW_UNDATED = 0.1  # share of the rows
@@ -77,13 +77,18 @@ def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[st
 
 
 def _note_words_before_weeks(reading: Reading, dated: Sequence[str]) -> None:
-    """In a name such as `New cases 2024W13`, they say what the values are. Other words are of another measure."""
+    """In a name such as `New cases 2024W13`, they say what the values are.
+
+    Other words are of another measure, if they name another kind or a week comes twice.
+    """
     by_words = defaultdict[str, list[str]](list)
     for name in dated:
         if words := words_before_week(name):
             by_words[fold(words)].append(name)
             reading.descriptions["the header"] = words
-    if len(by_words) > 1:
+    kinds = {tuple(says(words, kind) for kind in (RUNNING, RATE, LEVEL)) for words in by_words}
+    weeks = [year_and_week(name) for names in by_words.values() for name in names]
+    if len(by_words) > 1 and (len(kinds) > 1 or len(set(weeks)) < len(weeks)):
         choices = []
         for words in sorted(by_words, key=lambda words: -len(by_words[words])):
             others = [name for other, names in by_words.items() if other != words for name in names]

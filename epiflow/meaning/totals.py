@@ -40,8 +40,8 @@ def _leave_out_subtotals(reading: Reading, regions: list[str], structure: Struct
     sums = {**structure.subtotals, **({structure.total: ["all others"]} if structure.total else {})}
     if reading.keys["total"] == structure.possible_total:
         sums = {**structure.possible_subtotals, **sums}
-    if structure.mean:
-        sums[structure.mean] = ["the mean of the others"]
+    if structure.average:
+        sums[structure.average] = ["the mean of the others"]
     twice = [name for name in sums if name != reading.keys["total"]]
     if reading.keys.get("wide") == "regions":
         twice += overlapping([name for name in regions if name not in sums and not name.isdecimal()])

@@ -36,6 +36,7 @@ DISEASE = (
     "dengue|chikungunya|zika|measles|malaria|cholera|pertussis|mpox|norovirus|typhoid|mumps|rubella|"
     r"varicella|chickenpox|diarrh|fever|\w(itis|osis|iasis)\b"
 )
+_SAME_DISEASE = {"influenza": "flu", "gripe": "flu", "grippe": "flu", "sars": "covid"}
 INDICATOR = (
     r"indicat|indikat|measure|metric|variable|signal|target|outcome|^units?( of|$)|disease|pathogen|virus|"
     r"illness|condition|syndrom|erkrankung|krankheit|erreger|enfermedad|maladie|doen[çc]a|agravo|malattia|"
@@ -91,4 +92,6 @@ def slug(text: str) -> str:
 
 
 def diseases_in(name: str) -> frozenset[str]:
-    return frozenset(found[0] for found in re.finditer(DISEASE, fold(name).replace("_", " ")))
+    return frozenset(
+        _SAME_DISEASE.get(found[0], found[0]) for found in re.finditer(DISEASE, fold(name).replace("_", " "))
+    )

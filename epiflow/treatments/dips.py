@@ -14,6 +14,7 @@ from epiflow.treatments.neighbours import MARGIN, RATIO, REACH, both_sides, with
 
 _EXCESS = 1.4  # times the highest of the others: a value beside a dip holds what that lacks
 _NOISE_STEPS = 5  # of its series' usual steps: in an erratic one, a lesser dip is noise
+_OFTEN = 1 / 3  # of the dates that a calendar marks
 _COLLAPSED = 0.25  # share of the usual level, under which a last value has collapsed
 _USUAL_WEEKS = (2, 3)  # before it, in which a series was not that low
 _OUTBREAK_WEEKS = (4, 5, 6)  # the same, for one that was already falling: an outbreak may be ending
@@ -30,7 +31,6 @@ def drop_dips(panel: Panel, context: Context) -> Treated:
         earlier, later = counts[:-1][block], counts[1:][block]
         steep[:-1][block] |= earlier + _COLLAPSED * MARGIN < _COLLAPSED * later
         steep[1:][block] |= later + _COLLAPSED * MARGIN < _COLLAPSED * earlier
-    steep[panel.dates.isin(pd.DatetimeIndex(context.scheduled))] = False
     rows, columns = cells = np.unravel_index(np.flatnonzero(steep & context.may_be_wrong), steep.shape)
     around = both_sides(REACH[panel.calendar.frequency])
     own, lowest = counts[cells], within(counts, cells, around, np.fmin)
@@ -40,6 +40,7 @@ def drop_dips(panel: Panel, context: Context) -> Treated:
     is_odd = is_dip | is_low
     depths = np.log1p(lowest[is_odd]) - np.log1p(own[is_odd].clip(0))
     is_odd[is_odd] = depths > _NOISE_STEPS * _usual_step(counts, columns[is_odd], panel.calendar)
+    is_odd[is_odd] = ~_are_scheduled(rows[is_odd], columns[is_odd], panel, context)
     is_dip, is_low = is_dip & is_odd, is_low & is_odd
     if not is_odd.any():
         return panel, []
@@ -54,6 +55,13 @@ def drop_dips(panel: Panel, context: Context) -> Treated:
                 values[[row, row + side], column] = panel.values[[row, row + side], column].mean()
     changed = (values != panel.values) & ~np.isnan(panel.values)
     return panel.with_values(values), finding_in(panel, changed, "dip", key="confirm")
+
+
+def _are_scheduled(rows: np.ndarray, columns: np.ndarray, panel: Panel, context: Context) -> np.ndarray:
+    """Of those dips: each that is on a date which a calendar marks, in a series that dips on many such dates."""
+    is_marked = panel.dates.isin(pd.DatetimeIndex(context.scheduled))
+    marked_dips = np.bincount(columns[is_marked[rows]], minlength=len(panel.series))
+    return is_marked[rows] & (marked_dips[columns] >= max(2, _OFTEN * is_marked.sum()))
 
 
 def _usual_step(counts: np.ndarray, columns: np.ndarray, calendar: Calendar) -> np.ndarray:

@@ -7,7 +7,7 @@ from epiflow.core.snapshot import Snapshot, whole_covariate
 
 _WEEKS = 5  # or months, whose changes are inputs: a covariate may lead by so much
 _LEVEL_SHRINK = 5  # a level says less than a change
-_STRAY = 0.02  # share of the values
+_STRAY = 0.05  # share of the values
 _FLOOR_SPREADS = 1.75  # standard deviations below 0, which a symmetric anomaly passes within a few dozen values
 _LIMIT = 4  # in standard deviations
 _MOST_YEARS = 8  # that give the usual value for a time of year

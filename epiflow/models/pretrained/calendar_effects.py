@@ -17,7 +17,10 @@ _LARGEST_EFFECT = 3  # of a log
 def log_effects(counts: np.ndarray, covariate: np.ndarray, week: int) -> np.ndarray:
     """(periods, regions) for each row of the `covariate`, which starts with the `counts` and goes on after them."""
     past = covariate[: len(counts)]
-    weights = np.sqrt(counts / (counts + _RELIABLE))[week:-week]
+    sizes = np.maximum(
+        counts[week:-week], np.minimum(counts[: -2 * week], counts[2 * week :])
+    )  # a closed day's 0 tells much
+    weights = np.sqrt(sizes / (sizes + _RELIABLE))
     bends = np.array([_bends(np.log1p(counts), week), _bends(past, week)]) * weights
     own, other = np.where(np.isnan(bends).any(axis=0), 0, bends)
     squares = (other**2).sum()

@@ -88,12 +88,13 @@ def test_a_code_for_a_missing_value_can_be_recoded_in_a_covariate():
     assert snapshot(table, WEEKS[9], covariates="push", recode={"-9999": ""}).covariates["push"].min() > -2
 
 
-def test_a_deep_dip_on_a_known_holiday_is_learnt_and_not_evened_out():
+@pytest.mark.parametrize("level", [50, 0])
+def test_a_deep_dip_on_a_known_holiday_is_learnt_and_not_evened_out(level):
     weeks = pd.date_range(end="2024-01-06", periods=167, freq="7D")
     is_holiday = (weeks.month == 12) & (weeks.day >= 25)
-    counts = np.random.default_rng(0).poisson(np.where(is_holiday, 50, 500)).astype(float)
+    counts = np.random.default_rng(0).poisson(np.where(is_holiday, level, 500)).astype(float)
     table = pd.DataFrame({"date": weeks, "value": np.append(counts[:-2], [np.nan] * 2), "holiday": is_holiday})
-    assert medians(table, horizon=2, known_ahead=["holiday"]) == pytest.approx([50, 500], rel=0.35)
+    assert medians(table, horizon=2, known_ahead=["holiday"]) == pytest.approx([level, 500], abs=50)
 
 
 def test_a_stray_negative_value_hardly_changes_what_a_covariate_says():
@@ -107,3 +108,10 @@ def test_a_covariate_that_has_stayed_far_off_is_warned_of():
     visits = np.append(np.random.default_rng(0).poisson(800, 102), [0, 0])
     findings = snapshot(TABLE.assign(push=visits), WEEKS[-1], covariates="push").findings
     assert "covariate-jumped" in {finding.kind for finding in findings}
+
+
+def test_an_outage_is_evened_out_on_a_holiday_that_has_never_mattered():
+    counts = np.random.default_rng(0).poisson(800, 104)
+    counts[-2] = 8
+    table = pd.DataFrame({"date": WEEKS, "value": counts, "holiday": WEEKS.month.isin([7, 8, 12])})
+    assert snapshot(table, WEEKS[-1], known_ahead="holiday").values[-2, 0] == pytest.approx(800, rel=0.1)

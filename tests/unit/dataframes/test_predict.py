@@ -73,9 +73,10 @@ def test_a_published_total_that_falls_short_of_its_parts_is_worked_out_from_them
     assert "4 values worked out from the regions" in caplog.text
 
 
-def test_late_reports_are_no_longer_corrected_once_reporting_has_become_quick():
+@pytest.mark.parametrize("since", [25, 22, 17])
+def test_late_reports_are_no_longer_corrected_once_reporting_has_become_quick(since):
     reports = [
-        (day, day + pd.Timedelta(days=3 + 7 * delay), 1000 if week + delay >= 25 else first)
+        (day, day + pd.Timedelta(days=3 + 7 * delay), 1000 if week + delay >= since else first)
         for week, day in enumerate(STEADY_WEEKS)
         for delay, first in enumerate((300, 600, 850, 1000))
         if week + delay < 30

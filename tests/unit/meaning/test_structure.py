@@ -187,10 +187,11 @@ SMALL = counts(Ash=9, Elm=4, Oak=14, Yew=3).pipe(lambda table: table.assign(Real
         WITH_TOTAL.tail(9),
         WITH_TOTAL.assign(Realm=WITH_TOTAL["Realm"].tail(3)),
         WITH_TOTAL.round(-1),
+        TABLE.assign(Realm=TABLE.sum(axis=1)).round(-2),
         SMALL.astype(object).where(SMALL >= 5, "<5"),
         SMALL.astype(object).where(SMALL >= 5, "*"),
     ],
-    ids=["5 weeks", "9 weeks", "starts late", "tens", "ranges", "withheld"],
+    ids=["5 weeks", "9 weeks", "starts late", "tens", "hundreds", "ranges", "withheld"],
 )
 def test_a_total_that_cannot_be_proved_is_never_added_to_its_parts_in_silence(tmp_path, table):
     rows = rows_of(table).dropna()
@@ -209,8 +210,13 @@ def test_short_files_of_independent_regions_have_no_likely_total(seed):
     assert likely_total(rng.poisson(means, (rng.integers(3, 9), len(means))).astype(float)) is None
 
 
-def test_the_regions_mean_is_not_added_to_them(tmp_path):
-    assert_has(read(tmp_path, rows_of(TABLE.assign(Typical=TABLE.mean(axis=1).round().astype(int)))), TABLE)
+def test_the_regions_mean_is_not_added_to_them_and_a_smooth_region_between_others_is_no_mean(tmp_path):
+    with_mean = TABLE.assign(Typical=TABLE.mean(axis=1).round().astype(int))
+    assert_has(read(tmp_path, rows_of(with_mean)), TABLE)
+    assert read(tmp_path, rows_of(with_mean.assign(Realm=TABLE.sum(axis=1)))).project["total"] == "Realm"
+    weeks = np.arange(len(SATURDAYS))[:, None] + [0, 2, 4]
+    waves = pd.DataFrame(np.round(1000 + 800 * np.sin(weeks / 8.3)).astype(int), SATURDAYS, ["Ash", "Elm", "Oak"])
+    assert_has(read(tmp_path, rows_of(waves)), waves)
 
 
 def test_a_row_of_units_says_that_whole_numbers_are_rates(tmp_path):
@@ -226,5 +232,7 @@ def test_the_words_before_a_columns_week_say_its_measure_and_its_calendar(tmp_pa
 
     assert read(tmp_path, wide("Incidence per 100000")).keys["kind"] == "rate"
     assert read(tmp_path, wide("MMWR")).project["week_ends"] == "saturday"
+    renamed = wide("Cases").rename(columns={"Cases 2024W12": "Provisional cases 2024W12"})
+    assert len(read(tmp_path, renamed).periods) == 12
     with_sum = wide("New cases").assign(**{"Cumulative cases 2024W13": TABLE.sum().to_numpy()})
     assert "Cumulative cases 2024W13" in next(iter(asked(tmp_path, with_sum)))
