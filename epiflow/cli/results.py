@@ -30,13 +30,16 @@ def evaluate(
     hub: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Rank them among this hub's teams.")] = None,
     hub_target: HubTarget = None,
     nowcasts: Annotated[bool, typer.Option("--nowcasts", help="Score the nowcasts instead.")] = False,
+    season: Annotated[bool, typer.Option("--season", help="Score the peak, onset and total instead.")] = False,
+    trends: Annotated[bool, typer.Option("--trends", help="Score the trends instead.")] = False,
+    thresholds: Annotated[bool, typer.Option("--thresholds", help="Count warnings and false alarms instead.")] = False,
     start: options.Start = None,
     end: options.End = None,
     kind: options.Kind = None,
     models: options.Stored = None,
 ) -> None:
     """Score the stored forecasts against the latest data."""
-    from epiflow.cli.tables import by_target, show_scores
+    from epiflow.cli.tables import by_target, show_record, show_scores
     from epiflow.commands import results
     from epiflow.files import csv_text, write_text
 
@@ -50,13 +53,20 @@ def evaluate(
         kind=kind,
         hub=hub,
         nowcasts=nowcasts,
+        season=season,
+        trends=trends,
+        thresholds=thresholds,
         hub_target=hub_target,
     )
     if out:
         write_text(out, csv_text(scores))
+    is_summary = season or trends or thresholds
     for each, own in by_target(project, scores):
-        show_scores(own, each)
-    split_up = [] if by or hub or nowcasts else [("evaluate --by horizon", "scores by horizon")]
+        if is_summary:
+            show_record(own)
+        else:
+            show_scores(own, each)
+    split_up = [] if by or hub or nowcasts or is_summary else [("evaluate --by horizon", "scores by horizon")]
     show_next(project, *split_up, ("ui", "all runs in MLflow"))
 
 
@@ -72,6 +82,8 @@ def export(
     nowcasts: Annotated[bool, typer.Option("--nowcasts", help="Add recent periods, as horizons 0, -1, ...")] = False,
     thresholds: Annotated[bool, typer.Option("--thresholds", help="Write the chance of passing each instead.")] = False,
     outlook: Annotated[bool, typer.Option("--outlook", help="Write the report's main figures instead.")] = False,
+    season: Annotated[bool, typer.Option("--season", help="Write the peak, onset and total instead.")] = False,
+    trends: Annotated[bool, typer.Option("--trends", help="Write the chances of five trends instead.")] = False,
     tasks: Annotated[Path | None, typer.Option(metavar="FILE", help="A hub's tasks.json, to conform to.")] = None,
     team: Annotated[str | None, typer.Option(metavar="NAME", help="Your team in the hub. Default: epiflow.")] = None,
     hub_target: HubTarget = None,
@@ -91,6 +103,8 @@ def export(
         nowcasts=nowcasts,
         thresholds=thresholds,
         outlook=outlook,
+        season=season,
+        trends=trends,
         tasks=tasks,
         team=team,
         hub_target=hub_target,

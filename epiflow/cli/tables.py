@@ -65,6 +65,15 @@ def by_target(project: Project, table: pd.DataFrame) -> Iterator[tuple[Project, 
             )
 
 
+def show_record(scores: pd.DataFrame) -> None:
+    """Of the season, the trends or the warnings."""
+    title = "Warnings of the thresholds, with the median days ahead"
+    if "quantity" in scores:
+        title = "The WIS of values, or else the ranked probability score; `relative` is over that of past seasons"
+    formats = {"score": "{:,.4g}", "relative": "{:.2f}", "days_ahead": "{:.0f}"}
+    show(scores.drop(columns="target", errors="ignore"), title, {**_FORMATS, **formats})
+
+
 def show_status(project: Project) -> None:
     from epiflow.commands.scoring import kept_apart
     from epiflow.commands.status import forecast_status, signal_status

@@ -8,11 +8,12 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.commands.outlook import summaries_of
+from epiflow.commands.inputs import summaries_of
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.levels import LEVELS
 from epiflow.engine.exports import Content
 from epiflow.engine.paths import SamplePaths, check_samples, to_table_with_paths
+from epiflow.engine.questions import answer_table, answering
 from epiflow.engine.tables import of_all_targets, to_frame, to_table
 from epiflow.errors import ProjectError, listing
 from epiflow.hubs.exports import write_export
@@ -66,7 +67,7 @@ def copies_to_log(store: Store, selection: Selection) -> dict[str, pa.Table]:
 
 
 def export_table(store: Store, selection: Selection, content: Content = _QUANTILES) -> pa.Table:
-    if content.outlook or content.thresholds:
+    if content.is_summary:
         return _summaries(store, selection, content)
     check_samples(content.samples, _values(store, selection))
     if not (content.samples or content.nowcasts):
@@ -91,11 +92,14 @@ def _values(store: Store, selection: Selection) -> int:
 
 
 def _summaries(store: Store, selection: Selection, content: Content) -> pa.Table:
-    """The outlook table, or the chances of passing the thresholds."""
+    """The outlook table, the chances of passing the thresholds, the trends or the season."""
     project = store.project
     if content.thresholds and not project.thresholds:
         raise ProjectError(f"{project.paths.file.name} has no threshold. Add a table such as [thresholds.high].")
     summaries = summaries_of(store)
     summaries.check_thresholds()
+    if content.topic:
+        forecasts = answering(content.topic, _paths(store, selection), bool(selection.models))
+        return answer_table(content.topic, summaries, forecasts)
     tabulate = summaries.outlook_table if content.outlook else summaries.chance_table
     return tabulate(_paths(store, selection))

@@ -6,6 +6,7 @@ from datetime import date
 
 from epiflow.commands.hub_members import with_submissions
 from epiflow.core.target import Target
+from epiflow.engine.history import history_of
 from epiflow.engine.origins import Publications, publications_of
 from epiflow.engine.plan import Lineup, Plan, check_against_data, choose_models, member_names
 from epiflow.engine.summaries import Summaries
@@ -42,7 +43,7 @@ def plan_run(store: Store, lineup: Lineup, origins: Sequence[date]) -> Plan:
     for part in store.project.forecast_parts:
         check_against_data(part, store.signals[part.source].archive(part.total))
     if store.project.thresholds:
-        Summaries(store.project, store.people()).check_thresholds()
+        summaries_of(store).check_thresholds()
     return Plan(target_of(store), lineup, origins)
 
 
@@ -57,6 +58,11 @@ def target_of(store: Store) -> Target:
     if target.parts:
         return target.made_of([target_of(part) for part in store.parts])
     return store.people().added_to(target) if target.is_per_head else target
+
+
+def summaries_of(store: Store) -> Summaries:
+    history = history_of(lambda: (store.archives(), target_of(store)))
+    return Summaries(store.project, store.people(), history, store.target.days_summed)
 
 
 def load_truth(store: Store) -> Truth:

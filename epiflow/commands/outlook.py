@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from epiflow.commands.inputs import summaries_of
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.engine.brier import with_brier
 from epiflow.engine.paths import SamplePaths
-from epiflow.engine.summaries import Summaries
 from epiflow.evaluation.outlook import Outlook
 from epiflow.evaluation.truth import Truth
 from epiflow.store.forecasts import Selection
@@ -16,15 +16,15 @@ from epiflow.store.store import Store
 
 
 def outlook_at(store: Store, which: Selection) -> Outlook:
-    """The outlook of the ensemble's last forecast among `which`."""
+    return summaries_of(store).outlook(last_paths(store, which))
+
+
+def last_paths(store: Store, which: Selection) -> SamplePaths:
+    """Those of the ensemble's last forecast among `which`."""
     which = replace(which, models=["ensemble"])
     entry = store.forecasts.catalogue(which).sort_values("origin").iloc[-1]
     [paths] = stored_paths(store, replace(which, origins=[entry["origin"]]))
-    return summaries_of(store).outlook(paths)
-
-
-def summaries_of(store: Store) -> Summaries:
-    return Summaries(store.project, store.people(), store.target.days_summed)
+    return paths
 
 
 def with_stored_brier(

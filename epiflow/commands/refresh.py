@@ -97,6 +97,9 @@ def note_missing(stores: Sequence[Store], failed: Mapping[str, EpiflowError]) ->
 
 def _state(store: Store, lineup: Lineup) -> str:
     project = store.project
+    files = [
+        project.paths.data / each.path for each in (project.map, *project.thresholds.values()) if each and each.path
+    ]
     state = (
         store.fingerprint(),
         project.model_dump_json(exclude={"paths", "schedule", "timezone", "keep", "notify"}),
@@ -104,7 +107,7 @@ def _state(store: Store, lineup: Lineup) -> str:
         [code_version(), *(model_version(spec.cls) for spec in lineup.all_specs)],
         [footer["batch"] for footer in store.forecasts.batches],
         project.paths.report.is_file() and store.workspace.recall(project.paths.report.stem).get(project.target),
-        project.map and (map_file := project.paths.data / project.map.path).is_file() and map_file.stat().st_mtime,
+        [file.is_file() and file.stat().st_mtime for file in files],
         store.workspace.recall(store.note_name("importance")),
     )
     return hashlib.sha256(repr(state).encode()).hexdigest()

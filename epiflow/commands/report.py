@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epiflow.commands.inputs import load_truth
-from epiflow.commands.outlook import outlook_at, summaries_of
+from epiflow.commands.inputs import load_truth, summaries_of
+from epiflow.commands.outlook import last_paths
 from epiflow.commands.refresh import MISSING
 from epiflow.commands.scoring import kept_apart, score_recent
 from epiflow.commands.status import signal_status
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.calendar import DAILY
+from epiflow.engine.season_outlook import season_outlook
 from epiflow.errors import DataError, listing
 from epiflow.evaluation.outlook import Outlook
 from epiflow.evaluation.truth import Truth
@@ -85,8 +86,9 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     entry = stored.catalogue(which).sort_values("origin").iloc[-1]
     origin = entry["origin"]
     alike = Selection(["ensemble"], trial=entry["trial"])
-    left_out = summaries_of(store).check_thresholds()
-    outlook = outlook_at(store, which)
+    summaries, paths = summaries_of(store), last_paths(store, which)
+    summaries.check_thresholds()
+    outlook, season = summaries.outlook(paths), season_outlook(summaries, paths)
     regions = outlook.prediction.series
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
 
@@ -102,6 +104,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         project=project,
         record=stored.record(entry).worded(label),
         outlook=outlook,
+        season=season,
         is_issued=is_issued and not entry["trial"],
         trial=entry["trial"],
         withdrawals=stored.withdrawals,
@@ -117,7 +120,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         map_notice=map_notice,
         previous=_previous(store, outlook, alike),
         signals=signal_status(store),
-        warnings=[*(text for record in validations for text in record.get("warnings", ())), *left_out],
+        warnings=[*(text for record in validations for text in record.get("warnings", ())), *summaries.warnings],
         importance=store.workspace.recall(store.note_name("importance")),
         report_run=run,
     )

@@ -10,14 +10,17 @@ import pandas as pd
 from epiflow.commands.context import ProjectLike, flow_run, reading
 from epiflow.commands.exports import Content, export_forecasts
 from epiflow.commands.hub_scores import HubComparison
-from epiflow.commands.inputs import load_truth
+from epiflow.commands.inputs import load_truth, summaries_of
 from epiflow.commands.model_runs import log_models, log_selection
 from epiflow.commands.outlook import with_stored_brier
 from epiflow.commands.scoring import AS_REPORTED, require_forecasts, score_forecasts, score_nowcasts
+from epiflow.commands.stored_paths import stored_paths
 from epiflow.commands.targets import for_each_target, target_run, with_forecasts
+from epiflow.engine.brier import warning_record
+from epiflow.engine.questions import answer_scores, answering
 from epiflow.engine.tables import with_targets
 from epiflow.errors import ProjectError, suggest
-from epiflow.evaluation.summary import GROUPINGS, summarise
+from epiflow.evaluation.summary import GROUPINGS, headline_scope, summarise
 from epiflow.hubs.exports import choose_format
 from epiflow.hubs.hub_files import HubOptions
 from epiflow.hubs.hub_folder import Hub
@@ -40,6 +43,9 @@ def evaluate(
     hub: Path | None = None,
     hub_target: str | None = None,
     nowcasts: bool = False,
+    season: bool = False,
+    trends: bool = False,
+    thresholds: bool = False,
 ) -> pd.DataFrame:
     """Score the stored forecasts against the latest data.
 
@@ -54,6 +60,9 @@ def evaluate(
         hub: a hubverse folder. Its teams are scored too, in the rounds that the project forecast.
         hub_target: the hub's name for the target.
         nowcasts: score the nowcasts instead, beside the values as they had been reported.
+        season: score the season's peak, onset and total instead, against past seasons.
+        trends: score the trends instead, against past seasons.
+        thresholds: count instead each threshold's crossings, those that were warned of, and the false alarms.
 
     Returns:
         A row for each scope (the regions, or their total), model and group, with the scores as columns. If the project
@@ -79,6 +88,11 @@ def evaluate(
         if nowcasts and (hub or models or against):
             raise ProjectError("All models share one nowcast. With --nowcasts, leave out --models, --against, --hub.")
         selection = Selection(models, start=start, end=end, kind=kind)
+        content = Content(nowcasts=nowcasts, thresholds=thresholds, season=season, trends=trends)
+        content.check()
+        if content.is_summary and (hub or against or "kind" in groupings):
+            raise ProjectError("With --season, --trends or --thresholds, leave out --hub, --against and --by kind.")
+        stores = _asked(stores, content)
         if hub:
             taken = taken_by_hub([store.project for store in stores], Hub(hub).tasks(), hub_target)
             stores = [store for store in stores if store.project.target in taken]
@@ -87,6 +101,8 @@ def evaluate(
         chosen = dict.fromkeys(stores, selection) if hub else dict(with_forecasts(stores, selection))
 
         def one(store: Store, run: Run) -> pd.DataFrame:
+            if content.is_summary:
+                return _evaluate_summaries(store, run, chosen[store], groupings, content)
             if nowcasts:
                 return _evaluate_nowcasts(store, run, chosen[store], groupings)
             teams = HubComparison(store, hub, hub_target) if hub else None
@@ -123,6 +139,32 @@ def _evaluate_forecasts(
         run.log_table("scores/as-asked.csv", scores)
     scores = scores[scores["model"].isin(models)].reset_index(drop=True) if models else scores
     scores.attrs["baseline"] = baseline
+    return scores
+
+
+def _asked(stores: list[Store], content: Content) -> list[Store]:
+    """The targets that have the thresholds or the season that is asked for, if any has."""
+    projects = {store: store.project for store in stores}
+    having = [store for store, own in projects.items() if (own.season or not content.season)]
+    return [store for store in having if projects[store].thresholds or not content.thresholds] or stores
+
+
+def _evaluate_summaries(store: Store, run: Run, selection: Selection, by: list[str], content: Content) -> pd.DataFrame:
+    log_selection(run, store, selection)
+    summaries, truth, topic = summaries_of(store), load_truth(store), content.topic
+    summaries.check_thresholds()
+    if topic:
+        forecasts = answering(topic, stored_paths(store, selection), bool(selection.models))
+        scores = answer_scores(topic, summaries, forecasts, truth, by)
+    elif not store.project.thresholds or {"horizon", "origin"}.intersection(by):
+        raise ProjectError("--thresholds needs a table such as [thresholds.high], and can be split only by region.")
+    else:
+        scores = warning_record(summaries, stored_paths(store, selection), truth, by)
+    run.log_table(f"scores/{topic or 'warnings'}.csv", scores)
+    if not by:
+        own = scores[(scores["model"] == "ensemble") & (scores["scope"] == headline_scope(scores))]
+        figures = own.set_index("quantity" if topic else "threshold").select_dtypes("number").stack().dropna()
+        run.log_metrics({f"{name}.{metric}": value for (name, metric), value in figures.items()})
     return scores
 
 
@@ -191,6 +233,8 @@ def export(
     nowcasts: bool = False,
     thresholds: bool = False,
     outlook: bool = False,
+    season: bool = False,
+    trends: bool = False,
 ) -> int:
     """Write the stored forecasts to a file, or to a hub's folder.
 
@@ -209,6 +253,8 @@ def export(
         nowcasts: add the recent periods, as horizons 0, -1, ...
         thresholds: write the chance of passing each threshold by each date, in place of the quantiles.
         outlook: write the outlook table, a row for each model, origin and series, in place of the quantiles.
+        season: write the distributions of the season's peak, onset and total, in place of the quantiles.
+        trends: write the chances of five categories of change, in place of the quantiles.
 
     Returns:
         The number of rows written.
@@ -224,16 +270,14 @@ def export(
         ['model_id', 'origin_date', 'target', 'location']
     """
     selection = Selection(models, start=start, end=end, kind=kind)
-    content = Content(samples, nowcasts, thresholds, outlook)
+    content = Content(samples, nowcasts, thresholds, outlook, season, trends)
     with reading(project, "export", out=out) as (stores, run):
         format = choose_format(out, format)
         hub = HubOptions(tasks, team, hub_target)
         content.check(format)
         if any(hub) and format != "hubverse":
             raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")
-        if thresholds:
-            stores = [store for store in stores if store.project.thresholds] or stores
-        chosen = with_forecasts(stores, selection)
+        chosen = with_forecasts(_asked(stores, content), selection)
         for store, own in chosen:
             with target_run(store, run) as its_run:
                 log_selection(its_run, store, own)

@@ -33,6 +33,8 @@ def predict(
     samples: int | None = None,
     nowcasts: bool = False,
     outlook: bool = False,
+    season: Mapping[str, Any] | None = None,
+    trends: Mapping[str, Any] | bool = False,
     covariates: Sequence[str] | None = None,
     known_ahead: Sequence[str] | None = None,
     related: Sequence[str] | Mapping[str, Any] | None = None,
@@ -55,6 +57,8 @@ def predict(
         samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
         nowcasts: adds the recent periods, as horizons 0, -1, ...
         outlook: gives the outlook table in place of the quantiles.
+        season: its `start` and `end`. It gives the peak, the onset and the total in place of the quantiles.
+        trends: True, or the keys of a [trends] table. It gives the chances of five trends in place of the quantiles.
         covariates: further columns, with other signals that the models may read.
         known_ahead: likewise, for signals whose later values may be used, such as holidays. Their rows need no `value`.
         related: histories for the models to learn from: further columns, or a dict of tables by name.
@@ -78,8 +82,10 @@ def predict(
     """
     with addressing("keywords"):
         keys |= {"horizon": horizon, "total": total, "targets": targets, "related": related, "population": population}
-        keys |= {"covariates": covariates, "known_ahead": known_ahead}
-        runs = Runs(table, keys, models, compare, Content(samples, nowcasts, outlook=outlook))
+        keys |= {"covariates": covariates, "known_ahead": known_ahead, "season": season}
+        keys |= {"trends": None if isinstance(trends, bool) else trends}
+        is_season = bool(season) and not (outlook or trends)
+        runs = Runs(table, keys, models, compare, Content(samples, nowcasts, False, outlook, is_season, bool(trends)))
         runs.forecast(None if origin is None else _day("origin", origin))
         return runs.forecasts()
 
@@ -99,6 +105,8 @@ def backtest(
     samples: int | None = None,
     nowcasts: bool = False,
     outlook: bool = False,
+    season: Mapping[str, Any] | None = None,
+    trends: Mapping[str, Any] | bool = False,
     covariates: Sequence[str] | None = None,
     known_ahead: Sequence[str] | None = None,
     related: Sequence[str] | Mapping[str, Any] | None = None,
@@ -124,6 +132,8 @@ def backtest(
         samples: adds so many joint sample paths of each model, as rows of the `output_type` "sample".
         nowcasts: adds the recent periods, as horizons 0, -1, ...
         outlook: gives the outlook table in place of the quantiles.
+        season: its `start` and `end`. It gives the peak, the onset and the total in place of the quantiles.
+        trends: True, or the keys of a [trends] table. It gives the chances of five trends in place of the quantiles.
         covariates: further columns, with other signals that the models may read.
         known_ahead: likewise, for signals whose later values may be used, such as holidays. Their rows need no `value`.
         related: histories for the models to learn from: further columns, or a dict of tables by name.
@@ -151,8 +161,10 @@ def backtest(
         for name in (name for name in groupings if name not in _GROUPINGS):
             raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, _GROUPINGS)}')
         keys |= {"horizon": horizon, "total": total, "targets": targets, "related": related, "population": population}
-        keys |= {"covariates": covariates, "known_ahead": known_ahead}
-        runs = Runs(table, keys, models, compare, Content(samples, nowcasts, outlook=outlook))
+        keys |= {"covariates": covariates, "known_ahead": known_ahead, "season": season}
+        keys |= {"trends": None if isinstance(trends, bool) else trends}
+        is_season = bool(season) and not (outlook or trends)
+        runs = Runs(table, keys, models, compare, Content(samples, nowcasts, False, outlook, is_season, bool(trends)))
         runs.backfill(_day("start", start), _day("end", end), every)
         return Backtest(runs.forecasts(), runs.scores(groupings))
 

@@ -32,7 +32,7 @@ _SIGNAL_KEYS = (
     *("kind", "exclude", "within", "fill_down", "case_id"),
 )
 _READING_KEYS = (*_PROJECT_KEYS, *_SIGNAL_KEYS)
-_TABLES = ("thresholds", "generation_time")  # of a project file, which go there as they are
+_TABLES = ("thresholds", "generation_time", "season", "trends")  # of a project file, which go there as they are
 _OF_MODELS = ("members", "models")  # likewise, but `predict` makes them of its own arguments
 _OF_OTHER_SERIES = ("targets", "per_target", "derived", "covariates", "known_ahead", "related", "population")
 KEYWORDS = (*COLUMN_KEYWORDS, *_READING_KEYS, *_TABLES, *_OF_OTHER_SERIES, "allow_shorter")

@@ -16,9 +16,11 @@ from epiflow.engine.brier import with_brier
 from epiflow.engine.chain import OriginResult, log_findings, run
 from epiflow.engine.combined import Made
 from epiflow.engine.exports import Content
+from epiflow.engine.history import history_of
 from epiflow.engine.origins import backfill_days, publications_of, single_origin
 from epiflow.engine.paths import SamplePaths, check_samples, sample_paths, to_table_with_paths
 from epiflow.engine.plan import Plan, check_against_data, choose_models
+from epiflow.engine.questions import answer_scores, answer_table, answering
 from epiflow.engine.records import publication_dates
 from epiflow.engine.summaries import Summaries
 from epiflow.engine.tables import of_all_targets, to_frame, to_table, with_targets
@@ -99,7 +101,9 @@ class _Run:
         for part in project.forecast_parts:
             check_against_data(part, self.archives[part.source])
         self.target: Target = inputs.target_of(project)
-        self._summaries = Summaries(project, inputs.people_of(project))
+        self._summaries = Summaries(
+            project, inputs.people_of(project), history_of(lambda: (self.archives, self.target))
+        )
         self._summaries.check_thresholds()
         self._results = list[OriginResult]()
 
@@ -114,6 +118,9 @@ class _Run:
 
     def tables(self) -> Iterator[pa.Table]:
         content = self._content
+        if content.topic:
+            yield answer_table(content.topic, self._summaries, answering(content.topic, self._paths(), False))
+            return
         if content.outlook:
             yield self._summaries.outlook_table(self._paths())
             return
@@ -129,6 +136,8 @@ class _Run:
     def scores(self, by: Sequence[str]) -> pd.DataFrame:
         publication_dates(self.project.source, [(each.origin, each.assumed) for each in self._results])
         truth = truth_of(self.archives, self.target)
+        if topic := self._content.topic:
+            return answer_scores(topic, self._summaries, answering(topic, self._paths(), False), truth, by)
         cells = score(self._predictions(), truth)
         warn_of_unequal_sets(cells)
         scores = summarise(cells, by)

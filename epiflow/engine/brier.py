@@ -1,6 +1,6 @@
-"""The Brier score of forecasts' chances of passing the thresholds."""
+"""How good the chances of passing the thresholds were: their Brier score, and their record as warnings."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +8,11 @@ import pandas as pd
 
 from epiflow.engine.paths import SamplePaths
 from epiflow.engine.summaries import Summaries
-from epiflow.evaluation.thresholds import passing
+from epiflow.evaluation.summary import scopes_of
+from epiflow.evaluation.thresholds import Passing, count_warnings, passing
 from epiflow.evaluation.truth import Truth
 
+_ALARM = 0.5  # the chance that counts as a warning, unless [notify] has one
 _PATHS = 400  # their noise adds under 0.001 to a Brier score
 
 
@@ -27,7 +29,7 @@ def with_brier(
     `brier` is over all thresholds. Where there are several, each has a column too.
     `paths_of` gives the forecasts of one kind, or with None all that were scored.
     """
-    thresholds = summaries.project.thresholds
+    thresholds = summaries.project.levels
     keys = [name for name in ("scope", "model", "region", "horizon", "origin", "kind") if name in scores]
     tables = []
     for kind in cells["kind"].unique() if "kind" in keys else [None]:
@@ -44,16 +46,38 @@ def with_brier(
 
 
 def _squared_errors(summaries: Summaries, paths: SamplePaths, truth: Truth) -> Iterator[pd.DataFrame]:
-    """For each threshold, a row per horizon and series. What happened is judged as if it were a single path."""
+    """For each threshold, a row per horizon and series."""
     prediction, horizon = paths.prediction, len(paths.forecast)
-    people = summaries.people.behind(paths.regions)
-    drawn = summaries.draw(paths, count=min(_PATHS, paths.usual_count))
-    dates = paths.target.calendar.ending(prediction.dates[-1], len(drawn.horizons))
-    known = truth.for_forecast(paths.regions, prediction.origin)
-    happened = replace(drawn, values=known.at(dates, pd.Index(paths.regions))[..., None])
     horizons = np.arange(1, horizon + 1).repeat(len(paths.regions))
     keys = {"model": prediction.model, "origin": prediction.origin, "region": paths.regions * horizon}
     rows = pd.DataFrame(keys | {"horizon": horizons, "is_last": horizons == horizon})
-    for name, threshold in summaries.project.thresholds.items():
-        errors = passing(drawn, threshold, people).by_date - passing(happened, threshold, people).by_date
-        yield rows.assign(threshold=name, brier=errors.to_numpy().ravel() ** 2)
+    for name, chances, happened in _beside_truth(summaries, paths, truth):
+        yield rows.assign(threshold=name, brier=(chances.by_date - happened.by_date).to_numpy().ravel() ** 2)
+
+
+def _beside_truth(summaries: Summaries, paths: SamplePaths, truth: Truth) -> Iterator[tuple[str, Passing, Passing]]:
+    """Each threshold's chances, and what happened, which is judged as if it were a single path."""
+    drawn, levels = summaries.draw(paths, count=min(_PATHS, paths.usual_count)), summaries.levels(paths)
+    dates = paths.target.calendar.ending(paths.prediction.dates[-1], len(drawn.horizons))
+    known = truth.for_forecast(paths.regions, paths.prediction.origin)
+    happened = replace(drawn, values=known.at(dates, pd.Index(paths.regions))[..., None])
+    for name in summaries.project.levels:
+        yield name, passing(drawn, levels[name]), passing(happened, levels[name])
+
+
+def warning_record(
+    summaries: Summaries, forecasts: Iterable[SamplePaths], truth: Truth, by: Sequence[str] = ()
+) -> pd.DataFrame:
+    """By scope, threshold and model: the crossings, how many were warned of and how early, and the false alarms."""
+    project, tables = summaries.project, []
+    for paths in forecasts:
+        for name, chances, happened in _beside_truth(summaries, paths, truth):
+            passed = happened.by_date == 1
+            keys = {"model": paths.prediction.model, "origin": pd.Timestamp(paths.prediction.origin), "threshold": name}
+            table = pd.DataFrame({"chance": chances.by_date.iloc[-1], "date": passed.idxmax().where(passed.any())})
+            is_judged = table["chance"].notna() & (passed.any() | happened.by_date.iloc[-1].notna())
+            table["is_open"] = is_judged & (happened.already == 0)
+            tables.append(table.rename_axis("region").reset_index().assign(**keys))
+    cells = pd.concat(tables, ignore_index=True)
+    least = project.notify.chance if project.notify else _ALARM
+    return count_warnings(cells.assign(scope=scopes_of(cells["region"], project.hierarchy)), least, by)

@@ -123,7 +123,7 @@ def _combined_paths(target: Target, parts: Sequence[SamplePaths], series: Sequen
         sums[:, columns] += values
     if not target.stay:
         return sums
-    remaining = _beds(target, np.vstack([past, np.zeros(sums.shape[:2])]))[len(past) :]
+    remaining = beds_of(target, np.vstack([past, np.zeros(sums.shape[:2])]))[len(past) :]
     return beds_in_use(sums, target.stay.beds_per_admission(target.calendar)) + remaining[..., None].astype("float32")
 
 
@@ -163,7 +163,7 @@ def _backfilled(values: np.ndarray, next_values: np.ndarray) -> np.ndarray:
     return pd.DataFrame(np.vstack([values, next_values])).bfill().to_numpy()[:-1]
 
 
-def _beds(target: Target, admissions: np.ndarray) -> np.ndarray:
+def beds_of(target: Target, admissions: np.ndarray) -> np.ndarray:
     """(periods, series). Admissions before the first week are taken to have been as in that."""
     assert target.stay
     shares = target.stay.beds_per_admission(target.calendar)
@@ -203,7 +203,7 @@ def _last_values(target: Target, parts: Sequence[OriginForecast], series: Sequen
     if target.stay:  # the first periods' beds rest on admissions that are not recorded
         recorded = RECORDED_PERIODS[target.calendar.frequency]
         kept = max(recorded + 1 - len(target.stay.beds_per_admission(target.calendar)), recorded // 2)
-        tables = [_beds(target, each)[-kept:] for each in tables]
+        tables = [beds_of(target, each)[-kept:] for each in tables]
     seen_lists, reported_lists = (dict(zip(series, each.T.tolist(), strict=True)) for each in tables)
     return LastValues(
         seen=seen_lists,

@@ -2,50 +2,109 @@
 
 import logging
 from collections.abc import Iterable
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
+from epiflow.core.calendar import RECORDED_PERIODS
 from epiflow.core.prediction import Prediction
+from epiflow.engine.history import History
+from epiflow.engine.levels import FEWEST_SEASONS, channel_levels, mem_levels
 from epiflow.engine.paths import SamplePaths
 from epiflow.engine.population import People
 from epiflow.engine.tables import with_strata
 from epiflow.errors import ProjectError, listing, suggest
 from epiflow.evaluation.drawn_paths import DrawnPaths
 from epiflow.evaluation.outlook import Outlook, outlook_of
-from epiflow.evaluation.thresholds import Passing, passing
+from epiflow.evaluation.thresholds import Levels, Passing, passing
 from epiflow.project import Project
+from epiflow.project.decisions import Threshold
+from epiflow.sources.files import read_file
+from epiflow.sources.levels import LevelTable, read_levels
 
 log = logging.getLogger(__name__)
 
 
-class Summaries(NamedTuple):
+class Summaries:
     """Those of one target. `days_summed` is that of its data, for a forecast whose record does not say."""
 
-    project: Project
-    people: People
-    days_summed: int = 1
+    def __init__(self, project: Project, people: People, history: History, days_summed: int = 1) -> None:
+        self.project, self.people, self.history, self.days_summed = project, people, history, days_summed
+        self.warnings = list[str]()
 
-    def check_thresholds(self) -> list[str]:
-        """Refuse one for a region that is not forecast, and warn of a rate that lacks its population."""
-        project, known, warnings = self.project, self.people.regions, []
+    def warn_once(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            log.warning(text)
+
+    def check_thresholds(self) -> None:
+        """Refuse a file that is wrong or a region that is not forecast, and warn of series that get no level."""
+        project, known = self.project, self.people.regions
         series = [name for name in dict.fromkeys([*known, *project.hierarchy.totals(known)]) if not project.skips(name)]
         for name, threshold in project.thresholds.items():
             unknown = [region for region in threshold.regions if region not in series]
+            if threshold.path:
+                unknown = self._files[name].unknown_regions(series)
             if unknown:
                 raise ProjectError(
                     f'{project.paths.file.name}: [thresholds.{name}] names "{unknown[0]}", which is no region that is '
                     f"forecast. {suggest(unknown[0], series)}"
                 )
-            lacking = np.isnan(threshold.levels(series, self.people.of())) & ~np.isnan(threshold.given(series))
-            if lacking.any():
-                left_out = listing(np.compress(lacking, series))
-                warnings.append(f"[thresholds.{name}] leaves out {left_out}: no population.")
-                log.warning(warnings[-1])
-        return warnings
+            has_level = threshold.path is not None or ~np.isnan(threshold.given(series))
+            lacking = np.isnan(self.people.of().reindex(series).to_numpy()) & has_level if threshold.per else []
+            if any(lacking):
+                self.warn_once(
+                    f"[thresholds.{name}] leaves out {listing(np.compress(lacking, series))}: no population."
+                )
+
+    @cached_property
+    def _files(self) -> dict[str, LevelTable]:
+        paths = {
+            name: self.project.paths.data / each.path for name, each in self.project.thresholds.items() if each.path
+        }
+        for name in (name for name, path in paths.items() if not path.is_file()):
+            raise ProjectError(f"There is no file {paths[name]}. Correct `path` in [thresholds.{name}].")
+        return {name: read_levels(read_file(path, path.name)) for name, path in paths.items()}
+
+    def levels(self, paths: SamplePaths, dates: pd.DatetimeIndex | None = None) -> dict[str, Levels]:
+        """As they stood at the forecast's origin; by default over its recorded periods and its own."""
+        project, series = self.project, paths.regions
+        if dates is None:
+            periods = RECORDED_PERIODS[project.frequency] + len(paths.forecast)
+            dates = project.calendar.ending(paths.prediction.dates[-1], periods)
+        found = {}
+        for name, threshold in project.thresholds.items():
+            factors = self.people.behind(series).reindex(series).to_numpy() / threshold.per if threshold.per else 1
+            for level, values in self._given(name, threshold, paths, dates).items():
+                given = pd.DataFrame(np.broadcast_to(values, (len(dates), len(series))), dates, series)
+                found[level] = Levels(given, factors, threshold.sum, level in threshold.names(name))
+        return found
+
+    def _given(
+        self, name: str, threshold: Threshold, paths: SamplePaths, dates: pd.DatetimeIndex
+    ) -> dict[str, np.ndarray]:
+        """By the name of each level: (series,), or (dates, series)."""
+        project, series = self.project, paths.regions
+        if threshold.path:
+            return {name: self._files[name].at(dates, series, project.calendar)}
+        if not threshold.method:
+            return {name: threshold.given(series)}
+        snapshot = self.history(paths.prediction.origin)
+        season = project.season.of(project.calendar) if project.season else None
+        if season and threshold.method == "mem":
+            names, levels = threshold.names(name), mem_levels(snapshot, season, series, threshold.leave_out)[:, None]
+        else:
+            names = [f"{name}, lower", f"{name}, middle", name]
+            levels = channel_levels(snapshot, season, threshold, dates, series)
+        if (lacking := np.isnan(levels[-1, -1])).any():
+            self.warn_once(
+                f"[thresholds.{name}] has no level for {listing(np.compress(lacking, series))}: it needs "
+                f"{FEWEST_SEASONS} {'seasons' if season else 'years'} that have ended."
+            )
+        return dict(zip(names, levels, strict=True))
 
     def draw(self, paths: SamplePaths, horizons: range | None = None, count: int | None = None) -> DrawnPaths:
         """By default, the usual number of paths, over all the horizons that the outlook and the thresholds read."""
@@ -60,20 +119,20 @@ class Summaries(NamedTuple):
         return DrawnPaths(paths.prediction, horizons, values, paths.is_whole, averaged)
 
     def outlook(self, paths: SamplePaths) -> Outlook:
-        return outlook_of(self.draw(paths), self.project, self.people.behind(paths.regions))
+        return outlook_of(self.draw(paths), self.project, self.levels(paths))
 
     def outlook_table(self, forecasts: Iterable[SamplePaths]) -> pa.Table:
         """A row for each forecast and series."""
-        tables = [_with_keys(self.outlook(paths).table, paths.prediction) for paths in forecasts]
+        tables = [with_keys(self.outlook(paths).table, paths.prediction) for paths in forecasts]
         return with_strata(pa.concat_tables(tables), self.project.hierarchy)
 
     def chance_table(self, forecasts: Iterable[SamplePaths]) -> pa.Table:
         """A row for each forecast, threshold, series and horizon."""
         tables = []
         for paths in forecasts:
-            drawn, people = self.draw(paths), self.people.behind(paths.regions)
-            for name, threshold in self.project.thresholds.items():
-                tables.append(_with_keys(_chance_rows(name, passing(drawn, threshold, people)), paths.prediction))
+            drawn, levels = self.draw(paths), self.levels(paths)
+            for name in self.project.levels:
+                tables.append(with_keys(_chance_rows(name, passing(drawn, levels[name])), paths.prediction))
         return with_strata(pa.concat_tables(tables), self.project.hierarchy)
 
 
@@ -84,18 +143,20 @@ def _chance_rows(name: str, chances: Passing) -> pd.DataFrame:
         "horizon": np.tile(np.arange(1, len(dates) + 1, dtype="int32"), len(series)),
         "target_end_date": np.tile(dates, len(series)),
         "threshold": name,
-        "level": chances.levels.to_numpy().repeat(len(dates)),
+        "level": chances.levels.to_numpy().T.ravel(),
         "chance": chances.by_date.to_numpy().T.ravel(),
     }
     return pd.DataFrame(columns, series.repeat(len(dates))).dropna(subset="chance")
 
 
-def _with_keys(rows: pd.DataFrame, prediction: Prediction) -> pa.Table:
+def with_keys(rows: pd.DataFrame, prediction: Prediction) -> pa.Table:
     """Rows that are indexed by series, behind an export's first columns, and with its types for texts and dates."""
     keys = {"model_id": prediction.model, "origin_date": pd.Timestamp(prediction.origin), "target": prediction.target}
     table = pd.concat([pd.DataFrame(keys | {"location": rows.index}, rows.index), rows], axis="columns")
     columns = {}
     for name, column in table.items():
         values = pa.array(column, from_pandas=True)
-        columns[name] = values.cast({"M": pa.date32(), "O": pa.string()}.get(column.dtype.kind, values.type))
+        columns[name] = values.cast(
+            {"M": pa.date32(), "O": pa.string(), "U": pa.string()}.get(column.dtype.kind, values.type)
+        )
     return pa.table(columns)

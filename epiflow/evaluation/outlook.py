@@ -12,7 +12,7 @@ from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import Prediction
 from epiflow.evaluation.chances import is_likely, is_unlikely
 from epiflow.evaluation.drawn_paths import DrawnPaths
-from epiflow.evaluation.thresholds import Passing, passing
+from epiflow.evaluation.thresholds import Levels, Passing, passing
 from epiflow.project import Project
 
 RISING, FALLING, STEADY, UNCERTAIN, UNKNOWN = "rising", "falling", "steady", "uncertain", "unknown"
@@ -34,6 +34,7 @@ class Outlook(NamedTuple):
         running: dates by series, the median of the figure for all the periods from the origin to that date.
         weekly_means: by horizon, (series, levels) of the mean over the week that ends there, or of a longer period.
             It has horizon 0, each whole week, and the last.
+        levels: by name, over the recorded periods and the forecast's.
     """
 
     prediction: Prediction
@@ -42,6 +43,7 @@ class Outlook(NamedTuple):
     averaged: bool
     running: pd.DataFrame
     weekly_means: Mapping[int, np.ndarray]
+    levels: Mapping[str, Levels]
 
     @property
     def horizon(self) -> int:
@@ -53,10 +55,10 @@ class Outlook(NamedTuple):
         return rows.sort_values(["chance", "already"], ascending=False)
 
 
-def outlook_of(paths: DrawnPaths, project: Project, people: pd.Series) -> Outlook:
+def outlook_of(paths: DrawnPaths, project: Project, levels: Mapping[str, Levels]) -> Outlook:
     """`paths` reach back a week, and as far as any of the project's thresholds sums."""
     prediction, horizon, week = paths.prediction, paths.horizons[-1], project.calendar.per_week
-    thresholds = {name: passing(paths, each, people) for name, each in project.thresholds.items()}
+    thresholds = {name: passing(paths, each) for name, each in levels.items() if each.can_be_passed}
     generation = project.generation_time.moments if project.generation_time else None
     table = outlook_table(paths, project.calendar, generation, thresholds)
     medians = [paths.median(range(1, end + 1)) for end in range(1, horizon + 1)]
@@ -64,7 +66,7 @@ def outlook_of(paths: DrawnPaths, project: Project, people: pd.Series) -> Outloo
     means = replace(paths, averaged=True)
     ends = [*range(0, horizon, week), horizon]
     weekly_means = {end: means.quantiles(range(end + 1 - week, end + 1), LEVELS.tolist()) for end in ends}
-    return Outlook(prediction, table, thresholds, paths.averaged, running, weekly_means)
+    return Outlook(prediction, table, thresholds, paths.averaged, running, weekly_means, levels)
 
 
 def compared_spans(calendar: Calendar, horizon: int) -> tuple[range, range]:

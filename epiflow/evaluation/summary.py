@@ -84,14 +84,13 @@ def score_pairs(
 
     The total is a scope of its own, because its errors would swamp the regions'. So are the totals of strata.
     """
-    scopes = dict.fromkeys(hierarchy.totals(pairs["region"].unique()), "subtotals") | {hierarchy.total: "total"}
     truth = pairs["truth"].to_numpy(float, na_value=np.nan)
     medians = quantiles[:, len(levels) // 2]
     errors = error(medians, truth)
     relative = relative_error(medians, truth)
     parts = [_wis_on_both_scales(quantiles[rows], truth[rows], levels) for rows in cached_rows(quantiles)]
     return pairs.assign(
-        scope=pairs["region"].map(scopes).fillna("regions").astype("str"),
+        scope=scopes_of(pairs["region"], hierarchy),
         mape=abs(relative),
         squared=errors**2,
         mae=abs(errors),
@@ -103,6 +102,11 @@ def score_pairs(
         zero=truth <= 0,
         unobserved=np.isnan(truth),
     )
+
+
+def scopes_of(series: pd.Series, hierarchy: Hierarchy) -> pd.Series:
+    scopes = dict.fromkeys(hierarchy.totals(series.unique()), "subtotals") | {hierarchy.total: "total"}
+    return series.map(scopes).fillna("regions").astype("str")
 
 
 def _wis_on_both_scales(quantiles: np.ndarray, truth: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:

@@ -79,6 +79,7 @@ def understood(guess: Guess) -> dict[str, str]:
         "Rows kept": rows("where"),
         "Rows left out": rows("exclude"),
         "Rows merged": because(signal.aggregate and f"the {signal.aggregate} of a region's and date's", "aggregate"),
+        "Season": guess.season[1],
         **guess.facts,
         "Offered": guess.offers
         and f"{listing((keys['value'] for keys in guess.offers.values()), 8)}: see the project file",

@@ -13,6 +13,7 @@ from epiflow.meaning.reading import Keys
 from epiflow.meaning.targets import understand_each
 from epiflow.meaning.understand import Ask, Understanding
 from epiflow.onboarding.offers import offers_of
+from epiflow.onboarding.seasons import proposed_season
 from epiflow.sources.files import read_file
 from epiflow.wording import describe
 
@@ -39,6 +40,11 @@ class Guess(NamedTuple):
     offers: Mapping[str, Mapping[str, Any]] = {}
     facts: Mapping[str, Any] = {}
     is_shortened: bool = False
+
+    @property
+    def season(self) -> tuple[dict[str, str] | None, str]:
+        """The one that is proposed, and an account. Daily data has neither."""
+        return (None, "") if self.project["frequency"] == "daily" else proposed_season(self.periods)
 
     @property
     def keys(self) -> dict[str, Any]:

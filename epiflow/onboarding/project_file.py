@@ -62,6 +62,11 @@ def write_project(guesses: Sequence[Guess], out: Path) -> None:
         text += "".join(f"# {key} = {offer}\n" for key, offer in _OFFERS.items() if key not in keys)
     if people := project.get("population"):
         text += f"\n[population]\n{_lines(people, {}, out)}"
+    for name, guess in by_target.items():
+        if season := guess.season[0]:
+            title = "season" if len(guesses) == 1 else f"per_target.{as_toml_key(name)}.season"
+            text += f"\n# For the peak, the onset and the total, remove the # from these lines.\n# [{title}]\n"
+            text += "".join(f"# {line}\n" for line in _lines(season, {}, out).splitlines())
     write_text(out, text + _offered(common_offers(guesses), out))
 
 

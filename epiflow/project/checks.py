@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from epiflow.core.calendar import RECORDED_PERIODS
 from epiflow.core.kind import Kind
+from epiflow.project.targets import require_among
 
 if TYPE_CHECKING:
     from epiflow.project.schema import Project
@@ -23,6 +24,7 @@ def check_target(project: "Project", is_named: bool = True) -> None:
             _check_signals(project)
             _check_restarts(project)
         _check_thresholds(project)
+        _check_season(project)
     except ValueError as error:
         raise ValueError(f"for {project.target}: {error}" if is_named else str(error)) from None
 
@@ -93,3 +95,18 @@ def _check_thresholds(project: "Project") -> None:
             raise ValueError(f"in [thresholds.{name}], `per` needs a [population] table.")
         if threshold.sum > (most := RECORDED_PERIODS[project.frequency]):
             raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
+        if threshold.method and project.calendar.is_daily:
+            raise ValueError(f'in [thresholds.{name}], a `method` needs weeks or months. Set frequency = "weekly".')
+        if threshold.method == "mem" and not project.season:
+            raise ValueError(f'in [thresholds.{name}], method = "mem" needs a [season] table.')
+
+
+def _check_season(project: "Project") -> None:
+    season, trends = project.season, project.trends
+    if season and project.calendar.is_daily:
+        raise ValueError('[season] needs weeks or months. Set frequency = "weekly".')
+    if season and season.onset:
+        of_one_period = [name for name, each in project.levels.items() if each.sum == 1]
+        require_among([season.onset], of_one_period, "in [season]", "threshold for one period")
+    if trends and trends.per and (project.is_rate or not project.population):
+        raise ValueError("in [trends], `per` needs a [population] table, and a target that is no rate.")

@@ -1,27 +1,35 @@
 """The project file's keys for what a planner asks: levels that matter, and the generation time behind R."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from epiflow.project.signals import Keys
+from epiflow.project.signals import Keys, as_list
 
 Level = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
+MEM_LEVELS = ("epidemic", "medium", "high", "very_high")
 _USUAL_SPREAD = 0.5  # of a generation time, over its mean: about that of influenza and of COVID-19
 
 
 class Threshold(Keys):
-    """The level `value` in every series, but for those in `regions`. It is for the `sum` of so many periods."""
+    """The level `value` in every series, but for those in `regions`. It is for the `sum` of so many periods.
+
+    In their place, the levels may be in the file at `path`, or be worked out by a `method` from past seasons, but for
+    those that start in the years to `leave_out`. A channel has an `average`.
+    """
 
     value: Level | None = None
     regions: dict[str, Level] = Field({})
     per: Positive | None = None
     sum: int = Field(1, ge=1)
+    path: str | None = Field(None, min_length=1)
+    method: Literal["mem", "channel"] | None = None
+    average: Literal["quartiles", "geometric"] = "quartiles"
+    leave_out: Annotated[list[int], BeforeValidator(as_list)] = Field([])
 
     @model_validator(mode="before")
     @classmethod
@@ -30,17 +38,24 @@ class Threshold(Keys):
 
     @model_validator(mode="after")
     def _has_a_level(self) -> Self:
-        if self.value is None and not self.regions:
+        sources = [self.value is not None or self.regions, self.path, self.method]
+        if not any(sources):
             raise ValueError("give the level as `value`, or by region as `regions = { North = 500 }`.")
+        if sum(map(bool, sources)) > 1:
+            raise ValueError("give the levels in one way: `value` and `regions`, or `path`, or `method`.")
+        if self.method and (self.per or self.sum > 1):
+            raise ValueError("a `method` gives levels for one period in the target's unit. Remove `per` and `sum`.")
+        if (self.leave_out and not self.method) or (self.average != "quartiles" and self.method != "channel"):
+            raise ValueError('`leave_out` goes with a `method`, and `average` with method = "channel".')
         return self
 
     def given(self, series: Sequence[str]) -> np.ndarray:
-        """The levels as the project file has them, NaN for a series that has none."""
+        """The levels that the project file has, NaN for a series that has none."""
         return np.array([self.regions.get(name, self.value) for name in series], float)
 
-    def levels(self, series: Sequence[str], people: pd.Series) -> np.ndarray:
-        """In the target's units."""
-        return self.given(series) * (people.reindex(series).to_numpy() / self.per if self.per else 1)
+    def names(self, name: str) -> list[str]:
+        """Those of the levels that can be passed, where this table has that `name`."""
+        return [f"{name}_{level}" for level in MEM_LEVELS] if self.method == "mem" else [name]
 
 
 class GenerationTime(Keys):

@@ -105,7 +105,15 @@ def _in_words(fault: Any) -> str:
     if fault["type"] == "missing":
         return f'the key "{place}" is missing. Add it.'
     if fault["type"] == "value_error":
-        is_a_table = "." in place or place in ("population", "map", "generation_time", "keep", "notify")
+        is_a_table = "." in place or place in (
+            "population",
+            "map",
+            "generation_time",
+            "season",
+            "trends",
+            "keep",
+            "notify",
+        )
         return phrase(f"in [{place}], " if is_a_table else "", keywords="") + str(fault["ctx"]["error"])
     if place == "notify":  # its value may be the address, which is a secret
         return '"notify" should be a table: [notify], with the key `url`.'

@@ -20,6 +20,7 @@ from epiflow.files import file_name
 from epiflow.project.checks import check_target
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
+from epiflow.project.seasons import SeasonKeys, Trends
 from epiflow.project.signals import Derived, Keys, Map, Population, Signal, Texts, Zone, as_list
 from epiflow.project.targets import (
     OF_COMBINED,
@@ -91,6 +92,8 @@ class Project(Keys):
     map: Map | None = None
     thresholds: dict[str, Threshold] = {}
     generation_time: GenerationTime | None = None
+    season: SeasonKeys | None = None
+    trends: Trends | None = None
     keep: Keep = Keep()
     notify: Notify | None = None
     per_target: dict[str, TargetKeys] = {}
@@ -332,6 +335,11 @@ class Project(Keys):
             return self.parts[0].is_rate
         derived = self.derivation
         return not self.signal.measure.adds_up or bool(derived and (derived.per or derived.over))
+
+    @property
+    def levels(self) -> dict[str, Threshold]:
+        """By the name of each level that can be passed: its table."""
+        return {level: each for name, each in self.thresholds.items() for level in each.names(name)}
 
     def treats(self, treatment: TreatmentName) -> bool:
         return treatment not in self.treatments_off

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, mode
 from epiflow.core.target import TreatmentName
 from epiflow.errors import suggest
 from epiflow.project.decisions import GenerationTime, Threshold
+from epiflow.project.seasons import SeasonKeys, Trends
 from epiflow.project.signals import Derived, Keys, Signal, Texts, as_list
 
 Frequency = Literal["daily", "weekly", "monthly"]
@@ -18,7 +19,14 @@ Treatments = Annotated[list[TreatmentName], BeforeValidator(as_list)]
 
 ALL_TARGETS = "all"  # in place of their names
 _FROM_PARTS = ("frequency", "week_ends", "horizon", "total")  # a combined target has these if all its parts do
-OF_COMBINED = {*_FROM_PARTS, "thresholds", "generation_time", "hub_target"}  # the keys that it can be given
+OF_COMBINED = {
+    *_FROM_PARTS,
+    "thresholds",
+    "generation_time",
+    "season",
+    "trends",
+    "hub_target",
+}  # the keys that it can be given
 
 
 class TargetKeys(Keys):
@@ -44,6 +52,8 @@ class TargetKeys(Keys):
     restarts_on: str | None = None
     thresholds: dict[str, Threshold] = {}
     generation_time: GenerationTime | None = None
+    season: SeasonKeys | None = None
+    trends: Trends | None = None
     covariates: Texts | None = None
     related: Texts | None = None
     hub_target: str | None = None

@@ -119,7 +119,7 @@ def skill(scores: pd.Series) -> str:
 
 def describe_threshold(project: Project, name: str) -> str:
     """What its level is of, such as `per 100,000 people over 7 days`."""
-    threshold, noun = project.thresholds[name], project.calendar.noun
+    threshold, noun = project.levels[name], project.calendar.noun
     span = f"over {plural(threshold.sum, noun)}" if threshold.sum > 1 else "" if project.is_level else f"in a {noun}"
     return f"{f'per {threshold.per:,.10g} people' if threshold.per else ''} {span}".strip()
 

@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from epiflow.cli import app
-from tests import diseases, hubs
+from tests import diseases, hubs, seasons
 from tests.helpers import ROOT, as_rows, blocks, feature, waves, write_map
 
 NOT_HERE = ("serve", "ui", "demo")  # they have tests of their own
@@ -86,6 +86,17 @@ def test_the_guide_from_three_diseases_to_beds(follow, tmp_path):
     assert "full: the chance of passing the level" in printed["refresh"]
     assert re.findall(r"== (\w+) ==", printed["evaluate"]) == ["beds"]
     assert set(pd.read_csv("forecasts.csv")["target"]) == {*diseases.NAMES, "respiratory", "beds"}
+
+
+def test_the_guide_to_seasons(follow, tmp_path):
+    seasons.rows_of(seasons.winters("2024-01-13", 7)).to_csv("ili.csv", index=False)
+    seasons.rows_of(seasons.winters("2024-01-31", 6, "ME")).to_csv("dengue.csv", index=False)
+    printed, names = follow("docs/guide-seasons.md")
+    assert re.search(r"Season \w+ to \w+, highest in (January|February)", printed["init"])
+    assert set(pd.read_csv("season.csv")["quantity"]) == {"peak_date", "peak_value", "onset_date", "season_total"}
+    assert re.search(r"intensity_epidemic +ensemble", printed["evaluate"])
+    assert "The season 2023-24" in (tmp_path / "epiflow.workspace/report.html").read_text()
+    assert names["outlook"]["chance_channel"].between(0, 1).all()
 
 
 def test_the_modellers_guide(follow):

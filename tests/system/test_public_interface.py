@@ -21,6 +21,7 @@ from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.models.registry import MODELS, ModelSpec
 from epiflow.project.decisions import Threshold
 from epiflow.project.operations import Keep, Notify
+from epiflow.project.seasons import SeasonKeys, Trends
 from epiflow.project.signals import Derived, Map, Population, Signal
 from epiflow.project.targets import TargetKeys
 from epiflow.studies import STUDIES
@@ -54,6 +55,8 @@ def interface():
         "population": Population,
         "map": Map,
         "thresholds": Threshold,
+        "season": SeasonKeys,
+        "trends": Trends,
         "keep": Keep,
         "notify": Notify,
     }.items():

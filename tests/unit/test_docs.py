@@ -15,7 +15,8 @@ from tests.helpers import ROOT, blocks
 FILES = sorted(file for folder in ("examples", "benchmarks", "epiflow") for file in (ROOT / folder).rglob("*.toml"))
 BASE = '\n[signals.cases]\npath = "cases.csv"\ndate = "date"\nvalue = "cases"\n'
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-FOLLOWED = [ROOT / "docs/guide-several-diseases.md"]  # its pieces make one file, which tests/system/test_guides.py runs
+# Their pieces make one file, which tests/system/test_guides.py runs.
+FOLLOWED = [ROOT / "docs/guide-several-diseases.md", ROOT / "docs/guide-seasons.md"]
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)

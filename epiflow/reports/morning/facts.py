@@ -13,6 +13,7 @@ from epiflow.core.calendar import RECORDED_PERIODS
 from epiflow.core.prediction import Prediction
 from epiflow.engine.paths import by_period
 from epiflow.engine.records import LastValues, OriginRecord
+from epiflow.engine.season_outlook import SeasonOutlook
 from epiflow.evaluation.changes import RecentValues
 from epiflow.evaluation.outlook import Outlook, compared_spans
 from epiflow.evaluation.summary import headline_scope
@@ -39,6 +40,7 @@ class Facts:
     project: Project
     record: OriginRecord
     outlook: Outlook
+    season: SeasonOutlook | None
     is_issued: bool
     trial: str  # its members, if it is no forecast of the record
     withdrawals: Sequence[Mapping[str, Any]]

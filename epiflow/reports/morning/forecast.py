@@ -5,7 +5,7 @@ from markupsafe import Markup
 
 from epiflow.errors import listing
 from epiflow.evaluation.chances import LIKELY_PERCENT, UNLIKELY_PERCENT, percent
-from epiflow.reports.morning import thresholds
+from epiflow.reports.morning import peaks, thresholds
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.numbers import CHANCE, CHANGE
 from epiflow.reports.outlook import doubling, growth, reproduction, trend
@@ -53,6 +53,7 @@ def section(facts: Facts, with_seasons: bool) -> Section:
                 "Some regions have joined or ended. In this chart a total is of those that reported on each date, so a "
                 "step may be theirs. In the forecast's chart it is of today's regions throughout."
             )
+    blocks += peaks.blocks(facts)
     blocks += thresholds.blocks(facts)
     if len(facts.regions) > 1:
         last, coming = (facts.span_titles[name].lower().removesuffix(", mean") for name in ("last", "next"))

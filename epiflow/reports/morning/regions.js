@@ -1,6 +1,6 @@
 // The parts of the report that follow the chosen region. `data` is made by series.py.
 const BLUE = "#0072b2", ORANGE = "#b84d00", INK = "#222", GREY = "#666", RED = "#a01c1c", MOST_SMALL = 60;
-const DASHES = ["6 4", "8 3 2 3", "2 3"], YEARS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777", "#bbb"];
+const DASHES = ["6 4", "8 3 2 3", "2 3", "12 3"], YEARS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777", "#bbb"];
 const HEADROOM = 1.1;  // above the data and the 50% interval, before the 95% interval is cut off
 const byName = new Map(data.regions.map(region => [region.name, region]));
 const [pickers, perPeople, logScales] = ["select.region", "input.rates", "input.log"].map(name => [...document.querySelectorAll(name)]);
@@ -34,8 +34,8 @@ function fan(x, quantiles) {
 function draw(id, series, x = {}, unit = data.unit) {
   const highest = wanted => largest(series.filter(wanted).flatMap(each => [each.y, each.high].flatMap(known)));
   const outer = highest(each => !each.level), inner = Math.min(HEADROOM * highest(each => !(each.outer || each.level)), outer) || outer;
-  const shown = series.filter(each => !each.level || each.y[0] <= Math.max(outer, HEADROOM * inner));
-  const top = largest([inner, ...shown.filter(each => each.level).map(each => each.y[0])]), log = logScales[0].checked;
+  const shown = series.filter(each => !each.level || smallest(known(each.y)) <= Math.max(outer, HEADROOM * inner));
+  const top = largest([inner, ...shown.filter(each => each.level).flatMap(each => known(each.y))]), log = logScales[0].checked;
   const y = { title: unit + (isRate() ? ", per 100,000" : ""), top, log };
   const note = !log && outer > 1.05 * top ? `The 95% interval goes on above the chart, up to ${number(outer)}.` : "";
   drawChart(document.getElementById(id), { note, height: innerWidth < 600 ? 280 : 340, x: { dates: true, months: data.isMonthly, ...x }, y, series: shown });
@@ -52,8 +52,11 @@ function drawForecast() {
     { name: "Incomplete or doubtful", x, y: each((value, at) => (unsure.has(at) ? value : null)), marker: "ring", line: false, colour: GREY },
     { name: "Reported", x, y: each((value, at) => (unsure.has(at) ? null : value)), marker: "dot", colour: INK, width: 1 },
   ].filter(each => known(each.y).length);
-  const levels = Object.entries(chosen.levels).map(([name, level], at) =>
-    ({ name, x: [x[0], data.future.at(-1)], y: scaled([level, level]), colour: RED, dash: DASHES[at % DASHES.length], level: true }));
+  const all = [...x, ...data.future];
+  const levels = Object.entries(chosen.levels).map(([name, level], at) => {
+    const y = Array.isArray(level) ? level.slice(-all.length) : all.map(() => level);
+    return { name, x: all, y: scaled(y), colour: RED, dash: DASHES[at % DASHES.length], level: true };
+  });
   draw("forecast", [...levels, ...fan(data.future, chosen.forecast), ...series], { now: data.dates.at(-1) });
 }
 

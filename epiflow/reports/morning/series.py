@@ -82,8 +82,7 @@ def _curves(facts: Facts, truth: pd.DataFrame, seasons: Seasons | None) -> Itera
     is_estimated = ~np.isclose(reported, seen, rtol=_SAME) & ~np.isnan(seen)
     nowcast, forecast = np.split(outlook.prediction.quantiles_at(), [-outlook.horizon])
     weekly_means = np.stack(list(outlook.weekly_means.values()))
-    thresholds = {name: each for name, each in facts.project.thresholds.items() if each.sum == 1}
-    levels = {name: each.levels(facts.regions, facts.people) for name, each in thresholds.items()}
+    levels = {name: each.values for name, each in outlook.levels.items() if each.sum == 1}
     for column in range(len(facts.regions)):
         estimated = np.flatnonzero(is_estimated[:, column])
         yield {
@@ -92,7 +91,7 @@ def _curves(facts: Facts, truth: pd.DataFrame, seasons: Seasons | None) -> Itera
             "nowcast": _uncertain(nowcast[:, column], reported[len(reported) - len(nowcast) :, column]),
             "forecast": _bands(forecast[:, column]),
             "weeklyMeans": _bands(weekly_means[:, column]),
-            "levels": {name: compact([own[column]])[0] for name, own in levels.items() if own[column] >= 0},
+            "levels": {name: _level(own[:, column]) for name, own in levels.items() if own[-1, column] >= 0},
             "past": [_bands(each.quantiles_at()[:, column]) for each in facts.past_forecasts],
             "truth": compact(happened[:, column]),
             "seasons": seasons and [_without_last_gaps(compact(each[:, column])) for each in seasons.values],
@@ -127,3 +126,8 @@ def _uncertain(quantiles: np.ndarray, reported: np.ndarray) -> list[list[float |
     low, _, median, _, high = quantiles[:, _SHOWN].T
     differs = ~(np.isclose(low, reported, rtol=_SAME) & np.isclose(high, reported, rtol=_SAME))
     return [[int(at) - len(low), *compact([low[at], median[at], high[at]])] for at in np.flatnonzero(differs)]
+
+
+def _level(values: np.ndarray) -> object:
+    """One number, unless it changes from date to date."""
+    return compact(values[-1:])[0] if (values == values[-1]).all() else compact(values)

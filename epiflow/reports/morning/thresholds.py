@@ -10,6 +10,7 @@ from epiflow.reports.pages import Block, Heading, Table
 
 def headlines(facts: Facts) -> list[str]:
     sentences, last_date = [], long_date(facts.outlook.prediction.dates[-1])
+    unlikely = None
     for name in facts.outlook.thresholds:
         rows = facts.outlook.crossings(name)
         already = is_likely(rows["already"])
@@ -21,7 +22,10 @@ def headlines(facts: Facts) -> list[str]:
         }
         places = {words: listing(map(facts.label, rows.index[which]), 3) for words, which in groups.items()}
         verdict = "; it ".join(f"{words} in {names}" for words, names in places.items() if names)
-        if len(rows):
+        table = facts.project.levels[name]
+        is_implied = not verdict and table is unlikely  # by a lower level of the same table
+        unlikely = None if verdict else table
+        if len(rows) and not is_implied:
             sentences.append(f"The threshold “{name}” {verdict or f'is unlikely to be passed by {last_date}'}.")
     return sentences
 

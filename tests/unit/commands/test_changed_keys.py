@@ -112,6 +112,8 @@ IDENTITY |= {"known_ahead": True}
 # These are not looked at when files are read.
 UNREAD = {"members", "models", "intervals", "confirm", "reject", "schedule", "map", "thresholds", "generation_time"}
 UNREAD |= {
+    "season",
+    "trends",
     "restarts_on",
     "keep",
     "notify",

@@ -9,8 +9,8 @@ import pytest
 import epiflow
 from epiflow.cli.outlook import show_forecast
 from epiflow.commands.exports import Content, export_frame
-from epiflow.commands.inputs import load_truth
-from epiflow.commands.outlook import summaries_of, with_stored_brier
+from epiflow.commands.inputs import load_truth, summaries_of
+from epiflow.commands.outlook import with_stored_brier
 from epiflow.commands.scoring import score_forecasts
 from epiflow.evaluation.summary import summarise
 from epiflow.store.forecasts import Selection

@@ -12,7 +12,7 @@ from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import Prediction
 from epiflow.evaluation.drawn_paths import DrawnPaths
 from epiflow.evaluation.outlook import outlook_table, reproduction_from
-from epiflow.evaluation.thresholds import passing
+from epiflow.evaluation.thresholds import Levels, passing
 from epiflow.project.decisions import Threshold
 from epiflow.reports.outlook import chance, crossing, doubling
 
@@ -32,26 +32,30 @@ def table_of(recent, future, generation=None, **how):
     return outlook_table(drawn(recent, future, **how), DAILY, generation, {})
 
 
+def passed(paths, threshold):
+    series = list(paths.prediction.series)
+    given = pd.DataFrame([threshold.given(series)] * len(paths.horizons), columns=series)
+    return passing(paths, Levels(given, sum=threshold.sum))
+
+
 def test_the_chance_of_passing_is_that_of_the_first_passage():
     future = np.random.default_rng(0).random((3, 2, 50_000))
-    chances = passing(drawn(future[:1], future), Threshold(regions={"a": 0.8}), NOBODY).by_date
+    chances = passed(drawn(future[:1], future), Threshold(regions={"a": 0.8})).by_date
     assert list(chances["a"]) == pytest.approx(1 - 0.8 ** np.arange(1, 4), abs=0.01)
     assert chances["b"].isna().all()
 
 
 def test_a_sum_reaches_back_before_the_origin_and_must_exceed_the_level():
     recent, future = (np.reshape(each, (-1, 1, 1)) for each in ([9, 4, 5], [1, 5, 0]))
-    found = passing(drawn(recent, future), Threshold(value=10, sum=3), NOBODY)
+    found = passed(drawn(recent, future), Threshold(value=10, sum=3))
     assert found.already["a"] == 1
     assert list(found.by_date["a"]) == [0, 1, 1]
-    assert (
-        passing(drawn([*recent, *future[:2]], future[2:]), Threshold(value=10, sum=3), NOBODY).by_date["a"].item() == 0
-    )
+    assert passed(drawn([*recent, *future[:2]], future[2:]), Threshold(value=10, sum=3)).by_date["a"].item() == 0
 
 
 def test_each_chance_of_passing_stands_beside_its_own_date():
     future = np.arange(100) < np.reshape([10, 26, 40, 52], (4, 1, 1))
-    [(_, row)] = passing(drawn(future[:1] * 0, future), Threshold(value=0.5), NOBODY).summary().iterrows()
+    [(_, row)] = passed(drawn(future[:1] * 0, future), Threshold(value=0.5)).summary().iterrows()
     assert crossing(row, pd.Timestamp("2025-01-14")) == "52% by 2025-01-14 (26% by 2025-01-12)"
 
 

@@ -1,0 +1,52 @@
+"""Sample paths that go on beyond a forecast's horizon, where the network's quantiles take over from the forecast's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from epiflow.core.prediction import Prediction
+from epiflow.core.snapshot import Snapshot
+from epiflow.engine.coherence import reconciled, rounded_and_capped
+from epiflow.engine.paths import SamplePaths
+from epiflow.engine.records import Copula
+from epiflow.models.pretrained.forecaster import network_forecast
+from epiflow.models.uncertainty.dependence import Dependence
+
+_KEPT_EACH_WEEK = 0.85  # of the forecast's difference from the network at its last horizon
+_PATHS = 1000
+
+
+def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex) -> np.ndarray:
+    """(dates, series, paths), for dates of which the last is after the origin. `snapshot` is that origin's."""
+    calendar, origin = paths.target.calendar, paths.prediction.origin
+    horizons = range(
+        calendar.periods_until(origin, dates[0].date()), calendar.periods_until(origin, dates[-1].date()) + 1
+    )
+    snapshot = snapshot.select(paths.regions)
+    with threadpool_limits(1):
+        longer = _extended(paths, snapshot, horizons[-1]) if horizons[-1] > len(paths.forecast) else paths
+        values = longer.between(horizons, min(_PATHS, paths.usual_count))
+    seen = pd.DataFrame(snapshot.values, snapshot.dates, snapshot.regions).reindex(dates, columns=paths.regions)
+    return np.where(np.isnan(values), seen.to_numpy("float32")[..., None], values)
+
+
+def _extended(paths: SamplePaths, snapshot: Snapshot, horizon: int) -> SamplePaths:
+    """The errors of a few periods do not show how those of a season persist, so only their regions' pattern is kept."""
+    target, near, unit = paths.target, paths.forecast, snapshot.unit
+    network = np.log1p(network_forecast(replace(snapshot, horizon=horizon)) / unit)
+    weeks = np.arange(1, horizon - len(near) + 1) * target.calendar.days / 7
+    difference = np.log1p(near[-1] / unit) - network[len(near) - 1]
+    logs = network[len(near) :] + difference * _KEPT_EACH_WEEK ** weeks[:, None, None]
+    far = rounded_and_capped(np.sort(np.expm1(logs).clip(0)) * unit, snapshot, target)
+
+    own = paths.prediction
+    quantiles = np.concatenate([own.quantiles_at(), reconciled(far, snapshot, target)])
+    dates = target.calendar.ending(target.calendar.shift(own.dates[-1], len(far)), len(quantiles))
+    dependence = Dependence.prior(len(paths.regions))
+    if paths.record.copula:
+        dependence = dependence._replace(loadings=paths.record.copula.dependence(paths.regions).loadings)
+    record = paths.record.model_copy(update={"copula": Copula.of(dependence, paths.regions)})
+    prediction = Prediction.of_quantiles(own.model, own.target, own.origin, dates, paths.regions, quantiles)
+    return SamplePaths(target, prediction, record)

@@ -1,0 +1,153 @@
+"""A season's questions and the trends: each forecast's answers, the baseline's, and what happened."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from epiflow.core.prediction import Prediction
+from epiflow.engine.far_paths import paths_through
+from epiflow.engine.history import in_earlier_years
+from epiflow.engine.levels import mem_levels
+from epiflow.engine.paths import SamplePaths
+from epiflow.engine.summaries import Summaries, with_keys
+from epiflow.engine.tables import with_strata
+from epiflow.errors import DataError, ProjectError, listing, phrase
+from epiflow.evaluation.answers import PAST_SEASONS, Answer, scores_of, summarise_answers
+from epiflow.evaluation.peaks import season_answers
+from epiflow.evaluation.summary import scopes_of
+from epiflow.evaluation.trends import trend_answers
+from epiflow.evaluation.truth import Truth
+from epiflow.models.ensembles.combinations import ENSEMBLES
+
+Topic = Literal["season", "trends"]
+_SEASONS_FOR_ONSET = 2  # where no threshold is named. It is less than is asked of a level that is shown.
+_NEARBY = {"daily": (-14, -7, 0, 7, 14), "weekly": (-2, -1, 0, 1, 2), "monthly": (0,)}  # periods, in earlier years
+
+
+class Question(NamedTuple):
+    """What is asked of one forecast.
+
+    Attributes:
+        dates: those that the answers rest on.
+        answer: from (dates, series, paths).
+        drawn: gives the forecast's paths.
+        earlier: gives earlier years as paths.
+    """
+
+    dates: pd.DatetimeIndex
+    answer: Callable[[np.ndarray], list[Answer]]
+    drawn: Callable[[], np.ndarray]
+    earlier: Callable[[], np.ndarray]
+
+
+def question_of(topic: Topic, summaries: Summaries, paths: SamplePaths) -> Question:
+    return _of_season(summaries, paths) if topic == "season" else _of_trends(summaries, paths)
+
+
+def _of_trends(summaries: Summaries, paths: SamplePaths) -> Question:
+    project, origin, horizon = summaries.project, paths.prediction.origin, len(paths.forecast)
+    calendar = project.calendar
+    dates = calendar.ending(paths.prediction.dates[-1], 1 + horizon)
+    people = summaries.people.behind(paths.regions).reindex(paths.regions).to_numpy()
+
+    def earlier() -> np.ndarray:
+        shifted = (calendar.ending(calendar.shift(dates[-1], by), len(dates)) for by in _NEARBY[calendar.frequency])
+        years = [in_earlier_years(summaries.history(origin), each, paths.regions) for each in shifted]
+        return np.moveaxis(np.concatenate(years), 0, -1)
+
+    return Question(
+        dates,
+        lambda values: trend_answers(values, project.trends, people, calendar, paths.is_whole),
+        lambda: summaries.draw(paths, range(1 + horizon)).values,
+        earlier,
+    )
+
+
+def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
+    project, origin = summaries.project, paths.prediction.origin
+    if project.season is None:
+        how = phrase("Add a [season] table with", keywords="Give `season` as a dict with")
+        raise ProjectError(
+            f'{project.target} has no season. {how} a `start` and an `end`, such as "10-01" and "05-31".'
+        )
+    season, snapshot = project.season.of(project.calendar), summaries.history(origin)
+    dates = season.dates(season.year_at(origin))
+    if project.season.onset:
+        levels = summaries.levels(paths, dates)[project.season.onset].values
+    else:
+        epidemic, *_ = mem_levels(snapshot, season, paths.regions, fewest=_SEASONS_FOR_ONSET)
+        levels = np.tile(epidemic, (len(dates), 1))
+        if np.isnan(epidemic).any():
+            lacking = listing(np.compress(np.isnan(epidemic), paths.regions))
+            summaries.warn_once(
+                f"There is no onset for {lacking}: its level needs {_SEASONS_FOR_ONSET} earlier seasons. "
+                "Name a threshold as `onset` in [season]."
+            )
+    return Question(
+        dates,
+        lambda values: season_answers(values, dates, levels, project.calendar),
+        lambda: paths_through(paths, snapshot, dates),
+        lambda: np.moveaxis(in_earlier_years(snapshot, dates, paths.regions), 0, -1),
+    )
+
+
+def answering(topic: Topic, forecasts: Iterable[SamplePaths], is_chosen: bool) -> Iterator[SamplePaths]:
+    """The forecasts that have an answer. A season's far part is the network's, which is no answer of another model.
+
+    Unless models were chosen, only `ensemble` is asked of the season.
+    """
+    for paths in forecasts:
+        model = paths.prediction.model
+        if topic == "season" and is_chosen and model not in (*ENSEMBLES, "pretrained"):
+            raise ProjectError(f"{model} does not forecast a season. Choose an ensemble, or pretrained.")
+        if topic == "trends" or is_chosen or model == "ensemble":
+            yield paths
+
+
+def answer_table(topic: Topic, summaries: Summaries, forecasts: Iterable[SamplePaths]) -> pa.Table:
+    """As `export --season` or `--trends` writes it."""
+    tables = []
+    for paths in forecasts:
+        question = question_of(topic, summaries, paths)
+        rows = pd.concat(_rows(each, paths.prediction, question.dates) for each in question.answer(question.drawn()))
+        tables.append(with_keys(rows.dropna(subset="value").sort_index(kind="stable"), paths.prediction))
+    return with_strata(pa.concat_tables(tables), summaries.project.hierarchy)
+
+
+def _rows(answer: Answer, prediction: Prediction, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """Indexed by series."""
+    of_trend = {"horizon": np.int32(answer.horizon), "target_end_date": dates[answer.horizon]}
+    columns = of_trend if answer.horizon else {"quantity": answer.quantity}
+    columns |= {"output_type": answer.output_type, "output_type_id": np.tile(answer.ids, len(prediction.series))}
+    return pd.DataFrame(columns | {"value": answer.values.ravel()}, pd.Index(prediction.series).repeat(len(answer.ids)))
+
+
+def answer_scores(
+    topic: Topic, summaries: Summaries, forecasts: Iterable[SamplePaths], truth: Truth, by: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Of the forecasts and of the baseline. A season is scored once it has ended."""
+    hierarchy, tables, origins = summaries.project.hierarchy, [], set()
+    for paths in forecasts:
+        origin, question = paths.prediction.origin, question_of(topic, summaries, paths)
+        if topic == "season" and question.dates[-1] > truth.dates[-1]:
+            continue
+        known = truth.for_forecast(paths.regions, origin).at(question.dates, pd.Index(paths.regions))
+        happened = question.answer(known[..., None])
+        models = {paths.prediction.model: question.drawn()}
+        if origin not in origins and (earlier := question.earlier()).size:
+            models[PAST_SEASONS] = earlier
+        origins.add(origin)
+        for model, values in models.items():
+            for answer, outcome in zip(question.answer(values), happened, strict=True):
+                scores = scores_of(answer, outcome)
+                keys = {"model": model, "origin": pd.Timestamp(origin), "quantity": answer.quantity}
+                tables.append(
+                    scores.assign(**keys, horizon=answer.horizon, region=np.take(paths.regions, scores.index))
+                )
+    if not sum(map(len, tables)):
+        raise DataError(f"No {'season has ended' if topic == 'season' else 'change is known'} yet for those forecasts.")
+    cells = pd.concat(tables, ignore_index=True)
+    return summarise_answers(cells.assign(scope=scopes_of(cells["region"], hierarchy)), by)
