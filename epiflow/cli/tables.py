@@ -69,7 +69,7 @@ def show_record(scores: pd.DataFrame) -> None:
     """Of the season, the trends or the warnings."""
     title = "Warnings of the thresholds, with the median days ahead"
     if "quantity" in scores:
-        title = "The WIS of values, or else the ranked probability score; `relative` is over that of past seasons"
+        title = "WIS, or the ranked probability score. `relative` is over past seasons', or in a hub over ours"
     formats = {"score": "{:,.4g}", "relative": "{:.2f}", "days_ahead": "{:.0f}"}
     show(scores.drop(columns="target", errors="ignore"), title, {**_FORMATS, **formats})
 

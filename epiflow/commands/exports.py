@@ -35,13 +35,27 @@ def export_forecasts(
     chosen: Sequence[tuple[Store, Selection]], out: Path, format: str, hub: HubOptions, content: Content
 ) -> int:
     """Write each target's selected forecasts to `out`. Returns the number of rows."""
-    tables = [export_table(store, selection, content) for store, selection in chosen]
     if format == "hubverse":
-        projects = [_with_members(store, selection) for store, selection in chosen]
-        return write_hub([(table.to_pandas(), own) for table, own in zip(tables, projects, strict=True)], out, hub)
+        return _submit(chosen, out, hub, content)
+    tables = [export_table(store, selection, content) for store, selection in chosen]
     table = of_all_targets(tables, [store.project.hierarchy for store, _ in chosen])
     write_export(table, out, format)
     return len(table)
+
+
+def _submit(chosen: Sequence[tuple[Store, Selection]], out: Path, hub: HubOptions, content: Content) -> int:
+    targets, answers = [], []
+    for store, selection in chosen:
+        rows = export_table(store, selection, Content(content.samples, content.nowcasts))
+        targets.append((rows.to_pandas(), _with_members(store, selection)))
+        if content.trends:
+            answers.append(export_frame(store, selection, Content(trends=True)).assign(quantity="trend"))
+        if content.season and (store.project.season or not any(each.project.season for each, _ in chosen)):
+            answers.append(export_frame(store, selection, Content(season=True)))
+    if not answers:
+        return write_hub(targets, out, hub)
+    together = pd.concat(answers, ignore_index=True)
+    return write_hub(targets, out, hub, together.assign(origin_date=together["origin_date"].dt.date))
 
 
 def _with_members(store: Store, selection: Selection) -> Project:

@@ -11,11 +11,14 @@ import pandas as pd
 
 from epiflow.commands.scoring import with_kinds
 from epiflow.core.levels import LEVELS
+from epiflow.core.prediction import Prediction
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
+from epiflow.evaluation.answers import Answer
 from epiflow.evaluation.summary import pairs_of, score_pairs, warn_of_unequal_sets
 from epiflow.evaluation.truth import Truth
+from epiflow.hubs.answer_tasks import require_same_question, tasks_by_quantity, team_answers
 from epiflow.hubs.hub_folder import Hub
-from epiflow.hubs.hub_tasks import find_tasks, round_of, task_of
+from epiflow.hubs.hub_tasks import find_tasks, refuse_answer_target, round_of, task_of
 from epiflow.hubs.metadata import abbreviation
 from epiflow.hubs.teams import read_team
 from epiflow.models.registry import BASELINE
@@ -36,7 +39,10 @@ class HubComparison:
 
     def __init__(self, store: Store, folder: Path, target: str | None) -> None:
         self.store, self.project, self.hub = store, store.project, Hub(folder)
-        self.tasks = find_tasks(self.hub.tasks(), self.project, target)
+        tasks = self.hub.tasks()
+        self._config = self.hub.config("tasks")
+        refuse_answer_target(self._config, target)
+        self.tasks = find_tasks(tasks, self.project, target)
         self.ours = set(store.forecasts.catalogue()["model"])
         self.teams = self.hub.models()
         self.baseline = BASELINE
@@ -81,16 +87,28 @@ class HubComparison:
         self._describe(cells, len(both.columns))
         return cells.drop(columns="round")
 
+    def in_rounds(self, selection: Selection) -> Selection:
+        """Our models among it, by default `ensemble`, at one origin in each round."""
+        own = self.own_part(selection)
+        own = replace(own, models=own.models or ["ensemble"])
+        made = self.store.forecasts.catalogue(own)[["model", "origin"]].astype({"origin": "datetime64[us]"})
+        return replace(own, origins=sorted(set(self._one_per_round(made)["origin"].dt.date)))
+
+    def answers(self, prediction: Prediction, ours: Answer, end: pd.Timestamp) -> dict[str, Answer]:
+        """The teams', to the question that `ours` answers. A trend's period ends on `end`."""
+        day = round_of(prediction.origin, self.tasks)
+        task = tasks_by_quantity(self._config, self.tasks[0].target, day).get(ours.quantity) if day else None
+        if not (day and task):
+            return {}
+        first = pd.Timestamp(self.project.calendar.after(prediction.origin, 1)[0])
+        require_same_question(task, ours.ids, first, self.project, day)
+        return team_answers(self.hub, task, self.project, day, prediction.series, ours, end)
+
     def _our_forecasts(self, selection: Selection, truth: Truth) -> pd.DataFrame:
         """Our quantiles, a column per level. The index has the round, and the columns of the store's pairs."""
         pairs, quantiles = pairs_of(self.store.forecasts.predictions(selection), truth)
         pairs = with_kinds(pairs, self.store.forecasts.catalogue(selection)).astype({"date": "datetime64[s]"})
         made = pairs[["model", "origin"]].drop_duplicates()
-        rounds = {origin: round_of(origin.date(), self.tasks) for origin in made["origin"].unique()}
-        made = made.assign(round=made["origin"].map(rounds)).dropna()
-        if made.empty:
-            span = f"{min(task.rounds[0] for task in self.tasks)} to {max(task.rounds[-1] for task in self.tasks)}"
-            raise DataError(f"No stored forecast falls in a round of the hub. They run from {span}. Backfill some.")
         chosen = pairs.merge(self._one_per_round(made), how="left")
         kept = (chosen["round"].notna() & (chosen["horizon"] >= 1)).to_numpy()
         index = chosen.loc[kept, ["model", *_CELL, "origin", "horizon", "kind", "truth"]]
@@ -98,6 +116,11 @@ class HubComparison:
 
     def _one_per_round(self, made: pd.DataFrame) -> pd.DataFrame:
         """Each model's last origin up to the deadline, or else its first after that."""
+        rounds = {origin: round_of(origin.date(), self.tasks) for origin in made["origin"].unique()}
+        made = made.assign(round=made["origin"].map(rounds)).dropna()
+        if made.empty:
+            span = f"{min(task.rounds[0] for task in self.tasks)} to {max(task.rounds[-1] for task in self.tasks)}"
+            raise DataError(f"No stored forecast falls in a round of the hub. They run from {span}. Backfill some.")
         deadlines = {day: (task_of(day, self.tasks) or self.tasks[0]).deadline(day) for day in made["round"].unique()}
         days = (made["origin"] - pd.to_datetime(made["round"].map(deadlines))).dt.days
         made = made.assign(late=days > 0, distance=days.abs()).sort_values(["late", "distance"])

@@ -90,8 +90,10 @@ def evaluate(
         selection = Selection(models, start=start, end=end, kind=kind)
         content = Content(nowcasts=nowcasts, thresholds=thresholds, season=season, trends=trends)
         content.check()
-        if content.is_summary and (hub or against or "kind" in groupings):
-            raise ProjectError("With --season, --trends or --thresholds, leave out --hub, --against and --by kind.")
+        if (content.is_summary and (against or "kind" in groupings)) or (thresholds and hub):
+            raise ProjectError(
+                "--season, --trends and --thresholds take no --against or --by kind, nor the last --hub."
+            )
         stores = _asked(stores, content)
         if hub:
             taken = taken_by_hub([store.project for store in stores], Hub(hub).tasks(), hub_target)
@@ -101,11 +103,11 @@ def evaluate(
         chosen = dict.fromkeys(stores, selection) if hub else dict(with_forecasts(stores, selection))
 
         def one(store: Store, run: Run) -> pd.DataFrame:
-            if content.is_summary:
-                return _evaluate_summaries(store, run, chosen[store], groupings, content)
             if nowcasts:
                 return _evaluate_nowcasts(store, run, chosen[store], groupings)
             teams = HubComparison(store, hub, hub_target) if hub else None
+            if content.is_summary:
+                return _evaluate_summaries(store, run, chosen[store], groupings, content, teams)
             return _evaluate_forecasts(store, run, chosen[store], groupings, against, teams)
 
         tables = for_each_target(list(chosen), run, one, needs_parts=False).require_any()
@@ -149,13 +151,16 @@ def _asked(stores: list[Store], content: Content) -> list[Store]:
     return [store for store in having if projects[store].thresholds or not content.thresholds] or stores
 
 
-def _evaluate_summaries(store: Store, run: Run, selection: Selection, by: list[str], content: Content) -> pd.DataFrame:
+def _evaluate_summaries(
+    store: Store, run: Run, selection: Selection, by: list[str], content: Content, teams: HubComparison | None
+) -> pd.DataFrame:
+    selection = teams.in_rounds(selection) if teams else selection
     log_selection(run, store, selection)
     summaries, truth, topic = summaries_of(store), load_truth(store), content.topic
     summaries.check_thresholds()
     if topic:
         forecasts = answering(topic, stored_paths(store, selection), bool(selection.models))
-        scores = answer_scores(topic, summaries, forecasts, truth, by)
+        scores = answer_scores(topic, summaries, forecasts, truth, by, teams.answers if teams else None)
     elif not store.project.thresholds or {"horizon", "origin"}.intersection(by):
         raise ProjectError("--thresholds needs a table such as [thresholds.high], and can be split only by region.")
     else:
@@ -277,7 +282,7 @@ def export(
         content.check(format)
         if any(hub) and format != "hubverse":
             raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")
-        chosen = with_forecasts(_asked(stores, content), selection)
+        chosen = with_forecasts(stores if format == "hubverse" else _asked(stores, content), selection)
         for store, own in chosen:
             with target_run(store, run) as its_run:
                 log_selection(its_run, store, own)

@@ -26,7 +26,10 @@ class Content(NamedTuple):
         return "season" if self.season else "trends" if self.trends else None
 
     def check(self, format: str = "") -> None:
+        """A hub's file holds the season and the trends beside the quantiles."""
         check_samples(self.samples)
+        if format == "hubverse" and self.topic:
+            return self._replace(season=False, trends=False).check(format)
         asked = [
             option(name)
             for name in ("season", "trends", "outlook", "thresholds", "samples", "nowcasts")

@@ -1,6 +1,7 @@
 """A season's questions and the trends: each forecast's answers, the baseline's, and what happened."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from epiflow.evaluation.truth import Truth
 from epiflow.models.ensembles.combinations import ENSEMBLES
 
 Topic = Literal["season", "trends"]
+Teams = Callable[[Prediction, Answer, pd.Timestamp], dict[str, Answer]]  # from ours, and the end of its period
 _SEASONS_FOR_ONSET = 2  # where no threshold is named. It is less than is asked of a level that is shown.
 _NEARBY = {"daily": (-14, -7, 0, 7, 14), "weekly": (-2, -1, 0, 1, 2), "monthly": (0,)}  # periods, in earlier years
 
@@ -126,28 +128,49 @@ def _rows(answer: Answer, prediction: Prediction, dates: pd.DatetimeIndex) -> pd
 
 
 def answer_scores(
-    topic: Topic, summaries: Summaries, forecasts: Iterable[SamplePaths], truth: Truth, by: Sequence[str] = ()
+    topic: Topic,
+    summaries: Summaries,
+    forecasts: Iterable[SamplePaths],
+    truth: Truth,
+    by: Sequence[str] = (),
+    teams: Teams | None = None,
 ) -> pd.DataFrame:
-    """Of the forecasts and of the baseline. A season is scored once it has ended."""
-    hierarchy, tables, origins = summaries.project.hierarchy, [], set()
+    """Of the forecasts and of past seasons, or else of a hub's `teams`. A season is scored once it has ended."""
+    tables, origins, forecasts = [], set(), list(forecasts)
     for paths in forecasts:
-        origin, question = paths.prediction.origin, question_of(topic, summaries, paths)
+        prediction, question = paths.prediction, question_of(topic, summaries, paths)
         if topic == "season" and question.dates[-1] > truth.dates[-1]:
             continue
-        known = truth.for_forecast(paths.regions, origin).at(question.dates, pd.Index(paths.regions))
-        happened = question.answer(known[..., None])
-        models = {paths.prediction.model: question.drawn()}
-        if origin not in origins and (earlier := question.earlier()).size:
-            models[PAST_SEASONS] = earlier
-        origins.add(origin)
-        for model, values in models.items():
-            for answer, outcome in zip(question.answer(values), happened, strict=True):
-                scores = scores_of(answer, outcome)
-                keys = {"model": model, "origin": pd.Timestamp(origin), "quantity": answer.quantity}
+        known = truth.for_forecast(paths.regions, prediction.origin).at(question.dates, pd.Index(paths.regions))
+        is_first = prediction.origin not in origins
+        origins.add(prediction.origin)
+        has_earlier = is_first and not teams and (earlier := question.earlier()).size
+        past = question.answer(earlier) if has_earlier else []
+        ours = question.answer(question.drawn())
+        for answer, happened, usual in zip_longest(ours, question.answer(known[..., None].astype("float32")), past):
+            others = {PAST_SEASONS: usual} if usual else {}
+            if teams and is_first:
+                others = teams(prediction, answer, question.dates[answer.horizon])
+            for model, own in {prediction.model: answer, **others}.items():
+                scores = scores_of(own, happened)
+                keys = {"model": model, "origin": pd.Timestamp(prediction.origin), "quantity": answer.quantity}
                 tables.append(
                     scores.assign(**keys, horizon=answer.horizon, region=np.take(paths.regions, scores.index))
                 )
     if not sum(map(len, tables)):
         raise DataError(f"No {'season has ended' if topic == 'season' else 'change is known'} yet for those forecasts.")
     cells = pd.concat(tables, ignore_index=True)
-    return summarise_answers(cells.assign(scope=scopes_of(cells["region"], hierarchy)), by)
+    cells["scope"] = scopes_of(cells["region"], summaries.project.hierarchy)
+    if not teams:
+        return summarise_answers(cells, by)
+    return _ranked_among_teams(cells, {each.prediction.model for each in forecasts}, by)
+
+
+def _ranked_among_teams(cells: pd.DataFrame, ours: Collection[str], by: Sequence[str]) -> pd.DataFrame:
+    """On the questions that some team has answered, each against the first of `ours` on those that it has."""
+    question = ["quantity", "origin", "region", "horizon"]
+    cells = cells.merge(cells.loc[~cells["model"].isin(ours), question].drop_duplicates())
+    if cells.empty:
+        raise DataError("No team in the hub has answered those questions in the rounds that we forecast.")
+    table = summarise_answers(cells, by, baseline=min(ours))
+    return table.sort_values(["scope", "quantity", *by, "relative"], ignore_index=True)

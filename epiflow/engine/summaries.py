@@ -27,6 +27,8 @@ from epiflow.sources.levels import LevelTable, read_levels
 
 log = logging.getLogger(__name__)
 
+_DIGITS = 4
+
 
 class Summaries:
     """Those of one target. `days_summed` is that of its data, for a forecast whose record does not say."""
@@ -104,7 +106,7 @@ class Summaries:
                 f"[thresholds.{name}] has no level for {listing(np.compress(lacking, series))}: it needs "
                 f"{FEWEST_SEASONS} {'seasons' if season else 'years'} that have ended."
             )
-        return dict(zip(names, levels, strict=True))
+        return dict(zip(names, _rounded(levels), strict=True))
 
     def draw(self, paths: SamplePaths, horizons: range | None = None, count: int | None = None) -> DrawnPaths:
         """By default, the usual number of paths, over all the horizons that the outlook and the thresholds read."""
@@ -134,6 +136,12 @@ class Summaries:
             for name in self.project.levels:
                 tables.append(with_keys(_chance_rows(name, passing(drawn, levels[name])), paths.prediction))
         return with_strata(pa.concat_tables(tables), self.project.hierarchy)
+
+
+def _rounded(levels: np.ndarray) -> np.ndarray:
+    """Those that are worked out, so that the level that is shown is the one that counts."""
+    scales = 10 ** (_DIGITS - 1 - np.floor(np.log10(np.where(levels > 0, levels, 1))))
+    return np.round(levels * scales) / scales
 
 
 def _chance_rows(name: str, chances: Passing) -> pd.DataFrame:

@@ -67,11 +67,11 @@ def scores_of(answer: Answer, happened: Answer) -> pd.DataFrame:
     return pd.DataFrame({"score": score, "coverage_50": held[0], "coverage_95": held[1]}, dtype=float)[is_known]
 
 
-def summarise_answers(cells: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+def summarise_answers(cells: pd.DataFrame, by: Sequence[str] = (), baseline: str = PAST_SEASONS) -> pd.DataFrame:
     """A row for each scope, quantity, model and value of `by`. `relative` is over the baseline's same cells."""
     cell = ["quantity", "origin", "region", "horizon"]
-    baseline = cells.loc[cells["model"] == PAST_SEASONS, [*cell, "score"]].rename(columns={"score": "theirs"})
-    cells = cells.merge(baseline, "left", cell)
+    theirs = cells.loc[cells["model"] == baseline, [*cell, "score"]].rename(columns={"score": "theirs"})
+    cells = cells.merge(theirs, "left", cell)
     groups = cells.assign(ours=cells["score"].where(cells["theirs"].notna())).groupby(
         ["scope", "quantity", *by, "model"]
     )

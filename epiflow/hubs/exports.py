@@ -35,11 +35,12 @@ def write_export(table: pa.Table, out: Path, format: str) -> None:
 
 def _write_csv(table: pa.Table, stream: pa.NativeFile) -> None:
     """Arrow quotes either every text or none, so quote only in a file that has a name that needs it."""
+    names = list[str]()
     for place, column in enumerate(table.columns):
-        if column.type == pa.string() and any(escaped(name) != name for name in column.unique().to_pylist()):
-            names = column.unique()
-            inert = pa.array(map(escaped, names.to_pylist())).take(pc.index_in(column, names))
-            table = table.set_column(place, table.column_names[place], inert)
-    names = (name for column in table.columns if column.type == pa.string() for name in column.unique().to_pylist())
+        own = column.unique().drop_null().to_pylist() if column.type == pa.string() else []
+        if (inert := list(map(escaped, own))) != own:
+            inert_column = pa.array(inert).take(pc.index_in(column, pa.array(own)))
+            table = table.set_column(place, table.column_names[place], inert_column)
+        names += inert
     quoting = "needed" if any(set(name) & set(',"\r\n') for name in names) else "none"
     pyarrow.csv.write_csv(table, stream, pyarrow.csv.WriteOptions(quoting_style=quoting, quoting_header="none"))

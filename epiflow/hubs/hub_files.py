@@ -13,10 +13,11 @@ import pyarrow as pa
 
 from epiflow.errors import ProjectError, listing
 from epiflow.files import write_text
+from epiflow.hubs.answer_tasks import tasks_by_quantity
 from epiflow.hubs.column_types import column_types, typed
 from epiflow.hubs.exports import write_export
 from epiflow.hubs.hub_folder import FILE_FORMATS, Hub, following, read_json, read_submission
-from epiflow.hubs.hub_tasks import Task, all_tasks, find_tasks, taken_by_hub
+from epiflow.hubs.hub_tasks import Task, all_tasks, find_tasks, refuse_answer_target, taken_by_hub
 from epiflow.hubs.metadata import metadata_text, model_ids
 from epiflow.hubs.own_config import OURS, asks_for_our_columns, own_admin, own_tasks, with_earlier_rounds
 from epiflow.hubs.submission import Submitter, assign_rounds
@@ -32,20 +33,27 @@ class HubOptions(NamedTuple):
     target: str | None = None
 
 
-def write_hub(targets: Sequence[tuple[pd.DataFrame, Project]], out: Path, options: HubOptions) -> int:
-    """Write each target's export to a hub's folder, once all files have been checked. Returns the number of rows."""
+def write_hub(
+    targets: Sequence[tuple[pd.DataFrame, Project]], out: Path, options: HubOptions, answers: pd.DataFrame | None = None
+) -> int:
+    """Write each target's export to a hub's folder, once all files have been checked. Returns the number of rows.
+
+    `answers` are rows of trends and of the season, with their `quantity`. They go to the hub's tasks for them.
+    """
     hub = Hub(out)
     team = options.team or "epiflow"
     admin, earlier, schema = map(hub.config, ("admin", "tasks", "model-metadata-schema"))
     theirs = bool(earlier) and admin.get("name") != OURS  # a real hub, whose tasks.json is left alone
     suffix = next((each for each in FILE_FORMATS if each in admin.get("file_format", ())), "csv")
 
-    files, count = dict[Path, pa.Table](), 0
+    files, count, is_answered = dict[Path, pa.Table](), 0, False
+    answered = {} if answers is None else dict(iter(answers.groupby(["target", "model_id", "origin_date", "quantity"])))
     with following(options.tasks or hub.config_file("tasks")):
         config = read_json(options.tasks) if options.tasks else earlier
         if not (options.tasks or theirs) and asks_for_our_columns(earlier):
             for rows, project in targets:
                 config = own_tasks(rows, project, config)
+        refuse_answer_target(config, options.target)
         taken = taken_by_hub([project for _, project in targets], all_tasks(config), options.target)
         targets = [(rows, project) for rows, project in targets if project.target in taken]
         makers = {model: project for rows, project in reversed(targets) for model in rows["model_id"].unique()}
@@ -56,13 +64,24 @@ def write_hub(targets: Sequence[tuple[pd.DataFrame, Project]], out: Path, option
             for model, own in rows.groupby("model_id"):
                 for day, origin in assign_rounds(own["origin_date"].unique(), tasks).items():
                     file = hub.output / ids[model] / f"{day}-{ids[model]}.{suffix}"
-                    others = _other_targets(file, files.get(file), next(task for task in tasks if day in task.rounds))
+                    task = next(task for task in tasks if day in task.rounds)
+                    others = _other_targets(file, files.get(file), task)
                     ours = submitter.table(own[own["origin_date"] == origin], day, _last_sample(others))
                     files[file] = _joined(others, typed(ours, column_types(config)), file)
                     count += len(ours)
+                    for quantity, asking in tasks_by_quantity(config, task.target, day).items():
+                        if (given := answered.get((project.target, model, origin, quantity))) is not None:
+                            ours, is_answered = submitter.answers(given, day, asking), True
+                            others = _other_targets(file, files[file], asking)
+                            files[file] = _joined(others, typed(ours, column_types(config)), file)
+                            count += len(ours)
             for column, values in submitter.dropped.items():
                 if values:
                     log.warning(f"The hub does not take {column} {listing(sorted(values))}: left out.")
+        if answered and not is_answered:
+            raise ProjectError(
+                "In those rounds the hub asks for no such trend or peak. Leave out --season and --trends."
+            )
         config = config if theirs else with_earlier_rounds(config, earlier)
 
     for file, table in files.items():

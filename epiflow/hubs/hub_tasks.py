@@ -1,7 +1,8 @@
 """What a forecast hub's tasks.json asks for (hubverse schemas v2 to v6): targets, rounds and their deadlines."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 
 from epiflow.core.hierarchy import ALL
 from epiflow.errors import ProjectError, listing, suggest
+from epiflow.evaluation.trends import TRENDS
 from epiflow.project import Project
 from epiflow.sources.shapes.strata import names_all
 
@@ -95,19 +97,63 @@ def listed_values(listed: Mapping[str, Any], kinds: tuple[str, ...] = ("required
 
 def all_tasks(config: Mapping[str, Any]) -> list[Task]:
     """The dated tasks that ask for quantiles or samples of a step-ahead target."""
-    tasks = []
+    tasks = [
+        task for task in _dated_tasks(config) if task.about["is_step_ahead"] and task.outputs.keys() & {*OUTPUT_TYPES}
+    ]
+    if not tasks:
+        raise ProjectError("The hub has no dated round that asks for quantiles or samples of a step-ahead target.")
+    return tasks
+
+
+def _dated_tasks(config: Mapping[str, Any]) -> Iterator[Task]:
     for rounds in (each for each in config["rounds"] if each["round_id_from_variable"]):
         columns = list(dict.fromkeys(column for spec in rounds["model_tasks"] for column in spec["task_ids"]))
-        for spec in (each for each in rounds["model_tasks"] if each["output_type"].keys() & {*OUTPUT_TYPES}):
-            for about in (each for each in spec["target_metadata"] if each["is_step_ahead"]):
+        for spec in rounds["model_tasks"]:
+            for about in spec["target_metadata"]:
                 keys = {key: str(np.ravel(value)[0]) for key, value in (about.get("target_keys") or {}).items()}
                 name = keys.get("target", about["target_id"])
                 task = Task(name, rounds["round_id"], columns, keys, spec, rounds.get("submissions_due", {}), about)
                 if task.rounds:
-                    tasks.append(task)
-    if not tasks:
-        raise ProjectError("The hub has no dated round that asks for quantiles or samples of a step-ahead target.")
-    return tasks
+                    yield task
+
+
+def quantity_of(task: Task) -> str | None:
+    """What it asks for, if that is a trend or a season's peak."""
+    ids = listed_values(task.outputs.get("pmf", {}).get("output_type_id", {}))
+    if task.about["is_step_ahead"]:
+        return "trend" if set(ids) == set(TRENDS) else None
+    if "peak" not in task.target.lower():
+        return None
+    return (
+        "peak_date"
+        if ids and task.about.get("target_type") == "date"
+        else "peak_value"
+        if "quantile" in task.outputs
+        else None
+    )
+
+
+def answer_tasks(config: Mapping[str, Any]) -> Iterator[tuple[Task, str]]:
+    """The tasks that have a quantity, each with its step-ahead target: the one that shares most words with it."""
+    targets = {task.target: set(re.findall(r"\w+", task.target.lower())) for task in all_tasks(config)}
+    for task in filter(quantity_of, _dated_tasks(config)):
+        shared = {
+            name: len(words.intersection(re.findall(r"\w+", task.target.lower()))) for name, words in targets.items()
+        }
+        likeliest = [name for name in shared if shared[name] == max(shared.values())]
+        if len(likeliest) == 1:
+            yield task, likeliest[0]
+
+
+def refuse_answer_target(config: Mapping[str, Any], name: str | None) -> None:
+    """Where a user names one of those as the target."""
+    for task, target in answer_tasks(config):
+        if task.target == name:
+            flag = "--trends" if quantity_of(task) == "trend" else "--season"
+            raise ProjectError(
+                f'"{name}" is worked out from the forecasts of "{target}". Name that target, and add {flag} to '
+                "`export` or `evaluate`."
+            )
 
 
 def find_tasks(tasks: Sequence[Task], project: Project, chosen: str | None, key: str = "--hub-target") -> list[Task]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from epiflow.core.hierarchy import ALL
 from epiflow.errors import ProjectError, listing, plural
+from epiflow.hubs.answer_tasks import require_same_question
 from epiflow.hubs.hub_tasks import DATE_COLUMNS, Task, listed_values, round_of, task_of
 from epiflow.project import Project
 
@@ -69,9 +70,24 @@ class Submitter:
                 self.dropped["output_type"].add(kind)
         return pd.concat(tables, ignore_index=True)
 
+    def answers(self, rows: pd.DataFrame, day: date, task: Task) -> pd.DataFrame:
+        """One origin's rows of a trend or a peak, for that `task` in the round `day`."""
+        first = self.project.calendar.after(rows["origin_date"].iloc[0], 1)[0]
+        require_same_question(task, rows["output_type_id"].tolist(), first, self.project, day)
+        [kind] = rows["output_type"].unique()
+        if kind == "quantile":
+            rows = rows.astype({"output_type_id": float})
+        if not task.about["is_step_ahead"]:
+            rows = rows.assign(horizon=1, target_end_date=pd.Timestamp(day))  # the task has neither, and gets none
+        table = self._accepted(rows, day, task)
+        table = self._levels(table, task) if kind == "quantile" else table
+        if faults := _faults(table, task, kind):
+            raise ProjectError(f'For "{task.target}" in the round {day}, the hub {", and ".join(faults)}. {_NOTHING}')
+        return table
+
     def _accepted(self, rows: pd.DataFrame, day: date, task: Task) -> pd.DataFrame:
         """The rows in the hub's columns, and only the places, strata and periods that it takes."""
-        project, offset = self.project, self.offsets[task]
+        project, offset = self.project, self.offsets.get(task, self.offsets[self.tasks[0]])
         strata = [name for name in project.signal.strata if task.allowed(name)]
         rows = rows[(rows[[name for name in project.signal.strata if name not in strata]] == ALL).all(axis=1)]
         if not task.allowed(task.place_column) and project.total:

@@ -33,7 +33,7 @@ def read_team(
     for day, file in hub.submissions(model).items():
         if (rounds is None or day in rounds) and (task := task_of(day, tasks)):
             try:
-                tables[day] = _by_level(_target_rows(file, task, "quantile"), file, day, task, project)
+                tables[day] = _by_level(target_rows(file, task, "quantile"), file, day, task, project)
             except DataError as error:
                 faults.append(error)
     if faults:
@@ -51,13 +51,13 @@ def horizon_offset(hub: Hub, task: Task, calendar: Calendar) -> int:
     for model in models:
         for day, file in [each for each in hub.submissions(model).items() if each[0] in task.rounds][-1:]:
             with suppress(DataError, KeyError, IndexError, ValueError):
-                row = _target_rows(file, task).iloc[0]
+                row = target_rows(file, task).iloc[0]
                 end = pd.Timestamp(row[task.date_column]).date()
                 return int(float(row["horizon"])) - calendar.periods_until(day, end)
     return 0
 
 
-def _target_rows(file: Path, task: Task, output_type: str | None = None) -> pd.DataFrame:
+def target_rows(file: Path, task: Task, output_type: str | None = None) -> pd.DataFrame:
     try:
         rows = read_submission(file, task.columns).to_pandas()
     except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -76,8 +76,8 @@ def _by_level(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Pr
         return rows
     try:
         columns = {
-            "region": _series(rows, file, task, project),
-            "date": _dates(rows, file, day, task, project).astype("datetime64[s]"),
+            "region": series_of(rows, file, task, project),
+            "date": dates_of(rows, file, day, task, project).astype("datetime64[s]"),
             "level": _column(rows, "output_type_id", file).astype(float).round(_LEVEL_DIGITS),
             "value": _column(rows, "value", file).replace(["", "NA"], np.nan).astype(float),
         }
@@ -88,7 +88,7 @@ def _by_level(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Pr
     return table.pivot(index=["region", "date"], columns="level", values="value")
 
 
-def _series(rows: pd.DataFrame, file: Path, task: Task, project: Project) -> list[str]:
+def series_of(rows: pd.DataFrame, file: Path, task: Task, project: Project) -> list[str]:
     """Each row's series. A hub with no column of places, or none for a stratum, forecasts their total."""
 
     def words(column: str, otherwise: str) -> pd.Series:
@@ -98,7 +98,7 @@ def _series(rows: pd.DataFrame, file: Path, task: Task, project: Project) -> lis
     return list(map(series_name, words(task.place_column, project.total or ALL), *levels))
 
 
-def _dates(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Project) -> pd.Series:
+def dates_of(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Project) -> pd.Series:
     if task.date_column:
         return pd.to_datetime(_column(rows, task.date_column, file), format="ISO8601")
     horizons = _column(rows, "horizon", file).astype(float)

@@ -18,7 +18,7 @@ from epiflow.core.structure import by_axis, structure_of
 from epiflow.core.totals import with_totals
 from epiflow.errors import DataError, ProjectError, addressing, listing, plural, suggest
 from epiflow.hubs.hub_folder import Hub, following
-from epiflow.hubs.hub_tasks import Task
+from epiflow.hubs.hub_tasks import Task, refuse_answer_target
 from epiflow.hubs.teams import horizon_offset
 from epiflow.meaning.questions import Preview, question
 from epiflow.meaning.reading import Choice, Doubt
@@ -51,6 +51,8 @@ def guess_hub_targets(folder: Path, wanted: Sequence[str] = (), ask: Ask | None 
     hub = Hub(folder)
     tasks = hub.tasks()
     with following(hub.config_file("tasks")):
+        for name in wanted:
+            refuse_answer_target(hub.config("tasks"), name)
         found = find_target_data(hub, tasks)
         chosen = [_task_and_data(hub, tasks, found, name) for name in _choose(hub, tasks, found, wanted, ask)]
     return [_guess(hub, task, data) for task, data in chosen]

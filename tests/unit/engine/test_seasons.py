@@ -72,7 +72,7 @@ def test_a_channel_is_of_the_same_month_in_the_years_that_had_ended_and_are_not_
     levels = rows.query("output_type == 'threshold' and model_id == 'naive' and location == 'north'")["output_type_id"]
     years = [2015, 2016, 2017, 2018, 2019, 2021, 2022]
     expected = [months.loc[[f"{year}-{day}" for year in years], "north"].quantile(0.75) for day in ("12-31", "01-31")]
-    assert levels.tolist()[:2] == pytest.approx(expected)
+    assert levels.tolist()[:2] == pytest.approx(expected, rel=1e-3)
 
 
 def test_too_few_seasons_are_said_to_be(caplog):

@@ -1,0 +1,95 @@
+"""A hub's targets for the trend and the peak."""
+
+import json
+from datetime import date
+
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.commands.exports import Content, export_forecasts
+from epiflow.commands.hub_scores import HubComparison
+from epiflow.commands.inputs import load_truth, summaries_of
+from epiflow.commands.stored_paths import stored_paths
+from epiflow.core.levels import LEVELS
+from epiflow.engine.questions import answer_scores
+from epiflow.errors import ProjectError
+from epiflow.evaluation.trends import TRENDS
+from epiflow.hubs.hub_files import HubOptions
+from epiflow.store.forecasts import Selection
+from tests import plain
+from tests.helpers import store_of, write_project
+from tests.seasons import winters
+
+WEEKS = list(pd.date_range("2023-11-04", "2024-03-30", freq="7D").strftime("%F"))
+TABLES = '[season]\nstart = "11-01"\nend = "03-31"\n[trends]\nstable = 20\nlarge = 100'
+ENSEMBLE, BOTH = Selection(["ensemble"]), Content(season=True, trends=True)
+
+
+def task(name, output_type, ids, is_step_ahead, **about):
+    values = {"reference_date": ["2024-01-13"], "target": [name], "location": ["north", "south"]}
+    values |= {"horizon": [0, 1] if is_step_ahead else None, "target_end_date": WEEKS if is_step_ahead else None}
+    about |= {"target_id": name, "target_keys": {"target": name}, "is_step_ahead": is_step_ahead, "time_unit": "week"}
+    return {
+        "task_ids": {column: {"required": None, "optional": each} for column, each in values.items()},
+        "output_type": {output_type: {"output_type_id": {"required": ids}, "value": {"type": "double"}}},
+        "target_metadata": [about],
+    }
+
+
+@pytest.fixture
+def hub(tmp_path):
+    tasks = [
+        task("wk flu hosp", "quantile", LEVELS.tolist(), True),
+        task("wk flu visits", "quantile", LEVELS.tolist(), True),
+        task("wk flu hosp change", "pmf", list(TRENDS), True),
+        task("peak flu hosp", "quantile", LEVELS.tolist(), False),
+        task("peak week flu hosp", "pmf", WEEKS, False, target_type="date"),
+    ]
+    rounds = [{"round_id_from_variable": True, "round_id": "reference_date", "model_tasks": tasks}]
+    (tmp_path / "hub/hub-config").mkdir(parents=True)
+    (tmp_path / "hub/hub-config/tasks.json").write_text(json.dumps({"rounds": rounds}))
+    return tmp_path / "hub"
+
+
+def forecast(folder, tables=TABLES):
+    top = 'frequency = "weekly"\nhorizon = 2\nmembers = ["pretrained"]'
+    project = epiflow.load_project(write_project(folder, winters(years=3), top=top, signal=tables))
+    plain.forecast(project, date(2024, 1, 10))
+    return store_of(project)
+
+
+def submit(store, hub, target="wk flu hosp"):
+    export_forecasts([(store, ENSEMBLE)], hub, "hubverse", HubOptions(team="lab", target=target), BOTH)
+    return hub / "model-output/lab-ensemble/2024-01-13-lab-ensemble.csv"
+
+
+def test_one_file_has_all_targets_and_as_a_teams_it_scores_as_we_do(tmp_path, hub):
+    store = forecast(tmp_path)
+    rows = pd.read_csv(submit(store, hub))
+    counts = {"wk flu hosp": 92, "wk flu hosp change": 20, "peak flu hosp": 46, "peak week flu hosp": 2 * len(WEEKS)}
+    assert rows["target"].value_counts().to_dict() == counts
+    assert rows.loc[rows["target"].str.startswith("peak"), ["horizon", "target_end_date"]].isna().all(axis=None)
+    assert pd.read_csv(submit(store, hub)).shape == rows.shape
+
+    teams = HubComparison(store, hub, "wk flu hosp")
+    for topic, quantities in (("season", {"peak_date", "peak_value"}), ("trends", {"trend"})):
+        forecasts = stored_paths(store, teams.in_rounds(Selection()))
+        scores = answer_scores(topic, summaries_of(store), forecasts, load_truth(store), teams=teams.answers)
+        assert (set(scores["quantity"]), set(scores["model"])) == (quantities, {"ensemble", "lab-ensemble"})
+        assert scores["relative"].to_numpy() == pytest.approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("tables", "target", "message"),
+    [
+        (TABLES.replace("03-31", "04-30"), "wk flu hosp", 'start = "11-04" and end = "03-30"'),
+        (TABLES.partition("[trends]")[0], "wk flu hosp", "has limits of its own"),
+        (TABLES, "peak flu hosp", 'worked out from the forecasts of "wk flu hosp".* add --season'),
+        (TABLES, "wk flu visits", "asks for no such trend or peak"),
+    ],
+)
+def test_an_answer_to_another_question_is_not_submitted(tmp_path, hub, tables, target, message):
+    with pytest.raises(ProjectError, match=message):
+        submit(forecast(tmp_path, tables), hub, target)
+    assert not (hub / "model-output").exists()
