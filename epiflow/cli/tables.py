@@ -70,7 +70,7 @@ def show_record(scores: pd.DataFrame) -> None:
     title = "Warnings of the thresholds, with the median days ahead"
     if "quantity" in scores:
         title = "WIS, or the ranked probability score. `relative` is over past seasons', or in a hub over ours"
-    formats = {"score": "{:,.4g}", "relative": "{:.2f}", "days_ahead": "{:.0f}"}
+    formats = {"score": "{:,.6g}", "relative": "{:.2f}", "days_ahead": "{:.0f}"}
     show(scores.drop(columns="target", errors="ignore"), title, {**_FORMATS, **formats})
 
 

@@ -120,7 +120,10 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         map_notice=map_notice,
         previous=_previous(store, outlook, alike),
         signals=signal_status(store),
-        warnings=[*(text for record in validations for text in record.get("warnings", ())), *summaries.warnings],
+        warnings=[
+            *(text for record in validations for text in record.get("warnings", ())),
+            *summaries.warnings.values(),
+        ],
         importance=store.workspace.recall(store.note_name("importance")),
         report_run=run,
     )

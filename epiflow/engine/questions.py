@@ -85,8 +85,9 @@ def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
         if np.isnan(epidemic).any():
             lacking = listing(np.compress(np.isnan(epidemic), paths.regions))
             summaries.warn_once(
+                "onset",
                 f"There is no onset for {lacking}: its level needs {_SEASONS_FOR_ONSET} earlier seasons. "
-                "Name a threshold as `onset` in [season]."
+                "Name a threshold as `onset` in [season].",
             )
     return Question(
         dates,

@@ -35,11 +35,11 @@ class Summaries:
 
     def __init__(self, project: Project, people: People, history: History, days_summed: int = 1) -> None:
         self.project, self.people, self.history, self.days_summed = project, people, history, days_summed
-        self.warnings = list[str]()
+        self.warnings = dict[str, str]()  # by what each is about
 
-    def warn_once(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
+    def warn_once(self, about: str, text: str) -> None:
+        if about not in self.warnings:
+            self.warnings[about] = text
             log.warning(text)
 
     def check_thresholds(self) -> None:
@@ -59,7 +59,8 @@ class Summaries:
             lacking = np.isnan(self.people.of().reindex(series).to_numpy()) & has_level if threshold.per else []
             if any(lacking):
                 self.warn_once(
-                    f"[thresholds.{name}] leaves out {listing(np.compress(lacking, series))}: no population."
+                    f"[thresholds.{name}]",
+                    f"[thresholds.{name}] leaves out {listing(np.compress(lacking, series))}: no population.",
                 )
 
     @cached_property
@@ -103,8 +104,9 @@ class Summaries:
             levels = channel_levels(snapshot, season, threshold, dates, series)
         if (lacking := np.isnan(levels[-1, -1])).any():
             self.warn_once(
+                f"[thresholds.{name}]",
                 f"[thresholds.{name}] has no level for {listing(np.compress(lacking, series))}: it needs "
-                f"{FEWEST_SEASONS} {'seasons' if season else 'years'} that have ended."
+                f"{FEWEST_SEASONS} {'seasons' if season else 'years'} that have ended.",
             )
         return dict(zip(names, _rounded(levels), strict=True))
 
