@@ -88,9 +88,9 @@ class HubComparison:
         return cells.drop(columns="round")
 
     def in_rounds(self, selection: Selection) -> Selection:
-        """Our models among it, by default `ensemble`, at one origin in each round."""
+        """`ensemble` and our other models among it, at one origin in each round."""
         own = self.own_part(selection)
-        own = replace(own, models=own.models or ["ensemble"])
+        own = replace(own, models=sorted({"ensemble", *(own.models or ())}))
         made = self.store.forecasts.catalogue(own)[["model", "origin"]].astype({"origin": "datetime64[us]"})
         return replace(own, origins=sorted(set(self._one_per_round(made)["origin"].dt.date)))
 

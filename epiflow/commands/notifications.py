@@ -88,7 +88,8 @@ def _tell_of_thresholds(store: Store, least: float, trial: str) -> None:
         are_all_likely &= is_likely(rows["chance"]).all()
         for series, row in rows.iterrows():
             subject = f'"{name}" ({row["level"]:,.10g}) in {label(series)}'
-            lines[f"{name} {row['level']} {series}"] = f"{subject}: {crossing(row, last_date)}"
+            typed = row["level"] if store.project.levels[name].is_typed else ""  # another level changes by itself
+            lines[f"{name} {typed} {series}"] = f"{subject}: {crossing(row, last_date)}"
     title = "a threshold is likely to be passed" if are_all_likely else "a threshold may be passed"
     _tell(store.project, "threshold", title, lines)
 

@@ -84,7 +84,7 @@ def predict(
         keys |= {"horizon": horizon, "total": total, "targets": targets, "related": related, "population": population}
         keys |= {"covariates": covariates, "known_ahead": known_ahead, "season": season}
         keys |= {"trends": None if isinstance(trends, bool) else trends}
-        is_season = bool(season) and not (outlook or trends)
+        is_season = _has_season(keys) and not (outlook or trends)
         runs = Runs(table, keys, models, compare, Content(samples, nowcasts, False, outlook, is_season, bool(trends)))
         runs.forecast(None if origin is None else _day("origin", origin))
         return runs.forecasts()
@@ -163,10 +163,17 @@ def backtest(
         keys |= {"horizon": horizon, "total": total, "targets": targets, "related": related, "population": population}
         keys |= {"covariates": covariates, "known_ahead": known_ahead, "season": season}
         keys |= {"trends": None if isinstance(trends, bool) else trends}
-        is_season = bool(season) and not (outlook or trends)
+        is_season = _has_season(keys) and not (outlook or trends)
         runs = Runs(table, keys, models, compare, Content(samples, nowcasts, False, outlook, is_season, bool(trends)))
         runs.backfill(_day("start", start), _day("end", end), every)
         return Backtest(runs.forecasts(), runs.scores(groupings))
+
+
+def _has_season(keys: Mapping[str, Any]) -> bool:
+    """For all targets, or for one."""
+    per_target = keys.get("per_target")
+    tables = [keys, *(per_target.values() if isinstance(per_target, Mapping) else ())]
+    return any(isinstance(table, Mapping) and table.get("season") for table in tables)
 
 
 def _day(name: str, given: object) -> date:

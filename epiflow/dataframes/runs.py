@@ -46,9 +46,11 @@ class Runs:
         self._project, self._runs = inputs.project, []
         if chosen.compared and all(each.parts for each in inputs.project.each_target()):
             raise ProjectError("A sum or beds has no models of its own to `compare`. Add its parts to `targets`.")
-        for each in inputs.project.each_target():
+        for each in (each for each in inputs.project.each_target() if each.season or not content.season):
             with _about(each):
                 self._runs.append(_Run(inputs, each, chosen.compared, content))
+        if not self._runs:
+            raise ProjectError("None of the `targets` has a season.")
 
     def forecast(self, origin: date | None) -> None:
         """By default, each target from its latest data."""

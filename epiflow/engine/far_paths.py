@@ -7,10 +7,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from epiflow.core.prediction import Prediction
-from epiflow.core.snapshot import Snapshot
+from epiflow.core.snapshot import Snapshot, reported_values
 from epiflow.engine.coherence import reconciled, rounded_and_capped
+from epiflow.engine.derived import in_target_units
 from epiflow.engine.paths import SamplePaths
 from epiflow.engine.records import Copula
+from epiflow.evaluation.peaks import MOST_MISSING
 from epiflow.models.pretrained.forecaster import network_forecast
 from epiflow.models.uncertainty.dependence import Dependence
 
@@ -19,7 +21,10 @@ _PATHS = 1000
 
 
 def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex) -> np.ndarray:
-    """(dates, series, paths), for dates of which the last is after the origin. `snapshot` is that origin's."""
+    """(dates, series, paths), for dates of which the last is after the origin. `snapshot` is that origin's.
+
+    A series is NaN if too many of the dates had not been reported, though later ones had.
+    """
     calendar, origin = paths.target.calendar, paths.prediction.origin
     horizons = range(
         calendar.periods_until(origin, dates[0].date()), calendar.periods_until(origin, dates[-1].date()) + 1
@@ -28,8 +33,25 @@ def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeInde
     with threadpool_limits(1):
         longer = _extended(paths, snapshot, horizons[-1]) if horizons[-1] > len(paths.forecast) else paths
         values = longer.between(horizons, min(_PATHS, paths.usual_count))
-    seen = pd.DataFrame(snapshot.values, snapshot.dates, snapshot.regions).reindex(dates, columns=paths.regions)
-    return np.where(np.isnan(values), seen.to_numpy("float32")[..., None], values)
+    past = dates[dates <= snapshot.dates[-1]]
+    earlier, is_missing = _as_reported(paths, snapshot, past)
+    values[: len(past)] = np.where(np.isnan(values[: len(past)]), earlier[..., None], values[: len(past)])
+    values[:, is_missing.sum(axis=0) > MOST_MISSING * len(dates)] = np.nan
+    return values
+
+
+def _as_reported(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    """(dates, series) of the snapshot's last: the values, with its estimates in the gaps, and those gaps."""
+
+    def on_dates(values: np.ndarray) -> np.ndarray:
+        return pd.DataFrame(values, snapshot.dates, snapshot.regions).reindex(dates, columns=paths.regions).to_numpy()
+
+    reported = observed = on_dates(reported_values(snapshot))
+    if snapshot.reported:
+        reported = in_target_units(snapshot.reported, paths.target).at(dates, pd.Index(paths.regions))
+    is_late = on_dates((np.arange(len(snapshot.dates))[::-1, None] < snapshot.gaps).astype(float)) == 1
+    values = np.where((reported >= 0) & ~paths.rejected(reported), reported, on_dates(snapshot.values))
+    return values, np.isnan(reported) & np.isnan(observed) & ~is_late
 
 
 def _extended(paths: SamplePaths, snapshot: Snapshot, horizon: int) -> SamplePaths:

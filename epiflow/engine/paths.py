@@ -112,11 +112,11 @@ class SamplePaths:
         past = by_period(last_values.seen, self.regions)
         if len(self.recent):
             reported = by_period(last_values.reported, self.regions)
-            past = np.where((reported >= 0) & ~self._rejected(reported), reported, past)
+            past = np.where((reported >= 0) & ~self.rejected(reported), reported, past)
         earlier = pd.DataFrame(past, range(1 - len(past), 1), self.regions)
         return pd.concat([earlier[earlier.index < medians.index[0]], medians])
 
-    def _rejected(self, past: np.ndarray) -> np.ndarray:
+    def rejected(self, past: np.ndarray) -> np.ndarray:
         """(periods, regions) of those that had ended: the values that the user has rejected, and their totals."""
         target, origin = self.target, self.prediction.origin
         if not target.reject:

@@ -22,6 +22,7 @@ from epiflow.evaluation.summary import scopes_of
 from epiflow.evaluation.trends import trend_answers
 from epiflow.evaluation.truth import Truth
 from epiflow.models.ensembles.combinations import ENSEMBLES
+from epiflow.sources.population import is_unassigned
 
 Topic = Literal["season", "trends"]
 Teams = Callable[[Prediction, Answer, pd.Timestamp], dict[str, Answer]]  # from ours, and the end of its period
@@ -53,7 +54,7 @@ def _of_trends(summaries: Summaries, paths: SamplePaths) -> Question:
     project, origin, horizon = summaries.project, paths.prediction.origin, len(paths.forecast)
     calendar = project.calendar
     dates = calendar.ending(paths.prediction.dates[-1], 1 + horizon)
-    people = summaries.people.behind(paths.regions).reindex(paths.regions).to_numpy()
+    people = _people_for_trends(summaries, paths.regions)
 
     def earlier() -> np.ndarray:
         shifted = (calendar.ending(calendar.shift(dates[-1], by), len(dates)) for by in _NEARBY[calendar.frequency])
@@ -68,6 +69,19 @@ def _of_trends(summaries: Summaries, paths: SamplePaths) -> Question:
     )
 
 
+def _people_for_trends(summaries: Summaries, series: Sequence[str]) -> np.ndarray:
+    """NaN for a region without a figure, and for its totals. Cases of no known region need none."""
+    project, people = summaries.project, summaries.people.behind(series).reindex(series)
+    lacking = {name for name in people.index[people.isna()] if not is_unassigned(project.hierarchy.region(name))}
+    if lacking and project.trends and project.trends.per:
+        totals = project.hierarchy.totals(series)
+        people = people.mask(people.index.isin([name for name, parts in totals.items() if lacking.intersection(parts)]))
+        summaries.warn_once(
+            "trends", f"There is no trend for {listing(people.index[people.isna()])}: a population is lacking."
+        )
+    return people.to_numpy()
+
+
 def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
     project, origin = summaries.project, paths.prediction.origin
     if project.season is None:
@@ -80,19 +94,29 @@ def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
     if project.season.onset:
         levels = summaries.levels(paths, dates)[project.season.onset].values
     else:
-        epidemic, *_ = mem_levels(snapshot, season, paths.regions, fewest=_SEASONS_FOR_ONSET)
+        left_out = next((each.leave_out for each in project.thresholds.values() if each.method == "mem"), ())
+        epidemic, *_ = mem_levels(snapshot, season, paths.regions, left_out, _SEASONS_FOR_ONSET)
         levels = np.tile(epidemic, (len(dates), 1))
         if np.isnan(epidemic).any():
-            lacking = listing(np.compress(np.isnan(epidemic), paths.regions))
             summaries.warn_once(
                 "onset",
-                f"There is no onset for {lacking}: its level needs {_SEASONS_FOR_ONSET} earlier seasons. "
-                "Name a threshold as `onset` in [season].",
+                f"There is no onset for {listing(np.compress(np.isnan(epidemic), paths.regions))}: its level needs "
+                f"{_SEASONS_FOR_ONSET} well-reported earlier seasons, with some periods before their epidemics. "
+                "In [season], start earlier, or name a threshold as `onset`.",
             )
+
+    def drawn() -> np.ndarray:
+        values = paths_through(paths, snapshot, dates)
+        if len(lacking := np.compress(np.isnan(values[-1, :, 0]), paths.regions)):
+            summaries.warn_once(
+                "season", f"There is no season for {listing(lacking)}: over a tenth of it is unreported."
+            )
+        return values
+
     return Question(
         dates,
         lambda values: season_answers(values, dates, levels, project.calendar),
-        lambda: paths_through(paths, snapshot, dates),
+        drawn,
         lambda: np.moveaxis(in_earlier_years(snapshot, dates, paths.regions), 0, -1),
     )
 
@@ -137,6 +161,8 @@ def answer_scores(
     teams: Teams | None = None,
 ) -> pd.DataFrame:
     """Of the forecasts and of past seasons, or else of a hub's `teams`. A season is scored once it has ended."""
+    if topic == "season" and "horizon" in by:
+        raise ProjectError("A season's scores have no horizon. Split them by origin.")
     tables, origins, forecasts = [], set(), list(forecasts)
     for paths in forecasts:
         prediction, question = paths.prediction, question_of(topic, summaries, paths)
@@ -168,10 +194,10 @@ def answer_scores(
 
 
 def _ranked_among_teams(cells: pd.DataFrame, ours: Collection[str], by: Sequence[str]) -> pd.DataFrame:
-    """On the questions that some team has answered, each against the first of `ours` on those that it has."""
+    """On the questions that some team has answered, each against our ensemble on those that it has."""
     question = ["quantity", "origin", "region", "horizon"]
     cells = cells.merge(cells.loc[~cells["model"].isin(ours), question].drop_duplicates())
     if cells.empty:
         raise DataError("No team in the hub has answered those questions in the rounds that we forecast.")
-    table = summarise_answers(cells, by, baseline=min(ours))
+    table = summarise_answers(cells, by, baseline="ensemble")
     return table.sort_values(["scope", "quantity", *by, "relative"], ignore_index=True)

@@ -1,8 +1,9 @@
 """What is read from a target's sample paths: its outlook, and its chances of passing the thresholds."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,9 @@ class Summaries:
         """By the name of each level: (series,), or (dates, series)."""
         project, series = self.project, paths.regions
         if threshold.path:
-            return {name: self._files[name].at(dates, series, project.calendar)}
+            levels = self._files[name].at(dates, series, project.calendar)
+            self._warn_of_lacking(name, np.isnan(levels).all(axis=0), series, f"{Path(threshold.path).name} has none")
+            return {name: levels}
         if not threshold.method:
             return {name: threshold.given(series)}
         snapshot = self.history(paths.prediction.origin)
@@ -102,13 +105,19 @@ class Summaries:
         else:
             names = [f"{name}, lower", f"{name}, middle", name]
             levels = channel_levels(snapshot, season, threshold, dates, series)
-        if (lacking := np.isnan(levels[-1, -1])).any():
-            self.warn_once(
-                f"[thresholds.{name}]",
-                f"[thresholds.{name}] has no level for {listing(np.compress(lacking, series))}: it needs "
-                f"{FEWEST_SEASONS} {'seasons' if season else 'years'} that have ended.",
-            )
+        needs = f"it needs {FEWEST_SEASONS} {'seasons' if season else 'years'} that have ended and are well reported"
+        self._warn_of_lacking(name, np.isnan(levels[-1, -1]), series, needs)
+        begins_late = np.isnan(levels[0, -1]) & ~np.isnan(levels[-1, -1])
+        self._warn_of_lacking(
+            names[0], begins_late, series, "it needs periods before the epidemics, so start the season earlier"
+        )
         return dict(zip(names, _rounded(levels), strict=True))
+
+    def _warn_of_lacking(self, name: str, lacks: np.ndarray, series: Sequence[str], why: str) -> None:
+        if lacks.any():
+            self.warn_once(
+                name, f'The threshold "{name}" has no level for {listing(np.compress(lacks, series))}: {why}.'
+            )
 
     def draw(self, paths: SamplePaths, horizons: range | None = None, count: int | None = None) -> DrawnPaths:
         """By default, the usual number of paths, over all the horizons that the outlook and the thresholds read."""

@@ -5,18 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from epiflow.project.decisions import MEM_LEVELS
-
 _VALUES = 30  # of all seasons together, on which a level rests
 _LEAST_STEP = 0.028  # share of a season's sum that one more period must add, to be of the epidemic
 _EPIDEMIC, _INTENSITIES = 0.95, (0.4, 0.9, 0.975)  # one-sided limits
 
 
 def moving_epidemic_levels(seasons: Sequence[np.ndarray], unit: float) -> np.ndarray:
-    """The `MEM_LEVELS`, by the Moving Epidemic Method (Vega et al., 2013 and 2015).
+    """The epidemic level and the three intensities, by the Moving Epidemic Method (Vega et al., 2013 and 2015).
 
     The first is from the arithmetic mean of the highest values before each epidemic, and the others are from the
     geometric mean of the highest within. If one of those is 0, a `unit` is added before the log.
+    It takes two seasons, and the first is NaN if they begin with their epidemics.
     """
     each = max(round(_VALUES / len(seasons)), 1)
     before, within = list[float](), list[float]()
@@ -24,13 +23,11 @@ def moving_epidemic_levels(seasons: Sequence[np.ndarray], unit: float) -> np.nda
         period = epidemic_period(values)
         before += sorted(values[: period.start])[-each:]
         within += sorted(values[period])[-each:]
-    if len(before) < 2 or len(within) < 2:
-        return np.full(len(MEM_LEVELS), np.nan)
-    epidemic = np.mean(before) + scipy.special.ndtri(_EPIDEMIC) * np.std(before, ddof=1)
+    epidemic = np.mean(before) + scipy.special.ndtri(_EPIDEMIC) * np.std(before, ddof=1) if len(before) > 1 else np.nan
     offset = unit * (min(within) <= 0)
     logs = np.log(np.add(within, offset))
     intensities = np.exp(logs.mean() + scipy.special.ndtri(_INTENSITIES) * logs.std(ddof=1)) - offset
-    return np.maximum.accumulate([epidemic, *intensities])
+    return np.fmax.accumulate([epidemic, *intensities])
 
 
 def epidemic_period(values: np.ndarray) -> slice:

@@ -8,12 +8,12 @@ from epiflow.evaluation.answers import Answer, chances_of, quantiles_of
 
 NO_ONSET = "none"
 _ONSET_PERIODS = {"weekly": 3, "monthly": 2}  # in a row above the level. Three weeks is the US CDC's rule.
-_MOST_MISSING = 0.1  # of a season's periods: with more, its peak is not known
+MOST_MISSING = 0.1  # of a season's periods: with more, its peak is not known
 
 
 def season_answers(values: np.ndarray, dates: pd.DatetimeIndex, levels: np.ndarray, calendar: Calendar) -> list[Answer]:
     """From (dates, series, paths). `levels` are (dates, series): those of the onset, NaN where there is none."""
-    is_known = np.isnan(values).mean(axis=0) <= _MOST_MISSING
+    is_known = np.isnan(values).mean(axis=0) <= MOST_MISSING
     ids = list(dates.strftime("%Y-%m-%d"))
     highest = np.where(is_known, np.fmax.reduce(values), np.nan)
     is_highest = values == highest  # dates that tie share the path

@@ -63,6 +63,8 @@ def passing(paths: DrawnPaths, threshold: Levels) -> Passing:
     """`paths` begin as many periods before the origin as the threshold sums, or earlier. Its dates end with theirs."""
     series, horizon = list(paths.prediction.series), paths.horizons[-1]
     levels = threshold.values[-1 - horizon :, :, None] * _ROUNDING
+    has_some = ~np.isnan(levels[1:]).all(axis=0)
+    levels = np.where(np.isnan(levels) & has_some, np.inf, levels)  # a period without a level cannot pass it
     is_above = np.empty((1 + horizon, *paths.values.shape[1:]), "float32")
     for step in range(1 + horizon):
         end = paths.horizons.index(step) + 1

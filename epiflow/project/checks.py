@@ -95,6 +95,8 @@ def _check_thresholds(project: "Project") -> None:
             raise ValueError(f"in [thresholds.{name}], `per` needs a [population] table.")
         if threshold.sum > (most := RECORDED_PERIODS[project.frequency]):
             raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
+        for level in (level for level in threshold.names(name) if level != name and level in project.thresholds):
+            raise ValueError(f"[thresholds.{level}] has the name of a level of [thresholds.{name}]. Choose another.")
         if threshold.method and project.calendar.is_daily:
             raise ValueError(f'in [thresholds.{name}], a `method` needs weeks or months. Set frequency = "weekly".')
         if threshold.method == "mem" and not project.season:

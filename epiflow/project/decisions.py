@@ -49,6 +49,10 @@ class Threshold(Keys):
             raise ValueError('`leave_out` goes with a `method`, and `average` with method = "channel".')
         return self
 
+    @property
+    def is_typed(self) -> bool:
+        return not (self.path or self.method)
+
     def given(self, series: Sequence[str]) -> np.ndarray:
         """The levels that the project file has, NaN for a series that has none."""
         return np.array([self.regions.get(name, self.value) for name in series], float)

@@ -32,6 +32,8 @@ class LevelTable(NamedTuple):
 
     def at(self, dates: pd.DatetimeIndex, series: Sequence[str], calendar: Calendar) -> np.ndarray:
         """(dates, series), NaN where there is none. A dated level holds until the next. Week 52's serves week 53."""
+        if self.time == "week" and calendar.noun == "month":
+            raise DataError("A file of levels is by week, and the forecasts are by month. Give it a column `month`.")
         if self.time == "date":
             rows = self.levels.ffill().reindex(dates, method="ffill")
         else:

@@ -65,3 +65,13 @@ def test_a_wrong_key_is_explained_without_its_secret(tmp_path, top, message):
     with pytest.raises(ProjectError, match=message) as caught:
         epiflow.load_project(write_project(tmp_path, top=top))
     assert "sesame" not in str(caught.value)
+
+
+def test_a_level_that_moves_is_told_once(tmp_path, hook, monkeypatch):
+    monkeypatch.setattr(epiflow.Project, "today", lambda _: date(2023, 2, 15))
+    for level in (10, 11):
+        (tmp_path / "levels.csv").write_text(f"date,level\n2023-01-01,{level}\n")
+        tables = f'{NOTIFY}\non = ["threshold"]\n[thresholds.own]\npath = "levels.csv"'
+        plain.forecast(project := epiflow.load_project(write_project(tmp_path, TABLE, top=TOP, signal=tables)))
+        send_notifications(store_of(project))
+    assert len(hook.posted) == 1

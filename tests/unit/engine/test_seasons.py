@@ -136,3 +136,46 @@ def test_init_proposes_the_months_around_the_peaks_or_sees_none():
     assert keys["end"] in ("04-30", "05-31")
     noise = pd.DataFrame(np.random.default_rng(0).poisson(100, TABLE.shape), TABLE.index)
     assert [proposed_season(each)[0] for each in (noise, TABLE.tail(60))] == [None, None]
+
+
+def test_a_region_that_missed_much_of_the_season_has_no_answer(caplog):
+    is_missed = (ROWS["region"] == "south") & ROWS["date"].between("2024-01-01", "2024-03-01")
+    rows = epiflow.predict(ROWS[~is_missed], origin="2024-04-10", **KEYS | {"total": None})
+    assert set(rows["location"]) == {"north"}
+    assert "There is no season for south" in caplog.text
+
+
+def test_a_peak_counts_as_reported_however_long_ago_it_was():
+    spiked = ROWS.assign(value=ROWS["value"].mask(ROWS["date"] == "2023-10-07", 20_000))
+    rows = epiflow.predict(spiked, origin="2024-05-25", **KEYS | {"season": {"start": "10-01", "end": "09-30"}})
+    assert answers(rows, "peak_value")["0.5"] == 20_000
+
+
+def test_a_total_has_no_trend_per_head_while_a_region_has_no_population(caplog):
+    trends = {"per": 1e5, "stable": 1, "large": 5}
+    rows = epiflow.predict(ROWS, total="all", models=["naive"], trends=trends, population={"north": 1e6})
+    assert set(rows["location"]) == {"north"}
+    assert "There is no trend for all, south" in caplog.text
+
+
+def test_only_the_targets_that_have_a_season_are_asked():
+    keys = {"targets": ["north", "south"], "per_target": {"south": {"season": SEASON}}, "models": ["pretrained"]}
+    rows = epiflow.predict(TABLE.rename_axis("date").reset_index(), origin="2024-04-10", **keys)
+    assert (set(rows["target"]), rows["quantity"].nunique()) == ({"south"}, 4)
+
+
+def test_a_season_that_begins_with_its_epidemic_still_has_intensities(caplog):
+    keys = KEYS | {"season": {"start": "01-20", "end": "04-30"}, "thresholds": {"i": {"method": "mem"}}}
+    outlook = epiflow.predict(ROWS, outlook=True, **keys)
+    assert (outlook["level_i_epidemic"].isna().all(), outlook["level_i_high"].notna().all()) == (True, True)
+    assert "start the season earlier" in caplog.text
+    with pytest.raises(EpiflowError, match="has the name of a level"):
+        epiflow.predict(ROWS, **keys | {"thresholds": {"i": {"method": "mem"}, "i_high": 5}})
+
+
+def test_a_file_may_lack_some_weeks_and_is_said_to_lack_a_region(tmp_path, caplog):
+    (tmp_path / "levels.csv").write_text("week,region,level\n23,north,1\n23,suoth,1\n")
+    thresholds = {"own": {"path": str(tmp_path / "levels.csv")}}
+    outlook = epiflow.predict(ROWS, models=["naive"], thresholds=thresholds, outlook=True)
+    assert (outlook.query("location == 'north'")["chance_own"] > 0.9).all()
+    assert "has no level for south: levels.csv has none" in caplog.text
