@@ -17,6 +17,7 @@ from epiflow.commands.status import signal_status
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.calendar import DAILY
 from epiflow.engine.season_outlook import season_outlook
+from epiflow.engine.summaries import Summaries
 from epiflow.errors import DataError, listing
 from epiflow.evaluation.outlook import Outlook
 from epiflow.evaluation.truth import Truth
@@ -114,11 +115,11 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         scores=cells,
         ensemble_entries=stored.catalogue(alike),
         kept_apart=kept_apart(store),
-        people=store.people().behind(regions),
+        people=summaries.people.behind(regions),
         label=label,
         areas=areas,
         map_notice=map_notice,
-        previous=_previous(store, outlook, alike),
+        previous=_previous(store, summaries, outlook, alike),
         signals=signal_status(store),
         warnings=[
             *(text for record in validations for text in record.get("warnings", ())),
@@ -129,7 +130,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     )
 
 
-def _previous(store: Store, outlook: Outlook, alike: Selection) -> Previous | None:
+def _previous(store: Store, summaries: Summaries, outlook: Outlook, alike: Selection) -> Previous | None:
     """The last forecast that was issued before this, which a reader will have seen, or else the last backfilled."""
     stored, project, origin = store.forecasts, store.project, outlook.prediction.origin
     earlier = stored.catalogue(replace(alike, end=DAILY.shift(origin, -1))).sort_values("origin")
@@ -144,7 +145,7 @@ def _previous(store: Store, outlook: Outlook, alike: Selection) -> Previous | No
     if is_shared.any():
         horizons = paths.prediction.horizons[is_shared]
         span = range(horizons[0], horizons[-1] + 1)
-        figures = pd.Series(summaries_of(store).draw(paths, span).median(span), paths.regions)
+        figures = pd.Series(summaries.draw(paths, span).median(span), paths.regions)
     return Previous(paths.record, paths.prediction, paths.prediction.dates[is_shared], figures)
 
 

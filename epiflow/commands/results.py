@@ -146,9 +146,8 @@ def _evaluate_forecasts(
 
 def _asked(stores: list[Store], content: Content) -> list[Store]:
     """The targets that have the thresholds or the season that is asked for, if any has."""
-    projects = {store: store.project for store in stores}
-    having = [store for store, own in projects.items() if (own.season or not content.season)]
-    return [store for store in having if projects[store].thresholds or not content.thresholds] or stores
+    having = [store for store in stores if store.project.season or not content.season]
+    return [store for store in having if store.project.thresholds or not content.thresholds] or stores
 
 
 def _evaluate_summaries(

@@ -28,8 +28,9 @@ def population_of(given: Any, table: pd.DataFrame, project: Project) -> pd.DataF
         frame, keys = _as_frame(given, project), {}
     if "region" not in frame:
         frame = frame.assign(region=project.total or "all")
-    for name in (name for name in [KEYS["value"]] if name not in frame):
-        raise DataError(f'The table of populations has no column "{name}". {suggest(name, frame.columns)}')
+    column = KEYS["value"]
+    if column not in frame:
+        raise DataError(f'The table of populations has no column "{column}". {suggest(column, frame.columns)}')
     dated = next((name for name in ("year", "date") if name in frame), None)
     strata = {name: total for name, total in signal.strata.items() if name in frame}
     source = Population.model_validate(KEYS | keys | {"date": dated, "strata": strata})

@@ -11,8 +11,8 @@ from epiflow.engine.summaries import Summaries
 from epiflow.evaluation.summary import scopes_of
 from epiflow.evaluation.thresholds import Passing, count_warnings, passing
 from epiflow.evaluation.truth import Truth
+from epiflow.project.operations import WARNING_CHANCE
 
-_ALARM = 0.5  # the chance that counts as a warning, unless [notify] has one
 _PATHS = 400  # their noise adds under 0.001 to a Brier score
 
 
@@ -79,5 +79,5 @@ def warning_record(
             table["is_open"] = is_judged & (happened.already == 0)
             tables.append(table.rename_axis("region").reset_index().assign(**keys))
     cells = pd.concat(tables, ignore_index=True)
-    least = project.notify.chance if project.notify else _ALARM
+    least = project.notify.chance if project.notify else WARNING_CHANCE
     return count_warnings(cells.assign(scope=scopes_of(cells["region"], project.hierarchy)), least, by)

@@ -158,11 +158,6 @@ def _unconfirmed(parts: Sequence[OriginForecast]) -> dict[str, tuple[float, floa
     return dict(sorted(sums.items()))
 
 
-def _backfilled(values: np.ndarray, next_values: np.ndarray) -> np.ndarray:
-    """(periods, series), with the first known value in the place of those before it."""
-    return pd.DataFrame(np.vstack([values, next_values])).bfill().to_numpy()[:-1]
-
-
 def beds_of(target: Target, admissions: np.ndarray) -> np.ndarray:
     """(periods, series). Admissions before the first week are taken to have been as in that."""
     assert target.stay
@@ -197,7 +192,7 @@ def _last_values(target: Target, parts: Sequence[OriginForecast], series: Sequen
     own = [part.last_values for part in parts]
     has_series = np.array([[name in each.seen for name in series] for each in own])[:, None]
     seen = _stacked(by_period(each.seen, series) for each in own)
-    seen = np.stack([_backfilled(each, each[-1]) for each in seen])
+    seen = np.stack([pd.DataFrame(each).bfill().to_numpy() for each in seen])
     reported = _stacked(by_period(each.reported, series) for each in own)
     tables = [np.where(has_series, each, 0).sum(axis=0) for each in (seen, reported)]
     if target.stay:  # the first periods' beds rest on admissions that are not recorded

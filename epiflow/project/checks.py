@@ -1,16 +1,43 @@
-"""Whether the keys of one target agree with each other. A fault is a ValueError, as pydantic expects."""
+"""Whether the keys of a project file agree with each other. A fault is a ValueError, as pydantic expects."""
 
 import datetime
 from typing import TYPE_CHECKING
 
 from epiflow.core.calendar import RECORDED_PERIODS
 from epiflow.core.kind import Kind
-from epiflow.project.targets import require_among
+from epiflow.errors import suggest
+from epiflow.project.targets import OF_COMBINED, check_derived, require_among, sources_of, with_parts
 
 if TYPE_CHECKING:
     from epiflow.project.schema import Project
 
 _MOST_UNRECORDED = 0.1  # of the beds: so many may be taken by patients from before a forecast's recorded periods
+
+
+def check_names(project: "Project") -> None:
+    """Each name in the file stands for one table, and each table for a target has a target to act on."""
+    names = project.targets or [project.target]
+    for name in (name for name in names if name not in project.signals | project.derived):
+        hint = suggest(name, [*project.signals, *project.derived])
+        raise ValueError(f'the target "{name}" has no [signals.{name}] table. {hint}')
+    if len(set(names)) < len(names):
+        raise ValueError("`targets` has a name twice. Remove one.")
+    check_derived(project.derived, project.signals)
+    for name in project.related.keys() & {*project.signals, *project.derived}:
+        raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
+    for name, derived in project.derived.items():
+        if derived.per and not (derived.over or project.population):
+            raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
+    if project.target in project.per_target and not project.targets:
+        raise ValueError(f"[per_target.{project.target}] goes with `targets`. Move its keys to the top of the file.")
+    require_among(list(project.per_target), with_parts(names, project.derived), "in [per_target]", "target")
+    for name, own in project.per_target.items():
+        is_combined = name in project.derived and project.derived[name].parts
+        for key in sorted(own.model_fields_set - OF_COMBINED) if is_combined else ():
+            raise ValueError(f"in [per_target.{name}], `{key}` has no effect. Give it to the parts of {name}.")
+        others = project.signals.keys() - {name, *sources_of([name], project.derived)[:1]}
+        require_among(own.covariates or [], sorted(others), f"in [per_target.{name}]", "other signal")
+        require_among(own.related or [], project.related, f"in [per_target.{name}]", "related history")
 
 
 def check_target(project: "Project", is_named: bool = True) -> None:

@@ -9,6 +9,7 @@ from epiflow.project.signals import Keys, as_list
 
 Count = Annotated[int, Field(ge=1, strict=True)] | Literal["all"]
 Event = Literal["failure", "stale", "threshold"]
+WARNING_CHANCE = 0.5  # passing a threshold is then as likely as not, which counts as a warning
 
 
 class Keep(Keys):
@@ -24,7 +25,7 @@ class Notify(Keys):
     url: str = Field(repr=False)
     on: Annotated[list[Event], BeforeValidator(as_list)] = Field(["failure", "stale", "threshold"])
     stale_days: int | None = Field(None, ge=0)
-    chance: float = Field(0.5, gt=0, le=1)
+    chance: float = Field(WARNING_CHANCE, gt=0, le=1)
 
     @field_validator("url", mode="before")
     @classmethod

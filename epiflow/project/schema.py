@@ -15,23 +15,19 @@ from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.kind import Kind
 from epiflow.core.stays import Stay
 from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
-from epiflow.errors import suggest
 from epiflow.files import file_name
-from epiflow.project.checks import check_target
+from epiflow.project.checks import check_names, check_target
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.seasons import SeasonKeys, Trends
 from epiflow.project.signals import Derived, Keys, Map, Population, Signal, Texts, Zone, as_list
 from epiflow.project.targets import (
-    OF_COMBINED,
     Dates,
     Frequency,
     TargetKeys,
     Treatments,
     Weekday,
-    check_derived,
     keys_of,
-    require_among,
     sources_of,
     with_parts,
 )
@@ -123,28 +119,7 @@ class Project(Keys):
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
-        names = self.targets or [self.target]
-        for name in (name for name in names if name not in self.signals | self.derived):
-            hint = suggest(name, [*self.signals, *self.derived])
-            raise ValueError(f'the target "{name}" has no [signals.{name}] table. {hint}')
-        if len(set(names)) < len(names):
-            raise ValueError("`targets` has a name twice. Remove one.")
-        check_derived(self.derived, self.signals)
-        for name in self.related.keys() & {*self.signals, *self.derived}:
-            raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
-        for name, derived in self.derived.items():
-            if derived.per and not (derived.over or self.population):
-                raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
-        if self.target in self.per_target and not self.targets:
-            raise ValueError(f"[per_target.{self.target}] goes with `targets`. Move its keys to the top of the file.")
-        require_among(list(self.per_target), with_parts(names, self.derived), "in [per_target]", "target")
-        for name, own in self.per_target.items():
-            is_combined = name in self.derived and self.derived[name].parts
-            for key in sorted(own.model_fields_set - OF_COMBINED) if is_combined else ():
-                raise ValueError(f"in [per_target.{name}], `{key}` has no effect. Give it to the parts of {name}.")
-            others = self.signals.keys() - {name, *sources_of([name], self.derived)[:1]}
-            require_among(own.covariates or [], sorted(others), f"in [per_target.{name}]", "other signal")
-            require_among(own.related or [], self.related, f"in [per_target.{name}]", "related history")
+        check_names(self)
         return self
 
     @model_validator(mode="after")
