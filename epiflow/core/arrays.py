@@ -58,6 +58,13 @@ def last_known_row(values: np.ndarray) -> int:
     return int(np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0))
 
 
+def rows_since_known(values: np.ndarray) -> np.ndarray:
+    """For each column, the number of NaN at its end. It is 0 for one without any value."""
+    rows, is_late = np.zeros(values.shape[1], int), np.isnan(values[-1])
+    rows[is_late] = np.isnan(values[::-1, is_late]).argmin(axis=0)
+    return rows
+
+
 def has_risen_for_good(logs: np.ndarray, fewest: int, margin: float) -> np.ndarray:
     """Of (rows, ...): whether some last rows are each above nine in ten of the earlier, by more than `margin`.
 

@@ -126,7 +126,7 @@ def _with_known_parts(snapshot: Snapshot, target: Target, quantiles: np.ndarray,
         return quantiles
     assert snapshot.reported
     observed = snapshot.observed[-len(quantiles) :]
-    is_published = np.isin(snapshot.regions, snapshot.reported.series)
+    is_published = pd.Index(snapshot.regions).isin(snapshot.reported.series)
     is_known = observed & is_reported
     stays = is_known.all(axis=1, keepdims=True) | (is_known & is_published)
     return np.where(stays[..., None], quantiles, with_possible_totals(quantiles, sums))

@@ -7,7 +7,6 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from epiflow.core.calendar import Calendar
 from epiflow.core.panel import Panel
@@ -108,7 +107,8 @@ class SnapshotSet(Mapping[date, Snapshot]):
         """The place of each region in the day's snapshot, or -1."""
         if tuple(regions) == self.regions(day):
             return np.arange(len(regions))
-        return pd.Index(self.regions(day)).get_indexer(pd.Index(regions))
+        places = {name: place for place, name in enumerate(self.regions(day))}
+        return np.array([places.get(name, -1) for name in regions], int)
 
 
 def _pack(snapshot: Snapshot, before: _Packed | None) -> _Packed:

@@ -83,8 +83,9 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
         rebuilt[:, column] = rows = estimated[:, column] & ~np.isnan(reported)
         values[rows, column] = linked[rows].clip(max=context.ceiling)
         estimated[rows, column] = ~_counts_as_reported(reported, linked if treated.kind.adds_up else whole)[rows]
-    is_news = rebuilt & np.isnan(context.reported.values) & (treated.kind is not Kind.RATIO)
-    findings = finding_in(treated, is_news, "total-rebuilt")
+    findings = []
+    if rebuilt.any() and treated.kind is not Kind.RATIO:
+        findings = finding_in(treated, rebuilt & np.isnan(context.reported.values), "total-rebuilt")
     return replace(treated, series=series, values=values, estimated=estimated), findings
 
 

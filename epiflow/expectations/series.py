@@ -93,7 +93,8 @@ def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> 
             wide / case_sizes(wide, project.signal.measure.of_increments), native
         )[cells]
 
-    last_rows = pd.Series(release.index, regions[region_codes]).groupby(level=0, sort=False).last()
+    last_rows = pd.Series(release.index).groupby(region_codes, sort=False).last()
+    last_rows.index = regions[last_rows.index]
     latest = pd.DataFrame(wide, dates, regions)[last_rows.index]
     for name, series in _odd_series(latest, project).items():
         marks[name][last_rows[series]] = True

@@ -30,6 +30,7 @@ _CLOCK = re.compile(r"[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m)?"
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _EAST_ASIAN = re.compile(r"(\d+) ?[\u5e74\ub144] ?(\d+) ?[\u6708\uc6d4] ?(\d+) ?[\u65e5\uc77c]")  # year, month, day
 _FOOTNOTE = re.compile(r" ?[*\u2020\u2021]+$")
+_REMEMBERED = 1 << 15  # texts, since each release repeats the dates of the one before it
 _EXCEL_DAYS = range(25_569, 80_000)  # from 1970 on: a smaller number may be a year and a week
 
 
@@ -73,7 +74,7 @@ def seconds_in_order(text: str) -> float:
     return float(text.replace(",", ".")) if _SERIAL.fullmatch(text) else 0
 
 
-@lru_cache(1 << 12)
+@lru_cache(_REMEMBERED)
 def is_date(text: str) -> bool:
     text = in_common_era(_FOOTNOTE.sub("", text))
     return any(_attempt(partial(_date, order=order), text) for order in ("dmy", "mdy"))
@@ -127,6 +128,7 @@ def _formatted(text: str, date_format: str, zone: str | None) -> date:
     return (moment.astimezone(ZoneInfo(zone)) if zone and moment.tzinfo else moment).date()
 
 
+@lru_cache(_REMEMBERED)
 def _date(text: str, order: str, zone: str | None = None) -> date:
     if moment := _instant(text):
         return (moment.astimezone(ZoneInfo(zone)) if zone else moment).date()
@@ -173,6 +175,7 @@ def _with_month_name(text: str, order: str) -> date:
     return _from_parts(parts | {"m": str(month_number(word))})
 
 
+@lru_cache(_REMEMBERED)
 def _instant(text: str) -> datetime | None:
     """A timestamp with a zone, or one in seconds or milliseconds since 1970."""
     if re.fullmatch(r"1\d{9}(\d{3})?", text):

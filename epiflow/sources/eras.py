@@ -36,7 +36,7 @@ def gregorian(texts: Sequence[str], label: str, column: str) -> list[str]:
     """
 
     def are_most(form: re.Pattern[str]) -> bool:
-        return 2 * sum(bool(form.search(text)) for text in texts) > len(texts)
+        return 2 * len(list(filter(form.search, texts))) > len(texts)
 
     names = [name for name, form in _OTHER_MONTHS.items() if are_most(form)]
     is_ethiopian = len(set(filter(_THIRTEENTH_MONTH.fullmatch, texts))) > 1 and not any("31" in text for text in texts)

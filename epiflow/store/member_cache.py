@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -28,11 +29,12 @@ _SCHEMA = pa.schema(
         "series": pa.list_(pa.string()),
         "findings": pa.binary(),  # as JSON
         "points": pa.list_(pa.float64()),
-        "quantiles": pa.list_(pa.float32()),
+        "quantiles": pa.large_binary(),  # in single precision, by `_packed`
     }
 )
+_SINGLE = np.dtype("<f4")
 _FOLDER = "cache/members"
-_LAYOUT = {"layout": 3}  # in each footer
+_LAYOUT = {"layout": 4}  # in each footer
 _FINDINGS = TypeAdapter(tuple[Finding, ...])
 
 
@@ -88,7 +90,7 @@ class MemberCache:
 
     def _open(self) -> AppendOnlyTable:
         """Open the cache, and empty one of an earlier layout: its keys stood for other code."""
-        table = AppendOnlyTable(self._workspace, _FOLDER, _SCHEMA, computed="quantiles.list.element")
+        table = AppendOnlyTable(self._workspace, _FOLDER, _SCHEMA, computed="quantiles")
         if not all(_LAYOUT.items() <= record.items() for record in table.records):
             shutil.rmtree(self._workspace.root / _FOLDER)
             return self._open()
@@ -97,7 +99,7 @@ class MemberCache:
 
 def _row(key: str, prediction: Prediction) -> tuple[object, ...]:
     findings = _FINDINGS.dump_json(prediction.findings)
-    quantiles = None if prediction.quantiles is None else prediction.quantiles.ravel()
+    quantiles = None if prediction.quantiles is None else _packed(prediction.quantiles)
     dates = list(prediction.dates.date)
     return key, prediction.origin, dates, prediction.series, findings, prediction.points.ravel(), quantiles
 
@@ -108,9 +110,19 @@ def _predictions(rows: pa.Table) -> Iterator[tuple[str, Prediction]]:
         dates = pd.DatetimeIndex(row["dates"]).as_unit("s")
         points = rows["points"][at].values.to_numpy().reshape(len(dates), -1)
         stored = rows["quantiles"][at]
-        quantiles = stored.values.to_numpy().reshape(*points.shape, -1) if stored.is_valid else None
+        quantiles = _unpacked(stored.as_buffer()).reshape(*points.shape, -1) if stored.is_valid else None
         findings = _FINDINGS.validate_json(row["findings"])
         yield row["key"], Prediction("", "", row["origin"], dates, tuple(row["series"]), points, quantiles, findings)
+
+
+def _packed(numbers: np.ndarray) -> bytes:
+    """All first bytes, then all second ones and so on, which compresses well. Parquet's lists are 4 times slower."""
+    return np.ascontiguousarray(numbers, _SINGLE).view("uint8").reshape(-1, _SINGLE.itemsize).T.tobytes()
+
+
+def _unpacked(packed: pa.Buffer) -> np.ndarray:
+    by_place = np.frombuffer(packed, "uint8").reshape(_SINGLE.itemsize, -1)
+    return np.column_stack(list(by_place)).view(_SINGLE)
 
 
 def _keys(table: AppendOnlyTable) -> list[str]:

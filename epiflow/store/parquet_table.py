@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 _NAME = re.compile(r"(\d{8})(?:-(\d{8}))?(?:_[0-9a-f]{8})?\.parquet(\.lost)?")  # first batch, last batch, CRC-32
 _SMALL_BYTES = 8 << 20
 _GROUP_ROWS = 1 << 18  # few enough that one model's forecasts can be read without the others'
+_GROUP_BYTES = 8 << 20  # a group is written in memory first, and fresh memory is slow
 _SMALL_FILES = 16  # so many in a row are merged
 
 
@@ -47,13 +48,14 @@ class AppendOnlyTable:
     ) -> None:
         """Unless batches are `unordered`, each builds on those before, and is void if one of those is then lost.
 
-        `computed` is a column of numbers that hardly ever repeat. Those compress better byte by byte.
+        `computed` is a column whose values hardly ever repeat. If they are numbers, they compress better byte by byte.
         """
         self.schema = schema
         self._footers: dict[Path, list[dict[str, Any]]] = {}  # a file never changes, so each is read once
         others = [column for column in [*schema.names, "batch"] if column != computed]
-        apart = {"use_dictionary": others, "write_statistics": others}
-        self._encoding = {**apart, "column_encoding": {computed: "BYTE_STREAM_SPLIT"}} if computed else {}
+        self._encoding: dict[str, Any] = {"use_dictionary": others, "write_statistics": others} if computed else {}
+        if computed and pa.types.is_floating(schema.field(computed).type):
+            self._encoding["column_encoding"] = {computed: "BYTE_STREAM_SPLIT"}
         self._workspace, self._name, self._unordered = workspace, name, unordered
         self.folder = workspace.root / name
         self._is_cache = not name.startswith("store/")
@@ -145,7 +147,8 @@ class AppendOnlyTable:
     def _write(self, stem: str, table: pa.Table, footer: object) -> None:
         with drafted(self.folder) as draft:
             table = table.replace_schema_metadata({"epiflow": json.dumps(footer)})
-            pq.write_table(table, draft, _GROUP_ROWS, compression="lz4" if self._is_cache else "zstd", **self._encoding)
+            group_rows = min(len(table) * _GROUP_BYTES // (table.nbytes + 1) + 1, _GROUP_ROWS)
+            pq.write_table(table, draft, group_rows, compression="lz4" if self._is_cache else "zstd", **self._encoding)
             publish(draft, self.folder / f"{stem}_{_checksum(draft)}.parquet")
         self._scan()
         if not self._is_cache:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from epiflow.core.arrays import cached_rows
+from epiflow.core.arrays import cached_rows, rows_since_known
 from epiflow.core.calendar import MONTHLY, Calendar
 from epiflow.core.panel import Panel
 from epiflow.treatments.context import Context, Treated, finding_in
@@ -87,9 +87,7 @@ def find_collapses(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
     lags = [week * weeks for weeks in _USUAL_WEEKS] + [calendar.per_year] * (calendar == MONTHLY)
     collapsed = np.zeros(counts.shape, bool)
     columns = np.arange(counts.shape[1])
-    lasts = np.full(len(columns), len(counts) - 1)
-    is_late = np.isnan(counts[-1])
-    lasts[is_late] -= (~np.isnan(counts[::-1, is_late])).argmax(axis=0)
+    lasts = len(counts) - 1 - rows_since_known(counts)
 
     def lowest(lags: Iterable[int]) -> np.ndarray:
         return within(counts, (lasts, columns), [-lag for lag in lags], np.fmin)

@@ -48,15 +48,17 @@ def spread_weekly_sums(values: np.ndarray, zeros: bool) -> tuple[np.ndarray, np.
     Where nothing changes, the result is `values` itself.
     """
     quiet = np.isnan(values) | (values == 0) if zeros else np.isnan(values)
-    pauses = values > 0
-    pauses[: _WEEK - 2] = False
+    regions = np.flatnonzero((quiet[1:] & quiet[:-1]).any(axis=0))  # this rules nearly all out
+    quiet_there = quiet[:, regions]
+    pauses = values[:, regions] > 0
     for back in range(1, _WEEK - 1):
-        pauses[back:] &= quiet[:-back]
-    regions = np.flatnonzero(pauses.sum(axis=0) > 1)
+        pauses &= lagged(quiet_there, back, False)
+    has_pauses = pauses.sum(axis=0) > 1
+    regions, pauses = regions[has_pauses], pauses[:, has_pauses]
     days = np.arange(len(values))[:, None]
     reported = running(np.maximum, np.where(quiet[:, regions], -len(values) - _WEEK, days))
     spans = days - lagged(reported, 1, -2 * _WEEK)
-    weekly = pauses[:, regions] & (abs(spans - _WEEK) <= 1)
+    weekly = pauses & (abs(spans - _WEEK) <= 1)
     spread, sums = values, np.zeros(values.shape, bool)
     follows = weekly & np.take_along_axis(weekly, lagged(reported, 1, 0).clip(0), axis=0)  # another weekly report
     for column in np.flatnonzero(follows.any(axis=0)):

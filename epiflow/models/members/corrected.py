@@ -58,7 +58,7 @@ class CorrectedBoosting:
     covariates: list[str] | None = None
 
     pooled: ClassVar[bool] = True
-    refit_days: ClassVar[int] = 7
+    refit_days: ClassVar[int] = 14  # a weekly fit takes twice the time of a backfill, for no better forecast
     imports: ClassVar[tuple[str, ...]] = PooledBoosting.imports
 
     def fit(self, history: Snapshot) -> Self:

@@ -107,12 +107,18 @@ def sample_examples(history: Snapshot, covariates: Sequence[str], most: int) -> 
     shares = [(each, most // len(history.related), RELATED_WEIGHT) for each in history.related.values()]
     for own, count, weight in [(history, most, 1), *shares]:
         ordered = in_order_of_size(own)
-        usable = usable_cells(ordered)
-        chosen = np.random.default_rng(_SEED).permutation(np.flatnonzero(usable))[:count]
+        chosen = _sample(np.flatnonzero(usable_cells(ordered)), count)
         sample = examples_at(ordered, covariates, *np.unravel_index(chosen, ordered.values.shape))
         samples.append(sample._replace(weights=weight * sample.weights))
     features, *others = zip(*samples, strict=True)
     return Examples(GrowthFeatures(*map(np.concatenate, zip(*features, strict=True))), *map(np.concatenate, others))
+
+
+def _sample(places: np.ndarray, most: int) -> np.ndarray:
+    """In rising order, in which arrays are read quickest."""
+    if len(places) <= most:
+        return places
+    return np.sort(np.random.default_rng(_SEED).choice(places, most, replace=False, shuffle=False))
 
 
 @dataclass
@@ -217,8 +223,7 @@ class RowLearner(PooledLearner):
         raise NotImplementedError
 
     def learn(self, features: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
-        useful = np.flatnonzero(weights > _LEAST_WEIGHT)
-        chosen = np.random.default_rng(_SEED).permutation(useful)[: self.most_rows]
+        chosen = _sample(np.flatnonzero(weights > _LEAST_WEIGHT), self.most_rows)
         examples, steps = np.unravel_index(chosen, weights.shape)
         outputs = (errors / root_of_lead(history.horizon, history.calendar.per_week))[examples, steps]
         self.has_learnt_ = len(examples) >= self.fewest_rows

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from epiflow.core.arrays import known_mean, last_known_row
+from epiflow.core.arrays import known_mean, last_known_row, rows_since_known
 from epiflow.core.snapshot import Corrections, Snapshot, is_sum, known_values, whole_covariate
 from epiflow.models.pretrained.calendar_effects import log_effects
 from epiflow.models.pretrained.companions import Implied, implied_by, periods_ahead, with_companions
 from epiflow.models.pretrained.histories import REACH, Histories, periods_read, windows_of
 from epiflow.models.pretrained.inputs import Inputs, run_network
-from epiflow.models.pretrained.network import MIDDLE, TO_LEVELS, shipped_weights
+from epiflow.models.pretrained.network import MIDDLE, TO_LEVELS, shipped_weights, up_to
 
 _MOST_WIDENING = 1.5  # of the log quantiles beyond the network's horizon
 _MOST_CHANGE = 4  # in the log, that an earlier year may show: beyond that it is more likely an error
@@ -50,7 +50,7 @@ class NetworkForecaster:
         self._covariates = list(snapshot.covariates) if covariates is None else covariates
         self._is_part = ~is_sum(snapshot)
         self._counts = (known_values(snapshot) / snapshot.unit).astype("float32")
-        self._gaps = np.isnan(self._counts)[::-1].argmin(axis=0)
+        self._gaps = rows_since_known(self._counts)
         self._effects = self._divide_out_effects()
         self._in_hindsight = in_hindsight
         self.last_row = len(self._counts) - 1 - self._gaps[self._is_part].min(initial=self._gaps.max())
@@ -74,12 +74,15 @@ class NetworkForecaster:
     def logs(self, rows: np.ndarray, columns: np.ndarray, horizon: int) -> np.ndarray:
         """(rows, columns, horizon, knots) of log(1 + count): from each of some dates, for some regions."""
         histories = self._histories(rows)
-        inputs, changes = run_network(shipped_weights(self._calendar.frequency), histories, self._calendar, columns)
+        committee = shipped_weights(self._calendar.frequency)
+        if not self._covariates:  # they are compared with the whole forecast
+            committee = [up_to(horizon, weights) for weights in committee]
+        inputs, changes = run_network(committee, histories, self._calendar, columns)
         if self._covariates:
             implied = [self._implied(name, rows, columns, histories, (inputs, changes)) for name in self._covariates]
             [weights] = shipped_weights(f"{self._calendar.frequency}-companions")
             changes = with_companions(weights, changes, implied)
-        logs = inputs.unchanged[..., None] + changes
+        logs = inputs.unchanged[:, : changes.shape[1], None] + changes
         if horizon > self._reach.horizon:
             logs = self._continued(logs, histories.counts[..., columns], horizon)
         logs = logs[:, :horizon].clip(0, _LARGEST_LOG).reshape(len(rows), len(columns), horizon, -1)

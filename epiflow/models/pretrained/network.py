@@ -38,6 +38,12 @@ def load_weights(path: Path) -> list[Weights]:
     return [dict(zip(arrays, own, strict=True)) for own in zip(*arrays.values(), strict=True)]
 
 
+def up_to(horizon: int, weights: Weights) -> Weights:
+    """The same network without its outputs for later periods, which are a third of its work."""
+    outputs = slice(horizon * len(KNOTS))
+    return {**weights, "last": weights["last"][:, outputs], "last_bias": weights["last_bias"][outputs]}
+
+
 def initial_weights(rng: np.random.Generator, inputs: int, outputs: int, width: int, blocks: int) -> dict[str, Any]:
     sizes = {"first": (inputs, width, 1.0), "last": (width, outputs, 0.1)}
     for block in range(blocks):
