@@ -9,6 +9,7 @@ from typing import TypeVar
 import pandas as pd
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DAYS_IN_YEAR = 365.25
 _DAILY_RUN = 14  # so many dates in a row show a daily feed, whatever it became later
 _LONGEST_MONTH = 31
 _EDGE_DAYS = 4  # a month may be dated by its first or last working day
@@ -84,6 +85,10 @@ class Calendar:
     def periods_until(self, day: date, end: date) -> int:
         """How many periods end after `day` and by `end`, which is a period's last day. Negative for an earlier one."""
         return -((day - end).days // self.days)
+
+    def periods_in_years(self, years: int) -> int:
+        """From a period to the one at the same time of year, so many years on."""
+        return years * self.per_year if self.noun == "month" else round(years * _DAYS_IN_YEAR / self.days)
 
     def last_days(self, dates: pd.Series, by_start: bool) -> pd.Series:
         """Of the periods that `dates` stand for."""

@@ -59,10 +59,10 @@ def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.
         possible = with_possible_totals(quantiles, sums)
         is_same = np.isclose(possible, quantiles, _ROUNDING, 0).all(axis=2, keepdims=True)
         quantiles = np.where(is_same, quantiles, rounded_and_capped(possible, snapshot, target))
-    return _not_below_parts(quantiles, snapshot, target)
+    return not_below_parts(quantiles, snapshot, target)
 
 
-def _not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
+def not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
     """This holds even for a published count that is no sum of its parts, as where they overlap."""
     columns = {name: column for column, name in enumerate(snapshot.regions)}
     totals = snapshot.hierarchy.totals(snapshot.regions) if target.kind.adds_up else {}

@@ -1,5 +1,6 @@
-"""Sample paths that go on beyond a forecast's horizon, where the network's quantiles take over from the forecast's."""
+"""Sample paths that go on beyond a forecast's horizon: some by the network's quantiles, some as earlier seasons did."""
 
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +9,18 @@ from threadpoolctl import threadpool_limits
 
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot, reported_values
-from epiflow.engine.coherence import reconciled, rounded_and_capped
+from epiflow.engine.coherence import not_below_parts, reconciled, rounded_and_capped
 from epiflow.engine.derived import in_target_units
 from epiflow.engine.paths import SamplePaths
 from epiflow.engine.records import Copula
 from epiflow.evaluation.peaks import MOST_MISSING
 from epiflow.models.pretrained.forecaster import network_forecast
+from epiflow.models.uncertainty.analogues import Seasons, growth_periods, with_analogues
 from epiflow.models.uncertainty.dependence import Dependence
 
 _KEPT_EACH_WEEK = 0.85  # of the forecast's difference from the network at its last horizon
 _PATHS = 1000
+_HALF_A_WEEK = pd.Timedelta(days=3)
 
 
 def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex) -> np.ndarray:
@@ -26,13 +29,15 @@ def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeInde
     A series is NaN if too many of the dates had not been reported, though later ones had.
     """
     calendar, origin = paths.target.calendar, paths.prediction.origin
-    horizons = range(
-        calendar.periods_until(origin, dates[0].date()), calendar.periods_until(origin, dates[-1].date()) + 1
-    )
-    snapshot = snapshot.select(paths.regions)
+    first, last = (calendar.periods_until(origin, day.date()) for day in dates[[0, -1]])
+    snapshot, count = snapshot.select(paths.regions), min(_PATHS, paths.usual_count)
     with threadpool_limits(1):
-        longer = _extended(paths, snapshot, horizons[-1]) if horizons[-1] > len(paths.forecast) else paths
-        values = longer.between(horizons, min(_PATHS, paths.usual_count))
+        if last <= len(paths.forecast):
+            values = paths.between(range(first, last + 1), count)
+        else:
+            horizons = range(min(first, len(paths.forecast) - growth_periods(calendar)), last + 1)
+            values = _extended(paths, snapshot, last).between(horizons, count)
+            values = _with_earlier_seasons(values, horizons, paths, snapshot, dates[0])[-len(dates) :]
     past = dates[dates <= snapshot.dates[-1]]
     earlier, is_missing = _as_reported(paths, snapshot, past)
     values[: len(past)] = np.where(np.isnan(values[: len(past)]), earlier[..., None], values[: len(past)])
@@ -52,6 +57,26 @@ def _as_reported(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex
     is_late = on_dates((np.arange(len(snapshot.dates))[::-1, None] < snapshot.gaps).astype(float)) == 1
     values = np.where((reported >= 0) & ~paths.rejected(reported), reported, on_dates(snapshot.values))
     return values, np.isnan(reported) & np.isnan(observed) & ~is_late
+
+
+def _with_earlier_seasons(
+    values: np.ndarray, horizons: range, paths: SamplePaths, snapshot: Snapshot, start: pd.Timestamp
+) -> np.ndarray:
+    """The (horizons, series, paths) `values`, of which some leave the forecast's end as an analogue did."""
+    target, calendar, today = paths.target, paths.target.calendar, snapshot.dates[-1]
+
+    def seasons_of(history: Snapshot) -> Seasons:
+        """Up to today's period. A related history may end before or after it, and on another weekday."""
+        periods = len(history.dates) + calendar.periods_until(history.dates[-1] + _HALF_A_WEEK, today)
+        known = pd.DataFrame(reported_values(history)).reindex(range(max(periods, 1))).to_numpy()
+        return Seasons(known, len(known) - 1 + calendar.periods_until(today, start))
+
+    known, ahead = horizons.index(len(paths.forecast)) + 1, calendar.periods_until(today, paths.prediction.dates[-1])
+    related = list(map(seasons_of, snapshot.related.values()))
+    seed = zlib.crc32(str(paths.prediction.origin).encode())
+    values = with_analogues(values, known, ahead, seasons_of(snapshot), related, calendar, seed)
+    values[known:] = not_below_parts(rounded_and_capped(values[known:], snapshot, target), snapshot, target)
+    return values
 
 
 def _extended(paths: SamplePaths, snapshot: Snapshot, horizon: int) -> SamplePaths:

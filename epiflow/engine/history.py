@@ -1,7 +1,7 @@
 """A target's history as an origin knew it, for the questions that reach beyond a forecast's record."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 
@@ -16,7 +16,6 @@ from epiflow.engine.snapshots import take_snapshots
 from epiflow.errors import DataError
 
 _KEPT = 64  # origins, which each model's forecasts ask for in turn
-_DAYS_IN_YEAR = 365.25
 
 History = Callable[[date], Snapshot]
 
@@ -37,7 +36,7 @@ def history_of(inputs: Callable[[], tuple[Mapping[str, Archive], Target]]) -> Hi
 
 def _snapshot(archives: Mapping[str, Archive], target: Target, origin: date) -> Snapshot | None:
     if not target.parts:
-        return next(take_snapshots(archives, replace(target, related=()), [origin], [origin]), None)
+        return next(take_snapshots(archives, target, [origin], [origin]), None)
     parts = [own for part in target.parts if (own := _snapshot(archives, part, origin))]
     return _combined(parts, target) if parts else None
 
@@ -65,8 +64,8 @@ def in_earlier_years(snapshot: Snapshot, dates: pd.DatetimeIndex, series: Sequen
     """(years, dates, series): the values at the same time of each earlier year, the latest first. NaN if unreported."""
     calendar, last = snapshot.calendar, snapshot.dates[-1]
     known = pd.DataFrame(reported_values(snapshot), columns=snapshot.regions).reindex(columns=series).to_numpy()
-    per_year = calendar.per_year if calendar.noun == "month" else _DAYS_IN_YEAR / calendar.days
     rows = len(known) - 1 + np.array([calendar.periods_until(last, day) for day in dates])
-    earlier = rows - np.round(per_year * np.arange(1, rows.max() / per_year + 1)).astype(int)[:, None]
+    years = range(1, math.ceil(rows.max() / calendar.per_year) + 1)
+    earlier = rows - np.array(list(map(calendar.periods_in_years, years)), int)[:, None]
     is_inside = (earlier >= 0) & (earlier < len(known))
     return np.where(is_inside[..., None], known[earlier.clip(0, len(known) - 1)], np.nan)

@@ -1,0 +1,150 @@
+"""The method of analogues (Viboud et al., 2003): a path goes on as some earlier season did from a like state.
+
+A state is a level, relative to the series' usual peak, and the growth that led to it. Levels are logs of that ratio, so
+any region's or related history's seasons can stand for any other's.
+"""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from epiflow.core.arrays import carried_forward
+from epiflow.core.calendar import Calendar
+
+# docs/benchmarks.md says how these were chosen. Widths are in standard deviations of the series' levels.
+_YEARS = 12
+_LEVEL_WIDTH, _GROWTH_WIDTH = 0.5, 0.3  # within which states are alike
+_SHIFT_DAYS, _MOST_SHIFT_DAYS = 10, 42  # by which an analogue may come early or late: usually, and at most
+_GROWTH_DAYS = 14
+_FLOOR = 0.05  # of the usual peak, added before the log: the depth of a trough says little of a season
+_KEPT_EACH_WEEK = 0.85  # of a path's difference from its analogue
+_NOISE = 0.3  # in the level that a path tends to, since no season repeats another
+_MOST_SHARE, _HALF_YEARS = 0.8, 2  # of the paths that follow an analogue; so many earlier years earn half of it
+_MOST_MISSING = 0.1  # of an analogue's periods
+_MOST_MISSING_OF_YEAR = 0.5  # whose highest value counts as a peak: many feeds pause in summer
+_TAILS = 6  # of the kernel, which are heavy so that a state unlike any other still has many analogues
+_DRAWN = 1500  # analogues, of all that there are
+_GRID = 0.3  # of a width: states that are closer are weighed once
+
+
+class Seasons(NamedTuple):
+    """Some series' (periods, series) `values`, NaN where unknown. The season in question begins in the row `start`."""
+
+    values: np.ndarray
+    start: int
+
+
+class _Analogues(NamedTuple):
+    """(analogues, periods) `levels`, from where growth is measured to the end; and how many `years` they are from."""
+
+    levels: np.ndarray
+    years: int
+
+
+def with_analogues(
+    paths: np.ndarray, known: int, ahead: int, own: Seasons, related: Sequence[Seasons], calendar: Calendar, seed: int
+) -> np.ndarray:
+    """The (periods, series, paths) `paths`, of which some follow an analogue after their first `known` periods.
+
+    The last of those is `ahead` periods after the last row of the series' `own` seasons, and of the `related` ones.
+    """
+    lag, far, rng = growth_periods(calendar), len(paths) - known, np.random.default_rng(seed)
+    peaks = _usual_peaks(own, calendar)
+    levels = _levels(own.values, peaks)
+    spread = _spread(levels, calendar)
+    if not spread > 0:
+        return paths
+    others = [_levels(each.values, _usual_peaks(each, calendar)) for each in related]
+    sources = [levels / spread, *(each / _spread(each, calendar) for each in others)]
+    analogues = _draw_analogues(sources, np.arange(ahead - lag, ahead + far + 1), calendar, rng)
+    count = int(paths.shape[2] * _MOST_SHARE * analogues.years / (analogues.years + _HALF_YEARS))
+    if not count:
+        return paths
+
+    before, level = _levels(paths[[known - 1 - lag, known - 1], :, :count], peaks[:, None]) / spread
+    has_state = np.isfinite(level - before)
+    level, growth = np.where(has_state, [level, level - before], 0)
+    theirs = analogues.levels[:, lag]
+    chosen = _choose(level, growth, theirs, theirs - analogues.levels[:, 0], rng.random(count))
+    difference, noise = level - theirs[chosen], _NOISE * rng.standard_normal(count)
+    paths = paths.copy()
+    for step in range(1, far + 1):
+        kept = _KEPT_EACH_WEEK ** (step * calendar.days / 7)
+        later = analogues.levels[chosen, lag + step] + kept * difference + np.sqrt(1 - kept**2) * noise
+        values = (np.exp(spread * later) - _FLOOR).clip(0) * peaks[:, None]
+        np.copyto(paths[known - 1 + step, :, :count], values, where=has_state)
+    return paths
+
+
+def growth_periods(calendar: Calendar) -> int:
+    """Over so many, a state's growth is measured."""
+    return max(_GROWTH_DAYS // calendar.days, 1)
+
+
+def _usual_peaks(seasons: Seasons, calendar: Calendar) -> np.ndarray:
+    """(series,): the median of the highest values of whole years before the season. NaN if there is none above 0."""
+    before = seasons.values[: max(seasons.start, 0)]
+    years = min(len(before) // calendar.per_year, _YEARS)
+    by_year = before[len(before) - years * calendar.per_year :].reshape(years, calendar.per_year, before.shape[1])
+    highest = np.fmax.reduce(by_year, axis=1)
+    counts = (highest > 0) & (np.isnan(by_year).mean(axis=1) <= _MOST_MISSING_OF_YEAR)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nanmedian(np.where(counts, highest, np.nan), axis=0)
+
+
+def _levels(values: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    return np.log(values.clip(0) / peaks + _FLOOR)
+
+
+def _spread(levels: np.ndarray, calendar: Calendar) -> float:
+    """The median series' standard deviation, or NaN if that is 0. Admissions swing far more than consultations."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return float(np.nanmedian(np.nanstd(levels[-_YEARS * calendar.per_year :], axis=0))) or np.nan
+
+
+def _draw_analogues(
+    sources: Sequence[np.ndarray], steps: np.ndarray, calendar: Calendar, rng: np.random.Generator
+) -> _Analogues:
+    """From (periods, series) levels, at `steps` from their last row in earlier years. Each source weighs the same."""
+    places, weights = [], []
+    for number, levels in enumerate(sources):
+        for year, row, weight in _same_time_of_year(len(levels) - 1, calendar):
+            if row + steps[0] >= 0 and row + steps[-1] < len(levels):
+                is_missing = np.isnan(levels[row + steps])
+                is_whole = (is_missing.mean(axis=0) <= _MOST_MISSING) & ~is_missing[0]
+                places += [(number, year, row, column) for column in np.flatnonzero(is_whole)]
+                weights += [weight / levels.shape[1]] * is_whole.sum()
+    if not places:
+        return _Analogues(np.empty((0, len(steps))), 0)
+    drawn = [places[at] for at in rng.choice(len(places), _DRAWN, p=np.divide(weights, sum(weights)))]
+    in_order_of_time = sorted(drawn, key=lambda place: place[1:3])
+    courses = np.array([sources[number][row + steps, column] for number, _, row, column in in_order_of_time])
+    return _Analogues(carried_forward(courses.T).T, len({year for _, year, *_ in drawn}))
+
+
+def _same_time_of_year(row: int, calendar: Calendar) -> Iterator[tuple[int, int, float]]:
+    """Rows at about that one's time of year: how many years before it each is, the row, and its weight."""
+    most = _MOST_SHIFT_DAYS // calendar.days
+    for year in range(1, _YEARS + 1):
+        for shift in range(-most, most + 1):
+            weight = np.exp(-((shift * calendar.days / _SHIFT_DAYS) ** 2) / 2)
+            yield year, row - calendar.periods_in_years(year) + shift, weight
+
+
+def _choose(
+    level: np.ndarray, growth: np.ndarray, levels: np.ndarray, growths: np.ndarray, draws: np.ndarray
+) -> np.ndarray:
+    """For each (series, paths) state, one of the analogues, of which those with like `levels` and `growths` are likely.
+
+    All series share a path's uniform draw, and so mostly follow the same year.
+    """
+    states = np.round(level / _LEVEL_WIDTH / _GRID) + 1j * np.round(growth / _GROWTH_WIDTH / _GRID)
+    distinct, which = np.unique(states, return_inverse=True)
+    theirs = levels / _LEVEL_WIDTH + 1j * growths / _GROWTH_WIDTH
+    kernel = (1 + abs(_GRID * distinct[:, None] - theirs) ** 2 / _TAILS) ** -(_TAILS / 2 + 1)
+    cumulative = (kernel / kernel.sum(axis=1, keepdims=True)).cumsum(axis=1)
+    end_to_end = (cumulative + np.arange(len(distinct))[:, None]).ravel()  # so that one search serves all states
+    which = which.reshape(states.shape)
+    return (np.searchsorted(end_to_end, which + draws) - which * len(theirs)).clip(0, len(theirs) - 1)
