@@ -17,7 +17,7 @@ from epiflow.engine.questions import answer_table, answering
 from epiflow.engine.tables import of_all_targets, to_frame, to_table
 from epiflow.errors import ProjectError, listing
 from epiflow.hubs.exports import write_export
-from epiflow.hubs.hub_files import HubOptions, write_hub
+from epiflow.hubs.hub_files import HubOptions, follows_a_hub, write_hub
 from epiflow.project import Project
 from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Selection
@@ -46,7 +46,7 @@ def export_forecasts(
 def _submit(chosen: Sequence[tuple[Store, Selection]], out: Path, hub: HubOptions, content: Content) -> int:
     targets, answers = [], []
     for store, selection in chosen:
-        rows = export_table(store, selection, Content(content.samples, content.nowcasts))
+        rows = _for_hub(store, selection, content, unpublished=follows_a_hub(out, hub))
         targets.append((rows.to_pandas(), _with_members(store, selection)))
         if content.trends:
             answers.append(export_frame(store, selection, Content(trends=True)).assign(quantity="trend"))
@@ -56,6 +56,14 @@ def _submit(chosen: Sequence[tuple[Store, Selection]], out: Path, hub: HubOption
         return write_hub(targets, out, hub)
     together = pd.concat(answers, ignore_index=True)
     return write_hub(targets, out, hub, together.assign(origin_date=together["origin_date"].dt.date))
+
+
+def _for_hub(store: Store, selection: Selection, content: Content, unpublished: bool) -> pa.Table:
+    """To a hub's teams, a period that has ended and is `unpublished` is a forecast like any other."""
+    if content.samples or content.nowcasts:
+        check_samples(content.samples, _values(store, selection))
+        return to_table_with_paths(_paths(store, selection), content.samples, content.nowcasts, unpublished)
+    return to_table_with_paths(stored_paths(store, selection), None, False, unpublished)
 
 
 def _with_members(store: Store, selection: Selection) -> Project:

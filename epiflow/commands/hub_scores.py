@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.commands.scoring import with_kinds
+from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import Prediction
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
@@ -18,7 +19,7 @@ from epiflow.evaluation.summary import pairs_of, score_pairs, warn_of_unequal_se
 from epiflow.evaluation.truth import Truth
 from epiflow.hubs.answer_tasks import require_same_question, tasks_by_quantity, team_answers
 from epiflow.hubs.hub_folder import Hub
-from epiflow.hubs.hub_tasks import find_tasks, refuse_answer_target, round_of, task_of
+from epiflow.hubs.hub_tasks import find_tasks, require_forecast_target, round_of, task_of
 from epiflow.hubs.metadata import abbreviation
 from epiflow.hubs.teams import read_team
 from epiflow.models.registry import BASELINE
@@ -41,7 +42,7 @@ class HubComparison:
         self.store, self.project, self.hub = store, store.project, Hub(folder)
         tasks = self.hub.tasks()
         self._config = self.hub.config("tasks")
-        refuse_answer_target(self._config, target)
+        require_forecast_target(self._config, target)
         self.tasks = find_tasks(tasks, self.project, target)
         self.ours = set(store.forecasts.catalogue()["model"])
         self.teams = self.hub.models()
@@ -106,11 +107,12 @@ class HubComparison:
 
     def _our_forecasts(self, selection: Selection, truth: Truth) -> pd.DataFrame:
         """Our quantiles, a column per level. The index has the round, and the columns of the store's pairs."""
-        pairs, quantiles = pairs_of(self.store.forecasts.predictions(selection), truth)
+        forecasts = [each.with_recent(each.unpublished) for each in stored_paths(self.store, selection)]
+        pairs, quantiles = pairs_of(forecasts, truth)
         pairs = with_kinds(pairs, self.store.forecasts.catalogue(selection)).astype({"date": "datetime64[s]"})
         made = pairs[["model", "origin"]].drop_duplicates()
         chosen = pairs.merge(self._one_per_round(made), how="left")
-        kept = (chosen["round"].notna() & (chosen["horizon"] >= 1)).to_numpy()
+        kept = chosen["round"].notna().to_numpy()
         index = chosen.loc[kept, ["model", *_CELL, "origin", "horizon", "kind", "truth"]]
         return pd.DataFrame(quantiles[kept], pd.MultiIndex.from_frame(index), LEVELS)
 
@@ -161,9 +163,11 @@ class HubComparison:
         log.info(
             f'Compared on "{self.tasks[0].target}": {len(models - {*self.teams})} of our models and '
             f"{len(models & {*self.teams})} of the hub's, in {plural(len(days), 'round')} ({days[0]} to {days[-1]}) "
-            f"and {plural(cells['region'].nunique(), 'place')}, at {levels} levels. Only periods that end after the "
-            f"origin count, where both we and a team forecast them. The baseline is {self.baseline}."
+            f"and {plural(cells['region'].nunique(), 'place')}, at {levels} levels. Only periods that were unpublished "
+            f"at the origin count, where both we and a team forecast them. The baseline is {self.baseline}."
         )
+        if (cells["horizon"] < 1).any():
+            log.info("Some of them had ended by the origin. All our models give the same for those: the nowcast.")
         warn_of_unequal_sets(cells)
 
 

@@ -59,6 +59,19 @@ class SamplePaths:
         return self._quantiles[: (self.prediction.horizons <= 0).sum()]
 
     @property
+    def unpublished(self) -> int:
+        """How many of the last periods had ended by the origin, with no value published for most series."""
+        if not self.record.last_values:
+            return 0
+        is_lacking = np.isnan(by_period(self.record.last_values.reported, self.regions)).mean(axis=1) > 0.5
+        return min(int(np.logical_and.accumulate(is_lacking[::-1]).sum()), len(self.recent))
+
+    def with_recent(self, periods: int) -> Prediction:
+        """The forecast, after so many of the nowcast's last periods."""
+        shown, whole = slice(len(self.recent) - periods, None), self.prediction
+        return replace(whole, dates=whole.dates[shown], points=whole.points[shown], quantiles=self._quantiles[shown])
+
+    @property
     def is_whole(self) -> bool:
         """Whether the paths are whole numbers of cases."""
         return bool(self.record.last_values and self.record.last_values.counts) and self.target.is_count
@@ -166,13 +179,16 @@ def check_samples(samples: object, values: int = 0) -> None:
         )
 
 
-def to_table_with_paths(distributions: Iterable[SamplePaths], samples: int | None, nowcasts: bool) -> pa.Table:
-    """As `to_table`, with so many `samples` of each forecast, and with the `nowcasts` as horizons 0, -1, ..."""
+def to_table_with_paths(
+    distributions: Iterable[SamplePaths], samples: int | None, nowcasts: bool, unpublished: bool = False
+) -> pa.Table:
+    """As `to_table`, with so many `samples` of each forecast.
+
+    The `nowcasts`, or only those of `unpublished` periods, are horizons 0, -1, ...
+    """
     tables = []
     for each in distributions:
-        first, whole = 0 if nowcasts else len(each.recent), each.prediction
-        quantiles = whole.quantiles_at()[first:]
-        shown = replace(whole, dates=whole.dates[first:], points=whole.points[first:], quantiles=quantiles)
+        shown = each.with_recent(len(each.recent) if nowcasts else each.unpublished * unpublished)
         tables.append(with_strata(quantile_rows(shown), each.target.hierarchy))
         if samples:
             values = np.array(list(each.draw(samples, shown.horizons.tolist())))

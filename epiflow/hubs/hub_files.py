@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,12 +16,12 @@ from epiflow.files import write_text
 from epiflow.hubs.answer_tasks import tasks_by_quantity
 from epiflow.hubs.column_types import column_types, typed
 from epiflow.hubs.exports import write_export
+from epiflow.hubs.horizons import horizon_offset
 from epiflow.hubs.hub_folder import FILE_FORMATS, Hub, following, read_json, read_submission
-from epiflow.hubs.hub_tasks import Task, all_tasks, find_tasks, refuse_answer_target, taken_by_hub
+from epiflow.hubs.hub_tasks import Task, all_tasks, find_tasks, require_forecast_target, taken_by_hub
 from epiflow.hubs.metadata import metadata_text, model_ids
-from epiflow.hubs.own_config import OURS, asks_for_our_columns, own_admin, own_tasks, with_earlier_rounds
+from epiflow.hubs.own_config import OURS, asks_for_our_columns, mended_admin, own_admin, own_tasks, with_earlier_rounds
 from epiflow.hubs.submission import Submitter, assign_rounds
-from epiflow.hubs.teams import horizon_offset
 from epiflow.project import Project
 
 log = logging.getLogger(__name__)
@@ -33,6 +33,18 @@ class HubOptions(NamedTuple):
     target: str | None = None
 
 
+def follows_a_hub(out: Path, options: HubOptions) -> bool:
+    """Whether an export to that folder conforms to a hub's tasks, and does not write tasks of its own."""
+    hub = Hub(out)
+    with following(hub.config_file("tasks")):
+        return bool(options.tasks) or _is_real(hub) or not asks_for_our_columns(hub.config("tasks"))
+
+
+def _is_real(hub: Hub) -> bool:
+    """Whether it is somebody's hub, whose tasks.json is left alone."""
+    return bool(hub.config("tasks")) and hub.config("admin").get("name") != OURS
+
+
 def write_hub(
     targets: Sequence[tuple[pd.DataFrame, Project]], out: Path, options: HubOptions, answers: pd.DataFrame | None = None
 ) -> int:
@@ -40,63 +52,86 @@ def write_hub(
 
     `answers` are rows of trends and of the season, with their `quantity`. They go to the hub's tasks for them.
     """
-    hub = Hub(out)
-    team = options.team or "epiflow"
-    admin, earlier, schema = map(hub.config, ("admin", "tasks", "model-metadata-schema"))
-    theirs = bool(earlier) and admin.get("name") != OURS  # a real hub, whose tasks.json is left alone
-    suffix = next((each for each in FILE_FORMATS if each in admin.get("file_format", ())), "csv")
-
-    files, count, is_answered = dict[Path, pa.Table](), 0, False
-    answered = {} if answers is None else dict(iter(answers.groupby(["target", "model_id", "origin_date", "quantity"])))
+    hub, team, is_own = Hub(out), options.team or "epiflow", not follows_a_hub(out, options)
+    earlier, schema, is_real = hub.config("tasks"), hub.config("model-metadata-schema"), _is_real(hub)
     with following(options.tasks or hub.config_file("tasks")):
         config = read_json(options.tasks) if options.tasks else earlier
-        if not (options.tasks or theirs) and asks_for_our_columns(earlier):
-            for rows, project in targets:
-                config = own_tasks(rows, project, config)
-        refuse_answer_target(config, options.target)
+        for rows, project in targets if is_own else ():
+            config = own_tasks(rows, project, config)
+        require_forecast_target(config, options.target)
         taken = taken_by_hub([project for _, project in targets], all_tasks(config), options.target)
         targets = [(rows, project) for rows, project in targets if project.target in taken]
         makers = {model: project for rows, project in reversed(targets) for model in rows["model_id"].unique()}
-        ids = model_ids(team, list(makers), schema)
+        files = _Files(hub, config, model_ids(team, list(makers), schema), answers)
+        showing = [Hub(options.tasks.resolve().parent.parent), hub] if options.tasks else [hub]
         for rows, project in targets:
             tasks = find_tasks(all_tasks(config), project, options.target)
-            submitter = Submitter(project, tasks, partial(horizon_offset, hub, calendar=project.calendar))
-            for model, own in rows.groupby("model_id"):
-                for day, origin in assign_rounds(own["origin_date"].unique(), tasks).items():
-                    file = hub.output / ids[model] / f"{day}-{ids[model]}.{suffix}"
-                    task = next(task for task in tasks if day in task.rounds)
-                    others = _other_targets(file, files.get(file), task)
-                    ours = submitter.table(own[own["origin_date"] == origin], day, _last_sample(others))
-                    files[file] = _joined(others, typed(ours, column_types(config)), file)
-                    count += len(ours)
-                    for quantity, asking in tasks_by_quantity(config, task.target, day).items():
-                        if (given := answered.get((project.target, model, origin, quantity))) is not None:
-                            ours, is_answered = submitter.answers(given, day, asking), True
-                            others = _other_targets(file, files[file], asking)
-                            files[file] = _joined(others, typed(ours, column_types(config)), file)
-                            count += len(ours)
-            for column, values in submitter.dropped.items():
-                if values:
-                    log.warning(f"The hub does not take {column} {listing(sorted(values))}: left out.")
-        if answered and not is_answered:
+            ours = [name for each in showing for name in each.models() if name.startswith(f"{team}-")]
+            files.add(rows, Submitter(project, tasks, 0 if is_own else horizon_offset(showing, tasks, project, ours)))
+        if answers is not None and not files.has_answers:
             raise ProjectError(
                 "In those rounds the hub asks for no such trend or peak. Leave out --season and --trends."
             )
-        config = config if theirs else with_earlier_rounds(config, earlier)
+        config = config if is_real else with_earlier_rounds(config, earlier)
 
-    for file, table in files.items():
+    for file, table in files.tables.items():
         write_export(table, file, file.suffix[1:])
-    log.info(f"The submission is {listing(files, 3)}.")
-    _write_metadata(hub, ids, makers, schema)
-    if not theirs:
+    log.info(f"The submission is {listing(files.tables, 3)}.")
+    _write_metadata(hub, files.ids, makers, schema)
+    if not is_real:
         write_text(hub.config_file("tasks"), json.dumps(config, indent=1))
-    if not admin or (admin.get("name") == OURS and "contact" not in admin):
+    _write_admin(hub, config, is_real, team, targets[0][1].timezone)
+    return files.rows
+
+
+class _Files:
+    """The files of a submission, before any is written. `ids` are the hub's names for our models."""
+
+    def __init__(
+        self, hub: Hub, config: Mapping[str, Any], ids: Mapping[str, str], answers: pd.DataFrame | None
+    ) -> None:
+        self.ids, self.tables, self.rows, self.has_answers = ids, dict[Path, pa.Table](), 0, False
+        self._hub, self._config, self._types = hub, config, column_types(config)
+        self._suffix = next(
+            (each for each in FILE_FORMATS if each in hub.config("admin").get("file_format", ())), "csv"
+        )
+        keys = ["target", "model_id", "origin_date", "quantity"]
+        self._answers = {} if answers is None else dict(iter(answers.groupby(keys)))
+
+    def add(self, rows: pd.DataFrame, submitter: Submitter) -> None:
+        """One target's export."""
+        for model, own in rows.groupby("model_id"):
+            for day, origin in assign_rounds(own["origin_date"].unique(), submitter.tasks).items():
+                self._add_round(own[own["origin_date"] == origin], submitter, model, day, origin)
+        for column, values in submitter.dropped.items():
+            if values:
+                log.warning(f"The hub does not take {column} {listing(sorted(values))}: left out.")
+
+    def _add_round(self, rows: pd.DataFrame, submitter: Submitter, model: str, day: date, origin: date) -> None:
+        file = self._hub.output / self.ids[model] / f"{day}-{self.ids[model]}.{self._suffix}"
+        task = next(task for task in submitter.tasks if day in task.rounds)
+        others = _other_targets(file, self.tables.get(file), task)
+        self._put(file, others, submitter.table(rows, day, _last_sample(others)))
+        for quantity, asking in tasks_by_quantity(self._config, task.target, day).items():
+            if (given := self._answers.get((submitter.project.target, model, origin, quantity))) is not None:
+                self._put(file, _other_targets(file, self.tables[file], asking), submitter.answers(given, day, asking))
+                self.has_answers = True
+
+    def _put(self, file: Path, others: pa.Table | None, ours: pd.DataFrame) -> None:
+        self.tables[file] = _joined(others, typed(ours, self._types), file)
+        self.rows += len(ours)
+
+
+def _write_admin(hub: Hub, config: Mapping[str, Any], is_real: bool, team: str, zone: str | None) -> None:
+    """Write one where there is none, and mend one that an earlier release wrote."""
+    found = admin = hub.config("admin")
+    if not found or (found.get("name") == OURS and "contact" not in found):
         formats = {file.suffix[1:] for model in hub.models() for file in hub.submissions(model).values()}
-        admin = own_admin(config, out.resolve().name if theirs else OURS, team, formats, targets[0][1].timezone)
-        write_text(hub.config_file("admin"), json.dumps(admin, indent=1))
-        if theirs:
+        admin = own_admin(config, hub.root.resolve().name if is_real else OURS, team, formats, zone)
+        if is_real:
             log.info(f"The hub had no {hub.config_file('admin')}, which its readers need, so one was added.")
-    return count
+    if mended_admin(admin) != found:
+        write_text(hub.config_file("admin"), json.dumps(mended_admin(admin), indent=1))
 
 
 def _other_targets(file: Path, unwritten: pa.Table | None, task: Task) -> pa.Table | None:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 DATE_COLUMNS = ("target_end_date", "target_date")
 OUTPUT_TYPES = ("quantile", "sample")  # those that epiflow can give
 _PLACE_COLUMNS = ("location", "region", "geo_value", "jurisdiction", "state", "country")
-_WEEK_BEFORE = (-6, 0)  # days from a round's date
+_WEEK_BEFORE = timedelta(6)  # from so long before its date, an origin can go to a round that is not open yet
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +67,17 @@ class Task:
         end = self.due.get("end", 0)
         return date.fromisoformat(end) if isinstance(end, str) else day + timedelta(end)
 
-    def round_of(self, origin: date) -> date | None:
-        """The round that is open for submissions on `origin`, or else the next one within a week."""
-        windows = [(self.due["start"], self.due["end"])] if "relative_to" in self.due else []
-        windows.append(_WEEK_BEFORE)
-        days = (day for opens, closes in windows for day in self.rounds if opens <= (origin - day).days <= closes)
-        return next(days, None)
+    def opens(self, day: date) -> date:
+        """The first day for submissions to the round `day`."""
+        return day + timedelta(self.due["start"]) if "relative_to" in self.due else day - _WEEK_BEFORE
+
+    def closes(self, day: date) -> date:
+        """The deadline in effect. Once its date has passed, a round gives way when the next one would open."""
+        return min(self.deadline(day), max(day, self.opens(day) + self._spacing - timedelta(1)))
+
+    @cached_property
+    def _spacing(self) -> timedelta:
+        return min((later - earlier for earlier, later in pairwise(self.rounds)), default=timedelta(weeks=1))
 
     def constants(self, project: Project) -> dict[str, Any]:
         """The value of each column that is the same in all the project's forecasts. `where` may choose one."""
@@ -124,13 +130,9 @@ def quantity_of(task: Task) -> str | None:
         return "trend" if set(ids) == set(TRENDS) else None
     if "peak" not in task.target.lower():
         return None
-    return (
-        "peak_date"
-        if ids and task.about.get("target_type") == "date"
-        else "peak_value"
-        if "quantile" in task.outputs
-        else None
-    )
+    if ids and task.about.get("target_type") == "date":
+        return "peak_date"
+    return "peak_value" if "quantile" in task.outputs else None
 
 
 def answer_tasks(config: Mapping[str, Any]) -> Iterator[tuple[Task, str]]:
@@ -145,8 +147,10 @@ def answer_tasks(config: Mapping[str, Any]) -> Iterator[tuple[Task, str]]:
             yield task, likeliest[0]
 
 
-def refuse_answer_target(config: Mapping[str, Any], name: str | None) -> None:
-    """Where a user names one of those as the target."""
+def require_forecast_target(config: Mapping[str, Any], name: str | None) -> None:
+    """Refuse a target that the hub has, and that is not forecast as a series of its own."""
+    if any(task.target == name for task in all_tasks(config)):
+        return
     for task, target in answer_tasks(config):
         if task.target == name:
             flag = "--trends" if quantity_of(task) == "trend" else "--season"
@@ -154,6 +158,12 @@ def refuse_answer_target(config: Mapping[str, Any], name: str | None) -> None:
                 f'"{name}" is worked out from the forecasts of "{target}". Name that target, and add {flag} to '
                 "`export` or `evaluate`."
             )
+    for task in (task for task in _dated_tasks(config) if task.target == name):
+        kind = listing(task.outputs) if task.about["is_step_ahead"] else "a figure that is of no period"
+        raise ProjectError(
+            f'The hub asks for "{name}" as {kind}, which epiflow cannot give. It can give quantiles or samples of '
+            f"{listing(sorted({each.target for each in all_tasks(config)}))}."
+        )
 
 
 def find_tasks(tasks: Sequence[Task], project: Project, chosen: str | None, key: str = "--hub-target") -> list[Task]:
@@ -194,7 +204,14 @@ def taken_by_hub(projects: Sequence[Project], tasks: Sequence[Task], chosen: str
 
 
 def round_of(origin: date, tasks: Sequence[Task]) -> date | None:
-    return next(filter(None, (task.round_of(origin) for task in tasks)), None)
+    """The first round that is open on `origin`, or else the next within a week."""
+    near = [
+        (not task.opens(day) <= origin <= task.closes(day), day)
+        for task in tasks
+        for day in task.rounds
+        if min(task.opens(day), day - _WEEK_BEFORE) <= origin <= max(task.closes(day), day)
+    ]
+    return min(near)[1] if near else None
 
 
 def task_of(day: date, tasks: Sequence[Task], output_type: str = "quantile") -> Task | None:

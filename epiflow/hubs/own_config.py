@@ -87,12 +87,24 @@ def with_earlier_rounds(config: dict[str, Any], earlier: Mapping[str, Any]) -> d
     return config | {"rounds": [*config["rounds"], *kept]}
 
 
+def mended_admin(admin: Mapping[str, Any]) -> dict[str, Any]:
+    """Release 0.2.0 wrote a `repository` with only an owner, which schema v6 refuses."""
+    repository = admin.get("repository")
+    is_old = isinstance(repository, dict) and list(repository) == ["owner"]
+    return {**admin, "repository": _repository(admin["repository"]["owner"])} if is_old else dict(admin)
+
+
+def _repository(owner: str) -> dict[str, str]:
+    """The schema requires one, and knows no other host."""
+    return {"host": "github", "owner": owner, "name": "epiflow-export"}
+
+
 def own_admin(
     config: Mapping[str, Any], name: str, team: str, formats: Collection[str], zone: str | None
 ) -> dict[str, Any]:
     """The smallest admin.json that is valid in the schema version of the tasks `config`."""
     schemas = str(config.get("schema_version", f"{_SCHEMAS}/")).rpartition("/")[0]
-    repository: dict[str, Any] = {"repository": {"owner": team}}
+    repository: dict[str, Any] = {"repository": _repository(team)}
     if "/v2." in schemas:
         repository = {"repository_url": "https://example.org/"}
     return {

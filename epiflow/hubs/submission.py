@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -35,14 +35,13 @@ def assign_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> dict[date, 
 
 
 class Submitter:
-    """Turns export rows into submissions for the `tasks` of one target. `offset` gives a task's `horizon_offset`.
+    """Turns export rows into submissions for the `tasks` of one target. `offset` is their `horizon_offset`.
 
     `dropped` has, by column, the values that the hub did not take. Recent periods are not among them.
     """
 
-    def __init__(self, project: Project, tasks: Sequence[Task], offset: Callable[[Task], int]) -> None:
-        self.project, self.tasks = project, tasks
-        self.offsets = {task: offset(task) for task in tasks}
+    def __init__(self, project: Project, tasks: Sequence[Task], offset: int) -> None:
+        self.project, self.tasks, self.offset = project, tasks, offset
         self.dropped = defaultdict[str, set[str]](set)
 
     def table(self, rows: pd.DataFrame, day: date, last_sample: int = 0) -> pd.DataFrame:
@@ -61,8 +60,7 @@ class Submitter:
             if task := task_of(day, self.tasks, kind):
                 table = self._accepted(rows[rows["output_type"] == kind], day, task)
                 table = _numbered(table, task, last_sample) if kind == "sample" else self._levels(table, task)
-                if task.outputs[kind]["value"].get("type") == "integer":
-                    table = table.assign(value=table["value"].round())
+                table = self._rounded(table, task, kind)
                 if faults := _faults(table, task, kind):
                     raise ProjectError(f"For the round {day}, the hub {', and '.join(faults)}. {_NOTHING}")
                 tables.append(table)
@@ -80,20 +78,20 @@ class Submitter:
         if not task.about["is_step_ahead"]:
             rows = rows.assign(horizon=1, target_end_date=pd.Timestamp(day))  # the task has neither, and gets none
         table = self._accepted(rows, day, task)
-        table = self._levels(table, task) if kind == "quantile" else table
+        table = self._rounded(self._levels(table, task), task, kind) if kind == "quantile" else table
         if faults := _faults(table, task, kind):
             raise ProjectError(f'For "{task.target}" in the round {day}, the hub {", and ".join(faults)}. {_NOTHING}')
         return table
 
     def _accepted(self, rows: pd.DataFrame, day: date, task: Task) -> pd.DataFrame:
         """The rows in the hub's columns, and only the places, strata and periods that it takes."""
-        project, offset = self.project, self.offsets.get(task, self.offsets[self.tasks[0]])
+        project = self.project
         strata = [name for name in project.signal.strata if task.allowed(name)]
         rows = rows[(rows[[name for name in project.signal.strata if name not in strata]] == ALL).all(axis=1)]
         if not task.allowed(task.place_column) and project.total:
             rows = rows[rows["location"] == project.total]
         ends = {end: pd.Timestamp(end).date() for end in rows["target_end_date"].unique()}
-        steps = {end: project.calendar.periods_until(day, last) + offset for end, last in ends.items()}
+        steps = {end: project.calendar.periods_until(day, last) + self.offset for end, last in ends.items()}
         known = {
             task.place_column: rows["location"],
             "horizon": rows["target_end_date"].map(steps),
@@ -109,6 +107,12 @@ class Submitter:
         for column in filter(task.allowed, (task.place_column, *strata, "horizon")):
             table = self._only(table, column, task.allowed(column))
         return table
+
+    def _rounded(self, table: pd.DataFrame, task: Task, kind: str) -> pd.DataFrame:
+        """Counts are given whole even as "double", since hubs such as FluSight ask for that only in their prose."""
+        is_count = task.about.get("target_units") == "count" and self.project.kind.adds_up
+        is_whole = is_count or task.outputs[kind]["value"].get("type") == "integer"
+        return table.assign(value=table["value"].round()) if is_whole else table
 
     def _levels(self, table: pd.DataFrame, task: Task) -> pd.DataFrame:
         return self._only(table, "output_type_id", listed_values(task.outputs["quantile"]["output_type_id"]))

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import ALL, series_name
 from epiflow.errors import DataError
 from epiflow.hubs.hub_folder import Hub, read_submission
@@ -40,21 +38,6 @@ def read_team(
         more = f", as are {len(faults) - 1} more of its team" if faults[1:] else ""
         log.warning(f"{faults[0]} It is left out{more}.")
     return {day: table for day, table in tables.items() if len(table)}
-
-
-def horizon_offset(hub: Hub, task: Task, calendar: Calendar) -> int:
-    """The hub's horizon of the last period that has ended by a round's date.
-
-    It is 0 in most hubs, but 1 in some. tasks.json does not say, so the latest file of a team has to.
-    """
-    models = dict.fromkeys([*hub.baselines(), *hub.models()]) if task.date_column and task.allowed("horizon") else ()
-    for model in models:
-        for day, file in [each for each in hub.submissions(model).items() if each[0] in task.rounds][-1:]:
-            with suppress(DataError, KeyError, IndexError, ValueError):
-                row = target_rows(file, task).iloc[0]
-                end = pd.Timestamp(row[task.date_column]).date()
-                return int(float(row["horizon"])) - calendar.periods_until(day, end)
-    return 0
 
 
 def target_rows(file: Path, task: Task, output_type: str | None = None) -> pd.DataFrame:
@@ -101,7 +84,7 @@ def series_of(rows: pd.DataFrame, file: Path, task: Task, project: Project) -> l
 def dates_of(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Project) -> pd.Series:
     if task.date_column:
         return pd.to_datetime(_column(rows, task.date_column, file), format="ISO8601")
-    horizons = _column(rows, "horizon", file).astype(float)
+    horizons = _column(rows, "horizon", file).astype(float) - (project.hub_horizon_offset or 0)
     last = project.calendar.last_ended(day)
     return pd.to_datetime(horizons.map({each: project.calendar.shift(last, int(each)) for each in horizons.unique()}))
 

@@ -73,17 +73,24 @@ def signal_keys(hub: Hub, data: TargetData, task: Task) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value}
 
 
-def snapshots_of(hub: Hub, file: Path) -> str | None:
-    """The glob of an older hub's dated copies of a file, such as snapshots/2024-11-08-NAME.csv of latest-NAME.csv."""
+def snapshots_of(hub: Hub, file: Path) -> list[str]:
+    """Globs of an older hub's dated copies of a file, such as snapshots/2024-11-08-NAME.csv of latest-NAME.csv.
+
+    Those with the most files come first. One glob covers the like folders of several sources, as in */snapshots/.
+    """
 
     def bare(name: str) -> str:
         return re.sub(r"^latest|[-_]|\..*", "", DATE_IN_NAME.sub("", name))
 
-    folders = (file.parent, hub.root / "auxiliary-data")
-    copies = (each for folder in folders for each in _tables_in(folder, "*/*") if bare(each.name) == bare(file.name))
-    dated = (each.resolve() for each in copies if DATE_IN_NAME.search(each.name))
-    patterns = Counter(str(Path(glob.escape(str(each.parent)), DATE_IN_NAME.sub("2*", each.name))) for each in dated)
-    return next((pattern for pattern, count in patterns.most_common(1) if count > 1), None)
+    patterns = Counter[str]()
+    for top in (file.parent.resolve(), (hub.root / "auxiliary-data").resolve()):
+        copies = [each for each in _tables_in(top, "**/*") if DATE_IN_NAME.search(each.name)]
+        for copy in (each.relative_to(top) for each in copies if bare(each.name) == bare(file.name)):
+            folders, name = list(map(glob.escape, copy.parts[:-1])), DATE_IN_NAME.sub("2*", copy.name)
+            for widened in range(-1, len(folders)):
+                parts = ("*" if at == widened else folder for at, folder in enumerate(folders))
+                patterns[str(Path(glob.escape(str(top)), *parts, name))] += 1
+    return [pattern for pattern, count in patterns.most_common() if count > 1]
 
 
 def population_keys(hub: Hub, region: str, regions: Iterable[str]) -> dict[str, str]:

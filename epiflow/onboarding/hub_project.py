@@ -1,25 +1,22 @@
 """A first project from a hubverse hub: its target data, and what its tasks ask for."""
 
 import logging
-import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import CALENDARS, DAILY, WEEKDAYS, WEEKLY, Calendar
-from epiflow.core.hierarchy import ALL, Hierarchy
+from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.structure import by_axis, structure_of
 from epiflow.core.totals import with_totals
 from epiflow.errors import DataError, ProjectError, addressing, listing, plural, suggest
+from epiflow.hubs.horizons import shown_offset
 from epiflow.hubs.hub_folder import Hub, following
-from epiflow.hubs.hub_tasks import Task, refuse_answer_target
-from epiflow.hubs.teams import horizon_offset
+from epiflow.hubs.hub_tasks import Task, answer_tasks, listed_values, quantity_of, require_forecast_target
 from epiflow.meaning.questions import Preview, question
 from epiflow.meaning.reading import Choice, Doubt
 from epiflow.meaning.understand import Ask
@@ -30,13 +27,9 @@ from epiflow.onboarding.hub_data import (
     find_target_data,
     population_keys,
     signal_keys,
-    snapshots_of,
 )
-from epiflow.project.signals import Signal
+from epiflow.onboarding.hub_releases import publication_keys, with_vintages
 from epiflow.project.targets import ALL_TARGETS
-from epiflow.sources.files import find_releases
-from epiflow.sources.rows import read_rows
-from epiflow.sources.shapes.backdated import last_dates, publication_days
 from epiflow.sources.shapes.strata import names_all
 
 log = logging.getLogger(__name__)
@@ -52,16 +45,17 @@ def guess_hub_targets(folder: Path, wanted: Sequence[str] = (), ask: Ask | None 
     tasks = hub.tasks()
     with following(hub.config_file("tasks")):
         for name in wanted:
-            refuse_answer_target(hub.config("tasks"), name)
+            require_forecast_target(hub.config("tasks"), name)
         found = find_target_data(hub, tasks)
         chosen = [_task_and_data(hub, tasks, found, name) for name in _choose(hub, tasks, found, wanted, ask)]
     return [_guess(hub, task, data) for task, data in chosen]
 
 
 def _guess(hub: Hub, task: Task, data: TargetData) -> Guess:
-    keys, rows = _with_vintages(hub, signal_keys(hub, data, task))
+    keys, rows, copies = with_vintages(hub, signal_keys(hub, data, task))
     native = Calendar.of(rows["date"]) or DAILY
     calendar = _calendar_of(task, native, data)
+    offset = shown_offset(hub, [each for each in hub.tasks() if each.target == task.target], calendar)
     if native.noun == "week" and native.ends != calendar.ends:
         keys["week_dated"] = "start"
     if (
@@ -71,14 +65,16 @@ def _guess(hub: Hub, task: Task, data: TargetData) -> Guess:
         keys["aggregate"] = "mean"
     if (most := task.outputs.get("quantile", {}).get("value", {}).get("maximum")) and rows["value"].max() <= most:
         keys["range"] = [min(0, float(rows["value"].min())), most]
-    more, timing = _publication(rows, keys, task, native, calendar)
+    more, timing = publication_keys(rows, copies, keys, task, calendar, offset or 0)
 
     latest = rows.sort_values("vintage").drop_duplicates(["region", "date"], keep="last").astype({"region": "str"})
     table = latest.pivot(index="date", columns="region", values="value").sort_index()
     table.index = pd.DatetimeIndex(native.last_days(table.index.to_series(), "week_dated" in keys))
     top: dict[str, Any] = {"target": task.target, "frequency": calendar.frequency}
     top |= {"week_ends": WEEKDAYS[calendar.ends]} if calendar.noun == "week" else {}
-    top |= {"horizon": _horizon(hub, task, calendar)}
+    top |= {"horizon": _horizon(task, calendar, offset or 0)}
+    top |= {"hub_horizon_offset": offset} if offset else {}
+    top |= {"season": season} if (season := _season(hub, task)) else {}
     hierarchy = Hierarchy(None, sorted(keys.get("strata", ())))
     top |= {"total": total} if "region" in keys and (total := _total(table, hierarchy, task)) else {}
     people = population_keys(hub, keys["region"], table.columns) if "region" in keys and not hierarchy.strata else {}
@@ -87,6 +83,8 @@ def _guess(hub: Hub, task: Task, data: TargetData) -> Guess:
         "Report dates": timing,
         "Populations": people and f"from {people['path']}{', with names' if 'label' in people else ''}",
     }
+    if season:
+        facts["Season"] = f"{season['start']} to {season['end']}, the weeks among which the hub asks for the peak"
     project = top | {"signals": {task.target: keys | more}} | ({"population": people} if people else {})
     periods = with_totals(table, hierarchy._replace(total=top.get("total")), "aggregate" in keys, table.notna())
     return Guess(project, periods, facts=facts)
@@ -125,27 +123,6 @@ def _task_and_data(hub: Hub, tasks: Sequence[Task], found: Sequence[TargetData],
     return max((task for task in tasks if task.target == name), key=lambda task: task.rounds[-1]), files[0]
 
 
-def _with_vintages(hub: Hub, keys: dict[str, Any]) -> tuple[dict[str, Any], pd.DataFrame]:
-    """The keys and their sound rows. Without `as_of`, dated copies of the file serve, if they reach as far."""
-    rows = _sound_rows(keys)
-    if "vintage" in keys:
-        return keys | {"increments": False}, rows
-    if pattern := snapshots_of(hub, Path(keys["path"])):
-        with suppress(DataError):
-            dated = _sound_rows(dated_keys := keys | {"path": pattern, "vintage": "filename"})
-            if dated["date"].max() >= rows["date"].max():
-                return dated_keys, dated
-    return keys, rows
-
-
-def _sound_rows(keys: dict[str, Any]) -> pd.DataFrame:
-    signal = Signal.model_validate(keys)
-    rows, _ = read_rows(signal, find_releases("the hub", signal, Path()), date.today(), ALL)
-    if (rows := rows.dropna(subset=["vintage", "region", "date", "value"])).empty:
-        raise DataError(f'{signal.path} has no row with a date in "{signal.date}" and a number in "{signal.value}".')
-    return rows
-
-
 def _calendar_of(task: Task, native: Calendar, data: TargetData) -> Calendar:
     """The hub's periods, which the data's must add up to."""
     unit = task.about.get("time_unit")
@@ -164,14 +141,24 @@ def _calendar_of(task: Task, native: Calendar, data: TargetData) -> Calendar:
     return calendar
 
 
-def _horizon(hub: Hub, task: Task, calendar: Calendar) -> int:
+def _horizon(task: Task, calendar: Calendar, offset: int) -> int:
     """Enough periods to reach the hub's last horizon from the day on which a round opens."""
     if not (horizons := task.allowed("horizon")):
         return calendar.horizon
-    day, steps = task.rounds[-1], max(map(int, horizons)) - horizon_offset(hub, task, calendar)
-    opens = day + timedelta(task.due["start"]) if "relative_to" in task.due else task.deadline(day)
-    opens = max(opens, task.deadline(day) - timedelta(WEEKLY.days - 1))  # a long window is not used from its start
+    day, steps = task.rounds[-1], max(map(int, horizons)) - offset
+    opens = max(task.opens(day), task.closes(day) - timedelta(WEEKLY.days - 1))  # a long window is used from its end
     return max(calendar.periods_until(min(opens, day), calendar.shift(calendar.last_ended(day), steps)), 1)
+
+
+def _season(hub: Hub, task: Task) -> dict[str, str] | None:
+    """The latest in which the hub asks for the date of the target's peak."""
+    asking = (each for each, of in answer_tasks(hub.config("tasks")) if of == task.target)
+    peaks = [each for each in asking if quantity_of(each) == "peak_date"]
+    if not peaks:
+        return None
+    latest = max(peaks, key=lambda each: each.rounds[-1])
+    dates = sorted(map(date.fromisoformat, listed_values(latest.outputs["pmf"]["output_type_id"])))
+    return {"start": f"{dates[0]:%m-%d}", "end": f"{dates[-1]:%m-%d}"}
 
 
 def _total(table: pd.DataFrame, hierarchy: Hierarchy, task: Task) -> str | None:
@@ -179,31 +166,3 @@ def _total(table: pd.DataFrame, hierarchy: Hierarchy, task: Task) -> str | None:
     places = sorted({*map(hierarchy.region, table), *map(str, task.allowed(task.place_column))})
     named = (name for name in places if names_all(name) or _NATION.fullmatch(name))
     return (next(named, None) or structure_of(next(by_axis(table, hierarchy))).total) if len(places) > 1 else None
-
-
-def _publication(
-    rows: pd.DataFrame, keys: dict[str, Any], task: Task, native: Calendar, calendar: Calendar
-) -> tuple[dict[str, int], str]:
-    """The keys that keep a value from being known too early, and an account of them.
-
-    Where the data does not say, a period is out by the next deadline, or as late as the releases with true dates were.
-    """
-    deadline = task.deadline(task.rounds[-1])
-    lag = 1 if native.is_daily else (deadline - calendar.last_ended(deadline - timedelta(1))).days
-    if "vintage" not in keys:
-        return {"lag_days": lag}, f"none, so a value is assumed to be known {plural(lag, 'day')} after its period"
-    source = "the files' names" if keys["vintage"] == "filename" else keys["vintage"]
-    last = last_dates(rows, "week_dated" in keys)
-    delays, account = (last.index.to_series() - last).dt.days, f"{plural(len(last), 'release')}, from {source}"
-    if (delays > 0).all():
-        late = calendar.noun == "week" and task.rounds[-1] > deadline and last.index.isin(pd.to_datetime(task.rounds))
-        note = ". They are the rounds' dates, so each counts as known only after its round's deadline"
-        return {}, f"{account}, taken as they are{note if np.mean(late) > 0.5 else ''}"
-    early = publication_days(last, 1, native.noun == "week") > last.index
-    lag = max(lag, math.ceil(delays[~early].median())) if not early.all() else lag
-    log.warning(
-        f"{plural(int(early.sum()), 'release')} ({last.index[early][0].date()} to {last.index[early][-1].date()}) are "
-        f"dated in {source} by their data's last day, on which they cannot have been published. They count as known "
-        f"{plural(lag, 'day')} later. If any came later still, as after a holiday, raise `backdated_lag_days`."
-    )
-    return {"backdated_lag_days": lag}, f"{account}; {early.sum():,} of them {plural(lag, 'day')} later than dated"

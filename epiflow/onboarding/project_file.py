@@ -15,6 +15,7 @@ _HEAD = "# Written by `epiflow init`, with its evidence. docs/project-file.md ha
 _COMMENTS = {  # of the keys that have no evidence
     "horizon": "periods to forecast",
     "total": "the region of this name, or else the sum of all",
+    "hub_horizon_offset": "the hub's horizon for the last period that has ended by a round's date",
     "path": "relative to this file",
     "where": "only these rows are read",
     "aggregate": "how the rows of one region and date are merged",
@@ -28,7 +29,7 @@ _OFFERS = {
     "lag_days": f"1  # {_COMMENTS['lag_days']}",
     "url": '"https://..."  # where `epiflow refresh` downloads the file',
 }
-_TABLES = ("signals", "derived", "population", "per_target")
+_TABLES = ("signals", "derived", "population", "per_target", "season")
 _ORDER = (
     *("target", "targets", "frequency", "week_ends", "horizon", "total"),
     *("path", "inside", "region", "strata", "date", "value"),
@@ -60,10 +61,10 @@ def write_project(guesses: Sequence[Guess], out: Path) -> None:
         comments = {key: text for key, text in {**_COMMENTS, **guess.evidence}.items() if key not in of_the_rate}
         text += f"\n[signals.{as_toml_key(name)}]\n{_lines(keys, comments, out)}"
         text += "".join(f"# {key} = {offer}\n" for key, offer in _OFFERS.items() if key not in keys)
-    if people := project.get("population"):
-        text += f"\n[population]\n{_lines(people, {}, out)}"
+    for title in filter(project.get, ("population", "season")):
+        text += f"\n[{title}]\n{_lines(project[title], {}, out)}"
     for name, guess in by_target.items():
-        if season := guess.season[0]:
+        if "season" not in guess.project and (season := guess.season[0]):
             title = "season" if len(guesses) == 1 else f"per_target.{as_toml_key(name)}.season"
             text += f"\n# For the peak, the onset and the total, remove the # from these lines.\n# [{title}]\n"
             text += "".join(f"# {line}\n" for line in _lines(season, {}, out).splitlines())

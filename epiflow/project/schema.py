@@ -79,6 +79,7 @@ class Project(Keys):
     reject: Dates = {}
     treatments_off: Treatments = []
     restarts_on: str | None = None
+    hub_horizon_offset: int | None = Field(None, ge=-52, le=52)
     schedule: str = "0 7 * * *"
     timezone: Zone = None
     signals: dict[str, Signal]

@@ -4,11 +4,11 @@ import glob
 import hashlib
 import os
 import re
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -17,6 +17,7 @@ from epiflow.errors import DataError, NoFileError
 from epiflow.project.signals import Signal
 
 DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d{2})[-_.]?(\d{2})(?!\d)")
+_MOST_SKIPPED = 8  # releases in a row: a source that misses more has ended
 _TIME_IN_NAME = re.compile(r"(?<=\d{4}-\d\d-\d\d)[T_ ]([01]\d|2[0-3])([-.:h]?[0-5]\d){1,2}(?!\d)")
 
 
@@ -43,11 +44,17 @@ class File:
 
 @dataclass(frozen=True)
 class Release:
-    """The files that were published together, stored under `name`. `vintage` is None unless their names give it."""
+    """The files that were published together, stored under `name`. `vintage` is None unless their names give it.
+
+    Where folders side by side are sources of their own, it `has_sources`. Those that have no file of this day still
+    stand as they last did: these files are `carried`, the newest first.
+    """
 
     name: str
     vintage: date | None
     files: tuple[File, ...]
+    has_sources: bool = False
+    carried: tuple[Callable[[], File], ...] = ()
 
     @cached_property
     def digest(self) -> str:
@@ -81,8 +88,32 @@ def find_releases(table: str, signal: Signal, data: Path, known: Mapping[str, st
 
     groups = {day: _last_of_day(own) for day, own in groups.items()} if signal.vintage == "filename" else groups
     days = sorted(groups, key=lambda day: day or date.min)
-    releases = (Release(str(day or ""), day, tuple(map(read, groups[day]))) for day in days)
-    return [release for release in releases if (known or {}).get(release.name) != release.digest]
+    sources, releases = _source_folders(list(groups.values())), []
+    for at, day in enumerate(days):
+        skipping = sources - {path.parent for path in groups[day]}
+        carried = _latest_in(skipping, [groups[earlier] for earlier in days[max(at - _MOST_SKIPPED, 0) : at]])
+        files = tuple(map(read, groups[day]))
+        release = Release(str(day or ""), day, files, bool(sources), tuple(partial(read, path) for path in carried))
+        if (known or {}).get(release.name) != release.digest:
+            releases.append(release)
+    return releases
+
+
+def _source_folders(releases: Sequence[Sequence[Path]]) -> set[Path]:
+    """The folders that have files of several releases, if some release has files in two of those."""
+    folders = [{path.parent for path in paths} for paths in releases]
+    counts = Counter(folder for own in folders for folder in own)
+    recurring = {folder for folder, count in counts.items() if count > 1}
+    return recurring if any(len(own & recurring) > 1 for own in folders) else set()
+
+
+def _latest_in(folders: set[Path], releases: Sequence[Sequence[Path]]) -> list[Path]:
+    """Each folder's files of the last release that it has any of, the newest first."""
+    found = list[Path]()
+    for paths in reversed(releases):
+        lacking = folders - {path.parent for path in found}
+        found += [path for path in paths if path.parent in lacking]
+    return found
 
 
 def _last_of_day(paths: list[Path]) -> list[Path]:

@@ -19,7 +19,7 @@ from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
 from epiflow.sources.numbers import is_number
-from epiflow.sources.tables import Table, is_nameless, with_first_named
+from epiflow.sources.tables import EmptyError, Table, is_nameless, with_first_named
 from epiflow.sources.year_grids import grid_columns
 
 log = logging.getLogger(__name__)
@@ -181,7 +181,7 @@ def _no_table(label: str, grid: Grid) -> DataError:
     if max((len(row.cells) for rows in heads for row in rows), default=0) > limits.COLUMNS:
         return DataError(f"{label} has over {limits.COLUMNS:,} columns, which is the limit.")
     if all(len(rows) == 1 for rows in heads):
-        return DataError(f"{label} has a header and no rows.")
+        return EmptyError(f"{label} has a header and no rows.")
     return DataError(f"{label} has no line of column names above rows of data. Add one.")
 
 

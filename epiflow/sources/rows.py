@@ -3,7 +3,9 @@
 import logging
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import date
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -15,7 +17,7 @@ from epiflow.errors import DataError, listing, plural
 from epiflow.project.signals import DELAYS, Signal
 from epiflow.sources.cells import constant, is_empty, is_text, joined, stacked
 from epiflow.sources.dates import are_iso_weeks, is_date, parse_dates
-from epiflow.sources.files import Release
+from epiflow.sources.files import File, Release
 from epiflow.sources.headers import open_tables
 from epiflow.sources.names import region_names, with_one_spelling
 from epiflow.sources.numbers import Numbers, parse_numbers
@@ -26,7 +28,7 @@ from epiflow.sources.shapes.same_day import one_release_a_day
 from epiflow.sources.shapes.strata import series_names
 from epiflow.sources.shapes.triangles import are_delays, dated_by_delay, empty_delays, has_blank_corner
 from epiflow.sources.shapes.wide import melted, unnamed_columns, value_places
-from epiflow.sources.tables import NoRowError, Table
+from epiflow.sources.tables import EmptyError, NoRowError, Table
 from epiflow.sources.weeks import WEEKS
 
 log = logging.getLogger(__name__)
@@ -54,20 +56,55 @@ def read_rows(
     A cell that cannot be parsed is null. The vintage of an unversioned file is `today`, and a file with
     no region column is about `only_region`. With strata, `region` names a series. Names are spelt as `known` ones.
     """
-    files = [(file, release.vintage or today) for release in releases for file in release.files]
     tables: list[pd.DataFrame] = []
     findings: list[Finding] = []
-    for count, (file, vintage) in enumerate(files, 1):
-        found = open_tables(file, signal, [*signal.key_columns, *signal.value_columns])
-        try:
-            rows, own = _rows_of_all(found, signal, vintage, file.name if signal.region else only_region)
-        except NoRowError:  # a part of a larger data set may hold other series only
-            if not (file.partition or signal.lists_changes) or (count == len(files) and not tables):
-                raise
-        else:
-            tables.append(rows)
-            findings += own
+    errors: list[DataError] = []
+    for release in releases:
+        read = partial(_file_rows, signal=signal, vintage=release.vintage or today, only_region=only_region)
+        own = []
+        for file in release.files:
+            try:
+                rows, found = read(file, may_be_empty=release.has_sources)
+            except _Unused as error:
+                errors.append(error.cause)
+            else:
+                own.append(rows)
+                findings += found
+        for carried in release.carried:
+            with suppress(_Unused):
+                rows, _ = read(carried(), may_be_empty=True)
+                newer = {name for each in own for name in each["region"].unique()}
+                own.append(rows[~rows["region"].isin(newer)])
+        tables += own
+    if not tables:
+        raise errors[-1]
     return _named_and_dated(stacked(tables), signal, known), findings
+
+
+class _Unused(Exception):
+    """A file has nothing for the signal, and others may."""
+
+    def __init__(self, cause: DataError) -> None:
+        self.cause = cause
+
+
+def _file_rows(
+    file: File, signal: Signal, vintage: date, only_region: str, may_be_empty: bool
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """A part of a larger data set may hold other series only, and one of several sources may have sent nothing."""
+    try:
+        found = open_tables(file, signal, [*signal.key_columns, *signal.value_columns])
+        rows, findings = _rows_of_all(found, signal, vintage, file.name if signal.region else only_region)
+        if may_be_empty and rows["date"].isna().all() and rows["value"].isna().all():
+            raise EmptyError(f"{file.label} has no row with a date or a value.")
+    except (EmptyError, NoRowError) as error:
+        is_part = isinstance(error, NoRowError) and (file.partition or signal.lists_changes)
+        if not (may_be_empty or is_part):
+            raise
+        if not is_part:
+            log.info(f"{file.label} has no row to read, so its source counts as not having reported.")
+        raise _Unused(error) from None
+    return rows, findings
 
 
 def read_table_rows(

@@ -20,6 +20,10 @@ from epiflow.sources.names import placed_within
 _DATED = re.compile(r"\d{4}|\d[-/.]\w+[-/.]\d")
 
 
+class EmptyError(DataError):
+    """A table has no row of data."""
+
+
 class NoRowError(DataError):
     """No row of a file is one that `where` asks for."""
 
@@ -104,7 +108,7 @@ class Table(ABC):
 
     def _require_rows(self, table: pd.DataFrame) -> None:
         if table.empty:
-            raise DataError(f"{self.label} has a header and no rows.")
+            raise EmptyError(f"{self.label} has a header and no rows.")
 
 
 class FrameTable(Table):

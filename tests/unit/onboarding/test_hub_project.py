@@ -89,7 +89,7 @@ def test_a_backdated_release_never_replaces_the_next_one(hub):
 def test_an_older_hub_is_read_from_its_snapshots_or_else_with_an_assumed_lag(hub):
     rows = time_series().rename(columns={"target_end_date": "truth_date", "observation": "value"})
     write_target_data(hub, rows[rows["as_of"] == WEDNESDAYS[-1]].drop(columns="as_of"), "latest-hosp.csv")
-    assert guess_hub_targets(hub)[0].keys["lag_days"] == 4
+    assert guess_hub_targets(hub)[0].keys["lag_days"] == 11
     for day, part in rows.groupby("as_of"):
         write_target_data(hub, part.drop(columns="as_of"), f"snapshots/{day}-hosp.csv")
     assert list(rows_of(start(hub))["vintage"].dt.date.unique()) == WEDNESDAYS
