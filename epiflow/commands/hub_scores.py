@@ -41,7 +41,7 @@ class HubComparison:
     def __init__(self, store: Store, folder: Path, target: str | None) -> None:
         self.store, self.project, self.hub = store, store.project, Hub(folder)
         tasks = self.hub.tasks()
-        self._config = self.hub.config("tasks")
+        self._config, self._metadata_schema = map(self.hub.config, ("tasks", "model-metadata-schema"))
         require_forecast_target(self._config, target)
         self.tasks = find_tasks(tasks, self.project, target)
         self.ours = set(store.forecasts.catalogue()["model"])
@@ -103,7 +103,12 @@ class HubComparison:
             return {}
         first = pd.Timestamp(self.project.calendar.after(prediction.origin, 1)[0])
         require_same_question(task, ours.ids, first, self.project, day)
-        return team_answers(self.hub, task, self.project, day, prediction.series, ours, end)
+        teams = team_answers(self.hub, task, self.project, day, prediction.series, ours, end)
+        return {
+            name: theirs
+            for name, theirs in teams.items()
+            if not self._is_submission_of(prediction.model, name, ours.values, theirs.values)
+        }
 
     def _our_forecasts(self, selection: Selection, truth: Truth) -> pd.DataFrame:
         """Our quantiles, a column per level. The index has the round, and the columns of the store's pairs."""
@@ -145,17 +150,18 @@ class HubComparison:
 
     def _is_ours(self, name: str, table: pd.DataFrame, ours: pd.DataFrame) -> bool:
         """Whether a team is our own submission of the stored forecasts, which would then count twice."""
-        schema = self.hub.config("model-metadata-schema")
         for model in ours.index.unique("model"):
-            is_hub_member = "hub" in self.project.models.get(model, {})
-            if name.partition("-")[2] == abbreviation(model, schema) and not is_hub_member:
-                stored = ours.loc[model].reindex_like(table).to_numpy()
-                given = table.to_numpy()
-                both = ~np.isnan(stored + given)
-                if both.any() and (np.isclose(stored, given) | (stored.round() == given))[both].all():
-                    log.info(f"{name} in the hub is our {model}, and counts once, under that name.")
-                    return True
+            if self._is_submission_of(model, name, ours.loc[model].reindex_like(table).to_numpy(), table.to_numpy()):
+                log.info(f"{name} in the hub is our {model}, and counts once, under that name.")
+                return True
         return False
+
+    def _is_submission_of(self, model: str, team: str, stored: np.ndarray, given: np.ndarray) -> bool:
+        has_its_name = team.partition("-")[2] == abbreviation(model, self._metadata_schema)
+        if not has_its_name or "hub" in self.project.models.get(model, {}):
+            return False
+        both = ~np.isnan(stored + given)
+        return bool(both.any() and (np.isclose(stored, given) | (stored.round() == given))[both].all())
 
     def _describe(self, cells: pd.DataFrame, levels: int) -> None:
         models = set(cells["model"])

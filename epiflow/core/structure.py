@@ -172,7 +172,7 @@ def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) 
         return own_noise > rounding
     if own_noise <= 2 * rounding:
         return False
-    rest = rest.clip(*np.quantile(rest, [1 - _MOSTLY, _MOSTLY]))
+    rest = rest.clip(*np.quantile(rest[is_telling], [1 - _MOSTLY, _MOSTLY]))
     if abs(rest).sum() > _MOST_REST * own.sum():
         return False
     holds_many = not freedom and len(parts) >= _MANY_PARTS and rest.min() >= -tolerance

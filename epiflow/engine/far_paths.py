@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot, reported_values
-from epiflow.engine.coherence import not_below_parts, reconciled, rounded_and_capped
+from epiflow.engine.coherence import not_below_parts, reconciled, rounded_and_capped, with_unbroken_zeros
 from epiflow.engine.derived import in_target_units
 from epiflow.engine.paths import SamplePaths
 from epiflow.engine.records import Copula
@@ -20,13 +20,15 @@ from epiflow.models.uncertainty.dependence import Dependence
 
 _KEPT_EACH_WEEK = 0.85  # of the forecast's difference from the network at its last horizon
 _PATHS = 1000
+_TIMES_THE_RECORD, _YEARS_TO_A_RECORD = 10, 2  # a season is at most so much higher than any value of so many years
+_LEAST_RECORD = 2  # cases
 _HALF_A_WEEK = pd.Timedelta(days=3)
 
 
 def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex) -> np.ndarray:
     """(dates, series, paths), for dates of which the last is after the origin. `snapshot` is that origin's.
 
-    A series is NaN if too many of the dates had not been reported, though later ones had.
+    A series is NaN if too many of the dates had not been reported, and are not nowcast either.
     """
     calendar, origin = paths.target.calendar, paths.prediction.origin
     first, last = (calendar.periods_until(origin, day.date()) for day in dates[[0, -1]])
@@ -54,7 +56,8 @@ def _as_reported(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex
     reported = observed = on_dates(reported_values(snapshot))
     if snapshot.reported:
         reported = in_target_units(snapshot.reported, paths.target).at(dates, pd.Index(paths.regions))
-    is_late = on_dates((np.arange(len(snapshot.dates))[::-1, None] < snapshot.gaps).astype(float)) == 1
+    nowcast_gaps = np.where(snapshot.gaps <= len(paths.recent), snapshot.gaps, 0)  # only those have a distribution
+    is_late = on_dates((np.arange(len(snapshot.dates))[::-1, None] < nowcast_gaps).astype(float)) == 1
     values = np.where((reported >= 0) & ~paths.rejected(reported), reported, on_dates(snapshot.values))
     return values, np.isnan(reported) & np.isnan(observed) & ~is_late
 
@@ -75,8 +78,19 @@ def _with_earlier_seasons(
     related = list(map(seasons_of, snapshot.related.values()))
     seed = zlib.crc32(str(paths.prediction.origin).encode())
     values = with_analogues(values, known, ahead, seasons_of(snapshot), related, calendar, seed)
-    values[known:] = not_below_parts(rounded_and_capped(values[known:], snapshot, target), snapshot, target)
+    far = np.minimum(values[known:], _plausible_most(values[known - 1], snapshot))
+    values[known:] = not_below_parts(rounded_and_capped(far, snapshot, target), snapshot, target)
     return values
+
+
+def _plausible_most(last: np.ndarray, snapshot: Snapshot) -> np.ndarray:
+    """(series, paths), given the paths' `last` values within the horizon. A series that is young has no limit.
+
+    The network's far tails are of simulations in which any rare disease may break out.
+    """
+    record = np.maximum(snapshot.values.max(axis=0), _LEAST_RECORD * snapshot.unit)
+    is_old = snapshot.observed.sum(axis=0) >= _YEARS_TO_A_RECORD * snapshot.calendar.per_year
+    return np.where(is_old[:, None], _TIMES_THE_RECORD * np.maximum(record[:, None], last), np.inf)
 
 
 def _extended(paths: SamplePaths, snapshot: Snapshot, horizon: int) -> SamplePaths:
@@ -87,6 +101,7 @@ def _extended(paths: SamplePaths, snapshot: Snapshot, horizon: int) -> SamplePat
     difference = np.log1p(near[-1] / unit) - network[len(near) - 1]
     logs = network[len(near) :] + difference * _KEPT_EACH_WEEK ** weeks[:, None, None]
     far = rounded_and_capped(np.sort(np.expm1(logs).clip(0)) * unit, snapshot, target)
+    far = with_unbroken_zeros(np.concatenate([near, far]), snapshot)[len(near) :]
 
     own = paths.prediction
     quantiles = np.concatenate([own.quantiles_at(), reconciled(far, snapshot, target)])

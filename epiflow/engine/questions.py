@@ -93,6 +93,9 @@ def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
     dates = season.dates(season.year_at(origin))
     if project.season.onset:
         levels = summaries.levels(paths, dates)[project.season.onset].values
+        if len(lacking := np.compress(np.isnan(levels).any(axis=0), paths.regions)):
+            why = f'"{project.season.onset}" has no level for some periods of the season'
+            summaries.warn_once("onset", f"There is no onset for {listing(lacking)}: {why}.")
     else:
         left_out = next((each.leave_out for each in project.thresholds.values() if each.method == "mem"), ())
         epidemic, *_ = mem_levels(snapshot, season, paths.regions, left_out, _SEASONS_FOR_ONSET)

@@ -106,8 +106,9 @@ class Summaries:
             names = [f"{name}, lower", f"{name}, middle", name]
             levels = channel_levels(snapshot, season, threshold, dates, series)
         needs = f"it needs {FEWEST_SEASONS} {'seasons' if season else 'years'} that have ended and are well reported"
-        self._warn_of_lacking(name, np.isnan(levels[-1, -1]), series, needs)
-        begins_late = np.isnan(levels[0, -1]) & ~np.isnan(levels[-1, -1])
+        lacks_lowest, lacks_highest = np.isnan(levels[[0, -1]]).all(axis=1)
+        self._warn_of_lacking(name, lacks_highest, series, needs)
+        begins_late = lacks_lowest & ~lacks_highest
         self._warn_of_lacking(
             names[0], begins_late, series, "it needs periods before the epidemics, so start the season earlier"
         )

@@ -24,6 +24,8 @@ _NOISE = 0.3  # in the level that a path tends to, since no season repeats anoth
 _MOST_SHARE, _HALF_YEARS = 0.8, 2  # of the paths that follow an analogue; so many earlier years earn half of it
 _MOST_MISSING = 0.1  # of an analogue's periods
 _MOST_MISSING_OF_YEAR = 0.5  # whose highest value counts as a peak: many feeds pause in summer
+_PAUSE_DAYS, _PAUSE_PERIODS = 35, 3  # so long without a report is no mere delay
+_UNKNOWN_DISTANCE = 2  # in widths, from a state that was not reported
 _TAILS = 6  # of the kernel, which are heavy so that a state unlike any other still has many analogues
 _DRAWN = 1500  # analogues, of all that there are
 _GRID = 0.3  # of a width: states that are closer are weighed once
@@ -49,7 +51,19 @@ def with_analogues(
     """The (periods, series, paths) `paths`, of which some follow an analogue after their first `known` periods.
 
     The last of those is `ahead` periods after the last row of the series' `own` seasons, and of the `related` ones.
+    A series that has paused before the season has no state, so all its paths follow its own earlier seasons.
     """
+    continued = _continued(paths, known, ahead, own, related, calendar, seed)
+    for column in np.flatnonzero(_has_paused(own, calendar)):
+        alone = Seasons(own.values[:, [column]], own.start)
+        continued[:, [column]] = _continued(continued[:, [column]], known, ahead, alone, (), calendar, seed)
+    return continued
+
+
+def _continued(
+    paths: np.ndarray, known: int, ahead: int, own: Seasons, related: Sequence[Seasons], calendar: Calendar, seed: int
+) -> np.ndarray:
+    paths = paths.copy()
     lag, far, rng = growth_periods(calendar), len(paths) - known, np.random.default_rng(seed)
     peaks = _usual_peaks(own, calendar)
     levels = _levels(own.values, peaks)
@@ -58,24 +72,32 @@ def with_analogues(
         return paths
     others = [_levels(each.values, _usual_peaks(each, calendar)) for each in related]
     sources = [levels / spread, *(each / _spread(each, calendar) for each in others)]
-    analogues = _draw_analogues(sources, np.arange(ahead - lag, ahead + far + 1), calendar, rng)
-    count = int(paths.shape[2] * _MOST_SHARE * analogues.years / (analogues.years + _HALF_YEARS))
-    if not count:
+    steps = np.arange(ahead - lag, ahead + far + 1)
+    is_needed, has_paused = steps > max(own.start - len(own.values), ahead), _has_paused(own, calendar)[:, None]
+    most_missing = _MOST_MISSING_OF_YEAR if has_paused.all() else _MOST_MISSING  # its pauses reach into the season
+    analogues = _draw_analogues(sources, steps, is_needed, most_missing, calendar, rng)
+    if not analogues.years:
         return paths
 
-    before, level = _levels(paths[[known - 1 - lag, known - 1], :, :count], peaks[:, None]) / spread
-    has_state = np.isfinite(level - before)
-    level, growth = np.where(has_state, [level, level - before], 0)
-    theirs = analogues.levels[:, lag]
-    chosen = _choose(level, growth, theirs, theirs - analogues.levels[:, 0], rng.random(count))
-    difference, noise = level - theirs[chosen], _NOISE * rng.standard_normal(count)
-    paths = paths.copy()
+    count, theirs = paths.shape[2], analogues.levels[:, lag]
+    share = _MOST_SHARE * analogues.years / (analogues.years + _HALF_YEARS)
+    before, level = _levels(paths[[known - 1 - lag, known - 1]], peaks[:, None]) / spread
+    follows = np.isfinite(level - before) & (has_paused | (np.arange(count) < int(share * count)))
+    level, growth = np.where(follows & ~has_paused, [level, level - before], np.nan)
+    chosen = _choose(level, growth, theirs, theirs - analogues.levels[:, 0], rng.random((count,)))
+    difference, noise = np.nan_to_num(level - theirs[chosen]), _NOISE * rng.standard_normal(count)
     for step in range(1, far + 1):
         kept = _KEPT_EACH_WEEK ** (step * calendar.days / 7)
         later = analogues.levels[chosen, lag + step] + kept * difference + np.sqrt(1 - kept**2) * noise
         values = (np.exp(spread * later) - _FLOOR).clip(0) * peaks[:, None]
-        np.copyto(paths[known - 1 + step, :, :count], values, where=has_state)
+        np.copyto(paths[known - 1 + step], values, where=follows & ~np.isnan(values))
     return paths
+
+
+def _has_paused(seasons: Seasons, calendar: Calendar) -> np.ndarray:
+    """(series,): whether it has been silent for some weeks, and the season has not begun."""
+    is_silent = np.isnan(seasons.values[-max(_PAUSE_DAYS // calendar.days, _PAUSE_PERIODS) :]).all(axis=0)
+    return is_silent & (seasons.start >= len(seasons.values))
 
 
 def growth_periods(calendar: Calendar) -> int:
@@ -105,15 +127,22 @@ def _spread(levels: np.ndarray, calendar: Calendar) -> float:
 
 
 def _draw_analogues(
-    sources: Sequence[np.ndarray], steps: np.ndarray, calendar: Calendar, rng: np.random.Generator
+    sources: Sequence[np.ndarray],
+    steps: np.ndarray,
+    is_needed: np.ndarray,
+    most_missing: float,
+    calendar: Calendar,
+    rng: np.random.Generator,
 ) -> _Analogues:
-    """From (periods, series) levels, at `steps` from their last row in earlier years. Each source weighs the same."""
+    """From (periods, series) levels, at `steps` from their last row in earlier years. Each source weighs the same.
+
+    Of the steps that are marked in `is_needed`, an analogue lacks at most the share `most_missing`.
+    """
     places, weights = [], []
     for number, levels in enumerate(sources):
         for year, row, weight in _same_time_of_year(len(levels) - 1, calendar):
             if row + steps[0] >= 0 and row + steps[-1] < len(levels):
-                is_missing = np.isnan(levels[row + steps])
-                is_whole = (is_missing.mean(axis=0) <= _MOST_MISSING) & ~is_missing[0]
+                is_whole = np.isnan(levels[row + steps[is_needed]]).mean(axis=0) <= most_missing
                 places += [(number, year, row, column) for column in np.flatnonzero(is_whole)]
                 weights += [weight / levels.shape[1]] * is_whole.sum()
     if not places:
@@ -121,7 +150,8 @@ def _draw_analogues(
     drawn = [places[at] for at in rng.choice(len(places), _DRAWN, p=np.divide(weights, sum(weights)))]
     in_order_of_time = sorted(drawn, key=lambda place: place[1:3])
     courses = np.array([sources[number][row + steps, column] for number, _, row, column in in_order_of_time])
-    return _Analogues(carried_forward(courses.T).T, len({year for _, year, *_ in drawn}))
+    courses[:, is_needed] = carried_forward(carried_forward(courses[:, is_needed].T)[::-1])[::-1].T
+    return _Analogues(courses, len({year for _, year, *_ in drawn}))
 
 
 def _same_time_of_year(row: int, calendar: Calendar) -> Iterator[tuple[int, int, float]]:
@@ -138,13 +168,16 @@ def _choose(
 ) -> np.ndarray:
     """For each (series, paths) state, one of the analogues, of which those with like `levels` and `growths` are likely.
 
-    All series share a path's uniform draw, and so mostly follow the same year.
+    All series share a path's uniform draw, and so mostly follow the same year. Any state may be NaN.
     """
+    is_known = ~np.isnan(level)
     states = np.round(level / _LEVEL_WIDTH / _GRID) + 1j * np.round(growth / _GROWTH_WIDTH / _GRID)
-    distinct, which = np.unique(states, return_inverse=True)
+    distinct, known_ones = np.unique(states[is_known], return_inverse=True)
+    distinct, which = np.r_[distinct, np.nan], np.full(states.shape, len(distinct))
+    which[is_known] = known_ones
     theirs = levels / _LEVEL_WIDTH + 1j * growths / _GROWTH_WIDTH
-    kernel = (1 + abs(_GRID * distinct[:, None] - theirs) ** 2 / _TAILS) ** -(_TAILS / 2 + 1)
+    distances = np.nan_to_num(abs(_GRID * distinct[:, None] - theirs), nan=_UNKNOWN_DISTANCE)
+    kernel = (1 + distances**2 / _TAILS) ** -(_TAILS / 2 + 1)
     cumulative = (kernel / kernel.sum(axis=1, keepdims=True)).cumsum(axis=1)
     end_to_end = (cumulative + np.arange(len(distinct))[:, None]).ravel()  # so that one search serves all states
-    which = which.reshape(states.shape)
     return (np.searchsorted(end_to_end, which + draws) - which * len(theirs)).clip(0, len(theirs) - 1)

@@ -1,6 +1,6 @@
 // The parts of the report that follow the chosen region. `data` is made by series.py.
 const BLUE = "#0072b2", ORANGE = "#b84d00", INK = "#222", GREY = "#666", RED = "#a01c1c", MOST_SMALL = 60;
-const DASHES = ["6 4", "8 3 2 3", "2 3", "12 3"], YEARS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777", "#bbb"];
+const DASHES = ["6 4", "8 3 2 3", "2 3", "12 3", "12 3 2 3 2 3", "2 8", "5 9", "20 4"], YEARS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777", "#bbb"];
 const HEADROOM = 1.1;  // above the data and the 50% interval, before the 95% interval is cut off
 const byName = new Map(data.regions.map(region => [region.name, region]));
 const [pickers, perPeople, logScales] = ["select.region", "input.rates", "input.log"].map(name => [...document.querySelectorAll(name)]);

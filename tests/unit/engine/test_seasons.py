@@ -179,3 +179,22 @@ def test_a_file_may_lack_some_weeks_and_is_said_to_lack_a_region(tmp_path, caplo
     outlook = epiflow.predict(ROWS, models=["naive"], thresholds=thresholds, outlook=True)
     assert (outlook.query("location == 'north'")["chance_own"] > 0.9).all()
     assert "has no level for south: levels.csv has none" in caplog.text
+
+
+def test_a_rare_disease_gets_no_peak_of_thousands():
+    rare = ROWS.assign(value=(ROWS["date"] == "2021-01-09").astype(int))
+    rows = epiflow.predict(rare, origin="2023-11-04", **KEYS | {"total": None})
+    assert answers(rows, "peak_value")["0.975"] <= 50
+
+
+def test_a_summer_pause_is_followed_by_a_usual_season():
+    paused = ROWS[~ROWS["date"].dt.month.between(6, 9)]
+    rows = epiflow.predict(paused, origin="2023-08-05", omitted_zeros=False, **KEYS | {"total": None})
+    assert answers(rows, "peak_value")["0.975"] < 3 * TABLE["north"].max()
+    assert answers(rows, "onset_date")[:"2023-10-31"].sum() < 0.1
+
+
+def test_a_region_that_is_silent_beyond_the_nowcast_has_no_answer():
+    is_silent = (ROWS["region"] == "south") & (ROWS["date"] > "2023-11-25")
+    rows = epiflow.predict(ROWS[~is_silent], origin="2024-01-13", **KEYS | {"total": None})
+    assert set(rows["location"]) == {"north"}

@@ -72,11 +72,13 @@ def test_one_file_has_all_targets_and_as_a_teams_it_scores_as_we_do(tmp_path, hu
     assert rows.loc[rows["target"].str.startswith("peak"), ["horizon", "target_end_date"]].isna().all(axis=None)
     assert pd.read_csv(submit(store, hub)).shape == rows.shape
 
+    (copy := hub / "model-output/other-team").mkdir()
+    rows.to_csv(copy / "2024-01-13-other-team.csv", index=False)
     teams = HubComparison(store, hub, "wk flu hosp")
     for topic, quantities in (("season", {"peak_date", "peak_value"}), ("trends", {"trend"})):
         forecasts = stored_paths(store, teams.in_rounds(Selection()))
         scores = answer_scores(topic, summaries_of(store), forecasts, load_truth(store), teams=teams.answers)
-        assert (set(scores["quantity"]), set(scores["model"])) == (quantities, {"ensemble", "lab-ensemble"})
+        assert (set(scores["quantity"]), set(scores["model"])) == (quantities, {"ensemble", "other-team"})
         assert scores["relative"].to_numpy() == pytest.approx(1, rel=1e-4)
 
 
