@@ -19,7 +19,7 @@ from epiflow.wording import describe
 
 log = logging.getLogger(__name__)
 
-_NEED_ALLOWING = ("most-regions-gone", "shorter-history", "earlier-end")  # findings that stop a plain `ingest`
+NEED_ALLOWING = ("most-regions-gone", "shorter-history", "earlier-end")  # findings that stop a plain `ingest`
 
 
 class Guess(NamedTuple):
@@ -85,5 +85,5 @@ def _guess_of(understanding: Understanding) -> Guess:
         evidence=reading.evidence,
         offers=offers_of(understanding),
         facts={"Columns": "; ".join(by_role)},
-        is_shortened=any(finding.kind in _NEED_ALLOWING for finding in findings),
+        is_shortened=any(finding.kind in NEED_ALLOWING for finding in findings),
     )

@@ -28,7 +28,7 @@ from epiflow.onboarding.hub_data import (
     population_keys,
     signal_keys,
 )
-from epiflow.onboarding.hub_releases import publication_keys, with_vintages
+from epiflow.onboarding.hub_releases import is_shortened, publication_keys, with_vintages
 from epiflow.project.targets import ALL_TARGETS
 from epiflow.sources.shapes.strata import names_all
 
@@ -62,7 +62,7 @@ def _guess(hub: Hub, task: Task, data: TargetData) -> Guess:
         _LEVEL.search(f"{task.target} {task.about.get('target_units', '')}")
         and task.about.get("target_units") != "count"
     ):
-        keys["aggregate"] = "mean"
+        keys["kind"] = "rate"
     if (most := task.outputs.get("quantile", {}).get("value", {}).get("maximum")) and rows["value"].max() <= most:
         keys["range"] = [min(0, float(rows["value"].min())), most]
     more, timing = publication_keys(rows, copies, keys, task, calendar, offset or 0)
@@ -86,8 +86,8 @@ def _guess(hub: Hub, task: Task, data: TargetData) -> Guess:
     if season:
         facts["Season"] = f"{season['start']} to {season['end']}, the weeks among which the hub asks for the peak"
     project = top | {"signals": {task.target: keys | more}} | ({"population": people} if people else {})
-    periods = with_totals(table, hierarchy._replace(total=top.get("total")), "aggregate" in keys, table.notna())
-    return Guess(project, periods, facts=facts)
+    periods = with_totals(table, hierarchy._replace(total=top.get("total")), "kind" in keys, table.notna())
+    return Guess(project, periods, facts=facts, is_shortened=is_shortened(project))
 
 
 def _choose(

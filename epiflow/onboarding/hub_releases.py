@@ -12,10 +12,16 @@ import pandas as pd
 
 from epiflow.core.calendar import DAILY, Calendar
 from epiflow.core.hierarchy import ALL
-from epiflow.errors import DataError, plural
+from epiflow.errors import DataError, listing, plural
+from epiflow.expectations.checks import Verdict
+from epiflow.expectations.suites import check_releases
 from epiflow.hubs.hub_folder import Hub
 from epiflow.hubs.hub_tasks import Task
+from epiflow.meaning.trial import held_log
+from epiflow.onboarding.guess import NEED_ALLOWING
 from epiflow.onboarding.hub_data import snapshots_of
+from epiflow.project.loading import project_from
+from epiflow.project.schema import Paths
 from epiflow.project.signals import Signal
 from epiflow.sources.files import find_releases
 from epiflow.sources.rows import read_rows
@@ -62,6 +68,25 @@ def _sound_rows(keys: Mapping[str, Any]) -> pd.DataFrame:
     if (rows := rows.dropna(subset=["vintage", "region", "date", "value"])).empty:
         raise DataError(f'{signal.path} has no row with a date in "{signal.date}" and a number in "{signal.value}".')
     return rows
+
+
+def is_shortened(project_keys: dict[str, Any]) -> bool:
+    """Whether some release has lost so much that the project's ingestion needs `--allow-shorter`.
+
+    Any other fault that would stop it is warned of.
+    """
+    here, verdict = Path.cwd(), Verdict(kept=False)
+    project = project_from(project_keys, Paths(file=here / "hub", data=here, workspace=here), "the hub")
+    try:
+        with held_log():
+            rows, _ = read_rows(project.signal, find_releases("the hub", project.signal, here), project.today(), ALL)
+            check_releases(verdict, project, project.source, rows, None, allow_shorter=True)
+    except DataError as error:
+        log.warning(f"As it is, the hub's data cannot be ingested. {error}")
+    files = {str(finding.file) for finding in verdict.findings if finding.kind in NEED_ALLOWING}
+    if files:
+        log.warning(f"A release in {listing(sorted(files))} lacks much of what the one before it had.")
+    return bool(files)
 
 
 def publication_keys(

@@ -88,6 +88,14 @@ def test_a_region_that_changes_its_source_is_read_from_the_newer_file(tmp_path):
     assert known["AT"].equals(known["CH"])
 
 
+def test_init_says_if_an_old_snapshot_would_stop_the_ingestion(tmp_path):
+    hub = like_respicast(tmp_path / "hub")
+    assert not guess_hub_targets(hub)[0].is_shortened
+    file = hub / "target-data/ERVISS/snapshots/2025-01-17-ILI.csv"
+    pd.read_csv(file).query("location != 'AT' or truth_date > '2024-12'").to_csv(file, index=False)
+    assert guess_hub_targets(hub)[0].is_shortened
+
+
 def test_snapshots_that_cannot_serve_as_releases_still_give_the_lag(tmp_path):
     hub = like_respicast(tmp_path / "hub")
     for file in hub.glob("target-data/*/snapshots/2025-03*"):

@@ -104,7 +104,7 @@ def test_rates_by_age_under_the_hubs_own_date_column(hub):
     write_target_data(hubs.write_tasks(hub, by_age), pd.concat([rows.assign(age="young"), rows.assign(age="old")]))
     (hub / "hub-config/target-data.json").write_text(json.dumps({"date_col": "week"}))
     signal = start(hub).signal
-    assert (signal.date, list(signal.strata), signal.aggregate) == ("week", ["age"], "mean")
+    assert (signal.date, list(signal.strata), signal.kind) == ("week", ["age"], "rate")
 
 
 @pytest.mark.parametrize(
