@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date
-from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -56,55 +56,50 @@ def read_rows(
     A cell that cannot be parsed is null. The vintage of an unversioned file is `today`, and a file with
     no region column is about `only_region`. With strata, `region` names a series. Names are spelt as `known` ones.
     """
-    tables: list[pd.DataFrame] = []
-    findings: list[Finding] = []
-    errors: list[DataError] = []
-    for release in releases:
-        read = partial(_file_rows, signal=signal, vintage=release.vintage or today, only_region=only_region)
-        own = []
-        for file in release.files:
-            try:
-                rows, found = read(file, may_be_empty=release.has_sources)
-            except _Unused as error:
-                errors.append(error.cause)
-            else:
-                own.append(rows)
-                findings += found
-        for carried in release.carried:
-            with suppress(_Unused):
-                rows, _ = read(carried(), may_be_empty=True)
-                newer = {name for each in own for name in each["region"].unique()}
-                own.append(rows[~rows["region"].isin(newer)])
-        tables += own
-    if not tables:
-        raise errors[-1]
-    return _named_and_dated(stacked(tables), signal, known), findings
+    parts = [_release_rows(signal, release, release.vintage or today, only_region) for release in releases]
+    if not (tables := [table for part in parts for table in part.tables]):
+        raise parts[-1].unread[-1]
+    return _named_and_dated(stacked(tables), signal, known), [finding for part in parts for finding in part.findings]
 
 
-class _Unused(Exception):
-    """A file has nothing for the signal, and others may."""
+class _ReleaseRows(NamedTuple):
+    """A table for each file that has rows for the signal, and for each other the reason that it is `unread`."""
 
-    def __init__(self, cause: DataError) -> None:
-        self.cause = cause
+    tables: list[pd.DataFrame]
+    findings: list[Finding]
+    unread: list[DataError]
 
 
-def _file_rows(
-    file: File, signal: Signal, vintage: date, only_region: str, may_be_empty: bool
-) -> tuple[pd.DataFrame, list[Finding]]:
+def _release_rows(signal: Signal, release: Release, vintage: date, only_region: str) -> _ReleaseRows:
     """A part of a larger data set may hold other series only, and one of several sources may have sent nothing."""
-    try:
+
+    def rows_in(file: File) -> tuple[pd.DataFrame, list[Finding]]:
         found = open_tables(file, signal, [*signal.key_columns, *signal.value_columns])
         rows, findings = _rows_of_all(found, signal, vintage, file.name if signal.region else only_region)
-        if may_be_empty and rows["date"].isna().all() and rows["value"].isna().all():
+        if release.has_sources and rows["date"].isna().all() and rows["value"].isna().all():
             raise EmptyError(f"{file.label} has no row with a date or a value.")
-    except (EmptyError, NoRowError) as error:
-        is_part = isinstance(error, NoRowError) and (file.partition or signal.lists_changes)
-        if not (may_be_empty or is_part):
-            raise
-        if not is_part:
-            log.info(f"{file.label} has no row to read, so its source counts as not having reported.")
-        raise _Unused(error) from None
-    return rows, findings
+        return rows, findings
+
+    read = _ReleaseRows([], [], [])
+    for file in release.files:
+        try:
+            rows, findings = rows_in(file)
+        except (EmptyError, NoRowError) as error:
+            is_part = isinstance(error, NoRowError) and (file.partition or signal.lists_changes)
+            if not (is_part or release.has_sources):
+                raise
+            if not is_part:
+                log.info(f"{file.label} has no row to read, so its source counts as not having reported.")
+            read.unread.append(error)
+        else:
+            read.tables.append(rows)
+            read.findings.extend(findings)
+    for carried in release.carried:
+        with suppress(EmptyError, NoRowError):
+            rows, _ = rows_in(carried())
+            newer = {name for table in read.tables for name in table["region"].unique()}
+            read.tables.append(rows[~rows["region"].isin(newer)])
+    return read
 
 
 def read_table_rows(

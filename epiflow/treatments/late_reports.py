@@ -29,8 +29,8 @@ _SMALL = 20  # a count that says little about a ratio
 _SHARE_DOUBT = 0.15  # of a correction: its least error, however regular the revisions have been
 _NEGLIGIBLE = 0.02  # a share that is nearer to 1 is not corrected
 _LEAST_SHARE = 1e-3  # so that a value can be divided by it
-_LATEST_RELEASES = 3  # that show whether reporting has become quicker or slower
-_QUICKER = 0.15  # on the log scale: so much more of a value is reported, if reporting has changed
+LATEST_RELEASES = 3  # that show whether reporting has become quicker or slower
+QUICKER = 0.15  # on the log scale: so much more of a value is reported, if reporting has changed
 _TREND_PERIODS = 60  # before a value, from which its trend is taken
 
 
@@ -127,12 +127,12 @@ def _usual_share(then: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, ...]:
     """
     overall = (then.sum(axis=0) + 1) / (final.sum(axis=0) + 1)
     shares = (then + _SMALL * overall) / (final + _SMALL)
-    is_quicker = has_risen_for_good(np.log(shares.clip(_LEAST_SHARE)), _LATEST_RELEASES, _QUICKER)
+    is_quicker = has_risen_for_good(np.log(shares.clip(_LEAST_SHARE)), LATEST_RELEASES, QUICKER)
     share = np.median(shares, axis=0).clip(_LEAST_SHARE)
-    share = np.where(is_quicker & (share < 1), np.median(shares[-_LATEST_RELEASES:], axis=0).clip(max=1), share)
+    share = np.where(is_quicker & (share < 1), np.median(shares[-LATEST_RELEASES:], axis=0).clip(max=1), share)
     weights = final / (final + 10 * _SMALL) + 1e-9
     variance = np.average(np.minimum((shares / share - 1) ** 2, 1), axis=0, weights=weights)
-    drift = np.log(shares[-_LATEST_RELEASES:].clip(_LEAST_SHARE) / share).mean(axis=0)
+    drift = np.log(shares[-LATEST_RELEASES:].clip(_LEAST_SHARE) / share).mean(axis=0)
     return np.where(abs(share - 1) < _NEGLIGIBLE, 1, share), variance, drift
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from epiflow.core.arrays import has_risen_for_good
 from epiflow.core.levels import LEVELS, MEDIAN
+from epiflow.treatments.late_reports import LATEST_RELEASES, QUICKER
 
 # Before any revision is seen. Late reports add more often than corrections take away.
 _PRIOR_SPREAD, _PRIOR_HALF_DAYS = 0.08, 7  # the mean absolute revision of a new value, and the delay that halves it
@@ -24,7 +25,6 @@ _WILDEST = np.log(8)  # the most that a revision differs from the usual one
 _MISSED = 20  # a 0 that became so many was a report that had not come, and no revision
 _UNSURE = 0.15  # a region is taken to be revised one way only if 65% of its revisions were
 _HALF_LIFE = 12  # releases
-_LATEST_RELEASES, _QUICKER = 3, 0.15  # if so many were revised so much less than the earlier, they alone count
 _TINY = 1e-9
 
 
@@ -55,8 +55,8 @@ def _at_one_delay(now: np.ndarray, first: np.ndarray, final: np.ndarray, prior: 
     revisions = np.log1p(final) - np.log1p(first)
     known = ~np.isnan(revisions) & (final + first > 0) & ((first > 0) | (final < _MISSED))
     weights = known * 0.5 ** (np.arange(len(first))[::-1, None] / _HALF_LIFE)
-    is_quicker = has_risen_for_good(np.where(known, -abs(revisions), np.nan), _LATEST_RELEASES, _QUICKER)
-    weights[:-_LATEST_RELEASES, is_quicker] = 0
+    is_quicker = has_risen_for_good(np.where(known, -abs(revisions), np.nan), LATEST_RELEASES, QUICKER)
+    weights[:-LATEST_RELEASES, is_quicker] = 0
     revisions = np.where(known, revisions, 0)
     noise = _noise(np.nan_to_num(first))
     centre = _usual_revisions(revisions, weights, noise)
