@@ -13,8 +13,10 @@ def send(url: str, title: str, text: str, **facts: str) -> None:
     with network.unlogged():
         import apprise
 
-        if (service := apprise.Apprise()).add(url):
-            if not service.notify(text, title):
+        if (services := apprise.Apprise()).add(url):
+            for service in services if "overflow=" not in url else ():
+                service.overflow_mode = apprise.OverflowMode.SPLIT  # it may refuse a text beyond its limit
+            if not services.notify(text, title, body_format=apprise.NotifyFormat.TEXT):
                 raise EpiflowError("the service did not take it")
             return
         try:
