@@ -34,7 +34,7 @@ def _fetch_once(store: Store, signal: Signal, known: Mapping[str, str]) -> Fetch
     """Signals that share an address, as the diseases of one file do, get the same answer."""
     if not store.project.shares_url(signal):
         return fetch(signal, known)
-    request = repr((signal.url, signal.headers, signal.max_pages, signal.max_megabytes, known))
+    request = repr((signal.url, signal.headers, signal.max_pages, signal.whole, signal.max_megabytes, known))
     if request not in store.answers:
         store.answers[request] = fetch(signal, known)
     return store.answers[request]

@@ -53,7 +53,7 @@ class FileData:
     def columns(self, reading: Reading) -> Columns:
         inside = reading.keys.get("inside")
         if inside not in self._opened:
-            source = Source(inside=inside, encoding=reading.keys.get("encoding"))
+            source = Source(inside=inside, encoding=reading.keys.get("encoding"), whole=bool(reading.keys.get("whole")))
             self._opened[inside] = tables_in(self._file, source, reading.columns(*_COLUMN_KEYS))
         if len(self._opened[inside]) > 1 and "*" not in (inside or ""):
             self._choose_sheets(reading, self._opened[inside])

@@ -77,6 +77,7 @@ class Source(Keys):
 
     inside: str | None = None
     encoding: str | None = None
+    whole: bool = False
     decimal: Literal[".", ","] | None = None
     where: dict[str, Texts] = {}
     exclude: dict[str, Texts] = {}

@@ -16,7 +16,7 @@ READING_KEYS = (
     *("rolling_window", "increments", "omitted_zeros", "days_summed"),
 )
 # Released workspaces find a history by a hash of all other keys.
-_NOT_IDENTITY = {*READING_KEYS, "path", "url", "headers", "max_megabytes", "max_pages", "fill", "fill_days"}
+_NOT_IDENTITY = {*READING_KEYS, "path", "url", "headers", "max_megabytes", "max_pages", "whole", "fill", "fill_days"}
 
 
 def safe_name(name: str, identity: object) -> str:

@@ -1,4 +1,4 @@
-"""Fetching a signal's `url`. No message here holds a credential, an expanded address or a server's text."""
+"""Fetching a signal's `url`. No message here holds a credential or an expanded address."""
 
 import hashlib
 import re
@@ -29,9 +29,9 @@ def fetch(signal: Signal, known: Mapping[str, str]) -> Fetched | None:
         publisher = transfer.Publisher(client, signal)
         if (first := publisher.get_changed(_conditions(signal, known))) is None:
             return None
-        joined = all_pages(publisher, first)
-    if joined is not None:  # the first page's validators say nothing of the others
-        return Fetched(joined, {})
+        pages = all_pages(publisher, first)
+    if not pages.is_single:  # the first page's validators say nothing of the others
+        return Fetched(pages.content, {})
     validators = {name: first.headers[name] for name in _CONDITIONS if name in first.headers}
     return Fetched(first.content, {"for": _source(signal)} | validators)
 
@@ -51,7 +51,7 @@ def _conditions(signal: Signal, known: Mapping[str, str]) -> dict[str, str]:
 
 def _source(signal: Signal) -> str:
     columns = signal.key_columns if signal.is_line_list else []  # a kept line list has no others
-    return hashlib.sha256(repr(("all pages", signal.url, signal.headers, *columns)).encode()).hexdigest()[:12]
+    return hashlib.sha256(repr(("whole", signal.whole, signal.url, signal.headers, *columns)).encode()).hexdigest()[:12]
 
 
 def suffix_of(signal: Signal) -> str:

@@ -1,57 +1,149 @@
-"""Signs that an answer is only a part, where it gives no way to the rest that epiflow knows."""
+"""Signs that an answer is only a part, and what follows if the rest cannot be had."""
 
 import logging
-from contextlib import suppress
+import re
+from enum import Enum, auto
+from typing import NamedTuple
 
 from epiflow.errors import DownloadError, TransientDownloadError
-from epiflow.sources.download.pages import Body
+from epiflow.sources.download import addresses
+from epiflow.sources.download.pages import SMALL_BYTES, Body
+from epiflow.sources.formats import dhis2
 
 log = logging.getLogger(__name__)
 
-_MORE = ("has_more", "hasMore", "nextPageToken", "next_page_token", "next_cursor", "result.records_truncated")
-_PAGES = ("total_pages", "totalPages", "pager.pageCount", "pagination.total_pages", "meta.total_pages")
-_ROWS = ("total_count", "totalCount", "numberMatched", "@odata.count", "nhits", "pager.total", "pagination.total")
-_DELPHI_CUT = 2  # the `result` of its Epidata API
-_USUAL_LIMIT = 1000
-_SMALL_BYTES = 20_000_000  # a larger answer has not been cut at a default limit
-_UNKNOWN = (
-    "has more rows than it sent, and offers them in a way that epiflow does not know. Find a whole file's address"
-)
+# The rows at which APIs cut an answer by default. 3,650 is Delphi's, and 32,000 CKAN's.
+_USUAL_LIMITS = {10, 20, 25, 50, 100, 200, 250, 500, 1000, 2000, 2500, 3650, 5000}
+_USUAL_LIMITS |= {10_000, 20_000, 25_000, 32_000, 50_000, 100_000}
+_ROUND = 100  # a multiple of this may be a server's own limit
+_RARE_IN_AN_API, _RARE_IN_A_FILE = 100, 1000  # whole answers often have a smaller round number of rows
+_CHEAP_BYTES = 5_000_000  # up to which an answer may be asked for again on a slight suspicion
+_DELPHI_WHOLE, _DELPHI_CUT = 1, 2  # the `result` of its Epidata API
+_OPENDATASOFT_MOST = 10_000  # rows, beyond which it sends no page
+_WAY_THROUGH = "If the answer is all that you want, set whole = true"
 
 
-def check_unpaged(body: Body, label: str) -> None:
-    """Refuse, or warn of, a single answer that seems to be cut short."""
-    if body.is_envelope:
-        has_next = any(map(body.at, (*_MORE, "next", "next_page"))) or _largest(body, _PAGES) > 1
-        if has_next or ("epidata" in body.json and body.at("result") == _DELPHI_CUT):
-            raise DownloadError(_UNKNOWN)
-        if body.at("error") and not body.rows_key:
-            raise DownloadError("sent an error and not data. Check `url` and the credentials")
-    rows, stated = 0, _stated_rows(body)
-    with suppress(DownloadError):  # its rows cannot be counted here
-        rows = body.size if stated or len(body.page.content) < _SMALL_BYTES else 0
-    if 0 < rows < stated and rows % 10 == 0:  # otherwise, that total may be of something else
-        raise DownloadError(_UNKNOWN)
-    if 0 < rows < stated:
-        log.warning(f"{label} sent {rows:,} rows, and speaks of {stated:,}. Check that it is whole.")
-    elif rows == _USUAL_LIMIT != stated:
-        log.warning(f"{label} sent exactly {rows:,} rows, where many APIs cut an answer. Check that it is whole.")
+class Weight(Enum):
+    """What becomes of an answer whose next page is not found."""
+
+    ACCEPT = auto()
+    WARN = auto()
+    REFUSE = auto()
 
 
-def check_last(body: Body, rows: int) -> None:
-    """Refuse a last page that speaks of more than the `rows` that came in all."""
-    if any(map(body.at, _MORE)):
-        raise DownloadError(_UNKNOWN)
-    if rows < (stated := max(_stated_rows(body), _largest(body, ("count",)))):
-        raise TransientDownloadError(f"sent {rows:,} rows of {stated:,}")
+class Suspicion(NamedTuple):
+    """`sent` is what came, as a clause. An answer that `is_unpaged`, as a file is, has no pages to look for."""
+
+    sent: str
+    weight: Weight
+    is_unpaged: bool = False
 
 
-def _stated_rows(body: Body) -> int:
-    headers = body.page.headers
-    texts = headers.get("x-total-count", ""), headers.get("content-range", "bytes")
-    totals = [text.rpartition("/")[2] for text in texts if not text.startswith("bytes")]
-    return max([_largest(body, _ROWS), *(int(text) for text in totals if text.isdecimal())])
+def suspicion_of(body: Body) -> Suspicion | None:
+    """Why a single answer may be only a first page."""
+    if body.envelope and body.at("error") and not body.envelope.place:
+        raise DownloadError("sent an error and not data. Check `url` and the credentials")
+    rows, claims, url = _rows_of(body), body.claims, body.page.url
+    if _delphi_result(body) == _DELPHI_CUT:
+        return Suspicion(f"{rows:,} rows and word of more", Weight.REFUSE)
+    if (rows or claims.has_more) and (shortfall := claims.shortfall(rows)):
+        return Suspicion(shortfall, Weight.REFUSE)
+    if not rows or _delphi_result(body) == _DELPHI_WHOLE or body.at("objectIdFieldName"):  # ArcGIS would have said
+        return None
+    is_limit_met = rows in addresses.limits_of(url).values()
+    limit_met = f"exactly the {rows:,} rows that its address allows"
+    if claims.is_complete(rows):  # which may only mean that it has sent all that was asked for
+        return Suspicion(limit_met, Weight.WARN) if is_limit_met and claims.total != rows else None
+    if claims.is_full_page(rows):
+        return Suspicion(f"a full page of {rows:,} rows", Weight.REFUSE)
+    if is_limit_met:
+        return Suspicion(limit_met, Weight.REFUSE)
+    if addresses.is_paged_dhis2(url) and not body.is_json:
+        return Suspicion(f"one page of {rows:,} rows", _by_size(body, rows).weight)
+    if addresses.is_dhis2(url) and not addresses.is_paged_dhis2(url):
+        at_limit = Suspicion(f"exactly {rows:,} rows, where DHIS2 cuts an answer", Weight.REFUSE, is_unpaged=True)
+        return at_limit if rows == dhis2.MOST_ROWS else None
+    suspicion = _by_size(body, rows)
+    is_hinted = addresses.limits_of(url) or addresses.counters_of(url) or claims.counters
+    is_worth_asking = is_hinted and not suspicion.is_unpaged and len(body.page.content) < _CHEAP_BYTES
+    return suspicion if suspicion.weight is not Weight.ACCEPT or is_worth_asking else None
 
 
-def _largest(body: Body, keys: tuple[str, ...]) -> int:
-    return max((value for key in keys if body.is_envelope and isinstance(value := body.at(key), int)), default=0)
+def settle(suspicion: Suspicion, body: Body, label: str) -> None:
+    """Refuse, or warn of, an answer whose next page was not found."""
+    if suspicion.weight is Weight.REFUSE:
+        raise DownloadError(
+            f"sent {suspicion.sent}, so it may have more rows than it sent, and epiflow found no next page. "
+            f"{_advice(body)}. {_WAY_THROUGH}"
+        )
+    if suspicion.weight is Weight.WARN:
+        log.warning(f"{label} sent {suspicion.sent}. Check that it is whole, and then set whole = true.")
+
+
+def warn_if_said_to_be_cut(body: Body, label: str) -> None:
+    """For a signal with whole = true, which does not silence an API that plainly says otherwise."""
+    rows, claims = _rows_of(body), body.claims
+    if claims.has_more or (claims.pages or 0) > 1 or 0 < rows < (claims.rows_in_all or 0):
+        log.warning(f"{label} sent {claims.shortfall(rows)}. The rest is left out, since whole = true.")
+
+
+def check_reach(first: Body, most_pages: int) -> None:
+    """Refuse at once what could not be had in the end."""
+    total = first.claims.total
+    if _is_opendatasoft(first) and total > _OPENDATASOFT_MOST:
+        raise DownloadError(
+            f"has {total:,} rows, and sends pages of the first {_OPENDATASOFT_MOST:,}. {_advice(first)}"
+        )
+    if first.size and total > first.size * most_pages:
+        raise too_many_pages(most_pages, f": {total:,} rows, at {first.size:,} a page")
+
+
+def too_many_pages(most_pages: int, detail: str = "") -> DownloadError:
+    return DownloadError(f"has more than {most_pages:,} pages{detail}. Ask for larger ones, or raise `max_pages`")
+
+
+def check_last(first: Body, last: Body, rows: int, pages: int) -> None:
+    """Refuse pages that speak of more than the `rows` that came in all, or that end at the address's limit."""
+    total = max(first.claims.total, last.claims.total)
+    if pages > 1 and rows > first.size and rows != total and rows in addresses.limits_of(first.page.url).values():
+        raise DownloadError(
+            f"sent exactly the {rows:,} rows that its address allows. Remove that limit. {_WAY_THROUGH}"
+        )
+    if rows < total:
+        raise TransientDownloadError(f"sent {rows:,} rows of {total:,}")
+    if last.size and (shortfall := last.claims.shortfall(rows, pages)):
+        raise DownloadError(f"sent {shortfall}, so it has more rows than it sent. {_advice(first)}")
+
+
+def _rows_of(body: Body) -> int:
+    """0 if they cannot be counted here."""
+    is_counted = body.claims.total or len(body.page.content) < SMALL_BYTES
+    return body.size if is_counted and body.has_rows else 0
+
+
+def _by_size(body: Body, rows: int) -> Suspicion:
+    """A growing file passes every round number, so one that is served as a file is never refused for that."""
+    url, headers = body.page.url, body.page.headers
+    sent = f"exactly {rows:,} rows, where many APIs cut an answer"
+    is_usual, is_named_as_file = rows in _USUAL_LIMITS, addresses.names_a_file(url)
+    if is_named_as_file and ("etag" in headers or "last-modified" in headers):
+        return Suspicion(sent, Weight.WARN if is_usual and rows >= _RARE_IN_A_FILE else Weight.ACCEPT, is_unpaged=True)
+    if is_usual and rows >= (_RARE_IN_A_FILE if is_named_as_file and not url.query else _RARE_IN_AN_API):
+        return Suspicion(sent, Weight.REFUSE)
+    return Suspicion(sent, Weight.WARN if is_usual or rows % _ROUND == 0 else Weight.ACCEPT)
+
+
+def _delphi_result(body: Body) -> object:
+    return body.at("result") if body.at("epidata") is not None else None
+
+
+def _is_opendatasoft(body: Body) -> bool:
+    return bool(re.search(r"/catalog/datasets/[^/]+/records/?$", body.page.url.path))
+
+
+def _advice(body: Body) -> str:
+    if _is_opendatasoft(body) or (body.page.url.path.endswith("/records") and body.at("total_count")):
+        return "In `url`, write /exports/csv in place of /records, and give no limit"
+    if addresses.is_dhis2(body.page.url):
+        return "Ask for fewer periods or organisation units"
+    return "Find a whole file's address, or ask for fewer dates or regions"

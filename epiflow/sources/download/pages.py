@@ -4,18 +4,21 @@ import csv
 import io
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.sources.download.transfer import Page
+from epiflow.sources.formats import dhis2
+from epiflow.sources.formats.claims import Claims, Fact
+from epiflow.sources.formats.envelope import Envelope, are_records, as_one_object
 
 _JSON = re.compile(rb"(\xef\xbb\xbf)?\s*[\[{]")
 _BINARY = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"\xfe\xff")
-_USUAL_KEYS = ("features", "result.records", "records", "results", "data", "value", "items", "rows")
-_NO_ROWS = {"links", "_links", "fields", "columns"}
+_OWN_HEADER = re.compile(r"x-(?:wp-|pagination-)?(.+)|(total-.+)")  # such as X-Total-Count
+SMALL_BYTES = 50_000_000  # a larger answer has not been cut at a default limit, and is slow to parse
 _HALF_A_CHARACTER = re.compile(r"[\ud800-\udc7f\udd00-\udfff]")
 _FIRST_LINE = re.compile(rb'(?:"[^"]*"|[^"\n])*\n?')
 
@@ -36,47 +39,52 @@ class Body:
             raise TransientDownloadError("sent a page that stops in mid-line")
 
     @property
-    def _header(self) -> bytes | None:
-        return None if self.is_json else self.text[0].strip()
+    def _header(self) -> object:
+        return (self.envelope.names if self.envelope else []) if self.is_json else self.text[0].strip()
 
     @cached_property
     def json(self) -> Any:
         """The parsed JSON; None for text or if broken. Bytes that are no UTF-8 pass through, for `encoding` to read."""
         text = self.page.content.decode("utf-8-sig", "surrogateescape") if self.is_json else ""
         with suppress(ValueError, RecursionError):
-            return json.loads(text)
+            return as_one_object(json.loads(text))
         with suppress(ValueError, RecursionError):
             return [json.loads(line) for line in text.split("\n") if line.strip()] or None
         return None
 
-    @property
-    def is_envelope(self) -> bool:
-        """Whether it is one JSON object, which may say more than its rows."""
-        return self.page.content[:64].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and isinstance(self.json, dict)
+    @cached_property
+    def envelope(self) -> Envelope | None:
+        """If it is more than bare rows."""
+        is_object = self.page.content[:64].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+        if not ((is_object or len(self.page.content) < SMALL_BYTES) and isinstance(self.json, dict)):
+            return None
+        return Envelope(self.json, self._first.envelope.place if self._first and self._first.envelope else None)
+
+    @cached_property
+    def claims(self) -> Claims:
+        """Those of its headers, and of the JSON around its rows."""
+        if not self.envelope:
+            return Claims(self._facts_in_headers())
+        return Claims([*self._facts_in_headers(), *self.envelope.facts()], self.envelope.rows or ())
+
+    def _facts_in_headers(self) -> Iterator[Fact]:
+        for name, text in self.page.headers.items():
+            if found := _OWN_HEADER.fullmatch(name):
+                yield Fact("", found[1] or found[2], {"true": True, "false": False}.get(text.lower(), text))
+            elif name == "content-range" and not text.startswith("bytes"):
+                yield Fact("", "total_rows", text.rpartition("/")[2])
 
     def at(self, path: str) -> Any:
         """The value of `outer.inner`, or None."""
-        value = self.json
-        for key in [path] if isinstance(value, dict) and path in value else path.split("."):
-            value = value.get(key) if isinstance(value, dict) else None
-        return value
+        return self.envelope.at(tuple(path.split("."))) if self.envelope else None
 
     @cached_property
-    def rows_key(self) -> str:
-        """Where a JSON object has its rows: under a usual name, or else in its longest list of objects."""
-        if self._first or not isinstance(self.json, dict):
-            return self._first.rows_key if self._first else ""
-        inner = [f"{key}.{name}" for key, value in self.json.items() if isinstance(value, dict) for name in value]
-        lists = {key: len(self.at(key)) for key in [*self.json, *inner] if _are_records(self.at(key))}
-        lists = {key: size for key, size in lists.items() if key.rpartition(".")[2] not in _NO_ROWS}
-        return next((key for key in _USUAL_KEYS if key in lists), max(lists, key=lists.__getitem__, default=""))
-
-    @cached_property
-    def records(self) -> list[dict[str, Any]]:
-        records = self.at(self.rows_key) if self.rows_key else self.json
+    def records(self) -> list[Any]:
+        """Objects, or lists under the envelope's columns."""
         if self.json is None:
             raise TransientDownloadError("sent a page that is broken or cut short")
-        if not _are_records(records):
+        records = self.envelope.rows if self.envelope else self.json if are_records(self.json) else None
+        if records is None:
             raise DownloadError("sent a page without a list of rows, or an error in its place. Check `url`")
         return records
 
@@ -92,31 +100,50 @@ class Body:
     @cached_property
     def size(self) -> int:
         """The number of rows."""
+        return len(self.records if self.is_json else self.lines)
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether it has some that could be joined to others."""
+        with suppress(DownloadError):
+            return self.size > 0
+        return False
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """A text for each row, by which rows are compared."""
         if self.is_json:
-            return len(self.records)
+            return [json.dumps(record, ensure_ascii=False) for record in self.records]
+        text = self.text[1].decode("latin-1")
         try:
-            return sum(map(bool, csv.reader(io.StringIO(self.text[1].decode("latin-1"), newline=""))))
+            return [",".join(cells) for cells in csv.reader(io.StringIO(text, newline="")) if cells]
         except csv.Error:
-            return len(self.text[1].splitlines())
+            return text.splitlines()
 
     @cached_property
     def rows(self) -> bytes:
         """The rows, as lines of the joined file."""
-        if not self.is_json:
-            return self.text[1]
-        text = ",\n".join(json.dumps(record, ensure_ascii=False) for record in self.records)
-        return _HALF_A_CHARACTER.sub("?", text).encode(errors="surrogateescape")
+        return _encoded(",\n".join(self.lines)) if self.is_json else self.text[1]
 
 
-def _are_records(value: object) -> bool:
-    return isinstance(value, list) and all(isinstance(each, dict) for each in value)
+def joined(first: Body, rows: Sequence[bytes], names: Mapping[str, str]) -> bytes:
+    """The pages as one file, without what was around the rows: a link there may hold a key.
 
-
-def joined(first: Body, rows: Sequence[bytes]) -> bytes:
-    """The pages as one file. JSON becomes one array, without what was around the rows: a link there may hold a key."""
+    Rows that are lists keep their columns, and the `names` of DHIS2's ids.
+    """
     if not (rows := [each for each in rows if each]):
         raise TransientDownloadError("sent no rows")
-    if first.is_json:
-        return b"[\n" + b",\n".join(rows) + b"\n]\n"
-    ending = b"\r\n" if first.text[0].endswith(b"\r\n") else b"\n"
-    return ending.join([first.text[0].rstrip(b"\r\n"), *rows, b""])
+    if not first.is_json:
+        ending = b"\r\n" if first.text[0].endswith(b"\r\n") else b"\n"
+        return ending.join([first.text[0].rstrip(b"\r\n"), *rows, b""])
+    array = b"[\n" + b",\n".join(rows) + b"\n]"
+    if not (first.envelope and first.envelope.columns):
+        return array + b"\n"
+    around: dict[str, Any] = {"columns": first.envelope.names}
+    if dhis2.is_analytics(first.envelope):
+        around = {"headers": first.envelope.columns, "metaData": {"names": names, "pager": {"isLastPage": True}}}
+    return _encoded(json.dumps(around, ensure_ascii=False).removesuffix("}")) + b', "rows": ' + array + b"}\n"
+
+
+def _encoded(text: str) -> bytes:
+    return _HALF_A_CHARACTER.sub("?", text).encode(errors="surrogateescape")

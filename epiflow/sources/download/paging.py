@@ -1,16 +1,18 @@
 """APIs that answer a page at a time. Each kind is told from its first answer, and says where the next page is."""
 
 import re
+from typing import NamedTuple
 
 import httpx
 
 from epiflow.errors import DownloadError, TransientDownloadError
-from epiflow.sources.download.cuts import check_last, check_unpaged
+from epiflow.sources.download import addresses, cuts
+from epiflow.sources.download.addresses import number_in
+from epiflow.sources.download.counters import Counter, find_counter, with_larger_pages
 from epiflow.sources.download.pages import Body, joined
 from epiflow.sources.download.transfer import Page, Publisher
+from epiflow.sources.formats import dhis2
 
-_NEXT_KEYS = """next next_page nextLink @odata.nextLink odata.nextLink pagination.next paging.next pager.nextPage
-    meta.next links.next links.next.href _links.next.href""".split()  # noqa: SIM905
 _SOCRATA_ROWS, _SOCRATA_MOST = 1000, 50_000  # in an answer: by default, and what every version allows
 _CKAN_ROWS = 10_000  # a server that allows fewer sends fewer
 _CHANGED = "changed while its pages were being read"
@@ -18,6 +20,9 @@ _CHANGED = "changed while its pages were being read"
 
 class _Links:
     """A `Link` header (RFC 8288), or a link in the JSON."""
+
+    knows_its_api = False  # and so the size of its pages, and whether all have come
+    may_overrun = False  # whether the next page may lie beyond the last
 
     def fits(self, body: Body) -> bool:
         return bool({"next", "last", "first"} & body.page.links.keys()) or self.after(body) is not None
@@ -29,32 +34,78 @@ class _Links:
     def after(self, body: Body) -> httpx.URL | None:
         """The next page, if there is one."""
         links = [body.page.links.get("next")]
-        if body.is_envelope:
+        if body.envelope:
             listed = (each for key in ("links", "link") if isinstance(body.at(key), list) for each in body.at(key))
             marked = (
                 each for each in listed if isinstance(each, dict) and each.get("rel", each.get("relation")) == "next"
             )
             links += [link for each in marked if isinstance(link := each.get("href", each.get("url")), str)]
-            links += [link for link in map(body.at, _NEXT_KEYS) if re.match(r"https?://|[/?]", str(link))]
+            links.append(body.claims.link)
         try:
             return next((body.page.url.join(link) for link in links if link), None)
         except httpx.InvalidURL:
             raise DownloadError("links to a next page that has no valid address") from None
 
 
-class _ArcGis(_Links):
+class _Cursor(_Links):
+    """A token, which is sent back under its name without "next": `nextPageToken` as `pageToken`."""
+
+    def after(self, body: Body) -> httpx.URL | None:
+        if not (cursor := body.claims.cursor) or body.claims.has_more is False or not body.has_rows:
+            return None
+        name = re.sub(r"^next[-_]?(.)", lambda found: found[1].lower(), cursor.key)
+        return body.page.url.copy_set_param(name, cursor.value)
+
     def fits(self, body: Body) -> bool:
-        return body.is_envelope and self._has_more(body)
+        return self.after(body) is not None
+
+
+class _Counted(_Links):
+    """Page numbers or offsets: up to what the API states, or else until a page is short."""
+
+    may_overrun = True
+
+    def __init__(self, counter: Counter, first: Body) -> None:
+        self._counter, self._first = counter, first
+        self._rows = self._pages = 0
+
+    def after(self, body: Body) -> httpx.URL | None:
+        self._rows, self._pages = self._rows + body.size, self._pages + 1
+        stated = self._first.claims.total
+        if stated > self._first.size and body.claims.total not in (0, stated):
+            raise TransientDownloadError(_CHANGED)
+        return self._counter.after(self._first.page.url, self._rows, self._pages) if self._goes_on(body) else None
+
+    def _goes_on(self, body: Body) -> bool:
+        first, claims = self._first, body.claims
+        is_due = first.claims.total > self._rows or (first.claims.pages or 0) > self._pages
+        if not body.size or is_due or claims.shortfall(self._rows, self._pages):
+            return bool(body.size)
+        is_limit_met = body.size in addresses.limits_of(first.page.url).values()  # and so no more may be offered
+        if (
+            (claims.has_more is False and not is_limit_met)
+            or claims.pages is not None
+            or first.size < claims.total == self._rows
+        ):
+            return False
+        return body.size >= first.size or (addresses.is_paged_dhis2(first.page.url) and not first.is_json)
+
+
+class _ArcGis(_Links):
+    knows_its_api = True
+
+    def fits(self, body: Body) -> bool:
+        return self._has_more(body)
 
     def start(self, body: Body) -> httpx.URL | None:
         url, key = body.page.url, body.at("objectIdFieldName")
         if not key or url.params.get("orderByFields"):
             return None
-        return url.copy_merge_params({"orderByFields": key, "resultOffset": _number(url, "resultOffset")})
+        return url.copy_merge_params({"orderByFields": key, "resultOffset": number_in(url, "resultOffset")})
 
     def after(self, body: Body) -> httpx.URL | None:
         """A filter can leave a page short, or empty, before the last."""
-        step = body.size or _number(body.page.url, "resultRecordCount")
+        step = body.size or number_in(body.page.url, "resultRecordCount")
         return _moved(body, "resultOffset", step) if self._has_more(body) else None
 
     def _has_more(self, body: Body) -> bool:
@@ -64,8 +115,10 @@ class _ArcGis(_Links):
 class _Ckan(_Links):
     """CKAN's `datastore_search`. Its own link never ends, and is wrong on a site below a path."""
 
+    knows_its_api = True
+
     def fits(self, body: Body) -> bool:
-        is_datastore = body.is_envelope and isinstance(body.at("result.records"), list)
+        is_datastore = isinstance(body.at("result.records"), list)
         return is_datastore and (body.at("result.total") is not None or bool(body.at("result._links.next")))
 
     def start(self, body: Body) -> httpx.URL | None:
@@ -76,7 +129,7 @@ class _Ckan(_Links):
     def after(self, body: Body) -> httpx.URL | None:
         if self._total is None:
             return _moved(body, "offset", body.size) if body.size else None
-        lacking = self._total - _number(body.page.url, "offset") - body.size
+        lacking = self._total - number_in(body.page.url, "offset") - body.size
         if body.at("result.total") != self._total or (lacking > 0 and not body.size):
             raise TransientDownloadError(_CHANGED)
         return _moved(body, "offset", body.size) if lacking > 0 else None
@@ -84,6 +137,8 @@ class _Ckan(_Links):
 
 class _Socrata(_Links):
     """Socrata's API. It does not say that it has cut, and its rows have no order unless one is asked for."""
+
+    knows_its_api = True
 
     def fits(self, body: Body) -> bool:
         is_resource = re.search(r"/resource/\w{4}-\w{4}(\.\w+)?$", body.page.url.path)
@@ -93,7 +148,7 @@ class _Socrata(_Links):
         url, self._version = body.page.url, body.page.headers.get("x-soda2-truth-last-modified")
         query = url.params.get("$query", "")
         limit = re.search(r"(?i)\blimit\s+(\d+)", query)
-        asked = int(limit[1]) if limit else _number(url, "$limit") or _SOCRATA_ROWS
+        asked = int(limit[1]) if limit else number_in(url, "$limit") or _SOCRATA_ROWS
         self._is_cut = body.size == asked or (body.size in (_SOCRATA_ROWS, _SOCRATA_MOST) and not limit)
         if self._is_cut and query:
             raise DownloadError(f"has cut its answer at {body.size:,} rows. End `$query` with a higher LIMIT")
@@ -104,39 +159,93 @@ class _Socrata(_Links):
     def after(self, body: Body) -> httpx.URL | None:
         if body.page.headers.get("x-soda2-truth-last-modified", self._version) != self._version:
             raise TransientDownloadError(_CHANGED)
-        is_full = body.size == _number(body.page.url, "$limit") or body.size % 100 == 0  # a server may allow fewer
+        is_full = body.size == number_in(body.page.url, "$limit") or body.size % 100 == 0  # a server may allow fewer
         return _moved(body, "$offset", body.size) if self._is_cut and body.size and is_full else None
 
 
-def all_pages(publisher: Publisher, page: Page) -> bytes | None:
-    """The rows of all pages as one file, or None if `page` is a file of its own."""
+class Pages(NamedTuple):
+    """A whole release. One that `is_single` is one answer as it came, and its validators hold for all of it."""
+
+    content: bytes
+    is_single: bool = False
+
+
+def all_pages(publisher: Publisher, page: Page) -> Pages:
+    """The rows of `page` and of all after it, as one file. Raises a `DownloadError` if some may be lacking."""
     first, signal = Body(page), publisher.signal
-    kinds = [_Links()] if "next" in page.links else [_ArcGis(), _Ckan(), _Socrata(), _Links()]
-    if not (kind := next((each for each in kinds if each.fits(first)), None)):
-        check_unpaged(first, str(signal.public_url))
-        return None
-    if again := kind.start(first):
-        first = Body(publisher.get(again))
-    if not (first.is_json or kind.after(first)):
-        return first.page.content
-    body, pages, rows = first, [first.rows], first.size
+    kinds = [_ArcGis(), _Ckan(), *([] if signal.whole else [_Socrata()]), _Links(), _Cursor()]
+    if kind := next((each for each in ([_Links()] if "next" in page.links else kinds) if each.fits(first)), None):
+        if again := kind.start(first):
+            first = Body(publisher.get(again))
+        if not (first.is_json or kind.after(first)):
+            return Pages(first.page.content)
+        return Pages(_followed(publisher, kind, first if kind.knows_its_api else with_larger_pages(publisher, first)))
+    if signal.whole:
+        cuts.warn_if_said_to_be_cut(first, str(signal.public_url))
+        return Pages(page.content, is_single=True)
+    return _completed(publisher, first)
+
+
+def _completed(publisher: Publisher, first: Body) -> Pages:
+    """An answer that names no next page, with the rest if it seems to be a part."""
+    url, suspicion = first.page.url, cuts.suspicion_of(first)
+    if not suspicion:
+        return Pages(first.page.content, is_single=True)
+    if addresses.is_dhis2(url) and first.size == dhis2.MOST_ROWS and url.params.get("ignoreLimit") != "true":
+        again = Body(publisher.get(url.copy_set_param("ignoreLimit", "true")))
+        return Pages(_completed(publisher, again).content)
+    if not suspicion.is_unpaged and first.has_rows and (counter := find_counter(publisher, first)):
+        first = with_larger_pages(publisher, first)
+        return Pages(_followed(publisher, _Counted(counter, first), first))
+    cuts.settle(suspicion, first, str(publisher.signal.public_url))
+    return Pages(first.page.content, is_single=True)
+
+
+def _followed(publisher: Publisher, kind: _Links, first: Body) -> bytes:
+    signal = publisher.signal
+    is_checked = not (kind.knows_its_api or signal.whole)
+    if is_checked:
+        cuts.check_reach(first, signal.max_pages)
+    body, pages, rows, names = first, [first.rows], first.size, _names_in(first)
+    overlap = _Overlap(first) if kind.may_overrun and not signal.merges_rows else None
     while url := kind.after(body):
-        if len(pages) >= signal.max_pages:
-            raise DownloadError(f"has more than {signal.max_pages:,} pages. Ask for larger ones, or raise `max_pages`")
-        is_same, body = url == body.page.url, Body(publisher.get(url), first)
+        if len(pages) >= signal.max_pages + kind.may_overrun:
+            raise cuts.too_many_pages(signal.max_pages)
+        if not (page := publisher.get_if_any(url) if kind.may_overrun else publisher.get(url)):
+            break
+        is_same, body = url == body.page.url, Body(page, first)
         if is_same or (body.rows and body.rows in pages and not signal.is_line_list):
             raise DownloadError(
                 "sends the same page again, so its other rows cannot be had. Find a whole file's address"
             )
+        if overlap:
+            overlap.check(body)
         pages.append(body.rows)
         rows += body.size
-    check_last(body, rows)
-    return joined(first, pages)
+        names |= _names_in(body)
+    if is_checked:
+        cuts.check_last(first, body, rows, len(pages))
+    return joined(first, pages, names)
 
 
-def _number(url: httpx.URL, name: str) -> int:
-    return int(text) if (text := url.params.get(name, "")).isdecimal() else 0
+class _Overlap:
+    """Counted pages of rows in no fixed order repeat some rows, and so lack as many others."""
+
+    def __init__(self, first: Body) -> None:
+        self._seen = set(map(hash, first.lines))
+        self._are_distinct = len(self._seen) == first.size  # otherwise, the publisher itself repeats rows
+
+    def check(self, body: Body) -> None:
+        rows = set(map(hash, body.lines))
+        self._are_distinct &= len(rows) == body.size
+        if self._are_distinct and not self._seen.isdisjoint(rows):
+            raise TransientDownloadError("sent pages that overlap, so rows may be lacking. Ask in `url` for an order")
+        self._seen |= rows
+
+
+def _names_in(body: Body) -> dict[str, str]:
+    return dhis2.names_in(body.envelope) if body.envelope else {}
 
 
 def _moved(body: Body, offset: str, rows: int) -> httpx.URL:
-    return body.page.url.copy_set_param(offset, _number(body.page.url, offset) + rows)
+    return body.page.url.copy_set_param(offset, number_in(body.page.url, offset) + rows)

@@ -1,6 +1,7 @@
 """One request to a publisher: redirects, waiting as asked, and a body that is whole."""
 
 import io
+import json
 import logging
 import re
 import ssl
@@ -11,6 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import httpx
 
@@ -26,6 +28,9 @@ RETRY_SECONDS = [1.0, 4.0, 16.0]
 
 _LONGEST_WAIT = 300  # seconds, of those that a server asks for
 _REDIRECTS = 10
+_NO_SUCH_PAGE = (204, 404, 416)  # statuses with which APIs answer beyond their last page
+_REASON_BYTES, _REASON_LENGTH = 10_000, 300  # of a refusal that is read, and of its reason that is quoted
+_SECRET_LENGTH = 8  # a shorter text may be in an answer by chance
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|title|h1|\?xml|!--)", re.IGNORECASE)
 
 
@@ -42,6 +47,18 @@ class _Busy(TransientDownloadError):
     """A status that may pass, with the seconds of its `Retry-After`."""
 
     wait: float | None = None
+
+
+class _NoPage(DownloadError):
+    """A status that may mean the end of the pages."""
+
+
+class _Empty(TransientDownloadError):
+    """An answer with no content, which may mean that too."""
+
+
+class _Lasting(DownloadError):
+    """A failure that says nothing of the address: of the server, or of the download's limits."""
 
 
 class Publisher:
@@ -68,7 +85,33 @@ class Publisher:
     def get(self, url: httpx.URL) -> Page:
         return self._get_with_retries(url, {}, first=False)
 
-    def _get_with_retries(self, url: httpx.URL, conditions: Mapping[str, str], first: bool) -> Page:
+    def get_if_any(self, url: httpx.URL) -> Page | None:
+        """A page that may lie beyond the last. An empty answer is believed the second time."""
+        for _ in range(2):
+            try:
+                return self._get_with_retries(url, {}, first=False, may_be_empty=True)
+            except _Empty:
+                continue
+            except _NoPage:
+                break
+        return None
+
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        """For a request that the server may not understand. A refusal is no failure, and the bytes do not count."""
+        room = self._room
+        try:
+            yield
+        except (_Lasting, TransientDownloadError):
+            raise
+        except DownloadError:
+            pass
+        finally:
+            self._room = room
+
+    def _get_with_retries(
+        self, url: httpx.URL, conditions: Mapping[str, str], first: bool, may_be_empty: bool = False
+    ) -> Page:
         """The flow's task tries a failed first page again. Any other is tried again here, to keep those before it."""
         attempt = 0
         while True:
@@ -78,13 +121,13 @@ class Publisher:
                     return self._read(response, conditions)
             except TransientDownloadError as error:
                 asked = error.wait if isinstance(error, _Busy) else None
-                if first and asked is None:
+                if (first and asked is None) or (may_be_empty and isinstance(error, _Empty)):
                     raise
                 if attempt > len(RETRY_SECONDS):
-                    raise DownloadError(f"{error}, in {attempt} attempts") from None
+                    raise _Lasting(f"{error}, in {attempt} attempts") from None
                 wait = max(asked or 0, RETRY_SECONDS[attempt - 1])
                 if wait > min(_LONGEST_WAIT, self._deadline - time.monotonic()):
-                    raise DownloadError(f"{error}, and the wait of {wait:,.0f} s is too long") from None
+                    raise _Lasting(f"{error}, and the wait of {wait:,.0f} s is too long") from None
                 log.info(f"{self.signal.public_url} {error}. Waiting {wait:,.0f} s.")
                 time.sleep(wait)
 
@@ -108,6 +151,8 @@ class Publisher:
         page = Page(response.url, response.headers, _links(response.headers.get("link", "")), b"")
         if response.status_code == 304 and conditions:
             return page
+        if response.status_code == httpx.codes.CONFLICT and (reason := self._reason(response)):
+            raise DownloadError(f"answered 409 Conflict: {reason}. Correct the query in `url`")
         _check_status(response)
         if (length := response.headers.get("content-length", "")).isdecimal():
             self._check_limits(int(length))
@@ -121,22 +166,41 @@ class Publisher:
         self._room -= len(content)
         return page._replace(content=content)
 
+    def _reason(self, response: httpx.Response) -> str:
+        """Why DHIS2 refuses a query. Its words are left out if they may hold a credential, or are no plain sentence."""
+        sent = b""
+        for block in response.iter_raw():
+            if len(sent := sent + block) > _REASON_BYTES:
+                return ""
+        try:
+            refusal = json.loads(_decoded(sent, response.headers.get("content-encoding", ""), _REASON_BYTES))
+            code, message = str(refusal.get("errorCode")), str(refusal["message"]).rstrip(". ")
+        except (ValueError, KeyError, AttributeError, RecursionError):
+            return ""
+        written = [*" ".join(self._headers.values()).split(), *self._home.params.values()]
+        secrets = [*self._secrets(), *(text for text in written if len(text) >= _SECRET_LENGTH)]
+        is_plain = message.isprintable() and len(message) <= _REASON_LENGTH
+        is_safe = is_plain and not any(secret in unquote(message) or secret in message for secret in secrets)
+        return " ".join([code] * bool(re.fullmatch(r"E\d{4}", code)) + [f'"{message}"'] * is_safe)
+
+    def _secrets(self) -> list[str]:
+        return values_in(" ".join([self.signal.url or "", *self.signal.headers.values()]))
+
     def _check_limits(self, size: int) -> None:
         if size > self._room:
             limit = self.signal.max_megabytes
-            raise DownloadError(f"sends more than {limit:,g} MB. If that is right, raise `max_megabytes`")
+            raise _Lasting(f"sends more than {limit:,g} MB. If that is right, raise `max_megabytes`")
         if time.monotonic() > self._deadline:
-            raise DownloadError(f"had not sent the whole file after {WHOLE_SECONDS:,} s")
+            raise _Lasting(f"had not sent the whole file after {WHOLE_SECONDS:,} s")
 
     def _check_content(self, head: bytes) -> None:
         """Refuse an error page, by its content: servers often mislabel data as HTML, and error pages as data."""
         if not head.strip():
-            raise TransientDownloadError("sent an empty file")
+            raise _Empty("sent an empty file")
         if _WEB_PAGE.match(head):
-            raise DownloadError("sent a web page and not data. It may be down, or want a login")
-        secrets = values_in(" ".join([self.signal.url or "", *self.signal.headers.values()]))
+            raise DownloadError("sent a web page and not data. It may be down, or want a login: check the credentials")
         text = re.sub(rb'"(https?:|\\?/|\?)[^"]*"', b"", head)  # a link to the next page may repeat a key
-        if len(head) < 4096 and any(len(secret) >= 8 and secret.encode() in text for secret in secrets):
+        if len(head) < 4096 and any(len(each) >= _SECRET_LENGTH and each.encode() in text for each in self._secrets()):
             raise DownloadError("sent a message and not data. Check the credentials")
 
 
@@ -159,7 +223,7 @@ def _check_status(response: httpx.Response) -> None:
         raise error
     if status != 200:
         cause = {401: "the credentials", 403: "the credentials", 407: "the proxy's password"}.get(status, "`url`")
-        raise DownloadError(f"{answer}. Check {cause}")
+        raise (_NoPage if status in _NO_SUCH_PAGE else DownloadError)(f"{answer}. Check {cause}")
 
 
 def _seconds_asked(headers: httpx.Headers) -> float | None:

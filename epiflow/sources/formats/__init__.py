@@ -15,6 +15,7 @@ from epiflow.errors import DataError, suggest
 from epiflow.project.signals import Source
 from epiflow.sources.files import File
 from epiflow.sources.formats.delimited import Delimited
+from epiflow.sources.formats.dhis2 import refuse_cut_csv
 from epiflow.sources.formats.grid import Grid
 from epiflow.sources.formats.records import json_grid
 from epiflow.sources.formats.text import to_utf8
@@ -83,8 +84,12 @@ def _grids(label: str, content: bytes, source: Source, inside: str | None) -> It
         raise DataError(f"{label} is an old or a password-protected Excel file. Save it as xlsx or CSV.")
     elif _PAGE.match(text := to_utf8(label, content, source.encoding)):
         raise DataError(f"{label} is a web page and not data. Fetch it again, or save it as xlsx or CSV.")
+    elif _JSON.match(text):
+        yield json_grid(label, text.decode(), source.whole)
     elif text and not text.isspace():
-        yield json_grid(label, text.decode()) if _JSON.match(text) else Delimited(label, text)
+        if not source.whole:
+            refuse_cut_csv(label, text)
+        yield Delimited(label, text)
 
 
 def _zipped(label: str, content: bytes, source: Source, inside: str | None) -> Iterator[Grid]:

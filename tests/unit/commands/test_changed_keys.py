@@ -122,6 +122,7 @@ UNREAD |= {
     "headers",
     "max_megabytes",
     "max_pages",
+    "whole",
     "fill",
     "fill_days",
 }

@@ -173,10 +173,8 @@ def test_a_key_in_a_link_is_not_kept(monkeypatch):
         assert b"sesame" not in fetched(server, "/?key=${KEY}").content
 
 
-def test_a_soql_query_that_is_cut_is_refused_and_an_unknown_api_gets_a_warning(caplog):
+def test_a_soql_query_that_is_cut_is_refused():
     with publishing(socrata(list)) as server:
         with pytest.raises(DownloadError, match="higher LIMIT") as caught:
             fetched(server, f"{SOCRATA}.json?$query=SELECT%20*")
         assert not isinstance(caught.value, TransientDownloadError)
-        fetched(server)
-    assert "exactly 1,000 rows" in caplog.text
