@@ -19,7 +19,9 @@ _COUNT_ROWS = "none"  # as --value
 
 @commands.command()
 def init(
-    file: Annotated[Path, typer.Argument(metavar="FILE|HUB", help="A table of values by date, or a hub's folder.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE|URL|HUB", help="A table of values by date, its address, or a hub's folder.")
+    ],
     region: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The regions' column; region+age adds strata.")
     ] = None,
@@ -46,12 +48,16 @@ def init(
     target: Annotated[
         list[str] | None, typer.Option(metavar="A,B|all", help="Several columns, diseases or targets of a hub.")
     ] = None,
+    token: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The environment variable with an address's token.")
+    ] = None,
     hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="One of a hub's targets.")] = None,
     project: options.ProjectFile = options.DEFAULT_PROJECT,
 ) -> None:
-    """Write a project file for a data file or a hubverse hub, and show what was understood."""
+    """Write a project file for a data file, an address or a hubverse hub, and show what was understood."""
     from epiflow.cli.terminal import prepare_terminal
     from epiflow.onboarding.account import account_of
+    from epiflow.onboarding.address import guess_from_address, is_address
     from epiflow.onboarding.guess import guess_targets
     from epiflow.onboarding.hub_project import guess_hub_targets
     from epiflow.onboarding.project_file import require_new, write_project
@@ -60,23 +66,32 @@ def init(
     named = {"kind": kind, "date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
     given = {key: text for key, text in named.items() if text} | _column_keys(region, day, value, where or ())
     given |= _settings([*(settings or ()), *([f"increments={increments.lower()}"] if increments else ())])
-    if file.is_dir() and given:
+    is_hub = not is_address(file) and Path(file).is_dir()
+    if token and not is_address(file):
+        raise ProjectError("--token goes with an address that starts with https:// or http://.")
+    if is_hub and given:
         raise ProjectError(f"{file} is read as a hub, which names its own columns. Give no option but --target.")
-    if hub_target and not file.is_dir():
-        raise ProjectError(f"--hub-target goes with a hub's folder, and {file} is none.")
+    if hub_target and not is_hub:
+        raise ProjectError(
+            f"--hub-target goes with a hub's folder, and {'an address' if is_address(file) else file} is none."
+        )
     require_new(project)
     ask = _ask if _is_terminal() else None
     targets = [name for names in target or () for name in options.split(names) or ()]
-    if file.is_dir():
-        guesses = guess_hub_targets(file, [*targets, *filter(None, [hub_target])], ask)
+    given |= {"targets": targets} if targets else {}
+    if is_hub:
+        guesses = guess_hub_targets(Path(file), [*targets, *filter(None, [hub_target])], ask)
+    elif is_address(file):
+        guesses = guess_from_address(file, token, given, ask)
     else:
-        guesses = guess_targets(file, given | ({"targets": targets} if targets else {}), ask)
+        guesses = guess_targets(Path(file), given, ask)
     write_project(guesses, project)
     print(*account_of(guesses), sep="\n")
     place = "" if project == options.DEFAULT_PROJECT else f" --project {as_typed([str(project)])}"
     print(f"Wrote {project}. Correct there what is wrong above.")
     first = (f"ingest --allow-shorter{place}", "the releases that are cut short")
-    show_next(None, first if any(guess.is_shortened for guess in guesses) else (f"forecast{place}", "a forecast"))
+    usual = (f"refresh{place}", "a forecast and a report") if is_address(file) else (f"forecast{place}", "a forecast")
+    show_next(None, first if any(guess.is_shortened for guess in guesses) and not is_address(file) else usual)
 
 
 def _column_keys(region: str | None, day: str | None, value: str | None, where: Sequence[str]) -> dict[str, Any]:

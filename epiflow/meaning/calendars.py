@@ -44,7 +44,7 @@ def decide_date_format(reading: Reading, rows: pd.DataFrame) -> None:
         reading.decide("date_format", "iso-week", "by the column's name")
     elif says(name, WEEK) or are_iso_weeks(texts) or sum(week > MONTHLY.per_year for _, week in numbers) > 1:
         raise Doubt(f'which weeks "{name}" numbers', [_ISO, _MMWR], is_of_form=True)
-    elif len({year for year, _ in numbers}) == 1 and not (says(name, MONTH) or "frequency" in reading.given):
+    elif len({year for year, _ in numbers}) == 1 and not (says(name, MONTH) or "frequency" in reading.keys):
         _doubt_months(name, texts[-1])
 
 

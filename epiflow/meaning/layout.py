@@ -10,6 +10,7 @@ from epiflow.errors import plural
 from epiflow.meaning.columns import CELL, HEADING, Columns, in_long_form, is_missing, is_running_number, share
 from epiflow.meaning.data import dated_names
 from epiflow.meaning.date_columns import decide_dates, decide_vintage, may_date_reports
+from epiflow.meaning.dhis2 import decide_dhis2
 from epiflow.meaning.line_lists import decide_line_list
 from epiflow.meaning.measures import decide_value, is_code, measures_among
 from epiflow.meaning.reading import Choice, Doubt, Reading, Role
@@ -32,6 +33,8 @@ _EVEN_RUNS = 0.7  # share of the runs of a merged column that are not much short
 
 def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) -> None:
     """Sets the keys that name columns, and those that choose rows."""
+    if decide_dhis2(reading, _selected(reading, columns)):
+        return
     columns = _unmerged(reading, columns)
     if "value" not in reading.given:
         if (grid := grid_columns(header)) and _decide_grid(reading, columns, grid):

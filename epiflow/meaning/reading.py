@@ -90,6 +90,7 @@ class Reading:
         units: by column, from a row of them below the header.
         ratio: what the value is made of, if other columns show that.
         is_weighted: whether the totals are to be made from that ratio.
+        omits_unknown: whether its publisher leaves out the rows of missing reports, as it does those of zeros.
     """
 
     given: Keys
@@ -101,6 +102,7 @@ class Reading:
     units: dict[str, str] = field(default_factory=dict)
     ratio: Ratio | None = None
     is_weighted: bool = False
+    omits_unknown: bool = False
 
     def __post_init__(self) -> None:
         self.keys = dict(self.given)

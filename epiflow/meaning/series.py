@@ -40,6 +40,11 @@ def decide_series(reading: Reading, columns: Columns, labels: Sequence[str]) -> 
         is_often_blank = 2 * (columns[region] == "").sum() > columns.distinct(dates)
         if is_often_blank and "within" not in reading.keys:
             reading.decide("regions", {UNNAMED: ""}, "most dates have a row with no region")
+    explain_other_columns(reading, columns, labels)
+
+
+def explain_other_columns(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:
+    """Each of `labels` that still tells apart the rows of a region and date gets a role, or a question."""
     while "aggregate" not in reading.keys and (name := _next_splitting(reading, columns, labels)):
         columns = _explain(reading, columns, name, labels)
 

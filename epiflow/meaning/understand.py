@@ -222,6 +222,8 @@ def _write_down_habits(reading: Reading, outcome: Outcome) -> None:
     for finding in outcome.findings:
         if not finding.kind.startswith("detected"):
             continue
+        if finding.key == "omitted_zeros" and reading.omits_unknown:
+            continue  # `true` would take for 0 any report that is late in future
         if finding.key == "omitted_zeros" and np.isnan(as_meant(published.as_of(), published.habits).values).any():
             continue  # `true` would also take for 0 the gaps beside large counts
         reading.decide(str(finding.key), finding.details["value"], clause(finding))

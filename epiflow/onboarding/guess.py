@@ -14,7 +14,7 @@ from epiflow.meaning.targets import understand_each
 from epiflow.meaning.understand import Ask, Understanding
 from epiflow.onboarding.offers import offers_of
 from epiflow.onboarding.seasons import proposed_season
-from epiflow.sources.files import read_file
+from epiflow.sources.files import File, read_file
 from epiflow.wording import describe
 
 log = logging.getLogger(__name__)
@@ -63,9 +63,9 @@ def common_offers(guesses: Sequence[Guess]) -> dict[str, Mapping[str, Any]]:
 
 
 @addressing("init")  # there is no project file yet in which to set a key
-def guess_targets(file: Path, given: Keys | None = None, ask: Ask | None = None) -> list[Guess]:
+def guess_targets(file: Path | File, given: Keys | None = None, ask: Ask | None = None) -> list[Guess]:
     """`given` are keys of the signal or the project. Without a way to `ask`, a question is an `AmbiguityError`."""
-    data = FileData(read_file(file, file.name))
+    data = FileData(file if isinstance(file, File) else read_file(file, file.name))
     return [_guess_of(each) for each in understand_each(data, given or {}, allow_shorter=True, ask=ask)]
 
 

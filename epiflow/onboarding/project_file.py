@@ -32,7 +32,7 @@ _OFFERS = {
 _TABLES = ("signals", "derived", "population", "per_target", "season")
 _ORDER = (
     *("target", "targets", "frequency", "week_ends", "horizon", "total"),
-    *("path", "inside", "region", "strata", "date", "value"),
+    *("path", "url", "headers", "inside", "region", "strata", "date", "value"),
 )
 
 

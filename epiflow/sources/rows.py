@@ -21,6 +21,7 @@ from epiflow.sources.files import File, Release
 from epiflow.sources.headers import open_tables
 from epiflow.sources.names import region_names, with_one_spelling
 from epiflow.sources.numbers import Numbers, parse_numbers
+from epiflow.sources.shapes import dhis2
 from epiflow.sources.shapes.backdated import redated
 from epiflow.sources.shapes.line_lists import count_cases, one_row_a_case, with_sound_dates
 from epiflow.sources.shapes.new_year import with_whole_weeks
@@ -172,6 +173,9 @@ def _rows_of_all(
 
 def _rows_of(found: Table, signal: Signal, vintage: date, only_region: str) -> tuple[pd.DataFrame, list[Finding]]:
     rows, findings = _cells_of(found, signal, only_region)
+    is_dhis2 = dhis2.has_periods(found, signal) and is_text(rows["date_text"])
+    if is_dhis2:
+        dhis2.require_one_frequency(rows["date_text"].unique().tolist(), found.label)
     date_lines = np.full(len(rows), found.line) if signal.wide == "dates" and not signal.date else rows["line"]
     date_cells = rows["date_text"].set_axis(date_lines).rename(signal.date_label)
     rows["date"] = _dates(date_cells, found, signal.date_format, signal.timezone)
@@ -197,6 +201,8 @@ def _rows_of(found: Table, signal: Signal, vintage: date, only_region: str) -> t
         rows, outdated = one_release_a_day(rows, bool(signal.increments))
         findings += outdated
     rows, prefilled = _without_prefilled(rows, signal)
+    if is_dhis2 and not (signal.known_ahead or signal.vintage):
+        rows = dhis2.without_unfinished(rows, found.label)
     return rows, findings + prefilled
 
 
@@ -210,6 +216,8 @@ def _cells_of(found: Table, signal: Signal, only_region: str) -> tuple[pd.DataFr
     table, findings = one_row_a_case(table, found, signal) if signal.case_id else (table, [])
     findings += unnamed_columns(found, values) if signal.wide else []
     table = found.selected(table, signal)
+    if whole_rows:
+        dhis2.warn_of_merged_data(table, found, signal)
     keys = _key_cells(table, found, signal, only_region)
     keys["repeats"] = _repeats(table, values) if whole_rows else False
     rows = count_cases(keys) if signal.is_line_list else melted(keys, table, found, values, signal)

@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from epiflow.cli import app
-from tests import diseases, hubs, seasons
+from tests import dhis2, diseases, hubs, seasons
 from tests.helpers import ROOT, as_rows, blocks, feature, waves, write_map
 
 NOT_HERE = ("serve", "ui", "demo")  # they have tests of their own
@@ -26,10 +26,11 @@ def follow(new_project, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("epiflow.cli.terminal.prepare_terminal", lambda: None)  # it would take pytest's logging over
 
-    def follow(page):
+    def follow(page, server=""):
         monkeypatch.setitem(sys.modules, "__main__", notebook := ModuleType("__main__"))
         printed, names = {}, vars(notebook)
         for language, text in blocks(ROOT / page, "(sh|toml|python)"):
+            text = re.sub(r"https://\w+\.example\.org", server, text) if server else text
             if language == "python":
                 exec(text, names)
             elif language == "toml":
@@ -77,6 +78,17 @@ def test_the_analysts_guide(follow, tmp_path):
     page = (tmp_path / "epiflow.workspace/report.html").read_text()
     assert 'id="map"' in page
     assert "The threshold “alert”" in page
+
+
+def test_the_guide_from_dhis2(follow, tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("DHIS2_TOKEN", dhis2.TOKEN)
+    with dhis2.serving(dhis2.grid(dhis2.values())) as server:
+        printed, _ = follow("docs/guide-dhis2.md", server.origin)
+    assert "Malaria cases" in printed["init"]
+    assert "Harbour" in printed["refresh"]
+    assert "Lake (jUb8gELQApl)" in (tmp_path / "epiflow.workspace/report.html").read_text()
+    assert dhis2.TOKEN not in caplog.text + "".join(printed.values())
+    assert not [file for file in tmp_path.rglob("*") if file.is_file() and dhis2.TOKEN.encode() in file.read_bytes()]
 
 
 def test_the_guide_from_three_diseases_to_beds(follow, tmp_path):

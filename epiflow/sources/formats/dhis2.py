@@ -63,11 +63,15 @@ def at_the_limit(label: str) -> DataError:
     )
 
 
+def is_id_column(name: str) -> bool:
+    """Whether it is named by an id, as a category or a program stage's data element is. `lastupdated` is a word."""
+    last = name.rpartition(".")[2]
+    return bool(UID.fullmatch(last)) and not re.fullmatch(r"[A-Z]?[a-z]+([A-Z][a-z]+)?", last)
+
+
 def _label_of(key: str, header: Any) -> str | None:
-    """Of a column that is named by an id, as a category or a program stage's data element is."""
-    label = header.get("column") if isinstance(header, dict) and UID.fullmatch(key.rpartition(".")[2]) else None
-    is_id = key != key.lower() or not key.isalpha()  # unlike `lastupdated`
-    return label if is_id and isinstance(label, str) and label != key else None
+    label = header.get("column") if isinstance(header, dict) and is_id_column(key) else None
+    return label if isinstance(label, str) and label != key else None
 
 
 def _told_apart(names: Mapping[str, str]) -> dict[str, str]:
