@@ -60,7 +60,7 @@ def suspicion_of(body: Body) -> Suspicion | None:
         return Suspicion(limit_met, Weight.REFUSE)
     if addresses.is_paged_dhis2(url) and not body.is_json:
         return Suspicion(f"one page of {rows:,} rows", _by_size(body, rows).weight)
-    if addresses.is_dhis2(url) and not addresses.is_paged_dhis2(url):
+    if _is_unpaged_dhis2(body):
         at_limit = Suspicion(f"exactly {rows:,} rows, where DHIS2 cuts an answer", Weight.REFUSE, is_unpaged=True)
         return at_limit if rows == dhis2.MOST_ROWS else None
     suspicion = _by_size(body, rows)
@@ -131,6 +131,16 @@ def _by_size(body: Body, rows: int) -> Suspicion:
     if is_usual and rows >= (_RARE_IN_A_FILE if is_named_as_file and not url.query else _RARE_IN_AN_API):
         return Suspicion(sent, Weight.REFUSE)
     return Suspicion(sent, Weight.WARN if is_usual or rows % _ROUND == 0 else Weight.ACCEPT)
+
+
+def _is_unpaged_dhis2(body: Body) -> bool:
+    """Other APIs have an /api/analytics too, so the address alone does not tell."""
+    if addresses.is_paged_dhis2(body.page.url) or body.claims.counters:
+        return False
+    if body.envelope and dhis2.is_analytics(body.envelope) and "metaData" in body.envelope.document:
+        return True
+    is_query = "dimension" in body.page.url.params or dhis2.is_aggregate_csv(body.page.content)
+    return addresses.is_dhis2(body.page.url) and is_query
 
 
 def _delphi_result(body: Body) -> object:

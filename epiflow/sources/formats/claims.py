@@ -1,6 +1,7 @@
 """What an API's answer says of its own size, and of the rest. Keys are known by their names, at any depth."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ _LAST = re.compile(r"islast(page)?|last(page)?")
 _NEXT = re.compile(r"(odata)?next(page)?(link|url|uri|offset|token|cursor|key|marker|number|start)?|continuationtoken")
 _CURSOR = re.compile(r"next(page)?(token|cursor)|continuationtoken")
 _ABOUT_PAGES = re.compile(r"|d|meta(data)?|.*pag(e|ing|ination).*|links?|cursors?")  # objects where `next` is a page
+_RUNNING = re.compile(r"cum|total.?(cases|deaths)", re.IGNORECASE)  # of a column's name as it is
 _ADDRESS = re.compile(r"https?://|[/?]")
 
 
@@ -119,11 +121,13 @@ class Claims:
 
     @cached_property
     def _sums(self) -> set[int]:
-        sums: dict[object, int] = {}
+        """Those of each column, and the highest of a running total."""
+        columns = defaultdict[object, list[int]](list)
         for row in self._rows:
-            for column, cell in row.items() if isinstance(row, dict) else enumerate(row):
-                sums[column] = sums.get(column, 0) + (_whole_number(cell) or 0)
-        return set(sums.values())
+            for name, cell in row.items() if isinstance(row, dict) else enumerate(row):
+                columns[name].append(_whole_number(cell) or 0)
+        running = (cells for name, cells in columns.items() if _RUNNING.search(str(name)))
+        return {*map(sum, columns.values()), *map(max, running)}
 
 
 def _whole_number(value: object) -> int | None:

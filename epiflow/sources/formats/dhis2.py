@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from codecs import BOM_UTF8
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ MOST_ROWS = 50_000  # of an answer, unless its address has ignoreLimit=true
 UID = re.compile(r"[A-Za-z][A-Za-z0-9]{10}")
 NAMED = {"dx": "dxname", "ou": "ouname", "co": "coname", "ao": "aoname"}  # after `ouname` of its event queries
 
+_HEADER_BYTES = 1000
 _CSV_HEADER = re.compile(rb'[^\n]*\b(Period|pe)\b[^\n]*,"?[Vv]alue\b')
 _CSV_DIMENSION = re.compile(rb'"?(Data|dx)"?,|[^\n]*\b(Organisation unit|ou)\b')
 
@@ -50,9 +52,13 @@ def name_columns(envelope: Envelope, columns: Mapping[str, Sequence[str]]) -> di
     return named
 
 
+def is_aggregate_csv(content: bytes) -> bool:
+    head = content[:_HEADER_BYTES].removeprefix(BOM_UTF8)
+    return bool(_CSV_HEADER.match(head) and _CSV_DIMENSION.match(head))
+
+
 def refuse_cut_csv(label: str, content: bytes) -> None:
-    head = content[:1000]
-    if _CSV_HEADER.match(head) and _CSV_DIMENSION.match(head) and content.rstrip().count(b"\n") == MOST_ROWS:
+    if is_aggregate_csv(content) and content.rstrip().count(b"\n") == MOST_ROWS:
         raise at_the_limit(label)
 
 

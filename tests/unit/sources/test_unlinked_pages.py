@@ -117,6 +117,7 @@ CUT = {
     "Delphi, JSON": (always(MANY[:3650]), "/epidata/api.php?format=json", "exactly 3,650 rows"),
     "Delphi, CSV": (always(as_csv(MANY[:3650])), "/epidata/api.php?format=csv", "exactly 3,650 rows"),
     "Delphi's own word": (always({"result": 2, "epidata": ROWS}), "/epidata/api.php", "word of more"),
+    "no DHIS2": (always(MANY[:1000]), "/api/analytics/cases", "exactly 1,000 rows"),
     "a total": (always({"meta": {"hits": {"total": {"value": 204}}}, "data": ROWS}), "/", "203 rows of 204"),
     "a full page": (always({"page": 1, "size": 203, "data": ROWS}), "/", "a full page of 203"),
     "a limit": (always(as_csv(ROWS)), "/?maxRecords=203", "that its address allows"),
@@ -177,11 +178,20 @@ def test_pages_that_fall_short_are_refused(api, path, message):
         (as_csv(MANY[:500]), {"ETag": '"1"'}, "/cases.csv"),
         (as_csv(ROWS), {}, "/export?format=csv"),
         ({"total": sum(row["n"] for row in ROWS), "data": ROWS}, {}, "/"),
+        ({"total": 606, "data": [row | {"cumulative": 3 * at} for at, row in enumerate(ROWS)]}, {}, "/"),
         ({"by_place": {"a": {"total": 900}, "b": {"total": 800}}, "release": {"next": "May"}, "data": ROWS}, {}, "/"),
         ({"total_count": 1000, "data": MANY[:1000]}, {}, "/?limit=1000"),
         ({"result": 1, "epidata": MANY[:1000]}, {}, "/api.php"),
     ],
-    ids=["a file", "an export", "a total of cases", "other totals", "a stated total", "Delphi's own word"],
+    ids=[
+        "a file",
+        "an export",
+        "a total of cases",
+        "a running total",
+        "other totals",
+        "a stated total",
+        "Delphi's own word",
+    ],
 )
 def test_a_whole_answer_takes_one_request_and_stays_as_it_came(body, headers, path, caplog):
     with publishing(always(body, headers)) as server:
