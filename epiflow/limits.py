@@ -4,3 +4,4 @@ FILE_BYTES = 2_000_000_000  # as it is stored, and once it is unpacked
 COLUMNS = 20_000
 CELLS = 200_000_000  # of a sheet, of a parquet file's chosen columns, and of a signal's regions by its days
 YEARS = 150
+HORIZON = 366  # periods

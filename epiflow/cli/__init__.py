@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 import epiflow
-from epiflow.cli import analysis, results, running, starting
+from epiflow.cli import analysis, chap, results, running, starting
 from epiflow.errors import EpiflowError
 from epiflow.network import trust_the_system
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _group in (starting, running, results, analysis):
+for _group in (starting, running, results, analysis, chap):
     app.add_typer(_group.commands)
 
 

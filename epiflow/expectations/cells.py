@@ -17,11 +17,11 @@ from epiflow.sources.numbers import UNDEFINED
 from epiflow.sources.tidy import key_of
 
 _KEY = ["vintage", "region", "part", "date"]
-_LARGEST = 1e15  # beyond this a float no longer holds every whole number
+LARGEST = 1e15  # beyond this a float no longer holds every whole number
 _DAYS_APART, _FEW_DATES = 366, 7  # so few dates, so far from the rest, are taken for mistypings
 _LONGEST_GAP = 3653  # days: beyond it, any number are
 _THOUSAND, _MOST_STEP = 1000, 4  # and the factor by which a count may differ from the one beside it
-_CODES = (-9999, -99999, -999999, -999.9, -9999.9)  # for a missing value; no correction happens to be one
+MISSING_CODES = (-9999, -99999, -999999, -999.9, -9999.9)  # for a missing value; no correction happens to be one
 
 
 def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: date) -> None:
@@ -31,7 +31,7 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
     ahead = pd.Timedelta(days=MONTHLY.days + 1 if Calendar.of(rows["date"]) == MONTHLY else WEEKLY.days)
     table = rows.assign(
         unreadable=rows["value"].isna() & ~rows["blank"],
-        coded=rows["value"].isin([code for code in _CODES if f"{code:g}" not in signal.recode]),
+        coded=rows["value"].isin([code for code in MISSING_CODES if f"{code:g}" not in signal.recode]),
         undefined=is_undefined(rows, signal),
         ahead=(rows["date"] - rows["vintage"] > ahead) & (not signal.known_ahead),
         unreleased=rows["vintage"] > pd.Timestamp(today) + ahead,
@@ -53,7 +53,7 @@ def is_undefined(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
 
 
 def _checks(signal: Signal, rows: pd.DataFrame) -> list[Check]:
-    low, high = signal.range or (-_LARGEST, _LARGEST)
+    low, high = signal.range or (-LARGEST, LARGEST)
     day = partial(quoted, "date_text", signal.date_label)
     value = partial(quoted, "value_text", None)
     mostly_undated = bool(rows["date"].isna().sum() - 1 >= len(rows) / 2)
@@ -94,7 +94,7 @@ def _are_shortened(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
 
     That is so if every fraction that stands beside a large whole number is about a thousandth of it.
     """
-    values = rows["value"].clip(-_LARGEST, _LARGEST).to_numpy()
+    values = rows["value"].clip(-LARGEST, LARGEST).to_numpy()
     is_fraction = (values % 1 > 0) & (values >= 1) & ~rows["suppressed"].to_numpy()
     is_large = (values % 1 == 0) & (values >= _THOUSAND / _MOST_STEP)
     if signal.decimal or not (is_fraction.any() and is_large.any()):

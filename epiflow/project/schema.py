@@ -16,6 +16,7 @@ from epiflow.core.kind import Kind
 from epiflow.core.stays import Stay
 from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
 from epiflow.files import file_name
+from epiflow.limits import HORIZON
 from epiflow.project.checks import check_names, check_target
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
@@ -69,7 +70,9 @@ class Project(Keys):
     targets: Texts = []
     frequency: Frequency = "daily"
     week_ends: Weekday = "saturday"
-    horizon: int = Field(default_factory=lambda keys: CALENDARS[keys.get("frequency", "daily")].horizon, ge=1, le=366)
+    horizon: int = Field(
+        default_factory=lambda keys: CALENDARS[keys.get("frequency", "daily")].horizon, ge=1, le=HORIZON
+    )
     total: str | None = None
     skip: Texts = []
     members: Texts = []

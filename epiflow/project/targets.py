@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, mode
 
 from epiflow.core.target import TreatmentName
 from epiflow.errors import suggest
+from epiflow.limits import HORIZON
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.seasons import SeasonKeys, Trends
 from epiflow.project.signals import Derived, Keys, Signal, Texts, as_list
@@ -40,7 +41,7 @@ class TargetKeys(Keys):
 
     frequency: Frequency | None = None
     week_ends: Weekday | None = None
-    horizon: int | None = Field(default=None, ge=1, le=366)
+    horizon: int | None = Field(default=None, ge=1, le=HORIZON)
     total: str | None = None
     skip: Texts = []
     members: Texts = []

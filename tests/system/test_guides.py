@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from epiflow.cli import app
-from tests import dhis2, diseases, hubs, seasons
+from tests import chap, dhis2, diseases, hubs, seasons
 from tests.helpers import ROOT, as_rows, blocks, feature, waves, write_map
 
 NOT_HERE = ("serve", "ui", "demo")  # they have tests of their own
@@ -41,7 +41,8 @@ def follow(new_project, tmp_path, monkeypatch):
                 if words[:1] == ["epiflow"] and words[1] not in NOT_HERE:
                     done = CliRunner().invoke(app, words[1:], catch_exceptions=False)
                     assert done.exit_code == 0, words
-                    assert re.match(r"(Next,|Or) for .*: epiflow \w", done.stdout.splitlines()[-1]), words
+                    names_next = re.match(r"(Next,|Or) for .*: epiflow \w", done.stdout.splitlines()[-1])
+                    assert names_next or words[1] == "chap", words  # there, CHAP takes the next step
                     printed[words[1]] = " ".join(done.stdout.split())
         return printed, names
 
@@ -109,6 +110,12 @@ def test_the_guide_to_seasons(follow, tmp_path):
     assert re.search(r"intensity_epidemic +ensemble", printed["evaluate"])
     assert "The season 2023-24" in (tmp_path / "epiflow.workspace/report.html").read_text()
     assert names["outlook"]["chance_channel"].between(0, 1).all()
+
+
+def test_the_guide_to_chap(follow, tmp_path):
+    chap.write_files(tmp_path, *chap.simulated({"north": 50}))
+    follow("docs/guide-chap.md")
+    assert "sample_199" in pd.read_csv("samples.csv")
 
 
 def test_the_modellers_guide(follow):

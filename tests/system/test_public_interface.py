@@ -29,6 +29,13 @@ from tests import plain
 from tests.helpers import ROOT, as_rows, waves
 
 
+def options_of(words, group):
+    for name, command in group.commands.items():
+        yield from (f"{words} {name} {each.opts[0]}" for each in command.params)
+        if hasattr(command, "commands"):
+            yield from options_of(f"{words} {name}", command)
+
+
 def interface():
     """A line for each thing that a user's program can name."""
     functions = {name: getattr(epiflow, name) for name in epiflow.__all__}
@@ -45,8 +52,7 @@ def interface():
     yield from (f"python predict keyword {name}" for name in KEYWORDS)
     yield from (f"python refresh().{name}" for name in Refreshed._fields)
     yield from (f"python backtest().{name}" for name in Backtest._fields)
-    for name, command in typer.main.get_command(app).commands.items():
-        yield from (f"command {name} {each.opts[0]}" for each in command.params)
+    yield from options_of("command", typer.main.get_command(app))
     for table, keys in {
         "top": epiflow.Project,
         "signals": Signal,
