@@ -10,6 +10,7 @@ import pandas as pd
 from epiflow import limits
 from epiflow.chap.files import CASES, LOCATION, PERIOD, POPULATION, ChapTable, read_chap_table, refuse_lines
 from epiflow.chap.settings import configured_covariates, covariates_of_model, write_model
+from epiflow.core.calendar import WEEKDAYS
 from epiflow.errors import DataError, listing
 from epiflow.files import write_text
 
@@ -35,7 +36,7 @@ def train(data: Path, model: Path, config: Path | None = None) -> list[str]:
 def predict(model: Path, historic_data: Path, future_data: Path, out: Path) -> int:
     """Write samples for each row of `future_data`, and return the number of rows.
 
-    Its covariates are not read: CHAP's are forecasts, which docs/benchmarks.md shows to add nothing.
+    Its covariates are not read: CHAP's are forecasts, which gain under 1% in docs/benchmarks.md.
     """
     from epiflow.chap.samples import paths_of, with_borrowed  # the engine is slow to load, and `train` needs none
 
@@ -49,7 +50,7 @@ def predict(model: Path, historic_data: Path, future_data: Path, out: Path) -> i
     paths = with_borrowed(paths, list(future.cells[LOCATION].unique()), people)
     asked = pd.MultiIndex.from_arrays([future.cells[LOCATION], future.dates])
     samples = paths.loc[asked].add_prefix("sample_").set_axis(future.cells.index)
-    rows = future.cells[[PERIOD, LOCATION]].join(samples)
+    rows = pd.concat([_period_texts(future), future.cells[LOCATION], samples], axis=1)
     write_text(out, rows.to_csv(index=False, lineterminator="\n", float_format="%.10g"))
     return len(rows)
 
@@ -88,6 +89,18 @@ def _horizon(past: ChapTable, last_report: pd.Timestamp, future: ChapTable) -> i
     is_too_far = future.dates > calendar.shift(last_report, limits.HORIZON)
     refuse_lines(future.path, texts[is_too_far], f"is over {limits.HORIZON} periods after {since}. Ask for fewer")
     return calendar.periods_until(last_report.date(), future.dates.max().date())
+
+
+def _period_texts(future: ChapTable) -> pd.Series:
+    """The file's own, but for Sunday weeks that CHAP has written as Monday to Sunday, which it does not take back.
+
+    Only the file's name shows those. It holds the day on which the future starts, which is then the first span's last.
+    """
+    texts = future.cells[PERIOD]
+    are_spans = texts.str.contains("/").all() and future.calendar.ends == WEEKDAYS.index("sunday")
+    if are_spans and future.path.name == f"future_data_{future.dates.min().date()}.csv":
+        return future.dates.dt.strftime("%GSunW%V")
+    return texts
 
 
 def _people(table: ChapTable) -> pd.Series:

@@ -76,6 +76,15 @@ def test_one_sunday_week_is_enough(forecast):
     assert medians(samples) == pytest.approx({"a": 500}, rel=0.3)
 
 
+@pytest.mark.parametrize(("start", "text"), [("2020-01-13", "2020-01-13/2020-01-19"), ("2020-01-19", "2020SunW03")])
+def test_weeks_that_start_on_a_sunday_by_the_files_name_are_given_back_as_such(tmp_path, start, text):
+    write_files(tmp_path, *simulated({"a": 50}, periods=1, horizon=1, frequency="W"))
+    future = (tmp_path / "future.csv").rename(tmp_path / f"future_data_{start}.csv")
+    train(tmp_path / "history.csv", tmp_path / "model")
+    predict(tmp_path / "model", tmp_path / "history.csv", future, tmp_path / "out.csv")
+    assert list(pd.read_csv(tmp_path / "out.csv")["time_period"]) == [text]
+
+
 @pytest.mark.parametrize(
     ("config", "covariates"),
     [
