@@ -20,8 +20,9 @@ _COUNT_ROWS = "none"  # as --value
 @commands.command()
 def init(
     file: Annotated[
-        str, typer.Argument(metavar="FILE|URL|HUB", help="A table of values by date, its address, or a hub's folder.")
-    ],
+        str | None,
+        typer.Argument(metavar="FILE|URL|HUB", help="A table of values by date, its address, or a hub's folder."),
+    ] = None,
     region: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The regions' column; region+age adds strata.")
     ] = None,
@@ -52,6 +53,9 @@ def init(
         str | None, typer.Option(metavar="NAME", help="The environment variable with an address's token.")
     ] = None,
     hub_target: Annotated[str | None, typer.Option(metavar="NAME", help="One of a hub's targets.")] = None,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In place of a file: a ready project, such as us-flu.")
+    ] = None,
     project: options.ProjectFile = options.DEFAULT_PROJECT,
 ) -> None:
     """Write a project file for a data file, an address or a hubverse hub, and show what was understood."""
@@ -66,6 +70,13 @@ def init(
     named = {"kind": kind, "date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
     given = {key: text for key, text in named.items() if text} | _column_keys(region, day, value, where or ())
     given |= _settings([*(settings or ()), *([f"increments={increments.lower()}"] if increments else ())])
+    if example is not None:
+        if file or given or target or token or hub_target:
+            raise ProjectError("--example writes a ready project. Give no file, and no other option but --project.")
+        _start_from_example(example, project)
+        return
+    if file is None:
+        raise ProjectError("Name a data file, its address or a hub's folder. Or for public data, add --example us-flu.")
     is_hub = not is_address(file) and Path(file).is_dir()
     if token and not is_address(file):
         raise ProjectError("--token goes with an address that starts with https:// or http://.")
@@ -87,11 +98,23 @@ def init(
         guesses = guess_targets(Path(file), given, ask)
     write_project(guesses, project)
     print(*account_of(guesses), sep="\n")
-    place = "" if project == options.DEFAULT_PROJECT else f" --project {as_typed([str(project)])}"
+    place = _place(project)
     print(f"Wrote {project}. Correct there what is wrong above.")
     first = (f"ingest --allow-shorter{place}", "the releases that are cut short")
     usual = (f"refresh{place}", "a forecast and a report") if is_address(file) else (f"forecast{place}", "a forecast")
     show_next(None, first if any(guess.is_shortened for guess in guesses) and not is_address(file) else usual)
+
+
+def _start_from_example(name: str, project: Path) -> None:
+    from epiflow.onboarding.example_projects import write_example
+
+    print(f"{write_example(name, project)}.")
+    print(f"Wrote {project}. Nothing has been downloaded, and the publisher's address in it is untested.")
+    show_next(None, (f"refresh{_place(project)}", "the data, a forecast and a report"))
+
+
+def _place(project: Path) -> str:
+    return "" if project == options.DEFAULT_PROJECT else f" --project {as_typed([str(project)])}"
 
 
 def _column_keys(region: str | None, day: str | None, value: str | None, where: Sequence[str]) -> dict[str, Any]:

@@ -21,7 +21,8 @@ FOLLOWED = [ROOT / "docs/guide-several-diseases.md", ROOT / "docs/guide-seasons.
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
 def test_every_project_file_loads(file):
-    assert epiflow.load_project(file).signal.path
+    signal = epiflow.load_project(file).signal
+    assert signal.path or signal.url
 
 
 @pytest.mark.parametrize(
