@@ -7,7 +7,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import httpx
+from packaging.version import Version
 from prefect import get_client, settings
+from prefect.client.base import ServerType
 from prefect.client.schemas import filters
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.exceptions import ObjectNotFound
@@ -25,6 +27,7 @@ from epiflow.tracking.stores import remote_uri
 log = logging.getLogger(__name__)
 
 _MOST_PRUNED = 50  # flow runs at a time, so that a long history holds no morning up
+_OLDEST_SERVER = Version("3.6.14")  # the first to take the greeting with which a client opens the stream of events
 
 
 @contextmanager
@@ -48,10 +51,15 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
             if not remote_uri():
                 opened(workspace, project.name)  # slow too, so do it meanwhile
             address = server.wait()
-        ours: dict[Any, object] = {"api.url": f"{address}/api", "ui_url": address, "home": home}
+        ours: dict[Any, object] = {
+            settings.PREFECT_API_URL: f"{address}/api",
+            settings.PREFECT_API_AUTH_STRING: server.password,
+            settings.PREFECT_UI_URL: address,
+            settings.PREFECT_HOME: home,
+        }
         urls = [remote_uri(), project.notify and project.notify.url, *(each.url for each in project.feeds.values())]
         stack.enter_context(without_proxy(address, others=[os.path.expandvars(url) for url in urls if url]))
-        stack.enter_context(settings.temporary_settings(ours | {"api.auth_string": server.password}))
+        stack.enter_context(settings.temporary_settings(ours))
         stack.callback(drain_events)  # the server records them as it stops
         yield server
 
@@ -66,7 +74,8 @@ def _answers() -> bool:
             if down and down.response.is_server_error:
                 return False
             client.read_flows(limit=1)
-            client.raise_for_api_version_mismatch()
+            if client.server_type != ServerType.CLOUD:  # which has no version, and takes every client
+                _require_version(Version(client.api_version()))
             return True
     except httpx.HTTPStatusError as error:
         if (status := error.response.status_code) >= httpx.codes.INTERNAL_SERVER_ERROR:
@@ -75,10 +84,18 @@ def _answers() -> bool:
         raise WorkspaceError(f"{at} answers {status}. {fix}, or unset PREFECT_API_URL.") from None
     except httpx.TransportError:
         return False
-    except (ValueError, RuntimeError):
+    except (ValueError, TypeError, RuntimeError):
+        raise WorkspaceError(f"{at} is no Prefect 3. Correct that variable, or unset it.") from None
+
+
+def _require_version(version: Version) -> None:
+    """Prefect's own check lets an early 3 pass, with which tasks go unrecorded and deployments crash."""
+    if version < _OLDEST_SERVER or version.major != _OLDEST_SERVER.major:
         raise WorkspaceError(
-            f"{at} is of another version, or is no Prefect. Correct that variable, or unset it."
-        ) from None
+            f"Prefect's server at PREFECT_API_URL is version {version}, and epiflow needs a Prefect "
+            f"{_OLDEST_SERVER.major} server, {_OLDEST_SERVER} or later.\nNothing was run. Use such a server, or unset "
+            "that variable to record runs in the workspace."
+        )
 
 
 def prune_flow_runs(workspace: Workspace, kept: int) -> int:

@@ -21,6 +21,7 @@ class Writer:
     def __init__(self, experiment: Experiment, folder: Path, earlier: Mapping[str, str] | None = None) -> None:
         self.experiment, self.ids = experiment, dict[str, str]()
         self._client, self._folder, self._earlier = experiment.client, folder, earlier or {}
+        self._open: list[str] = []  # the runs that have not ended
 
     def make(self, calls: Sequence[Call]) -> None:
         for method, arguments in calls:
@@ -30,9 +31,19 @@ class Writer:
         links = {"mlflow.parentRunId": self.ids[parent]} if parent else {}
         links |= {"began_as": self._earlier[run]} if run in self._earlier else {}
         self.ids[run] = self._client.create_run(self.experiment.id, time, tags | links, name).info.run_id
+        self._open.append(run)
 
     def end(self, run: str, status: str, time: int) -> None:
         self._client.set_terminated(self.ids[run], status, time)
+        self._open = [each for each in self._open if each != run]
+
+    def abandon(self, why: str, time: int) -> None:
+        """End the open runs as failed, before they are made again in another store."""
+        left = list(self._open)
+        for run in left:
+            self.end(run, "FAILED", time)
+        for run in left:
+            self.tags(run, {"error": why})
 
     def tags(self, run: str, tags: dict[str, str]) -> None:
         from mlflow.entities import RunTag

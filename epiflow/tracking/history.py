@@ -1,5 +1,9 @@
 """The latest runs, for `status`."""
 
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from epiflow.errors import WorkspaceError
@@ -7,17 +11,19 @@ from epiflow.network import without_proxy
 from epiflow.project import Project
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.queued_runs import opened
-from epiflow.tracking.stores import experiment_name, remote_experiment, remote_uri
+from epiflow.tracking.stores import Experiment, experiment_name, remote_experiment, remote_uri
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
+
+_PAGE = 50  # runs: a backfill has one nested in it for each model, so this holds several commands
 
 
 def latest_runs(workspace: Workspace, project: Project, most: int = 8) -> pd.DataFrame:
-    commands = "tags.mlflow.source.name = 'epiflow' AND tags.mlflow.parentRunId IS NULL"
     try:
         with without_proxy(remote_uri(), any_port=True):
-            client, experiment, _ = (
-                remote_experiment(experiment_name(project.name)) if remote_uri() else opened(workspace, project.name)
-            )
-            runs = client.search_runs([experiment], commands, max_results=most, order_by=["start_time DESC"])
+            remote = remote_experiment(experiment_name(project.name)) if remote_uri() else None
+            runs = list(islice(_commands(remote or opened(workspace, project.name)), most))
     except Exception:
         if not remote_uri():
             raise
@@ -35,3 +41,15 @@ def latest_runs(workspace: Workspace, project: Project, most: int = 8) -> pd.Dat
     ]
     table = pd.DataFrame(rows, columns=["started", "command", "status", "seconds", "warnings", "note"])
     return table.astype({"seconds": "Int64"})
+
+
+def _commands(experiment: Experiment) -> Iterator["Run"]:
+    """The runs that are nested in no other, latest first. An early MLflow 3 cannot search for a tag's absence."""
+    ours, token = "tags.mlflow.source.name = 'epiflow'", None
+    while True:
+        page = experiment.client.search_runs(
+            [experiment.id], ours, max_results=_PAGE, order_by=["start_time DESC"], page_token=token
+        )
+        yield from (run for run in page if "mlflow.parentRunId" not in run.data.tags)
+        if not (token := page.token):
+            return

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
+from packaging.version import Version
+
 log = logging.getLogger(__name__)
 VIEW_TAG = "mlflow.sharedViewState."  # of an experiment. A UI that does not know it shows its usual table.
 _ABSOLUTE_PATHS = {"experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location"}
@@ -18,6 +20,17 @@ def load_sql_store() -> None:
     importlib.import_module("mlflow")
     with suppress(ImportError):
         importlib.import_module("mlflow.store.tracking.sqlalchemy_store")
+
+
+def server_version(uri: str) -> Version | None:
+    """What the server says of itself, asked with the credentials of MLflow's other calls. A hosted one may not say."""
+    with suppress(Exception):
+        from mlflow.utils.credentials import get_default_host_creds
+        from mlflow.utils.rest_utils import http_request
+
+        if uri.startswith(("http://", "https://")):
+            return Version(http_request(get_default_host_creds(uri), "/version", "GET", max_retries=0).text)
+    return None
 
 
 def view_state(runs: str, order: str, metrics: Sequence[str], params: Sequence[str]) -> str:

@@ -46,24 +46,34 @@ class _Journal:
                     [*self._calls, ("end", {"run": arguments["run"], "status": "KILLED", "time": _now()})]
                 )
             return
-        if self.writer is None and not remote_uri():
-            self.writer = Writer(queued_runs.opened(self._workspace, self._project), self.folder)
-        try:
-            with without_proxy(remote_uri(), any_port=True):
-                self.writer = self.writer or Writer(remote_experiment(experiment_name(self._project)), self.folder)
+        if self.writer and not self.writer.experiment.remote:
+            self.writer.make(self._calls[-1:])
+        elif not (remote_uri() and self._sent_to_team()):
+            earlier = self.writer.ids if self.writer else None
+            self.writer = Writer(queued_runs.opened(self._workspace, self._project), self.folder, earlier)
+            self.writer.make(self._calls)
+
+    def _sent_to_team(self) -> bool:
+        """Make the last call on the team's server. If that fails, warn, and try to end the runs that are open there."""
+        with without_proxy(remote_uri(), any_port=True):
+            try:
+                if self.writer is None:
+                    if not (experiment := remote_experiment(experiment_name(self._project))):
+                        return False
+                    self.writer = Writer(experiment, self.folder)
                 self.writer.make(self._calls[-1:])
-        except Exception as error:
-            if self.writer and not self.writer.experiment.remote:
-                raise
-            # Its message could hold the address's password.
-            cause = getattr(error, "error_code", type(error).__name__).replace("INTERNAL_ERROR", "no usable answer")
+                return True
+            except Exception as error:
+                # Its message could hold the address's password.
+                cause = getattr(error, "error_code", type(error).__name__).replace("INTERNAL_ERROR", "no usable answer")
             log.warning(
                 f"MLflow at MLFLOW_TRACKING_URI cannot be used ({cause}), so this run is recorded in the workspace. "
                 "To see it, unset that variable and run `epiflow ui`."
             )
-            earlier = self.writer.ids if self.writer else None
-            self.writer = Writer(queued_runs.opened(self._workspace, self._project), self.folder, earlier)
-            self.writer.make(self._calls)
+            if self.writer:
+                with suppress(Exception):  # the server may be gone
+                    self.writer.abandon(f"A call failed ({cause}), so this run is recorded in the workspace.", _now())
+            return False
 
     def new_path(self, name: str) -> Path:
         (folder := self.folder / str(len(self._calls))).mkdir(exist_ok=True)

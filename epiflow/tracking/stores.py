@@ -8,19 +8,21 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from epiflow.errors import WorkspaceError
 from epiflow.files import drafted, sqlite_url
 from epiflow.store.workspace import Workspace, whole_database
-from epiflow.tracking.mlflow_internals import move_artifacts
+from epiflow.tracking.mlflow_internals import move_artifacts, server_version
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 log = logging.getLogger(__name__)
 
+_OLDEST_SERVER = 3  # the major version that brought logged models
 _DEFAULTS = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
@@ -49,9 +51,22 @@ def experiment_name(project: str) -> str:
     return os.environ.get("MLFLOW_EXPERIMENT_NAME") or project
 
 
-def remote_experiment(name: str) -> Experiment:
-    client = _client(remote_uri())
+def remote_experiment(name: str) -> Experiment | None:
+    """On the team's server, or None if that is too old. Then nothing is written there, and a warning says why."""
+    client = _client(uri := remote_uri() or "")
+    client.get_experiment_by_name(name)  # first, so that a server that hangs is waited for only once
+    if (version := server_version(uri)) and version.major < _OLDEST_SERVER:
+        _warn_of_old_server(uri, str(version))
+        return None
     return Experiment(client, _find(client, name, None), True)
+
+
+@cache  # once, though a command may have several runs
+def _warn_of_old_server(uri: str, version: str) -> None:
+    log.warning(
+        f"MLflow at MLFLOW_TRACKING_URI is version {version}, and epiflow needs {_OLDEST_SERVER}.0 or later, so runs "
+        "are recorded in the workspace. Upgrade that server, or unset the variable and run `epiflow ui`."
+    )
 
 
 def local_experiment(workspace: Workspace, name: str) -> Experiment:

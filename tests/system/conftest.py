@@ -4,7 +4,7 @@ import shutil
 
 import certifi
 import pytest
-from prefect.settings import temporary_settings
+from prefect.settings import PREFECT_API_SSL_CERT_FILE, temporary_settings
 
 from epiflow.flows.runtime import prefect_server
 
@@ -22,5 +22,5 @@ def new_project(new_project):
     # Each of Prefect's clients would load all of Mozilla's certificates, to speak plain HTTP.
     one_certificate = first.paths.data / "one.pem"
     one_certificate.write_text("".join(certifi.contents().partition("END CERTIFICATE-----")[:2]), "utf-8")
-    with temporary_settings({"api.ssl_cert_file": str(one_certificate)}), prefect_server(first):
+    with temporary_settings({PREFECT_API_SSL_CERT_FILE: str(one_certificate)}), prefect_server(first):
         yield make

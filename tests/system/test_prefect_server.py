@@ -60,7 +60,7 @@ def test_a_first_run_in_an_odd_folder_behind_a_dead_proxy_on_a_network_drive(new
     behind(monkeypatch, f"http://127.0.0.1:{free_port()}")
     environment = {name: value for name, value in os.environ.items() if "proxy" in name.lower()}
 
-    with settings.temporary_settings({"api.url": ""}):
+    with settings.temporary_settings({settings.PREFECT_API_URL: ""}):
         assert len(epiflow.refresh(project).forecasts)
     with closing(sqlite3.connect(home / "prefect.db")) as database:
         assert database.execute("SELECT DISTINCT state_type FROM task_run").fetchall() == [("COMPLETED",)]
@@ -83,7 +83,10 @@ def test_a_first_run_in_an_odd_folder_behind_a_dead_proxy_on_a_network_drive(new
     ],
 )
 def test_a_teams_prefect_server_that_refuses_us_is_explained(new_project, answer, message):
-    with publishing(lambda _: answer) as server, settings.temporary_settings({"api.url": f"{server.origin}/api"}):
+    with (
+        publishing(lambda _: answer) as server,
+        settings.temporary_settings({settings.PREFECT_API_URL: f"{server.origin}/api"}),
+    ):
         server.faults = [Answer(True)]
         with pytest.raises(WorkspaceError, match=message):
             epiflow.ingest(new_project())
