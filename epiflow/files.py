@@ -82,7 +82,7 @@ def write_text(out: Path, text: str) -> None:
 
 def csv_text(table: "pd.DataFrame") -> str:
     """A table as CSV in which a spreadsheet finds no formula."""
-    texts = table.select_dtypes(["str", "object"]).map(lambda cell: escaped(cell) if isinstance(cell, str) else cell)
+    texts = table.select_dtypes(["string", "object"]).map(lambda cell: escaped(cell) if isinstance(cell, str) else cell)
     return table.assign(**texts).rename(columns=escaped).to_csv(index=False, lineterminator="\n")
 
 

@@ -167,7 +167,12 @@ def _evaluate_summaries(
     run.log_table(f"scores/{topic or 'warnings'}.csv", scores)
     if not by:
         own = scores[(scores["model"] == "ensemble") & (scores["scope"] == headline_scope(scores))]
-        figures = own.set_index("quantity" if topic else "threshold").select_dtypes("number").stack().dropna()
+        figures = (
+            own.set_index("quantity" if topic else "threshold")
+            .select_dtypes("number")
+            .stack(future_stack=True)
+            .dropna()
+        )
         run.log_metrics({f"{name}.{metric}": value for (name, metric), value in figures.items()})
     return scores
 

@@ -7,6 +7,7 @@ from datetime import date
 
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import NOWCAST
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
@@ -89,7 +90,7 @@ def score_forecasts(store: Store, selection: Selection, truth: Truth) -> pd.Data
 def with_kinds(cells: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame:
     """The rows of `cells` with the `kind` of their model's forecast from their origin."""
     kinds = catalogue[["model", "origin", "kind"]].astype(
-        {"origin": cells["origin"].dtype, "model": "str", "kind": "str"}
+        {"origin": cells["origin"].dtype, "model": TEXT, "kind": TEXT}
     )
     return cells.merge(kinds, "left", ["model", "origin"])
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, Calendar
+from epiflow.core.dtypes import TEXT
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.kind import Kind, unit_of
 from epiflow.core.totals import totals_of
@@ -79,7 +80,7 @@ class Panel:
 
     def select(self, series: Sequence[str] | pd.Index) -> "Panel":
         """Those series, in their order, with NaN for one that it lacks."""
-        series = pd.Index(series, dtype="str")
+        series = pd.Index(series, dtype=TEXT)
         if series.equals(self.series):
             return self
         return replace(self, series=series, values=self.at(self.dates, series), estimated=None)

@@ -52,7 +52,7 @@ def by_axis(table: pd.DataFrame, hierarchy: Hierarchy) -> Iterator[pd.DataFrame]
         yield table
         return
     words = pd.MultiIndex.from_tuples(list(map(hierarchy.split, table.columns)))
-    cells = table.tail(_ROWS).set_axis(words, axis=1).stack(list(range(words.nlevels))).dropna()
+    cells = table.tail(_ROWS).set_axis(words, axis=1).stack(list(range(words.nlevels)), future_stack=True).dropna()
     for axis in range(words.nlevels):
         yield cells.unstack(axis + 1).sort_index()[words.unique(axis).intersection(cells.index.unique(axis + 1))]
 

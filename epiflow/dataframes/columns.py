@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import DataError, suggest
 from epiflow.project.signals import as_list
 from epiflow.sources.cells import fold
@@ -35,7 +36,7 @@ def with_plain_columns(table: pd.DataFrame, by_start: bool) -> pd.DataFrame:
         if isinstance(kind, pd.PeriodDtype):
             table[name] = table[name].dt.start_time if by_start else table[name].dt.end_time.dt.normalize()
         elif kind.kind == "m":
-            table[name] = table[name].dt.days.astype("Int64").astype("str") + " days"
+            table[name] = table[name].dt.days.astype("Int64").astype(TEXT) + " days"
     return table
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from epiflow.commands.context import ProjectLike, as_project
 from epiflow.commands.inputs import load_truth
 from epiflow.core.calendar import DAILY, MONTHLY, WEEKLY, Calendar
+from epiflow.core.dtypes import TEXT
 from epiflow.core.hierarchy import series_name
 from epiflow.dataframes.forecasting import Backtest
 from epiflow.dataframes.reading import Inputs, read_table
@@ -109,8 +110,8 @@ def _fans(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[levels.isin(DRAWN)].assign(level=levels[levels.isin(DRAWN)].to_numpy())
     if set(rows["level"]) != set(DRAWN):
         raise ProjectError("These forecasts lack some quantiles. Give `plot` all of their rows.")
-    strata = sorted(set(rows.select_dtypes(["str", "object", "category"])) - EXPORTED - {"threshold"})
-    names = rows[["location", *strata]].astype("str")
+    strata = sorted(set(rows.select_dtypes(["string", "object", "category"])) - EXPORTED - {"threshold"})
+    names = rows[["location", *strata]].astype(TEXT)
     rows = rows.assign(
         region=[series_name(*each) for each in names.itertuples(index=False)],
         origin=pd.to_datetime(rows["origin_date"]),
@@ -159,7 +160,7 @@ def _project_of(project: Project, target: str) -> Project:
 def _read_for(table: pd.DataFrame, keys: dict[str, Any], fans: pd.DataFrame, target: str, calendar: Calendar) -> Inputs:
     """The forecasts show the target's name, the frequency and the total's name, so those need not be given again."""
     shown = dict[str, Any]()
-    is_level = any((table[name] == target).any() for name in table.select_dtypes(["str", "category"]))
+    is_level = any((table[name] == target).any() for name in table.select_dtypes(["string", "object", "category"]))
     if "targets" not in keys and (target in (keys.get("derived") or ()) or (is_level and "where" not in keys)):
         shown["targets"] = [target]
     elif target in table and "value" not in table:

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from epiflow.core.composition import NO_SUMS, Composition, composition_of
+from epiflow.core.dtypes import TEXT
 from epiflow.core.panel import Panel
 from epiflow.core.prediction import Prediction
 from epiflow.core.target import Target
@@ -135,7 +136,7 @@ class SamplePaths:
         if not target.reject:
             return np.zeros(past.shape, bool)
         dates = target.calendar.ending(target.calendar.last_ended(origin), len(past))
-        series = pd.Index(self.regions, dtype="str")
+        series = pd.Index(self.regions, dtype=TEXT)
         cells = rejected_cells(
             Panel(dates, series, past, target.kind, target.calendar, target.hierarchy, origin), target
         )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from epiflow.core.arrays import up_to_last
 from epiflow.core.coverage import has_ended
+from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding
 from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
@@ -62,7 +63,7 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
     if not totals:
         return treated, []
     places = {name: place for place, name in enumerate(dict.fromkeys([*treated.series.tolist(), *totals]))}
-    series = pd.Index(list(places), dtype="str")
+    series = pd.Index(list(places), dtype=TEXT)
     shape, published = (len(treated.dates), len(series)), len(treated.series)
     values, estimated = np.empty(shape), np.zeros(shape, bool)
     values[:, :published] = treated.values

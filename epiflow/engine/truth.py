@@ -9,6 +9,7 @@ import pandas as pd
 
 from epiflow.core.archive import Archive
 from epiflow.core.coverage import coverage
+from epiflow.core.dtypes import TEXT
 from epiflow.core.kind import Kind
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Completeness
@@ -141,7 +142,7 @@ class _CombinedTruth:
         tables = [truth.to_frame() for _, truth in self._parts if not truth.is_empty]
         dates = target.calendar.between(min(each.index[0] for each in tables), max(each.index[-1] for each in tables))
         self._dates = dates.as_unit("s")
-        self._series = pd.Index(sorted({name for each in tables for name in each}), dtype="str")
+        self._series = pd.Index(sorted({name for each in tables for name in each}), dtype=TEXT)
         values = np.stack([truth.at(self._dates, self._series) for _, truth in self._parts])
         is_counted = np.stack([coverage(~np.isnan(own), target.calendar) for own in values])
         self.truth = Truth(**vars(self._combined(values, is_counted)), on_coverage=self._of_forecast)

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
 from epiflow.core.arrays import cached_rows
+from epiflow.core.dtypes import TEXT
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import Prediction
@@ -37,7 +38,7 @@ def pairs_of(predictions: Sequence[Prediction], truth: Truth) -> tuple[pd.DataFr
     """Each predicted value beside its truth, by prediction, region and horizon, and its (values, levels) quantiles."""
     made = [each.without_left_out() for each in predictions]
     sizes = [each.points.size for each in made]
-    names = pd.Index([name for each in made for name in each.series], dtype="str")
+    names = pd.Index([name for each in made for name in each.series], dtype=TEXT)
     horizons = [len(each.dates) for each in made for _ in each.series]
 
     def by_series(arrays: Iterable[np.ndarray], dtype: str) -> np.ndarray:
@@ -46,7 +47,7 @@ def pairs_of(predictions: Sequence[Prediction], truth: Truth) -> tuple[pd.DataFr
 
     pairs = pd.DataFrame(
         {
-            "model": pd.Index([each.model for each in made], dtype="str").repeat(sizes),
+            "model": pd.Index([each.model for each in made], dtype=TEXT).repeat(sizes),
             "origin": np.array([each.origin for each in made], "datetime64[us]").repeat(sizes),
             "region": names.repeat(horizons),
             "horizon": by_series((each.horizons for each in made), "int16"),
@@ -72,7 +73,7 @@ def _truths(predictions: Sequence[Prediction], truth: Truth) -> np.ndarray:
             own = predictions[place]
             cells = own.series, own.dates[0], len(own.dates)
             if cells not in by_cells:
-                by_cells[cells] = known.at(own.dates, pd.Index(own.series, dtype="str")).T.ravel()
+                by_cells[cells] = known.at(own.dates, pd.Index(own.series, dtype=TEXT)).T.ravel()
             truths[place] = by_cells[cells]
     return np.concatenate(truths)
 
@@ -106,7 +107,7 @@ def score_pairs(
 
 def scopes_of(series: pd.Series, hierarchy: Hierarchy) -> pd.Series:
     scopes = dict.fromkeys(hierarchy.totals(series.unique()), "subtotals") | {hierarchy.total: "total"}
-    return series.map(scopes).fillna("regions").astype("str")
+    return series.map(scopes).fillna("regions").astype(TEXT)
 
 
 def _wis_on_both_scales(quantiles: np.ndarray, truth: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:
@@ -182,7 +183,7 @@ def _skills(by_model: pd.DataFrame, groups: DataFrameGroupBy, baseline: str) -> 
         for group, rows in enumerate(pd.Series(numbers).groupby(numbers).indices.values()):
             skills[group] = 1 - score_ratios(mae[rows])[:, column], relative_skill(wis[rows], column)
     columns = pd.MultiIndex.from_product([["skill", "relative_wis"], models])
-    return pd.DataFrame(skills.reshape(len(skills), -1), groups.size().index, columns).stack()
+    return pd.DataFrame(skills.reshape(len(skills), -1), groups.size().index, columns).stack(future_stack=True)
 
 
 def _difference(differences: pd.Series, reach: pd.Timedelta) -> tuple[float, float, float]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import DataError, ProjectError
 from epiflow.evaluation.answers import Answer
 from epiflow.hubs.hub_folder import Hub
@@ -57,7 +58,7 @@ def team_answers(
         try:
             rows = target_rows(file, task, ours.output_type)
             rows = rows[dates_of(rows, file, day, task, project) == end] if ours.horizon and len(rows) else rows
-            ids = rows["output_type_id"].astype("str")
+            ids = rows["output_type_id"].astype(TEXT)
             ids = ids.astype(float).round(4).map("{:g}".format) if ours.output_type == "quantile" else ids
             rows = rows.assign(series=series_of(rows, file, task, project), id=ids, value=rows["value"].astype(float))
         except (DataError, ValueError) as error:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from epiflow.core.dtypes import TEXT
 from epiflow.core.hierarchy import ALL, series_name
 from epiflow.errors import DataError
 from epiflow.hubs.hub_folder import Hub, read_submission
@@ -54,7 +55,7 @@ def _by_level(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Pr
     """A team's quantiles with a column per level. A level that is given twice, with two values, counts as not given."""
     for column, wanted in task.constants(project).items():
         if len(task.allowed(column)) > 1:
-            rows = rows[_column(rows, column, file).astype(str) == str(wanted)]
+            rows = rows[_column(rows, column, file).astype(TEXT) == str(wanted)]
     if rows.empty:
         return rows
     try:
@@ -75,7 +76,7 @@ def series_of(rows: pd.DataFrame, file: Path, task: Task, project: Project) -> l
     """Each row's series. A hub with no column of places, or none for a stratum, forecasts their total."""
 
     def words(column: str, otherwise: str) -> pd.Series:
-        return _column(rows, column, file).astype(str) if task.allowed(column) else pd.Series(otherwise, rows.index)
+        return _column(rows, column, file).astype(TEXT) if task.allowed(column) else pd.Series(otherwise, rows.index)
 
     levels = (words(name, ALL).replace(task.total_level(name, project), ALL) for name in project.signal.strata)
     return list(map(series_name, words(task.place_column, project.total or ALL), *levels))

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import AmbiguityError
 from epiflow.sources.cells import spread, used
 from epiflow.sources.numbers import MISSING, is_number, parse_numbers
@@ -78,7 +79,7 @@ class Columns:
         """The `value` with a column for each level of `name`, and a row for the last combinations of the `others`."""
         groups = pd.factorize(self._combinations(tuple(others))[0])[0]
         rows = np.flatnonzero(groups > groups.max() - most_rows)
-        cells = {"row": groups[rows], "level": self.cells[name].iloc[rows].astype("str").to_numpy()}
+        cells = {"row": groups[rows], "level": self.cells[name].iloc[rows].astype(TEXT).to_numpy()}
         table = self.numbers([value], rows).set_axis(["value"], axis=1).assign(**cells)
         wide = table.drop_duplicates(["row", "level"]).pivot(index="row", columns="level", values="value")
         return wide[table["level"].unique()]
@@ -106,7 +107,7 @@ def in_long_form(labels: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
     filled = [name for name, cells in values.items() if not is_missing(cells).all()] or list(values)
     names = filled[-max(_MOST_CELLS // len(values), 1) :]
     rows = labels.take(np.tile(np.arange(len(labels)), len(names))).reset_index(drop=True)
-    rows[HEADING] = pd.Categorical.from_codes(np.arange(len(names)).repeat(len(labels)), pd.Index(names, dtype="str"))
+    rows[HEADING] = pd.Categorical.from_codes(np.arange(len(names)).repeat(len(labels)), pd.Index(names, dtype=TEXT))
     rows[CELL] = used(pd.Series(pd.api.types.union_categoricals([values[name] for name in names])))
     return rows
 

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.meaning.columns import Columns, in_long_form, share
 from epiflow.meaning.reading import Choice, Doubt, Reading
 from epiflow.project.signals import SHEET, Signal, Source
@@ -140,7 +141,7 @@ def _cells_of(table: FileTable, wanted: Sequence[str]) -> pd.DataFrame:
         cells = table.read([*places, *values], [], values)
         labels = pd.DataFrame({names[at]: used(cells[at]) for at in places}, cells.index)
         return in_long_form(labels, pd.DataFrame({names[at]: used(cells[at]) for at in values}))
-    sample = pd.DataFrame([row for row in table.sample if len(row) >= len(names) - 2], dtype="str").fillna("")
+    sample = pd.DataFrame([row for row in table.sample if len(row) >= len(names) - 2], dtype=TEXT).fillna("")
     sample = sample.apply(lambda cells: cells.str.strip()).iloc[:, : len(names)]
     numbers = [at for at in sample if share(sample[at], is_number) > 0.8]
     dates = [at for at in sample if share(sample[at], is_period) > 0.8]

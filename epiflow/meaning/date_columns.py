@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import MONTHLY, WEEKDAYS, WEEKLY
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import DataError, option
 from epiflow.meaning.calendars import SEVERAL_WEEKS
 from epiflow.meaning.columns import Columns, share
@@ -176,7 +177,7 @@ def _require_one_length(columns: Columns, bounds: _Bounds) -> None:
     for name in sorted(others, key=lambda name: (says(name, REGION), columns.distinct([name]))):
         by_level = nouns.groupby(columns[name], observed=True)
         if columns.distinct([name]) < len(columns) / 3 and by_level.nunique().max() == 1:
-            levels = by_level.first().astype("str").reset_index(name="noun").groupby("noun")[name].agg(list)
+            levels = by_level.first().astype(TEXT).reset_index(name="noun").groupby("noun")[name].agg(list)
             choices = [Choice({"where": {name: levels[noun]}}, f"by {noun}") for noun in counts.index[counts > 0]]
             raise Doubt(f'which "{name}" to read, as the periods differ in length', choices)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.core.structure import Structure, structure_of
 from epiflow.errors import listing
 from epiflow.meaning.ages import age_range, are_numbered_codes, overlapping
@@ -54,7 +55,7 @@ def names_of(columns: Columns, region: str, labels: Sequence[str]) -> str | None
     lengths = {}
     for name in (name for name in labels if name != region and says(name, f"{REGION}|{NAME}")):
         pairs = columns.cells.groupby([region, name], observed=True).size()
-        folded = [pairs.index.get_level_values(level).astype("str").map(fold) for level in (0, 1)]
+        folded = [pairs.index.get_level_values(level).astype(TEXT).map(fold) for level in (0, 1)]
         counts = pairs.groupby(folded).sum().rename_axis(["code", "name"]).sort_values().reset_index(name="rows")
         usual = counts.drop_duplicates("code", keep="last")
         is_steady = usual["rows"].sum() >= _NEARLY_ALL * len(columns)

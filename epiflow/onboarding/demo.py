@@ -99,7 +99,7 @@ def write_demo(folder: Path, seed: int = 14) -> Path:
             late = len(_REPORTED_BY_DELAY)
             known[-late:] = rng.binomial(known[-late:], _REPORTED_BY_DELAY[::-1, None])
             table = pd.DataFrame(known, pd.date_range(FIRST_DAY, periods=len(known)), list(POPULATIONS))
-            rows = table.rename_axis(index="date", columns="region").stack().rename("cases")
+            rows = table.rename_axis(index="date", columns="region").stack(future_stack=True).rename("cases")
             rows.to_csv(folder / "data" / f"simulated-cases_{release}.csv", lineterminator="\n")
         people = pd.Series(POPULATIONS, name="people").rename_axis("region")
         people.to_csv(folder / "data" / "simulated-population.csv", lineterminator="\n")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import addressing
 from epiflow.meaning.data import FileData
 from epiflow.meaning.reading import Keys
@@ -74,7 +75,7 @@ def _guess_of(understanding: Understanding) -> Guess:
     for finding in findings:
         if finding.key not in reading.evidence or not finding.kind.startswith("detected"):
             log.warning(describe(finding))
-    roles = pd.Series({name: reading.role_of(name) for name in understanding.columns}, dtype="str")
+    roles = pd.Series({name: reading.role_of(name) for name in understanding.columns}, dtype=TEXT)
     by_role = [
         f"{role}: {', '.join(names[:8])}{', ...' * (len(names) > 8)}"
         for role, names in roles.groupby(roles, sort=False).groups.items()

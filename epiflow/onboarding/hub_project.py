@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from epiflow.core.calendar import CALENDARS, DAILY, WEEKDAYS, WEEKLY, Calendar
+from epiflow.core.dtypes import TEXT
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.structure import by_axis, structure_of
 from epiflow.core.totals import with_totals
@@ -67,7 +68,7 @@ def _guess(hub: Hub, task: Task, data: TargetData) -> Guess:
         keys["range"] = [min(0, float(rows["value"].min())), most]
     more, timing = publication_keys(rows, copies, keys, task, calendar, offset or 0)
 
-    latest = rows.sort_values("vintage").drop_duplicates(["region", "date"], keep="last").astype({"region": "str"})
+    latest = rows.sort_values("vintage").drop_duplicates(["region", "date"], keep="last").astype({"region": TEXT})
     table = latest.pivot(index="date", columns="region", values="value").sort_index()
     table.index = pd.DatetimeIndex(native.last_days(table.index.to_series(), "week_dated" in keys))
     top: dict[str, Any] = {"target": task.target, "frequency": calendar.frequency}

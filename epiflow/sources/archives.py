@@ -11,6 +11,7 @@ import pandas as pd
 
 from epiflow.core.archive import Archive, Changes, Habits
 from epiflow.core.calendar import Calendar
+from epiflow.core.dtypes import TEXT
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.core.kind import Kind
 from epiflow.project.signals import Signal
@@ -80,7 +81,7 @@ def to_archive(
         calendar=Calendar.of_period(calendar.days),
         hierarchy=Hierarchy(None, list(signal.strata)),
         dates=pd.DatetimeIndex(dates).as_unit("s"),
-        series=pd.Index(regions.categories, dtype="str"),
+        series=pd.Index(regions.categories, dtype=TEXT),
         changes=Changes(known[order], rows.astype("int32")[order], columns[order], changes["value"].to_numpy()[order]),
         releases=tuple(releases),
         last_change=changes["available"].max().date() if len(changes) else None,

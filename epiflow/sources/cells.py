@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding, Severity
 from epiflow.errors import AmbiguityError
 from epiflow.wording.files import ambiguity
@@ -66,7 +67,7 @@ def constant(text: str, length: int) -> pd.Categorical:
 
 def relabel(column: pd.Series, labels: Sequence[str | None] | pd.Index) -> pd.Series:
     """Each category replaced by its label, in sorted order. Several may get the same, and None is missing."""
-    codes, distinct = pd.factorize(pd.Index(labels, dtype="str"), sort=True)
+    codes, distinct = pd.factorize(pd.Index(labels, dtype=TEXT), sort=True)
     return pd.Series(_categorical(codes.astype("int32")[column.cat.codes], distinct), column.index, name=column.name)
 
 
@@ -117,4 +118,4 @@ def ambiguous_cell(kind: str, key: str, file: str, column: pd.Series, row: int, 
 
 
 def _categorical(codes: np.ndarray, labels: object) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"), validate=False)
+    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=TEXT), validate=False)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import Calendar
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import DataError, listing
 from epiflow.project.signals import Source
 from epiflow.sources.cells import fold
@@ -72,12 +73,12 @@ def read_levels(file: File) -> LevelTable:
     cells = found.read(range(len(names)), [names.index(time)], [level])
     when, texts = cells[names.index(time)].rename(time), cells[level].rename(found.names[level])
     levels = parse_numbers(texts, found.label, None, None, found.first_cells())
-    regions = region_names(cells[places[0]], {}, ()).astype("str").fillna(_EVERYWHERE) if places else _EVERYWHERE
+    regions = region_names(cells[places[0]], {}, ()).astype(TEXT).fillna(_EVERYWHERE) if places else _EVERYWHERE
     rows = pd.DataFrame({"level": levels.values, "region": regions}, cells.index)
     if time == "date":
         rows["when"] = parse_dates(when, found.label)
     else:
-        numbers = pd.to_numeric(when.astype("str"), errors="coerce")
+        numbers = pd.to_numeric(when.astype(TEXT), errors="coerce")
         rows["when"] = numbers.where(numbers.isin(range(1, _TIMES[time] + 1)))
     rows = rows[~levels.blank].drop_duplicates()
     for faults, column, fix in (

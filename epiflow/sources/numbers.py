@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.sources.cells import ambiguous_cell, spread, used
 
 UNDEFINED = ("inf", "+inf", "-inf", "infinity", "-infinity", "\u221e", "#div/0!", "#num!")  # as from a zero denominator
@@ -51,9 +52,9 @@ def parse_numbers(
     `texts` is indexed by line. `elsewhere` are other cells of the file, which may show its thousands separator.
     """
     texts = used(texts)
-    distinct = pd.Series(texts.cat.categories, dtype="str").str.lower()
+    distinct = pd.Series(texts.cat.categories, dtype=TEXT).str.lower()
     codes = {code.lower(): meaning for code, meaning in (recode or {}).items()}
-    meant = distinct.str.replace(r"^(-?\d+)[.,]00?$", r"\1", regex=True).map(codes).astype("str") if codes else None
+    meant = distinct.str.replace(r"^(-?\d+)[.,]00?$", r"\1", regex=True).map(codes).astype(TEXT) if codes else None
     coded = np.zeros(len(distinct), bool) if meant is None else meant.notna().to_numpy()
     given = distinct.mask(coded, "")
     unmarked = given.str.replace(_FOOTNOTE, r"\1", regex=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import DataError
 from epiflow.project.signals import Population
 from epiflow.sources.cells import fold, relabel, used
@@ -65,7 +66,7 @@ def _rows_of(file: File | Table, source: Population, known: Iterable[str]) -> tu
     rows["when"] = _dates(cells[source.date][~numbers.blank], found.label) if source.date else pd.Timestamp(0)
     rows = rows[~numbers.blank & rows["region"].notna()].drop_duplicates(["region", "name", "people", "when"])
     rows["year"] = rows["when"].dt.year
-    return rows.astype(dict.fromkeys(["region", "name", "label", "year"], "str")), found.label
+    return rows.astype(dict.fromkeys(["region", "name", "label", "year"], TEXT)), found.label
 
 
 def _dates(cells: pd.Series, label: str) -> pd.Series:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import listing
 from epiflow.project.signals import Signal
 from epiflow.treatments.successions import same_histories
@@ -83,7 +84,7 @@ class _Replay:
         self.history = history
         self.successions = successions
         tables = [each for each in (history.before, *releases.values(), *history.changes.values()) if each is not None]
-        self.regions = _distinct(tables, "region").astype("str")
+        self.regions = _distinct(tables, "region").astype(TEXT)
         self.dates = _distinct(tables, "date").as_unit("s")
         self.nothing = np.broadcast_to(np.nan, (len(self.regions), len(self.dates)))
         self.state = self.stored_state = self._overlaid(self.nothing, history.before)

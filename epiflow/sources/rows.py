@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.errors import DataError, listing, plural
@@ -288,7 +289,7 @@ def _key_cells(table: pd.DataFrame, found: Table, signal: Signal, only_region: s
     if signal.date:
         keys["date_text"] = joined(list(map(column, signal.date_columns)), "-")
     elif signal.first_date:
-        keys["date_text"] = pd.Categorical(pd.date_range(signal.first_date, periods=len(table)).astype("str"))
+        keys["date_text"] = pd.Categorical(pd.date_range(signal.first_date, periods=len(table)).astype(TEXT))
     return keys
 
 

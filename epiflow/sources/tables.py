@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from epiflow import limits
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import DataError, suggest
 from epiflow.project.signals import Signal, Source
 from epiflow.sources.cells import clean, fold, from_arrow, holds, is_empty
@@ -168,7 +169,7 @@ def as_texts(column: pd.Series) -> pd.Categorical:
     if column.dtype.kind in "iufM":
         return from_arrow(pa.chunked_array([texts_of(pa.table({"cells": column})["cells"].combine_chunks())]))
     if not isinstance(column.dtype, pd.StringDtype):  # a categorical one is mapped by category
-        column = column.map(as_text, na_action="ignore").astype("str")
+        column = column.map(as_text, na_action="ignore").astype(TEXT)
     return from_arrow(pa.table({"cells": column})["cells"].fill_null("").dictionary_encode())
 
 

@@ -6,6 +6,7 @@ A table is a DataFrame by region, with `people`, a `label` and, if the figures c
 import pandas as pd
 import pyarrow as pa
 
+from epiflow.core.dtypes import TEXT
 from epiflow.sources.population import years_of
 from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
@@ -22,7 +23,7 @@ class Populations:
     def latest(self) -> pd.DataFrame:
         with self.table.connect(None if self._is_used else ()) as connection:
             query = "SELECT * EXCLUDE batch FROM stored WHERE batch = (SELECT max(batch) FROM stored) ORDER BY region"
-            people = connection.sql(query).df().astype({"region": "str"}).set_index("region")
+            people = connection.sql(query).df().astype({"region": TEXT}).set_index("region")
         by_year = self.table.records[-1].get("by_year", {}) if len(people) else {}
         return people.assign(**by_year)
 

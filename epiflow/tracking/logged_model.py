@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.engine.fitted import FittedForecaster
 from epiflow.engine.tables import to_frame, to_table
 from epiflow.errors import DataError, suggest
@@ -36,7 +37,7 @@ class EnsembleModel:
         snapshot, target = self.forecaster.snapshot, self.forecaster.ensemble.target
         if len(rows) and set(rows) not in ({"location"}, {"location", "date", "value"}):
             raise DataError("Give no rows, the column location, or the columns location, date and value.")
-        wanted = list(rows["location"].astype(str).unique()) if len(rows) else snapshot.regions
+        wanted = list(rows["location"].astype(TEXT).unique()) if len(rows) else snapshot.regions
         unknown = sorted(set(wanted).difference(snapshot.regions))
         if unknown:
             raise DataError(f'"{unknown[0]}" is not a region that is forecast. {suggest(unknown[0], snapshot.regions)}')
@@ -57,7 +58,7 @@ def _by_date_and_location(rows: pd.DataFrame) -> pd.DataFrame:
         if is_wrong.any():
             raise DataError(f'"{rows[column][is_wrong].iloc[0]}" in the column {column} cannot be read as one.')
     rows = pd.DataFrame(
-        {"location": rows["location"].astype(str), "date": dates.dt.tz_localize(None).dt.normalize(), "value": values}
+        {"location": rows["location"].astype(TEXT), "date": dates.dt.tz_localize(None).dt.normalize(), "value": values}
     )
     rows = rows.drop_duplicates()
     twice = rows[rows.duplicated(["location", "date"])]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import Calendar
+from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding
 from epiflow.core.panel import Panel
 from epiflow.core.totals import total_of
@@ -59,8 +60,8 @@ def with_successors(panel: Panel, calendar: Calendar) -> Treated:
     lasts = len(known) - 1 - known[::-1].argmax(axis=0)
     for last in np.unique(lasts[lasts < lasts.max()]).tolist():
         is_left = panel.series.isin(table.columns) if findings else np.True_
-        old = pd.Index(names[is_left & (lasts == last)], dtype="str")
-        new = pd.Index(names[is_left & (firsts > last) & (firsts <= last + pause)], dtype="str")
+        old = pd.Index(names[is_left & (lasts == last)], dtype=TEXT)
+        new = pd.Index(names[is_left & (firsts > last) & (firsts <= last + pause)], dtype=TEXT)
         if new.empty:
             table, found = (table, []) if averaged else _absorbed(table, old, last, week)
             findings += found

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import plural
 from epiflow.evaluation.chances import is_likely
 from epiflow.reports.morning.facts import Facts, long_date
@@ -14,7 +15,7 @@ def blocks(facts: Facts) -> list[Block]:
     if season is None:
         return []
     trends = season.trends.dropna()
-    words = trends["trend"].str.replace("_", " ") + " (" + trends["chance"].map(chance).astype("str") + ")"
+    words = trends["trend"].str.replace("_", " ") + " (" + trends["chance"].map(chance).astype(TEXT) + ")"
     table = pd.DataFrame({"Likeliest trend": words})
     sentences = (
         [f"In {facts.label(lead)}, the likeliest trend into next {facts.week_or_month} is: {words[lead]}."]

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, MONTHLY, Calendar
+from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding
 from epiflow.errors import DataError
 from epiflow.project.signals import Signal
@@ -41,7 +42,7 @@ def count_cases(cases: pd.DataFrame) -> pd.DataFrame:
         cases = cases.assign(region=relabel(cases["region"], [name or UNKNOWN for name in names]))
     cells = [name for name in cases if name not in ("line", "repeats")]
     rows = cases.groupby(cells, observed=True, sort=False)["line"].agg(line="min", value="size").reset_index()
-    texts = rows["value"].astype("str").astype("category")
+    texts = rows["value"].astype(TEXT).astype("category")
     facts = {"column": constant("rows", len(rows)), "blank": False, "suppressed": False, "repeats": False}
     facts["marked"] = False
     return rows.assign(value=rows["value"].astype(float), value_text=texts, **facts)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding, Severity
 from epiflow.sources.cells import spread, used
 from epiflow.sources.weeks import year_and_week
@@ -30,7 +31,7 @@ def with_whole_weeks(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
 
     labels = (100 * weeks["year"] + weeks["week"]).groupby(dates).transform("nunique")
     is_cut = (labels > 1).reindex(rows.index, fill_value=False)
-    parts = rows["part"].astype("str").mask(is_cut, rows["date_text"].astype("str")) if is_cut.any() else rows["part"]
+    parts = rows["part"].astype(TEXT).mask(is_cut, rows["date_text"].astype(TEXT)) if is_cut.any() else rows["part"]
     return rows.assign(date=dates, part=parts.astype("category")), findings + _finding("week-in-parts", rows, is_cut)
 
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding
 from epiflow.sources.cells import is_text, spread, used
 from epiflow.sources.dates import seconds_in_order
@@ -16,7 +17,7 @@ def one_release_a_day(rows: pd.DataFrame, increments: bool) -> tuple[pd.DataFram
         times = used(times)
         times = pd.Series(spread(times, list(map(seconds_in_order, times.cat.categories))), rows.index)
     if increments:
-        return rows.assign(part=(rows["part"].astype("str") + times.astype("str")).astype("category")), []
+        return rows.assign(part=(rows["part"].astype(TEXT) + times.astype(TEXT)).astype("category")), []
     cells = [rows[name] for name in rows if name in ("vintage", "region", "part", "date") or name.startswith("stratum")]
     is_outdated = times < times.groupby(cells, observed=True).transform("max")
     if not is_outdated.any():

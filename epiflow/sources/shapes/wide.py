@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding
 from epiflow.errors import DataError
 from epiflow.project.signals import Signal
@@ -45,7 +46,7 @@ def melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: list
     rows = shared.reset_index(drop=True)
     cells = [table[at] for at in places]
     rows["value_text"] = pd.api.types.union_categoricals(cells) if is_text(cells[0]) else np.concatenate(cells)
-    codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype="str"))
+    codes, names = pd.factorize(pd.Index([found.names[at] for at in places], dtype=TEXT))
     rows["column"] = pd.Categorical.from_codes(codes.astype("int16").repeat(len(table)), names)
     if signal.is_year_grid:
         pairs = joined([rows["date_text"], rows["column"]], "\n")
