@@ -28,10 +28,11 @@ _FEW_PAGES = 10  # which are not worth a search for larger ones
 
 
 class Counter(NamedTuple):
-    """The parameter `name`, which is `start` for the first page."""
+    """The parameter `name`, which is `start` for the first page. Its trial may show that there is no other."""
 
     name: str
     start: int
+    is_single: bool = False
 
     @property
     def counts_pages(self) -> bool:
@@ -100,7 +101,7 @@ def _skipping_rows(publisher: Publisher, first: Body, counters: list[Counter]) -
         if lines is None or lines == first.lines:
             return None
         if first.size == 1 or lines[:1] == first.lines[-1:]:
-            return counter
+            return counter._replace(is_single=len(lines) == 1 < first.size)
     return None
 
 

@@ -2,13 +2,18 @@
 
 import logging
 import re
+from contextlib import suppress
 from enum import Enum, auto
+from pathlib import Path
 from typing import NamedTuple
 
-from epiflow.errors import DownloadError, TransientDownloadError
+from epiflow.errors import DataError, DownloadError, TransientDownloadError
+from epiflow.project.signals import Source
 from epiflow.sources.download import addresses
 from epiflow.sources.download.pages import SMALL_BYTES, Body
+from epiflow.sources.files import File
 from epiflow.sources.formats import dhis2
+from epiflow.sources.headers import open_table
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +51,7 @@ def suspicion_of(body: Body) -> Suspicion | None:
     rows, claims, url = _rows_of(body), body.claims, body.page.url
     if _delphi_result(body) == _DELPHI_CUT:
         return Suspicion(f"{rows:,} rows and word of more", Weight.REFUSE)
-    if (rows or claims.has_more) and (shortfall := claims.shortfall(rows)):
+    if (rows or claims.has_more or claims.pages) and (shortfall := claims.shortfall(rows)):
         return Suspicion(shortfall, Weight.REFUSE)
     if not rows or _delphi_result(body) == _DELPHI_WHOLE or body.at("objectIdFieldName"):  # ArcGIS would have said
         return None
@@ -116,9 +121,20 @@ def check_last(first: Body, last: Body, rows: int, pages: int) -> None:
 
 
 def _rows_of(body: Body) -> int:
-    """0 if they cannot be counted here."""
-    is_counted = body.claims.total or len(body.page.content) < SMALL_BYTES
-    return body.size if is_counted and body.has_rows else 0
+    """0 if they cannot be counted."""
+    size, limits = len(body.page.content), addresses.limits_of(body.page.url).values()
+    rows = body.size if (body.claims.total or size < SMALL_BYTES) and body.has_rows else 0
+    is_sure = rows and (body.is_json or rows in limits or not limits)  # a title or a note may have passed for a row
+    is_wanted = limits or body.claims.total
+    return rows if is_sure or not is_wanted or size > _CHEAP_BYTES else _rows_as_read(body) or rows
+
+
+def _rows_as_read(body: Body) -> int:
+    """Of any format, such as parquet or an object of columns."""
+    with suppress(DataError):
+        table = open_table(File(Path(), "The download", body.page.content), Source(whole=True), [])
+        return len(table.read(range(len(table.names)), [], []))
+    return 0
 
 
 def _by_size(body: Body, rows: int) -> Suspicion:

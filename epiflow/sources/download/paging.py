@@ -1,5 +1,6 @@
 """APIs that answer a page at a time. Each kind is told from its first answer, and says where the next page is."""
 
+import logging
 import re
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from epiflow.sources.download.counters import Counter, find_counter, with_larger
 from epiflow.sources.download.pages import Body, joined
 from epiflow.sources.download.transfer import Page, Publisher
 from epiflow.sources.formats import dhis2
+
+log = logging.getLogger(__name__)
 
 _SOCRATA_ROWS, _SOCRATA_MOST = 1000, 50_000  # in an answer: by default, and what every version allows
 _CKAN_ROWS = 10_000  # a server that allows fewer sends fewer
@@ -81,6 +84,8 @@ class _Counted(_Links):
         is_due = first.claims.total > self._rows or (first.claims.pages or 0) > self._pages
         if not body.size or is_due or claims.shortfall(self._rows, self._pages):
             return bool(body.size)
+        if self._counter.is_single:
+            return False
         is_limit_met = body.size in addresses.limits_of(first.page.url).values()  # and so no more may be offered
         if (
             (claims.has_more is False and not is_limit_met)
@@ -194,11 +199,22 @@ def _completed(publisher: Publisher, first: Body) -> Pages:
     if addresses.is_dhis2(url) and first.size == dhis2.MOST_ROWS and url.params.get("ignoreLimit") != "true":
         again = Body(publisher.get(url.copy_set_param("ignoreLimit", "true")))
         return Pages(_completed(publisher, again).content)
-    if not suspicion.is_unpaged and first.has_rows and (counter := find_counter(publisher, first)):
+    if not suspicion.is_unpaged and first.has_rows and (counter := _counter_of(publisher, first, suspicion)):
         first = with_larger_pages(publisher, first)
         return Pages(_followed(publisher, _Counted(counter, first), first))
     cuts.settle(suspicion, first, str(publisher.signal.public_url))
     return Pages(first.page.content, is_single=True)
+
+
+def _counter_of(publisher: Publisher, first: Body, suspicion: cuts.Suspicion) -> Counter | None:
+    """A server that fails on a guessed parameter does not stop an answer that was likely to be whole."""
+    try:
+        return find_counter(publisher, first)
+    except DownloadError as error:
+        if suspicion.weight is not cuts.Weight.ACCEPT:
+            raise
+        log.warning(f"{publisher.signal.public_url}, asked for a next page, {error}. If it has none, set whole = true.")
+        return None
 
 
 def _followed(publisher: Publisher, kind: _Links, first: Body) -> bytes:

@@ -121,6 +121,9 @@ CUT = {
     "a total": (always({"meta": {"hits": {"total": {"value": 204}}}, "data": ROWS}), "/", "203 rows of 204"),
     "a full page": (always({"page": 1, "size": 203, "data": ROWS}), "/", "a full page of 203"),
     "a limit": (always(as_csv(ROWS)), "/?maxRecords=203", "that its address allows"),
+    "a limit, parquet": (always(pd.DataFrame(ROWS).to_parquet()), "/?limit=203", "that its address allows"),
+    "a limit, columns": (always(pd.DataFrame(ROWS).to_dict("list")), "/?limit=203", "that its address allows"),
+    "a limit, below a title": (always(b"Cases\n" + as_csv(ROWS)), "/?limit=203", "that its address allows"),
     "a limit in SQL": (always(ROWS), "/?q=SELECT%20*%20FROM%20t%20LIMIT%20203", "that its address allows"),
     "no fixed order": (
         lambda q: Answer({"total": 203, "x": random.Random(str(q)).sample(ROWS, 37)}),
@@ -213,6 +216,19 @@ def test_an_answer_that_just_fills_its_page_is_shown_to_be_whole():
         content, validators = fetched(server)
     assert len(pd.read_csv(io.BytesIO(content))) == 1000
     assert not validators  # the next row would not change that page
+
+
+@pytest.mark.parametrize(
+    "api",
+    [
+        skipping(lambda rows: rows or Answer({"error": "no data"}, status=400)),
+        lambda query: Answer(ROWS) if len(query) == 1 else Answer(status=500),
+    ],
+    ids=["it fails beyond its rows", "it fails on any other parameter"],
+)
+def test_an_answer_within_the_limit_of_its_address_is_kept(api):
+    with publishing(api) as server:
+        assert read(fetched(server, "/?limit=99999").content) == ROWS
 
 
 def ukhsa(query):
