@@ -1,9 +1,17 @@
-# Each target sets up .venv itself. It needs Python 3.11 or later, and nothing else.
+# Each target sets up .venv itself. It needs Python 3.11 to 3.14, and nothing else.
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+IN_PARALLEL := -n 2 --dist loadfile --no-loadscope-reorder
+PYTEST := $(BIN)/pytest $(IN_PARALLEL)
+QUICK_TESTS := tests --ignore tests/system --ignore tests/chronos
+EXTRAS := --extra cluster --extra deep --extra explain --extra studies
+# Just after the latest of the lower bounds came out. An old Prefect does not start on a much later FastAPI, so the
+# oldest set takes what its libraries need as it was on this day.
+OLDEST_DAY := 2026-02-15
+# Great Expectations allows no later one. uv finds it, or downloads it; `make test-newest PYTHON=...` names another.
+NEWEST_PYTHON := $(if $(filter file,$(origin PYTHON)),3.14,$(PYTHON))
 
-.PHONY: install demo test test-quick test-chronos lint requirements
+.PHONY: install demo test test-quick test-oldest test-newest test-chronos lint requirements
 
 install: .venv/installed
 
@@ -16,7 +24,27 @@ test: lint test-quick
 
 # In processes of their own, where an import of Prefect or MLflow fails the test.
 test-quick: install
-	$(PYTEST) tests --ignore tests/system --ignore tests/chronos
+	$(PYTEST) $(QUICK_TESTS)
+
+# Each dependency at its lower bound, on the oldest Python.
+test-oldest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python 3.11 .venv-oldest
+	$(BIN)/uv pip compile --quiet --python .venv-oldest --resolution lowest-direct --exclude-newer $(OLDEST_DAY) \
+		$(EXTRAS) pyproject.toml > .venv-oldest/versions.txt
+	$(call test-versions,.venv-oldest)
+
+# Each dependency at its latest release, on the newest Python.
+test-newest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(NEWEST_PYTHON) .venv-newest
+	$(BIN)/uv pip compile --quiet --python .venv-newest $(EXTRAS) pyproject.toml > .venv-newest/versions.txt
+	$(call test-versions,.venv-newest)
+
+# Fills the environment $(1) from its versions.txt, and runs the quick tests and the demo, whose flow uses every server.
+define test-versions
+$(BIN)/uv pip install --quiet --python $(1) --compile-bytecode -r $(1)/versions.txt --group dev --editable .
+$(1)/bin/pytest $(IN_PARALLEL) $(QUICK_TESTS)
+cd $(1) && bin/epiflow demo
+endef
 
 # On the real weights, which it downloads once. PyTorch is large, so it has an environment of its own.
 test-chronos:
@@ -34,7 +62,7 @@ lint: install
 
 requirements: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--extra cluster --extra deep --extra explain --extra studies --group dev pyproject.toml --output-file requirements.txt
+		$(EXTRAS) --group dev pyproject.toml --output-file requirements.txt
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("epiflow needs Python 3.11 or later: make PYTHON=...")'

@@ -11,6 +11,7 @@ import pandas as pd
 
 from epiflow.chap.periods import period_of
 from epiflow.core.calendar import Calendar
+from epiflow.core.dtypes import TEXT
 from epiflow.errors import DataError, listing, plural
 from epiflow.expectations.cells import LARGEST, MISSING_CODES
 
@@ -90,7 +91,7 @@ def _read_cells(path: Path) -> pd.DataFrame:
     for line, row in rows.items():
         if len(row) != len(header):
             raise DataError(f"{path}, line {line}: {plural(len(row), 'cell')} under {len(header)} names. Correct it.")
-    cells = pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype="str")
+    cells = pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=TEXT)
     cells = cells.loc[:, [not _INDEX.fullmatch(name) for name in header]]
     if len(twice := cells.columns[cells.columns.duplicated()]):
         raise DataError(f'{path} has two columns named "{twice[0]}". Rename one.')

@@ -205,5 +205,8 @@ def _merged(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
         merged = merged.take(np.unique(key, return_index=True)[1])
     if merge:
         groups = rows["value"].groupby(key, sort=True)
-        merged["value"] = (groups.sum(skipna=False) if merge == "sum" else groups.agg(merge)).to_numpy()
+        values = groups.agg(merge)
+        if merge == "sum":  # with a part unknown, so is the whole
+            values = values.where(groups.count() == groups.size())
+        merged = merged.assign(value=values.to_numpy())
     return merged.reset_index(drop=True)

@@ -15,7 +15,8 @@ def with_zeros(rows: pd.DataFrame, calendar: Calendar, by_report: bool) -> pd.Da
     rows = rows if by_report else rows.dropna(subset="value")  # an empty cell stands for no row
     releases = [rows] if by_report else [part for _, part in rows.groupby("vintage")]
     zeros = [_zeros(each, calendar, by_report) for each in releases]
-    return pd.concat([rows, *zeros]).sort_values(["vintage", "region", "date"], kind="stable", ignore_index=True)
+    rows = pd.concat([rows, *(each for each in zeros if len(each))])
+    return rows.sort_values(["vintage", "region", "date"], kind="stable", ignore_index=True)
 
 
 def _zeros(rows: pd.DataFrame, calendar: Calendar, by_report: bool) -> pd.DataFrame:

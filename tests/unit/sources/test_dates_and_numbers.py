@@ -15,7 +15,7 @@ def column(*texts):
 
 
 def days(*texts, **keys):
-    return list(parse_dates(column(*texts), "x.csv", **keys).astype(str).fillna(""))
+    return list(parse_dates(column(*texts), "x.csv", **keys).astype("string").fillna(""))
 
 
 @pytest.mark.parametrize(
@@ -97,10 +97,10 @@ def test_an_ambiguous_spelling_is_asked_about_and_then_settled():
 
 def test_an_iso_week_is_its_sunday_and_only_some_years_have_53():
     days = parse_dates(column("2020-W53", "2021W01", "2021-W53"), "x.csv")
-    assert list(days.astype(str).fillna("")) == ["2021-01-03", "2021-01-10", ""]
+    assert list(days.astype("string").fillna("")) == ["2021-01-03", "2021-01-10", ""]
 
 
 def test_mmwr_weeks_end_on_saturdays_and_may_take_two_columns():
     text = "place,year,week,n\na,2020,53,1\na,2021,1,2\na,2025,53,3\na,2021,53,4\n"
     days = read(text, date=["year", "week"], date_format="mmwr-week")["date"]
-    assert list(days.astype(str).fillna("")) == ["2021-01-02", "2021-01-09", "2026-01-03", ""]
+    assert list(days.astype("string").fillna("")) == ["2021-01-02", "2021-01-09", "2026-01-03", ""]

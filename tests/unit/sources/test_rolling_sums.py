@@ -14,7 +14,7 @@ DAYS = waves(140)
 @pytest.mark.parametrize("name", ["n", "cases_7d", "weekly cases"])
 def test_a_week_has_the_rolling_sum_of_its_last_day(tmp_path, name):
     project = initialised(tmp_path, as_rows(DAYS.rolling(7).sum()).rename(columns={"n": name}))
-    assert plain.last_values(project) == {**DAYS[-7:].sum(), "Total": DAYS[-7:].sum(axis=None)}
+    assert plain.last_values(project) == {**DAYS[-7:].sum(), "Total": DAYS[-7:].sum().sum()}
 
 
 @pytest.mark.parametrize(
