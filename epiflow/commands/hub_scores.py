@@ -19,7 +19,7 @@ from epiflow.evaluation.summary import pairs_of, score_pairs, warn_of_unequal_se
 from epiflow.evaluation.truth import Truth
 from epiflow.hubs.answer_tasks import require_same_question, tasks_by_quantity, team_answers
 from epiflow.hubs.hub_folder import Hub
-from epiflow.hubs.hub_tasks import find_tasks, require_forecast_target, round_of, task_of
+from epiflow.hubs.hub_tasks import find_tasks, require_forecast_target, round_of, task_of, warn_of_two_rounds
 from epiflow.hubs.metadata import abbreviation
 from epiflow.hubs.teams import read_team
 from epiflow.models.registry import BASELINE
@@ -137,6 +137,7 @@ class HubComparison:
                 f"Our forecasts from {listing(late)} were made after their round's deadline, and may have seen data "
                 "that the teams had not. Backfill from the days of the deadlines."
             )
+        warn_of_two_rounds(set(made["origin"].dt.date), self.tasks)
         return made[["model", "origin", "round"]]
 
     def _team_forecasts(self, cells: pd.MultiIndex, wanted: Collection[str] | None) -> dict[str, pd.DataFrame]:

@@ -21,6 +21,7 @@ from epiflow.models.uncertainty.dependence import Dependence
 _KEPT_EACH_WEEK = 0.85  # of the forecast's difference from the network at its last horizon
 _PATHS = 1000
 _TIMES_THE_RECORD, _YEARS_TO_A_RECORD = 10, 2  # a season is at most so much higher than any value of so many years
+_TIMES_IF_YOUNG = 100  # with fewer years, which may not have had a season yet
 _LEAST_RECORD = 2  # cases
 _HALF_A_WEEK = pd.Timedelta(days=3)
 
@@ -44,6 +45,7 @@ def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeInde
     earlier, is_missing = _as_reported(paths, snapshot, past)
     values[: len(past)] = np.where(np.isnan(values[: len(past)]), earlier[..., None], values[: len(past)])
     values[:, is_missing.sum(axis=0) > MOST_MISSING * len(dates)] = np.nan
+    values[:, np.isnan(values[-1]).any(axis=1)] = np.nan
     return values
 
 
@@ -84,13 +86,13 @@ def _with_earlier_seasons(
 
 
 def _plausible_most(last: np.ndarray, snapshot: Snapshot) -> np.ndarray:
-    """(series, paths), given the paths' `last` values within the horizon. A series that is young has no limit.
+    """(series, paths), given the paths' `last` values within the horizon.
 
     The network's far tails are of simulations in which any rare disease may break out.
     """
     record = np.maximum(snapshot.values.max(axis=0), _LEAST_RECORD * snapshot.unit)
     is_old = snapshot.observed.sum(axis=0) >= _YEARS_TO_A_RECORD * snapshot.calendar.per_year
-    return np.where(is_old[:, None], _TIMES_THE_RECORD * np.maximum(record[:, None], last), np.inf)
+    return np.where(is_old, _TIMES_THE_RECORD, _TIMES_IF_YOUNG)[:, None] * np.maximum(record[:, None], last)
 
 
 def _extended(paths: SamplePaths, snapshot: Snapshot, horizon: int) -> SamplePaths:

@@ -112,7 +112,8 @@ def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
         values = paths_through(paths, snapshot, dates)
         if len(lacking := np.compress(np.isnan(values[-1, :, 0]), paths.regions)):
             summaries.warn_once(
-                "season", f"There is no season for {listing(lacking)}: over a tenth of it is unreported."
+                "season",
+                f"There is no season for {listing(lacking)}: too much of it, or of earlier ones, is unreported.",
             )
         return values
 

@@ -2,11 +2,11 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,16 @@ class Task:
     def closes(self, day: date) -> date:
         """The deadline in effect. Once its date has passed, a round gives way when the next one would open."""
         return min(self.deadline(day), max(day, self.opens(day) + self._spacing - timedelta(1)))
+
+    def due_after(self, days: int) -> "Task":
+        """With rounds that close so many days after their dates, each as the next one opens."""
+        return replace(
+            self, due={"relative_to": self.round_column, "start": days + 1 - self._spacing.days, "end": days}
+        )
+
+    def is_still_open(self, day: date, origin: date) -> bool:
+        """Whether the round `day` has given way to the next by `origin`, though its deadline may be a real one."""
+        return self.closes(day) < origin <= self.deadline(day) < day + self._spacing
 
     @cached_property
     def _spacing(self) -> timedelta:
@@ -178,7 +188,7 @@ def find_tasks(tasks: Sequence[Task], project: Project, chosen: str | None, key:
     tasks = [task for task in tasks if task.target == name]
     if (unit := tasks[0].about.get("time_unit")) != project.calendar.noun:
         raise ProjectError(f'The hub forecasts "{name}" by {unit}, and the project does not.')
-    return tasks
+    return tasks if project.hub_deadline is None else [task.due_after(project.hub_deadline) for task in tasks]
 
 
 def _own_name(project: Project, names: Collection[str]) -> str | None:
@@ -212,6 +222,17 @@ def round_of(origin: date, tasks: Sequence[Task]) -> date | None:
         if min(task.opens(day), day - _WEEK_BEFORE) <= origin <= max(task.closes(day), day)
     ]
     return min(near)[1] if near else None
+
+
+def warn_of_two_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> None:
+    """Of the first origin that could also be meant for the round before its own."""
+    for origin, task in product(sorted(origins), tasks):
+        for day in (day for day in task.rounds if task.is_still_open(day, origin)):
+            log.warning(
+                f"The origin {origin} counts for the coming round, though that of {day} is still open too. If it is "
+                f"meant for that one, set hub_deadline = {(task.deadline(day) - day).days} in the project file."
+            )
+            return
 
 
 def task_of(day: date, tasks: Sequence[Task], output_type: str = "quantile") -> Task | None:

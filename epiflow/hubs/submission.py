@@ -12,7 +12,7 @@ import pandas as pd
 from epiflow.core.hierarchy import ALL
 from epiflow.errors import ProjectError, listing, plural
 from epiflow.hubs.answer_tasks import require_same_question
-from epiflow.hubs.hub_tasks import DATE_COLUMNS, Task, listed_values, round_of, task_of
+from epiflow.hubs.hub_tasks import DATE_COLUMNS, Task, listed_values, round_of, task_of, warn_of_two_rounds
 from epiflow.project import Project
 
 log = logging.getLogger(__name__)
@@ -23,6 +23,7 @@ _NOTHING = "Nothing was written."
 def assign_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> dict[date, date]:
     """By round: the latest origin that falls in it."""
     days = {origin: round_of(origin, tasks) for origin in sorted(origins)}
+    warn_of_two_rounds(days, tasks)
     if outside := [origin for origin, day in days.items() if not day]:
         raise ProjectError(f"The hub has no round for the origin {listing(outside)}. Select with --from and --to.")
     rounds = {day: origin for origin, day in days.items() if day}

@@ -4,6 +4,7 @@ import glob
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,7 +77,7 @@ def signal_keys(hub: Hub, data: TargetData, task: Task) -> dict[str, Any]:
 def snapshots_of(hub: Hub, file: Path) -> list[str]:
     """Globs of an older hub's dated copies of a file, such as snapshots/2024-11-08-NAME.csv of latest-NAME.csv.
 
-    Those with the most files come first. One glob covers the like folders of several sources, as in */snapshots/.
+    Those with the most files come first. One glob covers several sources or years, as */snapshots/*/ does.
     """
 
     def bare(name: str) -> str:
@@ -87,8 +88,7 @@ def snapshots_of(hub: Hub, file: Path) -> list[str]:
         copies = [each for each in _tables_in(top, "**/*") if DATE_IN_NAME.search(each.name)]
         for copy in (each.relative_to(top) for each in copies if bare(each.name) == bare(file.name)):
             folders, name = list(map(glob.escape, copy.parts[:-1])), DATE_IN_NAME.sub("2*", copy.name)
-            for widened in range(-1, len(folders)):
-                parts = ("*" if at == widened else folder for at, folder in enumerate(folders))
+            for parts in product(*((folder, "*") for folder in folders)):
                 patterns[str(Path(glob.escape(str(top)), *parts, name))] += 1
     return [pattern for pattern, count in patterns.most_common() if count > 1]
 

@@ -26,9 +26,11 @@ from epiflow.project.signals import Signal
 from epiflow.sources.files import find_releases
 from epiflow.sources.rows import read_rows
 from epiflow.sources.shapes.backdated import last_dates, publication_days
+from epiflow.wording import describe
 
 log = logging.getLogger(__name__)
 
+_LONGEST_LAG = 366  # days, that a project file takes
 _MOST_TRIED = 3  # globs of dated copies
 
 
@@ -41,25 +43,33 @@ class Releases(NamedTuple):
 
 
 def with_vintages(hub: Hub, keys: dict[str, Any]) -> Releases:
-    """Without `as_of`, dated copies of the file serve, if they reach as far and have the regions that still report."""
+    """Without `as_of`, dated copies of the file serve where they can."""
     rows = _sound_rows(keys)
     if "vintage" in keys:
         return Releases(keys | {"increments": False}, rows)
-    last = rows["date"].max()
-    reporting, copies, fault = set(rows.loc[rows["date"] == last, "region"]), None, ""
+    copies, fault = None, ""
     for pattern in snapshots_of(hub, Path(keys["path"]))[:_MOST_TRIED]:
         try:
             dated = _sound_rows(dated_keys := keys | {"path": pattern, "vintage": "filename"})
         except DataError as error:
             fault = fault or str(error)
             continue
-        if dated["date"].max() >= last and reporting <= set(dated["region"]):
+        if not (shortcoming := _shortcoming(dated, rows)):
             return Releases(dated_keys, dated)
-        copies = dated if copies is None else copies
-        fault = fault or "They lack its last date, or some of its regions."
+        copies, fault = dated if copies is None else copies, fault or shortcoming
     if fault:
         log.warning(f"The dated copies of {keys['path']} are not used, so a backfill sees later revisions. {fault}")
     return Releases(keys, rows, copies)
+
+
+def _shortcoming(copies: pd.DataFrame, rows: pd.DataFrame) -> str | None:
+    """Why dated copies cannot take the place of a file with those `rows`."""
+    last = rows["date"].max()
+    if copies["date"].max() < last or not set(rows.loc[rows["date"] == last, "region"]) <= set(copies["region"]):
+        return "They lack its last date, or some of its regions."
+    values = copies.drop_duplicates(["vintage", "region", "date", "value"])
+    twice = values.loc[values.duplicated(["vintage", "region", "date"]), "region"]
+    return f"They give {listing(twice.unique())} two values for one date." if len(twice) else None
 
 
 def _sound_rows(keys: Mapping[str, Any]) -> pd.DataFrame:
@@ -82,7 +92,8 @@ def is_shortened(project_keys: dict[str, Any]) -> bool:
             rows, _ = read_rows(project.signal, find_releases("the hub", project.signal, here), project.today(), ALL)
             check_releases(verdict, project, project.source, rows, None, allow_shorter=True)
     except DataError as error:
-        log.warning(f"As it is, the hub's data cannot be ingested. {error}")
+        reason = describe(error.findings[0]) if error.findings else error
+        log.warning(f"As it is, the hub's data cannot be ingested. {reason}")
     files = {str(finding.file) for finding in verdict.findings if finding.kind in NEED_ALLOWING}
     if files:
         log.warning(f"A release in {listing(sorted(files))} lacks much of what the one before it had.")
@@ -109,11 +120,15 @@ def publication_keys(
     source = "the files' names" if keys["vintage"] == "filename" else keys["vintage"]
     last = last_dates(rows, "week_dated" in keys)
     delays, account = _delays(last), f"{plural(len(last), 'release')}, from {source}"
+    early = publication_days(last, 1, native.noun == "week") > last.index
+    if (delays > 0).all() and early.mean() < 0.5:  # the key then dates the values from before the first release
+        lag = min(math.ceil(delays[~early].median()), _LONGEST_LAG)
+        moved = f", but for {early.sum():,} that may be dated by a week's end" if early.any() else ""
+        return {"backdated_lag_days": lag}, f"{account}, taken as they are{moved}"
     if (delays > 0).all():
         is_round = calendar.noun == "week" and day > deadline and last.index.isin(pd.to_datetime(task.rounds))
         note = ". They are the rounds' dates, so each counts as known only after its round's deadline"
         return {}, f"{account}, taken as they are{note if np.mean(is_round) > 0.5 else ''}"
-    early = publication_days(last, 1, native.noun == "week") > last.index
     is_forecast = calendar.periods_until(day, ended) + offset >= 0  # by the teams, who then do not have it
     lag = late if is_forecast else soon
     lag = lag if early.all() else max(soon, math.ceil(delays[~early].median()))

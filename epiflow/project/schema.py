@@ -83,6 +83,7 @@ class Project(Keys):
     treatments_off: Treatments = []
     restarts_on: str | None = None
     hub_horizon_offset: int | None = Field(None, ge=-52, le=52)
+    hub_deadline: int | None = Field(None, ge=-366, le=366)
     schedule: str = "0 7 * * *"
     timezone: Zone = None
     signals: dict[str, Signal]

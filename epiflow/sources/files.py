@@ -4,12 +4,14 @@ import glob
 import hashlib
 import os
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, partial
+from itertools import combinations
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from epiflow import limits
@@ -42,19 +44,25 @@ class File:
         return hashlib.sha256(os.fsencode(place) + self.content).hexdigest()
 
 
+class UnreadFile(NamedTuple):
+    folder: Path
+    vintage: date | None
+    read: Callable[[], File]
+
+
 @dataclass(frozen=True)
 class Release:
     """The files that were published together, stored under `name`. `vintage` is None unless their names give it.
 
-    Where folders side by side are sources of their own, it `has_sources`. Those that have no file of this day still
-    stand as they last did: these files are `carried`, the newest first.
+    Where folders are sources of their own, one that has nothing on this day stands as it last did. So the release also
+    has the `earlier` files of the sources, the newest first, to be read if need be.
     """
 
     name: str
     vintage: date | None
     files: tuple[File, ...]
     has_sources: bool = False
-    carried: tuple[Callable[[], File], ...] = ()
+    earlier: tuple[UnreadFile, ...] = ()
 
     @cached_property
     def digest(self) -> str:
@@ -88,32 +96,29 @@ def find_releases(table: str, signal: Signal, data: Path, known: Mapping[str, st
 
     groups = {day: _last_of_day(own) for day, own in groups.items()} if signal.vintage == "filename" else groups
     days = sorted(groups, key=lambda day: day or date.min)
-    sources, releases = _source_folders(list(groups.values())), []
+    has_sources, releases = _has_sources([groups[day] for day in days]), []
     for at, day in enumerate(days):
-        skipping = sources - {path.parent for path in groups[day]}
-        carried = _latest_in(skipping, [groups[earlier] for earlier in days[max(at - _MOST_SKIPPED, 0) : at]])
-        files = tuple(map(read, groups[day]))
-        release = Release(str(day or ""), day, files, bool(sources), tuple(partial(read, path) for path in carried))
+        earlier = (
+            UnreadFile(path.parent, before, partial(read, path))
+            for before in reversed(days[max(at - _MOST_SKIPPED, 0) : at])
+            for path in groups[before]
+            if has_sources
+        )
+        release = Release(str(day or ""), day, tuple(map(read, groups[day])), has_sources, tuple(earlier))
         if (known or {}).get(release.name) != release.digest:
             releases.append(release)
     return releases
 
 
-def _source_folders(releases: Sequence[Sequence[Path]]) -> set[Path]:
-    """The folders that have files of several releases, if some release has files in two of those."""
-    folders = [{path.parent for path in paths} for paths in releases]
-    counts = Counter(folder for own in folders for folder in own)
-    recurring = {folder for folder, count in counts.items() if count > 1}
-    return recurring if any(len(own & recurring) > 1 for own in folders) else set()
-
-
-def _latest_in(folders: set[Path], releases: Sequence[Sequence[Path]]) -> list[Path]:
-    """Each folder's files of the last release that it has any of, the newest first."""
-    found = list[Path]()
-    for paths in reversed(releases):
-        lacking = folders - {path.parent for path in found}
-        found += [path for path in paths if path.parent in lacking]
-    return found
+def _has_sources(releases: Sequence[Sequence[Path]]) -> bool:
+    """Whether two folders of the rising releases cover some of the same time. A folder for each year does not."""
+    first, last = dict[Path, int](), dict[Path, int]()
+    for at, paths in enumerate(releases):
+        for path in paths:
+            first.setdefault(path.parent, at)
+            last[path.parent] = at
+    lasting = [folder for folder in first if first[folder] < last[folder]]
+    return any(first[later] < last[earlier] for earlier, later in combinations(lasting, 2))
 
 
 def _last_of_day(paths: list[Path]) -> list[Path]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date
 from itertools import chain
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ def _release_rows(signal: Signal, release: Release, vintage: date, only_region: 
             raise EmptyError(f"{file.label} has no row with a date or a value.")
         return rows, findings
 
-    read = _ReleaseRows([], [], [])
+    read, standing = _ReleaseRows([], [], []), dict[Path, date | None]()  # by source: the vintage that is read
     for file in release.files:
         try:
             rows, findings = rows_in(file)
@@ -96,9 +97,11 @@ def _release_rows(signal: Signal, release: Release, vintage: date, only_region: 
         else:
             read.tables.append(rows)
             read.findings.extend(findings)
-    for carried in release.carried:
+            standing[file.path.parent] = release.vintage
+    for earlier in (each for each in release.earlier if standing.get(each.folder, each.vintage) == each.vintage):
         with suppress(EmptyError, NoRowError):
-            rows, _ = rows_in(carried())
+            rows, _ = rows_in(earlier.read())
+            standing[earlier.folder] = earlier.vintage
             newer = {name for table in read.tables for name in table["region"].unique()}
             read.tables.append(rows[~rows["region"].isin(newer)])
     return read

@@ -52,11 +52,14 @@ def with_analogues(
 
     The last of those is `ahead` periods after the last row of the series' `own` seasons, and of the `related` ones.
     A series that has paused before the season has no state, so all its paths follow its own earlier seasons.
+    Without those, they are NaN.
     """
     continued = _continued(paths, known, ahead, own, related, calendar, seed)
     for column in np.flatnonzero(_has_paused(own, calendar)):
         alone = Seasons(own.values[:, [column]], own.start)
-        continued[:, [column]] = _continued(continued[:, [column]], known, ahead, alone, (), calendar, seed)
+        unknown = paths[:, [column]]
+        unknown[known:] = np.nan
+        continued[:, [column]] = _continued(unknown, known, ahead, alone, (), calendar, seed)
     return continued
 
 

@@ -115,6 +115,7 @@ UNREAD |= {
     "season",
     "trends",
     "restarts_on",
+    "hub_deadline",
     "hub_horizon_offset",
     "keep",
     "notify",

@@ -194,6 +194,12 @@ def test_a_summer_pause_is_followed_by_a_usual_season():
     assert answers(rows, "onset_date")[:"2023-10-31"].sum() < 0.1
 
 
+def test_a_series_that_pauses_for_most_of_the_year_has_no_answer():
+    is_paused = (ROWS["region"] == "south") & ROWS["date"].dt.month.between(5, 11)
+    rows = epiflow.predict(ROWS[~is_paused], origin="2023-07-01", omitted_zeros=False, **KEYS | {"total": None})
+    assert set(rows["location"]) == {"north"}
+
+
 def test_a_region_that_is_silent_beyond_the_nowcast_has_no_answer():
     is_silent = (ROWS["region"] == "south") & (ROWS["date"] > "2023-11-25")
     rows = epiflow.predict(ROWS[~is_silent], origin="2024-01-13", **KEYS | {"total": None})

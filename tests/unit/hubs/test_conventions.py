@@ -16,7 +16,8 @@ from epiflow.commands.inputs import load_truth
 from epiflow.errors import ProjectError
 from epiflow.hubs.hub_files import HubOptions
 from epiflow.hubs.hub_folder import Hub
-from epiflow.hubs.hub_tasks import round_of
+from epiflow.hubs.hub_tasks import find_tasks, round_of
+from epiflow.hubs.submission import assign_rounds
 from epiflow.onboarding.hub_project import guess_hub_targets
 from epiflow.onboarding.project_file import write_project
 from epiflow.store.forecasts import Selection
@@ -94,6 +95,51 @@ def test_init_says_if_an_old_snapshot_would_stop_the_ingestion(tmp_path):
     file = hub / "target-data/ERVISS/snapshots/2025-01-17-ILI.csv"
     pd.read_csv(file).query("location != 'AT' or truth_date > '2024-12'").to_csv(file, index=False)
     assert guess_hub_targets(hub)[0].is_shortened
+
+
+def last_week_known(hub, day):
+    plain.ingest(project := start(hub))
+    return store_of(project).target.on(date.fromisoformat(day)).apply(pd.Series.last_valid_index).dt.day.to_dict()
+
+
+def test_weeks_before_the_first_snapshot_come_out_as_late_as_the_others(tmp_path):
+    assert set(last_week_known(like_respicast(tmp_path / "hub"), "2024-12-18").values()) == {8}
+
+
+def test_sources_may_have_a_folder_for_each_year_and_other_weekdays(tmp_path):
+    hub = like_respicast(tmp_path / "hub")
+    for file in list(hub.glob("target-data/*/snapshots/*")):
+        day = date.fromisoformat(file.name[:10]) - timedelta("FluID" in file.parts)
+        (file.parent / str(day.year)).mkdir(exist_ok=True)
+        file.rename(file.parent / f"{day.year}/{day}-ILI.csv")
+    assert last_week_known(hub, "2025-01-16") == {"AT": 5, "BE": 5, "CZ": 5, "CH": 12}
+    assert "snapshots/*/" in (tmp_path / "epiflow.toml").read_text()
+
+
+def test_the_larger_source_may_send_an_empty_file(tmp_path):
+    hub = like_respicast(tmp_path / "hub")
+    file = hub / "target-data/ERVISS/snapshots/2025-01-17-ILI.csv"
+    pd.read_csv(file)[:0].to_csv(file, index=False)
+    assert last_week_known(hub, "2025-01-17") == {"AT": 5, "BE": 5, "CZ": 5, "CH": 12}
+
+
+def test_sources_that_disagree_leave_the_merged_file(tmp_path, caplog):
+    hub = like_respicast(tmp_path / "hub")
+    file = hub / "target-data/FluID/snapshots/2025-01-17-ILI.csv"
+    pd.read_csv(file).assign(location="AT").to_csv(file, index=False)
+    assert (start(hub).signal.lag_days, "give AT two values" in caplog.text) == (5, True)
+
+
+def test_an_origin_in_two_open_rounds_is_warned_of_until_the_deadline_is_given(backfilled, caplog):
+    hub, store = backfilled[like_metrocast]
+    sunday, tasks = date(2026, 1, 11), Hub(hub).tasks()
+    assert list(assign_rounds([sunday], tasks)) == [date(2026, 1, 17)]
+    assert "set hub_deadline = 1" in caplog.text
+    caplog.clear()
+    for days, origin, expected in ((1, sunday, 10), (-3, date(2026, 1, 8), 17)):
+        stated = find_tasks(tasks, store.project.model_copy(update={"hub_deadline": days}), None)
+        assert list(assign_rounds([origin], stated)) == [date(2026, 1, expected)]
+    assert not caplog.text
 
 
 def test_snapshots_that_cannot_serve_as_releases_still_give_the_lag(tmp_path):
