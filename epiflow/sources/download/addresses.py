@@ -39,6 +39,13 @@ def is_dhis2(url: httpx.URL) -> bool:
     return bool(_DHIS2.search(url.path))
 
 
+def mixes_periods(url: httpx.URL) -> bool:
+    """Whether it asks DHIS2 for fixed periods beside moving ones, between which a gap opens as time goes by."""
+    dimensions = (each for text in url.params.get_list("dimension") for each in text.split(","))
+    codes = [code for each in dimensions if each.startswith("pe:") for code in each[3:].split(";") if code]
+    return is_dhis2(url) and len({code[0].isdecimal() for code in codes}) > 1
+
+
 def is_paged_dhis2(url: httpx.URL) -> bool:
     """Event queries and tracker lists come in pages. Their CSV does not say so, and may have several rows an event."""
     is_off = url.params.get("paging") == "false" or url.params.get("skipPaging") == "true"

@@ -52,7 +52,8 @@ def suspicion_of(body: Body) -> Suspicion | None:
     if _delphi_result(body) == _DELPHI_CUT:
         return Suspicion(f"{rows:,} rows and word of more", Weight.REFUSE)
     if (rows or claims.has_more or claims.pages) and (shortfall := claims.shortfall(rows)):
-        return Suspicion(shortfall, Weight.REFUSE)
+        is_plain = claims.plain.shortfall(rows) and not _is_static(body)
+        return Suspicion(shortfall, Weight.REFUSE if is_plain or claims.counters else Weight.WARN)
     if not rows or _delphi_result(body) == _DELPHI_WHOLE or body.at("objectIdFieldName"):  # ArcGIS would have said
         return None
     is_limit_met = rows in addresses.limits_of(url).values()
@@ -69,6 +70,8 @@ def suspicion_of(body: Body) -> Suspicion | None:
         at_limit = Suspicion(f"exactly {rows:,} rows, where DHIS2 cuts an answer", Weight.REFUSE, is_unpaged=True)
         return at_limit if rows == dhis2.MOST_ROWS else None
     suspicion = _by_size(body, rows)
+    if claims.total == rows and suspicion.weight is Weight.REFUSE:  # which may count all rows, or this page's
+        suspicion = suspicion._replace(weight=Weight.WARN)
     is_hinted = addresses.limits_of(url) or addresses.counters_of(url) or claims.counters
     is_worth_asking = is_hinted and not suspicion.is_unpaged and len(body.page.content) < _CHEAP_BYTES
     return suspicion if suspicion.weight is not Weight.ACCEPT or is_worth_asking else None
@@ -94,7 +97,7 @@ def warn_if_said_to_be_cut(body: Body, label: str) -> None:
 
 def check_reach(first: Body, most_pages: int) -> None:
     """Refuse at once what could not be had in the end."""
-    total = first.claims.total
+    total = first.claims.plain.total
     if _is_opendatasoft(first) and total > _OPENDATASOFT_MOST:
         raise DownloadError(
             f"has {total:,} rows, and sends pages of the first {_OPENDATASOFT_MOST:,}. {_advice(first)}"
@@ -109,14 +112,14 @@ def too_many_pages(most_pages: int, detail: str = "") -> DownloadError:
 
 def check_last(first: Body, last: Body, rows: int, pages: int) -> None:
     """Refuse pages that speak of more than the `rows` that came in all, or that end at the address's limit."""
-    total = max(first.claims.total, last.claims.total)
+    total = max(first.claims.plain.total, last.claims.plain.total)
     if pages > 1 and rows > first.size and rows != total and rows in addresses.limits_of(first.page.url).values():
         raise DownloadError(
             f"sent exactly the {rows:,} rows that its address allows. Remove that limit. {_WAY_THROUGH}"
         )
     if rows < total:
         raise TransientDownloadError(f"sent {rows:,} rows of {total:,}")
-    if last.size and (shortfall := last.claims.shortfall(rows, pages)):
+    if last.size and (shortfall := last.claims.plain.shortfall(rows, pages)):
         raise DownloadError(f"sent {shortfall}, so it has more rows than it sent. {_advice(first)}")
 
 
@@ -139,14 +142,24 @@ def _rows_as_read(body: Body) -> int:
 
 def _by_size(body: Body, rows: int) -> Suspicion:
     """A growing file passes every round number, so one that is served as a file is never refused for that."""
-    url, headers = body.page.url, body.page.headers
+    url = body.page.url
     sent = f"exactly {rows:,} rows, where many APIs cut an answer"
     is_usual, is_named_as_file = rows in _USUAL_LIMITS, addresses.names_a_file(url)
-    if is_named_as_file and ("etag" in headers or "last-modified" in headers):
-        return Suspicion(sent, Weight.WARN if is_usual and rows >= _RARE_IN_A_FILE else Weight.ACCEPT, is_unpaged=True)
+    if _is_static(body):
+        weight = Weight.WARN if is_usual and (rows >= _RARE_IN_A_FILE or not is_named_as_file) else Weight.ACCEPT
+        return Suspicion(sent, weight, is_unpaged=is_named_as_file)
     if is_usual and rows >= (_RARE_IN_A_FILE if is_named_as_file and not url.query else _RARE_IN_AN_API):
         return Suspicion(sent, Weight.REFUSE)
     return Suspicion(sent, Weight.WARN if is_usual or rows % _ROUND == 0 else Weight.ACCEPT)
+
+
+def _is_static(body: Body) -> bool:
+    """Whether it is served as a file is. Web frameworks give every answer a weak ETag, so that shows nothing."""
+    url, headers = body.page.url, body.page.headers
+    if addresses.limits_of(url) or addresses.counters_of(url) or body.claims.counters:
+        return False
+    has_strong_tag = not headers.get("etag", "W/").startswith("W/") or (not body.is_json and "etag" in headers)
+    return "last-modified" in headers or (has_strong_tag and addresses.names_a_file(url))
 
 
 def _is_unpaged_dhis2(body: Body) -> bool:

@@ -178,6 +178,11 @@ class Pages(NamedTuple):
 def all_pages(publisher: Publisher, page: Page) -> Pages:
     """The rows of `page` and of all after it, as one file. Raises a `DownloadError` if some may be lacking."""
     first, signal = Body(page), publisher.signal
+    if addresses.mixes_periods(page.url):
+        raise DownloadError(
+            "asks for fixed periods beside relative ones, so the weeks or months that drop out between them would "
+            "seem to have no cases. Ask for one kind alone"
+        )
     kinds = [_ArcGis(), _Ckan(), *([] if signal.whole else [_Socrata()]), _Links(), _Cursor()]
     if kind := next((each for each in ([_Links()] if "next" in page.links else kinds) if each.fits(first)), None):
         if again := kind.start(first):

@@ -20,8 +20,11 @@ _PAGES = re.compile(r"(total|n|nb|num|number|numberof)?pages|(total)?pages?(coun
 _MORE = re.compile(r"(has|is)?more(data|pages|results|records|rows|items)?|hasnext(page)?|(is|records)?truncated")
 _LAST = re.compile(r"islast(page)?|last(page)?")
 _NEXT = re.compile(r"(odata)?next(page)?(link|url|uri|offset|token|cursor|key|marker|number|start)?|continuationtoken")
-_CURSOR = re.compile(r"next(page)?(token|cursor)|continuationtoken")
+_CURSOR = re.compile(r"next(page)?(token|cursor)|continuationtoken|after|offset")
 _ABOUT_PAGES = re.compile(r"|d|meta(data)?|.*pag(e|ing|ination).*|links?|cursors?")  # objects where `next` is a page
+_ABOUT_ROWS = re.compile(rf"{_ABOUT_PAGES.pattern}|{_THINGS}|data|response|query|info|total|next")
+_OF_ALL_PAGES = re.compile(r"total|found|matched|hits|odata|full")  # in a key that cannot count one page's rows
+_DATE = re.compile(r"\d{4}-\d\d-\d\d\b")
 _RUNNING = re.compile(r"cum|total.?(cases|deaths)", re.IGNORECASE)  # of a column's name as it is
 _ADDRESS = re.compile(r"https?://|[/?]")
 
@@ -44,6 +47,18 @@ class Claims:
 
     def __init__(self, facts: Iterable[Fact], rows: Sequence[Any] = ()) -> None:
         self._facts, self._rows = [(bare(fact.key), fact) for fact in facts], rows
+
+    @cached_property
+    def plain(self) -> "Claims":
+        """Without those that may be of something else, as the `total` of a `population` or the `next` day are."""
+
+        def is_plain(name: str, fact: Fact) -> bool:
+            if name == "cursor" or (name == "next" and _DATE.match(str(fact.value))):
+                return False
+            is_vague = _SOME_TOTAL.fullmatch(name) or name == "pages"
+            return not is_vague or bool(_ABOUT_ROWS.fullmatch(bare(fact.within)))
+
+        return Claims((fact for name, fact in self._facts if is_plain(name, fact)), self._rows)
 
     @cached_property
     def rows_in_all(self) -> int | None:
@@ -103,7 +118,8 @@ class Claims:
 
     def is_complete(self, rows: int) -> bool:
         """Whether it says that one answer with so many `rows` is all."""
-        has_total = self.rows_in_all == rows or (self.total == rows and bool(self.counters))
+        counts = (self.plain._numbers(_ROWS) | self.plain._numbers(_SOME_TOTAL)).items()
+        has_total = any(count == rows and _OF_ALL_PAGES.search(bare(fact.key)) for fact, count in counts)
         return not self.shortfall(rows) and (has_total or self.pages is not None or self.has_more is False)
 
     def is_full_page(self, rows: int) -> bool:
@@ -113,7 +129,11 @@ class Claims:
     def _next(self) -> list[Fact]:
         facts = (fact for name, fact in self._facts if _NEXT.fullmatch(name))
         own = [fact for fact in facts if bare(fact.key) != "next" or _ABOUT_PAGES.fullmatch(bare(fact.within))]
-        return own + [fact for name, fact in self._facts if fact.within == "next" and name in ("href", "url", "link")]
+        return (
+            own
+            + [fact for _, fact in self._facts if _is_token(fact)]
+            + [fact for name, fact in self._facts if fact.within == "next" and name in ("href", "url", "link")]
+        )
 
     def _numbers(self, pattern: re.Pattern[str]) -> dict[Fact, int]:
         named = (fact for name, fact in self._facts if pattern.fullmatch(name))
@@ -128,6 +148,14 @@ class Claims:
                 columns[name].append(_whole_number(cell) or 0)
         running = (cells for name, cells in columns.items() if _RUNNING.search(str(name)))
         return {*map(sum, columns.values()), *map(max, running)}
+
+
+def _is_token(fact: Fact) -> bool:
+    """Whether it stands for a place among the rows, under a name without "next"."""
+    name, is_text = bare(fact.key), bool(fact.value) and isinstance(fact.value, str)
+    if name == "after":
+        return is_text and bare(fact.within) in ("next", "cursors")
+    return is_text and (name == "cursor" or (name == "offset" and not fact.within and fact.value[0].isalpha()))
 
 
 def _whole_number(value: object) -> int | None:

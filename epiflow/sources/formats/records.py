@@ -76,7 +76,7 @@ def _check_answer(label: str, envelope: Envelope, is_whole: bool) -> None:
         f"{label} has {part}, and so seems to be a part of an answer. Give its address as `url`, and epiflow fetches "
         "every page. If it is all that you want, set whole = true."
     )
-    if part and (envelope.columns or claims.pages or "pager" in envelope.document):
+    if part and (envelope.columns or claims.plain.pages or "pager" in envelope.document):
         raise DataError(message)
     if part:
         log.warning(message)

@@ -96,6 +96,14 @@ APIS = {
     "CSV, a total in a header": (numbered(lambda r, p, n: Answer(as_csv(r), {"X-WP-Total": 203})), "/"),
     "CSV, then 404": (numbered(lambda r, p, n: as_csv(r), size=29, beyond=Answer(status=404)), "/?per_page=29"),
     "CSV, then nothing": (numbered(lambda r, p, n: as_csv(r), size=29, beyond=Answer()), "/?per_page=29"),
+    "a count of this page": (numbered(lambda r, p, n: {"page": p, "pageSize": n, "count": len(r), "data": r}), "/"),
+    "a framework's ETag": (numbered(lambda r, p, n: Answer(r, {"ETag": 'W/"1"'})), "/cases.json?page=1"),
+    "a place to go on after": (
+        skipping(
+            lambda r: {"x": r, "paging": {"next": {"after": str(int(r[-1]["id"][1:]) + 1)}} if r[36:] else {}}, "after"
+        ),
+        "/",
+    ),
     "a start that is a year": (numbered(lambda r, p, n: {"start": 2020, "total": 203, "x": r}), "/?start=2020"),
 }
 
@@ -203,6 +211,27 @@ def test_a_whole_answer_takes_one_request_and_stays_as_it_came(body, headers, pa
     assert len(server.requests) == 1
     assert read(content)
     assert "WARNING" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("body", "headers"),
+    [
+        ({"population": {"total": 5_400_000}, "source": {"pages": 12}, "data": ROWS}, {}),
+        ({"meta": {"next": "2024-05-01"}, "data": ROWS}, {}),
+        ({"count": 500, "data": MANY[:500]}, {}),
+        (as_csv(MANY[:1000]), {"Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"}),
+    ],
+    ids=["other totals", "a next day", "a count", "a file without a name"],
+)
+def test_a_sign_that_may_mean_something_else_only_warns(body, headers, caplog):
+    with publishing(always(body, headers)) as server:
+        assert read(fetched(server, "/download/abc").content)
+    assert "Check that it is whole" in caplog.text
+
+
+def test_fixed_periods_beside_moving_ones_are_refused():
+    with publishing(always(ROWS)) as server, pytest.raises(DownloadError, match="fixed periods beside relative"):
+        fetched(server, "/api/analytics.json?dimension=dx:a&dimension=pe:2023W1;LAST_52_WEEKS")
 
 
 def test_a_file_that_grows_to_a_round_size_gets_only_a_warning(caplog):
