@@ -7,7 +7,7 @@ QUICK_TESTS := tests --ignore tests/system --ignore tests/chronos
 EXTRAS := --extra cluster --extra deep --extra explain --extra studies
 # Just after the latest of the lower bounds came out. An old Prefect does not start on a much later FastAPI, so the
 # oldest set takes what its libraries need as it was on this day.
-OLDEST_DAY := 2026-02-15
+OLDEST_DAY := 2026-03-01
 # Great Expectations allows no later one. uv finds it, or downloads it; `make test-newest PYTHON=...` names another.
 NEWEST_PYTHON := $(if $(filter file,$(origin PYTHON)),3.14,$(PYTHON))
 
@@ -39,11 +39,13 @@ test-newest: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --python .venv-newest $(EXTRAS) pyproject.toml > .venv-newest/versions.txt
 	$(call test-versions,.venv-newest)
 
-# Fills the environment $(1) from its versions.txt, and runs the quick tests and the demo, whose flow uses every server.
+# Fills the environment $(1) from its versions.txt, and runs the quick tests and the demo, whose flows use every server.
+# The demo must leave nothing beside its own folder.
 define test-versions
 $(BIN)/uv pip install --quiet --python $(1) --compile-bytecode -r $(1)/versions.txt --group dev --editable .
 $(1)/bin/pytest $(IN_PARALLEL) $(QUICK_TESTS)
-cd $(1) && bin/epiflow demo
+mkdir $(1)/demo && cd $(1)/demo && ../bin/epiflow demo
+test "$$(ls -A $(1)/demo)" = epiflow-demo
 endef
 
 # On the real weights, which it downloads once. PyTorch is large, so it has an environment of its own.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from epiflow.errors import ProjectError
+from epiflow.errors import ProjectError, WorkspaceError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +61,19 @@ def _rename(draft: Path, path: Path) -> None:
 
 def sqlite_url(path: Path, driver: str = "sqlite") -> str:
     """A SQLite file's address for SQLAlchemy, which would misread a percent sign or a question mark in its path."""
-    return f"{driver}:///" + re.sub("[%?]", lambda sign: quote(sign[0]), str(path))
+    plain = f"{driver}:///{path}"
+    quoted = re.sub("[%?]", lambda sign: quote(sign[0]), plain)
+    if quoted == plain:
+        return plain
+
+    from sqlalchemy import make_url
+
+    for address in (quoted, plain):  # SQLAlchemy unquotes a path from 2.1 on
+        if make_url(address).database == str(path):
+            return address
+    raise WorkspaceError(
+        f"{path} has a question mark, which SQLAlchemy 2.0 cannot read. Rename that folder, or upgrade SQLAlchemy."
+    )
 
 
 @contextmanager

@@ -43,4 +43,6 @@ def _write_csv(table: pa.Table, stream: pa.NativeFile) -> None:
             table = table.set_column(place, table.column_names[place], inert_column)
         names += inert
     quoting = "needed" if any(set(name) & set(',"\r\n') for name in names) else "none"
+    # Arrow 22 repeats the header for each empty batch at the start.
+    table = pa.Table.from_batches([batch for batch in table.to_batches() if len(batch)], table.schema)
     pyarrow.csv.write_csv(table, stream, pyarrow.csv.WriteOptions(quoting_style=quoting, quoting_header="none"))

@@ -59,8 +59,10 @@ def beside_published(
     own = results[results["experiment"].str.fullmatch(experiments)]
     theirs = own["published"].map(lambda value: "" if pd.isna(value) else f" ({_figure(value)})")
     keys = rows.split("+")
-    cells = own.assign(cell=own["value"].map(_figure) + theirs).groupby([*keys, columns], sort=False)["cell"]
-    table = cells.first().unstack(sort=False).reset_index().rename_axis(columns=None)
+    cells = own.assign(cell=own["value"].map(_figure) + theirs).groupby([*keys, columns], sort=False)["cell"].first()
+    # Put in order afterwards, since `unstack(sort=False)` mislabels cells in pandas 2.3.
+    table = cells.unstack().reindex(cells.index.droplevel(columns).unique(), columns=cells.index.unique(columns))
+    table = table.reset_index().rename_axis(columns=None)
     return table.rename(columns={key: key.capitalize() for key in keys})
 
 

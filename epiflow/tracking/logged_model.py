@@ -16,6 +16,7 @@ from epiflow.engine.tables import to_frame, to_table
 from epiflow.errors import DataError, suggest
 from epiflow.provenance import PACKAGE, libraries_of
 from epiflow.tracking import epiflow_model
+from epiflow.tracking.mlflow_internals import save_model
 
 if TYPE_CHECKING:  # a process that only loads the model lacks their libraries
     from epiflow.engine.plan import Lineup
@@ -70,8 +71,6 @@ def _by_date_and_location(rows: pd.DataFrame) -> pd.DataFrame:
 
 def log_ensemble(run: "Run", forecaster: FittedForecaster, lineup: "Lineup") -> None:
     """The package's source goes with it, so that it loads where epiflow is absent or of another version."""
-    import mlflow.pyfunc
-
     needed = [*_NEEDED, *sorted({name for spec in lineup.specs.values() for name in libraries_of(spec.cls)})]
     pins = [f"{name}=={found.version}" for name in needed for found in metadata.distributions(name=name)]
     with run.model("ensemble") as folder:
@@ -82,8 +81,8 @@ def log_ensemble(run: "Run", forecaster: FittedForecaster, lineup: "Lineup") -> 
             pickle.dump(EnsembleModel(forecaster), file)
         (data / epiflow_model.SOURCE).write_bytes(_source(forecaster.snapshot.calendar.frequency))
         loader = Path(epiflow_model.__file__)
-        mlflow.pyfunc.save_model(
-            str(folder), loader_module=loader.stem, data_path=str(data), code_paths=[str(loader)], pip_requirements=pins
+        save_model(
+            folder, loader_module=loader.stem, data_path=str(data), code_paths=[str(loader)], pip_requirements=pins
         )
 
 

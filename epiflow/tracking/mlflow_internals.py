@@ -1,6 +1,7 @@
 """All that tracking uses of MLflow's undocumented parts. If one has changed, the run goes on without it."""
 
 import importlib
+import inspect
 import json
 import logging
 import sqlite3
@@ -20,6 +21,16 @@ def load_sql_store() -> None:
     importlib.import_module("mlflow")
     with suppress(ImportError):
         importlib.import_module("mlflow.store.tracking.sqlalchemy_store")
+
+
+def save_model(folder: Path, **options: object) -> None:
+    """`pyfunc.save_model`, without its wrapper that pauses tracing, of which there is none to pause.
+
+    Up to MLflow 3.14 at least, that wrapper makes an empty `mlflow.db` in the user's working folder.
+    """
+    import mlflow.pyfunc
+
+    inspect.unwrap(mlflow.pyfunc.save_model)(str(folder), **options)
 
 
 def server_version(uri: str) -> Version | None:

@@ -43,7 +43,7 @@ def test_both_export_formats_hold_the_same_table(backfilled, tmp_path):
     results.export(project, tmp_path / "f.csv", models=["ensemble"])
     results.export(project, tmp_path / "new" / "f.parquet", models=["ensemble"])
     text, binary = (
-        pd.read_csv(tmp_path / "f.csv"),
+        pd.read_csv(tmp_path / "f.csv", float_precision="round_trip"),
         pd.read_parquet(tmp_path / "new/f.parquet"),
     )
     columns = "model_id,origin_date,target,location,horizon,target_end_date,output_type,output_type_id,value"

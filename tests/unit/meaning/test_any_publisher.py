@@ -116,7 +116,8 @@ def saved(made, header, folder):
     rows, names = made.rows, dict(zip(["date", "region", "value"], header, strict=False))
     is_plain = list(rows) == ["date", "region", "value"] and "omitted zeros" not in made.ways
     if is_plain and made.takes("a column per region", 0.2):
-        rows = rows.set_index(["date", "region"])["value"].unstack(sort=False).reset_index()
+        table = rows.pivot(index="date", columns="region", values="value")
+        rows = table.loc[rows["date"].unique(), rows["region"].unique()].reset_index()
     elif is_plain and made.takes("a column per date", 0.2):
         rows = rows.pivot(index="region", columns="date", values="value")[rows["date"].unique()].reset_index()
     elif made.takes("another measure"):
