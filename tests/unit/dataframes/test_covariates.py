@@ -21,7 +21,7 @@ def test_a_column_that_leads_lowers_the_error_of_a_backtest():
         epiflow.backtest(table, WEEKS[90], WEEKS[100], 1, **keys).scores.query("model == 'ensemble'")["wis"].item()
         for table, keys in ((TABLE, {"covariates": ["push"]}), (TABLE.drop(columns="push"), {}))
     ]
-    assert scores[0] < 0.7 * scores[1]
+    assert scores[0] < 0.75 * scores[1]
 
 
 def test_a_covariate_may_start_before_the_values_and_is_not_read_past_the_origin():

@@ -98,7 +98,7 @@ def test_a_terminal_is_asked_and_the_answer_is_written_down_beside_the_evidence(
     answers = iter(["b?", "2"])
     monkeypatch.setattr("builtins.input", lambda _: next(answers))
     monkeypatch.setattr("epiflow.cli.starting._is_terminal", lambda: True)
-    init(tmp_path / "f.csv", project=tmp_path / "p.toml")
+    init(str(tmp_path / "f.csv"), project=tmp_path / "p.toml")
     last, shown = f"{2 * TABLE.iloc[-1].sum():,.0f}", capsys.readouterr().out
     assert f"2) --where virus=b   Total has {last} on" in shown
     assert re.search(rf"\nTotal .* {last}\n", shown)
