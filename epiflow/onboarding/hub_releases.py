@@ -120,15 +120,12 @@ def publication_keys(
     source = "the files' names" if keys["vintage"] == "filename" else keys["vintage"]
     last = last_dates(rows, "week_dated" in keys)
     delays, account = _delays(last), f"{plural(len(last), 'release')}, from {source}"
-    early = publication_days(last, 1, native.noun == "week") > last.index
-    if (delays > 0).all() and early.mean() < 0.5:  # the key then dates the values from before the first release
-        lag = min(math.ceil(delays[~early].median()), _LONGEST_LAG)
-        moved = f", but for {early.sum():,} that may be dated by a week's end" if early.any() else ""
-        return {"backdated_lag_days": lag}, f"{account}, taken as they are{moved}"
     if (delays > 0).all():
         is_round = calendar.noun == "week" and day > deadline and last.index.isin(pd.to_datetime(task.rounds))
         note = ". They are the rounds' dates, so each counts as known only after its round's deadline"
-        return {}, f"{account}, taken as they are{note if np.mean(is_round) > 0.5 else ''}"
+        usual = {"first_release_lag_days": min(math.ceil(delays.median()), _LONGEST_LAG)}
+        return usual, f"{account}, taken as they are{note if np.mean(is_round) > 0.5 else ''}"
+    early = publication_days(last, 1, native.noun == "week") > last.index
     is_forecast = calendar.periods_until(day, ended) + offset >= 0  # by the teams, who then do not have it
     lag = late if is_forecast else soon
     lag = lag if early.all() else max(soon, math.ceil(delays[~early].median()))

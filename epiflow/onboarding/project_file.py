@@ -21,7 +21,8 @@ _COMMENTS = {  # of the keys that have no evidence
     "aggregate": "how the rows of one region and date are merged",
     "week_dated": "the file dates a week by its first day",
     "vintage": "what says when a row was published",
-    "backdated_lag_days": "days until a period is published, where no release shows it",
+    "backdated_lag_days": "a release that is dated by its data's last day is known so many days later",
+    "first_release_lag_days": "older periods are taken to have come out so many days after their end",
     "lag_days": "days from a period's end until it is published",
     "strata": "each of their levels is forecast in each region",
 }

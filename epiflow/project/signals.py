@@ -146,6 +146,7 @@ class Signal(Source):
     lag_days: int = Field(0, ge=0, le=366)
     vintage: str | None = None
     backdated_lag_days: int | None = Field(None, ge=1, le=366)
+    first_release_lag_days: int = Field(0, ge=0, le=366)
     increments: bool | None = None
     omitted_zeros: bool | None = None
     days_summed: int | None = Field(None, ge=1, le=366)
@@ -211,8 +212,9 @@ class Signal(Source):
             raise ValueError("`url` should start with https:// or http://, and have no spaces.")
         if re.match(r"\w+://[^/@:]*:(?!\$\{\w+\}@)[^/@]*@", self.url or ""):
             raise ValueError("`url` holds a password. Put it in an environment variable, and write ${NAME} for it.")
-        if self.backdated_lag_days and not self.vintage:
-            raise ValueError("`backdated_lag_days` needs `vintage`. Without one, use `lag_days`.")
+        for key in ("backdated_lag_days", "first_release_lag_days"):
+            if getattr(self, key) and not self.vintage:
+                raise ValueError(f"`{key}` needs `vintage`. Without one, use `lag_days`.")
         if self.url and self.region == "filename":
             raise ValueError('a `url` is one file, so it cannot have region = "filename".')
         if len(self.value_columns) > 1 and not (self.aggregate or self.is_wide_triangle):

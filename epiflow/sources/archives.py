@@ -117,10 +117,11 @@ def first_archive(
 def _assumed_publication(changes: pd.DataFrame, signal: Signal) -> pd.Series:
     """Nothing says when the values of a first release came out, so they are assumed to have been punctual.
 
-    That is `lag_days` after their date, and any `backdated_lag_days` later still, but not after the release itself.
+    That is `lag_days` after their date, and `first_release_lag_days` or `backdated_lag_days` later still, but not after
+    the release itself.
     Where a signal is known ahead and has no report dates, it is taken for a calendar that was known from its start.
     """
     if signal.known_ahead and not signal.vintage:
         return changes["available"].clip(upper=changes["date"].min())
-    lag = np.timedelta64(signal.lag_days + (signal.backdated_lag_days or 0), "D")
+    lag = np.timedelta64(signal.lag_days + (signal.first_release_lag_days or signal.backdated_lag_days or 0), "D")
     return np.minimum(changes["date"] + lag, changes["available"])

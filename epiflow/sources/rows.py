@@ -102,9 +102,17 @@ def _release_rows(signal: Signal, release: Release, vintage: date, only_region: 
         with suppress(EmptyError, NoRowError):
             rows, _ = rows_in(earlier.read())
             standing[earlier.folder] = earlier.vintage
-            newer = {name for table in read.tables for name in table["region"].unique()}
-            read.tables.append(rows[~rows["region"].isin(newer)])
+            read.tables.append(_not_superseded(rows, read.tables))
     return read
+
+
+def _not_superseded(rows: pd.DataFrame, newer: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of the series that no newer table has. If those have half of them, it is just their earlier version."""
+    keys = [name for name in rows if name == "region" or name.startswith("stratum")]
+    known = {tuple(series) for table in newer for series in table[keys].drop_duplicates().to_numpy()}
+    series = pd.MultiIndex.from_frame(rows[keys])
+    is_version = series.unique().isin(known).mean() >= 0.5
+    return rows[:0] if is_version else rows[~series.isin(known)]
 
 
 def read_table_rows(

@@ -52,14 +52,17 @@ def suspicion_of(body: Body) -> Suspicion | None:
     if _delphi_result(body) == _DELPHI_CUT:
         return Suspicion(f"{rows:,} rows and word of more", Weight.REFUSE)
     if (rows or claims.has_more or claims.pages) and (shortfall := claims.shortfall(rows)):
-        is_plain = claims.plain.shortfall(rows) and not _is_static(body)
-        return Suspicion(shortfall, Weight.REFUSE if is_plain or claims.counters else Weight.WARN)
+        return Suspicion(shortfall, Weight.REFUSE if _is_surely_cut(body, rows) else Weight.WARN)
     if not rows or _delphi_result(body) == _DELPHI_WHOLE or body.at("objectIdFieldName"):  # ArcGIS would have said
         return None
     is_limit_met = rows in addresses.limits_of(url).values()
     limit_met = f"exactly the {rows:,} rows that its address allows"
     if claims.is_complete(rows):  # which may only mean that it has sent all that was asked for
-        return Suspicion(limit_met, Weight.WARN) if is_limit_met and claims.total != rows else None
+        if is_limit_met and claims.total != rows:
+            return Suspicion(limit_met, Weight.WARN)
+        may_be_a_page = claims.total == rows != claims.rows_in_all and claims.pages is claims.has_more is None
+        is_round = is_limit_met or rows in {*_USUAL_LIMITS, *claims.page_sizes.values()} or claims.counters
+        return Suspicion(f"{rows:,} rows", Weight.ACCEPT) if may_be_a_page and is_round else None
     if claims.is_full_page(rows):
         return Suspicion(f"a full page of {rows:,} rows", Weight.REFUSE)
     if is_limit_met:
@@ -75,6 +78,14 @@ def suspicion_of(body: Body) -> Suspicion | None:
     is_hinted = addresses.limits_of(url) or addresses.counters_of(url) or claims.counters
     is_worth_asking = is_hinted and not suspicion.is_unpaged and len(body.page.content) < _CHEAP_BYTES
     return suspicion if suspicion.weight is not Weight.ACCEPT or is_worth_asking else None
+
+
+def _is_surely_cut(body: Body, rows: int) -> bool:
+    """Of an answer that speaks of more than its `rows`. In a file, a bare total is more likely one of cases."""
+    plain = body.claims.plain
+    if _is_static(body):
+        return bool(plain.has_more) or (plain.rows_in_all or 0) > rows
+    return bool(plain.shortfall(rows)) or _by_size(body, rows).weight is Weight.REFUSE
 
 
 def settle(suspicion: Suspicion, body: Body, label: str) -> None:
@@ -121,6 +132,10 @@ def check_last(first: Body, last: Body, rows: int, pages: int) -> None:
         raise TransientDownloadError(f"sent {rows:,} rows of {total:,}")
     if last.size and (shortfall := last.claims.plain.shortfall(rows, pages)):
         raise DownloadError(f"sent {shortfall}, so it has more rows than it sent. {_advice(first)}")
+    if rows < first.claims.total:
+        log.warning(
+            f"All pages have {rows:,} rows, and the first speaks of {first.claims.total:,}. Check what that is."
+        )
 
 
 def _rows_of(body: Body) -> int:
@@ -146,20 +161,25 @@ def _by_size(body: Body, rows: int) -> Suspicion:
     sent = f"exactly {rows:,} rows, where many APIs cut an answer"
     is_usual, is_named_as_file = rows in _USUAL_LIMITS, addresses.names_a_file(url)
     if _is_static(body):
-        weight = Weight.WARN if is_usual and (rows >= _RARE_IN_A_FILE or not is_named_as_file) else Weight.ACCEPT
-        return Suspicion(sent, weight, is_unpaged=is_named_as_file)
+        is_sure = is_named_as_file and not _has_only_weak_tag(body)
+        weight = Weight.WARN if is_usual and (rows >= _RARE_IN_A_FILE or not is_sure) else Weight.ACCEPT
+        return Suspicion(sent, weight, is_unpaged=is_sure)
     if is_usual and rows >= (_RARE_IN_A_FILE if is_named_as_file and not url.query else _RARE_IN_AN_API):
         return Suspicion(sent, Weight.REFUSE)
     return Suspicion(sent, Weight.WARN if is_usual or rows % _ROUND == 0 else Weight.ACCEPT)
 
 
 def _is_static(body: Body) -> bool:
-    """Whether it is served as a file is. Web frameworks give every answer a weak ETag, so that shows nothing."""
+    """Whether it is served as a file is."""
     url, headers = body.page.url, body.page.headers
     if addresses.limits_of(url) or addresses.counters_of(url) or body.claims.counters:
         return False
-    has_strong_tag = not headers.get("etag", "W/").startswith("W/") or (not body.is_json and "etag" in headers)
-    return "last-modified" in headers or (has_strong_tag and addresses.names_a_file(url))
+    return "last-modified" in headers or ("etag" in headers and addresses.names_a_file(url))
+
+
+def _has_only_weak_tag(body: Body) -> bool:
+    """Some hosts of files send no more, but web frameworks give one to every answer too."""
+    return "last-modified" not in body.page.headers and body.page.headers.get("etag", "").startswith("W/")
 
 
 def _is_unpaged_dhis2(body: Body) -> bool:

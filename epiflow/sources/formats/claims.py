@@ -20,7 +20,7 @@ _PAGES = re.compile(r"(total|n|nb|num|number|numberof)?pages|(total)?pages?(coun
 _MORE = re.compile(r"(has|is)?more(data|pages|results|records|rows|items)?|hasnext(page)?|(is|records)?truncated")
 _LAST = re.compile(r"islast(page)?|last(page)?")
 _NEXT = re.compile(r"(odata)?next(page)?(link|url|uri|offset|token|cursor|key|marker|number|start)?|continuationtoken")
-_CURSOR = re.compile(r"next(page)?(token|cursor)|continuationtoken|after|offset")
+_CURSOR = re.compile(r"next(page)?(token|cursor)|continuationtoken|after")
 _ABOUT_PAGES = re.compile(r"|d|meta(data)?|.*pag(e|ing|ination).*|links?|cursors?")  # objects where `next` is a page
 _ABOUT_ROWS = re.compile(rf"{_ABOUT_PAGES.pattern}|{_THINGS}|data|response|query|info|total|next")
 _OF_ALL_PAGES = re.compile(r"total|found|matched|hits|odata|full")  # in a key that cannot count one page's rows
@@ -53,7 +53,7 @@ class Claims:
         """Without those that may be of something else, as the `total` of a `population` or the `next` day are."""
 
         def is_plain(name: str, fact: Fact) -> bool:
-            if name == "cursor" or (name == "next" and _DATE.match(str(fact.value))):
+            if (_is_token(fact) and bare(fact.within) != "next") or (name == "next" and _DATE.match(str(fact.value))):
                 return False
             is_vague = _SOME_TOTAL.fullmatch(name) or name == "pages"
             return not is_vague or bool(_ABOUT_ROWS.fullmatch(bare(fact.within)))
@@ -106,7 +106,7 @@ class Claims:
     @property
     def cursor(self) -> Fact | None:
         """A token that stands for the next page."""
-        return next((fact for fact in self._next if fact.value and _CURSOR.fullmatch(bare(fact.key))), None)
+        return next((fact for fact in self.plain._next if fact.value and _CURSOR.fullmatch(bare(fact.key))), None)
 
     def shortfall(self, rows: int, pages: int = 1) -> str | None:
         """What it says is lacking after so many `rows` and `pages`, as a clause."""
@@ -153,9 +153,7 @@ class Claims:
 def _is_token(fact: Fact) -> bool:
     """Whether it stands for a place among the rows, under a name without "next"."""
     name, is_text = bare(fact.key), bool(fact.value) and isinstance(fact.value, str)
-    if name == "after":
-        return is_text and bare(fact.within) in ("next", "cursors")
-    return is_text and (name == "cursor" or (name == "offset" and not fact.within and fact.value[0].isalpha()))
+    return is_text and (name in ("cursor", "after") or (name == "offset" and fact.value[0].isalpha()))
 
 
 def _whole_number(value: object) -> int | None:

@@ -108,7 +108,7 @@ HARMLESS |= {"kind": "count"}
 # These name another history, as the last of the changes do.
 IDENTITY = {"inside": "Sheet 2", "wide": "regions", "first_date": date(2023, 1, 2)}
 IDENTITY |= {"exclude": {"place": ["A"]}, "fill_down": ["place"], "within": "age", "case_id": "name"}
-IDENTITY |= {"known_ahead": True}
+IDENTITY |= {"known_ahead": True, "first_release_lag_days": 5}
 # These are not looked at when files are read.
 UNREAD = {"members", "models", "intervals", "confirm", "reject", "schedule", "map", "thresholds", "generation_time"}
 UNREAD |= {

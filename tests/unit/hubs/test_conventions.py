@@ -116,6 +116,27 @@ def test_sources_may_have_a_folder_for_each_year_and_other_weekdays(tmp_path):
     assert "snapshots/*/" in (tmp_path / "epiflow.toml").read_text()
 
 
+def test_a_snapshot_of_a_sunday_counts_from_that_day(tmp_path):
+    project = start(hub := like_respicast(tmp_path / "hub"))
+    snapshots = hub / "target-data/ERVISS/snapshots"
+    (snapshots / "2025-03-07-ILI.csv").rename(snapshots / "2025-03-09-ILI.csv")
+    plain.ingest(project)
+    assert max(store_of(project).target.releases) == date(2025, 3, 9)
+
+
+def test_folders_of_the_same_regions_are_versions_and_not_sources(tmp_path):
+    hub = like_respicast(tmp_path / "hub")
+    for number, file in enumerate(sorted(hub.glob("target-data/ERVISS/snapshots/*"))):
+        (folder := hub / f"target-data/{'final' if number % 2 else 'weekly'}/snapshots").mkdir(
+            parents=True, exist_ok=True
+        )
+        pd.read_csv(file).replace({"CZ": "CZE"} if number > 6 else {}).to_csv(folder / file.name, index=False)
+        file.unlink()
+    latest = hub / "target-data/latest-ILI.csv"
+    latest.write_text(latest.read_text().replace("CZ", "CZE"))
+    assert set(last_week_known(hub, "2025-03-07")) == {"AT", "BE", "CZE", "CH"}
+
+
 def test_the_larger_source_may_send_an_empty_file(tmp_path):
     hub = like_respicast(tmp_path / "hub")
     file = hub / "target-data/ERVISS/snapshots/2025-01-17-ILI.csv"

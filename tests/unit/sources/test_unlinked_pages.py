@@ -97,6 +97,8 @@ APIS = {
     "CSV, then 404": (numbered(lambda r, p, n: as_csv(r), size=29, beyond=Answer(status=404)), "/?per_page=29"),
     "CSV, then nothing": (numbered(lambda r, p, n: as_csv(r), size=29, beyond=Answer()), "/?per_page=29"),
     "a count of this page": (numbered(lambda r, p, n: {"page": p, "pageSize": n, "count": len(r), "data": r}), "/"),
+    "a total of this page": (skipping(lambda r: {"total": len(r), "data": r}, size=100), "/"),
+    "a weak ETag alone": (skipping(lambda r: Answer(as_csv(r), {"ETag": 'W/"1"'}), size=100), "/cases.csv"),
     "a framework's ETag": (numbered(lambda r, p, n: Answer(r, {"ETag": 'W/"1"'})), "/cases.json?page=1"),
     "a place to go on after": (
         skipping(
@@ -127,6 +129,7 @@ CUT = {
     "Delphi's own word": (always({"result": 2, "epidata": ROWS}), "/epidata/api.php", "word of more"),
     "no DHIS2": (always(MANY[:1000]), "/api/analytics/cases", "exactly 1,000 rows"),
     "a total": (always({"meta": {"hits": {"total": {"value": 204}}}, "data": ROWS}), "/", "203 rows of 204"),
+    "a dated answer": (always({"has_more": True, "data": ROWS}, {"Last-Modified": "x"}), "/", "word of more"),
     "a full page": (always({"page": 1, "size": 203, "data": ROWS}), "/", "a full page of 203"),
     "a limit": (always(as_csv(ROWS)), "/?maxRecords=203", "that its address allows"),
     "a limit, parquet": (always(pd.DataFrame(ROWS).to_parquet()), "/?limit=203", "that its address allows"),
@@ -218,10 +221,11 @@ def test_a_whole_answer_takes_one_request_and_stays_as_it_came(body, headers, pa
     [
         ({"population": {"total": 5_400_000}, "source": {"pages": 12}, "data": ROWS}, {}),
         ({"meta": {"next": "2024-05-01"}, "data": ROWS}, {}),
+        ({"offset": "UTC+01:00", "paging": {"cursors": {"after": "x"}}, "data": ROWS}, {}),
         ({"count": 500, "data": MANY[:500]}, {}),
         (as_csv(MANY[:1000]), {"Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"}),
     ],
-    ids=["other totals", "a next day", "a count", "a file without a name"],
+    ids=["other totals", "a next day", "vague tokens", "a count", "a file without a name"],
 )
 def test_a_sign_that_may_mean_something_else_only_warns(body, headers, caplog):
     with publishing(always(body, headers)) as server:
