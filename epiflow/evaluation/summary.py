@@ -189,6 +189,6 @@ def _skills(by_model: pd.DataFrame, groups: DataFrameGroupBy, baseline: str) -> 
 def _difference(differences: pd.Series, reach: pd.Timedelta) -> tuple[float, float, float]:
     """The mean difference and its 95% interval. A bootstrap block is as many origins as one forecast reaches over."""
     by_origin = differences.dropna().groupby("origin").agg(["sum", "count"])
-    step = by_origin.index.to_series().diff().median()
+    step = by_origin.index.to_series().diff().dropna().median()
     block = 1 if pd.isna(step) else int(np.ceil(reach / step))
     return differences.mean(), *block_bootstrap(by_origin["sum"].to_numpy(), by_origin["count"].to_numpy(), block)

@@ -111,7 +111,7 @@ def are_still_rising(rows: pd.DataFrame) -> bool:
 def spliced(replacing: pd.DataFrame, adding: pd.DataFrame, adds: pd.Series) -> pd.DataFrame:
     """Each vintage in its own reading of the reports. Where the reading changes, that vintage restates every value."""
     vintages = np.union1d(adds.index, adding["vintage"].unique())
-    adds = adds.reindex(vintages).ffill().astype(bool)
+    adds = adds.astype(float).reindex(vintages).ffill().astype(bool)
     parts = []
     for _, run in adds.groupby((adds != adds.shift()).cumsum()):
         first, last = run.index[[0, -1]]
