@@ -189,7 +189,8 @@ def to_table_with_paths(
     """
     tables = []
     for each in distributions:
-        shown = each.with_recent(len(each.recent) if nowcasts else each.unpublished * unpublished)
+        awaited = each.unpublished if unpublished else 0
+        shown = each.with_recent(len(each.recent) if nowcasts else awaited)
         tables.append(with_strata(quantile_rows(shown), each.target.hierarchy))
         if samples:
             values = np.array(list(each.draw(samples, shown.horizons.tolist())))

@@ -69,11 +69,13 @@ def _teams_rows(hub: Hub, tasks: Sequence[Task], ours: Collection[str]) -> Itera
 
 def _listed_rows(hub: Hub, tasks: Sequence[Task]) -> Iterator[tuple[date, int, date]]:
     """The same, from the first row of any table that has those three columns."""
-    for file in sorted(hub.root.glob("*/*.csv")):
-        for task in tasks[-1:] if file.parent.name not in _NO_CALENDARS else ():
-            with suppress(*_UNREADABLE):
-                row = _first_row(file)
-                yield _example(date.fromisoformat(row[task.round_column]), row, task)
+    if not tasks:
+        return
+    files = (file for file in sorted(hub.root.glob("*/*.csv")) if file.parent.name not in _NO_CALENDARS)
+    for file in files:
+        with suppress(*_UNREADABLE):
+            row = _first_row(file)
+            yield _example(date.fromisoformat(row[tasks[-1].round_column]), row, tasks[-1])
 
 
 def _first_row(file: Path) -> dict[str, str]:
