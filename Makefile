@@ -11,14 +11,22 @@ OLDEST_DAY := 2026-03-01
 # Great Expectations allows no later one. uv finds it, or downloads it; `make test-newest PYTHON=...` names another.
 NEWEST_PYTHON := $(if $(filter file,$(origin PYTHON)),3.14,$(PYTHON))
 
-.PHONY: install demo test test-quick test-oldest test-newest test-chronos lint requirements
+.PHONY: install demo docs docs-serve test test-quick test-oldest test-newest test-chronos lint requirements
 
 install: .venv/installed
 
 demo: install
 	$(BIN)/epiflow demo
 
-test: lint test-quick
+# Fails on a link to a page or a heading that does not exist.
+docs: install
+	$(BIN)/zensical build --clean --strict
+
+# The search needs a server.
+docs-serve: install
+	$(BIN)/zensical serve
+
+test: lint docs test-quick
 	$(BIN)/python -m compileall -q epiflow
 	$(PYTEST) tests/system
 
@@ -64,7 +72,7 @@ lint: install
 
 requirements: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		$(EXTRAS) --group dev pyproject.toml --output-file requirements.txt
+		$(EXTRAS) --group dev --group docs pyproject.toml --output-file requirements.txt
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("epiflow needs Python 3.11 or later: make PYTHON=...")'
