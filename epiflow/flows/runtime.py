@@ -57,7 +57,8 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
             settings.PREFECT_UI_URL: address,
             settings.PREFECT_HOME: home,
         }
-        urls = [remote_uri(), project.notify and project.notify.url, *(each.url for each in project.feeds.values())]
+        told = [project.notify.url, project.notify.bulletin_url] if project.notify else []
+        urls = [remote_uri(), *told, *(each.url for each in project.feeds.values())]
         stack.enter_context(without_proxy(address, others=[os.path.expandvars(url) for url in urls if url]))
         stack.enter_context(settings.temporary_settings(ours))
         stack.callback(drain_events)  # the server records them as it stops

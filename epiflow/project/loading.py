@@ -111,6 +111,7 @@ def _in_words(fault: Any) -> str:
             "generation_time",
             "season",
             "trends",
+            "bulletin",
             "keep",
             "notify",
         )

@@ -3,12 +3,12 @@
 import re
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, field_serializer, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
 
 from epiflow.project.signals import Keys, as_list
 
 Count = Annotated[int, Field(ge=1, strict=True)] | Literal["all"]
-Event = Literal["failure", "stale", "threshold"]
+Event = Literal["failure", "stale", "threshold", "bulletin"]
 WARNING_CHANCE = 0.5  # passing a threshold is then as likely as not, which counts as a warning
 
 
@@ -22,19 +22,27 @@ class Keep(Keys):
 
 
 class Notify(Keys):
+    """Who is told of what. The bulletin goes to `bulletin_url`, or else to `url`."""
+
     url: str = Field(repr=False)
+    bulletin_url: str | None = Field(None, repr=False)
     on: Annotated[list[Event], BeforeValidator(as_list)] = Field(["failure", "stale", "threshold"])
     stale_days: int | None = Field(None, ge=0)
     chance: float = Field(WARNING_CHANCE, gt=0, le=1)
 
-    @field_validator("url", mode="before")
+    @field_validator("url", "bulletin_url", mode="before")
     @classmethod
-    def _is_an_address(cls, url: object) -> object:
+    def _is_an_address(cls, url: object, info: ValidationInfo) -> object:
+        if url is None and info.field_name == "bulletin_url":
+            return url
         if not (isinstance(url, str) and re.match(r"\w+://\S+$|\$\{\w+\}", url)):
-            raise ValueError('`url` should be one address, or a variable that holds it, such as "${WEBHOOK}".')
+            example = '"${WEBHOOK}"'
+            raise ValueError(
+                f"`{info.field_name}` should be one address, or a variable that holds it, such as {example}."
+            )
         return url
 
-    @field_serializer("url")
-    def _hide(self, _: str) -> str:
+    @field_serializer("url", "bulletin_url")
+    def _hide(self, url: str | None) -> str | None:
         """Whoever has a webhook's address can use it."""
-        return "hidden"
+        return url and "hidden"

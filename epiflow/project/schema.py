@@ -17,6 +17,7 @@ from epiflow.core.stays import Stay
 from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
 from epiflow.files import file_name
 from epiflow.limits import HORIZON
+from epiflow.project.bulletin import Bulletin
 from epiflow.project.checks import check_names, check_target
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.operations import Keep, Notify
@@ -46,8 +47,15 @@ class Paths(BaseModel):
 
     @property
     def report(self) -> Path:
+        return self._page("report")
+
+    @property
+    def bulletin(self) -> Path:
+        return self._page("bulletin")
+
+    def _page(self, name: str) -> Path:
         """That of some targets never takes the place of that of all."""
-        stem = "-".join(["report", *map(file_name, self.chosen)])
+        stem = "-".join([name, *map(file_name, self.chosen)])
         return self.workspace / f"{stem}.html"
 
 
@@ -95,6 +103,7 @@ class Project(Keys):
     generation_time: GenerationTime | None = None
     season: SeasonKeys | None = None
     trends: Trends | None = None
+    bulletin: Bulletin = Bulletin()
     keep: Keep = Keep()
     notify: Notify | None = None
     per_target: dict[str, TargetKeys] = {}
@@ -142,7 +151,7 @@ class Project(Keys):
     def parts(self) -> list["Project"]:
         """A project for each target that this one is combined from."""
         derived = self.derived.get(self.target)
-        return [(self._whole or self)._narrowed(name) for name in derived.parts] if derived else []
+        return [self.whole._narrowed(name) for name in derived.parts] if derived else []
 
     @property
     def forecast_parts(self) -> list["Project"]:
@@ -153,13 +162,18 @@ class Project(Keys):
     @property
     def wholes(self) -> list[str]:
         """The project's other targets that are combined from this one, at any depth."""
-        whole = self._whole or self
+        whole = self.whole
         return [name for name in whole.targets if self.target in with_parts([name], whole.derived)[:-1]]
 
     @property
     def depth(self) -> int:
         """How often over it is combined from other targets. In this order, each comes after its parts."""
         return max((1 + part.depth for part in self.parts), default=0)
+
+    @property
+    def whole(self) -> "Project":
+        """The project as its file has it, of which this may be one target."""
+        return self._whole or self
 
     @property
     def is_one_of_several(self) -> bool:
@@ -178,11 +192,11 @@ class Project(Keys):
 
     def shares_url(self, signal: Signal) -> bool:
         """Whether another feed, of whichever target, has the signal's address."""
-        return sum(each.url == signal.url for each in (self._whole or self).feeds.values()) > 1
+        return sum(each.url == signal.url for each in self.whole.feeds.values()) > 1
 
     def reader_of(self, feed: str) -> "Project":
         """The target whose keys say how a feed is read: the first that is made from it, or else that reads it."""
-        whole = self._whole or self
+        whole = self.whole
         if not (whole.targets or whole.parts):
             return whole
         names = with_parts(whole.targets or [whole.target], whole.derived)
@@ -203,6 +217,7 @@ class Project(Keys):
         keys |= keys_of(name, self.per_target, self.derived)
         keys |= {
             "models": self.models | keys.get("models", {}),
+            "bulletin": self.bulletin.for_target(self.per_target.get(name, TargetKeys()).bulletin),
             "target": name,
             "signals": _only(self.signals, signals),
             "related": _only(self.related, related),

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, mode
 from epiflow.core.target import TreatmentName
 from epiflow.errors import suggest
 from epiflow.limits import HORIZON
+from epiflow.project.bulletin import Bulletin
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.seasons import SeasonKeys, Trends
 from epiflow.project.signals import Derived, Keys, Signal, Texts, as_list
@@ -26,6 +27,7 @@ OF_COMBINED = {
     "generation_time",
     "season",
     "trends",
+    "bulletin",
     "hub_target",
 }  # the keys that it can be given
 
@@ -55,6 +57,7 @@ class TargetKeys(Keys):
     generation_time: GenerationTime | None = None
     season: SeasonKeys | None = None
     trends: Trends | None = None
+    bulletin: Bulletin | None = None
     covariates: Texts | None = None
     related: Texts | None = None
     hub_target: str | None = None

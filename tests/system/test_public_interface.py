@@ -19,6 +19,7 @@ from epiflow.flows.refreshing import Refreshed
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.prevalence.stackers import STACKERS
 from epiflow.models.registry import MODELS, ModelSpec
+from epiflow.project.bulletin import Bulletin
 from epiflow.project.decisions import Threshold
 from epiflow.project.operations import Keep, Notify
 from epiflow.project.seasons import SeasonKeys, Trends
@@ -63,6 +64,7 @@ def interface():
         "thresholds": Threshold,
         "season": SeasonKeys,
         "trends": Trends,
+        "bulletin": Bulletin,
         "keep": Keep,
         "notify": Notify,
     }.items():

@@ -117,6 +117,7 @@ UNREAD |= {
     "restarts_on",
     "hub_deadline",
     "hub_horizon_offset",
+    "bulletin",
     "keep",
     "notify",
     "paths",
