@@ -44,8 +44,22 @@ class People:
         return self._in_last_year(regions or self.regions, self._figures_for(regions) if regions else self.figures)
 
     def behind(self, series: Sequence[str]) -> pd.Series:
-        """In a forecast's `series`. Its totals cover those, and the regions that are skipped."""
-        return self._in_last_year([*series, *filter(self._project.skips, self.regions)], self.figures)
+        """The people in each of a forecast's `series`, NaN where that is not known.
+
+        A total covers those series, and the regions that are skipped. If one of the series has no figure, nor has its
+        total, unless the table gives one. Cases of no known region need none.
+        """
+        hierarchy = self._project.hierarchy
+        people = self._in_last_year([*series, *filter(self._project.skips, self.regions)], self.figures)
+        lacking = {name for name in series if np.isnan(people[name]) and not is_unassigned(hierarchy.region(name))}
+        if not lacking:
+            return people
+        is_in_table = by_any_spelling(dict.fromkeys(self._table.index, True))
+        for total, parts in hierarchy.totals(series).items():
+            if lacking.intersection(parts) and not is_in_table(total):
+                people[total] = np.nan
+                lacking.add(total)
+        return people
 
     def added_to(self, target: Target) -> Target:
         """A rate per head needs them for each region that is forecast."""

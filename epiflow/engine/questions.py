@@ -70,15 +70,12 @@ def _of_trends(summaries: Summaries, paths: SamplePaths) -> Question:
 
 
 def _people_for_trends(summaries: Summaries, series: Sequence[str]) -> np.ndarray:
-    """NaN for a region without a figure, and for its totals. Cases of no known region need none."""
-    project, people = summaries.project, summaries.people.behind(series).reindex(series)
-    lacking = {name for name in people.index[people.isna()] if not is_unassigned(project.hierarchy.region(name))}
+    """(series,): the people in each. Warns of those that have no figure, if the trends are per head."""
+    project = summaries.project
+    people = summaries.people.behind(series).reindex(series)
+    lacking = [name for name in people.index[people.isna()] if not is_unassigned(project.hierarchy.region(name))]
     if lacking and project.trends and project.trends.per:
-        totals = project.hierarchy.totals(series)
-        people = people.mask(people.index.isin([name for name, parts in totals.items() if lacking.intersection(parts)]))
-        summaries.warn_once(
-            "trends", f"There is no trend for {listing(people.index[people.isna()])}: a population is lacking."
-        )
+        summaries.warn_once("trends", f"There is no trend for {listing(lacking)}: a population is lacking.")
     return people.to_numpy()
 
 

@@ -57,7 +57,7 @@ class Summaries:
                     f"forecast. {suggest(unknown[0], series)}"
                 )
             has_level = threshold.path is not None or ~np.isnan(threshold.given(series))
-            lacking = np.isnan(self.people.of().reindex(series).to_numpy()) & has_level if threshold.per else []
+            lacking = np.isnan(self.people.behind(series).reindex(series).to_numpy()) & has_level if threshold.per else []
             if any(lacking):
                 self.warn_once(
                     f"[thresholds.{name}]",

@@ -102,3 +102,15 @@ def test_a_wrong_threshold_is_explained(tmp_path, keys, message):
 
     with pytest.raises(epiflow.EpiflowError, match=message):
         check()
+
+
+@pytest.mark.parametrize(
+    ("people", "with_a_level", "left_out"),
+    [({"north": 1e5}, {"north"}, "south, all"), ({"north": 1e5, "all": 3e5}, {"north", "all"}, "south")],
+)
+def test_a_total_has_a_level_per_head_only_if_all_its_people_are_known(caplog, people, with_a_level, left_out):
+    rows = TABLE.rename_axis("date").reset_index().melt("date", var_name="region")
+    thresholds = {"high": {"value": 100, "per": 1e5}}
+    made = epiflow.predict(rows, total="all", models=["naive"], population=people, thresholds=thresholds)
+    assert set(made.query("output_type == 'threshold'")["location"]) == with_a_level
+    assert f"[thresholds.high] leaves out {left_out}: no population" in caplog.text
