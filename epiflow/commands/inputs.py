@@ -6,7 +6,7 @@ from datetime import date
 
 from epiflow.commands.hub_members import with_submissions
 from epiflow.core.target import Target
-from epiflow.engine.history import history_of
+from epiflow.engine.history import History
 from epiflow.engine.origins import Publications, publications_of
 from epiflow.engine.plan import Lineup, Plan, check_against_data, choose_models, member_names
 from epiflow.engine.summaries import Summaries
@@ -49,7 +49,8 @@ def plan_run(store: Store, lineup: Lineup, origins: Sequence[date]) -> Plan:
 
 def source_of(store: Store) -> Publications:
     """When the signal came out that the target is or is derived from, or those of its parts."""
-    return publications_of([source.archive(store.project.total) for source in store.sources])
+    archives = {source.name: source.archive(store.project.total) for source in store.sources}
+    return publications_of(store.project, archives)
 
 
 def target_of(store: Store) -> Target:
@@ -61,7 +62,7 @@ def target_of(store: Store) -> Target:
 
 
 def summaries_of(store: Store) -> Summaries:
-    history = history_of(lambda: (store.archives(), target_of(store)))
+    history = History(lambda: (store.archives(), target_of(store)))
     return Summaries(store.project, store.people(), history, store.target.days_summed)
 
 

@@ -63,17 +63,3 @@ def rows_since_known(values: np.ndarray) -> np.ndarray:
     rows, is_late = np.zeros(values.shape[1], int), np.isnan(values[-1])
     rows[is_late] = np.isnan(values[::-1, is_late]).argmin(axis=0)
     return rows
-
-
-def has_risen_for_good(logs: np.ndarray, fewest: int, margin: float) -> np.ndarray:
-    """Of (rows, ...): whether some last rows are each above nine in ten of the earlier, by more than `margin`.
-
-    There are at least the `fewest` of each.
-    """
-    has_risen = np.zeros(logs.shape[1:], bool)
-    for start in range(len(logs) - fewest, fewest - 1, -1):
-        lower = (logs[:start] < logs[start:].min(axis=0) - margin).sum(axis=0)
-        if not (lower >= fewest).any():  # nor will it be with an earlier start
-            break
-        has_risen |= lower >= np.maximum(0.9 * (~np.isnan(logs[:start])).sum(axis=0), fewest)
-    return has_risen

@@ -14,9 +14,9 @@ from epiflow.dataframes.models import read_models
 from epiflow.dataframes.reading import Inputs, read_table
 from epiflow.engine.brier import with_brier
 from epiflow.engine.chain import OriginResult, log_findings, run
-from epiflow.engine.combined import Made
+from epiflow.engine.combined import PartForecasts
 from epiflow.engine.exports import Content
-from epiflow.engine.history import history_of
+from epiflow.engine.history import History
 from epiflow.engine.origins import backfill_days, publications_of, single_origin
 from epiflow.engine.paths import SamplePaths, check_samples, sample_paths, to_table_with_paths
 from epiflow.engine.plan import Plan, check_against_data, choose_models
@@ -56,8 +56,7 @@ class Runs:
         """By default, each target from its latest data."""
 
         def origins_of(own: _Run) -> list[date]:
-            source = publications_of([own.archives[part.source] for part in own.project.forecast_parts])
-            return single_origin(own.project, source, origin)
+            return single_origin(own.project, publications_of(own.project, own.archives), origin)
 
         self._run_all(origins_of)
 
@@ -76,7 +75,7 @@ class Runs:
         return with_targets(tables, self._project)
 
     def _run_all(self, origins_of: Callable[["_Run"], list[date]]) -> None:
-        made: Made | None = {} if any(own.project.parts for own in self._runs) else None
+        made: PartForecasts | None = {} if any(own.project.parts for own in self._runs) else None
         for own in sorted(self._runs, key=lambda each: each.project.depth):
             with _about(own.project):
                 own.run(origins_of(own), made)
@@ -103,13 +102,11 @@ class _Run:
         for part in project.forecast_parts:
             check_against_data(part, self.archives[part.source])
         self.target: Target = inputs.target_of(project)
-        self._summaries = Summaries(
-            project, inputs.people_of(project), history_of(lambda: (self.archives, self.target))
-        )
+        self._summaries = Summaries(project, inputs.people_of(project), History(lambda: (self.archives, self.target)))
         self._summaries.check_thresholds()
         self._results = list[OriginResult]()
 
-    def run(self, origins: Sequence[date], made: Made | None) -> None:
+    def run(self, origins: Sequence[date], made: PartForecasts | None) -> None:
         forecasts = len(origins) * (len(self._lineup.specs) + len(self._lineup.ensembles))
         values = forecasts * len(self._summaries.people.regions) * self.target.horizon
         check_samples(self._content.samples, values)

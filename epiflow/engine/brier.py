@@ -57,7 +57,8 @@ def _squared_errors(summaries: Summaries, paths: SamplePaths, truth: Truth) -> I
 
 def _beside_truth(summaries: Summaries, paths: SamplePaths, truth: Truth) -> Iterator[tuple[str, Passing, Passing]]:
     """Each threshold's chances, and what happened, which is judged as if it were a single path."""
-    drawn, levels = summaries.draw(paths, count=min(_PATHS, paths.usual_count)), summaries.levels(paths)
+    drawn = summaries.draw(paths, count=min(_PATHS, paths.usual_count))
+    levels = summaries.thresholds.levels(paths)
     dates = paths.target.calendar.ending(paths.prediction.dates[-1], len(drawn.horizons))
     known = truth.for_forecast(paths.regions, paths.prediction.origin)
     happened = replace(drawn, values=known.at(dates, pd.Index(paths.regions))[..., None])

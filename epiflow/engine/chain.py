@@ -14,7 +14,7 @@ from epiflow.core.archive import Archive
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot
-from epiflow.engine.combined import MODELS, Made, OriginForecast, combine_parts, of_part
+from epiflow.engine.combined import MODELS, OriginForecast, PartForecasts, combine_parts, of_part
 from epiflow.engine.ensemble import ByModel, FittedEnsemble, fit_ensemble, mean_widths
 from epiflow.engine.fitted import FittedForecaster, keep_forecaster
 from epiflow.engine.members import Cache, run_members
@@ -74,7 +74,7 @@ def run(
     records: bool = True,
     keep: bool = False,
     known: Sequence[OriginResult] = (),
-    made: Made | None = None,
+    made: PartForecasts | None = None,
 ) -> list[OriginResult]:
     """Forecast from each of the plan's origins.
 
@@ -110,7 +110,7 @@ def run(
 
 
 def _run_parts(
-    archives: Mapping[str, Archive], plan: Plan, runner: Runner, cache: Cache | None, made: Made
+    archives: Mapping[str, Archive], plan: Plan, runner: Runner, cache: Cache | None, made: PartForecasts
 ) -> list[OriginResult]:
     """Forecast a combined target's parts, from the origins by which each had begun, and combine them."""
     of_parts = list[OriginResult]()
@@ -130,7 +130,7 @@ def _told_of(part: str, result: OriginResult) -> OriginResult:
     return replace(result, data_findings=findings, forecasts=(), nowcast=None, record=None)
 
 
-def combine_targets(plan: Plan, made: Made, of_parts: Sequence[OriginResult]) -> list[OriginResult]:
+def combine_targets(plan: Plan, made: PartForecasts, of_parts: Sequence[OriginResult]) -> list[OriginResult]:
     """`of_parts` are the results of the parts that were run for it, whose findings nobody has been told of."""
     results = []
     for origin in plan.origins:

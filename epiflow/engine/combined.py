@@ -25,6 +25,7 @@ from epiflow.models.registry import BASELINE
 from epiflow.models.uncertainty.dependence import learn_dependence
 from epiflow.models.uncertainty.quantile_average import small_counts_rounded
 from epiflow.models.uncertainty.shared_shocks import SharedShocks, learn_correlations
+from epiflow.models.uncertainty.unconfirmed_values import both_readings
 
 MODELS = ("ensemble", BASELINE)  # that a combined target has
 _PATHS_TO_LEARN = 500  # from which the dependence between horizons and series is learnt
@@ -45,7 +46,8 @@ class OriginForecast(NamedTuple):
         return self.record.last_values
 
 
-Made = dict[tuple[str, int, date], OriginForecast]  # by target, horizon and origin
+# What a command has forecast so far, for combined targets to take as parts: by target, horizon and origin.
+PartForecasts = dict[tuple[str, int, date], OriginForecast]
 
 
 def combine_parts(target: Target, parts: Mapping[str, OriginForecast]) -> OriginForecast:
@@ -142,7 +144,7 @@ def _as_treated(part: SamplePaths, values: np.ndarray, seen: np.ndarray) -> np.n
     """
     recent, following = values[: len(seen)], values[len(seen)]
     is_treated = (seen < recent.min(axis=2) * (1 - _NEAR)) | (seen > recent.max(axis=2) * (1 + _NEAR))
-    if_real, expected = np.array([part.record.if_real.get(name, (0, 0)) for name in part.regions]).T[..., None]
+    if_real, expected = both_readings(part.record.if_real, part.regions)[..., None]
     is_real = abs(np.sqrt(following) - np.sqrt(if_real)) < abs(np.sqrt(following) - np.sqrt(expected))
     recent = np.where(is_treated[..., None] & ~is_real, seen[..., None].astype("float32"), recent)
     return np.concatenate([recent, values[len(seen) :]])
@@ -156,6 +158,20 @@ def _unconfirmed(parts: Sequence[OriginForecast]) -> dict[str, tuple[float, floa
         if_real, expected = map(sum, zip(*levels, strict=True))
         sums[name] = if_real, expected
     return dict(sorted(sums.items()))
+
+
+def sum_of_parts(parts: Sequence[pd.DataFrame], series: Sequence[str], repeat_first: bool = False) -> np.ndarray:
+    """The (periods, series) sum of tables of periods by series that end together. Each adds to the series that it has.
+
+    Before a table begins the sum is NaN, or with `repeat_first` has that table's first values.
+    """
+    periods = max(map(len, parts))
+    sums = np.zeros((periods, len(series)))
+    for part in parts:
+        values = part.to_numpy(float)
+        before = np.tile(values[0] if repeat_first else np.full(values.shape[1], np.nan), (periods - len(values), 1))
+        sums[:, pd.Index(series).get_indexer(part.columns)] += np.vstack([before, values])
+    return sums
 
 
 def beds_of(target: Target, admissions: np.ndarray) -> np.ndarray:
@@ -188,13 +204,12 @@ def _copula(values: np.ndarray, series: Sequence[str]) -> Copula:
 
 
 def _last_values(target: Target, parts: Sequence[OriginForecast], series: Sequence[str]) -> LastValues:
-    """A sum's history is as long as its longest part's. Where one had not begun, it is put at its first value."""
+    """The last periods of a combined target, for its record, from those in its parts' records."""
     own = [part.last_values for part in parts]
-    has_series = np.array([[name in each.seen for name in series] for each in own])[:, None]
-    seen = _stacked(by_period(each.seen, series) for each in own)
-    seen = np.stack([pd.DataFrame(each).bfill().to_numpy() for each in seen])
-    reported = _stacked(by_period(each.reported, series) for each in own)
-    tables = [np.where(has_series, each, 0).sum(axis=0) for each in (seen, reported)]
+    tables = [
+        sum_of_parts([pd.DataFrame(each.seen) for each in own], series, repeat_first=True),
+        sum_of_parts([pd.DataFrame(each.reported) for each in own], series),
+    ]
     if target.stay:  # the first periods' beds rest on admissions that are not recorded
         recorded = RECORDED_PERIODS[target.calendar.frequency]
         kept = max(recorded + 1 - len(target.stay.beds_per_admission(target.calendar)), recorded // 2)

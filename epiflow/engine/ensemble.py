@@ -29,7 +29,7 @@ from epiflow.models.uncertainty.dependence import Dependence, learn_dependence
 from epiflow.models.uncertainty.partial_period import kalman_update, partial_counts
 from epiflow.models.uncertainty.poisson_gamma import PoissonGamma
 from epiflow.models.uncertainty.quantile_average import QuantileAverage, expected_error
-from epiflow.models.uncertainty.unconfirmed_values import UnconfirmedIntervals
+from epiflow.models.uncertainty.unconfirmed_values import UnconfirmedIntervals, both_readings
 
 _WEIGHT_ORIGINS = {"daily": 28, "weekly": 12, "monthly": 12}  # whose errors set the weights
 _SHARE_WEEKS = 4  # these say what a total holds beyond the regions that are forecast
@@ -119,7 +119,7 @@ class FittedEnsemble:
         unconfirmed = snapshot.revisions.unconfirmed
         if not unconfirmed:
             return intervals
-        if_real, expected = np.array([unconfirmed.get(region, (0, 0)) for region in snapshot.regions]).T
+        if_real, expected = both_readings(unconfirmed, snapshot.regions)
         ceiling = np.inf if target.kind.adds_up else target.ceiling
         return UnconfirmedIntervals(intervals, if_real, expected, snapshot.unit, ceiling)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.prediction import Prediction
-from epiflow.core.snapshot import Snapshot
+from epiflow.core.snapshot import Revisions, Snapshot
 from epiflow.engine.amendments import amended
 from epiflow.engine.ensemble import ByModel, FittedEnsemble, known_truths
 from epiflow.models.predictions import failed, joined, predict_from
@@ -30,7 +30,7 @@ class FittedForecaster:
 
     def predict(self, snapshot: Snapshot) -> dict[str, Prediction]:
         """The final quantiles of each member, the baseline and `ensemble`, from a snapshot of the same series."""
-        snapshot_of_members = replace(snapshot, reported=None, partial_period=None, findings=())
+        snapshot_of_members = replace(snapshot, reported=None, revisions=Revisions(), partial_period=None, findings=())
         models = {name: self._predict(name, snapshot_of_members) for name in self.ensemble.past_points}
         findings = [finding for each in models.values() for finding in each.findings if finding.kind == "crashed"]
         for sentence, _ in over_origins(findings):

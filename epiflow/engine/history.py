@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 
@@ -11,52 +12,60 @@ import pandas as pd
 from epiflow.core.archive import Archive
 from epiflow.core.snapshot import Snapshot, reported_values
 from epiflow.core.target import Target
-from epiflow.engine.combined import beds_of
-from epiflow.engine.snapshots import take_snapshots
+from epiflow.engine.combined import beds_of, sum_of_parts
+from epiflow.engine.snapshots import related_snapshots, take_snapshot
 from epiflow.errors import DataError
 
 _KEPT = 64  # origins, which each model's forecasts ask for in turn
 
-History = Callable[[date], Snapshot]
 
+class History:
+    """A target's snapshot at any origin. `inputs` gives the archives and the target, and is called only when needed."""
 
-def history_of(inputs: Callable[[], tuple[Mapping[str, Archive], Target]]) -> History:
-    """The archives and the target are asked for only once a snapshot is."""
-    inputs = lru_cache(1)(inputs)
+    def __init__(self, inputs: Callable[[], tuple[Mapping[str, Archive], Target]]) -> None:
+        self._inputs = lru_cache(1)(inputs)
+        self.snapshot = lru_cache(_KEPT)(self._snapshot)
+        self.with_related = lru_cache(_KEPT)(self._with_related)
 
-    @lru_cache(_KEPT)
-    def at(origin: date) -> Snapshot:
-        snapshot = _snapshot(*inputs(), origin)
+    def _snapshot(self, origin: date) -> Snapshot:
+        """The origin's snapshot without the related histories, which only a season's far paths read."""
+        snapshot = _without_related(*self._inputs(), origin)
         if snapshot is None:
             raise DataError(f"Nothing had been published by {origin}.")
         return snapshot
 
-    return at
+    def _with_related(self, origin: date) -> Snapshot:
+        """The origin's snapshot with the related histories. A combined target has none of its own."""
+        archives, target = self._inputs()
+        related = {} if target.parts else next(related_snapshots(archives, target, [origin]))
+        return replace(self.snapshot(origin), related=related)
 
 
-def _snapshot(archives: Mapping[str, Archive], target: Target, origin: date) -> Snapshot | None:
+def _without_related(archives: Mapping[str, Archive], target: Target, origin: date) -> Snapshot | None:
     if not target.parts:
-        return next(take_snapshots(archives, target, [origin], [origin]), None)
-    parts = [own for part in target.parts if (own := _snapshot(archives, part, origin))]
+        return take_snapshot(archives, replace(target, related=()), origin)
+    parts = [own for part in target.parts if (own := _without_related(archives, part, origin))]
     return _combined(parts, target) if parts else None
 
 
 def _combined(parts: Sequence[Snapshot], target: Target) -> Snapshot:
-    """It is observed where all the parts of a series are. Before one began, it is put at its first value."""
-    longest = max(parts, key=lambda each: len(each.dates))
+    """A combined target's snapshot, from its parts'. A value is observed where those of all its parts are."""
     series = sorted({name for part in parts for name in part.regions})
-    values, observed = np.zeros((len(longest.dates), len(series))), np.ones((len(longest.dates), len(series)), bool)
-    for part in parts:
-        columns, before = (
-            pd.Index(series).get_indexer(part.regions),
-            ((len(longest.dates) - len(part.dates), 0), (0, 0)),
-        )
-        values[:, columns] += np.pad(part.values, before, mode="edge")
-        observed[:, columns] &= np.pad(part.observed, before)
-    values = beds_of(target, values) if target.stay else values
-    place = longest.origin, longest.dates, tuple(series)
+    treated = [pd.DataFrame(part.values, columns=part.regions) for part in parts]
+    reported = [pd.DataFrame(reported_values(part), columns=part.regions) for part in parts]
+    values = sum_of_parts(treated, series, repeat_first=True)
+    longest = max(parts, key=lambda each: len(each.dates))
     return Snapshot(
-        *place, values, observed, target.horizon, longest.period, longest.total, longest.unit, strata=longest.strata
+        origin=longest.origin,
+        dates=longest.dates,
+        regions=tuple(series),
+        values=beds_of(target, values) if target.stay else values,
+        observed=~np.isnan(sum_of_parts(reported, series)),
+        horizon=target.horizon,
+        period=longest.period,
+        total=longest.total,
+        unit=longest.unit,
+        strata=longest.strata,
     )
 
 

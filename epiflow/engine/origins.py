@@ -31,8 +31,9 @@ class Publications(NamedTuple):
     last_change: date | None
 
 
-def publications_of(sources: Sequence[Archive]) -> Publications:
-    """Those of a target's source, or of any of its parts' sources."""
+def publications_of(project: Project, archives: Mapping[str, Archive]) -> Publications:
+    """When the target's source was published; of a combined target, when that of any of its parts was."""
+    sources = [archives[part.source] for part in project.forecast_parts]
     dates = pd.DatetimeIndex(sorted({day for each in sources for day in each.dates[:1]}))
     releases = sorted({day for each in sources for day in each.releases})
     last_change = max(filter(None, (each.last_change for each in sources)), default=None)
@@ -104,7 +105,7 @@ def backfill_days(
     every: int | str | None,
 ) -> list[date]:
     """As `origins_between`. One of several targets may begin later than the others, and then has fewer."""
-    source = publications_of([archives[part.source] for part in project.forecast_parts])
+    source = publications_of(project, archives)
     if not project.is_one_of_several:
         return origins_between(project, source, start, end, every)
     earliest = source._replace(dates=source.dates.insert(0, pd.Timestamp(start)))

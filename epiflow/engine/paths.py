@@ -21,6 +21,7 @@ from epiflow.models.uncertainty.dependence import Dependence
 from epiflow.models.uncertainty.paths import draw_paths
 from epiflow.models.uncertainty.shared_shocks import SharedShocks
 from epiflow.models.uncertainty.sums import Sums
+from epiflow.models.uncertainty.unconfirmed_values import both_readings
 from epiflow.runtime.memory import release_memory
 from epiflow.treatments.context import rejected_cells
 
@@ -95,7 +96,7 @@ class SamplePaths:
         mixer = self.shocks.mixer([regions[column] for column in sums.sources]) if self.shocks else None
         ceiling = np.inf if target.kind.adds_up else np.maximum(target.ceiling, self._quantiles.max(axis=(0, 2)))
         horizons = self.prediction.horizons
-        if_real, expected = np.array([self.record.if_real.get(name, (0, 0)) for name in regions]).T
+        if_real, expected = both_readings(self.record.if_real, regions)
         how = self.is_whole, wanted, np.sign(if_real - expected), mixer
         for values in draw_paths(self._quantiles, horizons, sums, dependence, count, seed, *how):
             yield np.minimum(values, np.reshape(ceiling, (-1, 1)))

@@ -9,12 +9,13 @@ import pandas as pd
 import pyarrow as pa
 
 from epiflow.core.prediction import Prediction
+from epiflow.core.season import Season
 from epiflow.engine.far_paths import paths_through
 from epiflow.engine.history import in_earlier_years
-from epiflow.engine.levels import mem_levels
 from epiflow.engine.paths import SamplePaths
-from epiflow.engine.summaries import Summaries, with_keys
-from epiflow.engine.tables import with_strata
+from epiflow.engine.season_levels import mem_levels
+from epiflow.engine.summaries import Summaries
+from epiflow.engine.tables import with_keys, with_strata
 from epiflow.errors import DataError, ProjectError, listing, phrase
 from epiflow.evaluation.answers import PAST_SEASONS, Answer, scores_of, summarise_answers
 from epiflow.evaluation.peaks import season_answers
@@ -57,8 +58,9 @@ def _of_trends(summaries: Summaries, paths: SamplePaths) -> Question:
     people = _people_for_trends(summaries, paths.regions)
 
     def earlier() -> np.ndarray:
+        snapshot = summaries.history.snapshot(origin)
         shifted = (calendar.ending(calendar.shift(dates[-1], by), len(dates)) for by in _NEARBY[calendar.frequency])
-        years = [in_earlier_years(summaries.history(origin), each, paths.regions) for each in shifted]
+        years = [in_earlier_years(snapshot, each, paths.regions) for each in shifted]
         return np.moveaxis(np.concatenate(years), 0, -1)
 
     return Question(
@@ -75,7 +77,7 @@ def _people_for_trends(summaries: Summaries, series: Sequence[str]) -> np.ndarra
     people = summaries.people.behind(series).reindex(series)
     lacking = [name for name in people.index[people.isna()] if not is_unassigned(project.hierarchy.region(name))]
     if lacking and project.trends and project.trends.per:
-        summaries.warn_once("trends", f"There is no trend for {listing(lacking)}: a population is lacking.")
+        summaries.warnings.once("trends", f"There is no trend for {listing(lacking)}: a population is lacking.")
     return people.to_numpy()
 
 
@@ -86,32 +88,20 @@ def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
         raise ProjectError(
             f'{project.target} has no season. {how} a `start` and an `end`, such as "10-01" and "05-31".'
         )
-    season, snapshot = project.season.of(project.calendar), summaries.history(origin)
+    season = project.season.of(project.calendar)
+    snapshot = summaries.history.snapshot(origin)
     dates = season.dates(season.year_at(origin))
     if project.season.onset:
-        levels = summaries.levels(paths, dates)[project.season.onset].values
-        if len(lacking := np.compress(np.isnan(levels).any(axis=0), paths.regions)):
-            why = f'"{project.season.onset}" has no level for some periods of the season'
-            summaries.warn_once("onset", f"There is no onset for {listing(lacking)}: {why}.")
+        levels = _named_onset_levels(project.season.onset, summaries, paths, dates)
     else:
-        left_out = next((each.leave_out for each in project.thresholds.values() if each.method == "mem"), ())
-        epidemic, *_ = mem_levels(snapshot, season, paths.regions, left_out, _SEASONS_FOR_ONSET)
-        levels = np.tile(epidemic, (len(dates), 1))
-        if np.isnan(epidemic).any():
-            summaries.warn_once(
-                "onset",
-                f"There is no onset for {listing(np.compress(np.isnan(epidemic), paths.regions))}: its level needs "
-                f"{_SEASONS_FOR_ONSET} well-reported earlier seasons, with some periods before their epidemics. "
-                "In [season], start earlier, or name a threshold as `onset`.",
-            )
+        levels = np.tile(_epidemic_levels(season, summaries, paths), (len(dates), 1))
 
     def drawn() -> np.ndarray:
-        values = paths_through(paths, snapshot, dates)
-        if len(lacking := np.compress(np.isnan(values[-1, :, 0]), paths.regions)):
-            summaries.warn_once(
-                "season",
-                f"There is no season for {listing(lacking)}: too much of it, or of earlier ones, is unreported.",
-            )
+        values = paths_through(paths, summaries.history.with_related(origin), dates)
+        lacking = np.compress(np.isnan(values[-1, :, 0]), paths.regions)
+        if len(lacking):
+            why = "too much of it, or of earlier ones, is unreported"
+            summaries.warnings.once("season", f"There is no season for {listing(lacking)}: {why}.")
         return values
 
     return Question(
@@ -120,6 +110,33 @@ def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
         drawn,
         lambda: np.moveaxis(in_earlier_years(snapshot, dates, paths.regions), 0, -1),
     )
+
+
+def _named_onset_levels(name: str, summaries: Summaries, paths: SamplePaths, dates: pd.DatetimeIndex) -> np.ndarray:
+    """The (dates, series) levels of the threshold that the project names as the season's `onset`."""
+    levels = summaries.thresholds.levels(paths, dates)[name].values
+    lacking = np.compress(np.isnan(levels).any(axis=0), paths.regions)
+    if len(lacking):
+        why = f'"{name}" has no level for some periods of the season'
+        summaries.warnings.once("onset", f"There is no onset for {listing(lacking)}: {why}.")
+    return levels
+
+
+def _epidemic_levels(season: Season, summaries: Summaries, paths: SamplePaths) -> np.ndarray:
+    """(series,): MEM's epidemic level, which marks the onset where the project names no threshold for it."""
+    thresholds = summaries.project.thresholds.values()
+    left_out = next((each.leave_out for each in thresholds if each.method == "mem"), ())
+    snapshot = summaries.history.snapshot(paths.prediction.origin)
+    levels, *_ = mem_levels(snapshot, season, paths.regions, left_out, _SEASONS_FOR_ONSET)
+    lacking = np.compress(np.isnan(levels), paths.regions)
+    if len(lacking):
+        summaries.warnings.once(
+            "onset",
+            f"There is no onset for {listing(lacking)}: its level needs {_SEASONS_FOR_ONSET} well-reported earlier "
+            "seasons, with some periods before their epidemics. In [season], start earlier, or name a threshold as "
+            "`onset`.",
+        )
+    return levels
 
 
 def answering(topic: Topic, forecasts: Iterable[SamplePaths], is_chosen: bool) -> Iterator[SamplePaths]:
@@ -164,27 +181,29 @@ def answer_scores(
     """Of the forecasts and of past seasons, or else of a hub's `teams`. A season is scored once it has ended."""
     if topic == "season" and "horizon" in by:
         raise ProjectError("A season's scores have no horizon. Split them by origin.")
-    tables, origins, forecasts = [], set(), list(forecasts)
+    forecasts = list(forecasts)
+    tables, origins = [], set()
     for paths in forecasts:
-        prediction, question = paths.prediction, question_of(topic, summaries, paths)
+        prediction = paths.prediction
+        question = question_of(topic, summaries, paths)
         if topic == "season" and question.dates[-1] > truth.dates[-1]:
             continue
-        known = truth.for_forecast(paths.regions, prediction.origin).at(question.dates, pd.Index(paths.regions))
-        is_first = prediction.origin not in origins
+        is_first = prediction.origin not in origins  # an origin's baseline and teams are scored once
         origins.add(prediction.origin)
-        has_earlier = is_first and not teams and (earlier := question.earlier()).size
-        past = question.answer(earlier) if has_earlier else []
+        known = truth.for_forecast(paths.regions, prediction.origin).at(question.dates, pd.Index(paths.regions))
+        outcomes = question.answer(known[..., None].astype("float32"))
+        earlier = question.earlier() if is_first and not teams else np.empty(0)
+        past = question.answer(earlier) if earlier.size else []
         ours = question.answer(question.drawn())
-        for answer, happened, usual in zip_longest(ours, question.answer(known[..., None].astype("float32")), past):
+        for answer, happened, usual in zip_longest(ours, outcomes, past):
             others = {PAST_SEASONS: usual} if usual else {}
             if teams and is_first:
                 others = teams(prediction, answer, question.dates[answer.horizon])
             for model, own in {prediction.model: answer, **others}.items():
                 scores = scores_of(own, happened)
                 keys = {"model": model, "origin": pd.Timestamp(prediction.origin), "quantity": answer.quantity}
-                tables.append(
-                    scores.assign(**keys, horizon=answer.horizon, region=np.take(paths.regions, scores.index))
-                )
+                regions = np.take(paths.regions, scores.index)
+                tables.append(scores.assign(**keys, horizon=answer.horizon, region=regions))
     if not sum(map(len, tables)):
         raise DataError(f"No {'season has ended' if topic == 'season' else 'change is known'} yet for those forecasts.")
     cells = pd.concat(tables, ignore_index=True)

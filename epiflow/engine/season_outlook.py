@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.levels import LEVELS
-from epiflow.engine.levels import ended_seasons
 from epiflow.engine.paths import SamplePaths
 from epiflow.engine.questions import question_of
+from epiflow.engine.season_levels import ended_seasons
 from epiflow.engine.summaries import Summaries
 
 WINDOW = 0.1, 0.5, 0.9  # the levels of a peak's window, and its middle
@@ -54,7 +54,7 @@ def season_outlook(summaries: Summaries, paths: SamplePaths) -> SeasonOutlook | 
     for name, level in zip(("first", "middle", "last"), WINDOW, strict=True):
         peaks[name] = dates[when.category_at(level)]
     peaks[["low", "value", "high"]] = height.values[:, np.isin(LEVELS, [0.025, 0.5, 0.975])]
-    earlier = ended_seasons(summaries.history(origin), season, paths.regions)
+    earlier = ended_seasons(summaries.history.snapshot(origin), season, paths.regions)
     peaks["earlier"] = list(map(len, earlier))
     peaks["lower"] = [
         sum(each.max() < value for each in own.values()) for own, value in zip(earlier, peaks["value"], strict=True)

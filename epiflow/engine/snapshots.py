@@ -53,11 +53,10 @@ def take_snapshots(
     require_denominator(archives, target)
     names = list(dict.fromkeys([*target.sources, *(covariate.name for covariate in target.covariates)]))
     histories = zip(*(published_by(archives[name], days) for name in names), strict=True)
-    related = {name: _related_snapshots(archives[name], target, days) for name in sorted(target.related)}
+    related = related_snapshots(archives, target, days)
     releases = EarlierReleases(archives, target, days)
-    for day, panels in zip(days, histories, strict=True):
+    for day, panels, others in zip(days, histories, related, strict=True):
         published = dict(zip(names, panels, strict=True))
-        others = {name: snapshot for name, each in related.items() if (snapshot := next(each))}
         calendars = (published[each.name] for each in target.covariates if each.known_ahead)
         scheduled = sorted({marked for each in calendars for marked in scheduled_dates(each, target.calendar)})
         reported = reported_of(published, target, releases)
@@ -157,7 +156,16 @@ def _of_target(reported: Reported, target: Target, is_origin: bool) -> Snapshot 
     return replace(snapshot, revisions=reported.revisions._replace(unconfirmed=unconfirmed))
 
 
-def _related_snapshots(archive: Archive, target: Target, days: Sequence[date]) -> Iterator[Snapshot | None]:
+def related_snapshots(
+    archives: Mapping[str, Archive], target: Target, days: Sequence[date]
+) -> Iterator[dict[str, Snapshot]]:
+    """For each of the rising `days`, the snapshots of the target's related histories that had begun, by name."""
+    by_name = {name: _of_related(archives[name], target, days) for name in sorted(target.related)}
+    for _ in days:
+        yield {name: snapshot for name, snapshots in by_name.items() if (snapshot := next(snapshots))}
+
+
+def _of_related(archive: Archive, target: Target, days: Sequence[date]) -> Iterator[Snapshot | None]:
     """A related history's snapshot for each day. It ends with its data, and its weeks may end on any weekday."""
     if archive.releases and not target.calendar.is_made_of(archive.calendar):
         raise ProjectError(

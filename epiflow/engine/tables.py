@@ -26,6 +26,7 @@ SCHEMA = pa.schema(
         "value": pa.float64(),
     }
 )
+_EXPORTED_TYPES = {"M": pa.date32(), "O": pa.string(), "U": pa.string()}  # by NumPy's kind: dates, and texts
 _CHUNK = 1 << 16  # rows of one text, which then serve for any number
 _RECURRING = 8  # columns of one value: a model's name, the target's and the output type recur in every origin's rows
 
@@ -64,6 +65,17 @@ def rows_of(
         values.transpose(1, 0, 2).ravel(),
     ]
     return pa.table(columns, schema=SCHEMA)
+
+
+def with_keys(rows: pd.DataFrame, prediction: Prediction) -> pa.Table:
+    """Put an export's first columns before `rows` that are indexed by series, and give them an export's types."""
+    keys = {"model_id": prediction.model, "origin_date": pd.Timestamp(prediction.origin), "target": prediction.target}
+    first_columns = pd.DataFrame(keys | {"location": rows.index}, rows.index)
+    columns = {}
+    for name, column in pd.concat([first_columns, rows], axis="columns").items():
+        values = pa.array(column, from_pandas=True)
+        columns[name] = values.cast(_EXPORTED_TYPES.get(column.dtype.kind, values.type))
+    return pa.table(columns)
 
 
 def with_strata(table: pa.Table, hierarchy: Hierarchy) -> pa.Table:

@@ -1,9 +1,20 @@
-"""Saying which target a message is about."""
+"""Helpers for logging: a warning that is given only once, and a target's name before its messages."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+log = logging.getLogger(__name__)
+
+
+class Warnings(dict[str, str]):
+    """The warnings that have been logged, by what each is about."""
+
+    def once(self, about: str, text: str) -> None:
+        if about not in self:
+            self[about] = text
+            log.warning(text)
 
 
 @contextmanager

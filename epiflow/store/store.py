@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from epiflow.core.archive import Archive
-from epiflow.engine.combined import Made
+from epiflow.engine.combined import PartForecasts
 from epiflow.engine.population import People
 from epiflow.project import Project
 from epiflow.sources.tidy import ReadingContext
@@ -37,7 +37,7 @@ class _Shared:
         self.stores = list[Store]()
         self.downloaded = set[str]()
         self.answers = dict[str, Any]()
-        self.made: Made = {}
+        self.made: PartForecasts = {}
 
 
 class Store:
@@ -69,7 +69,7 @@ class Store:
         define_forecasts(workspace, project, self.target, self.forecasts)
 
     @property
-    def made(self) -> Made | None:
+    def made(self) -> PartForecasts | None:
         return self._shared.made if any(each.project.parts for each in self._shared.stores) else None
 
     @property

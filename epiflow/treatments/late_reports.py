@@ -11,7 +11,6 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from epiflow.core.arrays import has_risen_for_good
 from epiflow.core.calendar import Calendar
 from epiflow.core.finding import Severity
 from epiflow.core.kind import case_sizes, in_cases
@@ -30,7 +29,8 @@ _SHARE_DOUBT = 0.15  # of a correction: its least error, however regular the rev
 _NEGLIGIBLE = 0.02  # a share that is nearer to 1 is not corrected
 _LEAST_SHARE = 1e-3  # so that a value can be divided by it
 LATEST_RELEASES = 3  # that show whether reporting has become quicker or slower
-QUICKER = 0.15  # on the log scale: so much more of a value is reported, if reporting has changed
+_QUICKER = 0.15  # on the log scale: so much more of a value is reported, if reporting has changed
+_NEARLY_ALL = 0.9  # of the releases before such a change
 _TREND_PERIODS = 60  # before a value, from which its trend is taken
 
 
@@ -127,13 +127,30 @@ def _usual_share(then: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, ...]:
     """
     overall = (then.sum(axis=0) + 1) / (final.sum(axis=0) + 1)
     shares = (then + _SMALL * overall) / (final + _SMALL)
-    is_quicker = has_risen_for_good(np.log(shares.clip(_LEAST_SHARE)), LATEST_RELEASES, QUICKER)
+    is_quicker = has_become_quicker(np.log(shares.clip(_LEAST_SHARE)))
     share = np.median(shares, axis=0).clip(_LEAST_SHARE)
     share = np.where(is_quicker & (share < 1), np.median(shares[-LATEST_RELEASES:], axis=0).clip(max=1), share)
     weights = final / (final + 10 * _SMALL) + 1e-9
     variance = np.average(np.minimum((shares / share - 1) ** 2, 1), axis=0, weights=weights)
     drift = np.log(shares[-LATEST_RELEASES:].clip(_LEAST_SHARE) / share).mean(axis=0)
     return np.where(abs(share - 1) < _NEGLIGIBLE, 1, share), variance, drift
+
+
+def has_become_quicker(log_shares: np.ndarray) -> np.ndarray:
+    """(releases, ...) logs of the share reported -> (...): whether reporting has become quicker for good.
+
+    It has if each of some latest releases was plainly more complete than nearly all before them. There are at least
+    `LATEST_RELEASES` on either side.
+    """
+    is_quicker = np.zeros(log_shares.shape[1:], bool)
+    for start in range(len(log_shares) - LATEST_RELEASES, LATEST_RELEASES - 1, -1):
+        earlier, latest = log_shares[:start], log_shares[start:]
+        slower = (earlier < latest.min(axis=0) - _QUICKER).sum(axis=0)
+        if not (slower >= LATEST_RELEASES).any():  # nor will it be with an earlier start
+            break
+        known = (~np.isnan(earlier)).sum(axis=0)
+        is_quicker |= slower >= np.maximum(_NEARLY_ALL * known, LATEST_RELEASES)
+    return is_quicker
 
 
 def completeness_by_cell(

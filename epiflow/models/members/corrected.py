@@ -13,6 +13,7 @@ import numpy as np
 from epiflow.core.levels import MEDIAN
 from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast
+from epiflow.models.features.growth import Growth
 from epiflow.models.members.pooled import (
     RELATED_WEIGHT,
     Examples,
@@ -85,7 +86,9 @@ class CorrectedBoosting:
         """(horizon, regions, levels)."""
         logs = np.log1p(network_forecast(snapshot, self.covariates_) / snapshot.unit)
         usual = replace(snapshot, horizon=snapshot.calendar.horizon)
-        learnt = np.mean([np.log1p(each.predict([usual]).values[0] / usual.unit) for each in self.learners_], axis=0)
+        latest = Growth(usual, self.covariates_).latest()
+        by_fold = [learner.forecast_from(*latest, usual) for learner in self.learners_]
+        learnt = np.mean([np.log1p(points / usual.unit) for points in by_fold], axis=0)
         steps = np.arange(snapshot.horizon)
         within = steps.clip(max=usual.horizon - 1)
         fading = _FADING ** ((steps - within) / snapshot.calendar.per_week)

@@ -148,13 +148,14 @@ class PooledLearner:
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        paths = []
-        for snapshot in snapshots:
-            features, steps = Growth(snapshot, self.covariates_).latest()
-            corrected = np.expm1(np.log1p(features.damped_forecast) + self.correct(features, snapshot))
-            counts = np.where(features.flat > 0, corrected.clip(0), 0)
-            paths.append(np.take_along_axis(counts, steps, axis=1).T * snapshot.unit)
-        return Forecast(np.stack(paths))
+        points = [self.forecast_from(*Growth(each, self.covariates_).latest(), each) for each in snapshots]
+        return Forecast(np.stack(points))
+
+    def forecast_from(self, features: GrowthFeatures, steps: np.ndarray, snapshot: Snapshot) -> np.ndarray:
+        """The (horizon, regions) point forecasts, from what `Growth.latest` gives for the snapshot."""
+        corrected = np.expm1(np.log1p(features.damped_forecast) + self.correct(features, snapshot))
+        counts = np.where(features.flat > 0, corrected.clip(0), 0)
+        return np.take_along_axis(counts, steps, axis=1).T * snapshot.unit
 
 
 class PooledAR(PooledLearner):

@@ -6,9 +6,8 @@ it are shrunk toward those of all regions. The shape is that of all regions' rev
 
 import numpy as np
 
-from epiflow.core.arrays import has_risen_for_good
 from epiflow.core.levels import LEVELS, MEDIAN
-from epiflow.treatments.late_reports import LATEST_RELEASES, QUICKER
+from epiflow.treatments.late_reports import LATEST_RELEASES, has_become_quicker
 
 # Before any revision is seen. Late reports add more often than corrections take away.
 _PRIOR_SPREAD, _PRIOR_HALF_DAYS = 0.08, 7  # the mean absolute revision of a new value, and the delay that halves it
@@ -55,7 +54,7 @@ def _at_one_delay(now: np.ndarray, first: np.ndarray, final: np.ndarray, prior: 
     revisions = np.log1p(final) - np.log1p(first)
     known = ~np.isnan(revisions) & (final + first > 0) & ((first > 0) | (final < _MISSED))
     weights = known * 0.5 ** (np.arange(len(first))[::-1, None] / _HALF_LIFE)
-    is_quicker = has_risen_for_good(np.where(known, -abs(revisions), np.nan), LATEST_RELEASES, QUICKER)
+    is_quicker = has_become_quicker(np.where(known, -abs(revisions), np.nan))
     weights[:-LATEST_RELEASES, is_quicker] = 0
     revisions = np.where(known, revisions, 0)
     noise = _noise(np.nan_to_num(first))

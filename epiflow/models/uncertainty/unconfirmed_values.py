@@ -1,5 +1,6 @@
 """Intervals that allow for a latest value which may be an error, or else the start of an outbreak or a lasting fall."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,11 @@ JUMP_CHANCE, FALL_CHANCE = 0.25, 0.1
 _IS_OUTER = (LEVELS <= 0.025) | (LEVELS >= 0.975)  # the levels that reach at least the reported value,
 _FAR = 2  # if that is so many times from the expected one
 _MOST_BEYOND = 10  # times the reported value: a ratio to an expected value near 0 says little
+
+
+def both_readings(unconfirmed: Mapping[str, tuple[float, float]], series: Sequence[str]) -> np.ndarray:
+    """(2, series): each one's value if its latest report is real, and if it is an error. Both are 0 with no doubt."""
+    return np.array([unconfirmed.get(name, (0, 0)) for name in series]).T
 
 
 class UnconfirmedIntervals(NamedTuple):
