@@ -115,7 +115,7 @@ class Archive:
         has_date = known.any(axis=1)
         has_series = known.any(axis=0)
         values = values.compress(has_date, axis=0)
+        series = self.series
         if not has_series.all():
-            values = values.compress(has_series, axis=1)
-        dates, series = self.dates[has_date], self.series[has_series]
-        return Panel(dates, series, values, self.kind, self.calendar, self.hierarchy, day)
+            values, series = values.compress(has_series, axis=1), series[has_series]
+        return Panel(self.dates[has_date], series, values, self.kind, self.calendar, self.hierarchy, day)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -27,14 +28,15 @@ class Calendar:
     @staticmethod
     def of(dates: pd.Series) -> "Calendar | None":
         """Monthly, weekly where most of the dates are whole weeks apart, or else daily. None for a single date."""
-        distinct = pd.Series(dates.unique()).dropna().sort_values()
+        distinct = pd.DatetimeIndex(dates.unique()).dropna().sort_values()
         if len(distinct) < 2:
             return None
         if _are_months(distinct):
             return MONTHLY
-        in_a_row = (distinct.diff(_DAILY_RUN - 1).dt.days == _DAILY_RUN - 1).any()
-        weekly = not in_a_row and (distinct.dt.day_of_week.diff().dropna() == 0).mean() > 0.5
-        return Calendar(WEEKLY.days, int(distinct.dt.day_of_week.mode()[0])) if weekly else DAILY
+        weekdays = distinct.day_of_week.to_numpy()
+        in_a_row = (_days_apart(distinct, _DAILY_RUN - 1) == _DAILY_RUN - 1).any()
+        weekly = not in_a_row and (np.diff(weekdays) == 0).mean() > 0.5
+        return Calendar(WEEKLY.days, int(np.bincount(weekdays).argmax())) if weekly else DAILY
 
     @staticmethod
     def of_period(days: int, ends: int = 0) -> "Calendar":
@@ -153,8 +155,15 @@ RECORDED_PERIODS = {"daily": 56, "weekly": 26, "monthly": 36}  # kept with a for
 CALENDARS = {calendar.frequency: calendar for calendar in (DAILY, WEEKLY, MONTHLY)}
 
 
-def _are_months(distinct: pd.Series) -> bool:
+def _are_months(distinct: pd.DatetimeIndex) -> bool:
     """One date to a month, at the same place in each, and some in months that follow each other."""
-    day = distinct.dt.day
-    alike = day.nunique() == 1 or (day <= _EDGE_DAYS).all() or (distinct.dt.days_in_month - day < _EDGE_DAYS).all()
-    return bool(alike and distinct.dt.to_period("M").is_unique and distinct.diff().dt.days.min() <= _LONGEST_MONTH)
+    day = distinct.day.to_numpy()
+    days_left = distinct.days_in_month.to_numpy() - day
+    alike = (day == day[0]).all() or (day <= _EDGE_DAYS).all() or (days_left < _EDGE_DAYS).all()
+    return bool(alike and distinct.to_period("M").is_unique and _days_apart(distinct, 1).min() <= _LONGEST_MONTH)
+
+
+def _days_apart(distinct: pd.DatetimeIndex, places: int) -> np.ndarray:
+    """The whole days from each date to the one so many `places` later."""
+    dates = distinct.values
+    return (dates[places:] - dates[:-places]) // np.timedelta64(1, "D")

@@ -114,9 +114,12 @@ def _repeats_and_conflicts(rows: pd.DataFrame, signal: Signal) -> tuple[np.ndarr
     same_key, same_value = np.zeros((2, len(rows)), bool)
     if signal.merges_rows:  # rows of one key are expected, and only a whole line can be a repeat
         return rows["repeats"].to_numpy(), same_key
-    keys = pd.Series(key_of(rows, _KEY))
+    keys = key_of(rows, _KEY)
     ordered = np.sort(keys)
-    shared = keys.isin(ordered[1:][ordered[1:] == ordered[:-1]])
+    repeated_keys = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated_keys):
+        return same_key, same_value
+    shared = pd.Series(keys).isin(repeated_keys)
     same_key[shared] = rows[shared].duplicated(_KEY) & rows.loc[shared, _KEY].notna().all(axis=1)
     same_value[shared] = rows[shared].duplicated([*_KEY, "value"])
     return same_key & same_value, same_key & ~same_value
@@ -138,9 +141,12 @@ def _conflict(rows: pd.DataFrame, row: pd.Series) -> dict[str, Any]:
 def _strays(dates: pd.Series) -> pd.Series:
     """Dates that lie apart from the bulk: alone or with a few beyond a year, or with any number beyond ten years."""
     distinct = pd.Series(dates.unique()).dropna().sort_values()
+    days_apart = distinct.diff().dt.days
+    if not days_apart.max() > _DAYS_APART:
+        return distinct[:0]
     stray = pd.Series(False, distinct.index)
     for gap, few in ((_DAYS_APART, _FEW_DATES), (_LONGEST_GAP, len(distinct))):
-        cluster = (distinct.diff().dt.days > gap).cumsum()
-        if len(sizes := cluster.value_counts().sort_index(ascending=False)):
-            stray |= (cluster != sizes.idxmax()) & (cluster.map(sizes) <= few)
+        cluster = (days_apart > gap).cumsum()
+        sizes = cluster.value_counts().sort_index(ascending=False)
+        stray |= (cluster != sizes.idxmax()) & (cluster.map(sizes) <= few)
     return distinct[stray]

@@ -25,15 +25,19 @@ class Rule(NamedTuple):
 
     def breach(self, table: pd.DataFrame) -> Breach | None:
         """What Great Expectations would find, by pandas alone."""
-        values = table[self.column]
-        if self.kind == "present":
-            is_wrong = values.isna()
-        elif self.kind == "never":
-            is_wrong = values.notna() & values.ne(False)
-        else:
-            is_wrong = values.notna() & (values != values.clip(self.low, self.high))
-        wrong = values.index[is_wrong]
-        return (wrong[0], len(wrong)) if len(wrong) else None
+        column = table[self.column].array
+        is_wrong = pd.isna(column)
+        if self.kind != "present":
+            is_wrong = ~is_wrong
+            is_wrong[is_wrong] = self._are_wrong(np.asarray(column)[is_wrong])
+        return (table.index[is_wrong.argmax()], int(is_wrong.sum())) if is_wrong.any() else None
+
+    def _are_wrong(self, values: np.ndarray) -> np.ndarray:
+        if self.kind == "never":
+            return values.astype(bool)
+        low = -np.inf if self.low is None else self.low
+        high = np.inf if self.high is None else self.high
+        return (values < low) | (values > high)
 
 
 def present(column: str) -> Rule:

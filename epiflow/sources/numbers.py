@@ -53,6 +53,8 @@ def parse_numbers(
     """
     texts = used(texts)
     distinct = pd.Series(texts.cat.categories, dtype=TEXT).str.lower()
+    if not recode and distinct.str.fullmatch("[0-9]+").all():  # plain counts, of which nothing is to be decided
+        return Numbers(spread(texts, _as_floats(distinct)), *np.zeros((3, len(texts)), bool))
     codes = {code.lower(): meaning for code, meaning in (recode or {}).items()}
     meant = distinct.str.replace(r"^(-?\d+)[.,]00?$", r"\1", regex=True).map(codes).astype(TEXT) if codes else None
     coded = np.zeros(len(distinct), bool) if meant is None else meant.notna().to_numpy()
@@ -98,7 +100,11 @@ def _pattern(decimal: str) -> str:
 def _read(texts: pd.Series, decimal: str) -> pd.Series:
     numbers = texts.where(texts.str.fullmatch(_pattern(decimal)))
     bare = numbers.str.replace(rf"[^-+0-9e{decimal}]|^\+", "", regex=True).str.replace(",", ".")
-    return bare.astype("float64[pyarrow]").astype("float64")
+    return _as_floats(bare)
+
+
+def _as_floats(texts: pd.Series) -> pd.Series:
+    return texts.astype("float64[pyarrow]").astype("float64")
 
 
 def _proven_mark(numbers: pd.Series, disputed: pd.Series, elsewhere: Iterable[str]) -> str | None:

@@ -80,11 +80,12 @@ class AppendOnlyTable:
         paths = [re.sub(r"([\[*?])", r"[\1]", str(_verified(file.path))) for file in self._holding(batches)]
         with _database().cursor() as connection, _reading(self.folder):
             connection.execute("SET enable_progress_bar = false")
-            connection.register("stored", self.schema.append(pa.field("batch", pa.int32())).empty_table())
             if paths:
                 rows = connection.read_parquet(paths, hive_partitioning=False)
                 valid = [record["batch"] for record in self.records]
                 connection.register("stored", rows.filter(f"list_contains({valid}, batch)") if self._lost else rows)
+            else:
+                connection.register("stored", self.schema.append(pa.field("batch", pa.int32())).empty_table())
             yield connection
 
     def read(
