@@ -7,11 +7,14 @@ import sys
 import tempfile
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from unittest import mock
 
+import certifi
 import pytest
 from hypothesis import settings
 
 import epiflow
+from epiflow.engine import plan
 from tests.helpers import write_project
 
 for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
@@ -24,11 +27,14 @@ os.environ |= {"LOKY_MAX_CPU_COUNT": "1", "NUMBA_DISABLE_JIT": "1"}
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored here, it would be in the commands too
 gc.set_threshold(100_000)  # as the command line does
+os.fsync = lambda _: None  # no test cuts the power, so none waits for the disk
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-QUICK_FOLDERS = [Path(__file__).parent / name for name in ("unit", "contract")]
+TESTS = Path(__file__).parent
+QUICK_FOLDERS = [TESTS / "unit", TESTS / "contract"]
+WHOLE_PAST, SHORT_PAST = dict(plan._PAST_ORIGINS), {"daily": 7, "weekly": 3, "monthly": 3}
 SYSTEM_ONLY = ("epiflow.flows", "prefect", "mlflow", "great_expectations")
 
 # They start first, in this order, so that the two workers end together.
@@ -83,6 +89,38 @@ def pictures(request):
     with pytest.MonkeyPatch.context() as patch:
         if not getattr(request.module, "DRAWS", False):
             patch.setattr("epiflow.commands.picture.in_background", lambda _: nullcontext(lambda: b"no picture"))
+        yield
+
+
+@pytest.fixture(scope="session")
+def one_certificate(tmp_path_factory):
+    file = tmp_path_factory.mktemp("certificates") / "one.pem"
+    file.write_text("".join(certifi.contents().partition("END CERTIFICATE-----")[:2]), "utf-8")
+    return str(file)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def certificates(request, one_certificate):
+    """Each HTTP client would load all of Mozilla's to reach loopback. Only the tests of Chronos-2 go further."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.path.is_relative_to(TESTS / "chronos"):
+            patch.setattr(certifi, "where", lambda: one_certificate)
+            patch.setenv("SSL_CERT_FILE", one_certificate)
+            patch.delenv("REQUESTS_CA_BUNDLE", raising=False)
+        yield
+
+
+@pytest.fixture(scope="module")
+def short_past():
+    """For a file that is not about weights or intervals: the earlier origins that set those are most of the work."""
+    with mock.patch.dict(plan._PAST_ORIGINS, SHORT_PAST):
+        yield
+
+
+@pytest.fixture
+def whole_past():
+    """For a test of weights or intervals in a file with a `short_past`."""
+    with mock.patch.dict(plan._PAST_ORIGINS, WHOLE_PAST):
         yield
 
 

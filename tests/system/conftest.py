@@ -2,7 +2,6 @@
 
 import shutil
 
-import certifi
 import pytest
 from prefect.settings import PREFECT_API_SSL_CERT_FILE, temporary_settings
 
@@ -10,7 +9,7 @@ from epiflow.flows.runtime import prefect_server
 
 
 @pytest.fixture(scope="session")
-def new_project(new_project):
+def new_project(new_project, one_certificate):
     """Makes projects that share one real Prefect server. Each starts with a copy of an empty MLflow store."""
     first = new_project()
 
@@ -19,8 +18,5 @@ def new_project(new_project):
         shutil.copytree(first.paths.workspace / "mlflow", project.paths.workspace / "mlflow")
         return project
 
-    # Each of Prefect's clients would load all of Mozilla's certificates, to speak plain HTTP.
-    one_certificate = first.paths.data / "one.pem"
-    one_certificate.write_text("".join(certifi.contents().partition("END CERTIFICATE-----")[:2]), "utf-8")
-    with temporary_settings({PREFECT_API_SSL_CERT_FILE: str(one_certificate)}), prefect_server(first):
+    with temporary_settings({PREFECT_API_SSL_CERT_FILE: one_certificate}), prefect_server(first):
         yield make
