@@ -88,7 +88,9 @@ def pictures(request):
     """Drawing takes a third of a small flow's time, so only a file with `DRAWS = True` gets real pictures."""
     with pytest.MonkeyPatch.context() as patch:
         if not getattr(request.module, "DRAWS", False):
-            patch.setattr("epiflow.commands.picture.in_background", lambda _: nullcontext(lambda: b"no picture"))
+            patch.setattr(
+                "epiflow.commands.picture.in_background", lambda _: nullcontext(lambda: (b"no PNG", b"no SVG"))
+            )
         yield
 
 

@@ -87,7 +87,7 @@ def tracked(workspace: Workspace, project: Project, name: str, **params: object)
         stack.enter_context(_handled_by(warnings))
         if flow:
             stack.enter_context(_handled_by(flow.handler))
-        run = stack.enter_context(start_run(workspace, project.name, name, flow.id if flow else None))
+        run = stack.enter_context(start_run(workspace, project.name, name, flow.id if flow else None, project.timezone))
         stack.callback(warnings.record, run)
         run.log_params(project_params(project) | params)
         run.log_json("project.json", project.model_dump(mode="json"))

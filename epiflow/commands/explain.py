@@ -57,7 +57,7 @@ def explain_ensemble(
         f"Forecasts of {store.project.target} in {place}, from {len(origins)} origins: {origins[0]} to {origins[-1]}."
     )
     page = render("What each input gained", lead, gain_sections(table), run.signature)
-    run.log_params({"region": place})
+    run.log_params({"region": place, "origin": day, "members": ",".join(lineup.members)})
     run.log_metrics({f"gain.{name}": gain for name, gain in table[["input", "gain"]].to_numpy()})
     run.log_table("gains.csv", table)
     run.log_text("explanation.html", page)

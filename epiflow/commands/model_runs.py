@@ -16,13 +16,13 @@ from epiflow.commands.scoring import kept_apart, require_forecasts, warn_of_tria
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.snapshot import Snapshot
 from epiflow.engine.chain import OriginResult, log_data_findings
+from epiflow.engine.exports import Content
 from epiflow.engine.plan import Plan
 from epiflow.engine.records import publication_dates
 from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, headline_scope, ranked, summarise
 from epiflow.models.registry import BASELINE
-from epiflow.store.forecasts import Selection
+from epiflow.store.forecasts import RECORD, Selection
 from epiflow.store.store import Store
-from epiflow.tracking.calls import BACKFILLS, LEADERBOARD
 from epiflow.tracking.runs import Run
 from epiflow.wording import describe
 
@@ -59,6 +59,12 @@ def _log_start(
     _log_origins(run, plan.target.source, assumed.items())
 
 
+def log_request(run: Run, content: Content, by: Sequence[str] = (), against: str | None = None) -> None:
+    """What an export or an evaluation was asked for, beside its selection."""
+    asked = [name for name, value in content._asdict().items() if value]
+    run.log_params({"content": ",".join(asked) or None, "by": ",".join(by) or None, "against": against})
+
+
 def log_selection(run: Run, store: Store, selection: Selection) -> None:
     """Which stored forecasts a run is about."""
     chosen = require_forecasts(store, selection)
@@ -67,6 +73,9 @@ def log_selection(run: Run, store: Store, selection: Selection) -> None:
     warn_of_trials(store, selection, chosen)
     run.log_table("forecast-runs.csv", chosen[["model", "origin", "kind", "run"]])
     run.tag(data_fingerprint=store.fingerprint())
+    trials = sorted(set(chosen["trial"]) - {RECORD})
+    models = selection.models and ",".join(selection.models)
+    run.log_params({"models": models or None, "kind": selection.kind, "trial": "; ".join(trials) or None})
     _log_origins(run, store.project.source, chosen[["origin", "assumed"]].to_numpy())
 
 
@@ -140,21 +149,25 @@ def log_models(
                 with child.artifact("forecasts.parquet") as path:
                     pq.write_table(forecasts[model], path, compression="zstd")
 
-    if len(best := ranked(scores[""].query("scope == @headline").dropna(subset="wis"))):
-        run.tag(best_model=best["model"].iloc[0])
-        order = "relative_wis" if best["relative_wis"].notna().any() else "wis"
-        run.save_view(LEADERBOARD, ["relative_wis", "wis", "mape", "rmse", "skill", "coverage_95"], order)
+    _log_ranking(run, ranked(scores[""].query("scope == @headline").dropna(subset="wis")))
     return scores[""]
+
+
+def _log_ranking(run: Run, ranking: pd.DataFrame) -> None:
+    """The best model, and the UI's table of them all. A run on some models, or on withdrawn forecasts, leaves that."""
+    if ranking.empty:
+        return
+    best = ranking.iloc[0]
+    run.tag(best_model=best["model"])
+    run.log_metrics({"best_relative_wis": best["relative_wis"], "best_skill": best["skill"]})
+    if "models" not in run.params and run.params.get("kind") != "withdrawn":
+        order = "relative_wis" if ranking["relative_wis"].notna().any() else "wis"
+        run.show_scores(order, is_trial="trial" in run.params)
 
 
 def log_ensemble_scores(run: Run, scores: pd.DataFrame) -> None:
     """They stand on the target's own run too, so that its runs can be compared over time in one table."""
     run.log_metrics(_metrics(scores[scores["model"] == "ensemble"], headline_scope(scores)))
-
-
-def log_backfill(run: Run, scores: pd.DataFrame) -> None:
-    log_ensemble_scores(run, scores)
-    run.save_view(BACKFILLS, ["relative_wis", "coverage_95"], "relative_wis", ["target", "members", "origins"])
 
 
 def _metrics(overall: pd.DataFrame, headline: str) -> dict[str, Any]:

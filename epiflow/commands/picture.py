@@ -21,8 +21,10 @@ _PANELS = 4
 
 
 @contextmanager
-def drawing_picture(store: Store, which: Selection, truth: Truth, show: Callable[[bytes], object]) -> Iterator[None]:
-    """Another process draws the ensemble in the largest regions during the block. Then `show` gets the PNG."""
+def drawing_picture(
+    store: Store, which: Selection, truth: Truth, show: Callable[[bytes, bytes], object]
+) -> Iterator[None]:
+    """Another process draws the ensemble in the largest regions during the block. Then `show` gets its PNG and SVG."""
     project = store.project
     pairs, quantiles = pairs_of(store.forecasts.predictions(replace(which, models=["ensemble"])), truth)
     fans = pairs[["region", "origin", "date"]].copy()
@@ -30,13 +32,16 @@ def drawing_picture(store: Store, which: Selection, truth: Truth, show: Callable
     regions = largest(fans, _PANELS)
     title = f"{project.frequency.capitalize()} {project.target}"
     history = truth.to_frame().filter(regions)
-    with in_background(partial(_png, fans, history, project.calendar, title, regions, store.labels())) as png:
+    with in_background(partial(_files, fans, history, project.calendar, title, regions, store.labels())) as files:
         yield
-        show(png())
+        show(*files())
 
 
-def _png(*arguments: Any) -> bytes:
+def _files(*arguments: Any) -> tuple[bytes, bytes]:
     from epiflow.reports.picture import draw  # with Matplotlib
 
     with warnings.catch_warnings(action="ignore"):  # of each letter that its font lacks
-        return draw(*arguments).png()
+        picture = draw(*arguments)
+        png = picture.png()
+        picture.set_layout_engine("none")  # the layout stands, and takes as long as the drawing
+        return png, picture.svg()

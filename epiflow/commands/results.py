@@ -11,7 +11,7 @@ from epiflow.commands.context import ProjectLike, flow_run, reading
 from epiflow.commands.exports import Content, export_forecasts
 from epiflow.commands.hub_scores import HubComparison
 from epiflow.commands.inputs import load_truth, summaries_of
-from epiflow.commands.model_runs import log_models, log_selection
+from epiflow.commands.model_runs import log_models, log_request, log_selection
 from epiflow.commands.outlook import with_stored_brier
 from epiflow.commands.scoring import AS_REPORTED, require_forecasts, score_forecasts, score_nowcasts
 from epiflow.commands.stored_paths import stored_paths
@@ -79,7 +79,7 @@ def evaluate(
         True
     """
     groupings = [name for name in dict.fromkeys(by or ()) if name not in ("model", "target")]
-    with reading(project, "evaluate", **({"hub": hub} if hub else {})) as (stores, run):
+    with reading(project, "evaluate", hub=hub) as (stores, run):
         for name in groupings:
             if name not in GROUPINGS:
                 raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, GROUPINGS)}')
@@ -90,6 +90,7 @@ def evaluate(
         selection = Selection(models, start=start, end=end, kind=kind)
         content = Content(nowcasts=nowcasts, thresholds=thresholds, season=season, trends=trends)
         content.check()
+        log_request(run, content, groupings, against)
         if (content.is_summary and (against or "kind" in groupings)) or (thresholds and hub):
             raise ProjectError(
                 "--season, --trends and --thresholds take no --against or --by kind, nor the last --hub."
@@ -284,6 +285,7 @@ def export(
         format = choose_format(out, format)
         hub = HubOptions(tasks, team, hub_target)
         content.check(format)
+        log_request(run, content)
         if any(hub) and format != "hubverse":
             raise ProjectError("--tasks, --team and --hub-target go with --format hubverse.")
         chosen = with_forecasts(stores if format == "hubverse" else _asked(stores, content), selection)

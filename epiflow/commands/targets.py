@@ -70,8 +70,7 @@ def target_run(store: Store, run: Run) -> Iterator[Run]:
     if not project.is_one_of_several:
         yield run
         return
-    with run.child(project.target) as own, recording_warnings(own), naming(project.target):
-        own.tag(target=project.target)
+    with run.of_target(project.target) as own, recording_warnings(own), naming(project.target):
         own.log_params(project_params(project))
         yield own
 

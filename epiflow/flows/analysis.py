@@ -213,7 +213,7 @@ def _whatif(
     log_results(run, plan, [result])
     table = runner.step(partial(compare_scenario, result.forecaster, scenario))
     page = scenario_page(f"{scenario.describe(store.project.target)} up to {plan.origins[0]}", table, run.signature)
-    run.log_params(scenario._asdict())
+    run.log_params(scenario._asdict() | {"regions": ",".join(scenario.regions) or None})
     run.log_table("whatif.csv", table)
     run.log_text("whatif.html", page)
     if out:

@@ -10,7 +10,7 @@ from epiflow.commands.context import ProjectLike
 from epiflow.commands.exports import copies_to_log, export_frame
 from epiflow.commands.forecasting import backfill_origins, forecast_live, to_withdraw, withdraw_issued
 from epiflow.commands.inputs import choose_lineup, plan_run, source_of, target_of
-from epiflow.commands.model_runs import ModelDetails, log_backfill, log_models, log_results
+from epiflow.commands.model_runs import ModelDetails, log_ensemble_scores, log_models, log_results
 from epiflow.commands.picture import drawing_picture
 from epiflow.commands.refresh import (
     late_targets,
@@ -130,6 +130,7 @@ def backfill(
                 origins = backfill_days(store.project, store.archives(), target_of(store), start, end, every)
                 plan = plan_run(store, lineups[store], origins)
                 made, results = backfill_origins(store, plan, runner, run.id)
+            run.log_params({"trial": made.trial or None})
             return _score_backfill(store, run, made, log_results(run, plan, results))
 
         outcomes = for_each_target(stores, run, one)
@@ -205,13 +206,14 @@ def _score_backfill(store: Store, run: Run, made: Selection, details: Mapping[st
     truth = steps.load_truth(store)
     with drawing_picture(store, made, truth, run.show_picture):
         scores = log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
-        log_backfill(run, scores)
+        log_ensemble_scores(run, scores)
     return scores
 
 
 def forecast_and_log(store: Store, run: Run, plan: Plan, runner: Runner) -> tuple[Selection, dict[str, ModelDetails]]:
     """Make and store the plan's forecasts, and log the last origin's fitted ensemble."""
     made, results = forecast_live(store, plan, runner, run.id)
+    run.log_params({"trial": made.trial or None})
     if results[-1].forecaster:
         log_ensemble(run, results[-1].forecaster, plan.lineup)
     return made, log_results(run, plan, results)

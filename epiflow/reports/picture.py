@@ -2,11 +2,13 @@
 
 import io
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
@@ -26,6 +28,12 @@ class Picture(Figure):
     def png(self) -> bytes:
         self.savefig(file := io.BytesIO(), format="png", dpi=110)
         return file.getvalue()
+
+    def svg(self) -> bytes:
+        """Without a size of its own, so that it takes the width that a page has for it."""
+        with rc_context({"svg.fonttype": "none"}):  # letters as text, and not as outlines
+            self.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
+        return re.sub(rb'(<svg [^>]*?) width="[^"]*" height="[^"]*"', rb"\1", file.getvalue(), count=1)
 
     def _repr_png_(self) -> bytes:
         return self.png()

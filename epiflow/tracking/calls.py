@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from epiflow.tracking.mlflow_internals import VIEW_TAG, view_state
 from epiflow.tracking.stores import Experiment
-
-LEADERBOARD, BACKFILLS = "leaderboard", "backfills"  # the saved views
+from epiflow.tracking.views import save_overviews, save_scores
 
 Call = tuple[str, dict[str, Any]]  # a method of `Writer`, and its arguments
 
@@ -76,18 +74,10 @@ class Writer:
         address = f"get-artifact?path={name}&run_uuid={self.ids[run]}"
         self._client.set_tag(self.ids[run], "mlflow.note.content", f"![The forecast]({address})")
 
-    def view(self, run: str, name: str, metrics: Sequence[str], order: str, params: Sequence[str]) -> None:
-        """The leaderboard has this run's children."""
-        filters = {
-            LEADERBOARD: f"tags.mlflow.parentRunId = '{self.ids[run]}'",
-            BACKFILLS: "tags.command = 'backfill' AND params.target LIKE '%' AND attributes.status = 'FINISHED'",
-        }
-        view = view_state(filters[name], order, metrics, params)
-        self._client.set_experiment_tag(self.experiment.id, VIEW_TAG + name, view)
-
-    def leaderboard(self, run: str, metrics: Sequence[str], order: str) -> None:
-        """The call as an earlier version wrote it, for a run that still waits in a workspace."""
-        self.view(run, LEADERBOARD, metrics, order, ())
+    def view(self, run: str, name: str, order: str, title: str = "The latest scores", **_: object) -> None:
+        """A table of this run's models. A waiting call of an earlier release has other arguments, and no `title`."""
+        save_overviews(self.experiment)
+        save_scores(self.experiment, name, title, self.ids[run], order)
 
     def close_killed(self, flow_run: str) -> None:
         left = f"tags.prefect_flow_run = '{flow_run}' AND attributes.status = 'RUNNING'"

@@ -31,7 +31,7 @@ def latest_runs(workspace: Workspace, project: Project, most: int = 8) -> pd.Dat
     rows = [
         (
             f"{pd.Timestamp.fromtimestamp(run.info.start_time / 1000, project.timezone):%Y-%m-%d %H:%M}",
-            run.info.run_name,
+            run.data.tags.get("command", run.info.run_name),  # the first release had it as the name alone
             run.info.status.lower(),
             run.info.end_time and round((run.info.end_time - run.info.start_time) / 1000),
             int(run.data.tags.get("warnings", 0)),

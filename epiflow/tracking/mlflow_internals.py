@@ -5,6 +5,7 @@ import inspect
 import json
 import logging
 import sqlite3
+import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -13,6 +14,10 @@ from packaging.version import Version
 
 log = logging.getLogger(__name__)
 VIEW_TAG = "mlflow.sharedViewState."  # of an experiment. A UI that does not know it shows its usual table.
+_NAME_COLUMN, _CREATED_COLUMN = "attributes.`Run Name`", "runDateAndNestInfo"  # which stay at the left
+# In pixels. Of 1280, MLflow's assistant leaves 625: for a name, its status and a ranking's first two columns.
+_WIDTHS = {_NAME_COLUMN: 345, "tags.`best_model`": 120, "metrics.`best_relative_wis`": 135}
+_USUAL_WIDTH, _TIME_WIDTH, _STATUS_WIDTH = 115, 130, 40
 _ABSOLUTE_PATHS = {"experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location"}
 
 
@@ -44,16 +49,36 @@ def server_version(uri: str) -> Version | None:
     return None
 
 
-def view_state(runs: str, order: str, metrics: Sequence[str], params: Sequence[str]) -> str:
-    """The value of a `VIEW_TAG`: a table of the `runs` that match a filter, with the lowest `order` first."""
-    view = {
+def view_tag(title: str, columns: Sequence[str], runs: str = "", lowest_first: str | None = None) -> str:
+    """The value of a `VIEW_TAG`: a table of the `runs` that match a filter, by default the latest first.
+
+    Columns are named as in a filter, such as `metrics.wis`. A later UI lists the view by its title and reads its
+    `state`. An earlier one reads the same keys at the top, and takes neither the columns' order nor their widths.
+    """
+    shown = [_column_id(name) for name in columns]
+    created = {_CREATED_COLUMN: _STATUS_WIDTH if lowest_first else _TIME_WIDTH}  # which has the status, then the time
+    state = {
         "searchFilter": runs,
-        "orderByKey": f"metrics.`{order}`",
-        "orderByAsc": True,
-        "selectedColumns": [*(f"params.`{each}`" for each in params), *(f"metrics.`{each}`" for each in metrics)],
+        "orderByKey": _column_id(lowest_first) if lowest_first else "attributes.start_time",
+        "orderByAsc": bool(lowest_first),
+        "selectedColumns": shown,
+        "columnOrder": [_NAME_COLUMN, _CREATED_COLUMN, *shown],
+        "columnWidths": dict.fromkeys(shown, _USUAL_WIDTH) | _WIDTHS | created,
         "runsHiddenMode": "SHOW_ALL",
     }
-    return json.dumps(view)
+    return json.dumps({"name": title, "createdAt": time.time_ns() // 1_000_000, "state": json.dumps(state), **state})
+
+
+def view_title(view: str) -> str | None:
+    """None for one that the UI does not list."""
+    with suppress(ValueError, TypeError, KeyError):
+        return json.loads(view)["name"]
+    return None
+
+
+def _column_id(name: str) -> str:
+    kind, _, key = name.partition(".")
+    return f"{kind}.`{key}`"
 
 
 def move_artifacts(database: Path, here: str) -> None:

@@ -8,10 +8,12 @@ import shutil
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -21,11 +23,11 @@ from epiflow.provenance import code_version
 from epiflow.store.workspace import Workspace
 from epiflow.tracking import queued_runs
 from epiflow.tracking.calls import Call, Writer
+from epiflow.tracking.names import command_name, part_name, target_name
 from epiflow.tracking.stores import Experiment, experiment_name, remote_experiment, remote_uri
+from epiflow.tracking.views import scores_key
 
 log = logging.getLogger(__name__)
-
-_PICTURE = "forecast.png"
 
 
 class _Journal:
@@ -89,12 +91,23 @@ class _Journal:
 class Run:
     """An open MLflow run. It uses no global state, so a caller's own active run is left alone."""
 
-    def __init__(self, journal: _Journal, name: str, tags: Mapping[str, str], parent: str | None = None) -> None:
+    def __init__(
+        self,
+        journal: _Journal,
+        short_name: str,
+        tags: Mapping[str, str],
+        started: datetime,
+        parent: "Run | None" = None,
+    ) -> None:
         self._journal = journal
         self._key = uuid.uuid4().hex
+        self._started = started  # the command's
         self._parent = parent
-        self.tags = dict(tags)
-        self._send("create", name=name, tags=dict(tags), parent=parent, time=_now())
+        self._targets: list[Run] = []
+        self.tags = {**tags, "short_name": short_name}
+        self.params: dict[str, str] = {}
+        self.name = self._full_name()
+        self._send("create", name=self.name, tags=dict(self.tags), parent=parent and parent._key, time=_now())
 
     def __enter__(self) -> "Run":
         return self
@@ -133,17 +146,47 @@ class Run:
             return f"{server}/#/experiments/{to.id}/runs/{self.id}/artifacts/{artifact}"
         return None
 
-    def child(self, name: str) -> "Run":
-        """A run nested in this one, with its tags."""
-        return Run(self._journal, name, self.tags, self._key)
+    def child(self, short_name: str) -> "Run":
+        """A run nested in this one, with its tags: a model's, or a study's experiment."""
+        return Run(self._journal, short_name, self.tags, self._started, self)
+
+    def of_target(self, target: str) -> "Run":
+        """A run nested in this command's, for one of the project's several targets."""
+        own = Run(self._journal, target, self.tags | {"target": _text(target)}, self._started, self)
+        self._targets.append(own)
+        return own
 
     def tag(self, **tags: object) -> None:
         texts = {name: _text(value) for name, value in tags.items()}
         self.tags |= texts
         self._send("tags", tags=texts)
+        self._rename()
 
     def log_params(self, params: Mapping[str, object]) -> None:
-        self._send("params", params={_key(name): _text(x) for name, x in params.items() if x is not None})
+        texts = {_key(name): _text(value) for name, value in params.items() if value is not None}
+        self.params |= texts
+        self._send("params", params=texts)
+        self._rename()
+
+    def _full_name(self) -> str:
+        command, parent = self.tags["command"], self._parent
+        if parent is None:
+            return command_name(command, self._facts(), self._started, [each.params for each in self._targets])
+        if "target" in self.tags and "target" not in parent.tags:
+            return target_name(command, parent.params | self._facts(), self._started)
+        return part_name(self.tags["short_name"], parent.name)
+
+    def _facts(self) -> dict[str, str]:
+        return self.tags | self.params
+
+    def _rename(self) -> None:
+        """A target's origins and members are in its command's name too."""
+        name = self._full_name()
+        if name != self.name:
+            self.name = name
+            self._send("tags", tags={"mlflow.runName": name})
+            if self._parent:
+                self._parent._rename()
 
     def log_metrics(self, metrics: Mapping[str, float | Mapping[int, float]]) -> None:
         """A mapping is a curve, by step. NaN is skipped, since it would sort above every number."""
@@ -158,15 +201,17 @@ class Run:
     def _send(self, method: str, **arguments: Any) -> None:
         self._journal.send(method, run=self._key, **arguments)
 
-    def save_view(self, name: str, metrics: Sequence[str], order: str, params: Sequence[str] = ()) -> None:
-        """One of the experiment's tables of runs, with the best first."""
-        self._send("view", name=name, metrics=metrics, order=order, params=params)
+    def show_scores(self, order: str, is_trial: bool) -> None:
+        """Make this run's models the UI's table of the record or of the latest trial, with the lowest `order` first."""
+        title = f"{'Trial' if is_trial else 'Scores'}: {self.name}"
+        self._send("view", name=scores_key(is_trial, self.tags.get("target")), order=order, title=title)
 
-    def show_picture(self, png: bytes) -> None:
-        """As an artifact, which the run's description shows."""
-        with self.artifact(_PICTURE) as path:
-            path.write_bytes(png)
-        self._send("picture", name=_PICTURE)
+    def show_picture(self, png: bytes, svg: bytes) -> None:
+        """Both are artifacts. The description shows the SVG, since it can set no picture's size, and that has none."""
+        for name, content in {"forecast.png": png, "forecast.svg": svg}.items():
+            with self.artifact(name) as path:
+                path.write_bytes(content)
+        self._send("picture", name="forecast.svg")
 
     def close_killed(self, flow_run: str) -> None:
         """Mark as killed the runs that another flow run has left open, and delete its temporary files."""
@@ -198,10 +243,14 @@ class Run:
         self.log_text(name, json.dumps(content, indent=1, default=str))
 
 
-def start_run(workspace: Workspace, project: str, command: str, flow_run: str | None) -> Run:
+def start_run(
+    workspace: Workspace, project: str, command: str, flow_run: str | None, timezone: str | None = None
+) -> Run:
+    """The run's name has its start in the `timezone`, by default the machine's."""
     tags = {"mlflow.source.name": "epiflow", "code_version": code_version(), "command": command}
     tags |= {"prefect_flow_run": flow_run} if flow_run else {}
-    return Run(_Journal(workspace, project, flow_run), command, tags)
+    started = datetime.now(ZoneInfo(timezone) if timezone else None)
+    return Run(_Journal(workspace, project, flow_run), command, tags, started)
 
 
 def _now() -> int:

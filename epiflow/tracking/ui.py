@@ -7,22 +7,17 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from urllib.parse import quote
 
 from epiflow.errors import ProjectError, WorkspaceError
 from epiflow.project import Project
 from epiflow.runtime.lifetime import start_apart, stop
 from epiflow.runtime.ports import HOST, answers, require_free
 from epiflow.store.workspace import Workspace
-from epiflow.tracking.calls import BACKFILLS, LEADERBOARD
-from epiflow.tracking.mlflow_internals import VIEW_TAG
 from epiflow.tracking.queued_runs import enter_waiting, opened
 from epiflow.tracking.stores import local_uri, remote_uri
 from epiflow.tracking.ui_app import PARENT, SECRET
-
-_VIEWS = {
-    LEADERBOARD: "The latest scores, best model first",
-    BACKFILLS: "The backfills, best first. To see them side by side, tick the top box and click Compare",
-}
+from epiflow.tracking.views import save_overviews, saved_views
 
 
 @contextmanager
@@ -35,12 +30,11 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
     require_free(port)
 
     workspace = Workspace(project.paths.workspace)
-    client, experiment, _ = opened(workspace, project.name)
+    experiment = opened(workspace, project.name)
+    save_overviews(experiment)
     secret = secrets.token_urlsafe(16)
-    runs = f"http://{HOST}:{port}/?secret={secret}#/experiments/{experiment}/runs?workflowType=machine_learning"
-    pages = {"All runs": runs}
-    saved = client.get_experiment(experiment).tags
-    pages |= {title: f"{runs}&viewStateShareKey={name}" for name, title in _VIEWS.items() if VIEW_TAG + name in saved}
+    runs = f"http://{HOST}:{port}/?secret={secret}#/experiments/{experiment.id}/runs?workflowType=machine_learning"
+    pages = {title: f"{runs}&viewStateShareKey={quote(key)}" for key, title in saved_views(experiment).items()}
     log = workspace.folder("mlflow") / "ui.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     command += ["--backend-store-uri", local_uri(workspace), "--workers", "1", "--app-name", "epiflow"]

@@ -112,7 +112,9 @@ def test_the_ui_serves_the_workspaces_runs_until_it_is_stopped(demo):
         finally:
             ui.send_signal(signal.SIGTERM)
             ui.communicate(timeout=60)
-    assert {"ingest", "backfill", "forecast", "ensemble"} <= {run["info"]["run_name"] for run in runs}
+    assert {"ingest", "backfill", "forecast", "ensemble"} <= {
+        re.match(r"\w+", run["info"]["run_name"])[0] for run in runs
+    }
     assert ui.returncode == 0
     assert "secret=" not in (demo[0] / "epiflow.workspace/mlflow/ui.log").read_text()
     eventually(lambda: have_ended(children), 10)

@@ -44,8 +44,8 @@ def test_mlflow_has_a_child_per_model_that_can_be_sorted_and_charted(backfilled)
     project, scores = backfilled
     client, runs = mlflow_runs(project)
     parent = runs[0]
-    children = {r.info.run_name: r for r in runs if r.data.tags.get("mlflow.parentRunId") == parent.info.run_id}
-    assert (parent.info.run_name, parent.info.status) == ("backfill", "FINISHED")
+    children = {r.data.params["model"]: r for r in runs if r.data.tags.get("mlflow.parentRunId") == parent.info.run_id}
+    assert (parent.data.tags["short_name"], parent.info.status) == ("backfill", "FINISHED")
     assert set(children) == {"knn", "damped-trend", "naive", *DEFAULT_ENSEMBLES}
     regions = scores.query("scope == 'regions'").set_index("model")["wis"]
     assert {name: run.data.metrics["wis"] for name, run in children.items()} == pytest.approx(regions.to_dict())

@@ -155,7 +155,9 @@ def test_it_can_be_mailed_and_says_what_has_changed(reported):
 
 def test_a_backfills_run_has_the_ensembles_scores_and_its_picture(reported):
     client, runs = mlflow_runs(reported[0])
-    backfill, ensemble = (next(run for run in runs if run.info.run_name == name) for name in ("backfill", "ensemble"))
+    backfill, ensemble = (
+        next(run for run in runs if run.data.tags["short_name"] == name) for name in ("backfill", "ensemble")
+    )
     assert backfill.data.metrics["relative_wis"] == ensemble.data.metrics["relative_wis"]
     assert backfill.info.run_id in backfill.data.tags["mlflow.note.content"]
     assert Path(client.download_artifacts(backfill.info.run_id, "forecast.png")).read_bytes().startswith(b"\x89PNG")

@@ -82,7 +82,7 @@ def test_a_run_that_moves_to_the_workspace_is_ended_where_it_began(new_project, 
         with run.child("begun") as child:
             child.log_text("note.txt", "refused")
 
-    left = {each.info.run_name: each for each in mlflow_runs(team)[1]}
+    left = {each.data.tags["short_name"]: each for each in mlflow_runs(team)[1]}
     statuses = {name: each.info.status for name, each in left.items()}
     assert statuses == {"forecast": "FAILED", "done": "FINISHED", "begun": "FAILED"}
     assert "recorded in the workspace" in left["forecast"].data.tags["error"]

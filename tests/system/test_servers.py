@@ -119,7 +119,10 @@ def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_pro
         monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
         made = epiflow.forecast(project)
         client = mlflow.MlflowClient()
-        [run] = client.search_runs([client.get_experiment_by_name("team").experiment_id], "run_name = 'forecast'")
+        [run] = client.search_runs(
+            [client.get_experiment_by_name("team").experiment_id], "tags.short_name = 'forecast'"
+        )
+        assert run.info.run_name.startswith("forecast 2023-02-10, naive, cases (")
         assert run.info.status == "FINISHED"
         assert run.info.artifact_uri.startswith("mlflow-artifacts:")
         assert "weights.csv" in [file.path for file in client.list_artifacts(run.info.run_id)]
@@ -132,5 +135,5 @@ def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_pro
             pd.testing.assert_frame_equal(epiflow.forecast(project), made)
     assert caplog.text.count("recorded in the workspace") == 2
     assert "sesame" not in caplog.text
-    local = [run for run in mlflow_runs(project)[1] if run.info.run_name == "forecast"]
+    local = [run for run in mlflow_runs(project)[1] if run.data.tags["short_name"] == "forecast"]
     assert [(run.info.status, run.data.params["target"]) for run in local] == [("FINISHED", "cases")] * 2

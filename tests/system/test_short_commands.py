@@ -58,7 +58,7 @@ def test_a_short_command_loads_no_server_and_its_run_waits_for_mlflow(project, c
 @pytest.mark.parametrize("command", ["evaluate", "report"])
 def test_scores_and_the_report_are_in_mlflow_when_the_command_ends(project, command):
     assert libraries_and_processes(project, command) == [[], 0]
-    assert (run := last_run(project)).info.run_name == command
+    assert (run := last_run(project)).info.run_name.startswith(f"{command} 2023-")
     assert {"scores", "report.html"} & {each.path for each in mlflow_runs(project)[0].list_artifacts(run.info.run_id)}
 
 

@@ -120,7 +120,8 @@ def test_spain_ensemble(shared, new_project, tmp_path, monkeypatch):
     assert pd.read_csv(tmp_path / "results.csv")["value"][0] == cases["num_casos"].sum()
 
     project = epiflow.load_project(project_file("spain-ensemble"), data=shared / "data", workspace=workspace)
-    assert [run.info.run_name for run in mlflow_runs(project)[1]] == ["study", "alone"]
+    names = [run.info.run_name.partition(",")[0] for run in mlflow_runs(project)[1]]
+    assert names == ["study spain-ensemble", "alone: study spain-ensemble"]
     sunday = plain.snapshot(project, date(2021, 6, 6))
     doses = pd.read_csv(shared / "data/spain/vaccination/ecdc_vaccine_tracker_ES.csv")
     week = doses[(doses["YearWeekISO"] == "2021-W22") & doses["TargetGroup"].isin(["ALL", "Age<18"])]

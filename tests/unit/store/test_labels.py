@@ -98,6 +98,6 @@ def test_the_picture_shows_the_regions_names(tmp_path):
     plain.ingest(named)
     pictures = []
     for store in map(store_of, (project, named)):
-        with drawing_picture(store, Selection(), load_truth(store), pictures.append):
+        with drawing_picture(store, Selection(), load_truth(store), lambda png, _: pictures.append(png)):
             pass
     assert pictures[0] != pictures[1]
