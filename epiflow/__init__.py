@@ -4,7 +4,7 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Prefect, MLflow and Great Expectations report usage unless they are told otherwise before their import.
 os.environ.setdefault("DO_NOT_TRACK", "1")

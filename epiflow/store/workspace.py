@@ -1,4 +1,4 @@
-"""The folder that holds everything epiflow wrote. docs/architecture.md describes its format."""
+"""The folder that holds everything epiflow wrote. docs/workspace.md describes its format."""
 
 import json
 import logging

@@ -128,7 +128,7 @@ def test_status_starts_no_prefect(demo):
 
 def test_the_notebook_pages_queries_run(demo, monkeypatch):
     monkeypatch.chdir(demo[0])
-    exec(re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/notebooks.md").read_text())[1], found := {})
+    exec(re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/workspace.md").read_text())[1], found := {})
     release = pd.read_csv("data/simulated-cases_2024-12-16.csv").sort_values(["region", "date"])
     assert list(found["known"]["value"]) == list(release["cases"])
     assert (len(found["revised"]), len(found["medians"])) == (20, 12)

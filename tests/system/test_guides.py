@@ -1,9 +1,10 @@
-"""The README's and the guides' commands, as they are written, on simulated files."""
+"""The tutorial's and the guides' commands, as they are written, on simulated files."""
 
 import re
 import shlex
 import shutil
 import sys
+import tomllib
 from datetime import date, timedelta
 from types import ModuleType
 
@@ -19,6 +20,17 @@ from tests.helpers import ROOT, as_rows, blocks, feature, waves, write_map
 NOT_HERE = ("serve", "ui", "demo")  # they have tests of their own
 
 
+def edited(project, addition):
+    """A project file with a guide's tables at its end, or its top-level keys at its start, in place of its own."""
+    if addition.startswith("["):
+        for header in re.findall(r"(?m)^\[.*?\]", addition):
+            project = re.sub(rf"(?m)^{re.escape(header)}.*\n(?:(?!\[).*\n)*", "", project)
+        return project + addition
+    for key in re.findall(r"(?m)^\w+", addition):
+        project = re.sub(rf"(?m)^{key} = .*\n", "", project)
+    return addition + project
+
+
 @pytest.fixture
 def follow(new_project, tmp_path, monkeypatch):
     """Runs a page's commands and Python in an empty folder, and adds its TOML to the project file, all in order."""
@@ -31,12 +43,13 @@ def follow(new_project, tmp_path, monkeypatch):
         printed, names = {}, vars(notebook)
         for language, text in blocks(ROOT / page, "(sh|toml|python)"):
             text = re.sub(r"https://\w+\.example\.org", server, text) if server else text
-            if language == "python":
+            if module := re.match(r"# (\w+\.py)\n", text):
+                (tmp_path / module[1]).write_text(text)
+            elif language == "python":
                 exec(text, names)
             elif language == "toml":
-                before = (tmp_path / "epiflow.toml").read_text()
-                edited = re.sub(r"(?m)^targets = .*\n", text, before) if text.startswith("targets") else before + text
-                (tmp_path / "epiflow.toml").write_text(edited)
+                file = tmp_path / "epiflow.toml"
+                file.write_text(edited(file.read_text(), text))
             for words in (shlex.split(line, comments=True) for line in text.splitlines() if language == "sh"):
                 if words[:1] == ["epiflow"] and words[1] not in NOT_HERE:
                     done = CliRunner().invoke(app, words[1:], catch_exceptions=False)
@@ -49,11 +62,21 @@ def follow(new_project, tmp_path, monkeypatch):
     return follow
 
 
-def test_the_readme(follow):
-    as_rows(waves(50, ["north"])).set_axis(["date", "region", "value"], axis=1).to_csv("cases.csv", index=False)
-    printed, names = follow("README.md")
-    assert "north" in printed["forecast"]
-    assert len(names["forecasts"]) > 0
+def test_the_tutorial_and_the_guides_that_go_on_from_it(follow, tmp_path):
+    weeks = waves(30, ["North", "South"]).set_axis(pd.date_range(end="2024-12-14", periods=30, freq="7D"))
+    as_rows(weeks).set_axis(["date", "region", "cases"], axis=1).to_csv("cases.csv", index=False)
+    printed, _ = follow("docs/tutorial.md")
+    assert "Weekly cases from 2024-12-14: median and 95% interval" in printed["forecast"]
+    assert "than repeating the last value" in printed["backfill"]
+    assert sorted(pd.read_csv("outlook.csv")["location"]) == ["North", "South", "Total"]
+
+    printed, _ = follow("docs/guide-morning.md")
+    assert "issued 1 2024-12-14" in printed["status"]
+    keys = tomllib.loads((tmp_path / "epiflow.toml").read_text())
+    assert {"schedule", "notify", "thresholds"} <= set(keys)
+
+    printed, _ = follow("docs/guide-own-model.md")
+    assert "RecentMean" in printed["backfill"]
 
 
 def test_the_analysts_guide(follow, tmp_path):
@@ -94,22 +117,57 @@ def test_the_guide_from_dhis2(follow, tmp_path, monkeypatch, caplog):
 
 def test_the_guide_from_three_diseases_to_beds(follow, tmp_path):
     rows = diseases.long_table(pd.date_range(end="2024-12-14", periods=30, freq="7D"))
+    rows["region"] = rows["region"].str.title()
     rows.rename(columns={"value": "admissions"}).to_csv("admissions.csv", index=False)
     printed, _ = follow("docs/guide-several-diseases.md")
     assert "full: the chance of passing the level" in printed["refresh"]
     assert re.findall(r"== (\w+) ==", printed["evaluate"]) == ["beds"]
-    assert set(pd.read_csv("forecasts.csv")["target"]) == {*diseases.NAMES, "respiratory", "beds"}
+    week = pd.read_csv("week.csv")
+    assert set(week["target"]) == {*diseases.NAMES, "respiratory", "beds"}
+    assert week.dropna(subset="chance_high")["target"].tolist() == ["flu", "flu"]
 
 
 def test_the_guide_to_seasons(follow, tmp_path):
     seasons.rows_of(seasons.winters("2024-01-13", 7)).to_csv("ili.csv", index=False)
-    seasons.rows_of(seasons.winters("2024-01-31", 6, "ME")).to_csv("dengue.csv", index=False)
-    printed, names = follow("docs/guide-seasons.md")
+    printed, _ = follow("docs/guide-seasons.md")
     assert re.search(r"Season \w+ to \w+, highest in (January|February)", printed["init"])
     assert set(pd.read_csv("season.csv")["quantity"]) == {"peak_date", "peak_value", "onset_date", "season_total"}
     assert re.search(r"intensity_epidemic +ensemble", printed["evaluate"])
     assert "The season 2023-24" in (tmp_path / "epiflow.workspace/report.html").read_text()
-    assert names["outlook"]["chance_channel"].between(0, 1).all()
+
+
+def test_the_guides_to_dengue_and_to_what_drives_a_forecast(follow, tmp_path):
+    """Cases follow the rain of two months before."""
+    rng = np.random.default_rng(0)
+    months = pd.period_range(end="2024-06", periods=78, freq="M", name="month")
+    districts = pd.Index(["Harbour", "Hills", "Lake"], name="district")
+    season = np.cos(2 * np.pi * (months.month.to_numpy() - 7) / 12)[:, None]
+    rain = pd.DataFrame(120 * np.exp(season + rng.normal(0, 0.3, (len(months), 3))), months, districts).round(1)
+    cases = pd.DataFrame(rng.poisson(np.roll(rain, 2, axis=0) / 2), months, districts)
+    warmth = pd.DataFrame(rng.normal(27 + 2 * season, 0.5, rain.shape), months, districts).round(1)
+    for file, column, table in [
+        ("dengue", "cases", cases),
+        ("rainfall", "rain_mm", rain),
+        ("temperature", "mean_c", warmth),
+    ]:
+        table.stack(future_stack=True).rename(column).to_csv(f"{file}.csv")
+    warmth["Harbour"].rename("mean_c").to_csv("national.csv")
+    days = rain.resample("D").ffill().rename_axis("date") / 30
+    stations = {"Airport": days["Harbour"], "Port": days["Harbour"] + 1, "Summit": days["Hills"], "Dam": days["Lake"]}
+    pd.concat(stations, names=["station"]).rename("rain_mm").to_csv("stations.csv")
+    (tmp_path / "channel.csv").write_text("month,region,level\n" + "".join(f"{n},Hills,45\n" for n in range(1, 13)))
+
+    printed, _ = follow("docs/guide-dengue.md")
+    outlook = pd.read_csv("districts.csv", index_col="location")
+    assert set(outlook.index) == {*districts, "Total"}
+    assert outlook[["already_channel", "chance_channel"]].stack(future_stack=True).between(0, 1).all()
+    assert "regions channel ensemble" in printed["evaluate"]
+    assert re.search(r"official: the chance of passing the level.* Hills 45 ", printed["refresh"])
+
+    printed, _ = follow("docs/guide-explain.md")
+    with_rain, without = re.search(r"rainfall covariate ([\d.]+) ([\d.]+)", printed["explain"]).groups()
+    assert float(with_rain) < float(without)
+    assert (tmp_path / "epiflow.workspace/whatif.html").exists()
 
 
 def test_the_guide_to_chap(follow, tmp_path):
