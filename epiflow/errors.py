@@ -37,7 +37,7 @@ class EpiflowError(Exception):
     Attributes:
         findings: what the message says, as values. A one-off refusal has none.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> try:
         ...     epiflow.load_project("absent.toml")

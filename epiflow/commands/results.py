@@ -72,7 +72,7 @@ def evaluate(
     Raises:
         EpiflowError: no stored forecast is selected, a name is unknown, or two options do not go together.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> scores = epiflow.evaluate("epiflow.toml", by=["region"], models=["ensemble"])
         >>> {"north", "south"} <= set(scores["region"])
@@ -200,7 +200,7 @@ def report(project: ProjectLike, out: Path | None = None, *, origin: date | None
     Raises:
         EpiflowError: there is no such forecast, or the file cannot be written.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.report("epiflow.toml").name
         'report.html'
@@ -272,7 +272,7 @@ def export(
     Raises:
         EpiflowError: no stored forecast is selected, two options do not go together, or `out` cannot be written.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> import epiflow, pandas as pd
         >>> rows = epiflow.export("epiflow.toml", Path("outlook.csv"), models=["ensemble"], outlook=True)

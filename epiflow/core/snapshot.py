@@ -126,7 +126,7 @@ class Snapshot:
 
     The last four serve the ensembles and the record. A member's snapshot is without them.
 
-    Example:
+    Examples:
         >>> import numpy as np, pandas as pd, epiflow
         >>> dates = pd.date_range("2024-01-01", periods=3)
         >>> values = np.array([[10.0, 1.0], [12.0, 2.0], [15.0, 4.0]])

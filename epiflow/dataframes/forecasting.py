@@ -72,7 +72,7 @@ def predict(
     Raises:
         EpiflowError: if the table or an argument is wrong, or no member makes a forecast.
 
-    Example:
+    Examples:
         >>> import epiflow, pandas as pd
         >>> weeks = pd.date_range("2024-01-06", periods=8, freq="7D")
         >>> table = pd.DataFrame({"date": weeks, "value": range(20, 100, 10)})
@@ -148,7 +148,7 @@ def backtest(
     Raises:
         EpiflowError: if the table or an argument is wrong, or no member makes a forecast.
 
-    Example:
+    Examples:
         >>> import epiflow, pandas as pd
         >>> weeks = pd.date_range("2024-01-06", periods=8, freq="7D")
         >>> table = pd.DataFrame({"date": weeks, "value": range(20, 100, 10)})

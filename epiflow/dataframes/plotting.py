@@ -54,7 +54,7 @@ def plot(
     Raises:
         EpiflowError: if the forecasts lack the model, a location or some quantiles, or the data cannot be read.
 
-    Example:
+    Examples:
         >>> import epiflow, pandas as pd
         >>> weeks = pd.date_range("2024-01-06", periods=8, freq="7D")
         >>> table = pd.DataFrame({"date": weeks, "value": range(20, 100, 10)})

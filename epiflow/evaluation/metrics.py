@@ -19,7 +19,7 @@ def mae(forecast: ArrayLike, truth: ArrayLike) -> float:
     Raises:
         ValueError: if the shapes differ, or the labels of two pandas objects do. It is also an `EpiflowError`.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.mae([12, 16, 35], [10, 20, None])
         3.0
@@ -40,7 +40,7 @@ def rmse(forecast: ArrayLike, truth: ArrayLike) -> float:
     Raises:
         ValueError: if the shapes differ, or the labels of two pandas objects do. It is also an `EpiflowError`.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.rmse([11, 13], [10, 20])
         5.0
@@ -61,7 +61,7 @@ def mape(forecast: ArrayLike, truth: ArrayLike) -> float:
     Raises:
         ValueError: if the shapes differ, or the labels of two pandas objects do. It is also an `EpiflowError`.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.mape([15, 15, 3], [10, 20, 0])
         0.375
@@ -82,7 +82,7 @@ def mpe(forecast: ArrayLike, truth: ArrayLike) -> float:
     Raises:
         ValueError: if the shapes differ, or the labels of two pandas objects do. It is also an `EpiflowError`.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.mpe([15, 15], [10, 20])
         0.125
@@ -103,7 +103,7 @@ def smape(forecast: ArrayLike, truth: ArrayLike) -> float:
     Raises:
         ValueError: if the shapes differ, or the labels of two pandas objects do. It is also an `EpiflowError`.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.smape([110, 0], [90, 0])
         0.1

@@ -26,7 +26,7 @@ def wis(quantiles: ArrayLike, truth: ArrayLike, levels: ArrayLike = LEVELS) -> f
         ValueError: if the quantiles do not fit the levels, or the truths in shape or in pandas' index; or if a
             forecast that has a truth has quantiles that cross or are missing. It is also an `EpiflowError`.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> round(epiflow.wis([[10, 20, 40], [5, 6, 7]], [50, 6], levels=[0.25, 0.5, 0.75]), 2)
         11.0

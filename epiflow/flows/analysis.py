@@ -69,7 +69,7 @@ def explain(
     Raises:
         EpiflowError: if a model is no learner, or the region is unknown or has too little history.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> shares = epiflow.explain("epiflow.toml", region="north", models=["knn"])
         >>> round(float(shares["mean"].sum()), 6)
@@ -183,7 +183,7 @@ def whatif(
     Raises:
         EpiflowError: if the scenario does not fit the data, or no member can pass it from one region to another.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.whatif("epiflow.toml", scale=1.0)["ratio"].unique().tolist()
         [1.0]
@@ -240,7 +240,7 @@ def estimate(
     Raises:
         EpiflowError: if the project has no survey, or too few rounds of it.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> list(epiflow.estimate("survey.toml"))
         ['region', 'date', 'survey', 'estimate', 'low', 'high']

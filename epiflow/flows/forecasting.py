@@ -55,7 +55,7 @@ def forecast(
     Raises:
         EpiflowError: if the project, a file or an argument is wrong, or no member makes a forecast.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> forecasts = epiflow.forecast("epiflow.toml")
         >>> sorted(set(forecasts["location"]))
@@ -112,7 +112,7 @@ def backfill(
     Raises:
         EpiflowError: if the project, a file or an argument is wrong, or no member makes a forecast.
 
-    Example:
+    Examples:
         >>> from datetime import date
         >>> import epiflow
         >>> scores = epiflow.backfill("epiflow.toml", date(2023, 2, 1), date(2023, 2, 2))
@@ -154,7 +154,7 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
     Raises:
         EpiflowError: if no forecast was issued from that day.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> origin = epiflow.withdraw("epiflow.toml", reason="North's file was incomplete")
     """

@@ -29,7 +29,7 @@ def ingest(project: ProjectLike, *, allow_shorter: bool = False) -> pd.DataFrame
         EpiflowError: if a file is wrong. Nothing is then stored for the targets that read it, and the error's
             `findings` say what and where.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.ingest("epiflow.toml")["signal"].tolist()
         ['cases']

@@ -77,7 +77,7 @@ def refresh(
         EpiflowError: if a download, a file, the project or an argument is wrong. The project's `[notify]` is told.
             One of several targets that fails, or is late, is raised only once the others are forecast and reported.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.refresh("epiflow.toml").report.name
         'report.html'

@@ -61,7 +61,7 @@ def study(
     Raises:
         EpiflowError: if there is no such study, or its data or an extra that it needs is missing.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> import epiflow
         >>> try:  # a study takes minutes, and needs its data

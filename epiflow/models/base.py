@@ -24,7 +24,7 @@ class Forecast:
         quantiles: (snapshots, horizon, regions, 23), at the levels of an export. Without them, they are made from the
             model's past errors. With them, `values` should be their medians.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from epiflow import Forecast
         >>> forecast = Forecast(np.full((1, 4, 2), 10.0), notes=[["", "had little history"]])
@@ -49,7 +49,7 @@ class Forecaster(Protocol):
         tune: a method from a snapshot to a dict of constructor settings. By default nothing is tuned.
         tune_days: days between two calls of `tune`. The default is 84.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from epiflow import Forecast, Forecaster
         >>> class LastValue:

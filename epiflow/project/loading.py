@@ -36,7 +36,7 @@ def load_project(
     Raises:
         EpiflowError: if the file cannot be read, or a key is unknown, missing or wrong.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> epiflow.load_project("epiflow.toml", workspace="elsewhere").paths.workspace.name
         'elsewhere'

@@ -67,7 +67,7 @@ class Project(Keys):
             file is an attribute too, as docs/project-file.md describes it.
         paths: the project's `file`, its `data` folder and its `workspace`.
 
-    Example:
+    Examples:
         >>> import epiflow
         >>> project = epiflow.load_project("epiflow.toml")
         >>> project.target, project.frequency
