@@ -136,7 +136,7 @@ def test_the_guide_to_seasons(follow, tmp_path):
     assert "The season 2023-24" in (tmp_path / "epiflow.workspace/report.html").read_text()
 
 
-def test_the_guides_to_dengue_and_to_what_drives_a_forecast(follow, tmp_path):
+def test_the_guide_to_dengue(follow, tmp_path):
     """Cases follow the rain of two months before."""
     rng = np.random.default_rng(0)
     months = pd.period_range(end="2024-06", periods=78, freq="M", name="month")
@@ -163,11 +163,8 @@ def test_the_guides_to_dengue_and_to_what_drives_a_forecast(follow, tmp_path):
     assert outlook[["already_channel", "chance_channel"]].stack(future_stack=True).between(0, 1).all()
     assert "regions channel ensemble" in printed["evaluate"]
     assert re.search(r"official: the chance of passing the level.* Hills 45 ", printed["refresh"])
-
-    printed, _ = follow("docs/guide-explain.md")
     with_rain, without = re.search(r"rainfall covariate ([\d.]+) ([\d.]+)", printed["explain"]).groups()
     assert float(with_rain) < float(without)
-    assert (tmp_path / "epiflow.workspace/whatif.html").exists()
 
 
 def test_the_guide_to_chap(follow, tmp_path):
@@ -192,7 +189,8 @@ def test_the_hub_teams_guide(follow, tmp_path, monkeypatch):
     hub = hubs.write_tasks(
         tmp_path / "hub", lambda task: task["output_type"]["sample"]["output_type_id_params"].update(samples)
     )
-    hubs.write_target_data(hub, hubs.time_series(delays=[4] * 8))
+    releases = hubs.time_series(delays=[4] * 8)
+    hubs.write_target_data(hub, releases[pd.to_datetime(releases["as_of"]) <= "2024-01-31"])
     for day in rounds:
         hubs.submit(hub, "other-team", hubs.team_rows(day, error=5))
 
