@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from epiflow.project import Project
 
 commands = typer.Typer()
+_GAIN_FORMATS = {"gain": "{:.1%}", "log_gain": "{:.1%}", "helped": "{:.1%}", "wis": "{:.4g}", "wis_without": "{:.4g}"}
+_MOST_ROWS = 60  # of a scenario, in the terminal
 _EXPLAINED = 'Default: the four learners. "default" explains the ensemble.'
 
 
@@ -35,10 +37,7 @@ def explain(
     shares = epiflow.explain(project, origin, region=region, out=out, models=models, **training)
     steps = [("ui", "the plots, in the run's explanation.html")]
     if "gain" in shares:
-        formats = dict.fromkeys(["gain", "log_gain", "helped"], "{:.1%}") | dict.fromkeys(
-            ["wis", "wis_without"], "{:.4g}"
-        )
-        show(shares, "The share of the ensemble's WIS that each input saved, out of sample", formats)
+        show(shares, "The share of the ensemble's WIS that each input saved, out of sample", _GAIN_FORMATS)
     else:
         show(shares, "Each input's share of the mean absolute SHAP value", dict.fromkeys(shares, "{:.3f}"))
         steps += [("report", "a report with these shares"), ("explain --models default", "what the ensemble relies on")]
@@ -88,7 +87,7 @@ def whatif(
         project, origin, regions=region, covariate=covariate, grow=grow, scale=scale, days=days, out=out, **training
     )
     for _, own in by_target(project, table):
-        show(last_horizon(own).head(60), "The changed forecast over the unchanged one, with its 95% interval")
+        show(last_horizon(own).head(_MOST_ROWS), "The changed forecast over the unchanged one, with its 95% interval")
     print(f"{CAVEAT}\nWrote {_pages(out, table)}")
     show_next(project, ("ui", "this scenario beside earlier ones"))
 

@@ -69,7 +69,9 @@ def init(
     prepare_terminal()
     named = {"kind": kind, "date_format": date_format, "decimal": decimal, "timezone": timezone, "inside": inside}
     given = {key: text for key, text in named.items() if text} | _column_keys(region, day, value, where or ())
-    given |= _settings([*(settings or ()), *([f"increments={increments.lower()}"] if increments else ())])
+    given |= _settings(settings or ())
+    if increments:
+        given |= _settings([f"increments={increments.lower()}"])
     if example is not None:
         if file or given or target or token or hub_target:
             raise ProjectError("--example writes a ready project. Give no file, and no other option but --project.")
@@ -100,9 +102,12 @@ def init(
     print(*account_of(guesses), sep="\n")
     place = _place(project)
     print(f"Wrote {project}. Correct there what is wrong above.")
-    first = (f"ingest --allow-shorter{place}", "the releases that are cut short")
-    usual = (f"refresh{place}", "a forecast and a report") if is_address(file) else (f"forecast{place}", "a forecast")
-    show_next(None, first if any(guess.is_shortened for guess in guesses) and not is_address(file) else usual)
+    if is_address(file):
+        show_next(None, (f"refresh{place}", "a forecast and a report"))
+    elif any(guess.is_shortened for guess in guesses):
+        show_next(None, (f"ingest --allow-shorter{place}", "the releases that are cut short"))
+    else:
+        show_next(None, (f"forecast{place}", "a forecast"))
 
 
 def _start_from_example(name: str, project: Path) -> None:
@@ -118,6 +123,7 @@ def _place(project: Path) -> str:
 
 
 def _column_keys(region: str | None, day: str | None, value: str | None, where: Sequence[str]) -> dict[str, Any]:
+    """The signal's keys that --region, --date, --value and --where stand for."""
     keys: dict[str, Any] = {}
     if region:
         keys["region"], *strata = region.split("+")
@@ -132,7 +138,7 @@ def _column_keys(region: str | None, day: str | None, value: str | None, where: 
 
 
 def _settings(texts: Sequence[str]) -> dict[str, Any]:
-    """A value is TOML, or else a text."""
+    """The keys of --set. A value is TOML, or else a text."""
     keys = {}
     for key, text in _pairs(texts, "--set", "aggregate=sum"):
         try:
@@ -154,6 +160,7 @@ def _is_terminal() -> bool:
 
 
 def _ask(error: AmbiguityError) -> Mapping[str, Any]:
+    """Ask at the terminal which reading of a file is right, and return its keys."""
     from epiflow.meaning.questions import listed
     from epiflow.wording import describe
 

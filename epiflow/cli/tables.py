@@ -32,12 +32,13 @@ _HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe"
 
 
 def say(text: str) -> None:
-    """A paragraph."""
+    """Print a paragraph, wrapped to the terminal."""
     width = min(shutil.get_terminal_size((_WIDEST_TEXT, 0)).columns, _WIDEST_TEXT)
     print(textwrap.fill(text, width, break_on_hyphens=False, break_long_words=False), end="\n\n")
 
 
 def show(table: pd.DataFrame, title: str, formats: Mapping[str, str] = _FORMATS) -> None:
+    """Print a table under its title, with `formats` by column."""
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in table.columns:
         heading = _HEADINGS.get(name, name.replace("_", " ").replace("brier ", "Brier "))
@@ -59,14 +60,12 @@ def by_target(project: Project, table: pd.DataFrame) -> Iterator[tuple[Project, 
         rows = table[table["target"] == each.target]
         if len(rows):
             print(f"== {each.target} ==\n")
-            yield (
-                each,
-                rows.drop(columns=[name for name in rows if name.startswith("brier") and rows[name].isna().all()]),
-            )
+            of_others = [name for name in rows if name.startswith("brier") and rows[name].isna().all()]
+            yield each, rows.drop(columns=of_others)
 
 
 def show_record(scores: pd.DataFrame) -> None:
-    """Of the season, the trends or the warnings."""
+    """Print the scores of the season, the trends or the warnings."""
     title = "Warnings of the thresholds, with the median days ahead"
     if "quantity" in scores:
         title = "WIS, or the ranked probability score. `relative` is over past seasons', or in a hub over ours"
@@ -75,6 +74,7 @@ def show_record(scores: pd.DataFrame) -> None:
 
 
 def show_status(project: Project) -> None:
+    """Print the workspace's signals, forecasts and latest runs."""
     from epiflow.commands.scoring import kept_apart
     from epiflow.commands.status import forecast_status, signal_status
     from epiflow.store.store import open_stores
@@ -96,22 +96,23 @@ def show_status(project: Project) -> None:
 
 
 def show_skill(scores: pd.DataFrame, project: Project, models: Sequence[str] | None) -> None:
-    """How the ensemble did, in a sentence. Then it, its members and the baseline, in the main scores."""
+    """Print how the ensemble did, in a sentence, and then its main scores beside the members' and the baseline's."""
     rows = ranked(scores[scores["scope"] == headline_scope(scores)]).set_index("model")
     if not rows["scored"].get("ensemble"):
         say("None of these forecasts can be scored yet: no complete value has been published for their dates.")
         return
     where = f"Over the {'series' if project.signal.strata else 'regions'}, the"
     say(f"{where if scores['scope'].nunique() > 1 else 'The'} ensemble {skill(rows.loc['ensemble'])}")
-    hidden = {*ENSEMBLES, "seasonal-naive"} - {*(models or project.members)} | {"ensemble", BASELINE}
-    shown = rows.reindex(["ensemble", *rows.index.difference(list(hidden), sort=False), BASELINE])
+    unasked = {*ENSEMBLES, "seasonal-naive"}.difference(models or project.members)
+    between = rows.index.difference([*unasked, "ensemble", BASELINE], sort=False)
+    shown = rows.reindex(["ensemble", *between, BASELINE])
     table = shown[["wis", "relative_wis", "mape", "coverage_50", "coverage_95"]].reset_index()
     show(table, f"Scores of {plural(rows['scored']['ensemble'], 'forecast value')}")
     print(f"A lower WIS is better, and rel. WIS is 1 for {BASELINE}, the last value. MAPE is the relative error.\n")
 
 
 def show_scores(scores: pd.DataFrame, project: Project) -> None:
-    """The total and the regions apart, each with its best model first."""
+    """Print all scores: the total and the regions apart, each with its best model first."""
     splits = [name for name in scores if name in GROUPINGS]
     if "region" in splits:
         from epiflow.store.store import read_only

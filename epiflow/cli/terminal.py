@@ -22,6 +22,7 @@ class _Messages(logging.Handler):
 
 
 def prepare_terminal() -> None:
+    """Send epiflow's messages to standard error, and silence the libraries' warnings."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # as under `python -m`, for a user's own models
     if not sys.warnoptions:
@@ -33,7 +34,7 @@ def prepare_terminal() -> None:
 
 @contextmanager
 def server_loading(workspace: Path | None) -> Iterator[None]:
-    """The workspace's Prefect server loads its libraries while this process does."""
+    """Start the workspace's Prefect server, so that it loads its libraries while this process does."""
     from epiflow.runtime.prefect_server import starting_early
     from epiflow.store.workspace import Workspace
 
@@ -46,7 +47,7 @@ def server_loading(workspace: Path | None) -> Iterator[None]:
 
 @contextmanager
 def for_flows(workspace: Path | None = None) -> Iterator[None]:
-    """Around calls of flows."""
+    """Around calls of flows: load Prefect, and keep its logging off the terminal."""
     with server_loading(workspace):
         with loading():
             import epiflow.flows.context  # noqa: F401 (Prefect sets logging up when it is imported)

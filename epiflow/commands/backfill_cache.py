@@ -73,14 +73,11 @@ class BackfillCache:
 def _digest_inputs(store: Store, plan: Plan) -> dict[date, str]:
     """For each origin, a hash of the code, the settings, and all that had been published by then."""
     specs = plan.lineup.all_specs
-    code = [
-        code_version(),
-        *(model_version(cls) for cls in (Pretrained, *(spec.cls for spec in specs))),
-    ]  # nowcasts too
+    classes = [Pretrained, *(spec.cls for spec in specs)]  # the network makes nowcasts, whatever the members are
+    code = [code_version(), *map(model_version, classes)]
     models = [(spec.name, spec.path, spec.settings) for spec in specs]
-    common = _digest(
-        code, plan.target, models, plan.lineup.members, plan.lineup.ensembles, trial_of(store.project, plan.lineup)
-    )
+    trial = trial_of(store.project, plan.lineup)
+    common = _digest(code, plan.target, models, plan.lineup.members, plan.lineup.ensembles, trial)
     published = [archive.digests(plan.origins) for archive in store.archives().values()]
     digests = {}
     for origin, *signals in zip(plan.origins, *published, strict=True):

@@ -100,12 +100,8 @@ def estimate_prevalence(
     ours = mape(estimates.held_out, rounds["prevalence"])
     theirs = mape(previous, rounds["prevalence"])
     log.info(f"On rounds held out, the mean relative error is {ours:.1%}; the previous round's is {theirs:.1%}.")
-    firsts = (
-        survey.where(survey.notna().cumsum() == 1)
-        .rename_axis(index="date", columns="region")
-        .stack(future_stack=True)
-        .dropna()
-    )
+    first_rounds = survey.where(survey.notna().cumsum() == 1).rename_axis(index="date", columns="region")
+    firsts = first_rounds.stack(future_stack=True).dropna()
     table = pd.concat([firsts.rename("survey").reset_index(), estimates.table])[list(estimates.table)]
     table.attrs["formula"] = estimates.formula
     return table.sort_values(["region", "date"], ignore_index=True), {"mare": ours, "mare_previous_round": theirs}

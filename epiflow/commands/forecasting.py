@@ -49,7 +49,10 @@ def backfill_origins(store: Store, plan: Plan, runner: Runner, run_id: str) -> t
 def store_results(
     store: Store, plan: Plan, results: Sequence[OriginResult], run_id: str, live: date | None = None
 ) -> None:
-    """The forecasts from the origin `live` are issued, unless some have been or the run is a trial."""
+    """Store the results' forecasts, nowcasts and records.
+
+    Those from the origin `live` are issued, unless some have been or the run is a trial.
+    """
     forecasts = [forecast for each in results for forecast in each.forecasts]
     release_memory(sum(each.points.size for each in forecasts) * len(LEVELS), collect=False)
     if not store.forecasts.batches and kept_apart(store):
@@ -113,5 +116,5 @@ def _stored(store: Store, plan: Plan, results: Sequence[OriginResult]) -> Select
 
 
 def _without_predictions(results: Sequence[OriginResult]) -> list[OriginResult]:
-    """They are most of the memory, and the store has them now."""
+    """The results without their predictions, which are most of the memory and are stored by now."""
     return [replace(each, forecasts=(), nowcast=None, record=None) for each in results]

@@ -39,7 +39,7 @@ def trial_of(project: Project, lineup: Lineup) -> str:
 
 
 def plan_run(store: Store, lineup: Lineup, origins: Sequence[date]) -> Plan:
-    """Refuses a project whose keys do not fit the stored data."""
+    """The plan of a run on the stored data. Refuses a project whose keys do not fit that."""
     for part in store.project.forecast_parts:
         check_against_data(part, store.signals[part.source].archive(part.total))
     if store.project.thresholds:
@@ -48,7 +48,7 @@ def plan_run(store: Store, lineup: Lineup, origins: Sequence[date]) -> Plan:
 
 
 def source_of(store: Store) -> Publications:
-    """When the signal came out that the target is or is derived from, or those of its parts."""
+    """When the target's signal was published, or those of its parts."""
     archives = {source.name: source.archive(store.project.total) for source in store.sources}
     return publications_of(store.project, archives)
 
@@ -62,6 +62,7 @@ def target_of(store: Store) -> Target:
 
 
 def summaries_of(store: Store) -> Summaries:
+    """What reads the outlook and the thresholds' chances from the store's forecasts."""
     history = History(lambda: (store.archives(), target_of(store)))
     return Summaries(store.project, store.people(), history, store.target.days_summed)
 

@@ -118,8 +118,9 @@ def evaluate(
 def _evaluate_forecasts(
     store: Store, run: Run, selection: Selection, groupings: list[str], against: str | None, teams: HubComparison | None
 ) -> pd.DataFrame:
-    models, kind = selection.models, selection.kind
-    own_part, models = (teams.own_part, teams.shown(models)) if teams else (lambda each: each, models)
+    kind = selection.kind
+    models = teams.shown(selection.models) if teams else selection.models
+    own_part = teams.own_part if teams else lambda each: each
     selection = replace(selection, models=models and [*models, *filter(None, [against])])
     if against:
         require_forecasts(store, own_part(replace(selection, models=[against])))
@@ -168,12 +169,8 @@ def _evaluate_summaries(
     run.log_table(f"scores/{topic or 'warnings'}.csv", scores)
     if not by:
         own = scores[(scores["model"] == "ensemble") & (scores["scope"] == headline_scope(scores))]
-        figures = (
-            own.set_index("quantity" if topic else "threshold")
-            .select_dtypes("number")
-            .stack(future_stack=True)
-            .dropna()
-        )
+        numbers = own.set_index("quantity" if topic else "threshold").select_dtypes("number")
+        figures = numbers.stack(future_stack=True).dropna()
         run.log_metrics({f"{name}.{metric}": value for (name, metric), value in figures.items()})
     return scores
 
@@ -221,7 +218,7 @@ def report(project: ProjectLike, out: Path | None = None, *, origin: date | None
 
 
 def publish_report(run: Run, page: str, out: Path) -> None:
-    """The page that was written to `out`: as an artifact in MLflow, and in a flow as a link in Prefect."""
+    """Log the page that was written to `out`: as an artifact in MLflow, and in a flow as a link in Prefect."""
     run.log_text("report.html", page)
     if flow := flow_run.get():
         flow.link_report(run, out)

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 AS_REPORTED = "as-reported"  # the `model` with which nowcasts are compared
 
+_NOUNS = {None: "forecast", "record": "forecast of its own members"}  # by kind, where that is no adjective
 _RECENT_ORIGINS = 90  # that a refresh scores
 _RECENT_CELLS = 1_000_000  # forecast values, beyond which those origins are thinned
 
@@ -39,9 +40,7 @@ def require_forecasts(store: Store, selection: Selection) -> pd.DataFrame:
         raise ProjectError(f'There is no kind "{selection.kind}". {suggest(str(selection.kind), CHOICES)}')
     everything = store.forecasts.catalogue(Selection(kind=selection.kind))
     if everything.empty:
-        what = {None: "forecast", "record": "forecast of its own members"}.get(
-            selection.kind, f"{selection.kind} forecast"
-        )
+        what = _NOUNS.get(selection.kind, f"{selection.kind} forecast")
         raise DataError(
             f'{store.project.paths.workspace} has no {what} of "{store.project.target}". '
             f"Run `epiflow backfill` or `epiflow forecast` first.\n{kept_apart(store)}".strip()
@@ -78,9 +77,8 @@ def warn_of_trials(store: Store, selection: Selection, chosen: pd.DataFrame) -> 
 def score_forecasts(store: Store, selection: Selection, truth: Truth) -> pd.DataFrame:
     """The scores of each value of the selected forecasts, and of the baseline's."""
     with_baseline = replace(selection, models=selection.models and [*selection.models, BASELINE])
-    cells = with_kinds(
-        score(store.forecasts.predictions(with_baseline), truth), store.forecasts.catalogue(with_baseline)
-    )
+    cells = score(store.forecasts.predictions(with_baseline), truth)
+    cells = with_kinds(cells, store.forecasts.catalogue(with_baseline))
     warn_of_unequal_sets(cells[cells["model"].isin(selection.models)] if selection.models else cells)
     if nameless := sorted(set(cells["region"].unique()) - set(truth.series)):
         log.warning(f"The forecasts for {listing(nameless)} are not scored: no region or `total` has that name now.")
@@ -100,9 +98,8 @@ def score_recent(store: Store, truth: Truth, end: date | None = None, trial: str
     stored = store.forecasts.catalogue(Selection(end=end, trial=trial))
     origins = sorted(set(stored["origin"]), reverse=True)[:_RECENT_ORIGINS]
     cells = stored["origin"].isin(origins).sum() * len(truth.series) * store.project.horizon
-    return score_forecasts(
-        store, Selection(origins=origins[:: math.ceil(cells / _RECENT_CELLS) or 1], trial=trial), truth
-    )
+    step = math.ceil(cells / _RECENT_CELLS) or 1
+    return score_forecasts(store, Selection(origins=origins[::step], trial=trial), truth)
 
 
 def score_nowcasts(store: Store, selection: Selection, truth: Truth) -> pd.DataFrame:
@@ -119,6 +116,5 @@ def score_nowcasts(store: Store, selection: Selection, truth: Truth) -> pd.DataF
             predictions += [nowcast, replace(nowcast, model=AS_REPORTED, points=points, quantiles=quantiles)]
     if not predictions:
         raise DataError("Those forecasts were stored without nowcasts. Run `epiflow backfill` for their origins.")
-    return with_kinds(
-        score(predictions, truth), pd.concat(entries.assign(model=name) for name in (NOWCAST, AS_REPORTED))
-    )
+    catalogue = pd.concat(entries.assign(model=name) for name in (NOWCAST, AS_REPORTED))
+    return with_kinds(score(predictions, truth), catalogue)

@@ -26,7 +26,7 @@ class Outcomes(Generic[T]):
     failed: dict[str, EpiflowError] = field(default_factory=dict)
 
     def require_all(self, rest: str) -> dict[str, T]:
-        """Those that are done, if none has failed. `rest` says what became of the others, with {} for their names."""
+        """The results, or else an error for all that failed. `rest` tells of the others, with {} for their names."""
         if not self.failed:
             return self.done
         lines = [f"{name} is missing: {error}" for name, error in self.failed.items()]
@@ -36,7 +36,7 @@ class Outcomes(Generic[T]):
         raise type(next(iter(self.failed.values())))("\n".join(lines), findings=findings)
 
     def require_any(self) -> dict[str, T]:
-        """Those that are done, if there are any. The others are warned of."""
+        """The results, if there are any, with a warning for each target that failed."""
         for name, error in self.failed.items() if self.done else ():
             log.warning(f"{name} is left out: {error}")
         return self.done or self.require_all("")
@@ -65,7 +65,10 @@ def for_each_target(
 
 @contextmanager
 def target_run(store: Store, run: Run) -> Iterator[Run]:
-    """Where a project lists `targets`, each has a run inside the command's, and its name before its messages."""
+    """The MLflow run for one target's work.
+
+    Where a project lists `targets`, each has a run inside the command's, and its name before its messages.
+    """
     project = store.project
     if not project.is_one_of_several:
         yield run

@@ -15,7 +15,7 @@ from epiflow.tracking.runs import Run
 
 
 def ingest(project: Project) -> pd.DataFrame | None:
-    """The flow's summary, if no file has changed."""
+    """Do `ingest` without its flow if no file has changed, and return its summary. Otherwise None."""
     with _unchanged(project) as stores:
         if stores:
             with tracked(stores[0].workspace, project, "ingest") as run:
@@ -24,7 +24,7 @@ def ingest(project: Project) -> pd.DataFrame | None:
 
 
 def refresh(project: Project, models: list[str] | None) -> bool:
-    """Whether nothing was new, and no target is missing."""
+    """Do `refresh` without its flow if nothing is new and no target is missing. Returns whether it did."""
     with _unchanged(project) as stores:
         from epiflow.commands.inputs import choose_lineup, trial_of
         from epiflow.commands.refresh import MISSING, is_up_to_date, mark_refreshed
@@ -90,5 +90,6 @@ def _summary(stores: Sequence[Store], run: Run) -> pd.DataFrame:
     if first.project.population:
         lines.append(store_population(first, first.populations.latest(), run.id))
     run.tag(data_fingerprint=",".join(store.fingerprint() for store in stores), outcome="nothing new")
-    run.log_table("ingestion.csv", summary := pd.DataFrame(lines))
+    summary = pd.DataFrame(lines)
+    run.log_table("ingestion.csv", summary)
     return summary

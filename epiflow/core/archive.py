@@ -105,7 +105,7 @@ class Archive:
         return bool(self.releases) and day < self.releases[0]
 
     def _new_changes(self, days: Sequence[date]) -> list[slice]:
-        """Those that became known by each day, and after the one before it."""
+        """For each day, the slice of the changes that became known after the day before it."""
         assert list(days) == sorted(days), "the days must rise"
         ends = np.searchsorted(self.changes.known, np.array(days, "datetime64[D]"), "right")
         return [slice(start, end) for start, end in pairwise([0, *ends])]

@@ -9,13 +9,13 @@ _CACHED_VALUES = 60_000  # so many stay in the processor's cache from one step t
 
 
 def cached_rows(values: np.ndarray) -> list[slice]:
-    """Runs of rows to work on in turn, as memory is slower than arithmetic. There is always one."""
+    """Split the rows into slices that fit the processor's cache, to work on in turn. There is always one."""
     rows = _CACHED_VALUES // max(values[:1].size, 1) + 1
     return [slice(start, start + rows) for start in range(0, max(len(values), 1), rows)]
 
 
 def running(operation: np.ufunc, values: np.ndarray, dtype: Any = None) -> np.ndarray:
-    """As `operation.accumulate`, with the same result."""
+    """Accumulate down the columns, as `operation.accumulate` does, but more quickly where they are many."""
     if values[:1].size < _WIDE:
         return operation.accumulate(values, axis=0, dtype=dtype)
     result = np.empty(values.shape, dtype or values.dtype)
@@ -26,12 +26,12 @@ def running(operation: np.ufunc, values: np.ndarray, dtype: Any = None) -> np.nd
 
 
 def from_first(marked: np.ndarray) -> np.ndarray:
-    """Each column's first marked cell, and all below it."""
+    """A mask of each column's first marked cell, and all below it."""
     return running(np.logical_or, marked)
 
 
 def up_to_last(marked: np.ndarray) -> np.ndarray:
-    """Each column's last marked cell, and all above it."""
+    """A mask of each column's last marked cell, and all above it."""
     return from_first(marked[::-1])[::-1]
 
 
@@ -54,7 +54,7 @@ def known_mean(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndar
 
 
 def last_known_row(values: np.ndarray) -> int:
-    """The last in which some column has a value, or 0 if none has."""
+    """The last row in which some column has a value, or 0 if none has."""
     return int(np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0))
 
 

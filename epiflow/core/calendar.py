@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DAYS_IN_YEAR = 365.25
+DAYS_IN_YEAR = 365.25
 _DAILY_RUN = 14  # so many dates in a row show a daily feed, whatever it became later
 _LONGEST_MONTH = 31
 _EDGE_DAYS = 4  # a month may be dated by its first or last working day
@@ -27,7 +27,10 @@ class Calendar:
 
     @staticmethod
     def of(dates: pd.Series) -> "Calendar | None":
-        """Monthly, weekly where most of the dates are whole weeks apart, or else daily. None for a single date."""
+        """The calendar that some dates follow, or None for a single date.
+
+        It is monthly, weekly where most of the dates are whole weeks apart, or else daily.
+        """
         distinct = pd.DatetimeIndex(dates.unique()).dropna().sort_values()
         if len(distinct) < 2:
             return None
@@ -82,6 +85,7 @@ class Calendar:
         return day - timedelta((day.toordinal() - 1 - self.ends) % self.days)
 
     def shift(self, day: Day, periods: int) -> Day:
+        """The day that is so many periods later, or earlier if they are negative."""
         return day + timedelta(self.days * periods)
 
     def periods_until(self, day: date, end: date) -> int:
@@ -89,19 +93,19 @@ class Calendar:
         return -((day - end).days // self.days)
 
     def periods_in_years(self, years: int) -> int:
-        """From a period to the one at the same time of year, so many years on."""
-        return years * self.per_year if self.noun == "month" else round(years * _DAYS_IN_YEAR / self.days)
+        """The number of periods from one to that at the same time of year, so many years on."""
+        return years * self.per_year if self.noun == "month" else round(years * DAYS_IN_YEAR / self.days)
 
     def last_days(self, dates: pd.Series, by_start: bool) -> pd.Series:
-        """Of the periods that `dates` stand for."""
+        """The last day of each period that one of `dates` stands for: its first day, if `by_start`."""
         return dates + pd.Timedelta(days=self.days - 1).as_unit("s") if by_start else dates
 
     def between(self, first: date, last: date) -> pd.DatetimeIndex:
-        """`first`, and each period after it up to `last`."""
+        """The dates a period apart, from `first` up to `last`."""
         return pd.date_range(first, last, freq=f"{self.days}D", unit="s")
 
     def ending(self, last: date, periods: int) -> pd.DatetimeIndex:
-        """So many periods, up to `last`."""
+        """The last days of so many consecutive periods, of which `last` ends the latest."""
         return self.between(self.shift(last, 1 - periods), last)
 
     def after(self, day: date, periods: int) -> pd.DatetimeIndex:
@@ -109,7 +113,7 @@ class Calendar:
         return self.ending(self.shift(self.last_ended(day), periods), periods)
 
     def spaced(self, days: Iterable[date], periods: int) -> list[date]:
-        """The last of `days`, then each that lies at least so many `periods` before the one taken before it."""
+        """Thin `days` to some that are at least so many `periods` apart, going back from the latest."""
         taken: list[date] = []
         for day in sorted(days, reverse=True):
             if not taken or self.shift(day, periods) <= taken[-1]:
@@ -131,7 +135,7 @@ class Months(Calendar):
         return day - timedelta((day + timedelta(1)).day - 1)
 
     def shift(self, day: Day, periods: int) -> Day:
-        """A month's last day goes to a last day, and no other does."""
+        """The day so many months later. A month's last day goes to a last day, and no other does."""
         year, month = divmod(day.year * 12 + day.month - 1 + periods, 12)
         last = monthrange(year, month + 1)[1]
         return day.replace(year, month + 1, last if self.last_ended(day) == day else min(day.day, last - 1))
@@ -156,7 +160,7 @@ CALENDARS = {calendar.frequency: calendar for calendar in (DAILY, WEEKLY, MONTHL
 
 
 def _are_months(distinct: pd.DatetimeIndex) -> bool:
-    """One date to a month, at the same place in each, and some in months that follow each other."""
+    """Whether there is one date to a month, at the same place in each, and some in consecutive months."""
     day = distinct.day.to_numpy()
     days_left = distinct.days_in_month.to_numpy() - day
     alike = (day == day[0]).all() or (day <= _EDGE_DAYS).all() or (days_left < _EDGE_DAYS).all()

@@ -15,7 +15,7 @@ _LEAST_REST = 1e-6  # less is rounding
 
 
 class Composition(NamedTuple):
-    """Each of the `summed` totals is the sum of its parts, once every series is multiplied by its weight, by default 1.
+    """How series add up: each `summed` total is the sum of its parts, all times their `weights` (by default 1).
 
     `sizes` has the recent count of every part. Skipped series are parts, and so is the rest of a total.
     """
@@ -52,5 +52,6 @@ def composition_of(recent: pd.DataFrame, hierarchy: Hierarchy, weights: Mapping[
 
 
 def _rest_of(total: str, hierarchy: Hierarchy) -> str:
+    """The name of the part that stands for what a published total has beyond its listed parts."""
     region, *levels = hierarchy.split(total)
     return series_name(_REST if region == hierarchy.total else region, *(_REST if x == ALL else x for x in levels))

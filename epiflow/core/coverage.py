@@ -10,7 +10,10 @@ LONGEST_SILENCE = {"daily": 28, "weekly": 12, "monthly": 6}
 
 
 def coverage(is_reported: np.ndarray, calendar: Calendar) -> np.ndarray:
-    """A series counts from its first report on, but not in a long silence. In a short one it is only late."""
+    """A mask of the series that count in a total on each date.
+
+    A series counts from its first report on, but not in a long silence. In a short one it is only late.
+    """
     counted = np.ones(is_reported.shape, bool)
     gappy = ~is_reported.all(axis=0)
     if gappy.any():

@@ -12,6 +12,7 @@ ALL = "all"  # the level of a stratum's total
 
 
 def series_name(region: str, *levels: str) -> str:
+    """The name of a region's series at some level of each stratum. Trailing levels of `ALL` are left off."""
     while levels and levels[-1] == ALL:
         levels = levels[:-1]
     return SEPARATOR.join([region, *levels])
@@ -24,7 +25,7 @@ class Hierarchy(NamedTuple):
     strata: Sequence[str] = ()
 
     def split(self, series: str) -> tuple[str, ...]:
-        """Its region, and its level of each stratum."""
+        """A series' region, and then its level of each stratum."""
         words = series.split(SEPARATOR) if self.strata else [series]
         return *words, *[ALL] * (1 + len(self.strata) - len(words))
 

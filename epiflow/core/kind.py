@@ -106,9 +106,13 @@ def case_sizes(values: np.ndarray, kind: Kind) -> np.ndarray:
 
 
 def in_cases(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """(..., series) over their `case_sizes`, rounded so that a value that is on a limit is so in any unit."""
+    """(..., series) values as counts of cases, by their `case_sizes`.
+
+    They are rounded, so that a value that is on a limit is so in any unit.
+    """
     return values if (sizes == 1).all() else (values / sizes).round(_DIGITS)
 
 
 def _is_count(values: np.ndarray) -> np.ndarray:
+    """Whether each value is a whole number, or a half, as stands in for a suppressed count."""
     return 2 * values == np.rint(2 * values)

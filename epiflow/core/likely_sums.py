@@ -44,7 +44,7 @@ def _is_coarse_sum(values: np.ndarray, slack: np.ndarray, whole: int) -> bool:
 
 
 def _sets_of(columns: list[int], width: int) -> np.ndarray:
-    """Masks of `width`, each with some of the `columns`."""
+    """The (sets, width) masks of the subsets of `columns` to try: all, or of many columns only consecutive runs."""
     if len(columns) <= _MOST_SEARCHED:
         chosen = (np.arange(1 << len(columns))[:, None] >> np.arange(len(columns))) % 2 == 1
     else:

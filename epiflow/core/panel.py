@@ -74,23 +74,23 @@ class Panel:
         return self.with_values(np.where(cells, np.nan, self.values)) if cells.any() else self
 
     def rows(self, rows: slice) -> "Panel":
-        """Some consecutive dates, by their places."""
+        """The panel of some consecutive dates, by their places."""
         estimated = None if self.estimated is None else self.estimated[rows]
         return replace(self, dates=self.dates[rows], values=self.values[rows], estimated=estimated)
 
     def select(self, series: Sequence[str] | pd.Index) -> "Panel":
-        """Those series, in their order, with NaN for one that it lacks."""
+        """The panel of those series, in their order, with NaN for one that it lacks."""
         series = pd.Index(series, dtype=TEXT)
         if series.equals(self.series):
             return self
         return replace(self, series=series, values=self.at(self.dates, series), estimated=None)
 
     def until(self, day: date) -> "Panel":
-        """The dates up to `day`."""
+        """The panel of the dates up to `day`."""
         return self.rows(slice(self.dates.searchsorted(pd.Timestamp(day), "right")))
 
     def tail(self, periods: int) -> "Panel":
-        """The last dates, with a copy of their values, so that the whole panel need not be kept."""
+        """The panel of the last dates. Its values are a copy, so that the whole panel need not be kept."""
         last = self.rows(slice(-periods, None))
         return last.with_values(last.values.copy("K"))
 
@@ -114,7 +114,7 @@ class Panel:
         return replace(self, dates=dates, values=self.at(dates, self.series), estimated=None)
 
     def trimmed(self) -> "Panel":
-        """Without the series that have no value, and without the dates before the first value."""
+        """The panel without the series that have no value, and without the dates before the first value."""
         if not np.isnan(self.values[:1]).any():
             return self
         known = ~np.isnan(self.values)

@@ -12,7 +12,7 @@ UNLISTED = ""  # the name of those who live in no region that has a figure. They
 def people_in(
     series: Sequence[str], figures: Mapping[str, float], hierarchy: Hierarchy, counted: np.ndarray | None = None
 ) -> np.ndarray:
-    """(dates, series), NaN where that is not known. Without `counted`, it has one row, in which every part counts.
+    """The (dates, series) populations, NaN where unknown. Without `counted`, one row in which every part counts.
 
     Args:
         series: regions or strata, and any of their totals.

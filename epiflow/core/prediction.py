@@ -42,6 +42,7 @@ class Prediction:
     def of_quantiles(
         model: str, target: str, origin: date, dates: pd.DatetimeIndex, series: Sequence[str], quantiles: np.ndarray
     ) -> "Prediction":
+        """A prediction from (dates, series, levels) quantiles, whose medians are its points."""
         return Prediction(model, target, origin, dates, tuple(series), quantiles[..., MEDIAN], quantiles)
 
     @property
@@ -56,12 +57,12 @@ class Prediction:
         return np.isnan(self.points[0])
 
     def quantiles_at(self, levels: Sequence[float] | None = None) -> np.ndarray:
-        """(dates, series, levels), of a prediction that has quantiles. By default at all levels."""
+        """The (dates, series, levels) quantiles, by default at all levels. The prediction must have some."""
         assert self.quantiles is not None, f"{self.model} has only points"
         return self.quantiles if levels is None else self.quantiles[..., np.searchsorted(LEVELS, levels)]
 
     def without_left_out(self) -> "Prediction":
-        """For the series that the model predicted, sorted: as it is stored and exported."""
+        """The prediction as it is stored and exported: for the series that have one, sorted."""
         return self.select(sorted(compress(self.series, ~self.is_left_out)))
 
     def select(self, series: Sequence[str]) -> "Prediction":

@@ -56,7 +56,7 @@ class Corrections(NamedTuple):
         return Corrections(self.share[:, columns], self.error[:, columns], self.drift[:, columns], self.releases)
 
     def extended(self, periods: int) -> "Corrections":
-        """With so many more periods, of which nothing is reported."""
+        """The corrections with so many more periods, of which nothing is reported."""
         share, error, drift = (np.pad(each, ((0, periods), (0, 0))) for each in (self.share, self.error, self.drift))
         return Corrections(share, error, drift, self.releases)
 
@@ -184,7 +184,7 @@ class Snapshot:
         return _until_first(self.observed[::-1])
 
     def select(self, regions: Sequence[str]) -> "Snapshot":
-        """Those of `regions` that the snapshot has, from the first date on which one was reported."""
+        """The snapshot of those `regions` that it has, from the first date on which one was reported."""
         kept = tuple(regions)
         if kept != self.regions:
             kept = tuple(region for region in kept if region in self._columns)
@@ -242,6 +242,7 @@ def first_reports(snapshot: Snapshot) -> np.ndarray:
 
 
 def _until_first(observed: np.ndarray) -> np.ndarray:
+    """(regions,): the number of rows before the first that is marked in (dates, regions) `observed`."""
     counts = np.zeros(observed.shape[1], int)
     later = ~observed[:1].any(axis=0)
     if later.any():
@@ -255,7 +256,7 @@ def reported_values(snapshot: Snapshot) -> np.ndarray:
 
 
 def known_values(snapshot: Snapshot) -> np.ndarray:
-    """Likewise, but also with those that are in good part a correction of a report."""
+    """(dates, regions): as `reported_values`, but also with the values that are in good part a correction."""
     is_known = snapshot.observed.copy()
     if snapshot.corrections:
         share = snapshot.corrections.share[-len(is_known) :]
@@ -264,7 +265,10 @@ def known_values(snapshot: Snapshot) -> np.ndarray:
 
 
 def whole_covariate(snapshot: Snapshot, name: str) -> tuple[np.ndarray, int]:
-    """All its (periods, regions) values, with NaN after the last published one; and the row of the first date."""
+    """A covariate's (periods, regions) values with its margins, and the row of the snapshot's first date.
+
+    It is NaN after its last published value.
+    """
     values = snapshot.covariates.get(name, np.full(snapshot.values.shape, np.nan))
     if name not in snapshot.margins:
         return values, 0
@@ -279,6 +283,6 @@ def is_sum(snapshot: Snapshot) -> np.ndarray:
 
 
 def usual_gap(snapshot: Snapshot) -> int:
-    """How late the median region is. Totals have no say, so that naming one changes no region's forecast."""
+    """The periods by which the median region is late. Totals have no say, so naming one changes no forecast."""
     gaps = snapshot.gaps[~is_sum(snapshot)] if snapshot.gaps.any() else snapshot.gaps
     return int(np.median(gaps))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from epiflow.core.calendar import MONTHLY, Calendar
+from epiflow.core.calendar import DAYS_IN_YEAR, MONTHLY, Calendar
 
-_DAYS_IN_MONTH = 365.25 / 12
+_DAYS_IN_MONTH = DAYS_IN_YEAR / 12
 _LEFT_OUT = 0.002  # of all days in hospital: so much is of the longest stays, and is shared among the others
 _LONGEST_DAYS = 3650
 
@@ -42,7 +42,10 @@ class Stay(NamedTuple):
 
 
 def beds_in_use(admissions: np.ndarray, beds_per_admission: np.ndarray) -> np.ndarray:
-    """(periods, ...): of those admitted in these periods. NaN while patients of an unknown period may remain."""
+    """(periods, ...): the beds taken by those admitted in these periods, each for `beds_per_admission`.
+
+    It is NaN while patients of an unknown period may remain.
+    """
     beds = np.zeros_like(admissions)
     for lag, share in enumerate(beds_per_admission[: len(admissions)].tolist()):
         beds[lag:] += share * admissions[: len(admissions) - lag]

@@ -23,11 +23,15 @@ _NOISE_LEFT = 0.3  # share of a total's noise that its parts may leave unexplain
 _INDEPENDENT_NOISE = 12**0.5  # of the turns of the difference of two Poisson counts, in deviations of one
 _CARRIED = 0.6  # share of its parts' noise that a total must be seen to carry. It carries all, but for chance.
 _MANY_PARTS = 6
+_AS_LARGE = 0.01  # share by which a run of columns may differ from one, to be tried as its parts
+_CLOSE_IF_EQUAL, _CLOSE = 0.7, 0.5  # of an independent series' noise: a total with the others' size, and with more
+_MEANS_TRIED = 3  # columns
+_MOST_DECIMALS = 4
 _ROUNDING_NOISE = 1.2  # more than rounding leaves of two series in proportion, in their least step
 
 
 class Structure(NamedTuple):
-    """Among the regions, or the levels of one stratum.
+    """The totals that are found among the regions, or among the levels of one stratum.
 
     Attributes:
         total: the one that is the sum of all.
@@ -47,7 +51,7 @@ class Structure(NamedTuple):
 
 
 def by_axis(table: pd.DataFrame, hierarchy: Hierarchy) -> Iterator[pd.DataFrame]:
-    """Of dates by series: a table with a column per region, and then one for each stratum with a column per level."""
+    """Split dates by series into a table with a column per region, then one per stratum with a column per level."""
     if not hierarchy.strata:
         yield table
         return
@@ -58,7 +62,7 @@ def by_axis(table: pd.DataFrame, hierarchy: Hierarchy) -> Iterator[pd.DataFrame]
 
 
 def structure_of(table: pd.DataFrame) -> Structure:
-    """`table` has a column per name, in the file's order."""
+    """Find the totals among the columns of a `table`, which are in the file's order."""
     table = table[table.notna().sum(axis=1) > 1].tail(_ROWS)  # a total may have a longer history than its parts
     table = table.loc[:, table.sum() > 0]
     proven = _proven(_without_gaps(table))
@@ -71,6 +75,7 @@ def structure_of(table: pd.DataFrame) -> Structure:
 
 
 def _proven(table: pd.DataFrame) -> Structure:
+    """The structure that the numbers prove."""
     if table.shape[1] < 3:
         return Structure()
     names, values = table.columns.tolist(), table.to_numpy(float)
@@ -95,7 +100,7 @@ def _proven(table: pd.DataFrame) -> Structure:
 
 
 def _without_gaps(table: pd.DataFrame) -> pd.DataFrame:
-    """A total may hold a value that its part lacks, so the rows with no gap serve, if they are enough."""
+    """The rows with no gap, if they are enough: a total may hold a value that its part lacks."""
     is_whole = table.loc[:, table.notna().mean() > 0.5].notna().all(axis=1)
     if is_whole.sum() < max(2 * _FEWEST_ROWS, len(table) / 3):
         return table
@@ -127,7 +132,7 @@ def _runs(values: np.ndarray) -> Iterator[tuple[int, list[int]]]:
         sizes = np.nansum(values[:, order].clip(0), axis=0)
         reached = sizes.cumsum()
         ends = np.searchsorted(reached - sizes / 2, reached + sizes, "right")  # of the nearest sum
-        is_as_large = np.isclose(reached[ends - 1] - reached, sizes, rtol=0.01)
+        is_as_large = np.isclose(reached[ends - 1] - reached, sizes, rtol=_AS_LARGE)
         for place in np.flatnonzero(is_as_large):
             yield int(order[place]), order[place + 1 : ends[place]].tolist()
 
@@ -152,7 +157,7 @@ def _fitted_parts(values: np.ndarray, whole: int) -> list[int]:
 
 
 def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) -> bool:
-    """Exactly, or but for a small rest of either sign, as rounding and suppressed counts leave.
+    """Whether the column `whole` is the sum of the `parts`, or is but for a small rest, as rounding leaves.
 
     `freedom` is the number of parts that a search was free to choose.
     """
@@ -177,13 +182,13 @@ def _is_sum(values: np.ndarray, whole: int, parts: Sequence[int], freedom: int) 
         return False
     holds_many = not freedom and len(parts) >= _MANY_PARTS and rest.min() >= -tolerance
     is_below_chance = _noise(rest / np.sqrt(abs(own) + 1)) <= _NOISE_LEFT * _INDEPENDENT_NOISE
-    return bool(
-        _noise(rest) <= _NOISE_LEFT * _noise(own) and (holds_many or (is_below_chance and _noise(rest) < own_noise / 2))
-    )
+    explains_noise = _noise(rest) <= _NOISE_LEFT * _noise(own)
+    is_no_coincidence = holds_many or (is_below_chance and _noise(rest) < own_noise / 2)
+    return bool(explains_noise and is_no_coincidence)
 
 
 def _may_be_total(values: np.ndarray, largest: int, rest: np.ndarray, parts: int) -> bool:
-    """Whether it keeps closer to the others' sum than an independent series could, or just above that of many."""
+    """Whether the largest column is closer to the others' sum than chance allows, or just above that of many."""
     own = values[~np.isnan(values[:, largest]), largest]
     others = own - rest
     holds_them = (rest >= -_tolerance(values, parts)).mean() >= _MOSTLY
@@ -193,7 +198,8 @@ def _may_be_total(values: np.ndarray, largest: int, rest: np.ndarray, parts: int
         return False
     departures = own - others * own.sum() / others.sum()
     is_about_equal = abs(rest.sum()) <= 2 * _MOST_REST * own.sum()
-    is_close = _noise(departures / np.sqrt(abs(own) + 1)) < _INDEPENDENT_NOISE * (0.7 if is_about_equal else 0.5)
+    most_noise = _INDEPENDENT_NOISE * (_CLOSE_IF_EQUAL if is_about_equal else _CLOSE)
+    is_close = _noise(departures / np.sqrt(abs(own) + 1)) < most_noise
     own_turns, other_turns = np.diff([own, others], 2)
     carries_noise = own_turns @ other_turns > _CARRIED * (other_turns @ other_turns)
     is_just_above = holds_them and parts >= _MANY_PARTS and (rest <= 2 * _MOST_UNLISTED * own).all()
@@ -236,24 +242,21 @@ def _mean_among(values: np.ndarray) -> int | None:
         return None
     noise = np.diff(rows, axis=0)
     left = np.linalg.pinv(noise.T @ noise).diagonal() * (noise**2).sum(axis=0)
-    for column in np.argsort(-left)[:3]:  # those that the others explain best
+    for column in np.argsort(-left)[:_MEANS_TRIED]:  # those that the others explain best
         own, others = noise[:, column], np.delete(noise, column, axis=1)
         weights = np.linalg.lstsq(np.delete(rows, column, axis=1), rows[:, column])[0]
         apart = others - np.outer(own, own @ others / max(own @ own, 1e-12))  # their noise beyond what it shares
         carried = np.linalg.norm(apart * weights)
         is_mean = abs(weights.sum() - 1) < _MOST_REST and weights.clip(max=0).sum() > -_MOST_REST
         is_telling = carried > 2 * _ROUNDING_NOISE * _least_step(values) * np.sqrt(len(noise))
-        if (
-            is_mean
-            and is_telling
-            and weights.max() < _MOSTLY
-            and np.linalg.norm(own - others @ weights) < _NOISE_LEFT * carried
-        ):
+        explains_noise = np.linalg.norm(own - others @ weights) < _NOISE_LEFT * carried
+        if is_mean and is_telling and weights.max() < _MOSTLY and explains_noise:
             return int(np.flatnonzero(is_usual)[column])
     return None
 
 
 def _weights(columns: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """The weights, none negative, with which the (rows, columns) best add up to `whole`."""
     try:
         return scipy.optimize.nnls(columns, whole)[0]
     except RuntimeError:  # it did not converge
@@ -261,22 +264,24 @@ def _weights(columns: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def _rest(values: np.ndarray, whole: int, parts: Sequence[int]) -> np.ndarray:
+    """(rows,): the column `whole` less the sum of its `parts`, in the rows that it has."""
     rows = values[~np.isnan(values[:, whole])]
     return rows[:, whole] - np.nansum(rows[:, parts], axis=1)
 
 
 def _noise(series: np.ndarray) -> float:
-    """The size of its turns, which a trend does not add to."""
+    """The root mean square of a series' second differences, which a trend does not add to."""
     return float(np.sqrt((np.diff(series, 2) ** 2).mean()))
 
 
 def _least_step(values: np.ndarray) -> float:
-    """To which the values are rounded."""
+    """The step to which the values are rounded, such as 1 or 0.01."""
     sample = np.nan_to_num(values[-_FEWEST_ROWS:, :_CANDIDATE_PARTS])
-    return next((10.0**-digits for digits in range(4) if np.allclose(sample, sample.round(digits), 0, 1e-9)), 1e-4)
+    exact = (digits for digits in range(_MOST_DECIMALS) if np.allclose(sample, sample.round(digits), 0, 1e-9))
+    return 10.0 ** -next(exact, _MOST_DECIMALS)
 
 
 def _tolerance(values: np.ndarray, parts: int) -> float:
-    """By which rounding lets a sum miss. Whole counts add up exactly."""
+    """How far rounding lets a sum of so many parts miss. Whole counts add up exactly."""
     step = _least_step(values)
     return 1e-9 if step == 1 else step * np.sqrt(parts + 1)

@@ -122,7 +122,7 @@ class Target:
     stay: Stay | None = None
 
     def made_of(self, parts: Sequence["Target"]) -> "Target":
-        """With those parts, which are forecast as far ahead as it is, and so are theirs."""
+        """The target with those parts, which at every depth are given its horizon."""
         return replace(self, parts=[replace(part, horizon=self.horizon).made_of(part.parts) for part in parts])
 
     @property
@@ -148,7 +148,7 @@ class Target:
     def people_in(
         self, series: Sequence[str], dates: pd.DatetimeIndex, counted: np.ndarray | None = None
     ) -> np.ndarray:
-        """(dates, series). A total has the people of its `counted` parts among the `series`."""
+        """The (dates, series) populations. A total has the people of its `counted` parts among the `series`."""
         people = np.full((len(dates), len(series)), np.nan)
         for place, (year, figures) in enumerate(sorted(self.population.items())):
             rows = (dates.year >= year) | (place == 0)
@@ -159,5 +159,5 @@ class Target:
         return treatment not in self.treatments_off
 
     def skips(self, series: str) -> bool:
-        """A region that is skipped takes its strata with it."""
+        """Whether a series is not forecast. A region that is skipped takes its strata with it."""
         return series in self.skip or self.hierarchy.region(series) in self.skip

@@ -8,7 +8,7 @@ from epiflow.core.hierarchy import Hierarchy
 
 
 def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = True) -> np.ndarray:
-    """(..., regions) -> (...), over the regions that are `counted`. It is NaN where one of those is."""
+    """The sum or mean of the `counted` regions: (..., regions) -> (...). It is NaN where one of those is."""
     counted = np.broadcast_to(counted, values.shape)
     total = (values if counted.all() else np.where(counted, values, 0)).sum(axis=-1)
     with np.errstate(invalid="ignore"):
@@ -18,7 +18,7 @@ def total_of(values: np.ndarray, averaged: bool = False, counted: ArrayLike = Tr
 def with_totals(
     table: pd.DataFrame, hierarchy: Hierarchy, averaged: bool = False, counted: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """Dates by series, with the totals that are not published. A series counts once it has started."""
+    """A table of dates by series with the totals that it lacks. By default a series counts once it has started."""
     counted = table.notna().cummax() if counted is None else counted
     totals = totals_of(table.to_numpy(float), table.columns, hierarchy, averaged, counted)
     return pd.concat([table, pd.DataFrame(totals, table.index)], axis=1) if totals else table

@@ -40,7 +40,7 @@ def amended(snapshot: Snapshot, target: Target, table: pd.DataFrame, are_reports
         after = replace(after, partial_period=_scaled(after.partial_period, factors[-1], after))
     final = changed & after.observed
     if target.derivation and target.kind is not Kind.RATIO:  # a trailing sum does not show the periods in it
-        return _with_scaled_doubts(after, final, factors)
+        return _with_scaled_unconfirmed(after, final, factors)
     again = _treated_again(after, target, final, factors)
     computed_totals = table.columns.difference(snapshot.reported.series if snapshot.reported else [])
     return with_treated_values(again, table[computed_totals], are_reports) if len(computed_totals) else again
@@ -87,9 +87,8 @@ def _extended(snapshot: Snapshot, dates: pd.DatetimeIndex) -> Snapshot:
     later = (0, periods), (0, 0)
     covariates, margins = {}, {}
     for name, values in snapshot.covariates.items():
-        before, after, gaps = snapshot.margins.get(
-            name, Margins(values[:0], values[:0], np.zeros(values.shape[1], int))
-        )
+        no_margins = Margins(values[:0], values[:0], np.zeros(values.shape[1], int))
+        before, after, gaps = snapshot.margins.get(name, no_margins)
         covariates[name] = np.pad(np.vstack([values, after]), later, constant_values=np.nan)[: len(dates)]
         margins[name] = Margins(before, after[periods:], np.where(gaps > 0, gaps + periods, 0))
     return replace(
@@ -106,7 +105,11 @@ def _extended(snapshot: Snapshot, dates: pd.DatetimeIndex) -> Snapshot:
 
 
 def _treated_again(after: Snapshot, target: Target, final: np.ndarray, factors: np.ndarray) -> Snapshot:
-    """The reports become the `after` values where those are `final`, and elsewhere change by the same `factors`."""
+    """Treat a changed snapshot anew, from reports that are changed to match it.
+
+    The reports become the `after` values where those are `final`, and elsewhere change by the same `factors`. Both are
+    (dates, regions).
+    """
     assert after.reported
 
     def aligned(cells: np.ndarray, panel: Panel | Snapshot, elsewhere: float) -> np.ndarray:
@@ -144,8 +147,8 @@ def _treated_again(after: Snapshot, target: Target, final: np.ndarray, factors: 
     )
 
 
-def _with_scaled_doubts(after: Snapshot, final: np.ndarray, factors: np.ndarray) -> Snapshot:
-    """A series whose latest value is now `final` has no unconfirmed one, and another's changes by its factor."""
+def _with_scaled_unconfirmed(after: Snapshot, final: np.ndarray, factors: np.ndarray) -> Snapshot:
+    """The snapshot with its unconfirmed values times their `factors`, and without those now `final`."""
     unconfirmed = {}
     for series, (if_real, expected) in after.revisions.unconfirmed.items():
         column = after.regions.index(series)

@@ -46,7 +46,7 @@ def with_brier(
 
 
 def _squared_errors(summaries: Summaries, paths: SamplePaths, truth: Truth) -> Iterator[pd.DataFrame]:
-    """For each threshold, a row per horizon and series."""
+    """The squared errors of the chances: a table for each threshold, with a row per horizon and series."""
     prediction, horizon = paths.prediction, len(paths.forecast)
     horizons = np.arange(1, horizon + 1).repeat(len(paths.regions))
     keys = {"model": prediction.model, "origin": prediction.origin, "region": paths.regions * horizon}

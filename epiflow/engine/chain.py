@@ -90,15 +90,14 @@ def run(
     """
     results = list(known)
     due = sorted(set(plan.origins).difference(each.origin for each in known))
-    if due and plan.target.parts:
-        results += _run_parts(
-            archives, Plan(plan.target, plan.lineup, due), runner, cache, {} if made is None else made
-        )
-    elif due:
-        plan = Plan(plan.target, plan.lineup, due)
-        snapshots = runner.step(partial(collect_snapshots, archives, plan))
-        trained = run_members(plan, snapshots, runner, cache, keep)
-        results += runner.step(partial(combine_members, plan, snapshots, trained, records or made is not None))
+    if due:
+        due_plan = Plan(plan.target, plan.lineup, due)
+        if plan.target.parts:
+            results += _run_parts(archives, due_plan, runner, cache, {} if made is None else made)
+        else:
+            snapshots = runner.step(partial(collect_snapshots, archives, due_plan))
+            trained = run_members(due_plan, snapshots, runner, cache, keep)
+            results += runner.step(partial(combine_members, due_plan, snapshots, trained, records or made is not None))
     if not plan.target.parts:
         _require_a_member(plan.lineup.members, results)
     for result in results:
@@ -120,18 +119,21 @@ def _run_parts(
         if begun:
             lineup = plan.lineup.parts[part.name]._replace(ensembles=["ensemble"])
             results = run(archives, Plan(part, lineup, begun), runner, cache, made=made)
-            of_parts += [_told_of(part.name, each) for each in results]
+            of_parts += [_findings_only(part.name, each) for each in results]
     return runner.step(partial(combine_targets, plan, made, of_parts))
 
 
-def _told_of(part: str, result: OriginResult) -> OriginResult:
-    """With the name of the part in its findings, and without its forecasts."""
+def _findings_only(part: str, result: OriginResult) -> OriginResult:
+    """A part's result as its combined target passes it on: the findings under its name, and no forecasts."""
     findings = of_part(part, result.data_findings)
     return replace(result, data_findings=findings, forecasts=(), nowcast=None, record=None)
 
 
 def combine_targets(plan: Plan, made: PartForecasts, of_parts: Sequence[OriginResult]) -> list[OriginResult]:
-    """`of_parts` are the results of the parts that were run for it, whose findings nobody has been told of."""
+    """A combined target's result for each origin, from the forecasts that have been `made` of its parts.
+
+    `of_parts` are the results of the parts that were run for it alone, whose findings nobody has been told of.
+    """
     results = []
     for origin in plan.origins:
         keys = {part.name: (part.name, part.horizon, origin) for part in plan.target.parts}
@@ -140,12 +142,12 @@ def combine_targets(plan: Plan, made: PartForecasts, of_parts: Sequence[OriginRe
             raise DataError(f"No part of {plan.target.name} had been published by {origin}. Start later.")
         with threadpool_limits(1):
             forecasts, nowcast, record = combine_parts(plan.target, parts)
-        untold = [each for each in of_parts if each.origin == origin]
+        part_results = [each for each in of_parts if each.origin == origin]
         own = [finding for finding in record.findings or () if "part" not in finding.details]
         result = OriginResult(
             origin=origin,
-            data_findings=[*own, *(finding for each in untold for finding in each.data_findings)],
-            model_findings=[finding for each in untold for finding in each.model_findings],
+            data_findings=[*own, *(finding for each in part_results for finding in each.data_findings)],
+            model_findings=[finding for each in part_results for finding in each.model_findings],
             assumed=record.assumed or (),
             weights=pd.DataFrame(),
             models=list(forecasts),
@@ -170,7 +172,10 @@ def collect_snapshots(archives: Mapping[str, Archive], plan: Plan) -> SnapshotSe
 
 
 def _warn_of_later_releases(archives: Mapping[str, Archive], plan: Plan) -> None:
-    """The default origin is the target's last change, which a weather forecast or a corrected calendar may follow."""
+    """Warn if a covariate that is known ahead has changed since the default origin.
+
+    That is the target's last change, which a weather forecast or a corrected calendar may follow.
+    """
     origin = plan.origins[-1]
     for name in (each.name for each in plan.target.covariates if each.known_ahead):
         changed = archives[name].last_change
@@ -193,7 +198,10 @@ def fit_ensembles(
 
 
 def combine_members(plan: Plan, snapshots: SnapshotSet, trained: Trained, records: bool) -> list[OriginResult]:
-    """It runs on one thread: more would change the last digits, and small matrices take longer on them."""
+    """Each origin's result, from its members' predictions. With `records`, it has its nowcast and record.
+
+    It runs on one thread: more would change the last digits, and small matrices take longer on them.
+    """
     release_memory(snapshots.size)
     may_differ = {each.origin for each in trained.predictions if any(map(_is_transient, each.findings))}
     results = []
@@ -223,7 +231,7 @@ def combine_members(plan: Plan, snapshots: SnapshotSet, trained: Trained, record
 
 
 def log_findings(results: Sequence[OriginResult], label: Callable[[str], str] = str) -> None:
-    """Tell of the last origin's data, and of the models over all origins, with each series under its `label`."""
+    """Log the findings on the last origin's data and on the models at all origins, with series under `label`."""
     log_data_findings(results[-1].origin, results[-1].data_findings, label)
     log_model_findings([finding for each in results for finding in each.model_findings], label)
 
@@ -236,7 +244,7 @@ def log_data_findings(origin: date, findings: Sequence[Finding], label: Callable
 
 
 def log_model_findings(findings: Sequence[Finding], label: Callable[[str], str] = str) -> None:
-    """One warning for each model and cause."""
+    """Log one warning for each model and cause."""
     for sentence, first in over_origins(findings, label) if findings else ():
         log.warning(sentence, extra={"finding": first, "trace": first.details.get("trace", "")})
 
@@ -248,10 +256,10 @@ def _require_a_member(members: Sequence[str], results: Sequence[OriginResult]) -
     findings = (finding for each in results for finding in each.model_findings)
     errors = [each for each in findings if each.severity is Severity.ERROR and each.details["model"] in members]
     causes = "\n".join(sentence for sentence, _ in over_origins(errors))
-    mend = "Mend the model" if any(map(_is_transient, errors)) else "Forecast from a longer history"
+    advice = "Mend the model" if any(map(_is_transient, errors)) else "Forecast from a longer history"
     error = ProjectError(
         f"No member made a forecast, so there is no ensemble.\n{causes}\n"
-        f'{mend}, or choose other members: "{DEFAULT}" among them stands for the default ones.',
+        f'{advice}, or choose other members: "{DEFAULT}" among them stands for the default ones.',
         findings=errors,
     )
     traces = [finding.details["trace"] for finding in errors if "trace" in finding.details]

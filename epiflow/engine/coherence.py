@@ -25,11 +25,8 @@ def composition_in(snapshot: Snapshot, target: Target) -> Composition:
         return NO_SUMS
     if recent.kind.adds_up:
         series = list(dict.fromkeys([*recent.series, *totals])) if target.is_per_head else []
-        people = {
-            name: count
-            for name, count in zip(series, target.people_in(series, snapshot.dates[-1:])[0], strict=True)
-            if count > 0
-        }
+        [figures] = target.people_in(series, snapshot.dates[-1:])
+        people = {name: figure for name, figure in zip(series, figures, strict=True) if figure > 0}
         return composition_of(recent.to_frame(), target.hierarchy, people)
     if target.is_per_head or totals.keys() & set(recent.series):
         return NO_SUMS
@@ -37,7 +34,7 @@ def composition_in(snapshot: Snapshot, target: Target) -> Composition:
 
 
 def _recent(reported: Panel) -> Panel:
-    """The last weeks. Where a published total is late, they are the last that it has."""
+    """The last weeks of the reports. Where a published total is late, they are the last that it has."""
     names = reported.series.tolist()
     published = sorted(reported.hierarchy.totals(names).keys() & names)
     last = reported.select(published).last_known_date if published else None
@@ -45,7 +42,7 @@ def _recent(reported: Panel) -> Panel:
 
 
 def sums_of(snapshot: Snapshot, target: Target) -> Sums | None:
-    """None if no series of the snapshot is a sum of others."""
+    """How the snapshot's series add up, or None if none is a sum of others."""
     if not (snapshot.reported and snapshot.hierarchy.totals(snapshot.regions)):
         return None
     sums = Sums(snapshot.regions, snapshot.hierarchy, composition_in(snapshot, target))
@@ -63,12 +60,16 @@ def reconciled(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.
 
 
 def not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -> np.ndarray:
-    """This holds even for a published count that is no sum of its parts, as where they overlap."""
+    """The (horizon, series, levels) quantiles, with no total's below those of a smaller part.
+
+    This holds even for a published count that is no sum of its parts, as where they overlap.
+    """
     columns = {name: column for column, name in enumerate(snapshot.regions)}
     totals = snapshot.hierarchy.totals(snapshot.regions) if target.kind.adds_up else {}
     if not totals:
         return quantiles
-    quantiles, sizes = quantiles.copy(), snapshot.values.sum(axis=0)
+    quantiles = quantiles.copy()
+    sizes = snapshot.values.sum(axis=0)
     for total, parts in totals.items():
         if total in columns:
             column, own = columns[total], np.array([columns[part] for part in parts], int)
@@ -78,8 +79,8 @@ def not_below_parts(quantiles: np.ndarray, snapshot: Snapshot, target: Target) -
     return quantiles
 
 
-def with_unbroken_zeros(quantiles: np.ndarray, snapshot: Snapshot) -> np.ndarray:
-    """A forecast's (horizon, series, levels), with a first case no likelier than by the rule of succession.
+def with_rare_first_cases(quantiles: np.ndarray, snapshot: Snapshot) -> np.ndarray:
+    """Lower the (horizon, series, levels) quantiles of series that never had a case, by the rule of succession.
 
     After n periods without any, one comes in the next h with the chance h / (n + h). A median above 0 is left alone.
     Nothing then tells the size of an outbreak, so it is at most the largest value of any series, or else a small one.
@@ -101,11 +102,12 @@ def rounded_and_capped(quantiles: np.ndarray, snapshot: Snapshot, target: Target
 
 
 def is_whole(snapshot: Snapshot, target: Target) -> bool:
+    """Whether the values are whole numbers of cases."""
     return snapshot.unit == 1 and target.is_count
 
 
 def ceilings_of(snapshot: Snapshot, target: Target) -> np.ndarray:
-    """(series, 1). A sum of regions has no ceiling, and nor has a series that was reported above it."""
+    """(series, 1): the most that each can be. A sum of regions has no limit, nor a series reported above it."""
     ceilings = np.full((len(snapshot.regions), 1), float(target.ceiling))
     if np.isfinite(target.ceiling) and not target.derivation:
         ceilings[is_sum(snapshot) & target.kind.adds_up] = np.inf

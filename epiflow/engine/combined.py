@@ -51,7 +51,7 @@ PartForecasts = dict[tuple[str, int, date], OriginForecast]
 
 
 def combine_parts(target: Target, parts: Mapping[str, OriginForecast]) -> OriginForecast:
-    """From those of the target's parts, by name, that had begun by the origin."""
+    """A combined target's forecast from one origin, from those of its `parts` that had begun, by name."""
     origin = next(iter(parts.values())).record.origin
     series = sorted({name for part in parts.values() for name in part.last_values.seen})
     shocks = _shared_shocks(target, list(parts.values()), series, origin)
@@ -91,6 +91,7 @@ def combine_parts(target: Target, parts: Mapping[str, OriginForecast]) -> Origin
 def _shared_shocks(
     target: Target, parts: Sequence[OriginForecast], series: Sequence[str], origin: date
 ) -> SharedShocks | None:
+    """The shocks that tie the parts' paths together, learnt from their last values. A single part has none."""
     if len(parts) == 1:
         return None
     totals = target.hierarchy.totals(series)
@@ -108,7 +109,7 @@ def _stacked(tables: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def _combined_paths(target: Target, parts: Sequence[SamplePaths], series: Sequence[str], horizons: range) -> np.ndarray:
-    """(horizons, series, paths) of the target. Before a part began, it is put at its first value."""
+    """The target's (horizons, series, paths), from its parts'. Before a part began, it has its first value."""
     count = min(part.usual_count for part in parts)
     earlier = range(1 - RECORDED_PERIODS[target.calendar.frequency], horizons.start)
     sums = np.zeros((len(horizons), len(series), count), "float32")
@@ -130,7 +131,7 @@ def _combined_paths(target: Target, parts: Sequence[SamplePaths], series: Sequen
 
 
 def _seen_in(part: SamplePaths, horizons: range) -> np.ndarray:
-    """(horizons, series) of periods that had ended, as the models saw them."""
+    """A part's (horizons, series) values in periods that had ended, as the models saw them."""
     assert part.record.last_values
     seen = by_period(part.record.last_values.seen, part.regions)[-len(horizons) :]
     return np.pad(seen, ((len(horizons) - len(seen), 0), (0, 0)), mode="edge")
@@ -151,11 +152,15 @@ def _as_treated(part: SamplePaths, values: np.ndarray, seen: np.ndarray) -> np.n
 
 
 def _unconfirmed(parts: Sequence[OriginForecast]) -> dict[str, tuple[float, float]]:
-    """By series, as a record's `if_real`: the parts' sum if the values in doubt are real, and if they are not."""
+    """By series, the parts' sum if their unconfirmed values are real, and if they are not."""
     sums = {}
     for name in {name for part in parts for name in part.record.if_real}:
-        levels = (part.record.if_real.get(name) or part.last_values.seen.get(name, [0])[-1:] * 2 for part in parts)
-        if_real, expected = map(sum, zip(*levels, strict=True))
+        if_real = expected = 0.0
+        for part in parts:
+            last = part.last_values.seen.get(name, [0])[-1]
+            own_if_real, own_expected = part.record.if_real.get(name, (last, last))
+            if_real += own_if_real
+            expected += own_expected
         sums[name] = if_real, expected
     return dict(sorted(sums.items()))
 
@@ -175,7 +180,7 @@ def sum_of_parts(parts: Sequence[pd.DataFrame], series: Sequence[str], repeat_fi
 
 
 def beds_of(target: Target, admissions: np.ndarray) -> np.ndarray:
-    """(periods, series). Admissions before the first week are taken to have been as in that."""
+    """The beds that (periods, series) admissions take. Those before the first week are taken to be as in that."""
     assert target.stay
     shares = target.stay.beds_per_admission(target.calendar)
     before = np.tile(known_mean(admissions[: target.calendar.per_week]), (len(shares), 1))
@@ -187,14 +192,14 @@ def _quantiles(
 ) -> np.ndarray:
     """(horizons, series, levels) of the paths' `values`. A sum's are never below a part's, as chance could put them."""
     quantiles = np.quantile(np.sort(values), LEVELS, axis=2).transpose(1, 2, 0).astype(float)
-    for part in parts if not target.stay else ():
+    for part in () if target.stay else parts:
         own = part.prediction.select(series).quantiles_at()
         quantiles[-len(own) :] = np.fmax(quantiles[-len(own) :], own)
     return small_counts_rounded(quantiles) if are_counts and target.is_count else quantiles
 
 
 def _copula(values: np.ndarray, series: Sequence[str]) -> Copula:
-    """That of the (horizon, series, paths), so that the target's own paths move as these do."""
+    """Fit a copula to the (horizon, series, paths) `values`, so that the target's own paths move as these do."""
     values = values[..., :_PATHS_TO_LEARN].astype(float)
     medians = np.median(values, axis=2, keepdims=True)
     offsets = _OFFSET * np.where(medians > 0, medians, 1)
@@ -226,6 +231,7 @@ def _last_values(target: Target, parts: Sequence[OriginForecast], series: Sequen
 
 
 def _lacking_parts(target: Target, parts: Mapping[str, OriginForecast], series: Sequence[str]) -> list[Finding]:
+    """A finding for each part that some of the `series` go without."""
     findings = []
     for name in (each.name for each in target.parts):
         lacking = tuple(each for each in series if name not in parts or each not in parts[name].last_values.seen)
@@ -235,6 +241,6 @@ def _lacking_parts(target: Target, parts: Mapping[str, OriginForecast], series: 
 
 
 def of_part(name: str, findings: Iterable[Finding]) -> list[Finding]:
-    """Those that are not routine, as a combined target tells of them."""
+    """A part's findings as a combined target tells of them: with its name, and without the routine ones."""
     warnings = (finding for finding in findings if finding.severity is not Severity.ROUTINE)
     return [replace(finding, details={"part": name, **finding.details}) for finding in warnings]

@@ -12,13 +12,16 @@ _TINY = 1e-9  # the weight in a total of a part that is 0
 
 
 def corrections_of(snapshot: Snapshot, context: Context) -> Corrections | None:
-    """For a snapshot that has all the context's series. A total that is not published has the mean of its parts'."""
+    """How far a snapshot's last values rest on a correction, or None if no release shows any.
+
+    The snapshot has all the context's series. A total that is not published has the mean of its parts'.
+    """
     if context.completeness is None:
         return None
-    reported, periods = context.reported, RECORDED_PERIODS[snapshot.calendar.frequency]
-    share, error, drift = (
-        each[-periods:] for each in completeness_by_cell(reported, context.completeness, context.final)
-    )
+    reported = context.reported
+    periods = RECORDED_PERIODS[snapshot.calendar.frequency]
+    by_cell = completeness_by_cell(reported, context.completeness, context.final)
+    share, error, drift = (each[-periods:] for each in by_cell)
     series = pd.Index(snapshot.regions)
     own = series.get_indexer(reported.series)
     is_corrected = (share < COMPLETE_TO_LEARN) & (trust_in(error, snapshot.calendar) >= LEAST_TRUST)

@@ -18,8 +18,9 @@ from epiflow.treatments.filling import FILLS
 from epiflow.treatments.periods import new_events
 
 _MOST_YEARS_BEFORE = 8  # as far as a model looks back
-_JUMPS_COMPARED, _FEWEST_JUMPS = 120, 8
-_WILD, _LEAST_WILD = 2, np.log(2)  # times the largest earlier jump; and the least such jump of a log
+_JUMPS_COMPARED, _FEWEST_JUMPS = 120, 8  # the latest steps, against which a last value is judged
+_JUMP_RATIO = 2  # times the largest earlier jump: a last one that is larger is suspect
+_LEAST_LOG_JUMP = np.log(2)  # and on the log scale it is at least a doubling
 _USUALLY = 0.6  # share of its values that are the same, in a covariate that marks some dates
 _SMALL_SHARE = 0.02  # of a series' mean, which is added before the log is taken
 
@@ -31,11 +32,11 @@ def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -
     margins = dict(snapshot.margins)
     if not published.is_empty and (covariate.known_ahead or published.dates[0].date() <= snapshot.origin):
         if not covariate.known_ahead:
-            wild = wild_last_values(published)
-            findings += finding_in(published, wild, "covariate-doubted", signal=covariate.name)
+            suspect = suspect_last_values(published)
+            findings += finding_in(published, suspect, "covariate-doubted", signal=covariate.name)
             before = published.until(published.dates[max(len(published.dates) - 2, 0)])
-            findings += finding_in(before, wild_last_values(before), "covariate-jumped", signal=covariate.name)
-            published = published.without(wild)
+            findings += finding_in(before, suspect_last_values(before), "covariate-jumped", signal=covariate.name)
+            published = published.without(suspect)
         days, filled = _on_every_day(published, covariate)
         if filled:
             how = details | {"fill": covariate.fill}
@@ -55,7 +56,10 @@ def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -
 
 
 def scheduled_dates(published: Panel, calendar: Calendar) -> list[date]:
-    """Of a covariate that is known ahead and nearly always the same: the periods in which it is not, as on holidays."""
+    """The periods that a calendar marks, such as holidays: those in which it leaves its usual value.
+
+    `published` is a covariate that is known ahead. One that has no usual value marks none.
+    """
     known = published.values[~np.isnan(published.values)]
     if not len(known) or (known == np.median(known)).mean() < _USUALLY:
         return []
@@ -63,26 +67,26 @@ def scheduled_dates(published: Panel, calendar: Calendar) -> list[date]:
     return [calendar.shift(calendar.last_ended(day), 1) for day in published.dates[is_marked].date - timedelta(1)]
 
 
-def wild_last_values(published: Panel) -> np.ndarray:
+def suspect_last_values(published: Panel) -> np.ndarray:
     """(dates, series): a last value that jumps over twice as far as any of the series' recent ones did.
 
     A series that has never been negative is judged on the log scale. The next value shows whether the jump was real.
     """
-    is_wild = np.zeros(published.values.shape, bool)
+    is_suspect = np.zeros(published.values.shape, bool)
     values = published.values[-_JUMPS_COMPARED:]
     if published.kind.is_running or len(values) <= _FEWEST_JUMPS:
-        return is_wild
+        return is_suspect
     offset = _SMALL_SHARE * np.nan_to_num(known_mean(abs(values[:-1]))) + 1e-300
     is_positive = ~(values[:-1] < 0).any(axis=0)
     jumps = abs(np.diff(np.where(is_positive, np.log(values.clip(0) + offset), values), axis=0))
     usual = np.fmax.reduce(jumps[:-1])
-    is_far = jumps[-1] > np.maximum(_WILD * usual, is_positive * _LEAST_WILD)
-    is_wild[-1] = is_far & (usual > 0) & ((jumps[:-1] >= 0).sum(axis=0) >= _FEWEST_JUMPS)
-    return is_wild
+    is_far = jumps[-1] > np.maximum(_JUMP_RATIO * usual, is_positive * _LEAST_LOG_JUMP)
+    is_suspect[-1] = is_far & (usual > 0) & ((jumps[:-1] >= 0).sum(axis=0) >= _FEWEST_JUMPS)
+    return is_suspect
 
 
 def _on_every_day(published: Panel, covariate: Covariate) -> tuple[Panel, int]:
-    """Its value on each day that may be used, as far as it may be filled in, and how many of its own values are."""
+    """A covariate's value on each day that may be used, filled in as it allows; and how many were filled."""
     last = max(published.known_on, published.dates[-1].date()) if covariate.known_ahead else published.known_on
     events = new_events(replace(published, known_on=last))
     known = events.on_dates(DAILY.between(events.dates[0], pd.Timestamp(last)))
@@ -96,7 +100,7 @@ def _on_every_day(published: Panel, covariate: Covariate) -> tuple[Panel, int]:
 def _around_dates(
     days: Panel, published: Panel, covariate: Covariate, snapshot: Snapshot
 ) -> tuple[np.ndarray, Margins]:
-    """Its values on the snapshot's dates, and what is known around those."""
+    """A covariate's (dates, regions) values on the snapshot's dates, and what is known around those."""
     calendar, first, last = snapshot.calendar, snapshot.dates[0], snapshot.dates[-1]
     start = max(calendar.last_ended(days.dates[0]), calendar.shift(last, -_MOST_YEARS_BEFORE * calendar.per_year))
     end = min(days.dates[-1], calendar.shift(last, max(calendar.per_year, snapshot.horizon)))
@@ -109,7 +113,8 @@ def _around_dates(
 
 def _gaps(published: Panel, covariate: Covariate, snapshot: Snapshot) -> np.ndarray:
     """(regions,): the last periods that end after the signal's next date, and half a period after its last."""
-    last_rows, of_series = np.unique((~np.isnan(published.values)).cumsum(axis=0).argmax(axis=0), return_inverse=True)
+    last_known = (~np.isnan(published.values)).cumsum(axis=0).argmax(axis=0)
+    last_rows, of_series = np.unique(last_known, return_inverse=True)
     half = timedelta(snapshot.period // 2)
     limits = pd.DatetimeIndex([max(published.calendar.shift(day, 1), day + half) for day in published.dates[last_rows]])
     is_reached = snapshot.dates.to_numpy()[:, None] < limits.to_numpy()[of_series]
@@ -118,7 +123,10 @@ def _gaps(published: Panel, covariate: Covariate, snapshot: Snapshot) -> np.ndar
 
 
 def _in_periods(days: Panel, published: Panel, covariate: Covariate, snapshot: Snapshot) -> Panel:
-    """A period has the sum or mean of its days, or its last day's value where the signal's own periods are as long."""
+    """A covariate's days in the snapshot's periods: their sum or mean, or the last day's value.
+
+    The last applies where the signal's own periods are as long.
+    """
     own_days = published.calendar.days
     if own_days < snapshot.period:
         by_day = days.values if covariate.kind.is_averaged else days.values / own_days
@@ -127,7 +135,10 @@ def _in_periods(days: Panel, published: Panel, covariate: Covariate, snapshot: S
 
 
 def _in_regions(periods: Panel, covariate: Covariate, snapshot: Snapshot) -> np.ndarray:
-    """A single series serves every region, and a region's all its strata. A sum needs all parts; a mean does not."""
+    """A covariate's (periods, regions) values in the snapshot's regions.
+
+    A single series serves every region, and a region's all its strata. A sum needs all parts; a mean does not.
+    """
     if not covariate.by_region:
         return periods.values[:, [0] * len(snapshot.regions)]
     periods = replace(periods, kind=covariate.kind)

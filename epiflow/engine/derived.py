@@ -19,6 +19,7 @@ from epiflow.treatments.spikes import find_spikes
 
 
 def require_denominator(archives: Mapping[str, Archive], target: Target) -> None:
+    """Refuse a ratio whose denominator has no data, or longer periods than the target."""
     for over in (archives[name] for name in target.sources[1:]):
         if not over.releases or not target.calendar.is_made_of(over.calendar):
             raise DataError(f"{target.name} needs {over.name} for each period. Check [signals.{over.name}].")
@@ -88,7 +89,10 @@ def in_target_units(periods: Panel, target: Target, counted: np.ndarray | np.boo
 
 
 def derived_snapshot(snapshot: Snapshot, target: Target) -> Snapshot | None:
-    """The same of a snapshot's treated counts, so that one bad day spoils no window. None before the first window."""
+    """A snapshot of treated counts in the target's units, or None before the first whole window.
+
+    Treatment comes first, so that one bad day spoils no window.
+    """
     assert target.derivation
     start = target.derivation.window - 1
     if len(snapshot.dates) <= start:
@@ -101,6 +105,7 @@ def derived_snapshot(snapshot: Snapshot, target: Target) -> Snapshot | None:
 def _derived(
     values: np.ndarray, dates: pd.DatetimeIndex, series: pd.Index, target: Target, counted: np.ndarray | None = None
 ) -> np.ndarray:
+    """(dates, series) values per head and over trailing windows, from the first date that ends a whole one."""
     derivation = target.derivation
     assert derivation
     if len(values) < derivation.window:

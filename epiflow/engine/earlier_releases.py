@@ -22,7 +22,10 @@ from epiflow.treatments.periods import events_of
 _RELEASES_TO_LEARN_FROM = 28  # four weeks of daily ones, or half a year of weekly ones
 _REVISED_PER_DAY, _REVISED = 0.001, 0.02  # a rise by this share for each day between two releases, or in all, counts
 _ROUNDING = 1e-9
-_USUALLY, _FEWEST = 0.5, 3  # the share, and the number, of releases that make late reports at a delay a habit
+_USUAL_SHARE, _FEWEST_RELEASES = (
+    0.5,
+    3,
+)  # the share, and the number, of releases that make late reports at a delay a habit
 
 Read = Callable[[Mapping[str, Panel]], Panel]
 
@@ -54,15 +57,16 @@ class EarlierReleases:
 
     @cached_property
     def in_days(self) -> dict[date, Releases]:
-        """Likewise in days, for a target whose periods are sums of those."""
+        """By day, those releases in days, for a target whose periods are sums of days."""
         if not self._target.treats("late-reports"):
             return dict.fromkeys(self._known, Releases([], {}))
         return self._read(self._known, self._days, self._source.calendar)
 
     def _comparable(self, known: list[date]) -> list[date]:
-        """A period's last days are less complete just after its end than days later.
+        """The releases that can be compared with the latest.
 
-        So of daily releases, only those count that came as long after a period's end as the latest did.
+        A period's last days are less complete just after its end than days later. So of daily releases, only those
+        count that came as long after a period's end as the latest did.
         """
         calendar = self._target.calendar
         are_daily = len(known) > WEEKLY.days and (known[-1] - known[-WEEKLY.days]).days < 2 * WEEKLY.days
@@ -72,34 +76,42 @@ class EarlierReleases:
         return [release for release in known if release - calendar.last_ended(release) == phase]
 
     def _read(self, releases: Mapping[date, list[date]], read: Read, calendar: Calendar) -> dict[date, Releases]:
-        """Only each release's last periods are kept, so they are read again if revisions reach further back."""
+        """By day, the last periods of its latest `releases`, and how far back they are revised.
+
+        Only each release's last periods are kept, so they are read again if revisions reach further back.
+        """
         latest = {day: own[-_RELEASES_TO_LEARN_FROM:] if len(own) > 1 else [] for day, own in releases.items()}
         needed = set().union(*latest.values())
         least = LEAST_DEPTH[calendar.frequency]
         window = self._target.derivation.window - 1 if self._target.derivation else 0
-        tails, raised = {}, {}
+        last_periods, revised_up = {}, {}
         before: dict[date, Panel] = {}
         predecessors = {day: earlier for earlier, day in pairwise(self._source.releases)}
         for day, panel in self._each(needed | {predecessors[day] for day in needed & predecessors.keys()}, read):
-            tails[day] = panel.tail(2 * least + window)
+            last_periods[day] = panel.tail(2 * least + window)
             if predecessors.get(day) in before:
-                raised[day] = _raised(before[predecessors[day]], panel)
+                revised_up[day] = _delays_revised_up(before[predecessors[day]], panel)
             before = {day: panel}
-        depths = {
-            day: _depths([raised[each] for each in own if each in raised], calendar) for day, own in latest.items()
-        }
+        depths = {}
+        for day, own in latest.items():
+            depths[day] = _depths([revised_up[release] for release in own if release in revised_up], calendar)
         deepest = max((depth for own in depths.values() for depth in own.values()), default=least)
         if deepest > least:
-            tails = {day: panel.tail(deepest + least + window) for day, panel in self._each(needed, read)}
-        news = cache(lambda earlier, day: _only_news(tails.get(earlier), tails[day]))
-        last = {
-            day: [news(*pair) for pair in pairwise([None, *filter(tails.__contains__, own)])]
-            for day, own in latest.items()
-        }
-        return {day: Releases(last[day], depths[day]) for day in latest}
+            last_periods = {day: panel.tail(deepest + least + window) for day, panel in self._each(needed, read)}
+
+        @cache  # neighbouring days share nearly all their releases
+        def news(earlier: date | None, release: date) -> Panel:
+            return _only_news(last_periods[earlier] if earlier else None, last_periods[release])
+
+        found = {}
+        for day, own in latest.items():
+            with_values = [release for release in own if release in last_periods]
+            last = [news(earlier, release) for earlier, release in zip([None, *with_values], with_values, strict=False)]
+            found[day] = Releases(last, depths[day])
+        return found
 
     def _each(self, releases: set[date], read: Read) -> Iterator[tuple[date, Panel]]:
-        """Those that have a value, each up to its last."""
+        """Each of the releases that has a value, with its day, up to its last value."""
         days, sources = sorted(releases), self._target.sources
         histories = zip(*(published_by(self._archives[name], days) for name in sources), strict=True)
         for day, published in zip(days, histories, strict=True):
@@ -120,7 +132,7 @@ def _only_news(before: Panel | None, release: Panel) -> Panel:
     return release.without(np.broadcast_to(is_old.all(axis=0), is_old.shape))
 
 
-def _raised(before: Panel, after: Panel) -> list[tuple[int, str]]:
+def _delays_revised_up(before: Panel, after: Panel) -> list[tuple[int, str]]:
     """The delays, in weeks or longer periods, and the series, at which a release added to the one before it.
 
     It looks at the later half of the history, so that the rest can show a restatement of it all.
@@ -135,8 +147,8 @@ def _raised(before: Panel, after: Panel) -> list[tuple[int, str]]:
     return list(zip(delays.tolist(), before.series[columns].tolist(), strict=True))
 
 
-def _depths(raised: Sequence[Sequence[tuple[int, str]]], calendar: Calendar) -> dict[str, int]:
+def _depths(revised_up: Sequence[Sequence[tuple[int, str]]], calendar: Calendar) -> dict[str, int]:
     """By series: the periods up to the longest delay at which most releases add to it."""
-    least = max(_USUALLY * len(raised), _FEWEST)
-    habits = sorted(cell for cell, count in Counter(chain(*raised)).items() if count >= least)
+    least = max(_USUAL_SHARE * len(revised_up), _FEWEST_RELEASES)
+    habits = sorted(cell for cell, count in Counter(chain(*revised_up)).items() if count >= least)
     return {series: (delay + 1) * calendar.per_week for delay, series in habits}

@@ -13,7 +13,7 @@ from epiflow.core.panel import Panel
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot, is_sum, reported_values
 from epiflow.core.target import Target
-from epiflow.engine.coherence import ceilings_of, is_whole, reconciled, rounded_and_capped, with_unbroken_zeros
+from epiflow.engine.coherence import ceilings_of, is_whole, reconciled, rounded_and_capped, with_rare_first_cases
 from epiflow.engine.plan import Plan
 from epiflow.engine.snapshot_set import SnapshotSet
 from epiflow.models.ensembles.combinations import (
@@ -77,9 +77,8 @@ class FittedEnsemble:
             if name in self.ensembles and snapshot.partial_period:
                 quantiles[name] = self._with_partial_period(quantiles[name], snapshot)
         if "ensemble" in quantiles:
-            quantiles["ensemble"] = reconciled(
-                with_unbroken_zeros(quantiles["ensemble"], snapshot), snapshot, self.target
-            )
+            limited = with_rare_first_cases(quantiles["ensemble"], snapshot)
+            quantiles["ensemble"] = reconciled(limited, snapshot, self.target)
         place = self.target.name, snapshot.origin, snapshot.future_dates, snapshot.regions
         return [
             replace(Prediction.of_quantiles(name, *place, own), findings=self._findings(name, models))
@@ -145,6 +144,7 @@ class FittedEnsemble:
         return self.members if name in self.ensembles else (name,)
 
     def _findings(self, name: str, models: ByModel) -> tuple[Finding, ...]:
+        """A model's own findings, or for `ensemble` one on the series that no member forecast."""
         if name != "ensemble":
             return models[name].findings if name in models else ()
         has_no_member = np.all([models[member].is_left_out for member in self.members], axis=0)
@@ -154,17 +154,19 @@ class FittedEnsemble:
 
     def _with_partial_period(self, quantiles: np.ndarray, snapshot: Snapshot) -> np.ndarray:
         """An ensemble's quantiles, updated with the reported days of the unfinished week or month."""
-        so_far = partial_counts(snapshot, [snapshot.partial_period, *self.past_partial_periods])
-        if so_far is None:
+        partial = partial_counts(snapshot, [snapshot.partial_period, *self.past_partial_periods])
+        if partial is None:
             return quantiles
-        updated = kalman_update(quantiles / snapshot.unit, so_far) * snapshot.unit
-        return np.where(so_far.elapsed[:, None] > 0, rounded_and_capped(updated, snapshot, self.target), quantiles)
+        updated = kalman_update(quantiles / snapshot.unit, partial) * snapshot.unit
+        return np.where(partial.elapsed[:, None] > 0, rounded_and_capped(updated, snapshot, self.target), quantiles)
 
     def _poisson_gamma(self, snapshot: Snapshot, past: np.ndarray) -> PoissonGamma:
+        """Negative binomial intervals. The total is a weighted sum of the regions, at its recent ratio to them."""
         is_per_head = self.target.is_per_head
-        weights = ~is_sum(snapshot) * (
-            np.nan_to_num(self.target.people_in(snapshot.regions, snapshot.dates[-1:])[0]) if is_per_head else 1.0
-        )
+        weights = (~is_sum(snapshot)).astype(float)
+        if is_per_head:
+            [people] = self.target.people_in(snapshot.regions, snapshot.dates[-1:])
+            weights *= np.nan_to_num(people)
         recent = snapshot.values[-_SHARE_WEEKS * snapshot.calendar.per_week :].sum(axis=0) + 1e-9
         has_total = snapshot.total in snapshot.regions and len(snapshot.regions) > 1
         total = snapshot.regions.index(snapshot.total) if has_total else None
@@ -193,9 +195,8 @@ def fit_ensemble(
         return points
 
     def with_quantiles(names: Sequence[str]) -> tuple[str, ...]:
-        return tuple(
-            name for name in names if any(past[day][name].quantiles is not None for day in days if day in past)
-        )
+        by_day = [past[day] for day in days if day in past]
+        return tuple(name for name in names if any(models[name].quantiles is not None for models in by_day))
 
     def widths_of(names: Sequence[str]) -> np.ndarray:
         if not names:
@@ -206,7 +207,8 @@ def fit_ensemble(
                 widths[row] = own_widths(tuple(past[day][name] for name in names), series, snapshot.unit)
         return widths
 
-    giving = {names: with_quantiles(names) for names in (members, *((name,) for name in plan.lineup.specs))}
+    groups = [members, *((name,) for name in plan.lineup.specs)]  # behind the ensembles, and behind each model
+    giving = {names: with_quantiles(names) for names in groups}
     widths = {names: widths_of(names) for names in set(giving.values())}
     return FittedEnsemble(
         target=plan.target,
@@ -245,5 +247,6 @@ def known_truths(snapshot: Snapshot, origins: int) -> np.ndarray:
 
 
 def _means_of(predictions: Sequence[Prediction]) -> MemberMeans:
+    """The mean forecast of the predictions that have quantiles, and of those that have only points."""
     quantiles = {at: each.quantiles for at, each in enumerate(predictions) if each.quantiles is not None}
     return MemberMeans.of(np.array([each.points for each in predictions]), quantiles)

@@ -6,6 +6,8 @@ from epiflow.engine.paths import check_samples
 from epiflow.engine.questions import Topic
 from epiflow.errors import ProjectError, listing, option
 
+_OPTIONS = ("season", "trends", "outlook", "thresholds", "samples", "nowcasts")  # those with a table of their own first
+
 
 class Content(NamedTuple):
     """What an export has beside the forecasts' quantiles; or, with any of the last four, instead."""
@@ -26,15 +28,11 @@ class Content(NamedTuple):
         return "season" if self.season else "trends" if self.trends else None
 
     def check(self, format: str = "") -> None:
-        """A hub's file holds the season and the trends beside the quantiles."""
+        """Refuse options that do not go together. A hub's file can hold the season and the trends too."""
         check_samples(self.samples)
         if format == "hubverse" and self.topic:
             return self._replace(season=False, trends=False).check(format)
-        asked = [
-            option(name)
-            for name in ("season", "trends", "outlook", "thresholds", "samples", "nowcasts")
-            if getattr(self, name)
-        ]
+        asked = [option(name) for name in _OPTIONS if getattr(self, name)]
         if format == "hubverse":
             asked.append(f"{option('format')} hubverse")
         if self.is_summary and len(asked) > 1:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from epiflow.core.calendar import WEEKLY
 from epiflow.core.prediction import Prediction
 from epiflow.core.snapshot import Snapshot, reported_values
-from epiflow.engine.coherence import not_below_parts, reconciled, rounded_and_capped, with_unbroken_zeros
+from epiflow.engine.coherence import not_below_parts, reconciled, rounded_and_capped, with_rare_first_cases
 from epiflow.engine.derived import in_target_units
 from epiflow.engine.paths import SamplePaths
 from epiflow.engine.records import Copula
@@ -27,13 +28,16 @@ _HALF_A_WEEK = pd.Timedelta(days=3)
 
 
 def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex) -> np.ndarray:
-    """(dates, series, paths), for dates of which the last is after the origin. `snapshot` is that origin's.
+    """The (dates, series, paths) sample paths through `dates`, of which the last is after the origin.
+
+    `snapshot` is that origin's.
 
     A series is NaN if too many of the dates had not been reported, and are not nowcast either.
     """
     calendar, origin = paths.target.calendar, paths.prediction.origin
     first, last = (calendar.periods_until(origin, day.date()) for day in dates[[0, -1]])
-    snapshot, count = snapshot.select(paths.regions), min(_PATHS, paths.usual_count)
+    snapshot = snapshot.select(paths.regions)
+    count = min(_PATHS, paths.usual_count)
     with threadpool_limits(1):
         if last <= len(paths.forecast):
             values = paths.between(range(first, last + 1), count)
@@ -50,7 +54,7 @@ def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeInde
 
 
 def _as_reported(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
-    """(dates, series) of the snapshot's last: the values, with its estimates in the gaps, and those gaps."""
+    """The (dates, series) reports on some of the snapshot's dates, with its estimates in the gaps; and those gaps."""
 
     def on_dates(values: np.ndarray) -> np.ndarray:
         return pd.DataFrame(values, snapshot.dates, snapshot.regions).reindex(dates, columns=paths.regions).to_numpy()
@@ -76,7 +80,8 @@ def _with_earlier_seasons(
         known = pd.DataFrame(reported_values(history)).reindex(range(max(periods, 1))).to_numpy()
         return Seasons(known, len(known) - 1 + calendar.periods_until(today, start))
 
-    known, ahead = horizons.index(len(paths.forecast)) + 1, calendar.periods_until(today, paths.prediction.dates[-1])
+    known = horizons.index(len(paths.forecast)) + 1
+    ahead = calendar.periods_until(today, paths.prediction.dates[-1])
     related = list(map(seasons_of, snapshot.related.values()))
     seed = zlib.crc32(str(paths.prediction.origin).encode())
     values = with_analogues(values, known, ahead, seasons_of(snapshot), related, calendar, seed)
@@ -86,7 +91,7 @@ def _with_earlier_seasons(
 
 
 def _plausible_most(last: np.ndarray, snapshot: Snapshot) -> np.ndarray:
-    """(series, paths), given the paths' `last` values within the horizon.
+    """(series, paths): a limit on the far values, given the paths' `last` values within the horizon.
 
     The network's far tails are of simulations in which any rare disease may break out.
     """
@@ -96,14 +101,17 @@ def _plausible_most(last: np.ndarray, snapshot: Snapshot) -> np.ndarray:
 
 
 def _extended(paths: SamplePaths, snapshot: Snapshot, horizon: int) -> SamplePaths:
-    """The errors of a few periods do not show how those of a season persist, so only their regions' pattern is kept."""
+    """The paths of a forecast that is continued to `horizon` by the network's quantiles.
+
+    The errors of a few periods do not show how those of a season persist, so only their regions' pattern is kept.
+    """
     target, near, unit = paths.target, paths.forecast, snapshot.unit
     network = np.log1p(network_forecast(replace(snapshot, horizon=horizon)) / unit)
-    weeks = np.arange(1, horizon - len(near) + 1) * target.calendar.days / 7
+    weeks = np.arange(1, horizon - len(near) + 1) * target.calendar.days / WEEKLY.days
     difference = np.log1p(near[-1] / unit) - network[len(near) - 1]
     logs = network[len(near) :] + difference * _KEPT_EACH_WEEK ** weeks[:, None, None]
     far = rounded_and_capped(np.sort(np.expm1(logs).clip(0)) * unit, snapshot, target)
-    far = with_unbroken_zeros(np.concatenate([near, far]), snapshot)[len(near) :]
+    far = with_rare_first_cases(np.concatenate([near, far]), snapshot)[len(near) :]
 
     own = paths.prediction
     quantiles = np.concatenate([own.quantiles_at(), reconciled(far, snapshot, target)])

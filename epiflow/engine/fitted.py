@@ -60,7 +60,7 @@ class FittedForecaster:
 def keep_forecaster(
     snapshot: Snapshot, predictions: ByModel, fitted: Sequence[FittedModel], ensemble: FittedEnsemble
 ) -> FittedForecaster | None:
-    """None, with a warning, if a model that made one of the `predictions` cannot be kept."""
+    """The origin's fitted ensemble, to forecast with again. None, with a warning, if a member cannot be kept."""
     names = list(dict.fromkeys([*ensemble.members, BASELINE]))
     by_series = {(model.name, series): model for model in fitted for series in model.series}
     for name in names:

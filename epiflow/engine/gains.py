@@ -21,7 +21,7 @@ _LEAST_HISTORY = 2  # periods that an origin must have
 
 
 def origins_before(source: Archive, target: Target, day: date) -> list[date]:
-    """Those whose first forecast period had ended by `day`, as far back as there is data."""
+    """The origins to try the ensemble from: the last whose first forecast period had ended by `day`."""
     calendar = target.calendar
     days = [calendar.shift(day, -back) for back in range(_ORIGINS[calendar.frequency], 0, -1)]
     published = zip(days, source.as_of_each(days), strict=True)
@@ -59,6 +59,7 @@ def gains(
 
 
 def _by_origin(cells: pd.DataFrame, region: str | None) -> pd.DataFrame:
+    """The mean WIS at each origin, on both scales, of one `region` or else of all but the totals."""
     if region is not None and region not in set(cells["region"]):
         raise ProjectError(f'"{region}" is not a region that is forecast. {suggest(region, cells["region"].unique())}')
     is_region = cells["scope"] == "regions"

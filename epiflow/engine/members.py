@@ -58,6 +58,8 @@ class ModelJob(Job):
 
 
 class _TrainingJob(ModelJob):
+    """A job that fits and predicts. If its worker dies, its model is left out of those origins."""
+
     def lost(self, error: WorkerDied) -> Trained:
         snapshots = self.known.for_members(self.origins, self.regions).values()
         return Trained([failed(self.spec.name, each, "worker-died", cause=str(error)) for each in snapshots])
@@ -74,19 +76,20 @@ def run_members(
     specs = plan.lineup.specs
     keys = {name: _keys(spec, plan, snapshots, is_cached=cache is not None) for name, spec in specs.items()}
     parts = defaultdict[str, list[Prediction]](list)
-    for key, prediction in cache.find([key for own in keys.values() for key in own.values()]) if cache else ():
+    all_keys = [key for own in keys.values() for key in own.values()]
+    for key, prediction in cache.find(all_keys) if cache else ():
         parts[key].append(_new_part(prediction, parts[key]))
 
     jobs = []
     for name, spec in specs.items():
         kept = plan.origins[-1] if keep and name in (*plan.lineup.members, BASELINE) else None
         days = {key: day for day, key in keys[name].items()}  # of those that share a key, the last
-        lacking = {
-            day: _lacking(snapshots.regions(day), [] if day == kept else parts[key]) for key, day in days.items()
-        }
-        for origins, regions in _split_work(
-            spec, {day: lacking[day] for day in sorted(lacking) if lacking[day]}, snapshots
-        ):
+        wanted = {}
+        for key, day in sorted(days.items(), key=lambda item: item[1]):
+            cached = [] if day == kept else parts[key]
+            if lacking := _lacking(snapshots.regions(day), cached):
+                wanted[day] = lacking
+        for origins, regions in _split_work(spec, wanted, snapshots):
             jobs.append(_TrainingJob(partial(run_model, keep=kept), spec, origins, regions, snapshots))
 
     fitted = list[FittedModel]()
@@ -112,6 +115,7 @@ def run_members(
 def _by_origin(
     keys: Mapping[str, Mapping[date, str]], parts: dict[str, list[Prediction]], plan: Plan, snapshots: SnapshotSet
 ) -> Iterator[Prediction]:
+    """Each model's whole prediction from each origin, from the `parts` under its key."""
     for name, own in keys.items():
         for day, key in own.items():
             whole = joined(parts[key]).select(snapshots.regions(day))
@@ -120,6 +124,7 @@ def _by_origin(
 
 
 def _lacking(series: Sequence[str], parts: Sequence[Prediction]) -> set[str]:
+    """The series that none of the `parts` has."""
     return set(series).difference(*(part.series for part in parts))
 
 

@@ -43,7 +43,7 @@ def nowcast(plan: Plan, snapshot: Snapshot, snapshots: SnapshotSet) -> Predictio
 
 
 def _depth(snapshot: Snapshot) -> int:
-    """The periods that are nowcast: all that are corrected for late reports, as far as a record goes back."""
+    """How many periods are nowcast: all that are corrected for late reports, as far as a record goes back."""
     frequency, completeness = snapshot.calendar.frequency, snapshot.revisions.completeness
     corrected = 0
     if completeness:

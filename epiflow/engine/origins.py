@@ -48,6 +48,7 @@ def latest_origin(source: Archive | Publications) -> date:
 
 
 def single_origin(project: Project, source: Archive | Publications, origin: date | None) -> list[date]:
+    """The one origin of a live run, as a list: that given, or else the latest day with new data."""
     day = origin or latest_origin(source)
     return origins_between(project, source, day, day, None)
 
@@ -77,6 +78,7 @@ def origins_between(
 
 
 def _steps(project: Project, start: date, end: date, every: int | str | None) -> list[date]:
+    """The days from `start` to `end` that are a period apart, or `every` so many days or months."""
     if every is None:
         return list(project.calendar.between(start, end).date)
     months = _MONTHS.fullmatch(str(every))
@@ -104,7 +106,7 @@ def backfill_days(
     end: date,
     every: int | str | None,
 ) -> list[date]:
-    """As `origins_between`. One of several targets may begin later than the others, and then has fewer."""
+    """A backfill's origins, as from `origins_between`. One of several targets may begin later, and has fewer."""
     source = publications_of(project, archives)
     if not project.is_one_of_several:
         return origins_between(project, source, start, end, every)

@@ -57,7 +57,7 @@ class SamplePaths:
 
     @property
     def recent(self) -> np.ndarray:
-        """The nowcast's (periods, regions, levels)."""
+        """The nowcast's (periods, regions, levels) quantiles."""
         return self._quantiles[: (self.prediction.horizons <= 0).sum()]
 
     @property
@@ -88,7 +88,7 @@ class SamplePaths:
         return self.prediction.quantiles_at()
 
     def draw(self, count: int, wanted: Container[int] | None = None) -> Iterator[np.ndarray]:
-        """(regions, count) for each of the prediction's horizons, or for those `wanted`."""
+        """Draw (regions, count) values for each of the prediction's horizons in turn, or for those `wanted`."""
         target, copula, regions = self.target, self.record.copula, self.regions
         sums = Sums(regions, target.hierarchy, self.record.composition or self._forecast_composition())
         dependence = copula.dependence(regions) if copula else Dependence.prior(len(regions))
@@ -97,8 +97,19 @@ class SamplePaths:
         ceiling = np.inf if target.kind.adds_up else np.maximum(target.ceiling, self._quantiles.max(axis=(0, 2)))
         horizons = self.prediction.horizons
         if_real, expected = both_readings(self.record.if_real, regions)
-        how = self.is_whole, wanted, np.sign(if_real - expected), mixer
-        for values in draw_paths(self._quantiles, horizons, sums, dependence, count, seed, *how):
+        by_horizon = draw_paths(
+            self._quantiles,
+            horizons,
+            sums,
+            dependence,
+            count,
+            seed,
+            whole=self.is_whole,
+            wanted=wanted,
+            unconfirmed=np.sign(if_real - expected),
+            mixer=mixer,
+        )
+        for values in by_horizon:
             yield np.minimum(values, np.reshape(ceiling, (-1, 1)))
 
     def between(self, horizons: range, count: int) -> np.ndarray:
@@ -138,13 +149,13 @@ class SamplePaths:
             return np.zeros(past.shape, bool)
         dates = target.calendar.ending(target.calendar.last_ended(origin), len(past))
         series = pd.Index(self.regions, dtype=TEXT)
-        cells = rejected_cells(
-            Panel(dates, series, past, target.kind, target.calendar, target.hierarchy, origin), target
-        )
-        return cells | (cells.any(axis=1, keepdims=True) & series.isin(list(target.hierarchy.totals(self.regions))))
+        panel = Panel(dates, series, past, target.kind, target.calendar, target.hierarchy, origin)
+        cells = rejected_cells(panel, target)
+        is_total = series.isin(list(target.hierarchy.totals(self.regions)))
+        return cells | (cells.any(axis=1, keepdims=True) & is_total)
 
     def _forecast_composition(self) -> Composition:
-        """For a record that does not say how the series add up."""
+        """How the forecast's medians add up, for a record that does not say how the series do."""
         medians = pd.DataFrame(self.prediction.points[len(self.recent) :], columns=self.regions)
         return composition_of(medians, self.target.hierarchy, {}) if self.target.kind.adds_up else NO_SUMS
 
@@ -156,7 +167,7 @@ def by_period(recorded: Mapping[str, list[float]], series: Sequence[str]) -> np.
 
 
 def sample_paths(target: Target, forecast: Prediction, nowcast: Prediction | None, record: OriginRecord) -> SamplePaths:
-    """The paths of the series that the forecast has."""
+    """Join a forecast to its origin's nowcast, in the series that the forecast has."""
     prediction = forecast.without_left_out()
     if nowcast:
         recent = nowcast.select(prediction.series)
@@ -184,7 +195,7 @@ def check_samples(samples: object, values: int = 0) -> None:
 def to_table_with_paths(
     distributions: Iterable[SamplePaths], samples: int | None, nowcasts: bool, unpublished: bool = False
 ) -> pa.Table:
-    """As `to_table`, with so many `samples` of each forecast.
+    """An export's rows of quantiles, as from `to_table`, with so many `samples` of each forecast.
 
     The `nowcasts`, or only those of `unpublished` periods, are horizons 0, -1, ...
     """

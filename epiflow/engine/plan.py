@@ -33,7 +33,7 @@ class Lineup(NamedTuple):
 
     @property
     def all_specs(self) -> list[ModelSpec]:
-        """With those of its parts."""
+        """The models to run, with those of its parts."""
         return [*self.specs.values(), *(spec for part in self.parts.values() for spec in part.all_specs)]
 
 
@@ -88,7 +88,10 @@ def choose_models(project: Project, models: Sequence[str] | None, compared: Sequ
 
 
 def _with_weights(spec: ModelSpec, project: Project) -> ModelSpec:
-    """`weights` that are not shipped must be found before any work is done. A folder may be beside the project."""
+    """The spec with its `weights` found, so that a lack shows before any work is done.
+
+    A folder of weights may lie beside the project.
+    """
     weights = spec.trait("weights", None) if spec.built_in else None
     if weights is None:
         return spec
@@ -100,7 +103,7 @@ def _with_weights(spec: ModelSpec, project: Project) -> ModelSpec:
 
 
 def member_names(project: Project, models: Sequence[str] | None = None) -> list[str]:
-    """Sorted, since the order of a sum changes its last digit."""
+    """The names of a run's members. They are sorted, since the order of a sum changes its last digit."""
     named = _named(project, models)
     if _has_defaults(project, named):
         named = [*DEFAULT_MEMBERS[project.frequency], *(name for name in named if name != DEFAULT)]
@@ -118,7 +121,7 @@ def _has_defaults(project: Project, named: Sequence[str]) -> bool:
 
 
 def check_against_data(project: Project, source: Archive) -> None:
-    """The keys that can be edited after an ingestion must still fit what it stored."""
+    """Refuse a project whose keys, which can be edited after an ingestion, do not fit the stored data."""
     file, native, published = project.paths.file.name, source.calendar, source.as_of()
     if not project.calendar.is_made_of(native):
         raise ProjectError(f'{file}: the target is {native.frequency}. Set frequency = "{native.frequency}".')
@@ -138,6 +141,7 @@ def check_against_data(project: Project, source: Archive) -> None:
 
 
 def _check_model_tables(project: Project) -> None:
+    """Refuse a [models.NAME] table that has an ensemble's name, or names an unknown covariate."""
     for name, settings in project.models.items():
         if name in ENSEMBLES:
             raise ProjectError(f"[models.{name}]: that is an ensemble's name. Choose another.")

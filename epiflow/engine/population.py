@@ -24,7 +24,7 @@ Figures = dict[int, dict[str, float]]  # for `people_in`, by the year from which
 
 
 class People:
-    """Those of one target.
+    """The populations of one target's series.
 
     Args:
         table: as from `read_population`.
@@ -40,7 +40,7 @@ class People:
         self._table, self._project, self._source = table, project, source
 
     def of(self, regions: Sequence[str] = ()) -> pd.Series:
-        """In `regions`, by default the target's, and in their totals. NaN where that is not known."""
+        """The people in `regions`, by default the target's, and in their totals. NaN where that is not known."""
         return self._in_last_year(regions or self.regions, self._figures_for(regions) if regions else self.figures)
 
     def behind(self, series: Sequence[str]) -> pd.Series:
@@ -62,7 +62,7 @@ class People:
         return people
 
     def added_to(self, target: Target) -> Target:
-        """A rate per head needs them for each region that is forecast."""
+        """The target with its populations, if it is a rate per head. Refuses a forecast region that has none."""
         if not target.is_per_head:
             return target
         people = self.of()
@@ -82,14 +82,19 @@ class People:
         return self._figures_for(self.regions)
 
     def _figures_for(self, series: Sequence[str]) -> Figures:
-        """Under the names of the data's `series`."""
+        """The table's figures by year, under the names that the data's `series` have."""
         columns = {int(year): year for year in years_of(self._table)} or {0: "people"}
-        how = series, self._project.hierarchy, self._total_stands
-        return {year: _named(self._table[own].to_dict(), *how) for year, own in columns.items()}
+        return {
+            year: _by_series(self._table[column].to_dict(), series, self._project.hierarchy, self._total_is_complete)
+            for year, column in columns.items()
+        }
 
     @cached_property
-    def _total_stands(self) -> bool:
-        """A total has all its people if it holds more than the regions that report, or these may omit their zeros."""
+    def _total_is_complete(self) -> bool:
+        """Whether the total covers all its people, and not only those of the regions that report.
+
+        It does if it holds more than those regions, or if they may omit their zeros.
+        """
         signal, total = self._project.signal, self._project.total
         if signal.is_line_list or signal.omitted_zeros:
             return True
@@ -102,24 +107,28 @@ class People:
         return max(self._source().as_of().dates.year, default=0)
 
     def _in_last_year(self, series: Sequence[str], by_year: Mapping[int, Mapping[str, float]]) -> pd.Series:
-        """That of the target's last date."""
-        now, hierarchy = self._last_year if len(by_year) > 1 else 0, self._project.hierarchy
+        """The people in the `series` and their totals, in the year of the target's last date."""
+        hierarchy = self._project.hierarchy
+        now = self._last_year if len(by_year) > 1 else 0
         figures = by_year[max((year for year in by_year if year <= now), default=min(by_year))]
         names = list(dict.fromkeys([*series, *hierarchy.totals(series)]))
         return pd.Series(people_in(names, figures, hierarchy)[0], names)
 
 
-def _named(
-    table: dict[str, float], series: Sequence[str], hierarchy: Hierarchy, total_stands: bool
+def _by_series(
+    table: dict[str, float], series: Sequence[str], hierarchy: Hierarchy, total_is_complete: bool
 ) -> dict[str, float]:
-    """Unless the `total_stands`, the total's own row says only how many live in none of the table's regions."""
+    """One year's figures, by the names of the data's series.
+
+    Unless the `total_is_complete`, the total's own row says only how many live in none of the table's regions.
+    """
     find = by_any_spelling(table)
     names = dict.fromkeys([*series, *map(hierarchy.region, series), *hierarchy.totals(series)])
     figures = {name: people for name in names if (people := find(name))}
-    if hierarchy.total and hierarchy.total not in figures and total_stands:
+    if hierarchy.total and hierarchy.total not in figures and total_is_complete:
         whole = people_in([*series, hierarchy.total], figures, hierarchy)[0, -1]
         return figures if np.isnan(whole) else figures | {hierarchy.total: whole}
-    if hierarchy.total in figures and not total_stands:
+    if hierarchy.total in figures and not total_is_complete:
         whole = figures.pop(hierarchy.total)
         totals = hierarchy.totals(table)
         listed = [

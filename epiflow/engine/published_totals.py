@@ -15,7 +15,9 @@ _MOST_UNASSIGNED = 0.05  # share of the regions' sum: a total with cases of no k
 
 
 def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
-    """With each published total on the coverage of the `counted` (dates, series) cells, as far as it follows its parts.
+    """The panel with each published total on the coverage of the `counted` (dates, series) cells.
+
+    That is done only as far as the total follows its parts.
 
     It loses the parts that do not count, and is NaN where it lacks one that does.
     """
@@ -40,7 +42,10 @@ def on_coverage(periods: Panel, counted: np.ndarray) -> Panel:
 
 
 def _without_short_ends(periods: Panel, totals: Mapping[str, Sequence[str]]) -> Panel:
-    """A total that has been the sum of its parts is incomplete where its last values have fallen well under that."""
+    """The panel without a total's last values, where they have fallen well under the sum of its parts.
+
+    If it has been that sum until then, they are incomplete.
+    """
     is_short = np.zeros(periods.values.shape, bool)
     for name, parts in totals.items():
         column, own = periods.series.get_loc(name), periods.series.get_indexer(parts)
@@ -87,9 +92,9 @@ def _left_out(total: np.ndarray, parts: np.ndarray, week: int) -> np.ndarray:
                 inside = inside[abs(inside[:, None] - beside).min(axis=1) <= reach]
             elif len(inside) > reach:  # it began or ended in a low season
                 size = _mean(own)
-            usual, meanwhile = _mean(rest[beside]), _mean(rest[inside])
+            usual, while_absent = _mean(rest[beside]), _mean(rest[inside])
             is_plain = size >= _NO_ZERO and abs(usual) < size
-            left_out[start:end, place] = is_plain and abs(meanwhile - usual) < _LEFT_OUT * size
+            left_out[start:end, place] = is_plain and abs(while_absent - usual) < _LEFT_OUT * size
     return left_out & has_parts[:, None]
 
 

@@ -48,6 +48,7 @@ class Question(NamedTuple):
 
 
 def question_of(topic: Topic, summaries: Summaries, paths: SamplePaths) -> Question:
+    """What a topic asks of one forecast."""
     return _of_season(summaries, paths) if topic == "season" else _of_trends(summaries, paths)
 
 
@@ -153,7 +154,7 @@ def answering(topic: Topic, forecasts: Iterable[SamplePaths], is_chosen: bool) -
 
 
 def answer_table(topic: Topic, summaries: Summaries, forecasts: Iterable[SamplePaths]) -> pa.Table:
-    """As `export --season` or `--trends` writes it."""
+    """The forecasts' answers, as `export --season` or `--trends` writes them."""
     tables = []
     for paths in forecasts:
         question = question_of(topic, summaries, paths)
@@ -163,7 +164,7 @@ def answer_table(topic: Topic, summaries: Summaries, forecasts: Iterable[SampleP
 
 
 def _rows(answer: Answer, prediction: Prediction, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """Indexed by series."""
+    """One answer's rows of an export, indexed by series."""
     of_trend = {"horizon": np.int32(answer.horizon), "target_end_date": dates[answer.horizon]}
     columns = of_trend if answer.horizon else {"quantity": answer.quantity}
     columns |= {"output_type": answer.output_type, "output_type_id": np.tile(answer.ids, len(prediction.series))}
@@ -178,7 +179,7 @@ def answer_scores(
     by: Sequence[str] = (),
     teams: Teams | None = None,
 ) -> pd.DataFrame:
-    """Of the forecasts and of past seasons, or else of a hub's `teams`. A season is scored once it has ended."""
+    """Score the forecasts' answers beside past seasons', or a hub's `teams`'. A season must have ended."""
     if topic == "season" and "horizon" in by:
         raise ProjectError("A season's scores have no horizon. Split them by origin.")
     forecasts = list(forecasts)
@@ -214,7 +215,7 @@ def answer_scores(
 
 
 def _ranked_among_teams(cells: pd.DataFrame, ours: Collection[str], by: Sequence[str]) -> pd.DataFrame:
-    """On the questions that some team has answered, each against our ensemble on those that it has."""
+    """The scores on the questions that some team has answered, each relative to our ensemble's on the same."""
     question = ["quantity", "origin", "region", "horizon"]
     cells = cells.merge(cells.loc[~cells["model"].isin(ours), question].drop_duplicates())
     if cells.empty:

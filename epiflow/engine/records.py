@@ -75,6 +75,7 @@ class OriginRecord(BaseModel):
     last_values: LastValues | None = None
     findings: list[Finding] | None = None  # the snapshot's, and each failed member's
     treatments: list[tuple[str, bool]] | None = None  # a sentence on each, and whether it is routine
+    # The next two are of the unconfirmed jumps. They keep the names under which released versions stored them.
     doubts: list[str] = []  # a sentence on each latest value that may be an outbreak or an error
     if_real: dict[str, tuple[float, float]] = {}  # by region that they move: its value with them, and without
     weights: dict[str, float] | None = None  # each member's in `ensemble-wavg`, as a mean over the regions
@@ -122,6 +123,7 @@ def record_of(
     dependence: Dependence,
     nowcast: Prediction,
 ) -> OriginRecord:
+    """The record of one origin's forecast. `weights` are series by members."""
     return OriginRecord(
         origin=snapshot.origin,
         definition=dict(target.definition),
@@ -137,7 +139,7 @@ def record_of(
 
 
 def _error_of(member: Prediction) -> list[Finding]:
-    """Its first error, if it has one, for all the series that it is left out of. A traceback is only for the log."""
+    """A member's first error, if any, for all the series that it is left out of, without its traceback."""
     errors = [finding for finding in member.findings if finding.severity is Severity.ERROR]
     if not errors:
         return []
@@ -147,12 +149,10 @@ def _error_of(member: Prediction) -> list[Finding]:
 
 
 def _last_values(snapshot: Snapshot, target: Target) -> LastValues:
-    """The completeness is averaged over the regions, by their size."""
+    """The snapshot's last periods, for its record. Its completeness is averaged over the regions, by size."""
     assert snapshot.reported
-    dates, completeness = (
-        snapshot.dates[-RECORDED_PERIODS[target.calendar.frequency] :],
-        snapshot.revisions.completeness,
-    )
+    dates = snapshot.dates[-RECORDED_PERIODS[target.calendar.frequency] :]
+    completeness = snapshot.revisions.completeness
     seen = snapshot.values[-len(dates) :]
     reported = in_target_units(snapshot.reported, target).at(dates, pd.Index(snapshot.regions))
     sizes = np.nansum(abs(snapshot.reported.values[-(len(dates) // 2) :]), axis=0) + 1e-9

@@ -30,7 +30,10 @@ class Reported(NamedTuple):
 
 
 def reported_of(published: Mapping[str, Panel], target: Target, releases: EarlierReleases) -> Reported:
-    """From what is `published` of the target's signals. Its `periods` are empty if no series is left."""
+    """What had been reported of a target, from its signals as `published` on one day.
+
+    Its `periods` are empty if no series is left.
+    """
     day = published[target.source].known_on
     events, findings = events_of(published[target.source], target)
     periods = to_periods(events, target)
@@ -60,11 +63,12 @@ def reported_of(published: Mapping[str, Panel], target: Target, releases: Earlie
     if not _has_partial_period(events, target):
         return Reported(periods, revisions, findings)
     days = days.with_values(np.where(np.isnan(days.values), events.values, days.values))  # an odd day is a warning sign
-    so_far = days_so_far(corrected_days(days, target, completeness), target)
-    return Reported(periods, revisions, findings, in_target_units(so_far, target))
+    partial_period = days_so_far(corrected_days(days, target, completeness), target)
+    return Reported(periods, revisions, findings, in_target_units(partial_period, target))
 
 
 def _of_ratio(numerator: Panel, published: Mapping[str, Panel], target: Target, earlier: Releases) -> Reported:
+    """As `reported_of`, for a target that is a ratio of two signals."""
     top, bottom = with_denominator(numerator, published, target)
     has_ratio = (bottom.values > 0).any(axis=0)
     lacking = tuple(top.series[~has_ratio])
@@ -88,7 +92,7 @@ def _of_ratio(numerator: Panel, published: Mapping[str, Panel], target: Target, 
 
 
 def _too_young(events: Panel, periods: Panel) -> list[Finding]:
-    """On the series that have begun to report days, but have no whole period yet."""
+    """A finding on the series that have begun to report days, but have no whole period yet."""
     if len(events.series) == len(periods.series):
         return []
     cells = ~np.isnan(events.values) & ~events.series.isin(periods.series)
@@ -96,12 +100,13 @@ def _too_young(events: Panel, periods: Panel) -> list[Finding]:
 
 
 def _only(panel: Panel, kept: np.ndarray) -> Panel:
+    """The panel of the `kept` series, with its published totals on their coverage."""
     covered = on_coverage(panel, kept)
     return covered if kept.all() else covered.select(panel.series[kept]).trimmed()
 
 
 def _has_partial_period(events: Panel, target: Target) -> bool:
-    """Whether they were known inside a week or month whose value is the sum of its days."""
+    """Whether the events were known inside a week or month whose value is the sum of its days."""
     if events.days_summed > 1 or (target.derivation and target.derivation.window > 1):
         return False
     return target.treats("unfinished-periods") and target.calendar.last_ended(events.known_on) < events.known_on

@@ -15,6 +15,8 @@ from epiflow.core.target import Target
 from epiflow.engine.amendments import amended
 from epiflow.errors import ProjectError, listing, suggest
 
+_PATTERN_WEEKS = 4  # that give a scenario its weekday pattern
+_MOST_SCALE = 1e6
 _MOST_LOG_GROWTH = 14  # over a scenario's days: about a millionfold
 
 
@@ -52,7 +54,7 @@ def apply_scenario(scenario: Scenario, snapshot: Snapshot, target: Target) -> Sn
 
 
 def changed_values(scenario: Scenario, snapshot: Snapshot, keeps_weekdays: bool) -> pd.DataFrame:
-    """The scenario's dates by its regions. A daily target that `keeps_weekdays` grows in its weekday pattern."""
+    """The scenario's values, as dates by regions. A daily target that `keeps_weekdays` grows in that pattern."""
     _check(scenario, snapshot)
     regions = np.array(_regions_of(scenario, snapshot), object)
     columns = pd.Index(snapshot.regions).get_indexer(regions)
@@ -75,7 +77,7 @@ def changed_values(scenario: Scenario, snapshot: Snapshot, keeps_weekdays: bool)
 
 
 def unreported_regions(scenario: Scenario, snapshot: Snapshot) -> list[str]:
-    """Those of its regions that have no report in its days, and so change before their last report instead."""
+    """The scenario's regions that have no report in its days, and so change before their last report."""
     earlier = _periods_earlier(snapshot, math.ceil(scenario.days / snapshot.period))
     late = set() if scenario.covariate else set(compress(snapshot.regions, earlier))
     return [name for name in _regions_of(scenario, snapshot) if name in late]
@@ -87,6 +89,7 @@ def _periods_earlier(snapshot: Snapshot, steps: int) -> np.ndarray:
 
 
 def _regions_of(scenario: Scenario, snapshot: Snapshot) -> list[str]:
+    """The series that a scenario changes."""
     totals = snapshot.hierarchy.totals(snapshot.regions)
     regions = list(dict.fromkeys(scenario.regions)) or [name for name in snapshot.regions if name not in totals]
     while snapshot.strata and not scenario.covariate and not totals.keys().isdisjoint(regions):
@@ -96,20 +99,24 @@ def _regions_of(scenario: Scenario, snapshot: Snapshot) -> list[str]:
 
 def _weekdays(before: np.ndarray, steps: int) -> np.ndarray:
     """(steps, regions): the last week's mean, in the pattern of the last four."""
-    if len(before) < (week := DAILY.per_week):
+    week = DAILY.per_week
+    if len(before) < week:
         return before.mean(axis=0)
-    weeks = before[-min(len(before) // week, 4) * week :].reshape(-1, week, before.shape[1]).sum(axis=0) + 1e-9
-    return (weeks / weeks.mean(axis=0) * before[-week:].mean(axis=0))[np.arange(steps) % week]
+    weeks = min(len(before) // week, _PATTERN_WEEKS)
+    by_weekday = before[-weeks * week :].reshape(weeks, week, before.shape[1]).sum(axis=0) + 1e-9
+    pattern = by_weekday / by_weekday.mean(axis=0)
+    return (pattern * before[-week:].mean(axis=0))[np.arange(steps) % week]
 
 
 def _check(scenario: Scenario, snapshot: Snapshot) -> None:
+    """Refuse a scenario with an unknown region, or with days or a change that are out of range."""
     for region in set(scenario.regions) - set(snapshot.regions):
         raise ProjectError(f'"{region}" is not a region that is forecast. {suggest(region, snapshot.regions)}')
-    if not 0 < scenario.days <= (most := (len(snapshot.dates) - 1) * snapshot.period):
+    most = (len(snapshot.dates) - 1) * snapshot.period
+    if not 0 < scenario.days <= most:
         raise ProjectError(f"--days is {scenario.days}, but it should be from 1 to {most}, the length of the history.")
-    if scenario.grow is not None and not (
-        scenario.grow > -1 and scenario.days * np.log1p(scenario.grow) < _MOST_LOG_GROWTH
-    ):
-        raise ProjectError(f"--grow is {scenario.grow:.0%} a day, which no epidemic does for so long. Write it as 10%.")
-    if scenario.scale is not None and not 0 <= scenario.scale < 1e6:
+    grow = scenario.grow
+    if grow is not None and not (grow > -1 and scenario.days * np.log1p(grow) < _MOST_LOG_GROWTH):
+        raise ProjectError(f"--grow is {grow:.0%} a day, which no epidemic does for so long. Write it as 10%.")
+    if scenario.scale is not None and not 0 <= scenario.scale < _MOST_SCALE:
         raise ProjectError(f"--scale is {scenario.scale:g}, but it should be from 0 to a million.")

@@ -1,4 +1,4 @@
-"""Levels by series, from the seasons that had ended by an origin."""
+"""Threshold levels by series, from the seasons that had ended by an origin."""
 
 from collections.abc import Collection, Sequence
 
@@ -27,8 +27,8 @@ def ended_seasons(
     for year in range(season.year_at(snapshot.origin) - 1, snapshot.dates[0].year - 2, -1):
         dates = season.dates(year)
         own = values.reindex(dates, columns=series).bfill().to_numpy()
-        counts = observed.reindex(dates, columns=series).fillna(0).mean().to_numpy() >= _REPORTED
-        for column in np.flatnonzero(counts & (year not in left_out)):
+        is_reported = observed.reindex(dates, columns=series).fillna(0).mean().to_numpy() >= _REPORTED
+        for column in np.flatnonzero(is_reported & (year not in left_out)):
             found[column][year] = own[:, column]
     return found
 
@@ -40,7 +40,7 @@ def mem_levels(
     left_out: Collection[int] = (),
     fewest: int = FEWEST_SEASONS,
 ) -> np.ndarray:
-    """(`MEM_LEVELS`, series), NaN for one with under the `fewest` seasons."""
+    """(`MEM_LEVELS`, series): the Moving Epidemic Method's levels, NaN with under the `fewest` seasons."""
     levels = np.full((len(MEM_LEVELS), len(series)), np.nan)
     for column, own in enumerate(ended_seasons(snapshot, season, series, left_out)):
         if len(own) >= fewest:
@@ -51,15 +51,18 @@ def mem_levels(
 def channel_levels(
     snapshot: Snapshot, season: Season | None, threshold: Threshold, dates: pd.DatetimeIndex, series: Sequence[str]
 ) -> np.ndarray:
-    """(3, dates, series): its lower edge, middle and upper edge. A year starts with the season, if any."""
+    """(3, dates, series): an endemic channel's lower edge, middle and upper edge.
+
+    A year starts with the season, if there is one.
+    """
     season = season or whole_years(snapshot.calendar)
     start, present = season.start, season.year_at(snapshot.origin)
     values = in_earlier_years(snapshot, dates, series)
     own_years = np.array([day.year - ((day.month, day.day) < start) for day in dates])
     years = own_years - np.arange(1, len(values) + 1)[:, None]
-    counts = (years < present) & ~np.isin(years, threshold.leave_out)
-    counts &= counts.cumsum(axis=0) <= _MOST_SEASONS["channel"]
-    values = np.where(counts[..., None], values, np.nan)
+    is_used = (years < present) & ~np.isin(years, threshold.leave_out)
+    is_used &= is_used.cumsum(axis=0) <= _MOST_SEASONS["channel"]
+    values = np.where(is_used[..., None], values, np.nan)
     is_enough = (~np.isnan(values)).sum(axis=0) >= FEWEST_SEASONS
     levels = np.full((3, *is_enough.shape), np.nan)
     if is_enough.any():

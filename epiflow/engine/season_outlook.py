@@ -15,7 +15,7 @@ WINDOW = 0.1, 0.5, 0.9  # the levels of a peak's window, and its middle
 
 
 class SeasonOutlook(NamedTuple):
-    """By series.
+    """What the report says of the trends and the season. Its tables are indexed by series.
 
     Attributes:
         trends: the likeliest `trend` into the next period, and its `chance`.
@@ -32,7 +32,10 @@ class SeasonOutlook(NamedTuple):
 
 
 def season_outlook(summaries: Summaries, paths: SamplePaths) -> SeasonOutlook | None:
-    """None for a project with neither [season] nor [trends]. It has no peaks until the forecast reaches the season."""
+    """The season's outlook, or None for a project with neither [season] nor [trends].
+
+    It has no peaks until the forecast reaches the season.
+    """
     project, origin = summaries.project, paths.prediction.origin
     if not (project.season or project.trends):
         return None

@@ -62,6 +62,7 @@ class SnapshotSet(Mapping[date, Snapshot]):
         return len(self._packed)
 
     def regions(self, day: date) -> tuple[str, ...]:
+        """The regions of a day's snapshot. Like the next methods, it does not put the snapshot together."""
         return self._packed[day].others["regions"]
 
     def calendar(self, day: date) -> Calendar:
@@ -112,7 +113,7 @@ class SnapshotSet(Mapping[date, Snapshot]):
 
 
 def _pack(snapshot: Snapshot, before: _Packed | None) -> _Packed:
-    """It shares the blocks that are the same in the one `before` it."""
+    """Cut a snapshot's arrays into blocks. It shares those that are the same in the one `before` it."""
     others = {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
     whole = [others.pop("values"), others.pop("observed"), *snapshot.covariates.values()]
     others["covariates"] = list(snapshot.covariates)
@@ -141,9 +142,8 @@ def _shared(margins: Mapping[str, Margins], earlier: Mapping[str, Margins]) -> d
 
 def _unpack(packed: _Packed) -> Snapshot:
     values, observed, *covariates = map(_joined, packed.arrays)
-    others: dict[str, Any] = packed.others | {
-        "covariates": dict(zip(packed.others["covariates"], covariates, strict=True))
-    }
+    others = dict(packed.others)
+    others["covariates"] = dict(zip(others["covariates"], covariates, strict=True))
     if others.get("reported"):
         others["reported"] = replace(others["reported"], values=_joined(packed.reported))
     related = {name: _unpack(each) for name, each in packed.related.items()}
@@ -151,7 +151,7 @@ def _unpack(packed: _Packed) -> Snapshot:
 
 
 def _narrow(packed: _Packed, columns: np.ndarray, narrowed: dict[tuple[bytes, bytes], _Block]) -> _Packed:
-    """Only those columns. Blocks that were shared stay so, through those that are `narrowed` already."""
+    """The snapshot of only those columns. Blocks that were shared stay so, through those `narrowed` already."""
     which = columns.tobytes()
 
     def narrow(block: _Block) -> _Block:
@@ -168,7 +168,7 @@ def _narrow(packed: _Packed, columns: np.ndarray, narrowed: dict[tuple[bytes, by
 
 
 def _blocks(array: np.ndarray, earlier: Sequence[_Block]) -> list[_Block]:
-    """Comparing is quicker than hashing, so only a block that has changed is hashed."""
+    """Cut an array into blocks, and reuse the `earlier` ones that are equal: comparing is quicker than hashing."""
     blocks = []
     for place, start in enumerate(range(0, len(array), _ROWS)):
         rows = np.ascontiguousarray(array[start : start + _ROWS])

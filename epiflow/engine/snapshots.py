@@ -36,7 +36,7 @@ def take_snapshot(archives: Mapping[str, Archive], target: Target, origin: date)
 
 
 def series_at(archives: Mapping[str, Archive], target: Target, origin: date) -> set[str]:
-    """Those that a forecast from `origin` has. There are none before the target has begun."""
+    """The series that a forecast from `origin` has. There are none before the target has begun."""
     if target.parts:
         return {name for part in target.parts for name in series_at(archives, part, origin)}
     alone = replace(target, covariates=(), related=())
@@ -105,9 +105,9 @@ def treated_snapshot(context: Context) -> Snapshot | None:
     is_derived = target.derivation and target.kind is not Kind.RATIO
     if snapshot and is_derived:
         snapshot = derived_snapshot(snapshot, target)
-    wanted = (
-        [name for name in panel.series.tolist() if not target.skips(name)] if target.skip else panel.series.tolist()
-    )
+    wanted = panel.series.tolist()
+    if target.skip:
+        wanted = [name for name in wanted if not target.skips(name)]
     if snapshot is None or not wanted:
         return None
     snapshot = snapshot.select(wanted)
@@ -137,8 +137,8 @@ def _of_target(reported: Reported, target: Target, is_origin: bool) -> Snapshot 
     """The snapshot of one day, without the other signals. An origin's is refused if most of its series are negative."""
     for finding in reported.findings if is_origin else ():
         if finding.kind == "negative-series" and len(finding.series) > len(reported.periods.series):
-            place = finding.count, finding.series, finding.dates
-            refusal = Finding("negative-target", Severity.ERROR, *place, details={"signal": target.source})
+            details = {"signal": target.source}
+            refusal = replace(finding, kind="negative-target", severity=Severity.ERROR, details=details)
             raise DataError(describe(refusal), findings=[refusal])
     if reported.periods.is_empty:
         return None

@@ -43,7 +43,7 @@ class Summaries:
         self.thresholds.check()
 
     def draw(self, paths: SamplePaths, horizons: range | None = None, count: int | None = None) -> DrawnPaths:
-        """By default, the usual number of paths, over all the horizons that the outlook and the thresholds read."""
+        """Draw the paths: by default their usual number, at all horizons that the outlook and thresholds read."""
         project = self.project
         periods_back = max([project.calendar.per_week, *(each.sum for each in project.thresholds.values())])
         horizons = horizons or range(1 - periods_back, 1 + len(paths.forecast))
@@ -58,12 +58,12 @@ class Summaries:
         return outlook_of(self.draw(paths), self.project, self.thresholds.levels(paths))
 
     def outlook_table(self, forecasts: Iterable[SamplePaths]) -> pa.Table:
-        """A row for each forecast and series."""
+        """The outlook, as `export --outlook` writes it: a row for each forecast and series."""
         tables = [with_keys(self.outlook(paths).table, paths.prediction) for paths in forecasts]
         return with_strata(pa.concat_tables(tables), self.project.hierarchy)
 
     def chance_table(self, forecasts: Iterable[SamplePaths]) -> pa.Table:
-        """A row for each forecast, threshold, series and horizon."""
+        """The chances of passing the thresholds: a row for each forecast, threshold, series and horizon."""
         tables = []
         for paths in forecasts:
             drawn = self.draw(paths)
@@ -74,7 +74,7 @@ class Summaries:
 
 
 def _chance_rows(name: str, chances: Passing) -> pd.DataFrame:
-    """Indexed by series, a row for each horizon."""
+    """One threshold's chances, indexed by series, with a row for each horizon."""
     dates, series = chances.by_date.axes
     columns = {
         "horizon": np.tile(np.arange(1, len(dates) + 1, dtype="int32"), len(series)),

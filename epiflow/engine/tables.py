@@ -100,7 +100,7 @@ def _repeated(value: object, kind: pa.DataType, rows: int) -> pa.ChunkedArray:
 
 
 def of_all_targets(tables: Sequence[pa.Table], hierarchies: Iterable[Hierarchy]) -> pa.Table:
-    """One target's rows after another's. One that lacks a stratum is of all its levels."""
+    """Join the targets' tables into one. A target that lacks a stratum has the level `ALL` there."""
     table = pa.concat_tables(tables, promote_options="permissive")
     for name in {name for each in hierarchies for name in each.strata if table[name].null_count}:
         table = table.set_column(table.column_names.index(name), name, table[name].fill_null(ALL))
@@ -108,7 +108,7 @@ def of_all_targets(tables: Sequence[pa.Table], hierarchies: Iterable[Hierarchy])
 
 
 def with_targets(tables: Mapping[str, pd.DataFrame], project: Project) -> pd.DataFrame:
-    """One table of all. Where the project lists `targets`, a first column tells them apart, unless one does."""
+    """Join the targets' tables of scores. Where the project lists `targets`, a `target` column comes first."""
     if not (project.targets or project.is_one_of_several):
         [table] = tables.values()
         return table

@@ -20,7 +20,7 @@ _NEGATIVE_SHARE, _FEWEST_NEGATIVES = 0.25, 3  # of a series' values: so many are
 
 
 def todays_coverage(periods: Panel, target: Target) -> tuple[np.ndarray, list[Finding]]:
-    """(series,): those that can still be forecast, with findings on the others and on those that joined."""
+    """A (series,) mask of those that can still be forecast, with findings on the others and on late starters."""
     is_reported = ~np.isnan(periods.values)
     totals = periods.hierarchy.totals(periods.series.tolist())
     ended = has_ended(is_reported, periods.calendar) & target.treats("ended-regions")
@@ -33,7 +33,8 @@ def todays_coverage(periods: Panel, target: Target) -> tuple[np.ndarray, list[Fi
         is_last = is_reported & (is_reported.cumsum(axis=0) == is_reported.sum(axis=0))
         is_wanted = np.array([bool(totals) or not target.skips(name) for name in periods.series])
         findings += finding_in(periods, is_last & ended & is_wanted, "ended", key="treatments_off")
-    findings += finding_in(periods, (periods.values < 0) & is_negative, "negative-series") if is_negative.any() else []
+    if is_negative.any():
+        findings += finding_in(periods, (periods.values < 0) & is_negative, "negative-series")
     kept = ~ended & ~is_negative
     joined = kept & ~is_reported[0]
     if totals and joined.any():
@@ -53,7 +54,7 @@ def _negative_series(periods: Panel, target: Target) -> np.ndarray:
 
 
 def with_estimated_totals(treated: Panel, context: Context) -> Treated:
-    """With the totals that are not published, and with a published one's gaps filled from its parts.
+    """The panel with the totals that are not published, and a published one's gaps filled from its parts.
 
     `treated` has an estimate for every unknown value, so each total covers the same series on all dates.
     """
@@ -64,7 +65,8 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
         return treated, []
     places = {name: place for place, name in enumerate(dict.fromkeys([*treated.series.tolist(), *totals]))}
     series = pd.Index(list(places), dtype=TEXT)
-    shape, published = (len(treated.dates), len(series)), len(treated.series)
+    shape = len(treated.dates), len(series)
+    published = len(treated.series)  # these columns come first
     values, estimated = np.empty(shape), np.zeros(shape, bool)
     values[:, :published] = treated.values
     estimated[:, :published] = False if treated.estimated is None else treated.estimated
@@ -91,7 +93,7 @@ def with_estimated_totals(treated: Panel, context: Context) -> Treated:
 
 
 def _counts_as_reported(reported: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """By date: some of the total is reported, up to the last date on which most of it is."""
+    """(dates,): whether some of a total is reported, up to the last date on which most of it is."""
     return ~np.isnan(reported) & up_to_last(reported >= _MOSTLY * whole)
 
 
@@ -111,7 +113,7 @@ def _sums(
 
 
 def _link(published: np.ndarray, of_parts: np.ndarray, is_link: np.ndarray, periods: int) -> np.ndarray:
-    """By date: a published total over that of its parts, in the nearest so many `periods` for which both are known."""
+    """(dates,): the ratio of a published total to its parts' sum, in the nearest `periods` that have both."""
     rows = np.flatnonzero(is_link & (of_parts > 0))
     if not len(rows):
         return np.ones(len(published))

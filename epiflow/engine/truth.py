@@ -21,7 +21,7 @@ from epiflow.engine.published_totals import on_coverage
 from epiflow.engine.snapshots import series_at
 from epiflow.evaluation.truth import Truth
 from epiflow.treatments.context import Context
-from epiflow.treatments.dips import doubt_collapses
+from epiflow.treatments.dips import drop_collapses
 from epiflow.treatments.habits import as_meant
 from epiflow.treatments.late_reports import completeness_by_cell
 from epiflow.treatments.periods import events_of, to_periods
@@ -30,6 +30,7 @@ _COMPLETE_TO_SCORE = 0.9  # the share of a value that must be reported, for it t
 
 
 def truth_of(archives: Mapping[str, Archive], target: Target) -> Truth:
+    """The target as it is known now, without its incomplete and rejected values."""
     if target.parts:
         return _CombinedTruth(archives, target).truth
     require_denominator(archives, target)
@@ -45,9 +46,8 @@ def truth_of(archives: Mapping[str, Archive], target: Target) -> Truth:
     truth = totals.by_date
     if any(finding.kind == "succession" for finding in findings):  # earlier forecasts were for the old names
         as_named = truth_of(archives, replace(target, treatments_off=[*target.treatments_off, "successions"]))
-        truth = truth.with_frame(
-            truth.to_frame().combine_first(as_named.to_frame().drop(columns=truth.series, errors="ignore"))
-        )
+        old_names = as_named.to_frame().drop(columns=truth.series, errors="ignore")
+        truth = truth.with_frame(truth.to_frame().combine_first(old_names))
     return Truth(**vars(truth), on_coverage=totals.of_forecast if target.hierarchy.totals(periods.series) else None)
 
 
@@ -58,6 +58,7 @@ def as_published(archives: Mapping[str, Archive], target: Target) -> Panel:
 
 
 def _latest(archives: Mapping[str, Archive], target: Target) -> dict[str, Panel]:
+    """The target's signals by name, as they are known now."""
     source = archives[target.source]
     last_date = source.dates[-1].date() if len(source.dates) else source.releases[-1]
     return {
@@ -81,9 +82,9 @@ def _complete(
     if not target.treats("collapses"):
         return [complete]
     if events.calendar.days < periods.calendar.days and events.days_summed == 1 and not completeness:
-        days, _ = doubt_collapses(events, Context(target, events))
+        days, _ = drop_collapses(events, Context(target, events))
         complete = complete.without(np.isnan(to_periods(days, target).at(periods.dates, periods.series)))
-    without_collapses, _ = doubt_collapses(periods, Context(target, periods))
+    without_collapses, _ = drop_collapses(periods, Context(target, periods))
     return [complete.without(np.isnan(without_collapses.values))]
 
 
@@ -113,7 +114,10 @@ class _Totals:
         self.by_date = self._over(self._counted)
 
     def of_forecast(self, series: Collection[str], origin: date) -> Panel:
-        """A forecast covers its own series, and the skipped ones that were being reported at its origin."""
+        """The truth with the totals that a forecast was for.
+
+        They cover its own series, and the skipped ones that were being reported at its origin.
+        """
         names = self._reported.series
         if not set(series) <= {*names, *self._totals}:  # its regions go on under other names
             return self.by_date
@@ -156,7 +160,7 @@ class _CombinedTruth:
         return self._combined(np.stack(values), np.stack(is_counted))
 
     def _combined(self, values: np.ndarray, is_counted: np.ndarray) -> Panel:
-        """From (parts, dates, series), of which those that are counted must be known."""
+        """The target from its (parts, dates, series) `values`. It is NaN where a counted one is."""
         sums = np.where(is_counted, values, 0).sum(axis=0)
         sums = np.where(is_counted.any(axis=0), sums, np.nan)
         if self._target.stay:

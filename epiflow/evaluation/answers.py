@@ -35,14 +35,14 @@ class Answer(NamedTuple):
 
 
 def chances_of(quantity: str, ids: Sequence[str], categories: np.ndarray, horizon: int = 0) -> Answer:
-    """From each (series, paths) place among the `ids`. A path with NaN does not count."""
+    """The chance of each category, from each (series, paths) place among the `ids`. A NaN path does not count."""
     counts = (categories[..., None] == np.arange(len(ids))).sum(axis=1)
     totals = counts.sum(axis=1, keepdims=True)
     return Answer(quantity, "pmf", ids, np.where(totals > 0, counts / np.maximum(totals, 1), np.nan), horizon)
 
 
 def quantiles_of(quantity: str, values: np.ndarray) -> Answer:
-    """From (series, paths). A path with NaN does not count."""
+    """The quantiles of (series, paths) values. A path with NaN does not count."""
     quantiles = np.full((len(values), len(LEVELS)), np.nan)
     is_known = ~np.isnan(values).all(axis=1)
     if is_known.any():
@@ -72,9 +72,8 @@ def summarise_answers(cells: pd.DataFrame, by: Sequence[str] = (), baseline: str
     cell = ["quantity", "origin", "region", "horizon"]
     theirs = cells.loc[cells["model"] == baseline, [*cell, "score"]].rename(columns={"score": "theirs"})
     cells = cells.merge(theirs, "left", cell)
-    groups = cells.assign(ours=cells["score"].where(cells["theirs"].notna())).groupby(
-        ["scope", "quantity", *by, "model"]
-    )
+    cells["ours"] = cells["score"].where(cells["theirs"].notna())
+    groups = cells.groupby(["scope", "quantity", *by, "model"])
     table = groups[["score", "coverage_50", "coverage_95"]].mean()
     table.insert(1, "relative", groups["ours"].sum() / groups["theirs"].sum().replace(0, np.nan))
     return table.assign(scored=groups.size()).reset_index()

@@ -18,6 +18,7 @@ class Bootstrap(NamedTuple):
 
 
 def bootstrap_mean(values: np.ndarray, samples: int = 1000) -> Bootstrap:
+    """Resample the mean of the `values` so many times."""
     mean = values.mean()
     if np.ptp(values) == 0:
         return Bootstrap(np.full(samples, mean), dict.fromkeys(KINDS, (mean, mean)))

@@ -8,7 +8,7 @@ LIKELY_PERCENT, UNLIKELY_PERCENT = 75, 25
 
 
 def percent(chance: Any) -> Any:
-    """Of a number, an array or a column, rounded as it is printed."""
+    """A chance as the whole percentage that is printed. It may be a number, an array or a column."""
     return np.round(100 * chance)
 
 

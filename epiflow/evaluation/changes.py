@@ -70,7 +70,9 @@ def forecast_changes(
 
 
 def _causes(change: np.ndarray, revision: np.ndarray, surprise: np.ndarray) -> np.ndarray:
-    """From log ratios. New data counts only beyond what the revision would lead one to expect.
+    """Each series' cause of change, from log ratios.
+
+    New data counts only beyond what the revision would lead one to expect.
 
     A revision counts in either direction: a higher past is a higher level, but also slower growth.
     """

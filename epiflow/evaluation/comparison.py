@@ -1,8 +1,11 @@
 """Comparing models fairly where they have not all made the same forecasts."""
 
+import math
+
 import numpy as np
 
 _RESAMPLES = 2000
+_FEWEST_BLOCKS = 3
 
 
 def score_ratios(scores: np.ndarray) -> np.ndarray:
@@ -28,9 +31,9 @@ def block_bootstrap(sums: np.ndarray, counts: np.ndarray, block: int) -> tuple[f
     Forecasts from nearby origins share their truths, so runs of `block` origins are drawn, around a circle.
     """
     origins = len(sums)
-    if origins < 3 * block:
+    if origins < _FEWEST_BLOCKS * block:
         return np.nan, np.nan
-    starts = np.random.default_rng(0).integers(origins, size=(_RESAMPLES, -(-origins // block), 1))
+    starts = np.random.default_rng(0).integers(origins, size=(_RESAMPLES, math.ceil(origins / block), 1))
     drawn = ((starts + np.arange(block)) % origins).reshape(_RESAMPLES, -1)[:, :origins]
     low, high = np.quantile(sums[drawn].sum(axis=1) / counts[drawn].sum(axis=1), [0.025, 0.975])
     return float(low), float(high)

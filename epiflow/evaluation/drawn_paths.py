@@ -33,12 +33,12 @@ class DrawnPaths:
         return sums / len(span) if self.averaged else sums
 
     def quantiles(self, span: range, levels: Sequence[float]) -> np.ndarray:
-        """(series, levels) of `over`. One period has the prediction's own, from which the paths' differ a little."""
+        """(series, levels): quantiles of `over`. One period has the prediction's own, as the paths' differ a little."""
         row = span.start - self.prediction.horizons[0]
         if len(span) == 1 and row >= 0:
             return self.prediction.quantiles_at(levels)[row]
         return np.quantile(np.sort(self.over(span)), levels, axis=1).T  # sorting is quicker than selecting
 
     def median(self, span: range) -> np.ndarray:
-        """(series,)."""
+        """(series,): the median of `over`."""
         return self.quantiles(span, [0.5])[:, 0]

@@ -114,7 +114,7 @@ def smape(forecast: ArrayLike, truth: ArrayLike) -> float:
 
 
 def error(forecast: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Positive where the forecast is too high."""
+    """The forecast less the truth: positive where the forecast is too high."""
     return forecast - truth
 
 

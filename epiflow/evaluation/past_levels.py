@@ -41,12 +41,15 @@ def epidemic_period(values: np.ndarray) -> slice:
 
 
 def quartile_channel(years: np.ndarray) -> np.ndarray:
-    """(3, ...) from (years, ...), NaN where unknown: the lower quartile, the median and the upper one."""
+    """The lower quartile, the median and the upper quartile: (years, ...) -> (3, ...). NaN is unknown."""
     return np.nanquantile(years, [0.25, 0.5, 0.75], axis=0)
 
 
 def geometric_channel(years: np.ndarray, unit: float) -> np.ndarray:
-    """Likewise: the geometric mean between the ends of its 95% interval, with a `unit` added (Bortman, 1999)."""
+    """The geometric mean between the ends of its 95% interval: (years, ...) -> (3, ...).
+
+    A `unit` is added before the log (Bortman, 1999).
+    """
     logs, count = np.log(years + unit), (~np.isnan(years)).sum(axis=0)
     margin = scipy.special.stdtrit(count - 1, 0.975) * np.nanstd(logs, axis=0, ddof=1) / np.sqrt(count)
     mean = np.nanmean(logs, axis=0)

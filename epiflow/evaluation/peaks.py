@@ -12,7 +12,10 @@ MOST_MISSING = 0.1  # of a season's periods: with more, its peak is not known
 
 
 def season_answers(values: np.ndarray, dates: pd.DatetimeIndex, levels: np.ndarray, calendar: Calendar) -> list[Answer]:
-    """From (dates, series, paths). `levels` are (dates, series): those of the onset, NaN where there is none."""
+    """A season's peak date, peak value, onset and total, from (dates, series, paths) `values`.
+
+    `levels` are (dates, series): those of the onset, NaN where there is none.
+    """
     is_known = np.isnan(values).mean(axis=0) <= MOST_MISSING
     ids = list(dates.strftime("%Y-%m-%d"))
     highest = np.where(is_known, np.fmax.reduce(values), np.nan)

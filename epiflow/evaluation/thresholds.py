@@ -13,7 +13,7 @@ _WORTH_A_DATE = 0.05  # with a smaller chance, too few paths pass to say when
 
 
 class Levels(NamedTuple):
-    """Those of one threshold.
+    """One threshold's levels.
 
     Attributes:
         given: dates by series, as the project has them. NaN where there is none.
@@ -46,7 +46,7 @@ class Passing(NamedTuple):
     by_date: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """By series. `level` is the first date's, and `chance` is by the last.
+        """A row for each series. `level` is the first date's, and `chance` is by the last.
 
         Half of the paths that pass have done so by `halfway_date`.
         """
@@ -60,7 +60,10 @@ class Passing(NamedTuple):
 
 
 def passing(paths: DrawnPaths, threshold: Levels) -> Passing:
-    """`paths` begin as many periods before the origin as the threshold sums, or earlier. Its dates end with theirs."""
+    """The chances that the paths pass a threshold, whose dates end with theirs.
+
+    The paths begin as many periods before the origin as the threshold sums, or earlier.
+    """
     series, horizon = list(paths.prediction.series), paths.horizons[-1]
     levels = threshold.values[-1 - horizon :, :, None] * _ROUNDING
     has_some = ~np.isnan(levels[1:]).all(axis=0)
@@ -79,7 +82,9 @@ def passing(paths: DrawnPaths, threshold: Levels) -> Passing:
 
 
 def count_warnings(cells: pd.DataFrame, least: float, by: Sequence[str] = ()) -> pd.DataFrame:
-    """A crossing is warned of if an origin before it gave a chance of `least`. False alarms in a row count once.
+    """Count the crossings, those that were warned of, and the false alarms.
+
+    A crossing is warned of if an origin before it gave a chance of `least`. False alarms in a row count once.
 
     `cells` have a row for each model, threshold, region and origin, with the `chance` of passing within the horizon,
     the `date` on which it was passed, and whether the question `is_open`: not passed already, and its outcome known.

@@ -17,7 +17,7 @@ _ROUNDING = 1 + 1e-6  # of single precision, so that a change that equals a limi
 def trend_answers(
     values: np.ndarray, trends: Trends | None, people: np.ndarray, calendar: Calendar, are_cases: bool
 ) -> list[Answer]:
-    """One for each horizon, from the (1 + horizons, series, paths) `values`. `people` are by series."""
+    """The chances of the trends at each horizon, from (1 + horizons, series, paths). `people` are by series."""
     answers, before = [], values[0].astype(float)
     for horizon, later in enumerate(values[1:], 1):
         change = later - before

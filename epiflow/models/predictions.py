@@ -48,6 +48,7 @@ def failed(name: str, snapshot: Snapshot, kind: str, **details: Any) -> Predicti
 
 
 def crashed(name: str, snapshot: Snapshot, error: Exception) -> Prediction:
+    """The prediction of a model that raised an error."""
     first_line = str(error).strip().partition("\n")[0]
     trace = "".join(traceback.format_exception(error))
     return failed(name, snapshot, "crashed", error=type(error).__name__, message=first_line, trace=trace)
@@ -69,7 +70,7 @@ def joined(parts: Sequence[Prediction]) -> Prediction:
         points=np.concatenate([each.points for each in parts], axis=1),
         quantiles=quantiles,
         findings=tuple(
-            _in(group[0], sorted(name for each in group for name in each.series)) for group in alike.values()
+            _for_series(group[0], sorted(name for each in group for name in each.series)) for group in alike.values()
         ),
     )
 
@@ -79,11 +80,11 @@ def only(prediction: Prediction, kept: np.ndarray) -> Prediction:
     if kept.all():
         return prediction
     narrow = prediction.select(list(compress(prediction.series, kept)))
-    findings = (_in(each, sorted(set(each.series).intersection(narrow.series))) for each in prediction.findings)
+    findings = (_for_series(each, sorted(set(each.series).intersection(narrow.series))) for each in prediction.findings)
     return replace(narrow, findings=tuple(each for each in findings if each.series))
 
 
-def _in(finding: Finding, series: Sequence[str]) -> Finding:
+def _for_series(finding: Finding, series: Sequence[str]) -> Finding:
     return replace(finding, series=tuple(series), count=len(series))
 
 
@@ -115,7 +116,7 @@ def _notes_of(forecast: Any, snapshots: Sequence[Snapshot]) -> list[list[str]]:
 
 
 def _one_for_each(notes: Any, count: int, noun: str) -> list[Any]:
-    """A single note, or none, stands for all."""
+    """A model's notes as a list of so many. A single note, or none, stands for all."""
     if isinstance(notes, str) or not isinstance(notes, Iterable):
         return [notes] * count
     notes = list(notes)
@@ -127,7 +128,10 @@ def _one_for_each(notes: Any, count: int, noun: str) -> list[Any]:
 
 
 def _checked(given: Prediction, notes: Sequence[str], absence: str | None) -> Prediction:
-    """With negative values held at 0, and without the series that are not finite. `absence` is the model's reason."""
+    """The prediction with negative values held at 0, and without the series that are not finite.
+
+    `absence` is the model's own reason for leaving a series out.
+    """
     points, quantiles = given.points.clip(0), given.quantiles
     is_finite = np.isfinite(given.points).all(axis=0)
     remarks = {"below-zero": (given.points < 0).any(axis=0)}

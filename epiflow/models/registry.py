@@ -105,7 +105,7 @@ class ModelSpec:
         return self.build()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without the cached sample model, which may not pickle."""
+        """Pickle it without the cached sample model, which may not pickle."""
         return ModelSpec, (self.name, self.path, self.settings, self.trained_on, self.submissions, self.given)
 
 
@@ -146,6 +146,7 @@ def resolve(name: str, tables: Mapping[str, Mapping[str, Any]]) -> ModelSpec:
 
 
 def _of_given(name: str, given: Any, settings: Mapping[str, Any]) -> ModelSpec:
+    """The spec of a model that was given as a class or as an object."""
     cls = given if isinstance(given, type) else type(given)
     if not issubclass(cls, Forecaster):
         raise ProjectError(
@@ -157,6 +158,7 @@ def _of_given(name: str, given: Any, settings: Mapping[str, Any]) -> ModelSpec:
 
 
 def _check_settings(spec: ModelSpec) -> None:
+    """Refuse settings that the model does not have, of a wrong type, or with which it cannot be made."""
     place = phrase(f"[models.{spec.name}]", keywords=f'the settings of "{spec.name}"')
     parameters = inspect.signature(spec.cls).parameters
     types: dict[str, Any] = {f.name: f.type for f in dataclasses.fields(spec.cls)} if spec.built_in else {}

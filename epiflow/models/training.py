@@ -67,7 +67,8 @@ def run_model(
 
     A regional model forecasts each of `regions`, and a pooled one all that an origin has.
     """
-    by_origin, fitted = defaultdict[date, list[Prediction]](list), []
+    by_origin = defaultdict[date, list[Prediction]](list)
+    fitted = list[FittedModel]()
     with warnings.catch_warnings(action="ignore"):  # a library's doubts about one fit among thousands help nobody
         for own_snapshots, own_origins in _groups(spec, origins, regions, snapshots):
             trainer = Trainer(spec, own_snapshots)
@@ -204,9 +205,8 @@ def _plain(value: object) -> object:
 
 def _pickled(spec: ModelSpec, series: Sequence[str], model: object) -> FittedModel:
     try:
-        if not (
-            spec.built_in or spec.cls.__module__.startswith(_INSTALLED)
-        ):  # a process that loads it may not have the user's file
+        is_installed = spec.built_in or spec.cls.__module__.startswith(_INSTALLED)
+        if not is_installed:  # a process that loads it may not have the user's file
             cloudpickle.register_pickle_by_value(sys.modules[spec.cls.__module__])
         return FittedModel(spec.name, series, cloudpickle.dumps(model))
     except Exception as error:

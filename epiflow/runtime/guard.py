@@ -11,7 +11,7 @@ _NAMES = (HOST, "localhost", "[::1]")
 
 
 def own_origin_only(app: App) -> App:
-    """Refuses another site's requests, also under a name that was made to resolve to loopback.
+    """Wrap an ASGI app to refuse another site's requests, also under a name that resolves to loopback.
 
     The port in `Host` is free, so that an SSH tunnel works.
     """

@@ -75,5 +75,5 @@ class InProcess:
 
 
 def _limit_openmp() -> None:
-    """Its limit is each thread's own."""
+    """Give OpenMP one thread. Its limit is each thread's own."""
     threadpool_limits(1, "openmp")

@@ -8,6 +8,7 @@ HOST = "127.0.0.1"
 
 
 def require_free(port: int) -> None:
+    """Refuse a port that cannot be listened on."""
     try:
         socket.create_server((HOST, port)).close()
     except OSError as error:
@@ -15,5 +16,6 @@ def require_free(port: int) -> None:
 
 
 def answers(port: int) -> bool:
+    """Whether something is listening on the port."""
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0

@@ -111,6 +111,7 @@ def starting_early(home: Path) -> Iterator[None]:
 
 
 def own_server(home: Path, port: int | None) -> OwnServer:
+    """The server that was started early for this `home`, or else a new one."""
     return (None if port else _early.pop(home, None)) or OwnServer(home, port)
 
 
@@ -148,7 +149,7 @@ def _serve(port: int, parent: int) -> None:
 
 
 def _first_request(port: int) -> None:
-    """It makes the server build its routes, which takes half a second, often while the parent is still loading."""
+    """Make the server build its routes, which takes half a second, often while the parent is still loading."""
     password = base64.b64encode(os.environ["PREFECT_SERVER_API_AUTH_STRING"].encode()).decode()
     with suppress(OSError, HTTPException), closing(HTTPConnection(HOST, port)) as connection:
         connection.request("GET", "/api/admin/version", headers={"Authorization": f"Basic {password}"})

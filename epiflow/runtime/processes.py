@@ -131,7 +131,9 @@ def in_background(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
 
 @cache
 def _end_spares_at_exit(_process: int) -> None:
-    """A process that `multiprocessing` started, as a deployment's is, would wait at its end until they time out.
+    """Shut the spare processes down when this one ends.
+
+    One that `multiprocessing` started, as a deployment's is, would otherwise wait until they time out.
 
     The cache makes this run once for each `_process` id.
     """
@@ -144,7 +146,10 @@ def _end_spares_at_exit(_process: int) -> None:
 
 
 def _submit(worker: loky.ProcessPoolExecutor, function: Callable[[], T]) -> Future[T]:
-    """This may start the process, which inherits that Ctrl-C is held back until it has learnt to ignore it."""
+    """Submit a function to a worker, with Ctrl-C held back.
+
+    This may start its process, which inherits that until it has learnt to ignore Ctrl-C.
+    """
     if sys.platform == "win32":
         return worker.submit(function)
     resource_tracker.ensure_running()  # or its start would let Ctrl-C through again

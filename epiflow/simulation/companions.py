@@ -15,7 +15,7 @@ _DRIVER, _OTHER_DISEASE, _NOISE = 0.15, 0.27, 0.15  # shares of the companions; 
 
 
 def companion_of(feed: Feed, calendar: Calendar, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """One for each world, and the factors by which it changes the feed's counts."""
+    """Simulate a companion for each world. Also returns the factors by which it changes the feed's counts."""
     draw = Draws(rng, feed.dates, *feed.counts.shape[1:])
     kind = draw.uniform(0, 1)
     is_driver, is_noise = kind < _DRIVER, kind > 1 - _NOISE
@@ -32,6 +32,7 @@ def companion_of(feed: Feed, calendar: Calendar, rng: np.random.Generator) -> tu
 
 
 def _leads(draw: Draws, calendar: Calendar) -> np.ndarray:
+    """(worlds, 1): the periods by which each companion leads, negative where it follows."""
     last, first = _LEADS[calendar.frequency]
     leads = np.where(draw.chance(0.45), draw.uniform(last / 3, first / 6), draw.uniform(last, 0.8 * first))
     return np.where(draw.chance(0.5), leads.round(), leads)
@@ -58,7 +59,10 @@ def _measured(course: np.ndarray, draw: Draws, calendar: Calendar) -> np.ndarray
 
 
 def _weather(draw: Draws, calendar: Calendar) -> np.ndarray:
-    """Of about unit variance around any mean: from white noise to a slow walk, perhaps seasonal. Or holidays."""
+    """A signal like the weather: from white noise to a slow walk, perhaps seasonal; or else holidays.
+
+    It has about unit variance, around any mean.
+    """
     steps = len(draw.days)
     shared, kept = draw.uniform(0, 1), draw.uniform(0, 0.99) * draw.chance(0.75)
     kicks = np.sqrt(shared) * draw.normal(steps, *draw.world) + np.sqrt(1 - shared) * draw.normal(steps, *draw.region)
@@ -70,7 +74,7 @@ def _weather(draw: Draws, calendar: Calendar) -> np.ndarray:
 
 
 def _effect(weather: np.ndarray, draw: Draws, calendar: Calendar) -> np.ndarray:
-    """It acts at once or after a delay, on the counts of one period or of many."""
+    """The weather's factors on the counts. It acts at once or after a delay, on one period or on many."""
     delays = (draw.uniform(0, 0.7 * _LEADS[calendar.frequency][1]) * draw.chance(0.75)).round()
     kept = (draw.uniform(0, 0.85) * draw.chance(0.6)) ** (1 / calendar.per_week)
     pushes = fading(_ahead(weather - weather.mean(axis=0), -delays), kept)
@@ -79,7 +83,7 @@ def _effect(weather: np.ndarray, draw: Draws, calendar: Calendar) -> np.ndarray:
 
 
 def _with_gaps(values: np.ndarray, draw: Draws) -> np.ndarray:
-    """Some start late, some end early, some lack a region, and some lack a value here and there."""
+    """The values with NaN: some worlds start late, end early, lack a region, or lack a value here and there."""
     steps, time = len(values), np.arange(len(values))[:, None, None]
     is_outside = time < draw.uniform(0, 0.9 * steps) * draw.chance(0.4)
     is_outside |= time > np.where(draw.chance(0.05), draw.uniform(0, steps), steps)

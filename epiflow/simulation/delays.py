@@ -46,7 +46,7 @@ def released(
 
 
 def _shocks(draw: Draws, steps: int) -> np.ndarray:
-    """Of about unit variance, and in part shared by a world's regions."""
+    """(steps, worlds, regions) shocks of about unit variance, which a world's regions share in part."""
     shared = draw.uniform(0.1, 0.9)
     return np.sqrt(shared) * draw.normal(steps, *draw.world) + np.sqrt(1 - shared) * draw.normal(steps, *draw.region)
 

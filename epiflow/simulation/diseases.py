@@ -180,9 +180,8 @@ def swings(draw: Draws) -> np.ndarray:
     pushes = draw.wandering(memory) + draw.log_uniform(0.25, 1.2) * draw.wandering(memory, local=True)
     speed = draw.log_uniform(0.015, 0.06)
     pushes = speed * pushes + 0.2 * _holidays(draw)
-    restraint = speed / draw.uniform(
-        0.9, 2.5
-    )  # by which growth falls for each unit of the log level, once that is felt
+    # By so much, growth falls for each unit of the log level, once that is felt.
+    restraint = speed / draw.uniform(0.9, 2.5)
     logs = np.empty(pushes.shape, "float32")
     level, felt, growth = np.zeros((3, *draw.region), "float32")
     awareness = draw.uniform(3, 15)

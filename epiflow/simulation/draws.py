@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-YEAR = 365.25
+from epiflow.core.calendar import DAYS_IN_YEAR
+
+YEAR = DAYS_IN_YEAR
 _STEP_DAYS = 5  # between the draws of a slow process
 
 
@@ -16,18 +18,21 @@ class Draws:
         self.day_of_year = days.day_of_year.to_numpy("float32")[:, None, None]
 
     def uniform(self, low: float, high: float) -> np.ndarray:
+        """(worlds, 1): a uniform draw for each world."""
         return self.rng.uniform(low, high, self.world).astype("float32")
 
     def log_uniform(self, low: float, high: float) -> np.ndarray:
         return np.exp(self.uniform(np.log(low), np.log(high)))
 
     def chance(self, probability: float) -> np.ndarray:
+        """(worlds, 1): True with that probability."""
         return self.rng.random(self.world) < probability
 
     def normal(self, *shape: int) -> np.ndarray:
         return self.rng.standard_normal(shape, "float32")
 
     def by_region(self, deviation: float | np.ndarray) -> np.ndarray:
+        """(worlds, regions): normal draws around 0."""
         return deviation * self.normal(*self.region)
 
     def events(self, steps: int, chance: float | np.ndarray, local: bool = False) -> np.ndarray:

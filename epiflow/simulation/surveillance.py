@@ -70,7 +70,7 @@ def simulate(
 
 
 def _by_day_of_report(ill: np.ndarray, draw: Draws, calendar: Calendar) -> np.ndarray:
-    """Fewer are reported at weekends and on holidays, and some of those afterwards."""
+    """The ill by the day of their report: fewer at weekends and on holidays, and some of those afterwards."""
     ill = ill / ill.mean(axis=(0, 2))[:, None] + draw.log_uniform(0.005, 0.3) * draw.chance(0.5)  # false positives
     ill = ill * _yearly_habits(draw) * _lean_years(draw) * _arrival(draw)
     holidays = draw.events(len(ill), 8 / YEAR) * draw.uniform(0, 0.7) * draw.chance(0.7)
@@ -174,6 +174,7 @@ def _accumulated(counts: np.ndarray, draw: Draws) -> np.ndarray:
 
 
 def _with_flaws(counts: np.ndarray, draw: Draws, calendar: Calendar) -> np.ndarray:
+    """The counts as they are published: with errors, gaps, yearly pauses and late starts."""
     steps, time = len(counts), np.arange(len(counts))[:, None, None]
     wrong = draw.events(steps, 0.01 * draw.chance(0.2), local=True)
     published = counts * np.exp(wrong * draw.normal(*counts.shape))

@@ -71,6 +71,6 @@ def target_definition(project: Project, histories: Mapping[str, str]) -> dict[st
 
 
 def _meaning(signal: Signal) -> dict[str, Any]:
-    """A `kind` counts only if it says more than the other keys do."""
+    """The keys that say what a signal's values are. A `kind` counts only if it says more than the others do."""
     says_more = signal.measure is not signal.model_copy(update={"kind": None}).measure
     return {"cumulative": signal.cumulative} | ({"kind": signal.kind} if says_more else {})

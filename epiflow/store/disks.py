@@ -15,7 +15,7 @@ DEEPEST = 130  # characters of a path within a workspace, where a signal has a l
 
 
 def private_folder(workspace: Path) -> Path:
-    """For one workspace, on this machine, where no other account can look."""
+    """A folder for one workspace on this machine, where no other account can look."""
     digest = hashlib.sha256(bytes(workspace)).hexdigest()[:12]
     folder = platformdirs.user_state_path("epiflow", appauthor=False) / digest
     try:
@@ -26,7 +26,7 @@ def private_folder(workspace: Path) -> Path:
 
 
 def is_on_network(path: Path) -> bool:
-    """`path` is resolved, which on Windows turns a mapped drive into its share."""
+    """Whether a path is on a network drive. It must be resolved, which turns a mapped drive into its share."""
     if path.drive.startswith("\\\\"):
         return not path.drive.endswith(":")
     mounts = [each for each in psutil.disk_partitions(all=True) if path.is_relative_to(each.mountpoint)]
@@ -37,6 +37,7 @@ def is_on_network(path: Path) -> bool:
 
 
 def require_short(workspace: Path) -> None:
+    """Refuse a workspace whose files' paths would be too long for Windows."""
     most = _longest_path()
     if most and len(str(workspace)) + 1 + DEEPEST > most:
         raise WorkspaceError(

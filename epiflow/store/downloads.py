@@ -31,12 +31,14 @@ class Download(NamedTuple):
 
 
 class Downloads:
+    """The files that have been downloaded for one signal."""
+
     def __init__(self, workspace: Workspace, name: str) -> None:
         self.folder = workspace.root / "store" / "raw" / safe_name(name, name)
         self._index = self.folder / "accepted.json"
 
     def accepted(self) -> list[Download]:
-        """Oldest first."""
+        """The files that passed validation, oldest first."""
         try:
             entries = json.loads(self._index.read_bytes()) if self._index.exists() else []
             return [Download(date.fromisoformat(day), self.folder / file, *rest) for day, file, *rest in entries]
@@ -44,7 +46,7 @@ class Downloads:
             raise DamageError(self._index, "is damaged") from None
 
     def keep(self, content: bytes, day: date, suffix: str, validators: dict[str, str]) -> Download:
-        """A file is named for the day on which its content was first seen."""
+        """Store a downloaded file. It is named for the day on which its content was first seen."""
         digest = hashlib.sha256(content).hexdigest()
         path = next(self.folder.glob(f"*_{digest[:12]}*"), self.folder / f"{day}_{digest[:12]}{suffix}")
         with atomic(path) as draft:
@@ -52,7 +54,7 @@ class Downloads:
         return Download(day, path, digest, validators)
 
     def accept(self, download: Download) -> None:
-        """The same content again is no new release, though its validators may be new."""
+        """Note that a file passed validation. The same content again is no new release, but for its validators."""
         accepted = self.accepted()
         if accepted and accepted[-1].digest == download.digest:
             download = download._replace(day=accepted.pop().day)

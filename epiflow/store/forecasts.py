@@ -55,7 +55,7 @@ _CELLS = """
 
 
 def _is_in(column: pa.ChunkedArray, values: pa.Array) -> pa.ChunkedArray:
-    """Arrow's own would look up each row of a coded column."""
+    """As `pc.is_in`, which for a dictionary-coded column would look up each row."""
     if not pa.types.is_dictionary(column.type):
         return pc.is_in(column, values)
     return pa.chunked_array(
@@ -122,6 +122,7 @@ class Forecasts:
 
     @property
     def batches(self) -> list[dict[str, Any]]:
+        """The footers of the batches that were stored under this definition, oldest first."""
         footers = (footer | self.migrated.get(footer["run"], {}) for footer in self.table.records)
         return [footer for footer in footers if footer.get("definition") == self.definition]
 
@@ -182,11 +183,11 @@ class Forecasts:
 
     @property
     def withdrawals(self) -> list[dict[str, Any]]:
-        """Each one's `origin`, the `batches` that hold it, the day `on` which it was made, and its `reason`."""
+        """The withdrawals, each with its `origin`, the `batches` that hold it, its day `on`, and its `reason`."""
         return [footer["withdrawal"] for footer in self.batches if "withdrawal" in footer]
 
     def issued_members(self) -> str | None:
-        """Those of the latest forecast that was ever issued, with commas between. None if that is not known."""
+        """The members of the latest forecast that was ever issued, with commas between. None if unknown."""
         issued = pd.concat(self.catalogue(Selection(["ensemble"], kind=kind)) for kind in ("withdrawn", "issued"))
         issued = issued.sort_values("origin", kind="stable")
         weights = self.record(issued.iloc[-1]).weights if len(issued) else None
@@ -211,6 +212,7 @@ class Forecasts:
         cells, quantiles = self._cells(selection)
         horizons = cells["horizon"].to_numpy()
         dates = cells["date"].to_numpy().astype("datetime64[s]")
+        target = self.definition["target"]
         predictions, start = [], 0
         counts = cells.group_by(["model", "origin"], use_threads=False).aggregate([([], "count_all")])
         for model, origin, count in sorted(zip(*counts.to_pydict().values(), strict=True)):
@@ -218,9 +220,7 @@ class Forecasts:
             own_dates = pd.DatetimeIndex(dates[start : start + horizon])
             series = cells["region"].take(np.arange(start, start + count, horizon)).to_pylist()
             own = quantiles[start : start + count].reshape(len(series), horizon, len(LEVELS)).transpose(1, 0, 2)
-            predictions.append(
-                Prediction.of_quantiles(model, self.definition["target"], origin, own_dates, series, own)
-            )
+            predictions.append(Prediction.of_quantiles(model, target, origin, own_dates, series, own))
             start += count
         return predictions
 

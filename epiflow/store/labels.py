@@ -9,7 +9,7 @@ from epiflow.sources.names import by_any_spelling
 
 
 class Labels:
-    """Called with a series, it gives that with its region's name. A name that two regions share gets their codes."""
+    """A function from a series to its name for readers. A name that two regions share gets their codes."""
 
     def __init__(self, sources: Sequence[Mapping[str, str]], series: Iterable[str], hierarchy: Hierarchy) -> None:
         """`sources` give names by code, and the first that has one counts."""

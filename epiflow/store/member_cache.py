@@ -39,6 +39,8 @@ _FINDINGS = TypeAdapter(tuple[Finding, ...])
 
 
 class MemberCache:
+    """The engine's `Cache` in a workspace. A damaged file is deleted, with a warning."""
+
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._table: AppendOnlyTable | None = None
@@ -105,7 +107,7 @@ def _row(key: str, prediction: Prediction) -> tuple[object, ...]:
 
 
 def _predictions(rows: pa.Table) -> Iterator[tuple[str, Prediction]]:
-    """A key stands for the model, so they have no name of their own."""
+    """Each row's key and prediction. The key stands for the model, so the prediction has no name."""
     for at, row in enumerate(rows.drop_columns(["points", "quantiles"]).to_pylist()):
         dates = pd.DatetimeIndex(row["dates"]).as_unit("s")
         points = rows["points"][at].values.to_numpy().reshape(len(dates), -1)
@@ -116,7 +118,10 @@ def _predictions(rows: pa.Table) -> Iterator[tuple[str, Prediction]]:
 
 
 def _packed(numbers: np.ndarray) -> bytes:
-    """All first bytes, then all second ones and so on, which compresses well. Parquet's lists are 4 times slower."""
+    """The numbers' first bytes, then their second and so on, which compresses well.
+
+    Parquet's lists are 4 times slower.
+    """
     return np.ascontiguousarray(numbers, _SINGLE).view("uint8").reshape(-1, _SINGLE.itemsize).T.tobytes()
 
 

@@ -58,6 +58,7 @@ def define_forecasts(workspace: Workspace, project: Project, target: Observation
 
 
 def _could_have_made(project: Project, target: Observations, forecasts: Forecasts, footer: dict[str, Any]) -> bool:
+    """Whether today's project fits the footer and the dates of a batch of format 1."""
     earlier = [record["signal"] for record in target.records if "format" not in record]
     if not earlier or earlier[-1].get("cumulative", False) != project.signal.cumulative:
         return False

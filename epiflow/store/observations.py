@@ -83,11 +83,11 @@ class Observations:
             generations.append(table)
         self._next_generation = len(generations)
 
-        def remoteness(generation: int) -> tuple[object, ...]:
+        def distance(generation: int) -> tuple[object, ...]:
             changes = [self._count_changed_keys(record, context) for record in generations[generation].records]
             return min(changes), changes[-1], -generation
 
-        self._use(min(range(len(generations)), key=remoteness) if len(generations) > 1 else 0)
+        self._use(min(range(len(generations)), key=distance) if len(generations) > 1 else 0)
 
     def start_anew(self) -> None:
         """Turn to an empty history, and leave this one as it is."""
@@ -102,7 +102,7 @@ class Observations:
         self.redefined = not self.table.last and any(others)
 
     def _count_changed_keys(self, record: Mapping[str, Any], context: ReadingContext | None) -> tuple[int, float]:
-        """Since an ingestion: of the signal's, and of its context."""
+        """How many of the signal's keys, and of its context's, have changed since an ingestion."""
         of_signal = len(earlier_keys(record, self.signal))
         earlier = self._context_of(record) if context else None
         if not (context and earlier):
@@ -110,7 +110,7 @@ class Observations:
         return of_signal, sum(then != now for then, now in zip(earlier, context, strict=True))
 
     def _context_of(self, record: Mapping[str, Any]) -> ReadingContext | None:
-        """Earlier versions did not record it, but logged the project."""
+        """The context of an ingestion, if known. Earlier versions did not record it, but logged the project."""
         if "context" in record:
             return ReadingContext(**record["context"])
         project = logged_project(self._workspace, record.get("run", ""))
@@ -122,7 +122,7 @@ class Observations:
 
     @property
     def records(self) -> list[dict[str, Any]]:
-        """One for each ingestion that stored something, oldest first."""
+        """A record of each ingestion that stored something, oldest first."""
         return self.table.records
 
     @property
@@ -141,7 +141,7 @@ class Observations:
         return {name: digest for record in self.records for name, digest in record["digests"].items()}
 
     def last_keys(self, context: ReadingContext) -> Keys:
-        """Those of the last ingestion. What is not known of them is taken to be as now, in the present `context`."""
+        """The keys of the last ingestion. What is not known of them is taken from the present `context`."""
         if not self.records:
             return Keys(self.signal, context)
         signal = self.signal.model_copy(update=earlier_keys(self.records[-1], self.signal))
@@ -214,7 +214,7 @@ class Observations:
         return to_archive(self.name, self.signal, changes, self.releases, self.calendar, self._is_source)
 
     def dates(self) -> pd.DatetimeIndex:
-        """Those that have a value now."""
+        """The dates that have a value now."""
         return self.archive().as_of().dates
 
     def as_of(self, days: Iterable[date]) -> Iterator[pd.DataFrame]:

@@ -109,7 +109,8 @@ class AppendOnlyTable:
         """Merge the trailing small files. The originals go last, and until then the merged file hides them."""
         small: list[_File] = []
         for file in self._files:
-            small = [*small, file] if not file.lost and file.path.stat().st_size < _SMALL_BYTES else []
+            is_small = not file.lost and file.path.stat().st_size < _SMALL_BYTES
+            small = [*small, file] if is_small else []
         group: list[_File] = []
         for file in small if len(small) >= _SMALL_FILES else ():
             group.append(file)
@@ -124,7 +125,7 @@ class AppendOnlyTable:
         self._hidden = []
 
     def retain(self, column: str, values: pa.Array) -> None:
-        """Of a cache: drop the other rows, from each file in which they have become the most."""
+        """Drop a cache's rows whose `column` is not among `values`, from each file in which they are the most."""
         assert self._is_cache
         for file in self._files:
             with _reading(file.path), pq.ParquetFile(file.path) as stored:
@@ -157,6 +158,7 @@ class AppendOnlyTable:
                 manifest["files"][self._name] = [file.path.name.removesuffix(".lost") for file in self._files]
 
     def _scan(self) -> None:
+        """Read which files the folder has, and their footers. Refuses a stored table that lacks one."""
         listed = self._parse(self._workspace.manifest()["files"].get(self._name, ()))  # first: it is written last
         found = self._parse(path.name for path in self.folder.glob("*.parquet*"))
         found.sort(key=lambda file: (file.batches.start, file.lost, -file.batches.stop, file not in listed, file.path))
@@ -186,18 +188,21 @@ class AppendOnlyTable:
         return [_File(range(int(n[1]), int(n[2] or n[1]) + 1), self.folder / n[0], bool(n[3])) for n in found]
 
     def _require(self, no_gap: bool, listed: Sequence[_File]) -> None:
+        """Refuse a table whose next batch is missing, unless there is `no_gap` or it is only a cache."""
         if not (no_gap or self._is_cache):
             unnamed = self.folder / f"{self.last + 1:08}.parquet"  # in format 1
             path = next((file.path for file in listed if self.last + 1 in file.batches), unnamed)
+            shown = str(path).replace(".parquet", "*.parquet") if path is unnamed else path
             later = "" if self._unordered else " and the later ones"
             raise WorkspaceError(
-                f"{str(path).replace('.parquet', '*.parquet') if path is unnamed else path} is missing.\n"
+                f"{shown} is missing.\n"
                 "Restore it from a backup. No other file has been touched. If it is lost for good, create an empty "
                 f"file {path.name}.lost in its place, to go on without it{later}."
                 "\nTo start afresh, choose another --workspace."
             )
 
     def _holds(self, record: dict[str, Any]) -> bool:
+        """Whether a batch with that record is stored, under any number."""
         return any(record | {"batch": own["batch"]} == own for own in self._written)
 
     def _renumber(self, file: _File, records: Sequence[dict[str, Any]]) -> None:

@@ -31,7 +31,7 @@ class Populations:
         return people.to_dict() == self.latest().to_dict()
 
     def add(self, people: pd.DataFrame, run: str) -> int:
-        """Returns the number of rows, which is 0 for a table that is already the latest."""
+        """Store a table, unless it is the latest already. Returns the number of rows that were stored."""
         if self.holds(people):
             return 0
         by_year = people[years_of(people)].to_dict("list")

@@ -14,6 +14,7 @@ _AS_GOOD_AS_FULL = 1 << 20  # with fewer, any error is put down to the disk
 
 @contextmanager
 def needing_space(folder: Path) -> Iterator[None]:
+    """Around work that writes in `folder`: refuse a full disk, and turn a library's error of one into ours."""
     full = WorkspaceError(
         f"There is no room left on the disk of {folder}, or on that for temporary files. Nothing that was stored "
         "is lost.\nFree some space and run the command again: it goes on where it stopped."

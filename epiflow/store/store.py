@@ -41,7 +41,7 @@ class _Shared:
 
 
 class Store:
-    """Those of one target: see `open_stores`. Opening it migrates the workspace, if need be.
+    """One target's signals, forecasts and caches: see `open_stores`. Opening it may migrate the workspace.
 
     Attributes:
         target: the history of the signal that it is or is derived from; of a combined target, its first part's.
@@ -74,18 +74,18 @@ class Store:
 
     @property
     def parts(self) -> list["Store"]:
-        """Those of the targets that this one is combined from."""
+        """The stores of the targets that this one is combined from."""
         known = {each.project.target: each for each in self._shared.stores}
         return [known.get(part.target) or Store(part, self.workspace, self) for part in self.project.parts]
 
     @property
     def forecast_parts(self) -> list["Store"]:
-        """Those, at any depth, that models forecast. A target without parts is its own."""
+        """The stores of the parts, at any depth, that models forecast. A target without parts is its own."""
         return [each for part in self.parts for each in part.forecast_parts] or [self]
 
     @property
     def sources(self) -> list[Observations]:
-        """`target`, or the like for each part of a combined target."""
+        """The history of the target's signal, or that of each part of a combined target."""
         return [self.signals[part.source] for part in self.project.forecast_parts]
 
     @property
@@ -93,7 +93,7 @@ class Store:
         return sorted({region for source in self.sources for region in source.regions})
 
     def note_name(self, subject: str) -> str:
-        """That of one of the workspace's notes on this target."""
+        """The name of one of the workspace's notes on this target."""
         is_signal = self.project.target == self.project.source
         return f"{subject}-{self.target.slug if is_signal else safe_name(self.project.target, self.target.slug)}"
 
@@ -117,7 +117,7 @@ class Store:
         return Downloads(self.workspace, name)
 
     def people(self) -> People:
-        """As they are stored now."""
+        """The target's populations, as they are stored now."""
         source = partial(self.target.archive, self.project.total)
         return People(self.populations.latest(), self.project, self.regions, source)
 
@@ -144,7 +144,7 @@ class Store:
 
 
 def open_stores(project: Project, workspace: Workspace) -> list[Store]:
-    """One for each of the project's targets."""
+    """A store for each of the project's targets."""
     first, *others = project.each_target()
     store = Store(first, workspace)
     return [store, *(Store(each, workspace, store) for each in others)]

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class Workspace:
-    """Opening a workspace creates it if need be, and refuses one of a newer format."""
+    """A project's folder of stored data. Opening it creates it if need be, and refuses a newer format."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -77,6 +77,7 @@ class Workspace:
             return {}
 
     def note(self, name: str, /, **facts: object) -> None:
+        """Note some facts for a later run to `recall`."""
         with atomic(self.root / "cache" / f"{name}.json") as draft:
             draft.write_text(json.dumps(facts), encoding="utf-8")
 

@@ -17,7 +17,7 @@ from epiflow.reports.pages import Section
 Key = tuple[str, str, str]  # experiment, model, metric
 Row = tuple[str, str, str, float]
 Figures = Mapping[Key, float]
-Works = Mapping[tuple[Any, ...], Callable[[], tuple[np.ndarray, ...]]]
+Computations = Mapping[tuple[Any, ...], Callable[[], tuple[np.ndarray, ...]]]
 
 
 class Trial(NamedTuple):
@@ -30,6 +30,8 @@ class Trial(NamedTuple):
 
 
 class Explain(NamedTuple):
+    """The learners whose SHAP values a study shows, and at which origin and region."""
+
     specs: Sequence[ModelSpec]
     origin: date
     region: str
@@ -50,7 +52,7 @@ class TrialForecasts:
 
 
 class Inputs(NamedTuple):
-    """For what a paper does outside the pipeline. `signals` and `truth` are final data, so they can leak."""
+    """The data for what a paper does outside the engine. `signals` and `truth` are final, so they can leak."""
 
     snapshots: SnapshotSet
     signals: Mapping[str, Panel]
@@ -64,7 +66,7 @@ class Evidence(NamedTuple):
 
     inputs: Inputs
     trials: Mapping[str, TrialForecasts]
-    worked: Mapping[tuple[Any, ...], tuple[np.ndarray, ...]]
+    computed: Mapping[tuple[Any, ...], tuple[np.ndarray, ...]]
     explanations: Sequence[Explanation]
 
 
@@ -81,10 +83,10 @@ class Study(NamedTuple):
 
     Attributes:
         rows: its results. `published` has the paper's figures for some of them.
-        findings: the paper's claims, judged on the results by key.
+        claims: the paper's claims, judged on the results by key.
         rolling: the title of a score under rolling origins, and the result that holds it for each method.
         causes: why figures differ from the published, by a pattern for "experiment, model, metric".
-        works: functions to run in parallel, under keys.
+        computations: what it computes outside the engine, as functions by key, which run in parallel.
         seeds: the default number, or 0 if none is used.
     """
 
@@ -97,7 +99,7 @@ class Study(NamedTuple):
     causes: Mapping[str, str]
     sections: Callable[[pd.DataFrame, Evidence], list[Section]]
     trials: Mapping[str, Trial] = {}
-    works: Callable[[Inputs], Works] = lambda _: {}
+    computations: Callable[[Inputs], Computations] = lambda _: {}
     explain: Explain | None = None
     seeds: int = 0
 

@@ -23,7 +23,7 @@ from epiflow.provenance import code_version, numerical_libraries
 from epiflow.runtime.jobs import Job, Runner
 from epiflow.store.array_cache import ArrayCache
 from epiflow.store.store import Store
-from epiflow.studies.protocol import Evidence, Inputs, Study, Trial, TrialForecasts, Works
+from epiflow.studies.protocol import Computations, Evidence, Inputs, Study, Trial, TrialForecasts
 
 
 def gather_evidence(study: Study, store: Store, target: Target, runner: Runner, seeds: int) -> Evidence:
@@ -38,7 +38,7 @@ def gather_evidence(study: Study, store: Store, target: Target, runner: Runner, 
         label: run_trial(plan_trial(target, trial), trial.regions, snapshots, truth, runner, store.cache)
         for label, trial in study.trials.items()
     }
-    return Evidence(inputs, trials, run_works(store, study.works(inputs), runner), [])
+    return Evidence(inputs, trials, run_computations(store, study.computations(inputs), runner), [])
 
 
 def plan_trial(target: Target, trial: Trial) -> Plan:
@@ -49,7 +49,7 @@ def plan_trial(target: Target, trial: Trial) -> Plan:
 def run_trial(
     plan: Plan, regions: Sequence[str] | None, snapshots: SnapshotSet, truth: Truth, runner: Runner, cache: Cache | None
 ) -> TrialForecasts:
-    """The papers score point forecasts, so the engine stops before the quantiles."""
+    """A trial's point forecasts and their truths. The papers score those, so the engine stops before quantiles."""
     if regions:
         snapshots = SnapshotSet(each.select(regions) for each in snapshots.values())
     trained = run_members(plan, snapshots, runner, cache)
@@ -69,12 +69,18 @@ def run_trial(
     return TrialForecasts(plan.origins, list(snapshot.regions), stacked, np.stack(truths), intervals)
 
 
-def run_works(store: Store, works: Works, runner: Runner) -> dict[tuple[Any, ...], tuple[np.ndarray, ...]]:
-    """Each result is cached as it ends, for this code and data. They return in the order of `works`."""
+def run_computations(
+    store: Store, computations: Computations, runner: Runner
+) -> dict[tuple[Any, ...], tuple[np.ndarray, ...]]:
+    """Run a study's computations, and return their arrays in the same order.
+
+    Each result is cached as it ends, for this code and data.
+    """
     depends_on = [code_version(), numerical_libraries(), store.fingerprint()]
     cache = ArrayCache(store.workspace, store.project.name, depends_on)
-    done = {key: cache.find(key) for key in works}
-    jobs = {Job(" ".join(map(str, key)), partial(without_warnings, works[key])): key for key in works if not done[key]}
+    done = {key: cache.find(key) for key in computations}
+    lacking = {key: function for key, function in computations.items() if not done[key]}
+    jobs = {Job(" ".join(map(str, key)), partial(without_warnings, function)): key for key, function in lacking.items()}
     for job, arrays in runner.each("Computing", list(jobs)):
         cache.add(jobs[job], arrays)
         done[jobs[job]] = arrays

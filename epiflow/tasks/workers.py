@@ -26,6 +26,7 @@ _LOOK_SECONDS = 1  # between looks at a cluster's size. On Windows, Ctrl-C canno
 
 
 def run_job(job: Job, execute: Callable[[Callable[[], Any]], Any]) -> Any:
+    """Execute a job with its data. If its worker dies, the job says what stands for its result."""
     try:
         return execute(job.with_data())
     except WorkerDied as error:
@@ -53,7 +54,7 @@ class _Tasks:
         self._pool, self._runner = pool, runner
 
     def step(self, function: "partial[T]") -> T:
-        """As a task without arguments, which Prefect would search for futures."""
+        """Call a function as a task. The task has no arguments, which Prefect would search for futures."""
         return step(lambda: function()).with_options(name=function.func.__name__)()
 
     def each(self, label: str, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
@@ -84,7 +85,10 @@ class _Tasks:
 
 @contextmanager
 def open_runner(count: int | None, scheduler: str | None, soon: Iterable[ModelSpec] = ()) -> Iterator[Runner]:
-    """Local processes, or a Dask `scheduler`'s cluster. Processes load the libraries of the models `soon` at once."""
+    """A runner on local processes, or on a Dask `scheduler`'s cluster.
+
+    Local processes start at once to load the libraries of the models that are needed `soon`.
+    """
     if scheduler and count:
         log.warning("--workers has no effect with --scheduler: the cluster's own workers are used.")
     pool, finished = _cluster(scheduler) if scheduler else Processes(count), False

@@ -21,7 +21,7 @@ Treated = tuple[Panel, list[Finding]]
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """The same for every treatment of one panel. Masks are (dates, series).
+    """What every treatment of one panel may read beside it. Masks are (dates, series).
 
     Attributes:
         target: what is forecast.
@@ -73,7 +73,10 @@ class Context:
 
     @cached_property
     def from_treated_days(self) -> np.ndarray:
-        """The reported values, but as they are imputed where neither the report is missing nor the user has spoken."""
+        """The values that treatment starts from: the sums of treated days, where the periods are such sums.
+
+        A period that is missing, confirmed or rejected stays as it was reported.
+        """
         reported = self.reported.values
         if self.imputed is None:
             return reported
@@ -121,7 +124,10 @@ def finding_in(
 
 
 def confirmed_cells(panel: Panel, target: Target) -> np.ndarray:
-    """A ratio's totals are worked out before any treatment, so what is confirmed in a part is so in them too."""
+    """A (dates, series) mask of the values that the user has confirmed.
+
+    A ratio's totals are worked out before any treatment, so what is confirmed in a part is so in them too.
+    """
     dates = dict(target.confirm)
     if dates and target.kind is Kind.RATIO:
         for total, parts in target.hierarchy.totals(panel.series).items():
@@ -130,6 +136,7 @@ def confirmed_cells(panel: Panel, target: Target) -> np.ndarray:
 
 
 def rejected_cells(panel: Panel, target: Target) -> np.ndarray:
+    """A (dates, series) mask of the values that the user has rejected."""
     return _cells_on(panel, target.reject, panel.calendar)
 
 

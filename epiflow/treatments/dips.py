@@ -58,7 +58,7 @@ def drop_dips(panel: Panel, context: Context) -> Treated:
 
 
 def _are_scheduled(rows: np.ndarray, columns: np.ndarray, panel: Panel, context: Context) -> np.ndarray:
-    """Of those dips: each that is on a date which a calendar marks, in a series that dips on many such dates."""
+    """For each dip, whether it is on a date that a calendar marks, in a series that dips on many such dates."""
     is_marked = panel.dates.isin(pd.DatetimeIndex(context.scheduled))
     marked_dips = np.bincount(columns[is_marked[rows]], minlength=len(panel.series))
     return is_marked[rows] & (marked_dips[columns] >= max(2, _OFTEN * is_marked.sum()))
@@ -72,14 +72,14 @@ def _usual_step(counts: np.ndarray, columns: np.ndarray, calendar: Calendar) -> 
     return np.nan_to_num(steps[middle, np.arange(len(columns))]) if len(steps) else np.zeros(len(columns))
 
 
-def doubt_collapses(panel: Panel, context: Context) -> Treated:
+def drop_collapses(panel: Panel, context: Context) -> Treated:
     """Last values that fall away faster than an epidemic does become unknown, until the fall has lasted."""
     collapsed = find_collapses(context.in_cases(panel), panel.calendar) & context.may_be_wrong
     return panel.without(collapsed), finding_in(panel, collapsed, "collapse", key="confirm")
 
 
 def find_collapses(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
-    """Each series' last value, if it is far under both its trend and the same weekday of the weeks before.
+    """Mark each series' last value, if it is far under both its trend and the same weekday of earlier weeks.
 
     The tail then reaches back as far as the values stay well under the trend. A month must be under last year's too.
     """

@@ -4,24 +4,27 @@ Each takes a table with a row per day up to the origin and NaN where nothing had
 nothing later to draw on. `days` is how far a value may reach past the last known one.
 """
 
+from calendar import SATURDAY
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+_USUAL_REACH = 14  # days
 
-def forward(table: pd.DataFrame, days: int = 14) -> pd.DataFrame:
+
+def forward(table: pd.DataFrame, days: int = _USUAL_REACH) -> pd.DataFrame:
     """The last known value."""
     return table.ffill(limit=days) if days else table
 
 
-def day_kind(table: pd.DataFrame, days: int = 14) -> pd.DataFrame:
+def day_kind(table: pd.DataFrame, days: int = _USUAL_REACH) -> pd.DataFrame:
     """A working day takes the last known working day's value, and a weekend day the last weekend's."""
-    weekend = np.broadcast_to((table.index.day_of_week >= 5)[:, None], table.shape)
+    weekend = np.broadcast_to((table.index.day_of_week >= SATURDAY)[:, None], table.shape)
     return forward(table.where(weekend), days).where(weekend, forward(table.mask(weekend), days))
 
 
-def spline(table: pd.DataFrame, days: int = 14) -> pd.DataFrame:
+def spline(table: pd.DataFrame, days: int = _USUAL_REACH) -> pd.DataFrame:
     """A cubic spline between the known points, then the line through the last two.
 
     A series that has never been negative is kept from swinging below 0.

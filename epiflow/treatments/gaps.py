@@ -67,7 +67,7 @@ def _follow_peers(
 
 
 def _findings(panel: Panel, missing: np.ndarray, is_imputed: np.ndarray, lag_days: int) -> list[Finding]:
-    """The values that were never reported: within a series, and after its last report."""
+    """Findings on the values that were never reported: within a series, and after its last report."""
     has_started = from_first(~missing)
     has_ended = ~up_to_last(~missing)
     periods_late = has_ended.sum(axis=0)
@@ -101,6 +101,7 @@ def fill_gaps(values: np.ndarray, calendar: Calendar) -> np.ndarray:
 
 
 def _level_off(series: np.ndarray, known: np.ndarray, week: int) -> None:
+    """Make a long gap, or one down a cliff, end at the level that follows it. It changes `series` in place."""
     for at in np.flatnonzero(np.diff(known) > 1):
         start = known[at] + 1
         end = known[at + 1]
@@ -108,14 +109,12 @@ def _level_off(series: np.ndarray, known: np.ndarray, week: int) -> None:
         after = series[known[at + 1 :][:week]].mean()
         if end - start > _LONG_GAP_WEEKS * week or before > _CLIFF * after >= 0:
             level = max(end - _LOOK_BACK_WEEKS * week, start)
-            series[start:level], series[level:end] = (
-                np.linspace(series[start - 1], after, level - start + 2)[1:-1],
-                after,
-            )
+            series[start:level] = np.linspace(series[start - 1], after, level - start + 2)[1:-1]
+            series[level:end] = after
 
 
 def extrapolate(series: np.ndarray, steps: int, calendar: Calendar) -> np.ndarray:
-    """(steps, ...): each period as it was a week before, times the last week's growth, which fades."""
+    """(steps, ...): continue a series, each period as a week before times the last week's growth, which fades."""
     week = calendar.per_week
     if len(series) < 2 * week or steps == 0:
         return np.repeat(series[-1:], steps, axis=0)

@@ -19,7 +19,7 @@ def published_by(archive: Archive, days: Sequence[date]) -> Iterator[Panel]:
 
 
 def as_meant(published: Panel, habits: Habits) -> Panel:
-    """With its omitted zeros, and the days that each value is the sum of."""
+    """The panel as its publisher means it: with its omitted zeros, and the days that each value is the sum of."""
     if published.is_empty or habits == Habits():
         return published
     panel, calendar = published, published.calendar

@@ -53,7 +53,7 @@ def correct_late_reports(panel: Panel, context: Context) -> Treated:
 
 
 def trust_in(error: np.ndarray, calendar: Calendar) -> np.ndarray:
-    """From 0 to 1: the weight of a corrected value with that relative error, against the trend."""
+    """The weight against the trend, from 0 to 1, of a corrected value with that relative error."""
     trend_variance = _TREND_ERROR[calendar.frequency] ** 2
     return trend_variance / (trend_variance + error**2)
 

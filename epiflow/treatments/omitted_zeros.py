@@ -30,7 +30,10 @@ def _are_counts_from_one(values: np.ndarray) -> bool:
 
 
 def _may_be_zeros(absent: np.ndarray, beside: np.ndarray) -> np.ndarray:
-    """A run after a series' last row may also be late. It is zeros if Poisson's law or its gaps allow for that."""
+    """Where absent cells may be zeros. Those after a series' last row may instead be late.
+
+    They are zeros if Poisson's law or the series' earlier gaps allow for that.
+    """
     is_trailing = ~up_to_last(~absent)
     lengths = is_trailing.sum(axis=0)
     periods_before = len(absent) - lengths - np.arange(len(absent))[:, None]

@@ -39,7 +39,7 @@ def common_course(counts: np.ndarray, calendar: Calendar) -> tuple[np.ndarray, n
 
 
 def _trailing_sums(values: np.ndarray, periods: int) -> np.ndarray:
-    """NaN where one of the periods is unknown."""
+    """The sum of the `periods` that end with each row, NaN where one of them is unknown."""
     if periods == 1:
         return values
     sums = np.full(values.shape, np.nan)

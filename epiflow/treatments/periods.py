@@ -24,7 +24,7 @@ _MOST_DAYS_LACKING = 3  # of a period that is still mostly reports
 
 
 def new_events(published: Panel, may_restart: bool = True, restarts_on: str | None = None) -> Panel:
-    """A row for each of the signal's own periods up to the day it is known on. A running total gives its rises."""
+    """A signal's new events in each of its periods, up to the day it is known on. A running total gives its rises."""
     regular = published.on_dates(published.calendar.between(published.dates[0], pd.Timestamp(published.known_on)))
     return increments(regular, may_restart, restarts_on) if regular.kind.is_running else regular
 
@@ -59,7 +59,7 @@ def to_periods(events: Panel, target: Target) -> Panel:
 
 
 def treated_days(days: Panel, target: Target, is_revised: bool) -> Treated:
-    """Days that will be summed, with NaN for a wrong one. Low last days are no news in a signal that `is_revised`."""
+    """Treat days that will be summed: a wrong one becomes NaN. Low last days are no news if it `is_revised`."""
     if days.days_summed > 1:
         return days, []
     return treat(Context(target, days, trusts_latest=is_revised))
@@ -77,7 +77,7 @@ def imputed_periods(days: Panel, target: Target) -> Panel:
 
 
 def corrected_days(days: Panel, target: Target, completeness: Completeness | None) -> Panel:
-    """Corrected for late reports. Those with much still to come are marked as estimated."""
+    """The days corrected for late reports. Those with much still to come are marked as estimated."""
     return correct_late_reports(days, Context(target, days, completeness=completeness))[0] if completeness else days
 
 

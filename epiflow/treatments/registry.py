@@ -9,7 +9,7 @@ from epiflow.core.panel import Panel
 from epiflow.core.target import TreatmentName
 from epiflow.treatments.backlogs import share_backlogs
 from epiflow.treatments.context import Context, Treated
-from epiflow.treatments.dips import doubt_collapses, drop_dips
+from epiflow.treatments.dips import drop_collapses, drop_dips
 from epiflow.treatments.gaps import fill_unknown
 from epiflow.treatments.late_reports import correct_late_reports
 from epiflow.treatments.negatives import cancel_negatives
@@ -44,7 +44,7 @@ TREATMENTS = [
     Treatment(drop_spikes, "spikes", on_days=True),
     Treatment(drop_dips, "collapses"),
     Treatment(correct_late_reports, "late-reports", lambda panel, context: context.completeness is not None),
-    Treatment(doubt_collapses, "collapses", lambda panel, context: not context.trusts_latest, on_days=True),
+    Treatment(drop_collapses, "collapses", lambda panel, context: not context.trusts_latest, on_days=True),
     Treatment(fill_unknown, when=lambda panel, context: bool(np.isnan(panel.values).any())),  # last: it leaves no NaN
 ]
 

@@ -25,7 +25,7 @@ def treat_reporting_days(days: Panel, target: Target) -> Treated:
 
 
 def with_days_off(values: np.ndarray) -> np.ndarray:
-    """0 on a weekday that goes without a report week after week: what it had, a later day's report includes."""
+    """Put 0 on a weekday that goes without a report week after week: a later day's report includes it."""
     missing = np.isnan(values)
     if not missing.any():
         return values

@@ -47,13 +47,19 @@ def days_summed(values: np.ndarray, named: int | None) -> int:
 
 
 def are_plainly_sums(values: np.ndarray) -> bool:
-    """Whether their steps reverse one window later. Smoothness alone could also be that of a level."""
+    """Whether (days, series) values are sums over a window, as their steps reverse one window later.
+
+    Smoothness alone could also be that of a level.
+    """
     turns = np.diff(np.diff(values, axis=0) / np.sqrt(abs(values[1:]) + 1), axis=0)
     return any(_correlation(turns, days) < _WINDOW_CORRELATION for days in _WINDOWS)
 
 
 def _are_sums(turns: np.ndarray, variance: float, days: int, history: int) -> bool:
-    """A step of a sum of counts has a variance of 2 / days or more, and one of their mean far less."""
+    """Whether second differences, `turns`, with that variance are those of sums over so many `days`.
+
+    A step of a sum of counts has a variance of 2 / days or more, and one of their mean far less.
+    """
     if variance <= 2 / days or history < _LEAST_WINDOWS * days:
         return False
     if variance < _POISSON / 4:  # smoother than counts can be, so a weaker correlation in a shorter history will do

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from epiflow.core.calendar import DAYS_IN_YEAR
 from epiflow.core.panel import Panel
 
 _STEEP_FALL = 0.5  # a restart takes a total under this share of what it was, and a correction does not
@@ -15,7 +16,6 @@ _ODD_RISE = 5  # the same where a restart is due; and the most that any rise can
 _LONGEST_EXCESS, _LONGEST_ERROR = 3, 6  # periods for which a total may be too high, or too low, before it is put right
 _ON_COURSE = 1.5  # times the largest rise: the most that it then has risen in each
 _SLACK_DAYS = 10  # by which a restart may miss its day of the year
-_YEAR_DAYS = 365.25
 _ANY_YEAR = 2000  # that has every day
 
 
@@ -45,7 +45,10 @@ def restarts(table: pd.DataFrame, restarts_on: str | None = None) -> pd.DataFram
 
 
 def _shown_restarts(totals: np.ndarray, rows: np.ndarray, dates: pd.DatetimeIndex) -> list[int]:
-    """A fall for good, to what could be a first count. A return to the earlier path only ends an error."""
+    """The places at which one series' totals fall for good, to what could be a first count.
+
+    A return to the earlier path only ends an error.
+    """
     places: list[int] = []
     for place in (np.flatnonzero(totals[1:] < _MILD_FALL * totals[:-1]) + 1).tolist():
         sound = _before_any_error(totals[:place])
@@ -67,7 +70,7 @@ def _shown_restarts(totals: np.ndarray, rows: np.ndarray, dates: pd.DatetimeInde
 
 
 def _before_any_error(totals: np.ndarray) -> np.ndarray:
-    """Without the last ones, if a rise far larger than any before led to them."""
+    """The totals without the last ones, if a rise far larger than any before led to them."""
     rises = np.diff(totals)
     for place in range(max(len(rises) - _LONGEST_EXCESS, 1), len(rises)):
         if rises[place] > _ODD_RISE * rises[:place].max() > 0:
@@ -83,11 +86,14 @@ def _stated_restarts(totals: np.ndarray, dates: pd.DatetimeIndex, restarts_on: s
         first = int(dates.searchsorted(pd.Timestamp(year, month, 1) + pd.Timedelta(days=day - 1)))
         beside = [place for place in (first, first + 1, first - 1) if 0 < place < len(totals)]
         falls = [place for place in beside if totals[place] < _MILD_FALL * totals[place - 1]]
-        places += falls[:1] or [first] * (first in beside)
+        if falls:
+            places.append(falls[0])
+        elif first in beside:
+            places.append(first)
     return places
 
 
 def _passes(after: pd.Timestamp, until: pd.Timestamp, day: date) -> bool:
     """Whether the same day of some year lies between the two dates, or nearly."""
     days_to_next = (day - after.date()).days + _SLACK_DAYS
-    return days_to_next % _YEAR_DAYS <= (until - after).days + 2 * _SLACK_DAYS
+    return days_to_next % DAYS_IN_YEAR <= (until - after).days + 2 * _SLACK_DAYS

@@ -18,6 +18,7 @@ _SEASON_SLACK = 2  # weeks by which a yearly peak may move
 _ABSURD, _LEAST_ABSURD = 100, 10_000  # times the level around a run of wrong values; and the cases in each
 _LONGEST_RUN_WEEKS = 6
 _WEEKEND_DAYS = 2
+_SAME_WEEKDAY = (-14, -7, 7, 14)  # days from a value
 
 
 def drop_spikes(panel: Panel, context: Context) -> Treated:
@@ -35,11 +36,11 @@ def drop_spikes(panel: Panel, context: Context) -> Treated:
     findings = finding_in(panel, spikes, "spike", key="confirm")
     if context.trusts_latest or context.is_summed_later or not jumping.any():
         return panel.without(spikes), findings
-    return panel.without(spikes | jumps), [*findings, *_doubted(panel, jumps & ~spikes)]
+    return panel.without(spikes | jumps), [*findings, *_unconfirmed_jumps(panel, jumps & ~spikes)]
 
 
 def find_spikes(counts: np.ndarray, calendar: Calendar, glaring: bool = False) -> np.ndarray:
-    """Values far above all others within their reach, unless they leave a trace beside them or come back each year.
+    """Mark the values far above all within their reach, unless they leave a trace or come back each year.
 
     A day that is less than `glaring` counts too, if it also stands far above its own weekday.
     """
@@ -52,7 +53,7 @@ def find_spikes(counts: np.ndarray, calendar: Calendar, glaring: bool = False) -
     found = own > RATIO * around + MARGIN
     if calendar.is_daily and not glaring:
         noise = MARGIN + _DAY_DEVIATIONS * np.sqrt(around)
-        same_weekday = within(counts, cells, [-14, -7, 7, 14], np.fmax)
+        same_weekday = within(counts, cells, _SAME_WEEKDAY, np.fmax)
         found |= (own > _DAY_RATIO * around + noise) & (own > _WEEKDAY_RATIO * same_weekday + noise)
     spikes[cells] = found
     cells = tuple(places[found] for places in cells)
@@ -63,7 +64,10 @@ def find_spikes(counts: np.ndarray, calendar: Calendar, glaring: bool = False) -
 
 
 def _leaves_a_trace(counts: np.ndarray, cells: tuple[np.ndarray, ...], reach: int) -> np.ndarray:
-    """An outbreak raises the value before it or after it, and an error does not. Steady growth is no such trace."""
+    """For each cell, whether a value beside it is raised, as an outbreak's is and an error's is not.
+
+    Steady growth is no such trace.
+    """
     before, after, later = (within(counts, cells, [step], np.fmax) for step in (-1, 1, 2))
     level = within(counts, cells, range(-reach, -1), np.fmax)
 
@@ -99,7 +103,7 @@ def _has_successor(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
     return (positive > 0) | (known > (_WEEKEND_DAYS if calendar.is_daily else 0))
 
 
-def _doubted(panel: Panel, jumps: np.ndarray) -> list[Finding]:
+def _unconfirmed_jumps(panel: Panel, jumps: np.ndarray) -> list[Finding]:
     """One finding for all the jumps of a date, which are likely to have one cause."""
     findings = []
     for row in np.flatnonzero(jumps.any(axis=1)):

@@ -63,14 +63,16 @@ def with_successors(panel: Panel, calendar: Calendar) -> Treated:
         old = pd.Index(names[is_left & (lasts == last)], dtype=TEXT)
         new = pd.Index(names[is_left & (firsts > last) & (firsts <= last + pause)], dtype=TEXT)
         if new.empty:
-            table, found = (table, []) if averaged else _absorbed(table, old, last, week)
-            findings += found
+            if not averaged:
+                table, found = _absorbed(table, old, last, week)
+                findings += found
             continue
         history = pd.Series(total_of(table[old].to_numpy(), averaged, table[old].notna().cummax()), table.index)
         levels = table[new].iloc[last + 1 :].apply(lambda own: own.dropna().head(span).mean())
         before = history.dropna().tail(span).mean()
         after = float(total_of(levels.to_numpy(), averaged))
-        if not abs(np.log((after + 1) / (before + 1))) <= np.log(_ALIKE) + 2 / np.sqrt(span * abs(before) + 1):
+        noise = 2 / np.sqrt(span * abs(before) + 1)  # two standard deviations of the log of a count
+        if not abs(np.log((after + 1) / (before + 1))) <= np.log(_ALIKE) + noise:
             continue
         shares = levels / after if after else levels * 0 + (1 if averaged else 1 / len(new))
         table = table.drop(columns=old)

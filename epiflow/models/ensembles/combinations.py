@@ -31,10 +31,12 @@ class PastForecasts(NamedTuple):
 
 
 def mean(members: np.ndarray, past: PastForecasts) -> np.ndarray:
+    """The mean of the members that are present."""
     return _weighted(members, np.ones((len(members), 1, 1)))
 
 
 def median(members: np.ndarray, past: PastForecasts) -> np.ndarray:
+    """The median of the members that are present."""
     if len(members) <= 2:
         return mean(members, past)
     present = (~np.isnan(members)).sum(axis=0, keepdims=True)
@@ -43,10 +45,12 @@ def median(members: np.ndarray, past: PastForecasts) -> np.ndarray:
 
 
 def weighted_average(members: np.ndarray, past: PastForecasts) -> np.ndarray:
+    """The members' mean, weighted in each region by the inverse of their past RMSE."""
     return _weighted(members, inverse_rmse_weights(past.errors))
 
 
 def weighted_by_horizon(members: np.ndarray, past: PastForecasts) -> np.ndarray:
+    """As `weighted_average`, with other weights at each horizon."""
     return _weighted(members, inverse_rmse_weights(past.errors, by_horizon=True))
 
 
@@ -111,9 +115,10 @@ def past_combinations(combine: Combination, past: PastForecasts, window: int) ->
 
 
 def inverse_rmse_weights(errors: np.ndarray, by_horizon: bool = False) -> np.ndarray:
-    """(members, origins, horizon, regions) errors, NaN where unknown -> (members, 1 or horizon, regions).
+    """The (members, 1 or horizon, regions) weights, from (members, origins, horizon, regions) past errors.
 
-    A member with no known error is given the others' mean RMSE. With none at all, the weights are equal.
+    Unknown errors are NaN. A member with no known error is given the others' mean RMSE. With none at all, the
+    weights are equal.
     """
     over = (1,) if by_horizon else (1, 2)
     with np.errstate(invalid="ignore", divide="ignore"):

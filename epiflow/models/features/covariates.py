@@ -9,12 +9,16 @@ _WEEKS = 5  # or months, whose changes are inputs: a covariate may lead by so mu
 _LEVEL_SHRINK = 5  # a level says less than a change
 _STRAY = 0.05  # share of the values
 _FLOOR_SPREADS = 1.75  # standard deviations below 0, which a symmetric anomaly passes within a few dozen values
+_OFFSET = 0.05  # of a series' mean, which is added before the log
 _LIMIT = 4  # in standard deviations
 _MOST_YEARS = 8  # that give the usual value for a time of year
 
 
 class CovariateFeatures:
-    """Of one covariate. From any date, it is read as far ahead of the target, or behind it, as it is at the origin."""
+    """The features of one covariate. An example is a pair of a row in `dates` and a column in `regions`.
+
+    From any date, the covariate is read as far ahead of the target, or behind it, as it is at the origin.
+    """
 
     def __init__(self, snapshot: Snapshot, name: str) -> None:
         values, self._first = whole_covariate(snapshot, name)
@@ -45,7 +49,7 @@ class CovariateFeatures:
         return np.nan_to_num(coming.T) * (steps <= self._reach)
 
     def _weeks(self, dates: np.ndarray, regions: np.ndarray) -> np.ndarray:
-        """(weeks, examples), the latest first."""
+        """(weeks, examples): the covariate's mean in each of the last weeks, the latest first."""
         week = self._calendar.per_week
         days = self._at(dates - np.arange((_WEEKS + 1) * week)[:, None], regions)
         return days.reshape(_WEEKS + 1, week, len(dates)).mean(axis=1)
@@ -56,7 +60,7 @@ class CovariateFeatures:
         return np.where(rows == inside, self._scores[inside, regions], np.nan)
 
 
-def lifted(values: np.ndarray, periods: int) -> np.ndarray:
+def without_negatives(values: np.ndarray, periods: int) -> np.ndarray:
     """(periods, ..., regions) without negative values, if its first so many `periods` are those of a level.
 
     A stray one is a correction or a code, and unknown. A level that is given as a z-score has a floor, which becomes 0.
@@ -73,9 +77,9 @@ def lifted(values: np.ndarray, periods: int) -> np.ndarray:
 
 
 def _standardised(values: np.ndarray, periods: int) -> np.ndarray:
-    """In standard deviations of each region's first so many `periods`, as a logarithm if it is never negative."""
-    values = carried_forward(lifted(values, periods))
+    """(periods, regions) values as z-scores over the first so many `periods`: of their logs, if never negative."""
+    values = carried_forward(without_negatives(values, periods))
     if not (values < 0).any():
-        values = np.log(values + 0.05 * known_mean(values[:periods]) + 1e-30)
+        values = np.log(values + _OFFSET * known_mean(values[:periods]) + 1e-30)
     centred = values - known_mean(values[:periods])
     return (centred / (np.sqrt(known_mean(centred[:periods] ** 2)) + 1e-9)).clip(-_LIMIT, _LIMIT)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiflow.core.arrays import known_mean, running
-from epiflow.core.calendar import MONTHLY
+from epiflow.core.calendar import DAYS_IN_YEAR, MONTHLY
 from epiflow.core.snapshot import Snapshot, usual_gap
 from epiflow.models.features.covariates import CovariateFeatures
 
@@ -28,7 +28,6 @@ _SURGE_LEAD_DAYS = 2.5  # by which those two days lie after the middle of their 
 _MOST_YEARS, _HALF_WEIGHT_YEARS = 8, 1  # that give a month's usual change; with so many, it weighs as much as the trend
 _LEAST_YEARS, _ANALOGUE_YEARS = 2, 6  # whose mean change is an input: a single year's misleads
 _LARGEST_YEARLY_CHANGE = 1.5  # in the log, that one of those may show
-_DAYS_IN_YEAR = 365.25
 _EXCESS_KEPT = 0.85  # share of a month's excess over its usual level that lasts into the next
 _STEADY_MONTHS, _STEADY_SPREAD = 24, 0.7  # whose yearly changes show a trend, if they vary by less of their mean
 # Counts added to both sides of a ratio, so that small counts give ratios near 1; and limits on the log ratios.
@@ -191,6 +190,7 @@ class Growth:
         return _Recent(growths, pattern, relative_level, surge, self._weekday_residuals(t, regions, pattern))
 
     def _sum(self, t: np.ndarray, regions: np.ndarray | int, periods: int | np.ndarray) -> np.ndarray:
+        """The sum of the `periods` that end with the row `t`."""
         return np.maximum(self._cumulative[t, regions] - self._cumulative[t - periods, regions], 0)
 
     def _level(self, t: np.ndarray, regions: np.ndarray | int) -> np.ndarray:
@@ -198,6 +198,7 @@ class Growth:
         return self._sum(t, regions, self.week) / self.week
 
     def _growths(self, t: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """(examples, growths): the log growths per week that `_GROWTHS` defines."""
         columns = []
         for span, apart, since in _GROWTHS[self.snapshot.calendar.frequency]:
             now = self._sum(t - since, regions, span) + _GROWTH_OFFSET
@@ -249,8 +250,8 @@ class Growth:
         if self.week > 1:
             return np.full((len(t), len(steps)), np.nan, "float32")
         calendar = self.snapshot.calendar
-        year = calendar.per_year if calendar == MONTHLY else _DAYS_IN_YEAR / calendar.days
-        starts = t[:, None] - np.round(year * np.arange(1, _ANALOGUE_YEARS + 1)[:, None, None]).astype(int)
+        periods_back = np.array([calendar.periods_in_years(years) for years in range(1, _ANALOGUE_YEARS + 1)])
+        starts = t[:, None] - periods_back[:, None, None]
         ends = starts + steps  # (years, examples, horizon)
         before, after = (self._counts[rows.clip(0, t[:, None]), regions[:, None]] for rows in (starts, ends))
         changes = np.log((after + _GROWTH_OFFSET) / (before + _GROWTH_OFFSET))
@@ -286,8 +287,9 @@ class Growth:
         return (1 - unsteadiness**2).clip(0) * (dates >= MONTHLY.per_year + _STEADY_MONTHS // 4)
 
     def _season(self, dates: np.ndarray) -> np.ndarray:
+        """(examples, 4): two yearly harmonics, or zeros for daily data and for a short history."""
         longest = max(len(each.dates) for each in (self.snapshot, *self.snapshot.related.values()))
         if self.week > 1 or longest <= _SEASONAL_YEARS * self.snapshot.calendar.per_year:
             return np.zeros((len(dates), 4))
-        angle = 2 * np.pi * self.snapshot.dates.day_of_year.to_numpy() / _DAYS_IN_YEAR
+        angle = 2 * np.pi * self.snapshot.dates.day_of_year.to_numpy() / DAYS_IN_YEAR
         return np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])[dates]

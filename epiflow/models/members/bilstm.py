@@ -11,6 +11,10 @@ from pydantic import PositiveInt
 from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
 
+_LEAST_WINDOWS = 14  # to train on
+_LARGEST_CHANGE = 5  # of a log, in a forecast
+_REWEIGHTINGS = 8
+_LEAST_RESIDUAL = 0.01  # by which a weight is divided
 _HALF_WEIGHT = 30  # in units: the errors of smaller values are mostly noise
 
 
@@ -32,7 +36,7 @@ class BiLSTM:
 
     @property
     def min_history(self) -> int:
-        return self.lags + 14
+        return self.lags + _LEAST_WINDOWS
 
     def fit(self, history: Snapshot) -> Self:
         logs = np.log1p(history.values / history.unit)
@@ -60,23 +64,25 @@ class BiLSTM:
         self.network_ = train(np.tanh(inputs), left / self.scale_, weights, self.units, self.steps, seed)
 
     def rest(self, inputs: np.ndarray) -> np.ndarray:
+        """The network's forecast of the regression's residuals, from one window's (1, lags, regions) inputs."""
         from epiflow.models.members.bilstm_network import apply
 
         return self.scale_ * apply(self.network_, np.tanh(inputs)[0])
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        paths = []
+        points = []
         for snapshot in snapshots:
             window = np.log1p(snapshot.values[None, -self.lags :] / snapshot.unit)
             level = self._level(window, snapshot.calendar.per_week)
             change = self._own(window - level) + self.rest(window - level)
-            paths.append(np.expm1((level + change.clip(-5, 5))[0].clip(0)) * snapshot.unit)
-        return Forecast(np.stack(paths))
+            points.append(np.expm1((level + change.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE))[0].clip(0)) * snapshot.unit)
+        return Forecast(np.stack(points))
 
     def _level(self, windows: np.ndarray, week: int) -> np.ndarray:
         return windows[:, -week:].mean(axis=1, keepdims=True)
 
     def _own(self, inputs: np.ndarray) -> np.ndarray:
+        """The regression's forecast: (windows, lags, regions) -> (windows, horizon, regions)."""
         return np.einsum("hl,wlr->whr", self.own_, inputs)
 
 
@@ -91,7 +97,7 @@ def _median_fit(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray) ->
     y = outputs.ravel()
     weights = weights.ravel()
     coefficients = np.zeros(x.shape[1])
-    for _ in range(8):
-        weighted = x.T * (weights / np.maximum(abs(y - x @ coefficients), 0.01))
+    for _ in range(_REWEIGHTINGS):
+        weighted = x.T * (weights / np.maximum(abs(y - x @ coefficients), _LEAST_RESIDUAL))
         coefficients = np.linalg.solve(weighted @ x + np.eye(len(coefficients)), weighted @ y)
     return coefficients

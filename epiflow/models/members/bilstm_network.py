@@ -1,5 +1,6 @@
 """The network of `bilstm`. It is apart so that only a worker that trains it imports JAX."""
 
+import math
 import os
 from collections.abc import Iterator
 from itertools import islice
@@ -17,6 +18,8 @@ import optax
 _BATCH = 32
 _ROUND = 25  # steps between looks at the held-out loss
 _PATIENCE = 3  # rounds without a gain, before training stops
+_AVERAGING = 0.03  # the weight of each step in the running mean of the networks
+_HUBER = 0.05  # the error below which the loss is rounded off
 _OPTIMISER = optax.adamw(2e-3, weight_decay=0.1)
 
 
@@ -37,7 +40,7 @@ class Network(eqx.Module):
 
 
 def train(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, units: int, steps: int, seed: int) -> Network:
-    """Arrays are (windows, periods, regions), in order of time.
+    """Train a network on (windows, periods, regions) arrays, which are in order of time.
 
     A trial on the earlier windows finds how many steps, up to `steps`, still help on the last fifth. Where regions
     tell nothing of each other, that is few.
@@ -47,11 +50,12 @@ def train(inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, units: i
     held = np.linspace(cut, len(inputs) - 1, 4 * _BATCH).astype(int).reshape(4, _BATCH)
     losses: list[float] = []
     earlier = [each[: max(cut - outputs.shape[1], 1)] for each in data]
-    for network in islice(_rounds(earlier, units, seed), -(-steps // _ROUND)):
+    for network in islice(_rounds(earlier, units, seed), math.ceil(steps / _ROUND)):
         losses.append(sum(float(_loss(network, *(each[batch] for each in data))) for batch in held))
         if len(losses) - np.argmin(losses) > _PATIENCE:
             break
-    return jax.device_get(next(islice(_rounds(data, units, seed), int(np.argmin(losses)), None)))
+    best_round = int(np.argmin(losses))
+    return jax.device_get(next(islice(_rounds(data, units, seed), best_round, None)))
 
 
 def _rounds(data: list[np.ndarray], units: int, seed: int) -> Iterator[Network]:
@@ -66,11 +70,13 @@ def _rounds(data: list[np.ndarray], units: int, seed: int) -> Iterator[Network]:
 
 
 def apply(network: Network, window: np.ndarray) -> np.ndarray:
+    """The network's (horizon, regions) outputs for a (lags, regions) window."""
     return np.asarray(_apply(network, window.astype("float32")), float)
 
 
 @jax.jit(static_argnums=(1, 2, 3))
 def start(seed: int, regions: int, horizon: int, units: int) -> Network:
+    """An untrained network, whose outputs are all 0."""
     keys = jax.random.split(jax.random.key(seed, impl="rbg"), 3)
     dense = jax.tree.map(jnp.zeros_like, eqx.nn.Linear(2 * units, horizon * regions, key=keys[2]))
     return Network(eqx.nn.LSTMCell(regions, units, key=keys[0]), eqx.nn.LSTMCell(regions, units, key=keys[1]), dense)
@@ -78,8 +84,8 @@ def start(seed: int, regions: int, horizon: int, units: int) -> Network:
 
 @jax.jit
 def _loss(network: Network, inputs: jax.Array, outputs: jax.Array, weights: jax.Array) -> jax.Array:
-    """Absolute, but rounded off at 0."""
-    return (optax.huber_loss(jax.vmap(network)(inputs), outputs, delta=0.05) * weights).mean()
+    """The weighted absolute error, rounded off at 0."""
+    return (optax.huber_loss(jax.vmap(network)(inputs), outputs, delta=_HUBER) * weights).mean()
 
 
 @jax.jit
@@ -88,7 +94,7 @@ def _step(
 ) -> tuple[Network, optax.OptState, Network]:
     updates, state = _OPTIMISER.update(jax.grad(_loss)(network, *batch), state, network)
     network = eqx.apply_updates(network, updates)
-    return network, state, optax.incremental_update(network, mean, 0.03)
+    return network, state, optax.incremental_update(network, mean, _AVERAGING)
 
 
 @jax.jit

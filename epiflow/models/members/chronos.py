@@ -27,7 +27,7 @@ _MOST_RISE = 30  # times a region's largest value so far: a higher quantile is c
 
 @dataclass
 class Chronos(Untrained):
-    """`weights` is a folder with the model's files, or its name on the Hugging Face Hub."""
+    """Chronos-2 as a member. `weights` is a folder with its files, or its name on the Hugging Face Hub."""
 
     weights: str = PUBLISHED
     covariates: list[str] | None = None
@@ -92,7 +92,7 @@ def _tasks(
 
 
 def forecast_roots(weights: str, tasks: Sequence[dict[str, Any]], steps: int) -> np.ndarray:
-    """(steps, tasks, levels), for tasks that learn from each other."""
+    """(steps, tasks, levels): quantiles of the fourth root, for tasks that learn from each other."""
     series = len(tasks) * (1 + len(tasks[0]["past_covariates"]))
     quantiles, _ = _pipeline(weights).predict_quantiles(
         tasks, steps, LEVELS.tolist(), cross_learning=True, batch_size=series
@@ -102,7 +102,10 @@ def forecast_roots(weights: str, tasks: Sequence[dict[str, Any]], steps: int) ->
 
 @cache
 def weights_folder(weights: str) -> Path:
-    """The user's own, or that in Hugging Face's cache. The Hub is asked only for files that the cache lacks."""
+    """The folder with the weights: the user's own, or that in Hugging Face's cache.
+
+    The Hub is asked only for files that the cache lacks.
+    """
     folder = Path(weights).expanduser()
     if not folder.is_dir():
         folder = _from_hub(weights)

@@ -32,6 +32,7 @@ _FOLDS = 3  # each of so many learners is fitted without one of them
 _BLOCK_DAYS = {"daily": 28, "weekly": 91, "monthly": 365}  # so many in a row are in one fold, as errors last
 _TRIAL_REGIONS, _TRIAL_EXAMPLES = 12, 1_200  # on which learner and network are compared
 _INDEPENDENT_REGIONS = 4  # a date's regions err together, and weigh at most as so many
+_LEAST_SPREAD = 0.02  # of a log, added to the width of the network's 60% interval
 _SHARES = np.linspace(0, 0.7, 71)  # that the learner may have: the folds share their seasons, which flatters it
 _PRIOR_SHARE, _PRIOR_WEIGHT = 0.2, 3  # before any evidence
 _OVERSHOOT = 1.5  # of that share: the default ensemble halves the move, and alone this costs the member under 1%
@@ -50,7 +51,9 @@ class _Trial(NamedTuple):
 
 @dataclass
 class CorrectedBoosting:
-    """The learner forecasts the calendar's usual horizon, whatever is asked for.
+    """The network's quantiles, moved toward the mean forecast of boosted trees.
+
+    The trees forecast the calendar's usual horizon, whatever is asked for.
 
     Attributes:
         weight_: once it is fitted, the share of the way that the network's median moves to the learner's.
@@ -83,7 +86,7 @@ class CorrectedBoosting:
         return Forecast(quantiles[..., MEDIAN], quantiles=quantiles)
 
     def _quantiles(self, snapshot: Snapshot) -> np.ndarray:
-        """(horizon, regions, levels)."""
+        """The (horizon, regions, levels) forecast from one snapshot."""
         logs = np.log1p(network_forecast(snapshot, self.covariates_) / snapshot.unit)
         usual = replace(snapshot, horizon=snapshot.calendar.horizon)
         latest = Growth(usual, self.covariates_).latest()
@@ -96,7 +99,7 @@ class CorrectedBoosting:
         return np.expm1(logs + moves[..., None]).clip(0) * snapshot.unit
 
     def _trial(self, history: Snapshot, most: int, weight: float) -> _Trial:
-        """On regions of all sizes, at evenly spaced dates."""
+        """Compare learner and network on at `most` so many examples: regions of all sizes, at evenly spaced dates."""
         history = in_order_of_size(history)
         regions = _evenly(np.arange(len(history.regions)), _TRIAL_REGIONS)
         usable = usable_cells(history)[:, regions]
@@ -115,17 +118,19 @@ class CorrectedBoosting:
 
         weights = examples.weights.reshape(len(dates), len(regions), -1) * usable[dates, :, None]
         weights *= np.minimum(_INDEPENDENT_REGIONS / (weights.sum(axis=1, keepdims=True) + 1e-9), 1)
-        spread = logs[..., MIDDLE + 2] - logs[..., MIDDLE - 2] + 0.02  # so that the wildest weeks do not decide alone
+        # Errors are weighed against the network's own spread, so that the wildest weeks do not decide alone.
+        spread = logs[..., MIDDLE + 2] - logs[..., MIDDLE - 2] + _LEAST_SPREAD
         weights = weight * weights.reshape(corrections.shape) / np.sqrt(spread) / history.horizon
         return _Trial(truths - logs[..., MIDDLE], examples.errors - corrections, weights)
 
 
 def _folds(examples: Examples, history: Snapshot) -> np.ndarray:
+    """(examples,): the fold of each, by its date."""
     return examples.days // _BLOCK_DAYS[history.calendar.frequency] % _FOLDS
 
 
 def _best_share(trial: _Trial) -> float:
-    """That of the learner in a mix with the network, by the least absolute error."""
+    """The learner's share in the mix with the network that has the least absolute error."""
     errors = trial.of_network + _SHARES[:, None, None] * (trial.of_learner - trial.of_network)
     losses = (trial.weights * abs(errors)).sum(axis=(1, 2))
     prior_share = _PRIOR_SHARE if trial.weights.any() else 0
@@ -133,7 +138,7 @@ def _best_share(trial: _Trial) -> float:
 
 
 def _trust(snapshot: Snapshot) -> np.ndarray:
-    """(regions,): from 1, down to 0 where counts are small, or rest on an unsure correction for late reports."""
+    """(regions,): a factor on the move, from 1 down to 0 where counts are small or rest on an unsure correction."""
     last_week = snapshot.values[-snapshot.calendar.per_week :].sum(axis=0) / snapshot.unit
     error = snapshot.corrections.error.max(axis=0) if snapshot.corrections else 0
     return last_week / (last_week + _SMALL_COUNT) / (1 + (error / _DOUBTFUL_ERROR) ** 2)

@@ -22,11 +22,15 @@ from epiflow.models.base import Forecast, Untrained
 from epiflow.models.members.least_squares import solve
 
 _CEILING = 10  # times the window's largest value: a curve with k < 0 can reach infinity in finite time
-_LEAST_S, _MOST_S = 1e-4, 1e3
+_WINDOW = {"daily": 30, "weekly": 8, "monthly": 8}  # the periods that are fitted by default
+_LEAST_S, _MOST_S = 1e-4, 1e3  # the bounds of Richards's s
 
 
 def curve(parameters: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """p(t): (fits, 4) and (times,) -> (fits, times). It is 0 before a curve starts and infinite past a pole."""
+    """The cumulative count p(t): (fits, 4) and (times,) -> (fits, times).
+
+    It is 0 before a curve starts, and infinite past a pole.
+    """
     u, v, k, power = parameters.T[..., None]
     with np.errstate(all="ignore"):
         g = u + v * t * exprel(-k * t)
@@ -79,6 +83,7 @@ def fit_curves(p: np.ndarray, start: np.ndarray, free_power: bool = False) -> np
 
 
 def _exprel_slope(x: np.ndarray) -> np.ndarray:
+    """The derivative of (exp(x) - 1) / x."""
     return np.where(abs(x) < 1e-4, 0.5 + x / 3, (np.exp(x) - exprel(x)) / x)
 
 
@@ -97,7 +102,7 @@ class GrowthCurve(Untrained):
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         horizon = snapshots[0].horizon
-        window = self.window or (30 if snapshots[0].calendar.is_daily else 8)
+        window = self.window or _WINDOW[snapshots[0].calendar.frequency]
         by_length = defaultdict(list)
         for row, snapshot in enumerate(snapshots):
             series = snapshot.values[:, 0]
@@ -122,6 +127,7 @@ class GrowthCurve(Untrained):
         return Forecast(values, notes)
 
     def _fit(self, p: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """The (fits, 4) parameters for (fits, times) cumulative counts that end at 1, and a note on each."""
         return fit_curves(p, three_point_start(p, self.power)), [""] * len(p)
 
 
@@ -138,7 +144,7 @@ class Bertalanffy(GrowthCurve):
 
 
 class Richards(Logistic):
-    """Starts from the fitted logistic curve, which is s = 1.
+    """Richards's curve, whose fit starts from the logistic one, which is s = 1.
 
     The paper's equation 4 has a final size. A best fit without one has a pole, which a large s draws to
     within days of the origin, so there s stays at 1.

@@ -16,6 +16,7 @@ from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, Untrained
 
 ROUGHNESS = {"daily": 30, "weekly": 0.05, "monthly": 0.05}  # its penalty lets 5% of a weekly cycle through
+_WINDOW = {"daily": 67, "weekly": 16, "monthly": 16}  # the periods that are fitted by default: the paper has 67 days
 _PRIOR = 14, 13, 1 / 3  # Beta(14, 13), scaled by a third
 _MOST_HARMONICS = 6  # for a forecast: the rule would go on to follow the smoother's every bend
 _STABLE, _EXPLOSIVE = 0.98, 1.05  # spectral radii: the most that an AR(1) keeps, and that beyond which it is noted
@@ -96,11 +97,11 @@ class HarmonicSpatial(Untrained):
     min_history: ClassVar[int] = 8
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        paths, notes = zip(*map(self._forecast, snapshots), strict=True)
-        return Forecast(np.stack(paths), notes)
+        points, notes = zip(*map(self._forecast, snapshots), strict=True)
+        return Forecast(np.stack(points), notes)
 
     def _forecast(self, snapshot: Snapshot) -> tuple[np.ndarray, str]:
-        window = self.window or (67 if snapshot.calendar.is_daily else 16)
+        window = self.window or _WINDOW[snapshot.calendar.frequency]
         counts = snapshot.values[-window:] / snapshot.unit
         nodes = len(counts)
         cycle = len(counts) * self.cycles

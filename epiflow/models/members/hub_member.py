@@ -68,7 +68,9 @@ class HubMember(Untrained):
 
 
 def at_our_levels(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """(forecasts, levels) -> (forecasts, 23). Levels that are lacking lie on straight lines over normal scores.
+    """A team's quantiles at our 23 levels: (forecasts, levels) -> (forecasts, 23).
+
+    Levels that are lacking lie on straight lines over normal scores.
 
     A forecast that does not have a level on each side of the median stays NaN.
     """

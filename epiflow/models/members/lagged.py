@@ -87,29 +87,29 @@ class LaggedLearner:
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        paths = self._continued(snapshots)
+        points = self._continued(snapshots)
         if self.soft:
             week = snapshots[0].calendar.per_week
             recent = [self._encode(snapshot)[-week:].mean(axis=0) for snapshot in snapshots]
-            paths = np.stack([self.restore(*each) for each in zip(paths, recent, strict=True)]).clip(0)
+            points = np.stack([self.restore(*each) for each in zip(points, recent, strict=True)]).clip(0)
         units = np.reshape([snapshot.unit for snapshot in snapshots], (-1, 1, 1))
-        return Forecast(np.expm1(paths) * units if self.growth else paths)
+        return Forecast(np.expm1(points) * units if self.growth else points)
 
     def _continued(self, snapshots: Sequence[Snapshot]) -> np.ndarray:
         """(snapshots, horizon, series): the encoded series, continued."""
         week, horizon = snapshots[0].calendar.per_week, snapshots[0].horizon
-        paths = np.vstack([self._series(snapshot)[-self.lags :].T for snapshot in snapshots])
-        width = len(paths) // len(snapshots)
+        points = np.vstack([self._series(snapshot)[-self.lags :].T for snapshot in snapshots])
+        width = len(points) // len(snapshots)
         by_snapshot = [self._exogenous(snapshot) for snapshot in snapshots]
         future = {name: np.repeat([own[name][-horizon:] for own in by_snapshot], width, 0) for name in by_snapshot[0]}
         floor = -np.inf if self.soft else 0
         for step in range(1 if self.direct else horizon):
             exogenous = {name: values[:, step] for name, values in future.items()}
-            columns, level = self._inputs(paths[:, -self.lags :], exogenous, week)
+            columns, level = self._inputs(points[:, -self.lags :], exogenous, week)
             inputs = np.column_stack([columns[name] for name in self.typical_.index])
             change = self.pipeline_.predict(np.where(np.isnan(inputs), self.typical_, inputs))
-            paths = np.column_stack([paths, np.maximum(change.reshape(len(paths), -1) + level, floor)])
-        return paths[:, -horizon:].reshape(len(snapshots), width, horizon).transpose(0, 2, 1)
+            points = np.column_stack([points, np.maximum(change.reshape(len(points), -1) + level, floor)])
+        return points[:, -horizon:].reshape(len(snapshots), width, horizon).transpose(0, 2, 1)
 
     def training_pairs(self, history: Snapshot, most: int | None = _MOST_PAIRS) -> tuple[pd.DataFrame, np.ndarray]:
         """Named inputs, and outputs (pairs,) or (pairs, horizon), for the periods that were reported.
@@ -126,7 +126,9 @@ class LaggedLearner:
         usable = history.observed[self.lags + steps - 1 :].any(axis=1)
         if self.since:
             usable = usable & (history.dates[: len(windows)] >= pd.Timestamp(self.since))
-        starts = np.flatnonzero(usable)[-most * min(width, 2) // width if most else 0 :]
+        starts = np.flatnonzero(usable)
+        if most:  # a date gives a pair for each series, and several series may have twice the pairs
+            starts = starts[-most * min(width, 2) // width :]
         windows = windows[starts].reshape(-1, self.lags + steps)
         starts = starts.repeat(width)
         exogenous = {name: series[starts + self.lags] for name, series in self._exogenous(history).items()}

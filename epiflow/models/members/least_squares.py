@@ -13,6 +13,8 @@ Model = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _TOLERANCE = 1e-10
 _ITERATIONS = 500
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-13
+_IF_BETTER, _IF_WORSE = 0.2, 4  # the factors on the damping after a step
 _STUCK = 1e10  # a damping at which no step helps any more
 
 
@@ -23,7 +25,7 @@ def solve(model: Model, start: np.ndarray, data: np.ndarray, low: np.ndarray, hi
         fitted, jacobian = model(best)
         residual = data - fitted
         error = (residual**2).sum(axis=1)
-        damping = np.full(len(best), 1e-3)
+        damping = np.full(len(best), _FIRST_DAMPING)
         live = np.flatnonzero(np.isfinite(error) & np.isfinite(jacobian).all(axis=(1, 2)))
         identity = np.eye(best.shape[1])
         for _ in range(_ITERATIONS):
@@ -45,7 +47,7 @@ def solve(model: Model, start: np.ndarray, data: np.ndarray, low: np.ndarray, hi
             moved = live[better]
             best[moved], jacobian[moved], residual[moved] = trial[better], slope[better], miss[better]
             error[moved] = (miss[better] ** 2).sum(axis=1)
-            damping[live] = np.maximum(damping[live] * np.where(better, 0.2, 4), 1e-13)
+            damping[live] = np.maximum(damping[live] * np.where(better, _IF_BETTER, _IF_WORSE), _LEAST_DAMPING)
 
             flat = (gradient**2).sum(axis=1) <= _TOLERANCE**1.5 * error[live]
             done = flat | (better & (gain <= _TOLERANCE * error[live])) | (damping[live] > _STUCK)

@@ -50,15 +50,15 @@ class DampedTrend(Untrained):
     pooled: ClassVar[bool] = True
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        paths = []
+        points = []
         for snapshot in snapshots:
             features, steps = Growth(snapshot).latest()
-            paths.append(np.take_along_axis(features.damped_forecast, steps, axis=1).T * snapshot.unit)
-        return Forecast(np.stack(paths))
+            points.append(np.take_along_axis(features.damped_forecast, steps, axis=1).T * snapshot.unit)
+        return Forecast(np.stack(points))
 
 
 class Examples(NamedTuple):
-    """To learn from. The errors log((truth + 1) / (damped trend + 1)) and their weights are (examples, horizon).
+    """Training examples. The `errors` log((truth + 1) / (damped trend + 1)) and `weights` are (examples, horizon).
 
     `days` are those of their dates since 1970.
     """
@@ -74,12 +74,13 @@ class Examples(NamedTuple):
 
 
 def in_order_of_size(snapshot: Snapshot) -> Snapshot:
-    """So that what is learnt from it does not depend on its regions' names, or on their order."""
+    """The snapshot with its regions by size, so that what is learnt does not depend on their names or order."""
     order = np.lexsort([*snapshot.values[-_TIE_BREAKERS:], snapshot.values.sum(axis=0)])
     return snapshot.select([snapshot.regions[column] for column in order])
 
 
 def with_horizon(history: Snapshot, horizon: int) -> Snapshot:
+    """The snapshot, and its related histories, with another horizon."""
     related = {name: with_horizon(each, horizon) for name, each in history.related.items()}
     return replace(history, horizon=horizon, related=related)
 
@@ -91,6 +92,7 @@ def usable_cells(history: Snapshot) -> np.ndarray:
 
 
 def examples_at(history: Snapshot, covariates: Sequence[str], dates: np.ndarray, regions: np.ndarray) -> Examples:
+    """The training examples in the snapshot's rows `dates` and columns `regions`."""
     features = Growth(history, covariates).at(dates, regions, history.horizon)
     ahead = dates[:, None] + np.arange(1, history.horizon + 1)
     places = ahead.clip(max=len(history.dates) - 1), regions[:, None]
@@ -102,7 +104,7 @@ def examples_at(history: Snapshot, covariates: Sequence[str], dates: np.ndarray,
 
 
 def sample_examples(history: Snapshot, covariates: Sequence[str], most: int) -> Examples:
-    """Up to `most` of the target's, and as many again of the related histories'."""
+    """Sample up to `most` of the target's examples, and as many again of the related histories'."""
     samples = []
     shares = [(each, most // len(history.related), RELATED_WEIGHT) for each in history.related.values()]
     for own, count, weight in [(history, most, 1), *shares]:
@@ -115,7 +117,7 @@ def sample_examples(history: Snapshot, covariates: Sequence[str], most: int) -> 
 
 
 def _sample(places: np.ndarray, most: int) -> np.ndarray:
-    """In rising order, in which arrays are read quickest."""
+    """At `most` so many of the `places`, at random. They rise, as arrays are read quickest in that order."""
     if len(places) <= most:
         return places
     return np.sort(np.random.default_rng(_SEED).choice(places, most, replace=False, shuffle=False))
@@ -123,7 +125,7 @@ def _sample(places: np.ndarray, most: int) -> np.ndarray:
 
 @dataclass
 class PooledLearner:
-    """Learns the damped trend's errors."""
+    """A base for models that learn the damped trend's log errors, from all regions at once."""
 
     covariates: list[str] | None = None
 
@@ -132,9 +134,11 @@ class PooledLearner:
     most_examples: ClassVar[int] = 20_000  # sampled for training
 
     def learn(self, features: GrowthFeatures, errors: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
+        """Fit to the (examples, horizon) `errors`, with their `weights`."""
         raise NotImplementedError
 
     def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
+        """The (examples, horizon) log errors that it expects of the damped trend."""
         raise NotImplementedError
 
     def fit(self, history: Snapshot) -> Self:
@@ -229,9 +233,8 @@ class RowLearner(PooledLearner):
         outputs = (errors / root_of_lead(history.horizon, history.calendar.per_week))[examples, steps]
         self.has_learnt_ = len(examples) >= self.fewest_rows
         if self.has_learnt_:
-            self.learn_rows(
-                self._inputs(features, examples, steps, history), outputs, weights[examples, steps], history
-            )
+            inputs = self._inputs(features, examples, steps, history)
+            self.learn_rows(inputs, outputs, weights[examples, steps], history)
 
     def correct(self, features: GrowthFeatures, snapshot: Snapshot) -> np.ndarray:
         shape = features.flat.shape

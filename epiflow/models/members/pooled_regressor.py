@@ -15,7 +15,7 @@ _FEWEST_ROWS = 30  # with fewer, as many regressors cannot be fitted, the damped
 
 
 class PooledRegressor(RowLearner):
-    """Its corrections stay within those that it has seen, as a linear model's would not."""
+    """A user's regressor as a member. Its corrections stay within those seen, as a linear model's would not."""
 
     most_rows: ClassVar[int] = 4000  # a forest, or a kernel method, is then fitted in a few seconds
     fewest_rows: ClassVar[int] = _FEWEST_ROWS
@@ -27,7 +27,7 @@ class PooledRegressor(RowLearner):
         self.regressor = regressor
 
     def learn_rows(self, inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray, history: Snapshot) -> None:
-        """A regressor that takes no weights gets each row with a chance in proportion to its weight."""
+        """Fit a copy. One that takes no weights gets each row with a chance in proportion to its weight."""
         self.scaler_ = StandardScaler().fit(inputs.astype(float))
         self.bounds_ = outputs.min(), outputs.max()
         self.regressor_ = _seeded(clone(self.regressor, safe=False))
@@ -41,12 +41,12 @@ class PooledRegressor(RowLearner):
         return np.clip(self.regressor_.predict(self._scaled(inputs)), *self.bounds_)
 
     def _scaled(self, inputs: np.ndarray) -> np.ndarray:
-        """What is unknown is put at the mean."""
+        """The standardised inputs, with the unknown ones at the mean."""
         return np.nan_to_num(self.scaler_.transform(inputs.astype(float)))
 
 
 def _seeded(regressor: Any) -> Any:
-    """So that a backtest gives what a live run would. A seed of the user's stays."""
+    """The regressor with any unset `random_state` fixed, so that a backtest gives what a live run would."""
     settings = regressor.get_params() if hasattr(regressor, "get_params") else {}
     unset = {name: _SEED for name, value in settings.items() if name.endswith("random_state") and value is None}
     return regressor.set_params(**unset) if unset else regressor

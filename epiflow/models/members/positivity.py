@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import PositiveInt
 
 from epiflow.core.arrays import carried_forward
+from epiflow.core.calendar import DAYS_IN_YEAR
 from epiflow.core.snapshot import Snapshot
 from epiflow.models.base import Forecast, seed_for
 from epiflow.models.features.reproduction import reproduction_number
@@ -17,12 +18,14 @@ from epiflow.models.members.regressors import Perceptron
 
 _PENALTY = {True: 30.0, False: 0.1}  # by `growth`
 _FADING = 0.9  # share of a predicted log change that is left after a day
+_CEILING = 10  # times the largest value, of a series that is no proportion
+_USUAL_CHANGES = [0.02, 0.98]  # the quantiles at which the changes to learn are cut
 _WARMEST_DAY = 205  # of the year: 24 July
 
 
 def season_of(dates: pd.DatetimeIndex) -> np.ndarray:
     """A yearly wave that stands in for temperature: highest in late July."""
-    return np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - _WARMEST_DAY) / 365.25)
+    return np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - _WARMEST_DAY) / DAYS_IN_YEAR)
 
 
 @dataclass
@@ -52,11 +55,11 @@ class PositivityNet:
         return self.learn(history.values[:, 0], exogenous[:, self.present_], usable, history.unit, seed)
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
-        paths = []
+        points = []
         for snapshot in snapshots:
             held = np.tile(self.exogenous(snapshot)[-1, self.present_], (snapshot.horizon, 1))
-            paths.append(self.roll(snapshot.values[:, 0], held, snapshot.period))
-        return Forecast(np.stack(paths)[..., None])
+            points.append(self.roll(snapshot.values[:, 0], held, snapshot.period))
+        return Forecast(np.stack(points)[..., None])
 
     def exogenous(self, snapshot: Snapshot) -> np.ndarray:
         """(dates, inputs): R_t, the covariates, and with `season` the time of year."""
@@ -69,16 +72,19 @@ class PositivityNet:
         return np.column_stack(columns)
 
     def learn(self, series: np.ndarray, exogenous: np.ndarray, usable: np.ndarray, unit: float, seed: int) -> Self:
-        """`exogenous` has a row per date of `series`. `usable` selects the outputs to learn, from date `lags` on."""
+        """Train the networks on a (dates,) `series` and its (dates, inputs) `exogenous`.
+
+        `usable` selects the outputs to learn, from date `lags` on.
+        """
         self.unit_ = unit
         is_proportion = unit < 1 and series.max() <= 1
-        self.top_ = 1.0 if is_proportion else 10 * series.max()
+        self.top_ = 1.0 if is_proportion else _CEILING * series.max()
         windows = sliding_window_view(self._encode(series), self.lags + 1)[usable]
         windows = windows - windows[:, -2:-1] * self.growth
         inputs = np.column_stack([windows[:, :-1], exogenous[self.lags :][usable]])
         outputs = windows[:, -1]
         # One day's backlog of tests would otherwise outweigh months of ordinary days.
-        outputs = outputs.clip(*np.quantile(outputs, [0.02, 0.98])) if self.growth else outputs
+        outputs = outputs.clip(*np.quantile(outputs, _USUAL_CHANGES)) if self.growth else outputs
         self.range_ = np.nanmin(inputs, axis=0), np.nanmax(inputs, axis=0)
         self.centre_ = np.nanmean(inputs, axis=0)
         self.spread_ = np.nanstd(inputs, axis=0) + 1e-9

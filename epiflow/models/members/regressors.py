@@ -42,6 +42,7 @@ class _ByOutput(RegressorMixin, BaseEstimator):
 
 
 def _dot(X: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The matrix product, without BLAS."""
     return (X[:, None, :] * weights.T).sum(axis=2)
 
 
@@ -202,7 +203,7 @@ class ProcessMean(_ByOutput):
 
 
 class RowwiseKernelRidge(KernelRidge):
-    """scikit-learn's, with a Gaussian kernel."""
+    """scikit-learn's kernel ridge with a Gaussian kernel, which predicts each row on its own."""
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         kernel = np.exp(-self.gamma * cdist(X, self.X_fit_, "sqeuclidean"))

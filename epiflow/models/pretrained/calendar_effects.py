@@ -8,21 +8,23 @@ import numpy as np
 from epiflow.core.arrays import known_mean
 
 _LEAST_T = 3  # a slope that is fewer standard errors from 0 is taken for 0
-_FEWEST_DATES = 9  # with a bend in the covariate: three holidays give so many
+_FEWEST_DATES = 9  # with a curvature in the covariate: three holidays give so many
 _RELIABLE = 20  # the count at which a period weighs half
 _USUAL_WEEKS = 8  # the last ones, whose median stands in where the covariate is unknown
 _LARGEST_EFFECT = 3  # of a log
 
 
 def log_effects(counts: np.ndarray, covariate: np.ndarray, week: int) -> np.ndarray:
-    """(periods, regions) for each row of the `covariate`, which starts with the `counts` and goes on after them."""
+    """(periods, regions): the covariate's effect on the log count, in each of its rows.
+
+    Those start with the rows of `counts`, and go on after them.
+    """
     past = covariate[: len(counts)]
-    sizes = np.maximum(
-        counts[week:-week], np.minimum(counts[: -2 * week], counts[2 * week :])
-    )  # a closed day's 0 tells much
+    around = np.minimum(counts[: -2 * week], counts[2 * week :])
+    sizes = np.maximum(counts[week:-week], around)  # a closed day's 0 tells much
     weights = np.sqrt(sizes / (sizes + _RELIABLE))
-    bends = np.array([_bends(np.log1p(counts), week), _bends(past, week)]) * weights
-    own, other = np.where(np.isnan(bends).any(axis=0), 0, bends)
+    curvatures = np.array([_curvature(np.log1p(counts), week), _curvature(past, week)]) * weights
+    own, other = np.where(np.isnan(curvatures).any(axis=0), 0, curvatures)
     squares = (other**2).sum()
     if (other != 0).any(axis=1).sum() < _FEWEST_DATES or squares == 0:
         return np.zeros(covariate.shape)
@@ -36,6 +38,6 @@ def log_effects(counts: np.ndarray, covariate: np.ndarray, week: int) -> np.ndar
     return np.nan_to_num(slope * (covariate - usual)).clip(-_LARGEST_EFFECT, _LARGEST_EFFECT)
 
 
-def _bends(values: np.ndarray, week: int) -> np.ndarray:
+def _curvature(values: np.ndarray, week: int) -> np.ndarray:
     """Each value less the mean of those a week before and after, which leaves neither trend nor weekday."""
     return values[week:-week] - (values[: -2 * week] + values[2 * week :]) / 2

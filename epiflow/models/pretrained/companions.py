@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epiflow.core.arrays import known_mean
-from epiflow.core.calendar import Calendar
-from epiflow.models.features.covariates import lifted
+from epiflow.core.calendar import DAYS_IN_YEAR, Calendar
+from epiflow.models.features.covariates import without_negatives
 from epiflow.models.pretrained.histories import REACH, Histories, periods_read, windows_of
 from epiflow.models.pretrained.inputs import Inputs, feature_table
 from epiflow.models.pretrained.leads import LEADS, Relation, relate
@@ -71,7 +71,9 @@ class _Course(NamedTuple):
 def implied_by(
     companion: np.ndarray, target: Histories, alone: tuple[Inputs, np.ndarray], network: Network, calendar: Calendar
 ) -> Implied:
-    """`companion` is (periods, worlds, regions): the `target`'s periods and `periods_ahead` more, NaN where unknown.
+    """What a companion implies for the `target`.
+
+    `companion` is (periods, worlds, regions): the target's periods and `periods_ahead` more, NaN where unknown.
 
     `alone` is what the `network` made of the target.
     """
@@ -137,9 +139,8 @@ def _changes_since_report(
     """
     leads, week, now = LEADS[calendar.frequency], calendar.per_week, len(own) - 1
     past = now + week * np.arange(-_RECENT_WEEKS, 0)
-    future = (
-        now + week // 2 + np.arange(1, REACH[calendar.frequency].horizon + 1)
-    )  # a week's mean stands for its middle
+    middle = week // 2  # a week's mean stands for its middle
+    future = now + middle + np.arange(1, REACH[calendar.frequency].horizon + 1)
     at_report = np.take_along_axis(companion, now - gaps - leads[:, None, None], axis=0)
     by_lead = np.nan_to_num(companion[np.r_[past, future] - leads[:, None]] - at_report[:, None])
     likeliest = np.einsum("lw,lpwr->pwr", relation.choice * relation.slopes, by_lead)
@@ -149,13 +150,14 @@ def _changes_since_report(
 
 
 def _width(quantiles: np.ndarray) -> np.ndarray:
-    """(examples, knots) -> (examples,): of the 80% interval."""
+    """The width of the 80% interval: (examples, knots) -> (examples,)."""
     return quantiles[:, -3] - quantiles[:, 2]
 
 
 def as_counts(values: np.ndarray, now: int) -> np.ndarray:
     """A signal in any unit as counts of a typical size, judging by its periods up to the row `now`."""
-    past, values = slice(now + 1), lifted(values, now + 1)
+    past = slice(now + 1)
+    values = without_negatives(values, now + 1)
     is_signed = np.fmin.reduce(values[past], axis=(0, 2), keepdims=True) < 0
     size = known_mean(abs(values[past])) + 1e-30
     logs = np.where(is_signed, values / size, np.log(values.clip(0) / size + 1 / _TYPICAL_COUNT))
@@ -167,12 +169,13 @@ def as_counts(values: np.ndarray, now: int) -> np.ndarray:
 
 
 def _course(counts: np.ndarray, target: Histories, network: Network, calendar: Calendar) -> _Course:
+    """Continue a companion's (periods, worlds, regions) counts by the network's median forecast."""
     periods, worlds, regions = counts.shape
     now, reach = len(target.counts) - 1, REACH[calendar.frequency]
     is_known = ~np.isnan(counts)
     last = np.where(is_known.any(axis=0), periods - 1 - is_known[::-1].argmax(axis=0), 0)
     ends = last.max(axis=1).clip(max=now + reach.horizon)
-    day_of_year = (target.day_of_year + round(365.25 / calendar.per_year) * (ends - now) - 1) % 365 + 1
+    day_of_year = (target.day_of_year + round(DAYS_IN_YEAR / calendar.per_year) * (ends - now) - 1) % 365 + 1
     recent = windows_of(counts, ends, periods_read(calendar), np.arange(worlds))
     inputs, changes = network(Histories.of(recent, target.is_part, day_of_year, calendar))
     medians = np.expm1((inputs.unchanged + changes[..., MIDDLE]).clip(0, 20)).T.reshape(-1, worlds, regions)

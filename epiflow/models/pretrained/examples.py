@@ -50,7 +50,7 @@ def simulate_worlds(rng: np.random.Generator, calendar: Calendar, series: int) -
 
 
 def choose_origins(rng: np.random.Generator, feed: Feed, calendar: Calendar, count: int) -> Origins:
-    """At random among the periods with a report, with more in a series' first weeks."""
+    """Draw so many origins among the periods with a report, with more in a series' first weeks."""
     usable = ~np.isnan(feed.published).all(axis=2)
     usable[-REACH[calendar.frequency].horizon :] = False
     ages = np.stack([usable, np.maximum.accumulate(feed.published[..., 0] > 0)]).cumsum(axis=1)
@@ -62,7 +62,7 @@ def choose_origins(rng: np.random.Generator, feed: Feed, calendar: Calendar, cou
 def as_known(
     rng: np.random.Generator, feed: Feed, is_part: np.ndarray, origins: Origins, calendar: Calendar
 ) -> Histories:
-    """At each origin: with late reports, corrected as they would be in real data, and with late regions."""
+    """The histories as they were known at each origin: with late regions, and late reports that are corrected."""
     counts = windows_of(feed.published, origins.rows, periods_read(calendar), origins.worlds)
     day_of_year = feed.dates.day_of_year.to_numpy()[origins.rows]
     histories = Histories.of(counts, is_part[origins.worlds], day_of_year, calendar)
@@ -76,7 +76,10 @@ def as_known(
 def companion_as_known(
     rng: np.random.Generator, values: np.ndarray, origins: Origins, calendar: Calendar
 ) -> np.ndarray:
-    """(periods, origins, regions), with NaN for what was not out. It may be behind the target, or known ahead of it."""
+    """A companion's (periods, origins, regions) values, with NaN for what was not out at the origin.
+
+    It may be behind the target, or known ahead of it.
+    """
     ahead, draw = periods_ahead(calendar), Draws(rng, pd.DatetimeIndex([]), len(origins.rows), values.shape[2])
     windows = windows_of(values, origins.rows + ahead, periods_read(calendar) + ahead, origins.worlds)
     weeks_behind = draw.chance(0.3) * rng.geometric(0.55, draw.world) * draw.uniform(0, 1) ** (calendar.per_week > 1)
@@ -129,12 +132,11 @@ def _report_late(histories: Histories, worlds: np.ndarray, draw: Draws, calendar
 
 
 def _hold_back(histories: Histories, draw: Draws, calendar: Calendar) -> None:
-    """Some regions' last periods are not out yet, and now and then nobody's are."""
+    """Remove, in place, some regions' last periods, as if they were not out yet. Now and then, nobody's are."""
     lateness = REACH[calendar.frequency].lateness
     is_late = draw.rng.random(draw.region) < draw.uniform(0.1, 0.9) * draw.chance(_WITH_LATE_REGIONS)
-    gaps = is_late * draw.rng.geometric(0.55, draw.region) + draw.chance(_ALL_LATE) * draw.rng.geometric(
-        0.5, draw.world
-    )
+    own_gaps = is_late * draw.rng.geometric(0.55, draw.region)
+    gaps = own_gaps + draw.chance(_ALL_LATE) * draw.rng.geometric(0.5, draw.world)
     is_unreported = np.arange(lateness, 0, -1)[:, None, None] <= gaps
     histories.counts[-lateness:][is_unreported] = np.nan
     histories.corrections[:, np.isnan(histories.counts[-histories.corrections.shape[1] :])] = 0

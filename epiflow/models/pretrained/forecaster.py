@@ -20,7 +20,10 @@ _LARGEST_LOG = 40  # of a count: the exponential must not overflow
 
 
 def network_forecast(snapshot: Snapshot, covariates: Sequence[str] | None = None) -> np.ndarray:
-    """(horizon, regions, levels). Where values are largely corrections, the mean of those with and without them."""
+    """The network's (horizon, regions, levels) quantiles from a snapshot.
+
+    Where values are largely corrections, they are the mean of the forecasts with and without those.
+    """
     quantiles = NetworkForecaster(snapshot, covariates).latest()
     if snapshot.corrections is None:
         return quantiles
@@ -92,7 +95,10 @@ class NetworkForecaster:
         return logs
 
     def _divide_out_effects(self) -> list[np.ndarray]:
-        """Those of the covariates that are known ahead. Returns each one's logs, from the first date on."""
+        """Divide the counts by the effects of the covariates that are known ahead.
+
+        Returns each one's (periods, regions) log effects, from the first date on.
+        """
         effects = []
         for name in self._covariates:
             values, first = whole_covariate(self.snapshot, name)
@@ -112,6 +118,7 @@ class NetworkForecaster:
         return np.expm1(quantiles).transpose(1, 0, 2) * self.snapshot.unit
 
     def _histories(self, rows: np.ndarray) -> Histories:
+        """What the network reads for a forecast from each of the `rows`."""
         counts = windows_of(self._counts, rows, periods_read(self._calendar))
         is_part = np.broadcast_to(self._is_part, counts.shape[1:])
         histories = Histories.of(counts, is_part, self.snapshot.dates.day_of_year.to_numpy()[rows], self._calendar)
@@ -138,7 +145,10 @@ class NetworkForecaster:
         return implied_by(windows, target, alone, network, calendar)
 
     def _continued(self, logs: np.ndarray, counts: np.ndarray, horizon: int) -> np.ndarray:
-        """The network's last week goes on as earlier years did, and widens with the root of the lead."""
+        """Continue (examples, steps, knots) `logs` beyond the network's reach, to `horizon`.
+
+        Its last week goes on as earlier years did, and widens with the root of the lead.
+        """
         last, week, year = self._reach.horizon, self._calendar.per_week, self._calendar.per_year
         steps = np.arange(last + 1, horizon + 1)
         repeated = logs[:, last - 1 - (last - steps) % week]

@@ -51,13 +51,13 @@ class Histories(NamedTuple):
 
     @staticmethod
     def of(counts: np.ndarray, is_part: np.ndarray, day_of_year: np.ndarray, calendar: Calendar) -> "Histories":
-        """Of values that are taken as they are."""
+        """Histories whose values have no correction for late reports."""
         corrections = np.zeros((3, REACH[calendar.frequency].corrected, *is_part.shape), "float32")
         return Histories(counts, is_part, day_of_year, corrections, np.zeros(len(is_part)))
 
 
 def periods_read(calendar: Calendar) -> int:
-    """A year of days; or the earlier years, from half a year before the same date in the first."""
+    """How many periods the network reads: a year of days, or else its earlier years and one more."""
     years = REACH[calendar.frequency].years
     return (years + 1) * calendar.per_year if years else calendar.per_year
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epiflow.core.arrays import known_mean
-from epiflow.core.calendar import Calendar
+from epiflow.core.calendar import DAYS_IN_YEAR, Calendar
 from epiflow.models.pretrained.histories import REACH, Histories
 from epiflow.models.pretrained.network import Weights, log_changes
-from epiflow.models.pretrained.series import Series
+from epiflow.models.pretrained.series import SeriesFeatures
 
 _LARGEST_INPUT = 4
 _YEAR_END_DAYS = np.arange(-42, 22, 7)  # from 1 January: each has an input that is 1 on it, and fades within days
@@ -20,17 +20,17 @@ _HALF_WEIGHT = 20  # the mean count at which a region weighs half in the mean of
 _LARGE_COUNT = 1e5  # to which that mean is scaled, so that adding 1 changes nothing
 _MANY_REGIONS = 20  # about as many as the largest simulated worlds have: the network cannot tell more from so many
 _MANY_RELEASES = 16  # likewise
-_SCALE_POWER = 0.7  # a series that has been twice as lively is expected to be 1.6 times as lively
+_SCALE_POWER = 0.7  # a series that has been twice as volatile is expected to be 1.6 times as volatile
 _USUAL_SCALE = 0.2
 
 
 class Inputs(NamedTuple):
-    """Of some examples.
+    """The network's inputs for some examples, and what turns its outputs into counts.
 
     Attributes:
         features: (examples, features).
         unchanged: (examples, horizon): log(1 + count) if nothing changed but the weekday.
-        scale: (examples,): the unit of the network's outputs, 1 for a series of usual liveliness.
+        scale: (examples,): the unit of the network's outputs, 1 for a series of usual volatility.
     """
 
     features: np.ndarray
@@ -39,21 +39,24 @@ class Inputs(NamedTuple):
 
 
 def network_inputs(histories: Histories, calendar: Calendar, columns: np.ndarray | slice = slice(None)) -> Inputs:
-    """For the regions in `columns` of each world in turn. What regions have in common is read from those."""
+    """The inputs for the regions in `columns` of each world in turn.
+
+    What regions have in common is read from those.
+    """
     counts, is_part = histories.counts[..., columns], histories.is_part[:, columns]
     regions = counts.shape[2]
-    own = Series(counts.reshape(len(counts), -1), calendar)
+    own = SeriesFeatures(counts.reshape(len(counts), -1), calendar)
     parts = np.where(histories.is_part, histories.counts, np.nan)
-    overall = Series(mean_across_regions(parts), calendar)
-    habits = own.habits()
+    overall = SeriesFeatures(mean_across_regions(parts), calendar)
+    dynamics = own.dynamics()
 
     reach = REACH[calendar.frequency]
     reporting = (~np.isnan(parts[-reach.lateness - 1 :])).sum(axis=2)
-    by_region = np.vstack([habits, 2 * np.tanh(own.growth[-3:]), np.sign(own.growth[-1])]).reshape(-1, *is_part.shape)
+    by_region = np.vstack([dynamics, 2 * np.tanh(own.growth[-3:]), np.sign(own.growth[-1])]).reshape(-1, *is_part.shape)
     corrections = histories.corrections[..., columns]
     shared = [
         *overall.features(),
-        overall.habits(),
+        overall.dynamics(),
         _mean_of_parts(by_region, is_part),
         _mean_of_parts(_corrections(corrections[:, -calendar.per_week :: 3]), is_part),
         np.log1p(np.minimum(reporting, _MANY_REGIONS)) - 2,
@@ -63,7 +66,7 @@ def network_inputs(histories: Histories, calendar: Calendar, columns: np.ndarray
     ]
     separate = [
         *own.features(),
-        habits,
+        dynamics,
         _corrections(corrections).reshape(-1, len(own.level)),
         *_beside_others(own, overall, regions, reach.lateness // calendar.per_week),
         own.level / 4 - 1,
@@ -100,7 +103,7 @@ def mean_across_regions(counts: np.ndarray) -> np.ndarray:
     return np.where(np.einsum("twr->tw", is_known) > 0, _LARGE_COUNT * np.exp((logs - logs[-1]).clip(-10, 10)), np.nan)
 
 
-def _beside_others(own: Series, overall: Series, regions: int, lateness: int) -> list[np.ndarray]:
+def _beside_others(own: SeriesFeatures, overall: SeriesFeatures, regions: int, lateness: int) -> list[np.ndarray]:
     """Whether a region moves with the others, after or before them; and their change since its last report."""
     others = overall.growth.repeat(regions, axis=1)
     pairs = [(own.growth, others), (own.growth[1:], others[:-1]), (own.growth[:-1], others[1:])]
@@ -111,25 +114,29 @@ def _beside_others(own: Series, overall: Series, regions: int, lateness: int) ->
 
 
 def _corrections(corrections: np.ndarray) -> np.ndarray:
-    """(3, periods, ...) -> (features, ...). Small corrections are the commonest, and must be told from none."""
+    """Features of the corrections for late reports: (3, periods, ...) -> (features, ...).
+
+    Small corrections are the commonest, and must be told from none.
+    """
     log_share, error, drift = corrections
     return np.concatenate([2 * np.tanh(2 * log_share), 3 * np.sqrt(error), 2 * np.tanh(4 * drift)])
 
 
 def _mean_of_parts(values: np.ndarray, is_part: np.ndarray) -> np.ndarray:
-    """(features, worlds, regions) -> (features, worlds). Where only totals are forecast, it is their mean."""
+    """The mean over the regions that are no totals, if any: (features, worlds, regions) -> (features, worlds)."""
     counts = is_part | ~is_part.any(axis=1, keepdims=True)
     return known_mean(np.where(counts, values, np.nan).transpose(2, 0, 1))
 
 
 def _time_of_year(day: np.ndarray) -> np.ndarray:
-    angles = 2 * np.pi * day / 365.25 * np.arange(1, 3)[:, None]
+    """(features, worlds): two yearly harmonics, and the nearness to each week around the year's end."""
+    angles = 2 * np.pi * day / DAYS_IN_YEAR * np.arange(1, 3)[:, None]
     from_new_year = (day + 182) % 365 - 182
     holidays = np.exp(-(((from_new_year - _YEAR_END_DAYS[:, None]) / 5) ** 2))
     return np.vstack([np.sin(angles), np.cos(angles), holidays])
 
 
 def feature_table(features: list[np.ndarray]) -> np.ndarray:
-    """(examples, features), with 0 for what is unknown."""
+    """Stack (features, examples) arrays as one (examples, features) table, bounded, and with 0 for NaN."""
     table = np.vstack(features, dtype="float32").clip(-_LARGEST_INPUT, _LARGEST_INPUT)
     return np.where(np.isnan(table), 0, table).T

@@ -20,7 +20,7 @@ _PRIOR_CHANGES, _PRIOR_SQUARES = 5, 0.3  # a correlation starts from 0, and a sl
 
 
 class Relation(NamedTuple):
-    """Between the target and a companion, in all of each world's regions together.
+    """How a companion's growth relates to the target's, in all of each world's regions together.
 
     Attributes:
         fits: (4, leads, worlds) correlations: of growth, of the news in it, of its excess over a year before, and of
@@ -40,7 +40,7 @@ class Relation(NamedTuple):
     own_fits: np.ndarray
 
     def features(self) -> list[np.ndarray]:
-        """Each is (features, worlds), or (worlds,)."""
+        """The relation as inputs of the network, each (features, worlds) or (worlds,)."""
         by_lead = np.concatenate([abs(self.fits), [np.log(abs(self.slopes)), np.sign(self.slopes)]])
         at_best = (by_lead * self.choice).sum(axis=1)
         return [
@@ -53,7 +53,10 @@ class Relation(NamedTuple):
 
 
 def relate(target: np.ndarray, companion: np.ndarray, is_part: np.ndarray, calendar: Calendar) -> Relation:
-    """Both are (periods, worlds, regions) logs of weekly means, which start together. The companion's go on."""
+    """Compare a companion's growth with the target's at each lead.
+
+    Both are (periods, worlds, regions) logs of weekly means, which start together. The companion's go on.
+    """
     week, leads, year = calendar.per_week, LEADS[calendar.frequency], calendar.per_year // calendar.per_week
     rows = len(target) - 1 - week * np.arange(_MEMORY_WEEKS[calendar.frequency])[::-1]
     own = (target[rows] - target[rows - week]).clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
@@ -94,6 +97,6 @@ def relate(target: np.ndarray, companion: np.ndarray, is_part: np.ndarray, calen
 
 
 def _sums(pair: np.ndarray, subscripts: str) -> list[np.ndarray]:
-    """Of the pair's products, and of each one's squares."""
+    """The sums of a pair's products, and of each one's squares."""
     one, other = pair
     return [np.einsum(subscripts, *factors) for factors in ((one, other), (one, one), (other, other))]

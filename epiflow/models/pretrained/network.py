@@ -20,19 +20,19 @@ _SCORES, _KNOT_SCORES = (np.array([NormalDist().inv_cdf(level) for level in each
 TO_LEVELS = np.array([np.interp(_SCORES, _KNOT_SCORES, row) for row in np.eye(len(KNOTS))], "float32")
 # (gaps, knots): a quantile lies from the median by the gaps between them, upwards or downwards.
 _GAPS = np.arange(len(KNOTS) - 1)[:, None]
-_TO_KNOTS = (((np.arange(len(KNOTS)) > _GAPS) * 1 - (_GAPS < MIDDLE)) * np.diff(_KNOT_SCORES)[:, None]).astype(
-    "float32"
-)
+_SIGNS = (np.arange(len(KNOTS)) > _GAPS) * 1 - (_GAPS < MIDDLE)
+_TO_KNOTS = (_SIGNS * np.diff(_KNOT_SCORES)[:, None]).astype("float32")
 _MEDIAN_SCALE, _GAP_SCALE = 0.15, 0.3  # of the outputs, so that training starts from plausible quantiles
 
 
 @cache
 def shipped_weights(name: str) -> list[Weights]:
+    """The weights that come with the package, by a frequency's name, or by that and "-companions"."""
     return load_weights(WEIGHTS / f"{name}.npz")
 
 
 def load_weights(path: Path) -> list[Weights]:
-    """Those of each network in the file."""
+    """The weights of each network in a file."""
     with np.load(path, allow_pickle=False) as file:
         arrays = {name: file[name].astype("float32") for name in file}
     return [dict(zip(arrays, own, strict=True)) for own in zip(*arrays.values(), strict=True)]
@@ -54,7 +54,7 @@ def initial_weights(rng: np.random.Generator, inputs: int, outputs: int, width: 
 
 
 def perceptron(weights: Weights, features: Any, xp: Any = np) -> Any:
-    """(examples, features) -> (examples, outputs). `xp` is NumPy or its like."""
+    """Run the network: (examples, features) -> (examples, outputs). `xp` is NumPy or its like."""
 
     def layer(name: str, values: Any) -> Any:
         return values @ weights[name] + weights[f"{name}_bias"]

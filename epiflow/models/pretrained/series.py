@@ -25,8 +25,8 @@ _AROUND = {  # the periods after the same date in earlier years that are read
 _PERIODS_IN_YEAR = {"weekly": 52.18, "monthly": 12}
 
 
-class Series:
-    """Some series, each up to the period to forecast from.
+class SeriesFeatures:
+    """The features of some series, each up to the period to forecast from.
 
     Attributes:
         level: (series,): the log of the last week's mean, or of the last period's count.
@@ -52,11 +52,11 @@ class Series:
         self.weekdays = self._weekday_factors() if self._week > 1 else np.zeros_like(self.level)[None]
 
     def features(self) -> list[np.ndarray]:
-        """Each is (features, series), and may have NaN."""
+        """The series' recent course and earlier years, as (features, series) arrays that may have NaN."""
         recent = self._days() if self._week > 1 else self._periods()
         return [*recent, *self._last_changes(), *self._last_year(), *self._earlier_years()]
 
-    def habits(self) -> np.ndarray:
+    def dynamics(self) -> np.ndarray:
         """(features, series): how fast it moves and how noisily, how long growth lasts, and how alike its years are."""
         rows = []
         for weeks in _VOLATILITY_WEEKS:
@@ -69,12 +69,15 @@ class Series:
         return np.array(rows)
 
     def correlation(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """(series,): of two tables of changes, around 0, shrunk while there are few."""
+        """(series,): the correlation of two tables of changes, around 0, shrunk while there are few."""
         products, ones, others = (np.einsum("ij,ij->j", *pair) for pair in ((one, other), (one, one), (other, other)))
         return products / (np.sqrt(ones * others) + _PRIOR_SQUARES * self.scale**2)
 
     def _scale(self) -> np.ndarray:
-        """It starts from that of a lively series, and is never under the noise of the last count."""
+        """(series,): the usual size of a week's log change.
+
+        It starts from that of a volatile series, and is never under the noise of the last count.
+        """
         changes = abs(self._changes[-_VOLATILITY_WEEKS[1] :])
         known = (~np.isnan(changes)).sum(axis=0)
         usual = (_or_zero(changes).sum(axis=0) + 0.2 / (1 + known)) / np.maximum(known, 1)
@@ -108,14 +111,14 @@ class Series:
         return [*features, np.isnan(self._lags[::week])]
 
     def _last_changes(self) -> list[np.ndarray]:
-        """As they are, and against their usual size, in which a quiet series' trend shows too."""
+        """The last changes and trends: as they are, and in their usual size, where a quiet one shows too."""
         changes = self._filled[-_CHANGES:] - self._filled[-_CHANGES - self._week : -self._week]
         spans = np.array([2, 3, 5, 8, 13, 23])
         trends = (self.level - self.weeks[-1 - spans]) / (self.scale * spans[:, None] ** 0.75)
         return [2 * np.tanh(changes), 2 * np.tanh(changes[-8:] / self.scale / 2), 2 * np.tanh(trends / 2)]
 
     def _last_year(self) -> list[np.ndarray]:
-        """Its extremes and how long ago they were, the means of its last parts, and the series' age."""
+        """The last year's extremes and how long ago they were, the means of its last parts, and the age."""
         year = self.weeks[-self._year :]
         means = [np.log1p(known_mean(self._weekly_counts[-self._year // parts :])) for parts in (1, 2, 4)]
         levels = np.array([np.fmax.reduce(year), np.fmin.reduce(year), *means])
@@ -167,7 +170,7 @@ def _or_zero(values: np.ndarray) -> np.ndarray:
 
 
 def _filled(logs: np.ndarray, week: int) -> np.ndarray:
-    """An unknown day takes the value of a week before, and any other period the last value before it."""
+    """The logs with an unknown day as it was a week before, and any other period as the last value before it."""
     if week > 1:
         logs = carried_forward(logs.reshape(-1, week, logs.shape[1])).reshape(logs.shape)
     return carried_forward(logs)

@@ -43,6 +43,7 @@ _STEPS = 1_600
 _STEPS_WITH_COMPANIONS = {"daily": 1_000, "weekly": 2_200, "monthly": 800}
 _BATCH = 2048
 _LEARNING_RATE, _WEIGHT_DECAY = 3e-3, 0.05
+_WARM_UP_PARTS = 30  # the rate rises in the first of so many parts of a training
 _SERIES_AT_ONCE = 2000  # whose inputs are worked out together
 _USES, _USES_WITH_COMPANIONS = 2, 5  # of an example, which costs more to make than to learn from
 _SIMULATIONS_KEPT = 16
@@ -60,7 +61,7 @@ class Size(NamedTuple):
 
 
 def draw_examples(rng: np.random.Generator, calendar: Calendar, size: Size) -> Iterator[Batch]:
-    """From one simulation: the network's features and scale, the log changes that followed, and their importance."""
+    """Examples from one simulation: the features and scale, the log changes that followed, and their weights."""
     feed, is_part = examples.simulate_worlds(rng, calendar, size.series)
     for _ in range(max(size.series * size.origins // _SERIES_AT_ONCE, 1)):
         origins = examples.choose_origins(rng, feed, calendar, _SERIES_AT_ONCE // is_part.shape[1])
@@ -73,7 +74,7 @@ def draw_examples(rng: np.random.Generator, calendar: Calendar, size: Size) -> I
 
 
 def draw_with_companions(rng: np.random.Generator, calendar: Calendar, size: Size, network: Network) -> Iterator[Batch]:
-    """Likewise: the first `network`'s log changes, the true ones, their importance, and what companions imply."""
+    """Examples with companions: the first `network`'s log changes, the true ones, weights, and what is implied."""
     feed, is_part = examples.simulate_worlds(rng, calendar, size.series)
     signals = []
     for _ in range(_COMPANIONS):
@@ -93,7 +94,10 @@ def draw_with_companions(rng: np.random.Generator, calendar: Calendar, size: Siz
 
 
 def _importance(histories: Histories, inputs: Inputs, calendar: Calendar) -> np.ndarray:
-    """High periods weigh most in scores of counts. And a quiet series' errors would be too small to be learnt."""
+    """(examples,): weights in the loss.
+
+    High periods weigh most in scores of counts. And a quiet series' errors would be too small to be learnt.
+    """
     yearly_mean = np.nan_to_num(np.log1p(known_mean(histories.counts[-calendar.per_year :]))).ravel()
     height = (inputs.unchanged.mean(axis=1) - yearly_mean).clip(-2, 2)
     return (np.exp(0.3 * height) / inputs.scale.clip(max=1.5) ** 0.85).astype("float32")
@@ -111,7 +115,7 @@ def pinball(quantiles: Any, changes: Any, importance: Any, calendar: Calendar, x
 
 
 def batches(rng: np.random.Generator, draw: Callable[[], Iterator[Batch]], uses: int) -> Iterator[Batch]:
-    """Without end, each from all of the last few simulations that `draw` has made."""
+    """Endless training batches, each from all of the last few simulations that `draw` has made."""
     kept = deque[Batch](maxlen=_SIMULATIONS_KEPT)
     while True:
         kept.append(tuple(map(np.concatenate, zip(*draw(), strict=True))))
@@ -123,12 +127,14 @@ def batches(rng: np.random.Generator, draw: Callable[[], Iterator[Batch]], uses:
 
 
 def minimise(loss: Callable[..., Any], weights: Weights, data: Iterator[Batch], steps: int) -> dict[str, np.ndarray]:
-    """With Muon (Jordan et al., 2024), at a rate that falls to 0."""
+    """Minimise the loss with Muon (Jordan et al., 2024), at a rate that falls to 0, and return the weights."""
     import jax
     import optax
 
-    rise, fall = optax.linear_schedule(0, _LEARNING_RATE, steps // 30), optax.linear_schedule(_LEARNING_RATE, 0, steps)
-    schedule = optax.join_schedules([rise, lambda step: fall(step + steps // 30)], [steps // 30])
+    warm_up = steps // _WARM_UP_PARTS
+    rise = optax.linear_schedule(0, _LEARNING_RATE, warm_up)
+    fall = optax.linear_schedule(_LEARNING_RATE, 0, steps)
+    schedule = optax.join_schedules([rise, lambda step: fall(step + warm_up)], [warm_up])
     optimiser = optax.contrib.muon(schedule, ns_steps=4, weight_decay=_WEIGHT_DECAY, consistent_rms=0.2)
 
     @jax.jit
@@ -152,9 +158,8 @@ def train(calendar: Calendar, size: Size, seed: int = 0) -> dict[str, np.ndarray
     import jax.numpy as jnp
 
     def loss(weights: Weights, features: Any, scale: Any, changes: Any, importance: Any) -> Any:
-        return pinball(
-            log_changes(weights, features, scale, calendar.per_week, jnp), changes, importance, calendar, jnp
-        )
+        quantiles = log_changes(weights, features, scale, calendar.per_week, jnp)
+        return pinball(quantiles, changes, importance, calendar, jnp)
 
     rng = np.random.default_rng([seed, calendar.days])
     data = batches(rng, lambda: draw_examples(rng, calendar, size), _USES)
@@ -164,7 +169,10 @@ def train(calendar: Calendar, size: Size, seed: int = 0) -> dict[str, np.ndarray
 
 
 def train_companions(first: Sequence[Weights], calendar: Calendar, size: Size, seed: int = 0) -> dict[str, np.ndarray]:
-    """Those of the network that reads companions after the `first` ones. It learns from one at a time, and two."""
+    """The weights of the network that reads companions, after the `first` ones.
+
+    It learns from one companion at a time, and from two.
+    """
     require_extra("deep", "jax", "optax")
     import jax.numpy as jnp
 

@@ -14,6 +14,7 @@ POPULATION, GENERATIONS, PATIENCE, LEAST_GAIN = 300, 1000, 100, 0.005
 CROSSOVER, MUTATION, TOURNAMENT = 0.8, 0.3, 3
 CONSTANTS = (0.01, 0.1, 1, 10, 100)
 
+_LEAF_CHANCE = 0.2  # that a branch of a new tree ends early
 _TINY = 1e-9
 # Each gives a number for any input, since a formula meets inputs that it was not evolved on.
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -46,13 +47,18 @@ class Node(NamedTuple):
         return inputs.get(self.name, self.name)
 
     def subtree(self, at: int) -> "Node":
-        """Nodes are numbered from 0, each before its children."""
+        """The node with the number `at`. Nodes are numbered from 0, each before its children."""
+        node = self
         while at:
-            at, first = at - 1, self.children[0]
-            self, at = (first, at) if at < first.size else (self.children[1], at - first.size)
-        return self
+            first = node.children[0]
+            if at <= first.size:
+                node, at = first, at - 1
+            else:
+                node, at = node.children[1], at - 1 - first.size
+        return node
 
     def grafted(self, at: int, graft: "Node") -> "Node":
+        """The tree with `graft` in the place of the node with the number `at`."""
         if not at:
             return graft
         first, *rest = self.children
@@ -73,7 +79,7 @@ def evolve(inputs: Mapping[str, np.ndarray], outputs: np.ndarray, depth: int, se
     leaves = [Node(name, (), values) for name, values in inputs.items()] * 2 + [Node(c, (), c) for c in CONSTANTS]
 
     def grow(levels: int) -> Node:
-        if not levels or rng.random() < 0.2:
+        if not levels or rng.random() < _LEAF_CHANCE:
             return rng.choice(leaves)
         name = rng.choice(_NAMES)
         return _join(name, *(grow(levels - 1) for _ in range(name.count("{}"))))
@@ -101,7 +107,9 @@ def evolve(inputs: Mapping[str, np.ndarray], outputs: np.ndarray, depth: int, se
                 if error < np.inf and (error not in best or child.size < best[error].size):
                     best[error] = child
             best = {error: best[error] for error in sorted(best)[:POPULATION]}
-            record, stale = (min(best), 0) if min(best) < record - LEAST_GAIN else (record, stale + 1)
+            stale += 1
+            if min(best) < record - LEAST_GAIN:
+                record, stale = min(best), 0
             if stale >= PATIENCE:
                 break
             parents = list(best.values())

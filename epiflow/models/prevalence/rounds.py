@@ -18,7 +18,10 @@ KEYS = ["region", "date", "prevalence", "gap"]  # every other column is an input
 
 
 def running_sum(published: Panel, end: pd.Timestamp) -> pd.DataFrame:
-    """For each day up to `end`. Nothing precedes a region's first value, and the trend follows its last."""
+    """A signal's running sum on each day up to `end`.
+
+    It is 0 before a region's first value, and follows the trend after its last.
+    """
     native = published.calendar
     to_end_of_period = replace(published.until(end).trimmed(), known_on=native.shift(end, 1) - pd.Timedelta(days=1))
     table = new_events(to_end_of_period).to_frame()
@@ -40,7 +43,7 @@ def between_rounds(survey: pd.DataFrame, sums: Mapping[str, pd.DataFrame], aggre
 def since_last_round(
     survey: pd.DataFrame, sums: Mapping[str, pd.DataFrame], aggregation: str, end: pd.Timestamp
 ) -> pd.DataFrame:
-    """The same for each day after a region's last round, as if a round ended on it."""
+    """Rows as from `between_rounds`, for each day after a region's last round, as if a round ended on it."""
     regions = (survey[region].dropna() for region in survey)
     parts = (_inputs(each, pd.date_range(each.index[-1], end, unit="s")[1:], sums, aggregation) for each in regions)
     return pd.concat(parts, ignore_index=True)

@@ -14,6 +14,8 @@ from epiflow.models.prevalence.genetic import evolve
 from epiflow.models.prevalence.rounds import KEYS
 
 _REFERENCES = ["reference", "earlier_reference"]
+LAYERS = 7  # of the network, as in the paper
+_STARTS = 3  # from which it is trained
 _EDGE = 1e-3  # a beta distribution has neither 0 nor 1
 
 
@@ -36,7 +38,7 @@ class Stacker:
         return self
 
     def predict(self, rows: pd.DataFrame) -> np.ndarray:
-        """Within 0 and 1. Where a formula has no value, the reference stands."""
+        """Each row's prevalence, within 0 and 1. Where a formula has no value, the reference stands."""
         with np.errstate(all="ignore"):
             values = np.broadcast_to(self.apply(self._scaled(rows)), len(rows))
         return np.where(np.isnan(values), rows["reference"], values).clip(0, 1)
@@ -97,6 +99,8 @@ class Beta(Linear):
 
 @dataclass
 class Genetic(Stacker):
+    """A formula of at most that `depth`, evolved by genetic programming."""
+
     depth: int = 8
 
     stochastic = True
@@ -124,14 +128,14 @@ class Network(Stacker):
 
         networks = [
             MLPRegressor(
-                hidden_layer_sizes=[self.width] * 7,
+                hidden_layer_sizes=[self.width] * LAYERS,
                 solver="lbfgs",
                 alpha=1e-3,
                 max_iter=200,
                 tol=1e-8,
-                random_state=3 * self.seed + start,
+                random_state=_STARTS * self.seed + start,
             )
-            for start in range(3)
+            for start in range(_STARTS)
         ]
         self.network_ = min((each.fit(inputs.to_numpy(), outputs) for each in networks), key=lambda each: each.loss_)
 
@@ -139,7 +143,7 @@ class Network(Stacker):
         return self.network_.predict(inputs.to_numpy())
 
     def formula(self) -> str:
-        return f"A network of 7 layers of {self.width} units, which has no formula."
+        return f"A network of {LAYERS} layers of {self.width} units, which has no formula."
 
 
 STACKERS: dict[str, type[Stacker]] = {"linear": Linear, "beta": Beta, "genetic": Genetic, "network": Network}

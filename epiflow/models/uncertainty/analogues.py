@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiflow.core.arrays import carried_forward
-from epiflow.core.calendar import Calendar
+from epiflow.core.calendar import WEEKLY, Calendar
 
 # docs/benchmarks.md says how these were chosen. Widths are in standard deviations of the series' levels.
 _YEARS = 12
@@ -66,8 +66,11 @@ def with_analogues(
 def _continued(
     paths: np.ndarray, known: int, ahead: int, own: Seasons, related: Sequence[Seasons], calendar: Calendar, seed: int
 ) -> np.ndarray:
+    """As `with_analogues`, without its second pass over each series that has paused."""
     paths = paths.copy()
-    lag, far, rng = growth_periods(calendar), len(paths) - known, np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
+    lag = growth_periods(calendar)
+    far = len(paths) - known  # the periods to continue
     peaks = _usual_peaks(own, calendar)
     levels = _levels(own.values, peaks)
     spread = _spread(levels, calendar)
@@ -76,21 +79,24 @@ def _continued(
     others = [_levels(each.values, _usual_peaks(each, calendar)) for each in related]
     sources = [levels / spread, *(each / _spread(each, calendar) for each in others)]
     steps = np.arange(ahead - lag, ahead + far + 1)
-    is_needed, has_paused = steps > max(own.start - len(own.values), ahead), _has_paused(own, calendar)[:, None]
+    is_needed = steps > max(own.start - len(own.values), ahead)
+    has_paused = _has_paused(own, calendar)[:, None]
     most_missing = _MOST_MISSING_OF_YEAR if has_paused.all() else _MOST_MISSING  # its pauses reach into the season
     analogues = _draw_analogues(sources, steps, is_needed, most_missing, calendar, rng)
     if not analogues.years:
         return paths
 
-    count, theirs = paths.shape[2], analogues.levels[:, lag]
+    count = paths.shape[2]
+    theirs = analogues.levels[:, lag]
     share = _MOST_SHARE * analogues.years / (analogues.years + _HALF_YEARS)
     before, level = _levels(paths[[known - 1 - lag, known - 1]], peaks[:, None]) / spread
     follows = np.isfinite(level - before) & (has_paused | (np.arange(count) < int(share * count)))
     level, growth = np.where(follows & ~has_paused, [level, level - before], np.nan)
     chosen = _choose(level, growth, theirs, theirs - analogues.levels[:, 0], rng.random((count,)))
-    difference, noise = np.nan_to_num(level - theirs[chosen]), _NOISE * rng.standard_normal(count)
+    difference = np.nan_to_num(level - theirs[chosen])
+    noise = _NOISE * rng.standard_normal(count)
     for step in range(1, far + 1):
-        kept = _KEPT_EACH_WEEK ** (step * calendar.days / 7)
+        kept = _KEPT_EACH_WEEK ** (step * calendar.days / WEEKLY.days)
         later = analogues.levels[chosen, lag + step] + kept * difference + np.sqrt(1 - kept**2) * noise
         values = (np.exp(spread * later) - _FLOOR).clip(0) * peaks[:, None]
         np.copyto(paths[known - 1 + step], values, where=follows & ~np.isnan(values))
@@ -104,7 +110,7 @@ def _has_paused(seasons: Seasons, calendar: Calendar) -> np.ndarray:
 
 
 def growth_periods(calendar: Calendar) -> int:
-    """Over so many, a state's growth is measured."""
+    """The number of periods over which a state's growth is measured."""
     return max(_GROWTH_DAYS // calendar.days, 1)
 
 
@@ -114,9 +120,9 @@ def _usual_peaks(seasons: Seasons, calendar: Calendar) -> np.ndarray:
     years = min(len(before) // calendar.per_year, _YEARS)
     by_year = before[len(before) - years * calendar.per_year :].reshape(years, calendar.per_year, before.shape[1])
     highest = np.fmax.reduce(by_year, axis=1)
-    counts = (highest > 0) & (np.isnan(by_year).mean(axis=1) <= _MOST_MISSING_OF_YEAR)
+    has_peak = (highest > 0) & (np.isnan(by_year).mean(axis=1) <= _MOST_MISSING_OF_YEAR)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.nanmedian(np.where(counts, highest, np.nan), axis=0)
+        return np.nanmedian(np.where(has_peak, highest, np.nan), axis=0)
 
 
 def _levels(values: np.ndarray, peaks: np.ndarray) -> np.ndarray:
@@ -137,7 +143,9 @@ def _draw_analogues(
     calendar: Calendar,
     rng: np.random.Generator,
 ) -> _Analogues:
-    """From (periods, series) levels, at `steps` from their last row in earlier years. Each source weighs the same.
+    """Draw analogues from (periods, series) levels, at `steps` from their last row in earlier years.
+
+    Each source weighs the same.
 
     Of the steps that are marked in `is_needed`, an analogue lacks at most the share `most_missing`.
     """
@@ -174,9 +182,11 @@ def _choose(
     All series share a path's uniform draw, and so mostly follow the same year. Any state may be NaN.
     """
     is_known = ~np.isnan(level)
+    # A state is one complex number, so that `unique` finds equal ones and `abs` gives their distance.
     states = np.round(level / _LEVEL_WIDTH / _GRID) + 1j * np.round(growth / _GROWTH_WIDTH / _GRID)
     distinct, known_ones = np.unique(states[is_known], return_inverse=True)
-    distinct, which = np.r_[distinct, np.nan], np.full(states.shape, len(distinct))
+    which = np.full(states.shape, len(distinct))
+    distinct = np.r_[distinct, np.nan]  # the last stands for every unknown state
     which[is_known] = known_ones
     theirs = levels / _LEVEL_WIDTH + 1j * growths / _GROWTH_WIDTH
     distances = np.nan_to_num(abs(_GRID * distinct[:, None] - theirs), nan=_UNKNOWN_DISTANCE)

@@ -42,7 +42,10 @@ class MemberMeans(NamedTuple):
 
     @staticmethod
     def of(points: np.ndarray, quantiles: Mapping[int, np.ndarray]) -> "MemberMeans":
-        """From (members, horizon, regions) points, and the quantiles of those that have any, by index. NaN is none."""
+        """Average (members, horizon, regions) points, and the quantiles of those that have any, by index.
+
+        A member that is NaN is left out.
+        """
         has_quantiles = np.zeros(points.shape, bool)
         sums = np.zeros((*points.shape[1:], len(LEVELS)))
         for member, own in quantiles.items():
@@ -59,8 +62,10 @@ class MemberMeans(NamedTuple):
 
 
 class Intervals(Protocol):
+    """A way to put quantiles around a point forecast."""
+
     def quantiles(self, point: np.ndarray, members: MemberMeans) -> np.ndarray:
-        """(horizon, regions) -> (horizon, regions, levels)."""
+        """The (horizon, regions, levels) quantiles around the (horizon, regions) `point`."""
         ...
 
 
@@ -81,7 +86,7 @@ class Calibration(NamedTuple):
 def quantiles(
     point: np.ndarray, past: np.ndarray, truths: np.ndarray, leads: np.ndarray, period: int, unit: float
 ) -> np.ndarray:
-    """(horizon, regions, levels). They never cross, are never negative, and level 0.5 is `point`.
+    """The (horizon, regions, levels) quantiles around `point`, their median. They never cross or are negative.
 
     `past` and `truths` are (origins, horizon, regions), for 1, 2, ... periods ago, with NaN where unknown.
     `leads` is (1 + origins, horizon, regions): the days from the last report to each forecast date, now first.

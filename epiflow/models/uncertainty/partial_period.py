@@ -85,15 +85,15 @@ def _is_irregular(snapshot: Snapshot, tables: np.ndarray, whole: np.ndarray) -> 
     return irregular
 
 
-def kalman_update(quantiles: np.ndarray, so_far: PartialPeriod) -> np.ndarray:
+def kalman_update(quantiles: np.ndarray, counts: PartialPeriod) -> np.ndarray:
     """Update (horizon, regions, levels) of counts. A region with no day so far, or too little past, keeps its own."""
     logs = np.log1p(quantiles)
     medians = logs[..., MEDIAN]
     normal_spreads = np.ptp(logs[..., _INNER], axis=-1) / (2 * scipy.special.ndtri(0.9))
     spreads = np.maximum(normal_spreads, 1 / (quantiles[..., MEDIAN] + 2))  # at least about one case
-    estimate, noise = _estimate(so_far, np.expm1(medians[0]))
+    estimate, noise = _estimate(counts, np.expm1(medians[0]))
     fall = (medians[0] - estimate).clip(0)
-    noise += (1 - so_far.elapsed) * (fall**2 - _LARGEST_FALL**2 * (spreads[0] ** 2 + noise)).clip(0)
+    noise += (1 - counts.elapsed) * (fall**2 - _LARGEST_FALL**2 * (spreads[0] ** 2 + noise)).clip(0)
     gain = np.nan_to_num(spreads[0] ** 2 / (spreads[0] ** 2 + noise))
     surprise = np.nan_to_num(gain * (estimate - medians[0]) / spreads[0])
 
@@ -103,13 +103,13 @@ def kalman_update(quantiles: np.ndarray, so_far: PartialPeriod) -> np.ndarray:
     narrowing = np.sqrt(1 - gain * correlations**2)[..., None]
     moved = np.expm1((medians + shifts)[..., None] + (logs - medians[..., None]) * narrowing).clip(0)
     moved = np.where(gain[:, None] > 0, moved, quantiles)
-    moved[0] = np.maximum(moved[0], np.nan_to_num(so_far.partial[0])[:, None])
+    moved[0] = np.maximum(moved[0], np.nan_to_num(counts.partial[0])[:, None])
     return moved
 
 
-def _estimate(so_far: PartialPeriod, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(regions,): log(1 + this period) as its first days have it, and the variance of that."""
-    partial, whole, elapsed = so_far
+def _estimate(counts: PartialPeriod, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(regions,): log(1 + this period's count) as its first days suggest it, and the variance of that."""
+    partial, whole, elapsed = counts
     early = (1 - elapsed) / 2  # periods by which the days so far lie before the middle of theirs
     elapsed = np.where(elapsed > 0, elapsed, np.nan)
     extrapolated = (np.log1p(partial / elapsed) - early * np.log1p(whole)) / (1 - early)

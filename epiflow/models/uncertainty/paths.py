@@ -42,7 +42,7 @@ def draw_paths(
     unconfirmed: np.ndarray | None = None,
     mixer: Mixer | None = None,
 ) -> Iterator[np.ndarray]:
-    """(regions, count) for each horizon of the (horizons, regions, levels) `quantiles`, or for those `wanted` of them.
+    """Draw (regions, count) values at each horizon of (horizons, regions, levels) `quantiles`, or at those `wanted`.
 
     The values are `whole` numbers, if that is asked. Paths are equally likely, and their order means nothing.
     `unconfirmed` is 1 for each region whose latest value may be a real jump, and -1 for a fall. They are likely to have
@@ -84,7 +84,10 @@ def _paths_at(ordered: np.ndarray, scores: np.ndarray, sums: Sums, offsets: np.n
 
 
 def _interpolation(scores: np.ndarray) -> np.ndarray:
-    """(levels, scores) weights. Between levels, and beyond the last, values are linear in the normal score."""
+    """The (levels, scores) weights that turn quantiles into values at normal `scores`.
+
+    Between levels, and beyond the last, values are linear in the normal score.
+    """
     known = scipy.special.ndtri(LEVELS)
     below = (np.searchsorted(known, scores) - 1).clip(0, len(known) - 2)
     fraction = (scores - known[below]) / np.diff(known)[below]
@@ -104,6 +107,7 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     """
     wanted = ordered[sums.sources] * sums.shares_of(ordered[:, [ordered.shape[1] // 2]])
     values = _in_order_of(scores, wanted)
+    # A part gives way in proportion to its coefficient of variation.
     give = wanted.std(axis=1, keepdims=True) / (wanted.mean(axis=1, keepdims=True) + _TINY) + _TINY
     give[len(sums.drawn) :] += _LEAST_GIVE
     ties = _TINY * scores

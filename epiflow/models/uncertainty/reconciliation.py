@@ -27,9 +27,8 @@ def with_possible_totals(quantiles: np.ndarray, sums: Sums) -> np.ndarray:
     for place, (columns, parts) in enumerate(sums.layers):
         own = counts[columns]
         held = [(finer, _holds(parts, their_parts)) for finer, their_parts in sums.layers[:place]]
-        lowest = parts @ medians + (
-            np.max([holds.tocsr() @ skews[finer] for finer, holds in held], axis=0) if held else 0
-        )
+        held_skew = np.max([holds.tocsr() @ skews[finer] for finer, holds in held], axis=0) if held else 0
+        lowest = parts @ medians + held_skew
         with_their_mean = (parts @ means) * _ratio(own[..., MEDIAN], mean_of(own))
         largest_skew = np.maximum.reduceat((means - medians).clip(0)[parts.indices], parts.indptr[:-1])
         highest = np.minimum(with_their_mean, parts @ means - largest_skew)  # one part's skew moves no sum's median

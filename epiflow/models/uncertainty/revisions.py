@@ -30,7 +30,9 @@ _TINY = 1e-9
 def revised_quantiles(
     latest: np.ndarray, earlier: np.ndarray, ages: np.ndarray, period: int, expected: bool = True
 ) -> np.ndarray:
-    """(delays, regions, levels), NaN where the latest release has no value. Delay 0 is a release's last period.
+    """(delays, regions, levels): quantiles of the final values, NaN where the latest release has no value.
+
+    Delay 0 is a release's last period.
 
     Args:
         latest: (periods, regions) counts of the latest release, from its last period backwards.
@@ -93,13 +95,14 @@ def _spread_and_shape(misses: np.ndarray, weights: np.ndarray, prior: float) -> 
 
 
 def _noise(counts: np.ndarray) -> np.ndarray:
+    """The factor by which the revisions of small counts scatter more than those of large ones."""
     return np.sqrt(1 + _NOISY_COUNT / (counts + _NOISY_COUNT / 4))
 
 
 def _quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray | list[float]) -> np.ndarray:
-    """(levels, columns) of (rows, columns), by the inverted distribution. A column with no weight gives 0.
+    """Weighted quantiles of each column: (rows, columns) -> (levels, columns). One with no weight gives 0.
 
-    NumPy's weighted quantiles are the same, but take a turn of a Python loop for each column.
+    They invert the distribution function. NumPy's are the same, but take a turn of a Python loop for each column.
     """
     values = np.pad(values, ((0, 1), (0, 0)))
     weights = np.pad(weights, ((0, 1), (0, 0)), constant_values=_TINY)

@@ -21,7 +21,7 @@ _EARLIEST = 1000  # periods before the origin: it makes each horizon a valid see
 
 
 class SharedShocks(NamedTuple):
-    """Those of one origin.
+    """The random shocks that several diseases' paths from one origin have in common.
 
     Attributes:
         seed: of the shared shocks.
@@ -36,7 +36,10 @@ class SharedShocks(NamedTuple):
     local: float
 
     def mixer(self, series: Sequence[str]) -> Mixer:
-        """For (2, series + factors, paths) standard normal shocks. Only the first factor is one in all diseases."""
+        """The function that mixes them into one disease's (2, series + factors, paths) standard normal shocks.
+
+        Only the first factor is one in all diseases.
+        """
         places = {name: place for place, name in enumerate(self.series)}
         rows = [*(places[name] for name in series), len(places)]
         shares = np.append(np.full(len(series), self.local), self.common)[:, None]
@@ -51,7 +54,7 @@ class SharedShocks(NamedTuple):
 
 
 def learn_correlations(values: np.ndarray, week: int) -> tuple[float, float]:
-    """The `common` and `local` ones, from the changes in growth of (diseases, periods, regions) recent values.
+    """The `common` and `local` correlations, from changes in growth of (diseases, periods, regions) values.
 
     NaN is unknown. Pairs of diseases weigh by their sizes. A negative correlation is taken as none, which errs wide.
     """
@@ -72,7 +75,7 @@ def learn_correlations(values: np.ndarray, week: int) -> tuple[float, float]:
 
 
 def _shrunk_correlation(one: np.ndarray, other: np.ndarray, week: int) -> float:
-    """Of two (periods, regions) tables: the mean over the regions, so that no wild one decides."""
+    """The correlation of two (periods, regions) tables: a mean over regions, so that no wild one decides."""
     has_both = ~np.isnan(one * other)
     one, other = (np.where(has_both, each, 0) for each in (one, other))
     norms = np.sqrt((one**2).sum(axis=0) * (other**2).sum(axis=0))

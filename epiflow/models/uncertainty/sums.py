@@ -61,5 +61,6 @@ class Sums:
 
 
 def _membership(parents: dict[int, int], rows: int) -> tuple[np.ndarray, "scipy.sparse.csr_array"]:
+    """The columns of some totals, and the (totals, rows) matrix of their parts, from each row's total."""
     columns, which = np.unique(list(parents.values()), return_inverse=True)
     return columns, scipy.sparse.csr_array((np.ones(len(which)), (which, list(parents))), (len(columns), rows))

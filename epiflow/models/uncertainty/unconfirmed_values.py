@@ -42,7 +42,7 @@ class UnconfirmedIntervals(NamedTuple):
         return values
 
     def _with_both_readings(self, if_error: np.ndarray, reported: float, expected: float) -> np.ndarray:
-        """One region's (horizon, levels)."""
+        """One region's (horizon, levels) quantiles, with the outer levels of its value being real."""
         ratio = (reported + self.unit) / (expected + self.unit)
         outermost: np.ufunc
         if ratio > 1:

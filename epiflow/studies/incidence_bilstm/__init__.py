@@ -2,7 +2,7 @@
 
 from epiflow.studies.incidence_bilstm.claims import CAUSES, PUBLISHED, claims
 from epiflow.studies.incidence_bilstm.report import sections
-from epiflow.studies.incidence_bilstm.scores import TRIALS, rows_of, works
+from epiflow.studies.incidence_bilstm.scores import TRIALS, computations, rows_of
 from epiflow.studies.protocol import Study
 
 STUDY = Study(
@@ -12,7 +12,7 @@ STUDY = Study(
         "ahead. The models see a later release than was known on the day. Data: ISCIII and INE."
     ),
     trials=TRIALS,
-    works=works,
+    computations=computations,
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,

@@ -19,7 +19,7 @@ _LAGS = 14
 
 @dataclass
 class PaperNetwork:
-    """Section 3.2. The paper does not mention that its author's code standardises each region, and uses Adam."""
+    """The network of section 3.2. Its author's code standardises each region and uses Adam, so this does too."""
 
     epochs: int = 17
     units: int = 64

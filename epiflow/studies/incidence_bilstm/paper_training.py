@@ -12,7 +12,7 @@ _OPTIMISER = optax.adam(1e-3)
 
 
 def train(inputs: np.ndarray, outputs: np.ndarray, units: int, epochs: int, seed: int) -> Network:
-    """Arrays are (windows, periods, regions). An epoch passes once over the windows, with absolute loss."""
+    """Train with absolute loss on (windows, periods, regions) arrays. An epoch passes once over the windows."""
     network = start(seed, inputs.shape[2], outputs.shape[1], units)
     rng = np.random.default_rng(seed)
     state = _OPTIMISER.init(network)

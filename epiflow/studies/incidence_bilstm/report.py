@@ -66,7 +66,7 @@ def _fans(trial: TrialForecasts) -> list[go.Figure]:
 
 
 def _ratios(evidence: Evidence, at: int, name: str) -> go.Figure:
-    variance, point, *moved = (each[-1] for each in evidence.worked["paper", 0])
+    variance, point, *moved = (each[-1] for each in evidence.computed["paper", 0])
     counts = predictive(moved[at], variance)
     ratio, low, high = (each / np.maximum(point, 1) for each in (moved[at], counts.ppf(0.005), counts.ppf(0.995)))
     plot = figure("Ratio to the unchanged forecast", "", 520, name.replace("-", " ").title())

@@ -23,7 +23,7 @@ class RegressionAlone(BiLSTM):
 
 
 class VectorAutoregression:
-    """Of order 1, on all regions and their total."""
+    """A VAR of order 1, on all regions and their total."""
 
     pooled, refit_days, min_history = True, 28, 60
 
@@ -48,13 +48,16 @@ class PolynomialDLM:
         from scipy.optimize import minimize
 
         model = _state_space(history)
-        cost = lambda logs: -_with(model, np.exp(logs)).loglike()  # noqa: E731
+
+        def cost(logs: np.ndarray) -> float:
+            return -_with_variances(model, np.exp(logs)).loglike()
+
         self.variances_ = np.exp(minimize(cost, [-8, -14], method="Nelder-Mead", options={"maxfev": 60}).x)
         return self
 
     def predict(self, snapshots: Sequence[Snapshot]) -> Forecast:
         points = [
-            _with(_state_space(each, each.horizon), self.variances_).filter().forecasts[0, -each.horizon :]
+            _with_variances(_state_space(each, each.horizon), self.variances_).filter().forecasts[0, -each.horizon :]
             for each in snapshots
         ]
         return Forecast(np.expm1(np.clip(points, 0, np.log(1e5)))[..., None])
@@ -70,6 +73,6 @@ def _state_space(snapshot: Snapshot, ahead: int = 0) -> Any:
     return model
 
 
-def _with(model: Any, variances: np.ndarray) -> Any:
+def _with_variances(model: Any, variances: np.ndarray) -> Any:
     model["obs_cov"], model["state_cov"] = variances[:1, None], variances[1] * np.eye(_ORDER)
     return model

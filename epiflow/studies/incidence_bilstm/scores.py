@@ -16,12 +16,12 @@ from epiflow.models.uncertainty.poisson_gamma import predictive
 from epiflow.studies.incidence_bilstm import paper_form, rivals
 from epiflow.studies.incidence_bilstm.paper_form import SCENARIOS
 from epiflow.studies.protocol import (
+    Computations,
     Evidence,
     Inputs,
     Row,
     Trial,
     TrialForecasts,
-    Works,
     as_rows,
     built_in,
     days,
@@ -47,7 +47,7 @@ CHOICES: dict[str, dict[str, Any]] = {
 }
 
 
-def works(inputs: Inputs) -> Works:
+def computations(inputs: Inputs) -> Computations:
     snapshots = {day: inputs.snapshots[day] for day in (ORIGIN, *training_days(BILSTM, ORIGIN, DAILY))}
     paper = {
         (name, seed): partial(paper_form.last_week, snapshots[ORIGIN], inputs.people, seed=seed, **settings)
@@ -69,7 +69,10 @@ def regions_of(evidence: Evidence) -> list[str]:
 
 
 def _scores(means: np.ndarray, variances: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """The paper's forecast is the negative binomial's median, which a wide interval draws down."""
+    """The scores of forecasts with those means and variances.
+
+    The paper's forecast is the negative binomial's median, which a wide interval draws down.
+    """
     low, median, high = (predictive(means, variances).ppf(level) for level in (0.005, 0.5, 0.995))
     return {
         "mae": mae(means, truth),
@@ -82,7 +85,7 @@ def _scores(means: np.ndarray, variances: np.ndarray, truth: np.ndarray) -> dict
 
 
 def _of_trial(trial: TrialForecasts, model: str) -> Iterator[Row]:
-    """Over the 19 regions."""
+    """A model's scores over the 19 regions, in the test week and from all origins."""
     variances = [each.variance(mean) for each, mean in zip(trial.intervals[model], trial.points[model], strict=True)]
     arrays = np.array([trial.points[model], variances, trial.truth])[..., np.array(trial.regions) != SPAIN]
     for experiment, part in {"test-week": arrays[:, -1], "rolling": arrays}.items():
@@ -92,7 +95,10 @@ def _of_trial(trial: TrialForecasts, model: str) -> Iterator[Row]:
 def _effects(
     regions: list[str], changed: str, point: np.ndarray, moved: np.ndarray, variance: np.ndarray
 ) -> dict[str, float]:
-    """On the last day, in the other regions. A rise is `sure` if the 99% interval lies above the unchanged forecast."""
+    """A scenario's effects on the last day, in the other regions.
+
+    A rise is `sure` if the 99% interval lies above the unchanged forecast.
+    """
     others = np.array(regions) != changed
     ratios = moved[-1] / np.maximum(point[-1], 1)
     is_sure = predictive(moved[-1], variance[-1]).ppf(0.005) > point[-1]
@@ -105,11 +111,11 @@ def _effects(
 
 
 def rows_of(evidence: Evidence) -> Iterator[Row]:
-    """The paper's form is averaged over the seeds."""
+    """The study's results. Those of the paper's form are averaged over the seeds."""
     trial = evidence.trials["weekly"]
     regions = regions_of(evidence)
     columns = [trial.regions.index(name) for name in regions]
-    runs = {name: [evidence.worked[name, seed] for seed in range(evidence.inputs.seeds)] for name in CHOICES}
+    runs = {name: [evidence.computed[name, seed] for seed in range(evidence.inputs.seeds)] for name in CHOICES}
     for name, own in runs.items():
         scores = pd.DataFrame([_scores(point, variance, trial.truth[-1][:, columns]) for variance, point, *_ in own])
         yield from as_rows("choices", name, scores.mean())
@@ -121,7 +127,7 @@ def rows_of(evidence: Evidence) -> Iterator[Row]:
     for name in ("naive", "ensemble"):
         yield from _of_trial(evidence.trials["default"], name)
     variance = trial.intervals["bilstm"][-1].variance(trial.points["bilstm"][-1])[:, columns]
-    for name, own in (runs | {"bilstm": [(variance, *evidence.worked["bilstm",])]}).items():
+    for name, own in (runs | {"bilstm": [(variance, *evidence.computed["bilstm",])]}).items():
         for at, (scenario, changed) in enumerate(SCENARIOS.items()):
             effects = pd.DataFrame([_effects(regions, changed, point, moved[at], var) for var, point, *moved in own])
             yield from as_rows(f"scenario-{scenario}", name, effects.mean())

@@ -3,7 +3,7 @@
 from epiflow.studies.mortality_curves.claims import claims
 from epiflow.studies.mortality_curves.published import CAUSES, PUBLISHED
 from epiflow.studies.mortality_curves.report import sections
-from epiflow.studies.mortality_curves.scores import TRIALS, rows_of, works
+from epiflow.studies.mortality_curves.scores import TRIALS, computations, rows_of
 from epiflow.studies.protocol import Study
 
 STUDY = Study(
@@ -13,7 +13,7 @@ STUDY = Study(
         "13 May 2020, as ISCIII published them in May 2020."
     ),
     trials=TRIALS,
-    works=works,
+    computations=computations,
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,

@@ -13,7 +13,7 @@ from epiflow.models.members.harmonic import choose_harmonics, risk_factor
 from epiflow.studies.mortality_curves import curves
 from epiflow.studies.mortality_curves.curves import PAPER, Form
 from epiflow.studies.mortality_curves.published import COMMUNITIES, PUBLISHED, REGRESSORS
-from epiflow.studies.protocol import Evidence, Inputs, Row, Trial, Works, as_rows, built_in, days, default_trial
+from epiflow.studies.protocol import Computations, Evidence, Inputs, Row, Trial, as_rows, built_in, days, default_trial
 
 ORIGINS = days("2020-04-13", "2020-05-06")
 FOLDS = (10, 5)
@@ -46,7 +46,7 @@ CHOICES = {
 _COMPARED = [*_HARMONIC, "grnn/hard", "gaussian-process/hard", "grnn/soft", "gaussian-process/soft"]  # the quick ones
 
 
-def works(inputs: Inputs) -> Works:
+def computations(inputs: Inputs) -> Computations:
     risks = {form: curves.log_risks(inputs.truth, form) for form in CHOICES.values()}
     repeats = product(MODELS[::-1], FOLDS, range(inputs.seeds), [PAPER])  # the slow ones first
     choices = product(_COMPARED, FOLDS[:1], [0], CHOICES.values())
@@ -57,7 +57,7 @@ def works(inputs: Inputs) -> Works:
 
 
 def _smapes(evidence: Evidence, model: str, folds: int) -> np.ndarray:
-    return np.mean([evidence.worked[model, folds, seed, PAPER][0] for seed in range(evidence.inputs.seeds)], axis=0)
+    return np.mean([evidence.computed[model, folds, seed, PAPER][0] for seed in range(evidence.inputs.seeds)], axis=0)
 
 
 def _choices(evidence: Evidence) -> Iterator[Row]:
@@ -68,11 +68,11 @@ def _choices(evidence: Evidence) -> Iterator[Row]:
         yield "choices", name, "coefficients_off_by", off_by
         yield "choices", name, "harmonics", choose_harmonics(risks, curves.NODES, curves.NODES)
         for model in _COMPARED:
-            yield "choices", name, model, evidence.worked[model, FOLDS[0], 0, form][0].mean()
+            yield "choices", name, model, evidence.computed[model, FOLDS[0], 0, form][0].mean()
 
 
 def bootstraps(evidence: Evidence) -> dict[str, Bootstrap]:
-    """Of means over the communities."""
+    """Bootstraps of the means over the communities: of the risk, the fits' errors and each model's SMAPE."""
     risks = curves.log_risks(evidence.inputs.truth)
     fit = curves.fit_harmonics(risks)
     samples = {"risk": ((risks - fit.trend) ** 2).mean(axis=0)}

@@ -2,7 +2,7 @@
 
 from epiflow.studies.positivity.claims import CAUSES, PUBLISHED, claims
 from epiflow.studies.positivity.report import sections
-from epiflow.studies.positivity.scores import TRIALS, rows_of, works
+from epiflow.studies.positivity.scores import TRIALS, computations, rows_of
 from epiflow.studies.protocol import Study
 
 STUDY = Study(
@@ -12,7 +12,7 @@ STUDY = Study(
         "All see final data. Data: Our World in Data, OxCGRT and ECA&D."
     ),
     trials=TRIALS,
-    works=works,
+    computations=computations,
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,

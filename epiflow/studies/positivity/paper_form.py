@@ -56,7 +56,7 @@ def validation(table: pd.DataFrame, last: date) -> tuple[np.ndarray, np.ndarray]
 def forecasts(
     table: pd.DataFrame, trained_on: date, origins: Sequence[date], form: Form = PAPER, true_rt: bool = False
 ) -> tuple[np.ndarray]:
-    """(origins, horizon), from one training."""
+    """The (origins, horizon) forecasts of a network that is trained once."""
     net, points = _trained(table[: str(trained_on)], slice(None), form), []
     for origin in origins:
         known = table[: str(origin)]

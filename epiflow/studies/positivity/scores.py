@@ -10,7 +10,7 @@ import pandas as pd
 from epiflow.models.ensembles.combinations import PastForecasts, over_origins
 from epiflow.studies.positivity import paper_form
 from epiflow.studies.positivity.paper_form import PAPER, Form
-from epiflow.studies.protocol import Evidence, Inputs, Row, Trial, Works, built_in, days, default_trial
+from epiflow.studies.protocol import Computations, Evidence, Inputs, Row, Trial, built_in, days, default_trial
 
 COUNTRIES = ["AUT", "BEL", "GRC", "PRT"]
 CHRISTMAS = days("2020-12-18", "2020-12-20")
@@ -36,15 +36,15 @@ def _nets(countries: list[str], **settings: object) -> Trial:
     return Trial(specs, YEAR + SPRING, countries)
 
 
-_HONEST = ["cases", "stringency", "temperature", "tests"]
+_KNOWN_AT_THE_TIME = ["cases", "stringency", "temperature", "tests"]
 TRIALS = {
     "temperature": _nets(COUNTRIES[:1], covariates=["stringency", "temperature"]),
     "season": _nets(COUNTRIES[1:], covariates=["stringency"], season=True),
-    "default": default_trial(YEAR + SPRING, _HONEST),
+    "default": default_trial(YEAR + SPRING, _KNOWN_AT_THE_TIME),
 }
 
 
-def works(inputs: Inputs) -> Works:
+def computations(inputs: Inputs) -> Computations:
     last = CHRISTMAS[-1]
     made: dict[tuple[str, ...], partial] = {}
     for country in COUNTRIES:
@@ -71,12 +71,15 @@ def points_of(evidence: Evidence, country: str, origins: list[date], choice: str
     last = evidence.inputs.truth[country].ffill()[pd.DatetimeIndex(origins)].to_numpy()
     points |= {"naive, no spikes": points["naive"], "naive": np.broadcast_to(last[:, None], points["truth"].shape)}
     keys = {"paper": "christmas"} if origins == CHRISTMAS else {"paper": "spring", WITHOUT_SPIKE: "spring, no spike"}
-    papers = {name: evidence.worked[key, country, choice][0] for name, key in keys.items() if origins != YEAR}
+    papers = {name: evidence.computed[key, country, choice][0] for name, key in keys.items() if origins != YEAR}
     return papers | points
 
 
 def with_three_origins(points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """On the days that three origins share, without the first two origins."""
+    """The forecasts and their three-origin ensembles, on the days that three origins share.
+
+    The first two origins have no such ensemble, and are left out.
+    """
     made = {}
     for name, own in points.items():
         made[name] = own[2:, :COMMON_DAYS]
@@ -88,14 +91,14 @@ def with_three_origins(points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _errors(points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """In percent, where every method has a forecast and the truth is known."""
+    """Each method's relative errors in percent, where every method has a forecast and the truth is known."""
     shared = ~np.isnan(np.array(list(points.values()))).any(axis=0) & (points["truth"] > 0)
     truth = np.where(shared, points["truth"], np.nan)
     return {name: 100 * abs(own / truth - 1) for name, own in points.items() if name != "truth"}
 
 
 def _day_ahead(evidence: Evidence, country: str) -> dict[str, np.ndarray]:
-    held, made = evidence.worked["validation", country]
+    held, made = evidence.computed["validation", country]
     paper = pd.Series(made, held - np.timedelta64(1, "D")).reindex(pd.DatetimeIndex(YEAR)).to_numpy()
     return _errors({"paper": paper} | {name: own[:, 0] for name, own in points_of(evidence, country, YEAR).items()})
 
@@ -113,7 +116,7 @@ def rows_of(evidence: Evidence) -> Iterator[Row]:
         for name, errors in _day_ahead(evidence, country).items():
             for what in ("max", "min", "mean", "median"):
                 yield f"table-1-{what}", name, country, getattr(np, f"nan{what}")(errors)
-        points = {"paper, true R_t": evidence.worked["true-rt", country][0]} | points_of(evidence, country, CHRISTMAS)
+        points = {"paper, true R_t": evidence.computed["true-rt", country][0]} | points_of(evidence, country, CHRISTMAS)
         for name, errors in _errors({name: own[-1] for name, own in points.items()}).items():
             yield "table-2", name, country, np.nanmean(errors)
         for name, errors in _three_origins(evidence, country, CHRISTMAS).items():

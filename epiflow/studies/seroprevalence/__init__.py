@@ -4,7 +4,7 @@ from epiflow.studies.protocol import Study
 from epiflow.studies.seroprevalence.claims import CAUSES, PUBLISHED, claims
 from epiflow.studies.seroprevalence.experiments import TESTING
 from epiflow.studies.seroprevalence.report import sections
-from epiflow.studies.seroprevalence.scores import BASELINE, CHOSEN, rows_of, works
+from epiflow.studies.seroprevalence.scores import BASELINE, CHOSEN, computations, rows_of
 
 STUDY = Study(
     title="Stacking for SARS-CoV-2 seroprevalence in US states",
@@ -13,7 +13,7 @@ STUDY = Study(
         "are not public, so cases and deaths per head stand in. Published figures are in brackets, and random stackers "
         "are averaged over seeds. Data: CDC, The New York Times and the US Census Bureau."
     ),
-    works=works,
+    computations=computations,
     rows=rows_of,
     published=PUBLISHED,
     causes=CAUSES,

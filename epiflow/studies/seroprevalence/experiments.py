@@ -34,7 +34,7 @@ Split = tuple[pd.Series, pd.Series]  # masks of the rounds to fit, and of those 
 
 
 class Experiment(NamedTuple):
-    """A slow one is left to the two regressions."""
+    """The splits that are fitted and estimated. A `slow` experiment is left to the two regressions."""
 
     splits: Sequence[Split]
     slow: bool = False

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from epiflow.models.prevalence.stackers import Beta, Network
+from epiflow.models.prevalence.stackers import LAYERS, Beta, Network
 
 _EPOCHS = 500  # the paper goes on until 5,000 have brought no gain, which would take hours
 
@@ -22,5 +22,5 @@ class DescentNetwork(Network):
 
         descent = {"solver": "sgd", "momentum": 0, "learning_rate_init": 0.0005, "batch_size": 10, "alpha": 0}
         length = {"max_iter": _EPOCHS, "n_iter_no_change": _EPOCHS}
-        network = MLPRegressor(hidden_layer_sizes=[self.width] * 7, random_state=self.seed, **descent, **length)
+        network = MLPRegressor(hidden_layer_sizes=[self.width] * LAYERS, random_state=self.seed, **descent, **length)
         self.network_ = network.fit(inputs.to_numpy(), outputs)

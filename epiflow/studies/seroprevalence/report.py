@@ -41,12 +41,12 @@ def sections(results: pd.DataFrame, evidence: Evidence) -> list[Section]:
         own = rounds[rounds["region"] == state]
         panel = figure("", f"Seroprevalence in {state}", 320)
         for stacker in (name for name in stackers if "pruned" not in name):
-            estimates, _ = evidence.worked["cross-state-top-10", f"{stacker}/non-cumulative", 0]
+            estimates, _ = evidence.computed["cross-state-top-10", f"{stacker}/non-cumulative", 0]
             panel.add_scatter(x=own["date"], y=estimates[own.index], name=stacker, line={"width": 1.3})
         dots = {"color": "#222", "size": 4}
         panel.add_scatter(x=own["date"], y=own["prevalence"], mode="markers", marker=dots, name="survey")
         panels.append(panel.update_yaxes(tickformat=".0%"))
-    formulas = [f"{name}: {evidence.worked['national-top-10', f'{name}/non-cumulative', 0][1]}" for name in stackers]
+    formulas = [f"{name}: {evidence.computed['national-top-10', f'{name}/non-cumulative', 0][1]}" for name in stackers]
     return [
         *parts,
         Section("Estimates across states", [Panels(panels)]),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiflow.evaluation.metrics import mape
 from epiflow.models.prevalence.rounds import AGGREGATIONS
-from epiflow.studies.protocol import Evidence, Figures, Inputs, Row, Works, as_rows
+from epiflow.studies.protocol import Computations, Evidence, Figures, Inputs, Row, as_rows
 from epiflow.studies.seroprevalence.experiments import (
     CHOOSING,
     ONLY_IN,
@@ -25,7 +25,7 @@ PAPERS = ("non-cumulative", "cumulative")
 CHOSEN = "chosen on earlier rounds"
 
 
-def works(inputs: Inputs) -> Works:
+def computations(inputs: Inputs) -> Computations:
     made = {}
     for aggregation in AGGREGATIONS:
         rounds = rounds_of(inputs, aggregation)
@@ -64,7 +64,7 @@ def _scores(rounds: pd.DataFrame, estimates: pd.Series, by_state: bool) -> pd.Se
 def _rows(evidence: Evidence) -> Iterator[Row]:
     rounds = rounds_of(evidence.inputs, "non-cumulative")
     runs: dict[tuple[str, str], list[pd.Series]] = {}
-    for (name, model, _), (values, _) in evidence.worked.items():
+    for (name, model, _), (values, _) in evidence.computed.items():
         estimates = pd.Series(values, rounds.index).dropna()
         runs[name, BASELINE] = [rounds["reference"][estimates.index]]
         runs.setdefault((name, model), []).append(estimates)

@@ -2,7 +2,7 @@
 
 from epiflow.studies.protocol import Claim, Figures
 
-_MUCH = 0.02  # the share of a MAPE that counts as help: with all covariates, seeds alone move it by so much
+_LEAST_HELP = 0.02  # the share of a MAPE that counts as help: with all covariates, seeds alone move it by so much
 
 
 def claims(value: Figures) -> list[Claim]:
@@ -12,7 +12,7 @@ def claims(value: Figures) -> list[Claim]:
     def no_help(claim: str, experiment: str, model: str, plain: str) -> Claim:
         changed = mape(model, experiment)
         before = mape(plain, experiment)
-        return Claim(claim, changed > (1 - _MUCH) * before, f"MAPE {changed:.3f}, against {before:.3f}")
+        return Claim(claim, changed > (1 - _LEAST_HELP) * before, f"MAPE {changed:.3f}, against {before:.3f}")
 
     high, low = (value["scenario-4-before-omicron", f"mean-{name}", "mpe"] for name in ("ml", "pop"))
     learners, curves, both = (mape(f"mean-{name}") for name in ("ml", "pop", "all"))

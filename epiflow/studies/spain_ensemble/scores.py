@@ -77,9 +77,9 @@ def rows_of(evidence: Evidence) -> list[Row]:
         rows += RegionForecasts(region, everywhere).table(f"community-{region}", FULL)
     for name, trial in trials.items():
         if name.startswith("rolling"):
-            bench = RegionForecasts(SPAIN, trial)
-            for model in (model for model in bench.points if model in ENSEMBLES):
-                rows += bench.score(name, model, bench.points[model])
+            rolling = RegionForecasts(SPAIN, trial)
+            for model in (model for model in rolling.points if model in ENSEMBLES):
+                rows += rolling.score(name, model, rolling.points[model])
     shares = importance(evidence.explanations)
     rows += [("shap", name, "importance", share) for name, share in shares[["input", "mean"]].to_numpy()]
     return rows

@@ -7,7 +7,7 @@ from epiflow.core.calendar import DAILY, WEEKLY
 from epiflow.models.pretrained.histories import windows_of
 from epiflow.models.pretrained.inputs import mean_across_regions
 from epiflow.models.pretrained.leads import LEADS, relate
-from epiflow.models.pretrained.series import Series
+from epiflow.models.pretrained.series import SeriesFeatures
 
 
 def test_a_window_ends_with_its_row_and_has_nothing_outside_the_table():
@@ -29,7 +29,7 @@ def test_a_region_that_joins_or_is_late_leaves_no_step_in_the_regions_mean():
 
 def test_the_weekday_factors_are_those_of_the_coming_days():
     pattern = np.array([1.4, 1.2, 1.1, 1.1, 1.0, 0.7, 0.5])
-    series = Series(np.resize(1e4 * pattern, (364 + 3, 1))[3:].astype("float32"), DAILY)
+    series = SeriesFeatures(np.resize(1e4 * pattern, (364 + 3, 1))[3:].astype("float32"), DAILY)
     np.testing.assert_allclose(np.exp(series.weekdays[:, 0]), np.roll(pattern, -3), rtol=1e-3)
 
 

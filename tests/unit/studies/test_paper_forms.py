@@ -13,7 +13,7 @@ from epiflow.runtime.jobs import InProcess
 from epiflow.studies.incidence_bilstm.paper_form import PaperNetwork
 from epiflow.studies.mortality_curves import curves
 from epiflow.studies.positivity import paper_form
-from epiflow.studies.running import run_works
+from epiflow.studies.running import run_computations
 from epiflow.studies.seroprevalence import experiments
 from epiflow.studies.write_up import KEYS, UNEXPLAINED, differences
 from tests import plain
@@ -78,7 +78,7 @@ def test_a_work_is_done_once_for_the_same_data(tmp_path):
 
     def run():
         plain.ingest(project)
-        return run_works(store_of(project), {("a", n): partial(work, n) for n in (2, 3)}, InProcess())
+        return run_computations(store_of(project), {("a", n): partial(work, n) for n in (2, 3)}, InProcess())
 
     first, again = run(), run()
     assert (done, str(again["a", 3][1])) == ([2, 3], "a formula")
