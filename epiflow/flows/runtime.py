@@ -18,9 +18,9 @@ from epiflow.errors import WorkspaceError
 from epiflow.flows.prefect_internals import drain_events
 from epiflow.network import without_proxy
 from epiflow.project import Project
-from epiflow.runtime.empty_databases import from_empty_copy
+from epiflow.runtime.empty_databases import from_empty_copy, whole_database
 from epiflow.runtime.prefect_server import OwnServer, own_server
-from epiflow.store.workspace import Workspace, whole_database
+from epiflow.store.workspace import Workspace
 from epiflow.tracking.queued_runs import opened
 from epiflow.tracking.stores import remote_uri
 

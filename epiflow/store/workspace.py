@@ -2,9 +2,8 @@
 
 import json
 import logging
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -106,24 +105,3 @@ class Workspace:
             yield True
         finally:
             lock.release()
-
-
-@contextmanager
-def whole_database(path: Path, runs: str) -> Iterator[None]:
-    """Around the opening of a library's SQLite file: one whose creation was cut short is begun again.
-
-    If its table of `runs` has a row, it has been restored since.
-    """
-    marker = path.with_suffix(".unfinished")
-    if not path.exists() or (marker.exists() and not _has_rows(path, runs)):
-        marker.touch()
-        for ending in ("", "-wal", "-shm", "-journal"):
-            path.with_name(path.name + ending).unlink(missing_ok=True)
-    yield
-    marker.unlink(missing_ok=True)
-
-
-def _has_rows(path: Path, table: str) -> bool:
-    with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
-        return bool(database.execute(f"SELECT 1 FROM {table} LIMIT 1").fetchall())
-    return False

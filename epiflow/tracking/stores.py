@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from epiflow.errors import WorkspaceError
 from epiflow.files import drafted, sqlite_url
-from epiflow.store.workspace import Workspace, whole_database
+from epiflow.runtime.empty_databases import whole_database
+from epiflow.store.workspace import Workspace
 from epiflow.tracking.mlflow_internals import move_artifacts, server_version
 
 if TYPE_CHECKING:
