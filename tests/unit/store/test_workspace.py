@@ -1,4 +1,3 @@
-
 import pytest
 
 from epiflow.errors import WorkspaceError
