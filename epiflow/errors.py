@@ -1,4 +1,4 @@
-"""Faults that a user can mend, and helpers for wording them.
+"""The errors that a user can mend, and helpers for wording them.
 
 The same fault is mended in different ways: with a command's flag or a key of the project file, with a keyword of
 `predict`, with an option of `init`, or by the publisher of a download. An entry point says whom it is `addressing`, and
@@ -103,12 +103,12 @@ def phrase(usual: str, *, keywords: str | None = None, init: str | None = None, 
 
 
 def option(name: str) -> str:
-    """A command's option, such as `--from`, or the keyword that stands for it."""
+    """How a message names a command's option, such as `--from`, or the keyword that stands for it."""
     return phrase(f"--{name}", keywords=f"`{_KEYWORD_OF_OPTION.get(name, name)}`")
 
 
 def set_key(key: str) -> str:
-    """`Set date_format =`, or `Add --date-format` where `init` has no project file yet. The value follows."""
+    """The start of the advice to set a key: `Set date_format =`, or `Add --date-format` for `init`."""
     return phrase(f"Set {key} =", init=f"Add --{key.replace('_', '-')}")
 
 
@@ -128,11 +128,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def listing(items: Iterable[object], most: int = 5, between: str = ", ") -> str:
-    """`a, b, c and 2 more`."""
+    """The first items as text: `a, b, c and 2 more`."""
     names = [str(item) for item in items]
     return between.join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def plural(count: int, noun: str) -> str:
-    """`1 line`, `2,500 lines`."""
+    """A count with its noun: `1 line`, `2,500 lines`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,4 +1,4 @@
-"""Writing files so that they appear whole or not at all."""
+"""Writing files so that they appear whole or not at all, and making paths and CSV cells safe."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from epiflow.errors import ProjectError, WorkspaceError
 if TYPE_CHECKING:
     import pandas as pd
 
-_BUSY_SECONDS = (0.05, 0.2, 0.5, 1, 2) if os.name == "nt" else ()
+_BUSY_SECONDS = (0.05, 0.2, 0.5, 1, 2) if os.name == "nt" else ()  # to wait between attempts at renaming
 
 
 @contextmanager
@@ -50,7 +50,10 @@ def publish(draft: Path, path: Path) -> None:
 
 
 def _rename(draft: Path, path: Path) -> None:
-    """Windows refuses while either file is open, as it briefly is to a virus scanner, a backup or another run."""
+    """Rename a file, with a few more attempts on Windows.
+
+    Windows refuses while either file is open, as it briefly is to a virus scanner, a backup or another run.
+    """
     for seconds in _BUSY_SECONDS:
         with suppress(PermissionError):
             draft.replace(path)
@@ -104,6 +107,7 @@ def escaped(cell: str) -> str:
 
 
 def workspace_of(project_file: Path, named: str | Path | None) -> Path:
+    """The workspace's folder: the one that is `named`, or else NAME.workspace beside NAME.toml."""
     return Path(named or project_file.with_suffix(".workspace")).expanduser().resolve()
 
 

@@ -1,4 +1,4 @@
-"""An office's network: its proxy and its certificates."""
+"""HTTP from behind an office's proxy, with its certificates."""
 
 import ipaddress
 import logging
@@ -77,7 +77,8 @@ def without_proxy(url: str | None, any_port: bool = False, others: Iterable[str]
     """
     proxies = getproxies()
     address = urlsplit(url or "")
-    if not (proxies.keys() & {"http", "https", "all"} and _is_loopback(address.hostname)) or proxies.get("no") == "*":
+    has_proxy = proxies.keys() & {"http", "https", "all"} and proxies.get("no") != "*"
+    if not (has_proxy and _is_loopback(address.hostname)):
         yield
         return
     exempt = address.hostname if any_port or ":" in str(address.hostname) else address.netloc.rpartition("@")[2]
@@ -91,7 +92,10 @@ def without_proxy(url: str | None, any_port: bool = False, others: Iterable[str]
         yield
     finally:
         for name, value in before.items():
-            os.environ.pop(name, None) if value is None else os.environ.update({name: value})
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 def _is_loopback(host: str | None) -> bool:
@@ -102,7 +106,7 @@ def _is_loopback(host: str | None) -> bool:
 
 
 @contextmanager
-def unlogged() -> Iterator[None]:
+def without_http_logs() -> Iterator[None]:
     """Silence the HTTP libraries, which log addresses in full, and headers, either of which may hold a secret."""
     names = ("httpx", "httpcore", "urllib3", "apprise")
     loggers = {logger: logger.level for logger in map(logging.getLogger, names)}

@@ -38,11 +38,13 @@ def libraries_of(cls: type) -> list[str]:
 
 
 def numerical_libraries() -> str:
+    """The installed versions of the libraries that decide a model's numbers, as one text."""
     return "-".join(found.version for name in _NUMERICAL for found in metadata.distributions(name=name))
 
 
 @cache
 def _shared_version() -> str:
+    """A version of the libraries and the source that every model's forecasts rest on."""
     patterns = ("models/**/*.py", "models/**/*.npz", "core/*.py", "treatments/*.py")
     files = sorted((file for pattern in patterns for file in PACKAGE.glob(pattern)), key=Path.as_posix)
     return f"{numerical_libraries()}-{_digest(*files)}"

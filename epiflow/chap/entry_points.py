@@ -71,7 +71,7 @@ def _history(table: ChapTable, covariates: Sequence[str]) -> tuple[pd.Series, pd
 
 
 def _varying(covariates: pd.DataFrame) -> pd.DataFrame:
-    """One that never changes within a location, such as its altitude, says nothing of what comes next there."""
+    """The covariates that change within a location. One such as its altitude says nothing of what comes next."""
     varies = (covariates.groupby("location").nunique() > 1).any()
     if not varies.all():
         log.info(f"Not used, as they do not change over time: {listing(varies.index[~varies])}.")
@@ -92,9 +92,10 @@ def _horizon(past: ChapTable, last_report: pd.Timestamp, future: ChapTable) -> i
 
 
 def _period_texts(future: ChapTable) -> pd.Series:
-    """The file's own, but for Sunday weeks that CHAP has written as Monday to Sunday, which it does not take back.
+    """The periods to write: the file's own, but for Sunday weeks that CHAP gave as Monday to Sunday.
 
-    Only the file's name shows those. It holds the day on which the future starts, which is then the first span's last.
+    CHAP does not take those back, and only the file's name shows them. It holds the day on which the future starts,
+    which is then the first span's last.
     """
     texts = future.cells[PERIOD]
     are_spans = texts.str.contains("/").all() and future.calendar.ends == WEEKDAYS.index("sunday")

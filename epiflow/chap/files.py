@@ -1,4 +1,7 @@
-"""CHAP's tables, read and checked. Cells are read as text, so that a location such as `01` or `NA` stays as it is."""
+"""CHAP's tables, read and checked.
+
+CHAP matches a forecast to its rows by their exact text, so `epiflow.sources`, which tidies names, does not read them.
+"""
 
 import csv
 import io
@@ -32,14 +35,14 @@ class ChapTable:
 
     @property
     def further_columns(self) -> list[str]:
-        """Those that may be covariates."""
+        """The columns that may be covariates."""
         return [name for name in self.cells if name not in _NO_COVARIATES]
 
     def has_numbers(self, column: str) -> bool:
         return bool(_as_numbers(self.cells[column]).notna().any())
 
     def numbers(self, column: str) -> pd.Series:
-        """NaN where a cell is empty."""
+        """A column's numbers, NaN where a cell is empty. Any other cell is refused."""
         texts = _column(self.path, self.cells, column)
         numbers = _as_numbers(texts)
         is_wrong = numbers.isna() & ~texts.str.strip().str.lower().isin(_EMPTY)

@@ -21,7 +21,7 @@ class Period(NamedTuple):
 
 
 def period_of(text: str) -> Period | None:
-    """None if there is no such month or week.
+    """The period that a text names. None if there is no such month or week.
 
     >>> period_of("2024-S01").end  # CHAP starts it on the last day of ISO week 1, so it is not MMWR's
     datetime.date(2024, 1, 13)

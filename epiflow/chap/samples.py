@@ -1,18 +1,17 @@
-"""Joint sample paths for every location, from `epiflow.predict`."""
+"""Joint sample paths for every location, as `epiflow.predict` would give them."""
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiflow.core.calendar import WEEKDAYS, Calendar
-from epiflow.dataframes import reading
-from epiflow.dataframes.forecasting import predict
-from epiflow.errors import listing
+from epiflow.dataframes.runs import Runs
+from epiflow.engine.exports import Content
+from epiflow.errors import addressing, listing
 from epiflow.sources.cells import clean
 
 log = logging.getLogger(__name__)
@@ -21,6 +20,8 @@ log = logging.getLogger(__name__)
 SAMPLES = 200
 # CHAP says what the table is, so nothing is guessed, and it wants a forecast even where reports have stopped.
 _READING: dict[str, Any] = {
+    "region": "location",
+    "value": "cases",
     "kind": "count",
     "decimal": ".",
     "omitted_zeros": False,
@@ -43,39 +44,26 @@ def paths_of(cases: pd.Series, covariates: pd.DataFrame, calendar: Calendar, hor
     table = covariates.set_axis(signals, axis=1).reindex(grid)
     # As empty text, an unknown count keeps its row, so that a long silence is not taken for a mistyped date.
     table["cases"] = cases.map(repr).reindex(grid, fill_value="")
-    with _without_warnings_of_lines():
-        forecasts = predict(
-            table.rename(index=labels, level="location").reset_index(),
-            horizon,
-            origin=dates[-1],
-            samples=SAMPLES,
-            covariates=signals,
-            region="location",
-            value="cases",
-            frequency=calendar.frequency,
-            week_ends=WEEKDAYS[calendar.ends] if calendar.noun == "week" else None,
-            **_READING,
-        )
+    table = table.rename(index=labels, level="location").reset_index()
+
+    keys = _READING | {"horizon": horizon, "covariates": signals, "frequency": calendar.frequency}
+    if calendar.noun == "week":
+        keys["week_ends"] = WEEKDAYS[calendar.ends]
+    with addressing("keywords"):
+        runs = Runs(table, keys, None, None, Content(samples=SAMPLES), logs_findings=False)
+        runs.forecast(dates[-1].date())
+        forecasts = runs.forecasts()
+
     drawn = forecasts[(forecasts["model_id"] == "ensemble") & (forecasts["output_type"] == "sample")]
     paths = drawn.pivot(index=["location", "target_end_date"], columns="output_type_id", values="value")
     paths = paths.rename(index={label: name for name, label in labels.items()}, level="location")
     return paths.rename_axis(["location", "date"]).set_axis(range(SAMPLES), axis=1)
 
 
-@contextmanager
-def _without_warnings_of_lines() -> Iterator[None]:
-    """The reader's would name lines of a table that the user never saw. The treatments still tell what they change."""
-    was_disabled, reading.log.disabled = reading.log.disabled, True
-    try:
-        yield
-    finally:
-        reading.log.disabled = was_disabled
-
-
 def with_borrowed(paths: pd.DataFrame, locations: Sequence[str], people: pd.Series) -> pd.DataFrame:
-    """Each of the `locations` that has no paths takes each path from another location, which is drawn at random.
+    """The paths, and for each of the `locations` that has none, those of other locations drawn at random.
 
-    It is scaled by their numbers of `people`, where both are known.
+    Each is scaled by their numbers of `people`, where both are known.
     """
     donors = paths.index.unique("location")
     lacking = sorted(set(locations).difference(donors))

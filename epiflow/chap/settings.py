@@ -14,7 +14,7 @@ _COVARIATES, _OPTIONS = "additional_continuous_covariates", "user_option_values"
 
 
 def configured_covariates(path: Path) -> list[str] | None:
-    """None if the configuration does not say which to use."""
+    """The covariates that the configuration names. None if it does not say which to use."""
     try:
         keys = yaml.safe_load(read_text(path)) or {}
     except yaml.YAMLError:

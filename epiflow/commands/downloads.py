@@ -31,7 +31,7 @@ def download_signal(store: Store, name: str, allow_shorter: bool) -> Download | 
 
 
 def _fetch_once(store: Store, signal: Signal, known: Mapping[str, str]) -> Fetched | None:
-    """Signals that share an address, as the diseases of one file do, get the same answer."""
+    """Fetch a signal's file. Signals that share an address, as the diseases of one file do, get one answer."""
     if not store.project.shares_url(signal):
         return fetch(signal, known)
     request = repr((signal.url, signal.headers, signal.max_pages, signal.whole, signal.max_megabytes, known))
@@ -46,4 +46,5 @@ def is_downloaded(store: Store, name: str) -> bool:
 
 
 def _last_download(store: Store, name: str) -> Download | None:
-    return next((each for each in store.downloads(name).accepted()[-1:] if each.path.exists()), None)
+    accepted = store.downloads(name).accepted()
+    return accepted[-1] if accepted and accepted[-1].path.exists() else None

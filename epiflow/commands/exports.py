@@ -18,6 +18,7 @@ from epiflow.engine.tables import of_all_targets, to_frame, to_table
 from epiflow.errors import ProjectError, listing
 from epiflow.hubs.exports import write_export
 from epiflow.hubs.hub_files import HubOptions, follows_a_hub, write_hub
+from epiflow.hubs.hub_folder import Hub
 from epiflow.project import Project
 from epiflow.runtime.memory import release_memory
 from epiflow.store.forecasts import Selection
@@ -44,34 +45,28 @@ def export_forecasts(
 
 
 def _submit(chosen: Sequence[tuple[Store, Selection]], out: Path, hub: HubOptions, content: Content) -> int:
+    """Write the quantiles to a hub's folder, with the trends and the season's peak if the `content` has them."""
+    unpublished = follows_a_hub(Hub(out), hub)
+    has_any_season = any(store.project.season for store, _ in chosen)
     targets, answers = [], []
     for store, selection in chosen:
-        rows = _for_hub(store, selection, content, unpublished=follows_a_hub(out, hub))
+        rows = _quantiles(store, selection, content, unpublished)
         targets.append((rows.to_pandas(), _with_members(store, selection)))
         if content.trends:
             answers.append(export_frame(store, selection, Content(trends=True)).assign(quantity="trend"))
-        if content.season and (store.project.season or not any(each.project.season for each, _ in chosen)):
-            answers.append(export_frame(store, selection, Content(season=True)))
+        if content.season and (store.project.season or not has_any_season):  # with none, the export says so
+            answers.append(to_frame(_summaries(store, selection, Content(season=True), for_hub=True)))
     if not answers:
         return write_hub(targets, out, hub)
     together = pd.concat(answers, ignore_index=True)
     return write_hub(targets, out, hub, together.assign(origin_date=together["origin_date"].dt.date))
 
 
-def _for_hub(store: Store, selection: Selection, content: Content, unpublished: bool) -> pa.Table:
-    """To a hub's teams, a period that has ended and is `unpublished` is a forecast like any other."""
-    if content.samples or content.nowcasts:
-        check_samples(content.samples, _values(store, selection))
-        return to_table_with_paths(_paths(store, selection), content.samples, content.nowcasts, unpublished)
-    return to_table_with_paths(stored_paths(store, selection), None, False, unpublished)
-
-
 def _with_members(store: Store, selection: Selection) -> Project:
     """The project with the members that the last of the forecasts had, which `--models` may have chosen."""
     entry = store.forecasts.catalogue(selection).sort_values("origin").iloc[-1]
-    return store.project.model_copy(
-        update={"members": list(store.forecasts.record(entry).weights or store.project.members)}
-    )
+    members = store.forecasts.record(entry).weights or store.project.members
+    return store.project.model_copy(update={"members": list(members)})
 
 
 def export_frame(store: Store, selection: Selection, content: Content = _QUANTILES) -> pd.DataFrame:
@@ -89,15 +84,22 @@ def copies_to_log(store: Store, selection: Selection) -> dict[str, pa.Table]:
 
 
 def export_table(store: Store, selection: Selection, content: Content = _QUANTILES) -> pa.Table:
-    if content.is_summary:
-        return _summaries(store, selection, content)
+    """The rows that an export of the selected forecasts has."""
+    return _summaries(store, selection, content) if content.is_summary else _quantiles(store, selection, content)
+
+
+def _quantiles(store: Store, selection: Selection, content: Content, unpublished: bool = False) -> pa.Table:
+    """The quantiles, with any samples and nowcasts. A hub also takes ended periods that are `unpublished`."""
     check_samples(content.samples, _values(store, selection))
-    if not (content.samples or content.nowcasts):
-        return to_table(store.forecasts.predictions(selection), store.project.hierarchy)
-    return to_table_with_paths(_paths(store, selection), content.samples, content.nowcasts)
+    if content.samples or content.nowcasts:
+        return to_table_with_paths(_paths(store, selection), content.samples, content.nowcasts, unpublished)
+    if unpublished:
+        return to_table_with_paths(stored_paths(store, selection), None, False, unpublished)
+    return to_table(store.forecasts.predictions(selection), store.project.hierarchy)
 
 
 def _paths(store: Store, selection: Selection) -> list[SamplePaths]:
+    """The selected forecasts as sample paths, with a warning of any that were stored without their dependence."""
     distributions = list(stored_paths(store, selection))
     lacking = sorted({each.prediction.origin for each in distributions if not len(each.recent)})
     if lacking:
@@ -113,13 +115,15 @@ def _values(store: Store, selection: Selection) -> int:
     return len(store.forecasts.catalogue(selection)) * len(store.regions) * store.project.horizon
 
 
-def _summaries(store: Store, selection: Selection, content: Content) -> pa.Table:
+def _summaries(store: Store, selection: Selection, content: Content, for_hub: bool = False) -> pa.Table:
     """The outlook table, the chances of passing the thresholds, the trends or the season."""
     project = store.project
     if content.thresholds and not project.thresholds:
         raise ProjectError(f"{project.paths.file.name} has no threshold. Add a table such as [thresholds.high].")
     summaries = summaries_of(store)
     summaries.check_thresholds()
+    if for_hub:  # which is sent no onset, so a warning about it counts as given
+        summaries.warnings["onset"] = ""
     if content.topic:
         forecasts = answering(content.topic, _paths(store, selection), bool(selection.models))
         return answer_table(content.topic, summaries, forecasts)

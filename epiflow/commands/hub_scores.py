@@ -17,7 +17,7 @@ from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.answers import Answer
 from epiflow.evaluation.summary import pairs_of, score_pairs, warn_of_unequal_sets
 from epiflow.evaluation.truth import Truth
-from epiflow.hubs.answer_tasks import require_same_question, tasks_by_quantity, team_answers
+from epiflow.hubs.answer_tasks import TeamAnswers, require_same_question, tasks_by_quantity
 from epiflow.hubs.hub_folder import Hub
 from epiflow.hubs.hub_tasks import find_tasks, require_forecast_target, round_of, task_of, warn_of_two_rounds
 from epiflow.hubs.metadata import abbreviation
@@ -47,6 +47,7 @@ class HubComparison:
         self.ours = set(store.forecasts.catalogue()["model"])
         self.teams = self.hub.models()
         self.baseline = BASELINE
+        self._last_read: dict[tuple[date, str], TeamAnswers] = {}  # a trend's horizons are asked for one by one
 
     def own_part(self, selection: Selection) -> Selection:
         """The selection without the teams that it names. Refuses a name that is neither ours nor a team's."""
@@ -81,7 +82,8 @@ class HubComparison:
         theirs = _complete(pd.concat(teams, names=["model"]))
 
         shared = ours.index.droplevel("model").isin(theirs.index.droplevel("model"))
-        both = pd.concat([ours.loc[shared, theirs.columns].drop(list(teams), level="model", errors="ignore"), theirs])
+        ours = ours.loc[shared, theirs.columns].drop(list(teams), level="model", errors="ignore")
+        both = pd.concat([ours, theirs])
         both = both[both.index.isin([*wanted, self.baseline], level="model")] if wanted else both
         pairs = both.index.to_frame(index=False).join(facts, on=_CELL)
         cells = score_pairs(pairs, both.to_numpy(), self.project.hierarchy, both.columns.to_numpy(float))
@@ -89,21 +91,24 @@ class HubComparison:
         return cells.drop(columns="round")
 
     def in_rounds(self, selection: Selection) -> Selection:
-        """`ensemble` and our other models among it, at one origin in each round."""
+        """The selection, kept to `ensemble` and our other models among it, at one origin in each round."""
         own = self.own_part(selection)
         own = replace(own, models=sorted({"ensemble", *(own.models or ())}))
         made = self.store.forecasts.catalogue(own)[["model", "origin"]].astype({"origin": "datetime64[us]"})
         return replace(own, origins=sorted(set(self._one_per_round(made)["origin"].dt.date)))
 
     def answers(self, prediction: Prediction, ours: Answer, end: pd.Timestamp) -> dict[str, Answer]:
-        """The teams', to the question that `ours` answers. A trend's period ends on `end`."""
+        """The teams' answers to the question that `ours` answers. A trend's period ends on `end`."""
         day = round_of(prediction.origin, self.tasks)
         task = tasks_by_quantity(self._config, self.tasks[0].target, day).get(ours.quantity) if day else None
         if not (day and task):
             return {}
         first = pd.Timestamp(self.project.calendar.after(prediction.origin, 1)[0])
         require_same_question(task, ours.ids, first, self.project, day)
-        teams = team_answers(self.hub, task, self.project, day, prediction.series, ours, end)
+        question = day, ours.quantity
+        if question not in self._last_read:
+            self._last_read = {question: TeamAnswers(self.hub, task, self.project, day, ours.output_type)}
+        teams = self._last_read[question].like(ours, prediction.series, end)
         return {
             name: theirs
             for name, theirs in teams.items()
@@ -143,10 +148,11 @@ class HubComparison:
     def _team_forecasts(self, cells: pd.MultiIndex, wanted: Collection[str] | None) -> dict[str, pd.DataFrame]:
         """Each team's quantiles, for those of the `cells` that it forecast."""
         teams, rounds = {}, set[date](cells.unique("round"))
-        for name in (name for name in self.teams if not wanted or name in wanted or name in self.hub.baselines()):
-            if tables := read_team(self.hub, name, self.tasks, self.project, rounds):
-                table = pd.concat(tables, names=["round"])
-                teams[name] = table[table.index.isin(cells)]
+        for name in self.teams:
+            if not wanted or name in wanted or name in self.hub.baselines():
+                if tables := read_team(self.hub, name, self.tasks, self.project, rounds):
+                    table = pd.concat(tables, names=["round"])
+                    teams[name] = table[table.index.isin(cells)]
         return {name: table for name, table in teams.items() if len(table)}
 
     def _is_ours(self, name: str, table: pd.DataFrame, ours: pd.DataFrame) -> bool:
@@ -158,6 +164,7 @@ class HubComparison:
         return False
 
     def _is_submission_of(self, model: str, team: str, stored: np.ndarray, given: np.ndarray) -> bool:
+        """Whether a `team` has our `model`'s name, and has `given` the `stored` values, perhaps rounded."""
         has_its_name = team.partition("-")[2] == abbreviation(model, self._metadata_schema)
         if not has_its_name or "hub" in self.project.models.get(model, {}):
             return False

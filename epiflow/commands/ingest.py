@@ -62,8 +62,9 @@ def validate_signal(
     context = ReadingContext.of(project, name)
     earlier = stored.last_keys(context)
     present = Keys(stored.signal, context)
+    keys_differ = earlier != present
     if stored.has_ignored_region() or (
-        earlier != present and was_misread(stored.archive(), releases, today, earlier, present)
+        keys_differ and was_misread(stored.archive(), releases, today, earlier, present)
     ):
         digests = stored.read_already(context) | digests  # a file or download that was outranked stays so
         store.start_anew(name)
@@ -156,7 +157,7 @@ def store_population(store: Store, people: pd.DataFrame, run: str) -> dict[str, 
 
 
 def arrival_day(store: Store, name: str, earlier: Iterable[date]) -> date:
-    """Today, but never before an `earlier` arrival, which would then undo this one."""
+    """The day under which new data is stored: today, but never before an `earlier` arrival, which would undo it."""
     today = store.project.today()
     last = max(earlier, default=today)
     if last > today:
@@ -169,6 +170,7 @@ def arrival_day(store: Store, name: str, earlier: Iterable[date]) -> date:
 
 @contextmanager
 def _storing_nothing() -> Iterator[None]:
+    """Add to a `DataError` of this block that nothing was stored."""
     try:
         yield
     except DataError as error:
@@ -176,7 +178,10 @@ def _storing_nothing() -> Iterator[None]:
 
 
 def _with_restored(comparison: Comparison, withdrawn: pd.DataFrame) -> Comparison:
-    """A file that is overwritten cannot be read again, so only the store has what it said of a region that is gone."""
+    """The comparison, with the `withdrawn` rows of the regions that it does not list.
+
+    A file that is overwritten cannot be read again, so only the store has what it said of a region that is gone.
+    """
     restored = withdrawn[~withdrawn["region"].isin(comparison.listed)]
     return comparison._replace(rows=pd.concat([comparison.rows, restored])) if len(restored) else comparison
 
@@ -197,7 +202,10 @@ def _new_releases(store: Store, name: str, download: Download | None) -> tuple[l
 
 
 def _downloads_by_vintage(store: Store, name: str, latest: Download | None) -> dict[date | None, Download]:
-    """As a vintage, each is dated so that it is available on the day it came. Otherwise only the last counts."""
+    """The downloads that count as releases.
+
+    As a vintage, each is dated so that it is available on the day it came. Otherwise only the last counts.
+    """
     signal = store.project.feeds[name]
     downloads = store.downloads(name).accepted() if signal.url else []
     if latest and not (downloads and downloads[-1].digest == latest.digest):

@@ -16,7 +16,7 @@ COLUMN_KEYWORDS = ("region", "date", "value", "as_of")
 
 
 def with_plain_columns(table: pd.DataFrame, by_start: bool) -> pd.DataFrame:
-    """With a named or dated index among the columns, with text for their names, and with dates for periods."""
+    """The table with a named or dated index among its columns, text for their names, and dates for periods."""
     if not isinstance(table, pd.DataFrame) and hasattr(table, "columns") and hasattr(table, "__arrow_c_stream__"):
         table = pa.table(table).to_pandas()  # polars' and Arrow's own
     if not isinstance(table, pd.DataFrame):

@@ -17,14 +17,18 @@ _SHARED_KEYS = (  # of the target's signal: those that say which row is of what
 
 
 def names_in(keyword: str, names: Any) -> list[str]:
-    """Those of a keyword that takes one, a list, or None."""
-    if not (names is None or isinstance(names, str) or pd.api.types.is_list_like(names)):
+    """The names in a keyword that takes one, a list, or None."""
+    if names is None:
+        return []
+    if isinstance(names, str):
+        return [names]
+    if not pd.api.types.is_list_like(names):
         raise ProjectError(f"`{keyword}` is {names!r}, but it should be a list of the table's columns.")
-    return [names] if isinstance(names, str) else list(map(str, [] if names is None else names))
+    return list(map(str, names))
 
 
 def other_columns(table: pd.DataFrame, keyword: str, names: Sequence[str], keys: Mapping[str, Any]) -> list[str]:
-    """Those that a keyword names, as the table spells them. `keys` are those of the target."""
+    """The columns that a keyword names, as the table spells them. None may be among the target's `keys`."""
     spelling = {fold(name): name for name in table}
     taken = {
         fold(str(name))
@@ -48,11 +52,11 @@ def without_others(table: pd.DataFrame, others: Sequence[str], keys: Mapping[str
     [value] = [name for name in table if fold(name) == fold(keys["value"])]
     is_kept = table[value].notna()
     if keys.get("vintage"):  # a blank may withdraw a value that an earlier release had
-        cell = [name for name in table if fold(name) in map(fold, as_list(keys["date"]))]
-        by_date = [table[name] for name in cell]
+        by_date = [table[name] for name in table if fold(name) in map(fold, as_list(keys["date"]))]
         released = next((table[name] for name in table if fold(name) == fold(keys["vintage"])), None)
         if released is not None and released.dtype.kind == "M":
-            is_kept = released >= released.where(is_kept).groupby(by_date, dropna=False).transform("min")
+            first_with_value = released.where(is_kept).groupby(by_date, dropna=False).transform("min")
+            is_kept = released >= first_with_value
         else:
             is_kept = is_kept.groupby(by_date, dropna=False).transform("any")
     return (table[is_kept] if is_kept.any() else table).drop(columns=list(others))

@@ -82,10 +82,8 @@ def predict(
     """
     with addressing("keywords"):
         keys |= {"horizon": horizon, "total": total, "targets": targets, "related": related, "population": population}
-        keys |= {"covariates": covariates, "known_ahead": known_ahead, "season": season}
-        keys |= {"trends": None if isinstance(trends, bool) else trends}
-        is_season = _has_season(keys) and not (outlook or trends)
-        runs = Runs(table, keys, models, compare, Content(samples, nowcasts, False, outlook, is_season, bool(trends)))
+        keys |= {"covariates": covariates, "known_ahead": known_ahead, "season": season, "trends": trends}
+        runs = Runs(table, keys, models, compare, _content(keys, samples, nowcasts, outlook))
         runs.forecast(None if origin is None else _day("origin", origin))
         return runs.forecasts()
 
@@ -158,19 +156,25 @@ def backtest(
     """
     with addressing("keywords"):
         groupings = [name for name in dict.fromkeys(as_list(by or ())) if name not in ("model", "target")]
-        for name in (name for name in groupings if name not in _GROUPINGS):
-            raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, _GROUPINGS)}')
+        for name in groupings:
+            if name not in _GROUPINGS:
+                raise ProjectError(f'Scores cannot be split by "{name}". {suggest(name, _GROUPINGS)}')
         keys |= {"horizon": horizon, "total": total, "targets": targets, "related": related, "population": population}
-        keys |= {"covariates": covariates, "known_ahead": known_ahead, "season": season}
-        keys |= {"trends": None if isinstance(trends, bool) else trends}
-        is_season = _has_season(keys) and not (outlook or trends)
-        runs = Runs(table, keys, models, compare, Content(samples, nowcasts, False, outlook, is_season, bool(trends)))
+        keys |= {"covariates": covariates, "known_ahead": known_ahead, "season": season, "trends": trends}
+        runs = Runs(table, keys, models, compare, _content(keys, samples, nowcasts, outlook))
         runs.backfill(_day("start", start), _day("end", end), every)
         return Backtest(runs.forecasts(), runs.scores(groupings))
 
 
+def _content(keys: Mapping[str, Any], samples: int | None, nowcasts: bool, outlook: bool) -> Content:
+    """What the returned table holds. A season asks for its own table, unless the outlook or the trends do."""
+    trends = bool(keys["trends"])
+    season = _has_season(keys) and not (outlook or trends)
+    return Content(samples, nowcasts, outlook=outlook, season=season, trends=trends)
+
+
 def _has_season(keys: Mapping[str, Any]) -> bool:
-    """For all targets, or for one."""
+    """Whether the keywords give a season, for all targets or for one."""
     per_target = keys.get("per_target")
     tables = [keys, *(per_target.values() if isinstance(per_target, Mapping) else ())]
     return any(isinstance(table, Mapping) and table.get("season") for table in tables)

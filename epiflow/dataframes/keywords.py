@@ -14,17 +14,8 @@ from epiflow.sources.cells import fold
 
 LABEL = "table"  # how messages name a DataFrame
 _PROJECT_KEYS = (
-    "horizon",
-    "total",
-    "target",
-    "frequency",
-    "week_ends",
-    "skip",
-    "intervals",
-    "confirm",
-    "reject",
-    "treatments_off",
-    "restarts_on",
+    *("horizon", "total", "target", "frequency", "week_ends", "skip", "intervals"),
+    *("confirm", "reject", "treatments_off", "restarts_on"),
 )
 _SIGNAL_KEYS = (
     *("wide", "ignore", "where", "regions", "recode", "aggregate", "cumulative", "lag_days", "range"),
@@ -39,7 +30,7 @@ KEYWORDS = (*COLUMN_KEYWORDS, *_READING_KEYS, *_TABLES, *_OF_OTHER_SERIES, "allo
 
 
 class Keywords:
-    """Checked against the table's columns.
+    """The keywords of one call, checked against the table's columns.
 
     Attributes:
         targets: the names in that keyword.
@@ -55,8 +46,9 @@ class Keywords:
     """
 
     def __init__(self, table: pd.DataFrame, keys: Mapping[str, Any]) -> None:
-        for key in (key for key in keys if key not in (*KEYWORDS, *_OF_MODELS)):
-            raise ProjectError(f'There is no keyword "{key}". {suggest(key, KEYWORDS)}')
+        for key in keys:
+            if key not in (*KEYWORDS, *_OF_MODELS):
+                raise ProjectError(f'There is no keyword "{key}". {suggest(key, KEYWORDS)}')
         self._table = table
         self.allow_shorter = bool(keys.get("allow_shorter"))
         self.targets = names_in("targets", keys.get("targets"))
@@ -64,20 +56,22 @@ class Keywords:
             raise ProjectError("Give `target` or `targets`, and not both.")
         self.derived = _tables_in("derived", keys.get("derived"))
         self.derived_target = next((name for name in self.derived if name == keys.get("target")), None)
-        self.sources = sources_among(
-            [self.derived_target] if self.derived_target else self.targets, self.derived, LABEL
-        )
+        named = [self.derived_target] if self.derived_target else self.targets
+        self.sources = sources_among(named, self.derived, LABEL)
         spelling = {fold(name): name for name in table}
         are_columns = all(fold(name) in spelling for name in self.sources)
         self.values = {name: spelling[fold(name)] for name in self.sources if are_columns}
         self.tables = {key: keys[key] for key in (*_TABLES, *_OF_MODELS) if keys.get(key) is not None}
+        if isinstance(self.tables.get("trends"), bool):  # which only asks for them, with the usual limits
+            del self.tables["trends"]
         self.per_target = _tables_in("per_target", keys.get("per_target"))
         self.reading = self._reading_keys(keys)
 
         self.known_ahead = self._columns("known_ahead", keys.get("known_ahead"))
         self.covariates = list(dict.fromkeys([*self._covariates(keys.get("covariates")), *self.known_ahead]))
-        for own in (own for own in self.per_target.values() if "covariates" in own):
-            own["covariates"] = self._covariates(own["covariates"])
+        for own in self.per_target.values():
+            if "covariates" in own:
+                own["covariates"] = self._covariates(own["covariates"])
         self.related = [] if isinstance(keys.get("related"), Mapping) else self._columns("related", keys.get("related"))
         self.population = keys.get("population")
         if isinstance(self.population, str):
@@ -91,14 +85,14 @@ class Keywords:
         return list(dict.fromkeys([*covariates, *self.related, *self.values.values()]))
 
     def _reading_keys(self, keys: Mapping[str, Any]) -> dict[str, Any]:
-        """Those among `per_target` are taken out of it."""
+        """The keys with which the table is read. Those that are among `per_target` are taken out of it."""
         given = {key: keys[key] for key in _READING_KEYS if keys.get(key) is not None}
         if self.derived_target:
             del given["target"]
         if self.values:
             keys = {**keys, "value": next(iter(self.values.values()))}
         elif self.sources and "value" not in keys and "value" not in map(fold, self._table):
-            other_columns(self._table, "targets", self.sources, {"value": ""})
+            other_columns(self._table, "targets", self.sources, {"value": ""})  # refuses the one that is no column
         for name, own in self.per_target.items():
             is_read = name in self.sources or self.sources == [ALL_TARGETS]
             given |= {f"{name}.{key}": own.pop(key) for key in _READING_KEYS if is_read and key in own}

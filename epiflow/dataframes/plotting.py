@@ -70,8 +70,9 @@ def plot(
     target = _target_among(rows, keys.get("target"))
     rows = rows[rows["target"] == target].dropna(axis="columns", how="all")
     models = list(dict.fromkeys(as_list(model)))
-    for name in (name for name in models if name not in set(rows["model_id"])):
-        raise ProjectError(f'There is no forecast of "{name}". {suggest(name, rows["model_id"].unique())}')
+    for name in models:
+        if name not in set(rows["model_id"]):
+            raise ProjectError(f'There is no forecast of "{name}". {suggest(name, rows["model_id"].unique())}')
     keys.pop("target", None)
     if keys and not isinstance(data, pd.DataFrame):
         raise ProjectError(f"`{next(iter(keys))}` is no argument of `plot`, unless `data` is a table that needs it.")
@@ -80,19 +81,14 @@ def plot(
     fans = pd.concat(_fans(rows[rows["model_id"] == name]).assign(model=name) for name in models)
     fans = fans.astype({"model": pd.CategoricalDtype(models)}) if len(models) > 1 else fans.drop(columns="model")
     truth, calendar, label = _history(data, keys, fans, target)
-    known = {name: region for region in fans["region"].unique() for name in (label(region), region)}
-    wanted = list(map(str, locations if pd.api.types.is_list_like(locations) else filter(None, [locations])))  # type: ignore[arg-type]
-    for name in (name for name in wanted if name not in known):
-        raise ProjectError(f'There is no forecast for "{name}". {suggest(name, known)}')
-    regions = [known[name] for name in wanted] or largest(fans, _PANELS)
-    columns = dict(zip(regions, map(by_any_spelling({name: name for name in truth}), regions), strict=True))
+    regions = _regions_named(locations, fans, label) or largest(fans, _PANELS)
+    column_of = by_any_spelling({name: name for name in truth})
+    columns = {region: column_of(region) for region in regions}
     if data is not None and (lacking := [region for region in regions if not columns[region]]):
         _log.warning(f"The data has no region {listing(lacking)}, so only its forecast is drawn.")
     truth = pd.DataFrame({region: truth[name] for region, name in columns.items() if name}, truth.index)
-    title = (
-        f"{calendar.frequency.capitalize()} {target}: {models[0] if len(models) == 1 else 'medians and 50% intervals'}"
-    )
-    return draw(fans, truth, calendar, title, regions, label, log)
+    shown = models[0] if len(models) == 1 else "medians and 50% intervals"
+    return draw(fans, truth, calendar, f"{calendar.frequency.capitalize()} {target}: {shown}", regions, label, log)
 
 
 def _target_among(rows: pd.DataFrame, wanted: str | None) -> str:
@@ -104,8 +100,18 @@ def _target_among(rows: pd.DataFrame, wanted: str | None) -> str:
     return str(wanted)
 
 
+def _regions_named(locations: Any, fans: pd.DataFrame, label: Callable[[str], str]) -> list[str]:
+    """The series that `locations` names, by their codes or their labels."""
+    known = {name: region for region in fans["region"].unique() for name in (label(region), region)}
+    wanted = list(map(str, locations if pd.api.types.is_list_like(locations) else filter(None, [locations])))
+    for name in wanted:
+        if name not in known:
+            raise ProjectError(f'There is no forecast for "{name}". {suggest(name, known)}')
+    return [known[name] for name in wanted]
+
+
 def _fans(rows: pd.DataFrame) -> pd.DataFrame:
-    """From one model's rows of an export. Any further column of text is a stratum."""
+    """One model's rows of an export, with a column for each level that is drawn. Further text columns are strata."""
     levels = pd.to_numeric(rows["output_type_id"].where(rows["output_type"] == "quantile"))
     rows = rows[levels.isin(DRAWN)].assign(level=levels[levels.isin(DRAWN)].to_numpy())
     if set(rows["level"]) != set(DRAWN):
@@ -137,7 +143,7 @@ def _history(
 
 
 def _calendar_of(fans: pd.DataFrame) -> Calendar:
-    """The one in which each date lies its horizon after its origin."""
+    """The calendar in which each date lies its horizon after its origin."""
     cells = fans[["origin", "date", "horizon"]].drop_duplicates()
     weeks = Calendar(WEEKLY.days, cells["date"].iloc[0].weekday())
     for calendar in (DAILY, weeks):
@@ -149,7 +155,7 @@ def _calendar_of(fans: pd.DataFrame) -> Calendar:
 
 
 def _project_of(project: Project, target: str) -> Project:
-    """That of the `target`, if it has several."""
+    """The project of that `target`, if there are several."""
     each = project.each_target()
     found = [own for own in each if own.target == target or not project.targets]
     if not found:
@@ -158,7 +164,7 @@ def _project_of(project: Project, target: str) -> Project:
 
 
 def _read_for(table: pd.DataFrame, keys: dict[str, Any], fans: pd.DataFrame, target: str, calendar: Calendar) -> Inputs:
-    """The forecasts show the target's name, the frequency and the total's name, so those need not be given again."""
+    """Read the table that was forecast, with the target, the frequency and the total that the forecasts show."""
     shown = dict[str, Any]()
     is_level = any((table[name] == target).any() for name in table.select_dtypes(["string", "object", "category"]))
     if "targets" not in keys and (target in (keys.get("derived") or ()) or (is_level and "where" not in keys)):
@@ -180,7 +186,7 @@ def _read_for(table: pd.DataFrame, keys: dict[str, Any], fans: pd.DataFrame, tar
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """The table's warnings were given when it was forecast."""
+    """Hide warnings: those about the table were given when it was forecast."""
     level = (logger := logging.getLogger("epiflow")).level
     logger.setLevel(logging.ERROR)
     try:

@@ -18,7 +18,7 @@ KEYS = {"path": LABEL, "region": "region", "value": "population"}  # of a table 
 
 
 def population_of(given: Any, table: pd.DataFrame, project: Project) -> pd.DataFrame:
-    """`given` is a column of the `table`, figures by region, a table of them, or one series' figure."""
+    """The table of populations, from a column of `table`, figures by region, a table, or one figure."""
     if given is None:
         return NOBODY
     signal = project.signal
@@ -34,12 +34,11 @@ def population_of(given: Any, table: pd.DataFrame, project: Project) -> pd.DataF
     dated = next((name for name in ("year", "date") if name in frame), None)
     strata = {name: total for name, total in signal.strata.items() if name in frame}
     source = Population.model_validate(KEYS | keys | {"date": dated, "strata": strata})
-    as_texts = Signal.model_validate({"path": LABEL, "wide": "dates"})
-    return read_population(FrameTable(LABEL, frame.reset_index(drop=True), as_texts), source, ())
+    return read_population(FrameTable(LABEL, frame.reset_index(drop=True)), source, ())
 
 
 def _of_column(name: str, table: pd.DataFrame, signal: Signal) -> pd.DataFrame:
-    """With dates only if a series' figure changes."""
+    """The distinct figures in a column, by series. They have dates only if a series' figure changes."""
     places = [*filter(None, [signal.region, signal.within]), *signal.strata]
     rows = table.dropna(subset=name)
     figures = rows[[*places, name]].drop_duplicates()

@@ -16,12 +16,12 @@ from epiflow.dataframes.keywords import LABEL, Keywords
 from epiflow.dataframes.related import related_tables
 from epiflow.engine.population import People
 from epiflow.meaning.data import FrameData
+from epiflow.meaning.dry_run import DryRuns
 from epiflow.meaning.targets import understand_each
-from epiflow.meaning.trial import Trials
 from epiflow.meaning.understand import Understanding, understand
 from epiflow.project import Project
 from epiflow.project.loading import project_from
-from epiflow.project.targets import ALL_TARGETS, joined
+from epiflow.project.targets import ALL_TARGETS, merge_projects
 from epiflow.runtime.logs import naming
 from epiflow.wording import describe
 
@@ -38,7 +38,7 @@ class Inputs(NamedTuple):
     populations: pd.DataFrame
 
     def archives_of(self, project: Project) -> dict[str, Archive]:
-        """For one target: each signal has its total."""
+        """The archives for one target's `project`, in which its signals have its total."""
         signals = {name: self.archives[name] for name in project.signals}
         return self.archives | {
             name: replace(each, hierarchy=each.hierarchy._replace(total=project.total))
@@ -55,10 +55,11 @@ class Inputs(NamedTuple):
         return target.made_of([self.target_of(part) for part in project.parts])
 
 
-def read_table(table: pd.DataFrame, keys: Mapping[str, Any]) -> Inputs:
+def read_table(table: pd.DataFrame, keys: Mapping[str, Any], logs_findings: bool = True) -> Inputs:
     """The project that the keywords describe, and the table's checked values as its signals.
 
-    They are the values that an ingestion of the same table into an empty workspace gives. Warnings are logged.
+    They are the values that an ingestion of the same table into an empty workspace gives. What the checks find is
+    logged, unless `logs_findings` is off because the caller made the table, and its lines mean nothing to the user.
 
     Raises:
         ProjectError: if a keyword is wrong.
@@ -67,24 +68,28 @@ def read_table(table: pd.DataFrame, keys: Mapping[str, Any]) -> Inputs:
     table = with_plain_columns(table, by_start=keys.get("week_dated") == "start")
     keywords = Keywords(table, keys)
     found = _understand_sources(table, keywords)
+    if logs_findings:
+        _log_findings(found)
     related = related_tables(keys)
     whole = _project_keys(found, keywords)
     whole["related"] |= {name: signal for name, (_, signal) in related.items()}
     paths = found[0].outcome.project.paths
-    project = project_from(_with_covariates(whole, project_from(whole, paths, LABEL), found, keywords), paths, LABEL)
+    without_covariates = project_from(whole, paths, LABEL)
+    project = project_from(_with_covariates(whole, without_covariates, found, keywords), paths, LABEL)
 
     archives = {name: archive for each in found for name, archive in each.outcome.archives.items()}
     flags = {name: "Float64" for name, kind in table.dtypes.items() if kind.kind == "b"}
     for name in [name for name in project.feeds if name not in archives]:
         data = related[name][0] if name in related else FrameData(LABEL, table.astype(flags))
-        archives[name], findings, _ = Trials(data, keywords.allow_shorter).feed(project.reader_of(name), name)
-        for finding in (each for each in findings if each.kind in _OF_VALUES or name in related):
-            log.warning(describe(finding))
+        archives[name], findings, _ = DryRuns(data, keywords.allow_shorter).feed(project.reader_of(name), name)
+        for finding in findings:
+            if logs_findings and (finding.kind in _OF_VALUES or name in related):
+                log.warning(describe(finding))
     return Inputs(project, archives, population.population_of(keywords.population, table, project))
 
 
 def _understand_sources(table: pd.DataFrame, keywords: Keywords) -> list[Understanding]:
-    """The signals that the targets are, or are derived from."""
+    """A reading of the table for each signal that the targets are, or are derived from."""
     others, given, found = keywords.other_series, keywords.reading, list[Understanding]()
     table = table.drop(columns=keywords.population) if isinstance(keywords.population, str) else table
     for name, column in keywords.values.items():
@@ -95,16 +100,19 @@ def _understand_sources(table: pd.DataFrame, keywords: Keywords) -> list[Underst
     if not keywords.values:
         data = FrameData(LABEL, without_others(table, others, given))
         found = understand_each(data, given | {"targets": keywords.sources}, keywords.allow_shorter)
+    return found
+
+
+def _log_findings(found: Sequence[Understanding]) -> None:
     for each in found:
         with naming(each.keys["target"] if len(found) > 1 else ""):
             for finding in each.outcome.findings:
                 log.warning(describe(finding))
-    return found
 
 
 def _project_keys(found: Sequence[Understanding], keywords: Keywords) -> dict[str, Any]:
-    """All but those of covariates and of other tables."""
-    whole = joined([each.keys for each in found]) | keywords.tables
+    """The project's keys, but for those of covariates and of related histories with tables of their own."""
+    whole = merge_projects([each.keys for each in found]) | keywords.tables
     if keywords.sources:
         read = whole.pop("targets", None) or [whole.pop("target")]
         targets = read if keywords.sources == [ALL_TARGETS] else keywords.targets
@@ -132,7 +140,8 @@ def _with_covariates(
         for column in keywords.per_target.get(part.target, {}).get("covariates", keywords.covariates):
             name = f"{part.source}_{column}" if has_own_rows and column not in keywords.sources else column
             signals.setdefault(name, signal_beside(beside, column) | {"known_ahead": column in keywords.known_ahead})
-            own += [name] if name != part.source else []
+            if name != part.source:
+                own.append(name)
         if project.targets or project.parts:
             per_target[part.target] = per_target.get(part.target, {}) | {"covariates": own}
     return whole | {"signals": signals, "per_target": per_target}

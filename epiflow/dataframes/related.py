@@ -27,7 +27,7 @@ def related_tables(keys: Mapping[str, Any]) -> dict[str, tuple[FrameData, dict[s
 
 
 def _read(name: str, table: Any, own: Mapping[str, Any], target: Mapping[str, Any]) -> tuple[FrameData, dict[str, Any]]:
-    """Its columns are named as the target's are, or else as usual."""
+    """One related table, and its signal's keys. Its columns are named as the target's are, or else as usual."""
     keys = {key: target[key] for key in _INHERITED if key in target} | dict(own)
     table = with_plain_columns(table, by_start=keys.get("week_dated") == "start")
     alike = [key for key in COLUMN_KEYWORDS if target.get(key) and set(as_list(target[key])) <= set(table)]

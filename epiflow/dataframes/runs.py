@@ -33,27 +33,36 @@ from epiflow.runtime.logs import naming
 
 
 class Runs:
-    """A table's targets. After `forecast` or `backfill`, they have `forecasts` and `scores`."""
+    """A run for each of a table's targets. After `forecast` or `backfill`, they have `forecasts` and `scores`."""
 
     def __init__(
-        self, table: pd.DataFrame, keys: Mapping[str, Any], models: Any, compare: Any, content: Content
+        self,
+        table: pd.DataFrame,
+        keys: Mapping[str, Any],
+        models: Any,
+        compare: Any,
+        content: Content,
+        logs_findings: bool = True,
     ) -> None:
         content.check()
         if "members" in keys:
             raise ProjectError('There is no keyword "members". Name them as `models`.')
         chosen = read_models(models, compare)
-        inputs = read_table(table, {**keys, "members": chosen.members, "models": chosen.tables})
-        self._project, self._runs = inputs.project, []
-        if chosen.compared and all(each.parts for each in inputs.project.each_target()):
+        inputs = read_table(table, {**keys, "members": chosen.members, "models": chosen.tables}, logs_findings)
+        projects = inputs.project.each_target()
+        if chosen.compared and all(each.parts for each in projects):
             raise ProjectError("A sum or beds has no models of its own to `compare`. Add its parts to `targets`.")
-        for each in (each for each in inputs.project.each_target() if each.season or not content.season):
+        if content.season:
+            projects = [each for each in projects if each.season]
+        if not projects:
+            raise ProjectError("None of the `targets` has a season.")
+        self._project, self._runs = inputs.project, list[_Run]()
+        for each in projects:
             with _about(each):
                 self._runs.append(_Run(inputs, each, chosen.compared, content))
-        if not self._runs:
-            raise ProjectError("None of the `targets` has a season.")
 
     def forecast(self, origin: date | None) -> None:
-        """By default, each target from its latest data."""
+        """Forecast from one origin; by default each target from its latest data."""
 
         def origins_of(own: _Run) -> list[date]:
             return single_origin(own.project, publications_of(own.project, own.archives), origin)
@@ -83,7 +92,7 @@ class Runs:
 
 @contextmanager
 def _about(project: Project) -> Iterator[None]:
-    """The warnings and the error of one of several targets start with its name."""
+    """In this block, the warnings and the error of one of several targets start with its name."""
     try:
         with naming(project.target if project.is_one_of_several else ""):
             yield
@@ -94,7 +103,7 @@ def _about(project: Project) -> Iterator[None]:
 
 
 class _Run:
-    """That of one target."""
+    """The run of one target."""
 
     def __init__(self, inputs: Inputs, project: Project, compared: Sequence[str], content: Content) -> None:
         self.project, self.archives, self._content = project, inputs.archives_of(project), content
@@ -145,7 +154,7 @@ class _Run:
         return with_brier(self._summaries, lambda _: self._paths(), truth, cells, scores)
 
     def _predictions(self) -> list[Prediction]:
-        """By model and origin."""
+        """The forecasts, in order of model and origin."""
         return sorted((forecast for each in self._results for forecast in each.forecasts), key=lambda each: each.model)
 
     def _paths(self) -> Iterator[SamplePaths]:

@@ -1,8 +1,10 @@
 """A hub's targets that are answered from another's paths: the trend, and the peak's week and value."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,19 +15,20 @@ from epiflow.errors import DataError, ProjectError
 from epiflow.evaluation.answers import Answer
 from epiflow.hubs.hub_folder import Hub
 from epiflow.hubs.hub_tasks import Task, answer_tasks, listed_values, quantity_of
-from epiflow.hubs.teams import dates_of, series_of, target_rows
+from epiflow.hubs.teams import LEVEL_DIGITS, dates_of, series_of, target_rows
 from epiflow.project import Project
 
 log = logging.getLogger(__name__)
+_PMF_TOLERANCE = 0.01  # of its sum, since teams round their chances
 
 
 def tasks_by_quantity(config: Mapping[str, Any], target: str, day: date) -> dict[str, Task]:
-    """Those of the round `day` that go with the hub's `target`."""
+    """The tasks for a trend or a peak, in the round `day`, that go with the hub's `target`."""
     return {str(quantity_of(task)): task for task, of in answer_tasks(config) if of == target and day in task.rounds}
 
 
 def require_same_question(task: Task, ids: Collection[str], first: pd.Timestamp, project: Project, day: date) -> None:
-    """Of a forecast whose answer has those `ids`, and whose `first` period ends then."""
+    """Refuse an answer with those `ids`, from a forecast whose `first` period ends then, if the task differs."""
     quantity = quantity_of(task)
     if quantity == "trend" and not project.trends:
         raise ProjectError(
@@ -44,29 +47,47 @@ def require_same_question(task: Task, ids: Collection[str], first: pd.Timestamp,
             )
 
 
-def team_answers(
-    hub: Hub, task: Task, project: Project, day: date, series: Sequence[str], ours: Answer, end: pd.Timestamp
-) -> dict[str, Answer]:
-    """By team: its answers in the round `day` to the question that `ours` is to. A trend's period ends on `end`.
+class TeamAnswers:
+    """The teams' rows of one output type, for one `task` in the round `day`. Their files are read once."""
 
-    A series counts if it has all the ids, and as a pmf sums to 1.
-    """
-    answers = {}
-    for team in hub.models():
-        if (file := hub.submissions(team).get(day)) is None:
-            continue
+    def __init__(self, hub: Hub, task: Task, project: Project, day: date, output_type: str) -> None:
+        self._task, self._project, self._day = task, project, day
+        self._files: dict[str, tuple[Path, pd.DataFrame]] = {}
+        for team in hub.models():
+            if file := hub.submissions(team).get(day):
+                with self._leaving_out(file):
+                    self._files[team] = file, target_rows(file, task, output_type)
+
+    def like(self, ours: Answer, series: Sequence[str], end: pd.Timestamp) -> dict[str, Answer]:
+        """By team: its answer to the question that `ours` answers. A trend's period ends on `end`.
+
+        A series counts if it has all the ids, and as a pmf sums to 1.
+        """
+        answers = {}
+        for team, (file, rows) in self._files.items():
+            with self._leaving_out(file):
+                table = self._by_id(file, rows, ours, end)
+                values = table.reindex(index=series, columns=ours.ids).to_numpy(float)
+                sums = values.sum(axis=1)
+                is_whole = abs(sums - 1) < _PMF_TOLERANCE if ours.output_type == "pmf" else ~np.isnan(sums)
+                if is_whole.any():
+                    answers[team] = ours._replace(values=np.where(is_whole[:, None], values, np.nan))
+        return answers
+
+    def _by_id(self, file: Path, rows: pd.DataFrame, ours: Answer, end: pd.Timestamp) -> pd.DataFrame:
+        """A team's values, as series by ids. One that is given twice counts as not given."""
+        if ours.horizon and len(rows):
+            rows = rows[dates_of(rows, file, self._day, self._task, self._project) == end]
+        ids = rows["output_type_id"].astype(TEXT)
+        if ours.output_type == "quantile":
+            ids = ids.astype(float).round(LEVEL_DIGITS).map("{:g}".format)
+        series = series_of(rows, file, self._task, self._project)
+        rows = rows.assign(series=series, id=ids, value=rows["value"].astype(float))
+        return rows.drop_duplicates(["series", "id"], keep=False).pivot(index="series", columns="id", values="value")
+
+    @contextmanager
+    def _leaving_out(self, file: Path) -> Iterator[None]:
         try:
-            rows = target_rows(file, task, ours.output_type)
-            rows = rows[dates_of(rows, file, day, task, project) == end] if ours.horizon and len(rows) else rows
-            ids = rows["output_type_id"].astype(TEXT)
-            ids = ids.astype(float).round(4).map("{:g}".format) if ours.output_type == "quantile" else ids
-            rows = rows.assign(series=series_of(rows, file, task, project), id=ids, value=rows["value"].astype(float))
+            yield
         except (DataError, ValueError) as error:
-            log.warning(f"{file} is left out of {task.target}: {error}")
-            continue
-        table = rows.drop_duplicates(["series", "id"], keep=False).pivot(index="series", columns="id", values="value")
-        values = table.reindex(index=series, columns=ours.ids).to_numpy(float)
-        is_whole = abs(values.sum(axis=1) - 1) < 0.01 if ours.output_type == "pmf" else ~np.isnan(values.sum(axis=1))
-        if is_whole.any():
-            answers[team] = ours._replace(values=np.where(is_whole[:, None], values, np.nan))
-    return answers
+            log.warning(f"{file} is left out of {self._task.target}: {error}")

@@ -34,7 +34,10 @@ def write_export(table: pa.Table, out: Path, format: str) -> None:
 
 
 def _write_csv(table: pa.Table, stream: pa.NativeFile) -> None:
-    """Arrow quotes either every text or none, so quote only in a file that has a name that needs it."""
+    """Write a CSV in which a spreadsheet finds no formula.
+
+    Arrow quotes either every text or none, so it quotes only in a file that has a name that needs it.
+    """
     names = list[str]()
     for place, column in enumerate(table.columns):
         own = column.unique().drop_null().to_pylist() if column.type == pa.string() else []

@@ -48,12 +48,12 @@ def horizon_offset(hubs: Sequence[Hub], tasks: Sequence[Task], project: Project,
 
 
 def shown_offset(hub: Hub, tasks: Sequence[Task], calendar: Calendar, ours: Collection[str] = ()) -> int | None:
-    """What most of the teams' files show, or else a table of the hub's rounds. None if nothing does."""
+    """The offset that most of the teams' files show, or else a table of the hub's rounds. None if none does."""
     dated = [task for task in tasks if task.date_column and task.allowed("horizon")]
     for examples in (_teams_rows(hub, dated, ours), _listed_rows(hub, dated)):
         offsets = (horizon - calendar.periods_until(day, end) for day, horizon, end in islice(examples, _VOTES))
-        for offset, _ in Counter(offsets).most_common(1):
-            return offset
+        if commonest := Counter(offsets).most_common(1):
+            return commonest[0][0]
     return None
 
 
@@ -68,7 +68,7 @@ def _teams_rows(hub: Hub, tasks: Sequence[Task], ours: Collection[str]) -> Itera
 
 
 def _listed_rows(hub: Hub, tasks: Sequence[Task]) -> Iterator[tuple[date, int, date]]:
-    """The same, from the first row of any table that has those three columns."""
+    """A round, a horizon and its period's end, from the first row of any table that has those columns."""
     if not tasks:
         return
     files = (file for file in sorted(hub.root.glob("*/*.csv")) if file.parent.name not in _NO_CALENDARS)
@@ -84,4 +84,5 @@ def _first_row(file: Path) -> dict[str, str]:
 
 
 def _example(day: date, row: dict[str, str], task: Task) -> tuple[date, int, date]:
-    return day, int(float(row["horizon"])), date.fromisoformat(f"{pd.Timestamp(row[str(task.date_column)]):%Y-%m-%d}")
+    end = pd.Timestamp(row[str(task.date_column)])
+    return day, int(float(row["horizon"])), date.fromisoformat(f"{end:%Y-%m-%d}")

@@ -17,7 +17,7 @@ from epiflow.hubs.answer_tasks import tasks_by_quantity
 from epiflow.hubs.column_types import column_types, typed
 from epiflow.hubs.exports import write_export
 from epiflow.hubs.horizons import horizon_offset
-from epiflow.hubs.hub_folder import FILE_FORMATS, Hub, following, read_json, read_submission
+from epiflow.hubs.hub_folder import FILE_FORMATS, Hub, naming_malformed, read_json, read_submission
 from epiflow.hubs.hub_tasks import Task, all_tasks, find_tasks, require_forecast_target, taken_by_hub
 from epiflow.hubs.metadata import metadata_text, model_ids
 from epiflow.hubs.own_config import OURS, asks_for_our_columns, mended_admin, own_admin, own_tasks, with_earlier_rounds
@@ -33,10 +33,9 @@ class HubOptions(NamedTuple):
     target: str | None = None
 
 
-def follows_a_hub(out: Path, options: HubOptions) -> bool:
+def follows_a_hub(hub: Hub, options: HubOptions) -> bool:
     """Whether an export to that folder conforms to a hub's tasks, and does not write tasks of its own."""
-    hub = Hub(out)
-    with following(hub.config_file("tasks")):
+    with naming_malformed(hub.config_file("tasks")):
         return bool(options.tasks) or _is_real(hub) or not asks_for_our_columns(hub.config("tasks"))
 
 
@@ -52,22 +51,26 @@ def write_hub(
 
     `answers` are rows of trends and of the season, with their `quantity`. They go to the hub's tasks for them.
     """
-    hub, team, is_own = Hub(out), options.team or "epiflow", not follows_a_hub(out, options)
-    earlier, schema, is_real = hub.config("tasks"), hub.config("model-metadata-schema"), _is_real(hub)
-    with following(options.tasks or hub.config_file("tasks")):
+    hub, team = Hub(out), options.team or "epiflow"
+    writes_own_tasks, is_real = not follows_a_hub(hub, options), _is_real(hub)
+    earlier, schema = hub.config("tasks"), hub.config("model-metadata-schema")
+    with naming_malformed(options.tasks or hub.config_file("tasks")):
         config = read_json(options.tasks) if options.tasks else earlier
-        for rows, project in targets if is_own else ():
-            config = own_tasks(rows, project, config)
+        if writes_own_tasks:
+            for rows, project in targets:
+                config = own_tasks(rows, project, config)
         require_forecast_target(config, options.target)
-        taken = taken_by_hub([project for _, project in targets], all_tasks(config), options.target)
+        asked = all_tasks(config)
+        taken = taken_by_hub([project for _, project in targets], asked, options.target)
         targets = [(rows, project) for rows, project in targets if project.target in taken]
         makers = {model: project for rows, project in reversed(targets) for model in rows["model_id"].unique()}
         files = _Files(hub, config, model_ids(team, list(makers), schema), answers)
-        showing = [Hub(options.tasks.resolve().parent.parent), hub] if options.tasks else [hub]
+        hubs = [Hub(options.tasks.resolve().parent.parent), hub] if options.tasks else [hub]
+        ours = [name for each in hubs for name in each.models() if name.startswith(f"{team}-")]
         for rows, project in targets:
-            tasks = find_tasks(all_tasks(config), project, options.target)
-            ours = [name for each in showing for name in each.models() if name.startswith(f"{team}-")]
-            files.add(rows, Submitter(project, tasks, 0 if is_own else horizon_offset(showing, tasks, project, ours)))
+            tasks = find_tasks(asked, project, options.target)
+            offset = 0 if writes_own_tasks else horizon_offset(hubs, tasks, project, ours)
+            files.add(rows, Submitter(project, tasks, offset))
         if answers is not None and not files.has_answers:
             raise ProjectError(
                 "In those rounds the hub asks for no such trend or peak. Leave out --season and --trends."
@@ -92,14 +95,13 @@ class _Files:
     ) -> None:
         self.ids, self.tables, self.rows, self.has_answers = ids, dict[Path, pa.Table](), 0, False
         self._hub, self._config, self._types = hub, config, column_types(config)
-        self._suffix = next(
-            (each for each in FILE_FORMATS if each in hub.config("admin").get("file_format", ())), "csv"
-        )
+        allowed = hub.config("admin").get("file_format", ())
+        self._suffix = next((each for each in FILE_FORMATS if each in allowed), "csv")
         keys = ["target", "model_id", "origin_date", "quantity"]
         self._answers = {} if answers is None else dict(iter(answers.groupby(keys)))
 
     def add(self, rows: pd.DataFrame, submitter: Submitter) -> None:
-        """One target's export."""
+        """Add one target's export to the files of its rounds."""
         for model, own in rows.groupby("model_id"):
             for day, origin in assign_rounds(own["origin_date"].unique(), submitter.tasks).items():
                 self._add_round(own[own["origin_date"] == origin], submitter, model, day, origin)
@@ -123,7 +125,7 @@ class _Files:
 
 
 def _write_admin(hub: Hub, config: Mapping[str, Any], is_real: bool, team: str, zone: str | None) -> None:
-    """Write one where there is none, and mend one that an earlier release wrote."""
+    """Write an admin.json where there is none, and mend one that an earlier release wrote."""
     found = admin = hub.config("admin")
     if not found or (found.get("name") == OURS and "contact" not in found):
         formats = {file.suffix[1:] for model in hub.models() for file in hub.submissions(model).values()}

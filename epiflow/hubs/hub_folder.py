@@ -19,23 +19,28 @@ FILE_FORMATS = ("csv", "parquet", "arrow")
 
 
 class Hub:
+    """The hub in the folder `root`. Each file of its configuration is read once."""
+
     def __init__(self, root: Path) -> None:
         self.root = root
+        self._configs: dict[str, dict[str, Any]] = {}
 
     def config_file(self, name: str) -> Path:
         return self.root / "hub-config" / f"{name}.json"
 
     def config(self, name: str) -> dict[str, Any]:
         """A file of hub-config, empty if the hub has none of that name."""
-        file = self.config_file(name)
-        return read_json(file) if file.is_file() else {}
+        if name not in self._configs:
+            file = self.config_file(name)
+            self._configs[name] = read_json(file) if file.is_file() else {}
+        return self._configs[name]
 
     def tasks(self) -> list[Task]:
         file = self.config_file("tasks")
         if not file.is_file():
             raise ProjectError(f"{self.root} has no hub-config/tasks.json. Name the top folder of a hubverse hub.")
-        with following(file):
-            return all_tasks(read_json(file))
+        with naming_malformed(file):
+            return all_tasks(self.config("tasks"))
 
     @cached_property
     def output(self) -> Path:
@@ -82,7 +87,7 @@ def read_submission(file: Path, columns: list[str]) -> pa.Table:
 
 
 @contextmanager
-def following(tasks_file: Path) -> Iterator[None]:
+def naming_malformed(tasks_file: Path) -> Iterator[None]:
     """Turn errors from a malformed tasks.json into one message that names it."""
     try:
         yield

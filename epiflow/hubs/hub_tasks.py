@@ -38,6 +38,7 @@ class Task:
     about: Mapping[str, Any]  # the target's metadata
 
     def allowed(self, column: str, kinds: tuple[str, ...] = ("required", "optional")) -> list[Any]:
+        """The values that the task takes in a column. There are none for a column that it does not use."""
         return listed_values(self.spec["task_ids"].get(column, {}), kinds)
 
     @property
@@ -76,7 +77,7 @@ class Task:
         return min(self.deadline(day), max(day, self.opens(day) + self._spacing - timedelta(1)))
 
     def due_after(self, days: int) -> "Task":
-        """With rounds that close so many days after their dates, each as the next one opens."""
+        """The task with rounds that close so many days after their dates, each as the next one opens."""
         return replace(
             self, due={"relative_to": self.round_column, "start": days + 1 - self._spacing.days, "end": days}
         )
@@ -108,6 +109,7 @@ class Task:
 
 
 def listed_values(listed: Mapping[str, Any], kinds: tuple[str, ...] = ("required", "optional")) -> list[Any]:
+    """The values in an object of tasks.json that has `required` and `optional` lists."""
     return [value for kind in kinds for value in listed.get(kind) or ()]
 
 
@@ -134,7 +136,7 @@ def _dated_tasks(config: Mapping[str, Any]) -> Iterator[Task]:
 
 
 def quantity_of(task: Task) -> str | None:
-    """What it asks for, if that is a trend or a season's peak."""
+    """What a task asks for, if that is a trend, or a season's peak date or peak value."""
     ids = listed_values(task.outputs.get("pmf", {}).get("output_type_id", {}))
     if task.about["is_step_ahead"]:
         return "trend" if set(ids) == set(TRENDS) else None
@@ -147,14 +149,16 @@ def quantity_of(task: Task) -> str | None:
 
 def answer_tasks(config: Mapping[str, Any]) -> Iterator[tuple[Task, str]]:
     """The tasks that have a quantity, each with its step-ahead target: the one that shares most words with it."""
-    targets = {task.target: set(re.findall(r"\w+", task.target.lower())) for task in all_tasks(config)}
+    targets = {task.target for task in all_tasks(config)}
     for task in filter(quantity_of, _dated_tasks(config)):
-        shared = {
-            name: len(words.intersection(re.findall(r"\w+", task.target.lower()))) for name, words in targets.items()
-        }
+        shared = {name: len(_words(name) & _words(task.target)) for name in targets}
         likeliest = [name for name in shared if shared[name] == max(shared.values())]
         if len(likeliest) == 1:
             yield task, likeliest[0]
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"\w+", name.lower()))
 
 
 def require_forecast_target(config: Mapping[str, Any], name: str | None) -> None:
@@ -168,12 +172,13 @@ def require_forecast_target(config: Mapping[str, Any], name: str | None) -> None
                 f'"{name}" is worked out from the forecasts of "{target}". Name that target, and add {flag} to '
                 "`export` or `evaluate`."
             )
-    for task in (task for task in _dated_tasks(config) if task.target == name):
-        kind = listing(task.outputs) if task.about["is_step_ahead"] else "a figure that is of no period"
-        raise ProjectError(
-            f'The hub asks for "{name}" as {kind}, which epiflow cannot give. It can give quantiles or samples of '
-            f"{listing(sorted({each.target for each in all_tasks(config)}))}."
-        )
+    for task in _dated_tasks(config):
+        if task.target == name:
+            kind = listing(task.outputs) if task.about["is_step_ahead"] else "a figure that is of no period"
+            raise ProjectError(
+                f'The hub asks for "{name}" as {kind}, which epiflow cannot give. It can give quantiles or samples of '
+                f"{listing(sorted({each.target for each in all_tasks(config)}))}."
+            )
 
 
 def find_tasks(tasks: Sequence[Task], project: Project, chosen: str | None, key: str = "--hub-target") -> list[Task]:
@@ -192,6 +197,7 @@ def find_tasks(tasks: Sequence[Task], project: Project, chosen: str | None, key:
 
 
 def _own_name(project: Project, names: Collection[str]) -> str | None:
+    """The one of the hub's `names` that the project gives its target, or whose rows it reads."""
     read = project.signal.where.get("target", ()) if project.target == project.source else ()
     return project.hub_target or next((each for each in (project.target, *read) if each in names), None)
 
@@ -215,17 +221,14 @@ def taken_by_hub(projects: Sequence[Project], tasks: Sequence[Task], chosen: str
 
 def round_of(origin: date, tasks: Sequence[Task]) -> date | None:
     """The first round that is open on `origin`, or else the next within a week."""
-    near = [
-        (not task.opens(day) <= origin <= task.closes(day), day)
-        for task in tasks
-        for day in task.rounds
-        if min(task.opens(day), day - _WEEK_BEFORE) <= origin <= max(task.closes(day), day)
-    ]
-    return min(near)[1] if near else None
+    windows = [(day, task.opens(day), task.closes(day)) for task in tasks for day in task.rounds]
+    open_now = [day for day, opens, closes in windows if opens <= origin <= closes]
+    near = [day for day, opens, closes in windows if min(opens, day - _WEEK_BEFORE) <= origin <= max(closes, day)]
+    return min(open_now or near, default=None)
 
 
 def warn_of_two_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> None:
-    """Of the first origin that could also be meant for the round before its own."""
+    """Warn of the first origin that could also be meant for the round before its own."""
     for origin, task in product(sorted(origins), tasks):
         for day in (day for day in task.rounds if task.is_still_open(day, origin)):
             log.warning(

@@ -16,7 +16,7 @@ _USUAL_LENGTH = 16  # of a team's and of a model's abbreviation, as in FluSight,
 
 
 def model_ids(team: str, models: Iterable[str], schema: Mapping[str, Any]) -> dict[str, str]:
-    """TEAM-MODEL by model. The user chose the team's name, so that is refused where a model's is shortened."""
+    """The hub's TEAM-MODEL for each model. A model's name is shortened to fit, but a team's is refused."""
     if not re.fullmatch(r"[A-Za-z0-9_+]+", team):
         raise ProjectError(f'--team is "{team}", but a hub takes only letters, digits and _ there.')
     if rule := _broken_rule(team, "team_abbr", schema):

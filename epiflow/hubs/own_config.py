@@ -23,7 +23,7 @@ def asks_for_our_columns(config: Mapping[str, Any]) -> bool:
 
 
 def own_tasks(rows: pd.DataFrame, project: Project, earlier: Mapping[str, Any]) -> dict[str, Any]:
-    """A hub that asks for just what was forecast, in this export and in `earlier` ones. Each target has a task."""
+    """A tasks.json that asks for just what was forecast, in this export and in `earlier` ones."""
     columns = [*_COLUMNS, *project.signal.strata]
     texts = rows[columns].drop_duplicates().astype({"origin_date": str, "target_end_date": str})
     earlier_tasks = (task for each in earlier.get("rounds", ()) for task in each["model_tasks"])
@@ -50,7 +50,10 @@ def own_tasks(rows: pd.DataFrame, project: Project, earlier: Mapping[str, Any]) 
 
 
 def _output_types(rows: pd.DataFrame, earlier: Mapping[str, Any]) -> dict[str, Any]:
-    """A sample is joint over all places and horizons. Any number of them that was ever exported stays valid."""
+    """A task's output types: the `earlier` ones, and those of the `rows`.
+
+    A sample is joint over all places and horizons. Any number of them that was ever exported stays valid.
+    """
     ids = rows.groupby("output_type")["output_type_id"].unique()
     value = {"type": "double", "minimum": 0}
     types = dict(earlier)
@@ -88,14 +91,17 @@ def with_earlier_rounds(config: dict[str, Any], earlier: Mapping[str, Any]) -> d
 
 
 def mended_admin(admin: Mapping[str, Any]) -> dict[str, Any]:
-    """Release 0.2.0 wrote a `repository` with only an owner, which schema v6 refuses."""
+    """An admin.json with a whole `repository`.
+
+    Release 0.2.0 wrote a `repository` with only an owner, which schema v6 refuses.
+    """
     repository = admin.get("repository")
     is_old = isinstance(repository, dict) and list(repository) == ["owner"]
     return {**admin, "repository": _repository(admin["repository"]["owner"])} if is_old else dict(admin)
 
 
 def _repository(owner: str) -> dict[str, str]:
-    """The schema requires one, and knows no other host."""
+    """The `repository` of an admin.json. The schema requires one, and knows no other host."""
     return {"host": "github", "owner": owner, "name": "epiflow-export"}
 
 

@@ -21,7 +21,7 @@ _NOTHING = "Nothing was written."
 
 
 def assign_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> dict[date, date]:
-    """By round: the latest origin that falls in it."""
+    """For each round, the latest of the `origins` that falls in it."""
     days = {origin: round_of(origin, tasks) for origin in sorted(origins)}
     warn_of_two_rounds(days, tasks)
     if outside := [origin for origin, day in days.items() if not day]:
@@ -58,15 +58,15 @@ class Submitter:
             raise ProjectError(f'For the round {day}, the hub takes no samples of "{target}". Leave out --samples.')
         tables = []
         for kind in kinds:
-            if task := task_of(day, self.tasks, kind):
-                table = self._accepted(rows[rows["output_type"] == kind], day, task)
-                table = _numbered(table, task, last_sample) if kind == "sample" else self._levels(table, task)
-                table = self._rounded(table, task, kind)
-                if faults := _faults(table, task, kind):
-                    raise ProjectError(f"For the round {day}, the hub {', and '.join(faults)}. {_NOTHING}")
-                tables.append(table)
-            else:
+            if not (task := task_of(day, self.tasks, kind)):
                 self.dropped["output_type"].add(kind)
+                continue
+            table = self._accepted(rows[rows["output_type"] == kind], day, task)
+            table = _numbered(table, task, last_sample) if kind == "sample" else self._levels(table, task)
+            table = self._rounded(table, task, kind)
+            if faults := _faults(table, task, kind):
+                raise ProjectError(f"For the round {day}, the hub {', and '.join(faults)}. {_NOTHING}")
+            tables.append(table)
         return pd.concat(tables, ignore_index=True)
 
     def answers(self, rows: pd.DataFrame, day: date, task: Task) -> pd.DataFrame:
@@ -88,7 +88,8 @@ class Submitter:
         """The rows in the hub's columns, and only the places, strata and periods that it takes."""
         project = self.project
         strata = [name for name in project.signal.strata if task.allowed(name)]
-        rows = rows[(rows[[name for name in project.signal.strata if name not in strata]] == ALL).all(axis=1)]
+        unasked = [name for name in project.signal.strata if name not in strata]
+        rows = rows[(rows[unasked] == ALL).all(axis=1)]
         if not task.allowed(task.place_column) and project.total:
             rows = rows[rows["location"] == project.total]
         ends = {end: pd.Timestamp(end).date() for end in rows["target_end_date"].unique()}
@@ -104,21 +105,24 @@ class Submitter:
         table = pd.DataFrame({name: known[name] if task.allowed(name) else None for name in task.columns}, rows.index)
         table = table.join(rows[["output_type", "output_type_id", "value"]])
         for column in filter(task.allowed, ("horizon", *DATE_COLUMNS)):
-            table = table[(rows.loc[table.index, "horizon"] > 0) | table[column].isin(task.allowed(column))]
+            is_recent = rows.loc[table.index, "horizon"] <= 0  # such a period is left out with no warning
+            table = table[~is_recent | table[column].isin(task.allowed(column))]
         for column in filter(task.allowed, (task.place_column, *strata, "horizon")):
             table = self._only(table, column, task.allowed(column))
         return table
 
     def _rounded(self, table: pd.DataFrame, task: Task, kind: str) -> pd.DataFrame:
-        """Counts are given whole even as "double", since hubs such as FluSight ask for that only in their prose."""
+        """The table with whole values, if they are counts. Hubs such as FluSight ask for that only in prose."""
         is_count = task.about.get("target_units") == "count" and self.project.kind.adds_up
         is_whole = is_count or task.outputs[kind]["value"].get("type") == "integer"
         return table.assign(value=table["value"].round()) if is_whole else table
 
     def _levels(self, table: pd.DataFrame, task: Task) -> pd.DataFrame:
+        """The rows of the quantile levels that the task takes."""
         return self._only(table, "output_type_id", listed_values(task.outputs["quantile"]["output_type_id"]))
 
     def _only(self, table: pd.DataFrame, column: str, values: Sequence[Any]) -> pd.DataFrame:
+        """The rows whose `column` has one of the `values`. The other values are noted as `dropped`."""
         kept = table[column].isin(values)
         if not kept.any():
             ours = listing(table[column].unique())
@@ -147,7 +151,7 @@ def _sample_counts(task: Task) -> tuple[int, float]:
 
 
 def _numbered(table: pd.DataFrame, task: Task, last: int) -> pd.DataFrame:
-    """Each compound task gets ids of its own. The n-th sample of each is still part of the n-th path."""
+    """Samples with ids of their own in each compound task. The n-th of each is still part of the n-th path."""
     compound = task.outputs["sample"]["output_type_id_params"].get("compound_taskid_set")
     unit = table.groupby(compound, dropna=False).ngroup() if compound else 0
     paths = table["output_type_id"]

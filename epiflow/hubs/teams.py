@@ -18,13 +18,13 @@ from epiflow.project import Project
 
 log = logging.getLogger(__name__)
 
-_LEVEL_DIGITS = 4  # a level may have been written as 0.15000000000000002, or as a 32-bit number
+LEVEL_DIGITS = 4  # a level may have been written as 0.15000000000000002, or as a 32-bit number
 
 
 def read_team(
     hub: Hub, model: str, tasks: Sequence[Task], project: Project, rounds: Collection[date] | None = None
 ) -> dict[date, pd.DataFrame]:
-    """By round: a row per region and date, and a column per level, NaN where the team gave none.
+    """A team's quantiles by round: a row per region and date, and a column per level, NaN where it gave none.
 
     A file that cannot be read is left out, with a warning.
     """
@@ -42,10 +42,11 @@ def read_team(
 
 
 def target_rows(file: Path, task: Task, output_type: str | None = None) -> pd.DataFrame:
+    """The rows of a team's file that are of the task's target, and of that `output_type` if one is given."""
     try:
         rows = read_submission(file, task.columns).to_pandas()
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise DataError(f"{file} cannot be read: {str(error).partition(chr(10))[0][:100]}.") from None
+        raise DataError(f"{file} cannot be read: {_first_line(error)[:100]}.") from None
     for column, wanted in {**task.keys, **({"output_type": output_type} if output_type else {})}.items():
         rows = rows[_column(rows, column, file) == wanted]
     return rows
@@ -62,11 +63,11 @@ def _by_level(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Pr
         columns = {
             "region": series_of(rows, file, task, project),
             "date": dates_of(rows, file, day, task, project).astype("datetime64[s]"),
-            "level": _column(rows, "output_type_id", file).astype(float).round(_LEVEL_DIGITS),
+            "level": _column(rows, "output_type_id", file).astype(float).round(LEVEL_DIGITS),
             "value": _column(rows, "value", file).replace(["", "NA"], np.nan).astype(float),
         }
     except (ValueError, TypeError) as error:
-        raise DataError(f"{file} has a cell that is no date or number: {str(error).partition(chr(10))[0]}.") from None
+        raise DataError(f"{file} has a cell that is no date or number: {_first_line(error)}.") from None
     table = pd.DataFrame(columns).replace([np.inf, -np.inf], np.nan).dropna().drop_duplicates()
     table = table.drop_duplicates(["region", "date", "level"], keep=False)
     return table.pivot(index=["region", "date"], columns="level", values="value")
@@ -83,6 +84,7 @@ def series_of(rows: pd.DataFrame, file: Path, task: Task, project: Project) -> l
 
 
 def dates_of(rows: pd.DataFrame, file: Path, day: date, task: Task, project: Project) -> pd.Series:
+    """The last day of each row's period: as the file gives it, or else from its horizon in the round `day`."""
     if task.date_column:
         return pd.to_datetime(_column(rows, task.date_column, file), format="ISO8601")
     horizons = _column(rows, "horizon", file).astype(float) - (project.hub_horizon_offset or 0)
@@ -94,3 +96,7 @@ def _column(rows: pd.DataFrame, name: str, file: Path) -> pd.Series:
     if name not in rows:
         raise DataError(f'{file} has no column "{name}".')
     return rows[name]
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0]

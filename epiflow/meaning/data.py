@@ -106,7 +106,7 @@ class FrameData:
         is_plain = named.issuperset(map(fold, self._frame)) and self._frame[keys].notna().all(axis=None)
         if is_plain or reading.keys.get("wide"):
             return None
-        table = FrameTable(self.label, self._frame, Signal.model_validate({"path": self.path, "wide": "dates"}))
+        table = FrameTable(self.label, self._frame)
         for key in filter(reading.keys.get, _COLUMN_KEYS):
             reading.keys[key] = _as_in(table, reading.keys[key])
         columns = {name: as_texts(own) for name, (_, own) in zip(table.names, self._frame.items(), strict=True)}

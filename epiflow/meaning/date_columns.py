@@ -51,9 +51,10 @@ def decide_dates(reading: Reading, columns: Columns) -> None:
     if len(dates) == 1 and (numbers := _mmwr_numbers(columns, dates[0])):
         reading.decide("week_dated", "start", f"each date is the Sunday on which the week in {numbers} begins")
     named = reading.columns("date", "value", "vintage", "region", "strata")
-    for name in (name for name in columns.names if name not in named):
-        if (bounds and name in (bounds.start, bounds.end)) or _is_part_of_date(columns, name, dates):
-            reading.roles[name] = Role.IGNORED
+    for name in columns.names:
+        if name not in named:
+            if (bounds and name in (bounds.start, bounds.end)) or _is_part_of_date(columns, name, dates):
+                reading.roles[name] = Role.IGNORED
 
 
 def _decide_from_bounds(reading: Reading, bounds: _Bounds) -> None:

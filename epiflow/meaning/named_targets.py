@@ -18,9 +18,10 @@ def named_targets(data: Data, given: Keys, names: Sequence[str]) -> list[Choice]
     columns = data.columns(Reading(given, data.is_frame))
     sets = _sets_of_targets(columns) if columns is not None else ()
     closest = max(sets, key=lambda keys: sum(slug(name) in keys for name in names), default={})
-    for name in (name for name in names if slug(name) not in closest):
-        advice = f"Name columns of numbers, or texts of one column. {suggest(name, closest)}"
-        raise DataError(f'{data.label} has no target "{name}". {advice}')
+    for name in names:
+        if slug(name) not in closest:
+            advice = f"Name columns of numbers, or texts of one column. {suggest(name, closest)}"
+            raise DataError(f'{data.label} has no target "{name}". {advice}')
     return [Choice(closest[slug(name)], target=name if data.is_frame else slug(name)) for name in names]
 
 
@@ -28,5 +29,6 @@ def _sets_of_targets(columns: Columns) -> Iterator[dict[str, Keys]]:
     """The columns of numbers, and then each other column's levels: the keys that read them, by their names."""
     names = [name for name in columns.names if name not in (HEADING, CELL)]
     yield {slug(name): {"value": name} for name in names if columns.is_numeric(name)}
-    for name in (name for name in names if columns.distinct([name]) <= _MOST_LEVELS):
-        yield {slug(level): {"where": {name: level}} for level in columns.levels(name)}
+    for name in names:
+        if columns.distinct([name]) <= _MOST_LEVELS:
+            yield {slug(level): {"where": {name: level}} for level in columns.levels(name)}

@@ -53,8 +53,9 @@ def _measures_of(only: Understanding) -> list[str]:
 
 def require_targets(given: Keys, names: list[str]) -> None:
     """Each key that is for one target names one, and no two have the same name."""
-    for name in (name for name in names if names.count(name) > 1):
-        raise ProjectError(f'Two targets would be named "{name}". Choose one of them with {option("where")}.')
+    for name in names:
+        if names.count(name) > 1:
+            raise ProjectError(f'Two targets would be named "{name}". Choose one of them with {option("where")}.')
     for name, _, key in (key.rpartition(".") for key in given if "." in key):
         if name not in names:
             raise ProjectError(f'`{key}` is given for "{name}", which is no target. {suggest(name, names)}')

@@ -18,13 +18,13 @@ from epiflow.errors import AmbiguityError, DataError, EpiflowError, option
 from epiflow.meaning.calendars import decide_date_format, decide_periods, in_weeks
 from epiflow.meaning.columns import share
 from epiflow.meaning.data import Data
+from epiflow.meaning.dry_run import DryRuns, Outcome, captured_log, project_keys
 from epiflow.meaning.kinds import Axis, Values, decide_kind, doubt_absent_rows
 from epiflow.meaning.layout import decide_columns
 from epiflow.meaning.named_targets import named_targets
 from epiflow.meaning.questions import Preview, doubt_in, question
 from epiflow.meaning.reading import Choice, Doubt, Keys, Reading, SeveralTargets, merged
 from epiflow.meaning.totals import decide_totals
-from epiflow.meaning.trial import Outcome, Trials, held_log, project_keys
 from epiflow.project.signals import as_list
 from epiflow.project.targets import ALL_TARGETS
 from epiflow.sources.cells import is_text
@@ -71,13 +71,13 @@ def understand(
         DataError: if an ingestion would refuse the table.
         SeveralTargets: if the `targets` that are given or chosen are not yet told apart.
     """
-    search, settled = _Search(Trials(data, allow_shorter)), dict[str, str]()
+    search, settled = _Search(DryRuns(data, allow_shorter)), dict[str, str]()
     while True:
         own, wanted = _for_target(given, name), as_list(given.get("targets") or [])
         try:
             if named := named_targets(data, own, [each for each in wanted if each != ALL_TARGETS]):
                 raise SeveralTargets({**given, "targets": [ALL_TARGETS] * (ALL_TARGETS in wanted)}, named)
-            with held_log() as log:
+            with captured_log() as log:
                 understanding = search.follow(own)
             break
         except Doubt as doubt:
@@ -119,13 +119,13 @@ def _only_reading(doubt: Doubt, previews: list[Preview]) -> tuple[Keys | None, s
 
 
 class _Search:
-    def __init__(self, trials: Trials) -> None:
-        self._trials = trials
+    def __init__(self, dry_runs: DryRuns) -> None:
+        self._dry_runs = dry_runs
         self._size = 0  # the table's rows
 
     def follow(self, given: Keys) -> Understanding:
         """Raises a `Doubt` at the first thing that is not clear."""
-        reading = Reading(given, self._trials.data.is_frame)
+        reading = Reading(given, self._dry_runs.data.is_frame)
         try:
             return self._follow(reading)
         except DataError as error:
@@ -139,7 +139,7 @@ class _Search:
         """Any later doubt is settled by its likeliest reading that can be read."""
         keys = merged(given, choice.keys)
         try:
-            with held_log():
+            with captured_log():
                 return Preview(choice, self.follow(keys).periods)
         except Doubt as doubt:
             failed = []
@@ -154,30 +154,30 @@ class _Search:
 
     def _follow(self, reading: Reading) -> Understanding:
         """Each step reads the table with the keys so far."""
-        trials = self._trials
-        columns = trials.data.columns(reading)
+        dry_runs = self._dry_runs
+        columns = dry_runs.data.columns(reading)
         if columns is not None:
             self._size = len(columns)
-            decide_columns(reading, columns, trials.data.header)
-        decide_date_format(reading, trials.rows_of(reading))
-        rows = trials.rows_of(reading)
+            decide_columns(reading, columns, dry_runs.data.header)
+        decide_date_format(reading, dry_runs.rows_of(reading))
+        rows = dry_runs.rows_of(reading)
         self._size = len(rows)
         decide_periods(reading, rows)
         is_revised = reading.keys.get("vintage") and not reading.is_line_list
         table = None if is_revised else _by_date(rows, reading)
         outcome = None
         if table is None:
-            outcome = trials.outcome(reading)
+            outcome = dry_runs.outcome(reading)
             table = outcome.archives[outcome.project.source].as_of().to_frame()
         _decide_from_values(reading, table, rows)
-        outcome = trials.outcome(reading, outcome)
+        outcome = dry_runs.outcome(reading, outcome)
         if not reading.is_frame:
             _write_down_habits(reading, outcome)
             if not (is_revised or "omitted_zeros" in {*reading.keys, *(each.key for each in outcome.findings)}):
                 doubt_absent_rows(reading, table, len(rows))
-            outcome = trials.outcome(reading, outcome)
-        names = [] if columns is None else [name for name in trials.data.header if name in columns.names]
-        return Understanding(reading, outcome, project_keys(reading, trials.data.path), names)
+            outcome = dry_runs.outcome(reading, outcome)
+        names = [] if columns is None else [name for name in dry_runs.data.header if name in columns.names]
+        return Understanding(reading, outcome, project_keys(reading, dry_runs.data.path), names)
 
 
 def _by_date(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame | None:

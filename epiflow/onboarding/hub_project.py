@@ -16,7 +16,7 @@ from epiflow.core.structure import by_axis, structure_of
 from epiflow.core.totals import with_totals
 from epiflow.errors import DataError, ProjectError, addressing, listing, plural, suggest
 from epiflow.hubs.horizons import shown_offset
-from epiflow.hubs.hub_folder import Hub, following
+from epiflow.hubs.hub_folder import Hub, naming_malformed
 from epiflow.hubs.hub_tasks import Task, answer_tasks, listed_values, quantity_of, require_forecast_target
 from epiflow.meaning.questions import Preview, question
 from epiflow.meaning.reading import Choice, Doubt
@@ -44,7 +44,7 @@ def guess_hub_targets(folder: Path, wanted: Sequence[str] = (), ask: Ask | None 
     """A target takes the hub's name, by which the other commands find it there."""
     hub = Hub(folder)
     tasks = hub.tasks()
-    with following(hub.config_file("tasks")):
+    with naming_malformed(hub.config_file("tasks")):
         for name in wanted:
             require_forecast_target(hub.config("tasks"), name)
         found = find_target_data(hub, tasks)
@@ -102,8 +102,9 @@ def _choose(
             f"{found[0].path} has the targets {listing(sorted(held))}, and the hub asks for {listing(sorted(asked))}. "
             f"{BY_HAND}"
         )
-    for name in (name for name in wanted if name not in (*names, ALL_TARGETS)):
-        raise ProjectError(f'The hub has no task or no data for the target "{name}". {suggest(name, names)}')
+    for name in wanted:
+        if name not in (*names, ALL_TARGETS):
+            raise ProjectError(f'The hub has no task or no data for the target "{name}". {suggest(name, names)}')
     if not wanted and len(names) > 1:
         choices = [Choice({"targets": [name]}, target=name) for name in names]
         error = question(str(hub.root), Doubt("which of its targets to forecast", choices), list(map(Preview, choices)))

@@ -17,7 +17,7 @@ from epiflow.expectations.checks import Verdict
 from epiflow.expectations.suites import check_releases
 from epiflow.hubs.hub_folder import Hub
 from epiflow.hubs.hub_tasks import Task
-from epiflow.meaning.trial import held_log
+from epiflow.meaning.dry_run import captured_log
 from epiflow.onboarding.guess import NEED_ALLOWING
 from epiflow.onboarding.hub_data import snapshots_of
 from epiflow.project.loading import project_from
@@ -88,7 +88,7 @@ def is_shortened(project_keys: dict[str, Any]) -> bool:
     here, verdict = Path.cwd(), Verdict(kept=False)
     project = project_from(project_keys, Paths(file=here / "hub", data=here, workspace=here), "the hub")
     try:
-        with held_log():
+        with captured_log():
             rows, _ = read_rows(project.signal, find_releases("the hub", project.signal, here), project.today(), ALL)
             check_releases(verdict, project, project.source, rows, None, allow_shorter=True)
     except DataError as error:

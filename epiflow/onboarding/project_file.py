@@ -9,7 +9,7 @@ from epiflow.errors import ProjectError
 from epiflow.files import write_text
 from epiflow.meaning.questions import as_toml, as_toml_key
 from epiflow.onboarding.guess import Guess, common_offers
-from epiflow.project.targets import joined
+from epiflow.project.targets import merge_projects
 
 _HEAD = "# Written by `epiflow init`, with its evidence. docs/project-file.md has every key.\n"
 _COMMENTS = {  # of the keys that have no evidence
@@ -45,7 +45,7 @@ def require_new(out: Path) -> None:
 def write_project(guesses: Sequence[Guess], out: Path) -> None:
     """With a target for each of the `guesses`."""
     require_new(out)
-    project = joined([guess.project for guess in guesses])
+    project = merge_projects([guess.project for guess in guesses])
     by_target = {guess.project["target"]: guess for guess in guesses}
     top = {key: value for key, value in project.items() if key not in _TABLES}
     text = _HEAD + _lines(top, {**_COMMENTS, **guesses[0].evidence}, out)

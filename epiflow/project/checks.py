@@ -1,12 +1,12 @@
 """Whether the keys of a project file agree with each other. A fault is a ValueError, as pydantic expects."""
 
-import datetime
 from typing import TYPE_CHECKING
 
 from epiflow.core.calendar import RECORDED_PERIODS
 from epiflow.core.kind import Kind
 from epiflow.errors import suggest
-from epiflow.project.targets import OF_COMBINED, check_derived, require_among, sources_of, with_parts
+from epiflow.project.seasons import day_of_year
+from epiflow.project.targets import COMBINED_KEYS, check_derived, is_combined, require_among, sources_of, with_parts
 
 if TYPE_CHECKING:
     from epiflow.project.schema import Project
@@ -15,16 +15,17 @@ _MOST_UNRECORDED = 0.1  # of the beds: so many may be taken by patients from bef
 
 
 def check_names(project: "Project") -> None:
-    """Each name in the file stands for one table, and each table for a target has a target to act on."""
+    """Refuse a name that stands for no table or for two, and a table for a target that is not there."""
     names = project.targets or [project.target]
-    for name in (name for name in names if name not in project.signals | project.derived):
-        hint = suggest(name, [*project.signals, *project.derived])
-        raise ValueError(f'the target "{name}" has no [signals.{name}] table. {hint}')
+    for name in names:
+        if name not in project.signals | project.derived:
+            hint = suggest(name, [*project.signals, *project.derived])
+            raise ValueError(f'the target "{name}" has no [signals.{name}] table. {hint}')
     if len(set(names)) < len(names):
         raise ValueError("`targets` has a name twice. Remove one.")
     check_derived(project.derived, project.signals)
-    for name in project.related.keys() & {*project.signals, *project.derived}:
-        raise ValueError(f"[related.{name}] has the name of a signal. Choose another.")
+    if taken := project.related.keys() & {*project.signals, *project.derived}:
+        raise ValueError(f"[related.{min(taken)}] has the name of a signal. Choose another.")
     for name, derived in project.derived.items():
         if derived.per and not (derived.over or project.population):
             raise ValueError(f"in [derived.{name}], `per` needs a [population] table.")
@@ -32,16 +33,15 @@ def check_names(project: "Project") -> None:
         raise ValueError(f"[per_target.{project.target}] goes with `targets`. Move its keys to the top of the file.")
     require_among(list(project.per_target), with_parts(names, project.derived), "in [per_target]", "target")
     for name, own in project.per_target.items():
-        is_combined = name in project.derived and project.derived[name].parts
-        for key in sorted(own.model_fields_set - OF_COMBINED) if is_combined else ():
-            raise ValueError(f"in [per_target.{name}], `{key}` has no effect. Give it to the parts of {name}.")
+        if is_combined(name, project.derived) and (idle := own.model_fields_set - COMBINED_KEYS):
+            raise ValueError(f"in [per_target.{name}], `{min(idle)}` has no effect. Give it to the parts of {name}.")
         others = project.signals.keys() - {name, *sources_of([name], project.derived)[:1]}
         require_among(own.covariates or [], sorted(others), f"in [per_target.{name}]", "other signal")
         require_among(own.related or [], project.related, f"in [per_target.{name}]", "related history")
 
 
 def check_target(project: "Project", is_named: bool = True) -> None:
-    """The keys of one target, and of its parts. An error starts with the name of one that `is_named`."""
+    """Check the keys of one target and of its parts. If it `is_named`, an error starts with its name."""
     for part in project.parts:
         check_target(part)
     try:
@@ -59,11 +59,12 @@ def check_target(project: "Project", is_named: bool = True) -> None:
 def _check_parts(project: "Project") -> None:
     parts, place = project.parts, f"in [derived.{project.target}]"
     for part in parts:
-        for key, (its, own) in {
+        must_agree = {
             "`frequency` and `week_ends`": (part.calendar, project.calendar),
             "`total`": (part.total, project.total),
             "`strata`": (part.hierarchy.strata, project.hierarchy.strata),
-        }.items():
+        }
+        for key, (its, own) in must_agree.items():
             if its != own:
                 raise ValueError(f"{place}, {part.target} differs in its {key}. Give it and all its parts the same.")
         if _unit(part) != _unit(parts[0]):
@@ -81,7 +82,7 @@ def _check_parts(project: "Project") -> None:
 
 
 def _unit(project: "Project") -> tuple[object, ...]:
-    """Targets can be added up if it is the same."""
+    """What a target's values are measured in. Targets can be added up if it is the same."""
     if project.parts and not project.stay:
         return _unit(project.parts[0])
     derived = project.derivation
@@ -107,7 +108,7 @@ def _check_restarts(project: "Project") -> None:
     if not project.signal.cumulative:
         raise ValueError("restarts_on is for a running total. Set cumulative = true, or remove it.")
     try:
-        datetime.datetime.strptime(f"2001-{project.restarts_on}", "%Y-%m-%d")
+        day_of_year(project.restarts_on)
     except ValueError:
         raise ValueError(
             f'restarts_on is "{project.restarts_on}", and should be a day of every year, as "01-01" is.'
@@ -122,8 +123,11 @@ def _check_thresholds(project: "Project") -> None:
             raise ValueError(f"in [thresholds.{name}], `per` needs a [population] table.")
         if threshold.sum > (most := RECORDED_PERIODS[project.frequency]):
             raise ValueError(f"in [thresholds.{name}], `sum` can be at most {most}.")
-        for level in (level for level in threshold.names(name) if level != name and level in project.thresholds):
-            raise ValueError(f"[thresholds.{level}] has the name of a level of [thresholds.{name}]. Choose another.")
+        for level in threshold.names(name):
+            if level != name and level in project.thresholds:
+                raise ValueError(
+                    f"[thresholds.{level}] has the name of a level of [thresholds.{name}]. Choose another."
+                )
         if threshold.method and project.calendar.is_daily:
             raise ValueError(f'in [thresholds.{name}], a `method` needs weeks or months. Set frequency = "weekly".')
         if threshold.method == "mem" and not project.season:

@@ -16,7 +16,7 @@ _USUAL_SPREAD = 0.5  # of a generation time, over its mean: about that of influe
 
 
 class Threshold(Keys):
-    """The level `value` in every series, but for those in `regions`. It is for the `sum` of so many periods.
+    """A [thresholds.NAME] table: the level `value`, or those of `regions`, for the `sum` of so many periods.
 
     In their place, the levels may be in the file at `path`, or be worked out by a `method` from past seasons, but for
     those that start in the years to `leave_out`. A channel has an `average`.
@@ -51,6 +51,7 @@ class Threshold(Keys):
 
     @property
     def is_typed(self) -> bool:
+        """Whether the project file itself has the levels."""
         return not (self.path or self.method)
 
     def given(self, series: Sequence[str]) -> np.ndarray:
@@ -58,7 +59,7 @@ class Threshold(Keys):
         return np.array([self.regions.get(name, self.value) for name in series], float)
 
     def names(self, name: str) -> list[str]:
-        """Those of the levels that can be passed, where this table has that `name`."""
+        """The names of the levels that can be passed, where this table has that `name`."""
         return [f"{name}_{level}" for level in MEM_LEVELS] if self.method == "mem" else [name]
 
 
@@ -75,4 +76,5 @@ class GenerationTime(Keys):
 
     @property
     def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation."""
         return self.mean, self.mean * _USUAL_SPREAD if self.sd is None else self.sd

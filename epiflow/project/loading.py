@@ -13,6 +13,7 @@ from epiflow.files import workspace_of
 from epiflow.project.schema import Paths, Project
 from epiflow.project.signals import Derived, Keys, as_list
 from epiflow.project.targets import ALL_TARGETS, sources_of
+_TABLES = ("population", "map", "generation_time", "season", "trends", "bulletin", "keep", "notify")  # with no NAME
 
 
 def load_project(
@@ -68,11 +69,13 @@ def load_project(
 
 
 def _with_chosen(project: Project, names: Sequence[str]) -> Project:
+    """The project, kept to the targets of those `names`."""
     known = project.targets or [project.target]
     if list(names) == [ALL_TARGETS] and ALL_TARGETS not in known:
         return project
-    for name in (name for name in names if name not in known):
-        raise ProjectError(f'{project.paths.file.name} has no target "{name}". {suggest(name, known)}')
+    for name in names:
+        if name not in known:
+            raise ProjectError(f'{project.paths.file.name} has no target "{name}". {suggest(name, known)}')
     chosen = [name for name in known if name in names]
     paths = project.paths.model_copy(update={"chosen": [] if chosen == known else chosen})
     return project.model_copy(update={"paths": paths})
@@ -101,20 +104,12 @@ def sources_among(names: Sequence[str], derived: Mapping[str, Any], label: str) 
 
 
 def _in_words(fault: Any) -> str:
+    """One of pydantic's errors, as a sentence that names the key."""
     place = ".".join(map(str, fault["loc"]))
     if fault["type"] == "missing":
         return f'the key "{place}" is missing. Add it.'
     if fault["type"] == "value_error":
-        is_a_table = "." in place or place in (
-            "population",
-            "map",
-            "generation_time",
-            "season",
-            "trends",
-            "bulletin",
-            "keep",
-            "notify",
-        )
+        is_a_table = "." in place or place in _TABLES
         return phrase(f"in [{place}], " if is_a_table else "", keywords="") + str(fault["ctx"]["error"])
     if place == "notify":  # its value may be the address, which is a secret
         return '"notify" should be a table: [notify], with the key `url`.'

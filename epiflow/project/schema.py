@@ -4,11 +4,10 @@ import datetime
 import math
 import re
 import zoneinfo
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import BaseModel, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, Field, PrivateAttr, field_validator, model_validator
 
 from epiflow.core.calendar import CALENDARS, WEEKDAYS, WEEKLY, Calendar
 from epiflow.core.hierarchy import Hierarchy
@@ -16,25 +15,18 @@ from epiflow.core.kind import Kind
 from epiflow.core.stays import Stay
 from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
 from epiflow.files import file_name
-from epiflow.limits import HORIZON
-from epiflow.project.bulletin import Bulletin
 from epiflow.project.checks import check_names, check_target
-from epiflow.project.decisions import GenerationTime, Threshold
+from epiflow.project.decisions import Threshold
+from epiflow.project.narrowing import narrowed_keys
 from epiflow.project.operations import Keep, Notify
-from epiflow.project.seasons import SeasonKeys, Trends
-from epiflow.project.signals import Derived, Keys, Map, Population, Signal, Texts, Zone, as_list
+from epiflow.project.signals import Derived, Map, Population, Signal, Texts, Zone, as_list
 from epiflow.project.targets import (
-    Dates,
-    Frequency,
+    Settings,
     TargetKeys,
-    Treatments,
-    Weekday,
-    keys_of,
     sources_of,
     with_parts,
 )
-
-_NARROWING = "narrowing"  # the context in which one target's keys are put together. The whole project checks them.
+from epiflow.project.bulletin import Bulletin
 
 
 class Paths(BaseModel):
@@ -54,12 +46,12 @@ class Paths(BaseModel):
         return self._page("bulletin")
 
     def _page(self, name: str) -> Path:
-        """That of some targets never takes the place of that of all."""
+        """A page's file. One of some targets has their names, so that it never replaces that of all."""
         stem = "-".join([name, *map(file_name, self.chosen)])
         return self.workspace / f"{stem}.html"
 
 
-class Project(Keys):
+class Project(Settings):
     """A checked project file. Make one with `load_project`.
 
     Attributes:
@@ -76,20 +68,6 @@ class Project(Keys):
 
     target: str
     targets: Texts = []
-    frequency: Frequency = "daily"
-    week_ends: Weekday = "saturday"
-    horizon: int = Field(
-        default_factory=lambda keys: CALENDARS[keys.get("frequency", "daily")].horizon, ge=1, le=HORIZON
-    )
-    total: str | None = None
-    skip: Texts = []
-    members: Texts = []
-    models: dict[str, dict[str, Any]] = {}
-    intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
-    confirm: Dates = {}
-    reject: Dates = {}
-    treatments_off: Treatments = []
-    restarts_on: str | None = None
     hub_horizon_offset: int | None = Field(None, ge=-52, le=52)
     hub_deadline: int | None = Field(None, ge=-366, le=366)
     schedule: str = "0 7 * * *"
@@ -99,10 +77,6 @@ class Project(Keys):
     derived: dict[str, Derived] = {}
     population: Population | None = None
     map: Map | None = None
-    thresholds: dict[str, Threshold] = {}
-    generation_time: GenerationTime | None = None
-    season: SeasonKeys | None = None
-    trends: Trends | None = None
     bulletin: Bulletin = Bulletin()
     keep: Keep = Keep()
     notify: Notify | None = None
@@ -137,10 +111,9 @@ class Project(Keys):
         return self
 
     @model_validator(mode="after")
-    def _keys_fit_each_target(self, info: ValidationInfo) -> Self:
-        if info.context != _NARROWING:
-            for each in self.each_target():
-                check_target(each, is_named=each is not self)
+    def _keys_fit_each_target(self) -> Self:
+        for each in self.each_target():
+            check_target(each, is_named=each is not self)
         return self
 
     def each_target(self) -> list["Project"]:
@@ -155,7 +128,7 @@ class Project(Keys):
 
     @property
     def forecast_parts(self) -> list["Project"]:
-        """Those, at any depth, that models forecast. A target without parts is its own."""
+        """The parts, at any depth, that models forecast. A target without parts is its own."""
         found = {each.target: each for part in self.parts for each in part.forecast_parts}
         return list(found.values()) or [self]
 
@@ -167,7 +140,7 @@ class Project(Keys):
 
     @property
     def depth(self) -> int:
-        """How often over it is combined from other targets. In this order, each comes after its parts."""
+        """How many levels of parts the target has. In order of depth, each target comes after its parts."""
         return max((1 + part.depth for part in self.parts), default=0)
 
     @property
@@ -182,7 +155,7 @@ class Project(Keys):
 
     @property
     def is_listed(self) -> bool:
-        """Whether it is among those, and not just a part of one."""
+        """Whether the target is among the project's `targets`, and not just a part of one."""
         return bool(self._whole and self.target in self._whole.targets)
 
     @property
@@ -204,26 +177,8 @@ class Project(Keys):
         return min(readers, key=lambda each: (feed != each.source, feed not in each.sources))
 
     def _narrowed(self, name: str) -> "Project":
-        """With that target alone, its own keys, and only the signals and related histories that it reads."""
-        taken = sources_of(self.targets or [self.target], self.derived)
-        usual = [signal for signal in self.signals if signal not in taken]
-        signals, related = sources_of([name], self.derived), list[str]()
-        made_of = with_parts([name], self.derived)
-        for part in (part for part in made_of if not (part in self.derived and self.derived[part].parts)):
-            own = self.per_target.get(part, TargetKeys())
-            signals += usual if own.covariates is None else own.covariates
-            related += self.related if own.related is None else own.related
-        keys = {key: getattr(self, key) for key in self.model_fields_set - {"targets", "per_target"}}
-        keys |= keys_of(name, self.per_target, self.derived)
-        keys |= {
-            "models": self.models | keys.get("models", {}),
-            "bulletin": self.bulletin.for_target(self.per_target.get(name, TargetKeys()).bulletin),
-            "target": name,
-            "signals": _only(self.signals, signals),
-            "related": _only(self.related, related),
-            "derived": _only(self.derived, made_of),
-        }
-        narrowed = Project.model_validate(keys, context=_NARROWING)
+        """The project of one target. Its keys are not validated again: they were as a part of this one."""
+        narrowed = Project.model_construct(**narrowed_keys(self, name))
         narrowed._whole = self
         return narrowed
 
@@ -258,7 +213,7 @@ class Project(Keys):
         return self.signals | self.related
 
     def table_of(self, feed: str) -> str:
-        """How a message names it."""
+        """The title of a feed's table, as a message gives it: `[signals.cases]`."""
         return f"[{'related' if feed in self.related else 'signals'}.{feed}]"
 
     @property
@@ -279,7 +234,7 @@ class Project(Keys):
 
     @property
     def sources(self) -> list[str]:
-        """That signal, and a ratio's denominator. Of a combined target, those of all its parts."""
+        """The `source`, and a ratio's denominator. Of a combined target, those of all its parts."""
         return sources_of([self.target], self.derived)
 
     @property
@@ -307,11 +262,11 @@ class Project(Keys):
     def name(self) -> str:
         """The file's name, or its folder's where the file has the default name."""
         file = self.paths.file
-        return file.parent.name or file.stem if file.stem == "epiflow" else file.stem
+        return file.parent.name if file.stem == "epiflow" and file.parent.name else file.stem
 
     @property
     def kind(self) -> Kind:
-        """That of the target's values."""
+        """The kind of the target's values."""
         if self.parts:
             return Kind.LEVEL if self.stay else self.parts[0].kind
         if self.derivation:
@@ -333,7 +288,7 @@ class Project(Keys):
 
     @property
     def levels(self) -> dict[str, Threshold]:
-        """By the name of each level that can be passed: its table."""
+        """Each level that can be passed, by name, with the table of its threshold."""
         return {level: each for name, each in self.thresholds.items() for level in each.names(name)}
 
     def treats(self, treatment: TreatmentName) -> bool:
@@ -353,15 +308,12 @@ class Project(Keys):
         return Hierarchy(self.total, list(self.signal.strata))
 
     def skips(self, series: str) -> bool:
-        """A region that is skipped takes its strata with it."""
+        """Whether a series is not forecast. A region that is skipped takes its strata with it."""
         return series in self.skip or self.hierarchy.region(series) in self.skip
 
 
-def _only(tables: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    return {name: table for name, table in tables.items() if name in names}
-
-
 def _covariate(name: str, signal: Signal) -> Covariate:
-    is_count = signal.kind is None and signal.merge == "sum"
-    kind = signal.measure.of_increments if is_count or signal.kind not in (None, "rate") else Kind.MEAN
+    """The engine's view of a signal. It is averaged, unless its `kind` or its summed rows say that it adds up."""
+    adds_up = signal.kind != "rate" if signal.kind else signal.merge == "sum"
+    kind = signal.measure.of_increments if adds_up else Kind.MEAN
     return Covariate(name, kind, signal.by_region, signal.fill or "forward", signal.fill_days, signal.known_ahead)

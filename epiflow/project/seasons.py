@@ -13,14 +13,15 @@ from epiflow.project.signals import Keys, as_list
 _FEWEST_DAYS = 59  # of a season: two months
 
 
-def _as_date(text: str) -> datetime.date:
+def day_of_year(text: str) -> datetime.date:
+    """A month and day such as "11-20", as a date of a year that is no leap year."""
     try:
         return datetime.datetime.strptime(f"2001-{text}", "%Y-%m-%d").date()
     except ValueError:
         raise ValueError(f'"{text}" should be a month and a day of every year, as "11-20" is.') from None
 
 
-MonthAndDay = Annotated[str, AfterValidator(lambda text: f"{_as_date(text):%m-%d}")]
+MonthAndDay = Annotated[str, AfterValidator(lambda text: f"{day_of_year(text):%m-%d}")]
 ByHorizon = Annotated[list[Level], BeforeValidator(as_list), Field(min_length=1)]
 
 
@@ -33,12 +34,12 @@ class SeasonKeys(Keys):
 
     @model_validator(mode="after")
     def _is_long_enough(self) -> Self:
-        if (_as_date(self.end) - _as_date(self.start)).days % 365 < _FEWEST_DAYS:
+        if (day_of_year(self.end) - day_of_year(self.start)).days % 365 < _FEWEST_DAYS:
             raise ValueError("`start` and `end` should be at least two months apart.")
         return self
 
     def of(self, calendar: Calendar) -> Season:
-        start, end = _as_date(self.start), _as_date(self.end)
+        start, end = day_of_year(self.start), day_of_year(self.end)
         return Season((start.month, start.day), (end.month, end.day), calendar)
 
 
@@ -59,9 +60,11 @@ class Trends(Keys):
 
     @model_validator(mode="after")
     def _large_is_larger(self) -> Self:
-        if any(large < stable for stable, large in map(self.at, range(1, len(self.stable) + len(self.large)))):
+        horizons = range(1, max(len(self.stable), len(self.large)) + 1)
+        if any(large < stable for stable, large in map(self.at, horizons)):
             raise ValueError("`large` should be at least `stable`, at every horizon.")
         return self
 
     def at(self, horizon: int) -> tuple[float, float]:
+        """The limits `stable` and `large` at a horizon, from 1."""
         return self.stable[min(horizon, len(self.stable)) - 1], self.large[min(horizon, len(self.large)) - 1]

@@ -20,7 +20,10 @@ _DELAY_NAME = re.compile(
     r"|\d[-_ +]*(d|w|wks?|days?|weeks?)(?![a-z])",
     re.IGNORECASE,
 )
-EXPORTED = {*"model_id origin_date target location horizon target_end_date output_type output_type_id value".split()}  # noqa: SIM905
+EXPORTED = {  # the columns of an export
+    *("model_id", "origin_date", "target", "location", "horizon"),
+    *("target_end_date", "output_type", "output_type_id", "value"),
+}
 
 
 def as_list(value: object) -> Sequence[Any]:
@@ -42,9 +45,10 @@ Zone = Annotated[str | None, AfterValidator(_known_zone)]
 
 
 def _by_stratum(strata: object) -> object:
-    """In order of name, since the names of stored series rest on it."""
+    """`strata` as a table, in order of name, since the names of stored series rest on that order."""
     columns = strata if isinstance(strata, dict) else dict.fromkeys(map(str, as_list(strata)), "")
-    for name in columns.keys() & EXPORTED:
+    if taken := columns.keys() & EXPORTED:
+        name = min(taken)
         raise ValueError(f'an export has a column "{name}" of its own, so no stratum can have that name. Rename it.')
     return dict(sorted(columns.items()))
 
@@ -96,7 +100,7 @@ class Source(Keys):
 
     @property
     def filter_columns(self) -> list[str]:
-        """Those that decide which rows are read, and what they are of."""
+        """The columns that decide which rows are read, and what they are of."""
         return [*self.where, *self.exclude, *self.fill_down]
 
     @model_validator(mode="after")
@@ -108,6 +112,8 @@ class Source(Keys):
 
 
 class Population(Source):
+    """The [population] table: a file with a figure for each region."""
+
     path: str = Field(min_length=1)
     region: str
     value: str
@@ -123,7 +129,7 @@ class Map(Keys):
 
 
 class Signal(Source):
-    """Where one series by region comes from."""
+    """A [signals.NAME] or [related.NAME] table: where one measure by region comes from, and how it is read."""
 
     path: str | None = Field(None, min_length=1)
     url: str | None = Field(None, repr=False)
@@ -162,13 +168,16 @@ class Signal(Source):
     @model_validator(mode="before")
     @classmethod
     def _delays_are_vintages(cls, table: Any) -> Any:
-        """vintage = "" says that there are none."""
-        if isinstance(table, dict) and table.get("wide") == "vintages":
+        """Columns that are named for delays imply a `vintage`, unless vintage = "" says that there is none."""
+        if not isinstance(table, dict):
+            return table
+        if table.get("wide") == "vintages":
             return table | {"vintage": DELAYS}
-        if isinstance(table, dict) and "vintage" in table:
+        if "vintage" in table:
             return table | {"vintage": table["vintage"] or None}
-        is_list = isinstance(table, dict) and isinstance(table.get("value"), list)
-        return table | {"vintage": DELAYS} if is_list and names_delays(list(map(str, table["value"]))) else table
+        values = table.get("value")
+        are_delays = isinstance(values, list) and names_delays(list(map(str, values)))
+        return table | {"vintage": DELAYS} if are_delays else table
 
     @model_validator(mode="before")
     @classmethod
@@ -219,9 +228,8 @@ class Signal(Source):
             raise ValueError('a `url` is one file, so it cannot have region = "filename".')
         if len(self.value_columns) > 1 and not (self.aggregate or self.is_wide_triangle):
             raise ValueError('several `value` columns need aggregate = "sum" or "mean".')
-        if not self.region and (
-            self.from_region or self.label or self.within or (self.regions and self.wide != "regions")
-        ):
+        needs_region = self.from_region or self.label or self.within or (self.regions and self.wide != "regions")
+        if needs_region and not self.region:
             raise ValueError("`regions`, `within`, `label` and `from_region` need `region`.")
         return self
 
@@ -244,6 +252,7 @@ class Signal(Source):
 
     @property
     def date_label(self) -> str:
+        """How a message names the column of dates."""
         return "-".join(self.date_columns) or "a column's name"
 
     @property
@@ -270,7 +279,7 @@ class Signal(Source):
 
     @property
     def key_columns(self) -> list[str]:
-        """Those that are read, but for the values."""
+        """The columns that are read, but for those of values."""
         region, vintage = (None if key == "filename" else key for key in (self.region, self.vintage))
         vintage = None if self.is_wide_triangle else vintage
         keys = [region, self.within, self.label, *self.strata, self.from_region, *self.date_columns, vintage]
@@ -300,7 +309,7 @@ class Signal(Source):
 
 
 class LengthOfStay(Keys):
-    """In days."""
+    """The mean and the standard deviation of a stay in hospital, in days."""
 
     mean: float = Field(gt=0, le=365)
     sd: float = Field(ge=0, le=365)
@@ -333,7 +342,7 @@ class Derived(Keys):
 
     @property
     def signals(self) -> list[str]:
-        """Those that it is worked out from, if it has no parts: the source, and a ratio's denominator."""
+        """The source, and a ratio's denominator. Empty if it is combined from `parts`."""
         return [] if self.parts else [str(self.of), *filter(None, [self.over])]
 
     @property

@@ -1,4 +1,4 @@
-"""A project with several targets is a list of projects with one each, which share its signals and its workspace."""
+"""The keys that can differ between a project's targets, and how targets rest on signals and on each other."""
 
 import datetime
 from collections.abc import Collection, Mapping, Sequence
@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer
 
+from epiflow.core.calendar import CALENDARS
 from epiflow.core.target import TreatmentName
 from epiflow.errors import suggest
 from epiflow.limits import HORIZON
-from epiflow.project.bulletin import Bulletin
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.seasons import SeasonKeys, Trends
 from epiflow.project.signals import Derived, Keys, Signal, Texts, as_list
+from epiflow.project.bulletin import Bulletin
 
 Frequency = Literal["daily", "weekly", "monthly"]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -20,35 +21,24 @@ Dates = dict[str, Annotated[list[datetime.date], BeforeValidator(as_list)]]  # b
 Treatments = Annotated[list[TreatmentName], BeforeValidator(as_list)]
 
 ALL_TARGETS = "all"  # in place of their names
-_FROM_PARTS = ("frequency", "week_ends", "horizon", "total")  # a combined target has these if all its parts do
-OF_COMBINED = {
-    *_FROM_PARTS,
-    "thresholds",
-    "generation_time",
-    "season",
-    "trends",
-    "bulletin",
-    "hub_target",
-}  # the keys that it can be given
+FROM_PARTS = ("frequency", "week_ends", "horizon", "total")  # a combined target has these if all its parts do
+# All that [per_target.NAME] can give a combined target.
+COMBINED_KEYS = {*FROM_PARTS, "thresholds", "generation_time", "season", "trends", "bulletin", "hub_target"}
 
 
-class TargetKeys(Keys):
-    """A [per_target.NAME] table. Each key that it has takes the place of the project's.
+class Settings(Keys):
+    """The keys that a project sets for all its targets, and that [per_target.NAME] may set for one."""
 
-    Attributes:
-        covariates: the signals that its models read. By default all that are no target, nor a part of one.
-        related: the related histories that they learn from. By default all.
-        hub_target: its name in a hub.
-    """
-
-    frequency: Frequency | None = None
-    week_ends: Weekday | None = None
-    horizon: int | None = Field(default=None, ge=1, le=HORIZON)
+    frequency: Frequency = "daily"
+    week_ends: Weekday = "saturday"
+    horizon: int = Field(
+        default_factory=lambda keys: CALENDARS[keys.get("frequency", "daily")].horizon, ge=1, le=HORIZON
+    )
     total: str | None = None
     skip: Texts = []
     members: Texts = []
     models: dict[str, dict[str, Any]] = {}
-    intervals: Literal["calibrated", "poisson-gamma"] | None = None
+    intervals: Literal["calibrated", "poisson-gamma"] = "calibrated"
     confirm: Dates = {}
     reject: Dates = {}
     treatments_off: Treatments = []
@@ -57,6 +47,18 @@ class TargetKeys(Keys):
     generation_time: GenerationTime | None = None
     season: SeasonKeys | None = None
     trends: Trends | None = None
+
+
+class TargetKeys(Settings):
+    """A [per_target.NAME] table. Each key that it gives takes the place of the project's; the defaults never do.
+
+    Attributes:
+        bulletin: how its part of the bulletin addresses the readers.
+        covariates: the signals that its models read. By default all that are no target, nor a part of one.
+        related: the related histories that they learn from. By default all.
+        hub_target: its name in a hub.
+    """
+
     bulletin: Bulletin | None = None
     covariates: Texts | None = None
     related: Texts | None = None
@@ -64,21 +66,19 @@ class TargetKeys(Keys):
 
     @model_serializer(mode="wrap")
     def _only_given(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A key that is read back would take the place of the project's."""
+        """Leave out the defaults, which would take the place of the project's keys once they are read back."""
         return {name: value for name, value in serialise(self).items() if name in self.model_fields_set}
 
     @property
     def overrides(self) -> dict[str, Any]:
         """The project's keys that it sets. An empty `total` says that the target has none."""
-        names = self.model_fields_set - {"covariates", "related", "hub_target"}
-        return {name: getattr(self, name) for name in names} | ({"total": None} if self.total == "" else {})
+        keys = {name: getattr(self, name) for name in self.model_fields_set if name in Settings.model_fields}
+        return keys | {"total": None} if self.total == "" else keys
 
 
-def keys_of(name: str, per_target: Mapping[str, TargetKeys], derived: Mapping[str, Derived]) -> dict[str, Any]:
-    """Those of the project's keys in which a target differs from the project."""
-    parts = [keys_of(part, per_target, derived) for part in derived[name].parts] if name in derived else []
-    shared = [key for key in _FROM_PARTS if parts and all(key in own and own[key] == parts[0][key] for own in parts)]
-    return {key: parts[0][key] for key in shared} | per_target.get(name, TargetKeys()).overrides
+def is_combined(name: str, derived: Mapping[str, Derived]) -> bool:
+    """Whether a target is combined from other targets' forecasts, as a sum or as beds."""
+    return name in derived and bool(derived[name].parts)
 
 
 def with_parts(names: Sequence[str], derived: Mapping[str, Derived], wholes: Sequence[str] = ()) -> list[str]:
@@ -99,7 +99,7 @@ def sources_of(names: Sequence[str], derived: Mapping[str, Derived]) -> list[str
 
 
 def check_derived(derived: Mapping[str, Derived], signals: Mapping[str, Signal]) -> None:
-    """Each rests on what exists, and none on itself."""
+    """Refuse a derived target that rests on an unknown name, or on itself."""
     for name, own in derived.items():
         if name in signals:
             raise ValueError(f"[derived.{name}] has the name of a signal. Choose another.")
@@ -109,12 +109,13 @@ def check_derived(derived: Mapping[str, Derived], signals: Mapping[str, Signal])
 
 
 def require_among(names: Sequence[str], known: Collection[str], place: str, noun: str) -> None:
+    """Refuse a name that is not `known`. The message says that, at that `place`, it is no such `noun`."""
     for name in names:
         if name not in known:
             raise ValueError(f'{place}, "{name}" is no {noun}. {suggest(name, known)}')
 
 
-def joined(projects: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def merge_projects(projects: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The keys of one project with all the targets of these. What differs between them goes under `per_target`."""
     if len(projects) == 1:
         return dict(projects[0])
@@ -131,7 +132,7 @@ def joined(projects: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def _with_own_signals(keys: Mapping[str, Any], taken: Mapping[str, Any]) -> dict[str, Any]:
-    """A ratio's signals get the target's name before theirs, where an earlier target has others of their names."""
+    """One target's keys, with its name before that of any signal whose name is `taken` by another."""
     target, signals = keys["target"], keys["signals"]
     names = {name: name if taken.get(name, own) == own else f"{target}_{name}" for name, own in signals.items()}
     renamed = {**keys, "signals": {names[name]: own for name, own in signals.items()}}

@@ -10,15 +10,20 @@ _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 def expanded(text: str) -> str:
+    """The text with each variable's value in its place."""
     return _VARIABLE.sub(lambda found: _value(found[1]), text)
 
 
 def expanded_address(url: str) -> str:
-    """A variable at the start is an address. Any other is a part of one, where `&`, `/` and `@` need escaping."""
+    """An address with each variable's value in its place.
+
+    A variable at the start is an address. Any other is a part of one, where `&`, `/` and `@` need escaping.
+    """
     return _VARIABLE.sub(lambda found: quote(_value(found[1]), safe="") if found.start() else _value(found[1]), url)
 
 
 def values_in(text: str) -> list[str]:
+    """The values of the variables that a text names."""
     return [_value(name) for name in _VARIABLE.findall(text)]
 
 

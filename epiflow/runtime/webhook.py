@@ -10,7 +10,7 @@ _SECONDS = 15
 
 def send(url: str, title: str, text: str, **facts: str) -> None:
     """Send through Apprise, if it knows the service. Any other web address gets JSON, whose `text` most chats take."""
-    with network.unlogged():
+    with network.without_http_logs():
         import apprise
 
         if (services := apprise.Apprise()).add(url):

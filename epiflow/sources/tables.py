@@ -19,6 +19,7 @@ from epiflow.sources.formats.typed import texts_of
 from epiflow.sources.names import placed_within
 
 _DATED = re.compile(r"\d{4}|\d[-/.]\w+[-/.]\d")
+_NAMES_NO_COLUMN = Signal.model_validate({"path": "any", "wide": "dates"})  # for a table whose roles are not known
 
 
 class EmptyError(DataError):
@@ -118,7 +119,7 @@ class FrameTable(Table):
     Its dates and numbers stay so, unless the signal has a key that says how they are spelt. All else is read as text.
     """
 
-    def __init__(self, label: str, frame: pd.DataFrame, signal: Signal) -> None:
+    def __init__(self, label: str, frame: pd.DataFrame, signal: Signal = _NAMES_NO_COLUMN) -> None:
         super().__init__(label, 0, list(frame))
         self._columns = [column for _, column in frame.items()]
         self._signal = signal

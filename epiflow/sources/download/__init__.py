@@ -25,7 +25,7 @@ class Fetched(NamedTuple):
 
 def fetch(signal: Signal, known: Mapping[str, str]) -> Fetched | None:
     """None if the release whose validators are `known` is still current."""
-    with network.unlogged(), network.client(transfer.SILENCE_SECONDS) as client:
+    with network.without_http_logs(), network.client(transfer.SILENCE_SECONDS) as client:
         publisher = transfer.Publisher(client, signal)
         if (first := publisher.get_changed(_conditions(signal, known))) is None:
             return None
@@ -41,7 +41,7 @@ def is_current(signal: Signal, known: Mapping[str, str]) -> bool:
     if not (conditions := _conditions(signal, known)):
         return False
     network.check_settings()
-    with network.unlogged(), network.client(_GLANCE_SECONDS) as client:
+    with network.without_http_logs(), network.client(_GLANCE_SECONDS) as client:
         return transfer.Publisher(client, signal).is_unchanged(conditions)
 
 

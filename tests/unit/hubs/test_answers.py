@@ -82,6 +82,16 @@ def test_one_file_has_all_targets_and_as_a_teams_it_scores_as_we_do(tmp_path, hu
         assert scores["relative"].to_numpy() == pytest.approx(1, rel=1e-4)
 
 
+def test_a_submission_does_not_warn_of_the_onset_that_it_leaves_out(tmp_path, hub, caplog):
+    store = forecast(
+        tmp_path, TABLES.replace("[trends]", 'onset = "high"\n[thresholds.high.regions]\nnorth = 9\n[trends]')
+    )
+    submit(store, hub)
+    assert "no onset" not in caplog.text
+    export_forecasts([(store, ENSEMBLE)], tmp_path / "season.csv", "csv", HubOptions(), Content(season=True))
+    assert "no onset for south" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("tables", "target", "message"),
     [

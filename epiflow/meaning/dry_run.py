@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
     log: list[logging.LogRecord]
 
 
-class Trials:
+class DryRuns:
     """Tries readings of one table. Its rows are read again only for keys that change them."""
 
     def __init__(self, data: Data, allow_shorter: bool) -> None:
@@ -92,7 +92,7 @@ class Trials:
         identity = signal.model_dump(exclude=unused), signal.by_region or context.only_region
         if self._last is None or self._last[0] != identity:
             self._last = None  # so that both are not held at once
-            with held_log() as log:
+            with captured_log() as log:
                 tables = self.data.tables(signal)
                 read = read_table_rows(signal, tables, project.today(), context.only_region, context.spellings)
             self._last = identity, Rows(*read, log)
@@ -126,7 +126,7 @@ def project_keys(reading: Reading, path: str) -> dict[str, Any]:
 
 
 @contextmanager
-def held_log() -> Iterator[list[logging.LogRecord]]:
+def captured_log() -> Iterator[list[logging.LogRecord]]:
     """What is logged meanwhile, and not shown: the reading may not be the one that is taken."""
     logger, handler = logging.getLogger("epiflow"), BufferingHandler(1 << 30)
     handlers, propagates = logger.handlers, logger.propagate
