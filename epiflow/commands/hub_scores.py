@@ -149,10 +149,10 @@ class HubComparison:
         """Each team's quantiles, for those of the `cells` that it forecast."""
         teams, rounds = {}, set[date](cells.unique("round"))
         for name in self.teams:
-            if not wanted or name in wanted or name in self.hub.baselines():
-                if tables := read_team(self.hub, name, self.tasks, self.project, rounds):
-                    table = pd.concat(tables, names=["round"])
-                    teams[name] = table[table.index.isin(cells)]
+            is_wanted = not wanted or name in wanted or name in self.hub.baselines()
+            if is_wanted and (tables := read_team(self.hub, name, self.tasks, self.project, rounds)):
+                table = pd.concat(tables, names=["round"])
+                teams[name] = table[table.index.isin(cells)]
         return {name: table for name, table in teams.items() if len(table)}
 
     def _is_ours(self, name: str, table: pd.DataFrame, ours: pd.DataFrame) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epiflow.errors import DataError, NoFileError, addressing, listing
 from epiflow.expectations.checks import Verdict
-from epiflow.expectations.keys import Keys, was_misread
+from epiflow.expectations.keys import ReadingKeys, was_misread
 from epiflow.expectations.suites import check_releases
 from epiflow.sources.files import File, Release, find_releases, read_file
 from epiflow.sources.population import is_unassigned, read_population
@@ -61,7 +61,7 @@ def validate_signal(
     today = arrival_day(store, name, () if stored.signal.vintage else stored.releases)
     context = ReadingContext.of(project, name)
     earlier = stored.last_keys(context)
-    present = Keys(stored.signal, context)
+    present = ReadingKeys(stored.signal, context)
     keys_differ = earlier != present
     if stored.has_ignored_region() or (
         keys_differ and was_misread(stored.archive(), releases, today, earlier, present)

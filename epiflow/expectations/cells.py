@@ -139,7 +139,7 @@ def _conflict(rows: pd.DataFrame, row: pd.Series) -> dict[str, Any]:
 
 
 def _strays(dates: pd.Series) -> pd.Series:
-    """Dates that lie apart from the bulk: alone or with a few beyond a year, or with any number beyond ten years."""
+    """The dates that lie apart from the bulk: alone or with a few beyond a year, or any number beyond ten years."""
     distinct = pd.Series(dates.unique()).dropna().sort_values()
     days_apart = distinct.diff().dt.days
     if not days_apart.max() > _DAYS_APART:

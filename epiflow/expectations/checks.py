@@ -45,7 +45,7 @@ def present(column: str) -> Rule:
 
 
 def never(column: str) -> Rule:
-    """For a column that marks the rows at fault."""
+    """The rule for a column that marks the rows at fault."""
     return Rule(column, "never")
 
 
@@ -130,7 +130,7 @@ def _finding(check: Check, row: pd.Series, count: int) -> Finding:
 
 
 def _plain(value: object) -> object:
-    """As JSON can hold it."""
+    """A value as JSON can hold it."""
     if isinstance(value, date):
         return value.isoformat()[:10]
     return value.item() if isinstance(value, np.generic) else value

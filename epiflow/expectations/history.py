@@ -45,7 +45,7 @@ def check_history(
 
 
 def _measures(table: pd.DataFrame, signal: Signal) -> pd.DataFrame:
-    """`table` has a row for each release and region."""
+    """The `table`, which has a row for each release and region, with the columns that the checks read."""
 
     def in_release(marks: pd.Series) -> pd.Series:
         return marks.groupby(table["day"]).transform("sum")

@@ -25,14 +25,16 @@ from epiflow.sources.tidy import ReadingContext, calendar_of, tidy
 from epiflow.treatments.habits import published_by
 
 
-class Keys(NamedTuple):
+class ReadingKeys(NamedTuple):
     """All that decides how a signal's files are read."""
 
     signal: Signal
     context: ReadingContext
 
 
-def was_misread(stored: Archive, releases: Sequence[Release], today: date, earlier: Keys, present: Keys) -> bool:
+def was_misread(
+    stored: Archive, releases: Sequence[Release], today: date, earlier: ReadingKeys, present: ReadingKeys
+) -> bool:
     """Whether the `stored` history, read with the `earlier` keys, contradicts the `present` ones.
 
     To set a key to what had been detected contradicts nothing. Nor do keys with which the `releases` cannot be read:
@@ -55,7 +57,7 @@ def was_misread(stored: Archive, releases: Sequence[Release], today: date, earli
     return any(map(_sides_with_old, *(published_by(archive, days) for archive in (stored, old, new))))
 
 
-def _read_alone(releases: Sequence[Release], today: date, keys: Keys) -> tuple[Archive, dict[str, Any]] | None:
+def _read_alone(releases: Sequence[Release], today: date, keys: ReadingKeys) -> tuple[Archive, dict[str, Any]] | None:
     """What an empty workspace would hold, and the keys that it would detect. None if the releases would be refused."""
     signal, context = keys
     verdict = Verdict(kept=False)

@@ -29,14 +29,14 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
     weeks = weeks_summed(signal, native)
     days_apart = native.days if omits_zeros else usual_days_apart(rows["date"]) / weeks
     is_count = signal.measure is Kind.COUNT and not signal.days_summed
+    has_any_value = rows["region"].isin(rows.loc[rows["value"].notna(), "region"].unique())
     table = rows.assign(
         irregular=native.is_too_sparse(days_apart),
         too_sparse=not calendar.is_made_of(native),
         other_weekday=native.noun == calendar.noun == "week" and rows["date"].dt.day_of_week != calendar.ends,
         skipped=(steps / native.days / weeks).round().astype("int32") - 1,
         fortnightly=is_count and native.noun == "week" and days_apart == 2 * native.days,
-        empty=rows["value"].isna()
-        & (rows["region"].isin(rows.loc[rows["value"].notna(), "region"].unique()) | (not is_whole)),
+        empty=rows["value"].isna() & (has_any_value | (not is_whole)),
         change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
     )
     marks = _across_regions(table, native, project) if is_whole else dict.fromkeys(_MARKS, False)
@@ -89,9 +89,8 @@ def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> 
             wide[cells] = release["value"]
             marks["restart"][release.index] = restarts(pd.DataFrame(wide, dates), project.restarts_on).to_numpy()[cells]
         wide[cells] = release["change"]
-        marks["spike"][release.index] = find_spikes(
-            wide / case_sizes(wide, project.signal.measure.of_increments), native
-        )[cells]
+        in_cases = wide / case_sizes(wide, project.signal.measure.of_increments)
+        marks["spike"][release.index] = find_spikes(in_cases, native)[cells]
 
     last_rows = pd.Series(release.index).groupby(region_codes, sort=False).last()
     last_rows.index = regions[last_rows.index]
@@ -111,10 +110,11 @@ def _odd_series(changes: pd.DataFrame, project: Project) -> dict[str, list[str]]
     is_past = changes.iloc[-1].isna()  # a region that has just joined has one row too
     is_running = signal.measure is Kind.COUNT and counts.any() and how_running(changes) is Running.SURE
     lacks_total = not signal.measure.makes_totals and project.total and project.total not in changes
+    first = list(changes.columns[:1])  # which carries a mark that is of all series
     return {
         "unnamed_total": _counted_twice(changes, project) if signal.measure.adds_up else [],
-        "never_falls": list(changes.columns[: bool(is_running)]),
-        "no_total": list(changes.columns[: bool(lacks_total and not project.derivation)]),
+        "never_falls": first if is_running else [],
+        "no_total": first if lacks_total and not project.derivation else [],
         "no_value": list(counts.index[counts == 0]),
         "one_row": list(counts.index[(counts == 1) & is_past & is_dense]),
     }

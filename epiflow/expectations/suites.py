@@ -86,7 +86,7 @@ def check_releases(
 
 
 def _calendar_of(dates: pd.Series, project: Project, name: str, stored: Stored | None) -> Calendar:
-    """A feed that was daily stays so, though its reports become weekly."""
+    """The calendar of a release's dates. A feed that was daily stays so, though its reports become weekly."""
     signal, context = project.feeds[name], ReadingContext.of(project, name)
     calendar = calendar_of(dates, signal, context, stored.calendar if stored else context.calendar)
     if stored and stored.calendar.is_daily and not calendar.is_daily:

@@ -230,7 +230,7 @@ def round_of(origin: date, tasks: Sequence[Task]) -> date | None:
 def warn_of_two_rounds(origins: Iterable[date], tasks: Sequence[Task]) -> None:
     """Warn of the first origin that could also be meant for the round before its own."""
     for origin, task in product(sorted(origins), tasks):
-        for day in (day for day in task.rounds if task.is_still_open(day, origin)):
+        if day := next((day for day in task.rounds if task.is_still_open(day, origin)), None):
             log.warning(
                 f"The origin {origin} counts for the coming round, though that of {day} is still open too. If it is "
                 f"meant for that one, set hub_deadline = {(task.deadline(day) - day).days} in the project file."

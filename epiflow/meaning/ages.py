@@ -24,6 +24,7 @@ class Ages(NamedTuple):
 
 
 def age_range(level: str) -> Ages | None:
+    """The ages that a level names, if it is an age group."""
     text = level.lower()
     step = 1 if _MONTHS.match(_unit_of(level)) else MONTHLY.per_year
     if text.isdecimal():
@@ -46,7 +47,7 @@ def are_numbered_codes(levels: Sequence[str]) -> bool:
 
 
 def overlapping(levels: Sequence[str]) -> list[str]:
-    """Those to leave out, so that the rest cover as many ages as they can, once each, in the finest groups."""
+    """The levels to leave out, so that the rest cover as many ages as they can, once each, in the finest groups."""
     if are_numbered_codes(levels):
         return []
     ranges = _in_known_units({level: ages for level in levels if (ages := age_range(level))})
@@ -54,15 +55,15 @@ def overlapping(levels: Sequence[str]) -> list[str]:
     for level in sorted(ranges, key=lambda level: (ranges[level].end, ranges[level].first)):
         ages = ranges[level]
         earlier = [each for each in best if not each[1] or _ends_by(ranges[each[1][-1]], ages)]
-        covered, groups = max(earlier, key=_merit)
+        covered, groups = max(earlier, key=_months_and_groups)
         start = max(ages.first, ranges[groups[-1]].end if groups else 0)
         best.append((covered + ages.end - start, [*groups, level]))
-    _, kept = max(best, key=_merit)
+    _, kept = max(best, key=_months_and_groups)
     return [level for level in ranges if level not in kept]
 
 
 def _in_known_units(ranges: dict[str, Ages]) -> dict[str, Ages]:
-    """Those in months, and those that are worded as the oldest closed group is. Any other word may mean days."""
+    """The groups in months, and those worded as the oldest closed group is. Any other word may mean days."""
     closed = [level for level, ages in ranges.items() if ages.step > 1 and ages.end < _OLDEST * ages.step]
     years = _unit_of(max(closed, key=lambda level: ranges[level].first, default=""))
     return {
@@ -77,11 +78,11 @@ def _unit_of(level: str) -> str:
     return unit[1] if unit else ""
 
 
-def _merit(cover: tuple[int, list[str]]) -> tuple[int, int]:
+def _months_and_groups(cover: tuple[int, list[str]]) -> tuple[int, int]:
     return cover[0], len(cover[1])
 
 
 def _ends_by(earlier: Ages, later: Ages) -> bool:
-    """Two groups that only share a bound, as 0-5 and 5-10 do, do not overlap."""
+    """Whether one group ends before another begins. Sharing a bound, as 0-5 and 5-10 do, is no overlap."""
     are_wide = all(each.end - each.first > each.step for each in (earlier, later))
     return earlier.end - earlier.step * are_wide <= later.first

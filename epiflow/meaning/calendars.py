@@ -20,7 +20,7 @@ SEVERAL_WEEKS = (14, 28)  # the days of the periods that are shared among weeks
 
 
 def decide_date_format(reading: Reading, rows: pd.DataFrame) -> None:
-    """For dates that are a year and a number. `rows` were read without a format."""
+    """Sets `date_format` for dates that are a year and a number. `rows` were read without one."""
     if "date_format" in reading.keys or not is_text(rows["date_text"]):
         return
     name = _name(reading)
@@ -49,7 +49,7 @@ def decide_date_format(reading: Reading, rows: pd.DataFrame) -> None:
 
 
 def _doubt_months(name: str, text: str) -> None:
-    """`202401` to `202412` may be either, until a 13th week or a second year tells."""
+    """Ask whether `202401` to `202412` are months or weeks, as no 13th week or second year tells."""
     if code := re.fullmatch(r"\d{4}(\D?)\d\d?", text):
         months = Choice({"date_format": f"%Y{code[1]}%m"}, "months")
         raise Doubt(f'whether "{name}" has months or weeks, as in "{text}"', [months, _ISO, _MMWR], is_of_form=True)
@@ -67,7 +67,7 @@ def decide_periods(reading: Reading, rows: pd.DataFrame) -> None:
 
 
 def in_weeks(reading: Reading, last: pd.Timestamp, evidence: str) -> None:
-    """Days are summed to weeks that end with the `last` one."""
+    """Sets a weekly frequency, so that days are summed to weeks that end with the `last` one."""
     reading.decide("frequency", WEEKLY.frequency, evidence)
     reading.decide("week_ends", WEEKDAYS[last.weekday()], "that of the last date")
 

@@ -22,7 +22,7 @@ HEADING, CELL = "(heading)", "(cell)"  # in the long form of a wide table: a val
 
 
 class Columns:
-    """`cells` has a categorical column for each that a project file could name, with no unused category."""
+    """A table's `cells`: a categorical column for each that a project file could name, with no unused category."""
 
     def __init__(self, cells: pd.DataFrame, decimal: str | None = None) -> None:
         self.cells = cells
@@ -43,20 +43,20 @@ class Columns:
         return Columns(cells, self._decimal)
 
     def levels(self, name: str) -> list[str]:
-        """Its distinct texts, in the file's order."""
+        """A column's distinct texts, in the file's order."""
         return list(self.cells[name].unique())
 
     def is_numeric(self, name: str) -> bool:
-        """Ranges such as 1-4 are suppressed counts only among other numbers."""
+        """Whether a column is mostly numbers. Ranges such as 1-4 are suppressed counts only among others."""
         column = self.cells[name]
         return share(column, is_number) > _MOSTLY_NUMBERS and share(column, _RANGE.search) < 1
 
     def sample_numbers(self, names: Sequence[str]) -> pd.DataFrame:
-        """Of rows from all over the table, in their order."""
+        """The columns' numbers in rows from all over the table, in their order."""
         return self.numbers(names, _sampled(len(self)))
 
     def numbers(self, names: Sequence[str], rows: slice | np.ndarray) -> pd.DataFrame:
-        """NaN where a cell is none. An unclear decimal mark is left for the reader to ask about."""
+        """The columns' numbers, NaN where a cell is none. The reader will ask about an unclear decimal mark."""
 
         def parsed(cells: pd.Series) -> np.ndarray:
             try:
@@ -71,7 +71,7 @@ class Columns:
         return self._combinations(tuple(names))[1]
 
     def splits(self, name: str, others: Sequence[str]) -> bool:
-        """Whether it tells apart some rows that are alike in the `others`."""
+        """Whether a column tells apart some rows that are alike in the `others`."""
         before, levels = self.distinct(others), self.distinct([name])
         return before < len(self) and levels > 1 and (levels > before or self.distinct([*others, name]) > before)
 
@@ -113,7 +113,7 @@ def in_long_form(labels: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
 
 
 def share(column: pd.Series, test: Callable[[str], object]) -> float:
-    """Of the cells that are not missing, in a sample."""
+    """The share of a column's cells that pass the `test`, among those of a sample that are not missing."""
     counts = Counter(column.iloc[_sampled(len(column))].tolist())
     texts = [text for text in counts if text.lower() not in MISSING]
     if not any(map(test, texts[:: max(len(texts) // _GLANCE, 1)])):
@@ -123,7 +123,7 @@ def share(column: pd.Series, test: Callable[[str], object]) -> float:
 
 @cache
 def _sampled(rows: int) -> np.ndarray:
-    """Always the same, and in order. Every nth row could always be of the same age group."""
+    """A random sample of the rows, in order and always the same. Every nth row could be of one age group."""
     return np.sort(np.random.default_rng(0).choice(rows, min(rows, _SAMPLE), replace=False))
 
 
@@ -132,5 +132,6 @@ def is_missing(column: pd.Series) -> np.ndarray:
 
 
 def is_running_number(column: pd.Series) -> bool:
+    """Whether a column only numbers the rows, from 0 or from 1."""
     first = list(column[:20])
     return any(first == [str(start + row) for row in range(len(first))] for start in (0, 1))

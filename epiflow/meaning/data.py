@@ -13,23 +13,26 @@ from epiflow.project.signals import SHEET, Signal, Source
 from epiflow.sources.cells import fold, stacked, used
 from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
-from epiflow.sources.headers import FileTable, tables_in, warn_of_others
+from epiflow.sources.headers import FileTable, sheet_of, tables_in, warn_of_others
 from epiflow.sources.numbers import is_number
 from epiflow.sources.tables import FrameTable, Table, as_texts, is_nameless
 from epiflow.sources.year_grids import grid_columns, is_year
 
 _COLUMN_KEYS = ("region", "date", "value", "vintage", "within", "label", "case_id", "strata", "where", "exclude")
 _DATED_COLUMNS = 120  # the last of a table with a column per date, that are read to understand it
+_MOSTLY = 0.8  # of a column's first cells, that show it to be of numbers or of dates
 
 
 class Data(Protocol):
+    """A table to be understood: its `columns` for deciding their roles, and its `tables` for the reader."""
+
     label: str
     path: str
     header: list[str]
     is_frame: bool
 
     def columns(self, reading: Reading) -> Columns | None:
-        """None if there is nothing to decide about them."""
+        """Its cells as text. None if there is nothing to decide about them."""
         ...
 
     def tables(self, signal: Signal) -> Sequence[Table]: ...
@@ -63,8 +66,9 @@ class FileData:
         warn_of_others(tables, self._opened[inside])
         self.header, reading.units = tables[0].names, tables[0].units
         if inside not in self._columns:
-            for table in tables if len(tables) > 1 else ():
-                table.with_partition({SHEET: self._sheet_of(table)})
+            if len(tables) > 1:
+                for table in tables:
+                    table.with_partition({SHEET: sheet_of(table, self._file)})
             cells = stacked([_cells_of(table, reading.columns(*_COLUMN_KEYS)) for table in tables])
             self._columns[inside] = Columns(cells, reading.keys.get("decimal"))
         for key in filter(reading.keys.get, _COLUMN_KEYS):
@@ -84,10 +88,8 @@ class FileData:
             reading.decide("inside", "*", f"its {len(tables)} sheets have the same columns")
             return
         together = [Choice({"inside": "*"}, "those with the same columns")] if len(alike) > 1 else []
-        raise Doubt("which sheet to read", together + [Choice({"inside": self._sheet_of(each)}) for each in tables])
-
-    def _sheet_of(self, table: Table) -> str:
-        return table.label.removeprefix(self.label)[2:]
+        each_sheet = [Choice({"inside": sheet_of(table, self._file)}) for table in tables]
+        raise Doubt("which sheet to read", together + each_sheet)
 
 
 class FrameData:
@@ -117,20 +119,23 @@ class FrameData:
 
 
 def dated_names(header: Sequence[str]) -> list[str]:
-    """Those of a header that has a column per date, and otherwise none."""
+    """The names that are dates, if the header has a column per date."""
     periods = [] if grid_columns(header) else [name for name in header if is_period(name)]
     return periods if len(periods) > 2 and (len(periods) > len(header) / 2 or not periods[0].isdecimal()) else []
 
 
 def _most_alike(tables: Sequence[FileTable]) -> list[FileTable]:
-    """The largest set with the same columns, but for those of dates."""
+    """The largest set of tables with the same columns, but for those of dates."""
     shapes = [frozenset(table.names) - {"", SHEET, *dated_names(table.names)} for table in tables]
     [(usual, _)] = Counter(shapes).most_common(1)
     return [table for table, shape in zip(tables, shapes, strict=True) if shape == usual]
 
 
 def _cells_of(table: FileTable, wanted: Sequence[str]) -> pd.DataFrame:
-    """The first rows show which columns tell the table from the notes below it. A column per date is made long."""
+    """A table's cells, by the names of the columns that a project file could name.
+
+    The first rows show which columns tell the table from the notes below it. A column per date is made long.
+    """
     names, dated = table.names, dated_names(table.names)
     places = [at for at, name in enumerate(names) if name and names.count(name) == 1]
     periods, named = [*dated, *grid_columns(names)], set(map(fold, wanted))
@@ -143,8 +148,8 @@ def _cells_of(table: FileTable, wanted: Sequence[str]) -> pd.DataFrame:
         return in_long_form(labels, pd.DataFrame({names[at]: used(cells[at]) for at in values}))
     sample = pd.DataFrame([row for row in table.sample if len(row) >= len(names) - 2], dtype=TEXT).fillna("")
     sample = sample.apply(lambda cells: cells.str.strip()).iloc[:, : len(names)]
-    numbers = [at for at in sample if share(sample[at], is_number) > 0.8]
-    dates = [at for at in sample if share(sample[at], is_period) > 0.8]
+    numbers = [at for at in sample if share(sample[at], is_number) > _MOSTLY]
+    dates = [at for at in sample if share(sample[at], is_period) > _MOSTLY]
     dates = [at for at in dates if at not in numbers] or dates or numbers[:1]
     cells = table.read(range(len(names)), dates, [at for at in numbers if at not in dates])
     return pd.DataFrame({names[at]: used(cells[at]) for at in places})

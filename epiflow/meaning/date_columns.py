@@ -26,6 +26,8 @@ from epiflow.sources.year_grids import is_year
 from epiflow.wording.checks import DATE_FORMS
 
 _MOSTLY = 0.8
+_NEARLY_ALL = 0.9  # of a column's cells
+_MONTH_AND_A_DAY = 32  # the days of a long month, if its end is the next one's start
 _PERIOD_DAYS = (1, 7, 14, 28, 29, 30, 31, 365, 366)
 _FORMATTED = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")  # a date, if of no calendar that is read
 
@@ -52,16 +54,14 @@ def decide_dates(reading: Reading, columns: Columns) -> None:
         reading.decide("week_dated", "start", f"each date is the Sunday on which the week in {numbers} begins")
     named = reading.columns("date", "value", "vintage", "region", "strata")
     for name in columns.names:
-        if name not in named:
-            if (bounds and name in (bounds.start, bounds.end)) or _is_part_of_date(columns, name, dates):
-                reading.roles[name] = Role.IGNORED
+        is_bound = bounds and name in (bounds.start, bounds.end)
+        if name not in named and (is_bound or _is_part_of_date(columns, name, dates)):
+            reading.roles[name] = Role.IGNORED
 
 
 def _decide_from_bounds(reading: Reading, bounds: _Bounds) -> None:
-    """An end that is the next period's start is no date of this one."""
-    is_exclusive = (
-        bounds.days.isin(_PERIOD_DAYS).mean() < _MOSTLY or (bounds.days == 32).any()
-    )  # after a month of 31 days
+    """Sets `date` to a period's end, or to its start where the end is the next period's first day."""
+    is_exclusive = bounds.days.isin(_PERIOD_DAYS).mean() < _MOSTLY or (bounds.days == _MONTH_AND_A_DAY).any()
     evidence = f"each row is for the period from {bounds.start} to {bounds.end}"
     reading.decide("date", bounds.start if is_exclusive else bounds.end, evidence)
     days = int(bounds.days.median()) - is_exclusive
@@ -72,21 +72,20 @@ def _decide_from_bounds(reading: Reading, bounds: _Bounds) -> None:
 
 
 def may_date_reports(column: pd.Series) -> bool:
+    """Whether a column could be the `vintage`: it holds dates, or delays."""
     name = str(column.name)
     if says(name, DELAY) and not re.search(r"\d", name):
         return are_delays(column)
-    is_dated = share(column, is_period) >= 0.9
-    return is_dated and (share(column, is_number) <= 0.9 or says(name, REPORT))
+    is_dated = share(column, is_period) >= _NEARLY_ALL
+    return is_dated and (share(column, is_number) <= _NEARLY_ALL or says(name, REPORT))
 
 
 def decide_vintage(reading: Reading, columns: Columns, labels: Sequence[str], reports: Sequence[str]) -> None:
-    """Where a series has several rows for a date, the one of `reports` that tells them apart."""
+    """Sets `vintage` where a series has several rows for a date, to the one of `reports` that tells them apart."""
+    if "vintage" in reading.keys or reading.is_frame:
+        return
     key = [*reading.columns("date"), *labels]
-    if (
-        "vintage" in reading.keys
-        or reading.is_frame
-        or not (splitting := [n for n in reports if columns.splits(n, key)])
-    ):
+    if not (splitting := [name for name in reports if columns.splits(name, key)]):
         return
     best = min(splitting, key=lambda name: (not says(name, RELEASE), not says(name, REPORT)))
     reading.decide("vintage", best, "a date has a row for each of several report dates")
@@ -99,7 +98,7 @@ def _date_columns(columns: Columns) -> list[str]:
         return [name for name in found if not says(name, RELEASE)] or found
 
     def spelt(names: list[str]) -> list[str]:
-        """A count can pass for Excel's serial number of a day, or for a month's code."""
+        """The columns that are no bare numbers: a count can pass for Excel's number of a day, or a month's code."""
         return [name for name in names if share(columns[name], is_number) < 0.5 or says(name, f"{DATE}|{MONTH}|{WEEK}")]
 
     days = holding(lambda text: is_date(text) or _FORMATTED.fullmatch(text))
@@ -109,11 +108,8 @@ def _date_columns(columns: Columns) -> list[str]:
     if not own and (parts := _date_parts(columns)):
         return parts
     dated = next(filter(None, [*own, spelt(days), periods]), [])
-    for narrower in (
-        lambda name: not says(name, REPORT),
-        lambda name: fold(name) in DATE.split("|"),
-    ):
-        dated = list(filter(narrower, dated)) or dated
+    dated = [name for name in dated if not says(name, REPORT)] or dated
+    dated = [name for name in dated if fold(name) in DATE.split("|")] or dated
     if not dated:
         names = ", ".join(f'"{name}"' for name in columns.names[:15])
         raise DataError(
@@ -151,6 +147,7 @@ def _date_parts(columns: Columns) -> list[str]:
 
 
 def _period_bounds(columns: Columns) -> _Bounds | None:
+    """The two columns that have each period's first and last day, if there are such."""
     names = [name for name in columns.names if share(columns[name], is_date) > _MOSTLY and not says(name, RELEASE)]
     names = [name for name in names if not columns.is_numeric(name) or says(name, DATE)]
     for start, end in combinations(names, 2):
@@ -168,7 +165,7 @@ def _period_bounds(columns: Columns) -> _Bounds | None:
 
 
 def _require_one_length(columns: Columns, bounds: _Bounds) -> None:
-    """Weeks, months and years cannot be one series."""
+    """Ask which rows to read where the periods differ in length: weeks and months are not one series."""
     start, end, lengths = bounds
     nouns = pd.cut(lengths, [0, 2, 8, 15, 32, np.inf], labels=["day", "week", "fortnight", "month", "year"]).dropna()
     counts = nouns.value_counts()
@@ -201,8 +198,9 @@ def _mmwr_numbers(columns: Columns, date: str) -> str | None:
 
 
 def _week_in(text: str) -> int | None:
-    numbers = year_and_week(text)
-    return numbers[1] if numbers else int(text) if text.isdecimal() else None
+    if numbers := year_and_week(text):
+        return numbers[1]
+    return int(text) if text.isdecimal() else None
 
 
 def _is_part_of_date(columns: Columns, name: str, dates: Sequence[str]) -> bool:

@@ -46,12 +46,14 @@ def _decide_aggregates(reading: Reading, columns: Columns, layout: Layout) -> No
 
 
 def _decide_data(reading: Reading, columns: Columns, data: str) -> None:
-    """One data element or indicator, unless the user has listed several. An id outlasts a name, so it is kept."""
+    """Chooses one data element or indicator, unless the user has listed several. Its id outlasts its name."""
     name_column = NAMED["dx"] if NAMED["dx"] in columns.names else data
     names = dict(sorted(set(zip(columns[data], columns[name_column], strict=True)), key=lambda pair: pair[1]))
     is_chosen = not {data, name_column}.isdisjoint(reading.columns("where", "strata", "region"))
     if len(names) > 1 and not is_chosen:
-        choices = [Choice({"where": {data: key}}, name * (name != key), slug(name)) for key, name in names.items()]
+        choices = [
+            Choice({"where": {data: key}}, "" if name == key else name, slug(name)) for key, name in names.items()
+        ]
         raise Doubt("which data element or indicator to forecast", choices)
     if len(names) > 1:
         return
@@ -64,7 +66,7 @@ def _decide_data(reading: Reading, columns: Columns, data: str) -> None:
 
 
 def _decide_units(reading: Reading, columns: Columns, layout: Layout) -> None:
-    """By name where the reader has told namesakes apart, and otherwise by id."""
+    """Sets `region`: to the units' names where the reader has told namesakes apart, and otherwise to their ids."""
     region = layout.unit_name if layout.unit_name == NAMED["ou"] else layout.unit or layout.unit_name
     if region:
         reading.decide("region", region, "DHIS2's organisation units")
@@ -73,7 +75,10 @@ def _decide_units(reading: Reading, columns: Columns, layout: Layout) -> None:
 
 
 def _decide_events(reading: Reading, columns: Columns, layout: Layout) -> None:
-    """An event may come twice: for each of its values in the tracker's CSV, or on two pages."""
+    """Sets the keys of a list of events.
+
+    An event may come twice: for each of its values in the tracker's CSV, or on two pages.
+    """
     if layout.event:
         reading.decide("case_id", layout.event, "each counts once")
     events = columns.distinct([layout.event]) if layout.event else len(columns)

@@ -1,6 +1,7 @@
-"""A reading as a project, and the table put through the reader and the checks of an ingestion."""
+"""Dry runs of an ingestion: a reading as a project, and the table put through the reader and the checks."""
 
 import logging
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -29,7 +30,7 @@ _AFTER_ROWS = {"kind", "cumulative", "days_summed", "omitted_zeros"}  # keys tha
 _OF_THE_RATE = {"range", "cumulative", "recode"}  # keys that do not hold for its numerator and denominator
 
 
-class Rows(NamedTuple):
+class _ReadRows(NamedTuple):
     """A signal's rows, with the findings and the log of their reading."""
 
     table: pd.DataFrame
@@ -52,14 +53,14 @@ class DryRuns:
     def __init__(self, data: Data, allow_shorter: bool) -> None:
         self.data = data
         self._allow_shorter = allow_shorter
-        self._last: tuple[object, Rows] | None = None
+        self._last: tuple[object, _ReadRows] | None = None
 
     def rows_of(self, reading: Reading) -> pd.DataFrame:
         project = self._project(reading)
         return self._rows(project, project.source).table
 
     def outcome(self, reading: Reading, earlier: Outcome | None = None) -> Outcome:
-        """Raises a `DataError` if an ingestion would. An `earlier` one serves if it has read the same."""
+        """What an ingestion would give, or its `DataError`. An `earlier` outcome serves if it read the same."""
         project = self._project(reading)
         if earlier and _what_is_read(project, earlier) == _what_is_read(earlier.project, earlier):
             archives = {name: replace(each, hierarchy=project.hierarchy) for name, each in earlier.archives.items()}
@@ -73,7 +74,7 @@ class DryRuns:
         return outcome
 
     def feed(self, project: Project, name: str) -> tuple[Archive, list[Finding], list[logging.LogRecord]]:
-        """One of the project's signals or related histories, from this table."""
+        """The archive, findings and log of one of the project's signals or related histories, from this table."""
         rows = self._rows(project, name)
         verdict = Verdict(kept=False, findings=list(rows.findings))
         checked = check_releases(verdict, project, name, rows.table, None, self._allow_shorter)
@@ -86,7 +87,7 @@ class DryRuns:
         paths = Paths(file=Path.cwd() / self.data.label, data=Path.cwd(), workspace=Path.cwd())
         return project_from(project_keys(reading, self.data.path), paths, self.data.label)
 
-    def _rows(self, project: Project, name: str) -> Rows:
+    def _rows(self, project: Project, name: str) -> _ReadRows:
         signal, context = project.feeds[name], ReadingContext.of(project, name)
         unused = _AFTER_ROWS if signal.vintage else {*_AFTER_ROWS, "week_dated"}
         identity = signal.model_dump(exclude=unused), signal.by_region or context.only_region
@@ -95,40 +96,43 @@ class DryRuns:
             with captured_log() as log:
                 tables = self.data.tables(signal)
                 read = read_table_rows(signal, tables, project.today(), context.only_region, context.spellings)
-            self._last = identity, Rows(*read, log)
+            self._last = identity, _ReadRows(*read, log)
         return self._last[1]
 
 
 def _what_is_read(project: Project, earlier: Outcome) -> object:
-    """A key that only says what the `earlier` trial had detected changes nothing."""
+    """All of a project that decides an outcome. A key that says what was detected `earlier` does not."""
     detected = {str(each.key) for each in earlier.findings if each.kind.startswith("detected")}
     signals = [(each.model_dump(exclude={"kind", *detected}), each.measure) for each in project.signals.values()]
     return signals, project.calendar, project.signal.by_region or project.total
 
 
 def project_keys(reading: Reading, path: str) -> dict[str, Any]:
-    """As a project file has them. A rate whose total `is_weighted` is worked out from its numerator and denominator."""
+    """A reading's keys as a project file has them. A rate that `is_weighted` is derived from its two counts."""
     signal = {"path": path} | {key: value for key, value in reading.keys.items() if key in Signal.model_fields}
     top = {key: value for key, value in reading.keys.items() if key not in signal}
-    values = reading.columns("value")
-    usual = "value" if reading.is_frame else "cases"
-    name = top.pop("target", None) or (
-        usual if len(values) != 1 else values[0] if reading.is_frame else slug(values[0])
-    )
+    name = top.pop("target", None) or _target_name(reading)
     if not (reading.is_weighted and reading.ratio):
         return {"target": name, **top, "signals": {name: signal}}
     [above], below, per = reading.ratio
     signal = {key: value for key, value in signal.items() if key not in _OF_THE_RATE}
     kind = "level" if reading.roles.get(below) is Role.POPULATION else "count"
-    of, over = (f"{slug(each)}{'_count' * (slug(each) == name)}" for each in (above, below))
+    of, over = (f"{each}_count" if each == name else each for each in map(slug, (above, below)))
     signals = {of: signal | {"value": above, "kind": "count"}, over: signal | {"value": below, "kind": kind}}
     return {"target": name, **top, "signals": signals, "derived": {name: {"of": of, "over": over, "per": per}}}
 
 
+def _target_name(reading: Reading) -> str:
+    values = reading.columns("value")
+    if len(values) != 1:
+        return "value" if reading.is_frame else "cases"
+    return values[0] if reading.is_frame else slug(values[0])
+
+
 @contextmanager
 def captured_log() -> Iterator[list[logging.LogRecord]]:
-    """What is logged meanwhile, and not shown: the reading may not be the one that is taken."""
-    logger, handler = logging.getLogger("epiflow"), BufferingHandler(1 << 30)
+    """Collect what this block logs, and show none of it: the reading may not be the one that is taken."""
+    logger, handler = logging.getLogger("epiflow"), BufferingHandler(sys.maxsize)
     handlers, propagates = logger.handlers, logger.propagate
     logger.handlers, logger.propagate = [handler], False
     try:

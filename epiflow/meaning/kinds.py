@@ -43,15 +43,16 @@ class Values(NamedTuple):
 
 
 def decide_kind(reading: Reading, values: Values) -> None:
-    table, axes, running, is_percent = values
+    """Sets `kind`: the first that has evidence, of a rate, a running total, a level and a count."""
+    table, axes, running, _ = values
     if "kind" in reading.given or (reading.is_frame and reading.given.get("aggregate") == "mean"):
         return
     name = _all_names(reading)
     may_be_rate = reading.keys.get("aggregate") != "sum"
-    if may_be_rate and (evidence := "the cells have a % sign" if is_percent else _why_rate(reading, table, axes)):
+    if may_be_rate and (evidence := _why_rate(reading, values)):
         reading.decide("kind", "rate", evidence)
         if _are_added(reading, table) or "frequency" in reading.given:
-            reading.tell(f'The values are read as rates ({evidence}). If they add up, set kind="count".')
+            reading.warn_if_frame(f'The values are read as rates ({evidence}). If they add up, set kind="count".')
         if says(name, RUNNING) and running:
             reading.decide("cumulative", True, "by its name, and the values hardly ever fall")
     elif evidence := _why_running(reading, table, running):
@@ -60,7 +61,7 @@ def decide_kind(reading: Reading, values: Values) -> None:
         return
     elif says(name, LEVEL) and not says(name, f"{NEW}|{EVENTS}"):
         reading.decide("kind", "level", "by its name")
-        reading.tell(
+        reading.warn_if_frame(
             'By their name, the values are read as a level, such as beds. If they are new cases, set kind="count".'
         )
     elif evidence := _why_count(reading, table, axes):
@@ -69,7 +70,7 @@ def decide_kind(reading: Reading, values: Values) -> None:
             reading.decide("kind", "count", evidence)
     elif not reading.is_frame or _are_added(reading, table):
         doubt = Doubt("what the values are, as they need not add up", [_RATE, _COUNT])
-        reading.presume(doubt, 'The values are added up as counts. Set kind="count" to say so, or else "rate".')
+        reading.ask_or_warn(doubt, 'The values are added up as counts. Set kind="count" to say so, or else "rate".')
 
 
 def named_as_rate(reading: Reading) -> str | None:
@@ -82,7 +83,7 @@ def named_as_rate(reading: Reading) -> str | None:
 
 
 def doubt_absent_rows(reading: Reading, table: pd.DataFrame, rows: int) -> None:
-    """Of counts in so many `rows`: many are absent beside small ones, although the file does write some zeros."""
+    """Ask what absent rows mean, if many lie beside small counts although the file does write some zeros."""
     if reading.keys.get("kind") != "count" or table.notna().all(axis=None):
         return
     beside = np.minimum(table.ffill(), table.bfill()).where(table.isna()).to_numpy()
@@ -94,7 +95,11 @@ def doubt_absent_rows(reading: Reading, table: pd.DataFrame, rows: int) -> None:
         raise Doubt(f"what the {gaps:,} absent rows mean, which lie beside small counts", choices)
 
 
-def _why_rate(reading: Reading, table: pd.DataFrame, axes: Sequence[Axis]) -> str | None:
+def _why_rate(reading: Reading, values: Values) -> str | None:
+    """The evidence that the values are rates, if there is any."""
+    table, axes, _, is_percent = values
+    if is_percent:
+        return "the cells have a % sign"
     if reading.ratio:
         return named_as_rate(reading)
     if _has_sum(axes):
@@ -110,7 +115,7 @@ def _why_rate(reading: Reading, table: pd.DataFrame, axes: Sequence[Axis]) -> st
 
 
 def _why_count(reading: Reading, table: pd.DataFrame, axes: Sequence[Axis]) -> str | None:
-    """None if they could as well be rates."""
+    """The evidence that the values are counts. None if they could as well be rates."""
     if _has_sum(axes):
         return "some regions are sums of others"
     if reading.keys.get("aggregate") == "sum":
@@ -122,34 +127,35 @@ def _why_count(reading: Reading, table: pd.DataFrame, axes: Sequence[Axis]) -> s
 
 
 def _why_running(reading: Reading, table: pd.DataFrame, running: Running) -> str | None:
-    """Raises a `Doubt` where the values might as well be a count or a level that grows."""
+    """The evidence for running totals. Raises a `Doubt` if they may as well be a count or a level that grows."""
     if reading.given.keys() & {"cumulative", "days_summed"} or not running:
         return None
     name = _all_names(reading)
-    if says(name, RUNNING) or (
-        says(name, r"\btotal") and running >= Running.MAYBE and not says(name, f"{NEW}|{LEVEL}")
-    ):
+    is_named_otherwise = says(name, f"{NEW}|{LEVEL}")
+    if says(name, RUNNING) or (says(name, r"\btotal") and running >= Running.MAYBE and not is_named_otherwise):
         return "by its name, and the values hardly ever fall"
     if running is Running.SURE and not says(name, f"{NEW}|{LEVEL}|{IN_CARE}"):
-        reading.tell('The values hardly ever fall, and are read as running totals. If they are not, set kind="count".')
+        reading.warn_if_frame(
+            'The values hardly ever fall, and are read as running totals. If they are not, set kind="count".'
+        )
         return f"the values hardly ever fall from {table.index[0].date()} on"
     doubt = Doubt("what the values are, as they hardly ever fall", [_RUNNING_TOTAL, _COUNT, _LEVEL])
-    if running >= (Running.SURE if says(name, f"{NEW}|{LEVEL}") else Running.LIKELY):
+    if running >= (Running.SURE if is_named_otherwise else Running.LIKELY):
         raise doubt
-    if running is Running.MAYBE and len(table) >= _FEWEST and not says(name, f"{NEW}|{LEVEL}"):
-        reading.presume(doubt, 'The values hardly ever fall. If they are running totals, set kind="running-total".')
+    if running is Running.MAYBE and len(table) >= _FEWEST and not is_named_otherwise:
+        reading.ask_or_warn(doubt, 'The values hardly ever fall. If they are running totals, set kind="running-total".')
     return None
 
 
 def _doubt_level(reading: Reading, table: pd.DataFrame) -> None:
-    """Those who are in hospital on one day are mostly there on the next, so a level is smoother than counts can be."""
+    """Ask whether daily values that are smoother than counts are a level.
+
+    Those who are in hospital on one day are mostly there on the next, so a level is smoother than counts can be.
+    """
     name = _all_names(reading)
     is_in_care = says(name, IN_CARE)
-    if (
-        says(name, f"{NEW}|{EVENTS}")
-        or (_is_named_as_count(reading) and not is_in_care)
-        or "days_summed" in reading.keys
-    ):
+    is_named_as_new = says(name, f"{NEW}|{EVENTS}") or (_is_named_as_count(reading) and not is_in_care)
+    if is_named_as_new or "days_summed" in reading.keys:
         return
     if days_named(name) or Calendar.of(table.index.to_series()) != DAILY:
         return
@@ -158,11 +164,13 @@ def _doubt_level(reading: Reading, table: pd.DataFrame) -> None:
     doubt = Doubt("what the values are, as they change less from day to day than counts do", [_LEVEL, _COUNT])
     if is_in_care and reading.given.get("frequency", "daily") != "daily":
         raise doubt
-    reading.presume(doubt, 'The values change less than counts do. If they are a level, as beds are, set kind="level".')
+    reading.ask_or_warn(
+        doubt, 'The values change less than counts do. If they are a level, as beds are, set kind="level".'
+    )
 
 
 def _has_sum(axes: Sequence[Axis]) -> bool:
-    """Of regions. Shares of one whole add up over a stratum too."""
+    """Whether a region is the sum of others. Strata are no evidence: shares of one whole add up over those too."""
     regions = axes[0].structure
     return bool(regions.total or regions.subtotals)
 
@@ -178,12 +186,13 @@ def _has_total_among_parts(by_name: pd.DataFrame) -> bool:
 
 
 def _are_added(reading: Reading, table: pd.DataFrame) -> bool:
+    """Whether some total is to be made by adding series up."""
     totals = Hierarchy(reading.keys.get("total"), reading.columns("strata")).totals(table.columns)
     return any(name not in table and len(parts) > 1 for name, parts in totals.items())
 
 
 def _is_named_as_count(reading: Reading) -> bool:
-    """Unlike "value" or "incidence", which are said of rates too."""
+    """Whether the value's name is that of a count, unlike "value" or "incidence", which rates have too."""
     name = " ".join(reading.columns("value"))
     return says(name, f"{CASES}|{COUNTED}") and not says(name, f"{RATE}|value|valor|wert|incid")
 

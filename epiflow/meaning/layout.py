@@ -29,6 +29,7 @@ from epiflow.sources.year_grids import grid_columns, is_year, part_of_year, year
 _FEW_UNDATED = 0.1  # share of the rows
 _UNDATED = re.compile(r"\D+|\d{4}-?W99")  # a word, or statisticians' code for an unknown week
 _EVEN_RUNS = 0.7  # share of the runs of a merged column that are not much shorter than the usual one
+_NEARLY_ALL = 0.9  # of a column's cells
 
 
 def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) -> None:
@@ -65,9 +66,9 @@ def decide_columns(reading: Reading, columns: Columns, header: Sequence[str]) ->
 
 
 def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[str]) -> None:
-    """They are named for dates, or for report dates if the rows have dates of their own."""
+    """Sets the keys of a table with a column per date, or per report date if the rows have dates too."""
     names = [name for name in columns.names if name not in (HEADING, CELL, SHEET)]
-    dates = [name for name in names if share(columns[name], is_date) > 0.9 > share(columns[name], is_number)]
+    dates = [name for name in names if share(columns[name], is_date) > _NEARLY_ALL > share(columns[name], is_number)]
     dates = [name for name in dates if columns.distinct([name]) > len(dated) / 4]
     if dates:
         reading.decide("date", dates[0], "it holds dates")
@@ -80,7 +81,7 @@ def _decide_dated_columns(reading: Reading, columns: Columns, dated: Sequence[st
 
 
 def _note_words_before_weeks(reading: Reading, dated: Sequence[str]) -> None:
-    """In a name such as `New cases 2024W13`, they say what the values are.
+    """Notes the words in a name such as `New cases 2024W13`, which say what the values are.
 
     Other words are of another measure, if they name another kind or a week comes twice.
     """
@@ -108,10 +109,13 @@ def _under_one_heading(columns: Columns) -> Columns:
 
 
 def _decide_grid(reading: Reading, columns: Columns, grid: Sequence[str]) -> bool:
-    """A column for each year beside one of weeks or months, or the other way round. False if there is no such one."""
+    """Sets the keys of a table of years by weeks or months.
+
+    A column for each year beside one of weeks or months, or the other way round. False if there is no such one.
+    """
     labels = [name for name in columns.names if name not in grid and not names_all(name)]
     is_other_part = part_of_year if year_of(grid[0]) else year_of
-    date = next((name for name in labels if share(columns[name], is_other_part) > 0.9), None)
+    date = next((name for name in labels if share(columns[name], is_other_part) > _NEARLY_ALL), None)
     if date is None or (not year_of(grid[0]) and len(labels) > len(grid)):
         return False
     reading.decide("wide", "dates", f"the columns are named {grid[0]} to {grid[-1]}")
@@ -125,7 +129,7 @@ def _decide_grid(reading: Reading, columns: Columns, grid: Sequence[str]) -> boo
 
 
 def _without_undated(reading: Reading, columns: Columns) -> Columns:
-    """A publisher may have rows for the cases of no known date, or for all dates together."""
+    """The rows that have a date. A publisher may have others, for cases of no known date or for all dates."""
     if len(dates := reading.columns("date")) != 1 or reading.is_frame:
         return columns
     is_undated = holds(columns[dates[0]], _UNDATED.fullmatch)
@@ -137,7 +141,7 @@ def _without_undated(reading: Reading, columns: Columns) -> Columns:
 
 
 def _unmerged(reading: Reading, columns: Columns) -> Columns:
-    """With the cells filled in that a sheet had merged."""
+    """The columns, with the cells filled in that a sheet had merged."""
     once = _under_one_heading(columns)
     if "fill_down" not in reading.given and (merged := [name for name in once.names if _is_merged(once, name)]):
         reading.decide("fill_down", merged, "a text stands only in the first of its rows, as where cells are merged")
@@ -146,7 +150,7 @@ def _unmerged(reading: Reading, columns: Columns) -> Columns:
 
 
 def _is_merged(columns: Columns, name: str) -> bool:
-    """Whether most of it is empty, in runs of much the same length. Notes and missing values are not so."""
+    """Whether a column is mostly empty, in runs of much the same length. Notes and missing values are not so."""
     column = columns[name]
     if "" not in column.cat.categories or column.iloc[0] == "" or columns.distinct([name]) < 2:
         return False
@@ -170,7 +174,7 @@ def _selected(reading: Reading, columns: Columns) -> Columns:
 
 
 def _delay_columns(columns: Columns, names: Sequence[str]) -> list[str]:
-    """Those of a wide reporting triangle: by their names, or by their numbers and its empty corner."""
+    """The columns of a wide reporting triangle: by their names, or by their numbers and its empty corner."""
     numbered = [name for name in names if re.search(r"\d", name)]
     blanks = [int(is_missing(columns[name]).sum()) for name in numbered[:3]]
     first = [int(re.findall(r"\d+", name)[0]) for name in numbered[:3]]
@@ -179,7 +183,7 @@ def _delay_columns(columns: Columns, names: Sequence[str]) -> list[str]:
 
 
 def _note_unit(reading: Reading, values: Sequence[str]) -> None:
-    """That of the columns of `values`. If they differ in it, they are no regions."""
+    """Notes the unit of the columns of `values`. If they differ in it, they are no regions."""
     units = {reading.units[name].strip() for name in values if reading.units.get(name, "").strip()}
     if len({says(unit, RATE) for unit in units}) > 1 and "wide" not in reading.given:
         choices = [Choice({"value": name}, target=slug(name)) for name in values]
@@ -189,7 +193,7 @@ def _note_unit(reading: Reading, values: Sequence[str]) -> None:
 
 
 def _note_descriptions(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:
-    """A text that every row has in a column such as `unit` says what the values are. So does one that names a rate."""
+    """Notes the texts that every row has in a column such as `unit`, or that name a rate."""
     for name in (name for name in labels if columns.distinct([name]) == 1 and not columns.is_numeric(name)):
         text = columns[name].iloc[0]
         is_telling = name in reading.columns("where") or (says(text, RATE) and not says(name, PROVENANCE))

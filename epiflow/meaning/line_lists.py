@@ -15,7 +15,7 @@ from epiflow.meaning.words import COORDINATE, DATE, REGION, REPORT, STRATUM, say
 from epiflow.project.signals import SHEET
 from epiflow.sources.dates import is_date, parse_dates
 from epiflow.sources.numbers import is_number
-from epiflow.sources.rows import names_an_id
+from epiflow.sources.table_rows import names_an_id
 
 _COUNT = r"\b(cases|casos|f(ä|ae)lle|casi|counts?|deaths|admissions)\b|^(n|value|total|freq\w*|anzahl\w*|number)$"
 _BIRTH = r"birth|\bdob\b|nacim|nascim|geburt|naiss"
@@ -25,6 +25,7 @@ _NO_MEASURE = rf"{STRATUM}|{COORDINATE}|\b(et[aà]|zip|post ?code)\b"
 _ONSET = "onset|symptom|s[ií]ntoma|erkrank|inicio|d[ée]but"
 _EVENT = "event|reference|diagnos|specimen|sampl|swab|test|collect"
 _MOSTLY = 0.9
+_DATED = 0.6  # share of a column's cells that are dates, if it is one of dates: those typed by hand have slips
 _CASES_PER_REGION = 5  # with fewer, a column's places could be homes
 _SAMPLE = 200  # rows
 
@@ -33,7 +34,7 @@ def decide_line_list(reading: Reading, columns: Columns) -> bool:
     """Sets the keys of a line list. False if the table is one of counts, unless the user has said that it is not."""
     is_sure = "value" in reading.given
     sample = pd.DataFrame({name: columns[name].head(_SAMPLE).tolist() for name in columns.names if name != SHEET})
-    dated = [name for name in sample if share(sample[name], is_date) > 0.6]
+    dated = [name for name in sample if share(sample[name], is_date) > _DATED]
     dated = [name for name in dated if says(name, DATE) or share(sample[name], is_number) < 0.5]
     given = reading.columns("date")
     others = sample.drop(columns=[*dated, *given])
@@ -42,11 +43,8 @@ def decide_line_list(reading: Reading, columns: Columns) -> bool:
     events, reports = _events_and_reports(dated)
     events = given or events
     places = [name for name in others if says(name, REGION) and not says(name, _NO_REGION)]
-    region = (
-        reading.keys.get("region")
-        if "region" in reading.given or reading.is_frame
-        else _largest_regions(columns, places)
-    )
+    is_region_given = "region" in reading.given or reading.is_frame
+    region = reading.keys.get("region") if is_region_given else _largest_regions(columns, places)
     if not is_sure and (not events or _is_regular(columns, events, region) or not _lists_cases(sample, others)):
         return False
     if not given and len(events) != 1:
@@ -78,7 +76,10 @@ def _events_and_reports(dated: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def _largest_regions(columns: Columns, places: Sequence[str]) -> str | None:
-    """Smaller ones could point to a person, and have too few cases to forecast. A name is better than its code."""
+    """The one of the columns of `places` whose places are largest.
+
+    Smaller ones could point to a person, and have too few cases to forecast. A name is better than its code.
+    """
     counts = {name: columns.distinct([name]) for name in places}
     large = [name for name in places if counts[name] <= max(len(columns) / _CASES_PER_REGION, _CASES_PER_REGION)]
 
@@ -106,7 +107,7 @@ def _is_regular(columns: Columns, dates: Sequence[str], region: str | None) -> b
 
 
 def _lists_cases(sample: pd.DataFrame, others: pd.DataFrame) -> bool:
-    """For a file that is not regular, and so may also be a table that omits rows. `others` are no dates."""
+    """Whether an irregular file has a row per case, and is no table that omits rows. `others` are no dates."""
     numeric = [name for name in others if share(others[name], is_number) > 0.5]
     unique = [name for name in others if _tells_rows_apart(others[name]) and not says(name, REGION)]
     measures = [name for name in numeric if not (is_code(others[name].astype("category")) or says(name, _NO_MEASURE))]
@@ -130,7 +131,7 @@ def _tells_rows_apart(column: pd.Series) -> bool:
 
 
 def _numbers_rows(column: pd.Series) -> bool:
-    """Whole numbers of much the same length that never repeat, unlike measurements."""
+    """Whether a column has whole numbers that never repeat, of one length or rising, unlike measurements."""
     return bool(
         column.str.fullmatch(r"\d+").all()
         and column.is_unique

@@ -27,7 +27,7 @@ from epiflow.meaning.words import (
     slug,
 )
 from epiflow.project.signals import SHEET
-from epiflow.sources.rows import names_an_id
+from epiflow.sources.table_rows import names_an_id
 
 _ONE_EACH = 0.8  # distinct keys for each row, where a key has one row but for a few repeats
 _EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 200, 20
@@ -48,7 +48,8 @@ def measures_among(reading: Reading, columns: Columns, names: Sequence[str]) -> 
     codes = [name for name in free if is_code(columns[name]) and (dates_repeat or columns.distinct([name]) == 1)]
     uncoded = [name for name in numeric if name not in codes]
     measures = [name for name in uncoded if name not in ids] or uncoded
-    for name in [name for name in measures if name in free] if dates_repeat else ():
+    may_be_codes = [name for name in measures if name in free and dates_repeat]
+    for name in may_be_codes:
         key = [*dates, *labels, *codes]
         if len(measures) > 1 and (_tells_rows_apart(columns, name, key) or _is_flag(columns, name, key)):
             measures.remove(name)
@@ -57,7 +58,7 @@ def measures_among(reading: Reading, columns: Columns, names: Sequence[str]) -> 
 
 
 def is_code(column: pd.Series) -> bool:
-    """Digits that name something and do not count it."""
+    """Whether a column has digits that name something and do not count it."""
     name, texts = str(column.name), column.cat.categories[:500]
     is_named = says(name, f"{REGION}|{STRATUM}|code|\\bcod\\b|^(id|year|month|week|day)$") or names_an_id(name)
     is_named &= not says(name, rf"{CASES}|{COUNTED}|{RATE}|{DISEASE}|\bage \d")
@@ -85,6 +86,7 @@ def decide_value(reading: Reading, columns: Columns, measures: Sequence[str], la
 
 
 def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels: Sequence[str]) -> None:
+    """Sets `value` to the likeliest measure, or `wide` if they are regions; or else asks."""
     if not measures:
         names = listing((f'"{name}"' for name in columns.names), 15)
         raise DataError(f"No column seems to hold numbers. Name it with {option('value')}: {names}.")
@@ -115,12 +117,12 @@ def _choose(reading: Reading, columns: Columns, measures: Sequence[str], labels:
 
 
 def _may_be_whole(column: pd.Series) -> bool:
-    """A mark in it groups thousands, unless it turns out to be the decimal one."""
+    """Whether each mark in a column could group thousands."""
     return share(column, _THOUSANDS.fullmatch) == 1
 
 
 def _likely_values(columns: Columns, measures: Sequence[str]) -> list[str]:
-    """Of the columns that are named for cases: the plain count of new ones, and not its parts or rates.
+    """The likeliest columns to forecast: the plain count of new cases, and not its parts or rates.
 
     Of columns for different diseases, none is likelier than another.
     """

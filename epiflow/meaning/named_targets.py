@@ -12,7 +12,7 @@ _MOST_LEVELS = 1000  # of a column that may name diseases
 
 
 def named_targets(data: Data, given: Keys, names: Sequence[str]) -> list[Choice]:
-    """The keys that read each."""
+    """A choice for each of the `names`, with the keys that read it."""
     if not names:
         return []
     columns = data.columns(Reading(given, data.is_frame))

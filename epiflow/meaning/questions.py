@@ -21,6 +21,7 @@ OPTIONS = ("region", "date", "value", "date_format", "decimal", "timezone", "ins
 _MOST_SHOWN = 30  # choices
 _WIDEST = 80  # characters, up to which options are aligned
 _KEYWORDS = {"vintage": "as_of"}
+_SIX_DIGITS = 1e5  # from which a figure is shown whole
 
 
 class Preview(NamedTuple):
@@ -31,6 +32,7 @@ class Preview(NamedTuple):
     error: EpiflowError | None = None
 
     def agrees_with(self, other: "Preview") -> bool:
+        """Whether two choices give the same numbers, also once days are made into weeks."""
         assert self.periods and other.periods
         weeks_differ = (
             self.periods.calendar.is_daily and self.periods.kind.is_averaged != other.periods.kind.is_averaged
@@ -39,6 +41,7 @@ class Preview(NamedTuple):
 
     @property
     def result(self) -> str:
+        """What the choice gives, in words: the last value of the total, or else of the largest region."""
         if self.error:
             return f"cannot be read: {str(self.error).splitlines()[0]}"
         if not (self.periods and (last := self.periods.last_known_date)):
@@ -57,8 +60,10 @@ class Preview(NamedTuple):
 
 
 def figure(value: float) -> str:
-    """As published, or to six digits."""
-    return "-" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+    """A value as text: as published, or to six digits."""
+    if np.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= _SIX_DIGITS else f"{value:,.6g}"
 
 
 def doubt_in(findings: Sequence[Finding]) -> Doubt | None:
@@ -86,7 +91,7 @@ def doubt_in(findings: Sequence[Finding]) -> Doubt | None:
 
 
 def question(label: str, doubt: Doubt, previews: Sequence[Preview], target: str = "") -> AmbiguityError:
-    """Its last finding is the "question", whose `choices` each have their `keys`, `option` and `result`.
+    """The error that asks. Its last finding is the "question", whose `choices` have `keys`, `option` and `result`.
 
     The answer may be for one `target` of several.
     """
@@ -113,11 +118,13 @@ def listed(choices: Sequence[dict[str, Any]], most: int = _MOST_SHOWN) -> list[s
     shown = choices[:most]
     width = min(max(len(each["option"]) for each in shown), _WIDEST)
     lines = [f"  {each['option']:<{width}}   {each['result']}".rstrip() for each in shown]
-    return lines + [f"  and {len(choices) - len(shown):,} more like them"] * (len(choices) > len(shown))
+    if hidden := len(choices) - len(shown):
+        lines.append(f"  and {hidden:,} more like them")
+    return lines
 
 
 def as_option(keys: Keys) -> str:
-    """As the one who is addressed would give them."""
+    """The keys as the user would give them: as options of `init`, or as keywords of `predict`."""
     target = next(iter(keys)).rpartition(".")[0]
     own = {_KEYWORDS.get(name := key.rpartition(".")[2], name): value for key, value in keys.items()}
     given = {"per_target": {target: own}} if target else own
@@ -126,7 +133,7 @@ def as_option(keys: Keys) -> str:
 
 
 def as_toml(value: object) -> str:
-    """JSON spells texts, numbers and lists as TOML does."""
+    """A value in TOML, which spells texts, numbers and lists as JSON does."""
     if not isinstance(value, dict):
         return json.dumps(value, ensure_ascii=False)
     pairs = (f"{as_toml_key(key)} = {as_toml(each)}" for key, each in value.items())
@@ -154,7 +161,7 @@ def _options(keys: Keys) -> list[str]:
 
 
 def _quoted(text: str) -> str:
-    """Double quotes serve on every system, but let a shell expand some signs."""
+    """A text as one word for a shell. Double quotes serve on every system, but let some signs be expanded."""
     if re.fullmatch(r"[\w=+.,:/-]+", text) and text not in ".,":
         return text
     return "'" + text.replace("'", "'\\''") + "'" if re.search(r'["$`\\!]', text) else f'"{text}"'

@@ -15,12 +15,13 @@ Keys = Mapping[str, Any]  # of a project file's top level and of its signal, in 
 
 
 class Role(StrEnum):
+    """What a column is for, as `init` shows it."""
+
     DATE = "date"
     REPORT_DATE = "report date"
     REGION = "region"
     STRATUM = "stratum"
     VALUE = "value"
-    DENOMINATOR = "denominator"
     MEASURE_NAME = "name of the measure"
     FILTER = "filter"
     CASE_ID = "case id"
@@ -73,7 +74,8 @@ class Ratio(NamedTuple):
     per: int
 
     def __str__(self) -> str:
-        return f"{' + '.join(self.numerators)} over {self.denominator}{f', times {self.per:,}' * (self.per > 1)}"
+        factor = f", times {self.per:,}" if self.per > 1 else ""
+        return f"{' + '.join(self.numerators)} over {self.denominator}{factor}"
 
 
 @dataclass
@@ -114,26 +116,26 @@ class Reading:
         return not (self.keys.get("value") or self.keys.get("wide"))
 
     def decide(self, key: str, value: Any, evidence: str) -> None:
-        """A table, such as `where`, is added to. Any other key that was given stays."""
-        if isinstance(value, dict) or key not in self.given:
+        """Set a key, with its evidence. A table, such as `where`, is added to. Any other key that was given stays."""
+        is_table = isinstance(value, dict)
+        if is_table or key not in self.given:
             self.keys = merged(self.keys, {key: value})
-            self.evidence[key] = "; ".join(
-                filter(None, [self.evidence.get(key) if isinstance(value, dict) else "", evidence])
-            )
+            earlier = self.evidence.get(key) if is_table else ""
+            self.evidence[key] = "; ".join(filter(None, [earlier, evidence]))
 
-    def presume(self, doubt: Doubt, warning: str) -> None:
-        """For a slight doubt. A DataFrame is read as counts, with a warning, since programs rely on that reading."""
+    def ask_or_warn(self, doubt: Doubt, warning: str) -> None:
+        """Raise a slight doubt about a file. A DataFrame keeps the usual reading, on which programs rely."""
         if not self.is_frame:
             raise doubt
-        self.tell(warning)
+        self.warn_if_frame(warning)
 
-    def tell(self, warning: str) -> None:
-        """A DataFrame has no project file that would show the evidence."""
+    def warn_if_frame(self, warning: str) -> None:
+        """Log a warning for a DataFrame, which has no project file that would show the evidence."""
         if self.is_frame:
             log.warning(warning)
 
     def columns(self, *keys: str) -> list[str]:
-        """Those that the keys name."""
+        """The columns that those keys name."""
         named = (self.keys.get(key) for key in keys)
         return [name for own in named if own for name in (own if isinstance(own, dict) else as_list(own))]
 
@@ -157,7 +159,7 @@ _ROLES = {
 
 
 def merged(keys: Keys, more: Keys) -> dict[str, Any]:
-    """With `more`, whose tables add to those that are there. So do the lists in `exclude`."""
+    """The keys with `more`, whose tables add to those that are there. So do the lists in `exclude`."""
     tables = {key: {**keys[key], **own} for key, own in more.items() if isinstance(own, dict) and key in keys}
     for column in keys.get("exclude", {}).keys() & more.get("exclude", {}).keys():
         tables["exclude"][column] = [*as_list(keys["exclude"][column]), *as_list(more["exclude"][column])]

@@ -27,6 +27,7 @@ _NEARLY_ALL = 0.98  # of the rows
 _DISTINCT = 0.75  # of the names: some regions may share one
 _SEXES = {"m", "f", "w", "h", "male", "female", "men", "women", "männlich", "weiblich", "hombres", "mujeres"}
 UNNAMED = "(blank)"  # the region of the rows that have none
+_JUDGED_LEVELS = 50  # the first of a column, that show what it is of
 
 
 def decide_series(reading: Reading, columns: Columns, labels: Sequence[str]) -> None:
@@ -60,16 +61,14 @@ def names_of(columns: Columns, region: str, labels: Sequence[str]) -> str | None
         usual = counts.drop_duplicates("code", keep="last")
         is_steady = usual["rows"].sum() >= _NEARLY_ALL * len(columns)
         are_distinct = usual["name"].nunique() > _DISTINCT * len(usual) > 1
-        if (
-            is_steady
-            and are_distinct
-            and share(columns[name], _has_digits) < 0.5 < share(columns[region], _is_like_code)
-        ):
+        names_codes = share(columns[name], _has_digits) < 0.5 < share(columns[region], _is_like_code)
+        if is_steady and are_distinct and names_codes:
             lengths[name] = usual["name"].str.len().mean() - usual["code"].str.len().mean()
     return max((name for name in lengths if lengths[name] > 0), key=lengths.__getitem__, default=None)
 
 
 def _key(reading: Reading, columns: Columns) -> list[str]:
+    """The columns that are known so far to say which value a row has: its date, vintage, region and strata."""
     names = [HEADING, *reading.columns("date", "vintage", "region", "within", "strata")]
     return [name for name in names if name in columns.names]
 
@@ -118,7 +117,7 @@ def _one_of_crossed(reading: Reading, columns: Columns, crossed: Sequence[str], 
 
 
 def _why_no_regions(reading: Reading, columns: Columns, name: str) -> str | None:
-    """Of a column whose header does not say. A DataFrame's caller cannot be asked, so only strong evidence counts."""
+    """The evidence that a column's levels are no places. For a DataFrame, only strong evidence counts."""
     if columns.distinct([name]) > _MOST_LEVELS:
         return None
     by_level = _by_level(reading, columns, name)
@@ -138,7 +137,7 @@ def _crosses(reading: Reading, columns: Columns, name: str, region: str) -> bool
 
 
 def _decide_within(reading: Reading, columns: Columns, region: str, labels: Sequence[str]) -> None:
-    """Where two larger areas each have a region of one name, or rows of their own with none."""
+    """Sets `within`, where two larger areas each have a region of one name, or rows of their own with none."""
     larger = [name for name in labels if name not in _key(reading, columns) and says(name, REGION)]
     larger = [name for name in larger if columns.splits(name, _key(reading, columns))]
     has_blanks = "" in columns[region].cat.categories
@@ -151,7 +150,7 @@ def _decide_within(reading: Reading, columns: Columns, region: str, labels: Sequ
 
 
 def _next_splitting(reading: Reading, columns: Columns, labels: Sequence[str]) -> str | None:
-    """The likeliest of those that still tell rows apart. Sheets may overlap a little, as at New Year."""
+    """The likeliest of the `labels` that still tell rows apart. Sheets may overlap a little, as at New Year."""
     key = _key(reading, columns)
     splitting = [name for name in labels if columns.splits(name, key)]
     gains = {name: columns.distinct([*key, name]) / columns.distinct(key) for name in splitting}
@@ -188,7 +187,7 @@ def _explain(reading: Reading, columns: Columns, name: str, labels: Sequence[str
 
 
 def _merging(reading: Reading, aggregate: str) -> Keys:
-    """With the series and the rows that are decided, since no column is explained once rows are merged."""
+    """The keys that merge rows, with the series and the rows decided so far: no column is explained after that."""
     series = {key: reading.keys[key] for key in ("region", "strata") if reading.keys.get(key)}
     rows = {key: reading.keys[key] for key in ("within", "where", "exclude") if key in reading.evidence}
     return series | rows | {"aggregate": aggregate}
@@ -204,6 +203,7 @@ def _is_addable(reading: Reading, columns: Columns, name: str) -> bool:
 
 
 def _as_stratum(reading: Reading, columns: Columns, name: str, structure: Structure, labels: Sequence[str]) -> Columns:
+    """Forecast a column's levels if they are few; or else keep their total, or add them up. Returns the rows left."""
     levels = columns.levels(name)
     series = [each for each in _key(reading, columns) if each not in (HEADING, *reading.columns("date", "vintage"))]
     is_few = len(levels) <= _MOST_LEVELS and columns.distinct([*series, name]) <= _MOST_SERIES
@@ -238,8 +238,8 @@ def _each_level(columns: Columns, name: str) -> list[Choice]:
 
 
 def _is_stratum(columns: Columns, name: str) -> bool:
-    """By its name, or by levels that are ranges of ages or sexes."""
-    levels = [level for level in columns[name].cat.categories[:50] if level and not names_all(level)]
+    """Whether a column is a stratum: by its name, or by levels that are ranges of ages or sexes."""
+    levels = [level for level in columns[name].cat.categories[:_JUDGED_LEVELS] if level and not names_all(level)]
     are_ages = sum(bool(age_range(level)) and not level.isdigit() for level in levels) > max(len(levels) / 2, 1)
     are_ages &= not are_numbered_codes(levels)
     are_sexes = len(_SEXES.intersection(map(fold, levels))) == 2 and len(levels) <= 4
@@ -247,7 +247,7 @@ def _is_stratum(columns: Columns, name: str) -> bool:
 
 
 def _names_measures(columns: Columns, name: str) -> bool:
-    levels = columns[name].cat.categories[:50]
+    levels = columns[name].cat.categories[:_JUDGED_LEVELS]
     is_named = says(name, INDICATOR) and not says(name, REGION)
     return is_named or (not says(name, REGION) and sum(map(names_a_measure, levels)) > len(levels) / 2)
 
@@ -264,4 +264,5 @@ def _structure(reading: Reading, columns: Columns, name: str) -> Structure:
 
 
 def _why_measures(reading: Reading, columns: Columns, name: str) -> str | None:
+    """The evidence that a column's levels are different measures, if there is any."""
     return why_unlike(_by_level(reading, columns, name)) if columns.distinct([name]) <= _MOST_LEVELS else None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from epiflow.meaning.columns import Columns, is_missing, share
 from epiflow.meaning.reading import Choice, Doubt, Reading, Role
 from epiflow.meaning.words import DISEASE, says
-from epiflow.sources.rows import names_an_id
+from epiflow.sources.table_rows import names_an_id
 
 _STATUS = (
     r"^(case |final |lab )?(stat(us|ut|o)|estado del? caso)|classi|[ck]lass?[iy]f|result|confirm|diagnosis$|"
@@ -20,7 +20,7 @@ _ROWS_PER_ID = 2.5  # a column that repeats more often numbers something else, s
 
 
 def doubt_statuses(reading: Reading, columns: Columns, names: Sequence[str]) -> None:
-    """Rows that were discarded, or are of another disease, are not cases of the same thing."""
+    """Ask which rows are cases, if a column says that some were discarded or are of another disease."""
     for name in names:
         is_settled = name in reading.columns("where", "exclude", "strata", "region")
         if is_settled or says(name, _OF_THE_PERSON) or not 1 < columns.distinct([name]) <= _MOST_STATUSES:
@@ -33,10 +33,11 @@ def doubt_statuses(reading: Reading, columns: Columns, names: Sequence[str]) -> 
         doubt = Doubt(f'which "{name}" counts as a case', _choices(name, counts, cases))
         if are_unlike:
             raise doubt
-        reading.presume(doubt, f'Every row counts as a case, whatever its "{name}". Choose some with `where`.')
+        reading.ask_or_warn(doubt, f'Every row counts as a case, whatever its "{name}". Choose some with `where`.')
 
 
 def doubt_repeated_ids(reading: Reading, columns: Columns, names: Sequence[str]) -> None:
+    """Ask whether rows that repeat a case's id are more cases."""
     ids = [name for name in names if names_an_id(name) or says(name, _ID)]
     ids = [name for name in ids if _ROWS_PER_ID * columns.distinct([name]) > len(columns)]
     ids = [name for name in ids if share(columns[name], lambda text: any(map(str.isdigit, text))) > 0.5]
@@ -48,7 +49,9 @@ def doubt_repeated_ids(reading: Reading, columns: Columns, names: Sequence[str])
     if not is_unique and (repeats := int(columns[name][~is_missing(columns[name])].duplicated().sum())):
         choices = [Choice({"case_id": name}, "a case's last row counts"), Choice({"case_id": ""}, "every row counts")]
         doubt = Doubt(f'whether the {repeats:,} rows that repeat a "{name}" are more cases', choices)
-        reading.presume(doubt, f'{repeats:,} rows repeat a "{name}", and count. With `case_id`, a case counts once.')
+        reading.ask_or_warn(
+            doubt, f'{repeats:,} rows repeat a "{name}", and count. With `case_id`, a case counts once.'
+        )
 
 
 def _choices(name: str, counts: dict[str, int], cases: list[str]) -> list[Choice]:

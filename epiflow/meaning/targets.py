@@ -14,7 +14,7 @@ from epiflow.project.targets import ALL_TARGETS
 def understand_each(
     data: Data, given: Keys, allow_shorter: bool = False, ask: Ask | None = None
 ) -> list[Understanding]:
-    """One for each of the `targets` that are given or chosen, and otherwise just one.
+    """A reading for each of the `targets` that are given or chosen, and otherwise just one.
 
     A key such as `flu.kind` is for that target alone.
     """
@@ -38,21 +38,18 @@ def _each(read: partial[Understanding], given: Keys, name: str) -> list[Understa
 
 
 def _measures_of(only: Understanding) -> list[str]:
-    """In a table that needed no question: the levels of a stratum of diseases, or else the columns that measure."""
+    """The other things to forecast in a table that needed no question: a stratum's diseases, or its measures."""
     reading, hierarchy = only.reading, only.outcome.project.hierarchy
     for place, stratum in enumerate(hierarchy.strata, 1):
         if says(stratum, INDICATOR):
-            return [
-                name
-                for name in dict.fromkeys(hierarchy.split(each)[place] for each in only.periods.series)
-                if name != ALL
-            ]
+            levels = dict.fromkeys(hierarchy.split(series)[place] for series in only.periods.series)
+            return [name for name in levels if name != ALL]
     others = [name for name in only.columns if reading.role_of(name) is Role.OTHER_MEASURE]
     return [*reading.columns("value"), *others] if len(reading.columns("value")) == 1 else []
 
 
 def require_targets(given: Keys, names: list[str]) -> None:
-    """Each key that is for one target names one, and no two have the same name."""
+    """Refuse two targets of one name, and a key that is for a target that is not there."""
     for name in names:
         if names.count(name) > 1:
             raise ProjectError(f'Two targets would be named "{name}". Choose one of them with {option("where")}.')

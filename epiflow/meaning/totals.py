@@ -13,10 +13,11 @@ from epiflow.sources.shapes.strata import UNKNOWN, names_all
 
 TOTAL = "Total"  # the name of one that is made
 _NATION = re.compile(r"nation(al|wide)?|nacional|bundesweit|landelijk|country ?wide", re.IGNORECASE)
+_JUDGED_CODES = 50
 
 
 def decide_totals(reading: Reading, axes: Sequence[Axis]) -> None:
-    """`axes` have a column per region, and per level of each stratum. The kind is known."""
+    """Sets `total`, the strata's totals, and what to leave out. The kind is known. `axes` begin with the regions."""
     adds_up = reading.keys.get("kind") != "rate" and reading.keys.get("aggregate") != "mean"
     for stratum, (by_level, structure) in zip(sorted(reading.columns("strata")), axes[1:], strict=True):
         _decide_levels(reading, stratum, list(by_level), structure, adds_up)
@@ -36,7 +37,7 @@ def _can_be_weighted(reading: Reading) -> bool:
 
 
 def _leave_out_subtotals(reading: Reading, regions: list[str], structure: Structure) -> None:
-    """A column per region may be one per age group, so those may overlap too."""
+    """Leave out the regions that would count twice in the total. A wide table's may be age groups."""
     sums = {**structure.subtotals, **({structure.total: ["all others"]} if structure.total else {})}
     if reading.keys["total"] == structure.possible_total:
         sums = {**structure.possible_subtotals, **sums}
@@ -51,8 +52,8 @@ def _leave_out_subtotals(reading: Reading, regions: list[str], structure: Struct
 def _decide_total(reading: Reading, regions: list[str], structure: Structure, adds_up: bool) -> None:
     if len(regions) == 1 and reading.keys.get("region"):
         return
-    coded = [name for name in regions if all(re.match(rf"{re.escape(name)}($|[-_.])", each) for each in regions[:50])]
-    named = [name for name in regions if names_all(name) or _NATION.fullmatch(name)] + coded * (len(regions) > 1)
+    coded = [name for name in regions if _begins_all_codes(name, regions)]
+    named = [name for name in regions if names_all(name) or _NATION.fullmatch(name)] + coded
     if structure.total and adds_up:
         reading.decide("total", structure.total, "it is the sum of the other regions")
     elif len(regions) == 1:
@@ -70,6 +71,11 @@ def _decide_total(reading: Reading, regions: list[str], structure: Structure, ad
         reading.decide("total", TOTAL, "the sum of the regions")
     elif reading.ratio and _can_be_weighted(reading):
         reading.decide("total", TOTAL, f"the regions, weighted by {reading.ratio.denominator}")
+
+
+def _begins_all_codes(name: str, regions: list[str]) -> bool:
+    """Whether the other regions' codes are made from this one, as `DE-BY` is from `DE`."""
+    return all(re.match(rf"{re.escape(name)}($|[-_.])", each) for each in regions[:_JUDGED_CODES])
 
 
 def _decide_levels(reading: Reading, stratum: str, levels: list[str], structure: Structure, adds_up: bool) -> None:
@@ -98,4 +104,4 @@ def _leave_out(reading: Reading, column: str | None, names: list[str], parts: Ma
     else:
         reading.keys["ignore"] = [*reading.columns("ignore"), *names]
         reading.evidence["ignore"] = evidence
-    reading.tell(f"Left out, so that nothing counts twice in a total: {listing(names)}. {evidence}.")
+    reading.warn_if_frame(f"Left out, so that nothing counts twice in a total: {listing(names)}. {evidence}.")

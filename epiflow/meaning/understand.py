@@ -76,7 +76,7 @@ def understand(
         own, wanted = _for_target(given, name), as_list(given.get("targets") or [])
         try:
             if named := named_targets(data, own, [each for each in wanted if each != ALL_TARGETS]):
-                raise SeveralTargets({**given, "targets": [ALL_TARGETS] * (ALL_TARGETS in wanted)}, named)
+                raise SeveralTargets({**given, "targets": [ALL_TARGETS] if ALL_TARGETS in wanted else []}, named)
             with captured_log() as log:
                 understanding = search.follow(own)
             break
@@ -119,12 +119,14 @@ def _only_reading(doubt: Doubt, previews: list[Preview]) -> tuple[Keys | None, s
 
 
 class _Search:
+    """Follows the readings of one table, and tries the choices of a doubt."""
+
     def __init__(self, dry_runs: DryRuns) -> None:
         self._dry_runs = dry_runs
         self._size = 0  # the table's rows
 
     def follow(self, given: Keys) -> Understanding:
-        """Raises a `Doubt` at the first thing that is not clear."""
+        """The reading that the `given` keys lead to. Raises a `Doubt` at the first thing that is not clear."""
         reading = Reading(given, self._dry_runs.data.is_frame)
         try:
             return self._follow(reading)
@@ -132,11 +134,12 @@ class _Search:
             raise doubt_in(error.findings) or error from None
 
     def previews(self, given: Keys, doubt: Doubt) -> list[Preview]:
-        most = max(min(_MOST_PREVIEWS, _PREVIEW_ROWS // max(self._size, 1)), len(doubt.choices) * doubt.is_of_form)
+        """What each choice gives. Only the first are tried, unless one that fails would be ruled out."""
+        most = len(doubt.choices) if doubt.is_of_form else min(_MOST_PREVIEWS, _PREVIEW_ROWS // max(self._size, 1))
         return [self._preview(given, each) if at < most else Preview(each) for at, each in enumerate(doubt.choices)]
 
     def _preview(self, given: Keys, choice: Choice) -> Preview:
-        """Any later doubt is settled by its likeliest reading that can be read."""
+        """What one choice gives. Any later doubt is settled by its likeliest reading that can be read."""
         keys = merged(given, choice.keys)
         try:
             with captured_log():
@@ -153,7 +156,7 @@ class _Search:
             return Preview(choice, error=error)
 
     def _follow(self, reading: Reading) -> Understanding:
-        """Each step reads the table with the keys so far."""
+        """Decide the columns, the calendar, the kind and the totals. Each step reads with the keys so far."""
         dry_runs = self._dry_runs
         columns = dry_runs.data.columns(reading)
         if columns is not None:
@@ -189,7 +192,8 @@ def _by_date(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame | None:
     if shape[0] * shape[1] > limits.CELLS or not is_sound.any():
         return None
     cells = (places * shape[1] + series.codes.to_numpy())[is_sound]
-    sums, counts = (np.bincount(cells, weights, shape[0] * shape[1]) for weights in (values[is_sound], None))
+    sums = np.bincount(cells, values[is_sound], minlength=shape[0] * shape[1])
+    counts = np.bincount(cells, minlength=len(sums))
     if counts.max() > 1 and not (reading.is_line_list or reading.keys.get("aggregate") == "sum"):
         return None
     table = pd.DataFrame(np.where(counts > 0, sums, np.nan).reshape(shape), dates, series.categories)
@@ -197,7 +201,7 @@ def _by_date(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame | None:
 
 
 def _decide_from_values(reading: Reading, table: pd.DataFrame, rows: pd.DataFrame) -> None:
-    """The kind, and the totals. A table with no value is left for the checks to refuse."""
+    """Decide the kind and the totals. A table with no value is left for the checks to refuse."""
     if table.empty:
         return
     table = table[[name for name in rows["region"].unique() if name in table]]
@@ -215,7 +219,7 @@ def _decide_from_values(reading: Reading, table: pd.DataFrame, rows: pd.DataFram
 
 
 def _write_down_habits(reading: Reading, outcome: Outcome) -> None:
-    """Each origin would otherwise have to tell them from what it had seen."""
+    """Set the keys for what the checks detected, which each origin would otherwise have to detect anew."""
     published = outcome.archives[outcome.project.source]
     if not len(published.dates):
         raise DataError(f"{outcome.project.paths.file.name} has no value. Check {option('value')}.")

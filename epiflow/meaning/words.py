@@ -69,6 +69,7 @@ COORDINATE = r"\b(lat(itude)?|lon(g|gitude)?|lng)\b"
 
 
 def says(name: str, words: str) -> bool:
+    """Whether a name has any of the `words`, which are a regular expression."""
     return bool(re.search(words, fold(name).replace("_", " ")))
 
 
@@ -80,10 +81,10 @@ def are_like_places(names: Sequence[str]) -> bool:
 
 
 def names_a_measure(name: str) -> bool:
-    """A place that is named as a hospital is none."""
-    return not says(name, r"\w (hospital|clinic)$|^(hospital|clinic) (de |[a-z]$|\d)") and says(
-        name, f"{CASES}|{COUNTED}|{_OUTCOMES}|{RATE}|{SMOOTHED}|{LEVEL}|{DISEASE}|{POPULATION}|{SURROUNDINGS}"
-    )
+    """Whether a name is that of something measured. That of a hospital is a place's."""
+    if says(name, r"\w (hospital|clinic)$|^(hospital|clinic) (de |[a-z]$|\d)"):
+        return False
+    return says(name, f"{CASES}|{COUNTED}|{_OUTCOMES}|{RATE}|{SMOOTHED}|{LEVEL}|{DISEASE}|{POPULATION}|{SURROUNDINGS}")
 
 
 def slug(text: str) -> str:
@@ -92,6 +93,6 @@ def slug(text: str) -> str:
 
 
 def diseases_in(name: str) -> frozenset[str]:
-    return frozenset(
-        _SAME_DISEASE.get(found[0], found[0]) for found in re.finditer(DISEASE, fold(name).replace("_", " "))
-    )
+    """The diseases that a name mentions, each under one word."""
+    words = (found[0] for found in re.finditer(DISEASE, fold(name).replace("_", " ")))
+    return frozenset(_SAME_DISEASE.get(word, word) for word in words)

@@ -26,10 +26,11 @@ def account_of(guesses: Sequence[Guess]) -> list[str]:
     lines, offers, shown = [], common_offers(guesses), dict[str, str]()
     for guess in guesses:
         facts = understood(guess._replace(offers=offers))
-        lines += [f"== {guess.project['target']} =="] * (len(guesses) > 1)
-        lines += [
-            f"{title:<14}{text}" for title, text in facts.items() if shown.get(title) != text or title == "Values"
-        ]
+        if len(guesses) > 1:
+            lines.append(f"== {guess.project['target']} ==")
+        for title, text in facts.items():
+            if shown.get(title) != text or title == "Values":
+                lines.append(f"{title:<14}{text}")
         lines += ["", "The last periods, to check against the publisher's:", *last_periods(guess), ""]
         shown = shown or facts
     values = list(dict.fromkeys(guess.keys.get("value") for guess in guesses))
@@ -41,7 +42,7 @@ def account_of(guesses: Sequence[Guess]) -> list[str]:
 
 
 def understood(guess: Guess) -> dict[str, str]:
-    """By title."""
+    """What was understood of one target, as a sentence under each title."""
     project, keys, evidence, table = guess.project, guess.keys, guess.evidence, guess.periods.dropna(how="all")
     signal = Signal.model_validate(keys)
     hierarchy = _hierarchy(guess)
@@ -62,27 +63,28 @@ def understood(guess: Guess) -> dict[str, str]:
     weeks = f", in weeks that end on {project['week_ends'].title()}" if "week_ends" in project else ""
     span = f"{table.index[0].date()} to {table.index[-1].date()}, {project['frequency']}{weeks}"
     kind = "rate" if "derived" in project else signal.kind or ("count" if signal.measure.adds_up else "rate")
+    values = because(_KINDS["running-total" if signal.cumulative else kind], "kind")
+    if signal.is_line_list:
+        values = "the number of rows, as in a line list. Only the columns that the project names are read."
+    reports = "by the columns' delays" if signal.is_wide_triangle else f"from {signal.vintage}"
+    no_total = len(regions) > 1 and "none: rates do not add up, and the file has none"
+    offered = listing((offer["value"] for offer in guess.offers.values()), 8)
     facts = {
         "Dates": f"{span}, {source('date', 'dates')}",
         "Regions": regions and f"{len(regions):,} ({listing(regions)}), {source('region', 'regions')}",
         "Names": signal.label and f"from {signal.label}",
         "Strata": "; ".join(f"{name} ({listing(own)})" for name, own in zip(signal.strata, levels, strict=True)),
-        "Values": "the number of rows, as in a line list. Only the columns that the project names are read."
-        if signal.is_line_list
-        else because(_KINDS["running-total" if signal.cumulative else kind], "kind"),
+        "Values": values,
         "Days summed": because(signal.days_summed, "days_summed"),
         "Absent rows": because(signal.omitted_zeros and "0", "omitted_zeros"),
-        "Report dates": signal.vintage
-        and because("by the columns' delays" if signal.is_wide_triangle else f"from {signal.vintage}", "increments"),
-        "Total": because(hierarchy.total, "total")
-        or (len(regions) > 1 and "none: rates do not add up, and the file has none"),
+        "Report dates": signal.vintage and because(reports, "increments"),
+        "Total": because(hierarchy.total, "total") or no_total,
         "Rows kept": rows("where"),
         "Rows left out": rows("exclude"),
         "Rows merged": because(signal.aggregate and f"the {signal.aggregate} of a region's and date's", "aggregate"),
         "Season": guess.season[1],
         **guess.facts,
-        "Offered": guess.offers
-        and f"{listing((keys['value'] for keys in guess.offers.values()), 8)}: see the project file",
+        "Offered": guess.offers and f"{offered}: see the project file",
     }
     return {title: str(text) for title, text in facts.items() if text}
 
@@ -94,14 +96,13 @@ def last_periods(guess: Guess) -> list[str]:
     regions = regions or [name for name in table if name != hierarchy.total]
     recent = table[regions].dropna(axis=1, how="all")
     sizes = pd.DataFrame({"is_current": recent.iloc[-1].notna(), "size": recent.mean()})
-    shown = [
-        *sizes.sort_values(list(sizes), ascending=False).index[:_REGIONS],
-        *table.columns.intersection([hierarchy.total]),
-    ]
+    largest = sizes.sort_values(list(sizes), ascending=False).index[:_REGIONS]
+    shown = [*largest, *table.columns.intersection([hierarchy.total])]
     cells = table[shown].map(figure).set_axis(table.index.strftime("%Y-%m-%d")).T
     lines = cells.to_string(col_space=11).splitlines()
-    late = recent.columns[recent.iloc[-1].isna()]
-    return lines + [f"No value in the last period: {listing(late)}."] * bool(len(late))
+    if len(late := recent.columns[recent.iloc[-1].isna()]):
+        lines.append(f"No value in the last period: {listing(late)}.")
+    return lines
 
 
 def _hierarchy(guess: Guess) -> Hierarchy:

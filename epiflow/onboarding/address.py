@@ -30,7 +30,7 @@ def is_address(text: str) -> bool:
 
 
 def guess_from_address(url: str, token: str | None, given: Keys, ask: Ask | None = None) -> list[Guess]:
-    """`token` is the name of the environment variable that holds one."""
+    """Download a table, and guess its targets. `token` names the environment variable that holds one."""
     keys = {**given, "url": url}
     if token:
         keys["headers"] = {**_signal_of(keys).headers, "Authorization": _authorization(url, token)}
@@ -47,7 +47,7 @@ def guess_from_address(url: str, token: str | None, given: Keys, ask: Ask | None
 
 
 def _signal_of(keys: Keys) -> Signal:
-    """One that only downloads. No message quotes a value, which may be a secret."""
+    """A signal that only downloads. No message quotes a value, which may be a secret."""
     try:
         signal = Signal(date="any", value="any", **{key: keys[key] for key in _DOWNLOAD_KEYS if key in keys})
     except ValidationError as error:
@@ -74,7 +74,7 @@ def _is_dhis2(url: str) -> bool:
 
 
 def _without_paths(guess: Guess) -> Guess:
-    """A population has no `url`, so none is offered."""
+    """The guess with only the `url` to its data. A population has no such key, so none is offered."""
 
     def remote(keys: Mapping[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in keys.items() if key != "path"}

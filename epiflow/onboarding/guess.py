@@ -21,6 +21,7 @@ from epiflow.wording import describe
 log = logging.getLogger(__name__)
 
 NEED_ALLOWING = ("most-regions-gone", "shorter-history", "earlier-end")  # findings that stop a plain `ingest`
+_MOST_NAMED = 8  # columns of one role
 
 
 class Guess(NamedTuple):
@@ -44,17 +45,17 @@ class Guess(NamedTuple):
 
     @property
     def season(self) -> tuple[dict[str, str] | None, str]:
-        """The one that is proposed, and an account. Daily data has neither."""
+        """The season that is proposed, and an account of it. Daily data has neither."""
         return (None, "") if self.project["frequency"] == "daily" else proposed_season(self.periods)
 
     @property
     def keys(self) -> dict[str, Any]:
-        """Those of the signal that the target is, or is derived from."""
+        """The keys of the signal that the target is, or is derived from."""
         return next(iter(self.project["signals"].values()))
 
 
 def common_offers(guesses: Sequence[Guess]) -> dict[str, Mapping[str, Any]]:
-    """Those that all targets have alike, which leaves out the targets themselves. One population serves them all."""
+    """The offers that all targets have alike, which leaves out the targets. One population serves them all."""
     first, *others = (guess.offers for guess in guesses)
     return {
         title: keys
@@ -65,7 +66,10 @@ def common_offers(guesses: Sequence[Guess]) -> dict[str, Mapping[str, Any]]:
 
 @addressing("init")  # there is no project file yet in which to set a key
 def guess_targets(file: Path | File, given: Keys | None = None, ask: Ask | None = None) -> list[Guess]:
-    """`given` are keys of the signal or the project. Without a way to `ask`, a question is an `AmbiguityError`."""
+    """A guess for each target in a file.
+
+    `given` are keys of the signal or the project. Without a way to `ask`, a question is an `AmbiguityError`.
+    """
     data = FileData(file if isinstance(file, File) else read_file(file, file.name))
     return [_guess_of(each) for each in understand_each(data, given or {}, allow_shorter=True, ask=ask)]
 
@@ -77,7 +81,7 @@ def _guess_of(understanding: Understanding) -> Guess:
             log.warning(describe(finding))
     roles = pd.Series({name: reading.role_of(name) for name in understanding.columns}, dtype=TEXT)
     by_role = [
-        f"{role}: {', '.join(names[:8])}{', ...' * (len(names) > 8)}"
+        f"{role}: {', '.join(names[:_MOST_NAMED])}{', ...' if len(names) > _MOST_NAMED else ''}"
         for role, names in roles.groupby(roles, sort=False).groups.items()
     ]
     return Guess(

@@ -33,7 +33,7 @@ class TargetData(NamedTuple):
     targets: set[str]
 
     def column(self, names: Iterable[str | None]) -> str | None:
-        """The first of those that it has, in any letter case."""
+        """The first of the `names` that it has as a column, in any letter case."""
         return next((name for name in names if name and fold(name) in map(fold, self.columns)), None)
 
 
@@ -57,10 +57,10 @@ def find_target_data(hub: Hub, tasks: Sequence[Task]) -> list[TargetData]:
 
 
 def signal_keys(hub: Hub, data: TargetData, task: Task) -> dict[str, Any]:
-    """Those that say which columns and rows of the data are the task's target."""
+    """The keys that say which columns and rows of the data are the task's target."""
     config = hub.config("target-data")
     columns = {"date": data.column([config.get("date_col"), *_DATES]), "value": data.column(_VALUES)}
-    for what in (what for what, name in columns.items() if not name):
+    if what := next((what for what, name in columns.items() if not name), None):
         raise DataError(
             f"{data.path} has no column of {what}s under a usual name. It has {listing(data.columns, 15)}. "
             f"Run `epiflow init FILE --{what} COLUMN` on it."
@@ -94,7 +94,7 @@ def snapshots_of(hub: Hub, file: Path) -> list[str]:
 
 
 def population_keys(hub: Hub, region: str, regions: Iterable[str]) -> dict[str, str]:
-    """Of the hub's table of locations that has the most of the `regions`, if any has their populations."""
+    """The [population] keys for the hub's table of locations that has the most of the `regions`, if any."""
     best, most = {}, 0
     for file in sorted(_tables_in(hub.root, "*/*location*"), key=lambda file: (len(file.name), file)):
         try:
@@ -121,6 +121,7 @@ def _if_readable(file: Path, tasks: Sequence[Task]) -> Iterator[TargetData]:
 
 
 def _described(path: str, files: Sequence[Path], tasks: Sequence[Task]) -> TargetData:
+    """The columns of the `files` at a `path`, and the targets that their rows name."""
     columns, targets, keys = [], set(), list(dict.fromkeys(name for task in tasks for name in task.keys))
     for file in (read_file(each, str(each)) for each in files):
         table = open_table(file, Source(), []).with_partition(file.partition)

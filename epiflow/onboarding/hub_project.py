@@ -36,12 +36,12 @@ from epiflow.sources.shapes.strata import names_all
 log = logging.getLogger(__name__)
 
 _NATION = re.compile(r"US|US National|nat(ional)?", re.IGNORECASE)  # a total of rates is no sum, so only its name tells
-_LEVEL = re.compile(r"\b(rate|per|percent\w*|pct|prop\w*|share|positivity)\b|%", re.IGNORECASE)
+_RATE = re.compile(r"\b(rate|per|percent\w*|pct|prop\w*|share|positivity)\b|%", re.IGNORECASE)
 
 
 @addressing("init")
 def guess_hub_targets(folder: Path, wanted: Sequence[str] = (), ask: Ask | None = None) -> list[Guess]:
-    """A target takes the hub's name, by which the other commands find it there."""
+    """A guess for each chosen target. It takes the hub's name, by which the other commands find it there."""
     hub = Hub(folder)
     tasks = hub.tasks()
     with naming_malformed(hub.config_file("tasks")):
@@ -56,39 +56,53 @@ def _guess(hub: Hub, task: Task, data: TargetData) -> Guess:
     keys, rows, copies = with_vintages(hub, signal_keys(hub, data, task))
     native = Calendar.of(rows["date"]) or DAILY
     calendar = _calendar_of(task, native, data)
-    offset = shown_offset(hub, [each for each in hub.tasks() if each.target == task.target], calendar)
+    offset = shown_offset(hub, [each for each in hub.tasks() if each.target == task.target], calendar) or 0
     if native.noun == "week" and native.ends != calendar.ends:
         keys["week_dated"] = "start"
-    if (
-        _LEVEL.search(f"{task.target} {task.about.get('target_units', '')}")
-        and task.about.get("target_units") != "count"
-    ):
-        keys["kind"] = "rate"
-    if (most := task.outputs.get("quantile", {}).get("value", {}).get("maximum")) and rows["value"].max() <= most:
-        keys["range"] = [min(0, float(rows["value"].min())), most]
-    more, timing = publication_keys(rows, copies, keys, task, calendar, offset or 0)
+    keys |= _value_keys(task, rows["value"])
+    timing_keys, timing = publication_keys(rows, copies, keys, task, calendar, offset)
 
     latest = rows.sort_values("vintage").drop_duplicates(["region", "date"], keep="last").astype({"region": TEXT})
     table = latest.pivot(index="date", columns="region", values="value").sort_index()
     table.index = pd.DatetimeIndex(native.last_days(table.index.to_series(), "week_dated" in keys))
-    top: dict[str, Any] = {"target": task.target, "frequency": calendar.frequency}
-    top |= {"week_ends": WEEKDAYS[calendar.ends]} if calendar.noun == "week" else {}
-    top |= {"horizon": _horizon(task, calendar, offset or 0)}
-    top |= {"hub_horizon_offset": offset} if offset else {}
-    top |= {"season": season} if (season := _season(hub, task)) else {}
     hierarchy = Hierarchy(None, sorted(keys.get("strata", ())))
-    top |= {"total": total} if "region" in keys and (total := _total(table, hierarchy, task)) else {}
+    total = _total(table, hierarchy, task) if "region" in keys else None
     people = population_keys(hub, keys["region"], table.columns) if "region" in keys and not hierarchy.strata else {}
+    horizon, season = _horizon(task, calendar, offset), _season(hub, task)
+
+    project = {
+        "target": task.target,
+        "frequency": calendar.frequency,
+        "week_ends": calendar.noun == "week" and WEEKDAYS[calendar.ends],
+        "horizon": horizon,
+        "hub_horizon_offset": offset,
+        "season": season,
+        "total": total,
+        "signals": {task.target: keys | timing_keys},
+        "population": people,
+    }
+    project = {key: value for key, value in project.items() if value}
     facts = {
-        "Hub's target": f"{task.target}, {plural(top['horizon'], calendar.noun)} ahead, in {data.path}",
+        "Hub's target": f"{task.target}, {plural(horizon, calendar.noun)} ahead, in {data.path}",
         "Report dates": timing,
         "Populations": people and f"from {people['path']}{', with names' if 'label' in people else ''}",
     }
     if season:
         facts["Season"] = f"{season['start']} to {season['end']}, the weeks among which the hub asks for the peak"
-    project = top | {"signals": {task.target: keys | more}} | ({"population": people} if people else {})
-    periods = with_totals(table, hierarchy._replace(total=top.get("total")), "kind" in keys, table.notna())
+    periods = with_totals(table, hierarchy._replace(total=total), "kind" in keys, table.notna())
     return Guess(project, periods, facts=facts, is_shortened=is_shortened(project))
+
+
+def _value_keys(task: Task, values: pd.Series) -> dict[str, Any]:
+    """The signal's `kind` and `range`, where the task's name, unit or bounds give them."""
+    keys: dict[str, Any] = {}
+    unit = task.about.get("target_units", "")
+    if unit != "count" and _RATE.search(f"{task.target} {unit}"):
+        keys["kind"] = "rate"
+    most = task.outputs.get("quantile", {}).get("value", {}).get("maximum")
+    if most and values.max() <= most:
+        keys["range"] = [min(0, float(values.min())), most]
+    return keys
 
 
 def _choose(
@@ -153,7 +167,7 @@ def _horizon(task: Task, calendar: Calendar, offset: int) -> int:
 
 
 def _season(hub: Hub, task: Task) -> dict[str, str] | None:
-    """The latest in which the hub asks for the date of the target's peak."""
+    """The [season] keys of the latest season in which the hub asks for the date of the target's peak."""
     asking = (each for each, of in answer_tasks(hub.config("tasks")) if of == task.target)
     peaks = [each for each in asking if quantity_of(each) == "peak_date"]
     if not peaks:

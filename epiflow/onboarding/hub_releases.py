@@ -43,7 +43,7 @@ class Releases(NamedTuple):
 
 
 def with_vintages(hub: Hub, keys: dict[str, Any]) -> Releases:
-    """Without `as_of`, dated copies of the file serve where they can."""
+    """Read the target data. If it has no `as_of`, dated copies of the file serve where they can."""
     rows = _sound_rows(keys)
     if "vintage" in keys:
         return Releases(keys | {"increments": False}, rows)
@@ -56,7 +56,8 @@ def with_vintages(hub: Hub, keys: dict[str, Any]) -> Releases:
             continue
         if not (shortcoming := _shortcoming(dated, rows)):
             return Releases(dated_keys, dated)
-        copies, fault = dated if copies is None else copies, fault or shortcoming
+        copies = dated if copies is None else copies
+        fault = fault or shortcoming
     if fault:
         log.warning(f"The dated copies of {keys['path']} are not used, so a backfill sees later revisions. {fault}")
     return Releases(keys, rows, copies)

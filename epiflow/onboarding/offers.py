@@ -12,7 +12,7 @@ _MOST_COVARIATES = 6
 
 
 def offers_of(understanding: Understanding) -> dict[str, dict[str, Any]]:
-    """By title, such as `signals.rainfall`."""
+    """The tables that could be added to the project, by title, such as `signals.rainfall`."""
     signals = understanding.keys["signals"]
     shared = {key: value for key, value in next(iter(signals.values())).items() if key not in _OF_THE_VALUE}
     used = [signal.get("value") for signal in signals.values()]
@@ -21,7 +21,8 @@ def offers_of(understanding: Understanding) -> dict[str, dict[str, Any]]:
     is_running = understanding.outcome.project.signal.cumulative
     offers = {}
     for name in measures[:_MOST_COVARIATES]:
-        title = slug(name) + "_2" * (slug(name) in (*signals, understanding.keys["target"]))
+        is_taken = slug(name) in (*signals, understanding.keys["target"])
+        title = f"{slug(name)}_2" if is_taken else slug(name)
         offers[f"signals.{title}"] = shared | {"value": name, "kind": _kind_by_name(name, is_running)}
     people = next((name for name, role in roles.items() if role is Role.POPULATION), None)
     if people and shared.get("region") and "aggregate" not in shared:
@@ -32,7 +33,7 @@ def offers_of(understanding: Understanding) -> dict[str, dict[str, Any]]:
 
 
 def _kind_by_name(name: str, is_beside_running_totals: bool) -> str:
-    """All that is not counted, as the weather is not, is averaged as a rate is."""
+    """A covariate's `kind`. All that is not counted, as the weather is not, is averaged as a rate is."""
     if says(name, RATE) or not says(name, f"{CASES}|{COUNTED}|{LEVEL}"):
         return "rate"
     if says(name, LEVEL):

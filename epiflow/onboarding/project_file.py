@@ -43,7 +43,7 @@ def require_new(out: Path) -> None:
 
 
 def write_project(guesses: Sequence[Guess], out: Path) -> None:
-    """With a target for each of the `guesses`."""
+    """Write a project file with a target for each of the `guesses`."""
     require_new(out)
     project = merge_projects([guess.project for guess in guesses])
     by_target = {guess.project["target"]: guess for guess in guesses}
@@ -53,9 +53,8 @@ def write_project(guesses: Sequence[Guess], out: Path) -> None:
         text += f"\n[per_target.{as_toml_key(name)}]\n{_lines(keys, {**_COMMENTS, **by_target[name].evidence}, out)}"
     derived = project.get("derived", {})
     for name, keys in derived.items():
-        text += (
-            f"\n[derived.{as_toml_key(name)}]  # {by_target[name].evidence.get('kind', '')}\n{_lines(keys, {}, out)}"
-        )
+        evidence = by_target[name].evidence.get("kind", "")
+        text += f"\n[derived.{as_toml_key(name)}]  # {evidence}\n{_lines(keys, {}, out)}"
     for name, keys in project["signals"].items():
         guess = next(guess for guess in guesses if keys in guess.project["signals"].values())
         of_the_rate = ("value", "kind") if "derived" in guess.project else ()
@@ -84,13 +83,16 @@ def _lines(keys: Mapping[str, Any], comments: Mapping[str, str], out: Path) -> s
     lines = []
     for key in sorted(keys, key=lambda key: _ORDER.index(key) if key in _ORDER else len(_ORDER)):
         value = _path_from(out, Path(keys[key])) if key == "path" else keys[key]
-        value = list(value) if key == "strata" and isinstance(value, dict) and not any(value.values()) else value
+        if key == "strata" and isinstance(value, dict) and not any(value.values()):
+            value = list(value)
         if value is not None:
-            lines.append(f"{key} = {as_toml(value)}{f'  # {comments[key]}' if comments.get(key) else ''}\n")
+            comment = f"  # {comments[key]}" if comments.get(key) else ""
+            lines.append(f"{key} = {as_toml(value)}{comment}\n")
     return "".join(lines)
 
 
 def _path_from(out: Path, data: Path) -> str:
+    """The data's path from the project file's folder, or its whole path if it is far from that."""
     relative = os.path.relpath(data.resolve(), out.resolve().parent)
     path = data.resolve() if Path(relative).parts[:2] == ("..", "..") else Path(relative)
     return path.as_posix()

@@ -90,7 +90,7 @@ def to_archive(
 
 
 def habits_of(signal: Signal, calendar: Calendar, is_source: bool) -> Habits:
-    """What the signal's keys say. What they leave open is looked for only in the counts that a target rests on."""
+    """The publisher's habits, as the signal's keys give them. What they leave open is looked for only in a target."""
     is_count = signal.measure is Kind.COUNT
     is_open = is_source and is_count and not (signal.survey or signal.is_line_list)
     omits_zeros = signal.omitted_zeros if is_open else bool(signal.omitted_zeros)
@@ -115,7 +115,7 @@ def first_archive(
 
 
 def _assumed_publication(changes: pd.DataFrame, signal: Signal) -> pd.Series:
-    """Nothing says when the values of a first release came out, so they are assumed to have been punctual.
+    """When the values of a first release came out. Nothing says, so they are taken to have been punctual.
 
     That is `lag_days` after their date, and `first_release_lag_days` or `backdated_lag_days` later still, but not after
     the release itself.

@@ -28,7 +28,10 @@ class Area(NamedTuple):
 
 
 def read_boundaries(file: File, labels: Mapping[str, str], key: str | None) -> list[Area]:
-    """`labels` are the names by region. `key` is the property that has either, by default the one that fits best."""
+    """A file's areas, each with its region.
+
+    `labels` are the names by region. `key` is the property that has either, by default the one that fits best.
+    """
     try:
         features = [(_properties(each), list(_rings(each.get("geometry")))) for each in _features(file)]
     except (AttributeError, IndexError, KeyError, TypeError, ValueError):
@@ -89,11 +92,14 @@ def _rings(geometry: Mapping[str, Any] | None) -> Iterator[np.ndarray]:
 def _matched(file: str, features: list[dict[str, str]], labels: Mapping[str, str], key: str | None) -> list[str | None]:
     """Each feature's region, by the property that names most. Where that is in doubt, the user is asked."""
     keys = list(dict.fromkeys(name for each in features for name in each))
-    if key and not (chosen := [key] * (key in keys) or [name for name in keys if fold(name) == fold(key)]):
-        raise DataError(f'{file} has no property "{key}". {suggest(key, keys)}')
+    if key:
+        chosen = [key] if key in keys else [name for name in keys if fold(name) == fold(key)]
+        if not chosen:
+            raise DataError(f'{file} has no property "{key}". {suggest(key, keys)}')
+        keys = chosen[:1]
     exact = {fold(text): region for region, label in labels.items() for text in (label, region)}
     loose = {_bare(text): region for text, region in exact.items()}
-    texts = {name: [each.get(name, "") for each in features] for name in (chosen[:1] if key else keys)}
+    texts = {name: [each.get(name, "") for each in features] for name in keys}
     found = {name: [exact.get(fold(text)) or loose.get(_bare(text)) for text in own] for name, own in texts.items()}
     counts = {name: len(set(filter(None, regions))) for name, regions in found.items()}
     if not (most := max(counts.values(), default=0)):
@@ -114,6 +120,6 @@ def _are_row_numbers(texts: list[str]) -> bool:
 
 
 def _bare(text: str) -> str:
-    """Without Latin accents, punctuation, leading zeros, or the country of an ISO 3166-2 code."""
+    """The text without Latin accents, punctuation, leading zeros, or the country of an ISO 3166-2 code."""
     letters = unicodedata.normalize("NFKD", re.sub(r"^[a-z]{2}[-.](?=\w{1,3}$)", "", fold(text))).translate(_STROKED)
     return unpadded(re.sub(r"[\u0300-\u036f\s'\u2019.,/()_-]", "", letters)) or text

@@ -23,6 +23,7 @@ _BLANKS = r"[\p{Z}\p{Cc}]+"
 
 
 def cleaned(texts: pa.Array) -> pa.Array:
+    """Texts without invisible characters or runs of blanks, in Unicode's NFC, and no longer than is kept."""
     texts = pc.replace_substring_regex(texts, _UNSEEN, "")
     texts = pc.utf8_trim(pc.replace_substring_regex(texts, _BLANKS, " "), " ")
     if not pc.all(pc.string_is_ascii(texts)).as_py():
@@ -31,18 +32,19 @@ def cleaned(texts: pa.Array) -> pa.Array:
 
 
 def clean(cells: Sequence[str]) -> list[str]:
+    """As `cleaned`, for a list."""
     if (whole := "".join(cells)).isascii() and whole.isprintable():  # most rows, for which Arrow is slow to start
         return [" ".join(cell.split())[:_LONGEST] for cell in cells]
     return cleaned(pa.array(cells, pa.string())).to_pylist()
 
 
 def fold(name: str) -> str:
-    """Names that differ only in spaces and letter case are one name."""
+    """A name in the form in which it is compared: those that differ only in spaces and letter case are one."""
     return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
 
 
 def is_text(column: pd.Series) -> bool:
-    """A DataFrame's own dates and numbers are not."""
+    """Whether a column is of text, as all of a file's are. A DataFrame's own dates and numbers are not."""
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 
@@ -51,17 +53,17 @@ def is_empty(column: pd.Series) -> pd.Series:
 
 
 def from_arrow(column: pa.ChunkedArray) -> pd.Categorical:
+    """A column of cleaned text, from one of Arrow's that is encoded by dictionary."""
     whole = column.unify_dictionaries().combine_chunks() if column.num_chunks > 1 else column.chunk(0)
-    if (
-        pc.all(pc.ascii_is_alnum(whole.dictionary)).as_py()
-        and pc.max(pc.binary_length(whole.dictionary)).as_py() <= _LONGEST
-    ):
+    is_plain = pc.all(pc.ascii_is_alnum(whole.dictionary)).as_py()
+    if is_plain and pc.max(pc.binary_length(whole.dictionary)).as_py() <= _LONGEST:
         return _categorical(whole.indices.to_numpy(), whole.dictionary)  # such as millions of ids, which are clean
     distinct = cleaned(whole.dictionary).dictionary_encode()
     return _categorical(distinct.indices.to_numpy()[whole.indices.to_numpy()], distinct.dictionary)
 
 
 def constant(text: str, length: int) -> pd.Categorical:
+    """A column with the same text in every row."""
     return _categorical(np.zeros(length, "int8"), [text])
 
 
@@ -77,6 +79,7 @@ def spread(column: pd.Series, values: object) -> np.ndarray:
 
 
 def holds(column: pd.Series, test: Callable[[str], object]) -> np.ndarray:
+    """For each row, whether its text passes the `test`."""
     return spread(column, np.array([bool(test(text)) for text in column.cat.categories], bool))
 
 
@@ -88,14 +91,14 @@ def used(column: pd.Series) -> pd.Series:
 
 
 def joined(columns: Sequence[pd.Series], between: str) -> pd.Series:
+    """Each row's texts in those `columns`, with something `between` them."""
     first, *rest = columns
     for other in rest:
         width = len(other.cat.categories)
         codes, pairs = pd.factorize(first.cat.codes.astype("int64") * width + other.cat.codes)
         labels = first.cat.categories[pairs // width] + between + other.cat.categories[pairs % width]
-        first = relabel(
-            pd.Series(pd.Categorical(codes), first.index, name=f"{first.name}{between}{other.name}"), labels
-        )
+        numbered = pd.Series(pd.Categorical(codes), first.index, name=f"{first.name}{between}{other.name}")
+        first = relabel(numbered, labels)
     return first
 
 

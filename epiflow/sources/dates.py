@@ -32,6 +32,8 @@ _EAST_ASIAN = re.compile(r"(\d+) ?[\u5e74\ub144] ?(\d+) ?[\u6708\uc6d4] ?(\d+) ?
 _FOOTNOTE = re.compile(r" ?[*\u2020\u2021]+$")
 _REMEMBERED = 1 << 15  # texts, since each release repeats the dates of the one before it
 _EXCEL_DAYS = range(25_569, 80_000)  # from 1970 on: a smaller number may be a year and a week
+_EXCEL_EPOCH = date(1899, 12, 30)
+_SCATTER, _SHORT_SPAN = 10, 1800  # an order is ruled out if its dates span so many times another's, and so many days
 
 
 def parse_dates(texts: pd.Series, label: str, date_format: str | None = None, zone: str | None = None) -> pd.Series:
@@ -98,7 +100,8 @@ def _in_one_order(texts: list[str], zone: str | None, ask: Callable[..., Excepti
     tied = {order: dates for order, dates in readings.items() if dates.count() == most}
     if "ymd" in tied and most:  # with years of two digits, days that are taken for years scatter over decades
         spans = {order: (dates.max() - dates.min()).days for order, dates in tied.items()}
-        tied = {order: tied[order] for order in tied if spans[order] <= max(10 * min(spans.values()), 1800)}
+        longest = max(_SCATTER * min(spans.values()), _SHORT_SPAN)
+        tied = {order: tied[order] for order in tied if spans[order] <= longest}
     best, *others = tied.values()
     for other in others:
         if len(disputed := np.flatnonzero(best.notna() & other.notna() & (best != other))):
@@ -108,6 +111,7 @@ def _in_one_order(texts: list[str], zone: str | None, ask: Callable[..., Excepti
 
 
 def _format_of(text: str, order: str) -> str:
+    """The `date_format` that reads a text in that `order`, such as "%d/%m/%Y"."""
     codes = iter(f"%{'Y' if part == 'y' and re.search(r'[0-9]{4}', text) else part}" for part in order)
     return re.sub(r"\d+|[^\W\d]+", lambda part: next(codes, "") if part[0].isdigit() else "%b", _TIME.sub("", text))
 
@@ -130,6 +134,7 @@ def _formatted(text: str, date_format: str, zone: str | None) -> date:
 
 @lru_cache(_REMEMBERED)
 def _date(text: str, order: str, zone: str | None = None) -> date:
+    """A date in any spelling that is read, or a ValueError. `order`, such as "dmy", settles what the text does not."""
     if moment := _instant(text):
         return (moment.astimezone(ZoneInfo(zone)) if zone else moment).date()
     if interval := _INTERVAL.fullmatch(text):
@@ -144,7 +149,7 @@ def _date(text: str, order: str, zone: str | None = None) -> date:
     if parts := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0|T\d{6}Z?)?", text):
         return _from_parts(dict(zip("ymd", parts.groups(), strict=True)))
     if (parts := _SERIAL.fullmatch(text)) and int(parts[1]) in _EXCEL_DAYS:
-        return date(1899, 12, 30) + timedelta(int(parts[1]))
+        return _EXCEL_EPOCH + timedelta(int(parts[1]))
     if re.fullmatch(r"\d{4}-W\d\d-\d", text):
         return date.fromisoformat(text)
     return week_end(text, "iso") if "w" in text.lower() else _with_month_name(text, order)
@@ -200,4 +205,6 @@ def _utc_midnights(texts: Sequence[str]) -> int | None:
     if not times or any(hour * 4 % 1 for hour in times):
         return None
     early, late = min(times), max(times)
-    return times[early] if (late - early == 1 and early >= 11) or (early == late and 14 < early < 24) else None
+    has_summer_time = late - early == 1 and early >= 11  # New Zealand's summer midnight is 11:00 UTC
+    is_one_late_hour = early == late and 14 < early < 24  # an earlier one may well be the hour of a daily report
+    return times[early] if has_summer_time or is_one_late_hour else None

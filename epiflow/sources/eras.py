@@ -22,6 +22,7 @@ _THIRTEENTH_MONTH = re.compile(r"20[01]\d([-/.])13\1 ?0?[1-6]")  # the Ethiopian
 
 
 def in_common_era(text: str) -> str:
+    """The text with its year in the common era, if it is written in one of the others that are read."""
     for years, offset in _ERAS.values():
         if found := years.search(text):
             return f"{text[: found.start()]}{int(found[found.lastindex or 0]) + offset}{text[found.end() :]}"
@@ -40,7 +41,7 @@ def gregorian(texts: Sequence[str], label: str, column: str) -> list[str]:
 
     names = [name for name, form in _OTHER_MONTHS.items() if are_most(form)]
     is_ethiopian = len(set(filter(_THIRTEENTH_MONTH.fullmatch, texts))) > 1 and not any("31" in text for text in texts)
-    for name in [*names, *["Ethiopian"] * is_ethiopian]:
+    if name := next(iter(names), "Ethiopian" if is_ethiopian else None):
         raise DataError(
             f'{label}: "{column}" has dates such as "{texts[-1]}", which seem to be of the {name} calendar. Its months '
             "are not the Gregorian ones. Add a column of Gregorian dates, and name that as the date."

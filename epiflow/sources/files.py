@@ -94,16 +94,13 @@ def find_releases(table: str, signal: Signal, data: Path, known: Mapping[str, st
         region = _wildcard_part(path, pattern) if signal.region == "filename" else ""
         return read_file(path, path.name if names_differ else str(path), region)
 
-    groups = {day: _last_of_day(own) for day, own in groups.items()} if signal.vintage == "filename" else groups
+    if signal.vintage == "filename":
+        groups = {day: _last_of_day(own) for day, own in groups.items()}
     days = sorted(groups, key=lambda day: day or date.min)
     has_sources, releases = _has_sources([groups[day] for day in days]), []
     for at, day in enumerate(days):
-        earlier = (
-            UnreadFile(path.parent, before, partial(read, path))
-            for before in reversed(days[max(at - _MOST_SKIPPED, 0) : at])
-            for path in groups[before]
-            if has_sources
-        )
+        recent = reversed(days[max(at - _MOST_SKIPPED, 0) : at] if has_sources else [])
+        earlier = (UnreadFile(path.parent, before, partial(read, path)) for before in recent for path in groups[before])
         release = Release(str(day or ""), day, tuple(map(read, groups[day])), has_sources, tuple(earlier))
         if (known or {}).get(release.name) != release.digest:
             releases.append(release)
@@ -136,6 +133,7 @@ def read_file(path: Path, label: str, name: str = "") -> File:
 
 
 def _wildcard_part(path: Path, pattern: Path) -> str:
+    """What the pattern's first `*` stands for in a file's name, or else that name without its endings."""
     parts = [re.escape(part).replace(r"\?", ".") for part in pattern.name.split("*")]
     match = re.fullmatch("(.*?)".join(parts), path.name)
     return match[1] if match and match.groups() else path.name.partition(".")[0]

@@ -34,6 +34,7 @@ _UNIT = re.compile(
     r"|n|no\.?|units?|count|number|persons?|people|cases|percent|text|name|code|date|days?|weeks?|mm|\u00b0 ?[cf]",
     re.IGNORECASE,
 )
+_JUDGED_CELLS = 60  # of a row, that show whether it is data or a header
 
 
 class FileTable(Table):
@@ -44,11 +45,11 @@ class FileTable(Table):
         self.names = with_first_named(self.names)
         self._grid, self._separator, self._header = grid, separator, header
         self.has_records = grid.named
-        self.sample = [row.cells for row in (head[1:] if grid.named else head) if grid.named or row.line > header.line]
-        below = next((row for row in head if row.line > header.line), None)
-        self._units = below.line if below and not grid.named and _is_units(below) else None
-        self.units = dict(zip(self.names, self.sample[0], strict=False)) if self._units else {}
-        self.sample = self.sample[1:] if self._units else self.sample
+        below = list(head[1:]) if grid.named else [row for row in head if row.line > header.line]
+        units = below.pop(0) if below and not grid.named and _is_units(below[0]) else None
+        self.sample = [row.cells for row in below]
+        self.units = dict(zip(self.names, units.cells, strict=False)) if units else {}
+        self._units_line = units.line if units else None
         self._constants: dict[int, str] = {}
         self._whole: pd.DataFrame | None = None
 
@@ -73,10 +74,12 @@ class FileTable(Table):
         places = sorted({*places} - {*constants}) or [0]
         table, ragged = self._body(places)
         table = self._without_fillers(table)
-        ragged = [Row(line, clean(cells)) for line, cells in ragged if "".join(cells).strip() and line != self._units]
-        if self._units:
-            log.info(f"{self.label}: line {self._units} is left out, as a row of units.")
-            table = table[table.index != self._units]
+        ragged = [
+            Row(line, clean(cells)) for line, cells in ragged if "".join(cells).strip() and line != self._units_line
+        ]
+        if self._units_line:
+            log.info(f"{self.label}: line {self._units_line} is left out, as a row of units.")
+            table = table[table.index != self._units_line]
 
         if notes := self._notes(table, ragged, dates, values):
             log.info(f"{self.label}: {plural(len(notes), 'line')} below the table left out, from line {min(notes)}.")
@@ -93,7 +96,7 @@ class FileTable(Table):
         return table
 
     def _body(self, places: Sequence[int]) -> tuple[pd.DataFrame, list[Row]]:
-        """A table that has been read whole, with no ragged row, serves any later reading."""
+        """The columns at `places`, and the ragged rows. A table that was read whole serves any later reading."""
         if self._whole is not None:
             return self._whole[list(places)], []
         lines, columns, ragged = self._grid.body(self._separator, self._header, places)
@@ -107,6 +110,7 @@ class FileTable(Table):
         return table.index[(table != "").sum(axis=1) > (len(table.columns) > 2)].to_numpy()  # one cell alone is a note
 
     def _notes(self, table: pd.DataFrame, ragged: list[Row], dates: Sequence[int], values: Sequence[int]) -> list[int]:
+        """The lines of the notes below the table, as `read` describes them."""
         if self._grid.named:
             return []
         tail = table.tail(_MOST_NOTES).apply(
@@ -118,22 +122,20 @@ class FileTable(Table):
         }
         notes = []
         for line in sorted(rows, reverse=True)[:_MOST_NOTES]:
-            cells, stump = rows[line], rows[line].get(0, "")
-            dated = any(
-                re.fullmatch(r"\d[-\d/. :TWZ+]*", cells.get(at, "")) or is_period(cells.get(at, "")) for at in dates
-            )
+            cells, is_ragged = rows[line], line not in table.index
+            dated = any(_is_like_date(cells.get(at, "")) for at in dates)
             numbered = any(is_number(cells.get(at, "")) for at in values)
             summing = dates and any(map(_TOTAL.match, cells.values()))
-            cut = (
-                len(cells) == 1
-                and line not in table.index
-                and any(row[0].startswith(stump) for row in self.sample if row != [stump])
-            )
+            cut = is_ragged and len(cells) == 1 and self._begins_a_row(cells[0])
             prose = not numbered and any(_PROSE.search(cell) for cell in cells.values())
-            if (dated and not prose) or cut or (numbered and not summing) or (not values and line in table.index):
+            if (dated and not prose) or cut or (numbered and not summing) or not (values or is_ragged):
                 break
             notes.append(line)
         return notes if len(notes) < len(rows) else []
+
+    def _begins_a_row(self, text: str) -> bool:
+        """Whether a row of data starts with the text, so that a line of it alone may have been cut short."""
+        return any(row[0].startswith(text) for row in self.sample if row != [text])
 
 
 def tables_in(file: File, source: Source, wanted: Sequence[str]) -> list[FileTable]:
@@ -148,7 +150,7 @@ def tables_in(file: File, source: Source, wanted: Sequence[str]) -> list[FileTab
         warn_of_others(best, [table for score, table in found if score])
     for table in best:
         table.personal = isinstance(source, Signal) and source.is_line_list
-        constants = file.partition | {SHEET: table.label.removeprefix(file.label)[2:]}
+        constants = file.partition | {SHEET: sheet_of(table, file)}
         table.with_partition({name: text for name, text in constants.items() if name in wanted})
     return best if all(fold(name) in map(fold, best[0].names) for name in wanted) else best[:1]
 
@@ -168,9 +170,14 @@ def open_table(file: File, source: Source, wanted: Sequence[str]) -> FileTable:
     return _only(tables_in(file, source, wanted), file)
 
 
+def sheet_of(table: Table, file: File) -> str:
+    """The name of the table's sheet, or of its file in a zip. It is empty for a file's only table."""
+    return table.label.removeprefix(file.label).removeprefix(": ")
+
+
 def _only(tables: Sequence[FileTable], file: File, otherwise: str = "") -> FileTable:
     if len(tables) > 1:
-        parts = listing((f'"{table.label.removeprefix(file.label)[2:]}"' for table in tables), 20)
+        parts = listing((f'"{sheet_of(table, file)}"' for table in tables), 20)
         key = phrase("`inside`", init="--inside")
         raise DataError(f"{file.label} holds several such tables: {parts}. Choose one with {key}{otherwise}.")
     return tables[0]
@@ -189,17 +196,16 @@ def _is_units(row: Row) -> bool:
     return all(_UNIT.fullmatch(cell) and not is_number(cell.strip("()[]")) for cell in clean(row.cells) if cell)
 
 
+def _is_like_date(text: str) -> bool:
+    return bool(re.fullmatch(r"\d[-\d/. :TWZ+]*", text)) or is_period(text)
+
+
 def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | None:
     """The number of wanted names that the header has, and its table."""
     heads, names = {separator: rows for separator, rows in grid.heads().items() if rows}, set(map(fold, wanted))
-    if grid.named:
-        return next(
-            (
-                (len(names & set(map(fold, rows[0].cells))), FileTable(grid, "", rows[0], rows))
-                for rows in heads.values()
-            ),
-            None,
-        )
+    if grid.named and heads:
+        [rows] = heads.values()
+        return len(names & set(map(fold, rows[0].cells))), FileTable(grid, "", rows[0], rows)
     best = None
     for separator, rows in heads.items():
         fit, seeming = _seeming_header(rows)
@@ -209,7 +215,10 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | N
                 best = score, separator, row
             if score[0] == len(names) and (seeming is None or row.line >= seeming.line):
                 break
-    return best and (best[0][0], FileTable(grid, best[1], best[2], heads[best[1]]))
+    if best is None:
+        return None
+    (count, *_), separator, header = best
+    return count, FileTable(grid, separator, header, heads[separator])
 
 
 def _candidates(rows: Sequence[Row], names: set[str]) -> Iterator[Row]:
@@ -223,35 +232,32 @@ def _candidates(rows: Sequence[Row], names: set[str]) -> Iterator[Row]:
 
 
 def _seeming_header(rows: Sequence[Row]) -> tuple[float, Row | None]:
-    """The row above the data, or the one that is mostly dates; and the share of the rest that is as wide."""
+    """The share of the rows from the likely header on that are as wide as most; and that header.
+
+    It is the row above the data, or one that is mostly dates.
+    """
 
     def is_data(row: Row) -> bool:
-        cells = clean(row.cells[:60])
-        return (
-            len(row.cells) >= width - 1
-            and sum(map(bool, cells)) > 1
-            and any(is_number(c) or is_period(c) for c in cells)
-        )
+        cells = [cell for cell in clean(row.cells[:_JUDGED_CELLS]) if cell]
+        is_wide = len(row.cells) >= width - 1 and len(cells) > 1
+        return is_wide and any(is_number(cell) or is_period(cell) for cell in cells)
 
-    def is_header(row: Row, below: Sequence[Row]) -> bool:
+    def is_header(row: Row, below: Row) -> bool:
         cells = [cell for cell in clean(row.cells) if cell]
-        is_above_dates = not row.cells[0].strip() and is_period(below[0].cells[0])  # which need no name
+        is_above_dates = not row.cells[0].strip() and is_period(below.cells[0])  # which need no name
         if len(cells) + is_above_dates < max(2, len(row.cells) / 2):
             return False
-        if abs(len(row.cells) - width) > 1 or not all(map(is_data, below)):
+        if abs(len(row.cells) - width) > 1 or not is_data(below):
             return False
-        by_date = len(cells) > 3 and sum(map(is_period, cells[-60:])) > len(cells[-60:]) / 2
-        return (
-            by_date
-            or bool(grid_columns(cells))
-            or not is_data(row)
-            or (is_period(below[0].cells[0]) and not is_period(row.cells[0]))
-        )
+        last = cells[-_JUDGED_CELLS:]
+        names_dates = len(cells) > 3 and sum(map(is_period, last)) > len(last) / 2
+        heads_dates = is_period(below.cells[0]) and not is_period(row.cells[0])
+        return names_dates or heads_dates or bool(grid_columns(cells)) or not is_data(row)
 
     [(width, _)] = Counter(len(row.cells) for row in rows if len(row.cells) > 1).most_common(1) or [(0, 0)]
     for at, row in enumerate(rows[:-1]):
         # Below a title, which is no header, a header may look like units.
         units = at + 2 < len(rows) and _is_units(rows[at + 1]) and all(clean(row.cells[1:]))
-        if is_header(row, [rows[at + 1 + units]]):
+        if is_header(row, rows[at + 1 + units]):
             return sum(len(each.cells) == width for each in rows[at:]) / len(rows[at:]), row
     return 0, None

@@ -18,11 +18,13 @@ from epiflow.sources.files import File
 from epiflow.sources.headers import open_table
 from epiflow.sources.names import by_any_spelling, region_names
 from epiflow.sources.numbers import parse_numbers
+from epiflow.sources.weeks import LAST_WEEK
 
 Time = Literal["date", "week", "month"]
-_TIMES: dict[Time, int] = {"date": 0, "week": 53, "month": 12}  # the columns' names, and their highest numbers
+_TIMES: dict[Time, int] = {"date": 0, "week": LAST_WEEK, "month": 12}  # the columns' names, and their highest numbers
 _REGION = re.compile("region|location")
 _EVERYWHERE = ""
+_TO_MIDWEEK = timedelta(3)  # a week is of the month and the year of its middle day
 
 
 class LevelTable(NamedTuple):
@@ -38,9 +40,10 @@ class LevelTable(NamedTuple):
         if self.time == "date":
             rows = self.levels.ffill().reindex(dates, method="ffill")
         else:
-            middles = dates - timedelta(3) if calendar.noun == "week" else dates
+            middles = dates - _TO_MIDWEEK if calendar.noun == "week" else dates
             numbers = middles.month if self.time == "month" else _week_numbers(dates, calendar)
-            rows = self.levels.reindex(numbers.where(numbers.isin(self.levels.index) | (numbers < 53), 52))
+            is_own = numbers.isin(self.levels.index) | (numbers < LAST_WEEK)
+            rows = self.levels.reindex(numbers.where(is_own, LAST_WEEK - 1))
         find = by_any_spelling({name: name for name in rows})
         return rows.reindex(columns=[find(name) or _EVERYWHERE for name in series]).to_numpy(float)
 
@@ -51,20 +54,23 @@ class LevelTable(NamedTuple):
 
 
 def _week_numbers(dates: pd.DatetimeIndex, calendar: Calendar) -> pd.Index:
-    """Week 1 is the first with four days in the year, whichever day the weeks end on. Other periods have ISO's."""
+    """Each date's week of the year.
+
+    Week 1 is the first with four days in the year, whichever day the weeks end on. Other periods have ISO's.
+    """
     if calendar.noun != "week":
         return pd.Index(dates.isocalendar()["week"], dtype=int)
-    return ((dates - timedelta(3)).day_of_year - 1) // 7 + 1
+    return ((dates - _TO_MIDWEEK).day_of_year - 1) // 7 + 1
 
 
 def read_levels(file: File) -> LevelTable:
-    """Its columns are `date`, `week` or `month`; perhaps `region`; and one more, with the levels."""
+    """Read a file with the columns `date`, `week` or `month`; perhaps `region`; and one more, of levels."""
     found = open_table(file, Source(), [])
     names = [fold(name) for name in found.names]
     times = [time for time in _TIMES if time in names]
     places = [at for at, name in enumerate(names) if _REGION.fullmatch(name)]
     others = [at for at, name in enumerate(names) if name not in times and at not in places]
-    if not (len(times) == len(others) == 1 >= len(places)):
+    if not (len(times) == 1 and len(others) == 1 and len(places) <= 1):
         raise DataError(
             f"{found.label} has the columns {listing(found.names, 10)}. Give it `date`, `week` or `month`; `region`, "
             "unless all have the same levels; and one column of levels."
@@ -86,6 +92,7 @@ def read_levels(file: File) -> LevelTable:
         (~(rows["level"] >= 0), texts, "which is no level"),
         (rows.duplicated(["region", "when"]), when, "which has another level already"),
     ):
-        for line in rows.index[faults]:
+        if faults.any():
+            line = faults.idxmax()
             raise DataError(f'{found.label}, line {line}: "{column.name}" is "{column[line]}", {fix}. Correct it.')
     return LevelTable(time, rows.pivot(index="when", columns="region", values="level"))

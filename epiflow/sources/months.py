@@ -49,6 +49,7 @@ def months_of(texts: Sequence[str], column: str) -> list[date | None] | None:
 
 
 def month_end(text: str) -> date | None:
+    """The last day of the month that a text names, if it names one."""
     for match in filter(None, (form.fullmatch(text) for form in _FORMS)):
         month = int(match["month"]) if match["month"].isdecimal() else month_number(match["month"])
         if month and month <= MONTHLY.per_year:
@@ -57,12 +58,15 @@ def month_end(text: str) -> date | None:
 
 
 def month_number(name: str) -> int | None:
-    """From a month's name, or its first three letters or more."""
+    """A month's number, from its name or its first three letters or more."""
     word = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     months = [number for number, names in enumerate(_NAMES, 1) if len(word) > 2 and f" {word}" in f" {names}"]
     return months[0] if len(months) == 1 else None
 
 
 def full_year(digits: str) -> int:
-    """Of two digits, 69 to 99 are in the last century, as for `strptime`."""
-    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
+    """A year from four digits or two. Of two, 69 to 99 are in the last century, as for `strptime`."""
+    year = int(digits)
+    if len(digits) == 4:
+        return year
+    return year + (2000 if year < 69 else 1900)

@@ -15,9 +15,8 @@ from epiflow.sources.cells import fold, joined, relabel, used
 
 log = logging.getLogger(__name__)
 
-_DECORATION = re.compile(
-    r"</?[a-z]+ ?/?>|&nbsp;|\[\w\]$|\(\d\)$|[*\u2020\u2021\u00b9\u00b2\u00b3]+$"
-)  # markup, or a footnote
+# Markup, or a footnote's mark.
+_DECORATION = re.compile(r"</?[a-z]+ ?/?>|&nbsp;|\[\w\]$|\(\d\)$|[*\u2020\u2021\u00b9\u00b2\u00b3]+$")
 _UNSAID = re.compile(r"[\u0300-\u036f\s'\u2019_]|(?<=[^\W\d])[-.]")  # accents, and what parts or shortens words
 _WITHIN = ", "
 
@@ -25,8 +24,8 @@ T = TypeVar("T")
 
 
 def unpadded(code: str) -> str:
-    """Without the leading zeros that a spreadsheet drops from a number."""
-    return code.lstrip("0") or "0" if code.isdecimal() else code
+    """A code without the leading zeros that a spreadsheet drops from a number."""
+    return (code.lstrip("0") or "0") if code.isdecimal() else code
 
 
 def by_any_spelling(values: Mapping[str, T]) -> Callable[[str], T | None]:
@@ -37,7 +36,7 @@ def by_any_spelling(values: Mapping[str, T]) -> Callable[[str], T | None]:
 
 
 def region_names(column: pd.Series, groups: Mapping[str, Sequence[str]], known: Iterable[str]) -> pd.Series:
-    """Spellings that differ in spaces or letter case become the `known` one, or else the commonest.
+    """Each row's region. Spellings that differ in spaces or letter case become the `known` one, or the commonest.
 
     `groups` lists the file's names by region. An empty name is missing. Leading dots are a table's indentation.
     """
@@ -56,9 +55,9 @@ def region_names(column: pd.Series, groups: Mapping[str, Sequence[str]], known: 
 
 
 def with_one_spelling(column: pd.Series, others: pd.DataFrame | None, known: Iterable[str]) -> pd.Series:
-    """Names that differ only in accents, markup, a footnote mark or leading zeros are one region's.
+    """The column with one name for those that differ only in accents, markup, a footnote mark or leading zeros.
 
-    They are not if two of them are `known`, or if they have rows that are alike in the `others`, such as the date.
+    They stay apart if two of them are `known`, or if they have rows that are alike in the `others`, such as the date.
     """
     column = used(column)
     counts = dict(zip(column.cat.categories, np.bincount(column.cat.codes), strict=True))
@@ -95,7 +94,7 @@ def _bare(name: str) -> str:
 
 
 def _fullness(name: str) -> tuple[bool, int]:
-    """A name is best without decoration, and a code with its zeros."""
+    """How good a spelling is. A name is best without decoration, and a code with its zeros."""
     return not _DECORATION.search(name.lower()), len(name) * name.isdecimal()
 
 

@@ -29,9 +29,10 @@ _GROUPED = {",": r"\d{1,3}(\.\d{3}){2,}", ".": r"\d{1,3}(,\d{3}){2,}"}  # by the
 
 
 class Numbers(NamedTuple):
-    """`values` is NaN where a cell is `blank` or no number, and the middle of its range where it is `suppressed`.
+    """A column's numbers, and for each cell why it has none or what else it has.
 
-    A cell that is `marked` has a footnote after its number.
+    `values` is NaN where a cell is `blank` or no number, and the middle of its range where it is `suppressed`. A cell
+    that is `marked` has a footnote after its number.
     """
 
     values: np.ndarray
@@ -89,6 +90,7 @@ def is_number(text: str) -> bool:
 
 
 def _pattern(decimal: str) -> str:
+    """The regular expression of a number with that decimal mark, whose digits may be grouped, as in India too."""
     between = "[{} '\u2019]".format("," if decimal == "." else ".")
     whole = (
         rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{between}[0-9]{{3}})+|[1-9][0-9]?(?:{between}[0-9]{{2}})+{between}[0-9]{{3}})"
@@ -108,7 +110,7 @@ def _as_floats(texts: pd.Series) -> pd.Series:
 
 
 def _proven_mark(numbers: pd.Series, disputed: pd.Series, elsewhere: Iterable[str]) -> str | None:
-    """Every mark in the column has three digits after it. Two things still show that it groups thousands.
+    """The decimal mark, where every mark in the column has three digits after it. None if nothing shows it.
 
     No program writes 1.230 beside 987 for decimals: it either pads both or trims both. Nor does one file write
     8.464.411 in one column and a decimal point in another.
@@ -116,9 +118,8 @@ def _proven_mark(numbers: pd.Series, disputed: pd.Series, elsewhere: Iterable[st
     marked = numbers[disputed]
     for mark, other in ((".", ","), (",", ".")):
         if marked.str.contains(other, regex=False).all():
-            padded = (
-                marked.str.endswith("0").any() and (~numbers.str.contains(other, regex=False) & (numbers != "0")).any()
-            )
+            is_unmarked = ~numbers.str.contains(other, regex=False) & (numbers != "0")
+            padded = marked.str.endswith("0").any() and is_unmarked.any()
             if padded or any(re.fullmatch(_GROUPED[mark], cell) for cell in elsewhere):
                 return mark
     return None
@@ -130,4 +131,6 @@ def _middle(text: str) -> float | None:
         return None
     if found[3]:
         return (int(found[3]) + int(found[4])) / 2
-    return (float(found[2].replace(",", ".")) + (found[1] in ("<=", "\u2264") and found[2].isdigit())) / 2
+    bound = float(found[2].replace(",", "."))
+    includes_count = found[1] in ("<=", "\u2264") and found[2].isdigit()
+    return (bound + 1) / 2 if includes_count else bound / 2

@@ -70,11 +70,12 @@ def _rows_of(file: File | Table, source: Population, known: Iterable[str]) -> tu
 
 
 def _dates(cells: pd.Series, label: str) -> pd.Series:
-    """A year, or a week's code, stands for that year's first day."""
+    """The dates of the figures. A year, or a week's code, stands for that year's first day."""
     years = used(cells).cat.categories.str.extract(_YEAR)[0]
     is_years = years.notna().all()
     dates = parse_dates(relabel(used(cells), list(years + "-01-01")) if is_years else cells, label)
-    for line in dates.index[dates.isna()]:
+    if dates.isna().any():
+        line = dates.isna().idxmax()
         raise DataError(
             f'{label}, line {line}: "{cells.name}" is "{cells[line]}", which is no year or date. Correct it.'
         )
@@ -84,12 +85,14 @@ def _dates(cells: pd.Series, label: str) -> pd.Series:
 def _require_one_figure(rows: pd.DataFrame, source: Population, label: str) -> None:
     if rows.empty:
         raise DataError(f'{label} has no region with a value in "{source.value}".')
-    for line, row in rows[~rows["people"].between(1, _MOST_PEOPLE)].iterrows():
+    if len(wrong := rows[~rows["people"].between(1, _MOST_PEOPLE)]):
+        line, row = wrong.index[0], wrong.iloc[0]
         raise DataError(
             f'{label}, line {line}: "{source.value}" is "{row["text"]}", which is no population. Correct it.'
         )
     key = ["region", "name", "when"]
-    for line, row in rows[rows.duplicated(key)].iterrows():
+    if len(repeated := rows[rows.duplicated(key)]):
+        line, row = repeated.index[0], repeated.iloc[0]
         first = rows[(rows[key] == row[key]).all(axis=1)].iloc[0]
         years = "" if source.date else ", or name the column of their years as `date`"
         raise DataError(

@@ -99,7 +99,7 @@ class _Replay:
         self.left_behind = self._before(min(map(_first_date, releases.values())) if by_report else None)
 
     def step(self, day: date, release: pd.DataFrame | None) -> Comparison:
-        """`release` is None on a day that has only a stored one."""
+        """Go on to a `day`, and say what it changes. `release` is None on one that has only a stored release."""
         signal, history = self.signal, self.history
         replaces = day in history.listed
         # What the store would give for this day if nothing were added to it.
@@ -143,6 +143,7 @@ class _Replay:
         return Comparison(day, rows, listed, first_date, by_region if by_region["had"].any() else None, replaces)
 
     def _is_window(self, own: np.ndarray, kept: np.ndarray, first_date: date | None) -> bool:
+        """Whether a release is a rolling window, so that the dates before its first keep their values."""
         if self.signal.rolling_window is not None:
             return self.signal.rolling_window
         starts_no_later = bool(first_date and self.first_date and first_date <= self.first_date)
@@ -162,6 +163,7 @@ class _Replay:
         return successors
 
     def _overlaid(self, state: np.ndarray, table: pd.DataFrame | None) -> np.ndarray:
+        """The state with a table's values written over it."""
         if table is None:
             return state
         codes, regions = pd.factorize(table["region"])
@@ -170,6 +172,7 @@ class _Replay:
         return state
 
     def _before(self, day: date | None) -> np.ndarray:
+        """Which dates are before the `day`."""
         return self.dates < pd.Timestamp(day) if day else np.zeros(len(self.dates), bool)
 
     def _differences(self, state: np.ndarray, other: np.ndarray) -> pd.DataFrame:
@@ -179,7 +182,7 @@ class _Replay:
 
 
 def differs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Cell by cell, where two missing values are the same."""
+    """Which cells differ, where two missing values are the same."""
     return (one != other) & ~(np.isnan(one) & np.isnan(other))
 
 

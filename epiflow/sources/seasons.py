@@ -15,6 +15,7 @@ _WEEK = r"(?:[^\W\d]+ ?)?(?P<week>\d\d?)"
 _FORMS = [re.compile(f"{one}[-/, ]+{other}") for one, other in ((_SEASON, _WEEK), (_WEEK, _SEASON))]
 _LEAST_BREAK = 4  # weeks without a row that mark the end of a season, and no mere gap
 _EARLIEST_START = 21  # a season that spans two years does not start before late May
+_WHOLE_YEAR = 50  # weeks between a season's lowest and highest number, beyond which it has no break
 
 
 def with_years(texts: Sequence[str], label: str) -> dict[str, str]:
@@ -49,10 +50,12 @@ def _first_week(seasons: Sequence[Sequence[int]]) -> int | None:
     for weeks in seasons:
         ordered = sorted(weeks)
         pause, after = max((week - before, week) for before, week in zip([0, *ordered], ordered, strict=False))
+        is_whole = max(weeks) > min(weeks) + _WHOLE_YEAR and abs(weeks[0] - weeks[-1]) == 1
+        opening = max(weeks[0], weeks[-1])  # whether the rows run forwards or backwards
         if pause > _LEAST_BREAK and after >= _EARLIEST_START:
             starts.append(after)
-        elif max(weeks) > min(weeks) + 50 and (ends := max(weeks[0], weeks[-1])) >= _EARLIEST_START:
-            starts += [ends] if abs(weeks[0] - weeks[-1]) == 1 else []  # whether they run forwards or backwards
+        elif is_whole and opening >= _EARLIEST_START:
+            starts.append(opening)
     if not starts and all(max(weeks) < _EARLIEST_START for weeks in seasons):
         return _EARLIEST_START
     return min(starts, default=None)

@@ -57,10 +57,10 @@ class Table(ABC):
 
     @abstractmethod
     def first_cells(self) -> Iterator[str]:
-        """Those of the first rows, in every column. They may show how the table writes its numbers."""
+        """The cells of the first rows, in every column. They may show how the table writes its numbers."""
 
     def place(self, name: str) -> int:
-        """Names match in any letter case, unless only that tells two apart."""
+        """A column's place. Names match in any letter case, unless only that tells two apart."""
         places = [at for at, own in enumerate(self.names) if fold(own) == fold(name)]
         places = [at for at in places if self.names[at] == name] or places
         if not places:
@@ -95,10 +95,10 @@ class Table(ABC):
 
     @abstractmethod
     def _lines_with_content(self) -> np.ndarray:
-        """Those with a cell in any column that is not empty."""
+        """The lines that have a cell that is not empty, in any column."""
 
     def _without_fillers(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Without blank rows and repeats of the header. A case is one even if the columns that are read are empty."""
+        """The rows without blank ones and repeats of the header. A case counts though its columns are empty."""
         is_blank, is_header = np.ones((2, len(table)), bool)
         for at, column in table.items():
             is_blank &= is_empty(column).to_numpy()
@@ -149,6 +149,7 @@ class FrameTable(Table):
         return np.flatnonzero(np.any([as_texts(column) != "" for column in self._columns], axis=0)) + 1
 
     def _typed_dates(self) -> set[int]:
+        """The places of the columns of dates that need no parsing."""
         signal = self._signal
         if signal.date_format or signal.is_line_list or len(signal.date_columns) > 1:
             return set()
@@ -158,7 +159,7 @@ class FrameTable(Table):
         return {at for at in places if pd.api.types.is_datetime64_dtype(self._columns[at].dtype)}
 
     def _typed_values(self, values: Sequence[int]) -> set[int]:
-        """All or none. A narrower float is the number that it prints as, so it is read as text."""
+        """The `values`, if none needs parsing. A narrower float is read as the text that it prints as."""
         signal = self._signal
         kinds = [self._columns[at].dtype for at in values]
         are_numbers = all(kind.kind in "iu" or (kind.kind == "f" and kind.itemsize == 8) for kind in kinds)
@@ -167,6 +168,7 @@ class FrameTable(Table):
 
 
 def as_texts(column: pd.Series) -> pd.Categorical:
+    """A DataFrame's column of any type as cleaned text, as a file would have it."""
     if column.dtype.kind in "iufM":
         return from_arrow(pa.chunked_array([texts_of(pa.table({"cells": column})["cells"].combine_chunks())]))
     if not isinstance(column.dtype, pd.StringDtype):  # a categorical one is mapped by category
@@ -181,7 +183,7 @@ def column_letters(place: int) -> str:
 
 
 def with_first_named(names: Sequence[str]) -> list[str]:
-    """The columns before the first that has a name are `(column A)` and so on."""
+    """The names, with `(column A)` and so on for the columns before the first that has one."""
     first = next((at for at, name in enumerate(names) if name), 0)
     return [*(f"(column {column_letters(at)})" for at in range(first)), *names[first:]]
 
@@ -191,10 +193,11 @@ def is_nameless(name: str) -> bool:
 
 
 def among(texts: Sequence[str]) -> Callable[[str], bool]:
+    """A test of whether a text is one of those, in any letter case."""
     folded = set(map(fold, texts))
     return lambda text: fold(text) in folded
 
 
 def filled_down(column: pd.Series) -> pd.Series:
-    """An empty cell takes the one above it, as where a sheet has merged them."""
+    """The column with each empty cell filled from the one above it, as where a sheet has merged them."""
     return column.mask(is_empty(column)).ffill().fillna(column)

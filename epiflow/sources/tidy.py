@@ -196,7 +196,8 @@ def _merged(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
     columns = ["vintage", "region", "date"]
     merge = signal.merge
     if not merge and len(rows["part"].cat.categories) > 1:
-        merge = "max" if signal.cumulative else "mean" if signal.measure.is_averaged else "sum"
+        of_days = "mean" if signal.measure.is_averaged else "sum"
+        merge = "max" if signal.cumulative else of_days
     if merge:
         rows = rows[~rows["repeats"]] if signal.merges_rows else rows.drop_duplicates([*columns, "part"])
     key = key_of(rows, columns)

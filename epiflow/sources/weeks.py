@@ -18,7 +18,10 @@ _LEAD = r"(?P<lead>[^\W\d]+[- ]|[%#]? ?[^\W\d].* (?=\d{4}-?W))?"  # a word, or s
 _YEAR_FIRST = re.compile(rf"{_LEAD}(?P<year>\d{{4}})[-/_, 年]*{_WORD}(?P<week>\d\d?)(?:\.0|[週周])?", re.IGNORECASE)
 _WEEK_FIRST = re.compile(_WORD + r"(?P<week>\d\d?)[-/, ]+(?P<year>\d{4})", re.IGNORECASE)
 _DHIS2 = re.compile(r"(\d{4})(mon|tue|wed|thu|fri|sat|sun)W(\d\d?)", re.IGNORECASE)  # by its first day
-_CALENDARS = {"iso": Calendar(WEEKLY.days, 6), "cdc": Calendar(WEEKLY.days, 5)}
+_CALENDARS = {
+    "iso": Calendar(WEEKLY.days, WEEKDAYS.index("sunday")),
+    "cdc": Calendar(WEEKLY.days, WEEKDAYS.index("saturday")),
+}
 
 
 def year_and_week(text: str) -> tuple[int, int] | None:
@@ -27,15 +30,16 @@ def year_and_week(text: str) -> tuple[int, int] | None:
 
 
 def words_before_week(text: str) -> str:
-    """Such as "New cases" in `New cases 2024W13`."""
+    """The words before a numbered week, such as "New cases" in `New cases 2024W13`."""
     match = _YEAR_FIRST.fullmatch(text)
     return (match["lead"] or "").strip(" -") if match else ""
 
 
 def week_end(text: str, system: System) -> date:
-    """Raises a ValueError if there is no such week."""
+    """A numbered week's last day. Raises a ValueError if there is no such week."""
     if match := _DHIS2.fullmatch(text):  # its first week is the one that holds 4 January
-        calendar, year = Calendar(WEEKLY.days, [day[:3] for day in WEEKDAYS].index(match[2].lower()) - 1), int(match[1])
+        year, first_day = int(match[1]), [day[:3] for day in WEEKDAYS].index(match[2].lower())
+        calendar = Calendar(WEEKLY.days, first_day - 1)
         end = calendar.shift(calendar.last_ended(date(year, 1, 3)), int(match[3]))
         if (end - timedelta(3)).year == year:  # that of its middle day
             return end
@@ -45,7 +49,7 @@ def week_end(text: str, system: System) -> date:
 
 
 def week_ends(texts: Sequence[str], system: System) -> list[date | None]:
-    """Of a column's distinct `texts`, in the order of the file. None for one that is no week.
+    """The last days of a column's distinct `texts`, which are in the file's order. None for one that is no week.
 
     A column with a week 0 counts weeks from each year's first Monday, or for MMWR's from its first Sunday. A week 53
     in a year that has none is the last of the year before, if it stands among January's.

@@ -18,7 +18,7 @@ def is_year(text: str) -> bool:
 
 
 def year_of(text: str) -> int | None:
-    """That of a year, or the first of a season such as 2023/24."""
+    """The year that a text names, or the first of a season such as 2023/24."""
     season = _SEASON.fullmatch(text)
     if season and (int(season[1]) + 1) % 100 == int(season[2]):
         return int(season[1])

@@ -13,7 +13,7 @@ import pyarrow as pa
 from epiflow.core.archive import Archive
 from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import Hierarchy
-from epiflow.expectations.keys import Keys
+from epiflow.expectations.keys import ReadingKeys
 from epiflow.project.signals import Signal
 from epiflow.runtime.memory import LARGE
 from epiflow.sources.archives import available_on, changes_in, to_archive
@@ -140,16 +140,16 @@ class Observations:
         """The digest of the files last ingested, by the vintage in their name, or under ""."""
         return {name: digest for record in self.records for name, digest in record["digests"].items()}
 
-    def last_keys(self, context: ReadingContext) -> Keys:
+    def last_keys(self, context: ReadingContext) -> ReadingKeys:
         """The keys of the last ingestion. What is not known of them is taken from the present `context`."""
         if not self.records:
-            return Keys(self.signal, context)
+            return ReadingKeys(self.signal, context)
         signal = self.signal.model_copy(update=earlier_keys(self.records[-1], self.signal))
         earlier = self._context_of(self.records[-1])
         regions = list(map(Hierarchy(None, list(signal.strata)).region, self.regions))
         if not (earlier or signal.by_region) and regions and context.only_region not in regions:
             earlier = context._replace(total=regions[0])
-        return Keys(signal, earlier or context)
+        return ReadingKeys(signal, earlier or context)
 
     def has_ignored_region(self) -> bool:
         """Whether a column that `ignore` names is stored as a region."""

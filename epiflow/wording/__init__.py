@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from epiflow.core.finding import Finding
 from epiflow.wording import files, models, treatments
+from epiflow.wording.sentences import Label
 
-Label = Callable[[str], str]  # gives the name by which people know a series
 WORDINGS: dict[str, Callable[[Finding, Label], str]] = files.WORDINGS | models.WORDINGS | treatments.WORDINGS
 
 

@@ -45,7 +45,7 @@ def _unreadable_date(f: SimpleNamespace) -> Words:
 def _conflicting_rows(f: SimpleNamespace) -> Words:
     other_file = f" of {f.first_file}" if f.first_file else ""
     regions = phrase("", keywords=' If they are of different regions, name that column with region="...".')
-    alike = f"Each date has {f.rows_each} such rows, so a column may be missing. " * (f.rows_each > 1)
+    alike = f"Each date has {f.rows_each} such rows, so a column may be missing. " if f.rows_each > 1 else ""
     return Words(
         f'{f.part or f.region} on {f.date} is "{f.text}", but "{f.first_text}" on line {f.first_line}{other_file}',
         f"{alike}Remove the wrong rows, choose among them with `where`, or name the column that tells them apart: as "

@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from epiflow.core.finding import Finding
 from epiflow.errors import AmbiguityError, DataError, phrase
 from epiflow.wording import checks, reading
-from epiflow.wording.sentences import statement, words_of
+from epiflow.wording.sentences import Label, statement, words_of
 
 _WORDINGS = checks.WORDINGS | reading.WORDINGS
 
 
-def _sentence(finding: Finding, label: Callable[[str], str] = str) -> str:
+def _sentence(finding: Finding, label: Label = str) -> str:
     words = words_of(finding, _WORDINGS[finding.kind], label)
     return f"{statement(finding, words)} {words.advice}" if words.advice else statement(finding, words)
 
 
-WORDINGS: dict[str, Callable[[Finding, Callable[[str], str]], str]] = dict.fromkeys(_WORDINGS, _sentence)
+WORDINGS: dict[str, Callable[[Finding, Label], str]] = dict.fromkeys(_WORDINGS, _sentence)
 
 
 def clause(finding: Finding) -> str:
@@ -40,7 +40,7 @@ def refusal(faults: Sequence[Finding]) -> DataError:
 
 
 def _row_hint(finding: Finding) -> str:
-    """A DataFrame has no lines. Line 0 is its header."""
+    """For a DataFrame, which has no lines: the row that a finding's line is. Line 0 is its header."""
     if not finding.line:
         return ""
     hint = f"\nLines count the rows from 1, so line {finding.line} is `table.iloc[{finding.line - 1}]`."

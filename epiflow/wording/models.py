@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from epiflow.core.finding import Finding, Severity
 from epiflow.errors import listing, plural
+from epiflow.wording.sentences import Label
 
 _MOST_CAUSES = 5  # that are told of one model: its own notes may all differ
 
@@ -26,14 +27,14 @@ def cause_of(finding: Finding) -> str:
     return _CAUSES[finding.kind](**finding.details)
 
 
-def _at_one_origin(finding: Finding, label: Callable[[str], str]) -> str:
+def _at_one_origin(finding: Finding, label: Label) -> str:
     model, places = finding.details["model"], listing(map(label, finding.series))
     if finding.severity is Severity.ERROR:
         return f"{model} is left out in {places}: {cause_of(finding)}."
     return f"{model} {cause_of(finding)}, in {places}."
 
 
-def over_origins(findings: Iterable[Finding], label: Callable[[str], str] = str) -> Iterator[tuple[str, Finding]]:
+def over_origins(findings: Iterable[Finding], label: Label = str) -> Iterator[tuple[str, Finding]]:
     """A sentence for each model and cause that is not routine, with the first finding of those that it stands for."""
     by_model = defaultdict[str, dict[object, list[Finding]]](lambda: defaultdict(list))
     for finding in findings:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from epiflow.core.finding import Finding
 from epiflow.errors import plural
 
+Label = Callable[[str], str]  # gives the name by which people know a series
+
 
 class Words(NamedTuple):
     """`what` was found, and the `advice` that follows. With a `unit`, the sentence says how many more there are."""
@@ -20,7 +22,7 @@ class Words(NamedTuple):
 Wording = Callable[[SimpleNamespace], Words]
 
 
-def words_of(finding: Finding, wording: Wording, label: Callable[[str], str] = str) -> Words:
+def words_of(finding: Finding, wording: Wording, label: Label = str) -> Words:
     """The finding's words, with its first series under its `label`."""
     facts = SimpleNamespace(**finding.details, count=finding.count, key=finding.key, severity=finding.severity)
     facts.region = label(finding.series[0]) if finding.series else None
@@ -30,7 +32,7 @@ def words_of(finding: Finding, wording: Wording, label: Callable[[str], str] = s
 
 
 def statement(finding: Finding, words: Words) -> str:
-    """`cases.csv, line 3: "n" is "few", which is not a number (2 more such lines).`"""
+    """What was found, and where: `cases.csv, line 3: "n" is "few", which is not a number (2 more such lines).`"""
     place = finding.file if finding.line is None else f"{finding.file}, line {finding.line}"
     others = finding.count - 1
     more = f" ({plural(others, f'more such {words.unit}')})" if others and words.unit else ""

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from epiflow.core.finding import Finding
 from epiflow.errors import listing, phrase, plural
+from epiflow.wording.sentences import Label
 
-Label = Callable[[str], str]
 _IF_REAL = "If one is right, name it in `confirm`."
 
 
@@ -41,7 +41,7 @@ def _settle(finding: Finding) -> str:
         f"put confirm = {{ {name} = {day} }} or reject = {{ {name} = {day} }} in the project file",
         keywords=f'pass confirm={{{name}: "{day}"}} or reject={{{name}: "{day}"}}',
     )
-    return f"If you know, {keys}{', and likewise for the others' * (len(finding.series) > 1)}."
+    return f"If you know, {keys}{', and likewise for the others' if len(finding.series) > 1 else ''}."
 
 
 def _unconfirmed_jump(finding: Finding, label: Label) -> str:

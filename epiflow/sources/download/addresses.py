@@ -14,7 +14,7 @@ _DHIS2_LIST = re.compile(r"/api/(\d+/)?(analytics/\w+/query|tracker)/")
 
 
 def number_in(url: httpx.URL, name: str) -> int:
-    """0 if the parameter is absent or no number."""
+    """A parameter's number; 0 if it is absent or no number."""
     return int(text) if (text := url.params.get(name, "")).isdecimal() else 0
 
 
@@ -47,6 +47,9 @@ def mixes_periods(url: httpx.URL) -> bool:
 
 
 def is_paged_dhis2(url: httpx.URL) -> bool:
-    """Event queries and tracker lists come in pages. Their CSV does not say so, and may have several rows an event."""
+    """Whether it asks DHIS2 for a list that comes in pages.
+
+    Event queries and tracker lists come in pages. Their CSV does not say so, and may have several rows an event.
+    """
     is_off = url.params.get("paging") == "false" or url.params.get("skipPaging") == "true"
     return bool(_DHIS2_LIST.search(url.path)) and not is_off

@@ -27,7 +27,7 @@ _LARGE_PAGES = {"page_size": 365, "pageSize": 1000, "per_page": 1000, "limit": 1
 _FEW_PAGES = 10  # which are not worth a search for larger ones
 
 
-class Counter(NamedTuple):
+class PageCounter(NamedTuple):
     """The parameter `name`, which is `start` for the first page. Its trial may show that there is no other."""
 
     name: str
@@ -42,12 +42,12 @@ class Counter(NamedTuple):
         return url.copy_set_param(self.name, self.start + (pages if self.counts_pages else rows))
 
 
-def find_counter(publisher: Publisher, first: Body) -> Counter | None:
+def find_counter(publisher: Publisher, first: Body) -> PageCounter | None:
     """The first of the likely parameters that is seen to move through the rows."""
     url = first.page.url
     for name in dict.fromkeys(_likely_names(first)):
         starts = [addresses.number_in(url, name)] if name in url.params else [0, 1]
-        counters = [Counter(name, start) for start in starts]
+        counters = [PageCounter(name, start) for start in starts]
         by_trial = _numbering_pages if counters[0].counts_pages else _skipping_rows
         if url.params.get(name, "0").isdecimal() and (counter := by_trial(publisher, first, counters)):
             return counter
@@ -73,16 +73,22 @@ def with_larger_pages(publisher: Publisher, first: Body) -> Body:
 def _likely_names(first: Body) -> Iterator[str]:
     url = first.page.url
     yield from addresses.counters_of(url)
-    yield from ["page"] * addresses.is_dhis2(url)
+    if addresses.is_dhis2(url):
+        yield "page"
     yield from first.claims.counters
     for limit in addresses.limits_of(url):
-        yield from [limit.replace("limit", "offset")] * ("limit" in limit)
-        yield from filter(None, [_PARTNERS.get(limit)])
+        if "limit" in limit:
+            yield limit.replace("limit", "offset")
+        if limit in _PARTNERS:
+            yield _PARTNERS[limit]
     yield from _USUAL_COUNTERS
 
 
-def _numbering_pages(publisher: Publisher, first: Body, counters: list[Counter]) -> Counter | None:
-    """A later page has other rows, or none. Pages are numbered from the number that gives the first again."""
+def _numbering_pages(publisher: Publisher, first: Body, counters: list[PageCounter]) -> PageCounter | None:
+    """The one of the `counters` that is seen to number the pages.
+
+    A later page has other rows, or none. Pages are numbered from the number that gives the first again.
+    """
     url = first.page.url
     later = _lines_at(publisher, first, counters[-1].after(url, 0, 1))
     if later is None or later == first.lines:
@@ -94,8 +100,11 @@ def _numbering_pages(publisher: Publisher, first: Body, counters: list[Counter])
     )
 
 
-def _skipping_rows(publisher: Publisher, first: Body, counters: list[Counter]) -> Counter | None:
-    """With all rows but the last skipped, that one comes first. A `start` that is a date does not pass."""
+def _skipping_rows(publisher: Publisher, first: Body, counters: list[PageCounter]) -> PageCounter | None:
+    """The one of the `counters` that is seen to skip rows.
+
+    With all rows but the last skipped, that one comes first. A `start` that is a date does not pass.
+    """
     for counter in counters:
         lines = _lines_at(publisher, first, counter.after(first.page.url, max(first.size - 1, 1), 0))
         if lines is None or lines == first.lines:
@@ -106,7 +115,7 @@ def _skipping_rows(publisher: Publisher, first: Body, counters: list[Counter]) -
 
 
 def _lines_at(publisher: Publisher, first: Body, url: httpx.URL) -> list[str] | None:
-    """None if the server refuses the address, or sends something else than rows."""
+    """The rows at an address. None if the server refuses it, or sends something else than rows."""
     with publisher.trying():
         page = publisher.get_if_any(url)
         return Body(page, first).lines if page else []

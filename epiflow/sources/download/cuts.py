@@ -1,21 +1,17 @@
-"""Signs that an answer is only a part, and what follows if the rest cannot be had."""
+"""Signs that an answer is only the first part of its rows."""
 
-import logging
-import re
 from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
 
-from epiflow.errors import DataError, DownloadError, TransientDownloadError
+from epiflow.errors import DataError, DownloadError
 from epiflow.project.signals import Source
 from epiflow.sources.download import addresses
 from epiflow.sources.download.pages import SMALL_BYTES, Body
 from epiflow.sources.files import File
 from epiflow.sources.formats import dhis2
 from epiflow.sources.headers import open_table
-
-log = logging.getLogger(__name__)
 
 # The rows at which APIs cut an answer by default. 3,650 is Delphi's, and 32,000 CKAN's.
 _USUAL_LIMITS = {10, 20, 25, 50, 100, 200, 250, 500, 1000, 2000, 2500, 3650, 5000}
@@ -24,11 +20,10 @@ _ROUND = 100  # a multiple of this may be a server's own limit
 _RARE_IN_AN_API, _RARE_IN_A_FILE = 100, 1000  # whole answers often have a smaller round number of rows
 _CHEAP_BYTES = 5_000_000  # up to which an answer may be asked for again on a slight suspicion
 _DELPHI_WHOLE, _DELPHI_CUT = 1, 2  # the `result` of its Epidata API
-_OPENDATASOFT_MOST = 10_000  # rows, beyond which it sends no page
-_WAY_THROUGH = "If the answer is all that you want, set whole = true"
+_AT_LIMIT = "exactly the {:,} rows that its address allows"
 
 
-class Weight(Enum):
+class Action(Enum):
     """What becomes of an answer whose next page is not found."""
 
     ACCEPT = auto()
@@ -40,106 +35,84 @@ class Suspicion(NamedTuple):
     """`sent` is what came, as a clause. An answer that `is_unpaged`, as a file is, has no pages to look for."""
 
     sent: str
-    weight: Weight
+    action: Action
     is_unpaged: bool = False
 
 
 def suspicion_of(body: Body) -> Suspicion | None:
-    """Why a single answer may be only a first page."""
+    """Why a single answer may be only a first page. What it says outranks its address, and that outranks its size."""
     if body.envelope and body.at("error") and not body.envelope.place:
         raise DownloadError("sent an error and not data. Check `url` and the credentials")
-    rows, claims, url = _rows_of(body), body.claims, body.page.url
-    if _delphi_result(body) == _DELPHI_CUT:
-        return Suspicion(f"{rows:,} rows and word of more", Weight.REFUSE)
-    if (rows or claims.has_more or claims.pages) and (shortfall := claims.shortfall(rows)):
-        return Suspicion(shortfall, Weight.REFUSE if _is_surely_cut(body, rows) else Weight.WARN)
+    rows = row_count(body)
+    if suspicion := _if_said_to_be_cut(body, rows):
+        return suspicion
     if not rows or _delphi_result(body) == _DELPHI_WHOLE or body.at("objectIdFieldName"):  # ArcGIS would have said
         return None
-    is_limit_met = rows in addresses.limits_of(url).values()
-    limit_met = f"exactly the {rows:,} rows that its address allows"
-    if claims.is_complete(rows):  # which may only mean that it has sent all that was asked for
-        if is_limit_met and claims.total != rows:
-            return Suspicion(limit_met, Weight.WARN)
-        may_be_a_page = claims.total == rows != claims.rows_in_all and claims.pages is claims.has_more is None
-        is_round = is_limit_met or rows in {*_USUAL_LIMITS, *claims.page_sizes.values()} or claims.counters
-        return Suspicion(f"{rows:,} rows", Weight.ACCEPT) if may_be_a_page and is_round else None
-    if claims.is_full_page(rows):
-        return Suspicion(f"a full page of {rows:,} rows", Weight.REFUSE)
-    if is_limit_met:
-        return Suspicion(limit_met, Weight.REFUSE)
-    if addresses.is_paged_dhis2(url) and not body.is_json:
-        return Suspicion(f"one page of {rows:,} rows", _by_size(body, rows).weight)
+    if body.claims.is_complete(rows):
+        return _if_said_to_be_whole(body, rows)
+    if body.claims.is_full_page(rows):
+        return Suspicion(f"a full page of {rows:,} rows", Action.REFUSE)
+    if _meets_limit(body, rows):
+        return Suspicion(_AT_LIMIT.format(rows), Action.REFUSE)
+    if addresses.is_paged_dhis2(body.page.url) and not body.is_json:
+        return Suspicion(f"one page of {rows:,} rows", _by_size(body, rows).action)
     if _is_unpaged_dhis2(body):
-        at_limit = Suspicion(f"exactly {rows:,} rows, where DHIS2 cuts an answer", Weight.REFUSE, is_unpaged=True)
+        at_limit = Suspicion(f"exactly {rows:,} rows, where DHIS2 cuts an answer", Action.REFUSE, is_unpaged=True)
         return at_limit if rows == dhis2.MOST_ROWS else None
+    return _if_nothing_is_said(body, rows)
+
+
+def _if_said_to_be_cut(body: Body, rows: int) -> Suspicion | None:
+    claims = body.claims
+    if _delphi_result(body) == _DELPHI_CUT:
+        return Suspicion(f"{rows:,} rows and word of more", Action.REFUSE)
+    if (rows or claims.has_more or claims.pages) and (shortfall := claims.shortfall(rows)):
+        return Suspicion(shortfall, Action.REFUSE if _is_surely_cut(body, rows) else Action.WARN)
+    return None
+
+
+def _if_said_to_be_whole(body: Body, rows: int) -> Suspicion | None:
+    """The suspicion that remains, as "whole" may only mean all that was asked for."""
+    claims, is_limit_met = body.claims, _meets_limit(body, rows)
+    if is_limit_met and claims.total != rows:
+        return Suspicion(_AT_LIMIT.format(rows), Action.WARN)
+    may_count_one_page = claims.total == rows and claims.rows_in_all != rows
+    mentions_pages = claims.pages is not None or claims.has_more is not None
+    is_page_sized = is_limit_met or rows in {*_USUAL_LIMITS, *claims.page_sizes.values()} or claims.counters
+    if may_count_one_page and is_page_sized and not mentions_pages:
+        return Suspicion(f"{rows:,} rows", Action.ACCEPT)
+    return None
+
+
+def _if_nothing_is_said(body: Body, rows: int) -> Suspicion | None:
+    """The suspicion that the size gives. One that would be accepted is followed up only where that is cheap."""
     suspicion = _by_size(body, rows)
-    if claims.total == rows and suspicion.weight is Weight.REFUSE:  # which may count all rows, or this page's
-        suspicion = suspicion._replace(weight=Weight.WARN)
-    is_hinted = addresses.limits_of(url) or addresses.counters_of(url) or claims.counters
-    is_worth_asking = is_hinted and not suspicion.is_unpaged and len(body.page.content) < _CHEAP_BYTES
-    return suspicion if suspicion.weight is not Weight.ACCEPT or is_worth_asking else None
+    if body.claims.total == rows and suspicion.action is Action.REFUSE:  # which may count all rows, or this page's
+        return suspicion._replace(action=Action.WARN)
+    is_worth_asking = _hints_at_pages(body) and len(body.page.content) < _CHEAP_BYTES
+    return suspicion if suspicion.action is not Action.ACCEPT or is_worth_asking else None
+
+
+def _meets_limit(body: Body, rows: int) -> bool:
+    return rows in addresses.limits_of(body.page.url).values()
+
+
+def _hints_at_pages(body: Body) -> bool:
+    """Whether the address or the answer has a limit, a page's number or an offset."""
+    url = body.page.url
+    return bool(addresses.limits_of(url) or addresses.counters_of(url) or body.claims.counters)
 
 
 def _is_surely_cut(body: Body, rows: int) -> bool:
-    """Of an answer that speaks of more than its `rows`. In a file, a bare total is more likely one of cases."""
-    plain = body.claims.plain
+    """Whether to believe an answer that speaks of more than its `rows`. In a file, a total is likelier of cases."""
+    claims = body.claims.unambiguous
     if _is_static(body):
-        return bool(plain.has_more) or (plain.rows_in_all or 0) > rows
-    return bool(plain.shortfall(rows)) or _by_size(body, rows).weight is Weight.REFUSE
+        return bool(claims.has_more) or (claims.rows_in_all or 0) > rows
+    return bool(claims.shortfall(rows)) or _by_size(body, rows).action is Action.REFUSE
 
 
-def settle(suspicion: Suspicion, body: Body, label: str) -> None:
-    """Refuse, or warn of, an answer whose next page was not found."""
-    if suspicion.weight is Weight.REFUSE:
-        raise DownloadError(
-            f"sent {suspicion.sent}, so it may have more rows than it sent, and epiflow found no next page. "
-            f"{_advice(body)}. {_WAY_THROUGH}"
-        )
-    if suspicion.weight is Weight.WARN:
-        log.warning(f"{label} sent {suspicion.sent}. Check that it is whole, and then set whole = true.")
-
-
-def warn_if_said_to_be_cut(body: Body, label: str) -> None:
-    """For a signal with whole = true, which does not silence an API that plainly says otherwise."""
-    rows, claims = _rows_of(body), body.claims
-    if claims.has_more or (claims.pages or 0) > 1 or 0 < rows < (claims.rows_in_all or 0):
-        log.warning(f"{label} sent {claims.shortfall(rows)}. The rest is left out, since whole = true.")
-
-
-def check_reach(first: Body, most_pages: int) -> None:
-    """Refuse at once what could not be had in the end."""
-    total = first.claims.plain.total
-    if _is_opendatasoft(first) and total > _OPENDATASOFT_MOST:
-        raise DownloadError(
-            f"has {total:,} rows, and sends pages of the first {_OPENDATASOFT_MOST:,}. {_advice(first)}"
-        )
-    if first.size and total > first.size * most_pages:
-        raise too_many_pages(most_pages, f": {total:,} rows, at {first.size:,} a page")
-
-
-def too_many_pages(most_pages: int, detail: str = "") -> DownloadError:
-    return DownloadError(f"has more than {most_pages:,} pages{detail}. Ask for larger ones, or raise `max_pages`")
-
-
-def check_last(first: Body, last: Body, rows: int, pages: int) -> None:
-    """Refuse pages that speak of more than the `rows` that came in all, or that end at the address's limit."""
-    total = max(first.claims.plain.total, last.claims.plain.total)
-    if pages > 1 and rows > first.size and rows != total and rows in addresses.limits_of(first.page.url).values():
-        raise DownloadError(
-            f"sent exactly the {rows:,} rows that its address allows. Remove that limit. {_WAY_THROUGH}"
-        )
-    if rows < total:
-        raise TransientDownloadError(f"sent {rows:,} rows of {total:,}")
-    if last.size and (shortfall := last.claims.plain.shortfall(rows, pages)):
-        raise DownloadError(f"sent {shortfall}, so it has more rows than it sent. {_advice(first)}")
-    if rows < first.claims.total:
-        log.warning(
-            f"All pages have {rows:,} rows, and the first speaks of {first.claims.total:,}. Check what that is."
-        )
-
-
-def _rows_of(body: Body) -> int:
-    """0 if they cannot be counted."""
+def row_count(body: Body) -> int:
+    """The number of an answer's rows; 0 if they cannot be counted."""
     size, limits = len(body.page.content), addresses.limits_of(body.page.url).values()
     rows = body.size if (body.claims.total or size < SMALL_BYTES) and body.has_rows else 0
     is_sure = rows and (body.is_json or rows in limits or not limits)  # a title or a note may have passed for a row
@@ -148,7 +121,7 @@ def _rows_of(body: Body) -> int:
 
 
 def _rows_as_read(body: Body) -> int:
-    """Of any format, such as parquet or an object of columns."""
+    """The number of rows that the reader of files finds, in any format; 0 if it finds no table."""
     with suppress(DataError):
         table = open_table(File(Path(), "The download", body.page.content), Source(whole=True), [])
         return len(table.read(range(len(table.names)), [], []))
@@ -156,34 +129,43 @@ def _rows_as_read(body: Body) -> int:
 
 
 def _by_size(body: Body, rows: int) -> Suspicion:
-    """A growing file passes every round number, so one that is served as a file is never refused for that."""
+    """The suspicion that a round number of rows gives.
+
+    A growing file passes every round number, so one that is served as a file is never refused for that.
+    """
     url = body.page.url
     sent = f"exactly {rows:,} rows, where many APIs cut an answer"
     is_usual, is_named_as_file = rows in _USUAL_LIMITS, addresses.names_a_file(url)
     if _is_static(body):
         is_sure = is_named_as_file and not _has_only_weak_tag(body)
-        weight = Weight.WARN if is_usual and (rows >= _RARE_IN_A_FILE or not is_sure) else Weight.ACCEPT
-        return Suspicion(sent, weight, is_unpaged=is_sure)
+        action = Action.WARN if is_usual and (rows >= _RARE_IN_A_FILE or not is_sure) else Action.ACCEPT
+        return Suspicion(sent, action, is_unpaged=is_sure)
     if is_usual and rows >= (_RARE_IN_A_FILE if is_named_as_file and not url.query else _RARE_IN_AN_API):
-        return Suspicion(sent, Weight.REFUSE)
-    return Suspicion(sent, Weight.WARN if is_usual or rows % _ROUND == 0 else Weight.ACCEPT)
+        return Suspicion(sent, Action.REFUSE)
+    return Suspicion(sent, Action.WARN if is_usual or rows % _ROUND == 0 else Action.ACCEPT)
 
 
 def _is_static(body: Body) -> bool:
     """Whether it is served as a file is."""
     url, headers = body.page.url, body.page.headers
-    if addresses.limits_of(url) or addresses.counters_of(url) or body.claims.counters:
+    if _hints_at_pages(body):
         return False
     return "last-modified" in headers or ("etag" in headers and addresses.names_a_file(url))
 
 
 def _has_only_weak_tag(body: Body) -> bool:
-    """Some hosts of files send no more, but web frameworks give one to every answer too."""
+    """Whether a weak ETag is the only sign that it is a file.
+
+    Some hosts of files send no more, but web frameworks give one to every answer too.
+    """
     return "last-modified" not in body.page.headers and body.page.headers.get("etag", "").startswith("W/")
 
 
 def _is_unpaged_dhis2(body: Body) -> bool:
-    """Other APIs have an /api/analytics too, so the address alone does not tell."""
+    """Whether it is DHIS2's answer to an aggregate query.
+
+    Other APIs have an /api/analytics too, so the address alone does not tell.
+    """
     if addresses.is_paged_dhis2(body.page.url) or body.claims.counters:
         return False
     if body.envelope and dhis2.is_analytics(body.envelope) and "metaData" in body.envelope.document:
@@ -194,15 +176,3 @@ def _is_unpaged_dhis2(body: Body) -> bool:
 
 def _delphi_result(body: Body) -> object:
     return body.at("result") if body.at("epidata") is not None else None
-
-
-def _is_opendatasoft(body: Body) -> bool:
-    return bool(re.search(r"/catalog/datasets/[^/]+/records/?$", body.page.url.path))
-
-
-def _advice(body: Body) -> str:
-    if _is_opendatasoft(body) or (body.page.url.path.endswith("/records") and body.at("total_count")):
-        return "In `url`, write /exports/csv in place of /records, and give no limit"
-    if addresses.is_dhis2(body.page.url):
-        return "Ask for fewer periods or organisation units"
-    return "Find a whole file's address, or ask for fewer dates or regions"

@@ -28,14 +28,12 @@ class Body:
 
     def __init__(self, page: Page, first: "Body | None" = None) -> None:
         self.page, self.is_json, self._first = page, bool(_JSON.match(page.content)), first
-        if first and self._header != first._header:
+        if not first:
+            return
+        if self._header != first._header:
             raise DownloadError("sent a page with other columns than its first, or a message in its place")
-        if (
-            first
-            and not self.is_json
-            and self.size
-            and page.content.endswith(b"\n") != first.page.content.endswith(b"\n")
-        ):
+        ends_otherwise = page.content.endswith(b"\n") != first.page.content.endswith(b"\n")
+        if not self.is_json and self.size and ends_otherwise:
             raise TransientDownloadError("sent a page that stops in mid-line")
 
     @property
@@ -54,7 +52,7 @@ class Body:
 
     @cached_property
     def envelope(self) -> Envelope | None:
-        """If it is more than bare rows."""
+        """The JSON object around the rows, if there is one."""
         is_object = self.page.content[:64].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
         if not ((is_object or len(self.page.content) < SMALL_BYTES) and isinstance(self.json, dict)):
             return None
@@ -62,7 +60,7 @@ class Body:
 
     @cached_property
     def claims(self) -> Claims:
-        """Those of its headers, and of the JSON around its rows."""
+        """What its headers, and the JSON around its rows, say of its size."""
         if not self.envelope:
             return Claims(self._facts_in_headers())
         return Claims([*self._facts_in_headers(), *self.envelope.facts()], self.envelope.rows or ())
@@ -80,7 +78,7 @@ class Body:
 
     @cached_property
     def records(self) -> list[Any]:
-        """Objects, or lists under the envelope's columns."""
+        """The rows of JSON: objects, or lists under the envelope's columns."""
         if self.json is None:
             raise TransientDownloadError("sent a page that is broken or cut short")
         records = self.envelope.rows if self.envelope else self.json if are_records(self.json) else None
@@ -126,7 +124,7 @@ class Body:
         return _encoded(",\n".join(self.lines)) if self.is_json else self.text[1]
 
 
-def joined(first: Body, rows: Sequence[bytes], names: Mapping[str, str]) -> bytes:
+def join_pages(first: Body, rows: Sequence[bytes], names: Mapping[str, str]) -> bytes:
     """The pages as one file, without what was around the rows: a link there may hold a key.
 
     Rows that are lists keep their columns, and the `names` of DHIS2's ids.

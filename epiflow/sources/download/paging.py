@@ -7,10 +7,10 @@ from typing import NamedTuple
 import httpx
 
 from epiflow.errors import DownloadError, TransientDownloadError
-from epiflow.sources.download import addresses, cuts
+from epiflow.sources.download import addresses, cuts, refusals
 from epiflow.sources.download.addresses import number_in
-from epiflow.sources.download.counters import Counter, find_counter, with_larger_pages
-from epiflow.sources.download.pages import Body, joined
+from epiflow.sources.download.counters import PageCounter, find_counter, with_larger_pages
+from epiflow.sources.download.pages import Body, join_pages
 from epiflow.sources.download.transfer import Page, Publisher
 from epiflow.sources.formats import dhis2
 
@@ -22,12 +22,13 @@ _CHANGED = "changed while its pages were being read"
 
 
 class _Links:
-    """A `Link` header (RFC 8288), or a link in the JSON."""
+    """Pages that name the next, in a `Link` header (RFC 8288) or in the JSON. The other kinds derive from this."""
 
     knows_its_api = False  # and so the size of its pages, and whether all have come
     may_overrun = False  # whether the next page may lie beyond the last
 
     def fits(self, body: Body) -> bool:
+        """Whether a first answer is of this kind."""
         return bool({"next", "last", "first"} & body.page.links.keys()) or self.after(body) is not None
 
     def start(self, body: Body) -> httpx.URL | None:
@@ -39,9 +40,8 @@ class _Links:
         links = [body.page.links.get("next")]
         if body.envelope:
             listed = (each for key in ("links", "link") if isinstance(body.at(key), list) for each in body.at(key))
-            marked = (
-                each for each in listed if isinstance(each, dict) and each.get("rel", each.get("relation")) == "next"
-            )
+            objects = (each for each in listed if isinstance(each, dict))
+            marked = (each for each in objects if each.get("rel", each.get("relation")) == "next")
             links += [link for each in marked if isinstance(link := each.get("href", each.get("url")), str)]
             links.append(body.claims.link)
         try:
@@ -68,7 +68,7 @@ class _Counted(_Links):
 
     may_overrun = True
 
-    def __init__(self, counter: Counter, first: Body) -> None:
+    def __init__(self, counter: PageCounter, first: Body) -> None:
         self._counter, self._first = counter, first
         self._rows = self._pages = 0
 
@@ -87,16 +87,15 @@ class _Counted(_Links):
         if self._counter.is_single:
             return False
         is_limit_met = body.size in addresses.limits_of(first.page.url).values()  # and so no more may be offered
-        if (
-            (claims.has_more is False and not is_limit_met)
-            or claims.pages is not None
-            or first.size < claims.total == self._rows
-        ):
+        has_all_rows = first.size < claims.total == self._rows
+        if (claims.has_more is False and not is_limit_met) or claims.pages is not None or has_all_rows:
             return False
         return body.size >= first.size or (addresses.is_paged_dhis2(first.page.url) and not first.is_json)
 
 
 class _ArcGis(_Links):
+    """An ArcGIS feature service, which says when it has cut an answer."""
+
     knows_its_api = True
 
     def fits(self, body: Body) -> bool:
@@ -109,7 +108,7 @@ class _ArcGis(_Links):
         return url.copy_merge_params({"orderByFields": key, "resultOffset": number_in(url, "resultOffset")})
 
     def after(self, body: Body) -> httpx.URL | None:
-        """A filter can leave a page short, or empty, before the last."""
+        """The next page. A filter can leave a page short, or empty, before the last."""
         step = body.size or number_in(body.page.url, "resultRecordCount")
         return _moved(body, "resultOffset", step) if self._has_more(body) else None
 
@@ -183,17 +182,24 @@ def all_pages(publisher: Publisher, page: Page) -> Pages:
             "asks for fixed periods beside relative ones, so the weeks or months that drop out between them would "
             "seem to have no cases. Ask for one kind alone"
         )
-    kinds = [_ArcGis(), _Ckan(), *([] if signal.whole else [_Socrata()]), _Links(), _Cursor()]
-    if kind := next((each for each in ([_Links()] if "next" in page.links else kinds) if each.fits(first)), None):
+    if kind := _kind_of(first, signal.whole):
         if again := kind.start(first):
             first = Body(publisher.get(again))
         if not (first.is_json or kind.after(first)):
             return Pages(first.page.content)
         return Pages(_followed(publisher, kind, first if kind.knows_its_api else with_larger_pages(publisher, first)))
     if signal.whole:
-        cuts.warn_if_said_to_be_cut(first, str(signal.public_url))
+        refusals.warn_if_said_to_be_cut(first, str(signal.public_url))
         return Pages(page.content, is_single=True)
     return _completed(publisher, first)
+
+
+def _kind_of(first: Body, is_whole: bool) -> _Links | None:
+    """The way in which the API pages, if its first answer shows one. Socrata's is only a guess from the size."""
+    if "next" in first.page.links:
+        return _Links()
+    kinds = [_ArcGis(), _Ckan(), *([] if is_whole else [_Socrata()]), _Links(), _Cursor()]
+    return next((each for each in kinds if each.fits(first)), None)
 
 
 def _completed(publisher: Publisher, first: Body) -> Pages:
@@ -207,31 +213,35 @@ def _completed(publisher: Publisher, first: Body) -> Pages:
     if not suspicion.is_unpaged and first.has_rows and (counter := _counter_of(publisher, first, suspicion)):
         first = with_larger_pages(publisher, first)
         return Pages(_followed(publisher, _Counted(counter, first), first))
-    cuts.settle(suspicion, first, str(publisher.signal.public_url))
+    refusals.refuse_or_warn(suspicion, first, str(publisher.signal.public_url))
     return Pages(first.page.content, is_single=True)
 
 
-def _counter_of(publisher: Publisher, first: Body, suspicion: cuts.Suspicion) -> Counter | None:
-    """A server that fails on a guessed parameter does not stop an answer that was likely to be whole."""
+def _counter_of(publisher: Publisher, first: Body, suspicion: cuts.Suspicion) -> PageCounter | None:
+    """The parameter that gives the next page, if one is found.
+
+    A server that fails on a guessed parameter does not stop an answer that was likely to be whole.
+    """
     try:
         return find_counter(publisher, first)
     except DownloadError as error:
-        if suspicion.weight is not cuts.Weight.ACCEPT:
+        if suspicion.action is not cuts.Action.ACCEPT:
             raise
         log.warning(f"{publisher.signal.public_url}, asked for a next page, {error}. If it has none, set whole = true.")
         return None
 
 
 def _followed(publisher: Publisher, kind: _Links, first: Body) -> bytes:
+    """The `first` page and all after it, as one file."""
     signal = publisher.signal
     is_checked = not (kind.knows_its_api or signal.whole)
     if is_checked:
-        cuts.check_reach(first, signal.max_pages)
+        refusals.check_reach(first, signal.max_pages)
     body, pages, rows, names = first, [first.rows], first.size, _names_in(first)
     overlap = _Overlap(first) if kind.may_overrun and not signal.merges_rows else None
     while url := kind.after(body):
         if len(pages) >= signal.max_pages + kind.may_overrun:
-            raise cuts.too_many_pages(signal.max_pages)
+            raise refusals.too_many_pages(signal.max_pages)
         if not (page := publisher.get_if_any(url) if kind.may_overrun else publisher.get(url)):
             break
         is_same, body = url == body.page.url, Body(page, first)
@@ -245,12 +255,12 @@ def _followed(publisher: Publisher, kind: _Links, first: Body) -> bytes:
         rows += body.size
         names |= _names_in(body)
     if is_checked:
-        cuts.check_last(first, body, rows, len(pages))
-    return joined(first, pages, names)
+        refusals.check_last(first, body, rows, len(pages))
+    return join_pages(first, pages, names)
 
 
 class _Overlap:
-    """Counted pages of rows in no fixed order repeat some rows, and so lack as many others."""
+    """A check that pages share no row. Those of rows in no fixed order repeat some, and so lack as many."""
 
     def __init__(self, first: Body) -> None:
         self._seen = set(map(hash, first.lines))
@@ -269,4 +279,5 @@ def _names_in(body: Body) -> dict[str, str]:
 
 
 def _moved(body: Body, offset: str, rows: int) -> httpx.URL:
+    """The page's address, with its `offset` parameter so many `rows` further on."""
     return body.page.url.copy_set_param(offset, number_in(body.page.url, offset) + rows)

@@ -30,6 +30,7 @@ _LONGEST_WAIT = 300  # seconds, of those that a server asks for
 _REDIRECTS = 10
 _NO_SUCH_PAGE = (204, 404, 416)  # statuses with which APIs answer beyond their last page
 _REASON_BYTES, _REASON_LENGTH = 10_000, 300  # of a refusal that is read, and of its reason that is quoted
+_HEAD_BYTES = 4096  # that show an answer to be a message and not data
 _SECRET_LENGTH = 8  # a shorter text may be in an answer by chance
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|title|h1|\?xml|!--)", re.IGNORECASE)
 
@@ -98,7 +99,7 @@ class Publisher:
 
     @contextmanager
     def trying(self) -> Iterator[None]:
-        """For a request that the server may not understand. A refusal is no failure, and the bytes do not count."""
+        """A block of requests that the server may not understand. A refusal ends it, and its bytes do not count."""
         room = self._room
         try:
             yield
@@ -112,7 +113,10 @@ class Publisher:
     def _get_with_retries(
         self, url: httpx.URL, conditions: Mapping[str, str], first: bool, may_be_empty: bool = False
     ) -> Page:
-        """The flow's task tries a failed first page again. Any other is tried again here, to keep those before it."""
+        """One page, asked for again after a failure that may pass.
+
+        The flow's task tries a failed first page again. Any other is tried again here, to keep those before it.
+        """
         attempt = 0
         while True:
             attempt += 1
@@ -162,7 +166,7 @@ class Publisher:
             self._check_limits(sent.tell())
         content = _decoded(sent.getvalue(), response.headers.get("content-encoding", ""), self._room + 1)
         self._check_limits(len(content))
-        self._check_content(content[:4096])
+        self._check_content(content[:_HEAD_BYTES])
         self._room -= len(content)
         return page._replace(content=content)
 
@@ -181,7 +185,8 @@ class Publisher:
         secrets = [*self._secrets(), *(text for text in written if len(text) >= _SECRET_LENGTH)]
         is_plain = message.isprintable() and len(message) <= _REASON_LENGTH
         is_safe = is_plain and not any(secret in unquote(message) or secret in message for secret in secrets)
-        return " ".join([code] * bool(re.fullmatch(r"E\d{4}", code)) + [f'"{message}"'] * is_safe)
+        shown = [code if re.fullmatch(r"E\d{4}", code) else "", f'"{message}"' if is_safe else ""]
+        return " ".join(filter(None, shown))
 
     def _secrets(self) -> list[str]:
         return values_in(" ".join([self.signal.url or "", *self.signal.headers.values()]))
@@ -200,7 +205,8 @@ class Publisher:
         if _WEB_PAGE.match(head):
             raise DownloadError("sent a web page and not data. It may be down, or want a login: check the credentials")
         text = re.sub(rb'"(https?:|\\?/|\?)[^"]*"', b"", head)  # a link to the next page may repeat a key
-        if len(head) < 4096 and any(len(each) >= _SECRET_LENGTH and each.encode() in text for each in self._secrets()):
+        secrets = (each.encode() for each in self._secrets() if len(each) >= _SECRET_LENGTH)
+        if len(head) < _HEAD_BYTES and any(secret in text for secret in secrets):
             raise DownloadError("sent a message and not data. Check the credentials")
 
 
@@ -227,7 +233,7 @@ def _check_status(response: httpx.Response) -> None:
 
 
 def _seconds_asked(headers: httpx.Headers) -> float | None:
-    """`Retry-After` is seconds, or a time on the server's clock."""
+    """The wait that `Retry-After` asks for, which is in seconds or is a time on the server's clock."""
     with suppress(ValueError):
         if (asked := headers.get("retry-after", "")).isdecimal():
             return float(asked)

@@ -26,6 +26,7 @@ _PAGE = re.compile(rb"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
 _DATA = (".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".gz")
 _DEEPEST = 3  # archives within archives
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+_PARQUET, _OLD_EXCEL = b"PAR1", b"\xd0\xcf\x11\xe0"  # like those two, the first bytes of such a file
 _BAD_GZIP, _BAD_ZIP = "a damaged or incomplete gzip file", "a damaged, incomplete or encrypted zip or Excel file"
 _CHUNK = 1 << 22  # bytes
 
@@ -53,7 +54,7 @@ def grids_of(file: File, source: Source) -> list[Grid]:
 
 
 def _measure(label: str, content: bytes, inside: str | None, depth: int, allowance: _Allowance) -> None:
-    """Go through all that is packed before any of it is kept. The size that a gzip file states need not be true."""
+    """Refuse a file that unpacks to too much, before any is kept. The size that gzip states need not be true."""
     if depth > _DEEPEST:
         raise DataError(f"{label} is an archive within archives. Unpack it.")
     if content.startswith(_GZIP):
@@ -65,9 +66,12 @@ def _measure(label: str, content: bytes, inside: str | None, depth: int, allowan
                 _measure(label, gzip.decompress(content), inside, depth + 1, allowance)
     elif content.startswith(_ZIP):
         with _unpacking(label, _BAD_ZIP), zipfile.ZipFile(io.BytesIO(content)) as archive:
-            names = archive.namelist() if _is_workbook(archive) else _members(label, archive, inside)
+            is_workbook = _is_workbook(archive)
+            names = archive.namelist() if is_workbook else _members(label, archive, inside)
             allowance.spend(sum(archive.getinfo(name).file_size for name in names))
-            for name in () if _is_workbook(archive) else names:
+            if is_workbook:
+                return
+            for name in names:
                 with archive.open(name) as member:
                     if (head := member.read(len(_ZIP[0]))).startswith((_GZIP, *_ZIP)):
                         _measure(f"{label}: {name}", head + member.read(), None, depth + 1, allowance)
@@ -78,9 +82,9 @@ def _grids(label: str, content: bytes, source: Source, inside: str | None) -> It
         yield from _grids(label, gzip.decompress(content), source, inside)
     elif content.startswith(_ZIP):
         yield from _zipped(label, content, source, inside)
-    elif content.startswith(b"PAR1"):
+    elif content.startswith(_PARQUET):
         yield Parquet(label, content)
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+    elif content.startswith(_OLD_EXCEL):
         raise DataError(f"{label} is an old or a password-protected Excel file. Save it as xlsx or CSV.")
     elif _PAGE.match(text := to_utf8(label, content, source.encoding)):
         raise DataError(f"{label} is a web page and not data. Fetch it again, or save it as xlsx or CSV.")

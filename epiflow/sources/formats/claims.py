@@ -38,31 +38,31 @@ class Fact(NamedTuple):
 
 
 def bare(name: str) -> str:
-    """`pageSize`, `page_size` and `page[size]` are one name."""
+    """A name's letters in lower case, so that `pageSize`, `page_size` and `page[size]` are one."""
     return re.sub(r"[^a-z]", "", name.lower())
 
 
 class Claims:
-    """Those of an answer with these `facts`. Its `rows` show which totals are sums of their cells."""
+    """What an answer with these `facts` says of its size. Its `rows` show which totals are sums of their cells."""
 
     def __init__(self, facts: Iterable[Fact], rows: Sequence[Any] = ()) -> None:
         self._facts, self._rows = [(bare(fact.key), fact) for fact in facts], rows
 
     @cached_property
-    def plain(self) -> "Claims":
-        """Without those that may be of something else, as the `total` of a `population` or the `next` day are."""
+    def unambiguous(self) -> "Claims":
+        """The claims without those that may be of something else, as the `total` of a `population` is."""
 
-        def is_plain(name: str, fact: Fact) -> bool:
+        def is_clear(name: str, fact: Fact) -> bool:
             if (_is_token(fact) and bare(fact.within) != "next") or (name == "next" and _DATE.match(str(fact.value))):
                 return False
             is_vague = _SOME_TOTAL.fullmatch(name) or name == "pages"
             return not is_vague or bool(_ABOUT_ROWS.fullmatch(bare(fact.within)))
 
-        return Claims((fact for name, fact in self._facts if is_plain(name, fact)), self._rows)
+        return Claims((fact for name, fact in self._facts if is_clear(name, fact)), self._rows)
 
     @cached_property
     def rows_in_all(self) -> int | None:
-        """From a key that can mean nothing else."""
+        """The number of rows on all pages, from a key that can mean nothing else."""
         return max(self._numbers(_ROWS).values(), default=None)
 
     @cached_property
@@ -86,17 +86,18 @@ class Claims:
 
     @cached_property
     def page_sizes(self) -> dict[str, int]:
-        """By key. `size` alone may be that of the whole."""
+        """The stated sizes of a page, by key. `size` alone may be that of the whole."""
         pattern = re.compile(f"{PAGE_SIZE.pattern}|size") if self.counters else PAGE_SIZE
         return {fact.key: size for fact, size in self._numbers(pattern).items()}
 
     @cached_property
     def has_more(self) -> bool | None:
-        """None if it does not say."""
+        """Whether it says that there is a next page. None if it does not say."""
         flags = [(name, fact.value) for name, fact in self._facts if isinstance(fact.value, bool)]
         said = [value for name, value in flags if _MORE.fullmatch(name)]
         said += [not value for name, value in flags if _LAST.fullmatch(name)]
-        return any(said) if said else any(fact.value for fact in self._next) if self._next else None
+        said = said or [fact.value for fact in self._next]
+        return any(said) if said else None
 
     @property
     def link(self) -> str | None:
@@ -106,7 +107,7 @@ class Claims:
     @property
     def cursor(self) -> Fact | None:
         """A token that stands for the next page."""
-        return next((fact for fact in self.plain._next if fact.value and _CURSOR.fullmatch(bare(fact.key))), None)
+        return next((fact for fact in self.unambiguous._next if fact.value and _CURSOR.fullmatch(bare(fact.key))), None)
 
     def shortfall(self, rows: int, pages: int = 1) -> str | None:
         """What it says is lacking after so many `rows` and `pages`, as a clause."""
@@ -118,7 +119,7 @@ class Claims:
 
     def is_complete(self, rows: int) -> bool:
         """Whether it says that one answer with so many `rows` is all."""
-        counts = (self.plain._numbers(_ROWS) | self.plain._numbers(_SOME_TOTAL)).items()
+        counts = (self.unambiguous._numbers(_ROWS) | self.unambiguous._numbers(_SOME_TOTAL)).items()
         has_total = any(count == rows and _OF_ALL_PAGES.search(bare(fact.key)) for fact, count in counts)
         return not self.shortfall(rows) and (has_total or self.pages is not None or self.has_more is False)
 
@@ -129,11 +130,9 @@ class Claims:
     def _next(self) -> list[Fact]:
         facts = (fact for name, fact in self._facts if _NEXT.fullmatch(name))
         own = [fact for fact in facts if bare(fact.key) != "next" or _ABOUT_PAGES.fullmatch(bare(fact.within))]
-        return (
-            own
-            + [fact for _, fact in self._facts if _is_token(fact)]
-            + [fact for name, fact in self._facts if fact.within == "next" and name in ("href", "url", "link")]
-        )
+        tokens = [fact for _, fact in self._facts if _is_token(fact)]
+        links = [fact for name, fact in self._facts if fact.within == "next" and name in ("href", "url", "link")]
+        return own + tokens + links
 
     def _numbers(self, pattern: re.Pattern[str]) -> dict[Fact, int]:
         named = (fact for name, fact in self._facts if pattern.fullmatch(name))
@@ -141,7 +140,7 @@ class Claims:
 
     @cached_property
     def _sums(self) -> set[int]:
-        """Those of each column, and the highest of a running total."""
+        """The sum of each column, and the highest value of a running total."""
         columns = defaultdict[object, list[int]](list)
         for row in self._rows:
             for name, cell in row.items() if isinstance(row, dict) else enumerate(row):
@@ -157,5 +156,5 @@ def _is_token(fact: Fact) -> bool:
 
 
 def _whole_number(value: object) -> int | None:
-    """Some APIs write numbers as text."""
+    """The value as a whole number, if it is one. Some APIs write numbers as text."""
     return int(found[1]) if (found := re.fullmatch(r"([0-9]{1,18})(\.0)?", str(value))) else None

@@ -18,9 +18,13 @@ _SEPARATORS = "\t;|, "  # on a tie the earlier wins, since the later are also fo
 _LINE_END = re.compile(rb"\r\n?|\n")
 _HEAD_BYTES = 2 << 20
 _TEXT = pa.dictionary(pa.int32(), pa.string())
+_MOST_RAGGED, _LONGEST_RAGGED = 100, 100_000  # rows that Arrow may skip, and the characters that are kept of each
+_BLOCK_BYTES, _CHUNK_ROWS = 1 << 24, 20_000  # that Arrow, and `csv`, read at a time
 
 
 class Delimited:
+    """Delimited text in UTF-8, as a grid."""
+
     named = False
 
     def __init__(self, label: str, content: bytes) -> None:
@@ -40,26 +44,29 @@ class Delimited:
         last = header.line + sum(len(_LINE_END.findall(cell.encode())) for cell in header.cells)
         end = next(itertools.islice(_LINE_END.finditer(self._content), last - 1, None), None)
         start = end.end() if end else len(self._content)
-        plain = self._plain(start, separator, len(header.cells), places, last)
-        return plain or self._any(start, separator, header, places, last)
+        plain = self._by_arrow(start, separator, len(header.cells), places, last)
+        return plain or self._by_csv(start, separator, header, places, last)
 
-    def _plain(self, start: int, separator: str, width: int, places: Sequence[int], above: int) -> Body | None:
-        """Arrow is ten times faster, but only numbers lines right, and agrees with `csv`, on a plain file."""
+    def _by_arrow(self, start: int, separator: str, width: int, places: Sequence[int], above: int) -> Body | None:
+        """The body of a plain file, and otherwise None.
+
+        Arrow is ten times faster than `csv`, but agrees with it, and numbers the lines right, only on such a file.
+        """
         content = self._content
         if separator == " " or start == len(content) or (b'"' in content and b' "' in content):
             return None
         ragged: list[Row] = []
 
         def odd(row: pyarrow.csv.InvalidRow) -> str:
-            ragged.append(Row(above + row.number, next(csv.reader([row.text[:100_000]], delimiter=separator))))
-            return "skip" if len(ragged) < 100 else "error"
+            ragged.append(Row(above + row.number, next(csv.reader([row.text[:_LONGEST_RAGGED]], delimiter=separator))))
+            return "skip" if len(ragged) < _MOST_RAGGED else "error"
 
         names = [str(place) for place in range(width)]
         chosen = [names[place] for place in places]
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(content).slice(start),
-                pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=1 << 24),
+                pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=_BLOCK_BYTES),
                 pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, invalid_row_handler=odd),
                 pyarrow.csv.ConvertOptions(include_columns=chosen, column_types=dict.fromkeys(chosen, _TEXT)),
             )
@@ -73,11 +80,11 @@ class Delimited:
         lines = np.arange(above + 1, above + count + 1, dtype="int32")
         return Body(np.delete(lines, [row.line - above - 1 for row in ragged]), table.columns, ragged)
 
-    def _any(self, start: int, separator: str, header: Row, places: Sequence[int], above: int) -> Body:
+    def _by_csv(self, start: int, separator: str, header: Row, places: Sequence[int], above: int) -> Body:
         width = max(place for place, name in enumerate(header.cells) if name.strip() or place in places) + 1
         lines, ragged, chunks = [], [], [[texts([])] for _ in places]
         rows = self._rows(self._content[start:], separator, above)
-        while chunk := list(itertools.islice(rows, 20_000)):
+        while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
             kept = []
             for row in chunk:
                 if len(row.cells) >= width and not "".join(row.cells[len(header.cells) :]).strip():

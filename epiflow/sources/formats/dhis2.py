@@ -24,7 +24,7 @@ def is_analytics(envelope: Envelope) -> bool:
 
 
 def names_in(envelope: Envelope) -> dict[str, str]:
-    """By id. Older versions have `names`, and newer ones `items`."""
+    """The names in an answer's `metaData`, by id. Older versions have `names`, and newer ones `items`."""
     older, items = (envelope.at(("metaData", key)) for key in ("names", "items"))
     names = dict(older) if isinstance(older, dict) else {}
     if isinstance(items, dict):
@@ -81,7 +81,7 @@ def _label_of(key: str, header: Any) -> str | None:
 
 
 def _told_apart(names: Mapping[str, str]) -> dict[str, str]:
-    """A name that two ids share, in any spelling that would later be taken for one, is followed by the id."""
+    """The names by id. One that two ids share, in any spelling that passes for it, is followed by the id."""
     plain = {key: re.sub(r"[\W_]", "", unicodedata.normalize("NFD", name).casefold()) for key, name in names.items()}
     counts = Counter(plain.values())
     return {key: f"{name} ({key})" if counts[plain[key]] > 1 and name != key else name for key, name in names.items()}

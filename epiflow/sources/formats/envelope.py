@@ -61,7 +61,7 @@ class Envelope:
                 yield Fact(place[-2] if len(place) > 1 else "", place[-1], value)
 
     def _find_rows(self) -> Place:
-        """Lists under named columns; or objects under a usual name; or else the longest list of objects."""
+        """The rows' place: lists under named columns; objects under a usual name; or the most objects."""
         lists = {place: value for place, value in _walk(self.document, ()) if isinstance(value, list)}
         if named := [place for place in lists if self._columns_of(place)]:
             return max(named, key=lambda place: len(lists[place]))

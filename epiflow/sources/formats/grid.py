@@ -24,6 +24,8 @@ class Body(NamedTuple):
 
 
 class Grid(Protocol):
+    """A file, a sheet or a member of an archive, before its header is known."""
+
     label: str
     named: bool  # its first row is the header, whatever it holds
 

@@ -41,25 +41,31 @@ def json_grid(label: str, text: str, is_whole: bool = False) -> Rows:
             records = _records(text, after.end(), "]", False)
         else:
             records = _records(text, at, "]" if text[:at].strip() else "", True)
-        places: dict[str, int] = {}
-        records_read: list[tuple[int, dict[int, str]]] = []
-        for line, record in records:
-            flat = {places.setdefault(key, len(places)): as_text(value) for key, value in _flat(record)}
-            if len(places) > limits.COLUMNS:
-                raise DataError(f"{label} has over {limits.COLUMNS:,} keys, which is the limit.")
-            if len(places) * (len(records_read) + 1) > limits.CELLS:
-                raise DataError(
-                    f"{label} has over {limits.CELLS:,} cells, as its records times all their keys. Split it."
-                )
-            records_read.append((line, flat))
+        return _records_grid(label, records)
     except (json.JSONDecodeError, RecursionError) as error:
         raise DataError(f"{label}, line {getattr(error, 'lineno', 1)}: the JSON is broken or cut short.") from None
+
+
+def _records_grid(label: str, records: Iterator[tuple[int, dict[str, Any]]]) -> Rows:
+    """Objects, each with its line, under all the keys that any of them has."""
+    places: dict[str, int] = {}
+    records_read: list[tuple[int, dict[int, str]]] = []
+    for line, record in records:
+        flat = {places.setdefault(key, len(places)): as_text(value) for key, value in _flat(record)}
+        if len(places) > limits.COLUMNS:
+            raise DataError(f"{label} has over {limits.COLUMNS:,} keys, which is the limit.")
+        if len(places) * (len(records_read) + 1) > limits.CELLS:
+            raise DataError(f"{label} has over {limits.CELLS:,} cells, as its records times all their keys. Split it.")
+        records_read.append((line, flat))
     rows = [Row(line, [flat.get(at, "") for at in range(max(flat, default=-1) + 1)]) for line, flat in records_read]
     return Rows(label, [Row(1, list(places)), *rows], named=True)
 
 
 def _check_answer(label: str, envelope: Envelope, is_whole: bool) -> None:
-    """One that numbers its pages is refused. Any other may be one of several files, or speak of something else."""
+    """Refuse a saved answer that is an error or has no rows, and refuse or warn of one that is only a part.
+
+    One that numbers its pages is refused. Any other may be one of several files, or speak of something else.
+    """
     if envelope.rows is None and {"httpStatusCode", "message"} <= envelope.document.keys():
         raise DataError(f"{label} is a server's refusal, and not data. Read its `message`, and fetch it again.")
     if envelope.rows is None:
@@ -76,7 +82,7 @@ def _check_answer(label: str, envelope: Envelope, is_whole: bool) -> None:
         f"{label} has {part}, and so seems to be a part of an answer. Give its address as `url`, and epiflow fetches "
         "every page. If it is all that you want, set whole = true."
     )
-    if part and (envelope.columns or claims.plain.pages or "pager" in envelope.document):
+    if part and (envelope.columns or claims.unambiguous.pages or "pager" in envelope.document):
         raise DataError(message)
     if part:
         log.warning(message)
@@ -113,6 +119,7 @@ def _lines_of_lists(text: str, key: str, count: int) -> list[int]:
 
 
 def _records(text: str, at: int, closing: str, last: bool) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each object from `at` on, with its line. The `closing` sign must follow, and nothing more if it is `last`."""
     counted, line = 0, 1
     while text.startswith("{", at):
         line, counted = line + text.count("\n", counted, at), at

@@ -16,12 +16,16 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _UTF8_ACCENT = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")
+_SNIFFED_BYTES = 4096
 
 
 def to_utf8(label: str, content: bytes, encoding: str | None) -> bytes:
-    """A byte-order mark outranks `encoding`. Text that is neither marked nor UTF-8 is taken as Windows-1252."""
+    """A file's text in UTF-8.
+
+    A byte-order mark outranks `encoding`. Text that is neither marked nor UTF-8 is taken as Windows-1252.
+    """
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
-    encoding = encoding or _unmarked_utf16(label, content[:4096])
+    encoding = encoding or _unmarked_utf16(label, content[:_SNIFFED_BYTES])
     if encoding is None and content.isascii():
         return content.rstrip(b"\x1a")  # DOS ended its files with that
     try:

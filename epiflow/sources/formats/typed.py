@@ -88,11 +88,11 @@ def sheets(
 
 
 def _require_compact(label: str, sheet: bytes) -> None:
-    """A sheet is loaded as one rectangle, which a single far cell would blow up."""
+    """Refuse a sheet with a far cell: it is loaded as one rectangle, which would then be huge."""
     rows, letters = 0, b""
     for cell in _CELL.finditer(sheet):
         rows, letters = max(rows, int(cell[2])), max(letters, cell[1].rjust(3))
-    columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters.strip())))
+    columns = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters.strip())))
     if rows * columns > limits.CELLS // 10:
         raise DataError(
             f"{label} has a sheet that reaches to {letters.strip().decode()}{rows}, beyond the limit of "

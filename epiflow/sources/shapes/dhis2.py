@@ -45,7 +45,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(names: Sequence[str]) -> Layout | None:
-    """None unless the columns are named as DHIS2 names them."""
+    """Which column is which. None unless they are named as DHIS2 names them."""
 
     def first(*spellings: str) -> str | None:
         return next((name for name in spellings if name in names), None)
@@ -79,7 +79,7 @@ def require_one_frequency(codes: Sequence[str], label: str) -> None:
 
 
 def warn_of_merged_data(table: pd.DataFrame, found: Table, signal: Signal) -> None:
-    """With `aggregate`, which may be meant for age groups, and would merge data elements too."""
+    """Warn where `aggregate`, which may be meant for age groups, merges data elements too."""
     if not (layout := layout_of(found.names)) or not layout.data:
         return
     columns = [name for name in (NAMED["dx"], layout.data) if name in found.names]
@@ -93,7 +93,10 @@ def warn_of_merged_data(table: pd.DataFrame, found: Table, signal: Signal) -> No
 
 
 def without_unfinished(rows: pd.DataFrame, label: str) -> pd.DataFrame:
-    """DHIS2 gives what has been entered so far of this week or month, which would pass for a fall."""
+    """The rows without those of a period that had not ended.
+
+    DHIS2 gives what has been entered so far of this week or month, which would pass for a fall.
+    """
     is_unfinished = rows["date"] > rows["vintage"]
     if not is_unfinished.any() or is_unfinished.all():
         return rows

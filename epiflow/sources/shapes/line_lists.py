@@ -1,6 +1,5 @@
 """Line lists: a row per case. They hold personal data, so only the columns that a signal names are ever read."""
 
-from typing import Any
 
 import pandas as pd
 
@@ -13,27 +12,31 @@ from epiflow.sources.cells import constant, holds, relabel
 from epiflow.sources.files import File
 from epiflow.sources.headers import open_tables
 from epiflow.sources.numbers import MISSING
-from epiflow.sources.shapes.strata import UNKNOWN
+from epiflow.sources.shapes.strata import UNKNOWN, and_strata
 from epiflow.sources.tables import Table
 
 _REGULAR_DATES = 10  # so many dates with the same number of rows in every region are no chance
+_NEARLY_ALL = 0.9  # of the regions times the dates, that have rows in a table of counts
 _FEW_STRAYS, _STRAY_DAYS = 3, 45  # so few cases, so long after the others, have a mistyped date,
 _ONGOING, _LAST_DAYS = 10, 14  # if there were so many cases in the last days of the others
 _YEAR_DAYS = 366  # a date that is further off stops the ingestion
 
 
 def one_row_a_case(table: pd.DataFrame, found: Table, signal: Signal) -> tuple[pd.DataFrame, list[Finding]]:
-    """Of the rows with one `case_id`, the last. It stands for a case whose status or date was changed."""
+    """The table with only the last row of each `case_id`, which has the case's latest status and date."""
     ids = table[found.place(str(signal.case_id))]
     is_outdated = ids.duplicated(keep="last") & ~_is_blank(ids)
     if not is_outdated.any():
         return table, []
-    place: dict[str, Any] = {
-        "file": found.label,
-        "line": int(is_outdated.idxmax()),
-        "details": {"column": signal.case_id},
-    }
-    return table[~is_outdated], [Finding("repeated-cases", count=int(is_outdated.sum()), key="case_id", **place)]
+    finding = Finding(
+        "repeated-cases",
+        count=int(is_outdated.sum()),
+        file=found.label,
+        line=int(is_outdated.idxmax()),
+        key="case_id",
+        details={"column": signal.case_id},
+    )
+    return table[~is_outdated], [finding]
 
 
 def count_cases(cases: pd.DataFrame) -> pd.DataFrame:
@@ -43,13 +46,12 @@ def count_cases(cases: pd.DataFrame) -> pd.DataFrame:
     cells = [name for name in cases if name not in ("line", "repeats")]
     rows = cases.groupby(cells, observed=True, sort=False)["line"].agg(line="min", value="size").reset_index()
     texts = rows["value"].astype(TEXT).astype("category")
-    facts = {"column": constant("rows", len(rows)), "blank": False, "suppressed": False, "repeats": False}
-    facts["marked"] = False
-    return rows.assign(value=rows["value"].astype(float), value_text=texts, **facts)
+    flags = dict.fromkeys(("blank", "suppressed", "repeats", "marked"), False)
+    return rows.assign(value=rows["value"].astype(float), value_text=texts, column=constant("rows", len(rows)), **flags)
 
 
 def with_sound_dates(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, list[Finding]]:
-    """Without the cases that have no date, and with a report date for each of the others, if any has one."""
+    """The rows without the cases that have no date, and with a report date for each case if any has one."""
     cases = int(rows["value"].sum())
     findings = []
 
@@ -76,7 +78,8 @@ def with_sound_dates(rows: pd.DataFrame, signal: Signal) -> tuple[pd.DataFrame, 
     longest_period = calendar.days + (calendar == MONTHLY)
     early = delays.dt.days <= -longest_period  # before its period's first day
     unreported = _is_blank(rows["vintage_text"])
-    days = max(int(delays.dropna().dt.days.repeat(rows["value"][delays.notna()].astype(int)).median()), 0)
+    by_case = delays.dropna().dt.days.repeat(rows["value"][delays.notna()].astype(int))
+    days = max(int(by_case.median()), 0)
     note("unreported-cases", unreported, column=signal.vintage, days=days)
     note("cases-reported-early", early, column=signal.date_label)
     guessed = (rows["date"] + pd.Timedelta(days=days)).clip(upper=rows["vintage"].max())
@@ -100,7 +103,7 @@ def _is_blank(texts: pd.Series) -> pd.Series:
 
 
 def _are_mistyped(rows: pd.DataFrame) -> pd.Series:
-    """A few cases long after all others, which had not died down. They would end the series with months of zeros."""
+    """Which rows are a few cases long after an outbreak that had not died down. They would add months of zeros."""
     cases = rows.groupby("date")["value"].sum()
     gaps = cases.index.to_series().diff().dt.days
     later = cases[::-1].cumsum()[::-1]
@@ -113,10 +116,10 @@ def _are_mistyped(rows: pd.DataFrame) -> pd.Series:
 
 def _require_cases(rows: pd.DataFrame) -> None:
     """Refuse a table of counts whose `value` was forgotten: it has as many rows for each region and date."""
-    keys = [name for name in rows if name in ("region", "date") or name.startswith("stratum")]
-    counts, gaps = rows.groupby(keys, observed=True)["value"].sum(), rows["date"].drop_duplicates().sort_values().diff()
+    counts = rows.groupby(and_strata(rows, "region", "date"), observed=True)["value"].sum()
+    gaps = rows["date"].drop_duplicates().sort_values().diff()
     regular = len(gaps) >= _REGULAR_DATES and gaps.max() < 2 * gaps.min()
-    if regular and counts.nunique() == 1 and len(counts) > 0.9 * len(gaps) * rows["region"].nunique():
+    if regular and counts.nunique() == 1 and len(counts) > _NEARLY_ALL * len(gaps) * rows["region"].nunique():
         raise DataError(
             f"{rows['file'].iloc[0]} has as many rows for every region and date, so its rows are no cases to count. "
             'The key "value" is missing: name the column of numbers with it.'

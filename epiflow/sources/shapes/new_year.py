@@ -6,21 +6,23 @@ import pandas as pd
 from epiflow.core.dtypes import TEXT
 from epiflow.core.finding import Finding, Severity
 from epiflow.sources.cells import spread, used
+from epiflow.sources.shapes.strata import and_strata
 from epiflow.sources.weeks import year_and_week
 
 _HALF_YEAR = 26  # weeks
 _RUN = 3  # weeks that show a file to reach that end of the year
+_DOUBLED = 1.5  # times the rows of the week beside it, from which a week's number may stand for two weeks
 
 
 def with_whole_weeks(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """A week 1 in December and a week 52 in January get their own dates. A week that is cut in two gets `part`s."""
+    """The rows with a week 1 in December or a week 52 in January dated rightly. A cut week gets `part`s."""
     texts = used(rows["date_text"])
     numbers = np.array([year_and_week(text) or (0, 0) for text in texts.cat.categories])
     if not np.isin(numbers[:, 1], (0, 52, 53)).any():
         return rows, []
     weeks = pd.DataFrame(spread(texts, numbers), rows.index, ["year", "week"])
     weeks = weeks[(weeks["year"] > 0) & rows["date"].notna()]
-    series = [name for name in rows if name in ("region", "part", "vintage", "column") or name.startswith("stratum")]
+    series = and_strata(rows, "region", "part", "vintage", "column")
     places, dates = rows[[*series, "line"]], rows["date"].copy()
     for year, own in weeks.groupby("year")["week"]:
         for week, beside, far_end in ((1, 2, 52), (52, 51, 1)):
@@ -46,7 +48,7 @@ def _at_far_end(rows: pd.DataFrame, weeks: pd.Series, week: int, beside: int, fa
         return rows.index[:0]
     if (abs(present - week) < _HALF_YEAR).sum() == 1:
         return weeks.index[weeks == week]
-    if counts.get(week, 0) < 1.5 * counts.get(beside, 0):
+    if counts.get(week, 0) < _DOUBLED * counts.get(beside, 0):
         return rows.index[:0]
     weeks = weeks[weeks.isin([week, beside, far_end])]
     rows = rows.loc[weeks.index]

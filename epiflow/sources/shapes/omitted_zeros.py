@@ -7,7 +7,7 @@ from epiflow.core.calendar import Calendar
 
 
 def with_zeros(rows: pd.DataFrame, calendar: Calendar, by_report: bool) -> pd.DataFrame:
-    """A 0 for each region and date with no row.
+    """The rows, and a 0 for each region and date that has none.
 
     Each vintage is a whole release, unless the rows are dated `by_report`. Then a 0 is known from the first release
     that reaches its date and has its region, so that no origin learns of a region ahead of time.
@@ -20,6 +20,7 @@ def with_zeros(rows: pd.DataFrame, calendar: Calendar, by_report: bool) -> pd.Da
 
 
 def _zeros(rows: pd.DataFrame, calendar: Calendar, by_report: bool) -> pd.DataFrame:
+    """A row of 0 for each region and date that the release in which it was due does not list."""
     reach = rows.groupby("vintage")["date"].max().cummax()
     reports = Calendar.of(rows["vintage"])
     if by_report and reports and calendar.is_daily and reports.is_daily and _mostly_prompt(rows):

@@ -11,9 +11,11 @@ from epiflow.treatments.running_totals import continued, restarts
 _SERIES = 50  # the largest are evidence enough
 _RISES_PER_FALL, _RISE_PER_FALL = 5, 10  # in number, and in size: corrections are few and small
 _LEAST_STEPS, _SURE_RISES_PER_FALL = 20, 20  # a season can rise for fewer weeks
-_POISSON = 6  # the variance of a count's second differences, over its mean
+POISSON_ROUGHNESS = 6  # the variance of a count's second differences, over its mean
 _LIKE_COUNTS = (0.25, 4)  # times that
 _LIKE_STEPS = (0.6, 1.6)  # times the variance of Poisson counts
+_STEADY = 1.5  # the largest quarter's steps over the smallest's, below which the values rise in a straight line
+_UNTRIMMED = 0.9  # share of the sizes that count in their mean
 _BOUNCING = 1.15  # how much more a step differs from the next than from the one after: 1.22 if noise is in the values
 
 
@@ -28,7 +30,7 @@ class Running(IntEnum):
 
 
 def how_running(table: pd.DataFrame) -> Running:
-    """Of dates by series."""
+    """How much a table of dates by series looks like running totals."""
     table = table[table.max().nlargest(_SERIES).index]
     steps = _steps_of(table)
     if _RISES_PER_FALL * (steps < 0).sum() > 2 * (steps > 0).sum():  # too often for restarts, which are slow to find
@@ -63,7 +65,7 @@ def _has_noisy_steps(steps: np.ndarray, values: np.ndarray, share_of_falls: floa
     squares = turns[is_known] ** 2
     if squares.mean() < abs(steps[1:][is_known]).mean() / 2 or _size(np.diff(turns, 2, axis=0)) < _size(turns) / 2:
         return False
-    is_like_counts = _LIKE_COUNTS[0] < np.mean(squares / values[1:][is_known]) / _POISSON < _LIKE_COUNTS[1]
+    is_like_counts = _LIKE_COUNTS[0] < np.mean(squares / values[1:][is_known]) / POISSON_ROUGHNESS < _LIKE_COUNTS[1]
     bounces = _size(turns) > _BOUNCING * _size(steps[2:] - steps[:-2])
     if _is_straight(steps) and not is_like_counts:
         are_steps_counts = _LIKE_STEPS[0] < squares.mean() / abs(steps[1:][is_known]).mean() / 2 < _LIKE_STEPS[1]
@@ -79,15 +81,17 @@ def _has_waves(steps: np.ndarray) -> bool:
 
 
 def _is_straight(steps: np.ndarray) -> bool:
+    """Whether the steps are of much the same size throughout."""
     quarters = _by_part(steps, 4)
-    return max(quarters) < 1.5 * min(quarters)
+    return max(quarters) < _STEADY * min(quarters)
 
 
 def _by_part(steps: np.ndarray, parts: int) -> list[float]:
+    """The mean step of all series together, in each of so many `parts` of the history."""
     return [float(part.mean()) for part in np.array_split(np.nansum(steps[1:], axis=1), parts)]
 
 
 def _size(values: np.ndarray) -> float:
-    """Their mean, without the largest, which may be corrections."""
+    """The mean absolute value, without the largest, which may be corrections."""
     sizes = np.sort(abs(values[~np.isnan(values)]))
-    return float(sizes[: int(0.9 * len(sizes)) + 1].mean()) if len(sizes) else 0
+    return float(sizes[: int(_UNTRIMMED * len(sizes)) + 1].mean()) if len(sizes) else 0

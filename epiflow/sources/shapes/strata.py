@@ -15,11 +15,22 @@ _ALL = re.compile(
     r"(grand )?total\w*|all([ _](ages?|age groups|regions|sexes|persons))?|overall|both([ _]sexes)?|00?\+"
     r"|tod[oa]s( las edades)?|ambos.*|(ins)?gesamt|tous( .ges)?|alle"
 )
+_LEVEL_PREFIX = "stratum "  # of the columns that hold rows' levels, until their series are named
 
 
 def names_all(name: str) -> bool:
     """Whether a region or a level is called as a total is."""
     return bool(_ALL.fullmatch(fold(name)))
+
+
+def level_column(stratum: str) -> str:
+    """The name of the column with each row's level of a stratum."""
+    return _LEVEL_PREFIX + stratum
+
+
+def and_strata(rows: pd.DataFrame, *names: str) -> list[str]:
+    """Those of the `names` that are columns of the rows, and the columns of levels, in the table's order."""
+    return [name for name in rows if name in names or name.startswith(_LEVEL_PREFIX)]
 
 
 def series_names(

@@ -49,6 +49,7 @@ def dated_by_delay(rows: pd.DataFrame, signal: Signal) -> pd.DataFrame:
 
 
 def _delay(name: str, file: str) -> int:
+    """The number of periods in a delay's name. One such as ">4" is 5."""
     if not (found := re.search(r"(?<![^\W_])-\d+|\d+", name)):
         raise DataError(f'{file}: "{name}" names no delay, which vintage = "{DELAYS}" needs. Leave it out of `value`.')
     return int(found[0]) + bool(re.search(r">(?!=)|(?<![a-z])(gt|over)", name.lower()))
@@ -77,17 +78,17 @@ def are_increments(rows: pd.DataFrame) -> pd.Series:
     cells, values = _cells_of(rows), rows["value"]
     steps = _steps(rows)
 
+    def reports_so_far(marked: pd.Series) -> pd.Series:
+        return marked.groupby(rows["vintage"]).sum().cumsum()
+
     def cells_so_far(marked: pd.Series) -> pd.Series:
-        is_first = marked & (marked.groupby(cells).cumsum() == 1)
-        return is_first.groupby(rows["vintage"]).sum().cumsum()
+        return reports_so_far(marked & (marked.groupby(cells).cumsum() == 1))
 
     repeated = cells_so_far(steps.notna())
     has_evidence = repeated >= np.maximum(_FEW_CELLS, _FEW_SHARE * cells_so_far(values > 0))
     is_large = steps.notna() & (values >= _LARGE)
-    near_copies = (
-        (is_large & abs(steps - 1).between(0, _NEAR, inclusive="right")).groupby(rows["vintage"]).sum().cumsum()
-    )
-    has_evidence &= near_copies < np.maximum(_FEW_CELLS, is_large.groupby(rows["vintage"]).sum().cumsum() / 2)
+    is_near_copy = is_large & abs(steps - 1).between(0, _NEAR, inclusive="right")
+    has_evidence &= reports_so_far(is_near_copy) < np.maximum(_FEW_CELLS, reports_so_far(is_large) / 2)
     are_counts = cells_so_far(values % 1 > 0) == 0  # estimates are often revised downwards
     is_sure = is_doubtful = pd.Series(False, repeated.index)
     for fall, (doubtful, sure) in _FALLS.items():
@@ -109,7 +110,10 @@ def are_still_rising(rows: pd.DataFrame) -> bool:
 
 
 def spliced(replacing: pd.DataFrame, adding: pd.DataFrame, adds: pd.Series) -> pd.DataFrame:
-    """Each vintage in its own reading of the reports. Where the reading changes, that vintage restates every value."""
+    """The rows of `adding` for each vintage that `adds`, and those of `replacing` for the others.
+
+    Where the reading changes, that vintage restates every value.
+    """
     vintages = np.union1d(adds.index, adding["vintage"].unique())
     adds = adds.astype(float).reindex(vintages).ffill().astype(bool)
     parts = []
@@ -124,6 +128,7 @@ def spliced(replacing: pd.DataFrame, adding: pd.DataFrame, adds: pd.Series) -> p
 
 
 def _cells_of(rows: pd.DataFrame) -> pd.Series:
+    """A number for each row's region and date."""
     return rows.groupby(["region", "date"], observed=True).ngroup()
 
 

@@ -1,6 +1,7 @@
 """Tables with several columns of values: one for each date, region, report date or delay."""
 
 from collections.abc import Sequence
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from epiflow.sources.year_grids import grid_columns, year_first
 
 
 def value_places(signal: Signal, found: Table) -> list[int]:
-    """In a wide table, every named column that is no key and is not ignored. Dates start at the first date."""
+    """The places of the value columns. In a wide table they are all named ones that are no key, nor ignored."""
     if not signal.wide:
         return list(map(found.place, signal.value_columns))
     taken = {*map(fold, signal.key_columns), *map(fold, signal.ignore)}
@@ -28,15 +29,16 @@ def value_places(signal: Signal, found: Table) -> list[int]:
         places = [at for at in places if found.names[at] in names]
     elif signal.wide != "regions":
         places = [at for at in places if any(map(str.isdigit, found.names[at]))]
-        dated = (
-            at for at in places if is_period(found.names[at]) or (signal.date_format and found.names[at][0].isdigit())
-        )
-        places = places[places.index(first) :] if (first := next(dated, None)) is not None else []
+        places = list(dropwhile(lambda at: not _may_be_date(found.names[at], signal), places))
     if not places:
         raise DataError(
             f"{found.label}, line {found.line}: no column is named for one of the {signal.wide}. Check `wide`."
         )
     return places
+
+
+def _may_be_date(name: str, signal: Signal) -> bool:
+    return is_period(name) or bool(signal.date_format and name[0].isdigit())
 
 
 def melted(shared: pd.DataFrame, table: pd.DataFrame, found: Table, places: list[int], signal: Signal) -> pd.DataFrame:
