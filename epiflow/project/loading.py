@@ -13,6 +13,7 @@ from epiflow.files import workspace_of
 from epiflow.project.schema import Paths, Project
 from epiflow.project.signals import Derived, Keys, as_list
 from epiflow.project.targets import ALL_TARGETS, sources_of
+
 _TABLES = ("population", "map", "generation_time", "season", "trends", "bulletin", "keep", "notify")  # with no NAME
 
 

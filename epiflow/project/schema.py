@@ -15,6 +15,7 @@ from epiflow.core.kind import Kind
 from epiflow.core.stays import Stay
 from epiflow.core.target import Covariate, Derivation, Target, TreatmentName
 from epiflow.files import file_name
+from epiflow.project.bulletin import Bulletin
 from epiflow.project.checks import check_names, check_target
 from epiflow.project.decisions import Threshold
 from epiflow.project.narrowing import narrowed_keys
@@ -26,7 +27,6 @@ from epiflow.project.targets import (
     sources_of,
     with_parts,
 )
-from epiflow.project.bulletin import Bulletin
 
 
 class Paths(BaseModel):

@@ -10,10 +10,10 @@ from epiflow.core.calendar import CALENDARS
 from epiflow.core.target import TreatmentName
 from epiflow.errors import suggest
 from epiflow.limits import HORIZON
+from epiflow.project.bulletin import Bulletin
 from epiflow.project.decisions import GenerationTime, Threshold
 from epiflow.project.seasons import SeasonKeys, Trends
 from epiflow.project.signals import Derived, Keys, Signal, Texts, as_list
-from epiflow.project.bulletin import Bulletin
 
 Frequency = Literal["daily", "weekly", "monthly"]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]

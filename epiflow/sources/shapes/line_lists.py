@@ -1,6 +1,5 @@
 """Line lists: a row per case. They hold personal data, so only the columns that a signal names are ever read."""
 
-
 import pandas as pd
 
 from epiflow.core.calendar import DAILY, MONTHLY, Calendar
