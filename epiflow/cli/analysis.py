@@ -48,10 +48,10 @@ def explain(
 
 def _pages(out: Path, table: Any) -> str:
     """The files that were written for the targets in the table."""
-    from epiflow.flows.analysis import page_of
+    from epiflow.flows.analysis import page_for_target
 
     targets = table["target"].unique() if "target" in table else []
-    return ", ".join(str(page_of(out, target)) for target in targets) if len(targets) > 1 else str(out)
+    return ", ".join(str(page_for_target(out, target)) for target in targets) if len(targets) > 1 else str(out)
 
 
 def _fraction(text: str) -> float:

@@ -51,11 +51,11 @@ def on_project(
     @functools.wraps(function)
     def command(project: Path, data: Path | None, workspace: Path | None, target: str | None, **options: Any) -> None:
         from epiflow.cli.terminal import for_flows, server_loading
-        from epiflow.tracking.mlflow_process import entering_at_the_end
+        from epiflow.tracking.mlflow_process import recording_at_the_end
 
         models = {"models": split(options["models"])} if "models" in options else {}
         with ExitStack() as stack:
-            name_workspace = stack.enter_context(entering_at_the_end()) if beside == "mlflow" else lambda _: None
+            name_workspace = stack.enter_context(recording_at_the_end()) if beside == "mlflow" else lambda _: None
             folder = workspace_of(project, workspace) if beside == "prefect" and project.is_file() else None
             if folder and (folder / "store").exists():
                 stack.enter_context(server_loading(folder))

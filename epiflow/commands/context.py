@@ -38,7 +38,8 @@ def as_project(project: ProjectLike) -> Project:
 @contextmanager
 def reading(project: ProjectLike, name: str, **params: object) -> Iterator[tuple[list[Store], Run]]:
     """For a command that only reads the targets' stores. Its lock keeps files from being merged under it."""
-    workspace = Workspace((project := as_project(project)).paths.workspace)
+    project = as_project(project)
+    workspace = Workspace(project.paths.workspace)
     with needing_space(workspace.root), workspace.lock("readers"), tracked(workspace, project, name, **params) as run:
         yield open_stores(project, workspace), run
 

@@ -38,8 +38,11 @@ class ModelDetails:
     tuned: Sequence[Mapping[str, Any]] = ()
 
 
-def log_results(run: Run, plan: Plan, results: Sequence[OriginResult]) -> dict[str, ModelDetails]:
+def log_results(
+    run: Run, plan: Plan, results: Sequence[OriginResult], trial: str | None = None
+) -> dict[str, ModelDetails]:
     """Log what a forecasting run has started from. Returns what each model's child run says beside its scores."""
+    run.log_params({"trial": trial or None})
     findings = {each.origin: each.data_findings for each in results}
     _log_start(run, plan, findings, {each.origin: each.assumed for each in results})
     return _describe_models(run, plan, results)

@@ -95,8 +95,8 @@ def _for_each_with_models(
     stores: Sequence[Store], run: Run, out: Path | None, work: Callable[[Store, Run, Path | None], pd.DataFrame]
 ) -> pd.DataFrame:
     """The tables of the targets that models forecast. Each has a page of its own."""
-    forecast = [store for store in stores if not store.project.parts]
-    if not forecast:
+    with_models = [store for store in stores if not store.project.parts]
+    if not with_models:
         project = stores[0].project
         parts = listing(part.target for part in project.forecast_parts)
         raise ProjectError(
@@ -104,14 +104,14 @@ def _for_each_with_models(
         )
 
     def one(store: Store, run: Run) -> pd.DataFrame:
-        return work(store, run, out and (page_of(out, store.project.target) if len(forecast) > 1 else out))
+        page = page_for_target(out, store.project.target) if out and len(with_models) > 1 else out
+        return work(store, run, page)
 
-    return with_targets(
-        for_each_target(forecast, run, one).require_all("Those of {} are in MLflow."), stores[0].project
-    )
+    tables = for_each_target(with_models, run, one).require_all("Those of {} are in MLflow.")
+    return with_targets(tables, stores[0].project)
 
 
-def page_of(out: Path, target: str) -> Path:
+def page_for_target(out: Path, target: str) -> Path:
     """Where several targets each write a page, its name ends in the target's."""
     return out.with_stem(f"{out.stem}-{file_name(target)}")
 

@@ -98,7 +98,8 @@ def writing(project: ProjectLike, name: str, notify: bool = False) -> Iterator[t
 
     A run that is killed cannot say so: it leaves a note, by which the next closes its records and may `notify`.
     """
-    workspace = Workspace((project := as_project(project)).paths.workspace)
+    project = as_project(project)
+    workspace = Workspace(project.paths.workspace)
     with needing_space(workspace.root), workspace.lock("store"):
         killed = workspace.recall("running").get("flow_runs", [])
         workspace.note("running", flow_runs=[*killed, str(runtime.flow_run.id)])

@@ -12,10 +12,7 @@ from epiflow.commands.forecasting import backfill_origins, forecast_live, to_wit
 from epiflow.commands.inputs import choose_lineup, plan_run, source_of, target_of
 from epiflow.commands.model_runs import ModelDetails, log_ensemble_scores, log_models, log_results
 from epiflow.commands.picture import drawing_picture
-from epiflow.commands.refresh import (
-    late_targets,
-    note_missing,
-)
+from epiflow.commands.refresh import late_targets, note_missing
 from epiflow.commands.targets import for_each_target
 from epiflow.engine.origins import backfill_days, single_origin
 from epiflow.engine.plan import Lineup, Plan
@@ -63,10 +60,8 @@ def forecast(
     """
     with writing(project, "forecast") as (stores, run):
         made = _forecast_all(stores, run, origin, models, workers, scheduler)
-        return with_targets(
-            {store.project.target: export_frame(store, made[store.project.target]) for store in stores},
-            stores[0].project,
-        )
+        tables = {store.project.target: export_frame(store, made[store.project.target]) for store in stores}
+        return with_targets(tables, stores[0].project)
 
 
 @partial(project_flow, name="forecast")
@@ -123,15 +118,15 @@ def backfill(
         lineups = lineups_of(stores, models)
 
         def one(store: Store, run: Run) -> pd.DataFrame:
-            with open_runner(
-                workers, scheduler, lineups[store].specs.values() if store.cache.is_empty() else ()
-            ) as runner:
+            to_warm_up = lineups[store].specs.values() if store.cache.is_empty() else ()
+            with open_runner(workers, scheduler, to_warm_up) as runner:
                 ingest_signals(store, run)
                 origins = backfill_days(store.project, store.archives(), target_of(store), start, end, every)
                 plan = plan_run(store, lineups[store], origins)
                 made, results = backfill_origins(store, plan, runner, run.id)
-            run.log_params({"trial": made.trial or None})
-            return _score_backfill(store, run, made, log_results(run, plan, results))
+            scores = _score_and_log(store, run, made, log_results(run, plan, results, made.trial))
+            log_ensemble_scores(run, scores)
+            return scores
 
         outcomes = for_each_target(stores, run, one)
         return with_targets(outcomes.require_all("The backfill of {} is stored."), stores[0].project)
@@ -189,31 +184,25 @@ def _forecast_all(
             ingest_signals(store, run)
             plan = plan_run(store, lineups[store], single_origin(store.project, source_of(store), origin))
             made, details = forecast_and_log(store, run, plan, runner)
-        truth = steps.load_truth(store)
-        with drawing_picture(store, made, truth, run.show_picture):
-            log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
+        _score_and_log(store, run, made, details)
         return made
 
     outcomes = for_each_target(stores, run, one)
     if origin is None and models is None:
-        note_missing(
-            stores, outcomes.failed | late_targets([each for each in stores if each.project.target in outcomes.done])
-        )
+        done = [store for store in stores if store.project.target in outcomes.done]
+        note_missing(stores, outcomes.failed | late_targets(done))
     return outcomes.require_all("The forecasts of {} are stored.")
 
 
-def _score_backfill(store: Store, run: Run, made: Selection, details: Mapping[str, ModelDetails]) -> pd.DataFrame:
+def _score_and_log(store: Store, run: Run, made: Selection, details: Mapping[str, ModelDetails]) -> pd.DataFrame:
     truth = steps.load_truth(store)
     with drawing_picture(store, made, truth, run.show_picture):
-        scores = log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
-        log_ensemble_scores(run, scores)
-    return scores
+        return log_models(run, steps.score_forecasts(store, made, truth), details, copies_to_log(store, made))
 
 
 def forecast_and_log(store: Store, run: Run, plan: Plan, runner: Runner) -> tuple[Selection, dict[str, ModelDetails]]:
     """Make and store the plan's forecasts, and log the last origin's fitted ensemble."""
     made, results = forecast_live(store, plan, runner, run.id)
-    run.log_params({"trial": made.trial or None})
     if results[-1].forecaster:
         log_ensemble(run, results[-1].forecaster, plan.lineup)
-    return made, log_results(run, plan, results)
+    return made, log_results(run, plan, results, made.trial)

@@ -20,7 +20,8 @@ def prune(store: Store, run: Run) -> None:
 
 
 def _prune(store: Store, run: Run) -> None:
-    workspace, keep, gone = store.workspace, store.project.keep, {}
+    workspace, keep = store.workspace, store.project.keep
+    gone = {}
     if keep.cached_runs != "all":
         store.cache.prune(keep.cached_runs)
     if keep.prefect_runs != "all":

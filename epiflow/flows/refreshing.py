@@ -107,9 +107,8 @@ def refresh(
         if not news:
             return Refreshed(pd.DataFrame(), pd.DataFrame(), report)
         forecasts = with_targets({target: own.forecasts for target, own in news.items()}, stores[0].project)
-        return Refreshed(
-            forecasts, with_targets({target: own.scores for target, own in news.items()}, stores[0].project), report
-        )
+        scores = with_targets({target: own.scores for target, own in news.items()}, stores[0].project)
+        return Refreshed(forecasts, scores, report)
 
 
 def _refresh(store: Store, run: Run, lineup: Lineup, workers: int | None, scheduler: str | None) -> _News:

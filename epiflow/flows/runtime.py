@@ -21,7 +21,7 @@ from epiflow.project import Project
 from epiflow.runtime.empty_databases import from_empty_copy, whole_database
 from epiflow.runtime.prefect_server import OwnServer, own_server
 from epiflow.store.workspace import Workspace
-from epiflow.tracking.queued_runs import opened
+from epiflow.tracking.queued_runs import open_experiment
 from epiflow.tracking.stores import remote_uri
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,8 @@ _OLDEST_SERVER = Version("3.6.14")  # the first to take the greeting with which 
 @contextmanager
 def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnServer | None]:
     """Use the server that Prefect's settings name, or else one of our own: with `port`, a lasting one."""
-    with without_proxy(url := settings.get_current_settings().api.url):
+    url = settings.get_current_settings().api.url
+    with without_proxy(url):
         if url and _answers():
             yield None
             return
@@ -47,9 +48,10 @@ def prefect_server(project: Project, port: int | None = None) -> Iterator[OwnSer
         database = home / "prefect.db"
         # Two first starts would both create the database.
         with workspace.lock("prefect"), whole_database(database, "flow_run"), from_empty_copy(database):
-            (server := stack.enter_context(own_server(home, port))).begin()
+            server = stack.enter_context(own_server(home, port))
+            server.begin()
             if not remote_uri():
-                opened(workspace, project.name)  # slow too, so do it meanwhile
+                open_experiment(workspace, project.name)  # slow too, so do it meanwhile
             address = server.wait()
         ours: dict[Any, object] = {
             settings.PREFECT_API_URL: f"{address}/api",

@@ -78,6 +78,7 @@ def _password_file(project: Project, server: OwnServer | None) -> Iterator[str]:
     file.touch(0o600)
     file.write_text(server.password + "\n", encoding="utf-8")
     try:
-        yield f"\nIts password{f', {server.password},' if sys.stdout.isatty() else ''} is in {file}"
+        shown = f", {server.password}," if sys.stdout.isatty() else ""
+        yield f"\nIts password{shown} is in {file}"
     finally:
         file.unlink(missing_ok=True)

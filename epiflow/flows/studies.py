@@ -83,9 +83,8 @@ def study(
         target = plan_run(store, Lineup({}), []).target
         evidence = gather_evidence(protocol, store, target, runner, seeds or protocol.seeds)
         if protocol.explain:
-            evidence = evidence._replace(
-                explanations=explain_learners(*protocol.explain, evidence.inputs.snapshots, runner)
-            )
+            explanations = explain_learners(*protocol.explain, evidence.inputs.snapshots, runner)
+            evidence = evidence._replace(explanations=explanations)
         results = results_of(protocol, evidence)
         log_experiments(run, results)
         page = page_of(protocol, results, evidence, run.signature)

@@ -1,5 +1,6 @@
 """The calls that runs make to MLflow. Their arguments are plain, so that they can be kept and made again, or later."""
 
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,10 @@ from epiflow.tracking.stores import Experiment
 from epiflow.tracking.views import save_overviews, save_scores
 
 Call = tuple[str, dict[str, Any]]  # a method of `Writer`, and its arguments
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000
 
 
 class Writer:

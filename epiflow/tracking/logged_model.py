@@ -42,12 +42,10 @@ class EnsembleModel:
         unknown = sorted(set(wanted).difference(snapshot.regions))
         if unknown:
             raise DataError(f'"{unknown[0]}" is not a region that is forecast. {suggest(unknown[0], snapshot.regions)}')
-        has_values = len(rows) and "value" in rows
-        made = (
-            self.forecaster.with_reports(_by_date_and_location(rows))
-            if has_values
-            else self.forecaster.predict(snapshot)
-        )
+        if len(rows) and "value" in rows:
+            made = self.forecaster.with_reports(_by_date_and_location(rows))
+        else:
+            made = self.forecaster.predict(snapshot)
         return to_frame(to_table([made["ensemble"].select(wanted)], target.hierarchy))
 
 
@@ -74,10 +72,10 @@ def log_ensemble(run: "Run", forecaster: FittedForecaster, lineup: "Lineup") -> 
     needed = [*_NEEDED, *sorted({name for spec in lineup.specs.values() for name in libraries_of(spec.cls)})]
     pins = [f"{name}=={found.version}" for name in needed for found in metadata.distributions(name=name)]
     with run.model("ensemble") as folder:
-        (data := folder.with_name("fitted")).mkdir()
-        with gzip.open(
-            data / epiflow_model.PICKLE, "wb", compresslevel=int(forecaster.snapshot.values.size < _MOST_PACKED)
-        ) as file:
+        data = folder.with_name("fitted")
+        data.mkdir()
+        compression = 1 if forecaster.snapshot.values.size < _MOST_PACKED else 0
+        with gzip.open(data / epiflow_model.PICKLE, "wb", compresslevel=compression) as file:
             pickle.dump(EnsembleModel(forecaster), file)
         (data / epiflow_model.SOURCE).write_bytes(_source(forecaster.snapshot.calendar.frequency))
         loader = Path(epiflow_model.__file__)

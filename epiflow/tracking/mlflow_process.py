@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def entering_at_the_end() -> Iterator[Callable[[Path], None]]:
+def recording_at_the_end() -> Iterator[Callable[[Path], None]]:
     """Yields a function that names the workspace. When the block has ended, so have its waiting runs."""
     if os.environ.get("MLFLOW_TRACKING_URI"):  # then no run waits
         yield lambda _: None

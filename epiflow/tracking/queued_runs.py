@@ -1,7 +1,7 @@
 """Runs that wait in the workspace for the next command that opens MLflow, which takes longer than they did.
 
 Each is a folder with its artifacts and a list of its calls. This module, run as a program, opens
-MLflow while a command works, and enters its run when it has ended.
+MLflow while a command works, and records its run when it has ended.
 """
 
 import gc
@@ -11,7 +11,6 @@ import logging
 import os
 import shutil
 import sys
-import time
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,20 +21,21 @@ from filelock import FileLock, Timeout
 from epiflow.files import atomic
 from epiflow.runtime.lifetime import end_with, loading
 from epiflow.store.workspace import Workspace
-from epiflow.tracking.calls import Call, Writer
+from epiflow.tracking.calls import Call, Writer, now_ms
 from epiflow.tracking.mlflow_internals import load_sql_store
 from epiflow.tracking.stores import Experiment, experiment_name, local_client, local_experiment
 
-log = logging.getLogger("epiflow.tracking.queued_runs")
+log = logging.getLogger("epiflow.tracking.queued_runs")  # also as a program, whose `__name__` is another
 
-_FOLDER, _CALLS, _BEGUN, _ALIVE = "mlflow/waiting", "calls.json", "begun", "alive"
+_FOLDER = "mlflow/waiting"
+_CALLS, _BEGUN, _ALIVE = "calls.json", "begun", "alive"  # the files of a run there
 
 
 class QueuedRun:
     """Its command holds a lock on it until it has ended, or is killed."""
 
     def __init__(self, workspace: Workspace, project: str) -> None:
-        self.folder = workspace.folder(f"{_FOLDER}/{time.time_ns() // 1_000_000}-{uuid.uuid4().hex[:6]}")
+        self.folder = workspace.folder(f"{_FOLDER}/{now_ms()}-{uuid.uuid4().hex[:6]}")
         self._experiment = experiment_name(project)
         self._alive = FileLock(self.folder / _ALIVE)
         self._alive.acquire()
@@ -51,25 +51,25 @@ class QueuedRun:
             self._alive.release()
 
 
-def opened(workspace: Workspace, project: str) -> Experiment:
+def open_experiment(workspace: Workspace, project: str) -> Experiment:
     """The project's experiment in the workspace's store, with no run left waiting."""
     experiment = local_experiment(workspace, experiment_name(project))
-    enter_waiting(workspace)
+    record_queued_runs(workspace)
     return experiment
 
 
-def enter_waiting(workspace: Workspace) -> None:
+def record_queued_runs(workspace: Workspace) -> None:
     if not any((workspace.root / _FOLDER).glob("*")):
         return
     with workspace.lock("waiting", quiet=True):
         for folder in sorted(calls.parent for calls in (workspace.root / _FOLDER).glob(f"*/{_CALLS}")):
             with suppress(Timeout):
                 with FileLock(folder / _ALIVE, timeout=0):
-                    _enter(workspace, folder)
+                    _record(workspace, folder)
                 shutil.rmtree(folder, ignore_errors=True)
 
 
-def _enter(workspace: Workspace, folder: Path) -> None:
+def _record(workspace: Workspace, folder: Path) -> None:
     """A run that MLflow refuses is dropped, or it would stop every later command."""
     client = local_client(workspace)
     try:
@@ -79,8 +79,9 @@ def _enter(workspace: Workspace, folder: Path) -> None:
             for run in client.search_runs([experiment.id], f"tags.waited_as = '{folder.name}'"):
                 client.delete_run(run.info.run_id)
         (folder / _BEGUN).touch()
-        for arguments in (arguments for method, arguments in calls if method == "create"):
-            arguments["tags"]["waited_as"] = folder.name
+        for method, arguments in calls:
+            if method == "create":
+                arguments["tags"]["waited_as"] = folder.name
         Writer(experiment, folder).make(calls)
     except Exception as error:
         cause = str(error.__cause__ or error).partition("\n")[0][:200]
@@ -88,25 +89,27 @@ def _enter(workspace: Workspace, folder: Path) -> None:
     (folder / _CALLS).unlink()
 
 
-def _enter_on_cue(parent: int) -> None:
+def _record_on_cue(parent: int) -> None:
     """Standard input gives the workspace, and ends with the command. Standard output gives the warnings."""
     gc.set_threshold(100_000)
     end_with(parent)
     with loading():
         load_sql_store()
 
-    log.addHandler(logging.StreamHandler(said := io.StringIO()))
+    warnings = io.StringIO()
+    log.addHandler(logging.StreamHandler(warnings))
     if root := sys.stdin.buffer.readline().strip():
         try:
-            local_client(workspace := Workspace(Path(json.loads(root))))
+            workspace = Workspace(Path(json.loads(root)))
+            local_client(workspace)
             sys.stdin.buffer.read()
-            enter_waiting(workspace)
+            record_queued_runs(workspace)
         except Exception as error:
             log.warning(f"This run is not in MLflow yet. {error}")
     with suppress(OSError):
-        print(json.dumps(said.getvalue().strip()), flush=True)
+        print(json.dumps(warnings.getvalue().strip()), flush=True)
     os._exit(0)  # all is on disk, and unloading MLflow takes long
 
 
 if __name__ == "__main__":
-    _enter_on_cue(int(sys.argv[1]))
+    _record_on_cue(int(sys.argv[1]))

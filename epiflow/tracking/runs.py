@@ -1,12 +1,8 @@
-"""Runs in MLflow. If a team's server fails, at any point, the whole run goes to the workspace's store instead."""
+"""A run in MLflow, as commands log to it."""
 
 import json
-import logging
 import math
 import re
-import shutil
-import tempfile
-import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
@@ -18,74 +14,13 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from epiflow.files import csv_text
-from epiflow.network import without_proxy
 from epiflow.provenance import code_version
 from epiflow.store.workspace import Workspace
-from epiflow.tracking import queued_runs
-from epiflow.tracking.calls import Call, Writer
+from epiflow.tracking.calls import now_ms
+from epiflow.tracking.journal import Journal, delete_files_of
 from epiflow.tracking.names import command_name, part_name, target_name
-from epiflow.tracking.stores import Experiment, experiment_name, remote_experiment, remote_uri
+from epiflow.tracking.stores import Experiment, remote_uri
 from epiflow.tracking.views import scores_key
-
-log = logging.getLogger(__name__)
-
-
-class _Journal:
-    """Keeps a command's calls and their files. Outside a flow they wait, unless they go to a team's server."""
-
-    def __init__(self, workspace: Workspace, project: str, flow_run: str | None) -> None:
-        self._workspace, self._project, self._calls = workspace, project, list[Call]()
-        self._waiting = None if flow_run or remote_uri() else queued_runs.QueuedRun(workspace, project)
-        self.writer: Writer | None = None
-        prefix = f"epiflow-{(flow_run or '')[-12:]}-"
-        self.folder = self._waiting.folder if self._waiting else Path(tempfile.mkdtemp(prefix=prefix))
-
-    def send(self, method: str, **arguments: Any) -> None:
-        self._calls.append((method, arguments))
-        if self._waiting:
-            if len(self._calls) == 1:  # what stands if the command is killed
-                self._waiting.keep(
-                    [*self._calls, ("end", {"run": arguments["run"], "status": "KILLED", "time": _now()})]
-                )
-            return
-        if self.writer and not self.writer.experiment.remote:
-            self.writer.make(self._calls[-1:])
-        elif not (remote_uri() and self._sent_to_team()):
-            earlier = self.writer.ids if self.writer else None
-            self.writer = Writer(queued_runs.opened(self._workspace, self._project), self.folder, earlier)
-            self.writer.make(self._calls)
-
-    def _sent_to_team(self) -> bool:
-        """Make the last call on the team's server. If that fails, warn, and try to end the runs that are open there."""
-        with without_proxy(remote_uri(), any_port=True):
-            try:
-                if self.writer is None:
-                    if not (experiment := remote_experiment(experiment_name(self._project))):
-                        return False
-                    self.writer = Writer(experiment, self.folder)
-                self.writer.make(self._calls[-1:])
-                return True
-            except Exception as error:
-                # Its message could hold the address's password.
-                cause = getattr(error, "error_code", type(error).__name__).replace("INTERNAL_ERROR", "no usable answer")
-            log.warning(
-                f"MLflow at MLFLOW_TRACKING_URI cannot be used ({cause}), so this run is recorded in the workspace. "
-                "To see it, unset that variable and run `epiflow ui`."
-            )
-            if self.writer:
-                with suppress(Exception):  # the server may be gone
-                    self.writer.abandon(f"A call failed ({cause}), so this run is recorded in the workspace.", _now())
-            return False
-
-    def new_path(self, name: str) -> Path:
-        (folder := self.folder / str(len(self._calls))).mkdir(exist_ok=True)
-        return folder / name
-
-    def close(self) -> None:
-        if self._waiting:
-            self._waiting.end(self._calls)
-        else:
-            shutil.rmtree(self.folder, ignore_errors=True)
 
 
 class Run:
@@ -93,7 +28,7 @@ class Run:
 
     def __init__(
         self,
-        journal: _Journal,
+        journal: Journal,
         short_name: str,
         tags: Mapping[str, str],
         started: datetime,
@@ -107,7 +42,7 @@ class Run:
         self.tags = {**tags, "short_name": short_name}
         self.params: dict[str, str] = {}
         self.name = self._full_name()
-        self._send("create", name=self.name, tags=dict(self.tags), parent=parent and parent._key, time=_now())
+        self._send("create", name=self.name, tags=dict(self.tags), parent=parent and parent._key, time=now_ms())
 
     def __enter__(self) -> "Run":
         return self
@@ -119,7 +54,7 @@ class Run:
                 if error:
                     self.tag(error=str(error) or repr(error))
                 status = "FINISHED" if error is None else "FAILED" if isinstance(error, Exception) else "KILLED"
-                self._send("end", status=status, time=_now())
+                self._send("end", status=status, time=now_ms())
             finally:
                 if self._parent is None:
                     self._journal.close()
@@ -141,9 +76,9 @@ class Run:
 
     def address_of(self, artifact: str) -> str | None:
         """Its page on a team's server, without any password."""
-        to, server = self.experiment, re.sub(r"(?<=://)[^/]*@|/$", "", remote_uri() or "")
-        if to.remote and server.startswith("http"):
-            return f"{server}/#/experiments/{to.id}/runs/{self.id}/artifacts/{artifact}"
+        server = re.sub(r"(?<=://)[^/]*@|/$", "", remote_uri() or "")
+        if self.experiment.remote and server.startswith("http"):
+            return f"{server}/#/experiments/{self.experiment.id}/runs/{self.id}/artifacts/{artifact}"
         return None
 
     def child(self, short_name: str) -> "Run":
@@ -168,26 +103,6 @@ class Run:
         self._send("params", params=texts)
         self._rename()
 
-    def _full_name(self) -> str:
-        command, parent = self.tags["command"], self._parent
-        if parent is None:
-            return command_name(command, self._facts(), self._started, [each.params for each in self._targets])
-        if "target" in self.tags and "target" not in parent.tags:
-            return target_name(command, parent.params | self._facts(), self._started)
-        return part_name(self.tags["short_name"], parent.name)
-
-    def _facts(self) -> dict[str, str]:
-        return self.tags | self.params
-
-    def _rename(self) -> None:
-        """A target's origins and members are in its command's name too."""
-        name = self._full_name()
-        if name != self.name:
-            self.name = name
-            self._send("tags", tags={"mlflow.runName": name})
-            if self._parent:
-                self._parent._rename()
-
     def log_metrics(self, metrics: Mapping[str, float | Mapping[int, float]]) -> None:
         """A mapping is a curve, by step. NaN is skipped, since it would sort above every number."""
         points = [
@@ -196,10 +111,7 @@ class Run:
             for at, value in (curve if isinstance(curve, Mapping) else {0: curve}).items()
             if math.isfinite(value)
         ]
-        self._send("metrics", points=points, time=_now())
-
-    def _send(self, method: str, **arguments: Any) -> None:
-        self._journal.send(method, run=self._key, **arguments)
+        self._send("metrics", points=points, time=now_ms())
 
     def show_scores(self, order: str, is_trial: bool) -> None:
         """Make this run's models the UI's table of the record or of the latest trial, with the lowest `order` first."""
@@ -215,8 +127,7 @@ class Run:
 
     def close_killed(self, flow_run: str) -> None:
         """Mark as killed the runs that another flow run has left open, and delete its temporary files."""
-        for folder in Path(tempfile.gettempdir()).glob(f"epiflow-{flow_run[-12:]}-*"):
-            shutil.rmtree(folder, ignore_errors=True)
+        delete_files_of(flow_run)
         self._journal.send("close_killed", flow_run=flow_run)
 
     @contextmanager
@@ -242,6 +153,29 @@ class Run:
     def log_json(self, name: str, content: Any) -> None:
         self.log_text(name, json.dumps(content, indent=1, default=str))
 
+    def _send(self, method: str, **arguments: Any) -> None:
+        self._journal.send(method, run=self._key, **arguments)
+
+    def _full_name(self) -> str:
+        command, parent = self.tags["command"], self._parent
+        if parent is None:
+            return command_name(command, self._facts(), self._started, [each.params for each in self._targets])
+        if "target" in self.tags and "target" not in parent.tags:  # its models inherit that tag
+            return target_name(command, parent.params | self._facts(), self._started)
+        return part_name(self.tags["short_name"], parent.name)
+
+    def _facts(self) -> dict[str, str]:
+        return self.tags | self.params
+
+    def _rename(self) -> None:
+        """A target's origins and members are in its command's name too."""
+        name = self._full_name()
+        if name != self.name:
+            self.name = name
+            self._send("tags", tags={"mlflow.runName": name})
+            if self._parent:
+                self._parent._rename()
+
 
 def start_run(
     workspace: Workspace, project: str, command: str, flow_run: str | None, timezone: str | None = None
@@ -250,11 +184,7 @@ def start_run(
     tags = {"mlflow.source.name": "epiflow", "code_version": code_version(), "command": command}
     tags |= {"prefect_flow_run": flow_run} if flow_run else {}
     started = datetime.now(ZoneInfo(timezone) if timezone else None)
-    return Run(_Journal(workspace, project, flow_run), command, tags, started)
-
-
-def _now() -> int:
-    return time.time_ns() // 1_000_000
+    return Run(Journal(workspace, project, flow_run), command, tags, started)
 
 
 def _key(name: str) -> str:

@@ -45,7 +45,15 @@ def remote_uri() -> str | None:
 
 
 def local_uri(workspace: Workspace) -> str:
-    return sqlite_url(workspace.folder("mlflow") / "mlflow.db")
+    return sqlite_url(_database(workspace))
+
+
+def artifacts_folder(workspace: Workspace) -> Path:
+    return workspace.folder("mlflow") / "artifacts"
+
+
+def _database(workspace: Workspace) -> Path:
+    return workspace.folder("mlflow") / "mlflow.db"
 
 
 def experiment_name(project: str) -> str:
@@ -54,12 +62,13 @@ def experiment_name(project: str) -> str:
 
 def remote_experiment(name: str) -> Experiment | None:
     """On the team's server, or None if that is too old. Then nothing is written there, and a warning says why."""
-    client = _client(uri := remote_uri() or "")
+    uri = remote_uri() or ""
+    client = _client(uri)
     client.get_experiment_by_name(name)  # first, so that a server that hangs is waited for only once
     if (version := server_version(uri)) and version.major < _OLDEST_SERVER:
         _warn_of_old_server(uri, str(version))
         return None
-    return Experiment(client, _find(client, name, None), True)
+    return Experiment(client, _find_or_create(client, name, None), True)
 
 
 @cache  # once, though a command may have several runs
@@ -72,7 +81,7 @@ def _warn_of_old_server(uri: str, version: str) -> None:
 
 def local_experiment(workspace: Workspace, name: str) -> Experiment:
     with _opening(workspace) as client:
-        return Experiment(client, _find(client, name, _local_artifacts(workspace)), False)
+        return Experiment(client, _find_or_create(client, name, _local_artifacts(workspace)), False)
 
 
 def local_client(workspace: Workspace) -> "MlflowClient":
@@ -83,7 +92,7 @@ def local_client(workspace: Workspace) -> "MlflowClient":
 @contextmanager
 def _opening(workspace: Workspace) -> Iterator["MlflowClient"]:
     """The first call creates the database."""
-    database = workspace.folder("mlflow") / "mlflow.db"
+    database = _database(workspace)
     with workspace.lock("mlflow"), whole_database(database, "runs"):
         try:
             if database.exists():  # MLflow would retry a damaged one for minutes
@@ -122,7 +131,7 @@ def _upgraded_client(workspace: Workspace, database: Path) -> "MlflowClient":
     return _client(local_uri(workspace))
 
 
-def _client(uri: str | None) -> "MlflowClient":
+def _client(uri: str) -> "MlflowClient":
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
 
@@ -135,7 +144,7 @@ def _client(uri: str | None) -> "MlflowClient":
     return mlflow.MlflowClient(uri)
 
 
-def _find(client: "MlflowClient", name: str, artifacts: str | None) -> str:
+def _find_or_create(client: "MlflowClient", name: str, artifacts: str | None) -> str:
     experiment = client.get_experiment_by_name(name)
     if experiment is None:
         # Without the tag, the UI opens on its pages for language models.
@@ -151,7 +160,6 @@ def _find(client: "MlflowClient", name: str, artifacts: str | None) -> str:
 
 def _local_artifacts(workspace: Workspace) -> str:
     """Where artifacts go, also those of earlier runs if the workspace has been moved."""
-    folder = workspace.folder("mlflow")
-    here = (folder / "artifacts").as_uri()
-    move_artifacts(folder / "mlflow.db", here)
+    here = artifacts_folder(workspace).as_uri()
+    move_artifacts(_database(workspace), here)
     return here

@@ -14,7 +14,7 @@ from epiflow.project import Project
 from epiflow.runtime.lifetime import start_apart, stop
 from epiflow.runtime.ports import HOST, answers, require_free
 from epiflow.store.workspace import Workspace
-from epiflow.tracking.queued_runs import enter_waiting, opened
+from epiflow.tracking.queued_runs import open_experiment, record_queued_runs
 from epiflow.tracking.stores import local_uri, remote_uri
 from epiflow.tracking.ui_app import PARENT, SECRET
 from epiflow.tracking.views import save_overviews, saved_views
@@ -30,18 +30,18 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
     require_free(port)
 
     workspace = Workspace(project.paths.workspace)
-    experiment = opened(workspace, project.name)
+    experiment = open_experiment(workspace, project.name)
     save_overviews(experiment)
     secret = secrets.token_urlsafe(16)
     runs = f"http://{HOST}:{port}/?secret={secret}#/experiments/{experiment.id}/runs?workflowType=machine_learning"
     pages = {title: f"{runs}&viewStateShareKey={quote(key)}" for key, title in saved_views(experiment).items()}
-    log = workspace.folder("mlflow") / "ui.log"
+    log_file = workspace.folder("mlflow") / "ui.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     command += ["--backend-store-uri", local_uri(workspace), "--workers", "1", "--app-name", "epiflow"]
     command += ["--uvicorn-opts=--no-access-log"]  # which would show the secret
     settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ, PARENT: str(os.getpid()), SECRET: secret}
-    with log.open("wb") as output:
-        server = start_apart(command, cwd=log.parent, env=settings, stdout=output, stderr=output)
+    with log_file.open("wb") as output:
+        server = start_apart(command, cwd=log_file.parent, env=settings, stdout=output, stderr=output)
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)
@@ -49,13 +49,13 @@ def serve_ui(project: Project, port: int) -> Iterator[tuple[dict[str, str], Call
     def wait() -> None:
         while server.poll() is None:  # on Windows, Ctrl-C cannot end one long wait
             time.sleep(0.5)
-            enter_waiting(workspace)
+            record_queued_runs(workspace)
 
     try:
         with suppress(KeyboardInterrupt):
             while not answers(port):
                 if server.poll() is not None:
-                    raise WorkspaceError(f"MLflow's server did not start. {log} says why.")
+                    raise WorkspaceError(f"MLflow's server did not start. {log_file} says why.")
                 time.sleep(0.2)
             yield pages, wait
     finally:

@@ -13,7 +13,7 @@ from epiflow.commands import results
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.calls import Writer
 from epiflow.tracking.history import latest_runs
-from epiflow.tracking.queued_runs import opened
+from epiflow.tracking.queued_runs import open_experiment
 from epiflow.tracking.views import save_overviews, saved_views
 from tests.diseases import WEEKS, write_project
 from tests.helpers import free_port, mlflow_runs, running
@@ -34,7 +34,7 @@ def project(new_project):
     results.evaluate(project, models=["naive"], kind="record")
     results.export(project, folder / "a.csv", kind="record")
     results.export(project, folder / "b.csv", models=["ensemble"], outlook=True)
-    opened(Workspace(project.paths.workspace), project.name)
+    open_experiment(Workspace(project.paths.workspace), project.name)
     return project
 
 
@@ -61,13 +61,13 @@ def test_no_two_runs_have_one_name_and_a_tag_has_the_short_one(project):
 
 def rows_of(project, key):
     """The runs of a saved view, in its order."""
-    client, experiment, _ = opened(Workspace(project.paths.workspace), project.name)
+    client, experiment, _ = open_experiment(Workspace(project.paths.workspace), project.name)
     view = json.loads(client.get_experiment(experiment).tags[VIEW + key])
     return client.search_runs([experiment], view["searchFilter"], order_by=[view["orderByKey"]])
 
 
 def test_each_targets_scores_are_the_records_and_a_trial_has_its_own(project):
-    titles = saved_views(opened(Workspace(project.paths.workspace), project.name))
+    titles = saved_views(open_experiment(Workspace(project.paths.workspace), project.name))
     assert {key: untimed(title) for key, title in titles.items()} == {
         "runs": "All runs",
         "leaderboard-flu": f"Scores: flu {RECORD}",
@@ -87,7 +87,7 @@ def test_each_targets_scores_are_the_records_and_a_trial_has_its_own(project):
 
 def test_what_an_earlier_release_left_is_listed_and_a_users_view_stays(new_project):
     workspace = Workspace((project := new_project()).paths.workspace)
-    client, key, _ = experiment = opened(workspace, project.name)
+    client, key, _ = experiment = open_experiment(workspace, project.name)
     client.create_run(key, 0, {"mlflow.source.name": "epiflow"}, "backfill")
     edited = json.dumps({"name": "All runs", "createdAt": 1, "state": "{}"})
     for name, view in {"leaderboard": "{}", "backfills": "{}", "runs": edited, "a1b2": "deflate;eJw="}.items():

@@ -3,7 +3,7 @@
 import signal
 import subprocess
 from contextlib import ExitStack
-from datetime import datetime
+from datetime import date, datetime
 from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -117,12 +117,13 @@ def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_pro
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:sesame@127.0.0.1:{port}")
         monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "team")
         monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
-        made = epiflow.forecast(project)
+        made = epiflow.forecast(project, scored := date(2023, 2, 5))
         client = mlflow.MlflowClient()
         [run] = client.search_runs(
             [client.get_experiment_by_name("team").experiment_id], "tags.short_name = 'forecast'"
         )
-        assert run.info.run_name.startswith("forecast 2023-02-10, naive, cases (")
+        assert run.info.run_name.startswith("forecast 2023-02-05, naive, cases (")
+        assert run.info.run_name in client.get_experiment_by_name("team").tags["mlflow.sharedViewState.leaderboard"]
         assert run.info.status == "FINISHED"
         assert run.info.artifact_uri.startswith("mlflow-artifacts:")
         assert "weights.csv" in [file.path for file in client.list_artifacts(run.info.run_id)]
@@ -132,7 +133,7 @@ def test_an_mlflow_server_gets_the_run_and_its_failure_costs_no_forecast(new_pro
         load = chain.take_snapshots
         monkeypatch.setattr(chain, "take_snapshots", lambda *given: (server.close(), load(*given))[1])
         for _ in ("it fails in mid-run", "it is down from the start"):
-            pd.testing.assert_frame_equal(epiflow.forecast(project), made)
+            pd.testing.assert_frame_equal(epiflow.forecast(project, scored), made)
     assert caplog.text.count("recorded in the workspace") == 2
     assert "sesame" not in caplog.text
     local = [run for run in mlflow_runs(project)[1] if run.data.tags["short_name"] == "forecast"]
