@@ -9,6 +9,8 @@ from epiflow.project.targets import FROM_PARTS, TargetKeys, is_combined, sources
 if TYPE_CHECKING:
     from epiflow.project.schema import Project
 
+_NO_KEYS = TargetKeys()  # of a target that has no table in [per_target]
+
 
 def narrowed_keys(project: "Project", name: str) -> dict[str, Any]:
     """The keys of a project with that target alone, its own settings, and only the feeds that it reads."""
@@ -18,7 +20,7 @@ def narrowed_keys(project: "Project", name: str) -> dict[str, Any]:
     return keys | {
         "target": name,
         "models": project.models | keys.get("models", {}),
-        "bulletin": project.bulletin.for_target(project.per_target.get(name, TargetKeys()).bulletin),
+        "bulletin": project.bulletin.for_target(project.per_target.get(name, _NO_KEYS).bulletin),
         "signals": _only(project.signals, signals),
         "related": _only(project.related, related),
         "derived": _only(project.derived, with_parts([name], project.derived)),
@@ -27,7 +29,7 @@ def narrowed_keys(project: "Project", name: str) -> dict[str, Any]:
 
 def _overrides(name: str, per_target: Mapping[str, TargetKeys], derived: Mapping[str, Derived]) -> dict[str, Any]:
     """The keys in which a target differs from the project: its own, and some on which all its parts agree."""
-    own = per_target.get(name, TargetKeys()).overrides
+    own = per_target.get(name, _NO_KEYS).overrides
     if not is_combined(name, derived):
         return own
     first, *others = (_overrides(part, per_target, derived) for part in derived[name].parts)
@@ -43,7 +45,7 @@ def _feeds_read_by(project: "Project", name: str) -> tuple[list[str], list[str]]
     signals, related = sources_of([name], project.derived), list[str]()
     for part in with_parts([name], project.derived):
         if not is_combined(part, project.derived):
-            own = project.per_target.get(part, TargetKeys())
+            own = project.per_target.get(part, _NO_KEYS)
             signals += usual_covariates if own.covariates is None else own.covariates
             related += project.related if own.related is None else own.related
     return signals, related
