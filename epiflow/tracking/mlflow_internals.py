@@ -18,6 +18,18 @@ _NAME_COLUMN, _CREATED_COLUMN = "attributes.`Run Name`", "runDateAndNestInfo"  #
 # In pixels. Of 1280, MLflow's assistant leaves 625: for a name, its status and a ranking's first two columns.
 _WIDTHS = {_NAME_COLUMN: 345, "tags.`best_model`": 120, "metrics.`best_relative_wis`": 135}
 _USUAL_WIDTH, _TIME_WIDTH, _STATUS_WIDTH = 115, 130, 40
+# The UI's own defaults. That of MLflow 3.10 does not fill them in, and shows an error in place of the table.
+_VIEW_DEFAULTS: dict[str, object] = {
+    "runsExpanded": {},
+    "runsPinned": [],
+    "runsHidden": [],
+    "runsVisibilityMap": {},
+    "groupBy": None,
+    "groupsExpanded": {},
+    "autoRefreshEnabled": True,
+    "hideEmptyCharts": True,
+    "globalLineChartConfig": {"xAxisKey": "step", "lineSmoothness": 0, "selectedXAxisMetricKey": ""},
+}
 _ABSOLUTE_PATHS = {"experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location"}
 
 
@@ -66,7 +78,8 @@ def view_tag(title: str, columns: Sequence[str], runs: str = "", lowest_first: s
         "columnWidths": dict.fromkeys(shown, _USUAL_WIDTH) | _WIDTHS | created,
         "runsHiddenMode": "SHOW_ALL",
     }
-    return json.dumps({"name": title, "createdAt": time.time_ns() // 1_000_000, "state": json.dumps(state), **state})
+    listed = {"name": title, "createdAt": time.time_ns() // 1_000_000, "state": json.dumps(state)}
+    return json.dumps(listed | _VIEW_DEFAULTS | state)
 
 
 def view_title(view: str) -> str | None:

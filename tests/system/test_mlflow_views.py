@@ -63,6 +63,7 @@ def rows_of(project, key):
     """The runs of a saved view, in its order."""
     client, experiment, _ = open_experiment(Workspace(project.paths.workspace), project.name)
     view = json.loads(client.get_experiment(experiment).tags[VIEW + key])
+    assert {"runsExpanded", "runsPinned", "runsHidden"} <= view.keys()  # which MLflow 3.10's UI cannot do without
     return client.search_runs([experiment], view["searchFilter"], order_by=[view["orderByKey"]])
 
 
