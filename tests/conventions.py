@@ -74,20 +74,22 @@ def like_flusight(hub):
     return hub
 
 
-def like_respicast(hub):
+def like_respicast(hub, weeks=11):
     """Rounds are Wednesdays. Weeks end on Sunday and come out on Friday, so horizon 1 has ended and is unpublished.
 
-    Two sources have snapshots, and skip different Fridays. Two snapshots have no dated row.
+    Two sources have snapshots, and skip different Fridays. Two snapshots have no dated row. Both happen only after the
+    first five `weeks`.
     """
     truth, rounds = truth_of("2025-03-02", ["AT", "BE", "CZ", "CH"]), weekly("2025-01-08", 3)
     units, horizons = "cases per 100,000 population", listed(-1, 0, 1, 2, 3, 4)
     write_config(hub, block("origin_date", rounds, (-6, 0), "ILI", units, truth, horizons, truth.index))
-    rows = long(truth, "truth_date", "value").assign(target="ILI")
+    fridays = weekly("2024-12-27", weeks)
+    rows = long(truth[truth.index < fridays[-1]], "truth_date", "value").assign(target="ILI")
     write_target_data(hub, rows, "latest-ILI.csv")
     for source, places, skipped in (("ERVISS", ["AT", "BE", "CZ"], 6), ("FluID", ["CH"], 5)):
         own = rows[rows["location"].isin(places)]
         write_target_data(hub, own, f"{source}/latest-ILI.csv")
-        for number, day in enumerate(weekly("2024-12-27", 11)):
+        for number, day in enumerate(fridays):
             known = own[own["truth_date"] < day]
             if source == "FluID" and number in (7, 8):
                 known = known[:0] if number == 7 else known[:1].assign(truth_date="NA", value="NA")

@@ -13,6 +13,8 @@ from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import store_of, waves, write_project, write_rows
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE, MODELS = waves(40), ["damped-trend", "seasonal-naive"]
 FIRST, LAST = date(2023, 2, 1), date(2023, 2, 3)
 KEYS = {"top": "horizon = 2", "path": "c_*.csv", "signal": 'vintage = "filename"'}

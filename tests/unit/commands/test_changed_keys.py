@@ -1,5 +1,6 @@
 """A key that is changed after an ingestion gives what a new workspace gives."""
 
+import shutil
 from datetime import date
 
 import numpy as np
@@ -17,6 +18,8 @@ from epiflow.store.observations import Observations
 from epiflow.treatments.habits import as_meant, published_by
 from tests import plain
 from tests.helpers import as_rows, store_of, waves
+
+pytestmark = pytest.mark.usefixtures("short_past")
 
 TABLE = waves(30, ["A", "B"])
 WEEKS = pd.date_range("2023-01-07", periods=12, freq="7D")
@@ -155,7 +158,10 @@ def all_that_is_known(store):
     """As of each day on which anything became known."""
     archive = store.archives()["cases"]
     days = np.unique(archive.changes.known).tolist()
-    known = {day: panel.to_frame().to_csv() for day, panel in zip(days, published_by(archive, days), strict=True)}
+    known = {
+        panel.known_on: (panel.dates.to_numpy().tolist(), panel.series.tolist(), repr(panel.values.tolist()))
+        for panel in published_by(archive, days)
+    }
     return known, archive.calendar, as_meant(archive.as_of(), archive.habits).days_summed
 
 
@@ -187,10 +193,15 @@ def test_a_changed_key_gives_a_new_workspaces_values_in_a_history_of_their_own(t
     assert back.forecasts.definition == first.forecasts.definition
 
 
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    write(folder := tmp_path_factory.mktemp("first"), ROWS)
+    return ingested(folder, {})
+
+
 @pytest.mark.parametrize("key", HARMLESS)
-def test_a_key_that_changes_no_value_leaves_the_history_going_on(tmp_path, key):
-    write(tmp_path, ROWS)
-    first = ingested(tmp_path, {})
+def test_a_key_that_changes_no_value_leaves_the_history_going_on(tmp_path, first, key):
+    shutil.copytree(first.project.paths.data, tmp_path, dirs_exist_ok=True)
     changed = ingested(tmp_path, {key: HARMLESS[key]})
     assert changed.target.slug == first.target.slug
     assert all_that_is_known(changed) == all_that_is_known(ingested(tmp_path, {key: HARMLESS[key]}, "new"))

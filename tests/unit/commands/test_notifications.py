@@ -12,6 +12,8 @@ from tests import plain
 from tests.helpers import store_of, waves, write_project
 from tests.publisher import publishing
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(40)
 TOP = 'horizon = 2\nmembers = ["naive"]'
 

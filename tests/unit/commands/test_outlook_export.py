@@ -13,6 +13,8 @@ from epiflow.store.forecasts import Selection
 from tests import pages, plain
 from tests.helpers import ROOT, as_rows, store_of, waves
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 OUTLOOK = Content(outlook=True)
 
 

@@ -11,6 +11,8 @@ from epiflow.errors import DataError, ProjectError
 from tests import plain
 from tests.helpers import waves
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(210)
 
 

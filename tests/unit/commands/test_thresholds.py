@@ -17,6 +17,7 @@ from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import store_of, waves, write_project
 
+
 TABLE = waves(60)
 THRESHOLDS = """
 [population]

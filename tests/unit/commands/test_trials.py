@@ -1,5 +1,6 @@
 """A run with other members than the project's stays apart from its record, and an issued forecast can be withdrawn."""
 
+import shutil
 from datetime import date
 
 import pandas as pd
@@ -18,16 +19,22 @@ from epiflow.store.forecasts import RECORD, Selection
 from tests import pages, plain
 from tests.helpers import points, store_of, waves, write_project, write_rows
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE, TODAY = waves(30), date(2023, 1, 31)
 TOY = ["tests.own_models:Constant"]
 FIRST, LAST = date(2023, 1, 24), date(2023, 1, 25)
 
 
-@pytest.fixture
-def project(tmp_path):
-    project = epiflow.load_project(write_project(tmp_path, TABLE, top='horizon = 2\nmembers = ["seasonal-naive"]'))
-    plain.ingest(project)
+@pytest.fixture(scope="module")
+def ingested(new_project):
+    plain.ingest(project := new_project(TABLE, top='horizon = 2\nmembers = ["seasonal-naive"]'))
     return project
+
+
+@pytest.fixture
+def project(ingested, tmp_path):
+    return epiflow.load_project(shutil.copytree(ingested.paths.data, tmp_path / "copy") / ingested.paths.file.name)
 
 
 def live(project, models=None, origin=TODAY):
@@ -71,12 +78,12 @@ def test_a_trial_backfill_is_kept_beside_the_record_and_says_so(project, caplog)
     assert exported(project) == exported(project, "record")
 
 
-@pytest.mark.parametrize("origins", [(FIRST, LAST), (date(2023, 1, 20), date(2023, 1, 22)), (date(2023, 1, 30), TODAY)])
-def test_a_trial_leaves_the_report_as_it_was(project, origins):
+def test_trials_within_before_and_after_the_record_leave_the_report_as_it_was(project):
     plain.backfill(project, FIRST, date(2023, 1, 30))
     live(project)
     before = pages.report_of(project)
-    plain.backfill(project, *origins, models=TOY)
+    for origins in ((FIRST, LAST), (date(2023, 1, 20), date(2023, 1, 22)), (date(2023, 1, 30), TODAY)):
+        plain.backfill(project, *origins, models=TOY)
     live(project, TOY)
     assert pages.report_of(project) == before
 

@@ -6,6 +6,8 @@ import epiflow
 from epiflow.dataframes.reading import read_table
 from epiflow.engine.snapshots import take_snapshot
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 WEEKS = pd.date_range("2022-01-08", periods=104, freq="7D")
 PUSHES = np.random.default_rng(0).normal(0, 0.3, 104)
 TABLE = pd.DataFrame({"date": WEEKS, "value": (800 * np.exp(np.roll(PUSHES, 1))).round(), "push": PUSHES})
@@ -75,12 +77,14 @@ def test_a_last_holiday_is_neither_repeated_nor_a_decline_when_its_calendar_runs
     assert "lacks some of the coming periods" in caplog.text
 
 
-@pytest.mark.parametrize("wrong", [0, 1e4, -999])
-def test_a_wild_last_value_of_a_covariate_is_told_and_not_used(wrong, caplog):
-    table = TABLE.assign(push=100 * np.exp(PUSHES / 3))
-    unreported, wild = (table.assign(push=table["push"].mask(table.index == 103, each)) for each in (np.nan, wrong))
-    np.testing.assert_array_equal(medians(wild, covariates=["push"]), medians(unreported, covariates=["push"]))
-    assert caplog.text.count("far off") == 1
+def test_a_wild_last_value_of_a_covariate_is_told_and_not_used(caplog):
+    def ending_in(last):
+        return medians(TABLE.assign(push=np.append(100 * np.exp(PUSHES[:-1] / 3), last)), covariates=["push"])
+
+    unreported = ending_in(np.nan)
+    for told, wrong in enumerate([0, 1e4, -999], 1):
+        np.testing.assert_array_equal(ending_in(wrong), unreported)
+        assert caplog.text.count("far off") == told
 
 
 def test_a_code_for_a_missing_value_can_be_recoded_in_a_covariate():

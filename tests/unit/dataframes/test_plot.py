@@ -7,6 +7,8 @@ import epiflow
 from tests import plain
 from tests.helpers import as_rows, points, waves, write_project
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(84, ["$north^$", "south"])
 ROWS, KEYS = as_rows(TABLE), {"region": "place", "date": "day"}
 

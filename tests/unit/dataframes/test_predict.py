@@ -7,6 +7,8 @@ import pytest
 import epiflow
 from tests.helpers import as_rows, points, waves
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 NAIVE = {"horizon": 1, "models": ["naive"]}
 TABLE = as_rows(waves(40)).set_axis(["date", "region", "value"], axis=1)
 
@@ -74,6 +76,7 @@ def test_a_published_total_that_falls_short_of_its_parts_is_worked_out_from_them
 
 
 @pytest.mark.parametrize("since", [25, 22, 17])
+@pytest.mark.usefixtures("whole_past")
 def test_late_reports_are_no_longer_corrected_once_reporting_has_become_quick(since):
     reports = [
         (day, day + pd.Timedelta(days=3 + 7 * delay), 1000 if week + delay >= since else first)
@@ -86,6 +89,7 @@ def test_late_reports_are_no_longer_corrected_once_reporting_has_become_quick(si
     assert medians[[0, 1]].tolist() == pytest.approx([1000, 1000], rel=0.03)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_years_of_zeros_foresee_no_great_outbreak():
     table = pd.DataFrame({"date": pd.date_range("2020-01-04", periods=160, freq="7D"), "value": 0})
     assert 0 < epiflow.predict(table, 30).query("model_id == 'ensemble'")["value"].max() <= 20

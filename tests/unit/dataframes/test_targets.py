@@ -16,6 +16,8 @@ from tests import plain
 from tests.diseases import NAMES, WEEKS, admissions, long_table, wide_table, write_project
 from tests.helpers import as_rows, points, store_of, waves
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 QUICK = {"models": ["pooled-ar"], "horizon": 2, "total": "ALL"}
 FLU = wide_table()[["date", "region", "flu"]]
 PEOPLE = {"north": 300_000, "south": 50_000}

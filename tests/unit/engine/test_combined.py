@@ -8,6 +8,8 @@ import epiflow
 from epiflow.models.uncertainty.shared_shocks import learn_correlations
 from tests.diseases import NAMES, WEEKS, wide_table
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 DERIVED = {"all": {"of": list(NAMES)}, "beds": {"of": "all", "stay": {"mean": 6, "sd": 5}}}
 KEYS = {"targets": [*NAMES, *DERIVED], "derived": DERIVED, "models": ["damped-trend"], "horizon": 2, "total": "ALL"}
 
@@ -18,6 +20,7 @@ def quantiles(forecasts):
     return own.pivot(index=["output_type_id", "origin_date", "location", "horizon"], columns="target", values="value")
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_sum_agrees_with_its_parts_and_is_surer_than_their_added_quantiles():
     table = quantiles(epiflow.predict(wide_table(), **KEYS))
     added = table[list(NAMES)].sum(axis=1)
@@ -26,6 +29,7 @@ def test_a_sum_agrees_with_its_parts_and_is_surer_than_their_added_quantiles():
     assert (table.loc[0.975, "all"] - table.loc[0.025, "all"] < added[0.975] - added[0.025]).all()
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_diseases_that_share_their_surprises_have_a_wider_sum():
     def width(shared, seed):
         rng = np.random.default_rng(seed)
@@ -64,6 +68,7 @@ def test_beds_may_look_further_or_less_far_than_their_parts(horizon):
 
 
 @pytest.mark.parametrize(("back", "is_rejected"), [(1, False), (2, False), (6, False), (1, True), (6, True)])
+@pytest.mark.usefixtures("whole_past")
 def test_a_typing_error_fills_no_beds_but_one_in_doubt_may(back, is_rejected):
     table = STEADY.assign(flu=STEADY["flu"].mask(STEADY["date"] == WEEKS[-back], 7000))
     keys = ALONE | {"derived": DERIVED | {"beds": {"of": "all", "stay": {"mean": 21, "sd": 14}}}}
@@ -80,6 +85,7 @@ def test_a_rejected_value_is_in_no_thresholds_sum():
     assert forecasts.query("output_type == 'threshold'")["value"].max() < 0.05
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_part_that_has_just_begun_is_no_surge():
     table = STEADY.assign(flu=STEADY["flu"].where(STEADY["date"] >= WEEKS[-2]))
     medians = quantiles(epiflow.predict(table, nowcasts=True, **ALONE)).loc[0.5]
@@ -87,6 +93,7 @@ def test_a_part_that_has_just_begun_is_no_surge():
     assert medians["beds"].to_numpy() == pytest.approx(960, rel=0.05)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_part_that_starts_later_counts_from_then_in_forecast_and_score(caplog):
     table = wide_table()
     table["covid"] = table["covid"].where(table["date"] >= WEEKS[30])

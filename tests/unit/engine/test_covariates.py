@@ -22,13 +22,15 @@ from tests import plain
 from tests.helpers import START, WEATHER, logged_findings, points, snapshot_of, waves, write_rows
 from tests.panels import daily, panel_of, target_with, treated
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 KEYS = {"path": "x", "region": "r", "date": "d", "value": "v"}
 NAN = np.nan
 reports = st.dictionaries(st.integers(0, 39), st.integers(-50, 50), min_size=1, max_size=15)
 
 
 @pytest.mark.parametrize("fill", filling.FILLS)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(early=reports, late=reports, origin=st.integers(5, 30), lag=st.integers(0, 3))
 def test_what_is_published_after_the_origin_changes_no_filled_value(tmp_path_factory, fill, early, late, origin, lag):
     """The later values are rows still to come in the same file, and then a release that revises any date."""

@@ -10,6 +10,8 @@ import epiflow
 from tests import plain
 from tests.helpers import points, waves, write_rows
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 PEOPLE = pd.Series({"north": 100_000, "south": 400_000})
 TABLE = waves(70)
 
@@ -22,6 +24,7 @@ def derived(new_project, keys, more="", top=""):
     return epiflow.load_project(project.paths.file)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_trailing_rate_and_its_population_weighted_total(new_project):
     people = '[population]\npath = "people.csv"\nregion = "place"\nvalue = "n"'
     project = derived(new_project, "sum = 14\nper = 100000", people, 'intervals = "poisson-gamma"')

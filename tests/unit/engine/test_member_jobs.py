@@ -15,6 +15,8 @@ from epiflow.models.training import Trainer
 from tests import plain
 from tests.helpers import as_rows, logged_findings, points, waves, write_rows
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(9, ["A"])
 
 
@@ -52,6 +54,7 @@ def test_whatif_works_with_cached_tuned_settings(warm):
     assert list(compare_scenario(result.forecaster, Scenario(7, scale=2))["ratio"]) == pytest.approx([2], rel=0.1)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_pooled_forecast_does_not_depend_on_earlier_runs_when_a_region_leaves(new_project, tmp_path):
     wednesday, thursday = date(2023, 2, 1), date(2023, 2, 2)
     totals = waves(32, ["A", "B", "C"]).cumsum()
@@ -72,6 +75,7 @@ def test_a_pooled_forecast_does_not_depend_on_earlier_runs_when_a_region_leaves(
     pd.testing.assert_frame_equal(forecasts(project, wednesday, thursday), alone, check_exact=True)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_days_that_knew_the_same_share_a_fit_and_get_what_each_gets_alone(monkeypatch):
     table, fitted, fit = as_rows(waves(140).resample("W-SAT").sum()[1:-1]), [], Trainer.fit
     keys = {"date": "day", "region": "place", "value": "n", "models": ["pooled-ar"]}

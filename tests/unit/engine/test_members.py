@@ -10,6 +10,8 @@ from epiflow.models.predictions import predict_from
 from tests.helpers import as_rows, snapshot_of, waves
 from tests.own_models import Constant
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = as_rows(waves(20)).set_axis(["date", "region", "value"], axis=1)
 CONSTANT = "tests.own_models:Constant"
 

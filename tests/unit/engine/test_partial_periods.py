@@ -7,9 +7,12 @@ import pytest
 import epiflow
 from tests.helpers import as_rows, points, waves
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 KEYS = {"region": "place", "date": "day", "value": "n", "horizon": 2, "models": ["damped-trend"]}
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_the_days_of_an_unfinished_week_move_and_narrow_its_forecast():
     flat = waves(145) * 0 + np.random.default_rng(0).poisson([500, 900], (145, 2))  # to a Friday
     flat.iloc[-6:, 0] *= 2

@@ -10,6 +10,8 @@ import epiflow
 from tests import plain
 from tests.helpers import as_rows, logged_findings, points, write_project
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 WEEKS = pd.date_range("2023-01-07", periods=20, freq="7D")
 TARGET = pd.DataFrame({"north": 50, "south": 80}, WEEKS)
 SEES = "tests.own_models:SeesRelated"

@@ -15,6 +15,8 @@ from tests import pages, plain
 from tests.helpers import store_of, write_project
 from tests.seasons import SEASON, rows_of, winters
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = winters()
 ROWS = rows_of(TABLE)
 KEYS = {"total": "all", "models": ["pretrained"], "season": SEASON}
@@ -27,6 +29,7 @@ def answers(rows, quantity, location="north"):
     return own.set_index("output_type_id")["value"]
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_before_the_peak_it_is_foreseen_and_after_it_is_known():
     season = TABLE.loc["2023-10-01":"2024-04-30", "north"]
     early, late = (epiflow.predict(ROWS, origin=day, horizon=1, **KEYS) for day in ("2023-11-15", "2024-04-10"))
@@ -48,6 +51,7 @@ def test_nothing_after_the_origin_is_read():
         pd.testing.assert_frame_equal(epiflow.predict(ROWS, **keys, **more), cut)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_season_is_scored_against_past_ones_once_it_has_ended():
     scores = epiflow.backtest(ROWS, "2024-02-03", "2024-03-03", every=28, **KEYS).scores
     relative = scores.query("scope == 'regions'").set_index(["model", "quantity"])["relative"]
@@ -57,6 +61,7 @@ def test_a_season_is_scored_against_past_ones_once_it_has_ended():
         epiflow.backtest(ROWS[ROWS["date"] < "2024-03-30"], "2024-02-03", "2024-02-03", **KEYS)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_trends_follow_the_wave_and_beat_the_last_value():
     rows, scores = epiflow.backtest(ROWS, "2023-12-02", "2023-12-16", trends=True, models=["pretrained"])
     chances = rows.query("model_id == 'ensemble' and horizon == 4").groupby("output_type_id")["value"].mean()
@@ -181,12 +186,14 @@ def test_a_file_may_lack_some_weeks_and_is_said_to_lack_a_region(tmp_path, caplo
     assert "has no level for south: levels.csv has none" in caplog.text
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_rare_disease_gets_no_peak_of_thousands():
     rare = ROWS.assign(value=(ROWS["date"] == "2021-01-09").astype(int))
     rows = epiflow.predict(rare, origin="2023-11-04", **KEYS | {"total": None})
     assert answers(rows, "peak_value")["0.975"] <= 50
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_summer_pause_is_followed_by_a_usual_season():
     paused = ROWS[~ROWS["date"].dt.month.between(6, 9)]
     rows = epiflow.predict(paused, origin="2023-08-05", omitted_zeros=False, **KEYS | {"total": None})

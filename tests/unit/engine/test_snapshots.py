@@ -10,6 +10,8 @@ from tests import plain
 from tests.helpers import waves
 from tests.panels import daily, target_with, treated, truth
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 NAN = np.nan
 FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 20)
 

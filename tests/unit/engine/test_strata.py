@@ -14,6 +14,8 @@ from tests import plain
 from tests.helpers import as_rows, waves, write_project
 from tests.shapes import initialised, medians, naive
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 YOUNG, OLD = (as_rows(waves(70, seed=seed) // share) for seed, share in ((1, 3), (2, 1)))
 ROWS = pd.concat([YOUNG.assign(age="0-64"), OLD.assign(age="65+")])
 LAST = ROWS[ROWS["day"] == ROWS["day"].max()]

@@ -14,6 +14,8 @@ from tests.helpers import logged_findings
 from tests.series import NAN, next_period, noisy, rows_of, seen, snapshot_from, truth_from
 from tests.shapes import naive
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 WAVE = 300 * np.exp(np.sin(np.arange(80) / 5))
 
 
@@ -28,6 +30,7 @@ WAVE = 300 * np.exp(np.sin(np.arange(80) / 5))
     ],
     ids=["ended", "late and large", "a late published total", "late and small", "mostly late"],
 )
+@pytest.mark.usefixtures("whole_past")
 def test_the_total_follows_the_regions_that_report(series):
     made = next_period(rows_of(**{name: noisy(own) for name, own in series.items()}), total="ALL")
     parts = made.drop("ALL")
@@ -68,6 +71,7 @@ def test_a_region_has_not_ended_if_it_has_paused_as_long_before_or_the_whole_fee
     assert list(seen(rows_of(A=[50] * 28, B=[100] * 30), date(2024, 12, 28))) == ["A", "B"]
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_region_that_joins_is_no_event():
     made = next_period(rows_of(A=noisy([100] * 40), B=[NAN] * 39 + [600]), total="ALL")
     assert made.loc["ALL", 0.5] == pytest.approx(715, rel=0.1)
@@ -221,6 +225,7 @@ def paths_and_quantiles(made):
     )
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_with_strata_that_start_years_apart_the_quantiles_and_the_paths_tell_one_story():
     season = 40 + 900 * np.exp(2.5 * (np.cos((np.arange(158) - 4) / 52 * 2 * np.pi) - 1))
     young = np.r_[[NAN] * 149, np.linspace(1, 2.2, 9)]
@@ -239,6 +244,7 @@ def test_with_strata_that_start_years_apart_the_quantiles_and_the_paths_tell_one
     np.testing.assert_allclose(medians["ALL"][list(courses)].sum(axis=1), medians["ALL", "all"], rtol=0.1)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_jumps_in_many_regions_are_doubted_together(caplog):
     rows = rows_of(**{name: [*noisy([100] * 59, seed), 5000] for seed, name in enumerate("ABCDEFGHIJKL")})
     paths, quantiles = paths_and_quantiles(epiflow.predict(rows, total="ALL", samples=500, nowcasts=True))

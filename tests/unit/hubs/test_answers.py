@@ -21,6 +21,8 @@ from tests import plain
 from tests.helpers import store_of, write_project
 from tests.seasons import winters
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 WEEKS = list(pd.date_range("2023-11-04", "2024-03-30", freq="7D").strftime("%F"))
 TABLES = '[season]\nstart = "11-01"\nend = "03-31"\n[trends]\nstable = 20\nlarge = 100'
 ENSEMBLE, BOTH = Selection(["ensemble"]), Content(season=True, trends=True)

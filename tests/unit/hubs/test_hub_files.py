@@ -16,6 +16,8 @@ from tests import plain
 from tests.helpers import waves
 from tests.hubs import listed
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TASK = {
     "task_ids": {
         "reference_date": listed("2023-07-08", "2023-07-15"),

@@ -23,6 +23,8 @@ from tests import hubs, plain
 from tests.helpers import points, store_of
 from tests.hubs import DEADLINES, ROUNDS, TARGET, TRUTH, submit, team_rows
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 
 @pytest.fixture
 def hub(tmp_path):

@@ -11,6 +11,8 @@ from tests.series import next_period, seen
 from tests.shapes import naive
 from tests.unit.meaning.files import DAYS, asked, assert_has, counts, read, rows_of
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = counts()
 VISITS = counts(seed=1, Ash=9000, Elm=30_000, Oak=11_000)
 SHARES = (100 * TABLE / VISITS).round(3)

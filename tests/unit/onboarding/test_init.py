@@ -19,6 +19,8 @@ from tests.dialects import xlsx
 from tests.helpers import as_rows, points, waves
 from tests.shapes import project_in
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(60, ["England", "Scotland"])
 ROWS = as_rows(TABLE)
 LONG = {"region": "place", "date": "day", "value": "n"}
