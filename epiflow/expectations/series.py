@@ -49,7 +49,8 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
 
 
 def usual_days_apart(dates: pd.Series) -> float:
-    return float(pd.Series(dates.unique()).sort_values().diff().dt.days.median())
+    days_apart = np.diff(np.sort(dates.unique().to_numpy())) // np.timedelta64(1, "D")
+    return float(np.median(days_apart)) if len(days_apart) else np.nan
 
 
 def _checks(project: Project, native: Calendar, days_apart: float) -> list[Check]:
@@ -96,7 +97,7 @@ def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> 
     last_rows.index = regions[last_rows.index]
     latest = pd.DataFrame(wide, dates, regions)[last_rows.index]
     for name, series in _odd_series(latest, project).items():
-        marks[name][last_rows[series]] = True
+        marks[name][[last_rows[each] for each in series]] = True
     first_zero = _start_of_closing_zeros(wide, native)
     if first_zero is not None:
         marks["closing_zero"][release.index[np.argmax(date_codes == first_zero)]] = True

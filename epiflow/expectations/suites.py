@@ -60,8 +60,6 @@ def check_releases(
     if verdict.faults:
         raise refusal(verdict.faults)
 
-    places = rows.loc[is_undefined(rows, signal), ["vintage", "region"]].drop_duplicates().to_numpy()
-    undefined = [(available_on(signal, vintage.date()), region) for vintage, region in places]
     calendar = _calendar_of(rows["date"], project, name, stored)
     earlier = stored.increments_before(rows["vintage"].min().date()) if stored else None
     try:
@@ -79,6 +77,8 @@ def check_releases(
         comparisons = compare_with_nothing(signal, releases, context.successions)
     if stored or len(releases) > 1:
         files = {day: release["file"].iloc[0] for day, release in releases.items()}
+        places = rows.loc[is_undefined(rows, signal), ["vintage", "region"]].drop_duplicates().to_numpy()
+        undefined = [(available_on(signal, vintage.date()), region) for vintage, region in places]
         check_history(verdict, signal, comparisons, files, undefined, allow_shorter)
     if verdict.faults:
         raise refusal(verdict.faults)

@@ -114,7 +114,7 @@ def in_long_form(labels: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
 
 def share(column: pd.Series, test: Callable[[str], object]) -> float:
     """The share of a column's cells that pass the `test`, among those of a sample that are not missing."""
-    counts = Counter(column.iloc[_sampled(len(column))].tolist())
+    counts = Counter(np.asarray(column.array[_sampled(len(column))]))
     texts = [text for text in counts if text.lower() not in MISSING]
     if not any(map(test, texts[:: max(len(texts) // _GLANCE, 1)])):
         return 0

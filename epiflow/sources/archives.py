@@ -124,4 +124,4 @@ def _assumed_publication(changes: pd.DataFrame, signal: Signal) -> pd.Series:
     if signal.known_ahead and not signal.vintage:
         return changes["available"].clip(upper=changes["date"].min())
     lag = np.timedelta64(signal.lag_days + (signal.first_release_lag_days or signal.backdated_lag_days or 0), "D")
-    return np.minimum(changes["date"] + lag, changes["available"])
+    return pd.Series(np.minimum(changes["date"].to_numpy() + lag, changes["available"].to_numpy()), changes.index)

@@ -70,23 +70,23 @@ def constant(text: str, length: int) -> pd.Categorical:
 def relabel(column: pd.Series, labels: Sequence[str | None] | pd.Index) -> pd.Series:
     """Each category replaced by its label, in sorted order. Several may get the same, and None is missing."""
     codes, distinct = pd.factorize(pd.Index(labels, dtype=TEXT), sort=True)
-    return pd.Series(_categorical(codes.astype("int32")[column.cat.codes], distinct), column.index, name=column.name)
+    return pd.Series(_categorical(codes.astype("int32")[column.array.codes], distinct), column.index, name=column.name)
 
 
 def spread(column: pd.Series, values: object) -> np.ndarray:
     """From a value for each category to one for each row."""
-    return np.asarray(values)[column.cat.codes]
+    return np.asarray(values)[column.array.codes]
 
 
 def holds(column: pd.Series, test: Callable[[str], object]) -> np.ndarray:
     """For each row, whether its text passes the `test`."""
-    return spread(column, np.array([bool(test(text)) for text in column.cat.categories], bool))
+    return spread(column, np.array([bool(test(text)) for text in column.cat.categories.tolist()], bool))
 
 
 def used(column: pd.Series) -> pd.Series:
     """A categorical column with no category that a row does not have."""
-    column = column.astype("category")
-    kept = np.bincount(column.cat.codes, minlength=len(column.cat.categories)) > 0
+    column = column if is_text(column) else column.astype("category")
+    kept = np.bincount(column.array.codes, minlength=len(column.array.categories)) > 0
     return column if kept.all() else relabel(column, column.cat.categories.where(kept))
 
 

@@ -113,13 +113,11 @@ class FileTable(Table):
         """The lines of the notes below the table, as `read` describes them."""
         if self._grid.named:
             return []
-        tail = table.tail(_MOST_NOTES).apply(
-            lambda cells: cells.cat.categories.take(cells.cat.codes).to_series(cells.index)
-        )
+        tail = [cells.array[-_MOST_NOTES:] for _, cells in table.items()]
+        texts = zip(*(cells.categories.take(cells.codes).tolist() for cells in tail), strict=True)
         rows = {line: dict(enumerate(cells)) for line, cells in ragged}
-        rows |= {
-            line: dict(zip(tail, cells, strict=True)) for line, cells in zip(tail.index, tail.to_numpy(), strict=True)
-        }
+        for line, cells in zip(table.index[-_MOST_NOTES:], texts, strict=True):
+            rows[line] = dict(zip(table, cells, strict=True))
         notes = []
         for line in sorted(rows, reverse=True)[:_MOST_NOTES]:
             cells, is_ragged = rows[line], line not in table.index

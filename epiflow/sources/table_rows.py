@@ -124,6 +124,7 @@ def _key_cells(table: pd.DataFrame, found: Table, signal: Signal, only_region: s
         return table[found.place(name)].rename(name)
 
     keys = pd.DataFrame({"line": table.index, "region": column(signal.region, only_region)}, table.index)
+    keys.columns = keys.columns.astype(object)  # with names in Arrow, each use of a column would cost more
     keys["part"] = joined([column(signal.from_region), keys["region"]], " to ") if signal.from_region else column(None)
     keys["vintage_text"] = column(signal.vintage)
     if signal.label:

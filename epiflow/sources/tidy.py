@@ -168,8 +168,8 @@ def key_of(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
     """A number for each row, which orders and tells rows apart as those columns do."""
     key = np.zeros(len(rows), "int64")
     for name in columns:
-        categorical = isinstance(rows[name].dtype, pd.CategoricalDtype)
-        codes = rows[name].cat.codes.to_numpy() if categorical else pd.factorize(rows[name], sort=True)[0]
+        column = rows[name].array
+        codes = column.codes if isinstance(column, pd.Categorical) else pd.factorize(column, sort=True)[0]
         key *= int(codes.max()) + 2
         key += codes
         key += 1
