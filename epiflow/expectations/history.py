@@ -29,15 +29,16 @@ def check_history(
     `undefined` are the days and regions with a division by 0. The values that those lose show no file cut short,
     and nor do those that a list of changes withdraws.
     """
-    tables = []
+    tables, facts = [], []
     for each in comparisons:
         is_only_read_again = each.replaces and signal.vintage and each.rows.empty
         if each.day in files and each.by_region is not None and not is_only_read_again:
-            facts = {"day": each.day, "file": files[each.day], "first_date": each.first_date}
-            tables.append(each.by_region.reset_index().assign(**facts, replaces=each.replaces))
+            tables.append(each.by_region)
+            facts += [(each.day, files[each.day], each.first_date, each.replaces)] * len(each.by_region)
     if not tables:
         return
-    table = _measures(pd.concat(tables, ignore_index=True), signal)
+    of_releases = pd.DataFrame(facts, columns=["day", "file", "first_date", "replaces"])
+    table = _measures(pd.concat([pd.concat(tables).reset_index(), of_releases], axis=1), signal)
     is_meant = pd.MultiIndex.from_frame(table[["day", "region"]]).isin(undefined)
     is_meant |= signal.lists_changes & ~table["replaces"]
     table.loc[is_meant, ["share_lost", "retreat", "share_absent"]] = 0

@@ -47,7 +47,9 @@ def compare_with_nothing(signal: Signal, releases: Mapping[date, pd.DataFrame], 
 
 def changes_in(comparisons: Sequence[Comparison], signal: Signal, starts_history: bool) -> pd.DataFrame:
     """The `region`, `date` and `value` of each change, and the day on which it became `available`."""
-    changes = stacked([each.rows.assign(available=pd.Timestamp(each.day).as_unit("s")) for each in comparisons])
+    days = np.array([each.day for each in comparisons], "datetime64[s]")
+    changes = stacked([each.rows for each in comparisons])
+    changes["available"] = days.repeat([len(each.rows) for each in comparisons])
     if starts_history and not signal.vintage:
         changes["available"] = _assumed_publication(changes, signal)
     return changes

@@ -129,18 +129,21 @@ class _Replay:
         just_left = out_of_window & ~self._before(self.first_date)
         if signal.omitted_zeros is None:  # a 0 that is now left out, as a stored one may always have been, is no loss
             before = np.where((before == 0) & np.isnan(after), np.nan, before)
-        by_region = _count_changes(before, after, self.dates).set_axis(self.regions.rename("region"))
-        by_region["out_of_window"] = (~np.isnan(kept[:, just_left])).sum(axis=1)
-        by_region["successor"] = successors
-        by_region["absent"] = absent & _has_values(before)
-        by_region["was_listed"] = _has_values(before) & (was_listed | signal.lists_changes)
+        had_values = _has_values(before)
+        columns = _count_changes(before, after, self.dates.to_numpy()) | {
+            "out_of_window": (~np.isnan(kept[:, just_left])).sum(axis=1),
+            "successor": successors,
+            "absent": absent & had_values,
+            "was_listed": had_values & (was_listed | signal.lists_changes),
+        }
+        by_region = pd.DataFrame(columns, self.regions.rename("region"), copy=False) if had_values.any() else None
 
         self.state = after
         self.listed = _has_values(own)
         self.first_date = first_date
-        listed = None if release is None else list(self.regions[self.listed])
+        listed = None if release is None else self.regions[self.listed].tolist()
         rows = self._differences(after, unamended)
-        return Comparison(day, rows, listed, first_date, by_region if by_region["had"].any() else None, replaces)
+        return Comparison(day, rows, listed, first_date, by_region, replaces)
 
     def _is_window(self, own: np.ndarray, kept: np.ndarray, first_date: date | None) -> bool:
         """Whether a release is a rolling window, so that the dates before its first keep their values."""
@@ -166,9 +169,11 @@ class _Replay:
         """The state with a table's values written over it."""
         if table is None:
             return state
-        codes, regions = pd.factorize(table["region"])
+        regions = pd.Categorical(table["region"].array)
+        rows = self.regions.get_indexer(regions.categories)[regions.codes]
+        columns = self.dates.to_numpy().searchsorted(table["date"].to_numpy())
         state = state.copy()
-        state[self.regions.get_indexer(regions)[codes], self.dates.get_indexer(table["date"])] = table["value"]
+        state[rows, columns] = table["value"].to_numpy()
         return state
 
     def _before(self, day: date | None) -> np.ndarray:
@@ -177,8 +182,8 @@ class _Replay:
 
     def _differences(self, state: np.ndarray, other: np.ndarray) -> pd.DataFrame:
         region, at = np.nonzero(differs(state, other))
-        regions = pd.Categorical.from_codes(region, self.regions)
-        return pd.DataFrame({"region": regions, "date": self.dates[at], "value": state[region, at]})
+        regions = pd.Categorical.from_codes(region, self.regions, validate=False)
+        return pd.DataFrame({"region": regions, "date": self.dates.array[at], "value": state[region, at]}, copy=False)
 
 
 def differs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -196,18 +201,18 @@ def _has_values(state: np.ndarray) -> np.ndarray:
 
 
 def _first_date(release: pd.DataFrame) -> date:
-    return release["date"].min().date()
+    return release["date"].array.min().date()
 
 
 def _last_column(state: np.ndarray) -> int:
     return int(np.flatnonzero(_has_values(state.T)).max(initial=-1))
 
 
-def _count_changes(before: np.ndarray, after: np.ndarray, dates: pd.Index) -> pd.DataFrame:
-    def last_dates(known: np.ndarray) -> pd.Index:
-        return dates[-1 - known[:, ::-1].argmax(axis=1)].where(known.any(axis=1))
+def _count_changes(before: np.ndarray, after: np.ndarray, dates: np.ndarray) -> dict[str, np.ndarray]:
+    def last_dates(known: np.ndarray) -> np.ndarray:
+        return np.where(known.any(axis=1), dates[-1 - known[:, ::-1].argmax(axis=1)], np.datetime64("NaT", "s"))
 
     had, has = ~np.isnan(before), ~np.isnan(after)
     cells = {"had": had, "new": has & ~had, "revised": had & has & (before != after), "withdrawn": had & ~has}
     counts = {name: marked.sum(axis=1) for name, marked in cells.items()}
-    return pd.DataFrame(counts | {"ended": last_dates(had), "ends": last_dates(has)})
+    return counts | {"ended": last_dates(had), "ends": last_dates(has)}
