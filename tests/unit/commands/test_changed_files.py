@@ -17,6 +17,8 @@ from tests import plain
 from tests.helpers import as_rows, points, store_of, waves, write_rows
 from tests.shapes import edited, project_in
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(10, ["A", "B", "C"])
 DAYS = TABLE.index.date
 

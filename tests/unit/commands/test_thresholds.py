@@ -17,7 +17,6 @@ from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import store_of, waves, write_project
 
-
 TABLE = waves(60)
 THRESHOLDS = """
 [population]

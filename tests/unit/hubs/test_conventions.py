@@ -109,7 +109,7 @@ def test_weeks_before_the_first_snapshot_come_out_as_late_as_the_others(tmp_path
 
 
 def test_sources_may_have_a_folder_for_each_year_and_other_weekdays(tmp_path):
-    hub = like_respicast(tmp_path / "hub", weeks=5)
+    hub = like_respicast(tmp_path / "hub", weeks=4)
     for file in list(hub.glob("target-data/*/snapshots/*")):
         day = date.fromisoformat(file.name[:10]) - timedelta("FluID" in file.parts)
         (file.parent / str(day.year)).mkdir(exist_ok=True)

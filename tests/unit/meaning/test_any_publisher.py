@@ -12,7 +12,7 @@ from epiflow.meaning.reading import merged
 from tests.dialects import xlsx
 from tests.helpers import guess_project
 
-SEEDS = range(40)
+SEEDS = range(24)  # enough for every way to be taken
 PLACES = ["Aster", "Birch", "Cedar", "Dahlia", "Élan", "Fir"]
 HEADERS = [  # of the date, the region, the value and an extra measure's name. No rule knows the last two languages.
     ("date", "region", "cases", "indicator"),

@@ -12,6 +12,8 @@ from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project
 from tests.shapes import initialised, medians, naive
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 
 def simulated(count=6000, days=100):
     rng = np.random.default_rng(0)
@@ -129,6 +131,7 @@ def test_a_list_of_only_the_last_weeks_keeps_the_earlier_cases(tmp_path, by):
     np.testing.assert_array_equal(store_of(project).target.on(), counted(pd.concat([early, late]).drop_duplicates()))
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_incomplete_days_do_not_show_an_outbreak_to_be_an_error(tmp_path, caplog):
     outbreak = CASES[:400].assign(
         district="west", onset_date=pd.Timestamp("2023-04-07"), report_date=pd.Timestamp("2023-04-09")

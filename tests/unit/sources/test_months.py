@@ -12,6 +12,8 @@ from tests import plain
 from tests.helpers import as_rows, write_project
 from tests.shapes import initialised, medians
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 MONTHS = pd.date_range("2018-03-01", "2023-01-01", freq="MS")
 SEASON = np.exp(1.5 * np.sin(2 * np.pi * MONTHS.month.to_numpy() / 12))
 TABLE = pd.DataFrame(np.random.default_rng(0).poisson(np.outer(SEASON, [300, 90])), MONTHS, ["coast", "hills"])
@@ -52,6 +54,7 @@ def test_another_project_refuses_months(tmp_path, frequency):
         plain.ingest(epiflow.load_project(write_project(tmp_path, TABLE, top=f'frequency = "{frequency}"')))
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_backtest_steps_by_months_and_follows_the_season():
     past, scores = epiflow.backtest(as_rows(TABLE), "2021-11-30", "2022-10-31", region="place", date="day", value="n")
     assert list(past["origin_date"].drop_duplicates()) == list(pd.date_range("2021-11-30", "2022-10-31", freq="ME"))

@@ -12,6 +12,8 @@ from tests import plain
 from tests.helpers import store_of, write_project
 from tests.shapes import initialised, naive
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 WEEKS = pd.date_range(end="2023-06-25", periods=24, freq="7D")
 ADDED = {"a": [150, 90, 45, 15], "b": [30, 18, 9, 3]}
 CELLS = pd.DataFrame(

@@ -10,6 +10,8 @@ from epiflow.commands import results
 from tests import plain
 from tests.helpers import points, waves, write_project, write_rows
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(60)
 TOP = 'horizon = 3\nmembers = ["damped-trend"]'
 

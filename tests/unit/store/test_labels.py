@@ -1,5 +1,6 @@
 """Names in place of codes."""
 
+from contextlib import nullcontext
 from datetime import date
 
 import pytest
@@ -17,7 +18,8 @@ from epiflow.wording import describe
 from tests import pages, plain
 from tests.helpers import as_rows, guess_project, store_of, waves, write_project
 
-DRAWS = True
+pytestmark = pytest.mark.usefixtures("short_past")
+
 NAMES = {"AN": "Andalusia", "MD": "Madrid"}
 ROWS = as_rows(waves(40, list(NAMES))).assign(place_name=lambda rows: rows["place"].map(NAMES))
 
@@ -91,7 +93,8 @@ def test_a_population_that_has_lost_its_leading_zeros_is_found(tmp_path):
     assert "[thresholds.alert] leaves out 02" in pages.report_of(project)
 
 
-def test_the_picture_shows_the_regions_names(tmp_path):
+def test_the_picture_shows_the_regions_names(tmp_path, monkeypatch):
+    monkeypatch.setattr("epiflow.commands.picture.in_background", nullcontext)  # so it is drawn in this process
     project = epiflow.load_project(write_project(tmp_path, ROWS.to_csv(index=False)))
     plain.forecast(project, models=["naive"])
     named = epiflow.load_project(write_project(tmp_path, signal='label = "place_name"'))

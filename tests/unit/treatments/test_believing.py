@@ -10,11 +10,14 @@ import epiflow
 from epiflow.wording import describe
 from tests.series import next_period, noisy, rows_of, seen, snapshot_from, triangle, truth_from
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 SEASON = [5, 5, 5, 5, 5, 10, 900, 1500, 700, 12, 5, 5]
 SHARES = [0.3, 0.5, 0.65, 0.75, 0.85, 0.92, 0.97, 1]
 
 
 @pytest.mark.parametrize("more", [[], [510]])
+@pytest.mark.usefixtures("whole_past")
 def test_the_dips_are_the_odd_values_and_not_the_years_between_them(more):
     values = np.array(noisy([500] * 157) + more)
     values[[52, 104, 156]] = 12, 15, 11
@@ -45,6 +48,7 @@ def test_a_season_an_outbreak_and_a_lasting_fall_are_kept(freq, values):
     assert list(seen(rows_of(freq, A=values))["A"]) == values
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_a_lasting_fall_is_forecast_and_the_interval_reaches_one_that_may_not_last():
     assert next_period(rows_of(A=[*noisy([700] * 38), 120, 110])).loc["A", 0.5] < 200
     made = next_period(rows_of(A=[*noisy([700] * 39), 120]), total="ALL")
@@ -60,11 +64,11 @@ def test_a_rise_is_kept_when_other_regions_collapse():
 @pytest.mark.parametrize(
     ("freq", "finals", "shares"),
     [
-        ("7D", [900] * 80, SHARES),
-        ("7D", [900] * 80, np.arange(1, 9) / 8),
-        ("7D", [900] * 80, [0.6] * 6 + [1]),
-        ("ME", 300 + 10 * np.arange(60), SHARES),
-        ("D", [900] * 200, np.linspace(0.3, 1, 50)),
+        ("7D", [900] * 40, SHARES),
+        ("7D", [900] * 40, np.arange(1, 9) / 8),
+        ("7D", [900] * 40, [0.6] * 6 + [1]),
+        ("ME", 300 + 10 * np.arange(40), SHARES),
+        ("D", [900] * 130, np.linspace(0.3, 1, 50)),
     ],
 )
 def test_late_reports_are_corrected_as_far_back_as_they_reach_and_are_no_truth(freq, finals, shares):

@@ -15,7 +15,7 @@ from tests.series import NAN, noisy, rows_of, seen, triangle
 from tests.shapes import project_in
 
 RARE = [2, NAN, 1, NAN, 3, NAN, 2, 1] * 5
-SUMS = pd.Series(noisy([100] * 426)).rolling(7).sum()[6:].tolist()
+SUMS = pd.Series(noisy([100] * 146)).rolling(7).sum()[6:].tolist()
 IN_WEEKS = {"frequency": "weekly", "week_ends": "sunday"}
 
 

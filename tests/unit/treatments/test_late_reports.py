@@ -14,6 +14,8 @@ from tests.helpers import as_rows, points, waves, write_rows
 from tests.panels import daily, kinds_in, panel_of, target_with, treated
 from tests.series import seen, triangle, truth_from
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 FINAL = waves(150).astype(float) * 10
 SHARES = {"north": [0.01, 0.5, 0.8, 0.95], "south": [0.01, 0.7, 1, 1]}  # last day first
 
