@@ -27,12 +27,13 @@ docs-serve: install
 	$(BIN)/zensical serve
 
 test: lint docs test-quick
-	$(BIN)/python -m compileall -q epiflow
 	$(PYTEST) tests/system
 
 # In processes of their own, where an import of Prefect or MLflow fails the test.
+# The two share the cores, so a library's further threads would only wait for each other.
 test-quick: install
-	$(PYTEST) $(QUICK_TESTS)
+	$(BIN)/python -m compileall -q epiflow
+	OMP_NUM_THREADS=1 $(PYTEST) $(QUICK_TESTS)
 
 # Each dependency at its lower bound, on the oldest Python.
 test-oldest: $(BIN)/uv

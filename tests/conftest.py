@@ -22,8 +22,8 @@ for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME")
 _home = tempfile.TemporaryDirectory()
 os.environ["XDG_STATE_HOME"] = os.environ["XDG_CACHE_HOME"] = _home.name  # nor to the user's own folders
 
-# The tests share the cores already, and their work is small: these spare a flow its second worker, and SHAP compiling.
-os.environ |= {"LOKY_MAX_CPU_COUNT": "1", "NUMBA_DISABLE_JIT": "1"}
+# The tests share the cores already, and their work is small: these spare a flow its second worker, and much compiling.
+os.environ |= {"LOKY_MAX_CPU_COUNT": "1", "NUMBA_DISABLE_JIT": "1", "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored here, it would be in the commands too
 gc.set_threshold(100_000)  # as the command line does
@@ -40,6 +40,7 @@ SYSTEM_ONLY = ("epiflow.flows", "prefect", "mlflow", "great_expectations")
 # They start first, in this order, so that the two workers end together.
 SLOW_FILES = ["studies", "servers", "cli", "interruptions", "guides", "backfill_is_live", "releases", "whatif"]
 SLOW_FILES += ["report_in_browser", "unattended", "short_commands", "several_targets", "real_data", "flows", "cluster"]
+SLOW_FILES += ["properties", "believing", "triangles", "line_lists"]  # of the quick tests, these would come last
 
 
 def pytest_collection_modifyitems(items):

@@ -20,8 +20,9 @@ def best_without_inputs(changes, importance, calendar):
     return training.pinball(np.quantile(changes, KNOTS, axis=0).T, changes, importance, calendar)
 
 
-def test_a_tiny_training_learns():
-    weights = training.train(WEEKLY, SMALL._replace(steps=60, width=16, blocks=1, origins=80))
+def test_a_tiny_training_learns(monkeypatch):
+    monkeypatch.setattr(training, "_USES", 30)  # so few simulations are drawn
+    weights = training.train(WEEKLY, SMALL._replace(steps=60, width=16, blocks=1, origins=30))
     features, scale, changes, importance = joined(training.draw_examples(np.random.default_rng(99), WEEKLY, SMALL))
     shuffled = np.random.default_rng(0).permutation(features)
     own, of_others = (
