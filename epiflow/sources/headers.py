@@ -116,8 +116,8 @@ class FileTable(Table):
         tail = [cells.array[-_MOST_NOTES:] for _, cells in table.items()]
         texts = zip(*(cells.categories.take(cells.codes).tolist() for cells in tail), strict=True)
         rows = {line: dict(enumerate(cells)) for line, cells in ragged}
-        for line, cells in zip(table.index[-_MOST_NOTES:], texts, strict=True):
-            rows[line] = dict(zip(table, cells, strict=True))
+        for line, row in zip(table.index[-_MOST_NOTES:], texts, strict=True):
+            rows[line] = dict(zip(table, row, strict=True))
         notes = []
         for line in sorted(rows, reverse=True)[:_MOST_NOTES]:
             cells, is_ragged = rows[line], line not in table.index
