@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     )
     from epiflow.flows.ingestion import ingest as ingest
     from epiflow.flows.refreshing import refresh as refresh
-    from epiflow.flows.results import evaluate as evaluate, export as export, report as report
+    from epiflow.flows.results import bulletin as bulletin, evaluate as evaluate, export as export, report as report
     from epiflow.flows.studies import study as study
     from epiflow.models.base import Forecast as Forecast, Forecaster as Forecaster
     from epiflow.project import Project as Project, load_project as load_project
@@ -42,7 +42,7 @@ _MODULES = {
     "flows.forecasting": ["backfill", "forecast", "withdraw"],
     "flows.ingestion": ["ingest"],
     "flows.refreshing": ["refresh"],
-    "flows.results": ["evaluate", "export", "report"],
+    "flows.results": ["bulletin", "evaluate", "export", "report"],
     "flows.studies": ["study"],
     "models.base": ["Forecast", "Forecaster"],
     "dataframes.forecasting": ["backtest", "predict"],

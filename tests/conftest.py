@@ -39,7 +39,7 @@ SYSTEM_ONLY = ("epiflow.flows", "prefect", "mlflow", "great_expectations")
 
 # They start first, in this order, so that the two workers end together.
 SLOW_FILES = ["studies", "servers", "cli", "interruptions", "guides", "backfill_is_live", "releases", "whatif"]
-SLOW_FILES += ["report_in_browser", "unattended", "short_commands", "several_targets", "real_data", "flows", "cluster"]
+SLOW_FILES += ["pages_in_browser", "unattended", "short_commands", "several_targets", "real_data", "flows", "cluster"]
 SLOW_FILES += ["properties", "believing", "triangles", "line_lists"]  # of the quick tests, these would come last
 
 

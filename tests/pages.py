@@ -6,19 +6,23 @@ import re
 
 import pandas as pd
 
-from epiflow.commands.inputs import load_truth
-from epiflow.commands.report import forecast_to_report, gather_facts, write_report
-from epiflow.commands.scoring import score_recent
+from epiflow.commands.pages import write_bulletin, write_report
+from epiflow.commands.report import stored_facts
 from tests.helpers import store_of
 
 
+def facts_of(project, origin=None):
+    """The targets' stores, and the facts of each."""
+    stores = list(map(store_of, project.each_target()))
+    return stores, {store.project.target: own for store in stores if (own := stored_facts(store, origin, ""))}
+
+
 def report_of(project, origin=None):
-    store = store_of(project)
-    truth = load_truth(store)
-    which = forecast_to_report(store, origin)
-    scores = score_recent(store, truth, origin, which.trial)
-    facts = gather_facts(store, which, truth, scores, "")
-    return write_report([store], {project.target: facts}, project.paths.workspace / "page.html")
+    return write_report(*facts_of(project, origin), project.paths.workspace / "page.html")
+
+
+def bulletin_of(project, origin=None):
+    return write_bulletin(*facts_of(project, origin), project.paths.workspace / "bulletin.html")
 
 
 def without_scripts(page):
@@ -27,7 +31,11 @@ def without_scripts(page):
 
 
 def headline(page):
-    return html.unescape(re.search(r'(?s)<p class="lead">(.*?)</p>', page)[1])
+    return words(re.search(r'(?s)<div class="lead">(.*?)</div>', page)[1])
+
+
+def words(page):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", without_scripts(page))).split())
 
 
 def chart_data(page):

@@ -65,13 +65,14 @@ def _with_interval(values: np.ndarray) -> str:
 
 def _show_outlook(project: Project, outlook: Outlook, label: Labels) -> None:
     """Of the largest regions."""
+    calendar = project.calendar
     rows = outlook.table.sort_values("ahead", ascending=False, kind="stable").head(_MOST_ROWS)
     columns = {
         "region": rows.index.map(label),
         words.span_titles(project, outlook)["ahead"].lower(): rows.apply(words.with_interval, axis=1, name="ahead"),
         "rise": rows["rise_chance"].map(words.chance),
-        "growth per day": rows.apply(words.growth, axis=1),
-        "doubling": rows.apply(words.doubling, axis=1),
+        f"growth per {calendar.noun}": rows.apply(words.growth, axis=1, calendar=calendar),
+        "doubling": rows.apply(words.doubling, axis=1, calendar=calendar),
     }
     if project.generation_time:
         columns["R"] = rows.apply(words.reproduction, axis=1)

@@ -128,10 +128,25 @@ def report(
     origin: Annotated[date | None, date_option("--origin", "Default: that of the latest forecast.")] = None,
 ) -> None:
     """Write the latest forecast and its track record as one HTML file."""
-    from epiflow.commands import results
+    from epiflow.commands import pages
 
-    print(f"Wrote {results.report(project, out, origin=origin)}")
-    show_next(project, ("refresh", "a forecast and a report from newer data"))
+    print(f"Wrote {pages.report(project, out, origin=origin)}")
+    show_next(project, ("bulletin", "one page to send on"), ("refresh", "a forecast and a report from newer data"))
+
+
+@commands.command()
+@on_tracked
+def bulletin(
+    project: "Project",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: bulletin.html in the workspace.")] = None,
+    origin: Annotated[date | None, date_option("--origin", "Default: that of the latest forecast.")] = None,
+    send: Annotated[bool, typer.Option("--send", help="Also send it to the address in [notify].")] = False,
+) -> None:
+    """Write the latest forecast on one page, to print or mail to those who decide."""
+    from epiflow.commands import pages
+
+    print(f"Wrote {pages.bulletin(project, out, origin=origin, send=send)}{', and sent it' if send else ''}")
+    show_next(project, ("report", "every region, and the evidence"))
 
 
 @commands.command()

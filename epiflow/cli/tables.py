@@ -12,11 +12,12 @@ from rich.table import Table
 
 from epiflow.errors import plural
 from epiflow.evaluation.summary import COUNTS, DIFFERENCE, GROUPINGS, METRICS, headline_scope, ranked
+from epiflow.evaluation.track_record import BASELINES, skill_of
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.registry import BASELINE
 from epiflow.project import Project
 from epiflow.reports.numbers import format_cell
-from epiflow.reports.outlook import skill
+from epiflow.reports.outlook import skill_in_words
 
 _WIDEST_TEXT = 110
 _FORMATS = {"mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
@@ -101,9 +102,10 @@ def show_skill(scores: pd.DataFrame, project: Project, models: Sequence[str] | N
     if not rows["scored"].get("ensemble"):
         say("None of these forecasts can be scored yet: no complete value has been published for their dates.")
         return
+    skill = skill_of(rows.reset_index())
     where = f"Over the {'series' if project.signal.strata else 'regions'}, the"
-    say(f"{where if scores['scope'].nunique() > 1 else 'The'} ensemble {skill(rows.loc['ensemble'])}")
-    unasked = {*ENSEMBLES, "seasonal-naive"}.difference(models or project.members)
+    say(f"{where if scores['scope'].nunique() > 1 else 'The'} ensemble {skill_in_words(skill, project.calendar)}")
+    unasked = {*ENSEMBLES, *BASELINES}.difference(models or project.members, [skill.baseline])
     between = rows.index.difference([*unasked, "ensemble", BASELINE], sort=False)
     shown = rows.reindex(["ensemble", *between, BASELINE])
     table = shown[["wis", "relative_wis", "mape", "coverage_50", "coverage_95"]].reset_index()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from epiflow.commands.explanations import keep_explanation
 from epiflow.commands.inputs import plan_run, source_of, target_of
 from epiflow.core.snapshot import Snapshot
 from epiflow.engine.gains import gains, origins_before
@@ -53,6 +54,7 @@ def explain_ensemble(
     if table.empty:
         raise ProjectError("The ensemble has one member, and neither covariate nor related history to leave out.")
     place = region or "all regions"
+    keep_explanation(store, lineup.members, place, day, table.set_index("input")["gain"], are_gains=True)
     lead = (
         f"Forecasts of {store.project.target} in {place}, from {len(origins)} origins: {origins[0]} to {origins[-1]}."
     )
@@ -64,12 +66,6 @@ def explain_ensemble(
     if out:
         write_text(out, page)
     return table
-
-
-def note_importance(store: Store, shares: pd.DataFrame, about: str) -> None:
-    """Keep the inputs' SHAP importance in the workspace, for later reports."""
-    facts = {"about": about, "shares": shares.set_index("input")["mean"].to_dict()}
-    store.workspace.note(store.note_name("importance"), **facts)
 
 
 def region_to_explain(snapshot: Snapshot, region: str | None) -> str:

@@ -1,7 +1,7 @@
-"""Telling someone of a refresh that failed, of data that is stale, or of a threshold that is likely to be passed."""
+"""Telling someone of a failed refresh, of stale data or of a threshold that may be passed, and sending the bulletin."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
 from epiflow.commands.inputs import source_of
@@ -13,6 +13,8 @@ from epiflow.evaluation.chances import is_likely, percent
 from epiflow.project import Project
 from epiflow.project.operations import Event
 from epiflow.project.variables import expanded_address
+from epiflow.reports.bulletin import Bulletin
+from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import crossing
 from epiflow.runtime import webhook
 from epiflow.store.definitions import safe_name
@@ -23,6 +25,7 @@ from epiflow.store.workspace import Workspace
 log = logging.getLogger(__name__)
 
 _LATE_PERIODS, _SPARE_DAYS = 2, 3  # a period to end, one to be published, and a long weekend
+_EDITIONS_KEPT = 50  # of those that were sent: some may be old ones, sent by hand
 _LONGEST = 1000  # characters of an error
 
 
@@ -60,6 +63,50 @@ def send_notifications(store: Store, trial: str = RECORD) -> None:
     _tell(project, "stale", "the data is stale", {str(project.today()): text} if text else {})
     if project.thresholds and "threshold" in notify.on:
         _tell_of_thresholds(store, notify.chance, trial)
+
+
+def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
+    """Keep a refresh's bulletin until it is sent, which may take a later refresh."""
+    store.workspace.note(_bulletin_note(store, "queued"), edition=_edition(facts), bulletin=bulletin)
+
+
+def send_due_bulletin(store: Store) -> None:
+    """That of the last refresh, if [notify] asks for it and it has not been sent."""
+    notify, queued = store.project.notify, store.workspace.recall(_bulletin_note(store, "queued"))
+    sent = store.workspace.recall(_bulletin_note(store, "told")).get("editions", [])
+    if notify and "bulletin" in notify.on and queued and queued["edition"] not in sent:
+        try:
+            _send_bulletin(store, queued["edition"], Bulletin(*queued["bulletin"]))
+        except EpiflowError as error:
+            log.warning(f"{error} The next refresh tries again.")
+
+
+def send_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
+    """Send it now, whether or not it has been sent. No refresh will send it again."""
+    _send_bulletin(store, _edition(facts), bulletin)
+
+
+def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
+    project, note = store.project, _bulletin_note(store, "told")
+    assert project.notify
+    try:
+        url = expanded_address(project.notify.bulletin_url or project.notify.url)
+        page = webhook.Page(project.paths.bulletin.name, bulletin.page)
+        webhook.send(url, bulletin.title, bulletin.text, page, event="bulletin", project=project.name)
+    except EpiflowError as error:
+        key = "bulletin_url" if project.notify.bulletin_url else "url"
+        raise EpiflowError(f"The bulletin was not sent to `{key}` in [notify]: {str(error).rstrip('.')}.") from None
+    editions = [*store.workspace.recall(note).get("editions", []), edition]
+    store.workspace.note(note, editions=editions[-_EDITIONS_KEPT:])
+
+
+def _edition(facts: Mapping[str, Facts]) -> str:
+    """What makes a bulletin a new one: another origin, or a withdrawal. A rerun or another note does not."""
+    return "; ".join(f"{name} {own.record.origin} {len(own.withdrawals)}" for name, own in facts.items())
+
+
+def _bulletin_note(store: Store, state: str) -> str:
+    return f"{state}-{store.project.paths.bulletin.stem}"
 
 
 def _is_told(store: Store, part: Store) -> bool:

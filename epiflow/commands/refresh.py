@@ -16,11 +16,12 @@ from epiflow.store.forecasts import RECORD, Selection
 from epiflow.store.store import Store
 
 MISSING = "missing"  # the workspace's note of the targets that a refresh has left without a new forecast
+EXPLAINED = "explained"  # a target's note of what `explain` has found
 _LATE_DAYS = 4  # behind another daily target: a long weekend is none
 
 
 def is_published(store: Store, trial: str) -> bool:
-    """Whether a refresh with these members writes report.html and sends notices.
+    """Whether a refresh with these members writes report.html and the bulletin, and sends notices.
 
     A trial does only where it displaces nothing: no forecast has been issued, or the latest was of the same members.
     """
@@ -100,14 +101,15 @@ def _state(store: Store, lineup: Lineup) -> str:
     files = [
         project.paths.data / each.path for each in (project.map, *project.thresholds.values()) if each and each.path
     ]
+    pages = project.paths.report, project.paths.bulletin
     state = (
         store.fingerprint(),
         project.model_dump_json(exclude={"paths", "schedule", "timezone", "keep", "notify"}),
         lineup,
         [code_version(), *(model_version(spec.cls) for spec in lineup.all_specs)],
         [footer["batch"] for footer in store.forecasts.batches],
-        project.paths.report.is_file() and store.workspace.recall(project.paths.report.stem).get(project.target),
+        [page.is_file() and store.workspace.recall(page.stem).get(project.target) for page in pages],
         [file.is_file() and file.stat().st_mtime for file in files],
-        store.workspace.recall(store.note_name("importance")),
+        store.workspace.recall(store.note_name(EXPLAINED)),
     )
     return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -1,32 +1,32 @@
-"""Gathering what the morning report shows."""
+"""Gathering what the report and the bulletin show."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from epiflow.commands.explanations import explanations_of
 from epiflow.commands.inputs import load_truth, summaries_of
 from epiflow.commands.outlook import last_paths
-from epiflow.commands.refresh import MISSING
 from epiflow.commands.scoring import kept_apart, score_recent
 from epiflow.commands.status import signal_status
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.calendar import DAILY
 from epiflow.engine.season_outlook import season_outlook
 from epiflow.engine.summaries import Summaries
-from epiflow.errors import DataError, listing
+from epiflow.errors import DataError, ProjectError, listing, suggest
 from epiflow.evaluation.outlook import Outlook
 from epiflow.evaluation.truth import Truth
-from epiflow.files import write_text
-from epiflow.reports.morning import render_report, render_targets
+from epiflow.project import Project
 from epiflow.reports.morning.facts import Facts, Previous
+from epiflow.reports.outlook import named_series
 from epiflow.sources.boundaries import Area, names_in, read_boundaries
 from epiflow.sources.files import read_file
 from epiflow.store.forecasts import RECORD, Selection
+from epiflow.store.labels import Labels
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -48,24 +48,6 @@ def forecast_to_report(store: Store, origin: date | None) -> Selection:
             (trials["trial"] == store.forecasts.issued_members()) & (trials["origin"] > record["origin"].max())
         ]
     return replace(which, trial=trials["trial"].iloc[-1] if len(trials) else RECORD)
-
-
-def write_report(stores: Sequence[Store], facts: Mapping[str, Facts], out: Path, is_latest: bool = True) -> str:
-    """The report of the targets that have `facts`, which names the others. Returns the page.
-
-    One that `is_latest` also says why a target has no newer forecast.
-    """
-    project, workspace = stores[0].project, stores[0].workspace
-    if out.resolve() == project.paths.report:  # so that a refresh can tell if it is still about its forecast
-        workspace.note(project.paths.report.stem, **{name: each.identity for name, each in facts.items()})
-    names = [store.project.target for store in stores]
-    missing = {name: reason for name, reason in workspace.recall(MISSING).items() if name in names and is_latest}
-    if len(stores) == 1 and not missing:
-        page = render_report(facts[project.target])
-    else:
-        page = render_targets({name: facts.get(name) for name in names}, missing)
-    write_text(out, page)
-    return page
 
 
 def stored_facts(store: Store, origin: date | None, run: str) -> Facts | None:
@@ -93,17 +75,18 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     regions = outlook.prediction.series
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
 
-    scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
-    most = int(np.clip(_PAST_REGIONS // len(regions), 1, _PAST_SHOWN))
-    earlier = project.calendar.spaced([*scored, origin], project.horizon)[1:][:most] or sorted(scored)[:1]
+    entries, record = stored.catalogue(alike), stored.record(entry)
+    earlier = _origins_to_draw(entries, cells, project, len(regions))
+    members = stored.predictions(replace(which, models=list(record.weights or ()) or ["ensemble"], origins=[origin]))
     validations = (record for each in store.signals.values() for record in each.records[-1:])
     is_issued = (entry["digest"], entry["record"]) in zip(issued["digest"], issued["record"], strict=True)
     areas, map_notice = _areas(store, regions)
     label = store.labels(names_in(areas))
+    _check_home(project, summaries.people.regions, label)
     return Facts(
         identity=[entry["digest"], entry["record"]],
         project=project,
-        record=stored.record(entry).worded(label),
+        record=record.worded(label),
         outlook=outlook,
         season=season,
         is_issued=is_issued and not entry["trial"],
@@ -113,7 +96,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         truth=truth.to_frame(),
         past_forecasts=[each.select(regions) for each in stored.predictions(replace(alike, origins=earlier))],
         scores=cells,
-        ensemble_entries=stored.catalogue(alike),
+        ensemble_entries=entries,
         kept_apart=kept_apart(store),
         people=summaries.people.behind(regions),
         label=label,
@@ -125,9 +108,33 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
             *(text for record in validations for text in record.get("warnings", ())),
             *summaries.warnings.values(),
         ],
-        importance=store.workspace.recall(store.note_name("importance")),
+        members=members,
+        explanations=explanations_of(store, list(record.weights or ()), origin),
         report_run=run,
     )
+
+
+def _origins_to_draw(entries: pd.DataFrame, cells: pd.DataFrame, project: Project, regions: int) -> list[date]:
+    """Scored ones whose forecasts do not overlap. The issued go before the others, and the later before the earlier."""
+    scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
+    entries = entries[entries["origin"].isin(scored)].assign(is_issued=lambda own: own["kind"] == "issued")
+    most, calendar, chosen = np.clip(_PAST_REGIONS // regions, 1, _PAST_SHOWN), project.calendar, list[date]()
+    for origin in entries.sort_values(["is_issued", "origin"], ascending=False)["origin"]:
+        pairs = (sorted(map(calendar.last_ended, (origin, other))) for other in chosen)
+        if len(chosen) < most and all(calendar.shift(first, project.horizon) <= last for first, last in pairs):
+            chosen.append(origin)
+    return chosen
+
+
+def _check_home(project: Project, regions: Sequence[str], label: Labels) -> None:
+    """Refuse a home region that the data has never had. One that has only ended gets a notice on the page."""
+    home, known = project.bulletin.region, [*regions, *project.hierarchy.totals(regions)]
+    if home and named_series(home, known, label) is None:
+        hint = f" Or give it its own, in [per_target.{project.target}.bulletin]." if project.is_one_of_several else ""
+        raise ProjectError(
+            f'{project.paths.file.name}: [bulletin] names "{home}", which is no region of {project.target}. '
+            f"{suggest(home, list(map(label, known)))}{hint}"
+        )
 
 
 def _previous(store: Store, summaries: Summaries, outlook: Outlook, alike: Selection) -> Previous | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from epiflow.commands.context import ProjectLike, flow_run, reading
+from epiflow.commands.context import ProjectLike, reading
 from epiflow.commands.exports import Content, export_forecasts
 from epiflow.commands.hub_scores import HubComparison
 from epiflow.commands.inputs import load_truth, summaries_of
@@ -181,47 +181,6 @@ def _evaluate_nowcasts(store: Store, run: Run, selection: Selection, by: list[st
     run.log_table("scores/nowcasts.csv", scores)
     scores.attrs["baseline"] = AS_REPORTED
     return scores
-
-
-def report(project: ProjectLike, out: Path | None = None, *, origin: date | None = None) -> Path:
-    """Write a stored forecast and its track record as one HTML file.
-
-    Args:
-        project: a project, or its file.
-        out: the file to write. By default report.html in the workspace.
-        origin: that of the forecast. By default the record's latest, and a trial only if the record has none.
-
-    Returns:
-        The file's path.
-
-    Raises:
-        EpiflowError: there is no such forecast, or the file cannot be written.
-
-    Examples:
-        >>> import epiflow
-        >>> epiflow.report("epiflow.toml").name
-        'report.html'
-    """
-    # With Jinja, which the other commands do without.
-    from epiflow.commands.report import forecast_to_report, stored_facts, write_report
-
-    with reading(project, "report") as (stores, run):
-        facts = {}
-        for store, _ in with_forecasts(stores, Selection(start=origin, end=origin)):
-            with target_run(store, run) as its_run:
-                log_selection(its_run, store, forecast_to_report(store, origin))
-                if own := stored_facts(store, origin, run.id):
-                    facts[store.project.target] = own
-        out = out or stores[0].project.paths.report
-        publish_report(run, write_report(stores, facts, out, is_latest=origin is None), out)
-        return out
-
-
-def publish_report(run: Run, page: str, out: Path) -> None:
-    """Log the page that was written to `out`: as an artifact in MLflow, and in a flow as a link in Prefect."""
-    run.log_text("report.html", page)
-    if flow := flow_run.get():
-        flow.link_report(run, out)
 
 
 def export(

@@ -38,10 +38,12 @@ def refresh(project: Project, models: list[str] | None) -> bool:
             _summary(stores, run)
             for store, lineup in lineups.items():
                 mark_refreshed(store, lineup)
-                if project.notify:
-                    from epiflow.commands.notifications import send_notifications
+            if project.notify:
+                from epiflow.commands.notifications import send_due_bulletin, send_notifications
 
+                for store, lineup in lineups.items():
                     send_notifications(store, trial_of(store.project, lineup))
+                send_due_bulletin(stores[0])
         return True
     return False
 

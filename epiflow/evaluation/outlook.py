@@ -35,6 +35,7 @@ class Outlook(NamedTuple):
         weekly_means: by horizon, (series, levels) of the mean over the week that ends there, or of a longer period.
             It has horizon 0, each whole week, and the last.
         levels: by name, over the recorded periods and the forecast's.
+        are_cases: whether the table's figures are of whole cases.
     """
 
     prediction: Prediction
@@ -44,6 +45,11 @@ class Outlook(NamedTuple):
     running: pd.DataFrame
     weekly_means: Mapping[int, np.ndarray]
     levels: Mapping[str, Levels]
+    are_cases: bool
+
+    def rounded(self, value: float) -> float:
+        """One of the table's figures as a sentence gives it: a quantile of cases may lie between two numbers."""
+        return float(np.round(value)) if self.are_cases else value
 
     @property
     def horizon(self) -> int:
@@ -66,7 +72,7 @@ def outlook_of(paths: DrawnPaths, project: Project, levels: Mapping[str, Levels]
     means = replace(paths, averaged=True)
     ends = [*range(0, horizon, week), horizon]
     weekly_means = {end: means.quantiles(range(end + 1 - week, end + 1), LEVELS.tolist()) for end in ends}
-    return Outlook(prediction, table, thresholds, paths.averaged, running, weekly_means, levels)
+    return Outlook(prediction, table, thresholds, paths.averaged, running, weekly_means, levels, _are_cases(paths))
 
 
 def compared_spans(calendar: Calendar, horizon: int) -> tuple[range, range]:
@@ -90,7 +96,7 @@ def outlook_table(
         table[f"{name}_end_date"] = pd.Timestamp(calendar.shift(last_ended, span[-1]))
         table[_with_interval(name)] = paths.quantiles(span, _LEVELS)
 
-    are_cases = paths.is_whole and not paths.averaged
+    are_cases = _are_cases(paths)
     rise, growth = _rise_and_growth(paths.over(last), paths.over(coming), are_cases)
     growth /= calendar.per_week * calendar.days
     has_growth = table["last"] >= _FEWEST_CASES if are_cases else (table["last"] > 0) & (table["next"] > 0)
@@ -105,6 +111,10 @@ def outlook_table(
     table[_with_interval("r")] = np.quantile(reproduction, _LEVELS, axis=1).T
     crossings = [each.summary().add_suffix(f"_{name}") for name, each in thresholds.items()]
     return pd.concat([table, *crossings], axis="columns")
+
+
+def _are_cases(paths: DrawnPaths) -> bool:
+    return paths.is_whole and not paths.averaged
 
 
 def _with_interval(name: str) -> list[str]:

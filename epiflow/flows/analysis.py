@@ -9,7 +9,8 @@ import pandas as pd
 
 from epiflow.commands.context import ProjectLike
 from epiflow.commands.estimate import latest_day, survey_of
-from epiflow.commands.explain import explain_ensemble, explain_learners, note_importance, region_to_explain
+from epiflow.commands.explain import explain_ensemble, explain_learners, region_to_explain
+from epiflow.commands.explanations import keep_explanation
 from epiflow.commands.inputs import choose_lineup, plan_run, source_of
 from epiflow.commands.model_runs import log_results, log_snapshot
 from epiflow.commands.targets import for_each_target
@@ -140,7 +141,7 @@ def _explain_learners(
     run.log_metrics({f"importance.{name}": share for name, share in shares[["input", "mean"]].to_numpy()})
     run.log_table("importance.csv", shares)
     run.log_text("explanation.html", page)
-    note_importance(store, shares, f"For {listing(members)} in {region}, as of {day}.")
+    keep_explanation(store, members, region, day, shares.set_index("input")["mean"], are_gains=False)
     if out:
         write_text(out, page)
     return shares

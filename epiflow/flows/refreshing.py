@@ -10,6 +10,8 @@ from epiflow.commands.context import ProjectLike
 from epiflow.commands.exports import copies_to_log, export_frame
 from epiflow.commands.inputs import plan_run, trial_of
 from epiflow.commands.model_runs import log_ensemble_scores, log_models
+from epiflow.commands.notifications import queue_bulletin
+from epiflow.commands.pages import publish_report
 from epiflow.commands.picture import drawing_picture
 from epiflow.commands.refresh import (
     is_published,
@@ -20,7 +22,6 @@ from epiflow.commands.refresh import (
     origins_due,
 )
 from epiflow.commands.report import stored_facts
-from epiflow.commands.results import publish_report
 from epiflow.commands.targets import for_each_target
 from epiflow.engine.plan import Lineup
 from epiflow.engine.tables import with_targets
@@ -62,6 +63,8 @@ def refresh(
 ) -> Refreshed:
     """Download, ingest, forecast the new origin and any that were missed, score what has matured, and report.
 
+    It writes the report and the bulletin into the workspace, and sends what the project's `[notify]` asks for.
+
     Args:
         project: a project, or its file.
         allow_shorter: accepts a release that has lost much of its history.
@@ -97,12 +100,14 @@ def refresh(
         outcomes.failed |= late_targets(refreshed)
         news = {target: own for target, own in outcomes.done.items() if own}
         if (publishes and note_missing(stores, outcomes.failed)) or news:
-            _report(stores, run, news, report)
+            _report(stores, run, news, report, publishes)
         run.tag(outcome="new forecast" if news else "nothing new")
         for store in refreshed if publishes else ():
             mark_refreshed(store, lineups[store])
             if store.project.notify:
                 steps.send_notifications(store, trial_of(store.project, lineups[store]))
+        if publishes and stores[0].project.notify:
+            steps.send_due_bulletin(stores[0])
         outcomes.require_all(f"The forecasts of {{}} are up to date, in {report}")
         if not news:
             return Refreshed(pd.DataFrame(), pd.DataFrame(), report)
@@ -123,8 +128,8 @@ def _refresh(store: Store, run: Run, lineup: Lineup, workers: int | None, schedu
     return _News(export_frame(store, made), scores, facts)
 
 
-def _report(stores: Sequence[Store], run: Run, news: Mapping[str, _News], out: Path) -> None:
-    """A target without news is shown with its latest stored forecast."""
+def _report(stores: Sequence[Store], run: Run, news: Mapping[str, _News], out: Path, publishes: bool) -> None:
+    """A target without news is shown with its latest stored forecast. A trial has no bulletin."""
     facts = {}
     for store in stores:
         target = store.project.target
@@ -132,3 +137,7 @@ def _report(stores: Sequence[Store], run: Run, news: Mapping[str, _News], out: P
             facts[target] = own
     if facts:
         publish_report(run, steps.write_report(stores, facts, out), out)
+    if facts and publishes:
+        bulletin = steps.write_bulletin(stores, facts, stores[0].project.paths.bulletin)
+        run.log_text("bulletin.html", bulletin.page)
+        queue_bulletin(stores[0], facts, bulletin)

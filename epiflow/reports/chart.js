@@ -1,5 +1,6 @@
 // Charts as SVG. A chart has `x` and `y` axes and `series`; its element keeps it as `chart`.
 // A series has `x`, and `y` for a line, `marker`s or `bars`; `low` and `high` make a band, or `whiskers`.
+// When its values are read, they are called `reading` if not by its `name`, and stand under its `source`.
 const DAY = 864e5, EDGE = { top: 22, right: 14, bottom: 26 }, CHARACTER = 6.6;
 const MARKERS = { dot: "m-2 0a2 2 0 1 0 4 0a2 2 0 1 0-4 0", ring: "m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0", cross: "m-3-3l6 6m0-6l-6 6", diamond: "m0-4l4 4-4 4-4-4z" };
 
@@ -40,7 +41,7 @@ function valueAxis({ log, top, percent }, series, most) {
     const high = 1.2 * largest(positive), low = Math.max(smallest(positive) / 1.5, high / 1e5), decades = Math.log10(high / low);
     const powers = Array.from({ length: 8 }, (_, at) => 10 ** (Math.floor(Math.log10(low)) + at));
     const ticks = decades < 0.8 ? evenTicks(low, high, most) : powers.flatMap(power => (decades > 3 ? [1] : [1, 2, 5]).map(each => each * power));
-    return { text, ticks: ticks.filter(tick => tick >= low && tick <= high), share: value => Math.log10(Math.max(value, low) / low) / decades };
+    return { text, isLog: true, ticks: ticks.filter(tick => tick >= low && tick <= high), share: value => Math.log10(Math.max(value, low) / low) / decades };
   }
   const low = Math.min(smallest(values), 0), high = 1.05 * Math.max(top ?? largest(values), 0) || 1;
   return { text, ticks: evenTicks(low, high, most), share: value => (value - low) / (high - low) };
@@ -75,41 +76,45 @@ function drawChart(box, chart) {
   const { x, y, series, height } = chart, width = (box.drawnWidth = box.clientWidth), place = value => (x.dates ? Date.parse(x.months ? value.slice(0, 7) : value) : value);
   const foot = height - EDGE.bottom - (x.title ? 18 : 0), axis = valueAxis(y, series, 6);
   const left = 14 + CHARACTER * largest(axis.ticks.map(tick => axis.text(tick).length)), right = width - EDGE.right;
-  const all = [...new Set(series.flatMap(each => each.x.map(place)))], pad = series.some(each => each.bars) || all.length < 2 ? 0.5 : 0;
+  const all = [...new Set(series.flatMap(each => each.x.map(place)))].sort((a, b) => a - b), pad = series.some(each => each.bars) || all.length < 2 ? 0.5 : 0;
   const from = smallest(all) - pad, to = largest(all) + pad, most = Math.max((right - left) / 70, 2);
   const toX = value => left + 6 + ((right - left - 12) * (value - from)) / (to - from), toY = value => foot - (foot - EDGE.top) * Math.min(axis.share(value), 50);
   const ticks = x.dates ? dateTicks(from, to, most, x) : evenTicks(from, to, 2 * most, 1).map(tick => [tick, tick]);
   const rule = (d, stroke, dash) => shape("path", { d, stroke, "stroke-dasharray": dash });
   const text = (words, x, y, anchor) => shape("text", { x, y, "text-anchor": anchor }, words);
-  const cursor = rule("", "#999"), tip = element("div", { className: "tip", hidden: true });
-  const picture = shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": y.title },
-    text(y.title, 0, 12), text(x.title ?? "", (left + right) / 2, height - 6, "middle"),
+  const cursor = rule("", "#999"), title = y.title + (axis.isLog ? " (log scale)" : "");
+  const picture = shape("svg", { viewBox: `0 0 ${width} ${height}`, "aria-hidden": true },
+    text(title, 0, 12), text(x.title ?? "", (left + right) / 2, height - 6, "middle"),
     ...axis.ticks.flatMap(tick => [rule(`M${left} ${toY(tick)}H${right}`, "#ececec"), text(axis.text(tick), left - 6, toY(tick) + 4, "end")]),
     ...ticks.flatMap(([tick, words]) => [rule(`M${toX(tick)} ${foot}v4`, "#999"), text(words, Math.min(toX(tick), width - 24), foot + 18, "middle")]),
     rule(`M${left} ${foot}H${right}`, "#999"), ...(x.now ? [rule(`M${toX(place(x.now))} ${EDGE.top}V${foot}`, "#888", "2 3")] : []), cursor,
     shape("svg", { y: EDGE.top, width, height: foot - EDGE.top + 5, viewBox: `0 ${EDGE.top} ${width} ${foot - EDGE.top + 5}` },
       ...series.flatMap(each => marks(each, each.x.map(value => toX(place(value))), toY, foot, (0.7 * (right - left)) / all.length))));
-  picture.onpointerleave = () => { tip.hidden = true; cursor.setAttribute("d", ""); };
-  picture.onpointermove = picture.onpointerdown = event => {
-    const pointer = event.clientX - picture.getBoundingClientRect().left;
-    const near = all.reduce((best, each) => (Math.abs(toX(each) - pointer) < Math.abs(toX(best) - pointer) ? each : best));
-    const lines = series.filter(each => each.name && !each.level).reverse().flatMap(each => {
-      const at = each.x.map(place).indexOf(near), value = each.y?.[at] ?? null, low = each.low?.[at] ?? null;
-      const parts = [...(value === null ? [] : [axis.text(value)]), ...(low === null ? [] : [`${axis.text(low)} to ${axis.text(each.high[at])}`])];
-      return parts.length ? [element("div", {}, `${each.name}: ${parts.join(", ")}`)] : [];
-    });
-    tip.replaceChildren(element("b", {}, x.dates ? dateText(near, x.months ? { month: "long", year: "numeric" } : { dateStyle: "medium" }) : near), ...lines);
-    Object.assign(tip.style, pointer > width / 2 ? { left: `${left + 8}px`, right: "" } : { left: "", right: `${EDGE.right}px` });
-    tip.hidden = false;
-    cursor.setAttribute("d", `M${toX(near)} ${EDGE.top}V${foot}`);
+  const valuesAt = (each, near) => {
+    const at = each.x.map(place).indexOf(near), value = each.y?.[at] ?? null, low = each.low?.[at] ?? null;
+    const parts = [...(value === null ? [] : [axis.text(value)]), ...(low === null ? [] : [`${axis.text(low)} to ${axis.text(each.high[at])}`])];
+    return parts.length ? [...(each.source ? [each.source] : []), `${each.reading ?? each.name}: ${parts.join(", ")}`] : [];
   };
-  box.replaceChildren(legend(series), element("div", { className: "canvas" }, picture, tip), element("p", { className: "note" }, chart.note ?? ""));
+  const linesAt = near => [
+    x.dates ? dateText(near, x.months ? { month: "long", year: "numeric" } : { dateStyle: "medium" }) : `${x.title}: ${near}`,
+    ...series.filter(each => each.name).reverse().flatMap(each => valuesAt(each, near)),
+  ];
+  const canvas = element("div", { className: "canvas", tabIndex: 0, role: "application", ariaRoleDescription: "chart", ariaLabel: `${title}. The arrow keys read its values.` }, picture);
+  const showCursor = across => cursor.setAttribute("d", across === null ? "" : `M${across} ${EDGE.top}V${foot}`);
+  makeReadable(canvas, all, Math.max(x.now ? all.indexOf(place(x.now)) : 0, 0), { width, left, toX, linesAt, showCursor });
+  const hadFocus = box.contains(document.activeElement);
+  box.replaceChildren(legend(series), canvas, element("p", { className: "note" }, chart.note ?? ""));
+  if (hadFocus) canvas.focus({ preventScroll: true });
 }
 
 const resizing = new ResizeObserver(boxes => requestAnimationFrame(() => {
   for (const { target } of boxes) if (target.chart && target.clientWidth && target.clientWidth !== target.drawnWidth) drawChart(target, target.chart);
 }));
-for (const box of document.querySelectorAll(".chart")) {
-  if (box.firstElementChild) drawChart(box, JSON.parse(box.firstElementChild.textContent));
-  resizing.observe(box);
+
+// Draws those that hold their own data, and keeps each as wide as its place.
+function livenCharts() {
+  for (const box of document.querySelectorAll(".chart")) {
+    if (box.firstElementChild) drawChart(box, JSON.parse(box.firstElementChild.textContent));
+    resizing.observe(box);
+  }
 }

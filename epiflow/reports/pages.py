@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -37,11 +37,19 @@ class Panels(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A table whose columns have `formats`. Any table can be sorted, and a long one is folded and can be searched."""
+    """A table that can be sorted. A long one is folded, and can be searched.
+
+    Attributes:
+        rows: its cells.
+        formats: by column, how its numbers are written.
+        id: by which a script finds it. Such a table can be searched however short it is.
+        orders: by column of texts, the numbers by which its rows sort. NaN sorts last.
+    """
 
     rows: pd.DataFrame
     formats: Mapping[str, str] = {}
     id: str = ""
+    orders: Mapping[str, Iterable[float]] = {}
 
     @property
     def shown(self) -> int:
@@ -58,10 +66,16 @@ class Table(NamedTuple):
         words = self.rows.iloc[:, 1:].select_dtypes(exclude="number")
         return all(len(str(cell)) <= _TERSE for cell in words.to_numpy().ravel())
 
-    def texts(self) -> list[list[str]]:
-        formats = list(map(self.formats.get, self.rows))
-        rows = self.rows.astype("object").itertuples(index=False)
-        return [list(map(format_cell, row, formats)) for row in rows]
+    def cells(self) -> list[list[tuple[str, float | None]]]:
+        """By row and column: the text, and the number by which it sorts if it has one."""
+        columns = []
+        for name, values in self.rows.astype("object").items():
+            texts = [format_cell(value, self.formats.get(name)) for value in values]
+            orders = pd.Series(list(self.orders.get(name, [])), dtype=float).rank().reindex(range(len(texts)))
+            columns.append(
+                [(text, None if pd.isna(order) else order) for text, order in zip(texts, orders, strict=True)]
+            )
+        return list(map(list, zip(*columns, strict=True)))
 
 
 class Heading(NamedTuple):
@@ -83,7 +97,7 @@ class Section(NamedTuple):
 
 
 class Page(NamedTuple):
-    """Its scripts find `data` under that name."""
+    """`data` is for its scripts, and `key` names it in the address where it is one of several."""
 
     title: str
     lead: str
@@ -91,6 +105,8 @@ class Page(NamedTuple):
     footer: str
     notices: Sequence[str] = ()
     data: object = None
+    note: str = ""
+    key: str = ""
 
 
 def render(title: str, lead: str, sections: Sequence[Section], footer: str, notices: Sequence[str] = ()) -> str:
@@ -106,25 +122,32 @@ def render_page(page: Page, scripts: Sequence[str] = ()) -> str:
         from plotly.offline import get_plotlyjs
 
         code += [get_plotlyjs(), _file("figures.js")]
-    return _filled(page=page, scripts=code)
+    return filled("page.html", "page.css", page=page, scripts=code)
 
 
 def render_several(opening: Page, panels: Sequence[object], pages: Sequence[Page], scripts: Sequence[str]) -> str:
     """The `opening`'s texts and the panels, above one of the `pages`. Each panel that has a figure chooses one."""
     code = list(map(_file, ["page.js", *scripts]))
-    return _filled(page=opening, panels=panels, pages=pages, scripts=code, switch=_file("targets.js"))
+    return filled("page.html", "page.css", page=opening, panels=panels, pages=pages, scripts=code)
 
 
-def _filled(**content: object) -> str:
+def filled(template: str, style: str, **content: object) -> str:
+    """The `template` and its `style` are files of this package."""
     templates = jinja2.Environment(autoescape=True, trim_blocks=True)
     templates.filters |= {
         "prose": lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))),
+        "paragraphs": paragraphs,
         "kind": lambda block: type(block).__name__,
         "table": lambda block: block if isinstance(block, Table) else Table(block),
         "inert": _inert,
         "json": lambda content: _inert(json.dumps(content, separators=(",", ":"), allow_nan=False)),
     }
-    return templates.from_string(_file("page.html")).render(**content, style=_file("page.css"))
+    return templates.from_string(_file(template)).render(**content, style=_file(style))
+
+
+def paragraphs(text: str) -> list[str]:
+    """A blank line parts them."""
+    return [each.strip() for each in re.split(r"\n\s*\n", text) if each.strip()]
 
 
 def _file(name: str) -> str:

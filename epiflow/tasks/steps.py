@@ -3,7 +3,7 @@
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from epiflow.commands import downloads, estimate, ingest, inputs, notifications, report, scoring
+from epiflow.commands import downloads, estimate, ingest, inputs, notifications, pages, report, scoring
 from epiflow.errors import DownloadError, TransientDownloadError
 from epiflow.sources.download import transfer
 from epiflow.store.downloads import Download
@@ -19,8 +19,10 @@ load_truth = step(inputs.load_truth)
 score_forecasts = step(scoring.score_forecasts)
 score_recent = step(scoring.score_recent)
 gather_facts = step(report.gather_facts)
-write_report = step(report.write_report)
+write_report = step(pages.write_report)
+write_bulletin = step(pages.write_bulletin)
 send_notifications = step(notifications.send_notifications)
+send_due_bulletin = step(notifications.send_due_bulletin)
 estimate_prevalence = step(estimate.estimate_prevalence)
 
 

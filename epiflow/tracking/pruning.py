@@ -37,6 +37,7 @@ def prune_reports(workspace: Workspace, experiment: Experiment, kept: int) -> in
     for _, run_id, file in old:
         for child in _nested_runs(experiment, run_id):
             _delete(artifacts / child / "artifacts/forecasts.parquet")
+        _delete(file.with_name("bulletin.html"))
         _delete(file)
     return len(old)
 

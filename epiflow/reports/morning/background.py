@@ -1,10 +1,11 @@
-"""The report's sections on the data's soundness, the members' weights and the provenance."""
+"""The report's sections on the data's soundness and on the provenance."""
 
 import pandas as pd
 
-from epiflow.errors import listing, plural
-from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.errors import listing
+from epiflow.reports.morning.facts import Facts
 from epiflow.reports.numbers import compact
+from epiflow.reports.outlook import long_date
 from epiflow.reports.pages import COLOURS, Block, Chart, Heading, Notices, Section, Table
 
 _UNKNOWN = "Unknown: it was not recorded with this forecast."
@@ -49,41 +50,6 @@ def soundness(facts: Facts) -> Section:
     ):
         blocks += [Heading(title), _UNKNOWN if texts is None else Notices(texts) if texts else calm, *more]
     return Section("Is the data sound?", blocks)
-
-
-def reasons(facts: Facts) -> Section:
-    blocks: list[Block] = []
-    if facts.project.parts:
-        return Section("Why?", [_how_combined(facts)])
-    if not (members := facts.record.weights):
-        blocks += [Heading("Members and weights"), _UNKNOWN]
-    else:
-        table = pd.DataFrame(
-            {"Member": list(members), "Weight": 1 / len(members), "Weight by recent error": members.values()}
-        )
-        blocks += [
-            f"The forecast is the mean of {plural(len(members), 'model')}, less any that failed in a region. The last "
-            "column shows which have lately missed least: ensemble-wavg uses those weights.",
-            Table(table, dict.fromkeys(table, "{:.0%}")),
-        ]
-    if not facts.importance:
-        return Section("Why?", [*blocks, "The inputs' importance has not been computed. `epiflow explain` adds it."])
-    shares = pd.Series(facts.importance["shares"]).nlargest(12)
-    about = f"{facts.importance['about']} This shows what they rely on, and not what causes the epidemic to change."
-    inputs = shares.rename("Share of the mean absolute SHAP value").rename_axis("Input").reset_index()
-    blocks += [Heading("The inputs that matter most"), about, Table(inputs, dict.fromkeys(inputs, "{:.0%}"))]
-    return Section("Why?", blocks)
-
-
-def _how_combined(facts: Facts) -> str:
-    names, stay = listing(part.target for part in facts.project.parts), facts.project.stay
-    if not stay:
-        return f"This is the sum of {names}, in many possible futures in which they move together as they lately have."
-    return (
-        f"These are the beds that the admissions of {names} take, in many possible futures, if a stay lasts "
-        f"{stay.mean:g} days with a standard deviation of {stay.deviation:g}. Past beds are worked out "
-        "in the same way, and were not counted. The intervals do not allow for a stay that differs from that."
-    )
 
 
 def provenance(facts: Facts) -> Section:

@@ -2,9 +2,9 @@
 
 from epiflow.errors import listing
 from epiflow.evaluation import changes
-from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.reports.morning.facts import Facts
 from epiflow.reports.numbers import CHANGE
-from epiflow.reports.outlook import figure, length
+from epiflow.reports.outlook import figure, length, long_date
 from epiflow.reports.pages import Block, Section, Table
 
 _TITLE = "What has changed?"

@@ -16,9 +16,10 @@ from epiflow.engine.records import LastValues, OriginRecord
 from epiflow.engine.season_outlook import SeasonOutlook
 from epiflow.evaluation.changes import RecentValues
 from epiflow.evaluation.outlook import Outlook, compared_spans
-from epiflow.evaluation.summary import headline_scope
+from epiflow.evaluation.summary import headline_scope, ranked, summarise
+from epiflow.evaluation.track_record import Bias, Skill, latest_bias, skill_of
 from epiflow.project import Project
-from epiflow.reports.outlook import lead_series, span_titles
+from epiflow.reports.outlook import lead_series, named_series, span_titles
 from epiflow.sources.boundaries import Area
 from epiflow.store.labels import Labels
 
@@ -32,6 +33,19 @@ class Previous(NamedTuple):
     prediction: Prediction
     dates: pd.DatetimeIndex
     figures: pd.Series
+
+
+class Explained(NamedTuple):
+    """What `explain` found of some `models` in a `place`, as of an `origin` in ISO form.
+
+    By input, `shares` are its gains to the ensemble of those models if `are_gains`, and else its SHAP importance.
+    """
+
+    models: list[str]
+    place: str
+    origin: str
+    are_gains: bool
+    shares: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +71,8 @@ class Facts:
     previous: Previous | None
     signals: pd.DataFrame
     warnings: Sequence[str]  # of each signal's latest validation, and on thresholds
-    importance: Mapping[str, Any]
+    members: Sequence[Prediction]  # from this origin
+    explanations: Sequence[Explained]  # of those members, as of this origin or an earlier one
     report_run: str
 
     @property
@@ -107,7 +122,12 @@ class Facts:
 
     @cached_property
     def lead_series(self) -> str:
-        return lead_series(self.outlook.table, self.last_values.total)
+        return lead_series(self.outlook.table, self.project, self.label)
+
+    @property
+    def has_home(self) -> bool:
+        """Whether the project's home region is among those that are forecast."""
+        return named_series(self.project.bulletin.region, self.regions, self.label) is not None
 
     @cached_property
     def headline_scores(self) -> pd.DataFrame:
@@ -116,12 +136,37 @@ class Facts:
         return scored[scored["scope"] == headline_scope(scored)]
 
     @cached_property
+    def scored_origins(self) -> pd.DataFrame:
+        """The catalogue's entries of the ensemble's forecasts that are in those scores."""
+        cells = self.headline_scores
+        days = cells.loc[cells["model"] == "ensemble", "origin"].drop_duplicates().dt.date
+        return self.ensemble_entries[self.ensemble_entries["origin"].isin(days)]
+
+    @cached_property
+    def model_scores(self) -> pd.DataFrame:
+        """A row for each model, the best first. This and the next two need `scored_origins`."""
+        return ranked(summarise(self.headline_scores))
+
+    @cached_property
+    def skill(self) -> Skill:
+        return skill_of(self.model_scores)
+
+    @cached_property
+    def bias(self) -> Bias | None:
+        return latest_bias(self.headline_scores, self.project.calendar)
+
+    @cached_property
     def has_rates(self) -> bool:
         return self.project.kind.adds_up and bool(self.people.notna().any())
 
     @property
     def target_name(self) -> str:
         return self.project.target.replace("_", " ")
+
+    @property
+    def unit(self) -> str:
+        """What the values are of."""
+        return self.project.bulletin.unit or self.target_name
 
     @property
     def period_noun(self) -> str:
@@ -135,7 +180,3 @@ class Facts:
     @property
     def span_titles(self) -> dict[str, str]:
         return span_titles(self.project, self.outlook)
-
-
-def long_date(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"

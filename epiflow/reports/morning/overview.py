@@ -8,8 +8,9 @@ from markupsafe import Markup
 from epiflow.core.levels import LEVELS
 from epiflow.evaluation.outlook import FALLING, RISING, STEADY
 from epiflow.reports.morning import thresholds
-from epiflow.reports.morning.facts import Facts, long_date
-from epiflow.reports.outlook import chance, figure
+from epiflow.reports.morning.facts import Facts
+from epiflow.reports.morning.summary import name_of
+from epiflow.reports.outlook import amount, chance, figure, long_date
 
 _WIDTH, _HEIGHT = 200, 56  # of a panel's chart
 _HORIZONS_BACK = 3  # that it shows before the origin
@@ -18,7 +19,7 @@ _VERDICTS = {RISING: "▲ Rising", FALLING: "▼ Falling", STEADY: "Steady"}
 
 
 class Panel(NamedTuple):
-    """Of one target, for its total or else its largest region. One without a forecast has only a name and `alerts`."""
+    """Of one target, for its lead series. One without a forecast has only a name and `alerts`."""
 
     name: str
     alerts: list[str]
@@ -27,6 +28,7 @@ class Panel(NamedTuple):
     verdict: str = ""
     direction: str = ""
     chart: Markup = Markup()
+    key: str = ""  # of the page that it chooses
 
 
 def panel_of(facts: Facts, alerts: list[str]) -> Panel:
@@ -37,12 +39,13 @@ def panel_of(facts: Facts, alerts: list[str]) -> Panel:
         f"{titles['next']} in {facts.label(facts.lead_series)}" if len(facts.regions) > 1 else titles["next"],
         f"95%: {figure(row['next_low'])} to {figure(row['next_high'])}",
         f"{titles['last'].capitalize()}: {figure(row['last'])}",
-        *thresholds.headlines(facts),
+        *(sentences[0] for sentences in thresholds.headlines(facts)),
         f"From {long_date(facts.record.origin)}",
     )
     verdict = f"{_VERDICTS.get(row['direction'], 'No clear trend')}: {chance(row['rise_chance'])} chance of a rise"
     chart = _chart(facts, _COLOURS.get(row["direction"], "#666"))
-    return Panel(facts.target_name, alerts, figure(row["next"]), lines, verdict, row["direction"], chart)
+    coming = amount(facts.outlook.rounded(row["next"]), facts.project.bulletin.unit)
+    return Panel(name_of(facts), alerts, coming, lines, verdict, row["direction"], chart, facts.project.target)
 
 
 def _chart(facts: Facts, colour: str) -> Markup:

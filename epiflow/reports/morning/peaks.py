@@ -5,9 +5,20 @@ import pandas as pd
 from epiflow.core.dtypes import TEXT
 from epiflow.errors import plural
 from epiflow.evaluation.chances import is_likely
-from epiflow.reports.morning.facts import Facts, long_date
-from epiflow.reports.outlook import chance, figure
+from epiflow.evaluation.trends import TRENDS
+from epiflow.reports.morning.facts import Facts
+from epiflow.reports.outlook import amount, chance, figure, interval, period_to
 from epiflow.reports.pages import Block, Heading, Table
+
+
+def headlines(facts: Facts) -> list[str]:
+    """On the season's peak in the lead series, or on its start until the forecast reaches that."""
+    season = facts.season
+    if season is None or season.dates is None:
+        return []
+    if season.peaks is None:
+        return [f"The season {season.name} begins with {period_to(season.dates[0], facts.project.calendar)}."]
+    return _on_peak(facts, season.peaks.loc[facts.lead_series]) if facts.lead_series in season.peaks.index else []
 
 
 def blocks(facts: Facts) -> list[Block]:
@@ -16,49 +27,40 @@ def blocks(facts: Facts) -> list[Block]:
         return []
     trends = season.trends.dropna()
     words = trends["trend"].str.replace("_", " ") + " (" + trends["chance"].map(chance).astype(TEXT) + ")"
-    table = pd.DataFrame({"Likeliest trend": words})
-    sentences = (
-        [f"In {facts.label(lead)}, the likeliest trend into next {facts.week_or_month} is: {words[lead]}."]
-        if lead in words
-        else []
-    )
-    if season.peaks is not None:
-        peaks = season.peaks
-        sentences += _on_peak(facts, peaks.loc[lead]) if lead in peaks.index else []
-        table = table.join(
-            pd.DataFrame(
-                {
-                    "Has peaked": peaks["has_peaked"].map(chance),
-                    "Peak (80% window)": [_window(facts, row) for _, row in peaks.iterrows()],
-                    "Its height (95% interval)": [_height(row) for _, row in peaks.iterrows()],
-                },
-                peaks.index,
-            ),
-            how="outer",
-        ).fillna("-")
-    elif season.dates is not None:
-        sentences.append(f"The season {season.name} begins with {_period(facts, season.dates[0])}.")
-    title = f"The season {season.name}" if season.name else "The trend"
-    return [Heading(title), " ".join(sentences), *([Table(facts.by_region(table), {})] if len(table) > 1 else [])]
+    opening = f"In {facts.label(lead)}, the likeliest trend into next {facts.week_or_month} is: {words.get(lead)}."
+    sentences = [*([opening] if lead in words else []), *headlines(facts)]
+    texts = {"Likeliest trend": words}
+    orders = {"Likeliest trend": trends["trend"].map(TRENDS.index) + trends["chance"]}
+    if (peaks := season.peaks) is not None:
+        for title, own, order in (
+            ("Has peaked", peaks["has_peaked"].map(chance), peaks["has_peaked"]),
+            ("Peak (80% window)", [_window(facts, row) for _, row in peaks.iterrows()], peaks["middle"].rank()),
+            ("Its height (95% interval)", [_height(row) for _, row in peaks.iterrows()], peaks["value"]),
+        ):
+            texts[title], orders[title] = pd.Series(own, peaks.index, TEXT), order
+    table = pd.DataFrame(texts).fillna("-")
+    in_order = {title: order.reindex(table.index) for title, order in orders.items()}
+    heading = Heading(f"The season {season.name}" if season.name else "The trend")
+    return [heading, " ".join(sentences), *([Table(facts.by_region(table), orders=in_order)] if len(table) > 1 else [])]
 
 
 def _on_peak(facts: Facts, peak: pd.Series) -> list[str]:
+    passed, middle = chance(peak["has_peaked"]), period_to(peak["middle"], facts.project.calendar)
+    unit = facts.project.bulletin.unit
+    height = f"at {amount(peak['value'], unit)}"
+    if figure(peak["low"]) != figure(peak["high"]):
+        height += f" ({interval(peak['low'], peak['high'], unit)})"
     if is_likely(peak["has_peaked"]):
-        when = f"The peak has probably passed ({chance(peak['has_peaked'])}), in {_period(facts, peak['middle'])}"
+        sentences = [f"The season's peak has probably passed ({passed}), in {middle}, {height}."]
     else:
-        when = (
-            f"The chance that the peak has passed is {chance(peak['has_peaked'])}. It is expected around "
-            f"{_period(facts, peak['middle'])} (80% window: {_window(facts, peak)})"
-        )
-    sentences = [f"{when}, at about {_height(peak)}."]
+        sentences = [
+            f"The probability that the season's peak has passed is {passed}.",
+            f"It is expected around {middle} (80% window: {_window(facts, peak)}), {height}.",
+        ]
     if peak["earlier"]:
         share = {0: "none", peak["earlier"]: "all"}.get(peak["lower"], peak["lower"])
         sentences.append(f"That is higher than the peak of {share} of the {plural(peak['earlier'], 'earlier season')}.")
     return sentences
-
-
-def _period(facts: Facts, day: pd.Timestamp) -> str:
-    return f"{day:%B %Y}" if facts.period_noun == "month" else f"the week to {long_date(day)}"
 
 
 def _window(facts: Facts, peak: pd.Series) -> str:
@@ -67,4 +69,5 @@ def _window(facts: Facts, peak: pd.Series) -> str:
 
 
 def _height(peak: pd.Series) -> str:
-    return f"{figure(peak['value'])} ({figure(peak['low'])} to {figure(peak['high'])})"
+    value, low, high = (figure(peak[name]) for name in ("value", "low", "high"))
+    return value if low == high else f"{value} ({low} to {high})"

@@ -34,7 +34,8 @@ def series_of(facts: Facts, seasons: Seasons | None) -> dict[str, Any]:
         figures | curves for figures, curves in zip(_figures(facts), _curves(facts, truth, seasons), strict=True)
     ]
     lead_name = facts.label(facts.lead_series)
-    unit = facts.target_name if outlook.averaged else f"{facts.target_name} per {facts.period_noun}"
+    unit = facts.unit if outlook.averaged else f"{facts.unit} per {facts.period_noun}"
+    kinds = facts.ensemble_entries.set_index("origin")["kind"]
     areas = [area._replace(region=area.region and facts.label(area.region)) for area in facts.areas]
     return {
         "week": calendar.per_week,
@@ -51,7 +52,11 @@ def series_of(facts: Facts, seasons: Seasons | None) -> dict[str, Any]:
         "map": outlines_of(areas) if areas and len(regions) > 1 else None,
         "dates": _days(facts.recent.seen.index),
         "future": _days(outlook.running.index),
-        "past": [_days(each.dates) for each in facts.past_forecasts],
+        "period": calendar.noun,
+        "past": [
+            {"origin": str(each.origin), "kind": kinds[each.origin], "dates": _days(each.dates)}
+            for each in facts.past_forecasts
+        ],
         "truthDates": _days(truth.index),
         "regions": sorted(regions, key=lambda region: (region["name"] != lead_name, region["name"].casefold())),
     }
@@ -62,6 +67,7 @@ def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
     for region, row in facts.outlook.table.to_dict("index").items():
         yield {
             "name": facts.label(region),
+            "code": region,
             "people": compact([facts.people.get(region, math.nan) if facts.has_rates else math.nan])[0],
             "week": compact([row[name] for name in _CARDS]),
             "basis": _BASES[facts.last_span_basis[region]],
@@ -69,8 +75,8 @@ def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
             "chance": chance(row["rise_chance"]),
             "percent": compact([percent(row["rise_chance"])])[0],
             "direction": row["direction"],
-            "growth": growth(row),
-            "doubling": doubling(row),
+            "growth": growth(row, facts.project.calendar),
+            "doubling": doubling(row, facts.project.calendar),
             "r": reproduction(row) if facts.project.generation_time else None,
         }
 

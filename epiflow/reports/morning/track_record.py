@@ -9,12 +9,14 @@ from markupsafe import Markup
 
 from epiflow.errors import listing, plural
 from epiflow.evaluation.summary import ranked, summarise, unequal_sets
+from epiflow.evaluation.track_record import skill_of
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.models.registry import BASELINE
-from epiflow.reports.morning.facts import Facts, long_date
+from epiflow.reports.morning.facts import Facts
 from epiflow.reports.morning.forecast import controls
+from epiflow.reports.morning.summary import FEW_ORIGINS, bias_in_words
 from epiflow.reports.numbers import compact
-from epiflow.reports.outlook import skill
+from epiflow.reports.outlook import long_date, skill_in_words
 from epiflow.reports.pages import COLOURS, Block, Chart, Heading, Notices, Panels, Section, Table
 
 _NAMES = {
@@ -24,22 +26,25 @@ _NAMES = {
     "coverage_95": "Inside 95%",
 }
 _FORMATS = dict.fromkeys(_NAMES.values(), "{:.0%}") | {"Relative WIS": "{:.2f}"}
-_FEW_ORIGINS = 10
 
 
 def section(facts: Facts) -> Section:
-    cells = facts.headline_scores
-    if not (cells["model"] == "ensemble").any():
+    cells, scored = facts.headline_scores, len(facts.scored_origins)
+    if not scored:
         todo = "No earlier forecast can be scored yet. Run `epiflow backfill`, then `epiflow report`."
         return Section("Can I trust it?", [Notices([todo, *filter(None, [facts.kept_apart])])])
-    scores = ranked(summarise(cells))
+    scores = facts.model_scores
     by_horizon = summarise(cells, ["horizon"])
     shown = scores[~scores["model"].isin(set(ENSEMBLES) - {"ensemble"})]
     models = shown[["model", *_NAMES, "wis"]].rename(columns=_NAMES | {"model": "Model", "wis": "WIS"})
-    blocks: list[Block] = [_verdict(facts, scores.set_index("model").loc["ensemble"]), Notices(_cautions(facts))]
-    if facts.past_forecasts:
+    blocks: list[Block] = [_verdict(facts), Notices(_cautions(facts)), *_by_kind(facts)]
+    if drawn := len(facts.past_forecasts):
         blocks += [Heading("Past forecasts, over what happened"), controls(facts)]
         blocks += [Markup('<div class="chart" id="past"></div>')]
+        if drawn < scored:
+            blocks.append(
+                f"It draws {drawn} of the {scored} forecasts: some that do not overlap, the issued ones first."
+            )
     blocks += [
         Heading("By model"),
         f"The relative WIS is a model's weighted interval score over that of {BASELINE}, which repeats the last value: "
@@ -58,27 +63,33 @@ def section(facts: Facts) -> Section:
     return Section("Can I trust it?", blocks)
 
 
-def _origins(facts: Facts) -> pd.DataFrame:
-    return facts.ensemble_entries[
-        facts.ensemble_entries["origin"].isin(pd.Series(facts.headline_scores["origin"].unique()).dt.date)
-    ]
-
-
-def _verdict(facts: Facts, ensemble: pd.Series) -> str:
-    origins = _origins(facts)
-    issued = (origins["kind"] == "issued").sum()
-    span = map(long_date, origins["origin"].agg(["min", "max"]))
+def _verdict(facts: Facts) -> str:
+    origins = facts.scored_origins
+    span = " to ".join(dict.fromkeys(map(long_date, origins["origin"].agg(["min", "max"]))))
     as_published = all(names == [] for names in origins["assumed"])
     basis = " All were made from the data as it had been published on the day." if as_published else ""
-    return (
-        f"Over {plural(len(origins), 'earlier forecast')} ({' to '.join(dict.fromkeys(span))}; {issued} issued at the "
-        f"time, {len(origins) - issued} backfilled), the ensemble {skill(ensemble)}{basis}"
+    skill = skill_in_words(facts.skill, facts.project.calendar)
+    return f"Over {plural(len(origins), 'earlier forecast')} ({span}), the ensemble {skill}{basis}"
+
+
+def _by_kind(facts: Facts) -> list[Block]:
+    """The issued forecasts apart from the others."""
+    cells, rows = facts.headline_scores, []
+    for kind, entries in facts.scored_origins.groupby("kind"):
+        skill = skill_of(summarise(cells[cells["origin"].isin(pd.to_datetime(entries["origin"]))]))
+        rows.append((kind.capitalize(), len(entries), skill.gain, skill.baseline, skill.coverage_50, skill.coverage_95))
+    table = pd.DataFrame(rows[::-1], columns=["Kind", "Forecasts", "Better by", "Than", "Inside 50%", "Inside 95%"])
+    about = (
+        "An issued forecast was made on its day and stored, before the outcome was known. A backfilled one was made "
+        "later, by replaying the data of that day. It is weaker evidence, as the method may have been chosen since."
     )
+    none_issued = "" if (table["Kind"] == "Issued").any() else " No issued forecast can be scored yet."
+    return [about + none_issued, Table(table, _FORMATS | {"Better by": "{:.0%}"})]
 
 
 def _cautions(facts: Facts) -> list[str]:
-    origins = _origins(facts)
-    cautions = [unequal_sets(facts.headline_scores), facts.kept_apart]
+    origins = facts.scored_origins
+    cautions = [bias_in_words(facts), unequal_sets(facts.headline_scores), facts.kept_apart]
     if assumed := list(filter(None, origins["assumed"])):
         cautions.append(
             f"For {len(assumed)} of them publication dates are assumed, of {listing(sorted(set().union(*assumed)))}: "
@@ -86,7 +97,7 @@ def _cautions(facts: Facts) -> list[str]:
         )
     if unknown := origins["assumed"].isna().sum():
         cautions.append(f"For {unknown} of them it is unknown whether a covariate's publication dates were assumed.")
-    if len(origins) < _FEW_ORIGINS:
+    if len(origins) < FEW_ORIGINS:
         cautions.append("So few forecasts say little. `epiflow backfill` adds more.")
     return list(filter(None, cautions))
 

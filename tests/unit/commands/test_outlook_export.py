@@ -42,7 +42,7 @@ def test_with_under_a_week_of_data_last_week_is_unknown(new_project, tmp_path):
     table = pd.read_csv(tmp_path / "o.csv")
     assert table[["last", "change", "rise_chance"]].isna().all(axis=None)
     assert set(table["direction"]) == {"unknown"}
-    assert "The probability of a rise is unknown" in pages.headline(pages.report_of(project))
+    assert "the probability of a rise is unknown" in pages.headline(pages.report_of(project))
 
 
 @pytest.mark.parametrize(

@@ -85,12 +85,15 @@ def test_planted_growth_gives_its_doubling_time_and_r():
     table = table_of(course[:7], course[7:], (5, 0))
     assert list(table["r"]) == pytest.approx([2**0.5, 2**-0.25])
     assert list(table["doubling"]) == pytest.approx([10, -20])
-    assert list(table.apply(doubling, axis=1)) == ["doubles in 10 days (10 to 10)", "halves in 20 days (20 to 20)"]
+    assert list(table.apply(doubling, axis=1, calendar=DAILY)) == [
+        "doubles in 10 days (10 to 10)",
+        "halves in 20 days (20 to 20)",
+    ]
 
 
 def test_no_case_is_no_rise_and_no_fall():
     row = table_of(np.zeros((7, 1, 9)), np.zeros((14, 1, 9)), is_whole=True).iloc[0]
-    assert (row["rise_chance"], row["direction"], doubling(row)) == (0.01, "steady", "-")
+    assert (row["rise_chance"], row["direction"], doubling(row, DAILY)) == (0.01, "steady", "-")
 
 
 @pytest.mark.parametrize("growth", [-0.1, 0, 0.2])

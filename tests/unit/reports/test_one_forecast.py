@@ -120,16 +120,28 @@ def test_a_thresholds_chances_are_what_the_exported_paths_give(case, name, windo
 
 def test_the_headline_is_the_outlook(case):
     text, total, regions = pages.headline(case.page), case.outlook.loc["all"], case.outlook.drop("all")
-    shown = re.search(r"rise: (\d+%)\), with about ([\d,.]+) next .*? against ([\d,.]+) last", text).groups()
-    assert all(map(is_shown_as, total[["rise_chance", "next", "last"]], shown))
+    shown = re.search(r"rise: (\d+%)\)\. The forecast is ([\d,.]+) .*?: (\S+) to (\S+)\), against\D*([\d,.]+)", text)
+    assert all(map(is_shown_as, total[["rise_chance", "next", "next_low", "next_high", "last"]], shown.groups()))
     assert f"A rise is likely in {(regions['direction'] == 'rising').sum() or 'none'} of the 4 regions" in text
-    [sentence] = re.findall(r"“busy” (.*?)\.", text)
-    said = {name: words for words, names in re.findall(r"(already|likely|may)[^;]* in ([^;]+)", sentence)
-            for name in names.split(", ")}  # fmt: skip
+    [sentences] = re.findall(r"“busy” \(155.*?\) (.*?) The threshold “long”", text)
+    places = re.findall(r"(already|(?<!un)likely|may)[a-z\d ]*?(?: \w+ \d+)? in ((?:\w+, )*\w+)", sentences)
+    said = {name: words for words, names in places for name in names.split(", ")}
     for series, row in case.outlook.iterrows():
         percent = round(100 * row["chance_busy"])
         words = "likely" if percent >= 75 else "may" if percent > 25 else None
         assert said.get(series) == ("already" if round(100 * row["already_busy"]) >= 75 else words)
+
+
+def test_the_bulletin_has_the_reports_opening_and_the_outlooks_rows(case):
+    bulletin = pages.bulletin_of(case.project)
+    said = pages.words(bulletin.page)
+    for sentence in pages.headline(case.page).split(". "):
+        assert sentence in said
+        assert sentence in " ".join(bulletin.text.split())
+    for name, (last, coming, interval, rise) in pages.table_with(bulletin.page, "95% interval").iterrows():
+        row = case.outlook.loc[name.strip("▲▼ ")]
+        shown = [last, coming, *interval.split(" to "), rise]
+        assert all(map(is_shown_as, row[["last", "next", "next_low", "next_high", "rise_chance"]], shown))
 
 
 def test_the_cards_tables_and_charts_are_the_outlook(case):
@@ -137,7 +149,7 @@ def test_the_cards_tables_and_charts_are_the_outlook(case):
     table, speeds = pages.table_with(case.page, "Probability of a rise"), pages.table_with(case.page, "R")
     days = 1 if project.is_level else project.calendar.per_week
     for region in data["regions"]:
-        row = case.outlook.loc[region["name"]]
+        row = case.outlook.loc[region["name"]].copy()
         cards = ["last", "next", "next_low", "next_high", "ahead", "ahead_low", "ahead_high"]
         assert region["week"] == pytest.approx(list(row[cards]), rel=0.005)
         assert (region["direction"], region["percent"]) == (row["direction"], round(100 * row["rise_chance"]))
@@ -145,12 +157,15 @@ def test_the_cards_tables_and_charts_are_the_outlook(case):
         assert list(speeds.loc[row.name][3:]) == [region["growth"], region["doubling"], region["r"]]
         shown = [*table.loc[row.name], *speeds.loc[row.name][:3]]
         shown += re.findall(r"[-+\d.%]+", f"{region['growth']} {region['r']}")
+        growth = ["growth", "growth_low", "growth_high"]
+        row[growth] = np.expm1(row[growth].astype(float) * project.calendar.days)  # in the data's own period
         for name, text in zip(["rise_chance", "change", *cards, "growth"], shown, strict=False):
             assert text == "-" if np.isnan(row[name]) else is_shown_as(row[name], text), name
         if not np.isnan(row["growth"]):
             assert all(map(is_shown_as, row[["growth_low", "growth_high", "r", "r_low", "r_high"]], shown[-5:]))
         if not np.isnan(row["doubling"]):
-            assert f" in {abs(row['doubling']):,.0f} day" in region["doubling"]
+            periods = re.search(rf" in (\S+) {project.calendar.noun}", region["doubling"])[1]
+            assert is_shown_as(abs(row["doubling"]) / project.calendar.days, periods)
 
         assert region["weeklyMeans"][2][:2] == pytest.approx(list(row[["last", "next"]] / days), rel=0.005)
         medians = exported(case.rows, "quantile", row.name)[0.5]

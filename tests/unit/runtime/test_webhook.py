@@ -1,10 +1,12 @@
 """What a mail server and a service with a limit receive."""
 
+import base64
 import email
 import email.policy
 import threading
 from socketserver import StreamRequestHandler, TCPServer
 
+import apprise
 import pytest
 from apprise.plugins.custom_json import NotifyJSON
 
@@ -44,6 +46,21 @@ def test_a_mail_keeps_its_lines_and_words(mail_server, option):
     if option:
         page = mail.get_body(["html"]).get_content()
         assert (page.count("<br"), page.count("&lt;NA&gt;")) == (len(LINES) - 1, len(LINES))
+
+
+def test_a_page_is_the_mails_body_with_its_picture_as_a_part_and_is_attached(mail_server):
+    html = f'<p>{"Ávila " * 9000}</p><img src="data:image/png;base64,{base64.b64encode(b"a PNG").decode()}">'
+    url = f"mailto://127.0.0.1:{mail_server.server_address[1]}?from=a@example.org&to=b@example.org"
+    webhook.send(url, "a title", "a text", webhook.Page("bulletin.html", html))
+    [mail] = mail_server.mails
+    files = {part.get_filename(): part for part in mail.walk() if part.get_filename()}
+    assert files["bulletin.html"].get_payload(decode=True).decode() == html
+    body = mail.get_body(["html"]).get_content()
+    if hasattr(apprise.Apprise.instantiate(url), "inline"):
+        assert body.endswith('Ávila </p><img src="cid:chart-1.png">')
+        assert (files["chart-1.png"]["Content-ID"], files["chart-1.png"].get_content()) == ("<chart-1.png>", b"a PNG")
+    else:
+        assert body == html
 
 
 @pytest.mark.parametrize(("option", "is_whole"), [("", True), ("?overflow=truncate", False)])

@@ -10,7 +10,8 @@ import pytest
 import epiflow
 from epiflow.commands.exports import Content, export_table
 from epiflow.commands.inputs import load_truth
-from epiflow.commands.report import gather_facts, write_report
+from epiflow.commands.pages import write_report
+from epiflow.commands.report import gather_facts
 from epiflow.commands.scoring import score_recent
 from epiflow.store.forecasts import Selection
 from tests.helpers import ROOT, store_of, stored_files
@@ -59,7 +60,7 @@ def test_what_an_old_forecast_saw_is_shown_as_unknown(project, tmp_path):
     truth = load_truth(store)
     facts = gather_facts(store, Selection(), truth, score_recent(store, truth), "run")
     page = write_report([store], {store.project.target: facts}, tmp_path / "report.html")
-    assert "The probability of a rise is unknown" in page
+    assert "the probability of a rise is unknown" in page
     assert "No gap was filled" not in page
 
 
