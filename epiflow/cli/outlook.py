@@ -88,7 +88,7 @@ def _show_threshold(project: Project, outlook: Outlook, name: str, label: Labels
     rows, rest = crossings[:_MOST_ROWS], crossings[_MOST_ROWS:]
     columns = {
         "region": rows.index.map(label),
-        "level": rows["level"].map("{:,.10g}".format),
+        words.level_title(project, name): rows["level"].map("{:,.10g}".format),
         f"by {outlook.prediction.dates[-1]:%Y-%m-%d}": rows["chance"].map(words.chance),
         "how soon": rows.apply(words.when, axis=1),
     }

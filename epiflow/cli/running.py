@@ -48,7 +48,7 @@ def demo(
             show_skill(scores, project, training["models"])
             show_forecast(project, origin_of(epiflow.forecast(project, **training)), training["models"])
             print(f"All of this is simulated. Open the report: {epiflow.report(project)}")
-    show_next(project, ("ui", "these runs in MLflow"))
+    show_next(project, ("ui", "these runs in MLflow"), ("bulletin", "one page to send on"))
     print("Or for your own data: epiflow init FILE")
 
 

@@ -57,6 +57,9 @@ value = "people"
 [map]
 path = "data/simulated-regions.geojson"
 
+[bulletin]
+unit = "simulated cases"
+
 [thresholds.alert]  # 500 cases per 100,000 people in 7 days
 value = 500
 per = 100_000

@@ -202,6 +202,12 @@ def describe_threshold(project: Project, name: str) -> str:
     return f"{f'per {threshold.per:,.10g} people' if threshold.per else ''} {span}".strip()
 
 
+def level_title(project: Project, name: str) -> str:
+    """Of a table's column. A level that changes with the date is given for the next period."""
+    threshold = project.levels[name]
+    return f"level next {project.calendar.noun}" if threshold.path or threshold.method == "channel" else "level"
+
+
 def when(row: pd.Series) -> str:
     """From a row of `Outlook.crossings`: the date by which half of its chance is reached, with that date's own."""
     if is_likely(row["already"]):

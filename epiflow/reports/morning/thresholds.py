@@ -6,7 +6,7 @@ from epiflow.errors import listing
 from epiflow.evaluation.chances import is_likely, is_unlikely, percent
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.numbers import CHANCE
-from epiflow.reports.outlook import chance, describe_threshold, long_date, only_regions, when
+from epiflow.reports.outlook import chance, describe_threshold, level_title, long_date, only_regions, when
 from epiflow.reports.pages import Block, Heading, Table
 
 _INTENSITIES = ("at the baseline", "low", "medium", "high", "very high")  # by the number of levels that are passed
@@ -103,8 +103,9 @@ def blocks(facts: Facts) -> list[Block]:
             continue
         days = passing.by_date.index[[0, (len(passing.by_date) - 1) // 2, -1]].unique()
         chances = {f"By {day.day} {day:%b}": passing.by_date.loc[day] for day in days}
-        table = rows[[]].assign(Level=rows["level"], **chances, **{"How soon": rows.apply(when, axis=1)})
-        formats = dict.fromkeys(chances, CHANCE) | {"Level": "{:,.10g}"}
+        level = level_title(facts.project, name).capitalize()
+        table = pd.DataFrame({level: rows["level"], **chances, "How soon": rows.apply(when, axis=1)})
+        formats = dict.fromkeys(chances, CHANCE) | {level: "{:,.10g}"}
         what = f"{facts.target_name} {describe_threshold(facts.project, name)}".strip()
         made += [
             Heading(f"Will it pass “{name}”?"),
