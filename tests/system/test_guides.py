@@ -95,9 +95,8 @@ def test_the_analysts_guide(follow, tmp_path):
 
     printed, _ = follow("docs/guide-line-list.md")
     assert "from Report date" in printed["init"]
-    assert re.match(
-        r"Over the regions, the ensemble was \d+% better than repeating the last value", printed["backfill"]
-    )
+    headline = r"Over the regions, the ensemble was \d+% better by WIS than repeating (the last value|last week's)"
+    assert re.match(headline, printed["backfill"])
     assert re.findall(r"ensemble[-\w]* [\d.]+ [\d.]+", printed["backfill"])[1:] == []
     page = (tmp_path / "epiflow.workspace/report.html").read_text()
     assert 'id="map"' in page
