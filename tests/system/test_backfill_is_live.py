@@ -4,6 +4,7 @@ A model of each kind goes through, and every ensemble. tests/contract/test_model
 """
 
 from datetime import date
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 
 import epiflow
 from epiflow.commands import results
+from epiflow.engine import plan
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from tests import plain
 from tests.helpers import waves, write_rows
@@ -35,6 +37,13 @@ KEYS = {"top": f'total = "all"\nskip = ["west"]\nhorizon = 7\nmembers = {LINEUP}
 FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 20)
 VINTAGES = sorted([*pd.date_range("2023-05-03", "2023-06-21", freq="7D").date, NEXT_DAY])
 REGIONS = ["north", "west"]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def three_weeks_of_past():
+    """The earlier origins still span several releases and refits, the gap and the spike."""
+    with patch.dict(plan._PAST_ORIGINS, daily=21):
+        yield
 
 
 def publish(project, vintages=VINTAGES, after_origin=lambda table: table):

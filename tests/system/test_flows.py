@@ -17,6 +17,8 @@ from epiflow.models.ensembles.combinations import DEFAULT_ENSEMBLES
 from tests import plain
 from tests.helpers import ROOT, last_run, mlflow_runs, points, waves
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(210)
 GOOD = "day,place,n\n2023-01-02,A,1\n2023-01-03,A,2\n"
 

@@ -14,6 +14,8 @@ from tests.helpers import mlflow_runs, store_of, stored_files, waves, write_rows
 from tests.publisher import publishing
 from tests.unit.sources.test_line_lists import CASES, counted, project_of
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 
 def test_a_fault_fails_the_run_which_keeps_the_results_of_the_suites(new_project):
     project = new_project("day,place,n\n2023-02-01,north,1\n2023-02-02,north,few\n")

@@ -49,7 +49,8 @@ def fits(folder):
 
 def gated(new_project, folder):
     model = f'model = "tests.own_models:Gated"\nfolder = "{folder}"\nheld = "south"'
-    return new_project(TABLE, top=f'horizon = 3\nmembers = ["gated"]\n[models.gated]\n{model}')
+    plain.ingest(project := new_project(TABLE, top=f'horizon = 3\nmembers = ["gated"]\n[models.gated]\n{model}'))
+    return project
 
 
 def test_a_killed_run_is_finished_by_a_waiting_one_without_redoing_work(new_project, tmp_path):
@@ -80,7 +81,6 @@ def test_a_killed_run_is_finished_by_a_waiting_one_without_redoing_work(new_proj
 def test_ctrl_c_stops_a_run_and_all_its_processes(new_project, tmp_path):
     """Its own Prefect server starts from a database whose creation was cut short."""
     project = gated(new_project, tmp_path)
-    epiflow.ingest(project)
     for name in ("prefect.db", "prefect.unfinished"):
         (Workspace(project.paths.workspace).folder("prefect") / name).write_text("half")
     with backfilling(project) as run:
@@ -124,7 +124,9 @@ def test_a_killed_refresh_of_several_targets_keeps_the_finished_one_and_is_compl
         model = f'[models.gated]\nmodel = "tests.own_models:Gated"\nfolder = "{tmp_path}"\nheld = "south"\n'
         tables = f'{model}[per_target.rsv]\nmembers = ["gated"]\n[derived.both]\nof = ["flu", "rsv"]'
         file = diseases.write_project(folder, ["flu", "rsv", "both"], tables=tables, signals=["flu", "rsv"])
-        return epiflow.load_project(file)
+        for each in (project := epiflow.load_project(file)).each_target():
+            plain.ingest(each)
+        return project
 
     project = several(new_project().paths.data)
     options = "--project", project.paths.file, "--workers", 1

@@ -29,6 +29,8 @@ from epiflow.studies import STUDIES
 from tests import plain
 from tests.helpers import ROOT, as_rows, waves
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 
 def options_of(words, group):
     for name, command in group.commands.items():

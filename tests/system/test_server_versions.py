@@ -13,6 +13,8 @@ from epiflow.tracking.runs import start_run
 from tests.helpers import mlflow_runs, waves
 from tests.publisher import Answer, publishing
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 NAIVE = 'horizon = 1\nmembers = ["naive"]'
 
 

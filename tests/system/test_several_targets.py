@@ -13,6 +13,8 @@ from tests.helpers import mlflow_runs
 from tests.publisher import publishing
 from tests.unit.commands.test_notifications import NOTIFY, hook  # noqa: F401
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 ALL = [*NAMES, "all", "beds"]
 
 

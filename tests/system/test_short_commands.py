@@ -16,6 +16,8 @@ from epiflow.tracking.runs import start_run
 from tests.helpers import as_rows, last_run, mlflow_runs, waves, write_rows
 from tests.publisher import publishing
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 WATCHED = """
 import atexit, json, sys, psutil, epiflow.cli
 loaded = lambda: sorted({"prefect", "mlflow", "great_expectations"} & set(sys.modules))

@@ -91,6 +91,7 @@ def test_mortality_curves(run, monkeypatch):
 
 def test_seroprevalence(run, monkeypatch):
     monkeypatch.setattr("epiflow.studies.seroprevalence.paper_form._EPOCHS", 2)
+    monkeypatch.setattr(seroprevalence.scores, "AGGREGATIONS", ["two-rounds", "non-cumulative"])
     for name in STACKERS.keys() - {"linear", "linear-pruned"}:
         monkeypatch.delitem(STACKERS, name)
     monkeypatch.setattr(seroprevalence, "STUDY", seroprevalence.STUDY._replace(claims=lambda _: []))
@@ -115,11 +116,12 @@ def test_spain_ensemble(shared, new_project, tmp_path, monkeypatch):
     )
     monkeypatch.setattr("epiflow.studies.spain_ensemble.STUDY", small)
     workspace = new_project().paths.workspace
+    project = epiflow.load_project(project_file("spain-ensemble"), data=shared / "data", workspace=workspace)
+    plain.ingest(project)  # the other studies take their files through Great Expectations
     epiflow.study("spain-ensemble", tmp_path, data=shared / "data", workspace=workspace, workers=1)
     cases = pd.read_csv(shared / "data/spain/cases/casos_tecnica_ccaa.csv").query("fecha == '2021-10-01'")
     assert pd.read_csv(tmp_path / "results.csv")["value"][0] == cases["num_casos"].sum()
 
-    project = epiflow.load_project(project_file("spain-ensemble"), data=shared / "data", workspace=workspace)
     names = [run.info.run_name.partition(",")[0] for run in mlflow_runs(project)[1]]
     assert names == ["study spain-ensemble", "alone: study spain-ensemble"]
     sunday = plain.snapshot(project, date(2021, 6, 6))

@@ -12,6 +12,8 @@ from epiflow.cli import app
 from tests.helpers import ROOT, as_rows, last_run, points, waves, write_rows
 from tests.pages import without_scripts
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(16, ["A"])
 DAYS = TABLE.index.date
 NAIVE = {"models": ["naive"], "workers": 1}

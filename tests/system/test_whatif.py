@@ -7,6 +7,8 @@ from epiflow.errors import ProjectError
 from tests import plain
 from tests.helpers import START, stored_files
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 
 @pytest.fixture(scope="module")
 def linked(new_project):
