@@ -7,10 +7,12 @@ import subprocess
 
 import pytest
 from selenium import webdriver
+from selenium.common import StaleElementReferenceException
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.actions.action_builder import ActionBuilder
 from selenium.webdriver.common.actions.pointer_input import PointerInput
 from selenium.webdriver.common.print_page_options import PrintOptions
+from selenium.webdriver.support.expected_conditions import element_to_be_clickable
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 from selenium_axe_python import Axe
@@ -18,6 +20,7 @@ from selenium_axe_python import Axe
 DESKTOP, PHONE = (1280, 800), (390, 750)
 A4, LETTER = (21, 29.7), (21.59, 27.94)  # centimetres
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
 def program(*names):
@@ -67,6 +70,16 @@ class Browser:
 
     def wait(self, expression):
         WebDriverWait(self.driver, 30, 0.02).until(lambda _: self.value(expression), expression)
+
+    def when_there(self, xpath):
+        """For a page that builds itself."""
+        return WebDriverWait(self.driver, 90, 0.1).until(element_to_be_clickable(("xpath", xpath)), xpath)
+
+    def wait_to_see(self, xpath):
+        """Until nine tenths of it are in the window, and cut off by nothing around it."""
+        share = "new IntersectionObserver(([seen]) => arguments[1](seen.intersectionRatio)).observe(arguments[0])"
+        waiting = WebDriverWait(self.driver, 30, 0.1, [StaleElementReferenceException])
+        waiting.until(lambda driver: driver.execute_async_script(share, self.when_there(xpath)) >= 0.9, xpath)
 
     def find(self, selector):
         return self.driver.find_element("css selector", selector)

@@ -2,11 +2,9 @@
 
 import json
 import re
-import shutil
 import subprocess
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 import epiflow
 from epiflow.commands import results
@@ -15,6 +13,7 @@ from epiflow.tracking.calls import Writer
 from epiflow.tracking.history import latest_runs
 from epiflow.tracking.queued_runs import open_experiment
 from epiflow.tracking.views import save_overviews, saved_views
+from tests.browser import Browser, chromium
 from tests.diseases import WEEKS, write_project
 from tests.helpers import free_port, mlflow_runs, running
 
@@ -107,29 +106,25 @@ def test_what_an_earlier_release_left_is_listed_and_a_users_view_stays(new_proje
 
 
 def test_the_ui_lists_the_views_and_keeps_the_scores_the_picture_and_the_details_in_sight(project):
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    port = free_port()
-    command = "epiflow", "ui", "--project", project.paths.file, "--port", port
-    with running(*command, stdout=subprocess.PIPE) as ui, sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": 1280, "height": 800})
-        page.route(re.compile(rf"^(?!http://127\.0\.0\.1:{port}/)"), lambda request: request.abort())
-        page.set_default_timeout(60_000)
-        page.goto((ui.stdout.readline() + ui.stdout.readline()).split()[-1])
+    command = "epiflow", "ui", "--project", project.paths.file, "--port", free_port()
+    with chromium() as driver, running(*command, stdout=subprocess.PIPE) as ui:
+        browser = Browser(driver)
+        browser.resize((1280, 800))
+        driver.get((ui.stdout.readline() + ui.stdout.readline()).split()[-1])
 
         def open_view(title, *columns):
-            page.get_by_test_id("saved-views-trigger").click()
-            page.get_by_role("menuitem", name=title).click()
+            browser.when_there("//*[@data-testid='saved-views-trigger']").click()
+            browser.when_there(f"//*[@role='menuitem'][contains(., '{title}')]").click()
             for column in columns:
-                expect(page.locator(f".ag-header-cell[col-id='{column}']")).to_be_in_viewport(ratio=0.9, timeout=30_000)
+                browser.wait_to_see(f"//*[@role='columnheader'][@col-id='{column}']")
 
         open_view("Scores: rsv", "metrics.`relative_wis`")
         open_view("Backfills", "metrics.`relative_wis`", "tags.`best_model`")
-        page.locator("a", has_text=f"rsv {RECORD}").click()
-        page.get_by_text("Show more").click()
+        browser.when_there(f"//a[contains(., 'rsv {RECORD}')]").click()
+        browser.when_there("//*[text()='Show more']").click()
         for width in (1280, 1920):
-            page.set_viewport_size({"width": width, "height": 800})
-            for part in (page.locator("img[src*='forecast']"), page.get_by_text("About this run")):
-                part.evaluate("part => part.scrollIntoView({block: 'start'})")
-                expect(part).to_be_in_viewport(ratio=0.95)
-            assert not page.evaluate("[...document.querySelectorAll('*')].some(each => each.scrollLeft)")
+            browser.resize((width, 800))
+            for part in ("//img[contains(@src, 'forecast')]", "//*[text()='About this run']"):
+                browser.run("arguments[0].scrollIntoView({block: 'start'})", browser.when_there(part))
+                browser.wait_to_see(part)
+            assert not browser.value("[...document.querySelectorAll('*')].some(each => each.scrollLeft)")

@@ -17,6 +17,7 @@ import pytest
 
 import epiflow
 from epiflow.commands import results
+from epiflow.commands.pages import report
 from epiflow.store.forecasts import Selection
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.stores import local_experiment
@@ -61,7 +62,7 @@ def test_the_second_releases_workspace_opens_whole(of_second_release):
         pd.testing.assert_frame_equal(pd.read_csv("now.csv"), pd.read_csv(file), check_exact=True)
     kinds = store.forecasts.catalogue(Selection(["ensemble"], kind="record")).sort_values("origin")["kind"]
     assert kinds.tolist() == ["backfilled", "backfilled", "issued", "backfilled", "issued"]
-    assert "jumps to 1,216 on 2023-05-27" in results.report(of_second_release).read_text(encoding="utf-8")
+    assert "jumps to 1,216 on 2023-05-27" in report(of_second_release).read_text(encoding="utf-8")
 
 
 def test_a_script_of_the_second_release_runs_on_its_workspace(of_second_release, monkeypatch):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.commands import results
+from epiflow.commands.pages import report
 from epiflow.errors import DataError
 from epiflow.sources.dates import parse_dates
 from tests import plain
@@ -64,7 +64,7 @@ def test_a_backtest_steps_by_months_and_follows_the_season():
 def test_the_report_speaks_of_months(new_project):
     project = new_project(TABLE, top='frequency = "monthly"\nmembers = ["damped-trend"]')
     plain.issue(project)
-    assert "Next month" in results.report(project).read_text(encoding="utf-8")
+    assert "Next month" in report(project).read_text(encoding="utf-8")
 
 
 def test_init_asks_whether_the_codes_of_one_year_are_months_or_weeks(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epiflow.commands import results
+from epiflow.commands.pages import report
 from epiflow.core.calendar import DAILY, Calendar
 from epiflow.treatments.spikes import find_spikes
 from tests import plain
@@ -38,7 +38,7 @@ def test_the_interval_allows_for_an_unconfirmed_jump_and_the_report_puts_it_firs
     assert (values.loc["town", 0.975] < 40).all()
     assert (np.diff(values) >= 0).all()
 
-    page = results.report(project).read_text(encoding="utf-8")
+    page = report(project).read_text(encoding="utf-8")
     assert '<p class="lead">Check first: a sudden jump in port' in page
 
 
