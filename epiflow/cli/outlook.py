@@ -39,10 +39,12 @@ def show_forecast(project: Project, origin: date, models: Sequence[str] | None) 
     for name in outlook.thresholds:
         _show_threshold(project, outlook, name, label)
     end = project.calendar.shift(origin, -project.horizon)
-    start = max(project.calendar.shift(end, -_BACKFILL_HORIZONS * project.horizon), first + (origin - first) / 2)
+    earlier = (project.calendar.shift(end, -back) for back in range(1 + _BACKFILL_HORIZONS * project.horizon))
+    origins = [day for day in earlier if day >= first + (origin - first) / 2]
+    if has_past or not origins:
+        return []
     members = f" --models {as_typed([','.join(models)])}" if models else ""
-    backfill = f"backfill --from {start} --to {end}{members}", "a track record"
-    return [] if has_past or start > end else [backfill]
+    return [(f"backfill --from {min(origins)} --to {end}{members}", "a track record")]
 
 
 def _show_quantiles(project: Project, outlook: Outlook, label: Labels) -> None:

@@ -173,7 +173,8 @@ def _rising(regions: pd.DataFrame, project: Project, label: Callable[[str], str]
     which = (
         (f", fastest in {names}" if len(rising) > min(len(measured), _MOST_NAMED) else f": {names}") if names else ""
     )
-    sentence = f"A rise is likely in {len(rising):,} of the {len(regions):,} {noun}{which}."
+    some = "all" if len(rising) == len(regions) else f"{len(rising):,} of the"
+    sentence = f"A rise is likely in {some} {len(regions):,} {noun}{which}."
     if len(measured) < len(rising):
         sentence += f" In {len(rising) - len(measured):,} of them there are too few cases to tell how fast."
     return sentence

@@ -100,7 +100,17 @@ def _texts(part: _Part) -> list[str]:
     """The paragraphs under its heading."""
     said = part.said
     return list(
-        filter(None, [said.figures, " ".join(said.cautions), *paragraphs(part.note), *said.levels, said.track_record])
+        filter(
+            None,
+            [
+                said.alert,
+                said.figures,
+                " ".join(said.cautions),
+                *paragraphs(part.note),
+                *said.levels,
+                said.track_record,
+            ],
+        )
     )
 
 

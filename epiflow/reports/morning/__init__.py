@@ -42,7 +42,7 @@ def _page(facts: Facts, title: str, note: str) -> Page:
     seasons, said = seasons_of(facts), summary.summary_of(facts)
     return Page(
         title,
-        "\n\n".join([f"{said.verdict} {said.figures}", *said.levels, said.track_record]),
+        "\n\n".join([said.alert, f"{said.verdict} {said.figures}", *said.levels, said.track_record]),
         [
             forecast.section(facts, with_seasons=bool(seasons)),
             changes.section(facts),

@@ -33,6 +33,7 @@ class Summary(NamedTuple):
     """Of one target. Each text is whole sentences.
 
     Attributes:
+        alert: of a jump that may be an outbreak, which goes before all else. Mostly empty.
         verdict: whether the lead series is likely to rise.
         figures: its next period against its last, and where else a rise is likely.
         levels: a text for each threshold, and one for the season's peak.
@@ -40,6 +41,7 @@ class Summary(NamedTuple):
         cautions: what is unusual about this forecast or its data.
     """
 
+    alert: str
     verdict: str
     figures: str
     levels: list[str]
@@ -69,7 +71,7 @@ def summary_of(facts: Facts) -> Summary:
     levels = [" ".join(each) for each in (*thresholds.headlines(facts), peaks.headlines(facts)) if each]
     record = filter(None, [_track_record(facts), bias_in_words(facts)])
     cautions = [*_on_the_data(facts), *_on_the_forecast(facts)]
-    return Summary(verdict, " ".join(figures), levels, " ".join(record), cautions)
+    return Summary(_alert(facts), verdict, " ".join(figures), levels, " ".join(record), cautions)
 
 
 def _track_record(facts: Facts) -> str:
@@ -113,13 +115,14 @@ def bias_in_words(facts: Facts) -> str:
     )
 
 
+def _alert(facts: Facts) -> str:
+    totals, jumps = facts.project.hierarchy.totals(facts.regions), facts.record.if_real.items()
+    jumping = [facts.label(region) for region, (real, expected) in jumps if real > expected and region not in totals]
+    return f"Check first: a sudden jump in {listing(jumping, _MOST_NAMED)} may be an outbreak." if jumping else ""
+
+
 def _on_the_data(facts: Facts) -> list[str]:
     project, noun, cautions = facts.project, facts.week_or_month, []
-    totals = project.hierarchy.totals(facts.regions)
-    jumps = facts.record.if_real.items()
-    if jumping := [region for region, (real, expected) in jumps if real > expected and region not in totals]:
-        places = listing(map(facts.label, jumping), _MOST_NAMED)
-        cautions.append(f"Check first: a sudden jump in {places} may be an outbreak.")
     if doubtful := [region for region, basis in facts.last_span_basis.items() if basis == "doubtful"]:
         cautions.append(
             f"Last {noun} includes a high value that the models did not take as reported, in "

@@ -10,6 +10,5 @@ def test_a_region_with_too_few_cases_for_a_growth_rate_is_not_the_fastest(new_pr
         {"direction": "rising", "change": [2, 0.1, 0.3], "growth": [np.nan, 0.01, 0.04]}, list("tab")
     )
     assert _rising(regions, new_project(waves(20)), str.upper) == (
-        "A rise is likely in 3 of the 3 regions, fastest in B, A. "
-        "In 1 of them there are too few cases to tell how fast."
+        "A rise is likely in all 3 regions, fastest in B, A. In 1 of them there are too few cases to tell how fast."
     )

@@ -39,7 +39,7 @@ def test_the_interval_allows_for_an_unconfirmed_jump_and_the_report_puts_it_firs
     assert (np.diff(values) >= 0).all()
 
     page = report(project).read_text(encoding="utf-8")
-    assert '<p class="lead">Check first: a sudden jump in port' in page
+    assert '<div class="lead"><p>Check first: a sudden jump in port' in page
 
 
 @pytest.mark.parametrize(
