@@ -41,13 +41,14 @@ OF_TREATMENTS = [
     ("covariate-late", {"signal": "rain"}, "rain is late for PORT, whose models make do with its earlier values."),
     ("related-empty", {"signal": "ili"}, "[related.ili] had no value yet."),
 ]
-IN_LOOPS = {
+MADE_INDIRECTLY = {
     "covariate-ends",
     "below-zero",
     "not-medians",
     "covariate-absent",
     "covariate-late",
-}  # so they are no call's argument
+    "negative-target",
+}  # in a loop or from another finding, so they are no argument of a call that makes one
 
 
 @pytest.mark.parametrize(("kind", "details", "words"), OF_TREATMENTS, ids=[kind for kind, _, _ in OF_TREATMENTS])
@@ -117,4 +118,4 @@ def kinds_made():
 
 
 def test_the_kinds_that_the_package_makes_are_those_that_have_a_wording():
-    assert kinds_made() | IN_LOOPS == WORDINGS.keys()
+    assert kinds_made() | MADE_INDIRECTLY == WORDINGS.keys()
