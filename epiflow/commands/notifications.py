@@ -66,8 +66,15 @@ def send_notifications(store: Store, trial: str = RECORD) -> None:
 
 
 def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
-    """Keep a refresh's bulletin until it is sent, which may take a later refresh."""
-    store.workspace.note(_bulletin_note(store, "queued"), edition=_edition(facts), bulletin=bulletin)
+    """Keep a refresh's bulletin until it is sent, which may take a later refresh. Withdrawn figures are not sent."""
+    note, notify = _bulletin_note(store, "queued"), store.project.notify
+    latest = max(own.record.origin for own in facts.values())
+    if not all(own.repeats_withdrawn for own in facts.values() if own.record.origin == latest):
+        store.workspace.note(note, edition=_edition(facts), bulletin=bulletin)
+        return
+    store.workspace.note(note)
+    if notify and "bulletin" in notify.on:
+        log.warning("The bulletin is not sent, as it has the figures that were withdrawn. Correct the data first.")
 
 
 def send_due_bulletin(store: Store) -> None:

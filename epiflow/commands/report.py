@@ -17,7 +17,7 @@ from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.calendar import DAILY
 from epiflow.engine.season_outlook import season_outlook
 from epiflow.engine.summaries import Summaries
-from epiflow.errors import DataError, ProjectError, listing, suggest
+from epiflow.errors import DataError, listing, suggest
 from epiflow.evaluation.outlook import Outlook
 from epiflow.evaluation.truth import Truth
 from epiflow.project import Project
@@ -74,6 +74,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     outlook, season = summaries.outlook(paths), season_outlook(summaries, paths)
     regions = outlook.prediction.series
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
+    withdrawn = stored.catalogue(Selection(["ensemble"], [origin], kind="withdrawn"))
 
     entries, record = stored.catalogue(alike), stored.record(entry)
     earlier = _origins_to_draw(entries, cells, project, len(regions))
@@ -82,7 +83,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     is_issued = (entry["digest"], entry["record"]) in zip(issued["digest"], issued["record"], strict=True)
     areas, map_notice = _areas(store, regions)
     label = store.labels(names_in(areas))
-    _check_home(project, summaries.people.regions, label)
+    _warn_of_unknown_home(project, summaries.people.regions, label)
     return Facts(
         identity=[entry["digest"], entry["record"]],
         project=project,
@@ -92,6 +93,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         is_issued=is_issued and not entry["trial"],
         trial=entry["trial"],
         withdrawals=stored.withdrawals,
+        repeats_withdrawn=entry["digest"] in set(withdrawn["digest"]),
         provenance=stored.footer(entry),
         truth=truth.to_frame(),
         past_forecasts=[each.select(regions) for each in stored.predictions(replace(alike, origins=earlier))],
@@ -126,12 +128,12 @@ def _origins_to_draw(entries: pd.DataFrame, cells: pd.DataFrame, project: Projec
     return chosen
 
 
-def _check_home(project: Project, regions: Sequence[str], label: Labels) -> None:
-    """Refuse a home region that the data has never had. One that has only ended gets a notice on the page."""
+def _warn_of_unknown_home(project: Project, regions: Sequence[str], label: Labels) -> None:
+    """Of a home region that the data has never had. The pages say so too, and it costs no report and no alert."""
     home, known = project.bulletin.region, [*regions, *project.hierarchy.totals(regions)]
     if home and named_series(home, known, label) is None:
         hint = f" Or give it its own, in [per_target.{project.target}.bulletin]." if project.is_one_of_several else ""
-        raise ProjectError(
+        log.warning(
             f'{project.paths.file.name}: [bulletin] names "{home}", which is no region of {project.target}. '
             f"{suggest(home, list(map(label, known)))}{hint}"
         )

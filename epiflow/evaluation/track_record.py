@@ -47,7 +47,8 @@ def skill_of(scores: pd.DataFrame) -> Skill:
     baselines = by_model["relative_wis"].reindex(list(BASELINES)).dropna()
     ensemble = by_model.loc["ensemble"]
     better = baselines.idxmin() if len(baselines) else BASELINE
-    gain = 1 - ensemble["relative_wis"] / (baselines.get(better) or np.nan)
+    has_erred = by_model["mae"].get(better, 0) > 0  # else WIS would only compare the intervals' widths
+    gain = 1 - ensemble["relative_wis"] / (baselines.get(better) or np.nan) if has_erred else np.nan
     return Skill(better, len(baselines) > 1, gain, ensemble["coverage_50"], ensemble["coverage_95"])
 
 

@@ -155,26 +155,32 @@ def _figures(row: pd.Series, outlook: Outlook, project: Project) -> str:
     mean = " on average" if outlook.averaged and calendar.is_daily and outlook.horizon > 1 else ""
     unit = project.bulletin.unit
     median, low, high = map(outlook.rounded, row[["next", "next_low", "next_high"]])
-    last, last_low, last_high = map(outlook.rounded, row[["last", "last_low", "last_high"]])
+    last = outlook.rounded(row["last"])
     sentence = f"The forecast is {amount(median, unit)}{mean} {coming} ({interval(low, high, unit)})"
     if math.isnan(last):
         return f"{sentence}."
-    is_estimate = figure(last_low) != figure(last_high)
-    return f"{sentence}, against {'an estimated ' if is_estimate else ''}{with_sign(last, unit)} {before}."
+    estimated = "an estimated " if last_is_estimate(row, outlook) else ""
+    return f"{sentence}, against {estimated}{with_sign(last, unit)} {before}."
+
+
+def last_is_estimate(row: pd.Series, outlook: Outlook) -> bool:
+    """Whether the last value in a row of the outlook table is in doubt, to the digits that are shown."""
+    return figure(outlook.rounded(row["last_low"])) != figure(outlook.rounded(row["last_high"]))
 
 
 def _rising(regions: pd.DataFrame, project: Project, label: Callable[[str], str]) -> str:
     rising = regions[regions["direction"] == RISING].sort_values("change", ascending=False)
     noun, separator = ("series", "; ") if project.signal.strata else ("regions", ", ")
     if rising.empty:
-        return f"A rise is likely in none of the {len(regions):,} {noun}."
+        return f"A rise is likely in {'neither' if len(regions) == 2 else 'none'} of the {len(regions):,} {noun}."
     measured = rising.index[rising["growth"].notna()]
     names = separator.join(map(label, measured[:_MOST_NAMED]))
     which = (
         (f", fastest in {names}" if len(rising) > min(len(measured), _MOST_NAMED) else f": {names}") if names else ""
     )
-    some = "all" if len(rising) == len(regions) else f"{len(rising):,} of the"
-    sentence = f"A rise is likely in {some} {len(regions):,} {noun}{which}."
+    every = "both" if len(regions) == 2 else f"all {len(regions):,}"
+    some = every if len(rising) == len(regions) else f"{len(rising):,} of the {len(regions):,}"
+    sentence = f"A rise is likely in {some} {noun}{which}."
     if len(measured) < len(rising):
         sentence += f" In {len(rising) - len(measured):,} of them there are too few cases to tell how fast."
     return sentence

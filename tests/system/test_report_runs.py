@@ -58,7 +58,7 @@ def test_it_says_how_far_to_trust_it_and_where_it_is_from(reported):
     assert run.data.tags["data_fingerprint"] in text
     logged = {file.path for file in mlflow_runs(project)[0].list_artifacts(run.info.run_id)}
     assert logged >= {"report.html", "bulletin.html"}
-    assert "In 3 earlier forecasts" in project.paths.bulletin.read_text()
+    assert "In 3 past forecasts" in project.paths.bulletin.read_text()
     with get_client(sync_client=True) as client:
         links = [
             each.data for each in client.read_artifacts() if str(each.flow_run_id) == run.data.tags["prefect_flow_run"]

@@ -11,7 +11,7 @@ from epiflow.evaluation.outlook import FALLING, RISING
 from epiflow.reports.bulletin import chart, sheet
 from epiflow.reports.morning import summary
 from epiflow.reports.morning.facts import Facts
-from epiflow.reports.outlook import chance, figure, long_date, only_regions
+from epiflow.reports.outlook import chance, last_is_estimate, long_date, only_regions, with_sign
 from epiflow.reports.pages import filled, paragraphs
 
 _ARROWS = {RISING: "▲", FALLING: "▼"}
@@ -130,10 +130,12 @@ def _regions(facts: Facts) -> _Regions | None:
         return None
     table = table.assign(is_rising=table["direction"] == RISING).sort_values(["is_rising", "next"], ascending=False)
     rows, titles = table[:_MOST_REGIONS], facts.span_titles
-    texts = rows[["last", "next", "next_low", "next_high"]].map(lambda value: figure(outlook.rounded(value)))
+    figures = rows[["last", "next", "next_low", "next_high"]].map(outlook.rounded)
+    texts = figures.map(with_sign, unit=facts.project.bulletin.unit)
+    is_estimate = rows.apply(last_is_estimate, axis=1, outlook=outlook)
     columns = {
         "Region": [f"{facts.label(name)} {_ARROWS.get(way, '')}".strip() for name, way in rows["direction"].items()],
-        titles["last"]: texts["last"],
+        titles["last"]: texts["last"].mask(is_estimate, "about " + texts["last"]),
         titles["next"]: texts["next"],
         "95% interval": texts["next_low"] + " to " + texts["next_high"],
         "Probability of a rise": rows["rise_chance"].map(chance),

@@ -38,10 +38,10 @@ def png(facts: Facts, height: int) -> bytes:
         picture = Figure((WIDTH / _PIXELS_PER_INCH, height / _PIXELS_PER_INCH))
         axes = picture.add_subplot()
         _draw(axes, recent, forecast)
-        inner = max(recent["value"].max(), forecast[0.75].max())
+        dates, inner = recent.index.union(forecast.index), max([*recent["value"], *forecast[0.75]])
         reach = min(_MOST_ABOVE * inner, max(inner, forecast[0.975].max())) or forecast[0.975].max() or 1
-        top = 1.08 * max([reach, *_draw_levels(axes, facts, recent.index[0], _MOST_ABOVE * inner)])
-        widest = _label_axes(axes, facts, recent.index.union(forecast.index), top)
+        top = 1.08 * max([reach, *_draw_levels(axes, facts, dates[0], _MOST_ABOVE * inner)])
+        widest = _label_axes(axes, facts, dates, top)
         picture.text(0.003, 0.995, _axis_title(facts), va="top", color=_GREY)
         picture.subplots_adjust(
             left=(_MARGINS["left"] + _CHARACTER * widest) / WIDTH,
@@ -75,6 +75,7 @@ def _recent(facts: Facts) -> pd.DataFrame:
     prediction, week = facts.outlook.prediction.select([facts.lead_series]), facts.project.calendar.per_week
     seen, reported = (table[facts.lead_series] for table in facts.recent)
     nowcast = pd.Series(prediction.points[:, 0], prediction.dates).reindex(seen.index)
+    seen = seen.where(reported.bfill().notna())  # after the last report, only the nowcast is an estimate
     periods = pd.DataFrame({"value": nowcast.fillna(seen).fillna(reported), "reported": reported})
     weeks = (periods.rolling(week).mean() * _periods_summed(facts))[::-week][::-1]
     as_in_headline = _forecast(facts)[0.5].reindex(weeks.index)  # the median of the last week's sum

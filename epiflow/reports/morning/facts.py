@@ -58,6 +58,7 @@ class Facts:
     is_issued: bool
     trial: str  # its members, if it is no forecast of the record
     withdrawals: Sequence[Mapping[str, Any]]
+    repeats_withdrawn: bool  # whether one with the very same values was withdrawn
     provenance: Mapping[str, Any]  # the forecast's run, data fingerprint and code version
     truth: pd.DataFrame  # dates by regions, as known now
     past_forecasts: Sequence[Prediction]  # a few, in this one's regions
@@ -141,6 +142,12 @@ class Facts:
         cells = self.headline_scores
         days = cells.loc[cells["model"] == "ensemble", "origin"].drop_duplicates().dt.date
         return self.ensemble_entries[self.ensemble_entries["origin"].isin(days)]
+
+    @cached_property
+    def assumed_in_replays(self) -> list[list[str]]:
+        """For each of those that was backfilled on revised data, the signals whose publication dates were assumed."""
+        origins = self.scored_origins
+        return list(filter(None, origins.loc[origins["kind"] != "issued", "assumed"]))
 
     @cached_property
     def model_scores(self) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from epiflow.core.dtypes import TEXT
-from epiflow.errors import plural
 from epiflow.evaluation.chances import is_likely
 from epiflow.evaluation.trends import TRENDS
 from epiflow.reports.morning.facts import Facts
@@ -58,9 +57,15 @@ def _on_peak(facts: Facts, peak: pd.Series) -> list[str]:
             f"It is expected around {middle} (80% window: {_window(facts, peak)}), {height}.",
         ]
     if peak["earlier"]:
-        share = {0: "none", peak["earlier"]: "all"}.get(peak["lower"], peak["lower"])
-        sentences.append(f"That is higher than the peak of {share} of the {plural(peak['earlier'], 'earlier season')}.")
+        sentences.append(_against_earlier(peak["lower"], peak["earlier"]))
     return sentences
+
+
+def _against_earlier(lower: int, earlier: int) -> str:
+    """Of that many `earlier` seasons, so many had a `lower` peak."""
+    share = {0: "any", earlier: "each"}.get(lower, lower)
+    seasons = "the one earlier season" if earlier == 1 else f"{share} of the {earlier} earlier seasons"
+    return f"That is {'higher' if lower else 'no higher'} than the peak of {seasons}."
 
 
 def _window(facts: Facts, peak: pd.Series) -> str:

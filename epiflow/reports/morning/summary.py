@@ -11,7 +11,7 @@ from epiflow.errors import listing, plural
 from epiflow.evaluation.track_record import differs_clearly
 from epiflow.reports.morning import peaks, thresholds
 from epiflow.reports.morning.facts import Facts
-from epiflow.reports.outlook import baseline_rule, long_date, trend
+from epiflow.reports.outlook import baseline_rule, length, long_date, only_regions, trend
 
 FEW_ORIGINS = 10  # a track record of fewer says little
 _MOST_NAMED = 3
@@ -82,7 +82,7 @@ def _track_record(facts: Facts) -> str:
     made = {0: "replayed from past data", len(origins): "issued at the time"}.get(
         issued, f"{issued} issued at the time"
     )
-    opening = f"In {plural(len(origins), 'earlier forecast')} ({made})"
+    opening = f"In {plural(len(origins), 'past forecast')} ({made})"
     where = " in the regions" if len(facts.regions) > 1 else ""
     held = f"95% intervals held {skill.coverage_95:.0%} of the outcomes"
     if pd.isna(skill.gain):
@@ -99,7 +99,7 @@ def _reservation(facts: Facts) -> str:
         reasons.append("so few forecasts say little")
     elif not differs_clearly(facts.headline_scores, facts.skill.baseline):
         reasons.append("the difference may be chance")
-    if any(origins["assumed"]):
+    if facts.assumed_in_replays:
         reasons.append("the replays saw revised data, which flatters them")
     return f"; but {', and '.join(reasons)}" if reasons else ""
 
@@ -128,12 +128,26 @@ def _on_the_data(facts: Facts) -> list[str]:
             f"Last {noun} includes a high value that the models did not take as reported, in "
             f"{listing(map(facts.label, doubtful))}. A fall from it may be no more than a return to the usual level."
         )
-    days = facts.last_values.periods_late * project.calendar.days
-    if days > project.signal.lag_days + WEEKLY.days:
+    days, usual_days = facts.last_values.periods_late * project.calendar.days, project.signal.lag_days + WEEKLY.days
+    if days > usual_days:
         cautions.append(
             f"The data ends {plural(days, 'day')} before this forecast starts, so even last {noun} is a guess."
         )
+    elif late := _late_regions(facts, usual_days):
+        total = f" and in {facts.label(project.total)}" if project.total in facts.regions else ""
+        cautions.append(
+            f"Reports are missing from {listing(late, _MOST_NAMED)}, so the latest figures there{total} are estimates."
+        )
     return cautions
+
+
+def _late_regions(facts: Facts, usual_days: int) -> list[str]:
+    """Those that have been silent for longer, each with how long: the lead series first, and then the largest."""
+    silent_periods = facts.recent.reported[::-1].isna().cummin().sum()
+    regions = only_regions(facts.outlook.table, facts.project).sort_values("next", ascending=False).index
+    late = [name for name in regions if silent_periods[name] * facts.project.calendar.days > usual_days]
+    late.sort(key=lambda name: name != facts.lead_series)
+    return [f"{facts.label(name)} (the last {length(silent_periods[name], facts.period_noun)})" for name in late]
 
 
 def _on_the_forecast(facts: Facts) -> list[str]:
@@ -154,8 +168,17 @@ def _on_the_forecast(facts: Facts) -> list[str]:
         )
     elif not facts.is_issued:
         cautions.append("This forecast was made or made again afterwards, and is not one that was issued on the day.")
-    for withdrawal in facts.withdrawals:
-        origin = date.fromisoformat(withdrawal["origin"])
+    reasons = {date.fromisoformat(each["origin"]): each["reason"] for each in facts.withdrawals}
+    for origin, reason in reasons.items():
         if project.calendar.shift(origin, project.horizon) >= last_date:  # a reader may still go by it
-            cautions.append(f"The forecast issued from {long_date(origin)} was withdrawn: {withdrawal['reason']}")
+            cautions.append(f"{_withdrawn(facts, origin)} was withdrawn: {reason.rstrip('. ')}.")
     return cautions
+
+
+def _withdrawn(facts: Facts, origin: date) -> str:
+    """What precedes "was withdrawn", of the forecast from that origin."""
+    if origin != facts.record.origin:
+        return f"The forecast issued from {long_date(origin)}"
+    if facts.repeats_withdrawn:
+        return "This forecast has the same figures as the one that"
+    return "This forecast replaces one from the same day, which"

@@ -30,11 +30,14 @@ def _passing(facts: Facts, name: str) -> list[str]:
     by = f"by {long_date(facts.outlook.prediction.dates[-1])}"
     subject = _subject(facts, name, rows["level"].get(lead))
     if lead not in rows.index:
-        return [f"{subject} {_where_passed(facts, rows, by) or f'is unlikely to be passed {by}'}."]
+        lack = "" if lead == facts.project.total else f" has no level for {facts.label(lead)}; it"
+        all_clear = f"is unlikely to be passed {by} in {listing(map(facts.label, rows.index), _MOST_NAMED)}"
+        return [f"{subject}{lack} {_where_passed(facts, rows, by) or all_clear}."]
     row, place = rows.loc[lead], f" in {facts.label(lead)}" if len(facts.regions) > 1 else ""
-    if is_likely(row["already"]):
-        sure = "" if percent(row["already"]) >= _SURE_PERCENT else f" (probability: {chance(row['already'])})"
-        first = f"{subject} is passed already{place}{sure}."
+    if percent(row["already"]) >= _SURE_PERCENT:
+        first = f"{subject} is passed already{place}."
+    elif is_likely(row["already"]):
+        first = f"{subject} is probably passed already{place} (probability: {chance(row['already'])})."
     else:
         verb = "is likely to" if is_likely(row["chance"]) else "is unlikely to" if is_unlikely(row["chance"]) else "may"
         first = f"{subject} {verb} be passed{place} {by} (probability: {chance(row['chance'])})."
@@ -51,16 +54,18 @@ def _subject(facts: Facts, name: str, level: float | None) -> str:
         return f"The top of the usual range for the time of year (“{name}”)"
     if level is None or not table.is_typed:
         return f"The threshold “{name}”"
-    described = f"{level:,.10g} {describe_threshold(facts.project, name)}".strip()
+    sign = "%" if facts.project.bulletin.unit.startswith("%") else ""
+    described = f"{level:,.10g}{sign} {describe_threshold(facts.project, name)}".strip()
     return f"The threshold “{name}” ({described})"
 
 
 def _where_passed(facts: Facts, rows: pd.DataFrame, by: str) -> str:
     """Such as `is passed already in A; it may be passed by then in B`. Empty if that is unlikely in all the rows."""
     already, likely = is_likely(rows["already"]), is_likely(rows["chance"])
-    is_coming = ~already & likely
+    is_sure, is_coming = percent(rows["already"]) >= _SURE_PERCENT, ~already & likely
     groups = {
-        "is passed already": already,
+        "is passed already": is_sure,
+        "is probably passed already": already & ~is_sure,
         f"is likely to be passed {by}": is_coming,
         f"may be passed {'by then' if is_coming.any() else by}": ~already & ~likely & ~is_unlikely(rows["chance"]),
     }
@@ -77,7 +82,9 @@ def _intensity(facts: Facts, names: list[str]) -> list[str]:
         high = passed[passed >= _INTENSITIES.index("high")].sort_values(ascending=False).index
         places = listing(map(facts.label, high), _MOST_NAMED)
         where = f", and intensity is high or very high in {places}" if places else ""
-        sentences.append(f"Of {len(passed)} regions, {(passed > 0).sum()} are above their epidemic level{where}.")
+        count = (passed > 0).sum()
+        above = {0: "none is above its", 1: "1 is above its"}.get(count, f"{count} are above their")
+        sentences.append(f"Of {len(passed)} regions, {above} epidemic level{where}.")
     return sentences
 
 

@@ -90,7 +90,7 @@ def _by_kind(facts: Facts) -> list[Block]:
 def _cautions(facts: Facts) -> list[str]:
     origins = facts.scored_origins
     cautions = [bias_in_words(facts), unequal_sets(facts.headline_scores), facts.kept_apart]
-    if assumed := list(filter(None, origins["assumed"])):
+    if assumed := facts.assumed_in_replays:
         cautions.append(
             f"For {len(assumed)} of them publication dates are assumed, of {listing(sorted(set().union(*assumed)))}: "
             "they saw revised data, which flatters every model."

@@ -1,5 +1,6 @@
 """What those who decide are told, and when."""
 
+import re
 from datetime import date
 
 import numpy as np
@@ -10,7 +11,7 @@ import epiflow
 from epiflow.commands.explanations import keep_explanation
 from epiflow.commands.notifications import queue_bulletin, send_bulletin, send_due_bulletin
 from epiflow.commands.refresh import note_missing
-from epiflow.errors import DataError, ProjectError
+from epiflow.errors import DataError
 from epiflow.reports.bulletin import chart, sheet
 from tests import diseases, pages, plain
 from tests.helpers import store_of, waves, write_project, write_rows
@@ -59,11 +60,11 @@ def test_both_pages_open_with_the_projects_title_unit_region_and_note(folder):
     assert "epiflow " not in pages.words(bulletin.page)
 
 
-def test_a_home_region_that_is_unknown_is_refused_and_one_that_has_ended_is_noted(folder):
-    with pytest.raises(ProjectError, match=r'names "nort", which is no region of cases.*north'):
-        pages.bulletin_of(with_keys(folder, '[bulletin]\nregion = "nort"'))
-    text = pages.bulletin_of(with_keys(folder, '[bulletin]\nregion = "gone"')).text
-    assert "gone has no forecast, so this is about all." in text
+@pytest.mark.parametrize(("home", "is_unknown"), [("nort", True), ("gone", False)])
+def test_a_home_region_without_a_forecast_is_noted_and_an_unknown_one_is_warned_of(folder, caplog, home, is_unknown):
+    text = pages.bulletin_of(with_keys(folder, f'[bulletin]\nregion = "{home}"')).text
+    assert f"{home} has no forecast, so this is about all." in text
+    assert bool(re.search("which is no region of cases.*north", caplog.text)) == is_unknown
 
 
 def test_the_chart_has_the_headlines_weeks(folder):
@@ -78,7 +79,7 @@ def test_the_chart_has_the_headlines_weeks(folder):
 def test_the_track_record_has_its_reservations_and_scores_the_issued_apart(folder):
     project = with_keys(folder, "")
     text = pages.bulletin_of(project).text
-    assert "In 2 earlier forecasts (1 issued at the time)" in text
+    assert "In 2 past forecasts (1 issued at the time)" in text
     assert "; but so few forecasts say little, and the replays saw revised data" in text
     kinds = pages.table_with(pages.report_of(project), "Better by")
     assert kinds["Forecasts"].to_dict() == {"Issued": "1", "Backfilled": "1"}

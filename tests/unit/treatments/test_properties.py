@@ -70,7 +70,7 @@ def releases(rng, freq, series):
     return pd.concat(parts, ignore_index=True).dropna().query("as_of <= @dates[-11]")
 
 
-SEEDS = {"D": range(2, 6), "7D": range(4, 8), "ME": range(4)}  # a seed's remainders also choose the table's form
+SEEDS = {"D": [0, 2, 3, 5], "7D": [0, 5, 6, 7], "ME": range(4)}  # a seed's remainders also choose the table's form
 each_case = pytest.mark.parametrize(("freq", "seed"), [(freq, seed) for freq in SEEDS for seed in SEEDS[freq]])
 
 

@@ -1,0 +1,112 @@
+"""The bulletin claims no more than is known: of late regions, missing levels, withdrawals and its own record."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epiflow
+from epiflow.commands.forecasting import withdraw_issued
+from epiflow.commands.notifications import queue_bulletin, send_due_bulletin
+from epiflow.reports.bulletin import chart
+from tests import pages, plain
+from tests.helpers import store_of, write_project, write_rows
+from tests.publisher import publishing
+
+pytestmark = pytest.mark.usefixtures("short_past")
+
+WEEKS = pd.date_range(end="2023-06-24", periods=30, freq="7D")
+WEEKLY = 'frequency = "weekly"\nhorizon = 2\n'
+
+
+def counts(dates=WEEKS, **means):
+    rng = np.random.default_rng(0)
+    return pd.DataFrame({name: rng.poisson(mean, len(dates)) for name, mean in means.items()}, dates, dtype=float)
+
+
+def project_in(folder, table=None, top=WEEKLY, tables="", **keys):
+    return epiflow.load_project(write_project(folder, table, top=f'members = ["naive"]\n{top}', signal=tables, **keys))
+
+
+@pytest.fixture(scope="module")
+def late(tmp_path_factory):
+    """Makes the project of three regions, of which A has not reported for five weeks, with more tables."""
+    folder, table, top = tmp_path_factory.mktemp("late"), counts(A=300, B=400, C=200), WEEKLY + 'total = "All"'
+    table.iloc[-5:, 0] = np.nan
+    plain.issue(project_in(folder, table, top))
+    return lambda tables: project_in(folder, None, top, tables)
+
+
+def test_a_late_region_is_named_and_its_last_value_is_no_report(late):
+    bulletin = pages.bulletin_of(late(""))
+    assert "Reports are missing from A (the last 5 weeks), so the latest figures there and in All" in bulletin.text
+    last = pages.table_with(bulletin.page, "Last week")["Last week"]
+    assert last.str.startswith("about ").to_dict() == {"A": True, "B": False, "C": False}
+
+
+def test_the_chart_of_a_late_region_has_only_its_reports_and_the_nowcast(late):
+    [facts] = pages.facts_of(late('[bulletin]\nregion = "A"'))[1].values()
+    drawn = chart._recent(facts)
+    assert list(drawn.index[drawn["is_estimate"]]) == list(WEEKS[-3:])
+
+
+def test_a_level_that_may_be_passed_already_is_not_stated_as_a_fact(late):
+    text = pages.bulletin_of(late('[bulletin]\nregion = "C"\n[thresholds]\nalert = 260')).text
+    assert "it is passed already in B; it is probably passed already in A." in text
+
+
+@pytest.mark.parametrize(
+    ("home", "words"), [("C", "“alert” has no level for C; it is unlikely"), ("", "“alert” is unlikely")]
+)
+def test_an_all_clear_names_the_regions_that_it_is_for(late, home, words):
+    tables = f'[bulletin]\nregion = "{home}"\n[thresholds.alert]\nregions = {{B = 9000}}'
+    assert f"{words} to be passed by 8 July 2023 in B." in pages.bulletin_of(late(tables)).text
+
+
+def test_a_percentage_keeps_its_sign(tmp_path):
+    tables = 'kind = "rate"\n[bulletin]\nunit = "% of visits"\n[thresholds]\nalert = 3'
+    plain.issue(project := project_in(tmp_path, counts(A=150, B=400) / 100, tables=tables))
+    bulletin = pages.bulletin_of(project)
+    assert "“alert” (3%)" in bulletin.text
+    assert pages.table_with(bulletin.page, "Next week")["Next week"].str.endswith("%").all()
+
+
+def test_under_a_week_of_days_has_a_bulletin(tmp_path):
+    plain.issue(project := project_in(tmp_path, counts(pd.date_range("2023-06-01", periods=5), A=30), "horizon = 3"))
+    assert "in the 3 days to 8 June 2023" in pages.bulletin_of(project).text
+
+
+def test_no_gain_is_claimed_over_a_rule_that_was_always_right_and_an_issued_forecast_is_no_replay(tmp_path):
+    top, table = WEEKLY + 'members = ["damped-trend"]', counts(A=0)
+    project = epiflow.load_project(write_project(tmp_path, table[:-2], top=top))
+    plain.issue(project)
+    write_rows(project, table)
+    plain.issue(project)
+    record = pages.bulletin_of(project).text.splitlines()[-1]
+    assert record.startswith("In 1 past forecast (issued at the time), the 95% intervals held")
+    assert "revised data" not in record + pages.words(pages.report_of(project))
+
+
+def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, caplog):
+    table = counts(A=300)
+
+    def refresh():
+        plain.issue(project)
+        stores, facts = pages.facts_of(project)
+        queue_bulletin(stores[0], facts, bulletin := pages.bulletin_of(project))
+        send_due_bulletin(stores[0])
+        return bulletin.text
+
+    with publishing() as readers:
+        tables = f'vintage = "filename"\n[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'
+        write_rows(project := project_in(tmp_path, tables=tables, path="c_*.csv"), table, "c_2023-06-26.csv")
+        refresh()
+        withdraw_issued(store_of(project), None, "a hospital was missing", "")
+        assert "has the same figures as the one that was withdrawn: a hospital was missing." in refresh()
+        assert len(readers.posted) == 1
+        assert "The bulletin is not sent" in caplog.text
+
+        withdraw_issued(store_of(project), None, "a hospital was missing", "")
+        write_rows(project, table + 50, "c_2023-06-26.csv")
+        text = refresh()
+        assert text.count("This forecast replaces one from the same day, which was withdrawn") == 1
+        assert len(readers.posted) == 2
