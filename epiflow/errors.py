@@ -128,9 +128,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def listing(items: Iterable[object], most: int = 5, between: str = ", ") -> str:
-    """The first items as text: `a, b, c and 2 more`."""
+    """The first items as text: `a, b, c and 2 more`. A single further one is named."""
     names = [str(item) for item in items]
-    return between.join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    if len(names) <= most + 1:
+        return between.join(names)
+    return f"{between.join(names[:most])} and {len(names) - most:,} more"
 
 
 def plural(count: int, noun: str) -> str:

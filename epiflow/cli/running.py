@@ -132,6 +132,9 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
         if scores["scored"].any():
             show_skill(scores, each, training["models"])
     print(f"Wrote {done.report}")
+    if done.report == project.paths.report:
+        note = ", with the note that is in [bulletin]" if project.bulletin.note else ""
+        print(f"Wrote {project.paths.bulletin}{note}")
     show_next(project, *backfill[-1:], ("serve", "a refresh every morning"))
 
 
@@ -139,7 +142,7 @@ def refresh(project: "Project", allow_shorter: options.AllowShorter = False, **t
 @on_flow
 def withdraw(
     project: "Project",
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. The report and the bulletin show it.")],
     origin: Annotated[date | None, date_option("--origin", "Default: that of the latest issued forecast.")] = None,
 ) -> None:
     """Withdraw an issued forecast, so that another can take its place."""

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epiflow.commands.scoring import kept_apart, require_forecasts, warn_of_trials
+from epiflow.commands.scoring import kept_apart, require_forecasts, warn_of_rerun, warn_of_trials
 from epiflow.core.finding import Finding, Severity
 from epiflow.core.snapshot import Snapshot
 from epiflow.engine.chain import OriginResult, log_data_findings
@@ -74,6 +74,7 @@ def log_selection(run: Run, store: Store, selection: Selection) -> None:
     if apart := kept_apart(store):
         log.warning(apart)
     warn_of_trials(store, selection, chosen)
+    warn_of_rerun(store, selection, chosen)
     run.log_table("forecast-runs.csv", chosen[["model", "origin", "kind", "run"]])
     run.tag(data_fingerprint=store.fingerprint())
     trials = sorted(set(chosen["trial"]) - {RECORD})

@@ -14,7 +14,7 @@ from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score, warn_of_unequal_sets
 from epiflow.evaluation.truth import Truth
 from epiflow.models.registry import BASELINE
-from epiflow.store.forecasts import CHOICES, RECORD, Selection
+from epiflow.store.forecasts import CHOICES, NEWEST, RECORD, Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 AS_REPORTED = "as-reported"  # the `model` with which nowcasts are compared
 
 _NOUNS = {None: "forecast", "record": "forecast of its own members"}  # by kind, where that is no adjective
+TO_REPLACE = "To issue the newer one, run `epiflow withdraw --reason TEXT`, and forecast or refresh again."
+
 _RECENT_ORIGINS = 90  # that a refresh scores
 _RECENT_CELLS = 1_000_000  # forecast values, beyond which those origins are thinned
 
@@ -71,6 +73,18 @@ def warn_of_trials(store: Store, selection: Selection, chosen: pd.DataFrame) -> 
         log.warning(
             f"For {plural(len(trials), 'origin')}, `ensemble` is that of a trial with other members than the project's "
             f"({listing(trials['trial'].unique(), between='; ')}). --kind record leaves trials out."
+        )
+
+
+def warn_of_rerun(store: Store, selection: Selection, chosen: pd.DataFrame) -> None:
+    """Warn if the last of the `chosen` was issued, and a later run gave other values, which the user may expect."""
+    origin = chosen["origin"].max()
+    issued = chosen[(chosen["origin"] == origin) & (chosen["kind"] == "issued")]
+    newest = store.forecasts.catalogue(Selection(origins=[origin], kind=NEWEST, trial=RECORD))
+    both = issued.merge(newest, on="model")
+    if selection.kind is None and (both["digest_x"] != both["digest_y"]).any():
+        log.warning(
+            f"This is the forecast that was issued from {origin}, not the one that was made since. {TO_REPLACE}"
         )
 
 

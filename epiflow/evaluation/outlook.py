@@ -97,18 +97,17 @@ def outlook_table(
         table[_with_interval(name)] = paths.quantiles(span, _LEVELS)
 
     are_cases = _are_cases(paths)
-    rise, growth = _rise_and_growth(paths.over(last), paths.over(coming), are_cases)
-    growth /= calendar.per_week * calendar.days
+    rise, log_ratios = _rise_and_growth(paths.over(last), paths.over(coming), are_cases)
+    table["change"] = table["next"] / table["last"].where(table["last"] > 0) - 1
+    growth = _around_change(table["change"], log_ratios) / (calendar.per_week * calendar.days)
     has_growth = table["last"] >= _FEWEST_CASES if are_cases else (table["last"] > 0) & (table["next"] > 0)
     growth[~has_growth] = np.nan
-    reproduction = reproduction_from(growth, *generation) if generation else np.full((len(table), 1), np.nan)
 
-    table["change"] = table["next"] / table["last"].where(table["last"] > 0) - 1
     table["rise_chance"] = rise.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
     table["direction"] = _direction(table)
-    table[_with_interval("growth")] = np.quantile(growth, _LEVELS, axis=1).T
+    table[_with_interval("growth")] = growth
     table[["doubling", "doubling_fastest", "doubling_slowest"]] = _doubling_days(table)
-    table[_with_interval("r")] = np.quantile(reproduction, _LEVELS, axis=1).T
+    table[_with_interval("r")] = reproduction_from(growth, *generation) if generation else np.nan
     crossings = [each.summary().add_suffix(f"_{name}") for name, each in thresholds.items()]
     return pd.concat([table, *crossings], axis="columns")
 
@@ -126,6 +125,16 @@ def _rise_and_growth(last: np.ndarray, coming: np.ndarray, are_cases: bool) -> t
     margin = 0.5 if are_cases else 1e-9 * (last + coming) + 1e-300  # half of one case, or rounding error
     rise = (coming >= last + margin).mean(axis=1)
     return np.where(np.isnan(last[:, 0]), np.nan, rise), np.log((coming + margin) / (last + margin))
+
+
+def _around_change(change: pd.Series, log_ratios: np.ndarray) -> np.ndarray:
+    """(series, 3): the log ratio of the table's own `change`, so that the two agree, and the paths' interval.
+
+    A fall to 0 has no such ratio, and gets the paths' median.
+    """
+    median, low, high = np.quantile(log_ratios, _LEVELS, axis=1)
+    middle = np.log1p(change.where(change > -1)).fillna(pd.Series(median, change.index)).to_numpy()
+    return np.column_stack([middle, np.minimum(low, middle), np.maximum(high, middle)])
 
 
 def _direction(table: pd.DataFrame) -> np.ndarray:

@@ -20,7 +20,7 @@ class Bulletin(Keys):
     region: str = ""
     note: str = ""
 
-    def for_target(self, own: Self | None) -> "Bulletin":
-        """A target's `own` table, with this one's unit and region where it has none. Title and note stand once."""
+    def for_target(self, own: Self | None, unit: str) -> "Bulletin":
+        """A target's `own` table, with that `unit` and this region where it has none. Title and note stand once."""
         own = own or type(self)()
-        return Bulletin(title=own.title, unit=own.unit or self.unit, region=own.region or self.region, note=own.note)
+        return Bulletin(title=own.title, unit=own.unit or unit, region=own.region or self.region, note=own.note)

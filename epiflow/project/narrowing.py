@@ -20,11 +20,23 @@ def narrowed_keys(project: "Project", name: str) -> dict[str, Any]:
     return keys | {
         "target": name,
         "models": project.models | keys.get("models", {}),
-        "bulletin": project.bulletin.for_target(project.per_target.get(name, _NO_KEYS).bulletin),
+        "bulletin": project.bulletin.for_target(project.per_target.get(name, _NO_KEYS).bulletin, _unit(project, name)),
         "signals": _only(project.signals, signals),
         "related": _only(project.related, related),
         "derived": _only(project.derived, with_parts([name], project.derived)),
     }
+
+
+def _unit(project: "Project", name: str) -> str:
+    """That of a target whose own table gives none. Among several targets, beds and ratios are not in the project's."""
+    derived = project.derived.get(name)
+    if not (derived and project.targets):
+        return project.bulletin.unit
+    if derived.stay:
+        return "beds"
+    if derived.parts:
+        return _unit(project, derived.parts[0])
+    return "" if derived.over or derived.per else project.bulletin.unit
 
 
 def _overrides(name: str, per_target: Mapping[str, TargetKeys], derived: Mapping[str, Derived]) -> dict[str, Any]:

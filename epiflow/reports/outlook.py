@@ -159,8 +159,8 @@ def _figures(row: pd.Series, outlook: Outlook, project: Project) -> str:
     sentence = f"The forecast is {amount(median, unit)}{mean} {coming} ({interval(low, high, unit)})"
     if math.isnan(last):
         return f"{sentence}."
-    estimated = "an estimated " if last_is_estimate(row, outlook) else ""
-    return f"{sentence}, against {estimated}{with_sign(last, unit)} {before}."
+    about = "about " if last_is_estimate(row, outlook) else ""
+    return f"{sentence}, against {about}{with_sign(last, unit)} {before}."
 
 
 def last_is_estimate(row: pd.Series, outlook: Outlook) -> bool:

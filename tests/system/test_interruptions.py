@@ -109,7 +109,7 @@ def test_a_refresh_that_stops_before_any_one_of_its_writes_is_completed_by_the_n
 
     Workspace(project.paths.workspace)
     monkeypatch.setattr(Path, "replace", stop_at_a_new_file)
-    for _ in ("observations", "manifest", "members", "nowcasts", "origins", "forecasts", "report"):
+    for _ in ("observations", "manifest", "members", "nowcasts", "origins", "forecasts", "report", "bulletin"):
         before = stored_files(project)
         with pytest.raises(epiflow.EpiflowError, match=r"no room left|No space left"):
             epiflow.refresh(project)

@@ -34,7 +34,7 @@ def test_old_reports_and_models_go_and_all_else_stays(new_project):
             model = run.data.tags["model_uri"].removeprefix("models:/")
             (own := root / "mlflow/artifacts/models" / model / "artifacts/notes.txt").write_text("mine")
     gone = {file.name for file in before if not file.exists() and model not in file.parts}
-    assert gone == {"report.html", "forecasts.parquet"}  # in MLflow: the store's files have other names
+    assert gone == {"report.html", "bulletin.html", "forecasts.parquet"}  # in MLflow: the store's have other names
     assert list(own.parent.iterdir()) == [own]
     reports = [(root / "mlflow/artifacts" / run.info.run_id / "artifacts/report.html").exists() for run in runs]
     assert reports == [True, False, False, True]

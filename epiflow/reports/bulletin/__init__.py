@@ -4,25 +4,21 @@ import base64
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import pandas as pd
-
 from epiflow.evaluation.chances import LIKELY_PERCENT, UNLIKELY_PERCENT
-from epiflow.evaluation.outlook import FALLING, RISING
 from epiflow.reports.bulletin import chart, sheet
+from epiflow.reports.bulletin.regions import ARROWS, regions_of
 from epiflow.reports.morning import summary
 from epiflow.reports.morning.facts import Facts
-from epiflow.reports.outlook import chance, last_is_estimate, long_date, only_regions, with_sign
+from epiflow.reports.outlook import long_date
 from epiflow.reports.pages import filled, paragraphs
 
-_ARROWS = {RISING: "▲", FALLING: "▼"}
 _CHART_HEIGHTS = {1: 270, 2: 230, 3: 200}  # pixels, by the number of targets
 _LEAST_CHART_HEIGHT = 150
-_MOST_REGIONS = 10
 _HOW_TO_READ = (
-    "In a chart, black dots were reported, hollow ones are still estimates, and blue is the forecast. The outcome "
-    "should fall inside the darker band half of the time, and inside the lighter one, the 95% interval, 19 times in "
-    f"20. “Likely” is a probability of {LIKELY_PERCENT}% or more, and “unlikely” of {UNLIKELY_PERCENT}% or less. Made "
-    "with epiflow."
+    "In a chart, black dots are past values, hollow ones are still estimates, blue is the forecast, and dashed red a "
+    "threshold. The outcome should fall inside the darker band half of the time, and inside the lighter one, the 95% "
+    f"interval, 19 times in 20; that may go on above the chart. “Likely” is a probability of {LIKELY_PERCENT}% or "
+    f"more, and “unlikely” of {UNLIKELY_PERCENT}% or less. Made with epiflow."
 )
 
 
@@ -55,7 +51,7 @@ def bulletin_of(targets: Mapping[str, Facts | None], late: Mapping[str, str]) ->
     shared = [text for text in parts[0].said.cautions if all(text in part.said.cautions for part in parts)]
     parts = [_without(shared, part) for part in parts]
     cautions = [*lacking, *shared]
-    regions = _regions(shown[0]) if len(shown) == 1 else None
+    regions = regions_of(shown[0]) if len(shown) == 1 else None
     wide = [*paragraphs(opening.note), " ".join(cautions), _HOW_TO_READ]
     font_size = sheet.font_size(
         wide, list(map(_texts, parts)), height / chart.WIDTH, len(regions.rows) if regions else 0
@@ -87,7 +83,7 @@ def _part(facts: Facts, height: int, opening: summary.Opening, is_late: bool) ->
     description = (
         f"Chart of {facts.target_name} in {facts.label(facts.lead_series)}: the recent values and the forecast."
     )
-    return _Part(name, summary.note_of(facts), direction, _ARROWS.get(direction, ""), said, picture, description)
+    return _Part(name, summary.note_of(facts), direction, ARROWS.get(direction, ""), said, picture, description)
 
 
 def _without(shared: list[str], part: _Part) -> _Part:
@@ -116,29 +112,3 @@ def _texts(part: _Part) -> list[str]:
 
 def _in_text(part: _Part) -> str:
     return "\n".join(filter(None, [part.name, part.said.verdict, *_texts(part)]))
-
-
-class _Regions(NamedTuple):
-    title: str
-    rows: pd.DataFrame
-
-
-def _regions(facts: Facts) -> _Regions | None:
-    """Those that are likely to rise and then the others, each by their size."""
-    outlook, table = facts.outlook, only_regions(facts.outlook.table, facts.project)
-    if len(table) < 2:
-        return None
-    table = table.assign(is_rising=table["direction"] == RISING).sort_values(["is_rising", "next"], ascending=False)
-    rows, titles = table[:_MOST_REGIONS], facts.span_titles
-    figures = rows[["last", "next", "next_low", "next_high"]].map(outlook.rounded)
-    texts = figures.map(with_sign, unit=facts.project.bulletin.unit)
-    is_estimate = rows.apply(last_is_estimate, axis=1, outlook=outlook)
-    columns = {
-        "Region": [f"{facts.label(name)} {_ARROWS.get(way, '')}".strip() for name, way in rows["direction"].items()],
-        titles["last"]: texts["last"].mask(is_estimate, "about " + texts["last"]),
-        titles["next"]: texts["next"],
-        "95% interval": texts["next_low"] + " to " + texts["next_high"],
-        "Probability of a rise": rows["rise_chance"].map(chance),
-    }
-    some = f"{len(rows)} of the {len(table):,} regions: those that are likely to rise, then the largest"
-    return _Regions("By region" if len(rows) == len(table) else some, pd.DataFrame(columns))

@@ -23,6 +23,7 @@ _FONT, _CHARACTER = 11, 6.2  # pixels of height and width
 _INK, _BLUE, _RED, _GREY = "#222222", "#0072b2", "#a01c1c", "#5a5f66"
 _PERIODS_BACK = {"day": 8, "week": 13, "month": 18}  # weeks or months
 _MOST_TICKS = 5
+_POINTS_UNDER_NAME = 4  # of a level
 _MOST_ABOVE = 1.5  # times the data and the 50% interval: a higher 95% interval or level is cut off
 _SAME = 0.01  # a smaller relative difference cannot be seen
 
@@ -40,7 +41,7 @@ def png(facts: Facts, height: int) -> bytes:
         _draw(axes, recent, forecast)
         dates, inner = recent.index.union(forecast.index), max([*recent["value"], *forecast[0.75]])
         reach = min(_MOST_ABOVE * inner, max(inner, forecast[0.975].max())) or forecast[0.975].max() or 1
-        top = 1.08 * max([reach, *_draw_levels(axes, facts, dates[0], _MOST_ABOVE * inner)])
+        top = 1.08 * max([reach, *_draw_levels(axes, facts, recent["value"], dates[0], _MOST_ABOVE * inner)])
         widest = _label_axes(axes, facts, dates, top)
         picture.text(0.003, 0.995, _axis_title(facts), va="top", color=_GREY)
         picture.subplots_adjust(
@@ -93,7 +94,7 @@ def _draw(axes: "Axes", recent: pd.DataFrame, forecast: pd.DataFrame) -> None:
     axes.plot(estimates.index, estimates["value"], "o", color=_INK, markerfacecolor="white", markersize=5.5)
 
 
-def _draw_levels(axes: "Axes", facts: Facts, first: pd.Timestamp, reach: float) -> list[float]:
+def _draw_levels(axes: "Axes", facts: Facts, recent: pd.Series, first: pd.Timestamp, reach: float) -> list[float]:
     """Those that are for the chart's own periods and within `reach`. Returns how high each goes."""
     column, heights = facts.regions.index(facts.lead_series), []
     for name, levels in facts.outlook.levels.items():
@@ -103,11 +104,18 @@ def _draw_levels(axes: "Axes", facts: Facts, first: pd.Timestamp, reach: float) 
         own = own[first:].dropna()
         if (own <= reach).any():
             axes.plot(own.index, own, color=_RED, linewidth=1.1, linestyle=(0, (5, 3)))
-            day, height = next(iter(own[own <= reach].items()))
-            words = _level_name(facts, name)
-            axes.annotate(words, (day, height), (2, 3), textcoords="offset points", color=_RED, fontsize=_FONT - 1)
+            place, words = _clearest_place(own[own <= reach], recent), _level_name(facts, name)
+            axes.annotate(words, place, (2, 3), textcoords="offset points", color=_RED, fontsize=_FONT - 1)
             heights.append(min(own.max(), reach))
     return heights
+
+
+def _clearest_place(level: pd.Series, recent: pd.Series) -> tuple[pd.Timestamp, float]:
+    """The point of a level from which its name, to the right, is furthest from the recent values."""
+    distance = abs(level - recent).dropna()
+    room = distance[::-1].rolling(_POINTS_UNDER_NAME).min().dropna()
+    day = room.idxmax() if len(room) else level.index[0]
+    return day, level[day]
 
 
 def _level_name(facts: Facts, name: str) -> str:

@@ -57,6 +57,6 @@ def section(facts: Facts) -> Section:
         f"The largest changes are first. “Revision” is how the last {facts.week_or_month} of the earlier forecast's "
         "data has changed since, beyond the late reports that it allowed for. The last column compares the latest "
         f"{facts.week_or_month}, as the models saw it, with what it expected. The cause is inferred from those two, "
-        "and the models are not run again.",
+        "and the models are not run again. A revision upward can lower a forecast, as it slows the growth since.",
     ]
     return Section(_TITLE, blocks)

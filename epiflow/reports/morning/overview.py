@@ -35,17 +35,18 @@ def panel_of(facts: Facts, alerts: list[str]) -> Panel:
     """Its figures are those of the outlook table."""
     row = facts.outlook.table.loc[facts.lead_series]
     titles = {name: title.lower() for name, title in facts.span_titles.items()}
+    coming, low, high, last = map(facts.outlook.rounded, row[["next", "next_low", "next_high", "last"]])
     lines = (
         f"{titles['next']} in {facts.label(facts.lead_series)}" if len(facts.regions) > 1 else titles["next"],
-        f"95%: {figure(row['next_low'])} to {figure(row['next_high'])}",
-        f"{titles['last'].capitalize()}: {figure(row['last'])}",
+        f"95%: {figure(low)} to {figure(high)}",
+        f"{titles['last'].capitalize()}: {figure(last)}",
         *(sentences[0] for sentences in thresholds.headlines(facts)),
         f"From {long_date(facts.record.origin)}",
     )
     verdict = f"{_VERDICTS.get(row['direction'], 'No clear trend')}: {chance(row['rise_chance'])} chance of a rise"
     chart = _chart(facts, _COLOURS.get(row["direction"], "#666"))
-    coming = amount(facts.outlook.rounded(row["next"]), facts.project.bulletin.unit)
-    return Panel(name_of(facts), alerts, coming, lines, verdict, row["direction"], chart, facts.project.target)
+    large = amount(coming, facts.project.bulletin.unit)
+    return Panel(name_of(facts), alerts, large, lines, verdict, row["direction"], chart, facts.project.target)
 
 
 def _chart(facts: Facts, colour: str) -> Markup:

@@ -52,20 +52,21 @@ def _on_peak(facts: Facts, peak: pd.Series) -> list[str]:
     if is_likely(peak["has_peaked"]):
         sentences = [f"The season's peak has probably passed ({passed}), in {middle}, {height}."]
     else:
-        sentences = [
-            f"The probability that the season's peak has passed is {passed}.",
-            f"It is expected around {middle} (80% window: {_window(facts, peak)}), {height}.",
-        ]
+        sentences = [f"The season's peak is expected around {middle} (80% window: {_window(facts, peak)}), {height}."]
     if peak["earlier"]:
         sentences.append(_against_earlier(peak["lower"], peak["earlier"]))
+    if not is_likely(peak["has_peaked"]):
+        sentences.append(f"The probability that the peak has passed is {passed}.")
     return sentences
 
 
 def _against_earlier(lower: int, earlier: int) -> str:
     """Of that many `earlier` seasons, so many had a `lower` peak."""
-    share = {0: "any", earlier: "each"}.get(lower, lower)
+    is_high = lower > earlier / 2
+    count = lower if is_high else earlier - lower
+    share = "each" if count == earlier else count
     seasons = "the one earlier season" if earlier == 1 else f"{share} of the {earlier} earlier seasons"
-    return f"That is {'higher' if lower else 'no higher'} than the peak of {seasons}."
+    return f"That is {'higher' if is_high else 'no higher'} than the peak of {seasons}."
 
 
 def _window(facts: Facts, peak: pd.Series) -> str:

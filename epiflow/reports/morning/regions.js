@@ -50,7 +50,7 @@ function drawForecast() {
     { name: "Nowcast", x: [...nowcasts.keys()].map(at => data.dates[at]), y, low, high, whiskers: true, marker: "diamond", line: false, colour: ORANGE, outer: true },
     { name: "Used by the models", x, y: each((value, at) => (nowcasts.has(at) && !(value > unsure.get(at)) ? null : unsure.get(at) ?? null)), marker: "cross", line: false, colour: GREY },
     { name: "Incomplete or doubtful", x, y: each((value, at) => (unsure.has(at) ? value : null)), marker: "ring", line: false, colour: GREY },
-    { name: "Reported", x, y: each((value, at) => (unsure.has(at) ? null : value)), marker: "dot", colour: INK, width: 1 },
+    { name: data.pastName, x, y: each((value, at) => (unsure.has(at) ? null : value)), marker: "dot", colour: INK, width: 1 },
   ].filter(each => known(each.y).length);
   const dates = [...x, ...data.future];
   const levels = Object.entries(chosen.levels).map(([name, level], at) => {

@@ -14,7 +14,7 @@ from epiflow.reports.morning.facts import Facts
 from epiflow.reports.morning.outlines import outlines_of
 from epiflow.reports.morning.seasons import Seasons
 from epiflow.reports.numbers import CHANGE, DRAWN, compact, format_cell
-from epiflow.reports.outlook import chance, doubling, growth, reproduction
+from epiflow.reports.outlook import chance, doubling, growth, last_is_estimate, reproduction
 
 _SHOWN = np.isin(LEVELS, DRAWN)
 _CARDS = ("last", "next", "next_low", "next_high", "ahead", "ahead_low", "ahead_high")
@@ -44,6 +44,7 @@ def series_of(facts: Facts, seasons: Seasons | None) -> dict[str, Any]:
         "weekEnds": list(outlook.weekly_means),
         "words": facts.span_titles,
         "unit": unit[:1].upper() + unit[1:],
+        "pastName": "Worked out" if facts.project.stay else "Reported",
         "likely": LIKELY_PERCENT,
         "unlikely": UNLIKELY_PERCENT,
         "isMonthly": calendar == MONTHLY,
@@ -69,8 +70,8 @@ def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
             "name": facts.label(region),
             "code": region,
             "people": compact([facts.people.get(region, math.nan) if facts.has_rates else math.nan])[0],
-            "week": compact([row[name] for name in _CARDS]),
-            "basis": _BASES[facts.last_span_basis[region]],
+            "week": compact([facts.outlook.rounded(row[name]) for name in _CARDS]),
+            "basis": _basis(facts, region),
             "change": format_cell(row["change"], CHANGE),
             "chance": chance(row["rise_chance"]),
             "percent": compact([percent(row["rise_chance"])])[0],
@@ -79,6 +80,16 @@ def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
             "doubling": doubling(row, facts.project.calendar),
             "r": reproduction(row) if facts.project.generation_time else None,
         }
+
+
+def _basis(facts: Facts, region: str) -> str:
+    """What the card of the last week or month says under its figure."""
+    basis = facts.last_span_basis[region]
+    if basis == "reported" and facts.project.stay:
+        return "worked out from the admissions"
+    if basis == "reported" and last_is_estimate(facts.outlook.table.loc[region], facts.outlook):
+        return "as reported so far"
+    return _BASES[basis]
 
 
 def _curves(facts: Facts, truth: pd.DataFrame, seasons: Seasons | None) -> Iterator[dict[str, Any]]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from epiflow.core.calendar import WEEKLY
 from epiflow.errors import listing, plural
-from epiflow.evaluation.track_record import differs_clearly
+from epiflow.evaluation.summary import summarise
+from epiflow.evaluation.track_record import Skill, differs_clearly, latest_bias, skill_of
 from epiflow.reports.morning import peaks, thresholds
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import baseline_rule, length, long_date, only_regions, trend
@@ -69,7 +70,9 @@ def note_of(facts: Facts) -> str:
 def summary_of(facts: Facts) -> Summary:
     verdict, *figures = trend(facts.outlook, facts.project, facts.label)
     levels = [" ".join(each) for each in (*thresholds.headlines(facts), peaks.headlines(facts)) if each]
-    record = filter(None, [_track_record(facts), bias_in_words(facts)])
+    record = filter(None, [_track_record(facts), _at_home(facts), bias_in_words(facts)])
+    if stay := facts.project.stay:
+        figures.append(f"No beds were counted: all follow from the admissions, if a stay lasts {stay.mean:g} days.")
     cautions = [*_on_the_data(facts), *_on_the_forecast(facts)]
     return Summary(_alert(facts), verdict, " ".join(figures), levels, " ".join(record), cautions)
 
@@ -87,9 +90,24 @@ def _track_record(facts: Facts) -> str:
     held = f"95% intervals held {skill.coverage_95:.0%} of the outcomes"
     if pd.isna(skill.gain):
         return f"{opening}, the {held}{where}{_reservation(facts)}."
-    size = f"{abs(skill.gain):.0%} {'smaller' if skill.gain >= 0 else 'larger'}"
     rule = baseline_rule(skill, facts.project.calendar)
-    return f"{opening}, the errors{where} were {size} than from {rule}, and the {held}{_reservation(facts)}."
+    return f"{opening}, the errors{where} were {_size(skill)} than from {rule}, and the {held}{_reservation(facts)}."
+
+
+def _size(skill: Skill) -> str:
+    return f"{abs(skill.gain):.0%} {'smaller' if skill.gain >= 0 else 'larger'}"
+
+
+def _at_home(facts: Facts) -> str:
+    """The home region's own record, which may be far from that of all the regions."""
+    cells = facts.scores[facts.scores["scored"] & (facts.scores["region"] == facts.lead_series)]
+    if not facts.has_home or len(facts.regions) == 1 or not (cells["model"] == "ensemble").any():
+        return ""
+    skill = skill_of(summarise(cells))
+    errors = "" if pd.isna(skill.gain) else f"the errors were {_size(skill)}, and "
+    bias = None if facts.bias else latest_bias(cells, facts.project.calendar)
+    side = f"; its latest {bias.forecasts} forecasts ran too {'low' if bias.low else 'high'}" if bias else ""
+    return f"In {facts.label(facts.lead_series)} alone, {errors}the intervals held {skill.coverage_95:.0%}{side}."
 
 
 def _reservation(facts: Facts) -> str:
@@ -169,8 +187,10 @@ def _on_the_forecast(facts: Facts) -> list[str]:
     elif not facts.is_issued:
         cautions.append("This forecast was made or made again afterwards, and is not one that was issued on the day.")
     reasons = {date.fromisoformat(each["origin"]): each["reason"] for each in facts.withdrawals}
+    reissued = set(facts.ensemble_entries.query("kind == 'issued'")["origin"]) - {facts.record.origin}
     for origin, reason in reasons.items():
-        if project.calendar.shift(origin, project.horizon) >= last_date:  # a reader may still go by it
+        may_be_in_use = origin not in reissued and project.calendar.shift(origin, project.horizon) >= last_date
+        if may_be_in_use:
             cautions.append(f"{_withdrawn(facts, origin)} was withdrawn: {reason.rstrip('. ')}.")
     return cautions
 

@@ -41,7 +41,8 @@ def _passing(facts: Facts, name: str) -> list[str]:
     else:
         verb = "is likely to" if is_likely(row["chance"]) else "is unlikely to" if is_unlikely(row["chance"]) else "may"
         first = f"{subject} {verb} be passed{place} {by} (probability: {chance(row['chance'])})."
-    others = only_regions(rows, facts.project).drop(lead, errors="ignore")
+    wholes = rows.index.intersection([facts.project.total])
+    others = pd.concat([rows.loc[wholes], only_regions(rows, facts.project)]).drop(lead, errors="ignore")
     elsewhere = _where_passed(facts, others, "by then" if by in first else by)
     opening = "Among the regions" if lead == facts.project.total else "Elsewhere"
     return [first, f"{opening}, it {elsewhere}."] if elsewhere else [first]
@@ -113,7 +114,7 @@ def blocks(facts: Facts) -> list[Block]:
         level = level_title(facts.project, name).capitalize()
         table = pd.DataFrame({level: rows["level"], **chances, "How soon": rows.apply(when, axis=1)})
         formats = dict.fromkeys(chances, CHANCE) | {level: "{:,.10g}"}
-        what = f"{facts.target_name} {describe_threshold(facts.project, name)}".strip()
+        what = f"{facts.unit} {describe_threshold(facts.project, name)}".strip()
         made += [
             Heading(f"Will it pass “{name}”?"),
             f"The level is of {what}. The table has the chance of being above it at least once between now and each "

@@ -1,5 +1,7 @@
 """The bulletin claims no more than is known: of late regions, missing levels, withdrawals and its own record."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,10 @@ import pytest
 import epiflow
 from epiflow.commands.forecasting import withdraw_issued
 from epiflow.commands.notifications import queue_bulletin, send_due_bulletin
+from epiflow.commands.scoring import warn_of_rerun
 from epiflow.reports.bulletin import chart
-from tests import pages, plain
+from epiflow.store.forecasts import Selection
+from tests import diseases, pages, plain
 from tests.helpers import store_of, write_project, write_rows
 from tests.publisher import publishing
 
@@ -39,8 +43,24 @@ def late(tmp_path_factory):
 def test_a_late_region_is_named_and_its_last_value_is_no_report(late):
     bulletin = pages.bulletin_of(late(""))
     assert "Reports are missing from A (the last 5 weeks), so the latest figures there and in All" in bulletin.text
-    last = pages.table_with(bulletin.page, "Last week")["Last week"]
-    assert last.str.startswith("about ").to_dict() == {"A": True, "B": False, "C": False}
+    last = pages.table_with(bulletin.page, "95% interval")["Last week (to 24 Jun)"]
+    assert [text.startswith("about ") for text in last] == [True, False, True, False]  # All, B, A, C
+
+
+def test_the_total_and_each_region_above_a_threshold_are_in_the_words_and_the_table(late):
+    bulletin = pages.bulletin_of(
+        late('[bulletin]\nregion = "C"\n[thresholds.alert]\nregions = {All = 9, B = 9, C = 9e3}')
+    )
+    assert "Elsewhere, it is passed already in All, B." in bulletin.text
+    passing = pages.table_with(bulletin.page, "95% interval")["Passes “alert” by 8 Jul"]
+    assert list(passing) == ["already", "<1%", "already", "-"]  # All, C, B, A
+
+
+def test_the_home_region_has_its_own_track_record(tmp_path):
+    table = counts(A=300, B=400).assign(C=20 * 1.5 ** np.arange(-29, 1) * 1e3).round()
+    project = project_in(tmp_path, table, tables='[bulletin]\nregion = "C"')
+    plain.backfill(project, WEEKS[-6].date(), WEEKS[-2].date())
+    assert re.search(r"In C alone, .* held \d+%; its latest 5 forecasts ran too low", pages.bulletin_of(project).text)
 
 
 def test_the_chart_of_a_late_region_has_only_its_reports_and_the_nowcast(late):
@@ -51,7 +71,7 @@ def test_the_chart_of_a_late_region_has_only_its_reports_and_the_nowcast(late):
 
 def test_a_level_that_may_be_passed_already_is_not_stated_as_a_fact(late):
     text = pages.bulletin_of(late('[bulletin]\nregion = "C"\n[thresholds]\nalert = 260')).text
-    assert "it is passed already in B; it is probably passed already in A." in text
+    assert "it is passed already in All, B; it is probably passed already in A." in text
 
 
 @pytest.mark.parametrize(
@@ -67,7 +87,7 @@ def test_a_percentage_keeps_its_sign(tmp_path):
     plain.issue(project := project_in(tmp_path, counts(A=150, B=400) / 100, tables=tables))
     bulletin = pages.bulletin_of(project)
     assert "“alert” (3%)" in bulletin.text
-    assert pages.table_with(bulletin.page, "Next week")["Next week"].str.endswith("%").all()
+    assert pages.table_with(bulletin.page, "95% interval")["Next 2 weeks, mean"].str.endswith("%").all()
 
 
 def test_under_a_week_of_days_has_a_bulletin(tmp_path):
@@ -110,3 +130,23 @@ def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, 
         text = refresh()
         assert text.count("This forecast replaces one from the same day, which was withdrawn") == 1
         assert len(readers.posted) == 2
+
+
+def test_beds_are_neither_admissions_nor_reported(tmp_path):
+    tables = f'{diseases.COMBINED}[bulletin]\nunit = "admissions"'
+    project = epiflow.load_project(diseases.write_project(tmp_path, ["all", "beds"], tables=tables))
+    admissions, beds = project.each_target()
+    assert (admissions.bulletin.unit, beds.bulletin.unit) == ("admissions", "beds")
+    plain.issue(beds)
+    assert "No beds were counted" in pages.bulletin_of(project).text
+
+
+def test_whoever_takes_the_issued_forecast_is_told_of_a_rerun_and_of_how_to_issue_that(tmp_path, caplog):
+    keys = {"tables": 'vintage = "filename"', "path": "c_*.csv"}
+    write_rows(project := project_in(tmp_path, **keys), counts(A=300), "c_2023-06-26.csv")
+    for rise in (0, 50):
+        write_rows(project, counts(A=300) + rise, "c_2023-06-26.csv")
+        plain.issue(project)
+        store = store_of(project)
+        warn_of_rerun(store, Selection(), store.forecasts.catalogue(Selection()))
+        assert caplog.text.count("epiflow withdraw") == (2 if rise else 0)

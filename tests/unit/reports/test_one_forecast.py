@@ -12,6 +12,7 @@ from epiflow.cli.outlook import show_forecast
 from epiflow.commands import notifications
 from epiflow.commands.exports import Content, export_frame
 from epiflow.core.calendar import CALENDARS
+from epiflow.reports.outlook import chance
 from epiflow.store.forecasts import Selection
 from tests import pages, plain
 from tests.helpers import as_rows, store_of, write_project
@@ -95,8 +96,9 @@ def test_the_outlook_is_what_the_exported_paths_give(case):
             assert row["change"] == pytest.approx(row["next"] / row["last"] - 1)
             half = 0 if project.is_level else 0.5
             growth = np.log((sums["next"] + half) / (sums["last"] + half)) / (week * project.calendar.days)
-            assert list(row[["growth", "growth_high"]]) == pytest.approx(list(growth.quantile([0.5, 0.975])), 1e-4)
-            assert row["r"] == pytest.approx(np.exp(growth * GENERATION_DAYS).median())
+            assert row["growth_high"] == pytest.approx(growth.quantile(0.975), 1e-4)
+            assert np.expm1(row["growth"] * week * project.calendar.days) == pytest.approx(row["change"])
+            assert row["r"] == pytest.approx(np.exp(row["growth"] * GENERATION_DAYS))
 
 
 @pytest.mark.parametrize(("name", "window"), [("busy", 1), ("long", 25)])
@@ -138,10 +140,12 @@ def test_the_bulletin_has_the_reports_opening_and_the_outlooks_rows(case):
     for sentence in pages.headline(case.page).split(". "):
         assert sentence in said
         assert sentence in " ".join(bulletin.text.split())
-    for name, (last, coming, interval, rise) in pages.table_with(bulletin.page, "95% interval").iterrows():
+    table = pages.table_with(bulletin.page, "95% interval")
+    for name, (last, coming, interval, rise, ahead, busy) in table.iterrows():
         row = case.outlook.loc[name.strip("▲▼ ")]
-        shown = [last, coming, *interval.split(" to "), rise]
-        assert all(map(is_shown_as, row[["last", "next", "next_low", "next_high", "rise_chance"]], shown))
+        shown = [last.removeprefix("about "), coming, *interval.split(" to "), rise, ahead]
+        assert all(map(is_shown_as, row[["last", "next", "next_low", "next_high", "rise_chance", "ahead"]], shown))
+        assert busy == ("already" if round(100 * row["already_busy"]) >= 75 else chance(row["chance_busy"]))
 
 
 def test_the_cards_tables_and_charts_are_the_outlook(case):
@@ -151,7 +155,7 @@ def test_the_cards_tables_and_charts_are_the_outlook(case):
     for region in data["regions"]:
         row = case.outlook.loc[region["name"]].copy()
         cards = ["last", "next", "next_low", "next_high", "ahead", "ahead_low", "ahead_high"]
-        assert region["week"] == pytest.approx(list(row[cards]), rel=0.005)
+        assert region["week"] == pytest.approx(list(row[cards]), rel=0.005, abs=0 if project.is_level else 0.5)
         assert (region["direction"], region["percent"]) == (row["direction"], round(100 * row["rise_chance"]))
         assert list(table.loc[row.name][:2]) == [region["chance"], region["change"]]
         assert list(speeds.loc[row.name][3:]) == [region["growth"], region["doubling"], region["r"]]
