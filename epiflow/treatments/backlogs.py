@@ -10,6 +10,7 @@ from epiflow.treatments.reporting_days import lagged
 _WEEK = DAILY.per_week
 _LONGEST_OUTAGE = 10  # days
 _USUAL_WEEKS = 3  # before an outage, which show what each weekday usually has
+_MOST_GROWTH = 2  # times in a week: more is likelier to come from an earlier outage
 _SIZEABLE = 15  # a usual count at which 0 is no chance
 
 
@@ -37,6 +38,7 @@ def _spread_backlogs(values: np.ndarray) -> np.ndarray:
         by_weekday = np.median(weeks, axis=0) * (weeks[-1] > 0)  # a weekday that is quiet twice is a new day off
         usual = np.resize(by_weekday, end - start + 1)
         usual *= weeks[-1].sum() / max(np.median(weeks, axis=0).sum(), 1)
+        usual *= np.clip(weeks[-1].sum() / max(weeks[-2].sum(), 1), 1, _MOST_GROWTH)  # or growth would pass for a lump
         missed = usual[:-1].sum()
         if usual[-1] > 0 and missed >= _SIZEABLE and values[end, region] > usual[-1] + missed / 2:
             spread[start : end + 1, region] = np.round(values[end, region] * usual / usual.sum())

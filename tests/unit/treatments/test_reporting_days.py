@@ -44,6 +44,14 @@ def test_an_outage_and_its_backlog(mark, ago):
     assert "backlog" in kinds_in(treated(late))
 
 
+@pytest.mark.parametrize(("has_backlog", "kind"), [(False, "missing"), (True, "backlog")])
+def test_fast_growth_after_a_missing_day_is_no_backlog(has_backlog, kind):
+    growing = TABLE[:40] * 0 + np.round(100 * 1.7 ** (np.arange(40)[:, None] / 7))
+    growing.iloc[-4] += growing.iloc[-5] * has_backlog
+    growing.iloc[-5] = np.nan
+    assert {"missing", "backlog"} & set(kinds_in(treated(growing))) == {kind}
+
+
 @pytest.mark.parametrize("times", [4, 20])
 @pytest.mark.parametrize("ago", [1, 4, 9])
 def test_old_cases_dumped_on_one_day(times, ago):
