@@ -22,6 +22,7 @@ _MARGINS = {"left": 14, "right": 8, "top": 20, "bottom": 21}  # pixels
 _FONT, _CHARACTER = 11, 6.2  # pixels of height and width
 _INK, _BLUE, _RED, _GREY = "#222222", "#0072b2", "#a01c1c", "#5a5f66"
 _PERIODS_BACK = {"day": 8, "week": 13, "month": 18}  # weeks or months
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.5}  # keeps lines out of a name
 _MOST_TICKS = 5
 _POINTS_UNDER_NAME = 4  # of a level
 _MOST_ABOVE = 1.5  # times the data and the 50% interval: a higher 95% interval or level is cut off
@@ -105,7 +106,8 @@ def _draw_levels(axes: "Axes", facts: Facts, recent: pd.Series, first: pd.Timest
         if (own <= reach).any():
             axes.plot(own.index, own, color=_RED, linewidth=1.1, linestyle=(0, (5, 3)))
             place, words = _clearest_place(own[own <= reach], recent), _level_name(facts, name)
-            axes.annotate(words, place, (2, 3), textcoords="offset points", color=_RED, fontsize=_FONT - 1)
+            name_style: Any = {"color": _RED, "fontsize": _FONT - 1, "bbox": _BACKING}
+            axes.annotate(words, place, (2, 4), textcoords="offset points", **name_style)
             heights.append(min(own.max(), reach))
     return heights
 

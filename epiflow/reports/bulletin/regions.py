@@ -15,8 +15,11 @@ _MOST_REGIONS = 10
 
 
 class Regions(NamedTuple):
+    """The `rows` under a `title`. A phone has no room for the column `spare`."""
+
     title: str
     rows: pd.DataFrame
+    spare: str
 
 
 def regions_of(facts: Facts) -> Regions | None:
@@ -39,7 +42,8 @@ def regions_of(facts: Facts) -> Regions | None:
     columns = _columns(facts, rows) | (_threshold_column(facts, rows, threshold) if threshold else {})
     first = "to pass the threshold or to rise" if threshold else "to rise"
     some = f"{len(shown)} of the {len(regions):,} regions: those that are likely {first}, then the largest"
-    return Regions("By region" if len(shown) == len(regions) else some, pd.DataFrame(columns))
+    title = "By region" if len(shown) == len(regions) else some
+    return Regions(title, pd.DataFrame(columns), facts.span_titles["ahead"])
 
 
 def _columns(facts: Facts, rows: pd.DataFrame) -> dict[str, pd.Series]:
