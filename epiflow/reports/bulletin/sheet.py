@@ -10,6 +10,7 @@ _CHARACTER = 0.56  # of a wide font
 _LINE, _GAP = 1.35, 0.55
 _CHART_WIDTH, _BESIDE_CHART = 25, 1.3
 _TITLE, _HEADING, _ROW = 4.5, 3.5, 1.8
+_HEADER_ROWS = 2.5  # its titles take up to three lines
 
 
 def font_size(wide: Sequence[str], parts: Sequence[Sequence[str]], chart_shape: float, rows: int) -> float:
@@ -26,7 +27,7 @@ def font_size(wide: Sequence[str], parts: Sequence[Sequence[str]], chart_shape: 
         width = _WIDTH / size
         beside = (_height_of(texts, width - _CHART_WIDTH - _BESIDE_CHART) for texts in parts)
         of_parts = sum(_HEADING + max(each, _CHART_WIDTH * chart_shape + _GAP) for each in beside)
-        of_table = _HEADING + _ROW * (1 + rows) if rows else 0
+        of_table = _HEADING + _ROW * (_HEADER_ROWS + rows) if rows else 0
         return size * (_TITLE + _height_of(wide, width) + _GAP * len(wide) + of_parts + of_table)
 
     return next((size for size in _FONT_SIZES if height(size) <= _HEIGHT), _FONT_SIZES[-1])
