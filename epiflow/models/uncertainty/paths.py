@@ -26,7 +26,6 @@ _MEDIAN_SLACK = 0.02  # the share by which a part's median may move
 _LEEWAYS = 0.3, 0.1  # of its interquartile range: how a total gives way, against its parts
 _TINY = 1e-9
 _OUTERMOST = 20  # a normal score that no draw reaches
-_EVEN_GAP = 0.01  # of a total's mean: so much of a difference from its parts' is spread over all paths
 _LEAST_GIVE = 1e-3  # of a part that is not forecast: it gives way where the others are certain
 
 
@@ -103,7 +102,7 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
 
     A part is moved in proportion to its own uncertainty.
     No order can mend a difference between the means. So in the end the parts stay moved, but not across their medians,
-    and the totals give way a little.
+    and the totals give way only a little: they are narrower, so the same shift would move their chances further.
     """
     wanted = ordered[sums.sources] * sums.shares_of(ordered[:, [ordered.shape[1] // 2]])
     values = _in_order_of(scores, wanted)
@@ -111,7 +110,7 @@ def _reconciled(ordered: np.ndarray, scores: np.ndarray, sums: Sums) -> np.ndarr
     give = wanted.std(axis=1, keepdims=True) / (wanted.mean(axis=1, keepdims=True) + _TINY) + _TINY
     give[len(sums.drawn) :] += _LEAST_GIVE
     ties = _TINY * scores
-    totals = [_with_mean_of(ordered[columns], parts @ wanted) for columns, parts in sums.layers]
+    totals = [ordered[columns] for columns, _ in sums.layers]
 
     def moved(values: np.ndarray, leeway: float, order: int = 1, is_free: np.ndarray | bool = True) -> np.ndarray:
         for total, (_, parts) in zip(totals[::order], sums.layers[::order], strict=True):
@@ -145,17 +144,6 @@ def _limits(values: np.ndarray, ordered: np.ndarray, drawn: int) -> tuple[np.nda
     highest = np.where(values <= above, np.maximum(values, median) * (1 + _MEDIAN_SLACK), np.inf)
     lowest[drawn:], highest[drawn:] = 0, np.inf
     return lowest, highest
-
-
-def _with_mean_of(totals: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    """The totals' rising values, with about the mean of the `sums` of their parts' rising values.
-
-    The parts' upper tails often give them the higher mean. The highest paths take that, so that the medians stay.
-    """
-    lacking = sums.sum(axis=1, keepdims=True) - (1 + _EVEN_GAP) * totals.sum(axis=1, keepdims=True)
-    room = (sums - totals).clip(0)[:, ::-1]
-    taken_above = room.cumsum(axis=1) - room
-    return totals + np.clip(lacking - taken_above, 0, room)[:, ::-1]
 
 
 def _in_order_of(keys: np.ndarray, ordered: np.ndarray) -> np.ndarray:

@@ -139,6 +139,19 @@ def test_thousands_of_regions_need_no_matrix_over_them_all():
     assert (last[:-1].sum(axis=0) == last[-1]).all()
 
 
+def test_a_total_keeps_its_upper_quantiles_where_its_parts_have_the_higher_mean():
+    """Lognormal parts with the total's median and twice its spread have 6% more in the mean."""
+    names, hierarchy = [f"r{n}" for n in range(30)], Hierarchy("all")
+    sizes = np.random.default_rng(4).lognormal(5, 0.5, 30)
+    quantiles = np.r_[sizes, sizes.sum()][:, None] * np.exp(stats.norm.ppf(LEVELS) * np.r_[[0.4] * 30, 0.2][:, None])
+    sums = Sums([*names, "all"], hierarchy, composition_of(pd.DataFrame([sizes], columns=names), hierarchy, {}))
+    [paths] = draw_paths(quantiles[None], np.array([1]), sums, Dependence.prior(31), 2000, 0, False)
+    under = (paths[..., None] <= quantiles[:, None]).mean(axis=1)
+    assert under[-1] == pytest.approx(LEVELS, abs=0.003)
+    assert under[:-1, LEVELS == 0.9] == pytest.approx(0.9, abs=0.04)
+    assert np.median(paths, axis=1) == pytest.approx(np.r_[sizes, sizes.sum()], rel=0.05)
+
+
 def test_a_series_with_no_past_gets_the_usual_dependence():
     found = learn_dependence(np.full((5, 4, 3), np.nan))
     np.testing.assert_array_equal(found.loadings, Dependence.prior(3).loadings)
