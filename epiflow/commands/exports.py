@@ -122,10 +122,8 @@ def _summaries(store: Store, selection: Selection, content: Content, for_hub: bo
         raise ProjectError(f"{project.paths.file.name} has no threshold. Add a table such as [thresholds.high].")
     summaries = summaries_of(store)
     summaries.check_thresholds()
-    if for_hub:  # which is sent no onset, so a warning about it counts as given
-        summaries.warnings["onset"] = ""
     if content.topic:
         forecasts = answering(content.topic, _paths(store, selection), bool(selection.models))
-        return answer_table(content.topic, summaries, forecasts)
+        return answer_table(content.topic, summaries, forecasts, with_onset=not for_hub)
     tabulate = summaries.outlook_table if content.outlook else summaries.chance_table
     return tabulate(_paths(store, selection))

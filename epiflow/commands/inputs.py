@@ -64,7 +64,7 @@ def target_of(store: Store) -> Target:
 def summaries_of(store: Store) -> Summaries:
     """What reads the outlook and the thresholds' chances from the store's forecasts."""
     history = History(lambda: (store.archives(), target_of(store)))
-    return Summaries(store.project, store.people(), history, store.target.days_summed)
+    return Summaries(store.project, store.people(), history, store.target.days_summed, store.labels())
 
 
 def load_truth(store: Store) -> Truth:

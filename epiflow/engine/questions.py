@@ -16,11 +16,11 @@ from epiflow.engine.paths import SamplePaths
 from epiflow.engine.season_levels import mem_levels
 from epiflow.engine.summaries import Summaries
 from epiflow.engine.tables import with_keys, with_strata
-from epiflow.errors import DataError, ProjectError, listing, phrase
+from epiflow.errors import DataError, ProjectError, phrase
 from epiflow.evaluation.answers import PAST_SEASONS, Answer, scores_of, summarise_answers
-from epiflow.evaluation.peaks import season_answers
+from epiflow.evaluation.peaks import season_answers, season_forecast
 from epiflow.evaluation.summary import scopes_of
-from epiflow.evaluation.trends import trend_answers
+from epiflow.evaluation.trends import trend_answers, trend_forecast
 from epiflow.evaluation.truth import Truth
 from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.sources.population import is_unassigned
@@ -37,19 +37,19 @@ class Question(NamedTuple):
     Attributes:
         dates: those that the answers rest on.
         answer: from (dates, series, paths).
-        drawn: gives the forecast's paths.
+        forecast: gives the forecast's answers.
         earlier: gives earlier years as paths.
     """
 
     dates: pd.DatetimeIndex
     answer: Callable[[np.ndarray], list[Answer]]
-    drawn: Callable[[], np.ndarray]
+    forecast: Callable[[], list[Answer]]
     earlier: Callable[[], np.ndarray]
 
 
-def question_of(topic: Topic, summaries: Summaries, paths: SamplePaths) -> Question:
-    """What a topic asks of one forecast."""
-    return _of_season(summaries, paths) if topic == "season" else _of_trends(summaries, paths)
+def question_of(topic: Topic, summaries: Summaries, paths: SamplePaths, with_onset: bool = True) -> Question:
+    """What a topic asks of one forecast. Unless it is `with_onset`, no series has one, and none is warned of."""
+    return _of_season(summaries, paths, with_onset) if topic == "season" else _of_trends(summaries, paths)
 
 
 def _of_trends(summaries: Summaries, paths: SamplePaths) -> Question:
@@ -64,10 +64,14 @@ def _of_trends(summaries: Summaries, paths: SamplePaths) -> Question:
         years = [in_earlier_years(snapshot, each, paths.regions) for each in shifted]
         return np.moveaxis(np.concatenate(years), 0, -1)
 
+    def forecast() -> list[Answer]:
+        values = summaries.draw(paths, range(1 + horizon)).values
+        return trend_forecast(values, project.trends, people, calendar, paths.is_whole)
+
     return Question(
         dates,
         lambda values: trend_answers(values, project.trends, people, calendar, paths.is_whole),
-        lambda: summaries.draw(paths, range(1 + horizon)).values,
+        forecast,
         earlier,
     )
 
@@ -78,11 +82,11 @@ def _people_for_trends(summaries: Summaries, series: Sequence[str]) -> np.ndarra
     people = summaries.people.behind(series).reindex(series)
     lacking = [name for name in people.index[people.isna()] if not is_unassigned(project.hierarchy.region(name))]
     if lacking and project.trends and project.trends.per:
-        summaries.warnings.once("trends", f"There is no trend for {listing(lacking)}: a population is lacking.")
+        summaries.warnings.once("trends", f"There is no trend for {summaries.named(lacking)}: a population is lacking.")
     return people.to_numpy()
 
 
-def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
+def _of_season(summaries: Summaries, paths: SamplePaths, with_onset: bool) -> Question:
     project, origin = summaries.project, paths.prediction.origin
     if project.season is None:
         how = phrase("Add a [season] table with", keywords="Give `season` as a dict with")
@@ -92,23 +96,25 @@ def _of_season(summaries: Summaries, paths: SamplePaths) -> Question:
     season = project.season.of(project.calendar)
     snapshot = summaries.history.snapshot(origin)
     dates = season.dates(season.year_at(origin))
-    if project.season.onset:
+    if not with_onset:
+        levels = np.full((len(dates), len(paths.regions)), np.nan)
+    elif project.season.onset:
         levels = _named_onset_levels(project.season.onset, summaries, paths, dates)
     else:
         levels = np.tile(_epidemic_levels(season, summaries, paths), (len(dates), 1))
 
-    def drawn() -> np.ndarray:
+    def forecast() -> list[Answer]:
         values = paths_through(paths, summaries.history.with_related(origin), dates)
         lacking = np.compress(np.isnan(values[-1, :, 0]), paths.regions)
         if len(lacking):
             why = "too much of it, or of earlier ones, is unreported"
-            summaries.warnings.once("season", f"There is no season for {listing(lacking)}: {why}.")
-        return values
+            summaries.warnings.once("season", f"There is no season for {summaries.named(lacking)}: {why}.")
+        return season_forecast(values, dates, levels, project.calendar, origin)
 
     return Question(
         dates,
         lambda values: season_answers(values, dates, levels, project.calendar),
-        drawn,
+        forecast,
         lambda: np.moveaxis(in_earlier_years(snapshot, dates, paths.regions), 0, -1),
     )
 
@@ -119,7 +125,7 @@ def _named_onset_levels(name: str, summaries: Summaries, paths: SamplePaths, dat
     lacking = np.compress(np.isnan(levels).any(axis=0), paths.regions)
     if len(lacking):
         why = f'"{name}" has no level for some periods of the season'
-        summaries.warnings.once("onset", f"There is no onset for {listing(lacking)}: {why}.")
+        summaries.warnings.once("onset", f"There is no onset for {summaries.named(lacking)}: {why}.")
     return levels
 
 
@@ -133,9 +139,9 @@ def _epidemic_levels(season: Season, summaries: Summaries, paths: SamplePaths) -
     if len(lacking):
         summaries.warnings.once(
             "onset",
-            f"There is no onset for {listing(lacking)}: its level needs {_SEASONS_FOR_ONSET} well-reported earlier "
-            "seasons, with some periods before their epidemics. In [season], start earlier, or name a threshold as "
-            "`onset`.",
+            f"There is no onset for {summaries.named(lacking)}: its level needs {_SEASONS_FOR_ONSET} well-reported "
+            "earlier seasons, with some periods before their epidemics. In [season], start earlier, or name a "
+            "threshold as `onset`.",
         )
     return levels
 
@@ -153,12 +159,14 @@ def answering(topic: Topic, forecasts: Iterable[SamplePaths], is_chosen: bool) -
             yield paths
 
 
-def answer_table(topic: Topic, summaries: Summaries, forecasts: Iterable[SamplePaths]) -> pa.Table:
+def answer_table(
+    topic: Topic, summaries: Summaries, forecasts: Iterable[SamplePaths], with_onset: bool = True
+) -> pa.Table:
     """The forecasts' answers, as `export --season` or `--trends` writes them."""
     tables = []
     for paths in forecasts:
-        question = question_of(topic, summaries, paths)
-        rows = pd.concat(_rows(each, paths.prediction, question.dates) for each in question.answer(question.drawn()))
+        question = question_of(topic, summaries, paths, with_onset)
+        rows = pd.concat(_rows(each, paths.prediction, question.dates) for each in question.forecast())
         tables.append(with_keys(rows.dropna(subset="value").sort_index(kind="stable"), paths.prediction))
     return with_strata(pa.concat_tables(tables), summaries.project.hierarchy)
 
@@ -186,7 +194,7 @@ def answer_scores(
     tables, origins = [], set()
     for paths in forecasts:
         prediction = paths.prediction
-        question = question_of(topic, summaries, paths)
+        question = question_of(topic, summaries, paths, with_onset=not teams)  # no hub is asked for one
         if topic == "season" and question.dates[-1] > truth.dates[-1]:
             continue
         is_first = prediction.origin not in origins  # an origin's baseline and teams are scored once
@@ -195,7 +203,7 @@ def answer_scores(
         outcomes = question.answer(known[..., None].astype("float32"))
         earlier = question.earlier() if is_first and not teams else np.empty(0)
         past = question.answer(earlier) if earlier.size else []
-        ours = question.answer(question.drawn())
+        ours = question.forecast()
         for answer, happened, usual in zip_longest(ours, outcomes, past):
             others = {PAST_SEASONS: usual} if usual else {}
             if teams and is_first:

@@ -40,7 +40,7 @@ def season_outlook(summaries: Summaries, paths: SamplePaths) -> SeasonOutlook | 
     if not (project.season or project.trends):
         return None
     question = question_of("trends", summaries, paths)
-    coming = question.answer(question.drawn())[min(project.calendar.per_week, len(paths.forecast)) - 1]
+    coming = question.forecast()[min(project.calendar.per_week, len(paths.forecast)) - 1]
     likeliest = np.take(coming.ids, np.nan_to_num(coming.values).argmax(axis=1))
     trends = pd.DataFrame({"trend": likeliest, "chance": coming.values.max(axis=1)}, paths.regions)
     if not project.season:
@@ -51,8 +51,8 @@ def season_outlook(summaries: Summaries, paths: SamplePaths) -> SeasonOutlook | 
     if dates[0] > paths.prediction.dates[-1]:
         return SeasonOutlook(trends, season.name(year), dates)
 
-    question = question_of("season", summaries, paths)
-    when, height, *_ = question.answer(question.drawn())
+    question = question_of("season", summaries, paths, with_onset=False)
+    when, height, *_ = question.forecast()
     peaks = pd.DataFrame({"has_peaked": when.values[:, dates <= pd.Timestamp(origin)].sum(axis=1)}, paths.regions)
     for name, level in zip(("first", "middle", "last"), WINDOW, strict=True):
         peaks[name] = dates[when.category_at(level)]

@@ -1,6 +1,6 @@
 """What is read from a target's sample paths: its outlook, and its chances of passing the thresholds."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from epiflow.engine.paths import SamplePaths
 from epiflow.engine.population import People
 from epiflow.engine.tables import with_keys, with_strata
 from epiflow.engine.threshold_levels import ThresholdLevels
+from epiflow.errors import listing
 from epiflow.evaluation.drawn_paths import DrawnPaths
 from epiflow.evaluation.outlook import Outlook, outlook_of
 from epiflow.evaluation.thresholds import Passing, passing
@@ -31,13 +32,26 @@ class Summaries:
         warnings: those that have been logged, by what each is about.
     """
 
-    def __init__(self, project: Project, people: People, history: History, days_summed: int = 1) -> None:
+    def __init__(
+        self,
+        project: Project,
+        people: People,
+        history: History,
+        days_summed: int = 1,
+        label: Callable[[str], str] = str,
+    ) -> None:
+        """`label` gives a series' name for readers."""
         self.project = project
         self.people = people
         self.history = history
         self.days_summed = days_summed
         self.warnings = Warnings()
         self.thresholds = ThresholdLevels(project, people, history, self.warnings)
+        self._label = label
+
+    def named(self, series: Iterable[str]) -> str:
+        """Some series, as a message lists them."""
+        return listing(map(self._label, series))
 
     def check_thresholds(self) -> None:
         self.thresholds.check()

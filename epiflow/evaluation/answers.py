@@ -41,6 +41,16 @@ def chances_of(quantity: str, ids: Sequence[str], categories: np.ndarray, horizo
     return Answer(quantity, "pmf", ids, np.where(totals > 0, counts / np.maximum(totals, 1), np.nan), horizon)
 
 
+def with_unseen(answer: Answer, is_possible: np.ndarray, paths: int) -> Answer:
+    """A pmf from so many `paths`, and one more that the possible (series, ids) categories share: Perks's prior.
+
+    So none of them has the chance 0 only because no path fell in it, which a log score would punish without limit.
+    """
+    is_possible = is_possible | (answer.values > 0)
+    shares = is_possible / np.maximum(is_possible.sum(axis=1, keepdims=True), 1)
+    return answer._replace(values=(answer.values * paths + shares) / (paths + 1))
+
+
 def quantiles_of(quantity: str, values: np.ndarray) -> Answer:
     """The quantiles of (series, paths) values. A path with NaN does not count."""
     quantiles = np.full((len(values), len(LEVELS)), np.nan)

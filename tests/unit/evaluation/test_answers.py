@@ -9,9 +9,9 @@ import pytest
 from epiflow.core.calendar import MONTHLY, WEEKLY, Calendar
 from epiflow.core.season import Season
 from epiflow.evaluation.answers import Answer, scores_of
-from epiflow.evaluation.peaks import season_answers
+from epiflow.evaluation.peaks import season_answers, season_forecast
 from epiflow.evaluation.thresholds import count_warnings
-from epiflow.evaluation.trends import TRENDS, trend_answers
+from epiflow.evaluation.trends import TRENDS, trend_answers, trend_forecast
 from epiflow.project.seasons import Trends
 
 FLUSIGHT = Trends(per=100_000, stable=[0.3, 0.5], large=[1.7, 3], least=10)
@@ -49,6 +49,29 @@ def test_a_seasons_answers_are_those_of_its_paths():
     assert when.values.tolist() == [[0, 0.25, 0, 0.75, 0, 0]]
     assert dict(zip(onset.ids, onset.values[0], strict=True)).items() >= {("2024-01-13", 0.5), ("none", 0.5)}
     assert (height.values[0, 11], total.values[0, 11]) == (8, 22)
+
+
+def test_a_seasons_date_has_no_chance_only_if_the_known_periods_rule_it_out():
+    paths = np.array([[3, 1, 6, 7, 8, 1]] * 999, float).T[:, None]
+    when, _, onset, _ = season_forecast(paths, DATES, np.full((6, 1), 4), WEEKLY, date(2024, 1, 17))
+    assert when.values[0] == pytest.approx([0.0002, 0, 0.0002, 0.0002, 0.9992, 0.0002])
+    assert (onset.values[0] > 0).tolist() == [False, False, True, True, False, False, True]  # a run takes three weeks
+
+
+@pytest.mark.parametrize(
+    ("before", "trends", "people", "impossible"),
+    [
+        (500, FLUSIGHT, 1e7, []),
+        (100, FLUSIGHT, 1e7, ["large_decrease"]),  # which is one by 170
+        (500, FLUSIGHT, 1e5, ["decrease", "increase"]),  # a change by 10 cases is large already
+        (500, None, 1e7, []),
+        (0, None, 1e7, ["large_decrease", "decrease", "increase"]),
+    ],
+)
+def test_a_trend_has_no_chance_only_if_no_value_gives_it(before, trends, people, impossible):
+    [answer] = trend_forecast(np.full((2, 1, 100), before, "float32"), trends, np.array([people]), WEEKLY, True)
+    assert np.compress(answer.values[0] == 0, TRENDS).tolist() == impossible
+    assert answer.values.sum() == pytest.approx(1)
 
 
 def test_the_ranked_probability_score_is_that_of_the_cumulative_chances():
