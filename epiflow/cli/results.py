@@ -42,6 +42,7 @@ def evaluate(
     from epiflow.cli.tables import by_target, show_record, show_scores
     from epiflow.commands import results
     from epiflow.files import csv_text, write_text
+    from epiflow.hubs.hub_folder import Hub
 
     scores = results.evaluate(
         project,
@@ -60,12 +61,13 @@ def evaluate(
     )
     if out:
         write_text(out, csv_text(scores))
+    teams = Hub(hub).models() if hub else []
     is_summary = season or trends or thresholds
     for each, own in by_target(project, scores):
         if is_summary:
-            show_record(own)
+            show_record(own, teams)
         else:
-            show_scores(own, each)
+            show_scores(own, each, teams)
     split_up = [] if by or hub or nowcasts or is_summary else [("evaluate --by horizon", "scores by horizon")]
     show_next(project, *split_up, ("ui", "all runs in MLflow"))
 

@@ -3,7 +3,7 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import pandas as pd
 from rich import box
@@ -20,7 +20,8 @@ from epiflow.reports.numbers import format_cell
 from epiflow.reports.outlook import skill_in_words
 
 _WIDEST_TEXT = 110
-_FORMATS = {"mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
+_OURS = "*"  # after the name of a model of the project's, among a hub's teams
+_FORMATS = {"rank": "{:.0f}", "mpe": "{:+.3f}", "skill": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}"}
 _HEADINGS = {name: name.upper() for name in ("wis", "mape", "rmse", "mae", "mpe")} | {
     "brier": "Brier",
     "relative_wis": "rel. WIS",
@@ -65,13 +66,27 @@ def by_target(project: Project, table: pd.DataFrame) -> Iterator[tuple[Project, 
             yield each, rows.drop(columns=of_others)
 
 
-def show_record(scores: pd.DataFrame) -> None:
-    """Print the scores of the season, the trends or the warnings."""
+def show_record(scores: pd.DataFrame, teams: Collection[str] = ()) -> None:
+    """Print the scores of the season, the trends or the warnings, with ranks if a hub's `teams` are among them."""
     title = "Warnings of the thresholds, with the median days ahead"
     if "quantity" in scores:
         title = "WIS, or the ranked probability score. `relative` is over past seasons', or in a hub over ours"
     formats = {"score": "{:,.6g}", "relative": "{:.2f}", "days_ahead": "{:.0f}"}
-    show(scores.drop(columns="target", errors="ignore"), title, {**_FORMATS, **formats})
+    table = scores.drop(columns="target", errors="ignore")
+    if teams:
+        within = [name for name in table if name in ("scope", "quantity", *GROUPINGS)]
+        table = _with_ranks(table, "relative", within, teams)
+    show(table, title, {**_FORMATS, **formats})
+    if teams:
+        print(f"{_OURS} marks your models.\n")
+
+
+def _with_ranks(table: pd.DataFrame, by: str, within: Sequence[str], teams: Collection[str]) -> pd.DataFrame:
+    """The table with a rank before each model, and a mark on those that are not a hub's `teams`. Ties share a rank."""
+    scores = table.groupby(list(within))[by] if within else table[by]
+    table = table.assign(model=table["model"].where(table["model"].isin(teams), table["model"] + f" {_OURS}"))
+    table.insert(table.columns.tolist().index("model"), "rank", scores.rank(method="min"))
+    return table
 
 
 def show_status(project: Project) -> None:
@@ -113,8 +128,8 @@ def show_skill(scores: pd.DataFrame, project: Project, models: Sequence[str] | N
     print(f"A lower WIS is better, and rel. WIS is 1 for {BASELINE}, the last value. MAPE is the relative error.\n")
 
 
-def show_scores(scores: pd.DataFrame, project: Project) -> None:
-    """Print all scores: the total and the regions apart, each with its best model first."""
+def show_scores(scores: pd.DataFrame, project: Project, teams: Collection[str] = ()) -> None:
+    """Print all scores: the total and the regions apart, best model first, and ranked among any hub's `teams`."""
     splits = [name for name in scores if name in GROUPINGS]
     if "region" in splits:
         from epiflow.store.store import read_only
@@ -123,10 +138,15 @@ def show_scores(scores: pd.DataFrame, project: Project) -> None:
             scores = scores.assign(region=scores["region"].map(store.labels()))
     columns = ["wis", *DIFFERENCE, "scored"] if DIFFERENCE[0] in scores else [*METRICS, *COUNTS]
     columns += [name for name in scores if name.startswith("brier")]
+    names = ["rank", "model"] if teams else ["model"]
     for scope, title in (("total", f"{project.total} (the total)"), ("subtotals", "Subtotals"), ("regions", "Regions")):
         table = scores[scores["scope"] == scope]
         if len(table):
-            show(ranked(table, splits)[[*splits, "model", *columns]], title)
+            table = ranked(table, splits)
+            table = _with_ranks(table, "relative_wis", splits, teams) if teams else table
+            show(table[[*splits, *names, *columns]], title)
+    if teams:
+        print(f"{_OURS} marks your models. The rank is by rel. WIS, among the models shown.")
     if DIFFERENCE[0] in scores:
         print("A negative difference is better. The interval needs origins that span three horizons.\n")
     else:

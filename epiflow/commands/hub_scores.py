@@ -29,6 +29,7 @@ from epiflow.store.store import Store
 log = logging.getLogger(__name__)
 
 _CELL = ["round", "region", "date"]  # what two models must share to be compared
+_MOST_PLACES = 10  # that a message names
 _LEAST_TEAM_SHARE = 0.5  # a level is scored if at least this share of the teams' forecasts have it
 
 
@@ -174,15 +175,29 @@ class HubComparison:
     def _describe(self, cells: pd.DataFrame, levels: int) -> None:
         models = set(cells["model"])
         days = sorted(set(cells["round"]))
+        places = cells.loc[cells["scored"], "region"].nunique()
         log.info(
             f'Compared on "{self.tasks[0].target}": {len(models - {*self.teams})} of our models and '
             f"{len(models & {*self.teams})} of the hub's, in {plural(len(days), 'round')} ({days[0]} to {days[-1]}) "
-            f"and {plural(cells['region'].nunique(), 'place')}, at {levels} levels. Only periods that were unpublished "
+            f"and {plural(places, 'place')}, at {levels} levels. Only periods that were unpublished "
             f"at the origin count, where both we and a team forecast them. The baseline is {self.baseline}."
         )
         if (cells["horizon"] < 1).any():
             log.info("Some of them had ended by the origin. All our models give the same for those: the nowcast.")
+        self._name_unscored(cells)
         warn_of_unequal_sets(cells)
+
+    def _name_unscored(self, cells: pd.DataFrame) -> None:
+        """Log the places that have no truth in a period in which others have one."""
+        is_due = cells["date"].isin(cells.loc[cells["scored"], "date"])
+        dates = cells[is_due & ~cells["scored"]].groupby("region")["date"].unique()
+        label = self.store.labels()
+        places = [f"{label(region)} ({listing(sorted(day.date() for day in own), 3)})" for region, own in dates.items()]
+        if places:
+            log.info(
+                f"Not scored for any model: {listing(places, _MOST_PLACES, '; ')}. Those values are missing, rejected, "
+                "or judged to be still incomplete, even if published. See docs/hubs.md."
+            )
 
 
 def _complete(theirs: pd.DataFrame) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from epiflow.cli.tables import show_scores
 from epiflow.commands import results
 from epiflow.commands.exports import export_table
 from epiflow.commands.hub_scores import HubComparison
@@ -74,6 +76,24 @@ def test_what_a_team_lacks_or_has_besides_does_not_count(project, hub, caplog):
     assert "left out: 1 of patchy-model" in caplog.text
     assert "2023-07-08-patchy-model.parquet cannot be read" in caplog.text
     assert set(scores_in(hub, project, models=["good-model"], start=DEADLINES[1])["scored"]) == {2 * 2}
+
+
+def test_a_place_that_is_not_scored_is_named_and_not_counted(project, hub, caplog):
+    store = store_of(project)
+    truth = load_truth(store)
+    lacking = replace(truth, values=np.where(truth.series == "02", np.nan, truth.values), on_coverage=None)
+    caplog.set_level("INFO")
+    HubComparison(store, hub, None).score(Selection(), lacking)
+    assert "and 2 places" in caplog.text
+    assert "Not scored for any model: 02 (2023-07-01, 2023-07-08, 2023-07-15)." in caplog.text
+
+
+def test_the_ranking_has_ranks_and_marks_our_rows(project, hub, capsys):
+    scores = results.evaluate(project, hub=hub, models=["naive"])
+    show_scores(scores.query("scope == 'regions'"), project, teams=["good-model", "hub-baseline"])
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[3:6]]
+    assert [row[0] for row in rows] == ["1", "2", "3"]
+    assert [row[1] for row in rows if row[2] == "*"] == ["naive"]
 
 
 def test_our_own_submission_counts_once_unless_it_differs(project, hub):
