@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epiflow.core.dtypes import TEXT
+from epiflow.core.season import Season
 from epiflow.errors import DataError, ProjectError
 from epiflow.evaluation.answers import Answer
 from epiflow.hubs.hub_folder import Hub
@@ -39,12 +40,31 @@ def require_same_question(task: Task, ids: Collection[str], first: pd.Timestamp,
             f'"{task.target}" of the round {day} needs a forecast from the {project.calendar.noun} before it.'
         )
     if quantity == "peak_date":
-        weeks = sorted(listed_values(task.outputs["pmf"]["output_type_id"]))
-        if weeks != sorted(set(ids)):
-            raise ProjectError(
-                f'"{task.target}" is for the season from {weeks[0]} to {weeks[-1]}. Select its origins, and set '
-                f'start = "{weeks[0][5:]}" and end = "{weeks[-1][5:]}" in [season].'
-            )
+        _require_same_season(task, sorted(set(ids)), first, project, day)
+
+
+def _require_same_season(task: Task, ours: Sequence[str], first: pd.Timestamp, project: Project, day: date) -> None:
+    """Refuse a peak among `ours`, the dates of the project's season, if the task has others. Says why they differ."""
+    theirs = sorted(listed_values(task.outputs["pmf"]["output_type_id"]))
+    if theirs == list(ours):
+        return
+    start, end = map(date.fromisoformat, (theirs[0], theirs[-1]))
+    season = Season((start.month, start.day), (end.month, end.day), project.calendar)
+    asked = f'In the round {day}, "{task.target}" is for the season from {start} to {end}'
+    if season.year_at(first.date() - timedelta(1)) != start.year:
+        raise ProjectError(
+            f"{asked}, and a forecast for that round is about another year's ({ours[0]} to {ours[-1]}). Leave out "
+            "--season, select origins in the hub's season with --from and --to, or use that year's tasks.json."
+        )
+    if list(season.dates(start.year).strftime("%Y-%m-%d")) != theirs:
+        raise ProjectError(
+            f"{asked}, but its dates are not the last days of all the project's {project.calendar.noun}s in one "
+            "season. Leave out --season."
+        )
+    raise ProjectError(
+        f"{asked}, and the project's is from {ours[0]} to {ours[-1]}. "
+        f'Set start = "{start:%m-%d}" and end = "{end:%m-%d}" in [season].'
+    )
 
 
 class TeamAnswers:
