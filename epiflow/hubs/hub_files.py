@@ -2,8 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +14,11 @@ from epiflow.errors import ProjectError, listing
 from epiflow.files import write_text
 from epiflow.hubs.answer_tasks import tasks_by_quantity
 from epiflow.hubs.column_types import column_types, typed
+from epiflow.hubs.earlier_rows import EarlierRows, merging
 from epiflow.hubs.exports import write_export
 from epiflow.hubs.horizons import horizon_offset
-from epiflow.hubs.hub_folder import FILE_FORMATS, Hub, naming_malformed, read_json, read_submission
-from epiflow.hubs.hub_tasks import Task, all_tasks, find_tasks, require_forecast_target, taken_by_hub
+from epiflow.hubs.hub_folder import FILE_FORMATS, Hub, naming_malformed, read_json
+from epiflow.hubs.hub_tasks import all_tasks, find_tasks, require_forecast_target, taken_by_hub
 from epiflow.hubs.metadata import metadata_text, model_ids
 from epiflow.hubs.own_config import OURS, asks_for_our_columns, mended_admin, own_admin, own_tasks, with_earlier_rounds
 from epiflow.hubs.submission import Submitter, assign_rounds
@@ -80,6 +80,7 @@ def write_hub(
     for file, table in files.tables.items():
         write_export(table, file, file.suffix[1:])
     log.info(f"The submission is {listing(files.tables, 3)}.")
+    files.earlier.tell(files.tables)
     _write_metadata(hub, files.ids, makers, schema)
     if not is_real:
         write_text(hub.config_file("tasks"), json.dumps(config, indent=1))
@@ -94,6 +95,7 @@ class _Files:
         self, hub: Hub, config: Mapping[str, Any], ids: Mapping[str, str], answers: pd.DataFrame | None
     ) -> None:
         self.ids, self.tables, self.rows, self.has_answers = ids, dict[Path, pa.Table](), 0, False
+        self.earlier = EarlierRows()
         self._hub, self._config, self._types = hub, config, column_types(config)
         allowed = hub.config("admin").get("file_format", ())
         self._suffix = next((each for each in FILE_FORMATS if each in allowed), "csv")
@@ -112,11 +114,12 @@ class _Files:
     def _add_round(self, rows: pd.DataFrame, submitter: Submitter, model: str, day: date, origin: date) -> None:
         file = self._hub.output / self.ids[model] / f"{day}-{self.ids[model]}.{self._suffix}"
         task = next(task for task in submitter.tasks if day in task.rounds)
-        others = _other_targets(file, self.tables.get(file), task)
+        questions = tasks_by_quantity(self._config, task.target, day)
+        others = self.earlier.staying(file, self.tables.get(file), [task, *questions.values()])
         self._put(file, others, submitter.table(rows, day, _last_sample(others)))
-        for quantity, asking in tasks_by_quantity(self._config, task.target, day).items():
+        for quantity, asking in questions.items():
             if (given := self._answers.get((submitter.project.target, model, origin, quantity))) is not None:
-                self._put(file, _other_targets(file, self.tables[file], asking), submitter.answers(given, day, asking))
+                self._put(file, self.tables[file], submitter.answers(given, day, asking))
                 self.has_answers = True
 
     def _put(self, file: Path, others: pa.Table | None, ours: pd.DataFrame) -> None:
@@ -136,16 +139,6 @@ def _write_admin(hub: Hub, config: Mapping[str, Any], is_real: bool, team: str, 
         write_text(hub.config_file("admin"), json.dumps(mended_admin(admin), indent=1))
 
 
-def _other_targets(file: Path, unwritten: pa.Table | None, task: Task) -> pa.Table | None:
-    """The rows of other targets in a round's file, which holds all of a model's. They stay as they are."""
-    if not (task.keys and (unwritten or file.is_file())):
-        return None
-    with _merging(file):
-        old = unwritten or read_submission(file, task.columns)
-        others = (old.select(list(task.keys)).to_pandas() != pd.Series(task.keys)).any(axis=1)
-        return old.filter(pa.array(others)) if others.any() else None
-
-
 def _last_sample(others: pa.Table | None) -> int:
     """The highest sample id of the other targets: no id may serve two."""
     if others is None or not {"output_type", "output_type_id"} <= {*others.column_names}:
@@ -155,16 +148,8 @@ def _last_sample(others: pa.Table | None) -> int:
 
 
 def _joined(others: pa.Table | None, ours: pa.Table, file: Path) -> pa.Table:
-    with _merging(file):
+    with merging(file):
         return pa.concat_tables([others, ours.select(others.column_names).cast(others.schema)]) if others else ours
-
-
-@contextmanager
-def _merging(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, KeyError):
-        raise ProjectError(f"{file} has other columns than this export. Move it away, or change --team.") from None
 
 
 def _write_metadata(hub: Hub, ids: Mapping[str, str], makers: Mapping[str, Project], schema: Mapping[str, Any]) -> None:
@@ -174,7 +159,10 @@ def _write_metadata(hub: Hub, ids: Mapping[str, str], makers: Mapping[str, Proje
         if not (file.exists() or file.with_suffix(".yaml").exists()):
             text, lacking = metadata_text(model_id, model, makers[model], schema)
             write_text(file, text)
-            if lacking:
+            if lacking and schema:
                 log.warning(f"Before you submit, add what the hub also requires to {file}: {listing(lacking, 20)}.")
-            else:
-                log.info(f"Before you submit, add your contributors and licence to {file}.")
+            elif lacking:
+                log.info(
+                    f"Before you submit, add to {file} what hubs usually require: {listing(lacking)}. This one has no "
+                    f"{hub.config_file('model-metadata-schema').name} that would say."
+                )

@@ -3,16 +3,21 @@
 import json
 import logging
 import re
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from epiflow.errors import ProjectError
+from epiflow.hubs.methods import long_methods, members_of, short_methods
+from epiflow.models.ensembles.combinations import ENSEMBLES
 from epiflow.project import Project
 from epiflow.provenance import code_version
 
 log = logging.getLogger(__name__)
 
 _USUAL_LENGTH = 16  # of a team's and of a model's abbreviation, as in FluSight, where a hub has no schema
+_USUAL_METHODS_LENGTH = 200  # likewise
+_USUALLY_REQUIRED = ("model_contributors", "license")
 
 
 def model_ids(team: str, models: Iterable[str], schema: Mapping[str, Any]) -> dict[str, str]:
@@ -47,9 +52,9 @@ def abbreviation(model: str, schema: Mapping[str, Any]) -> str:
 def metadata_text(model_id: str, model: str, project: Project, schema: Mapping[str, Any]) -> tuple[str, list[str]]:
     """A model's metadata as YAML, and the fields that the hub requires and only the user can add."""
     team, _, short = model_id.partition("-")
-    methods = f"epiflow's {model}, with quantiles calibrated on its own past errors."
-    is_ensemble = model.startswith("ensemble")
-    members = project.members if is_ensemble else [model]
+    members = members_of(model, project)
+    known = schema.get("properties", {})
+    most = known.get("methods", {}).get("maxLength", _USUAL_METHODS_LENGTH)
     fields = {
         "team_name": team,
         "team_abbr": team,
@@ -57,16 +62,18 @@ def metadata_text(model_id: str, model: str, project: Project, schema: Mapping[s
         "model_abbr": short,
         "model_version": code_version(),
         "data_inputs": ", ".join(project.feeds),
-        "methods": methods,
-        "ensemble_of_models": is_ensemble,
+        "methods": textwrap.shorten(short_methods(model, project), most, placeholder=" ..."),
+        "methods_long": long_methods(model, project),
+        "ensemble_of_models": model in ENSEMBLES,
         "ensemble_of_hub_models": any("hub" in project.models.get(name, {}) for name in members),
     }
-    known = schema.get("properties", {})
-    fields |= {key: text for key, text in {"model_id": model_id, "methods_long": methods}.items() if key in known}
+    if "model_id" in known:
+        fields["model_id"] = model_id
     if schema.get("additionalProperties") is False:
         fields = {key: value for key, value in fields.items() if key in known}
     text = "".join(f"{key}: {json.dumps(value)}\n" for key, value in fields.items())  # JSON values are YAML
-    return text, [key for key in schema.get("required", ()) if key not in fields]
+    required = schema.get("required", ()) if schema else _USUALLY_REQUIRED
+    return text, [key for key in required if key not in fields]
 
 
 def _rules(field: str, schema: Mapping[str, Any]) -> Mapping[str, Any]:

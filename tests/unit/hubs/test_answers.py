@@ -13,6 +13,7 @@ from epiflow.commands.inputs import load_truth, summaries_of
 from epiflow.commands.stored_paths import stored_paths
 from epiflow.core.levels import LEVELS
 from epiflow.engine.questions import answer_scores
+from epiflow.engine.season_outlook import season_outlook
 from epiflow.errors import ProjectError
 from epiflow.evaluation.trends import TRENDS
 from epiflow.hubs.hub_files import HubOptions
@@ -84,11 +85,12 @@ def test_one_file_has_all_targets_and_as_a_teams_it_scores_as_we_do(tmp_path, hu
         assert scores["relative"].to_numpy() == pytest.approx(1, rel=1e-4)
 
 
-def test_a_submission_does_not_warn_of_the_onset_that_it_leaves_out(tmp_path, hub, caplog):
+def test_only_one_who_asks_for_onsets_is_warned_of_their_lack(tmp_path, hub, caplog):
     store = forecast(
         tmp_path, TABLES.replace("[trends]", 'onset = "high"\n[thresholds.high.regions]\nnorth = 9\n[trends]')
     )
     submit(store, hub)
+    season_outlook(summaries_of(store), next(stored_paths(store, ENSEMBLE)))  # as for the report
     assert "no onset" not in caplog.text
     export_forecasts([(store, ENSEMBLE)], tmp_path / "season.csv", "csv", HubOptions(), Content(season=True))
     assert "no onset for south" in caplog.text
@@ -97,7 +99,7 @@ def test_a_submission_does_not_warn_of_the_onset_that_it_leaves_out(tmp_path, hu
 @pytest.mark.parametrize(
     ("tables", "target", "message"),
     [
-        (TABLES.replace("03-31", "04-30"), "wk flu hosp", 'start = "11-04" and end = "03-30"'),
+        (TABLES.replace("03-31", "04-30"), "wk flu hosp", 'Set start = "11-04" and end = "03-30"'),
         (TABLES.partition("[trends]")[0], "wk flu hosp", "has limits of its own"),
         (TABLES, "peak flu hosp", 'worked out from the forecasts of "wk flu hosp".* add --season'),
         (TABLES, "wk flu visits", "asks for no such trend or peak"),
@@ -107,3 +109,35 @@ def test_an_answer_to_another_question_is_not_submitted(tmp_path, hub, tables, t
     with pytest.raises(ProjectError, match=message):
         submit(forecast(tmp_path, tables), hub, target)
     assert not (hub / "model-output").exists()
+
+
+def test_a_second_export_leaves_no_row_of_the_first_and_says_what_went_and_stayed(tmp_path, hub, caplog):
+    store = forecast(tmp_path)
+    first = pd.read_csv(file := submit(store, hub), dtype=str)
+    visits = first.query("target == 'wk flu hosp'").assign(target="wk flu visits")
+    pd.concat([first, visits]).to_csv(file, index=False)
+    caplog.set_level("INFO")
+    export_forecasts([(store, ENSEMBLE)], hub, "hubverse", HubOptions(team="lab", target="wk flu hosp"), Content())
+    assert pd.read_csv(file)["target"].value_counts().to_dict() == {"wk flu hosp": 92, "wk flu visits": 92}
+    assert 'Replaced 92 quantile rows of "wk flu hosp" in' in caplog.text
+    assert 'Kept 92 quantile rows of "wk flu visits" in' in caplog.text
+    [removed] = [text for text in caplog.messages if text.startswith("Removed")]
+    assert all(words in removed for words in ('20 pmf rows of "wk flu hosp change"', "add --season --trends"))
+
+
+def test_a_hub_that_asks_about_another_years_season_is_not_blamed_on_the_project(tmp_path, hub):
+    config = json.loads((file := hub / "hub-config/tasks.json").read_text())
+    next_year = list(pd.date_range("2024-11-02", "2025-03-29", freq="7D").strftime("%F"))
+    config["rounds"][0]["model_tasks"][-1]["output_type"]["pmf"]["output_type_id"]["required"] = next_year
+    file.write_text(json.dumps(config))
+    with pytest.raises(ProjectError, match=r"2024-11-02 to 2025-03-29.* another year.* Leave out --season") as refusal:
+        submit(forecast(tmp_path), hub)
+    assert "[season]" not in str(refusal.value)
+
+
+def test_no_week_to_come_and_no_trend_is_submitted_as_impossible(tmp_path, hub):
+    chances = pd.read_csv(submit(forecast(tmp_path), hub)).query("output_type == 'pmf'")
+    assert chances.query("target == 'peak week flu hosp' and output_type_id > '2024-01-10'")["value"].min() > 0
+    assert chances.query("output_type_id == 'large_increase'")["value"].min() > 0
+    sums = chances.groupby(["target", "location", "horizon"], dropna=False)["value"].sum()
+    assert sums.to_numpy() == pytest.approx(1)

@@ -195,3 +195,13 @@ def test_an_origin_after_the_deadline_is_submitted_with_a_warning(weekly, tmp_pa
     assert "deadline" not in caplog.text
     write_hub([(first.assign(origin_date=date(2023, 7, 6)), project)], tmp_path / "hub", options)
     assert "from 2023-07-06 are after their round's deadline" in caplog.text
+
+
+def test_the_metadata_describes_the_model_and_the_message_names_the_keys_to_add(weekly, tmp_path, caplog):
+    caplog.set_level("INFO")
+    project = weekly[0].model_copy(update={"members": ["pretrained", "damped-trend"]})
+    write_hub([(weekly[1], project)], tmp_path, HubOptions())
+    found = yaml.safe_load((tmp_path / "model-metadata/epiflow-ensemble_mean.yml").read_text())
+    assert "mean of damped-trend and pretrained" in found["methods"]
+    assert all(words in found["methods_long"] for words in ("simulated epidemics", "calibrated", "Gaussian copula"))
+    assert "model_contributors" in caplog.text and "license" in caplog.text
