@@ -103,7 +103,7 @@ def _is_of_any(table: pa.Table, tasks: Iterable[Task]) -> np.ndarray:
 def _kinds(table: pa.Table, task: Task) -> Counter[_Kind]:
     """How many rows each target has of each output type. `task` is any of the round's."""
     columns = ["target"] if "target" in task.keys else list(task.keys)
-    names = [map(str, table[column].to_pylist()) for column in columns] or [[task.target] * len(table)]
+    names = [list(map(str, table[column].to_pylist())) for column in columns] or [[task.target] * len(table)]
     targets = map(" ".join, zip(*names, strict=True))
     types = table["output_type"].to_pylist() if "output_type" in table.column_names else ["other"] * len(table)
     return Counter(zip(targets, types, strict=True))
