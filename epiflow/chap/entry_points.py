@@ -12,7 +12,7 @@ from epiflow.chap.files import CASES, LOCATION, PERIOD, POPULATION, ChapTable, r
 from epiflow.chap.settings import configured_covariates, covariates_of_model, write_model
 from epiflow.core.calendar import WEEKDAYS
 from epiflow.errors import DataError, listing
-from epiflow.files import write_text
+from epiflow.table_files import format_of, write_csv_text
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +40,7 @@ def predict(model: Path, historic_data: Path, future_data: Path, out: Path) -> i
     """
     from epiflow.chap.samples import paths_of, with_borrowed  # the engine is slow to load, and `train` needs none
 
+    format_of(out, ["csv"])  # which is all that CHAP reads
     names = covariates_of_model(model)
     past, future = read_chap_table(historic_data), read_chap_table(future_data)
     cases, covariates = _history(past, names)
@@ -51,7 +52,7 @@ def predict(model: Path, historic_data: Path, future_data: Path, out: Path) -> i
     asked = pd.MultiIndex.from_arrays([future.cells[LOCATION], future.dates])
     samples = paths.loc[asked].add_prefix("sample_").set_axis(future.cells.index)
     rows = pd.concat([_period_texts(future), future.cells[LOCATION], samples], axis=1)
-    write_text(out, rows.to_csv(index=False, lineterminator="\n", float_format="%.10g"))
+    write_csv_text(rows.to_csv(index=False, lineterminator="\n", float_format="%.10g"), out)
     return len(rows)
 
 

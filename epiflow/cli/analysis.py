@@ -101,16 +101,18 @@ def estimate(
         str, typer.Option(metavar="NAME", help="two-rounds, non-cumulative or cumulative.")
     ] = "two-rounds",
     origin: Annotated[date | None, date_option("--origin", "The last day. Default: the latest with data.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all estimates as CSV.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all estimates: .csv or .xlsx.")] = None,
 ) -> None:
     """Estimate prevalence at a survey's rounds and since the last, from daily signals."""
     from epiflow.cli.tables import show
-    from epiflow.files import csv_text, write_text
     from epiflow.reports.estimates import latest_estimates
+    from epiflow.table_files import format_of, write_table
 
+    if out:
+        format_of(out)  # a wrong name is refused before the work
     table = epiflow.estimate(project, origin, stacker=stacker, aggregation=aggregation)
     if out:
-        write_text(out, csv_text(table))
+        write_table(table, out)
     latest = latest_estimates(table)
     show(latest, "Prevalence, with its 95% interval", dict.fromkeys(latest, "{:.1%}"))
     print(table.attrs["formula"])

@@ -26,7 +26,7 @@ def evaluate(
         str | None, typer.Option(metavar="A,B", help="Also split by region, horizon, origin or kind.")
     ] = None,
     against: Annotated[str | None, typer.Option(metavar="MODEL", help="Test each model's WIS against it.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all scores as CSV.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write all scores: .csv or .xlsx.")] = None,
     hub: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Rank them among this hub's teams.")] = None,
     hub_target: HubTarget = None,
     nowcasts: Annotated[bool, typer.Option("--nowcasts", help="Score the nowcasts instead.")] = False,
@@ -41,9 +41,11 @@ def evaluate(
     """Score the stored forecasts against the latest data."""
     from epiflow.cli.tables import by_target, show_record, show_scores
     from epiflow.commands import results
-    from epiflow.files import csv_text, write_text
     from epiflow.hubs.hub_folder import Hub
+    from epiflow.table_files import format_of, write_table
 
+    if out:
+        format_of(out)  # a wrong name is refused before the work
     scores = results.evaluate(
         project,
         by=split(by),
@@ -60,7 +62,7 @@ def evaluate(
         hub_target=hub_target,
     )
     if out:
-        write_text(out, csv_text(scores))
+        write_table(scores, out)
     teams = Hub(hub).models() if hub else []
     is_summary = season or trends or thresholds
     for each, own in by_target(project, scores):
@@ -78,7 +80,7 @@ def export(
     project: "Project",
     out: Annotated[Path, typer.Option(metavar="PATH", help="The file to write, or the hub's folder.")],
     format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="csv, parquet or hubverse. Default: by the file's name.")
+        str | None, typer.Option(metavar="NAME", help="csv, xlsx, parquet or hubverse. Default: by the file's name.")
     ] = None,
     samples: Annotated[int | None, typer.Option(metavar="N", min=1, help="Add N joint sample paths.")] = None,
     nowcasts: Annotated[bool, typer.Option("--nowcasts", help="Add recent periods, as horizons 0, -1, ...")] = False,

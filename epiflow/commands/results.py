@@ -207,7 +207,7 @@ def export(
     Args:
         project: a project, or its file.
         out: the file or folder to write.
-        format: "csv", "parquet" or "hubverse". By default that of the file's name.
+        format: "csv", "xlsx", "parquet" or "hubverse". By default that of the file's name.
         tasks: a hub's tasks.json, to conform to.
         team: your team's name in the hub.
         hub_target: the hub's name for the target.

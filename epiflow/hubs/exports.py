@@ -9,18 +9,24 @@ import pyarrow.parquet as pq
 
 from epiflow.errors import ProjectError, suggest
 from epiflow.files import escaped, output_file
+from epiflow.table_files import TABLE_FORMATS, format_of, is_gzipped, write_workbook
 
-FORMATS = ("csv", "parquet", "hubverse")
+FORMATS = (*TABLE_FORMATS, "hubverse")
 
 
 def choose_format(out: Path, format: str | None) -> str:
-    format = format or ("parquet" if out.suffix.lower() == ".parquet" else "csv")
+    """The `format` that is given, or else that of the file's name. The name may not promise another."""
+    if not format:
+        return format_of(out)
     if format not in FORMATS:
         raise ProjectError(f'There is no format "{format}". {suggest(format, FORMATS)}')
-    return format
+    return format if format == "hubverse" else format_of(out, [format])
 
 
 def write_export(table: pa.Table, out: Path, format: str) -> None:
+    if format == "xlsx":
+        write_workbook(table, out)
+        return
     with output_file(out) as draft:
         if format == "parquet":
             pq.write_table(table, draft, compression="zstd")
@@ -28,7 +34,7 @@ def write_export(table: pa.Table, out: Path, format: str) -> None:
             with pa.ipc.new_file(str(draft), table.schema) as writer:
                 writer.write(table)
         else:
-            compression = "gzip" if out.suffix.lower() == ".gz" else None
+            compression = "gzip" if is_gzipped(out) else None
             with pa.output_stream(draft, compression=compression) as stream:
                 _write_csv(table, stream)
 
