@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
@@ -13,6 +14,7 @@ from epiflow.core.finding import Finding, Severity
 from epiflow.core.panel import Panel
 from epiflow.core.snapshot import Margins, Snapshot
 from epiflow.core.target import Covariate
+from epiflow.sources.names import paired_spellings
 from epiflow.treatments.context import finding_in
 from epiflow.treatments.filling import FILLS
 from epiflow.treatments.periods import new_events
@@ -23,6 +25,7 @@ _JUMP_RATIO = 2  # times the largest earlier jump: a last one that is larger is 
 _LEAST_LOG_JUMP = np.log(2)  # and on the log scale it is at least a doubling
 _USUALLY = 0.6  # share of its values that are the same, in a covariate that marks some dates
 _SMALL_SHARE = 0.02  # of a series' mean, which is added before the log is taken
+_MATCHES_KEPT = 16  # a few for each covariate, whose regions are the same at most origins
 
 
 def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -> Snapshot:
@@ -43,7 +46,8 @@ def with_covariate(snapshot: Snapshot, covariate: Covariate, published: Panel) -
             findings.append(Finding("covariate-filled", Severity.ROUTINE, filled, key="fill", details=how))
         values, margins[covariate.name] = _around_dates(days, published, covariate, snapshot)
     is_absent = np.isnan(values).all(axis=0)
-    gaps = {"covariate-absent": is_absent, "covariate-late": np.isnan(values[-1]) & ~is_absent}
+    findings += _findings_on_regions(snapshot, covariate, published, is_absent)
+    gaps = {"covariate-late": np.isnan(values[-1]) & ~is_absent}
     if covariate.known_ahead and covariate.name in margins:
         coming = margins[covariate.name].after[: snapshot.horizon]
         gaps["covariate-ends"] = (np.isnan(coming).any(axis=0) | (len(coming) < snapshot.horizon)) & ~is_absent
@@ -143,7 +147,42 @@ def _in_regions(periods: Panel, covariate: Covariate, snapshot: Snapshot) -> np.
         return periods.values[:, [0] * len(snapshot.regions)]
     periods = replace(periods, kind=covariate.kind)
     periods = periods.with_totals(counted=covariate.kind.adds_up | ~np.isnan(periods.values))
-    spelling = {name.casefold(): name for name in periods.series}
-    names = snapshot.regions if periods.hierarchy.strata else map(snapshot.hierarchy.region, snapshot.regions)
-    own_names = [name if name in periods.series else spelling.get(name.casefold(), name) for name in names]
-    return periods.at(periods.dates, pd.Index(own_names))
+    names = _names_sought(snapshot, periods)
+    spelling = _own_spellings(names, tuple(periods.series.tolist()))
+    return periods.at(periods.dates, pd.Index([spelling.get(name, name) for name in names]))
+
+
+def _names_sought(snapshot: Snapshot, covariate: Panel) -> tuple[str, ...]:
+    """For each of the snapshot's series, the name of the covariate's that would serve it."""
+    names = snapshot.regions if covariate.hierarchy.strata else map(snapshot.hierarchy.region, snapshot.regions)
+    return tuple(names)
+
+
+@lru_cache(_MATCHES_KEPT)
+def _own_spellings(names: tuple[str, ...], series: tuple[str, ...]) -> dict[str, str]:
+    """Which of a covariate's `series` each of the `names` is: by its letters in any case, or else without accents."""
+    exact = set(series)
+    in_any_case = {name.casefold(): name for name in series}
+    found = {name: name if name in exact else in_any_case.get(name.casefold()) for name in names}
+    spelling = {name: own for name, own in found.items() if own}
+    return spelling if len(spelling) == len(found) else paired_spellings(found, series) | spelling
+
+
+def _findings_on_regions(
+    snapshot: Snapshot, covariate: Covariate, published: Panel, is_absent: np.ndarray
+) -> list[Finding]:
+    """On the regions that a covariate spells in another way, and on those that it lacks, with its unmatched names."""
+    series = tuple(published.series.tolist()) if covariate.by_region else ()
+    spelling = _own_spellings(_names_sought(snapshot, published), series)
+    details, findings = {"signal": covariate.name}, []
+    respelt = {name: own for name, own in spelling.items() if name.casefold() != own.casefold()}
+    if respelt:
+        pairs = {**details, "spellings": list(respelt.values())}
+        findings.append(Finding("covariate-respelt", Severity.ROUTINE, len(respelt), tuple(respelt), details=pairs))
+    if is_absent.any():
+        absent = tuple(compress(snapshot.regions, is_absent))
+        finding = Finding("covariate-absent", count=len(absent), series=absent, details=details)
+        if unmatched := sorted(set(series) - set(spelling.values())):
+            finding = replace(finding, key="regions", details={**details, "unmatched": unmatched})
+        findings.append(finding)
+    return findings

@@ -11,11 +11,10 @@ import numpy as np
 from epiflow.errors import DataError, listing, suggest
 from epiflow.sources.cells import fold
 from epiflow.sources.files import File
-from epiflow.sources.names import unpadded
+from epiflow.sources.names import STROKED, unpadded
 
 _ID = "id"  # a feature's own, which counts as a property
 _ASK = "Name the property with the regions as `region` in [map]."
-_STROKED = str.maketrans("\u0111\u0142\u00f8\u0131", "dloi")  # letters whose mark Unicode does not take apart
 _NAMES = ("name", "name_en", "name_1", "nombre", "nom", "shapename", "label")
 
 
@@ -121,5 +120,5 @@ def _are_row_numbers(texts: list[str]) -> bool:
 
 def _bare(text: str) -> str:
     """The text without Latin accents, punctuation, leading zeros, or the country of an ISO 3166-2 code."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"^[a-z]{2}[-.](?=\w{1,3}$)", "", fold(text))).translate(_STROKED)
+    letters = unicodedata.normalize("NFKD", re.sub(r"^[a-z]{2}[-.](?=\w{1,3}$)", "", fold(text))).translate(STROKED)
     return unpadded(re.sub(r"[\u0300-\u036f\s'\u2019.,/()_-]", "", letters)) or text

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 # Markup, or a footnote's mark.
 _DECORATION = re.compile(r"</?[a-z]+ ?/?>|&nbsp;|\[\w\]$|\(\d\)$|[*\u2020\u2021\u00b9\u00b2\u00b3]+$")
 _UNSAID = re.compile(r"[\u0300-\u036f\s'\u2019_]|(?<=[^\W\d])[-.]")  # accents, and what parts or shortens words
+STROKED = str.maketrans("\u0111\u0142\u00f8\u0131", "dloi")  # letters whose mark Unicode does not take apart
 _WITHIN = ", "
 
 T = TypeVar("T")
@@ -33,6 +34,16 @@ def by_any_spelling(values: Mapping[str, T]) -> Callable[[str], T | None]:
     exact = {fold(name): value for name, value in values.items()}
     loose = {_bare(name): value for name, value in exact.items()}
     return lambda name: exact.get(fold(name), loose.get(_bare(name)))
+
+
+def paired_spellings(names: Iterable[str], others: Iterable[str]) -> dict[str, str]:
+    """For each of the `names` that can be only one of the `others`, and alone can be that one: the other's spelling.
+
+    They differ in no more than the spellings that `with_one_spelling` merges.
+    """
+    ours, theirs = _by_bare_name(names), _by_bare_name(others)
+    groups = ([*own, *theirs[bare]] for bare, own in ours.items() if len(own) == 1)
+    return {group[0]: group[1] for group in groups if len(group) == 2 and not all(map(_DECORATION.search, group))}
 
 
 def region_names(column: pd.Series, groups: Mapping[str, Sequence[str]], known: Iterable[str]) -> pd.Series:
@@ -62,9 +73,7 @@ def with_one_spelling(column: pd.Series, others: pd.DataFrame | None, known: Ite
     column = used(column)
     counts = dict(zip(column.cat.categories, np.bincount(column.cat.codes), strict=True))
     known = set(known)
-    variants = defaultdict[str, list[str]](list)
-    for name in sorted({*counts, *known}):
-        variants[_bare(name)].append(name)
+    variants = _by_bare_name(sorted({*counts, *known}))
     respelt: dict[str, str] = {}
     for names in variants.values():
         if len(names) == 1 or len(set(map(fold, names))) == 1 or len(known.intersection(names)) > 1:
@@ -88,8 +97,15 @@ def placed_within(regions: pd.Series, larger: pd.Series) -> pd.Series:
     return relabel(names, [name.removeprefix(_WITHIN).removesuffix(_WITHIN) for name in names.cat.categories])
 
 
+def _by_bare_name(names: Iterable[str]) -> defaultdict[str, list[str]]:
+    variants = defaultdict[str, list[str]](list)
+    for name in names:
+        variants[_bare(name)].append(name)
+    return variants
+
+
 def _bare(name: str) -> str:
-    plain = unicodedata.normalize("NFD", _DECORATION.sub("", fold(name)))
+    plain = unicodedata.normalize("NFD", _DECORATION.sub("", fold(name))).translate(STROKED)
     return unpadded(_UNSAID.sub("", plain.removesuffix(".0"))) or name
 
 

@@ -112,6 +112,21 @@ def _of_signal(sentence: str) -> Callable[[Finding, Label], str]:
     )
 
 
+def _covariate_absent(finding: Finding, label: Label) -> str:
+    said = _of_signal("{signal} has no value for {places}, whose models go without it.")(finding, label)
+    if "unmatched" not in finding.details:
+        return said
+    unmatched = listing(f'"{name}"' for name in finding.details["unmatched"])
+    advice = phrase("pair the names with `regions` in that signal's table", keywords="spell them alike")
+    return f"{said} Its own names that match no region are {unmatched}. If they are the same places, {advice}."
+
+
+def _covariate_respelt(finding: Finding, label: Label) -> str:
+    pairs = zip(finding.details["spellings"], map(label, finding.series), strict=True)
+    listed = listing((f'"{own}" is {name}' for own, name in pairs), 3)
+    return f"{finding.details['signal']} spells {plural(finding.count, 'region')} in another way: {listed}."
+
+
 WORDINGS: dict[str, Callable[[Finding, Label], str]] = {
     "backlog": _counted("value", "shared with a backlog that followed", _IF_REAL),
     "collapse": _collapse,
@@ -139,7 +154,8 @@ WORDINGS: dict[str, Callable[[Finding, Label], str]] = {
     "weekly-reports": _weekly_reports,
     "late-start": _late_start,
     "covariate-filled": _of_signal("{signal} has {values} filled ({fill})."),
-    "covariate-absent": _of_signal("{signal} has no value for {places}, whose models go without it."),
+    "covariate-absent": _covariate_absent,
+    "covariate-respelt": _covariate_respelt,
     "covariate-late": _of_signal("{signal} is late for {places}, whose models make do with its earlier values."),
     "covariate-ends": _of_signal("{signal} is known ahead, but lacks some of the coming periods for {places}."),
     "covariate-doubted": _of_signal("{signal} has a last value for {places} that is far off, so it is not used yet."),

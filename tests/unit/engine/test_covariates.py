@@ -18,6 +18,7 @@ from epiflow.project.signals import Signal
 from epiflow.store.observations import Observations
 from epiflow.store.workspace import Workspace
 from epiflow.treatments import filling
+from epiflow.wording import describe
 from tests import plain
 from tests.helpers import START, WEATHER, logged_findings, points, snapshot_of, waves, write_rows
 from tests.panels import daily, panel_of, target_with, treated
@@ -186,3 +187,29 @@ def test_a_release_that_is_known_ahead_and_follows_the_default_origin_is_told(ne
     (project.paths.data / "weather.csv").write_text(weather_forecasts([30, 36]))
     plain.forecast(project, models=["naive"])
     assert f"weather changed on {START + timedelta(36)}, after the origin" in caplog.text
+
+
+def beside(names, others):
+    """A snapshot of the regions `names`, with a covariate that is 1 in the first of the `others`, 2 in the next, ..."""
+    snapshot = replace(snapshot_of(np.ones((5, len(names)))), regions=tuple(names))
+    rain = pd.DataFrame(np.ones((5, 1)) * np.arange(1, len(others) + 1), snapshot.dates, others)
+    return with_covariate(snapshot, Covariate("rain", Kind.RATE), panel_of(rain))
+
+
+def test_a_covariates_regions_match_without_their_accents_and_the_pairs_are_shown():
+    snapshot = beside(["Bến Tre", "Đồng Tháp", "An Giang"], ["AN GIANG", "BEN TRE", "DONG THAP"])
+    assert snapshot.covariates["rain"][-1].tolist() == [2, 3, 1]
+    [finding] = snapshot.findings
+    assert describe(finding) == 'rain spells 2 regions in another way: "BEN TRE" is Bến Tre, "DONG THAP" is Đồng Tháp.'
+
+
+@pytest.mark.parametrize(
+    ("names", "others"),
+    [(["Tân Hòa", "Tân Hóa"], ["TAN HOA"]), (["Tan Hoa"], ["Tân Hòa", "Tân Hóa"]), (["Ward (1)"], ["Ward (2)"])],
+)
+def test_a_spelling_that_may_be_another_regions_is_not_matched_but_named(names, others):
+    snapshot = beside(names, others)
+    assert np.isnan(snapshot.covariates["rain"]).all()
+    [finding] = snapshot.findings
+    assert f'"{others[0]}"' in describe(finding)
+    assert "`regions`" in describe(finding)

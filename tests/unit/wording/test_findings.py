@@ -36,6 +36,7 @@ OF_TREATMENTS = [
     ("ended", {}, "No forecast for PORT, last reported on 2023-02-25."),
     ("covariate-filled", {"signal": "rain", "fill": "spline"}, "rain has 2 values filled (spline)."),
     ("covariate-absent", {"signal": "rain"}, "rain has no value for PORT, whose models go without it."),
+    ("covariate-respelt", {"signal": "rain", "spellings": ["Pört"]}, 'another way: "Pört" is PORT.'),
     ("covariate-ends", {"signal": "rain"}, "rain is known ahead, but lacks some of the coming periods for PORT."),
     ("covariate-doubted", {"signal": "rain"}, "rain has a last value for PORT that is far off, so it is not used yet."),
     ("covariate-late", {"signal": "rain"}, "rain is late for PORT, whose models make do with its earlier values."),
@@ -45,7 +46,6 @@ MADE_INDIRECTLY = {
     "covariate-ends",
     "below-zero",
     "not-medians",
-    "covariate-absent",
     "covariate-late",
     "negative-target",
 }  # in a loop or from another finding, so they are no argument of a call that makes one
