@@ -9,6 +9,7 @@ from epiflow.meaning.reading import Keys, Role, SeveralTargets, merged
 from epiflow.meaning.understand import Ask, Understanding, understand
 from epiflow.meaning.words import INDICATOR, says
 from epiflow.project.targets import ALL_TARGETS
+from epiflow.runtime.logs import naming
 
 
 def understand_each(
@@ -28,7 +29,8 @@ def understand_each(
 
 def _each(read: partial[Understanding], given: Keys, name: str) -> list[Understanding]:
     try:
-        return [read(given, name=name)]
+        with naming(name):
+            return [read(given, name=name)]
     except SeveralTargets as several:
         found = []
         for choice in several.choices:

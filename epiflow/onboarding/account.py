@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from epiflow.core.hierarchy import ALL, Hierarchy
-from epiflow.errors import listing
+from epiflow.errors import listing, plural
 from epiflow.meaning.questions import figure
 from epiflow.meaning.words import slug
 from epiflow.onboarding.guess import Guess, common_offers
@@ -100,6 +100,8 @@ def last_periods(guess: Guess) -> list[str]:
     shown = [*largest, *table.columns.intersection([hierarchy.total])]
     cells = table[shown].map(figure).set_axis(table.index.strftime("%Y-%m-%d")).T
     lines = cells.to_string(col_space=11).splitlines()
+    if others := [name for name in recent if name not in largest]:
+        lines.append(f"Not shown: {plural(len(others), 'more region')} ({listing(others)}).")
     if len(late := recent.columns[recent.iloc[-1].isna()]):
         lines.append(f"No value in the last period: {listing(late)}.")
     return lines

@@ -1,6 +1,7 @@
 """A first project from a data file."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from epiflow.core.dtypes import TEXT
-from epiflow.errors import addressing
+from epiflow.errors import addressing, listing
 from epiflow.meaning.data import FileData
 from epiflow.meaning.reading import Keys
 from epiflow.meaning.targets import understand_each
@@ -71,14 +72,24 @@ def guess_targets(file: Path | File, given: Keys | None = None, ask: Ask | None 
     `given` are keys of the signal or the project. Without a way to `ask`, a question is an `AmbiguityError`.
     """
     data = FileData(file if isinstance(file, File) else read_file(file, file.name))
-    return [_guess_of(each) for each in understand_each(data, given or {}, allow_shorter=True, ask=ask)]
+    found = understand_each(data, given or {}, allow_shorter=True, ask=ask)
+    _log_findings(found)
+    return list(map(_guess_of, found))
+
+
+def _log_findings(found: Sequence[Understanding]) -> None:
+    """Warn of each finding once, after the names of its targets if there are several."""
+    targets = defaultdict[str, list[str]](list)
+    for each in found:
+        for finding in each.outcome.findings:
+            if finding.key not in each.reading.evidence or not finding.kind.startswith("detected"):
+                targets[describe(finding)].append(each.keys["target"])
+    for sentence, names in targets.items():
+        log.warning(f"{listing(names)}: {sentence}" if len(found) > 1 else sentence)
 
 
 def _guess_of(understanding: Understanding) -> Guess:
     reading, findings = understanding.reading, understanding.outcome.findings
-    for finding in findings:
-        if finding.key not in reading.evidence or not finding.kind.startswith("detected"):
-            log.warning(describe(finding))
     roles = pd.Series({name: reading.role_of(name) for name in understanding.columns}, dtype=TEXT)
     by_role = [
         f"{role}: {', '.join(names[:_MOST_NAMED])}{', ...' if len(names) > _MOST_NAMED else ''}"

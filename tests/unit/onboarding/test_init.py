@@ -12,6 +12,7 @@ from epiflow.cli import app
 from epiflow.cli.starting import init
 from epiflow.errors import DataError, ProjectError
 from epiflow.meaning.questions import as_option
+from epiflow.onboarding.account import last_periods
 from epiflow.onboarding.guess import guess_targets
 from epiflow.onboarding.project_file import write_project
 from tests import plain
@@ -120,3 +121,9 @@ def test_an_option_that_a_question_gives_can_be_typed_as_it_is(monkeypatch, tmp_
     monkeypatch.setattr("epiflow.onboarding.guess.guess_targets", caught)
     words = ["init", "f.csv", "--project", str(tmp_path / "p.toml"), *shlex.split(as_option(keys))]
     assert CliRunner().invoke(app, words).exception.args == (keys,)
+
+
+def test_the_last_periods_say_how_many_regions_they_leave_out(tmp_path):
+    as_rows(waves(60, ["Aster", "Birch", "Cedar", "Dahlia", "Elm", "Fir"])).to_csv(tmp_path / "data.csv", index=False)
+    [guess] = guess_targets(tmp_path / "data.csv")
+    assert last_periods(guess)[-1] == "Not shown: 1 more region (Aster)."

@@ -79,3 +79,12 @@ def test_all_takes_the_diseases_beside_their_own_total(tmp_path):
     table = long_table()
     total = table.groupby(["date", "region"], as_index=False)["value"].sum().assign(disease="All")
     assert set(started(tmp_path, pd.concat([table, total]), targets=["all"]).targets) >= set(NAMES)
+
+
+def test_a_warning_comes_once_and_names_its_targets(tmp_path, caplog):
+    table = wide_table()
+    table.loc[30, "flu"] = np.nan
+    started(tmp_path, table.drop(20), targets=["all"])
+    gap, blank = (record.getMessage() for record in caplog.records)
+    assert gap.startswith(f"{', '.join(sorted(NAMES))}: data.csv, line")
+    assert blank.startswith("flu: data.csv, line")
