@@ -12,6 +12,7 @@ import pandas as pd
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAYS_IN_YEAR = 365.25
 _DAILY_RUN = 14  # so many dates in a row show a daily feed, whatever it became later
+_RECENT_DAYS, _RECENT_PERIODS = 91, 6  # a value is recent for the longer of these, as it still moves a forecast
 _LONGEST_MONTH = 31
 _EDGE_DAYS = 4  # a month may be dated by its first or last working day
 
@@ -71,6 +72,11 @@ class Calendar:
     def horizon(self) -> int:
         """The periods that are forecast by default."""
         return {"day": 14, "week": 4, "month": 3}[self.noun]
+
+    @property
+    def recent(self) -> timedelta:
+        """For how long a fault in the data is worth a warning, though it has had one."""
+        return timedelta(max(_RECENT_DAYS, _RECENT_PERIODS * self.days))
 
     def is_made_of(self, other: "Calendar") -> bool:
         """Whether periods of the `other` length add up to these. Weeks do not add up to months."""

@@ -28,6 +28,8 @@ from epiflow.treatments.registry import treat
 from epiflow.wording import describe
 
 _UNCONFIRMED = ("unconfirmed-jump", "collapse")  # the findings on latest values that may be errors
+# The findings on values that were mended where they stand. The others say what is forecast, or how well it is known.
+_MENDED = ("backlog", "dip", "lacking-days", "missing", "negative", "spike", "total-rebuilt")
 
 
 def take_snapshot(archives: Mapping[str, Archive], target: Target, origin: date) -> Snapshot | None:
@@ -146,14 +148,22 @@ def _of_target(reported: Reported, target: Target, is_origin: bool) -> Snapshot 
     snapshot = treated_snapshot(context)
     if snapshot is None:
         return None
+    since = snapshot.dates[-1].date() - target.calendar.recent
+    findings = (_routine_if_old(each, since) for each in (*reported.findings, *snapshot.findings))
     snapshot = replace(
         snapshot,
         reported=reported.periods,
         partial_period=reported.partial_period,
-        findings=(*reported.findings, *snapshot.findings),
+        findings=tuple(findings),
     )
     unconfirmed = unconfirmed_values(snapshot, context) if is_origin else {}
     return replace(snapshot, revisions=reported.revisions._replace(unconfirmed=unconfirmed))
+
+
+def _routine_if_old(finding: Finding, since: date) -> Finding:
+    """The finding, which needs no look if all that it mended was before `since`."""
+    is_old = finding.kind in _MENDED and finding.dates[-1] < since
+    return replace(finding, severity=Severity.ROUTINE) if is_old else finding
 
 
 def related_snapshots(

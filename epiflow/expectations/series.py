@@ -1,5 +1,7 @@
 """The second suite: is the target regular, and what does it hold that needs treatment?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -10,39 +12,56 @@ from epiflow.core.structure import by_axis, structure_of
 from epiflow.expectations.checks import Check, Verdict, at_most, between, never, quoted, shown, warnings
 from epiflow.project import Project
 from epiflow.sources.archives import releases_in, weeks_summed
+from epiflow.sources.releases import Comparison
 from epiflow.sources.shapes.running import Running, how_running
 from epiflow.treatments.running_totals import restarts
 from epiflow.treatments.spikes import find_spikes
 
 _MARKS = ("spike", "unnamed_total", "restart", "closing_zero", "never_falls", "no_total", "no_value", "one_row")
+_SOUND = {"skipped": 0, "empty": False, "change": 0, "spike": False, "restart": False}  # a row that gets no warning
 _USUAL_ROWS = 20  # beside regions with so many, one with a single row is likely a slip
 _CLOSING_WEEKS = 3  # so long a run of 0 at the end is suspect,
 _SIZEABLE = 20  # after a week with so many cases
 
 
-def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native: Calendar, omits_zeros: bool) -> None:
-    """Check tidy `rows`, whose own calendar is `native`. Where a file `omits_zeros`, a gap is no news."""
+def check_series(
+    verdict: Verdict,
+    project: Project,
+    rows: pd.DataFrame,
+    native: Calendar,
+    omits_zeros: bool,
+    with_stored: Sequence[Comparison],
+) -> None:
+    """Check tidy `rows`, whose own calendar is `native`.
+
+    A gap is no news where a file `omits_zeros`, or before a series' first value. Nor is an old row that the
+    comparisons `with_stored` releases show to be as it was.
+    """
     signal, calendar = project.signal, project.calendar
     is_whole = not signal.lists_changes  # changes alone are no series
     follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
-    steps = rows["date"].diff().dt.days.where(follows & (is_whole and not omits_zeros), native.days)
+    has_begun = rows["value"].notna().groupby((~follows).cumsum()).cummax()
+    may_skip = follows & has_begun.shift(fill_value=False) & (is_whole and not omits_zeros)
+    steps = rows["date"].diff().dt.days.where(may_skip, native.days)
     weeks = weeks_summed(signal, native)
     days_apart = native.days if omits_zeros else usual_days_apart(rows["date"]) / weeks
     is_count = signal.measure is Kind.COUNT and not signal.days_summed
-    has_any_value = rows["region"].isin(rows.loc[rows["value"].notna(), "region"].unique())
     table = rows.assign(
         irregular=native.is_too_sparse(days_apart),
         too_sparse=not calendar.is_made_of(native),
         other_weekday=native.noun == calendar.noun == "week" and rows["date"].dt.day_of_week != calendar.ends,
         skipped=(steps / native.days / weeks).round().astype("int32") - 1,
         fortnightly=is_count and native.noun == "week" and days_apart == 2 * native.days,
-        empty=rows["value"].isna() & (has_any_value | (not is_whole)),
+        empty=rows["value"].isna() & (has_begun | (not is_whole)),
         change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
     )
     marks = _across_regions(table, native, project) if is_whole else dict.fromkeys(_MARKS, False)
     table = table.assign(**marks)
     table["change"] = table["change"].mask(table["restart"], table["value"])
     table["restart"] &= project.restarts_on is None  # one that the project states is no news
+    is_old = _are_old_news(rows, follows, with_stored, native)
+    for column, sound in _SOUND.items():
+        table[column] = table[column].mask(is_old, sound)
     if rows["vintage"].iloc[0] != rows["vintage"].iloc[-1]:
         table = table.drop_duplicates(["region", "date", "change", "skipped", *_MARKS], keep="last")
     verdict.check("series", _checks(project, native, days_apart), table)
@@ -51,6 +70,21 @@ def check_series(verdict: Verdict, project: Project, rows: pd.DataFrame, native:
 def usual_days_apart(dates: pd.Series) -> float:
     days_apart = np.diff(np.sort(dates.unique().to_numpy())) // np.timedelta64(1, "D")
     return float(np.median(days_apart)) if len(days_apart) else np.nan
+
+
+def _are_old_news(
+    rows: pd.DataFrame, follows: pd.Series, with_stored: Sequence[Comparison], native: Calendar
+) -> pd.Series:
+    """Which rows were checked when they were stored, have not changed since, and are no longer recent."""
+    if not with_stored or with_stored[0].by_region is None:
+        return pd.Series(False, rows.index)
+    regions = rows["region"].cat
+    ended = with_stored[0].by_region["ended"].reindex(regions.categories).to_numpy()[regions.codes]
+    changes = pd.concat([each.rows for each in with_stored])
+    cells, changed = (pd.MultiIndex.from_frame(each[["region", "date"]]) for each in (rows, changes))
+    is_changed = pd.Series(cells.isin(changed), rows.index)
+    follows_change = follows & is_changed.shift(fill_value=False)  # a running total's rise depends on the row before
+    return (rows["date"] + native.recent < ended) & ~is_changed & ~follows_change
 
 
 def _checks(project: Project, native: Calendar, days_apart: float) -> list[Check]:

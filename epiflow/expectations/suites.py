@@ -67,14 +67,15 @@ def check_releases(
     except AmbiguityError as error:
         raise refusal(error.findings) from None
     verdict.findings += tidied.findings
-    if context.is_target and not signal.survey:
-        check_series(verdict, project, tidied.rows, calendar, omits_zeros="omitted_zeros" in tidied.detected_keys)
 
     releases = releases_in(tidied.rows, signal)
     if stored:
         comparisons = stored.compare(releases, context.successions)
     else:
         comparisons = compare_with_nothing(signal, releases, context.successions)
+    if context.is_target and not signal.survey:
+        omits_zeros = "omitted_zeros" in tidied.detected_keys
+        check_series(verdict, project, tidied.rows, calendar, omits_zeros, comparisons if stored else ())
     if stored or len(releases) > 1:
         files = {day: release["file"].iloc[0] for day, release in releases.items()}
         places = rows.loc[is_undefined(rows, signal), ["vintage", "region"]].drop_duplicates().to_numpy()

@@ -171,3 +171,37 @@ def test_a_respelt_region_a_suppressed_count_and_an_unnamed_total(tmp_path, capl
     assert plain.ingest(project)["new_rows"].item() == 1
     assert published(project)["north"].iloc[-1] == 2.5
     assert '"<5", which is read as 2.5' in caplog.text
+
+
+def test_blanks_and_gaps_before_a_series_first_value_are_no_news(tmp_path, caplog):
+    rows = as_rows(waves(40)).astype({"n": float})
+    rows.loc[:39, "n"] = np.nan
+    project = project_in(tmp_path, rows.drop(range(10, 20)).to_csv(index=False))
+    assert plain.ingest(project)["warnings"].item() == 0
+    rows.loc[50, "n"] = np.nan
+    (tmp_path / "cases.csv").write_text(rows.to_csv(index=False))
+    plain.ingest(project)
+    assert "north on 2023-01-27 has no value." in caplog.text
+
+
+def test_a_later_release_warns_only_of_what_is_new_or_recent(tmp_path, caplog):
+    table = waves(301).astype(float)
+    table.iloc[[10, 290], 0] = np.nan
+    table.iloc[20, 1] = -8
+    project = project_in(tmp_path, table[:300])
+    plain.ingest(project)
+    assert "follows 1 missing date (1 more such gap)" in caplog.text
+    caplog.clear()
+    table.iloc[30, 1] = -9
+    write_rows(project, table)
+    assert plain.ingest(project)["warnings"].item() == 2
+    assert "north on 2023-10-20 follows 1 missing date." in caplog.text
+    assert "negative correction of -9." in caplog.text
+
+
+def test_a_treatment_of_old_values_alone_is_routine(tmp_path):
+    table = waves(300).astype(float)
+    table.iloc[10, 0] = np.nan
+    table.iloc[290, 1] = -8
+    findings = plain.snapshot(project_in(tmp_path, table)).findings
+    assert {each.kind: each.severity for each in findings} == {"missing": "routine", "negative": "warning"}
