@@ -1,6 +1,7 @@
-"""Tables as files that the user has named. A file is in the format that its name promises."""
+"""Tables as files that the user has named. The name chooses the format."""
 
 import gzip
+import logging
 import math
 from collections.abc import Sequence
 from datetime import datetime, time
@@ -13,6 +14,8 @@ from epiflow.files import csv_text, output_file
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
+
+log = logging.getLogger(__name__)
 
 TABLE_FORMATS = ("csv", "xlsx", "parquet")
 _GZIP = ".gz"
@@ -30,14 +33,15 @@ _MARGIN = 2  # characters beside a column's longest text
 
 
 def format_of(out: Path, formats: Sequence[str] = TABLE_FORMATS) -> str:
-    """The one of the `formats` that a file's name promises, or the first if it promises none."""
+    """The one of the `formats` that a file's name promises, or else the first, with a warning if it promises another."""
     unpacked = Path(out.stem) if is_gzipped(out) else out
     ending = unpacked.suffix.lower().removeprefix(".")
     format = ending if ending in _PROMISING else formats[0]
-    if format not in formats or (is_gzipped(out) and format != "csv"):
-        endings = " or ".join(f".{name}" for name in formats)
-        raise ProjectError(f"{out} would not be in the format that its name says. Give a name that ends in {endings}.")
-    return format
+    if format in formats and (format == "csv" or not is_gzipped(out)):
+        return format
+    endings = " or ".join(f".{name}" for name in formats)
+    log.warning(f"{out} is written as {formats[0]}, whatever its name says. Give a name that ends in {endings}.")
+    return formats[0]
 
 
 def is_gzipped(out: Path) -> bool:

@@ -106,10 +106,8 @@ def estimate(
     """Estimate prevalence at a survey's rounds and since the last, from daily signals."""
     from epiflow.cli.tables import show
     from epiflow.reports.estimates import latest_estimates
-    from epiflow.table_files import format_of, write_table
+    from epiflow.table_files import write_table
 
-    if out:
-        format_of(out)  # a wrong name is refused before the work
     table = epiflow.estimate(project, origin, stacker=stacker, aggregation=aggregation)
     if out:
         write_table(table, out)

@@ -42,10 +42,8 @@ def evaluate(
     from epiflow.cli.tables import by_target, show_record, show_scores
     from epiflow.commands import results
     from epiflow.hubs.hub_folder import Hub
-    from epiflow.table_files import format_of, write_table
+    from epiflow.table_files import write_table
 
-    if out:
-        format_of(out)  # a wrong name is refused before the work
     scores = results.evaluate(
         project,
         by=split(by),

@@ -15,7 +15,7 @@ FORMATS = (*TABLE_FORMATS, "hubverse")
 
 
 def choose_format(out: Path, format: str | None) -> str:
-    """The `format` that is given, or else that of the file's name. The name may not promise another."""
+    """The `format` that is given, or else that of the file's name."""
     if not format:
         return format_of(out)
     if format not in FORMATS:

@@ -66,8 +66,9 @@ def test_scores_and_estimates_are_written_as_their_name_says(tmp_path):
         ("hub.json", "hubverse", "hubverse"),
     ],
 )
-def test_a_name_that_promises_nothing_else_is_taken(name, given, format):
+def test_a_name_that_promises_nothing_else_is_taken(name, given, format, caplog):
     assert choose_format(Path(name), given) == format
+    assert not caplog.text
 
 
 @pytest.mark.parametrize(
@@ -79,6 +80,6 @@ def test_a_name_that_promises_nothing_else_is_taken(name, given, format):
         ("a.gz", "parquet"),
     ],
 )
-def test_a_name_that_promises_another_format_is_refused(name, given):
-    with pytest.raises(ProjectError, match=rf"{name} .* ends in \."):
-        choose_format(Path(name), given)
+def test_a_name_that_promises_another_format_is_warned_of_and_still_written(name, given, caplog):
+    assert choose_format(Path(name), given) == (given or "csv")
+    assert f"{name} is written as {given or 'csv'}, whatever its name says" in caplog.text
