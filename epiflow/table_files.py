@@ -33,7 +33,7 @@ _MARGIN = 2  # characters beside a column's longest text
 
 
 def format_of(out: Path, formats: Sequence[str] = TABLE_FORMATS) -> str:
-    """The one of the `formats` that a file's name promises, or else the first, with a warning if it promises another."""
+    """The one of the `formats` that a file's name promises, or else the first. Another promise is warned of."""
     unpacked = Path(out.stem) if is_gzipped(out) else out
     ending = unpacked.suffix.lower().removeprefix(".")
     format = ending if ending in _PROMISING else formats[0]

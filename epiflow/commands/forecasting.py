@@ -7,7 +7,7 @@ from datetime import date
 
 from epiflow.commands.backfill_cache import BackfillCache
 from epiflow.commands.inputs import source_of, trial_of
-from epiflow.commands.scoring import TO_REPLACE, kept_apart
+from epiflow.commands.scoring import how_to_replace, kept_apart
 from epiflow.core.levels import LEVELS
 from epiflow.engine.chain import OriginResult, log_findings, run
 from epiflow.engine.origins import latest_origin
@@ -108,11 +108,10 @@ def _stored(store: Store, plan: Plan, results: Sequence[OriginResult]) -> Select
     both = store.forecasts.catalogue(made).merge(issued, on=["model", "origin"])
     differing = sorted(set(both.loc[both["digest_x"] != both["digest_y"], "origin"]))
     if differing:
-        is_correction = not trial and differing[-1] >= latest_origin(source_of(store))
         log.warning(
             f"Another forecast was issued from {listing(differing)}, and stays the record. This one is stored "
             "beside it: `evaluate` and `export` take it with --kind backfilled."
-            + (f" {TO_REPLACE}" if is_correction else "")
+            + ("" if trial else how_to_replace(store, differing[-1]))
         )
     return made
 

@@ -69,12 +69,17 @@ def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin)
     """Keep a refresh's bulletin until it is sent, which may take a later refresh. Withdrawn figures are not sent."""
     note, notify = _bulletin_note(store, "queued"), store.project.notify
     latest = max(own.record.origin for own in facts.values())
-    if not all(own.repeats_withdrawn for own in facts.values() if own.record.origin == latest):
+    replacements = [own for own in facts.values() if own.record.origin == latest and own.follows_withdrawal]
+    is_uncorrected = replacements and all(own.repeats_withdrawn for own in replacements)
+    if not is_uncorrected:
         store.workspace.note(note, edition=_edition(facts), bulletin=bulletin)
         return
     store.workspace.note(note)
     if notify and "bulletin" in notify.on:
-        log.warning("The bulletin is not sent, as it has the figures that were withdrawn. Correct the data first.")
+        log.warning(
+            "The bulletin is not sent, as the figures that were withdrawn have been issued again. Correct their cause, "
+            "withdraw them once more, and refresh. If they are right, run `epiflow bulletin --send`."
+        )
 
 
 def send_due_bulletin(store: Store) -> None:
@@ -108,8 +113,10 @@ def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
 
 
 def _edition(facts: Mapping[str, Facts]) -> str:
-    """What makes a bulletin a new one: another origin, or a withdrawal. A rerun or another note does not."""
-    return "; ".join(f"{name} {own.record.origin} {len(own.withdrawals)}" for name, own in facts.items())
+    """What makes a bulletin a new one: another origin, or new figures after a withdrawal. Another note does not."""
+    figures = {name: own.identity[0] if own.follows_withdrawal else "" for name, own in facts.items()}
+    notices = {name: len(own.withdrawn_digests) for name, own in facts.items()}
+    return "; ".join(f"{name} {own.record.origin} {notices[name]} {figures[name]}" for name, own in facts.items())
 
 
 def _bulletin_note(store: Store, state: str) -> str:

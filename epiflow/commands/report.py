@@ -74,7 +74,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     outlook, season = summaries.outlook(paths), season_outlook(summaries, paths)
     regions = outlook.prediction.series
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
-    withdrawn = stored.catalogue(Selection(["ensemble"], [origin], kind="withdrawn"))
+    withdrawn = stored.catalogue(Selection(["ensemble"], kind="withdrawn"))
 
     entries, record = stored.catalogue(alike), stored.record(entry)
     earlier = _origins_to_draw(entries, cells, project, len(regions))
@@ -93,7 +93,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         is_issued=is_issued and not entry["trial"],
         trial=entry["trial"],
         withdrawals=stored.withdrawals,
-        repeats_withdrawn=entry["digest"] in set(withdrawn["digest"]),
+        withdrawn_digests=dict(zip(withdrawn["origin"], withdrawn["digest"], strict=True)),
         provenance=stored.footer(entry),
         truth=truth.to_frame(),
         past_forecasts=[each.select(regions) for each in stored.predictions(replace(alike, origins=earlier))],

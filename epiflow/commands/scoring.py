@@ -7,9 +7,11 @@ from datetime import date
 
 import pandas as pd
 
+from epiflow.commands.inputs import source_of
 from epiflow.core.dtypes import TEXT
 from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import NOWCAST
+from epiflow.engine.origins import latest_origin
 from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score, warn_of_unequal_sets
 from epiflow.evaluation.truth import Truth
@@ -22,8 +24,6 @@ log = logging.getLogger(__name__)
 AS_REPORTED = "as-reported"  # the `model` with which nowcasts are compared
 
 _NOUNS = {None: "forecast", "record": "forecast of its own members"}  # by kind, where that is no adjective
-TO_REPLACE = "To issue the newer one, run `epiflow withdraw --reason TEXT`, and forecast or refresh again."
-
 _RECENT_ORIGINS = 90  # that a refresh scores
 _RECENT_CELLS = 1_000_000  # forecast values, beyond which those origins are thinned
 
@@ -84,8 +84,17 @@ def warn_of_rerun(store: Store, selection: Selection, chosen: pd.DataFrame) -> N
     both = issued.merge(newest, on="model")
     if selection.kind is None and (both["digest_x"] != both["digest_y"]).any():
         log.warning(
-            f"This is the forecast that was issued from {origin}, not the one that was made since. {TO_REPLACE}"
+            f"This is the forecast that was issued from {origin}, not the one that was made since."
+            + how_to_replace(store, origin)
         )
+
+
+def how_to_replace(store: Store, origin: date) -> str:
+    """A further sentence on the forecast issued from that origin. With later data, it cannot be replaced."""
+    if origin < latest_origin(source_of(store)):
+        return ""
+    target = f" --target {store.project.target}" if store.project.is_one_of_several else ""
+    return f" To issue the newer one, run `epiflow withdraw{target} --reason TEXT`, and forecast or refresh again."
 
 
 def score_forecasts(store: Store, selection: Selection, truth: Truth) -> pd.DataFrame:

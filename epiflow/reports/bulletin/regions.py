@@ -38,7 +38,8 @@ def regions_of(facts: Facts) -> Regions | None:
         }
     )
     shown = order.sort_values(list(order), ascending=False).index[:_MOST_REGIONS]
-    rows = table.loc[[*table.index.intersection([facts.project.total]), *shown]]
+    sums = [name for name in table.index.difference(regions.index) if name in (facts.project.total, facts.lead_series)]
+    rows = table.loc[[*sorted(sums, key=lambda name: name != facts.project.total), *shown]]
     columns = _columns(facts, rows) | (_threshold_column(facts, rows, threshold) if threshold else {})
     first = "to pass the threshold or to rise" if threshold else "to rise"
     some = f"{len(shown)} of the {len(regions):,} regions: those that are likely {first}, then the largest"

@@ -58,7 +58,7 @@ class Facts:
     is_issued: bool
     trial: str  # its members, if it is no forecast of the record
     withdrawals: Sequence[Mapping[str, Any]]
-    repeats_withdrawn: bool  # whether one with the very same values was withdrawn
+    withdrawn_digests: Mapping[date, str]  # by origin, that of the last forecast to be withdrawn
     provenance: Mapping[str, Any]  # the forecast's run, data fingerprint and code version
     truth: pd.DataFrame  # dates by regions, as known now
     past_forecasts: Sequence[Prediction]  # a few, in this one's regions
@@ -79,6 +79,21 @@ class Facts:
     @property
     def regions(self) -> list[str]:
         return list(self.outlook.prediction.series)
+
+    @property
+    def follows_withdrawal(self) -> bool:
+        """Whether a forecast from the same origin was withdrawn."""
+        return self.record.origin in self.withdrawn_digests
+
+    @property
+    def repeats_withdrawn(self) -> bool:
+        """Whether that one had the very same values."""
+        return self.withdrawn_digests.get(self.record.origin) == self.identity[0]
+
+    @property
+    def mean_stays(self) -> list[float]:
+        """In days, if the target is beds that are worked out from admissions, or a sum of such."""
+        return sorted({own.stay.mean for own in self.project.derived.values() if own.stay})
 
     @cached_property
     def last_values(self) -> LastValues:

@@ -44,7 +44,7 @@ def series_of(facts: Facts, seasons: Seasons | None) -> dict[str, Any]:
         "weekEnds": list(outlook.weekly_means),
         "words": facts.span_titles,
         "unit": unit[:1].upper() + unit[1:],
-        "pastName": "Worked out" if facts.project.stay else "Reported",
+        "pastName": "Worked out" if facts.mean_stays else "Reported",
         "likely": LIKELY_PERCENT,
         "unlikely": UNLIKELY_PERCENT,
         "isMonthly": calendar == MONTHLY,
@@ -85,7 +85,7 @@ def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
 def _basis(facts: Facts, region: str) -> str:
     """What the card of the last week or month says under its figure."""
     basis = facts.last_span_basis[region]
-    if basis == "reported" and facts.project.stay:
+    if basis == "reported" and facts.mean_stays:
         return "worked out from the admissions"
     if basis == "reported" and last_is_estimate(facts.outlook.table.loc[region], facts.outlook):
         return "as reported so far"

@@ -71,8 +71,8 @@ def summary_of(facts: Facts) -> Summary:
     verdict, *figures = trend(facts.outlook, facts.project, facts.label)
     levels = [" ".join(each) for each in (*thresholds.headlines(facts), peaks.headlines(facts)) if each]
     record = filter(None, [_track_record(facts), _at_home(facts), bias_in_words(facts)])
-    if stay := facts.project.stay:
-        figures.append(f"No beds were counted: all follow from the admissions, if a stay lasts {stay.mean:g} days.")
+    if days := " or ".join(f"{mean:g}" for mean in facts.mean_stays):
+        figures.append(f"No beds were counted: all follow from the admissions, if a stay lasts {days} days.")
     cautions = [*_on_the_data(facts), *_on_the_forecast(facts)]
     return Summary(_alert(facts), verdict, " ".join(figures), levels, " ".join(record), cautions)
 
@@ -101,7 +101,8 @@ def _size(skill: Skill) -> str:
 def _at_home(facts: Facts) -> str:
     """The home region's own record, which may be far from that of all the regions."""
     cells = facts.scores[facts.scores["scored"] & (facts.scores["region"] == facts.lead_series)]
-    if not facts.has_home or len(facts.regions) == 1 or not (cells["model"] == "ensemble").any():
+    is_one_of_many = facts.has_home and len(facts.regions) > 1 and facts.lead_series != facts.project.total
+    if not is_one_of_many or not (cells["model"] == "ensemble").any():
         return ""
     skill = skill_of(summarise(cells))
     errors = "" if pd.isna(skill.gain) else f"the errors were {_size(skill)}, and "
@@ -152,10 +153,8 @@ def _on_the_data(facts: Facts) -> list[str]:
             f"The data ends {plural(days, 'day')} before this forecast starts, so even last {noun} is a guess."
         )
     elif late := _late_regions(facts, usual_days):
-        total = f" and in {facts.label(project.total)}" if project.total in facts.regions else ""
-        cautions.append(
-            f"Reports are missing from {listing(late, _MOST_NAMED)}, so the latest figures there{total} are estimates."
-        )
+        places = listing(late, _MOST_NAMED)
+        cautions.append(f"Reports are missing from {places}, so the figures that need them are estimates.")
     return cautions
 
 
@@ -187,9 +186,11 @@ def _on_the_forecast(facts: Facts) -> list[str]:
     elif not facts.is_issued:
         cautions.append("This forecast was made or made again afterwards, and is not one that was issued on the day.")
     reasons = {date.fromisoformat(each["origin"]): each["reason"] for each in facts.withdrawals}
-    reissued = set(facts.ensemble_entries.query("kind == 'issued'")["origin"]) - {facts.record.origin}
+    issued = facts.ensemble_entries[facts.ensemble_entries["kind"] == "issued"]
+    corrections = issued[issued["digest"] != issued["origin"].map(facts.withdrawn_digests.get)]
+    corrected = set(corrections["origin"]) - {facts.record.origin}  # their own pages have told of it
     for origin, reason in reasons.items():
-        may_be_in_use = origin not in reissued and project.calendar.shift(origin, project.horizon) >= last_date
+        may_be_in_use = origin not in corrected and project.calendar.shift(origin, project.horizon) >= last_date
         if may_be_in_use:
             cautions.append(f"{_withdrawn(facts, origin)} was withdrawn: {reason.rstrip('. ')}.")
     return cautions

@@ -30,7 +30,7 @@ def _passing(facts: Facts, name: str) -> list[str]:
     by = f"by {long_date(facts.outlook.prediction.dates[-1])}"
     subject = _subject(facts, name, rows["level"].get(lead))
     if lead not in rows.index:
-        lack = "" if lead == facts.project.total else f" has no level for {facts.label(lead)}; it"
+        lack = "" if lead == facts.project.total else f" is not set for {facts.label(lead)}, and"
         all_clear = f"is unlikely to be passed {by} in {listing(map(facts.label, rows.index), _MOST_NAMED)}"
         return [f"{subject}{lack} {_where_passed(facts, rows, by) or all_clear}."]
     row, place = rows.loc[lead], f" in {facts.label(lead)}" if len(facts.regions) > 1 else ""

@@ -1,6 +1,7 @@
 """The bulletin claims no more than is known: of late regions, missing levels, withdrawals and its own record."""
 
 import re
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from epiflow.commands.scoring import warn_of_rerun
 from epiflow.reports.bulletin import chart
 from epiflow.store.forecasts import Selection
 from tests import diseases, pages, plain
-from tests.helpers import store_of, write_project, write_rows
+from tests.helpers import as_rows, store_of, write_project, write_rows
 from tests.publisher import publishing
 
 pytestmark = pytest.mark.usefixtures("short_past")
@@ -42,7 +43,7 @@ def late(tmp_path_factory):
 
 def test_a_late_region_is_named_and_its_last_value_is_no_report(late):
     bulletin = pages.bulletin_of(late(""))
-    assert "Reports are missing from A (the last 5 weeks), so the latest figures there and in All" in bulletin.text
+    assert "Reports are missing from A (the last 5 weeks), so the figures that need them are" in bulletin.text
     last = pages.table_with(bulletin.page, "95% interval")["Last week (to 24 Jun)"]
     assert [text.startswith("about ") for text in last] == [True, False, True, False]  # All, B, A, C
 
@@ -75,7 +76,7 @@ def test_a_level_that_may_be_passed_already_is_not_stated_as_a_fact(late):
 
 
 @pytest.mark.parametrize(
-    ("home", "words"), [("C", "“alert” has no level for C; it is unlikely"), ("", "“alert” is unlikely")]
+    ("home", "words"), [("C", "“alert” is not set for C, and is unlikely"), ("", "“alert” is unlikely")]
 )
 def test_an_all_clear_names_the_regions_that_it_is_for(late, home, words):
     tables = f'[bulletin]\nregion = "{home}"\n[thresholds.alert]\nregions = {{B = 9000}}'
@@ -106,7 +107,11 @@ def test_no_gain_is_claimed_over_a_rule_that_was_always_right_and_an_issued_fore
     assert "revised data" not in record + pages.words(pages.report_of(project))
 
 
-def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, caplog):
+@pytest.mark.parametrize(
+    ("corrected_on", "notice"),
+    [("2023-06-26", "replaces one from the same day"), ("2023-06-27", "issued from 26 June 2023 was withdrawn")],
+)
+def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, caplog, corrected_on, notice):
     table = counts(A=300)
 
     def refresh():
@@ -125,10 +130,10 @@ def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, 
         assert len(readers.posted) == 1
         assert "The bulletin is not sent" in caplog.text
 
-        withdraw_issued(store_of(project), None, "a hospital was missing", "")
-        write_rows(project, table + 50, "c_2023-06-26.csv")
-        text = refresh()
-        assert text.count("This forecast replaces one from the same day, which was withdrawn") == 1
+        write_rows(project, table + 50, f"c_{corrected_on}.csv")
+        if corrected_on == "2023-06-26":
+            withdraw_issued(store_of(project), None, "a hospital was missing", "")
+        assert refresh().count(notice) == 1
         assert len(readers.posted) == 2
 
 
@@ -150,3 +155,17 @@ def test_whoever_takes_the_issued_forecast_is_told_of_a_rerun_and_of_how_to_issu
         store = store_of(project)
         warn_of_rerun(store, Selection(), store.forecasts.catalogue(Selection()))
         assert caplog.text.count("epiflow withdraw") == (2 if rise else 0)
+    write_rows(project, counts(A=300), "c_2023-06-27.csv")
+    plain.issue(project)
+    earlier, store = Selection(end=date(2023, 6, 26)), store_of(project)
+    warn_of_rerun(store, earlier, store.forecasts.catalogue(earlier))
+    assert caplog.messages[-1].endswith("not the one that was made since.")  # a withdrawal would be of the later one
+
+
+def test_with_strata_the_home_region_has_a_row_of_its_own(tmp_path):
+    rows = pd.concat(as_rows(counts(A=300, B=400)).assign(age=age) for age in ("old", "young"))
+    project = project_in(tmp_path, None, WEEKLY + 'total = "All"', 'strata = ["age"]\n[bulletin]\nregion = "A"')
+    rows.to_csv(tmp_path / "cases.csv", index=False)
+    plain.issue(project)
+    names = pages.table_with(pages.bulletin_of(project).page, "95% interval").index
+    assert [name.strip("▲▼ ") for name in names[:2]] == ["All", "A"]
