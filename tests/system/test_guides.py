@@ -68,7 +68,7 @@ def test_the_tutorial_and_the_guides_that_go_on_from_it(follow, tmp_path):
     printed, _ = follow("docs/tutorial.md")
     assert "Weekly cases from 2024-12-14: median and 95% interval" in printed["forecast"]
     assert "than repeating the last value" in printed["backfill"]
-    assert sorted(pd.read_excel("outlook.xlsx")["location"]) == ["North", "South", "Total"]
+    assert sorted(pd.read_excel("outlook.xlsx", engine="openpyxl")["location"]) == ["North", "South", "Total"]
 
     printed, _ = follow("docs/guide-morning.md")
     assert "issued 1 2024-12-14" in printed["status"]
@@ -121,7 +121,7 @@ def test_the_guide_from_three_diseases_to_beds(follow, tmp_path):
     printed, _ = follow("docs/guide-several-diseases.md")
     assert "full: the chance of passing the level" in printed["refresh"]
     assert re.findall(r"== (\w+) ==", printed["evaluate"]) == ["beds"]
-    week = pd.read_excel("week.xlsx")
+    week = pd.read_excel("week.xlsx", engine="openpyxl")
     assert set(week["target"]) == {*diseases.NAMES, "respiratory", "beds"}
     assert week.dropna(subset="chance_high")["target"].tolist() == ["flu", "flu"]
 
@@ -130,7 +130,12 @@ def test_the_guide_to_seasons(follow, tmp_path):
     seasons.rows_of(seasons.winters("2024-01-13", 7)).to_csv("ili.csv", index=False)
     printed, _ = follow("docs/guide-seasons.md")
     assert re.search(r"Season \w+ to \w+, highest in (January|February)", printed["init"])
-    assert set(pd.read_excel("season.xlsx")["quantity"]) == {"peak_date", "peak_value", "onset_date", "season_total"}
+    assert set(pd.read_excel("season.xlsx", engine="openpyxl")["quantity"]) == {
+        "peak_date",
+        "peak_value",
+        "onset_date",
+        "season_total",
+    }
     assert re.search(r"intensity_epidemic +ensemble", printed["evaluate"])
     assert "The season 2023-24" in (tmp_path / "epiflow.workspace/report.html").read_text()
 
@@ -157,7 +162,7 @@ def test_the_guide_to_dengue(follow, tmp_path):
     (tmp_path / "channel.csv").write_text("month,region,level\n" + "".join(f"{n},Hills,45\n" for n in range(1, 13)))
 
     printed, _ = follow("docs/guide-dengue.md")
-    outlook = pd.read_excel("districts.xlsx", index_col="location")
+    outlook = pd.read_excel("districts.xlsx", engine="openpyxl", index_col="location")
     assert set(outlook.index) == {*districts, "Total"}
     assert outlook[["already_channel", "chance_channel"]].stack(future_stack=True).between(0, 1).all()
     assert "regions channel ensemble" in printed["evaluate"]
