@@ -39,7 +39,12 @@ def amount(value: float, unit: str) -> str:
 
 def with_sign(value: float, unit: str) -> str:
     """Where the unit has been said: `1,230`, `4.5%`."""
-    return amount(value, "%" if unit.startswith("%") else "")
+    return amount(value, sign_of(unit))
+
+
+def sign_of(unit: str) -> str:
+    """What a number keeps of its unit wherever it stands: `%`, or nothing."""
+    return "%" if unit.startswith("%") else ""
 
 
 def interval(low: float, high: float, unit: str) -> str:
@@ -48,6 +53,11 @@ def interval(low: float, high: float, unit: str) -> str:
 
 def long_date(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
+
+
+def day_or_month(day: date, calendar: Calendar) -> str:
+    """`8 Feb`, or `Feb` for monthly data."""
+    return f"{day:%b}" if calendar.noun == "month" else f"{day.day} {day:%b}"
 
 
 def period_to(day: date, calendar: Calendar) -> str:

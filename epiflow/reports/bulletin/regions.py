@@ -7,7 +7,7 @@ import pandas as pd
 from epiflow.evaluation.chances import is_likely
 from epiflow.evaluation.outlook import FALLING, RISING
 from epiflow.reports.morning.facts import Facts
-from epiflow.reports.outlook import chance, last_is_estimate, only_regions, with_sign
+from epiflow.reports.outlook import chance, day_or_month, last_is_estimate, only_regions, with_sign
 
 ARROWS = {RISING: "▲", FALLING: "▼"}
 
@@ -69,14 +69,10 @@ def _columns(facts: Facts, rows: pd.DataFrame) -> dict[str, pd.Series]:
 def _threshold_column(facts: Facts, rows: pd.DataFrame, name: str) -> dict[str, pd.Series]:
     """The chance of passing it within the forecast."""
     texts = rows[f"chance_{name}"].map(chance).mask(is_likely(rows[f"already_{name}"]), "already")
-    by = _day_or_month(facts, facts.outlook.prediction.dates[-1])
+    by = day_or_month(facts.outlook.prediction.dates[-1], facts.project.calendar)
     return {f"Passes “{name.replace('_', ' ')}” by {by}": texts}
 
 
 def _end(facts: Facts, day: pd.Timestamp) -> str:
     """A page may be read later, so "last week" alone will not do."""
-    return f"{'' if facts.period_noun == 'month' else 'to '}{_day_or_month(facts, day)}"
-
-
-def _day_or_month(facts: Facts, day: pd.Timestamp) -> str:
-    return f"{day:%b}" if facts.period_noun == "month" else f"{day.day} {day:%b}"
+    return f"{'' if facts.period_noun == 'month' else 'to '}{day_or_month(day, facts.project.calendar)}"

@@ -6,7 +6,7 @@ from epiflow.core.dtypes import TEXT
 from epiflow.evaluation.chances import is_likely
 from epiflow.evaluation.trends import TRENDS
 from epiflow.reports.morning.facts import Facts
-from epiflow.reports.outlook import amount, chance, figure, interval, period_to
+from epiflow.reports.outlook import amount, chance, day_or_month, figure, interval, period_to
 from epiflow.reports.pages import Block, Heading, Table
 
 
@@ -70,7 +70,7 @@ def _against_earlier(lower: int, earlier: int) -> str:
 
 
 def _window(facts: Facts, peak: pd.Series) -> str:
-    ends = (f"{day:%b}" if facts.period_noun == "month" else f"{day.day} {day:%b}" for day in peak[["first", "last"]])
+    ends = (day_or_month(day, facts.project.calendar) for day in peak[["first", "last"]])
     return " to ".join(dict.fromkeys(ends))
 
 

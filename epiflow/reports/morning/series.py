@@ -71,7 +71,7 @@ def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
             "code": region,
             "people": compact([facts.people.get(region, math.nan) if facts.has_rates else math.nan])[0],
             "week": compact([facts.outlook.rounded(row[name]) for name in _CARDS]),
-            "basis": _basis(facts, region),
+            "basis": _basis(facts, region, row),
             "change": format_cell(row["change"], CHANGE),
             "chance": chance(row["rise_chance"]),
             "percent": compact([percent(row["rise_chance"])])[0],
@@ -82,12 +82,12 @@ def _figures(facts: Facts) -> Iterator[dict[str, Any]]:
         }
 
 
-def _basis(facts: Facts, region: str) -> str:
+def _basis(facts: Facts, region: str, row: pd.Series) -> str:
     """What the card of the last week or month says under its figure."""
     basis = facts.last_span_basis[region]
     if basis == "reported" and facts.mean_stays:
         return "worked out from the admissions"
-    if basis == "reported" and last_is_estimate(facts.outlook.table.loc[region], facts.outlook):
+    if basis == "reported" and last_is_estimate(row, facts.outlook):
         return "as reported so far"
     return _BASES[basis]
 

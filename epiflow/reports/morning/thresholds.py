@@ -6,7 +6,7 @@ from epiflow.errors import listing
 from epiflow.evaluation.chances import is_likely, is_unlikely, percent
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.numbers import CHANCE
-from epiflow.reports.outlook import chance, describe_threshold, level_title, long_date, only_regions, when
+from epiflow.reports.outlook import chance, describe_threshold, level_title, long_date, only_regions, sign_of, when
 from epiflow.reports.pages import Block, Heading, Table
 
 _INTENSITIES = ("at the baseline", "low", "medium", "high", "very high")  # by the number of levels that are passed
@@ -55,7 +55,7 @@ def _subject(facts: Facts, name: str, level: float | None) -> str:
         return f"The top of the usual range for the time of year (“{name}”)"
     if level is None or not table.is_typed:
         return f"The threshold “{name}”"
-    sign = "%" if facts.project.bulletin.unit.startswith("%") else ""
+    sign = sign_of(facts.project.bulletin.unit)
     described = f"{level:,.10g}{sign} {describe_threshold(facts.project, name)}".strip()
     return f"The threshold “{name}” ({described})"
 
