@@ -127,6 +127,13 @@ def whole_past():
         yield
 
 
+@pytest.fixture(scope="module")
+def few_paths():
+    """For a file that needs no exact chances: a tenth of the usual paths stand behind each."""
+    with mock.patch("epiflow.engine.paths._PATHS", 200):
+        yield
+
+
 @pytest.fixture(scope="session")
 def new_project(tmp_path_factory):
     """Makes a project in a folder of its own, from the arguments of `write_project`. It has no servers."""

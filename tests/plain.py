@@ -28,6 +28,14 @@ def ingest(project, allow_shorter=False, download=False):
     return pd.DataFrame([steps.store_signal(store, each, run, sent.get(each.name)) for each in deliveries])
 
 
+def validate(project):
+    """An ingestion's reading and checks, which store nothing."""
+    store = store_of(project)
+    for name in project.feeds:
+        steps.validate_signal(store, name, False, None, None)
+    steps.validate_population(store)
+
+
 def snapshot(project, origin=None):
     """What the models would see."""
     ingest(project)
@@ -69,8 +77,13 @@ def forecast(project, origin=None, models=None):
     return to_frame(export_table(store, made))
 
 
-def backfill(project, start, end, every=None, models=None):
+def backfill_unscored(project, start, end, every=None, models=None):
+    """Returns the store, and the selection of the forecasts."""
     ingest(project)
     store = store_of(project)
-    made = forecast_origins(store, origins_between(project, source_of(store), start, end, every), models)
+    return store, forecast_origins(store, origins_between(project, source_of(store), start, end, every), models)
+
+
+def backfill(project, start, end, every=None, models=None):
+    store, made = backfill_unscored(project, start, end, every, models)
     return summarise(score_forecasts(store, made, load_truth(store)))
