@@ -74,22 +74,22 @@ def like_flusight(hub):
     return hub
 
 
-def like_respicast(hub, weeks=11):
+def like_respicast(hub, weeks=range(9)):
     """Rounds are Wednesdays. Weeks end on Sunday and come out on Friday, so horizon 1 has ended and is unpublished.
 
-    Two sources have snapshots, and skip different Fridays. Two snapshots have no dated row. Both happen only after the
-    first five `weeks`.
+    Two sources have snapshots of the `weeks`, of which 0 is that of 27 December. One skips week 5 and the other week 6,
+    and in weeks 7 and 8 a snapshot has no dated row.
     """
-    truth, rounds = truth_of("2025-03-02", ["AT", "BE", "CZ", "CH"]), weekly("2025-01-08", 3)
+    truth, rounds = truth_of("2025-03-02", ["AT", "BE", "CZ", "CH"]).round().astype(int), weekly("2025-01-08", 3)
     units, horizons = "cases per 100,000 population", listed(-1, 0, 1, 2, 3, 4)
     write_config(hub, block("origin_date", rounds, (-6, 0), "ILI", units, truth, horizons, truth.index))
-    fridays = weekly("2024-12-27", weeks)
-    rows = long(truth[truth.index < fridays[-1]], "truth_date", "value").assign(target="ILI")
+    fridays = {number: date(2024, 12, 27) + number * WEEK for number in weeks}
+    rows = long(truth[truth.index < max(fridays.values())], "truth_date", "value").assign(target="ILI")
     write_target_data(hub, rows, "latest-ILI.csv")
     for source, places, skipped in (("ERVISS", ["AT", "BE", "CZ"], 6), ("FluID", ["CH"], 5)):
         own = rows[rows["location"].isin(places)]
         write_target_data(hub, own, f"{source}/latest-ILI.csv")
-        for number, day in enumerate(fridays):
+        for number, day in fridays.items():
             known = own[own["truth_date"] < day]
             if source == "FluID" and number in (7, 8):
                 known = known[:0] if number == 7 else known[:1].assign(truth_date="NA", value="NA")

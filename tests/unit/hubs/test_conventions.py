@@ -82,7 +82,7 @@ def test_snapshots_of_several_sources_are_the_releases(backfilled):
 
 
 def test_a_region_that_changes_its_source_is_read_from_the_newer_file(tmp_path):
-    snapshots = like_respicast(tmp_path / "hub") / "target-data"
+    snapshots = like_respicast(tmp_path / "hub", weeks=[4, 5, 6]) / "target-data"
     file = snapshots / "FluID/snapshots/2025-02-07-ILI.csv"  # a Friday that the other source skipped
     rows = pd.read_csv(file)
     pd.concat([rows, rows.assign(location="AT")]).to_csv(file, index=False)
@@ -92,7 +92,7 @@ def test_a_region_that_changes_its_source_is_read_from_the_newer_file(tmp_path):
 
 
 def test_init_says_if_an_old_snapshot_would_stop_the_ingestion(tmp_path):
-    hub = like_respicast(tmp_path / "hub", weeks=5)
+    hub = like_respicast(tmp_path / "hub", weeks=[2, 3, 4])
     assert not guess_hub_targets(hub)[0].is_shortened
     file = hub / "target-data/ERVISS/snapshots/2025-01-17-ILI.csv"
     pd.read_csv(file).query("location != 'AT' or truth_date > '2024-12'").to_csv(file, index=False)
@@ -105,11 +105,11 @@ def last_week_known(hub, day):
 
 
 def test_weeks_before_the_first_snapshot_come_out_as_late_as_the_others(tmp_path):
-    assert set(last_week_known(like_respicast(tmp_path / "hub", weeks=5), "2024-12-18").values()) == {8}
+    assert set(last_week_known(like_respicast(tmp_path / "hub", weeks=[0, 1]), "2024-12-18").values()) == {8}
 
 
 def test_sources_may_have_a_folder_for_each_year_and_other_weekdays(tmp_path):
-    hub = like_respicast(tmp_path / "hub", weeks=4)
+    hub = like_respicast(tmp_path / "hub", weeks=[0, 2, 3])
     for file in list(hub.glob("target-data/*/snapshots/*")):
         day = date.fromisoformat(file.name[:10]) - timedelta("FluID" in file.parts)
         (file.parent / str(day.year)).mkdir(exist_ok=True)
@@ -119,7 +119,7 @@ def test_sources_may_have_a_folder_for_each_year_and_other_weekdays(tmp_path):
 
 
 def test_a_snapshot_of_a_sunday_counts_from_that_day(tmp_path):
-    project = start(hub := like_respicast(tmp_path / "hub", weeks=5))
+    project = start(hub := like_respicast(tmp_path / "hub", weeks=[3, 4]))
     snapshots = hub / "target-data/ERVISS/snapshots"
     (snapshots / "2025-01-24-ILI.csv").rename(snapshots / "2025-01-26-ILI.csv")
     plain.ingest(project)
@@ -127,12 +127,12 @@ def test_a_snapshot_of_a_sunday_counts_from_that_day(tmp_path):
 
 
 def test_folders_of_the_same_regions_are_versions_and_not_sources(tmp_path):
-    hub = like_respicast(tmp_path / "hub")
+    hub = like_respicast(tmp_path / "hub", weeks=[3, 4, 9, 10])
     for number, file in enumerate(sorted(hub.glob("target-data/ERVISS/snapshots/*"))):
         (folder := hub / f"target-data/{'final' if number % 2 else 'weekly'}/snapshots").mkdir(
             parents=True, exist_ok=True
         )
-        pd.read_csv(file).replace({"CZ": "CZE"} if number > 6 else {}).to_csv(folder / file.name, index=False)
+        pd.read_csv(file).replace({"CZ": "CZE"} if number > 1 else {}).to_csv(folder / file.name, index=False)
         file.unlink()
     latest = hub / "target-data/latest-ILI.csv"
     latest.write_text(latest.read_text().replace("CZ", "CZE"))
@@ -140,14 +140,14 @@ def test_folders_of_the_same_regions_are_versions_and_not_sources(tmp_path):
 
 
 def test_the_larger_source_may_send_an_empty_file(tmp_path):
-    hub = like_respicast(tmp_path / "hub", weeks=5)
+    hub = like_respicast(tmp_path / "hub", weeks=[2, 3, 4])
     file = hub / "target-data/ERVISS/snapshots/2025-01-17-ILI.csv"
     pd.read_csv(file)[:0].to_csv(file, index=False)
     assert last_week_known(hub, "2025-01-17") == {"AT": 5, "BE": 5, "CZ": 5, "CH": 12}
 
 
 def test_sources_that_disagree_leave_the_merged_file(tmp_path, caplog):
-    hub = like_respicast(tmp_path / "hub", weeks=5)
+    hub = like_respicast(tmp_path / "hub", weeks=[2, 3, 4])
     file = hub / "target-data/FluID/snapshots/2025-01-17-ILI.csv"
     pd.read_csv(file).assign(location="AT").to_csv(file, index=False)
     assert (start(hub).signal.lag_days, "give AT two values" in caplog.text) == (5, True)
@@ -166,14 +166,14 @@ def test_an_origin_in_two_open_rounds_is_warned_of_until_the_deadline_is_given(b
 
 
 def test_snapshots_that_cannot_serve_as_releases_still_give_the_lag(tmp_path):
-    hub = like_respicast(tmp_path / "hub")
+    hub = like_respicast(tmp_path / "hub", weeks=[3, 4, 10])
     for file in hub.glob("target-data/*/snapshots/2025-03*"):
         file.unlink()
     assert start(hub).signal.lag_days == 5
 
 
 def test_with_no_date_of_publication_a_week_misses_the_first_deadline(tmp_path, caplog):
-    hub = like_respicast(tmp_path / "hub", weeks=5)
+    hub = like_respicast(tmp_path / "hub", weeks=[4])
     for folder in hub.glob("target-data/*/snapshots"):
         shutil.rmtree(folder)
     project = start(hub)
@@ -183,7 +183,7 @@ def test_with_no_date_of_publication_a_week_misses_the_first_deadline(tmp_path, 
 
 
 def test_releases_that_are_dated_by_their_data_miss_a_round_that_forecasts_their_last_week(tmp_path):
-    hub = like_respicast(tmp_path / "hub", weeks=5)
+    hub = like_respicast(tmp_path / "hub", weeks=[3, 4])
     for file in list(hub.glob("target-data/*/snapshots/*")):
         file.rename(file.with_name(f"{date.fromisoformat(file.name[:10]) - timedelta(5)}-ILI.csv"))
     assert start(hub).signal.backdated_lag_days == 10

@@ -15,9 +15,9 @@ from tests.shapes import initialised, medians, naive
 pytestmark = pytest.mark.usefixtures("short_past")
 
 
-def simulated(count=6000, days=100):
+def simulated(count=2400, days=40):
     rng = np.random.default_rng(0)
-    onset = pd.Timestamp("2023-01-01") + pd.to_timedelta(rng.integers(days, size=count), "D")
+    onset = pd.Timestamp("2023-04-11") - pd.to_timedelta(days - rng.integers(days, size=count), "D")
     cases = pd.DataFrame({"case_id": np.arange(count) + 5000, "surname": [f"Secret{n}x" for n in range(count)]})
     cases = cases.assign(date_of_birth="1950-06-07", onset_date=onset, ct_value=rng.normal(25, 3, count).round(1))
     cases["report_date"] = onset + pd.to_timedelta(rng.poisson(2, count), "D")
@@ -44,19 +44,19 @@ def test_rows_are_counted_as_they_had_been_reported_and_the_last_days_are_correc
     assert naive(project)["east"] == pytest.approx(40, rel=0.25)
     stored = store_of(project).target
     np.testing.assert_array_equal(stored.on(), counted(CASES))
-    np.testing.assert_array_equal(stored.on(date(2023, 2, 9)), counted(CASES[CASES["report_date"] <= "2023-02-09"]))
+    np.testing.assert_array_equal(stored.on(date(2023, 3, 19)), counted(CASES[CASES["report_date"] <= "2023-03-19"]))
 
 
 def test_a_weekly_project_learns_from_releases_of_the_origins_weekday(tmp_path):
-    project = project_of(tmp_path, simulated(60_000), top='frequency = "weekly"')
+    project = project_of(tmp_path, simulated(60_000, 100), top='frequency = "weekly"')
     for origin in (date(2023, 4, 1), date(2023, 4, 6)):
         assert naive(project, origin)["east"] == pytest.approx(7 * 396, rel=0.05)
 
 
 def test_no_origin_knows_of_a_region_before_its_first_case(tmp_path):
-    plain.ingest(project := project_of(tmp_path, CASES.query("district != 'isle' or onset_date > '2023-03-01'")))
-    assert list(store_of(project).target.on(date(2023, 3, 1))) == ["east", "west"]
-    assert store_of(project).target.on()["isle"][:"2023-03-01"].tolist() == [0] * 60
+    plain.ingest(project := project_of(tmp_path, CASES.query("district != 'isle' or onset_date > '2023-03-11'")))
+    assert list(store_of(project).target.on(date(2023, 3, 11))) == ["east", "west"]
+    assert store_of(project).target.on()["isle"][:"2023-03-11"].tolist() == [0] * 10
 
 
 def test_empty_cells_lose_no_case_in_silence(tmp_path, caplog):

@@ -14,7 +14,7 @@ from tests.shapes import initialised, naive
 
 pytestmark = pytest.mark.usefixtures("short_past")
 
-WEEKS = pd.date_range(end="2023-06-25", periods=24, freq="7D")
+WEEKS = pd.date_range(end="2023-06-25", periods=14, freq="7D")
 ADDED = {"a": [150, 90, 45, 15], "b": [30, 18, 9, 3]}
 CELLS = pd.DataFrame(
     [
@@ -53,7 +53,7 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_each_origin_sees_its_own_diagonal_and_the_last_is_corrected(tmp_path, shape):
     project = initialised(tmp_path, SHAPES[shape])
-    assert naive(project) == pytest.approx({"a": 300, "b": 60, "Total": 360}, rel=0.01)
+    assert plain.last_values(project) == pytest.approx({"a": 300, "b": 60, "Total": 360}, rel=0.01)
     known = store_of(project).target.on(date(2023, 5, 31))
     assert (known.index[-1], list(known["a"][-5:])) == (pd.Timestamp("2023-05-28"), [300, 300, 285, 240, 150])
 
@@ -84,7 +84,7 @@ def test_columns_that_are_added_up_are_a_triangle_if_their_names_or_their_gaps_s
 
 
 def test_reports_that_may_add_or_replace_are_asked_about(tmp_path):
-    rows = LONG.assign(n=np.where(LONG["day"] < WEEKS[4], CELLS["n"], CELLS["so_far"]))
+    rows = LONG.assign(n=np.where(LONG["day"] < WEEKS[2], CELLS["n"], CELLS["so_far"]))
     with pytest.raises(DataError, match=r"--increments false +it replaces: Total has 180"):
         initialised(tmp_path, rows)
     assert initialised(tmp_path, rows, increments="false").signal.increments is False
@@ -101,7 +101,7 @@ def test_the_reading_of_reports_that_fall_little_or_rise_is_told(tmp_path, caplo
 def test_a_file_of_only_the_newest_report_adds_to_what_is_stored(tmp_path):
     for rows in (LONG[LONG["report_date"] < WEEKS[-1]], LONG[LONG["report_date"] == WEEKS[-1]]):
         plain.ingest(project := project_of(tmp_path, rows, 'vintage = "report_date"'))
-    assert list(store_of(project).target.on()["a"]) == [300] * 21 + [285, 240, 150]
+    assert list(store_of(project).target.on()["a"]) == [300] * 11 + [285, 240, 150]
 
 
 def test_an_empty_cell_before_a_later_report_is_told(tmp_path, caplog):

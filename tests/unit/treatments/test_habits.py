@@ -73,7 +73,7 @@ def test_a_stray_zero_does_not_hide_the_habit_and_many_do(zeros, are_omitted):
 
 def test_a_ratio_is_corrected_for_late_reports(tmp_path):
     for name, finals, shares in (("cases", 200, [0.4, 0.7, 0.9, 0.95, 1]), ("tests", 1000, [0.8, 1, 1, 1, 1])):
-        triangle([finals] * 40, shares).set_axis(["place", "day", "as_of", "n"], axis=1).to_csv(
+        triangle([finals] * 20, shares).set_axis(["place", "day", "as_of", "n"], axis=1).to_csv(
             tmp_path / f"{name}.csv"
         )
     keys = 'vintage = "as_of"\nincrements = false'

@@ -8,7 +8,7 @@ import pytest
 
 from epiflow.dataframes.reading import read_table
 from epiflow.engine.snapshots import take_snapshot
-from tests.series import STARTS, rows_of, seen, snapshot_from
+from tests.series import STARTS, rows_of, seen, snapshot_from, with_few_releases
 
 PERIODS = {"D": 150, "7D": 110, "ME": 60}
 REGIONS = list("ABCD")
@@ -82,9 +82,10 @@ def test_dropping_what_was_published_after_the_origin_changes_nothing(freq, seed
     rows = releases(rng, freq, series) if seed % 4 < 2 else rows_of(freq, **series).eval("as_of = date")
     rows = rows[(rows["value"] > 0) | (rows["as_of"] == rows["as_of"].max())] if seed % 2 else rows
     keys = {"total": "ALL"} | [{}, {"aggregate": "mean"}, {"frequency": "weekly"} if freq == "D" else {}][seed % 3]
+    origins = pd.to_datetime(rng.choice(np.sort(rows["as_of"].unique())[25:], 2))
+    rows = with_few_releases(rows, origins, before=14 if freq == "D" else 7)
     project, archives, _ = read_table(rows, keys)
-    for origin in rng.choice(np.sort(rows["as_of"].unique())[25:], 2):
-        origin = pd.Timestamp(origin)
+    for origin in origins:
         whole = take_snapshot(archives, project.to_target(), origin.date())
         then = snapshot_from(rows[rows["as_of"] <= origin], origin.date(), **keys)
         assert (whole.fingerprint, whole.findings) == (then.fingerprint, then.findings)
@@ -94,7 +95,7 @@ def test_dropping_what_was_published_after_the_origin_changes_nothing(freq, seed
 def test_a_rate_in_another_unit_is_treated_the_same(freq, seed):
     rng = np.random.default_rng(seed)
     series = {name: troubled(rng, epidemic(rng, freq)) for name in REGIONS}
-    rows = releases(rng, freq, series) if seed % 2 else rows_of(freq, **series)
+    rows = with_few_releases(releases(rng, freq, series)) if seed % 2 else rows_of(freq, **series)
     keys = {"total": "ALL", "aggregate": "mean"}
     factor = (1e-4, 0.37, 1000)[seed % 3]
     scaled = seen(rows.assign(value=rows["value"] * factor), **keys)
@@ -106,7 +107,7 @@ def test_one_regions_trouble_leaves_what_the_others_reported_as_it_is(freq, seed
     series = {name: epidemic(np.random.default_rng([seed, place]), freq) for place, name in enumerate(REGIONS)}
     spoilt = series | {"D": troubled(np.random.default_rng(seed), series["D"])}
     tables = [
-        releases(np.random.default_rng(0), freq, each) if seed % 2 else rows_of(freq, **each)
+        with_few_releases(releases(np.random.default_rng(0), freq, each)) if seed % 2 else rows_of(freq, **each)
         for each in (series, spoilt)
     ]
     before, after = (seen(rows, total="ALL", increments=False)[REGIONS[:-1]] for rows in tables)
