@@ -22,8 +22,10 @@ VARIANTS = {
     "soft, direct": {"model": "svr", "soft": True, "direct": True, "lags": 7},
     "bayesian": {"model": "harmonic-spatial", "residuals": "bayesian"},
 }
-SETTINGS = VARIANTS | {  # small networks are quick to train
+SETTINGS = VARIANTS | {  # small networks and forests are quick to train
     "bilstm": {"units": 4, "steps": 50},
+    "random-forest": {"hyperparameters": {"n_estimators": 5}},
+    "gradient-boosting": {"hyperparameters": {"n_estimators": 10}},
     "bayes-net": {"hyperparameters": {"hidden": 2}},
     "mlp": {"hyperparameters": {"hidden": 1}},
 }
@@ -49,7 +51,7 @@ def snapshot_on(day, table, calendar=DAILY):
     """The treated snapshot of a table of dates by regions, up to that day."""
     known = table[: str(day)]
     panel = Panel(known.index, known.columns, known.to_numpy(), Kind.COUNT, calendar, Hierarchy(), day)
-    target = Target("cases", "cases", Kind.COUNT, calendar, horizon=14)
+    target = Target("cases", "cases", Kind.COUNT, calendar, horizon=8)  # beyond a week
     return treated_snapshot(Context(target, panel))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from epiflow.core.calendar import CALENDARS, WEEKLY
-from epiflow.models.pretrained import training
+from epiflow.models.pretrained import examples, training
 from epiflow.models.pretrained.companions import Implied, with_companions
 from epiflow.models.pretrained.inputs import run_network
 from epiflow.models.pretrained.network import KNOTS, log_changes, shipped_weights
@@ -20,9 +20,17 @@ def best_without_inputs(changes, importance, calendar):
     return training.pinball(np.quantile(changes, KNOTS, axis=0).T, changes, importance, calendar)
 
 
-def test_a_tiny_training_learns(monkeypatch):
-    monkeypatch.setattr(training, "_USES", 30)  # so few simulations are drawn
-    weights = training.train(WEEKLY, SMALL._replace(steps=60, width=16, blocks=1, origins=30))
+@pytest.fixture
+def one_short_simulation(monkeypatch):
+    """Of three years, and each example is used so often that a tiny training needs no second."""
+    monkeypatch.setitem(examples._PERIODS, "weekly", 3 * 52)
+    monkeypatch.setattr(training, "_USES", 10_000)
+    monkeypatch.setattr(training, "_USES_WITH_COMPANIONS", 10_000)
+
+
+@pytest.mark.usefixtures("one_short_simulation")
+def test_a_tiny_training_learns():
+    weights = training.train(WEEKLY, SMALL._replace(steps=100, width=16, blocks=1, series=800, origins=10))
     features, scale, changes, importance = joined(training.draw_examples(np.random.default_rng(99), WEEKLY, SMALL))
     shuffled = np.random.default_rng(0).permutation(features)
     own, of_others = (
@@ -32,6 +40,7 @@ def test_a_tiny_training_learns(monkeypatch):
     assert own < 0.95 * min(best_without_inputs(changes, importance, WEEKLY), of_others)
 
 
+@pytest.mark.usefixtures("one_short_simulation")
 def test_a_tiny_training_of_the_second_network_gives_weights_of_the_shipped_kind():
     size = SMALL._replace(steps=2)
     weights = training.train_companions(shipped_weights("weekly"), WEEKLY, size)
