@@ -32,11 +32,11 @@ def saved(folder, content):
 
 
 def read(folder, content, **given):
-    """Its project is written and ingested, so one that is refused fails the test."""
+    """Its project is written and validated, so one that is refused fails the test."""
     guess = guess_project(saved(folder, content), given)
     (folder / "p.toml").unlink(missing_ok=True)
     write_project([guess], folder / "p.toml")
-    plain.ingest(epiflow.load_project(folder / "p.toml"))
+    plain.validate(epiflow.load_project(folder / "p.toml"))
     return guess
 
 

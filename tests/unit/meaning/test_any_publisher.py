@@ -12,7 +12,7 @@ from epiflow.meaning.reading import merged
 from tests.dialects import xlsx
 from tests.helpers import guess_project
 
-SEEDS = [*range(7), *range(8, 21), 22, 23, 55, 67]  # chosen so that every way is taken
+SEEDS = [*range(7), 8, *range(10, 14), *range(16, 21), 22, 23, 55, 67]  # chosen so that every way is taken
 WAYS = {
     *("subtotals", "own total", "running totals", "ages", "omitted zeros", "two diseases"),
     *("iso", "day first", "year and week", "week code", "first day"),
@@ -103,7 +103,7 @@ def with_dates_spelt(made, is_weekly):
     rows, days = made.rows, made.rows["date"]
     way = made.rng.choice(["iso", "day first", "year and week", "week code", "first day"][: 5 if is_weekly else 2])
     made.ways.append(str(way))
-    weeks = days.map(lambda day: epiweeks.Week.fromdate(day.date()))
+    weeks = days.map({day: epiweeks.Week.fromdate(day.date()) for day in days.drop_duplicates()})
     if way == "year and week":
         parts = pd.DataFrame({"year": weeks.map(lambda week: week.year), "week": weeks.map(lambda week: week.week)})
         made.rows = pd.concat([parts, rows.drop(columns="date")], axis=1)

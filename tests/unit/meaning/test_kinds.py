@@ -87,8 +87,9 @@ def test_predict_asks_with_its_own_keywords_and_makes_no_total_of_rates(caplog):
 
 def test_a_later_file_that_contradicts_the_kind_is_warned_of(tmp_path, caplog):
     read(tmp_path, rows_of(TABLE))
+    plain.ingest(project := epiflow.load_project(tmp_path / "p.toml"))
     rows_of(TABLE.cumsum()).to_csv(tmp_path / "data", index=False)
-    plain.ingest(epiflow.load_project(tmp_path / "p.toml"))
+    plain.ingest(project)
     assert 'set kind = "running-total"' in caplog.text
 
 
