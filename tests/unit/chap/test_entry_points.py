@@ -8,6 +8,8 @@ from epiflow.chap.entry_points import predict, train
 from epiflow.errors import EpiflowError
 from tests.chap import simulated, write_files
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 KEYS = ["time_period", "location"]
 
 

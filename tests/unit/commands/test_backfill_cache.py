@@ -51,10 +51,10 @@ def combined(project, monkeypatch):
 def test_a_repeated_backfill_warns_again_and_tries_a_model_that_crashed_again(project, combined, caplog):
     project = project.model_copy(update={"models": {"short": {"model": "knn", "lags": 35}}})
     for models, again in ((["damped-trend", "short"], []), (["naive", "tests.own_models:FailsInSouth"], [3])):
-        plain.backfill(project, LAST, LAST, models=models)
+        plain.backfill_unscored(project, LAST, LAST, models=models)
         caplog.clear()
         combined.clear()
-        plain.backfill(project, LAST, LAST, models=models)
+        plain.backfill_unscored(project, LAST, LAST, models=models)
         assert combined == again
         assert f"{models[1]} is left out of" in caplog.text
 
@@ -64,19 +64,19 @@ def test_the_origins_that_are_not_made_again_count_as_having_members(project):
     first, again = (plain.backfill(project, sunday, monday, models=["tests.own_models:FailsOnMondays"]) for _ in "12")
     pd.testing.assert_frame_equal(first, again)
     short = project.model_copy(update={"models": {"knn": {"lags": 15}}})
-    plain.backfill(short, LAST, LAST, models=["knn"])
+    plain.backfill_unscored(short, LAST, LAST, models=["knn"])
     assert len(plain.backfill(short, date(2023, 1, 10), LAST, every=24, models=["knn"]))
 
 
 def test_a_longer_backfill_combines_only_its_new_origins(backfilled, project, combined):
     pd.testing.assert_frame_equal(plain.backfill(project, FIRST, LAST, models=MODELS), backfilled[1])
     assert combined == []
-    plain.backfill(project, FIRST, date(2023, 2, 4), models=MODELS)
+    plain.backfill_unscored(project, FIRST, date(2023, 2, 4), models=MODELS)
     assert combined == [4]
 
 
 def other_members(project):
-    plain.backfill(project, LAST, LAST, models=["naive"])
+    plain.backfill_unscored(project, LAST, LAST, models=["naive"])
     return project
 
 
@@ -102,8 +102,8 @@ def lost_nowcasts(project):
 def test_after_a_change_a_backfill_stores_what_it_would_in_a_new_workspace(project, combined, change, days, tmp_path):
     project = change(project)
     combined.clear()
-    plain.backfill(project, FIRST, LAST, models=MODELS)
+    plain.backfill_unscored(project, FIRST, LAST, models=MODELS)
     assert set(combined) == days
     new = project.model_copy(update={"paths": project.paths.model_copy(update={"workspace": tmp_path / "new"})})
-    plain.backfill(new, FIRST, LAST, models=MODELS)
+    plain.backfill_unscored(new, FIRST, LAST, models=MODELS)
     pd.testing.assert_frame_equal(*(export_frame(store_of(each), Selection()) for each in (project, new)))

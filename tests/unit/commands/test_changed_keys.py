@@ -2,6 +2,7 @@
 
 import shutil
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -154,6 +155,21 @@ def ingested(folder, keys, workspace="old"):
     return store_of(project)
 
 
+@pytest.fixture(scope="module")
+def new_store(tmp_path_factory):
+    """Gives the store of a first ingestion, to read or to copy. Keys that come to the same share one."""
+    made = {}
+
+    def of(files, keys):
+        which = id(files), project_with(Path(), keys).model_dump_json()
+        if which not in made:
+            write(folder := tmp_path_factory.mktemp("new"), files)
+            made[which] = ingested(folder, keys)
+        return made[which]
+
+    return of
+
+
 def all_that_is_known(store):
     """As of each day on which anything became known."""
     archive = store.archives()["cases"]
@@ -174,49 +190,44 @@ def test_every_key_is_accounted_for():
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_a_changed_key_gives_a_new_workspaces_values_in_a_history_of_their_own(tmp_path, caplog, change):
+def test_a_changed_key_gives_a_new_workspaces_values_in_a_history_of_their_own(tmp_path, new_store, caplog, change):
     files, keys, before, after = CHANGES[change]
     key = change.split(",")[0]
-    write(tmp_path, files)
-    first = ingested(tmp_path, keys | {key: before})
+    first = new_store(files, keys | {key: before})
+    shutil.copytree(first.project.paths.data, tmp_path, dirs_exist_ok=True)
     changed = ingested(tmp_path, keys | {key: after})
 
-    assert all_that_is_known(changed) == all_that_is_known(ingested(tmp_path, keys | {key: after}, "new"))
+    assert all_that_is_known(changed) == all_that_is_known(new_store(files, keys | {key: after}))
     assert changed.signals["cases"].slug != first.signals["cases"].slug
     assert "[signals.cases] has changed, so its history starts anew" in caplog.text
     assert is_ingested(changed, "cases")
     if "cases" in changed.project.sources:
         assert changed.forecasts.definition != first.forecasts.definition
 
-    back = store_of(first.project)
+    back = store_of(project_with(tmp_path, keys | {key: before}))
     assert back.signals["cases"].slug == first.signals["cases"].slug
     assert back.forecasts.definition == first.forecasts.definition
 
 
-@pytest.fixture(scope="module")
-def first(tmp_path_factory):
-    write(folder := tmp_path_factory.mktemp("first"), ROWS)
-    return ingested(folder, {})
-
-
 @pytest.mark.parametrize("key", HARMLESS)
-def test_a_key_that_changes_no_value_leaves_the_history_going_on(tmp_path, first, key):
+def test_a_key_that_changes_no_value_leaves_the_history_going_on(tmp_path, new_store, key):
+    first = new_store(ROWS, {})
     shutil.copytree(first.project.paths.data, tmp_path, dirs_exist_ok=True)
     changed = ingested(tmp_path, {key: HARMLESS[key]})
     assert changed.target.slug == first.target.slug
-    assert all_that_is_known(changed) == all_that_is_known(ingested(tmp_path, {key: HARMLESS[key]}, "new"))
+    assert all_that_is_known(changed) == all_that_is_known(new_store(ROWS, {key: HARMLESS[key]}))
     assert is_ingested(changed, "cases")
 
 
 @pytest.mark.parametrize("key", DETECTED)
-def test_to_set_what_was_detected_keeps_the_forecasts(tmp_path, caplog, key):
+def test_to_set_what_was_detected_keeps_the_forecasts(tmp_path, new_store, caplog, key):
     rows, keys, value = DETECTED[key]
     write(tmp_path, rows)
     first = ingested(tmp_path, keys)
     assert f"Set {key} = {str(value).lower()} to say so" in caplog.text
     changed = ingested(tmp_path, keys | {key: value})
     assert changed.forecasts.definition == first.forecasts.definition
-    assert changed.target.on().equals(ingested(tmp_path, keys | {key: value}, "new").target.on())
+    assert changed.target.on().equals(new_store(rows, keys | {key: value}).target.on())
 
 
 @pytest.mark.parametrize(

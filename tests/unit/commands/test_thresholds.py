@@ -3,7 +3,6 @@
 from datetime import date
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import epiflow
@@ -38,7 +37,7 @@ def project(new_project):
     top = 'total = "all"\nhorizon = 5\nmembers = ["damped-trend"]\ngeneration_time = { mean = 5, sd = 2 }'
     project = new_project(TABLE, top=top, signal=THRESHOLDS)
     (project.paths.data / "people.csv").write_text("place,people\nnorth,100000\nsouth,200000\n")
-    plain.backfill(project, date(2023, 2, 16), date(2023, 2, 24), every=4)
+    plain.backfill_unscored(project, date(2023, 2, 16), date(2023, 2, 24), every=4)
     return project
 
 
@@ -61,8 +60,8 @@ def test_the_export_and_the_brier_score_follow_from_the_paths(project):
     for (region, origin), own in paths.query("location != 'all'").groupby(["location", "origin_date"]):
         draws = own.pivot(index="horizon", columns="output_type_id", values="value")
         draws["truth"] = TABLE.loc[origin:, region][1:6].to_numpy()
-        before = pd.DataFrame(dict.fromkeys(draws, TABLE.loc[:origin, region][-6:]))
-        weeks = pd.concat([before, draws]).rolling(7).sum()[6:]
+        before = TABLE.loc[:origin, region][-6:].to_numpy()
+        weeks = draws.cumsum().add([before[day:].sum() for day in range(5)], axis=0)
         levels = {"north": (100, 700), "south": (210, 1400)}[region]
         for name, values, level in zip(errors, (draws, weeks), levels, strict=True):
             passed = (values > level).cummax()

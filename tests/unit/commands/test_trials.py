@@ -19,7 +19,7 @@ from epiflow.store.forecasts import RECORD, Selection
 from tests import pages, plain
 from tests.helpers import points, store_of, waves, write_project, write_rows
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "few_paths")
 
 TABLE, TODAY = waves(30), date(2023, 1, 31)
 TOY = ["tests.own_models:Constant"]
@@ -66,31 +66,31 @@ def test_naming_the_projects_own_members_or_more_ensembles_is_no_trial(project):
 
 
 def test_a_trial_backfill_is_kept_beside_the_record_and_says_so(project, caplog):
-    plain.backfill(project, FIRST, LAST)
-    plain.backfill(project, LAST, LAST, models=TOY)
+    plain.backfill_unscored(project, FIRST, LAST)
+    plain.backfill_unscored(project, LAST, LAST, models=TOY)
     assert sorted(exported(project, "record")) == sorted(week_before(FIRST, LAST))
     assert sorted(exported(project)) == [5, *week_before(FIRST)]
     store = store_of(project)
     warn_of_trials(store, Selection(), require_forecasts(store, Selection()))
     assert "For 1 origin, `ensemble` is that of a trial" in caplog.text
     assert forecast_status(store).set_index("kind")["origins"].to_dict() == {"issued": 0, "backfilled": 2, "trial": 1}
-    plain.backfill(project, FIRST, LAST)
+    plain.backfill_unscored(project, FIRST, LAST)
     assert exported(project) == exported(project, "record")
 
 
 def test_trials_within_before_and_after_the_record_leave_the_report_as_it_was(project):
-    plain.backfill(project, FIRST, date(2023, 1, 30))
+    plain.backfill_unscored(project, FIRST, date(2023, 1, 30))
     live(project)
     before = pages.report_of(project)
     for origins in ((FIRST, LAST), (date(2023, 1, 20), date(2023, 1, 22)), (date(2023, 1, 30), TODAY)):
-        plain.backfill(project, *origins, models=TOY)
+        plain.backfill_unscored(project, *origins, models=TOY)
     live(project, TOY)
     assert pages.report_of(project) == before
 
 
 def test_with_no_record_the_report_is_the_trials_own_and_says_so(project):
-    plain.backfill(project, date(2023, 1, 20), FIRST, models=["naive"])
-    plain.backfill(project, FIRST, LAST, models=TOY)
+    plain.backfill_unscored(project, date(2023, 1, 20), FIRST, models=["naive"])
+    plain.backfill_unscored(project, FIRST, LAST, models=TOY)
     live(project, TOY)
     page = pages.report_of(project)
     assert "a trial with other members" in page
@@ -98,9 +98,9 @@ def test_with_no_record_the_report_is_the_trials_own_and_says_so(project):
 
 
 def test_a_trials_members_join_the_record_once_the_project_adopts_them(project):
-    plain.backfill(project, LAST, LAST, models=TOY)
+    plain.backfill_unscored(project, LAST, LAST, models=TOY)
     adopted = project.model_copy(update={"members": TOY})
-    plain.backfill(adopted, LAST, LAST)
+    plain.backfill_unscored(adopted, LAST, LAST)
     assert exported(adopted, "record") == [5]
 
 
@@ -134,7 +134,7 @@ def test_a_withdrawn_forecast_comes_back_neither_as_a_copy_nor_as_a_missed_origi
     project = epiflow.load_project(write_project(tmp_path, top=top, path="c_*.csv", signal='vintage = "filename"'))
     for day in (29, 30):
         write_rows(project, TABLE[: f"2023-01-{day}"], f"c_2023-01-{day}.csv")
-        plain.backfill(project, date(2023, 1, day), date(2023, 1, day))
+        plain.backfill_unscored(project, date(2023, 1, day), date(2023, 1, day))
         live(project, origin=date(2023, 1, day))
     withdraw_issued(store_of(project), None, "a bad file", "a run")
     assert len(exported(project)) == 1

@@ -16,7 +16,7 @@ from tests import plain
 from tests.diseases import NAMES, WEEKS, admissions, long_table, wide_table, write_project
 from tests.helpers import as_rows, points, store_of, waves
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "few_paths")
 
 QUICK = {"models": ["pooled-ar"], "horizon": 2, "total": "ALL"}
 FLU = wide_table()[["date", "region", "flu"]]
@@ -157,9 +157,13 @@ def test_scores_are_split_and_never_averaged_over_targets():
     assert scores[["log_wis", "brier"]].notna().all(axis=None)
 
 
+@pytest.fixture(scope="module")
+def forecasts():
+    return epiflow.predict(wide_table(), targets=NAMES, thresholds={"high": 200}, **QUICK)
+
+
 @pytest.mark.parametrize("table", [wide_table(), long_table()])
-def test_a_plot_is_of_one_target_and_of_several_models(table):
-    forecasts = epiflow.predict(table, targets=NAMES, thresholds={"high": 200}, **QUICK)
+def test_a_plot_is_of_one_target_and_of_several_models(forecasts, table):
     figure = epiflow.plot(forecasts, table, target="rsv", model=["pooled-ar", "naive"], locations="south")
     assert [text.get_text() for text in figure.legends[0].texts] == ["Reported", "pooled-ar", "naive"]
     assert figure.axes[0].lines[0].get_ydata()[-1] == admissions("rsv")["south"].iloc[-1]

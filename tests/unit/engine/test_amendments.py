@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ from epiflow.errors import DataError, ProjectError
 from epiflow.runtime.jobs import InProcess
 from epiflow.tracking.logged_model import EnsembleModel
 from tests.helpers import snapshot_of
+
+pytestmark = pytest.mark.usefixtures("short_past")
 
 MODELS = ["pretrained", "damped-trend"]
 
@@ -72,9 +75,14 @@ HISTORIES = {
 }
 
 
+@cache
+def forecaster_of(history):
+    return HISTORIES[history]()
+
+
 @pytest.mark.parametrize("history", HISTORIES)
 def test_a_scale_of_one_changes_nothing_and_one_near_it_next_to_nothing(history):
-    forecaster = HISTORIES[history]()
+    forecaster = forecaster_of(history)
     unchanged = compare_scenario(forecaster, Scenario(21, scale=1.0))
     assert (unchanged["ratio"] == 1).all()
     near = compare_scenario(forecaster, Scenario(21, scale=1.0001))
@@ -114,7 +122,7 @@ def test_a_scenario_that_does_not_fit_is_refused(wrong, message):
 
 @pytest.mark.parametrize("change", [{"scale": 20}, {"scale": 0.05}, {"grow": 0.1}])
 def test_a_region_with_no_report_in_a_scenarios_days_changes_as_the_others_do(change):
-    forecaster, scenario = HISTORIES["a late region"](), Scenario(14, **change)
+    forecaster, scenario = forecaster_of("a late region"), Scenario(14, **change)
     assert unreported_regions(scenario, forecaster.snapshot) == ["A"]
     ratios = np.log(compare_scenario(forecaster, scenario).query("horizon == 1").set_index("region")["ratio"])
     assert 0.5 < ratios["A"] / ratios["B"] < 2
@@ -144,6 +152,11 @@ def test_a_jump_that_the_input_settles_widens_no_interval(value):
         assert next_period(made, level) == pytest.approx(next_period(expected, level))
 
 
+@pytest.fixture(scope="module")
+def steady_model():
+    return EnsembleModel(fitted(rows(weeks(A=[100] * 4))))
+
+
 @pytest.mark.parametrize(
     ("wrong", "message"),
     [
@@ -154,6 +167,6 @@ def test_a_jump_that_the_input_settles_widens_no_interval(value):
         (amendment(-1), "negative"),
     ],
 )
-def test_input_that_cannot_be_used_is_refused(wrong, message):
+def test_input_that_cannot_be_used_is_refused(steady_model, wrong, message):
     with pytest.raises(DataError, match=message):
-        EnsembleModel(fitted(rows(weeks(A=[100] * 4)))).predict(wrong)
+        steady_model.predict(wrong)

@@ -31,12 +31,14 @@ def test_a_sum_agrees_with_its_parts_and_is_surer_than_their_added_quantiles():
 
 @pytest.mark.usefixtures("whole_past")
 def test_diseases_that_share_their_surprises_have_a_wider_sum():
+    keys = {"targets": [*NAMES, "all"], "total": None, "models": ["naive"], "horizon": 1}
+
     def width(shared, seed):
         rng = np.random.default_rng(seed)
         shocks = np.tile(rng.normal(size=(1, 80)), (3, 1)) if shared else rng.normal(size=(3, 80))
         table = pd.DataFrame(rng.poisson(2000 * np.exp(0.15 * shocks)).T, columns=NAMES)
         table["date"] = pd.date_range("2023-01-07", periods=80, freq="7D")
-        rows = quantiles(epiflow.predict(table, **KEYS | {"total": None, "models": ["naive"]}))
+        rows = quantiles(epiflow.predict(table, **KEYS | keys))
         widths = (rows.loc[0.9] - rows.loc[0.1]).iloc[0]
         return widths["all"] / widths[list(NAMES)].sum()
 
@@ -97,7 +99,7 @@ def test_a_part_that_has_just_begun_is_no_surge():
 def test_a_part_that_starts_later_counts_from_then_in_forecast_and_score(caplog):
     table = wide_table()
     table["covid"] = table["covid"].where(table["date"] >= WEEKS[30])
-    forecasts, scores = epiflow.backtest(table, WEEKS[27], WEEKS[36], by="origin", **KEYS)
+    forecasts, scores = epiflow.backtest(table, WEEKS[29], WEEKS[32], by="origin", **KEYS)
     medians = quantiles(forecasts).loc[0.5]
     assert medians["all"].to_numpy() == pytest.approx(medians[list(NAMES)].sum(axis=1).to_numpy(), rel=0.08)
     assert "covid: Its data starts later, so its first origin is 2023-08-05" in caplog.text

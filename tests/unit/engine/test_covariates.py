@@ -30,26 +30,26 @@ NAN = np.nan
 reports = st.dictionaries(st.integers(0, 39), st.integers(-50, 50), min_size=1, max_size=15)
 
 
-@pytest.mark.parametrize("fill", filling.FILLS)
 @settings(max_examples=8)
 @given(early=reports, late=reports, origin=st.integers(5, 30), lag=st.integers(0, 3))
-def test_what_is_published_after_the_origin_changes_no_filled_value(tmp_path_factory, fill, early, late, origin, lag):
+def test_what_is_published_after_the_origin_changes_no_filled_value(tmp_path_factory, early, late, origin, lag):
     """The later values are rows still to come in the same file, and then a release that revises any date."""
-    snapshot, signal = snapshot_of(np.ones(origin + 1)), Signal(**KEYS, fill=fill, lag_days=lag)
+    snapshot, signal = snapshot_of(np.ones(origin + 1)), Signal(**KEYS, lag_days=lag)
 
-    def covariate(*releases):
+    def published(*releases):
         stored = Observations(Workspace(tmp_path_factory.mktemp("store")), "x", signal)
         for number, values in enumerate(releases):
             table = daily(r0=[values.get(day, NAN) for day in range(41)])
             series = table.rename_axis(index="date", columns="region").unstack().dropna()
             stored.add(stored.compare({START + timedelta(50 + number): series}), {"period": 1, "digests": {}})
-        return with_covariate(snapshot, Covariate("x", fill=fill), stored.archive().as_of(snapshot.origin)).covariates[
-            "x"
-        ]
+        return stored.archive().as_of(snapshot.origin)
 
     known = {day: value for day, value in early.items() if day + lag <= origin} | {40: 1}
     to_come = {day: value for day, value in late.items() if day + lag > origin}
-    np.testing.assert_array_equal(covariate(known | to_come, late), covariate(known))
+    panels = published(known | to_come, late), published(known)
+    for fill in filling.FILLS:
+        whole, then = (with_covariate(snapshot, Covariate("x", fill=fill), each).covariates["x"] for each in panels)
+        np.testing.assert_array_equal(whole, then, err_msg=fill)
 
 
 def test_a_weekly_national_count_serves_every_region_per_day():

@@ -66,7 +66,7 @@ def test_a_pooled_forecast_does_not_depend_on_earlier_runs_when_a_region_leaves(
 
     def forecasts(project, *origins):
         for origin in origins:
-            plain.backfill(project, origin, origin, models=["pooled-ar"])
+            plain.backfill_unscored(project, origin, origin, models=["pooled-ar"])
         results.export(project, tmp_path / "out.parquet", start=thursday)
         return pd.read_parquet(tmp_path / "out.parquet")
 

@@ -19,6 +19,8 @@ from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 TABLE = waves(70, ["north", "south", "isle"])
 KEYS = {"region": "place", "date": "day", "value": "n", "horizon": 4, "models": ["damped-trend"]}
 
@@ -39,6 +41,7 @@ def assert_agree(paths, tops, within=0.03):
     np.testing.assert_allclose(under, 0.9, atol=within)
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_regions_add_up_in_whole_numbers_and_every_series_keeps_its_quantiles():
     made = epiflow.predict(as_rows(TABLE), total="all", samples=400, **KEYS)
     paths, tops = split(made)

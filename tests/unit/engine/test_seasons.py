@@ -15,7 +15,7 @@ from tests import pages, plain
 from tests.helpers import store_of, write_project
 from tests.seasons import SEASON, rows_of, winters
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "few_paths")
 
 TABLE = winters()
 ROWS = rows_of(TABLE)

@@ -32,7 +32,8 @@ WAVE = 300 * np.exp(np.sin(np.arange(80) / 5))
 )
 @pytest.mark.usefixtures("whole_past")
 def test_the_total_follows_the_regions_that_report(series):
-    made = next_period(rows_of(**{name: noisy(own) for name, own in series.items()}), total="ALL")
+    rows = rows_of(**{name: noisy(own) for name, own in series.items()})
+    made = next_period(rows, total="ALL", models=["pretrained"])
     parts = made.drop("ALL")
     assert (made.loc["ALL"] >= parts.max()).all()
     assert made.loc["ALL", 0.5] == pytest.approx(parts[0.5].sum(), rel=0.15)
@@ -57,7 +58,7 @@ def test_a_region_that_never_moved_with_the_others_keeps_its_own_level():
 @pytest.mark.parametrize("gone", [[1000] * 20, [10] * 18 + [30, 90]])
 def test_a_region_that_ended_leaves_the_forecasts_and_the_totals_whole_history(gone, caplog):
     rows = rows_of(A=gone, B=[100] * 80, C=[100] * 80)
-    assert next_period(rows, "naive", total="ALL")[0.5].to_dict() == {"ALL": 200, "B": 100, "C": 100}
+    assert next_period(rows, "naive", total="ALL", models=["naive"])[0.5].to_dict() == {"ALL": 200, "B": 100, "C": 100}
     assert set(seen(rows, total="ALL")["ALL"]) == {200}
     [finding] = logged_findings(caplog, "ended")
     assert (finding.series, finding.dates) == (("A",), (date(2023, 5, 20),))
@@ -73,7 +74,7 @@ def test_a_region_has_not_ended_if_it_has_paused_as_long_before_or_the_whole_fee
 
 @pytest.mark.usefixtures("whole_past")
 def test_a_region_that_joins_is_no_event():
-    made = next_period(rows_of(A=noisy([100] * 40), B=[NAN] * 39 + [600]), total="ALL")
+    made = next_period(rows_of(A=noisy([100] * 40), B=[NAN] * 39 + [600]), total="ALL", models=["pretrained"])
     assert made.loc["ALL", 0.5] == pytest.approx(715, rel=0.1)
     assert made.loc["ALL", 0.975] < made.drop("ALL")[0.975].sum() + 1
 
@@ -201,7 +202,8 @@ def test_a_population_by_region_serves_its_strata(tmp_path):
     rows = pd.concat(rows_of(A=[n] * 20, B=[n] * 20).assign(disease=name) for name, n in (("flu", 40), ("rsv", 10)))
     project = project_with(tmp_path, {"cases.csv": rows} | people(A=1e5, B=4e5), "per = 100000", 'strata = "disease"')
     expected = {"A | flu": 40, "B | rsv": 2.5, "A": 50, "ALL | flu": 16, "ALL": 20}
-    assert {name: plain.last_values(project)[name] for name in expected} == pytest.approx(expected)
+    last = plain.last_values(project)
+    assert {name: last[name] for name in expected} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("weeks", "expected"), [(38, 0.25), (10, 0.1)], ids=["late", "ended"])
@@ -247,7 +249,8 @@ def test_with_strata_that_start_years_apart_the_quantiles_and_the_paths_tell_one
 @pytest.mark.usefixtures("whole_past")
 def test_jumps_in_many_regions_are_doubted_together(caplog):
     rows = rows_of(**{name: [*noisy([100] * 59, seed), 5000] for seed, name in enumerate("ABCDEFGHIJKL")})
-    paths, quantiles = paths_and_quantiles(epiflow.predict(rows, total="ALL", samples=500, nowcasts=True))
+    made = epiflow.predict(rows, total="ALL", samples=500, nowcasts=True, models=["pretrained"])
+    paths, quantiles = paths_and_quantiles(made)
     assert [len(each.series) for each in logged_findings(caplog, "unconfirmed-jump")] == [12]
     assert quantiles.loc[(0, 0.5), "ALL"] == 60_000
     assert quantiles.loc[(1, 0.975), "ALL"] >= 60_000

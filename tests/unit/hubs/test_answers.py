@@ -22,7 +22,7 @@ from tests import plain
 from tests.helpers import store_of, write_project
 from tests.seasons import winters
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "few_paths")
 
 WEEKS = list(pd.date_range("2023-11-04", "2024-03-30", freq="7D").strftime("%F"))
 TABLES = '[season]\nstart = "11-01"\nend = "03-31"\n[trends]\nstable = 20\nlarge = 100'
@@ -55,11 +55,12 @@ def hub(tmp_path):
     return tmp_path / "hub"
 
 
-def forecast(folder, tables=TABLES):
-    top = 'frequency = "weekly"\nhorizon = 2\nmembers = ["pretrained"]'
-    project = epiflow.load_project(write_project(folder, winters(years=3), top=top, signal=tables))
-    plain.forecast(project, date(2024, 1, 10))
-    return store_of(project)
+@pytest.fixture(scope="module")
+def forecast(tmp_path_factory):
+    """Gives the store of one forecast, in a project with some tables."""
+    folder, top = tmp_path_factory.mktemp("project"), 'frequency = "weekly"\nhorizon = 2\nmembers = ["pretrained"]'
+    plain.forecast(epiflow.load_project(write_project(folder, winters(years=3), top=top)), date(2024, 1, 10))
+    return lambda tables=TABLES: store_of(epiflow.load_project(write_project(folder, top=top, signal=tables)))
 
 
 def submit(store, hub, target="wk flu hosp"):
@@ -67,8 +68,8 @@ def submit(store, hub, target="wk flu hosp"):
     return hub / "model-output/lab-ensemble/2024-01-13-lab-ensemble.csv"
 
 
-def test_one_file_has_all_targets_and_as_a_teams_it_scores_as_we_do(tmp_path, hub):
-    store = forecast(tmp_path)
+def test_one_file_has_all_targets_and_as_a_teams_it_scores_as_we_do(forecast, hub):
+    store = forecast()
     rows = pd.read_csv(submit(store, hub))
     counts = {"wk flu hosp": 92, "wk flu hosp change": 20, "peak flu hosp": 46, "peak week flu hosp": 2 * len(WEEKS)}
     assert rows["target"].value_counts().to_dict() == counts
@@ -85,10 +86,8 @@ def test_one_file_has_all_targets_and_as_a_teams_it_scores_as_we_do(tmp_path, hu
         assert scores["relative"].to_numpy() == pytest.approx(1, rel=1e-4)
 
 
-def test_only_one_who_asks_for_onsets_is_warned_of_their_lack(tmp_path, hub, caplog):
-    store = forecast(
-        tmp_path, TABLES.replace("[trends]", 'onset = "high"\n[thresholds.high.regions]\nnorth = 9\n[trends]')
-    )
+def test_only_one_who_asks_for_onsets_is_warned_of_their_lack(forecast, tmp_path, hub, caplog):
+    store = forecast(TABLES.replace("[trends]", 'onset = "high"\n[thresholds.high.regions]\nnorth = 9\n[trends]'))
     submit(store, hub)
     season_outlook(summaries_of(store), next(stored_paths(store, ENSEMBLE)))  # as for the report
     assert "no onset" not in caplog.text
@@ -105,14 +104,14 @@ def test_only_one_who_asks_for_onsets_is_warned_of_their_lack(tmp_path, hub, cap
         (TABLES, "wk flu visits", "asks for no such trend or peak"),
     ],
 )
-def test_an_answer_to_another_question_is_not_submitted(tmp_path, hub, tables, target, message):
+def test_an_answer_to_another_question_is_not_submitted(forecast, hub, tables, target, message):
     with pytest.raises(ProjectError, match=message):
-        submit(forecast(tmp_path, tables), hub, target)
+        submit(forecast(tables), hub, target)
     assert not (hub / "model-output").exists()
 
 
-def test_a_second_export_leaves_no_row_of_the_first_and_says_what_went_and_stayed(tmp_path, hub, caplog):
-    store = forecast(tmp_path)
+def test_a_second_export_leaves_no_row_of_the_first_and_says_what_went_and_stayed(forecast, hub, caplog):
+    store = forecast()
     first = pd.read_csv(file := submit(store, hub), dtype=str)
     visits = first.query("target == 'wk flu hosp'").assign(target="wk flu visits")
     pd.concat([first, visits]).to_csv(file, index=False)
@@ -125,18 +124,18 @@ def test_a_second_export_leaves_no_row_of_the_first_and_says_what_went_and_staye
     assert all(words in removed for words in ('20 pmf rows of "wk flu hosp change"', "add --season --trends"))
 
 
-def test_a_hub_that_asks_about_another_years_season_is_not_blamed_on_the_project(tmp_path, hub):
+def test_a_hub_that_asks_about_another_years_season_is_not_blamed_on_the_project(forecast, hub):
     config = json.loads((file := hub / "hub-config/tasks.json").read_text())
     next_year = list(pd.date_range("2024-11-02", "2025-03-29", freq="7D").strftime("%F"))
     config["rounds"][0]["model_tasks"][-1]["output_type"]["pmf"]["output_type_id"]["required"] = next_year
     file.write_text(json.dumps(config))
     with pytest.raises(ProjectError, match=r"2024-11-02 to 2025-03-29.* another year.* Leave out --season") as refusal:
-        submit(forecast(tmp_path), hub)
+        submit(forecast(), hub)
     assert "[season]" not in str(refusal.value)
 
 
-def test_no_week_to_come_and_no_trend_is_submitted_as_impossible(tmp_path, hub):
-    chances = pd.read_csv(submit(forecast(tmp_path), hub)).query("output_type == 'pmf'")
+def test_no_week_to_come_and_no_trend_is_submitted_as_impossible(forecast, hub):
+    chances = pd.read_csv(submit(forecast(), hub)).query("output_type == 'pmf'")
     assert chances.query("target == 'peak week flu hosp' and output_type_id > '2024-01-10'")["value"].min() > 0
     assert chances.query("output_type_id == 'large_increase'")["value"].min() > 0
     sums = chances.groupby(["target", "location", "horizon"], dropna=False)["value"].sum()

@@ -10,6 +10,7 @@ import pytest
 import epiflow
 from epiflow.commands.explanations import keep_explanation
 from epiflow.commands.notifications import queue_bulletin, send_bulletin, send_due_bulletin
+from epiflow.commands.pages import write_bulletin, write_report
 from epiflow.commands.refresh import note_missing
 from epiflow.errors import DataError
 from epiflow.reports.bulletin import chart, sheet
@@ -17,7 +18,7 @@ from tests import diseases, pages, plain
 from tests.helpers import store_of, waves, write_project, write_rows
 from tests.publisher import publishing
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "few_paths")
 
 TABLE = waves(40, ["north", "South Side", "gone"]).astype(float)
 TABLE.iloc[5:, 2] = np.nan
@@ -48,9 +49,10 @@ def test_both_pages_open_with_the_projects_title_unit_region_and_note(folder):
         '[bulletin]\ntitle = "Fever <weekly>"\nunit = "visits"\nregion = "south side"\nnote = "One.\\n\\nTwo & three."'
     )
     project = with_keys(folder, keys)
-    bulletin = pages.bulletin_of(project)
+    stores, facts = pages.facts_of(project)
+    bulletin = write_bulletin(stores, facts, folder / "bulletin.html")
     assert bulletin.title == "Fever <weekly>, 10 February 2023"
-    for page in (bulletin.page, pages.report_of(project)):
+    for page in (bulletin.page, write_report(stores, facts, folder / "page.html")):
         assert "<h1>Fever &lt;weekly&gt;" in page
         assert "<p>One.</p><p>Two &amp; three.</p>" in page
         assert "South Side: " in pages.words(page)
@@ -77,11 +79,11 @@ def test_the_chart_has_the_headlines_weeks(folder):
 
 
 def test_the_track_record_has_its_reservations_and_scores_the_issued_apart(folder):
-    project = with_keys(folder, "")
-    text = pages.bulletin_of(project).text
+    stores, facts = pages.facts_of(with_keys(folder, ""))
+    text = write_bulletin(stores, facts, folder / "bulletin.html").text
     assert "In 2 past forecasts (1 issued at the time)" in text
     assert "; but so few forecasts say little, and the replays saw revised data" in text
-    kinds = pages.table_with(pages.report_of(project), "Better by")
+    kinds = pages.table_with(write_report(stores, facts, folder / "page.html"), "Better by")
     assert kinds["Forecasts"].to_dict() == {"Issued": "1", "Backfilled": "1"}
 
 
@@ -103,7 +105,7 @@ def test_a_bulletin_is_sent_once_to_its_own_address_and_again_if_it_was_not_hear
     with publishing() as readers:
         notify = f'[notify]\nurl = "http://127.0.0.1:1/unused"\nbulletin_url = "{readers.origin}/sesame"\n'
         stores, facts = pages.facts_of(project := with_keys(folder, notify))
-        queue_bulletin(stores[0], facts, bulletin := pages.bulletin_of(project))
+        queue_bulletin(stores[0], facts, bulletin := write_bulletin(stores, facts, folder / "bulletin.html"))
         send_due_bulletin(stores[0])
         assert not readers.posted
 

@@ -10,6 +10,7 @@ import pytest
 import epiflow
 from epiflow.commands.forecasting import withdraw_issued
 from epiflow.commands.notifications import queue_bulletin, send_due_bulletin
+from epiflow.commands.pages import write_bulletin
 from epiflow.commands.scoring import warn_of_rerun
 from epiflow.reports.bulletin import chart
 from epiflow.store.forecasts import Selection
@@ -17,7 +18,7 @@ from tests import diseases, pages, plain
 from tests.helpers import as_rows, store_of, write_project, write_rows
 from tests.publisher import publishing
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "few_paths")
 
 WEEKS = pd.date_range(end="2023-06-24", periods=30, freq="7D")
 WEEKLY = 'frequency = "weekly"\nhorizon = 2\n'
@@ -60,7 +61,7 @@ def test_the_total_and_each_region_above_a_threshold_are_in_the_words_and_the_ta
 def test_the_home_region_has_its_own_track_record(tmp_path):
     table = counts(A=300, B=400).assign(C=20 * 1.5 ** np.arange(-29, 1) * 1e3).round()
     project = project_in(tmp_path, table, tables='[bulletin]\nregion = "C"')
-    plain.backfill(project, WEEKS[-6].date(), WEEKS[-2].date())
+    plain.backfill_unscored(project, WEEKS[-6].date(), WEEKS[-2].date())
     assert re.search(r"In C alone, .* held \d+%; its latest 5 forecasts ran too low", pages.bulletin_of(project).text)
 
 
@@ -117,7 +118,7 @@ def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, 
     def refresh():
         plain.issue(project)
         stores, facts = pages.facts_of(project)
-        queue_bulletin(stores[0], facts, bulletin := pages.bulletin_of(project))
+        queue_bulletin(stores[0], facts, bulletin := write_bulletin(stores, facts, tmp_path / "bulletin.html"))
         send_due_bulletin(stores[0])
         return bulletin.text
 

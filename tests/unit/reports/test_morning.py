@@ -15,6 +15,8 @@ from epiflow.store.forecasts import Selection
 from tests import pages, plain
 from tests.helpers import as_rows, store_of, waves, write_project, write_rows
 
+pytestmark = pytest.mark.usefixtures("short_past", "few_paths")
+
 TABLE = waves(16, ["A"])
 DAYS = TABLE.index.date
 
@@ -25,7 +27,7 @@ def test_it_ranks_models_by_relative_wis(new_project):
     project = new_project(table, top='horizon = 1\n[models.poor]\nmodel = "tests.own_models:Constant"')
     for member, first in (("poor", 5), ("damped-trend", 13)):
         project = project.model_copy(update={"members": [member]})
-        plain.backfill(project, DAYS[first], DAYS[first + 1])
+        plain.backfill_unscored(project, DAYS[first], DAYS[first + 1])
     store = store_of(project)
     scores = summarise(score_forecasts(store, Selection(), load_truth(store))).set_index("model")
     assert scores["wis"].idxmin() == scores["relative_wis"].idxmax() == "poor"
@@ -49,7 +51,7 @@ def test_the_headline_of_a_forecast_outlasts_a_correction(new_project):
 def test_the_report_of_each_origin_shows_the_failures_of_that_origin(new_project):
     project = new_project(TABLE, top='horizon = 1\nmembers = ["tests.own_models:FailsOnMondays", "naive"]')
     monday, tuesday = date(2023, 1, 9), date(2023, 1, 10)
-    plain.backfill(project, monday, tuesday)
+    plain.backfill_unscored(project, monday, tuesday)
     assert "is left out" in pages.without_scripts(pages.report_of(project, monday))
     second = pages.without_scripts(pages.report_of(project, tuesday))
     assert "is left out" not in second
@@ -65,7 +67,7 @@ def test_a_faulty_map_does_not_cost_the_report(new_project, caplog):
 
 @pytest.mark.parametrize("late", [0, 1, 2])
 def test_a_new_day_is_new_data_however_late_it_is_published(tmp_path, late):
-    table = waves(60, ["a", "b"]) * 0 + 1000
+    table = waves(30, ["a", "b"]) * 0 + 1000
     table.iloc[-1] = 1400
     releases = (as_rows(each).assign(out=each.index[-1] + pd.Timedelta(days=late)) for each in (table[:-1], table))
     file = write_project(
@@ -75,6 +77,6 @@ def test_a_new_day_is_new_data_however_late_it_is_published(tmp_path, late):
         signal='vintage = "out"',
     )
     project, origin = epiflow.load_project(file), table.index[-1].date() + timedelta(late)
-    plain.backfill(project, origin - timedelta(1), origin)
+    plain.backfill_unscored(project, origin - timedelta(1), origin)
     page = pages.report_of(project)
     assert re.findall(r"<td>(new data|revisions|both|neither|-)</td><td[^>]*>([^<]*)", page) == [("new data", "0%")] * 3

@@ -17,6 +17,8 @@ from epiflow.store.forecasts import Selection
 from tests import pages, plain
 from tests.helpers import as_rows, store_of, write_project
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 PERIODS, GENERATION_DAYS = 60, 5
 STEPS = {"daily": "D", "weekly": "W-SAT", "monthly": "ME"}
 
@@ -24,7 +26,9 @@ STEPS = {"daily": "D", "weekly": "W-SAT", "monthly": "ME"}
 class Case(NamedTuple):
     project: epiflow.Project
     outlook: pd.DataFrame  # the export's rows of the last origin, by location
-    rows: pd.DataFrame  # its quantiles and paths, with the nowcast's
+    dates: pd.Series  # by horizon
+    tables: dict  # its quantiles and paths, with the nowcast's
+    earlier: dict  # those of the origin before
     reported: pd.DataFrame  # its release
     page: str
 
@@ -61,13 +65,15 @@ def case(request, tmp_path_factory):
     last = Selection(["ensemble"], origins[1:])
     outlook = export_frame(store_of(project), last, Content(outlook=True)).set_index("location")
     rows = export_frame(store_of(project), last, Content(samples=2000, nowcasts=True))
-    return Case(project, outlook, rows, releases[-1], pages.report_of(project))
+    earlier = export_frame(store_of(project), Selection(["ensemble"], origins[:1]), Content(samples=2000))
+    dates = rows.groupby("horizon")["target_end_date"].first()
+    return Case(project, outlook, dates, tables_of(rows), tables_of(earlier), releases[-1], pages.report_of(project))
 
 
-def exported(rows, output_type, series):
-    """Horizons by paths, or by levels."""
-    own = rows[(rows["output_type"] == output_type) & (rows["location"] == series)]
-    return own.pivot(index="horizon", columns="output_type_id", values="value")
+def tables_of(rows):
+    """By output type and series: horizons by paths, or by levels."""
+    groups = rows.groupby(["output_type", "location"], observed=True)
+    return {key: own.pivot(index="horizon", columns="output_type_id", values="value") for key, own in groups}
 
 
 def number(text):
@@ -84,7 +90,7 @@ def is_shown_as(value, text):
 def test_the_outlook_is_what_the_exported_paths_give(case):
     project, week = case.project, case.project.calendar.per_week
     for series, row in case.outlook.iterrows():
-        paths, quantiles = exported(case.rows, "sample", series), exported(case.rows, "quantile", series)
+        paths, quantiles = case.tables["sample", series], case.tables["quantile", series]
         spans = {"last": paths.loc[1 - week : 0], "next": paths.loc[1:week], "ahead": paths.loc[1:]}
         sums = {name: span.mean() if project.is_level else span.sum() for name, span in spans.items()}
         for name, span in spans.items():
@@ -105,19 +111,20 @@ def test_the_outlook_is_what_the_exported_paths_give(case):
 def test_a_thresholds_chances_are_what_the_exported_paths_give(case, name, window):
     rows = case.outlook.dropna(subset=f"level_{name}")
     assert len(rows) == (5 if name == "busy" else 1)
-    dates = case.rows.groupby("horizon")["target_end_date"].first()
     for series, row in rows.iterrows():
-        paths = exported(case.rows, "sample", series)
+        paths = case.tables["sample", series]
         if window > 1:
             reported = case.reported[series].to_numpy()[: -len(paths.loc[:0])]
-            paths = pd.concat([pd.DataFrame(dict.fromkeys(paths, reported), [-99] * len(reported)), paths])
-        is_above = paths.rolling(window).sum() > row[f"level_{name}"]
+            earlier = pd.DataFrame(np.outer(reported, np.ones(paths.shape[1])), [-99] * len(reported), paths.columns)
+            paths = pd.concat([earlier, paths])
+        is_above = sum(paths.shift(back) for back in range(window)) > row[f"level_{name}"]
         chances = is_above[is_above.index > 0].cummax().mean(axis=1)
         assert row[f"already_{name}"] == pytest.approx(is_above.loc[0].mean())
         assert row[f"chance_{name}"] == pytest.approx(chances.iloc[-1])
         if chances.iloc[-1] >= 0.05:
             halfway = (chances >= chances.iloc[-1] / 2).idxmax()
-            assert (row[f"halfway_date_{name}"], row[f"halfway_chance_{name}"]) == (dates[halfway], chances[halfway])
+            assert row[f"halfway_date_{name}"] == case.dates[halfway]
+            assert row[f"halfway_chance_{name}"] == chances[halfway]
 
 
 def test_the_headline_is_the_outlook(case):
@@ -172,7 +179,7 @@ def test_the_cards_tables_and_charts_are_the_outlook(case):
             assert is_shown_as(abs(row["doubling"]) / project.calendar.days, periods)
 
         assert region["weeklyMeans"][2][:2] == pytest.approx(list(row[["last", "next"]] / days), rel=0.005)
-        medians = exported(case.rows, "quantile", row.name)[0.5]
+        medians = case.tables["quantile", row.name][0.5]
         nowcasts = {back + 1: median for back, _, median, _ in region["nowcast"]}
         charted = [nowcasts.get(horizon, region["reported"][horizon - 1]) for horizon in medians.loc[:0].index]
         assert [*charted, *region["forecast"][2]] == pytest.approx(list(medians), rel=0.015)
@@ -188,12 +195,9 @@ def test_last_week_holds_a_spike_as_reported_and_the_page_says_so(case):
 
 def test_what_has_changed_has_both_forecasts_medians_of_the_sum(case):
     changes, horizon = pages.table_with(case.page, "Cause"), case.project.horizon
-    content = Content(samples=2000)
-    earlier = export_frame(store_of(case.project), Selection(["ensemble"]), content)
-    earlier = earlier[earlier["origin_date"] == earlier["origin_date"].min()]
     for series, texts in changes.iterrows():
-        then = exported(earlier, "sample", series).loc[horizon // 2 + 1 :]
-        now = exported(case.rows, "sample", series).loc[1 : len(then)]
+        then = case.earlier["sample", series].loc[horizon // 2 + 1 :]
+        now = case.tables["sample", series].loc[1 : len(then)]
         for paths, text in ((then, texts["Then"]), (now, texts["Now"])):
             assert is_shown_as((paths.mean() if case.project.is_level else paths.sum()).median(), text)
     if case.project.calendar.is_daily:
@@ -222,8 +226,8 @@ def test_a_notice_gives_each_chance_with_its_own_date(case, monkeypatch):
     monkeypatch.setattr(notifications.webhook, "send", lambda _, title, text, **__: sent.append((title, text)))
     notifications.send_notifications(store_of(case.project))
     [(title, text)] = sent
-    chances = export_frame(store_of(case.project), Selection(["ensemble"]), Content(thresholds=True))
-    chances = chances[chances["origin_date"] == chances["origin_date"].max()]
+    last = Selection(["ensemble"], [case.outlook["origin_date"].iloc[0].date()])
+    chances = export_frame(store_of(case.project), last, Content(thresholds=True))
     chances = chances.set_index(["threshold", "location", "target_end_date"])["chance"]
     told = [
         (chances[name, series, pd.Timestamp(day)], percent)

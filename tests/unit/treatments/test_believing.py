@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 
 import epiflow
+from epiflow.dataframes.reading import read_table
+from epiflow.engine.snapshots import take_snapshot
+from epiflow.engine.truth import truth_of
 from epiflow.wording import describe
-from tests.series import next_period, noisy, rows_of, seen, snapshot_from, triangle, truth_from
+from tests.series import next_period, noisy, rows_of, seen, snapshot_from, triangle
 
 pytestmark = pytest.mark.usefixtures("short_past")
 
@@ -23,7 +26,7 @@ def test_the_dips_are_the_odd_values_and_not_the_years_between_them(more):
     values[[52, 104, 156]] = 12, 15, 11
     rows = rows_of(A=values)
     assert list(np.flatnonzero(seen(rows)["A"] != values)) == [52, 104, 156]
-    made = next_period(rows).loc["A"]
+    made = next_period(rows, models=["pretrained"]).loc["A"]
     assert made[0.5] == pytest.approx(500, rel=0.1)
     assert (made[0.025] <= 11) == (not more)
 
@@ -50,8 +53,8 @@ def test_a_season_an_outbreak_and_a_lasting_fall_are_kept(freq, values):
 
 @pytest.mark.usefixtures("whole_past")
 def test_a_lasting_fall_is_forecast_and_the_interval_reaches_one_that_may_not_last():
-    assert next_period(rows_of(A=[*noisy([700] * 38), 120, 110])).loc["A", 0.5] < 200
-    made = next_period(rows_of(A=[*noisy([700] * 39), 120]), total="ALL")
+    assert next_period(rows_of(A=[*noisy([700] * 38), 120, 110]), models=["pretrained"]).loc["A", 0.5] < 200
+    made = next_period(rows_of(A=[*noisy([700] * 39), 120]), total="ALL", models=["pretrained"])
     assert (made[0.025] <= 120).all()
     assert (made[0.5] > 600).all()
 
@@ -73,8 +76,10 @@ def test_a_rise_is_kept_when_other_regions_collapse():
 )
 def test_late_reports_are_corrected_as_far_back_as_they_reach_and_are_no_truth(freq, finals, shares):
     rows = triangle(finals, shares, freq)
-    np.testing.assert_allclose(seen(rows, increments=False)["A"], finals, rtol=0.04)
-    truth = truth_from(rows, increments=False)["A"]
+    project, archives, _ = read_table(rows, {"increments": False})
+    snapshot = take_snapshot(archives, project.to_target(), rows["as_of"].max().date())
+    np.testing.assert_allclose(snapshot.values[:, 0], finals, rtol=0.04)
+    truth = truth_of(archives, project.to_target()).to_frame()["A"]
     assert (truth / finals).min() >= 0.89
     assert truth.isna().sum() <= (np.array(shares) < 0.91).sum()
     nowcast = epiflow.predict(rows, 1, increments=False, nowcasts=True, models=["naive"])
