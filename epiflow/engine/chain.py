@@ -8,7 +8,6 @@ from datetime import date
 from functools import lru_cache, partial
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from epiflow.core.archive import Archive
 from epiflow.core.finding import Finding, Severity
@@ -28,6 +27,7 @@ from epiflow.errors import DataError, ProjectError, option
 from epiflow.models.training import Trained
 from epiflow.runtime.jobs import Runner
 from epiflow.runtime.memory import release_memory
+from epiflow.runtime.threads import one_thread
 from epiflow.wording import describe
 from epiflow.wording.models import over_origins
 
@@ -140,7 +140,7 @@ def combine_targets(plan: Plan, made: PartForecasts, of_parts: Sequence[OriginRe
         parts = {name: made[key] for name, key in keys.items() if key in made}
         if not parts:
             raise DataError(f"No part of {plan.target.name} had been published by {origin}. Start later.")
-        with threadpool_limits(1):
+        with one_thread():
             forecasts, nowcast, record = combine_parts(plan.target, parts)
         part_results = [each for each in of_parts if each.origin == origin]
         own = [finding for finding in record.findings or () if "part" not in finding.details]
@@ -205,7 +205,7 @@ def combine_members(plan: Plan, snapshots: SnapshotSet, trained: Trained, record
     release_memory(snapshots.size)
     may_differ = {each.origin for each in trained.predictions if any(map(_is_transient, each.findings))}
     results = []
-    with threadpool_limits(1):
+    with one_thread():
         for snapshot, models, ensemble in fit_ensembles(plan, snapshots, trained):
             predictions = ensemble.combine(snapshot, models)
             forecasts = [each for each in predictions if not each.is_left_out.all()]

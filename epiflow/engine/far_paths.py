@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from epiflow.core.calendar import WEEKLY
 from epiflow.core.prediction import Prediction
@@ -18,6 +17,7 @@ from epiflow.evaluation.peaks import MOST_MISSING
 from epiflow.models.pretrained.forecaster import network_forecast
 from epiflow.models.uncertainty.analogues import Seasons, growth_periods, with_analogues
 from epiflow.models.uncertainty.dependence import Dependence
+from epiflow.runtime.threads import one_thread
 
 _KEPT_EACH_WEEK = 0.85  # of the forecast's difference from the network at its last horizon
 _PATHS = 1000
@@ -38,7 +38,7 @@ def paths_through(paths: SamplePaths, snapshot: Snapshot, dates: pd.DatetimeInde
     first, last = (calendar.periods_until(origin, day.date()) for day in dates[[0, -1]])
     snapshot = snapshot.select(paths.regions)
     count = min(_PATHS, paths.usual_count)
-    with threadpool_limits(1):
+    with one_thread():
         if last <= len(paths.forecast):
             values = paths.between(range(first, last + 1), count)
         else:

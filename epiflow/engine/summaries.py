@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
 
 from epiflow.engine.history import History
 from epiflow.engine.paths import SamplePaths
@@ -18,6 +17,7 @@ from epiflow.evaluation.outlook import Outlook, outlook_of
 from epiflow.evaluation.thresholds import Passing, passing
 from epiflow.project import Project
 from epiflow.runtime.logs import Warnings
+from epiflow.runtime.threads import one_thread
 
 
 class Summaries:
@@ -61,7 +61,7 @@ class Summaries:
         project = self.project
         periods_back = max([project.calendar.per_week, *(each.sum for each in project.thresholds.values())])
         horizons = horizons or range(1 - periods_back, 1 + len(paths.forecast))
-        with threadpool_limits(1):  # the paths have threads of their own, which idle ones of BLAS would slow
+        with one_thread():  # the paths have threads of their own, which idle ones of BLAS would slow
             values = paths.between(horizons, count or paths.usual_count)
         last_values = paths.record.last_values
         days_summed = (last_values and last_values.days_summed) or self.days_summed

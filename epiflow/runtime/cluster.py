@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import distributed
-from threadpoolctl import threadpool_limits
 
 from epiflow.errors import ProjectError, WorkspaceError
 from epiflow.models.registry import ModelSpec
 from epiflow.provenance import code_version, model_version
 from epiflow.runtime.jobs import CRASHED, WorkerDied
+from epiflow.runtime.threads import one_thread
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ class Cluster:
 def _call(function: Callable[[], T], specs: Sequence[ModelSpec], versions: list[str]) -> T:
     if _versions(specs) != versions:
         raise ProjectError(f"A Dask worker that joined during the run {_OTHER_CODE.format('')}")
-    threadpool_limits(1)  # for good, since jobs overlap. More threads would change the last digits.
+    one_thread()  # for good, since jobs overlap.
     return function()
 
 

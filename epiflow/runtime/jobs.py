@@ -7,10 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from epiflow.errors import WorkspaceError
 from epiflow.models.registry import ModelSpec
+from epiflow.runtime.threads import one_thread
 
 T = TypeVar("T")
 _MOST_THREADS = 4  # beyond that, they wait for the GIL
@@ -59,14 +58,14 @@ class InProcess:
         """Built-in models run side by side, as their libraries release the GIL. A user's may not be safe to."""
         built_in = [job for job in jobs if all(spec.built_in for spec in job.specs)]
         # Both settings are the whole process's, so they are restored only once every thread has ended.
-        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        with one_thread(), warnings.catch_warnings(action="ignore"):
             threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), initializer=_limit_openmp)
             try:
                 yield from zip(built_in, threads.map(lambda job: job.with_data()(), built_in), strict=True)
             finally:
                 threads.shutdown(cancel_futures=True)
         for job in (job for job in jobs if job not in built_in):
-            with threadpool_limits(1):
+            with one_thread():
                 result = job.with_data()()
             yield job, result
 
@@ -76,4 +75,4 @@ class InProcess:
 
 def _limit_openmp() -> None:
     """Give OpenMP one thread. Its limit is each thread's own."""
-    threadpool_limits(1, "openmp")
+    one_thread("openmp")
