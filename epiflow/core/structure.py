@@ -63,6 +63,8 @@ def by_axis(table: pd.DataFrame, hierarchy: Hierarchy) -> Iterator[pd.DataFrame]
 
 def structure_of(table: pd.DataFrame) -> Structure:
     """Find the totals among the columns of a `table`, which are in the file's order."""
+    if table.shape[1] < 3:  # a total has two parts at the least
+        return Structure()
     table = table[table.notna().sum(axis=1) > 1].tail(_ROWS)  # a total may have a longer history than its parts
     table = table.loc[:, table.sum() > 0]
     proven = _proven(_without_gaps(table))

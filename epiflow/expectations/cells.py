@@ -9,7 +9,18 @@ import pandas as pd
 
 from epiflow import limits
 from epiflow.core.calendar import MONTHLY, WEEKLY, Calendar
-from epiflow.expectations.checks import Check, Verdict, at_most, between, never, present, quoted, shown, warnings
+from epiflow.expectations.checks import (
+    Check,
+    Verdict,
+    at_most,
+    between,
+    columns_of,
+    never,
+    present,
+    quoted,
+    shown,
+    warnings,
+)
 from epiflow.project.signals import Signal
 from epiflow.sources.cells import holds, is_text
 from epiflow.sources.formats.grid import as_text
@@ -28,18 +39,19 @@ def check_cells(verdict: Verdict, signal: Signal, rows: pd.DataFrame, today: dat
     """Check the rows of `read_rows`, and then, if they are sound, their extent."""
     repeated, conflicting = _repeats_and_conflicts(rows, signal)
     # A release may date its last, unfinished week or month by its end.
-    ahead = pd.Timedelta(days=MONTHLY.days + 1 if Calendar.of(rows["date"]) == MONTHLY else WEEKLY.days)
-    table = rows.assign(
-        unreadable=rows["value"].isna() & ~rows["blank"],
-        coded=rows["value"].isin([code for code in MISSING_CODES if f"{code:g}" not in signal.recode]),
-        undefined=is_undefined(rows, signal),
-        ahead=(rows["date"] - rows["vintage"] > ahead) & (not signal.known_ahead),
-        unreleased=rows["vintage"] > pd.Timestamp(today) + ahead,
-        stray=rows["date"].isin(_strays(rows["date"])),
-        shortened=_are_shortened(rows, signal),
-        repeated=repeated,
-        conflicting=conflicting,
-    )
+    ahead = np.timedelta64(MONTHLY.days + 1 if Calendar.of(rows["date"]) == MONTHLY else WEEKLY.days, "D")
+    values, dates, vintages = (rows[name].to_numpy() for name in ("value", "date", "vintage"))
+    table = columns_of(rows) | {
+        "unreadable": np.isnan(values) & ~rows["blank"].to_numpy(),
+        "coded": np.isin(values, [code for code in MISSING_CODES if f"{code:g}" not in signal.recode]),
+        "undefined": is_undefined(rows, signal),
+        "ahead": (dates - vintages > ahead) & (not signal.known_ahead),
+        "unreleased": vintages > np.datetime64(pd.Timestamp(today), "s") + ahead,
+        "stray": rows["date"].isin(_strays(rows["date"])).to_numpy(),
+        "shortened": _are_shortened(rows, signal),
+        "repeated": repeated,
+        "conflicting": conflicting,
+    }
     verdict.check("cells", _checks(signal, rows), table)
     if not verdict.faults:
         _check_extent(verdict, rows)
@@ -86,7 +98,7 @@ def _check_extent(verdict: Verdict, rows: pd.DataFrame) -> None:
         Check("too-many-years", at_most("years", limits.YEARS), shown("years", limit=limits.YEARS)),
         Check("too-many-cells", at_most("cells", limits.CELLS), shown("cells", limit=limits.CELLS), "where"),
     ]
-    verdict.check("extent", checks, pd.DataFrame([extent]))
+    verdict.check("extent", checks, {name: np.array([value]) for name, value in extent.items()})
 
 
 def _are_shortened(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
@@ -94,7 +106,7 @@ def _are_shortened(rows: pd.DataFrame, signal: Signal) -> np.ndarray:
 
     That is so if every fraction that stands beside a large whole number is about a thousandth of it.
     """
-    values = rows["value"].clip(-LARGEST, LARGEST).to_numpy()
+    values = rows["value"].to_numpy().clip(-LARGEST, LARGEST)
     is_fraction = (values % 1 > 0) & (values >= 1) & ~rows["suppressed"].to_numpy()
     is_large = (values % 1 == 0) & (values >= _THOUSAND / _MOST_STEP)
     if signal.decimal or not (is_fraction.any() and is_large.any()):

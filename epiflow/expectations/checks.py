@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from epiflow.core.finding import Finding, Severity
 from epiflow.sources.formats.grid import as_text
 
 Breach = tuple[int, int]  # the first row that breaks a rule, and the number of rows that do
+Column: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
 Details = Callable[[pd.Series], Mapping[str, Any]]  # of a finding, from the first row at fault
 
 
@@ -23,14 +24,13 @@ class Rule(NamedTuple):
     low: float | None = None
     high: float | None = None
 
-    def breach(self, table: pd.DataFrame) -> Breach | None:
+    def breach(self, column: Column) -> Breach | None:
         """What Great Expectations would find, by pandas alone."""
-        column = table[self.column].array
         is_wrong = pd.isna(column)
         if self.kind != "present":
             is_wrong = ~is_wrong
             is_wrong[is_wrong] = self._are_wrong(np.asarray(column)[is_wrong])
-        return (table.index[is_wrong.argmax()], int(is_wrong.sum())) if is_wrong.any() else None
+        return (int(is_wrong.argmax()), int(is_wrong.sum())) if is_wrong.any() else None
 
     def _are_wrong(self, values: np.ndarray) -> np.ndarray:
         if self.kind == "never":
@@ -98,20 +98,25 @@ class Verdict:
     def faults(self) -> list[Finding]:
         return [finding for finding in self.findings if finding.severity is Severity.ERROR]
 
-    def check(self, suite: str, checks: Sequence[Check], table: pd.DataFrame) -> None:
-        """Validate `table`. A row's place is its `file`, and its `line`, `region` and `date` where it has them."""
-        table = table.reset_index(drop=True)
+    def check(self, suite: str, checks: Sequence[Check], table: Mapping[str, Column]) -> None:
+        """Validate a `table`. A row's place is its `file`, and its `line`, `region` and `date` where it has them."""
         if self.kept:
             from epiflow.expectations.validation import validate  # seconds to import
 
             rules = [(check.kind, check.rule, check.severity is Severity.ERROR) for check in checks]
-            breaches, self.results[suite] = validate(suite, rules, table)
+            breaches, self.results[suite] = validate(suite, rules, pd.DataFrame(table, copy=False))
         else:
-            breaches = [check.rule.breach(table) for check in checks]
+            breaches = [check.rule.breach(table[check.rule.column]) for check in checks]
         for check, breach in zip(checks, breaches, strict=True):
             if breach:
                 first, count = breach
-                self.findings.append(_finding(check, table.loc[first], count))
+                row = pd.Series({name: column[first] for name, column in table.items()}, dtype=object)
+                self.findings.append(_finding(check, row, count))
+
+
+def columns_of(table: pd.DataFrame) -> dict[str, Column]:
+    """A table as `Verdict.check` takes it. A suite adds a dozen columns, for which a DataFrame is slow."""
+    return {name: column.array for name, column in table.items()}
 
 
 def _finding(check: Check, row: pd.Series, count: int) -> Finding:

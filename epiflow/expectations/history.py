@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from epiflow.expectations.checks import Check, Verdict, at_most, never, shown, warnings
+from epiflow.expectations.checks import Check, Verdict, at_most, columns_of, never, shown, warnings
 from epiflow.project.signals import Signal
 from epiflow.sources.releases import Comparison
 
@@ -42,7 +42,7 @@ def check_history(
     is_meant = pd.MultiIndex.from_frame(table[["day", "region"]]).isin(undefined)
     is_meant |= signal.lists_changes & ~table["replaces"]
     table.loc[is_meant, ["share_lost", "retreat", "share_absent"]] = 0
-    verdict.check("history", _checks(allow_shorter), table)
+    verdict.check("history", _checks(allow_shorter), columns_of(table))
 
 
 def _measures(table: pd.DataFrame, signal: Signal) -> pd.DataFrame:

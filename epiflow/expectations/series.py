@@ -9,7 +9,18 @@ from epiflow.core.calendar import Calendar
 from epiflow.core.hierarchy import ALL
 from epiflow.core.kind import Kind, case_sizes
 from epiflow.core.structure import by_axis, structure_of
-from epiflow.expectations.checks import Check, Verdict, at_most, between, never, quoted, shown, warnings
+from epiflow.expectations.checks import (
+    Check,
+    Column,
+    Verdict,
+    at_most,
+    between,
+    columns_of,
+    never,
+    quoted,
+    shown,
+    warnings,
+)
 from epiflow.project import Project
 from epiflow.sources.archives import releases_in, weeks_summed
 from epiflow.sources.releases import Comparison
@@ -19,6 +30,7 @@ from epiflow.treatments.spikes import find_spikes
 
 _MARKS = ("spike", "unnamed_total", "restart", "closing_zero", "never_falls", "no_total", "no_value", "one_row")
 _SOUND = {"skipped": 0, "empty": False, "change": 0, "spike": False, "restart": False}  # a row that gets no warning
+_DAY = np.timedelta64(1, "D")
 _USUAL_ROWS = 20  # beside regions with so many, one with a single row is likely a slip
 _CLOSING_WEEKS = 3  # so long a run of 0 at the end is suspect,
 _SIZEABLE = 20  # after a week with so many cases
@@ -39,52 +51,77 @@ def check_series(
     """
     signal, calendar = project.signal, project.calendar
     is_whole = not signal.lists_changes  # changes alone are no series
-    follows = (rows["region"] == rows["region"].shift()) & (rows["vintage"] == rows["vintage"].shift())
-    has_begun = rows["value"].notna().groupby((~follows).cumsum()).cummax()
-    may_skip = follows & has_begun.shift(fill_value=False) & (is_whole and not omits_zeros)
-    steps = rows["date"].diff().dt.days.where(may_skip, native.days)
+    values, dates = rows["value"].to_numpy(), rows["date"].to_numpy()
+    follows = _is_as_before(rows["region"].array.codes) & _is_as_before(rows["vintage"].to_numpy())
+    has_begun = _has_begun(values, follows)
+    may_skip = follows & np.roll(has_begun, 1) & (is_whole and not omits_zeros)
+    steps = np.where(may_skip, (dates - np.roll(dates, 1)) // _DAY, native.days)
     weeks = weeks_summed(signal, native)
     days_apart = native.days if omits_zeros else usual_days_apart(rows["date"]) / weeks
     is_count = signal.measure is Kind.COUNT and not signal.days_summed
-    table = rows.assign(
-        irregular=native.is_too_sparse(days_apart),
-        too_sparse=not calendar.is_made_of(native),
-        other_weekday=native.noun == calendar.noun == "week" and rows["date"].dt.day_of_week != calendar.ends,
-        skipped=(steps / native.days / weeks).round().astype("int32") - 1,
-        fortnightly=is_count and native.noun == "week" and days_apart == 2 * native.days,
-        empty=rows["value"].isna() & (has_begun | (not is_whole)),
-        change=rows["value"].diff().where(follows) if signal.cumulative else rows["value"],
-    )
-    marks = _across_regions(table, native, project) if is_whole else dict.fromkeys(_MARKS, False)
-    table = table.assign(**marks)
-    table["change"] = table["change"].mask(table["restart"], table["value"])
-    table["restart"] &= project.restarts_on is None  # one that the project states is no news
+    changes = np.where(follows, values - np.roll(values, 1), np.nan) if signal.cumulative else values
+
+    marks = _across_regions(rows, changes, native, project)
+    marks |= {
+        "irregular": np.full(len(rows), native.is_too_sparse(days_apart)),
+        "too_sparse": np.full(len(rows), not calendar.is_made_of(native)),
+        "other_weekday": _are_on_another_weekday(rows["date"], native, calendar),
+        "skipped": np.round(steps / native.days / weeks).astype("int32") - 1,
+        "fortnightly": np.full(len(rows), is_count and native.noun == "week" and days_apart == 2 * native.days),
+        "empty": np.isnan(values) & (has_begun | (not is_whole)),
+        "change": np.where(marks["restart"], values, changes),
+        "restart": marks["restart"] & (project.restarts_on is None),  # one that the project states is no news
+    }
     is_old = _are_old_news(rows, follows, with_stored, native)
-    for column, sound in _SOUND.items():
-        table[column] = table[column].mask(is_old, sound)
-    if rows["vintage"].iloc[0] != rows["vintage"].iloc[-1]:
-        table = table.drop_duplicates(["region", "date", "change", "skipped", *_MARKS], keep="last")
-    verdict.check("series", _checks(project, native, days_apart), table)
+    marks |= {column: np.where(is_old, sound, marks[column]) for column, sound in _SOUND.items()}
+    verdict.check("series", _checks(project, native, days_apart), _without_repeats(columns_of(rows) | marks))
+
+
+def _is_as_before(column: np.ndarray) -> np.ndarray:
+    return np.concatenate([[False], column[1:] == column[:-1]])
+
+
+def _has_begun(values: np.ndarray, follows: np.ndarray) -> np.ndarray:
+    """Which rows are at or after the first value of their series. One that `follows` no row starts a series."""
+    places = np.arange(len(values))
+    last_value = np.maximum.accumulate(np.where(np.isnan(values), -1, places))
+    start = np.maximum.accumulate(np.where(follows, 0, places))
+    return last_value >= start
+
+
+def _are_on_another_weekday(dates: pd.Series, native: Calendar, calendar: Calendar) -> np.ndarray:
+    if not native.noun == calendar.noun == "week":
+        return np.zeros(len(dates), bool)
+    return dates.array.day_of_week != calendar.ends
+
+
+def _without_repeats(table: dict[str, Column]) -> dict[str, Column]:
+    """The table without the rows of which a later release says the same."""
+    if table["vintage"][0] == table["vintage"][-1]:
+        return table
+    said = pd.DataFrame({name: table[name] for name in ("region", "date", "change", "skipped", *_MARKS)}, copy=False)
+    is_last = ~said.duplicated(keep="last").to_numpy()
+    return {name: column[is_last] for name, column in table.items()}
 
 
 def usual_days_apart(dates: pd.Series) -> float:
-    days_apart = np.diff(np.sort(dates.unique().to_numpy())) // np.timedelta64(1, "D")
+    days_apart = np.diff(np.sort(dates.unique().to_numpy())) // _DAY
     return float(np.median(days_apart)) if len(days_apart) else np.nan
 
 
 def _are_old_news(
-    rows: pd.DataFrame, follows: pd.Series, with_stored: Sequence[Comparison], native: Calendar
-) -> pd.Series:
+    rows: pd.DataFrame, follows: np.ndarray, with_stored: Sequence[Comparison], native: Calendar
+) -> np.ndarray:
     """Which rows were checked when they were stored, have not changed since, and are no longer recent."""
     if not with_stored or with_stored[0].by_region is None:
-        return pd.Series(False, rows.index)
+        return np.zeros(len(rows), bool)
     regions = rows["region"].cat
     ended = with_stored[0].by_region["ended"].reindex(regions.categories).to_numpy()[regions.codes]
     changes = pd.concat([each.rows for each in with_stored])
     cells, changed = (pd.MultiIndex.from_frame(each[["region", "date"]]) for each in (rows, changes))
-    is_changed = pd.Series(cells.isin(changed), rows.index)
-    follows_change = follows & is_changed.shift(fill_value=False)  # a running total's rise depends on the row before
-    return (rows["date"] + native.recent < ended) & ~is_changed & ~follows_change
+    is_changed = cells.isin(changed)
+    follows_change = follows & np.roll(is_changed, 1)  # a running total's rise depends on the row before
+    return (rows["date"] + native.recent < ended).to_numpy() & ~is_changed & ~follows_change
 
 
 def _checks(project: Project, native: Calendar, days_apart: float) -> list[Check]:
@@ -111,19 +148,23 @@ def _checks(project: Project, native: Calendar, days_apart: float) -> list[Check
     ]
 
 
-def _across_regions(table: pd.DataFrame, native: Calendar, project: Project) -> dict[str, np.ndarray]:
+def _across_regions(
+    rows: pd.DataFrame, changes: np.ndarray, native: Calendar, project: Project
+) -> dict[str, np.ndarray]:
     """The `_MARKS`, by row. Those that are of a series, or of all, mark one row of the latest release."""
-    marks = {name: np.zeros(len(table), bool) for name in _MARKS}
-    regions = table["region"].cat.categories
-    for release in releases_in(table.reset_index(drop=True), project.signal).values():
+    marks = {name: np.zeros(len(rows), bool) for name in _MARKS}
+    if project.signal.lists_changes:
+        return marks
+    regions = rows["region"].array.categories
+    for release in releases_in(rows.reset_index(drop=True), project.signal).values():
         date_codes, dates = pd.factorize(release["date"], sort=True)
-        region_codes = release["region"].cat.codes.to_numpy()
+        region_codes = release["region"].array.codes
         cells = date_codes, region_codes
         wide = np.full((len(dates), len(regions)), np.nan)
         if project.signal.cumulative and project.treats("restarts"):
             wide[cells] = release["value"]
             marks["restart"][release.index] = restarts(pd.DataFrame(wide, dates), project.restarts_on).to_numpy()[cells]
-        wide[cells] = release["change"]
+        wide[cells] = changes[release.index]
         in_cases = wide / case_sizes(wide, project.signal.measure.of_increments)
         marks["spike"][release.index] = find_spikes(in_cases, native)[cells]
 

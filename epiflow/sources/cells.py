@@ -33,7 +33,8 @@ def cleaned(texts: pa.Array) -> pa.Array:
 
 def clean(cells: Sequence[str]) -> list[str]:
     """As `cleaned`, for a list."""
-    if (whole := "".join(cells)).isascii() and whole.isprintable():  # most rows, for which Arrow is slow to start
+    whole = "".join(cells).replace("\t", " ")
+    if whole.isascii() and whole.isprintable():  # most rows, for which Arrow is slow to start
         return [" ".join(cell.split())[:_LONGEST] for cell in cells]
     return cleaned(pa.array(cells, pa.string())).to_pylist()
 

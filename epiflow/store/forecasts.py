@@ -138,7 +138,8 @@ class Forecasts:
         entries = [entry for entry in self._entries() if _is_selected(entry, selection)]
         if selection.kind != NEWEST:
             entries.sort(key=lambda entry: entry.kind == "issued")
-        return pd.DataFrame(entries, columns=list(Entry._fields)).drop_duplicates(["model", "origin"], keep="last")
+        last_places = {(entry.model, entry.origin): place for place, entry in enumerate(entries)}
+        return pd.DataFrame([entries[place] for place in sorted(last_places.values())], columns=list(Entry._fields))
 
     def add(
         self,

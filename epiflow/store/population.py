@@ -12,6 +12,7 @@ from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema({"region": pa.string(), "people": pa.float64(), "label": pa.string()})
+_NONE = _SCHEMA.empty_table().to_pandas().astype({"region": TEXT}).set_index("region")
 
 
 class Populations:
@@ -21,7 +22,9 @@ class Populations:
         self._is_used = is_used
 
     def latest(self) -> pd.DataFrame:
-        with self.table.connect(None if self._is_used else ()) as connection:
+        if not (self._is_used and self.table.records):
+            return _NONE.copy()
+        with self.table.connect() as connection:
             query = "SELECT * EXCLUDE batch FROM stored WHERE batch = (SELECT max(batch) FROM stored) ORDER BY region"
             people = connection.sql(query).df().astype({"region": TEXT}).set_index("region")
         by_year = self.table.records[-1].get("by_year", {}) if len(people) else {}

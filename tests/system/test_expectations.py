@@ -11,5 +11,5 @@ def test_pandas_and_great_expectations_find_the_same_breaches():
     asked = [rules.present(name) for name in table] + [rules.never("bad"), rules.never("fine")]
     asked += [rules.at_most("n", 2), rules.between("n", 0, None), rules.between("n", 0, 5), rules.at_most("nothing", 0)]
     theirs, _ = validate("suite", [(str(rule), rule, True) for rule in asked], table)
-    assert [rule.breach(table) for rule in asked] == theirs
+    assert [rule.breach(table[rule.column].array) for rule in asked] == theirs
     assert theirs[-2] == (2, 2)
