@@ -51,18 +51,29 @@ def is_gzipped(out: Path) -> bool:
 def write_table(table: "pd.DataFrame", out: Path) -> None:
     """Write a table without its index, in the format of the file's name."""
     import pyarrow as pa
-    import pyarrow.parquet as pq
 
     format = format_of(out)
     if format == "csv":
         write_csv_text(csv_text(table), out)
         return
     rows = pa.table({name: pa.array(column, from_pandas=True) for name, column in table.items()})
+    write_typed(rows, out, format)
+
+
+def write_typed(table: "pa.Table", out: Path, format: str) -> None:
+    """Write a table in a `format` that keeps its columns' types: "xlsx", "parquet", or "arrow" for a hub."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     if format == "xlsx":
-        write_workbook(rows, out)
+        _write_workbook(table, out)
         return
     with output_file(out) as draft:
-        pq.write_table(rows, draft, compression="zstd")
+        if format == "parquet":
+            pq.write_table(table, draft, compression="zstd")
+        else:
+            with pa.ipc.new_file(str(draft), table.schema) as writer:
+                writer.write(table)
 
 
 def write_csv_text(text: str, out: Path) -> None:
@@ -71,7 +82,7 @@ def write_csv_text(text: str, out: Path) -> None:
         draft.write_bytes(gzip.compress(content) if is_gzipped(out) else content)
 
 
-def write_workbook(table: "pa.Table", out: Path) -> None:
+def _write_workbook(table: "pa.Table", out: Path) -> None:
     """Write an Excel file with one sheet, whose header stays in view."""
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter

@@ -7,7 +7,7 @@ from datetime import date
 
 from epiflow.commands.backfill_cache import BackfillCache
 from epiflow.commands.inputs import source_of, trial_of
-from epiflow.commands.scoring import how_to_replace, kept_apart
+from epiflow.commands.scoring import differing_origins, how_to_replace, kept_apart
 from epiflow.core.levels import LEVELS
 from epiflow.engine.chain import OriginResult, log_findings, run
 from epiflow.engine.origins import latest_origin
@@ -105,9 +105,7 @@ def _stored(store: Store, plan: Plan, results: Sequence[OriginResult]) -> Select
         )
     made = Selection(models, [each.origin for each in results], kind=NEWEST, trial=trial)
     issued = store.forecasts.catalogue(replace(made, kind="issued", trial=None))
-    both = store.forecasts.catalogue(made).merge(issued, on=["model", "origin"])
-    differing = sorted(set(both.loc[both["digest_x"] != both["digest_y"], "origin"]))
-    if differing:
+    if differing := differing_origins(issued, store.forecasts.catalogue(made)):
         log.warning(
             f"Another forecast was issued from {listing(differing)}, and stays the record. This one is stored "
             "beside it: `evaluate` and `export` take it with --kind backfilled."

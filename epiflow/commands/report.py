@@ -21,7 +21,7 @@ from epiflow.errors import DataError, listing, suggest
 from epiflow.evaluation.outlook import Outlook
 from epiflow.evaluation.truth import Truth
 from epiflow.project import Project
-from epiflow.reports.morning.facts import Facts, Previous
+from epiflow.reports.morning.facts import Facts, Previous, scored_entries
 from epiflow.reports.outlook import named_series
 from epiflow.sources.boundaries import Area, names_in, read_boundaries
 from epiflow.sources.files import read_file
@@ -118,8 +118,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
 
 def _origins_to_draw(entries: pd.DataFrame, cells: pd.DataFrame, project: Project, regions: int) -> list[date]:
     """Scored ones whose forecasts do not overlap. The issued go before the others, and the later before the earlier."""
-    scored = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
-    entries = entries[entries["origin"].isin(scored)].assign(is_issued=lambda own: own["kind"] == "issued")
+    entries = scored_entries(entries, cells).assign(is_issued=lambda own: own["kind"] == "issued")
     most, calendar, chosen = np.clip(_PAST_REGIONS // regions, 1, _PAST_SHOWN), project.calendar, list[date]()
     for origin in entries.sort_values(["is_issued", "origin"], ascending=False)["origin"]:
         pairs = (sorted(map(calendar.last_ended, (origin, other))) for other in chosen)

@@ -81,12 +81,17 @@ def warn_of_rerun(store: Store, selection: Selection, chosen: pd.DataFrame) -> N
     origin = chosen["origin"].max()
     issued = chosen[(chosen["origin"] == origin) & (chosen["kind"] == "issued")]
     newest = store.forecasts.catalogue(Selection(origins=[origin], kind=NEWEST, trial=RECORD))
-    both = issued.merge(newest, on="model")
-    if selection.kind is None and (both["digest_x"] != both["digest_y"]).any():
+    if selection.kind is None and differing_origins(issued, newest):
         log.warning(
             f"This is the forecast that was issued from {origin}, not the one that was made since."
             + how_to_replace(store, origin)
         )
+
+
+def differing_origins(entries: pd.DataFrame, others: pd.DataFrame) -> list[date]:
+    """The origins, in order, from which a model has other values in the one catalogue than in the other."""
+    both = entries.merge(others, on=["model", "origin"], suffixes=("", "_other"))
+    return sorted(set(both.loc[both["digest"] != both["digest_other"], "origin"]))
 
 
 def how_to_replace(store: Store, origin: date) -> str:

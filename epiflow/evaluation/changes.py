@@ -21,9 +21,13 @@ class RecentValues(NamedTuple):
     seen: pd.DataFrame
     reported: pd.DataFrame
 
+    def silent_periods(self) -> pd.Series:
+        """By series, how many periods have gone by since its last report."""
+        return self.reported.bfill().isna().sum()
+
     def last_reported(self, periods: int, hierarchy: Hierarchy) -> pd.DataFrame:
         """A mask of each series' last so many periods with a report. A total has one where most of its parts have."""
-        unreported = self.reported.bfill().isna().sum()
+        unreported = self.silent_periods()
         for total, parts in hierarchy.totals(self.seen.columns).items():
             unreported[total] = min(unreported.get(total, 0), unreported[parts].quantile(interpolation="lower"))
         age = np.arange(len(self.seen))[::-1, None] - unreported[self.seen.columns].to_numpy()

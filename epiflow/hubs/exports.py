@@ -5,11 +5,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-import pyarrow.parquet as pq
 
 from epiflow.errors import ProjectError, suggest
 from epiflow.files import escaped, output_file
-from epiflow.table_files import TABLE_FORMATS, format_of, is_gzipped, write_workbook
+from epiflow.table_files import TABLE_FORMATS, format_of, is_gzipped, write_typed
 
 FORMATS = (*TABLE_FORMATS, "hubverse")
 
@@ -24,19 +23,12 @@ def choose_format(out: Path, format: str | None) -> str:
 
 
 def write_export(table: pa.Table, out: Path, format: str) -> None:
-    if format == "xlsx":
-        write_workbook(table, out)
+    if format in ("xlsx", "parquet", "arrow"):
+        write_typed(table, out, format)
         return
-    with output_file(out) as draft:
-        if format == "parquet":
-            pq.write_table(table, draft, compression="zstd")
-        elif format == "arrow":  # which a hub may ask for
-            with pa.ipc.new_file(str(draft), table.schema) as writer:
-                writer.write(table)
-        else:
-            compression = "gzip" if is_gzipped(out) else None
-            with pa.output_stream(draft, compression=compression) as stream:
-                _write_csv(table, stream)
+    compression = "gzip" if is_gzipped(out) else None
+    with output_file(out) as draft, pa.output_stream(draft, compression=compression) as stream:
+        _write_csv(table, stream)
 
 
 def _write_csv(table: pa.Table, stream: pa.NativeFile) -> None:

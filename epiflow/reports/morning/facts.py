@@ -26,6 +26,12 @@ from epiflow.store.labels import Labels
 _FAR_ABOVE = 1.1  # times what the models saw: they did not take a higher value as it was reported
 
 
+def scored_entries(entries: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """Those of the ensemble's `entries` in the catalogue that have a score among the `cells`."""
+    days = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
+    return entries[entries["origin"].isin(days)]
+
+
 class Previous(NamedTuple):
     """The forecast before the one that is reported, the `dates` that they share, and its `figures` for those."""
 
@@ -154,9 +160,7 @@ class Facts:
     @cached_property
     def scored_origins(self) -> pd.DataFrame:
         """The catalogue's entries of the ensemble's forecasts that are in those scores."""
-        cells = self.headline_scores
-        days = cells.loc[cells["model"] == "ensemble", "origin"].drop_duplicates().dt.date
-        return self.ensemble_entries[self.ensemble_entries["origin"].isin(days)]
+        return scored_entries(self.ensemble_entries, self.headline_scores)
 
     @cached_property
     def assumed_in_replays(self) -> list[list[str]]:

@@ -73,7 +73,7 @@ def summary_of(facts: Facts) -> Summary:
     record = filter(None, [_track_record(facts), _at_home(facts), bias_in_words(facts)])
     if days := " or ".join(f"{mean:g}" for mean in facts.mean_stays):
         figures.append(f"No beds were counted: all follow from the admissions, if a stay lasts {days} days.")
-    cautions = [*_on_the_data(facts), *_on_the_forecast(facts)]
+    cautions = [*_on_the_data(facts), *_on_the_forecast(facts), *_on_withdrawals(facts)]
     return Summary(_alert(facts), verdict, " ".join(figures), levels, " ".join(record), cautions)
 
 
@@ -160,7 +160,7 @@ def _on_the_data(facts: Facts) -> list[str]:
 
 def _late_regions(facts: Facts, usual_days: int) -> list[str]:
     """Those that have been silent for longer, each with how long: the lead series first, and then the largest."""
-    silent_periods = facts.recent.reported[::-1].isna().cummin().sum()
+    silent_periods = facts.recent.silent_periods()
     regions = only_regions(facts.outlook.table, facts.project).sort_values("next", ascending=False).index
     late = [name for name in regions if silent_periods[name] * facts.project.calendar.days > usual_days]
     late.sort(key=lambda name: name != facts.lead_series)
@@ -185,15 +185,21 @@ def _on_the_forecast(facts: Facts) -> list[str]:
         )
     elif not facts.is_issued:
         cautions.append("This forecast was made or made again afterwards, and is not one that was issued on the day.")
-    reasons = {date.fromisoformat(each["origin"]): each["reason"] for each in facts.withdrawals}
+    return cautions
+
+
+def _on_withdrawals(facts: Facts) -> list[str]:
+    """Of each withdrawn forecast that readers may still rely on. A correction's own page has told of the others."""
+    project, last_date = facts.project, facts.recent.seen.index[-1].date()
     issued = facts.ensemble_entries[facts.ensemble_entries["kind"] == "issued"]
     corrections = issued[issued["digest"] != issued["origin"].map(facts.withdrawn_digests.get)]
-    corrected = set(corrections["origin"]) - {facts.record.origin}  # their own pages have told of it
-    for origin, reason in reasons.items():
-        may_be_in_use = origin not in corrected and project.calendar.shift(origin, project.horizon) >= last_date
-        if may_be_in_use:
-            cautions.append(f"{_withdrawn(facts, origin)} was withdrawn: {reason.rstrip('. ')}.")
-    return cautions
+    corrected = set(corrections["origin"]) - {facts.record.origin}
+    reasons = {date.fromisoformat(each["origin"]): each["reason"] for each in facts.withdrawals}
+    return [
+        f"{_withdrawn(facts, origin)} was withdrawn: {reason.rstrip('. ')}."
+        for origin, reason in reasons.items()
+        if origin not in corrected and project.calendar.shift(origin, project.horizon) >= last_date
+    ]
 
 
 def _withdrawn(facts: Facts, origin: date) -> str:

@@ -21,6 +21,7 @@ pytestmark = pytest.mark.usefixtures("short_past")
 
 WEEKS = pd.date_range(end="2023-06-24", periods=30, freq="7D")
 WEEKLY = 'frequency = "weekly"\nhorizon = 2\n'
+TWO = ["flu", "rsv"]
 
 
 def counts(dates=WEEKS, **means):
@@ -30,6 +31,16 @@ def counts(dates=WEEKS, **means):
 
 def project_in(folder, table=None, top=WEEKLY, tables="", **keys):
     return epiflow.load_project(write_project(folder, table, top=f'members = ["naive"]\n{top}', signal=tables, **keys))
+
+
+def refresh(project):
+    """Issue each target's forecast, and send the bulletin if it is due. Returns its text."""
+    for target in project.each_target():
+        plain.issue(target)
+    stores, facts = pages.facts_of(project)
+    queue_bulletin(stores[0], facts, bulletin := pages.bulletin_of(project))
+    send_due_bulletin(stores[0])
+    return bulletin.text
 
 
 @pytest.fixture(scope="module")
@@ -57,11 +68,14 @@ def test_the_total_and_each_region_above_a_threshold_are_in_the_words_and_the_ta
     assert list(passing) == ["already", "<1%", "already", "-"]  # All, C, B, A
 
 
-def test_the_home_region_has_its_own_track_record(tmp_path):
+def test_a_home_region_has_its_own_track_record_unless_it_is_the_total(tmp_path):
     table = counts(A=300, B=400).assign(C=20 * 1.5 ** np.arange(-29, 1) * 1e3).round()
-    project = project_in(tmp_path, table, tables='[bulletin]\nregion = "C"')
+    project = project_in(tmp_path, table, top := WEEKLY + 'total = "All"', '[bulletin]\nregion = "C"')
     plain.backfill(project, WEEKS[-6].date(), WEEKS[-2].date())
     assert re.search(r"In C alone, .* held \d+%; its latest 5 forecasts ran too low", pages.bulletin_of(project).text)
+    of_total = pages.bulletin_of(project_in(tmp_path, None, top, '[bulletin]\nregion = "All"')).text
+    assert "In 5 past forecasts" in of_total
+    assert "alone" not in of_total
 
 
 def test_the_chart_of_a_late_region_has_only_its_reports_and_the_nowcast(late):
@@ -114,27 +128,37 @@ def test_no_gain_is_claimed_over_a_rule_that_was_always_right_and_an_issued_fore
 def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, caplog, corrected_on, notice):
     table = counts(A=300)
 
-    def refresh():
-        plain.issue(project)
-        stores, facts = pages.facts_of(project)
-        queue_bulletin(stores[0], facts, bulletin := pages.bulletin_of(project))
-        send_due_bulletin(stores[0])
-        return bulletin.text
-
     with publishing() as readers:
         tables = f'vintage = "filename"\n[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'
         write_rows(project := project_in(tmp_path, tables=tables, path="c_*.csv"), table, "c_2023-06-26.csv")
-        refresh()
+        refresh(project)
         withdraw_issued(store_of(project), None, "a hospital was missing", "")
-        assert "has the same figures as the one that was withdrawn: a hospital was missing." in refresh()
+        assert "has the same figures as the one that was withdrawn: a hospital was missing." in refresh(project)
         assert len(readers.posted) == 1
         assert "The bulletin is not sent" in caplog.text
 
         write_rows(project, table + 50, f"c_{corrected_on}.csv")
         if corrected_on == "2023-06-26":
             withdraw_issued(store_of(project), None, "a hospital was missing", "")
-        assert refresh().count(notice) == 1
+        assert refresh(project).count(notice) == 1
         assert len(readers.posted) == 2
+
+
+def test_no_bulletin_is_sent_while_one_of_several_targets_repeats_its_withdrawn_figures(tmp_path):
+    with publishing() as readers:
+        keys = {"top": 'members = ["naive"]', "tables": f'[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'}
+        project = epiflow.load_project(diseases.write_project(tmp_path, TWO, signals=TWO, **keys))
+        refresh(project)
+        withdraw_issued(store_of(project.each_target()[1]), None, "a hospital was missing", "")
+        assert refresh(project).count("has the same figures as the one that was withdrawn") == 1
+        assert len(readers.posted) == 1
+
+
+def test_a_sum_of_beds_names_each_length_of_stay(tmp_path):
+    beds = '[derived.{0}_beds]\nof = "{0}"\nstay = {{ mean = {1}, sd = 3 }}\n'
+    tables = beds.format("flu", 4) + beds.format("rsv", 7) + '[derived.beds]\nof = ["flu_beds", "rsv_beds"]'
+    file = diseases.write_project(tmp_path, ["flu", "beds"], 'members = ["naive"]', tables, TWO)
+    assert re.findall(r"No beds were counted.* lasts (.*?) days", refresh(epiflow.load_project(file))) == ["4 or 7"]
 
 
 def test_beds_are_neither_admissions_nor_reported(tmp_path):
