@@ -29,6 +29,13 @@ import sys, pandas, epiflow
 table = pandas.read_csv(sys.argv[1], keep_default_na=False)
 epiflow.{}, horizon=14, total="ES", skip=["CE", "ML"], region="ccaa_iso", date="fecha", value="num_casos")
 """
+NO_SPARE_WORKERS = """
+from epiflow.cli import main
+from epiflow.runtime.processes import Processes
+close = Processes.close
+Processes.close = lambda self, kill: close(self, kill=True)
+main()
+"""
 DISEASES = ["flu", "covid", "rsv"]
 SAMPLE_SECONDS = 0.25  # between two readings of the memory
 
@@ -154,6 +161,29 @@ def demo(folder: Path, options: argparse.Namespace) -> None:
     measure("Demo", folder, *EPIFLOW, "demo")
 
 
+def shortcuts(folder: Path, options: argparse.Namespace) -> None:
+    """Each cache or shortcut beside the same command without it."""
+    workspace, user_cache = folder / "workspace", folder / "user-cache"
+    notes, members = workspace / "cache/backfills", workspace / "cache/members"
+    where = ["--project", SPAIN, "--data", options.data, "--workspace", workspace]
+    backfill = ["env", f"XDG_CACHE_HOME={user_cache}", *EPIFLOW, "backfill", *where, *ORIGINS]
+
+    def without(label: str, command: list[object], *deleted: Path) -> None:
+        def delete() -> None:
+            for each in filter(Path.exists, deleted):
+                shutil.rmtree(each)
+
+        measure(label, folder, *command, times=options.times, before=delete)
+
+    without("The first backfill, with no copy of Prefect's database", backfill, workspace, user_cache)
+    without("The first backfill", backfill, workspace)
+    without("The same again", backfill)
+    without("Without its notes", backfill, notes)
+    without("Nor the members' cache", backfill, notes, members)
+    without("Demo", [*EPIFLOW, "demo", "demo"], folder / "demo")
+    without("With no spare workers", [sys.executable, "-c", NO_SPARE_WORKERS, "demo", "demo"], folder / "demo")
+
+
 def simulate(folder: Path, regions: int, days: int, vintages: int = 1) -> Path:
     """Simulated waves. Each vintage is a day longer than the one before, and its last day is half reported."""
     rng, t = np.random.default_rng(0), np.arange(days)[:, None]
@@ -212,7 +242,7 @@ def line_list(folder: Path, options: argparse.Namespace) -> None:
 if __name__ == "__main__":
     lines = {
         line.__name__: line
-        for line in (spain, refresh, season, targets, demo, regions, days, vintages, ingest, line_list)
+        for line in (spain, refresh, season, targets, demo, regions, days, vintages, ingest, line_list, shortcuts)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
