@@ -15,6 +15,7 @@ from epiflow.project.operations import Event
 from epiflow.project.variables import expanded_address
 from epiflow.reports.bulletin import Bulletin
 from epiflow.reports.morning.facts import Facts
+from epiflow.reports.morning.withdrawals import is_uncorrected
 from epiflow.reports.outlook import crossing
 from epiflow.runtime import webhook
 from epiflow.store.definitions import safe_name
@@ -68,17 +69,15 @@ def send_notifications(store: Store, trial: str = RECORD) -> None:
 def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
     """Keep a refresh's bulletin until it is sent, which may take a later refresh. Withdrawn figures are not sent."""
     note, notify = _bulletin_note(store, "queued"), store.project.notify
-    latest = max(own.record.origin for own in facts.values())
-    replacements = [own for own in facts.values() if own.record.origin == latest and own.follows_withdrawal]
-    is_uncorrected = replacements and all(own.repeats_withdrawn for own in replacements)
-    if not is_uncorrected:
+    uncorrected = [name for name, own in facts.items() if is_uncorrected(own)]
+    if not uncorrected:
         store.workspace.note(note, edition=_edition(facts), bulletin=bulletin)
         return
     store.workspace.note(note)
     if notify and "bulletin" in notify.on:
         log.warning(
-            "The bulletin is not sent, as the figures that were withdrawn have been issued again. Correct their cause, "
-            "withdraw them once more, and refresh. If they are right, run `epiflow bulletin --send`."
+            f"The bulletin is not sent, as withdrawn figures of {listing(uncorrected)} have been issued again. Correct "
+            "their cause, withdraw them once more, and refresh. If they are right, run `epiflow bulletin --send`."
         )
 
 
@@ -113,10 +112,8 @@ def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
 
 
 def _edition(facts: Mapping[str, Facts]) -> str:
-    """What makes a bulletin a new one: another origin, or new figures after a withdrawal. Another note does not."""
-    figures = {name: own.identity[0] if own.follows_withdrawal else "" for name, own in facts.items()}
-    notices = {name: len(own.withdrawn_digests) for name, own in facts.items()}
-    return "; ".join(f"{name} {own.record.origin} {notices[name]} {figures[name]}" for name, own in facts.items())
+    """What makes a bulletin a new one: another origin, or a withdrawal. A rerun or another note does not."""
+    return "; ".join(f"{name} {own.record.origin} {len(own.withdrawals)}" for name, own in facts.items())
 
 
 def _bulletin_note(store: Store, state: str) -> str:

@@ -74,7 +74,6 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     outlook, season = summaries.outlook(paths), season_outlook(summaries, paths)
     regions = outlook.prediction.series
     issued = stored.catalogue(Selection(["ensemble"], [origin], kind="issued"))
-    withdrawn = stored.catalogue(Selection(["ensemble"], kind="withdrawn"))
 
     entries, record = stored.catalogue(alike), stored.record(entry)
     earlier = _origins_to_draw(entries, cells, project, len(regions))
@@ -92,8 +91,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         season=season,
         is_issued=is_issued and not entry["trial"],
         trial=entry["trial"],
-        withdrawals=stored.withdrawals,
-        withdrawn_digests=dict(zip(withdrawn["origin"], withdrawn["digest"], strict=True)),
+        withdrawals=stored.withdrawn_values(),
         provenance=stored.footer(entry),
         truth=truth.to_frame(),
         past_forecasts=[each.select(regions) for each in stored.predictions(replace(alike, origins=earlier))],

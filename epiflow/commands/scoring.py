@@ -99,7 +99,8 @@ def how_to_replace(store: Store, origin: date) -> str:
     if origin < latest_origin(source_of(store)):
         return ""
     target = f" --target {store.project.target}" if store.project.is_one_of_several else ""
-    return f" To issue the newer one, run `epiflow withdraw{target} --reason TEXT`, and forecast or refresh again."
+    command = f"epiflow withdraw{target} --origin {origin} --reason TEXT"
+    return f" To issue the newer one, run `{command}`, and forecast or refresh again."
 
 
 def score_forecasts(store: Store, selection: Selection, truth: Truth) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import statistics
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from datetime import date
@@ -44,7 +43,7 @@ class LastValues(BaseModel):
     total: str | None
     counts: bool  # and not rates
     days_summed: int | None = None  # in each daily value
-    periods_late: int = 0  # since the last report, in the median region
+    periods_late: int = 0  # since the last report of any region
     completeness: list[float] | None = None  # of a new value by its delay; None with too few releases to tell
 
 
@@ -162,6 +161,6 @@ def _last_values(snapshot: Snapshot, target: Target) -> LastValues:
         total=snapshot.total,
         counts=snapshot.unit == 1,
         days_summed=snapshot.reported.days_summed,
-        periods_late=statistics.median_low(snapshot.gaps[~is_sum(snapshot)].tolist() or snapshot.gaps.tolist()),
+        periods_late=min(snapshot.gaps[~is_sum(snapshot)].tolist() or snapshot.gaps.tolist()),
         completeness=np.average(completeness.share, axis=1, weights=sizes).tolist() if completeness else None,
     )

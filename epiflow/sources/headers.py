@@ -141,6 +141,7 @@ def tables_in(file: File, source: Source, wanted: Sequence[str]) -> list[FileTab
     grids = grids_of(file, source)
     own = [name for name in wanted if name != SHEET and not is_nameless(name)]
     found = [each for grid in grids if (each := _best_header(grid, own))]
+    found = found or [(0, table) for table in map(_list_of_dates, grids) if table]
     if not found:
         raise _no_table(file.label, grids[0])
     best = [table for score, table in found if score == max(score for score, _ in found)]
@@ -217,6 +218,16 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | N
         return None
     (count, *_), separator, header = best
     return count, FileTable(grid, separator, header, heads[separator])
+
+
+def _list_of_dates(grid: Grid) -> FileTable | None:
+    """A table whose rows have a date and nothing else, as a line list's may. One cell alone shows no other table."""
+    for separator, rows in grid.heads().items():
+        filled = [list(filter(None, clean(row.cells))) for row in rows]
+        are_dates = [len(cells) == 1 and is_period(cells[0]) for cells in filled]
+        if len(rows) > 1 and not any(map(is_period, filled[0])) and all(are_dates[1:]):
+            return FileTable(grid, separator, rows[0], rows)
+    return None
 
 
 def _candidates(rows: Sequence[Row], names: set[str]) -> Iterator[Row]:

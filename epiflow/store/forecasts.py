@@ -106,6 +106,14 @@ class Entry(NamedTuple):
     is_live: bool  # whether it was made from the latest data of its day
 
 
+class Withdrawal(NamedTuple):
+    """The ensemble's values that were taken back, and why."""
+
+    origin: date
+    digest: str
+    reason: str
+
+
 def forecast_tables(workspace: Workspace) -> tuple[AppendOnlyTable, AppendOnlyTable]:
     """The forecasts of all targets, and their origins' records."""
     table = AppendOnlyTable(workspace, "store/forecasts", _SCHEMA, unordered=True, computed="value")
@@ -186,6 +194,18 @@ class Forecasts:
     def withdrawals(self) -> list[dict[str, Any]]:
         """The withdrawals, each with its `origin`, the `batches` that hold it, its day `on`, and its `reason`."""
         return [footer["withdrawal"] for footer in self.batches if "withdrawal" in footer]
+
+    def withdrawn_values(self) -> list[Withdrawal]:
+        """Those of the `withdrawals` whose forecasts are still stored, oldest first."""
+        ensembles = (each for each in self._entries() if each.model == "ensemble")
+        digests = {(str(each.origin), each.batch): each.digest for each in ensembles}
+        found = (
+            Withdrawal(date.fromisoformat(each["origin"]), digests[each["origin"], batch], each["reason"])
+            for each in self.withdrawals
+            for batch in each["batches"]
+            if (each["origin"], batch) in digests
+        )
+        return list(found)
 
     def issued_members(self) -> str | None:
         """The members of the latest forecast that was ever issued, with commas between. None if unknown."""

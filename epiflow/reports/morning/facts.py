@@ -21,6 +21,7 @@ from epiflow.evaluation.track_record import Bias, Skill, latest_bias, skill_of
 from epiflow.project import Project
 from epiflow.reports.outlook import lead_series, named_series, span_titles
 from epiflow.sources.boundaries import Area
+from epiflow.store.forecasts import Withdrawal
 from epiflow.store.labels import Labels
 
 _FAR_ABOVE = 1.1  # times what the models saw: they did not take a higher value as it was reported
@@ -30,6 +31,11 @@ def scored_entries(entries: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     """Those of the ensemble's `entries` in the catalogue that have a score among the `cells`."""
     days = cells.loc[cells["scored"] & (cells["model"] == "ensemble"), "origin"].drop_duplicates().dt.date
     return entries[entries["origin"].isin(days)]
+
+
+def _terms_of(project: Project) -> list[Project]:
+    parts = [] if project.stay else project.parts
+    return [term for part in parts for term in _terms_of(part)] or [project]
 
 
 class Previous(NamedTuple):
@@ -63,8 +69,7 @@ class Facts:
     season: SeasonOutlook | None
     is_issued: bool
     trial: str  # its members, if it is no forecast of the record
-    withdrawals: Sequence[Mapping[str, Any]]
-    withdrawn_digests: Mapping[date, str]  # by origin, that of the last forecast to be withdrawn
+    withdrawals: Sequence[Withdrawal]
     provenance: Mapping[str, Any]  # the forecast's run, data fingerprint and code version
     truth: pd.DataFrame  # dates by regions, as known now
     past_forecasts: Sequence[Prediction]  # a few, in this one's regions
@@ -86,20 +91,15 @@ class Facts:
     def regions(self) -> list[str]:
         return list(self.outlook.prediction.series)
 
-    @property
-    def follows_withdrawal(self) -> bool:
-        """Whether a forecast from the same origin was withdrawn."""
-        return self.record.origin in self.withdrawn_digests
-
-    @property
-    def repeats_withdrawn(self) -> bool:
-        """Whether that one had the very same values."""
-        return self.withdrawn_digests.get(self.record.origin) == self.identity[0]
+    @cached_property
+    def terms(self) -> list[Project]:
+        """The targets, at any depth, of which this one is the sum. One that is no sum is its own."""
+        return _terms_of(self.project)
 
     @property
     def mean_stays(self) -> list[float]:
-        """In days, if the target is beds that are worked out from admissions, or a sum of such."""
-        return sorted({own.stay.mean for own in self.project.derived.values() if own.stay})
+        """In days, if the target is beds that are worked out from admissions, or a sum with such."""
+        return sorted({each.stay.mean for each in self.terms if each.stay})
 
     @cached_property
     def last_values(self) -> LastValues:

@@ -10,7 +10,7 @@ from epiflow.core.calendar import WEEKLY
 from epiflow.errors import listing, plural
 from epiflow.evaluation.summary import summarise
 from epiflow.evaluation.track_record import Skill, differs_clearly, latest_bias, skill_of
-from epiflow.reports.morning import peaks, thresholds
+from epiflow.reports.morning import peaks, thresholds, withdrawals
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import baseline_rule, length, long_date, only_regions, trend
 
@@ -71,10 +71,17 @@ def summary_of(facts: Facts) -> Summary:
     verdict, *figures = trend(facts.outlook, facts.project, facts.label)
     levels = [" ".join(each) for each in (*thresholds.headlines(facts), peaks.headlines(facts)) if each]
     record = filter(None, [_track_record(facts), _at_home(facts), bias_in_words(facts)])
-    if days := " or ".join(f"{mean:g}" for mean in facts.mean_stays):
-        figures.append(f"No beds were counted: all follow from the admissions, if a stay lasts {days} days.")
-    cautions = [*_on_the_data(facts), *_on_the_forecast(facts), *_on_withdrawals(facts)]
+    if facts.mean_stays:
+        figures.append(_on_beds(facts))
+    cautions = [*_on_the_data(facts), *_on_the_forecast(facts), *withdrawals.cautions(facts)]
     return Summary(_alert(facts), verdict, " ".join(figures), levels, " ".join(record), cautions)
+
+
+def _on_beds(facts: Facts) -> str:
+    days = " or ".join(f"{mean:g}" for mean in facts.mean_stays)
+    are_all = all(each.stay for each in facts.terms)
+    opening = "No beds were counted: all" if are_all else "Some beds were not counted: they"
+    return f"{opening} follow from the admissions, if a stay lasts {days} days."
 
 
 def _track_record(facts: Facts) -> str:
@@ -152,17 +159,17 @@ def _on_the_data(facts: Facts) -> list[str]:
         cautions.append(
             f"The data ends {plural(days, 'day')} before this forecast starts, so even last {noun} is a guess."
         )
-    elif late := _late_regions(facts, usual_days):
+    if late := _late_regions(facts, max(days, usual_days)):
         places = listing(late, _MOST_NAMED)
         cautions.append(f"Reports are missing from {places}, so the figures that need them are estimates.")
     return cautions
 
 
-def _late_regions(facts: Facts, usual_days: int) -> list[str]:
-    """Those that have been silent for longer, each with how long: the lead series first, and then the largest."""
+def _late_regions(facts: Facts, days: int) -> list[str]:
+    """Those that have been silent for over so many `days`, each with how long: the lead first, then the largest."""
     silent_periods = facts.recent.silent_periods()
     regions = only_regions(facts.outlook.table, facts.project).sort_values("next", ascending=False).index
-    late = [name for name in regions if silent_periods[name] * facts.project.calendar.days > usual_days]
+    late = [name for name in regions if silent_periods[name] * facts.project.calendar.days > days]
     late.sort(key=lambda name: name != facts.lead_series)
     return [f"{facts.label(name)} (the last {length(silent_periods[name], facts.period_noun)})" for name in late]
 
@@ -186,26 +193,3 @@ def _on_the_forecast(facts: Facts) -> list[str]:
     elif not facts.is_issued:
         cautions.append("This forecast was made or made again afterwards, and is not one that was issued on the day.")
     return cautions
-
-
-def _on_withdrawals(facts: Facts) -> list[str]:
-    """Of each withdrawn forecast that readers may still rely on. A correction's own page has told of the others."""
-    project, last_date = facts.project, facts.recent.seen.index[-1].date()
-    issued = facts.ensemble_entries[facts.ensemble_entries["kind"] == "issued"]
-    corrections = issued[issued["digest"] != issued["origin"].map(facts.withdrawn_digests.get)]
-    corrected = set(corrections["origin"]) - {facts.record.origin}
-    reasons = {date.fromisoformat(each["origin"]): each["reason"] for each in facts.withdrawals}
-    return [
-        f"{_withdrawn(facts, origin)} was withdrawn: {reason.rstrip('. ')}."
-        for origin, reason in reasons.items()
-        if origin not in corrected and project.calendar.shift(origin, project.horizon) >= last_date
-    ]
-
-
-def _withdrawn(facts: Facts, origin: date) -> str:
-    """What precedes "was withdrawn", of the forecast from that origin."""
-    if origin != facts.record.origin:
-        return f"The forecast issued from {long_date(origin)}"
-    if facts.repeats_withdrawn:
-        return "This forecast has the same figures as the one that"
-    return "This forecast replaces one from the same day, which"

@@ -144,21 +144,65 @@ def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, 
         assert len(readers.posted) == 2
 
 
-def test_no_bulletin_is_sent_while_one_of_several_targets_repeats_its_withdrawn_figures(tmp_path):
+def test_no_bulletin_is_sent_while_any_target_has_withdrawn_figures_on_record(tmp_path):
+    """Those of flu are a week older than those of RSV."""
+
     with publishing() as readers:
         keys = {"top": 'members = ["naive"]', "tables": f'[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'}
+        diseases.write_file(tmp_path, "flu", diseases.admissions("flu")[:-1])
         project = epiflow.load_project(diseases.write_project(tmp_path, TWO, signals=TWO, **keys))
         refresh(project)
-        withdraw_issued(store_of(project.each_target()[1]), None, "a hospital was missing", "")
+        withdraw_issued(store_of(project.each_target()[0]), None, "a hospital was missing", "")
         assert refresh(project).count("has the same figures as the one that was withdrawn") == 1
         assert len(readers.posted) == 1
 
 
-def test_a_sum_of_beds_names_each_length_of_stay(tmp_path):
+def test_figures_stay_withdrawn_after_others_are_and_a_correction_is_sent_once_it_is_issued(tmp_path):
+    def publish(rise):
+        write_rows(project, counts(A=300) + rise, "c_2023-06-26.csv")
+        return refresh(project)
+
+    with publishing() as readers:
+        tables = f'vintage = "filename"\n[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'
+        project = project_in(tmp_path, tables=tables, path="c_*.csv")
+        for rise, reason in ((0, "too low"), (90, "too high")):
+            publish(rise)
+            withdraw_issued(store_of(project), None, reason, "")
+        assert "the same figures as the one that was withdrawn: too low." in publish(0)
+        publish(50)
+        assert len(readers.posted) == 2
+        withdraw_issued(store_of(project), None, "too low", "")
+        assert "not one that was issued" not in publish(50)
+        assert len(readers.posted) == 3
+
+
+@pytest.mark.parametrize(
+    ("targets", "sentences"),
+    [
+        ("flu", []),
+        (["flu", "beds"], ["No beds were counted: all follow from the admissions, if a stay lasts 4 or 7 days."]),
+        ("mixed", ["Some beds were not counted: they follow from the admissions, if a stay lasts 4 days."]),
+    ],
+)
+def test_only_beds_that_are_worked_out_are_said_to_be(tmp_path, targets, sentences):
     beds = '[derived.{0}_beds]\nof = "{0}"\nstay = {{ mean = {1}, sd = 3 }}\n'
-    tables = beds.format("flu", 4) + beds.format("rsv", 7) + '[derived.beds]\nof = ["flu_beds", "rsv_beds"]'
-    file = diseases.write_project(tmp_path, ["flu", "beds"], 'members = ["naive"]', tables, TWO)
-    assert re.findall(r"No beds were counted.* lasts (.*?) days", refresh(epiflow.load_project(file))) == ["4 or 7"]
+    tables = beds.format("flu", 4) + beds.format("rsv", 7) + '[derived.beds]\nof = ["flu_beds", "rsv_beds"]\n'
+    tables += '[derived.mixed]\nof = ["flu_beds", "covid"]\n[signals.covid]\nkind = "level"\n'
+    tables += 'path = "rsv.csv"\nregion = "place"\ndate = "day"\nvalue = "n"'
+    file = diseases.write_project(tmp_path, targets, 'members = ["naive"]', tables, TWO)
+    assert re.findall(r"\w+ beds were .*? days\.", refresh(epiflow.load_project(file))) == sentences
+
+
+def test_late_regions_are_named_though_they_are_most(tmp_path):
+    table = counts(A=300, B=400, C=200)
+    table.iloc[-2:, 0] = table.iloc[-5:, 2] = np.nan
+    text = refresh(project := project_in(tmp_path, table))
+    assert "Reports are missing from A (the last 2 weeks), C (the last 5 weeks)," in text
+    assert "The data ends" not in text
+    plain.issue(project, date(2023, 7, 8))
+    text = pages.bulletin_of(project).text
+    assert "The data ends 14 days before" in text
+    assert "missing from A (the last 4 weeks), C (the last 7 weeks)," in text
 
 
 def test_beds_are_neither_admissions_nor_reported(tmp_path):
@@ -178,7 +222,7 @@ def test_whoever_takes_the_issued_forecast_is_told_of_a_rerun_and_of_how_to_issu
         plain.issue(project)
         store = store_of(project)
         warn_of_rerun(store, Selection(), store.forecasts.catalogue(Selection()))
-        assert caplog.text.count("epiflow withdraw") == (2 if rise else 0)
+        assert caplog.text.count("epiflow withdraw --origin 2023-06-26") == (2 if rise else 0)
     write_rows(project, counts(A=300), "c_2023-06-27.csv")
     plain.issue(project)
     earlier, store = Selection(end=date(2023, 6, 26)), store_of(project)

@@ -9,7 +9,7 @@ import pytest
 import epiflow
 from epiflow.errors import DataError
 from tests import plain
-from tests.helpers import as_rows, store_of, waves, write_project
+from tests.helpers import as_rows, guess_project, store_of, waves, write_project
 from tests.shapes import initialised, medians, naive
 
 pytestmark = pytest.mark.usefixtures("short_past")
@@ -155,3 +155,10 @@ def test_excels_serial_dates_are_no_months_or_weeks(tmp_path):
     serials = {name: (CASES[name] - pd.Timestamp("1899-12-30")).dt.days for name in ("onset_date", "report_date")}
     plain.ingest(project := initialised(tmp_path, CASES.assign(**serials)))
     np.testing.assert_array_equal(store_of(project).target.on(), counted(CASES))
+
+
+@pytest.mark.parametrize("others", [{}, {"region": ""}])
+def test_a_list_of_dates_alone_is_one_series(tmp_path, others):
+    days = pd.date_range("2023-01-02", periods=40).repeat(np.random.default_rng(0).poisson(6, 40))
+    pd.DataFrame({"onset": days, **others}).to_csv(tmp_path / "cases.csv", index=False)
+    assert guess_project(tmp_path / "cases.csv").periods.values.sum() == len(days)
