@@ -7,6 +7,7 @@ from datetime import date
 
 from epiflow.commands.backfill_cache import BackfillCache
 from epiflow.commands.inputs import source_of, trial_of
+from epiflow.commands.notifications import drop_queued_bulletins
 from epiflow.commands.scoring import differing_origins, how_to_replace, kept_apart
 from epiflow.core.levels import LEVELS
 from epiflow.engine.chain import OriginResult, log_findings, run
@@ -90,6 +91,7 @@ def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str)
         others = f" The latest are from {listing(issued['origin'][::-1])}." if len(issued) else ""
         raise DataError(f"There is no issued forecast{f' from {origin}' if origin else ''} to withdraw.{others}")
     entry = chosen.iloc[-1]
+    drop_queued_bulletins(store)
     store.forecasts.withdraw(entry, reason, store.project.today(), run_id)
     return entry["origin"]
 

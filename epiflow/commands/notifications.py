@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from epiflow.commands.inputs import source_of
 from epiflow.commands.outlook import outlook_at
 from epiflow.commands.refresh import MISSING
+from epiflow.commands.scoring import withdrawal_command
 from epiflow.engine.origins import latest_origin
 from epiflow.errors import EpiflowError, listing, plural
 from epiflow.evaluation.chances import is_likely, percent
@@ -15,7 +16,7 @@ from epiflow.project.operations import Event
 from epiflow.project.variables import expanded_address
 from epiflow.reports.bulletin import Bulletin
 from epiflow.reports.morning.facts import Facts
-from epiflow.reports.morning.withdrawals import is_uncorrected
+from epiflow.reports.morning.withdrawals import repeated_on_page, repeated_on_record, still_news
 from epiflow.reports.outlook import crossing
 from epiflow.runtime import webhook
 from epiflow.store.definitions import safe_name
@@ -69,16 +70,23 @@ def send_notifications(store: Store, trial: str = RECORD) -> None:
 def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
     """Keep a refresh's bulletin until it is sent, which may take a later refresh. Withdrawn figures are not sent."""
     note, notify = _bulletin_note(store, "queued"), store.project.notify
-    uncorrected = [name for name, own in facts.items() if is_uncorrected(own)]
-    if not uncorrected:
+    on_record = [own for own in facts.values() if repeated_on_record(own, own.record.origin)]
+    held = [name for name, own in facts.items() if repeated_on_page(own) or repeated_on_record(own, own.record.origin)]
+    if not held:
         store.workspace.note(note, edition=_edition(facts), bulletin=bulletin)
         return
     store.workspace.note(note)
     if notify and "bulletin" in notify.on:
+        commands = "".join(f" run `{withdrawal_command(own.project, own.record.origin)}`," for own in on_record)
         log.warning(
-            f"The bulletin is not sent, as withdrawn figures of {listing(uncorrected)} have been issued again. Correct "
-            "their cause, withdraw them once more, and refresh. If they are right, run `epiflow bulletin --send`."
+            f"The bulletin is not sent, as withdrawn figures of {listing(held)} have come again. Correct their cause,"
+            f"{commands} and refresh. If they are right, run `epiflow bulletin --send`."
         )
+
+
+def drop_queued_bulletins(store: Store) -> None:
+    """Those that could not be sent yet, of any targets. After a withdrawal, only a new one may go out."""
+    store.workspace.forget("queued-*")
 
 
 def send_due_bulletin(store: Store) -> None:
@@ -113,7 +121,7 @@ def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
 
 def _edition(facts: Mapping[str, Facts]) -> str:
     """What makes a bulletin a new one: another origin, or a withdrawal. A rerun or another note does not."""
-    return "; ".join(f"{name} {own.record.origin} {len(own.withdrawals)}" for name, own in facts.items())
+    return "; ".join(f"{name} {own.record.origin} {len(still_news(own))}" for name, own in facts.items())
 
 
 def _bulletin_note(store: Store, state: str) -> str:

@@ -16,6 +16,7 @@ from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score, warn_of_unequal_sets
 from epiflow.evaluation.truth import Truth
 from epiflow.models.registry import BASELINE
+from epiflow.project import Project
 from epiflow.store.forecasts import CHOICES, NEWEST, RECORD, Selection
 from epiflow.store.store import Store
 
@@ -98,9 +99,13 @@ def how_to_replace(store: Store, origin: date) -> str:
     """A further sentence on the forecast issued from that origin. With later data, it cannot be replaced."""
     if origin < latest_origin(source_of(store)):
         return ""
-    target = f" --target {store.project.target}" if store.project.is_one_of_several else ""
-    command = f"epiflow withdraw{target} --origin {origin} --reason TEXT"
+    command = withdrawal_command(store.project, origin)
     return f" To issue the newer one, run `{command}`, and forecast or refresh again."
+
+
+def withdrawal_command(project: Project, origin: date) -> str:
+    target = f" --target {project.target}" if project.is_one_of_several else ""
+    return f"epiflow withdraw{target} --origin {origin} --reason TEXT"
 
 
 def score_forecasts(store: Store, selection: Selection, truth: Truth) -> pd.DataFrame:

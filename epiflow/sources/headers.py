@@ -18,7 +18,7 @@ from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
-from epiflow.sources.numbers import is_number
+from epiflow.sources.numbers import MISSING, is_number
 from epiflow.sources.tables import EmptyError, Table, is_nameless, with_first_named
 from epiflow.sources.year_grids import grid_columns
 
@@ -221,12 +221,16 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | N
 
 
 def _list_of_dates(grid: Grid) -> FileTable | None:
-    """A table whose rows have a date and nothing else, as a line list's may. One cell alone shows no other table."""
+    """A table whose first rows have a date and nothing else, as a line list's may. Its header is above the dates."""
     for separator, rows in grid.heads().items():
-        filled = [list(filter(None, clean(row.cells))) for row in rows]
-        are_dates = [len(cells) == 1 and is_period(cells[0]) for cells in filled]
-        if len(rows) > 1 and not any(map(is_period, filled[0])) and all(are_dates[1:]):
-            return FileTable(grid, separator, rows[0], rows)
+        filled = [[cell for cell in clean(row.cells) if cell.lower() not in MISSING] for row in rows]
+        dated = [at for at, cells in enumerate(filled) if any(map(is_period, cells))]
+        above = [at for at in range(dated[0] if dated else 0) if filled[at]]
+        if not above or len(dated) <= (len(rows) - above[-1]) / 2:
+            continue
+        header, names = rows[above[-1]], filled[above[-1]]
+        if len(names) == len(rows[dated[0]].cells) and not any(map(is_number, names)):
+            return FileTable(grid, separator, header, rows)
     return None
 
 

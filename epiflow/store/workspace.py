@@ -80,6 +80,11 @@ class Workspace:
         with atomic(self.root / "cache" / f"{name}.json") as draft:
             draft.write_text(json.dumps(facts), encoding="utf-8")
 
+    def forget(self, pattern: str) -> None:
+        """Delete the notes whose names match."""
+        for file in self.root.glob(f"cache/{pattern}.json"):
+            file.unlink()
+
     def sweep(self) -> None:
         """Delete the drafts of a run that was killed. The caller holds the store's lock."""
         with self.lock("readers", wait=False) as alone:  # a reader may be writing the report, or a note

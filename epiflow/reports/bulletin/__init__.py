@@ -1,16 +1,17 @@
 """The bulletin: the report's opening sentences and a chart for each target, on one page that needs no script."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from epiflow.evaluation.chances import LIKELY_PERCENT, UNLIKELY_PERCENT
 from epiflow.reports.bulletin import chart, sheet
 from epiflow.reports.bulletin.regions import ARROWS, regions_of
-from epiflow.reports.morning import summary
+from epiflow.reports.morning import summary, withdrawals
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import long_date
 from epiflow.reports.pages import filled, paragraphs
+from epiflow.store.forecasts import Withdrawal
 
 _CHART_HEIGHTS = {1: 270, 2: 230, 3: 200}  # pixels, by the number of targets
 _LEAST_CHART_HEIGHT = 150
@@ -42,12 +43,14 @@ class _Part(NamedTuple):
     description: str
 
 
-def bulletin_of(targets: Mapping[str, Facts | None], late: Mapping[str, str]) -> Bulletin:
-    """A target without facts has no forecast. Those that are `late` have had no new one."""
+def bulletin_of(
+    targets: Mapping[str, Facts | None], late: Mapping[str, str], withdrawn: Mapping[str, Sequence[Withdrawal]]
+) -> Bulletin:
+    """A target without facts has no forecast, or only `withdrawn` ones. Those that are `late` have had no new one."""
     shown = [facts for facts in targets.values() if facts]
     opening, height = summary.opening(shown), _CHART_HEIGHTS.get(len(shown), _LEAST_CHART_HEIGHT)
     parts = [_part(facts, height, opening, facts.project.target in late) for facts in shown]
-    lacking = [f"There is no forecast of {name.replace('_', ' ')}." for name, facts in targets.items() if not facts]
+    lacking = [_lacking(name, withdrawn[name]) for name, facts in targets.items() if not facts]
     shared = [text for text in parts[0].said.cautions if all(text in part.said.cautions for part in parts)]
     parts = [_without(shared, part) for part in parts]
     cautions = [*lacking, *shared]
@@ -70,6 +73,11 @@ def bulletin_of(targets: Mapping[str, Facts | None], late: Mapping[str, str]) ->
     )
     texts = [*paragraphs(opening.note), *cautions, *map(_in_text, parts)]
     return Bulletin(opening.dated_title, "\n\n".join(texts), page)
+
+
+def _lacking(name: str, withdrawn: Sequence[Withdrawal]) -> str:
+    why = f" {withdrawals.in_words(withdrawn[-1])}" if withdrawn else ""
+    return f"There is no forecast of {name.replace('_', ' ')}.{why}"
 
 
 def _part(facts: Facts, height: int, opening: summary.Opening, is_late: bool) -> _Part:

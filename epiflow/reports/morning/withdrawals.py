@@ -4,36 +4,51 @@ from datetime import date
 
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import long_date
+from epiflow.store.forecasts import Withdrawal
 
 
-def is_uncorrected(facts: Facts) -> bool:
-    """Whether what is issued from the page's origin has figures that were withdrawn."""
-    origin = facts.record.origin
-    return _reason(facts, origin, _issued_digests(facts).get(origin)) is not None
+def repeated_on_page(facts: Facts) -> Withdrawal | None:
+    """The withdrawal of the very figures that the page shows, if there was one."""
+    return _withdrawal_of(facts, facts.record.origin, facts.identity[0])
+
+
+def repeated_on_record(facts: Facts, origin: date) -> Withdrawal | None:
+    """The same for the figures that are issued from that origin."""
+    return _withdrawal_of(facts, origin, _issued_digests(facts).get(origin))
+
+
+def still_news(facts: Facts) -> list[Withdrawal]:
+    """The withdrawals from the page's origin, and those from others whose forecasts readers may still rely on."""
+    own = facts.record.origin
+    return [each for each in facts.withdrawals if each.origin == own or _may_be_in_use(facts, each.origin)]
 
 
 def cautions(facts: Facts) -> list[str]:
-    """A sentence for each origin with a withdrawn forecast that readers may still rely on."""
-    origins = sorted({each.origin for each in facts.withdrawals})
-    sentences = (_of_own(facts) if origin == facts.record.origin else _of_other(facts, origin) for origin in origins)
-    return list(filter(None, sentences))
+    """A sentence for each origin with such a withdrawal."""
+    latest = {each.origin: each for each in still_news(facts)}
+    return [_of_own(facts, each) if day == facts.record.origin else in_words(each) for day, each in latest.items()]
 
 
-def _of_own(facts: Facts) -> str:
-    origin = facts.record.origin
-    if reason := _reason(facts, origin, facts.identity[0]):
-        return f"This forecast has the same figures as the one that was withdrawn: {reason}."
-    return f"This forecast replaces one from the same day, which was withdrawn: {_last_reason(facts, origin)}."
+def in_words(withdrawal: Withdrawal) -> str:
+    return f"The forecast issued from {long_date(withdrawal.origin)} {_ending(withdrawal)}"
 
 
-def _of_other(facts: Facts, origin: date) -> str:
-    """Nothing once its dates are over, or once it is corrected, as the correction's own page has told of it."""
-    project, issued = facts.project, _issued_digests(facts)
+def _of_own(facts: Facts, latest: Withdrawal) -> str:
+    if repeated := repeated_on_page(facts):
+        return f"This forecast has the same figures as the one that {_ending(repeated)}"
+    return f"This forecast replaces one from the same day, which {_ending(latest)}"
+
+
+def _ending(withdrawal: Withdrawal) -> str:
+    return f"was withdrawn: {withdrawal.reason.rstrip('. ')}."
+
+
+def _may_be_in_use(facts: Facts, origin: date) -> bool:
+    """Not once its dates are over, nor once it is corrected: the correction's own page has told of it."""
+    project = facts.project
     is_over = project.calendar.shift(origin, project.horizon) < facts.recent.seen.index[-1].date()
-    is_corrected = origin in issued and _reason(facts, origin, issued[origin]) is None
-    if is_over or is_corrected:
-        return ""
-    return f"The forecast issued from {long_date(origin)} was withdrawn: {_last_reason(facts, origin)}."
+    is_corrected = origin in _issued_digests(facts) and not repeated_on_record(facts, origin)
+    return not (is_over or is_corrected)
 
 
 def _issued_digests(facts: Facts) -> dict[date, str]:
@@ -41,11 +56,6 @@ def _issued_digests(facts: Facts) -> dict[date, str]:
     return dict(zip(issued["origin"], issued["digest"], strict=True))
 
 
-def _reason(facts: Facts, origin: date, digest: str | None) -> str | None:
-    """Why those figures were last withdrawn, if they were."""
-    reasons = {(each.origin, each.digest): each.reason.rstrip(". ") for each in facts.withdrawals}
-    return reasons.get((origin, digest or ""))
-
-
-def _last_reason(facts: Facts, origin: date) -> str:
-    return [each.reason for each in facts.withdrawals if each.origin == origin][-1].rstrip(". ")
+def _withdrawal_of(facts: Facts, origin: date, digest: str | None) -> Withdrawal | None:
+    own = (each for each in reversed(facts.withdrawals) if (each.origin, each.digest) == (origin, digest))
+    return next(own, None)

@@ -144,7 +144,7 @@ def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, 
         assert len(readers.posted) == 2
 
 
-def test_no_bulletin_is_sent_while_any_target_has_withdrawn_figures_on_record(tmp_path):
+def test_no_bulletin_is_sent_while_any_target_has_withdrawn_figures_on_record(tmp_path, caplog):
     """Those of flu are a week older than those of RSV."""
 
     with publishing() as readers:
@@ -153,7 +153,29 @@ def test_no_bulletin_is_sent_while_any_target_has_withdrawn_figures_on_record(tm
         project = epiflow.load_project(diseases.write_project(tmp_path, TWO, signals=TWO, **keys))
         refresh(project)
         withdraw_issued(store_of(project.each_target()[0]), None, "a hospital was missing", "")
+        assert "of flu. The forecast issued from 30 September 2023 was withdrawn: a" in pages.bulletin_of(project).text
         assert refresh(project).count("has the same figures as the one that was withdrawn") == 1
+        assert len(readers.posted) == 1
+        assert "run `epiflow withdraw --target flu --origin 2023-09-30 --reason TEXT`, and refresh" in caplog.text
+
+
+def test_a_withdrawal_drops_the_unsent_bulletin_and_one_of_a_forecast_that_is_over_is_no_news(tmp_path):
+    with publishing() as readers:
+        tables = f'vintage = "filename"\n[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'
+        project = project_in(tmp_path, tables=tables, path="c_*.csv")
+        write_rows(project, counts(A=300)[:-5], "c_2023-05-22.csv")
+        plain.issue(project)
+        stores, facts = pages.facts_of(project)
+        queue_bulletin(stores[0], facts, pages.bulletin_of(project))
+        withdraw_issued(stores[0], None, "a hospital was missing", "")
+        send_due_bulletin(stores[0])
+        assert not readers.posted
+
+        plain.issue(project)
+        write_rows(project, counts(A=300), "c_2023-06-26.csv")
+        refresh(project)
+        withdraw_issued(store_of(project), date(2023, 5, 22), "a hospital was missing", "")
+        refresh(project)
         assert len(readers.posted) == 1
 
 

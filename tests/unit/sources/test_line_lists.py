@@ -157,8 +157,12 @@ def test_excels_serial_dates_are_no_months_or_weeks(tmp_path):
     np.testing.assert_array_equal(store_of(project).target.on(), counted(CASES))
 
 
-@pytest.mark.parametrize("others", [{}, {"region": ""}])
-def test_a_list_of_dates_alone_is_one_series(tmp_path, others):
+@pytest.mark.parametrize(
+    ("head", "region"),
+    [("onset", ""), ("Cases\nonset\nNA", ""), ("onset,region", ","), ("onset,region\n2023-01-02,", ",north")],
+)
+def test_a_list_may_have_rows_of_a_date_alone(tmp_path, head, region):
     days = pd.date_range("2023-01-02", periods=40).repeat(np.random.default_rng(0).poisson(6, 40))
-    pd.DataFrame({"onset": days, **others}).to_csv(tmp_path / "cases.csv", index=False)
-    assert guess_project(tmp_path / "cases.csv").periods.values.sum() == len(days)
+    (tmp_path / "cases.csv").write_text("\n".join([head, *(days.strftime("%Y-%m-%d") + region)]))
+    counts = guess_project(tmp_path / "cases.csv").periods.drop(columns="Total", errors="ignore")
+    assert counts.sum().sum() == len(days) + head.count("2023")
