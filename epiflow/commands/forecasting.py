@@ -7,7 +7,8 @@ from datetime import date
 
 from epiflow.commands.backfill_cache import BackfillCache
 from epiflow.commands.inputs import source_of, trial_of
-from epiflow.commands.scoring import how_to_replace, kept_apart
+from epiflow.commands.notifications import drop_queued_bulletins
+from epiflow.commands.scoring import differing_origins, how_to_replace, kept_apart
 from epiflow.core.levels import LEVELS
 from epiflow.engine.chain import OriginResult, log_findings, run
 from epiflow.engine.origins import latest_origin
@@ -90,6 +91,7 @@ def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str)
         others = f" The latest are from {listing(issued['origin'][::-1])}." if len(issued) else ""
         raise DataError(f"There is no issued forecast{f' from {origin}' if origin else ''} to withdraw.{others}")
     entry = chosen.iloc[-1]
+    drop_queued_bulletins(store)
     store.forecasts.withdraw(entry, reason, store.project.today(), run_id)
     return entry["origin"]
 
@@ -105,9 +107,7 @@ def _stored(store: Store, plan: Plan, results: Sequence[OriginResult]) -> Select
         )
     made = Selection(models, [each.origin for each in results], kind=NEWEST, trial=trial)
     issued = store.forecasts.catalogue(replace(made, kind="issued", trial=None))
-    both = store.forecasts.catalogue(made).merge(issued, on=["model", "origin"])
-    differing = sorted(set(both.loc[both["digest_x"] != both["digest_y"], "origin"]))
-    if differing:
+    if differing := differing_origins(issued, store.forecasts.catalogue(made)):
         log.warning(
             f"Another forecast was issued from {listing(differing)}, and stays the record. This one is stored "
             "beside it: `evaluate` and `export` take it with --kind backfilled."

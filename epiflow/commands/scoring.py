@@ -16,6 +16,7 @@ from epiflow.errors import DataError, ProjectError, listing, plural, suggest
 from epiflow.evaluation.summary import score, warn_of_unequal_sets
 from epiflow.evaluation.truth import Truth
 from epiflow.models.registry import BASELINE
+from epiflow.project import Project
 from epiflow.store.forecasts import CHOICES, NEWEST, RECORD, Selection
 from epiflow.store.store import Store
 
@@ -81,20 +82,30 @@ def warn_of_rerun(store: Store, selection: Selection, chosen: pd.DataFrame) -> N
     origin = chosen["origin"].max()
     issued = chosen[(chosen["origin"] == origin) & (chosen["kind"] == "issued")]
     newest = store.forecasts.catalogue(Selection(origins=[origin], kind=NEWEST, trial=RECORD))
-    both = issued.merge(newest, on="model")
-    if selection.kind is None and (both["digest_x"] != both["digest_y"]).any():
+    if selection.kind is None and differing_origins(issued, newest):
         log.warning(
             f"This is the forecast that was issued from {origin}, not the one that was made since."
             + how_to_replace(store, origin)
         )
 
 
+def differing_origins(entries: pd.DataFrame, others: pd.DataFrame) -> list[date]:
+    """The origins, in order, from which a model has other values in the one catalogue than in the other."""
+    both = entries.merge(others, on=["model", "origin"], suffixes=("", "_other"))
+    return sorted(set(both.loc[both["digest"] != both["digest_other"], "origin"]))
+
+
 def how_to_replace(store: Store, origin: date) -> str:
     """A further sentence on the forecast issued from that origin. With later data, it cannot be replaced."""
     if origin < latest_origin(source_of(store)):
         return ""
-    target = f" --target {store.project.target}" if store.project.is_one_of_several else ""
-    return f" To issue the newer one, run `epiflow withdraw{target} --reason TEXT`, and forecast or refresh again."
+    command = withdrawal_command(store.project, origin)
+    return f" To issue the newer one, run `{command}`, and forecast or refresh again."
+
+
+def withdrawal_command(project: Project, origin: date) -> str:
+    target = f" --target {project.target}" if project.is_one_of_several else ""
+    return f"epiflow withdraw{target} --origin {origin} --reason TEXT"
 
 
 def score_forecasts(store: Store, selection: Selection, truth: Truth) -> pd.DataFrame:

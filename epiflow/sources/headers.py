@@ -18,7 +18,7 @@ from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
-from epiflow.sources.numbers import is_number
+from epiflow.sources.numbers import MISSING, is_number
 from epiflow.sources.tables import EmptyError, Table, is_nameless, with_first_named
 from epiflow.sources.year_grids import grid_columns
 
@@ -141,6 +141,7 @@ def tables_in(file: File, source: Source, wanted: Sequence[str]) -> list[FileTab
     grids = grids_of(file, source)
     own = [name for name in wanted if name != SHEET and not is_nameless(name)]
     found = [each for grid in grids if (each := _best_header(grid, own))]
+    found = found or [(0, table) for table in map(_list_of_dates, grids) if table]
     if not found:
         raise _no_table(file.label, grids[0])
     best = [table for score, table in found if score == max(score for score, _ in found)]
@@ -217,6 +218,20 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | N
         return None
     (count, *_), separator, header = best
     return count, FileTable(grid, separator, header, heads[separator])
+
+
+def _list_of_dates(grid: Grid) -> FileTable | None:
+    """A table whose first rows have a date and nothing else, as a line list's may. Its header is above the dates."""
+    for separator, rows in grid.heads().items():
+        filled = [[cell for cell in clean(row.cells) if cell.lower() not in MISSING] for row in rows]
+        dated = [at for at, cells in enumerate(filled) if any(map(is_period, cells))]
+        above = [at for at in range(dated[0] if dated else 0) if filled[at]]
+        if not above or len(dated) <= (len(rows) - above[-1]) / 2:
+            continue
+        header, names = rows[above[-1]], filled[above[-1]]
+        if len(names) == len(rows[dated[0]].cells) and not any(map(is_number, names)):
+            return FileTable(grid, separator, header, rows)
+    return None
 
 
 def _candidates(rows: Sequence[Row], names: set[str]) -> Iterator[Row]:

@@ -9,7 +9,7 @@ import pytest
 import epiflow
 from epiflow.errors import DataError
 from tests import plain
-from tests.helpers import as_rows, store_of, waves, write_project
+from tests.helpers import as_rows, guess_project, store_of, waves, write_project
 from tests.shapes import initialised, medians, naive
 
 pytestmark = pytest.mark.usefixtures("short_past")
@@ -155,3 +155,14 @@ def test_excels_serial_dates_are_no_months_or_weeks(tmp_path):
     serials = {name: (CASES[name] - pd.Timestamp("1899-12-30")).dt.days for name in ("onset_date", "report_date")}
     plain.ingest(project := initialised(tmp_path, CASES.assign(**serials)))
     np.testing.assert_array_equal(store_of(project).target.on(), counted(CASES))
+
+
+@pytest.mark.parametrize(
+    ("head", "region"),
+    [("onset", ""), ("Cases\nonset\nNA", ""), ("onset,region", ","), ("onset,region\n2023-01-02,", ",north")],
+)
+def test_a_list_may_have_rows_of_a_date_alone(tmp_path, head, region):
+    days = pd.date_range("2023-01-02", periods=40).repeat(np.random.default_rng(0).poisson(6, 40))
+    (tmp_path / "cases.csv").write_text("\n".join([head, *(days.strftime("%Y-%m-%d") + region)]))
+    counts = guess_project(tmp_path / "cases.csv").periods.drop(columns="Total", errors="ignore")
+    assert counts.sum().sum() == len(days) + head.count("2023")
