@@ -46,16 +46,10 @@ def truth_from(rows, **keys):
     return truth_of(archives, project.to_target()).to_frame()
 
 
-def with_few_releases(rows, origins=(), before=14):
-    """Keeps the last release, and each origin's with so many `before` it and one after. Without origins, the last's.
-
-    What the others reported comes out with the next that is kept. Reading takes time for each release.
-    """
+def with_few_releases(rows, count=15):
+    """Keeps the last releases, of which the first has what the others reported. Reading takes time for each."""
     days = pd.DatetimeIndex(rows["as_of"].unique()).sort_values()
-    is_kept = days == days[-1]
-    for place in days.searchsorted(list(origins) or [days[-1]]):
-        is_kept[max(place - before, 0) : place + 2] = True
-    kept, rows = days[is_kept], rows.sort_values("as_of", kind="stable")
+    kept, rows = days[-count:], rows.sort_values("as_of", kind="stable")
     return rows.assign(as_of=kept[kept.searchsorted(rows["as_of"])]).drop_duplicates(
         ["region", "date", "as_of"], keep="last"
     )

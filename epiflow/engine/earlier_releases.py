@@ -105,8 +105,8 @@ class EarlierReleases:
 
         found = {}
         for day, own in latest.items():
-            with_values = [release for release in own if release in last_periods]
-            last = [news(earlier, release) for earlier, release in zip([None, *with_values], with_values, strict=False)]
+            alike = _read_alike([release for release in own if release in last_periods], last_periods)
+            last = [news(earlier, release) for earlier, release in zip([None, *alike], alike, strict=False)]
             found[day] = Releases(last, depths[day])
         return found
 
@@ -122,6 +122,11 @@ class EarlierReleases:
 
     def _days(self, published: Mapping[str, Panel]) -> Panel:
         return events_of(published[self._target.source], self._target)[0]
+
+
+def _read_alike(releases: Sequence[date], panels: Mapping[date, Panel]) -> list[date]:
+    """Those that were read as the latest was. One too short to show rolling sums differs from it by no revision."""
+    return [each for each in releases if panels[each].days_summed == panels[releases[-1]].days_summed]
 
 
 def _only_news(before: Panel | None, release: Panel) -> Panel:

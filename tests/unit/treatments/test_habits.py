@@ -82,3 +82,9 @@ def test_a_ratio_is_corrected_for_late_reports(tmp_path):
     project = project_in(tmp_path, top='frequency = "weekly"', signal=signal).model_copy(update={"target": "share"})
     np.testing.assert_allclose(plain.snapshot(project).values, 0.2, rtol=0.02)
     assert plain.truth(project)["A"].min() >= 0.18 - 1e-9
+
+
+def test_releases_too_short_to_show_rolling_sums_are_no_lesson_in_late_reports():
+    rows = rows_of("D", A=SUMS)
+    rows["as_of"] = rows["date"].where(rows["date"] <= "2023-01-18", rows["date"].max())
+    assert seen(rows, **IN_WEEKS)["A"].iloc[-1] == SUMS[-1]

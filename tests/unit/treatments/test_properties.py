@@ -83,7 +83,6 @@ def test_dropping_what_was_published_after_the_origin_changes_nothing(freq, seed
     rows = rows[(rows["value"] > 0) | (rows["as_of"] == rows["as_of"].max())] if seed % 2 else rows
     keys = {"total": "ALL"} | [{}, {"aggregate": "mean"}, {"frequency": "weekly"} if freq == "D" else {}][seed % 3]
     origins = pd.to_datetime(rng.choice(np.sort(rows["as_of"].unique())[25:], 2))
-    rows = with_few_releases(rows, origins, before=14 if freq == "D" else 7)
     project, archives, _ = read_table(rows, keys)
     for origin in origins:
         whole = take_snapshot(archives, project.to_target(), origin.date())
