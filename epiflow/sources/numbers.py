@@ -54,8 +54,9 @@ def parse_numbers(
     """
     texts = used(texts)
     distinct = pd.Series(texts.cat.categories, dtype=TEXT).str.lower()
-    if not recode and distinct.str.fullmatch("[0-9]+").all():  # plain counts, of which nothing is to be decided
-        return Numbers(spread(texts, _as_floats(distinct)), *np.zeros((3, len(texts)), bool))
+    if not recode and _are_plain(distinct, decimal):
+        values = spread(texts, _as_floats(distinct.mask(distinct == "")))
+        return Numbers(values, np.isnan(values), *np.zeros((2, len(texts)), bool))
     codes = {code.lower(): meaning for code, meaning in (recode or {}).items()}
     meant = distinct.str.replace(r"^(-?\d+)[.,]00?$", r"\1", regex=True).map(codes).astype(TEXT) if codes else None
     coded = np.zeros(len(distinct), bool) if meant is None else meant.notna().to_numpy()
@@ -81,6 +82,12 @@ def parse_numbers(
         values, distinct = values.mask(coded, _read(meant.fillna(""), ".")), distinct.mask(coded, meant.str.lower())
     per_text = values.to_numpy(), distinct.isin(MISSING), distinct.index.isin(middles.index), unmarked != given
     return Numbers(*(spread(texts, each) for each in per_text))
+
+
+def _are_plain(texts: pd.Series, decimal: str | None) -> bool:
+    """Whether nothing is to be decided: all are blank, whole, or have a point that cannot be for thousands."""
+    fraction = "" if decimal == "," else r"(\.([0-9]{1,2}|[0-9]{4,}))?"
+    return bool(texts.str.fullmatch(f"([0-9]+{fraction})?").all())
 
 
 @lru_cache(1 << 12)

@@ -84,8 +84,9 @@ class _Replay:
         self.history = history
         self.successions = successions
         tables = [each for each in (history.before, *releases.values(), *history.changes.values()) if each is not None]
-        self.regions = _distinct(tables, "region").astype(TEXT)
-        self.dates = _distinct(tables, "date").as_unit("s")
+        self.regions = _distinct(tables, "region").astype(TEXT).rename("region")
+        self._region_type = pd.CategoricalDtype(self.regions.rename(None))
+        self.dates = _distinct(tables, "date").to_numpy("datetime64[s]")
         self.nothing = np.broadcast_to(np.nan, (len(self.regions), len(self.dates)))
         self.state = self.stored_state = self._overlaid(self.nothing, history.before)
 
@@ -130,13 +131,13 @@ class _Replay:
         if signal.omitted_zeros is None:  # a 0 that is now left out, as a stored one may always have been, is no loss
             before = np.where((before == 0) & np.isnan(after), np.nan, before)
         had_values = _has_values(before)
-        columns = _count_changes(before, after, self.dates.to_numpy()) | {
+        columns = _count_changes(before, after, self.dates) | {
             "out_of_window": (~np.isnan(kept[:, just_left])).sum(axis=1),
             "successor": successors,
             "absent": absent & had_values,
             "was_listed": had_values & (was_listed | signal.lists_changes),
         }
-        by_region = pd.DataFrame(columns, self.regions.rename("region"), copy=False) if had_values.any() else None
+        by_region = pd.DataFrame(columns, self.regions, copy=False) if had_values.any() else None
 
         self.state = after
         self.listed = _has_values(own)
@@ -171,19 +172,19 @@ class _Replay:
             return state
         regions = pd.Categorical(table["region"].array)
         rows = self.regions.get_indexer(regions.categories)[regions.codes]
-        columns = self.dates.to_numpy().searchsorted(table["date"].to_numpy())
+        columns = self.dates.searchsorted(table["date"].to_numpy())
         state = state.copy()
         state[rows, columns] = table["value"].to_numpy()
         return state
 
     def _before(self, day: date | None) -> np.ndarray:
         """Which dates are before the `day`."""
-        return self.dates < pd.Timestamp(day) if day else np.zeros(len(self.dates), bool)
+        return self.dates < np.datetime64(day) if day else np.zeros(len(self.dates), bool)
 
     def _differences(self, state: np.ndarray, other: np.ndarray) -> pd.DataFrame:
         region, at = np.nonzero(differs(state, other))
-        regions = pd.Categorical.from_codes(region, self.regions, validate=False)
-        return pd.DataFrame({"region": regions, "date": self.dates.array[at], "value": state[region, at]}, copy=False)
+        regions = pd.Categorical.from_codes(region, dtype=self._region_type, validate=False)
+        return pd.DataFrame({"region": regions, "date": self.dates[at], "value": state[region, at]}, copy=False)
 
 
 def differs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
