@@ -17,6 +17,8 @@ from epiflow.models.ensembles.combinations import ENSEMBLES
 from tests import plain
 from tests.helpers import waves, write_rows
 
+pytestmark = pytest.mark.usefixtures("pandas_checks", "no_logged_model")
+
 LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", "corrected-boosting", *ENSEMBLES]
 SIGNALS = """vintage = "filename"
 [signals.tests]

@@ -1,23 +1,28 @@
 """Against a real Dask cluster on loopback."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import date
 
 import pytest
+from typer.testing import CliRunner
 
 import epiflow
+from epiflow.cli import app
 from epiflow.commands.exports import export_table
 from epiflow.errors import ProjectError
 from epiflow.runtime import cluster
 from epiflow.store.forecasts import Selection
 from tests import plain
-from tests.helpers import ROOT, eventually, free_port, running, store_of, this_prefect_server, waves
+from tests.helpers import eventually, free_port, running, store_of, waves
+
+pytestmark = pytest.mark.usefixtures("short_past")
 
 TABLE = waves(40)
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(new_project, tmp_path):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(new_project, command_line, tmp_path):
     model = f'[models.gated]\nmodel = "tests.own_models:Gated"\nfolder = {json.dumps(str(tmp_path))}\nheld = "south"'
     top = f'horizon = 3\nmembers = ["gated", "pooled-ar"]\n{model}'
     remote, local = (new_project(waves(60), top=top) for _ in range(2))
@@ -29,15 +34,19 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(new_project,
         (tmp_path / "prefect.py").write_text("raise ImportError('a worker has no use for Prefect')")
         workers = [stack.enter_context(running("dask", "worker", address, *options, cwd=tmp_path)) for _ in range(2)]
         dates = "--from", "2023-02-20", "--to", "2023-02-22"
-        command = "epiflow", "backfill", "--project", remote.paths.file, *dates, "--scheduler", address
         plain.ingest(remote)
-        run = stack.enter_context(running(*command, cwd=ROOT, env=this_prefect_server()))
         fits = tmp_path / "fits"
-        held = eventually(lambda: fits.exists() and fits.read_text().partition("south ")[2].split())
-        [victim] = [worker for worker in workers if worker.pid == int(held[0])]
-        victim.kill()
-        (tmp_path / "open").touch()
-        assert run.wait(180) == 0
+
+        def kill_the_worker_of_south():
+            held = eventually(lambda: fits.exists() and fits.read_text().partition("south ")[2].split())
+            [victim] = [worker for worker in workers if worker.pid == int(held[0])]
+            victim.kill()
+
+        killing = stack.enter_context(ThreadPoolExecutor(1)).submit(kill_the_worker_of_south)
+        killing.add_done_callback(lambda _: (tmp_path / "open").touch())
+        command = ["backfill", "--project", str(remote.paths.file), *dates, "--scheduler", address]
+        assert CliRunner().invoke(app, command, catch_exceptions=False).exit_code == 0
+        killing.result()
     assert fits.read_text().count("south") == 2
     plain.backfill(local, date(2023, 2, 20), date(2023, 2, 22))
     assert export_table(store_of(remote), Selection()).equals(export_table(store_of(local), Selection()))

@@ -8,6 +8,8 @@ import epiflow
 from epiflow.commands.estimate import estimate_prevalence
 from tests.helpers import as_rows, store_of, waves
 
+pytestmark = pytest.mark.usefixtures("pandas_checks")
+
 CASES = waves(400, list("abcdef"))
 PEOPLE = pd.Series(600_000 * np.arange(1, 7), CASES.columns)
 TRUE = 0.02 + 3 * CASES.cumsum() / PEOPLE

@@ -11,6 +11,8 @@ from epiflow.models.registry import resolve
 from epiflow.runtime.processes import Processes
 from tests.helpers import WEATHER, driven, mlflow_runs, waves, write_rows
 
+pytestmark = pytest.mark.usefixtures("pandas_checks")
+
 
 def test_shap_values_add_up_to_the_prediction():
     snapshot, _ = driven(14)

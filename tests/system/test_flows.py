@@ -17,7 +17,7 @@ from epiflow.models.ensembles.combinations import DEFAULT_ENSEMBLES
 from tests import plain
 from tests.helpers import ROOT, last_run, mlflow_runs, points, waves
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks")
 
 TABLE = waves(210)
 GOOD = "day,place,n\n2023-01-02,A,1\n2023-01-03,A,2\n"
@@ -113,6 +113,7 @@ def test_a_mistake_leaves_a_failed_run(backfilled, call):
     assert mlflow_runs(project)[1][-1].info.status == "FAILED"
 
 
+@pytest.mark.usefixtures("whole_flows")
 @pytest.mark.parametrize(
     ("text", "keys", "named"),
     [

@@ -17,6 +17,8 @@ from epiflow.cli import app
 from tests import chap, dhis2, diseases, hubs, seasons
 from tests.helpers import ROOT, as_rows, blocks, feature, waves, write_map
 
+pytestmark = pytest.mark.usefixtures("short_past", "lean_flows")
+
 NOT_HERE = ("serve", "ui", "demo")  # they have tests of their own
 
 
@@ -32,11 +34,10 @@ def edited(project, addition):
 
 
 @pytest.fixture
-def follow(new_project, tmp_path, monkeypatch):
+def follow(new_project, command_line, tmp_path, monkeypatch):
     """Runs a page's commands and Python in an empty folder, and adds its TOML to the project file, all in order."""
     shutil.copytree(new_project().paths.workspace / "mlflow", tmp_path / "epiflow.workspace/mlflow")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("epiflow.cli.terminal.prepare_terminal", lambda: None)  # it would take pytest's logging over
 
     def follow(page, server=""):
         monkeypatch.setitem(sys.modules, "__main__", notebook := ModuleType("__main__"))
@@ -103,6 +104,7 @@ def test_the_analysts_guide(follow, tmp_path):
     assert "The threshold “alert”" in page
 
 
+@pytest.mark.usefixtures("whole_flows")
 def test_the_guide_from_dhis2(follow, tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("DHIS2_TOKEN", dhis2.TOKEN)
     with dhis2.serving(dhis2.grid(dhis2.values())) as server:

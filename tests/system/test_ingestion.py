@@ -14,7 +14,7 @@ from tests.helpers import mlflow_runs, store_of, stored_files, waves, write_rows
 from tests.publisher import publishing
 from tests.unit.sources.test_line_lists import CASES, counted, project_of
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "no_workers")
 
 
 def test_a_fault_fails_the_run_which_keeps_the_results_of_the_suites(new_project):

@@ -27,6 +27,8 @@ from tests.helpers import (
     waves,
 )
 
+pytestmark = pytest.mark.usefixtures("lean_flows")
+
 FIRST, LAST = date(2023, 2, 1), date(2023, 2, 3)
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 TABLE = waves(40, ("east", "north", "south"))

@@ -11,6 +11,8 @@ from tests import plain
 from tests.helpers import as_rows, stored_files, waves
 from tests.shapes import edited
 
+pytestmark = pytest.mark.usefixtures("short_past", "lean_flows")
+
 TABLE = waves(10, ["A"])
 DAYS = TABLE.index.date
 NAIVE = {"models": ["naive"], "workers": 1}

@@ -4,10 +4,13 @@ import zipfile
 
 import mlflow
 import pandas as pd
+import pytest
 
 import epiflow
 from tests import plain
 from tests.helpers import WEATHER, as_rows, last_run, mlflow_runs, points, waves, write_rows
+
+pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks")
 
 _LOAD = """
 import os, sys, mlflow, pandas as pd
@@ -38,6 +41,7 @@ def test_the_logged_model_gives_the_same_forecast_in_a_new_process_and_takes_lat
     )
 
 
+@pytest.mark.usefixtures("whole_past")
 def test_the_fitted_ensembles_intervals_follow_amended_data(new_project):
     project = new_project(waves(30) * 0, top='horizon = 1\nmembers = ["pretrained"]', signal=WEATHER)
     write_rows(project, waves(30), "weather.csv")

@@ -17,6 +17,8 @@ from tests.browser import Browser, chromium
 from tests.diseases import WEEKS, write_project
 from tests.helpers import free_port, mlflow_runs, running
 
+pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks", "no_logged_model")
+
 DRAWS = True
 VIEW = "mlflow.sharedViewState."
 RECORD, TRIAL = "backfill 2023-08-05 to 08-12, damped-trend", "backfill 2023-08-19 to 08-26, trial naive"

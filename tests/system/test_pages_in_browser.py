@@ -18,6 +18,8 @@ from tests import browser as browsers, diseases, pages, plain
 from tests.browser import A4, DESKTOP, LETTER, PHONE
 from tests.helpers import feature, points, store_of, waves, write_map, write_project, write_rows
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 AWKWARD = ["<script>alert(1)</script>", "=1+1", '"><img src=x onerror=alert(2)>']
 ACCENTED = ["Île-de-France", "Ávila", "Côte d'Azur", "Baden-Württemberg", "Đà Nẵng", "Tiny"]
 LONG = "Bournemouth, Christchurch and Poole"

@@ -29,7 +29,7 @@ from epiflow.studies import STUDIES
 from tests import plain
 from tests.helpers import ROOT, as_rows, waves
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "lean_flows")
 
 
 def options_of(words, group):

@@ -16,6 +16,8 @@ from tests import plain
 from tests.dialects import read
 from tests.helpers import ROOT, logged_findings, points, store_of
 
+pytestmark = pytest.mark.usefixtures("short_past")
+
 EXAMPLES = ROOT / "examples"
 
 

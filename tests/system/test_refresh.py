@@ -9,7 +9,7 @@ from epiflow.sources.download import transfer
 from tests.helpers import as_rows, last_run, store_of, stored_files, waves, write_rows
 from tests.publisher import publishing
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "no_workers")
 
 TOP = 'horizon = 3\nmembers = ["damped-trend"]'
 TABLE = waves(60)

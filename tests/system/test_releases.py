@@ -24,6 +24,8 @@ from epiflow.tracking.stores import local_experiment
 from tests import plain
 from tests.helpers import ROOT, points, store_of
 
+pytestmark = pytest.mark.usefixtures("short_past", "lean_flows")
+
 SECOND_RELEASE = "54972b6"
 
 

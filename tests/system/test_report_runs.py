@@ -13,6 +13,8 @@ from epiflow.commands.status import signal_status
 from epiflow.tracking.history import latest_runs
 from tests.helpers import last_run, mlflow_runs, store_of, waves, write_rows
 
+pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks", "no_logged_model")
+
 DRAWS = True
 TABLE = waves(90, ["r00", "r01", "r02"])
 

@@ -24,6 +24,8 @@ from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import behind, eventually, free_port, have_ended, mlflow_runs, running, store_of, waves
 
+pytestmark = pytest.mark.usefixtures("short_past", "no_workers")
+
 NAIVE = 'horizon = 2\nmembers = ["naive"]'
 TABLE = waves(40)
 

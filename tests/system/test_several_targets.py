@@ -13,7 +13,7 @@ from tests.helpers import mlflow_runs
 from tests.publisher import publishing
 from tests.unit.commands.test_notifications import NOTIFY, hook  # noqa: F401
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "lean_flows")
 
 ALL = [*NAMES, "all", "beds"]
 
@@ -86,6 +86,7 @@ def test_each_target_has_its_own_projects_numbers_and_a_run_of_its_own(new_proje
     assert len(epiflow.plot(exported, project, target="beds").axes[0].lines[0].get_ydata())
 
 
+@pytest.mark.usefixtures("whole_flows")
 def test_a_workspace_keeps_its_forecasts_when_a_second_target_is_added(new_project, caplog):
     folder = new_project().paths.data
     before = epiflow.refresh(epiflow.load_project(write_project(folder, "flu", signals=["flu"]))).forecasts

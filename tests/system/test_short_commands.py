@@ -16,7 +16,7 @@ from epiflow.tracking.runs import start_run
 from tests.helpers import as_rows, last_run, mlflow_runs, waves, write_rows
 from tests.publisher import publishing
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "lean_flows")
 
 WATCHED = """
 import atexit, json, sys, psutil, epiflow.cli
@@ -72,7 +72,7 @@ def test_from_python_they_are_flows_with_the_same_result(project):
 
 def test_a_waiting_run_that_was_half_entered_is_entered_once(project, monkeypatch):
     commands_of(project)
-    libraries_and_processes(project, "export", "--out", "out.csv")
+    results.export(project, project.paths.data / "out.csv")
     before = len(mlflow_runs(project)[1])
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("epiflow.tracking.calls.Writer.end", Mock(side_effect=KeyboardInterrupt))

@@ -10,12 +10,14 @@ import epiflow
 from epiflow.studies import incidence_bilstm, mortality_curves, positivity, project_file, seroprevalence
 from epiflow.studies.positivity import scores
 from epiflow.studies.protocol import Trial, built_in
-from epiflow.studies.seroprevalence.experiments import STACKERS
+from epiflow.studies.seroprevalence.experiments import STACKERS, TESTING, experiments
 from epiflow.studies.spain_ensemble import STUDY
 from epiflow.studies.spain_ensemble.trials import TEST
 from epiflow.studies.write_up import KEYS
 from tests import plain
 from tests.helpers import mlflow_runs
+
+pytestmark = pytest.mark.usefixtures("pandas_checks")
 
 
 @pytest.fixture
@@ -73,6 +75,7 @@ def test_incidence_bilstm(run, monkeypatch):
     assert 0.002 < (others - 1).abs().max() < 0.1
 
 
+@pytest.mark.usefixtures("whole_flows")
 def test_mortality_curves(run, monkeypatch):
     stand_ins(monkeypatch, mortality_curves, origins=[date(2020, 4, 13)])
     monkeypatch.setattr(mortality_curves, "STUDY", mortality_curves.STUDY._replace(claims=lambda _: []))
@@ -89,7 +92,16 @@ def test_mortality_curves(run, monkeypatch):
     assert value["10-fold", "harmonic-classical", "mean"] < 1 < value["rolling", "naive", "smape"]
 
 
+def few_splits(rounds, ten):
+    """All the experiments. Those whose scores are not checked keep only their last two splits."""
+    made = experiments(rounds, ten)
+    for name in made.keys() - {TESTING, "cross-state-top-10"}:
+        made[name] = made[name]._replace(splits=made[name].splits[-2:])
+    return made
+
+
 def test_seroprevalence(run, monkeypatch):
+    monkeypatch.setattr(seroprevalence.scores, "experiments", few_splits)
     monkeypatch.setattr("epiflow.studies.seroprevalence.paper_form._EPOCHS", 2)
     monkeypatch.setattr(seroprevalence.scores, "AGGREGATIONS", ["two-rounds", "non-cumulative"])
     for name in STACKERS.keys() - {"linear", "linear-pruned"}:
@@ -117,7 +129,6 @@ def test_spain_ensemble(shared, new_project, tmp_path, monkeypatch):
     monkeypatch.setattr("epiflow.studies.spain_ensemble.STUDY", small)
     workspace = new_project().paths.workspace
     project = epiflow.load_project(project_file("spain-ensemble"), data=shared / "data", workspace=workspace)
-    plain.ingest(project)  # the other studies take their files through Great Expectations
     epiflow.study("spain-ensemble", tmp_path, data=shared / "data", workspace=workspace, workers=1)
     cases = pd.read_csv(shared / "data/spain/cases/casos_tecnica_ccaa.csv").query("fecha == '2021-10-01'")
     assert pd.read_csv(tmp_path / "results.csv")["value"][0] == cases["num_casos"].sum()

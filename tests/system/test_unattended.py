@@ -10,7 +10,7 @@ from epiflow.store.workspace import Workspace
 from tests.helpers import last_run, mlflow_runs, store_of, waves, write_rows
 from tests.unit.commands.test_notifications import NOTIFY, hook  # noqa: F401
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks", "no_workers")
 
 TABLE = waves(40)
 TOP = 'horizon = 2\nmembers = ["naive"]'

@@ -9,10 +9,11 @@ from typer.testing import CliRunner
 
 import epiflow
 from epiflow.cli import app
+from tests import plain
 from tests.helpers import ROOT, as_rows, last_run, points, waves, write_rows
 from tests.pages import without_scripts
 
-pytestmark = pytest.mark.usefixtures("short_past")
+pytestmark = pytest.mark.usefixtures("short_past", "lean_flows")
 
 TABLE = waves(16, ["A"])
 DAYS = TABLE.index.date
@@ -28,8 +29,8 @@ def unequal(new_project):
     """A poor model backfilled where counts are small, a better one where they soar, and their relative WIS."""
     table = TABLE.assign(A=np.r_[np.resize([10, 11, 12], 8), 12 * 1.6 ** np.arange(1, 9)].round())
     project = new_project(table, top='horizon = 1\n[models.poor]\nmodel = "tests.own_models:Constant"')
-    epiflow.backfill(project, DAYS[5], DAYS[6], models=["poor"], workers=1)
-    epiflow.backfill(project, DAYS[13], DAYS[14], models=["damped-trend"], workers=1)
+    plain.backfill(project, DAYS[5], DAYS[6], models=["poor"])
+    plain.backfill(project, DAYS[13], DAYS[14], models=["damped-trend"])
     scores = epiflow.evaluate(project).set_index("model")
     assert scores["wis"].idxmin() == scores["relative_wis"].idxmax() == "poor"
     return project, scores["relative_wis"], last_run(project)
@@ -45,11 +46,8 @@ def test_mlflows_best_model_has_the_lowest_relative_wis(unequal):
     assert relative_wis[run.data.tags["best_model"]] == pytest.approx(relative_wis.min())
 
 
-def test_the_terminal_ranks_models_by_relative_wis(unequal, monkeypatch):
+def test_the_terminal_ranks_models_by_relative_wis(unequal, command_line):
     project, relative_wis, _ = unequal
-    for logger in (logging.getLogger(), logging.getLogger("epiflow")):  # the command line sets logging up for itself
-        monkeypatch.setattr(logger, "handlers", list(logger.handlers))
-        monkeypatch.setattr(logger, "level", logger.level)
     done = CliRunner().invoke(app, ["evaluate", "--project", str(project.paths.file)], catch_exceptions=False)
     assert is_ranked(re.findall(r"^(\S+) +\d", done.stdout, re.MULTILINE), relative_wis), done.stdout
 
@@ -94,7 +92,7 @@ def refreshed(new_project):
     write_model(project, 5.0)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(epiflow.Project, "today", lambda _: DAYS[-1])
-        epiflow.backfill(project, DAYS[3], DAYS[3], **NAIVE)
+        plain.backfill(project, DAYS[3], DAYS[3], models=["naive"])
         epiflow.refresh(project, workers=1)
         yield project
 
@@ -118,6 +116,7 @@ def test_refresh_runs_again_after_the_report_of_an_earlier_origin(refreshed):
     refresh_again(refreshed)
 
 
+@pytest.mark.usefixtures("whole_flows")
 def test_refresh_runs_again_after_an_edit_of_a_model(refreshed):
     write_model(refreshed, 66.0)
     assert set(refresh_again(refreshed)["often_edited:Constant"]) == {66}
