@@ -38,8 +38,8 @@ WHOLE_PAST, SHORT_PAST = dict(plan._PAST_ORIGINS), {"daily": 7, "weekly": 3, "mo
 SYSTEM_ONLY = ("epiflow.flows", "prefect", "mlflow", "great_expectations")
 
 # They start first, in this order, so that the two workers end together.
-SLOW_FILES = ["studies", "servers", "cli", "interruptions", "guides", "backfill_is_live", "releases", "whatif"]
-SLOW_FILES += ["pages_in_browser", "unattended", "short_commands", "several_targets", "real_data", "flows", "cluster"]
+SLOW_FILES = ["pages_in_browser", "guides", "studies", "servers", "cli", "interruptions", "several_targets", "releases"]
+SLOW_FILES += ["backfill_is_live", "mlflow_views", "flows", "short_commands", "explain", "logged_model", "whatif"]
 SLOW_FILES += ["properties", "believing", "triangles", "line_lists"]  # of the quick tests, these would come last
 
 

@@ -1,8 +1,9 @@
 """The real servers that the system tests share, and the steps of a flow that a file may leave to other files."""
 
+import io
 import shutil
 import sqlite3
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from unittest import mock
 
 import pytest
@@ -14,12 +15,14 @@ from epiflow.flows.runtime import prefect_server
 from epiflow.runtime.jobs import InProcess
 from epiflow.runtime.processes import Processes
 from epiflow.tasks import steps, workers
+from epiflow.tracking.runs import Run
 from tests.helpers import this_prefect_server
 
 REAL = {
     (steps, "validate_signal"): steps.validate_signal,
     (forecasting, "log_ensemble"): forecasting.log_ensemble,
     (workers, "_Tasks"): workers._Tasks,
+    (Run, "child"): Run.child,
 }
 
 
@@ -71,15 +74,27 @@ def no_workers():
 
 
 @pytest.fixture(scope="module")
-def lean_flows(pandas_checks, no_logged_model, no_workers):
-    """For a file that is about none of the three. Prefect, MLflow and the store are real."""
+def no_model_runs():
+    """MLflow gets the runs of a command and its targets, but none for each model. test_flows.py has those."""
+
+    @contextmanager
+    def unrecorded(*_):
+        yield mock.Mock(Run, artifact=lambda _: nullcontext(io.BytesIO()))
+
+    with mock.patch.object(Run, "child", unrecorded):
+        yield
+
+
+@pytest.fixture(scope="module")
+def lean_flows(pandas_checks, no_logged_model, no_workers, no_model_runs):
+    """For a file that is about none of the four. Prefect, MLflow and the store are real."""
 
 
 @pytest.fixture
 def whole_flows(monkeypatch):
     """For a test that needs a step which its file leaves out."""
-    for (module, name), real in REAL.items():
-        monkeypatch.setattr(module, name, real)
+    for (owner, name), real in REAL.items():
+        monkeypatch.setattr(owner, name, real)
 
 
 @pytest.fixture

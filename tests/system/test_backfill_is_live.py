@@ -17,7 +17,7 @@ from epiflow.models.ensembles.combinations import ENSEMBLES
 from tests import plain
 from tests.helpers import waves, write_rows
 
-pytestmark = pytest.mark.usefixtures("pandas_checks", "no_logged_model")
+pytestmark = pytest.mark.usefixtures("pandas_checks", "no_logged_model", "no_model_runs")
 
 LINEUP = ["naive", "gompertz", "kernel-ridge", "pooled-ar", "corrected-boosting", *ENSEMBLES]
 SIGNALS = """vintage = "filename"
@@ -36,7 +36,7 @@ value = "n"
 vintage = "filename"
 """
 KEYS = {"top": f'total = "all"\nskip = ["west"]\nhorizon = 7\nmembers = {LINEUP}', "signal": SIGNALS, "path": "c_*.csv"}
-FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 9), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 20)
+FIRST, ORIGIN, NEXT_DAY, LAST = date(2023, 6, 12), date(2023, 6, 14), date(2023, 6, 15), date(2023, 6, 17)
 VINTAGES = sorted([*pd.date_range("2023-05-03", "2023-06-21", freq="7D").date, NEXT_DAY])
 REGIONS = ["north", "west"]
 

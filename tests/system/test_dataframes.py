@@ -11,7 +11,7 @@ import pytest
 import epiflow
 from tests.helpers import as_rows, waves
 
-pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks", "no_logged_model")
+pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks", "no_logged_model", "no_model_runs")
 
 
 def test_it_gives_the_flows_numbers_on_revised_data_with_a_gap_and_a_spike(new_project):

@@ -10,7 +10,7 @@ import epiflow
 from tests import plain
 from tests.helpers import WEATHER, as_rows, last_run, mlflow_runs, points, waves, write_rows
 
-pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks")
+pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks", "no_model_runs")
 
 _LOAD = """
 import os, sys, mlflow, pandas as pd

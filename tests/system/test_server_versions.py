@@ -13,7 +13,7 @@ from epiflow.tracking.runs import start_run
 from tests.helpers import mlflow_runs, waves
 from tests.publisher import Answer, publishing
 
-pytestmark = pytest.mark.usefixtures("short_past", "lean_flows")
+pytestmark = pytest.mark.usefixtures("short_past", "pandas_checks", "no_logged_model", "no_workers")
 
 NAIVE = 'horizon = 1\nmembers = ["naive"]'
 
