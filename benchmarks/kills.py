@@ -24,6 +24,7 @@ import psutil
 from mornings import REFRESH, publish, refresh
 
 import epiflow
+from epiflow.commands.exports import export_table
 from epiflow.store.forecasts import Selection
 from epiflow.store.store import Store
 from epiflow.store.workspace import Workspace
@@ -42,15 +43,15 @@ def state(folder: Path) -> dict[str, object]:
     """All that a user can get from the workspace, less the ids and times of runs."""
     project = epiflow.load_project(folder / "epiflow.toml")
     store, root = Store(project, Workspace(project.paths.workspace)), project.paths.workspace
-    found: dict[str, object] = {"forecasts": store.forecasts.export(Selection()).to_pydict()}
+    found: dict[str, object] = {"forecasts": export_table(store, Selection()).to_pydict()}
     for name, stored in store.signals.items():
         with stored.table.connect() as connection:
             found[name] = connection.sql("FROM stored ORDER BY ALL").fetchall()
     for kind in ("issued", "backfilled"):
         entries = store.forecasts.catalogue(Selection(kind=kind))
         found[kind] = sorted(entries[["model", "origin", "digest", "record"]].to_numpy().tolist())
-    nowcast = store.nowcasts.find(store.forecasts.record(store.forecasts.catalogue().iloc[-1]).nowcast)
-    found["nowcast"] = nowcast.values.tobytes()
+    nowcast = store.nowcasts.find(store.forecasts.record(store.forecasts.catalogue().iloc[-1]), project.target)
+    found["nowcast"] = nowcast.quantiles.tobytes()
     found["downloads"] = [each.digest for each in store.downloads("tests").accepted()]
     found["report"] = re.sub(r"[0-9a-f]{32}|\d\d:\d\d", "", project.paths.report.read_text(encoding="utf-8"))
     found["drafts"] = [file.name for file in root.rglob("*.draft")]
