@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from epiflow.errors import WorkspaceError
 from epiflow.models.registry import ModelSpec
-from epiflow.runtime.threads import one_thread
+from epiflow.runtime.threads import one_thread, openmp_limiter
 
 T = TypeVar("T")
 _MOST_THREADS = 4  # beyond that, they wait for the GIL
@@ -59,7 +59,7 @@ class InProcess:
         built_in = [job for job in jobs if all(spec.built_in for spec in job.specs)]
         # Both settings are the whole process's, so they are restored only once every thread has ended.
         with one_thread(), warnings.catch_warnings(action="ignore"):
-            threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), initializer=_limit_openmp)
+            threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), initializer=openmp_limiter())
             try:
                 yield from zip(built_in, threads.map(lambda job: job.with_data()(), built_in), strict=True)
             finally:
@@ -71,8 +71,3 @@ class InProcess:
 
     def release(self) -> None:
         pass
-
-
-def _limit_openmp() -> None:
-    """Give OpenMP one thread. Its limit is each thread's own."""
-    one_thread("openmp")
