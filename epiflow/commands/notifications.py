@@ -70,17 +70,18 @@ def send_notifications(store: Store, trial: str = RECORD) -> None:
 def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
     """Keep a refresh's bulletin until it is sent, which may take a later refresh. Withdrawn figures are not sent."""
     note, notify = _bulletin_note(store, "queued"), store.project.notify
-    on_record = [own for own in facts.values() if repeated_on_record(own, own.record.origin)]
-    held = [name for name, own in facts.items() if repeated_on_page(own) or repeated_on_record(own, own.record.origin)]
+    on_record = {name: own for name, own in facts.items() if repeated_on_record(own, own.record.origin)}
+    held = [name for name, own in facts.items() if name in on_record or repeated_on_page(own)]
     if not held:
         store.workspace.note(note, edition=_edition(facts), bulletin=bulletin)
         return
     store.workspace.note(note)
     if notify and "bulletin" in notify.on:
-        commands = "".join(f" run `{withdrawal_command(own.project, own.record.origin)}`," for own in on_record)
+        commands = (withdrawal_command(own.project, own.record.origin) for own in on_record.values())
+        steps = "".join(f" run `{command}`," for command in commands)
         log.warning(
             f"The bulletin is not sent, as withdrawn figures of {listing(held)} have come again. Correct their cause,"
-            f"{commands} and refresh. If they are right, run `epiflow bulletin --send`."
+            f"{steps} and refresh. If they are right, run `epiflow bulletin --send`."
         )
 
 

@@ -104,7 +104,8 @@ def write_report(stores: Sequence[Store], facts: Mapping[str, Facts], out: Path,
 
 def write_bulletin(stores: Sequence[Store], facts: Mapping[str, Facts], out: Path, is_latest: bool = True) -> Bulletin:
     """As `write_report`."""
-    withdrawn = {store.project.target: store.forecasts.withdrawn_values() for store in stores}
+    lacking = (store for store in stores if store.project.target not in facts)
+    withdrawn = {store.project.target: store.forecasts.withdrawn_values() for store in lacking}
     made = bulletin_of(_by_target(stores, facts), _missing(stores) if is_latest else {}, withdrawn)
     _write(stores[0], facts, made.page, out)
     return made

@@ -12,7 +12,6 @@ from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
 _SCHEMA = pa.schema({"region": pa.string(), "people": pa.float64(), "label": pa.string()})
-_NONE = _SCHEMA.empty_table().to_pandas().astype({"region": TEXT}).set_index("region")
 
 
 class Populations:
@@ -23,7 +22,7 @@ class Populations:
 
     def latest(self) -> pd.DataFrame:
         if not (self._is_used and self.table.records):
-            return _NONE.copy()
+            return _SCHEMA.empty_table().to_pandas().astype({"region": TEXT}).set_index("region")
         with self.table.connect() as connection:
             query = "SELECT * EXCLUDE batch FROM stored WHERE batch = (SELECT max(batch) FROM stored) ORDER BY region"
             people = connection.sql(query).df().astype({"region": TEXT}).set_index("region")
