@@ -14,7 +14,7 @@ from epiflow import limits
 from epiflow.errors import DataError, listing, phrase, plural
 from epiflow.project.signals import SHEET, Signal, Source
 from epiflow.sources.cells import clean, constant, fold, from_arrow
-from epiflow.sources.dates import is_period
+from epiflow.sources.dates import is_date, is_period
 from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
@@ -34,6 +34,7 @@ _UNIT = re.compile(
     r"|n|no\.?|units?|count|number|persons?|people|cases|percent|text|name|code|date|days?|weeks?|mm|\u00b0 ?[cf]",
     re.IGNORECASE,
 )
+_YEAR_OR_TIME = re.compile(r" \d{4}$| \d\d?:\d\d")
 _JUDGED_CELLS = 60  # of a row, that show whether it is data or a header
 
 
@@ -207,6 +208,8 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | N
         return len(names & set(map(fold, rows[0].cells))), FileTable(grid, "", rows[0], rows)
     best = None
     for separator, rows in heads.items():
+        if separator == " " and _are_split_dates(rows):
+            continue
         fit, seeming = _seeming_header(rows)
         for row in _candidates(rows, names) if names else filter(None, [seeming]):
             score = len(names & set(map(fold, clean(row.cells)))), row == seeming, fit if separator != " " else 0
@@ -220,8 +223,17 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | N
     return count, FileTable(grid, separator, header, heads[separator])
 
 
+def _are_split_dates(rows: Sequence[Row]) -> bool:
+    """Whether most rows are the words of one date. Its year or its time comes last, where a table has a count."""
+    lines = (" ".join(row.cells).strip() for row in rows)
+    return sum(bool(_YEAR_OR_TIME.search(line)) and is_date(line) for line in lines) > len(rows) / 2
+
+
 def _list_of_dates(grid: Grid) -> FileTable | None:
-    """A table whose first rows have a date and nothing else, as a line list's may. Its header is above the dates."""
+    """A table whose first rows have a date and nothing else, as a line list's may. Its header is above the dates.
+
+    Only a file with no other table is read so, since a date alone may as well be a line of a title.
+    """
     for separator, rows in grid.heads().items():
         filled = [[cell for cell in clean(row.cells) if cell.lower() not in MISSING] for row in rows]
         dated = [at for at, cells in enumerate(filled) if any(map(is_period, cells))]

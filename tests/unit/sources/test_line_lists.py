@@ -166,3 +166,19 @@ def test_a_list_may_have_rows_of_a_date_alone(tmp_path, head, region):
     (tmp_path / "cases.csv").write_text("\n".join([head, *(days.strftime("%Y-%m-%d") + region)]))
     counts = guess_project(tmp_path / "cases.csv").periods.drop(columns="Total", errors="ignore")
     assert counts.sum().sum() == len(days) + head.count("2023")
+
+
+@pytest.mark.parametrize("header", ["Onset date", "Date of onset"])
+@pytest.mark.parametrize("spelling", ["%d %b %Y", "%B %d %Y", "%Y-%m-%d %H:%M"])
+def test_the_blanks_within_a_date_separate_no_columns(tmp_path, header, spelling):
+    cases = np.random.default_rng(0).poisson(6, 40) + 1
+    days = pd.date_range("2023-01-02", periods=40).repeat(cases)
+    (tmp_path / "cases.csv").write_text("\n".join([header, *days.strftime(spelling)]))
+    assert guess_project(tmp_path / "cases.csv").periods.iloc[:, 0].tolist() == cases.tolist()
+
+
+@pytest.mark.parametrize(("header", "spelling"), [("month year cases", "%b %Y"), ("year month cases", "%Y %m")])
+def test_a_month_and_a_small_count_are_no_date(tmp_path, header, spelling):
+    months, cases = pd.date_range("2020-01-01", periods=36, freq="MS"), np.random.default_rng(0).integers(1, 20, 36)
+    (tmp_path / "cases.txt").write_text("\n".join([header, *(months.strftime(spelling) + " " + cases.astype(str))]))
+    assert guess_project(tmp_path / "cases.txt").periods.iloc[:, 0].tolist() == cases.tolist()
