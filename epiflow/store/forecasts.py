@@ -199,13 +199,12 @@ class Forecasts:
         """Those of the `withdrawals` whose forecasts are still stored, oldest first."""
         ensembles = (each for each in self._entries() if each.model == "ensemble")
         digests = {(str(each.origin), each.batch): each.digest for each in ensembles}
-        found = (
-            Withdrawal(date.fromisoformat(each["origin"]), digests[each["origin"], batch], each["reason"])
-            for each in self.withdrawals
-            for batch in each["batches"]
-            if (each["origin"], batch) in digests
-        )
-        return list(found)
+        found = []
+        for each in self.withdrawals:
+            copies = [(each["origin"], batch) for batch in each["batches"]]
+            if digest := next((digests[copy] for copy in copies if copy in digests), None):
+                found.append(Withdrawal(date.fromisoformat(each["origin"]), digest, each["reason"]))
+        return found
 
     def issued_members(self) -> str | None:
         """The members of the latest forecast that was ever issued, with commas between. None if unknown."""

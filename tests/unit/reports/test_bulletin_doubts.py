@@ -199,6 +199,16 @@ def test_figures_stay_withdrawn_after_others_are_and_a_correction_is_sent_once_i
         assert len(readers.posted) == 3
 
 
+def test_a_withdrawal_counts_once_however_many_copies_of_its_figures_are_stored(tmp_path):
+    project = project_in(tmp_path, counts(A=300))
+    plain.forecast(project)
+    plain.issue(project)
+    withdraw_issued(store_of(project), None, "a hospital was missing", "")
+    forecasts = store_of(project).forecasts
+    assert len(forecasts.withdrawals[0]["batches"]) == 2
+    assert [each.reason for each in forecasts.withdrawn_values()] == ["a hospital was missing"]
+
+
 @pytest.mark.parametrize(
     ("targets", "sentences"),
     [
