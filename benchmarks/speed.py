@@ -21,6 +21,7 @@ import psutil
 
 HERE = Path(__file__).resolve().parent
 SPAIN, CASES = HERE.parent / "examples/spain.toml", "spain/cases/casos_tecnica_ccaa.csv"
+RESPIRATORY = HERE.parent / "examples/respiratory.toml"
 EPIFLOW = [sys.executable, "-m", "epiflow"]
 FLOOR = [sys.executable, "-c", "import pandas, pyarrow.parquet, duckdb"]
 ORIGINS = ["--from", "2021-10-01", "--to", "2021-12-17"]
@@ -142,7 +143,7 @@ def season(folder: Path, options: argparse.Namespace) -> None:
 def targets(folder: Path, options: argparse.Namespace) -> None:
     """The first refresh of each NHSN series alone and of all three, and the next week's."""
     releases = {name: pd.read_parquet(options.data / f"league/signals/nhsn-{name}.parquet") for name in DISEASES}
-    example, costs = (HERE.parent / "examples/respiratory.toml").read_text(), {}
+    example, costs = RESPIRATORY.read_text(), {}
     for names in [*([name] for name in DISEASES), DISEASES]:
         (own := folder / "-".join(names)).mkdir()
         tables = [table for table in example.split("\n\n") if table.startswith(tuple(f"[signals.{n}]" for n in names))]
@@ -180,8 +181,9 @@ def shortcuts(folder: Path, options: argparse.Namespace) -> None:
     without("The same again", backfill)
     without("Without its notes", backfill, notes)
     without("Nor the members' cache", backfill, notes, members)
-    without("Demo", [*EPIFLOW, "demo", "demo"], folder / "demo")
-    without("With no spare workers", [sys.executable, "-c", NO_SPARE_WORKERS, "demo", "demo"], folder / "demo")
+    several = ["forecast", "--project", RESPIRATORY, "--data", options.data, "--workspace", workspace]
+    without("A forecast of several targets", [*EPIFLOW, *several], workspace)
+    without("With no spare workers", [sys.executable, "-c", NO_SPARE_WORKERS, *several], workspace)
 
 
 def simulate(folder: Path, regions: int, days: int, vintages: int = 1) -> Path:

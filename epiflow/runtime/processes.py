@@ -34,7 +34,7 @@ _ENVIRONMENT = {
 }
 _IDLE_SECONDS = 30
 _MOST_WARMED = 4  # a small project has no work for more
-_spare: list[loky.ProcessPoolExecutor] = []  # left by an earlier flow of this process, with its imports done
+_spare: list[loky.ProcessPoolExecutor] = []  # left by an earlier target or flow, with their imports done
 
 
 class Processes:
