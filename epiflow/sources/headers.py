@@ -14,11 +14,12 @@ from epiflow import limits
 from epiflow.errors import DataError, listing, phrase, plural
 from epiflow.project.signals import SHEET, Signal, Source
 from epiflow.sources.cells import clean, constant, fold, from_arrow
-from epiflow.sources.dates import is_date, is_period
+from epiflow.sources.date_lists import header_above_dates
+from epiflow.sources.dates import is_period
 from epiflow.sources.files import File
 from epiflow.sources.formats import grids_of
 from epiflow.sources.formats.grid import Grid, Row
-from epiflow.sources.numbers import MISSING, is_number
+from epiflow.sources.numbers import is_number
 from epiflow.sources.tables import EmptyError, Table, is_nameless, with_first_named
 from epiflow.sources.year_grids import grid_columns
 
@@ -34,7 +35,6 @@ _UNIT = re.compile(
     r"|n|no\.?|units?|count|number|persons?|people|cases|percent|text|name|code|date|days?|weeks?|mm|\u00b0 ?[cf]",
     re.IGNORECASE,
 )
-_YEAR_OR_TIME = re.compile(r" \d{4}$| \d\d?:\d\d")
 _JUDGED_CELLS = 60  # of a row, that show whether it is data or a header
 
 
@@ -44,7 +44,7 @@ class FileTable(Table):
     def __init__(self, grid: Grid, separator: str, header: Row, head: Sequence[Row]) -> None:
         super().__init__(grid.label, header.line, header.cells)
         self.names = with_first_named(self.names)
-        self._grid, self._separator, self._header = grid, separator, header
+        self._grid, self.separator, self._header = grid, separator, header
         self.has_records = grid.named
         below = list(head[1:]) if grid.named else [row for row in head if row.line > header.line]
         units = below.pop(0) if below and not grid.named and _is_units(below[0]) else None
@@ -100,7 +100,7 @@ class FileTable(Table):
         """The columns at `places`, and the ragged rows. A table that was read whole serves any later reading."""
         if self._whole is not None:
             return self._whole[list(places)], []
-        lines, columns, ragged = self._grid.body(self._separator, self._header, places)
+        lines, columns, ragged = self._grid.body(self.separator, self._header, places)
         table = pd.DataFrame(dict(zip(places, map(from_arrow, columns), strict=True)), lines, copy=False)
         if len(places) == len(self._header.cells) and not any("".join(row.cells).strip() for row in ragged):
             self._whole = table.copy(deep=False)
@@ -142,7 +142,8 @@ def tables_in(file: File, source: Source, wanted: Sequence[str]) -> list[FileTab
     grids = grids_of(file, source)
     own = [name for name in wanted if name != SHEET and not is_nameless(name)]
     found = [each for grid in grids if (each := _best_header(grid, own))]
-    found = found or [(0, table) for table in map(_list_of_dates, grids) if table]
+    if not own and all(table.separator == " " for _, table in found):  # dates and titles have blanks too
+        found = [(0, table) for table in map(_list_of_dates, grids) if table] or found
     if not found:
         raise _no_table(file.label, grids[0])
     best = [table for score, table in found if score == max(score for score, _ in found)]
@@ -208,8 +209,6 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | N
         return len(names & set(map(fold, rows[0].cells))), FileTable(grid, "", rows[0], rows)
     best = None
     for separator, rows in heads.items():
-        if separator == " " and _are_split_dates(rows):
-            continue
         fit, seeming = _seeming_header(rows)
         for row in _candidates(rows, names) if names else filter(None, [seeming]):
             score = len(names & set(map(fold, clean(row.cells)))), row == seeming, fit if separator != " " else 0
@@ -223,27 +222,14 @@ def _best_header(grid: Grid, wanted: Sequence[str]) -> tuple[int, FileTable] | N
     return count, FileTable(grid, separator, header, heads[separator])
 
 
-def _are_split_dates(rows: Sequence[Row]) -> bool:
-    """Whether most rows are the words of one date. Its year or its time comes last, where a table has a count."""
-    lines = (" ".join(row.cells).strip() for row in rows)
-    return sum(bool(_YEAR_OR_TIME.search(line)) and is_date(line) for line in lines) > len(rows) / 2
-
-
 def _list_of_dates(grid: Grid) -> FileTable | None:
-    """A table whose first rows have a date and nothing else, as a line list's may. Its header is above the dates.
-
-    Only a file with no other table is read so, since a date alone may as well be a line of a title.
-    """
-    for separator, rows in grid.heads().items():
-        filled = [[cell for cell in clean(row.cells) if cell.lower() not in MISSING] for row in rows]
-        dated = [at for at, cells in enumerate(filled) if any(map(is_period, cells))]
-        above = [at for at in range(dated[0] if dated else 0) if filled[at]]
-        if not above or len(dated) <= (len(rows) - above[-1]) / 2:
-            continue
-        header, names = rows[above[-1]], filled[above[-1]]
-        if len(names) == len(rows[dated[0]].cells) and not any(map(is_number, names)):
-            return FileTable(grid, separator, header, rows)
-    return None
+    """The table whose first rows have a date and nothing else, under the separator that gives it the most columns."""
+    heads = {separator: rows for separator, rows in grid.heads().items() if separator != " "}
+    headers = {separator: header for separator, rows in heads.items() if (header := header_above_dates(rows))}
+    if not headers:
+        return None
+    separator = max(headers, key=lambda each: len(headers[each].cells))
+    return FileTable(grid, separator, headers[separator], heads[separator])
 
 
 def _candidates(rows: Sequence[Row], names: set[str]) -> Iterator[Row]:

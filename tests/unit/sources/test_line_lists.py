@@ -159,7 +159,13 @@ def test_excels_serial_dates_are_no_months_or_weeks(tmp_path):
 
 @pytest.mark.parametrize(
     ("head", "region"),
-    [("onset", ""), ("Cases\nonset\nNA", ""), ("onset,region", ","), ("onset,region\n2023-01-02,", ",north")],
+    [
+        ("onset", ""),
+        ("Cases\nonset\nNA", ""),
+        ("Measles cases\nWeek 51\nonset", ""),
+        ("onset,region", ","),
+        ("onset,region\n2023-01-02,", ",north"),
+    ],
 )
 def test_a_list_may_have_rows_of_a_date_alone(tmp_path, head, region):
     days = pd.date_range("2023-01-02", periods=40).repeat(np.random.default_rng(0).poisson(6, 40))
@@ -168,17 +174,36 @@ def test_a_list_may_have_rows_of_a_date_alone(tmp_path, head, region):
     assert counts.sum().sum() == len(days) + head.count("2023")
 
 
-@pytest.mark.parametrize("header", ["Onset date", "Date of onset"])
-@pytest.mark.parametrize("spelling", ["%d %b %Y", "%B %d %Y", "%Y-%m-%d %H:%M"])
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        ("Onset date", "%d %b %Y"),
+        ("Date of onset", "%d %b %y"),
+        ("Date of onset", "%Y %b %d"),
+        ("Onset date", "%m/%d/%Y %I:%M %p"),
+        ("Onset date,notes", "%Y-%m-%d %H:%M,"),
+        ("Date of onset,district,age", "%B %d %Y,,"),
+    ],
+)
 def test_the_blanks_within_a_date_separate_no_columns(tmp_path, header, spelling):
     cases = np.random.default_rng(0).poisson(6, 40) + 1
     days = pd.date_range("2023-01-02", periods=40).repeat(cases)
     (tmp_path / "cases.csv").write_text("\n".join([header, *days.strftime(spelling)]))
-    assert guess_project(tmp_path / "cases.csv").periods.iloc[:, 0].tolist() == cases.tolist()
+    guess = guess_project(tmp_path / "cases.csv")
+    assert guess.periods.iloc[:, 0].tolist() == cases.tolist()
+    assert [signal["date"] for signal in guess.project["signals"].values()] == header.split(",")[:1]
 
 
-@pytest.mark.parametrize(("header", "spelling"), [("month year cases", "%b %Y"), ("year month cases", "%Y %m")])
-def test_a_month_and_a_small_count_are_no_date(tmp_path, header, spelling):
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("month year cases", "{0:%b %Y} {1}"),
+        ("year month cases", "{0:%Y %m} {1}"),
+        ("cases month year", "{1} {0:%b %Y}"),
+        ("date time cases", "{0:%Y-%m-%d %H:%M} {1}"),
+    ],
+)
+def test_a_period_and_a_small_count_are_no_date(tmp_path, header, row):
     months, cases = pd.date_range("2020-01-01", periods=36, freq="MS"), np.random.default_rng(0).integers(1, 20, 36)
-    (tmp_path / "cases.txt").write_text("\n".join([header, *(months.strftime(spelling) + " " + cases.astype(str))]))
+    (tmp_path / "cases.txt").write_text("\n".join([header, *map(row.format, months, cases)]))
     assert guess_project(tmp_path / "cases.txt").periods.iloc[:, 0].tolist() == cases.tolist()
