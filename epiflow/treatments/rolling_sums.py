@@ -14,6 +14,7 @@ _NO_SUM = re.compile(r"mean|avg|average|smooth|media|mittel|moyenne|\bma\b|withi
 _LARGEST_SERIES, _EVIDENCE_DAYS = 20, 365  # so many, over so long, are evidence enough
 _POISSON = 6  # the variance of the second differences of counts, over their mean
 _LEAST_WINDOWS = 3  # of history, to tell by the values alone
+_INCOMPLETE_DAYS = 5  # at the end, whose fall can hide all other evidence
 _WINDOW_CORRELATION = -0.3  # an autocorrelation: a sum's is -0.5 at its window's length, where a day leaves it
 _CLIPPED = 0.02  # share of the steps at either end, so that a few corrections do not set a correlation
 
@@ -39,11 +40,10 @@ def days_summed(values: np.ndarray, named: int | None) -> int:
         return 1
     if named:
         return named
-    turns = turns[:, (~np.isnan(turns)).sum(axis=0) > 1]
-    if not turns.size or (values % 1 > 0).any():
+    if (values % 1 > 0).any():
         return 1
-    variance = float(np.median(np.nanvar(turns, axis=0, ddof=1)))
-    return next((days for days in _WINDOWS if _are_sums(turns, variance, days, len(values))), 1)
+    settled = turns[:-_INCOMPLETE_DAYS]
+    return next((days for days in _WINDOWS if _are_sums(turns, days) or _are_sums(settled, days)), 1)
 
 
 def are_plainly_sums(values: np.ndarray) -> bool:
@@ -55,12 +55,16 @@ def are_plainly_sums(values: np.ndarray) -> bool:
     return any(_correlation(turns, days) < _WINDOW_CORRELATION for days in _WINDOWS)
 
 
-def _are_sums(turns: np.ndarray, variance: float, days: int, history: int) -> bool:
-    """Whether second differences, `turns`, with that variance are those of sums over so many `days`.
+def _are_sums(turns: np.ndarray, days: int) -> bool:
+    """Whether second differences, `turns`, are those of sums over so many `days`.
 
     A step of a sum of counts has a variance of 2 / days or more, and one of their mean far less.
     """
-    if variance <= 2 / days or history < _LEAST_WINDOWS * days:
+    history, turns = len(turns) + 2, turns[:, (~np.isnan(turns)).sum(axis=0) > 1]
+    if not turns.size or history < _LEAST_WINDOWS * days:
+        return False
+    variance = float(np.median(np.nanvar(turns, axis=0, ddof=1)))
+    if variance <= 2 / days:
         return False
     if variance < _POISSON / 4:  # smoother than counts can be, so a weaker correlation in a shorter history will do
         return _correlation(turns, days) < _WINDOW_CORRELATION / 3

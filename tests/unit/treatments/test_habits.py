@@ -88,3 +88,10 @@ def test_releases_too_short_to_show_rolling_sums_are_no_lesson_in_late_reports()
     rows = rows_of("D", A=SUMS)
     rows["as_of"] = rows["date"].where(rows["date"] <= "2023-01-18", rows["date"].max())
     assert seen(rows, **IN_WEEKS)["A"].iloc[-1] == SUMS[-1]
+
+
+def test_incomplete_last_days_hide_no_rolling_sums():
+    cases = pd.Series(noisy([3000] * 41))
+    cases.iloc[-2:] //= 2
+    sums = cases.rolling(7).sum()[6:].tolist()
+    assert as_meant(panel_of(daily(A=sums)), Habits(days_summed=None)).days_summed == 7
