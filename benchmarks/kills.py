@@ -25,7 +25,7 @@ from mornings import REFRESH, publish, refresh
 
 import epiflow
 from epiflow.commands.exports import export_table
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 from epiflow.store.workspace import Workspace
 

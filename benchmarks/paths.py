@@ -19,7 +19,7 @@ from epiflow.engine.origins import origins_between
 from epiflow.engine.paths import SamplePaths
 from epiflow.evaluation.summary import summarise
 from epiflow.runtime.jobs import InProcess
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 
 WITH_TOTALS = ["spain-cases", "spain-admissions", "europe-cases", "flu-2022", "us-cases", "germany-pneumococci"]

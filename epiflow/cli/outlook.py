@@ -12,7 +12,7 @@ from epiflow.commands.outlook import outlook_at
 from epiflow.evaluation.outlook import Outlook
 from epiflow.project import Project
 from epiflow.reports import outlook as words
-from epiflow.store.forecasts import NEWEST, Selection
+from epiflow.store.catalogue import NEWEST, Selection
 from epiflow.store.labels import Labels
 from epiflow.store.store import read_only
 

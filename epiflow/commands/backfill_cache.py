@@ -14,7 +14,7 @@ from epiflow.engine.chain import OriginResult
 from epiflow.engine.plan import Plan
 from epiflow.models.members.pretrained import Pretrained
 from epiflow.provenance import code_version, model_version
-from epiflow.store.forecasts import NEWEST, Selection
+from epiflow.store.catalogue import NEWEST, Selection
 from epiflow.store.store import Store
 
 _FINDINGS = TypeAdapter(list[Finding])

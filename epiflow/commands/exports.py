@@ -21,7 +21,7 @@ from epiflow.hubs.hub_files import HubOptions, follows_a_hub, write_hub
 from epiflow.hubs.hub_folder import Hub
 from epiflow.project import Project
 from epiflow.runtime.memory import release_memory
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)

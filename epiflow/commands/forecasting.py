@@ -17,7 +17,7 @@ from epiflow.errors import DataError, listing, option
 from epiflow.provenance import code_version
 from epiflow.runtime.jobs import Runner
 from epiflow.runtime.memory import release_memory
-from epiflow.store.forecasts import NEWEST, Selection
+from epiflow.store.catalogue import NEWEST, Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -66,13 +66,13 @@ def store_results(
 
 def to_withdraw(stores: Sequence[Store], origin: date | None) -> list[Store]:
     """The targets with a forecast issued from `origin`, by default the latest of any. Warns of those that stay."""
-    issued = {
-        store: set(store.forecasts.catalogue(Selection(["ensemble"], kind="issued"))["origin"]) for store in stores
-    }
+    issued = {store: set(store.forecasts.issued_to_readers()) for store in stores}
     day = origin or max(set().union(*issued.values()), default=None)
     chosen = [store for store in stores if day in issued[store]] or list(stores)
     if others := [store.project.target for store in stores if store not in chosen]:
         log.warning(f"Nothing of {listing(others)} is issued from {day}. For another day, add {option('origin')}.")
+    if len(chosen) > 1 and day in issued[chosen[0]]:
+        log.info(f"This takes back {listing(store.project.target for store in chosen)}. --target chooses among them.")
     names = [store.project.target for store in stores]
     if wholes := sorted({name for store in chosen for name in store.project.wholes}.difference(names)):
         log.warning(
@@ -85,15 +85,14 @@ def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str)
     """Withdraw the forecast that was issued from `origin`, by default the latest. Returns that origin."""
     if not reason.strip():
         raise DataError(f"A withdrawal needs a {option('reason')}, which the report and the record keep.")
-    issued = store.forecasts.catalogue(Selection(["ensemble"], kind="issued")).sort_values("origin")
-    chosen = issued if origin is None else issued[issued["origin"] == origin]
-    if chosen.empty:
-        others = f" The latest are from {listing(issued['origin'][::-1])}." if len(issued) else ""
+    issued = store.forecasts.issued_to_readers()
+    day = origin or max(issued, default=None)
+    if day is None or day not in issued:
+        others = f" The latest are from {listing(sorted(issued, reverse=True))}." if issued else ""
         raise DataError(f"There is no issued forecast{f' from {origin}' if origin else ''} to withdraw.{others}")
-    entry = chosen.iloc[-1]
     drop_queued_bulletins(store)
-    store.forecasts.withdraw(entry, reason, store.project.today(), run_id)
-    return entry["origin"]
+    store.forecasts.withdraw(issued[day], reason, store.project.today(), run_id)
+    return day
 
 
 def _stored(store: Store, plan: Plan, results: Sequence[OriginResult]) -> Selection:

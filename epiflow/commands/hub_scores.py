@@ -23,7 +23,7 @@ from epiflow.hubs.hub_tasks import find_tasks, require_forecast_target, round_of
 from epiflow.hubs.metadata import abbreviation
 from epiflow.hubs.teams import read_team
 from epiflow.models.registry import BASELINE
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from epiflow.engine.truth import truth_of
 from epiflow.errors import ProjectError
 from epiflow.evaluation.truth import Truth
 from epiflow.project import Project
-from epiflow.store.forecasts import RECORD
+from epiflow.store.catalogue import RECORD
 from epiflow.store.store import Store
 
 

@@ -21,7 +21,7 @@ from epiflow.engine.plan import Plan
 from epiflow.engine.records import publication_dates
 from epiflow.evaluation.summary import COUNTS, DETAILS, METRICS, headline_scope, ranked, summarise
 from epiflow.models.registry import BASELINE
-from epiflow.store.forecasts import RECORD, Selection
+from epiflow.store.catalogue import RECORD, Selection
 from epiflow.store.store import Store
 from epiflow.tracking.runs import Run
 from epiflow.wording import describe

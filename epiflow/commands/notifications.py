@@ -19,8 +19,8 @@ from epiflow.reports.morning.facts import Facts
 from epiflow.reports.morning.withdrawals import repeated_on_page, repeated_on_record, still_news
 from epiflow.reports.outlook import crossing
 from epiflow.runtime import webhook
+from epiflow.store.catalogue import NEWEST, RECORD, Selection
 from epiflow.store.definitions import safe_name
-from epiflow.store.forecasts import NEWEST, RECORD, Selection
 from epiflow.store.store import Store
 from epiflow.store.workspace import Workspace
 
@@ -73,21 +73,24 @@ def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin)
     on_record = {name: own for name, own in facts.items() if repeated_on_record(own, own.record.origin)}
     held = [name for name, own in facts.items() if name in on_record or repeated_on_page(own)]
     if not held:
-        store.workspace.note(note, edition=_edition(facts), bulletin=bulletin)
+        store.workspace.note(note, targets=list(facts), edition=_edition(facts), bulletin=bulletin)
         return
     store.workspace.note(note)
     if notify and "bulletin" in notify.on:
         commands = (withdrawal_command(own.project, own.record.origin) for own in on_record.values())
         steps = "".join(f" run `{command}`," for command in commands)
+        otherwise = " If they are right, run `epiflow bulletin --send`." if on_record else ""
         log.warning(
             f"The bulletin is not sent, as withdrawn figures of {listing(held)} have come again. Correct their cause,"
-            f"{steps} and refresh. If they are right, run `epiflow bulletin --send`."
+            f"{steps} and refresh.{otherwise}"
         )
 
 
 def drop_queued_bulletins(store: Store) -> None:
-    """Those that could not be sent yet, of any targets. After a withdrawal, only a new one may go out."""
-    store.workspace.forget("queued-*")
+    """Those with this target that could not be sent yet. After a withdrawal, only a new one may go out."""
+    for note in store.workspace.notes_named("queued-*"):
+        if store.project.target in store.workspace.recall(note).get("targets", [store.project.target]):
+            store.workspace.note(note)
 
 
 def send_due_bulletin(store: Store) -> None:
@@ -104,6 +107,8 @@ def send_due_bulletin(store: Store) -> None:
 def send_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
     """Send it now, whether or not it has been sent. No refresh will send it again."""
     _send_bulletin(store, _edition(facts), bulletin)
+    if repeated := [name for name, own in facts.items() if repeated_on_page(own)]:
+        log.warning(f"The bulletin that was sent has withdrawn figures of {listing(repeated)}, and says so.")
 
 
 def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
@@ -121,8 +126,13 @@ def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
 
 
 def _edition(facts: Mapping[str, Facts]) -> str:
-    """What makes a bulletin a new one: another origin, or a withdrawal. A rerun or another note does not."""
-    return "; ".join(f"{name} {own.record.origin} {len(still_news(own))}" for name, own in facts.items())
+    """What makes a bulletin a new one: another issued forecast, or a withdrawal. A rerun or another note does not."""
+    parts = []
+    for name, own in facts.items():
+        origin = own.record.origin
+        digest = own.issued_digests.get(origin, own.identity[0])
+        parts.append(f"{name} {origin} {digest} {len(still_news(own))}")
+    return "; ".join(parts)
 
 
 def _bulletin_note(store: Store, state: str) -> str:
@@ -146,7 +156,10 @@ def _staleness(store: Store, stale_days: int | None) -> str:
 
 def _tell_of_thresholds(store: Store, least: float, trial: str) -> None:
     """Of each threshold and series whose chance has reached the `least`, be it only as it is printed."""
-    outlook = outlook_at(store, Selection(end=latest_origin(source_of(store)), kind=NEWEST, trial=trial))
+    newest = Selection(["ensemble"], end=latest_origin(source_of(store)), kind=NEWEST, trial=trial)
+    if _ends_in_withdrawn_figures(store, newest):
+        return
+    outlook = outlook_at(store, newest)
     label, last_date = store.labels(), outlook.prediction.dates[-1]
     lines, are_all_likely = {}, True
     for name in outlook.thresholds:
@@ -159,6 +172,11 @@ def _tell_of_thresholds(store: Store, least: float, trial: str) -> None:
             lines[f"{name} {typed} {series}"] = f"{subject}: {crossing(row, last_date)}"
     title = "a threshold is likely to be passed" if are_all_likely else "a threshold may be passed"
     _tell(store.project, "threshold", title, lines)
+
+
+def _ends_in_withdrawn_figures(store: Store, selection: Selection) -> bool:
+    last = store.forecasts.catalogue(selection).sort_values("origin").tail(1)
+    return any(each.digest in set(last["digest"]) for each in store.forecasts.withdrawn_values())
 
 
 def _tell(project: Project, event: Event, title: str, lines: dict[str, str]) -> None:

@@ -11,7 +11,7 @@ from epiflow.engine.brier import with_brier
 from epiflow.engine.paths import SamplePaths
 from epiflow.evaluation.outlook import Outlook
 from epiflow.evaluation.truth import Truth
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 
 

@@ -15,7 +15,7 @@ from epiflow.files import write_text
 from epiflow.reports.bulletin import Bulletin, bulletin_of
 from epiflow.reports.morning import render_report, render_targets
 from epiflow.reports.morning.facts import Facts
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 from epiflow.tracking.runs import Run
 

@@ -14,7 +14,7 @@ from epiflow.evaluation.summary import pairs_of
 from epiflow.evaluation.truth import Truth
 from epiflow.reports.numbers import DRAWN, largest
 from epiflow.runtime.processes import in_background
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 
 _PANELS = 4

@@ -12,7 +12,7 @@ from epiflow.engine.origins import latest_origin
 from epiflow.engine.plan import Lineup
 from epiflow.errors import DataError, EpiflowError
 from epiflow.provenance import code_version, model_version
-from epiflow.store.forecasts import RECORD, Selection
+from epiflow.store.catalogue import RECORD, Selection
 from epiflow.store.store import Store
 
 MISSING = "missing"  # the workspace's note of the targets that a refresh has left without a new forecast

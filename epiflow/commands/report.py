@@ -25,7 +25,7 @@ from epiflow.reports.morning.facts import Facts, Previous, scored_entries
 from epiflow.reports.outlook import named_series
 from epiflow.sources.boundaries import Area, names_in, read_boundaries
 from epiflow.sources.files import read_file
-from epiflow.store.forecasts import RECORD, Selection
+from epiflow.store.catalogue import RECORD, Selection
 from epiflow.store.labels import Labels
 from epiflow.store.store import Store
 

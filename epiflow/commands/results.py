@@ -26,7 +26,7 @@ from epiflow.hubs.hub_files import HubOptions
 from epiflow.hubs.hub_folder import Hub
 from epiflow.hubs.hub_tasks import taken_by_hub
 from epiflow.models.registry import BASELINE
-from epiflow.store.forecasts import KINDS, Selection
+from epiflow.store.catalogue import KINDS, Selection
 from epiflow.store.store import Store
 from epiflow.tracking.runs import Run
 

@@ -17,7 +17,7 @@ from epiflow.evaluation.summary import score, warn_of_unequal_sets
 from epiflow.evaluation.truth import Truth
 from epiflow.models.registry import BASELINE
 from epiflow.project import Project
-from epiflow.store.forecasts import CHOICES, NEWEST, RECORD, Selection
+from epiflow.store.catalogue import CHOICES, NEWEST, RECORD, Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ def require_forecasts(store: Store, selection: Selection) -> pd.DataFrame:
         what = _NOUNS.get(selection.kind, f"{selection.kind} forecast")
         raise DataError(
             f'{store.project.paths.workspace} has no {what} of "{store.project.target}". '
-            f"Run `epiflow backfill` or `epiflow forecast` first.\n{kept_apart(store)}".strip()
+            f"Run `epiflow backfill` or `epiflow forecast` first.\n{_set_aside(store, selection)}".strip()
         )
     known = sorted(set(everything["model"]))
     for name in selection.models or ():
@@ -57,10 +57,16 @@ def require_forecasts(store: Store, selection: Selection) -> pd.DataFrame:
     chosen = store.forecasts.catalogue(selection)
     if chosen.empty:
         span = f"{everything['origin'].min()} to {everything['origin'].max()}"
-        raise DataError(
-            f"No stored forecast has an origin in that range. They run from {span}. {kept_apart(store)}".strip()
-        )
+        aside = _set_aside(store, selection)
+        raise DataError(f"No stored forecast has an origin in that range. They run from {span}. {aside}".strip())
     return chosen
+
+
+def _set_aside(store: Store, selection: Selection) -> str:
+    """Sentences on the forecasts that a user may miss: those that are withdrawn, and those that are kept apart."""
+    origins = sorted(set(store.forecasts.catalogue(replace(selection, kind="withdrawn"))["origin"]))
+    withdrawn = f"What was issued from {listing(origins)} is withdrawn." if origins else ""
+    return f"{withdrawn} {kept_apart(store)}".strip()
 
 
 def warn_of_trials(store: Store, selection: Selection, chosen: pd.DataFrame) -> None:

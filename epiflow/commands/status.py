@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from epiflow.store.forecasts import KINDS, RECORD, Selection
+from epiflow.store.catalogue import KINDS, RECORD, Selection
 from epiflow.store.store import Store
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from epiflow.engine.paths import SamplePaths, sample_paths
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 
 

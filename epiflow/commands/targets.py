@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 from epiflow.commands.context import project_params, recording_warnings
 from epiflow.errors import DataError, EpiflowError, listing
 from epiflow.runtime.logs import naming
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 from epiflow.tracking.runs import Run
 

@@ -20,7 +20,7 @@ from epiflow.engine.tables import with_targets
 from epiflow.flows.context import project_flow, writing
 from epiflow.flows.ingestion import ingest_signals
 from epiflow.runtime.jobs import Runner
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.store import Store
 from epiflow.tasks import steps
 from epiflow.tasks.workers import open_runner

@@ -1,16 +1,14 @@
 """The forecasts that runs have made, and each origin's record.
 
-The project's own forecasts are its *record*. The first live one from an origin is *issued*, and nothing takes its place
-unless it is withdrawn. Every other is *backfilled*, and of those the latest counts. A run with other members is a
-*trial*, which is never issued. `ensemble-mean` and `-median` have no rows of their own where they equal `ensemble`.
+`ensemble-mean` and `-median` have no rows of their own where they equal `ensemble`.
 """
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +19,7 @@ from epiflow.core.levels import LEVELS
 from epiflow.core.prediction import Prediction
 from epiflow.engine.records import OriginRecord
 from epiflow.engine.tables import quantile_rows
+from epiflow.store.catalogue import NEWEST, RECORD, SHARING, Entry, Selection, Withdrawal, entries_in, is_selected
 from epiflow.store.parquet_table import AppendOnlyTable
 from epiflow.store.workspace import Workspace
 
@@ -41,11 +40,8 @@ _NARROWED_BY = {"model": "stored_under", "origin": "origin", "batch": "batch"}
 _RECORDS = pa.schema({"key": pa.string(), "origin": pa.date32(), "record": pa.string()})
 _WANTED = pa.schema({"model": pa.string(), "origin": pa.date32(), "stored_under": pa.string(), "batch": pa.int32()})
 
-KINDS = ("issued", "backfilled")
-CHOICES = (*KINDS, "record", "trial", "withdrawn")  # that a user can ask for
-NEWEST = "newest"
-RECORD = ""  # the `trial` of a forecast that is none
-_SHARING = {"ensemble-mean": "mean_is_ensemble", "ensemble-median": "median_is_ensemble"}  # their keys in a footer
+
+_EVERY = Selection()
 
 _CELLS = """
     SELECT wanted.model, wanted.origin, region, horizon, date, place
@@ -73,47 +69,6 @@ def _rows(forecasts: Sequence[Prediction]) -> pa.Table:
     return rows.drop_columns("output_type").rename_columns(_SCHEMA.names)
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Some of the stored forecasts, one per model and origin. What is left unset does not narrow it.
-
-    Attributes:
-        kind: one of `CHOICES`, or `NEWEST` for the last that was made. Otherwise an issued one goes before the others.
-        trial: only the trial with these members, or with `RECORD` none.
-    """
-
-    models: Sequence[str] | None = None
-    origins: Sequence[date] | None = None
-    start: date | None = None
-    end: date | None = None
-    kind: str | None = None
-    trial: str | None = None
-
-
-class Entry(NamedTuple):
-    """A row of the catalogue. The values lie in its batch, under the model `stored_under`."""
-
-    model: str
-    origin: date
-    kind: str
-    digest: str
-    record: str  # its key, or "" in format 1
-    assumed: list[str] | None  # as in the record
-    run: str
-    batch: int
-    stored_under: str
-    trial: str  # its members with commas between, or `RECORD`
-    is_live: bool  # whether it was made from the latest data of its day
-
-
-class Withdrawal(NamedTuple):
-    """The ensemble's values that were taken back, and why."""
-
-    origin: date
-    digest: str
-    reason: str
-
-
 def forecast_tables(workspace: Workspace) -> tuple[AppendOnlyTable, AppendOnlyTable]:
     """The forecasts of all targets, and their origins' records."""
     table = AppendOnlyTable(workspace, "store/forecasts", _SCHEMA, unordered=True, computed="value")
@@ -131,19 +86,23 @@ class Forecasts:
     @property
     def batches(self) -> list[dict[str, Any]]:
         """The footers of the batches that were stored under this definition, oldest first."""
-        footers = (footer | self.migrated.get(footer["run"], {}) for footer in self.table.records)
-        return [footer for footer in footers if footer.get("definition") == self.definition]
+        return [footer for footer in self._batches_of_target if footer.get("definition") == self.definition]
+
+    @property
+    def _batches_of_target(self) -> list[dict[str, Any]]:
+        """Those under any definition of a target of this name."""
+        footers = (footer for footer in self.table.records if footer["target"] == self.definition["target"])
+        return [footer | self.migrated.get(footer["run"], {}) for footer in footers]
 
     @property
     def origins_kept_apart(self) -> set[str]:
         """The origins of forecasts that were made for a target of the same name and another definition."""
-        ours = {footer["batch"] for footer in self.batches}
-        others = (f for f in self.table.records if f["target"] == self.definition["target"] and f["batch"] not in ours)
+        others = (footer for footer in self._batches_of_target if footer.get("definition") != self.definition)
         return {origin for footer in others for origins in footer["digests"].values() for origin in origins}
 
-    def catalogue(self, selection: Selection = Selection()) -> pd.DataFrame:
+    def catalogue(self, selection: Selection = _EVERY) -> pd.DataFrame:
         """An `Entry` for each selected forecast."""
-        entries = [entry for entry in self._entries() if _is_selected(entry, selection)]
+        entries = [entry for entry in self._entries() if is_selected(entry, selection)]
         if selection.kind != NEWEST:
             entries.sort(key=lambda entry: entry.kind == "issued")
         last_places = {(entry.model, entry.origin): place for place, entry in enumerate(entries)}
@@ -172,8 +131,8 @@ class Forecasts:
             if last and is_same and self._makes_redundant(last, keys[each.origin], is_live=each.origin == live):
                 continue
             footer["digests"].setdefault(each.model, {})[day] = digest
-            if each.model in _SHARING and footer["digests"].get("ensemble", {}).get(day) == digest:
-                footer.setdefault(_SHARING[each.model], []).append(day)
+            if each.model in SHARING and footer["digests"].get("ensemble", {}).get(day) == digest:
+                footer.setdefault(SHARING[each.model], []).append(day)
             else:
                 new.append(each)
         if new:
@@ -182,28 +141,34 @@ class Forecasts:
             footer |= {"trial": trial, "live": live and str(live)} if trial else {}
             self._append(_rows(new), run | footer)
 
+    def issued_to_readers(self) -> dict[date, Entry]:
+        """By origin, the issued ensemble: this definition's, or else the one that was made before its keys changed."""
+        issued = (each for each in self._ensembles_of_target() if each.kind == "issued")
+        return {each.origin: each for each in issued}
+
     def withdraw(self, issued: Entry, reason: str, today: date, run: str) -> None:
         """Record that an origin's `issued` ensemble no longer counts, nor any stored copy of it. The rows stay."""
-        same = "ensemble", issued.origin, issued.digest, RECORD
-        batches = [each.batch for each in self._entries() if (each.model, each.origin, each.digest, each.trial) == same]
+        same = issued.origin, issued.digest, RECORD
+        batches = [each.batch for each in self._ensembles_of_target() if (each.origin, each.digest, each.trial) == same]
         withdrawal = {"origin": str(issued.origin), "batches": batches, "on": str(today), "reason": reason}
         footer = {"run": run, "digests": {}, "issued": None, "assumed": {}, "withdrawal": withdrawal}
         self._append(_SCHEMA.empty_table(), footer)
 
     @property
     def withdrawals(self) -> list[dict[str, Any]]:
-        """The withdrawals, each with its `origin`, the `batches` that hold it, its day `on`, and its `reason`."""
-        return [footer["withdrawal"] for footer in self.batches if "withdrawal" in footer]
+        """The withdrawals, each with its `origin`, the `batches` that hold it, its day `on`, and its `reason`.
+
+        They hold under any definition of the target, since a change of its keys may be the correction.
+        """
+        return [footer["withdrawal"] for footer in self._batches_of_target if "withdrawal" in footer]
 
     def withdrawn_values(self) -> list[Withdrawal]:
         """Those of the `withdrawals` whose forecasts are still stored, oldest first."""
-        ensembles = (each for each in self._entries() if each.model == "ensemble")
-        digests = {(str(each.origin), each.batch): each.digest for each in ensembles}
+        digests = {footer["batch"]: footer["digests"] for footer in self._batches_of_target}
         found = []
         for each in self.withdrawals:
-            copies = [(each["origin"], batch) for batch in each["batches"]]
-            if digest := next((digests[copy] for copy in copies if copy in digests), None):
-                found.append(Withdrawal(date.fromisoformat(each["origin"]), digest, each["reason"]))
+            if copies := [digests[batch]["ensemble"][each["origin"]] for batch in each["batches"] if batch in digests]:
+                found.append(Withdrawal(date.fromisoformat(each["origin"]), copies[0], each["reason"]))
         return found
 
     def issued_members(self) -> str | None:
@@ -267,34 +232,18 @@ class Forecasts:
         quantiles = np.concatenate(values).reshape(len(found), len(LEVELS))
         return cells, quantiles[cells["place"].to_numpy()]
 
-    def _entries(self) -> list[Entry]:
-        """Every stored forecast, oldest first.
+    def _ensembles_of_target(self) -> list[Entry]:
+        """Those under each definition of a target of this name, with this definition's last."""
+        by_definition = defaultdict[str, list[dict[str, Any]]](list)
+        for footer in self._batches_of_target:
+            if footer.get("definition") not in (self.definition, None):  # format 1 may have left it unknown
+                by_definition[repr(footer["definition"])].append(footer)
+        others = [entry for batches in by_definition.values() for entry in entries_in(batches, self.withdrawals)]
+        others.sort(key=lambda entry: entry.batch)
+        return [each for each in (*others, *self._entries()) if each.model == "ensemble"]
 
-        Should a lost file return after its origin was issued again, the first stays the issued one.
-        """
-        batches = self.batches
-        withdrawn = {(each["origin"], batch) for each in self.withdrawals for batch in each["batches"]}
-        standing = [footer for footer in batches if (footer["issued"], footer["batch"]) not in withdrawn]
-        issued = {footer["issued"]: footer["batch"] for footer in reversed(standing)}
-        kinds = dict.fromkeys(issued.items(), "issued") | dict.fromkeys(withdrawn, "withdrawn")
-        return [
-            Entry(
-                model=model,
-                origin=date.fromisoformat(day),
-                kind=kinds.get((day, footer["batch"]), "backfilled"),
-                digest=digest,
-                record=footer.get("records", {}).get(day, ""),
-                assumed=footer["assumed"].get(day),
-                run=footer["run"],
-                batch=footer["batch"],
-                stored_under="ensemble" if day in footer.get(_SHARING.get(model, ""), ()) else model,
-                trial=footer.get("trial", RECORD),
-                is_live=day in (footer["issued"], footer.get("live")),
-            )
-            for footer in batches
-            for model, digests in footer["digests"].items()
-            for day, digest in digests.items()
-        ]
+    def _entries(self) -> list[Entry]:
+        return entries_in(self.batches, self.withdrawals)
 
     def _makes_redundant(self, stored: Entry, record: str, is_live: bool) -> bool:
         """Whether a stored forecast serves for a new one with the same values, whose record has that key.
@@ -302,7 +251,7 @@ class Forecasts:
         The ensemble's record is the one that is shown, so a change in that alone counts too. The records of earlier
         versions have no findings, and so cannot be compared.
         """
-        has_same_record = stored.model not in ("ensemble", *_SHARING) or stored.record == record
+        has_same_record = stored.model not in ("ensemble", *SHARING) or stored.record == record
         if not is_live:
             return has_same_record and stored.kind == "backfilled"
         differs = not has_same_record and self.record(stored).findings is not None
@@ -319,20 +268,6 @@ class Forecasts:
         if new := [{"key": key, "origin": day, "record": texts[day]} for day, key in keys.items() if key not in stored]:
             self.records.append(pa.Table.from_pylist(new), {"run": run, "keys": [row["key"] for row in new]})
         return keys
-
-
-def _is_selected(entry: Entry, selection: Selection) -> bool:
-    if selection.kind in ("record", "trial"):
-        is_of_kind = entry.kind != "withdrawn" and bool(entry.trial) == (selection.kind == "trial")
-    else:
-        is_of_kind = entry.kind == selection.kind if selection.kind in CHOICES else entry.kind != "withdrawn"
-    return (
-        is_of_kind
-        and selection.trial in (None, entry.trial)
-        and (selection.start or date.min) <= entry.origin <= (selection.end or date.max)
-        and (selection.models is None or entry.model in selection.models)
-        and (selection.origins is None or entry.origin in selection.origins)
-    )
 
 
 def _digest(content: bytes) -> str:

@@ -80,10 +80,9 @@ class Workspace:
         with atomic(self.root / "cache" / f"{name}.json") as draft:
             draft.write_text(json.dumps(facts), encoding="utf-8")
 
-    def forget(self, pattern: str) -> None:
-        """Delete the notes whose names match."""
-        for file in self.root.glob(f"cache/{pattern}.json"):
-            file.unlink()
+    def notes_named(self, pattern: str) -> list[str]:
+        """The names of the notes that match."""
+        return [file.stem for file in self.root.glob(f"cache/{pattern}.json")]
 
     def sweep(self) -> None:
         """Delete the drafts of a run that was killed. The caller holds the store's lock."""

@@ -22,7 +22,7 @@ from epiflow.engine.plan import Plan
 from epiflow.errors import DataError
 from epiflow.runtime.jobs import InProcess
 from epiflow.store import parquet_table as parts
-from epiflow.store.forecasts import NEWEST, Selection
+from epiflow.store.catalogue import NEWEST, Selection
 from tests.helpers import store_of, write_project
 from tests.releases import day, ingest, release
 

@@ -13,7 +13,7 @@ from epiflow.cli import app
 from epiflow.commands.exports import export_table
 from epiflow.errors import ProjectError
 from epiflow.runtime import cluster
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import plain
 from tests.helpers import eventually, free_port, running, store_of, waves
 

@@ -13,7 +13,7 @@ from selenium.webdriver import Keys
 import epiflow
 from epiflow.commands.exports import Content, export_frame
 from epiflow.reports.numbers import CHANGE, format_cell
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import browser as browsers, diseases, pages, plain
 from tests.browser import A4, DESKTOP, LETTER, PHONE
 from tests.helpers import feature, points, store_of, waves, write_map, write_project, write_rows

@@ -18,7 +18,7 @@ import pytest
 import epiflow
 from epiflow.commands import results
 from epiflow.commands.pages import report
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.workspace import Workspace
 from epiflow.tracking.stores import local_experiment
 from tests import plain

@@ -20,7 +20,7 @@ from epiflow.errors import ProjectError
 from epiflow.flows.serving import serve
 from epiflow.runtime.empty_databases import from_empty_copy
 from epiflow.runtime.ports import answers
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import plain
 from tests.helpers import behind, eventually, free_port, have_ended, mlflow_runs, running, store_of, waves
 

@@ -11,7 +11,7 @@ from epiflow.reports.morning import summary, withdrawals
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import long_date
 from epiflow.reports.pages import filled, paragraphs
-from epiflow.store.forecasts import Withdrawal
+from epiflow.store.catalogue import Withdrawal
 
 _CHART_HEIGHTS = {1: 270, 2: 230, 3: 200}  # pixels, by the number of targets
 _LEAST_CHART_HEIGHT = 150

@@ -9,7 +9,7 @@ import pytest
 import epiflow
 from epiflow.commands.exports import export_frame
 from epiflow.engine import chain
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import plain
 from tests.helpers import store_of, waves, write_project, write_rows
 

@@ -11,8 +11,8 @@ from epiflow.commands.ingest import store_population, validate_population
 from epiflow.commands.inputs import load_truth
 from epiflow.commands.scoring import score_forecasts
 from epiflow.evaluation.summary import summarise
+from epiflow.store.catalogue import Selection
 from epiflow.store.definitions import history_name
-from epiflow.store.forecasts import Selection
 from tests import plain
 from tests.helpers import as_rows, points, store_of, waves, write_rows
 from tests.shapes import edited, project_in

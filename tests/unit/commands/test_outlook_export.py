@@ -9,7 +9,7 @@ import pytest
 import epiflow
 from epiflow.commands.exports import Content, export_forecasts
 from epiflow.hubs.hub_files import HubOptions
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import pages, plain
 from tests.helpers import ROOT, as_rows, store_of, waves
 

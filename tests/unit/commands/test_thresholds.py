@@ -12,7 +12,7 @@ from epiflow.commands.inputs import load_truth, summaries_of
 from epiflow.commands.outlook import with_stored_brier
 from epiflow.commands.scoring import score_forecasts
 from epiflow.evaluation.summary import summarise
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import plain
 from tests.helpers import store_of, waves, write_project
 

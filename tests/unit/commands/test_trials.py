@@ -15,7 +15,7 @@ from epiflow.commands.scoring import require_forecasts, warn_of_trials
 from epiflow.commands.status import forecast_status
 from epiflow.errors import DataError
 from epiflow.runtime.jobs import InProcess
-from epiflow.store.forecasts import RECORD, Selection
+from epiflow.store.catalogue import RECORD, Selection
 from tests import pages, plain
 from tests.helpers import points, store_of, waves, write_project, write_rows
 

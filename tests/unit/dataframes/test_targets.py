@@ -11,7 +11,7 @@ from sklearn.tree import ExtraTreeRegressor
 import epiflow
 from epiflow.commands.exports import Content, export_frame
 from epiflow.errors import AmbiguityError, EpiflowError
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import plain
 from tests.diseases import NAMES, WEEKS, admissions, long_table, wide_table, write_project
 from tests.helpers import as_rows, points, store_of, waves

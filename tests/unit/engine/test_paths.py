@@ -15,7 +15,7 @@ from epiflow.core.levels import LEVELS
 from epiflow.models.uncertainty.dependence import Dependence, learn_dependence
 from epiflow.models.uncertainty.paths import draw_paths
 from epiflow.models.uncertainty.sums import Sums
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import plain
 from tests.helpers import as_rows, store_of, waves, write_project
 

@@ -10,7 +10,7 @@ import epiflow
 from epiflow.commands.exports import Content, export_frame
 from epiflow.errors import EpiflowError
 from epiflow.onboarding.seasons import proposed_season
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import pages, plain
 from tests.helpers import store_of, write_project
 from tests.seasons import SEASON, rows_of, winters

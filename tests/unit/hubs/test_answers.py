@@ -17,7 +17,7 @@ from epiflow.engine.season_outlook import season_outlook
 from epiflow.errors import ProjectError
 from epiflow.evaluation.trends import TRENDS
 from epiflow.hubs.hub_files import HubOptions
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import plain
 from tests.helpers import store_of, write_project
 from tests.seasons import winters

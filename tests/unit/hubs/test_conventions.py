@@ -20,7 +20,7 @@ from epiflow.hubs.hub_tasks import find_tasks, round_of
 from epiflow.hubs.submission import assign_rounds
 from epiflow.onboarding.hub_project import guess_hub_targets
 from epiflow.onboarding.project_file import write_project
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import plain
 from tests.conventions import like_flusight, like_metrocast, like_respicast
 from tests.helpers import store_of

@@ -20,7 +20,7 @@ from epiflow.core.hierarchy import Hierarchy
 from epiflow.errors import EpiflowError
 from epiflow.evaluation.summary import score_pairs, summarise
 from epiflow.hubs.hub_files import HubOptions, write_hub
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import hubs, plain
 from tests.helpers import points, store_of
 from tests.hubs import DEADLINES, ROUNDS, TARGET, TRUTH, submit, team_rows

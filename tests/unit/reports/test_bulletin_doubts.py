@@ -1,4 +1,4 @@
-"""The bulletin claims no more than is known: of late regions, missing levels, withdrawals and its own record."""
+"""The bulletin claims no more than is known: of late regions, missing levels and its own record."""
 
 import re
 from datetime import date
@@ -8,40 +8,12 @@ import pandas as pd
 import pytest
 
 import epiflow
-from epiflow.commands.forecasting import withdraw_issued
-from epiflow.commands.notifications import queue_bulletin, send_due_bulletin
-from epiflow.commands.pages import write_bulletin
-from epiflow.commands.scoring import warn_of_rerun
 from epiflow.reports.bulletin import chart
-from epiflow.store.forecasts import Selection
 from tests import diseases, pages, plain
-from tests.helpers import as_rows, store_of, write_project, write_rows
-from tests.publisher import publishing
+from tests.helpers import as_rows, write_project, write_rows
+from tests.unit.reports.projects import TWO, WEEKLY, WEEKS, counts, project_in, refresh
 
 pytestmark = pytest.mark.usefixtures("short_past", "few_paths")
-
-WEEKS = pd.date_range(end="2023-06-24", periods=30, freq="7D")
-WEEKLY = 'frequency = "weekly"\nhorizon = 2\n'
-TWO = ["flu", "rsv"]
-
-
-def counts(dates=WEEKS, **means):
-    rng = np.random.default_rng(0)
-    return pd.DataFrame({name: rng.poisson(mean, len(dates)) for name, mean in means.items()}, dates, dtype=float)
-
-
-def project_in(folder, table=None, top=WEEKLY, tables="", **keys):
-    return epiflow.load_project(write_project(folder, table, top=f'members = ["naive"]\n{top}', signal=tables, **keys))
-
-
-def refresh(project):
-    """Issue each target's forecast, and send the bulletin if it is due. Returns its text."""
-    for target in project.each_target():
-        plain.issue(target)
-    stores, facts = pages.facts_of(project)
-    queue_bulletin(stores[0], facts, bulletin := write_bulletin(stores, facts, project.paths.data / "bulletin.html"))
-    send_due_bulletin(stores[0])
-    return bulletin.text
 
 
 @pytest.fixture(scope="module")
@@ -123,93 +95,6 @@ def test_no_gain_is_claimed_over_a_rule_that_was_always_right_and_an_issued_fore
 
 
 @pytest.mark.parametrize(
-    ("corrected_on", "notice"),
-    [("2023-06-26", "replaces one from the same day"), ("2023-06-27", "issued from 26 June 2023 was withdrawn")],
-)
-def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, caplog, corrected_on, notice):
-    table = counts(A=300)
-
-    with publishing() as readers:
-        tables = f'vintage = "filename"\n[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'
-        write_rows(project := project_in(tmp_path, tables=tables, path="c_*.csv"), table, "c_2023-06-26.csv")
-        refresh(project)
-        withdraw_issued(store_of(project), None, "a hospital was missing", "")
-        assert "has the same figures as the one that was withdrawn: a hospital was missing." in refresh(project)
-        assert len(readers.posted) == 1
-        assert "The bulletin is not sent" in caplog.text
-
-        write_rows(project, table + 50, f"c_{corrected_on}.csv")
-        if corrected_on == "2023-06-26":
-            withdraw_issued(store_of(project), None, "a hospital was missing", "")
-        assert refresh(project).count(notice) == 1
-        assert len(readers.posted) == 2
-
-
-def test_no_bulletin_is_sent_while_any_target_has_withdrawn_figures_on_record(tmp_path, caplog):
-    """Those of flu are a week older than those of RSV."""
-
-    with publishing() as readers:
-        keys = {"top": 'members = ["naive"]', "tables": f'[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'}
-        diseases.write_file(tmp_path, "flu", diseases.admissions("flu")[:-1])
-        project = epiflow.load_project(diseases.write_project(tmp_path, TWO, signals=TWO, **keys))
-        refresh(project)
-        withdraw_issued(store_of(project.each_target()[0]), None, "a hospital was missing", "")
-        assert "of flu. The forecast issued from 30 September 2023 was withdrawn: a" in pages.bulletin_of(project).text
-        assert refresh(project).count("has the same figures as the one that was withdrawn") == 1
-        assert len(readers.posted) == 1
-        assert "run `epiflow withdraw --target flu --origin 2023-09-30 --reason TEXT`, and refresh" in caplog.text
-
-
-def test_a_withdrawal_drops_the_unsent_bulletin_and_one_of_a_forecast_that_is_over_is_no_news(tmp_path):
-    with publishing() as readers:
-        tables = f'vintage = "filename"\n[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'
-        project = project_in(tmp_path, tables=tables, path="c_*.csv")
-        write_rows(project, counts(A=300)[:-5], "c_2023-05-22.csv")
-        plain.issue(project)
-        stores, facts = pages.facts_of(project)
-        queue_bulletin(stores[0], facts, pages.bulletin_of(project))
-        withdraw_issued(stores[0], None, "a hospital was missing", "")
-        send_due_bulletin(stores[0])
-        assert not readers.posted
-
-        plain.issue(project)
-        write_rows(project, counts(A=300), "c_2023-06-26.csv")
-        refresh(project)
-        withdraw_issued(store_of(project), date(2023, 5, 22), "a hospital was missing", "")
-        refresh(project)
-        assert len(readers.posted) == 1
-
-
-def test_figures_stay_withdrawn_after_others_are_and_a_correction_is_sent_once_it_is_issued(tmp_path):
-    def publish(rise):
-        write_rows(project, counts(A=300) + rise, "c_2023-06-26.csv")
-        return refresh(project)
-
-    with publishing() as readers:
-        tables = f'vintage = "filename"\n[notify]\nurl = "{readers.origin}/x"\non = "bulletin"'
-        project = project_in(tmp_path, tables=tables, path="c_*.csv")
-        for rise, reason in ((0, "too low"), (90, "too high")):
-            publish(rise)
-            withdraw_issued(store_of(project), None, reason, "")
-        assert "the same figures as the one that was withdrawn: too low." in publish(0)
-        publish(50)
-        assert len(readers.posted) == 2
-        withdraw_issued(store_of(project), None, "too low", "")
-        assert "not one that was issued" not in publish(50)
-        assert len(readers.posted) == 3
-
-
-def test_a_withdrawal_counts_once_however_many_copies_of_its_figures_are_stored(tmp_path):
-    project = project_in(tmp_path, counts(A=300))
-    plain.forecast(project)
-    plain.issue(project)
-    withdraw_issued(store_of(project), None, "a hospital was missing", "")
-    forecasts = store_of(project).forecasts
-    assert len(forecasts.withdrawals[0]["batches"]) == 2
-    assert [each.reason for each in forecasts.withdrawn_values()] == ["a hospital was missing"]
-
-
-@pytest.mark.parametrize(
     ("targets", "sentences"),
     [
         ("flu", []),
@@ -245,22 +130,6 @@ def test_beds_are_neither_admissions_nor_reported(tmp_path):
     assert (admissions.bulletin.unit, beds.bulletin.unit) == ("admissions", "beds")
     plain.issue(beds)
     assert "No beds were counted" in pages.bulletin_of(project).text
-
-
-def test_whoever_takes_the_issued_forecast_is_told_of_a_rerun_and_of_how_to_issue_that(tmp_path, caplog):
-    keys = {"tables": 'vintage = "filename"', "path": "c_*.csv"}
-    write_rows(project := project_in(tmp_path, **keys), counts(A=300), "c_2023-06-26.csv")
-    for rise in (0, 50):
-        write_rows(project, counts(A=300) + rise, "c_2023-06-26.csv")
-        plain.issue(project)
-        store = store_of(project)
-        warn_of_rerun(store, Selection(), store.forecasts.catalogue(Selection()))
-        assert caplog.text.count("epiflow withdraw --origin 2023-06-26") == (2 if rise else 0)
-    write_rows(project, counts(A=300), "c_2023-06-27.csv")
-    plain.issue(project)
-    earlier, store = Selection(end=date(2023, 6, 26)), store_of(project)
-    warn_of_rerun(store, earlier, store.forecasts.catalogue(earlier))
-    assert caplog.messages[-1].endswith("not the one that was made since.")  # a withdrawal would be of the later one
 
 
 def test_with_strata_the_home_region_has_a_row_of_its_own(tmp_path):

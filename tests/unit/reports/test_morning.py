@@ -11,7 +11,7 @@ import epiflow
 from epiflow.commands.inputs import load_truth
 from epiflow.commands.scoring import score_forecasts
 from epiflow.evaluation.summary import summarise
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import pages, plain
 from tests.helpers import as_rows, store_of, waves, write_project, write_rows
 

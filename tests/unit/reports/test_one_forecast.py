@@ -13,7 +13,7 @@ from epiflow.commands import notifications
 from epiflow.commands.exports import Content, export_frame
 from epiflow.core.calendar import CALENDARS
 from epiflow.reports.outlook import chance
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import pages, plain
 from tests.helpers import as_rows, store_of, write_project
 

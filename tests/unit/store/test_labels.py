@@ -12,7 +12,7 @@ from epiflow.core.finding import Finding, Severity
 from epiflow.core.hierarchy import Hierarchy
 from epiflow.onboarding.guess import guess_targets
 from epiflow.onboarding.project_file import write_project as write
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from epiflow.store.labels import Labels
 from epiflow.wording import describe
 from tests import pages, plain

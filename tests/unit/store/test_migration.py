@@ -13,7 +13,7 @@ from epiflow.commands.inputs import load_truth
 from epiflow.commands.pages import write_report
 from epiflow.commands.report import gather_facts
 from epiflow.commands.scoring import score_recent
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests.helpers import ROOT, store_of, stored_files
 
 
