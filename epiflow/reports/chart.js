@@ -90,6 +90,7 @@ function drawChart(box, chart) {
     rule(`M${left} ${foot}H${right}`, "#999"), ...(x.now ? [rule(`M${toX(place(x.now))} ${EDGE.top}V${foot}`, "#888", "2 3")] : []), cursor,
     shape("svg", { y: EDGE.top, width, height: foot - EDGE.top + 5, viewBox: `0 ${EDGE.top} ${width} ${foot - EDGE.top + 5}` },
       ...series.flatMap(each => marks(each, each.x.map(value => toX(place(value))), toY, foot, (0.7 * (right - left)) / all.length))));
+  picture.style.maxWidth = `${width}px`;  // a sheet of paper is wider than a phone
   const valuesAt = (each, near) => {
     const at = each.x.map(place).indexOf(near), value = each.y?.[at] ?? null, low = each.low?.[at] ?? null;
     const parts = [...(value === null ? [] : [axis.text(value)]), ...(low === null ? [] : [`${axis.text(low)} to ${axis.text(each.high[at])}`])];

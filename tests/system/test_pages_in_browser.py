@@ -306,6 +306,11 @@ def test_a_print_has_all_rows_under_their_headers_whole_names_and_the_scale(brow
     assert len(browser.texts("#outlook td:first-child")) == 12
 
 
+def test_a_print_from_a_phone_does_not_blow_the_chart_up(browser, monthly):
+    browser.open(monthly.report, PHONE, "#log=on")
+    assert "(log scale)" in browser.printed()[0]
+
+
 def test_the_bulletin_needs_no_script_and_fits_a_phone_and_a_sheet(browser, each):
     assert "<script" not in each.bulletin.read_text(encoding="utf-8")
     browser.open(each.bulletin, PHONE)
