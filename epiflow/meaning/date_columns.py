@@ -143,7 +143,21 @@ def _date_parts(columns: Columns) -> list[str]:
     highest = numbers.max().where((numbers % 1 == 0).all()).tolist()
     if len(highest) == 2 and highest[0] <= MONTHLY.per_year and highest[1] in range(28, 32):
         return [years[0], *following]
-    return [years[0], following[0]] if highest and highest[0] <= LAST_WEEK else []
+    if not (highest and highest[0] <= LAST_WEEK):
+        return []
+    parts = [years[0], following[0]]
+    _refuse_longer_periods(columns, *parts)
+    return parts
+
+
+def _refuse_longer_periods(columns: Columns, year: str, part: str) -> None:
+    """A number that starts again with each year, long before December, counts quarters or the like."""
+    parts = columns.distinct([part])
+    if parts <= MONTHLY.per_year / 2 and columns.distinct([year, part]) > parts:
+        raise DataError(
+            f'"{part}" counts only to {parts} in a year, as quarters or the like would. epiflow reads days, weeks and '
+            f"months. If it does count months or weeks, name it and the year with {option('date')}."
+        )
 
 
 def _period_bounds(columns: Columns) -> _Bounds | None:

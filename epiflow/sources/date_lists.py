@@ -8,7 +8,8 @@ from epiflow.sources.dates import is_period
 from epiflow.sources.formats.grid import Row
 from epiflow.sources.numbers import MISSING, is_number
 
-_BEYOND_THE_TIME = re.compile(r"\d:\d\d\S* (?!([ap]\.?m\.?|utc|gmt|z|[-+][\d:]+)$)", re.IGNORECASE)
+_TIME = re.compile(r"\d:\d\d\S*( [AaPp]\.?[Mm]\.?)?( (UTC|Z|[A-Z]{2,4}T|[-+][\d:]+))?")  # with its zone
+_ROWS_A_MONTH = 3  # a table of counts has fewer, even with some repeated rows, and a list of cases has more
 
 
 def header_above_dates(rows: Sequence[Row]) -> Row | None:
@@ -26,15 +27,16 @@ def header_above_dates(rows: Sequence[Row]) -> Row | None:
 
 def _is_only_a_period(text: str) -> bool:
     """The reader of dates passes over whatever follows a time, which here may be further columns."""
-    return is_period(text) and not _BEYOND_THE_TIME.search(text)
+    time = _TIME.search(text)
+    return is_period(text) and (time is None or time.end() == len(text))
 
 
 def _are_counts_by_period(texts: Sequence[str]) -> bool:
-    """Whether texts such as "16 Jan 2019" each have another month, and so a count in place of a day."""
+    """Whether texts such as "16 Jan 2019" seldom repeat a month, and so have a count in place of a day."""
     count_first = [text.partition(" ")[::2] for text in texts]
     count_last = [text.rpartition(" ")[::-2] for text in texts]
     for pairs in (count_first, count_last):
         periods = {period for count, period in pairs if is_number(count) and is_period(period)}
-        if len(periods) == len(texts):
+        if _ROWS_A_MONTH * len(periods) > len(texts):
             return True
     return False

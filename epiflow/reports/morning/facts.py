@@ -21,7 +21,7 @@ from epiflow.evaluation.track_record import Bias, Skill, latest_bias, skill_of
 from epiflow.project import Project
 from epiflow.reports.outlook import lead_series, named_series, span_titles
 from epiflow.sources.boundaries import Area
-from epiflow.store.catalogue import Withdrawal
+from epiflow.store.forecasts import Withdrawal
 from epiflow.store.labels import Labels
 
 _FAR_ABOVE = 1.1  # times what the models saw: they did not take a higher value as it was reported
@@ -150,12 +150,6 @@ class Facts:
     def has_home(self) -> bool:
         """Whether the project's home region is among those that are forecast."""
         return named_series(self.project.bulletin.region, self.regions, self.label) is not None
-
-    @cached_property
-    def issued_digests(self) -> dict[date, str]:
-        """Of the figures that are issued from each origin."""
-        issued = self.ensemble_entries[self.ensemble_entries["kind"] == "issued"]
-        return dict(zip(issued["origin"], issued["digest"], strict=True))
 
     @cached_property
     def headline_scores(self) -> pd.DataFrame:

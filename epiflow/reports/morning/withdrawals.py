@@ -4,7 +4,7 @@ from datetime import date
 
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import long_date
-from epiflow.store.catalogue import Withdrawal
+from epiflow.store.forecasts import Withdrawal
 
 
 def repeated_on_page(facts: Facts) -> Withdrawal | None:
@@ -14,7 +14,7 @@ def repeated_on_page(facts: Facts) -> Withdrawal | None:
 
 def repeated_on_record(facts: Facts, origin: date) -> Withdrawal | None:
     """The same for the figures that are issued from that origin."""
-    return _withdrawal_of(facts, origin, facts.issued_digests.get(origin))
+    return _withdrawal_of(facts, origin, _issued_digests(facts).get(origin))
 
 
 def still_news(facts: Facts) -> list[Withdrawal]:
@@ -47,8 +47,13 @@ def _may_be_in_use(facts: Facts, origin: date) -> bool:
     """Not once its dates are over, nor once it is corrected: the correction's own page has told of it."""
     project = facts.project
     is_over = project.calendar.shift(origin, project.horizon) < facts.recent.seen.index[-1].date()
-    is_corrected = origin in facts.issued_digests and not repeated_on_record(facts, origin)
+    is_corrected = origin in _issued_digests(facts) and not repeated_on_record(facts, origin)
     return not (is_over or is_corrected)
+
+
+def _issued_digests(facts: Facts) -> dict[date, str]:
+    issued = facts.ensemble_entries[facts.ensemble_entries["kind"] == "issued"]
+    return dict(zip(issued["origin"], issued["digest"], strict=True))
 
 
 def _withdrawal_of(facts: Facts, origin: date, digest: str | None) -> Withdrawal | None:

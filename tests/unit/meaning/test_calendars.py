@@ -150,3 +150,10 @@ def test_a_week_may_be_spelt_out(tmp_path, form):
     table = sundays("2024-03-24")
     rows = rows_of(table)
     assert_has(read(tmp_path, rows.assign(date=rows["date"].dt.strftime(form)), date_format="iso-week"), table)
+
+
+@pytest.mark.parametrize("parts", [2, 4])
+def test_quarters_and_halves_of_a_year_are_not_its_first_months(tmp_path, parts):
+    rows = [f"{year},{part + 1},{year % 17 + 9 * part}" for year in range(2010, 2022) for part in range(parts)]
+    with pytest.raises(DataError, match=f'"part" counts only to {parts} in a year'):
+        read(tmp_path, "\n".join(["year,part,cases", *rows]))

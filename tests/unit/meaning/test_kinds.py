@@ -127,3 +127,8 @@ def test_daily_values_that_are_smoother_than_counts_may_be_a_level(tmp_path):
     options = asked(tmp_path, rows_of(beds, value="hosp"))
     assert f"and {beds.tail(7).sum(axis=1).mean():,.6g} in that week" in options["--kind level"]
     assert "--kind count" in options
+
+
+def test_sums_of_seven_days_that_only_rise_are_not_taken_for_running_totals(tmp_path):
+    steps = pd.DataFrame(np.random.default_rng(0).poisson(200, (28, 2)), DAYS[:28], ["Ash", "Elm"])
+    assert "--kind count" in asked(tmp_path, rows_of(20_000 + steps.cumsum(), value="cases_7day"))

@@ -180,7 +180,7 @@ def test_a_list_may_have_rows_of_a_date_alone(tmp_path, head, region):
         ("Onset date", "%d %b %Y"),
         ("Date of onset", "%d %b %y"),
         ("Date of onset", "%Y %b %d"),
-        ("Onset date", "%m/%d/%Y %I:%M %p"),
+        ("Onset date", "%m/%d/%Y %I:%M %p EST"),
         ("Onset date,notes", "%Y-%m-%d %H:%M,"),
         ("Date of onset,district,age", "%B %d %Y,,"),
     ],
@@ -207,3 +207,10 @@ def test_a_period_and_a_small_count_are_no_date(tmp_path, header, row):
     months, cases = pd.date_range("2020-01-01", periods=36, freq="MS"), np.random.default_rng(0).integers(1, 20, 36)
     (tmp_path / "cases.txt").write_text("\n".join([header, *map(row.format, months, cases)]))
     assert guess_project(tmp_path / "cases.txt").periods.iloc[:, 0].tolist() == cases.tolist()
+
+
+def test_a_repeated_month_does_not_turn_counts_into_days(tmp_path):
+    rows = [f"{month:%Y %m} {10 + month.month}" for month in pd.date_range("2020-01-01", periods=36, freq="MS")]
+    (tmp_path / "cases.txt").write_text("\n".join(["year month cases", *rows, "2022 12 3"]))
+    with pytest.raises(DataError, match="38"):
+        guess_project(tmp_path / "cases.txt")
