@@ -66,7 +66,7 @@ def store_results(
 
 def to_withdraw(stores: Sequence[Store], origin: date | None) -> list[Store]:
     """The targets with a forecast issued from `origin`, by default the latest of any. Warns of those that stay."""
-    issued = {store: set(store.forecasts.issued_to_readers()) for store in stores}
+    issued = {store: {each.origin for each in store.forecasts.issued_to_readers()} for store in stores}
     day = origin or max(set().union(*issued.values()), default=None)
     chosen = [store for store in stores if day in issued[store]] or list(stores)
     if others := [store.project.target for store in stores if store not in chosen]:
@@ -86,13 +86,21 @@ def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str)
     if not reason.strip():
         raise DataError(f"A withdrawal needs a {option('reason')}, which the report and the record keep.")
     issued = store.forecasts.issued_to_readers()
-    day = origin or max(issued, default=None)
-    if day is None or day not in issued:
-        others = f" The latest are from {listing(sorted(issued, reverse=True))}." if issued else ""
-        raise DataError(f"There is no issued forecast{f' from {origin}' if origin else ''} to withdraw.{others}")
+    origins = sorted({each.origin for each in issued}, reverse=True)
+    chosen = [each for each in issued if each.origin == (origin or origins[0])]
+    if not chosen:
+        others = f"The latest are from {listing(origins)}." if origins else kept_apart(store)
+        which = f" from {origin}" if origin else ""
+        raise DataError(f"There is no issued forecast{which} to withdraw. {others}".strip())
+    first = chosen[0]
     drop_queued_bulletins(store)
-    store.forecasts.withdraw(issued[day], reason, store.project.today(), run_id)
-    return day
+    store.forecasts.withdraw(first, reason, store.project.today(), run_id)
+    if any(each.digest != first.digest for each in chosen):
+        log.warning(
+            f"This takes back the first forecast of {store.project.target} from {first.origin}. Another was issued "
+            "after its keys changed, and stays. To withdraw that too, run the command again."
+        )
+    return first.origin
 
 
 def _stored(store: Store, plan: Plan, results: Sequence[OriginResult]) -> Selection:

@@ -126,12 +126,14 @@ def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
 
 
 def _edition(facts: Mapping[str, Facts]) -> str:
-    """What makes a bulletin a new one: another issued forecast, or a withdrawal. A rerun or another note does not."""
+    """What makes a bulletin a new one: another origin, or a withdrawal. A rerun or another note does not.
+
+    One that repeats withdrawn figures is an edition of its own, so that their correction is still due after it.
+    """
     parts = []
     for name, own in facts.items():
-        origin = own.record.origin
-        digest = own.issued_digests.get(origin, own.identity[0])
-        parts.append(f"{name} {origin} {digest} {len(still_news(own))}")
+        repeats = " repeated" if repeated_on_page(own) else ""
+        parts.append(f"{name} {own.record.origin} {len(still_news(own))}{repeats}")
     return "; ".join(parts)
 
 

@@ -4,6 +4,7 @@
 """
 
 import hashlib
+import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -141,10 +142,9 @@ class Forecasts:
             footer |= {"trial": trial, "live": live and str(live)} if trial else {}
             self._append(_rows(new), run | footer)
 
-    def issued_to_readers(self) -> dict[date, Entry]:
-        """By origin, the issued ensemble: this definition's, or else the one that was made before its keys changed."""
-        issued = (each for each in self._ensembles_of_target() if each.kind == "issued")
-        return {each.origin: each for each in issued}
+    def issued_to_readers(self) -> list[Entry]:
+        """The issued ensembles under any definition of the target, in the order in which they were made."""
+        return [each for each in self._ensembles_of_target() if each.kind == "issued"]
 
     def withdraw(self, issued: Entry, reason: str, today: date, run: str) -> None:
         """Record that an origin's `issued` ensemble no longer counts, nor any stored copy of it. The rows stay."""
@@ -173,9 +173,8 @@ class Forecasts:
 
     def issued_members(self) -> str | None:
         """The members of the latest forecast that was ever issued, with commas between. None if unknown."""
-        issued = pd.concat(self.catalogue(Selection(["ensemble"], kind=kind)) for kind in ("withdrawn", "issued"))
-        issued = issued.sort_values("origin", kind="stable")
-        weights = self.record(issued.iloc[-1]).weights if len(issued) else None
+        issued = [each for each in self._ensembles_of_target() if each.kind in ("withdrawn", "issued")]
+        weights = self.record(max(issued, key=lambda each: (each.origin, each.batch))).weights if issued else None
         return ",".join(sorted(weights)) if weights else None
 
     def record(self, entry: Entry) -> OriginRecord:
@@ -190,7 +189,7 @@ class Forecasts:
         return OriginRecord.model_validate_json(found[0]) if found else OriginRecord(origin=entry.origin)
 
     def footer(self, entry: Entry) -> dict[str, Any]:
-        return next(footer for footer in self.batches if footer["batch"] == entry.batch)
+        return next(footer for footer in self._batches_of_target if footer["batch"] == entry.batch)
 
     def predictions(self, selection: Selection) -> list[Prediction]:
         """The selected forecasts, by model and origin. Each has the series that it forecast, sorted."""
@@ -233,14 +232,13 @@ class Forecasts:
         return cells, quantiles[cells["place"].to_numpy()]
 
     def _ensembles_of_target(self) -> list[Entry]:
-        """Those under each definition of a target of this name, with this definition's last."""
+        """Those under each definition of a target of this name, oldest first. Format 1 may have left it unknown."""
         by_definition = defaultdict[str, list[dict[str, Any]]](list)
         for footer in self._batches_of_target:
-            if footer.get("definition") not in (self.definition, None):  # format 1 may have left it unknown
-                by_definition[repr(footer["definition"])].append(footer)
-        others = [entry for batches in by_definition.values() for entry in entries_in(batches, self.withdrawals)]
-        others.sort(key=lambda entry: entry.batch)
-        return [each for each in (*others, *self._entries()) if each.model == "ensemble"]
+            if "definition" in footer:
+                by_definition[json.dumps(footer["definition"], sort_keys=True)].append(footer)
+        entries = (entry for batches in by_definition.values() for entry in entries_in(batches, self.withdrawals))
+        return sorted((each for each in entries if each.model == "ensemble"), key=lambda each: each.batch)
 
     def _entries(self) -> list[Entry]:
         return entries_in(self.batches, self.withdrawals)

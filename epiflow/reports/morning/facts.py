@@ -21,7 +21,7 @@ from epiflow.evaluation.track_record import Bias, Skill, latest_bias, skill_of
 from epiflow.project import Project
 from epiflow.reports.outlook import lead_series, named_series, span_titles
 from epiflow.sources.boundaries import Area
-from epiflow.store.forecasts import Withdrawal
+from epiflow.store.catalogue import Withdrawal
 from epiflow.store.labels import Labels
 
 _FAR_ABOVE = 1.1  # times what the models saw: they did not take a higher value as it was reported

@@ -4,7 +4,7 @@ from datetime import date
 
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import long_date
-from epiflow.store.forecasts import Withdrawal
+from epiflow.store.catalogue import Withdrawal
 
 
 def repeated_on_page(facts: Facts) -> Withdrawal | None:

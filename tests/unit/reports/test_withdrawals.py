@@ -7,6 +7,7 @@ import pytest
 import epiflow
 from epiflow.commands.forecasting import to_withdraw, withdraw_issued
 from epiflow.commands.notifications import queue_bulletin, send_bulletin, send_due_bulletin, send_notifications
+from epiflow.commands.refresh import is_published
 from epiflow.commands.scoring import require_forecasts, warn_of_rerun
 from epiflow.errors import DataError
 from epiflow.store.forecasts import Selection
@@ -108,13 +109,21 @@ def test_a_withdrawal_counts_once_however_many_copies_of_its_figures_are_stored(
     assert [each.reason for each in forecasts.withdrawn_values()] == ["a hospital was missing"]
 
 
-@pytest.mark.parametrize("withdraws_first", [True, False])
-def test_a_correction_of_the_project_file_is_sent_with_the_reason(tmp_path, readers, withdraws_first):
+@pytest.mark.parametrize("after", ["nothing", "the change", "a refresh"])
+def test_a_correction_of_the_project_file_is_sent_with_the_reason_whenever_one_withdraws(tmp_path, readers, after):
     refresh(project := project_in(tmp_path, counts(A=300, Sum=300), tables=readers.notify))
     corrected = project_in(tmp_path, tables=f'exclude = {{ place = "Sum" }}\n{readers.notify}')
-    withdraw_issued(store_of(project if withdraws_first else corrected), None, "a total was taken for a region", "")
+    if after == "a refresh":
+        refresh(corrected)
+    withdraw_issued(store_of(project if after == "nothing" else corrected), None, "a total was taken for a region", "")
     refresh(corrected)
-    assert ["withdrawn: a total was taken" in each["text"] for each in readers.posted] == [False, True]
+    notice = "replaces one from the same day, which was withdrawn: a total was taken"
+    assert [notice in each["text"] for each in readers.posted] == [False, True]
+
+
+def test_a_change_of_keys_does_not_let_a_trial_out(tmp_path):
+    plain.issue(project_in(tmp_path, counts(A=300)))
+    assert not is_published(store_of(project_in(tmp_path, tables='aggregate = "sum"')), "damped-trend")
 
 
 def test_figures_stay_withdrawn_under_other_keys(tmp_path, readers):
