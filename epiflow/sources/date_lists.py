@@ -20,9 +20,9 @@ def header_above_dates(rows: Sequence[Row]) -> Row | None:
     above = [at for at in range(first) if filled[at]]
     if not above or len(dates) <= (len(rows) - above[-1]) / 2 or _are_counts_by_period(list(dates.values())):
         return None
-    names = filled[above[-1]]
-    are_names = len(names) == len(rows[first].cells) and not any(map(is_number, names))
-    return rows[above[-1]] if are_names else None
+    header = rows[above[-1]]
+    are_names = len(header.cells) == len(rows[first].cells) and not any(map(is_number, filled[above[-1]]))
+    return header if are_names else None
 
 
 def _is_only_a_period(text: str) -> bool:

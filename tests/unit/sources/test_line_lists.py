@@ -164,6 +164,7 @@ def test_excels_serial_dates_are_no_months_or_weeks(tmp_path):
         ("Cases\nonset\nNA", ""),
         ("Measles cases\nWeek 51\nonset", ""),
         ("onset,region", ","),
+        ("onset,region,", ",,"),
         ("onset,region\n2023-01-02,", ",north"),
     ],
 )
