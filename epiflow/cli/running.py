@@ -144,9 +144,12 @@ def withdraw(
     project: "Project",
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. The report and the bulletin show it.")],
     origin: Annotated[date | None, date_option("--origin", "Default: that of the latest issued forecast.")] = None,
+    which: Annotated[
+        str | None, typer.Option(metavar="first|last", help="If changed keys have issued a second from that day.")
+    ] = None,
 ) -> None:
     """Withdraw an issued forecast, so that another can take its place."""
-    print(f"The forecast from {epiflow.withdraw(project, origin, reason=reason)} is withdrawn.")
+    print(f"The forecast from {epiflow.withdraw(project, origin, reason=reason, which=which)} is withdrawn.")
     print("A report that was written before still shows it.")
     show_next(project, ("refresh", "a forecast and a report in its place"))
 

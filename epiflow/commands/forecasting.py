@@ -17,7 +17,7 @@ from epiflow.errors import DataError, listing, option
 from epiflow.provenance import code_version
 from epiflow.runtime.jobs import Runner
 from epiflow.runtime.memory import release_memory
-from epiflow.store.catalogue import NEWEST, Selection
+from epiflow.store.catalogue import NEWEST, Entry, Selection
 from epiflow.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ def to_withdraw(stores: Sequence[Store], origin: date | None) -> list[Store]:
     if others := [store.project.target for store in stores if store not in chosen]:
         log.warning(f"Nothing of {listing(others)} is issued from {day}. For another day, add {option('origin')}.")
     if len(chosen) > 1 and day in issued[chosen[0]]:
-        log.info(f"This takes back {listing(store.project.target for store in chosen)}. --target chooses among them.")
+        log.info(f"The withdrawal is of {listing(each.project.target for each in chosen)}. --target chooses fewer.")
     names = [store.project.target for store in stores]
     if wholes := sorted({name for store in chosen for name in store.project.wholes}.difference(names)):
         log.warning(
@@ -81,26 +81,37 @@ def to_withdraw(stores: Sequence[Store], origin: date | None) -> list[Store]:
     return chosen
 
 
-def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str) -> date:
+def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str, which: str | None = None) -> date:
     """Withdraw the forecast that was issued from `origin`, by default the latest. Returns that origin."""
     if not reason.strip():
         raise DataError(f"A withdrawal needs a {option('reason')}, which the report and the record keep.")
+    entry = _one_of(_issued_from(store, origin), which, store.project.target)
+    drop_queued_bulletins(store)
+    store.forecasts.withdraw(entry, reason, store.project.today(), run_id)
+    return entry.origin
+
+
+def _issued_from(store: Store, origin: date | None) -> list[Entry]:
+    """One for each definition of the target that has issued a forecast from that origin, oldest first."""
     issued = store.forecasts.issued_to_readers()
     origins = sorted({each.origin for each in issued}, reverse=True)
-    chosen = [each for each in issued if each.origin == (origin or origins[0])]
-    if not chosen:
-        others = f"The latest are from {listing(origins)}." if origins else kept_apart(store)
-        which = f" from {origin}" if origin else ""
-        raise DataError(f"There is no issued forecast{which} to withdraw. {others}".strip())
-    first = chosen[0]
-    drop_queued_bulletins(store)
-    store.forecasts.withdraw(first, reason, store.project.today(), run_id)
-    if any(each.digest != first.digest for each in chosen):
-        log.warning(
-            f"This takes back the first forecast of {store.project.target} from {first.origin}. Another was issued "
-            "after its keys changed, and stays. To withdraw that too, run the command again."
+    if chosen := [each for each in issued if each.origin == (origin or origins[0])]:
+        return chosen
+    others = f"The latest are from {listing(origins)}." if origins else kept_apart(store)
+    day = f" from {origin}" if origin else ""
+    raise DataError(f"There is no issued forecast{day} to withdraw. {others}".strip())
+
+
+def _one_of(issued: Sequence[Entry], which: str | None, target: str) -> Entry:
+    """A change of keys may be the correction or the mistake, so only the user can tell `which` is wrong."""
+    if which not in (None, "first", "last"):
+        raise DataError(f'{option("which")} is "{which}", but it should be "first" or "last".')
+    if which is None and len({each.digest for each in issued}) > 1:
+        raise DataError(
+            f"Two different forecasts of {target} were issued from {issued[0].origin}, before and after its keys "
+            f'changed. Set {option("which")} to "first" or "last", whichever is wrong.'
         )
-    return first.origin
+    return issued[0] if which == "first" else issued[-1]
 
 
 def _stored(store: Store, plan: Plan, results: Sequence[OriginResult]) -> Selection:

@@ -133,7 +133,7 @@ def backfill(
 
 
 @project_flow
-def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -> date:
+def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str, which: str | None = None) -> date:
     """Withdraw an issued forecast, so that it no longer counts and its origin can be issued anew.
 
     Its values stay in the workspace, with the day and the reason of the withdrawal.
@@ -142,6 +142,7 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
         project: a project, or its file.
         origin: the day that the forecast was issued from; by default the latest.
         reason: why, for the record.
+        which: "first" or "last". It is needed only if a change of the target's keys has issued a second forecast.
 
     Returns:
         The origin. Of several targets, each that has a forecast from that day withdraws it.
@@ -156,7 +157,7 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str) -
     with writing(project, "withdraw") as (stores, run):
 
         def one(store: Store, run: Run) -> date:
-            withdrawn = withdraw_issued(store, origin, reason, run.id)
+            withdrawn = withdraw_issued(store, origin, reason, run.id, which)
             run.log_params({"origin": withdrawn, "reason": reason})
             return withdrawn
 

@@ -145,18 +145,17 @@ def _date_parts(columns: Columns) -> list[str]:
         return [years[0], *following]
     if not (highest and highest[0] <= LAST_WEEK):
         return []
-    parts = [years[0], following[0]]
-    _refuse_longer_periods(columns, *parts)
-    return parts
+    _refuse_longer_periods(columns, years[0], following[0], int(highest[0]))
+    return [years[0], following[0]]
 
 
-def _refuse_longer_periods(columns: Columns, year: str, part: str) -> None:
+def _refuse_longer_periods(columns: Columns, year: str, part: str, highest: int) -> None:
     """A number that starts again with each year, long before December, counts quarters or the like."""
-    parts = columns.distinct([part])
-    if parts <= MONTHLY.per_year / 2 and columns.distinct([year, part]) > parts:
+    starts_again = columns.distinct([year, part]) > columns.distinct([part]) == highest
+    if starts_again and highest <= MONTHLY.per_year / 2:
         raise DataError(
-            f'"{part}" counts only to {parts} in a year, as quarters or the like would. epiflow reads days, weeks and '
-            f"months. If it does count months or weeks, name it and the year with {option('date')}."
+            f'"{part}" counts only to {highest} in a year, as quarters or the like would. epiflow reads days, weeks '
+            f"and months. If it does count months or weeks, name it and the year with {option('date')}."
         )
 
 

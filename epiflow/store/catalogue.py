@@ -51,11 +51,12 @@ class Entry(NamedTuple):
 
 
 class Withdrawal(NamedTuple):
-    """The ensemble's values that were taken back, and why."""
+    """The ensemble's values that were taken back, and why. Its `batch` tells what was stored before it."""
 
     origin: date
     digest: str
     reason: str
+    batch: int
 
 
 def entries_in(batches: Sequence[dict[str, Any]], withdrawals: Sequence[dict[str, Any]]) -> list[Entry]:

@@ -164,11 +164,13 @@ class Forecasts:
 
     def withdrawn_values(self) -> list[Withdrawal]:
         """Those of the `withdrawals` whose forecasts are still stored, oldest first."""
-        digests = {footer["batch"]: footer["digests"] for footer in self._batches_of_target}
+        footers = {footer["batch"]: footer for footer in self._batches_of_target}
+        withdrawals = {batch: footer["withdrawal"] for batch, footer in footers.items() if "withdrawal" in footer}
         found = []
-        for each in self.withdrawals:
-            if copies := [digests[batch]["ensemble"][each["origin"]] for batch in each["batches"] if batch in digests]:
-                found.append(Withdrawal(date.fromisoformat(each["origin"]), copies[0], each["reason"]))
+        for batch, each in withdrawals.items():
+            if copies := [footers[copy] for copy in each["batches"] if copy in footers]:
+                digest = copies[0]["digests"]["ensemble"][each["origin"]]
+                found.append(Withdrawal(date.fromisoformat(each["origin"]), digest, each["reason"], batch))
         return found
 
     def issued_members(self) -> str | None:

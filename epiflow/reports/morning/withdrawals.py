@@ -2,6 +2,8 @@
 
 from datetime import date
 
+import pandas as pd
+
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import long_date
 from epiflow.store.catalogue import Withdrawal
@@ -14,13 +16,14 @@ def repeated_on_page(facts: Facts) -> Withdrawal | None:
 
 def repeated_on_record(facts: Facts, origin: date) -> Withdrawal | None:
     """The same for the figures that are issued from that origin."""
-    return _withdrawal_of(facts, origin, _issued_digests(facts).get(origin))
+    issued = _issued_from(facts, origin)
+    return None if issued is None else _withdrawal_of(facts, origin, issued["digest"])
 
 
 def still_news(facts: Facts) -> list[Withdrawal]:
     """The withdrawals from the page's origin, and those from others whose forecasts readers may still rely on."""
     own = facts.record.origin
-    return [each for each in facts.withdrawals if each.origin == own or _may_be_in_use(facts, each.origin)]
+    return [each for each in facts.withdrawals if each.origin == own or _may_be_in_use(facts, each)]
 
 
 def cautions(facts: Facts) -> list[str]:
@@ -43,19 +46,21 @@ def _ending(withdrawal: Withdrawal) -> str:
     return f"was withdrawn: {withdrawal.reason.rstrip('. ')}."
 
 
-def _may_be_in_use(facts: Facts, origin: date) -> bool:
-    """Not once its dates are over, nor once it is corrected: the correction's own page has told of it."""
-    project = facts.project
+def _may_be_in_use(facts: Facts, withdrawal: Withdrawal) -> bool:
+    """Not once its dates are over, nor once a correction has followed it: that one's own page has told of it."""
+    project, origin = facts.project, withdrawal.origin
     is_over = project.calendar.shift(origin, project.horizon) < facts.recent.seen.index[-1].date()
-    is_corrected = origin in _issued_digests(facts) and not repeated_on_record(facts, origin)
+    issued = _issued_from(facts, origin)
+    is_corrected = issued is not None and issued["batch"] > withdrawal.batch and not repeated_on_record(facts, origin)
     return not (is_over or is_corrected)
 
 
-def _issued_digests(facts: Facts) -> dict[date, str]:
-    issued = facts.ensemble_entries[facts.ensemble_entries["kind"] == "issued"]
-    return dict(zip(issued["origin"], issued["digest"], strict=True))
+def _issued_from(facts: Facts, origin: date) -> pd.Series | None:
+    entries = facts.ensemble_entries
+    issued = entries[(entries["kind"] == "issued") & (entries["origin"] == origin)]
+    return issued.iloc[0] if len(issued) else None
 
 
-def _withdrawal_of(facts: Facts, origin: date, digest: str | None) -> Withdrawal | None:
+def _withdrawal_of(facts: Facts, origin: date, digest: str) -> Withdrawal | None:
     own = (each for each in reversed(facts.withdrawals) if (each.origin, each.digest) == (origin, digest))
     return next(own, None)

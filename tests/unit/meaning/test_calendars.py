@@ -157,3 +157,8 @@ def test_quarters_and_halves_of_a_year_are_not_its_first_months(tmp_path, parts)
     rows = [f"{year},{part + 1},{year % 17 + 9 * part}" for year in range(2010, 2022) for part in range(parts)]
     with pytest.raises(DataError, match=f'"part" counts only to {parts} in a year'):
         read(tmp_path, "\n".join(["year,part,cases", *rows]))
+
+
+def test_the_months_of_winters_are_no_quarters(tmp_path):
+    rows = [f"{year},{month},{year % 17 + 9 * month}" for year in range(2016, 2022) for month in (1, 2, 3, 11, 12)]
+    assert read(tmp_path, "\n".join(["year,part,cases", *rows])).project["frequency"] == "monthly"

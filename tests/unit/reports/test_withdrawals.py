@@ -115,10 +115,27 @@ def test_a_correction_of_the_project_file_is_sent_with_the_reason_whenever_one_w
     corrected = project_in(tmp_path, tables=f'exclude = {{ place = "Sum" }}\n{readers.notify}')
     if after == "a refresh":
         refresh(corrected)
-    withdraw_issued(store_of(project if after == "nothing" else corrected), None, "a total was taken for a region", "")
+    store = store_of(project if after == "nothing" else corrected)
+    withdraw_issued(store, None, "a total was taken for a region", "", "first")
     refresh(corrected)
     notice = "replaces one from the same day, which was withdrawn: a total was taken"
     assert [notice in each["text"] for each in readers.posted] == [False, True]
+
+
+@pytest.mark.parametrize(("which", "kept"), [("first", [False, True]), ("last", [True, False])])
+def test_of_two_forecasts_from_one_day_the_user_chooses_and_the_next_page_tells_of_it(tmp_path, which, kept):
+    table = counts(A=300, B=300)
+    keys = ('vintage = "filename"', 'vintage = "filename"\nexclude = { place = "B" }')
+    projects = [project_in(tmp_path, tables=each, path="c_*.csv") for each in keys]
+    write_rows(projects[0], table[:-1], "c_2023-06-19.csv")
+    for project in projects:
+        plain.issue(project)
+    with pytest.raises(DataError, match="Two different forecasts"):
+        withdraw_issued(store_of(project), None, "wrong regions", "")
+    withdraw_issued(store_of(project), None, "wrong regions", "", which)
+    assert [len(store_of(each).forecasts.catalogue(Selection(kind="issued"))) > 0 for each in projects] == kept
+    write_rows(project, table, "c_2023-06-26.csv")
+    assert "from 19 June 2023 was withdrawn: wrong regions" in refresh(projects[kept.index(True)])
 
 
 def test_a_change_of_keys_does_not_let_a_trial_out(tmp_path):
@@ -161,7 +178,7 @@ def test_a_withdrawal_names_its_targets_and_leaves_the_unsent_bulletin_of_anothe
     plain.issue(flu)
     with caplog.at_level("INFO"):
         to_withdraw([store_of(flu), store_of(rsv)], None)
-    assert "This takes back flu, rsv." in caplog.text
+    assert "The withdrawal is of flu, rsv." in caplog.text
     withdraw_issued(store_of(flu), None, "a hospital was missing", "")
     send_due_bulletin(store_of(rsv))
     assert len(readers.posted) == 2  # the one that failed, and this one

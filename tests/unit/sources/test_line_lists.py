@@ -182,6 +182,8 @@ def test_a_list_may_have_rows_of_a_date_alone(tmp_path, head, region):
         ("Date of onset", "%d %b %y"),
         ("Date of onset", "%Y %b %d"),
         ("Onset date", "%m/%d/%Y %I:%M %p EST"),
+        ("Onset date", "%Y-%m-%d %H:%M:%S +0100 CET"),
+        ("Date of onset", "%Y-%m-%d %H:%M utc"),
         ("Onset date,notes", "%Y-%m-%d %H:%M,"),
         ("Date of onset,district,age", "%B %d %Y,,"),
     ],
@@ -208,6 +210,14 @@ def test_a_period_and_a_small_count_are_no_date(tmp_path, header, row):
     months, cases = pd.date_range("2020-01-01", periods=36, freq="MS"), np.random.default_rng(0).integers(1, 20, 36)
     (tmp_path / "cases.txt").write_text("\n".join([header, *map(row.format, months, cases)]))
     assert guess_project(tmp_path / "cases.txt").periods.iloc[:, 0].tolist() == cases.tolist()
+
+
+@pytest.mark.parametrize("header", ["onset", "Date of onset"])
+def test_a_list_of_a_rare_disease_is_no_table_of_months(tmp_path, header):
+    days = pd.date_range("2016-01-01", periods=2900).repeat(np.random.default_rng(0).poisson(0.06, 2900))
+    (tmp_path / "cases.csv").write_text("\n".join([header, *days.strftime("%d %b %Y")]))
+    weeks = guess_project(tmp_path / "cases.csv").periods
+    assert weeks.sum().sum() == (days > weeks.index[0] - pd.Timedelta(weeks=1)).sum() > 150
 
 
 def test_a_repeated_month_does_not_turn_counts_into_days(tmp_path):
