@@ -64,14 +64,16 @@ def store_results(
     store.forecasts.add(forecasts, records, provenance, live, trial_of(store.project, plan.lineup))
 
 
-def to_withdraw(stores: Sequence[Store], origin: date | None) -> list[Store]:
+def to_withdraw(stores: Sequence[Store], origin: date | None, which: str | None = None) -> list[Store]:
     """The targets with a forecast issued from `origin`, by default the latest of any. Warns of those that stay."""
     issued = {store: {each.origin for each in store.forecasts.issued_to_readers()} for store in stores}
     day = origin or max(set().union(*issued.values()), default=None)
     chosen = [store for store in stores if day in issued[store]] or list(stores)
     if others := [store.project.target for store in stores if store not in chosen]:
         log.warning(f"Nothing of {listing(others)} is issued from {day}. For another day, add {option('origin')}.")
-    if len(chosen) > 1 and day in issued[chosen[0]]:
+    for store in chosen:
+        _one_of(_issued_from(store, day), which, store.project.target)  # any question comes before the first withdrawal
+    if len(chosen) > 1:
         log.info(f"The withdrawal is of {listing(each.project.target for each in chosen)}. --target chooses fewer.")
     names = [store.project.target for store in stores]
     if wholes := sorted({name for store in chosen for name in store.project.wholes}.difference(names)):
@@ -106,9 +108,9 @@ def _one_of(issued: Sequence[Entry], which: str | None, target: str) -> Entry:
     """A change of keys may be the correction or the mistake, so only the user can tell `which` is wrong."""
     if which not in (None, "first", "last"):
         raise DataError(f'{option("which")} is "{which}", but it should be "first" or "last".')
-    if which is None and len({each.digest for each in issued}) > 1:
+    if which is None and (count := len({each.digest for each in issued})) > 1:
         raise DataError(
-            f"Two different forecasts of {target} were issued from {issued[0].origin}, before and after its keys "
+            f"{count} different forecasts of {target} were issued from {issued[0].origin}, before and after its keys "
             f'changed. Set {option("which")} to "first" or "last", whichever is wrong.'
         )
     return issued[0] if which == "first" else issued[-1]

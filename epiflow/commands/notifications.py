@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 
 from epiflow.commands.inputs import source_of
 from epiflow.commands.outlook import outlook_at
-from epiflow.commands.refresh import MISSING
+from epiflow.commands.refresh import MISSING, TOLD_WITHDRAWALS
 from epiflow.commands.scoring import withdrawal_command
 from epiflow.engine.origins import latest_origin
 from epiflow.errors import EpiflowError, listing, plural
@@ -72,11 +72,16 @@ def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin)
     note, notify = _bulletin_note(store, "queued"), store.project.notify
     on_record = {name: own for name, own in facts.items() if repeated_on_record(own, own.record.origin)}
     held = [name for name, own in facts.items() if name in on_record or repeated_on_page(own)]
+    is_sent = notify and "bulletin" in notify.on
+    if not is_sent:  # its readers have the written page
+        _note_as_told(store, _withdrawals_in(facts))
     if not held:
-        store.workspace.note(note, targets=list(facts), edition=_edition(facts), bulletin=bulletin)
+        store.workspace.note(
+            note, targets=list(facts), edition=_edition(facts), withdrawals=_withdrawals_in(facts), bulletin=bulletin
+        )
         return
     store.workspace.note(note)
-    if notify and "bulletin" in notify.on:
+    if is_sent:
         commands = (withdrawal_command(own.project, own.record.origin) for own in on_record.values())
         steps = "".join(f" run `{command}`," for command in commands)
         otherwise = " If they are right, run `epiflow bulletin --send`." if on_record else ""
@@ -100,6 +105,7 @@ def send_due_bulletin(store: Store) -> None:
     if notify and "bulletin" in notify.on and queued and queued["edition"] not in sent:
         try:
             _send_bulletin(store, queued["edition"], Bulletin(*queued["bulletin"]))
+            _note_as_told(store, queued.get("withdrawals", {}))
         except EpiflowError as error:
             log.warning(f"{error} The next refresh tries again.")
 
@@ -107,6 +113,7 @@ def send_due_bulletin(store: Store) -> None:
 def send_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
     """Send it now, whether or not it has been sent. No refresh will send it again."""
     _send_bulletin(store, _edition(facts), bulletin)
+    _note_as_told(store, _withdrawals_in(facts))
     if repeated := [name for name, own in facts.items() if repeated_on_page(own)]:
         log.warning(f"The bulletin that was sent has withdrawn figures of {listing(repeated)}, and says so.")
 
@@ -135,6 +142,16 @@ def _edition(facts: Mapping[str, Facts]) -> str:
         repeats = " repeated" if repeated_on_page(own) else ""
         parts.append(f"{name} {own.record.origin} {len(still_news(own))}{repeats}")
     return "; ".join(parts)
+
+
+def _withdrawals_in(facts: Mapping[str, Facts]) -> dict[str, str]:
+    """Those that a bulletin tells of, by their batches, each with the origin of its target's forecast."""
+    return {str(each.batch): str(own.record.origin) for own in facts.values() for each in still_news(own)}
+
+
+def _note_as_told(store: Store, withdrawals: dict[str, str]) -> None:
+    if withdrawals:
+        store.workspace.note(TOLD_WITHDRAWALS, **withdrawals | store.workspace.recall(TOLD_WITHDRAWALS))
 
 
 def _bulletin_note(store: Store, state: str) -> str:

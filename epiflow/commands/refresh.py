@@ -16,6 +16,7 @@ from epiflow.store.catalogue import RECORD, Selection
 from epiflow.store.store import Store
 
 MISSING = "missing"  # the workspace's note of the targets that a refresh has left without a new forecast
+TOLD_WITHDRAWALS = "told-withdrawals"  # its note of the origin of the first page that told readers of each, by batch
 EXPLAINED = "explained"  # a target's note of what `explain` has found
 _LATE_DAYS = 4  # behind another daily target: a long weekend is none
 

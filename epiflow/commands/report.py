@@ -11,6 +11,7 @@ import pandas as pd
 from epiflow.commands.explanations import explanations_of
 from epiflow.commands.inputs import load_truth, summaries_of
 from epiflow.commands.outlook import last_paths
+from epiflow.commands.refresh import TOLD_WITHDRAWALS
 from epiflow.commands.scoring import kept_apart, score_recent
 from epiflow.commands.status import signal_status
 from epiflow.commands.stored_paths import stored_paths
@@ -83,6 +84,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
     areas, map_notice = _areas(store, regions)
     label = store.labels(names_in(areas))
     _warn_of_unknown_home(project, summaries.people.regions, label)
+    told_on = store.workspace.recall(TOLD_WITHDRAWALS)
     return Facts(
         identity=[entry["digest"], entry["record"]],
         project=project,
@@ -92,6 +94,7 @@ def gather_facts(store: Store, which: Selection, truth: Truth, cells: pd.DataFra
         is_issued=is_issued and not entry["trial"],
         trial=entry["trial"],
         withdrawals=stored.withdrawn_values(),
+        told_before=[int(batch) for batch, day in told_on.items() if date.fromisoformat(day) < origin],
         provenance=stored.footer(entry),
         truth=truth.to_frame(),
         past_forecasts=[each.select(regions) for each in stored.predictions(replace(alike, origins=earlier))],

@@ -161,7 +161,7 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str, w
             run.log_params({"origin": withdrawn, "reason": reason})
             return withdrawn
 
-        outcomes = for_each_target(to_withdraw(stores, origin), run, one, needs_parts=False)
+        outcomes = for_each_target(to_withdraw(stores, origin, which), run, one, needs_parts=False)
         return max(outcomes.require_all("Those of {} are withdrawn.").values())
 
 

@@ -132,10 +132,11 @@ def _why_running(reading: Reading, table: pd.DataFrame, running: Running) -> str
         return None
     name = _all_names(reading)
     is_named_otherwise = says(name, f"{NEW}|{LEVEL}")
-    if says(name, RUNNING) or (says(name, r"\btotal") and running >= Running.MAYBE and not is_named_otherwise):
-        return "by its name, and the values hardly ever fall"
     is_named_as_sum = (days_named(name) or 1) > 1 and Calendar.of(table.index.to_series()) == DAILY
-    if running is Running.SURE and not (says(name, f"{NEW}|{LEVEL}|{IN_CARE}|{SMOOTHED}") or is_named_as_sum):
+    may_be_running = not (is_named_otherwise or is_named_as_sum or says(name, SMOOTHED))
+    if says(name, RUNNING) or (says(name, r"\btotal") and running >= Running.MAYBE and may_be_running):
+        return "by its name, and the values hardly ever fall"
+    if running is Running.SURE and may_be_running and not says(name, IN_CARE):
         reading.warn_if_frame(
             'The values hardly ever fall, and are read as running totals. If they are not, set kind="count".'
         )

@@ -54,7 +54,7 @@ RATE = (
     r"\bpct|\bprop(ortion)?\b|\bshare|positivity|\bratio\b|concentra|copies|\bwili\b|\bta(sa|ux|xa|sso)\b|quote\b|"
     r"anteil|prozent|po(u)?rcent|inzidenz"
 )
-SMOOTHED = r"\b(mean|avg)\b|smooth|average"
+SMOOTHED = r"\b(mean|avg)\b|smooth|average|rolling|moving|\b(ma ?\d+|\d+ ?d?ma)\b"
 LEVEL = (
     r"currently|occup(ancy|ied|és?)|\bbeds?\b|inpatients|census|\bactive cases|prevalent|belegt|\bcamas\b|ocupa(d|c)|"
     r"\blits\b|ricoverati|attualmente|patients? (in|on) |(icu|hosp\w*|ventilated) patients|^(in|on) (hosp|icu|vent)\w*$"

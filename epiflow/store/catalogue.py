@@ -51,7 +51,7 @@ class Entry(NamedTuple):
 
 
 class Withdrawal(NamedTuple):
-    """The ensemble's values that were taken back, and why. Its `batch` tells what was stored before it."""
+    """The ensemble's values that were taken back, and why. Its `batch` tells it from the others."""
 
     origin: date
     digest: str

@@ -1,6 +1,6 @@
 """All that a report shows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -70,6 +70,7 @@ class Facts:
     is_issued: bool
     trial: str  # its members, if it is no forecast of the record
     withdrawals: Sequence[Withdrawal]
+    told_before: Collection[int]  # the batches of those that an earlier origin's page has told readers of
     provenance: Mapping[str, Any]  # the forecast's run, data fingerprint and code version
     truth: pd.DataFrame  # dates by regions, as known now
     past_forecasts: Sequence[Prediction]  # a few, in this one's regions

@@ -47,12 +47,11 @@ def _ending(withdrawal: Withdrawal) -> str:
 
 
 def _may_be_in_use(facts: Facts, withdrawal: Withdrawal) -> bool:
-    """Not once its dates are over, nor once a correction has followed it: that one's own page has told of it."""
+    """Not once its dates are over, nor once it is corrected and readers have been told."""
     project, origin = facts.project, withdrawal.origin
     is_over = project.calendar.shift(origin, project.horizon) < facts.recent.seen.index[-1].date()
-    issued = _issued_from(facts, origin)
-    is_corrected = issued is not None and issued["batch"] > withdrawal.batch and not repeated_on_record(facts, origin)
-    return not (is_over or is_corrected)
+    is_corrected = _issued_from(facts, origin) is not None and not repeated_on_record(facts, origin)
+    return not (is_over or (is_corrected and withdrawal.batch in facts.told_before))
 
 
 def _issued_from(facts: Facts, origin: date) -> pd.Series | None:

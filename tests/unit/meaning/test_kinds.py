@@ -129,7 +129,7 @@ def test_daily_values_that_are_smoother_than_counts_may_be_a_level(tmp_path):
     assert "--kind count" in options
 
 
-@pytest.mark.parametrize("name", ["cases_7day", "cases_7d_avg", "cases_smoothed"])
+@pytest.mark.parametrize("name", ["cases_7day", "total_cases_7d_avg", "cases_smoothed", "cases_ma7", "cases_7dma"])
 def test_sums_or_means_of_some_days_that_only_rise_are_not_taken_for_running_totals(tmp_path, name):
     steps = pd.DataFrame(np.random.default_rng(0).poisson(200, (28, 2)), DAYS[:28], ["Ash", "Elm"])
     assert "--kind count" in asked(tmp_path, rows_of(20_000 + steps.cumsum(), value=name))

@@ -28,6 +28,6 @@ def refresh(project):
     for target in project.each_target():
         plain.issue(target)
     stores, facts = pages.facts_of(project)
-    queue_bulletin(stores[0], facts, bulletin := write_bulletin(stores, facts, project.paths.data / "bulletin.html"))
+    queue_bulletin(stores[0], facts, bulletin := write_bulletin(stores, facts, project.paths.bulletin))
     send_due_bulletin(stores[0])
     return bulletin.text

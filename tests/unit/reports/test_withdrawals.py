@@ -130,12 +130,32 @@ def test_of_two_forecasts_from_one_day_the_user_chooses_and_the_next_page_tells_
     write_rows(projects[0], table[:-1], "c_2023-06-19.csv")
     for project in projects:
         plain.issue(project)
-    with pytest.raises(DataError, match="Two different forecasts"):
-        withdraw_issued(store_of(project), None, "wrong regions", "")
+    with pytest.raises(DataError, match="2 different forecasts"):  # before any target is withdrawn
+        to_withdraw([store_of(project)], None)
     withdraw_issued(store_of(project), None, "wrong regions", "", which)
     assert [len(store_of(each).forecasts.catalogue(Selection(kind="issued"))) > 0 for each in projects] == kept
     write_rows(project, table, "c_2023-06-26.csv")
     assert "from 19 June 2023 was withdrawn: wrong regions" in refresh(projects[kept.index(True)])
+
+
+@pytest.mark.parametrize(
+    ("correction", "tells"), [("sent", False), ("not heard", True), ("only written", False), ("only issued", True)]
+)
+def test_the_next_weeks_page_tells_of_a_withdrawal_if_no_page_has_yet(tmp_path, readers, correction, tells):
+    tables = 'vintage = "filename"\n' + ("" if correction == "only written" else readers.notify)
+    project, table = project_in(tmp_path, tables=tables, path="c_*.csv"), counts(A=300)
+    write_rows(project, table[:-1] * 2, "c_2023-06-19.csv")
+    plain.issue(project)
+    withdraw_issued(store_of(project), None, "counted twice", "")
+    write_rows(project, table[:-1], "c_2023-06-19.csv")
+    readers.faults = [400] if correction == "not heard" else []
+    (plain.issue if correction == "only issued" else refresh)(project)
+
+    write_rows(project, table, "c_2023-06-26.csv")
+    assert ("withdrawn: counted twice" in refresh(project)) == tells
+    sent = len(readers.posted)
+    refresh(project)
+    assert len(readers.posted) == sent
 
 
 def test_a_change_of_keys_does_not_let_a_trial_out(tmp_path):
