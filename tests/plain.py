@@ -7,7 +7,7 @@ import pandas as pd
 from epiflow.commands import ingest as steps
 from epiflow.commands.downloads import download_signal
 from epiflow.commands.exports import export_table
-from epiflow.commands.forecasting import backfill_origins, forecast_live
+from epiflow.commands.forecasting import backfill_origins, forecast_live, to_withdraw, withdraw_issued
 from epiflow.commands.inputs import choose_lineup, load_truth, plan_run, source_of, target_of
 from epiflow.commands.scoring import score_forecasts
 from epiflow.engine.origins import latest_origin, origins_between, single_origin
@@ -62,6 +62,12 @@ def issue(project, origin=None, models=None):
     plan = plan_run(store, choose_lineup(project, models), single_origin(project, source_of(store), origin))
     made, [result] = forecast_live(store, plan, InProcess(), uuid.uuid4().hex)
     return to_frame(export_table(store, made)), result
+
+
+def withdraw(store, origin, reason, run, which=None):
+    [entry] = to_withdraw([store], origin, which).values()
+    withdraw_issued(store, entry, reason, run)
+    return entry.origin
 
 
 def forecast_origins(store, origins, models=None):

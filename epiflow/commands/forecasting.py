@@ -64,15 +64,17 @@ def store_results(
     store.forecasts.add(forecasts, records, provenance, live, trial_of(store.project, plan.lineup))
 
 
-def to_withdraw(stores: Sequence[Store], origin: date | None, which: str | None = None) -> list[Store]:
-    """The targets with a forecast issued from `origin`, by default the latest of any. Warns of those that stay."""
-    issued = {store: {each.origin for each in store.forecasts.issued_to_readers()} for store in stores}
-    day = origin or max(set().union(*issued.values()), default=None)
-    chosen = [store for store in stores if day in issued[store]] or list(stores)
+def to_withdraw(stores: Sequence[Store], origin: date | None, which: str | None = None) -> dict[Store, Entry]:
+    """Each target's forecast from `origin`, by default the latest of any. Warns of those that stay."""
+    issued = {store: store.forecasts.issued_to_readers() for store in stores}
+    day = origin or max((each.origin for own in issued.values() for each in own), default=None)
+    of_day = {store: [each for each in own if each.origin == day] for store, own in issued.items()}
+    chosen = [store for store in stores if of_day[store]]
+    if not chosen:
+        raise _nothing_issued(stores[0], issued[stores[0]], day)
     if others := [store.project.target for store in stores if store not in chosen]:
         log.warning(f"Nothing of {listing(others)} is issued from {day}. For another day, add {option('origin')}.")
-    for store in chosen:
-        _one_of(_issued_from(store, day), which, store.project.target)  # any question comes before the first withdrawal
+    entries = {store: _one_of(of_day[store], which, store.project.target) for store in chosen}
     if len(chosen) > 1:
         log.info(f"The withdrawal is of {listing(each.project.target for each in chosen)}. --target chooses fewer.")
     names = [store.project.target for store in stores]
@@ -80,28 +82,21 @@ def to_withdraw(stores: Sequence[Store], origin: date | None, which: str | None 
         log.warning(
             f"What is issued of {listing(wholes)} rests on it, and stays. To withdraw that, add it to --target."
         )
-    return chosen
+    return entries
 
 
-def withdraw_issued(store: Store, origin: date | None, reason: str, run_id: str, which: str | None = None) -> date:
-    """Withdraw the forecast that was issued from `origin`, by default the latest. Returns that origin."""
+def withdraw_issued(store: Store, entry: Entry, reason: str, run_id: str) -> None:
     if not reason.strip():
         raise DataError(f"A withdrawal needs a {option('reason')}, which the report and the record keep.")
-    entry = _one_of(_issued_from(store, origin), which, store.project.target)
     drop_queued_bulletins(store)
     store.forecasts.withdraw(entry, reason, store.project.today(), run_id)
-    return entry.origin
 
 
-def _issued_from(store: Store, origin: date | None) -> list[Entry]:
-    """One for each definition of the target that has issued a forecast from that origin, oldest first."""
-    issued = store.forecasts.issued_to_readers()
+def _nothing_issued(store: Store, issued: Sequence[Entry], origin: date | None) -> DataError:
     origins = sorted({each.origin for each in issued}, reverse=True)
-    if chosen := [each for each in issued if each.origin == (origin or origins[0])]:
-        return chosen
     others = f"The latest are from {listing(origins)}." if origins else kept_apart(store)
     day = f" from {origin}" if origin else ""
-    raise DataError(f"There is no issued forecast{day} to withdraw. {others}".strip())
+    return DataError(f"There is no issued forecast{day} to withdraw. {others}".strip())
 
 
 def _one_of(issued: Sequence[Entry], which: str | None, target: str) -> Entry:

@@ -72,16 +72,15 @@ def queue_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin)
     note, notify = _bulletin_note(store, "queued"), store.project.notify
     on_record = {name: own for name, own in facts.items() if repeated_on_record(own, own.record.origin)}
     held = [name for name, own in facts.items() if name in on_record or repeated_on_page(own)]
-    is_sent = notify and "bulletin" in notify.on
-    if not is_sent:  # its readers have the written page
-        _note_as_told(store, _withdrawals_in(facts))
+    sends, withdrawals = notify and "bulletin" in notify.on, _withdrawals_in(facts)
+    if not sends:  # its readers have the written page
+        _note_as_told(store, withdrawals)
     if not held:
-        store.workspace.note(
-            note, targets=list(facts), edition=_edition(facts), withdrawals=_withdrawals_in(facts), bulletin=bulletin
-        )
+        edition = _edition(facts)
+        store.workspace.note(note, targets=list(facts), edition=edition, withdrawals=withdrawals, bulletin=bulletin)
         return
     store.workspace.note(note)
-    if is_sent:
+    if sends:
         commands = (withdrawal_command(own.project, own.record.origin) for own in on_record.values())
         steps = "".join(f" run `{command}`," for command in commands)
         otherwise = " If they are right, run `epiflow bulletin --send`." if on_record else ""
@@ -104,21 +103,19 @@ def send_due_bulletin(store: Store) -> None:
     sent = store.workspace.recall(_bulletin_note(store, "told")).get("editions", [])
     if notify and "bulletin" in notify.on and queued and queued["edition"] not in sent:
         try:
-            _send_bulletin(store, queued["edition"], Bulletin(*queued["bulletin"]))
-            _note_as_told(store, queued.get("withdrawals", {}))
+            _send_bulletin(store, queued["edition"], queued.get("withdrawals", {}), Bulletin(*queued["bulletin"]))
         except EpiflowError as error:
             log.warning(f"{error} The next refresh tries again.")
 
 
 def send_bulletin(store: Store, facts: Mapping[str, Facts], bulletin: Bulletin) -> None:
     """Send it now, whether or not it has been sent. No refresh will send it again."""
-    _send_bulletin(store, _edition(facts), bulletin)
-    _note_as_told(store, _withdrawals_in(facts))
+    _send_bulletin(store, _edition(facts), _withdrawals_in(facts), bulletin)
     if repeated := [name for name, own in facts.items() if repeated_on_page(own)]:
         log.warning(f"The bulletin that was sent has withdrawn figures of {listing(repeated)}, and says so.")
 
 
-def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
+def _send_bulletin(store: Store, edition: str, withdrawals: dict[str, str], bulletin: Bulletin) -> None:
     project, note = store.project, _bulletin_note(store, "told")
     assert project.notify
     try:
@@ -130,6 +127,7 @@ def _send_bulletin(store: Store, edition: str, bulletin: Bulletin) -> None:
         raise EpiflowError(f"The bulletin was not sent to `{key}` in [notify]: {str(error).rstrip('.')}.") from None
     editions = [*store.workspace.recall(note).get("editions", []), edition]
     store.workspace.note(note, editions=editions[-_EDITIONS_KEPT:])
+    _note_as_told(store, withdrawals)
 
 
 def _edition(facts: Mapping[str, Facts]) -> str:

@@ -155,13 +155,15 @@ def withdraw(project: ProjectLike, origin: date | None = None, *, reason: str, w
         >>> origin = epiflow.withdraw("epiflow.toml", reason="North's file was incomplete")
     """
     with writing(project, "withdraw") as (stores, run):
+        entries = to_withdraw(stores, origin, which)
 
         def one(store: Store, run: Run) -> date:
-            withdrawn = withdraw_issued(store, origin, reason, run.id, which)
-            run.log_params({"origin": withdrawn, "reason": reason})
-            return withdrawn
+            entry = entries[store]
+            withdraw_issued(store, entry, reason, run.id)
+            run.log_params({"origin": entry.origin, "reason": reason})
+            return entry.origin
 
-        outcomes = for_each_target(to_withdraw(stores, origin, which), run, one, needs_parts=False)
+        outcomes = for_each_target(list(entries), run, one, needs_parts=False)
         return max(outcomes.require_all("Those of {} are withdrawn.").values())
 
 

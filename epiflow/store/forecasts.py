@@ -41,7 +41,6 @@ _NARROWED_BY = {"model": "stored_under", "origin": "origin", "batch": "batch"}
 _RECORDS = pa.schema({"key": pa.string(), "origin": pa.date32(), "record": pa.string()})
 _WANTED = pa.schema({"model": pa.string(), "origin": pa.date32(), "stored_under": pa.string(), "batch": pa.int32()})
 
-
 _EVERY = Selection()
 
 _CELLS = """

@@ -2,8 +2,6 @@
 
 from datetime import date
 
-import pandas as pd
-
 from epiflow.reports.morning.facts import Facts
 from epiflow.reports.outlook import long_date
 from epiflow.store.catalogue import Withdrawal
@@ -16,8 +14,7 @@ def repeated_on_page(facts: Facts) -> Withdrawal | None:
 
 def repeated_on_record(facts: Facts, origin: date) -> Withdrawal | None:
     """The same for the figures that are issued from that origin."""
-    issued = _issued_from(facts, origin)
-    return None if issued is None else _withdrawal_of(facts, origin, issued["digest"])
+    return _withdrawal_of(facts, origin, _issued_digests(facts).get(origin))
 
 
 def still_news(facts: Facts) -> list[Withdrawal]:
@@ -50,16 +47,15 @@ def _may_be_in_use(facts: Facts, withdrawal: Withdrawal) -> bool:
     """Not once its dates are over, nor once it is corrected and readers have been told."""
     project, origin = facts.project, withdrawal.origin
     is_over = project.calendar.shift(origin, project.horizon) < facts.recent.seen.index[-1].date()
-    is_corrected = _issued_from(facts, origin) is not None and not repeated_on_record(facts, origin)
+    is_corrected = origin in _issued_digests(facts) and not repeated_on_record(facts, origin)
     return not (is_over or (is_corrected and withdrawal.batch in facts.told_before))
 
 
-def _issued_from(facts: Facts, origin: date) -> pd.Series | None:
-    entries = facts.ensemble_entries
-    issued = entries[(entries["kind"] == "issued") & (entries["origin"] == origin)]
-    return issued.iloc[0] if len(issued) else None
+def _issued_digests(facts: Facts) -> dict[date, str]:
+    issued = facts.ensemble_entries[facts.ensemble_entries["kind"] == "issued"]
+    return dict(zip(issued["origin"], issued["digest"], strict=True))
 
 
-def _withdrawal_of(facts: Facts, origin: date, digest: str) -> Withdrawal | None:
+def _withdrawal_of(facts: Facts, origin: date, digest: str | None) -> Withdrawal | None:
     own = (each for each in reversed(facts.withdrawals) if (each.origin, each.digest) == (origin, digest))
     return next(own, None)

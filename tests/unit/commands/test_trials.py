@@ -8,7 +8,7 @@ import pytest
 
 import epiflow
 from epiflow.commands.exports import export_frame
-from epiflow.commands.forecasting import forecast_live, withdraw_issued
+from epiflow.commands.forecasting import forecast_live
 from epiflow.commands.inputs import choose_lineup, plan_run
 from epiflow.commands.refresh import is_published, origins_due
 from epiflow.commands.scoring import require_forecasts, warn_of_trials
@@ -124,8 +124,8 @@ def test_a_trial_is_published_only_where_it_displaces_no_issued_forecast(project
     assert is_published(store_of(project), RECORD)
     assert is_published(store_of(project.model_copy(update={"members": ["naive"]})), "seasonal-naive")
     with pytest.raises(DataError, match="needs a --reason"):
-        withdraw_issued(store_of(project), None, " ", "a run")
-    withdraw_issued(store_of(project), None, "a bad file", "a run")
+        plain.withdraw(store_of(project), None, " ", "a run")
+    plain.withdraw(store_of(project), None, "a bad file", "a run")
     assert not is_published(store_of(project), TOY[0])
 
 
@@ -136,7 +136,7 @@ def test_a_withdrawn_forecast_comes_back_neither_as_a_copy_nor_as_a_missed_origi
         write_rows(project, TABLE[: f"2023-01-{day}"], f"c_2023-01-{day}.csv")
         plain.backfill_unscored(project, date(2023, 1, day), date(2023, 1, day))
         live(project, origin=date(2023, 1, day))
-    withdraw_issued(store_of(project), None, "a bad file", "a run")
+    plain.withdraw(store_of(project), None, "a bad file", "a run")
     assert len(exported(project)) == 1
     write_rows(project, TABLE, "c_2023-01-31.csv")
     plain.ingest(project)
@@ -145,15 +145,15 @@ def test_a_withdrawn_forecast_comes_back_neither_as_a_copy_nor_as_a_missed_origi
 
 def test_a_withdrawn_forecast_is_on_record_and_its_origin_is_issued_anew(project):
     live(project.model_copy(update={"members": TOY}))
-    assert withdraw_issued(store_of(project), None, "the wrong model", "a run") == TODAY
+    assert plain.withdraw(store_of(project), None, "the wrong model", "a run") == TODAY
     assert (exported(project), exported(project, "withdrawn")) == ([], [5])
     [withdrawal] = store_of(project).forecasts.withdrawals
     assert (withdrawal["origin"], withdrawal["reason"]) == (str(TODAY), "the wrong model")
     with pytest.raises(DataError, match="no issued forecast from 2023-01-31"):
-        withdraw_issued(store_of(project), TODAY, "again", "a run")
+        plain.withdraw(store_of(project), TODAY, "again", "a run")
     live(project)
     assert exported(project, "issued") == week_before(TODAY)
     assert "was withdrawn: the wrong model" in pages.report_of(project)
-    withdraw_issued(store_of(project), TODAY, "in error", "a run")
+    plain.withdraw(store_of(project), TODAY, "in error", "a run")
     live(project)
     assert exported(project, "issued") == week_before(TODAY)

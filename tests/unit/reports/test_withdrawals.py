@@ -5,12 +5,12 @@ from datetime import date
 import pytest
 
 import epiflow
-from epiflow.commands.forecasting import to_withdraw, withdraw_issued
+from epiflow.commands.forecasting import to_withdraw
 from epiflow.commands.notifications import queue_bulletin, send_bulletin, send_due_bulletin, send_notifications
 from epiflow.commands.refresh import is_published
 from epiflow.commands.scoring import require_forecasts, warn_of_rerun
 from epiflow.errors import DataError
-from epiflow.store.forecasts import Selection
+from epiflow.store.catalogue import Selection
 from tests import diseases, pages, plain
 from tests.helpers import store_of, write_rows
 from tests.publisher import publishing
@@ -36,14 +36,14 @@ def test_withdrawn_figures_are_not_sent_again_and_their_correction_is(tmp_path, 
     tables = f'vintage = "filename"\n{readers.notify}'
     write_rows(project := project_in(tmp_path, tables=tables, path="c_*.csv"), table, "c_2023-06-26.csv")
     refresh(project)
-    withdraw_issued(store_of(project), None, "a hospital was missing", "")
+    plain.withdraw(store_of(project), None, "a hospital was missing", "")
     assert "has the same figures as the one that was withdrawn: a hospital was missing." in refresh(project)
     assert len(readers.posted) == 1
     assert "The bulletin is not sent" in caplog.text
 
     write_rows(project, table + 50, f"c_{corrected_on}.csv")
     if corrected_on == "2023-06-26":
-        withdraw_issued(store_of(project), None, "a hospital was missing", "")
+        plain.withdraw(store_of(project), None, "a hospital was missing", "")
     assert refresh(project).count(notice) == 1
     assert len(readers.posted) == 2
 
@@ -55,7 +55,7 @@ def test_no_bulletin_is_sent_while_any_target_has_withdrawn_figures_on_record(tm
     diseases.write_file(tmp_path, "flu", diseases.admissions("flu")[:-1])
     project = epiflow.load_project(diseases.write_project(tmp_path, TWO, signals=TWO, **keys))
     refresh(project)
-    withdraw_issued(store_of(project.each_target()[0]), None, "a hospital was missing", "")
+    plain.withdraw(store_of(project.each_target()[0]), None, "a hospital was missing", "")
     assert "of flu. The forecast issued from 30 September 2023 was withdrawn: a" in pages.bulletin_of(project).text
     assert refresh(project).count("has the same figures as the one that was withdrawn") == 1
     assert len(readers.posted) == 1
@@ -69,14 +69,14 @@ def test_a_withdrawal_drops_the_unsent_bulletin_and_one_of_a_forecast_that_is_ov
     plain.issue(project)
     stores, facts = pages.facts_of(project)
     queue_bulletin(stores[0], facts, pages.bulletin_of(project))
-    withdraw_issued(stores[0], None, "a hospital was missing", "")
+    plain.withdraw(stores[0], None, "a hospital was missing", "")
     send_due_bulletin(stores[0])
     assert not readers.posted
 
     plain.issue(project)
     write_rows(project, counts(A=300), "c_2023-06-26.csv")
     refresh(project)
-    withdraw_issued(store_of(project), date(2023, 5, 22), "a hospital was missing", "")
+    plain.withdraw(store_of(project), date(2023, 5, 22), "a hospital was missing", "")
     refresh(project)
     assert len(readers.posted) == 1
 
@@ -90,11 +90,11 @@ def test_figures_stay_withdrawn_after_others_are_and_a_correction_is_sent_once_i
     project = project_in(tmp_path, tables=tables, path="c_*.csv")
     for rise, reason in ((0, "too low"), (90, "too high")):
         publish(rise)
-        withdraw_issued(store_of(project), None, reason, "")
+        plain.withdraw(store_of(project), None, reason, "")
     assert "the same figures as the one that was withdrawn: too low." in publish(0)
     publish(50)
     assert len(readers.posted) == 2
-    withdraw_issued(store_of(project), None, "too low", "")
+    plain.withdraw(store_of(project), None, "too low", "")
     assert "not one that was issued" not in publish(50)
     assert len(readers.posted) == 3
 
@@ -103,7 +103,7 @@ def test_a_withdrawal_counts_once_however_many_copies_of_its_figures_are_stored(
     project = project_in(tmp_path, counts(A=300))
     plain.forecast(project)
     plain.issue(project)
-    withdraw_issued(store_of(project), None, "a hospital was missing", "")
+    plain.withdraw(store_of(project), None, "a hospital was missing", "")
     forecasts = store_of(project).forecasts
     assert len(forecasts.withdrawals[0]["batches"]) == 2
     assert [each.reason for each in forecasts.withdrawn_values()] == ["a hospital was missing"]
@@ -116,7 +116,7 @@ def test_a_correction_of_the_project_file_is_sent_with_the_reason_whenever_one_w
     if after == "a refresh":
         refresh(corrected)
     store = store_of(project if after == "nothing" else corrected)
-    withdraw_issued(store, None, "a total was taken for a region", "", "first")
+    plain.withdraw(store, None, "a total was taken for a region", "", "first")
     refresh(corrected)
     notice = "replaces one from the same day, which was withdrawn: a total was taken"
     assert [notice in each["text"] for each in readers.posted] == [False, True]
@@ -132,7 +132,7 @@ def test_of_two_forecasts_from_one_day_the_user_chooses_and_the_next_page_tells_
         plain.issue(project)
     with pytest.raises(DataError, match="2 different forecasts"):  # before any target is withdrawn
         to_withdraw([store_of(project)], None)
-    withdraw_issued(store_of(project), None, "wrong regions", "", which)
+    plain.withdraw(store_of(project), None, "wrong regions", "", which)
     assert [len(store_of(each).forecasts.catalogue(Selection(kind="issued"))) > 0 for each in projects] == kept
     write_rows(project, table, "c_2023-06-26.csv")
     assert "from 19 June 2023 was withdrawn: wrong regions" in refresh(projects[kept.index(True)])
@@ -146,7 +146,7 @@ def test_the_next_weeks_page_tells_of_a_withdrawal_if_no_page_has_yet(tmp_path, 
     project, table = project_in(tmp_path, tables=tables, path="c_*.csv"), counts(A=300)
     write_rows(project, table[:-1] * 2, "c_2023-06-19.csv")
     plain.issue(project)
-    withdraw_issued(store_of(project), None, "counted twice", "")
+    plain.withdraw(store_of(project), None, "counted twice", "")
     write_rows(project, table[:-1], "c_2023-06-19.csv")
     readers.faults = [400] if correction == "not heard" else []
     (plain.issue if correction == "only issued" else refresh)(project)
@@ -165,7 +165,7 @@ def test_a_change_of_keys_does_not_let_a_trial_out(tmp_path):
 
 def test_figures_stay_withdrawn_under_other_keys(tmp_path, readers):
     plain.issue(project := project_in(tmp_path, counts(A=300)))
-    withdraw_issued(store_of(project), None, "counted twice", "")
+    plain.withdraw(store_of(project), None, "counted twice", "")
     text = refresh(project_in(tmp_path, tables=f'aggregate = "sum"\n{readers.notify}'))
     assert "the same figures as the one that was withdrawn: counted twice" in text
     assert not readers.posted
@@ -175,7 +175,7 @@ def test_withdrawn_figures_give_no_notice_and_sending_them_by_hand_holds_no_corr
     tables = f'vintage = "filename"\n[thresholds]\nhigh = 100\n{readers.notify}'
     write_rows(project := project_in(tmp_path, tables=tables, path="c_*.csv"), counts(A=300), "c_2023-06-26.csv")
     plain.issue(project)
-    withdraw_issued(store_of(project), None, "a hospital was missing", "")
+    plain.withdraw(store_of(project), None, "a hospital was missing", "")
     with pytest.raises(DataError, match="from 2023-06-26 is withdrawn"):
         require_forecasts(store_of(project), Selection(["ensemble"], start=date(2023, 6, 26)))
     plain.forecast(project)
@@ -199,7 +199,7 @@ def test_a_withdrawal_names_its_targets_and_leaves_the_unsent_bulletin_of_anothe
     with caplog.at_level("INFO"):
         to_withdraw([store_of(flu), store_of(rsv)], None)
     assert "The withdrawal is of flu, rsv." in caplog.text
-    withdraw_issued(store_of(flu), None, "a hospital was missing", "")
+    plain.withdraw(store_of(flu), None, "a hospital was missing", "")
     send_due_bulletin(store_of(rsv))
     assert len(readers.posted) == 2  # the one that failed, and this one
 
