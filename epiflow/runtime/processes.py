@@ -72,6 +72,7 @@ class Processes:
             if self._closed:
                 raise WorkerDied("the run was stopped")
             worker = worker or self._start()
+            _submit(worker, os.getpid)  # loky watches a process that replaces an idle one only from the next call on
             return _submit(worker, function).result()
         except loky.BrokenProcessPool:
             self._all.remove(worker)
